@@ -1,0 +1,1 @@
+"""The `fleetlife` command: arguments, progress and messages."""

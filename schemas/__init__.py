@@ -1,0 +1,1 @@
+"""Definitions that every other folder shares: settings, record shapes, tables and errors."""

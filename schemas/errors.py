@@ -1,0 +1,29 @@
+"""Errors that a user can act on. Each message gives the cause and the mend."""
+
+
+class FleetlifeError(Exception):
+    """A failure that is shown as one message, with no traceback. A retry will not help."""
+
+
+class SettingsError(FleetlifeError):
+    """The settings file or a command's option is wrong."""
+
+
+class InputError(FleetlifeError):
+    """An input file cannot be read as it stands."""
+
+
+class DataError(FleetlifeError, ValueError):
+    """An analysis was given numbers that it cannot use."""
+
+
+class WorkspaceError(FleetlifeError):
+    """The workspace is missing, busy, damaged or from a newer release."""
+
+
+class QueryError(FleetlifeError):
+    """A user's SQL was refused or failed."""
+
+
+class TransientError(FleetlifeError):
+    """A failure that may pass by itself, such as a file that is still being written."""

@@ -1,0 +1,49 @@
+"""Value types that several sections of the settings share."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+
+from fleetlife.schemas.durations import parse_span
+
+
+class Section(BaseModel):
+    """A table of the settings file. An unknown key is an error, never ignored."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def read_moment(value: object) -> datetime:
+    """A TOML date, date-time or ISO text. A date means its first instant."""
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, date):
+        return datetime.combine(value, time())
+    try:
+        return datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("give a date such as 2025-01-31, or 2025-01-31T06:00:00") from None
+
+
+def to_utc(moment: datetime, timezone: str) -> datetime:
+    """The instant as fleetlife stores it: in UTC, with no zone attached."""
+    if moment.tzinfo is not None:
+        return moment.astimezone(UTC).replace(tzinfo=None)
+    # A repeated or skipped local time has two readings; the rule is to take the earlier.
+    zone = ZoneInfo(timezone)
+    return min(to_utc(moment.replace(tzinfo=zone, fold=fold), timezone) for fold in (0, 1))
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError('give an IANA time zone such as "Europe/Kyiv" or "UTC"') from None
+    return name
+
+
+Moment = Annotated[datetime, BeforeValidator(read_moment)]
+Span = Annotated[timedelta, BeforeValidator(parse_span)]
+TimeZone = Annotated[str, AfterValidator(_known_zone)]

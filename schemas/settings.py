@@ -1,0 +1,98 @@
+"""What `fleetlife.toml` may hold. Sources are described in `sources.py`."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+
+from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, read_moment, to_utc
+from fleetlife.schemas.sources import Source
+
+Window = Literal["log", "fleet", "asset"]
+OpenTickets = Literal["auto", "down", "unknown"]
+AsOf = Annotated[
+    datetime | Literal["now"], BeforeValidator(lambda v: v if v == "now" else read_moment(v))
+]
+Share = Annotated[float, Field(gt=0, lt=1)]
+
+
+class _Inherited(Section):
+    """Settings that hold for every fleet unless the fleet's own section says otherwise."""
+
+    since: Moment | None = None
+    as_of: AsOf | None = None
+    window: Window = "log"
+    mission_hours: PositiveFloat = 24.0
+    merge_gap: Span = timedelta(0)
+    open_tickets: OpenTickets = "auto"
+    retire_after: Span | None = None
+    availability_target: Share | None = None
+    repairable: bool = True
+    hours_per_day: Annotated[float, Field(gt=0, le=24)] | None = None
+
+
+class FleetSection(_Inherited):
+    """One `[fleet."name"]` section."""
+
+    size: PositiveInt | None = None
+
+
+class ForecastSection(Section):
+    """The `[forecast]` section."""
+
+    horizon_days: Annotated[
+        tuple[Annotated[int, Field(ge=1, le=3660)], ...], Field(min_length=1)
+    ] = (30, 90, 365)
+    replicates: Annotated[int, Field(ge=100, le=1_000_000)] = 1000
+
+
+@dataclass(frozen=True)
+class FleetRules:
+    """The settings in force for one fleet, with instants in UTC."""
+
+    since: datetime | None
+    as_of: datetime | Literal["now"] | None
+    window: Window
+    mission_hours: float
+    merge_gap: timedelta
+    open_tickets: OpenTickets
+    retire_after: timedelta | None
+    availability_target: float | None
+    repairable: bool
+    hours_per_day: float | None
+    size: int | None
+
+
+class Settings(_Inherited):
+    """A whole settings file."""
+
+    timezone: TimeZone = "UTC"
+    confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.90
+    seed: Annotated[int, Field(ge=0)] = 0
+    stale_after: Span = timedelta(days=7)
+    forecast: ForecastSection = ForecastSection()
+    source: tuple[Source, ...] = ()
+    fleet: dict[str, FleetSection] = Field(default_factory=dict)
+    # Where the settings file lies; the sources' paths start here.
+    folder: Path = Field(default=Path(), exclude=True)
+
+    def rules_for(self, fleet: str) -> FleetRules:
+        """The top-level settings, overridden by those that the fleet's section sets."""
+        section = self.fleet.get(fleet, FleetSection())
+        values = {name: getattr(self, name) for name in _Inherited.model_fields}
+        values |= {name: getattr(section, name) for name in section.model_fields_set}
+        for name in ("since", "as_of"):
+            if isinstance(values[name], datetime):
+                values[name] = to_utc(values[name], self.timezone)
+        return FleetRules(**{"size": None, **values})
+
+    @model_validator(mode="after")
+    def _windows_run_forwards(self) -> "Settings":
+        for fleet in ("", *self.fleet):
+            rules = self.rules_for(fleet)
+            if rules.since and isinstance(rules.as_of, datetime) and rules.since >= rules.as_of:
+                whose = f' for the fleet "{fleet}"' if fleet else ""
+                raise ValueError(f"`since` must be earlier than `as_of`{whose}")
+        return self

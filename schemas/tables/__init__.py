@@ -1,0 +1,1 @@
+"""Every warehouse table, each column defined once with its type, unit and meaning."""

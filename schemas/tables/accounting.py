@@ -1,0 +1,137 @@
+"""Tables of the bookkeeping: outages, lifetimes, and indices by fleet, asset and period."""
+
+from fleetlife.schemas.tables.model import (
+    ASSET,
+    FLEET,
+    LINEAGE,
+    Table,
+    bounded,
+    day,
+    flag,
+    instant,
+    integer,
+    number,
+    text,
+)
+
+_OUTAGE_ID = integer("outage_id", "The outage's number within this run.")
+
+_INDICES = (
+    integer("failures", "Outages that started under observation."),
+    number("observed_hours", "Time under observation: up + down + planned.", "h"),
+    number("up_hours", "Time neither down nor in planned work.", "h"),
+    number("down_hours", "Corrective downtime; NULL if the log has no ends.", "h"),
+    number("planned_hours", "Planned work that was not also corrective downtime.", "h"),
+    number("exposure", "Life used up under observation.", "life unit"),
+    integer("repairs", "Outages that both started and ended under observation."),
+    number("repair_hours", "The total length of those repairs.", "h"),
+    *bounded(number("mtbf", "T₀: exposure ÷ failures.", "life unit"), "χ²"),
+    *bounded(number("failure_rate", "ω: failures ÷ exposure.", "per life unit"), "χ²"),
+    number("mttr_hours", "T_r: repair_hours ÷ repairs.", "h"),
+    *bounded(number("availability", "K_g: up ÷ (up + down)."), "F"),
+    number("downtime_ratio", "K_p: 1 − availability."),
+    number("technical_utilization", "K_tu: up ÷ (up + down + planned)."),
+    number("observed_readiness", "Share of moments up and then free of failure for the mission."),
+)
+
+FLEET_INDICES = (
+    FLEET,
+    text("status", "ok, or why figures are missing."),
+    text("reason", "The status, as a sentence."),
+    integer("assets", "Assets under observation."),
+    text("asset_basis", "Where the assets come from: register, size, or log (only those seen)."),
+    text("window_rule", "What stands in for an unset since or as_of: log, fleet or asset."),
+    instant("since", "When observation began."),
+    instant("as_of", "When observation ended."),
+    flag("repairable", "Whether an asset returns to service after a failure."),
+    text("life_unit", "The unit of exposure, lifetimes, MTBF and MTTF."),
+    number("life_per_up_hour", "Life used in one hour of uptime.", "life unit per h"),
+    number("mission_hours", "τ: the mission that readiness refers to.", "h"),
+    number("availability_target", "The target from the settings."),
+    *_INDICES,
+    number("repair_rate", "μ: 1 ÷ mttr_hours.", "per h"),
+    integer("open_outages", "Outages still open at as_of."),
+    integer("unknown_durations", "Failures whose length is unknown; they add no downtime."),
+    number("readiness_exponential", "The textbook readiness K_g · exp(−τ ÷ MTBF)."),
+)
+
+ASSET_SUMMARY = Table(
+    "asset_summary",
+    "One asset.",
+    (
+        FLEET,
+        ASSET,
+        text("basis", "register, log, or size for an asset known only from the fleet's size."),
+        instant("since", "When its observation began."),
+        instant("as_of", "When its observation ended."),
+        instant("retires_at", "A retirement after as_of that the register announces."),
+        *_INDICES,
+        text("state", "At the end of its observation: up, down, planned, failed or retired."),
+        number(
+            "age", "Its age in the present spell; with age_known false, the part seen.", "life unit"
+        ),
+        flag("age_known", "Whether the present spell's start was seen."),
+        number("down_for_hours", "How long it has been down, if it is.", "h"),
+    ),
+)
+
+FLEET_PERIODS = Table(
+    "fleet_periods",
+    "One fleet in one day, week, month or year of the settings' time zone.",
+    (
+        FLEET,
+        text("grain", "day, week (from Monday), month or year."),
+        day("period_start", "The period's first day."),
+        *_INDICES,
+    ),
+)
+
+OUTAGES = Table(
+    "outages",
+    "One outage: corrective records of one asset that overlap or touch.",
+    (
+        _OUTAGE_ID,
+        FLEET,
+        ASSET,
+        instant("started_at", "When it began."),
+        instant("ended_at", "When it ended; NULL if it is open or its length is unknown."),
+        text("state", "closed, open, or unknown (of unknown duration)."),
+        flag("is_failure", "Whether it counts as a failure: it started under observation."),
+        number("duration_hours", "Its length, so far if it is open; NULL if unknown.", "h"),
+        number("down_hours", "Its downtime under observation.", "h"),
+        text("mode", "The mode of its first record."),
+        number("cost", "The total cost of its records."),
+        integer("records", "How many records were merged into it."),
+    ),
+    keeps_history=False,
+)
+
+OUTAGE_LINKS = Table(
+    "outage_links",
+    "One source row of one outage.",
+    (_OUTAGE_ID, *LINEAGE),
+    keeps_history=False,
+)
+
+LIFETIMES = Table(
+    "lifetimes",
+    "One spell of life, up to a failure or to the end of observation.",
+    (
+        FLEET,
+        ASSET,
+        instant("started_at", "When the spell began."),
+        instant("ended_at", "When it ended."),
+        number("entry", "Age when observation began: the left truncation.", "life unit"),
+        number("time", "Age at its end; with age_known false, the part seen.", "life unit"),
+        number("time_lower", "The least that the life can have been.", "life unit"),
+        number("time_upper", "The most that it can have been; NULL for a survivor.", "life unit"),
+        number("resolution", "The step to which times were recorded; 0 if exact.", "life unit"),
+        number("limit_time", "The age at which observation would have ended anyway.", "life unit"),
+        flag("failed", "Whether it ended in a failure."),
+        flag("age_known", "False if the spell was already under way when observation began."),
+        integer("count", "How many units the row stands for."),
+        text("mode", "The mode of the failure that ended it."),
+        integer("outage_id", "The outage that ended it."),
+    ),
+    keeps_history=False,
+)

@@ -1,0 +1,1 @@
+"""From files to result tables: frames in, frames out."""

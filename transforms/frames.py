@@ -1,0 +1,39 @@
+"""Hold Polars frames to the table definitions."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+
+import polars as pl
+
+from fleetlife.schemas.tables.model import Column, SqlType, Table
+from fleetlife.schemas.tables.notices import WARNINGS, Notice
+
+_POLARS_TYPES: dict[SqlType, pl.DataType] = {
+    "VARCHAR": pl.String(),
+    "BIGINT": pl.Int64(),
+    "DOUBLE": pl.Float64(),
+    "BOOLEAN": pl.Boolean(),
+    "TIMESTAMP": pl.Datetime("us"),
+    "DATE": pl.Date(),
+    "VARCHAR[]": pl.List(pl.String()),
+}
+
+
+def schema_of(table: Table | Sequence[Column]) -> pl.Schema:
+    columns = table.columns if isinstance(table, Table) else table
+    return pl.Schema({column.name: _POLARS_TYPES[column.type] for column in columns})
+
+
+def empty(table: Table | Sequence[Column]) -> pl.DataFrame:
+    return pl.DataFrame(schema=schema_of(table))
+
+
+def conform(frame: pl.DataFrame, table: Table | Sequence[Column]) -> pl.DataFrame:
+    """The table's columns, in its order and types. NaN and infinity become NULL."""
+    typed = frame.select(pl.col(name).cast(dtype) for name, dtype in schema_of(table).items())
+    numbers = pl.col(pl.Float64)
+    return typed.with_columns(pl.when(numbers.is_finite()).then(numbers))
+
+
+def notices_frame(notices: Iterable[Notice]) -> pl.DataFrame:
+    return pl.DataFrame([asdict(notice) for notice in notices], schema=schema_of(WARNINGS))

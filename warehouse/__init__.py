@@ -1,0 +1,1 @@
+"""The workspace on disk: the DuckDB file, its migrations and the archive of loaded files."""
