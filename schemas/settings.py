@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
@@ -81,12 +81,13 @@ class Settings(_Inherited):
     def rules_for(self, fleet: str) -> FleetRules:
         """The top-level settings, overridden by those that the fleet's section sets."""
         section = self.fleet.get(fleet, FleetSection())
-        values = {name: getattr(self, name) for name in _Inherited.model_fields}
+        values: dict[str, Any] = {name: getattr(self, name) for name in _Inherited.model_fields}
         values |= {name: getattr(section, name) for name in section.model_fields_set}
         for name in ("since", "as_of"):
             if isinstance(values[name], datetime):
                 values[name] = to_utc(values[name], self.timezone)
-        return FleetRules(**{"size": None, **values})
+        values["size"] = section.size
+        return FleetRules(**values)
 
     @model_validator(mode="after")
     def _windows_run_forwards(self) -> "Settings":
