@@ -1,0 +1,1 @@
+"""Life-data statistics: laws, likelihood fits, empirical curves and tests of fit."""

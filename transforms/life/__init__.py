@@ -1,0 +1,1 @@
+"""From lifetimes to fitted laws, curves and tests of fit, as frames."""
