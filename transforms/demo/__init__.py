@@ -1,0 +1,1 @@
+"""Simulated fleets with a known truth. They share no code with the estimators they check."""

@@ -1,0 +1,106 @@
+"""The demo's fleets, and the true laws behind each."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+LOG_DAYS = 3 * 365
+
+
+@dataclass(frozen=True)
+class Story:
+    """One simulated fleet. Lives are Weibull in up hours; repairs are lognormal."""
+
+    fleet: str
+    summary: str
+    id_prefix: str
+    # For a non-repairable part, the number of places where one is fitted.
+    assets: int
+    life_shape: float
+    life_scale_hours: float
+    repair_median_hours: float
+    repair_sigma: float
+    mode_shares: Mapping[str, float]
+    median_cost: float
+    repairable: bool = True
+    availability_target: float | None = None
+    service_every_days: int | None = None
+    service_hours: float = 0.0
+    replace_at_hours: float | None = None
+    # The first few assets fail this many times as often as the rest.
+    bad_actors: int = 0
+    bad_actor_factor: float = 1.0
+
+    @property
+    def mean_life_hours(self) -> float:
+        return self.life_scale_hours * math.gamma(1 + 1 / self.life_shape)
+
+    @property
+    def mean_repair_hours(self) -> float:
+        return self.repair_median_hours * math.exp(self.repair_sigma**2 / 2)
+
+    def asset_id(self, number: int) -> str:
+        return f"{self.id_prefix}-{number + 1:03}"
+
+
+PUMPS = Story(
+    fleet="Fire-engine pumps",
+    summary="They wear out, and slow repairs make them miss their availability target.",
+    id_prefix="PUMP",
+    assets=60,
+    life_shape=2.2,
+    life_scale_hours=2000,
+    repair_median_hours=32,
+    repair_sigma=0.9,
+    mode_shares={"Shaft seal": 0.45, "Impeller": 0.25, "Primer": 0.2, "Relief valve": 0.1},
+    median_cost=900,
+    availability_target=0.98,
+    service_every_days=90,
+    service_hours=8,
+)
+RADIOS = Story(
+    fleet="Radios",
+    summary="They fail early: soon after delivery or repair. Many never fail.",
+    id_prefix="RADIO",
+    assets=400,
+    life_shape=0.7,
+    life_scale_hours=9000,
+    repair_median_hours=48,
+    repair_sigma=0.8,
+    mode_shares={"Solder joint": 0.4, "Antenna": 0.3, "Display": 0.2, "Water ingress": 0.1},
+    median_cost=120,
+    availability_target=0.99,
+)
+GENERATORS = Story(
+    fleet="Generators",
+    summary="They fail at a steady rate, but four bad actors fail five times as often.",
+    id_prefix="GEN",
+    assets=80,
+    life_shape=1.0,
+    life_scale_hours=1600,
+    repair_median_hours=6,
+    repair_sigma=1.1,
+    mode_shares={"Fuel system": 0.4, "Starter": 0.3, "Cooling": 0.2, "Regulator": 0.1},
+    median_cost=400,
+    availability_target=0.985,
+    service_every_days=60,
+    service_hours=3,
+    bad_actors=4,
+    bad_actor_factor=5,
+)
+BATTERIES = Story(
+    fleet="Batteries",
+    summary="They are replaced, never repaired. Many were already old when the log began.",
+    id_prefix="BAT",
+    assets=300,
+    life_shape=3.0,
+    life_scale_hours=26000,
+    repair_median_hours=2,
+    repair_sigma=0.6,
+    mode_shares={"Lost capacity": 0.7, "Shorted cell": 0.2, "Cracked case": 0.1},
+    median_cost=180,
+    repairable=False,
+    replace_at_hours=4 * 8760,
+)
+
+STORIES = (PUMPS, RADIOS, GENERATORS, BATTERIES)
