@@ -1,0 +1,1 @@
+"""Simulated futures of a fleet, from the present state of each asset."""

@@ -1,0 +1,117 @@
+"""Lives from the data's own hazard, λ(t) = failures ÷ exposure by age, for when no law fits."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fleetlife.analytics.forecast.lives import Flags, Indices, Lives
+from fleetlife.analytics.life.laws import Floats
+from fleetlife.schemas.errors import DataError
+
+_MAX_INTERVALS = 40
+_FAILURES_PER_INTERVAL = 8
+
+
+@dataclass(frozen=True)
+class _StepLaws:
+    """A hazard that is constant in each interval of age: a row a replicate, a column a step."""
+
+    starts: Floats
+    rates: Floats
+    hazard_at_starts: Floats
+
+    def age_at(self, replicate: Indices, hazard: Floats) -> Floats:
+        # Lifting each row above the one before lets a single search serve every replicate.
+        top = self.hazard_at_starts[:, -1].max() + 1
+        lifted = self.hazard_at_starts + 2 * top * np.arange(len(self.rates))[:, None]
+        sought = np.minimum(hazard, top) + 2 * top * replicate
+        cell = np.searchsorted(lifted.ravel(), sought, side="right") - 1
+        beyond_start = (hazard - self.hazard_at_starts.take(cell)) / self.rates.take(cell)
+        return self.starts[cell % len(self.starts)] + beyond_start
+
+    def remaining(self, age: Floats, draws: Floats) -> Floats:
+        step = np.searchsorted(self.starts, age, side="right") - 1
+        reached = self.hazard_at_starts[:, step] + self.rates[:, step] * (age - self.starts[step])
+        return self.age_at(np.arange(len(self.rates))[:, None], reached + draws) - age
+
+
+@dataclass(frozen=True)
+class _AgeTable:
+    """Failures and exposure in intervals of age. The last interval has no end."""
+
+    starts: Floats
+    failures: Floats
+    exposure: Floats
+
+    @classmethod
+    def tally(cls, entry: Floats, time: Floats, failed: Flags, count: Floats) -> Self:
+        starts = _interval_starts(np.sort(time[failed]))
+        interval = np.searchsorted(starts, time[failed], side="right") - 1
+        failures = np.bincount(interval, count[failed], len(starts)).astype(float)
+        beyond = np.array([count @ (time - np.maximum(entry, age)).clip(0) for age in starts])
+        exposure = -np.diff(beyond, append=0.0)
+        # An interval in which nobody was watched takes the rate of the whole sample.
+        blind = exposure <= 0
+        if blind.all() or not failed.any():
+            raise DataError("An empirical life law needs at least one failure and some exposure.")
+        exposure[blind] = failures[blind] * beyond[0] / failures.sum()
+        return cls(starts, failures, exposure)
+
+    def draw(self, replicates: int, rng: np.random.Generator) -> _StepLaws:
+        rates = rng.standard_gamma(self.failures, (replicates, len(self.starts))) / self.exposure
+        gained = rates[:, :-1] * np.diff(self.starts)
+        return _StepLaws(self.starts, rates, np.pad(gained.cumsum(axis=1), ((0, 0), (1, 0))))
+
+
+def _interval_starts(ages: Floats) -> Floats:
+    """Cut sorted failure ages into equal groups, halfway between ages, so that ties stay whole."""
+    intervals = min(_MAX_INTERVALS, len(ages) // _FAILURES_PER_INTERVAL)
+    last_in_group = ages[np.arange(1, intervals) * len(ages) // max(intervals, 1) - 1]
+    following = np.unique(np.searchsorted(ages, last_in_group, side="right"))
+    following = following[following <= len(ages) - _FAILURES_PER_INTERVAL]
+    cuts = (ages[following - 1] + ages[following]) / 2
+    # Between neighbouring floats there is no halfway, and an interval would be left empty.
+    return np.append(0.0, cuts[cuts > ages[following - 1]])
+
+
+@dataclass(frozen=True)
+class _EmpiricalLives:
+    known: _StepLaws
+    unknown: _StepLaws
+
+    def new(self, replicate: Indices, draws: Floats) -> Floats:
+        return self.known.age_at(replicate, draws)
+
+    def remaining(self, age: Floats, draws: Floats) -> Floats:
+        return self.known.remaining(age, draws)
+
+    def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
+        return self.unknown.remaining(seen, draws)
+
+
+@dataclass(frozen=True)
+class EmpiricalLife:
+    """Step hazards with gamma uncertainty on each step, under censoring and truncation.
+
+    Spells of unknown age are a sample of the residual life, so they get a hazard of their own.
+    A kind of spell with too few failures for that uses the hazard of all the spells.
+    """
+
+    known: _AgeTable
+    unknown: _AgeTable
+
+    @classmethod
+    def from_spells(
+        cls, entry: Floats, time: Floats, failed: Flags, age_known: Flags, count: Floats
+    ) -> Self:
+        def table(own: Flags) -> _AgeTable:
+            enough = failed[own].sum() >= _FAILURES_PER_INTERVAL and (time > entry)[own].any()
+            rows = own if enough else np.ones_like(own)
+            return _AgeTable.tally(entry[rows], time[rows], failed[rows], count[rows])
+
+        return cls(table(age_known), table(~age_known))
+
+    def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
+        known = self.known.draw(replicates, rng)
+        return _EmpiricalLives(known, self.unknown.draw(replicates, rng))

@@ -1,0 +1,27 @@
+"""Small fleets for the simulator's tests."""
+
+import numpy as np
+from scipy import stats
+
+from fleetlife.analytics.forecast.repairs import RepairHistory
+from fleetlife.analytics.forecast.simulation import AssetStates
+
+
+def states(count, age=0.0, age_known=True, down=False, down_for_hours=0.0, retires_in=np.inf):
+    columns = (age, age_known, down, down_for_hours, retires_in)
+    return AssetStates(*(np.broadcast_to(column, count) for column in columns))
+
+
+def finished(hours):
+    return RepairHistory(np.asarray(hours, dtype=float), np.empty(0))
+
+
+def exponential_repairs(mean, count=4000):
+    return finished(stats.expon(scale=mean).ppf((np.arange(count) + 0.5) / count))
+
+
+def assert_mean(replicates, expected, other_error=0.0):
+    """The replicates' mean is within four Monte Carlo errors, and that is a real constraint."""
+    error = np.hypot(stats.sem(replicates), other_error)
+    assert np.all(np.abs(replicates.mean(axis=0) - expected) <= 4 * error)
+    assert np.all(error < 0.03 * np.abs(expected))
