@@ -16,6 +16,16 @@ from fleetlife.schemas.tables.model import (
 
 _OUTAGE_ID = integer("outage_id", "The outage's number within this run.")
 
+_CLOCK = (
+    integer("clock_start", "Its start on the fleet's clock, which runs from since.", "µs"),
+    integer("clock_end", "Its end on the fleet's clock. Differences are time that counts.", "µs"),
+)
+_LIFE_RATE = number("life_per_up_hour", "Life used in one hour of uptime.", "life unit per h")
+_PERIOD = (
+    text("grain", "day, week (from Monday), month or year."),
+    day("period_start", "The period's first day."),
+)
+
 _INDICES = (
     integer("failures", "Outages that started under observation."),
     number("observed_hours", "Time under observation: up + down + planned.", "h"),
@@ -32,6 +42,8 @@ _INDICES = (
     number("downtime_ratio", "K_p: 1 − availability."),
     number("technical_utilization", "K_tu: up ÷ (up + down + planned)."),
     number("observed_readiness", "Share of moments up and then free of failure for the mission."),
+    number("judged_hours", "Time outside planned work and at least τ before the end.", "h"),
+    number("ready_hours", "The part of judged_hours up and then free of failure for τ.", "h"),
 )
 
 FLEET_INDICES = (
@@ -45,7 +57,7 @@ FLEET_INDICES = (
     instant("as_of", "When observation ended."),
     flag("repairable", "Whether an asset returns to service after a failure."),
     text("life_unit", "The unit of exposure, lifetimes, MTBF and MTTF."),
-    number("life_per_up_hour", "Life used in one hour of uptime.", "life unit per h"),
+    _LIFE_RATE,
     number("mission_hours", "τ: the mission that readiness refers to.", "h"),
     number("availability_target", "The target from the settings."),
     *_INDICES,
@@ -72,6 +84,8 @@ ASSET_SUMMARY = Table(
         ),
         flag("age_known", "Whether the present spell's start was seen."),
         number("down_for_hours", "How long it has been down, if it is.", "h"),
+        _LIFE_RATE,
+        *_CLOCK,
     ),
 )
 
@@ -80,10 +94,46 @@ FLEET_PERIODS = Table(
     "One fleet in one day, week, month or year of the settings' time zone.",
     (
         FLEET,
-        text("grain", "day, week (from Monday), month or year."),
-        day("period_start", "The period's first day."),
+        *_PERIOD,
         *_INDICES,
+        number("point_availability", "K_g(t): share of assets up at the period's first instant."),
+        number("point_downtime_ratio", "K_p(t): share of assets down at that instant."),
+        number("point_readiness", "K_og(t, t+τ): share up then, and free of failure for τ."),
+        instant("started_at", "The period's first instant."),
+        *_CLOCK,
     ),
+)
+
+ASSET_PERIODS = Table(
+    "asset_periods",
+    "One asset in one day, week, month or year; worked out when it is queried.",
+    (
+        FLEET,
+        ASSET,
+        *_PERIOD,
+        *(
+            column
+            for column in _INDICES
+            if not column.name.endswith(("_lower", "_upper"))
+            and column.name not in ("observed_readiness", "judged_hours", "ready_hours")
+        ),
+    ),
+    keeps_history=False,
+)
+
+STOPPAGES = Table(
+    "stoppages",
+    "One stretch in which an asset was not up, within its observation. Stretches never overlap.",
+    (
+        FLEET,
+        ASSET,
+        text("kind", "down, planned, or away (out of the fleet between two register rows)."),
+        instant("started_at", "When it began."),
+        instant("ended_at", "When it ended, or observation did."),
+        number("hours", "Its length.", "h"),
+        *_CLOCK,
+    ),
+    keeps_history=False,
 )
 
 OUTAGES = Table(
@@ -97,6 +147,7 @@ OUTAGES = Table(
         instant("ended_at", "When it ended; NULL if it is open or its length is unknown."),
         text("state", "closed, open, or unknown (of unknown duration)."),
         flag("is_failure", "Whether it counts as a failure: it started under observation."),
+        flag("is_repair", "Whether it counts in MTTR: it started and ended under observation."),
         number("duration_hours", "Its length, so far if it is open; NULL if unknown.", "h"),
         number("down_hours", "Its downtime under observation.", "h"),
         text("mode", "The mode of its first record."),

@@ -1,0 +1,70 @@
+"""Two-sided confidence bounds on rates and availability, for many fleets at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from fleetlife.schemas.errors import DataError
+
+Floats = NDArray[np.float64]
+
+
+class Bounds(NamedTuple):
+    """NaN where the data give no bound; infinity where the bound is unlimited."""
+
+    lower: Floats
+    upper: Floats
+
+
+def rate_bounds(failures: ArrayLike, exposure: ArrayLike, confidence: float) -> Bounds:
+    """χ²(α/2; 2r) / 2T ≤ λ ≤ χ²(1 − α/2; 2r + 2) / 2T, for r failures in a fixed exposure T."""
+    tail = _tail(confidence)
+    counts, position = _distinct(failures)
+    total = _positive(exposure)
+    # Half a χ² quantile on 2r degrees is a gamma quantile of shape r.
+    least = np.where(counts == 0, 0.0, special.gammaincinv(counts, tail))
+    most = special.gammainccinv(counts + 1, tail)
+    return Bounds(least[position] / total, most[position] / total)
+
+
+def mtbf_bounds(failures: ArrayLike, exposure: ArrayLike, confidence: float) -> Bounds:
+    """The reciprocals of `rate_bounds`. With no failures, only the lower bound is finite."""
+    rate = rate_bounds(failures, exposure, confidence)
+    with np.errstate(divide="ignore"):
+        return Bounds(1 / rate.upper, 1 / rate.lower)
+
+
+def availability_bounds(
+    failures: ArrayLike, up: ArrayLike, down: ArrayLike, confidence: float
+) -> Bounds:
+    """1 / (1 + F·down/up), with F the α/2 and 1 − α/2 quantiles of F(2r, 2r).
+
+    This assumes exponential lives and repairs; heavy-tailed repairs make it too narrow.
+    """
+    counts, position = _distinct(failures)
+    degrees = 2 * _positive(counts)
+    quantile = special.fdtri(degrees, degrees, 1 - _tail(confidence))[position]
+    ratio = _positive(down) / _positive(up)
+    # With equal degrees, the two quantiles are each other's reciprocal.
+    return Bounds(1 / (1 + ratio * quantile), 1 / (1 + ratio / quantile))
+
+
+def _tail(confidence: float) -> float:
+    if not 0 < confidence < 1:
+        raise DataError(f"The confidence level is {confidence}; give one between 0 and 1.")
+    return (1 - confidence) / 2
+
+
+def _distinct(failures: ArrayLike) -> tuple[Floats, NDArray[np.intp]]:
+    """Quantiles are slow and counts repeat, so each count is worked out once."""
+    counts, position = np.unique(np.asarray(failures, dtype=float), return_inverse=True)
+    if (counts < 0).any():
+        raise DataError("A count of failures is negative; give counts of zero or more.")
+    return counts, position
+
+
+def _positive(values: ArrayLike) -> Floats:
+    numbers = np.asarray(values, dtype=float)
+    return np.where(numbers > 0, numbers, np.nan)

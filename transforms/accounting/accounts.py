@@ -1,0 +1,67 @@
+"""The bookkeeping, from validated records to finished tables."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import polars as pl
+
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables import accounting as tables
+from fleetlife.schemas.tables.model import Column, Table
+from fleetlife.schemas.tables.notices import ALERTS
+from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows
+from fleetlife.transforms.accounting.expressions import look_up, of_fleet
+from fleetlife.transforms.accounting.indices import with_indices
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.ledger import draw_up
+from fleetlife.transforms.accounting.lifetimes import lifetimes, spells
+from fleetlife.transforms.accounting.periods import period_tallies
+from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
+from fleetlife.transforms.accounting.windows import stale_alerts
+from fleetlife.transforms.frames import conform, notices_frame, schema_of
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """Frames that conform to the definitions in `schemas.tables`."""
+
+    fleets: pl.DataFrame
+    assets: pl.DataFrame
+    periods: pl.DataFrame
+    outages: pl.DataFrame
+    outage_links: pl.DataFrame
+    lifetimes: pl.DataFrame
+    stoppages: pl.DataFrame
+    warnings: pl.DataFrame
+    alerts: pl.DataFrame
+
+
+def account(records: Records, settings: Settings, now: datetime) -> Accounts:
+    """Work out every fleet's outages, lifetimes and indices. `now` is naive UTC."""
+    ledger = draw_up(records, settings, now)
+    fleets, confidence = ledger.fleets, settings.confidence
+
+    def finish(frame: pl.DataFrame, table: Table | tuple[Column, ...]) -> pl.DataFrame:
+        return conform(frame.with_columns(of_fleet(fleets, "fleet")), table)
+
+    all_spells = spells(ledger.timeline, ledger.down, ledger.stints, fleets)
+    lives = lifetimes(all_spells, fleets).with_columns(
+        asset=look_up(ledger.stints["asset"], "stint_id")
+    )
+    assets = summarise_assets(ledger, all_spells, confidence)
+    summary = summarise_fleets(assets, fleets, confidence)
+    periods = period_tallies(ledger.timeline, ledger.down, fleets, settings.timezone)
+    links = conform(ledger.corrective, tables.OUTAGE_LINKS)
+    notices = []
+    alerts = stale_alerts(fleets, ledger.activity, settings, now)
+    return Accounts(
+        fleets=finish(summary, tables.FLEET_INDICES),
+        assets=finish(assets, tables.ASSET_SUMMARY),
+        periods=finish(with_indices(periods, fleets, confidence), tables.FLEET_PERIODS),
+        outages=finish(outage_rows(ledger), tables.OUTAGES),
+        outage_links=links.sort(links.columns),
+        lifetimes=finish(lives, tables.LIFETIMES),
+        stoppages=finish(stoppage_rows(ledger), tables.STOPPAGES),
+        warnings=notices_frame(notices),
+        alerts=pl.DataFrame(alerts, schema=schema_of(ALERTS)),
+    )

@@ -1,0 +1,52 @@
+"""The outages and stoppages behind the totals."""
+
+import polars as pl
+
+from fleetlife.transforms.accounting.clock import hours, position
+from fleetlife.transforms.accounting.expressions import is_first_of, look_up
+from fleetlife.transforms.accounting.ledger import Ledger
+from fleetlife.transforms.accounting.timeline import LENGTH
+
+
+def outage_rows(ledger: Ledger) -> pl.DataFrame:
+    """Every outage, with what it added to the figures: nothing, if it was not observed."""
+    fleets = ledger.fleets
+    observed = ledger.down.group_by("outage_id").agg(
+        pl.col("is_failure", "is_repair").max(), pl.col("down").sum(), pl.col("to_at").max()
+    )
+    is_closed = pl.col("ended_at").is_not_null()
+    reach = pl.when("is_open").then(pl.coalesce("to_at", "until")).otherwise("ended_at")
+    return ledger.outages.join(
+        observed, on="outage_id", how="left", maintain_order="left"
+    ).with_columns(
+        pl.col("is_failure", "is_repair").fill_null(False),
+        asset=look_up(ledger.assets["asset"], "asset_id"),
+        state=pl.when(is_closed)
+        .then(pl.lit("closed"))
+        .when("is_open")
+        .then(pl.lit("open"))
+        .otherwise(pl.lit("unknown")),
+        duration_hours=hours(position(fleets, reach) - position(fleets, "started_at")),
+        down_hours=pl.when(is_closed | pl.col("is_open")).then(hours(pl.col("down").fill_null(0))),
+    )
+
+
+def stoppage_rows(ledger: Ledger) -> pl.DataFrame:
+    stopped = ledger.timeline.filter(pl.col("state") != "up", LENGTH > 0).select(
+        "stint_id", "fleet_id", "started_at", "ended_at", "clock_start", "clock_end",
+        kind=pl.col("state").cast(pl.String),
+    )  # fmt: skip
+    away = ledger.stints.select(
+        "stint_id",
+        "fleet_id",
+        started_at=pl.col("as_of").shift(),
+        ended_at="since",
+        clock_start=pl.col("clock_end").shift(),
+        clock_end="clock_start",
+        kind=pl.when(~is_first_of("asset_id")).then(pl.lit("away")),
+    ).drop_nulls("kind")
+    return (
+        pl.concat([away, stopped])
+        .sort("stint_id", maintain_order=True)
+        .with_columns(asset=look_up(ledger.stints["asset"], "stint_id"), hours=hours(LENGTH))
+    )

@@ -1,0 +1,53 @@
+"""The indices, from counts and ticks. The same formulas serve fleets, assets and periods."""
+
+import polars as pl
+
+from fleetlife.analytics.intervals import availability_bounds, mtbf_bounds, rate_bounds
+from fleetlife.transforms.accounting.clock import hours, life
+from fleetlife.transforms.accounting.expressions import of_fleet, ratio
+
+# Everything else follows from these, and they add up over assets and over periods.
+TALLIES = ("failures", "repairs", "repair", "up", "down", "planned", "judged", "ready")
+
+
+def if_downtime_known(fleets: pl.DataFrame, figure: pl.Expr) -> pl.Expr:
+    """NULL, never 100%, where the log does not say how long assets were down."""
+    return pl.when(of_fleet(fleets, "knows_downtime")).then(figure)
+
+
+def with_indices(tallies: pl.DataFrame, fleets: pl.DataFrame, confidence: float) -> pl.DataFrame:
+    up, down, planned = pl.col("up_hours"), pl.col("down_hours"), pl.col("planned_hours")
+    failures, exposure = pl.col("failures").cast(pl.Float64), pl.col("exposure")
+    figures = tallies.with_columns(
+        pl.col("failures", "repairs").cast(pl.Int64),
+        observed_hours=hours(pl.col("up") + pl.col("down") + pl.col("planned")),
+        up_hours=hours(pl.col("up")),
+        down_hours=pl.when(of_fleet(fleets, "has_ends")).then(hours(pl.col("down"))),
+        planned_hours=hours(pl.col("planned")),
+        repair_hours=pl.when(of_fleet(fleets, "has_ends")).then(hours(pl.col("repair"))),
+        judged_hours=if_downtime_known(fleets, hours(pl.col("judged"))),
+        ready_hours=if_downtime_known(fleets, hours(pl.col("ready"))),
+        exposure=life(fleets, pl.col("up")),
+    ).with_columns(
+        mtbf=pl.when(exposure > 0).then(ratio(exposure, failures)),
+        failure_rate=ratio(failures, exposure),
+        mttr_hours=ratio(pl.col("repair_hours"), pl.col("repairs")),
+        availability=if_downtime_known(fleets, ratio(up, up + down)),
+        downtime_ratio=if_downtime_known(fleets, ratio(down, up + down)),
+        technical_utilization=if_downtime_known(fleets, ratio(up, up + down + planned)),
+        observed_readiness=ratio(pl.col("ready_hours"), pl.col("judged_hours")),
+    )
+    count, used, uptime, downtime = (
+        column.to_numpy()
+        for column in figures.select(failures, exposure, up, if_downtime_known(fleets, down))
+    )
+    bounds = {
+        "mtbf": mtbf_bounds(count, used, confidence),
+        "failure_rate": rate_bounds(count, used, confidence),
+        "availability": availability_bounds(count, uptime, downtime, confidence),
+    }
+    return figures.with_columns(
+        pl.Series(f"{name}_{side}", values)
+        for name, pair in bounds.items()
+        for side, values in pair._asdict().items()
+    )

@@ -1,0 +1,92 @@
+"""The working frames from which every table and warning is drawn."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import polars as pl
+
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
+from fleetlife.transforms.accounting import membership, observation, outages, windows
+from fleetlife.transforms.accounting.expressions import of_fleet
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.timeline import build_timeline, with_readiness
+from fleetlife.transforms.frames import conform
+
+_UNUSED = ("duration", "record_id", "meter")
+_LOG_COLUMNS = [column for column in OUTAGE_RECORDS.columns if column.name not in _UNUSED]
+
+
+@dataclass(frozen=True)
+class Ledger:
+    fleets: pl.DataFrame  # rules and window, by fleet_id
+    activity: pl.DataFrame  # when each source wrote about each fleet
+    assets: pl.DataFrame  # those of the log and the register, observed or not, by asset_id
+    stints: pl.DataFrame  # unbroken times under observation, by stint_id
+    log: pl.DataFrame  # corrective and planned records, in order, with their ends read
+    corrective: pl.DataFrame  # the corrective ones, with their outage_id
+    outages: pl.DataFrame  # all outages, observed or not
+    down: pl.DataFrame  # the part of each outage within each stint
+    planned: pl.DataFrame  # the part of each planned record within each stint
+    timeline: pl.DataFrame  # each stint as consecutive stretches
+
+
+def draw_up(records: Records, settings: Settings, now: datetime) -> Ledger:
+    log = conform(records.outages, _LOG_COLUMNS)
+    register = membership.place_register(conform(records.assets, ASSET_RECORDS), log)
+    log = membership.place_log(log, register)
+
+    logged = set(log["fleet"].unique())
+    refused = set(records.refused_fleets) - logged
+    fleets = windows.fleet_rules([*logged, *register["fleet"].unique(), *refused], settings, now)
+    fleets = fleets.with_columns(refused=pl.col("fleet").is_in(list(refused)))
+    fleet_id = pl.col("fleet").cast(pl.Enum(fleets["fleet"])).to_physical().cast(pl.UInt32)
+    log, register = (rows.with_columns(fleet_id=fleet_id).drop("fleet") for rows in (log, register))
+
+    activity = windows.source_activity(log, records.files)
+    fleets = windows.with_windows(fleets, activity, settings)
+    log = windows.known_by_cutoff(log, fleets)
+
+    assets = observation.list_assets(log, register)
+    log = log.join(assets.select("fleet_id", "asset", "asset_id"), on=["fleet_id", "asset"])
+    stints = observation.observe(assets, register, log, fleets)
+
+    fleets = _with_ends(fleets, log)
+    log = outages.in_order(log.drop("asset"))
+    log = outages.read_ends(log, fleets, of_fleet(fleets, "open_tickets"))
+    corrective, merged, down, planned = follow(log, stints, fleets)
+    timeline = with_readiness(build_timeline(stints, down, planned, fleets), stints, fleets)
+    fleets = _with_downtime_known(fleets, down)
+    return Ledger(
+        fleets, activity, assets, stints, log, corrective, merged, down, planned, timeline
+    )
+
+
+def follow(
+    log: pl.DataFrame, stints: pl.DataFrame, fleets: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """From records with their ends read to the ledger's corrective, outages, down and planned."""
+    corrective = outages.number_outages(log, fleets)
+    merged = outages.merge(corrective)
+    work = log.select("asset_id", "started_at", "until", "is_open", "kind")
+    planned = outages.clip_to_stints(work.filter(~outages.IS_CORRECTIVE), stints)
+    return corrective, merged, outages.observed_outages(merged, stints, fleets), planned
+
+
+def _with_ends(fleets: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
+    """Whether a fleet's corrective records have ends. With none, the rest of the log decides."""
+    has_ends = pl.col("has_end_column").max()
+    own = log.filter(outages.IS_CORRECTIVE).group_by("fleet_id").agg(has_ends=has_ends)
+    return fleets.join(own, on="fleet_id", how="left", maintain_order="left").with_columns(
+        pl.col("has_ends").fill_null(log["has_end_column"].any())
+    )
+
+
+def _with_downtime_known(fleets: pl.DataFrame, down: pl.DataFrame) -> pl.DataFrame:
+    """Availability needs repairs, and the length of at least one outage if there were any."""
+    timed = down.group_by("fleet_id").agg(
+        timed=(pl.col("is_open") | pl.col("ended_at").is_not_null()).any()
+    )
+    return fleets.join(timed, on="fleet_id", how="left", maintain_order="left").with_columns(
+        knows_downtime=pl.col("repairable") & pl.col("has_ends") & pl.col("timed").fill_null(True)
+    )

@@ -1,0 +1,97 @@
+"""From records to outages, and the part of each that was observed."""
+
+import polars as pl
+
+from fleetlife.transforms.accounting.clock import position
+from fleetlife.transforms.accounting.expressions import of_fleet, run_number
+
+IS_CORRECTIVE = pl.col("kind") == "corrective"
+# The log has a cell for the end, and it is empty.
+IS_TICKET = pl.col("ended_at").is_null() & pl.col("has_end_column") & ~pl.col("runs_on")
+
+
+def in_order(log: pl.DataFrame) -> pl.DataFrame:
+    """The records that count, in an order that depends only on what they say."""
+    return log.filter(pl.col("kind") != "ignored").sort(
+        "asset_id", "started_at", "last_at", "mode", "cost", nulls_last=True
+    )
+
+
+def read_ends(log: pl.DataFrame, fleets: pl.DataFrame, open_tickets: pl.Expr) -> pl.DataFrame:
+    """Add `is_open`, and `until`: how far each record reaches, by the given reading of tickets."""
+    started, closed = pl.col("started_at"), pl.col("ended_at").is_not_null()
+    # Later finished work shows that the asset came back: any work for a planned record, and
+    # corrective work for a corrective one.
+    last_repair = pl.when(closed & IS_CORRECTIVE).then(started).max().over("asset_id")
+    last_work = pl.when(closed).then(started).max().over("asset_id")
+    overtaken = pl.when(IS_CORRECTIVE).then(last_repair).otherwise(last_work) > started
+    stays_open = (open_tickets == "down") | ((open_tickets == "auto") & ~overtaken.fill_null(False))
+    is_open = pl.col("runs_on") | (IS_TICKET & stays_open)
+    return log.with_columns(
+        is_open=is_open & (of_fleet(fleets, "repairable") | ~IS_CORRECTIVE)
+    ).with_columns(
+        until=pl.when("is_open")
+        .then(of_fleet(fleets, "as_of"))
+        .otherwise(pl.coalesce("ended_at", "started_at"))
+    )
+
+
+def number_outages(log: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    """The corrective records, each with the `outage_id` of the outage that it is part of."""
+    gap = of_fleet(fleets, "merge_gap")
+    return log.filter(IS_CORRECTIVE).with_columns(
+        outage_id=run_number("started_at", "until", "asset_id", gap).set_sorted()
+    )
+
+
+def merge(corrective: pl.DataFrame) -> pl.DataFrame:
+    """One row for each outage. One of unknown duration reaches no further than its start."""
+    merged = corrective.group_by("outage_id", maintain_order=True).agg(
+        pl.col("fleet_id", "asset_id", "started_at", "mode").first(),
+        pl.col("until", "is_open", "ended_at", "date_only").max(),
+        pl.col("cost").sum(),
+        costed=pl.col("cost").count(),
+        records=pl.len(),
+    )
+    is_closed = ~pl.col("is_open") & pl.col("ended_at").is_not_null()
+    return merged.with_columns(
+        ended_at=pl.when(is_closed).then("until"),
+        until=pl.when(is_closed | pl.col("is_open")).then("until").otherwise("started_at"),
+        cost=pl.when(pl.col("costed") > 0).then("cost"),
+    ).drop("costed")
+
+
+def clip_to_stints(spans: pl.DataFrame, stints: pl.DataFrame) -> pl.DataFrame:
+    """Each span with each stint that it meets, and the part they share: `from_at` to `to_at`."""
+    return (
+        spans.join(
+            stints.select("asset_id", "stint_id", "since", "as_of", "opened_at"),
+            on="asset_id",
+            maintain_order="left_right",
+        )
+        .with_columns(
+            from_at=pl.max_horizontal("started_at", "since"),
+            to_at=pl.min_horizontal("until", "as_of"),
+        )
+        .filter(pl.col("from_at") <= pl.col("to_at"))
+    )
+
+
+def observed_outages(
+    outages: pl.DataFrame, stints: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.DataFrame:
+    """The observed part of each outage, and whether it counts as a failure and as a repair."""
+    started = pl.col("started_at")
+    starts_inside = started >= pl.col("since")
+    ends_inside = (pl.col("ended_at") <= pl.col("as_of")).fill_null(False)
+    length = position(fleets, "to_at") - position(fleets, "from_at")
+    return (
+        clip_to_stints(outages, stints)
+        .with_columns(
+            is_failure=starts_inside & started.ne_missing(pl.col("opened_at")),
+            is_repair=starts_inside & ends_inside & of_fleet(fleets, "repairable"),
+            down=length,
+        )
+        .with_columns(repair=pl.col("down") * pl.col("is_repair"))
+        .drop("since", "as_of", "opened_at", "cost", "records")
+    )

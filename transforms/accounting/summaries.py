@@ -1,0 +1,124 @@
+"""The totals of each asset and each fleet."""
+
+import polars as pl
+
+from fleetlife.transforms.accounting.clock import hours, position, total
+from fleetlife.transforms.accounting.expressions import is_last_of, of_fleet, ratio
+from fleetlife.transforms.accounting.indices import TALLIES, with_indices
+from fleetlife.transforms.accounting.ledger import Ledger
+from fleetlife.transforms.accounting.timeline import time_in
+
+# The first that applies is the fleet's status.
+_STATUSES = {
+    "refused": (
+        pl.col("refused"),
+        "Every row of this fleet was refused; the quarantine gives the reasons.",
+    ),
+    "not_observed": (
+        pl.col("observed_hours").fill_null(0) == 0,
+        "No asset spent any time under observation; check `since`, `as_of` and `window`.",
+    ),
+    "no_failures": (
+        pl.col("failures") == 0,
+        "Nothing failed under observation, so MTBF has only a lower bound.",
+    ),
+    "not_repairable": (
+        ~pl.col("repairable"),
+        "A failed asset does not return to service, so MTTR and availability do not apply.",
+    ),
+    "no_repair_times": (
+        ~pl.col("knows_downtime"),
+        "The log gives no outage an end or a duration, so MTTR and availability are unknown.",
+    ),
+}
+
+
+def summarise_assets(ledger: Ledger, spells: pl.DataFrame, confidence: float) -> pl.DataFrame:
+    fleets = ledger.fleets
+    times = (
+        ledger.timeline.select(
+            "stint_id", "judged", "ready", time_in("up"), time_in("down"), time_in("planned")
+        )
+        .group_by("stint_id")
+        .sum()
+    )
+    counts = (
+        ledger.down.with_columns(
+            unknown=pl.col("is_failure") & ~pl.col("is_open") & pl.col("ended_at").is_null(),
+            down_since=pl.when("is_open").then("started_at"),
+        )
+        .group_by("stint_id")
+        .agg(
+            pl.col("repair").sum(),
+            pl.col("down_since").min(),
+            failures=pl.col("is_failure").sum(),
+            repairs=pl.col("is_repair").sum(),
+            unknown_durations=pl.col("unknown").sum(),
+        )
+    )
+    present = spells.filter(is_last_of("stint_id")).select("stint_id", "age_known", age="time")
+    in_work = ledger.planned.filter("is_open")["stint_id"].implode()
+    state = (
+        pl.when(pl.col("failed_at") <= pl.col("as_of"))
+        .then(pl.lit("failed"))
+        .when("retired")
+        .then(pl.lit("retired"))
+        .when(pl.col("down_since").is_not_null())
+        .then(pl.lit("down"))
+        .when(pl.col("stint_id").is_in(in_work))
+        .then(pl.lit("planned"))
+        .otherwise(pl.lit("up"))
+    )
+    down_for = hours(pl.col("clock_end") - position(fleets, "down_since"))
+    assets = (
+        ledger.stints.join(times, on="stint_id", maintain_order="left")
+        .join(counts, on="stint_id", how="left", maintain_order="left")
+        .join(present, on="stint_id", maintain_order="left")
+        .with_columns(state=state)
+        .with_columns(
+            age=pl.when(pl.col("state") != "failed").then("age"),
+            down_for_hours=pl.when(pl.col("state") == "down").then(down_for),
+        )
+        .group_by("asset_id", maintain_order=True)
+        .agg(
+            pl.col("fleet_id", "asset", "basis", "since", "clock_start").first(),
+            pl.col("as_of", "clock_end", "retires_at", "state", "down_for_hours").last(),
+            pl.col("age", "age_known").last(),
+            total(*TALLIES, "unknown_durations"),
+        )
+        .sort("fleet_id", "asset_id")
+    )
+    return with_indices(assets, fleets, confidence).with_columns(
+        of_fleet(fleets, "life_per_up_hour")
+    )
+
+
+def summarise_fleets(assets: pl.DataFrame, fleets: pl.DataFrame, confidence: float) -> pl.DataFrame:
+    """A fleet with no asset under observation has NULL counts, which is not the same as none."""
+    totals = assets.group_by("fleet_id").agg(
+        total(*TALLIES, "unknown_durations"),
+        assets=pl.len(),
+        registered=(pl.col("basis") == "register").sum(),
+        open_outages=(pl.col("state") == "down").sum(),
+    )
+    tallies = fleets.join(totals, on="fleet_id", how="left", maintain_order="left")
+    status = pl.coalesce(
+        *(pl.when(applies).then(pl.lit(name)) for name, (applies, _) in _STATUSES.items()),
+        pl.lit("ok"),
+    )
+    reasons = {name: reason for name, (_, reason) in _STATUSES.items()}
+    mission_life = pl.col("mission_hours") * pl.col("life_per_up_hour")
+    return with_indices(tallies, fleets, confidence).with_columns(
+        pl.col("assets").fill_null(0),
+        status=status,
+        reason=status.replace_strict(reasons, default=None, return_dtype=pl.String),
+        asset_basis=pl.when(pl.col("registered") > 0)
+        .then(pl.lit("register"))
+        .when(pl.col("size") >= pl.col("assets"))
+        .then(pl.lit("size"))
+        .otherwise(pl.lit("log")),
+        window_rule="window",
+        repair_rate=ratio(pl.lit(1.0), pl.col("mttr_hours")),
+        readiness_exponential=pl.col("availability")
+        * (-mission_life * pl.col("failure_rate")).exp(),
+    )

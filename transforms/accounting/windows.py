@@ -1,0 +1,115 @@
+"""Each fleet's rules and window, and what was known by its end."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import datetime
+
+import polars as pl
+
+from fleetlife.schemas.settings import Settings
+from fleetlife.transforms.accounting.expressions import of_fleet
+
+_RULES = pl.Schema(
+    {
+        "fleet": pl.String(),
+        "set_since": pl.Datetime("us"),
+        "set_as_of": pl.Datetime("us"),
+        "runs_to_now": pl.Boolean(),
+        "window": pl.String(),
+        "mission_hours": pl.Float64(),
+        "merge_gap": pl.Duration("us"),
+        "open_tickets": pl.String(),
+        "retire_after": pl.Duration("us"),
+        "availability_target": pl.Float64(),
+        "repairable": pl.Boolean(),
+        "hours_per_day": pl.Float64(),
+        "size": pl.Int64(),
+    }
+)
+
+
+def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.DataFrame:
+    """One row of settings for each fleet, numbered in the order of their names."""
+    rows = []
+    for name in sorted(set(names)):
+        rules = settings.rules_for(name)
+        as_of = now if rules.as_of == "now" else rules.as_of and min(rules.as_of, now)
+        ends = {"set_since": rules.since, "set_as_of": as_of, "runs_to_now": as_of == now}
+        rows.append(asdict(rules) | ends | {"fleet": name})
+    per_day = pl.col("hours_per_day")
+    return (
+        pl.DataFrame(rows, schema=_RULES)
+        .with_row_index("fleet_id")
+        .with_columns(
+            life_per_up_hour=per_day.fill_null(24).map_batches(lambda h: h.to_numpy() / 24, float),
+            life_unit=pl.when(per_day.is_null())
+            .then(pl.lit("hours"))
+            .otherwise(pl.lit("operating hours")),
+        )
+    )
+
+
+def source_activity(log: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
+    """For each fleet and source: the first start, the last timestamp, and the source's last."""
+    return (
+        log.group_by("fleet_id", "load_id")
+        .agg(
+            first_at=pl.col("started_at").min(),
+            last_at=pl.max_horizontal(pl.col("started_at").max(), pl.col("ended_at").max()),
+        )
+        .join(files.select("load_id", pl.col("source").cast(pl.String)), on="load_id", how="left")
+        .with_columns(heard_at=pl.col("last_at").max().over("source"))
+    )
+
+
+def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Add `since`, `as_of`, and the `cutoff` from which nothing is known, if there is one."""
+    first, last, heard = pl.col("first_at"), pl.col("last_at"), pl.col("heard_at")
+    own = activity.group_by("fleet_id").agg(first.min(), last.max(), heard.max())
+
+    def stand_in(own_end: pl.Expr, log_end: pl.Expr) -> pl.Expr:
+        # A fleet with no records has no window of its own, and takes the log's.
+        return pl.coalesce(pl.when(pl.col("window") != "log").then(own_end), log_end)
+
+    goes_stale = heard.fill_null(heard.max()) + settings.stale_after
+    cutoff = pl.min_horizontal("set_as_of", pl.when("runs_to_now").then(goes_stale))
+    return fleets.join(own, on="fleet_id", how="left", maintain_order="left").with_columns(
+        cutoff=cutoff,
+        since=pl.coalesce("set_since", stand_in(first, first.min())),
+        as_of=pl.coalesce(cutoff, stand_in(last, last.max())),
+    )
+
+
+def stale_alerts(
+    fleets: pl.DataFrame, activity: pl.DataFrame, settings: Settings, now: datetime
+) -> list[dict[str, str | None]]:
+    stale = (
+        activity.filter(of_fleet(fleets, "runs_to_now"))
+        .filter(pl.col("heard_at") + settings.stale_after < now)
+        .group_by("source", "heard_at")
+        .agg(fleet=of_fleet(fleets, "fleet").unique())
+        .sort("source")
+    )
+    return [
+        {
+            "code": "stale_source",
+            "fleet": names[0] if len(names) == 1 else None,
+            "subject": source,
+            "message": f"{f'The source {source}' if source else 'The log'} has no record after "
+            f"{heard_at:%Y-%m-%d %H:%M} UTC. A fleet with no fresher source earns no exposure "
+            f"after {heard_at + settings.stale_after:%Y-%m-%d %H:%M} UTC. Check the export, or "
+            "raise `stale_after` if such a silence is normal.",
+        }
+        for source, heard_at, names in stale.iter_rows()
+    ]
+
+
+def known_by_cutoff(log: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    """Drop the records that start from the cutoff on, and reopen those that end after it."""
+    cutoff = of_fleet(fleets, "cutoff")
+    runs_on = (pl.col("ended_at") > cutoff).fill_null(False)
+    return log.filter((pl.col("started_at") < cutoff).fill_null(True)).with_columns(
+        runs_on=runs_on,
+        ended_at=pl.when(~runs_on).then("ended_at"),
+        last_at=pl.when(runs_on).then(cutoff).otherwise(pl.coalesce("ended_at", "started_at")),
+    )
