@@ -147,9 +147,12 @@ class Weibull(Law):
         return result
 
     def residual_time_at(self, cumulative_hazard: Values) -> Floats:
-        hazard = special.gammainccinv(1 / self.shape, np.exp(-cumulative_hazard))
-        young = -np.expm1(-cumulative_hazard) * self.mean()
-        return np.where(hazard < 1e-30, young, self.age_at(hazard))
+        order, spent = np.broadcast_arrays(1 / self.shape, cumulative_hazard)
+        failed = -np.expm1(-spent)
+        # The lower function's inverse is four times faster, but loses the far tail.
+        hazard, tail = np.asarray(special.gammaincinv(order, failed)), failed > 0.99
+        hazard[tail] = special.gammainccinv(order[tail], np.exp(-spent[tail]))
+        return np.where(hazard < 1e-30, failed * self.mean(), self.age_at(hazard))
 
     @classmethod
     def resembling_exponential(cls, mean: Floats) -> Self:

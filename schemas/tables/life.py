@@ -60,10 +60,10 @@ FIT_TESTS = Table(
         text("status", "ok, or too_few_failures."),
         text("reason", "Why there is no p-value, as a sentence; NULL if there is one."),
         number("statistic", "D for Kolmogorov's test; A² for the Anderson–Darling test."),
-        number("scaled_statistic", "D·√n, with n the spells tested; Kolmogorov's test only."),
+        number("scaled_statistic", "D·√r, with r the failures; Kolmogorov's test only."),
         number("p_value", "The chance of a misfit this large if the law were true."),
         flag("rejected", "Whether p_value is 0.05 or less."),
-        integer("lifetimes", "Spells tested: all, or a seeded random part of a large fleet."),
+        integer("lifetimes", "Spells tested."),
         integer("replicates", "Simulated samples behind p_value."),
         text("method", "How p_value was found."),
     ),
@@ -104,7 +104,7 @@ FLEET_LAW = (
     text("law", "The chosen life law; NULL if none could be fitted."),
     text(
         "law_status",
-        "ok; untested; rejected if every law was, and this is only the nearest; "
+        "ok; untested; rejected if no law fits, and this is only the nearest; "
         "or the status in fits that explains why there is no law.",
     ),
     text("law_reason", "Why this law, or none, was chosen, as a sentence."),

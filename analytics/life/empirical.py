@@ -1,0 +1,111 @@
+"""P(t) and λ(t) of one group, with no law assumed.
+
+Both take spells of known age only: the others cannot be placed on the axis of age. A failure known
+only to an interval stands at its middle.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.life.laws import Floats, Law
+from fleetlife.analytics.life.sample import Sample
+
+_MOST_STEPS = 200
+_MOST_INTERVALS = 20
+
+
+@dataclass(frozen=True)
+class SurvivalCurve:
+    age: Floats
+    at_risk: Floats
+    failures: Floats
+    survival: Floats
+    survival_lower: Floats
+    survival_upper: Floats
+
+
+@dataclass(frozen=True)
+class AgeIntervals:
+    age_from: Floats
+    age_to: Floats
+    failures: Floats
+    exposure: Floats
+
+
+def placeable(sample: Sample) -> Sample:
+    """The spells that say something about a known age."""
+    return sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
+
+
+def kaplan_meier(sample: Sample, confidence: float) -> SurvivalCurve:
+    """The curve from the first entry to the last age seen; a long one is thinned, not smoothed."""
+    ages, place = np.unique(sample.midpoint, return_inverse=True)
+    failures = np.bincount(place, sample.count * sample.failed)
+    leaving = np.bincount(place, sample.count)
+    # A spell is at risk from just after its entry, or at its entry if it failed right then.
+    joins = np.minimum(np.searchsorted(ages, sample.entry, side="right"), place)
+    at_risk = np.cumsum(np.bincount(joins, sample.count, len(ages)) - leaving) + leaving
+
+    survival = np.cumprod(1 - failures / at_risk)
+    with np.errstate(all="ignore"):
+        greenwood = np.cumsum(failures / (at_risk * (at_risk - failures)))
+        z = special.ndtri((1 + confidence) / 2)
+        spread = np.exp(z * np.sqrt(greenwood) / -np.log(survival))
+        lower, upper = survival**spread, survival ** (1 / spread)
+    # Greenwood's variance says nothing where the curve is 1 or 0; binomial bounds stand in.
+    tail = (1 - confidence) / 2
+    lower = np.where(survival == 1, tail ** (1 / np.minimum.accumulate(at_risk)), lower)
+    if survival[-1] == 0:
+        end = int(np.argmax(survival == 0))
+        lower[end:] = 0
+        upper[end:] = (upper[end - 1] if end else 1) * (1 - tail ** (1 / at_risk[end]))
+
+    steps = np.flatnonzero(failures)
+    if len(steps) > _MOST_STEPS:
+        steps = steps[np.linspace(0, len(steps) - 1, _MOST_STEPS).astype(np.intp)]
+    shown = np.union1d(steps, [len(ages) - 1])
+    first = sample.entry.min()
+    rows = np.array([ages, at_risk, np.cumsum(failures), survival, lower, upper])[:, shown]
+    if rows[0, 0] > first:
+        start = [first, sample.count[sample.entry == first].sum(), 0, 1, 1, 1]
+        rows = np.column_stack([start, rows])
+    rows[2] = np.diff(rows[2], prepend=0)
+    return SurvivalCurve(*rows)
+
+
+def age_edges(sample: Sample) -> Floats:
+    """Edges of about √r intervals with like numbers of failures, none at a failure's own age."""
+    ages, place = np.unique(sample.midpoint[sample.failed], return_inverse=True)
+    so_far = np.cumsum(np.bincount(place, sample.count[sample.failed]))
+    failures = sample.failures[0]
+    intervals = int(np.clip(np.sqrt(failures), 1, _MOST_INTERVALS))
+    cuts = np.unique(np.searchsorted(so_far, np.arange(1, intervals) * failures / intervals))
+    cuts = cuts[cuts < len(ages) - 1]
+    inner = (ages[cuts] + ages[cuts + 1]) / 2
+    return np.concatenate([[sample.entry.min()], inner, [sample.midpoint.max()]])
+
+
+def tally_by_age(sample: Sample, edges: Floats) -> AgeIntervals:
+    """Failures and exposure between edges that span the sample."""
+    ends = np.searchsorted(edges[1:-1], sample.midpoint)
+    failures = np.bincount(ends, sample.count * sample.failed, len(edges) - 1).astype(float)
+    exposure = _time_within(edges, sample.entry, sample.midpoint, sample.count)
+    return AgeIntervals(edges[:-1], edges[1:], failures, exposure)
+
+
+def expected_failures(sample: Sample, edges: Floats, law: Law) -> Floats:
+    """The failures that a law expects between the edges, from the exposure that there was."""
+    hazard = law.cumulative_hazard
+    return _time_within(hazard(edges), hazard(sample.entry), hazard(sample.midpoint), sample.count)
+
+
+def _time_within(edges: Floats, start: Floats, end: Floats, count: Floats) -> Floats:
+    def up_to(time: Floats) -> Floats:
+        place = np.searchsorted(edges[1:-1], time)
+        stopping = np.bincount(place, count, len(edges) - 1)
+        partial = np.bincount(place, count * (time - edges[place]), len(edges) - 1)
+        return partial + (count.sum() - np.cumsum(stopping)) * np.diff(edges)
+
+    return up_to(end) - up_to(start)

@@ -1,0 +1,131 @@
+"""Simulated samples that are censored, truncated and rounded as a real one was."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from fleetlife.analytics.life.laws import Floats, Law
+from fleetlife.analytics.life.misfit import hazard_spent
+from fleetlife.analytics.life.sample import Flags, Indices, Sample
+
+# The statistics' null laws have settled by this many failures, so a larger group is simulated in
+# miniature. That bounds the cost of a test, whatever the size of the fleet.
+MINIATURE = 80
+
+
+@dataclass(frozen=True)
+class Design:
+    """How spells were watched, and what the law expects of them. A row stands for `count`."""
+
+    count: Indices
+    entry: Floats
+    limit: Floats
+    age_known: Flags
+    resolution: Floats
+    # How far a failure's interval reaches on each side of its recorded time.
+    margin: Floats
+    hazard_at_entry: Floats
+    chance_of_failure: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, law: Law) -> Self:
+        """The design of a single group, from evenly spaced spells if it has many."""
+        spells = int(sample.count.sum())
+        size = min(spells, MINIATURE)
+        simulated = max(size, spells * min(1, MINIATURE / sample.failures[0]))
+        places = (np.arange(size) + 0.5) * spells / size
+        rows = sample.rows(np.searchsorted(np.cumsum(sample.count), places))
+        # A survivor with no stated limit was watched for as long as it is known to have lived.
+        limit = np.where(rows.failed | np.isfinite(rows.limit), rows.limit, rows.lower)
+        limit = np.maximum(limit, rows.lower)
+        resolution, margin = _rounding(sample)
+        each = law.take(rows.group)
+        at_entry = hazard_spent(each, rows.entry, rows.age_known)
+        return cls(
+            count=np.diff(np.rint(np.linspace(0, simulated, size + 1))).astype(np.intp),
+            entry=rows.entry,
+            limit=limit,
+            age_known=rows.age_known,
+            resolution=np.full(size, resolution),
+            margin=np.full(size, margin),
+            hazard_at_entry=at_entry,
+            chance_of_failure=-np.expm1(at_entry - hazard_spent(each, limit, rows.age_known)),
+        )
+
+
+def _rounding(sample: Sample) -> tuple[float, float]:
+    """The clock's step and the margin around a recorded time, as most failures show them.
+
+    A fine clock shows its step only in lives of zero length; its other times pass for exact.
+    """
+    rounded = sample.failed & (sample.resolution > 0)
+    zero_length = rounded & (sample.upper - sample.entry < 1.5 * sample.resolution)
+    usual = rounded & ~zero_length
+    if sample.count[usual].sum() > sample.count[sample.failed & ~rounded].sum():
+        widths = sample.upper[usual] - sample.lower[usual]
+        return float(np.median(sample.resolution[usual])), float(np.median(widths)) / 2
+    return (float(sample.resolution[zero_length].min()) if zero_length.any() else 0.0), 0.0
+
+
+def simulate(
+    designs: Sequence[Design], law: Law, generators: Sequence[np.random.Generator], replicates: int
+) -> tuple[Sample, Floats]:
+    """`replicates` consecutive groups for each design, and a spare uniform draw for each row.
+
+    Each design has its own law and generator, so its replicates do not depend on its neighbours.
+    """
+    draws = [_draw(*pair, replicates) for pair in zip(designs, generators, strict=True)]
+    replicate, row, survivors, uniform = (np.concatenate(part) for part in zip(*draws, strict=True))
+    owner = np.repeat(np.arange(len(designs)), [len(draw[0]) for draw in draws])
+    row += np.cumsum([0, *(len(design.count) for design in designs)])[owner]
+    design = Design(
+        *(np.concatenate([getattr(d, field.name) for d in designs]) for field in fields(Design))
+    )
+    limit = design.limit[row]
+    sample = Sample.of(
+        limit,
+        np.inf,
+        group=owner * replicates + replicate,
+        groups=len(designs) * replicates,
+        entry=design.entry[row],
+        count=np.maximum(survivors, 1),
+        age_known=design.age_known[row],
+    )
+    failed = np.flatnonzero(survivors == 0)
+    lower, upper = limit.copy(), np.full(len(row), np.inf)
+    lower[failed], upper[failed] = _failures(
+        design, row[failed], law.take(owner[failed]), uniform[failed]
+    )
+    return replace(sample, lower=lower, upper=upper), uniform[:, 2]
+
+
+def _draw(
+    design: Design, generator: np.random.Generator, replicates: int
+) -> tuple[Indices, Indices, Indices, Floats]:
+    """Each simulated row's replicate, design row, survivors (0 for a failure) and uniform draws."""
+    shape = (replicates, len(design.count))
+    failures = generator.binomial(design.count, design.chance_of_failure, shape)
+    survivors = (design.count - failures).ravel()
+    # One row for each failure, then one for all the survivors of the same design row.
+    rows = failures.ravel() + (survivors > 0)
+    cell = np.repeat(np.arange(len(rows)), rows)
+    left = np.zeros(len(cell), np.intp)
+    left[np.cumsum(rows)[survivors > 0] - 1] = survivors[survivors > 0]
+    replicate, row = np.divmod(cell, shape[1])
+    return replicate, row, left, generator.random((len(cell), 3))
+
+
+def _failures(design: Design, row: Indices, law: Law, uniform: Floats) -> tuple[Floats, Floats]:
+    """The recorded bounds of failures that are known to come before their limits."""
+    hazard = design.hazard_at_entry[row] - np.log1p(-uniform[:, 0] * design.chance_of_failure[row])
+    time = law.age_at(hazard)
+    residual = np.flatnonzero(~design.age_known[row])
+    time[residual] = law.take(residual).residual_time_at(hazard[residual])
+
+    # Both ends of a spell are cut to the clock's step, and it starts anywhere within a step.
+    step, margin, entry = design.resolution[row], design.margin[row], design.entry[row]
+    steps = np.floor((time - entry) / np.where(step > 0, step, 1) + uniform[:, 1])
+    time = np.where(step > 0, entry + steps * step, time)
+    return np.maximum(time - margin, entry), time + np.where(steps == 0, step, margin)
