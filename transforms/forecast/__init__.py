@@ -1,0 +1,1 @@
+"""From the accounts and the fitted laws to the forecasts table."""
