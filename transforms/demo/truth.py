@@ -12,7 +12,7 @@ class FleetTruth:
     assets: int
     failures: int
     up_hours: float
-    down_hours: float
+    down_hours: float | None  # None for a non-repairable part
     planned_hours: float
     open_outages: int
     unknown_durations: int
@@ -31,9 +31,9 @@ def count_truth(story: Story, assets: list[AssetHistory]) -> FleetTruth:
         assets=len(assets),
         failures=sum(stop.start >= 0 for stop in outages),
         up_hours=(observed - down - planned) / 60,
-        down_hours=down / 60,
+        down_hours=down / 60 if story.repairable else None,
         planned_hours=planned / 60,
-        open_outages=sum(stop.end > LOG_END for stop in outages),
+        open_outages=sum(story.repairable and stop.end > LOG_END for stop in outages),
         unknown_durations=sum(stop.never_closed for stop in outages),
         bad_actors=tuple(story.asset_id(number) for number in range(story.bad_actors)),
     )

@@ -34,8 +34,8 @@ def test_only_the_pumps_miss_their_target(demo):
     missed = [
         truth.story
         for truth in demo.truth.values()
-        if truth.up_hours / (truth.up_hours + truth.down_hours)
-        < (truth.story.availability_target or 0)
+        if (target := truth.story.availability_target)
+        and truth.up_hours / (truth.up_hours + truth.down_hours) < target
     ]
     assert missed == [PUMPS]
 

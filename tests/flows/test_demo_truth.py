@@ -1,0 +1,95 @@
+"""The demo's files give back the truth behind them."""
+
+import tomllib
+from datetime import date, datetime
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from fleetlife.flows.demo import write_demo
+from fleetlife.schemas.settings_file import load_settings
+from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
+from fleetlife.transforms.accounting.accounts import account
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.demo.logs import simulate_demo
+from fleetlife.transforms.demo.stories import (
+    BATTERIES,
+    GENERATORS,
+    PUMPS,
+    RADIOS,
+    STORIES,
+)
+from fleetlife.transforms.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.frames import conform, empty
+from fleetlife.transforms.life.estimates import estimate_life
+
+TODAY, NOW = date(2025, 6, 1), datetime(2025, 6, 1, 2)
+DEMO = simulate_demo(TODAY)
+
+
+def for_stories(*stories):
+    return pytest.mark.parametrize("story", stories, ids=lambda story: story.fleet)
+
+
+def read(folder, source, table):
+    """A plain reading of the good rows, so that only the accounts and estimators are on trial."""
+    rows = pl.read_csv(folder / source["path"], infer_schema=False)
+    rows = rows.select(**source["columns"]).with_row_index("row_number")
+    if "kind" in rows:
+        rows = rows.filter(~pl.col("record_id").is_in(list(DEMO.bad_orders))).with_columns(
+            pl.col("kind").replace_strict({"Breakdown": "corrective", "Service": "planned"})
+        )
+    rows = rows.with_columns(
+        pl.col("^.*_at$").str.to_datetime(), load_id=1, has_end_column=True, date_only=False
+    )
+    return conform(pl.concat([empty(table), rows], how="diagonal_relaxed"), table)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    path = write_demo(tmp_path_factory.mktemp("demo"), TODAY)
+    settings = load_settings(path)
+    orders, register = tomllib.loads(path.read_text(encoding="utf-8"))["source"]
+    records = Records(
+        read(path.parent, orders, OUTAGE_RECORDS), read(path.parent, register, ASSET_RECORDS)
+    )
+    accounts = account(records, settings, NOW)
+    fits = estimate_life(accounts.lifetimes, accounts.fleets, settings).fits
+    forecasts = forecast_fleets(accounts, fits, settings)
+    return SimpleNamespace(fleets=accounts.fleets, fits=fits, forecasts=forecasts)
+
+
+@for_stories(*STORIES)
+def test_the_accounts_match_the_true_history(run, story):
+    names = ("assets", "failures", "up_hours", "down_hours", "planned_hours")
+    names += ("open_outages", "unknown_durations")
+    true = {name: getattr(DEMO.truth[story.fleet], name) for name in names}
+    found = run.fleets.filter(fleet=story.fleet).select(names).row(0, named=True)
+    assert found == pytest.approx(true, abs=1e-4)
+
+
+@for_stories(PUMPS, RADIOS, BATTERIES)
+def test_the_chosen_law_is_the_true_one_within_sampling_error(run, story):
+    fit = run.fits.filter("chosen", fleet=story.fleet).row(0, named=True)
+    assert fit["law"] == "weibull"
+    assert abs(np.log(fit["shape"] / story.life_shape)) < 3 * fit["log_shape_se"] < 0.2
+    assert abs(np.log(fit["scale"] / story.life_scale_hours)) < 3 * fit["log_scale_se"] < 0.2
+
+
+@for_stories(PUMPS, RADIOS, GENERATORS)
+def test_mtbf_and_mttr_are_the_true_ones_within_sampling_error(run, story):
+    fleet = run.fleets.filter(fleet=story.fleet).row(0, named=True)
+    repair_error = np.sqrt(np.expm1(story.repair_sigma**2) / fleet["repairs"])
+    assert fleet["mttr_hours"] == pytest.approx(story.mean_repair_hours, rel=3 * repair_error)
+    if not story.bad_actors:
+        assert fleet["mtbf"] == pytest.approx(story.mean_life_hours, rel=0.12)
+
+
+@for_stories(PUMPS, RADIOS, GENERATORS)
+def test_the_forecast_continues_the_true_failure_rate(run, story):
+    truth = DEMO.truth[story.fleet]
+    year = run.forecasts.filter(fleet=story.fleet, metric="failures", horizon_days=365)
+    rate = truth.failures / (truth.up_hours + truth.down_hours + truth.planned_hours)
+    assert year["p10"].item() < rate * 8760 * year["assets"].item() < year["p90"].item()
