@@ -12,7 +12,7 @@ class FleetTruth:
     assets: int
     failures: int
     up_hours: float
-    down_hours: float | None  # None for a non-repairable part
+    down_hours: float  # 0 for a non-repairable part, whose observation ends when it fails
     planned_hours: float
     open_outages: int
     unknown_durations: int
@@ -31,7 +31,7 @@ def count_truth(story: Story, assets: list[AssetHistory]) -> FleetTruth:
         assets=len(assets),
         failures=sum(stop.start >= 0 for stop in outages),
         up_hours=(observed - down - planned) / 60,
-        down_hours=down / 60 if story.repairable else None,
+        down_hours=down / 60 if story.repairable else 0.0,
         planned_hours=planned / 60,
         open_outages=sum(story.repairable and stop.end > LOG_END for stop in outages),
         unknown_durations=sum(stop.never_closed for stop in outages),
