@@ -9,6 +9,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.notices import ALERTS
+from fleetlife.transforms.accounting.cautions import coverage, downtime, silence
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.indices import with_indices
@@ -52,7 +53,17 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
     summary = summarise_fleets(assets, fleets, confidence)
     periods = period_tallies(ledger.timeline, ledger.down, fleets, settings.timezone)
     links = conform(ledger.corrective, tables.OUTAGE_LINKS)
-    notices = []
+    notices = [
+        *coverage.settings_unmet(summary, settings, now),
+        *coverage.missing_assets(ledger, summary),
+        *coverage.moving_assets(ledger),
+        *coverage.uncounted_failures(ledger, records.files),
+        *silence.implausible_silence(ledger, summary),
+        *downtime.unknown_durations(summary),
+        *downtime.other_readings(ledger, summary),
+        *downtime.unfinished_planned_work(ledger),
+        *downtime.dominant_records(ledger, summary, records.files),
+    ]
     alerts = stale_alerts(fleets, ledger.activity, settings, now)
     return Accounts(
         fleets=finish(summary, tables.FLEET_INDICES),
@@ -62,6 +73,6 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
         outage_links=links.sort(links.columns),
         lifetimes=finish(lives, tables.LIFETIMES),
         stoppages=finish(stoppage_rows(ledger), tables.STOPPAGES),
-        warnings=notices_frame(notices),
+        warnings=notices_frame(notices).sort("fleet", maintain_order=True),
         alerts=pl.DataFrame(alerts, schema=schema_of(ALERTS)),
     )

@@ -68,7 +68,7 @@ def follow(
     """From records with their ends read to the ledger's corrective, outages, down and planned."""
     corrective = outages.number_outages(log, fleets)
     merged = outages.merge(corrective)
-    work = log.select("asset_id", "started_at", "until", "is_open", "kind")
+    work = log.select("fleet_id", "asset_id", "started_at", "until", "is_open", "kind")
     planned = outages.clip_to_stints(work.filter(~outages.IS_CORRECTIVE), stints)
     return corrective, merged, outages.observed_outages(merged, stints, fleets), planned
 

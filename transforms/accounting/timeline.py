@@ -7,6 +7,7 @@ from fleetlife.transforms.accounting.expressions import is_last_of, look_up, of_
 
 STATE = pl.Enum(["up", "down", "planned"])
 LENGTH = pl.col("clock_end") - pl.col("clock_start")
+_KEYS = ("fleet_id", "stint_id")
 
 
 def build_timeline(
@@ -38,7 +39,7 @@ def build_timeline(
     ends_stint = is_last_of("stint_id")
     failures = pl.col("failures")
     changes = (
-        events.select("stint_id", "started_at", state=state, failures=pl.col("fails").cum_sum())
+        events.select(*_KEYS, "started_at", state=state, failures=pl.col("fails").cum_sum())
         .filter(ends_stint | is_last_of("started_at"))
         .with_columns(fails=failures > failures.shift(fill_value=0))
         .filter(
@@ -55,8 +56,7 @@ def build_timeline(
 
     up = time_in("up")
     return (
-        changes.with_columns(fleet_id=look_up(stints["fleet_id"], "stint_id"))
-        .with_columns(clock_start=position(fleets, "started_at"))
+        changes.with_columns(clock_start=position(fleets, "started_at"))
         .with_columns(ended_at=following("started_at"), clock_end=following("clock_start"))
         .with_columns(up_before=up.cum_sum().over("stint_id") - up)
     )
@@ -106,6 +106,6 @@ def uptime_until(moments: pl.DataFrame, timeline: pl.DataFrame, fleets: pl.DataF
 def _events(
     spans: pl.DataFrame, at: str, down: int = 0, planned: int = 0, fails: str | bool = False
 ) -> pl.DataFrame:
-    return spans.select("stint_id", started_at=at, fails=fails).with_columns(
+    return spans.select(*_KEYS, started_at=at, fails=fails).with_columns(
         down=pl.lit(down, pl.Int32), planned=pl.lit(planned, pl.Int32)
     )

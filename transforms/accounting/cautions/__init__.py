@@ -1,0 +1,1 @@
+"""Warnings about the assumptions and oddities that shaped the accounts."""

@@ -1,0 +1,30 @@
+"""Phrases that the warnings share."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from fleetlife.transforms.accounting.expressions import of_fleet
+
+_SHOWN = 5
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: pl.Series) -> str:
+    """The first few names, in order, and how many more there are."""
+    distinct = names.unique().sort()
+    shown = ", ".join(distinct.head(_SHOWN))
+    return shown if len(distinct) <= _SHOWN else f"{shown} and {len(distinct) - _SHOWN:,} more"
+
+
+def by_fleet(rows: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    for (fleet,), part in rows.with_columns(of_fleet(fleets, "fleet")).group_by("fleet"):
+        yield str(fleet), part
+
+
+def with_files(rows: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
+    names = files.select("load_id", "file").unique("load_id")
+    return rows.join(names, on="load_id", how="left", maintain_order="left")
