@@ -1,1 +1,1 @@
-"""Charts and pages, drawn from the warehouse."""
+"""Charts and pages. They show the warehouse's figures and compute none."""

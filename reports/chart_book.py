@@ -1,0 +1,38 @@
+"""The charts of one page: each kind of spec once, and the rows that each chart shows."""
+
+from collections.abc import Callable, Hashable
+from functools import cache
+from typing import Any
+
+import altair as alt
+import polars as pl
+import polars.selectors as cs
+
+Builder = Callable[..., alt.LayerChart]
+
+
+@cache
+def _spec(builder: Builder, options: tuple[Hashable, ...]) -> dict[str, Any]:
+    """Altair is slow, so a spec names its data and serves every fleet."""
+    return builder(alt.NamedData("rows"), *options).to_dict(validate=False)
+
+
+class ChartBook:
+    def __init__(self) -> None:
+        self._kinds: dict[tuple[Builder, tuple[Hashable, ...]], int] = {}
+        self._charts: list[dict[str, Any]] = []
+
+    def add(self, builder: Builder, rows: pl.DataFrame, *options: Hashable) -> int:
+        """Add `builder(rows, *options)`, and return the number by which the page asks for it."""
+        kind = self._kinds.setdefault((builder, options), len(self._kinds))
+        floats = cs.float()
+        plain = rows.with_columns(
+            pl.when(floats.is_finite()).then(floats.round_sig_figs(7)),
+            cs.date().dt.epoch("ms"),
+        )
+        self._charts.append({"spec": kind, "columns": plain.to_dict(as_series=False)})
+        return len(self._charts) - 1
+
+    def contents(self) -> dict[str, Any]:
+        """What assets/charts.js reads."""
+        return {"specs": [_spec(*kind) for kind in self._kinds], "charts": self._charts}

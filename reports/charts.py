@@ -1,0 +1,177 @@
+"""Altair charts of the result tables.
+
+Each takes a frame with its table's columns, or the name of a data set that is supplied later.
+"""
+
+from typing import Any, Literal
+
+import altair as alt
+import polars as pl
+
+Data = pl.DataFrame | alt.NamedData
+Scale = Literal["linear", "log"]
+
+# Okabe and Ito's blue and vermilion; the fitted law is dashed too, for print.
+OBSERVED_COLOUR = "#0072b2"
+MODEL_COLOUR = "#d55e00"
+_BAND: dict[str, Any] = {"color": OBSERVED_COLOUR, "opacity": 0.18}
+_MODEL: dict[str, Any] = {"color": MODEL_COLOUR, "strokeDash": [6, 3], "strokeWidth": 2}
+_PERIOD_FORMATS = {"day": "%-d %b %Y", "week": "%-d %b %Y", "month": "%b %Y", "year": "%Y"}
+_THEME = {
+    # Tooltips and captions describe the charts; a label for each mark would only slow them.
+    "aria": False,
+    "background": "transparent",
+    "font": "system-ui, sans-serif",
+    "view": {"stroke": None},
+    "axis": {
+        "domainColor": "#aab4be",
+        "tickColor": "#aab4be",
+        "gridColor": "#e9edf1",
+        "labelColor": "#55616d",
+        "labelFontSize": 11,
+        "labelSeparation": 8,
+        "labelOverlap": True,
+        "titleColor": "#55616d",
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titlePadding": 8,
+    },
+    "axisX": {"grid": False},
+    "axisY": {"domain": False, "ticks": False, "labelPadding": 6},
+}
+
+
+def hazard_chart(data: Data, unit: str, scale: Scale = "linear") -> alt.LayerChart:
+    """λ(t) by interval of age, from rows of `hazard`."""
+    note = ", log scale" if scale == "log" else ""
+    ticks = alt.Axis(format=",~g", tickCount=5)
+    base = alt.Chart(data)
+    if scale == "log":
+        # A log axis has no zero: the first interval is drawn from a third of its end.
+        base = base.transform_calculate(
+            start="datum.age_from > 0 ? datum.age_from : datum.age_to / 3"
+        )
+    else:
+        base = base.transform_calculate(start="datum.age_from")
+
+    def age(field: str) -> alt.X:
+        fitted = alt.Scale(type=scale, nice=False)
+        return alt.X(f"{field}:Q", title=f"Age ({unit}{note})", scale=fitted, axis=ticks)
+
+    def rate(field: str) -> alt.Y:
+        title = f"Failures per {unit}{note}"
+        return alt.Y(f"{field}:Q", title=title, scale=alt.Scale(type=scale), axis=ticks)
+
+    intervals = base.encode(x=age("start"), x2="age_to:Q")
+    tooltip = [
+        alt.Tooltip("age_from:Q", title="From age", format=",.4~r"),
+        alt.Tooltip("age_to:Q", title="To age", format=",.4~r"),
+        alt.Tooltip("failures:Q", title="Failures", format=","),
+        *_bounded_tooltip("hazard", "λ(t)", ".3~g"),
+    ]
+    middle = (
+        "sqrt(datum.start * datum.age_to)" if scale == "log" else "(datum.start + datum.age_to) / 2"
+    )
+    return _finish(
+        intervals.mark_rect(**_BAND).encode(
+            y=rate("hazard_lower"), y2="hazard_upper:Q", tooltip=tooltip
+        ),
+        intervals.mark_rule(color=OBSERVED_COLOUR, strokeWidth=2).encode(y=rate("hazard")),
+        base.transform_calculate(middle=middle)
+        .mark_line(**_MODEL, point={"color": MODEL_COLOUR, "size": 14})
+        .encode(x=age("middle"), y=rate("fitted_hazard")),
+    )
+
+
+def survival_chart(data: Data, unit: str) -> alt.LayerChart:
+    """P(t), from rows of `survival`."""
+    base = alt.Chart(data).encode(
+        x=alt.X("age:Q", title=f"Age ({unit})", axis=alt.Axis(tickCount=6)).scale(nice=False)
+    )
+
+    def share(field: str) -> alt.Y:
+        axis = alt.Axis(format="~%", tickCount=5)
+        return alt.Y(f"{field}:Q", title="Still working (%)", axis=axis)
+
+    tooltip = [
+        alt.Tooltip("age:Q", title="Age", format=",.4~r"),
+        alt.Tooltip("at_risk:Q", title="At risk", format=","),
+        *_bounded_tooltip("survival", "P(t)", ".1%"),
+    ]
+    return _finish(
+        base.mark_area(**_BAND, interpolate="step-after").encode(
+            y=share("survival_lower"), y2="survival_upper:Q"
+        ),
+        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=share("survival")),
+        base.mark_line(**_MODEL).encode(y=share("fitted_survival")),
+        base.mark_circle(size=120, opacity=0).encode(y=share("survival"), tooltip=tooltip),
+    )
+
+
+def availability_chart(data: Data, grain: str) -> alt.LayerChart:
+    """Availability, from one grain of `fleet_periods` with the fleet's `availability_target`."""
+    base = alt.Chart(data)
+
+    def share(field: str) -> alt.Y:
+        axis = alt.Axis(format="~%", tickCount=5)
+        return alt.Y(f"{field}:Q", title="Availability (%)", axis=axis).scale(zero=False)
+
+    tooltip = [
+        _period_tooltip(grain),
+        alt.Tooltip("availability:Q", title="Availability", format=".3%"),
+    ]
+    return _finish(
+        base.mark_line(color=OBSERVED_COLOUR, point={"color": OBSERVED_COLOUR, "size": 22}).encode(
+            x=_period_axis(grain), y=share("availability"), tooltip=tooltip
+        ),
+        base.transform_aggregate(target="max(availability_target)")
+        .mark_rule(**_MODEL)
+        .encode(y=share("target")),
+    )
+
+
+def failures_chart(data: Data, grain: str) -> alt.LayerChart:
+    """Failures, from one grain of `fleet_periods`."""
+    ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5)
+    return _finish(
+        alt.Chart(data)
+        .transform_calculate(period_end=f"utcOffset('{grain}', datum.period_start)")
+        .mark_rect(color=OBSERVED_COLOUR, stroke="white", strokeWidth=0.5)
+        .encode(
+            x=_period_axis(grain),
+            x2="period_end:T",
+            y=alt.Y("failures:Q", title=f"Failures per {grain}", axis=ticks),
+            y2=alt.datum(0),
+            tooltip=[
+                _period_tooltip(grain),
+                alt.Tooltip("failures:Q", title="Failures", format=","),
+            ],
+        )
+    )
+
+
+def _period_axis(grain: str) -> alt.X:
+    # Dates are drawn as UTC, so that the reader's own time zone cannot shift them.
+    axis = alt.Axis(format=_PERIOD_FORMATS[grain], tickCount=6)
+    return alt.X("period_start:T", title=grain.capitalize(), axis=axis).scale(type="utc")
+
+
+def _period_tooltip(grain: str) -> alt.Tooltip:
+    return alt.Tooltip(
+        "period_start:T",
+        timeUnit="utcyearmonthdate",
+        title=grain.capitalize(),
+        format=_PERIOD_FORMATS[grain],
+    )
+
+
+def _bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tooltip]:
+    titles = {field: title, f"{field}_lower": "Lower bound", f"{field}_upper": "Upper bound"}
+    return [
+        alt.Tooltip(f"{name}:Q", title=label, format=number_format)
+        for name, label in titles.items()
+    ]
+
+
+def _finish(*layers: alt.Chart) -> alt.LayerChart:
+    return alt.layer(*layers, width="container", height=210, config=_THEME)

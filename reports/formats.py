@@ -1,0 +1,74 @@
+"""How figures are written for a reader."""
+
+import math
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+MISSING = "–"
+_MOST_PERCENT_DECIMALS = 6
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """Round to significant digits, but never drop a digit before the point."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if value == 0:
+        return "0"
+    magnitude = int(f"{value:.{digits - 1}e}".partition("e")[2])
+    if not -7 <= magnitude < 10:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+
+
+def whole(value: float | None) -> str:
+    return MISSING if value is None else f"{value:,.0f}"
+
+
+def counted(value: int, noun: str) -> str:
+    return f"{value:,} {noun}{'' if value == 1 else 's'}"
+
+
+def percent(share: float | None) -> str:
+    """Keep two digits of the distance to 0% or 100%, so that 99.958% never reads as 100%."""
+    if share is None or not math.isfinite(share):
+        return MISSING
+    distance = 100 * min(share, 1 - share)
+    if distance <= 0:
+        return f"{share:.0%}"
+    decimals = max(1, 1 - math.floor(math.log10(distance) + 1e-9))
+    return f"{share:.{min(decimals, _MOST_PERCENT_DECIMALS)}%}"
+
+
+def level(share: float) -> str:
+    """A share that the user chose, such as a target, as they would write it."""
+    return f"{100 * share:.10g}%"
+
+
+def p_value(value: float | None) -> str:
+    if value is None:
+        return MISSING
+    return "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
+
+
+def local_time(instant: datetime | None, zone: str) -> str:
+    if instant is None:
+        return MISSING
+    local = instant.replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
+    return f"{local.day} {local:%b %Y, %H:%M}"
+
+
+def unit(life_unit: str | None) -> str:
+    return "h" if life_unit in (None, "hour", "hours") else str(life_unit)
+
+
+def words(code: str | None) -> str:
+    """A stable name, such as `too_few_failures`, as a label."""
+    if code is None:
+        return MISSING
+    label = " ".join(_SPELLINGS.get(word, word) for word in code.split("_"))
+    return label[:1].upper() + label[1:]
+
+
+_SPELLINGS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}

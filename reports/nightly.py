@@ -1,0 +1,33 @@
+"""The nightly report: the latest run, as one offline HTML page."""
+
+from fleetlife.reports.chart_book import ChartBook
+from fleetlife.reports.fleets import fleet_sections
+from fleetlife.reports.page import render_page
+from fleetlife.reports.quality import data_quality
+from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.warehouse.database import Warehouse
+
+# A failed run leaves the last good results in place, and those are what the page shows.
+_RUN = "FROM runs ORDER BY status IS NOT DISTINCT FROM 'failed', run_id DESC LIMIT 1"
+_WINDOW = """
+    SELECT min(since) AS since, max(as_of) AS as_of, count(DISTINCT as_of) > 1 AS ends_differ,
+           coalesce(list_sort(list_distinct(list(window_rule))), []) AS rules
+    FROM fleet_summary
+"""
+_ALERTS = "FROM alerts ORDER BY fleet NULLS FIRST, code, subject"
+
+
+def render_report(warehouse: Warehouse) -> str:
+    runs = warehouse.query(_RUN)
+    if runs.is_empty():
+        raise WorkspaceError("The warehouse holds no run to report on. Use `fleetlife run` first.")
+    book = ChartBook()
+    return render_page(
+        "nightly.html.jinja",
+        book,
+        run=runs.row(0, named=True),
+        window=warehouse.query(_WINDOW).row(0, named=True),
+        alerts=warehouse.query(_ALERTS).to_dicts(),
+        fleets=fleet_sections(warehouse, book),
+        quality=data_quality(warehouse),
+    )
