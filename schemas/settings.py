@@ -5,7 +5,14 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    PrivateAttr,
+    model_validator,
+)
 
 from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, read_moment, to_utc
 from fleetlife.schemas.sources import Source
@@ -75,8 +82,26 @@ class Settings(_Inherited):
     forecast: ForecastSection = ForecastSection()
     source: tuple[Source, ...] = ()
     fleet: dict[str, FleetSection] = Field(default_factory=dict)
-    # Where the settings file lies; the sources' paths start here.
-    folder: Path = Field(default=Path(), exclude=True)
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @property
+    def folder(self) -> Path:
+        """Where the settings file lies; the sources' paths start here."""
+        return self._folder
+
+    def in_folder(self, folder: Path) -> "Settings":
+        moved = self.model_copy()
+        moved._folder = folder
+        return moved
+
+    @property
+    def named_sources(self) -> dict[str, Source]:
+        """Each source under its `name`, or else its path, numbered if that repeats."""
+        named: dict[str, Source] = {}
+        for position, source in enumerate(self.source, start=1):
+            name = source.name or source.path
+            named[f"{name} #{position}" if name in named else name] = source
+        return named
 
     def rules_for(self, fleet: str) -> FleetRules:
         """The top-level settings, overridden by those that the fleet's section sets."""

@@ -1,9 +1,107 @@
 """What a `[[source]]` section of the settings may hold."""
 
-from fleetlife.schemas.fields import Section
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from fleetlife.schemas.durations import HOURS_PER_UNIT
+from fleetlife.schemas.fields import Moment, Section, TimeZone
+from fleetlife.schemas.shapes import SHAPES, ShapeName
+from fleetlife.schemas.vocabulary import simplify
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Update = Literal["snapshot", "rolling"]
+
+
+def _as_words(value: object) -> tuple[str, ...]:
+    return tuple(str(word) for word in (value if isinstance(value, list | tuple) else [value]))
+
+
+def _known_unit(unit: str) -> str:
+    if unit.lower() not in HOURS_PER_UNIT:
+        raise ValueError('give a unit such as "seconds", "minutes", "hours" or "days"')
+    return unit.lower()
+
+
+Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
+TimeUnit = Annotated[str, AfterValidator(_known_unit)]
+
+
+class Origin(Section):
+    """Where a field's value comes from: columns, a constant, SQL, or (none set) nowhere."""
+
+    columns: Words = ()
+    value: Annotated[str, BeforeValidator(str)] | None = None
+    sql: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, given: Any) -> Any:
+        if given is False:
+            return {}
+        return {"columns": given} if isinstance(given, str | list) else given
+
+    @model_validator(mode="after")
+    def _one_way_only(self) -> "Origin":
+        if bool(self.columns) + (self.value is not None) + (self.sql is not None) > 1:
+            raise ValueError("give only one of a column, `value` and `sql`")
+        return self
+
+    @property
+    def is_used(self) -> bool:
+        return bool(self.columns) or self.value is not None or self.sql is not None
+
+    def __str__(self) -> str:
+        if self.columns:
+            return " + ".join(f'"{column}"' for column in self.columns)
+        return f"SQL {self.sql}" if self.sql is not None else f"always '{self.value}'"
 
 
 class Source(Section):
     """A set of files that hold records of one shape."""
 
-    path: str
+    path: Annotated[str, Field(min_length=1)]
+    name: str | None = None
+    shape: ShapeName | None = None
+    update: Update | None = None
+    max_refused: Annotated[float, Field(ge=0, le=1)] = 0.5
+    where: str | None = None
+    corrective: Words = ()
+    planned: Words = ()
+    ignored: Words = ()
+    timezone: TimeZone | None = None
+    date_order: DateOrder | None = None
+    epoch: Moment | None = None
+    time_unit: TimeUnit | None = None
+    duration_unit: TimeUnit | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: dict[str, Origin] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _columns_belong_to_the_shape(self) -> "Source":
+        shapes = [SHAPES[self.shape]] if self.shape else SHAPES.values()
+        known = list(dict.fromkeys(name for shape in shapes for name in shape.field_names))
+        for name in self.columns:
+            if name not in known:
+                nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
+                raise ValueError(
+                    f"unknown key `columns.{name}`; did you mean `{nearest}`? "
+                    f"The fields are {', '.join(known)}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _each_word_has_one_kind(self) -> "Source":
+        seen: set[str] = set()
+        for words in (self.corrective, self.planned, self.ignored):
+            if twice := [word for word in words if simplify(word) in seen]:
+                raise ValueError(f'"{twice[0]}" is listed under two kinds; keep one')
+            seen |= {simplify(word) for word in words}
+        return self
+
+    @model_validator(mode="after")
+    def _an_epoch_has_a_unit(self) -> "Source":
+        if self.epoch is not None and self.time_unit is None:
+            raise ValueError('`epoch` needs `time_unit`, such as time_unit = "days"')
+        return self

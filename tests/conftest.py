@@ -1,6 +1,7 @@
 import os
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -24,3 +25,25 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are absent; set FLEETLIFE_PUBLIC_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    from tests.project import Project
+
+    monkeypatch.chdir(tmp_path)
+    return Project(tmp_path)
+
+
+@pytest.fixture
+def fleetlife(project, capsys):
+    """Run the command in this process, in the project's folder."""
+    from fleetlife.cli.app import main
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as exit_info:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=exit_info.value.code, out=printed.out, err=printed.err)
+
+    return call

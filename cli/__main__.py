@@ -1,0 +1,5 @@
+"""`python -m fleetlife.cli`, for when the script is not on the PATH."""
+
+from fleetlife.cli.app import main
+
+main()

@@ -1,0 +1,45 @@
+"""The command's entry point. Each command imports its heavy libraries only when it runs."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from fleetlife.cli import run, sql
+from fleetlife.cli.output import say
+from fleetlife.flows.privacy import keep_everything_local
+from fleetlife.schemas.errors import FleetlifeError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (run.demo, run.run, sql.sql):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fleetlife {version('fleetlife')}")
+        raise typer.Exit
+
+
+@app.callback()
+def fleetlife(
+    show_version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """From field failure records to reliability figures. Begin with `fleetlife demo`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    keep_everything_local()
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy code page must not turn a λ or a fleet's name into a crash.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="fleetlife")
+    except FleetlifeError as error:
+        say(f"Error: {error}", "red")
+        sys.exit(1)

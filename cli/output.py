@@ -1,0 +1,100 @@
+"""Print rows as a table, CSV or JSON. Results go to standard output, all else to standard error."""
+
+import csv
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import date, time
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fleetlife.cli.options import Format
+from fleetlife.schemas.spreadsheets import as_spreadsheet_text
+
+_MOST_ROWS_IN_A_TABLE = 1000
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def plain(text: object, style: str = "") -> Text:
+    """Users' text, with no markup or terminal codes acted on."""
+    return Text(_CONTROL_CHARACTERS.sub("\ufffd", str(text)), style=style)
+
+
+def say(text: object, style: str = "", *, stderr: bool = True) -> None:
+    Console(stderr=stderr).print(plain(text, style), soft_wrap=True)
+
+
+def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
+    if form is Format.json:
+        names = _distinct(columns)
+        print("[", end="")
+        for position, row in enumerate(rows):
+            line = json.dumps(_jsonable(dict(zip(names, row, strict=True))))
+            print(",\n " if position else "", line, sep="", end="")
+        print("]")
+    elif form is Format.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(as_spreadsheet_text, columns))
+        for row in rows:
+            writer.writerow(as_spreadsheet_text(v) if isinstance(v, str) else v for v in row)
+    else:
+        shown = list(islice(rows, _MOST_ROWS_IN_A_TABLE + 1))
+        print_table(columns, shown[:_MOST_ROWS_IN_A_TABLE])
+        if len(shown) > _MOST_ROWS_IN_A_TABLE:
+            say(f"Only the first {_MOST_ROWS_IN_A_TABLE:,} rows are shown; --format csv gives all.")
+
+
+def print_records(records: Sequence[dict[str, Any]], form: Format) -> None:
+    print_rows(list(records[0]) if records else [], (list(r.values()) for r in records), form)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(_jsonable(value), indent=2))
+
+
+def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(columns):
+        is_numeric = any(isinstance(row[position], int | float | Decimal) for row in rows)
+        table.add_column(
+            plain(name), justify="right" if is_numeric else "left", max_width=80, overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(plain(_shown(value)) for value in row))
+    # Squeezed into the terminal's width, a wide table would lose digits.
+    Console(width=100_000).print(table)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+def _distinct(columns: Sequence[str]) -> list[str]:
+    names: list[str] = []
+    for name in columns:
+        while name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
+def _jsonable(value: object) -> object:
+    if isinstance(value, dict):
+        return {str(key): _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return value if value is None or isinstance(value, str | int) else str(value)

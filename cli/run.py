@@ -1,0 +1,89 @@
+"""`fleetlife run` and `fleetlife demo`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from fleetlife.cli import options
+from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
+from fleetlife.cli.output import say
+from fleetlife.cli.progress import showing_progress
+
+if TYPE_CHECKING:
+    from fleetlife.flows.request import RunRequest
+
+
+def _a_date(text: str | None) -> str | None:
+    try:
+        if text not in (None, "now"):
+            datetime.fromisoformat(str(text))
+    except ValueError:
+        raise typer.BadParameter("give a date such as 2025-01-31") from None
+    return text
+
+
+def run(
+    files: options.FilesArgument = None,
+    workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
+    config: options.ConfigOption = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="DATE", callback=_a_date, help="When observation begins.")
+    ] = None,
+    as_of: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", callback=_a_date, help="When observation ends, or `now`."),
+    ] = None,
+    date_order: options.DateOrderOption = None,
+    update: Annotated[
+        Literal["snapshot", "rolling"] | None,
+        typer.Option(help="Whether a new version of a file named here replaces the old, or adds."),
+    ] = None,
+    direct: options.DirectOption = False,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Load the logs, compute every figure and write the report."""
+    from fleetlife.flows.request import RunRequest
+
+    request = RunRequest(
+        workspace=workspace,
+        config=config,
+        files=files or [],
+        since=since,
+        as_of=as_of,
+        date_order=date_order,
+        update=update,
+    )
+    execute(request, direct, form)
+
+
+def demo(
+    workspace: options.WorkspaceOption = Path("demo-workspace"),
+    direct: options.DirectOption = False,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Write simulated logs with a known truth, and run on them."""
+    from fleetlife.flows.demo_workspace import prepare_demo
+    from fleetlife.flows.request import RunRequest
+
+    config = prepare_demo(workspace, datetime.now(UTC).date())
+    say(f"Simulated logs, their settings and their truth are in {config.parent}")
+    execute(RunRequest(workspace=workspace, config=config), direct, form)
+
+
+def execute(request: "RunRequest", direct: bool, form: Format) -> None:
+    from fleetlife.cli.summary import show_outcome
+
+    # A slip in the settings should not have to wait for Prefect to start.
+    request.settings()
+    with showing_progress("Starting" if direct else "Starting Prefect"):
+        if direct:
+            from fleetlife.flows.nightly import run_nightly
+
+            outcome = run_nightly(request)
+        else:
+            from fleetlife.flows.orchestration import run_as_flow
+
+            outcome = run_as_flow(request)
+    show_outcome(outcome, form)

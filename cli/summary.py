@@ -1,0 +1,97 @@
+"""The few lines that a run leaves in the terminal."""
+
+import json
+from typing import Any
+
+from fleetlife.cli.options import Format
+from fleetlife.cli.output import print_records, print_table, say
+from fleetlife.flows.outcome import RunOutcome
+
+_MOST_FLEETS = 30
+_MOST_FILES = 10
+
+
+def show_outcome(outcome: RunOutcome, form: Format) -> None:
+    _show_loads(outcome)
+    for warning in outcome.warnings:
+        more = f" (and {warning['alike'] - 1:,} more like it)" if warning["alike"] > 1 else ""
+        say(f"Warning: {place_of(warning)}{warning['message']}{more}", "yellow")
+    for alert in outcome.alerts[:_MOST_FILES]:
+        say(f"Alert: {alert['message']}", "red")
+    if form is Format.table:
+        say("")
+        _show_fleets(outcome)
+    else:
+        print_records(outcome.fleets, form)
+    say(f"\nReport: {outcome.report}", "bold", stderr=form is not Format.table)
+
+
+def place_of(warning: dict[str, Any]) -> str:
+    row = f" row {warning['row_number']}" if warning["row_number"] else ""
+    if warning["file"]:
+        return f"{warning['file']}{row}: "
+    return f"{warning['fleet']}: " if warning["fleet"] else ""
+
+
+def _show_loads(outcome: RunOutcome) -> None:
+    say("")
+    for load in outcome.loads[-_MOST_FILES:]:
+        counts = ", ".join(
+            f"{load[f'rows_{fate}']:,} {fate}"
+            for fate in ("accepted", "quarantined", "filtered", "superseded")
+            if load[f"rows_{fate}"] or fate == "accepted"
+        )
+        age = "" if load["is_new"] else ", loaded earlier"
+        say(f"{load['file']} ({load['shape']}{age}): {load['rows_read']:,} rows; {counts}")
+        mapping = json.loads(load["mapping"])
+        say("  " + ", ".join(f"{name} = {origin}" for name, origin in mapping.items()), "dim")
+    if len(outcome.loads) > _MOST_FILES:
+        say(f"… and {len(outcome.loads) - _MOST_FILES:,} earlier files; see the table loads.")
+    if quarantined := sum(load["rows_quarantined"] for load in outcome.loads):
+        say(
+            f"Quarantined rows: {quarantined:,}. See the report, or the table quarantine.", "yellow"
+        )
+
+
+def _show_fleets(outcome: RunOutcome) -> None:
+    bounds = f"({outcome.confidence * 100:g}% bounds)"
+    columns = ["Fleet", "Assets", "Failures", f"MTBF {bounds}", "MTTR", "Availability", "Life law"]
+    print_table(columns, [_fleet_row(fleet) for fleet in outcome.fleets[:_MOST_FLEETS]])
+    if len(outcome.fleets) > _MOST_FLEETS:
+        say(f"… and {len(outcome.fleets) - _MOST_FLEETS:,} more fleets.", stderr=False)
+    reasons = dict.fromkeys(f["reason"] for f in outcome.fleets[:_MOST_FLEETS] if f["reason"])
+    for reason in reasons:
+        names = ", ".join(
+            f["fleet"] for f in outcome.fleets[:_MOST_FLEETS] if f["reason"] == reason
+        )
+        say(f"{names}: {reason}", stderr=False)
+    if any(fleet["asset_basis"] == "log" for fleet in outcome.fleets):
+        say(
+            "* Only assets seen in the log, so MTBF and availability are understated. "
+            "Add a register, or the fleet's `size`.",
+            stderr=False,
+        )
+
+
+def _fleet_row(fleet: dict[str, Any]) -> list[object]:
+    unit = "h" if fleet["life_unit"] in ("hours", "up hours") else fleet["life_unit"]
+    lower, upper = _rounded(fleet["mtbf_lower"]), _rounded(fleet["mtbf_upper"])
+    if fleet["mtbf"] is not None:
+        mtbf = f"{_rounded(fleet['mtbf'])} {unit} ({lower}–{upper})"
+    else:
+        mtbf = "–" if fleet["mtbf_lower"] is None else f"over {lower} {unit}"
+    return [
+        fleet["fleet"] + (" *" if fleet["asset_basis"] == "log" else ""),
+        fleet["assets"],
+        fleet["failures"],
+        mtbf,
+        "–" if fleet["mttr_hours"] is None else f"{_rounded(fleet['mttr_hours'])} h",
+        "–" if fleet["availability"] is None else f"{fleet['availability']:.3%}",
+        fleet["law"] or "–",
+    ]
+
+
+def _rounded(value: float | None) -> str:
+    if value is None:
+        return "?"
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,1 @@
+"""Bring the warehouse's records up to date with the files and the settings."""

@@ -1,0 +1,98 @@
+"""Find the files that the sources and the command line name."""
+
+import glob
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from fleetlife.flows.request import RunRequest
+from fleetlife.schemas.errors import InputError, TransientError
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.sources import Source
+
+# Files that no source names are matched against each other as one source.
+COMMAND_LINE = "command line"
+_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".gz", ".xz", ".bz2"}
+
+
+@dataclass(frozen=True)
+class FoundFile:
+    source_name: str
+    source: Source
+    file: str
+    path: Path
+    sha256: str
+    size: int
+
+    def read(self) -> bytes:
+        data = _read(self.path)
+        if hashlib.sha256(data).hexdigest() != self.sha256:
+            raise TransientError(
+                f"{self.file} changed while it was being read. Run again once it is complete."
+            )
+        return data
+
+
+def find_files(settings: Settings, request: RunRequest) -> list[FoundFile]:
+    workspace = request.workspace.resolve()
+    found = [
+        _describe(name, source, file_name(path, source, settings.folder), path)
+        for name, source in settings.named_sources.items()
+        for path in _expand(source.path, settings.folder, workspace)
+    ]
+    configured = {each.path.resolve() for each in found}
+    options = request.model_dump(include={"date_order", "update"}, exclude_none=True)
+    named = set()
+    for pattern in request.files:
+        paths = _expand(str(pattern), Path.cwd(), workspace)
+        if not paths:
+            raise InputError(f"There is no file {pattern}. Check its name and folder.")
+        named |= {path.resolve() for path in paths}
+    return found + [
+        _describe(COMMAND_LINE, Source(path=str(path), **options), str(path), path)
+        for path in sorted(named - configured)
+    ]
+
+
+def file_name(path: Path, source: Source, folder: Path) -> str:
+    """A file's lasting name. It is relative to the settings, so that their folder can move."""
+    if Path(source.path).expanduser().is_absolute():
+        return path.as_posix()
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _expand(pattern: str, folder: Path, workspace: Path) -> list[Path]:
+    """The files that a path, a folder or a glob stands for."""
+    exact = folder / Path(pattern).expanduser()
+    if exact.is_file():
+        return [exact]
+    # Unlike pathlib's, this glob takes absolute patterns and skips hidden files.
+    matched = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
+    paths = set()
+    for match in [exact] if exact.is_dir() else [folder / name for name in matched]:
+        inside = (path for path in match.rglob("*") if path.suffix.lower() in _DATA_SUFFIXES)
+        paths |= set(inside) if match.is_dir() else {match}
+    return sorted(path for path in paths if _is_input(path, workspace))
+
+
+def _is_input(path: Path, workspace: Path) -> bool:
+    # Office and LibreOffice keep lock files beside an open workbook.
+    if not path.is_file() or path.name.startswith(("~$", ".")) or path.suffix == ".toml":
+        return False
+    own = (workspace / name for name in ("archive", "exports", "reports", ".staging"))
+    return not any(path.resolve().is_relative_to(folder) for folder in own)
+
+
+def _describe(source_name: str, source: Source, file: str, path: Path) -> FoundFile:
+    data = _read(path)
+    return FoundFile(source_name, source, file, path, hashlib.sha256(data).hexdigest(), len(data))
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except PermissionError:
+        raise InputError(f"Cannot read {path}. Check its permissions, or close it.") from None
+    except OSError as error:
+        raise TransientError(f"Cannot read {path}: {error.strerror}. Run again.") from None

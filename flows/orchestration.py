@@ -1,0 +1,95 @@
+"""The nightly run as a Prefect flow, with one task for each step."""
+
+import logging
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+from fleetlife.flows.prefect_setup import configure_prefect
+
+configure_prefect()
+
+from prefect import flow, get_client, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.states import State
+
+from fleetlife.flows.nightly import run_nightly
+from fleetlife.flows.outcome import RunOutcome
+from fleetlife.flows.request import RunRequest
+from fleetlife.flows.runner import Result, call_directly, label_of
+from fleetlife.schemas.errors import FleetlifeError, TransientError
+
+RETRY_DELAYS_IN_SECONDS = [5.0, 30.0]
+
+logging.getLogger("EventsWorker").setLevel(logging.ERROR)
+
+
+@flow(name="fleetlife-nightly", persist_result=False)
+def nightly(request: RunRequest) -> RunOutcome:
+    """Load the logs, compute every fleet's figures and forecasts, and publish the report."""
+    outcome = run_nightly(request, run=call_as_task)
+    create_markdown_artifact(
+        _summary(outcome), key="fleetlife-summary", description="Fleet summary"
+    )
+    return outcome
+
+
+def run_as_flow(request: RunRequest) -> RunOutcome:
+    _require_server()
+    return nightly(request)
+
+
+def call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
+    # The arguments stay in this closure, since Prefect would walk and hash every frame.
+    @task(
+        name=step.__name__,
+        description=label_of(step),
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS_IN_SECONDS),
+        retry_delay_seconds=RETRY_DELAYS_IN_SECONDS,
+        retry_condition_fn=_a_retry_can_help,
+    )
+    def run_step() -> Any:
+        return call_directly(step, *arguments)
+
+    return run_step()
+
+
+def _a_retry_can_help(task: object, task_run: object, state: State) -> bool:
+    return isinstance(state.result(raise_on_failure=False), TransientError)
+
+
+def _require_server() -> None:
+    address = os.environ.get("PREFECT_API_URL")
+    if address:
+        with get_client(sync_client=True) as client:
+            problem = client.api_healthcheck()
+        if problem:
+            raise FleetlifeError(
+                f"The Prefect server at {address} cannot be reached ({problem}). Start it, unset "
+                "PREFECT_API_URL to use the embedded one, or run with --direct."
+            )
+
+
+def _summary(outcome: RunOutcome, most_fleets: int = 100) -> str:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:.6g}"
+        # As character references, a name's punctuation means nothing to Markdown or HTML.
+        text = "" if value is None else str(value)
+        return re.sub(r"[^\w ]|_", lambda match: f"&#{ord(match[0])};", text)
+
+    columns = ["fleet", "assets", "failures", "mtbf", "mttr_hours", "availability", "law"]
+    quarantined = sum(load["rows_quarantined"] for load in outcome.loads)
+    rows = [[cell(fleet[name]) for name in columns] for fleet in outcome.fleets[:most_fleets]]
+    return "\n".join(
+        [
+            f"Run {outcome.run_id}: {len(outcome.fleets)} fleets, {quarantined} rows quarantined, "
+            f"{len(outcome.alerts)} alerts. Report: {cell(outcome.report)}",
+            "",
+            *(f"| {' | '.join(row)} |" for row in [columns, ["---"] * len(columns), *rows]),
+        ]
+    )

@@ -1,0 +1,43 @@
+"""What a finished run tells the terminal and Prefect."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fleetlife.warehouse.workspace import Workspace
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class RunOutcome:
+    run_id: int
+    confidence: float
+    report: Path
+    fleets: Rows
+    # The current files, each with `is_new` if this run loaded it.
+    loads: Rows
+    # One row for each kind of warning: an example, and how many there are.
+    warnings: Rows
+    alerts: Rows
+
+
+def read_outcome(workspace: Workspace) -> RunOutcome:
+    with workspace.read() as warehouse:
+        [(run_id, confidence)] = warehouse.rows(
+            "SELECT run_id, confidence FROM runs ORDER BY run_id DESC LIMIT 1"
+        )
+        queries = (
+            "FROM fleet_summary ORDER BY fleet",
+            f"SELECT *, run_id = {run_id} AS is_new FROM loads WHERE status = 'current' "
+            "ORDER BY load_id",
+            """
+            SELECT *, count(*) OVER (PARTITION BY code) AS alike
+            FROM warnings
+            QUALIFY row_number() OVER (PARTITION BY code ORDER BY rowid) = 1
+            ORDER BY rowid
+            """,
+            "FROM alerts",
+        )
+        tables = (warehouse.query(query).to_dicts() for query in queries)
+        return RunOutcome(run_id, confidence, workspace.latest_report, *tables)

@@ -1,0 +1,23 @@
+"""How a step is called, and who hears that it has begun."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, Protocol, TypeVar
+
+Result = TypeVar("Result")
+
+# Set by whoever shows progress. It cannot be a flow parameter: Prefect stores those.
+on_step: ContextVar[Callable[[str], None]] = ContextVar("on_step", default=lambda label: None)
+
+
+class StepRunner(Protocol):
+    def __call__(self, step: Callable[..., Result], /, *arguments: Any) -> Result: ...
+
+
+def label_of(step: Callable[..., object]) -> str:
+    return step.__doc__ or step.__name__
+
+
+def call_directly(step: Callable[..., Result], /, *arguments: Any) -> Result:
+    on_step.get()(label_of(step))
+    return step(*arguments)

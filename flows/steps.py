@@ -1,0 +1,101 @@
+"""The steps of a run. Each reads from the build, calls the transforms, and saves its tables.
+
+A step's docstring is its label in the progress display and in Prefect.
+"""
+
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from fleetlife.flows.loading.ingest import load_files
+from fleetlife.flows.request import RunRequest
+from fleetlife.reports.nightly import render_report
+from fleetlife.schemas.tables import accounting, life
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.forecasts import FORECASTS
+from fleetlife.schemas.tables.ledger import EXPECTATIONS
+from fleetlife.schemas.tables.notices import ALERTS, WARNINGS
+from fleetlife.transforms.accounting.accounts import Accounts, account
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.frames import notices_frame
+from fleetlife.transforms.ingest.batches import check_batches
+from fleetlife.transforms.life.estimates import LifeEstimates, estimate_life
+from fleetlife.warehouse.build import Build
+
+_CURRENT_LOADS = "FROM loads WHERE status = 'current'"
+
+
+def load_and_validate(build: Build, request: RunRequest) -> None:
+    """Loading and validating the files"""
+    query = build.warehouse.query
+    previous_loads = query(_CURRENT_LOADS)
+    notices = load_files(build, request)
+    of_current_loads = (
+        f"stored JOIN (SELECT load_id, source, file {_CURRENT_LOADS}) AS loads USING (load_id)"
+    )
+    row_results = query(
+        "SELECT stored.* REPLACE (loads.source AS source, loads.file AS file) "
+        f"FROM store.expectations AS {of_current_loads} ORDER BY load_id, rule"
+    )
+    batch_results = check_batches(query(_CURRENT_LOADS), previous_loads, build.settings, build.now)
+    build.save(EXPECTATIONS, pl.concat([batch_results, row_results.drop("load_id")]))
+    warnings = query(
+        "SELECT stored.* REPLACE (loads.file AS file) "
+        f"FROM store.warnings AS {of_current_loads} ORDER BY load_id, code, sheet, row_number"
+    )
+    build.save(WARNINGS, pl.concat([notices_frame(notices), warnings.drop("load_id")]))
+
+
+def keep_accounts(build: Build) -> Accounts:
+    """Accounting for every asset's time"""
+    query = build.warehouse.query
+    refused = query(
+        f"SELECT DISTINCT fleet FROM store.refusals SEMI JOIN ({_CURRENT_LOADS}) USING (load_id) "
+        "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
+    )
+    records = Records(
+        outages=query("FROM outage_records"),
+        assets=query("FROM asset_records"),
+        files=query(f"SELECT load_id, source, file {_CURRENT_LOADS}"),
+        refused_fleets=tuple(refused["fleet"]),
+    )
+    accounts = account(records, build.settings, build.now)
+    build.save(accounting.FLEET_PERIODS, accounts.periods)
+    build.save(accounting.ASSET_SUMMARY, accounts.assets)
+    build.save(accounting.OUTAGES, accounts.outages)
+    build.save(accounting.OUTAGE_LINKS, accounts.outage_links)
+    build.save(accounting.STOPPAGES, accounts.stoppages)
+    build.save(accounting.LIFETIMES, accounts.lifetimes)
+    build.add(WARNINGS, accounts.warnings)
+    build.save(ALERTS, accounts.alerts)
+    return accounts
+
+
+def fit_laws(build: Build, accounts: Accounts) -> LifeEstimates:
+    """Fitting and testing life laws"""
+    estimates = estimate_life(accounts.lifetimes, accounts.fleets, build.settings)
+    summary = accounts.fleets.join(estimates.fleet_laws, "fleet", "left", maintain_order="left")
+    build.save(FLEET_SUMMARY, summary)
+    build.save(life.FITS, estimates.fits)
+    build.save(life.FIT_TESTS, estimates.fit_tests)
+    build.save(life.HAZARD, estimates.hazard)
+    build.save(life.SURVIVAL, estimates.survival)
+    build.add(WARNINGS, estimates.warnings)
+    return estimates
+
+
+def forecast(build: Build, accounts: Accounts, estimates: LifeEstimates) -> None:
+    """Simulating the forecasts"""
+    build.save(FORECASTS, forecast_fleets(accounts, estimates.fits, build.settings))
+
+
+def report_and_publish(build: Build) -> None:
+    """Writing the report and publishing"""
+    page = render_report(build.warehouse)
+    today = build.now.replace(tzinfo=UTC).astimezone(ZoneInfo(build.settings.timezone))
+    dated = build.workspace.reports / f"{today:%Y-%m-%d}-run-{build.run_id}.html"
+    for path in (dated, build.workspace.latest_report):
+        build.staged(path).write_text(page, encoding="utf-8")
+    build.publish()

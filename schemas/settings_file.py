@@ -1,0 +1,86 @@
+"""Read `fleetlife.toml`, and put what is wrong with it in plain words."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from fleetlife.schemas.errors import SettingsError
+from fleetlife.schemas.settings import Settings
+
+DEFAULT_SETTINGS = Path("fleetlife.toml")
+
+
+def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """The settings in `path`, or in ./fleetlife.toml if there is one, or the defaults.
+
+    An override, from the command line, also beats the same key in a fleet's section.
+    """
+    if path is None and DEFAULT_SETTINGS.is_file():
+        path = DEFAULT_SETTINGS
+    given = _read_toml(path) if path else {}
+    for key, value in (overrides or {}).items():
+        given[key] = value
+        fleets = given.get("fleet")
+        for section in fleets.values() if isinstance(fleets, dict) else ():
+            if isinstance(section, dict):
+                section.pop(key, None)
+    try:
+        settings = Settings.model_validate(given)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(problem) for problem in error.errors())
+        raise SettingsError(f"{path or 'The options'}: " + "\n  ".join(problems)) from None
+    return settings.in_folder((path.parent if path else Path()).resolve())
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise SettingsError(f"Cannot read the settings {path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(
+            f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path needs "
+            "single quotes or forward slashes."
+        ) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    # Pydantic names the branches of a union among the keys; users never wrote those.
+    keys = [key for key in problem["loc"] if not (isinstance(key, str) and "[" in key)]
+    place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key `{place}`; {_suggestion(keys)}"
+    if problem["type"] == "missing":
+        return f"`{place}` is missing."
+    if keys == ["source"]:
+        return "write each source as [[source]], with two pairs of brackets."
+    message = problem["msg"].removeprefix("Value error, ")
+    given = problem["input"]
+    shown = "" if isinstance(given, dict) else f" is {given!r}"
+    return f"`{place}`{shown}: {message}." if place else f"{message}."
+
+
+def _suggestion(keys: list[Any]) -> str:
+    *parents, unknown = keys
+    section: type[BaseModel] = Settings
+    for key in parents:
+        if key in section.model_fields:
+            section = next(_sections_in(section.model_fields[key].annotation), section)
+    if section is not Settings and unknown in Settings.model_fields:
+        return "it belongs at the top of the file, above every [section]."
+    return f"did you mean `{get_close_matches(unknown, section.model_fields, 1, cutoff=0)[0]}`?"
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections_in(argument)

@@ -1,0 +1,55 @@
+"""Which tables a warehouse holds, and in which schema."""
+
+from dataclasses import replace
+
+from fleetlife.schemas.shapes import SHAPES
+from fleetlife.schemas.tables import accounting, forecasts, ledger, life, notices
+from fleetlife.schemas.tables.model import Column, Table, flag
+
+FLEET_SUMMARY = Table(
+    "fleet_summary", "One fleet.", (*accounting.FLEET_INDICES, *life.FLEET_LAW[1:])
+)
+
+# Worked out afresh by every run.
+RESULTS = (
+    FLEET_SUMMARY,
+    accounting.FLEET_PERIODS,
+    accounting.ASSET_SUMMARY,
+    accounting.OUTAGES,
+    accounting.OUTAGE_LINKS,
+    accounting.STOPPAGES,
+    accounting.LIFETIMES,
+    life.HAZARD,
+    life.SURVIVAL,
+    life.FITS,
+    life.FIT_TESTS,
+    forecasts.FORECASTS,
+    ledger.EXPECTATIONS,
+    notices.WARNINGS,
+    notices.ALERTS,
+)
+
+# Each is defined by the file of its name in warehouse/models.
+VIEWS = (ledger.RAW_ROWS, ledger.QUARANTINE, accounting.ASSET_PERIODS)
+
+
+def _with(table: Table, *columns: Column) -> Table:
+    return replace(table, columns=(*columns, *table.columns))
+
+
+def with_run_id(table: Table) -> Table:
+    return _with(table, ledger.RUN_ID)
+
+
+_PASSES_WHERE = flag("passes_where", "False for a row kept only to withdraw its record_id.")
+STORED_RECORDS = {name: _with(shape.table, _PASSES_WHERE) for name, shape in SHAPES.items()}
+LOAD_WARNINGS = _with(notices.WARNINGS, ledger.LOAD_ID)
+LOAD_EXPECTATIONS = _with(ledger.EXPECTATIONS, ledger.LOAD_ID)
+# What reading a load yields, beside its raw cells.
+READINGS = (*STORED_RECORDS.values(), ledger.REFUSALS, LOAD_WARNINGS, LOAD_EXPECTATIONS)
+
+TABLES_BY_SCHEMA = {
+    "main": (ledger.RUNS, ledger.LOADS, *RESULTS),
+    "history": tuple(with_run_id(table) for table in RESULTS if table.keeps_history),
+    "store": (ledger.RAW_CELLS, *READINGS),
+}

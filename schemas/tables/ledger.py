@@ -1,0 +1,132 @@
+"""The record of what was loaded and run, and of what became of every row."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from fleetlife.schemas.tables.model import (
+    LINEAGE,
+    Column,
+    Table,
+    flag,
+    instant,
+    integer,
+    number,
+    text,
+)
+
+RUN_ID = integer("run_id", "The run's number; see runs.")
+LOAD_ID = LINEAGE[0]
+_FILE = text("file", "The file, relative to the settings if a source names it.")
+_SOURCE = text("source", "The source's name, or else its path.")
+_RAW_ROW = text("raw_row", "The row as it was read: a JSON object from header to text.")
+
+RUNS = Table(
+    "runs",
+    "One run, failed ones included.",
+    (
+        integer("run_id", "The run's number, from 1."),
+        text("status", "ok or failed."),
+        instant("started_at", "When it began: the run's idea of now."),
+        instant("finished_at", "When it ended."),
+        text("error", "Why it failed."),
+        text("version", "The release of fleetlife."),
+        text("timezone", "The zone in which periods were cut."),
+        number("confidence", "The two-sided level of every bound."),
+        text("settings", "The settings in force, as JSON."),
+    ),
+)
+
+LOADS = Table(
+    "loads",
+    "One version of one file, as one source reads it.",
+    (
+        integer("load_id", "The load's number, from 1."),
+        RUN_ID,
+        _SOURCE,
+        _FILE,
+        text("path", "Where the file was when it was last seen."),
+        text("sha256", "The hash of its bytes, which names its copy in the archive."),
+        integer("bytes", "Its size."),
+        instant("loaded_at", "When it was first loaded."),
+        text("status", "current, replaced (by a newer snapshot) or forgotten."),
+        text("settings", "The source's settings, as JSON."),
+        text("reading_key", "A hash of all that decided how it was read."),
+        instant("recheck_at", "When its earliest future date comes due, and it is read again."),
+        text("shape", "The shape of its records."),
+        text("format", "The format that was found."),
+        Column("header", "VARCHAR[]", "Its column names."),
+        text("mapping", "Where each field came from, as JSON."),
+        instant("newest_at", "Its newest accepted timestamp."),
+        integer(
+            "rows_read", "Rows below the header: accepted + quarantined + filtered + superseded."
+        ),
+        integer("rows_accepted", "Rows that count now."),
+        integer("rows_quarantined", "Rows refused."),
+        integer("rows_filtered", "Rows left out by `where`, and repeated headers and totals."),
+        integer(
+            "rows_superseded", "Valid rows that a later file replaced, or that were forgotten."
+        ),
+    ),
+)
+
+
+@dataclass
+class Load:
+    """A row of `loads`."""
+
+    load_id: int
+    run_id: int
+    source: str
+    file: str
+    path: str
+    sha256: str
+    bytes: int
+    loaded_at: datetime
+    status: Literal["current", "replaced", "forgotten"] = "current"
+    settings: str = "{}"
+    reading_key: str | None = None
+    recheck_at: datetime | None = None
+    shape: str = ""
+    format: str = ""
+    header: list[str] = field(default_factory=list)
+    mapping: str = "{}"
+    newest_at: datetime | None = None
+    rows_read: int = 0
+    rows_accepted: int = 0
+    rows_quarantined: int = 0
+    rows_filtered: int = 0
+    rows_superseded: int = 0
+
+
+RAW_CELLS = Table(
+    "raw_cells",
+    "One row of one load, as text.",
+    (*LINEAGE, Column("cells", "VARCHAR[]", "Its cells, in the order of loads.header.")),
+)
+
+RAW_ROWS = Table("raw_rows", "One row of one load, as it was read.", (_FILE, *LINEAGE, _RAW_ROW))
+
+_REFUSAL = (
+    *LINEAGE,
+    text("fleet", "The fleet that the row names, if any."),
+    text("rule", "The first rule that it broke."),
+    text("message", "What is wrong, and how to mend it."),
+)
+REFUSALS = Table("refusals", "One refused row of one load.", _REFUSAL)
+QUARANTINE = Table("quarantine", "One refused row of a current file.", (_FILE, *_REFUSAL, _RAW_ROW))
+
+EXPECTATIONS = Table(
+    "expectations",
+    "One expectation, checked on a file's rows or on a source as a whole.",
+    (
+        text("level", "row (decides the quarantine) or batch (informs)."),
+        _SOURCE,
+        _FILE,
+        text("rule", "The rule's name."),
+        text("expectation", "The Great Expectations class that checked it."),
+        flag("success", "Whether it held."),
+        number("observed", "Rows that broke a row rule; the measured value for a batch rule."),
+        text("description", "What a batch rule expects."),
+    ),
+)

@@ -1,0 +1,59 @@
+"""A user's folder, with files, settings and a workspace, for tests that go through the flows."""
+
+from datetime import datetime
+from textwrap import dedent
+
+from fleetlife.flows import steps
+from fleetlife.flows.nightly import run_nightly
+from fleetlife.flows.request import RunRequest
+from fleetlife.warehouse.build import building
+from fleetlife.warehouse.workspace import Workspace
+
+NOW = datetime(2025, 6, 1)
+
+
+class Project:
+    def __init__(self, folder):
+        self.folder = folder
+        self.workspace = Workspace(folder / "workspace")
+
+    def write(self, name, content):
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(
+            content if isinstance(content, bytes) else dedent(content).lstrip("\n").encode()
+        )
+        return path
+
+    def configure(self, settings):
+        return self.write("fleetlife.toml", settings)
+
+    def request(self, *files, **options):
+        config = self.folder / "fleetlife.toml"
+        return RunRequest(
+            workspace=self.workspace.root,
+            config=config if config.exists() else None,
+            files=[self.folder / file for file in files],
+            **options,
+        )
+
+    def run(self, *files, now=NOW, **options):
+        return run_nightly(self.request(*files, **options), now=now)
+
+    def load(self, *files, now=NOW, **options):
+        """Only the first step of a run, which is all that most tests of loading need."""
+        request = self.request(*files, **options)
+        with building(self.workspace, request.settings(), now) as build:
+            steps.load_and_validate(build, request)
+            build.publish()
+
+    def rows(self, sql):
+        with self.workspace.read() as warehouse:
+            return warehouse.rows(sql)
+
+    def column(self, sql):
+        return [row[0] for row in self.rows(sql)]
+
+    def figures(self, tables):
+        """Whole tables, in a form that can be compared between runs."""
+        return {table: self.rows(f"FROM {table} ORDER BY ALL") for table in tables}

@@ -1,0 +1,1 @@
+"""From a table of text to validated records: map the columns, read the values, check the rows."""

@@ -1,0 +1,142 @@
+"""Rows with their values read, awaiting validation."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import polars as pl
+
+from fleetlife.schemas.shapes import Shape
+from fleetlife.schemas.sources import Source
+from fleetlife.transforms.frames import schema_of
+from fleetlife.transforms.ingest.expressions import field_texts, passes_where
+from fleetlife.transforms.ingest.mapping import Mapping
+from fleetlife.transforms.reading.raw_table import RawTable
+from fleetlife.transforms.values.durations import read_durations, unit_in_header
+from fleetlife.transforms.values.instants import read_instants
+from fleetlife.transforms.values.numbers import decide_decimal, read_numbers
+
+
+@dataclass(frozen=True)
+class RowWarning:
+    """A warning for each accepted row on which `applies` is true."""
+
+    code: str
+    applies: pl.Expr
+    message: pl.Expr
+    # One warning for each distinct message, with a count, in place of one for each row.
+    grouped: bool = False
+
+
+@dataclass
+class Candidates:
+    """`rows` has each field's value, its text as `<field>_text`, and the row's place."""
+
+    rows: pl.DataFrame
+    mapping: Mapping
+    warnings: list[RowWarning] = field(default_factory=list)
+
+
+def text_of(name: str) -> pl.Expr:
+    return pl.col(f"{name}_text")
+
+
+def is_unreadable(name: str) -> pl.Expr:
+    return text_of(name).is_not_null() & pl.col(name).is_null()
+
+
+def read_candidates(
+    table: RawTable, mapping: Mapping, source: Source, zone: str, now: datetime
+) -> Candidates:
+    holds_record = ~table.places["skipped"]
+    cells, places = table.cells.filter(holds_record), table.places.filter(holds_record)
+    texts = field_texts(cells, mapping)
+    shape = mapping.shape
+    rows = places.select("sheet", "row_number", fault_text="fault").with_columns(
+        *(pl.lit(None, dtype).alias(name) for name, dtype in _field_types(shape).items()),
+        *(pl.lit(None, pl.String).alias(f"{name}_text") for name in shape.field_names),
+        fault=pl.col("fault_text"),
+        # A malformed row's cells may be in the wrong columns, so `where` cannot judge it.
+        passes_where=passes_where(cells, source.where) | places["fault"].is_not_null(),
+    )
+    rows = rows.with_columns(
+        *texts.select(pl.all().name.suffix("_text")), *_of_type(texts, shape, "text")
+    )
+    candidates = Candidates(rows, mapping)
+    decimal = source.decimal or table.decimal or _decimal_of(texts, shape, table, rows)
+    _add_numbers(candidates, _of_type(texts, shape, "number"), decimal)
+    _add_durations(candidates, _of_type(texts, shape, "duration"), source, decimal)
+    _add_instants(candidates, _of_type(texts, shape, "instant"), source, zone, decimal, now)
+    return candidates
+
+
+def _field_types(shape: Shape) -> pl.Schema:
+    return schema_of([each.column for each in shape.fields])
+
+
+def _of_type(texts: pl.DataFrame, shape: Shape, *types: str) -> pl.DataFrame:
+    return texts.select(f.name for f in shape.fields if f.type in types and f.name in texts)
+
+
+def _decimal_of(texts: pl.DataFrame, shape: Shape, table: RawTable, rows: pl.DataFrame) -> str:
+    # Times are evidence only where they are counts, such as 45123,5.
+    counts = _of_type(texts, shape, "instant").select(
+        pl.when(pl.all().str.contains(r"^\d+[.,]\d+$")).then(pl.all())
+    )
+    numeric = [*_of_type(texts, shape, "number", "duration"), *counts]
+    if not numeric:
+        return "."
+    return decide_decimal(pl.DataFrame(numeric), rows["row_number"], table.usual_decimal)
+
+
+def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
+    candidates.rows = candidates.rows.with_columns(
+        read_numbers(text, decimal).alias(text.name) for text in texts
+    )
+    candidates.warnings += [
+        RowWarning(
+            f"unreadable_{each.name}",
+            is_unreadable(each.name),
+            pl.format(
+                f'{each.name} "{{}}" is not a number, so it is left empty.', text_of(each.name)
+            ),
+        )
+        for each in candidates.mapping.shape.fields
+        if each.dispensable and each.name in texts
+    ]
+
+
+def _add_durations(
+    candidates: Candidates, texts: pl.DataFrame, source: Source, decimal: str
+) -> None:
+    for text in texts:
+        header = " ".join(candidates.mapping.origins[text.name].columns)
+        read = read_durations(text, source.duration_unit or unit_in_header(header) or "h", decimal)
+        candidates.rows = candidates.rows.with_columns(
+            read["hours"].alias(text.name), read["step"].alias(f"{text.name}_step")
+        )
+
+
+def _add_instants(
+    candidates: Candidates,
+    texts: pl.DataFrame,
+    source: Source,
+    zone: str,
+    decimal: str,
+    now: datetime,
+) -> None:
+    row_numbers = candidates.rows["row_number"]
+    for name, read in read_instants(texts, row_numbers, source, zone, decimal, now.date()).items():
+        candidates.rows = candidates.rows.with_columns(
+            read.utc.alias(name),
+            read.date_only.alias(f"{name}_date_only"),
+            read.at_clock_change.alias(f"{name}_at_clock_change"),
+        )
+        message = (
+            f'{name} "{{}}" was repeated or skipped when the clocks changed in {zone}. '
+            "The earlier instant is taken."
+        )
+        candidates.warnings.append(
+            RowWarning(
+                "clock_change", pl.col(f"{name}_at_clock_change"), pl.format(message, text_of(name))
+            )
+        )

@@ -1,0 +1,123 @@
+"""Read one file from its bytes to its records, and account for every row."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.sources import Source
+from fleetlife.schemas.tables.notices import WARNINGS, Notice
+from fleetlife.transforms.frames import conform, notices_frame
+from fleetlife.transforms.ingest.candidates import Candidates, RowWarning, read_candidates
+from fleetlife.transforms.ingest.mapping import Mapping, map_columns
+from fleetlife.transforms.ingest.shape_rules import interpret
+from fleetlife.transforms.ingest.validation import Verdict, validate
+from fleetlife.transforms.reading.files import read_file
+from fleetlife.transforms.reading.raw_table import RawTable
+
+# Raise this when a change to the readers gives different records, so that workspaces read their
+# archived files again.
+READER_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Reading:
+    file: str
+    table: RawTable
+    mapping: Mapping
+    verdict: Verdict
+    # Rows that `where` left out but that carry an id: a cancelled order withdraws its old self.
+    withdrawals: pl.DataFrame
+    warnings: pl.DataFrame
+    recheck_at: datetime | None
+
+    @property
+    def rows_read(self) -> int:
+        return self.table.cells.height
+
+    @property
+    def rows_filtered(self) -> int:
+        return self.rows_read - self.verdict.accepted.height - self.verdict.refused.height
+
+    @property
+    def newest_at(self) -> datetime | None:
+        instants = [f.name for f in self.mapping.shape.fields if f.type == "instant"]
+        if not instants:
+            return None
+        return self.verdict.accepted.select(pl.max_horizontal(instants).max()).item()
+
+    @property
+    def raw_cells(self) -> pl.DataFrame:
+        cells = self.table.cells.select(cells=pl.concat_list(pl.all()))["cells"]
+        places = self.table.places.with_columns(cells)
+        if places["overflow"].null_count() < places.height:
+            whole = pl.concat_list("cells", pl.col("overflow").fill_null([]))
+            places = places.with_columns(cells=whole)
+        return places.select("sheet", "row_number", "cells")
+
+    def refuse_if_mostly_bad(self, max_refused: float) -> None:
+        refused = self.verdict.refused
+        checked = refused.height + self.verdict.accepted.height
+        if refused.height > max_refused * checked:
+            commonest = refused.filter(pl.col("rule") == pl.col("rule").mode().min())
+            raise InputError(
+                f"{self.file}: {refused.height:,} of its {checked:,} rows were refused, so nothing "
+                f"was loaded. {commonest.height:,} are like row {commonest['row_number'][0]}: "
+                f"{commonest['message'][0]} To load the rest anyway, raise `max_refused`."
+            )
+
+
+def read_records(data: bytes, file: str, source: Source, timezone: str, now: datetime) -> Reading:
+    try:
+        table = read_file(data, file, source)
+        mapping = map_columns(table.header, source)
+        candidates = read_candidates(table, mapping, source, source.timezone or timezone, now)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    interpret(candidates, source, now)
+    verdict = validate(candidates, now)
+    rows = candidates.rows
+    has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
+    return Reading(
+        file,
+        table,
+        mapping,
+        verdict,
+        withdrawals=rows.filter(~pl.col("passes_where") & has_id),
+        warnings=_warnings(table, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
+        recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
+    )
+
+
+def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -> pl.DataFrame:
+    notices = [*table.notices, *candidates.mapping.notices]
+    skipped = table.places.filter("skipped")
+    if skipped.height:
+        notices.append(
+            Notice(
+                "rows_skipped",
+                "Rows that hold no record, such as a repeated header, were skipped.",
+                sheet=skipped["sheet"][0],
+                row_number=skipped["row_number"][0],
+                count=skipped.height,
+            )
+        )
+    by_row = (_row_warnings(warning, accepted) for warning in candidates.warnings)
+    return pl.concat([notices_frame(notices), *by_row])
+
+
+def _row_warnings(warning: RowWarning, accepted: pl.DataFrame) -> pl.DataFrame:
+    found = (
+        accepted.lazy()
+        .filter(warning.applies)
+        .select("sheet", "row_number", "fleet", message=warning.message)
+        .with_columns(count=1)
+    )
+    if warning.grouped:
+        found = (
+            found.group_by("message", maintain_order=True)
+            .agg(pl.col("sheet", "row_number").first(), pl.sum("count"))
+            .with_columns(fleet=None)
+        )
+    return conform(found.with_columns(code=pl.lit(warning.code), file=None).collect(), WARNINGS)

@@ -1,0 +1,97 @@
+"""The date part of a timestamp, and a file's order of day and month."""
+
+from datetime import date
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.sources import DateOrder
+
+_MONTH_NAMES = """january february march april may june july august september october november
+    december""".split()  # noqa: SIM905
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES, start=1)
+    for spelling in (name, name[:3])
+} | {"sept": 9}
+
+_WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*"
+_GAP = r"[-/.,\s]+"
+_THREE_NUMBERS = rf"^(?<a>\d{{1,2}}){_GAP}(?<b>\d{{1,2}}){_GAP}(?<c>\d{{4}}|\d{{2}})\.?$"
+_DAY = r"(?<d>\d{1,2})(?:st|nd|rd|th)?"
+_SELF_EVIDENT = (
+    rf"^(?<y>\d{{4}}){_GAP}(?<m>\d{{1,2}}|[a-z]+){_GAP}{_DAY}\.?$",
+    r"^(?<y>\d{4})(?<m>\d{2})(?<d>\d{2})(?:\.0+)?$",
+    rf"^{_DAY}[-/.\s]*(?<m>[a-z]+)[-/.,\s]*(?<y>\d{{4}}|\d{{2}})$",
+    rf"^(?<m>[a-z]+)[-/.\s]*{_DAY}{_GAP}(?<y>\d{{4}}|\d{{2}})$",
+)
+
+
+def read_dates(text: pl.Series, order: DateOrder, today: date) -> pl.Series:
+    """Dates from lower-case text; NULL where it is none."""
+    text = text.str.replace(_WEEKDAY, "")
+    readings = [_assemble(_parts(text, form), today) for form in _SELF_EVIDENT]
+    numbers = _parts(text, _THREE_NUMBERS).rename(dict(zip("abc", order, strict=True)))
+    return pl.select(pl.coalesce(*readings, _assemble(numbers, today))).to_series()
+
+
+def decide_order(dates: pl.DataFrame, today: date) -> DateOrder:
+    """The order that a file's dates show. `dates` has their lower-case `text` and its `row`."""
+    dates = dates.unique("text", keep="first", maintain_order=True)
+    dates = dates.filter(pl.col("text").str.replace(_WEEKDAY, "").str.contains(_THREE_NUMBERS))
+    orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+    dates = dates.with_columns(
+        read_dates(dates["text"], each, today).alias(each) for each in orders
+    )
+    day_first = dates.filter(pl.col("dmy").is_not_null() & pl.col("mdy").is_null())
+    month_first = dates.filter(pl.col("mdy").is_not_null() & pl.col("dmy").is_null())
+    either = dates.filter(pl.col("dmy") != pl.col("mdy"))
+    if day_first.height and month_first.height:
+        raise _ask(f"{_first(day_first)} is day-first but {_first(month_first)} is month-first")
+    if either.height and not day_first.height and not month_first.height:
+        raise _ask(f"every date, such as {_first(either)}, could be day-first or month-first")
+    order: DateOrder = "mdy" if month_first.height else "dmy"
+    if _could_be_year_first(dates, order, today):
+        raise _ask(f"dates such as {_first(dates)} could begin or end with the year", '"ymd", ')
+    return order
+
+
+def _could_be_year_first(dates: pl.DataFrame, order: DateOrder, today: date) -> bool:
+    """Days misread as years scatter a log over decades, so the tighter reading is suspect."""
+
+    def span(name: str) -> pl.Expr:
+        return pl.col(name).max() - pl.col(name).min()
+
+    dates = dates.filter(pl.any_horizontal(pl.col("ymd", order).is_not_null()))
+    fits = (pl.col("ymd") <= today).fill_null(False).all()
+    tighter = (span("ymd") < span(order)) | pl.col(order).has_nulls()
+    return bool(dates.height and dates.select(fits & tighter).item())
+
+
+def _first(dates: pl.DataFrame) -> str:
+    return f'"{dates["text"][0]}" (row {dates["row"][0]})'
+
+
+def _ask(doubt: str, other_choices: str = "") -> InputError:
+    return InputError(
+        f'{doubt}. Set date_order = {other_choices}"dmy" or "mdy" for this source, '
+        "or give --date-order."
+    )
+
+
+def _parts(text: pl.Series, form: str) -> pl.DataFrame:
+    return text.str.extract_groups(form).struct.unnest()
+
+
+def _assemble(parts: pl.DataFrame, today: date) -> pl.Series:
+    written = pl.col("y").cast(pl.Int32)
+    # A two-digit year reaches ten years ahead, for planned dates, and ninety back.
+    latest = today.year + 10
+    year = (
+        pl.when(pl.col("y").str.len_chars() > 2)
+        .then(written)
+        .otherwise(latest - (latest - written) % 100)
+    )
+    month = pl.col("m").replace({name: str(number) for name, number in _MONTHS.items()})
+    iso = pl.concat_str(year.cast(pl.String).str.zfill(4), month, "d", separator="-")
+    return parts.select(iso.str.to_date("%Y-%m-%d", strict=False)).to_series()

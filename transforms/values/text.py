@@ -1,0 +1,36 @@
+"""Tidy cells, and match them against known words."""
+
+from collections.abc import Callable, Mapping
+
+import polars as pl
+
+from fleetlife.schemas.vocabulary import simplify
+
+_INVISIBLE = " \t\r\n\u00a0\u200b\u202f\ufeff"
+_NOTHING = ["", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "Null", "NaN", "nan", "NaT"]
+_NOTHING += ["None", "none", "<NA>", "\\N", "-", "--", "–", "—", "?"]
+
+
+def trimmed(cells: pl.Expr) -> pl.Expr:
+    stripped = cells.str.strip_chars(_INVISIBLE)
+    return pl.when(stripped != "").then(stripped)
+
+
+def without_placeholders(cells: pl.Expr) -> pl.Expr:
+    """NULL in place of `NA` and the like."""
+    return pl.when(~cells.is_in(_NOTHING)).then(cells)
+
+
+def meanings_of(words: pl.Series, known: Mapping[str, str]) -> pl.Series:
+    """Each word's meaning, in any case or spacing, or NULL. `known` is keyed by simplified word."""
+    distinct = words.drop_nulls().unique().to_list()
+    meanings = {word: known.get(simplify(word) or word) for word in distinct}
+    return words.replace_strict(meanings, default=None, return_dtype=pl.String)
+
+
+def per_distinct(text: pl.Series, read: Callable[[pl.Series], pl.DataFrame]) -> pl.DataFrame:
+    """Read each distinct value once: a million rows hold only a few thousand days."""
+    distinct = text.unique().rename("text")
+    known = read(distinct).with_columns(distinct)
+    every_row = text.rename("text").to_frame()
+    return every_row.join(known, on="text", how="left", maintain_order="left").drop("text")

@@ -1,0 +1,169 @@
+"""Build in a copy of the warehouse, then publish it in one step.
+
+A reader of the published file would block a writer, and a failed run must change nothing.
+"""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from filelock import FileLock, Timeout
+
+from fleetlife.schemas.errors import FleetlifeError, WorkspaceError
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.catalogue import with_run_id
+from fleetlife.schemas.tables.model import Table
+from fleetlife.warehouse.atomic import move_into_place
+from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.journal import UnpublishedRun, read_journal, write_journal
+from fleetlife.warehouse.layout import apply_layout
+from fleetlife.warehouse.migrations import migrate
+from fleetlife.warehouse.workspace import Workspace
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+@dataclass(frozen=True)
+class Build:
+    """One run's private copy of the warehouse."""
+
+    workspace: Workspace
+    warehouse: Warehouse
+    settings: Settings
+    run_id: int
+    now: datetime
+
+    def save(self, table: Table, frame: pl.DataFrame) -> None:
+        """Make `frame` this run's version of a result table."""
+        self.warehouse.execute(f"TRUNCATE main.{table.name}")
+        if table.keeps_history:
+            self.warehouse.execute(f"DELETE FROM history.{table.name} WHERE run_id = {self.run_id}")
+        self.add(table, frame)
+
+    def add(self, table: Table, frame: pl.DataFrame) -> None:
+        """Add rows to a result table that this run has already saved."""
+        self.warehouse.append("main", table, frame)
+        if table.keeps_history:
+            stamped = frame.with_columns(run_id=self.run_id)
+            self.warehouse.append("history", with_run_id(table), stamped)
+
+    def staged(self, output: Path) -> Path:
+        """Where to write a file that `publish` will move to `output`."""
+        path = self.workspace.staging / output.relative_to(self.workspace.root)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def publish(self) -> None:
+        """Move the database into place, and after it every other staged file."""
+        self.warehouse.execute(
+            "UPDATE runs SET finished_at = ? WHERE run_id = ?", [utc_now(), self.run_id]
+        )
+        # Closing would swallow a failure to write; a checkpoint raises it.
+        self.warehouse.execute("CHECKPOINT")
+        self.warehouse.connection.close()
+        staging = self.workspace.staging
+        move_into_place(self.staged(self.workspace.database), self.workspace.database)
+        for path in sorted(staging.rglob("*")):
+            if path.is_file():
+                move_into_place(path, self.workspace.root / path.relative_to(staging))
+
+
+@contextmanager
+def building(workspace: Workspace, settings: Settings, now: datetime) -> Iterator[Build]:
+    """Hold the workspace for one run. If the run fails, only the journal changes."""
+    with _as_workspace_errors(workspace), _lock(workspace):
+        last_published = _last_published_run(workspace)
+        failed = [run for run in read_journal(workspace) if run.run_id > last_published]
+        this = UnpublishedRun(max([last_published, *(run.run_id for run in failed)]) + 1, now)
+        write_journal(workspace, [*failed, this])
+        try:
+            with _as_workspace_errors(workspace), _copy(workspace) as warehouse:
+                build = Build(workspace, warehouse, settings, this.run_id, now)
+                _record_runs(build, failed)
+                yield build
+        except Exception as error:
+            cause = str(error) if isinstance(error, FleetlifeError) else repr(error)
+            this = replace(this, error=cause, finished_at=utc_now())
+            with suppress(OSError):
+                write_journal(workspace, [*failed, this])
+            raise
+        write_journal(workspace, [])
+
+
+@contextmanager
+def _as_workspace_errors(workspace: Workspace) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, duckdb.IOException) as error:
+        raise WorkspaceError(
+            f"Cannot write to the workspace {workspace.root}: {error}. "
+            "Check its permissions and the disk's free space."
+        ) from None
+
+
+@contextmanager
+def _lock(workspace: Workspace) -> Iterator[None]:
+    """The operating system holds this lock, so it ends with its process, however that ends."""
+    workspace.root.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(workspace.root / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise WorkspaceError(
+            f"Another run is using the workspace {workspace.root}. Try again when it has ended."
+        ) from None
+    with held:
+        yield
+
+
+def _last_published_run(workspace: Workspace) -> int:
+    if not workspace.database.exists():
+        return 0
+    with workspace.read() as published:
+        return int(published.rows("SELECT max(run_id) FROM runs")[0][0])
+
+
+@contextmanager
+def _copy(workspace: Workspace) -> Iterator[Warehouse]:
+    shutil.rmtree(workspace.staging, ignore_errors=True)
+    workspace.staging.mkdir()
+    copy = workspace.staging / workspace.database.name
+    try:
+        if workspace.database.exists():
+            shutil.copyfile(workspace.database, copy)
+        with Warehouse(copy, read_only=False) as warehouse:
+            migrate(warehouse)
+            apply_layout(warehouse)
+            yield warehouse
+    finally:
+        shutil.rmtree(workspace.staging, ignore_errors=True)
+
+
+def _record_runs(build: Build, failed: list[UnpublishedRun]) -> None:
+    for run in failed:
+        build.warehouse.execute(
+            "INSERT INTO runs (run_id, status, started_at, finished_at, error) "
+            "VALUES (?, 'failed', ?, ?, ?)",
+            [run.run_id, run.started_at, run.finished_at, run.error],
+        )
+    settings = build.settings
+    # The copy is published only if the run succeeds, so its row can say so already.
+    build.warehouse.execute(
+        "INSERT INTO runs (run_id, status, started_at, version, timezone, confidence, settings) "
+        "VALUES (?, 'ok', ?, ?, ?, ?, ?)",
+        [
+            build.run_id,
+            build.now,
+            version("fleetlife"),
+            settings.timezone,
+            settings.confidence,
+            settings.model_dump_json(exclude_unset=True),
+        ],
+    )

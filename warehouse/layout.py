@@ -1,0 +1,80 @@
+"""Make the database's tables, views and comments match their definitions."""
+
+from collections import defaultdict
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+
+from fleetlife.schemas.shapes import SHAPES, Shape
+from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS
+from fleetlife.schemas.tables.model import Table
+from fleetlife.warehouse.database import Warehouse, literal, quoted
+
+_PACKAGE = files("fleetlife.warehouse")
+
+
+def apply_layout(warehouse: Warehouse) -> None:
+    """Add missing tables and columns, and define views and macros afresh. Nothing is dropped."""
+    comments: dict[str, dict[str, str]] = defaultdict(dict)
+    for schema, name, column, comment in warehouse.rows(
+        "SELECT schema_name, table_name, column_name, comment FROM duckdb_columns()"
+    ):
+        comments[f"{schema}.{name}"][column] = comment
+    statements = []
+    for schema, tables in TABLES_BY_SCHEMA.items():
+        for table in tables:
+            name = f"{schema}.{table.name}"
+            statements += _table_statements(name, table, comments[name])
+    statements += _macros()
+    views = [(shape.table, _current_records(shape)) for shape in SHAPES.values()]
+    views += [(view, _model(view.name)) for view in VIEWS]
+    for view, select in views:
+        statements.append(f"CREATE OR REPLACE VIEW main.{view.name} AS\n{select}\n")
+        statements += _comment_statements("VIEW", f"main.{view.name}", view, {})
+    with warehouse.transaction():
+        warehouse.execute(";\n".join(statements))
+
+
+def _table_statements(name: str, table: Table, comments: dict[str, str]) -> list[str]:
+    missing = [f"{quoted(c.name)} {c.type}" for c in table.columns if c.name not in comments]
+    if comments:
+        statements = [f"ALTER TABLE {name} ADD COLUMN {column}" for column in missing]
+    else:
+        statements = [f"CREATE TABLE {name} ({', '.join(missing)})"]
+    return statements + _comment_statements("TABLE", name, table, comments)
+
+
+def _comment_statements(kind: str, name: str, table: Table, present: dict[str, str]) -> list[str]:
+    return [
+        f"COMMENT ON {kind} {name} IS {literal(table.grain)}",
+        *(
+            f"COMMENT ON COLUMN {name}.{quoted(column.name)} IS {literal(column.comment)}"
+            for column in table.columns
+            if present.get(column.name) != column.comment
+        ),
+    ]
+
+
+def _model(name: str) -> str:
+    return _sql_in(_PACKAGE / "models" / f"{name}.sql")
+
+
+def _macros() -> list[str]:
+    return [_sql_in(file) for file in sorted((_PACKAGE / "macros").iterdir(), key=str)]
+
+
+def _sql_in(file: Traversable) -> str:
+    return file.read_text(encoding="utf-8").rstrip().rstrip(";") + "\n"
+
+
+def _current_records(shape: Shape) -> str:
+    key = shape.key_expressions
+    names = [f"key_{position}" for position in range(len(key))]
+    return _model("current_records").format(
+        table=shape.table_name,
+        shape=literal(shape.name),
+        has_key=bool(key),
+        key_columns="".join(f", {part} AS {name}" for part, name in zip(key, names, strict=True)),
+        key_names="".join(f", {name}" for name in names),
+        keys_match="".join(f" AND keyed.{n} IS NOT DISTINCT FROM latest.{n}" for n in names),
+        columns=", ".join(quoted(name) for name in shape.table.column_names),
+    )

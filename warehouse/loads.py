@@ -1,0 +1,64 @@
+"""The ledger of loaded files, and the rows that belong to each load."""
+
+from collections.abc import Sequence
+
+from fleetlife.schemas.shapes import SHAPES
+from fleetlife.schemas.tables.catalogue import READINGS
+from fleetlife.schemas.tables.ledger import LOADS, RAW_CELLS, Load
+from fleetlife.warehouse.database import Warehouse
+
+
+def read_loads(warehouse: Warehouse) -> list[Load]:
+    rows = warehouse.query(f"SELECT {', '.join(LOADS.column_names)} FROM loads ORDER BY load_id")
+    return [Load(**row) for row in rows.to_dicts()]
+
+
+def drop_readings(warehouse: Warehouse, load_ids: Sequence[int], *, raw_too: bool = False) -> None:
+    """Delete what was derived from these loads. The archive can always give it again."""
+    if load_ids:
+        for table in (*READINGS, RAW_CELLS) if raw_too else READINGS:
+            listed = ", ".join(map(str, load_ids))
+            warehouse.execute(f"DELETE FROM store.{table.name} WHERE load_id IN ({listed})")
+
+
+def count_superseded(warehouse: Warehouse) -> None:
+    """Split each load's valid rows into those that count now and those that no longer do."""
+    current = " UNION ALL ".join(f"SELECT load_id FROM {s.table_name}" for s in SHAPES.values())
+    warehouse.execute(
+        f"""
+        UPDATE loads SET
+            rows_superseded = rows_accepted + rows_superseded - counted.current_rows,
+            rows_accepted = counted.current_rows
+        FROM (
+            SELECT load_id, coalesce(current_rows, 0) AS current_rows
+            FROM loads
+            LEFT JOIN (SELECT load_id, count(*) AS current_rows FROM ({current}) GROUP BY ALL)
+                USING (load_id)
+        ) AS counted
+        WHERE loads.load_id = counted.load_id
+        """
+    )
+
+
+def records_dropped(warehouse: Warehouse, old: Load, new: Load) -> tuple[int, int]:
+    """How many of an old version's records no current file of its source holds, and of how many.
+
+    A record that the new version still holds, but now filters out by its id, is not dropped.
+    """
+    shape = SHAPES[old.shape]
+    key = ", ".join(shape.key_expressions or shape.field_names)
+    [(dropped, total)] = warehouse.rows(
+        f"""
+        WITH keyed AS (
+            SELECT load_id, passes_where, hash({key}) AS record FROM store.{shape.table_name}
+        ),
+        kept AS (
+            SELECT record FROM keyed JOIN loads USING (load_id)
+            WHERE status = 'current' AND source = ?
+        )
+        SELECT count(*) FILTER (record NOT IN (FROM kept)), count(*)
+        FROM keyed WHERE load_id = ? AND passes_where
+        """,
+        [new.source, old.load_id],
+    )
+    return dropped, total
