@@ -74,7 +74,7 @@ def _derivatives(
 
 def _uphill_step(slope: Floats, curvature: Floats) -> Floats:
     """Newton's step, turned uphill where the surface is not concave; NaN where it is undefined."""
-    defined = np.isfinite(curvature).all(axis=(1, 2))
+    defined = np.isfinite(curvature.sum(axis=(1, 2)))
     strength, axes = np.linalg.eigh(np.where(defined[:, None, None], curvature, 0.0))
     along = np.einsum("gij,gi->gj", axes, slope) / np.maximum(np.abs(strength), 1e-8)
     step = np.einsum("gij,gj->gi", axes, along)
