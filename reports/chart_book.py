@@ -7,6 +7,7 @@ from typing import Any
 import altair as alt
 import polars as pl
 import polars.selectors as cs
+from altair.utils.schemapi import debug_mode
 
 Builder = Callable[..., alt.LayerChart]
 
@@ -14,7 +15,9 @@ Builder = Callable[..., alt.LayerChart]
 @cache
 def _spec(builder: Builder, options: tuple[Hashable, ...]) -> dict[str, Any]:
     """Altair is slow, so a spec names its data and serves every fleet."""
-    return builder(alt.NamedData("rows"), *options).to_dict(validate=False)
+    # The tests validate every kind of spec, so a run need not.
+    with debug_mode(False):
+        return builder(alt.NamedData("rows"), *options).to_dict(validate=False)
 
 
 class ChartBook:

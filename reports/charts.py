@@ -44,7 +44,7 @@ _THEME = {
 def hazard_chart(data: Data, unit: str, scale: Scale = "linear") -> alt.LayerChart:
     """λ(t) by interval of age, from rows of `hazard`."""
     note = ", log scale" if scale == "log" else ""
-    ticks = alt.Axis(format=",~g", tickCount=5)
+    ticks = alt.Axis(format=",.6~r", tickCount=4 if scale == "log" else 5)
     base = alt.Chart(data)
     if scale == "log":
         # A log axis has no zero: the first interval is drawn from a third of its end.
@@ -108,8 +108,8 @@ def survival_chart(data: Data, unit: str) -> alt.LayerChart:
     )
 
 
-def availability_chart(data: Data, grain: str) -> alt.LayerChart:
-    """Availability, from one grain of `fleet_periods` with the fleet's `availability_target`."""
+def availability_chart(data: Data, grain: str, target: float | None = None) -> alt.LayerChart:
+    """Availability, from one grain of `fleet_periods`, with a line at any target."""
     base = alt.Chart(data)
 
     def share(field: str) -> alt.Y:
@@ -120,18 +120,16 @@ def availability_chart(data: Data, grain: str) -> alt.LayerChart:
         _period_tooltip(grain),
         alt.Tooltip("availability:Q", title="Availability", format=".3%"),
     ]
-    return _finish(
-        base.mark_line(color=OBSERVED_COLOUR, point={"color": OBSERVED_COLOUR, "size": 22}).encode(
-            x=_period_axis(grain), y=share("availability"), tooltip=tooltip
-        ),
-        base.transform_aggregate(target="max(availability_target)")
-        .mark_rule(**_MODEL)
-        .encode(y=share("target")),
-    )
+    line = base.mark_line(color=OBSERVED_COLOUR, point={"color": OBSERVED_COLOUR, "size": 22})
+    observed = line.encode(x=_period_axis(grain), y=share("availability"), tooltip=tooltip)
+    if target is None:
+        return _finish(observed)
+    one_row = base.transform_aggregate(periods="count()").transform_calculate(target=repr(target))
+    return _finish(observed, one_row.mark_rule(**_MODEL).encode(y=share("target")))
 
 
 def failures_chart(data: Data, grain: str) -> alt.LayerChart:
-    """Failures, from one grain of `fleet_periods`."""
+    """Failures, from one grain of `fleet_periods`. Rows flagged `is_partial` are pale."""
     ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5)
     return _finish(
         alt.Chart(data)
@@ -142,6 +140,7 @@ def failures_chart(data: Data, grain: str) -> alt.LayerChart:
             x2="period_end:T",
             y=alt.Y("failures:Q", title=f"Failures per {grain}", axis=ticks),
             y2=alt.datum(0),
+            opacity=alt.condition("datum.is_partial", alt.value(0.25), alt.value(0.9)),
             tooltip=[
                 _period_tooltip(grain),
                 alt.Tooltip("failures:Q", title="Failures", format=","),

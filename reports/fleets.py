@@ -1,5 +1,6 @@
 """What the nightly report shows of each fleet."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -34,8 +35,12 @@ _PERIODS = f"""
         FROM sizes WHERE periods <= {_MOST_PERIODS} OR grain = 'year'
         QUALIFY row_number() OVER (PARTITION BY fleet ORDER BY periods DESC, grain) = 1
     )
-    SELECT fleet, grain, period_start, failures, availability
-    FROM fleet_periods SEMI JOIN chosen USING (fleet, grain) ORDER BY period_start
+    SELECT fleet, grain, period_start, period.failures, period.availability,
+           started_at < since OR
+               (period_start + ('1 ' || grain)::INTERVAL) AT TIME ZONE $1
+               > as_of AT TIME ZONE 'UTC' AS is_partial
+    FROM fleet_periods AS period SEMI JOIN chosen USING (fleet, grain)
+    JOIN fleet_summary USING (fleet) ORDER BY period_start
 """
 _FITS = f"FROM fits WHERE {_WHOLE_LIFE} ORDER BY law"
 _TESTS = f"FROM fit_tests WHERE {_WHOLE_LIFE}"
@@ -53,11 +58,38 @@ class FleetSection:
     tests: list[Row]
     forecasts: list[Row]
 
+    @property
+    def title(self) -> str:
+        """A bare number would be taken for a count."""
+        name: str = self.summary["fleet"]
+        return f"Fleet {name}" if name.isdigit() else name
 
-def fleet_sections(warehouse: Warehouse, book: ChartBook) -> list[FleetSection]:
-    hazard, survival, periods, fits, tests, forecasts, warnings = (
+    @property
+    def is_under_target(self) -> bool:
+        availability, target = self.summary["availability"], self.summary["availability_target"]
+        return None not in (availability, target) and availability < target
+
+    @property
+    def forecast_notes(self) -> str:
+        """Each sentence of the forecasts' reasons once, with its horizons unless it has all."""
+        horizons: dict[str, set[int]] = defaultdict(set)
+        for forecast in self.forecasts:
+            for sentence in filter(None, re.split(r"(?<=\.) (?=[A-Z])", forecast["reason"] or "")):
+                horizons[sentence].add(forecast["horizon_days"])
+        every = {forecast["horizon_days"] for forecast in self.forecasts}
+        return " ".join(
+            sentence
+            if days == every
+            else f"At {' and '.join(map(str, sorted(days)))} days: {sentence}"
+            for sentence, days in horizons.items()
+        )
+
+
+def fleet_sections(warehouse: Warehouse, book: ChartBook, zone: str) -> list[FleetSection]:
+    periods = _by_fleet(warehouse.query(_PERIODS, [zone]))
+    hazard, survival, fits, tests, forecasts, warnings = (
         _by_fleet(warehouse.query(sql))
-        for sql in (_HAZARD, _SURVIVAL, _PERIODS, _FITS, _TESTS, _FORECASTS, _WARNINGS)
+        for sql in (_HAZARD, _SURVIVAL, _FITS, _TESTS, _FORECASTS, _WARNINGS)
     )
 
     def section(position: int, fleet: Row) -> FleetSection:

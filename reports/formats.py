@@ -1,11 +1,15 @@
 """How figures are written for a reader."""
 
 import math
+import re
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+from markupsafe import Markup, escape
+
 MISSING = "–"
 _MOST_PERCENT_DECIMALS = 6
+_SPELLINGS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -34,6 +38,8 @@ def percent(share: float | None) -> str:
     """Keep two digits of the distance to 0% or 100%, so that 99.958% never reads as 100%."""
     if share is None or not math.isfinite(share):
         return MISSING
+    if 0 < share < 1e-4:
+        return "<0.01%"
     distance = 100 * min(share, 1 - share)
     if distance <= 0:
         return f"{share:.0%}"
@@ -46,10 +52,12 @@ def level(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def p_value(value: float | None) -> str:
-    if value is None:
-        return MISSING
-    return "< 0.001" if value < 0.001 else f"{value:.{3 if value < 0.1 else 2}f}"
+def p_value(value: float, replicates: int | None = None) -> str:
+    """A bootstrap cannot give less than 1 ÷ (replicates + 1), so that value is only a limit."""
+    if value < 0.001:
+        return "p < 0.001"
+    is_floor = replicates is not None and math.isclose(value, 1 / (replicates + 1))
+    return f"p {'≤' if is_floor else '='} {value:.{3 if value < 0.1 else 2}f}"
 
 
 def local_time(instant: datetime | None, zone: str) -> str:
@@ -71,4 +79,6 @@ def words(code: str | None) -> str:
     return label[:1].upper() + label[1:]
 
 
-_SPELLINGS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
+def prose(message: str | None) -> Markup:
+    """A message as HTML: all of it is escaped, and `settings` are then set as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message or ""))))

@@ -21,13 +21,13 @@ def render_report(warehouse: Warehouse) -> str:
     runs = warehouse.query(_RUN)
     if runs.is_empty():
         raise WorkspaceError("The warehouse holds no run to report on. Use `fleetlife run` first.")
-    book = ChartBook()
+    run, book = runs.row(0, named=True), ChartBook()
     return render_page(
         "nightly.html.jinja",
         book,
-        run=runs.row(0, named=True),
+        run=run,
         window=warehouse.query(_WINDOW).row(0, named=True),
         alerts=warehouse.query(_ALERTS).to_dicts(),
-        fleets=fleet_sections(warehouse, book),
+        fleets=fleet_sections(warehouse, book, run["timezone"]),
         quality=data_quality(warehouse),
     )

@@ -18,6 +18,7 @@ _FILTERS = (
     formats.number,
     formats.p_value,
     formats.percent,
+    formats.prose,
     formats.unit,
     formats.words,
 )

@@ -11,8 +11,8 @@ from fleetlife.reports.chart_book import ChartBook
 Row = dict[str, Any]
 Key = tuple[tuple[str, str], ...]
 
-# Beyond this ratio of greatest to least, a linear axis flattens all but the greatest.
-_WIDEST_LINEAR_RANGE = 30
+# Beyond this ratio of the last age to the first, a linear axis hides the early intervals.
+_WIDEST_LINEAR_RANGE = 60
 _NO_FAILURES = "No failure was seen under observation."
 
 
@@ -30,9 +30,9 @@ def hazard_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
     title = "Failure rate by age, λ(t)"
     if not rows["failures"].sum():
         return Panel(title, reason=_why_no_curve(fleet))
-    rates = pl.col("hazard")
-    is_wide = (rates.min() > 0) & (rates.max() > _WIDEST_LINEAR_RANGE * rates.min())
-    scale = "log" if rows.select(is_wide).item() else "linear"
+    ends = pl.col("age_to")
+    is_wide = ends.max() > _WIDEST_LINEAR_RANGE * ends.min()
+    scale = "log" if rows.select(is_wide & (pl.min("hazard_lower") > 0)).item() else "linear"
     chart = book.add(charts.hazard_chart, rows, formats.unit(fleet["life_unit"]), scale)
     return Panel(title, chart, _curve_key(fleet, rows["fitted_hazard"]))
 
@@ -47,24 +47,28 @@ def survival_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
 
 def availability_panel(book: ChartBook, fleet: Row, periods: pl.DataFrame) -> Panel:
     if not periods["availability"].count():
-        return Panel("Availability", reason=why_no_availability(fleet))
+        return Panel("Availability", reason=_why_no_availability(fleet))
     grain, target = periods["grain"][0], fleet["availability_target"]
-    rows = periods.select("period_start", "availability", availability_target=pl.lit(target))
+    rows = periods.select("period_start", "availability")
     key: Key = ()
     if target is not None:
         key = (("observed", "Observed"), ("model", f"Target, {formats.level(target)}"))
-    return Panel(f"Availability by {grain}", book.add(charts.availability_chart, rows, grain), key)
+    chart = book.add(charts.availability_chart, rows, grain, target)
+    return Panel(f"Availability by {grain}", chart, key)
 
 
 def failures_panel(book: ChartBook, fleet: Row, periods: pl.DataFrame) -> Panel:
     if not periods["failures"].sum():
         return Panel("Failures", reason=_NO_FAILURES)
     grain = periods["grain"][0]
-    rows = periods.select("period_start", "failures")
-    return Panel(f"Failures by {grain}", book.add(charts.failures_chart, rows, grain))
+    rows = periods.select("period_start", "failures", "is_partial")
+    key: Key = (
+        (("band", f"Only part of the {grain} was observed"),) if rows["is_partial"].any() else ()
+    )
+    return Panel(f"Failures by {grain}", book.add(charts.failures_chart, rows, grain), key)
 
 
-def why_no_availability(fleet: Row) -> str:
+def _why_no_availability(fleet: Row) -> str:
     if fleet["repairable"] is False:
         return "These assets are not repaired, so they have no availability or repair time."
     if fleet["down_hours"] is None:

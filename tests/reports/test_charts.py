@@ -1,0 +1,37 @@
+import json
+
+import polars as pl
+import pytest
+import vl_convert
+
+from fleetlife.reports import charts
+from fleetlife.reports.chart_book import ChartBook
+from fleetlife.reports.page import render_page
+from tests.reports.pages import MARKUP, Page
+
+WEEKS = "fleet_periods WHERE grain = 'week' AND"
+
+
+@pytest.mark.parametrize(
+    ("builder", "rows", "options", "axis"),
+    [
+        (charts.hazard_chart, "hazard WHERE", ("km",), "Failures per km"),
+        (charts.hazard_chart, "hazard WHERE", ("km", "log"), "Age (km, log scale)"),
+        (charts.survival_chart, "survival WHERE", ("km",), "Age (km)"),
+        (charts.availability_chart, WEEKS, ("week", 0.99), "Availability (%)"),
+        (charts.failures_chart, WEEKS, ("week",), "Failures per week"),
+    ],
+)
+def test_a_valid_chart_is_drawn_straight_from_a_table(warehouse, builder, rows, options, axis):
+    frame = warehouse.query(f"FROM {rows} fleet = ?", [MARKUP])
+    spec = builder(frame, *options).to_json(validate=True)
+    assert axis in vl_convert.vegalite_to_svg(spec)
+
+
+def test_chart_data_keeps_text_and_drops_what_json_cannot_hold():
+    book = ChartBook()
+    rows = pl.DataFrame({"mode": [MARKUP] * 3, "age": [1.5, float("inf"), float("nan")]})
+    book.add(charts.survival_chart, rows, MARKUP)
+    stored = json.loads(Page(render_page("page.html.jinja", book)).text("chart-book"))
+    assert stored["charts"][0]["columns"] == {"mode": [MARKUP] * 3, "age": [1.5, None, None]}
+    assert stored["specs"][0]["layer"][0]["encoding"]["x"]["title"] == f"Age ({MARKUP})"
