@@ -33,6 +33,11 @@ class Ledger:
 
 def draw_up(records: Records, settings: Settings, now: datetime) -> Ledger:
     log = conform(records.outages, _LOG_COLUMNS)
+    # As numbers in the order of their text, these columns are much quicker to sort and to move.
+    log = log.with_columns(
+        pl.col(name).cast(pl.Enum(log[name].unique().drop_nulls().sort()))
+        for name in ("sheet", "mode")
+    ).with_columns(pl.col("kind").cast(outages.KIND))
     register = membership.place_register(conform(records.assets, ASSET_RECORDS), log)
     log = membership.place_log(log, register)
 
@@ -44,14 +49,13 @@ def draw_up(records: Records, settings: Settings, now: datetime) -> Ledger:
     log, register = (rows.with_columns(fleet_id=fleet_id).drop("fleet") for rows in (log, register))
 
     activity = windows.source_activity(log, records.files)
-    fleets = windows.with_windows(fleets, activity, settings)
+    fleets = _with_ends(windows.with_windows(fleets, activity, settings), log)
     log = windows.known_by_cutoff(log, fleets)
 
     assets = observation.list_assets(log, register)
     log = log.join(assets.select("fleet_id", "asset", "asset_id"), on=["fleet_id", "asset"])
     stints = observation.observe(assets, register, log, fleets)
 
-    fleets = _with_ends(fleets, log)
     log = outages.in_order(log.drop("asset"))
     log = outages.read_ends(log, fleets, of_fleet(fleets, "open_tickets"))
     corrective, merged, down, planned = follow(log, stints, fleets)

@@ -83,14 +83,7 @@ def lifetimes(all_spells: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
 def _recording_step() -> pl.Expr:
     """An hour, a minute or a second: the coarsest that all of a fleet's failures fall on."""
 
-    def all_fall_on(step: int) -> pl.Expr:
-        on_step = pl.col("ended_at").dt.epoch("us") % step == 0
-        return (on_step | ~pl.col("failed")).all().over("fleet_id")
-
-    return (
-        pl.when(all_fall_on(TICKS_PER_HOUR))
-        .then(TICKS_PER_HOUR)
-        .when(all_fall_on(_MINUTE))
-        .then(_MINUTE)
-        .otherwise(_SECOND)
-    )
+    past_hour = pl.col("ended_at").dt.epoch("us") % TICKS_PER_HOUR
+    on_hour, on_minute = ~pl.col("failed") | (past_hour == 0), past_hour % _MINUTE == 0
+    step = pl.when(on_hour).then(TICKS_PER_HOUR).when(on_minute).then(_MINUTE).otherwise(_SECOND)
+    return step.min().over("fleet_id")

@@ -5,6 +5,7 @@ import polars as pl
 from fleetlife.transforms.accounting.clock import position
 from fleetlife.transforms.accounting.expressions import of_fleet, run_number
 
+KIND = pl.Enum(["corrective", "planned", "ignored"])
 IS_CORRECTIVE = pl.col("kind") == "corrective"
 # The log has a cell for the end, and it is empty.
 IS_TICKET = pl.col("ended_at").is_null() & pl.col("has_end_column") & ~pl.col("runs_on")
@@ -12,9 +13,9 @@ IS_TICKET = pl.col("ended_at").is_null() & pl.col("has_end_column") & ~pl.col("r
 
 def in_order(log: pl.DataFrame) -> pl.DataFrame:
     """The records that count, in an order that depends only on what they say."""
-    return log.filter(pl.col("kind") != "ignored").sort(
-        "asset_id", "started_at", "last_at", "mode", "cost", nulls_last=True
-    )
+    # Of records that start and end together, one that names a mode comes first.
+    order = ("asset_id", "started_at", "last_at", pl.col("mode").is_null(), "mode", "cost")
+    return log.filter(pl.col("kind") != "ignored").sort(order)
 
 
 def read_ends(log: pl.DataFrame, fleets: pl.DataFrame, open_tickets: pl.Expr) -> pl.DataFrame:

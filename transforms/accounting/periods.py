@@ -19,6 +19,7 @@ from fleetlife.transforms.accounting.timeline import LENGTH
 Integers = NDArray[np.int64]
 
 _GRAINS = {"day": "1d", "week": "1w", "month": "1mo", "year": "1y"}
+_COUNTS = {"failures": "is_failure", "repairs": "is_repair", "repair": "repair"}
 _LEVELS = ("up_then", "down_then", "judged_then", "ready_then")
 
 
@@ -84,25 +85,29 @@ def _with_times(days: pl.DataFrame, timeline: pl.DataFrame) -> pl.DataFrame:
     lengths = days.select(LENGTH).to_series().to_numpy()
     day_ends = lengths.cumsum()
     day_starts = day_ends - lengths
-    fleet_ids = days["fleet_id"].to_numpy()
-    offsets = np.zeros(fleet_ids.max(initial=0) + 1, np.int64)
-    offsets[fleet_ids] = day_starts - days["clock_start"].to_numpy()
+    offset = _by_fleet(days, day_starts - days["clock_start"].to_numpy(), timeline)
+    edges = np.append(day_starts, day_ends[-1:])
+    size = len(edges)
 
-    def spread(name: str, length: pl.Expr, stop: str, where: pl.Expr) -> list[pl.Series]:
-        spans = timeline.select("fleet_id", "clock_start", length=length, stop=stop, where=where)
-        spans = spans.filter("where")
-        offset = offsets[spans["fleet_id"].to_numpy()]
-        starts = spans["clock_start"].to_numpy() + offset
-        ends = starts + spans["length"].to_numpy()
-        # The first day whose first instant the span covers, and the first that it no longer does.
-        enters = np.searchsorted(day_starts, starts)
-        leaves = np.searchsorted(day_starts, spans["stop"].to_numpy() + offset)
-        size = len(lengths) + 1
+    def on_axis(column: str) -> Integers:
+        return timeline[column].to_numpy() + offset
+
+    starts, ends = on_axis("clock_start"), on_axis("clock_end")
+    # The first day whose first instant is not before the stretch. The next stretch's is therefore
+    # the first that this one no longer covers.
+    next_day = np.searchsorted(day_starts, starts)
+
+    def spread(name: str, length: pl.Expr, stops: Integers, where: pl.Expr) -> list[pl.Series]:
+        rows = np.flatnonzero(timeline.select(where & (LENGTH > 0)).to_series().to_numpy())
+        first, stops = starts[rows], stops[rows]
+        last = first + timeline.select(length).to_series().to_numpy()[rows]
+        enters, leaves = next_day[rows], next_day[rows + 1]
+        cut_short = stops < ends[rows]
+        leaves[cut_short] = np.searchsorted(day_starts, stops[cut_short])
         level = (np.bincount(enters, minlength=size) - np.bincount(leaves, minlength=size)).cumsum()
         # Whole days at that level, put right for the days in which spans start and end.
-        edges = np.append(day_starts, day_ends[-1:])
-        parts = _sum_at(enters, edges[enters] - starts, size)
-        parts -= _sum_at(leaves, edges[leaves] - ends, size)
+        parts = _sum_at(enters, edges[enters] - first, size)
+        parts -= _sum_at(leaves, edges[leaves] - last, size)
         return [
             pl.Series(name, level[:-1] * lengths + parts[1:]),
             pl.Series(f"{name}_then", level[:-1]),
@@ -110,10 +115,10 @@ def _with_times(days: pl.DataFrame, timeline: pl.DataFrame) -> pl.DataFrame:
 
     columns = []
     for state in ("up", "down", "planned"):
-        columns += spread(state, LENGTH, "clock_end", pl.col("state") == state)
+        columns += spread(state, LENGTH, ends, pl.col("state") == state)
     for part in ("judged", "ready"):
         stop = f"{part}_stop"
-        columns += spread(part, pl.col(part), stop, pl.col(stop) > pl.col("clock_start"))
+        columns += spread(part, pl.col(part), on_axis(stop), pl.col(stop) > pl.col("clock_start"))
     return days.with_columns(columns)
 
 
@@ -125,26 +130,26 @@ def _sum_at(index: NDArray[np.intp], values: Integers, size: int) -> Integers:
 
 def _with_counts(days: pl.DataFrame, down: pl.DataFrame) -> pl.DataFrame:
     """Add the failures and the repairs that start on each day."""
-    midnights = days["started_at"].unique().sort()
-    counted = down.select("fleet_id", "started_at", "is_failure", "is_repair", "repair").filter(
-        pl.col("is_failure") | pl.col("is_repair")
-    )
-    day = np.searchsorted(midnights.to_numpy(), counted["started_at"].to_numpy(), side="right") - 1
-    counts = (
-        counted.with_columns(started_at=midnights.gather(day))
-        .group_by("fleet_id", "started_at")
-        .agg(
-            failures=pl.col("is_failure").sum(),
-            repairs=pl.col("is_repair").sum(),
-            repair=pl.col("repair").sum(),
-        )
-    )
+    midnights = days["started_at"].unique().sort().to_physical().to_numpy()
+
+    def day_number(rows: pl.DataFrame) -> NDArray[np.intp]:
+        return np.searchsorted(midnights, rows["started_at"].to_physical().to_numpy(), "right")
+
     # A day that a change of time zone skipped has no length, and shares its instant with the next.
-    return (
-        days.filter(pl.col("started_at") < pl.col("ended_at"))
-        .join(counts, on=["fleet_id", "started_at"], how="left", maintain_order="left")
-        .with_columns(pl.col("failures", "repairs", "repair").fill_null(0))
+    days = days.filter(pl.col("started_at") < pl.col("ended_at"))
+    row = _by_fleet(days, np.arange(days.height) - day_number(days), down) + day_number(down)
+    return days.with_columns(
+        pl.Series(name, _sum_at(row, down[column].cast(pl.Int64).to_numpy(), days.height))
+        for name, column in _COUNTS.items()
     )
+
+
+def _by_fleet(days: pl.DataFrame, values: Integers, rows: pl.DataFrame) -> Integers:
+    """For each of the rows, the value that all the days of its fleet share."""
+    fleet_ids = days["fleet_id"].to_numpy()
+    shared = np.zeros(fleet_ids.max(initial=0) + 1, np.int64)
+    shared[fleet_ids] = values
+    return shared[rows["fleet_id"].to_numpy()]
 
 
 def _roll_up(daily: pl.DataFrame, grain: str) -> pl.DataFrame:

@@ -94,9 +94,11 @@ def with_readiness(
     ).with_columns(judged=length("judged_stop"), ready=length("ready_stop"))
 
 
-def uptime_until(moments: pl.DataFrame, timeline: pl.DataFrame, fleets: pl.DataFrame) -> pl.Series:
-    """The uptime of each row's stint before its instant `at`, which must lie within the stint."""
-    found = moments.select("stint_id", "at").join_asof(
+def uptime_until(
+    stints: pl.DataFrame, instant: str, timeline: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.Series:
+    """Each stint's uptime before an instant within it."""
+    found = stints.select("stint_id", at=instant).join_asof(
         timeline, left_on="at", right_on="started_at", by="stint_id", check_sortedness=False
     )
     since_change = position(fleets, "at") - pl.col("clock_start")

@@ -22,7 +22,8 @@ _RULES = pl.Schema(
         "retire_after": pl.Duration("us"),
         "availability_target": pl.Float64(),
         "repairable": pl.Boolean(),
-        "hours_per_day": pl.Float64(),
+        "life_per_up_hour": pl.Float64(),
+        "life_unit": pl.String(),
         "size": pl.Int64(),
     }
 )
@@ -35,18 +36,12 @@ def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.D
         rules = settings.rules_for(name)
         as_of = now if rules.as_of == "now" else rules.as_of and min(rules.as_of, now)
         ends = {"set_since": rules.since, "set_as_of": as_of, "runs_to_now": as_of == now}
-        rows.append(asdict(rules) | ends | {"fleet": name})
-    per_day = pl.col("hours_per_day")
-    return (
-        pl.DataFrame(rows, schema=_RULES)
-        .with_row_index("fleet_id")
-        .with_columns(
-            life_per_up_hour=per_day.fill_null(24).map_batches(lambda h: h.to_numpy() / 24, float),
-            life_unit=pl.when(per_day.is_null())
-            .then(pl.lit("hours"))
-            .otherwise(pl.lit("operating hours")),
-        )
-    )
+        usage = {
+            "life_per_up_hour": (rules.hours_per_day or 24) / 24,
+            "life_unit": "operating hours" if rules.hours_per_day else "hours",
+        }
+        rows.append(asdict(rules) | ends | usage | {"fleet": name})
+    return pl.DataFrame(rows, schema=_RULES).with_row_index("fleet_id")
 
 
 def source_activity(log: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:

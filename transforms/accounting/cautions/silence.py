@@ -2,6 +2,7 @@
 
 If records arrive at a steady rate, whatever it is, the chance that all n of them miss a given
 share s of the time is (1 − s)ⁿ. That is the p-value, both for one asset and for a whole fleet.
+One record is left out of n, because it may be the one that set the window's other end.
 """
 
 from collections.abc import Iterator
@@ -40,15 +41,7 @@ def implausible_silence(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notic
     )
     stints = ledger.stints.join(days, on="asset_id", how="left", maintain_order="left")
     for side, advice in _ADVICE.items():
-        own, shared = _last_word(side)
-        alone = _uptime_beyond(own, side, stints, ledger)
-        together = _uptime_beyond(shared, side, stints, ledger)
-        silent = stints.with_columns(
-            silent=pl.max_horizontal(
-                pl.when(_asset_is_silent(side, fleets)).then(alone),
-                pl.when(_fleet_is_silent(side, fleets)).then(together),
-            )
-        ).filter(pl.col("silent") > 0)
+        silent = _silent_uptime(side, stints, ledger)
         material = (
             silent.with_columns(doubted=life(fleets, total("silent").over("fleet_id")))
             .with_columns(
@@ -71,18 +64,27 @@ def implausible_silence(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notic
             )
 
 
+def _silent_uptime(side: Side, stints: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
+    """The stints that fail either test, and their uptime in the silence: an outage is not one."""
+    fleets = ledger.fleets
+    own, shared = _last_word(side)
+    alone, together = _asset_is_silent(side, fleets), _fleet_is_silent(side, fleets)
+    word = pl.when(alone).then(own).when(together).then(shared)
+    doubted = stints.with_columns(word=word.clip("since", "as_of")).drop_nulls("word")
+    timeline = ledger.timeline.filter(pl.col("stint_id").is_in(doubted["stint_id"].implode()))
+    start, end = ("since", "word") if side == "start" else ("word", "as_of")
+    silent = uptime_until(doubted, end, timeline, fleets) - uptime_until(
+        doubted, start, timeline, fleets
+    )
+    return doubted.with_columns(silent=silent).filter(pl.col("silent") > 0)
+
+
 def _last_word(side: Side) -> tuple[pl.Expr, pl.Expr]:
     """The record nearest to that side of the window: the asset's own, and its fleet's."""
     first, last = pl.col("first_at"), pl.col("last_at")
     if side == "start":
         return first, first.min().over("fleet_id")
     return last, last.max().over("fleet_id")
-
-
-def _silence(side: Side, word: pl.Expr, fleets: pl.DataFrame) -> pl.Expr:
-    """The observed ticks between a record and that side of each stint."""
-    at = position(fleets, word.clip("since", "as_of"))
-    return at - pl.col("clock_start") if side == "start" else pl.col("clock_end") - at
 
 
 def _asset_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
@@ -96,26 +98,17 @@ def _asset_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
     else:
         silence, dated = end - position(fleets, own), pl.col("retired")
     tested = of_fleet(fleets, "repairable") & ~dated.fill_null(False)
-    p_value = pl.when(tested).then((1 - ratio(silence, end - start)) ** pl.col("days"))
+    p_value = pl.when(tested).then((1 - ratio(silence, end - start)) ** (pl.col("days") - 1))
     allowed = _LEVEL * p_value.rank("max") / p_value.count()
     return (p_value <= p_value.filter(p_value <= allowed).max()).over("fleet_id")
 
 
 def _fleet_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
     _, shared = _last_word(side)
-    silence = _silence(side, shared, fleets).cast(pl.Float64)
+    at = position(fleets, shared.clip("since", "as_of")).cast(pl.Float64)
+    silence = at - pl.col("clock_start") if side == "start" else pl.col("clock_end") - at
     observed = (pl.col("clock_end") - pl.col("clock_start")).cast(pl.Float64)
     share = ratio(silence.sum().over("fleet_id"), observed.sum().over("fleet_id"))
-    p_value = (1 - share) ** pl.col("days").sum().over("fleet_id")
+    p_value = (1 - share) ** (pl.col("days").sum().over("fleet_id").cast(pl.Int64) - 1)
     # Parts that wear out and are not repaired are expected to be quiet at first.
     return (p_value < _LEVEL) & (of_fleet(fleets, "repairable") | (side == "end"))
-
-
-def _uptime_beyond(word: pl.Expr, side: Side, stints: pl.DataFrame, ledger: Ledger) -> pl.Series:
-    """Each stint's uptime between a record and that side; an open outage is not silence."""
-
-    def until(instant: pl.Expr) -> pl.Series:
-        moments = stints.select("stint_id", at=instant.clip("since", "as_of"))
-        return uptime_until(moments, ledger.timeline, ledger.fleets)
-
-    return until(word) if side == "start" else until(pl.col("as_of")) - until(word)
