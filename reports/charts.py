@@ -3,12 +3,12 @@
 Each takes a frame with its table's columns, or the name of a data set that is supplied later.
 """
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import altair as alt
 import polars as pl
 
-Data = pl.DataFrame | alt.NamedData
+Data: TypeAlias = pl.DataFrame | alt.NamedData
 Scale = Literal["linear", "log"]
 
 # Okabe and Ito's blue and vermilion; the fitted law is dashed too, for print.

@@ -55,7 +55,8 @@ def _environment() -> Environment:
 
 @cache
 def _vega() -> Markup:
-    return Markup(vl_convert.javascript_bundle())
+    # The library's type stub wrongly makes `snippet` required.
+    return Markup(vl_convert.javascript_bundle())  # type: ignore[call-arg]
 
 
 def _asset(name: str) -> Markup:

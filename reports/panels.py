@@ -13,6 +13,8 @@ Key = tuple[tuple[str, str], ...]
 
 # Beyond this ratio of the last age to the first, a linear axis hides the early intervals.
 _WIDEST_LINEAR_RANGE = 60
+# A few very long lives would squeeze the rest of P(t) against its axis.
+_LEAST_SURVIVAL = 0.01
 _NO_FAILURES = "No failure was seen under observation."
 
 
@@ -41,8 +43,12 @@ def survival_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
     title = "Chance of no failure by age, P(t)"
     if not (rows["survival"] < 1).any():
         return Panel(title, reason=_why_no_curve(fleet))
-    chart = book.add(charts.survival_chart, rows, formats.unit(fleet["life_unit"]))
-    return Panel(title, chart, _curve_key(fleet, rows["fitted_survival"]))
+    shown = rows.filter(pl.col("survival").shift(fill_value=1) >= _LEAST_SURVIVAL)
+    key = _curve_key(fleet, rows["fitted_survival"])
+    if shown.height < rows.height:
+        key = (*key, ("", f"Drawn down to {formats.level(_LEAST_SURVIVAL)}"))
+    chart = book.add(charts.survival_chart, shown, formats.unit(fleet["life_unit"]))
+    return Panel(title, chart, key)
 
 
 def availability_panel(book: ChartBook, fleet: Row, periods: pl.DataFrame) -> Panel:

@@ -7,6 +7,7 @@ import vl_convert
 from fleetlife.reports import charts
 from fleetlife.reports.chart_book import ChartBook
 from fleetlife.reports.page import render_page
+from fleetlife.reports.panels import survival_panel
 from tests.reports.pages import MARKUP, Page
 
 WEEKS = "fleet_periods WHERE grain = 'week' AND"
@@ -35,3 +36,12 @@ def test_chart_data_keeps_text_and_drops_what_json_cannot_hold():
     stored = json.loads(Page(render_page("page.html.jinja", book)).text("chart-book"))
     assert stored["charts"][0]["columns"] == {"mode": [MARKUP] * 3, "age": [1.5, None, None]}
     assert stored["specs"][0]["layer"][0]["encoding"]["x"]["title"] == f"Age ({MARKUP})"
+
+
+def test_the_survival_panel_says_where_it_cuts_a_long_tail():
+    book = ChartBook()
+    survival = [1.0, 0.5, 0.009, 0.001]
+    rows = pl.DataFrame({"age": [0, 1, 2, 900], "survival": survival, "fitted_survival": None})
+    panel = survival_panel(book, {"life_unit": "hours"}, rows)
+    assert book.contents()["charts"][panel.chart]["columns"]["age"] == [0, 1, 2]
+    assert panel.key[-1] == ("", "Drawn down to 1%")
