@@ -87,7 +87,7 @@ def _fleet_row(fleet: dict[str, Any]) -> list[object]:
         mtbf,
         "–" if fleet["mttr_hours"] is None else f"{_rounded(fleet['mttr_hours'])} h",
         "–" if fleet["availability"] is None else f"{fleet['availability']:.3%}",
-        fleet["law"] or "–",
+        "none fits" if fleet["law_status"] == "rejected" else fleet["law"] or "–",
     ]
 
 

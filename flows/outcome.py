@@ -28,7 +28,7 @@ def read_outcome(workspace: Workspace) -> RunOutcome:
             "SELECT run_id, confidence FROM runs ORDER BY run_id DESC LIMIT 1"
         )
         queries = (
-            "FROM fleet_summary ORDER BY fleet",
+            "FROM fleet_summary ORDER BY try_cast(fleet AS DOUBLE), fleet",
             f"SELECT *, run_id = {run_id} AS is_new FROM loads WHERE status = 'current' "
             "ORDER BY load_id",
             """

@@ -52,7 +52,8 @@ def keep_accounts(build: Build) -> Accounts:
     """Accounting for every asset's time"""
     query = build.warehouse.query
     refused = query(
-        f"SELECT DISTINCT fleet FROM store.refusals SEMI JOIN ({_CURRENT_LOADS}) USING (load_id) "
+        "SELECT DISTINCT fleet FROM store.refusals "
+        f"SEMI JOIN ({_CURRENT_LOADS} AND shape <> 'assets') USING (load_id) "
         "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
     )
     records = Records(

@@ -1,18 +1,12 @@
 """The demo's files give back the truth behind them."""
 
-import tomllib
 from datetime import date, datetime
 from types import SimpleNamespace
 
 import numpy as np
-import polars as pl
 import pytest
 
 from fleetlife.flows.demo import write_demo
-from fleetlife.schemas.settings_file import load_settings
-from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.demo.logs import simulate_demo
 from fleetlife.transforms.demo.stories import (
     BATTERIES,
@@ -21,9 +15,7 @@ from fleetlife.transforms.demo.stories import (
     RADIOS,
     STORIES,
 )
-from fleetlife.transforms.forecast.forecasts import forecast_fleets
-from fleetlife.transforms.frames import conform, empty
-from fleetlife.transforms.life.estimates import estimate_life
+from tests.project import Project
 
 TODAY, NOW = date(2025, 6, 1), datetime(2025, 6, 1, 2)
 DEMO = simulate_demo(TODAY)
@@ -33,32 +25,22 @@ def for_stories(*stories):
     return pytest.mark.parametrize("story", stories, ids=lambda story: story.fleet)
 
 
-def read(folder, source, table):
-    """A plain reading of the good rows, so that only the accounts and estimators are on trial."""
-    rows = pl.read_csv(folder / source["path"], infer_schema=False)
-    rows = rows.select(**source["columns"]).with_row_index("row_number")
-    if "kind" in rows:
-        rows = rows.filter(~pl.col("record_id").is_in(list(DEMO.bad_orders))).with_columns(
-            pl.col("kind").replace_strict({"Breakdown": "corrective", "Service": "planned"})
-        )
-    rows = rows.with_columns(
-        pl.col("^.*_at$").str.to_datetime(), load_id=1, has_end_column=True, date_only=False
-    )
-    return conform(pl.concat([empty(table), rows], how="diagonal_relaxed"), table)
-
-
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    path = write_demo(tmp_path_factory.mktemp("demo"), TODAY)
-    settings = load_settings(path)
-    orders, register = tomllib.loads(path.read_text(encoding="utf-8"))["source"]
-    records = Records(
-        read(path.parent, orders, OUTAGE_RECORDS), read(path.parent, register, ASSET_RECORDS)
-    )
-    accounts = account(records, settings, NOW)
-    fits = estimate_life(accounts.lifetimes, accounts.fleets, settings).fits
-    forecasts = forecast_fleets(accounts, fits, settings)
-    return SimpleNamespace(fleets=accounts.fleets, fits=fits, forecasts=forecasts)
+    project = Project(tmp_path_factory.mktemp("demo"))
+    write_demo(project.folder, TODAY)
+    project.run(now=NOW)
+    with project.workspace.read() as warehouse:
+        return SimpleNamespace(
+            fleets=warehouse.query("FROM fleet_summary"),
+            fits=warehouse.query("FROM fits WHERE subject = 'life' AND mode IS NULL"),
+            forecasts=warehouse.query("FROM forecasts"),
+            refused=warehouse.query("SELECT raw_row ->> 'Work order' AS id FROM quarantine"),
+        )
+
+
+def test_exactly_the_bad_orders_are_refused(run):
+    assert sorted(run.refused["id"]) == sorted(DEMO.bad_orders)
 
 
 @for_stories(*STORIES)
