@@ -29,7 +29,10 @@ def test_json_goes_alone_to_standard_output(project, fleetlife):
 
 def test_sql_prints_each_format(project, fleetlife):
     project.load(project.write("log.csv", LOG))
-    query = "SELECT fleet, sum(row_number) AS n, 'nan'::DOUBLE AS x, min(started_at) AS at_ FROM outage_records GROUP BY 1"
+    query = (
+        "SELECT fleet, sum(row_number) AS n, 'nan'::DOUBLE AS x, min(started_at) AS at_ "
+        "FROM outage_records GROUP BY 1"
+    )
     assert json.loads(fleetlife("sql", query, "--format", "json").out) == [
         {"fleet": "=[red]Pumps", "n": 5, "x": None, "at_": "2025-01-01T08:00:00"}
     ]
