@@ -58,10 +58,30 @@ class Origin(Section):
         return f"SQL {self.sql}" if self.sql is not None else f"always '{self.value}'"
 
 
-class Source(Section):
-    """A set of files that hold records of one shape."""
+class FileOptions(Section):
+    """How to read files into a table of text. Each option is detected unless it is set."""
 
     path: Annotated[str, Field(min_length=1)]
+    encoding: str | None = None
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    header_row: Annotated[int, Field(ge=1)] | None = None
+    # The sheets of a workbook or the members of a zip file.
+    sheet: Words = ()
+    # The key that holds the list of records in a JSON document, dotted if it is nested.
+    records: str | None = None
+
+
+class Lookup(FileOptions):
+    """Another file, whose columns are added to each row that has its key."""
+
+    on: Annotated[Words, Field(min_length=1)]
+    # The same columns as the other file names them, if it names them differently.
+    key: Words = ()
+
+
+class Source(FileOptions):
+    """A set of files that hold records of one shape."""
+
     name: str | None = None
     shape: ShapeName | None = None
     update: Update | None = None
@@ -70,6 +90,12 @@ class Source(Section):
     corrective: Words = ()
     planned: Words = ()
     ignored: Words = ()
+    down: Words = ()
+    up: Words = ()
+    failed: Words = ()
+    censored: Words = ()
+    life_unit: str | None = None
+    lookup: tuple[Lookup, ...] = ()
     timezone: TimeZone | None = None
     date_order: DateOrder | None = None
     epoch: Moment | None = None
@@ -93,11 +119,16 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _each_word_has_one_kind(self) -> "Source":
-        seen: set[str] = set()
-        for words in (self.corrective, self.planned, self.ignored):
-            if twice := [word for word in words if simplify(word) in seen]:
-                raise ValueError(f'"{twice[0]}" is listed under two kinds; keep one')
-            seen |= {simplify(word) for word in words}
+        for lists in (
+            (self.corrective, self.planned, self.ignored),
+            (self.down, self.up),
+            (self.failed, self.censored),
+        ):
+            seen: set[str] = set()
+            for words in lists:
+                if twice := [word for word in words if simplify(word) in seen]:
+                    raise ValueError(f'"{twice[0]}" is listed under two kinds; keep one')
+                seen |= {simplify(word) for word in words}
         return self
 
     @model_validator(mode="after")

@@ -5,7 +5,8 @@ import re
 
 def simplify(word: str) -> str:
     """A word without the case, spacing and punctuation that vary between exports."""
-    return re.sub(r"[\W_]+", "", word.lower())
+    # A sign is meaning, not punctuation: -1 is not 1.
+    return re.sub(r"(?!^-\d)[\W_]", "", word.strip().lower()) or word.strip()
 
 
 def _words(text: str) -> frozenset[str]:

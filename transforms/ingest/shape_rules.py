@@ -43,7 +43,7 @@ def _assets(candidates: Candidates, source: Source, now: datetime) -> None:
 
 def _classify_kinds(candidates: Candidates, source: Source) -> None:
     known = {word: kind for kind, words in KINDS.items() for word in words}
-    known |= {simplify(word) or word: kind for kind in KINDS for word in getattr(source, kind)}
+    known |= {simplify(word): kind for kind in KINDS for word in getattr(source, kind)}
     kinds = meanings_of(candidates.rows["kind_text"], known)
     candidates.rows = candidates.rows.with_columns(
         kind=kinds.fill_null("corrective"), kind_is_known=kinds.is_not_null()

@@ -6,7 +6,7 @@ import lzma
 import zlib
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.sources import Source
+from fleetlife.schemas.sources import FileOptions
 from fleetlife.transforms.reading.delimited import read_delimited
 from fleetlife.transforms.reading.parquet import read_parquet
 from fleetlife.transforms.reading.raw_table import RawTable
@@ -14,7 +14,7 @@ from fleetlife.transforms.reading.raw_table import RawTable
 _UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"\xfd7zXZ": lzma.decompress, b"BZh9": bz2.decompress}
 
 
-def read_file(data: bytes, name: str, source: Source) -> RawTable:
+def read_file(data: bytes, name: str, options: FileOptions) -> RawTable:
     """Read a file as text. An InputError's message leaves the file's name to the caller."""
     for magic, unpack in _UNPACKERS.items():
         if data.startswith(magic):

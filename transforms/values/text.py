@@ -24,7 +24,7 @@ def without_placeholders(cells: pl.Expr) -> pl.Expr:
 def meanings_of(words: pl.Series, known: Mapping[str, str]) -> pl.Series:
     """Each word's meaning, in any case or spacing, or NULL. `known` is keyed by simplified word."""
     distinct = words.drop_nulls().unique().to_list()
-    meanings = {word: known.get(simplify(word) or word) for word in distinct}
+    meanings = {word: known.get(simplify(word)) for word in distinct}
     return words.replace_strict(meanings, default=None, return_dtype=pl.String)
 
 
