@@ -94,6 +94,8 @@ def fleet_sections(warehouse: Warehouse, book: ChartBook, zone: str) -> list[Fle
 
     def section(position: int, fleet: Row) -> FleetSection:
         name = fleet["fleet"]
+        has_dates = fleet["asset_basis"] != "table"
+        by_date = (panels.availability_panel, panels.failures_panel) if has_dates else ()
         return FleetSection(
             # A fleet's name is the user's text, and makes no safe id.
             anchor=f"fleet-{position}",
@@ -102,8 +104,7 @@ def fleet_sections(warehouse: Warehouse, book: ChartBook, zone: str) -> list[Fle
             panels=[
                 panels.hazard_panel(book, fleet, hazard[name]),
                 panels.survival_panel(book, fleet, survival[name]),
-                panels.availability_panel(book, fleet, periods[name]),
-                panels.failures_panel(book, fleet, periods[name]),
+                *(panel(book, fleet, periods[name]) for panel in by_date),
             ],
             fits=fits[name].to_dicts(),
             tests=tests[name].to_dicts(),

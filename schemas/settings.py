@@ -14,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
 from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, read_moment, to_utc
 from fleetlife.schemas.sources import Source
 
@@ -38,6 +39,10 @@ class _Inherited(Section):
     availability_target: Share | None = None
     repairable: bool = True
     hours_per_day: Annotated[float, Field(gt=0, le=24)] | None = None
+    life_unit: Annotated[str, Field(pattern=r"\S")] | None = None
+    usage_per_hour: PositiveFloat | None = None
+    service_hours: ServiceHours = ALWAYS
+    holidays: Holidays = ()
 
 
 class FleetSection(_Inherited):
@@ -69,6 +74,9 @@ class FleetRules:
     availability_target: float | None
     repairable: bool
     hours_per_day: float | None
+    life_unit: str | None
+    usage_per_hour: float | None
+    calendar: Calendar | None  # None for a fleet that is always in service
     size: int | None
 
 
@@ -112,13 +120,22 @@ class Settings(_Inherited):
             if isinstance(values[name], datetime):
                 values[name] = to_utc(values[name], self.timezone)
         values["size"] = section.size
+        shifts, holidays = values.pop("service_hours"), values.pop("holidays")
+        values["calendar"] = None
+        if holidays or shifts != ALWAYS:
+            values["calendar"] = Calendar(timezone=self.timezone, shifts=shifts, holidays=holidays)
         return FleetRules(**values)
 
     @model_validator(mode="after")
-    def _windows_run_forwards(self) -> "Settings":
+    def _rules_agree(self) -> "Settings":
         for fleet in ("", *self.fleet):
             rules = self.rules_for(fleet)
+            whose = f' for the fleet "{fleet}"' if fleet else ""
+            if rules.hours_per_day and rules.calendar and rules.calendar.shifts != ALWAYS:
+                raise ValueError(
+                    f"`hours_per_day` and `service_hours` both apply{whose}, which would leave "
+                    "idle time out twice; keep one"
+                )
             if rules.since and isinstance(rules.as_of, datetime) and rules.since >= rules.as_of:
-                whose = f' for the fleet "{fleet}"' if fleet else ""
                 raise ValueError(f"`since` must be earlier than `as_of`{whose}")
         return self

@@ -20,7 +20,7 @@ _CLOCK = (
     integer("clock_start", "Its start on the fleet's clock, which runs from since.", "µs"),
     integer("clock_end", "Its end on the fleet's clock. Differences are time that counts.", "µs"),
 )
-_LIFE_RATE = number("life_per_up_hour", "Life used in one hour of uptime.", "life unit per h")
+_LIFE_RATE = number("life_per_up_hour", "Usage rate: life per hour of uptime.", "life unit per h")
 _PERIOD = (
     text("grain", "day, week (from Monday), month or year."),
     day("period_start", "The period's first day."),
@@ -50,8 +50,8 @@ FLEET_INDICES = (
     FLEET,
     text("status", "ok, or why figures are missing."),
     text("reason", "The status, as a sentence."),
-    integer("assets", "Assets under observation."),
-    text("asset_basis", "Where the assets come from: register, size, or log (only those seen)."),
+    integer("assets", "Assets under observation, or units in a life table."),
+    text("asset_basis", "Where the assets come from: register, size, table, or log (those seen)."),
     text("window_rule", "What stands in for an unset since or as_of: log, fleet or asset."),
     instant("since", "When observation began."),
     instant("as_of", "When observation ended."),
@@ -136,6 +136,19 @@ STOPPAGES = Table(
     keeps_history=False,
 )
 
+METER_USAGE = Table(
+    "meter_usage",
+    "One stretch of a metered asset's uptime, over which its meter is taken to rise steadily.",
+    (
+        FLEET,
+        ASSET,
+        number("life", "The life used in it.", "life unit"),
+        flag("estimated", "Whether it rests on a usage rate, for want of readings on both sides."),
+        *_CLOCK,
+    ),
+    keeps_history=False,
+)
+
 OUTAGES = Table(
     "outages",
     "One outage: corrective records of one asset that overlap or touch.",
@@ -166,7 +179,8 @@ OUTAGE_LINKS = Table(
 
 LIFETIMES = Table(
     "lifetimes",
-    "One spell of life, up to a failure or to the end of observation.",
+    "One spell of life, up to a failure or to the end of observation. Only those from a life "
+    "table or a recurrence table name a source row.",
     (
         FLEET,
         ASSET,
@@ -182,7 +196,8 @@ LIFETIMES = Table(
         flag("age_known", "False if the spell was already under way when observation began."),
         integer("count", "How many units the row stands for."),
         text("mode", "The mode of the failure that ended it."),
-        integer("outage_id", "The outage that ended it."),
+        integer("outage_id", "The outage that ended it; outage_links gives its source rows."),
+        *LINEAGE,
     ),
     keeps_history=False,
 )

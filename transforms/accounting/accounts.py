@@ -9,8 +9,9 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.notices import ALERTS
-from fleetlife.transforms.accounting.cautions import coverage, downtime, silence
-from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows
+from fleetlife.transforms.accounting.aged.fleets import account_by_age
+from fleetlife.transforms.accounting.cautions import coverage, downtime, meters, silence
+from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.indices import with_indices
 from fleetlife.transforms.accounting.inputs import Records
@@ -33,6 +34,7 @@ class Accounts:
     outage_links: pl.DataFrame
     lifetimes: pl.DataFrame
     stoppages: pl.DataFrame
+    meter_usage: pl.DataFrame
     warnings: pl.DataFrame
     alerts: pl.DataFrame
 
@@ -41,20 +43,21 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
     """Work out every fleet's outages, lifetimes and indices. `now` is naive UTC."""
     ledger = draw_up(records, settings, now)
     fleets, confidence = ledger.fleets, settings.confidence
+    aged = account_by_age(records, fleets["fleet"], settings)
 
     def finish(frame: pl.DataFrame, table: Table | tuple[Column, ...]) -> pl.DataFrame:
         return conform(frame.with_columns(of_fleet(fleets, "fleet")), table)
 
-    all_spells = spells(ledger.timeline, ledger.down, ledger.stints, fleets)
+    all_spells = spells(ledger)
     lives = lifetimes(all_spells, fleets).with_columns(
         asset=look_up(ledger.stints["asset"], "stint_id")
     )
     assets = summarise_assets(ledger, all_spells, confidence)
     summary = summarise_fleets(assets, fleets, confidence)
-    periods = period_tallies(ledger.timeline, ledger.down, fleets, settings.timezone)
+    periods = period_tallies(ledger, settings.timezone)
     links = conform(ledger.corrective, tables.OUTAGE_LINKS)
     notices = [
-        *coverage.settings_unmet(summary, settings, now),
+        *coverage.settings_unmet(summary, aged.fleets["fleet"], settings, now),
         *coverage.missing_assets(ledger, summary),
         *coverage.moving_assets(ledger),
         *coverage.uncounted_failures(ledger, records.files),
@@ -63,16 +66,21 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
         *downtime.other_readings(ledger, summary),
         *downtime.unfinished_planned_work(ledger),
         *downtime.dominant_records(ledger, summary, records.files),
+        *meters.unused_readings(ledger, records.files),
+        *meters.odd_readings(ledger, records.files),
+        *meters.estimated_life(ledger),
+        *aged.notices,
     ]
     alerts = stale_alerts(fleets, ledger.activity, settings, now)
     return Accounts(
-        fleets=finish(summary, tables.FLEET_INDICES),
+        fleets=pl.concat([finish(summary, tables.FLEET_INDICES), aged.fleets]).sort("fleet"),
         assets=finish(assets, tables.ASSET_SUMMARY),
         periods=finish(with_indices(periods, fleets, confidence), tables.FLEET_PERIODS),
         outages=finish(outage_rows(ledger), tables.OUTAGES),
         outage_links=links.sort(links.columns),
-        lifetimes=finish(lives, tables.LIFETIMES),
+        lifetimes=pl.concat([finish(lives, tables.LIFETIMES), aged.lifetimes]),
         stoppages=finish(stoppage_rows(ledger), tables.STOPPAGES),
+        meter_usage=finish(usage_rows(ledger), tables.METER_USAGE),
         warnings=notices_frame(notices).sort("fleet", maintain_order=True),
         alerts=pl.DataFrame(alerts, schema=schema_of(ALERTS)),
     )

@@ -4,9 +4,13 @@ Every length in the accounts is a difference of clock positions. Positions are w
 microseconds, so that up + down + planned = observed holds exactly, in any order of summing.
 """
 
+from functools import partial
+
 import polars as pl
 
+from fleetlife.schemas.calendar import Calendar
 from fleetlife.transforms.accounting.expressions import of_fleet
+from fleetlife.transforms.accounting.service import service_ticks
 
 TICKS_PER_HOUR = 3_600_000_000
 
@@ -14,7 +18,25 @@ TICKS_PER_HOUR = 3_600_000_000
 def position(fleets: pl.DataFrame, instant: str | pl.Expr) -> pl.Expr:
     """Where an instant lies on the clock of the row's fleet, which reads 0 at its `since`."""
     moment = pl.col(instant) if isinstance(instant, str) else instant
-    return (moment - of_fleet(fleets, "since")).dt.total_microseconds()
+    since = of_fleet(fleets, "since")
+    if fleets["calendar"].null_count() == fleets.height:
+        return (moment - since).dt.total_microseconds()
+    return pl.struct(moment.alias("moment"), since, "fleet_id").map_batches(
+        partial(_service_position, fleets), pl.Int64, is_elementwise=True
+    )
+
+
+def _service_position(fleets: pl.DataFrame, spans: pl.Series) -> pl.Series:
+    """The clock of a fleet with a calendar stands still outside its service hours."""
+    rows = spans.struct.unnest().with_row_index()
+    ticks = (rows["moment"] - rows["since"]).dt.total_microseconds()
+    for (calendar,), sharing in fleets.drop_nulls("calendar").group_by("calendar"):
+        own = rows.filter(pl.col("fleet_id").is_in(sharing["fleet_id"].implode())).drop_nulls()
+        start, end = own["since"].to_numpy(), own["moment"].to_numpy()
+        if own.height:
+            served = service_ticks(Calendar.model_validate_json(str(calendar)), start, end)
+            ticks.scatter(own["index"], served)
+    return ticks
 
 
 def hours(ticks: pl.Expr) -> pl.Expr:
@@ -24,7 +46,7 @@ def hours(ticks: pl.Expr) -> pl.Expr:
 
 
 def life(fleets: pl.DataFrame, up_ticks: pl.Expr) -> pl.Expr:
-    """The life that an asset of the row's fleet uses in so much uptime, in its life unit."""
+    """The life that an asset of the row's fleet uses in so much uptime, at the fleet's rate."""
     return hours(up_ticks) * of_fleet(fleets, "life_per_up_hour")
 
 

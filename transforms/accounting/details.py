@@ -2,10 +2,12 @@
 
 import polars as pl
 
+from fleetlife.schemas.tables.accounting import METER_USAGE
 from fleetlife.transforms.accounting.clock import hours, position
 from fleetlife.transforms.accounting.expressions import is_first_of, look_up
 from fleetlife.transforms.accounting.ledger import Ledger
 from fleetlife.transforms.accounting.timeline import LENGTH
+from fleetlife.transforms.frames import empty
 
 
 def outage_rows(ledger: Ledger) -> pl.DataFrame:
@@ -31,6 +33,12 @@ def outage_rows(ledger: Ledger) -> pl.DataFrame:
     )
 
 
+def usage_rows(ledger: Ledger) -> pl.DataFrame:
+    if ledger.usage is None:
+        return empty(METER_USAGE).with_columns(fleet_id=pl.lit(0, pl.UInt32))
+    return ledger.usage.pieces.with_columns(asset=look_up(ledger.stints["asset"], "stint_id"))
+
+
 def stoppage_rows(ledger: Ledger) -> pl.DataFrame:
     stopped = ledger.timeline.filter(pl.col("state") != "up", LENGTH > 0).select(
         "stint_id", "fleet_id", "started_at", "ended_at", "clock_start", "clock_end",
@@ -44,7 +52,7 @@ def stoppage_rows(ledger: Ledger) -> pl.DataFrame:
         clock_start=pl.col("clock_end").shift(),
         clock_end="clock_start",
         kind=pl.when(~is_first_of("asset_id")).then(pl.lit("away")),
-    ).drop_nulls("kind")
+    ).filter(pl.col("kind").is_not_null(), LENGTH > 0)
     return (
         pl.concat([away, stopped])
         .sort("stint_id", maintain_order=True)

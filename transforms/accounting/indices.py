@@ -16,6 +16,9 @@ def if_downtime_known(fleets: pl.DataFrame, figure: pl.Expr) -> pl.Expr:
 
 
 def with_indices(tallies: pl.DataFrame, fleets: pl.DataFrame, confidence: float) -> pl.DataFrame:
+    """`tallies` holds the TALLIES, and `metered`: the life that meters measured."""
+    has_rate = of_fleet(fleets, "life_per_up_hour").is_not_null()
+    is_measured = of_fleet(fleets, "by_meter") & has_rate
     up, down, planned = pl.col("up_hours"), pl.col("down_hours"), pl.col("planned_hours")
     failures, exposure = pl.col("failures").cast(pl.Float64), pl.col("exposure")
     figures = tallies.with_columns(
@@ -27,7 +30,7 @@ def with_indices(tallies: pl.DataFrame, fleets: pl.DataFrame, confidence: float)
         repair_hours=pl.when(of_fleet(fleets, "has_ends")).then(hours(pl.col("repair"))),
         judged_hours=if_downtime_known(fleets, hours(pl.col("judged"))),
         ready_hours=if_downtime_known(fleets, hours(pl.col("ready"))),
-        exposure=life(fleets, pl.col("up")),
+        exposure=pl.when(is_measured).then("metered").otherwise(life(fleets, pl.col("up"))),
     ).with_columns(
         mtbf=pl.when(exposure > 0).then(ratio(exposure, failures)),
         failure_rate=ratio(failures, exposure),

@@ -4,8 +4,13 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from fleetlife.schemas.shapes import LIFETIMES, METERS, RECURRENCES
-from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
+from fleetlife.schemas.tables.records import (
+    ASSET_RECORDS,
+    LIFETIME_RECORDS,
+    METER_RECORDS,
+    OUTAGE_RECORDS,
+    RECURRENCE_RECORDS,
+)
 from fleetlife.transforms.frames import empty
 
 
@@ -23,6 +28,6 @@ class Records:
     files: pl.DataFrame = field(default_factory=_no_files)
     # The fleets named on quarantined rows of the log.
     refused_fleets: tuple[str, ...] = ()
-    meters: pl.DataFrame = field(default_factory=lambda: empty(METERS.table))
-    lifetimes: pl.DataFrame = field(default_factory=lambda: empty(LIFETIMES.table))
-    recurrences: pl.DataFrame = field(default_factory=lambda: empty(RECURRENCES.table))
+    meters: pl.DataFrame = field(default_factory=lambda: empty(METER_RECORDS))
+    lifetimes: pl.DataFrame = field(default_factory=lambda: empty(LIFETIME_RECORDS))
+    recurrences: pl.DataFrame = field(default_factory=lambda: empty(RECURRENCE_RECORDS))

@@ -2,18 +2,19 @@
 
 import polars as pl
 
-from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR, life, position
+from fleetlife.schemas.tables.model import LINEAGE
+from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR, hours, life, position
 from fleetlife.transforms.accounting.expressions import is_first_of, is_last_of, look_up, of_fleet
+from fleetlife.transforms.accounting.ledger import Ledger
+from fleetlife.transforms.accounting.meters.usage import Usage, life_at
 
-_DAY = 24 * TICKS_PER_HOUR
 _MINUTE = TICKS_PER_HOUR // 60
 _SECOND = _MINUTE // 60
 
 
-def spells(
-    timeline: pl.DataFrame, down: pl.DataFrame, stints: pl.DataFrame, fleets: pl.DataFrame
-) -> pl.DataFrame:
+def spells(ledger: Ledger) -> pl.DataFrame:
     """One spell for each failure, and one after each stint's last failure, even if it is empty."""
+    timeline, down, stints, fleets = ledger.timeline, ledger.down, ledger.stints, ledger.fleets
 
     def of_stint(column: str) -> pl.Expr:
         return look_up(stints[column], "stint_id")
@@ -37,7 +38,7 @@ def spells(
     new_at, since, up_before = of_stint("new_at"), of_stint("since"), pl.col("up_before")
     starts_known = pl.col("restored_at").is_not_null() | (new_at == since).fill_null(False)
     prior_service = position(fleets, since) - position(fleets, new_at)
-    return (
+    timed = (
         pl.concat([failures, survivals], how="diagonal")
         .sort("stint_id", maintain_order=True)
         .join(inherited, on="stint_id", how="left", maintain_order="left")
@@ -53,28 +54,54 @@ def spells(
             .then(~is_first | starts_known)
             .otherwise(new_at.is_not_null()),
         )
-        .with_columns(time=life(fleets, pl.col("before") + pl.col("seen")))
+        .with_columns(
+            entry=life(fleets, pl.col("before")),
+            used=life(fleets, pl.col("seen")),
+            hourly=of_fleet(fleets, "life_per_up_hour"),
+        )
     )
+    measured = timed if ledger.usage is None else _by_meter(timed, ledger.usage)
+    return measured.with_columns(time=pl.col("entry") + pl.col("used"))
+
+
+def _by_meter(timed: pl.DataFrame, usage: Usage) -> pl.DataFrame:
+    """For metered assets, put what the meter shows in place of the fleet's rate."""
+    timed = timed.with_row_index("spell")
+    rows = timed.join(usage.stints.select("stint_id", "run", "pace"), on="stint_id")
+    end = pl.col("run") + pl.col("up_before")
+    start = end - pl.col("seen")
+    new, began, ended = (
+        life_at(rows, run, usage.knots) for run in (start - pl.col("before"), start, end)
+    )
+    metered = rows.select(
+        "spell",
+        entry=(began - new).clip(lower_bound=0).fill_null(0),
+        used=(ended - began).clip(lower_bound=0),
+        hourly=pl.col("pace") * TICKS_PER_HOUR,
+    )
+    return timed.update(metered, on="spell").sort("spell")
 
 
 def lifetimes(all_spells: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
     """The spells that say something, with the interval in which each failed life must lie."""
-    before, seen, step = pl.col("before"), pl.col("seen"), pl.col("step")
+    used, time, resolution = pl.col("used"), pl.col("time"), pl.col("resolution")
+    step = (
+        pl.when(pl.col("failed") & pl.col("date_only"))
+        .then(of_fleet(fleets, "day_ticks"))
+        .when(used == 0)
+        .then(_recording_step())
+        .otherwise(0)
+    )
     return (
-        all_spells.filter(pl.col("failed") | (seen > 0))
+        all_spells.filter(used.is_not_null(), pl.col("failed") | (used > 0))
+        .with_columns(resolution=hours(step) * pl.col("hourly"))
+        # A meter that never moved still counts in whole units.
+        .with_columns(resolution=pl.when(used + resolution > 0).then(resolution).otherwise(1))
         .with_columns(
-            step=pl.when(pl.col("failed") & pl.col("date_only"))
-            .then(_DAY)
-            .when(seen == 0)
-            .then(_recording_step())
-            .otherwise(0)
-        )
-        .with_columns(
-            entry=life(fleets, before),
-            time_lower=life(fleets, before + (seen - step).clip(lower_bound=0)),
-            time_upper=pl.when("failed").then(life(fleets, before + seen + step)),
-            resolution=life(fleets, step),
-            limit_time=life(fleets, before + seen + pl.col("remaining")),
+            *(pl.lit(None).alias(column.name) for column in LINEAGE),
+            time_lower=pl.max_horizontal("entry", time - resolution),
+            time_upper=pl.when("failed").then(time + resolution),
+            limit_time=time + hours(pl.col("remaining")) * pl.col("hourly"),
             count=1,
         )
     )

@@ -8,14 +8,15 @@ from fleetlife.transforms.accounting.expressions import of_fleet
 _KEY = ["fleet_id", "asset"]
 
 
-def list_assets(log: pl.DataFrame, register: pl.DataFrame) -> pl.DataFrame:
-    """Every asset of the log or the register, with the span of its records."""
+def list_assets(log: pl.DataFrame, register: pl.DataFrame, readings: pl.DataFrame) -> pl.DataFrame:
+    """Every asset of the log, the register or the readings, with the span of its records."""
     logged = log.group_by(_KEY).agg(
         first_at=pl.col("started_at").min(), last_at=pl.col("last_at").max()
     )
     registered = register.select(*_KEY, basis=pl.lit("register")).unique()
     return (
         logged.join(registered, on=_KEY, how="full", coalesce=True)
+        .join(readings.select(_KEY).unique(), on=_KEY, how="full", coalesce=True)
         .with_columns(pl.col("basis").fill_null("log"))
         .sort(_KEY)
         .with_row_index("asset_id")

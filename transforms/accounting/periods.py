@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from fleetlife.transforms.accounting.clock import position, total
 from fleetlife.transforms.accounting.expressions import ratio
 from fleetlife.transforms.accounting.indices import TALLIES, if_downtime_known
+from fleetlife.transforms.accounting.ledger import Ledger
+from fleetlife.transforms.accounting.meters.usage import Usage
 from fleetlife.transforms.accounting.timeline import LENGTH
 
 Integers = NDArray[np.int64]
@@ -23,13 +25,14 @@ _COUNTS = {"failures": "is_failure", "repairs": "is_repair", "repair": "repair"}
 _LEVELS = ("up_then", "down_then", "judged_then", "ready_then")
 
 
-def period_tallies(
-    timeline: pl.DataFrame, down: pl.DataFrame, fleets: pl.DataFrame, timezone: str
-) -> pl.DataFrame:
+def period_tallies(ledger: Ledger, timezone: str) -> pl.DataFrame:
     """One row for each fleet and period in which anything was observed."""
-    days = _days(timeline, fleets, timezone)
-    daily = _with_counts(_with_times(days, timeline), down)
+    timeline, fleets = ledger.timeline, ledger.fleets
+    days = _with_metered(_days(timeline, fleets, timezone), ledger.usage)
+    daily = _with_counts(_with_times(days, timeline), ledger.down)
     periods = pl.concat(_roll_up(daily, grain) for grain in _GRAINS)
+    # A period with no service time has no first instant of service to look at.
+    periods = periods.with_columns(pl.col(_LEVELS) * (LENGTH > 0))
     up, stopped = pl.col("up_then"), pl.col("down_then")
     return periods.filter(
         pl.any_horizontal(pl.col("up", "down", "planned", "failures", "repairs") > 0)
@@ -122,6 +125,26 @@ def _with_times(days: pl.DataFrame, timeline: pl.DataFrame) -> pl.DataFrame:
     return days.with_columns(columns)
 
 
+def _with_metered(days: pl.DataFrame, usage: Usage | None) -> pl.DataFrame:
+    """Add the life that each day's meters measured, as differences of the fleet's running total."""
+    metered = np.zeros(days.height)
+    fleet_ids, edges = days["fleet_id"].to_numpy(), days.select("clock_start", "clock_end")
+    for pieces in usage.pieces.partition_by("fleet_id") if usage else ():
+        turns = pl.concat(
+            [
+                pieces.select("rate", at="clock_start"),
+                pieces.select(-pl.col("rate"), at="clock_end"),
+            ]
+        ).sort("at", "rate")
+        at, rate = turns["at"].to_numpy(), turns["rate"].to_numpy().cumsum()
+        so_far = np.append(0, (rate[:-1] * np.diff(at)).cumsum())
+        rows = np.flatnonzero(fleet_ids == pieces["fleet_id"][0])
+        used = np.diff(np.interp(edges[rows].to_numpy(), at, so_far)).ravel()
+        # Rounding must not give an idle day a trace of exposure.
+        metered[rows] = np.where(used > 1e-12 * so_far[-1], used, 0)
+    return days.with_columns(metered=metered)
+
+
 def _sum_at(index: NDArray[np.intp], values: Integers, size: int) -> Integers:
     sums = np.zeros(size, np.int64)
     np.add.at(sums, index, values)
@@ -158,6 +181,7 @@ def _roll_up(daily: pl.DataFrame, grain: str) -> pl.DataFrame:
         .group_by("fleet_id", "period_start", maintain_order=True)
         .agg(
             total(*TALLIES),
+            pl.col("metered").sum(),
             pl.col("started_at", "clock_start", *_LEVELS).first(),
             pl.col("clock_end").last(),
         )

@@ -18,6 +18,11 @@ _STATUSES = {
         pl.col("observed_hours").fill_null(0) == 0,
         "No asset spent any time under observation; check `since`, `as_of` and `window`.",
     ),
+    "no_meter": (
+        pl.col("life_per_up_hour").is_null(),
+        "`life_unit` asks for a meter, but no asset has two readings with uptime between them, so "
+        "exposure and MTBF are unknown. Add readings, or set `usage_per_hour`.",
+    ),
     "no_failures": (
         pl.col("failures") == 0,
         "Nothing failed under observation, so MTBF has only a lower bound.",
@@ -88,8 +93,20 @@ def summarise_assets(ledger: Ledger, spells: pl.DataFrame, confidence: float) ->
         )
         .sort("fleet_id", "asset_id")
     )
-    return with_indices(assets, fleets, confidence).with_columns(
-        of_fleet(fleets, "life_per_up_hour")
+    fleet_rate = of_fleet(fleets, "life_per_up_hour")
+    return with_indices(_with_metered(assets, ledger), fleets, confidence).with_columns(
+        life_per_up_hour=pl.when(of_fleet(fleets, "by_meter"))
+        .then(ratio(pl.col("exposure"), pl.col("up_hours")).fill_null(fleet_rate))
+        .otherwise(fleet_rate)
+    )
+
+
+def _with_metered(assets: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
+    if ledger.usage is None:
+        return assets.with_columns(metered=0.0)
+    used = ledger.usage.pieces.group_by("asset_id").agg(metered=pl.col("life").sum())
+    return assets.join(used, on="asset_id", how="left", maintain_order="left").with_columns(
+        pl.col("metered").fill_null(0)
     )
 
 
@@ -97,6 +114,7 @@ def summarise_fleets(assets: pl.DataFrame, fleets: pl.DataFrame, confidence: flo
     """A fleet with no asset under observation has NULL counts, which is not the same as none."""
     totals = assets.group_by("fleet_id").agg(
         total(*TALLIES, "unknown_durations"),
+        pl.col("metered").sum(),
         assets=pl.len(),
         registered=(pl.col("basis") == "register").sum(),
         open_outages=(pl.col("state") == "down").sum(),

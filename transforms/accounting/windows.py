@@ -1,13 +1,14 @@
 """Each fleet's rules and window, and what was known by its end."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.accounting.expressions import of_fleet
+from fleetlife.transforms.accounting.service import longest_day
+from fleetlife.transforms.accounting.units import HOURS, usual_name
 
 _RULES = pl.Schema(
     {
@@ -24,6 +25,10 @@ _RULES = pl.Schema(
         "repairable": pl.Boolean(),
         "life_per_up_hour": pl.Float64(),
         "life_unit": pl.String(),
+        "by_meter": pl.Boolean(),
+        "usage_per_hour": pl.Float64(),
+        "calendar": pl.String(),
+        "day_ticks": pl.Int64(),
         "size": pl.Int64(),
     }
 )
@@ -36,11 +41,17 @@ def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.D
         rules = settings.rules_for(name)
         as_of = now if rules.as_of == "now" else rules.as_of and min(rules.as_of, now)
         ends = {"set_since": rules.since, "set_as_of": as_of, "runs_to_now": as_of == now}
+        unit = usual_name(rules.life_unit or HOURS)
         usage = {
+            "by_meter": unit != HOURS,
             "life_per_up_hour": (rules.hours_per_day or 24) / 24,
-            "life_unit": "operating hours" if rules.hours_per_day else "hours",
+            "life_unit": "operating hours" if rules.hours_per_day and unit == HOURS else unit,
         }
-        rows.append(asdict(rules) | ends | usage | {"fleet": name})
+        service = {
+            "calendar": rules.calendar and rules.calendar.model_dump_json(),
+            "day_ticks": longest_day(rules.calendar) // timedelta(microseconds=1),
+        }
+        rows.append(vars(rules) | ends | usage | service | {"fleet": name})
     return pl.DataFrame(rows, schema=_RULES).with_row_index("fleet_id")
 
 

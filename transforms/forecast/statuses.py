@@ -13,6 +13,7 @@ class Refusal(NamedTuple):
     reason: str
 
 
+NO_SERVICE = Refusal("no_service", "The calendar has no service hours this soon.")
 TOO_MANY_FAILURES = Refusal(
     "too_many_failures",
     "The fleet fails too often to simulate this far. Set a shorter `horizon_days`, or "
@@ -22,6 +23,8 @@ TOO_MANY_FAILURES = Refusal(
 
 def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
     """Why nothing can be forecast for the fleet, if that is so."""
+    if fleet.indices["asset_basis"] == "table":
+        return Refusal("no_dates", "A table of ages does not say what is in service now.")
     failures = fleet.indices["failures"] or 0
     if failures < _FEWEST_FAILURES:
         return Refusal(

@@ -13,10 +13,12 @@ from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.ledger import Ledger
 
 
-def settings_unmet(summary: pl.DataFrame, settings: Settings, now: datetime) -> Iterator[Notice]:
+def settings_unmet(
+    summary: pl.DataFrame, aged_fleets: pl.Series, settings: Settings, now: datetime
+) -> Iterator[Notice]:
     names = summary["fleet"].to_list()
-    for section in sorted(set(settings.fleet) - set(names)):
-        nearest = get_close_matches(section, names, n=1)
+    for section in sorted(set(settings.fleet) - {*names, *aged_fleets}):
+        nearest = get_close_matches(section, [*names, *aged_fleets], n=1)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
         yield Notice(
             "unknown_fleet_section",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.expressions import of_fleet
 
 _SHOWN = 5
@@ -28,3 +29,10 @@ def by_fleet(rows: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[tuple[str, pl
 def with_files(rows: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
     names = files.select("load_id", "file").unique("load_id")
     return rows.join(names, on="load_id", how="left", maintain_order="left")
+
+
+def placed(code: str, message: str, fleet: str | None, rows: pl.DataFrame, count: int) -> Notice:
+    """A notice that points to the first of the source rows."""
+    first = rows.sort("load_id", "sheet", "row_number").select("file", "sheet", "row_number")
+    file, sheet, row_number = first.row(0)
+    return Notice(code, message, fleet, file, sheet, row_number, count)

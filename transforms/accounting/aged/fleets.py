@@ -1,0 +1,171 @@
+"""The accounts of fleets that have ages but no dates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from fleetlife.analytics.intervals import mtbf_bounds, rate_bounds
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES
+from fleetlife.schemas.tables.model import Column, Table
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.accounting.aged.spells import recurrence_spells, table_spells, with_ends
+from fleetlife.transforms.accounting.cautions.wording import counted, listed, placed, with_files
+from fleetlife.transforms.accounting.expressions import ratio
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
+from fleetlife.transforms.accounting.units import HOURS, HOURS_IN, usual_name
+from fleetlife.transforms.frames import conform, empty
+
+_NAMES = {"life_table": "life table", "recurrences": "recurrence table"}
+_SEPARATE = "Give each source its own `fleet`."
+
+
+@dataclass(frozen=True)
+class AgedAccounts:
+    fleets: pl.DataFrame
+    lifetimes: pl.DataFrame
+    notices: list[Notice]
+
+
+def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings) -> AgedAccounts:
+    if records.lifetimes.is_empty() and records.recurrences.is_empty():
+        return AgedAccounts(empty(FLEET_INDICES), empty(LIFETIMES), [])
+    table, events = (
+        with_files(rows, records.files).with_columns(
+            pl.col("fleet").fill_null(DEFAULT_FLEET),
+            pl.col("count").fill_null(1),
+            status_of_fleet=pl.lit(status),
+        )
+        for rows, status in zip((records.lifetimes, records.recurrences), _NAMES, strict=True)
+    )
+    origins = pl.concat(
+        rows.select("fleet", "status_of_fleet", "unit", "file").unique() for rows in (table, events)
+    ).sort(pl.all())
+    rules = pl.DataFrame(
+        [_rules(rows, dated_fleets, settings) for rows in origins.partition_by("fleet")],
+        infer_schema_length=None,
+    )
+    table = table.filter(pl.col("count") > 0)
+    events = with_ends(events.filter((pl.col("count") > 0) | (pl.col("status") == "end")))
+    spells = pl.concat([table_spells(table), recurrence_spells(events)], how="diagonal_relaxed")
+    assets = pl.concat(
+        [
+            table.group_by("fleet").agg(assets=pl.col("count").sum()),
+            events.group_by("fleet").agg(assets=pl.col("asset").n_unique().cast(pl.Int64)),
+        ]
+    )
+    summary = _summarise(rules.join(assets, "fleet", "left"), spells, settings.confidence)
+    notices = [*_assumptions(summary), *_unsound_ends(events)]
+    return AgedAccounts(_padded(summary, FLEET_INDICES), _padded(spells, LIFETIMES), notices)
+
+
+def _rules(origins: pl.DataFrame, dated_fleets: pl.Series, settings: Settings) -> dict[str, Any]:
+    """What holds for the one fleet of `origins`, whose rows must be of one kind and one unit."""
+    fleet, status = origins["fleet"][0], origins["status_of_fleet"][0]
+    where = f'The fleet "{fleet}" ({listed(origins["file"].drop_nulls())})'
+    if fleet in dated_fleets:
+        raise InputError(
+            f"{where} has both a {_NAMES[status]} and a dated log or register. Ages and dates "
+            f"cannot be added together. {_SEPARATE}"
+        )
+    if origins["status_of_fleet"].n_unique() > 1:
+        raise InputError(f"{where} has both a life table and a recurrence table. {_SEPARATE}")
+    rules = settings.rules_for(fleet)
+    stated = [unit or rules.life_unit for unit in origins["unit"]]
+    units = {usual_name(unit) if unit else "no stated unit" for unit in stated}
+    if len(units) > 1:
+        raise InputError(
+            f"{where} mixes units: {' and '.join(sorted(units))}. Convert the ages to one unit, "
+            f"and state it in `life_unit` for files that do not. Or else: {_SEPARATE.lower()}"
+        )
+    unit = units.pop() if stated[0] else HOURS
+    return {
+        "fleet": fleet,
+        "status": status,
+        "reason": f"A {_NAMES[status]} has ages but no dates or repair times, so there are no "
+        "hours, availability or periods.",
+        "asset_basis": "table",
+        "repairable": status == "recurrences",
+        "life_unit": unit,
+        "unit_assumed": not stated[0],
+        "life_per_up_hour": 1 / HOURS_IN[unit] if unit in HOURS_IN else None,
+        "mission_hours": rules.mission_hours,
+    }
+
+
+def _summarise(fleets: pl.DataFrame, spells: pl.DataFrame, confidence: float) -> pl.DataFrame:
+    """Exposure takes each interval's middle; the bounds take whichever end makes them wider."""
+    count, least, most = pl.col("count"), pl.col("least"), pl.col("most")
+    failures, exposure = pl.col("failures"), pl.col("exposure")
+    totals = spells.group_by("fleet").agg(
+        (least * count).sum(),
+        (most * count).sum(),
+        failures=(count * pl.col("failed")).sum(),
+        intervals=(count * (most > least)).sum(),
+    )
+    summary = (
+        fleets.join(totals, "fleet", "left")
+        .with_columns(pl.col("assets", "failures", "least", "most").fill_null(0))
+        .with_columns(exposure=(least + most) / 2)
+        .with_columns(
+            mtbf=pl.when(exposure > 0).then(ratio(exposure, failures)),
+            failure_rate=ratio(failures, exposure),
+        )
+        .sort("fleet")
+    )
+    events, low, high = (c.to_numpy() for c in summary.select(failures * 1.0, least, most))
+    return summary.with_columns(
+        mtbf_lower=mtbf_bounds(events, low, confidence).lower,
+        mtbf_upper=mtbf_bounds(events, high, confidence).upper,
+        failure_rate_lower=rate_bounds(events, high, confidence).lower,
+        failure_rate_upper=rate_bounds(events, low, confidence).upper,
+    )
+
+
+def _assumptions(summary: pl.DataFrame) -> Iterator[Notice]:
+    for fleet in summary.filter("unit_assumed")["fleet"]:
+        message = "The table does not state its unit, so ages are shown as hours. Set `life_unit`."
+        yield Notice("unit_assumed", message, fleet)
+    for row in summary.filter(pl.col("intervals") > 0).iter_rows(named=True):
+        yield Notice(
+            "interval_exposure",
+            f"With {counted(row['intervals'], 'failure')} known only to an interval, the exposure "
+            f"lies between {row['least']:,.6g} and {row['most']:,.6g} {row['life_unit']}. MTBF "
+            "takes the middle, and its bounds allow for both ends. The fits use the intervals.",
+            row["fleet"],
+            count=row["intervals"],
+        )
+
+
+def _unsound_ends(events: pl.DataFrame) -> Iterator[Notice]:
+    is_end, end = pl.col("status") == "end", pl.col("end")
+    cases = {
+        "no_end_of_observation": (
+            end.is_null(),
+            "No end row for {}. Observation is taken to stop at the last event, which understates "
+            "MTBF. Add a row with the status `end` at each asset's last known age.",
+        ),
+        "events_after_end": (
+            ~is_end & (pl.col("time") > end),
+            "Events after the end row of {} are not counted. Correct the age of the end.",
+        ),
+        "several_ends": (
+            is_end & ((pl.col("count") * is_end).sum().over("fleet", "asset") > 1),
+            "More than one end for {}. An id counts as one asset, observed until its latest end. "
+            "Give each asset its own id.",
+        ),
+    }
+    for code, (applies, message) in cases.items():
+        for rows in events.filter(applies).partition_by("fleet"):
+            count = rows["asset"].n_unique()
+            assets = f"{counted(count, 'asset')} ({listed(rows['asset'])})"
+            yield placed(code, message.format(assets), rows["fleet"][0], rows, count)
+
+
+def _padded(frame: pl.DataFrame, table: Table | tuple[Column, ...]) -> pl.DataFrame:
+    """The table's columns, NULL where ages cannot fill them."""
+    return conform(pl.concat([empty(table), frame], how="diagonal_relaxed"), table)

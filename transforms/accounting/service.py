@@ -1,0 +1,71 @@
+"""Service time: the part of the clock that a fleet's calendar counts."""
+
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetlife.schemas.calendar import MINUTES_PER_DAY, Calendar
+from fleetlife.schemas.fields import to_utc
+
+Instants = NDArray[np.datetime64]
+
+
+def service_ticks(calendar: Calendar, start: Instants, end: Instants) -> NDArray[np.int64]:
+    """Microseconds of service from each start to its end, both in UTC; negative if reversed."""
+    both = np.concatenate([start, end]).astype("datetime64[us]")
+    if not len(both):
+        return np.zeros(0, np.int64)
+    # A year's margin covers any time zone, and a shift that runs into the new year.
+    years = range(max(both.min().item().year - 1, 2), min(both.max().item().year + 2, 9999))
+    shifts = np.concatenate([_shifts_of(calendar, year) for year in years])
+    # An empty shift comes first, so that every instant has one before it.
+    opens, closes = np.vstack([[-(2**62)] * 2, shifts[shifts[:, 0].argsort()]]).T
+    # Where shifts overlap, the shared time counts once.
+    closes = np.maximum.accumulate(closes)
+    opens = np.maximum(opens, np.append(opens[0], closes[:-1]))
+    lengths = closes - opens
+    ticks = both.astype(np.int64)
+    shift = np.searchsorted(opens, ticks, "right") - 1
+    served = lengths.cumsum()[shift] - (closes[shift] - ticks).clip(0)
+    return np.asarray(served[len(start) :] - served[: len(start)])
+
+
+def service_hours_ahead(
+    calendar: Calendar | None, origin: datetime, days: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """A fleet's service hours in each number of days after `origin`, which is in UTC."""
+    if calendar is None:
+        return days * 24
+    start = np.full(len(days), np.datetime64(origin, "us"))
+    end = start + (days * 86_400e6).round().astype("timedelta64[us]")
+    return service_ticks(calendar, start, end) / 3.6e9
+
+
+def longest_day(calendar: Calendar | None) -> timedelta:
+    """The most service time that one day of the week holds."""
+    if calendar is None:
+        return timedelta(days=1)
+    week = np.zeros(7 * MINUTES_PER_DAY, bool)
+    for start, end in calendar.shifts:
+        week[np.arange(start, end) % len(week)] = True
+    return timedelta(minutes=int(week.reshape(7, -1).sum(axis=1).max()))
+
+
+@lru_cache(maxsize=4096)
+def _shifts_of(calendar: Calendar, year: int) -> NDArray[np.int64]:
+    """The shifts that start in a year, as rows of two instants. A holiday cancels its day's."""
+    holidays, first = set(calendar.holidays), date(year, 1, 1)
+    days = (first + timedelta(n) for n in range((date(year + 1, 1, 1) - first).days))
+    edges = [
+        datetime.combine(day, time()) + timedelta(days=-day.weekday(), minutes=minutes)
+        for day in days
+        if holidays.isdisjoint((str(day), f"{day:%m-%d}"))
+        for shift in calendar.shifts
+        if shift[0] // MINUTES_PER_DAY == day.weekday()
+        for minutes in shift
+    ]
+    instants = np.array([to_utc(edge, calendar.timezone) for edge in edges], "datetime64[us]")
+    # A shift that lies within a skipped hour must not run backwards.
+    return np.maximum.accumulate(instants.astype(np.int64).reshape(-1, 2), axis=1)
