@@ -7,7 +7,7 @@ import duckdb
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
+from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.frames import schema_of
@@ -36,15 +36,27 @@ def term(asset="a", entered=None, left=None, fleet="F"):
     return {"fleet": fleet, "asset": asset, "in_service_at": at(entered), "retired_at": at(left)}
 
 
-def run(log=(), register=(), window_hours=None, refused=(), now=NOW, **settings):
+def reading(moment, meter, asset="a", fleet="F", **more):
+    return {"fleet": fleet, "asset": asset, "at": at(moment), "meter": meter, **more}
+
+
+def loaded(rows, table):
+    lineage = {"load_id": 1, "sheet": ""}
+    numbered = [
+        {"row_number": number, **lineage, **row} for number, row in enumerate(rows, start=2)
+    ]
+    return pl.DataFrame(numbered, schema=schema_of(table))
+
+
+def run(log=(), register=(), window_hours=None, refused=(), now=NOW, meters=(), **settings):
     if window_hours:
         settings |= {"since": at(window_hours[0]), "as_of": at(window_hours[1])}
-    numbered = [{"row_number": number, **row} for number, row in enumerate(log, start=2)]
     records = Records(
-        pl.DataFrame(numbered, schema=schema_of(OUTAGE_RECORDS)),
+        loaded(log, OUTAGE_RECORDS),
         pl.DataFrame(list(register), schema=schema_of(ASSET_RECORDS)),
         FILES,
         refused,
+        loaded(meters, METER_RECORDS),
     )
     return account(records, Settings(**settings), now)
 
@@ -61,5 +73,6 @@ def asset_periods(accounts):
         database.register("fleet_periods", accounts.periods)
         database.register("stoppages", accounts.stoppages)
         database.register("outages", accounts.outages)
+        database.register("meter_usage", accounts.meter_usage)
         query = (files("fleetlife.warehouse") / "models/asset_periods.sql").read_text()
         return database.sql(query).pl()

@@ -3,14 +3,16 @@
 from collections import Counter, defaultdict
 from dataclasses import fields
 from datetime import UTC, timedelta
+from itertools import accumulate
 from zoneinfo import ZoneInfo
 
+import polars as pl
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from tests.transforms.accounting.builders import asset_periods, at, record, run, term
+from tests.transforms.accounting.builders import asset_periods, at, reading, record, run, term
 
 # Shrinking a failure would take minutes, and the cases are small as they are.
 WITHOUT_SHRINKING = [Phase.generate]
@@ -30,6 +32,24 @@ TERMS = st.just([(None, None)]) | st.lists(HOURS, min_size=4, max_size=4, unique
         [[(h[0], None)], [(None, h[3])], [(h[0], h[3])], [(h[0], h[1]), (h[2], h[3])]]
     )
 )
+# The settings, and the same rule for a local time. The window opens on a Sunday.
+CALENDARS = {
+    "always": ({}, lambda t: True),
+    "days": (
+        {"service_hours": "Mon-Fri 06:00-18:00", "holidays": ["Jan 1"]},
+        lambda t: t.weekday() < 5 and 6 <= t.hour < 18 and t.day != 1,
+    ),
+    "nights": (
+        {"service_hours": ["Sat-Tue 22:00-06:00", "Mon 04:00-12:00"]},
+        lambda t: (
+            (t.hour >= 22 and t.weekday() in (5, 6, 0, 1))
+            or (t.hour < 6 and t.weekday() in (6, 0, 1, 2))
+            or (t.weekday() == 0 and 4 <= t.hour < 12)
+        ),
+    ),
+}
+# When each meter is read, and its rate from then until the next reading.
+METERS = st.dictionaries(st.integers(1, 95), st.integers(2, 5), max_size=4)
 CASES = st.fixed_dictionaries(
     {
         "log": st.lists(RECORDS, min_size=1, max_size=14),
@@ -38,9 +58,39 @@ CASES = st.fixed_dictionaries(
         "mission": st.sampled_from([1, 6, 24]),
         "gap": st.sampled_from([0, 0, 3]),
         "tickets": st.sampled_from(["auto", "auto", "down", "unknown"]),
+        "calendar": st.sampled_from(["always", *CALENDARS]),
+        "meters": st.none() | st.fixed_dictionaries(dict.fromkeys(ASSETS[:2], METERS)),
         "zone": st.sampled_from(["UTC", "America/Chicago"]),
     }
 )
+
+
+def in_service(case, key, hour):
+    """Only the fleet F has a calendar."""
+    local = at(hour).replace(tzinfo=UTC).astimezone(ZoneInfo(case["zone"]))
+    return key[0] != "F" or CALENDARS[case["calendar"]][1](local)
+
+
+def stints_of(case, key):
+    since, as_of = case["window"]
+    for number, (entered, left) in enumerate(case["terms"][key]):
+        first = since if entered is None else max(entered, since)
+        last = as_of if left is None else min(left, as_of)
+        if first < last:
+            yield first, last, entered == first and number == 0
+
+
+def true_meter(case, key):
+    """What the meter shows at each hour. It also runs while the asset is not observed."""
+    outages, planned = read_log(case, key)
+    stopped = planned | {h for start, end, timed, _ in outages if timed for h in range(start, end)}
+    stopped &= {hour for first, last, _ in stints_of(case, key) for hour in range(first, last)}
+    rates = (case["meters"] or {}).get(key)
+    shown, rate = {0: 1000}, 1 if rates is None else 3
+    for hour in range(case["window"][1]):
+        rate = (rates or {}).get(hour, rate)
+        shown[hour + 1] = shown[hour] + rate * (in_service(case, key, hour) and hour not in stopped)
+    return shown
 
 
 def accounts_of(case, order=iter):
@@ -54,11 +104,19 @@ def accounts_of(case, order=iter):
         for (fleet, asset), terms in case["terms"].items()
         for dates in terms
     ]
+    meters = [
+        reading(hour, true_meter(case, key)[hour], key[1], row_number=hour)
+        for key, rates in (case["meters"] or {}).items()
+        for hour in (0, *rates, case["window"][1])
+    ]
+    own = CALENDARS[case["calendar"]][0] | ({"life_unit": "km"} if meters else {})
     # The settings' instants are local unless they carry an offset.
     since, as_of = (at(hour).replace(tzinfo=UTC) for hour in case["window"])
     return run(
         list(order(log)),
         list(order(register)),
+        meters=list(order(meters)),
+        fleet={"F": own},
         since=since,
         as_of=as_of,
         mission_hours=case["mission"],
@@ -103,10 +161,11 @@ def periods_of(hour, zone):
 def walk(case):
     """Tallies by (fleet, asset, period), None standing for all; and every lifetime."""
     tallies, lives = defaultdict(Counter), []
-    since, as_of = case["window"]
 
     def add(key, hour, **amounts):
-        earlier = set(periods_of(hour - 1, case["zone"]))
+        # A period's first instant, on the fleet's clock, is its first in service.
+        previous = next(h for h in range(hour - 1, -200, -1) if in_service(case, key, h))
+        earlier = set(periods_of(previous, case["zone"]))
         for period in (None, *periods_of(hour, case["zone"])):
             for asset in (None, key[1]):
                 tally = tallies[key[0], asset, period]
@@ -114,34 +173,41 @@ def walk(case):
                 if period not in earlier:
                     tally.update({f"first {name}": value for name, value in amounts.items()})
 
-    for key, terms in sorted(case["terms"].items()):
+    for key in sorted(case["terms"]):
+        meter = true_meter(case, key)
         outages, planned = read_log(case, key)
         down = {hour for start, end, timed, _ in outages if timed for hour in range(start, end)}
-        for number, (entered, left) in enumerate(terms):
-            first = since if entered is None else max(entered, since)
-            last = as_of if left is None else min(left, as_of)
-            if first >= last:
-                continue
+        clock = [0, *accumulate(in_service(case, key, hour) for hour in range(case["window"][1]))]
+        for first, last, is_new in stints_of(case, key):
             failures = [outage for outage in outages if first <= outage[0] <= last]
             for start, end, timed, is_open in failures:
                 repaired = int(timed and not is_open and end <= last)
-                add(key, start, failures=1, repairs=repaired, repair_hours=repaired * (end - start))
+                add(
+                    key,
+                    start,
+                    failures=1,
+                    repairs=repaired,
+                    repair_hours=repaired and clock[end] - clock[start],
+                )
             starts = [outage[0] for outage in failures]
             restored = any(s < first <= e and timed for s, e, timed, _ in outages)
-            age, known = 0, restored or (entered == first and number == 0)
+            age, known = 0, restored or is_new
             for hour in range(first, last + 1):
                 if hour in starts:
                     lives.append((*key, age, True, known))
                     age, known = 0, True
                 if hour == last:
                     break
+                if not in_service(case, key, hour):
+                    continue
                 state = "down" if hour in down else "planned" if hour in planned else "up"
-                age += state == "up"
-                horizon = hour + case["mission"]
-                ready = state == "up" and not any(hour < start <= horizon for start in starts)
+                used = meter[hour + 1] - meter[hour]
+                age += used
+                horizon = clock[hour] + case["mission"]
+                ready = state == "up" and not any(clock[hour] < clock[s] <= horizon for s in starts)
                 # An instant qualifies if its mission fits; a whole hour if its last instant does.
-                instant, whole = (state != "planned" and horizon + h <= last for h in (0, 1))
-                add(key, hour, **{f"{state}_hours": 1}, observed_hours=1)
+                instant, whole = (state != "planned" and horizon + h <= clock[last] for h in (0, 1))
+                add(key, hour, **{f"{state}_hours": 1}, observed_hours=1, exposure=used)
                 add(key, hour, judged_hours=int(whole), ready_hours=int(whole and ready))
                 add(key, hour, judged=instant, ready=instant and ready)
             if age:
@@ -157,9 +223,9 @@ def expected_figures(tally):
     up, down = tally["up_hours"], tally["down_hours"]
     up_then, down_then = tally["first up_hours"], tally["first down_hours"]
     sums = ("failures", "repairs", "repair_hours", "up_hours", "down_hours", "planned_hours")
-    always = {name: tally[name] for name in (*sums, "observed_hours")} | {
-        "mtbf": share(up, tally["failures"]) or None,
-        "failure_rate": share(tally["failures"], up),
+    always = {name: tally[name] for name in (*sums, "observed_hours", "exposure")} | {
+        "mtbf": share(tally["exposure"], tally["failures"]) or None,
+        "failure_rate": share(tally["failures"], tally["exposure"]),
         "mttr_hours": share(tally["repair_hours"], tally["repairs"]),
     }
     given_repair_times = {
@@ -174,14 +240,19 @@ def expected_figures(tally):
     return always, given_repair_times
 
 
-@settings(max_examples=50, phases=WITHOUT_SHRINKING)
+@settings(max_examples=60, phases=WITHOUT_SHRINKING)
 @given(CASES)
 def test_every_figure_equals_the_hour_by_hour_walk(case):
     result = accounts_of(case)
     tallies, lives = walk(case)
+    # A meter that never ran says nothing; that case has its own test.
+    assume(not case["meters"] or tallies.get(("F", None, None), Counter())["up_hours"])
     untimed = set(result.fleets.filter(status="no_repair_times")["fleet"])
     found = set()
-    for frame in (result.fleets, result.assets, result.periods, asset_periods(result)):
+    by_asset = asset_periods(result)
+    if case["meters"]:
+        by_asset = by_asset.drop("exposure", "mtbf", "failure_rate")
+    for frame in (result.fleets, result.assets, result.periods, by_asset):
         for row in frame.iter_rows(named=True):
             if not row["observed_hours"] and not row["failures"]:
                 continue
@@ -197,7 +268,8 @@ def test_every_figure_equals_the_hour_by_hour_walk(case):
             parts = row["up_hours"] + row["down_hours"] + row["planned_hours"]
             assert parts == row["observed_hours"]
     assert found == set(tallies)
-    assert result.lifetimes.select("fleet", "asset", "time", "failed", "age_known").rows() == lives
+    time = pl.col("time").round(6)
+    assert result.lifetimes.select("fleet", "asset", time, "failed", "age_known").rows() == lives
 
 
 @settings(max_examples=10, phases=WITHOUT_SHRINKING)

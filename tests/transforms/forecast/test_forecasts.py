@@ -161,3 +161,11 @@ def test_a_horizon_beyond_the_budget_is_refused_and_nearer_ones_stand(monkeypatc
     forecasts = forecast(steady_log())
     assert statuses(forecasts) == ["too_many_failures"] * 3
     assert cell(forecasts, "failures", 90)["status"] == "ok"
+
+
+def test_a_calendar_limits_the_forecast_to_service_time():
+    log = steady_log()
+    forecasts = forecast(log, service_hours="Mon-Fri", holidays=["2024-01-01 to 2024-01-31"])
+    assert cell(forecasts, "failures", 30)["status"] == "no_service"
+    # 2023 had 260 weekdays, and the 365 days after it have 238 outside January.
+    assert cell(forecasts, "failures")["mean"] == pytest.approx(len(log) * 238 / 260, rel=0.06)
