@@ -44,7 +44,8 @@ def _show_loads(outcome: RunOutcome) -> None:
         age = "" if load["is_new"] else ", loaded earlier"
         say(f"{load['file']} ({load['shape']}{age}): {load['rows_read']:,} rows; {counts}")
         mapping = json.loads(load["mapping"])
-        say("  " + ", ".join(f"{name} = {origin}" for name, origin in mapping.items()), "dim")
+        if mapping:
+            say("  " + ", ".join(f"{name} = {origin}" for name, origin in mapping.items()), "dim")
     if len(outcome.loads) > _MOST_FILES:
         say(f"… and {len(outcome.loads) - _MOST_FILES:,} earlier files; see the table loads.")
     if quarantined := sum(load["rows_quarantined"] for load in outcome.loads):

@@ -7,6 +7,8 @@ from pydantic import BaseModel
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import load_settings
 from fleetlife.schemas.sources import DateOrder, Update
+from fleetlife.warehouse.runs import settings_of_last_run
+from fleetlife.warehouse.workspace import Workspace
 
 
 class RunRequest(BaseModel):
@@ -18,7 +20,16 @@ class RunRequest(BaseModel):
     # These two apply to `files`.
     date_order: DateOrder | None = None
     update: Update | None = None
+    # With either of these, the run looks for no new files.
+    forget: list[Path] = []
+    remember: list[Path] = []
+
+    @property
+    def only_amends(self) -> bool:
+        return bool(self.forget or self.remember)
 
     def settings(self) -> Settings:
+        if self.only_amends and self.config is None:
+            return settings_of_last_run(Workspace(self.workspace))
         overrides = self.model_dump(include={"since", "as_of"}, exclude_none=True)
         return load_settings(self.config, overrides)

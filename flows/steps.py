@@ -11,17 +11,19 @@ import polars as pl
 from fleetlife.flows.loading.ingest import load_files
 from fleetlife.flows.request import RunRequest
 from fleetlife.reports.nightly import render_report
+from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import accounting, life
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.forecasts import FORECASTS
-from fleetlife.schemas.tables.ledger import EXPECTATIONS
+from fleetlife.schemas.tables.ledger import CORRECTIONS, EXPECTATIONS
 from fleetlife.schemas.tables.notices import ALERTS, WARNINGS
 from fleetlife.transforms.accounting.accounts import Accounts, account
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.frames import notices_frame
 from fleetlife.transforms.ingest.batches import check_batches
 from fleetlife.transforms.life.estimates import LifeEstimates, estimate_life
+from fleetlife.transforms.records.assemble import assemble
+from fleetlife.transforms.records.states import link_closers
 from fleetlife.warehouse.build import Build
 
 _CURRENT_LOADS = "FROM loads WHERE status = 'current'"
@@ -53,23 +55,24 @@ def keep_accounts(build: Build) -> Accounts:
     query = build.warehouse.query
     refused = query(
         "SELECT DISTINCT fleet FROM store.refusals "
-        f"SEMI JOIN ({_CURRENT_LOADS} AND shape <> 'assets') USING (load_id) "
+        f"SEMI JOIN ({_CURRENT_LOADS} AND shape NOT IN ('assets', 'meters', 'corrections')) "
+        "USING (load_id) "
         "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
     )
-    records = Records(
-        outages=query("FROM outage_records"),
-        assets=query("FROM asset_records"),
+    assembly = assemble(
+        {name: query(f"FROM {shape.table_name}") for name, shape in SHAPES.items()},
         files=query(f"SELECT load_id, source, file {_CURRENT_LOADS}"),
         refused_fleets=tuple(refused["fleet"]),
     )
-    accounts = account(records, build.settings, build.now)
+    accounts = account(assembly.records, build.settings, build.now)
+    build.save(CORRECTIONS, assembly.corrections)
     build.save(accounting.FLEET_PERIODS, accounts.periods)
     build.save(accounting.ASSET_SUMMARY, accounts.assets)
     build.save(accounting.OUTAGES, accounts.outages)
-    build.save(accounting.OUTAGE_LINKS, accounts.outage_links)
+    build.save(accounting.OUTAGE_LINKS, link_closers(accounts.outage_links, assembly.closers))
     build.save(accounting.STOPPAGES, accounts.stoppages)
     build.save(accounting.LIFETIMES, accounts.lifetimes)
-    build.add(WARNINGS, accounts.warnings)
+    build.add(WARNINGS, pl.concat([notices_frame(assembly.notices), accounts.warnings]))
     build.save(ALERTS, accounts.alerts)
     return accounts
 

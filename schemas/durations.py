@@ -3,6 +3,8 @@
 import re
 from datetime import timedelta
 
+from pydantic import TypeAdapter
+
 _SPELLINGS = {
     1 / 3_600_000: "ms millisecond milliseconds",
     1 / 3600: "s sec secs second seconds",
@@ -22,6 +24,8 @@ def parse_span(value: object) -> timedelta:
     if isinstance(value, timedelta):
         return value
     text = str(value).strip().lower()
+    if text.startswith("p"):
+        return TypeAdapter(timedelta).validate_python(text.upper())
     if re.fullmatch(r"\d+(\.\d+)?", text):
         text += "h"
     terms = _TERM.findall(text)

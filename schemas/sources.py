@@ -78,6 +78,12 @@ class Lookup(FileOptions):
     # The same columns as the other file names them, if it names them differently.
     key: Words = ()
 
+    @model_validator(mode="after")
+    def _keys_pair_up(self) -> "Lookup":
+        if self.key and len(self.key) != len(self.on):
+            raise ValueError("`key` must name as many columns as `on`")
+        return self
+
 
 class Source(FileOptions):
     """A set of files that hold records of one shape."""
@@ -95,7 +101,9 @@ class Source(FileOptions):
     failed: Words = ()
     censored: Words = ()
     life_unit: str | None = None
-    lookup: tuple[Lookup, ...] = ()
+    lookup: Annotated[
+        tuple[Lookup, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
+    ] = ()
     timezone: TimeZone | None = None
     date_order: DateOrder | None = None
     epoch: Moment | None = None

@@ -19,6 +19,13 @@ _HOW_TO_WRITE = {
     "instant": "a date or time. Write it like 2025-01-31 14:30, or check `date_order` and `epoch`",
     "duration": "a duration. Write it like 2.5, 2:30 or 1d 4h",
     "number": "a number. Write it like 1234.5, or check `decimal`",
+    "amount": "a number. Write it like 1234.5, or check `decimal`",
+    "count": "a whole number. Correct it",
+}
+_KNOWN_WORDS = {
+    "state": "a known state. List it under `down` or `up`, or leave it out with `where`",
+    "status": "a known status. List it under `failed` or `censored`",
+    "action": "an action. Write close, exclude or alias",
 }
 
 
@@ -57,10 +64,10 @@ def _presence_rules(field: Field) -> Iterator[Rule]:
             f"unreadable_{name}",
             "ExpectColumnPairValuesToBeEqual",
             {"column_A": f"{name}_given", "column_B": f"{name}_read"},
-            f'{name} "{{}}" is not {_HOW_TO_WRITE[field.type]}.',
+            f'{name} "{{}}" is not {_KNOWN_WORDS.get(name) or _HOW_TO_WRITE[field.type]}.',
             (name,),
         )
-    if field.required:
+    if field.required or field.never_empty:
         yield Rule(
             f"missing_{name}",
             "ExpectColumnValuesToNotBeNull",
@@ -86,7 +93,7 @@ def _value_rules(field: Field, mapped: Collection[str], now: datetime) -> Iterat
             "has, check `timezone` and `date_order`.",
             max_value=_microseconds(now),
         )
-    if field.type == "duration":
+    if field.type in ("duration", "amount", "count"):
         yield _between(
             f"negative_{name}", name, f'{name} "{{}}" is negative. Correct it.', min_value=0
         )

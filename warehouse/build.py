@@ -156,8 +156,8 @@ def _record_runs(build: Build, failed: list[UnpublishedRun]) -> None:
     settings = build.settings
     # The copy is published only if the run succeeds, so its row can say so already.
     build.warehouse.execute(
-        "INSERT INTO runs (run_id, status, started_at, version, timezone, confidence, settings) "
-        "VALUES (?, 'ok', ?, ?, ?, ?, ?)",
+        "INSERT INTO runs (run_id, status, started_at, version, timezone, confidence, settings, "
+        "settings_folder) VALUES (?, 'ok', ?, ?, ?, ?, ?, ?)",
         [
             build.run_id,
             build.now,
@@ -165,5 +165,6 @@ def _record_runs(build: Build, failed: list[UnpublishedRun]) -> None:
             settings.timezone,
             settings.confidence,
             settings.model_dump_json(exclude_unset=True),
+            str(settings.folder),
         ],
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.catalogue import READINGS
-from fleetlife.schemas.tables.ledger import LOADS, RAW_CELLS, Load
+from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, RAW_CELLS, Load
 from fleetlife.warehouse.database import Warehouse
 
 
@@ -36,6 +36,7 @@ def count_superseded(warehouse: Warehouse) -> None:
                 USING (load_id)
         ) AS counted
         WHERE loads.load_id = counted.load_id
+            AND NOT (loads.shape = '{LOOKUP}' AND loads.status = 'current')
         """
     )
 
@@ -46,7 +47,11 @@ def records_dropped(warehouse: Warehouse, old: Load, new: Load) -> tuple[int, in
     A record that the new version still holds, but now filters out by its id, is not dropped.
     """
     shape = SHAPES[old.shape]
-    key = ", ".join(shape.key_expressions or shape.field_names)
+    if not shape.key_expressions:
+        # A table's rows have no identity, and its survivors age; only its size can be compared.
+        before, after = (load.rows_accepted + load.rows_superseded for load in (old, new))
+        return before - after, before
+    key = ", ".join(shape.key_expressions)
     [(dropped, total)] = warehouse.rows(
         f"""
         WITH keyed AS (

@@ -9,11 +9,14 @@ from pathlib import Path
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.sources import Source
+from fleetlife.schemas.sources import Lookup, Source
 
 # Files that no source names are matched against each other as one source.
 COMMAND_LINE = "command line"
-_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".parquet", ".gz", ".xz", ".bz2"}
+_DATA_SUFFIXES = {
+    *(".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".json", ".jsonl", ".ndjson"),
+    *(".parquet", ".zip", ".gz", ".xz", ".bz2"),
+}
 
 
 @dataclass(frozen=True)
@@ -41,18 +44,43 @@ def find_files(settings: Settings, request: RunRequest) -> list[FoundFile]:
         for name, source in settings.named_sources.items()
         for path in _expand(source.path, settings.folder, workspace)
     ]
+    found += [
+        _describe(name, source, source.path, path)
+        for name, source in lookup_sources(settings).items()
+        if (path := settings.folder / Path(source.path).expanduser()).is_file()
+    ]
     configured = {each.path.resolve() for each in found}
     options = request.model_dump(include={"date_order", "update"}, exclude_none=True)
-    named = set()
+    named: set[Path] = set()
     for pattern in request.files:
-        paths = _expand(str(pattern), Path.cwd(), workspace)
-        if not paths:
-            raise InputError(f"There is no file {pattern}. Check its name and folder.")
-        named |= {path.resolve() for path in paths}
+        named |= set(named_files(pattern, workspace))
     return found + [
         _describe(COMMAND_LINE, Source(path=str(path), **options), str(path), path)
         for path in sorted(named - configured)
     ]
+
+
+def named_files(pattern: Path, workspace: Path) -> list[Path]:
+    """The files that one argument of a command stands for."""
+    paths = _expand(str(pattern), Path.cwd(), workspace.resolve())
+    if not paths:
+        raise InputError(f"There is no file {pattern}. Check its name and folder.")
+    return [path.resolve() for path in paths]
+
+
+def lookup_name(lookup: Lookup) -> str:
+    return " ".join(["lookup", lookup.path, *lookup.sheet])
+
+
+def lookup_sources(settings: Settings) -> dict[str, Source]:
+    """Each lookup as a source of its own, so that its versions are archived like any file's."""
+    return {
+        lookup_name(lookup): Source(
+            **lookup.model_dump(exclude={"on", "key"}, exclude_defaults=True), update="snapshot"
+        )
+        for source in settings.source
+        for lookup in source.lookup
+    }
 
 
 def file_name(path: Path, source: Source, folder: Path) -> str:

@@ -7,11 +7,11 @@ from datetime import datetime
 from fnmatch import fnmatch
 from pathlib import Path
 
-from fleetlife.flows.loading.discovery import COMMAND_LINE, FoundFile, file_name
+from fleetlife.flows.loading.discovery import COMMAND_LINE, FoundFile, file_name, lookup_sources
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Source
-from fleetlife.schemas.tables.ledger import Load
+from fleetlife.schemas.tables.ledger import LOOKUP, Load
 from fleetlife.schemas.tables.notices import Notice
 
 
@@ -65,7 +65,8 @@ def _adopt_orphans(loads: list[Load], found: list[FoundFile], settings: Settings
     owned = {(load.source, load.file) for load in loads if load.source in sources}
     heirs: dict[tuple[str, str], tuple[str, str]] = {}
     for load in reversed(loads):
-        if load.source not in sources and (load.source, load.file) not in heirs:
+        is_orphan = load.source not in sources and load.shape != LOOKUP
+        if is_orphan and (load.source, load.file) not in heirs:
             heir = next((h for h in _heirs(load, found, settings) if h not in owned), None)
             if heir:
                 heirs[load.source, load.file] = heir
@@ -96,8 +97,9 @@ def _apply_settings(
 ) -> None:
     """Every version is read with today's settings; one whose source is gone keeps its last."""
     given = {each.file: each.source for each in found if each.source_name == COMMAND_LINE}
+    sources = settings.named_sources | lookup_sources(settings)
     for (source_name, file), history in versions.items():
-        source = settings.named_sources.get(source_name)
+        source = sources.get(source_name)
         if source_name == COMMAND_LINE and file in given:
             # An option that was given once for a file holds until it is given again.
             options = given[file].model_dump(exclude_unset=True)
@@ -144,14 +146,14 @@ def _set_statuses(history: list[Load], plan: Plan) -> None:
     newest.status = "current"
     update = source_of(newest).update
     for load in older:
-        if update is None and load.status == "current":
+        if update is None and load.status == "current" and load.shape != "corrections":
             plan.unconfirmed_snapshots.append((load, newest))
         load.status = "current" if update == "rolling" else "replaced"
 
 
 def _require_files(plan: Plan, settings: Settings) -> None:
     loaded = {load.source for load in plan.loads}
-    for name, source in settings.named_sources.items():
+    for name, source in (settings.named_sources | lookup_sources(settings)).items():
         if name not in loaded:
             raise InputError(
                 f'No file matches path = "{source.path}" in {settings.folder}. '
@@ -165,8 +167,8 @@ def _require_files(plan: Plan, settings: Settings) -> None:
 
 
 def _notices(plan: Plan, settings: Settings) -> Iterator[Notice]:
-    known = {COMMAND_LINE, *settings.named_sources}
-    current = (load for load in plan.loads if load.status == "current")
+    known = {COMMAND_LINE, *settings.named_sources, *lookup_sources(settings)}
+    current = (load for load in plan.loads if load.status == "current" and load.shape != LOOKUP)
     for source, file in dict.fromkeys((x.source, x.file) for x in current if x.source not in known):
         yield Notice(
             "source_removed",

@@ -24,6 +24,7 @@ RESULTS = (
     life.FITS,
     life.FIT_TESTS,
     forecasts.FORECASTS,
+    ledger.CORRECTIONS,
     ledger.EXPECTATIONS,
     notices.WARNINGS,
     notices.ALERTS,

@@ -34,6 +34,7 @@ RUNS = Table(
         text("timezone", "The zone in which periods were cut."),
         number("confidence", "The two-sided level of every bound."),
         text("settings", "The settings in force, as JSON."),
+        text("settings_folder", "The folder from which the settings' paths start."),
     ),
 )
 
@@ -53,7 +54,7 @@ LOADS = Table(
         text("settings", "The source's settings, as JSON."),
         text("reading_key", "A hash of all that decided how it was read."),
         instant("recheck_at", "When its earliest future date comes due, and it is read again."),
-        text("shape", "The shape of its records."),
+        text("shape", "The shape of its records, or lookup."),
         text("format", "The format that was found."),
         Column("header", "VARCHAR[]", "Its column names."),
         text("mapping", "Where each field came from, as JSON."),
@@ -69,6 +70,10 @@ LOADS = Table(
         ),
     ),
 )
+
+
+# In place of a shape, for a file that other files look values up in.
+LOOKUP = "lookup"
 
 
 @dataclass
@@ -115,6 +120,21 @@ _REFUSAL = (
 )
 REFUSALS = Table("refusals", "One refused row of one load.", _REFUSAL)
 QUARANTINE = Table("quarantine", "One refused row of a current file.", (_FILE, *_REFUSAL, _RAW_ROW))
+
+CORRECTIONS = Table(
+    "corrections",
+    "One source row that one correction changed.",
+    (
+        *LINEAGE,
+        text("action", "close, exclude or alias."),
+        instant("ended_at", "The end that a close gave it."),
+        text("same_as", "The id that an alias gave it."),
+        text("note", "The correction's note."),
+        text("correction_file", "The corrections file."),
+        integer("correction_row", "The correction's row in that file."),
+    ),
+    keeps_history=False,
+)
 
 EXPECTATIONS = Table(
     "expectations",

@@ -125,5 +125,5 @@ def test_public_logs_give_their_known_figures(public_data, tmp_path, name, quara
     columns = ["assets", "failures", "up_hours", "down_hours", "mtbf", "mttr_hours", "availability"]
     found = {fleet["fleet"]: [fleet[column] for column in columns] for fleet in outcome.fleets}
     for fleet, figures in expected.items():
-        assert found[fleet] == pytest.approx(figures, rel=3e-6)
+        assert found[fleet] == [x if x is None else pytest.approx(x, rel=3e-6) for x in figures]
     assert project.column("SELECT count(*) FROM quarantine") == [quarantined]

@@ -5,7 +5,6 @@ from datetime import datetime
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.shapes import ASSETS
 from fleetlife.schemas.suites import batch_suite
 from fleetlife.schemas.tables.ledger import EXPECTATIONS
 from fleetlife.transforms.frames import conform
@@ -20,8 +19,10 @@ def check_batches(
     reference = min(as_of, now) if isinstance(as_of, datetime) else now
     accepted, refused = pl.sum("rows_accepted"), pl.sum("rows_quarantined")
     before = previous_loads.group_by("source").agg(before=accepted)
-    # A register is not expected to change every week.
-    newest = pl.col("newest_at").filter(pl.col("shape") != ASSETS.name).max()
+    # Only logs are expected to change every week.
+    newest = (
+        pl.col("newest_at").filter(pl.col("shape").is_in(["outages", "states", "meters"])).max()
+    )
     sources = (
         loads.group_by("source")
         .agg(

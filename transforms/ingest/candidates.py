@@ -35,6 +35,19 @@ class Candidates:
     mapping: Mapping
     warnings: list[RowWarning] = field(default_factory=list)
 
+    def set(self, *columns: pl.Series, **named: pl.Expr | pl.Series) -> None:
+        self.rows = self.rows.with_columns(*columns, **named)
+
+    def blank(self, name: str, condition: pl.Expr) -> None:
+        """Treat a field's cell as empty."""
+        keep = ~condition.fill_null(False)
+        self.set(**{column: pl.when(keep).then(column) for column in (name, f"{name}_text")})
+
+    def refuse(self, condition: pl.Expr, message: str) -> None:
+        """Mark rows whose cells contradict each other, for the suite's first rule to find."""
+        fault = pl.coalesce("fault", pl.when(condition).then(pl.lit(message)))
+        self.set(fault=fault, fault_text=fault)
+
 
 def text_of(name: str) -> pl.Expr:
     return pl.col(f"{name}_text")
@@ -63,7 +76,7 @@ def read_candidates(
     )
     candidates = Candidates(rows, mapping)
     decimal = source.decimal or table.decimal or _decimal_of(texts, shape, table, rows)
-    _add_numbers(candidates, _of_type(texts, shape, "number"), decimal)
+    _add_numbers(candidates, _of_type(texts, shape, "number", "amount", "count"), decimal)
     _add_durations(candidates, _of_type(texts, shape, "duration"), source, decimal)
     _add_instants(candidates, _of_type(texts, shape, "instant"), source, zone, decimal, now)
     return candidates
@@ -82,16 +95,19 @@ def _decimal_of(texts: pl.DataFrame, shape: Shape, table: RawTable, rows: pl.Dat
     counts = _of_type(texts, shape, "instant").select(
         pl.when(pl.all().str.contains(r"^\d+[.,]\d+$")).then(pl.all())
     )
-    numeric = [*_of_type(texts, shape, "number", "duration"), *counts]
+    numeric = [*_of_type(texts, shape, "number", "amount", "count", "duration"), *counts]
     if not numeric:
         return "."
     return decide_decimal(pl.DataFrame(numeric), rows["row_number"], table.usual_decimal)
 
 
 def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
-    candidates.rows = candidates.rows.with_columns(
-        read_numbers(text, decimal).alias(text.name) for text in texts
-    )
+    candidates.set(*(read_numbers(text, decimal).alias(text.name) for text in texts))
+    if "count" in texts:
+        count = pl.col("count")
+        candidates.set(
+            count=pl.when(count % 1 == 0, count < 1e12).then(count).cast(pl.Int64, strict=False)
+        )
     candidates.warnings += [
         RowWarning(
             f"unreadable_{each.name}",
@@ -109,11 +125,9 @@ def _add_durations(
     candidates: Candidates, texts: pl.DataFrame, source: Source, decimal: str
 ) -> None:
     for text in texts:
-        header = " ".join(candidates.mapping.origins[text.name].columns)
+        header = candidates.mapping.header_of(text.name)
         read = read_durations(text, source.duration_unit or unit_in_header(header) or "h", decimal)
-        candidates.rows = candidates.rows.with_columns(
-            read["hours"].alias(text.name), read["step"].alias(f"{text.name}_step")
-        )
+        candidates.set(read["hours"].alias(text.name), read["step"].alias(f"{text.name}_step"))
 
 
 def _add_instants(
@@ -126,7 +140,7 @@ def _add_instants(
 ) -> None:
     row_numbers = candidates.rows["row_number"]
     for name, read in read_instants(texts, row_numbers, source, zone, decimal, now.date()).items():
-        candidates.rows = candidates.rows.with_columns(
+        candidates.set(
             read.utc.alias(name),
             read.date_only.alias(f"{name}_date_only"),
             read.at_clock_change.alias(f"{name}_at_clock_change"),

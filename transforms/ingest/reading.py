@@ -1,17 +1,20 @@
 """Read one file from its bytes to its records, and account for every row."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.sources import Source
+from fleetlife.schemas.sources import FileOptions, Source
 from fleetlife.schemas.tables.notices import WARNINGS, Notice
 from fleetlife.transforms.frames import conform, notices_frame
 from fleetlife.transforms.ingest.candidates import Candidates, RowWarning, read_candidates
+from fleetlife.transforms.ingest.lookups import look_up
 from fleetlife.transforms.ingest.mapping import Mapping, map_columns
-from fleetlife.transforms.ingest.shape_rules import interpret
+from fleetlife.transforms.ingest.meanings.interpret import interpret
 from fleetlife.transforms.ingest.validation import Verdict, validate
 from fleetlife.transforms.reading.files import read_file
 from fleetlife.transforms.reading.raw_table import RawTable
@@ -47,15 +50,6 @@ class Reading:
             return None
         return self.verdict.accepted.select(pl.max_horizontal(instants).max()).item()
 
-    @property
-    def raw_cells(self) -> pl.DataFrame:
-        cells = self.table.cells.select(cells=pl.concat_list(pl.all()))["cells"]
-        places = self.table.places.with_columns(cells)
-        if places["overflow"].null_count() < places.height:
-            whole = pl.concat_list("cells", pl.col("overflow").fill_null([]))
-            places = places.with_columns(cells=whole)
-        return places.select("sheet", "row_number", "cells")
-
     def refuse_if_mostly_bad(self, max_refused: float) -> None:
         refused = self.verdict.refused
         checked = refused.height + self.verdict.accepted.height
@@ -68,14 +62,44 @@ class Reading:
             )
 
 
-def read_records(data: bytes, file: str, source: Source, timezone: str, now: datetime) -> Reading:
+def raw_cells(table: RawTable) -> pl.DataFrame:
+    """The table's rows as the warehouse stores them."""
+    places = table.places.with_columns(table.cells.select(cells=pl.concat_list(pl.all())))
+    if places["overflow"].null_count() < places.height:
+        places = places.with_columns(pl.concat_list("cells", pl.col("overflow").fill_null([])))
+    return places.select("sheet", "row_number", "cells")
+
+
+@contextmanager
+def _naming(file: str) -> Iterator[None]:
     try:
-        table = read_file(data, file, source)
-        mapping = map_columns(table.header, source)
-        candidates = read_candidates(table, mapping, source, source.timezone or timezone, now)
+        yield
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    interpret(candidates, source, now)
+
+
+def read_table(data: bytes, file: str, options: FileOptions) -> RawTable:
+    with _naming(file):
+        return read_file(data, file, options)
+
+
+def read_records(
+    data: bytes,
+    file: str,
+    source: Source,
+    timezone: str,
+    now: datetime,
+    lookups: Sequence[RawTable] = (),
+) -> Reading:
+    """`lookups` holds the table of each of the source's lookups, in their order."""
+    table = widened = read_table(data, file, source)
+    with _naming(file):
+        for lookup, other in zip(source.lookup, lookups, strict=True):
+            cells, notices = look_up(widened.cells, table.places, lookup, other)
+            widened = replace(widened, cells=cells, notices=[*widened.notices, *notices])
+        mapping = map_columns(widened.cells.filter(~table.places["skipped"]), source)
+        candidates = read_candidates(widened, mapping, source, source.timezone or timezone, now)
+        interpret(candidates, source, now)
     verdict = validate(candidates, now)
     rows = candidates.rows
     has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
@@ -85,7 +109,7 @@ def read_records(data: bytes, file: str, source: Source, timezone: str, now: dat
         mapping,
         verdict,
         withdrawals=rows.filter(~pl.col("passes_where") & has_id),
-        warnings=_warnings(table, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
+        warnings=_warnings(widened, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
         recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
     )
 

@@ -35,8 +35,11 @@ def read_dates(text: pl.Series, order: DateOrder, today: date) -> pl.Series:
     return pl.select(pl.coalesce(*readings, _assemble(numbers, today))).to_series()
 
 
-def decide_order(dates: pl.DataFrame, today: date) -> DateOrder:
-    """The order that a file's dates show. `dates` has their lower-case `text` and its `row`."""
+def decide_order(dates: pl.DataFrame, today: date) -> DateOrder | None:
+    """The order that a file's dates show, if any depends on it.
+
+    `dates` has their lower-case `text` and its `row`.
+    """
     dates = dates.unique("text", keep="first", maintain_order=True)
     dates = dates.filter(pl.col("text").str.replace(_WEEKDAY, "").str.contains(_THREE_NUMBERS))
     orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -53,7 +56,7 @@ def decide_order(dates: pl.DataFrame, today: date) -> DateOrder:
     order: DateOrder = "mdy" if month_first.height else "dmy"
     if _could_be_year_first(dates, order, today):
         raise _ask(f"dates such as {_first(dates)} could begin or end with the year", '"ymd", ')
-    return order
+    return order if day_first.height or month_first.height else None
 
 
 def _could_be_year_first(dates: pl.DataFrame, order: DateOrder, today: date) -> bool:

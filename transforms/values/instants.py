@@ -1,5 +1,6 @@
 """Timestamps in every usual spelling, as UTC instants."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -7,7 +8,7 @@ import polars as pl
 
 from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.fields import to_utc
-from fleetlife.schemas.sources import Source
+from fleetlife.schemas.sources import DateOrder, Source
 from fleetlife.transforms.values.dates import decide_order, read_dates
 from fleetlife.transforms.values.numbers import read_numbers
 from fleetlife.transforms.values.text import per_distinct
@@ -52,7 +53,7 @@ def read_instants(
     splits = {name: _split(columns[name]) for name, done in readings.items() if done is None}
     if splits:
         dates = (pl.DataFrame({"text": split["date"], "row": rows}) for split in splits.values())
-        order = source.date_order or decide_order(pl.concat(dates), today)
+        order = source.date_order or decide_order(pl.concat(dates), today) or "dmy"
     for name, split in splits.items():
         days = per_distinct(split["date"], lambda d: read_dates(d, order, today).to_frame("day"))
         spelt = _join(days["day"], split["clock"])
@@ -62,6 +63,12 @@ def read_instants(
         found = first["wall"].is_not_null()
         readings[name] = pl.DataFrame(first[c].zip_with(found, second[c]) for c in first.columns)
     return {name: _localise(wall, zone) for name, wall in readings.items() if wall is not None}
+
+
+def order_of_dates(columns: Sequence[pl.Series], today: date) -> DateOrder | None:
+    """The order that these columns' dates show; None if none of them depends on it."""
+    dates = [_split(column.unique()).select(text="date", row=0) for column in columns]
+    return decide_order(pl.concat(dates), today) if dates else None
 
 
 def _reading(

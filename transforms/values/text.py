@@ -1,10 +1,10 @@
 """Tidy cells, and match them against known words."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
-from fleetlife.schemas.vocabulary import simplify
+from fleetlife.schemas.vocabulary import Vocabulary, simplify
 
 _INVISIBLE = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _NOTHING = ["", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "Null", "NaN", "nan", "NaT"]
@@ -21,8 +21,12 @@ def without_placeholders(cells: pl.Expr) -> pl.Expr:
     return pl.when(~cells.is_in(_NOTHING)).then(cells)
 
 
-def meanings_of(words: pl.Series, known: Mapping[str, str]) -> pl.Series:
-    """Each word's meaning, in any case or spacing, or NULL. `known` is keyed by simplified word."""
+def meanings_of(
+    words: pl.Series, usual: Vocabulary, listed: Mapping[str, Sequence[str]]
+) -> pl.Series:
+    """Each word's meaning, in any case or spacing, or NULL. The settings' lists come first."""
+    known = {word: meaning for meaning, spellings in usual.items() for word in spellings}
+    known |= {simplify(word): meaning for meaning, given in listed.items() for word in given}
     distinct = words.drop_nulls().unique().to_list()
     meanings = {word: known.get(simplify(word)) for word in distinct}
     return words.replace_strict(meanings, default=None, return_dtype=pl.String)

@@ -1,13 +1,13 @@
-"""What each shape means beyond its fields' types: kinds of work, and ends from durations."""
+"""Dated records: kinds of work, states, ends from durations, and dates in the future."""
 
-from collections.abc import Callable
 from datetime import datetime
 
 import polars as pl
 
 from fleetlife.schemas.sources import Source
-from fleetlife.schemas.vocabulary import KINDS, simplify
+from fleetlife.schemas.vocabulary import ACTIONS, KINDS, STATES
 from fleetlife.transforms.ingest.candidates import Candidates, RowWarning, is_unreadable, text_of
+from fleetlife.transforms.ingest.recognition import life_unit_in
 from fleetlife.transforms.values.text import meanings_of
 
 _HOUR_IN_MICROSECONDS = 3_600_000_000
@@ -15,39 +15,62 @@ _HOUR_IN_MICROSECONDS = 3_600_000_000
 _NEVER = datetime(2098, 12, 30)
 
 
-def interpret(candidates: Candidates, source: Source, now: datetime) -> None:
-    """Complete the rows in place. `due_at` is when a future date would change a row's reading."""
-    never_future = [f.name for f in candidates.mapping.shape.fields if f.never_future]
-    due = [pl.when(pl.col(name) > now).then(name) for name in never_future]
-    candidates.rows = candidates.rows.with_columns(
-        due_at=pl.min_horizontal(*due, pl.lit(None, pl.Datetime("us")))
-    )
-    _BY_SHAPE[candidates.mapping.shape.name](candidates, source, now)
-
-
-def _outages(candidates: Candidates, source: Source, now: datetime) -> None:
+def outages(candidates: Candidates, source: Source, now: datetime) -> None:
     mapped = candidates.mapping.origins
     _classify_kinds(candidates, source)
     if "duration" in mapped:
         _end_by_duration(candidates)
     _open_future_ends(candidates, now)
-    candidates.rows = candidates.rows.with_columns(
+    candidates.set(
         has_end_column=pl.lit("ended_at" in mapped or "duration" in mapped),
         date_only=pl.col("started_at_date_only"),
     )
 
 
-def _assets(candidates: Candidates, source: Source, now: datetime) -> None:
-    _blank_where(candidates, "retired_at", pl.col("retired_at") >= _NEVER)
+def assets(candidates: Candidates, source: Source, now: datetime) -> None:
+    candidates.blank("retired_at", pl.col("retired_at") >= _NEVER)
+
+
+def states(candidates: Candidates, source: Source, now: datetime) -> None:
+    _classify_kinds(candidates, source)
+    listed = {"down": source.down, "up": source.up}
+    candidates.set(
+        state=meanings_of(candidates.rows["state_text"], STATES, listed),
+        date_only=pl.col("at_date_only"),
+    )
+
+
+def meters(candidates: Candidates, source: Source, now: datetime) -> None:
+    unit = source.life_unit or life_unit_in(candidates.mapping.header_of("meter"))
+    candidates.set(unit=pl.lit(unit, pl.String))
+
+
+def corrections(candidates: Candidates, source: Source, now: datetime) -> None:
+    def lacks(*fields: str) -> pl.Expr:
+        return pl.any_horizontal(text_of(field).is_null() for field in fields)
+
+    action, end = pl.col("action"), pl.col("ended_at")
+    candidates.set(
+        action=meanings_of(candidates.rows["action_text"], ACTIONS, {}),
+        due_at=pl.when(end > now).then(end),
+    )
+    candidates.refuse(
+        (action == "alias") & lacks("asset", "same_as"), "An alias needs asset and same_as."
+    )
+    candidates.refuse(
+        (action != "alias") & lacks("record_id") & lacks("asset", "started_at"),
+        "Name the record by its record_id, or by asset and started_at.",
+    )
+    candidates.refuse(
+        (action == "close") & (lacks("ended_at") | (end > now)),
+        "To close a record, give an ended_at that has passed.",
+    )
 
 
 def _classify_kinds(candidates: Candidates, source: Source) -> None:
-    known = {word: kind for kind, words in KINDS.items() for word in words}
-    known |= {simplify(word): kind for kind in KINDS for word in getattr(source, kind)}
-    kinds = meanings_of(candidates.rows["kind_text"], known)
-    candidates.rows = candidates.rows.with_columns(
-        kind=kinds.fill_null("corrective"), kind_is_known=kinds.is_not_null()
-    )
+    listed = {kind: getattr(source, kind) for kind in KINDS}
+    kinds = meanings_of(candidates.rows["kind_text"], KINDS, listed)
+    candidates.set(kind=kinds.fill_null("corrective"), kind_is_known=kinds.is_not_null())
     message = (
         'The kind "{}" is not a known word, so it counts as corrective. '
         "List it under `corrective`, `planned` or `ignored`."
@@ -65,14 +88,14 @@ def _end_by_duration(candidates: Candidates) -> None:
     # Either timestamp may itself be rounded: to the minute, or to the day.
     rounding = pl.col("duration_step") + pl.when("started_at_date_only").then(24).otherwise(1 / 60)
     disagrees = is_unreadable("duration") | ((elapsed - stated).abs() > rounding)
-    candidates.rows = candidates.rows.with_columns(
+    candidates.set(
         disputed_duration=pl.when(has_end & disagrees).then(text_of("duration")),
         elapsed_hours=elapsed.round(2),
         ended_at=pl.when(has_end)
         .then(end)
         .otherwise(start + pl.duration(microseconds=(stated * _HOUR_IN_MICROSECONDS).round())),
     )
-    _blank_where(candidates, "duration", has_end & (is_unreadable("duration") | (stated < 0)))
+    candidates.blank("duration", has_end & (is_unreadable("duration") | (stated < 0)))
     message = 'The duration "{}" disagrees with the timestamps, which give {} h and are used.'
     candidates.warnings.append(
         RowWarning(
@@ -85,27 +108,11 @@ def _end_by_duration(candidates: Candidates) -> None:
 
 def _open_future_ends(candidates: Candidates, now: datetime) -> None:
     future_end = pl.when(pl.col("ended_at") > now).then("ended_at")
-    candidates.rows = candidates.rows.with_columns(
-        future_end=future_end, due_at=pl.min_horizontal("due_at", future_end)
-    )
+    candidates.set(future_end=future_end, due_at=pl.min_horizontal("due_at", future_end))
     is_future = pl.col("future_end").is_not_null()
-    _blank_where(candidates, "ended_at", is_future)
+    candidates.blank("ended_at", is_future)
     message = pl.format(
         "The end {} is in the future, so the record is read as still open.",
         pl.col("future_end").dt.strftime("%Y-%m-%d %H:%M UTC"),
     )
     candidates.warnings.append(RowWarning("future_end", is_future, message))
-
-
-def _blank_where(candidates: Candidates, name: str, condition: pl.Expr) -> None:
-    """Treat a field's cell as empty."""
-    keep = ~condition.fill_null(False)
-    candidates.rows = candidates.rows.with_columns(
-        pl.when(keep).then(column).alias(column) for column in (name, f"{name}_text")
-    )
-
-
-_BY_SHAPE: dict[str, Callable[[Candidates, Source, datetime], None]] = {
-    "outages": _outages,
-    "assets": _assets,
-}

@@ -1,0 +1,75 @@
+"""`fleetlife init`, `fleetlife check` and `fleetlife forget`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetlife.cli import options
+from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
+from fleetlife.cli.output import say
+from fleetlife.cli.run import execute
+from fleetlife.schemas.errors import SettingsError
+
+
+def init(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The files to describe.")],
+    workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
+    config: options.ConfigOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite existing settings.")] = False,
+) -> None:
+    """Write a commented fleetlife.toml from what the files seem to hold."""
+    from fleetlife.flows.starter import write_starter
+    from fleetlife.schemas.settings_file import DEFAULT_SETTINGS
+
+    target = config or DEFAULT_SETTINGS
+    if target.exists() and not force:
+        raise SettingsError(f"{target} exists. Name another file with -c, or give --force.")
+    questions = write_starter(files, target, workspace, datetime.now(UTC).date())
+    say(f"Wrote {target}.", stderr=False)
+    if questions:
+        say(f"The files leave these open, so choose them there: {', '.join(questions)}.", "yellow")
+    say("Look over its guesses, then try `fleetlife check` and `fleetlife run`.")
+
+
+def check(
+    files: options.FilesArgument = None,
+    workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
+    config: options.ConfigOption = None,
+    date_order: options.DateOrderOption = None,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Show how files would be read and what would be refused. Nothing is stored."""
+    from fleetlife.cli.previews import show_previews
+    from fleetlife.flows.preview import preview_files
+    from fleetlife.flows.request import RunRequest
+    from fleetlife.warehouse.build import utc_now
+
+    request = RunRequest(
+        workspace=workspace, config=config, files=files or [], date_order=date_order
+    )
+    if not show_previews(preview_files(request, utc_now()), form):
+        raise typer.Exit(1)
+
+
+def forget(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files loaded earlier.")],
+    workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            "--config", "-c", metavar="FILE", help="The settings (default: the last run's)."
+        ),
+    ] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Bring the rows back.")] = False,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Withdraw a file's rows, and compute the figures again without them."""
+    from fleetlife.flows.request import RunRequest
+
+    forgotten, remembered = ([], files) if undo else (files, [])
+    request = RunRequest(workspace=workspace, config=config, forget=forgotten, remember=remembered)
+    execute(request, direct=True, form=form)
+    if not undo:
+        say("To bring the rows back, give the same command with --undo.")

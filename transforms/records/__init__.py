@@ -1,0 +1,1 @@
+"""From the current records of every file to the accounts' input: states paired, facts corrected."""

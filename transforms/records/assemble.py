@@ -1,0 +1,41 @@
+"""Gather the records of every shape into what the accounts need."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.records.corrections import Corrector
+from fleetlife.transforms.records.states import pair_states, unpaired_notices
+
+
+@dataclass(frozen=True)
+class Assembly:
+    records: Records
+    corrections: pl.DataFrame
+    closers: pl.DataFrame
+    notices: list[Notice]
+
+
+def assemble(
+    by_shape: Mapping[str, pl.DataFrame], files: pl.DataFrame, refused_fleets: tuple[str, ...]
+) -> Assembly:
+    corrector = Corrector(by_shape["corrections"], files)
+    paired = pair_states(corrector.alias(by_shape["states"]))
+    outages = pl.concat([corrector.alias(by_shape["outages"]), paired.records])
+    records = Records(
+        outages=corrector.close_and_exclude(outages),
+        assets=corrector.alias(by_shape["assets"]),
+        meters=corrector.alias(by_shape["meters"]),
+        # An inspection table lists the intervals in which nothing failed, too.
+        lifetimes=by_shape["lifetimes"].filter(pl.col("count") > 0),
+        recurrences=corrector.alias(by_shape["recurrences"]).filter(
+            (pl.col("count") > 0) | (pl.col("status") == "end")
+        ),
+        files=files,
+        refused_fleets=refused_fleets,
+    )
+    notices = [*unpaired_notices(paired.unpaired, files), *corrector.notices()]
+    return Assembly(records, corrector.trail(), paired.closers, notices)

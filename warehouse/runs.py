@@ -1,0 +1,14 @@
+"""What earlier runs left on record."""
+
+from pathlib import Path
+
+from fleetlife.schemas.settings import Settings
+from fleetlife.warehouse.workspace import Workspace
+
+
+def settings_of_last_run(workspace: Workspace) -> Settings:
+    with workspace.read() as warehouse:
+        [(settings, folder)] = warehouse.rows(
+            "SELECT settings, settings_folder FROM runs ORDER BY run_id DESC LIMIT 1"
+        )
+    return Settings.model_validate_json(settings).in_folder(Path(folder))
