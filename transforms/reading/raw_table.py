@@ -1,7 +1,7 @@
 """What every reader returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -33,6 +33,8 @@ class RawTable:
     # The mark to assume when the numbers show none, as in a comma-separated file.
     usual_decimal: str | None = None
     notices: Sequence[Notice] = ()
+    # By column, what a row of units under the header says, without brackets: "mins".
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def header(self) -> list[str]:

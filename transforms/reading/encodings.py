@@ -1,0 +1,123 @@
+"""From text in any usual encoding to UTF-8."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from charset_normalizer import from_bytes
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.sources import FileOptions
+from fleetlife.schemas.tables.notices import Notice
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32-LE",
+    codecs.BOM_UTF32_BE: "UTF-32-BE",
+    codecs.BOM_UTF16_LE: "UTF-16-LE",
+    codecs.BOM_UTF16_BE: "UTF-16-BE",
+    codecs.BOM_UTF8: "UTF-8",
+}
+_CHUNK = 1 << 20
+_SET_IT = 'Set `encoding`, such as encoding = "windows-1252", or save the file as UTF-8.'
+_NOT_TEXT = "it holds binary data or NUL bytes, not text. Export it again as CSV or a workbook."
+
+
+class Decoded(NamedTuple):
+    utf8: bytes
+    encoding: str
+    notices: tuple[Notice, ...] = ()
+
+
+def decode(data: bytes, options: FileOptions) -> Decoded:
+    """The text as UTF-8 with no byte-order mark. Plain UTF-8 is returned without a copy."""
+    # A mark outranks the setting, which may be there for the folder's other files.
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or options.encoding or _unmarked_utf16(data)
+    if encoding is None and _is_utf8(data):
+        decoded = Decoded(data, "UTF-8")
+    elif encoding is None:
+        decoded = _guess(data)
+    elif encoding.upper() == "UTF-8" and _is_utf8(data):
+        decoded = Decoded(data, "UTF-8")
+    else:
+        decoded = Decoded(_recode(data, encoding), encoding)
+    if b"\0" in decoded.utf8:
+        raise InputError(_NOT_TEXT)
+    return decoded._replace(utf8=decoded.utf8.removeprefix(codecs.BOM_UTF8))
+
+
+def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _CHUNK):
+            decoder.decode(data[start : start + _CHUNK], final=start + _CHUNK >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    """Digits and separators leave a zero in every other byte, whatever the language."""
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= max(len(head) / 16, 10 * min(even, odd), 1):
+        return None
+    return "UTF-16-LE" if odd > even else "UTF-16-BE"
+
+
+def _recode(data: bytes, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode()
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"line {line} is not {encoding} text. Mend that line, or export the file again, "
+            "or correct `encoding`."
+        ) from None
+    except (LookupError, ValueError):
+        raise InputError(f'"{encoding}" is not a known text encoding. {_SET_IT}') from None
+
+
+def _guess(data: bytes) -> Decoded:
+    if b"\0" in data or len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 8:
+        raise InputError(_NOT_TEXT)
+    # Windows text forms a UTF-8 sequence only by rare chance, so many of them mean damaged UTF-8.
+    as_utf8 = data.decode(errors="replace")
+    broken = as_utf8.count("\ufffd")
+    sound = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - broken
+    if sound * 10 >= broken:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputError(
+            f"it looks like UTF-8 text, but line {line} is not. Mend that line, or set `encoding`."
+        )
+    lines = (line for line in data.splitlines() if not line.isascii())
+    sample = b"\n".join(line[:2000] for line, _ in zip(lines, range(500), strict=False))
+    encoding = _alphabet(sample)
+    words = re.sub(rb"[^A-Za-z\x80-\xff]+", b" ", sample)
+    if encoding is None or not from_bytes(words, cp_isolation=[encoding], threshold=1.0):
+        raise InputError(f"it is not UTF-8, and its text does not show which encoding. {_SET_IT}")
+    example = max((word for word in words.split() if not word.isascii()), key=len, default=b"")
+    message = (
+        f"The file is not UTF-8 and was read as {encoding}, which gives text such as "
+        f'"{example[:40].decode(encoding, "replace")}". If that is wrong, set `encoding`.'
+    )
+    return Decoded(_recode(data, encoding), encoding, (Notice("encoding_guessed", message),))
+
+
+def _alphabet(sample: bytes) -> str | None:
+    """Cyrillic letters make whole words; accented Latin ones stand among plain letters.
+
+    On the few words that a log may hold, this is surer than a detector's letter frequencies.
+    """
+    words = [w for w in re.findall(rb"[A-Za-z\xc0-\xff]+", sample) if not w.isascii()]
+    if not words:
+        # Only signs, which Windows-1251 shares or hardly uses, but for its own numero and euro.
+        return None if re.search(rb"[\x88\xb9]", sample) else "Windows-1252"
+    cyrillic = sum(min(word) > 127 and len(word) > 1 for word in words)
+    latin = sum(min(word) < 128 for word in words)
+    if cyrillic > 4 * latin:
+        return "Windows-1251"
+    return "Windows-1252" if latin > 4 * cyrillic else None
