@@ -71,6 +71,7 @@ def keep_accounts(build: Build) -> Accounts:
     build.save(accounting.OUTAGES, accounts.outages)
     build.save(accounting.OUTAGE_LINKS, link_closers(accounts.outage_links, assembly.closers))
     build.save(accounting.STOPPAGES, accounts.stoppages)
+    build.save(accounting.METER_USAGE, accounts.meter_usage)
     build.save(accounting.LIFETIMES, accounts.lifetimes)
     build.add(WARNINGS, pl.concat([notices_frame(assembly.notices), accounts.warnings]))
     build.save(ALERTS, accounts.alerts)

@@ -18,6 +18,7 @@ RESULTS = (
     accounting.OUTAGES,
     accounting.OUTAGE_LINKS,
     accounting.STOPPAGES,
+    accounting.METER_USAGE,
     accounting.LIFETIMES,
     life.HAZARD,
     life.SURVIVAL,

@@ -70,6 +70,24 @@ ticks AS (
     FROM ends
 ),
 
+metered AS (
+    SELECT
+        fleet,
+        asset,
+        grain,
+        period_start,
+        sum(
+            usage.life / (usage.clock_end - usage.clock_start) * (
+                least(usage.clock_end, spans.clock_end)
+                - greatest(usage.clock_start, spans.clock_start)
+            )
+        ) AS life
+    FROM spans
+    JOIN meter_usage AS usage USING (fleet, asset)
+    WHERE usage.clock_start < spans.clock_end AND usage.clock_end > spans.clock_start
+    GROUP BY ALL
+),
+
 counted_outages AS (
     SELECT outages.*, grains.grain
     FROM outages
@@ -106,11 +124,12 @@ tallies AS (
         (observed - down - planned) / 3.6e9 AS up_hours,
         if(has_ends, down / 3.6e9, NULL) AS down_hours,
         planned / 3.6e9 AS planned_hours,
-        (observed - down - planned) / 3.6e9 * life_per_up_hour AS exposure,
+        coalesce(metered.life, (observed - down - planned) / 3.6e9 * life_per_up_hour) AS exposure,
         coalesce(counts.repairs, 0) AS repairs,
         if(has_ends, coalesce(counts.repair_hours, 0), NULL) AS repair_hours
     FROM ticks
     LEFT JOIN counts USING (fleet, asset, grain, period_start)
+    LEFT JOIN metered USING (fleet, asset, grain, period_start)
     WHERE observed > 0 OR counts.failures IS NOT NULL
 )
 

@@ -249,10 +249,7 @@ def test_every_figure_equals_the_hour_by_hour_walk(case):
     assume(not case["meters"] or tallies.get(("F", None, None), Counter())["up_hours"])
     untimed = set(result.fleets.filter(status="no_repair_times")["fleet"])
     found = set()
-    by_asset = asset_periods(result)
-    if case["meters"]:
-        by_asset = by_asset.drop("exposure", "mtbf", "failure_rate")
-    for frame in (result.fleets, result.assets, result.periods, by_asset):
+    for frame in (result.fleets, result.assets, result.periods, asset_periods(result)):
         for row in frame.iter_rows(named=True):
             if not row["observed_hours"] and not row["failures"]:
                 continue
