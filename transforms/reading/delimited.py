@@ -21,10 +21,9 @@ from fleetlife.transforms.reading.text_grid import read_grid
 _SEPARATORS = "\t;|,"
 # A spreadsheet's width. Wider text is refused before a column is made for each cell.
 _MOST_CELLS = 16_384
-_DETECT = FileOptions(path="text")
 
 
-def read_delimited(data: bytes, options: FileOptions = _DETECT) -> RawTable:
+def read_delimited(data: bytes, options: FileOptions) -> RawTable:
     text, encoding, notices = decode(data, options)
     text = text.removesuffix(b"\x1a")  # The end-of-file mark of DOS programs.
     if b"\r" in text and re.search(rb"\r(?!\n)", text):

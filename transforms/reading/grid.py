@@ -2,9 +2,17 @@
 
 import polars as pl
 
+from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
 from fleetlife.schemas.tables.notices import Notice
-from fleetlife.transforms.reading.header_row import HEAD_ROWS, find_header, find_units, holds_values
+from fleetlife.transforms.reading.header_row import (
+    HEAD_ROWS,
+    Row,
+    find_header,
+    find_units,
+    holds_values,
+    outline,
+)
 from fleetlife.transforms.reading.non_records import find_non_records
 from fleetlife.transforms.reading.raw_table import RawTable, places_from, unique_header
 
@@ -46,13 +54,13 @@ def table_from_grid(
         pl.DataFrame(used),
         places,
         format,
-        notices=[] if options.header_row else _doubtful_titles(grid, header_at, sheet),
+        notices=[] if options.header_row else _check_titles(grid, header_at, sheet),
         units={header[at]: unit for at, unit in units.items()},
     )
 
 
 def _mark_non_records(
-    cells: pl.DataFrame, places: pl.DataFrame, names: tuple[str | None, ...]
+    cells: pl.DataFrame, places: pl.DataFrame, names: Row
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     found = find_non_records(cells, names)
     if found.is_empty():
@@ -73,10 +81,23 @@ def _mark_non_records(
     return cells.filter(kept), places.filter(kept)
 
 
-def _doubtful_titles(grid: pl.DataFrame, header_at: int, sheet: str) -> list[Notice]:
+def _check_titles(grid: pl.DataFrame, header_at: int, sheet: str) -> list[Notice]:
     """Titles go without a word, unless one has the makings of a record."""
-    if not any(sum(map(bool, row)) > 1 and holds_values(row) for row in grid[:header_at].rows()):
+
+    doubtful = {
+        number: outline(row)
+        for number, row in enumerate(grid[:header_at].rows(), start=1)
+        if sum(map(bool, row)) > 1 and holds_values(row)
+    }
+    if not doubtful:
         return []
+    records = [outline(row) for row in grid.slice(header_at + 1, 10).rows()]
+    for number, title in doubtful.items():
+        if title in records:
+            raise InputError(
+                f"row {number} looks like a record but is above the header in row {header_at + 1}. "
+                f"Move it below, or set header_row = {header_at + 1} to leave it out."
+            )
     message = (
         f"Row {header_at + 1} was taken for the header, and the rows above it for titles. "
         "If that is wrong, set `header_row`."

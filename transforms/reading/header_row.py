@@ -66,6 +66,11 @@ def holds_values(row: Row) -> bool:
     return any(re.match(DATE, cell) or re.fullmatch(NUMBER, cell) for cell in _filled(row))
 
 
+def outline(row: Row) -> list[tuple[int, int, int]]:
+    """Which cells are text, dates and numbers. A label such as "Printed:" counts as empty."""
+    return [_look([None if cell and cell.endswith(":") else cell])[:3] for cell in row]
+
+
 def find_header(rows: Sequence[Row], header_row: int | None) -> int:
     """The header's index among a table's first rows."""
     if header_row is not None:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from fleetlife.transforms.reading.quoting import Record, Splitter
@@ -89,19 +90,22 @@ def _lines(text: bytes) -> pl.Series:
     return pl.read_lines(text).to_series()
 
 
-def _row_pattern(splitter: Splitter) -> str:
-    cell = rf'(?:"(?:[^"]|"")*"|[^"{splitter.mark}\n]*)'
-    return f"{cell}(?:{splitter.mark}{cell})*"
+def _quotes_enclose_cells(text: bytes, separator: str) -> bool:
+    """Whether quotes open and close cells in turn. A doubled quote closes and opens again."""
+    codes = np.frombuffer(text, np.uint8)
+    quotes = np.flatnonzero(codes == ord('"'))
+    is_edge = np.isin(np.arange(256), list(f'{separator}"\r\n'.encode()))
+    # Clipping makes a quote at either end of the text its own neighbour.
+    before = codes.take(quotes[0::2] - 1, mode="clip")
+    after = codes.take(quotes[1::2] + 1, mode="clip")
+    return before.size == after.size and bool(is_edge[before].all() and is_edge[after].all())
 
 
 def _read_regular(text: bytes, splitter: Splitter, columns: int) -> pl.DataFrame | None:
     """The grid, if the text is standard CSV. Polars alone would let stray quotes pair up."""
     quoted = b'"' in text
-    if quoted:
-        row = _row_pattern(splitter)
-        whole = pl.Series([text]).cast(pl.String)
-        if not whole.str.contains(rf"\A{row}(?:\r?\n{row})*\z").item():
-            return None
+    if quoted and not _quotes_enclose_cells(text, splitter.separator):
+        return None
     try:
         grid = _parse(text, splitter.separator, columns)
     except pl.exceptions.PolarsError:
@@ -122,10 +126,13 @@ def _read_irregular(
 ) -> tuple[pl.DataFrame, dict[int, Record]]:
     """The grid, and by index the records that had to be split one at a time."""
     lines = _lines(text)
-    unquoted = lines.str.replace_all('"[^"]*"', "") if b'"' in text else lines
-    irregular = ~lines.str.contains(f"^{_row_pattern(splitter)}$") | (
-        unquoted.str.count_matches(splitter.separator, literal=True) >= columns
-    )
+    irregular = lines.str.count_matches(splitter.separator, literal=True) >= columns
+    if b'"' in text:
+        cell = rf'(?:"(?:[^"]|"")*"|[^"{splitter.mark}]*)'
+        unquoted = lines.str.replace_all('"[^"]*"', "")
+        irregular = ~lines.str.contains(f"^{cell}(?:{splitter.mark}{cell})*$") | (
+            unquoted.str.count_matches(splitter.separator, literal=True) >= columns
+        )
     odd: dict[int, Record] = {}
     continued: list[int] = []
     for at in irregular.arg_true():

@@ -73,6 +73,7 @@ def test_a_windows_encoding_is_guessed_aloud(note, encoding):
         ("", {}, "empty"),
         ("\n \n", {}, "empty"),
         ("A,2025-01-01\nB,2025-01-02\n", {}, "`header_row`"),
+        ("Z,2024-12-31,leak\n" + CLEAN, {}, "row 1 looks like a record.*header_row = 2"),
         (CLEAN, {"header_row": 9}, "`header_row`"),
         (CLEAN + "\0\0\0\0", {}, "NUL"),
         (bytes(range(256)), {}, "binary"),
