@@ -17,6 +17,26 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def remember_validations():
+    """Great Expectations takes 0.2 s for any frame, and tests give it the same few rows often."""
+    from fleetlife.transforms.ingest import expectations
+
+    validate, verdicts = expectations._validate, {}
+
+    def remembering(chunk, rules):
+        if chunk.height > 100:
+            return validate(chunk, rules)
+        key = repr((chunk.schema, chunk.rows(), rules))
+        if key not in verdicts:
+            verdicts[key] = validate(chunk, rules)
+        return verdicts[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(expectations, "_validate", remembering)
+        yield
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public data sets, which is not part of the project."""

@@ -15,6 +15,8 @@ from fleetlife.transforms.values.durations import read_durations, unit_in_header
 from fleetlife.transforms.values.instants import read_instants
 from fleetlife.transforms.values.numbers import decide_decimal, read_numbers
 
+_FORMULA_ERROR = r"^#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)$"
+
 
 @dataclass(frozen=True)
 class RowWarning:
@@ -75,7 +77,12 @@ def read_candidates(
         *texts.select(pl.all().name.suffix("_text")), *_of_type(texts, shape, "text")
     )
     candidates = Candidates(rows, mapping)
-    decimal = source.decimal or table.decimal or _decimal_of(texts, shape, table, rows)
+    for name in sorted({"asset", "fleet", "record_id"} & set(texts.columns)):
+        candidates.refuse(
+            text_of(name).str.contains(_FORMULA_ERROR),
+            f"{name} is a formula's error, such as #REF!. Mend the formula.",
+        )
+    decimal = table.decimal or source.decimal or _decimal_of(texts, shape, table, rows)
     _add_numbers(candidates, _of_type(texts, shape, "number", "amount", "count"), decimal)
     _add_durations(candidates, _of_type(texts, shape, "duration"), source, decimal)
     _add_instants(candidates, _of_type(texts, shape, "instant"), source, zone, decimal, now)

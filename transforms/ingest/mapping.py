@@ -19,6 +19,7 @@ from fleetlife.transforms.ingest.recognition import (
     names_of,
     recognise_shape,
 )
+from fleetlife.transforms.reading.raw_table import RawTable
 
 # A doubt about these changes no headline figure, so it gets a warning and not a refusal.
 _MINOR_FIELDS = {"mode", "cost", "record_id", "note"}
@@ -28,21 +29,26 @@ _MINOR_FIELDS = {"mode", "cost", "record_id", "note"}
 class Mapping:
     shape: Shape
     origins: dict[str, Origin]
-    notices: Sequence[Notice] = ()
+    notices: Sequence[Notice]
+    # By column, what a row of units under the header says.
+    units: dict[str, str]
 
     def described(self) -> dict[str, str]:
         return {field: str(origin) for field, origin in self.origins.items()}
 
     def header_of(self, field: str) -> str:
-        return " ".join(self.origins[field].columns) if field in self.origins else ""
+        """The field's column names, each with any unit that is written under it."""
+        columns = self.origins[field].columns if field in self.origins else ()
+        return " ".join(f"{column} {self.units.get(column, '')}".strip() for column in columns)
 
 
-def map_columns(cells: pl.DataFrame, source: Source) -> Mapping:
+def map_columns(table: RawTable, source: Source) -> Mapping:
     """The source's `columns`, completed from the usual header names.
 
     Settings that name every required field are taken as complete: beyond them, only a column
     that bears a field's very name is used.
     """
+    cells = table.cells.filter(~table.places["skipped"])
     evidence, header = Evidence.from_cells(cells), cells.columns
     given = {field: _checked(origin, field, header) for field, origin in source.columns.items()}
     source = source.model_copy(update={"columns": given})
@@ -75,7 +81,7 @@ def map_columns(cells: pl.DataFrame, source: Source) -> Mapping:
     _refuse_overlooked_status(unmapped, unused, evidence)
     notices += _overlooked(unmapped, unused, evidence, origins)
     notices += _cancelled_records(unused, cells)
-    return Mapping(shape, origins, notices)
+    return Mapping(shape, origins, notices, dict(table.units))
 
 
 def column_named(wanted: str, header: Sequence[str], purpose: str) -> str:

@@ -97,7 +97,7 @@ def read_records(
         for lookup, other in zip(source.lookup, lookups, strict=True):
             cells, notices = look_up(widened.cells, table.places, lookup, other)
             widened = replace(widened, cells=cells, notices=[*widened.notices, *notices])
-        mapping = map_columns(widened.cells.filter(~table.places["skipped"]), source)
+        mapping = map_columns(widened, source)
         candidates = read_candidates(widened, mapping, source, source.timezone or timezone, now)
         interpret(candidates, source, now)
     verdict = validate(candidates, now)
@@ -121,7 +121,7 @@ def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -
         notices.append(
             Notice(
                 "rows_skipped",
-                "Rows that hold no record, such as a repeated header, were skipped.",
+                "Rows that hold no record, such as totals or a repeated header, were skipped.",
                 sheet=skipped["sheet"][0],
                 row_number=skipped["row_number"][0],
                 count=skipped.height,

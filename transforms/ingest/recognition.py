@@ -24,6 +24,7 @@ _ROWS_TO_LOOK_AT = 2000
 _CLOCK = r"(?i)^(1899-12-3\d[ T])?(\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?|\d{4}|\d{6})$"
 _DATE = r"(?i)\d{1,4}[-/.](\d{1,2}|[a-z]{3})[-/.]\d{2,4}|^(19|20)\d\d[01]\d[0-3]\d|[a-z]{3}.* \d{4}"
 _NUMBER = r"^[+-]?[\d\s.,']+([eE][+-]?\d+)?$"
+_UNIX_TIME = r"^1\d{9}(\d{3})?(\.\d+)?$"
 _DATE_WORDS = {"date", "time", "datetime", "timestamp", "at", "on", "of", "utc", "local", "dt"}
 _UNIT_OF_WORD = {word: unit for unit, spellings in LIFE_UNITS.items() for word in spellings}
 _MULTIPLES = {"hundreds", "thousands", "millions"}
@@ -153,7 +154,13 @@ def _values_allow(
         return (name := column("action")) is None or evidence.meanings(name, ACTIONS) != {None}
     if shape is shapes.STATES:
         name, at = column("state"), simplify(column("at") or "")
-        if name is None or source.down or {"down", "up"} <= evidence.meanings(name, STATES):
+        if name is None or source.down or source.epoch:
+            return True
+        vocabularies = (LIFE_STATUSES, RECURRENCE_STATUSES)
+        is_status = any(None not in evidence.meanings(name, words) for words in vocabularies)
+        if is_status and _holds_ages(evidence, column("at")):
+            return False
+        if {"down", "up"} <= evidence.meanings(name, STATES):
             return True
         return at in ("at", "time", "timestamp") and evidence.values(name).n_unique() <= 2
     asset = column("asset")
@@ -170,6 +177,13 @@ def _values_allow(
         return False
     has_end_rows = status is not None and "end" in evidence.values(status).str.to_lowercase()
     return shape is shapes.LIFETIMES or ("asset" in fields and (ids_repeat or has_end_rows))
+
+
+def _holds_ages(evidence: Evidence, column: str | None) -> bool:
+    """Whether a column holds plain numbers, under a name that does not call them instants."""
+    if column is None or simplify(column) != "time":
+        return False
+    return evidence.mostly(column, _NUMBER) and not evidence.mostly(column, _UNIX_TIME)
 
 
 def looks_like_status(evidence: Evidence, column: str) -> bool:

@@ -16,6 +16,7 @@ from fleetlife.transforms.reading.grid import table_from_grid
 from fleetlife.transforms.reading.limits import Allowance, check_extent, refusing_damage
 from fleetlife.transforms.reading.raw_table import RawTable
 from fleetlife.transforms.reading.sheet_cells import sheet_cells
+from fleetlife.transforms.reading.xls_trial import refuse_if_fatal
 
 _PROTECTED = "it is protected by a password. Save a copy without one."
 # A sheet this short that holds no table is taken for a cover or a note.
@@ -56,6 +57,7 @@ def read_xls(data: bytes, options: FileOptions) -> RawTable:
                 "this workbook is damaged (a sheet ends before it starts). Save it again."
             )
         check_extent(rows, columns)
+    refuse_if_fatal(data)
     return _read(data, options, "Excel 97-2003 workbook")
 
 

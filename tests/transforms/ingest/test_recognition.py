@@ -86,6 +86,11 @@ def test_a_log_with_unknown_dates_is_not_taken_for_a_register_or_a_life_table():
         read("asset,occurred,hours\nA,2025-01-01,2\nB,2025-01-02,3\n")
 
 
+def test_ages_with_two_status_words_are_not_changes_of_state():
+    reading = read("asset,time,status\nA,120.5,failed\nA,140,end\nB,30,failed\nB,90,end\n")
+    assert reading.mapping.shape.name == "recurrences"
+
+
 def test_a_log_of_one_asset_is_told_to_name_a_constant():
     with pytest.raises(InputError, match=r"asset = \{ value"):
         read("Date,Cost\n2025-01-01,5\n")

@@ -1,0 +1,36 @@
+"""Try an xls workbook in a process of its own.
+
+The format has no checksum, and on a damaged one the library may take all the machine's memory
+and abort, which no `except` can catch.
+"""
+
+import subprocess
+import sys
+
+from fleetlife.schemas.errors import InputError
+
+_SECONDS = 120
+_TRIAL = """
+import sys, fastexcel
+data = sys.stdin.buffer.read()
+if sys.platform == "linux":
+    import resource
+    resource.setrlimit(resource.RLIMIT_DATA, (2**29 + 100 * len(data),) * 2)
+try:
+    fastexcel.read_excel(data)
+except BaseException:
+    pass  # The caller meets the same error, and explains it.
+"""
+
+
+def refuse_if_fatal(data: bytes) -> None:
+    try:
+        subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL],
+            input=data,
+            capture_output=True,
+            timeout=_SECONDS,
+            check=True,
+        )
+    except subprocess.SubprocessError:
+        raise InputError("this workbook is damaged. Copy or export it again.") from None
