@@ -1,0 +1,1 @@
+"""Studies of speed, memory and calibration. Run one as `python -m benchmarks.<name>`."""

@@ -1,0 +1,1 @@
+"""Do intervals cover, and do tests reject, as often as they say?"""

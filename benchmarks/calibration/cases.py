@@ -1,0 +1,66 @@
+"""The simulated fleets of the calibration study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.sample import Sample
+
+CENSORED_SHARES = {"complete": 0.0, "half censored": 0.5, "90% censored": 0.9}
+UNKNOWN_AGES = "unknown ages"
+
+
+@dataclass(frozen=True)
+class Case:
+    failures: int  # expected in each fleet
+    observation: str
+
+    def simulate(self, law: Law, fleets: int, rng: np.random.Generator) -> Sample:
+        if self.observation == UNKNOWN_AGES:
+            return _seen_through_a_window(law, self.failures, fleets, rng)
+        return _staggered(law, self.failures, CENSORED_SHARES[self.observation], fleets, rng)
+
+
+CASES = [Case(n, seen) for n in (5, 20, 200) for seen in (*CENSORED_SHARES, UNKNOWN_AGES)]
+
+
+def _staggered(
+    law: Law, failures: int, censored: float, fleets: int, rng: np.random.Generator
+) -> Sample:
+    """Units that entered service evenly over time, and are all looked at on one day."""
+    size = round(failures / (1 - censored))
+    limit = np.full(fleets * size, np.inf)
+    if censored:
+        steps, mean = (np.arange(1000) + 0.5) / 1000, float(law.mean())
+        span = optimize.brentq(lambda s: law.survival(s * steps).mean() - censored, 0, 100 * mean)
+        limit = rng.uniform(0, span, len(limit))
+    life = law.age_at(rng.standard_exponential(len(limit)))
+    return Sample.of(
+        np.minimum(life, limit),
+        np.where(life <= limit, life, np.inf),
+        group=np.repeat(np.arange(fleets), size),
+        limit=limit,
+    )
+
+
+def _seen_through_a_window(law: Law, assets: int, fleets: int, rng: np.random.Generator) -> Sample:
+    """Assets that have long been failing and renewing, watched for one mean life."""
+    group = np.repeat(np.arange(fleets), assets)
+    left = np.full(len(group), float(law.mean()))
+    life = law.residual_time_at(rng.standard_exponential(len(group)))
+    spells = []
+    while len(group):
+        spells.append((group, life, left, np.full(len(group), bool(spells))))
+        failed = life <= left
+        group, left = group[failed], (left - life)[failed]
+        life = law.age_at(rng.standard_exponential(len(group)))
+    group, life, left, age_known = map(np.concatenate, zip(*spells, strict=True))
+    return Sample.of(
+        np.minimum(life, left),
+        np.where(life <= left, life, np.inf),
+        group=group,
+        age_known=age_known,
+        limit=left,
+    )
