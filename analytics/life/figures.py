@@ -24,9 +24,9 @@ def bounded_figures(fit: Fit, confidence: float) -> dict[str, Bounded]:
 
 def shape_scale_covariance(fit: Fit) -> Floats:
     """The covariance of ln shape and ln scale. A shape that the law fixes has no variance."""
-    places = np.array([("shape", "scale").index(name) for name in fit.law.parameter_names()])
+    places = np.array([("shape", "scale").index(name) for name in fit.law.parameter_names()[:2]])
     covariance = np.zeros((len(fit.ok), 2, 2))
-    covariance[:, places[:, None], places] = fit.covariance
+    covariance[:, places[:, None], places] = fit.covariance[:, :2, :2]
     covariance[~fit.ok] = np.nan
     return covariance
 

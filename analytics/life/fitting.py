@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fleetlife.analytics.life.laws import Floats, Law
+from fleetlife.analytics.life.bathtub_search import FEWEST_FAILURES, bathtub_start
+from fleetlife.analytics.life.laws import Bathtub, Floats, Law
 from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.optimiser import Optimum, maximise
 from fleetlife.analytics.life.sample import Flags, Sample
@@ -28,6 +29,7 @@ class Status(StrEnum):
     TOO_FEW_FAILURES = "too_few_failures"
     NO_FINITE_ESTIMATE = "no_finite_estimate"
     NOT_CONVERGED = "not_converged"
+    NO_BATHTUB = "no_bathtub"
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,13 @@ def fit_law(
     """Fit every group. The error left in a log parameter is about the square of `tolerance`."""
     size = len(family.parameter_names())
     status = _screen(sample, size)
+    if family is Bathtub:
+        status[(status == Status.OK) & (sample.failures < FEWEST_FAILURES)] = (
+            Status.TOO_FEW_FAILURES
+        )
+        if start is None:
+            start = bathtub_start(sample)
+            status[(status == Status.OK) & np.isnan(start.scale)] = Status.NO_BATHTUB
     usable = status == Status.OK
     logs = np.full((sample.groups, size), np.nan)
     covariance = np.full((sample.groups, size, size), np.nan)
@@ -147,8 +156,14 @@ def _plausible(law: Law) -> Flags:
 
 def _judge(family: type[Law], optimum: Optimum, covariance: Floats) -> NDArray[np.str_]:
     peaked = (np.diagonal(covariance, axis1=1, axis2=2) < _GREATEST_LOG_ERROR**2).all(axis=1)
+    law = family.from_logs(optimum.logs)
+    if isinstance(law, Bathtub):
+        sound = peaked & optimum.converged & _plausible(law.early) & _plausible(law.late)
+        return np.where(
+            sound & (law.shape < 1) & (law.late_shape > 1), Status.OK, Status.NO_BATHTUB
+        )
     return np.select(
-        [~(peaked & _plausible(family.from_logs(optimum.logs))), ~optimum.converged],
+        [~(peaked & _plausible(law)), ~optimum.converged],
         [Status.NO_FINITE_ESTIMATE, Status.NOT_CONVERGED],
         Status.OK,
     )

@@ -17,11 +17,13 @@ def _reached(law: Law, rows: Sample) -> Floats:
 
 
 def _failed_at(law: Law, rows: Sample) -> Floats:
-    return law.log_hazard(rows.lower) - law.cumulative_hazard(rows.lower)
+    return law.log_density(rows.lower)
 
 
 def _failed_between(law: Law, rows: Sample) -> Floats:
-    return _log_chance_between(law.cumulative_hazard(rows.lower), law.cumulative_hazard(rows.upper))
+    # "Before b" takes in the normal law's weight on negative ages, as in R.
+    before = np.where(rows.lower > 0, law.cumulative_hazard(rows.lower), 0)
+    return _log_chance_between(before, law.cumulative_hazard(rows.upper))
 
 
 def _given_entry(law: Law, rows: Sample) -> Floats:
@@ -33,7 +35,7 @@ def _residual_reached(law: Law, rows: Sample) -> Floats:
 
 
 def _residual_failed_at(law: Law, rows: Sample) -> Floats:
-    return -law.cumulative_hazard(rows.lower) - law.log_mean()
+    return law.residual_log_density(rows.lower)
 
 
 def _residual_failed_between(law: Law, rows: Sample) -> Floats:

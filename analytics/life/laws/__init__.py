@@ -1,0 +1,41 @@
+"""Life laws. Parameters are arrays that broadcast against ages, so one object holds many laws."""
+
+import numpy as np
+
+from fleetlife.analytics.life.laws.base import Floats, Law, Values
+from fleetlife.analytics.life.laws.bathtub import Bathtub
+from fleetlife.analytics.life.laws.gamma import Gamma
+from fleetlife.analytics.life.laws.normal import Lognormal, Normal
+from fleetlife.analytics.life.laws.weibull import Exponential, Weibull
+
+__all__ = [
+    "LAWS",
+    "Bathtub",
+    "Exponential",
+    "Floats",
+    "Gamma",
+    "Law",
+    "Lognormal",
+    "Normal",
+    "Values",
+    "Weibull",
+    "law_named",
+]
+
+# Simplest first.
+LAWS: dict[str, type[Law]] = {
+    law.name: law for law in (Exponential, Weibull, Lognormal, Gamma, Normal, Bathtub)
+}
+
+
+def law_named(
+    name: str,
+    shape: Values,
+    scale: Values,
+    late_shape: Values = np.nan,
+    late_scale: Values = np.nan,
+) -> Law:
+    """The law of a row of `fits`. A family ignores the parameters that it does not have."""
+    family = LAWS[name]
+    given = {"shape": shape, "scale": scale, "late_shape": late_shape, "late_scale": late_scale}
+    return family(*(given[parameter] for parameter in family.parameter_names()))

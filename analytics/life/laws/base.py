@@ -1,0 +1,123 @@
+"""What every life law can do. Parameters are arrays, so one object holds many laws."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Values = Floats | float
+
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Law(ABC):
+    """A law is a dataclass of positive parameters, with its cumulative hazard H = −ln P.
+
+    The *residual life* is what remains to a unit met at a random moment, at an unknown age.
+    It outlasts t with probability ∫ₜ^∞ P(u) du ÷ mean.
+    """
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def cumulative_hazard(self, age: Values) -> Floats: ...
+
+    @abstractmethod
+    def log_hazard(self, age: Values) -> Floats: ...
+
+    @abstractmethod
+    def age_at(self, cumulative_hazard: Values) -> Floats:
+        """The inverse of `cumulative_hazard`."""
+
+    @abstractmethod
+    def log_mean(self) -> Floats: ...
+
+    @abstractmethod
+    def log_variance(self) -> Floats: ...
+
+    @abstractmethod
+    def residual_cumulative_hazard(self, time: Values) -> Floats:
+        """−ln of the chance that the residual life outlasts `time`."""
+
+    @classmethod
+    @abstractmethod
+    def resembling_exponential(cls, mean: Floats) -> Self:
+        """The member of the family from which a search for the best fit starts."""
+
+    def residual_time_at(self, cumulative_hazard: Values) -> Floats:
+        """The inverse of `residual_cumulative_hazard`, by Newton's method on the logarithms."""
+        wanted, log_area = np.broadcast_arrays(cumulative_hazard, self.log_area())
+        law = self.flattened(wanted.shape)
+        shape, wanted, log_area = wanted.shape, wanted.ravel(), log_area.ravel()
+        with np.errstate(all="ignore"):
+            # The residual life's density is at most 1 ÷ area, so the answer is no less than this.
+            low = np.log(-np.expm1(-wanted)) + log_area
+            high, found = np.full_like(low, np.inf), np.log(wanted) + log_area
+            left = np.flatnonzero(np.isfinite(found))
+            for _ in range(_MOST_STEPS):
+                if not len(left):
+                    break
+                part, here = law.take(left), found[left]
+                spent = part.residual_cumulative_hazard(np.exp(here))
+                excess = np.log(spent / wanted[left])
+                slope = np.exp(here + spent + part.residual_log_density(np.exp(here))) / spent
+                low[left] = below = np.where(excess < 0, here, low[left])
+                high[left] = above = np.where(excess < 0, high[left], here)
+                trial = here - np.clip(excess / slope, -5, 5)
+                inside = (trial >= below - 1e-9) & (trial <= above + 1e-9)
+                found[left] = np.where(inside, trial, np.minimum((below + above) / 2, below + 5))
+                left = left[~inside | (np.abs(excess) > 1e-5)]
+            return np.exp(found).reshape(shape)
+
+    def log_density(self, age: Values) -> Floats:
+        return self.log_hazard(age) - self.cumulative_hazard(age)
+
+    def log_area(self) -> Floats:
+        """ln ∫₀^∞ P(u) du: the mean, unless the law gives weight to negative ages."""
+        return self.log_mean()
+
+    def residual_log_density(self, time: Values) -> Floats:
+        return -self.cumulative_hazard(time) - self.log_area()
+
+    def survival(self, age: Values) -> Floats:
+        return np.exp(-self.cumulative_hazard(age))
+
+    def residual_survival(self, time: Values) -> Floats:
+        return np.exp(-self.residual_cumulative_hazard(time))
+
+    def mean(self) -> Floats:
+        return np.exp(self.log_mean())
+
+    def life_beyond(self, age: Values, exponential_draw: Values) -> Floats:
+        """The age at failure of a unit alive at `age`, from a standard exponential draw."""
+        return self.age_at(self.cumulative_hazard(age) + exponential_draw)
+
+    def residual_life_beyond(self, seen: Values, exponential_draw: Values) -> Floats:
+        """The same for a unit of unknown age watched for `seen`; the result includes `seen`."""
+        return self.residual_time_at(self.residual_cumulative_hazard(seen) + exponential_draw)
+
+    @classmethod
+    def parameter_names(cls) -> tuple[str, ...]:
+        return tuple(field.name for field in fields(cls))
+
+    @classmethod
+    def from_logs(cls, logs: Floats) -> Self:
+        """Laws from the logarithms of their parameters, which lie along the last axis."""
+        return cls(*np.exp(np.moveaxis(logs, -1, 0)))
+
+    def logs(self) -> Floats:
+        values = np.broadcast_arrays(*(getattr(self, name) for name in self.parameter_names()))
+        return np.log(np.stack(values, axis=-1))
+
+    def take(self, index: Any) -> Self:
+        """The laws at a NumPy index."""
+        return type(self)(*(np.asarray(getattr(self, n))[index] for n in self.parameter_names()))
+
+    def flattened(self, shape: tuple[int, ...]) -> Self:
+        """One law for each element of an array of this shape, in a row."""
+        values = (np.broadcast_to(getattr(self, name), shape) for name in self.parameter_names())
+        return type(self)(*(value.ravel() for value in values))

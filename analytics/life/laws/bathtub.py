@@ -1,0 +1,99 @@
+"""Early failures and wear-out as two competing Weibull risks."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from fleetlife.analytics.life.laws.base import Floats, Law, Values
+from fleetlife.analytics.life.laws.weibull import Weibull
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+# An area ends where the cumulative hazard has risen by this much.
+_NEGLIGIBLE = 30.0
+_MOST_STEPS = 50
+
+
+@dataclass(frozen=True)
+class Bathtub(Law):
+    """H(t) = (t ÷ scale)^shape + (t ÷ late_scale)^late_shape, with shape < 1 < late_shape."""
+
+    name: ClassVar[str] = "bathtub"
+    shape: Values
+    scale: Values
+    late_shape: Values
+    late_scale: Values
+
+    @property
+    def early(self) -> Weibull:
+        return Weibull(self.shape, self.scale)
+
+    @property
+    def late(self) -> Weibull:
+        return Weibull(self.late_shape, self.late_scale)
+
+    def cumulative_hazard(self, age: Values) -> Floats:
+        return self.early.cumulative_hazard(age) + self.late.cumulative_hazard(age)
+
+    def log_hazard(self, age: Values) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp(self.early.log_hazard(age), self.late.log_hazard(age))
+
+    def age_at(self, cumulative_hazard: Values) -> Floats:
+        # ln H is convex in ln t, so Newton's method descends on the answer from above.
+        age = self._either_reaches(cumulative_hazard)
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_STEPS):
+                early, late = self.early.cumulative_hazard(age), self.late.cumulative_hazard(age)
+                slope = (self.shape * early + self.late_shape * late) / (early + late)
+                step = np.log((early + late) / cumulative_hazard) / slope
+                step = np.where(np.isfinite(step), step, 0)
+                age = age * np.exp(-step)
+                if not (np.abs(step) > 1e-7).any():
+                    break
+        return age
+
+    def log_mean(self) -> Floats:
+        return np.log(self._moment(1))
+
+    def log_variance(self) -> Floats:
+        return np.log(self._moment(2) - self._moment(1) ** 2)
+
+    def residual_cumulative_hazard(self, time: Values) -> Floats:
+        time, mean, knee = np.broadcast_arrays(time, self.mean(), self._either_reaches(1.0))
+        law, young = self.flattened(time.shape), time < knee
+        result = np.empty(time.shape)
+        with np.errstate(all="ignore"):
+            before = law.take(young.ravel())._area_before(time[young], 1)
+            result[young] = -np.log1p(-before / mean[young])
+            old, age = law.take(~young.ravel()), time[~young]
+            beyond = old._area_beyond(age, 1) / mean[~young]
+            result[~young] = old.cumulative_hazard(age) - np.log(beyond)
+        return np.where(np.isinf(time), np.inf, result)
+
+    @classmethod
+    def resembling_exponential(cls, mean: Floats) -> Self:
+        return cls(np.full_like(mean, 0.6), 2 * mean, np.full_like(mean, 3.0), 2 * mean)
+
+    def _either_reaches(self, hazard: Values) -> Floats:
+        return np.minimum(self.early.age_at(hazard), self.late.age_at(hazard))
+
+    def _moment(self, order: int) -> Floats:
+        knee = self._either_reaches(1.0)
+        with np.errstate(all="ignore"):
+            beyond = self.survival(knee) * self._area_beyond(knee, order)
+            return order * (self._area_before(knee, order) + beyond)
+
+    def _area_before(self, age: Floats, order: int) -> Floats:
+        """∫ u^(order − 1) P(u) du up to the age. Cubing the nodes smooths the cusp at zero."""
+        survival = self.survival(np.multiply.outer(_NODES**3, age))
+        return age**order * np.tensordot(3 * _WEIGHTS * _NODES ** (3 * order - 1), survival, 1)
+
+    def _area_beyond(self, age: Floats, order: int) -> Floats:
+        """∫ u^(order − 1) P(u) du beyond the age, divided by P(age)."""
+        spent = self.cumulative_hazard(age)
+        span = np.log(self.age_at(spent + _NEGLIGIBLE) / age)
+        ages = age * np.exp(np.multiply.outer(_NODES, span))
+        heights = ages**order * np.exp(spent - self.cumulative_hazard(ages))
+        return span * np.tensordot(_WEIGHTS, heights, 1)

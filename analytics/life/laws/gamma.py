@@ -1,0 +1,81 @@
+"""The gamma law."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.life.laws.base import Floats, Law, Values
+
+
+@dataclass(frozen=True)
+class Gamma(Law):
+    """The density is proportional to t^(shape − 1) · exp(−t ÷ scale)."""
+
+    name: ClassVar[str] = "gamma"
+    shape: Values
+    scale: Values
+
+    def cumulative_hazard(self, age: Values) -> Floats:
+        order, x = np.broadcast_arrays(self.shape, np.divide(age, self.scale))
+        with np.errstate(all="ignore"):
+            # The lower function is several times faster, but loses the far tail.
+            failed = special.gammainc(order, x)
+            result, tail = np.asarray(-np.log1p(-failed)), failed > 0.99
+            result[tail] = -log_upper_gamma(order[tail], x[tail])
+        return result
+
+    def log_density(self, age: Values) -> Floats:
+        x = np.divide(age, self.scale)
+        constant = special.gammaln(self.shape) + np.log(self.scale)
+        return special.xlogy(self.shape - 1, x) - x - constant
+
+    def log_hazard(self, age: Values) -> Floats:
+        return self.log_density(age) + self.cumulative_hazard(age)
+
+    def age_at(self, cumulative_hazard: Values) -> Floats:
+        return self.scale * standard_gamma_at(self.shape, cumulative_hazard)
+
+    def log_mean(self) -> Floats:
+        return np.log(self.shape * self.scale)
+
+    def log_variance(self) -> Floats:
+        return self.log_mean() + np.log(self.scale)
+
+    def residual_cumulative_hazard(self, time: Values) -> Floats:
+        hazard, share = self.cumulative_hazard(time), time / self.mean()
+        x = np.divide(time, self.scale)
+        with np.errstate(all="ignore"):
+            # The regularised gamma functions of orders shape and shape + 1 differ by this.
+            log_gap = special.xlogy(self.shape, x) - x - special.gammaln(self.shape + 1)
+            failed = share * np.exp(-hazard) - np.expm1(-hazard) - np.exp(log_gap)
+            tail = hazard - np.log(1 - share + np.exp(log_gap + hazard))
+            return np.where(np.isinf(x), np.inf, np.where(failed < 0.9, -np.log1p(-failed), tail))
+
+    @classmethod
+    def resembling_exponential(cls, mean: Floats) -> Self:
+        return cls(np.ones_like(mean), mean)
+
+
+def standard_gamma_at(order: Values, cumulative_hazard: Values) -> Floats:
+    """The x at which −ln Q(order, x) reaches the cumulative hazard."""
+    order, spent = np.broadcast_arrays(order, cumulative_hazard)
+    failed = -np.expm1(-spent)
+    # The lower function's inverse is four times faster, but loses the far tail.
+    x, tail = np.asarray(special.gammaincinv(order, failed)), failed > 0.99
+    x[tail] = special.gammainccinv(order[tail], np.exp(-spent[tail]))
+    return x
+
+
+def log_upper_gamma(order: Floats, x: Floats) -> Floats:
+    """ln Q(order, x), by Legendre's continued fraction where Q itself underflows."""
+    result = np.log(special.gammaincc(order, x))
+    far = (result < -660) & np.isfinite(x)
+    if far.any():
+        order, x = order[far], x[far]
+        fraction = x
+        for depth in range(8, 0, -1):
+            fraction = x + 2 * depth - 1 - order - depth * (depth - order) / fraction
+        result[far] = order * np.log(x) - x - special.gammaln(order) - np.log(fraction)
+    return result
