@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import files, run, sql
+from fleetlife.cli import files, run, sql, trials
 from fleetlife.cli.output import say
 from fleetlife.flows.privacy import keep_everything_local
 from fleetlife.schemas.errors import FleetlifeError
@@ -15,6 +15,7 @@ from fleetlife.schemas.errors import FleetlifeError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (run.demo, run.run, files.init, files.check, sql.sql, files.forget):
     app.command()(command)
+app.command("test-plan")(trials.plan_trial)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,9 +1,12 @@
 """Tables of the bookkeeping: outages, lifetimes, and indices by fleet, asset and period."""
 
+from dataclasses import replace
+
 from fleetlife.schemas.tables.model import (
     ASSET,
     FLEET,
     LINEAGE,
+    Column,
     Table,
     bounded,
     day,
@@ -26,25 +29,43 @@ _PERIOD = (
     day("period_start", "The period's first day."),
 )
 
-_INDICES = (
-    integer("failures", "Outages that started under observation."),
-    number("observed_hours", "Time under observation: up + down + planned.", "h"),
-    number("up_hours", "Time neither down nor in planned work.", "h"),
-    number("down_hours", "Corrective downtime; NULL if the log has no ends.", "h"),
-    number("planned_hours", "Planned work that was not also corrective downtime.", "h"),
-    number("exposure", "Life used up under observation.", "life unit"),
-    integer("repairs", "Outages that both started and ended under observation."),
-    number("repair_hours", "The total length of those repairs.", "h"),
-    *bounded(number("mtbf", "T₀: exposure ÷ failures.", "life unit"), "χ²"),
-    *bounded(number("failure_rate", "ω: failures ÷ exposure.", "per life unit"), "χ²"),
-    number("mttr_hours", "T_r: repair_hours ÷ repairs.", "h"),
-    *bounded(number("availability", "K_g: up ÷ (up + down)."), "F"),
-    number("downtime_ratio", "K_p: 1 − availability."),
-    number("technical_utilization", "K_tu: up ÷ (up + down + planned)."),
-    number("observed_readiness", "Share of moments up and then free of failure for the mission."),
-    number("judged_hours", "Time outside planned work and at least τ before the end.", "h"),
-    number("ready_hours", "The part of judged_hours up and then free of failure for τ.", "h"),
-)
+_MTBF = number("mtbf", "T₀: exposure ÷ failures.", "life unit")
+_MTTR = number("mttr_hours", "T_r: repair_hours ÷ repairs.", "h")
+_AVAILABILITY = number("availability", "K_g: up ÷ (up + down).")
+_CHI_SQUARED = "the textbook χ², which assumes one constant failure rate"
+_F = "the textbook F, which assumes exponential lives and repairs; long repairs make it too narrow"
+
+
+def _indices(rate_method: str, availability_method: str) -> tuple[Column, ...]:
+    return (
+        integer("failures", "Outages that started under observation."),
+        number("observed_hours", "Time under observation: up + down + planned.", "h"),
+        number("up_hours", "Time neither down nor in planned work.", "h"),
+        number("down_hours", "Corrective downtime; NULL if the log has no ends.", "h"),
+        number("planned_hours", "Planned work that was not also corrective downtime.", "h"),
+        number("exposure", "Life used up under observation.", "life unit"),
+        integer("repairs", "Outages that both started and ended under observation."),
+        number("repair_hours", "The total length of those repairs.", "h"),
+        *bounded(_MTBF, rate_method),
+        *bounded(number("failure_rate", "ω: failures ÷ exposure.", "per life unit"), rate_method),
+        _MTTR,
+        *bounded(_AVAILABILITY, availability_method),
+        number("downtime_ratio", "K_p: 1 − availability."),
+        number("technical_utilization", "K_tu: up ÷ (up + down + planned)."),
+        number(
+            "observed_readiness", "Share of moments up and then free of failure for the mission."
+        ),
+        number("judged_hours", "Time outside planned work and at least τ before the end.", "h"),
+        number("ready_hours", "The part of judged_hours up and then free of failure for τ.", "h"),
+    )
+
+
+def _bounds_named(stem: str, column: Column, method: str) -> tuple[Column, Column]:
+    _, lower, upper = bounded(column, method)
+    return replace(lower, name=f"{stem}_lower"), replace(upper, name=f"{stem}_upper")
+
+
+_INDICES = _indices(_CHI_SQUARED, _F)
 
 FLEET_INDICES = (
     FLEET,
@@ -60,7 +81,20 @@ FLEET_INDICES = (
     _LIFE_RATE,
     number("mission_hours", "τ: the mission that readiness refers to.", "h"),
     number("availability_target", "The target from the settings."),
-    *_INDICES,
+    *_indices(
+        "χ², widened where interval_method says so",
+        "allows for heavy-tailed repairs, the spread of lives, and unlike assets",
+    ),
+    *_bounds_named("mttr_hours", _MTTR, "allows for light- and heavy-tailed repairs"),
+    *_bounds_named("mtbf_chi2", _MTBF, _CHI_SQUARED),
+    *_bounds_named("availability_f", _AVAILABILITY, _F),
+    number(
+        "dispersion", "Variance of failure counts ÷ what one constant rate gives; near 1 if so."
+    ),
+    text(
+        "interval_method",
+        "Of the MTBF bounds: chi-squared, or widened for unlike assets or irregular lives.",
+    ),
     number("repair_rate", "μ: 1 ÷ mttr_hours.", "per h"),
     integer("open_outages", "Outages still open at as_of."),
     integer("unknown_durations", "Failures whose length is unknown; they add no downtime."),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.intervals import availability_bounds, mtbf_bounds, rate_bounds
+from fleetlife.analytics.intervals.textbook import availability_f_bounds, mtbf_bounds, rate_bounds
 from fleetlife.schemas.errors import DataError
 
 
@@ -24,7 +24,7 @@ def test_each_mtbf_bound_leaves_its_tail_of_the_poisson_law(confidence):
 def test_availability_bounds_cover_at_their_level_with_exponential_repairs():
     rng = np.random.default_rng(0)
     up, down = rng.gamma(8, 95, 20_000), rng.gamma(8, 5, 20_000)
-    lower, upper = availability_bounds(8, up, down, 0.9)
+    lower, upper = availability_f_bounds(8, up, down, 0.9)
     assert (lower > 0.95).mean() == pytest.approx(0.05, abs=0.006)
     assert (upper < 0.95).mean() == pytest.approx(0.05, abs=0.006)
 
@@ -32,7 +32,7 @@ def test_availability_bounds_cover_at_their_level_with_exponential_repairs():
 def test_no_bound_is_made_up_without_evidence():
     assert mtbf_bounds(0, 10, 0.9).upper == np.inf
     assert np.isnan(rate_bounds([1, np.nan], [0, 1], 0.9)).all()
-    assert np.isnan(availability_bounds([0, 3, 3], [9, 9, 9], [1, 0, np.nan], 0.9)).all()
+    assert np.isnan(availability_f_bounds([0, 3, 3], [9, 9, 9], [1, 0, np.nan], 0.9)).all()
 
 
 @pytest.mark.parametrize(("failures", "confidence"), [(-1, 0.9), (1, 90)])

@@ -13,6 +13,7 @@ from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.cautions import coverage, downtime, meters, silence
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
+from fleetlife.transforms.accounting.headline import with_headline_bounds
 from fleetlife.transforms.accounting.indices import with_indices
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.ledger import draw_up
@@ -54,6 +55,7 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
     )
     assets = summarise_assets(ledger, all_spells, confidence)
     summary = summarise_fleets(assets, fleets, confidence)
+    summary = with_headline_bounds(summary, assets, lives, ledger.down, confidence)
     periods = period_tallies(ledger, settings.timezone)
     links = conform(ledger.corrective, tables.OUTAGE_LINKS)
     notices = [

@@ -2,7 +2,12 @@
 
 import polars as pl
 
-from fleetlife.analytics.intervals import availability_bounds, mtbf_bounds, rate_bounds
+from fleetlife.analytics.intervals.textbook import (
+    Bounds,
+    availability_f_bounds,
+    mtbf_bounds,
+    rate_bounds,
+)
 from fleetlife.transforms.accounting.clock import hours, life
 from fleetlife.transforms.accounting.expressions import of_fleet, ratio
 
@@ -44,13 +49,18 @@ def with_indices(tallies: pl.DataFrame, fleets: pl.DataFrame, confidence: float)
         column.to_numpy()
         for column in figures.select(failures, exposure, up, if_downtime_known(fleets, down))
     )
-    bounds = {
-        "mtbf": mtbf_bounds(count, used, confidence),
-        "failure_rate": rate_bounds(count, used, confidence),
-        "availability": availability_bounds(count, uptime, downtime, confidence),
-    }
     return figures.with_columns(
+        bound_columns(
+            mtbf=mtbf_bounds(count, used, confidence),
+            failure_rate=rate_bounds(count, used, confidence),
+            availability=availability_f_bounds(count, uptime, downtime, confidence),
+        )
+    )
+
+
+def bound_columns(**bounds: Bounds) -> list[pl.Series]:
+    return [
         pl.Series(f"{name}_{side}", values)
         for name, pair in bounds.items()
         for side, values in pair._asdict().items()
-    )
+    ]

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from fleetlife.analytics.intervals import mtbf_bounds, rate_bounds
+from fleetlife.analytics.intervals.dispersion import Counts
+from fleetlife.analytics.intervals.headline import failure_flow
+from fleetlife.analytics.intervals.textbook import mtbf_bounds
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES
@@ -118,12 +121,38 @@ def _summarise(fleets: pl.DataFrame, spells: pl.DataFrame, confidence: float) ->
         .sort("fleet")
     )
     events, low, high = (c.to_numpy() for c in summary.select(failures * 1.0, least, most))
+    assets, gaps = _recurrence_counts(summary, spells)
+    worst, best = (failure_flow(events, total, assets, gaps, confidence) for total in (low, high))
     return summary.with_columns(
-        mtbf_lower=mtbf_bounds(events, low, confidence).lower,
-        mtbf_upper=mtbf_bounds(events, high, confidence).upper,
-        failure_rate_lower=rate_bounds(events, high, confidence).lower,
-        failure_rate_upper=rate_bounds(events, low, confidence).upper,
+        mtbf_lower=worst.rate.reciprocal().lower,
+        mtbf_upper=best.rate.reciprocal().upper,
+        failure_rate_lower=best.rate.lower,
+        failure_rate_upper=worst.rate.upper,
+        mtbf_chi2_lower=mtbf_bounds(events, low, confidence).lower,
+        mtbf_chi2_upper=mtbf_bounds(events, high, confidence).upper,
+        dispersion=best.dispersion,
+        interval_method=pl.when(exposure > 0).then(pl.Series(best.method, dtype=pl.String)),
     )
+
+
+def _recurrence_counts(summary: pl.DataFrame, spells: pl.DataFrame) -> list[Counts]:
+    """By asset and by gap. A life table has neither, so its bounds are never widened."""
+    recurring = summary.with_row_index("number").filter("repairable").select("fleet", "number")
+    gaps = spells.join(recurring, "fleet", maintain_order="left").select(
+        "number",
+        "asset",
+        failures=pl.col("count") * pl.col("failed") * 1.0,
+        exposure=pl.col("count") * pl.col("least") * 1.0,
+    )
+    assets = gaps.group_by("number", "asset", maintain_order=True).sum()
+    return [
+        Counts(
+            rows["number"].to_numpy().astype(np.intp),
+            rows["failures"].to_numpy(),
+            rows["exposure"].to_numpy(),
+        )
+        for rows in (assets, gaps)
+    ]
 
 
 def _assumptions(summary: pl.DataFrame) -> Iterator[Notice]:

@@ -1,4 +1,4 @@
-"""Two-sided confidence bounds on rates and availability, for many fleets at once."""
+"""Bounds that assume a constant failure rate, for many fleets at once."""
 
 from typing import NamedTuple
 
@@ -17,26 +17,44 @@ class Bounds(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def reciprocal(self) -> "Bounds":
+        """From a failure rate to MTBF."""
+        with np.errstate(divide="ignore"):
+            return Bounds(1 / self.upper, 1 / self.lower)
 
-def rate_bounds(failures: ArrayLike, exposure: ArrayLike, confidence: float) -> Bounds:
-    """χ²(α/2; 2r) / 2T ≤ λ ≤ χ²(1 − α/2; 2r + 2) / 2T, for r failures in a fixed exposure T."""
-    tail = _tail(confidence)
+    def survival(self, mission: float) -> "Bounds":
+        """From a failure rate to P(t) = exp(−λt)."""
+        return Bounds(np.exp(-self.upper * mission), np.exp(-self.lower * mission))
+
+
+def rate_bounds(
+    failures: ArrayLike,
+    exposure: ArrayLike,
+    confidence: float,
+    *,
+    ended_at_failure: bool = False,
+    one_sided: bool = False,
+) -> Bounds:
+    """χ²(α/2; 2r) / 2T ≤ λ ≤ χ²(1 − α/2; 2r + 2) / 2T, for r failures in a fixed exposure T.
+
+    If observation `ended_at_failure`, the upper bound has 2r degrees too. With `one_sided`, α/2
+    becomes α: each bound then holds at the level by itself.
+    """
+    tail = tail_of(confidence) * (2 if one_sided else 1)
     counts, position = _distinct(failures)
-    total = _positive(exposure)
+    total = positive(exposure)
     # Half a χ² quantile on 2r degrees is a gamma quantile of shape r.
     least = np.where(counts == 0, 0.0, special.gammaincinv(counts, tail))
-    most = special.gammainccinv(counts + 1, tail)
+    most = special.gammainccinv(positive(counts) if ended_at_failure else counts + 1, tail)
     return Bounds(least[position] / total, most[position] / total)
 
 
 def mtbf_bounds(failures: ArrayLike, exposure: ArrayLike, confidence: float) -> Bounds:
     """The reciprocals of `rate_bounds`. With no failures, only the lower bound is finite."""
-    rate = rate_bounds(failures, exposure, confidence)
-    with np.errstate(divide="ignore"):
-        return Bounds(1 / rate.upper, 1 / rate.lower)
+    return rate_bounds(failures, exposure, confidence).reciprocal()
 
 
-def availability_bounds(
+def availability_f_bounds(
     failures: ArrayLike, up: ArrayLike, down: ArrayLike, confidence: float
 ) -> Bounds:
     """1 / (1 + F·down/up), with F the α/2 and 1 − α/2 quantiles of F(2r, 2r).
@@ -44,16 +62,18 @@ def availability_bounds(
     This assumes exponential lives and repairs; heavy-tailed repairs make it too narrow.
     """
     counts, position = _distinct(failures)
-    degrees = 2 * _positive(counts)
-    quantile = special.fdtri(degrees, degrees, 1 - _tail(confidence))[position]
-    ratio = _positive(down) / _positive(up)
+    degrees = 2 * positive(counts)
+    quantile = special.fdtri(degrees, degrees, 1 - tail_of(confidence))[position]
+    ratio = positive(down) / positive(up)
     # With equal degrees, the two quantiles are each other's reciprocal.
     return Bounds(1 / (1 + ratio * quantile), 1 / (1 + ratio / quantile))
 
 
-def _tail(confidence: float) -> float:
+def tail_of(confidence: float) -> float:
     if not 0 < confidence < 1:
-        raise DataError(f"The confidence level is {confidence}; give one between 0 and 1.")
+        raise DataError(
+            f"The confidence level is {confidence:g}; give one between 0 and 1, such as 0.9."
+        )
     return (1 - confidence) / 2
 
 
@@ -65,6 +85,6 @@ def _distinct(failures: ArrayLike) -> tuple[Floats, NDArray[np.intp]]:
     return counts, position
 
 
-def _positive(values: ArrayLike) -> Floats:
+def positive(values: ArrayLike) -> Floats:
     numbers = np.asarray(values, dtype=float)
     return np.where(numbers > 0, numbers, np.nan)

@@ -1,0 +1,102 @@
+"""A fleet's headline bounds, which allow for unlike assets and for any usual life or repair law."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetlife.analytics.intervals.dispersion import (
+    Counts,
+    effective_failures,
+    measure_dispersion,
+    widened_rate_bounds,
+)
+from fleetlife.analytics.intervals.repair_mean import (
+    Repairs,
+    lattice_normals,
+    log_gamma_draws,
+    log_mean_draws,
+    summarise_repairs,
+)
+from fleetlife.analytics.intervals.textbook import Bounds, Floats, positive, tail_of
+
+CHI_SQUARED = "chi-squared"
+UNLIKE_ASSETS = "widened for unlike assets"
+IRREGULAR_LIVES = "widened for irregular lives"
+
+_FOR_RATE = lattice_normals(549)
+_FLEETS_AT_ONCE = 64  # their draws then fit in the processor's cache
+_FALLBACK_WEIGHT = 1.5  # in degrees of freedom
+
+
+@dataclass(frozen=True)
+class FailureFlow:
+    """How regularly each fleet's failures come. An inflation multiplies the Poisson variance."""
+
+    dispersion: Floats
+    method: NDArray[np.str_]
+    rate: Bounds
+    availability_inflation: Floats
+
+
+def failure_flow(
+    failures: Floats, exposure: Floats, assets: Counts, spells: Counts, confidence: float
+) -> FailureFlow:
+    """Bounds on the failure rate. A fleet with no `assets` or `spells` keeps the χ² bounds."""
+    between = measure_dispersion(assets, len(failures))
+    within = measure_dispersion(spells, len(failures))
+    for_assets = np.where(between.is_excessive, between.inflation(confidence), 1)
+    for_lives = np.where(within.is_excessive, within.inflation(confidence), 1)
+    inflation = np.maximum(for_assets, for_lives)
+    # Availability has no exact interval to keep, so it follows the scatter seen, even if that is
+    # small. Assets measure it without bias but may be few; spells are always as many as failures.
+    seen = _blend(between.ratio, between.degrees, _blend(within.ratio, failures, 1.0))
+    conditions = [between.is_excessive, within.is_excessive]
+    return FailureFlow(
+        dispersion=np.where(
+            within.is_excessive & ~between.is_excessive, within.ratio, between.ratio
+        ),
+        method=np.select(conditions, [UNLIKE_ASSETS, IRREGULAR_LIVES], CHI_SQUARED),
+        rate=widened_rate_bounds(failures, exposure, inflation, confidence),
+        availability_inflation=np.where(inflation > 1, inflation, seen),
+    )
+
+
+def mttr_bounds(repairs: Repairs, mttr: Floats, confidence: float) -> Bounds:
+    """Bounds around each fleet's `mttr`; none if no repair took any time."""
+    factor = _factors(repairs, len(mttr), None, confidence)
+    return Bounds(mttr * factor.lower, mttr * factor.upper)
+
+
+def availability_bounds(
+    outages: Repairs, up: Floats, down: Floats, inflation: Floats, confidence: float
+) -> Bounds:
+    """Down ÷ up is the failure rate times the mean repair, and both are uncertain.
+
+    `outages` are the stretches that make up `down`; an open one counts at its length so far.
+    """
+    count = np.bincount(outages.fleet, minlength=len(up)).astype(float)
+    factor = _factors(outages, len(up), effective_failures(count, inflation), confidence)
+    up, down = positive(up), positive(down)
+    return Bounds(up / (up + down * factor.upper), up / (up + down * factor.lower))
+
+
+def _blend(measured: Floats, weight: Floats, fallback: Floats | float) -> Floats:
+    mean = (weight * measured + _FALLBACK_WEIGHT * fallback) / (weight + _FALLBACK_WEIGHT)
+    return np.where(np.isnan(mean), fallback, mean)
+
+
+def _factors(repairs: Repairs, fleets: int, failures: Floats | None, confidence: float) -> Bounds:
+    """Bounds on truth ÷ estimate for the mean repair, or given `failures`, for down ÷ up."""
+    tail = tail_of(confidence)
+    summary = summarise_repairs(repairs, fleets)
+    timed = np.flatnonzero(summary.count)
+    logs = np.full((2, fleets), np.nan)
+    for start in range(0, len(timed), _FLEETS_AT_ONCE):
+        some = timed[start : start + _FLEETS_AT_ONCE]
+        draws = log_mean_draws(summary[some])
+        if failures is not None:
+            draws += log_gamma_draws(failures[some, None], _FOR_RATE)
+        logs[:, some] = np.quantile(np.sort(draws), [tail, 1 - tail], axis=1, method="hazen")
+    # The estimate always lies inside, and no bound overflows.
+    return Bounds(np.exp(np.clip(logs[0], -700, 0)), np.exp(np.clip(logs[1], 0, 100)))
