@@ -7,10 +7,15 @@ import numpy as np
 
 from fleetlife.analytics.life.fitting import Fit
 from fleetlife.analytics.life.goodness import LEVEL, Goodness
+from fleetlife.analytics.life.laws import Floats
 from fleetlife.analytics.life.sample import Flags, Indices
 
-# For one more parameter, this is close to a likelihood-ratio test at 5%.
-_AICC_MARGIN = 2.0
+# Added to AICc, so that a simpler or more familiar law stands until it is clearly outdone.
+# Between the exponential and the Weibull, that is close to a likelihood-ratio test at 5%.
+_HANDICAPS = {"exponential": 0.0, "weibull": 2.0, "bathtub": 8.0}
+_USUAL_HANDICAP = 5.0
+# A law this far behind has under 1% of the leader's weight of evidence.
+_OUT_OF_THE_RUNNING = 10.0
 _UNSEEN_SHARE_OF_MEAN = 0.25
 
 
@@ -22,20 +27,32 @@ class Choice:
     rejected: Flags
 
 
+def contenders(fits: Sequence[Fit]) -> Flags:
+    """By law and group: the fits that could be chosen, whatever the tests of fit may say."""
+    scores = _scores(fits)
+    sizes = np.array([len(fit.law.parameter_names()) for fit in fits])
+    close = np.isfinite(scores) & (scores <= scores.min(axis=0) + _OUT_OF_THE_RUNNING)
+    # The likelihood has already rejected any law that is simpler than the leader.
+    return close & (sizes[:, None] >= sizes[scores.argmin(axis=0)])
+
+
 def choose_law(fits: Sequence[Fit], tests: Sequence[Goodness]) -> Choice:
-    """The first law that is neither rejected nor clearly outdone; failing that, the least AICc."""
-    fitted = np.array([fit.ok for fit in fits])
-    aicc = np.nan_to_num([fit.aicc for fit in fits], nan=np.inf)
-    refused = np.array([test.deciding_p <= LEVEL for test in tests])
-    acceptable = fitted & ~refused & (aicc <= aicc.min(axis=0) + _AICC_MARGIN)
-    # If the law of least AICc is rejected, a richer one that passes its test takes its place.
-    passed = fitted & ~refused & np.logical_or.accumulate(refused & (aicc == aicc.min(axis=0)))
+    """The best contender that its test does not reject; failing that, the best, as rejected."""
+    scores, running = _scores(fits), contenders(fits)
+    passed = running & ~np.array([test.deciding_p <= LEVEL for test in tests])
     index = np.select(
-        [acceptable.any(axis=0), passed.any(axis=0), fitted.any(axis=0)],
-        [acceptable.argmax(axis=0), passed.argmax(axis=0), aicc.argmin(axis=0)],
+        [passed.any(axis=0), running.any(axis=0)],
+        [np.where(passed, scores, np.inf).argmin(axis=0), scores.argmin(axis=0)],
         -1,
     )
-    return Choice(index, (index >= 0) & refused[index, np.arange(len(index))])
+    return Choice(index, (index >= 0) & ~passed.any(axis=0))
+
+
+def _scores(fits: Sequence[Fit]) -> Floats:
+    """Less is better. With too few failures for an AICc, only the handicap ranks a law."""
+    handicaps = np.array([[_HANDICAPS.get(fit.law.name, _USUAL_HANDICAP)] for fit in fits])
+    aicc = np.nan_to_num([fit.aicc for fit in fits], nan=1e14)
+    return np.where([fit.ok for fit in fits], aicc + handicaps, np.inf)
 
 
 def mean_is_extrapolated(fit: Fit) -> Flags:

@@ -1,25 +1,96 @@
-"""A fit's parameters and mean, each with two-sided bounds."""
+"""A fit's parameters and the figures that follow from them, each with two-sided bounds."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from fleetlife.analytics.intervals import mtbf_bounds
+from fleetlife.analytics.life.contours import Contour
 from fleetlife.analytics.life.fitting import Fit, Status
-from fleetlife.analytics.life.laws import Exponential, Floats, Law
+from fleetlife.analytics.life.laws import (
+    Exponential,
+    Floats,
+    Gamma,
+    Law,
+    Lognormal,
+    Normal,
+    Weibull,
+)
+from fleetlife.analytics.life.sample import Flags
 
 Bounded = tuple[Floats, Floats, Floats]
 
+# From this many failures on, Wald's bounds are as good as the likelihood ratio's.
+WALD_FAILURES = 50
 
-def bounded_figures(fit: Fit, confidence: float) -> dict[str, Bounded]:
-    """The estimate, lower bound and upper bound of `shape`, `scale` and `mean`."""
+_LOG_FIGURES: dict[str, Callable[[Law], Floats]] = {
+    "shape": lambda law: law.logs()[..., 0],
+    "scale": lambda law: law.logs()[..., 1],
+    "mean": lambda law: law.log_mean(),
+    "variance": lambda law: law.log_variance(),
+    "b10": lambda law: np.log(law.age_at(-np.log(0.9))),
+    "median": lambda law: np.log(law.age_at(np.log(2))),
+}
+
+
+def bounded_figures(
+    fit: Fit, confidence: float, mission: ArrayLike | None = None
+) -> dict[str, Bounded]:
+    """The estimate, lower bound and upper bound of each figure, for each group.
+
+    The figures are `shape`, `scale`, `mean`, `variance`, `b10` and `median`; a bathtub's
+    `late_shape` and `late_scale`; and, given a `mission` age for each group, `survival` to it.
+    """
+    ages = np.broadcast_to(np.asarray(np.nan if mission is None else mission, float), fit.ok.shape)
+    with np.errstate(all="ignore"):
+        if isinstance(fit.law, Exponential):
+            figures = _constant_rate_figures(fit, confidence, ages)
+        else:
+            figures = _shaped_figures(fit, confidence, ages)
+    hazard = figures.pop("hazard")
+    return figures if mission is None else figures | {"survival": _survival(hazard)}
+
+
+def bounds_method(fit: Fit) -> NDArray[np.str_]:
+    """How `bounded_figures` bounds each group; empty where it has no bounds."""
     if isinstance(fit.law, Exponential):
-        one = np.where(fit.ok, 1.0, np.nan)
-        unbounded, mean = np.full_like(one, np.nan), _constant_rate_mean(fit, confidence)
-        return {"shape": (one, unbounded, unbounded), "scale": mean, "mean": mean}
-    figures = {name: _log_of(name) for name in fit.law.parameter_names()}
-    figures["mean"] = lambda law: law.log_mean()
-    return {name: fit.wald(figure, confidence) for name, figure in figures.items()}
+        return np.where(fit.ok | (fit.status == Status.NO_FAILURES), "chi_square", "")
+    return np.select([_small(fit), fit.ok], ["likelihood_ratio", "wald"], "")
+
+
+def corrected_shape(fit: Fit) -> Floats:
+    """The shape less its small-sample bias; NaN where no correction is known to hold."""
+    law, failures = fit.law, fit.sample.failures
+    with np.errstate(all="ignore"):
+        share = failures / fit.sample.total()
+        if isinstance(law, Weibull):
+            # Ross's factor for a complete sample, passing to (r − 1) ÷ r as censoring grows.
+            factor = (failures - 1 - share) / (failures - 0.68 * share)
+            return np.where(failures > 2, law.shape * factor, np.nan)
+        complete = (share == 1) & (
+            fit.sample.total(~fit.sample.age_known | (fit.sample.entry > 0)) == 0
+        )
+        if isinstance(law, Lognormal | Normal):
+            return np.where(complete, law.shape * np.sqrt(failures / (failures - 1.5)), np.nan)
+        if isinstance(law, Gamma):
+            shape = (law.shape * (failures - 3) + 2 / 3) / failures
+            return np.where(complete & (failures > 3), shape, np.nan)
+    return np.where(fit.ok & isinstance(law, Exponential), 1.0, np.nan)
+
+
+def curve_bounds(
+    fit: Fit, group: ArrayLike, ages: ArrayLike, confidence: float
+) -> dict[str, Bounded]:
+    """`survival` P(t) and `hazard` λ(t) at pairs of group and age, by Wald on ln H and ln λ."""
+    index, age = np.broadcast_arrays(np.atleast_1d(group), np.asarray(ages, float))
+    law, covariance = fit.law.take(index), fit.covariance[index]
+    with np.errstate(all="ignore"):
+        spent = _wald(law, covariance, lambda law: np.log(law.cumulative_hazard(age)), confidence)
+        hazard = _wald(law, covariance, lambda law: law.log_hazard(age), confidence)
+    return {"survival": _survival(spent), "hazard": hazard}
 
 
 def shape_scale_covariance(fit: Fit) -> Floats:
@@ -31,14 +102,71 @@ def shape_scale_covariance(fit: Fit) -> Floats:
     return covariance
 
 
-def _log_of(parameter: str) -> Callable[[Law], Floats]:
-    return lambda law: np.log(getattr(law, parameter))
+def _small(fit: Fit) -> Flags:
+    return fit.ok & (fit.sample.failures < WALD_FAILURES) & (len(fit.law.parameter_names()) == 2)
 
 
-def _constant_rate_mean(fit: Fit, confidence: float) -> Bounded:
-    """χ² bounds; with no failure there is still a lower one."""
+def _shaped_figures(fit: Fit, confidence: float, ages: Floats) -> dict[str, Bounded]:
+    def wanted(ages: Floats) -> dict[str, Callable[[Law], Floats]]:
+        late = {name: partial(_log_of, name) for name in fit.law.parameter_names()[2:]}
+        return _LOG_FIGURES | late | {"hazard": lambda law: np.log(law.cumulative_hazard(ages))}
+
+    fitted, small = np.flatnonzero(fit.ok), np.flatnonzero(_small(fit))
+    law, covariance = fit.law.take(fitted), fit.covariance[fitted]
+    figures = {name: np.full((3, len(fit.ok)), np.nan) for name in wanted(ages)}
+    for name, figure in wanted(ages[fitted]).items():
+        figures[name][:, fitted] = _wald(law, covariance, figure, confidence)
+    if len(small):
+        contour = Contour.of(fit, small, confidence)
+        for name, figure in wanted(ages[small]).items():
+            defined = ~np.isnan(figures[name][0, small])
+            figures[name][1:, small] = np.where(defined, np.exp(contour.bounds(figure)), np.nan)
+    return {name: (values[0], values[1], values[2]) for name, values in figures.items()}
+
+
+def _log_of(parameter: str, law: Law) -> Floats:
+    return np.log(getattr(law, parameter))
+
+
+def _wald(
+    law: Law, covariance: Floats, log_figure: Callable[[Law], Floats], confidence: float
+) -> Bounded:
+    """A positive figure with bounds, by the delta method on its logarithm."""
+    logs, step, centre = law.logs(), 1e-5, log_figure(law)
+    rises = [
+        log_figure(law.from_logs(logs + shift)) - log_figure(law.from_logs(logs - shift))
+        for shift in step * np.eye(logs.shape[-1])
+    ]
+    gradient = np.stack(rises, axis=-1) / (2 * step)
+    error = np.sqrt(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient))
+    # H(0) is exactly 0, whatever the parameters.
+    margin = np.where(np.isinf(centre), 0, special.ndtri((1 + confidence) / 2) * error)
+    return np.exp(centre), np.exp(centre - margin), np.exp(centre + margin)
+
+
+def _survival(cumulative_hazard: Bounded) -> Bounded:
+    estimate, lower, upper = cumulative_hazard
+    return np.exp(-estimate), np.exp(-upper), np.exp(-lower)
+
+
+def _constant_rate_figures(fit: Fit, confidence: float, ages: Floats) -> dict[str, Bounded]:
+    """Everything follows from χ² bounds on the mean; with no failure there is still a lower one."""
     mean, survived = fit.law.mean(), fit.status == Status.NO_FAILURES
     # The information is the number of failures, less what wide intervals have lost.
     failures = np.where(survived, 0, 1 / fit.covariance[:, 0, 0])
     exposure = np.where(survived, fit.sample.exposure, failures * mean)
-    return mean, *mtbf_bounds(failures, exposure, confidence)
+    lower, upper = mtbf_bounds(failures, exposure, confidence)
+
+    def times(factor: float) -> Bounded:
+        return mean * factor, lower * factor, upper * factor
+
+    unbounded = np.full_like(mean, np.nan)
+    return {
+        "shape": (np.where(fit.ok, 1.0, np.nan), unbounded, unbounded),
+        "scale": times(1),
+        "mean": times(1),
+        "variance": (mean**2, lower**2, upper**2),
+        "b10": times(-np.log(0.9)),
+        "median": times(np.log(2)),
+        "hazard": (ages / mean, ages / upper, ages / lower),
+    }

@@ -12,12 +12,11 @@ from scipy import special
 from fleetlife.analytics.life.bathtub_search import FEWEST_FAILURES, bathtub_start
 from fleetlife.analytics.life.laws import Bathtub, Floats, Law
 from fleetlife.analytics.life.likelihood import Likelihood
-from fleetlife.analytics.life.optimiser import Optimum, maximise
+from fleetlife.analytics.life.optimiser import Optimum, inverse, maximise, plausible
 from fleetlife.analytics.life.sample import Flags, Sample
-from fleetlife.analytics.life.shortcuts import SHORTCUTS
+from fleetlife.analytics.life.shortcuts import first_guess, has_shortcut, shortcut
 
-# A search that ends beyond these was running off to a limit that no law of the family reaches.
-_SHAPE_RANGE = (0.02, 500.0)
+# A peak flatter than this is no peak.
 _GREATEST_LOG_ERROR = 50.0
 
 
@@ -47,7 +46,9 @@ class Fit:
 
     @cached_property
     def loglik(self) -> Floats:
-        return np.where(self.ok, Likelihood.of(self.sample)(self.law), np.nan)
+        loglik = np.full(len(self.ok), np.nan)
+        loglik[self.ok] = Likelihood.of(self.sample).subset(self.ok)(self.law.take(self.ok))
+        return loglik
 
     @cached_property
     def aicc(self) -> Floats:
@@ -85,85 +86,51 @@ def fit_law(
 ) -> Fit:
     """Fit every group. The error left in a log parameter is about the square of `tolerance`."""
     size = len(family.parameter_names())
-    status = _screen(sample, size)
-    if family is Bathtub:
-        status[(status == Status.OK) & (sample.failures < FEWEST_FAILURES)] = (
-            Status.TOO_FEW_FAILURES
-        )
-        if start is None:
-            start = bathtub_start(sample)
-            status[(status == Status.OK) & np.isnan(start.scale)] = Status.NO_BATHTUB
-    usable = status == Status.OK
+    status = _screen(sample, size, FEWEST_FAILURES if family is Bathtub else size)
     logs = np.full((sample.groups, size), np.nan)
     covariance = np.full((sample.groups, size, size), np.nan)
-    if usable.any():
-        with np.errstate(all="ignore"):
-            first = None if start is None else start.take(usable)
-            optimum = _search(family, sample.subset(usable), first, tolerance)
-            logs[usable], covariance[usable] = optimum.logs, _inverse(optimum.information)
-            status[usable] = _judge(family, optimum, covariance[usable])
-    logs[status != Status.OK] = covariance[status != Status.OK] = np.nan
+
+    def record(groups: Flags, optimum: Optimum) -> None:
+        logs[groups], covariance[groups] = optimum.logs, inverse(optimum.information)
+        status[groups] = _judge(family, optimum, covariance[groups])
+
+    with np.errstate(all="ignore"):
+        usable = status == Status.OK
+        if family is Bathtub and start is None and usable.any():
+            start = bathtub_start(sample)
+            status[usable & np.isnan(start.scale)] = Status.NO_BATHTUB
+            usable = status == Status.OK
+        direct = usable & has_shortcut(family, sample)
+        if direct.any():
+            first = None if start is None else start.take(direct)
+            record(direct, shortcut(family, sample.subset(direct), first, tolerance))
+        searched = usable & ~direct
+        if searched.any():
+            first = (first_guess(family, sample) if start is None else start).take(searched)
+            likelihood = Likelihood.of(sample, family).subset(searched)
+            record(searched, maximise(likelihood, first, tolerance))
+    failed = status != Status.OK
+    logs[failed] = covariance[failed] = np.nan
     return Fit(sample, family.from_logs(logs), covariance, status)
 
 
-def _screen(sample: Sample, parameters: int) -> NDArray[np.str_]:
+def _screen(sample: Sample, parameters: int, fewest_failures: int) -> NDArray[np.str_]:
     """The groups for which the data alone show that no search can succeed."""
-    # If one age could be that of every failure, and nothing outlived it, a law with a shape
-    # gains without end by closing in on that age.
-    first_failure = sample.least(np.where(sample.age_known, sample.upper, np.inf))
-    one_age = np.isfinite(first_failure) & (sample.greatest(sample.lower) <= first_failure)
-    instant = (sample.lower == 0) & (sample.upper == 0) & sample.age_known
     faults = {
         Status.NO_LIFETIMES: sample.total() == 0,
         Status.NO_FAILURES: sample.failures == 0,
-        Status.NO_EXPOSURE: sample.total(sample.lower - sample.entry) <= 0,
-        Status.NO_FINITE_ESTIMATE: (parameters > 1) & (one_age | (sample.total(instant) > 0)),
-        Status.TOO_FEW_FAILURES: sample.failures < parameters,
+        Status.NO_EXPOSURE: sample.timeless,
+        Status.NO_FINITE_ESTIMATE: sample.pinpointed if parameters > 1 else np.False_,
+        Status.TOO_FEW_FAILURES: sample.failures < fewest_failures,
     }
     return np.select(list(faults.values()), list(faults), Status.OK)
 
 
-def _search(family: type[Law], sample: Sample, start: Law | None, tolerance: float) -> Optimum:
-    logs = family.resembling_exponential(sample.exposure / sample.failures).logs()
-    information = np.full((*logs.shape, logs.shape[1]), np.nan)
-    converged = np.zeros(sample.groups, bool)
-    if family in SHORTCUTS:
-        quick = SHORTCUTS[family](sample, tolerance)
-        information, converged = quick.information.copy(), quick.converged
-        sound = converged | _plausible(family.from_logs(quick.logs))
-        logs[sound] = quick.logs[sound]
-
-    rest = ~converged
-    if rest.any():
-        first = family.from_logs(logs[rest]) if start is None else start.take(rest)
-        found = maximise(Likelihood.of(sample.subset(rest)), first, tolerance)
-        logs[rest], information[rest] = found.logs, found.information
-        converged[rest] = found.converged
-    return Optimum(logs, information, converged)
-
-
-def _inverse(information: Floats) -> Floats:
-    """The covariance; NaN where the surface has no peak."""
-    strength, axes = np.linalg.eigh(np.nan_to_num(information, posinf=0.0, neginf=0.0))
-    variance = 1 / np.where(strength > 0, strength, np.nan)
-    return np.einsum("gik,gk,gjk->gij", axes, variance, axes)
-
-
-def _plausible(law: Law) -> Flags:
-    shape = getattr(law, "shape", 1.0)
-    return np.isfinite(law.mean()) & (shape > _SHAPE_RANGE[0]) & (shape < _SHAPE_RANGE[1])
-
-
 def _judge(family: type[Law], optimum: Optimum, covariance: Floats) -> NDArray[np.str_]:
     peaked = (np.diagonal(covariance, axis1=1, axis2=2) < _GREATEST_LOG_ERROR**2).all(axis=1)
-    law = family.from_logs(optimum.logs)
-    if isinstance(law, Bathtub):
-        sound = peaked & optimum.converged & _plausible(law.early) & _plausible(law.late)
-        return np.where(
-            sound & (law.shape < 1) & (law.late_shape > 1), Status.OK, Status.NO_BATHTUB
-        )
+    sound = peaked & plausible(family.from_logs(optimum.logs))
+    if family is Bathtub:
+        return np.where(sound & optimum.converged, Status.OK, Status.NO_BATHTUB)
     return np.select(
-        [~(peaked & _plausible(law)), ~optimum.converged],
-        [Status.NO_FINITE_ESTIMATE, Status.NOT_CONVERGED],
-        Status.OK,
+        [~sound, ~optimum.converged], [Status.NO_FINITE_ESTIMATE, Status.NOT_CONVERGED], Status.OK
     )

@@ -1,87 +1,50 @@
 """The log-likelihood of any law, for every kind of observation."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Flags, Sample
-
-Term = Callable[[Law, Sample], Floats]
-
-
-def _reached(law: Law, rows: Sample) -> Floats:
-    return -law.cumulative_hazard(rows.lower)
-
-
-def _failed_at(law: Law, rows: Sample) -> Floats:
-    return law.log_density(rows.lower)
-
-
-def _failed_between(law: Law, rows: Sample) -> Floats:
-    # "Before b" takes in the normal law's weight on negative ages, as in R.
-    before = np.where(rows.lower > 0, law.cumulative_hazard(rows.lower), 0)
-    return _log_chance_between(before, law.cumulative_hazard(rows.upper))
-
-
-def _given_entry(law: Law, rows: Sample) -> Floats:
-    return law.cumulative_hazard(rows.entry)
-
-
-def _residual_reached(law: Law, rows: Sample) -> Floats:
-    return -law.residual_cumulative_hazard(rows.lower)
-
-
-def _residual_failed_at(law: Law, rows: Sample) -> Floats:
-    return law.residual_log_density(rows.lower)
-
-
-def _residual_failed_between(law: Law, rows: Sample) -> Floats:
-    hazard = law.residual_cumulative_hazard
-    return _log_chance_between(hazard(rows.lower), hazard(rows.upper))
-
-
-def _residual_given_entry(law: Law, rows: Sample) -> Floats:
-    return law.residual_cumulative_hazard(rows.entry)
-
-
-def _log_chance_between(hazard_before: Floats, hazard_after: Floats) -> Floats:
-    return np.log(-np.expm1(hazard_before - hazard_after)) - hazard_before
+from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.analytics.life.terms import Term
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A sample split once by kind of observation, so that a row pays only for its own formula."""
+    """A function from one law for each group to each group's log-likelihood."""
 
     groups: int
-    terms: tuple[tuple[Term, Sample], ...]
+    terms: tuple[Term, ...]
 
     @classmethod
-    def of(cls, sample: Sample) -> Self:
-        known, exact = sample.age_known, sample.failed & ~sample.in_interval
-        kinds: dict[Term, Flags] = {
-            _reached: known & ~sample.failed,
-            _failed_at: known & exact,
-            _failed_between: known & sample.in_interval,
-            _given_entry: known & (sample.entry > 0),
-            _residual_reached: ~known & ~sample.failed,
-            _residual_failed_at: ~known & exact,
-            _residual_failed_between: ~known & sample.in_interval,
-            _residual_given_entry: ~known & (sample.entry > 0),
-        }
-        terms = tuple((term, sample.rows(rows)) for term, rows in kinds.items() if rows.any())
-        return cls(sample.groups, terms)
+    def of(cls, sample: Sample, family: type[Law] | None = None) -> Self:
+        """Given a family, it is faster, and holds for that family alone."""
+        if family is None:
+            return cls(sample.groups, sample.terms)
+        with np.errstate(all="ignore"):
+            return cls(sample.groups, tuple(term.sufficient_for(family) for term in sample.terms))
 
     def __call__(self, law: Law) -> Floats:
-        """Each group's log-likelihood under its own law; −∞ where that law is impossible."""
-        total = np.zeros(self.groups)
+        """−∞ where the law is impossible."""
         with np.errstate(all="ignore"):
-            for term, rows in self.terms:
-                total += rows.total(term(law.take(rows.group), rows))
+            total = sum((term.total(law) for term in self.terms), np.zeros(self.groups))
         return np.where(np.isfinite(total), total, -np.inf)
 
+    def derivatives(self, law: Law) -> tuple[Floats, Floats, Floats]:
+        """The value, the gradient and minus the Hessian, in the log parameters."""
+        size = len(law.parameter_names())
+        i, j = np.triu_indices(size)
+        with np.errstate(all="ignore"):
+            nothing = np.zeros((1 + size + len(i), self.groups))
+            jet = sum((term.jet(law) for term in self.terms), nothing)
+        information = np.empty((self.groups, size, size))
+        information[:, i, j] = information[:, j, i] = -jet[1 + size :].T
+        return np.where(np.isfinite(jet[0]), jet[0], -np.inf), jet[1 : 1 + size].T, information
+
     def subset(self, kept: Flags) -> Self:
-        terms = tuple((term, rows.subset(kept)) for term, rows in self.terms)
-        return type(self)(int(kept.sum()), terms)
+        return self if kept.all() else self.of_groups(np.flatnonzero(kept))
+
+    def of_groups(self, groups: Indices) -> Self:
+        terms = (replace(term, points=term.points.of_groups(groups)) for term in self.terms)
+        return type(self)(len(groups), tuple(term for term in terms if len(term.points.age)))

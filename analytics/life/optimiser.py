@@ -1,18 +1,18 @@
 """Newton's method on the log parameters of any law, for all groups at once."""
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
-from fleetlife.analytics.life.laws import Floats, Law
+from fleetlife.analytics.life.laws import Bathtub, Floats, Law
 from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.sample import Flags
 
-_DIFFERENCE = 5e-5
-_MOST_STEPS = 60
-_MOST_HALVINGS = 25
-_LONGEST_STEP = 3.0
+_MOST_STEPS = 80
+_SMALLEST_SHARE_OF_STEP = 1e-4
+_LONGEST_STEP = 2.0
+# A search that passes these was running off to a limit that no law of the family reaches.
+_SHAPE_RANGE = (0.02, 500.0)
 
 
 @dataclass(frozen=True)
@@ -24,77 +24,68 @@ class Optimum:
     converged: Flags
 
 
+def plausible(law: Law) -> Flags:
+    if isinstance(law, Bathtub):
+        return plausible(law.early) & plausible(law.late) & (law.shape < 1) & (law.late_shape > 1)
+    # A gamma law is as narrow as a Weibull of about the root of its shape.
+    shape, power = getattr(law, "shape", 1.0), 2 if law.name == "gamma" else 1
+    return np.isfinite(law.mean()) & (shape > _SHAPE_RANGE[0]) & (shape < _SHAPE_RANGE[1] ** power)
+
+
 def maximise(likelihood: Likelihood, start: Law, tolerance: float) -> Optimum:
     """Climb from `start`. A group leaves the batch once its step is shorter than `tolerance`."""
     family, logs = type(start), start.logs()
-    information = np.full((*logs.shape, logs.shape[1]), np.nan)
-    converged = np.zeros(len(logs), bool)
-    active = np.arange(len(logs))
+    converged, active = np.zeros(len(logs), bool), np.arange(len(logs))
+    share, strayed = np.ones(len(logs)), np.zeros(len(logs), np.intp)
     with np.errstate(all="ignore"):
-        value = likelihood(start)
+        value, slope, information = likelihood.derivatives(start)
+        step = _uphill_step(slope, information)
         for _ in range(_MOST_STEPS):
-            if not len(active):
+            length = np.abs(step[active]).max(axis=1)
+            arrived = active[length < tolerance]
+            converged[arrived] = True
+            logs[arrived] += step[arrived]
+            hopeful = (share[active] > _SMALLEST_SHARE_OF_STEP) & (strayed[active] < 3)
+            going = (length >= tolerance) & hopeful
+            if not going.any():
                 break
-            slope, curvature = _derivatives(likelihood, family, logs[active], value)
-            information[active] = curvature
-            step = _uphill_step(slope, curvature)
-            length = np.abs(step).max(axis=1)
-            arrived = length < tolerance
-            converged[active[arrived]] = True
-            logs[active[arrived]] += step[arrived]
-
-            going = length >= tolerance
             likelihood, active = likelihood.subset(going), active[going]
-            logs[active], value, moved = _search_line(
-                likelihood, family, logs[active], value[going], step[going]
+
+            trial = logs[active] + share[active, None] * step[active]
+            reached, slope, curvature = likelihood.derivatives(family.from_logs(trial))
+            # Close to the peak, rounding hides the gain.
+            better = reached >= value[active] - 1e-11 * (1 + np.abs(value[active]))
+            better &= np.isfinite(curvature.sum(axis=(1, 2)))
+            moved = active[better]
+            logs[moved], value[moved] = trial[better], reached[better]
+            information[moved] = curvature[better]
+            step[moved] = _uphill_step(slope[better], curvature[better])
+            strayed[moved] = np.where(
+                plausible(family.from_logs(logs[moved])), 0, strayed[moved] + 1
             )
-            likelihood, active, value = likelihood.subset(moved), active[moved], value[moved]
+            share[active] = np.where(better, np.minimum(3 * share[active], 1), share[active] / 3)
     return Optimum(logs, information, converged)
 
 
-def _derivatives(
-    likelihood: Likelihood, family: type[Law], logs: Floats, value: Floats
-) -> tuple[Floats, Floats]:
-    """The gradient and minus the Hessian, by differences, so that a law need supply neither."""
-    size = logs.shape[1]
-    shifts = _DIFFERENCE * np.eye(size)
-
-    def rise(shift: Floats) -> Floats:
-        return likelihood(family.from_logs(logs + shift)) - value
-
-    ahead = np.stack([rise(shift) for shift in shifts], axis=1)
-    behind = np.stack([rise(-shift) for shift in shifts], axis=1)
-    second = np.empty((len(logs), size, size))
-    second[:, np.arange(size), np.arange(size)] = ahead + behind
-    for i, j in combinations(range(size), 2):
-        both = rise(shifts[i] + shifts[j]) + rise(-shifts[i] - shifts[j])
-        second[:, i, j] = second[:, j, i] = (both - second[:, i, i] - second[:, j, j]) / 2
-    return (ahead - behind) / (2 * _DIFFERENCE), -second / _DIFFERENCE**2
+def inverse(information: Floats) -> Floats:
+    """The covariance; NaN where the surface has no peak."""
+    if information.shape[1] == 1:
+        return 1 / np.where(information > 0, information, np.nan)
+    if information.shape[1] == 2:
+        (a, b), (_, c) = np.moveaxis(information, 0, -1)
+        determinant = np.where((a > 0) & (a * c > b * b), a * c - b * b, np.nan)
+        return np.moveaxis(np.array([[c, -b], [-b, a]]) / determinant, -1, 0)
+    strength, axes = np.linalg.eigh(np.nan_to_num(information, posinf=0.0, neginf=0.0))
+    variance = 1 / np.where(strength > 0, strength, np.nan)
+    return np.einsum("gik,gk,gjk->gij", axes, variance, axes)
 
 
 def _uphill_step(slope: Floats, curvature: Floats) -> Floats:
     """Newton's step, turned uphill where the surface is not concave; NaN where it is undefined."""
-    defined = np.isfinite(curvature.sum(axis=(1, 2)))
-    strength, axes = np.linalg.eigh(np.where(defined[:, None, None], curvature, 0.0))
-    along = np.einsum("gij,gi->gj", axes, slope) / np.maximum(np.abs(strength), 1e-8)
-    step = np.einsum("gij,gj->gi", axes, along)
-    step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP)
-    return np.where(defined[:, None], step, np.nan)
-
-
-def _search_line(
-    likelihood: Likelihood, family: type[Law], logs: Floats, value: Floats, step: Floats
-) -> tuple[Floats, Floats, Flags]:
-    """Halve each step until it does no harm. Gives the new points, their values, and who moved."""
-    moved = np.zeros(len(logs), bool)
-    waiting = np.arange(len(logs))
-    for halvings in range(_MOST_HALVINGS):
-        trial = logs[waiting] + step[waiting] / 2**halvings
-        reached = likelihood(family.from_logs(trial))
-        better = reached >= value[waiting] - 1e-13 * np.abs(value[waiting])
-        done = waiting[better]
-        logs[done], value[done], moved[done] = trial[better], reached[better], True
-        if better.all():
-            break
-        likelihood, waiting = likelihood.subset(~better), waiting[~better]
-    return logs, value, moved
+    step = np.einsum("gij,gj->gi", inverse(curvature), slope)
+    turned = np.isnan(step[:, 0]) & np.isfinite(curvature.sum(axis=(1, 2)))
+    if turned.any():
+        strength, axes = np.linalg.eigh(curvature[turned])
+        along = np.einsum("gij,gi->gj", axes, slope[turned]) / np.maximum(np.abs(strength), 1e-8)
+        step[turned] = np.einsum("gij,gj->gi", axes, along)
+    return step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.life.terms import Term, split
 
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -50,11 +51,13 @@ class Sample:
         """A sample from arrays, or from single values that hold for every row."""
 
         def column(values: ArrayLike, dtype: Any = float) -> Any:
-            return np.broadcast_to(np.asarray(values, dtype), np.shape(lower))
+            repeated = np.broadcast_to(np.asarray(values, dtype), np.shape(lower))
+            # Logic on repeated flags is far slower than on a copy.
+            return repeated.copy() if dtype is bool else repeated
 
-        labels = column(group, np.intp)
+        labels, given = column(group, np.intp), np.atleast_1d(np.asarray(group, np.intp))
         sample = cls(
-            groups=int(labels.max(initial=0)) + 1 if groups is None else groups,
+            groups=int(given.max(initial=0)) + 1 if groups is None else groups,
             group=labels,
             lower=column(lower),
             upper=column(upper),
@@ -64,7 +67,7 @@ class Sample:
             limit=column(limit),
             resolution=column(resolution),
         )
-        in_order = np.all(labels[1:] >= labels[:-1])
+        in_order = np.all(given[1:] >= given[:-1])
         return sample if in_order else sample.rows(np.argsort(labels, kind="stable"))
 
     @cached_property
@@ -78,11 +81,15 @@ class Sample:
     @cached_property
     def midpoint(self) -> Floats:
         """One age for each row: its own, or the middle of its interval."""
+        if not self.in_interval.any():
+            return self.lower
         return np.where(self.in_interval, (self.lower + self.upper) / 2, self.lower)
 
     @cached_property
     def starts(self) -> Indices:
         """Where each group's rows begin, and where the last group's end."""
+        if _uniform(self.group):
+            return len(self.group) * (np.arange(self.groups + 1) > self.group[0])
         return np.searchsorted(self.group, np.arange(self.groups + 1))
 
     @cached_property
@@ -93,9 +100,36 @@ class Sample:
     def exposure(self) -> Floats:
         return self.total(self.midpoint - self.entry)
 
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The parts of the log-likelihood, which every law's fit shares."""
+        return split(self)
+
+    @cached_property
+    def timeless(self) -> Flags:
+        """The groups in which no spell is known to have lasted any time."""
+        return self.total(self.lower > self.entry) == 0
+
+    @cached_property
+    def pinpointed(self) -> Flags:
+        """The groups in which a law with a shape gains without end by closing in on one age.
+
+        That age is zero, or one that could be the age of every failure and that nothing outlived.
+        """
+        known = self.upper if self.age_known.all() else np.where(self.age_known, self.upper, np.inf)
+        first = self.least(known)
+        return (first == 0) | (np.isfinite(first) & (self.greatest(self.lower) <= first))
+
     def total(self, values: ArrayLike = 1.0) -> Floats:
         """Each group's sum of the values, weighted by the counts."""
-        return self._reduce(np.add, self.count * np.asarray(values), 0.0)
+        values = np.asarray(values)
+        if values.dtype == bool and not values.any():
+            return np.zeros(self.groups)
+        if not _uniform(self.count):
+            return self._reduce(np.add, self.count * values, 0.0)
+        if values.ndim == 0:
+            return self.count[0] * values * np.diff(self.starts)
+        return self.count[0] * self._reduce(np.add, values, 0.0)
 
     def greatest(self, values: Floats) -> Floats:
         return self._reduce(np.maximum, values, -np.inf)
@@ -128,5 +162,11 @@ class Sample:
     def _reduce(self, operation: np.ufunc, values: Floats, if_empty: float) -> Floats:
         result = np.full(self.groups, if_empty)
         filled = self.starts[1:] > self.starts[:-1]
-        result[filled] = operation.reduceat(values, self.starts[:-1][filled])
+        wide = np.int32 if values.dtype == bool else None
+        result[filled] = operation.reduceat(values, self.starts[:-1][filled], dtype=wide)
         return result
+
+
+def _uniform(column: NDArray[Any]) -> bool:
+    """Whether a column is one value repeated without copies, as `Sample.of` leaves a default."""
+    return len(column) > 0 and column.strides == (0,)

@@ -1,0 +1,132 @@
+"""Weibull fits of simulated lives beside SurPyval, lifelines and SciPy. Needs the `bench` extra.
+
+Times are CPU seconds, from plain arrays to the result. It fails if the estimates disagree.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import lifelines
+import numpy as np
+import surpyval
+from scipy import stats
+
+from fleetlife.analytics.life.figures import bounded_figures
+from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.goodness import assess_fit
+from fleetlife.analytics.life.laws import Floats, Weibull
+from fleetlife.analytics.life.misfit import TESTS
+from fleetlife.analytics.life.sample import Flags, Sample
+
+CONFIDENCE = 0.9
+PEER_FLEETS = 20
+REPLICATES = 999
+# The peers' own searches stop at about this relative error.
+AGREEMENT = 1e-3
+
+
+def _ours(ages: Floats, failed: Flags) -> Floats:
+    """Shape and scale with their bounds, for each row of the arrays."""
+    fleets, size = ages.shape
+    group = np.repeat(np.arange(fleets), size) if fleets > 1 else 0
+    sample = Sample.of(ages.ravel(), np.where(failed, ages, np.inf).ravel(), group=group)
+    figures = bounded_figures(fit_law(Weibull, sample), CONFIDENCE)
+    return np.array([*figures["shape"], *figures["scale"]]).T
+
+
+def _surpyval(ages: Floats, failed: Flags) -> list[float]:
+    model = surpyval.Weibull.fit(ages, c=(~failed).astype(int))
+    shape, scale = (model.param_cb(name, alpha_ci=1 - CONFIDENCE) for name in ("beta", "alpha"))
+    return [model.beta, *shape, model.alpha, *scale]
+
+
+def _lifelines(ages: Floats, failed: Flags) -> list[float]:
+    # Its bounds are symmetric about the estimate, so they are not compared.
+    model = lifelines.WeibullFitter(alpha=1 - CONFIDENCE).fit(ages, failed)
+    return [model.rho_, np.nan, np.nan, model.lambda_, np.nan, np.nan]
+
+
+def _scipy(ages: Floats, failed: Flags) -> list[float]:
+    shape, _, scale = stats.weibull_min.fit(
+        stats.CensoredData.right_censored(ages, ~failed), floc=0
+    )
+    return [shape, np.nan, np.nan, scale, np.nan, np.nan]
+
+
+PEERS = {"SurPyval": _surpyval, "lifelines": _lifelines, "SciPy": _scipy}
+
+
+def _timed(job: Callable[[], Any], repeats: int) -> tuple[float, Any]:
+    """The least time of several runs, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = job()
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def _fits(fleets: int, size: int) -> dict[str, float]:
+    rng = np.random.default_rng(0)
+    life, limit = 100 * rng.weibull(1.7, (fleets, size)), rng.uniform(0, 300, (fleets, size))
+    ages, failed = np.minimum(life, limit), life <= limit
+    seconds = {}
+    seconds["fleetlife"], ours = _timed(lambda: _ours(ages, failed), 7)
+    some = min(fleets, PEER_FLEETS)
+    for name, peer in PEERS.items():
+        peer(ages[0, :200], failed[0, :200])  # so that first-call costs are not counted
+        spent, theirs = _timed(partial(_each, peer, ages[:some], failed[:some]), 1)
+        seconds[name], given = spent * fleets / some, ~np.isnan(theirs)
+        np.testing.assert_allclose(ours[:some][given], theirs[given], AGREEMENT, err_msg=name)
+    return seconds
+
+
+def _each(peer: Callable[[Floats, Flags], list[float]], ages: Floats, failed: Flags) -> Floats:
+    return np.array([peer(*fleet) for fleet in zip(ages, failed, strict=True)])
+
+
+def _bootstrap(size: int) -> dict[str, float]:
+    """Of the peers, SciPy has a bootstrap test of fit, for complete samples."""
+    ages = 100 * np.random.default_rng(0).weibull(1.7, size)
+
+    def test() -> Any:
+        fit = fit_law(Weibull, Sample.of(ages, ages))
+        return assess_fit(fit, [np.random.default_rng(1)], replicates=REPLICATES)
+
+    our_time, ours = _timed(test, 7)
+    known = {"known_params": {"loc": 0}, "n_mc_samples": REPLICATES, "rng": 1}
+    their_time, theirs = _timed(lambda: stats.goodness_of_fit(stats.weibull_min, ages, **known), 1)
+    column = TESTS.index("anderson_darling")
+    np.testing.assert_allclose(ours.statistic[0, column], theirs.statistic, AGREEMENT)
+    # Three standard errors of the difference between two bootstrap p-values.
+    np.testing.assert_allclose(
+        ours.p_value[0, column], theirs.pvalue, atol=3 / np.sqrt(2 * REPLICATES)
+    )
+    return {"fleetlife": our_time, "SciPy": their_time}
+
+
+def main() -> None:
+    jobs = [
+        (
+            f"1,000 fleets of 200 (peers scaled from {PEER_FLEETS} fleets)",
+            500,
+            partial(_fits, 1000, 200),
+        ),
+        ("one fleet of 1,000,000", 30, partial(_fits, 1, 1_000_000)),
+        (f"bootstrap test, 80 lives, {REPLICATES} replicates", 100, partial(_bootstrap, 80)),
+        (f"bootstrap test, 200 lives, {REPLICATES} replicates", 100, partial(_bootstrap, 200)),
+    ]
+    names = ["fleetlife", *PEERS]
+    print("| Job |", " | ".join(names), "| Against the fastest | Target |")
+    print("|---" * (len(names) + 3) + "|")
+    for title, target, job in jobs:
+        seconds = job()
+        ratio = min(seconds[name] for name in PEERS if name in seconds) / seconds["fleetlife"]
+        cells = [f"{seconds[name]:.3g} s" if name in seconds else "" for name in names]
+        print(f"| {title} |", " | ".join(cells), f"| {ratio:,.0f}× | {target}× |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
