@@ -2,36 +2,58 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import special
 
-from fleetlife.analytics.life.fitting import Fit, fit_law
+from fleetlife.analytics.life import bootstrap
+from fleetlife.analytics.life.batches import batches, in_fixed_order
+from fleetlife.analytics.life.bootstrap import FEWEST_FAILURES
+from fleetlife.analytics.life.chi_squared import Table
+from fleetlife.analytics.life.fitting import Fit
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.misfit import TESTS, Misfit, measure_misfit
-from fleetlife.analytics.life.replicates import Design, simulate
-from fleetlife.analytics.life.sample import Indices, Sample
+from fleetlife.analytics.life.limiting import MANY_FAILURES, fitted_directions, of_limit
+from fleetlife.analytics.life.misfit import TESTS, cells_for, comparable, measure_misfit
+from fleetlife.analytics.life.pivots import REFITTED
+from fleetlife.analytics.life.replicates import MINIATURE, Design, rounding_error
+from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.analytics.life.stopping import Tally
+
+__all__ = ["FEWEST_FAILURES", "LEVEL", "TESTS", "Goodness", "assess_fit"]
+
+Generators = Sequence[np.random.Generator]
 
 LEVEL = 0.05
-FEWEST_FAILURES = 5
 
-_ROUNDS = (20, 29, 50, 100)
-# Besag and Clifford's rule: stop at this many replicates that fit worse than the data do.
-_ENOUGH_WORSE = 10
-# If none of this many fits worse, p is 0.01 at most and more replicates would not overturn it.
-_ENOUGH_TO_REJECT = 99
-# With fewer replicates than this, p could never reach LEVEL.
-_FEWEST_REPLICATES = 19
-_ROWS_IN_A_BATCH = 60_000
-_REFIT_TOLERANCE = 0.03
+_ROWS_IN_A_BATCH = 40_000
+# The 1% points of D√r and A² for a law given in advance. Fitting the law only lowers them.
+_PLAIN_P, _PLAIN_DISTANCE, _PLAIN_AREA = 0.01, 1.63, 3.9
+# Beside the chance variation of D√r, a clock's error of this size goes unnoticed.
+_HARMLESS_ROUNDING = 0.2
+
+_BY_SPELLS = "parametric bootstrap"
+_BY_LIMIT = "simulated large-sample law, allowing for the fitted parameters"
+_BY_TABLE = "parametric bootstrap of the table's cells"
+_BY_BOUND = "beyond the 1% point for a law given in advance"
 
 
 @dataclass(frozen=True)
 class Goodness:
-    """A row for each group and a column for each of TESTS; NaN where there was no test."""
+    """A row for each group and a column for each of TESTS; NaN where there was no test.
+
+    `status` is ok, too_few_failures, too_few_cells or not_applicable (not fitted, or not wanted).
+    Only χ² has `degrees`. Where `at_floor`, the p-value means "this or less".
+    """
 
     statistic: Floats
     p_value: Floats
     replicates: Indices
+    degrees: Floats
+    status: NDArray[Any]
+    method: NDArray[Any]
+    at_floor: Flags
 
     @property
     def distance(self) -> Floats:
@@ -43,66 +65,164 @@ class Goodness:
         return self.p_value[:, TESTS.index("anderson_darling")]
 
 
-def assess_fit(fit: Fit, generators: Sequence[np.random.Generator]) -> Goodness:
-    """Test each group's fitted law, drawing only on that group's own generator."""
-    shape = (fit.sample.groups, len(TESTS))
-    statistic, observed = np.full(shape, np.nan), np.full(shape, np.nan)
-    designs: dict[int, Design] = {}
-    for group in np.flatnonzero(fit.ok & (fit.sample.failures >= FEWEST_FAILURES)).tolist():
-        sample, law = fit.sample.one(group), fit.law.take([group])
-        misfit = _observed_misfit(sample, law, generators[group])
-        statistic[group] = misfit.distance[0], misfit.anderson_darling[0]
-        observed[group] = misfit.comparable()[0]
-        designs[group] = Design.of(sample, law)
+def assess_fit(
+    fit: Fit,
+    generators: Generators,
+    *,
+    wanted: Flags | None = None,
+    replicates: int | None = None,
+) -> Goodness:
+    """Test each wanted group's law, drawing only on that group's own generator.
 
-    worse, tried = np.zeros(shape, np.intp), np.zeros(shape, np.intp)
-    active = np.array(list(designs), np.intp)
-    for replicates in _ROUNDS:
-        rows = np.cumsum([replicates * len(designs[group].count) for group in active])
-        for batch in np.split(active, np.flatnonzero(np.diff(rows // _ROWS_IN_A_BATCH)) + 1):
-            if not len(batch):
-                continue
-            simulated = _simulated_misfit(
-                [designs[group] for group in batch],
-                fit.law.take(batch),
-                [generators[group] for group in batch],
-                replicates,
-            )
-            exceeds = simulated >= observed[batch, None]
-            counts = worse[batch, None] + np.cumsum(exceeds, axis=1) - exceeds < _ENOUGH_WORSE
-            worse[batch] += (counts & exceeds).sum(axis=1)
-            tried[batch] += (counts & ~np.isnan(simulated)).sum(axis=1)
-        clear = (worse >= _ENOUGH_WORSE) | ((worse == 0) & (tried >= _ENOUGH_TO_REJECT))
-        active = active[~clear[active].all(axis=1)]
-
-    p_value = np.select(
-        [worse >= _ENOUGH_WORSE, tried >= _FEWEST_REPLICATES],
-        [worse / np.maximum(tried, 1), (worse + 1) / (tried + 1)],
-        np.nan,
+    With `replicates`, exactly so many are drawn; otherwise only as many as the verdict needs.
+    """
+    if replicates is not None and replicates < 1:
+        raise ValueError(f"replicates must be at least 1, not {replicates}")
+    sample, shape = fit.sample, (fit.sample.groups, len(TESTS))
+    result = Goodness(
+        statistic=np.full(shape, np.nan),
+        p_value=np.full(shape, np.nan),
+        replicates=np.zeros(shape, np.intp),
+        degrees=np.full(shape, np.nan),
+        status=np.full(shape, "not_applicable", object),
+        method=np.full(shape, "", object),
+        at_floor=np.zeros(shape, bool),
     )
-    return Goodness(statistic, p_value, tried)
+    asked = np.ones(sample.groups, bool) if wanted is None else np.asarray(wanted, bool)
+    enough = sample.failures >= FEWEST_FAILURES
+    result.status[asked & ~enough] = "too_few_failures"
+    pending = asked & enough & fit.ok
+
+    for group in np.flatnonzero(pending & (sample.total(sample.in_interval) == sample.failures)):
+        if table := Table.of(sample.one(group)):
+            law, generator = fit.law.take([group]), generators[int(group)]
+            _store(result, [group], _assess_table(table, law, generator, replicates))
+            pending[group] = False
+
+    rows = np.diff(sample.starts) + sample.failures
+    for groups in batches(np.flatnonzero(pending), rows, _ROWS_IN_A_BATCH * 2):
+        own = [generators[group] for group in groups.tolist()]
+        spells = in_fixed_order(sample, groups)
+        _store(result, groups, _assess_spells(spells, fit.law.take(groups), own, replicates))
+    return result
 
 
-def _observed_misfit(sample: Sample, law: Law, generator: np.random.Generator) -> Misfit:
+def _assess_table(
+    table: Table, law: Law, generator: np.random.Generator, replicates: int | None
+) -> Goodness:
+    pools = table.pools(law)
+    statistic, degrees = table.misfit(law, pools), np.array([table.degrees(law, pools)])
+    # A law with a parameter for each cell matches any table.
+    free = table.degrees(law, table.pools(law, fewest_expected=0)) > 0
+    possible = np.array([[free, free, degrees[0] > 0]])
+    tally = Tally(statistic, possible, replicates)
+    for active, size in tally.rounds(np.ones(1, bool)):
+        tally.add(active, bootstrap.of_table(table, law, pools, generator, size))
+    return _verdict(statistic, degrees, possible, tally, _BY_TABLE)
+
+
+def _assess_spells(
+    sample: Sample, law: Law, generators: Generators, replicates: int | None
+) -> Goodness:
+    failures = sample.failures
+    cells = cells_for(failures)
+    degrees = cells - 1 - len(law.parameter_names())
+    possible = np.column_stack([np.ones((sample.groups, 2), bool), degrees > 0])
+    statistic = _observed_misfit(sample, law, generators, cells)
+    observed = comparable(statistic, failures)
+
+    clock = rounding_error(sample, law) * np.sqrt(failures)
+    coarse = clock > _HARMLESS_ROUNDING
+    plain = _is_plain(observed, cells, np.where(coarse, clock, 0)) & (replicates is None)
+    tally = Tally(observed, possible & ~plain, replicates)
+
+    limiting = (failures >= MANY_FAILURES) & ~coarse & (replicates is None)
+    doubtful = (possible & ~plain).any(axis=1)
+    _draw_limits(sample, law, generators, tally, doubtful & limiting)
+    # A miniature would hide the error of a coarse clock, which grows with the sample.
+    most = np.where(coarse, failures, np.minimum(failures, MINIATURE))
+    _draw_samples(sample, law, generators, tally, doubtful & ~limiting, most)
+
+    result, plain = _verdict(statistic, degrees, possible, tally, _BY_SPELLS), plain & possible
+    result.method[limiting] = _BY_LIMIT
+    result.p_value[plain], result.at_floor[plain] = _PLAIN_P, True
+    result.status[plain], result.method[plain] = "ok", _BY_BOUND
+    return result
+
+
+def _draw_limits(
+    sample: Sample, law: Law, generators: Generators, tally: Tally, chosen: Flags
+) -> None:
+    if not chosen.any():
+        return
+    directions = fitted_directions(sample.subset(chosen), law.take(chosen))
+    place, cells = np.cumsum(chosen) - 1, cells_for(sample.failures)
+    for active, size in tally.rounds(chosen):
+        own = [generators[group] for group in active]
+        tally.add(active, of_limit(directions[place[active]], cells[active], own, size))
+
+
+def _draw_samples(
+    sample: Sample, law: Law, generators: Generators, tally: Tally, chosen: Flags, most: Floats
+) -> None:
+    family, cells = type(law), cells_for(sample.failures)
+    partial = ~sample.age_known | (sample.entry > 0) | (sample.upper > sample.lower)
+    pivotal = (sample.total(partial | np.isfinite(sample.limit)) == 0) & (family in REFITTED)
+    designs, rows = {}, np.zeros(sample.groups)
+    for group in np.flatnonzero(chosen & ~pivotal).tolist():
+        designs[group] = Design.of(sample.one(group), law.take([group]), most[group])
+        rows[group] = len(designs[group].count) + most[group]
+
+    for active, size in tally.rounds(chosen):
+        for group in active[pivotal[active]].tolist():
+            lives, generator = int(sample.failures[group]), generators[group]
+            tally.add([group], bootstrap.of_complete(family, lives, cells[group], generator, size))
+        for batch in batches(active[~pivotal[active]], rows * size, _ROWS_IN_A_BATCH):
+            these, own = [designs[g] for g in batch], [generators[g] for g in batch]
+            tally.add(batch, bootstrap.of_spells(these, law.take(batch), cells[batch], own, size))
+
+
+def _is_plain(observed: Floats, cells: Indices, clock: Floats) -> Flags:
+    """The statistics that need no replicates to reject, even allowing for the clock's error."""
+    pearson = special.chdtri(np.maximum(cells - 1, 1), _PLAIN_P)
+    bounds = [
+        _PLAIN_DISTANCE + clock,
+        (np.sqrt(_PLAIN_AREA) + 2 * clock) ** 2,
+        (np.sqrt(pearson) + 4 * clock) ** 2,
+    ]
+    return observed > np.stack(bounds, axis=1)
+
+
+def _verdict(
+    statistic: Floats, degrees: Indices, possible: Flags, tally: Tally, method: str
+) -> Goodness:
+    p_value = tally.p_value()
+    tested = ~np.isnan(p_value)
+    return Goodness(
+        statistic=np.where(possible | [True, False, False], statistic, np.nan),
+        p_value=p_value,
+        replicates=tally.tried,
+        degrees=np.where(possible & [False, False, True], degrees[:, None], np.nan),
+        status=np.select([tested, possible], ["ok", "too_few_failures"], "too_few_cells").astype(
+            object
+        ),
+        method=np.where(tested, method, "").astype(object),
+        at_floor=tested & (tally.worse == 0),
+    )
+
+
+def _store(result: Goodness, groups: Indices | list[Any], part: Goodness) -> None:
+    for name, values in vars(part).items():
+        getattr(result, name)[groups] = values
+
+
+def _observed_misfit(sample: Sample, law: Law, generators: Generators, cells: Indices) -> Floats:
     copies = np.where(sample.failed, sample.count, 1).astype(np.intp)
     if copies.max() > 1:
         sample = sample.rows(np.repeat(np.arange(len(copies)), copies))
         sample = replace(sample, count=np.where(sample.failed, 1.0, sample.count))
-    return measure_misfit(sample, law, generator.random(len(sample.group)))
-
-
-def _simulated_misfit(
-    designs: Sequence[Design], law: Law, generators: Sequence[np.random.Generator], replicates: int
-) -> Floats:
-    """By design, replicate and test; NaN for a replicate that would not itself be tested."""
-    sample, uniform = simulate(designs, law, generators, replicates)
-    truth = law.take(np.arange(sample.groups) // replicates)
-    refit = fit_law(type(law), sample, start=truth, tolerance=_REFIT_TOLERANCE)
-    kept = refit.ok & (sample.failures >= FEWEST_FAILURES)
-    result = np.full((sample.groups, len(TESTS)), np.nan)
-    if kept.any():
-        misfit = measure_misfit(
-            sample.subset(kept), refit.law.take(kept), uniform[kept[sample.group]]
-        )
-        result[kept] = misfit.comparable()
-    return result.reshape(len(designs), replicates, len(TESTS))
+    uniform, vague = np.zeros(len(sample.group)), sample.total(sample.in_interval).astype(np.intp)
+    if vague.any():
+        draws = [generators[group].random(vague[group]) for group in np.flatnonzero(vague)]
+        uniform[sample.in_interval] = np.concatenate(draws)
+    return measure_misfit(sample, law, uniform, cells)

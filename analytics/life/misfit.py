@@ -1,4 +1,4 @@
-"""Kolmogorov's D and the Anderson–Darling A², for lives observed in any way.
+"""Kolmogorov's D, the Anderson–Darling A² and Pearson's χ², for lives observed in any way.
 
 On the scale of the law's cumulative hazard every spell, whether truncated, censored or of unknown
 age, fails at rate 1. So the total exposures between successive failures are independent standard
@@ -6,26 +6,27 @@ exponentials, and dividing them by r, r − 1, …, 1 gives the gaps of an order
 r. The classical statistics are taken on that sample. Complete data pass through unchanged.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Flags, Sample
+from fleetlife.analytics.life.sample import Flags, Indices, Sample
 
-TESTS = ("kolmogorov", "anderson_darling")
+TESTS = ("kolmogorov", "anderson_darling", "chi_squared")
+FEWEST_EXPECTED = 5
+MOST_CELLS = 12
 
 
-@dataclass(frozen=True)
-class Misfit:
-    failures: Floats
-    distance: Floats
-    anderson_darling: Floats
+def cells_for(failures: Floats) -> Indices:
+    """How many equally likely cells χ² gets."""
+    return np.clip(failures // FEWEST_EXPECTED, 1, MOST_CELLS).astype(np.intp)
 
-    def comparable(self) -> Floats:
-        """A column for each of TESTS, scaled to depend little on the number of failures."""
-        root = np.sqrt(self.failures)
-        return np.stack([root * self.distance + 1 / (6 * root), self.anderson_darling], axis=1)
+
+def comparable(statistic: Floats, failures: Floats | float) -> Floats:
+    """Rows of the statistics of TESTS, scaled to depend little on the number of failures."""
+    distance, area, pearson = statistic.T
+    root = np.sqrt(failures)
+    # Few failures give χ² few values. A² breaks the ties, which would make the test timid.
+    return np.stack([root * distance + 1 / (6 * root), area, pearson + 1e-6 * area], axis=1)
 
 
 def hazard_spent(law: Law, time: Floats, age_known: Flags) -> Floats:
@@ -36,8 +37,8 @@ def hazard_spent(law: Law, time: Floats, age_known: Flags) -> Floats:
     return spent
 
 
-def measure_misfit(sample: Sample, law: Law, uniform: Floats) -> Misfit:
-    """The misfit of each group's law. The groups should be of like size, as they are padded.
+def measure_misfit(sample: Sample, law: Law, uniform: Floats, cells: Indices) -> Floats:
+    """Each group's statistics. The groups should be of like size, as they are padded.
 
     Every failure must have a row of its own. One known only to an interval is placed in it as the
     law would place it, by its row's `uniform` draw; otherwise rounding would pass for misfit.
@@ -62,20 +63,42 @@ def measure_misfit(sample: Sample, law: Law, uniform: Floats) -> Misfit:
     exposure = np.diff(hazard, axis=1, prepend=0) * _sum_onwards(leaving)
     to_come = _sum_onwards(failed)
     complete = np.cumsum(exposure / np.maximum(to_come, 1), axis=1)
-    is_failure = failed > 0
-    return _classical(complete[is_failure], to_come[is_failure], sample.failures)
+    return _classical(complete[failed > 0], to_come[failed > 0], sample.failures, cells)
 
 
-def _classical(hazard: Floats, to_come: Floats, failures: Floats) -> Misfit:
-    """D and A² of ordered samples, laid end to end, against the standard exponential."""
+def complete_misfit(hazard: Floats, cells: int) -> Floats:
+    """The statistics of rows of ordered cumulative hazards, each a complete sample."""
+    samples, size = hazard.shape
+    chance = np.maximum(1 - np.exp(-hazard), 1e-8)
+    odd = np.arange(1, 2 * size, 2, dtype=hazard.dtype)
+    distance = np.abs(chance - odd / (2 * size)).max(axis=1) + 0.5 / size
+    area = (hazard @ odd[::-1].copy() - np.log(chance) @ odd) / size - size
+    cell = (chance * (float(cells) - 1e-5)).astype(np.intp)
+    cell += cells * np.arange(samples)[:, None]
+    return np.stack([distance, area, _pearson(cell.ravel(), samples, cells, size, cells)], axis=1)
+
+
+def _classical(hazard: Floats, to_come: Floats, failures: Floats, cells: Indices) -> Floats:
+    """The statistics of ordered samples, laid end to end, against the standard exponential."""
     sizes = failures.astype(np.intp)
     starts, size = np.cumsum(sizes) - sizes, np.repeat(failures, sizes)
     rank = size - to_come + 1
     chance = np.maximum(-np.expm1(-hazard), 1e-300)
-    gap = np.maximum(rank / size - chance, chance - (rank - 1) / size)
+    distance = np.maximum.reduceat(np.abs(chance - (rank - 0.5) / size), starts) + 0.5 / failures
     terms = (2 * rank - 1) * np.log(chance) - (2 * to_come - 1) * hazard
     area = -failures - np.add.reduceat(terms, starts) / failures
-    return Misfit(failures, np.maximum.reduceat(gap, starts), area)
+    cell = (np.fmin(chance, 1 - 1e-12) * np.repeat(cells, sizes)).astype(np.intp)
+    cell += np.repeat(MOST_CELLS * np.arange(len(sizes)), sizes)
+    pearson = _pearson(cell, len(sizes), MOST_CELLS, failures, cells)
+    return np.stack([distance, area, pearson], axis=1)
+
+
+def _pearson(
+    cell: Indices, samples: int, stride: int, size: Floats | int, cells: Indices | int
+) -> Floats:
+    """χ² over equally likely cells, which are numbered from `stride` times their sample."""
+    observed = np.bincount(cell, minlength=samples * stride).reshape(samples, stride)
+    return np.asarray((observed**2).sum(axis=1) * cells / size - size, float)
 
 
 def _padded(sample: Sample, values: Floats | Flags) -> Floats:

@@ -13,6 +13,7 @@ from fleetlife.analytics.life.sample import Flags, Indices, Sample
 # The statistics' null laws have settled by this many failures, so a larger group is simulated in
 # miniature. That bounds the cost of a test, whatever the size of the fleet.
 MINIATURE = 80
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,14 @@ class Design:
     chance_of_failure: Floats
 
     @classmethod
-    def of(cls, sample: Sample, law: Law) -> Self:
-        """The design of a single group, from evenly spaced spells if it has many."""
+    def of(cls, sample: Sample, law: Law, failures: float = MINIATURE) -> Self:
+        """The design of one group with at most about `failures`, from evenly spaced spells."""
         spells = int(sample.count.sum())
-        size = min(spells, MINIATURE)
-        simulated = max(size, spells * min(1, MINIATURE / sample.failures[0]))
+        size = min(spells, int(max(failures, MINIATURE)))
+        simulated = max(size, spells * min(1, failures / sample.failures[0]))
         places = (np.arange(size) + 0.5) * spells / size
         rows = sample.rows(np.searchsorted(np.cumsum(sample.count), places))
-        # A survivor with no stated limit was watched for as long as it is known to have lived.
-        limit = np.where(rows.failed | np.isfinite(rows.limit), rows.limit, rows.lower)
-        limit = np.maximum(limit, rows.lower)
+        limit = _limits(sample, rows)
         resolution, margin = _rounding(sample)
         each = law.take(rows.group)
         at_entry = hazard_spent(each, rows.entry, rows.age_known)
@@ -53,6 +52,44 @@ class Design:
             hazard_at_entry=at_entry,
             chance_of_failure=-np.expm1(at_entry - hazard_spent(each, limit, rows.age_known)),
         )
+
+
+def _limits(sample: Sample, rows: Sample) -> Floats:
+    """The age to which each of the `rows`, which come from `sample`, would have been watched.
+
+    Where none is stated, a survivor's is its own age. A failure's is taken from the reverse
+    Kaplan–Meier law of the time watched, given that it was watched until it failed.
+    """
+    limit = np.where(rows.failed | np.isfinite(rows.limit), rows.limit, rows.lower)
+    open_ended, unstated = np.flatnonzero(np.isinf(limit)), np.isinf(sample.limit)
+    if len(open_ended) and (unstated & ~sample.failed).any():
+        # Rounding keeps spells that were watched equally long tied, in any unit.
+        unit = sample.midpoint.max() * _GOLDEN
+        watched = np.round((sample.midpoint - sample.entry)[unstated] / unit, 10)
+        times, place = np.unique(watched, return_inverse=True)
+        count = sample.count[unstated]
+        withdrawn = np.bincount(place, count * ~sample.failed[unstated])
+        later = count.sum() - np.cumsum(np.bincount(place, count))
+        staying = np.cumprod(1 - withdrawn / np.maximum(later + withdrawn, 1))
+        own = np.searchsorted(times, np.round((rows.midpoint - rows.entry)[open_ended] / unit, 10))
+        # Evenly spread quantiles stand in for random draws, and add no noise.
+        level = np.append(1, staying)[own] * (np.arange(1, len(own) + 1) * _GOLDEN % 1)
+        drawn = np.append(times, np.inf)[np.searchsorted(-staying, -level)]
+        limit[open_ended] = rows.entry[open_ended] + drawn * unit
+    return np.maximum(limit, rows.lower)
+
+
+def rounding_error(sample: Sample, law: Law) -> Floats:
+    """Roughly the most that each group's clock alone could add to D.
+
+    A rounded time is likelier near the middle of its interval than the likelihood assumes. The
+    error goes as the square of the interval's probability, and does not shrink with more data.
+    """
+    rows = sample.rows(sample.in_interval & (sample.resolution > 0))
+    each = law.take(rows.group)
+    with np.errstate(invalid="ignore"):
+        width = np.nan_to_num(each.survival(rows.lower) - each.survival(rows.upper))
+    return np.sqrt(rows.total((width * width) ** 2) / sample.failures) / 2
 
 
 def _rounding(sample: Sample) -> tuple[float, float]:

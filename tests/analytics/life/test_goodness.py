@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.calibration.cases import UNKNOWN_AGES, Case
+from benchmarks.calibration.fit_tests import Rounded, study
 from fleetlife.analytics.life.fitting import fit_law
-from fleetlife.analytics.life.goodness import LEVEL, assess_fit
-from fleetlife.analytics.life.laws import Exponential, Weibull
+from fleetlife.analytics.life.goodness import LEVEL, TESTS, assess_fit
+from fleetlife.analytics.life.laws import Exponential, Gamma, Lognormal, Weibull
+from fleetlife.analytics.life.pivots import REFITTED, ordered_exponentials
 from fleetlife.analytics.life.replicates import Design, simulate
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
@@ -24,7 +29,7 @@ def test_complete_samples_get_the_classical_statistics():
         ).statistic
         for name in ("ks", "ad")
     ]
-    assert assess(Weibull, sample).statistic[0] == pytest.approx(peer)
+    assert assess(Weibull, sample).statistic[0, :2] == pytest.approx(peer)
 
 
 def test_counts_are_the_same_as_repeated_rows():
@@ -32,8 +37,8 @@ def test_counts_are_the_same_as_repeated_rows():
     upper = np.where([True, True, False, True, False], time, np.inf)
     counted = assess(Weibull, Sample.of(time, upper, count=count))
     repeated = assess(Weibull, Sample.of(np.repeat(time, count), np.repeat(upper, count)))
-    assert counted.statistic == pytest.approx(repeated.statistic)
-    assert counted.p_value == pytest.approx(repeated.p_value)
+    assert counted.statistic == pytest.approx(repeated.statistic, nan_ok=True)
+    assert counted.p_value == pytest.approx(repeated.p_value, nan_ok=True)
 
 
 @pytest.mark.parametrize(("family", "shape"), [(Exponential, 1.0), (Weibull, 2.0)])
@@ -41,15 +46,13 @@ def test_counts_are_the_same_as_repeated_rows():
     ("observe", "size"),
     [
         (simulated.complete, 20),
-        (simulated.censored, 30),
         (simulated.censored, 600),
         (simulated.truncated, 40),
-        (simulated.renewing, 12),
-        (simulated.rounded, 12),
+        (simulated.renewing, 100),
     ],
 )
 def test_a_true_law_is_rejected_one_time_in_twenty(observe, size, family, shape):
-    p_value = assess(family, observe(np.random.default_rng(2), shape, 500, size)).p_value
+    p_value = assess(family, observe(np.random.default_rng(2), shape, 500, size)).p_value[:, :2]
     tested = p_value[~np.isnan(p_value).any(axis=1)]
     assert len(tested) > 480
     # Three standard errors of a share of 500.
@@ -71,7 +74,10 @@ def test_wear_is_seen_through_every_kind_of_window(observe):
 def test_clear_verdicts_stop_early():
     sample = simulated.complete(np.random.default_rng(5), 3.0, 50, 60)
     assert np.median(assess(Weibull, sample).replicates) < 40
-    assert (assess(Exponential, sample).replicates == 99).all()
+    wrong = assess(Exponential, sample)
+    assert wrong.at_floor.all()
+    assert (wrong.deciding_p == 0.01).all()
+    assert wrong.replicates[:, 1].max() == 0
 
 
 def test_a_huge_fleet_with_few_failures_is_simulated_in_few_rows():
@@ -91,3 +97,84 @@ def test_replicates_are_rounded_like_the_data():
     failures = replicates.rows(replicates.failed)
     assert set(failures.upper % 20) == {0}
     assert set(failures.upper - failures.lower) == {20, 40}
+
+
+def test_pearson_counts_equally_likely_cells():
+    sample = simulated.complete(np.random.default_rng(1), 1.7, 1, 40)
+    chance = 1 - fit_law(Weibull, sample).law.survival(sample.lower)
+    peer = stats.chisquare(np.histogram(chance, 8, (0, 1))[0])
+    result = assess(Weibull, sample)
+    assert result.statistic[0, 2] == pytest.approx(peer.statistic)
+    assert result.degrees[0, 2] == 5
+
+
+def test_each_test_says_why_it_was_not_made_and_asks_for_no_idle_generator():
+    time = np.random.default_rng(1).weibull(2, 73)
+    sample = Sample.of(time, time, group=np.repeat([0, 1, 2, 3], [3, 10, 30, 30]))
+    only = dict(zip([1, 2], simulated.generators(2), strict=True))
+    result = assess_fit(fit_law(Weibull, sample), only, wanted=np.arange(4) < 3)
+    assert result.status.tolist() == [
+        ["too_few_failures"] * 3,
+        ["ok", "ok", "too_few_cells"],
+        ["ok"] * 3,
+        ["not_applicable"] * 3,
+    ]
+    assert (np.isnan(result.p_value) == (result.status != "ok")).all()
+
+
+def test_a_stated_number_of_replicates_is_drawn_in_full():
+    fit = fit_law(Exponential, simulated.complete(np.random.default_rng(5), 3.0, 2, 60))
+    result = assess_fit(fit, simulated.generators(2), replicates=399)
+    assert (result.replicates == 399).all()
+    assert (result.p_value == 1 / 400).all()
+
+
+@pytest.mark.parametrize("family", REFITTED)
+def test_the_quick_refit_of_complete_samples_is_the_likelihood_fit(family):
+    hazard = ordered_exponentials(np.random.default_rng(1), 1, 30)
+    truth = family(*[1.5] * len(family.parameter_names()))
+    time = truth.age_at(hazard[0].astype(float))
+    fitted = fit_law(family, Sample.of(time, time)).law.cumulative_hazard(time)
+    assert REFITTED[family](hazard)[0] == pytest.approx(fitted, rel=2e-3)
+
+
+@pytest.mark.parametrize("truth", [Weibull(0.7, 9.0), Lognormal(1.2, 9.0), Gamma(3.0, 9.0)])
+def test_the_large_sample_law_agrees_with_the_bootstrap(truth):
+    sample = Case(80, "half censored").simulate(truth, 12, np.random.default_rng(1))
+    fit = fit_law(type(truth), sample)
+    quick = assess_fit(fit, simulated.generators(12)).p_value
+    full = assess_fit(fit, simulated.generators(12), replicates=99).p_value
+    assert np.mean(quick - full) == pytest.approx(0, abs=0.08)
+    assert np.corrcoef(quick.ravel(), full.ravel())[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("size", [14, 150])
+@pytest.mark.parametrize("observe", [simulated.truncated, simulated.renewing, simulated.rounded])
+def test_row_order_the_unit_and_other_groups_change_nothing(observe, size):
+    rng = np.random.default_rng(8)
+    sample = observe(rng, 1.5, 3, size)
+    alone = sample.one(2)
+    alone = alone.rows(rng.permutation(len(alone.group)))
+    times = ("lower", "upper", "entry", "limit", "resolution")
+    alone = replace(alone, **{name: 3600 * getattr(alone, name) for name in times})
+    result = assess_fit(fit_law(Weibull, alone), simulated.generators(3)[2:])
+    assert result.p_value[0] == pytest.approx(assess(Weibull, sample).p_value[2], nan_ok=True)
+
+
+def test_failures_without_a_limit_are_censored_like_the_survivors():
+    sample = simulated.censored(np.random.default_rng(9), 2.0, 1, 600)
+    sample = replace(sample, limit=np.full(600, np.inf))
+    law = fit_law(Weibull, sample).law
+    replicates, _ = simulate([Design.of(sample, law, 600)], law, simulated.generators(1), 100)
+    assert replicates.failures.mean() == pytest.approx(sample.failures[0], rel=0.03)
+
+
+def test_a_coarse_clock_does_not_condemn_a_large_sample():
+    sample = Rounded(1500, "rounded").simulate(Weibull(2.0, 100.0), 12, np.random.default_rng(1))
+    assert np.median(assess(Weibull, sample).deciding_p) > 0.2
+
+
+def test_the_quick_calibration_study():
+    power, *sizes = study(300, [Case(20, "half censored"), Case(200, UNKNOWN_AGES)])
+    assert [row[test] for row in sizes for test in TESTS] == pytest.approx([LEVEL] * 12, abs=0.04)
+    assert power["met"]

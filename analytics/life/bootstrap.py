@@ -1,0 +1,73 @@
+"""The statistics of samples drawn from a fitted law and fitted afresh.
+
+Each function gives an array by group, replicate and test, with NaN for a replicate that would not
+itself be tested. A group draws only on its own generator.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fleetlife.analytics.life.chi_squared import Table
+from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.laws import Floats, Law
+from fleetlife.analytics.life.misfit import TESTS, comparable, complete_misfit, measure_misfit
+from fleetlife.analytics.life.pivots import REFITTED, ordered_exponentials
+from fleetlife.analytics.life.replicates import Design, simulate
+from fleetlife.analytics.life.sample import Indices
+
+FEWEST_FAILURES = 5
+_REFIT_TOLERANCE = 0.03
+_LARGEST_COMPLETE = 200
+# Tables of this size stay in the processor's cache, and need no fresh pages of memory.
+_VALUES_AT_ONCE = 25_000
+
+
+def of_spells(
+    designs: Sequence[Design],
+    law: Law,
+    cells: Indices,
+    generators: Sequence[np.random.Generator],
+    replicates: int,
+) -> Floats:
+    sample, uniform = simulate(designs, law, generators, replicates)
+    owner = np.arange(sample.groups) // replicates
+    refit = fit_law(type(law), sample, start=law.take(owner), tolerance=_REFIT_TOLERANCE)
+    kept = refit.ok & (sample.failures >= FEWEST_FAILURES)
+    result = np.full((sample.groups, len(TESTS)), np.nan)
+    if kept.any():
+        misfit = measure_misfit(
+            sample.subset(kept),
+            refit.law.take(kept),
+            uniform[kept[sample.group]],
+            cells[owner[kept]],
+        )
+        result[kept] = comparable(misfit, sample.failures[kept])
+    return result.reshape(len(designs), replicates, len(TESTS))
+
+
+def of_complete(
+    family: type[Law], lives: int, cells: int, generator: np.random.Generator, replicates: int
+) -> Floats:
+    size = min(lives, _LARGEST_COMPLETE)
+    step = _VALUES_AT_ONCE // size
+    parts = [
+        complete_misfit(
+            REFITTED[family](ordered_exponentials(generator, min(step, left), size)), cells
+        )
+        for left in range(replicates, 0, -step)
+    ]
+    return comparable(np.concatenate(parts), size)[None]
+
+
+def of_table(
+    table: Table, law: Law, pools: Indices, generator: np.random.Generator, replicates: int
+) -> Floats:
+    tables = table.simulate(law, generator, replicates)
+    sample = tables.sample()
+    refit = fit_law(type(law), sample, start=law.take(np.zeros(replicates, np.intp)))
+    kept = refit.ok & (sample.failures >= FEWEST_FAILURES)
+    result = np.full((replicates, len(TESTS)), np.nan)
+    if kept.any():
+        result[kept] = tables.only(kept).misfit(refit.law.take(kept), pools)
+    return result[None]
