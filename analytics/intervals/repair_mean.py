@@ -16,10 +16,14 @@ from scipy import special
 from fleetlife.analytics.intervals.textbook import Floats
 
 _POWERS = np.array([0.01, 0.25, 0.5, 1.0])
-_POWER_PRIOR = np.array([0.5, 0.05, 0.05, 0.4])
+# A lognormal sample that has missed its tail looks light-tailed, so the prior leans to the heavy
+# tail. Hedging between laws then covers a little too often under each, which the narrowing undoes.
+# Both were set by simulation: see benchmarks/calibration/intervals.py.
+_POWER_PRIOR = np.array([0.88, 0.08, 0.02, 0.02])
+_NARROWING = 0.97
 _SHAPE_STEPS = np.linspace(-4, 4, 33)  # in standard errors of ln k
 _WIDEST_LIKELY_SIGMA = 3.0  # of ln(repair time); it keeps the bounds from a few repairs finite
-_REPAIRS_FOR_HALF_WEIGHT = 120  # at which the moments count as much as the laws
+_REPAIRS_FOR_HALF_WEIGHT = 160  # at which the moments count as much as the laws
 
 # An even lattice stands in for random draws, so there is no seed and little noise.
 DRAWS = 2048
@@ -87,6 +91,8 @@ def log_mean_draws(repairs: RepairSummary) -> Floats:
         for values in (shapes, centres, power)
     )
     from_law = centre - log_gamma_draws(count * shape, -_FOR_SCALE) / exponent
+    middle = (weights * centres).sum(axis=(1, 2))
+    from_law += (1 - _NARROWING) * (middle[:, None] - from_law)
     draws = np.where(uses_law, from_law - repairs.log_means[:, -1:], _from_moments(repairs))
     # The share of repairs that take any time is uncertain too.
     return draws + _FOR_ZEROS * np.sqrt(zeros / (count * (count + zeros)))
@@ -111,10 +117,10 @@ def _weighted_shapes(repairs: RepairSummary) -> tuple[Floats, Floats]:
         - count * _stirling_error(shape)
         - count * shape * scatter
     )
-    # The prior is flat in σ for every power, and fades at the widest likely σ. The grid is even in
+    # The prior is flat in ln σ for every power, and fades at the widest likely σ. The grid is even in
     # ln k, and (k + 2) ÷ (k + 1) is nearly proportional to d ln σ ÷ d ln k.
     sigma_squared = (1 / shape**2 + 1 / (shape + 0.5)) / power**2
-    evidence += np.log(_POWER_PRIOR[:, None] * np.sqrt(sigma_squared) * (shape + 2) / (shape + 1))
+    evidence += np.log(_POWER_PRIOR[:, None] * (shape + 2) / (shape + 1))
     evidence -= np.log1p((sigma_squared / _WIDEST_LIKELY_SIGMA**2) ** 4)
     return shape, special.softmax(evidence, axis=(1, 2))
 

@@ -43,7 +43,7 @@ def test_a_life_table_s_bounds_allow_for_both_ends_of_its_intervals():
 
 def test_tables_are_fitted_beside_dated_fleets_but_not_forecast():
     result = by_age([TABLE[0], TABLE[2]], log=[record(1, 2), record(5, 6)])
-    fits = estimate_life(result.lifetimes, result.fleets, Settings()).fits
+    fits = estimate_life(result.lifetimes, result.outages, result.fleets, Settings()).fits
     assert only(fits, "mttf", fleet="all", law="exponential") == pytest.approx(55)
     forecasts = forecast_fleets(result, fits, Settings())
     assert set(forecasts.filter(fleet="all")["status"]) == {"no_dates"}
@@ -70,3 +70,10 @@ def test_recurrences_give_gaps():
 def test_mixtures_are_refused(given, words):
     with pytest.raises(InputError, match=words):
         by_age(**given)
+
+
+def test_a_recurrence_table_of_unlike_assets_is_widened_too():
+    events = [("a", age, "event") for age in range(5, 100, 5)]
+    fleets = by_age(events=events + [(asset, 100, "end") for asset in "abcde"]).fleets
+    assert only(fleets, "interval_method") == "widened for unlike assets"
+    assert only(fleets, "mtbf_lower") < only(fleets, "mtbf_chi2_lower")

@@ -1,7 +1,6 @@
 import pytest
 
 from tests.transforms.accounting.builders import only, record, run
-from tests.transforms.accounting.test_aged import by_age
 
 HEADLINE, PLAIN = ("mtbf_lower", "mtbf_upper"), ("mtbf_chi2_lower", "mtbf_chi2_upper")
 
@@ -39,10 +38,3 @@ def test_open_instant_and_earlier_outages_leave_the_estimates_inside_their_bound
 def test_there_are_no_bounds_on_repairs_that_were_not_timed():
     fleets = run([record(10, has_end_column=False)], window_hours=(0, 100)).fleets
     assert only(fleets, "availability_lower", "mttr_hours_upper") == (None, None)
-
-
-def test_a_recurrence_table_of_unlike_assets_is_widened_too():
-    events = [("a", age, "failed") for age in range(5, 100, 5)]
-    fleets = by_age(events=events + [(asset, 100, "end") for asset in "abcde"]).fleets
-    assert only(fleets, "interval_method") == "widened for unlike assets"
-    assert only(fleets, "mtbf_lower") < only(fleets, "mtbf_chi2_lower")
