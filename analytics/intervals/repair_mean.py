@@ -117,8 +117,8 @@ def _weighted_shapes(repairs: RepairSummary) -> tuple[Floats, Floats]:
         - count * _stirling_error(shape)
         - count * shape * scatter
     )
-    # The prior is flat in ln σ for every power, and fades at the widest likely σ. The grid is even in
-    # ln k, and (k + 2) ÷ (k + 1) is nearly proportional to d ln σ ÷ d ln k.
+    # The prior is flat in ln σ for every power, and fades at the widest likely σ. The grid is even
+    # in ln k, and (k + 2) ÷ (k + 1) is nearly proportional to d ln σ ÷ d ln k.
     sigma_squared = (1 / shape**2 + 1 / (shape + 0.5)) / power**2
     evidence += np.log(_POWER_PRIOR[:, None] * (shape + 2) / (shape + 1))
     evidence -= np.log1p((sigma_squared / _WIDEST_LIKELY_SIGMA**2) ** 4)
