@@ -93,9 +93,10 @@ def assess_fit(
     result.status[asked & ~enough] = "too_few_failures"
     pending = asked & enough & fit.ok
 
-    for group in np.flatnonzero(pending & (sample.total(sample.in_interval) == sample.failures)):
+    all_in_intervals = sample.total(sample.in_interval) == sample.failures
+    for group in np.flatnonzero(pending & all_in_intervals).tolist():
         if table := Table.of(sample.one(group)):
-            law, generator = fit.law.take([group]), generators[int(group)]
+            law, generator = fit.law.take([group]), generators[group]
             _store(result, [group], _assess_table(table, law, generator, replicates))
             pending[group] = False
 
@@ -223,6 +224,6 @@ def _observed_misfit(sample: Sample, law: Law, generators: Generators, cells: In
         sample = replace(sample, count=np.where(sample.failed, 1.0, sample.count))
     uniform, vague = np.zeros(len(sample.group)), sample.total(sample.in_interval).astype(np.intp)
     if vague.any():
-        draws = [generators[group].random(vague[group]) for group in np.flatnonzero(vague)]
+        draws = [each.random(size) for each, size in zip(generators, vague, strict=True) if size]
         uniform[sample.in_interval] = np.concatenate(draws)
     return measure_misfit(sample, law, uniform, cells)

@@ -51,7 +51,8 @@ def measure_misfit(sample: Sample, law: Law, uniform: Floats, cells: Indices) ->
 
     events = [(exits, sample.count, sample.failed)]
     if sample.entry.any():
-        entries = hazard_spent(each, sample.entry, sample.age_known)
+        # A normal law's H(0) is not zero, yet a unit seen from new has met none of it.
+        entries = hazard_spent(each, sample.entry, sample.age_known) * (sample.entry > 0)
         events.append((entries, -sample.count, np.zeros_like(sample.failed)))
     hazard, leaving, failed = (
         np.hstack([_padded(sample, values) for values in column])

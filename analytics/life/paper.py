@@ -47,7 +47,8 @@ class ClassicalFit:
         """The estimates, blanked in each group that has a fault."""
         with np.errstate(all="ignore"):
             logs = law.logs()
-        faults = {**faults, ClassicalStatus.NO_FINITE_ESTIMATE: ~np.isfinite(logs).all(axis=1)}
+        finite = np.asarray(np.isfinite(logs).all(axis=1))
+        faults = {**faults, ClassicalStatus.NO_FINITE_ESTIMATE: ~finite}
         status = np.select(list(faults.values()), list(faults), ClassicalStatus.OK)
         ok = status == ClassicalStatus.OK
         law = law.from_logs(np.where(ok[:, None], logs, np.nan))

@@ -8,7 +8,7 @@ from benchmarks.calibration.cases import UNKNOWN_AGES, Case
 from benchmarks.calibration.fit_tests import Rounded, study
 from fleetlife.analytics.life.fitting import fit_law
 from fleetlife.analytics.life.goodness import LEVEL, TESTS, assess_fit
-from fleetlife.analytics.life.laws import Exponential, Gamma, Lognormal, Weibull
+from fleetlife.analytics.life.laws import Exponential, Gamma, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.pivots import REFITTED, ordered_exponentials
 from fleetlife.analytics.life.replicates import Design, simulate
 from fleetlife.analytics.life.sample import Sample
@@ -178,3 +178,10 @@ def test_the_quick_calibration_study():
     power, *sizes = study(300, [Case(20, "half censored"), Case(200, UNKNOWN_AGES)])
     assert [row[test] for row in sizes for test in TESTS] == pytest.approx([LEVEL] * 12, abs=0.04)
     assert power["met"]
+
+
+def test_a_truncated_neighbour_does_not_change_the_test_of_a_normal_law():
+    entry = np.repeat([0.0, 20.0], 40)
+    sample = simulated.lives(np.random.default_rng(1), 1.5, 2, 40, entry=entry)
+    alone = assess(Normal, sample.one(0))
+    assert assess(Normal, sample).statistic[0] == pytest.approx(alone.statistic[0])
