@@ -4,8 +4,10 @@ Such a sample can be drawn from the standard law and refitted as one row of a de
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from fleetlife.analytics.life.laws import Exponential, Floats, Law, Lognormal, Weibull
@@ -20,7 +22,7 @@ def ordered_exponentials(generator: np.random.Generator, replicates: int, size: 
 
     Single precision is ample for a replicate, and its exp and log are several times faster.
     """
-    gaps: Floats = generator.standard_exponential((replicates, size), np.float32)
+    gaps: NDArray[Any] = generator.standard_exponential((replicates, size), np.float32)
     gaps /= np.arange(size, 0, -1, dtype=gaps.dtype)
     gaps[:, 0] += 1e-12  # a draw may be exactly zero
     return np.cumsum(gaps, axis=1, out=gaps)
