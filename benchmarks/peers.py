@@ -88,7 +88,7 @@ def _each(peer: Callable[[Floats, Flags], list[float]], ages: Floats, failed: Fl
 
 
 def _bootstrap(size: int) -> dict[str, float]:
-    """Of the peers, SciPy has a bootstrap test of fit, for complete samples."""
+    """SciPy's bootstrap test takes complete samples. Our replicates have 80 lives at most."""
     ages = 100 * np.random.default_rng(0).weibull(1.7, size)
 
     def test() -> Any:

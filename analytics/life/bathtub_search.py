@@ -3,7 +3,9 @@
 import numpy as np
 
 from fleetlife.analytics.life.laws import Bathtub, Floats
-from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.likelihood import Likelihood
+from fleetlife.analytics.life.optimiser import maximise, plausible
+from fleetlife.analytics.life.sample import Flags, Sample
 
 FEWEST_FAILURES = 20
 
@@ -11,9 +13,23 @@ FEWEST_FAILURES = 20
 _EDGES = np.array([0, 0.01, 0.04, 0.15, 0.3, 0.45, 0.6, 0.8, 1])
 # Both the fall and the rise must reach this many standard errors.
 _CLEAR = 2.0
+_MOST_STEPS = 30
 
 
-def bathtub_start(sample: Sample) -> Bathtub:
+def bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
+    """A rough fit to the spells of known age, which is cheap; NaN where they show no bathtub."""
+    logs = _guess(sample).logs()
+    logs[~wanted] = np.nan
+    tried = ~np.isnan(logs[:, 1])
+    if tried.any():
+        likelihood = Likelihood.of(sample).of_known_ages().subset(tried)
+        rough = maximise(likelihood, Bathtub.from_logs(logs[tried]), 0.02, _MOST_STEPS)
+        found = rough.converged & plausible(Bathtub.from_logs(rough.logs))
+        logs[tried] = np.where(found[:, None], rough.logs, np.nan)
+    return Bathtub.from_logs(logs)
+
+
+def _guess(sample: Sample) -> Bathtub:
     """A first guess for each group whose hazard clearly falls and then rises; NaN for the rest."""
     known = sample if sample.age_known.all() else sample.rows(sample.age_known)
     oldest = known.greatest(known.midpoint)

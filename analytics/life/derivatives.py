@@ -56,6 +56,26 @@ def weibull_log_density(law: Any, age: Floats) -> Floats:
     return jet
 
 
+def residual_hazard(law: Weibull | Gamma, time: Floats) -> Floats:
+    """The jet of the residual life's cumulative hazard, from three costly values and not seven."""
+    laws = [type(law)(law.shape * np.exp(d), law.scale) for d in (0, _DIFFERENCE, -_DIFFERENCE)]
+    plain = [each.cumulative_hazard(time) for each in laws]
+    spent = np.array(
+        [
+            each.residual_given(time, own)
+            if isinstance(each, Gamma)
+            else each.residual_cumulative_hazard(time)
+            for each, own in zip(laws, plain, strict=True)
+        ]
+    )
+    # Time × hazard, of the residual life at the three shapes, and of the life itself.
+    rate = time * np.exp(spent - plain - [each.log_area() for each in laws])
+    own_rate = np.where(time > 0, time * np.exp(law.log_density(time) + plain[0]), 0)
+    a, ab = (spent[1] - spent[2]) / (2 * _DIFFERENCE), (rate[2] - rate[1]) / (2 * _DIFFERENCE)
+    aa = (spent[1] + spent[2] - 2 * spent[0]) / _DIFFERENCE**2
+    return np.array([spent[0], a, -rate[0], aa, ab, rate[0] * (1 - own_rate + rate[0])])
+
+
 def _weibull_hazard(law: Any, age: Floats) -> Floats:
     z = law.shape * np.log(np.maximum(age / law.scale, 1e-300))
     hazard = np.exp(z)

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from fleetlife.analytics.intervals import mtbf_bounds
 from fleetlife.analytics.life.contours import Contour
@@ -86,10 +85,8 @@ def curve_bounds(
 ) -> dict[str, Bounded]:
     """`survival` P(t) and `hazard` λ(t) at pairs of group and age, by Wald on ln H and ln λ."""
     index, age = np.broadcast_arrays(np.atleast_1d(group), np.asarray(ages, float))
-    law, covariance = fit.law.take(index), fit.covariance[index]
-    with np.errstate(all="ignore"):
-        spent = _wald(law, covariance, lambda law: np.log(law.cumulative_hazard(age)), confidence)
-        hazard = _wald(law, covariance, lambda law: law.log_hazard(age), confidence)
+    spent = fit.wald(lambda law: np.log(law.cumulative_hazard(age)), confidence, index)
+    hazard = fit.wald(lambda law: law.log_hazard(age), confidence, index)
     return {"survival": _survival(spent), "hazard": hazard}
 
 
@@ -112,10 +109,9 @@ def _shaped_figures(fit: Fit, confidence: float, ages: Floats) -> dict[str, Boun
         return _LOG_FIGURES | late | {"hazard": lambda law: np.log(law.cumulative_hazard(ages))}
 
     fitted, small = np.flatnonzero(fit.ok), np.flatnonzero(_small(fit))
-    law, covariance = fit.law.take(fitted), fit.covariance[fitted]
     figures = {name: np.full((3, len(fit.ok)), np.nan) for name in wanted(ages)}
     for name, figure in wanted(ages[fitted]).items():
-        figures[name][:, fitted] = _wald(law, covariance, figure, confidence)
+        figures[name][:, fitted] = fit.wald(figure, confidence, fitted)
     if len(small):
         contour = Contour.of(fit, small, confidence)
         for name, figure in wanted(ages[small]).items():
@@ -126,22 +122,6 @@ def _shaped_figures(fit: Fit, confidence: float, ages: Floats) -> dict[str, Boun
 
 def _log_of(parameter: str, law: Law) -> Floats:
     return np.log(getattr(law, parameter))
-
-
-def _wald(
-    law: Law, covariance: Floats, log_figure: Callable[[Law], Floats], confidence: float
-) -> Bounded:
-    """A positive figure with bounds, by the delta method on its logarithm."""
-    logs, step, centre = law.logs(), 1e-5, log_figure(law)
-    rises = [
-        log_figure(law.from_logs(logs + shift)) - log_figure(law.from_logs(logs - shift))
-        for shift in step * np.eye(logs.shape[-1])
-    ]
-    gradient = np.stack(rises, axis=-1) / (2 * step)
-    error = np.sqrt(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient))
-    # H(0) is exactly 0, whatever the parameters.
-    margin = np.where(np.isinf(centre), 0, special.ndtri((1 + confidence) / 2) * error)
-    return np.exp(centre), np.exp(centre - margin), np.exp(centre + margin)
 
 
 def _survival(cumulative_hazard: Bounded) -> Bounded:

@@ -13,7 +13,7 @@ from fleetlife.analytics.life.bathtub_search import FEWEST_FAILURES, bathtub_sta
 from fleetlife.analytics.life.laws import Bathtub, Floats, Law
 from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.optimiser import Optimum, inverse, maximise, plausible
-from fleetlife.analytics.life.sample import Flags, Sample
+from fleetlife.analytics.life.sample import Flags, Indices, Sample
 from fleetlife.analytics.life.shortcuts import first_guess, has_shortcut, shortcut
 
 # A peak flatter than this is no peak.
@@ -58,26 +58,22 @@ class Fit:
         correction = 2 * size * (size + 1) / np.where(spare > 0, spare, np.nan)
         return 2 * size - 2 * self.loglik + correction
 
-    def log_error(self, log_figure: Callable[[Law], Floats]) -> Floats:
-        """The standard error of a figure's logarithm, by the delta method."""
-        logs, step = self.law.logs(), 1e-5
-        gradient = np.stack(
-            [
-                log_figure(self.law.from_logs(logs + shift))
-                - log_figure(self.law.from_logs(logs - shift))
-                for shift in step * np.eye(logs.shape[1])
-            ],
-            axis=1,
-        ) / (2 * step)
-        return np.sqrt(np.einsum("gi,gij,gj->g", gradient, self.covariance, gradient))
-
     def wald(
-        self, log_figure: Callable[[Law], Floats], confidence: float
+        self, log_figure: Callable[[Law], Floats], confidence: float, groups: Indices | None = None
     ) -> tuple[Floats, Floats, Floats]:
-        """A positive figure with its two-sided bounds, from a function that gives its logarithm."""
-        centre = log_figure(self.law)
-        margin = special.ndtri((1 + confidence) / 2) * self.log_error(log_figure)
-        with np.errstate(over="ignore"):
+        """A positive figure with two-sided bounds, by the delta method on its logarithm."""
+        index = slice(None) if groups is None else groups
+        law, covariance, step = self.law.take(index), self.covariance[index], 1e-5
+        with np.errstate(all="ignore"):
+            logs, centre = law.logs(), log_figure(law)
+            rises = [
+                log_figure(law.from_logs(logs + shift)) - log_figure(law.from_logs(logs - shift))
+                for shift in step * np.eye(logs.shape[-1])
+            ]
+            gradient = np.stack(rises, axis=-1) / (2 * step)
+            error = np.sqrt(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient))
+            # H(0) is exactly 0, whatever the parameters.
+            margin = np.where(np.isinf(centre), 0, special.ndtri((1 + confidence) / 2) * error)
             return np.exp(centre), np.exp(centre - margin), np.exp(centre + margin)
 
 
@@ -97,7 +93,7 @@ def fit_law(
     with np.errstate(all="ignore"):
         usable = status == Status.OK
         if family is Bathtub and start is None and usable.any():
-            start = bathtub_start(sample)
+            start = bathtub_start(sample, usable)
             status[usable & np.isnan(start.scale)] = Status.NO_BATHTUB
             usable = status == Status.OK
         direct = usable & has_shortcut(family, sample)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fleetlife.analytics.life.laws import Floats, Law
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
-from fleetlife.analytics.life.terms import Term
+from fleetlife.analytics.life.terms import Kind, Term
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,12 @@ class Likelihood:
         information = np.empty((self.groups, size, size))
         information[:, i, j] = information[:, j, i] = -jet[1 + size :].T
         return np.where(np.isfinite(jet[0]), jet[0], -np.inf), jet[1 : 1 + size].T, information
+
+    def of_known_ages(self) -> Self:
+        """Without the spells of unknown age, whose terms need areas under P(t)."""
+        firsts = (Kind.FIRST_FAILURE, Kind.AREA)
+        kept = (term for term in self.terms if not term.residual and term.kind not in firsts)
+        return type(self)(self.groups, tuple(kept))
 
     def subset(self, kept: Flags) -> Self:
         return self if kept.all() else self.of_groups(np.flatnonzero(kept))

@@ -8,7 +8,6 @@ from fleetlife.analytics.life.laws import Bathtub, Floats, Law
 from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.sample import Flags
 
-_MOST_STEPS = 80
 _SMALLEST_SHARE_OF_STEP = 1e-4
 _LONGEST_STEP = 2.0
 # A search that passes these was running off to a limit that no law of the family reaches.
@@ -32,7 +31,7 @@ def plausible(law: Law) -> Flags:
     return np.isfinite(law.mean()) & (shape > _SHAPE_RANGE[0]) & (shape < _SHAPE_RANGE[1] ** power)
 
 
-def maximise(likelihood: Likelihood, start: Law, tolerance: float) -> Optimum:
+def maximise(likelihood: Likelihood, start: Law, tolerance: float, most_steps: int = 80) -> Optimum:
     """Climb from `start`. A group leaves the batch once its step is shorter than `tolerance`."""
     family, logs = type(start), start.logs()
     converged, active = np.zeros(len(logs), bool), np.arange(len(logs))
@@ -40,7 +39,7 @@ def maximise(likelihood: Likelihood, start: Law, tolerance: float) -> Optimum:
     with np.errstate(all="ignore"):
         value, slope, information = likelihood.derivatives(start)
         step = _uphill_step(slope, information)
-        for _ in range(_MOST_STEPS):
+        for _ in range(most_steps):
             length = np.abs(step[active]).max(axis=1)
             arrived = active[length < tolerance]
             converged[arrived] = True

@@ -69,7 +69,7 @@ class Points:
         return whole._at(np.argsort(groups, kind="stable"), whole.sizes)
 
     def condensed(self, log_spread: Floats) -> Self:
-        """Fewer points that give the same sum of any smooth function of age, to about 1e-8.
+        """Fewer points that give the same sum of any smooth function of age, very nearly.
 
         `log_spread` is the distance in ln age over which each group's functions can change.
         """
@@ -90,11 +90,11 @@ class Points:
         return type(self)(sizes, self.weight[index], self.age[index], width)
 
     def _gauss_nodes(self, log_spread: Floats) -> Self:
-        """Cut ln age into bands, and give each the four nodes that share its first seven moments."""
+        """Cut ln age into bands, each with four nodes that match its first seven moments."""
         oldest, step = self.reduce(np.maximum, self.age), np.clip(log_spread, 0.02, 1)
         depth = np.log(self.spread(oldest) / self.age)
         # Bands are finer near the greatest age, where wear-out can be steep.
-        band = (depth * self.spread(1 / step) + 3 * np.minimum(depth, 1)).astype(np.intp)
+        band = (depth * self.spread(1 / step) + 3 * np.minimum(depth, 2)).astype(np.intp)
         bands = self.reduce(np.maximum, band.astype(float)).astype(np.intp) + 1
         band += self.spread(np.cumsum(bands) - bands)
 

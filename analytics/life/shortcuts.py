@@ -72,7 +72,7 @@ def first_guess(family: type[Law], sample: Sample) -> Law:
 
 def _rough_weibull(sample: Sample) -> Weibull:
     """The fit with each interval put at its middle, and unknown ages taken for new."""
-    parts, failed = [], []
+    parts = []
     for term in sample.terms:
         points = term.points
         if term.kind is not Kind.AREA:

@@ -63,9 +63,11 @@ class Term:
                     )
                 case Kind.FAILED_BEFORE:
                     return points.total(derivatives.log_failed(hazard(points.age)))
-                case Kind.FAILED_BETWEEN if not isinstance(law, Gamma):
+                case Kind.FAILED_BETWEEN:
                     before, after = hazard(points.age), hazard(points.age + points.width)
                     return points.total(derivatives.log_failed(after - before) - before)
+        if self.residual and self.kind is Kind.REACHED and isinstance(law, Weibull | Gamma):
+            return -points.total(derivatives.residual_hazard(self._spread(law), points.age))
         return derivatives.by_differences(self.total, law)
 
     def sufficient_for(self, family: type[Law]) -> Self:

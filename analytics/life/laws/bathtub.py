@@ -55,7 +55,12 @@ class Bathtub(Law):
         return age
 
     def log_mean(self) -> Floats:
-        return np.log(self._moment(1))
+        # A likelihood repeats a group's law for each row, so a run of them is integrated once.
+        logs = self.logs()
+        flat = logs.reshape(-1, logs.shape[-1])
+        fresh = (np.diff(flat, axis=0, prepend=np.nan) != 0).any(axis=1)
+        means = self.from_logs(flat[fresh])._moment(1)
+        return np.log(means)[np.cumsum(fresh) - 1].reshape(logs.shape[:-1])
 
     def log_variance(self) -> Floats:
         return np.log(self._moment(2) - self._moment(1) ** 2)
@@ -93,7 +98,7 @@ class Bathtub(Law):
     def _area_beyond(self, age: Floats, order: int) -> Floats:
         """∫ u^(order − 1) P(u) du beyond the age, divided by P(age)."""
         spent = self.cumulative_hazard(age)
-        span = np.log(self.age_at(spent + _NEGLIGIBLE) / age)
+        span = np.log(self._either_reaches(spent + _NEGLIGIBLE) / age)
         ages = age * np.exp(np.multiply.outer(_NODES, span))
         heights = ages**order * np.exp(spent - self.cumulative_hazard(ages))
         return span * np.tensordot(_WEIGHTS, heights, 1)

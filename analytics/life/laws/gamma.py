@@ -44,8 +44,11 @@ class Gamma(Law):
         return self.log_mean() + np.log(self.scale)
 
     def residual_cumulative_hazard(self, time: Values) -> Floats:
-        hazard, share = self.cumulative_hazard(time), time / self.mean()
-        x = np.divide(time, self.scale)
+        return self.residual_given(time, self.cumulative_hazard(time))
+
+    def residual_given(self, time: Values, hazard: Floats) -> Floats:
+        """The same, for a caller that has the life's own cumulative hazard at that time."""
+        share, x = time / self.mean(), np.divide(time, self.scale)
         with np.errstate(all="ignore"):
             # The regularised gamma functions of orders shape and shape + 1 differ by this.
             log_gap = special.xlogy(self.shape, x) - x - special.gammaln(self.shape + 1)

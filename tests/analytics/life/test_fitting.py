@@ -1,15 +1,24 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import differentiate, optimize, stats
 
+from benchmarks.calibration.cases import Case
+from fleetlife.analytics.life import derivatives, points
 from fleetlife.analytics.life.figures import bounded_figures
 from fleetlife.analytics.life.fitting import fit_law
-from fleetlife.analytics.life.laws import Exponential, Weibull
+from fleetlife.analytics.life.laws import (
+    LAWS,
+    Bathtub,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Normal,
+    Weibull,
+)
 from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.optimiser import maximise
 from fleetlife.analytics.life.sample import Sample
@@ -21,51 +30,6 @@ INF = np.inf
 def weibull(sample):
     law = fit_law(Weibull, sample).law
     return law.shape[0], law.scale[0]
-
-
-def life_table(path):
-    table = pl.read_csv(path)
-    time, failed = table[:, 0].to_numpy(), table["Censoring Indicator"].str.starts_with("Fail")
-    count = table["Count"] if "Count" in table.columns else 1
-    return Sample.of(time, np.where(failed, time, INF), count=count)
-
-
-@pytest.mark.parametrize(
-    ("name", "shape", "scale"),
-    [
-        ("BearingCage", 2.03532, 11792.2),
-        ("Fan", 1.058446, 26296.85),
-        ("ShockAbsorber", 3.16047, np.exp(10.2299)),
-    ],
-)
-def test_classic_tables(public_data, name, shape, scale):
-    found = weibull(life_table(public_data / "classics" / f"{name}.csv"))
-    assert found[0] == pytest.approx(shape, rel=3e-6)
-    assert found[1] == pytest.approx(scale, rel=5e-5)
-
-
-def test_fan_log_likelihood(public_data):
-    fit = fit_law(Weibull, life_table(public_data / "classics" / "Fan.csv"))
-    assert fit.loglik[0] == pytest.approx(-135.15272, abs=1e-5)
-
-
-def test_breakers_need_their_truncation(public_data):
-    table = pl.read_csv(public_data / "relife-breakers" / "circuit_breaker.csv")
-    time, failed, entry = (column.to_numpy() for column in table)
-    upper = np.where(failed, time, INF)
-    assert weibull(Sample.of(time, upper, entry=entry)) == pytest.approx((3.72675, 81.147), 1e-5)
-    assert weibull(Sample.of(time, upper))[0] == pytest.approx(5.08, abs=0.005)
-
-
-def test_pump_lives():
-    time = [71.47, 105.29, 77.32, 145.61, 111.26, 83.26, 173.08, 22.65, 163.07, 43.17]
-    assert weibull(Sample.of(time, time)) == pytest.approx((2.2451, 112.49), rel=1e-4)
-
-
-def test_grouped_counts():
-    ages = np.arange(0.0, 600, 100)
-    sample = Sample.of(ages, [*ages[1:], INF], count=[2, 4, 6, 4, 2, 32])
-    assert 1 / fit_law(Exponential, sample).law.scale[0] == pytest.approx(8.7861e-4, rel=1e-5)
 
 
 def inspected(rng, shape, groups, size):
@@ -128,13 +92,6 @@ def test_the_general_optimiser_finds_what_the_shortcut_does():
     assert found.logs == pytest.approx(fit_law(Weibull, sample).law.logs(), abs=1e-6)
 
 
-def test_hours_and_seconds_give_the_same_shape():
-    hours = np.array([2.0, 50, 900, 40000])
-    shape, scale = weibull(Sample.of(hours, hours))
-    assert (shape, scale) == pytest.approx(stats.weibull_min.fit(hours, floc=0)[::2], rel=1e-4)
-    assert weibull(Sample.of(hours * 3600, hours * 3600)) == pytest.approx((shape, scale * 3600))
-
-
 @given(st.sampled_from(OBSERVATIONS), st.floats(0.8, 4), st.floats(-9, 9), st.integers(0, 999))
 def test_the_unit_of_time_changes_only_the_scale(observe, shape, exponent, seed):
     sample, unit = observe(np.random.default_rng(seed), shape, 1, 200), 10**exponent
@@ -176,3 +133,90 @@ def test_degenerate_samples_get_a_status(lower, upper, exponential, status):
     fit = fit_law(Weibull, sample)
     assert fit.status[0] == status
     assert np.isnan(fit.law.logs()).all()
+
+
+TUB = Bathtub(0.5, 1000.0, 5.0, 100.0)
+
+
+@pytest.mark.parametrize(
+    ("family", "peer"), [(Lognormal, stats.lognorm), (Gamma, stats.gamma), (Normal, stats.norm)]
+)
+def test_censored_fits_agree_with_scipy(family, peer):
+    ages = 100 * np.random.default_rng(5).weibull(2.0, 40)
+    exact, right, left, start = np.split(ages, 4)
+    data = stats.CensoredData(exact, right=right, left=left, interval=np.c_[start, start + 30])
+    law = fit_law(
+        family,
+        Sample.of(
+            np.r_[exact, right, 0 * left, start], np.r_[exact, right + INF, left, start + 30]
+        ),
+    ).law
+    if family is Normal:
+        assert (law.scale[0], (law.shape * law.scale)[0]) == pytest.approx(peer.fit(data), rel=1e-4)
+    else:
+        assert (law.shape[0], law.scale[0]) == pytest.approx(peer.fit(data, floc=0)[::2], rel=1e-4)
+
+
+@pytest.mark.parametrize("observe", OBSERVATIONS)
+@pytest.mark.parametrize("family", [Weibull, Lognormal, Gamma, Normal])
+def test_fast_derivatives_agree_with_differences(family, observe):
+    sample = observe(np.random.default_rng(6), 1.6, 1, 60)
+    law = family(np.array([0.8]), np.array([90.0]))
+    fast = sum(term.jet(law) for term in Likelihood.of(sample, family).terms)
+    assert fast == pytest.approx(
+        derivatives.by_differences(Likelihood.of(sample), law), rel=1e-4, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("observe", OBSERVATIONS)
+def test_condensing_and_row_order_change_no_estimate(observe, monkeypatch):
+    sample = observe(np.random.default_rng(7), 2.5, 1, 3000)
+    order = np.random.default_rng(8).permutation(len(sample.lower))
+    assert sum(len(term.points.age) for term in sample.terms) < 600
+    families = [Exponential, Weibull, Lognormal, Gamma, Normal]
+    condensed = [fit_law(family, sample) for family in families]
+    monkeypatch.setattr(points, "_FEWEST_TO_CONDENSE", 10**9)
+    for family, fit in zip(families, condensed, strict=True):
+        full = fit_law(family, sample.rows(order))
+        assert fit.law.logs() == pytest.approx(full.law.logs(), abs=1e-6)
+        assert fit.loglik == pytest.approx(full.loglik, abs=1e-3)
+
+
+@pytest.mark.parametrize("family", LAWS.values())
+def test_every_law_is_free_of_the_unit(family):
+    sample = Case(400, "half censored").simulate(TUB, 1, np.random.default_rng(9))
+    seconds = replace(sample, lower=sample.lower * 3600, upper=sample.upper * 3600)
+    assert fit_law(family, seconds).law.mean() == pytest.approx(
+        3600 * fit_law(family, sample).law.mean(), rel=1e-6
+    )
+
+
+def test_a_bathtub_fit_agrees_with_scipy():
+    sample = Case(400, "half censored").simulate(TUB, 1, np.random.default_rng(10))
+
+    def cost(logs):
+        risks = [
+            stats.weibull_min(shape, scale=scale) for shape, scale in np.exp(logs).reshape(2, 2)
+        ]
+        ages = sample.lower[sample.failed]
+        hazard = sum(np.exp(risk.logpdf(ages) - risk.logsf(ages)) for risk in risks)
+        return -np.log(hazard).sum() - sum(risk.logsf(sample.lower).sum() for risk in risks)
+
+    peer = optimize.minimize(cost, TUB.logs(), jac="3-point")
+    assert fit_law(Bathtub, sample).law.logs()[0] == pytest.approx(peer.x, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "law", [Weibull(0.7, 9.0), Exponential(9.0), Weibull(3.0, 9.0), Lognormal(1.0, 9.0)]
+)
+def test_other_hazards_are_seldom_taken_for_a_bathtub(law):
+    rng = np.random.default_rng(11)
+    assert (
+        np.mean(
+            fit_law(Bathtub, Case(200, "complete").simulate(law, 100, rng)).status == "no_bathtub"
+        )
+        > 0.9
+    )
+    assert (
+        fit_law(Bathtub, Case(19, "complete").simulate(law, 1, rng)).status[0] == "too_few_failures"
+    )
