@@ -2,18 +2,21 @@
 
 import numpy as np
 
-from fleetlife.analytics.life.laws import Bathtub, Floats
+from fleetlife.analytics.life.laws import Bathtub, Floats, Weibull
 from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.optimiser import maximise, plausible
 from fleetlife.analytics.life.sample import Flags, Sample
 
 FEWEST_FAILURES = 20
+# A real bathtub is reached in far fewer; a false one drifts along a ridge.
+MOST_STEPS = 25
 
 # Age bands, as shares of a group's greatest age.
 _EDGES = np.array([0, 0.01, 0.04, 0.15, 0.3, 0.45, 0.6, 0.8, 1])
 # Both the fall and the rise must reach this many standard errors.
 _CLEAR = 2.0
-_MOST_STEPS = 30
+# The gain in log-likelihood over one Weibull at which AIC breaks even.
+_WORTH_TWO_PARAMETERS = 2.0
 
 
 def bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
@@ -23,8 +26,12 @@ def bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
     tried = ~np.isnan(logs[:, 1])
     if tried.any():
         likelihood = Likelihood.of(sample).of_known_ages().subset(tried)
-        rough = maximise(likelihood, Bathtub.from_logs(logs[tried]), 0.02, _MOST_STEPS)
-        found = rough.converged & plausible(Bathtub.from_logs(rough.logs))
+        rough = maximise(likelihood, Bathtub.from_logs(logs[tried]), 0.02, MOST_STEPS)
+        law = Bathtub.from_logs(rough.logs)
+        plain = Weibull.resembling_exponential((sample.exposure / sample.failures)[tried])
+        single = Weibull.from_logs(maximise(likelihood, plain, 0.02, MOST_STEPS).logs)
+        gain = likelihood(law) - likelihood(single)
+        found = rough.converged & plausible(law) & (gain > _WORTH_TWO_PARAMETERS)
         logs[tried] = np.where(found[:, None], rough.logs, np.nan)
     return Bathtub.from_logs(logs)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fleetlife.analytics.life.bathtub_search import FEWEST_FAILURES, bathtub_start
+from fleetlife.analytics.life.bathtub_search import FEWEST_FAILURES, MOST_STEPS, bathtub_start
 from fleetlife.analytics.life.laws import Bathtub, Floats, Law
 from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.optimiser import Optimum, inverse, maximise, plausible
@@ -104,7 +104,8 @@ def fit_law(
         if searched.any():
             first = (first_guess(family, sample) if start is None else start).take(searched)
             likelihood = Likelihood.of(sample, family).subset(searched)
-            record(searched, maximise(likelihood, first, tolerance))
+            patience = {"most_steps": MOST_STEPS} if family is Bathtub else {}
+            record(searched, maximise(likelihood, first, tolerance, **patience))
     failed = status != Status.OK
     logs[failed] = covariance[failed] = np.nan
     return Fit(sample, family.from_logs(logs), covariance, status)

@@ -29,6 +29,10 @@ class Points:
     def starts(self) -> Indices:
         return np.cumsum(self.sizes) - self.sizes
 
+    @property
+    def end(self) -> Floats:
+        return self.age if self.width is None else self.age + self.width
+
     def spread(self, by_group: NDArray[np.generic]) -> NDArray[Any]:
         """Each point's value, from its group's."""
         return np.repeat(by_group, self.sizes)

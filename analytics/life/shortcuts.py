@@ -82,7 +82,7 @@ def _rough_weibull(sample: Sample) -> Weibull:
             # The width carries the flag through the join.
             parts.append(replace(points, age=middle, width=np.full(len(middle), float(fails))))
     ends = Points.joined(*parts)
-    return Weibull.from_logs(_weibull(ends, ends.width == 1, None, None, 0.02).logs)
+    return Weibull.from_logs(_weibull(ends, np.asarray(ends.width, bool), None, None, 0.02).logs)
 
 
 def _weibull(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from fleetlife.analytics.life.points import Flags, Points
 
 if TYPE_CHECKING:
     from fleetlife.analytics.life.sample import Sample
+
+AnyLaw = TypeVar("AnyLaw", bound=Law)
 
 
 class Kind(Enum):
@@ -44,7 +46,7 @@ class Term:
             case Kind.FAILED_BEFORE:
                 return points.total(np.log(-np.expm1(-hazard(points.age))))
             case Kind.FAILED_BETWEEN:
-                before, after = hazard(points.age), hazard(points.age + points.width)
+                before, after = hazard(points.age), hazard(points.end)
                 return points.total(np.log(-np.expm1(before - after)) - before)
             case Kind.AREA:
                 return -points.total(law.log_area())
@@ -64,7 +66,7 @@ class Term:
                 case Kind.FAILED_BEFORE:
                     return points.total(derivatives.log_failed(hazard(points.age)))
                 case Kind.FAILED_BETWEEN:
-                    before, after = hazard(points.age), hazard(points.age + points.width)
+                    before, after = hazard(points.age), hazard(points.end)
                     return points.total(derivatives.log_failed(after - before) - before)
         if self.residual and self.kind is Kind.REACHED and isinstance(law, Weibull | Gamma):
             return -points.total(derivatives.residual_hazard(self._spread(law), points.age))
@@ -88,7 +90,7 @@ class Term:
         ages = (np.exp(pair) if family is Lognormal else pair).T[filled].ravel()
         return replace(self, points=Points(2 * filled, np.repeat(count[filled] / 2, 2), ages))
 
-    def _spread(self, law: Law) -> Law:
+    def _spread(self, law: AnyLaw) -> AnyLaw:
         return type(law)(*(self.points.spread(getattr(law, n)) for n in law.parameter_names()))
 
 
