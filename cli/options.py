@@ -34,5 +34,22 @@ DateOrderOption = Annotated[
     Literal["dmy", "mdy", "ymd"] | None,
     typer.Option(help="The order of dates in the files named here, if they leave it open."),
 ]
+PictureArgument = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[PICTURE]", help="With --plot: an html, svg, png or pdf file to write."
+    ),
+]
 # Accepted, so that a script can give every command the same -w and -c.
 UnusedConfigOption = Annotated[Path | None, typer.Option("--config", "-c", hidden=True)]
+
+
+def picture_path(plot: bool, picture: Path | None, stem: str) -> Path | None:
+    """Where `--plot` or `--plot PICTURE` writes."""
+    if picture and not plot:
+        raise typer.BadParameter(
+            f"one file at a time; to draw into {picture}, put --plot before it"
+        )
+    if picture and picture.suffix.lower() not in (".html", ".svg", ".png", ".pdf"):
+        raise typer.BadParameter(f"{picture} must end in .html, .svg, .png or .pdf")
+    return picture or (Path(f"{stem}.html") if plot else None)

@@ -80,13 +80,11 @@ def keep_accounts(build: Build) -> Accounts:
 
 def fit_laws(build: Build, accounts: Accounts) -> LifeEstimates:
     """Fitting and testing life laws"""
-    estimates = estimate_life(accounts.lifetimes, accounts.fleets, build.settings)
-    summary = accounts.fleets.join(estimates.fleet_laws, "fleet", "left", maintain_order="left")
+    estimates = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, build.settings)
+    summary = accounts.fleets.join(estimates.fleet_summary, "fleet", "left", maintain_order="left")
     build.save(FLEET_SUMMARY, summary)
-    build.save(life.FITS, estimates.fits)
-    build.save(life.FIT_TESTS, estimates.fit_tests)
-    build.save(life.HAZARD, estimates.hazard)
-    build.save(life.SURVIVAL, estimates.survival)
+    for table in life.TABLES:
+        build.save(table, getattr(estimates, table.name))
     build.add(WARNINGS, estimates.warnings)
     return estimates
 

@@ -17,7 +17,14 @@ MODEL_COLOUR = "#d55e00"
 _BAND: dict[str, Any] = {"color": OBSERVED_COLOUR, "opacity": 0.18}
 _MODEL: dict[str, Any] = {"color": MODEL_COLOUR, "strokeDash": [6, 3], "strokeWidth": 2}
 _PERIOD_FORMATS = {"day": "%-d %b %Y", "week": "%-d %b %Y", "month": "%b %Y", "year": "%Y"}
-_THEME = {
+# Each paper's scale of age, the height at which it draws a share, and the way back.
+_PAPERS: dict[str, tuple[Scale, str, str]] = {
+    "weibull": ("log", "log(-log(1 - {}))", "1 - exp(-exp({}))"),
+    "lognormal": ("log", "quantileNormal({})", "cumulativeNormal({})"),
+    "normal": ("linear", "quantileNormal({})", "cumulativeNormal({})"),
+}
+_PAPER_TICKS = (0.00001, 0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
+THEME = {
     # Tooltips and captions describe the charts; a label for each mark would only slow them.
     "aria": False,
     "background": "transparent",
@@ -108,6 +115,51 @@ def survival_chart(data: Data, unit: str) -> alt.LayerChart:
     )
 
 
+def paper_for(law: str | None) -> str:
+    return law if law in _PAPERS else "weibull"
+
+
+def paper_chart(data: Data, unit: str, paper: str) -> alt.LayerChart:
+    """Rows of `probability_paper`, on the axes that make one family of laws straight."""
+    age_scale, straighten, inverse = _PAPERS[paper]
+    shares = ("share_failed", "fitted_share", "fitted_share_lower", "fitted_share_upper")
+    base = (
+        alt.Chart(data)
+        .transform_filter("datum.age > 0")
+        .transform_calculate(**{f"y_{name}": straighten.format(f"datum.{name}") for name in shares})
+        .encode(
+            x=alt.X("age:Q", title=f"Age ({unit}{', log scale' * (age_scale == 'log')})")
+            .scale(type=age_scale, nice=False, zero=False, padding=8)
+            .axis(format=",.6~r", tickCount=5)
+        )
+    )
+    ticks = alt.Axis(
+        values=alt.ExprRef(f"[{', '.join(straighten.format(q) for q in _PAPER_TICKS)}]"),
+        labelExpr=f"format({inverse.format('datum.value')}, '.3~p')",
+    )
+
+    def height(name: str) -> alt.Y:
+        title = f"Failed (%, {paper.replace('weibull', 'Weibull')} paper)"
+        return alt.Y(f"y_{name}:Q", title=title, axis=ticks).scale(
+            zero=False, nice=False, padding=8
+        )
+
+    fitted = base.transform_filter("datum.fitted_share_lower > 0 && datum.fitted_share_upper < 1")
+    tooltip = [
+        alt.Tooltip("age:Q", title="Age", format=",.4~r"),
+        alt.Tooltip("share_failed:Q", title="Failed", format=".2%"),
+    ]
+    return _finish(
+        fitted.mark_area(color=MODEL_COLOUR, opacity=0.12).encode(
+            y=height("fitted_share_lower"), y2="y_fitted_share_upper:Q"
+        ),
+        fitted.mark_line(**_MODEL).encode(y=height("fitted_share")),
+        base.mark_circle(color=OBSERVED_COLOUR, size=22, opacity=0.8).encode(
+            y=height("share_failed"), tooltip=tooltip
+        ),
+    )
+
+
 def availability_chart(data: Data, grain: str, target: float | None = None) -> alt.LayerChart:
     """Availability, from one grain of `fleet_periods`, with a line at any target."""
     base = alt.Chart(data)
@@ -173,4 +225,4 @@ def _bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Too
 
 
 def _finish(*layers: alt.Chart) -> alt.LayerChart:
-    return alt.layer(*layers, width="container", height=210, config=_THEME)
+    return alt.layer(*layers, width="container", height=210, config=THEME)

@@ -9,6 +9,13 @@ from markupsafe import Markup, escape
 
 MISSING = "–"
 _MOST_PERCENT_DECIMALS = 6
+PHASES = {
+    "early_failures": "The failure rate falls with age, so replacing by age would not help.",
+    "constant": "The failure rate shows no steady change with age.",
+    "wear_out": "The failure rate rises with age: units wear out.",
+    "bathtub": "The failure rate falls with age at first and then rises: a bathtub.",
+    "too_few_data": "There are too few failures to say whether the rate changes with age.",
+}
 _SPELLINGS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
 
 

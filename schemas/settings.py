@@ -45,10 +45,21 @@ class _Inherited(Section):
     holidays: Holidays = ()
 
 
+class Replacement(Section):
+    """The costs from which a mode's best replacement age follows. No mode means all modes."""
+
+    mode: str | None = None
+    planned_cost: PositiveFloat
+    failure_cost: PositiveFloat
+
+
 class FleetSection(_Inherited):
     """One `[fleet."name"]` section."""
 
     size: PositiveInt | None = None
+    replacement: Annotated[
+        tuple[Replacement, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
+    ] = ()
 
 
 class ForecastSection(Section):
@@ -87,6 +98,7 @@ class Settings(_Inherited):
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.90
     seed: Annotated[int, Field(ge=0)] = 0
     stale_after: Span = timedelta(days=7)
+    most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
     source: tuple[Source, ...] = ()
     fleet: dict[str, FleetSection] = Field(default_factory=dict)
@@ -115,7 +127,7 @@ class Settings(_Inherited):
         """The top-level settings, overridden by those that the fleet's section sets."""
         section = self.fleet.get(fleet, FleetSection())
         values: dict[str, Any] = {name: getattr(self, name) for name in _Inherited.model_fields}
-        values |= {name: getattr(section, name) for name in section.model_fields_set}
+        values |= {name: getattr(section, name) for name in section.model_fields_set & set(values)}
         for name in ("since", "as_of"):
             if isinstance(values[name], datetime):
                 values[name] = to_utc(values[name], self.timezone)

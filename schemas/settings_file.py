@@ -28,12 +28,15 @@ def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None)
         for section in fleets.values() if isinstance(fleets, dict) else ():
             if isinstance(section, dict):
                 section.pop(key, None)
+    return checked_settings(given, path).in_folder((path.parent if path else Path()).resolve())
+
+
+def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Settings:
     try:
-        settings = Settings.model_validate(given)
+        return Settings.model_validate(given)
     except ValidationError as error:
         problems = dict.fromkeys(_explain(problem) for problem in error.errors())
         raise SettingsError(f"{path or 'The options'}: " + "\n  ".join(problems)) from None
-    return settings.in_folder((path.parent if path else Path()).resolve())
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

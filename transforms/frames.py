@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
+import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from fleetlife.schemas.tables.model import Column, SqlType, Table
 from fleetlife.schemas.tables.notices import WARNINGS, Notice
@@ -33,6 +35,11 @@ def conform(frame: pl.DataFrame, table: Table | Sequence[Column]) -> pl.DataFram
     typed = frame.select(pl.col(name).cast(dtype) for name, dtype in schema_of(table).items())
     numbers = pl.col(pl.Float64)
     return typed.with_columns(pl.when(numbers.is_finite()).then(numbers))
+
+
+def texts(words: ArrayLike) -> pl.Series:
+    """An array of strings or of string enums, as a column."""
+    return pl.Series(np.asarray(words, str).tolist(), dtype=pl.String)
 
 
 def notices_frame(notices: Iterable[Notice]) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """P(t) and λ(t) of one group, with no law assumed.
 
 Both take spells of known age only: the others cannot be placed on the axis of age. A failure known
-only to an interval stands at its middle.
+only to an interval stands at its middle; wide intervals go through `turnbull` first.
 """
 
 from dataclasses import dataclass
@@ -39,15 +39,20 @@ def placeable(sample: Sample) -> Sample:
     return sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
 
 
-def kaplan_meier(sample: Sample, confidence: float) -> SurvivalCurve:
-    """The curve from the first entry to the last age seen; a long one is thinned, not smoothed."""
+def _risk_table(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Each distinct age, with the failures and the spells at risk there."""
     ages, place = np.unique(sample.midpoint, return_inverse=True)
     failures = np.bincount(place, sample.count * sample.failed)
     leaving = np.bincount(place, sample.count)
     # A spell is at risk from just after its entry, or at its entry if it failed right then.
     joins = np.minimum(np.searchsorted(ages, sample.entry, side="right"), place)
     at_risk = np.cumsum(np.bincount(joins, sample.count, len(ages)) - leaving) + leaving
+    return ages, failures.astype(float), np.maximum(at_risk, leaving)
 
+
+def kaplan_meier(sample: Sample, confidence: float) -> SurvivalCurve:
+    """The curve from the first entry to the last age seen; a long one is thinned, not smoothed."""
+    ages, failures, at_risk = _risk_table(sample)
     survival = np.cumprod(1 - failures / at_risk)
     with np.errstate(all="ignore"):
         greenwood = np.cumsum(failures / (at_risk * (at_risk - failures)))
@@ -93,6 +98,14 @@ def tally_by_age(sample: Sample, edges: Floats) -> AgeIntervals:
     failures = np.bincount(ends, sample.count * sample.failed, len(edges) - 1).astype(float)
     exposure = _time_within(edges, sample.entry, sample.midpoint, sample.count)
     return AgeIntervals(edges[:-1], edges[1:], failures, exposure)
+
+
+def density(sample: Sample, edges: Floats) -> Floats:
+    """f(t) between the edges: the fall of P(t) over the width, or n ÷ (N₀·Δt) if none was lost."""
+    ages, failures, at_risk = _risk_table(sample)
+    survival = np.append(1.0, np.cumprod(1 - failures / at_risk))
+    at_ends = np.append(1.0, survival[np.searchsorted(ages, edges[1:], side="right")])
+    return -np.diff(at_ends) / np.diff(edges)
 
 
 def expected_failures(sample: Sample, edges: Floats, law: Law) -> Floats:

@@ -1,31 +1,70 @@
-"""Tables of life-data statistics: fitted laws, their tests, and the curves λ(t) and P(t)."""
+"""Tables of life-data statistics: samples, fitted laws, their tests, and curves by age."""
 
 from fleetlife.schemas.tables.model import FLEET, Table, bounded, flag, integer, number, text
 
 _SAMPLE = (
     FLEET,
-    text("subject", "What is timed: life."),
+    text("subject", "What is timed: life, in the life unit, or repair, in hours."),
     text("mode", "The failure mode; NULL for all modes together."),
 )
-_LAW = text("law", "exponential, or weibull: P(t) = exp(−(t ÷ scale)^shape).")
-_WALD = "Wald, on the logarithm"
-_FIT_BOUNDS = "χ² for the exponential; otherwise Wald, on the logarithm"
+_AGE = "life unit, or h for repairs"
+_RATE = f"per {_AGE}"
+_LAW = text("law", "exponential, weibull, lognormal, gamma, normal or bathtub (two Weibulls).")
+_SHAPE = number("shape", "Weibull or gamma shape; σ of the lognormal; σ ÷ μ of the normal.")
+_SCALE = number("scale", "The law's scale; e^μ for the lognormal and μ for the normal.", _AGE)
+_DRAWN = "over draws of the law's parameters"
+_FIT_BOUNDS = "by the method named in fits"
+_VERDICT = (
+    text("law", "The chosen law; NULL if none could be fitted."),
+    text(
+        "law_status",
+        "ok; untested; rejected if no law fits, and this is only the nearest; "
+        "or the status in fits that explains why there is no law.",
+    ),
+    text("law_reason", "Why this law, or none, was chosen, as a sentence."),
+    text("phase", "For lives: early_failures, constant, wear_out, bathtub or too_few_data."),
+)
 _MTTF = (
-    *bounded(number("mttf", "T₁: the mean of the law.", "life unit"), _FIT_BOUNDS),
+    *bounded(
+        number(
+            "mttf",
+            "T₁: the law's mean; in fleet_summary, MTBF if no law fits repairable assets.",
+            _AGE,
+        ),
+        _FIT_BOUNDS,
+    ),
     flag("mttf_extrapolated", "Whether much of the mean lies beyond the greatest age seen."),
 )
 _GOF_P = number("gof_p", "Bootstrap p-value of the Anderson–Darling test; NULL if not tested.")
 
+SAMPLES = Table(
+    "samples",
+    "The lives or repairs of one fleet, or of one of its modes. Moments need a complete sample.",
+    (
+        *_SAMPLE,
+        integer("lifetimes", "Spells in the sample."),
+        integer("failures", "Spells that ended in a failure, or repairs that were finished."),
+        *_VERDICT,
+        flag("complete", "Whether every spell was seen from its start to its end."),
+        number("mean", "The sample's mean.", _AGE),
+        number("variance", "Its variance, with the divisor N − 1.", "the mean's unit, squared"),
+        number("standard_deviation", "The square root of variance.", _AGE),
+        number("standard_error", "The standard error of mean.", _AGE),
+        *(number(f"raw_moment_{k}", f"The mean of t^{k}.") for k in (2, 3, 4)),
+        *(number(f"central_moment_{k}", f"The mean of (t − mean)^{k}.") for k in (2, 3, 4)),
+    ),
+)
+
 FITS = Table(
     "fits",
-    "One law fitted to one fleet's lives.",
+    "One law fitted to one sample by maximum likelihood.",
     (
         *_SAMPLE,
         _LAW,
         text(
             "status",
-            "ok, no_lifetimes, no_failures, no_exposure, too_few_failures, no_finite_estimate "
-            "or not_converged.",
+            "ok, no_lifetimes, no_failures, no_exposure, too_few_failures, no_finite_estimate, "
+            "no_bathtub or not_converged.",
         ),
         text("reason", "Why there is no estimate, as a sentence; NULL if there is one."),
         text("method", "How the estimates and their bounds were found."),
@@ -35,19 +74,55 @@ FITS = Table(
         integer("interval_censored", "Failures known only to lie between two ages."),
         integer("truncated", "Spells first seen at a known age above zero."),
         integer("unknown_age", "Spells already under way, at an unknown age, when first seen."),
-        *bounded(number("shape", "Below 1 the hazard falls with age; above 1 it rises."), _WALD),
-        *bounded(number("scale", "The age by which 63.2% fail.", "life unit"), _FIT_BOUNDS),
+        *bounded(_SHAPE, _FIT_BOUNDS),
+        number("shape_corrected", "The shape, less its bias in small samples."),
+        *bounded(_SCALE, _FIT_BOUNDS),
+        number("late_shape", "The shape of a bathtub's wear-out; shape is its early failures'."),
+        number("late_scale", "The scale of a bathtub's wear-out.", _AGE),
         number("log_shape_se", "Standard error of ln shape; 0 for the exponential."),
         number("log_scale_se", "Standard error of ln scale."),
         number("log_correlation", "Correlation of ln shape and ln scale; 0 for the exponential."),
         *_MTTF,
+        *bounded(number("variance", "The law's variance.", "mttf's unit, squared"), _FIT_BOUNDS),
+        *bounded(number("b10", "The age by which a tenth have failed.", _AGE), _FIT_BOUNDS),
+        *bounded(number("median", "The age by which half have failed.", _AGE), _FIT_BOUNDS),
+        *bounded(number("survival", "P(τ): the chance that a new unit lasts τ."), _FIT_BOUNDS),
         number("loglik", "The log-likelihood at the estimate, with times in the life unit."),
         number("aicc", "Akaike's criterion, corrected for the number of failures; less is better."),
+        integer("rank", "The law's place by aicc among those fitted to the sample, from 1."),
         _GOF_P,
         number("gof_distance", "Kolmogorov's D: the size of the misfit, as a probability."),
         flag("rejected", "Whether gof_p is 0.05 or less; NULL if not tested."),
-        flag("chosen", "Whether the fleet's figures use this law."),
+        flag("chosen", "Whether the sample's figures use this law."),
     ),
+)
+
+CLASSICAL_FITS = Table(
+    "classical_fits",
+    "One law fitted to one sample on probability paper or by moments, to compare with fits.",
+    (
+        *_SAMPLE,
+        _LAW,
+        text("method", "paper_median_ranks, paper_mean_ranks or moments."),
+        text("status", "ok, or why the method does not apply."),
+        text("reason", "The status, as a sentence; NULL if it is ok."),
+        _SHAPE,
+        _SCALE,
+        number("mttf", "The mean of the law.", _AGE),
+        number("r_squared", "How straight the points lie on the paper; it is no test of fit."),
+    ),
+)
+
+PROBABILITY_PAPER = Table(
+    "probability_paper",
+    "One failure's point on probability paper; a long sample is thinned.",
+    (
+        *_SAMPLE,
+        number("age", "The age at failure.", _AGE),
+        number("share_failed", "Its median rank, adjusted for censoring."),
+        *bounded(number("fitted_share", "Q(t) under the chosen law."), "Wald, on ln(−ln P)"),
+    ),
+    keeps_history=False,
 )
 
 FIT_TESTS = Table(
@@ -56,10 +131,11 @@ FIT_TESTS = Table(
     (
         *_SAMPLE,
         _LAW,
-        text("test", "kolmogorov or anderson_darling."),
-        text("status", "ok, or too_few_failures."),
+        text("test", "kolmogorov, anderson_darling or chi_squared."),
+        text("status", "ok, too_few_failures, too_few_cells or not_applicable."),
         text("reason", "Why there is no p-value, as a sentence; NULL if there is one."),
-        number("statistic", "D for Kolmogorov's test; A² for the Anderson–Darling test."),
+        number("statistic", "Kolmogorov's D, the Anderson–Darling A², or Pearson's χ²."),
+        integer("degrees", "The degrees of freedom of χ², after its cells were pooled."),
         number("scaled_statistic", "D·√r, with r the failures; Kolmogorov's test only."),
         number("p_value", "The chance of a misfit this large if the law were true."),
         flag("rejected", "Whether p_value is 0.05 or less."),
@@ -71,47 +147,81 @@ FIT_TESTS = Table(
 
 HAZARD = Table(
     "hazard",
-    "One fleet in one interval of age.",
+    "One sample in one interval of age. For repairs, hazard is the restoration intensity μ(t).",
     (
         *_SAMPLE,
-        number("age_from", "The age at which the interval begins.", "life unit"),
-        number("age_to", "The age at which it ends, included.", "life unit"),
+        number("age_from", "The age at which the interval begins.", _AGE),
+        number("age_to", "The age at which it ends, included.", _AGE),
         integer("failures", "Failures in the interval, among spells of known age."),
-        number("exposure", "Life that those spells used in the interval.", "life unit"),
-        *bounded(number("hazard", "λ(t): failures ÷ exposure.", "per life unit"), "Poisson"),
-        number("fitted_hazard", "The chosen law's mean λ(t) in the interval.", "per life unit"),
+        number("exposure", "Life that those spells used in the interval.", _AGE),
+        *bounded(number("hazard", "λ(t): failures ÷ exposure.", _RATE), "Poisson"),
+        number("density", "f(t): the share of units that fail in it, over its width.", _RATE),
+        number("smoothed_hazard", "λ(t) at the interval's middle, smoothed.", _RATE),
+        *bounded(
+            number("fitted_hazard", "The chosen law's mean λ(t) in the interval.", _RATE),
+            "Wald, on the logarithm",
+        ),
     ),
 )
 
 SURVIVAL = Table(
     "survival",
-    "One fleet at one age.",
+    "One sample at one age.",
     (
         *_SAMPLE,
-        number("age", "The age; the estimate holds from here to the next row.", "life unit"),
+        number("age", "The age; the estimate holds from here to the next row.", _AGE),
         integer("at_risk", "Spells of known age under observation just before this age."),
         integer("failures", "Failures since the previous row, up to and at this age."),
         *bounded(
-            number("survival", "P(t): the Kaplan–Meier chance of outliving this age."),
-            "Greenwood's, on ln(−ln P)",
+            number("survival", "P(t): the chance of outliving this age."),
+            "on ln(−ln P)",
         ),
+        number("share_ended", "Q(t) = 1 − P(t); for repairs, the chance of restoration within t."),
+        text("method", "Kaplan–Meier, or Turnbull for inspection data."),
         number("fitted_survival", "P(t) under the chosen law, from the same first age."),
     ),
 )
 
+REPLACEMENT_AGES = Table(
+    "replacement_ages",
+    "One fleet or mode for which the settings give costs.",
+    (
+        FLEET,
+        _SAMPLE[2],
+        text("status", "ok, none_pays, or no_law."),
+        text("reason", "The finding, as a sentence."),
+        text("law", "The life law that the finding rests on."),
+        number("planned_cost", "The cost of a planned replacement, from the settings."),
+        number("failure_cost", "The whole cost of a failure, from the settings."),
+        *bounded(number("age", "The cheapest age at which to replace.", "life unit"), _DRAWN),
+        number("cost_rate", "The long-run cost when replacing at that age.", "per life unit"),
+        number("run_to_failure_cost_rate", "The long-run cost otherwise.", "per life unit"),
+        *bounded(number("saving", "The share of that cost which is saved."), _DRAWN),
+    ),
+)
+
+TABLES = (
+    SAMPLES,
+    FITS,
+    FIT_TESTS,
+    CLASSICAL_FITS,
+    PROBABILITY_PAPER,
+    HAZARD,
+    SURVIVAL,
+    REPLACEMENT_AGES,
+)
+
 FLEET_LAW = (
     FLEET,
-    text("law", "The chosen life law; NULL if none could be fitted."),
-    text(
-        "law_status",
-        "ok; untested; rejected if no law fits, and this is only the nearest; "
-        "or the status in fits that explains why there is no law.",
-    ),
-    text("law_reason", "Why this law, or none, was chosen, as a sentence."),
-    *bounded(number("shape", "The chosen law's shape; 1 for the exponential."), _WALD),
-    number("scale", "The chosen law's scale.", "life unit"),
+    *_VERDICT,
+    *bounded(_SHAPE, _FIT_BOUNDS),
+    _SCALE,
     _GOF_P,
     *_MTTF,
+    text("repair_law", "The chosen law of repair times; NULL if none was fitted or none fits."),
     number("mission_survival", "P(τ): the chance that an asset up at a random moment lasts τ."),
-    number("operational_readiness", "K_og(τ): availability × mission_survival."),
+    *bounded(
+        number("operational_readiness", "K_og(τ): availability × mission_survival."),
+        "the product of the two factors' bounds, so it errs on the wide side",
+    ),
 )

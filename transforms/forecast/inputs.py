@@ -37,7 +37,7 @@ class FleetInputs:
         if self.fit is None:
             return None
         # A rejected law is chosen only when every law was rejected.
-        return EMPIRICAL if self.fit["rejected"] else self.fit["law"]
+        return EMPIRICAL if self.fit["rejected"] or self.fit["late_shape"] else self.fit["law"]
 
     @property
     def working_share(self) -> float:
@@ -67,7 +67,7 @@ class FleetInputs:
 
     def _life(self) -> FittedLife | EmpiricalLife:
         fit = self.fit
-        if fit is None or fit["rejected"]:
+        if fit is None or self.law == EMPIRICAL:
             spells = self.lifetimes.select(
                 pl.col("entry").fill_null(0),
                 "time",

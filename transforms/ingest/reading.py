@@ -12,10 +12,11 @@ from fleetlife.schemas.sources import FileOptions, Source
 from fleetlife.schemas.tables.notices import WARNINGS, Notice
 from fleetlife.transforms.frames import conform, notices_frame
 from fleetlife.transforms.ingest.candidates import Candidates, RowWarning, read_candidates
+from fleetlife.transforms.ingest.expectations import failing_rows
 from fleetlife.transforms.ingest.lookups import look_up
 from fleetlife.transforms.ingest.mapping import Mapping, map_columns
 from fleetlife.transforms.ingest.meanings.interpret import interpret
-from fleetlife.transforms.ingest.validation import Verdict, validate
+from fleetlife.transforms.ingest.validation import Judge, Verdict, validate
 from fleetlife.transforms.reading.files import read_file
 from fleetlife.transforms.reading.raw_table import RawTable
 
@@ -90,6 +91,7 @@ def read_records(
     timezone: str,
     now: datetime,
     lookups: Sequence[RawTable] = (),
+    judge: Judge = failing_rows,
 ) -> Reading:
     """`lookups` holds the table of each of the source's lookups, in their order."""
     table = widened = read_table(data, file, source)
@@ -100,7 +102,7 @@ def read_records(
         mapping = map_columns(widened, source)
         candidates = read_candidates(widened, mapping, source, source.timezone or timezone, now)
         interpret(candidates, source, now)
-    verdict = validate(candidates, now)
+    verdict = validate(candidates, now, judge)
     rows = candidates.rows
     has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
     return Reading(

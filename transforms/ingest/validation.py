@@ -1,14 +1,18 @@
 """Sort a file's rows into accepted and refused, by its shape's expectation suite."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fleetlife.schemas.suites import Rule, row_suite
 from fleetlife.transforms.ingest.candidates import Candidates, text_of
-from fleetlife.transforms.ingest.expectations import failing_rows
+
+# Finds the positions of the rows that break each rule.
+Judge = Callable[[pl.DataFrame, Sequence[Rule]], dict[str, NDArray[np.int64]]]
 
 
 @dataclass(frozen=True)
@@ -20,11 +24,11 @@ class Verdict:
     expectations: pl.DataFrame
 
 
-def validate(candidates: Candidates, now: datetime) -> Verdict:
+def validate(candidates: Candidates, now: datetime, judge: Judge) -> Verdict:
     rows = candidates.rows.filter("passes_where")
     mapped = list(candidates.mapping.origins)
     rules = row_suite(candidates.mapping.shape, mapped, now)
-    failing = failing_rows(_checkable(rows, mapped), rules)
+    failing = judge(_checkable(rows, mapped), rules)
     is_refused = np.zeros(rows.height, bool)
     refused = []
     for rule in rules:

@@ -1,91 +1,109 @@
-"""The life-data step of a run: lifetimes in; laws, tests and curves out."""
+"""The life-data step of a run: lifetimes and outages in; laws, tests and curves out."""
 
-import hashlib
 from dataclasses import dataclass
+from typing import get_args
 
-import numpy as np
 import polars as pl
 
-from fleetlife.analytics.life.choice import choose_law
+from fleetlife.analytics.life.choice import choose_law, contenders
 from fleetlife.analytics.life.fitting import fit_law
 from fleetlife.analytics.life.goodness import assess_fit
 from fleetlife.analytics.life.laws import LAWS
-from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.paper import Ranks
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.life import FIT_TESTS, FITS, FLEET_LAW, HAZARD, SURVIVAL
+from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.frames import conform, notices_frame
-from fleetlife.transforms.life.curves import curve_frames
+from fleetlife.transforms.life.classical import (
+    classical_frame,
+    moments_frame,
+    paper_frame,
+    paper_points,
+)
+from fleetlife.transforms.life.curves import observed_curves
 from fleetlife.transforms.life.fits import fit_frame, fit_test_frame
 from fleetlife.transforms.life.notices import life_notices
-from fleetlife.transforms.life.verdicts import fleet_law_frame
+from fleetlife.transforms.life.replacements import modes_with_costs, replacement_frame
+from fleetlife.transforms.life.samples import Generators, Study, numbered
+from fleetlife.transforms.life.spells import commonest_modes, life_spells, repair_spells
+from fleetlife.transforms.life.verdicts import fleet_law_frame, verdict_frame
 
 
 @dataclass(frozen=True)
 class LifeEstimates:
+    """Each frame is named after its table. Of `fleet_summary`, these are the laws' columns."""
+
+    fleet_summary: pl.DataFrame
+    samples: pl.DataFrame
     fits: pl.DataFrame
     fit_tests: pl.DataFrame
+    classical_fits: pl.DataFrame
+    probability_paper: pl.DataFrame
     hazard: pl.DataFrame
     survival: pl.DataFrame
-    fleet_laws: pl.DataFrame
+    replacement_ages: pl.DataFrame
     warnings: pl.DataFrame
 
 
 def estimate_life(
-    lifetimes: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
+    lifetimes: pl.DataFrame, outages: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
 ) -> LifeEstimates:
     """Estimate every fleet of `fleets`. One with too little data gets a status and a reason."""
-    fleets = fleets.sort("fleet")
-    names, confidence = fleets["fleet"], settings.confidence
-    sample = _sample(lifetimes, names)
-    fits = [fit_law(family, sample) for family in LAWS.values()]
-    tests = [
-        assess_fit(fit, [_generator(settings.seed, name, fit.law.name) for name in names])
-        for fit in fits
-    ]
-    choice = choose_law(fits, tests)
+    study = _study(lifetimes, outages, fleets, settings)
 
-    fit_rows = pl.concat(
-        fit_frame(names, fit, test, choice.index == place, confidence)
-        for place, (fit, test) in enumerate(zip(fits, tests, strict=True))
+    def keyed(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
+        ordered = frame.sort("group", maintain_order=True)
+        return conform(ordered.with_columns(study.keys[ordered["group"]]), table)
+
+    fit_rows = fit_frame(study)
+    curves = observed_curves(study)
+    points = {ranks: paper_points(study, curves.survival, ranks) for ranks in get_args(Ranks)}
+    verdicts = verdict_frame(fit_rows).with_columns(
+        phase=pl.when(study.keys["subject"] == "life").then(curves.phases)
     )
-    test_rows = pl.concat(fit_test_frame(names, *pair) for pair in zip(fits, tests, strict=True))
-    hazard, survival = curve_frames(names, fits, choice, confidence)
-    fit_rows, survival = _life_table(fit_rows, FITS), _life_table(survival, SURVIVAL)
-    fleet_laws = conform(fleet_law_frame(fleets, fit_rows, fits, choice), FLEET_LAW)
+    samples = keyed(verdicts.with_columns(moments_frame(study)), tables.SAMPLES)
+    fits, survival = keyed(fit_rows, tables.FITS), keyed(curves.survival, tables.SURVIVAL)
+    summary = conform(fleet_law_frame(study, verdicts, fleets), tables.FLEET_LAW)
     return LifeEstimates(
-        fits=fit_rows,
-        fit_tests=_life_table(test_rows, FIT_TESTS),
-        hazard=_life_table(hazard, HAZARD),
+        fleet_summary=summary,
+        samples=samples,
+        fits=fits,
+        fit_tests=keyed(fit_test_frame(study), tables.FIT_TESTS),
+        classical_fits=keyed(classical_frame(study, points), tables.CLASSICAL_FITS),
+        probability_paper=keyed(paper_frame(study, points["median"]), tables.PROBABILITY_PAPER),
+        hazard=keyed(curves.hazard, tables.HAZARD),
         survival=survival,
-        fleet_laws=fleet_laws,
-        warnings=notices_frame(life_notices(fit_rows, fleet_laws, survival)),
+        replacement_ages=replacement_frame(study, samples, fleets, settings),
+        warnings=notices_frame(life_notices(fits, summary, survival)),
     )
 
 
-def _sample(lifetimes: pl.DataFrame, names: pl.Series) -> Sample:
-    """A group for each name. Rows are put in one fixed order, which seeded draws rely on."""
-    lower = pl.coalesce("time_lower", "time")
-    columns = lifetimes.join(names.to_frame().with_row_index("group"), on="fleet").select(
-        "group",
-        pl.col("age_known").fill_null(True),
-        pl.col("entry").fill_null(0.0),
-        limit=pl.col("limit_time").fill_null(np.inf),
-        # A unit was seen alive at its entry, whatever the rounding of its failure.
-        lower=pl.max_horizontal(lower, "entry"),
-        upper=pl.when("failed").then(pl.coalesce("time_upper", "time")).otherwise(np.inf),
-        count=pl.col("count").fill_null(1),
-        resolution=pl.col("resolution").fill_null(0.0),
+def _study(
+    lifetimes: pl.DataFrame, outages: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
+) -> Study:
+    modes = pl.concat(
+        [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
+    ).unique()
+    repaired = outages.join(fleets.filter("repairable"), "fleet", "semi")
+    spells = pl.concat([life_spells(lifetimes, modes), repair_spells(repaired, modes)])
+    keys, sample = numbered(spells, fleets["fleet"])
+    fits = [fit_law(family, sample) for family in LAWS.values()]
+    # Modes are many, so only the laws that could still be chosen for them are tested.
+    wanted = contenders(fits) | keys["mode"].is_null().to_numpy()
+    tests = [
+        assess_fit(fit, Generators(keys.rows(), settings.seed, fit.law.name), wanted=groups)
+        for fit, groups in zip(fits, wanted, strict=True)
+    ]
+    mission = keys.join(fleets, "fleet", maintain_order="left").select(
+        pl.when(subject="life").then(pl.col("mission_hours") * pl.col("life_per_up_hour"))
     )
-    ordered = columns.filter(pl.col("count") > 0).sort(columns.columns)
-    return Sample.of(groups=len(names), **{column.name: column.to_numpy() for column in ordered})
-
-
-def _generator(seed: int, fleet: str, law: str) -> np.random.Generator:
-    digest = hashlib.sha256(f"{seed}\n{law}\n{fleet}".encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest[:16]))
-
-
-def _life_table(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
-    labelled = frame.with_columns(subject=pl.lit("life"), mode=None)
-    return conform(labelled, table).sort("fleet", maintain_order=True)
+    return Study(
+        keys,
+        sample,
+        fits,
+        tests,
+        wanted,
+        choose_law(fits, tests),
+        mission.to_series().to_numpy(),
+        settings.confidence,
+    )

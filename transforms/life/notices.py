@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.life.samples import WHOLE_LIFE
 
 # Above this share of spells, the assumption behind unknown ages shapes the fit.
 _MANY_UNKNOWN_AGES = 0.25
@@ -15,7 +16,9 @@ def life_notices(
 ) -> Iterator[Notice]:
     rejected = fleet_laws.filter(pl.col("law_status") == "rejected")
     for fleet, reason in rejected.select("fleet", "law_reason").iter_rows():
-        message = f"{reason} Take MTTF and readiness as rough, and rely on the observed curves."
+        message = (
+            f"{reason} Take figures that rest on it as rough, and rely on the observed curves."
+        )
         yield Notice("no_law_fits", message, fleet)
 
     for fleet in fleet_laws.filter("mttf_extrapolated")["fleet"]:
@@ -27,7 +30,7 @@ def life_notices(
         )
 
     unknown = fits.filter(
-        "chosen", pl.col("unknown_age") > _MANY_UNKNOWN_AGES * pl.col("lifetimes")
+        WHOLE_LIFE, "chosen", pl.col("unknown_age") > _MANY_UNKNOWN_AGES * pl.col("lifetimes")
     )
     for fleet, count, spells in unknown.select("fleet", "unknown_age", "lifetimes").iter_rows():
         yield Notice(
@@ -38,7 +41,7 @@ def life_notices(
             count=count,
         )
 
-    early_end = survival.filter(
+    early_end = survival.filter(WHOLE_LIFE).filter(
         pl.col("survival") == 0, pl.col("age") < pl.col("age").max().over("fleet")
     )
     for fleet in early_end["fleet"].unique(maintain_order=True):

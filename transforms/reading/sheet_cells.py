@@ -52,7 +52,7 @@ def sheet_cells(book: fastexcel.ExcelReader, name: str) -> SheetCells:
     decimal = None
     long = _columns_with(grid, r"^-?(\d{16,}|\d+\.\d{7,})$")
     commas = _columns_with(grid, _COMMA_NUMBER)
-    if long or commas:
+    if long or commas or _columns_with(grid, r"^-?\d+\.\d+$"):
         # Only a typed number can be read as a truth value; text that looks like one cannot.
         typed = pl.DataFrame(load("boolean").to_arrow()).select(pl.all().is_not_null())
         typed.columns = grid.columns

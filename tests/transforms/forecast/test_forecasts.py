@@ -51,7 +51,7 @@ def forecast(log, register=(), has_ends=True, **settings):
     settings = Settings(since=SINCE, as_of=AS_OF, **settings)
     outages = records(log, OUTAGE_RECORDS, has_end_column=has_ends, date_only=False, sheet="")
     accounts = account(Records(outages, records(register, ASSET_RECORDS)), settings, AS_OF)
-    fits = estimate_life(accounts.lifetimes, accounts.fleets, settings).fits
+    fits = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, settings).fits
     return forecast_fleets(accounts, fits, settings)
 
 

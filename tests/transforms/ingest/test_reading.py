@@ -11,6 +11,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.suites import Rule
 from fleetlife.transforms.ingest import expectations
+from fleetlife.transforms.ingest.plain_checks import failing_rows_quickly
 from fleetlife.transforms.ingest.reading import read_records
 from tests.project import NOW
 
@@ -174,3 +175,11 @@ def test_an_end_column_that_the_settings_overlook_gets_a_warning():
         "unused_column"
     ]
     assert read("asset,start,end\n", columns=columns | {"ended_at": False}).warnings.is_empty()
+
+
+def test_the_quick_checks_refuse_the_same_rows_as_great_expectations():
+    rows = ["B,2025-01-02 08:00,2025-01-02 07:00", "B,2026-01-01,", ",2025-01-02,", "B,1900-01-01,"]
+    data = (HEADER + GOOD + "\n".join([*rows, "B,soon,", "B,1,2,3,4\n"])).encode()
+    quick = read_records(data, "f", Source(path="f"), "UTC", NOW, judge=failing_rows_quickly)
+    assert quick.verdict.refused["rule"].n_unique() == 6
+    assert quick.verdict.expectations.equals(read(data).verdict.expectations)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES
+from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES, OUTAGES
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.life.estimates import estimate_life
 
@@ -35,9 +35,11 @@ def spells_of(sample, prefix="fleet "):
     )
 
 
-def estimate(*parts, also=(), seed=0, **columns):
+def estimate(*parts, also=(), outages=None, settings=None, **columns):
+    outages, settings = empty(OUTAGES) if outages is None else outages, settings or {}
     lifetimes = pl.concat([empty(LIFETIMES), *parts])
     names = pl.Series("fleet", [*lifetimes["fleet"].unique(), *also], pl.String)
-    values = {"mission_hours": 24.0, "life_per_up_hour": 1.0, "availability": 0.9} | columns
+    values = {"mission_hours": 24.0, "life_per_up_hour": 1.0, "availability": 0.9}
+    values |= {"repairable": True, "life_unit": pl.lit("hours")} | columns
     fleets = _filled(names.to_frame().with_columns(**values), FLEET_INDICES)
-    return estimate_life(lifetimes, fleets, Settings(seed=seed))
+    return estimate_life(lifetimes, _filled(outages, OUTAGES), fleets, Settings(**settings))

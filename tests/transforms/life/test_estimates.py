@@ -18,7 +18,7 @@ TABLES = {
     "fit_tests": FIT_TESTS,
     "hazard": HAZARD,
     "survival": SURVIVAL,
-    "fleet_laws": FLEET_LAW,
+    "fleet_summary": FLEET_LAW,
 }
 
 
@@ -46,7 +46,7 @@ def test_failures_all_at_one_age_leave_other_fleets_alone():
     pumps = fleet("pumps", 2.0)
     alone, together = estimate(pumps), estimate(spells("clocks", [24] * 12), pumps)
     assert row(together.fits, fleet="clocks", law="weibull")["status"] == "no_finite_estimate"
-    assert row(together.fleet_laws, fleet="clocks")["law_status"] == "rejected"
+    assert row(together.fleet_summary, fleet="clocks")["law_status"] == "rejected"
     for name in TABLES:
         assert_frame_equal(getattr(together, name).filter(fleet="pumps"), getattr(alone, name))
 
@@ -57,45 +57,48 @@ def test_heavy_censoring_gives_wide_bounds_and_an_extrapolated_mean():
     assert (weibull["status"], weibull["lifetimes"], weibull["censored"]) == ("ok", 204, 200)
     assert weibull["mttf_upper"] > 20 * weibull["mttf_lower"]
     assert result.fits["mttf_extrapolated"].all()
-    assert result.fleet_laws["law_status"].to_list() == ["untested"]
+    assert result.fleet_summary["law_status"].to_list() == ["untested"]
     assert result.warnings["code"].to_list() == ["mttf_extrapolated"]
 
 
 def test_each_story_gets_its_law():
-    odd = np.random.default_rng(2).lognormal(sigma=2, size=2000)
+    odd = np.random.default_rng(2).lognormal([0, 4], 0.3, size=(1000, 2)).ravel()
     result = estimate(
         fleet("early", 0.6), fleet("steady", 1.0), fleet("worn", 2.5), spells("odd", odd)
     )
-    assert result.fleet_laws.select("fleet", "law", "law_status").rows() == [
+    assert result.fleet_summary.select("fleet", "law", "law_status").filter(
+        law_status="ok"
+    ).rows() == [
         ("early", "weibull", "ok"),
-        ("odd", "weibull", "rejected"),
         ("steady", "exponential", "ok"),
         ("worn", "weibull", "ok"),
     ]
     assert result.warnings.filter(code="no_law_fits")["fleet"].to_list() == ["odd"]
-    assert not row(result.fleet_laws, fleet="worn")["mttf_extrapolated"]
+    assert not row(result.fleet_summary, fleet="worn")["mttf_extrapolated"]
 
 
 def test_readiness_uses_the_residual_life_and_the_fleets_life_unit():
-    found = row(estimate(fleet("a", 2.5), life_per_up_hour=2.0).fleet_laws, fleet="a")
+    found = row(estimate(fleet("a", 2.5), life_per_up_hour=2.0).fleet_summary, fleet="a")
     peer = stats.weibull_min(found["shape"], scale=found["scale"])
     lasts = integrate.quad(peer.sf, 48, 1000)[0] / peer.mean()
     assert found["operational_readiness"] == pytest.approx(0.9 * lasts)
 
 
 def test_without_availability_there_is_no_readiness():
-    found = row(estimate(fleet("a", 1.0), availability=None).fleet_laws, fleet="a")
+    found = row(estimate(fleet("a", 1.0), availability=None).fleet_summary, fleet="a")
     assert found["operational_readiness"] is None
     assert found["mission_survival"] == pytest.approx(np.exp(-24 / found["mttf"]))
 
 
 def test_fleets_without_failures_or_lifetimes_say_why():
     result = estimate(spells("sound", [400, 600], False), also=["empty"])
-    assert result.fleet_laws.select("law", "law_status", "mttf").rows() == [
+    assert result.fleet_summary.select("law", "law_status", "mttf").rows() == [
         (None, "no_lifetimes", None),
         (None, "no_failures", None),
     ]
-    assert row(result.fleet_laws, fleet="sound")["mttf_lower"] == pytest.approx(1000 / np.log(20))
+    assert row(result.fleet_summary, fleet="sound")["mttf_lower"] == pytest.approx(
+        1000 / np.log(20)
+    )
     assert result.survival["survival"].to_list() == [1, 1]
     assert result.fit_tests.is_empty()
 
@@ -130,12 +133,12 @@ def test_row_order_and_time_unit_change_nothing(observe):
     shuffled = lifetimes.sample(fraction=1, shuffle=True, seed=1)
     seconds = estimate(shuffled.with_columns(times * 3600), life_per_up_hour=3600.0)
     assert_frame_equal(seconds.fit_tests, hours.fit_tests)
-    in_hours = seconds.fleet_laws.with_columns(pl.col("scale", "^mttf(_lower|_upper)?$") / 3600)
-    assert_frame_equal(in_hours, hours.fleet_laws)
+    in_hours = seconds.fleet_summary.with_columns(pl.col("scale", "^mttf(_lower|_upper)?$") / 3600)
+    assert_frame_equal(in_hours, hours.fleet_summary)
 
 
 def test_the_seed_moves_p_values_only():
-    first, second = (estimate(fleet("a", 2.0), seed=seed) for seed in (1, 2))
+    first, second = (estimate(fleet("a", 2.0), settings={"seed": seed}) for seed in (1, 2))
     assert first.fit_tests["p_value"].to_list() != second.fit_tests["p_value"].to_list()
     assert_frame_equal(first.fits.drop("gof_p"), second.fits.drop("gof_p"))
 
@@ -164,8 +167,13 @@ def test_any_sample_gets_a_bounded_estimate_or_a_reason(rows):
         resolution=step,
     )
     result = estimate(spells_of(replace(sample, limit=entry + 1e5)))
-    assert result.fleet_laws["law_reason"].null_count() == 0
+    assert result.fleet_summary["law_reason"].null_count() == 0
     for fit in result.fits.iter_rows(named=True):
         assert (fit["status"] == "ok") == (fit["reason"] is None) == (fit["scale"] is not None)
         if fit["status"] == "ok":
             assert fit["scale_lower"] < fit["scale"] < fit["scale_upper"]
+
+
+def test_a_repairable_fleet_that_no_law_fits_takes_its_mtbf_for_its_mean_life():
+    odd = np.random.default_rng(2).lognormal([0, 4], 0.3, size=(200, 2)).ravel()
+    assert estimate(spells("odd", odd), mtbf=odd.mean()).fleet_summary["mttf"].item() == odd.mean()

@@ -1,0 +1,66 @@
+"""`fleetlife fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetlife.cli import options
+from fleetlife.cli.options import Format
+from fleetlife.cli.output import say
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(help="A life table, or a table of grouped counts.")],
+    picture: options.PictureArgument = None,
+    plot: Annotated[
+        bool, typer.Option("--plot", help="Draw the probability paper and the hazard.")
+    ] = False,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIELD=NAME", help='A field\'s column, as in time="Hours run".'),
+    ] = None,
+    failed: Annotated[list[str] | None, typer.Option(help="A status that means failed.")] = None,
+    censored: Annotated[list[str] | None, typer.Option(help="A status of survivors.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of the ages.")] = None,
+    mission: Annotated[float | None, typer.Option(help="Also give P(τ) at this age.")] = None,
+    planned_cost: Annotated[float | None, typer.Option(help="The cost of a replacement.")] = None,
+    failure_cost: Annotated[float | None, typer.Option(help="The cost of a failure.")] = None,
+    confidence: Annotated[float, typer.Option(help="The two-sided level of the bounds.")] = 0.9,
+    seed: Annotated[int, typer.Option(help="The seed of the tests.")] = 0,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Fit, rank and test life laws on one table. It needs no workspace."""
+    from fleetlife.cli.life_tables import show_analysis
+    from fleetlife.flows.life_table import fit_file
+
+    if any("=" not in pair for pair in column or ()):
+        raise typer.BadParameter(
+            'write it as FIELD=NAME, such as time="Hours run"', param_hint="--column"
+        )
+    if (planned_cost is None) != (failure_cost is None):
+        raise typer.BadParameter("give both --planned-cost and --failure-cost")
+    target = options.picture_path(plot, picture, f"{file.stem}-fit")
+    analysis = fit_file(
+        file,
+        columns=dict(pair.split("=", 1) for pair in column or ()),
+        failed=failed or (),
+        censored=censored or (),
+        sheet=sheet,
+        unit=unit,
+        mission=mission,
+        costs=None
+        if planned_cost is None or failure_cost is None
+        else (planned_cost, failure_cost),
+        confidence=confidence,
+        seed=seed,
+    )
+    show_analysis(analysis, confidence, form)
+    if target:
+        from fleetlife.reports.life_pictures import life_picture
+        from fleetlife.reports.pictures import save_picture
+
+        frames = (analysis.fleet_summary, analysis.probability_paper, analysis.hazard)
+        save_picture(life_picture(*frames), target, file.name)
+        say(f"Wrote {target}.")

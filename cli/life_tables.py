@@ -1,0 +1,97 @@
+"""Print what `fleetlife fit` found."""
+
+from typing import Any
+
+import polars as pl
+
+from fleetlife.cli.options import Format
+from fleetlife.cli.output import print_json, print_records, print_table, say
+from fleetlife.flows.life_table import LifeAnalysis
+from fleetlife.reports import formats
+from fleetlife.reports.formats import number
+
+Row = dict[str, Any]
+_MOST_REFUSALS_SHOWN = 10
+
+
+def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> None:
+    say(", ".join(f"{field} = {origin}" for field, origin in analysis.mapping.items()), "dim")
+    refused = analysis.quarantine
+    for row, message in refused.select("row_number", "message").head(_MOST_REFUSALS_SHOWN).rows():
+        say(f"Row {row} is left out: {message}", "yellow")
+    if refused.height > _MOST_REFUSALS_SHOWN:
+        say(f"In all, {refused.height:,} rows are left out; --format json lists them.", "yellow")
+    for message in analysis.warnings["message"]:
+        say(f"Warning: {message}", "yellow")
+    if form is Format.json:
+        tables = {k: v.to_dicts() for k, v in vars(analysis).items() if isinstance(v, pl.DataFrame)}
+        print_json({"confidence": confidence, "mapping": analysis.mapping, **tables})
+    elif form is Format.csv:
+        print_records(analysis.fits.to_dicts(), form)
+    else:
+        units = dict(analysis.fleet_summary.select("fleet", "life_unit").rows())
+        for sample in analysis.samples.iter_rows(named=True):
+            _show_sample(analysis, sample, units[sample["fleet"]], confidence)
+
+
+def _line(text: str = "", style: str = "") -> None:
+    say(text, style, stderr=False)
+
+
+def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: float) -> None:
+    def rows_of(frame: pl.DataFrame) -> list[Row]:
+        is_its = (pl.col("fleet") == sample["fleet"]) & pl.col("mode").eq_missing(sample["mode"])
+        return frame.filter(is_its).to_dicts()
+
+    title = ", mode ".join(filter(None, (sample["fleet"], sample["mode"])))
+    counts = f"{formats.counted(sample['lifetimes'], 'unit')}, {sample['failures']:,} failed"
+    _line(f"\n{title}: {counts}. Ages in {unit}; {formats.level(confidence)} bounds.", "bold")
+    fits = sorted(rows_of(analysis.fits), key=lambda fit: fit["rank"] or float("inf"))
+    tests = {(test["law"], test["test"]): test for test in rows_of(analysis.fit_tests)}
+    fitted = [fit for fit in fits if fit["status"] == "ok"]
+    if fitted:
+        print_table(
+            ["Law", "Shape", "Scale", "Mean", "AICc", "Anderson–Darling", "Kolmogorov", "χ²"],
+            [_fit_cells(fit, tests) for fit in fitted],
+        )
+    for fit in fits:
+        if fit["reason"] and fit["law"] in ("exponential", "weibull"):
+            _line(f"{formats.words(fit['law'])}: {fit['reason']}")
+        if fit["status"] == "no_failures" and fit["mttf_lower"]:
+            _line(f"At a constant rate, the mean life is at least {number(fit['mttf_lower'])}.")
+    _line(f"Verdict: {sample['law_reason']} {formats.PHASES[sample['phase']]}")
+    for fit in (fit for fit in fitted if fit["chosen"]):
+        labels = {"b10": "B10", "median": "median", "survival": "P(τ)"}
+        known = [f"{label} {_bounded(fit, name)}" for name, label in labels.items() if fit[name]]
+        _line(f"Under that law: {', '.join(known)}.")
+        _show_classical([c for c in rows_of(analysis.classical_fits) if c["law"] == fit["law"]])
+    for replacement in rows_of(analysis.replacement_ages):
+        _line(replacement["reason"])
+
+
+def _fit_cells(fit: Row, tests: dict[tuple[str, str], Row]) -> list[str]:
+    def verdict(name: str) -> str:
+        test = tests.get((fit["law"], name))
+        if test is None or test["p_value"] is None:
+            return formats.MISSING
+        return formats.p_value(test["p_value"], test["replicates"])
+
+    return [
+        fit["law"] + " (chosen)" * fit["chosen"],
+        *(_bounded(fit, name) for name in ("shape", "scale", "mttf")),
+        formats.MISSING if fit["aicc"] is None else f"{fit['aicc']:.1f}",
+        *map(verdict, ("anderson_darling", "kolmogorov", "chi_squared")),
+    ]
+
+
+def _bounded(fit: Row, name: str) -> str:
+    lower, upper = fit[f"{name}_lower"], fit[f"{name}_upper"]
+    if lower is None and upper is None:
+        return number(fit[name], 4)
+    return f"{number(fit[name], 4)} ({number(lower or 0)}–{number(upper or float('inf'))})"
+
+
+def _show_classical(estimates: list[Row]) -> None:
+    for each in (each for each in estimates if each["status"] == "ok"):
+        figures = f"shape {number(each['shape'], 4)}, scale {number(each['scale'], 4)}"
+        _line(f"  By {each['method'].replace('_', ' with ', 1).replace('_', ' ')}: {figures}")

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+
+from fleetlife.analytics.life.laws import Exponential, Weibull
+from fleetlife.analytics.life.replacement import best_replacement
+
+
+def best(law, planned, failure, error=0.1):
+    covariance = error**2 * np.eye(len(law.parameter_names()))
+    return best_replacement(law, covariance, planned, failure, 0.9, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(("shape", "failure"), [(2.5, 5), (1.5, 20), (6, 2)])
+def test_the_age_is_that_of_direct_integration(shape, failure):
+    lasts = stats.weibull_min(shape, scale=1000).sf
+
+    def cost_rate(age):
+        return (lasts(age) + failure * (1 - lasts(age))) / integrate.quad(lasts, 0, age)[0]
+
+    expected = optimize.minimize_scalar(cost_rate, bounds=(10, 1500))
+    found = best(Weibull(shape, 1000.0), 1, failure)
+    assert (found.age, found.cost_rate) == pytest.approx((expected.x, expected.fun), rel=1e-4)
+    assert found.saving == pytest.approx(1 - expected.fun / cost_rate(1e4), rel=1e-5)
+    assert found.age_lower < found.age < found.age_upper
+    assert found.saving_lower < found.saving < found.saving_upper
+
+
+@pytest.mark.parametrize(
+    ("law", "failure"), [(Exponential(10.0), 50), (Weibull(0.7, 10.0), 50), (Weibull(3.0, 10.0), 1)]
+)
+def test_nothing_pays_without_wear_or_a_dearer_failure(law, failure):
+    found = best(law, 1, failure)
+    assert (found.age, found.saving) == (np.inf, 0)

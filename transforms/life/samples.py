@@ -1,0 +1,75 @@
+"""The samples of a run, numbered as groups so that a law is fitted to all of them at once."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.life.choice import Choice
+from fleetlife.analytics.life.figures import curve_bounds
+from fleetlife.analytics.life.fitting import Fit
+from fleetlife.analytics.life.goodness import Goodness
+from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.transforms.life.spells import KEY
+
+WHOLE_LIFE = (pl.col("subject") == "life") & pl.col("mode").is_null()
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every law, fitted and tested on every group. Row i of `keys` says what group i is."""
+
+    keys: pl.DataFrame
+    sample: Sample
+    fits: Sequence[Fit]
+    tests: Sequence[Goodness]
+    tested: Flags  # by law and group
+    choice: Choice
+    mission: Floats  # τ in the life unit; NaN for repairs
+    confidence: float
+
+    def of_chosen(self, by_law: Sequence[Floats]) -> Floats:
+        """Each group's value under its chosen law. With none, no law was fitted and it is NaN."""
+        return np.asarray(by_law)[self.choice.index, np.arange(self.sample.groups)]
+
+    def chosen_curves(self, group: Indices, ages: Floats) -> Floats:
+        """P(t) and λ(t) of each age's group, each as an estimate, a lower and an upper bound."""
+        curves = np.full((2, 3, len(ages)), np.nan)
+        for place, fit in enumerate(self.fits):
+            if (rows := self.choice.index[group] == place).any():
+                found = curve_bounds(fit, group[rows], ages[rows], self.confidence)
+                curves[:, :, rows] = found["survival"], found["hazard"]
+        return curves
+
+
+def numbered(spells: pl.DataFrame, fleets: pl.Series) -> tuple[pl.DataFrame, Sample]:
+    """The key of each group, and the groups. Every fleet has one for its lives, even if empty."""
+    whole = pl.DataFrame({"fleet": fleets}).with_columns(
+        subject=pl.lit("life"), mode=pl.lit(None, pl.String)
+    )
+    keys = pl.concat([whole, spells.select(KEY).unique()]).unique().sort(KEY)
+    keys = keys.join(whole, "fleet", "semi", maintain_order="left")
+    rows = spells.join(keys.with_row_index("group"), KEY, nulls_equal=True).drop(KEY)
+    # One fixed order of rows, which seeded draws rely on.
+    ordered = rows.sort("group", pl.exclude("group"))
+    return keys, Sample.of(groups=keys.height, **{c.name: c.to_numpy() for c in ordered})
+
+
+@dataclass(frozen=True)
+class Generators(Sequence[np.random.Generator]):
+    """A stream of random numbers for each sample, seeded by name so that no other affects it."""
+
+    keys: list[tuple[str, str, str | None]]
+    seed: int
+    purpose: str
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, group: Any) -> Any:
+        digest = hashlib.sha256(repr((self.seed, self.purpose, self.keys[group])).encode()).digest()
+        return np.random.default_rng(int.from_bytes(digest[:16]))

@@ -1,0 +1,143 @@
+"""What is timed: a fleet's lives and repairs, for all modes together and for each."""
+
+import numpy as np
+import polars as pl
+
+KEY = ("fleet", "subject", "mode")
+# Clock steps in hours, coarsest first.
+_STEPS = (24.0, 1.0, 1 / 60)
+_FINEST_STEP = 1 / 3600
+
+
+def commonest_modes(lifetimes: pl.DataFrame, most: int) -> pl.DataFrame:
+    """Each fleet's modes with the most failures."""
+    return (
+        lifetimes.filter("failed", pl.col("mode").is_not_null())
+        .group_by("fleet", "mode")
+        .agg(pl.col("count").fill_null(1).sum())
+        .sort("fleet", "count", "mode", descending=[False, True, False])
+        .filter(pl.int_range(pl.len()).over("fleet") < most)
+        .select("fleet", "mode")
+    )
+
+
+def life_spells(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
+    spells = lifetimes.select(
+        "fleet",
+        "mode",
+        "asset",
+        "started_at",
+        "failed",
+        "time",
+        pl.col("age_known").fill_null(True),
+        pl.col("entry", "resolution").fill_null(0.0),
+        pl.col("count").fill_null(1),
+        limit=pl.col("limit_time").fill_null(np.inf),
+        lower=pl.coalesce("time_lower", "time"),
+        upper=pl.when("failed").then(pl.coalesce("time_upper", "time")).otherwise(np.inf),
+    ).filter(pl.col("count") > 0)
+    parts = (spells.with_columns(mode=None), *_by_mode(spells.join(modes, "fleet", "semi"), modes))
+    return pl.concat(_finished(part, "life") for part in parts)
+
+
+def _by_mode(spells: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Each mode's failures and survivors.
+
+    A repair renews only the part that failed, so a mode's age runs on through an asset's other
+    failures. A unit that is not repaired is simply a survivor of every mode but its own.
+    """
+    same_asset = (pl.col("asset") == pl.col("asset").shift()) & (
+        pl.col("fleet") == pl.col("fleet").shift()
+    )
+    follows = (same_asset & pl.col("failed").shift()).fill_null(False)
+    chained = (
+        spells.sort("fleet", "asset", "started_at", ~pl.col("failed"), "time", "mode")
+        .with_columns(chain=(~follows).cum_sum())
+        .with_columns(
+            pl.col("entry", "age_known").first().over("chain"),
+            clock=pl.col("time").cum_sum().over("chain"),
+        )
+        .with_columns(pl.col("lower", "upper", "limit") + (pl.col("clock") - pl.col("time")))
+    )
+    hits = chained.filter("failed").join(modes, ["fleet", "mode"], "semi", maintain_order="left")
+    renewals = hits.group_by("chain", "mode").agg(renewed=pl.max("clock"))
+    survivors = (
+        chained.unique("chain", keep="last")
+        .drop("mode")
+        .join(modes, "fleet")
+        .join(renewals, ["chain", "mode"], "left")
+        .with_columns(upper=np.inf, limit="lower")
+    )
+    failures = hits.with_columns(renewed=pl.col("clock").shift().over("chain", "mode"))
+    return _from_renewal(failures), _from_renewal(survivors).filter(
+        pl.col("lower") > pl.col("entry")
+    )
+
+
+def _from_renewal(spells: pl.DataFrame) -> pl.DataFrame:
+    is_first = pl.col("renewed").is_null()
+    return spells.with_columns(
+        pl.col("lower", "upper", "limit") - pl.col("renewed").fill_null(0),
+        entry=pl.col("entry") * is_first,
+        age_known=pl.col("age_known") | ~is_first,
+    )
+
+
+def repair_spells(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
+    """An outage under way when observation began is left out: it was caught for being long."""
+    hours, step, is_closed = (
+        pl.col("duration_hours"),
+        pl.col("resolution"),
+        pl.col("state") == "closed",
+    )
+
+    def all_are_whole(unit: float) -> pl.Expr:
+        return ((hours / unit - (hours / unit).round()).abs() < 1e-6).filter(is_closed).all()
+
+    known = outages.filter("is_failure", hours.is_not_null(), pl.col("state") != "unknown")
+    steps = (
+        known.group_by("fleet")
+        .agg(
+            timed=(is_closed & (hours > 0)).any(),
+            resolution=pl.coalesce(
+                *(pl.when(all_are_whole(unit)).then(unit) for unit in _STEPS), _FINEST_STEP
+            ),
+        )
+        .filter("timed")
+    )
+    # A repair of no length, or one known only to the day, is an interval.
+    margin = (
+        pl.when(~is_closed)
+        .then(0.0)
+        .when(hours == 0)
+        .then(step)
+        .when(step >= 24)
+        .then(step / 2)
+        .otherwise(0.0)
+    )
+    spells = known.join(steps, "fleet").with_columns(
+        lower=hours - margin,
+        upper=pl.when(is_closed).then(hours + margin).otherwise(np.inf),
+        entry=0.0,
+        count=1,
+        age_known=True,
+        limit=np.inf,
+    )
+    parts = (spells.with_columns(mode=None), spells.join(modes, ["fleet", "mode"], "semi"))
+    return pl.concat(_finished(part, "repair") for part in parts)
+
+
+def _finished(spells: pl.DataFrame, subject: str) -> pl.DataFrame:
+    return spells.select(
+        "fleet",
+        pl.lit(subject).alias("subject"),
+        pl.col("mode").cast(pl.String),
+        # A unit was seen alive at its entry, whatever the rounding of its failure.
+        pl.max_horizontal("lower", "entry"),
+        "upper",
+        "entry",
+        "limit",
+        "age_known",
+        "resolution",
+        pl.col("count").cast(pl.Float64),
+    )
