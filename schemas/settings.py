@@ -57,6 +57,7 @@ class FleetSection(_Inherited):
     """One `[fleet."name"]` section."""
 
     size: PositiveInt | None = None
+    assets_needed: PositiveInt | None = None
     replacement: Annotated[
         tuple[Replacement, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
     ] = ()
@@ -69,6 +70,9 @@ class ForecastSection(Section):
         tuple[Annotated[int, Field(ge=1, le=3660)], ...], Field(min_length=1)
     ] = (30, 90, 365)
     replicates: Annotated[int, Field(ge=100, le=1_000_000)] = 1000
+    backtest_origins: Annotated[int, Field(ge=0, le=120)] = 12
+    backtest_step_days: Annotated[int, Field(ge=1, le=366)] = 30
+    spares_service_level: Share = 0.95
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,27 @@
+"""What the backtests hand to the simulator: which models to trust, and what they expect."""
+
+from typing import Protocol
+
+import numpy as np
+
+from fleetlife.analytics.life.laws import Floats
+
+# The model that the simulator supplies itself: the fitted life law, from each asset's present age.
+RENEWAL = "renewal"
+
+
+class Outlook(Protocol):
+    @property
+    def weights(self) -> dict[str, float]:
+        """By model; they add up to 1. All but RENEWAL are Poisson flows at an uncertain rate."""
+
+    @property
+    def asset_shares(self) -> Floats:
+        """Each in-service asset's share of those flows' failures, in the order of the assets' ids."""
+
+    def expected_failures(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        """Draws of the whole fleet's cumulative Poisson mean, from the models other than RENEWAL.
+
+        There is a row for each replicate, and a rising column for each number of days ahead. It
+        holds for the assets in service now, at their recent usage and share of uptime.
+        """
