@@ -1,0 +1,1 @@
+"""Failures of repairable assets as a process in time."""
