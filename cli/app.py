@@ -7,13 +7,22 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import files, fit, run, sql, trials
+from fleetlife.cli import files, fit, run, serve, sql, trials
 from fleetlife.cli.output import say
 from fleetlife.flows.privacy import keep_everything_local
 from fleetlife.schemas.errors import FleetlifeError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run.demo, run.run, files.init, files.check, sql.sql, files.forget, fit.fit):
+for command in (
+    run.demo,
+    run.run,
+    files.init,
+    files.check,
+    sql.sql,
+    serve.serve,
+    files.forget,
+    fit.fit,
+):
     app.command()(command)
 app.command("test-plan")(trials.plan_trial)
 

@@ -40,6 +40,12 @@ def run(
         Literal["snapshot", "rolling"] | None,
         typer.Option(help="Whether a new version of a file named here replaces the old, or adds."),
     ] = None,
+    refresh: Annotated[
+        bool, typer.Option("--refresh", help="Renew the forecasts, and keep the last run's laws.")
+    ] = False,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for another run.")
+    ] = 0,
     direct: options.DirectOption = False,
     form: options.FormatOption = Format.table,
 ) -> None:
@@ -54,6 +60,8 @@ def run(
         as_of=as_of,
         date_order=date_order,
         update=update,
+        refresh=refresh,
+        wait_seconds=wait,
     )
     execute(request, direct, form)
 

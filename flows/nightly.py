@@ -6,7 +6,7 @@ from fleetlife.flows import steps
 from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import StepRunner, call_directly
-from fleetlife.warehouse.build import building, utc_now
+from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
 
@@ -14,10 +14,13 @@ def run_nightly(
     request: RunRequest, run: StepRunner = call_directly, now: datetime | None = None
 ) -> RunOutcome:
     workspace = Workspace(request.workspace.resolve())
-    with building(workspace, request.settings(), now or utc_now()) as build:
+    keeps_laws = request.refresh and workspace.database.exists()
+    kind = "forecast" if keeps_laws else "nightly"
+    settings = request.settings()
+    with building(workspace, settings, now, kind, request.wait_seconds) as build:
         run(steps.load_and_validate, build, request)
         accounts = run(steps.keep_accounts, build)
-        estimates = run(steps.fit_laws, build, accounts)
-        run(steps.forecast, build, accounts, estimates)
+        run(steps.keep_laws if keeps_laws else steps.fit_laws, build, accounts)
+        run(steps.forecast, build, accounts)
         run(steps.report_and_publish, build)
         return read_outcome(workspace)

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -26,9 +27,34 @@ RETRY_DELAYS_IN_SECONDS = [5.0, 30.0]
 logging.getLogger("EventsWorker").setLevel(logging.ERROR)
 
 
-@flow(name="fleetlife-nightly", persist_result=False)
+def _announce(flow: Any, flow_run: Any, state: State) -> None:
+    """One line for each scheduled run, in the output of `fleetlife serve`."""
+    if flow_run.deployment_id:
+        cause = (state.message or "").partition("exception: ")[2]
+        ending = "published." if state.is_completed() else f"failed. {cause}"
+        print(f"{state.timestamp:%Y-%m-%d %H:%M} UTC: {flow.name} {ending}", file=sys.stderr)
+
+
+_FLOW_OPTIONS: dict[str, Any] = {
+    "persist_result": False,
+    "on_completion": [_announce],
+    "on_failure": [_announce],
+}
+
+
+@flow(name="fleetlife-nightly", **_FLOW_OPTIONS)
 def nightly(request: RunRequest) -> RunOutcome:
     """Load the logs, compute every fleet's figures and forecasts, and publish the report."""
+    return _run(request)
+
+
+@flow(name="fleetlife-forecast", **_FLOW_OPTIONS)
+def refresh(request: RunRequest) -> RunOutcome:
+    """Load new records and forecast afresh, with the laws of the last nightly run."""
+    return _run(request.model_copy(update={"refresh": True}))
+
+
+def _run(request: RunRequest) -> RunOutcome:
     outcome = run_nightly(request, run=call_as_task)
     create_markdown_artifact(
         _summary(outcome), key="fleetlife-summary", description="Fleet summary"
@@ -37,8 +63,8 @@ def nightly(request: RunRequest) -> RunOutcome:
 
 
 def run_as_flow(request: RunRequest) -> RunOutcome:
-    _require_server()
-    return nightly(request)
+    require_server()
+    return refresh(request) if request.refresh else nightly(request)
 
 
 def call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
@@ -62,7 +88,7 @@ def _a_retry_can_help(task: object, task_run: object, state: State) -> bool:
     return isinstance(state.result(raise_on_failure=False), TransientError)
 
 
-def _require_server() -> None:
+def require_server() -> None:
     address = os.environ.get("PREFECT_API_URL")
     if address:
         with get_client(sync_client=True) as client:

@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.settings_file import load_settings
+from fleetlife.schemas.settings_file import DEFAULT_SETTINGS, load_settings
 from fleetlife.schemas.sources import DateOrder, Update
 from fleetlife.warehouse.runs import settings_of_last_run
 from fleetlife.warehouse.workspace import Workspace
@@ -23,6 +23,15 @@ class RunRequest(BaseModel):
     # With either of these, the run looks for no new files.
     forget: list[Path] = []
     remember: list[Path] = []
+    # Bring the forecasts up to date, and keep the last run's laws.
+    refresh: bool = False
+    # How long to wait for another run to leave the workspace.
+    wait_seconds: float = 0
+
+    def anchored(self) -> "RunRequest":
+        """The same request, for a process that starts in another folder."""
+        paths = {"workspace": self.workspace, "config": self.config or DEFAULT_SETTINGS}
+        return self.model_copy(update={name: path.resolve() for name, path in paths.items()})
 
     @property
     def only_amends(self) -> bool:

@@ -13,7 +13,7 @@ from fleetlife.flows.request import RunRequest
 from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import accounting, life
-from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY, LAW_WARNINGS
 from fleetlife.schemas.tables.forecasts import FORECASTS
 from fleetlife.schemas.tables.ledger import CORRECTIONS, EXPECTATIONS
 from fleetlife.schemas.tables.notices import ALERTS, WARNINGS
@@ -21,7 +21,7 @@ from fleetlife.transforms.accounting.accounts import Accounts, account
 from fleetlife.transforms.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.frames import notices_frame
 from fleetlife.transforms.ingest.batches import check_batches
-from fleetlife.transforms.life.estimates import LifeEstimates, estimate_life
+from fleetlife.transforms.life.estimates import estimate_life
 from fleetlife.transforms.records.assemble import assemble
 from fleetlife.transforms.records.states import link_closers
 from fleetlife.warehouse.build import Build
@@ -78,7 +78,7 @@ def keep_accounts(build: Build) -> Accounts:
     return accounts
 
 
-def fit_laws(build: Build, accounts: Accounts) -> LifeEstimates:
+def fit_laws(build: Build, accounts: Accounts) -> None:
     """Fitting and testing life laws"""
     estimates = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, build.settings)
     summary = accounts.fleets.join(estimates.fleet_summary, "fleet", "left", maintain_order="left")
@@ -86,12 +86,22 @@ def fit_laws(build: Build, accounts: Accounts) -> LifeEstimates:
     for table in life.TABLES:
         build.save(table, getattr(estimates, table.name))
     build.add(WARNINGS, estimates.warnings)
-    return estimates
+    build.warehouse.execute("TRUNCATE store.law_warnings")
+    build.warehouse.append("store", LAW_WARNINGS, estimates.warnings)
 
 
-def forecast(build: Build, accounts: Accounts, estimates: LifeEstimates) -> None:
+def keep_laws(build: Build, accounts: Accounts) -> None:
+    """Keeping the last run's laws"""
+    laws = build.warehouse.query("FROM fleet_summary").select(c.name for c in life.FLEET_LAW)
+    build.save(FLEET_SUMMARY, accounts.fleets.join(laws, "fleet", "left", maintain_order="left"))
+    build.add(WARNINGS, build.warehouse.query("FROM store.law_warnings"))
+
+
+def forecast(build: Build, accounts: Accounts) -> None:
     """Simulating the forecasts"""
-    build.save(FORECASTS, forecast_fleets(accounts, estimates.fits, build.settings))
+    build.save(
+        FORECASTS, forecast_fleets(accounts, build.warehouse.query("FROM fits"), build.settings)
+    )
 
 
 def report_and_publish(build: Build) -> None:

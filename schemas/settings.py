@@ -16,6 +16,7 @@ from pydantic import (
 
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
 from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, read_moment, to_utc
+from fleetlife.schemas.schedule import ScheduleSection
 from fleetlife.schemas.sources import Source
 
 Window = Literal["log", "fleet", "asset"]
@@ -104,6 +105,7 @@ class Settings(_Inherited):
     stale_after: Span = timedelta(days=7)
     most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
+    schedule: ScheduleSection = ScheduleSection()
     source: tuple[Source, ...] = ()
     fleet: dict[str, FleetSection] = Field(default_factory=dict)
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

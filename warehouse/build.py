@@ -13,7 +13,6 @@ from pathlib import Path
 
 import duckdb
 import polars as pl
-from filelock import FileLock, Timeout
 
 from fleetlife.schemas.errors import FleetlifeError, WorkspaceError
 from fleetlife.schemas.settings import Settings
@@ -23,6 +22,7 @@ from fleetlife.warehouse.atomic import move_into_place
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.journal import UnpublishedRun, read_journal, write_journal
 from fleetlife.warehouse.layout import apply_layout
+from fleetlife.warehouse.locks import holding
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.workspace import Workspace
 
@@ -77,9 +77,17 @@ class Build:
 
 
 @contextmanager
-def building(workspace: Workspace, settings: Settings, now: datetime) -> Iterator[Build]:
+def building(
+    workspace: Workspace,
+    settings: Settings,
+    now: datetime | None,
+    kind: str = "nightly",
+    wait_seconds: float = 0,
+) -> Iterator[Build]:
     """Hold the workspace for one run. If the run fails, only the journal changes."""
-    with _as_workspace_errors(workspace), _lock(workspace):
+    busy = f"Another run is using the workspace {workspace.root}. Try later, or give --wait."
+    with _as_workspace_errors(workspace), holding(workspace.root / ".lock", busy, wait_seconds):
+        now = now or utc_now()  # only after any wait for the lock
         last_published = _last_published_run(workspace)
         failed = [run for run in read_journal(workspace) if run.run_id > last_published]
         this = UnpublishedRun(max([last_published, *(run.run_id for run in failed)]) + 1, now)
@@ -87,7 +95,7 @@ def building(workspace: Workspace, settings: Settings, now: datetime) -> Iterato
         try:
             with _as_workspace_errors(workspace), _copy(workspace) as warehouse:
                 build = Build(workspace, warehouse, settings, this.run_id, now)
-                _record_runs(build, failed)
+                _record_runs(build, kind, failed)
                 yield build
         except Exception as error:
             cause = str(error) if isinstance(error, FleetlifeError) else repr(error)
@@ -107,20 +115,6 @@ def _as_workspace_errors(workspace: Workspace) -> Iterator[None]:
             f"Cannot write to the workspace {workspace.root}: {error}. "
             "Check its permissions and the disk's free space."
         ) from None
-
-
-@contextmanager
-def _lock(workspace: Workspace) -> Iterator[None]:
-    """The operating system holds this lock, so it ends with its process, however that ends."""
-    workspace.root.mkdir(parents=True, exist_ok=True)
-    try:
-        held = FileLock(workspace.root / ".lock").acquire(timeout=0)
-    except Timeout:
-        raise WorkspaceError(
-            f"Another run is using the workspace {workspace.root}. Try again when it has ended."
-        ) from None
-    with held:
-        yield
 
 
 def _last_published_run(workspace: Workspace) -> int:
@@ -146,7 +140,7 @@ def _copy(workspace: Workspace) -> Iterator[Warehouse]:
         shutil.rmtree(workspace.staging, ignore_errors=True)
 
 
-def _record_runs(build: Build, failed: list[UnpublishedRun]) -> None:
+def _record_runs(build: Build, kind: str, failed: list[UnpublishedRun]) -> None:
     for run in failed:
         build.warehouse.execute(
             "INSERT INTO runs (run_id, status, started_at, finished_at, error) "
@@ -156,10 +150,11 @@ def _record_runs(build: Build, failed: list[UnpublishedRun]) -> None:
     settings = build.settings
     # The copy is published only if the run succeeds, so its row can say so already.
     build.warehouse.execute(
-        "INSERT INTO runs (run_id, status, started_at, version, timezone, confidence, settings, "
-        "settings_folder) VALUES (?, 'ok', ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO runs (run_id, status, kind, started_at, version, timezone, confidence, "
+        "settings, settings_folder) VALUES (?, 'ok', ?, ?, ?, ?, ?, ?, ?)",
         [
             build.run_id,
+            kind,
             build.now,
             version("fleetlife"),
             settings.timezone,

@@ -44,11 +44,13 @@ _PASSES_WHERE = flag("passes_where", "False for a row kept only to withdraw its 
 STORED_RECORDS = {name: _with(shape.table, _PASSES_WHERE) for name, shape in SHAPES.items()}
 LOAD_WARNINGS = _with(notices.WARNINGS, ledger.LOAD_ID)
 LOAD_EXPECTATIONS = _with(ledger.EXPECTATIONS, ledger.LOAD_ID)
+# The warnings that come with the laws, which a forecast refresh keeps along with them.
+LAW_WARNINGS = replace(notices.WARNINGS, name="law_warnings")
 # What reading a load yields, beside its raw cells.
 READINGS = (*STORED_RECORDS.values(), ledger.REFUSALS, LOAD_WARNINGS, LOAD_EXPECTATIONS)
 
 TABLES_BY_SCHEMA = {
     "main": (ledger.RUNS, ledger.LOADS, *RESULTS),
     "history": tuple(with_run_id(table) for table in RESULTS if table.keeps_history),
-    "store": (ledger.RAW_CELLS, *READINGS),
+    "store": (ledger.RAW_CELLS, *READINGS, LAW_WARNINGS),
 }

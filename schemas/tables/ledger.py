@@ -27,6 +27,7 @@ RUNS = Table(
     (
         integer("run_id", "The run's number, from 1."),
         text("status", "ok or failed."),
+        text("kind", "nightly, or forecast for a refresh that kept the previous laws."),
         instant("started_at", "When it began: the run's idea of now."),
         instant("finished_at", "When it ended."),
         text("error", "Why it failed."),

@@ -44,7 +44,7 @@ def test_the_demo_refuses_a_workspace_with_real_data(project):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"\x1f\x8b not gzip", "cannot be unpacked"),
+        (b"\x1f\x8b not gzip", "damaged or cut short"),
         ("asset,started_at\nA,soon\nB,later\nC,2025-01-01\n", '2 of its 3 rows.*row 2.*"soon"'),
     ],
 )
