@@ -24,6 +24,9 @@ def fit(
     censored: Annotated[list[str] | None, typer.Option(help="A status of survivors.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     unit: Annotated[str | None, typer.Option(help="The unit of the ages.")] = None,
+    units: Annotated[
+        int | None, typer.Option(help="Units on test, if the table lists only the failures.")
+    ] = None,
     mission: Annotated[float | None, typer.Option(help="Also give P(τ) at this age.")] = None,
     planned_cost: Annotated[float | None, typer.Option(help="The cost of a replacement.")] = None,
     failure_cost: Annotated[float | None, typer.Option(help="The cost of a failure.")] = None,
@@ -49,6 +52,7 @@ def fit(
         censored=censored or (),
         sheet=sheet,
         unit=unit,
+        units=units,
         mission=mission,
         costs=None
         if planned_cost is None or failure_cost is None
@@ -57,6 +61,9 @@ def fit(
         seed=seed,
     )
     show_analysis(analysis, confidence, form)
+    counted = analysis.fits.filter(analysis.fits["mode"].is_null())
+    if units is None and counted["interval_censored"].sum() and not counted["censored"].sum():
+        say("Every unit is taken to have failed. If some outlived the table, give --units.")
     if target:
         from fleetlife.reports.life_pictures import life_picture
         from fleetlife.reports.pictures import save_picture

@@ -22,7 +22,7 @@ def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> No
     if refused.height > _MOST_REFUSALS_SHOWN:
         say(f"In all, {refused.height:,} rows are left out; --format json lists them.", "yellow")
     for message in analysis.warnings["message"]:
-        say(f"Warning: {message}", "yellow")
+        say(f"Warning: {message.replace('Set `life_unit`', 'Give --unit')}", "yellow")
     if form is Format.json:
         tables = {k: v.to_dicts() for k, v in vars(analysis).items() if isinstance(v, pl.DataFrame)}
         print_json({"confidence": confidence, "mapping": analysis.mapping, **tables})
@@ -55,7 +55,7 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
             [_fit_cells(fit, tests) for fit in fitted],
         )
     for fit in fits:
-        if fit["reason"] and fit["law"] in ("exponential", "weibull"):
+        if fitted and fit["reason"] and fit["law"] == "weibull":
             _line(f"{formats.words(fit['law'])}: {fit['reason']}")
         if fit["status"] == "no_failures" and fit["mttf_lower"]:
             _line(f"At a constant rate, the mean life is at least {number(fit['mttf_lower'])}.")

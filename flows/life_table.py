@@ -22,6 +22,7 @@ from fleetlife.transforms.frames import conform, empty, notices_frame
 from fleetlife.transforms.ingest.plain_checks import failing_rows_quickly
 from fleetlife.transforms.ingest.reading import Reading, read_records
 from fleetlife.transforms.life.estimates import LifeEstimates, estimate_life
+from fleetlife.transforms.records.life_tables import one_fate_a_row
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ def fit_file(
     censored: Sequence[str] = (),
     sheet: str | None = None,
     unit: str | None = None,
+    units: int | None = None,
     mission: float | None = None,
     costs: tuple[float, float] | None = None,
     confidence: float = 0.9,
@@ -48,8 +50,9 @@ def fit_file(
 ) -> LifeAnalysis:
     """Fit, rank and test every law on a life table or a table of grouped counts.
 
-    `columns` names the column of any field that the headers leave open. `mission` is τ in the
-    table's own unit, and `costs` are those of a planned replacement and of a failure.
+    `columns` names the column of any field that the headers leave open. `units` is how many were
+    on test, for a table that lists only failures; the rest outlived its last age. `mission` is τ
+    in the table's own unit, and `costs` are those of a planned replacement and of a failure.
     """
     path = Path(path)
     try:
@@ -65,7 +68,10 @@ def fit_file(
             f"{path} holds {reading.mapping.shape.name}, not a life table. Use `fleetlife run`."
         )
     reading.refuse_if_mostly_bad(settings.source[0].max_refused)
-    return _analyse(reading, settings, path.stem, mission, costs)
+    accepted = reading.verdict.accepted
+    last_age = accepted.select(pl.max_horizontal("time", "time_upper").max()).item()
+    rows = _with_the_rest(one_fate_a_row(accepted), units, last_age)
+    return _analyse(reading, rows, settings, mission, costs)
 
 
 def fit_lives(
@@ -97,7 +103,7 @@ def fit_lives(
     reading = _read(buffer.getvalue(), settings)
     for row, message in reading.verdict.refused.select("row_number", "message").head(1).rows():
         raise DataError(f"At index {row - 1}: {message}")
-    return _analyse(reading, settings, "lives", mission, costs)
+    return _analyse(reading, one_fate_a_row(reading.verdict.accepted), settings, mission, costs)
 
 
 def _read(data: bytes, settings: Settings) -> Reading:
@@ -105,14 +111,26 @@ def _read(data: bytes, settings: Settings) -> Reading:
     return read_records(data, source.path, source, "UTC", now, judge=failing_rows_quickly)
 
 
+def _with_the_rest(rows: pl.DataFrame, units: int | None, last_age: float) -> pl.DataFrame:
+    if units is None:
+        return rows
+    rest = units - int(rows["count"].sum())
+    if rest < 0 or rows["fleet"].n_unique() != 1:
+        raise DataError(
+            f"{units} units cannot be those of this table. Give one fleet's whole number."
+        )
+    last = rows.head(1).with_columns(survivors=rest, count=0, time_upper=last_age, entry=None)
+    return pl.concat([rows, one_fate_a_row(last)], how="vertical_relaxed")
+
+
 def _analyse(
     reading: Reading,
+    rows: pl.DataFrame,
     settings: Settings,
-    name: str,
     mission: float | None,
     costs: tuple[float, float] | None,
 ) -> LifeAnalysis:
-    rows = reading.verdict.accepted.filter(pl.col("count") > 0)
+    name = Path(reading.file).stem
     if rows.is_empty():
         raise InputError(f"{reading.file} holds no lives. Give it a row for each unit or group.")
     if mission is not None and not mission > 0:

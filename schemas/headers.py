@@ -70,6 +70,7 @@ HEADERS: Vocabulary = {
         f/s, f or s"""
     ),
     "count": words("n, quantity, qty, frequency, number of units, number in state"),
+    "survivors": words("removed, withdrawn, suspensions"),
     "entry": words("entry age, entry time, age at entry, truncation"),
     "same_as": words("alias of, new asset"),
     "note": words("reason, comment"),
@@ -85,7 +86,13 @@ FALLBACK_HEADERS: Vocabulary = {
     "kind": words("type, notification type, notifictn type, qmart"),
     "mode": words("cause, cause code, failure cause, failure code, failure class, fault"),
     "record_id": words("id, notification, qmnum"),
+    "time": words("from, age from, time from, interval start"),
+    "time_upper": words("to, age to, time to, interval end"),
+    "count": words("failures, number failed, number of failures"),
 }
+
+# Usually a status, but in a grouped table these hold numbers of units.
+TALLY_HEADERS: Vocabulary = {"count": words("failed"), "survivors": words("censored, suspended")}
 
 LIFE_UNITS: Vocabulary = {
     "seconds": words("second, seconds, sec"),

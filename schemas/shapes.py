@@ -179,6 +179,9 @@ LIFETIMES = Shape(
             never_empty=True,
         ),
         _COUNT,
+        Field(
+            "survivors", "count", "Further units, last seen sound at the end of this row's time."
+        ),
         _MODE,
     ),
     derived=(_UNIT,),

@@ -31,6 +31,22 @@ def test_the_fifty_unit_table_gives_its_textbook_figures(project):
     assert np.exp(-500 / mean) == pytest.approx(0.64, abs=5e-3)
 
 
+@pytest.mark.parametrize(
+    ("table", "units"),
+    [
+        ("From,To,Failures\n0,100,2\n100,200,4\n200,300,6\n300,400,4\n400,500,2\n", 50),
+        (
+            "Interval start (h);Interval end (h);Failed;Censored\n"
+            "0;100;2;0\n100;200;4;0\n200;300;6;0\n300;400;4;0\n400;500;2;32\n",
+            None,
+        ),
+    ],
+)
+def test_grouped_counts_are_read_as_people_lay_them_out(project, table, units):
+    fits = fit_file(project.write("units.csv", table), units=units).fits
+    assert 1 / fits.filter(law="exponential")["scale"].item() == pytest.approx(8.7861e-4, rel=1e-5)
+
+
 def test_the_pump_gives_its_figures_by_every_method():
     found = fit_lives(PUMP)
     likeliest = found.fits.filter(law="weibull").select("shape", "scale").row(0)

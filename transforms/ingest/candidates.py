@@ -110,11 +110,10 @@ def _decimal_of(texts: pl.DataFrame, shape: Shape, table: RawTable, rows: pl.Dat
 
 def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
     candidates.set(*(read_numbers(text, decimal).alias(text.name) for text in texts))
-    if "count" in texts:
-        count = pl.col("count")
-        candidates.set(
-            count=pl.when(count % 1 == 0, count < 1e12).then(count).cast(pl.Int64, strict=False)
-        )
+    for name in _of_type(texts, candidates.mapping.shape, "count").columns:
+        count = pl.col(name)
+        whole = pl.when(count % 1 == 0, count < 1e12).then(count).cast(pl.Int64, strict=False)
+        candidates.set(**{name: whole})
     candidates.warnings += [
         RowWarning(
             f"unreadable_{each.name}",

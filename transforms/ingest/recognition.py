@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from fleetlife.schemas import shapes
-from fleetlife.schemas.headers import FALLBACK_HEADERS, HEADERS, LIFE_UNITS
+from fleetlife.schemas.headers import FALLBACK_HEADERS, HEADERS, LIFE_UNITS, TALLY_HEADERS
 from fleetlife.schemas.shapes import Field, Shape
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.vocabulary import (
@@ -87,6 +87,10 @@ class Evidence:
 
     def choices(self, field: Field, columns: Sequence[str]) -> list[Choice]:
         """Every way in which these columns could fill the field."""
+        tallies = {c: name for c in columns if (name := self._tally_of(c))}
+        if field.name in tallies.values():
+            return [(column,) for column, name in tallies.items() if name == field.name]
+        columns = [column for column in columns if column not in tallies]
         for names in (
             {simplify(field.name)},
             HEADERS.get(field.name),
@@ -98,6 +102,13 @@ class Evidence:
             if found:
                 return [(column,) for column in found]
         return []
+
+    def _tally_of(self, column: str) -> str | None:
+        field = next((f for f, names in TALLY_HEADERS.items() if simplify(column) in names), None)
+        if field is None:
+            return None
+        numbers = self.values(column).cast(pl.Int32, strict=False)
+        return field if not numbers.has_nulls() and (numbers > 2).any() else None
 
     def _with_clocks(self, field: Field, found: list[str], columns: Sequence[str]) -> list[Choice]:
         """Join a column of times of day to its column of dates."""

@@ -8,6 +8,7 @@ import polars as pl
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.records.corrections import Corrector
+from fleetlife.transforms.records.life_tables import one_fate_a_row
 from fleetlife.transforms.records.states import pair_states, unpaired_notices
 
 
@@ -29,8 +30,7 @@ def assemble(
         outages=corrector.close_and_exclude(outages),
         assets=corrector.alias(by_shape["assets"]),
         meters=corrector.alias(by_shape["meters"]),
-        # An inspection table lists the intervals in which nothing failed, too.
-        lifetimes=by_shape["lifetimes"].filter(pl.col("count") > 0),
+        lifetimes=one_fate_a_row(by_shape["lifetimes"]),
         recurrences=corrector.alias(by_shape["recurrences"]).filter(
             (pl.col("count") > 0) | (pl.col("status") == "end")
         ),

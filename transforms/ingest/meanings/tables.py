@@ -72,7 +72,7 @@ def recurrences(candidates: Candidates, source: Source, now: datetime) -> None:
 
 def _complete(candidates: Candidates, source: Source) -> None:
     if "count" not in candidates.mapping.origins:
-        candidates.set(count=pl.lit(1))
+        candidates.set(count=pl.lit(1, pl.Int64))
     unit = life_unit_in(source.time_unit or candidates.mapping.header_of("time"))
     candidates.set(unit=pl.lit(source.life_unit or unit, pl.String))
 

@@ -1,0 +1,16 @@
+"""Life tables as rows that each stand for units of one fate."""
+
+import polars as pl
+
+
+def one_fate_a_row(table: pl.DataFrame) -> pl.DataFrame:
+    """A grouped table's survivors get rows of their own, at the end of their interval."""
+    survivors = table.filter(pl.col("survivors") > 0).with_columns(
+        count="survivors",
+        time=pl.coalesce("time_upper", "time"),
+        time_upper=pl.lit(None, pl.Float64),
+        status=pl.lit("censored"),
+        mode=pl.lit(None, pl.String),
+    )
+    # An inspection table lists the intervals in which nothing failed, too.
+    return pl.concat([table.filter(pl.col("count") > 0), survivors])
