@@ -1,0 +1,131 @@
+"""Nelson's mean cumulative function, with Lawless and Nadeau's robust variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.intervals.textbook import Bounds, rate_bounds, tail_of
+from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.repairable.histories import Histories, Indices
+
+# Ages are sums of gaps, so those equal in the log may differ by rounding.
+_SAME_AGE = 1e-9
+
+
+@dataclass(frozen=True)
+class MeanCumulative:
+    """Values at every distinct age at which an asset enters, fails or leaves."""
+
+    age: Floats
+    at_risk: Floats
+    failures: Floats
+    mcf: Floats
+    standard_error: Floats
+    poisson_error: Floats
+    # Positions in those arrays.
+    entries: Indices
+    events: Indices
+    exits: Indices
+
+    def shown(self, most: int) -> Indices:
+        """The ages of failures and the last age, thinned evenly in both rank and age."""
+        rows = np.union1d(np.flatnonzero(self.failures), [len(self.age) - 1])
+        if len(rows) <= most:
+            return rows
+        ages = self.age[rows]
+        by_rank = np.linspace(0, len(rows) - 1, most // 2).round().astype(np.intp)
+        by_age = np.searchsorted(ages, np.linspace(0, ages[-1], most // 2) * (1 - _SAME_AGE))
+        return rows[np.union1d(by_rank, by_age)]
+
+    def bounds(self, rows: Indices, confidence: float) -> Bounds:
+        """On the logarithm, by Student's t on the number of assets seen so far.
+
+        The robust error vanishes for one asset, and is unsteady for a few. So below 30 assets it
+        is not let fall under the Poisson error.
+        """
+        assets = np.searchsorted(np.sort(self.entries), rows, side="right")
+        robust = self.standard_error[rows] * np.sqrt(assets / np.maximum(assets - 1, 1))
+        floor = np.where(assets < 30, self.poisson_error[rows], 0)
+        level, mcf = 1 - tail_of(confidence), self.mcf[rows]
+        margin = np.maximum(_student(assets, level) * robust, special.ndtri(level) * floor)
+        with np.errstate(all="ignore"):
+            return Bounds(mcf * np.exp(-margin / mcf), mcf * np.exp(margin / mcf))
+
+
+def mean_cumulative(histories: Histories) -> MeanCumulative:
+    """Time and memory grow with the number of spells, not with assets × ages."""
+    assets, owner = len(histories.entry), histories.asset[histories.failed]
+    ages = np.concatenate(
+        [histories.entry, histories.age[histories.last], histories.age[histories.failed]]
+    )
+    order = np.argsort(ages)
+    fresh = np.diff(ages[order], prepend=-np.inf) > _SAME_AGE * ages.max()
+    position = np.empty(len(ages), np.intp)
+    position[order] = fresh.cumsum() - 1
+    entries, exits, events = np.split(position, [assets, 2 * assets])
+    size = int(fresh.sum())
+
+    def running(at: Indices, amounts: Floats | None = None) -> Floats:
+        return np.bincount(at, amounts, size + 1)[:size].cumsum().astype(float)
+
+    at_risk = running(entries) - running(exits + 1)
+    failures = np.bincount(events, minlength=size).astype(float)
+    poisson = (failures / at_risk**2).cumsum()
+
+    # The variance is Σ (own − poisson)² over assets. `own` starts level with `poisson`, and steps
+    # up at the asset's own failures. The difference is frozen when the asset leaves.
+    step = 1 / at_risk[events]
+    start, gained = np.append(0.0, poisson)[entries], np.bincount(owner, step, assets)
+    own = step.cumsum() + (start - (gained.cumsum() - gained))[owner]
+    end = start + gained
+    sums = running(entries, start) + running(events, step) - running(exits + 1, end)
+    squares = running(entries, start**2) + running(events, step * (2 * own - step))
+    squares += running(exits + 1, (end - poisson[exits]) ** 2 - end**2)
+    variance = squares - 2 * poisson * sums + at_risk * poisson**2
+    return MeanCumulative(
+        ages[order][fresh],
+        at_risk,
+        failures,
+        (failures / at_risk).cumsum(),
+        np.sqrt(np.where(variance > 1e-12 * squares, variance, 0)),
+        np.sqrt(poisson),
+        entries,
+        events,
+        exits,
+    )
+
+
+@dataclass(frozen=True)
+class FailureFlow:
+    edges: Floats
+    failures: Floats
+    exposure: Floats
+    flow: Floats
+    bounds: Bounds
+
+
+def failure_flow(histories: Histories, confidence: float) -> FailureFlow:
+    """ω in equal intervals of age. Poisson bounds are widened where assets differ by more."""
+    entry, end = histories.entry, histories.age[histories.last]
+    number = int(np.clip(np.sqrt(histories.failures / 2), 1, 12))
+    edges = np.linspace(entry.min(), end.max(), number + 1)
+    inner_edges = edges[1:-1] + _SAME_AGE * edges[-1]
+    interval = np.searchsorted(inner_edges, histories.age[histories.failed])
+    cell = histories.asset[histories.failed] * number + interval
+    counts = np.bincount(cell, minlength=len(entry) * number).reshape(-1, number)
+    exposures = np.diff(edges.clip(entry[:, None], end[:, None]))
+    failures, exposure = counts.sum(axis=0), exposures.sum(axis=0)
+    assets, level = (exposures > _SAME_AGE * edges[-1]).sum(axis=0), 1 - tail_of(confidence)
+    with np.errstate(all="ignore"):
+        flow = failures / exposure
+        scatter = ((counts - flow * exposures) ** 2).sum(axis=0) * assets / (assets - 1) / failures
+        scatter *= (_student(assets, level) / special.ndtri(level)) ** 2
+    widening = np.where(np.isfinite(scatter), np.maximum(scatter, 1), 1)
+    bounds = rate_bounds(failures / widening, exposure / widening, confidence)
+    return FailureFlow(edges, failures, exposure, flow, bounds)
+
+
+def _student(assets: Indices, level: float) -> Floats:
+    distinct, position = np.unique(assets, return_inverse=True)
+    return special.stdtrit(np.maximum(distinct - 1, 1), level)[position]

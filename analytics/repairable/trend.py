@@ -1,0 +1,84 @@
+"""Tests of whether failures come faster or slower with age, pooled over a fleet's assets.
+
+Each asset is judged within its own window, given its count, so unlike rates do not mislead them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.repairable.histories import Histories
+
+ROBUST_TEST = "lewis_robinson"
+METHODS = {
+    "laplace": "normal approximation; assumes a Poisson flow",
+    ROBUST_TEST: "normal approximation, with the variance over all orders of each asset's gaps",
+    "mil_hdbk_189": "chi-squared on twice the failures; assumes a Poisson flow",
+}
+LEVEL = 0.05
+_FEWEST_FAILURES = 5
+
+
+@dataclass(frozen=True)
+class TrendTest:
+    test: str
+    status: str = "ok"
+    reason: str | None = None
+    statistic: float | None = None
+    p_value: float | None = None
+    direction: str | None = None
+
+
+def trend_tests(histories: Histories) -> list[TrendTest]:
+    """Two-sided tests. Gaps must be positive."""
+    # A failure that ends an asset's observation fixes its window, and says nothing more.
+    inner = histories.failed.copy()
+    inner[histories.last] = False
+    count = int(inner.sum())
+    if count < _FEWEST_FAILURES:
+        reason = f"A test needs {_FEWEST_FAILURES} failures before the end of observation."
+        return [TrendTest(test, "too_few_failures", reason) for test in METHODS]
+
+    windows, counts = histories.exposures, histories.by_asset(inner.astype(float))
+    window = windows[histories.asset[inner]]
+    seen = (histories.before + histories.gap)[inner]
+    lateness = (seen - window / 2).sum()
+    poisson_variance = counts @ windows**2 / 12
+    chi_squared = float(2 * np.log(window / seen).sum())
+    below = special.chdtr(2 * count, chi_squared)
+    tail = min(below, special.chdtrc(2 * count, chi_squared))
+
+    robust_variance = _variance_over_orders(histories, inner)
+    if robust_variance > 1e-12 * poisson_variance:
+        robust = _normal(ROBUST_TEST, lateness / np.sqrt(robust_variance))
+    else:
+        robust = TrendTest(ROBUST_TEST, "no_spread", "Each asset's gaps are all of one length.")
+    return [
+        _normal("laplace", lateness / np.sqrt(poisson_variance)),
+        robust,
+        _verdict("mil_hdbk_189", chi_squared, 2 * tail, worsening=below < 0.5),
+    ]
+
+
+def _variance_over_orders(histories: Histories, inner: np.ndarray) -> float:
+    """The variance of the sum of failure ages, were each asset's gaps shuffled.
+
+    On long histories this is Laplace's variance times the gaps' squared coefficient of variation,
+    which is Lewis and Robinson's correction. Unlike that, it also holds for short ones.
+    """
+    opens = np.append(True, inner[:-1])
+    opens[histories.first] = True
+    starts = np.flatnonzero(opens)
+    gaps, asset = np.add.reduceat(histories.gap, starts), histories.asset[starts]
+    number = np.bincount(asset)[asset]
+    return float((gaps - histories.exposures[asset] / number) ** 2 @ (number * (number + 1.0)) / 12)
+
+
+def _normal(test: str, z: float) -> TrendTest:
+    return _verdict(test, z, 2 * special.ndtr(-abs(z)), worsening=z > 0)
+
+
+def _verdict(test: str, statistic: float, p_value: float, *, worsening: bool) -> TrendTest:
+    direction = "none" if p_value > LEVEL else "deteriorating" if worsening else "improving"
+    return TrendTest(test, statistic=float(statistic), p_value=float(p_value), direction=direction)
