@@ -30,9 +30,13 @@ class _StepLaws:
         beyond_start = (hazard - self.hazard_at_starts.take(cell)) / self.rates.take(cell)
         return self.starts[cell % len(self.starts)] + beyond_start
 
-    def remaining(self, age: Floats, draws: Floats) -> Floats:
+    def cumulative_hazard(self, age: Floats) -> Floats:
         step = np.searchsorted(self.starts, age, side="right") - 1
-        reached = self.hazard_at_starts[:, step] + self.rates[:, step] * (age - self.starts[step])
+        cell = np.arange(len(self.rates))[:, None] * len(self.starts) + step
+        return self.hazard_at_starts.take(cell) + self.rates.take(cell) * (age - self.starts[step])
+
+    def remaining(self, age: Floats, draws: Floats) -> Floats:
+        reached = self.cumulative_hazard(age)
         return self.age_at(np.arange(len(self.rates))[:, None], reached + draws) - age
 
 
@@ -88,6 +92,10 @@ class _EmpiricalLives:
 
     def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
         return self.unknown.remaining(seen, draws)
+
+    def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
+        laws = self.known if age_known else self.unknown
+        return laws.cumulative_hazard(age + ahead) - laws.cumulative_hazard(age)
 
 
 @dataclass(frozen=True)

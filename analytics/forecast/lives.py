@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetlife.analytics.life.laws import Floats, Law, law_named
+from fleetlife.analytics.life.laws import Bathtub, Floats, Law, Normal, law_named
 
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -14,6 +14,8 @@ Flags = NDArray[np.bool_]
 # Wald errors describe the middle of the likelihood; far out they give absurd laws.
 _MAX_DEVIATIONS = 3.5
 _MAX_LOG_SCALE_SHIFT = 200.0
+# On its probability paper, a law's slope is its shape to this power.
+_SLOPE_POWER = {"weibull": 1, "lognormal": -1}
 
 
 class Lives(Protocol):
@@ -28,6 +30,9 @@ class Lives(Protocol):
     def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
         """The same when only `seen` of the age is known. Beyond `within` it may be infinite."""
 
+    def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
+        """The cumulative hazard over the next `ahead` of life, which has a row a replicate."""
+
 
 class LifeModel(Protocol):
     """What is known about a fleet's life law."""
@@ -37,7 +42,7 @@ class LifeModel(Protocol):
 
 @dataclass(frozen=True)
 class FittedLife:
-    """An exponential or Weibull fit, with the errors of its log parameters."""
+    """A fit of any law but the bathtub, with the errors of its log parameters."""
 
     law: str
     shape: float
@@ -47,21 +52,40 @@ class FittedLife:
     log_correlation: float = 0.0
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
-        """Draw ln shape and ln H(t₀) as normals, at the age t₀ where they are uncorrelated.
+        """Draw ln shape and ln scale from their joint normal, bent along the likelihood's ridge.
 
-        To first order that is the joint normal of ln shape and ln scale. Under heavy censoring
-        the scale lies far beyond the data and the likelihood is a curved ridge; drawing the
-        scale itself would then give laws that contradict the failures seen.
+        Under heavy censoring the scale lies far beyond the data, and a plain normal would give
+        laws that contradict the failures seen. A law that is a straight line against ln t is
+        therefore turned about the age at which its height and slope are uncorrelated.
         """
         z = rng.standard_normal((2, replicates)).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
-        shape = self.shape * np.exp(self.log_shape_se * z[0])
-        pivot = 0.0  # ln(t₀ ÷ scale)
-        if self.log_shape_se > 0:
-            pivot = self.log_correlation * self.log_scale_se / self.log_shape_se
-        spread = self.log_scale_se * np.sqrt(max(0.0, 1 - self.log_correlation**2))
-        log_hazard = self.shape * (pivot + spread * z[1])
-        shift = (pivot - log_hazard / shape).clip(-_MAX_LOG_SCALE_SHIFT, _MAX_LOG_SCALE_SHIFT)
-        return ParametricLives(law_named(self.law, shape, self.scale * np.exp(shift)))
+        log_change = self.log_shape_se * z[0]
+        along = self.log_correlation * self.log_scale_se
+        across = self.log_scale_se * np.sqrt(max(0.0, 1 - self.log_correlation**2)) * z[1]
+        shift = along * z[0] - across
+        if self.law in _SLOPE_POWER and self.log_shape_se > 0:
+            power = _SLOPE_POWER[self.law]
+            pivot = power * along / self.log_shape_se  # ln(that age ÷ scale)
+            shift = pivot - (pivot + across) * np.exp(-power * log_change)
+        scale = self.scale * np.exp(shift.clip(-_MAX_LOG_SCALE_SHIFT, _MAX_LOG_SCALE_SHIFT))
+        return ParametricLives(law_named(self.law, self.shape * np.exp(log_change), scale))
+
+
+@dataclass(frozen=True)
+class BathtubLife:
+    """A bathtub fit. Its shapes are held, and its hazard has the doubt of so many failures."""
+
+    shape: float
+    scale: float
+    late_shape: float
+    late_scale: float
+    failures: int
+
+    def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
+        level = rng.standard_gamma(self.failures, replicates) / self.failures
+        early, late = (np.full(replicates, shape) for shape in (self.shape, self.late_shape))
+        scale, late_scale = self.scale / level ** (1 / early), self.late_scale / level ** (1 / late)
+        return ParametricLives(Bathtub(early, scale, late, late_scale))
 
 
 @dataclass(frozen=True)
@@ -69,10 +93,28 @@ class ParametricLives:
     laws: Law
 
     def new(self, replicate: Indices, draws: Floats) -> Floats:
-        return self.laws.take(replicate).age_at(draws)
+        laws = self.laws.take(replicate)
+        # Only the normal law gives weight to negative ages, which must be left out.
+        return laws.life_beyond(0.0, draws) if isinstance(laws, Normal) else laws.age_at(draws)
+
+    def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
+        laws = self.laws.take(np.s_[:, None])
+        with np.errstate(invalid="ignore"):
+            if age_known:
+                return laws.cumulative_hazard(age + ahead) - laws.cumulative_hazard(age)
+            # An asset of unknown age is up, so its time ahead is the same in every replicate.
+            times, which = np.unique(np.append(age, age + ahead[0]), return_inverse=True)
+            now, then = np.hsplit(laws.residual_cumulative_hazard(times)[:, which], 2)
+            return np.asarray(then - now)
 
     def remaining(self, age: Floats, draws: Floats) -> Floats:
-        return self.laws.take(np.s_[:, None]).life_beyond(age, draws) - age
+        left = self.laws.take(np.s_[:, None]).life_beyond(age, draws) - age
+        if np.isfinite(left).all():
+            return left
+        # So far into the tail that the inverse overflows, the hazard is all but constant.
+        with np.errstate(all="ignore"):
+            at_present_rate = draws / np.exp(self.laws.take(np.s_[:, None]).log_hazard(age))
+        return np.where(np.isfinite(left), left, np.nan_to_num(at_present_rate, posinf=np.inf))
 
     def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
         # The residual law is slow to evaluate and slower to invert. Most such assets have been

@@ -5,51 +5,69 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.forecast.lives import Indices
+from fleetlife.analytics.forecast.streams import Bits, Whole, below, bits_at, new_keys
 from fleetlife.analytics.life.laws import Floats
 
 
 @dataclass(frozen=True)
 class Repairs:
-    """One bootstrap sample of repair hours for each replicate, as rows."""
+    """A bootstrap sample of repair hours for each replicate.
 
-    samples: Floats
+    The samples are never stored: an entry is worked out from its replicate's key when it is picked.
+    """
 
-    def new(self, replicate: Indices, cycles: int, rng: np.random.Generator) -> Floats:
-        """`cycles` rows of repairs, with a column for each entry of `replicate`."""
-        size = self.samples.shape[1]
-        picked = rng.integers(size, size=(cycles, len(replicate)))
-        return self.samples.take(replicate * size + picked)
+    finished: Floats
+    completed: Floats  # the open outages, with a row for each replicate
+    keys: Bits
+    sizes: Whole
+
+    def new(self, replicate: Indices, bits: Bits) -> Floats:
+        """A repair for each of `bits`; `replicate` names the sample of each column."""
+        entry = bits_at(self.keys[replicate], below(bits, self.sizes[replicate]))
+        picked = below(entry, len(self.finished) + self.completed.shape[1])
+        hours = self.finished.take(picked, mode="clip")
+        if self.completed.size:
+            was_open = picked >= len(self.finished)
+            rows = np.broadcast_to(replicate, picked.shape)[was_open]
+            hours[was_open] = self.completed[rows, picked[was_open] - len(self.finished)]
+        return hours
 
 
 class RepairHistory:
     """The hours of a fleet's finished repairs, and the hours so far of its open ones.
 
-    With no finished repair at all, repairs take no time.
+    With no finished repair at all, repairs take no time. `factor` scales all work from now on.
     """
 
-    def __init__(self, finished: Floats, unfinished: Floats) -> None:
-        self._finished = np.sort(finished) if len(finished) else np.zeros(1)
-        self._unfinished = np.sort(unfinished)
+    def __init__(self, finished: Floats, unfinished: Floats, factor: float = 1.0) -> None:
+        self.finished = factor * np.sort(finished) if len(finished) else np.zeros(1)
+        self.unfinished = factor * np.sort(unfinished)
+        self._factor = factor
 
     def __len__(self) -> int:
-        return len(self._finished) + len(self._unfinished)
+        return len(self.finished) + len(self.unfinished)
 
-    def draw(self, replicates: int, rng: np.random.Generator) -> Repairs:
+    def draw(self, replicates: int, rng: np.random.Generator, without_shortest: int = 0) -> Repairs:
+        sizes = rng.binomial(len(self), 1 - without_shortest / len(self), replicates)
         # Open outages tend to be the long ones, so they are completed and not dropped.
-        finished = np.broadcast_to(self._finished, (replicates, len(self._finished)))
-        hours = np.hstack([finished, self.complete(self._unfinished, replicates, rng)])
-        picked = rng.integers(len(self), size=hours.shape)
-        return Repairs(np.take_along_axis(hours, picked, axis=1))
+        completed = self._complete(self.unfinished, replicates, rng)
+        return Repairs(
+            self.finished[without_shortest:], completed, new_keys(replicates, rng), sizes
+        )
 
-    def complete(self, so_far: Floats, replicates: int, rng: np.random.Generator) -> Floats:
-        """Whole lengths of repairs that have lasted `so_far`, with a row for each replicate.
+    def hours_left(self, so_far: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        """The rest of repairs that have lasted `so_far`, with a row for each replicate."""
+        return self._complete(self._factor * so_far, replicates, rng) - self._factor * so_far
 
-        With k longer repairs on record, each is taken with chance 1 ÷ (k + 1). The last chance
-        is a new record, about which the data are silent: it is as likely as not to be twice
-        the old one, or twice the length so far if that is more.
+    def _complete(self, so_far: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        """With k longer repairs on record, each is taken with chance 1 ÷ (k + 1).
+
+        The last chance is a new record, about which the data are silent: it is as likely as not
+        to be twice the old one, or twice the length so far if that is more.
         """
-        count = len(self._finished)
-        first_longer = np.searchsorted(self._finished, so_far, side="right")
-        picked = rng.integers(first_longer, count + 1, size=(replicates, len(so_far)))
-        record = np.maximum(so_far, self._finished[-1]) / (1 - rng.random(picked.shape))
-        return np.where(picked < count, self._finished.take(picked, mode="clip"), record)
+        count = len(self.finished)
+        first_longer = np.searchsorted(self.finished, so_far, side="right")
+        choice, excess = rng.random((2, replicates, len(so_far)))
+        picked = first_longer + (choice * (count + 1 - first_longer)).astype(np.intp)
+        record = np.maximum(so_far, self.finished[-1]) / (1 - excess)
+        return np.where(picked < count, self.finished.take(picked, mode="clip"), record)

@@ -1,71 +1,62 @@
-"""Alternate lives and repairs for every asset and replicate at once.
+"""The renewal model: alternate lives and repairs for every asset and replicate at once.
 
 A *path* is one asset in one replicate. Replicates run in batches of bounded size, and a path
 is dropped as soon as it passes its end, so the work follows the number of failures.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
-from fleetlife.analytics.forecast.lives import Flags, Indices, LifeModel, Lives
-from fleetlife.analytics.forecast.repairs import RepairHistory, Repairs
+from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel, Futures
+from fleetlife.analytics.forecast.lives import Flags, Indices
+from fleetlife.analytics.forecast.streams import Bits, bits_at, new_keys, uniform
 from fleetlife.analytics.forecast.tally import EventTally
 from fleetlife.analytics.life.laws import Floats
 
 # Numbers in one working array: few enough to stay in the processor's cache.
-_CELLS = 2**16
-_MAX_BATCH = 1024
-
-
-@dataclass(frozen=True)
-class AssetStates:
-    """The assets in service now, one entry each."""
-
-    age: Floats  # in the life unit; only the part seen where `age_known` is false
-    age_known: Flags
-    down: Flags
-    down_for_hours: Floats
-    retires_in_hours: Floats  # infinite if no retirement is announced
-
-    def __len__(self) -> int:
-        return len(self.age)
-
-
-@dataclass(frozen=True)
-class FleetModel:
-    life: LifeModel
-    # None for a non-repairable fleet: an asset fails once and stays down.
-    repairs: RepairHistory | None
-    life_per_up_hour: float = 1.0
-
-
-@dataclass(frozen=True)
-class Futures:
-    """Totals from now to each time, with a row for each replicate and a column for each time."""
-
-    failures: Floats
-    down_hours: Floats
-    service_hours: Floats  # up + down, which is the same in every replicate
-
-    @property
-    def availability(self) -> Floats:
-        return (1 - self.down_hours / self.service_hours).clip(0, 1)
+_CELLS = 2**15
 
 
 def simulate(
-    model: FleetModel, assets: AssetStates, hours: Floats, replicates: int, rng: np.random.Generator
+    model: FleetModel,
+    assets: AssetStates,
+    hours: Floats,
+    replicates: int,
+    rng: np.random.Generator,
+    width: int | None = None,
 ) -> Futures:
-    """Simulate to each of the rising times in `hours`. Memory does not grow with the events."""
-    widest = max(len(assets), len(model.repairs or ()), 1)
-    batch = min(max(_CELLS // widest, 1), _MAX_BATCH)
-    batches = [
-        _Batch(model, assets, hours, min(batch, replicates - first), rng).run()
-        for first in range(0, replicates, batch)
-    ]
-    failures, down_hours = (np.vstack(totals) for totals in zip(*batches, strict=True))
-    service_hours = np.array([np.minimum(assets.retires_in_hours, end).sum() for end in hours])
-    return Futures(failures, down_hours, service_hours)
+    """Simulate to each of the rising times in `hours`. Memory does not grow with the events.
+
+    To share random numbers, fleets of different sizes give the larger size as `width`.
+    """
+    widest = max(width or len(assets), len(model.repairs.unfinished) if model.repairs else 0)
+    return in_batches(
+        lambda size, own: _Batch(model, assets, hours, size, own).run(),
+        assets,
+        hours,
+        replicates,
+        max(_CELLS // max(widest, 32), 1),
+        rng,
+    )
+
+
+def in_batches(
+    run: Callable[[int, np.random.Generator], tuple[Floats, ...]],
+    assets: AssetStates,
+    hours: Floats,
+    replicates: int,
+    batch: int,
+    rng: np.random.Generator,
+) -> Futures:
+    """Stack the results of `run`, which gets each batch's size and a generator of its own."""
+    firsts = range(0, replicates, batch)
+    batches = [run(min(batch, replicates - first), rng.spawn(1)[0]) for first in firsts]
+    return Futures(
+        *(np.vstack(totals, dtype=float) for totals in zip(*batches, strict=True)),
+        service_hours=assets.hours_served(hours).sum(axis=0),
+        in_service=assets.in_service(hours),
+    )
 
 
 class _Batch:
@@ -79,73 +70,107 @@ class _Batch:
         replicates: int,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.assets, self.replicates, self.rng = model, assets, replicates, rng
-        self.horizon = float(hours[-1])
+        self.model, self.assets, self.hours, self.rng = model, assets, hours, rng
+        # Readiness at the last time depends on the mission that follows it.
+        self.horizon = float(hours[-1]) + model.mission_hours + 1
         self.ends = np.minimum(assets.retires_in_hours, self.horizon)
-        self.lives: Lives = model.life.draw(replicates, rng)
-        self.failures = EventTally(replicates, hours)
-        self.restorations = EventTally(replicates, hours)
-        self.down_at_start = assets.down.sum() * hours
+        self.keys = bits_at(new_keys(replicates, rng)[:, None], assets.serial)
+        self.lives = model.life.draw(replicates, rng)
+        self.repairs = model.repairs.draw(replicates, rng) if model.repairs else None
+        self.stops, self.replacements, self.restorations, self.doomed = (
+            EventTally(replicates, hours) for _ in range(4)
+        )
 
-    def run(self) -> tuple[Floats, Floats]:
-        """Failures and down hours."""
-        first_failure = self._first_failures()
-        fails = first_failure < self.ends
-        replicate, asset = np.nonzero(fails)
-        if self.model.repairs is None:
-            self.failures.add(replicate, first_failure[fails])
-            self.restorations.add(replicate, self.ends[asset])
-        else:
-            repairs = self.model.repairs.draw(self.replicates, self.rng)
-            self._alternate(repairs, replicate, first_failure[fails], self.ends[asset])
-        down = self.down_at_start + self.failures.hours_since() - self.restorations.hours_since()
-        return self.failures.counts(), down.clip(0)
+    def run(self) -> tuple[Floats, ...]:
+        """The arrays of `Futures`."""
+        self._alternate(*self._first_stops())
+        assets, restored, replacements = self.assets, self.restorations, self.replacements.counts()
+        # Were nothing to stop again, these would be the hours down and the assets up.
+        down_hours = assets.down.sum() * self.hours - restored.hours_since()
+        up = assets.in_service(self.hours) - assets.down.sum() + restored.counts()
+        service_hours = assets.hours_served(self.hours).sum(axis=0)
+        return (
+            self.stops.counts() - replacements,
+            replacements,
+            (down_hours + self.stops.hours_since()).clip(0),
+            (service_hours - down_hours - self.doomed.hours_since()).clip(0),
+            up - self.stops.counts(),
+            up - self.doomed.counts(),
+        )
 
-    def _first_failures(self) -> Floats:
-        """When each path first fails, given its asset's present state."""
-        assets, pace = self.assets, self.model.life_per_up_hour
+    def _first_stops(self) -> tuple[Indices, Floats, Floats, Flags]:
+        """The paths that stop in time, when each came up and stops, and whether it failed."""
+        assets, pace = self.assets, self.assets.life_per_up_hour
         known = assets.down | assets.age_known
         age = np.where(assets.down, 0.0, assets.age)
-        life = np.empty((self.replicates, len(assets)))
-        life[:, known] = self.lives.remaining(age[known], self._draws(known))
-        life[:, ~known] = self.lives.remaining_unknown(
-            age[~known], self._draws(~known), self.horizon * pace
-        )
-        hours = life.clip(0) / pace
-        hours[:, assets.down] += self._finish_present_repairs()
-        return hours
+        draws = -np.log(uniform(self.keys))
+        life = np.empty(draws.shape)
+        life[:, known] = self.lives.remaining(age[known], draws[:, known])
+        if not known.all():
+            within = self.horizon * pace.max()
+            life[:, ~known] = self.lives.remaining_unknown(age[~known], draws[:, ~known], within)
+        life, failed = self._cut_short(life.clip(0), age)
+        up_at = np.zeros(draws.shape)
+        up_at[:, assets.down] = self._finish_present_repairs()
+        stop = up_at + life / pace
+        path = np.flatnonzero(stop < self.ends)
+        return path, up_at.take(path), stop.take(path), failed.take(path)
+
+    def _cut_short(self, life: Floats, age: Floats | float) -> tuple[Floats, Flags]:
+        """The life until a failure or a replacement, and which of them end in a failure."""
+        if self.model.replacement is None:
+            return life, np.ones(life.shape, bool)
+        allowed = np.maximum(self.model.replacement.age - age, 0)
+        return np.minimum(life, allowed), life < allowed
 
     def _finish_present_repairs(self) -> Floats:
         """Hours until each asset that is down now is up again."""
-        so_far = self.assets.down_for_hours[self.assets.down]
-        left = np.full((self.replicates, len(so_far)), np.inf)
+        so_far, replicates = self.assets.down_for_hours[self.assets.down], len(self.keys)
+        left = np.full((replicates, len(so_far)), np.inf)
         if self.model.repairs is not None:
-            left = self.model.repairs.complete(so_far, self.replicates, self.rng) - so_far
-        replicate = np.arange(self.replicates).repeat(len(so_far))
+            left = self.model.repairs.hours_left(so_far, replicates, self.rng)
+        replicate = np.arange(replicates).repeat(len(so_far))
         self.restorations.add(replicate, np.minimum(left, self.ends[self.assets.down]).ravel())
         return left
 
-    def _alternate(
-        self, repairs: Repairs, replicate: Indices, failure: Floats, end: Floats
-    ) -> None:
-        """Follow paths from a failure, through cycles of repair and life, to their ends."""
+    def _alternate(self, path: Indices, up_at: Floats, stop: Floats, failed: Flags) -> None:
+        """Follow paths from a stop, through cycles of repair and life, to their ends."""
         done = 0
-        while len(replicate):
+        while len(path):
+            replicate, asset = np.divmod(path, len(self.assets))
+            end, pace = self.ends[asset], self.assets.life_per_up_hour[asset]
             # The few paths that fail very often take many cycles a pass, so passes stay few.
-            cycles = max(1, min(done // 2, _CELLS // len(replicate)))
-            repair = repairs.new(replicate, cycles, self.rng)
-            life = self.lives.new(replicate, self.rng.standard_exponential(repair.shape))
-            cycle = repair + np.minimum(life / self.model.life_per_up_hour, 2 * self.horizon)
-            failures = np.vstack([failure, cycle]).cumsum(axis=0)
+            cycles = max(1, min(done // 2, _CELLS // len(path)))
+            bits = bits_at(self.keys.take(path), np.arange(done, done + cycles)[:, None] + 1)
+            life, fails = self._cut_short(self.lives.new(replicate, -np.log(uniform(bits))), 0.0)
+            fails = np.vstack([failed, fails])
+            repair = self._downtimes(replicate, bits, fails[:-1])
+            stops = np.vstack([stop, np.minimum(repair + life / pace, 2 * self.horizon)])
+            for row in range(cycles):  # Several times faster than cumsum down the columns.
+                stops[row + 1] += stops[row]
+            ups = np.vstack([up_at, np.minimum(stops[:-1] + repair, end)])
 
-            happens = failures[:-1] < end
-            owner = np.broadcast_to(replicate, happens.shape)[happens]
-            self.failures.add(owner, failures[:-1][happens])
-            self.restorations.add(owner, np.minimum(failures[:-1] + repair, end)[happens])
+            happens = slice(None) if cycles == 1 else np.flatnonzero(stops[:-1] < end)
+            rows = (np.tile(replicate, cycles), ups[:-1], stops[:-1], ups[1:], fails[:-1])
+            self._record(*(values.ravel()[happens] for values in rows))
 
-            going = np.flatnonzero(failures[-1] < end)
-            replicate, failure, end = replicate[going], failures[-1][going], end[going]
+            going = np.flatnonzero(stops[-1] < end)
+            path, up_at, stop, failed = (
+                v.take(going) for v in (path, ups[-1], stops[-1], fails[-1])
+            )
             done += cycles
 
-    def _draws(self, assets: Flags) -> Floats:
-        return self.rng.standard_exponential((self.replicates, int(assets.sum())))
+    def _downtimes(self, replicate: Indices, bits: Bits, failed: Flags) -> Floats:
+        hours = self.repairs.new(replicate, bits) if self.repairs else np.full(bits.shape, np.inf)
+        replacement = self.model.replacement
+        return np.where(failed, hours, replacement.down_hours) if replacement else hours
+
+    def _record(
+        self, replicate: Indices, up_at: Floats, stop: Floats, restored: Floats, failed: Flags
+    ) -> None:
+        self.stops.add(replicate, stop)
+        self.restorations.add(replicate, restored)
+        # A mission is doomed from τ before a failure. A replacement waits for the mission's end.
+        self.doomed.add(replicate, np.maximum(up_at, stop - self.model.mission_hours * failed))
+        if self.model.replacement:
+            self.replacements.add(replicate[~failed], stop[~failed])

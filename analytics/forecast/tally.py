@@ -5,6 +5,8 @@ import numpy as np
 from fleetlife.analytics.forecast.lives import Indices
 from fleetlife.analytics.life.laws import Floats
 
+_MOST_BUCKETS = 4096
+
 
 class EventTally:
     """Events of one kind, summed up to each of some rising times. Results have a row a replicate.
@@ -18,9 +20,17 @@ class EventTally:
         # The extra column takes the events after the last time.
         self._counts = np.zeros((replicates, len(times) + 1))
         self._sums = np.zeros_like(self._counts)
+        # A table of buckets that hold at most one time each is far faster than a binary search.
+        self._bucket = np.diff(times, prepend=0).min() / 2
+        self._passed = None
+        if times[-1] < self._bucket * _MOST_BUCKETS:
+            self._passed = np.searchsorted(
+                times, np.arange(times[-1] / self._bucket + 2) * self._bucket
+            )
+            self._next = np.append(times, np.inf)
 
     def add(self, replicate: Indices, hours: Floats) -> None:
-        cell = replicate * self._counts.shape[1] + np.searchsorted(self._times, hours)
+        cell = replicate * self._counts.shape[1] + self._times_before(hours)
         shape, size = self._counts.shape, self._counts.size
         self._counts += np.bincount(cell, minlength=size).reshape(shape)
         self._sums += np.bincount(cell, hours, size).reshape(shape)
@@ -31,3 +41,9 @@ class EventTally:
     def hours_since(self) -> Floats:
         """Σ (time − event) over the events up to each time."""
         return self.counts() * self._times - self._sums[:, :-1].cumsum(axis=1)
+
+    def _times_before(self, hours: Floats) -> Indices:
+        if self._passed is None:
+            return np.searchsorted(self._times, hours)
+        passed = self._passed.take((hours * (1 / self._bucket)).astype(np.intp), mode="clip")
+        return passed + (hours > self._next.take(passed))

@@ -1,77 +1,122 @@
-"""Forecast each fleet's failures, downtime and availability."""
+"""Forecast each fleet's failures, downtime, availability and readiness, and what follows."""
 
-from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from operator import attrgetter
 
-import numpy as np
 import polars as pl
 
-from fleetlife.analytics.forecast.bands import band_of
-from fleetlife.analytics.forecast.budget import plan_simulation
-from fleetlife.analytics.forecast.simulation import Futures, simulate
+from fleetlife.analytics.forecast.blend import Blend
+from fleetlife.analytics.forecast.outlook import Outlook
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.forecasts import FORECASTS
+from fleetlife.schemas.tables import forecasts as tables
+from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
+from fleetlife.transforms.forecast.futures import Steps, model_name, simulate_fleet, steps_to
 from fleetlife.transforms.forecast.inputs import FleetInputs, inputs_by_fleet
+from fleetlife.transforms.forecast.planning import Row, asset_risks, chance_rows, spare_rows
 from fleetlife.transforms.forecast.statuses import (
-    NO_SERVICE,
-    TOO_MANY_FAILURES,
+    Refusal,
     cautions,
     refuse_downtime,
     refuse_fleet,
+    refuse_horizon,
 )
-from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.frames import conform, empty, schema_of
 
-_METRICS = ("failures", "down_hours", "availability")
-
-
-def forecast_fleets(accounts: Accounts, fits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """A row of `forecasts` for every fleet, horizon and metric: figures, or why there are none."""
-    fleets = inputs_by_fleet(accounts, fits, settings)
-    rows = [row for fleet in fleets for row in _rows(fleet, settings)]
-    return conform(pl.DataFrame(rows, schema=schema_of(FORECASTS)), FORECASTS)
+METRICS = ("failures", "down_hours", "availability", "operational_readiness")
+_CURVES = {
+    "failures": "failures",
+    "availability": "step_availability",
+    "readiness": "point_readiness",
+}
 
 
-def _rows(fleet: FleetInputs, settings: Settings) -> Iterator[dict[str, Any]]:
-    horizons = sorted(set(settings.forecast.horizon_days))
-    refusal = refuse_fleet(fleet)
-    # A horizon within a shutdown has nothing to simulate.
-    idle = 0 if refusal else int((fleet.working_hours(np.array(horizons, float)) == 0).sum())
-    futures = (
-        None if refusal or not horizons[idle:] else _simulate(fleet, horizons[idle:], settings)
-    )
-    for metric in _METRICS:
-        no_metric = refusal or (None if metric == "failures" else refuse_downtime(fleet))
-        for column, days in enumerate(horizons, start=-idle):
-            row = {
-                "fleet": fleet.indices["fleet"],
-                "horizon_days": days,
-                "metric": metric,
-                "origin": fleet.indices["as_of"],
-                "assets": fleet.assets.height,
-            }
-            if column < 0:
-                yield row | NO_SERVICE._asdict()
-                continue
-            if no_metric or futures is None or column >= futures.failures.shape[1]:
-                yield row | (no_metric or TOO_MANY_FAILURES)._asdict()
-                continue
-            values = getattr(futures, metric)[:, column]
-            yield row | {
-                "status": "ok",
-                "reason": cautions(fleet, days),
-                "model": fleet.law,
-                "replicates": len(values),
-                **asdict(band_of(values)),
-            }
+@dataclass(frozen=True)
+class Forecasts:
+    """A frame for each table in `schemas.tables.forecasts`."""
+
+    forecasts: pl.DataFrame
+    forecast_curves: pl.DataFrame
+    forecast_chances: pl.DataFrame
+    spares: pl.DataFrame
+    asset_risks: pl.DataFrame
 
 
-def _simulate(fleet: FleetInputs, horizon_days: list[int], settings: Settings) -> Futures | None:
-    """Futures to as many of the horizons as can be afforded, nearest first."""
-    # Seeded by name, so that a fleet's forecast does not depend on which other fleets there are.
-    rng = np.random.default_rng([settings.seed, *fleet.indices["fleet"].encode()])
-    model, assets = fleet.model(), fleet.asset_states()
-    hours = fleet.working_hours(np.array(horizon_days, float))
-    plan = plan_simulation(model, len(assets), hours, settings.forecast.replicates, rng)
-    return simulate(model, assets, plan.hours, plan.replicates, rng) if len(plan.hours) else None
+def forecast_fleets(
+    accounts: Accounts, fits: pl.DataFrame, outlooks: Mapping[str, Outlook], settings: Settings
+) -> Forecasts:
+    """Every fleet, horizon and metric gets a row of `forecasts`: figures, or why there are none."""
+    rows: dict[str, list[Row]] = defaultdict(list)
+    risks = []
+    for fleet in inputs_by_fleet(accounts, fits, outlooks, settings):
+        for table, found in _fleet_rows(fleet, settings):
+            rows[table.name] += (row | {"fleet": fleet.indices["fleet"]} for row in found)
+        if not refuse_fleet(fleet):
+            risks.append(asset_risks(fleet))
+    frames = {
+        table.name: conform(pl.DataFrame(rows[table.name], schema=schema_of(table)), table)
+        for table in tables.TABLES
+        if table is not tables.ASSET_RISKS
+    }
+    return Forecasts(**frames, asset_risks=_ranked(risks))
+
+
+def _fleet_rows(fleet: FleetInputs, settings: Settings) -> Iterator[tuple[Table, Iterator[Row]]]:
+    options = settings.forecast
+    if refusal := refuse_fleet(fleet):
+        horizons = sorted(set(options.horizon_days))
+        yield tables.FORECASTS, (_row(fleet, m, d, refusal) for m in METRICS for d in horizons)
+        return
+    steps = steps_to(fleet, options.horizon_days)
+    [blend] = simulate_fleet(fleet, steps, options.replicates)
+    yield tables.FORECASTS, _metric_rows(fleet, steps, blend)
+    reached = {d: c for d, c in steps.horizons.items() if not refuse_horizon(steps, blend, c)}
+    if not reached:
+        return
+    yield tables.FORECAST_CURVES, _curve_rows(fleet, steps, blend)
+    failures = blend.pool(attrgetter("failures")).values
+    yield tables.SPARES, spare_rows(fleet, failures, reached, options.spares_service_level)
+    if not refuse_downtime(fleet):
+        yield tables.FORECAST_CHANCES, chance_rows(fleet, blend, reached)
+
+
+def _row(fleet: FleetInputs, metric: str, days: int, refusal: Refusal | None) -> Row:
+    row = {"horizon_days": days, "metric": metric, "origin": fleet.indices["as_of"]}
+    return row | {"assets": fleet.assets.height} | (refusal._asdict() if refusal else {})
+
+
+def _metric_rows(fleet: FleetInputs, steps: Steps, blend: Blend) -> Iterator[Row]:
+    model, replicates = model_name(fleet), blend.replicates
+    for metric in METRICS:
+        no_metric = None if metric == "failures" else refuse_downtime(fleet)
+        pooled = blend.pool(attrgetter(metric))
+        figures = pooled.band() | {"monte_carlo_error": pooled.monte_carlo_error}
+        for days, column in steps.horizons.items():
+            refusal = refuse_horizon(steps, blend, column)
+            row = _row(fleet, metric, days, refusal or no_metric)
+            if not (refusal or no_metric):
+                row |= {name: float(values[column]) for name, values in figures.items()}
+                row |= {"status": "ok", "reason": cautions(fleet, days), "model": model}
+                row |= {"replicates": int(replicates[column])}
+            yield row
+
+
+def _curve_rows(fleet: FleetInputs, steps: Steps, blend: Blend) -> Iterator[Row]:
+    columns = {"replicates": blend.replicates.tolist()}
+    for name in ["failures"] if refuse_downtime(fleet) else _CURVES:
+        band = blend.pool(attrgetter(_CURVES[name])).band()
+        columns |= {f"{name}_{figure}": values.tolist() for figure, values in band.items()}
+    for step, days in enumerate(steps.days[: blend.steps].tolist()):
+        when = {"days_ahead": int(days), "ends_at": fleet.indices["as_of"] + timedelta(days)}
+        yield when | {name: values[step] for name, values in columns.items()}
+
+
+def _ranked(risks: list[pl.DataFrame]) -> pl.DataFrame:
+    if not risks:
+        return empty(tables.ASSET_RISKS)
+    rank = pl.col("failure_chance_30d").round(12).rank("min", descending=True).over("fleet")
+    ranked = pl.concat(risks).with_columns(rank=rank).sort("fleet", "rank", "asset")
+    return conform(ranked, tables.ASSET_RISKS)

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from fleetlife.analytics.forecast.blend import Blend
+from fleetlife.analytics.forecast.outlook import RENEWAL
+from fleetlife.transforms.forecast.futures import Steps
 from fleetlife.transforms.forecast.inputs import EMPIRICAL, FleetInputs
 
 _FEWEST_FAILURES = 3
@@ -13,6 +16,7 @@ class Refusal(NamedTuple):
     reason: str
 
 
+NO_LIFE_LAW = Refusal("no_life_law", "No life law could be fitted; the fits table says why.")
 NO_SERVICE = Refusal("no_service", "The calendar has no service hours this soon.")
 TOO_MANY_FAILURES = Refusal(
     "too_many_failures",
@@ -33,9 +37,16 @@ def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
         )
     if fleet.assets.is_empty():
         return Refusal("no_assets", "No asset of the fleet is still in service.")
-    if fleet.law is None or not fleet.indices["exposure"] or not fleet.indices["life_per_up_hour"]:
-        return Refusal("no_life_law", "No life law could be fitted; the fits table says why.")
+    if not fleet.weights:
+        return NO_LIFE_LAW
     return None
+
+
+def refuse_horizon(steps: Steps, blend: Blend, column: int) -> Refusal | None:
+    """Why a fleet that was simulated has no figures at one of its steps."""
+    if not steps.hours[column]:
+        return NO_SERVICE
+    return TOO_MANY_FAILURES if column >= blend.steps else None
 
 
 def refuse_downtime(fleet: FleetInputs) -> Refusal | None:
@@ -57,7 +68,8 @@ def cautions(fleet: FleetInputs, horizon_days: int) -> str | None:
     indices = fleet.indices
     observed_days = (indices["as_of"] - indices["since"]).total_seconds() / 86400
     applies = {
-        "Every life law was rejected, so lives follow the observed hazard.": fleet.law == EMPIRICAL,
+        "Every life law was rejected, so lives follow the observed hazard.": fleet.law == EMPIRICAL
+        and RENEWAL in fleet.weights,
         "It counts the units now in service, not their replacements.": not indices["repairable"],
         "It covers only the assets seen in the log.": indices["asset_basis"] == "log",
         "It reaches further ahead than the log reaches back.": horizon_days > observed_days,

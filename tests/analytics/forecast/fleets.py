@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import stats
 
+from fleetlife.analytics.forecast.fleet import AssetStates
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.simulation import AssetStates
 
 
-def states(count, age=0.0, age_known=True, down=False, down_for_hours=0.0, retires_in=np.inf):
-    columns = (age, age_known, down, down_for_hours, retires_in)
+def states(
+    count, age=0.0, age_known=True, down=False, down_for_hours=0.0, retires_in=np.inf, pace=1.0
+):
+    columns = (age, age_known, down, down_for_hours, retires_in, pace, np.arange(count))
     return AssetStates(*(np.broadcast_to(column, count) for column in columns))
 
 

@@ -7,11 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from fleetlife.analytics.forecast.bands import band_of
-from fleetlife.analytics.forecast.budget import plan_simulation
-from fleetlife.analytics.forecast.lives import FittedLife
+from fleetlife.analytics.forecast.budget import affordable_replicates
+from fleetlife.analytics.forecast.fleet import FleetModel, Replacement
+from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.simulation import FleetModel, simulate
+from fleetlife.analytics.forecast.risks import renewal_risks
+from fleetlife.analytics.forecast.simulation import simulate
+from fleetlife.analytics.forecast.streams import new_keys
+from fleetlife.analytics.life.laws import Bathtub, Exponential, Gamma, Lognormal, Normal, Weibull
+from fleetlife.analytics.repairable.renewal import renewal_curves
 from tests.analytics.forecast.fleets import assert_mean, exponential_repairs, finished, states
 
 
@@ -32,6 +36,9 @@ def test_exponential_fleet_follows_the_closed_form_availability(starts_down):
     assets = states(50, age=70.0, down=starts_down, down_for_hours=5.0)
     futures = run(model, assets, hours)
 
+    assert_mean(
+        futures.assets_up / 50, steady + ((not starts_down) - steady) * np.exp(-both * hours)
+    )
     assert_mean(futures.availability, up_hours / hours)
     assert_mean(futures.failures, 50 * failure_rate * up_hours)
 
@@ -84,8 +91,10 @@ def test_agrees_with_a_plain_simulation(shape, horizon):
     )
 
     age, known, down_for, retires_in = map(np.array, zip(*assets, strict=True))
-    model = FleetModel(FittedLife("weibull", shape, 100), finished(repairs), life_per_up_hour=0.5)
-    futures = run(model, states(6, age, known, down_for > 0, down_for, retires_in), [horizon], 3000)
+    model = FleetModel(FittedLife("weibull", shape, 100), finished(repairs))
+    futures = run(
+        model, states(6, age, known, down_for > 0, down_for, retires_in, 0.5), [horizon], 3000
+    )
 
     for ours, theirs in zip((futures.failures, futures.down_hours), plain.T, strict=True):
         assert_mean(ours, theirs.mean(), stats.sem(theirs))
@@ -123,17 +132,24 @@ def test_doubt_about_the_rate_widens_the_band():
     assert failures.var() == pytest.approx(expected.mean() + expected.var(), rel=0.1)
 
 
-def test_drawn_parameters_have_the_fitted_errors():
-    fit = FittedLife("weibull", 2, 500, 0.02, 0.03, log_correlation=-0.7)
+@pytest.mark.parametrize("law", ["weibull", "lognormal", "gamma", "normal"])
+def test_drawn_parameters_have_the_fitted_errors(law):
+    fit = FittedLife(law, 2, 500, 0.02, 0.03, log_correlation=-0.7)
     logs = fit.draw(20_000, np.random.default_rng(0)).laws.logs()
     assert logs.mean(axis=0) == pytest.approx(np.log([2, 500]), abs=0.002)
     assert logs.std(axis=0) == pytest.approx([0.02, 0.03], rel=0.03)
     assert np.corrcoef(logs.T)[0, 1] == pytest.approx(-0.7, abs=0.02)
 
 
+def resampled(history, replicates, each):
+    rng = np.random.default_rng(1)
+    bits = new_keys(replicates * each, rng).reshape(each, replicates)
+    return history.draw(replicates, rng).new(np.arange(replicates), bits)
+
+
 def test_doubt_about_repairs_is_the_error_of_their_mean():
     hours = np.random.default_rng(0).lognormal(1, 1, 30)
-    means = finished(hours).draw(5000, np.random.default_rng(1)).samples.mean(axis=1)
+    means = resampled(finished(hours), 2000, 1500).mean(axis=0)
     assert_mean(means, hours.mean())
     assert means.std() == pytest.approx(stats.sem(hours, ddof=0), rel=0.05)
 
@@ -141,10 +157,10 @@ def test_doubt_about_repairs_is_the_error_of_their_mean():
 def test_an_outage_longer_than_any_repair_is_as_likely_as_not_to_last_as_long_again():
     history = RepairHistory(np.array([1.0, 2, 3]), np.array([500.0]))
     rng = np.random.default_rng(0)
-    hours = history.complete(np.array([500.0]), 10_000, rng)
+    hours = 500 + history.hours_left(np.array([500.0]), 10_000, rng)
     assert hours.min() >= 500
     assert np.median(hours) == pytest.approx(1000, rel=0.05)
-    assert (history.draw(5000, rng).samples >= 500).mean() == pytest.approx(1 / 4, abs=0.02)
+    assert (resampled(history, 5000, 4) >= 500).mean() == pytest.approx(1 / 4, abs=0.02)
 
 
 def test_a_fleet_that_fails_thousands_of_times_a_year():
@@ -155,19 +171,55 @@ def test_a_fleet_that_fails_thousands_of_times_a_year():
 
 
 @pytest.mark.parametrize(
-    ("mean_life", "horizons", "replicates"), [(5000, 2, 1000), (2, 2, 100), (0.5, 1, 139)]
+    ("mean_life", "replicates"), [(1e6, [1000, 1000]), (360, [450, 100]), (0.05, [100, 0])]
 )
-def test_replicates_and_then_horizons_give_way_to_the_budget(mean_life, horizons, replicates):
+def test_replicates_and_then_horizons_give_way_to_the_budget(mean_life, replicates):
     model = FleetModel(FittedLife("exponential", 1, mean_life), finished([]))
-    plan = plan_simulation(model, 500, np.array([720.0, 8760]), 1000, np.random.default_rng(0))
-    assert len(plan.hours) == horizons
-    assert plan.replicates == pytest.approx(replicates, rel=0.05)
+    hours, rng = np.array([720.0, 8760]), np.random.default_rng(0)
+    reach = affordable_replicates(model, states(95), hours, 1000, rng)
+    assert reach == pytest.approx(replicates, rel=0.1)
 
 
-def test_a_band_has_whole_percentiles_and_the_error_of_its_mean():
-    band = band_of(np.arange(1.0, 101))
-    assert (band.mean, band.p10, band.p50, band.p90) == (50.5, 10, 50, 90)
-    assert band.monte_carlo_error == pytest.approx(stats.sem(np.arange(1, 101)))
+@pytest.mark.parametrize(
+    ("life", "law"),
+    [
+        *((FittedLife("weibull", shape, 100), Weibull(shape, 100)) for shape in (0.5, 1, 3)),
+        (FittedLife("lognormal", 1.2, 60), Lognormal(1.2, 60)),
+        (FittedLife("gamma", 2.5, 40), Gamma(2.5, 40)),
+        (FittedLife("normal", 0.7, 100), Normal(0.7, 100)),
+        (BathtubLife(0.5, 400, 4, 150, 10**9), Bathtub(0.5, 400, 4, 150)),
+    ],
+)
+def test_agrees_with_the_renewal_equation(life, law):
+    curves, at = renewal_curves(law, Exponential(25.0), 400, mission=12), [500, 1200, 4000]
+    futures = run(FleetModel(life, exponential_repairs(25), 12), states(40), curves.time[at])
+    assert_mean(futures.failures / 40, curves.expected_failures[at])
+    assert_mean(futures.assets_up / 40, curves.availability[at])
+    assert_mean(futures.point_readiness, curves.readiness[at])
+    ready_hours = integrate.cumulative_trapezoid(curves.readiness, curves.time, initial=0)
+    assert_mean(futures.ready_hours / 40, ready_hours[at])
+
+
+def test_replacement_at_an_age_gives_the_renewal_reward_rates():
+    law = stats.weibull_min(3, scale=100)
+    cycle = integrate.quad(law.sf, 0, 60)[0] + 20 * law.cdf(60) + 2 * law.sf(60)
+    model = FleetModel(FittedLife("weibull", 3, 100), finished([20]), 0, Replacement(60, 2))
+    futures = run(model, states(10), [3000, 6000], 300)
+    cycles = 10 * 3000 / cycle
+    assert_mean(np.diff(futures.failures), cycles * law.cdf(60))
+    assert_mean(np.diff(futures.replacements), cycles * law.sf(60))
+    assert_mean(np.diff(futures.down_hours), cycles * (20 * law.cdf(60) + 2 * law.sf(60)))
+
+
+def test_the_risk_of_each_asset_follows_its_age_usage_and_state():
+    sf = stats.weibull_min(3, scale=1000).sf
+    model = FleetModel(FittedLife("weibull", 3, 1000), finished([100] * 9999))
+    known, down = np.array([[1, 1, 0, 1, 1], [0, 0, 0, 1, 0]], bool)
+    assets = states(5, 500.0, known, down, 40.0, [*[np.inf] * 4, 100], [1, 0.5, 1, 1, 1])
+    later, now = (integrate.quad(sf, start, np.inf)[0] for start in (800, 500))
+    survive = [sf(800) / sf(500), sf(650) / sf(500), later / now, sf(240), sf(600) / sf(500)]
+    risks = renewal_risks(model, assets, 300, np.random.default_rng(0))
+    assert risks == pytest.approx(1 - np.array(survive))
 
 
 @given(
@@ -187,9 +239,13 @@ def test_totals_only_grow_and_stay_within_the_time_in_service(
     shape, doubt, correlation, repairs, assets
 ):
     life = FittedLife("weibull", shape, 400, doubt, doubt, correlation)
-    model = FleetModel(life, None if repairs is None else finished(repairs))
+    model = FleetModel(life, None if repairs is None else finished(repairs), mission_hours=24)
     columns = map(np.array, zip(*assets, strict=True))
     futures = run(model, states(len(assets), *columns), [24, 720, 2160], 30)
     assert (np.diff(futures.failures) >= 0).all()
     assert (np.diff(futures.down_hours) >= -1e-6).all()
     assert (futures.down_hours <= futures.service_hours + 1e-6).all()
+    assert (futures.ready_hours <= futures.service_hours - futures.down_hours + 1e-6).all()
+    assert (futures.assets_ready >= 0).all()
+    assert (futures.assets_ready <= futures.assets_up).all()
+    assert (futures.assets_up <= futures.in_service).all()

@@ -45,7 +45,7 @@ def test_tables_are_fitted_beside_dated_fleets_but_not_forecast():
     result = by_age([TABLE[0], TABLE[2]], log=[record(1, 2), record(5, 6)])
     fits = estimate_life(result.lifetimes, result.outages, result.fleets, Settings()).fits
     assert only(fits, "mttf", fleet="all", law="exponential") == pytest.approx(55)
-    forecasts = forecast_fleets(result, fits, Settings())
+    forecasts = forecast_fleets(result, fits, {}, Settings()).forecasts
     assert set(forecasts.filter(fleet="all")["status"]) == {"no_dates"}
 
 

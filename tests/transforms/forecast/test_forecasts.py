@@ -47,12 +47,21 @@ def records(rows, table, **constants):
     return conform(pl.DataFrame(numbered, schema=schema_of(table)), table) if rows else empty(table)
 
 
-def forecast(log, register=(), has_ends=True, **settings):
+def fitted(log, register=(), has_ends=True, **settings):
     settings = Settings(since=SINCE, as_of=AS_OF, **settings)
     outages = records(log, OUTAGE_RECORDS, has_end_column=has_ends, date_only=False, sheet="")
     accounts = account(Records(outages, records(register, ASSET_RECORDS)), settings, AS_OF)
     fits = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, settings).fits
-    return forecast_fleets(accounts, fits, settings)
+    return accounts, fits, settings
+
+
+def tables(log, *arguments, outlook=None, **options):
+    accounts, fits, settings = fitted(log, *arguments, **options)
+    return forecast_fleets(accounts, fits, {"a": outlook} if outlook else {}, settings)
+
+
+def forecast(*arguments, **options):
+    return tables(*arguments, **options).forecasts
 
 
 def cell(forecasts, metric, days=365):
@@ -69,7 +78,7 @@ def test_a_steady_fleet_is_expected_to_repeat_its_year():
     log = steady_log()
     forecasts = forecast(log)
     assert forecasts.schema == schema_of(FORECASTS)
-    assert forecasts["horizon_days"].to_list() == [30, 90, 365] * 3
+    assert forecasts["horizon_days"].to_list() == [30, 90, 365] * 4
     assert set(forecasts["origin"]) == {AS_OF}
 
     failures, down_hours = cell(forecasts, "failures"), 20 * len(log)
@@ -108,7 +117,7 @@ def test_retired_assets_are_left_out_and_retiring_ones_leave():
     failures = cell(forecast(log, register), "failures")
     assert failures["assets"] == 15
     assert failures["mean"] == pytest.approx(len(log) * 12.5 / 20, rel=0.03)
-    assert statuses(forecast(log, registered(range(20), YEAR - 1))) == ["no_assets"] * 3
+    assert statuses(forecast(log, registered(range(20), YEAR - 1))) == ["no_assets"] * 4
 
 
 def test_an_asset_that_has_been_down_for_months_is_likely_to_stay_down():
@@ -119,7 +128,7 @@ def test_an_asset_that_has_been_down_for_months_is_likely_to_stay_down():
 def test_a_log_without_ends_forecasts_only_failures():
     log = [row | {"ended_at": None} for row in steady_log()]
     forecasts = forecast(log, has_ends=False)
-    assert statuses(forecasts) == ["ok", "no_repair_times", "no_repair_times"]
+    assert statuses(forecasts) == ["ok", *["no_repair_times"] * 3]
     assert cell(forecasts, "failures")["mean"] == pytest.approx(len(log), rel=0.03)
 
 
@@ -127,7 +136,7 @@ def test_a_non_repairable_fleet_can_lose_only_its_survivors():
     lives = 8000 * np.random.default_rng(0).weibull(4, 100)
     log = [order(unit, life, life + 1) for unit, life in enumerate(lives) if life < YEAR]
     forecasts = forecast(log, registered(range(100)), repairable=False)
-    assert statuses(forecasts) == ["ok", "not_repairable", "not_repairable"]
+    assert statuses(forecasts) == ["ok", *["not_repairable"] * 3]
     assert cell(forecasts, "failures")["p90"] == 100 - len(log)
     assert cell(forecasts, "failures", 30)["p90"] < 100 - len(log)
 
@@ -135,16 +144,16 @@ def test_a_non_repairable_fleet_can_lose_only_its_survivors():
 def test_the_observed_hazard_stands_in_when_no_law_fits():
     log = steady_log(life=lambda rng: rng.choice([5, 900]) * rng.uniform(0.8, 1.2))
     failures = cell(forecast(log, registered(range(20))), "failures")
-    assert failures["model"] == "empirical"
+    assert failures["model"] == "empirical renewal"
     assert failures["mean"] == pytest.approx(len(log), rel=0.05)
 
 
 @pytest.mark.parametrize(
     ("failures", "expected"),
     [
-        (0, ["too_few_failures"] * 3),
-        (2, ["too_few_failures"] * 3),
-        (4, ["ok", *["too_few_repairs"] * 2]),
+        (0, ["too_few_failures"] * 4),
+        (2, ["too_few_failures"] * 4),
+        (4, ["ok", *["too_few_repairs"] * 3]),
     ],
 )
 def test_too_little_data_gives_a_status(failures, expected):
@@ -157,10 +166,10 @@ def test_an_empty_log_gives_an_empty_table():
 
 
 def test_a_horizon_beyond_the_budget_is_refused_and_nearer_ones_stand(monkeypatch):
-    monkeypatch.setattr("fleetlife.analytics.forecast.budget._MOST_DRAWS", 55_000)
-    forecasts = forecast(steady_log())
-    assert statuses(forecasts) == ["too_many_failures"] * 3
-    assert cell(forecasts, "failures", 90)["status"] == "ok"
+    monkeypatch.setattr("fleetlife.analytics.forecast.budget._MOST_DRAWS", 25_000)
+    forecasts = forecast(steady_log(), forecast={"replicates": 300, "horizon_days": [30, 365]})
+    assert statuses(forecasts) == ["too_many_failures"] * 4
+    assert cell(forecasts, "failures", 30)["status"] == "ok"
 
 
 def test_a_calendar_limits_the_forecast_to_service_time():

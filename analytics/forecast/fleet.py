@@ -1,0 +1,89 @@
+"""What the simulators are given, and what they return."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fleetlife.analytics.forecast.lives import Flags, LifeModel
+from fleetlife.analytics.forecast.repairs import RepairHistory
+from fleetlife.analytics.forecast.streams import Whole
+from fleetlife.analytics.life.laws import Floats
+
+
+@dataclass(frozen=True)
+class AssetStates:
+    """The assets in service now, one entry each."""
+
+    age: Floats  # in the life unit; only the part seen where `age_known` is false
+    age_known: Flags
+    down: Flags
+    down_for_hours: Floats
+    retires_in_hours: Floats  # infinite if no retirement is announced
+    life_per_up_hour: Floats
+    serial: Whole  # an asset with the same serial meets the same luck in every scenario
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def in_service(self, hours: Floats) -> Whole:
+        return len(self) - np.searchsorted(np.sort(self.retires_in_hours), hours, side="right")
+
+    def hours_served(self, hours: Floats) -> Floats:
+        """A row for each asset, and a column for each time."""
+        return np.minimum(self.retires_in_hours[:, None], hours)
+
+
+@dataclass(frozen=True)
+class Replacement:
+    """Renew an asset that reaches an age without failing."""
+
+    age: float
+    down_hours: float = 0.0
+
+
+@dataclass(frozen=True)
+class FleetModel:
+    life: LifeModel
+    # None for a non-repairable fleet: an asset fails once and stays down.
+    repairs: RepairHistory | None
+    mission_hours: float = 0.0
+    replacement: Replacement | None = None
+
+
+@dataclass(frozen=True)
+class Futures:
+    """A row for each replicate and a column for each time. Totals run from now to that time.
+
+    An asset is *ready* when it is up and will not fail during a mission that starts then.
+    """
+
+    failures: Floats
+    replacements: Floats
+    down_hours: Floats
+    ready_hours: Floats
+    assets_up: Floats
+    assets_ready: Floats
+    # These two are the same in every replicate.
+    service_hours: Floats = field(kw_only=True)  # up + down
+    in_service: Whole = field(kw_only=True)
+
+    @property
+    def availability(self) -> Floats:
+        return 1 - _share(self.down_hours, self.service_hours)
+
+    @property
+    def operational_readiness(self) -> Floats:
+        return _share(self.ready_hours, self.service_hours)
+
+    @property
+    def step_availability(self) -> Floats:
+        down, service = (np.diff(h, prepend=0) for h in (self.down_hours, self.service_hours))
+        return 1 - _share(down, service)
+
+    @property
+    def point_readiness(self) -> Floats:
+        return _share(self.assets_ready, self.in_service)
+
+
+def _share(part: Floats, whole: Floats | Whole) -> Floats:
+    return (part / np.where(whole > 0, whole, np.nan)).clip(0, 1)

@@ -1,0 +1,45 @@
+"""A change to a fleet, to be forecast beside the fleet as it is."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from fleetlife.analytics.forecast.fleet import AssetStates, Replacement
+from fleetlife.analytics.forecast.lives import Indices
+
+
+@dataclass(frozen=True)
+class Scenario:
+    repair_factor: float = 1.0
+    usage_factor: float = 1.0
+    size: int | None = None
+    replacement: Replacement | None = None
+
+    def members(self, assets: AssetStates) -> Indices:
+        """The present asset that each of the scenario's is, or copies: an even cross-section."""
+        if self.size in (None, len(assets)):
+            return np.arange(len(assets))
+        ranked = np.lexsort((assets.age, assets.life_per_up_hour, assets.down))
+        return ranked[((np.arange(self.size) + 0.5) * len(assets) / self.size).astype(np.intp)]
+
+    def assets(self, present: AssetStates) -> AssetStates:
+        members = self.members(present)
+        chosen = AssetStates(*(getattr(present, f.name)[members] for f in fields(present)))
+        added = np.diff(members, prepend=-1) == 0
+        return replace(
+            chosen,
+            age=np.where(added & chosen.down, 0.0, chosen.age),
+            age_known=chosen.age_known | (added & chosen.down),
+            down=chosen.down & ~added,
+            retires_in_hours=np.where(added, np.inf, chosen.retires_in_hours),
+            life_per_up_hour=chosen.life_per_up_hour * self.usage_factor,
+            serial=np.where(added, len(present) + added.cumsum(), chosen.serial),
+        )
+
+    def flow_factor(self, assets: int, availability: float) -> float:
+        """How a Poisson flow changes. Failures come with uptime, which they in turn reduce."""
+        cycle = availability / self.usage_factor + (1 - availability) * self.repair_factor
+        return (self.size or assets) / assets / cycle
+
+
+AS_IT_IS = Scenario()

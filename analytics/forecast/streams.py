@@ -1,0 +1,69 @@
+"""Random numbers that two scenarios can share, so that their difference is not lost in noise.
+
+A *stream* belongs to one thing, such as an asset in a replicate. Its n-th number depends on its
+key and on n alone. NumPy's generators cannot do that for many keys at once, so this is SplitMix64.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special, stats
+
+from fleetlife.analytics.life.laws import Floats, Values
+
+Bits = NDArray[np.uint64]
+Whole = NDArray[np.int64]
+
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+
+def new_keys(count: int, rng: np.random.Generator) -> Bits:
+    return rng.integers(2**64, size=count, dtype=np.uint64)
+
+
+def bits_at(keys: Bits, position: Whole) -> Bits:
+    """64 random bits from each stream. They can serve as the keys of further streams."""
+    bits = keys + position.view(np.uint64) * _GOLDEN_GAMMA
+    bits ^= bits >> np.uint64(30)
+    bits *= np.uint64(0xBF58476D1CE4E5B9)
+    bits ^= bits >> np.uint64(27)
+    bits *= np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return bits
+
+
+def uniform(bits: Bits) -> Floats:
+    """A number strictly between 0 and 1, from the upper half of the bits."""
+    return ((bits >> np.uint64(32)).view(np.int64) + 0.5) * 2.0**-32
+
+
+def below(bits: Bits, limit: Whole | int) -> Whole:
+    """A whole number under `limit`, from the lower half: so it is independent of `uniform`."""
+    return (bits.view(np.int64) & 0xFFFFFFFF) * limit >> 32
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """NumPy's samplers, or with `paired` the slower inversion, which spends one number a draw."""
+
+    rng: np.random.Generator
+    paired: bool = False
+
+    def poisson(self, mean: Floats) -> Whole:
+        if not self.paired:
+            return self.rng.poisson(mean)
+        return np.asarray(stats.poisson.ppf(self._uniform(mean.shape), mean), np.int64)
+
+    def binomial(self, trials: Whole, chance: Values) -> Whole:
+        if not self.paired:
+            return np.asarray(self.rng.binomial(trials, chance))
+        return np.asarray(stats.binom.ppf(self._uniform(trials.shape), trials, chance), np.int64)
+
+    def gamma(self, shape: Floats) -> Floats:
+        if not self.paired:
+            return self.rng.standard_gamma(shape)
+        return np.where(shape > 0, special.gammaincinv(shape, self._uniform(shape.shape)), 0)
+
+    def _uniform(self, shape: tuple[int, ...]) -> Floats:
+        return self.rng.uniform(np.finfo(float).eps, 1, shape)
