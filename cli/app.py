@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import files, fit, run, serve, sql, trials
+from fleetlife.cli import files, fit, forecast, run, serve, sql, trials
 from fleetlife.cli.output import say
 from fleetlife.flows.privacy import keep_everything_local
 from fleetlife.schemas.errors import FleetlifeError
@@ -22,6 +22,7 @@ for command in (
     serve.serve,
     files.forget,
     fit.fit,
+    forecast.forecast,
 ):
     app.command()(command)
 app.command("test-plan")(trials.plan_trial)

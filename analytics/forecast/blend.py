@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,34 +45,37 @@ class Pooled:
 class Blend:
     shares: tuple[Share, ...]
 
-    @property
+    @cached_property
     def steps(self) -> int:
         """How many of the times every model reaches."""
         return min(share.runs[0].failures.shape[1] if share.runs else 0 for share in self.shares)
 
-    @property
+    @cached_property
     def replicates(self) -> Whole:
         return np.sum([share.reaching(self.steps) for share in self.shares], axis=0)
 
     def pool(self, measure: Measure, less: "Blend | None" = None) -> Pooled:
         """A quantity, or its paired difference from that of a blend with the same layout."""
-        filled, variance = [], np.zeros(self.steps)
+        # Column by column in memory, as that is how it is summed and sorted.
+        values = np.empty((sum(share.rows for share in self.shares), self.steps), order="F")
+        variance, top = np.zeros(self.steps), 0
         for position, share in enumerate(self.shares):
             runs = [measure(run) for run in share.runs]
             if less:
                 others = less.shares[position].runs
                 runs = [ours - measure(run) for ours, run in zip(runs, others, strict=True)]
-            values, counts = np.empty((share.rows, self.steps)), share.reaching(self.steps)
-            for count in np.unique(counts):
-                first, last = np.flatnonzero(counts == count)[[0, -1]]
-                own = np.vstack([run[:, first : last + 1] for run in runs if run.shape[1] > last])
-                values[:, first : last + 1] = own[np.arange(share.rows) % count]
+            rows, first = values[top : top + share.rows], 0
+            # The nearest times are reached by every run, and each later stretch by one fewer.
+            for reaching in range(len(runs), 0, -1):
+                times = slice(first, min(runs[reaching - 1].shape[1], self.steps))
+                own = np.vstack([run[:, times] for run in runs[:reaching]])
+                each, extra = divmod(share.rows, len(own))
+                rows[:, times] = np.vstack([own] * each + [own[:extra]])
                 # A replicate that fills k rows adds k² times its variance to that of the total.
-                each, extra = divmod(share.rows, count)
-                squares = count * each**2 + extra * (2 * each + 1)
-                variance[first : last + 1] += squares * own.var(axis=0, ddof=1)
-            filled.append(values)
-        values = np.vstack(filled)
+                squares = len(own) * each**2 + extra * (2 * each + 1)
+                variance[times] += squares * own.var(axis=0, ddof=1)
+                first = times.stop
+            top += share.rows
         return Pooled(values, np.sqrt(variance) / len(values))
 
 

@@ -71,7 +71,7 @@ class _Steps:
         repairs = history.draw(len(means), rng, without_shortest=len(self.short))
         long_share = repairs.sizes[:, None] / len(history)
         long, short = (sampler.poisson(means * share) for share in (long_share, 1 - long_share))
-        failures = (long + short).cumsum(axis=1)
+        failures = (long + short).cumsum(axis=1, dtype=float)
         work = self._short_work(short, sampler)
 
         cell = np.repeat(np.arange(long.size), long.ravel())
@@ -97,7 +97,13 @@ class _Steps:
         rate = _ratio(means, self.widths * np.maximum(free - in_repair, 0))
         ready = up - sampler.binomial(up, 1 - self._mission_survival(rate))
         ready_hours = up_hours * self._mission_survival(_ratio(failures, up_hours))
-        return failures, np.zeros_like(means), down_hours, ready_hours, up, ready
+        return (
+            failures,
+            np.zeros_like(means),
+            down_hours,
+            ready_hours,
+            *np.array([up, ready], float),
+        )
 
     def _short_work(self, counts: Whole, sampler: Sampler) -> Floats:
         """Cumulative downtime from the short repairs, whose sum in a step is taken as gamma."""
@@ -128,7 +134,7 @@ class _Steps:
         return np.exp(-np.interp(load, _MISSION_LOADS, hazard))
 
 
-def _ratio(part: Floats | Whole, whole: Floats) -> Floats:
+def _ratio(part: Floats, whole: Floats) -> Floats:
     return np.divide(part, whole, out=np.zeros(whole.shape), where=whole > 0)
 
 

@@ -53,7 +53,7 @@ def in_batches(
     firsts = range(0, replicates, batch)
     batches = [run(min(batch, replicates - first), rng.spawn(1)[0]) for first in firsts]
     return Futures(
-        *(np.vstack(totals, dtype=float) for totals in zip(*batches, strict=True)),
+        *(np.vstack(totals) for totals in zip(*batches, strict=True)),
         service_hours=assets.hours_served(hours).sum(axis=0),
         in_service=assets.in_service(hours),
     )
@@ -151,13 +151,12 @@ class _Batch:
             ups = np.vstack([up_at, np.minimum(stops[:-1] + repair, end)])
 
             happens = slice(None) if cycles == 1 else np.flatnonzero(stops[:-1] < end)
-            rows = (np.tile(replicate, cycles), ups[:-1], stops[:-1], ups[1:], fails[:-1])
-            self._record(*(values.ravel()[happens] for values in rows))
+            times = (hours.ravel()[happens] for hours in (ups[:-1], stops[:-1], ups[1:]))
+            self._record(np.tile(replicate, cycles)[happens], fails[:-1].ravel()[happens], *times)
 
             going = np.flatnonzero(stops[-1] < end)
-            path, up_at, stop, failed = (
-                v.take(going) for v in (path, ups[-1], stops[-1], fails[-1])
-            )
+            path, failed = path[going], fails[-1][going]
+            up_at, stop = ups[-1][going], stops[-1][going]
             done += cycles
 
     def _downtimes(self, replicate: Indices, bits: Bits, failed: Flags) -> Floats:
@@ -166,7 +165,7 @@ class _Batch:
         return np.where(failed, hours, replacement.down_hours) if replacement else hours
 
     def _record(
-        self, replicate: Indices, up_at: Floats, stop: Floats, restored: Floats, failed: Flags
+        self, replicate: Indices, failed: Flags, up_at: Floats, stop: Floats, restored: Floats
     ) -> None:
         self.stops.add(replicate, stop)
         self.restorations.add(replicate, restored)

@@ -1,0 +1,106 @@
+"""`fleetlife forecast`."""
+
+import math
+import re
+from itertools import groupby
+from operator import itemgetter
+from typing import Annotated, Any
+
+import typer
+
+from fleetlife.cli import options
+from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
+from fleetlife.cli.output import print_records, print_table, say
+
+Row = dict[str, Any]
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("give a number above 0")
+    return value
+
+
+def _factor(value: float) -> float:
+    if not 0.001 <= value <= 1000:
+        raise typer.BadParameter("give a factor from 0.001 to 1000, such as 0.5 for half")
+    return value
+
+
+def forecast(
+    workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
+    config: options.ConfigOption = None,
+    fleet: Annotated[str | None, typer.Option(metavar="NAME", help="One fleet only.")] = None,
+    horizon: Annotated[
+        list[int] | None,
+        typer.Option(metavar="DAYS", min=1, max=3660, help="How far ahead; may be repeated."),
+    ] = None,
+    repair_factor: Annotated[
+        float, typer.Option(callback=_factor, help="Scale repair times: 0.5 is twice as fast.")
+    ] = 1.0,
+    size: Annotated[
+        int | None, typer.Option(min=1, max=1_000_000, help="The number of assets in service.")
+    ] = None,
+    usage_factor: Annotated[
+        float, typer.Option(callback=_factor, help="Scale each asset's usage rate.")
+    ] = 1.0,
+    replace_at: Annotated[
+        float | None,
+        typer.Option(metavar="AGE", callback=_positive, help="Renew at this age, in life units."),
+    ] = None,
+    replace_hours: Annotated[
+        float | None, typer.Option(callback=_positive, help="The downtime of each such renewal.")
+    ] = None,
+    replicates: Annotated[
+        int | None, typer.Option(min=100, max=50_000, help="How many futures to simulate.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="The seed of the simulation.")] = None,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """Forecast from the last run, and show what a change would do. Nothing is written."""
+    if replace_hours and not replace_at:
+        raise typer.BadParameter("it needs --replace-at", param_hint="--replace-hours")
+    from fleetlife.analytics.forecast.fleet import Replacement
+    from fleetlife.analytics.forecast.scenario import Scenario
+    from fleetlife.flows.what_if import what_if
+    from fleetlife.warehouse.workspace import Workspace
+
+    replacement = Replacement(replace_at, replace_hours or 0.0) if replace_at else None
+    given = {"horizon_days": horizon, "replicates": replicates}
+    rows = what_if(
+        Workspace(workspace),
+        Scenario(repair_factor, usage_factor, size, replacement),
+        config=config,
+        fleet=fleet,
+        options={name: value for name, value in given.items() if value},
+        seed=seed,
+    )
+    if form is not Format.table:
+        print_records(rows, form)
+        return
+    for name, own in groupby(rows, itemgetter("fleet")):
+        _show_fleet(name, list(own))
+
+
+def _show_fleet(name: str, rows: list[Row]) -> None:
+    made = sorted((row for row in rows if row["status"] == "ok"), key=itemgetter("horizon_days"))
+    say(f"{name}: {made[0]['model']}" if made else name, "bold", stderr=False)
+    if made:
+        columns = ["days", "metric", "base", "80% band"]
+        if "difference" in made[0]:
+            columns += ["scenario", "80% band", "difference", "± simulation"]
+        print_table(columns, [_cells(row) for row in made])
+    sentences = (s for row in rows for s in re.split(r"(?<=\.) ", row["reason"] or "") if s)
+    say("".join(f"{sentence}\n" for sentence in dict.fromkeys(sentences)), stderr=False)
+
+
+def _cells(row: Row) -> list[Any]:
+    digits = 1 if row["metric"] in ("failures", "replacements", "down_hours") else 4
+    cells = [row["horizon_days"], row["metric"]]
+    for side in ("", "scenario_") if "difference" in row else ("",):
+        low, high = row[f"{side}p10"], row[f"{side}p90"]
+        band = "" if low is None else f"{round(low, digits):,.10g} to {round(high, digits):,.10g}"
+        cells += [round(row[f"{side}mean"], digits), band]
+    if "difference" in row:
+        cells += [float(f"{row['difference']:.4g}"), float(f"{row['difference_error']:.2g}")]
+    return cells
