@@ -12,9 +12,8 @@ from fleetlife.flows.loading.ingest import load_files
 from fleetlife.flows.request import RunRequest
 from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables import accounting, life
+from fleetlife.schemas.tables import accounting, forecasts, life, repairable
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY, LAW_WARNINGS
-from fleetlife.schemas.tables.forecasts import FORECASTS
 from fleetlife.schemas.tables.ledger import CORRECTIONS, EXPECTATIONS
 from fleetlife.schemas.tables.notices import ALERTS, WARNINGS
 from fleetlife.transforms.accounting.accounts import Accounts, account
@@ -24,6 +23,7 @@ from fleetlife.transforms.ingest.batches import check_batches
 from fleetlife.transforms.life.estimates import estimate_life
 from fleetlife.transforms.records.assemble import assemble
 from fleetlife.transforms.records.states import link_closers
+from fleetlife.transforms.repairable.analysis import analyse_processes
 from fleetlife.warehouse.build import Build
 
 _CURRENT_LOADS = "FROM loads WHERE status = 'current'"
@@ -79,15 +79,21 @@ def keep_accounts(build: Build) -> Accounts:
 
 
 def fit_laws(build: Build, accounts: Accounts) -> None:
-    """Fitting and testing life laws"""
+    """Fitting and testing laws and processes"""
     estimates = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, build.settings)
     summary = accounts.fleets.join(estimates.fleet_summary, "fleet", "left", maintain_order="left")
     build.save(FLEET_SUMMARY, summary)
     for table in life.TABLES:
         build.save(table, getattr(estimates, table.name))
-    build.add(WARNINGS, estimates.warnings)
+    processes = analyse_processes(
+        accounts.lifetimes, accounts.fleets, estimates.fits, build.settings
+    )
+    for table in repairable.TABLES:
+        build.save(table, getattr(processes, table.name))
+    warnings = pl.concat([estimates.warnings, processes.warnings])
+    build.add(WARNINGS, warnings)
     build.warehouse.execute("TRUNCATE store.law_warnings")
-    build.warehouse.append("store", LAW_WARNINGS, estimates.warnings)
+    build.warehouse.append("store", LAW_WARNINGS, warnings)
 
 
 def keep_laws(build: Build, accounts: Accounts) -> None:
@@ -99,9 +105,9 @@ def keep_laws(build: Build, accounts: Accounts) -> None:
 
 def forecast(build: Build, accounts: Accounts) -> None:
     """Simulating the forecasts"""
-    build.save(
-        FORECASTS, forecast_fleets(accounts, build.warehouse.query("FROM fits"), build.settings)
-    )
+    found = forecast_fleets(accounts, build.warehouse.query("FROM fits"), {}, build.settings)
+    for table in forecasts.TABLES:
+        build.save(table, getattr(found, table.name))
 
 
 def report_and_publish(build: Build) -> None:

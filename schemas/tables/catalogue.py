@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables import accounting, forecasts, ledger, life, notices
+from fleetlife.schemas.tables import accounting, forecasts, ledger, life, notices, repairable
 from fleetlife.schemas.tables.model import Column, Table, flag
 
 FLEET_SUMMARY = Table(
@@ -21,7 +21,8 @@ RESULTS = (
     accounting.METER_USAGE,
     accounting.LIFETIMES,
     *life.TABLES,
-    forecasts.FORECASTS,
+    *repairable.TABLES,
+    *forecasts.TABLES,
     ledger.CORRECTIONS,
     ledger.EXPECTATIONS,
     notices.WARNINGS,
