@@ -3,7 +3,15 @@
 from dataclasses import replace
 
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables import accounting, forecasts, ledger, life, notices, repairable
+from fleetlife.schemas.tables import (
+    accounting,
+    backtests,
+    forecasts,
+    ledger,
+    life,
+    notices,
+    repairable,
+)
 from fleetlife.schemas.tables.model import Column, Table, flag
 
 FLEET_SUMMARY = Table(
@@ -23,6 +31,7 @@ RESULTS = (
     *life.TABLES,
     *repairable.TABLES,
     *forecasts.TABLES,
+    *backtests.TABLES,
     ledger.CORRECTIONS,
     ledger.EXPECTATIONS,
     notices.WARNINGS,

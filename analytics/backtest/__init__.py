@@ -1,0 +1,1 @@
+"""Candidate models of a fleet's failure count, weighted by how they have done."""

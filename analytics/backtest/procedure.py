@@ -1,0 +1,89 @@
+"""The whole forecasting procedure, run at past origins and at the end of the history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.backtest.downtime import down_hours
+from fleetlife.analytics.backtest.history import History
+from fleetlife.analytics.backtest.mixture import Mixture
+from fleetlife.analytics.backtest.rates import estimate_rates
+from fleetlife.analytics.backtest.renewal import renewal_moments
+from fleetlife.analytics.backtest.weighing import (
+    OLDEST_TRIAL_DAYS,
+    TRIAL_HORIZONS,
+    TRIAL_STEP_DAYS,
+    level_doubt,
+    weigh,
+)
+from fleetlife.analytics.life.laws import Floats
+
+FEWEST_FAILURES = 3
+LEVELS = (0.1, 0.5, 0.9)
+
+_REPLICATES = 500
+_BASELINE_DAYS = 365
+
+
+@dataclass(frozen=True)
+class PastForecast:
+    """By metric: the mean, then LEVELS, then the baseline's LEVELS, with a column a horizon."""
+
+    figures: dict[str, Floats]
+    model: str  # the one with most weight
+
+
+class Procedure:
+    """`origins` are whole days. The end of the history is always an origin too."""
+
+    def __init__(self, history: History, origins: Floats, horizons: Floats) -> None:
+        self._history, self._horizons = history, horizons
+        wanted = np.append(origins, history.days)
+        trials = np.arange(TRIAL_STEP_DAYS, history.days, TRIAL_STEP_DAYS)
+        self._origins = np.union1d(trials[trials >= wanted.min() - OLDEST_TRIAL_DAYS], wanted)
+        roll = history.roll(self._origins)
+        self._rates = estimate_rates(history, self._origins, roll)
+
+        days = np.append(TRIAL_HORIZONS, np.setdiff1d(horizons, TRIAL_HORIZONS))
+        self._columns = [days.tolist().index(horizon) for horizon in horizons]
+        start = self._origins[:, None]
+        ahead = history.served_by(start + days) - history.served_by(start)
+        ahead[~np.isin(self._origins, origins), len(TRIAL_HORIZONS) :] = np.nan
+        self._renewal = renewal_moments(history, self._origins, roll, ahead)
+        self._chances = weigh(history, self._origins, self._rates, self._renewal)
+
+    def outlook(self, origin: float, asset_shares: Floats, reach_days: int) -> Mixture:
+        row, rates = int(np.searchsorted(self._origins, origin)), self._rates
+        clock = self._history.served_by(origin + np.arange(reach_days + 1))
+        return Mixture(
+            origin,
+            clock - clock[0],
+            self._chances[row],
+            level_doubt(rates, row),
+            rates.per_day[:, row],
+            rates.exponent[:, row],
+            asset_shares,
+        )
+
+    def forecast(self, origin: float, rng: np.random.Generator) -> PastForecast:
+        history, days = self._history, self._horizons
+        mixture = self.outlook(origin, np.zeros(0), int(days[-1]))
+        cells = (np.searchsorted(self._origins, origin), self._columns)
+        mean, variance = self._renewal.mean[cells], self._renewal.variance[cells]
+        counts = mixture.failures(days, mean, variance, _REPLICATES, rng)
+
+        year = np.array([max(origin - _BASELINE_DAYS, 0), origin])
+        rate = np.diff(history.failures_before(year)) / np.diff(history.served_by(year)).clip(1e-9)
+        usual = rate * mixture.clock[days.astype(np.intp)]
+        exact = np.ceil(special.pdtrik(np.array(LEVELS)[:, None], usual.clip(1e-9)))
+        figures = {"failures": np.vstack([counts.mean(axis=0), _band(counts), exact])}
+        both = np.stack([counts, rng.poisson(usual, counts.shape)])
+        if (hours := down_hours(history, origin, days, both, rng)) is not None:
+            figures["down_hours"] = np.vstack([hours[0].mean(axis=0), *map(_band, hours)])
+        weights = mixture.weights
+        return PastForecast(figures, max(weights, key=weights.__getitem__))
+
+
+def _band(draws: Floats) -> Floats:
+    return np.sort(draws, axis=0)[[round(level * len(draws)) - 1 for level in LEVELS]]

@@ -1,0 +1,165 @@
+"""The moments of a fleet's failure count, were each asset to renew under a Weibull law.
+
+This stands in for the simulator, which is too slow to run at every origin.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal, special
+
+from fleetlife.analytics.backtest.history import History, Roll
+from fleetlife.analytics.life.laws import Floats
+
+_SHAPES = np.geomspace(0.4, 12, 18)
+_LOG_STEP = float(np.log(_SHAPES[1] / _SHAPES[0]))
+_FEWEST_LIVES = 5
+_SHORTEST_DAYS = 1e-3
+# The renewal function is tabled in mean lives, and is a straight line beyond them.
+_TABLED_LIVES, _STEPS_PER_LIFE = 12, 50
+_FIRST_FAILURE_EDGES = np.linspace(0, 1, 6)[1:] ** 1.5
+_CELLS = 2**16
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A row for each origin, and a column for each horizon. NaN where no law could be fitted."""
+
+    mean: Floats
+    variance: Floats
+
+
+def renewal_moments(history: History, origins: Floats, roll: Roll, ahead: Floats) -> Moments:
+    """`ahead` holds the days of service from each origin to each horizon; NaN to skip one."""
+    mean, variance = np.full((2, *ahead.shape), np.nan)
+    if not history.has_ages or not len(history.failures.day):
+        return Moments(mean, variance)
+    spells = _Spells(history, origins, roll)
+    fitted = np.flatnonzero(spells.lives >= _FEWEST_LIVES)
+    blocks = -(-len(fitted) * roll.serving.shape[1] // _CELLS)
+    for rows in np.array_split(fitted, min(blocks, len(fitted))) if blocks else ():
+        shapes, scales = spells.fit(rows)
+        for column, days in enumerate(ahead[rows].T):
+            use = np.isfinite(days)
+            at = rows[use]
+            means, variances = _count(spells, at, shapes[:, use], scales[:, use], days[use])
+            middle, noise = means.mean(axis=0), variances.mean(axis=0)
+            mean[at, column] = middle
+            # The doubt about the scale is the noise of as many failures as were seen.
+            variance[at, column] = noise * (1 + middle / spells.lives[at]) + means.var(axis=0)
+    return Moments(mean.clip(1e-6), variance.clip(1e-6))
+
+
+class _Spells:
+    """Finished lives in the order of their ends, and each asset's open spell at each origin."""
+
+    def __init__(self, history: History, origins: Floats, roll: Roll) -> None:
+        failures, terms = history.failures, history.terms
+        entered, left = np.full((2, len(history.first_age)), np.inf)
+        np.minimum.at(entered, terms.asset, terms.enters)
+        entered = history.served_by(np.nan_to_num(entered, posinf=0))
+        left[terms.asset] = history.served_by(terms.leaves)
+        self.entry = np.nan_to_num(history.first_age)
+        born, aged = entered - self.entry, np.isfinite(history.first_age)
+
+        by_asset = np.argsort(failures.asset, kind="stable")
+        first = np.searchsorted(failures.asset[by_asset], np.arange(len(born)))
+        renewed = failures.served + np.nan_to_num(failures.repair_days)
+        previous = np.full(len(by_asset), -1)
+        follows = np.diff(failures.asset[by_asset]) == 0
+        previous[by_asset[1:][follows]] = by_asset[:-1][follows]
+        began = np.where(previous < 0, born[failures.asset], renewed[previous])
+        # A life that began unseen says little about the shape, and is left out of the fit.
+        counts = (previous >= 0) | aged[failures.asset]
+        self._logs = np.log((failures.served - began).clip(_SHORTEST_DAYS)[counts])
+        self._ended = np.searchsorted(failures.day[counts], origins)
+        self.lives = self._ended.astype(float)
+
+        last = by_asset[(first + roll.failures - 1).clip(0, len(by_asset) - 1)]
+        has_failed, now = roll.failures > 0, history.served_by(origins)[:, None]
+        reach = np.where(roll.serving, now, np.minimum(now, left))
+        down = has_failed & (failures.back_day[last] > origins[:, None])
+        self.age = (reach - np.where(has_failed, renewed[last], born)).clip(0) * ~down
+        self.known = (has_failed | aged) & (roll.serving | (roll.served > 0))
+        self.serving, self.nameless, self.now = roll.serving, roll.nameless, now
+
+        finished = np.flatnonzero(np.isfinite(failures.repair_days))
+        finished = finished[np.argsort(failures.back_day[finished], kind="stable")]
+        repairs = np.searchsorted(failures.back_day[finished], origins, side="right")
+        total = np.append(0, failures.repair_days[finished].cumsum())[repairs]
+        self.mean_repair = total / np.maximum(repairs, 1)
+        self._powers = np.exp(_SHAPES[:, None] * self._logs).cumsum(axis=1)
+
+    def fit(self, rows: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """Two laws for each origin: a standard error either side of the likeliest shape."""
+        lives, ended, known = self.lives[rows], self._ended[rows] - 1, self.known[rows]
+        log_age = np.log(self.age[rows].clip(_SHORTEST_DAYS))
+        entries = self.entry ** _SHAPES[:, None] @ known.T
+        running = np.array([(np.exp(shape * log_age) * known).sum(axis=1) for shape in _SHAPES])
+        log_sums = np.log((self._powers[:, ended] + running - entries).clip(1e-300) / lives)
+        shapes = _SHAPES[:, None]
+        loglik = lives * (np.log(shapes) - log_sums) + shapes * self._logs.cumsum()[ended]
+
+        best, each = loglik.argmax(axis=0).clip(1, len(_SHAPES) - 2), np.arange(len(rows))
+        below, top, above = (loglik[best + step, each] for step in (-1, 0, 1))
+        bend = np.maximum(2 * top - below - above, 0.1)
+        peak = ((above - below) / (2 * bend)).clip(-1, 1)
+        steps = peak + np.array([[-1], [1]]) / np.sqrt(bend).clip(0.7)
+        below, top, above = (log_sums[best + s, each] / _SHAPES[best + s] for s in (-1, 0, 1))
+        log_scale = top + steps * (above - below) / 2 + steps**2 * (above + below - 2 * top) / 2
+        return _SHAPES[best] * np.exp(steps * _LOG_STEP), np.exp(log_scale.clip(-20, 20))
+
+
+def _count(
+    spells: _Spells, rows: NDArray[np.intp], shapes: Floats, scales: Floats, days: Floats
+) -> tuple[Floats, Floats]:
+    """The mean and variance under each law: every asset's next failure, and the renewals after."""
+    life = scales * special.gamma(1 + 1 / shapes)
+    days = days * life / (life + spells.mean_repair[rows])
+    edges = np.minimum(days, 5 * life)[..., None] * _FIRST_FAILURE_EDGES
+    edges = np.concatenate([0 * edges[..., :1], edges, days[..., None]], axis=-1)
+    left = (days[..., None] - (edges[..., 1:] + edges[..., :-1]) / 2) / life[..., None]
+    first, second = _renewals(shapes, left)
+
+    # The nameless assets are all alike, so one more column stands for them.
+    age = np.hstack([spells.age[rows], spells.now[rows]])
+    copies = np.column_stack([spells.serving[rows], spells.nameless[rows]])
+    unknown = ~np.pad(spells.known[rows], ((0, 0), (0, 1))) & (copies > 0)
+    shape, scale = shapes[..., None, None], scales[..., None, None]
+    hazard = ((age[..., None] + edges[:, :, None]) / scale) ** shape
+    if unknown.any():
+        # The stationary residual life, given the part already seen.
+        inverse = np.broadcast_to(1 / shape, (*hazard.shape[:-1], 1))[:, unknown]
+        seen = hazard[:, unknown]
+        tail = special.gammaincc(inverse, seen.clip(max=500))
+        hazard[:, unknown] = (seen - 500).clip(0) - np.log(tail)
+    chances = -np.diff(np.exp(hazard[..., :1] - hazard))
+    mean, square = ((chances @ moment[..., None])[..., 0] for moment in (first, second))
+    return (mean * copies).sum(axis=-1), ((square - mean**2) * copies).sum(axis=-1)
+
+
+def _renewals(shapes: Floats, lives: Floats) -> tuple[Floats, Floats]:
+    """E N and E N², where N counts a failure and those in so many mean lives after it."""
+    nearest = np.rint(np.log(shapes / _SHAPES[0]) / _LOG_STEP).clip(0, len(_SHAPES) - 1)
+    row, (means, variances) = nearest.astype(np.intp)[..., None], _renewal_tables()
+    step = np.minimum(lives * _STEPS_PER_LIFE, means.shape[1] - 1).astype(np.intp)
+    beyond = (lives - _TABLED_LIVES).clip(0)
+    spread = special.gamma(1 + 2 / shapes) / special.gamma(1 + 1 / shapes) ** 2 - 1
+    mean = means[row, step] + beyond
+    return mean, variances[row, step] + spread[..., None] * beyond + mean**2
+
+
+@cache
+def _renewal_tables() -> tuple[Floats, Floats]:
+    steps = np.arange(_TABLED_LIVES * _STEPS_PER_LIFE)
+    means, variances = np.empty((2, len(_SHAPES), len(steps)))
+    for row, shape in enumerate(_SHAPES):
+        lives = (steps + 0.5) / _STEPS_PER_LIFE * special.gamma(1 + 1 / shape)
+        mass = np.diff(-np.expm1(-(lives**shape)), prepend=0)
+        renewals = signal.lfilter([1], (steps == 0) - mass, steps == 0)
+        means[row] = renewals.cumsum()
+        pairs = np.convolve(renewals, renewals)[: len(steps)].cumsum()
+        variances[row] = 2 * pairs - means[row] - means[row] ** 2
+    return means, variances

@@ -1,0 +1,41 @@
+"""How a fleet's next failures divide among its assets."""
+
+import numpy as np
+
+from fleetlife.analytics.backtest.rates import frailty_variance
+from fleetlife.analytics.forecast.lives import Indices
+from fleetlife.analytics.life.laws import Floats
+
+_MEMORY_DAYS = (np.inf, 730.0, 240.0, 80.0, 25.0)
+_TRIAL_DAYS = 90.0
+
+
+def asset_shares(day: Floats, asset: Indices, enters: Floats, now: float) -> Floats:
+    """From the failures of the assets now in service, and the day on which each entered it.
+
+    Each asset's recent rate is drawn towards the fleet's, as far as the assets are alike. How
+    recent is settled by which memory best foretold whose the latest failures would be.
+    """
+    split = now - min(_TRIAL_DAYS, now / 3)
+    tested = enters < split
+    latest = np.bincount(asset[day >= split], minlength=len(enters))[tested]
+
+    def score(memory: float) -> float:
+        rates = _relative_rates(day, asset, enters, split, memory)[tested]
+        return float(latest @ np.log(rates / rates.sum()))
+
+    rates = _relative_rates(day, asset, enters, now, max(_MEMORY_DAYS, key=score))
+    return rates / rates.sum()
+
+
+def _relative_rates(
+    day: Floats, asset: Indices, enters: Floats, now: float, memory: float
+) -> Floats:
+    known, served = day <= now, (now - enters).clip(0)
+    counts = np.bincount(asset[known], np.exp((day[known] - now) / memory), len(enters))
+    exposure = served if np.isinf(memory) else -memory * np.expm1(-served / memory)
+    expected = exposure * counts.sum() / max(exposure.sum(), 1e-9)
+    # Discounted counts have half the noise of whole ones, so each is worth two.
+    worth = 1 if np.isinf(memory) else 2
+    variance = worth * frailty_variance(worth * counts, worth * expected)
+    return np.asarray((1 + variance * counts) / (1 + variance * expected))
