@@ -1,9 +1,11 @@
 import os
 import tempfile
+from datetime import date, datetime
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from fleetlife.flows.privacy import keep_everything_local
@@ -45,6 +47,22 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("the public data sets are absent; set FLEETLIFE_PUBLIC_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def demo_workspace(tmp_path_factory):
+    """The demo as of 1 June 2025, run once for all tests and workers. Only read it."""
+    from fleetlife.flows.demo import write_demo
+    from tests.project import Project
+
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    project = Project(shared / "shared-demo")
+    with FileLock(shared / "shared-demo.lock"):
+        if not project.workspace.database.exists():
+            write_demo(project.folder, date(2025, 6, 1))
+            project.run(now=datetime(2025, 6, 1, 2))
+    return project.workspace
 
 
 @pytest.fixture

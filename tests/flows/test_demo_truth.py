@@ -1,12 +1,11 @@
 """The demo's files give back the truth behind them."""
 
-from datetime import date, datetime
+from datetime import date
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from fleetlife.flows.demo import write_demo
 from fleetlife.transforms.demo.logs import simulate_demo
 from fleetlife.transforms.demo.stories import (
     BATTERIES,
@@ -15,10 +14,8 @@ from fleetlife.transforms.demo.stories import (
     RADIOS,
     STORIES,
 )
-from tests.project import Project
 
-TODAY, NOW = date(2025, 6, 1), datetime(2025, 6, 1, 2)
-DEMO = simulate_demo(TODAY)
+DEMO = simulate_demo(date(2025, 6, 1))
 
 
 def for_stories(*stories):
@@ -26,11 +23,8 @@ def for_stories(*stories):
 
 
 @pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("demo"))
-    write_demo(project.folder, TODAY)
-    project.run(now=NOW)
-    with project.workspace.read() as warehouse:
+def run(demo_workspace):
+    with demo_workspace.read() as warehouse:
         return SimpleNamespace(
             fleets=warehouse.query("FROM fleet_summary"),
             fits=warehouse.query("FROM fits WHERE subject = 'life' AND mode IS NULL"),
