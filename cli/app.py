@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import files, fit, forecast, run, serve, sql, trials
+from fleetlife.cli import files, fit, forecast, run, serve, sql, status, trials
 from fleetlife.cli.output import say
 from fleetlife.flows.privacy import keep_everything_local
 from fleetlife.schemas.errors import FleetlifeError
@@ -20,6 +20,7 @@ for command in (
     files.check,
     sql.sql,
     serve.serve,
+    status.status,
     files.forget,
     fit.fit,
     forecast.forecast,
@@ -52,5 +53,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="fleetlife")
     except FleetlifeError as error:
-        say(f"Error: {error}", "red")
+        say("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]), "red")
         sys.exit(1)

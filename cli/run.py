@@ -82,9 +82,11 @@ def demo(
 
 def execute(request: "RunRequest", direct: bool, form: Format) -> None:
     from fleetlife.cli.summary import show_outcome
+    from fleetlife.flows.failures import starting
 
     # A slip in the settings should not have to wait for Prefect to start.
-    request.settings()
+    with starting(request):
+        request.settings()
     with showing_progress("Starting" if direct else "Starting Prefect"):
         if direct:
             from fleetlife.flows.nightly import run_nightly

@@ -5,6 +5,7 @@ from typing import Any
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_records, print_table, say
+from fleetlife.cli.status import alert_line
 from fleetlife.flows.outcome import RunOutcome
 
 _MOST_FLEETS = 30
@@ -17,7 +18,11 @@ def show_outcome(outcome: RunOutcome, form: Format) -> None:
         more = f" (and {warning['alike'] - 1:,} more like it)" if warning["alike"] > 1 else ""
         say(f"Warning: {place_of(warning)}{warning['message']}{more}", "yellow")
     for alert in outcome.alerts[:_MOST_FILES]:
-        say(f"Alert: {alert['message']}", "red")
+        say(f"Alert: {alert_line(alert)}", "red")
+    if len(outcome.alerts) > _MOST_FILES:
+        say(f"… and {len(outcome.alerts) - _MOST_FILES:,} more; see `fleetlife status`.", "red")
+    if outcome.webhook_problem:
+        say(f"Warning: {outcome.webhook_problem}", "yellow")
     if form is Format.table:
         say("")
         _show_fleets(outcome)

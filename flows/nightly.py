@@ -1,11 +1,15 @@
 """The nightly run: its steps, in order. Prefect and `--direct` both run this function."""
 
+from dataclasses import replace
 from datetime import datetime
 
 from fleetlife.flows import steps
+from fleetlife.flows.failures import posting_failure, starting
 from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import StepRunner, call_directly
+from fleetlife.flows.webhook import post_news
+from fleetlife.schemas.settings_file import webhook_in
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
@@ -16,11 +20,17 @@ def run_nightly(
     workspace = Workspace(request.workspace.resolve())
     keeps_laws = request.refresh and workspace.database.exists()
     kind = "forecast" if keeps_laws else "nightly"
-    settings = request.settings()
-    with building(workspace, settings, now, kind, request.wait_seconds) as build:
+    with starting(request):
+        settings = request.settings()
+    with (
+        posting_failure(request),
+        building(workspace, settings, now, kind, request.wait_seconds) as build,
+    ):
         run(steps.load_and_validate, build, request)
         accounts = run(steps.keep_accounts, build)
         run(steps.keep_laws if keeps_laws else steps.fit_laws, build, accounts)
         run(steps.forecast, build, accounts)
+        run(steps.check_for_alerts, build, accounts)
         run(steps.report_and_publish, build)
-        return read_outcome(workspace)
+        outcome = read_outcome(workspace)
+    return replace(outcome, webhook_problem=post_news(workspace, webhook_in(request.config)))

@@ -11,11 +11,13 @@ from fleetlife.flows.prefect_setup import configure_prefect
 
 configure_prefect()
 
-from prefect import flow, get_client, task
+from prefect import flow, get_client, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.events import emit_event
 from prefect.states import State
 
+from fleetlife.flows.failures import starting
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.outcome import RunOutcome
 from fleetlife.flows.request import RunRequest
@@ -59,11 +61,20 @@ def _run(request: RunRequest) -> RunOutcome:
     create_markdown_artifact(
         _summary(outcome), key="fleetlife-summary", description="Fleet summary"
     )
+    for alert in (alert for alert in outcome.alerts if alert["is_new"]):
+        emit_event(
+            f"fleetlife.alert.{alert['code']}",
+            resource={"prefect.resource.id": f"fleetlife.fleet.{alert['fleet'] or 'all'}"},
+            payload={key: alert[key] for key in ("fleet", "subject", "severity", "message")},
+        )
+    if outcome.webhook_problem:
+        get_run_logger().warning(outcome.webhook_problem)
     return outcome
 
 
 def run_as_flow(request: RunRequest) -> RunOutcome:
-    require_server()
+    with starting(request):
+        require_server()
     return refresh(request) if request.refresh else nightly(request)
 
 

@@ -20,6 +20,7 @@ class RunOutcome:
     # One row for each kind of warning: an example, and how many there are.
     warnings: Rows
     alerts: Rows
+    webhook_problem: str | None = None
 
 
 def read_outcome(workspace: Workspace) -> RunOutcome:
@@ -39,5 +40,7 @@ def read_outcome(workspace: Workspace) -> RunOutcome:
             """,
             "FROM alerts",
         )
-        tables = (warehouse.query(query).to_dicts() for query in queries)
-        return RunOutcome(run_id, confidence, workspace.latest_report, *tables)
+        fleets, loads, warnings, alerts = map(warehouse.records, queries)
+        return RunOutcome(
+            run_id, confidence, workspace.latest_report, fleets, loads, warnings, alerts
+        )

@@ -12,11 +12,14 @@ from fleetlife.flows.loading.ingest import load_files
 from fleetlife.flows.request import RunRequest
 from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables import accounting, forecasts, life, repairable
+from fleetlife.schemas.tables import accounting, backtests, forecasts, life, repairable
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY, LAW_WARNINGS
 from fleetlife.schemas.tables.ledger import CORRECTIONS, EXPECTATIONS
 from fleetlife.schemas.tables.notices import ALERTS, WARNINGS
 from fleetlife.transforms.accounting.accounts import Accounts, account
+from fleetlife.transforms.alerts.raising import raise_alerts
+from fleetlife.transforms.backtest.backtests import backtest_fleets
+from fleetlife.transforms.backtest.issued import score_issued
 from fleetlife.transforms.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.frames import notices_frame
 from fleetlife.transforms.ingest.batches import check_batches
@@ -74,7 +77,6 @@ def keep_accounts(build: Build) -> Accounts:
     build.save(accounting.METER_USAGE, accounts.meter_usage)
     build.save(accounting.LIFETIMES, accounts.lifetimes)
     build.add(WARNINGS, pl.concat([notices_frame(assembly.notices), accounts.warnings]))
-    build.save(ALERTS, accounts.alerts)
     return accounts
 
 
@@ -104,10 +106,25 @@ def keep_laws(build: Build, accounts: Accounts) -> None:
 
 
 def forecast(build: Build, accounts: Accounts) -> None:
-    """Simulating the forecasts"""
-    found = forecast_fleets(accounts, build.warehouse.query("FROM fits"), {}, build.settings)
+    """Backtesting and simulating the forecasts"""
+    table_named, settings = build.warehouse.table, build.settings
+    replayed = backtest_fleets(accounts, settings)
+    found = forecast_fleets(accounts, table_named("fits"), replayed.outlooks, settings)
+    issued = table_named("issued_forecasts")
+    build.save(
+        backtests.ISSUED_FORECASTS,
+        score_issued(issued, found.forecasts, accounts, build.run_id, settings),
+    )
+    for table in backtests.TABLES[:-1]:
+        build.save(table, getattr(replayed, table.name))
     for table in forecasts.TABLES:
         build.save(table, getattr(found, table.name))
+
+
+def check_for_alerts(build: Build, accounts: Accounts) -> None:
+    """Checking for alerts"""
+    table = build.warehouse.table
+    build.save(ALERTS, raise_alerts(accounts, table, build.settings, build.run_id, build.now))
 
 
 def report_and_publish(build: Build) -> None:

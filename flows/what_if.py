@@ -14,7 +14,7 @@ from fleetlife.schemas.settings_file import checked_settings, load_settings
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.tables.notices import ALERTS, WARNINGS
+from fleetlife.schemas.tables.notices import WARNINGS
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.backtest.backtests import backtest_fleets
 from fleetlife.transforms.forecast.comparison import compare
@@ -86,5 +86,5 @@ def _accounts(warehouse: Warehouse, fleet: str | None) -> Accounts:
         stoppages=read(accounting.STOPPAGES),
         meter_usage=read(accounting.METER_USAGE),
         warnings=read(WARNINGS),
-        alerts=read(ALERTS),
+        alerts=[],
     )

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import (
     BeforeValidator,
     Field,
+    HttpUrl,
     PositiveFloat,
     PositiveInt,
     PrivateAttr,
@@ -76,6 +77,14 @@ class ForecastSection(Section):
     spares_service_level: Share = 0.95
 
 
+class AlertsSection(Section):
+    """The `[alerts]` section."""
+
+    long_open: Span | None = None
+    # The address is often its own password, so it is left out of the stored settings.
+    webhook: Annotated[HttpUrl | None, Field(exclude=True, repr=False)] = None
+
+
 @dataclass(frozen=True)
 class FleetRules:
     """The settings in force for one fleet, with instants in UTC."""
@@ -105,6 +114,7 @@ class Settings(_Inherited):
     stale_after: Span = timedelta(days=7)
     most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
+    alerts: AlertsSection = AlertsSection()
     schedule: ScheduleSection = ScheduleSection()
     source: tuple[Source, ...] = ()
     fleet: dict[str, FleetSection] = Field(default_factory=dict)

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.settings import AlertsSection, Settings
 
 DEFAULT_SETTINGS = Path("fleetlife.toml")
 
@@ -37,6 +37,17 @@ def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Sett
     except ValidationError as error:
         problems = dict.fromkeys(_explain(problem) for problem in error.errors())
         raise SettingsError(f"{path or 'The options'}: " + "\n  ".join(problems)) from None
+
+
+def webhook_in(path: Path | None) -> str | None:
+    """Read by itself, so that a mistake elsewhere in the settings can be reported through it."""
+    try:
+        alerts = AlertsSection.model_validate(
+            _read_toml(path or DEFAULT_SETTINGS).get("alerts", {})
+        )
+    except (SettingsError, ValidationError):
+        return None
+    return str(alerts.webhook) if alerts.webhook else None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -67,7 +78,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
         return "write each source as [[source]], with two pairs of brackets."
     message = problem["msg"].removeprefix("Value error, ")
     given = problem["input"]
-    shown = "" if isinstance(given, dict) else f" is {given!r}"
+    shown = "" if isinstance(given, dict) or "webhook" in keys else f" is {given!r}"
     return f"`{place}`{shown}: {message}." if place else f"{message}."
 
 

@@ -85,18 +85,32 @@ def building(
     wait_seconds: float = 0,
 ) -> Iterator[Build]:
     """Hold the workspace for one run. If the run fails, only the journal changes."""
+    with _journalled(workspace, now, wait_seconds) as (this, failed), _copy(workspace) as warehouse:
+        build = Build(workspace, warehouse, settings, this.run_id, this.started_at)
+        _record_runs(build, kind, failed)
+        yield build
+
+
+def record_failed_start(workspace: Workspace, error: FleetlifeError) -> None:
+    with suppress(type(error)), _journalled(workspace, None, 0):
+        raise error
+
+
+@contextmanager
+def _journalled(
+    workspace: Workspace, now: datetime | None, wait_seconds: float
+) -> Iterator[tuple[UnpublishedRun, list[UnpublishedRun]]]:
+    """This run, and the failed ones since the last that published."""
     busy = f"Another run is using the workspace {workspace.root}. Try later, or give --wait."
-    with _as_workspace_errors(workspace), holding(workspace.root / ".lock", busy, wait_seconds):
+    with _as_workspace_errors(workspace), holding(workspace.lock, busy, wait_seconds):
         now = now or utc_now()  # only after any wait for the lock
         last_published = _last_published_run(workspace)
         failed = [run for run in read_journal(workspace) if run.run_id > last_published]
         this = UnpublishedRun(max([last_published, *(run.run_id for run in failed)]) + 1, now)
         write_journal(workspace, [*failed, this])
         try:
-            with _as_workspace_errors(workspace), _copy(workspace) as warehouse:
-                build = Build(workspace, warehouse, settings, this.run_id, now)
-                _record_runs(build, kind, failed)
-                yield build
+            with _as_workspace_errors(workspace):
+                yield this, failed
         except Exception as error:
             cause = str(error) if isinstance(error, FleetlifeError) else repr(error)
             this = replace(this, error=cause, finished_at=utc_now())

@@ -58,8 +58,16 @@ class Warehouse:
     def query(self, sql: str, parameters: Sequence[object] | None = None) -> "pl.DataFrame":
         return self.connection.sql(sql, params=parameters).pl()
 
+    def table(self, name: str) -> "pl.DataFrame":
+        return self.query(f"FROM {name}")
+
     def rows(self, sql: str, parameters: Sequence[object] | None = None) -> list[tuple[Any, ...]]:
         return self.connection.execute(sql, parameters).fetchall()
+
+    def records(self, sql: str) -> list[dict[str, Any]]:
+        result = self.connection.execute(sql)
+        names = [column[0] for column in result.description]
+        return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
     def append(self, schema: str, table: Table, frame: "pl.DataFrame") -> None:
         if frame.height:

@@ -8,12 +8,15 @@ from filelock import FileLock, Timeout
 
 from fleetlife.schemas.errors import WorkspaceError
 
+# `is_held` takes the lock for an instant, which must not turn a run away.
+_GLANCE_SECONDS = 0.5
+
 
 @contextmanager
 def holding(path: Path, refusal: str, wait_seconds: float = 0) -> Iterator[None]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        held = FileLock(path).acquire(timeout=wait_seconds)
+        held = FileLock(path).acquire(timeout=max(wait_seconds, _GLANCE_SECONDS))
     except Timeout:
         raise WorkspaceError(refusal) from None
     except OSError as error:
@@ -22,3 +25,14 @@ def holding(path: Path, refusal: str, wait_seconds: float = 0) -> Iterator[None]
         ) from None
     with held:
         yield
+
+
+def is_held(path: Path) -> bool:
+    try:
+        if path.exists():
+            FileLock(path).acquire(timeout=0).lock.release()
+    except Timeout:
+        return True
+    except OSError:
+        pass  # A user who may only read the workspace cannot tell.
+    return False

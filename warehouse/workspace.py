@@ -33,6 +33,16 @@ class Workspace:
         """Where a run builds its outputs. On the same disk, so that publishing is a rename."""
         return self.root / ".staging"
 
+    @property
+    def lock(self) -> Path:
+        """Held by the run that is under way."""
+        return self.root / ".lock"
+
+    @property
+    def webhook_mark(self) -> Path:
+        """The number of the last run whose news the webhook has taken."""
+        return self.root / ".webhook-delivered"
+
     def read(self) -> Warehouse:
         """The published warehouse, read-only."""
         if not self.database.is_file():

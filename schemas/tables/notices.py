@@ -1,8 +1,9 @@
 """What a run has to tell its reader."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from fleetlife.schemas.tables.model import Table, integer, text
+from fleetlife.schemas.tables.model import Table, flag, instant, integer, text
 
 WARNINGS = Table(
     "warnings",
@@ -22,12 +23,27 @@ ALERTS = Table(
     "alerts",
     "One thing that needs attention.",
     (
-        text("code", "A stable name for this kind of alert."),
+        text("code", "under_target, above_forecast, worsening, long_open_outage or stale_source."),
         text("fleet", "The fleet concerned, if it is one."),
         text("subject", "The source or asset concerned, if it is one."),
         text("message", "The alert, as a sentence."),
+        text("severity", "high or medium."),
+        flag("is_new", "Whether the previous run did not raise it."),
+        integer("first_run_id", "The run since which it has been raised without a break."),
+        instant("first_seen_at", "When that run began."),
     ),
 )
+
+
+@dataclass(frozen=True)
+class Alert:
+    """What one run knows of a row of `alerts`."""
+
+    code: str
+    message: str
+    fleet: str | None = None
+    subject: str | None = None
+    severity: Literal["high", "medium"] = "high"
 
 
 @dataclass(frozen=True)

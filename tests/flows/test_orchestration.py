@@ -27,8 +27,15 @@ def test_the_flow_gives_the_direct_figures_and_leaves_a_summary(prefect_client, 
     project.write("log.csv", LOG)
     direct = project.run("log.csv")
     assert orchestration.nightly(project.request("log.csv")).fleets == direct.fleets
-    [artifact] = prefect_client.read_artifacts()
+    artifact = prefect_client.read_artifacts()[-1]
     assert "| &#60;b&#62;&#124;x | 1 | 2 |" in artifact.data
+
+
+def test_a_new_alert_is_a_prefect_event(prefect_client, project, monkeypatch):
+    events, emit = [], orchestration.emit_event
+    monkeypatch.setattr(orchestration, "emit_event", lambda *a, **k: events.append(emit(*a, **k)))
+    orchestration.nightly(project.request(project.write("log.csv", LOG)))
+    assert [event.event for event in events] == ["fleetlife.alert.stale_source"]
 
 
 @pytest.mark.parametrize(("error", "attempts"), [(TransientError, 3), (InputError, 1)])

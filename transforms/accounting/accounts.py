@@ -8,7 +8,7 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Column, Table
-from fleetlife.schemas.tables.notices import ALERTS
+from fleetlife.schemas.tables.notices import Alert
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.cautions import coverage, downtime, meters, silence
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
@@ -21,7 +21,7 @@ from fleetlife.transforms.accounting.lifetimes import lifetimes, spells
 from fleetlife.transforms.accounting.periods import period_tallies
 from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
 from fleetlife.transforms.accounting.windows import stale_alerts
-from fleetlife.transforms.frames import conform, notices_frame, schema_of
+from fleetlife.transforms.frames import conform, notices_frame
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Accounts:
     stoppages: pl.DataFrame
     meter_usage: pl.DataFrame
     warnings: pl.DataFrame
-    alerts: pl.DataFrame
+    alerts: list[Alert]
 
 
 def account(records: Records, settings: Settings, now: datetime) -> Accounts:
@@ -73,7 +73,6 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
         *meters.estimated_life(ledger),
         *aged.notices,
     ]
-    alerts = stale_alerts(fleets, ledger.activity, settings, now)
     return Accounts(
         fleets=pl.concat([finish(summary, tables.FLEET_INDICES), aged.fleets]).sort("fleet"),
         assets=finish(assets, tables.ASSET_SUMMARY),
@@ -84,5 +83,5 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
         stoppages=finish(stoppage_rows(ledger), tables.STOPPAGES),
         meter_usage=finish(usage_rows(ledger), tables.METER_USAGE),
         warnings=notices_frame(notices).sort("fleet", maintain_order=True),
-        alerts=pl.DataFrame(alerts, schema=schema_of(ALERTS)),
+        alerts=stale_alerts(fleets, ledger.activity, settings, now),
     )

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.notices import Alert
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.service import longest_day
 from fleetlife.transforms.accounting.units import HOURS, usual_name
@@ -88,7 +89,7 @@ def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Setting
 
 def stale_alerts(
     fleets: pl.DataFrame, activity: pl.DataFrame, settings: Settings, now: datetime
-) -> list[dict[str, str | None]]:
+) -> list[Alert]:
     stale = (
         activity.filter(of_fleet(fleets, "runs_to_now"))
         .filter(pl.col("heard_at") + settings.stale_after < now)
@@ -97,15 +98,15 @@ def stale_alerts(
         .sort("source")
     )
     return [
-        {
-            "code": "stale_source",
-            "fleet": names[0] if len(names) == 1 else None,
-            "subject": source,
-            "message": f"{f'The source {source}' if source else 'The log'} has no record after "
+        Alert(
+            "stale_source",
+            fleet=names[0] if len(names) == 1 else None,
+            subject=source,
+            message=f"{f'The source {source}' if source else 'The log'} has no record after "
             f"{heard_at:%Y-%m-%d %H:%M} UTC. A fleet with no fresher source earns no exposure "
             f"after {heard_at + settings.stale_after:%Y-%m-%d %H:%M} UTC. Check the export, or "
             "raise `stale_after` if such a silence is normal.",
-        }
+        )
         for source, heard_at, names in stale.iter_rows()
     ]
 

@@ -154,8 +154,10 @@ def test_a_stale_source_raises_an_alert_and_earns_no_more_exposure():
     log = [record(0, 10), record(990, 995, fleet="G", load_id=2)]
     result = run(log, as_of="now", now=at(1000), stale_after=48)
     assert result.fleets["as_of"].to_list() == [at(58), at(1000)]
-    assert only(result.alerts, "code", "fleet", "subject") == ("stale_source", "F", "orders")
-    assert run(log, now=at(1000), stale_after=48).alerts.is_empty()
+    assert [(a.code, a.fleet, a.subject) for a in result.alerts] == [
+        ("stale_source", "F", "orders")
+    ]
+    assert run(log, now=at(1000), stale_after=48).alerts == []
 
 
 def test_a_log_with_no_ends_has_mtbf_and_no_availability():

@@ -1,0 +1,37 @@
+"""Make sure that a failed run is seen, even one that never reached its first step."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from fleetlife.flows.request import RunRequest
+from fleetlife.flows.webhook import post_news
+from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.schemas.settings_file import webhook_in
+from fleetlife.warehouse.build import record_failed_start
+from fleetlife.warehouse.workspace import Workspace
+
+
+@contextmanager
+def posting_failure(request: RunRequest) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        workspace = Workspace(request.workspace.resolve())
+        if problem := post_news(workspace, webhook_in(request.config)):
+            error.add_note(problem)
+        raise
+
+
+@contextmanager
+def starting(request: RunRequest) -> Iterator[None]:
+    """Around what comes before the build, which keeps its own record."""
+    with posting_failure(request):
+        try:
+            yield
+        except FleetlifeError as error:
+            workspace = Workspace(request.workspace.resolve())
+            # A slip on a first try should not leave a workspace behind.
+            if workspace.lock.exists() or webhook_in(request.config):
+                with suppress(FleetlifeError, OSError):
+                    record_failed_start(workspace, error)
+            raise

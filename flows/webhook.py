@@ -1,0 +1,90 @@
+"""Post new alerts and failed runs to the address that the settings name."""
+
+import html
+import json
+import time
+from contextlib import suppress
+from typing import Any
+
+import httpx
+
+from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.warehouse.atomic import write_atomically
+from fleetlife.warehouse.status import Rows, read_status
+from fleetlife.warehouse.workspace import Workspace
+
+RETRY_DELAYS_IN_SECONDS = (1.0, 5.0)
+TIMEOUT_IN_SECONDS = 10.0
+_MOST_LINES = 20
+_MOST_FAILED_RUNS = 10
+
+
+def post_news(workspace: Workspace, address: str | None) -> str | None:
+    """Send all that has not been delivered yet. Returns why it could not be, and never raises."""
+    if address is None:
+        return None
+    try:
+        status = read_status(workspace)
+    except FleetlifeError:
+        return None
+    delivered = _last_delivered(workspace)
+    ended = [run for run in status.runs if run["run_id"] > delivered and run["status"] != "running"]
+    failed = [run for run in ended if run["status"] == "failed"][:_MOST_FAILED_RUNS]
+    alerts = [alert for alert in status.alerts if alert["first_run_id"] > delivered]
+    if not ended:
+        return None
+    if (failed or alerts) and (
+        cause := _post(address, _message(workspace, ended[0], failed, alerts))
+    ):
+        # The rest of the address is often its password.
+        return (
+            f"The webhook at {httpx.URL(address).host} did not take the alerts ({cause}). "
+            "The next run will send them again."
+        )
+    with suppress(OSError):
+        write_atomically(workspace.webhook_mark, str(ended[0]["run_id"]).encode())
+    return None
+
+
+def _last_delivered(workspace: Workspace) -> int:
+    try:
+        return int(workspace.webhook_mark.read_text())
+    except (OSError, ValueError):
+        return 0
+
+
+def _message(workspace: Workspace, run: dict[str, Any], failed: Rows, alerts: Rows) -> bytes:
+    lines = [f"Run {each['run_id']} failed: {each['error']}" for each in failed]
+    lines += [": ".join(filter(None, (alert["fleet"], alert["message"]))) for alert in alerts]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"… and {len(lines) - _MOST_LINES:,} more."]
+    body = {
+        # Chat tools show this field, and would take <…> in a name for a link or a mention.
+        "text": html.escape("\n".join([f"fleetlife, {workspace.root.name}:", *lines]), quote=False),
+        "run_id": run["run_id"],
+        "status": run["status"],
+        "failed_runs": failed,
+        "alerts": alerts,
+    }
+    return json.dumps(body, default=lambda instant: f"{instant.isoformat()}Z").encode()
+
+
+def _post(address: str, body: bytes) -> str | None:
+    """A redirect is not followed, since it may lead to a host that the user has not named."""
+    for delay in (0, *RETRY_DELAYS_IN_SECONDS):
+        time.sleep(delay)
+        try:
+            headers = {"Content-Type": "application/json"}
+            with httpx.stream(
+                "POST", address, content=body, headers=headers, timeout=TIMEOUT_IN_SECONDS
+            ) as response:
+                code = response.status_code
+        except httpx.HTTPError as error:
+            cause = type(error).__name__
+            continue
+        if httpx.codes.is_success(code):
+            return None
+        cause = f"status {code}"
+        if code < 500 and code != httpx.codes.TOO_MANY_REQUESTS:
+            break
+    return cause

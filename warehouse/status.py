@@ -1,0 +1,52 @@
+"""How a workspace stands: its runs, published or not, its sources and its alerts."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.warehouse.journal import read_journal
+from fleetlife.warehouse.locks import is_held
+from fleetlife.warehouse.workspace import Workspace
+
+Rows = list[dict[str, Any]]
+
+_RUNS = "SELECT run_id, status, started_at, finished_at, error FROM runs ORDER BY run_id DESC"
+_SOURCES = """
+    SELECT source, count(*) AS files, max(loaded_at) AS loaded_at, max(newest_at) AS newest_at,
+           sum(rows_accepted) AS rows_accepted, sum(rows_quarantined) AS rows_quarantined
+    FROM loads WHERE status = 'current' GROUP BY source ORDER BY source
+"""
+_QUARANTINE = """
+    SELECT file, rule, count(*) AS rows, min(row_number) AS first_row
+    FROM store.refusals JOIN loads USING (load_id) WHERE status = 'current'
+    GROUP BY ALL ORDER BY rows DESC, file, rule
+"""
+
+
+@dataclass(frozen=True)
+class Status:
+    # Newest first. A run's status is ok, failed or running.
+    runs: Rows = field(default_factory=list)
+    sources: Rows = field(default_factory=list)
+    quarantine: Rows = field(default_factory=list)
+    alerts: Rows = field(default_factory=list)
+
+
+def read_status(workspace: Workspace) -> Status:
+    is_running = is_held(workspace.lock)
+    journal, published = read_journal(workspace), Status()
+    if workspace.database.exists() or not journal:
+        try:
+            with workspace.read() as warehouse:
+                queries = (_RUNS, _SOURCES, _QUARANTINE, "FROM alerts")
+                published = Status(*map(warehouse.records, queries))
+        except WorkspaceError:
+            # The journal can still say why runs fail on a warehouse that cannot be opened.
+            if not journal:
+                raise
+    last = max((run["run_id"] for run in published.runs), default=0)
+    waiting = [{"status": "failed", **asdict(run)} for run in journal[::-1] if run.run_id > last]
+    if is_running and waiting and waiting[0]["finished_at"] is None:
+        waiting[0] |= {"status": "running", "error": None}
+    published.runs[:0] = waiting
+    return published
