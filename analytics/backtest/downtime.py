@@ -27,10 +27,10 @@ def down_hours(
     sample = np.sort(np.append(repairs.finished, so_far + left[0]))
 
     terms = history.terms
-    gone = np.setdiff1d(
-        terms.asset, terms.asset[(terms.enters < origin) & (origin <= terms.leaves)]
-    )
-    left = left[:, ~np.isin(failures.asset[known][is_open], gone)]
+    owners, serving = failures.asset[known][is_open], np.ones(len(history.first_age), bool)
+    serving[terms.asset] = False
+    serving[terms.asset[(terms.enters < origin) & (origin <= terms.leaves)]] = True
+    left = left[:, serving[owners]]
     totals = [
         _new_work(counts[..., column], sample, hours, rng) + left.clip(max=hours).sum(axis=1)
         for column, hours in enumerate(24 * (history.served_by(origin + days) - now) + 1e-12)
@@ -43,7 +43,7 @@ def _new_work(counts: Floats, repairs: Floats, hours: float, rng: np.random.Gene
     total = len(repairs)
     longest = int(np.ceil(total * _LONG_REPAIRS / max(counts.mean(), _LONG_REPAIRS)))
     # The share of long repairs is itself uncertain, as in a bootstrap.
-    share = rng.beta(longest, total - longest + 1e-9, counts.shape)
+    share = rng.beta(longest, total - longest + 1e-9, counts.shape[-1])
     long = rng.binomial(counts.astype(np.int64), share)
     cell = np.repeat(np.arange(long.size), long.ravel())
     drawn = repairs[rng.integers(total - longest, total, len(cell))]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetlife.analytics.backtest.cycles import Waves
 from fleetlife.analytics.backtest.rates import MODELS, growth
 from fleetlife.analytics.backtest.weighing import BURST_DAYS, DRIFT_PER_DAY, MODEL
 from fleetlife.analytics.forecast.outlook import RENEWAL
@@ -20,6 +21,7 @@ class Mixture:
     doubt: Floats  # by candidate but the last
     per_day: Floats  # by model
     exponent: Floats  # by model
+    cycles: Waves  # by model and frequency
     asset_shares: Floats
 
     @property
@@ -34,7 +36,11 @@ class Mixture:
             reach, (rng.permutation(replicates) + 0.5) / replicates * reach[-1]
         )
         served = np.interp(days, np.arange(len(self.clock)), self.clock)
-        means = self.per_day[:, None] * served * growth(self.exponent[:, None], self.origin, days)
+        means = (
+            self.per_day[:, None]
+            * served
+            * growth(self.exponent[:, None], self.cycles[:, None], self.origin, days)
+        )
         steps, widths = np.diff(means, prepend=0).clip(0)[MODEL[picked]], np.diff(days, prepend=0)
 
         doubt = self.doubt[picked, None]

@@ -14,6 +14,7 @@ from fleetlife.analytics.backtest.weighing import (
     OLDEST_TRIAL_DAYS,
     TRIAL_HORIZONS,
     TRIAL_STEP_DAYS,
+    is_trial,
     level_doubt,
     weigh,
 )
@@ -49,7 +50,8 @@ class Procedure:
         self._columns = [days.tolist().index(horizon) for horizon in horizons]
         start = self._origins[:, None]
         ahead = history.served_by(start + days) - history.served_by(start)
-        ahead[~np.isin(self._origins, origins), len(TRIAL_HORIZONS) :] = np.nan
+        needed = np.pad(is_trial(self._origins), ((0, 0), (0, len(days) - len(TRIAL_HORIZONS))))
+        ahead[~needed & ~np.isin(start, wanted)] = np.nan
         self._renewal = renewal_moments(history, self._origins, roll, ahead)
         self._chances = weigh(history, self._origins, self._rates, self._renewal)
 
@@ -63,6 +65,7 @@ class Procedure:
             level_doubt(rates, row),
             rates.per_day[:, row],
             rates.exponent[:, row],
+            rates.cycles[:, row],
             asset_shares,
         )
 
@@ -79,7 +82,8 @@ class Procedure:
         exact = np.ceil(special.pdtrik(np.array(LEVELS)[:, None], usual.clip(1e-9)))
         figures = {"failures": np.vstack([counts.mean(axis=0), _band(counts), exact])}
         both = np.stack([counts, rng.poisson(usual, counts.shape)])
-        if (hours := down_hours(history, origin, days, both, rng)) is not None:
+        passed = days[origin + days <= history.days]
+        if (hours := down_hours(history, origin, passed, both, rng)) is not None:
             figures["down_hours"] = np.vstack([hours[0].mean(axis=0), *map(_band, hours)])
         weights = mixture.weights
         return PastForecast(figures, max(weights, key=weights.__getitem__))

@@ -1,20 +1,37 @@
 """The models that are Poisson flows: each one's rate, estimated afresh at every origin."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal, special
 
+from fleetlife.analytics.backtest.cycles import WEEKLY, Waves, amplitudes, mean_factor, waves
 from fleetlife.analytics.backtest.history import History, Roll
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.life.laws import Floats, Values
 
-MEMORY_DAYS = (15, 45, 120, 365)
+
+class Level(NamedTuple):
+    memory_days: int
+    seasonal: bool = False
+    capped: bool = False  # whether a day's burst of failures is cut down before it is averaged
+
+
+LEVELS = {
+    "level_15d": Level(15, capped=True),
+    "level_45d": Level(45, capped=True),
+    "level_120d": Level(120, capped=True),
+    "level_365d": Level(365),
+    "seasonal_90d": Level(90, seasonal=True, capped=True),
+    "seasonal_365d": Level(365, seasonal=True),
+}
 STEADY = ("constant", "asset_rates", "trend")
-MODELS = (*STEADY, *(f"level_{days}d" for days in MEMORY_DAYS))
+MODELS = (*STEADY, *LEVELS)
 
 _EXPONENTS = np.geomspace(0.25, 4, 41)
 # Jeffreys' half a failure keeps a quiet spell from meaning a rate of zero.
 _PRIOR_FAILURES = 0.5
+_BURST_CAP = 2
 _TINY = 1e-9
 
 
@@ -24,35 +41,42 @@ class Rates:
 
     per_day: Floats  # the whole fleet's failures in a day of service, at the origin
     exponent: Floats  # the rate goes on as time^(exponent − 1)
+    cycles: Waves  # with one more axis, for the frequencies
     doubt: Floats  # the relative variance of per_day that comes from counting
     span: Floats  # the length of a plain average that would smooth out bursts as much, in days
     lag: Floats  # the days of drift by which the estimate is out of date
 
 
-def growth(exponent: Floats, origin: Floats | float, days: Floats | float) -> Floats:
-    """A power law's mean rate over the days ahead ÷ its rate at the origin."""
+def growth(exponent: Floats, cycles: Waves, origin: Values, days: Values) -> Floats:
+    """The mean rate over the days ahead ÷ the level at the origin."""
     ahead = np.maximum(days, _TINY) / origin
-    return np.asarray(np.expm1(exponent * np.log1p(ahead)) / (exponent * ahead))
+    trend = np.expm1(exponent * np.log1p(ahead)) / (exponent * ahead)
+    return np.asarray(trend * mean_factor(cycles, origin, days))
 
 
 def estimate_rates(history: History, origins: Floats, roll: Roll) -> Rates:
     """Origins are whole days, but for one at the very end of the history."""
     past = _Days(history, origins, roll)
-    ones, failures = np.ones(len(origins)), past.failures() + _PRIOR_FAILURES
+    ones, failures = np.ones(len(origins)), past.total(past.counts) + _PRIOR_FAILURES
     whole = (1 / failures, origins, origins / 3)
     models = [
         (failures / past.exposure(), ones, *whole),
         (_own_rates(roll, history.served_by(origins)), ones, *whole),
         (*_trend(past, origins), origins / 2, origins / 6),
     ]
-    for memory in MEMORY_DAYS:
+    weekly = past.cycles * WEEKLY
+    cycles = [weekly] * len(models)
+    for memory, seasonal, capped in LEVELS.values():
         keep = np.exp(-1 / memory)
-        recent = past.failures(keep) + _PRIOR_FAILURES
+        cycles.append(past.cycles if seasonal else weekly)
+        recent = past.total(past.capped if capped else past.counts, keep) + _PRIOR_FAILURES
         span = 2 * memory * np.tanh(origins / (2 * memory))
         # Discounted counts vary less than whole ones: by half, once the memory is full.
         doubt = (1 + keep**origins) / (2 * recent)
-        models.append((recent / past.exposure(keep), ones, doubt, span, span / 4))
-    return Rates(*np.array(models).swapaxes(0, 1))
+        exposure = past.exposure(keep) * past.cycle_factor(cycles[-1], keep)
+        models.append((recent / exposure, ones, doubt, span, span / 4))
+    per_day, exponent, doubt, span, lag = np.array(models).swapaxes(0, 1)
+    return Rates(per_day, exponent, np.array(cycles), doubt, span, lag)
 
 
 class _Days:
@@ -70,13 +94,22 @@ class _Days:
         self._last = np.ceil(origins).astype(np.intp) - 1
         self._unlisted = roll.unlisted
         self._serving = np.maximum(roll.serving.sum(axis=1) + roll.nameless, _TINY)
+        self._waves = waves(self.edges[:-1])
+        self.cycles = amplitudes(self.counts, self._service, self._waves, origins.astype(np.intp))
+        usual = signal.lfilter([0, 1 / 30], [1, -29 / 30], self.counts)
+        self.capped = np.minimum(self.counts, _BURST_CAP * (usual + np.sqrt(usual)) + 2)
 
     def total(self, by_day: Floats, keep: float = 1) -> Floats:
         sums = by_day.cumsum(axis=-1) if keep == 1 else signal.lfilter([1], [1, -keep], by_day)
         return np.asarray(sums[..., self._last])
 
-    def failures(self, keep: float = 1) -> Floats:
-        return self.total(self.counts, keep)
+    def cycle_factor(self, cycles: Waves, keep: float) -> Floats:
+        """The cycles' mean effect on the days that a level remembers."""
+        known, turn = self._last[:, None] + 1, waves(1.0)
+        sums = (self._waves[self._last] * turn - keep**known) / (turn - keep)
+        return np.asarray(1 + (cycles * sums * (1 - keep) / (1 - keep**known)).real.sum(1)).clip(
+            0.05
+        )
 
     def exposure(self, keep: float = 1, weight: Floats | float = 1) -> Floats:
         """In days of service of a fleet as large as it is at the origin."""
@@ -88,7 +121,7 @@ def _trend(past: _Days, origins: Floats) -> tuple[Floats, Floats, Floats]:
     """A power law's rate, exponent and doubt, from the posterior on a grid of exponents."""
     log_day = np.log((past.edges[1:] + past.edges[:-1]) / 2)
     slopes = _EXPONENTS[:, None] - 1
-    failures, exposure = past.failures(), past.exposure(weight=np.exp(slopes * log_day))
+    failures, exposure = past.total(past.counts), past.exposure(weight=np.exp(slopes * log_day))
     loglik = slopes * past.total(past.counts * log_day) - failures * np.log(exposure)
     chances = special.softmax(loglik - 2 * np.log(_EXPONENTS[:, None]) ** 2, axis=0)
     logs = np.log((failures + _PRIOR_FAILURES) / exposure) + slopes * np.log(origins)

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal, special
+from scipy import ndimage, signal, special
 
 from fleetlife.analytics.backtest.history import History, Roll
 from fleetlife.analytics.life.laws import Floats
@@ -19,7 +19,7 @@ _FEWEST_LIVES = 5
 _SHORTEST_DAYS = 1e-3
 # The renewal function is tabled in mean lives, and is a straight line beyond them.
 _TABLED_LIVES, _STEPS_PER_LIFE = 12, 50
-_FIRST_FAILURE_EDGES = np.linspace(0, 1, 6)[1:] ** 1.5
+_FIRST_FAILURE_EDGES = np.linspace(0, 1, 5) ** 1.5
 _CELLS = 2**16
 
 
@@ -118,17 +118,16 @@ def _count(
     """The mean and variance under each law: every asset's next failure, and the renewals after."""
     life = scales * special.gamma(1 + 1 / shapes)
     days = days * life / (life + spells.mean_repair[rows])
-    edges = np.minimum(days, 5 * life)[..., None] * _FIRST_FAILURE_EDGES
-    edges = np.concatenate([0 * edges[..., :1], edges, days[..., None]], axis=-1)
-    left = (days[..., None] - (edges[..., 1:] + edges[..., :-1]) / 2) / life[..., None]
-    first, second = _renewals(shapes, left)
+    edges = np.minimum(days, 4 * life)[..., None] * _FIRST_FAILURE_EDGES
+    middles, widths = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) + 1e-12
+    edges[..., -1] = days
 
     # The nameless assets are all alike, so one more column stands for them.
     age = np.hstack([spells.age[rows], spells.now[rows]])
     copies = np.column_stack([spells.serving[rows], spells.nameless[rows]])
     unknown = ~np.pad(spells.known[rows], ((0, 0), (0, 1))) & (copies > 0)
     shape, scale = shapes[..., None, None], scales[..., None, None]
-    hazard = ((age[..., None] + edges[:, :, None]) / scale) ** shape
+    hazard = np.exp(shape * np.log((age[..., None] + edges[:, :, None]) / scale + 1e-30))
     if unknown.any():
         # The stationary residual life, given the part already seen.
         inverse = np.broadcast_to(1 / shape, (*hazard.shape[:-1], 1))[:, unknown]
@@ -136,19 +135,26 @@ def _count(
         tail = special.gammaincc(inverse, seen.clip(max=500))
         hazard[:, unknown] = (seen - 500).clip(0) - np.log(tail)
     chances = -np.diff(np.exp(hazard[..., :1] - hazard))
-    mean, square = ((chances @ moment[..., None])[..., 0] for moment in (first, second))
+    # Within an interval, failures lean towards the side on which they are denser.
+    density = np.log((copies[:, None] @ chances)[:, :, 0].clip(1e-12) / widths)
+    lean = np.gradient(density, axis=-1) / (np.gradient(middles, axis=-1) + 1e-12) * widths / 12
+    left = days[..., None] - middles - widths * lean.clip(-0.25, 0.25)
+    moments = _renewals(shapes, left / life[..., None])
+    mean, square = ((chances @ moment[..., None])[..., 0] for moment in moments)
     return (mean * copies).sum(axis=-1), ((square - mean**2) * copies).sum(axis=-1)
 
 
 def _renewals(shapes: Floats, lives: Floats) -> tuple[Floats, Floats]:
     """E N and E N², where N counts a failure and those in so many mean lives after it."""
-    nearest = np.rint(np.log(shapes / _SHAPES[0]) / _LOG_STEP).clip(0, len(_SHAPES) - 1)
-    row, (means, variances) = nearest.astype(np.intp)[..., None], _renewal_tables()
-    step = np.minimum(lives * _STEPS_PER_LIFE, means.shape[1] - 1).astype(np.intp)
+    rows = np.log(shapes / _SHAPES[0])[..., None] / _LOG_STEP
+    cells = np.broadcast_arrays(rows, lives * _STEPS_PER_LIFE - 0.5)
+    mean, variance = (
+        ndimage.map_coordinates(table, cells, order=1, mode="nearest")
+        for table in _renewal_tables()
+    )
     beyond = (lives - _TABLED_LIVES).clip(0)
     spread = special.gamma(1 + 2 / shapes) / special.gamma(1 + 1 / shapes) ** 2 - 1
-    mean = means[row, step] + beyond
-    return mean, variances[row, step] + spread[..., None] * beyond + mean**2
+    return mean + beyond, variance + spread[..., None] * beyond + (mean + beyond) ** 2
 
 
 @cache

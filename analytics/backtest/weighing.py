@@ -5,6 +5,7 @@ with the weights. The renewal model is the last candidate.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from fleetlife.analytics.backtest.history import History
@@ -17,16 +18,16 @@ TRIAL_HORIZONS = np.array([30.0, 90.0])
 OLDEST_TRIAL_DAYS = 1080
 
 # Trials overlap, so each counts for only a part of an observation.
-_TRIAL_WORTH = np.array([0.4, 0.1])
+_TRIAL_WORTH = np.array([0.4, 0.3])
 _FADING_DAYS = 540
 # No single period, however strange, may rule a candidate out.
 _SURPRISE, _SURPRISE_VARIANCE = 0.02, 2.0
 
 # The relative variance that each adds to the rate in 30 days, and its prior chance.
-_BURSTS = {0: 0.4, 0.004: 0.1, 0.015: 0.125, 0.05: 0.15, 0.15: 0.15, 0.5: 0.075}
+_BURSTS = {0: 0.55, 0.004: 0.07, 0.015: 0.08, 0.05: 0.1, 0.15: 0.12, 0.5: 0.08}
 _DRIFTS = {0.0003: 0.2, 0.0015: 0.25, 0.006: 0.25, 0.025: 0.2, 0.1: 0.1}
 _PRIORS = {"constant": 0.15, "asset_rates": 0.1, "trend": 0.1}
-_LEVEL_PRIOR, _RENEWAL_PRIOR = 0.1, 0.25
+_LEVEL_PRIOR, _RENEWAL_PRIOR = 0.06, 0.25
 
 _model, _bursts, _drift, _prior = np.array(
     [
@@ -41,15 +42,20 @@ BURST_DAYS = _bursts * 30  # ÷ a period's days: the relative variance of its ra
 DRIFT_PER_DAY = _drift / 30
 
 
+def is_trial(origins: Floats) -> NDArray[np.bool_]:
+    """A column for each of TRIAL_HORIZONS. Trials start half their length apart."""
+    return np.asarray(origins[:, None] % (TRIAL_HORIZONS / 2) == 0)
+
+
 def weigh(history: History, origins: Floats, rates: Rates, renewal: Moments) -> Floats:
     """A row of weights for each origin, from the trials that had ended by then.
 
     The first columns of `renewal` are for TRIAL_HORIZONS.
     """
     scores = np.tile(np.log(np.append(_prior, _RENEWAL_PRIOR)), (len(origins), 1))
-    is_trial = (origins % TRIAL_STEP_DAYS == 0) & (history.failures_before(origins) > 0)
+    tried = is_trial(origins) & (history.failures_before(origins)[:, None] > 0)
     for column, days in enumerate(TRIAL_HORIZONS):
-        trials = np.flatnonzero(is_trial & (origins + days <= history.days))
+        trials = np.flatnonzero(tried[:, column] & (origins + days <= history.days))
         logs = _log_chances(history, origins, trials, rates, renewal, column)
         age = origins[:, None] - origins[trials]
         counts = (age >= days) & (age <= OLDEST_TRIAL_DAYS)
@@ -79,7 +85,12 @@ def _log_chances(
     start, days = origins[trials, None], TRIAL_HORIZONS[column]
     actual = (history.failures_before(start + days) - history.failures_before(start)).astype(float)
     served = history.served_by(start + days) - history.served_by(start)
-    means = rates.per_day.T[trials] * served * growth(rates.exponent.T[trials], start, days) + 1e-9
+    means = (
+        rates.per_day.T[trials]
+        * served
+        * growth(rates.exponent.T[trials], rates.cycles.swapaxes(0, 1)[trials], start, days)
+        + 1e-9
+    )
     excess = level_doubt(rates, trials) + BURST_DAYS / days + DRIFT_PER_DAY * days / 3
     flows = _negative_binomial(actual, means[:, MODEL], excess)
 
