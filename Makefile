@@ -6,12 +6,12 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/fleetlife demo
 
-test: install
+test: install .venv/duckdb-1
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 --dist loadgroup
+	FLEETLIFE_OLD_DUCKDB=.venv/duckdb-1 $(BIN)/pytest -n 2 --dist loadgroup
 
 install: .venv/installed
 
@@ -24,6 +24,10 @@ install: .venv/installed
 	mkdir -p .venv/typing
 	ln -sfn ../.. .venv/typing/fleetlife
 	touch $@
+
+# The drivers of BI tools bundle DuckDB 1.x, so the tests read the warehouse with it too.
+.venv/duckdb-1: | .venv/installed
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --target $@ "duckdb<2"
 
 constraints:
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra cluster --universal --python-version 3.11 --no-header --no-annotate -o constraints.txt

@@ -10,6 +10,7 @@ import polars as pl
 
 from fleetlife.flows.loading.ingest import load_files
 from fleetlife.flows.request import RunRequest
+from fleetlife.reports.exports.staging import stage_exports
 from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import accounting, backtests, forecasts, life, repairable
@@ -134,4 +135,5 @@ def report_and_publish(build: Build) -> None:
     dated = build.workspace.reports / f"{today:%Y-%m-%d}-run-{build.run_id}.html"
     for path in (dated, build.workspace.latest_report):
         build.staged(path).write_text(page, encoding="utf-8")
+    stage_exports(build)
     build.publish()

@@ -1,15 +1,12 @@
 """Make the database's tables, views and comments match their definitions."""
 
 from collections import defaultdict
-from importlib.resources import files
-from importlib.resources.abc import Traversable
 
 from fleetlife.schemas.shapes import SHAPES, Shape
 from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import Warehouse, literal, quoted
-
-_PACKAGE = files("fleetlife.warehouse")
+from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS, Macro, read_sql
 
 
 def apply_layout(warehouse: Warehouse) -> None:
@@ -24,12 +21,13 @@ def apply_layout(warehouse: Warehouse) -> None:
         for table in tables:
             name = f"{schema}.{table.name}"
             statements += _table_statements(name, table, comments[name])
-    statements += _macros()
+    statements += _macro_statements("MACRO", SCALAR_MACROS)
     views = [(shape.table, _current_records(shape)) for shape in SHAPES.values()]
-    views += [(view, _model(view.name)) for view in VIEWS]
+    views += [(view, read_sql("models", view.name)) for view in VIEWS]
     for view, select in views:
         statements.append(f"CREATE OR REPLACE VIEW main.{view.name} AS\n{select}\n")
         statements += _comment_statements("VIEW", f"main.{view.name}", view, {})
+    statements += _macro_statements("MACRO TABLE", TABLE_MACROS)
     with warehouse.transaction():
         warehouse.execute(";\n".join(statements))
 
@@ -54,22 +52,17 @@ def _comment_statements(kind: str, name: str, table: Table, present: dict[str, s
     ]
 
 
-def _model(name: str) -> str:
-    return _sql_in(_PACKAGE / "models" / f"{name}.sql")
-
-
-def _macros() -> list[str]:
-    return [_sql_in(file) for file in sorted((_PACKAGE / "macros").iterdir(), key=str)]
-
-
-def _sql_in(file: Traversable) -> str:
-    return file.read_text(encoding="utf-8").rstrip().rstrip(";") + "\n"
+def _macro_statements(kind: str, macros: tuple[Macro, ...]) -> list[str]:
+    return [
+        f"{macro.statement}; COMMENT ON {kind} {macro.name} IS {literal(macro.meaning)}"
+        for macro in macros
+    ]
 
 
 def _current_records(shape: Shape) -> str:
     key = shape.key_expressions
     names = [f"key_{position}" for position in range(len(key))]
-    return _model("current_records").format(
+    return read_sql("models", "current_records").format(
         table=shape.table_name,
         shape=literal(shape.name),
         has_key=bool(key),

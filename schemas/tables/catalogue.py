@@ -5,6 +5,7 @@ from dataclasses import replace
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import (
     accounting,
+    attributes,
     backtests,
     forecasts,
     ledger,
@@ -39,7 +40,7 @@ RESULTS = (
 )
 
 # Each is defined by the file of its name in warehouse/models.
-VIEWS = (ledger.RAW_ROWS, ledger.QUARANTINE, accounting.ASSET_PERIODS)
+VIEWS = (ledger.RAW_ROWS, ledger.QUARANTINE, accounting.ASSET_PERIODS, attributes.ASSET_ATTRIBUTES)
 
 
 def _with(table: Table, *columns: Column) -> Table:

@@ -16,7 +16,7 @@ from fleetlife.transforms.demo.history import (
     forget_one_ticket,
     simulate_history,
 )
-from fleetlife.transforms.demo.stories import GENERATORS, LOG_DAYS, PUMPS, STORIES, Story
+from fleetlife.transforms.demo.stories import GENERATORS, LOG_DAYS, PUMPS, SITES, STORIES, Story
 from fleetlife.transforms.demo.truth import FleetTruth, count_truth
 
 _SHARE_WITH_SECOND_ORDER = 0.12
@@ -69,8 +69,9 @@ def simulate_demo(today: date, seed: int = 0) -> Demo:
         if story is GENERATORS:
             forget_one_ticket(assets)
         truth[story.fleet] = count_truth(story, assets)
-        for asset in assets:
-            register.append((asset.asset, story.fleet, asset.in_service, asset.retired))
+        for number, asset in enumerate(assets):
+            labels = (asset.asset, story.fleet, story.make_of(number), SITES[number % len(SITES)])
+            register.append((*labels, asset.in_service, asset.retired))
             for stop in asset.stops:
                 orders += _orders_for(story, asset, stop, rng)
 
@@ -127,10 +128,12 @@ def _export_orders(orders: pl.DataFrame, since: date) -> pl.DataFrame:
     )
 
 
-def _export_register(rows: list[tuple[str, str, int, int | None]], since: date) -> pl.DataFrame:
+def _export_register(rows: list[tuple[str | int | None, ...]], since: date) -> pl.DataFrame:
     schema = {
         "Equipment": pl.String,
         "Fleet": pl.String,
+        "Make": pl.String,
+        "Site": pl.String,
         "In service": pl.Int64,
         "Retired": pl.Int64,
     }

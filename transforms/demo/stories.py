@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 LOG_DAYS = 3 * 365
+SITES = ("North", "South", "Harbour")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Story:
 
     def asset_id(self, number: int) -> str:
         return f"{self.id_prefix}-{number + 1:03}"
+
+    def make_of(self, number: int) -> str:
+        """The bad actors share a make; the other two makes are truly alike."""
+        return "Make C" if number < self.bad_actors else ("Make A", "Make B")[number % 2]
 
 
 PUMPS = Story(

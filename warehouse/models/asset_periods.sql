@@ -26,9 +26,18 @@ running AS (
         kind,
         clock_start,
         clock_end,
-        sum(if(kind = 'down', clock_end - clock_start, 0)) OVER so_far::BIGINT AS down,
-        sum(if(kind = 'planned', clock_end - clock_start, 0)) OVER so_far::BIGINT AS planned,
-        sum(if(kind = 'away', clock_end - clock_start, 0)) OVER so_far::BIGINT AS away
+        sum(CASE
+            WHEN kind = 'down' THEN clock_end - clock_start
+            ELSE 0
+        END) OVER so_far::BIGINT AS down,
+        sum(CASE
+            WHEN kind = 'planned' THEN clock_end - clock_start
+            ELSE 0
+        END) OVER so_far::BIGINT AS planned,
+        sum(CASE
+            WHEN kind = 'away' THEN clock_end - clock_start
+            ELSE 0
+        END) OVER so_far::BIGINT AS away
     FROM stoppages
     WINDOW so_far AS (PARTITION BY fleet, asset ORDER BY clock_start ROWS UNBOUNDED PRECEDING)
 ),
@@ -59,14 +68,14 @@ ticks AS (
     SELECT
         *,
         whole_down
-            + if(opening_kind = 'down', carried_in, 0)
-            - if(closing_kind = 'down', carried_out, 0) AS down,
+            + CASE WHEN opening_kind = 'down' THEN carried_in ELSE 0 END
+            - CASE WHEN closing_kind = 'down' THEN carried_out ELSE 0 END AS down,
         whole_planned
-            + if(opening_kind = 'planned', carried_in, 0)
-            - if(closing_kind = 'planned', carried_out, 0) AS planned,
+            + CASE WHEN opening_kind = 'planned' THEN carried_in ELSE 0 END
+            - CASE WHEN closing_kind = 'planned' THEN carried_out ELSE 0 END AS planned,
         clock_end - clock_start - whole_away
-            - if(opening_kind = 'away', carried_in, 0)
-            + if(closing_kind = 'away', carried_out, 0) AS observed
+            - CASE WHEN opening_kind = 'away' THEN carried_in ELSE 0 END
+            + CASE WHEN closing_kind = 'away' THEN carried_out ELSE 0 END AS observed
     FROM ends
 ),
 
@@ -122,11 +131,11 @@ tallies AS (
         coalesce(counts.failures, 0) AS failures,
         observed / 3.6e9 AS observed_hours,
         (observed - down - planned) / 3.6e9 AS up_hours,
-        if(has_ends, down / 3.6e9, NULL) AS down_hours,
+        CASE WHEN has_ends THEN down / 3.6e9 END AS down_hours,
         planned / 3.6e9 AS planned_hours,
         coalesce(metered.life, (observed - down - planned) / 3.6e9 * life_per_up_hour) AS exposure,
         coalesce(counts.repairs, 0) AS repairs,
-        if(has_ends, coalesce(counts.repair_hours, 0), NULL) AS repair_hours
+        CASE WHEN has_ends THEN coalesce(counts.repair_hours, 0) END AS repair_hours
     FROM ticks
     LEFT JOIN counts USING (fleet, asset, grain, period_start)
     LEFT JOIN metered USING (fleet, asset, grain, period_start)
@@ -138,7 +147,9 @@ SELECT
     nullif(exposure, 0) / nullif(failures, 0) AS mtbf,
     failures / nullif(exposure, 0) AS failure_rate,
     repair_hours / nullif(repairs, 0) AS mttr_hours,
-    if(knows_downtime, up_hours / nullif(up_hours + down_hours, 0), NULL) AS availability,
-    if(knows_downtime, down_hours / nullif(up_hours + down_hours, 0), NULL) AS downtime_ratio,
-    if(knows_downtime, up_hours / nullif(observed_hours, 0), NULL) AS technical_utilization
+    CASE WHEN knows_downtime THEN up_hours / nullif(up_hours + down_hours, 0) END AS availability,
+    CASE
+        WHEN knows_downtime THEN down_hours / nullif(up_hours + down_hours, 0)
+    END AS downtime_ratio,
+    CASE WHEN knows_downtime THEN up_hours / nullif(observed_hours, 0) END AS technical_utilization
 FROM tallies

@@ -1,0 +1,1 @@
+"""The files that dashboards and spreadsheets read."""

@@ -1,0 +1,59 @@
+"""Which tables are exported, in which formats, and with which columns."""
+
+from dataclasses import dataclass
+
+from fleetlife.schemas.tables import accounting, attributes, forecasts, ledger, repairable
+from fleetlife.schemas.tables.catalogue import RESULTS
+from fleetlife.schemas.tables.model import Table
+from fleetlife.warehouse.database import quoted
+
+# Positions on a fleet's clock mean nothing outside the warehouse.
+_INTERNAL = ("clock_start", "clock_end")
+_ADDITIVE = (
+    "failures, observed_hours, up_hours, down_hours, planned_hours, exposure, repairs, "
+    "repair_hours, judged_hours, ready_hours"
+)
+
+
+@dataclass(frozen=True)
+class Export:
+    name: str
+    select: str
+    # Detail that can be as large as the log costs too much as text.
+    as_csv: bool = True
+
+
+def _whole(table: Table, *left_out: str, as_csv: bool = True) -> Export:
+    columns = ", ".join(
+        # In an export, run_id is always the run that wrote the file.
+        "run_id AS from_run_id" if name == "run_id" else quoted(name)
+        for name in table.column_names
+        if name not in (*_INTERNAL, *left_out)
+    )
+    return Export(table.name, f"SELECT {columns} FROM {table.name}", as_csv)
+
+
+def _periods(grain: str) -> Export:
+    """One grain to a file, and no ratios: whatever a dashboard sums is then right."""
+    return Export(
+        f"fleet_{grain}s",
+        f"SELECT fleet, period_start, {_ADDITIVE} FROM fleet_periods WHERE grain = '{grain}'",
+    )
+
+
+EXPORTS = (
+    *(_whole(t) for t in RESULTS if t.keeps_history and t is not accounting.FLEET_PERIODS),
+    *map(_periods, ("day", "week", "month", "year")),
+    _whole(forecasts.ASSET_RISKS),
+    _whole(repairable.BAD_ACTORS),
+    _whole(attributes.ASSET_ATTRIBUTES),
+    _whole(accounting.OUTAGES, as_csv=False),
+    _whole(ledger.QUARANTINE, "raw_row", as_csv=False),
+    # Settings and paths stay out of files that are made to be shared.
+    _whole(ledger.LOADS, "path", "settings", "reading_key", "header", "mapping"),
+    Export(
+        "latest_run",
+        "SELECT kind, started_at, version, timezone, confidence FROM runs "
+        "ORDER BY run_id DESC LIMIT 1",
+    ),
+)

@@ -1,0 +1,107 @@
+import csv
+import io
+import zipfile
+
+import polars as pl
+import pytest
+
+from fleetlife.reports.exports import staging, workbook
+from fleetlife.reports.exports.selection import EXPORTS
+from fleetlife.schemas.spreadsheets import as_spreadsheet_text
+from tests.project import Project
+
+NAMES = ["=1+1", "@SUM(A1)", "-2", "{=A1}", "https://example.invalid", "<r>&</r>", 'a,"b"/ї', "007"]
+LOG = "asset,started_at,ended_at\nA,2025-01-01 10:00,2025-01-01 12:00\n"
+
+
+def sheet(path, name, **options):
+    return pl.read_excel(path, sheet_name=name, **options)
+
+
+@pytest.fixture(scope="module")
+def demo(demo_workspace):
+    return demo_workspace.root / "exports"
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("awkward"))
+    log = io.StringIO()
+    rows = [(name, name, "2025-01-01 10:00", "2025-01-02 10:00") for name in NAMES]
+    csv.writer(log).writerows([("fleet", "asset", "started_at", "ended_at"), *rows])
+    project.run(project.write("log.csv", log.getvalue().encode()))
+    return project.workspace.root / "exports"
+
+
+@pytest.mark.parametrize("export", EXPORTS, ids=lambda export: export.name)
+def test_every_row_has_the_run_and_both_formats_agree(demo, export):
+    rows = pl.read_parquet(demo / f"{export.name}.parquet")
+    assert set(rows["run_id"]) <= {1}
+    assert (demo / f"{export.name}.csv").exists() == export.as_csv
+    if export.as_csv:
+        text = pl.read_csv(demo / f"{export.name}.csv", infer_schema=False)
+        assert (text.columns, text.height) == (rows.columns, rows.height)
+
+
+@pytest.mark.parametrize("name", ["days", "weeks", "months", "years"])
+def test_a_naive_sum_of_periods_is_the_fleets_total(demo, name):
+    periods = pl.read_csv(demo / f"fleet_{name}.csv", infer_schema_length=None)
+    periods = periods.drop("run_id", "fleet", "period_start")
+    totals = pl.read_parquet(demo / "fleet_summary.parquet").select(periods.columns).sum()
+    assert periods.sum().row(0) == pytest.approx(totals.row(0))
+
+
+def test_the_workbook_holds_the_warehouses_figures(demo):
+    fleets = pl.read_parquet(demo / "fleet_summary.parquet").sort("fleet")
+    shown = sheet(demo / "fleetlife.xlsx", "Fleets")
+    assert shown["Availability"].to_list() == pytest.approx(fleets["availability"].to_list())
+    assert shown["As of (UTC)"].to_list() == fleets["as_of"].dt.date().to_list()
+    for name in ("Years", "Months", "Assets"):
+        assert sheet(demo / "fleetlife.xlsx", name)["Failures"].sum() == fleets["failures"].sum()
+
+
+def test_names_are_unaltered_in_parquet_and_inert_in_csv(awkward):
+    assert set(pl.read_parquet(awkward / "asset_summary.parquet")["asset"]) == set(NAMES)
+    text = pl.read_csv(awkward / "asset_summary.csv", infer_schema=False)
+    assert set(text["asset"]) == set(map(as_spreadsheet_text, NAMES)) != set(NAMES)
+
+
+def test_names_stay_text_in_the_workbook(awkward):
+    assert set(sheet(awkward / "fleetlife.xlsx", "Assets")["Asset"]) == set(NAMES)
+    with zipfile.ZipFile(awkward / "fleetlife.xlsx") as book:
+        pages = b"".join(book.read(name) for name in book.namelist() if "worksheets/" in name)
+    assert b'state="frozen"' in pages
+    assert b"<f>" not in pages
+    assert b"<f " not in pages
+    assert b"<hyperlink" not in pages
+
+
+def test_a_sheet_that_is_cut_short_says_so(demo_workspace, tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 10)
+    with demo_workspace.read() as warehouse:
+        workbook.write_workbook(warehouse, tmp_path / "cut.xlsx")
+    note = "Only the first 10 of 144 rows; fleet_months.csv has them all."
+    months = sheet(tmp_path / "cut.xlsx", "Months", has_header=False)
+    assert (months.item(0, 0), months.height) == (note, 12)
+    assert ("Months", note) in sheet(tmp_path / "cut.xlsx", "About", has_header=False).rows()
+
+
+def test_a_run_replaces_every_export_and_a_failed_one_none(project, monkeypatch):
+    def contents():
+        return {p: p.read_bytes() for p in (project.workspace.root / "exports").iterdir()}
+
+    def fail(*_):
+        raise RuntimeError("no workbook")
+
+    log = project.write("log.csv", LOG)
+    project.run(log)
+    before = contents()
+    with monkeypatch.context() as patch:
+        patch.setattr(staging, "write_workbook", fail)
+        with pytest.raises(RuntimeError, match="no workbook"):
+            project.run(log)
+    assert contents() == before
+    project.run(log)
+    assert contents().keys() == before.keys()
+    runs = {run for p in before if p.suffix == ".parquet" for run in pl.read_parquet(p)["run_id"]}
+    assert runs == {3}

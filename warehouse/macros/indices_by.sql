@@ -1,0 +1,45 @@
+-- Each fleet's indices over the whole log, for each value of a register column such as 'make'.
+-- Assets without a value form a NULL group. An asset whose register rows disagree counts wholly
+-- under its latest value, and in `changed_assets`.
+CREATE OR REPLACE MACRO indices_by(column_name) AS TABLE
+WITH wanted AS (
+    SELECT fleet, asset, value, values_seen
+    FROM asset_attributes
+    WHERE attribute = lower(trim(column_name))
+),
+
+units AS (SELECT fleet, life_unit FROM fleet_summary),
+
+tallies AS (
+    SELECT
+        fleet,
+        value,
+        life_unit,
+        count(*) AS assets,
+        count(*) FILTER (values_seen > 1) AS changed_assets,
+        sum(failures)::BIGINT AS failures,
+        sum(observed_hours) AS observed_hours,
+        sum(up_hours) AS up_hours,
+        sum(down_hours) AS down_hours,
+        sum(planned_hours) AS planned_hours,
+        sum(exposure) AS exposure,
+        sum(repairs)::BIGINT AS repairs,
+        sum(repair_hours) AS repair_hours,
+        count(judged_hours) > 0 AS knows_downtime
+    FROM asset_summary
+    JOIN units USING (fleet)
+    LEFT JOIN wanted USING (fleet, asset)
+    WHERE (
+        SELECT CASE
+            WHEN count(*) > 0 THEN true
+            ELSE error(concat(
+                'The register has no other column named "', column_name, '". ',
+                'To list them: SELECT DISTINCT attribute FROM asset_attributes'
+            ))
+        END
+        FROM wanted
+    )
+    GROUP BY fleet, value, life_unit
+)
+
+{indices}

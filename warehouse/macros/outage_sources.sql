@@ -1,0 +1,26 @@
+-- The source rows behind an outage: file, row, the cells as they were read, and any corrections.
+-- `id` is an `outage_id` of the latest run.
+CREATE OR REPLACE MACRO outage_sources(id) AS TABLE
+WITH mended AS (
+    SELECT
+        load_id,
+        sheet,
+        row_number,
+        string_agg(
+            concat(
+                action, ' at ' || ended_at::VARCHAR || ' UTC', ' to ' || same_as,
+                ' (', correction_file, ', row ', correction_row, ')', ': ' || note
+            ),
+            '; ' ORDER BY correction_file, correction_row
+        ) AS corrections
+    FROM corrections
+    GROUP BY load_id, sheet, row_number
+)
+
+SELECT outage_id, file, sheet, row_number, row_as_json(header, cells) AS raw_row, mended.corrections
+FROM outage_links
+JOIN store.raw_cells USING (load_id, sheet, row_number)
+JOIN loads USING (load_id)
+LEFT JOIN mended USING (load_id, sheet, row_number)
+WHERE outage_id = id
+ORDER BY load_id, sheet, row_number

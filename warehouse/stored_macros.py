@@ -1,0 +1,48 @@
+"""The macros that a warehouse holds. Each is the file of its name in warehouse/macros.
+
+DuckDB 1.x clients run what is stored, so write CASE: they cannot run a stored `if()`.
+"""
+
+import re
+from dataclasses import dataclass
+from importlib.resources import files
+
+_HEAD = re.compile(r"(?P<comment>(?:-- .*\n)+)CREATE OR REPLACE MACRO (?P<signature>.+?\))")
+
+
+@dataclass(frozen=True)
+class Macro:
+    name: str
+    signature: str
+    meaning: str
+    statement: str
+
+
+def read_sql(folder: str, name: str) -> str:
+    file = files("fleetlife.warehouse") / folder / f"{name}.sql"
+    return file.read_text(encoding="utf-8").rstrip().rstrip(";") + "\n"
+
+
+def _read(name: str) -> Macro:
+    statement = read_sql("macros", name).replace("{indices}", read_sql("models", "indices"))
+    head = _HEAD.match(statement)
+    if head is None:
+        raise ValueError(f"macros/{name}.sql must open with a comment that says what it gives.")
+    meaning = " ".join(line.removeprefix("-- ") for line in head["comment"].splitlines())
+    return Macro(name, head["signature"], meaning, statement)
+
+
+# Views may use these, and each may use those before it.
+SCALAR_MACROS = tuple(map(_read, ("row_as_json", "day_in_range", "normal_score", "poisson_bound")))
+# These may use the views.
+TABLE_MACROS = tuple(
+    _read(name)
+    for name in (
+        "indices_between",
+        "asset_indices_between",
+        "indices_by",
+        "survival_at",
+        "outage_sources",
+        "compare_runs",
+    )
+)
