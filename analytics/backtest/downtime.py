@@ -51,7 +51,7 @@ def _new_work(counts: Floats, repairs: Floats, hours: float, rng: np.random.Gene
 
     short = repairs[: total - longest].clip(max=hours)
     if not short.any():
-        return work.reshape(counts.shape)
+        return work.reshape(counts.shape).astype(float)
     squares = short @ short
     mean = (short.sum() - squares / (2 * hours)) / len(short)
     variance = (squares - 2 * (short * short) @ short / (3 * hours)) / len(short) - mean**2

@@ -57,7 +57,7 @@ class Procedure:
 
     def outlook(self, origin: float, asset_shares: Floats, reach_days: int) -> Mixture:
         row, rates = int(np.searchsorted(self._origins, origin)), self._rates
-        clock = self._history.served_by(origin + np.arange(reach_days + 1))
+        clock = self._history.served_by(np.arange(reach_days + 1, dtype=float) + origin)
         return Mixture(
             origin,
             clock - clock[0],
@@ -79,14 +79,22 @@ class Procedure:
         year = np.array([max(origin - _BASELINE_DAYS, 0), origin])
         rate = np.diff(history.failures_before(year)) / np.diff(history.served_by(year)).clip(1e-9)
         usual = rate * mixture.clock[days.astype(np.intp)]
-        exact = np.ceil(special.pdtrik(np.array(LEVELS)[:, None], usual.clip(1e-9)))
-        figures = {"failures": np.vstack([counts.mean(axis=0), _band(counts), exact])}
+        figures = {
+            "failures": np.vstack([counts.mean(axis=0), _band(counts), _poisson_band(usual)])
+        }
         both = np.stack([counts, rng.poisson(usual, counts.shape)])
         passed = days[origin + days <= history.days]
         if (hours := down_hours(history, origin, passed, both, rng)) is not None:
             figures["down_hours"] = np.vstack([hours[0].mean(axis=0), *map(_band, hours)])
         weights = mixture.weights
         return PastForecast(figures, max(weights, key=weights.__getitem__))
+
+
+def _poisson_band(means: Floats) -> Floats:
+    """Exact. Each percentile lies within two of the normal law's, and SciPy's search is slow."""
+    levels = np.array(LEVELS)[:, None]
+    least = (np.floor(means + special.ndtri(levels) * np.sqrt(means)) - 2).clip(0)
+    return np.asarray(least + sum(special.pdtr(least + step, means) < levels for step in range(5)))
 
 
 def _band(draws: Floats) -> Floats:

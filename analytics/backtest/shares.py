@@ -32,7 +32,8 @@ def _relative_rates(
     day: Floats, asset: Indices, enters: Floats, now: float, memory: float
 ) -> Floats:
     known, served = day <= now, (now - enters).clip(0)
-    counts = np.bincount(asset[known], np.exp((day[known] - now) / memory), len(enters))
+    weights = np.exp((day[known] - now) / memory)
+    counts = np.bincount(asset[known], weights, len(enters)).astype(float)
     exposure = served if np.isinf(memory) else -memory * np.expm1(-served / memory)
     expected = exposure * counts.sum() / max(exposure.sum(), 1e-9)
     # Discounted counts have half the noise of whole ones, so each is worth two.

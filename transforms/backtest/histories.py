@@ -135,9 +135,9 @@ def _failure_arrays(failures: pl.DataFrame, rules: FleetRules, since: datetime) 
         filled = pl.col("back").backward_fill().over("asset", order_by="day")
         back = rows.select(filled).to_series().to_numpy()
     served = clock_hours(rules.calendar, since, failures["started_at"].to_numpy()) / 24
-    columns = (day, asset, served, np.fmax(back, day), failures["repair_days"].to_numpy())
+    back, repairs = np.fmax(back, day), failures["repair_days"].to_numpy()
     order = np.lexsort((asset, day))
-    return Failures(*(column[order] for column in columns))
+    return Failures(day[order], asset[order], served[order], back[order], repairs[order])
 
 
 def _terms(assets: pl.DataFrame, away: pl.DataFrame, since: datetime) -> Terms:
