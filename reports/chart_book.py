@@ -30,8 +30,8 @@ class ChartBook:
         kind = self._kinds.setdefault((builder, options), len(self._kinds))
         floats = cs.float()
         plain = rows.with_columns(
-            pl.when(floats.is_finite()).then(floats.round_sig_figs(7)),
-            cs.date().dt.epoch("ms"),
+            pl.when(floats.is_finite()).then(floats.round_sig_figs(6)),
+            (cs.date() | cs.datetime()).dt.epoch("ms"),
         )
         self._charts.append({"spec": kind, "columns": plain.to_dict(as_series=False)})
         return len(self._charts) - 1

@@ -1,62 +1,45 @@
 """What the nightly report shows of each fleet."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-import polars as pl
-
-from fleetlife.reports import panels
+from fleetlife.reports import formats
 from fleetlife.reports.chart_book import ChartBook
-from fleetlife.reports.panels import Panel, Row
+from fleetlife.reports.findings import findings, next_failures
+from fleetlife.reports.fleet_rows import BLOCKS, FleetRows, Row, by_fleet
+from fleetlife.reports.notices import Kind, by_kind
+from fleetlife.reports.panels import Panel, fleet_panels
 from fleetlife.warehouse.database import Warehouse
 
-_MOST_PERIODS = 130
-_WHOLE_LIFE = "subject = 'life' AND mode IS NULL"
+# More charts than this would make the page too large to mail.
+MOST_IN_FULL = 40
+_SPARK_HEIGHT = 22
 
-# Numbered fleets come in the order of their numbers: 2 before 10.
+# Fleets with alerts come first. Numbered fleets come in the order of their numbers: 2 before 10.
 _SUMMARIES = r"""
-    FROM fleet_summary
-    ORDER BY lower(regexp_replace(fleet, '\d+$', '')),
+    SELECT *, row_number() OVER (
+        ORDER BY urgency DESC NULLS LAST, (availability < availability_target) IS NOT TRUE,
+                 failures DESC NULLS LAST, fleet
+    ) AS priority
+    FROM fleet_summary LEFT JOIN (
+        SELECT fleet, max(if(severity = 'high', 2, 1)) AS urgency FROM alerts GROUP BY fleet
+    ) USING (fleet)
+    ORDER BY urgency DESC NULLS LAST, lower(regexp_replace(fleet, '\d+$', '')),
              try_cast(regexp_extract(fleet, '\d+$') AS DOUBLE), fleet
 """
-_HAZARD = f"""
-    SELECT fleet, age_from, age_to, failures, hazard, hazard_lower, hazard_upper, fitted_hazard
-    FROM hazard WHERE {_WHOLE_LIFE} ORDER BY age_from
-"""
-_SURVIVAL = f"""
-    SELECT fleet, age, at_risk, survival, survival_lower, survival_upper, fitted_survival
-    FROM survival WHERE {_WHOLE_LIFE} ORDER BY age
-"""
-# Each fleet gets the finest grain that a chart has room for.
-_PERIODS = f"""
-    WITH sizes AS (SELECT fleet, grain, count(*) AS periods FROM fleet_periods GROUP BY ALL),
-    chosen AS (
-        FROM sizes WHERE periods <= {_MOST_PERIODS} OR grain = 'year'
-        QUALIFY row_number() OVER (PARTITION BY fleet ORDER BY periods DESC, grain) = 1
-    )
-    SELECT fleet, grain, period_start, period.failures, period.availability,
-           started_at < since OR
-               (period_start + ('1 ' || grain)::INTERVAL) AT TIME ZONE $1
-               > as_of AT TIME ZONE 'UTC' AS is_partial
-    FROM fleet_periods AS period SEMI JOIN chosen USING (fleet, grain)
-    JOIN fleet_summary USING (fleet) ORDER BY period_start
-"""
-_FITS = f"FROM fits WHERE {_WHOLE_LIFE} ORDER BY law"
-_TESTS = f"FROM fit_tests WHERE {_WHOLE_LIFE}"
-_FORECASTS = "FROM forecasts ORDER BY horizon_days, metric"
-_WARNINGS = "FROM warnings WHERE fleet IS NOT NULL ORDER BY code, file, row_number, message"
 
 
 @dataclass(frozen=True)
 class FleetSection:
     anchor: str
     summary: Row
-    warnings: list[Row]
-    panels: list[Panel]
-    fits: list[Row]
-    tests: list[Row]
-    forecasts: list[Row]
+    alerts: list[Row]
+    warnings: list[Kind]
+    findings: list[str]
+    # By the names in fleet_rows.py.
+    rows: dict[str, list[Row]]
+    # None for a fleet that is shown in brief.
+    panels: dict[str, Panel] | None
 
     @property
     def title(self) -> str:
@@ -70,13 +53,34 @@ class FleetSection:
         return None not in (availability, target) and availability < target
 
     @property
+    def next_failures(self) -> Row | None:
+        return next_failures(self.rows["forecasts"])
+
+    @property
+    def last_two_blocks(self) -> list[Row]:
+        """The latest block of days and the one before it, or nothing unless both were observed."""
+        blocks = self.rows["blocks"][:2]
+        return blocks if [row["block"] for row in blocks] == [0, 1] else []
+
+    @property
+    def sparkline(self) -> list[str]:
+        """A bar of failures for each block of days, as SVG paths, the latest first."""
+        blocks = self.rows["blocks"]
+        most = max((row["failures"] for row in blocks), default=0) or 1
+        return [
+            f"M{6 * (BLOCKS - row['block']) - 3} {_SPARK_HEIGHT}"
+            f"v-{1 + round((_SPARK_HEIGHT - 1) * row['failures'] / most)}"
+            for row in blocks
+        ]
+
+    @property
     def forecast_notes(self) -> str:
         """Each sentence of the forecasts' reasons once, with its horizons unless it has all."""
         horizons: dict[str, set[int]] = defaultdict(set)
-        for forecast in self.forecasts:
-            for sentence in filter(None, re.split(r"(?<=\.) (?=[A-Z])", forecast["reason"] or "")):
+        for forecast in self.rows["forecasts"]:
+            for sentence in formats.sentences(forecast["reason"]):
                 horizons[sentence].add(forecast["horizon_days"])
-        every = {forecast["horizon_days"] for forecast in self.forecasts}
+        every = {forecast["horizon_days"] for forecast in self.rows["forecasts"]}
         return " ".join(
             sentence
             if days == every
@@ -85,37 +89,28 @@ class FleetSection:
         )
 
 
-def fleet_sections(warehouse: Warehouse, book: ChartBook, zone: str) -> list[FleetSection]:
-    periods = _by_fleet(warehouse.query(_PERIODS, [zone]))
-    hazard, survival, fits, tests, forecasts, warnings = (
-        _by_fleet(warehouse.query(sql))
-        for sql in (_HAZARD, _SURVIVAL, _FITS, _TESTS, _FORECASTS, _WARNINGS)
-    )
+def fleet_sections(
+    warehouse: Warehouse, book: ChartBook, zone: str, alerts: list[Row], warnings: list[Row]
+) -> list[FleetSection]:
+    summaries = warehouse.query(_SUMMARIES).to_dicts()
+    in_full = [fleet["fleet"] for fleet in summaries if fleet["priority"] <= MOST_IN_FULL]
+    stored = FleetRows(warehouse, zone, in_full)
+    alerts_of, warnings_of = by_fleet(alerts), by_fleet(warnings)
 
     def section(position: int, fleet: Row) -> FleetSection:
         name = fleet["fleet"]
-        has_dates = fleet["asset_basis"] != "table"
-        by_date = (panels.availability_panel, panels.failures_panel) if has_dates else ()
+        rows = stored.rows(name)
         return FleetSection(
             # A fleet's name is the user's text, and makes no safe id.
             anchor=f"fleet-{position}",
             summary=fleet,
-            warnings=warnings[name].to_dicts(),
-            panels=[
-                panels.hazard_panel(book, fleet, hazard[name]),
-                panels.survival_panel(book, fleet, survival[name]),
-                *(panel(book, fleet, periods[name]) for panel in by_date),
-            ],
-            fits=fits[name].to_dicts(),
-            tests=tests[name].to_dicts(),
-            forecasts=forecasts[name].to_dicts(),
+            alerts=alerts_of[name],
+            warnings=by_kind(warnings_of[name]),
+            findings=findings(fleet, rows, warnings_of[name], alerts_of[name]),
+            rows=rows,
+            panels=fleet_panels(book, fleet, rows, stored.curves(name))
+            if name in in_full
+            else None,
         )
 
-    summaries = warehouse.query(_SUMMARIES).to_dicts()
     return [section(position, fleet) for position, fleet in enumerate(summaries, start=1)]
-
-
-def _by_fleet(frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """Each fleet's rows; a fleet without any gets an empty frame."""
-    parts = frame.partition_by("fleet", as_dict=True, include_key=False)
-    return defaultdict(frame.drop("fleet").clear, {key[0]: part for key, part in parts.items()})

@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from markupsafe import Markup, escape
@@ -54,6 +54,21 @@ def percent(share: float | None) -> str:
     return f"{share:.{min(decimals, _MOST_PERCENT_DECIMALS)}%}"
 
 
+def chance(share: float | None) -> str:
+    """A simulated chance, which is never exact and never certain."""
+    if share is None:
+        return MISSING
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def duration(span: timedelta) -> str:
+    hours = span / timedelta(hours=1)
+    for name, length in (("year", 8766), ("month", 730.5), ("day", 24)):
+        if hours >= 2 * length:
+            return counted(round(hours / length), name)
+    return counted(round(hours), "hour") if hours >= 1 else "less than an hour"
+
+
 def level(share: float) -> str:
     """A share that the user chose, such as a target, as they would write it."""
     return f"{100 * share:.10g}%"
@@ -74,6 +89,10 @@ def local_time(instant: datetime | None, zone: str) -> str:
     return f"{local.day} {local:%b %Y, %H:%M}"
 
 
+def local_date(instant: datetime | None, zone: str) -> str:
+    return local_time(instant, zone).partition(",")[0]
+
+
 def unit(life_unit: str | None) -> str:
     return "h" if life_unit in (None, "hour", "hours") else str(life_unit)
 
@@ -89,3 +108,7 @@ def words(code: str | None) -> str:
 def prose(message: str | None) -> Markup:
     """A message as HTML: all of it is escaped, and `settings` are then set as code."""
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message or ""))))
+
+
+def sentences(message: str | None) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z])", message) if message else []

@@ -2,6 +2,7 @@
 
 from fleetlife.reports.chart_book import ChartBook
 from fleetlife.reports.fleets import fleet_sections
+from fleetlife.reports.notices import by_kind
 from fleetlife.reports.page import render_page
 from fleetlife.reports.quality import data_quality
 from fleetlife.schemas.errors import WorkspaceError
@@ -11,10 +12,16 @@ from fleetlife.warehouse.database import Warehouse
 _RUN = "FROM runs ORDER BY status IS NOT DISTINCT FROM 'failed', run_id DESC LIMIT 1"
 _WINDOW = """
     SELECT min(since) AS since, max(as_of) AS as_of, count(DISTINCT as_of) > 1 AS ends_differ,
-           coalesce(list_sort(list_distinct(list(window_rule))), []) AS rules
+           coalesce(list_sort(list_distinct(list(window_rule))), []) AS rules,
+           (SELECT max(newest_at) FROM loads
+            WHERE status = 'current' AND shape IN ('outages', 'states', 'meters')) AS newest_at
     FROM fleet_summary
 """
-_ALERTS = "FROM alerts ORDER BY fleet NULLS FIRST, code, subject"
+_ALERTS = """
+    FROM alerts ORDER BY severity = 'high' DESC, is_new DESC, fleet NULLS FIRST, code, subject
+"""
+# Within a kind, warnings are stored with the gravest first.
+_WARNINGS = "FROM warnings ORDER BY code, rowid"
 
 
 def render_report(warehouse: Warehouse) -> str:
@@ -22,12 +29,16 @@ def render_report(warehouse: Warehouse) -> str:
     if runs.is_empty():
         raise WorkspaceError("The warehouse holds no run to report on. Use `fleetlife run` first.")
     run, book = runs.row(0, named=True), ChartBook()
+    alerts, warnings = (warehouse.query(sql).to_dicts() for sql in (_ALERTS, _WARNINGS))
+    fleets = fleet_sections(warehouse, book, run["timezone"], alerts, warnings)
     return render_page(
         "nightly.html.jinja",
         book,
         run=run,
         window=warehouse.query(_WINDOW).row(0, named=True),
-        alerts=warehouse.query(_ALERTS).to_dicts(),
-        fleets=fleet_sections(warehouse, book, run["timezone"]),
+        alerts=alerts,
+        warnings=by_kind(warnings),
+        fleets=fleets,
+        fleet_named={section.summary["fleet"]: section for section in fleets},
         quality=data_quality(warehouse),
     )

@@ -3,16 +3,19 @@
 from functools import cache
 from importlib.resources import files
 
-import vl_convert
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from fleetlife.reports import formats
+from fleetlife.reports import formats, notices
 from fleetlife.reports.chart_book import ChartBook
+from fleetlife.reports.vega_bundle import vega_bundle
 
 _FILTERS = (
     formats.whole,
+    formats.chance,
     formats.counted,
+    formats.duration,
+    formats.local_date,
     formats.level,
     formats.local_time,
     formats.number,
@@ -31,8 +34,9 @@ def render_page(template: str, book: ChartBook, **context: object) -> str:
         .get_template(template)
         .render(
             charts=charts,
-            vega=_vega() if charts["charts"] else None,
-            script=_asset("charts.js"),
+            vega=Markup(vega_bundle()) if charts["charts"] else None,
+            chart_script=_asset("charts.js"),
+            page_script=_asset("page.js"),
             style=_asset("report.css"),
             **context,
         )
@@ -49,14 +53,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update({each.__name__: each for each in _FILTERS})
+    environment.filters["headline"] = notices.headline
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
-
-
-@cache
-def _vega() -> Markup:
-    # The library's type stub wrongly makes `snippet` required.
-    return Markup(vl_convert.javascript_bundle())  # type: ignore[call-arg]
 
 
 def _asset(name: str) -> Markup:

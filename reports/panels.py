@@ -1,20 +1,20 @@
 """Which charts a fleet gets, and what is said where one cannot be drawn."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
 from fleetlife.reports import charts, formats
 from fleetlife.reports.chart_book import ChartBook
+from fleetlife.reports.fleet_rows import Row
 
-Row = dict[str, Any]
 Key = tuple[tuple[str, str], ...]
 
 # Beyond this ratio of the last age to the first, a linear axis hides the early intervals.
 _WIDEST_LINEAR_RANGE = 60
 # A few very long lives would squeeze the rest of P(t) against its axis.
 _LEAST_SURVIVAL = 0.01
+_OBSERVED: Key = (("observed", "Observed"), ("band", "Bounds"))
 _NO_FAILURES = "No failure was seen under observation."
 
 
@@ -28,6 +28,29 @@ class Panel:
     reason: str | None = None
 
 
+def fleet_panels(
+    book: ChartBook, fleet: Row, rows: dict[str, list[Row]], curves: dict[str, pl.DataFrame]
+) -> dict[str, Panel]:
+    """By name, leaving out those that mean nothing for this kind of fleet."""
+    panels = {
+        "hazard": hazard_panel(book, fleet, curves["hazard"]),
+        "survival": survival_panel(book, fleet, curves["survival"]),
+        "paper": paper_panel(book, fleet, curves["paper"]),
+    }
+    has_dates = fleet["asset_basis"] != "table"
+    if has_dates:
+        panels["failures"] = failures_panel(book, fleet, curves["periods"])
+    if fleet["repairable"]:
+        panels["mcf"] = mcf_panel(book, fleet, curves["mcf"])
+    # Without ends of outages, the fleet's own reason says why these two are missing.
+    if fleet["repairable"] and has_dates and fleet["down_hours"] is not None:
+        panels["availability"] = availability_panel(book, fleet, curves["periods"], curves["fan"])
+        panels["repairs"] = repair_panel(book, curves["repairs"], rows["repair_fits"])
+    if curves["backtests"].height:
+        panels["backtests"] = backtest_panel(book, curves["backtests"])
+    return panels
+
+
 def hazard_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
     title = "Failure rate by age, λ(t)"
     if not rows["failures"].sum():
@@ -36,7 +59,7 @@ def hazard_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
     is_wide = ends.max() > _WIDEST_LINEAR_RANGE * ends.min()
     scale = "log" if rows.select(is_wide & (pl.min("hazard_lower") > 0)).item() else "linear"
     chart = book.add(charts.hazard_chart, rows, formats.unit(fleet["life_unit"]), scale)
-    return Panel(title, chart, _curve_key(fleet, rows["fitted_hazard"]))
+    return Panel(title, chart, _OBSERVED + _law_key(fleet, rows["fitted_hazard"]))
 
 
 def survival_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
@@ -44,23 +67,64 @@ def survival_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
     if not (rows["survival"] < 1).any():
         return Panel(title, reason=_why_no_curve(fleet))
     shown = rows.filter(pl.col("survival").shift(fill_value=1) >= _LEAST_SURVIVAL)
-    key = _curve_key(fleet, rows["fitted_survival"])
+    key = _OBSERVED + _law_key(fleet, rows["fitted_survival"])
     if shown.height < rows.height:
         key = (*key, ("", f"Drawn down to {formats.level(_LEAST_SURVIVAL)}"))
     chart = book.add(charts.survival_chart, shown, formats.unit(fleet["life_unit"]))
     return Panel(title, chart, key)
 
 
-def availability_panel(book: ChartBook, fleet: Row, periods: pl.DataFrame) -> Panel:
+def paper_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
+    title = "Probability paper"
+    if (rows["age"] > 0).sum() < 2:
+        return Panel(title, reason="There are too few failures at a known age to plot.")
+    unit, paper = formats.unit(fleet["life_unit"]), charts.paper_for(fleet["law"])
+    key = (("dot", "Failures"), *_law_key(fleet, rows["fitted_share"]))
+    return Panel(title, book.add(charts.paper_chart, rows, unit, paper), key)
+
+
+def mcf_panel(book: ChartBook, fleet: Row, rows: pl.DataFrame) -> Panel:
+    title = "Mean cumulative failures, MCF"
+    if not rows["mcf"].sum():
+        return Panel(title, reason=_why_no_curve(fleet))
+    unit = formats.unit(fleet["life_unit"])
+    chart = book.add(charts.mcf_chart, rows.drop("basis"), unit, rows["basis"][0])
+    return Panel(title, chart, (*_OBSERVED, ("", "An upward bend means worsening")))
+
+
+def repair_panel(book: ChartBook, rows: pl.DataFrame, fits: list[Row]) -> Panel:
+    title = "Repair times"
+    if (rows["age"] > 0).sum() < 2:
+        return Panel(title, reason="Too few different repair times were seen to draw a curve.")
+    laws = (("model", _law_label(fit["law"], fit["rejected"])) for fit in fits)
+    return Panel(title, book.add(charts.repair_chart, rows), (*_OBSERVED, *laws))
+
+
+def availability_panel(
+    book: ChartBook, fleet: Row, periods: pl.DataFrame, fan: pl.DataFrame
+) -> Panel:
     if not periods["availability"].count():
-        return Panel("Availability", reason=_why_no_availability(fleet))
+        return Panel("Availability", reason="No time was observed outside planned work.")
     grain, target = periods["grain"][0], fleet["availability_target"]
     rows = periods.select("period_start", "availability")
-    key: Key = ()
+    key: Key = (("observed", "Observed"),)
+    if fan.height:
+        # The future takes a third of the chart at most, and starts where observation ends.
+        reach = max((fleet["as_of"] - fleet["since"]).days // 2, fan["days_ahead"][0])
+        steps = fan.filter(pl.col("days_ahead") <= reach).drop("days_ahead")
+        start = steps.head(1).with_columns(ends_at=fleet["as_of"])
+        rows = pl.concat([rows, start, steps], how="diagonal_relaxed")
+        key += (("fan", "Forecast, 80% range by week, then month"),)
     if target is not None:
-        key = (("observed", "Observed"), ("model", f"Target, {formats.level(target)}"))
+        key += (("model", f"Target, {formats.level(target)}"),)
     chart = book.add(charts.availability_chart, rows, grain, target)
     return Panel(f"Availability by {grain}", chart, key)
+
+
+def backtest_panel(book: ChartBook, rows: pl.DataFrame) -> Panel:
+    chart = book.add(charts.backtest_chart, rows.drop("horizon_days"), rows["horizon_days"][0])
+    key = (("fan", "Forecast, 80% range"), ("dot", "What happened"), ("miss", "Outside the range"))
+    return Panel("Past forecasts against what happened", chart, key)
 
 
 def failures_panel(book: ChartBook, fleet: Row, periods: pl.DataFrame) -> Panel:
@@ -74,23 +138,17 @@ def failures_panel(book: ChartBook, fleet: Row, periods: pl.DataFrame) -> Panel:
     return Panel(f"Failures by {grain}", book.add(charts.failures_chart, rows, grain), key)
 
 
-def _why_no_availability(fleet: Row) -> str:
-    if fleet["repairable"] is False:
-        return "These assets are not repaired, so they have no availability or repair time."
-    if fleet["down_hours"] is None:
-        return "The log does not say when outages ended, so downtime and availability are unknown."
-    return str(fleet["reason"] or "No time was observed outside planned work.")
-
-
 def _why_no_curve(fleet: Row) -> str:
     if not fleet["failures"]:
         return _NO_FAILURES
     return "The curve needs failures at a known age, and this fleet has none."
 
 
-def _curve_key(fleet: Row, fitted: pl.Series) -> Key:
-    key: Key = (("observed", "Observed"), ("band", "Bounds"))
+def _law_key(fleet: Row, fitted: pl.Series) -> Key:
     if not fitted.count():
-        return key
-    verdict = ", rejected by its test" if fleet["law_status"] == "rejected" else ""
-    return (*key, ("model", f"{formats.words(fleet['law'])} law{verdict}"))
+        return ()
+    return (("model", _law_label(fleet["law"], fleet["law_status"] == "rejected")),)
+
+
+def _law_label(law: str, is_rejected: bool) -> str:
+    return f"{formats.words(law)} law{', a poor fit' if is_rejected else ''}"

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from fleetlife.reports.panels import Row
+from fleetlife.reports.fleet_rows import Row
 from fleetlife.warehouse.database import Warehouse
 
 _EXAMPLES_PER_REASON = 3
@@ -20,9 +20,6 @@ _REFUSALS = f"""
         <= {_EXAMPLES_PER_REASON}
     ORDER BY total DESC, rule, file, sheet, row_number
 """
-_WARNINGS = """
-    FROM warnings ANTI JOIN fleet_summary USING (fleet) ORDER BY code, file, row_number, message
-"""
 
 
 @dataclass(frozen=True)
@@ -32,8 +29,6 @@ class DataQuality:
     batch_checks: list[Row]
     # The first few refused rows of each rule, each with its rule's `total`.
     refusals: dict[str, list[Row]]
-    # Those that no fleet's section shows.
-    warnings: list[Row]
 
 
 def data_quality(warehouse: Warehouse) -> DataQuality:
@@ -43,7 +38,6 @@ def data_quality(warehouse: Warehouse) -> DataQuality:
         row_checks=warehouse.query(_ROW_CHECKS).to_dicts(),
         batch_checks=warehouse.query(_BATCH_CHECKS).to_dicts(),
         refusals={key[0]: _decoded(rows.to_dicts(), "raw_row") for key, rows in examples.items()},
-        warnings=warehouse.query(_WARNINGS).to_dicts(),
     )
 
 

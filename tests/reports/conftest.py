@@ -15,18 +15,19 @@ from tests.reports.pages import MARKUP
 def _outages(fleet, number, *, ends=True, kind="corrective"):
     for index in range(number):
         start = datetime(2024, 1, 10) + timedelta(hours=100 * index + index**2 % 37)
-        yield [fleet, f"unit {index % 3}", start, start + timedelta(hours=5) if ends else "", kind]
+        end = start + timedelta(hours=5) if ends else ""
+        yield [fleet, f"{MARKUP} {index % 3}", start, end, kind, f"{MARKUP} {index % 2}"]
 
 
 @pytest.fixture(scope="session")
 def awkward_workspace(tmp_path_factory):
     """One real run over fleets that each lack something, and one whose name is markup."""
     folder = tmp_path_factory.mktemp("awkward")
-    header = ["fleet", "asset", "started_at", "ended_at", "kind"]
+    header = ["fleet", "asset", "started_at", "ended_at", "kind", "mode"]
     with_ends = [
         *_outages(MARKUP, 60),
         *_outages("Serviced only", 3, kind="planned"),
-        ["Unreadable", "unit 0", MARKUP, "", "corrective"],
+        ["Unreadable", "unit 0", MARKUP, "", "corrective", ""],
     ]
     without_ends = [row[:3] for row in _outages("No ends", 30, ends=False)]
     for name, rows in {"a": [header, *with_ends], "b": [header[:3], *without_ends]}.items():
@@ -52,3 +53,14 @@ def warehouse(awkward_workspace):
 @pytest.fixture(scope="session")
 def html(warehouse):
     return render_report(warehouse)
+
+
+@pytest.fixture(scope="session")
+def demo(demo_workspace):
+    with Warehouse(demo_workspace.database, read_only=True) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="session")
+def demo_html(demo):
+    return render_report(demo)

@@ -1,22 +1,18 @@
-"""Altair charts of the result tables.
-
-Each takes a frame with its table's columns, or the name of a data set that is supplied later.
-"""
-
-from typing import Any, Literal, TypeAlias
+"""Charts whose horizontal axis is age, or time under repair."""
 
 import altair as alt
-import polars as pl
 
-Data: TypeAlias = pl.DataFrame | alt.NamedData
-Scale = Literal["linear", "log"]
+from fleetlife.reports.charts.style import (
+    BAND,
+    MODEL,
+    MODEL_COLOUR,
+    OBSERVED_COLOUR,
+    Data,
+    Scale,
+    bounded_tooltip,
+    finish,
+)
 
-# Okabe and Ito's blue and vermilion; the fitted law is dashed too, for print.
-OBSERVED_COLOUR = "#0072b2"
-MODEL_COLOUR = "#d55e00"
-_BAND: dict[str, Any] = {"color": OBSERVED_COLOUR, "opacity": 0.18}
-_MODEL: dict[str, Any] = {"color": MODEL_COLOUR, "strokeDash": [6, 3], "strokeWidth": 2}
-_PERIOD_FORMATS = {"day": "%-d %b %Y", "week": "%-d %b %Y", "month": "%b %Y", "year": "%Y"}
 # Each paper's scale of age, the height at which it draws a share, and the way back.
 _PAPERS: dict[str, tuple[Scale, str, str]] = {
     "weibull": ("log", "log(-log(1 - {}))", "1 - exp(-exp({}))"),
@@ -24,28 +20,6 @@ _PAPERS: dict[str, tuple[Scale, str, str]] = {
     "normal": ("linear", "quantileNormal({})", "cumulativeNormal({})"),
 }
 _PAPER_TICKS = (0.00001, 0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
-THEME = {
-    # Tooltips and captions describe the charts; a label for each mark would only slow them.
-    "aria": False,
-    "background": "transparent",
-    "font": "system-ui, sans-serif",
-    "view": {"stroke": None},
-    "axis": {
-        "domainColor": "#aab4be",
-        "tickColor": "#aab4be",
-        "gridColor": "#e9edf1",
-        "labelColor": "#55616d",
-        "labelFontSize": 11,
-        "labelSeparation": 8,
-        "labelOverlap": True,
-        "titleColor": "#55616d",
-        "titleFontSize": 12,
-        "titleFontWeight": "normal",
-        "titlePadding": 8,
-    },
-    "axisX": {"grid": False},
-    "axisY": {"domain": False, "ticks": False, "labelPadding": 6},
-}
 
 
 def hazard_chart(data: Data, unit: str, scale: Scale = "linear") -> alt.LayerChart:
@@ -74,18 +48,18 @@ def hazard_chart(data: Data, unit: str, scale: Scale = "linear") -> alt.LayerCha
         alt.Tooltip("age_from:Q", title="From age", format=",.4~r"),
         alt.Tooltip("age_to:Q", title="To age", format=",.4~r"),
         alt.Tooltip("failures:Q", title="Failures", format=","),
-        *_bounded_tooltip("hazard", "λ(t)", ".3~g"),
+        *bounded_tooltip("hazard", "λ(t)", ".3~g"),
     ]
     middle = (
         "sqrt(datum.start * datum.age_to)" if scale == "log" else "(datum.start + datum.age_to) / 2"
     )
-    return _finish(
-        intervals.mark_rect(**_BAND).encode(
+    return finish(
+        intervals.mark_rect(**BAND).encode(
             y=rate("hazard_lower"), y2="hazard_upper:Q", tooltip=tooltip
         ),
         intervals.mark_rule(color=OBSERVED_COLOUR, strokeWidth=2).encode(y=rate("hazard")),
         base.transform_calculate(middle=middle)
-        .mark_line(**_MODEL, point={"color": MODEL_COLOUR, "size": 14})
+        .mark_line(**MODEL, point={"color": MODEL_COLOUR, "size": 14})
         .encode(x=age("middle"), y=rate("fitted_hazard")),
     )
 
@@ -103,14 +77,14 @@ def survival_chart(data: Data, unit: str) -> alt.LayerChart:
     tooltip = [
         alt.Tooltip("age:Q", title="Age", format=",.4~r"),
         alt.Tooltip("at_risk:Q", title="At risk", format=","),
-        *_bounded_tooltip("survival", "P(t)", ".1%"),
+        *bounded_tooltip("survival", "P(t)", ".1%"),
     ]
-    return _finish(
-        base.mark_area(**_BAND, interpolate="step-after").encode(
+    return finish(
+        base.mark_area(**BAND, interpolate="step-after").encode(
             y=share("survival_lower"), y2="survival_upper:Q"
         ),
         base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=share("survival")),
-        base.mark_line(**_MODEL).encode(y=share("fitted_survival")),
+        base.mark_line(**MODEL).encode(y=share("fitted_survival")),
         base.mark_circle(size=120, opacity=0).encode(y=share("survival"), tooltip=tooltip),
     )
 
@@ -129,7 +103,12 @@ def paper_chart(data: Data, unit: str, paper: str) -> alt.LayerChart:
         .transform_calculate(**{f"y_{name}": straighten.format(f"datum.{name}") for name in shares})
         .encode(
             x=alt.X("age:Q", title=f"Age ({unit}{', log scale' * (age_scale == 'log')})")
-            .scale(type=age_scale, nice=False, zero=False, padding=8)
+            .scale(
+                type=age_scale,
+                nice=False,
+                padding=8,
+                **({} if age_scale == "log" else {"zero": False}),
+            )
             .axis(format=",.6~r", tickCount=5)
         )
     )
@@ -149,80 +128,66 @@ def paper_chart(data: Data, unit: str, paper: str) -> alt.LayerChart:
         alt.Tooltip("age:Q", title="Age", format=",.4~r"),
         alt.Tooltip("share_failed:Q", title="Failed", format=".2%"),
     ]
-    return _finish(
+    return finish(
         fitted.mark_area(color=MODEL_COLOUR, opacity=0.12).encode(
             y=height("fitted_share_lower"), y2="y_fitted_share_upper:Q"
         ),
-        fitted.mark_line(**_MODEL).encode(y=height("fitted_share")),
+        fitted.mark_line(**MODEL).encode(y=height("fitted_share")),
         base.mark_circle(color=OBSERVED_COLOUR, size=22, opacity=0.8).encode(
             y=height("share_failed"), tooltip=tooltip
         ),
     )
 
 
-def availability_chart(data: Data, grain: str, target: float | None = None) -> alt.LayerChart:
-    """Availability, from one grain of `fleet_periods`, with a line at any target."""
-    base = alt.Chart(data)
+def mcf_chart(data: Data, unit: str, basis: str) -> alt.LayerChart:
+    """The mean cumulative function, from rows of `mcf`."""
+    title = f"Use since {'new' if basis == 'new' else 'observation began'} ({unit})"
+    base = alt.Chart(data).encode(x=alt.X("age:Q", title=title).axis(tickCount=6).scale(nice=False))
 
-    def share(field: str) -> alt.Y:
-        axis = alt.Axis(format="~%", tickCount=5)
-        return alt.Y(f"{field}:Q", title="Availability (%)", axis=axis).scale(zero=False)
+    def mean(field: str) -> alt.Y:
+        return alt.Y(f"{field}:Q", title="Failures per asset so far").axis(tickCount=5)
 
     tooltip = [
-        _period_tooltip(grain),
-        alt.Tooltip("availability:Q", title="Availability", format=".3%"),
+        alt.Tooltip("age:Q", title="Use", format=",.4~r"),
+        alt.Tooltip("at_risk:Q", title="Assets observed", format=","),
+        *bounded_tooltip("mcf", "Failures per asset", ",.3~r"),
     ]
-    line = base.mark_line(color=OBSERVED_COLOUR, point={"color": OBSERVED_COLOUR, "size": 22})
-    observed = line.encode(x=_period_axis(grain), y=share("availability"), tooltip=tooltip)
-    if target is None:
-        return _finish(observed)
-    one_row = base.transform_aggregate(periods="count()").transform_calculate(target=repr(target))
-    return _finish(observed, one_row.mark_rule(**_MODEL).encode(y=share("target")))
+    return finish(
+        base.mark_area(**BAND, interpolate="step-after").encode(
+            y=mean("mcf_lower"), y2="mcf_upper:Q"
+        ),
+        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=mean("mcf")),
+        base.mark_circle(size=120, opacity=0).encode(y=mean("mcf"), tooltip=tooltip),
+    )
 
 
-def failures_chart(data: Data, grain: str) -> alt.LayerChart:
-    """Failures, from one grain of `fleet_periods`. Rows flagged `is_partial` are pale."""
-    ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5)
-    return _finish(
+def repair_chart(data: Data) -> alt.LayerChart:
+    """The share of repairs finished within a time, from the repair rows of `survival`."""
+    hours = alt.X("age:Q", title="Time since the failure (h, log scale)")
+    base = (
         alt.Chart(data)
-        .transform_calculate(period_end=f"utcOffset('{grain}', datum.period_start)")
-        .mark_rect(color=OBSERVED_COLOUR, stroke="white", strokeWidth=0.5)
-        .encode(
-            x=_period_axis(grain),
-            x2="period_end:T",
-            y=alt.Y("failures:Q", title=f"Failures per {grain}", axis=ticks),
-            y2=alt.datum(0),
-            opacity=alt.condition("datum.is_partial", alt.value(0.25), alt.value(0.9)),
-            tooltip=[
-                _period_tooltip(grain),
-                alt.Tooltip("failures:Q", title="Failures", format=","),
-            ],
+        .transform_filter("datum.age > 0")
+        .transform_calculate(
+            done="1 - datum.survival",
+            done_lower="1 - (datum.survival_upper || datum.survival)",
+            done_upper="1 - (datum.survival_lower || datum.survival)",
+            fitted="isValid(datum.fitted_survival) ? 1 - datum.fitted_survival : null",
         )
+        .encode(x=hours.scale(type="log", nice=False).axis(format=",.6~r", tickCount=4))
     )
 
+    def share(field: str) -> alt.Y:
+        return alt.Y(f"{field}:Q", title="Back in service (%)").axis(format="~%", tickCount=5)
 
-def _period_axis(grain: str) -> alt.X:
-    # Dates are drawn as UTC, so that the reader's own time zone cannot shift them.
-    axis = alt.Axis(format=_PERIOD_FORMATS[grain], tickCount=6)
-    return alt.X("period_start:T", title=grain.capitalize(), axis=axis).scale(type="utc")
-
-
-def _period_tooltip(grain: str) -> alt.Tooltip:
-    return alt.Tooltip(
-        "period_start:T",
-        timeUnit="utcyearmonthdate",
-        title=grain.capitalize(),
-        format=_PERIOD_FORMATS[grain],
-    )
-
-
-def _bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tooltip]:
-    titles = {field: title, f"{field}_lower": "Lower bound", f"{field}_upper": "Upper bound"}
-    return [
-        alt.Tooltip(f"{name}:Q", title=label, format=number_format)
-        for name, label in titles.items()
+    tooltip = [
+        alt.Tooltip("age:Q", title="Within (h)", format=",.3~r"),
+        *bounded_tooltip("done", "Back in service", ".1%"),
     ]
-
-
-def _finish(*layers: alt.Chart) -> alt.LayerChart:
-    return alt.layer(*layers, width="container", height=210, config=THEME)
+    return finish(
+        base.mark_area(**BAND, interpolate="step-after").encode(
+            y=share("done_lower"), y2="done_upper:Q"
+        ),
+        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=share("done")),
+        base.mark_line(**MODEL).encode(y=share("fitted")),
+        base.mark_circle(size=120, opacity=0).encode(y=share("done"), tooltip=tooltip),
+    )

@@ -1,0 +1,50 @@
+"""What all charts share: colours, axes and size."""
+
+from typing import Any, Literal, TypeAlias
+
+import altair as alt
+import polars as pl
+
+Data: TypeAlias = pl.DataFrame | alt.NamedData
+Scale = Literal["linear", "log"]
+
+# Okabe and Ito's blue, vermilion and green; lines differ in their dashes too, for print.
+OBSERVED_COLOUR = "#0072b2"
+MODEL_COLOUR = "#d55e00"
+FORECAST_COLOUR = "#00795a"
+BAND: dict[str, Any] = {"color": OBSERVED_COLOUR, "opacity": 0.18}
+MODEL: dict[str, Any] = {"color": MODEL_COLOUR, "strokeDash": [6, 3], "strokeWidth": 2}
+THEME = {
+    # Tooltips and captions describe the charts; a label for each mark would only slow them.
+    "aria": False,
+    "background": "transparent",
+    "font": "system-ui, sans-serif",
+    "view": {"stroke": None},
+    "axis": {
+        "domainColor": "#aab4be",
+        "tickColor": "#aab4be",
+        "gridColor": "#e9edf1",
+        "labelColor": "#55616d",
+        "labelFontSize": 11,
+        "labelSeparation": 8,
+        "labelOverlap": True,
+        "titleColor": "#55616d",
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "titlePadding": 8,
+    },
+    "axisX": {"grid": False},
+    "axisY": {"domain": False, "ticks": False, "labelPadding": 6},
+}
+
+
+def bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tooltip]:
+    titles = {field: title, f"{field}_lower": "Lower bound", f"{field}_upper": "Upper bound"}
+    return [
+        alt.Tooltip(f"{name}:Q", title=label, format=number_format)
+        for name, label in titles.items()
+    ]
+
+
+def finish(*layers: alt.Chart) -> alt.LayerChart:
+    return alt.layer(*layers, width="container", height=210, config=THEME)

@@ -1,0 +1,72 @@
+"""Warnings, gathered by kind under a headline that needs no manual."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from fleetlife.reports import formats
+from fleetlife.reports.fleet_rows import Row
+
+_Fleet = TypeVar("_Fleet")
+
+# These can make a headline figure wrong, and someone can mend them, so the first screen has them.
+_TO_CHECK = {
+    "dominant_downtime": "A few very long records make up most of the downtime. If they are stuck "
+    "alarms or forgotten tickets, availability is better than shown",
+    "size_too_small": "The log has more assets than the fleet’s stated size",
+    "as_of_in_future": "The settings end observation in the future",
+    "unknown_fleet_section": "The settings name a fleet that the log does not have",
+    "unit_assumed": "A unit of time was not given, and had to be assumed",
+    "correction_unmatched": "A correction matches no record",
+    "meter_not_used": "Meter readings could not be used",
+}
+_ASSUMPTIONS = {
+    "assets_from_log_only": "Assets that never failed are not counted",
+    "encoding_guessed": "A file’s encoding was guessed",
+    "error_cells": "A spreadsheet has cells with errors",
+    "failure_trend": "The pace of failures changes as assets get older",
+    "header_guessed": "A file’s header row was guessed",
+    "id_in_several_fleets": "The same asset id appears in several fleets",
+    "lookup_unmatched": "Some values are missing from a lookup file",
+    "meter_estimated": "Some use is estimated, for want of meter readings",
+    "no_law_fits": "No life law fits well, so figures that rest on one are rough",
+    "not_in_register": "Some assets are missing from the register",
+    "open_tickets": "Records with no end are taken to be still open",
+    "outside_service": "Some records fall outside their asset’s time in service",
+    "planned_without_end": "Some planned work has no end",
+    "retired_when_silent": "Assets that went silent are taken to be retired",
+    "stray_quote": "A file has a stray quotation mark",
+    "unknown_ages": "Some assets were of unknown age when first seen",
+    "unknown_durations": "Some failures have no known duration",
+    "unpaired_up": "Some returns to service follow no recorded failure",
+    "unused_column": "Some columns are not used",
+}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """The warnings of one code."""
+
+    code: str
+    warnings: list[Row]
+
+    @property
+    def needs_check(self) -> bool:
+        return self.code in _TO_CHECK
+
+    def among(self, by_name: Mapping[str, _Fleet]) -> list[_Fleet]:
+        """The fleets concerned, once each."""
+        names = {row["fleet"] for row in self.warnings}
+        return [fleet for name, fleet in by_name.items() if name in names]
+
+
+def headline(code: str) -> str:
+    return _TO_CHECK.get(code) or _ASSUMPTIONS.get(code) or formats.words(code)
+
+
+def by_kind(warnings: list[Row]) -> list[Kind]:
+    """Those that need a check come first."""
+    kinds: dict[str, Kind] = {}
+    for row in warnings:
+        kinds.setdefault(row["code"], Kind(row["code"], [])).warnings.append(row)
+    return sorted(kinds.values(), key=lambda kind: (not kind.needs_check, kind.code))
