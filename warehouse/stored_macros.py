@@ -1,6 +1,8 @@
 """The macros that a warehouse holds. Each is the file of its name in warehouse/macros.
 
 DuckDB 1.x clients run what is stored, so write CASE: they cannot run a stored `if()`.
+A table macro reads its arguments once, in `asked`, where no table is in scope. Anywhere else, a
+caller's column, such as `fleet`, would be taken for the macro's own column of that name.
 """
 
 import re

@@ -194,6 +194,24 @@ def test_an_outage_leads_to_its_rows_and_their_corrections(site):
     assert json.loads(rows["raw_row"][1])["started_at"] == "2024-03-01 02:00"
 
 
+@pytest.mark.parametrize(
+    ("source", "call"),
+    [
+        ("SELECT fleet FROM fleet_summary", "survival_at({}, 100)"),
+        ("SELECT run_id FROM runs", "compare_runs(1, {})"),
+        ("SELECT '2024-03-01' AS period_start", "indices_between({}, '2024-03-31')"),
+        ("SELECT '2024-03-01' AS period_start", "asset_indices_between({}, '2024-03-31')"),
+        ("SELECT outage_id FROM outages", "outage_sources({})"),
+        ("SELECT DISTINCT attribute FROM asset_attributes", "indices_by({})"),
+    ],
+)
+def test_an_argument_may_be_a_column_that_the_macro_has_too(site, source, call):
+    given = frame(site, source).to_series()
+    one_by_one = [row for value in given for row in site.rows(f"FROM {call.format(repr(value))}")]
+    joined = site.rows(f"SELECT found.* FROM ({source}), {call.format(given.name)} AS found")
+    assert sorted(joined, key=str) == [pytest.approx(row) for row in sorted(one_by_one, key=str)]
+
+
 def test_two_runs_are_compared(site):
     compared = frame(site, "FROM compare_runs(1, 2)").filter(pl.col("figure") == "failures")
     assert compared.drop("figure").rows() == [

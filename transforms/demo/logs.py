@@ -1,6 +1,6 @@
 """The simulated histories as a maintenance system would export them, mistakes included."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
@@ -128,7 +128,7 @@ def _export_orders(orders: pl.DataFrame, since: date) -> pl.DataFrame:
     )
 
 
-def _export_register(rows: list[tuple[str | int | None, ...]], since: date) -> pl.DataFrame:
+def _export_register(rows: Sequence[tuple[str | int | None, ...]], since: date) -> pl.DataFrame:
     schema = {
         "Equipment": pl.String,
         "Fleet": pl.String,

@@ -1,6 +1,8 @@
 -- Each asset's indices from `first_day` to `last_day`, both included, in the settings' time zone.
 CREATE OR REPLACE MACRO asset_indices_between(first_day, last_day) AS TABLE
-WITH days AS (
+WITH asked AS (SELECT first_day::DATE AS asked_first, last_day::DATE AS asked_last),
+
+days AS (
     SELECT fleet, period_start, started_at, clock_start, clock_end,
         lead(started_at) OVER (PARTITION BY fleet ORDER BY period_start) AS next_at
     FROM fleet_periods
@@ -15,7 +17,8 @@ ranges AS (
         min(started_at) AS from_at,
         max(coalesce(next_at, 'infinity'::TIMESTAMP)) AS to_at
     FROM days
-    WHERE day_in_range(period_start, first_day, last_day)
+    CROSS JOIN asked
+    WHERE day_in_range(period_start, asked_first, asked_last)
     GROUP BY fleet
 ),
 

@@ -1,7 +1,9 @@
 -- Each fleet's headline figures in two runs, side by side, with the change. A fleet that only one
 -- of the runs has is NULL in the other.
 CREATE OR REPLACE MACRO compare_runs(earlier_run, later_run) AS TABLE
-WITH figures AS (
+WITH asked AS (SELECT earlier_run::BIGINT AS earlier_id, later_run::BIGINT AS later_id),
+
+figures AS (
     SELECT
         run_id,
         fleet,
@@ -18,21 +20,24 @@ WITH figures AS (
 
 checked AS (
     SELECT CASE
-        WHEN count(*) FILTER (run_id = earlier_run) > 0 AND count(*) FILTER (run_id = later_run) > 0 THEN true
+        WHEN count(*) FILTER (run_id = earlier_id) > 0
+            AND count(*) FILTER (run_id = later_id) > 0 THEN true
         ELSE error('Name two runs that succeeded. To list them: SELECT run_id, status FROM runs')
     END AS both_exist
     FROM runs
+    CROSS JOIN asked
     WHERE status = 'ok'
 )
 
 SELECT
     fleet,
     figure,
-    max(value) FILTER (run_id = earlier_run) AS earlier,
-    max(value) FILTER (run_id = later_run) AS later,
+    max(value) FILTER (run_id = earlier_id) AS earlier,
+    max(value) FILTER (run_id = later_id) AS later,
     later - earlier AS change
 FROM figures
+CROSS JOIN asked
 WHERE (SELECT both_exist FROM checked)
 GROUP BY fleet, figure
-HAVING count(*) FILTER (run_id = earlier_run OR run_id = later_run) > 0
+HAVING count(*) FILTER (run_id = earlier_id OR run_id = later_id) > 0
 ORDER BY fleet, figure

@@ -2,10 +2,12 @@
 -- Assets without a value form a NULL group. An asset whose register rows disagree counts wholly
 -- under its latest value, and in `changed_assets`.
 CREATE OR REPLACE MACRO indices_by(column_name) AS TABLE
-WITH wanted AS (
+WITH asked AS (SELECT lower(trim(column_name)) AS asked_attribute),
+
+wanted AS (
     SELECT fleet, asset, value, values_seen
     FROM asset_attributes
-    WHERE attribute = lower(trim(column_name))
+    JOIN asked ON attribute = asked_attribute
 ),
 
 units AS (SELECT fleet, life_unit FROM fleet_summary),

@@ -1,7 +1,9 @@
 -- The source rows behind an outage: file, row, the cells as they were read, and any corrections.
 -- `id` is an `outage_id` of the latest run.
 CREATE OR REPLACE MACRO outage_sources(id) AS TABLE
-WITH mended AS (
+WITH asked AS (SELECT id::BIGINT AS asked_id),
+
+mended AS (
     SELECT
         load_id,
         sheet,
@@ -18,9 +20,9 @@ WITH mended AS (
 )
 
 SELECT outage_id, file, sheet, row_number, row_as_json(header, cells) AS raw_row, mended.corrections
-FROM outage_links
+FROM asked
+JOIN outage_links ON outage_id = asked_id
 JOIN store.raw_cells USING (load_id, sheet, row_number)
 JOIN loads USING (load_id)
 LEFT JOIN mended USING (load_id, sheet, row_number)
-WHERE outage_id = id
 ORDER BY load_id, sheet, row_number
