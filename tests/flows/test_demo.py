@@ -29,7 +29,8 @@ def test_the_settings_describe_the_files_beside_them(tmp_path):
     assert settings["as_of"] == TODAY
     for source in settings["source"]:
         headers = pl.read_csv(tmp_path / source["path"]).columns
-        assert sorted(headers) == sorted(source["columns"].values())
+        attributes = ["Make", "Site"] if source["shape"] == "assets" else []
+        assert sorted(headers) == sorted([*source["columns"].values(), *attributes])
     truth = json.loads((tmp_path / "truth.json").read_text(encoding="utf-8"))
     assert list(truth["fleets"]) == list(settings["fleet"])
 
