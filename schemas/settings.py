@@ -18,7 +18,7 @@ from pydantic import (
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
 from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, read_moment, to_utc
 from fleetlife.schemas.schedule import ScheduleSection
-from fleetlife.schemas.sources import Source
+from fleetlife.schemas.sources import Source, Words
 
 Window = Literal["log", "fleet", "asset"]
 OpenTickets = Literal["auto", "down", "unknown"]
@@ -114,6 +114,8 @@ class Settings(_Inherited):
     stale_after: Span = timedelta(days=7)
     most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
+    systems: Words = ()
+    trees: Words = ()
     alerts: AlertsSection = AlertsSection()
     schedule: ScheduleSection = ScheduleSection()
     source: tuple[Source, ...] = ()
