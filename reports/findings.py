@@ -90,7 +90,10 @@ def _leading_mode(modes: list[Row]) -> Iterator[str]:
 def _bad_actors(actors: list[Row]) -> Iterator[str]:
     if not actors:
         return
-    total, names = actors[0]["total"], ", ".join(row["asset"] for row in actors[:_NAMED_ASSETS])
+    total, names = (
+        actors[0]["total"],
+        ", ".join(f"“{row['asset']}”" for row in actors[:_NAMED_ASSETS]),
+    )
     verb = "fails" if total == 1 else "fail"
     lead = ", led by" if total > _NAMED_ASSETS else ":"
     yield f"{counted(total, 'asset')} {verb} more often than chance explains{lead} {names}."

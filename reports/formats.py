@@ -75,10 +75,15 @@ def level(share: float) -> str:
 
 
 def p_value(value: float, replicates: int | None = None) -> str:
-    """A bootstrap cannot give less than 1 ÷ (replicates + 1), so that value is only a limit."""
+    """A bootstrap cannot give less than 1 ÷ (replicates + 1), so that value is only a limit.
+
+    So is the 1% at which a plain misfit is rejected without any replicates.
+    """
     if value < 0.001:
         return "p < 0.001"
-    is_floor = replicates is not None and math.isclose(value, 1 / (replicates + 1))
+    is_floor = replicates is not None and math.isclose(
+        value, 1 / (replicates + 1) if replicates else 0.01
+    )
     return f"p {'≤' if is_floor else '='} {value:.{3 if value < 0.1 else 2}f}"
 
 

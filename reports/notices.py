@@ -13,6 +13,12 @@ _Fleet = TypeVar("_Fleet")
 _TO_CHECK = {
     "dominant_downtime": "A few very long records make up most of the downtime. If they are stuck "
     "alarms or forgotten tickets, availability is better than shown",
+    "silent_start": "Some assets are long silent at the start. If they were not yet in service "
+    "or not logged, MTBF and availability are overstated",
+    "silent_end": "Some assets are long silent at the end. If they had left service or were "
+    "not logged, MTBF and availability are overstated",
+    "cancelled_records": "Rows that look cancelled count like any other",
+    "intended_date": "A date says when work was planned, not when it happened",
     "size_too_small": "The log has more assets than the fleet’s stated size",
     "as_of_in_future": "The settings end observation in the future",
     "unknown_fleet_section": "The settings name a fleet that the log does not have",
@@ -22,22 +28,31 @@ _TO_CHECK = {
 }
 _ASSUMPTIONS = {
     "assets_from_log_only": "Assets that never failed are not counted",
+    "clock_change": "Some times fall in a change of the clocks",
+    "duration_disagrees": "Some durations disagree with their start and end",
     "encoding_guessed": "A file’s encoding was guessed",
     "error_cells": "A spreadsheet has cells with errors",
     "failure_trend": "The pace of failures changes as assets get older",
+    "future_end": "Some records end in the future",
     "header_guessed": "A file’s header row was guessed",
     "id_in_several_fleets": "The same asset id appears in several fleets",
+    "interval_exposure": "Some failures are known only to lie between two ages",
     "lookup_unmatched": "Some values are missing from a lookup file",
     "meter_estimated": "Some use is estimated, for want of meter readings",
+    "mttf_extrapolated": "MTTF lies largely beyond the ages seen",
     "no_law_fits": "No life law fits well, so figures that rest on one are rough",
     "not_in_register": "Some assets are missing from the register",
     "open_tickets": "Records with no end are taken to be still open",
     "outside_service": "Some records fall outside their asset’s time in service",
     "planned_without_end": "Some planned work has no end",
     "retired_when_silent": "Assets that went silent are taken to be retired",
+    "rows_skipped": "Totals and repeated headers were skipped",
     "stray_quote": "A file has a stray quotation mark",
+    "survival_curve_ends_early": "P(t) ends early, because few young units were seen",
+    "transfers": "Some assets served in another fleet first",
     "unknown_ages": "Some assets were of unknown age when first seen",
     "unknown_durations": "Some failures have no known duration",
+    "unknown_kind": "Some kinds of work were not recognized",
     "unpaired_up": "Some returns to service follow no recorded failure",
     "unused_column": "Some columns are not used",
 }

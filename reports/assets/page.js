@@ -31,6 +31,15 @@
     });
   }
 
+  const showAll = document.getElementById("all-fleets");
+  if (showAll) {
+    showAll.hidden = false;
+    showAll.addEventListener("click", () => {
+      document.querySelector(".overview").classList.add("whole");
+      showAll.remove();
+    });
+  }
+
   function unfoldTarget() {
     const target = document.getElementById(location.hash.slice(1));
     if (target instanceof HTMLDetailsElement) target.open = true;

@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+from fleetlife.reports.nightly import render_report
+from fleetlife.warehouse.database import Warehouse
 from tests.reports.pages import MARKUP
 
 sync_api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
@@ -83,3 +85,21 @@ def test_hostile_names_are_text_and_fit_a_phone(visit, html):
     assert page.locator(":target h2").inner_text() == MARKUP
     assert page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_any_of_many_fleets_can_be_found_and_opened(visit, awkward_workspace, tmp_path):
+    copy = shutil.copy(awkward_workspace / "fleet.duckdb", tmp_path / "fleet.duckdb")
+    with Warehouse(copy, read_only=False) as warehouse:
+        warehouse.execute(
+            "INSERT INTO fleet_summary SELECT summary.* REPLACE ('Depot ' || range AS fleet) "
+            "FROM fleet_summary AS summary, range(96) WHERE fleet = 'Serviced only'"
+        )
+        page = visit(render_report(warehouse))
+    rows = page.locator("#fleets tbody tr:visible")
+    assert rows.count() == 50
+    page.fill("#fleet-filter", "depot 95")
+    rows.get_by_role("link").click()
+    assert "No failure was seen" in page.locator(":target[open]").inner_text()
+    page.fill("#fleet-filter", "")
+    page.get_by_role("button", name="Show all 100 fleets").click()
+    assert rows.count() == 100

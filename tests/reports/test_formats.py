@@ -40,6 +40,7 @@ def test_a_share_below_one_never_reads_as_all(share):
 
 def test_the_least_p_that_a_bootstrap_can_give_is_a_limit():
     assert formats.p_value(0.01, 99) == "p ≤ 0.010"
+    assert formats.p_value(0.01, 0) == "p ≤ 0.010"
     assert formats.p_value(0.01, 999) == "p = 0.010"
 
 

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 
 import pytest
 
@@ -170,3 +171,15 @@ def test_past_the_limit_fleets_with_alerts_keep_their_charts(demo, demo_page, mo
     assert page.text("brief").count("Expect ") == 3
     assert page.text("fleets") == demo_page.text("fleets")
     assert {f"#{id}" for id in page.attributes("id")} >= set(page.attributes("href")) - {"data:,"}
+
+
+def test_an_issued_forecast_is_shown_once_it_has_been_scored(awkward_workspace, tmp_path):
+    copy = shutil.copy(awkward_workspace / "fleet.duckdb", tmp_path / "fleet.duckdb")
+    with Warehouse(copy, read_only=False) as warehouse:
+        warehouse.execute(
+            "INSERT INTO issued_forecasts "
+            "(fleet, origin, horizon_days, metric, mean, p10, p90, actual, in_band) "
+            "VALUES ('No ends', '2024-03-01', 30, 'failures', 4.2, 2, 7, 9, false)"
+        )
+        text = Page(render_report(warehouse)).fleet("No ends")
+    assert "1 Mar 2024 30 days 4.20 2 to 7 9 out of range" in text
