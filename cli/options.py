@@ -26,6 +26,10 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 DirectOption = Annotated[
     bool, typer.Option("--direct", help="Run the same steps without Prefect, for a quick look.")
 ]
+ClusterOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Fit and forecast on this existing Dask cluster."),
+]
 FilesArgument = Annotated[
     list[Path] | None,
     typer.Argument(metavar="[FILE]...", help="Files whose headers are usual need no settings."),

@@ -43,6 +43,7 @@ def run(
     refresh: Annotated[
         bool, typer.Option("--refresh", help="Renew the forecasts, and keep the last run's laws.")
     ] = False,
+    cluster: options.ClusterOption = None,
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for another run.")
     ] = 0,
@@ -61,6 +62,7 @@ def run(
         date_order=date_order,
         update=update,
         refresh=refresh,
+        cluster=cluster,
         wait_seconds=wait,
     )
     execute(request, direct, form)

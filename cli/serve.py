@@ -14,6 +14,7 @@ from fleetlife.cli.output import say
 def serve(
     workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
     config: options.ConfigOption = None,
+    cluster: options.ClusterOption = None,
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, help="The local server's port (default 4200, if free)."),
@@ -27,5 +28,5 @@ def serve(
         signal.signal(stop, signal.default_int_handler)
     say("Starting Prefect…")
     with suppress(KeyboardInterrupt):
-        serve_schedules(RunRequest(workspace=workspace, config=config), port, say)
+        serve_schedules(RunRequest(workspace=workspace, config=config, cluster=cluster), port, say)
     say("Stopped.")

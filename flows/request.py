@@ -25,6 +25,8 @@ class RunRequest(BaseModel):
     remember: list[Path] = []
     # Bring the forecasts up to date, and keep the last run's laws.
     refresh: bool = False
+    # The address of a Dask scheduler.
+    cluster: str | None = None
     # How long to wait for another run to leave the workspace.
     wait_seconds: float = 0
 

@@ -13,22 +13,18 @@ from fleetlife.flows.request import RunRequest
 from fleetlife.reports.exports.staging import stage_exports
 from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables import accounting, backtests, forecasts, life, repairable
-from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY, LAW_WARNINGS
+from fleetlife.schemas.tables import accounting, life
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.ledger import CORRECTIONS, EXPECTATIONS
-from fleetlife.schemas.tables.notices import ALERTS, WARNINGS
-from fleetlife.transforms.accounting.accounts import Accounts, account
+from fleetlife.schemas.tables.notices import ALERTS, WARNINGS, Alert
+from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.alerts.raising import raise_alerts
-from fleetlife.transforms.backtest.backtests import backtest_fleets
-from fleetlife.transforms.backtest.issued import score_issued
-from fleetlife.transforms.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.frames import notices_frame
 from fleetlife.transforms.ingest.batches import check_batches
-from fleetlife.transforms.life.estimates import estimate_life
 from fleetlife.transforms.records.assemble import assemble
 from fleetlife.transforms.records.states import link_closers
-from fleetlife.transforms.repairable.analysis import analyse_processes
 from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.retention import prune_history, prune_reports
 
 _CURRENT_LOADS = "FROM loads WHERE status = 'current'"
 
@@ -54,7 +50,7 @@ def load_and_validate(build: Build, request: RunRequest) -> None:
     build.save(WARNINGS, pl.concat([notices_frame(notices), warnings.drop("load_id")]))
 
 
-def keep_accounts(build: Build) -> Accounts:
+def keep_accounts(build: Build) -> list[Alert]:
     """Accounting for every asset's time"""
     query = build.warehouse.query
     refused = query(
@@ -69,6 +65,9 @@ def keep_accounts(build: Build) -> Accounts:
         refused_fleets=tuple(refused["fleet"]),
     )
     accounts = account(assembly.records, build.settings, build.now)
+    # The last run's laws stand until they are fitted again.
+    laws = query("FROM fleet_summary").select(column.name for column in life.FLEET_LAW)
+    build.save(FLEET_SUMMARY, accounts.fleets.join(laws, "fleet", "left", maintain_order="left"))
     build.save(CORRECTIONS, assembly.corrections)
     build.save(accounting.FLEET_PERIODS, accounts.periods)
     build.save(accounting.ASSET_SUMMARY, accounts.assets)
@@ -78,58 +77,21 @@ def keep_accounts(build: Build) -> Accounts:
     build.save(accounting.METER_USAGE, accounts.meter_usage)
     build.save(accounting.LIFETIMES, accounts.lifetimes)
     build.add(WARNINGS, pl.concat([notices_frame(assembly.notices), accounts.warnings]))
-    return accounts
+    return accounts.alerts
 
 
-def fit_laws(build: Build, accounts: Accounts) -> None:
-    """Fitting and testing laws and processes"""
-    estimates = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, build.settings)
-    summary = accounts.fleets.join(estimates.fleet_summary, "fleet", "left", maintain_order="left")
-    build.save(FLEET_SUMMARY, summary)
-    for table in life.TABLES:
-        build.save(table, getattr(estimates, table.name))
-    processes = analyse_processes(
-        accounts.lifetimes, accounts.fleets, estimates.fits, build.settings
-    )
-    for table in repairable.TABLES:
-        build.save(table, getattr(processes, table.name))
-    warnings = pl.concat([estimates.warnings, processes.warnings])
-    build.add(WARNINGS, warnings)
-    build.warehouse.execute("TRUNCATE store.law_warnings")
-    build.warehouse.append("store", LAW_WARNINGS, warnings)
-
-
-def keep_laws(build: Build, accounts: Accounts) -> None:
-    """Keeping the last run's laws"""
-    laws = build.warehouse.query("FROM fleet_summary").select(c.name for c in life.FLEET_LAW)
-    build.save(FLEET_SUMMARY, accounts.fleets.join(laws, "fleet", "left", maintain_order="left"))
-    build.add(WARNINGS, build.warehouse.query("FROM store.law_warnings"))
-
-
-def forecast(build: Build, accounts: Accounts) -> None:
-    """Backtesting and simulating the forecasts"""
-    table_named, settings = build.warehouse.table, build.settings
-    replayed = backtest_fleets(accounts, settings)
-    found = forecast_fleets(accounts, table_named("fits"), replayed.outlooks, settings)
-    issued = table_named("issued_forecasts")
-    build.save(
-        backtests.ISSUED_FORECASTS,
-        score_issued(issued, found.forecasts, accounts, build.run_id, settings),
-    )
-    for table in backtests.TABLES[:-1]:
-        build.save(table, getattr(replayed, table.name))
-    for table in forecasts.TABLES:
-        build.save(table, getattr(found, table.name))
-
-
-def check_for_alerts(build: Build, accounts: Accounts) -> None:
+def check_for_alerts(build: Build, from_accounts: list[Alert]) -> None:
     """Checking for alerts"""
-    table = build.warehouse.table
-    build.save(ALERTS, raise_alerts(accounts, table, build.settings, build.run_id, build.now))
+    found = raise_alerts(
+        from_accounts, build.warehouse.query, build.settings, build.run_id, build.now
+    )
+    build.save(ALERTS, found)
 
 
 def report_and_publish(build: Build) -> None:
     """Writing the report and publishing"""
+    retention = build.settings.retention
+    prune_history(build.warehouse, retention.runs)
     page = render_report(build.warehouse)
     today = build.now.replace(tzinfo=UTC).astimezone(ZoneInfo(build.settings.timezone))
     dated = build.workspace.reports / f"{today:%Y-%m-%d}-run-{build.run_id}.html"
@@ -137,3 +99,4 @@ def report_and_publish(build: Build) -> None:
         build.staged(path).write_text(page, encoding="utf-8")
     stage_exports(build)
     build.publish()
+    prune_reports(build.workspace, retention.reports)

@@ -5,22 +5,14 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from fleetlife.analytics.forecast.scenario import Scenario
+from fleetlife.flows.stored_accounts import accounts_of
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import checked_settings, load_settings
-from fleetlife.schemas.tables import accounting
-from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
-from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.tables.notices import WARNINGS
-from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.backtest.backtests import backtest_fleets
 from fleetlife.transforms.forecast.comparison import compare
 from fleetlife.transforms.forecast.inputs import inputs_by_fleet
-from fleetlife.transforms.frames import conform
-from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.runs import settings_of_last_run
 from fleetlife.warehouse.workspace import Workspace
 
@@ -39,7 +31,10 @@ def what_if(
     with workspace.read() as warehouse:
         names = warehouse.query("SELECT fleet FROM fleet_summary ORDER BY fleet")["fleet"].to_list()
         _check_choice(fleet, names, scenario)
-        accounts, fits = _accounts(warehouse, fleet), warehouse.query("FROM fits")
+        accounts, fits = (
+            accounts_of(warehouse, [fleet] if fleet else names),
+            warehouse.table("fits"),
+        )
     outlooks = {} if scenario.replacement else backtest_fleets(accounts, settings).outlooks
     fleets = inputs_by_fleet(accounts, fits, outlooks, settings)
     return [row for inputs in fleets for row in compare(inputs, scenario, settings.forecast)]
@@ -68,23 +63,3 @@ def _check_choice(fleet: str | None, names: list[str], scenario: Scenario) -> No
             f"--size and --replace-at suit one fleet, and the warehouse has {len(names)}. "
             f'Name one, as in --fleet "{names[0]}".'
         )
-
-
-def _accounts(warehouse: Warehouse, fleet: str | None) -> Accounts:
-    def read(table: Table) -> pl.DataFrame:
-        if fleet is None or "fleet" not in table.column_names:
-            return conform(warehouse.query(f"FROM {table.name}"), table)
-        return conform(warehouse.query(f"FROM {table.name} WHERE fleet = ?", [fleet]), table)
-
-    return Accounts(
-        fleets=conform(read(FLEET_SUMMARY), accounting.FLEET_INDICES).sort("fleet"),
-        assets=read(accounting.ASSET_SUMMARY),
-        periods=read(accounting.FLEET_PERIODS),
-        outages=read(accounting.OUTAGES),
-        outage_links=read(accounting.OUTAGE_LINKS),
-        lifetimes=read(accounting.LIFETIMES),
-        stoppages=read(accounting.STOPPAGES),
-        meter_usage=read(accounting.METER_USAGE),
-        warnings=read(WARNINGS),
-        alerts=[],
-    )

@@ -77,6 +77,13 @@ class ForecastSection(Section):
     spares_service_level: Share = 0.95
 
 
+class RetentionSection(Section):
+    """The `[retention]` section."""
+
+    runs: PositiveInt = 30
+    reports: PositiveInt = 90
+
+
 class AlertsSection(Section):
     """The `[alerts]` section."""
 
@@ -114,9 +121,11 @@ class Settings(_Inherited):
     stale_after: Span = timedelta(days=7)
     most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
+    workers: PositiveInt | None = None
     systems: Words = ()
     trees: Words = ()
     alerts: AlertsSection = AlertsSection()
+    retention: RetentionSection = RetentionSection()
     schedule: ScheduleSection = ScheduleSection()
     source: tuple[Source, ...] = ()
     fleet: dict[str, FleetSection] = Field(default_factory=dict)

@@ -26,21 +26,25 @@ from fleetlife.transforms.frames import conform, notices_frame
 
 @dataclass(frozen=True)
 class Accounts:
-    """Frames that conform to the definitions in `schemas.tables`."""
+    """What fits and forecasts rest on. Frames conform to the definitions in `schemas.tables`."""
 
     fleets: pl.DataFrame
     assets: pl.DataFrame
-    periods: pl.DataFrame
     outages: pl.DataFrame
-    outage_links: pl.DataFrame
     lifetimes: pl.DataFrame
     stoppages: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class FullAccounts(Accounts):
+    periods: pl.DataFrame
+    outage_links: pl.DataFrame
     meter_usage: pl.DataFrame
     warnings: pl.DataFrame
     alerts: list[Alert]
 
 
-def account(records: Records, settings: Settings, now: datetime) -> Accounts:
+def account(records: Records, settings: Settings, now: datetime) -> FullAccounts:
     """Work out every fleet's outages, lifetimes and indices. `now` is naive UTC."""
     ledger = draw_up(records, settings, now)
     fleets, confidence = ledger.fleets, settings.confidence
@@ -73,7 +77,7 @@ def account(records: Records, settings: Settings, now: datetime) -> Accounts:
         *meters.estimated_life(ledger),
         *aged.notices,
     ]
-    return Accounts(
+    return FullAccounts(
         fleets=pl.concat([finish(summary, tables.FLEET_INDICES), aged.fleets]).sort("fleet"),
         assets=finish(assets, tables.ASSET_SUMMARY),
         periods=finish(with_indices(periods, fleets, confidence), tables.FLEET_PERIODS),

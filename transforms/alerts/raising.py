@@ -7,35 +7,45 @@ from datetime import datetime
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.notices import ALERTS
-from fleetlife.transforms.accounting.accounts import Accounts
+from fleetlife.schemas.tables.notices import ALERTS, Alert
 from fleetlife.transforms.alerts import rules
 from fleetlife.transforms.frames import conform, schema_of
 
 _IDENTITY = ["code", "fleet", "subject"]
+_SCORED = "SELECT fleet, origin, horizon_days, metric, actual, p10, p50, p90"
+_DAYS = "SELECT fleet, grain, started_at, failures, exposure FROM fleet_periods WHERE grain = 'day'"
+_OUTAGES = """
+    SELECT fleet, asset, started_at, state, is_repair, duration_hours, down_hours FROM outages
+    WHERE fleet IN (SELECT fleet FROM fleet_summary WHERE open_outages > 0)
+"""
 
 
 def raise_alerts(
-    accounts: Accounts,
-    table: Callable[[str], pl.DataFrame],
+    from_accounts: list[Alert],
+    query: Callable[[str], pl.DataFrame],
     settings: Settings,
     run_id: int,
     now: datetime,
 ) -> pl.DataFrame:
-    """`table` reads the warehouse, whose `alerts` are still those of the previous run."""
-    fleets = accounts.fleets
-    columns = ("fleet", "origin", "horizon_days", "metric", "actual", "p10", "p50", "p90")
-    scored = pl.concat(table(name).select(columns) for name in ("backtests", "issued_forecasts"))
-    silent = rules.stale_sources(table("expectations"), table("loads").filter(status="current"))
+    """`query` reads the warehouse, whose `alerts` are still those of the previous run."""
+    fleets = query("FROM fleet_summary")
+    scored = pl.concat(
+        query(f"{_SCORED} FROM {name}") for name in ("backtests", "issued_forecasts")
+    )
+    silent = rules.stale_sources(
+        query("FROM expectations"), query("FROM loads WHERE status = 'current'")
+    )
     found = [
-        *accounts.alerts,
-        *(alert for alert in silent if all(alert.subject != a.subject for a in accounts.alerts)),
+        *from_accounts,
+        *(alert for alert in silent if all(alert.subject != a.subject for a in from_accounts)),
         *rules.under_target(fleets),
         *rules.above_forecast(scored, fleets),
-        *rules.worsening(accounts.periods, fleets),
-        *rules.long_open(accounts.outages, settings.alerts.long_open),
+        *rules.worsening(query(_DAYS), fleets),
+        *rules.long_open(query(_OUTAGES), settings.alerts.long_open),
     ]
-    standing = table("alerts").select(*_IDENTITY, "first_run_id", "first_seen_at").unique(_IDENTITY)
+    standing = (
+        query("FROM alerts").select(*_IDENTITY, "first_run_id", "first_seen_at").unique(_IDENTITY)
+    )
     alerts = (
         pl.DataFrame(map(asdict, found), schema=schema_of(ALERTS))
         .drop("first_run_id", "first_seen_at")

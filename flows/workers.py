@@ -1,0 +1,72 @@
+"""Where batches of fleets are worked on: in this process, in a few others, or on a cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from fleetlife.schemas.errors import WorkspaceError
+
+Job = Callable[[], Any]
+# Starts a job, and gives back a function that waits for its result.
+Start = Callable[[Job], Job]
+
+# Another process takes seconds to import the libraries, which fewer batches would not repay.
+_FEWEST_BATCHES_TO_SHARE = 4
+_MOST_PROCESSES = 8
+
+
+@dataclass(frozen=True)
+class Workers:
+    start: Start = lambda job: job
+    # How many jobs to hand out before waiting for the first. This bounds the memory.
+    at_once: int = 1
+
+    def results(self, jobs: Iterable[Job]) -> Iterator[Any]:
+        """In the order of the jobs."""
+        waiting: deque[Job] = deque()
+        for job in jobs:
+            waiting.append(self.start(job))
+            if len(waiting) >= self.at_once:
+                yield waiting.popleft()()
+        while waiting:
+            yield waiting.popleft()()
+
+
+@contextmanager
+def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = min(wanted or min(cores or 1, _MOST_PROCESSES), batches)
+    if count == 1 or batches < _FEWEST_BATCHES_TO_SHARE:
+        yield Workers()
+        return
+    # Each process has one core, so its libraries should start no threads of their own.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        yield Workers(lambda job: pool.submit(job).result, count + 1)
+    except BrokenExecutor:
+        raise WorkspaceError(
+            "A worker process died, perhaps for want of memory. Run again, or set workers = 1."
+        ) from None
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """A worker ends when the run does, even if that is killed, and leaves Ctrl-C to it."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

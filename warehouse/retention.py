@@ -1,0 +1,30 @@
+"""Let go of old results and reports. Raw rows, the archive and issued forecasts always stay."""
+
+import re
+from contextlib import suppress
+
+from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA
+from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.workspace import Workspace
+
+_DATED_REPORT = re.compile(r"\d{4}-\d\d-\d\d-run-(\d+)\.html")
+
+
+def prune_history(warehouse: Warehouse, good_runs: int) -> None:
+    """Keep so many of the latest good runs, and the failed ones since the run before them."""
+    expired = warehouse.rows(
+        "SELECT run_id FROM runs WHERE status = 'ok' ORDER BY run_id DESC LIMIT 1 OFFSET ?",
+        [good_runs],
+    )
+    names = ["main.runs", *(f"history.{table.name}" for table in TABLES_BY_SCHEMA["history"])]
+    for (last,) in expired:
+        warehouse.execute("; ".join(f"DELETE FROM {name} WHERE run_id <= {last}" for name in names))
+
+
+def prune_reports(workspace: Workspace, reports: int) -> None:
+    """Only files that a run named are removed, so a copy under another name is safe."""
+    found = (_DATED_REPORT.fullmatch(path.name) for path in workspace.reports.iterdir())
+    newest_first = sorted(filter(None, found), key=lambda name: -int(name[1]))
+    for name in newest_first[reports:]:
+        with suppress(OSError):  # The next run will try again.
+            (workspace.reports / name[0]).unlink()
