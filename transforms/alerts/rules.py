@@ -109,7 +109,7 @@ def long_open(outages: pl.DataFrame, limit: timedelta | None) -> Iterator[Alert]
         unlisted = (row["alike"] - _MOST_OPEN_IN_A_FLEET) * (row["place"] == 0)
         yield Alert(
             "long_open_outage",
-            f"{row['asset']} has been down since {_day(row['started_at'])}, for "
+            f"Asset {row['asset']} has been down since {_day(row['started_at'])}, for "
             f"{row['duration_hours']:,.0f} h. If it is back in service, close its record."
             + f" {unlisted:,} shorter ones are not listed; see the table outages."
             * (unlisted > 0),
