@@ -1,0 +1,1 @@
+"""Fault-finding trees: how accurate must each reading be?"""

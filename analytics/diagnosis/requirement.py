@@ -1,0 +1,76 @@
+"""The least probability of a right reading from which on a tree is good enough."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fleetlife.analytics.diagnosis import enumeration, published
+from fleetlife.analytics.diagnosis.published import Floats
+from fleetlife.analytics.diagnosis.tree import Tree
+
+# Within half a place of the true state, the module that is swapped still holds the fault.
+MOST_DEVIATION = 0.5
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`probability` is None if no instrument will do, and `for_time` also if time is free."""
+
+    probability: float | None
+    set_by: str  # deviation, time or floor
+    floor: float
+    for_deviation: float
+    for_time: float | None
+
+
+@dataclass(frozen=True)
+class Search:
+    """A tree, judged by enumeration or by the published estimates."""
+
+    tree: Tree
+    enumerated: bool
+    flawless_time: float | None = None  # K·t_check + t_fix
+
+    def right_diagnosis(self, p: ArrayLike) -> Floats:
+        method = enumeration.right_diagnosis if self.enumerated else published.right_diagnosis
+        return method(self.tree, p)
+
+    def deviation(self, p: ArrayLike) -> Floats:
+        method = enumeration.deviation if self.enumerated else published.deviation
+        return method(self.tree, p)
+
+    def expected_time(self, p: ArrayLike) -> Floats:
+        """T; NaN if the times are unknown."""
+        time = np.nan if self.flawless_time is None else self.flawless_time
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            return time / self.right_diagnosis(p)
+
+    def requirement(self, allowed: float | None) -> Requirement:
+        floor = max(0.6, 1 - 1 / (self.tree.group * self.tree.mean_checks))
+        for_deviation = _holds_from(lambda p: self.deviation(p) <= MOST_DEVIATION, floor)
+        least = {"floor": floor, "deviation": for_deviation}
+        if allowed is not None and self.flawless_time is not None:
+            if self.flawless_time > allowed * (1 + 1e-12):
+                return Requirement(None, "time", floor, for_deviation, None)
+            least["time"] = _holds_from(lambda p: self.expected_time(p) <= allowed, 0.0)
+        set_by = max(least, key=least.__getitem__)
+        return Requirement(least[set_by], set_by, floor, for_deviation, least.get("time"))
+
+
+def _holds_from(holds: Callable[[Floats], ArrayLike], lowest: float) -> float:
+    """The least p from which on a condition holds, up to 1.
+
+    ρ rises and falls, so a root finder could stop at the wrong crossing. This takes the last
+    failure on a grid, and then looks more closely just after it.
+    """
+    grid = np.r_[lowest, 1 - np.geomspace(1 - lowest, 1e-12, 4000)[1:], 1.0]
+    for _ in range(5):
+        failures = np.flatnonzero(np.logical_not(holds(grid)))
+        if not failures.size:
+            return float(grid[0])
+        if failures[-1] == grid.size - 1:
+            break
+        grid = np.linspace(grid[failures[-1]], grid[failures[-1] + 1], 200)
+    return float(grid[-1])

@@ -1,0 +1,1 @@
+"""From a tree file to its verdict and its tables."""
