@@ -1,0 +1,1 @@
+"""Redundant systems: their structures, and how likely they are to fail."""

@@ -1,0 +1,1 @@
+"""Estimates of a system's failure probability from a sample of its states."""

@@ -1,0 +1,183 @@
+"""Generators of state vectors.
+
+Each yields boolean arrays (states × parts, True = working) of at most `batch` rows; by default
+about a million cells. A vector's weight is its number of working parts. "In order" means as binary
+numbers whose lowest digit is part 0. Memory does not grow with the number of vectors.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fleetlife.analytics.systems.sampling.ranks import (
+    Ranks,
+    ordered_ranks,
+    rank_type,
+    shuffled_ranks,
+)
+from fleetlife.schemas.errors import DataError
+
+States = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Batches = Iterator[States]
+
+_CELLS = 2**20
+
+
+def all_vectors(n: int, *, batch: int | None = None) -> Batches:
+    """All 2ⁿ vectors, in order."""
+    rows = _rows(n, batch)
+    return (_digits(ranks, n) for ranks in ordered_ranks(2**n, 2**n, rows))
+
+
+def independent_vectors(
+    q: ArrayLike, count: int, *, rng: np.random.Generator, batch: int | None = None
+) -> Batches:
+    """Vectors in which part i has failed with probability `q[i]`, whatever the others do."""
+    chances = probabilities(q)
+    n = len(chances)
+    return (rng.random((rows, n)) >= chances for rows in _sizes(count, _rows(n, batch)))
+
+
+def uniform_vectors(
+    n: int, count: int, *, rng: np.random.Generator, repeats: bool = True, batch: int | None = None
+) -> Batches:
+    """Equally likely vectors. Without repeats, `count` is at most 2ⁿ."""
+    rows = _rows(n, batch)
+    if repeats:
+        return (rng.integers(2, size=(size, n), dtype=bool) for size in _sizes(count, rows))
+    return (_digits(ranks, n) for ranks in _distinct(2**n, count, rows, rng))
+
+
+def all_vectors_of_weight(n: int, weight: int, *, batch: int | None = None) -> Batches:
+    """All C(n, weight) vectors with `weight` working parts, in order."""
+    rows, size = _rows(n, batch), _size_of_weight(n, weight)
+    return _combinations(ordered_ranks(size, size, rows), n, weight)
+
+
+def uniform_vectors_of_weight(
+    n: int,
+    weight: int,
+    count: int,
+    *,
+    rng: np.random.Generator,
+    repeats: bool = True,
+    batch: int | None = None,
+) -> Batches:
+    """Equally likely vectors of one weight. Without repeats, `count` is at most C(n, weight)."""
+    rows, size = _rows(n, batch), _size_of_weight(n, weight)
+    if repeats:
+        return (_subsets(n, weight, length, rng) for length in _sizes(count, rows))
+    return _combinations(_distinct(size, count, rows, rng), n, weight)
+
+
+def probable_vectors_of_weight(
+    q: ArrayLike, weight: int, count: int, *, rng: np.random.Generator, batch: int | None = None
+) -> Batches:
+    """Vectors of one weight, each drawn in proportion to its probability."""
+    chances = probabilities(q)
+    n = len(chances)
+    _size_of_weight(n, weight)
+    table = log_failure_counts(chances, n - weight)
+    if table[0, -1] == -np.inf:
+        raise DataError(f"With these probabilities {weight} parts cannot be working; try another.")
+    # The chance that part i has failed, given that k parts from i onward have.
+    given = np.zeros_like(table[1:])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        given[:, 1:] = np.exp(np.log(chances)[:, None] + table[1:, :-1] - table[:-1, 1:])
+    return (_part_by_part(given, rows, rng) for rows in _sizes(count, _rows(n, batch)))
+
+
+def log_failure_counts(q: Floats, most: int) -> Floats:
+    """Row i, column k: the log probability that exactly k of the parts from i onward fail."""
+    table = np.full((len(q) + 1, most + 1), -np.inf)
+    table[-1, 0] = 0
+    with np.errstate(divide="ignore"):
+        log_p, log_q = np.log1p(-q), np.log(q)
+    for part in reversed(range(len(q))):
+        table[part] = table[part + 1] + log_p[part]
+        table[part, 1:] = np.logaddexp(table[part, 1:], table[part + 1, :-1] + log_q[part])
+    return table
+
+
+def probabilities(q: ArrayLike) -> Floats:
+    """`q` as an array, once it is known to hold a probability for each part."""
+    try:
+        values = np.asarray(q, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError("`q` must be a list of numbers, such as [0.01, 0.002].") from None
+    if values.ndim != 1 or not len(values) or not ((values >= 0) & (values <= 1)).all():
+        raise DataError("`q` must hold one failure probability from 0 to 1 for each part.")
+    return values
+
+
+def whole_number(value: int, name: str, least: int) -> int:
+    if not (isinstance(value, int | float | np.number) and value >= least and value % 1 == 0):
+        raise DataError(f"`{name}` is {value!r}; give a whole number of {least} or more.")
+    return int(value)
+
+
+def _rows(n: int, batch: int | None) -> int:
+    default = max(1, _CELLS // whole_number(n, "n", 1))
+    return default if batch is None else whole_number(batch, "batch", 1)
+
+
+def _sizes(count: int, rows: int) -> Iterator[int]:
+    count = whole_number(count, "count", 0)
+    return (min(rows, count - start) for start in range(0, count, rows))
+
+
+def _size_of_weight(n: int, weight: int) -> int:
+    if whole_number(weight, "weight", 0) > n:
+        raise DataError(f"`weight` is {weight}, but there are {n} parts. Give 0 to {n}.")
+    return math.comb(n, weight)
+
+
+def _distinct(size: int, count: int, rows: int, rng: np.random.Generator) -> Iterator[Ranks]:
+    if (count := whole_number(count, "count", 0)) > size:
+        raise DataError(f"Only {size} such vectors exist. Ask for fewer, or allow repeats.")
+    return shuffled_ranks(size, count, rows, rng)
+
+
+def _digits(ranks: Ranks, n: int) -> States:
+    words = [(ranks >> shift & 2**64 - 1).astype("<u8") for shift in range(0, n, 64)]
+    octets = np.stack(words, axis=1).view(np.uint8)
+    return np.unpackbits(octets, axis=1, count=n, bitorder="little").view(bool)
+
+
+def _combinations(batches: Iterator[Ranks], n: int, weight: int) -> Batches:
+    """Read ranks in the combinatorial number system, placing the rarer kind of part."""
+    size, rarer = math.comb(n, weight), min(weight, n - weight)
+    steps = [
+        np.array([math.comb(part, k) for part in range(n)], dtype=rank_type(size))
+        for k in range(rarer, 0, -1)
+    ]
+    for batch in batches:
+        ranks = batch if rarer == weight else size - 1 - batch
+        placed, rows = np.zeros((len(ranks), n), dtype=bool), np.arange(len(ranks))
+        for step in steps:
+            parts = np.searchsorted(step, ranks, side="right") - 1
+            placed[rows, parts] = True
+            ranks = ranks - step[parts]
+        yield placed if rarer == weight else ~placed
+
+
+def _subsets(n: int, weight: int, count: int, rng: np.random.Generator) -> States:
+    """Floyd's algorithm, on every row at once."""
+    rarer = min(weight, n - weight)
+    placed, rows = np.zeros((count, n), dtype=bool), np.arange(count)
+    for last in range(n - rarer, n):
+        parts = rng.integers(last + 1, size=count)
+        placed[rows, np.where(placed[rows, parts], last, parts)] = True
+    return placed if rarer == weight else ~placed
+
+
+def _part_by_part(given: Floats, count: int, rng: np.random.Generator) -> States:
+    failed = np.empty((len(given), count), dtype=bool)
+    to_fail = np.full(count, given.shape[1] - 1)
+    for part, chances in enumerate(given):
+        failed[part] = rng.random(count) < chances[to_fail]
+        to_fail -= failed[part]
+    return ~failed.T

@@ -1,0 +1,54 @@
+"""The picture that `fleetlife system --compare` draws."""
+
+import altair as alt
+import polars as pl
+
+from fleetlife.reports import charts
+
+# Okabe and Ito's colours. Shapes tell the methods apart too.
+_COLOURS = ["#000000", "#0072b2", "#cc79a7", "#d55e00", "#009e73"]
+_SHAPES = ["cross", "circle", "diamond", "square", "triangle-up"]
+_LEAST, _MOST = 1e-6, 10.0
+_PANELS = {"relative_error": "Stated error", "actual_relative_error": "Actual error"}
+
+
+def comparison_picture(frame: pl.DataFrame) -> alt.HConcatChart:
+    """Relative error against time, from the rows of a comparison of sampling methods.
+
+    The actual error gets a panel if the exact value is known.
+    """
+    methods = frame["method"].unique(maintain_order=True).to_list()
+    panels = [
+        _panel(frame, column, methods).properties(title=title, width=380, height=320)
+        for column, title in _PANELS.items()
+        if column == "relative_error" or frame[column].is_not_null().any()
+    ]
+    title = alt.Title(
+        "Error against computing time",
+        subtitle=f"Lower left is best. Errors above {_MOST:g} or below {_LEAST:f} are drawn there.",
+    )
+    return alt.hconcat(*panels, title=title, config=charts.THEME).resolve_scale(y="shared")
+
+
+def _panel(frame: pl.DataFrame, column: str, methods: list[str]) -> alt.LayerChart:
+    # A log axis has no place for an exact result, or for a run that gave only an upper bound.
+    points = frame.select(
+        "method",
+        "trials",
+        pl.col("seconds").clip(1e-4),
+        error=pl.col(column).cast(pl.Float64).fill_null(_MOST).clip(_LEAST, _MOST),
+    )
+    legend = alt.Legend(title=None, orient="bottom")
+    base = alt.Chart().encode(
+        alt.X("seconds:Q", title="Seconds").scale(type="log").axis(format="~g", tickCount=4),
+        alt.Y("error:Q", title="Error ÷ Q").scale(type="log").axis(format="~g", tickCount=6),
+        alt.Color("method:N", legend=legend).scale(domain=methods, range=_COLOURS),
+    )
+    shape = alt.Shape("method:N", legend=legend).scale(domain=methods, range=_SHAPES)
+    return alt.LayerChart(
+        data=alt.InlineData(values=points.to_dicts()),
+        layer=[
+            base.mark_line().encode(order="trials:Q"),
+            base.mark_point(filled=True, size=70, opacity=1).encode(shape),
+        ],
+    )
