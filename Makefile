@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install constraints
+.PHONY: demo test wheel-check install constraints
 
 demo: install
 	$(BIN)/fleetlife demo
@@ -12,6 +12,15 @@ test: install .venv/duckdb-1
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	FLEETLIFE_OLD_DUCKDB=.venv/duckdb-1 $(BIN)/pytest -n 2 --dist loadgroup
+
+# Build a wheel from the tracked files, and run the demo from it in a new environment elsewhere.
+wheel-check: install
+	set -e; uv=$$PWD/$(BIN)/uv; scratch=$$(mktemp -d); trap 'rm -rf $$scratch' EXIT; \
+	mkdir $$scratch/source; git ls-files -z | xargs -0 cp --parents -t $$scratch/source; \
+	$(BIN)/python -m venv --without-pip $$scratch/env; cd $$scratch; \
+	$$uv build --quiet --wheel --python env/bin/python --out-dir . source; \
+	$$uv pip install --quiet --python env/bin/python --compile-bytecode -c source/constraints.txt *.whl; \
+	rm -rf source; env/bin/fleetlife demo; test -s demo-workspace/reports/latest.html
 
 install: .venv/installed
 

@@ -12,7 +12,7 @@ from fleetlife.reports.panels import Panel, fleet_panels
 from fleetlife.warehouse.database import Warehouse
 
 # More charts than this would make the page too large to mail.
-MOST_IN_FULL = 40
+MOST_IN_FULL = 100
 _SPARK_HEIGHT = 22
 
 # Fleets with alerts come first. Numbered fleets come in the order of their numbers: 2 before 10.

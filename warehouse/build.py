@@ -70,6 +70,8 @@ class Build:
         self.warehouse.execute("CHECKPOINT")
         self.warehouse.connection.close()
         staging = self.workspace.staging
+        # The log of a program that wrote to the old file must not be replayed into the new.
+        self.workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
         move_into_place(self.staged(self.workspace.database), self.workspace.database)
         for path in sorted(staging.rglob("*")):
             if path.is_file():
@@ -124,7 +126,12 @@ def _journalled(
 def _as_workspace_errors(workspace: Workspace) -> Iterator[None]:
     try:
         yield
-    except (OSError, duckdb.IOException) as error:
+    except (
+        OSError,
+        duckdb.IOException,
+        duckdb.TransactionException,
+        duckdb.FatalException,
+    ) as error:
         raise WorkspaceError(
             f"Cannot write to the workspace {workspace.root}: {error}. "
             "Check its permissions and the disk's free space."
@@ -134,8 +141,20 @@ def _as_workspace_errors(workspace: Workspace) -> Iterator[None]:
 def _last_published_run(workspace: Workspace) -> int:
     if not workspace.database.exists():
         return 0
-    with workspace.read() as published:
+    with _readable(workspace) as published:
         return int(published.rows("SELECT max(run_id) FROM runs")[0][0])
+
+
+def _readable(workspace: Workspace) -> Warehouse:
+    try:
+        return workspace.read()
+    except WorkspaceError as error:
+        if "Could not set lock" not in str(error):
+            raise
+    # A dashboard has opened it for writing, which shuts out readers but not a copy.
+    workspace.staging.mkdir(exist_ok=True)
+    shutil.copyfile(workspace.database, Workspace(workspace.staging).database)
+    return Workspace(workspace.staging).read()
 
 
 @contextmanager

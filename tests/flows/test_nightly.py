@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from datetime import date, datetime
 
 import pytest
@@ -88,16 +86,6 @@ def test_a_repair_across_a_clock_change_takes_its_elapsed_time(project):
     project.configure('timezone = "Europe/Berlin"')
     project.run(project.write("a.csv", "asset,start,end\nA,2025-03-30 01:00,2025-03-30 04:00\n"))
     assert project.column("SELECT down_hours FROM fleet_summary") == [2]
-
-
-def test_an_open_reader_does_not_block_a_run(project):
-    project.run(project.write("log.csv", LOG))
-    hold = "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); print(); input()"
-    command = [sys.executable, "-u", "-c", hold, project.workspace.database]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as reader:
-        reader.stdout.readline()
-        assert project.run().run_id == 2
-        reader.communicate(b"\n")
 
 
 # From a separate plain implementation of the accounting rules.

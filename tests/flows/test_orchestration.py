@@ -7,6 +7,7 @@ import pytest
 
 from fleetlife.flows import orchestration, steps
 from fleetlife.schemas.errors import InputError, TransientError
+from fleetlife.warehouse.status import read_status
 
 # One Prefect server serves them all.
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -67,7 +68,9 @@ def test_the_users_server_gets_the_run(prefect_client, project):
     assert len(prefect_client.read_flow_runs()) == before + 1
 
 
-def test_an_unreachable_server_gets_one_message(project):
+def test_an_unreachable_server_gets_one_message_and_shows_in_the_status(project):
+    project.load(project.write("log.csv", LOG))
+    published = project.workspace.database.read_bytes()
     with socket.socket() as bound_but_deaf:
         bound_but_deaf.bind(("127.0.0.1", 0))
         address = f"http://127.0.0.1:{bound_but_deaf.getsockname()[1]}/api"
@@ -75,3 +78,5 @@ def test_an_unreachable_server_gets_one_message(project):
     assert done.returncode == 1
     assert "--direct" in done.stderr
     assert "Traceback" not in done.stderr
+    assert "cannot be reached" in read_status(project.workspace).runs[0]["error"]
+    assert project.workspace.database.read_bytes() == published

@@ -1,0 +1,86 @@
+"""Whatever goes wrong, the last good outputs stay whole and the next run recovers."""
+
+import shutil
+import subprocess
+import sys
+import threading
+
+import pytest
+
+from benchmarks.kills import Nights, kill_at_random
+from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.warehouse.locks import holding
+from fleetlife.warehouse.status import read_status
+from tests.project import Project
+
+LOG = "asset,start,end\n" + "".join(
+    f"A,2025-01-{day:02} 08:00,2025-01-{day:02} 10:00\n" for day in range(1, 21)
+)
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it forks and limits processes")
+
+
+@on_linux
+@pytest.mark.xdist_group("forks")
+def test_kills_at_random_moments_lose_nothing(tmp_path):
+    assert kill_at_random(tmp_path, 4).total() == 4
+
+
+@on_linux
+@pytest.mark.xdist_group("forks")
+def test_a_full_disk_and_a_kill_while_publishing_lose_nothing(tmp_path):
+    nights = Nights(tmp_path)
+    assert nights.finish() == 0
+    size = nights.workspace.database.stat().st_size
+    for run_id, largest_file in enumerate((0, size // 2, size + 4096), start=2):
+        assert nights.finish(largest_file=largest_file) == 2
+        assert nights.check_whole() == 1
+        last = read_status(nights.workspace).runs[0]
+        assert (last["run_id"], last["status"], "disk" in last["error"]) == (run_id, "failed", True)
+    # By then the database and some of the exports are in place.
+    assert nights.finish(die_at_rename=10) == 9
+    assert nights.check_whole() == 5
+    nights.check_recovery()
+
+
+def test_a_second_run_is_refused_or_waits(project):
+    project.write("log.csv", LOG)
+    taken, release = threading.Event(), threading.Event()
+
+    def first_run():
+        with holding(project.workspace.lock, "busy"):
+            taken.set()
+            release.wait(60)
+
+    threading.Thread(target=first_run, daemon=True).start()
+    taken.wait(10)
+    with pytest.raises(WorkspaceError, match="Another run"):
+        project.run("log.csv")
+    threading.Timer(1, release.set).start()
+    assert project.run("log.csv", wait_seconds=60).run_id == 1
+
+
+@pytest.mark.parametrize("opening", ["read_only=True)", ").execute('CREATE TABLE mine (a INT)')"])
+def test_a_dashboard_that_holds_the_database_never_blocks_a_run(project, opening):
+    project.load(project.write("log.csv", LOG))
+    hold = f"import duckdb, sys; c = duckdb.connect(sys.argv[1], {opening}; print(); input()"
+    command = [sys.executable, "-u", "-c", hold, project.workspace.database]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as dashboard:
+        assert dashboard.stdout.readline()
+        assert project.run().run_id == 2
+        dashboard.communicate(b"\n")
+    assert project.rows("SELECT failures FROM fleet_summary") == [(20,)]
+
+
+def test_a_backup_restores_elsewhere_without_the_original_files(project, tmp_path_factory):
+    project.run(project.write("log.csv", LOG))
+    restored = Project(tmp_path_factory.mktemp("restored"))
+    shutil.copytree(project.workspace.archive, restored.workspace.archive)
+    shutil.copy(project.workspace.database, restored.workspace.database)
+    before = project.rows("SELECT failures, down_hours, mtbf FROM fleet_summary")
+    shutil.rmtree(project.workspace.root)
+    (project.folder / "log.csv").unlink()
+    # Another time zone makes the run read the archive again.
+    restored.configure('timezone = "Asia/Tokyo"')
+    assert restored.run().run_id == 2
+    assert restored.rows("SELECT failures, down_hours, mtbf FROM fleet_summary") == before
+    assert restored.column("SELECT hour(min(started_at)) FROM outages") == [23]
