@@ -150,7 +150,7 @@ def _digits(ranks: Ranks, n: int) -> States:
 def _combinations(batches: Iterator[Ranks], n: int, weight: int) -> Batches:
     """Read ranks in the combinatorial number system, placing the rarer kind of part."""
     size, rarer = math.comb(n, weight), min(weight, n - weight)
-    steps = [
+    steps: list[Ranks] = [
         np.array([math.comb(part, k) for part in range(n)], dtype=rank_type(size))
         for k in range(rarer, 0, -1)
     ]

@@ -68,7 +68,7 @@ def summarise(run: Run, confidence: float) -> SampledFailure:
 
 
 def _thin(series: Series) -> bool:
-    return series.effective < _FEW_EFFECTIVE or series.missed_mass
+    return series.effective < _FEW_EFFECTIVE or series.missed_heavy
 
 
 def _dominated(drawn: list[Series], value: float) -> bool:

@@ -14,6 +14,9 @@ from fleetlife.analytics.systems.sampling.generators import (
 )
 from fleetlife.analytics.systems.sampling.system import SampledSystem
 
+_CLEAR_EDGE = 30  # failing states
+_UNEQUAL = math.log(30)  # between the greatest and least odds of failure
+
 
 @dataclass
 class Sums:
@@ -21,6 +24,7 @@ class Sums:
     log_sum: float = -math.inf
     log_squares: float = -math.inf
     log_largest: float = -math.inf
+    at_largest: int = 0
 
     def add(self, logs: Floats) -> None:
         if not len(logs):
@@ -30,7 +34,9 @@ class Sums:
         self.count += len(logs)
         self.log_sum = np.logaddexp(self.log_sum, top + math.log(scaled.sum()))
         self.log_squares = np.logaddexp(self.log_squares, 2 * top + math.log(scaled @ scaled))
-        self.log_largest = max(self.log_largest, top)
+        if top > self.log_largest:
+            self.log_largest, self.at_largest = top, 0
+        self.at_largest += int((logs == self.log_largest).sum())
 
     @property
     def effective(self) -> float:
@@ -72,7 +78,7 @@ class Series:
     effective: float = 0.0
     heaviest_seen: float = 0.0  # the most that one trial added
     heaviest: float = 0.0  # the most that one trial could add
-    missed_mass: bool = False
+    missed_heavy: bool = False  # there are signs that heavier states went unseen
 
 
 def sample(system: SampledSystem, stratum: Stratum, trials: int) -> Series:
@@ -88,8 +94,15 @@ def sample(system: SampledSystem, stratum: Stratum, trials: int) -> Series:
             failing.add(logs[logs > -np.inf])
     mass, log_trials = math.exp(stratum.log_mass), math.log(trials)
     shrink = math.sqrt(1 - trials / stratum.distinct) if stratum.distinct else 1.0
-    # The weights of all trials, failing or not, should average the known mass.
-    shortfall = mass * (1 - 1e-9) - every.mean(trials)
+    heaviest = math.exp(min(0, stratum.log_heaviest - log_trials))
+    if stratum.even:
+        # The weights of all trials, failing or not, should average the known mass.
+        missed = mass * (1 - 1e-9) - every.mean(trials) > 4 * every.error(trials)
+    else:
+        # Weights go by layer. If the heaviest layer seen to fail barely did, so may the next.
+        # Very unequal parts fail in nearly one order, which makes a false edge look clear.
+        doubtful = failing.at_largest < _CLEAR_EDGE or np.ptp(system.log_odds) > _UNEQUAL
+        missed = doubtful and heaviest > failing.error(trials)
     return Series(
         trials=trials,
         failing=failing.count,
@@ -100,8 +113,8 @@ def sample(system: SampledSystem, stratum: Stratum, trials: int) -> Series:
         error_before=math.exp(min(0, (stratum.log_mean_square - log_trials) / 2)) * shrink,
         effective=failing.effective,
         heaviest_seen=math.exp(failing.log_largest - log_trials),
-        heaviest=math.exp(min(0, stratum.log_heaviest - log_trials)),
-        missed_mass=stratum.even and shortfall > 4 * every.error(trials),
+        heaviest=heaviest,
+        missed_heavy=missed,
     )
 
 

@@ -53,7 +53,7 @@ def run_stratified(
         for failed in range(system.n + 1)
     ]
     # A first look finds the layers that matter; a second spends the rest of the pilot on them.
-    budget = int(PILOT_SHARE * trials)
+    budget = max(int(PILOT_SHARE * trials), min(2 * len(strata), trials // 4))
     pilots = _survey(system, strata, np.argsort(-system.log_masses).tolist(), budget // 2)
     looks = list(pilots.values())
     pilots = _survey(system, strata, list(pilots), budget - sum(p.trials for p in looks))

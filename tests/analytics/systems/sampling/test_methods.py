@@ -157,3 +157,15 @@ def test_comparison_and_its_picture(exact, tmp_path):
     drawn = (tmp_path / "errors.svg").read_text()
     assert "weight-probability" in drawn
     assert ("Actual error" in drawn) == (exact is not None)
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_acceleration_covers_parts_of_very_unequal_q(seed):
+    rng = np.random.default_rng(seed)
+    q = 10 ** rng.uniform(-7, -0.5, 16)
+    cuts = [rng.choice(16, rng.integers(3, 6), replace=False) for _ in range(12)]
+
+    def works(states):
+        return np.all([states[:, cut].any(axis=1) for cut in cuts], axis=0)
+
+    assert coverage(runs(works, q, "accelerated", 4000, 40), enumerated(works, q)) >= 0.85
