@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import diagnose, files, fit, forecast, run, serve, sql, status, trials
+from fleetlife.cli import diagnose, files, fit, forecast, run, serve, sql, status, system, trials
 from fleetlife.cli.output import say
 from fleetlife.flows.privacy import keep_everything_local
 from fleetlife.schemas.errors import FleetlifeError
@@ -24,6 +24,7 @@ for command in (
     files.forget,
     fit.fit,
     forecast.forecast,
+    system.system,
     diagnose.diagnose,
 ):
     app.command()(command)

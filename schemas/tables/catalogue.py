@@ -13,6 +13,7 @@ from fleetlife.schemas.tables import (
     life,
     notices,
     repairable,
+    systems,
 )
 from fleetlife.schemas.tables.model import Column, Table, flag
 
@@ -34,6 +35,7 @@ RESULTS = (
     *repairable.TABLES,
     *forecasts.TABLES,
     *backtests.TABLES,
+    *systems.TABLES,
     *diagnosis.TABLES,
     ledger.CORRECTIONS,
     ledger.EXPECTATIONS,

@@ -1,0 +1,63 @@
+"""The decision diagram of a graph's connectivity.
+
+Edges are decided one by one. All that matters of the past is which of the vertices with edges
+still to come are joined, and which of those clusters hold a terminal.
+"""
+
+from fleetlife.analytics.systems.gates import Connected
+from fleetlife.analytics.systems.nodes import FAILS, WORKS, Nodes
+
+# Each cluster is the set of its open vertices, as bits; the lowest bit marks a terminal.
+Clusters = frozenset[int]
+_TERMINAL = 1
+_ENTRIES_A_STATE = 5
+
+
+def connected(nodes: Nodes, graph: Connected, edges: list[int]) -> int:
+    first: dict[str, int] = {}
+    last: dict[str, int] = {}
+    for step, ends in enumerate(graph.ends):
+        for vertex in ends:
+            first.setdefault(vertex, step)
+            last[vertex] = step
+    bit = {vertex: 2 << position for position, vertex in enumerate(first)}
+    terminals = set(graph.terminals)
+    all_met_at = max(first[vertex] for vertex in terminals)
+
+    layers: list[dict[Clusters, list[Clusters | int]]] = []
+    states: set[Clusters] = {frozenset()}
+    held = 0
+    for step, ends in enumerate(graph.ends):
+        new = {bit[v] | (v in terminals) for v in ends if first[v] == step}
+        closing = sum({bit[v] for v in ends if last[v] == step})
+        layer = {}
+        for state in states:
+            choices = (state | new, _joined(state | new, bit[ends[0]] | bit[ends[1]]))
+            layer[state] = [_settled(choice, closing, step >= all_met_at) for choice in choices]
+            held += _ENTRIES_A_STATE
+            nodes.check_room(held)
+        layers.append(layer)
+        states = {s for pair in layer.values() for s in pair if not isinstance(s, int)}
+
+    below: dict[Clusters | int, int] = {}
+    for edge, layer in zip(reversed(edges), reversed(layers), strict=True):
+        below |= {FAILS: FAILS, WORKS: WORKS}
+        below = {s: nodes.choose(edge, below[on], below[off]) for s, (off, on) in layer.items()}
+        nodes.check_room(held)
+    return below[frozenset()]
+
+
+def _joined(clusters: Clusters, ends: int) -> Clusters:
+    merged = 0
+    for cluster in clusters:
+        if cluster & ends:
+            merged |= cluster
+    return frozenset({merged, *(cluster for cluster in clusters if not cluster & ends)})
+
+
+def _settled(clusters: Clusters, closing: int, all_met: bool) -> Clusters | int:
+    """The verdict, if there is one by now; else the clusters without the closing vertices."""
+    if all_met and sum(cluster & _TERMINAL for cluster in clusters) == 1:
+        return WORKS
+    left = frozenset(cluster & ~closing for cluster in clusters)
+    return FAILS if _TERMINAL in left else left - {0}

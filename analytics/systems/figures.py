@@ -1,0 +1,127 @@
+"""All that a decision diagram tells of a system, with bounds from the doubt in fleets' fits."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetlife.analytics.systems.exact import Diagram, Floats
+from fleetlife.analytics.systems.lifetime import hours_until, mean_life, mean_lives
+from fleetlife.analytics.systems.parts import (
+    Doubt,
+    Part,
+    chances_at,
+    drawn_parts,
+    mission_chances,
+    steady_chances,
+)
+from fleetlife.analytics.systems.structure import Structure
+
+Chances = Callable[[Sequence[Part]], tuple[Floats, Floats]]
+
+_MOST_DRAWS, _FEWEST_DRAWS = 4000, 200
+_NODES_TIMES_DRAWS = 4_000_000
+_CURVE_STEPS = 40
+_CURVE_ENDS_AT = 0.01
+
+
+@dataclass(frozen=True)
+class System:
+    structure: Structure
+    parts: tuple[Part, ...]  # in the order of the structure's names
+    mission_hours: Decimal | None = None
+    doubts: Mapping[str, Doubt] = field(default_factory=dict)  # by fleet
+    name: str = "system"
+    notes: tuple[str, ...] = ()
+
+    @property
+    def hours(self) -> float | None:
+        return None if self.mission_hours is None else float(self.mission_hours)
+
+    @cached_property
+    def chances(self) -> tuple[Floats, Floats]:
+        """Each part's q and p over the mission."""
+        q, p = mission_chances(self.parts, self.hours)
+        return q[:, 0], p[:, 0]
+
+    def unrepaired(self) -> list[str]:
+        names, used = self.structure.parts, self.structure.used_parts()
+        return [names[i] for i in used if self.parts[i].repair_hours is None]
+
+
+class Bounded(NamedTuple):
+    value: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+class CurvePoint(NamedTuple):
+    hours: float
+    failure_probability: Bounded
+    reliability: Bounded
+
+
+class Figures:
+    """Bounds are None for a system with no part from a fleet."""
+
+    def __init__(self, system: System, diagram: Diagram, confidence: float, seed: int) -> None:
+        self._system, self._diagram = system, diagram
+        self._tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+        affordable = _NODES_TIMES_DRAWS // (diagram.size + diagram.parts)
+        self._draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, affordable))
+        self._drawn = drawn_parts(system.parts, system.doubts, self._draws, seed)
+
+    def mission(self) -> tuple[Bounded, Bounded]:
+        """The failure probability and the reliability."""
+        return self._both(lambda parts: mission_chances(parts, self._system.hours))
+
+    def steady_state(self) -> tuple[Bounded, Bounded]:
+        """Unavailability and availability, if every part is repaired, each without waiting."""
+        if self._system.unrepaired():
+            return Bounded(), Bounded()
+        return self._both(steady_chances)
+
+    def mttf(self) -> Bounded:
+        system = self._system
+        if system.hours is None or not system.structure.is_monotone():
+            return Bounded()
+        value = mean_life(self._diagram, system.parts)
+        if not system.doubts:
+            return Bounded(value)
+        return self._bounded(value, mean_lives(self._diagram, self._drawn, self._draws))
+
+    def curve(self) -> list[CurvePoint]:
+        """From 0 until the system has almost surely failed, with the mission's end among them."""
+        system = self._system
+        if system.hours is None:
+            return []
+        end = hours_until(self._diagram, system.parts, np.array([_CURVE_ENDS_AT]))[0]
+        if np.isinf(end) or not system.structure.is_monotone():
+            end = system.hours
+        end = max(float(f"{end:.2g}"), system.hours)
+        times = np.union1d(np.linspace(0, end, _CURVE_STEPS + 1), system.hours).tolist()
+        return [CurvePoint(t, *self._both(partial(chances_at, hours=t))) for t in times]
+
+    def importance(self) -> tuple[Floats, Floats]:
+        """Birnbaum's, and criticality: the share of Q that goes if the part never fails."""
+        q, p = self._system.chances
+        birnbaum, failure = self._diagram.birnbaum(q, p), self._diagram.failure_probability(q, p)
+        return birnbaum, birnbaum * q / failure if failure else np.full(len(q), np.nan)
+
+    def _both(self, chances: Chances) -> tuple[Bounded, Bounded]:
+        point = chances(self._system.parts)
+        drawn = chances(self._drawn) if self._system.doubts else None
+        down, up = (
+            self._bounded(float(weigh(*point)[0]), weigh(*drawn) if drawn else None)
+            for weigh in (self._diagram.failure_probability, self._diagram.reliability)
+        )
+        return down, up
+
+    def _bounded(self, value: float, draws: Floats | None) -> Bounded:
+        if draws is None:
+            return Bounded(value)
+        lower, upper = np.quantile(draws, self._tails, method="inverted_cdf").tolist()
+        return Bounded(value, min(lower, value), max(upper, value))

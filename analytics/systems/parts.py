@@ -1,0 +1,133 @@
+"""How parts fail and are repaired. A life's parameters may be arrays, one element to a draw."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from fleetlife.analytics.systems.exact import Floats
+
+if TYPE_CHECKING:  # the laws bring in SciPy, which a model of plain rates does without
+    from fleetlife.analytics.life.laws import Law
+
+Values = Floats | float
+
+
+@dataclass(frozen=True)
+class ConstantRate:
+    per_hour: float
+
+    def hazard(self, hours: Values) -> Floats:
+        """−ln of the chance of lasting so long."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.where(np.equal(hours, 0), 0.0, np.multiply(hours, self.per_hour))
+
+    def mean_hours(self) -> Values:
+        return 1 / self.per_hour if self.per_hour else np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class AgeingLife:
+    """A life law in its own unit, of which each hour uses up `usage_per_hour`."""
+
+    law: "Law"
+    age: float | None = 0.0  # None for a part met at a random moment of its life
+    usage_per_hour: float = 1.0
+
+    def hazard(self, hours: Values) -> Floats:
+        used = np.atleast_1d(hours) * self.usage_per_hour
+        with np.errstate(all="ignore"):
+            if self.age is None:
+                spent = self.law.residual_cumulative_hazard(used)
+            else:
+                start = self.law.cumulative_hazard(np.full(1, self.age))
+                spent = self.law.cumulative_hazard(self.age + used) - start
+        # Only an overflow, far beyond any survivor, gives NaN.
+        return np.where(used == 0, 0.0, np.where(np.isnan(spent), np.inf, spent.clip(0)))
+
+    def mean_hours(self) -> Values:
+        """Of a part that starts new, as it does after each repair."""
+        with np.errstate(over="ignore"):
+            log_mean = self.law.log_area() + self.law.cumulative_hazard(np.zeros(1))
+            return np.exp(log_mean) / self.usage_per_hour
+
+
+Life = ConstantRate | AgeingLife
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Parts that are alike are one object, so that their figures are worked out once."""
+
+    life: Life | None
+    q: Decimal | None = None  # over the mission, if it was given outright
+    repair_hours: Values | None = None
+    fleet: str | None = None
+    repair_from_fleet: bool = False
+    # The life's parameters as they were written, for long arithmetic.
+    written: Mapping[str, Decimal] = field(default_factory=dict)
+
+
+class Doubt(Protocol):
+    """What a fleet's records leave open."""
+
+    def draw(self, draws: int, rng: np.random.Generator) -> tuple["Law", Floats | None]:
+        """Life laws, and mean repair times."""
+
+
+def drawn_parts(
+    parts: Sequence[Part], doubts: Mapping[str, Doubt], draws: int, seed: int
+) -> list[Part]:
+    """Parts of one fleet share each draw: if the fit flatters one of them, it flatters all."""
+    drawn = {
+        fleet: doubt.draw(draws, np.random.default_rng([seed, int.from_bytes(fleet.encode())]))
+        for fleet, doubt in doubts.items()
+    }
+    changed = {}
+    for part in dict.fromkeys(parts):
+        if part.fleet in drawn and isinstance(part.life, AgeingLife):
+            laws, repair_hours = drawn[part.fleet]
+            changed[part] = replace(
+                part,
+                life=replace(part.life, law=laws),
+                repair_hours=repair_hours if part.repair_from_fleet else part.repair_hours,
+            )
+    return [changed.get(part, part) for part in parts]
+
+
+def chances_at(parts: Sequence[Part], hours: Values) -> tuple[Floats, Floats]:
+    """q and p, with a row a part, and a column for each time or draw."""
+    hazards = {part: part.life.hazard(hours) for part in dict.fromkeys(parts) if part.life}
+    spent = _rows(parts, hazards)
+    return -np.expm1(-spent), np.exp(-spent)
+
+
+def mission_chances(parts: Sequence[Part], hours: float | None) -> tuple[Floats, Floats]:
+    if hours is None:
+        q, p = np.empty((2, len(parts), 1))
+    else:
+        q, p = chances_at(parts, hours)
+    for row, part in enumerate(parts):
+        if part.q is not None:
+            q[row], p[row] = float(part.q), float(1 - part.q)
+    return q, p
+
+
+def steady_chances(parts: Sequence[Part]) -> tuple[Floats, Floats]:
+    """The long-run shares of time down and up. A part that is never repaired ends up down."""
+    ratios: dict[Part, Values] = {}
+    with np.errstate(divide="ignore", over="ignore"):
+        for part in dict.fromkeys(parts):
+            up = part.life.mean_hours() if part.life else 0.0
+            ratios[part] = 0.0 if part.repair_hours is None else up / part.repair_hours
+        ratio = _rows(parts, ratios)
+        return 1 / (1 + ratio), 1 / (1 + 1 / ratio)
+
+
+def _rows(parts: Sequence[Part], values: Mapping[Part, Values]) -> Floats:
+    rows = np.empty((len(parts), max(np.size(value) for value in values.values())))
+    for row, part in enumerate(parts):
+        rows[row] = values[part]
+    return rows

@@ -1,0 +1,142 @@
+"""The model file of a redundant system. Its numbers are kept as the decimals that were written."""
+
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.fields import Section
+
+_MOST_PARTS = 20_000
+_SOURCES = ("q", "p", "rate", "mtbf", "law", "fleet")
+
+
+def _within_reach(value: Decimal) -> Decimal:
+    if value and not Decimal("1e-300") <= value <= Decimal("1e300"):
+        raise ValueError("give a number from 1e-300 to 1e300")
+    return value
+
+
+def _age(value: object) -> object:
+    if isinstance(value, str) and value not in ("new", "unknown"):
+        raise ValueError('give a number, "new" or "unknown"')
+    return {"new": 0, "unknown": None}[value] if isinstance(value, str) else value
+
+
+Amount = Annotated[Decimal, Field(ge=0), AfterValidator(_within_reach)]
+Positive = Annotated[Amount, Field(gt=0)]
+Probability = Annotated[Decimal, Field(ge=0, le=1), AfterValidator(_within_reach)]
+Vertex = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
+
+
+class PartSection(Section):
+    q: Probability | None = None
+    p: Probability | None = None
+    rate: Amount | None = None
+    mtbf: Positive | None = None
+    law: Literal["exponential", "weibull", "lognormal", "gamma", "normal"] | None = None
+    shape: Positive | None = None
+    scale: Positive | None = None
+    fleet: str | None = None
+    age: Annotated[Amount | None, BeforeValidator(_age)] = Decimal(0)  # None if unknown
+    usage_per_hour: Positive | None = None
+    mttr_hours: Positive | None = None
+    repair_rate: Positive | None = None
+    count: Annotated[int, Field(ge=1, le=_MOST_PARTS, strict=True)] | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if sum(getattr(self, key) is not None for key in _SOURCES) != 1:
+            raise ValueError("give exactly one of q, p, rate, mtbf, law and fleet")
+        needed = {None: set(), "exponential": {"scale"}}.get(self.law, {"shape", "scale"})
+        if {key for key in ("shape", "scale") if getattr(self, key)} != needed:
+            raise ValueError("a `law` takes `shape` and `scale`; the exponential, only `scale`")
+        if self.age != 0 and self.law is None and self.fleet is None:
+            raise ValueError("`age` goes with a `law` or a `fleet`")
+        if self.usage_per_hour and self.is_fixed:
+            raise ValueError("`usage_per_hour` does not go with q or p")
+        if self.mttr_hours and self.repair_rate:
+            raise ValueError("give `mttr_hours` or `repair_rate`, not both")
+        return self
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.q is not None or self.p is not None
+
+
+class StructureSection(Section):
+    works: str | None = None
+    fails: str | None = None
+    edges: tuple[tuple[Vertex, Vertex, str], ...] | None = None
+    between: tuple[Vertex, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if sum(given is not None for given in (self.works, self.fails, self.edges)) != 1:
+            raise ValueError("give exactly one of `works`, `fails` and `edges`")
+        if self.between and self.edges is None:
+            raise ValueError("`between` goes with `edges`")
+        return self
+
+
+class SystemModel(Section):
+    name: str | None = None
+    mission_hours: Positive | None = None
+    parts: Annotated[dict[str, PartSection], Field(min_length=1)]
+    blocks: dict[str, str] = Field(default_factory=dict)
+    system: StructureSection
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if sum(part.count or 1 for part in self.parts.values()) > _MOST_PARTS:
+            raise ValueError(f"a model may have {_MOST_PARTS:,} parts at most")
+        for name, part in self.parts.items():
+            timed = not part.is_fixed or part.mttr_hours or part.repair_rate
+            if timed and self.mission_hours is None:
+                raise ValueError(f"the part `{name}` needs `mission_hours` at the top of the file")
+        return self
+
+    @property
+    def fleets(self) -> set[str]:
+        return {part.fleet for part in self.parts.values() if part.fleet is not None}
+
+
+def load_model(path: Path) -> SystemModel:
+    """A model with no `name` is named after its file."""
+    try:
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        given = tomllib.loads(text, parse_float=Decimal)
+    except OSError as error:
+        raise InputError(f"Cannot read the model {path}: {error.strerror}.") from None
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+    try:
+        return SystemModel.model_validate({"name": path.stem} | given)
+    except ValidationError as error:
+        problems = [_explain(problem) for problem in error.errors()[:10]]
+        raise InputError(f"{path}: " + "\n  ".join(problems)) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    keys = problem["loc"]
+    place = ".".join(str(key + 1 if isinstance(key, int) else key) for key in keys)
+    if problem["type"] == "extra_forbidden":
+        if keys[-1] in SystemModel.model_fields:
+            return f"`{place}` belongs at the top of the file, above every [section]."
+        section = (SystemModel, StructureSection, PartSection)[len(keys) - 1]
+        nearest = get_close_matches(keys[-1], section.model_fields, 1, cutoff=0)[0]
+        return f"unknown key `{place}`; did you mean `{nearest}`?"
+    if keys[:2] == ("system", "edges"):
+        return f'`{place}`: write each edge as ["vertex", "vertex", "expression"].'
+    if problem["type"] == "missing":
+        return f"`{place}` is missing."
+    if problem["type"] == "model_type" and keys[0] == "parts":
+        return f"`{place}`: write a part as {keys[-1]} = {{ q = 1e-5 }}."
+    message = problem["msg"].removeprefix("Value error, ")
+    return f"`{place}`: {message}." if place else f"{message}."

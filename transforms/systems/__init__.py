@@ -1,0 +1,1 @@
+"""From system models and fleets' fits to figures and tables."""
