@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.transforms.demo.logs import Demo, simulate_demo
-from fleetlife.transforms.demo.stories import STORIES, Story
+from fleetlife.transforms.demo.stories import PUMPS, STORIES, Story
 
 _SETTINGS = """\
 # Settings for the fleetlife demo. The logs are simulated; truth.json holds the right answers.
@@ -17,6 +17,8 @@ since = {since}      # when the log begins: earlier service is age, not exposure
 as_of = {as_of}      # when it ends: a date means its first instant
 mission_hours = 24      # readiness is the chance of being up and then lasting this long
 confidence = 0.90       # the level of every pair of bounds
+systems = ["station.toml"]      # redundant systems built from these fleets
+trees = ["generator.toml"]      # fault-finding trees
 
 # One row is a work order. Breakdown orders of one asset that overlap are one failure.
 [[source]]
@@ -47,6 +49,40 @@ in_service_at = "In service"
 retired_at = "Retired"
 """
 
+_SYSTEM = """\
+# A made-up station. Each part takes its law and repair time from its fleet's records.
+name = "Fire station"
+mission_hours = 168
+
+[parts]
+pump1 = { fleet = "Fire-engine pumps", age = "unknown" }
+pump2 = { fleet = "Fire-engine pumps", age = "unknown" }
+pump3 = { fleet = "Fire-engine pumps", age = "unknown" }
+generator1 = { fleet = "Generators", age = "unknown" }
+generator2 = { fleet = "Generators", age = "unknown" }
+radio = { fleet = "Radios", age = "unknown" }
+
+[system]
+works = "atleast(2, pump1, pump2, pump3) and (generator1 or generator2) and radio"
+"""
+
+_TREE = """\
+# A made-up tree. Each list is a check, and holds its outcomes.
+name = "Finding a generator's fault"
+tree = [
+    [["tank", "filter"], ["fuel pump", "injector"]],
+    [["battery", "starter"], ["radiator", ["exciter", "regulator"]]],
+]
+check = 90              # minutes
+fix = 720
+fleet = "Generators"    # its MTBF and availability target set the time allowed
+instrument = [
+    { name = "Test lamp", probability = 0.88, price = 15 },
+    { name = "Multimeter", probability = 0.97, price = 120 },
+    { name = "Test bench", probability = 0.999, price = 4000 },
+]
+"""
+
 
 def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
     """Write logs that end at `today`, and return the path of their settings file."""
@@ -55,6 +91,8 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
     files = {
         "work_orders.csv": demo.work_orders.write_csv(float_precision=2),
         "register.csv": demo.register.write_csv(),
+        "station.toml": _SYSTEM,
+        "generator.toml": _TREE,
         "truth.json": _truth_json(demo, seed),
         "fleetlife.toml": settings + "".join(_fleet_section(story) for story in STORIES),
     }
@@ -73,6 +111,8 @@ def _fleet_section(story: Story) -> str:
     lines = ["", f"# {story.summary}", f'[fleet."{story.fleet}"]']
     if story.availability_target:
         lines.append(f"availability_target = {story.availability_target}")
+    if story is PUMPS:
+        lines.append("replacement = { planned_cost = 900, failure_cost = 6000 }")
     if not story.repairable:
         lines.append("repairable = false")
     return "\n".join(lines) + "\n"

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from fleetlife.flows import analysis, steps
+from fleetlife.flows import accounts, analysis, steps
 from fleetlife.flows.failures import posting_failure, starting
 from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
@@ -27,10 +27,11 @@ def run_nightly(
         building(workspace, settings, now, kind, request.wait_seconds) as build,
     ):
         run(steps.load_and_validate, build, request)
-        alerts = run(steps.keep_accounts, build)
+        alerts = run(accounts.keep_accounts, build)
         with analysis.hiring(build, request.cluster) as workers:
             run(analysis.keep_laws if keeps_laws else analysis.fit_laws, build, workers)
             run(analysis.forecast, build, workers)
+        run(steps.assess_designs, build)
         run(steps.check_for_alerts, build, alerts)
         run(steps.report_and_publish, build)
         outcome = read_outcome(workspace)

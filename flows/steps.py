@@ -8,21 +8,17 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from fleetlife.flows.diagnosis import refresh_trees
 from fleetlife.flows.loading.ingest import load_files
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.systems import refresh_systems
 from fleetlife.reports.exports.staging import stage_exports
 from fleetlife.reports.nightly import render_report
-from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables import accounting, life
-from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
-from fleetlife.schemas.tables.ledger import CORRECTIONS, EXPECTATIONS
+from fleetlife.schemas.tables.ledger import EXPECTATIONS
 from fleetlife.schemas.tables.notices import ALERTS, WARNINGS, Alert
-from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.alerts.raising import raise_alerts
 from fleetlife.transforms.frames import notices_frame
 from fleetlife.transforms.ingest.batches import check_batches
-from fleetlife.transforms.records.assemble import assemble
-from fleetlife.transforms.records.states import link_closers
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.retention import prune_history, prune_reports
 
@@ -50,34 +46,10 @@ def load_and_validate(build: Build, request: RunRequest) -> None:
     build.save(WARNINGS, pl.concat([notices_frame(notices), warnings.drop("load_id")]))
 
 
-def keep_accounts(build: Build) -> list[Alert]:
-    """Accounting for every asset's time"""
-    query = build.warehouse.query
-    refused = query(
-        "SELECT DISTINCT fleet FROM store.refusals "
-        f"SEMI JOIN ({_CURRENT_LOADS} AND shape NOT IN ('assets', 'meters', 'corrections')) "
-        "USING (load_id) "
-        "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
-    )
-    assembly = assemble(
-        {name: query(f"FROM {shape.table_name}") for name, shape in SHAPES.items()},
-        files=query(f"SELECT load_id, source, file {_CURRENT_LOADS}"),
-        refused_fleets=tuple(refused["fleet"]),
-    )
-    accounts = account(assembly.records, build.settings, build.now)
-    # The last run's laws stand until they are fitted again.
-    laws = query("FROM fleet_summary").select(column.name for column in life.FLEET_LAW)
-    build.save(FLEET_SUMMARY, accounts.fleets.join(laws, "fleet", "left", maintain_order="left"))
-    build.save(CORRECTIONS, assembly.corrections)
-    build.save(accounting.FLEET_PERIODS, accounts.periods)
-    build.save(accounting.ASSET_SUMMARY, accounts.assets)
-    build.save(accounting.OUTAGES, accounts.outages)
-    build.save(accounting.OUTAGE_LINKS, link_closers(accounts.outage_links, assembly.closers))
-    build.save(accounting.STOPPAGES, accounts.stoppages)
-    build.save(accounting.METER_USAGE, accounts.meter_usage)
-    build.save(accounting.LIFETIMES, accounts.lifetimes)
-    build.add(WARNINGS, pl.concat([notices_frame(assembly.notices), accounts.warnings]))
-    return accounts.alerts
+def assess_designs(build: Build) -> None:
+    """Assessing systems and fault-finding trees"""
+    refresh_systems(build)
+    refresh_trees(build)
 
 
 def check_for_alerts(build: Build, from_accounts: list[Alert]) -> None:

@@ -1,6 +1,7 @@
 """The nightly report: the latest run, as one offline HTML page."""
 
 from fleetlife.reports.chart_book import ChartBook
+from fleetlife.reports.designs import system_sections, tree_sections
 from fleetlife.reports.fleets import fleet_sections
 from fleetlife.reports.notices import by_kind
 from fleetlife.reports.page import render_page
@@ -40,5 +41,7 @@ def render_report(warehouse: Warehouse) -> str:
         warnings=by_kind(warnings),
         fleets=fleets,
         fleet_named={section.summary["fleet"]: section for section in fleets},
+        systems=system_sections(warehouse, book),
+        trees=tree_sections(warehouse, book),
         quality=data_quality(warehouse),
     )

@@ -21,7 +21,7 @@ def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None)
     """
     if path is None and DEFAULT_SETTINGS.is_file():
         path = DEFAULT_SETTINGS
-    given = _read_toml(path) if path else {}
+    given = read_toml(path) if path else {}
     for key, value in (overrides or {}).items():
         given[key] = value
         fleets = given.get("fleet")
@@ -35,7 +35,7 @@ def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Sett
     try:
         return Settings.model_validate(given)
     except ValidationError as error:
-        problems = dict.fromkeys(_explain(problem) for problem in error.errors())
+        problems = dict.fromkeys(explain(problem) for problem in error.errors())
         raise SettingsError(f"{path or 'The options'}: " + "\n  ".join(problems)) from None
 
 
@@ -43,14 +43,14 @@ def webhook_in(path: Path | None) -> str | None:
     """Read by itself, so that a mistake elsewhere in the settings can be reported through it."""
     try:
         alerts = AlertsSection.model_validate(
-            _read_toml(path or DEFAULT_SETTINGS).get("alerts", {})
+            read_toml(path or DEFAULT_SETTINGS).get("alerts", {})
         )
     except (SettingsError, ValidationError):
         return None
     return str(alerts.webhook) if alerts.webhook else None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
         is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
@@ -66,7 +66,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _explain(problem: Mapping[str, Any]) -> str:
+def explain(problem: Mapping[str, Any]) -> str:
     # Pydantic names the branches of a union among the keys; users never wrote those.
     keys = [key for key in problem["loc"] if not (isinstance(key, str) and "[" in key)]
     place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.fields import Section
-from fleetlife.schemas.settings_file import _explain, _read_toml
+from fleetlife.schemas.settings_file import explain, read_toml
 
 Probability = Annotated[float, Field(gt=0, le=1, strict=True)]
 Amount = Annotated[float, Field(ge=0, strict=True)]
@@ -97,7 +97,7 @@ def load_tree(path: Path | None, overrides: Mapping[str, Any] | None = None) -> 
     if path and not path.is_file():
         raise SettingsError(f"There is no tree file {path}. Check its path.")
     try:
-        given = {"name": path.stem} | _read_toml(path) if path else {}
+        given = {"name": path.stem} | read_toml(path) if path else {}
         for key in overrides.keys() & _ALTERNATIVES:
             given.pop(_ALTERNATIVES[key], None)
         return TreeFile.model_validate(given | overrides)
@@ -116,4 +116,4 @@ def _explain_in_tree(problem: Mapping[str, Any]) -> str:
         known = (Instrument if parents else TreeFile).model_fields
         return f"unknown key `{key}`; did you mean `{get_close_matches(key, known, 1, 0)[0]}`?"
     # A whole tree is too long to quote.
-    return _explain({**problem, "input": {}} if problem["loc"] == ("tree",) else problem)
+    return explain({**problem, "input": {}} if problem["loc"] == ("tree",) else problem)
