@@ -1,5 +1,16 @@
 """The public Python API. Every other module may change between releases; see docs/api.md."""
 
+from fleetlife.analytics.systems.exact import build_diagram
+from fleetlife.analytics.systems.sampling.generators import (
+    all_vectors,
+    all_vectors_of_weight,
+    independent_vectors,
+    probable_vectors_of_weight,
+    uniform_vectors,
+    uniform_vectors_of_weight,
+)
+from fleetlife.analytics.systems.sampling.methods import estimate as sample_failure
+from fleetlife.analytics.systems.structure import FunctionStructure
 from fleetlife.analytics.trials import (
     Demonstration,
     Estimate,
@@ -7,17 +18,33 @@ from fleetlife.analytics.trials import (
     estimate_from_test,
     time_to_demonstrate,
 )
+from fleetlife.flows.diagnosis import diagnose
 from fleetlife.flows.life_table import LifeAnalysis, fit_file, fit_lives
+from fleetlife.flows.systems import load_system
 from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.transforms.systems.assessment import Method, assess_system
 
 __all__ = [
     "Demonstration",
     "Estimate",
     "FleetlifeError",
+    "FunctionStructure",
     "LifeAnalysis",
+    "Method",
     "TrialResult",
+    "all_vectors",
+    "all_vectors_of_weight",
+    "assess_system",
+    "build_diagram",
+    "diagnose",
     "estimate_from_test",
     "fit_file",
     "fit_lives",
+    "independent_vectors",
+    "load_system",
+    "probable_vectors_of_weight",
+    "sample_failure",
     "time_to_demonstrate",
+    "uniform_vectors",
+    "uniform_vectors_of_weight",
 ]

@@ -1,7 +1,7 @@
 """Read `fleetlife.toml`, and put what is wrong with it in plain words."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
@@ -42,24 +42,24 @@ def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Sett
 def webhook_in(path: Path | None) -> str | None:
     """Read by itself, so that a mistake elsewhere in the settings can be reported through it."""
     try:
-        alerts = AlertsSection.model_validate(
-            read_toml(path or DEFAULT_SETTINGS).get("alerts", {})
-        )
+        alerts = AlertsSection.model_validate(read_toml(path or DEFAULT_SETTINGS).get("alerts", {}))
     except (SettingsError, ValidationError):
         return None
     return str(alerts.webhook) if alerts.webhook else None
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
     try:
         data = path.read_bytes()
         is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
+        return tomllib.loads(
+            data.decode("utf-16" if is_utf16 else "utf-8-sig"), parse_float=parse_float
+        )
     except OSError as error:
-        raise SettingsError(f"Cannot read the settings {path}: {error.strerror}.") from None
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
         raise SettingsError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+    except (ValueError, ArithmeticError, RecursionError) as error:
         raise SettingsError(
             f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path needs "
             "single quotes or forward slashes."

@@ -1,6 +1,5 @@
 """The model file of a redundant system. Its numbers are kept as the decimals that were written."""
 
-import tomllib
 from collections.abc import Mapping
 from decimal import Decimal
 from difflib import get_close_matches
@@ -11,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.fields import Section
+from fleetlife.schemas.settings_file import read_toml
 
 _MOST_PARTS = 20_000
 _SOURCES = ("q", "p", "rate", "mtbf", "law", "fleet")
@@ -108,14 +108,7 @@ class SystemModel(Section):
 
 def load_model(path: Path) -> SystemModel:
     """A model with no `name` is named after its file."""
-    try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        given = tomllib.loads(text, parse_float=Decimal)
-    except OSError as error:
-        raise InputError(f"Cannot read the model {path}: {error.strerror}.") from None
-    except (ValueError, ArithmeticError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+    given = read_toml(path, parse_float=Decimal)
     try:
         return SystemModel.model_validate({"name": path.stem} | given)
     except ValidationError as error:

@@ -69,3 +69,18 @@ def test_the_forecast_continues_the_true_failure_rate(run, story):
     year = run.forecasts.filter(fleet=story.fleet, metric="failures", horizon_days=365)
     rate = truth.failures / (truth.up_hours + truth.down_hours + truth.planned_hours)
     assert year["p10"].item() < rate * 8760 * year["assets"].item() < year["p90"].item()
+
+
+def test_the_demo_s_system_and_tree_rest_on_its_fleets(demo_workspace):
+    with demo_workspace.read() as warehouse:
+        [system], [tree] = map(warehouse.records, ("FROM systems", "FROM diagnoses"))
+        q = dict(warehouse.rows("SELECT part, failure_probability FROM system_parts"))
+        [(mtbf,)] = warehouse.rows("SELECT mtbf FROM fleet_summary WHERE fleet = 'Generators'")
+    two_pumps_fail = 3 * q["pump1"] ** 2 - 2 * q["pump1"] ** 3
+    works = (1 - two_pumps_fail) * (1 - q["generator1"] ** 2) * (1 - q["radio"])
+    assert system["reliability_lower"] < works < system["reliability_upper"]
+    assert system["reliability"] == pytest.approx(works)
+    assert tree["allowed_minutes"] == pytest.approx(60 * mtbf * 0.015 / 0.985)
+    page = demo_workspace.latest_report.read_text(encoding="utf-8")
+    assert "Fire station" in page
+    assert tree["instrument"] in page

@@ -1,0 +1,107 @@
+"""The manual's commands and examples run, and its links and lists are whole."""
+
+import io
+import re
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from fleetlife import api
+from fleetlife.cli.app import app
+from fleetlife.schemas import schedule, settings, sources
+from fleetlife.schemas.fields import Section
+from fleetlife.schemas.settings_file import checked_settings
+from fleetlife.schemas.systems import SystemModel
+from fleetlife.schemas.trees import load_tree
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMAND = re.compile(r'^(?:    |\$ )fleetlife ((?:[^"\n]|"[^"]*")+)', re.MULTILINE)
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# A file is given as a block whose introduction ends by naming it, or begins so.
+FILE = re.compile(r"`(\w+\.(?:toml|csv))`[^`]*\n\n```\w+\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# These need a cluster or Prefect's start-up; tests/flows and `make wheel-check` run them.
+RUN_ELSEWHERE = re.compile("^demo|--cluster")
+READERS_OWN_FILES = {
+    "bearings.csv": "Hours,Status\n120,F\n340,F\n410,F\n520,F\n600,F\n700,S\n",
+    "question.sql": "FROM fleet_summary",
+}
+
+
+def for_pages_with(pattern):
+    pages = [page for page in PAGES if re.search(pattern, page.read_text(encoding="utf-8"))]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@for_pages_with(COMMAND)
+def test_every_command_runs(page, project, fleetlife, demo_workspace, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for name, content in (READERS_OWN_FILES | dict(FILE.findall(text))).items():
+        if name != "fleetlife.toml":
+            project.write(name, content)
+    if page.name != "README.md":
+        project.workspace.root.mkdir()
+        shutil.copy(demo_workspace.database, project.workspace.database)
+    for command in COMMAND.findall(text):
+        if not RUN_ELSEWHERE.search(command):
+            line, _, piped = command.partition(" < ")
+            monkeypatch.setattr(
+                "sys.stdin",
+                io.TextIOWrapper(io.BytesIO(Path(piped).read_bytes() if piped else b"")),
+            )
+            arguments = shlex.split(line, comments=True)
+            result = fleetlife(*arguments, *["--direct"] * (arguments[0] == "run"))
+            assert result.status == 0, f"{command}\n{result.err}"
+
+
+@for_pages_with("```(toml|python)")
+def test_every_example_is_valid(page):
+    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if language == "python":
+            exec(code, {})
+        elif language == "toml":
+            keys = tomllib.loads(code)
+            if "parts" in keys:
+                assert SystemModel.model_validate({"name": "example"} | keys).parts
+            else:
+                assert load_tree(None, keys) if "tree" in keys else checked_settings(keys)
+
+
+@for_pages_with(r"\]\(")
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_every_command_setting_and_public_name_is_listed():
+    def unlisted(page, names):
+        text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+        return {name for name in names if not re.search(rf"[`\[.]{name}\b", text)}
+
+    sections = [
+        each
+        for module in (settings, sources, schedule)
+        for each in vars(module).values()
+        if isinstance(each, type)
+        and issubclass(each, Section)
+        and each.__module__ == module.__name__
+    ]
+    told_elsewhere = {
+        *settings.Replacement.model_fields,
+        *sources.Lookup.model_fields,
+        "value",
+        "sql",
+    }
+    keys = {key for section in sections for key in section.model_fields} - told_elsewhere
+    commands = (f"fleetlife {name}" for name in typer.main.get_command(app).commands)
+    assert unlisted("settings.md", keys) == set()
+    assert unlisted("commands.md", commands) == set()
+    assert unlisted("api.md", api.__all__) == set()
