@@ -9,7 +9,7 @@ import polars as pl
 from fleetlife.flows.cluster import cluster_workers
 from fleetlife.flows.stored_accounts import accounts_of, rows_of
 from fleetlife.flows.workers import Workers, local_workers
-from fleetlife.schemas.tables.backtests import ISSUED_FORECASTS
+from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import LAW_WARNINGS
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.schemas.tables.notices import WARNINGS
@@ -53,6 +53,7 @@ def forecast(build: Build, workers: Workers) -> None:
             accounts_of(warehouse, names),
             rows_of(warehouse, FITS, names),
             rows_of(warehouse, ISSUED_FORECASTS, names),
+            rows_of(warehouse, BACKTESTS, names),
             build.settings,
             build.run_id,
         )

@@ -44,9 +44,14 @@ def fit_batch(accounts: Accounts, settings: Settings) -> Results:
 
 
 def forecast_batch(
-    accounts: Accounts, fits: pl.DataFrame, issued: pl.DataFrame, settings: Settings, run_id: int
+    accounts: Accounts,
+    fits: pl.DataFrame,
+    issued: pl.DataFrame,
+    past_backtests: pl.DataFrame,
+    settings: Settings,
+    run_id: int,
 ) -> Results:
-    replayed = backtest_fleets(accounts, settings)
+    replayed = backtest_fleets(accounts, settings, previous=past_backtests)
     found = forecast_fleets(accounts, fits, replayed.outlooks, settings)
     scored = score_issued(issued, found.forecasts, accounts, run_id, settings)
     return {

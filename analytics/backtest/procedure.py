@@ -53,7 +53,8 @@ class Procedure:
         needed = np.pad(is_trial(self._origins), ((0, 0), (0, len(days) - len(TRIAL_HORIZONS))))
         ahead[~needed & ~np.isin(start, wanted)] = np.nan
         self._renewal = renewal_moments(history, self._origins, roll, ahead)
-        self._chances = weigh(history, self._origins, self._rates, self._renewal)
+        chances = weigh(history, self._origins, self._rates, self._renewal, wanted)
+        self._chances = dict(zip(wanted.tolist(), chances, strict=True))
 
     def outlook(self, origin: float, asset_shares: Floats, reach_days: int) -> Mixture:
         row, rates = int(np.searchsorted(self._origins, origin)), self._rates
@@ -61,7 +62,7 @@ class Procedure:
         return Mixture(
             origin,
             clock - clock[0],
-            self._chances[row],
+            self._chances[origin],
             level_doubt(rates, row),
             rates.per_day[:, row],
             rates.exponent[:, row],

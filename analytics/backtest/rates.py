@@ -127,7 +127,7 @@ def _trend(past: _Days, origins: Floats) -> tuple[Floats, Floats, Floats]:
     logs = np.log((failures + _PRIOR_FAILURES) / exposure) + slopes * np.log(origins)
     mean = (chances * logs).sum(axis=0)
     doubt = 1 / (failures + _PRIOR_FAILURES) + (chances * (logs - mean) ** 2).sum(axis=0)
-    return np.exp(mean), _EXPONENTS @ chances, doubt
+    return np.exp(mean), (_EXPONENTS[:, None] * chances).sum(axis=0), doubt
 
 
 def _own_rates(roll: Roll, served: Floats) -> Floats:

@@ -57,10 +57,12 @@ class _Spells:
 
     def __init__(self, history: History, origins: Floats, roll: Roll) -> None:
         failures, terms = history.failures, history.terms
-        entered, left = np.full((2, len(history.first_age)), np.inf)
+        entered = np.full(len(history.first_age), np.inf)
         np.minimum.at(entered, terms.asset, terms.enters)
         entered = history.served_by(np.nan_to_num(entered, posinf=0))
-        left[terms.asset] = history.served_by(terms.leaves)
+        # An origin does not know whether an asset that is away will come back.
+        left, (row, term) = np.zeros(roll.served.shape), np.nonzero(terms.leaves < origins[:, None])
+        np.maximum.at(left, (row, terms.asset[term]), history.served_by(terms.leaves)[term])
         self.entry = np.nan_to_num(history.first_age)
         born, aged = entered - self.entry, np.isfinite(history.first_age)
 
@@ -79,7 +81,7 @@ class _Spells:
 
         last = by_asset[(first + roll.failures - 1).clip(0, len(by_asset) - 1)]
         has_failed, now = roll.failures > 0, history.served_by(origins)[:, None]
-        reach = np.where(roll.serving, now, np.minimum(now, left))
+        reach = np.where(roll.serving, now, left)
         down = has_failed & (failures.back_day[last] > origins[:, None])
         self.age = (reach - np.where(has_failed, renewed[last], born)).clip(0) * ~down
         self.known = (has_failed | aged) & (roll.serving | (roll.served > 0))
@@ -96,9 +98,10 @@ class _Spells:
         """Two laws for each origin: a standard error either side of the likeliest shape."""
         lives, ended, known = self.lives[rows], self._ended[rows] - 1, self.known[rows]
         log_age = np.log(self.age[rows].clip(_SHORTEST_DAYS))
-        entries = self.entry ** _SHAPES[:, None] @ known.T
-        running = np.array([(np.exp(shape * log_age) * known).sum(axis=1) for shape in _SHAPES])
-        log_sums = np.log((self._powers[:, ended] + running - entries).clip(1e-300) / lives)
+        running = np.array(
+            [((np.exp(s * log_age) - self.entry**s) * known).sum(axis=1) for s in _SHAPES]
+        )
+        log_sums = np.log((self._powers[:, ended] + running).clip(1e-300) / lives)
         shapes = _SHAPES[:, None]
         loglik = lives * (np.log(shapes) - log_sums) + shapes * self._logs.cumsum()[ended]
 

@@ -47,22 +47,24 @@ def is_trial(origins: Floats) -> NDArray[np.bool_]:
     return np.asarray(origins[:, None] % (TRIAL_HORIZONS / 2) == 0)
 
 
-def weigh(history: History, origins: Floats, rates: Rates, renewal: Moments) -> Floats:
-    """A row of weights for each origin, from the trials that had ended by then.
+def weigh(
+    history: History, origins: Floats, rates: Rates, renewal: Moments, wanted: Floats
+) -> Floats:
+    """A row of weights for each `wanted` origin, from the trials that had ended by then.
 
     The first columns of `renewal` are for TRIAL_HORIZONS.
     """
-    scores = np.tile(np.log(np.append(_prior, _RENEWAL_PRIOR)), (len(origins), 1))
+    scores = np.tile(np.log(np.append(_prior, _RENEWAL_PRIOR)), (len(wanted), 1))
     tried = is_trial(origins) & (history.failures_before(origins)[:, None] > 0)
     for column, days in enumerate(TRIAL_HORIZONS):
         trials = np.flatnonzero(tried[:, column] & (origins + days <= history.days))
         logs = _log_chances(history, origins, trials, rates, renewal, column)
-        age = origins[:, None] - origins[trials]
-        counts = (age >= days) & (age <= OLDEST_TRIAL_DAYS)
-        scores += (
-            _TRIAL_WORTH[column] * (counts * np.exp(-(age - days).clip(0) / _FADING_DAYS)) @ logs
-        )
-    scores[np.isnan(renewal.mean[:, 0]), -1] = -np.inf
+        # One at a time, so that not even an origin's rounding depends on which others are wanted.
+        for score, age in zip(scores, wanted[:, None] - origins[trials], strict=True):
+            counts = (age >= days) & (age <= OLDEST_TRIAL_DAYS)
+            worth = _TRIAL_WORTH[column] * np.exp((days - age[counts]) / _FADING_DAYS)
+            score += (worth[:, None] * logs[counts]).sum(axis=0)
+    scores[np.isnan(renewal.mean[np.searchsorted(origins, wanted), 0]), -1] = -np.inf
     return np.asarray(special.softmax(scores, axis=1))
 
 

@@ -22,13 +22,14 @@ class _StepLaws:
     hazard_at_starts: Floats
 
     def age_at(self, replicate: Indices, hazard: Floats) -> Floats:
-        # Lifting each row above the one before lets a single search serve every replicate.
-        top = self.hazard_at_starts[:, -1].max() + 1
-        lifted = self.hazard_at_starts + 2 * top * np.arange(len(self.rates))[:, None]
-        sought = np.minimum(hazard, top) + 2 * top * replicate
-        cell = np.searchsorted(lifted.ravel(), sought, side="right") - 1
+        # A binary search in every replicate's row at once.
+        first, left = replicate * len(self.starts), len(self.starts)
+        cell = first + np.zeros(hazard.shape, np.intp)
+        while half := left // 2:
+            cell += half * (self.hazard_at_starts.take(cell + half) <= hazard)
+            left -= half
         beyond_start = (hazard - self.hazard_at_starts.take(cell)) / self.rates.take(cell)
-        return self.starts[cell % len(self.starts)] + beyond_start
+        return self.starts.take(cell - first) + beyond_start
 
     def cumulative_hazard(self, age: Floats) -> Floats:
         step = np.searchsorted(self.starts, age, side="right") - 1

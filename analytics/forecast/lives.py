@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from fleetlife.analytics.forecast.gamma_lives import TabledGamma
 from fleetlife.analytics.life.laws import Bathtub, Floats, Law, Normal, law_named
 
 Indices = NDArray[np.intp]
@@ -68,7 +69,10 @@ class FittedLife:
             pivot = power * along / self.log_shape_se  # ln(that age ÷ scale)
             shift = pivot - (pivot + across) * np.exp(-power * log_change)
         scale = self.scale * np.exp(shift.clip(-_MAX_LOG_SCALE_SHIFT, _MAX_LOG_SCALE_SHIFT))
-        return ParametricLives(law_named(self.law, self.shape * np.exp(log_change), scale))
+        shape = self.shape * np.exp(log_change)
+        if self.law == TabledGamma.name:
+            return ParametricLives(TabledGamma(shape, scale))
+        return ParametricLives(law_named(self.law, shape, scale))
 
 
 @dataclass(frozen=True)

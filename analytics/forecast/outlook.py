@@ -17,7 +17,7 @@ class Outlook(Protocol):
 
     @property
     def asset_shares(self) -> Floats:
-        """Each in-service asset's share of those flows' failures, in the order of the assets' ids."""
+        """Each in-service asset's share of those flows' failures, in the order of their ids."""
 
     def expected_failures(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
         """Draws of the whole fleet's cumulative Poisson mean, from the models other than RENEWAL.

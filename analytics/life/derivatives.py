@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.life.laws import Floats, Gamma, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.laws import Bathtub, Floats, Gamma, Law, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.laws.normal import LOG_ROOT_TWO_PI
 
 _DIFFERENCE = 5e-5
@@ -53,6 +53,32 @@ def weibull_log_density(law: Any, age: Floats) -> Floats:
     jet[1] += z + 1
     jet[3] += z
     jet[[2, 4]] -= law.shape
+    return jet
+
+
+def bathtub_hazard(law: Bathtub, age: Floats) -> Floats:
+    return _side_by_side(_weibull_hazard(law.early, age), _weibull_hazard(law.late, age))
+
+
+def bathtub_log_density(law: Bathtub, age: Floats) -> Floats:
+    """ln(λ₁ + λ₂) − H, from the jets of the two rates as shares of their sum."""
+    total, shares = law.log_hazard(age), []
+    for risk in (law.early, law.late):
+        z, k = risk.shape * np.log(age / risk.scale), np.broadcast_to(risk.shape, age.shape)
+        share = np.exp(z + np.log(k / age) - total)
+        factors = np.ones_like(z), 1 + z, -k, z + (1 + z) ** 2, -k * (2 + z), k * k
+        shares.append(share * np.array(factors))
+    jet, (i, j) = _side_by_side(*shares), np.triu_indices(4)
+    jet[0] = total
+    jet[5:] -= jet[1 + i] * jet[1 + j]
+    return jet - bathtub_hazard(law, age)
+
+
+def _side_by_side(first: Floats, second: Floats) -> Floats:
+    """The jet of a sum of two functions that have two parameters each."""
+    jet = np.zeros((15, first.shape[1]))
+    jet[0] = first[0] + second[0]
+    jet[[1, 2, 5, 6, 9]], jet[[3, 4, 12, 13, 14]] = first[1:], second[1:]
     return jet
 
 

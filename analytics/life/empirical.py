@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.sample import Indices, Sample
 
-_MOST_STEPS = 200
+MOST_STEPS = 200
 _MOST_INTERVALS = 20
 
 
@@ -50,29 +50,37 @@ def _risk_table(sample: Sample) -> tuple[Floats, Floats, Floats]:
     return ages, failures.astype(float), np.maximum(at_risk, leaving)
 
 
-def kaplan_meier(sample: Sample, confidence: float) -> SurvivalCurve:
+def kaplan_meier(sample: Sample, confidence: float, most_steps: int = MOST_STEPS) -> SurvivalCurve:
     """The curve from the first entry to the last age seen; a long one is thinned, not smoothed."""
     ages, failures, at_risk = _risk_table(sample)
+    steps = np.flatnonzero(failures)
+    if len(steps) > most_steps:
+        steps = steps[np.linspace(0, len(steps) - 1, most_steps).astype(np.intp)]
+    shown = np.union1d(steps, [len(ages) - 1])
+
     survival = np.cumprod(1 - failures / at_risk)
     with np.errstate(all="ignore"):
         greenwood = np.cumsum(failures / (at_risk * (at_risk - failures)))
-        z = special.ndtri((1 + confidence) / 2)
-        spread = np.exp(z * np.sqrt(greenwood) / -np.log(survival))
-        lower, upper = survival**spread, survival ** (1 / spread)
+
+    def bounds(at: Indices) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            z = special.ndtri((1 + confidence) / 2)
+            spread = np.exp(z * np.sqrt(greenwood[at]) / -np.log(survival[at]))
+            return survival[at] ** spread, survival[at] ** (1 / spread)
+
     # Greenwood's variance says nothing where the curve is 1 or 0; binomial bounds stand in.
-    tail = (1 - confidence) / 2
-    lower = np.where(survival == 1, tail ** (1 / np.minimum.accumulate(at_risk)), lower)
+    (lower, upper), tail = bounds(shown), (1 - confidence) / 2
+    fewest = np.minimum.accumulate(at_risk)[shown]
+    lower = np.where(survival[shown] == 1, tail ** (1 / fewest), lower)
     if survival[-1] == 0:
         end = int(np.argmax(survival == 0))
-        lower[end:] = 0
-        upper[end:] = (upper[end - 1] if end else 1) * (1 - tail ** (1 / at_risk[end]))
+        before = bounds(np.array([end - 1]))[1][0] if end else 1
+        lower[shown >= end], upper[shown >= end] = 0, before * (1 - tail ** (1 / at_risk[end]))
 
-    steps = np.flatnonzero(failures)
-    if len(steps) > _MOST_STEPS:
-        steps = steps[np.linspace(0, len(steps) - 1, _MOST_STEPS).astype(np.intp)]
-    shown = np.union1d(steps, [len(ages) - 1])
     first = sample.entry.min()
-    rows = np.array([ages, at_risk, np.cumsum(failures), survival, lower, upper])[:, shown]
+    rows = np.array(
+        [*(x[shown] for x in (ages, at_risk, failures.cumsum(), survival)), lower, upper]
+    )
     if rows[0, 0] > first:
         start = [first, sample.count[sample.entry == first].sum(), 0, 1, 1, 1]
         rows = np.column_stack([start, rows])

@@ -82,9 +82,11 @@ MATCHING: dict[type[Law], Callable[[Floats, Floats], Law]] = {
 }
 
 
-def fit_by_moments(family: type[Law], sample: Sample) -> ClassicalFit:
+def fit_by_moments(
+    family: type[Law], sample: Sample, moments: Moments | None = None
+) -> ClassicalFit:
     """The law with each complete group's mean and, if it has a shape, its variance."""
-    moments = sample_moments(sample)
+    moments = moments or sample_moments(sample)
     one_age = sample.greatest(sample.midpoint) == sample.least(sample.midpoint)
     faults = {
         ClassicalStatus.NOT_COMPLETE: ~moments.complete & (sample.total() > 0),

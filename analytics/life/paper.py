@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fleetlife.analytics.life.laws import Exponential, Floats, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.points import Points
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
 
 Ranks = Literal["median", "mean"]
@@ -93,13 +94,17 @@ PAPERS: dict[type[Law], Paper] = {
 
 
 def plotting_positions(sample: Sample, ranks: Ranks = "median") -> Positions:
+    if ranks not in ("median", "mean"):
+        raise ValueError(f"ranks must be 'median' or 'mean', not {ranks!r}")
+    return positions_by_ranks(sample)[ranks]
+
+
+def positions_by_ranks(sample: Sample) -> dict[Ranks, Positions]:
     """A point for each failure of known age, by Johnson's adjusted ranks.
 
     A spell is at risk only after its entry. Failures known only to an interval stand at its
     middle, and those with the same middle share one point, at their mean position.
     """
-    if ranks not in ("median", "mean"):
-        raise ValueError(f"ranks must be 'median' or 'mean', not {ranks!r}")
     known = sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
     row, at_risk = _failures_in_order(known)
     group, age, vague = known.group[row], known.midpoint[row], known.in_interval[row]
@@ -107,15 +112,17 @@ def plotting_positions(sample: Sample, ranks: Ranks = "median") -> Positions:
     # Each failure leaves k/(k + 1) of the share that had survived, with k at risk.
     steps = np.log1p(1 / at_risk)
     spent = np.cumsum(steps)
-    share = -np.expm1((spent - steps)[np.searchsorted(group, group)] - spent)
-    if ranks == "median":
-        units = known.total()[group]
-        share = (share * (units + 1) - 0.3) / (units + 0.4)
+    share = -np.expm1(
+        (spent - steps)[np.searchsorted(group, np.arange(known.groups))[group]] - spent
+    )
 
     new = np.ones(len(row), bool)
     new[1:] = (np.diff(group) != 0) | (np.diff(age) != 0) | ~vague[1:] | ~vague[:-1]
     point = np.cumsum(new) - 1
-    return Positions(group[new], age[new], np.bincount(point, share) / np.bincount(point))
+    group, age, share = group[new], age[new], np.bincount(point, share) / np.bincount(point)
+    units = known.total()[group]
+    median = (share * (units + 1) - 0.3) / (units + 0.4)
+    return {"median": Positions(group, age, median), "mean": Positions(group, age, share)}
 
 
 def fit_on_paper(
@@ -125,21 +132,27 @@ def fit_on_paper(
     paper, points = PAPERS[family], positions or plotting_positions(sample, ranks)
     with np.errstate(all="ignore"):
         x, y = paper.x(points.age), paper.y(points.share_failed)
-        drawn = np.isfinite(x) & np.isfinite(y)
-        group, x, y = points.group[drawn], x[drawn], y[drawn]
-        size = np.bincount(group, minlength=sample.groups)
+        group, drawn = points.group, np.isfinite(x) & np.isfinite(y)
+        if not drawn.all():
+            group, x, y = group[drawn], x[drawn], y[drawn]
+        sizes = np.diff(np.searchsorted(group, np.arange(sample.groups + 1)))
+        groups = Points(sizes, np.broadcast_to(1.0, x.shape), x)
 
         def mean(values: Floats) -> Floats:
-            return np.bincount(group, values, sample.groups) / size
+            return groups.reduce(np.add, values) / sizes
 
         centre_x, centre_y = mean(x), mean(y)
-        dx, dy = x - centre_x[group], y - centre_y[group]
-        slope = mean(x * y) / mean(x * x) if paper.through_origin else mean(dx * dy) / mean(dx * dx)
-        root = np.zeros_like(slope) if paper.through_origin else centre_x - centre_y / slope
-        r_squared = 1 - mean((y - slope[group] * (x - root[group])) ** 2) / mean(dy * dy)
+        dx, dy = x - groups.spread(centre_x), y - groups.spread(centre_y)
+        xx, xy, yy = mean(dx * dx), mean(dx * dy), mean(dy * dy)
+        if paper.through_origin:
+            slope, root = (xy + centre_x * centre_y) / (xx + centre_x**2), np.zeros_like(xx)
+        else:
+            slope, root = xy / xx, centre_x - centre_y * xx / xy
+        offset = centre_y - slope * (centre_x - root)
+        r_squared = np.minimum((slope * (2 * xy - slope * xx) - offset**2) / yy, 1)
         faults = {
-            ClassicalStatus.TOO_FEW_FAILURES: sample.total(sample.failed & sample.age_known) < 2,
-            ClassicalStatus.NO_SPREAD: ~(mean(x != x[np.searchsorted(group, group)]) > 0),
+            ClassicalStatus.TOO_FEW_FAILURES: sample.failures_of_known_age < 2,
+            ClassicalStatus.NO_SPREAD: groups.reduce(np.maximum, x) == groups.reduce(np.minimum, x),
         }
         return ClassicalFit.unless(faults, paper.law(slope, root), r_squared)
 

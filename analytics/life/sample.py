@@ -97,6 +97,10 @@ class Sample:
         return self.total(self.failed)
 
     @cached_property
+    def failures_of_known_age(self) -> Floats:
+        return self.total(self.failed & self.age_known)
+
+    @cached_property
     def exposure(self) -> Floats:
         return self.total(self.midpoint - self.entry)
 

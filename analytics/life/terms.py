@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 import numpy as np
 
 from fleetlife.analytics.life import derivatives
-from fleetlife.analytics.life.laws import Floats, Gamma, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.laws import Bathtub, Floats, Gamma, Law, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.points import Flags, Points
 
 if TYPE_CHECKING:
@@ -68,6 +68,13 @@ class Term:
                 case Kind.FAILED_BETWEEN:
                     before, after = hazard(points.age), hazard(points.end)
                     return points.total(derivatives.log_failed(after - before) - before)
+        if isinstance(law, Bathtub) and not self.residual:
+            match self.kind:
+                case Kind.REACHED | Kind.FIRST_FAILURE:
+                    return -points.total(derivatives.bathtub_hazard(self._spread(law), points.age))
+                case Kind.FAILED_AT:
+                    jet = derivatives.bathtub_log_density(self._spread(law), points.age)
+                    return points.total(jet)
         if self.residual and self.kind is Kind.REACHED and isinstance(law, Weibull | Gamma):
             return -points.total(derivatives.residual_hazard(self._spread(law), points.age))
         return derivatives.by_differences(self.total, law)

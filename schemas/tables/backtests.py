@@ -30,6 +30,7 @@ BACKTESTS = Table(
             for name, what in _PERCENTILES.items()
         ),
         text("model", "The model with most weight at the origin."),
+        text("fingerprint", "A digest of all that the forecast rests on; a change replays it."),
     ),
 )
 

@@ -1,12 +1,16 @@
 """Replay each fleet's forecasts at past origins, and weigh its models for the present one."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
+from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.backtest.fingerprint import fingerprint
 from fleetlife.analytics.backtest.history import History
 from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES, Procedure
 from fleetlife.analytics.forecast.outlook import Outlook
@@ -16,8 +20,14 @@ from fleetlife.schemas.tables.backtests import BACKTEST_SCORES, BACKTESTS, FOREC
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.backtest.actuals import hours_between
 from fleetlife.transforms.backtest.histories import FleetPast, fleet_pasts
-from fleetlife.transforms.backtest.scores import summarise
-from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.backtest.scores import PERCENTILES, summarise
+from fleetlife.transforms.frames import conform, empty, schema_of
+
+Row = dict[str, Any]
+
+_FIGURES = ("mean", *PERCENTILES, *(f"baseline_{name}" for name in PERCENTILES))
+# Another NumPy or SciPy may draw other random numbers.
+_RELEASE = [version(package) for package in ("fleetlife", "numpy", "scipy")]
 
 
 @dataclass(frozen=True)
@@ -30,19 +40,32 @@ class Backtests:
     forecast_models: pl.DataFrame
 
 
-def backtest_fleets(accounts: Accounts, settings: Settings, shift_days: int = 0) -> Backtests:
-    """`shift_days` moves the grid of origins, to see how much of a score is luck."""
+def backtest_fleets(
+    accounts: Accounts,
+    settings: Settings,
+    shift_days: int = 0,
+    previous: pl.DataFrame | None = None,
+) -> Backtests:
+    """Forecasts in `previous`, an earlier run's `backtests`, are kept if their fingerprints hold.
+
+    `shift_days` moves the grid of origins, to see how much of a score is luck.
+    """
     horizons = np.unique(settings.forecast.horizon_days).astype(float)
+    kept = _by_fingerprint(empty(BACKTESTS) if previous is None else previous)
     outlooks: dict[str, Outlook] = {}
-    rows: list[tuple[object, ...]] = []
+    rows: list[Row] = []
     for past in fleet_pasts(accounts, settings):
         origins = _origins(past.history, settings.forecast, shift_days)
-        procedure = Procedure(past.history, origins, horizons)
-        rows += _rows(past, procedure, origins, horizons, settings.seed)
+        prints = {day: _fingerprint(past, day, horizons, settings.seed) for day in origins.tolist()}
+        stale = [origin for origin, digest in prints.items() if digest not in kept]
+        procedure = Procedure(past.history, np.array(stale), horizons)
+        for origin in stale:
+            kept[prints[origin]] = list(_replay(past, procedure, origin, horizons, settings.seed))
+        rows += _scored(past, prints, kept, horizons)
         if len(past.asset_shares):
             outlook = procedure.outlook(past.history.days, past.asset_shares, past.reach_days)
             outlooks[past.name] = outlook
-    backtests = conform(pl.DataFrame(rows, schema_of(BACKTESTS), orient="row"), BACKTESTS)
+    backtests = conform(pl.DataFrame(rows, schema_of(BACKTESTS)), BACKTESTS)
     weights = [(name, *pair) for name, own in outlooks.items() for pair in own.weights.items()]
     return Backtests(
         outlooks,
@@ -50,6 +73,12 @@ def backtest_fleets(accounts: Accounts, settings: Settings, shift_days: int = 0)
         conform(summarise(backtests, "fleet", "horizon_days", "metric"), BACKTEST_SCORES),
         pl.DataFrame(weights, schema_of(FORECAST_MODELS), orient="row"),
     )
+
+
+def present_outlooks(accounts: Accounts, settings: Settings) -> dict[str, Outlook]:
+    """The same outlooks with no replays: the weights come from trials, not from the backtests."""
+    options = settings.forecast.model_copy(update={"backtest_origins": 0})
+    return backtest_fleets(accounts, settings.model_copy(update={"forecast": options})).outlooks
 
 
 def _origins(history: History, options: ForecastSection, shift_days: int) -> Floats:
@@ -60,19 +89,43 @@ def _origins(history: History, options: ForecastSection, shift_days: int) -> Flo
     return np.asarray(origins[history.failures_before(origins) >= FEWEST_FAILURES], float)
 
 
-def _rows(
-    past: FleetPast, procedure: Procedure, origins: Floats, horizons: Floats, seed: int
-) -> Iterator[tuple[object, ...]]:
-    history, name = past.history, int.from_bytes(f"backtest/{past.name}".encode())
-    start, end = origins[:, None], origins[:, None] + horizons
+def _by_fingerprint(backtests: pl.DataFrame) -> dict[str, list[Row]]:
+    rows = defaultdict(list)
+    for row in backtests.sort("horizon_days", pl.col("metric") != "failures").iter_rows(named=True):
+        rows[row["fingerprint"]].append(row)
+    return rows
+
+
+def _fingerprint(past: FleetPast, origin: float, horizons: Floats, seed: int) -> str:
+    """Only the horizons that have passed are on record, so one more changes it too."""
+    passed = int((origin + horizons <= past.history.days).sum())
+    context = (_RELEASE, past.name, past.since, seed, horizons.tolist(), passed)
+    return fingerprint(past.history, origin, int(horizons[-1]), context)
+
+
+def _replay(
+    past: FleetPast, procedure: Procedure, origin: float, horizons: Floats, seed: int
+) -> Iterator[Row]:
+    name = int.from_bytes(f"backtest/{past.name}".encode())
+    forecast = procedure.forecast(origin, np.random.default_rng([seed, int(origin), name]))
+    shared = {"fleet": past.name, "origin": past.since + timedelta(origin), "model": forecast.model}
+    for column in np.flatnonzero(origin + horizons <= past.history.days):
+        for metric, figures in forecast.figures.items():
+            row = dict(zip(_FIGURES, figures[:, column].tolist(), strict=True))
+            yield shared | row | {"horizon_days": int(horizons[column]), "metric": metric}
+
+
+def _scored(
+    past: FleetPast, prints: dict[float, str], forecasts: dict[str, list[Row]], horizons: Floats
+) -> Iterator[Row]:
+    """Each origin's rows, with what happened as the accounts now have it."""
+    history, start = past.history, np.array(list(prints))[:, None]
+    end, days = start + horizons, horizons.tolist()
     actuals = {
         "failures": (history.failures_before(end) - history.failures_before(start)).astype(float),
         "down_hours": hours_between(past.down, *(24 * history.served_by(d) for d in (start, end))),
     }
-    for row, origin in enumerate(origins.tolist()):
-        forecast = procedure.forecast(origin, np.random.default_rng([seed, int(origin), name]))
-        for column in np.flatnonzero(end[row] <= history.days):
-            key = (past.name, past.since + timedelta(origin), int(horizons[column]))
-            for metric, figures in forecast.figures.items():
-                actual = float(actuals[metric][row, column])
-                yield (*key, metric, actual, *figures[:, column].tolist(), forecast.model)
+    for place, digest in enumerate(prints.values()):
+        for row in forecasts[digest]:
+            actual = actuals[row["metric"]][place, days.index(row["horizon_days"])]
+            yield row | {"actual": float(actual), "fingerprint": digest}

@@ -16,6 +16,7 @@ from fleetlife.schemas.settings import FleetRules, Settings
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.accounting.service import service_hours_ahead
 from fleetlife.transforms.backtest.actuals import by_fleet, clock_hours
+from fleetlife.transforms.forecast.in_service import flagged_assets
 
 _DAY = np.timedelta64(1, "D")
 # The calendar is laid out this far past the end, or to the furthest horizon.
@@ -69,13 +70,13 @@ def _assets(accounts: Accounts) -> pl.DataFrame:
         .agg(first_age=pl.when("age_known").then(pl.col("entry").fill_null(0)).max())
     )
     return (
-        accounts.assets.select("fleet", "asset", "basis", "since", "as_of", "state")
+        flagged_assets(accounts)
+        .select("fleet", "asset", "basis", "since", "as_of", "in_service")
         .join(first_spells, ["fleet", "asset"], "left")
         .sort("fleet", "asset")
         .with_columns(
             number=pl.int_range(pl.len()).over("fleet"),
             listed=pl.col("basis") == "register",
-            in_service=~pl.col("state").is_in(["retired", "failed"]),
         )
     )
 

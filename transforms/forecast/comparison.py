@@ -11,7 +11,7 @@ from fleetlife.analytics.forecast.scenario import AS_IT_IS, Scenario
 from fleetlife.analytics.life.laws import Floats
 from fleetlife.schemas.settings import ForecastSection
 from fleetlife.transforms.forecast.forecasts import METRICS
-from fleetlife.transforms.forecast.futures import Steps, model_name, simulate_fleet, steps_to
+from fleetlife.transforms.forecast.futures import Steps, simulate_fleet, steps_to
 from fleetlife.transforms.forecast.inputs import FleetInputs
 from fleetlife.transforms.forecast.planning import Row
 from fleetlife.transforms.forecast.statuses import (
@@ -20,6 +20,7 @@ from fleetlife.transforms.forecast.statuses import (
     refuse_fleet,
     refuse_horizon,
 )
+from fleetlife.transforms.forecast.wording import model_name
 
 _BAND = ("mean", "p10", "p50", "p90", "monte_carlo_error")
 _KEYS = ("fleet", "horizon_days", "metric", "status", "reason", "model", "replicates")

@@ -14,7 +14,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import forecasts as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.forecast.futures import Steps, model_name, simulate_fleet, steps_to
+from fleetlife.transforms.forecast.futures import Steps, simulate_fleet, steps_to
 from fleetlife.transforms.forecast.inputs import FleetInputs, inputs_by_fleet
 from fleetlife.transforms.forecast.planning import Row, asset_risks, chance_rows, spare_rows
 from fleetlife.transforms.forecast.statuses import (
@@ -24,6 +24,7 @@ from fleetlife.transforms.forecast.statuses import (
     refuse_fleet,
     refuse_horizon,
 )
+from fleetlife.transforms.forecast.wording import model_name
 from fleetlife.transforms.frames import conform, empty, schema_of
 
 METRICS = ("failures", "down_hours", "availability", "operational_readiness")

@@ -19,7 +19,6 @@ from fleetlife.transforms.forecast.inputs import FleetInputs
 MOST_REPLICATES = 50_000
 # One fleet asked about by name can be given far more time than each fleet of a nightly run.
 _WHAT_IF_ALLOWANCE = 20_000
-_NAMED_WEIGHT = 0.1
 _WEEKS = (7, 14, 21, 30, 37, 44, 51, 60, 67, 74, 81)
 
 
@@ -42,17 +41,6 @@ def steps_to(fleet: FleetInputs, horizon_days: Sequence[int]) -> Steps:
     return Steps(
         days, fleet.working_hours(days), dict(zip(horizons.tolist(), columns, strict=True))
     )
-
-
-def model_name(fleet: FleetInputs) -> str:
-    """Such as `weibull renewal`, or the leading models of a blend with their weights."""
-    ranked = sorted(fleet.weights.items(), key=lambda item: (-item[1], item[0]))
-    named = [(f"{fleet.law} {m}" if m == RENEWAL else m, weight) for m, weight in ranked]
-    if len(named) == 1:
-        return named[0][0]
-    leading = [named[0], *(pair for pair in named[1:3] if pair[1] >= _NAMED_WEIGHT)]
-    rest = " + others" if len(leading) < len(named) else ""
-    return " + ".join(f"{name} {weight:.0%}" for name, weight in leading) + rest
 
 
 def simulate_fleet(

@@ -19,6 +19,7 @@ from fleetlife.schemas.calendar import Calendar
 from fleetlife.schemas.settings import FleetSection, Settings
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.accounting.service import service_hours_ahead
+from fleetlife.transforms.forecast.in_service import flagged_assets
 
 EMPIRICAL = "empirical"
 
@@ -104,7 +105,7 @@ class FleetInputs:
     def _life(self) -> LifeModel:
         fit = self.fit
         if fit is None or self.law == EMPIRICAL:
-            spells = self.lifetimes.drop("fleet").sort(pl.all())
+            spells = self.lifetimes.drop("fleet").sort("time", "entry", "count")
             return EmpiricalLife.from_spells(**{c.name: c.to_numpy() for c in spells})
         if fit["law"] == "bathtub":
             return BathtubLife(*(fit[field.name] for field in fields(BathtubLife)))
@@ -157,8 +158,8 @@ def inputs_by_fleet(
 def _in_service(accounts: Accounts) -> pl.DataFrame:
     """Sorted, so that each asset meets the same random numbers whatever the order of the log."""
     return (
-        accounts.assets.filter(~pl.col("state").is_in(["retired", "failed"]))
-        .join(accounts.fleets.select("fleet", origin="as_of"), "fleet")
+        flagged_assets(accounts)
+        .filter("in_service")
         .select(
             *("fleet", "asset", "state", "age", "down_for_hours", "life_per_up_hour"),
             pl.col("age_known").fill_null(False),

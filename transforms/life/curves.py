@@ -19,6 +19,7 @@ from fleetlife.transforms.life.samples import Study
 
 Columns = dict[str, Floats]
 TURNBULL = "Turnbull"
+_MOST_STEPS_OF_A_MODE = 50
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def observed_curves(study: Study) -> Curves:
             methods[group] = TURNBULL
             curve, spells, edges = found.curve, found.spread, found.edges
         else:
-            curve = empirical.kaplan_meier(spells, study.confidence)
+            steps = _MOST_STEPS_OF_A_MODE if study.of_a_mode[group] else empirical.MOST_STEPS
+            curve = empirical.kaplan_meier(spells, study.confidence, steps)
             edges = empirical.age_edges(spells)
         tally = empirical.tally_by_age(spells, edges)
         hazards[group], phases[group] = _hazard(spells, edges, tally, law), phase_of(tally).value

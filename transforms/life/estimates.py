@@ -1,7 +1,6 @@
 """The life-data step of a run: lifetimes and outages in; laws, tests and curves out."""
 
 from dataclasses import dataclass
-from typing import get_args
 
 import polars as pl
 
@@ -9,7 +8,8 @@ from fleetlife.analytics.life.choice import choose_law, contenders
 from fleetlife.analytics.life.fitting import fit_law
 from fleetlife.analytics.life.goodness import assess_fit
 from fleetlife.analytics.life.laws import LAWS
-from fleetlife.analytics.life.paper import Ranks
+from fleetlife.analytics.life.moments import sample_moments
+from fleetlife.analytics.life.paper import positions_by_ranks
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
@@ -25,7 +25,7 @@ from fleetlife.transforms.life.fits import fit_frame, fit_test_frame
 from fleetlife.transforms.life.notices import life_notices
 from fleetlife.transforms.life.replacements import modes_with_costs, replacement_frame
 from fleetlife.transforms.life.samples import Generators, Study, numbered
-from fleetlife.transforms.life.spells import commonest_modes, life_spells, repair_spells
+from fleetlife.transforms.life.spells import all_spells, commonest_modes
 from fleetlife.transforms.life.verdicts import fleet_law_frame, verdict_frame
 
 
@@ -57,11 +57,12 @@ def estimate_life(
 
     fit_rows = fit_frame(study)
     curves = observed_curves(study)
-    points = {ranks: paper_points(study, curves.survival, ranks) for ranks in get_args(Ranks)}
+    positions, moments = positions_by_ranks(study.sample), sample_moments(study.sample)
+    points = {ranks: paper_points(ranked, curves.survival) for ranks, ranked in positions.items()}
     verdicts = verdict_frame(fit_rows).with_columns(
         phase=pl.when(study.keys["subject"] == "life").then(curves.phases)
     )
-    samples = keyed(verdicts.with_columns(moments_frame(study)), tables.SAMPLES)
+    samples = keyed(verdicts.with_columns(moments_frame(moments)), tables.SAMPLES)
     fits, survival = keyed(fit_rows, tables.FITS), keyed(curves.survival, tables.SURVIVAL)
     summary = conform(fleet_law_frame(study, verdicts, fleets), tables.FLEET_LAW)
     return LifeEstimates(
@@ -69,7 +70,7 @@ def estimate_life(
         samples=samples,
         fits=fits,
         fit_tests=keyed(fit_test_frame(study), tables.FIT_TESTS),
-        classical_fits=keyed(classical_frame(study, points), tables.CLASSICAL_FITS),
+        classical_fits=keyed(classical_frame(study, points, moments), tables.CLASSICAL_FITS),
         probability_paper=keyed(paper_frame(study, points["median"]), tables.PROBABILITY_PAPER),
         hazard=keyed(curves.hazard, tables.HAZARD),
         survival=survival,
@@ -85,8 +86,9 @@ def _study(
         [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
     ).unique()
     repaired = outages.join(fleets.filter("repairable"), "fleet", "semi")
-    spells = pl.concat([life_spells(lifetimes, modes), repair_spells(repaired, modes)])
-    keys, sample = numbered(spells, fleets["fleet"])
+    keys, sample = numbered(
+        all_spells(lifetimes, repaired, modes, fleets["fleet"]), fleets["fleet"]
+    )
     fits = [fit_law(family, sample) for family in LAWS.values()]
     # Modes are many, so only the laws that could still be chosen for them are tested.
     wanted = contenders(fits) | keys["mode"].is_null().to_numpy()

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,10 @@ class Study:
     mission: Floats  # τ in the life unit; NaN for repairs
     confidence: float
 
+    @cached_property
+    def of_a_mode(self) -> Flags:
+        return self.keys["mode"].is_not_null().to_numpy()
+
     def of_chosen(self, by_law: Sequence[Floats]) -> Floats:
         """Each group's value under its chosen law. With none, no law was fitted and it is NaN."""
         return np.asarray(by_law)[self.choice.index, np.arange(self.sample.groups)]
@@ -51,12 +56,31 @@ def numbered(spells: pl.DataFrame, fleets: pl.Series) -> tuple[pl.DataFrame, Sam
     whole = pl.DataFrame({"fleet": fleets}).with_columns(
         subject=pl.lit("life"), mode=pl.lit(None, pl.String)
     )
-    keys = pl.concat([whole, spells.select(KEY).unique()]).unique().sort(KEY)
-    keys = keys.join(whole, "fleet", "semi", maintain_order="left")
-    rows = spells.join(keys.with_row_index("group"), KEY, nulls_equal=True).drop(KEY)
-    # One fixed order of rows, which seeded draws rely on.
-    ordered = rows.sort("group", pl.exclude("group"))
-    return keys, Sample.of(groups=keys.height, **{c.name: c.to_numpy() for c in ordered})
+    found = spells.select(KEY).with_row_index().group_by(KEY).agg("index")
+    found = found.with_columns(pl.col(KEY).cast(pl.String))
+    groups = whole.join(found, KEY, "full", nulls_equal=True, coalesce=True).sort(KEY)
+    sizes = groups["index"].list.len().fill_null(0).to_numpy()
+    columns = {column.name: column.to_numpy() for column in spells.drop(KEY)}
+    parts = [_in_order(rows.to_numpy(), columns) for rows in groups["index"].drop_nulls()]
+    order = np.concatenate([np.zeros(0, np.intp), *parts])
+    return groups.select(KEY), Sample.of(
+        groups=groups.height,
+        group=np.arange(groups.height).repeat(sizes),
+        **{name: values.take(order) for name, values in columns.items()},
+    )
+
+
+def _in_order(rows: Indices, columns: dict[str, Any]) -> Indices:
+    """One fixed order, which seeded draws rely on. Only ties in age need the other columns."""
+    ages = columns["lower"].take(rows)
+    order = np.argsort(ages)
+    rows, same = rows.take(order), np.diff(ages.take(order)) == 0
+    tied = np.append(same, False) | np.append(False, same)
+    ties = rows[tied]
+    keys = (values.take(ties) for values in reversed(columns.values()))
+    if telling := [key for key in keys if (key != key[:1]).any()]:
+        rows[tied] = ties[np.lexsort(telling)]
+    return rows
 
 
 @dataclass(frozen=True)

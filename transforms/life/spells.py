@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 KEY = ("fleet", "subject", "mode")
+_SUBJECTS = pl.Enum(["life", "repair"])
 # Clock steps in hours, coarsest first.
 _STEPS = (24.0, 1.0, 1 / 60)
 _FINEST_STEP = 1 / 3600
@@ -21,6 +22,20 @@ def commonest_modes(lifetimes: pl.DataFrame, most: int) -> pl.DataFrame:
     )
 
 
+def all_spells(
+    lifetimes: pl.DataFrame, outages: pl.DataFrame, modes: pl.DataFrame, fleets: pl.Series
+) -> pl.DataFrame:
+    """These fleets' spells. KEY is held as enums, which join and sort far faster than text."""
+    codes = [
+        pl.col(names.name).cast(pl.Enum(names.unique().sort()), strict=False)
+        for names in (fleets, modes["mode"].drop_nulls())
+    ]
+    lifetimes, outages, modes = (
+        frame.with_columns(codes).drop_nulls("fleet") for frame in (lifetimes, outages, modes)
+    )
+    return pl.concat([life_spells(lifetimes, modes), repair_spells(outages, modes)])
+
+
 def life_spells(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
     spells = lifetimes.select(
         "fleet",
@@ -36,7 +51,7 @@ def life_spells(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
         lower=pl.coalesce("time_lower", "time"),
         upper=pl.when("failed").then(pl.coalesce("time_upper", "time")).otherwise(np.inf),
     ).filter(pl.col("count") > 0)
-    parts = (spells.with_columns(mode=None), *_by_mode(spells.join(modes, "fleet", "semi"), modes))
+    parts = (_of_any_mode(spells), *_by_mode(spells.join(modes, "fleet", "semi"), modes))
     return pl.concat(_finished(part, "life") for part in parts)
 
 
@@ -123,15 +138,19 @@ def repair_spells(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
         age_known=True,
         limit=np.inf,
     )
-    parts = (spells.with_columns(mode=None), spells.join(modes, ["fleet", "mode"], "semi"))
+    parts = (_of_any_mode(spells), spells.join(modes, ["fleet", "mode"], "semi"))
     return pl.concat(_finished(part, "repair") for part in parts)
+
+
+def _of_any_mode(spells: pl.DataFrame) -> pl.DataFrame:
+    return spells.with_columns(mode=pl.lit(None, spells.schema["mode"]))
 
 
 def _finished(spells: pl.DataFrame, subject: str) -> pl.DataFrame:
     return spells.select(
         "fleet",
-        pl.lit(subject).alias("subject"),
-        pl.col("mode").cast(pl.String),
+        pl.lit(subject, _SUBJECTS).alias("subject"),
+        "mode",
         # A unit was seen alive at its entry, whatever the rounding of its failure.
         pl.max_horizontal("lower", "entry"),
         "upper",

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -101,13 +102,14 @@ class Law(ABC):
         return self.residual_time_at(self.residual_cumulative_hazard(seen) + exponential_draw)
 
     @classmethod
+    @cache
     def parameter_names(cls) -> tuple[str, ...]:
         return tuple(field.name for field in fields(cls))
 
     @classmethod
     def from_logs(cls, logs: Floats) -> Self:
         """Laws from the logarithms of their parameters, which lie along the last axis."""
-        return cls(*np.exp(np.moveaxis(logs, -1, 0)))
+        return cls(*(np.exp(logs[..., place]) for place in range(logs.shape[-1])))
 
     def logs(self) -> Floats:
         values = np.broadcast_arrays(*(getattr(self, name) for name in self.parameter_names()))

@@ -144,7 +144,7 @@ def test_a_non_repairable_fleet_can_lose_only_its_survivors():
 def test_the_observed_hazard_stands_in_when_no_law_fits():
     log = steady_log(life=lambda rng: rng.choice([5, 900]) * rng.uniform(0.8, 1.2))
     failures = cell(forecast(log, registered(range(20))), "failures")
-    assert failures["model"] == "empirical renewal"
+    assert failures["model"] == "the assets' ages under the observed life law"
     assert failures["mean"] == pytest.approx(len(log), rel=0.05)
 
 

@@ -35,7 +35,7 @@ def test_models_are_mixed_by_weight_and_the_curve_passes_through_the_horizons():
     result = tables(log, outlook=Known(3, renewal=0.3))
     assert all(getattr(result, table.name).schema == schema_of(table) for table in TABLES)
     year = cell(result.forecasts, "failures")
-    assert year["model"] == "level 70% + exponential renewal 30%"
+    assert year["model"] == "level (70%) and the assets' ages under the exponential life law (30%)"
     assert year["mean"] == pytest.approx(0.7 * 3 * 365 + 0.3 * len(log), rel=0.01)
     assert year["p10"] < 400 < 1000 < year["p50"]
     curve = result.forecast_curves
@@ -129,7 +129,7 @@ def test_a_scenario_shares_its_luck_with_the_base(steady, scenario, failures, do
 def test_replacing_assets_that_do_not_wear_prevents_no_failure(steady):
     rows = compared(steady, Scenario(replacement=Replacement(300)), renewal=0)
     failures = rows["failures"]
-    assert failures["model"] == "exponential renewal"
+    assert failures["model"] == "the assets' ages under the exponential life law"
     assert "renewal model alone" in failures["reason"]
     assert abs(failures["difference"]) < 4 * failures["difference_error"]
     assert rows["replacements"]["difference"] > 50

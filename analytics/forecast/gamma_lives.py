@@ -1,0 +1,46 @@
+"""Gamma lives from a table, as the law's exact inverse would take most of a simulation's time."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from fleetlife.analytics.life.laws import Floats, Gamma, Values
+from fleetlife.analytics.life.laws.gamma import standard_gamma_at
+
+# ln age is all but straight in ln shape and ln hazard, so these steps err by about 0.01%.
+_SHAPE_STEP, _HAZARD_STEP = 0.02, 0.05
+_LOG_HAZARDS = np.arange(-9, 3, _HAZARD_STEP)
+_LEAST_SHAPE, _MOST_SHAPE = 0.3, 1000
+
+
+@dataclass(frozen=True)
+class TabledGamma(Gamma):
+    def age_at(self, cumulative_hazard: Values) -> Floats:
+        shape, spent = np.broadcast_arrays(self.shape, cumulative_hazard)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            row = np.log(shape) / _SHAPE_STEP
+            column = (np.log(spent) - _LOG_HAZARDS[0]) / _HAZARD_STEP
+        tabled = (column >= 0) & (column < len(_LOG_HAZARDS) - 1)
+        tabled &= (shape > _LEAST_SHAPE) & (shape < _MOST_SHAPE)
+        ages = np.empty(spent.shape)
+        ages[~tabled] = standard_gamma_at(shape[~tabled], spent[~tabled])
+        if tabled.any():
+            ages[tabled] = np.exp(_log_ages(row[tabled], column[tabled]))
+        return self.scale * ages
+
+
+def _log_ages(row: Floats, column: Floats) -> Floats:
+    above, before = np.floor(row).astype(np.intp), column.astype(np.intp)
+    first, width = int(above.min()), len(_LOG_HAZARDS)
+    table = np.concatenate([_row(number) for number in range(first, above.max() + 2)])
+    cell, across = (above - first) * width + before, column - before
+    low, high = (
+        table.take(at) * (1 - across) + table.take(at + 1) * across for at in (cell, cell + width)
+    )
+    return np.asarray(low + (high - low) * (row - above))
+
+
+@cache
+def _row(number: int) -> Floats:
+    return np.log(standard_gamma_at(np.exp(number * _SHAPE_STEP), np.exp(_LOG_HAZARDS)))
