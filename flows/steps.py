@@ -19,7 +19,10 @@ from fleetlife.schemas.tables.notices import ALERTS, WARNINGS, Alert
 from fleetlife.transforms.alerts.raising import raise_alerts
 from fleetlife.transforms.frames import notices_frame
 from fleetlife.transforms.ingest.batches import check_batches
+from fleetlife.transforms.ingest.expectations import start_importing
+from fleetlife.transforms.ingest.reading import TALLIED_WARNINGS
 from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.loads import load_warnings, row_expectations
 from fleetlife.warehouse.retention import prune_history, prune_reports
 
 _CURRENT_LOADS = "FROM loads WHERE status = 'current'"
@@ -28,22 +31,13 @@ _CURRENT_LOADS = "FROM loads WHERE status = 'current'"
 def load_and_validate(build: Build, request: RunRequest) -> None:
     """Loading and validating the files"""
     query = build.warehouse.query
+    start_importing()
     previous_loads = query(_CURRENT_LOADS)
     notices = load_files(build, request)
-    of_current_loads = (
-        f"stored JOIN (SELECT load_id, source, file {_CURRENT_LOADS}) AS loads USING (load_id)"
-    )
-    row_results = query(
-        "SELECT stored.* REPLACE (loads.source AS source, loads.file AS file) "
-        f"FROM store.expectations AS {of_current_loads} ORDER BY load_id, rule"
-    )
     batch_results = check_batches(query(_CURRENT_LOADS), previous_loads, build.settings, build.now)
-    build.save(EXPECTATIONS, pl.concat([batch_results, row_results.drop("load_id")]))
-    warnings = query(
-        "SELECT stored.* REPLACE (loads.file AS file) "
-        f"FROM store.warnings AS {of_current_loads} ORDER BY load_id, code, sheet, row_number"
-    )
-    build.save(WARNINGS, pl.concat([notices_frame(notices), warnings.drop("load_id")]))
+    build.save(EXPECTATIONS, pl.concat([batch_results, row_expectations(build.warehouse)]))
+    warnings = load_warnings(build.warehouse, TALLIED_WARNINGS)
+    build.save(WARNINGS, pl.concat([notices_frame(notices), warnings]))
 
 
 def assess_designs(build: Build) -> None:

@@ -1,7 +1,7 @@
 """Great Expectations suites, as plain data, generated from the record shapes.
 
-Row rules look at a frame that holds, for each field, its value (an instant as microseconds) and
-the flags `<field>_given` and `<field>_read`.
+Row rules look at a frame that holds, for each field, its value (an instant as microseconds, a text
+as its length) and the flags `<field>_given` and `<field>_read`.
 """
 
 from collections.abc import Collection, Iterator

@@ -1,6 +1,12 @@
-"""The original bytes of every loaded file, compressed and named by their hash."""
+"""The original bytes of every loaded file, compressed and named by their hash.
+
+Of a file that begins with an archived one, only the rest is kept. A frame that Zstandard's own
+tools skip then names the beginning.
+"""
 
 import hashlib
+import struct
+from contextlib import suppress
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,25 +16,42 @@ from fleetlife.schemas.tables.ledger import Load
 from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.workspace import Workspace
 
+_SKIPPABLE_FRAME = struct.pack("<II", 0x184D2A50, 32)
 
-def keep(workspace: Workspace, sha256: str, data: bytes) -> None:
-    path = _path(workspace, sha256)
-    if not path.exists():
-        write_atomically(path, pa.compress(data, "zstd", asbytes=True))
+
+def keep(workspace: Workspace, sha256: str, data: bytes, begins_with: Load | None = None) -> None:
+    if _parts(workspace, sha256):
+        return
+    link, start = b"", 0
+    if begins_with and _parts(workspace, begins_with.sha256):
+        link, start = _SKIPPABLE_FRAME + bytes.fromhex(begins_with.sha256), begins_with.bytes
+    packed = pa.compress(memoryview(data)[start:], "zstd")
+    write_atomically(_path(workspace, sha256), link + memoryview(packed))
 
 
 def fetch(workspace: Workspace, load: Load) -> bytes:
-    path = _path(workspace, load.sha256)
-    try:
-        data: bytes = pa.decompress(path.read_bytes(), load.bytes, "zstd", asbytes=True)
+    with suppress(OSError, ValueError):
+        packed = b"".join(part.read_bytes() for part in _parts(workspace, load.sha256))
+        data: bytes = pa.decompress(packed, load.bytes, "zstd", asbytes=True)
         if hashlib.sha256(data).hexdigest() == load.sha256:
             return data
-    except (OSError, ValueError):
-        pass
+    path = _path(workspace, load.sha256)
     raise WorkspaceError(
-        f"The archived copy of {load.file} ({path}) is missing or damaged. Restore it from a "
-        f"backup, or withdraw the file with `fleetlife forget`."
+        f"The archived copy of {load.file} ({path}, or a version that it continues) is missing "
+        "or damaged. Restore it from a backup, or withdraw the file with `fleetlife forget`."
     )
+
+
+def _parts(workspace: Workspace, sha256: str) -> list[Path]:
+    """The files that hold these bytes, in order; none if any is missing."""
+    parts: dict[Path, None] = {}
+    while (path := _path(workspace, sha256)).exists() and path not in parts:
+        parts[path] = None
+        with path.open("rb") as file:
+            if file.read(len(_SKIPPABLE_FRAME)) != _SKIPPABLE_FRAME:
+                return list(reversed(parts))
+            sha256 = file.read(32).hex()
+    return []
 
 
 def _path(workspace: Workspace, sha256: str) -> Path:

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
+import polars as pl
+
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.catalogue import READINGS
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, RAW_CELLS, Load
 from fleetlife.warehouse.database import Warehouse
+
+_CURRENT = "(SELECT load_id, source, file FROM loads WHERE status = 'current') AS loads"
 
 
 def read_loads(warehouse: Warehouse) -> list[Load]:
@@ -19,6 +23,46 @@ def drop_readings(warehouse: Warehouse, load_ids: Sequence[int], *, raw_too: boo
         for table in (*READINGS, RAW_CELLS) if raw_too else READINGS:
             listed = ", ".join(map(str, load_ids))
             warehouse.execute(f"DELETE FROM store.{table.name} WHERE load_id IN ({listed})")
+
+
+def drop_raw_rows(warehouse: Warehouse, load_id: int) -> None:
+    """For a load whose rows a later load stores as well."""
+    warehouse.execute(f"DELETE FROM store.{RAW_CELLS.name} WHERE load_id = {load_id}")
+
+
+def move_rows(warehouse: Warehouse, from_id: int, to_id: int) -> None:
+    """Give one load's raw rows, and all that was derived from them, to another."""
+    for table in (*READINGS, RAW_CELLS):
+        warehouse.execute(
+            f"UPDATE store.{table.name} SET load_id = {to_id} WHERE load_id = {from_id}"
+        )
+
+
+def row_expectations(warehouse: Warehouse) -> pl.DataFrame:
+    """Rows of `expectations` for the current loads, each added up over its pieces."""
+    return warehouse.query(
+        f"""
+        SELECT
+            level, loads.source, loads.file, rule, expectation,
+            bool_and(success) AS success, sum(observed) AS observed, description
+        FROM store.expectations JOIN {_CURRENT} USING (load_id)
+        GROUP BY load_id, level, loads.source, loads.file, rule, expectation, description
+        ORDER BY load_id, rule
+        """
+    )
+
+
+def load_warnings(warehouse: Warehouse, tallied: Sequence[str]) -> pl.DataFrame:
+    """Rows of `warnings` for the current loads. The `tallied` codes add up over a load's pieces."""
+    stored = warehouse.query(
+        "SELECT stored.* REPLACE (loads.file AS file) "
+        f"FROM store.warnings AS stored JOIN {_CURRENT} USING (load_id) "
+        "ORDER BY load_id, code, sheet, row_number, message"
+    )
+    is_tallied, tally = pl.col("code").is_in(tallied), ("load_id", "code", "message")
+    total = pl.when(is_tallied).then(pl.sum("count").over(tally)).otherwise("count")
+    is_kept = ~is_tallied | pl.struct(tally).is_first_distinct()
+    return stored.with_columns(count=total).filter(is_kept).drop("load_id")
 
 
 def count_superseded(warehouse: Warehouse) -> None:

@@ -3,7 +3,10 @@
 import glob
 import hashlib
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from io import BufferedReader
 from pathlib import Path
 
 from fleetlife.flows.request import RunRequest
@@ -29,7 +32,8 @@ class FoundFile:
     size: int
 
     def read(self) -> bytes:
-        data = _read(self.path)
+        with _opened(self.path) as stream:
+            data = stream.read()
         if hashlib.sha256(data).hexdigest() != self.sha256:
             raise TransientError(
                 f"{self.file} changed while it was being read. Run again once it is complete."
@@ -113,13 +117,16 @@ def _is_input(path: Path, workspace: Path) -> bool:
 
 
 def _describe(source_name: str, source: Source, file: str, path: Path) -> FoundFile:
-    data = _read(path)
-    return FoundFile(source_name, source, file, path, hashlib.sha256(data).hexdigest(), len(data))
+    with _opened(path) as stream:
+        sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+        return FoundFile(source_name, source, file, path, sha256, stream.tell())
 
 
-def _read(path: Path) -> bytes:
+@contextmanager
+def _opened(path: Path) -> Iterator[BufferedReader]:
     try:
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            yield stream
     except PermissionError:
         raise InputError(f"Cannot read {path}. Check its permissions, or close it.") from None
     except OSError as error:

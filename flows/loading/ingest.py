@@ -11,23 +11,24 @@ import polars as pl
 from fleetlife.flows.loading.discovery import find_files, lookup_name, lookup_sources
 from fleetlife.flows.loading.forgetting import apply_forgetting
 from fleetlife.flows.loading.plan import Plan, plan_loads, source_of
+from fleetlife.flows.loading.storing import store_added_records, store_raw, store_records
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.tables import catalogue
-from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, RAW_CELLS, REFUSALS, Load
-from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
 from fleetlife.schemas.tables.notices import Notice
-from fleetlife.transforms.frames import conform, schema_of
-from fleetlife.transforms.ingest.reading import (
-    READER_VERSION,
-    raw_cells,
-    read_records,
-    read_table,
-)
+from fleetlife.transforms.frames import schema_of
+from fleetlife.transforms.ingest.piecewise import PiecewiseReader
+from fleetlife.transforms.ingest.reading import READER_VERSION, read_table
 from fleetlife.transforms.reading.raw_table import RawTable
 from fleetlife.warehouse import archive
 from fleetlife.warehouse.build import Build
-from fleetlife.warehouse.loads import count_superseded, drop_readings, read_loads, records_dropped
+from fleetlife.warehouse.loads import (
+    count_superseded,
+    drop_raw_rows,
+    drop_readings,
+    read_loads,
+    records_dropped,
+)
 
 _MOST_A_SNAPSHOT_MAY_DROP = 0.1
 
@@ -44,16 +45,18 @@ def load_files(build: Build, request: RunRequest) -> list[Notice]:
         for load in loads:
             if load.status == "current":
                 loader.bring_up_to_date(load)
-        for old, _ in plan.unconfirmed_snapshots:
+        # A version that begins with all the rows of the last one has dropped none.
+        unconfirmed = [pair for pair in plan.unconfirmed_snapshots if not pair[0].continued_by]
+        for old, _ in unconfirmed:
             # If the settings changed along with the file, both versions must be seen through
             # them. An export whose columns changed cannot be; its last reading then has to do.
             with suppress(InputError):
                 loader.bring_up_to_date(old)
         outdated = [load for load in loads if load.status != "current" and load.reading_key]
         for load in outdated:
-            load.reading_key = None
+            load.reading_key = load.bookmark = None
         warehouse.replace(LOADS, pl.DataFrame(map(asdict, loads), schema=schema_of(LOADS)))
-        for old, new in plan.unconfirmed_snapshots:
+        for old, new in unconfirmed:
             _refuse_if_history_is_dropped(old, new, build)
         drop_readings(warehouse, [load.load_id for load in outdated])
         count_superseded(warehouse)
@@ -68,11 +71,13 @@ class _Loader:
 
     def bring_up_to_date(self, load: Load) -> None:
         key = self._reading_key(load)
-        is_due = load.recheck_at is not None and load.recheck_at <= self.build.now
-        if is_due or key != load.reading_key:
+        if self._is_due(load) or key != load.reading_key:
             is_lookup = load.shape == LOOKUP or load.source in lookup_sources(self.build.settings)
             (self._store_lookup if is_lookup else self._store_records)(load)
             load.reading_key = key
+
+    def _is_due(self, load: Load) -> bool:
+        return load.recheck_at is not None and load.recheck_at <= self.build.now
 
     def _reading_key(self, load: Load) -> str:
         """A hash of everything but the bytes that decides how a file is read."""
@@ -93,17 +98,21 @@ class _Loader:
 
     def _lookup_table(self, load: Load) -> RawTable:
         if load.load_id not in self.lookup_tables:
-            with self._bytes_of(load) as data:
+            with self._bytes_of(load) as (data, _):
                 self.lookup_tables[load.load_id] = read_table(data, load.file, source_of(load))
         return self.lookup_tables[load.load_id]
 
     @contextmanager
-    def _bytes_of(self, load: Load) -> Iterator[bytes]:
-        """The load's bytes, from the file or the archive. Once read well, they are archived."""
+    def _bytes_of(self, load: Load) -> Iterator[tuple[bytes, Load | None]]:
+        """The load's bytes, and the earlier version with which they begin, if any.
+
+        They come from the file or the archive. Once read well, they are archived.
+        """
         on_disk = self.plan.on_disk.get(load.load_id)
         data = on_disk.read() if on_disk else archive.fetch(self.build.workspace, load)
+        earlier = self._beginning_of(load, data)
         try:
-            yield data
+            yield data, earlier
         except InputError as error:
             if on_disk:
                 raise
@@ -111,45 +120,57 @@ class _Loader:
                 f"{error} (This is the archived version of {load.loaded_at:%Y-%m-%d}. "
                 "If it should no longer count, use `fleetlife forget`.)"
             ) from None
-        archive.keep(self.build.workspace, load.sha256, data)
+        archive.keep(self.build.workspace, load.sha256, data, earlier)
+
+    def _beginning_of(self, load: Load, data: bytes) -> Load | None:
+        before = reversed(self.plan.loads[: load.load_id - 1])
+        last = next((x for x in before if (x.source, x.file) == (load.source, load.file)), None)
+        if last is None or last.bytes >= load.bytes:
+            return None
+        beginning = hashlib.sha256(memoryview(data)[: last.bytes]).hexdigest()
+        return last if beginning == last.sha256 else None
 
     def _store_lookup(self, load: Load) -> None:
-        self._store_raw(load, self._lookup_table(load), LOOKUP)
-        load.rows_accepted = load.rows_read
+        table, warehouse = self._lookup_table(load), self.build.warehouse
+        if load.shape:
+            drop_readings(warehouse, [load.load_id], raw_too=True)
+        store_raw(warehouse, load.load_id, table)
+        load.shape, load.format, load.header = LOOKUP, table.format, table.header
+        load.rows_read = load.rows_accepted = table.cells.height
+        load.rows_superseded = 0
 
     def _store_records(self, load: Load) -> None:
-        source, build = source_of(load), self.build
+        build, warehouse = self.build, self.build.warehouse
         lookups = [self._lookup_table(lookup) for lookup in self._lookups_of(load)]
-        with self._bytes_of(load) as data:
+        with self._bytes_of(load) as (data, earlier):
             timezone = build.settings.timezone
-            reading = read_records(data, load.file, source, timezone, build.now, lookups)
-            reading.refuse_if_mostly_bad(source.max_refused)
-        verdict, shape = reading.verdict, reading.mapping.shape.name
-        self._store_raw(load, reading.table, shape)
-        self._append(load, catalogue.STORED_RECORDS[shape], verdict.accepted)
-        self._append(load, catalogue.STORED_RECORDS[shape], reading.withdrawals)
-        self._append(load, REFUSALS, verdict.refused)
-        self._append(load, catalogue.LOAD_WARNINGS, reading.warnings)
-        expectations = verdict.expectations.with_columns(
-            level=pl.lit("row"), source=None, file=None, description=None
+            reader = PiecewiseReader(data, load.file, source_of(load), timezone, build.now, lookups)
+            if earlier is None or not self._may_continue(earlier, load):
+                store_records(warehouse, load, reader)
+            elif not self._is_due(earlier) and store_added_records(
+                warehouse, load, earlier, reader
+            ):
+                self._note_continued(earlier, load)
+            else:
+                store_records(warehouse, load, reader)
+                # The old rows had to be read again, but if they split alike they are stored once.
+                if load.bookmark and (load.header, load.format) == (earlier.header, earlier.format):
+                    drop_raw_rows(warehouse, earlier.load_id)
+                    self._note_continued(earlier, load)
+
+    def _may_continue(self, earlier: Load, load: Load) -> bool:
+        """Whether a new load replaces the earlier one, which was read as it would be now."""
+        return (
+            not load.shape
+            and earlier.status != "current"
+            and earlier.bookmark is not None
+            and earlier.reading_key == self._reading_key(load)
         )
-        self._append(load, catalogue.LOAD_EXPECTATIONS, expectations)
-        load.mapping = json.dumps(reading.mapping.described(), ensure_ascii=False)
-        load.newest_at, load.recheck_at = reading.newest_at, reading.recheck_at
-        load.rows_accepted = verdict.accepted.height
-        load.rows_quarantined = verdict.refused.height
-        load.rows_filtered = reading.rows_filtered
 
-    def _store_raw(self, load: Load, table: RawTable, shape: str) -> None:
-        if load.shape:
-            drop_readings(self.build.warehouse, [load.load_id], raw_too=True)
-        self._append(load, RAW_CELLS, raw_cells(table))
-        load.shape, load.format, load.header = shape, table.format, table.header
-        load.rows_read, load.rows_superseded = table.cells.height, 0
-
-    def _append(self, load: Load, table: Table, rows: pl.DataFrame) -> None:
-        rows = conform(rows.with_columns(load_id=load.load_id), table)
-        self.build.warehouse.append("store", table, rows)
+    def _note_continued(self, earlier: Load, load: Load) -> None:
+        for other in self.plan.loads:
+            if earlier.load_id in (other.load_id, other.continued_by):
+                other.continued_by = load.load_id
 
 
 def _refuse_if_history_is_dropped(old: Load, new: Load, build: Build) -> None:

@@ -69,6 +69,9 @@ LOADS = Table(
         integer(
             "rows_superseded", "Valid rows that a later file replaced, or that were forgotten."
         ),
+        integer("last_row", "The number of its last row, if it is delimited text or one sheet."),
+        integer("continued_by", "The later load that begins with its bytes, and stores its rows."),
+        text("bookmark", "What is needed to read appended rows alone, as JSON; NULL if none can."),
     ),
 )
 
@@ -103,12 +106,18 @@ class Load:
     rows_quarantined: int = 0
     rows_filtered: int = 0
     rows_superseded: int = 0
+    last_row: int | None = None
+    continued_by: int | None = None
+    bookmark: str | None = None
 
 
 RAW_CELLS = Table(
     "raw_cells",
     "One row of one load, as text.",
-    (*LINEAGE, Column("cells", "VARCHAR[]", "Its cells, in the order of loads.header.")),
+    (
+        *LINEAGE,
+        text("cells", "A JSON object whose values are its cells, in the order of loads.header."),
+    ),
 )
 
 RAW_ROWS = Table("raw_rows", "One row of one load, as it was read.", (_FILE, *LINEAGE, _RAW_ROW))

@@ -11,9 +11,10 @@ from fleetlife.transforms.frames import schema_of
 from fleetlife.transforms.ingest.expressions import field_texts, passes_where
 from fleetlife.transforms.ingest.mapping import Mapping
 from fleetlife.transforms.reading.raw_table import RawTable
+from fleetlife.transforms.values.conventions import Conventions
 from fleetlife.transforms.values.durations import read_durations, unit_in_header
 from fleetlife.transforms.values.instants import read_instants
-from fleetlife.transforms.values.numbers import decide_decimal, read_numbers
+from fleetlife.transforms.values.numbers import read_numbers
 
 _FORMULA_ERROR = r"^#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)$"
 
@@ -35,6 +36,7 @@ class Candidates:
 
     rows: pl.DataFrame
     mapping: Mapping
+    conventions: Conventions
     warnings: list[RowWarning] = field(default_factory=list)
 
     def set(self, *columns: pl.Series, **named: pl.Expr | pl.Series) -> None:
@@ -60,7 +62,12 @@ def is_unreadable(name: str) -> pl.Expr:
 
 
 def read_candidates(
-    table: RawTable, mapping: Mapping, source: Source, zone: str, now: datetime
+    table: RawTable,
+    mapping: Mapping,
+    source: Source,
+    zone: str,
+    now: datetime,
+    conventions: Conventions,
 ) -> Candidates:
     holds_record = ~table.places["skipped"]
     cells, places = table.cells.filter(holds_record), table.places.filter(holds_record)
@@ -76,13 +83,13 @@ def read_candidates(
     rows = rows.with_columns(
         *texts.select(pl.all().name.suffix("_text")), *_of_type(texts, shape, "text")
     )
-    candidates = Candidates(rows, mapping)
+    candidates = Candidates(rows, mapping, conventions)
     for name in sorted({"asset", "fleet", "record_id"} & set(texts.columns)):
         candidates.refuse(
             text_of(name).str.contains(_FORMULA_ERROR),
             f"{name} is a formula's error, such as #REF!. Mend the formula.",
         )
-    decimal = table.decimal or source.decimal or _decimal_of(texts, shape, table, rows)
+    decimal = table.decimal or source.decimal or _decimal_of(candidates, texts, table.usual_decimal)
     _add_numbers(candidates, _of_type(texts, shape, "number", "amount", "count"), decimal)
     _add_durations(candidates, _of_type(texts, shape, "duration"), source, decimal)
     _add_instants(candidates, _of_type(texts, shape, "instant"), source, zone, decimal, now)
@@ -97,7 +104,8 @@ def _of_type(texts: pl.DataFrame, shape: Shape, *types: str) -> pl.DataFrame:
     return texts.select(f.name for f in shape.fields if f.type in types and f.name in texts)
 
 
-def _decimal_of(texts: pl.DataFrame, shape: Shape, table: RawTable, rows: pl.DataFrame) -> str:
+def _decimal_of(candidates: Candidates, texts: pl.DataFrame, usual: str | None) -> str:
+    shape, rows = candidates.mapping.shape, candidates.rows["row_number"]
     # Times are evidence only where they are counts, such as 45123,5.
     counts = _of_type(texts, shape, "instant").select(
         pl.when(pl.all().str.contains(r"^\d+[.,]\d+$")).then(pl.all())
@@ -105,7 +113,7 @@ def _decimal_of(texts: pl.DataFrame, shape: Shape, table: RawTable, rows: pl.Dat
     numeric = [*_of_type(texts, shape, "number", "amount", "count", "duration"), *counts]
     if not numeric:
         return "."
-    return decide_decimal(pl.DataFrame(numeric), rows["row_number"], table.usual_decimal)
+    return candidates.conventions.decimal_mark(pl.DataFrame(numeric), rows, usual)
 
 
 def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
@@ -144,8 +152,9 @@ def _add_instants(
     decimal: str,
     now: datetime,
 ) -> None:
-    row_numbers = candidates.rows["row_number"]
-    for name, read in read_instants(texts, row_numbers, source, zone, decimal, now.date()).items():
+    rows, conventions = candidates.rows["row_number"], candidates.conventions
+    instants = read_instants(texts, rows, source, zone, decimal, now.date(), conventions)
+    for name, read in instants.items():
         candidates.set(
             read.utc.alias(name),
             read.date_only.alias(f"{name}_date_only"),

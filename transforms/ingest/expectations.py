@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -32,12 +33,12 @@ def failing_rows(frame: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, NDArra
 
 
 def _validate(chunk: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, list[int]]:
-    gx, batches = _great_expectations()
+    gx, batches = start_importing().result()
     expectations = [
         getattr(gx.expectations, rule.expectation)(**rule.arguments, meta={"rule": rule.name})
         for rule in rules
     ]
-    batch = batches.get_batch({"dataframe": chunk.to_pandas(use_pyarrow_extension_array=True)})
+    batch = batches.get_batch({"dataframe": chunk.to_pandas()})
     outcome = batch.validate(
         gx.ExpectationSuite("fleetlife", expectations), result_format=_RESULT_FORMAT
     )
@@ -54,8 +55,16 @@ def _validate(chunk: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, list[int]
 
 
 @cache
+def start_importing() -> Future[tuple[Any, Any]]:
+    """The import takes seconds, in which Polars and DuckDB can work on another core."""
+    thread = ThreadPoolExecutor(max_workers=1)
+    imported = thread.submit(_great_expectations)
+    thread.shutdown(wait=False)
+    return imported
+
+
 def _great_expectations() -> tuple[Any, Any]:
-    """The library, which takes seconds to import, and a definition for in-memory batches."""
+    """The library, and a definition for in-memory batches."""
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
     import great_expectations as gx
     from great_expectations.data_context.types import base

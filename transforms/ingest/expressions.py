@@ -33,10 +33,11 @@ def _text_of(field: Field, origin: Origin, cells: pl.DataFrame) -> pl.Expr:
         parts = [pl.lit(_evaluate(cells, origin.sql, "VARCHAR", f"the SQL for {field.name}"))]
     else:
         parts = [pl.nth(cells.get_column_index(name)) for name in origin.columns]
-    parts = [trimmed(part) for part in parts]
+    # Worked out now, since an expression would be worked out again wherever it is used.
+    parts = [pl.lit(cells.select(trimmed(part)).to_series()) for part in parts]
     # NA is a fair name for a fleet: North America.
     if field.name != "fleet":
-        parts = [without_placeholders(part) for part in parts]
+        parts = [pl.lit(pl.select(without_placeholders(part)).to_series()) for part in parts]
     text = parts[0]
     if len(parts) > 1:
         text = trimmed(pl.concat_str(parts, separator=" ", ignore_nulls=True))

@@ -42,14 +42,16 @@ class Mapping:
         return " ".join(f"{column} {self.units.get(column, '')}".strip() for column in columns)
 
 
-def map_columns(table: RawTable, source: Source) -> Mapping:
+def map_columns(table: RawTable, source: Source, above: RawTable | None = None) -> Mapping:
     """The source's `columns`, completed from the usual header names.
 
     Settings that name every required field are taken as complete: beyond them, only a column
-    that bears a field's very name is used.
+    that bears a field's very name is used. For a later piece of a file, the rows `above` it decide,
+    and what they gave notice of is not said again.
     """
     cells = table.cells.filter(~table.places["skipped"])
-    evidence, header = Evidence.from_cells(cells), cells.columns
+    first = above.cells.filter(~above.places["skipped"]) if above else cells
+    evidence, header = Evidence.from_cells(first), cells.columns
     given = {field: _checked(origin, field, header) for field, origin in source.columns.items()}
     source = source.model_copy(update={"columns": given})
     shape = SHAPES[source.shape] if source.shape else recognise_shape(evidence, source)
@@ -80,7 +82,7 @@ def map_columns(table: RawTable, source: Source) -> Mapping:
     unmapped = [f for f in shape.fields if f.name not in origins and f.name not in given]
     _refuse_overlooked_status(unmapped, unused, evidence)
     notices += _overlooked(unmapped, unused, evidence, origins)
-    notices += _cancelled_records(unused, cells)
+    notices = [*([] if above else notices), *_cancelled_records(unused, cells)]
     return Mapping(shape, origins, notices, dict(table.units))
 
 

@@ -19,10 +19,13 @@ from fleetlife.transforms.ingest.meanings.interpret import interpret
 from fleetlife.transforms.ingest.validation import Judge, Verdict, validate
 from fleetlife.transforms.reading.files import read_file
 from fleetlife.transforms.reading.raw_table import RawTable
+from fleetlife.transforms.values.conventions import Conventions, InseparableError
 
 # Raise this when a change to the readers gives different records, so that workspaces read their
 # archived files again.
 READER_VERSION = 1
+# Warnings that count rows. Each piece of a file gives its own, and they add up.
+TALLIED_WARNINGS = ("rows_skipped", "cancelled_records", "unknown_kind")
 
 
 @dataclass(frozen=True)
@@ -64,10 +67,15 @@ class Reading:
 
 
 def raw_cells(table: RawTable) -> pl.DataFrame:
-    """The table's rows as the warehouse stores them."""
-    places = table.places.with_columns(table.cells.select(cells=pl.concat_list(pl.all())))
+    """The table's rows as the warehouse stores them. One string writes far faster than a list."""
+    numbered = (pl.nth(at).alias(str(at)) for at in range(table.cells.width))
+    places = table.places.with_columns(
+        table.cells.select(cells=pl.struct(numbered).struct.json_encode())
+    )
     if places["overflow"].null_count() < places.height:
-        places = places.with_columns(pl.concat_list("cells", pl.col("overflow").fill_null([])))
+        member = pl.struct(extra=pl.element()).struct.json_encode().str.slice(1).str.head(-1)
+        extra = pl.col("overflow").list.eval("," + member).list.join("").fill_null("")
+        places = places.with_columns(pl.col("cells").str.head(-1) + extra + "}")
     return places.select("sheet", "row_number", "cells")
 
 
@@ -94,13 +102,30 @@ def read_records(
     judge: Judge = failing_rows,
 ) -> Reading:
     """`lookups` holds the table of each of the source's lookups, in their order."""
-    table = widened = read_table(data, file, source)
+    table = read_table(data, file, source)
+    return records_of(table, file, source, timezone, now, lookups, judge, Conventions())
+
+
+def records_of(
+    table: RawTable,
+    file: str,
+    source: Source,
+    timezone: str,
+    now: datetime,
+    lookups: Sequence[RawTable],
+    judge: Judge,
+    conventions: Conventions,
+    above: RawTable | None = None,
+) -> Reading:
+    """If the table is a later piece of a file, `above` holds the file's first rows."""
     with _naming(file):
-        for lookup, other in zip(source.lookup, lookups, strict=True):
-            cells, notices = look_up(widened.cells, table.places, lookup, other)
-            widened = replace(widened, cells=cells, notices=[*widened.notices, *notices])
-        mapping = map_columns(widened, source)
-        candidates = read_candidates(widened, mapping, source, source.timezone or timezone, now)
+        widened = _widened(table, source, lookups)
+        if above and widened.notices:
+            # A lookup's notice words its count and examples for the whole file.
+            raise InseparableError
+        mapping = map_columns(widened, source, above and _widened(above, source, lookups))
+        zone = source.timezone or timezone
+        candidates = read_candidates(widened, mapping, source, zone, now, conventions)
         interpret(candidates, source, now)
     verdict = validate(candidates, now, judge)
     rows = candidates.rows
@@ -114,6 +139,13 @@ def read_records(
         warnings=_warnings(widened, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
         recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
     )
+
+
+def _widened(table: RawTable, source: Source, lookups: Sequence[RawTable]) -> RawTable:
+    for lookup, other in zip(source.lookup, lookups, strict=True):
+        cells, notices = look_up(table.cells, table.places, lookup, other)
+        table = replace(table, cells=cells, notices=[*table.notices, *notices])
+    return table
 
 
 def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -> pl.DataFrame:

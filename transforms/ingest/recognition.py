@@ -20,7 +20,7 @@ from fleetlife.schemas.vocabulary import (
 )
 from fleetlife.transforms.values.text import trimmed, without_placeholders
 
-_ROWS_TO_LOOK_AT = 2000
+ROWS_TO_LOOK_AT = 2000
 _CLOCK = r"(?i)^(1899-12-3\d[ T])?(\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?|\d{4}|\d{6})$"
 _DATE = r"(?i)\d{1,4}[-/.](\d{1,2}|[a-z]{3})[-/.]\d{2,4}|^(19|20)\d\d[01]\d[0-3]\d|[a-z]{3}.* \d{4}"
 _NUMBER = r"^[+-]?[\d\s.,']+([eE][+-]?\d+)?$"
@@ -67,7 +67,7 @@ class Evidence:
 
     @classmethod
     def from_cells(cls, cells: pl.DataFrame) -> "Evidence":
-        return cls(cells.head(_ROWS_TO_LOOK_AT).select(without_placeholders(trimmed(pl.all()))))
+        return cls(cells.head(ROWS_TO_LOOK_AT).select(without_placeholders(trimmed(pl.all()))))
 
     def values(self, column: str) -> pl.Series:
         return self.sample.get_column(column).drop_nulls()

@@ -53,6 +53,8 @@ def read_delimited(data: bytes, options: FileOptions) -> RawTable:
         format=f"{encoding} text separated by {separator!r}",
         damage=grid.damage,
         header_at=header_at,
+        # A guessed encoding is a guess about the whole text.
+        is_separable=not notices and not grid.has_open_quote,
     )
     if stray := grid.stray_quotes:
         message = "A quote with no partner was read as part of its cell's text."

@@ -49,7 +49,7 @@ def _read(
     read_inner = partial(_read, allowance=allowance, depth=depth + 1)
     if kind := compression_of(data):
         table = read_inner(decompress(data, kind, allowance), name, options)
-        return replace(table, format=f"{table.format}, in {kind}")
+        return replace(table, format=f"{table.format}, in {kind}", is_separable=False)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with open_zip(data) as archive:
             if is_workbook(archive):

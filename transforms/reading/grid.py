@@ -7,7 +7,6 @@ from fleetlife.schemas.sources import FileOptions
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.reading.header_row import (
     HEAD_ROWS,
-    Row,
     find_header,
     find_units,
     holds_values,
@@ -25,6 +24,7 @@ def table_from_grid(
     sheet: str = "",
     damage: pl.DataFrame | None = None,
     header_at: int | None = None,
+    is_separable: bool = False,
 ) -> RawTable:
     """`grid` holds text, and its first row is row 1 of the sheet.
 
@@ -39,7 +39,8 @@ def table_from_grid(
     places = places_from(header_at + 2, cells.height, sheet)
     if damage is not None and damage.height:
         places = places.update(damage, on="row_number")
-    cells, places = _mark_non_records(cells, places, names)
+    non_records = find_non_records(cells, names)
+    cells, places = _mark_non_records(cells, places, non_records)
 
     header = unique_header(names)
     units = find_units(cells.head(HEAD_ROWS).rows()) if cells.height else {}
@@ -56,13 +57,14 @@ def table_from_grid(
         format,
         notices=[] if options.header_row else _check_titles(grid, header_at, sheet),
         units={header[at]: unit for at, unit in units.items()},
+        last_row=grid.height,
+        is_separable=is_separable and not non_records["sums"].any(),
     )
 
 
 def _mark_non_records(
-    cells: pl.DataFrame, places: pl.DataFrame, names: Row
+    cells: pl.DataFrame, places: pl.DataFrame, found: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    found = find_non_records(cells, names)
     if found.is_empty():
         return cells, places
 

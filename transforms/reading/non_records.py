@@ -20,6 +20,7 @@ _DOUBTFUL = "The row looks like a total. Delete it; if it is a record, move it a
 def find_non_records(cells: pl.DataFrame, names: Row) -> pl.DataFrame:
     """`at` for each row that is `blank`, is to be `skipped`, or has a `fault` for being in doubt.
 
+    `sums` marks those that look like totals, whose fate depends on the table's other rows.
     The columns of `cells` have positional names. Only rows whose first cell hints at it are tried.
     """
     text = [pl.col(name).str.strip_chars().replace("", None) for name in cells.columns]
@@ -38,7 +39,13 @@ def find_non_records(cells: pl.DataFrame, names: Row) -> pl.DataFrame:
     )
     if hinted.is_empty():
         return pl.DataFrame(
-            schema={"at": pl.UInt32, "blank": pl.Boolean, "skipped": pl.Boolean, "fault": pl.String}
+            schema={
+                "at": pl.UInt32,
+                "blank": pl.Boolean,
+                "skipped": pl.Boolean,
+                "fault": pl.String,
+                "sums": pl.Boolean,
+            }
         )
 
     def count(pattern: str) -> pl.Expr:
@@ -67,6 +74,7 @@ def find_non_records(cells: pl.DataFrame, names: Row) -> pl.DataFrame:
         "at",
         blank=filled == 0,
         skipped=skipped,
+        sums=sums,
         fault=pl.when(sums & ~skipped & (pl.col("at") == pl.lit(last))).then(pl.lit(_DOUBTFUL)),
     )
 

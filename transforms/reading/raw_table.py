@@ -35,6 +35,10 @@ class RawTable:
     notices: Sequence[Notice] = ()
     # By column, what a row of units under the header says, without brackets: "mins".
     units: Mapping[str, str] = field(default_factory=dict)
+    # The number of a sheet's or a text's last row, blank or not.
+    last_row: int = 0
+    # True for plain delimited text in which no row's reading hangs on the rows that may follow.
+    is_separable: bool = False
 
     @property
     def header(self) -> list[str]:

@@ -23,6 +23,8 @@ class TextGrid(NamedTuple):
     damage: pl.DataFrame
     # Rows that were read with an unpaired quote as part of their text.
     stray_quotes: list[int]
+    # Whether any row, sound or not, has one. A later line might close it.
+    has_open_quote: bool
 
 
 def read_grid(text: bytes, separator: str, header: list[str], trailing: int) -> TextGrid:
@@ -51,6 +53,7 @@ def read_grid(text: bytes, separator: str, header: list[str], trailing: int) -> 
         grid[:, :width],
         pl.DataFrame(rows, schema=_DAMAGE, orient="row"),
         [at + 1 for at, record in odd.items() if record.stray_quote and not damage[at][0]],
+        any(record.stray_quote for record in odd.values()),
     )
 
 

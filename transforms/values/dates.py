@@ -35,13 +35,18 @@ def read_dates(text: pl.Series, order: DateOrder, today: date) -> pl.Series:
     return pl.select(pl.coalesce(*readings, _assemble(numbers, today))).to_series()
 
 
+def depending_on_order(dates: pl.DataFrame) -> pl.DataFrame:
+    """The first row of each `text` that is three numbers, with no four-digit year in front."""
+    dates = dates.unique("text", keep="first", maintain_order=True)
+    return dates.filter(pl.col("text").str.replace(_WEEKDAY, "").str.contains(_THREE_NUMBERS))
+
+
 def decide_order(dates: pl.DataFrame, today: date) -> DateOrder | None:
     """The order that a file's dates show, if any depends on it.
 
     `dates` has their lower-case `text` and its `row`.
     """
-    dates = dates.unique("text", keep="first", maintain_order=True)
-    dates = dates.filter(pl.col("text").str.replace(_WEEKDAY, "").str.contains(_THREE_NUMBERS))
+    dates = depending_on_order(dates)
     orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
     dates = dates.with_columns(
         read_dates(dates["text"], each, today).alias(each) for each in orders

@@ -9,6 +9,7 @@ import polars as pl
 from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.sources import DateOrder, Source
+from fleetlife.transforms.values.conventions import Conventions
 from fleetlife.transforms.values.dates import decide_order, read_dates
 from fleetlife.transforms.values.numbers import read_numbers
 from fleetlife.transforms.values.text import per_distinct
@@ -46,18 +47,26 @@ class Instants:
 
 
 def read_instants(
-    columns: pl.DataFrame, rows: pl.Series, source: Source, zone: str, decimal: str, today: date
+    columns: pl.DataFrame,
+    rows: pl.Series,
+    source: Source,
+    zone: str,
+    decimal: str,
+    today: date,
+    conventions: Conventions,
 ) -> dict[str, Instants]:
     """Read all of a file's time columns together, since they share one order of day and month."""
     readings = {column.name: _read_uniform_iso(column) for column in columns}
     splits = {name: _split(columns[name]) for name, done in readings.items() if done is None}
     if splits:
         dates = (pl.DataFrame({"text": split["date"], "row": rows}) for split in splits.values())
-        order = source.date_order or decide_order(pl.concat(dates), today) or "dmy"
+        order = source.date_order or conventions.date_order(pl.concat(dates), today)
     for name, split in splits.items():
         days = per_distinct(split["date"], lambda d: read_dates(d, order, today).to_frame("day"))
         spelt = _join(days["day"], split["clock"])
-        counted = _read_counts(read_numbers(columns[name], decimal), source, zone)
+        counted = _read_counts(
+            read_numbers(columns[name], decimal).alias(name), source, zone, conventions
+        )
         # With an epoch, 20240101 is a count; without, it is a date.
         first, second = (counted, spelt) if source.epoch else (spelt, counted)
         found = first["wall"].is_not_null()
@@ -87,8 +96,9 @@ def _read_uniform_iso(text: pl.Series) -> pl.DataFrame | None:
         if first.str.to_datetime(form, strict=False).has_nulls():
             continue
         wall = text.str.to_datetime(form, time_unit="us", strict=False, cache=False)
-        # The parser would take 01-02-03 as the year 1.
-        if wall.null_count() == text.null_count() and (text.str.slice(4, 1) == "-").all():
+        # The parser is lenient: it would take 01-02-03 as the year 1, and 8:5 as a time.
+        is_padded = (text.str.len_bytes() == len(f"{datetime.max:{form}}")).all()
+        if wall.null_count() == text.null_count() and is_padded:
             if (wall.dt.year() < 100).any():
                 return None
             return _reading(wall.to_frame("t"), pl.col("t"), pl.lit(None), pl.lit("%H" not in form))
@@ -133,7 +143,9 @@ def _read_clocks(text: pl.Series) -> pl.DataFrame:
     )
 
 
-def _read_counts(numbers: pl.Series, source: Source, zone: str) -> pl.DataFrame:
+def _read_counts(
+    numbers: pl.Series, source: Source, zone: str, conventions: Conventions
+) -> pl.DataFrame:
     """Times relative to the source's epoch; or else Excel serials and Unix time, by their size."""
     count, frame = pl.col("count"), numbers.to_frame("count")
     if source.epoch and source.time_unit:
@@ -147,8 +159,8 @@ def _read_counts(numbers: pl.Series, source: Source, zone: str) -> pl.DataFrame:
     for per_second in (1, 1e3, 1e6, 1e9):
         is_unix = (count / per_second).is_between(3e8, 4.2e9)  # 1979-2103
         wall = wall.when(is_unix).then((count / per_second * 1e6).round())  # type: ignore[assignment]
-    whole_days = (count.filter(is_serial) % 1 == 0).all()
-    return _reading(frame, wall, pl.when(~is_serial).then(0), is_serial & whole_days)
+    whole_days = conventions.has_whole_days(frame.filter(is_serial)["count"].alias(numbers.name))
+    return _reading(frame, wall, pl.when(~is_serial).then(0), is_serial & pl.lit(whole_days))
 
 
 def _localise(reading: pl.DataFrame, zone: str) -> Instants:

@@ -19,22 +19,27 @@ def _bare(text: pl.Series) -> pl.Series:
     return signed.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
 
 
-def decide_decimal(columns: pl.DataFrame, rows: pl.Series, usual: str | None) -> str:
-    """The decimal mark that the file's numbers show; `usual` is what its format implies."""
+def decimal_votes(columns: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
+    """Each distinct number with a mark, its first row, and whether just one reading fits it."""
     marked = pl.concat(
         pl.DataFrame({"text": column, "row": rows}).filter(column.str.contains_any([".", ","]))
         for column in columns
     ).unique("text", keep="first", maintain_order=True)
     bare = _bare(marked["text"])
     as_point, as_comma = (bare.str.contains(_pattern(mark)) for mark in ".,")
-    only_point, only_comma = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
+    votes = marked.with_columns(only_point=as_point & ~as_comma, only_comma=as_comma & ~as_point)
+    return votes.filter(as_point | as_comma)
+
+
+def decide_decimal(votes: pl.DataFrame, usual: str | None) -> str:
+    """The decimal mark that the file's numbers show; `usual` is what its format implies."""
+    only_point, only_comma = votes["only_point"].sum(), votes["only_comma"].sum()
     if only_point != only_comma:
         # Values in the minority's style are then unreadable, and reported one by one.
         return "." if only_point > only_comma else ","
-    doubtful = marked.filter(as_point | as_comma)
-    if doubtful.is_empty() or (usual == "." and not doubtful["text"].str.contains(",").any()):
+    if votes.is_empty() or (usual == "." and not votes["text"].str.contains(",").any()):
         return "."
-    text, row = doubtful.row(0)
+    text, row = votes.select("text", "row").row(0)
     raise InputError(
         f'"{text}" in row {row} could have a decimal mark or a thousands mark. '
         'Set decimal = "." or decimal = "," for this source.'

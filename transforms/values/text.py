@@ -12,8 +12,7 @@ _NOTHING += ["None", "none", "<NA>", "\\N", "-", "--", "–", "—", "?"]
 
 
 def trimmed(cells: pl.Expr) -> pl.Expr:
-    stripped = cells.str.strip_chars(_INVISIBLE)
-    return pl.when(stripped != "").then(stripped)
+    return cells.str.strip_chars(_INVISIBLE).replace("", None)
 
 
 def without_placeholders(cells: pl.Expr) -> pl.Expr:

@@ -19,7 +19,10 @@ mended AS (
     GROUP BY load_id, sheet, row_number
 )
 
-SELECT outage_id, file, sheet, row_number, row_as_json(header, cells) AS raw_row, mended.corrections
+SELECT
+    outage_id, file, sheet, row_number,
+    row_as_json(header, json_extract_string(cells, '$.*')) AS raw_row,
+    mended.corrections
 FROM asked
 JOIN outage_links ON outage_id = asked_id
 JOIN store.raw_cells USING (load_id, sheet, row_number)

@@ -21,12 +21,12 @@ stated AS (
         register.*,
         coalesce(aliases.id, register.asset) AS id,
         attribute,
-        trim(cells[place]) AS value
+        trim(json_extract_string(cells, '$.*')[place]) AS value
     FROM asset_records AS register
     JOIN store.raw_cells USING (load_id, sheet, row_number)
     JOIN other_columns USING (load_id)
     LEFT JOIN aliases USING (load_id, sheet, row_number)
-    WHERE trim(cells[place]) <> ''
+    WHERE trim(json_extract_string(cells, '$.*')[place]) <> ''
 )
 
 -- A row that names no fleet speaks for its id in every fleet, but yields to one that does.

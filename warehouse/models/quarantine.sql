@@ -8,7 +8,7 @@ WITH refused AS (
 
 SELECT
     file, load_id, sheet, row_number, fleet, rule, message,
-    row_as_json(header, cells) AS raw_row
+    row_as_json(header, json_extract_string(cells, '$.*')) AS raw_row
 FROM refused
 JOIN store.raw_cells USING (load_id, sheet, row_number)
 ORDER BY load_id, sheet, row_number

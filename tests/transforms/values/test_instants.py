@@ -8,15 +8,16 @@ from hypothesis import strategies as st
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.sources import Source
+from fleetlife.transforms.values.conventions import Conventions
 from fleetlife.transforms.values.instants import read_instants
 
 
 def read(*texts, zone="UTC", **source):
     columns = pl.DataFrame({"at": pl.Series(texts, dtype=pl.String)})
     rows = pl.Series(range(2, len(texts) + 2))
-    return read_instants(columns, rows, Source(path="x", **source), zone, ".", date(2025, 6, 1))[
-        "at"
-    ]
+    return read_instants(
+        columns, rows, Source(path="x", **source), zone, ".", date(2025, 6, 1), Conventions()
+    )["at"]
 
 
 @pytest.mark.parametrize(

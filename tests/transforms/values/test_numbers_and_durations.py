@@ -3,12 +3,12 @@ import pytest
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.transforms.values.durations import read_durations, unit_in_header
-from fleetlife.transforms.values.numbers import decide_decimal, read_numbers
+from fleetlife.transforms.values.numbers import decide_decimal, decimal_votes, read_numbers
 
 
 def numbers(*texts, usual=None):
     column = pl.Series("x", texts)
-    decimal = decide_decimal(column.to_frame(), pl.Series(range(len(texts))), usual)
+    decimal = decide_decimal(decimal_votes(column.to_frame(), pl.Series(range(len(texts)))), usual)
     return read_numbers(column, decimal).to_list()
 
 
