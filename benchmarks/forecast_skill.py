@@ -16,6 +16,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from fleetlife.flows import steps
+from fleetlife.flows.accounts import keep_accounts
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.accounting.accounts import Accounts
@@ -64,7 +65,7 @@ def public_accounts(data: Path, without: str) -> tuple[Accounts, Settings]:
             Workspace(request.workspace), request.settings(), datetime(2030, 1, 1)
         ) as build:
             steps.load_and_validate(build, request)
-            return steps.keep_accounts(build), build.settings
+            return keep_accounts(build), build.settings
 
 
 def public_logs(data: Path) -> None:

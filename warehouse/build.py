@@ -21,10 +21,13 @@ from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.atomic import move_into_place
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.journal import UnpublishedRun, read_journal, write_journal
-from fleetlife.warehouse.layout import apply_layout
+from fleetlife.warehouse.layout import apply_layout, write_blank
 from fleetlife.warehouse.locks import holding
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.workspace import Workspace
+
+# In rows. Until a checkpoint frees the space of deleted rows, new ones make the file grow.
+_WORTH_A_CHECKPOINT = 100_000
 
 
 def utc_now() -> datetime:
@@ -43,13 +46,21 @@ class Build:
 
     def save(self, table: Table, frame: pl.DataFrame) -> None:
         """Make `frame` this run's version of a result table."""
-        self.warehouse.execute(f"TRUNCATE main.{table.name}")
-        if table.keeps_history:
-            self.warehouse.execute(f"DELETE FROM history.{table.name} WHERE run_id = {self.run_id}")
+        self.clear(table)
         self.add(table, frame)
 
+    def clear(self, *tables: Table) -> None:
+        """Empty this run's version of result tables."""
+        warehouse, removed = self.warehouse, 0
+        for table in tables:
+            removed += warehouse.rows(f"TRUNCATE main.{table.name}")[0][0]
+            if table.keeps_history:
+                warehouse.execute(f"DELETE FROM history.{table.name} WHERE run_id = {self.run_id}")
+        if removed > _WORTH_A_CHECKPOINT:
+            warehouse.execute("CHECKPOINT")
+
     def add(self, table: Table, frame: pl.DataFrame) -> None:
-        """Add rows to a result table that this run has already saved."""
+        """Add rows to a result table that this run has already saved or cleared."""
         self.warehouse.append("main", table, frame)
         if table.keeps_history:
             stamped = frame.with_columns(run_id=self.run_id)
@@ -163,11 +174,14 @@ def _copy(workspace: Workspace) -> Iterator[Warehouse]:
     workspace.staging.mkdir()
     copy = workspace.staging / workspace.database.name
     try:
-        if workspace.database.exists():
+        if is_new := not workspace.database.exists():
+            write_blank(copy)
+        else:
             shutil.copyfile(workspace.database, copy)
         with Warehouse(copy, read_only=False) as warehouse:
-            migrate(warehouse)
-            apply_layout(warehouse)
+            if not is_new:
+                migrate(warehouse)
+                apply_layout(warehouse)
             yield warehouse
     finally:
         shutil.rmtree(workspace.staging, ignore_errors=True)

@@ -1,5 +1,6 @@
 """A connection to a warehouse file, which speaks in frames and table definitions."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,11 @@ _CONFIG: dict[str, Any] = {
     # The drivers of BI tools bundle DuckDB 1.x, which cannot open the default format.
     "storage_compatibility_version": "v1.0.0",
 }
+# Beyond this DuckDB spills to a folder beside the file. Each of its threads needs room to work.
+_MEMORY_MB = max(1500, 250 * (os.cpu_count() or 1))
+# Only a run's private copy is written, and any failure throws it away. So it needs no log to
+# recover from, and no checkpoints on the way, each of which would compress the same rows again.
+_FOR_WRITING = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
 
 
 def quoted(name: str) -> str:
@@ -36,7 +42,7 @@ class Warehouse:
         # A fresh instance sees a newly published file; DuckDB's own cache would keep the old one.
         self.connection = duckdb.connect(config=_CONFIG)
         try:
-            mode = "READ_ONLY" if read_only else "STORAGE_VERSION 'v1.0.0'"
+            mode = "READ_ONLY" if read_only else _FOR_WRITING
             self.execute(f"ATTACH {literal(str(path))} AS fleet (TYPE duckdb, {mode}); USE fleet")
         except duckdb.Error as error:
             self.connection.close()
@@ -45,6 +51,11 @@ class Warehouse:
                 "if it is damaged, restore it from a backup."
             ) from None
         self.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        if not read_only:
+            self.execute(
+                f"SET checkpoint_threshold = '1 TB'; SET memory_limit = '{_MEMORY_MB} MB'; "
+                f"SET temp_directory = {literal(f'{path}.tmp')}"
+            )
 
     def __enter__(self) -> "Warehouse":
         return self
@@ -70,8 +81,12 @@ class Warehouse:
         return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
     def append(self, schema: str, table: Table, frame: "pl.DataFrame") -> None:
+        import polars as pl
+
         if frame.height:
-            self.connection.register("new_rows", frame.select(table.column_names).to_arrow())
+            # The newest level hands text over as it is, without a copy.
+            rows = frame.select(table.column_names).to_arrow(compat_level=pl.CompatLevel.newest())
+            self.connection.register("new_rows", rows)
             self.execute(f"INSERT INTO {schema}.{table.name} BY NAME FROM new_rows")
             self.connection.unregister("new_rows")
 

@@ -1,19 +1,38 @@
 """Make the database's tables, views and comments match their definitions."""
 
 from collections import defaultdict
+from pathlib import Path
 
 from fleetlife.schemas.shapes import SHAPES, Shape
 from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import Warehouse, literal, quoted
+from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS, Macro, read_sql
+
+_blank = bytearray()
+
+
+def write_blank(path: Path) -> None:
+    """A warehouse with no rows. Its comments take half a second, so a process makes only one."""
+    if _blank:
+        path.write_bytes(_blank)
+        return
+    with Warehouse(path, read_only=False) as warehouse:
+        migrate(warehouse)
+        apply_layout(warehouse)
+        warehouse.execute("CHECKPOINT")
+    _blank[:] = path.read_bytes()
 
 
 def apply_layout(warehouse: Warehouse) -> None:
     """Add missing tables and columns, and define views and macros afresh. Nothing is dropped."""
+    # By table and column. The table's own comment is under the empty name.
     comments: dict[str, dict[str, str]] = defaultdict(dict)
     for schema, name, column, comment in warehouse.rows(
-        "SELECT schema_name, table_name, column_name, comment FROM duckdb_columns()"
+        "SELECT schema_name, table_name, column_name, comment FROM duckdb_columns() "
+        "WHERE database_name = current_database() "
+        "UNION ALL SELECT schema_name, table_name, '', comment FROM duckdb_tables()"
     ):
         comments[f"{schema}.{name}"][column] = comment
     statements = []
@@ -42,14 +61,14 @@ def _table_statements(name: str, table: Table, comments: dict[str, str]) -> list
 
 
 def _comment_statements(kind: str, name: str, table: Table, present: dict[str, str]) -> list[str]:
-    return [
-        f"COMMENT ON {kind} {name} IS {literal(table.grain)}",
-        *(
-            f"COMMENT ON COLUMN {name}.{quoted(column.name)} IS {literal(column.comment)}"
-            for column in table.columns
-            if present.get(column.name) != column.comment
-        ),
+    statements = [
+        f"COMMENT ON COLUMN {name}.{quoted(column.name)} IS {literal(column.comment)}"
+        for column in table.columns
+        if present.get(column.name) != column.comment
     ]
+    if present.get("") != table.grain:
+        statements.append(f"COMMENT ON {kind} {name} IS {literal(table.grain)}")
+    return statements
 
 
 def _macro_statements(kind: str, macros: tuple[Macro, ...]) -> list[str]:

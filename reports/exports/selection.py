@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fleetlife.schemas.tables import accounting, attributes, forecasts, ledger, repairable
+from fleetlife.schemas.tables import accounting, attributes, forecasts, ledger, life, repairable
 from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import quoted
@@ -42,7 +42,11 @@ def _periods(grain: str) -> Export:
 
 
 EXPORTS = (
-    *(_whole(t) for t in RESULTS if t.keeps_history and t is not accounting.FLEET_PERIODS),
+    *(
+        _whole(table, as_csv=table is not life.SURVIVAL)
+        for table in RESULTS
+        if table.keeps_history and table is not accounting.FLEET_PERIODS
+    ),
     *map(_periods, ("day", "week", "month", "year")),
     _whole(forecasts.ASSET_RISKS),
     _whole(repairable.BAD_ACTORS),

@@ -1,29 +1,20 @@
 """The working frames from which every table and warning is drawn."""
 
 from dataclasses import dataclass
-from datetime import datetime
 
 import polars as pl
 
-from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting import membership, observation, outages, windows
+from fleetlife.transforms.accounting import observation, outages, windows
 from fleetlife.transforms.accounting.clock import hours, total
 from fleetlife.transforms.accounting.expressions import of_fleet, ratio
-from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.meters.readings import check_units, place_readings
 from fleetlife.transforms.accounting.meters.usage import Usage, measure
+from fleetlife.transforms.accounting.survey import Survey
 from fleetlife.transforms.accounting.timeline import LENGTH, build_timeline, with_readiness
-from fleetlife.transforms.frames import conform
-
-_UNUSED = ("duration", "record_id")
-_LOG_COLUMNS = [column for column in OUTAGE_RECORDS.columns if column.name not in _UNUSED]
 
 
 @dataclass(frozen=True)
 class Ledger:
     fleets: pl.DataFrame  # rules and window, by fleet_id
-    activity: pl.DataFrame  # when each source wrote about each fleet
     assets: pl.DataFrame  # those of the log and the register, observed or not, by asset_id
     stints: pl.DataFrame  # unbroken times under observation, by stint_id
     log: pl.DataFrame  # corrective and planned records, in order, with their ends read
@@ -36,30 +27,10 @@ class Ledger:
     usage: Usage | None  # what the meters measured; None if no fleet's life is by meter
 
 
-def draw_up(records: Records, settings: Settings, now: datetime) -> Ledger:
-    log = conform(records.outages, _LOG_COLUMNS)
-    # As numbers in the order of their text, these columns are much quicker to sort and to move.
-    log = log.with_columns(
-        pl.col(name).cast(pl.Enum(log[name].unique().drop_nulls().sort()))
-        for name in ("sheet", "mode")
-    ).with_columns(pl.col("kind").cast(outages.KIND))
-    register = membership.place_register(conform(records.assets, ASSET_RECORDS), log)
-    log = membership.place_log(log, register)
-
-    logged = set(log["fleet"].unique())
-    aged = pl.concat([records.lifetimes["fleet"], records.recurrences["fleet"]]).unique()
-    refused = set(records.refused_fleets) - logged - set(aged.fill_null(membership.DEFAULT_FLEET))
-    fleets = windows.fleet_rules([*logged, *register["fleet"].unique(), *refused], settings, now)
-    fleets = fleets.with_columns(refused=pl.col("fleet").is_in(list(refused)))
-    fleet_id = pl.col("fleet").cast(pl.Enum(fleets["fleet"])).to_physical().cast(pl.UInt32)
-    log, register = (rows.with_columns(fleet_id=fleet_id).drop("fleet") for rows in (log, register))
-
-    activity = windows.source_activity(log, records.files)
-    fleets = _with_ends(windows.with_windows(fleets, activity, settings), log)
-    readings = place_readings(conform(records.meters, METER_RECORDS), log, register, fleets)
+def draw_up(batch: Survey) -> Ledger:
+    fleets, register, readings = batch.fleets, batch.register, batch.readings
     wanted = readings.filter(of_fleet(fleets, "by_meter"))
-    check_units(wanted, fleets, records.files)
-    log = windows.known_by_cutoff(log.drop("meter"), fleets)
+    log = windows.known_by_cutoff(batch.log, fleets)
 
     in_window = wanted.filter(pl.col("at") >= of_fleet(fleets, "since"))
     assets = observation.list_assets(log, register, in_window)
@@ -77,9 +48,8 @@ def draw_up(records: Records, settings: Settings, now: datetime) -> Ledger:
         usage = measure(wanted, stints, timeline, fleets)
         fleets = _with_usage_rates(fleets, usage)
     return Ledger(
-        fleets, activity, assets, stints, log, corrective, merged, down, planned, timeline,
-        readings, usage,
-    )  # fmt: skip
+        fleets, assets, stints, log, corrective, merged, down, planned, timeline, readings, usage
+    )
 
 
 def follow(
@@ -91,15 +61,6 @@ def follow(
     work = log.select("fleet_id", "asset_id", "started_at", "until", "is_open", "kind")
     planned = outages.clip_to_stints(work.filter(~outages.IS_CORRECTIVE), stints)
     return corrective, merged, outages.observed_outages(merged, stints, fleets), planned
-
-
-def _with_ends(fleets: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
-    """Whether a fleet's corrective records have ends. With none, the rest of the log decides."""
-    has_ends = pl.col("has_end_column").max()
-    own = log.filter(outages.IS_CORRECTIVE).group_by("fleet_id").agg(has_ends=has_ends)
-    return fleets.join(own, on="fleet_id", how="left", maintain_order="left").with_columns(
-        pl.col("has_ends").fill_null(log["has_end_column"].any())
-    )
 
 
 def _with_usage_rates(fleets: pl.DataFrame, usage: Usage) -> pl.DataFrame:

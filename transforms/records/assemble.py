@@ -25,7 +25,8 @@ def assemble(
 ) -> Assembly:
     corrector = Corrector(by_shape["corrections"], files)
     paired = pair_states(corrector.alias(by_shape["states"]))
-    outages = pl.concat([corrector.alias(by_shape["outages"]), paired.records])
+    logged = corrector.alias(by_shape["outages"])
+    outages = pl.concat([logged, paired.records.select(logged.columns)], rechunk=False)
     records = Records(
         outages=corrector.close_and_exclude(outages),
         assets=corrector.alias(by_shape["assets"]),

@@ -29,7 +29,9 @@ def awkward(tmp_path_factory):
     log = io.StringIO()
     rows = [(name, name, "2025-01-01 10:00", "2025-01-02 10:00") for name in NAMES]
     csv.writer(log).writerows([("fleet", "asset", "started_at", "ended_at"), *rows])
-    project.run(project.write("log.csv", log.getvalue().encode()))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(staging, "ROWS_AT_ONCE", 3)  # so that files are written in several pieces
+        project.run(project.write("log.csv", log.getvalue().encode()))
     return project.workspace.root / "exports"
 
 

@@ -9,6 +9,7 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.accounting.accounts import account
+from fleetlife.transforms.accounting.bookkeeper import BATCH_ROWS
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.frames import schema_of
 
@@ -49,6 +50,7 @@ def loaded(rows, table):
 
 
 def run(log=(), register=(), window_hours=None, refused=(), now=NOW, meters=(), **settings):
+    batch_rows = settings.pop("batch_rows", BATCH_ROWS)
     if window_hours:
         settings |= {"since": at(window_hours[0]), "as_of": at(window_hours[1])}
     records = Records(
@@ -58,7 +60,7 @@ def run(log=(), register=(), window_hours=None, refused=(), now=NOW, meters=(), 
         refused,
         loaded(meters, METER_RECORDS),
     )
-    return account(records, Settings(**settings), now)
+    return account(records, Settings(**settings), now, batch_rows)
 
 
 def only(frame, *columns, **where):

@@ -232,7 +232,8 @@ def test_a_fleet_with_no_observed_time_has_a_status(case):
 
 def test_no_records_give_empty_tables_of_the_usual_shape():
     nothing, something = account(Records(), Settings(), NOW), run([record(0, 1)])
-    for table in fields(nothing):
+    assert nothing.alerts == []
+    for table in (each for each in fields(nothing) if each.name != "alerts"):
         assert getattr(nothing, table.name).is_empty()
         assert getattr(nothing, table.name).schema == getattr(something, table.name).schema
     assert asset_periods(nothing).schema == schema_of(ASSET_PERIODS)

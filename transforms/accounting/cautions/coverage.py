@@ -44,7 +44,7 @@ def settings_unmet(
         )
 
 
-def missing_assets(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notice]:
+def missing_assets(ledger: Ledger, summary: pl.DataFrame, has_register: bool) -> Iterator[Notice]:
     from_log = summary.filter(pl.col("asset_basis") == "log", pl.col("assets") > 0)
     for fleet, assets in from_log.select("fleet", "assets").iter_rows():
         yield Notice(
@@ -55,7 +55,7 @@ def missing_assets(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notice]:
             fleet,
             count=assets,
         )
-    if (ledger.assets["basis"] == "register").any():
+    if has_register:
         for fleet, rows in by_fleet(ledger.stints.filter(basis="log"), ledger.fleets):
             yield Notice(
                 "not_in_register",
@@ -67,8 +67,9 @@ def missing_assets(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notice]:
             )
 
 
-def moving_assets(ledger: Ledger) -> Iterator[Notice]:
-    stints = ledger.stints.filter(pl.col("basis") != "size").sort("asset", "since", "as_of")
+def shared_ids(stints: pl.DataFrame) -> Iterator[Notice]:
+    """`stints` are those of all fleets."""
+    stints = stints.filter(pl.col("basis") != "size").sort("asset", "since", "as_of")
     overlaps = pl.col("since") < pl.col("as_of").cum_max().shift().over("asset")
     shared = stints.filter(overlaps)["asset"].unique()
     if len(shared):
@@ -79,6 +80,10 @@ def moving_assets(ledger: Ledger) -> Iterator[Notice]:
             "that moved, give it a dated register row for each fleet.",
             count=len(shared),
         )
+
+
+def moving_assets(ledger: Ledger) -> Iterator[Notice]:
+    stints = ledger.stints
     for fleet, rows in by_fleet(stints.filter("moved_in"), ledger.fleets):
         moved = rows["asset"].n_unique()
         yield Notice(

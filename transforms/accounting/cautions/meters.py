@@ -18,7 +18,7 @@ from fleetlife.transforms.accounting.ledger import Ledger
 from fleetlife.transforms.accounting.timeline import LENGTH
 
 
-def unused_readings(ledger: Ledger, files: pl.DataFrame) -> Iterator[Notice]:
+def unused_readings(ledger: Ledger) -> Iterator[Notice]:
     fleets, readings = ledger.fleets, ledger.readings
     unasked = readings.filter(~of_fleet(fleets, "by_meter")).group_by("fleet_id").len()
     for fleet, count in unasked.select(of_fleet(fleets, "fleet"), "len").iter_rows():
@@ -29,6 +29,9 @@ def unused_readings(ledger: Ledger, files: pl.DataFrame) -> Iterator[Notice]:
             fleet,
             count=count,
         )
+
+
+def stray_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[Notice]:
     stray = with_files(readings.filter(pl.col("fleet_id").is_null()), files)
     if stray.height:
         message = (

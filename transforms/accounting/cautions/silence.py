@@ -71,6 +71,8 @@ def _silent_uptime(side: Side, stints: pl.DataFrame, ledger: Ledger) -> pl.DataF
     alone, together = _asset_is_silent(side, fleets), _fleet_is_silent(side, fleets)
     word = pl.when(alone).then(own).when(together).then(shared)
     doubted = stints.with_columns(word=word.clip("since", "as_of")).drop_nulls("word")
+    if doubted.is_empty():
+        return doubted.with_columns(silent=pl.lit(0, pl.Int64))
     timeline = ledger.timeline.filter(pl.col("stint_id").is_in(doubted["stint_id"].implode()))
     start, end = ("since", "word") if side == "start" else ("word", "as_of")
     silent = uptime_until(doubted, end, timeline, fleets) - uptime_until(
