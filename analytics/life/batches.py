@@ -20,7 +20,9 @@ def batches(groups: Indices, rows: Floats, most_rows: int) -> Iterator[Indices]:
 def in_fixed_order(sample: Sample, groups: Indices) -> Sample:
     """The groups, numbered afresh, with their rows in an order that no shuffle or unit alters."""
     spans = [slice(*sample.starts[group : group + 2]) for group in groups]
-    index = np.concatenate([span.start + np.argsort(_sort_key(sample, span)) for span in spans])
+    index = np.concatenate(
+        [span.start + np.argsort(_sort_key(sample, span), kind="stable") for span in spans]
+    )
     sizes = [span.stop - span.start for span in spans]
     labels = np.repeat(np.arange(len(groups)), sizes)
     return replace(sample.rows(index), groups=len(groups), group=labels)

@@ -39,20 +39,9 @@ def placeable(sample: Sample) -> Sample:
     return sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
 
 
-def _risk_table(sample: Sample) -> tuple[Floats, Floats, Floats]:
-    """Each distinct age, with the failures and the spells at risk there."""
-    ages, place = np.unique(sample.midpoint, return_inverse=True)
-    failures = np.bincount(place, sample.count * sample.failed)
-    leaving = np.bincount(place, sample.count)
-    # A spell is at risk from just after its entry, or at its entry if it failed right then.
-    joins = np.minimum(np.searchsorted(ages, sample.entry, side="right"), place)
-    at_risk = np.cumsum(np.bincount(joins, sample.count, len(ages)) - leaving) + leaving
-    return ages, failures.astype(float), np.maximum(at_risk, leaving)
-
-
 def kaplan_meier(sample: Sample, confidence: float, most_steps: int = MOST_STEPS) -> SurvivalCurve:
     """The curve from the first entry to the last age seen; a long one is thinned, not smoothed."""
-    ages, failures, at_risk = _risk_table(sample)
+    ages, failures, at_risk = sample.risk_table
     steps = np.flatnonzero(failures)
     if len(steps) > most_steps:
         steps = steps[np.linspace(0, len(steps) - 1, most_steps).astype(np.intp)]
@@ -90,8 +79,8 @@ def kaplan_meier(sample: Sample, confidence: float, most_steps: int = MOST_STEPS
 
 def age_edges(sample: Sample) -> Floats:
     """Edges of about √r intervals with like numbers of failures, none at a failure's own age."""
-    ages, place = np.unique(sample.midpoint[sample.failed], return_inverse=True)
-    so_far = np.cumsum(np.bincount(place, sample.count[sample.failed]))
+    ages, at_age, _ = sample.risk_table
+    ages, so_far = ages[at_age > 0], at_age[at_age > 0].cumsum()
     failures = sample.failures[0]
     intervals = int(np.clip(np.sqrt(failures), 1, _MOST_INTERVALS))
     cuts = np.unique(np.searchsorted(so_far, np.arange(1, intervals) * failures / intervals))
@@ -110,7 +99,7 @@ def tally_by_age(sample: Sample, edges: Floats) -> AgeIntervals:
 
 def density(sample: Sample, edges: Floats) -> Floats:
     """f(t) between the edges: the fall of P(t) over the width, or n ÷ (N₀·Δt) if none was lost."""
-    ages, failures, at_risk = _risk_table(sample)
+    ages, failures, at_risk = sample.risk_table
     survival = np.append(1.0, np.cumprod(1 - failures / at_risk))
     at_ends = np.append(1.0, survival[np.searchsorted(ages, edges[1:], side="right")])
     return -np.diff(at_ends) / np.diff(edges)
@@ -119,7 +108,9 @@ def density(sample: Sample, edges: Floats) -> Floats:
 def expected_failures(sample: Sample, edges: Floats, law: Law) -> Floats:
     """The failures that a law expects between the edges, from the exposure that there was."""
     hazard = law.cumulative_hazard
-    return _time_within(hazard(edges), hazard(sample.entry), hazard(sample.midpoint), sample.count)
+    entry = hazard(sample.entry if sample.entry.any() else sample.entry[:1])
+    entry = np.broadcast_to(entry, sample.entry.shape)
+    return _time_within(hazard(edges), entry, hazard(sample.midpoint), sample.count)
 
 
 def _time_within(edges: Floats, start: Floats, end: Floats, count: Floats) -> Floats:
@@ -129,4 +120,5 @@ def _time_within(edges: Floats, start: Floats, end: Floats, count: Floats) -> Fl
         partial = np.bincount(place, count * (time - edges[place]), len(edges) - 1)
         return partial + (count.sum() - np.cumsum(stopping)) * np.diff(edges)
 
-    return up_to(end) - up_to(start)
+    # Most often every spell starts at the first edge.
+    return up_to(end) if (start == edges[0]).all() else up_to(end) - up_to(start)

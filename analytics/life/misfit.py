@@ -31,7 +31,8 @@ def comparable(statistic: Floats, failures: Floats | float) -> Floats:
 
 def hazard_spent(law: Law, time: Floats, age_known: Flags) -> Floats:
     """Each row's cumulative hazard under its own law: of its life, or of its residual life."""
-    spent = law.cumulative_hazard(time)
+    # A residual life starts from zero, even under the normal law, whose own H(0) does not.
+    spent = np.where(age_known | (time > 0), law.cumulative_hazard(time), 0.0)
     residual = np.flatnonzero(~age_known & (time > 0) & np.isfinite(time))
     spent[residual] = law.take(residual).residual_cumulative_hazard(time[residual])
     return spent

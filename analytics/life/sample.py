@@ -105,6 +105,17 @@ class Sample:
         return self.total(self.midpoint - self.entry)
 
     @cached_property
+    def risk_table(self) -> tuple[Floats, Floats, Floats]:
+        """Of a single group: each distinct age, with the failures and the spells at risk there."""
+        ages, place = np.unique(self.midpoint, return_inverse=True)
+        failures = np.bincount(place, self.count * self.failed)
+        leaving = np.bincount(place, self.count)
+        # A spell is at risk from just after its entry, or at its entry if it failed right then.
+        joins = np.minimum(np.searchsorted(ages, self.entry, side="right"), place)
+        at_risk = np.cumsum(np.bincount(joins, self.count, len(ages)) - leaving) + leaving
+        return ages, failures.astype(float), np.maximum(at_risk, leaving)
+
+    @cached_property
     def terms(self) -> tuple[Term, ...]:
         """The parts of the log-likelihood, which every law's fit shares."""
         return split(self)

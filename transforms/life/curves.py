@@ -33,7 +33,8 @@ def observed_curves(study: Study) -> Curves:
     """The curves of each sample that has spells of known age."""
     sample = empirical.placeable(study.sample)
     hazards, survivals = {}, {}
-    phases, methods = [Phase.TOO_FEW_DATA.value] * sample.groups, ["Kaplan–Meier"] * sample.groups
+    methods = ["Kaplan–Meier"] * sample.groups
+    phases = [Phase.TOO_FEW_DATA.value if s == "life" else None for s in study.keys["subject"]]
     for group in np.flatnonzero(sample.exposure > 0).tolist():
         # Where no law was chosen none was fitted, and the fitted curves come out as NaN.
         spells, law = sample.one(group), study.fits[study.choice.index[group]].law.take(group)
@@ -46,7 +47,9 @@ def observed_curves(study: Study) -> Curves:
             curve = empirical.kaplan_meier(spells, study.confidence, steps)
             edges = empirical.age_edges(spells)
         tally = empirical.tally_by_age(spells, edges)
-        hazards[group], phases[group] = _hazard(spells, edges, tally, law), phase_of(tally).value
+        hazards[group] = _hazard(spells, edges, tally, law)
+        if phases[group]:  # Repairs have none.
+            phases[group] = phase_of(tally).value
         unknown = np.full(len(tally.failures), np.nan)
         least, most = hazard_range(curve, edges) if found and found.overlaps else (unknown, unknown)
         hazards[group] |= {"hazard_lower": least, "hazard_upper": most}

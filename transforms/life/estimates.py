@@ -59,9 +59,7 @@ def estimate_life(
     curves = observed_curves(study)
     positions, moments = positions_by_ranks(study.sample), sample_moments(study.sample)
     points = {ranks: paper_points(ranked, curves.survival) for ranks, ranked in positions.items()}
-    verdicts = verdict_frame(fit_rows).with_columns(
-        phase=pl.when(study.keys["subject"] == "life").then(curves.phases)
-    )
+    verdicts = verdict_frame(fit_rows).with_columns(phase=curves.phases)
     samples = keyed(verdicts.with_columns(moments_frame(moments)), tables.SAMPLES)
     fits, survival = keyed(fit_rows, tables.FITS), keyed(curves.survival, tables.SURVIVAL)
     summary = conform(fleet_law_frame(study, verdicts, fleets), tables.FLEET_LAW)
