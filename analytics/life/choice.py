@@ -17,6 +17,8 @@ _USUAL_HANDICAP = 5.0
 # A law this far behind has under 1% of the leader's weight of evidence.
 _OUT_OF_THE_RUNNING = 10.0
 _UNSEEN_SHARE_OF_MEAN = 0.25
+# A wide normal law puts lives below zero.
+_MOST_NEGATIVE_LIVES = 0.02
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def _scores(fits: Sequence[Fit]) -> Floats:
     """Less is better. With too few failures for an AICc, only the handicap ranks a law."""
     handicaps = np.array([[_HANDICAPS.get(fit.law.name, _USUAL_HANDICAP)] for fit in fits])
     aicc = np.nan_to_num([fit.aicc for fit in fits], nan=1e14)
-    return np.where([fit.ok for fit in fits], aicc + handicaps, np.inf)
+    possible = [fit.ok & (fit.law.survival(0.0) >= 1 - _MOST_NEGATIVE_LIVES) for fit in fits]
+    return np.where(possible, aicc + handicaps, np.inf)
 
 
 def mean_is_extrapolated(fit: Fit) -> Flags:

@@ -47,7 +47,7 @@ def best_replacement(
         savings = _saving(laws, ages[:1, None], ratio)[:, 0] if pays else np.zeros(len(ages))
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     age_lower, age_upper = np.quantile(ages[1:], tails, method="inverted_cdf")
-    saving_lower, saving_upper = np.nanquantile(savings[1:], tails)
+    saving_lower, saving_upper = np.nanquantile(savings[1:].clip(-1e9), tails)
     unplanned = failure_cost / float(laws.mean()[0, 0])
     return ReplacementAge(
         float(ages[0]),

@@ -10,6 +10,7 @@ import polars as pl
 
 from fleetlife.flows.loading.discovery import find_files, lookup_name, lookup_sources
 from fleetlife.flows.loading.forgetting import apply_forgetting
+from fleetlife.flows.loading.half_written import refuse_half_written
 from fleetlife.flows.loading.plan import Plan, plan_loads, source_of
 from fleetlife.flows.loading.storing import store_added_records, store_raw, store_records
 from fleetlife.flows.request import RunRequest
@@ -40,6 +41,7 @@ def load_files(build: Build, request: RunRequest) -> list[Notice]:
     apply_forgetting(loads, request)
     found = [] if request.only_amends else find_files(build.settings, request)
     plan = plan_loads(loads, found, build.settings, build.run_id, build.now)
+    refuse_half_written(plan, build.workspace)
     loader = _Loader(build, plan)
     with warehouse.transaction():
         for load in loads:

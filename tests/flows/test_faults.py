@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from benchmarks.kills import Nights, kill_at_random
-from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.schemas.errors import TransientError, WorkspaceError
 from fleetlife.warehouse.locks import holding
 from fleetlife.warehouse.status import read_status
 from tests.project import Project
@@ -40,6 +40,28 @@ def test_a_full_disk_and_a_kill_while_publishing_lose_nothing(tmp_path):
     assert nights.finish(die_at_rename=10) == 9
     assert nights.check_whole() == 5
     nights.check_recovery()
+
+
+@pytest.mark.parametrize("kept", [0, 16, len(LOG) // 2 + 3, len(LOG) - 4])
+def test_a_half_written_snapshot_replaces_nothing(project, kept):
+    project.configure('[[source]]\npath = "log.csv"\nupdate = "snapshot"')
+    project.write("log.csv", LOG)
+    project.load()
+    project.write("log.csv", LOG[:kept])
+    with pytest.raises(TransientError, match=r"log\.csv .* half written"):
+        project.load()
+    assert project.column("SELECT count(*) FROM outage_records") == [20]
+    project.write("log.csv", LOG + "A,2025-02-01 08:00,2025-02-01 10:00\n")
+    project.load()
+    assert project.column("SELECT count(*) FROM outage_records") == [21]
+
+
+def test_a_row_that_is_cut_off_waits_in_the_quarantine_until_it_is_whole(project):
+    project.load(project.write("log.csv", LOG + "A,2025-02-01 08:00"))
+    assert project.column("SELECT row_number FROM quarantine") == [22]
+    project.load(project.write("log.csv", LOG + "A,2025-02-01 08:00,2025-02-01 10:00\n"))
+    assert project.rows("FROM quarantine") == []
+    assert project.column("SELECT count(ended_at) FROM outage_records") == [21]
 
 
 def test_a_second_run_is_refused_or_waits(project):

@@ -185,3 +185,10 @@ def test_a_truncated_neighbour_does_not_change_the_test_of_a_normal_law():
     sample = simulated.lives(np.random.default_rng(1), 1.5, 2, 40, entry=entry)
     alone = assess(Normal, sample.one(0))
     assert assess(Normal, sample).statistic[0] == pytest.approx(alone.statistic[0])
+
+
+def test_a_spell_of_unknown_age_starts_with_no_hazard_spent_even_under_a_wide_normal_law():
+    sample = Sample.of([0.2] * 3, [0.2, np.inf, np.inf], age_known=False, limit=0.2)
+    design = Design.of(sample, Normal(np.array([1.6]), np.array([1.0])))
+    assert (design.hazard_at_entry == 0).all()
+    assert (design.chance_of_failure > 0).all()

@@ -177,3 +177,9 @@ def test_any_sample_gets_a_bounded_estimate_or_a_reason(rows):
 def test_a_repairable_fleet_that_no_law_fits_takes_its_mtbf_for_its_mean_life():
     odd = np.random.default_rng(2).lognormal([0, 4], 0.3, size=(200, 2)).ravel()
     assert estimate(spells("odd", odd), mtbf=odd.mean()).fleet_summary["mttf"].item() == odd.mean()
+
+
+def test_a_normal_law_that_puts_lives_below_zero_is_never_chosen():
+    lives = np.random.default_rng(3).normal(10, 7, 400)
+    result = estimate(spells("a", np.full((lives < 0).sum(), 1e-3)), spells("a", lives[lives > 0]))
+    assert not result.fits.filter(law="normal")["chosen"].item()
