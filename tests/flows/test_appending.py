@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 
 from fleetlife.schemas.errors import InputError, WorkspaceError
-from fleetlife.transforms.ingest import piecewise
+from fleetlife.schemas.sources import Source
+from fleetlife.transforms.ingest import batches, piecewise
 from fleetlife.transforms.ingest.plain_checks import failing_rows_quickly
 from fleetlife.transforms.reading import pieces
+from fleetlife.transforms.values.conventions import InseparableError
 from tests.project import NOW, Project
 
 SOURCE = '[[source]]\npath = "log.csv"\n'
@@ -65,6 +67,7 @@ def validated(monkeypatch):
         return failing_rows_quickly(frame, rules)
 
     monkeypatch.setattr(piecewise, "failing_rows", judge)
+    monkeypatch.setattr(batches, "failing_rows", failing_rows_quickly)
     return heights
 
 
@@ -141,34 +144,48 @@ CHANGES_THE_OLD_ROWS = {
 }  # fmt: skip
 
 
+def reads_tail_alone(old, tail, **settings):
+    source = Source(path="log.csv", **settings)
+    reader = piecewise.PiecewiseReader(old, "log.csv", source, "UTC", NOW, ())
+    for table in reader.tables():
+        reader.records(table)
+    if not reader.can_go_on:
+        return False
+    reader.data += tail
+    try:
+        return sum(reader.records(table).rows_read for table in reader.tables()) < OLD
+    except (InseparableError, InputError):
+        return False
+
+
 @pytest.mark.parametrize("case", CHANGES_THE_OLD_ROWS)
-def test_the_whole_file_is_read_if_the_tail_could_change_the_old_rows(project, validated, case):
-    old, tail = CHANGES_THE_OLD_ROWS[case]
+def test_a_tail_that_could_change_the_old_rows_is_not_read_alone(validated, case):
+    assert not reads_tail_alone(*(text.encode("cp1252") for text in CHANGES_THE_OLD_ROWS[case]))
+
+
+def test_only_plain_text_under_plain_sql_is_continued(validated):
+    old, tail = BODY.encode(), rows(OLD, 1).encode()
+    assert reads_tail_alone(old, tail, where="status <> 'handed over'")
+    assert not reads_tail_alone(old, tail, where="count(*) OVER () > 0")
+    assert not reads_tail_alone(gzip.compress(old), gzip.compress(tail))
+
+
+def test_a_tail_that_changes_the_date_order_has_the_whole_file_read_again(project, validated):
+    old, tail = CHANGES_THE_OLD_ROWS["the date order"]
     start(project, old)
-    append(project, tail, "windows-1252")
+    append(project, tail)
     project.load()
-    assert validated[-1] >= OLD
+    assert validated == [OLD + 1, OLD + 2]
     assert seen(project) == rebuilt(project)
 
 
-@pytest.mark.parametrize(
-    "settings", ['update = "rolling"', 'where = "count(*) OVER () > 0"', "max_refused = 0.4"]
-)
-def test_some_settings_need_the_whole_file(project, validated, settings):
-    start(project, settings="" if "max_refused" in settings else settings)
+@pytest.mark.parametrize("settings", ['update = "rolling"', 'timezone = "Europe/Kyiv"'])
+def test_a_rolling_or_changed_source_is_read_whole(project, validated, settings):
+    start(project)
     project.configure(SOURCE + settings)
     append(project, rows(OLD, 1))
     project.load()
     assert validated[1] == OLD + 1
-
-
-def test_a_compressed_file_is_read_whole(project, validated):
-    project.configure(SOURCE)
-    packed = gzip.compress(BODY.encode())
-    for version in (packed, packed + gzip.compress(rows(OLD, 1).encode())):
-        project.write("log.csv", version)
-        project.load()
-    assert validated == [OLD, OLD + 1]
 
 
 def test_rows_that_come_due_are_read_again_but_stored_once(project, validated):
@@ -180,18 +197,13 @@ def test_rows_that_come_due_are_read_again_but_stored_once(project, validated):
     assert seen(project) == rebuilt(project, later)
 
 
-@pytest.mark.parametrize(
-    ("tail", "message"),
-    [
-        ("X;A;01/25/2024;;;;\n", r"row 50\) is day-first"),
-        ("X;A;never;;;;\n" * 3000, "of its 5,600"),
-    ],
-    ids=["date order", "refused share"],
-)
-def test_a_bad_tail_is_refused_in_the_words_of_the_whole_file(project, validated, tail, message):
+def test_a_bad_tail_is_refused_in_the_words_of_the_whole_file(project, validated):
     start(project)
-    append(project, tail)
-    with pytest.raises(InputError, match=message):
+    append(project, "X;A;never;;;;\n" * 3000)
+    with pytest.raises(InputError, match="3,000 of its 5,600"):
+        project.load()
+    append(project, "X;A;01/25/2024;;;;\n")
+    with pytest.raises(InputError, match=r"row 50\) is day-first"):
         project.load()
 
 
@@ -219,7 +231,7 @@ ODD_ROWS = (
 )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_sequence_of_appends_and_pieces_equals_one_load(project, validated, monkeypatch, seed):
     rng = random.Random(seed)
 

@@ -17,7 +17,7 @@ from fleetlife.schemas.sources import FileOptions
 from fleetlife.transforms.reading.files import read_file
 from fleetlife.transforms.reading.raw_table import RawTable
 
-PIECE_BYTES = 96 * 2**20
+PIECE_BYTES = 32 * 2**20
 # How far to look for the end of a quoted cell that holds line breaks.
 _LINES_IN_A_RECORD = 200
 
