@@ -13,11 +13,11 @@ import numpy as np
 import surpyval
 from scipy import stats
 
-from fleetlife.analytics.life.figures import bounded_figures
-from fleetlife.analytics.life.fitting import fit_law
-from fleetlife.analytics.life.goodness import assess_fit
+from fleetlife.analytics.life.fitting.figures import bounded_figures
+from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.goodness.assessment import assess_fit
+from fleetlife.analytics.life.goodness.misfit import TESTS
 from fleetlife.analytics.life.laws import Floats, Weibull
-from fleetlife.analytics.life.misfit import TESTS
 from fleetlife.analytics.life.sample import Flags, Sample
 
 CONFIDENCE = 0.9

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.analytics.life.fitting import Fit
-from fleetlife.analytics.life.goodness import LEVEL, Goodness
+from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.goodness.assessment import LEVEL, Goodness
 from fleetlife.analytics.life.laws import Floats
 from fleetlife.analytics.life.sample import Flags, Indices
 

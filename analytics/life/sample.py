@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fleetlife.analytics.life.fitting.terms import Term, split
 from fleetlife.analytics.life.laws import Floats
-from fleetlife.analytics.life.terms import Term, split
 
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]

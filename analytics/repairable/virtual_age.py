@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.life.fitting.optimiser import inverse
 from fleetlife.analytics.life.laws import Floats
 from fleetlife.analytics.life.laws.gamma import log_upper_gamma
-from fleetlife.analytics.life.optimiser import inverse
 from fleetlife.analytics.repairable.histories import Histories
 
 LEAST_LOG_Q = np.log(1e-6)

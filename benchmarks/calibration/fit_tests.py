@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.calibration.cases import CASES, Case
-from fleetlife.analytics.life.fitting import fit_law
-from fleetlife.analytics.life.goodness import LEVEL, TESTS, assess_fit
+from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
 from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
 from fleetlife.analytics.life.sample import Sample
 

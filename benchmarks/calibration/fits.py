@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.calibration.cases import CASES, Case
-from fleetlife.analytics.life.figures import bounded_figures
-from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.fitting.figures import bounded_figures
+from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
 
 CONFIDENCE = 0.9

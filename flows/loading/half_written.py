@@ -19,7 +19,7 @@ def refuse_half_written(plan: Plan, workspace: Workspace) -> None:
         has_rows = b"\n" in data.strip() or old.shape == "corrections"
         if before.startswith(data) and not (ends_a_row and has_rows):
             raise TransientError(
-                f"{new.file} is only the first {new.bytes:,} of the {old.bytes:,} bytes of its last "
-                "version, so it looks half written. Run again once it is whole. If the cut is "
+                f"{new.file} is only the first {new.bytes:,} of the {old.bytes:,} bytes that it "
+                "had, so it looks half written. Run again once it is whole. If the cut is "
                 "meant, withdraw the last version with `fleetlife forget` first."
             )

@@ -4,9 +4,8 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from fleetlife.analytics.life.laws import LAWS, Bathtub
-from fleetlife.analytics.life.moments import Moments, fit_by_moments
-from fleetlife.analytics.life.paper import (
+from fleetlife.analytics.life.classical.moments import Moments, fit_by_moments
+from fleetlife.analytics.life.classical.paper import (
     PAPERS,
     REASONS,
     ClassicalFit,
@@ -14,6 +13,7 @@ from fleetlife.analytics.life.paper import (
     Ranks,
     fit_on_paper,
 )
+from fleetlife.analytics.life.laws import LAWS, Bathtub
 from fleetlife.transforms.frames import texts
 from fleetlife.transforms.life.curves import TURNBULL
 from fleetlife.transforms.life.samples import Study

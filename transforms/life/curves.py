@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.intervals import rate_bounds
-from fleetlife.analytics.life import empirical
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.phase import Phase, phase_of, smoothed_hazard
+from fleetlife.analytics.life.observed import empirical
+from fleetlife.analytics.life.observed.phase import Phase, phase_of, smoothed_hazard
+from fleetlife.analytics.life.observed.turnbull import hazard_range, is_inspection_data, turnbull
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.turnbull import hazard_range, is_inspection_data, turnbull
 from fleetlife.schemas.tables.life import HAZARD, SURVIVAL
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.frames import empty

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from fleetlife.analytics.life.choice import choose_law, contenders
-from fleetlife.analytics.life.fitting import fit_law
-from fleetlife.analytics.life.goodness import assess_fit
+from fleetlife.analytics.life.classical.moments import sample_moments
+from fleetlife.analytics.life.classical.paper import positions_by_ranks
+from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.goodness.assessment import assess_fit
 from fleetlife.analytics.life.laws import LAWS
-from fleetlife.analytics.life.moments import sample_moments
-from fleetlife.analytics.life.paper import positions_by_ranks
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table

@@ -4,14 +4,14 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.life.choice import mean_is_extrapolated
-from fleetlife.analytics.life.figures import (
+from fleetlife.analytics.life.fitting.figures import (
     bounded_figures,
     bounds_method,
     corrected_shape,
     shape_scale_covariance,
 )
-from fleetlife.analytics.life.fitting import Status
-from fleetlife.analytics.life.goodness import FEWEST_FAILURES, LEVEL, TESTS
+from fleetlife.analytics.life.fitting.fits import Status
+from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES, LEVEL, TESTS
 from fleetlife.transforms.frames import texts
 from fleetlife.transforms.life.samples import Study
 

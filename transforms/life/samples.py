@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.life.choice import Choice
-from fleetlife.analytics.life.figures import curve_bounds
-from fleetlife.analytics.life.fitting import Fit
-from fleetlife.analytics.life.goodness import Goodness
+from fleetlife.analytics.life.fitting.figures import curve_bounds
+from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.goodness.assessment import Goodness
 from fleetlife.analytics.life.laws import Floats
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
 from fleetlife.transforms.life.spells import KEY

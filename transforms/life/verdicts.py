@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.life.goodness import FEWEST_FAILURES
+from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import Exponential, Floats, Law
 from fleetlife.transforms.life.samples import WHOLE_LIFE, Study
 

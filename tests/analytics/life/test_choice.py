@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.calibration.cases import Case
 from fleetlife.analytics.life.choice import choose_law, contenders
-from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Exponential, Gamma, Lognormal, Weibull
 from fleetlife.analytics.life.sample import Sample
 

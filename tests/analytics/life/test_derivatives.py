@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fleetlife.analytics.life import derivatives
+from fleetlife.analytics.life.fitting import derivatives
 from fleetlife.analytics.life.laws import Bathtub
 
 AGES = np.geomspace(0.01, 300, 12)

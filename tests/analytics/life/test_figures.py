@@ -4,15 +4,15 @@ from scipy import optimize, stats
 
 from benchmarks.calibration.cases import Case
 from benchmarks.calibration.fits import study
-from fleetlife.analytics.life.contours import threshold
-from fleetlife.analytics.life.figures import (
+from fleetlife.analytics.life.fitting.contours import threshold
+from fleetlife.analytics.life.fitting.figures import (
     bounded_figures,
     bounds_method,
     corrected_shape,
     curve_bounds,
     shape_scale_covariance,
 )
-from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Gamma, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.sample import Sample
 

@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from scipy import differentiate, optimize, stats
 
 from benchmarks.calibration.cases import Case
-from fleetlife.analytics.life import derivatives, points
-from fleetlife.analytics.life.figures import bounded_figures
-from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.fitting import derivatives, points
+from fleetlife.analytics.life.fitting.figures import bounded_figures
+from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.fitting.likelihood import Likelihood
+from fleetlife.analytics.life.fitting.optimiser import maximise
 from fleetlife.analytics.life.laws import (
     LAWS,
     Bathtub,
@@ -19,8 +21,6 @@ from fleetlife.analytics.life.laws import (
     Normal,
     Weibull,
 )
-from fleetlife.analytics.life.likelihood import Likelihood
-from fleetlife.analytics.life.optimiser import maximise
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
 

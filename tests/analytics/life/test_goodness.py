@@ -6,11 +6,11 @@ from scipy import stats
 
 from benchmarks.calibration.cases import UNKNOWN_AGES, Case
 from benchmarks.calibration.fit_tests import Rounded, study
-from fleetlife.analytics.life.fitting import fit_law
-from fleetlife.analytics.life.goodness import LEVEL, TESTS, assess_fit
+from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
+from fleetlife.analytics.life.goodness.pivots import REFITTED, ordered_exponentials
+from fleetlife.analytics.life.goodness.replicates import Design, simulate
 from fleetlife.analytics.life.laws import Exponential, Gamma, Lognormal, Normal, Weibull
-from fleetlife.analytics.life.pivots import REFITTED, ordered_exponentials
-from fleetlife.analytics.life.replicates import Design, simulate
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
 

@@ -2,9 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fleetlife.analytics.life.classical.moments import fit_by_moments, sample_moments
+from fleetlife.analytics.life.classical.paper import (
+    PAPERS,
+    REASONS,
+    fit_on_paper,
+    plotting_positions,
+)
 from fleetlife.analytics.life.laws import Exponential, Gamma, Lognormal, Normal, Weibull
-from fleetlife.analytics.life.moments import fit_by_moments, sample_moments
-from fleetlife.analytics.life.paper import PAPERS, REASONS, fit_on_paper, plotting_positions
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from fleetlife.analytics.life.choice import mean_is_extrapolated
-from fleetlife.analytics.life.figures import bounded_figures
-from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.fitting.figures import bounded_figures
+from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Exponential, Lognormal, Weibull
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life.test_fitting import INF, weibull

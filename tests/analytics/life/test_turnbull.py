@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from fleetlife.analytics.life.empirical import kaplan_meier
+from fleetlife.analytics.life.observed.empirical import kaplan_meier
+from fleetlife.analytics.life.observed.turnbull import turnbull
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.turnbull import turnbull
 
 
 def test_one_inspection_of_each_unit_gives_the_isotonic_regression():

@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.life.fitting import Fit
+from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.laws import Floats, Law, Normal
-from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.sample import Flags, Indices
 
 _RAYS, _POINTS = 12, 60

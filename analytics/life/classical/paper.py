@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fleetlife.analytics.life.fitting.points import Points
 from fleetlife.analytics.life.laws import Exponential, Floats, Law, Lognormal, Normal, Weibull
-from fleetlife.analytics.life.points import Points
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
 
 Ranks = Literal["median", "mean"]

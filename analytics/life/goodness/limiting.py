@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fleetlife.analytics.life.goodness.misfit import MOST_CELLS, hazard_spent
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.misfit import MOST_CELLS, hazard_spent
 from fleetlife.analytics.life.sample import Indices, Sample
 
 # From this many failures on, the limit is as good as a bootstrap.

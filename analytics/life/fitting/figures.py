@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fleetlife.analytics.intervals import mtbf_bounds
-from fleetlife.analytics.life.contours import Contour
-from fleetlife.analytics.life.fitting import Fit, Status
+from fleetlife.analytics.life.fitting.contours import Contour
+from fleetlife.analytics.life.fitting.fits import Fit, Status
 from fleetlife.analytics.life.laws import (
     Exponential,
     Floats,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fleetlife.analytics.life.fitting.likelihood import Likelihood
+from fleetlife.analytics.life.fitting.optimiser import maximise, plausible
 from fleetlife.analytics.life.laws import Bathtub, Floats, Weibull
-from fleetlife.analytics.life.likelihood import Likelihood
-from fleetlife.analytics.life.optimiser import maximise, plausible
 from fleetlife.analytics.life.sample import Flags, Sample
 
 FEWEST_FAILURES = 20

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
-from fleetlife.analytics.life import derivatives
+from fleetlife.analytics.life.fitting import derivatives
+from fleetlife.analytics.life.fitting.points import Flags, Points
 from fleetlife.analytics.life.laws import Bathtub, Floats, Gamma, Law, Lognormal, Normal, Weibull
-from fleetlife.analytics.life.points import Flags, Points
 
 if TYPE_CHECKING:
     from fleetlife.analytics.life.sample import Sample

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from fleetlife.analytics.life.fitting.terms import Kind, Term
 from fleetlife.analytics.life.laws import Floats, Law
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
-from fleetlife.analytics.life.terms import Kind, Term
 
 
 @dataclass(frozen=True)

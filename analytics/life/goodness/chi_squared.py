@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from fleetlife.analytics.life.goodness.misfit import FEWEST_EXPECTED
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.misfit import FEWEST_EXPECTED
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
 
 _MOST_CELLS = 100

@@ -9,12 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fleetlife.analytics.life.bathtub_search import FEWEST_FAILURES, MOST_STEPS, bathtub_start
+from fleetlife.analytics.life.fitting.bathtub_search import (
+    FEWEST_FAILURES,
+    MOST_STEPS,
+    bathtub_start,
+)
+from fleetlife.analytics.life.fitting.likelihood import Likelihood
+from fleetlife.analytics.life.fitting.optimiser import Optimum, inverse, maximise, plausible
+from fleetlife.analytics.life.fitting.shortcuts import first_guess, has_shortcut, shortcut
 from fleetlife.analytics.life.laws import Bathtub, Floats, Law
-from fleetlife.analytics.life.likelihood import Likelihood
-from fleetlife.analytics.life.optimiser import Optimum, inverse, maximise, plausible
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
-from fleetlife.analytics.life.shortcuts import first_guess, has_shortcut, shortcut
 
 # A peak flatter than this is no peak.
 _GREATEST_LOG_ERROR = 50.0

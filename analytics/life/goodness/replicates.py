@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from fleetlife.analytics.life.goodness.misfit import hazard_spent
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.misfit import hazard_spent
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
 
 # The statistics' null laws have settled by this many failures, so a larger group is simulated in

@@ -4,8 +4,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from fleetlife.analytics.life.empirical import AgeIntervals
 from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.life.observed.empirical import AgeIntervals
 
 _FEWEST_FAILURES = 8
 # Finding no slope says little until there are this many.

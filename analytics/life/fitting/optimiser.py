@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.laws import Bathtub, Floats, Law
-from fleetlife.analytics.life.likelihood import Likelihood
 from fleetlife.analytics.life.sample import Flags
 
 _SMALLEST_SHARE_OF_STEP = 1e-4

@@ -8,12 +8,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleetlife.analytics.life.chi_squared import Table
-from fleetlife.analytics.life.fitting import fit_law
+from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.goodness.chi_squared import Table
+from fleetlife.analytics.life.goodness.misfit import (
+    TESTS,
+    comparable,
+    complete_misfit,
+    measure_misfit,
+)
+from fleetlife.analytics.life.goodness.pivots import REFITTED, ordered_exponentials
+from fleetlife.analytics.life.goodness.replicates import Design, simulate
 from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.misfit import TESTS, comparable, complete_misfit, measure_misfit
-from fleetlife.analytics.life.pivots import REFITTED, ordered_exponentials
-from fleetlife.analytics.life.replicates import Design, simulate
 from fleetlife.analytics.life.sample import Indices
 
 FEWEST_FAILURES = 5

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
+from fleetlife.analytics.life.classical.paper import ClassicalFit, ClassicalStatus
 from fleetlife.analytics.life.laws import (
     Exponential,
     Floats,
@@ -16,7 +17,6 @@ from fleetlife.analytics.life.laws import (
     Normal,
     Weibull,
 )
-from fleetlife.analytics.life.paper import ClassicalFit, ClassicalStatus
 from fleetlife.analytics.life.sample import Flags, Sample
 
 ORDERS = (2, 3, 4)

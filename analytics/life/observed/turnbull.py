@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.life.empirical import SurvivalCurve, age_edges
 from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.life.observed.empirical import SurvivalCurve, age_edges
 from fleetlife.analytics.life.sample import Indices, Sample
 
 _MOST_ROUNDS = 20_000

@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.life.fitting.optimiser import Optimum, plausible
+from fleetlife.analytics.life.fitting.points import Points
+from fleetlife.analytics.life.fitting.terms import Kind
 from fleetlife.analytics.life.laws import (
     Exponential,
     Floats,
@@ -16,10 +19,7 @@ from fleetlife.analytics.life.laws import (
     Values,
     Weibull,
 )
-from fleetlife.analytics.life.optimiser import Optimum, plausible
-from fleetlife.analytics.life.points import Points
 from fleetlife.analytics.life.sample import Flags, Indices, Sample
-from fleetlife.analytics.life.terms import Kind
 
 _MOST_STEPS = 40
 # Rows are worked through in blocks that stay in the processor's cache.

@@ -1,0 +1,1 @@
+"""The textbook estimators: probability paper and moments."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood: begin at `fits`, and find the bounds in `figures`."""

@@ -1,0 +1,1 @@
+"""What the lives show with no law assumed."""
