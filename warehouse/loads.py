@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 import polars as pl
+import pyarrow as pa
 
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.catalogue import READINGS
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, RAW_CELLS, Load
+from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import Warehouse
 
 _CURRENT = "(SELECT load_id, source, file FROM loads WHERE status = 'current') AS loads"
@@ -15,6 +17,19 @@ _CURRENT = "(SELECT load_id, source, file FROM loads WHERE status = 'current') A
 def read_loads(warehouse: Warehouse) -> list[Load]:
     rows = warehouse.query(f"SELECT {', '.join(LOADS.column_names)} FROM loads ORDER BY load_id")
     return [Load(**row) for row in rows.to_dicts()]
+
+
+def add_rows(warehouse: Warehouse, table: Table, rows: pl.DataFrame) -> None:
+    """Like `Warehouse.append`, whose frames stay in memory until the transaction ends."""
+    if rows.height:
+        new_rows = rows.to_arrow(compat_level=pl.CompatLevel.newest())
+        # A stream lets go of its batches once they are read.
+        stream = pa.RecordBatchReader.from_batches(
+            new_rows.schema, (batch for batch in new_rows.to_batches(max_chunksize=2**16))
+        )
+        warehouse.connection.register("new_rows", stream)
+        warehouse.execute(f"INSERT INTO store.{table.name} BY NAME FROM new_rows")
+        warehouse.connection.unregister("new_rows")
 
 
 def drop_readings(warehouse: Warehouse, load_ids: Sequence[int], *, raw_too: bool = False) -> None:

@@ -17,7 +17,7 @@ from fleetlife.transforms.ingest.reading import Reading, raw_cells
 from fleetlife.transforms.reading.raw_table import RawTable
 from fleetlife.transforms.values.conventions import InseparableError
 from fleetlife.warehouse.database import Warehouse
-from fleetlife.warehouse.loads import drop_readings, move_rows
+from fleetlife.warehouse.loads import add_rows, drop_readings, move_rows
 
 
 def store_records(warehouse: Warehouse, load: Load, reader: PiecewiseReader) -> None:
@@ -141,4 +141,4 @@ def _store_reading(warehouse: Warehouse, load_id: int, reading: Reading) -> None
 
 
 def _append(warehouse: Warehouse, load_id: int, table: Table, rows: pl.DataFrame) -> None:
-    warehouse.append("store", table, conform(rows.with_columns(load_id=load_id), table))
+    add_rows(warehouse, table, conform(rows.with_columns(load_id=load_id), table))
