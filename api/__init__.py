@@ -19,7 +19,7 @@ from fleetlife.analytics.trials import (
     time_to_demonstrate,
 )
 from fleetlife.flows.diagnosis import diagnose
-from fleetlife.flows.life_table import LifeAnalysis, fit_file, fit_lives
+from fleetlife.flows.one_off.life_table import LifeAnalysis, fit_file, fit_lives
 from fleetlife.flows.systems import load_system
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.transforms.systems.assessment import Method, assess_system

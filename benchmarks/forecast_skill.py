@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from fleetlife.flows import steps
+from fleetlife.flows import steps, stored_accounts
 from fleetlife.flows.accounts import keep_accounts
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.settings import Settings
@@ -65,7 +65,9 @@ def public_accounts(data: Path, without: str) -> tuple[Accounts, Settings]:
             Workspace(request.workspace), request.settings(), datetime(2030, 1, 1)
         ) as build:
             steps.load_and_validate(build, request)
-            return keep_accounts(build), build.settings
+            keep_accounts(build)
+            names = build.warehouse.table("fleet_summary")["fleet"].to_list()
+            return stored_accounts.accounts_of(build.warehouse, names), build.settings
 
 
 def public_logs(data: Path) -> None:

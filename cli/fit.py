@@ -36,7 +36,7 @@ def fit(
 ) -> None:
     """Fit, rank and test life laws on one table. It needs no workspace."""
     from fleetlife.cli.life_tables import show_analysis
-    from fleetlife.flows.life_table import fit_file
+    from fleetlife.flows.one_off.life_table import fit_file
 
     if any("=" not in pair for pair in column or ()):
         raise typer.BadParameter(
@@ -65,8 +65,8 @@ def fit(
     if units is None and counted["interval_censored"].sum() and not counted["censored"].sum():
         say("Every unit is taken to have failed. If some outlived the table, give --units.")
     if target:
-        from fleetlife.reports.life_pictures import life_picture
-        from fleetlife.reports.pictures import save_picture
+        from fleetlife.reports.pictures.life import life_picture
+        from fleetlife.reports.pictures.saving import save_picture
 
         frames = (analysis.fleet_summary, analysis.probability_paper, analysis.hazard)
         save_picture(life_picture(*frames), target, file.name)

@@ -74,7 +74,7 @@ def demo(
     form: options.FormatOption = Format.table,
 ) -> None:
     """Write simulated logs with a known truth, and run on them."""
-    from fleetlife.flows.demo_workspace import prepare_demo
+    from fleetlife.flows.demo.workspace import prepare_demo
     from fleetlife.flows.request import RunRequest
 
     config = prepare_demo(workspace, datetime.now(UTC).date())
@@ -95,7 +95,7 @@ def execute(request: "RunRequest", direct: bool, form: Format) -> None:
 
             outcome = run_nightly(request)
         else:
-            from fleetlife.flows.orchestration import run_as_flow
+            from fleetlife.flows.scheduling.orchestration import run_as_flow
 
             outcome = run_as_flow(request)
     show_outcome(outcome, form)

@@ -22,7 +22,7 @@ def serve(
 ) -> None:
     """Keep the nightly run and the forecast refresh on their schedules."""
     from fleetlife.flows.request import RunRequest
-    from fleetlife.flows.serving import serve_schedules
+    from fleetlife.flows.scheduling.serving import serve_schedules
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)

@@ -6,9 +6,9 @@ from functools import partial
 
 import polars as pl
 
-from fleetlife.flows.cluster import cluster_workers
 from fleetlife.flows.stored_accounts import accounts_of, rows_of
-from fleetlife.flows.workers import Workers, local_workers
+from fleetlife.flows.workers.cluster import cluster_workers
+from fleetlife.flows.workers.local import Workers, local_workers
 from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import LAW_WARNINGS
 from fleetlife.schemas.tables.life import FITS

@@ -6,8 +6,8 @@ import altair as alt
 
 from fleetlife.reports.chart_book import ChartBook
 from fleetlife.reports.charts.style import BAND, OBSERVED_COLOUR, Data, finish
-from fleetlife.reports.diagnosis_pictures import deviation_chart, time_chart
 from fleetlife.reports.panels import Panel, Row
+from fleetlife.reports.pictures.diagnosis import deviation_chart, time_chart
 from fleetlife.warehouse.database import Warehouse
 
 _MOST_PARTS = 8

@@ -52,7 +52,7 @@ def public_data():
 @pytest.fixture(scope="session")
 def demo_workspace(tmp_path_factory):
     """The demo as of 1 June 2025, run once for all tests and workers. Only read it."""
-    from fleetlife.flows.demo import write_demo
+    from fleetlife.flows.demo.files import write_demo
     from tests.project import Project
 
     own = tmp_path_factory.getbasetemp()

@@ -5,33 +5,27 @@ A reader of the published file would block a writer, and a failed run must chang
 
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
-import duckdb
 import polars as pl
 
-from fleetlife.schemas.errors import FleetlifeError, WorkspaceError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.catalogue import with_run_id
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.atomic import move_into_place
 from fleetlife.warehouse.database import Warehouse
-from fleetlife.warehouse.journal import UnpublishedRun, read_journal, write_journal
+from fleetlife.warehouse.journal import UnpublishedRun
 from fleetlife.warehouse.layout import apply_layout, write_blank
-from fleetlife.warehouse.locks import holding
 from fleetlife.warehouse.migrations import migrate
+from fleetlife.warehouse.turns import taking_turn, utc_now
 from fleetlife.warehouse.workspace import Workspace
 
 # In rows. Until a checkpoint frees the space of deleted rows, new ones make the file grow.
 _WORTH_A_CHECKPOINT = 100_000
-
-
-def utc_now() -> datetime:
-    return datetime.now(UTC).replace(tzinfo=None)
 
 
 @dataclass(frozen=True)
@@ -98,74 +92,10 @@ def building(
     wait_seconds: float = 0,
 ) -> Iterator[Build]:
     """Hold the workspace for one run. If the run fails, only the journal changes."""
-    with _journalled(workspace, now, wait_seconds) as (this, failed), _copy(workspace) as warehouse:
+    with taking_turn(workspace, now, wait_seconds) as (this, failed), _copy(workspace) as warehouse:
         build = Build(workspace, warehouse, settings, this.run_id, this.started_at)
         _record_runs(build, kind, failed)
         yield build
-
-
-def record_failed_start(workspace: Workspace, error: FleetlifeError) -> None:
-    with suppress(type(error)), _journalled(workspace, None, 0):
-        raise error
-
-
-@contextmanager
-def _journalled(
-    workspace: Workspace, now: datetime | None, wait_seconds: float
-) -> Iterator[tuple[UnpublishedRun, list[UnpublishedRun]]]:
-    """This run, and the failed ones since the last that published."""
-    busy = f"Another run is using the workspace {workspace.root}. Try later, or give --wait."
-    with _as_workspace_errors(workspace), holding(workspace.lock, busy, wait_seconds):
-        now = now or utc_now()  # only after any wait for the lock
-        last_published = _last_published_run(workspace)
-        failed = [run for run in read_journal(workspace) if run.run_id > last_published]
-        this = UnpublishedRun(max([last_published, *(run.run_id for run in failed)]) + 1, now)
-        write_journal(workspace, [*failed, this])
-        try:
-            with _as_workspace_errors(workspace):
-                yield this, failed
-        except Exception as error:
-            cause = str(error) if isinstance(error, FleetlifeError) else repr(error)
-            this = replace(this, error=cause, finished_at=utc_now())
-            with suppress(OSError):
-                write_journal(workspace, [*failed, this])
-            raise
-        write_journal(workspace, [])
-
-
-@contextmanager
-def _as_workspace_errors(workspace: Workspace) -> Iterator[None]:
-    try:
-        yield
-    except (
-        OSError,
-        duckdb.IOException,
-        duckdb.TransactionException,
-        duckdb.FatalException,
-    ) as error:
-        raise WorkspaceError(
-            f"Cannot write to the workspace {workspace.root}: {error}. "
-            "Check its permissions and the disk's free space."
-        ) from None
-
-
-def _last_published_run(workspace: Workspace) -> int:
-    if not workspace.database.exists():
-        return 0
-    with _readable(workspace) as published:
-        return int(published.rows("SELECT max(run_id) FROM runs")[0][0])
-
-
-def _readable(workspace: Workspace) -> Warehouse:
-    try:
-        return workspace.read()
-    except WorkspaceError as error:
-        if "Could not set lock" not in str(error):
-            raise
-    # A dashboard has opened it for writing, which shuts out readers but not a copy.
-    workspace.staging.mkdir(exist_ok=True)
-    shutil.copyfile(workspace.database, Workspace(workspace.staging).database)
-    return Workspace(workspace.staging).read()
 
 
 @contextmanager

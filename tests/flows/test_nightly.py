@@ -3,7 +3,7 @@ from datetime import date, datetime
 
 import pytest
 
-from fleetlife.flows.demo_workspace import prepare_demo
+from fleetlife.flows.demo.workspace import prepare_demo
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.errors import InputError, WorkspaceError

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from fleetlife.flows import orchestration, steps
+from fleetlife.flows import steps
+from fleetlife.flows.scheduling import orchestration
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.warehouse.status import read_status
 

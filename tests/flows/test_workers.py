@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.flows import cluster
+from fleetlife.flows.workers import cluster
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.transforms import batches
 from tests.project import Project

@@ -97,10 +97,6 @@ class Law(ABC):
         """The age at failure of a unit alive at `age`, from a standard exponential draw."""
         return self.age_at(self.cumulative_hazard(age) + exponential_draw)
 
-    def residual_life_beyond(self, seen: Values, exponential_draw: Values) -> Floats:
-        """The same for a unit of unknown age watched for `seen`; the result includes `seen`."""
-        return self.residual_time_at(self.residual_cumulative_hazard(seen) + exponential_draw)
-
     @classmethod
     @cache
     def parameter_names(cls) -> tuple[str, ...]:

@@ -8,8 +8,8 @@ from benchmarks.sampled_systems import EXACT, reference_q, reference_works
 from fleetlife.analytics.systems.sampling.comparison import compare_methods
 from fleetlife.analytics.systems.sampling.methods import METHODS, estimate
 from fleetlife.analytics.systems.sampling.planning import trials_needed
-from fleetlife.reports.pictures import save_picture
-from fleetlife.reports.system_pictures import comparison_picture
+from fleetlife.reports.pictures.saving import save_picture
+from fleetlife.reports.pictures.systems import comparison_picture
 from fleetlife.schemas.errors import DataError
 
 Q = np.r_[np.linspace(0.15, 0.45, 12), 0, 1]

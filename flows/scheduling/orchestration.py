@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from fleetlife.flows.prefect_setup import configure_prefect
+from fleetlife.flows.scheduling.prefect_setup import configure_prefect
 
 configure_prefect()
 

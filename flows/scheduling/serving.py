@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fleetlife.flows.local_server import local_server
 from fleetlife.flows.privacy import keep_everything_local
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.scheduling.local_server import local_server
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.warehouse.locks import holding
 from fleetlife.warehouse.workspace import Workspace
@@ -29,7 +29,7 @@ def serve_schedules(request: RunRequest, port: int | None, tell: Callable[[str],
     lock = holding(workspace.root / ".serve.lock", f"{workspace.root} is being served already.")
     with lock, _server(workspace, port) as address:
         # Prefect reads its address when first imported.
-        from fleetlife.flows import orchestration
+        from fleetlife.flows.scheduling import orchestration
 
         orchestration.require_server()
         scheduled = request.anchored().model_copy(update={"wait_seconds": _WAIT_SECONDS})

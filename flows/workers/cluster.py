@@ -9,8 +9,8 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from fleetlife.flows.prefect_setup import configure_prefect
-from fleetlife.flows.workers import Job, Workers
+from fleetlife.flows.scheduling.prefect_setup import configure_prefect
+from fleetlife.flows.workers.local import Job, Workers
 from fleetlife.schemas.errors import FleetlifeError
 
 SECONDS_TO_CONNECT = 15.0

@@ -3,7 +3,7 @@
 from datetime import date
 from pathlib import Path
 
-from fleetlife.flows.demo import write_demo
+from fleetlife.flows.demo.files import write_demo
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.workspace import Workspace
 

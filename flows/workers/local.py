@@ -1,4 +1,4 @@
-"""Where batches of fleets are worked on: in this process, in a few others, or on a cluster."""
+"""Work on batches of fleets in this process, or in one process for each core."""
 
 import multiprocessing
 import os

@@ -1,0 +1,1 @@
+"""Commands that answer one question and change no workspace."""

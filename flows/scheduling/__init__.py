@@ -1,0 +1,1 @@
+"""The run under Prefect: flows, schedules and the local server."""

@@ -1,0 +1,1 @@
+"""Where batches of fleets are worked on."""
