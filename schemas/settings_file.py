@@ -59,7 +59,9 @@ def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str
         raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
     except UnicodeDecodeError:
         raise SettingsError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (ValueError, ArithmeticError, RecursionError) as error:
+    except RecursionError:
+        raise SettingsError(f"{path} is nested too deeply to read.") from None
+    except (ValueError, ArithmeticError) as error:
         raise SettingsError(
             f"{path} is not valid TOML: {error}. Text needs quotes, and a Windows path needs "
             "single quotes or forward slashes."

@@ -70,7 +70,7 @@ def test_sql_cannot_write(project, fleetlife, query):
     [
         (["run", "--direct"], 1, "fleetlife demo"),
         (["run", "--direct", "absent.csv"], 1, "no file absent.csv"),
-        (["run", "-c", "absent.toml"], 1, "Cannot read the settings"),
+        (["run", "-c", "absent.toml"], 1, "Cannot read absent.toml"),
         (["run", "--since", "spring"], 2, "2025-01-31"),
         (["sql", "SELECT 1"], 1, "no warehouse"),
     ],

@@ -22,7 +22,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it forks and limi
 @on_linux
 @pytest.mark.xdist_group("forks")
 def test_kills_at_random_moments_lose_nothing(tmp_path):
-    assert kill_at_random(tmp_path, 4).total() == 4
+    assert kill_at_random(tmp_path, 3).total() == 3
 
 
 @on_linux

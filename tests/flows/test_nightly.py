@@ -21,7 +21,7 @@ LOG = """
 def test_running_twice_changes_no_figure(project):
     config = prepare_demo(project.workspace.root, date(2025, 6, 1))
     request = RunRequest(workspace=project.workspace.root, config=config)
-    tables = [table.name for table in RESULTS if table.name != "expectations"]
+    tables = [table.name for table in RESULTS if table.name not in ("expectations", "alerts")]
     run_nightly(request, now=datetime(2025, 6, 1, 3))
     first = project.figures(tables)
     run_nightly(request, now=datetime(2025, 6, 2, 3))

@@ -79,6 +79,10 @@ PERIODS = [
 ]
 
 
+# One worker builds the workspace, once.
+pytestmark = pytest.mark.xdist_group("macros")
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("macros"))

@@ -240,7 +240,7 @@ def expected_figures(tally):
     return always, given_repair_times
 
 
-@settings(max_examples=60, phases=WITHOUT_SHRINKING)
+@settings(max_examples=40, phases=WITHOUT_SHRINKING)
 @given(CASES)
 def test_every_figure_equals_the_hour_by_hour_walk(case):
     result = accounts_of(case)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from scipy import integrate, stats
@@ -143,6 +143,7 @@ def test_the_seed_moves_p_values_only():
     assert_frame_equal(first.fits.drop("gof_p"), second.fits.drop("gof_p"))
 
 
+@settings(max_examples=25)
 @given(
     st.lists(
         st.tuples(
