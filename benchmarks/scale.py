@@ -46,6 +46,7 @@ def _write(records: int, log: Path, addition: Path) -> None:
 def _floor(log: Path) -> float:
     began, database = time.perf_counter(), log.with_suffix(".duckdb")
     with duckdb.connect(database) as connection:
+        connection.execute("SET enable_progress_bar = false")
         connection.execute("CREATE TABLE log AS FROM read_csv(?)", [str(log)])
     seconds = time.perf_counter() - began
     database.unlink()

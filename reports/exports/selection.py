@@ -48,13 +48,14 @@ EXPORTS = (
         if table.keeps_history and table is not accounting.FLEET_PERIODS
     ),
     *map(_periods, ("day", "week", "month", "year")),
+    Export("fleet_periods", f"SELECT fleet, grain, period_start, {_ADDITIVE} FROM fleet_periods"),
     _whole(forecasts.ASSET_RISKS),
     _whole(repairable.BAD_ACTORS),
     _whole(attributes.ASSET_ATTRIBUTES),
     _whole(accounting.OUTAGES, as_csv=False),
     _whole(ledger.QUARANTINE, "raw_row", as_csv=False),
     # Settings and paths stay out of files that are made to be shared.
-    _whole(ledger.LOADS, "path", "settings", "reading_key", "header", "mapping"),
+    _whole(ledger.LOADS, "path", "settings", "reading_key", "bookmark", "header", "mapping"),
     Export(
         "latest_run",
         "SELECT kind, started_at, version, timezone, confidence FROM runs "

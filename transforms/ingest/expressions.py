@@ -64,7 +64,7 @@ def _evaluate(
     table = cells.select(text if empty is None else text.fill_null(empty))
     with duckdb.connect(config=_SEALED) as connection:
         try:
-            connection.execute("SET TimeZone = 'UTC'")
+            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
             expression = duckdb.SQLExpression(sql).cast(duckdb.sqltype(result_type))
             result = connection.from_arrow(table.to_arrow()).select(expression).pl()
         except duckdb.Error as error:
