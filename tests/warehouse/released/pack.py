@@ -52,7 +52,7 @@ def pack(folder):
     project.run()
 
     def anonymous(member):
-        return member.replace(uid=0, gid=0, uname="", gname="")
+        return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
     with tarfile.open(Path(__file__).with_name(f"format-{len(MIGRATIONS)}.tar.xz"), "x:xz") as tar:
         for name in ("fleetlife.toml", "workspace/fleet.duckdb", "workspace/archive"):
