@@ -71,6 +71,10 @@ def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
         np.add.at(
             totals, (days["row"].to_numpy(), days["column"].to_numpy()), days[name].to_numpy()
         )
+    # Where an asset's window ends at its last record, exposure dwindles as the log's end nears
+    # though the fleet does not, which would pass for a rising rate.
+    dwindles = (fleets["window_rule"] == "asset").fill_null(False).to_numpy()
+    exposure[dwindles, ::-1] = np.maximum.accumulate(exposure[dwindles, ::-1], axis=1)
     told = np.zeros(fleets.height, bool)
     for recent in _RECENT_PERIODS:
         chance = chance_of_rise(failures, exposure, recent)

@@ -13,7 +13,7 @@ def fleets(count):
     return pl.DataFrame({"fleet": [f"F{number}" for number in range(count)], "as_of": AS_OF})
 
 
-def worsened(monthly):
+def worsened(monthly, exposure=1000.0, window="log"):
     """`monthly` has a row for each fleet, latest month first."""
     fleet, month = np.indices(monthly.shape).reshape(2, -1)
     periods = pl.DataFrame(
@@ -22,10 +22,15 @@ def worsened(monthly):
             "grain": "day",
             "started_at": [AS_OF - timedelta(30 * int(ago) + 1) for ago in month],
             "failures": monthly.ravel(),
-            "exposure": 1000.0,
+            "exposure": np.broadcast_to(exposure, monthly.shape).ravel(),
         }
     )
-    return [alert.fleet for alert in rules.worsening(periods, fleets(len(monthly)))]
+    return [
+        alert.fleet
+        for alert in rules.worsening(
+            periods, fleets(len(monthly)).with_columns(window_rule=pl.lit(window))
+        )
+    ]
 
 
 @pytest.mark.parametrize(("rate", "scatter"), [(0.5, 1e-6), (30, 1e-6), (30, 0.1)])
@@ -39,6 +44,12 @@ def test_a_sharp_rise_and_a_slow_one_are_found_among_100_fleets():
     rates = np.full((100, 25), 30.0)
     rates[3, 0], rates[7, :3], rates[9, 0] = 90, 60, 0
     assert worsened(np.random.default_rng(1).poisson(rates)) == ["F3", "F7"]
+
+
+def test_windows_that_end_at_each_asset_s_last_record_raise_no_false_alarm():
+    steady, dwindling = np.full((1, 25), 100), [200.0, 600, 800] + [1000] * 22
+    assert worsened(steady, dwindling) == ["F0"]
+    assert worsened(steady, dwindling, window="asset") == []
 
 
 @pytest.mark.parametrize(
