@@ -1,17 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test wheel-check install constraints
+.PHONY: demo test checks pytest wheel-check install constraints
 
 demo: install
 	$(BIN)/fleetlife demo
 
+# Some tests mostly wait for a server, so the checks run beside them.
 test: install .venv/duckdb-1
+	$(MAKE) --no-print-directory -j2 checks pytest
+
+checks: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	FLEETLIFE_OLD_DUCKDB=.venv/duckdb-1 $(BIN)/pytest -n 2 --dist loadgroup
+
+pytest: install .venv/duckdb-1
+	OMP_NUM_THREADS=1 FLEETLIFE_OLD_DUCKDB=.venv/duckdb-1 $(BIN)/pytest -n 2 --dist loadgroup
 
 # Build a wheel from the tracked files, and run the demo from it in a new environment elsewhere.
 wheel-check: install

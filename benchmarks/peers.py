@@ -88,7 +88,7 @@ def _each(peer: Callable[[Floats, Flags], list[float]], ages: Floats, failed: Fl
 
 
 def _bootstrap(size: int) -> dict[str, float]:
-    """SciPy's bootstrap test takes complete samples. Our replicates have 80 lives at most."""
+    """SciPy's bootstrap test takes complete samples. Up to 200 lives, ours are of full size too."""
     ages = 100 * np.random.default_rng(0).weibull(1.7, size)
 
     def test() -> Any:
@@ -115,7 +115,6 @@ def main() -> None:
             partial(_fits, 1000, 200),
         ),
         ("one fleet of 1,000,000", 30, partial(_fits, 1, 1_000_000)),
-        (f"bootstrap test, 80 lives, {REPLICATES} replicates", 100, partial(_bootstrap, 80)),
         (f"bootstrap test, 200 lives, {REPLICATES} replicates", 100, partial(_bootstrap, 200)),
     ]
     names = ["fleetlife", *PEERS]

@@ -90,7 +90,8 @@ def _weibull(
 ) -> Optimum:
     """Newton's method on the shape alone: given it, scale^shape = Σ(t^shape − entry^shape) ÷ r."""
     # Ages are taken as shares of the group's greatest, so that no power overflows.
-    oldest = ends.reduce(np.maximum, ends.age)
+    is_alone = len(ends.sizes) == 1 and len(ends.age) > 0  # a plain maximum is then much faster
+    oldest = ends.age.max(keepdims=True) if is_alone else ends.reduce(np.maximum, ends.age)
     blocks = _Blocks(ends, oldest)
     late = _Blocks(entries, oldest) if entries is not None and len(entries.age) else None
     failures, mean_log_failure, square = blocks.sums(lambda rows, *_: failed[rows].astype(float))
@@ -138,7 +139,7 @@ class _Blocks:
             runs = slice(starts.searchsorted(first, "right") - 1, starts.searchsorted(rows.stop))
             edges = np.append(np.maximum(starts[runs], first), rows.stop) - first
             groups, sizes = filled[runs], np.diff(edges)
-            logs = points.age[rows] * np.repeat(1 / oldest[groups], sizes)
+            logs = points.age[rows] * _by_row(1 / oldest[groups], sizes)
             np.log(np.maximum(logs, 1e-300, out=logs), out=logs)
             self.blocks.append((rows, groups, sizes, logs, edges[:-1]))
 
@@ -148,6 +149,11 @@ class _Blocks:
         for rows, groups, sizes, logs, starts in self.blocks:
             values = factor(rows, groups, sizes, logs)
             values *= self.points.weight[rows]
+            if len(groups) == 1:  # Products are then summed without being stored.
+                first = np.einsum("i,i", values, logs)
+                second = np.einsum("i,i,i", values, logs, logs)
+                sums[:, groups[0]] += values.sum(), first, second
+                continue
             sums[0, groups] += np.add.reduceat(values, starts)
             for order in (1, 2):
                 values *= logs
@@ -156,4 +162,14 @@ class _Blocks:
 
     def power_sums(self, shape: Floats) -> Floats:
         """Σ t^shape, and its first two derivatives in the shape."""
-        return self.sums(lambda _, groups, sizes, logs: np.exp(shape[groups].repeat(sizes) * logs))
+
+        def powers(_: slice, groups: Indices, sizes: Indices, logs: Floats) -> Floats:
+            exponents = _by_row(shape[groups], sizes) * logs
+            return np.exp(exponents, out=exponents)
+
+        return self.sums(powers)
+
+
+def _by_row(by_group: Floats, sizes: Indices) -> Floats:
+    """A block within one group needs no copy of its value for each row."""
+    return by_group if len(by_group) == 1 else by_group.repeat(sizes)
