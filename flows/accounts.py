@@ -17,8 +17,7 @@ from fleetlife.transforms.records.assemble import Assembly, assemble
 from fleetlife.transforms.records.states import link_closers
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.database import Warehouse
-
-_CURRENT_LOADS = "FROM loads WHERE status = 'current'"
+from fleetlife.warehouse.loads import CURRENT_LOADS
 
 
 def keep_accounts(build: Build) -> list[Alert]:
@@ -40,7 +39,7 @@ def _assembled(warehouse: Warehouse) -> Assembly:
     query = warehouse.query
     refused = query(
         "SELECT DISTINCT fleet FROM store.refusals "
-        f"SEMI JOIN ({_CURRENT_LOADS} AND shape NOT IN ('assets', 'meters', 'corrections')) "
+        f"SEMI JOIN ({CURRENT_LOADS} AND shape NOT IN ('assets', 'meters', 'corrections')) "
         "USING (load_id) "
         "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
     )
@@ -52,7 +51,7 @@ def _assembled(warehouse: Warehouse) -> Assembly:
     # Only corrections look at a record's id, and ends were worked out from durations on loading.
     unused = "duration, record_id" if by_shape["corrections"].is_empty() else "duration"
     by_shape["outages"] = query(f"SELECT * EXCLUDE ({unused}) FROM outage_records")
-    files = query(f"SELECT load_id, source, file {_CURRENT_LOADS}")
+    files = query(f"SELECT load_id, source, file {CURRENT_LOADS}")
     return assemble(by_shape, files, tuple(refused["fleet"]))
 
 

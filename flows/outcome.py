@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
+from fleetlife.warehouse.status import Rows
 from fleetlife.warehouse.workspace import Workspace
-
-Rows = list[dict[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -22,19 +22,17 @@ from fleetlife.transforms.ingest.batches import check_batches
 from fleetlife.transforms.ingest.expectations import start_importing
 from fleetlife.transforms.ingest.reading import TALLIED_WARNINGS
 from fleetlife.warehouse.build import Build
-from fleetlife.warehouse.loads import load_warnings, row_expectations
+from fleetlife.warehouse.loads import CURRENT_LOADS, load_warnings, row_expectations
 from fleetlife.warehouse.retention import prune_history, prune_reports
-
-_CURRENT_LOADS = "FROM loads WHERE status = 'current'"
 
 
 def load_and_validate(build: Build, request: RunRequest) -> None:
     """Loading and validating the files"""
     query = build.warehouse.query
     start_importing()
-    previous_loads = query(_CURRENT_LOADS)
+    previous_loads = query(CURRENT_LOADS)
     notices = load_files(build, request)
-    batch_results = check_batches(query(_CURRENT_LOADS), previous_loads, build.settings, build.now)
+    batch_results = check_batches(query(CURRENT_LOADS), previous_loads, build.settings, build.now)
     build.save(EXPECTATIONS, pl.concat([batch_results, row_expectations(build.warehouse)]))
     warnings = load_warnings(build.warehouse, TALLIED_WARNINGS)
     build.save(WARNINGS, pl.concat([notices_frame(notices), warnings]))

@@ -11,7 +11,8 @@ from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, RAW_CELLS, Load
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import Warehouse
 
-_CURRENT = "(SELECT load_id, source, file FROM loads WHERE status = 'current') AS loads"
+CURRENT_LOADS = "FROM loads WHERE status = 'current'"
+_CURRENT = f"(SELECT load_id, source, file {CURRENT_LOADS}) AS loads"
 
 
 def read_loads(warehouse: Warehouse) -> list[Load]:

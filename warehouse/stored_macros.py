@@ -26,7 +26,9 @@ def read_sql(folder: str, name: str) -> str:
 
 
 def _read(name: str) -> Macro:
-    statement = read_sql("macros", name).replace("{indices}", read_sql("models", "indices"))
+    statement = read_sql("macros", name)
+    for part in ("tallies", "indices"):
+        statement = statement.replace(f"{{{part}}}", read_sql("models", part))
     head = _HEAD.match(statement)
     if head is None:
         raise ValueError(f"macros/{name}.sql must open with a comment that says what it gives.")

@@ -3,7 +3,6 @@
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from fleetlife.transforms.ingest.plain_checks import failing_rows_quickly
 from fleetlife.transforms.ingest.reading import Reading, read_records
 from fleetlife.transforms.life.estimates import LifeEstimates, estimate_life
 from fleetlife.transforms.records.life_tables import one_fate_a_row
+from fleetlife.warehouse.turns import utc_now
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def fit_lives(
 
 
 def _read(data: bytes, settings: Settings) -> Reading:
-    source, now = settings.source[0], datetime.now(UTC).replace(tzinfo=None)
+    source, now = settings.source[0], utc_now()
     return read_records(data, source.path, source, "UTC", now, judge=failing_rows_quickly)
 
 

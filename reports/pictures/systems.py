@@ -5,7 +5,6 @@ from typing import Any
 import altair as alt
 import polars as pl
 
-from fleetlife.reports import charts
 from fleetlife.reports.charts.style import THEME
 from fleetlife.schemas.errors import DataError
 
@@ -32,7 +31,7 @@ def comparison_picture(frame: pl.DataFrame) -> alt.HConcatChart:
         "Error against computing time",
         subtitle=f"Lower left is best. Errors above {_MOST:g} or below {_LEAST:f} are drawn there.",
     )
-    return alt.hconcat(*panels, title=title, config=charts.THEME).resolve_scale(y="shared")
+    return alt.hconcat(*panels, title=title, config=THEME).resolve_scale(y="shared")
 
 
 def _panel(frame: pl.DataFrame, column: str, methods: list[str]) -> alt.LayerChart:

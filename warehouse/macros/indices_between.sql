@@ -8,15 +8,7 @@ tallies AS (
     SELECT
         fleet,
         life_unit,
-        sum(failures)::BIGINT AS failures,
-        sum(observed_hours) AS observed_hours,
-        sum(up_hours) AS up_hours,
-        sum(down_hours) AS down_hours,
-        sum(planned_hours) AS planned_hours,
-        sum(exposure) AS exposure,
-        sum(repairs)::BIGINT AS repairs,
-        sum(repair_hours) AS repair_hours,
-        count(judged_hours) > 0 AS knows_downtime
+        {tallies}
     FROM fleet_periods
     JOIN units USING (fleet)
     CROSS JOIN asked

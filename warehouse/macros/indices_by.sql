@@ -19,15 +19,7 @@ tallies AS (
         life_unit,
         count(*) AS assets,
         count(*) FILTER (values_seen > 1) AS changed_assets,
-        sum(failures)::BIGINT AS failures,
-        sum(observed_hours) AS observed_hours,
-        sum(up_hours) AS up_hours,
-        sum(down_hours) AS down_hours,
-        sum(planned_hours) AS planned_hours,
-        sum(exposure) AS exposure,
-        sum(repairs)::BIGINT AS repairs,
-        sum(repair_hours) AS repair_hours,
-        count(judged_hours) > 0 AS knows_downtime
+        {tallies}
     FROM asset_summary
     JOIN units USING (fleet)
     LEFT JOIN wanted USING (fleet, asset)
