@@ -1,4 +1,4 @@
-"""The public Python API. Every other module may change between releases; see docs/api.md."""
+"""The public Python API. Every other module may change between releases; see docs/reference/api.md."""
 
 from fleetlife.analytics.systems.exact import build_diagram
 from fleetlife.analytics.systems.sampling.generators import (
@@ -11,7 +11,7 @@ from fleetlife.analytics.systems.sampling.generators import (
 )
 from fleetlife.analytics.systems.sampling.methods import estimate as sample_failure
 from fleetlife.analytics.systems.structure import FunctionStructure
-from fleetlife.analytics.trials import (
+from fleetlife.analytics.test_plans import (
     Demonstration,
     Estimate,
     TrialResult,
@@ -19,10 +19,10 @@ from fleetlife.analytics.trials import (
     time_to_demonstrate,
 )
 from fleetlife.flows.diagnosis import diagnose
-from fleetlife.flows.one_off.life_table import LifeAnalysis, fit_file, fit_lives
+from fleetlife.flows.on_demand.life_table import LifeAnalysis, fit_file, fit_lives
 from fleetlife.flows.systems import load_system
 from fleetlife.schemas.errors import FleetlifeError
-from fleetlife.transforms.systems.assessment import Method, assess_system
+from fleetlife.transforms.analyses.systems.assessment import Method, assess_system
 
 __all__ = [
     "Demonstration",

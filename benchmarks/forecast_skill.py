@@ -20,11 +20,11 @@ from fleetlife.flows.accounts import keep_accounts
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.backtest.backtests import backtest_fleets
-from fleetlife.transforms.backtest.scores import summarise
+from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
+from fleetlife.transforms.analyses.forecast.backtest.scores import summarise
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
-from tests.transforms.backtest.simulated import KINDS, accounts_of, simulated_log
+from tests.transforms.analyses.forecast.backtest.simulated import KINDS, accounts_of, simulated_log
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # Each log, and a line to leave out of its example's settings.

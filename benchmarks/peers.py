@@ -13,12 +13,13 @@ import numpy as np
 import surpyval
 from scipy import stats
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting.figures import bounded_figures
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import assess_fit
-from fleetlife.analytics.life.goodness.misfit import TESTS
-from fleetlife.analytics.life.laws import Floats, Weibull
-from fleetlife.analytics.life.sample import Flags, Sample
+from fleetlife.analytics.life.goodness.statistics import TESTS
+from fleetlife.analytics.life.laws import Weibull
+from fleetlife.analytics.life.sample import Sample
 
 CONFIDENCE = 0.9
 PEER_FLEETS = 20

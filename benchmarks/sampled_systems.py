@@ -7,7 +7,8 @@ import time
 
 import numpy as np
 
-from fleetlife.analytics.systems.sampling.generators import Floats, States
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.systems.sampling.generators import States
 from fleetlife.analytics.systems.sampling.methods import estimate
 
 EXACT = 4.472241442943e-17

@@ -15,19 +15,19 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
 from fleetlife.analytics.forecast.lives import FittedLife
 from fleetlife.analytics.forecast.outlook import RENEWAL
 from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.simulation import simulate
-from fleetlife.analytics.life.laws import Floats
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.analyses.life.estimates import estimate_life
 from fleetlife.transforms.frames import conform, empty
-from fleetlife.transforms.life.estimates import estimate_life
 
 SHAPE, SCALE = 1.5, 960.0  # about ten failures a year
 REPLICATES = 1000

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import diagnose, files, fit, forecast, run, serve, sql, status, system, trials
+from fleetlife.cli import diagnose, files, fit, forecast, run, serve, sql, status, system, test_plan
 from fleetlife.cli.output import say
 from fleetlife.flows.privacy import keep_everything_local
 from fleetlife.schemas.errors import FleetlifeError
@@ -28,7 +28,7 @@ for command in (
     diagnose.diagnose,
 ):
     app.command()(command)
-app.command("test-plan")(trials.plan_trial)
+app.command("test-plan")(test_plan.plan_trial)
 
 
 def _print_version(wanted: bool) -> None:

@@ -10,7 +10,7 @@ from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
 
 if TYPE_CHECKING:
-    from fleetlife.transforms.diagnosis.verdict import Diagnosis
+    from fleetlife.transforms.analyses.diagnosis.verdict import Diagnosis
 
 Minutes = float | None
 

@@ -20,7 +20,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Overwrite existing settings.")] = False,
 ) -> None:
     """Write a commented fleetlife.toml from what the files seem to hold."""
-    from fleetlife.flows.one_off.starter import write_starter
+    from fleetlife.flows.on_demand.starter import write_starter
     from fleetlife.schemas.settings_file import DEFAULT_SETTINGS
 
     target = config or DEFAULT_SETTINGS
@@ -42,9 +42,9 @@ def check(
 ) -> None:
     """Show how files would be read and what would be refused. Nothing is stored."""
     from fleetlife.cli.previews import show_previews
-    from fleetlife.flows.one_off.preview import preview_files
+    from fleetlife.flows.on_demand.preview import preview_files
     from fleetlife.flows.request import RunRequest
-    from fleetlife.warehouse.turns import utc_now
+    from fleetlife.warehouse.run_lock import utc_now
 
     request = RunRequest(
         workspace=workspace, config=config, files=files or [], date_order=date_order

@@ -36,7 +36,7 @@ def fit(
 ) -> None:
     """Fit, rank and test life laws on one table. It needs no workspace."""
     from fleetlife.cli.life_tables import show_analysis
-    from fleetlife.flows.one_off.life_table import fit_file
+    from fleetlife.flows.on_demand.life_table import fit_file
 
     if any("=" not in pair for pair in column or ()):
         raise typer.BadParameter(

@@ -62,7 +62,7 @@ def forecast(
         raise typer.BadParameter("it needs --replace-at", param_hint="--replace-hours")
     from fleetlife.analytics.forecast.fleet import Replacement
     from fleetlife.analytics.forecast.scenario import Scenario
-    from fleetlife.flows.one_off.what_if import what_if
+    from fleetlife.flows.on_demand.what_if import what_if
     from fleetlife.warehouse.workspace import Workspace
 
     replacement = Replacement(replace_at, replace_hours or 0.0) if replace_at else None

@@ -6,7 +6,7 @@ import polars as pl
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
-from fleetlife.flows.one_off.life_table import LifeAnalysis
+from fleetlife.flows.on_demand.life_table import LifeAnalysis
 from fleetlife.reports import formats
 from fleetlife.reports.formats import number
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
-from fleetlife.flows.one_off.preview import Preview
+from fleetlife.flows.on_demand.preview import Preview
 
 _FIRST_ROWS = 5
 _EXAMPLES = 10

@@ -74,7 +74,7 @@ def demo(
     form: options.FormatOption = Format.table,
 ) -> None:
     """Write simulated logs with a known truth, and run on them."""
-    from fleetlife.flows.demo.workspace import prepare_demo
+    from fleetlife.flows.on_demand.demo import prepare_demo
     from fleetlife.flows.request import RunRequest
 
     config = prepare_demo(workspace, datetime.now(UTC).date())

@@ -11,7 +11,7 @@ from fleetlife.cli.options import Format
 from fleetlife.cli.output import say
 
 if TYPE_CHECKING:
-    from fleetlife.transforms.systems.assessment import Assessment
+    from fleetlife.transforms.analyses.systems.assessment import Assessment
 
 MethodName = Literal[
     "exact", "enumerate", "direct", "accelerated", "uniform", "weight", "weight-probability"
@@ -60,7 +60,11 @@ def system(
     from fleetlife.analytics.systems.nodes import TooLargeError
     from fleetlife.cli.system_tables import show_system
     from fleetlife.flows.systems import load_system
-    from fleetlife.transforms.systems.assessment import EXACT_METHODS, Method, assess_system
+    from fleetlife.transforms.analyses.systems.assessment import (
+        EXACT_METHODS,
+        Method,
+        assess_system,
+    )
 
     if gamma is not None and method != "accelerated":
         raise typer.BadParameter("it goes with --method accelerated", param_hint="--gamma")
@@ -81,7 +85,7 @@ def system(
         found = assess_system(loaded, replace(how, name="accelerated"))
     summary, needed, comparison = found.summary, {}, []
     if about_sampling:
-        from fleetlife.transforms.systems.trials import compare_samplers, plan_trials
+        from fleetlife.transforms.analyses.systems.trials import compare_samplers, plan_trials
 
         exact = summary.get("exact_failure_probability", summary["failure_probability"])
         needed = {} if error is None else plan_trials(loaded, how, error)

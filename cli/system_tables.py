@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
-from fleetlife.transforms.systems.assessment import Assessment, Row
+from fleetlife.transforms.analyses.systems.assessment import Assessment, Row
 
 _PARTS_SHOWN = 10
 _FIGURES = {

@@ -7,7 +7,7 @@ from fleetlife.schemas.errors import DataError
 from fleetlife.schemas.tables.diagnosis import TABLES
 from fleetlife.schemas.tables.notices import WARNINGS
 from fleetlife.schemas.trees import load_tree
-from fleetlife.transforms.diagnosis.verdict import Diagnosis, judge_tree
+from fleetlife.transforms.analyses.diagnosis.verdict import Diagnosis, judge_tree
 
 if TYPE_CHECKING:
     from fleetlife.warehouse.build import Build
@@ -40,7 +40,7 @@ def diagnose(
 
 def refresh_trees(build: "Build") -> None:
     """Judging the fault-finding trees"""
-    from fleetlife.transforms.diagnosis.tables import judge_files  # as is Polars
+    from fleetlife.transforms.analyses.diagnosis.tables import judge_files  # as is Polars
 
     settings = build.settings
     found = judge_files(settings.trees, settings.folder, build.warehouse.records(_FLEETS))

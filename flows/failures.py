@@ -7,7 +7,7 @@ from fleetlife.flows.request import RunRequest
 from fleetlife.flows.webhook import post_news
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.settings_file import webhook_in
-from fleetlife.warehouse.turns import record_failed_start
+from fleetlife.warehouse.run_lock import record_failed_start
 from fleetlife.warehouse.workspace import Workspace
 
 

@@ -9,18 +9,18 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from fleetlife.flows.diagnosis import refresh_trees
-from fleetlife.flows.loading.ingest import load_files
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.sources.ingest import load_files
 from fleetlife.flows.systems import refresh_systems
 from fleetlife.reports.exports.staging import stage_exports
 from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.tables.ledger import EXPECTATIONS
 from fleetlife.schemas.tables.notices import ALERTS, WARNINGS, Alert
-from fleetlife.transforms.alerts.raising import raise_alerts
+from fleetlife.transforms.analyses.alerts.raising import raise_alerts
 from fleetlife.transforms.frames import notices_frame
-from fleetlife.transforms.ingest.batches import check_batches
-from fleetlife.transforms.ingest.expectations import start_importing
-from fleetlife.transforms.ingest.reading import TALLIED_WARNINGS
+from fleetlife.transforms.normalize.batches import check_batches
+from fleetlife.transforms.normalize.expectations import start_importing
+from fleetlife.transforms.normalize.reading import TALLIED_WARNINGS
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import CURRENT_LOADS, load_warnings, row_expectations
 from fleetlife.warehouse.retention import prune_history, prune_reports

@@ -8,10 +8,10 @@ from fleetlife.schemas.errors import DataError, FleetlifeError, InputError
 from fleetlife.schemas.systems import SystemModel, load_model
 from fleetlife.schemas.tables.notices import WARNINGS
 from fleetlife.schemas.tables.systems import TABLES
-from fleetlife.transforms.systems.assembly import assemble_system
+from fleetlife.transforms.analyses.systems.assembly import assemble_system
 
 if TYPE_CHECKING:  # DuckDB and Polars are loaded only for a model that names a fleet
-    from fleetlife.transforms.systems.fleets import Fleets
+    from fleetlife.transforms.analyses.systems.fleets import Fleets
     from fleetlife.warehouse.build import Build
 
 
@@ -26,7 +26,7 @@ def load_system(path: Path | str, workspace: Path | str = "workspace") -> System
 
 def refresh_systems(build: "Build") -> None:
     """Assessing the systems"""
-    from fleetlife.transforms.systems.nightly import assess_systems
+    from fleetlife.transforms.analyses.systems.nightly import assess_systems
 
     settings, table_named = build.settings, build.warehouse.table
     models = {file: _model_or_error(settings.folder / file) for file in settings.systems}
@@ -44,7 +44,7 @@ def _model_or_error(path: Path) -> SystemModel | FleetlifeError:
 
 
 def _published_fleets(root: Path) -> "Fleets":
-    from fleetlife.transforms.systems.fleets import Fleets
+    from fleetlife.transforms.analyses.systems.fleets import Fleets
     from fleetlife.warehouse.workspace import Workspace
 
     with Workspace(root).read() as warehouse:

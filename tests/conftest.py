@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def remember_validations():
     """Great Expectations takes 0.2 s for any frame, and tests give it the same few rows often."""
-    from fleetlife.transforms.ingest import expectations
+    from fleetlife.transforms.normalize import expectations
 
     validate, verdicts = expectations._validate, {}
 
@@ -52,7 +52,7 @@ def public_data():
 @pytest.fixture(scope="session")
 def demo_workspace(tmp_path_factory):
     """The demo as of 1 June 2025, run once for all tests and workers. Only read it."""
-    from fleetlife.flows.demo.files import write_demo
+    from fleetlife.demo.files import write_demo
     from tests.project import Project
 
     own = tmp_path_factory.getbasetemp()

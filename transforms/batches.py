@@ -10,11 +10,11 @@ from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.notices import WARNINGS
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.backtest.backtests import backtest_fleets
-from fleetlife.transforms.backtest.issued import score_issued
-from fleetlife.transforms.forecast.forecasts import forecast_fleets
-from fleetlife.transforms.life.estimates import estimate_life
-from fleetlife.transforms.repairable.analysis import analyse_processes
+from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
+from fleetlife.transforms.analyses.forecast.backtest.issued import score_issued
+from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.analyses.life.estimates import estimate_life
+from fleetlife.transforms.analyses.repairable.analysis import analyse_processes
 
 Results = dict[Table, pl.DataFrame]
 

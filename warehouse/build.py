@@ -21,7 +21,7 @@ from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.journal import UnpublishedRun
 from fleetlife.warehouse.layout import apply_layout, write_blank
 from fleetlife.warehouse.migrations import migrate
-from fleetlife.warehouse.turns import taking_turn, utc_now
+from fleetlife.warehouse.run_lock import holding_run_lock, utc_now
 from fleetlife.warehouse.workspace import Workspace
 
 # In rows. Until a checkpoint frees the space of deleted rows, new ones make the file grow.
@@ -92,7 +92,10 @@ def building(
     wait_seconds: float = 0,
 ) -> Iterator[Build]:
     """Hold the workspace for one run. If the run fails, only the journal changes."""
-    with taking_turn(workspace, now, wait_seconds) as (this, failed), _copy(workspace) as warehouse:
+    with (
+        holding_run_lock(workspace, now, wait_seconds) as (this, failed),
+        _copy(workspace) as warehouse,
+    ):
         build = Build(workspace, warehouse, settings, this.run_id, this.started_at)
         _record_runs(build, kind, failed)
         yield build

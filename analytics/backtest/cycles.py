@@ -6,8 +6,8 @@ The rate on day d is its level times 1 + Re Σ amplitude · e^(iωd).
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetlife.analytics.forecast.lives import Indices
-from fleetlife.analytics.life.laws import Floats, Values
+from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.life.laws import Values
 
 Waves = NDArray[np.complex128]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.backtest.history import History
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.life.laws import Floats
 
 _FEWEST_REPAIRS = 5
 # About so many repairs of a replicate are drawn one by one, and the shorter ones as one sum.

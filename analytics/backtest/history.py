@@ -6,10 +6,9 @@ Times are days since observation began. An origin knows the failures before it.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fleetlife.analytics.forecast.lives import Indices
-from fleetlife.analytics.life.laws import Floats, Values
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.life.laws import Values
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Terms:
 class Roll:
     """The assets as they were known: a row for each origin, and a column for each asset."""
 
-    serving: NDArray[np.bool_]
+    serving: Flags
     served: Floats  # days of service so far
     failures: Indices
     unlisted: Floats  # by origin: assets that no register dates, taken to have served throughout

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.backtest.cycles import Waves
+from fleetlife.analytics.backtest.model_averaging import BURST_DAYS, DRIFT_PER_DAY, MODEL
 from fleetlife.analytics.backtest.rates import MODELS, growth
-from fleetlife.analytics.backtest.weighing import BURST_DAYS, DRIFT_PER_DAY, MODEL
 from fleetlife.analytics.forecast.outlook import RENEWAL
-from fleetlife.analytics.life.laws import Floats
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.backtest.downtime import down_hours
 from fleetlife.analytics.backtest.history import History
 from fleetlife.analytics.backtest.mixture import Mixture
-from fleetlife.analytics.backtest.rates import estimate_rates
-from fleetlife.analytics.backtest.renewal import renewal_moments
-from fleetlife.analytics.backtest.weighing import (
+from fleetlife.analytics.backtest.model_averaging import (
     OLDEST_TRIAL_DAYS,
     TRIAL_HORIZONS,
     TRIAL_STEP_DAYS,
@@ -18,7 +17,8 @@ from fleetlife.analytics.backtest.weighing import (
     level_doubt,
     weigh,
 )
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.backtest.rates import estimate_rates
+from fleetlife.analytics.backtest.renewal import renewal_moments
 
 FEWEST_FAILURES = 3
 LEVELS = (0.1, 0.5, 0.9)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal, special
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.backtest.cycles import WEEKLY, Waves, amplitudes, mean_factor, waves
 from fleetlife.analytics.backtest.history import History, Roll
-from fleetlife.analytics.life.laws import Floats, Values
+from fleetlife.analytics.life.laws import Values
 
 
 class Level(NamedTuple):

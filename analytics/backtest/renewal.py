@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, signal, special
 
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.backtest.history import History, Roll
-from fleetlife.analytics.life.laws import Floats
 
 _SHAPES = np.geomspace(0.4, 12, 18)
 _LOG_STEP = float(np.log(_SHAPES[1] / _SHAPES[0]))
@@ -94,7 +93,7 @@ class _Spells:
         self.mean_repair = total / np.maximum(repairs, 1)
         self._powers = np.exp(_SHAPES[:, None] * self._logs).cumsum(axis=1)
 
-    def fit(self, rows: NDArray[np.intp]) -> tuple[Floats, Floats]:
+    def fit(self, rows: Indices) -> tuple[Floats, Floats]:
         """Two laws for each origin: a standard error either side of the likeliest shape."""
         lives, ended, known = self.lives[rows], self._ended[rows] - 1, self.known[rows]
         log_age = np.log(self.age[rows].clip(_SHORTEST_DAYS))
@@ -116,7 +115,7 @@ class _Spells:
 
 
 def _count(
-    spells: _Spells, rows: NDArray[np.intp], shapes: Floats, scales: Floats, days: Floats
+    spells: _Spells, rows: Indices, shapes: Floats, scales: Floats, days: Floats
 ) -> tuple[Floats, Floats]:
     """The mean and variance under each law: every asset's next failure, and the renewals after."""
     life = scales * special.gamma(1 + 1 / shapes)

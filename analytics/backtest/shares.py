@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.backtest.rates import frailty_variance
-from fleetlife.analytics.forecast.lives import Indices
-from fleetlife.analytics.life.laws import Floats
 
 _MEMORY_DAYS = (np.inf, 730.0, 240.0, 80.0, 25.0)
 _TRIAL_DAYS = 90.0

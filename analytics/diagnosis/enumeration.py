@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleetlife.analytics.diagnosis.published import Floats
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.diagnosis.tree import Check, Tree
 
 

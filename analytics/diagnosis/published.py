@@ -1,11 +1,10 @@
 """The published estimates, which need only a tree's depths."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.diagnosis.tree import Tree
-
-Floats = NDArray[np.float64]
 
 
 def right_diagnosis(tree: Tree, p: ArrayLike) -> Floats:

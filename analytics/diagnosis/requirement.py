@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.diagnosis import enumeration, published
-from fleetlife.analytics.diagnosis.published import Floats
 from fleetlife.analytics.diagnosis.tree import Tree
 
 # Within half a place of the true state, the module that is swapped still holds the fault.

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.fleet import Futures
-from fleetlife.analytics.forecast.streams import Whole
-from fleetlife.analytics.life.laws import Floats
 
 Measure = Callable[[Futures], Floats]
 
@@ -23,7 +22,7 @@ class Share:
     rows: int
     runs: tuple[Futures, ...]
 
-    def reaching(self, steps: int) -> Whole:
+    def reaching(self, steps: int) -> Integers:
         """The number of replicates that reach each time."""
         shapes = np.array([run.failures.shape for run in self.runs], np.int64).reshape(-1, 2)
         return shapes[:, 0] @ (shapes[:, 1:] > np.arange(steps))
@@ -51,7 +50,7 @@ class Blend:
         return min(share.runs[0].failures.shape[1] if share.runs else 0 for share in self.shares)
 
     @cached_property
-    def replicates(self) -> Whole:
+    def replicates(self) -> Integers:
         return np.sum([share.reaching(self.steps) for share in self.shares], axis=0)
 
     def pool(self, measure: Measure, less: "Blend | None" = None) -> Pooled:
@@ -79,7 +78,7 @@ class Blend:
         return Pooled(values, np.sqrt(variance) / len(values))
 
 
-def percentiles(values: Floats | Whole, *levels: float) -> Floats:
+def percentiles(values: Floats | Integers, *levels: float) -> Floats:
     """A row for each level. They are values that some replicate took, so counts stay whole."""
     ranks = np.ceil(np.array(levels) * len(values) - 1e-9).astype(np.intp).clip(1) - 1
     return np.asarray(np.sort(values, axis=0)[ranks], float)

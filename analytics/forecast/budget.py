@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
-from fleetlife.analytics.forecast.streams import Whole, new_keys
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.forecast.streams import new_keys
 
 # Counted in random lives. Above its allowance a horizon gets fewer replicates, but no less than
 # this share of them. One that needs more than the most even then is not simulated.
@@ -24,7 +24,7 @@ def affordable_replicates(
     wanted: int,
     rng: np.random.Generator,
     allowance: int = NIGHTLY_ALLOWANCE,
-) -> Whole:
+) -> Integers:
     """How many to run to each horizon. It counts draws, not seconds, so every machine agrees."""
     draws = len(assets) * _cycles_per_asset(model, assets, hours + model.mission_hours, rng)
     share = (allowance / draws).clip(_LEAST_SHARE, 1)

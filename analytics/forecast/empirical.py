@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from fleetlife.analytics.forecast.lives import Flags, Indices, Lives
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.forecast.lives import Lives
 from fleetlife.schemas.errors import DataError
 
 _MAX_INTERVALS = 40

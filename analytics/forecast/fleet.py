@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fleetlife.analytics.forecast.lives import Flags, LifeModel
+from fleetlife.analytics.arrays import Flags, Floats, Integers
+from fleetlife.analytics.forecast.lives import LifeModel
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.streams import Whole
-from fleetlife.analytics.life.laws import Floats
 
 
 @dataclass(frozen=True)
@@ -20,12 +19,12 @@ class AssetStates:
     down_for_hours: Floats
     retires_in_hours: Floats  # infinite if no retirement is announced
     life_per_up_hour: Floats
-    serial: Whole  # an asset with the same serial meets the same luck in every scenario
+    serial: Integers  # an asset with the same serial meets the same luck in every scenario
 
     def __len__(self) -> int:
         return len(self.age)
 
-    def in_service(self, hours: Floats) -> Whole:
+    def in_service(self, hours: Floats) -> Integers:
         return len(self) - np.searchsorted(np.sort(self.retires_in_hours), hours, side="right")
 
     def hours_served(self, hours: Floats) -> Floats:
@@ -65,7 +64,7 @@ class Futures:
     assets_ready: Floats
     # These two are the same in every replicate.
     service_hours: Floats = field(kw_only=True)  # up + down
-    in_service: Whole = field(kw_only=True)
+    in_service: Integers = field(kw_only=True)
 
     @property
     def availability(self) -> Floats:
@@ -85,5 +84,5 @@ class Futures:
         return _share(self.assets_ready, self.in_service)
 
 
-def _share(part: Floats, whole: Floats | Whole) -> Floats:
+def _share(part: Floats, whole: Floats | Integers) -> Floats:
     return (part / np.where(whole > 0, whole, np.nan)).clip(0, 1)

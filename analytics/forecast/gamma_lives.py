@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from fleetlife.analytics.life.laws import Floats, Gamma, Values
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws import Gamma, Values
 from fleetlife.analytics.life.laws.gamma import standard_gamma_at
 
 # ln age is all but straight in ln shape and ln hazard, so these steps err by about 0.01%.

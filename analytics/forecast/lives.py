@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.forecast.gamma_lives import TabledGamma
-from fleetlife.analytics.life.laws import Bathtub, Floats, Law, Normal, law_named
-
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+from fleetlife.analytics.life.laws import Bathtub, Law, Normal, law_named
 
 # Wald errors describe the middle of the likelihood; far out they give absurd laws.
 _MAX_DEVIATIONS = 3.5

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.arrays import Floats
 
 # The model that the simulator supplies itself: the fitted life law, from each asset's present age.
 RENEWAL = "renewal"

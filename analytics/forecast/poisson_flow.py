@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.fleet import AssetStates, Futures
 from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.simulation import in_batches
-from fleetlife.analytics.forecast.streams import Sampler, Whole, bits_at, new_keys, uniform
+from fleetlife.analytics.forecast.streams import Sampler, bits_at, new_keys, uniform
 from fleetlife.analytics.forecast.tally import EventTally
-from fleetlife.analytics.life.laws import Floats
 
 # About so many repairs of a replicate are placed one by one.
 _LONG_REPAIRS = 40
@@ -105,7 +105,7 @@ class _Steps:
             *np.array([up, ready], float),
         )
 
-    def _short_work(self, counts: Whole, sampler: Sampler) -> Floats:
+    def _short_work(self, counts: Integers, sampler: Sampler) -> Floats:
         """Cumulative downtime from the short repairs, whose sum in a step is taken as gamma."""
         if not self.short.any():
             return np.zeros(counts.shape)
@@ -116,7 +116,9 @@ class _Steps:
         repairs = sampler.gamma(counts / spread) * doubt * spread**2
         return repairs @ _spread(self.short, self.hours)[1]
 
-    def _present_outages(self, replicates: int, rng: np.random.Generator) -> tuple[Floats, Whole]:
+    def _present_outages(
+        self, replicates: int, rng: np.random.Generator
+    ) -> tuple[Floats, Integers]:
         """The downtime of the assets that are down now, and how many of them still are."""
         down = self.assets.down
         left = self.flow.repairs.hours_left(self.assets.down_for_hours[down], replicates, rng)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.analytics.forecast.lives import Indices
-from fleetlife.analytics.forecast.streams import Bits, Whole, below, bits_at, new_keys
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.arrays import Floats, Indices, Integers
+from fleetlife.analytics.forecast.streams import Bits, below, bits_at, new_keys
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Repairs:
     finished: Floats
     completed: Floats  # the open outages, with a row for each replicate
     keys: Bits
-    sizes: Whole
+    sizes: Integers
 
     def new(self, replicate: Indices, bits: Bits) -> Floats:
         """A repair for each of `bits`; `replicate` names the sample of each column."""

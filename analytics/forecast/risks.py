@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.forecast.blend import percentiles
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.life.laws import Floats
 
 # All assets meet the same draws, so that like assets get like chances.
 _DRAWS = 100

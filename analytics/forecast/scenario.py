@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Indices
 from fleetlife.analytics.forecast.fleet import AssetStates, Replacement
-from fleetlife.analytics.forecast.lives import Indices
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel, Futures
-from fleetlife.analytics.forecast.lives import Flags, Indices
 from fleetlife.analytics.forecast.streams import Bits, bits_at, new_keys, uniform
 from fleetlife.analytics.forecast.tally import EventTally
-from fleetlife.analytics.life.laws import Floats
 
 # Numbers in one working array: few enough to stay in the processor's cache.
 _CELLS = 2**15

@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.blend import percentiles
-from fleetlife.analytics.forecast.streams import Whole
-from fleetlife.analytics.life.laws import Floats
 
 
 def spares_needed(
-    failures: Floats, past: Whole, service_level: float, rng: np.random.Generator
+    failures: Floats, past: Integers, service_level: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The mean demand and the stock, with a row for each horizon and a column for each mode.
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from fleetlife.analytics.life.laws import Floats, Values
+from fleetlife.analytics.arrays import Floats, Integers
+from fleetlife.analytics.life.laws import Values
 
 Bits = NDArray[np.uint64]
-Whole = NDArray[np.int64]
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
@@ -22,7 +22,7 @@ def new_keys(count: int, rng: np.random.Generator) -> Bits:
     return rng.integers(2**64, size=count, dtype=np.uint64)
 
 
-def bits_at(keys: Bits, position: Whole) -> Bits:
+def bits_at(keys: Bits, position: Integers) -> Bits:
     """64 random bits from each stream. They can serve as the keys of further streams."""
     bits = keys + position.view(np.uint64) * _GOLDEN_GAMMA
     bits ^= bits >> np.uint64(30)
@@ -38,7 +38,7 @@ def uniform(bits: Bits) -> Floats:
     return ((bits >> np.uint64(32)).view(np.int64) + 0.5) * 2.0**-32
 
 
-def below(bits: Bits, limit: Whole | int) -> Whole:
+def below(bits: Bits, limit: Integers | int) -> Integers:
     """A whole number under `limit`, from the lower half: so it is independent of `uniform`."""
     return (bits.view(np.int64) & 0xFFFFFFFF) * limit >> 32
 
@@ -50,12 +50,12 @@ class Sampler:
     rng: np.random.Generator
     paired: bool = False
 
-    def poisson(self, mean: Floats) -> Whole:
+    def poisson(self, mean: Floats) -> Integers:
         if not self.paired:
             return self.rng.poisson(mean)
         return np.asarray(stats.poisson.ppf(self._uniform(mean.shape), mean), np.int64)
 
-    def binomial(self, trials: Whole, chance: Values) -> Whole:
+    def binomial(self, trials: Integers, chance: Values) -> Integers:
         if not self.paired:
             return np.asarray(self.rng.binomial(trials, chance))
         return np.asarray(stats.binom.ppf(self._uniform(trials.shape), trials, chance), np.int64)

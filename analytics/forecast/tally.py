@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from fleetlife.analytics.forecast.lives import Indices
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.arrays import Floats, Indices
 
 _MOST_BUCKETS = 4096
 

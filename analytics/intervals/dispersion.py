@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from fleetlife.analytics.intervals.textbook import Bounds, Floats, positive, rate_bounds, tail_of
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.intervals.textbook import Bounds, positive, rate_bounds, tail_of
 
 # Strict enough that fleets of alike assets nearly always keep the χ² bounds.
 SIGNIFICANCE = 0.025
@@ -16,7 +16,7 @@ SIGNIFICANCE = 0.025
 class Counts(NamedTuple):
     """The failures and exposure of each part of each fleet: its assets, or its spells of life."""
 
-    fleet: NDArray[np.intp]
+    fleet: Indices
     failures: Floats
     exposure: Floats
 
@@ -27,7 +27,7 @@ class Dispersion:
 
     ratio: Floats  # variance of the count ÷ its mean; NaN with no failures or under two parts
     degrees: Floats  # of freedom, behind that ratio
-    is_excessive: NDArray[np.bool_]
+    is_excessive: Flags
 
     def inflation(self, confidence: float) -> Floats:
         """The ratio, raised as Student's t raises z because the ratio is itself an estimate."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.intervals.dispersion import (
     Counts,
     effective_failures,
@@ -18,7 +19,7 @@ from fleetlife.analytics.intervals.repair_mean import (
     log_mean_draws,
     summarise_repairs,
 )
-from fleetlife.analytics.intervals.textbook import Bounds, Floats, positive, tail_of
+from fleetlife.analytics.intervals.textbook import Bounds, positive, tail_of
 
 CHI_SQUARED = "chi-squared"
 UNLIKE_ASSETS = "widened for unlike assets"

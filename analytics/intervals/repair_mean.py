@@ -10,10 +10,9 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from fleetlife.analytics.intervals.textbook import Floats
+from fleetlife.analytics.arrays import Floats, Indices
 
 _POWERS = np.array([0.01, 0.25, 0.5, 1.0])
 # A lognormal sample that has missed its tail looks light-tailed, so the prior leans to the heavy
@@ -38,7 +37,7 @@ _FOR_SCALE, _FOR_ZEROS = lattice_normals(791), lattice_normals(215)
 
 
 class Repairs(NamedTuple):
-    fleet: NDArray[np.intp]
+    fleet: Indices
     length: Floats
 
 
@@ -52,7 +51,7 @@ class RepairSummary:
     skewness: Floats
     log_means: Floats  # for each power: ln of the mean of (length ÷ geometric mean)^p
 
-    def __getitem__(self, fleets: NDArray[np.intp]) -> "RepairSummary":
+    def __getitem__(self, fleets: Indices) -> "RepairSummary":
         return RepairSummary(*(getattr(self, field.name)[fleets] for field in fields(self)))
 
 

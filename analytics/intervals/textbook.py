@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.schemas.errors import DataError
-
-Floats = NDArray[np.float64]
 
 
 class Bounds(NamedTuple):
@@ -77,7 +76,7 @@ def tail_of(confidence: float) -> float:
     return (1 - confidence) / 2
 
 
-def _distinct(failures: ArrayLike) -> tuple[Floats, NDArray[np.intp]]:
+def _distinct(failures: ArrayLike) -> tuple[Floats, Indices]:
     """Quantiles are slow and counts repeat, so each count is worked out once."""
     counts, position = np.unique(np.asarray(failures, dtype=float), return_inverse=True)
     if (counts < 0).any():

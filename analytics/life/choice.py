@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.goodness.assessment import LEVEL, Goodness
-from fleetlife.analytics.life.laws import Floats
-from fleetlife.analytics.life.sample import Flags, Indices
 
 # Added to AICc, so that a simpler or more familiar law stands until it is clearly outdone.
 # Between the exponential and the Weibull, that is close to a likelihood-ratio test at 5%.

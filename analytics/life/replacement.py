@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.analytics.life.laws import Floats, Law
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws import Law
 
 _DRAWS = 400
 # Ages are searched by their cumulative hazard, which needs no unit.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intervals.textbook import tail_of
-from fleetlife.analytics.life.laws import Floats
 from fleetlife.analytics.repairable.frailty import fit_frailty
-from fleetlife.analytics.repairable.histories import Flags, Histories
+from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import MeanCumulative
 
 _UNLIKE_LEVEL = 0.01

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from fleetlife.analytics.life.laws import Floats
+from fleetlife.analytics.arrays import Floats
 
 VARIANCE_RANGE = (1e-5, 1e3)
 

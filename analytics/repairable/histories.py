@@ -4,12 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fleetlife.analytics.life.laws import Floats
-
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.intervals.textbook import Bounds, rate_bounds, tail_of
-from fleetlife.analytics.life.laws import Floats
-from fleetlife.analytics.repairable.histories import Histories, Indices
+from fleetlife.analytics.repairable.histories import Histories
 
 # Ages are sums of gaps, so those equal in the log may differ by rounding.
 _SAME_AGE = 1e-9

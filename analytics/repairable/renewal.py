@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from fleetlife.analytics.life.laws import Floats, Law
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws import Law
 from fleetlife.schemas.errors import DataError
 
 # Series are damped by e to this power over the transform's length, so that none wraps round.

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.fitting.optimiser import inverse
-from fleetlife.analytics.life.laws import Floats
 from fleetlife.analytics.life.laws.gamma import log_upper_gamma
 from fleetlife.analytics.repairable.histories import Histories
 

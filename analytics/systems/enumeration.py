@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fleetlife.analytics.arrays import Flags
 from fleetlife.analytics.systems.exact import chances
 from fleetlife.analytics.systems.nodes import TooLargeError
 from fleetlife.analytics.systems.structure import Structure
@@ -36,7 +37,7 @@ def enumerate_failure(structure: Structure, q: ArrayLike, p: ArrayLike | None = 
     return total
 
 
-def _all_states(q: NDArray[Any], p: NDArray[Any]) -> tuple[NDArray[np.bool_], NDArray[Any]]:
+def _all_states(q: NDArray[Any], p: NDArray[Any]) -> tuple[Flags, NDArray[Any]]:
     probabilities = np.ones(1, q.dtype)
     for down, up in zip(q, p, strict=True):
         probabilities = np.concatenate([probabilities * down, probabilities * up])

@@ -12,14 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.systems.connectivity import connected
 from fleetlife.analytics.systems.gates import AtLeast, Not
 from fleetlife.analytics.systems.nodes import FAILS, WORKS, Nodes, TooLargeError
 from fleetlife.analytics.systems.structure import Circuit, FunctionStructure, Structure
 from fleetlife.schemas.errors import DataError
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 MEMORY_MB = 500.0
 _MOST_PARTS_OF_A_FUNCTION = 22

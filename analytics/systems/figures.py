@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetlife.analytics.systems.exact import Diagram, Floats
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.systems.exact import Diagram
 from fleetlife.analytics.systems.lifetime import hours_until, mean_life, mean_lives
 from fleetlife.analytics.systems.parts import (
     Doubt,

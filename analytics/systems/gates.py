@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fleetlife.analytics.arrays import Flags
 from fleetlife.schemas.errors import DataError
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleetlife.analytics.systems.exact import Diagram, Floats
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.systems.exact import Diagram
 from fleetlife.analytics.systems.parts import Part, chances_at
 
 _LOG_HOURS = (np.log(1e-12), np.log(1e60))

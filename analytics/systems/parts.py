@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from fleetlife.analytics.systems.exact import Floats
+from fleetlife.analytics.arrays import Floats
 
 if TYPE_CHECKING:  # the laws bring in SciPy, which a model of plain rates does without
     from fleetlife.analytics.life.laws import Law

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fleetlife.analytics.systems.gates import Flags, Gate, Not
+from fleetlife.analytics.arrays import Flags
+from fleetlife.analytics.systems.gates import Gate, Not
 from fleetlife.schemas.errors import DataError
 
 # So many signals at a time stay in the processor's cache.

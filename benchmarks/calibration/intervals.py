@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.intervals.dispersion import Counts
 from fleetlife.analytics.intervals.headline import (
     CHI_SQUARED,
@@ -19,7 +20,7 @@ from fleetlife.analytics.intervals.headline import (
     mttr_bounds,
 )
 from fleetlife.analytics.intervals.repair_mean import Repairs
-from fleetlife.analytics.intervals.textbook import Bounds, Floats, availability_f_bounds
+from fleetlife.analytics.intervals.textbook import Bounds, availability_f_bounds
 
 MTTR = 0.05  # in mean lives
 # Each has a mean of 1.

@@ -9,10 +9,10 @@ import pytest
 
 from fleetlife.schemas.errors import InputError, WorkspaceError
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.ingest import batches, piecewise
-from fleetlife.transforms.ingest.plain_checks import failing_rows_quickly
-from fleetlife.transforms.reading import pieces
-from fleetlife.transforms.values.conventions import InseparableError
+from fleetlife.transforms.extract import pieces
+from fleetlife.transforms.normalize import batches, piecewise
+from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.values.conventions import InseparableError
 from tests.project import NOW, Project
 
 SOURCE = '[[source]]\npath = "log.csv"\n'

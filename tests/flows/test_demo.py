@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from fleetlife.flows.demo.files import write_demo
+from fleetlife.demo.files import write_demo
 from fleetlife.schemas.errors import WorkspaceError
 
 TODAY = date(2025, 6, 1)

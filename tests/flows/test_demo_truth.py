@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fleetlife.transforms.demo.logs import simulate_demo
-from fleetlife.transforms.demo.stories import (
+from fleetlife.demo.logs import simulate_demo
+from fleetlife.demo.stories import (
     BATTERIES,
     GENERATORS,
     PUMPS,

@@ -3,8 +3,8 @@ from datetime import date, datetime
 
 import pytest
 
-from fleetlife.flows.demo.workspace import prepare_demo
 from fleetlife.flows.nightly import run_nightly
+from fleetlife.flows.on_demand.demo import prepare_demo
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.errors import InputError, WorkspaceError
 from fleetlife.schemas.tables.catalogue import RESULTS

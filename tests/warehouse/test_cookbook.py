@@ -1,4 +1,4 @@
-"""The queries in docs/sql.md, on the demo, whose truth is known."""
+"""The queries in docs/guides/sql.md, on the demo, whose truth is known."""
 
 import json
 import math
@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from fleetlife.transforms.demo.stories import BATTERIES, GENERATORS, PUMPS, SITES
+from fleetlife.demo.stories import BATTERIES, GENERATORS, PUMPS, SITES
 from fleetlife.warehouse.queries import ask
 
-PAGE = (Path(__file__).parents[2] / "docs" / "sql.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/sql.md").read_text(encoding="utf-8")
 QUERIES = dict(re.findall(r"### (.+)\n\n```sql\n([^`]+)```", PAGE))
 CHECKS = {}
 FIRST_QUARTER = """

@@ -40,9 +40,9 @@ def warehouse(demo_workspace):
 
 
 def test_the_page_is_current():
-    page = (Path(__file__).parents[2] / "docs" / "tables.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/tables.md").read_text(encoding="utf-8")
     is_current = page == dictionary()
-    assert is_current, f"docs/tables.md is out of date. Run: {COMMAND}"
+    assert is_current, f"docs/reference/tables.md is out of date. Run: {COMMAND}"
 
 
 @pytest.mark.parametrize("table", PROMISED)

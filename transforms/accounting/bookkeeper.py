@@ -10,7 +10,6 @@ from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.notices import Alert, Notice
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
-from fleetlife.transforms.accounting.cautions import coverage, downtime, meters, silence
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.headline import with_headline_bounds
@@ -19,6 +18,7 @@ from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.ledger import Ledger, draw_up
 from fleetlife.transforms.accounting.lifetimes import lifetimes, spells
 from fleetlife.transforms.accounting.periods import period_tallies
+from fleetlife.transforms.accounting.quality import coverage, downtime, meters, silence
 from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
 from fleetlife.transforms.accounting.survey import survey
 from fleetlife.transforms.accounting.windows import stale_alerts

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.intervals.dispersion import Counts
 from fleetlife.analytics.intervals.headline import availability_bounds, failure_flow, mttr_bounds
 from fleetlife.analytics.intervals.repair_mean import Repairs
-from fleetlife.analytics.intervals.textbook import Floats
 from fleetlife.transforms.accounting.clock import hours
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.indices import bound_columns

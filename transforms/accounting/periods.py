@@ -9,16 +9,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from fleetlife.analytics.arrays import Indices, Integers
 from fleetlife.transforms.accounting.clock import position, total
 from fleetlife.transforms.accounting.expressions import ratio
 from fleetlife.transforms.accounting.indices import TALLIES, if_downtime_known
 from fleetlife.transforms.accounting.ledger import Ledger
 from fleetlife.transforms.accounting.meters.usage import Usage
 from fleetlife.transforms.accounting.timeline import LENGTH
-
-Integers = NDArray[np.int64]
 
 _GRAINS = {"day": "1d", "week": "1w", "month": "1mo", "year": "1y"}
 _COUNTS = {"failures": "is_failure", "repairs": "is_repair", "repair": "repair"}
@@ -145,7 +143,7 @@ def _with_metered(days: pl.DataFrame, usage: Usage | None) -> pl.DataFrame:
     return days.with_columns(metered=metered)
 
 
-def _sum_at(index: NDArray[np.intp], values: Integers, size: int) -> Integers:
+def _sum_at(index: Indices, values: Integers, size: int) -> Integers:
     sums = np.zeros(size, np.int64)
     np.add.at(sums, index, values)
     return sums
@@ -155,7 +153,7 @@ def _with_counts(days: pl.DataFrame, down: pl.DataFrame) -> pl.DataFrame:
     """Add the failures and the repairs that start on each day."""
     midnights = days["started_at"].unique().sort().to_physical().to_numpy()
 
-    def day_number(rows: pl.DataFrame) -> NDArray[np.intp]:
+    def day_number(rows: pl.DataFrame) -> Indices:
         return np.searchsorted(midnights, rows["started_at"].to_physical().to_numpy(), "right")
 
     # A day that a change of time zone skipped has no length, and shares its instant with the next.

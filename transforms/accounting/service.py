@@ -6,13 +6,14 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.schemas.calendar import MINUTES_PER_DAY, Calendar
 from fleetlife.schemas.fields import to_utc
 
 Instants = NDArray[np.datetime64]
 
 
-def service_ticks(calendar: Calendar, start: Instants, end: Instants) -> NDArray[np.int64]:
+def service_ticks(calendar: Calendar, start: Instants, end: Instants) -> Integers:
     """Microseconds of service from each start to its end, both in UTC; negative if reversed."""
     both = np.concatenate([start, end]).astype("datetime64[us]")
     if not len(both):
@@ -32,9 +33,7 @@ def service_ticks(calendar: Calendar, start: Instants, end: Instants) -> NDArray
     return np.asarray(served[len(start) :] - served[: len(start)])
 
 
-def service_hours_ahead(
-    calendar: Calendar | None, origin: datetime, days: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def service_hours_ahead(calendar: Calendar | None, origin: datetime, days: Floats) -> Floats:
     """A fleet's service hours in each number of days after `origin`, which is in UTC."""
     if calendar is None:
         return days * 24
@@ -54,7 +53,7 @@ def longest_day(calendar: Calendar | None) -> timedelta:
 
 
 @lru_cache(maxsize=4096)
-def _shifts_of(calendar: Calendar, year: int) -> NDArray[np.int64]:
+def _shifts_of(calendar: Calendar, year: int) -> Integers:
     """The shifts that start in a year, as rows of two instants. A holiday cancels its day's."""
     holidays, first = set(calendar.holidays), date(year, 1, 1)
     days = (first + timedelta(n) for n in range((date(year + 1, 1, 1) - first).days))

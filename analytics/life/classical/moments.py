@@ -7,17 +7,10 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from fleetlife.analytics.life.classical.paper import ClassicalFit, ClassicalStatus
-from fleetlife.analytics.life.laws import (
-    Exponential,
-    Floats,
-    Gamma,
-    Law,
-    Lognormal,
-    Normal,
-    Weibull,
-)
-from fleetlife.analytics.life.sample import Flags, Sample
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.life.classical.probability_plot import ClassicalFit, ClassicalStatus
+from fleetlife.analytics.life.laws import Exponential, Gamma, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.sample import Sample
 
 ORDERS = (2, 3, 4)
 # An interval stands at its middle if that could move the mean by no more than this share.

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.fitting.optimiser import maximise, plausible
-from fleetlife.analytics.life.laws import Bathtub, Floats, Weibull
-from fleetlife.analytics.life.sample import Flags, Sample
+from fleetlife.analytics.life.laws import Bathtub, Weibull
+from fleetlife.analytics.life.sample import Sample
 
 FEWEST_FAILURES = 20
 # A real bathtub is reached in far fewer; a false one drifts along a ridge.

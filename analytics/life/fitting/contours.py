@@ -11,10 +11,10 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
-from fleetlife.analytics.life.laws import Floats, Law, Normal
-from fleetlife.analytics.life.sample import Flags, Indices
+from fleetlife.analytics.life.laws import Law, Normal
 
 _RAYS, _POINTS = 12, 60
 _MOST_STEPS = 14

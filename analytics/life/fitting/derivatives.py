@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.life.laws import Bathtub, Floats, Gamma, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws import Bathtub, Gamma, Law, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.laws.normal import LOG_ROOT_TWO_PI
 
 _DIFFERENCE = 5e-5

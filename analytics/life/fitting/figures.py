@@ -6,19 +6,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intervals import mtbf_bounds
 from fleetlife.analytics.life.fitting.contours import Contour
 from fleetlife.analytics.life.fitting.fits import Fit, Status
-from fleetlife.analytics.life.laws import (
-    Exponential,
-    Floats,
-    Gamma,
-    Law,
-    Lognormal,
-    Normal,
-    Weibull,
-)
-from fleetlife.analytics.life.sample import Flags
+from fleetlife.analytics.life.laws import Exponential, Gamma, Law, Lognormal, Normal, Weibull
 
 Bounded = tuple[Floats, Floats, Floats]
 

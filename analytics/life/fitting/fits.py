@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.bathtub_search import (
     FEWEST_FAILURES,
     MOST_STEPS,
@@ -16,9 +17,9 @@ from fleetlife.analytics.life.fitting.bathtub_search import (
 )
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.fitting.optimiser import Optimum, inverse, maximise, plausible
-from fleetlife.analytics.life.fitting.shortcuts import first_guess, has_shortcut, shortcut
-from fleetlife.analytics.life.laws import Bathtub, Floats, Law
-from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.analytics.life.fitting.profile_mle import first_guess, has_shortcut, shortcut
+from fleetlife.analytics.life.laws import Bathtub, Law
+from fleetlife.analytics.life.sample import Sample
 
 # A peak flatter than this is no peak.
 _GREATEST_LOG_ERROR = 50.0

@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.terms import Kind, Term
-from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.sample import Sample
 
 
 @dataclass(frozen=True)

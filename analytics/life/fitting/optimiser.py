@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
-from fleetlife.analytics.life.laws import Bathtub, Floats, Law
-from fleetlife.analytics.life.sample import Flags
+from fleetlife.analytics.life.laws import Bathtub, Law
 
 _SMALLEST_SHARE_OF_STEP = 1e-4
 _LONGEST_STEP = 2.0

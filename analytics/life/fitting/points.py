@@ -7,10 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetlife.analytics.life.laws import Floats
-
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 
 _FEWEST_TO_CONDENSE = 150
 _NODES = 4

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting import derivatives
-from fleetlife.analytics.life.fitting.points import Flags, Points
-from fleetlife.analytics.life.laws import Bathtub, Floats, Gamma, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.fitting.points import Points
+from fleetlife.analytics.life.laws import Bathtub, Gamma, Law, Lognormal, Normal, Weibull
 
 if TYPE_CHECKING:
     from fleetlife.analytics.life.sample import Sample

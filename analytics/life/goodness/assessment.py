@@ -8,18 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.goodness import bootstrap
 from fleetlife.analytics.life.goodness.batches import batches, in_fixed_order
 from fleetlife.analytics.life.goodness.bootstrap import FEWEST_FAILURES
 from fleetlife.analytics.life.goodness.chi_squared import Table
 from fleetlife.analytics.life.goodness.limiting import MANY_FAILURES, fitted_directions, of_limit
-from fleetlife.analytics.life.goodness.misfit import TESTS, cells_for, comparable, measure_misfit
 from fleetlife.analytics.life.goodness.pivots import REFITTED
 from fleetlife.analytics.life.goodness.replicates import MINIATURE, Design, rounding_error
+from fleetlife.analytics.life.goodness.statistics import (
+    TESTS,
+    cells_for,
+    comparable,
+    measure_misfit,
+)
 from fleetlife.analytics.life.goodness.stopping import Tally
-from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.sample import Sample
 
 __all__ = ["FEWEST_FAILURES", "LEVEL", "TESTS", "Goodness", "assess_fit"]
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetlife.analytics.life.laws import Floats
-from fleetlife.analytics.life.sample import Indices, Sample
+from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.life.sample import Sample
 
 
 def batches(groups: Indices, rows: Floats, most_rows: int) -> Iterator[Indices]:

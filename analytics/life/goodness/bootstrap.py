@@ -8,18 +8,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.goodness.chi_squared import Table
-from fleetlife.analytics.life.goodness.misfit import (
+from fleetlife.analytics.life.goodness.pivots import REFITTED, ordered_exponentials
+from fleetlife.analytics.life.goodness.replicates import Design, simulate
+from fleetlife.analytics.life.goodness.statistics import (
     TESTS,
     comparable,
     complete_misfit,
     measure_misfit,
 )
-from fleetlife.analytics.life.goodness.pivots import REFITTED, ordered_exponentials
-from fleetlife.analytics.life.goodness.replicates import Design, simulate
-from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Indices
+from fleetlife.analytics.life.laws import Law
 
 FEWEST_FAILURES = 5
 _REFIT_TOLERANCE = 0.03

@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from fleetlife.analytics.life.goodness.misfit import FEWEST_EXPECTED
-from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.life.goodness.statistics import FEWEST_EXPECTED
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.sample import Sample
 
 _MOST_CELLS = 100
 _TINY = 1e-12

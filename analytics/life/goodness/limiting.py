@@ -9,9 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleetlife.analytics.life.goodness.misfit import MOST_CELLS, hazard_spent
-from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Indices, Sample
+from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.life.goodness.statistics import MOST_CELLS, hazard_spent
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.sample import Sample
 
 # From this many failures on, the limit is as good as a bootstrap.
 MANY_FAILURES = 30

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fleetlife.analytics.life.laws import Exponential, Floats, Law, Lognormal, Weibull
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
 
 _MOST_STEPS = 30
 # Newton's method leaves an error of about the square of its last step.

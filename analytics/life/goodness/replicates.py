@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from fleetlife.analytics.life.goodness.misfit import hazard_spent
-from fleetlife.analytics.life.laws import Floats, Law
-from fleetlife.analytics.life.sample import Flags, Indices, Sample
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.life.goodness.statistics import hazard_spent
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.sample import Sample
 
 # The statistics' null laws have settled by this many failures, so a larger group is simulated in
 # miniature. That bounds the cost of a test, whatever the size of the fleet.

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fleetlife.analytics.life.laws import Floats
-from fleetlife.analytics.life.sample import Flags, Indices
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 
 _ROUNDS = (20, 29, 50, 100)
 # Besag and Clifford's rule: stop at this many replicates that fit worse than the data do.

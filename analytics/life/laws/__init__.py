@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetlife.analytics.life.laws.base import Floats, Law, Values
+from fleetlife.analytics.life.laws.base import Law, Values
 from fleetlife.analytics.life.laws.bathtub import Bathtub
 from fleetlife.analytics.life.laws.gamma import Gamma
 from fleetlife.analytics.life.laws.normal import Lognormal, Normal
@@ -12,7 +12,6 @@ __all__ = [
     "LAWS",
     "Bathtub",
     "Exponential",
-    "Floats",
     "Gamma",
     "Law",
     "Lognormal",

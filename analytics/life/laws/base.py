@@ -6,9 +6,9 @@ from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fleetlife.analytics.arrays import Floats
+
 Values = Floats | float
 
 _MOST_STEPS = 60

@@ -5,7 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from fleetlife.analytics.life.laws.base import Floats, Law, Values
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws.base import Law, Values
 from fleetlife.analytics.life.laws.weibull import Weibull
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)

@@ -6,7 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.life.laws.base import Floats, Law, Values
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws.base import Law, Values
 
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 

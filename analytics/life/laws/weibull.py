@@ -6,7 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.life.laws.base import Floats, Law, Values
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.laws.base import Law, Values
 from fleetlife.analytics.life.laws.gamma import log_upper_gamma, standard_gamma_at
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from fleetlife.analytics.systems.sampling.generators import Floats, independent_vectors
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.systems.sampling.generators import independent_vectors
 from fleetlife.analytics.systems.sampling.series import Run, Stratum, list_layer, sample
 from fleetlife.analytics.systems.sampling.system import SampledSystem
 

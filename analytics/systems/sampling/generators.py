@@ -9,8 +9,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.systems.sampling.ranks import (
     Ranks,
     ordered_ranks,
@@ -19,8 +20,7 @@ from fleetlife.analytics.systems.sampling.ranks import (
 )
 from fleetlife.schemas.errors import DataError
 
-States = NDArray[np.bool_]
-Floats = NDArray[np.float64]
+States = Flags
 Batches = Iterator[States]
 
 _CELLS = 2**20

@@ -6,12 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.systems.sampling import acceleration, strata
-from fleetlife.analytics.systems.sampling.generators import (
-    Floats,
-    probable_vectors_of_weight,
-    whole_number,
-)
+from fleetlife.analytics.systems.sampling.generators import probable_vectors_of_weight, whole_number
 from fleetlife.analytics.systems.sampling.methods import LEAST_TRIALS, check_method
 from fleetlife.analytics.systems.sampling.result import normal_quantile
 from fleetlife.analytics.systems.sampling.series import Sums

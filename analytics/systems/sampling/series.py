@@ -6,12 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.analytics.systems.sampling.generators import (
-    Batches,
-    Floats,
-    States,
-    all_vectors_of_weight,
-)
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.systems.sampling.generators import Batches, States, all_vectors_of_weight
 from fleetlife.analytics.systems.sampling.system import SampledSystem
 
 _CLEAR_EDGE = 30  # failing states

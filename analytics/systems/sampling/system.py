@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.systems.sampling.generators import (
-    Floats,
     States,
     log_failure_counts,
     probabilities,

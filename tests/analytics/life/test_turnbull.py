@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from fleetlife.analytics.life.observed.empirical import kaplan_meier
-from fleetlife.analytics.life.observed.turnbull import turnbull
+from fleetlife.analytics.life.nonparametric.empirical import kaplan_meier
+from fleetlife.analytics.life.nonparametric.turnbull import turnbull
 from fleetlife.analytics.life.sample import Sample
 
 

@@ -6,8 +6,8 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import LIFETIME_RECORDS, OUTAGE_RECORDS, RECURRENCE_RECORDS
 from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.forecast.forecasts import forecast_fleets
-from fleetlife.transforms.life.estimates import estimate_life
+from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.analyses.life.estimates import estimate_life
 from tests.transforms.accounting.builders import FILES, NOW, loaded, only, record
 
 TABLE = [

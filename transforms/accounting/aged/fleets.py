@@ -15,11 +15,15 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.notices import Notice
-from fleetlife.transforms.accounting.aged.spells import recurrence_spells, table_spells, with_ends
-from fleetlife.transforms.accounting.cautions.wording import counted, listed, placed, with_files
+from fleetlife.transforms.accounting.aged.lifetimes import (
+    recurrence_spells,
+    table_spells,
+    with_ends,
+)
 from fleetlife.transforms.accounting.expressions import ratio
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
+from fleetlife.transforms.accounting.quality.wording import counted, listed, placed, with_files
 from fleetlife.transforms.accounting.units import HOURS, HOURS_IN, usual_name
 from fleetlife.transforms.frames import conform, empty
 

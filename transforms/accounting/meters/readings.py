@@ -3,8 +3,8 @@
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.transforms.accounting.cautions.wording import listed, with_files
 from fleetlife.transforms.accounting.expressions import of_fleet
+from fleetlife.transforms.accounting.quality.wording import listed, with_files
 from fleetlife.transforms.accounting.units import HOURS, usual_name
 
 _COLUMNS = ("fleet_id", "asset", "at", "meter", "unit", "load_id", "sheet", "row_number")

@@ -1,0 +1,178 @@
+"""Probability paper: failures plotted by rank, on axes that make a law a straight line."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.life.fitting.points import Points
+from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.sample import Sample
+
+Ranks = Literal["median", "mean"]
+
+
+class ClassicalStatus(StrEnum):
+    OK = "ok"
+    TOO_FEW_FAILURES = "too_few_failures"
+    NO_SPREAD = "no_spread"
+    NOT_COMPLETE = "not_complete"
+    NO_FINITE_ESTIMATE = "no_finite_estimate"
+
+
+REASONS: dict[str, str] = {
+    ClassicalStatus.TOO_FEW_FAILURES: "The method needs at least two failures of known age.",
+    ClassicalStatus.NO_SPREAD: "Every failure came at the same age, so there is no spread to fit.",
+    ClassicalStatus.NOT_COMPLETE: (
+        "The method of moments needs every life seen from new to a failure at a known time; "
+        "some here are censored, truncated or of unknown age."
+    ),
+    ClassicalStatus.NO_FINITE_ESTIMATE: "No law of this family matches the failures.",
+}
+
+
+@dataclass(frozen=True)
+class ClassicalFit:
+    """One law for each group; NaN unless it is `ok`. Only a paper has an `r_squared`."""
+
+    law: Law
+    status: NDArray[np.str_]
+    r_squared: Floats
+
+    @classmethod
+    def unless(cls, faults: dict[ClassicalStatus, Flags], law: Law, r_squared: Floats) -> Self:
+        """The estimates, blanked in each group that has a fault."""
+        with np.errstate(all="ignore"):
+            logs = law.logs()
+        finite = np.asarray(np.isfinite(logs).all(axis=1))
+        faults = {**faults, ClassicalStatus.NO_FINITE_ESTIMATE: ~finite}
+        status = np.select(list(faults.values()), list(faults), ClassicalStatus.OK)
+        ok = status == ClassicalStatus.OK
+        law = law.from_logs(np.where(ok[:, None], logs, np.nan))
+        return cls(law, status, np.where(ok, r_squared, np.nan))
+
+    @property
+    def ok(self) -> Flags:
+        return np.asarray(self.status == ClassicalStatus.OK)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """The points of a probability plot, in order of group and age."""
+
+    group: Indices
+    age: Floats
+    share_failed: Floats
+
+
+@dataclass(frozen=True)
+class Paper:
+    """The axes x(age) and y(share failed), and the law of the line y = slope·(x − root)."""
+
+    x: Callable[[Floats], Floats]
+    y: Callable[[Floats], Floats]
+    law: Callable[[Floats, Floats], Law]
+    through_origin: bool = False
+
+
+def _hazard(share: Floats) -> Floats:
+    return -np.log1p(-share)
+
+
+PAPERS: dict[type[Law], Paper] = {
+    Exponential: Paper(np.asarray, _hazard, lambda slope, _: Exponential(1 / slope), True),
+    Weibull: Paper(
+        np.log, lambda q: np.log(_hazard(q)), lambda slope, root: Weibull(slope, np.exp(root))
+    ),
+    Lognormal: Paper(np.log, special.ndtri, lambda slope, root: Lognormal(1 / slope, np.exp(root))),
+    Normal: Paper(np.asarray, special.ndtri, lambda slope, root: Normal(1 / (slope * root), root)),
+}
+
+
+def plotting_positions(sample: Sample, ranks: Ranks = "median") -> Positions:
+    if ranks not in ("median", "mean"):
+        raise ValueError(f"ranks must be 'median' or 'mean', not {ranks!r}")
+    return positions_by_ranks(sample)[ranks]
+
+
+def positions_by_ranks(sample: Sample) -> dict[Ranks, Positions]:
+    """A point for each failure of known age, by Johnson's adjusted ranks.
+
+    A spell is at risk only after its entry. Failures known only to an interval stand at its
+    middle, and those with the same middle share one point, at their mean position.
+    """
+    known = sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
+    row, at_risk = _failures_in_order(known)
+    group, age, vague = known.group[row], known.midpoint[row], known.in_interval[row]
+
+    # Each failure leaves k/(k + 1) of the share that had survived, with k at risk.
+    steps = np.log1p(1 / at_risk)
+    spent = np.cumsum(steps)
+    share = -np.expm1(
+        (spent - steps)[np.searchsorted(group, np.arange(known.groups))[group]] - spent
+    )
+
+    new = np.ones(len(row), bool)
+    new[1:] = (np.diff(group) != 0) | (np.diff(age) != 0) | ~vague[1:] | ~vague[:-1]
+    point = np.cumsum(new) - 1
+    group, age, share = group[new], age[new], np.bincount(point, share) / np.bincount(point)
+    units = known.total()[group]
+    median = (share * (units + 1) - 0.3) / (units + 0.4)
+    return {"median": Positions(group, age, median), "mean": Positions(group, age, share)}
+
+
+def fit_on_paper(
+    family: type[Law], sample: Sample, ranks: Ranks = "median", positions: Positions | None = None
+) -> ClassicalFit:
+    """Least squares of y on x on the family's paper, for every group."""
+    paper, points = PAPERS[family], positions or plotting_positions(sample, ranks)
+    with np.errstate(all="ignore"):
+        x, y = paper.x(points.age), paper.y(points.share_failed)
+        group, drawn = points.group, np.isfinite(x) & np.isfinite(y)
+        if not drawn.all():
+            group, x, y = group[drawn], x[drawn], y[drawn]
+        sizes = np.diff(np.searchsorted(group, np.arange(sample.groups + 1)))
+        groups = Points(sizes, np.broadcast_to(1.0, x.shape), x)
+
+        def mean(values: Floats) -> Floats:
+            return groups.reduce(np.add, values) / sizes
+
+        centre_x, centre_y = mean(x), mean(y)
+        dx, dy = x - groups.spread(centre_x), y - groups.spread(centre_y)
+        xx, xy, yy = mean(dx * dx), mean(dx * dy), mean(dy * dy)
+        if paper.through_origin:
+            slope, root = (xy + centre_x * centre_y) / (xx + centre_x**2), np.zeros_like(xx)
+        else:
+            slope, root = xy / xx, centre_x - centre_y * xx / xy
+        offset = centre_y - slope * (centre_x - root)
+        r_squared = np.minimum((slope * (2 * xy - slope * xx) - offset**2) / yy, 1)
+        faults = {
+            ClassicalStatus.TOO_FEW_FAILURES: sample.failures_of_known_age < 2,
+            ClassicalStatus.NO_SPREAD: groups.reduce(np.maximum, x) == groups.reduce(np.minimum, x),
+        }
+        return ClassicalFit.unless(faults, paper.law(slope, root), r_squared)
+
+
+def _failures_in_order(sample: Sample) -> tuple[Indices, Floats]:
+    """Each single failure's row, by group and age, and the number at risk just before it."""
+    rows, late = len(sample.group), np.flatnonzero(sample.entry > 0)
+    source = np.concatenate([np.arange(rows), late])
+    age = np.concatenate([sample.midpoint, sample.entry[late]])
+    # At one age, failures come first, then survivors leave, and only then do others enter.
+    turn = np.concatenate(
+        [np.where(sample.failed, sample.in_interval, 2), np.full(len(late), 3)]
+    ).astype(np.int8)
+    order = np.lexsort((turn, age, sample.group[source]))
+    row, turn = source[order], turn[order]
+    leaving = np.where(turn == 3, -1, 1) * sample.count[row]
+    at_risk = np.cumsum(sample.total(sample.entry <= 0))[sample.group[row]]
+    at_risk = np.maximum(at_risk - np.cumsum(leaving) + leaving, leaving)[turn < 2]
+    row = row[turn < 2]
+    copies = sample.count[row].astype(np.intp)
+    earlier = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
+    return np.repeat(row, copies), np.repeat(at_risk, copies) - earlier

@@ -1,0 +1,128 @@
+"""Write the demo to a folder: simulated logs, their settings and the truth behind them."""
+
+import json
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+
+from fleetlife.demo.logs import Demo, simulate_demo
+from fleetlife.demo.stories import PUMPS, STORIES, Story
+from fleetlife.schemas.errors import WorkspaceError
+
+_SETTINGS = """\
+# Settings for the fleetlife demo. The logs are simulated; truth.json holds the right answers.
+
+timezone = "UTC"        # how to read timestamps that carry no offset
+since = {since}      # when the log begins: earlier service is age, not exposure
+as_of = {as_of}      # when it ends: a date means its first instant
+mission_hours = 24      # readiness is the chance of being up and then lasting this long
+confidence = 0.90       # the level of every pair of bounds
+systems = ["station.toml"]      # redundant systems built from these fleets
+trees = ["generator.toml"]      # fault-finding trees
+
+# One row is a work order. Breakdown orders of one asset that overlap are one failure.
+[[source]]
+path = "work_orders.csv"    # relative to this file; a pattern such as "logs/*.csv" works too
+shape = "outages"
+corrective = ["Breakdown"]
+planned = ["Service"]       # never a failure, and left out of availability
+
+[source.columns]            # fleetlife's name = the file's header
+record_id = "Work order"
+fleet = "Fleet"
+asset = "Equipment"
+kind = "Order type"
+started_at = "Opened"
+ended_at = "Closed"         # empty while the order is open
+mode = "Failure mode"
+cost = "Cost"
+
+# The register makes the assets that never failed count.
+[[source]]
+path = "register.csv"
+shape = "assets"
+
+[source.columns]
+asset = "Equipment"
+fleet = "Fleet"
+in_service_at = "In service"
+retired_at = "Retired"
+"""
+
+_SYSTEM = """\
+# A made-up station. Each part takes its law and repair time from its fleet's records.
+name = "Fire station"
+mission_hours = 168
+
+[parts]
+pump1 = { fleet = "Fire-engine pumps", age = "unknown" }
+pump2 = { fleet = "Fire-engine pumps", age = "unknown" }
+pump3 = { fleet = "Fire-engine pumps", age = "unknown" }
+generator1 = { fleet = "Generators", age = "unknown" }
+generator2 = { fleet = "Generators", age = "unknown" }
+radio = { fleet = "Radios", age = "unknown" }
+
+[system]
+works = "atleast(2, pump1, pump2, pump3) and (generator1 or generator2) and radio"
+"""
+
+_TREE = """\
+# A made-up tree. Each list is a check, and holds its outcomes.
+name = "Finding a generator's fault"
+tree = [
+    [["tank", "filter"], ["fuel pump", "injector"]],
+    [["battery", "starter"], ["radiator", ["exciter", "regulator"]]],
+]
+check = 90              # minutes
+fix = 720
+fleet = "Generators"    # its MTBF and availability target set the time allowed
+instrument = [
+    { name = "Test lamp", probability = 0.88, price = 15 },
+    { name = "Multimeter", probability = 0.97, price = 120 },
+    { name = "Test bench", probability = 0.999, price = 4000 },
+]
+"""
+
+
+def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
+    """Write logs that end at `today`, and return the path of their settings file."""
+    demo = simulate_demo(today, seed)
+    settings = _SETTINGS.format(since=demo.since, as_of=demo.as_of)
+    files = {
+        "work_orders.csv": demo.work_orders.write_csv(float_precision=2),
+        "register.csv": demo.register.write_csv(),
+        "station.toml": _SYSTEM,
+        "generator.toml": _TREE,
+        "truth.json": _truth_json(demo, seed),
+        "fleetlife.toml": settings + "".join(_fleet_section(story) for story in STORIES),
+    }
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (folder / name).write_bytes(content.encode())
+    except OSError as error:
+        raise WorkspaceError(
+            f"Cannot write the demo to {folder}: {error.strerror}. Choose another folder with -w."
+        ) from error
+    return folder / "fleetlife.toml"
+
+
+def _fleet_section(story: Story) -> str:
+    lines = ["", f"# {story.summary}", f'[fleet."{story.fleet}"]']
+    if story.availability_target:
+        lines.append(f"availability_target = {story.availability_target}")
+    if story is PUMPS:
+        lines.append("replacement = { planned_cost = 900, failure_cost = 6000 }")
+    if not story.repairable:
+        lines.append("repairable = false")
+    return "\n".join(lines) + "\n"
+
+
+def _truth_json(demo: Demo, seed: int) -> str:
+    truth = {
+        "about": "Simulated data. Lives are Weibull in up hours; repairs are lognormal.",
+        "seed": seed,
+        "fleets": {fleet: asdict(truth) for fleet, truth in demo.truth.items()},
+        "bad_orders": demo.bad_orders,
+    }
+    return json.dumps(truth, indent=2, allow_nan=False) + "\n"

@@ -1,1 +1,0 @@
-"""The demo's simulated logs and their workspace."""

@@ -1,0 +1,170 @@
+"""Analyse one life table, with no workspace."""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from fleetlife.schemas.errors import DataError, InputError
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.settings_file import checked_settings
+from fleetlife.schemas.shapes import LIFETIMES
+from fleetlife.schemas.tables.accounting import OUTAGES
+from fleetlife.transforms.accounting.aged.fleets import account_by_age
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.records.life_tables import one_fate_a_row
+from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life
+from fleetlife.transforms.frames import conform, empty, notices_frame
+from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.reading import Reading, read_records
+from fleetlife.warehouse.run_lock import utc_now
+
+
+@dataclass(frozen=True)
+class LifeAnalysis(LifeEstimates):
+    """Polars frames, with the columns of the warehouse's tables of the same names."""
+
+    quarantine: pl.DataFrame
+    # The column that each field was read from.
+    mapping: dict[str, str]
+
+
+def fit_file(
+    path: str | Path,
+    *,
+    columns: Mapping[str, str] | None = None,
+    failed: Sequence[str] = (),
+    censored: Sequence[str] = (),
+    sheet: str | None = None,
+    unit: str | None = None,
+    units: int | None = None,
+    mission: float | None = None,
+    costs: tuple[float, float] | None = None,
+    confidence: float = 0.9,
+    seed: int = 0,
+) -> LifeAnalysis:
+    """Fit, rank and test every law on a life table or a table of grouped counts.
+
+    `columns` names the column of any field that the headers leave open. `units` is how many were
+    on test, for a table that lists only failures; the rest outlived its last age. `mission` is τ
+    in the table's own unit, and `costs` are those of a planned replacement and of a failure.
+    """
+    path = Path(path)
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
+    source: dict[str, Any] = {"columns": columns or {}, "failed": failed, "censored": censored}
+    source |= {"path": str(path), "sheet": sheet or (), "life_unit": unit}
+    settings = checked_settings({"source": [source], "confidence": confidence, "seed": seed})
+    reading = _read(data, settings)
+    if reading.mapping.shape is not LIFETIMES:
+        raise InputError(
+            f"{path} holds {reading.mapping.shape.name}, not a life table. Use `fleetlife run`."
+        )
+    reading.refuse_if_mostly_bad(settings.source[0].max_refused)
+    accepted = reading.verdict.accepted
+    last_age = accepted.select(pl.max_horizontal("time", "time_upper").max()).item()
+    rows = _with_the_rest(one_fate_a_row(accepted), units, last_age)
+    return _analyse(reading, rows, settings, mission, costs)
+
+
+def fit_lives(
+    time: ArrayLike,
+    failed: ArrayLike = True,
+    *,
+    upper: ArrayLike | None = None,
+    entry: ArrayLike = 0.0,
+    count: ArrayLike = 1,
+    mission: float | None = None,
+    costs: tuple[float, float] | None = None,
+    confidence: float = 0.9,
+    seed: int = 0,
+) -> LifeAnalysis:
+    """The same for arrays. A failure lies between `time` and `upper`, where that is finite."""
+    given = {"time": time, "status": failed, "entry": entry, "count": count}
+    try:
+        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, float)) for x in given.values()))
+        table = pl.DataFrame(dict(zip(given, arrays, strict=True)))
+        if upper is not None:
+            ends = pl.Series(np.broadcast_to(np.asarray(upper, float), table.height))
+            table = table.with_columns(time_upper=ends, status=pl.col("status") * ends.is_finite())
+    except (TypeError, ValueError) as error:
+        raise DataError(f"Give numbers, in arrays of one length ({error}).") from None
+    # Through the reader, so that arrays meet the same rules as files.
+    table.write_parquet(buffer := io.BytesIO())
+    source = {"path": "lives", "shape": "lifetimes", "life_unit": "units"}
+    settings = checked_settings({"source": [source], "confidence": confidence, "seed": seed})
+    reading = _read(buffer.getvalue(), settings)
+    for row, message in reading.verdict.refused.select("row_number", "message").head(1).rows():
+        raise DataError(f"At index {row - 1}: {message}")
+    return _analyse(reading, one_fate_a_row(reading.verdict.accepted), settings, mission, costs)
+
+
+def _read(data: bytes, settings: Settings) -> Reading:
+    source, now = settings.source[0], utc_now()
+    return read_records(data, source.path, source, "UTC", now, judge=failing_rows_quickly)
+
+
+def _with_the_rest(rows: pl.DataFrame, units: int | None, last_age: float) -> pl.DataFrame:
+    if units is None:
+        return rows
+    rest = units - int(rows["count"].sum())
+    if rest < 0 or rows["fleet"].n_unique() != 1:
+        raise DataError(
+            f"{units} units cannot be those of this table. Give one fleet's whole number."
+        )
+    last = rows.head(1).with_columns(survivors=rest, count=0, time_upper=last_age, entry=None)
+    return pl.concat([rows, one_fate_a_row(last)], how="vertical_relaxed")
+
+
+def _analyse(
+    reading: Reading,
+    rows: pl.DataFrame,
+    settings: Settings,
+    mission: float | None,
+    costs: tuple[float, float] | None,
+) -> LifeAnalysis:
+    name = Path(reading.file).stem
+    if rows.is_empty():
+        raise InputError(f"{reading.file} holds no lives. Give it a row for each unit or group.")
+    if mission is not None and not mission > 0:
+        raise DataError(f"The mission is {mission}; give a length above zero.")
+    rows = rows.with_columns(pl.col("fleet").fill_null(name), load_id=1)
+    files = pl.DataFrame({"load_id": [1], "source": [name], "file": [reading.file]})
+    records = Records(lifetimes=conform(rows, LIFETIMES.table), files=files)
+    accounts = account_by_age(records, pl.Series(dtype=pl.String), settings)
+    fleets = accounts.fleets.with_columns(
+        mission_hours=pl.lit(mission, pl.Float64), life_per_up_hour=1.0
+    )
+    if costs:
+        settings = _with_costs(settings, rows, *costs)
+    estimates = estimate_life(accounts.lifetimes, empty(OUTAGES), fleets, settings)
+    estimates = replace(
+        estimates,
+        fleet_summary=fleets.select("fleet", "assets", "failures", "life_unit", "exposure").join(
+            estimates.fleet_summary, "fleet", maintain_order="left"
+        ),
+        warnings=pl.concat([reading.warnings, notices_frame(accounts.notices), estimates.warnings]),
+    )
+    return LifeAnalysis(
+        **{field.name: getattr(estimates, field.name) for field in fields(estimates)},
+        quarantine=reading.verdict.refused.select("sheet", "row_number", "rule", "message"),
+        mapping=reading.mapping.described(),
+    )
+
+
+def _with_costs(settings: Settings, rows: pl.DataFrame, planned: float, failure: float) -> Settings:
+    """The same costs for every fleet, as a whole and by mode."""
+    modes = rows.group_by("fleet").agg(pl.col("mode").drop_nulls().unique().sort())
+    costs = {"planned_cost": planned, "failure_cost": failure}
+    sections: dict[str, Any] = {
+        fleet: {"replacement": [costs | {"mode": mode} for mode in (None, *names)]}
+        for fleet, names in modes.iter_rows()
+    }
+    return checked_settings(settings.model_dump(exclude_unset=True) | {"fleet": sections})

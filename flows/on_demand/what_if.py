@@ -1,0 +1,65 @@
+"""Forecast from the published warehouse, with or without a change. Nothing is written."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from fleetlife.analytics.forecast.scenario import Scenario
+from fleetlife.flows.stored_accounts import accounts_of
+from fleetlife.schemas.errors import SettingsError
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.settings_file import checked_settings, load_settings
+from fleetlife.transforms.analyses.forecast.backtest.backtests import present_outlooks
+from fleetlife.transforms.analyses.forecast.comparison import compare
+from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
+from fleetlife.warehouse.runs import settings_of_last_run
+from fleetlife.warehouse.workspace import Workspace
+
+
+def what_if(
+    workspace: Workspace,
+    scenario: Scenario,
+    *,
+    config: Path | None = None,
+    fleet: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+) -> list[dict[str, Any]]:
+    """Rows for one fleet, or for all. `options` override the settings' `[forecast]` section."""
+    settings = _settings(workspace, config, options or {}, seed)
+    with workspace.read() as warehouse:
+        names = warehouse.query("SELECT fleet FROM fleet_summary ORDER BY fleet")["fleet"].to_list()
+        _check_choice(fleet, names, scenario)
+        accounts, fits = (
+            accounts_of(warehouse, [fleet] if fleet else names),
+            warehouse.table("fits"),
+        )
+    outlooks = {} if scenario.replacement else present_outlooks(accounts, settings)
+    fleets = inputs_by_fleet(accounts, fits, outlooks, settings)
+    return [row for inputs in fleets for row in compare(inputs, scenario, settings.forecast)]
+
+
+def _settings(
+    workspace: Workspace, config: Path | None, options: Mapping[str, Any], seed: int | None
+) -> Settings:
+    settings = load_settings(config) if config else settings_of_last_run(workspace)
+    forecast = checked_settings(
+        {"forecast": settings.forecast.model_dump() | dict(options)}
+    ).forecast
+    return settings.model_copy(
+        update={"forecast": forecast, "seed": settings.seed if seed is None else seed}
+    )
+
+
+def _check_choice(fleet: str | None, names: list[str], scenario: Scenario) -> None:
+    if fleet is not None and fleet not in names:
+        folded = {name.casefold(): name for name in names}
+        nearest = get_close_matches(fleet.casefold(), folded, n=1, cutoff=0)
+        hint = f' The nearest is "{folded[nearest[0]]}".' if nearest else ""
+        raise SettingsError(f'The warehouse has no fleet "{fleet}".{hint}')
+    if fleet is None and len(names) > 1 and (scenario.size or scenario.replacement):
+        raise SettingsError(
+            f"--size and --replace-at suit one fleet, and the warehouse has {len(names)}. "
+            f'Name one, as in --fleet "{names[0]}".'
+        )

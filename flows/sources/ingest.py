@@ -1,0 +1,186 @@
+"""Carry out a plan: read what is new or must be read differently, and store it."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+
+import polars as pl
+
+from fleetlife.flows.request import RunRequest
+from fleetlife.flows.sources.discovery import find_files, lookup_name, lookup_sources
+from fleetlife.flows.sources.forgetting import apply_forgetting
+from fleetlife.flows.sources.half_written import refuse_half_written
+from fleetlife.flows.sources.plan import Plan, plan_loads, source_of
+from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.frames import schema_of
+from fleetlife.transforms.normalize.piecewise import PiecewiseReader
+from fleetlife.transforms.normalize.reading import READER_VERSION, read_table
+from fleetlife.warehouse import archive
+from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.loads import (
+    count_superseded,
+    drop_raw_rows,
+    drop_readings,
+    read_loads,
+    records_dropped,
+)
+
+_MOST_A_SNAPSHOT_MAY_DROP = 0.1
+
+
+def load_files(build: Build, request: RunRequest) -> list[Notice]:
+    """All or nothing, so that a retry starts clean."""
+    warehouse = build.warehouse
+    loads = read_loads(warehouse)
+    apply_forgetting(loads, request)
+    found = [] if request.only_amends else find_files(build.settings, request)
+    plan = plan_loads(loads, found, build.settings, build.run_id, build.now)
+    refuse_half_written(plan, build.workspace)
+    loader = _Loader(build, plan)
+    with warehouse.transaction():
+        for load in loads:
+            if load.status == "current":
+                loader.bring_up_to_date(load)
+        # A version that begins with all the rows of the last one has dropped none.
+        unconfirmed = [pair for pair in plan.unconfirmed_snapshots if not pair[0].continued_by]
+        for old, _ in unconfirmed:
+            # If the settings changed along with the file, both versions must be seen through
+            # them. An export whose columns changed cannot be; its last reading then has to do.
+            with suppress(InputError):
+                loader.bring_up_to_date(old)
+        outdated = [load for load in loads if load.status != "current" and load.reading_key]
+        for load in outdated:
+            load.reading_key = load.bookmark = None
+        warehouse.replace(LOADS, pl.DataFrame(map(asdict, loads), schema=schema_of(LOADS)))
+        for old, new in unconfirmed:
+            _refuse_if_history_is_dropped(old, new, build)
+        drop_readings(warehouse, [load.load_id for load in outdated])
+        count_superseded(warehouse)
+    return plan.notices
+
+
+@dataclass
+class _Loader:
+    build: Build
+    plan: Plan
+    lookup_tables: dict[int, RawTable] = field(default_factory=dict)
+
+    def bring_up_to_date(self, load: Load) -> None:
+        key = self._reading_key(load)
+        if self._is_due(load) or key != load.reading_key:
+            is_lookup = load.shape == LOOKUP or load.source in lookup_sources(self.build.settings)
+            (self._store_lookup if is_lookup else self._store_records)(load)
+            load.reading_key = key
+
+    def _is_due(self, load: Load) -> bool:
+        return load.recheck_at is not None and load.recheck_at <= self.build.now
+
+    def _reading_key(self, load: Load) -> str:
+        """A hash of everything but the bytes that decides how a file is read."""
+        source = source_of(load).model_dump_json(
+            exclude={"path", "name", "update"}, exclude_defaults=True
+        )
+        lookups = [lookup.sha256 for lookup in self._lookups_of(load)]
+        facts = json.dumps([READER_VERSION, self.build.settings.timezone, source, lookups])
+        return hashlib.sha256(facts.encode()).hexdigest()
+
+    def _lookups_of(self, load: Load) -> list[Load]:
+        return [
+            next(
+                other for other in reversed(self.plan.loads) if other.source == lookup_name(lookup)
+            )
+            for lookup in source_of(load).lookup
+        ]
+
+    def _lookup_table(self, load: Load) -> RawTable:
+        if load.load_id not in self.lookup_tables:
+            with self._bytes_of(load) as (data, _):
+                self.lookup_tables[load.load_id] = read_table(data, load.file, source_of(load))
+        return self.lookup_tables[load.load_id]
+
+    @contextmanager
+    def _bytes_of(self, load: Load) -> Iterator[tuple[bytes, Load | None]]:
+        """The load's bytes, and the earlier version with which they begin, if any.
+
+        They come from the file or the archive. Once read well, they are archived.
+        """
+        on_disk = self.plan.on_disk.get(load.load_id)
+        data = on_disk.read() if on_disk else archive.fetch(self.build.workspace, load)
+        earlier = self._beginning_of(load, data)
+        try:
+            yield data, earlier
+        except InputError as error:
+            if on_disk:
+                raise
+            raise InputError(
+                f"{error} (This is the archived version of {load.loaded_at:%Y-%m-%d}. "
+                "If it should no longer count, use `fleetlife forget`.)"
+            ) from None
+        archive.keep(self.build.workspace, load.sha256, data, earlier)
+
+    def _beginning_of(self, load: Load, data: bytes) -> Load | None:
+        before = reversed(self.plan.loads[: load.load_id - 1])
+        last = next((x for x in before if (x.source, x.file) == (load.source, load.file)), None)
+        if last is None or last.bytes >= load.bytes:
+            return None
+        beginning = hashlib.sha256(memoryview(data)[: last.bytes]).hexdigest()
+        return last if beginning == last.sha256 else None
+
+    def _store_lookup(self, load: Load) -> None:
+        table, warehouse = self._lookup_table(load), self.build.warehouse
+        if load.shape:
+            drop_readings(warehouse, [load.load_id], raw_too=True)
+        store_raw(warehouse, load.load_id, table)
+        load.shape, load.format, load.header = LOOKUP, table.format, table.header
+        load.rows_read = load.rows_accepted = table.cells.height
+        load.rows_superseded = 0
+
+    def _store_records(self, load: Load) -> None:
+        build, warehouse = self.build, self.build.warehouse
+        lookups = [self._lookup_table(lookup) for lookup in self._lookups_of(load)]
+        with self._bytes_of(load) as (data, earlier):
+            timezone = build.settings.timezone
+            reader = PiecewiseReader(data, load.file, source_of(load), timezone, build.now, lookups)
+            if earlier is None or not self._may_continue(earlier, load):
+                store_records(warehouse, load, reader)
+            elif not self._is_due(earlier) and store_added_records(
+                warehouse, load, earlier, reader
+            ):
+                self._note_continued(earlier, load)
+            else:
+                store_records(warehouse, load, reader)
+                # The old rows had to be read again, but if they split alike they are stored once.
+                if load.bookmark and (load.header, load.format) == (earlier.header, earlier.format):
+                    drop_raw_rows(warehouse, earlier.load_id)
+                    self._note_continued(earlier, load)
+
+    def _may_continue(self, earlier: Load, load: Load) -> bool:
+        """Whether a new load replaces the earlier one, which was read as it would be now."""
+        return (
+            not load.shape
+            and earlier.status != "current"
+            and earlier.bookmark is not None
+            and earlier.reading_key == self._reading_key(load)
+        )
+
+    def _note_continued(self, earlier: Load, load: Load) -> None:
+        for other in self.plan.loads:
+            if earlier.load_id in (other.load_id, other.continued_by):
+                other.continued_by = load.load_id
+
+
+def _refuse_if_history_is_dropped(old: Load, new: Load, build: Build) -> None:
+    dropped, total = records_dropped(build.warehouse, old, new)
+    if dropped > _MOST_A_SNAPSHOT_MAY_DROP * total:
+        raise InputError(
+            f"{new.file}: this version lacks {dropped:,} of the {total:,} records in the last one. "
+            'If it is a full export that should replace them, set update = "snapshot" for its '
+            'source; if it holds only the latest days, set update = "rolling". '
+            "For a file named on the command line, give --update."
+        )

@@ -1,0 +1,178 @@
+"""Decide which versions of which files count, from the ledger and the files now present."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from fnmatch import fnmatch
+from pathlib import Path
+
+from fleetlife.flows.sources.discovery import COMMAND_LINE, FoundFile, file_name, lookup_sources
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.sources import Source
+from fleetlife.schemas.tables.ledger import LOOKUP, Load
+from fleetlife.schemas.tables.notices import Notice
+
+
+@dataclass
+class Plan:
+    loads: list[Load]
+    # By load id: the file on disk that holds that load's bytes.
+    on_disk: dict[int, FoundFile] = field(default_factory=dict)
+    # Old and new versions whose source has not said whether a new version replaces the old.
+    unconfirmed_snapshots: list[tuple[Load, Load]] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+
+def source_of(load: Load) -> Source:
+    return Source.model_validate_json(load.settings)
+
+
+def plan_loads(
+    loads: list[Load], found: list[FoundFile], settings: Settings, run_id: int, now: datetime
+) -> Plan:
+    """Bring `loads` up to date in place: new versions are added, and each gets its status."""
+    plan = Plan(loads)
+    _adopt_orphans(loads, found, settings)
+    versions: dict[tuple[str, str], list[Load]] = defaultdict(list)
+    for load in loads:
+        versions[load.source, load.file].append(load)
+    _apply_settings(versions, found, settings)
+    # Known names go first: a rotated log's old bytes are no copy once its name holds new ones.
+    for each in sorted(found, key=lambda each: not versions[each.source_name, each.file]):
+        history = versions[each.source_name, each.file]
+        if not history and (original := _original_of(each, plan.loads)):
+            plan.on_disk.setdefault(original.load_id, each)
+            continue
+        if _is_new_version(each, history):
+            history.append(_new_load(each, history, len(loads) + 1, run_id, now))
+            loads.append(history[-1])
+        same_bytes = next(load for load in reversed(history) if load.sha256 == each.sha256)
+        same_bytes.path = str(each.path)
+        plan.on_disk[same_bytes.load_id] = each
+        _set_statuses(history, plan)
+    for history in versions.values():
+        _set_statuses(history, plan)
+    _require_files(plan, settings)
+    plan.notices += _notices(plan, settings)
+    return plan
+
+
+def _adopt_orphans(loads: list[Load], found: list[FoundFile], settings: Settings) -> None:
+    """When a source is renamed or its path edited, its loads follow, and nothing counts twice."""
+    sources = settings.named_sources
+    owned = {(load.source, load.file) for load in loads if load.source in sources}
+    heirs: dict[tuple[str, str], tuple[str, str]] = {}
+    for load in reversed(loads):
+        is_orphan = load.source not in sources and load.shape != LOOKUP
+        if is_orphan and (load.source, load.file) not in heirs:
+            heir = next((h for h in _heirs(load, found, settings) if h not in owned), None)
+            if heir:
+                heirs[load.source, load.file] = heir
+                owned.add(heir)
+    for load in loads:
+        load.source, load.file = heirs.get((load.source, load.file), (load.source, load.file))
+
+
+def _heirs(load: Load, found: list[FoundFile], settings: Settings) -> Iterator[tuple[str, str]]:
+    sources = {
+        name: source
+        for name, source in settings.named_sources.items()
+        if source.shape in (None, load.shape)
+    }
+    for each in found:
+        is_same_file = each.file == load.file or each.path.resolve() == Path(load.path).resolve()
+        if each.source_name in sources and (is_same_file or each.sha256 == load.sha256):
+            yield each.source_name, each.file
+    for name, source in sources.items():
+        file = file_name(Path(load.path), source, settings.folder)
+        pattern = Path(source.path).as_posix()
+        if fnmatch(file, pattern) or fnmatch(file, f"{pattern}/*"):
+            yield name, file
+
+
+def _apply_settings(
+    versions: dict[tuple[str, str], list[Load]], found: list[FoundFile], settings: Settings
+) -> None:
+    """Every version is read with today's settings; one whose source is gone keeps its last."""
+    given = {each.file: each.source for each in found if each.source_name == COMMAND_LINE}
+    sources = settings.named_sources | lookup_sources(settings)
+    for (source_name, file), history in versions.items():
+        source = sources.get(source_name)
+        if source_name == COMMAND_LINE and file in given:
+            # An option that was given once for a file holds until it is given again.
+            options = given[file].model_dump(exclude_unset=True)
+            source = source_of(history[-1]).model_copy(update=options)
+        if source:
+            for load in history:
+                load.settings = source.model_dump_json(exclude_defaults=True)
+
+
+def _original_of(each: FoundFile, loads: list[Load]) -> Load | None:
+    """The load whose bytes this file repeats under another name."""
+    same = (x for x in loads if (x.source, x.sha256) == (each.source_name, each.sha256))
+    return next((load for load in same if load.status != "replaced"), None)
+
+
+def _is_new_version(each: FoundFile, history: list[Load]) -> bool:
+    if history and source_of(history[-1]).update == "rolling":
+        return all(load.sha256 != each.sha256 for load in history)
+    return not history or history[-1].sha256 != each.sha256
+
+
+def _new_load(
+    each: FoundFile, history: list[Load], load_id: int, run_id: int, now: datetime
+) -> Load:
+    settings = each.source.model_dump_json(exclude_defaults=True)
+    return Load(
+        load_id,
+        run_id,
+        each.source_name,
+        each.file,
+        str(each.path),
+        each.sha256,
+        each.size,
+        loaded_at=now,
+        settings=history[-1].settings if history else settings,
+    )
+
+
+def _set_statuses(history: list[Load], plan: Plan) -> None:
+    remembered = [load for load in history if load.status != "forgotten"]
+    if not remembered:
+        return
+    *older, newest = remembered
+    newest.status = "current"
+    update = source_of(newest).update
+    for load in older:
+        if update is None and load.status == "current" and load.shape != "corrections":
+            plan.unconfirmed_snapshots.append((load, newest))
+        load.status = "current" if update == "rolling" else "replaced"
+
+
+def _require_files(plan: Plan, settings: Settings) -> None:
+    loaded = {load.source for load in plan.loads}
+    for name, source in (settings.named_sources | lookup_sources(settings)).items():
+        if name not in loaded:
+            raise InputError(
+                f'No file matches path = "{source.path}" in {settings.folder}. '
+                "A source's path is relative to the settings file."
+            )
+    if not plan.loads:
+        raise InputError(
+            "There is nothing to load. Name a file, as in `fleetlife run outages.csv`, or give "
+            "settings with a [[source]]. To see an example, run `fleetlife demo`."
+        )
+
+
+def _notices(plan: Plan, settings: Settings) -> Iterator[Notice]:
+    known = {COMMAND_LINE, *settings.named_sources, *lookup_sources(settings)}
+    current = (load for load in plan.loads if load.status == "current" and load.shape != LOOKUP)
+    for source, file in dict.fromkeys((x.source, x.file) for x in current if x.source not in known):
+        yield Notice(
+            "source_removed",
+            f'The settings no longer have the source "{source}", but the rows of {file} still '
+            "count. To withdraw them, use `fleetlife forget`.",
+            file=file,
+        )

@@ -1,0 +1,135 @@
+"""Warnings about which assets and records the figures cover."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from difflib import get_close_matches
+
+import polars as pl
+
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.accounting.expressions import look_up, of_fleet
+from fleetlife.transforms.accounting.ledger import Ledger
+from fleetlife.transforms.accounting.quality.wording import by_fleet, counted, listed, with_files
+
+
+def settings_unmet(
+    summary: pl.DataFrame, aged_fleets: pl.Series, settings: Settings, now: datetime
+) -> Iterator[Notice]:
+    names = summary["fleet"].to_list()
+    for section in sorted(set(settings.fleet) - {*names, *aged_fleets}):
+        nearest = get_close_matches(section, [*names, *aged_fleets], n=1)
+        hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+        yield Notice(
+            "unknown_fleet_section",
+            f'No record names the fleet of the section [fleet."{section}"], so its settings were '
+            f"not used.{hint}",
+        )
+    for fleet in names:
+        as_of = settings.rules_for(fleet).as_of
+        if isinstance(as_of, datetime) and as_of > now:
+            yield Notice(
+                "as_of_in_future",
+                f'`as_of` ({as_of:%Y-%m-%d %H:%M} UTC) has not come yet, and was read as "now".',
+                fleet,
+            )
+    too_small = summary.filter(pl.col("size") < pl.col("assets"))
+    for fleet, size, assets in too_small.select("fleet", "size", "assets").iter_rows():
+        yield Notice(
+            "size_too_small",
+            f"`size` is {size:,}, but {assets:,} assets were seen, and all are counted. Correct "
+            "`size`, or give a register with service dates if assets were replaced.",
+            fleet,
+            count=assets - size,
+        )
+
+
+def missing_assets(ledger: Ledger, summary: pl.DataFrame, has_register: bool) -> Iterator[Notice]:
+    from_log = summary.filter(pl.col("asset_basis") == "log", pl.col("assets") > 0)
+    for fleet, assets in from_log.select("fleet", "assets").iter_rows():
+        yield Notice(
+            "assets_from_log_only",
+            f"The figures cover only the {counted(assets, 'asset')} seen in the log. Assets that "
+            "never failed are left out, which understates MTBF and availability. Add a register "
+            "of assets, or set the fleet's `size`.",
+            fleet,
+            count=assets,
+        )
+    if has_register:
+        for fleet, rows in by_fleet(ledger.stints.filter(basis="log"), ledger.fleets):
+            yield Notice(
+                "not_in_register",
+                f"The log has {counted(rows.height, 'asset')} that the register does not list in "
+                f"this fleet: {listed(rows['asset'])}. Each is counted, with no service dates. "
+                "Add it to the register, or correct its id.",
+                fleet,
+                count=rows.height,
+            )
+
+
+def shared_ids(stints: pl.DataFrame) -> Iterator[Notice]:
+    """`stints` are those of all fleets."""
+    stints = stints.filter(pl.col("basis") != "size").sort("asset", "since", "as_of")
+    overlaps = pl.col("since") < pl.col("as_of").cum_max().shift().over("asset")
+    shared = stints.filter(overlaps)["asset"].unique()
+    if len(shared):
+        yield Notice(
+            "id_in_several_fleets",
+            f"Found {counted(len(shared), 'asset id')} in several fleets at once: "
+            f"{listed(shared)}. Each fleet counts its own asset of that id. If it is one asset "
+            "that moved, give it a dated register row for each fleet.",
+            count=len(shared),
+        )
+
+
+def moving_assets(ledger: Ledger) -> Iterator[Notice]:
+    stints = ledger.stints
+    for fleet, rows in by_fleet(stints.filter("moved_in"), ledger.fleets):
+        moved = rows["asset"].n_unique()
+        yield Notice(
+            "transfers",
+            f"By the register, {counted(moved, 'asset')} came to this fleet after earlier service: "
+            f"{listed(rows['asset'])}. Only time in this fleet counts here, and such an asset "
+            "does not start new.",
+            fleet,
+            count=moved,
+        )
+    lapsed = stints.filter("retired", pl.col("retired_at").is_null())
+    for fleet, rows in by_fleet(lapsed, ledger.fleets):
+        yield Notice(
+            "retired_when_silent",
+            f"`retire_after` ended the observation of {counted(rows.height, 'asset')} with no "
+            f"later record: {listed(rows['asset'])}. If any is still in service, MTBF is "
+            "understated.",
+            fleet,
+            count=rows.height,
+        )
+
+
+def uncounted_failures(ledger: Ledger, files: pl.DataFrame) -> Iterator[Notice]:
+    """Outages that start inside the fleet's window, while their asset is not observed."""
+    fleets = ledger.fleets
+    started = pl.col("started_at")
+    inside = ledger.down.filter(started == pl.col("from_at"))
+    stray = ledger.outages.join(inside, on="outage_id", how="anti").filter(
+        started.is_between(of_fleet(fleets, "since"), of_fleet(fleets, "as_of"))
+    )
+    records = (
+        with_files(ledger.corrective.join(stray, on="outage_id", how="semi"), files)
+        .with_columns(asset=look_up(ledger.assets["asset"], "asset_id"))
+        .sort("load_id", "sheet", "row_number")
+    )
+    for fleet, rows in by_fleet(records.with_columns(of_fleet(fleets, "repairable")), fleets):
+        first, outages = rows.row(0, named=True), rows["outage_id"].n_unique()
+        or_failed = "" if first["repairable"] else ", or had already failed (`repairable = false`)"
+        yield Notice(
+            "outside_service",
+            f"Not counted as failures: {counted(outages, 'outage')} that began when the asset "
+            f"({listed(rows['asset'])}) was outside its service dates{or_failed}. Check the "
+            "register against the log.",
+            fleet,
+            first["file"],
+            first["sheet"],
+            first["row_number"],
+            outages,
+        )

@@ -1,0 +1,94 @@
+"""Warnings about meter readings, and about life that no reading covers."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.accounting.clock import hours, total
+from fleetlife.transforms.accounting.expressions import look_up, of_fleet
+from fleetlife.transforms.accounting.ledger import Ledger
+from fleetlife.transforms.accounting.quality.wording import (
+    by_fleet,
+    counted,
+    listed,
+    placed,
+    with_files,
+)
+from fleetlife.transforms.accounting.timeline import LENGTH
+
+
+def unused_readings(ledger: Ledger) -> Iterator[Notice]:
+    fleets, readings = ledger.fleets, ledger.readings
+    unasked = readings.filter(~of_fleet(fleets, "by_meter")).group_by("fleet_id").len()
+    for fleet, count in unasked.select(of_fleet(fleets, "fleet"), "len").iter_rows():
+        yield Notice(
+            "meter_not_used",
+            f"Found {counted(count, 'meter reading')}, but life is measured in hours. To measure "
+            'it by the meter, set `life_unit` to the meter\'s unit, such as "km".',
+            fleet,
+            count=count,
+        )
+
+
+def stray_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[Notice]:
+    stray = with_files(readings.filter(pl.col("fleet_id").is_null()), files)
+    if stray.height:
+        message = (
+            f"Not used: {counted(stray.height, 'meter reading')} of {listed(stray['asset'])}, "
+            "which the log and the register place in no single fleet. Name the fleet of the "
+            "readings as the log does, or add the assets to the register."
+        )
+        yield placed("meter_without_asset", message, None, stray, stray.height)
+
+
+def odd_readings(ledger: Ledger, files: pl.DataFrame) -> Iterator[Notice]:
+    if (usage := ledger.usage) is None:
+        return
+    cases = {
+        "meter_mistyped": (
+            usage.mistyped,
+            "Left out as mistyped: {}, out of line with the readings on both sides.",
+        ),
+        "meter_rollover": (
+            usage.steps.filter("rolled_over"),
+            "Read as a meter that passed its last digit and began again: {}.",
+        ),
+        "meter_changed": (
+            usage.steps.filter("changed"),
+            "Read as a reset or a new meter, because of a drop or an implausible jump: {}. Life "
+            "since the reading before is estimated at the asset's usage rate.",
+        ),
+    }
+    for code, (readings, message) in cases.items():
+        for fleet, rows in by_fleet(with_files(readings, files), ledger.fleets):
+            which = f"{counted(rows.height, 'meter reading')} of {listed(rows['asset'])}"
+            yield placed(code, message.format(which), fleet, rows, rows.height)
+
+
+def estimated_life(ledger: Ledger) -> Iterator[Notice]:
+    if ledger.usage is None:
+        return
+    life = pl.col("life")
+    estimated = (
+        ledger.usage.pieces.with_columns(exposure=life.sum().over("fleet_id"))
+        .filter("estimated", life > 0)
+        .with_columns(
+            of_fleet(ledger.fleets, "life_unit"),
+            asset=look_up(ledger.stints["asset"], "stint_id"),
+            ticks=LENGTH,
+        )
+    )
+    for fleet, rows in by_fleet(estimated, ledger.fleets):
+        amount, uptime = rows.select(life.sum(), hours(total("ticks"))).row(0)
+        unit, assets = rows["life_unit"][0], rows["asset"].n_unique()
+        yield Notice(
+            "meter_estimated",
+            f"No pair of readings covers {amount:,.0f} {unit}, {amount / rows['exposure'][0]:.1%} "
+            f"of the exposure, on {counted(assets, 'asset')} ({listed(rows['asset'])}). It is "
+            f"estimated at {amount / uptime:,.4g} {unit} per hour of uptime on average: each "
+            "asset's own rate, or else `usage_per_hour`, or else the fleet's. The bounds do not "
+            "allow for this. Add readings near both ends of the window.",
+            fleet,
+            count=assets,
+        )

@@ -1,0 +1,1 @@
+"""The analyses of the accounts, one to a folder."""

@@ -1,0 +1,139 @@
+"""One function for each kind of alert. Each gives rows of fleet, subject, severity and message."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.anomaly import chance_of_exceeding, chance_of_rise
+from fleetlife.schemas.tables.notices import Alert
+
+# The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
+FALSE_ALARM_CHANCE = 0.01
+_PERIOD_DAYS = 30
+_PERIODS = 25
+_RECENT_PERIODS = (1, 3)
+_LEAST_RISE = 1.25
+_FEWEST_REPAIRS_TO_JUDGE_BY = 20
+_LONG_OPEN_HOURS = (72.0, 168.0, 720.0)  # least, usual and most
+_MOST_OPEN_IN_A_FLEET = 10
+
+
+def under_target(fleets: pl.DataFrame) -> Iterator[Alert]:
+    for fleet in fleets.filter(pl.col("availability") < pl.col("availability_target")).to_dicts():
+        found, target = fleet["availability"], fleet["availability_target"]
+        is_sure = (fleet["availability_upper"] or 1) < target
+        decimals = int(np.clip(np.ceil(-np.log10(100 * (target - found))), 1, 8))
+        yield Alert(
+            "under_target",
+            f"Availability is {found:.{decimals}%}, under its target of {100 * target:.10g}%"
+            + ("." if is_sure else ", though by no more than chance could explain."),
+            fleet["fleet"],
+            severity="high" if is_sure else "medium",
+        )
+
+
+def above_forecast(scored: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
+    """`scored` holds past forecasts with what happened. Each fleet's latest and shortest counts."""
+    span = pl.duration(days="horizon_days")
+    latest = (
+        scored.filter(
+            pl.col("actual").is_not_null(), pl.col("p90").is_not_null(), metric="failures"
+        )
+        .filter(pl.col("horizon_days") == pl.col("horizon_days").min().over("fleet"))
+        .join(fleets.select("fleet", "as_of"), "fleet", maintain_order="left")
+        .filter(pl.col("origin") + span + span >= pl.col("as_of"))
+        .sort("origin", maintain_order=True)
+        .unique("fleet", keep="last")
+    )
+    chance = chance_of_exceeding(*(latest[name].to_numpy() for name in ("actual", "p50", "p90")))
+    for row in latest.filter(chance * latest.height < FALSE_ALARM_CHANCE).to_dicts():
+        yield Alert(
+            "above_forecast",
+            f"There were {row['actual']:,.0f} failures in the {row['horizon_days']} days from "
+            f"{_day(row['origin'])}, far above the forecast of {row['p10']:,.0f} to "
+            f"{row['p90']:,.0f}.",
+            row["fleet"],
+        )
+
+
+def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
+    ago = (pl.col("as_of") - pl.col("started_at") - timedelta(microseconds=1)).dt.total_days()
+    days = (
+        periods.filter(grain="day")
+        .join(fleets.select("fleet", "as_of").with_row_index("row"), "fleet")
+        .select("row", "failures", pl.col("exposure").fill_null(0), column=ago // _PERIOD_DAYS)
+        .filter(pl.col("column").is_between(0, _PERIODS - 1))
+    )
+    failures, exposure = np.zeros((2, fleets.height, _PERIODS))
+    for totals, name in ((failures, "failures"), (exposure, "exposure")):
+        np.add.at(
+            totals, (days["row"].to_numpy(), days["column"].to_numpy()), days[name].to_numpy()
+        )
+    # Where an asset's window ends at its last record, exposure dwindles as the log's end nears
+    # though the fleet does not, which would pass for a rising rate.
+    dwindles = (fleets["window_rule"] == "asset").fill_null(False).to_numpy()
+    exposure[dwindles, ::-1] = np.maximum.accumulate(exposure[dwindles, ::-1], axis=1)
+    told = np.zeros(fleets.height, bool)
+    for recent in _RECENT_PERIODS:
+        chance = chance_of_rise(failures, exposure, recent)
+        tests = np.isfinite(chance).sum() * len(_RECENT_PERIODS)
+        for row in np.flatnonzero((chance * tests < FALSE_ALARM_CHANCE) & ~told).tolist():
+            count, rate = (
+                failures[row, :recent].sum(),
+                failures[row, recent:].sum() / exposure[row, recent:].sum(),
+            )
+            usual = rate * exposure[row, :recent].sum()
+            if count >= _LEAST_RISE * usual:
+                told[row] = True
+                yield Alert(
+                    "worsening",
+                    f"There were {count:,.0f} failures in the last {recent * _PERIOD_DAYS} days, "
+                    f"where the earlier rate would give about {usual:,.0f}.",
+                    fleets["fleet"][row],
+                )
+
+
+def long_open(outages: pl.DataFrame, limit: timedelta | None) -> Iterator[Alert]:
+    hours, (least, usual, most) = pl.col("duration_hours"), _LONG_OPEN_HOURS
+    rare = pl.when(pl.len() >= _FEWEST_REPAIRS_TO_JUDGE_BY).then(
+        hours.quantile(0.99).clip(least, most)
+    )
+    by_fleet = outages.filter("is_repair").group_by("fleet").agg(rare=rare)
+    threshold = pl.lit(limit / timedelta(hours=1)) if limit else pl.col("rare").fill_null(usual)
+    found = (
+        outages.filter(state="open")
+        .join(by_fleet, "fleet", "left")
+        .filter(hours > threshold, pl.col("down_hours") > 0)
+        .sort("duration_hours", "asset", descending=[True, False])
+        .with_columns(place=pl.int_range(pl.len()).over("fleet"), alike=pl.len().over("fleet"))
+    )
+    for row in found.filter(pl.col("place") < _MOST_OPEN_IN_A_FLEET).to_dicts():
+        unlisted = (row["alike"] - _MOST_OPEN_IN_A_FLEET) * (row["place"] == 0)
+        yield Alert(
+            "long_open_outage",
+            f"Asset {row['asset']} has been down since {_day(row['started_at'])}, for "
+            f"{row['duration_hours']:,.0f} h. If it is back in service, close its record."
+            + f" {unlisted:,} shorter ones are not listed; see the table outages."
+            * (unlisted > 0),
+            row["fleet"],
+            row["asset"],
+            "medium",
+        )
+
+
+def stale_sources(expectations: pl.DataFrame, loads: pl.DataFrame) -> Iterator[Alert]:
+    stale = expectations.filter(~pl.col("success"), rule="freshness")
+    newest = loads.join(stale, "source", "semi").group_by("source").agg(pl.max("newest_at"))
+    for source, newest_at in newest.iter_rows():
+        yield Alert(
+            "stale_source",
+            f"The source {source} has no record after {_day(newest_at)}. Check its export, or "
+            "raise `stale_after` if such a silence is normal.",
+            subject=source,
+        )
+
+
+def _day(instant: datetime) -> str:
+    return f"{instant.day} {instant:%b %Y}"

@@ -1,0 +1,50 @@
+"""Judge the trees that the settings list, as frames."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.schemas.tables.diagnosis import DIAGNOSES, DIAGNOSIS_CURVES
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.trees import load_tree
+from fleetlife.transforms.analyses.diagnosis.verdict import Row, judge_tree
+from fleetlife.transforms.frames import notices_frame, schema_of
+
+
+@dataclass(frozen=True)
+class TreeTables:
+    diagnoses: pl.DataFrame
+    diagnosis_curves: pl.DataFrame
+    warnings: pl.DataFrame
+
+
+def judge_files(
+    files: Sequence[str], folder: Path, fleets: Sequence[Mapping[str, Any]]
+) -> TreeTables:
+    """A file that cannot be judged gets a row and a warning that say why."""
+    summaries: list[Row] = []
+    curves: list[Row] = []
+    notices: list[Notice] = []
+    for file in dict.fromkeys(files):
+        try:
+            found = judge_tree(load_tree(folder / file), fleets, file)
+        except FleetlifeError as error:
+            reason = str(error)
+            summaries.append(
+                {"tree": Path(file).stem, "file": file, "status": "refused", "reason": reason}
+            )
+            notices.append(Notice("tree_refused", f"A tree was not judged. {reason}", file=file))
+            continue
+        summaries.append(found.summary)
+        curves += found.curve
+        fleet = found.summary["fleet"]
+        notices += [Notice(code, text, fleet, file) for code, text in found.warnings.items()]
+    return TreeTables(
+        pl.DataFrame(summaries, schema=schema_of(DIAGNOSES)),
+        pl.DataFrame(curves, schema=schema_of(DIAGNOSIS_CURVES)),
+        notices_frame(notices),
+    )

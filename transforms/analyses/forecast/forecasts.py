@@ -1,0 +1,128 @@
+"""Forecast each fleet's failures, downtime, availability and readiness, and what follows."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from operator import attrgetter
+
+import polars as pl
+
+from fleetlife.analytics.forecast.blend import Blend
+from fleetlife.analytics.forecast.outlook import Outlook
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables import forecasts as tables
+from fleetlife.schemas.tables.model import Table
+from fleetlife.transforms.accounting.accounts import Accounts
+from fleetlife.transforms.analyses.forecast.futures import Steps, simulate_fleet, steps_to
+from fleetlife.transforms.analyses.forecast.inputs import FleetInputs, inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.planning import (
+    Row,
+    asset_risks,
+    chance_rows,
+    spare_rows,
+)
+from fleetlife.transforms.analyses.forecast.statuses import (
+    Refusal,
+    cautions,
+    refuse_downtime,
+    refuse_fleet,
+    refuse_horizon,
+)
+from fleetlife.transforms.analyses.forecast.wording import model_name
+from fleetlife.transforms.frames import conform, empty, schema_of
+
+METRICS = ("failures", "down_hours", "availability", "operational_readiness")
+_CURVES = {
+    "failures": "failures",
+    "availability": "step_availability",
+    "readiness": "point_readiness",
+}
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """A frame for each table in `schemas.tables.forecasts`."""
+
+    forecasts: pl.DataFrame
+    forecast_curves: pl.DataFrame
+    forecast_chances: pl.DataFrame
+    spares: pl.DataFrame
+    asset_risks: pl.DataFrame
+
+
+def forecast_fleets(
+    accounts: Accounts, fits: pl.DataFrame, outlooks: Mapping[str, Outlook], settings: Settings
+) -> Forecasts:
+    """Every fleet, horizon and metric gets a row of `forecasts`: figures, or why there are none."""
+    rows: dict[str, list[Row]] = defaultdict(list)
+    risks = []
+    for fleet in inputs_by_fleet(accounts, fits, outlooks, settings):
+        for table, found in _fleet_rows(fleet, settings):
+            rows[table.name] += (row | {"fleet": fleet.indices["fleet"]} for row in found)
+        if not refuse_fleet(fleet):
+            risks.append(asset_risks(fleet))
+    frames = {
+        table.name: conform(pl.DataFrame(rows[table.name], schema=schema_of(table)), table)
+        for table in tables.TABLES
+        if table is not tables.ASSET_RISKS
+    }
+    return Forecasts(**frames, asset_risks=_ranked(risks))
+
+
+def _fleet_rows(fleet: FleetInputs, settings: Settings) -> Iterator[tuple[Table, Iterator[Row]]]:
+    options = settings.forecast
+    if refusal := refuse_fleet(fleet):
+        horizons = sorted(set(options.horizon_days))
+        yield tables.FORECASTS, (_row(fleet, m, d, refusal) for m in METRICS for d in horizons)
+        return
+    steps = steps_to(fleet, options.horizon_days)
+    [blend] = simulate_fleet(fleet, steps, options.replicates)
+    yield tables.FORECASTS, _metric_rows(fleet, steps, blend)
+    reached = {d: c for d, c in steps.horizons.items() if not refuse_horizon(steps, blend, c)}
+    if not reached:
+        return
+    yield tables.FORECAST_CURVES, _curve_rows(fleet, steps, blend)
+    failures = blend.pool(attrgetter("failures")).values
+    yield tables.SPARES, spare_rows(fleet, failures, reached, options.spares_service_level)
+    if not refuse_downtime(fleet):
+        yield tables.FORECAST_CHANCES, chance_rows(fleet, blend, reached)
+
+
+def _row(fleet: FleetInputs, metric: str, days: int, refusal: Refusal | None) -> Row:
+    row = {"horizon_days": days, "metric": metric, "origin": fleet.indices["as_of"]}
+    return row | {"assets": fleet.assets.height} | (refusal._asdict() if refusal else {})
+
+
+def _metric_rows(fleet: FleetInputs, steps: Steps, blend: Blend) -> Iterator[Row]:
+    model, replicates = model_name(fleet), blend.replicates
+    for metric in METRICS:
+        no_metric = None if metric == "failures" else refuse_downtime(fleet)
+        pooled = blend.pool(attrgetter(metric))
+        figures = pooled.band() | {"monte_carlo_error": pooled.monte_carlo_error}
+        for days, column in steps.horizons.items():
+            refusal = refuse_horizon(steps, blend, column)
+            row = _row(fleet, metric, days, refusal or no_metric)
+            if not (refusal or no_metric):
+                row |= {name: float(values[column]) for name, values in figures.items()}
+                row |= {"status": "ok", "reason": cautions(fleet, days), "model": model}
+                row |= {"replicates": int(replicates[column])}
+            yield row
+
+
+def _curve_rows(fleet: FleetInputs, steps: Steps, blend: Blend) -> Iterator[Row]:
+    columns = {"replicates": blend.replicates.tolist()}
+    for name in ["failures"] if refuse_downtime(fleet) else _CURVES:
+        band = blend.pool(attrgetter(_CURVES[name])).band()
+        columns |= {f"{name}_{figure}": values.tolist() for figure, values in band.items()}
+    for step, days in enumerate(steps.days[: blend.steps].tolist()):
+        when = {"days_ahead": int(days), "ends_at": fleet.indices["as_of"] + timedelta(days)}
+        yield when | {name: values[step] for name, values in columns.items()}
+
+
+def _ranked(risks: list[pl.DataFrame]) -> pl.DataFrame:
+    if not risks:
+        return empty(tables.ASSET_RISKS)
+    rank = pl.col("failure_chance_30d").round(12).rank("min", descending=True).over("fleet")
+    ranked = pl.concat(risks).with_columns(rank=rank).sort("fleet", "rank", "asset")
+    return conform(ranked, tables.ASSET_RISKS)

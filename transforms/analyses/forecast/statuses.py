@@ -1,0 +1,77 @@
+"""When a fleet's data do not support a forecast, and the words that say so."""
+
+from typing import NamedTuple
+
+from fleetlife.analytics.forecast.blend import Blend
+from fleetlife.analytics.forecast.outlook import RENEWAL
+from fleetlife.transforms.analyses.forecast.futures import Steps
+from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
+
+_FEWEST_FAILURES = 3
+_FEWEST_REPAIRS = 5
+
+
+class Refusal(NamedTuple):
+    status: str
+    reason: str
+
+
+NO_LIFE_LAW = Refusal("no_life_law", "No life law could be fitted; the fits table says why.")
+NO_SERVICE = Refusal("no_service", "The calendar has no service hours this soon.")
+TOO_MANY_FAILURES = Refusal(
+    "too_many_failures",
+    "The fleet fails too often to simulate this far. Set a shorter `horizon_days`, or "
+    "`merge_gap` if bursts of records are really one failure.",
+)
+
+
+def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
+    """Why nothing can be forecast for the fleet, if that is so."""
+    if fleet.indices["asset_basis"] == "table":
+        return Refusal("no_dates", "A table of ages does not say what is in service now.")
+    failures = fleet.indices["failures"] or 0
+    if failures < _FEWEST_FAILURES:
+        return Refusal(
+            "too_few_failures",
+            f"A forecast needs {_FEWEST_FAILURES} failures; the fleet has had {failures}.",
+        )
+    if fleet.assets.is_empty():
+        return Refusal("no_assets", "No asset of the fleet is still in service.")
+    if not fleet.weights:
+        return NO_LIFE_LAW
+    return None
+
+
+def refuse_horizon(steps: Steps, blend: Blend, column: int) -> Refusal | None:
+    """Why a fleet that was simulated has no figures at one of its steps."""
+    if not steps.hours[column]:
+        return NO_SERVICE
+    return TOO_MANY_FAILURES if column >= blend.steps else None
+
+
+def refuse_downtime(fleet: FleetInputs) -> Refusal | None:
+    """Why downtime and availability cannot be forecast, though failures can."""
+    if not fleet.indices["repairable"]:
+        return Refusal("not_repairable", "Failed units do not return, so there is no downtime.")
+    if fleet.indices["down_hours"] is None:
+        return Refusal("no_repair_times", "The log does not say how long repairs take.")
+    if (repairs := fleet.indices["repairs"]) < _FEWEST_REPAIRS:
+        return Refusal(
+            "too_few_repairs",
+            f"Downtime needs {_FEWEST_REPAIRS} finished repairs; the fleet has had {repairs}.",
+        )
+    return None
+
+
+def cautions(fleet: FleetInputs, horizon_days: int) -> str | None:
+    """What a reader should know about a forecast that was made."""
+    indices = fleet.indices
+    observed_days = (indices["as_of"] - indices["since"]).total_seconds() / 86400
+    applies = {
+        "Every life law was rejected, so lives follow the observed hazard.": fleet.law == EMPIRICAL
+        and RENEWAL in fleet.weights,
+        "It counts the units now in service, not their replacements.": not indices["repairable"],
+        "It covers only the assets seen in the log.": indices["asset_basis"] == "log",
+        "It reaches further ahead than the log reaches back.": horizon_days > observed_days,
+    }
+    return " ".join(caution for caution, holds in applies.items() if holds) or None

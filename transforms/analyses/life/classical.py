@@ -1,0 +1,87 @@
+"""The textbook estimates that stand beside the likelihood fits: paper and moments."""
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from fleetlife.analytics.life.classical.moments import Moments, fit_by_moments
+from fleetlife.analytics.life.classical.probability_plot import (
+    PAPERS,
+    REASONS,
+    ClassicalFit,
+    Positions,
+    Ranks,
+    fit_on_paper,
+)
+from fleetlife.analytics.life.laws import LAWS, Bathtub
+from fleetlife.transforms.analyses.life.curves import TURNBULL
+from fleetlife.transforms.analyses.life.samples import Study
+from fleetlife.transforms.frames import texts
+
+_MOST_POINTS, _MOST_POINTS_OF_A_MODE = 100, 30
+
+
+def moments_frame(found: Moments) -> pl.DataFrame:
+    moments = vars(found).copy()
+    for kind in ("raw", "central"):
+        by_order = moments.pop(kind).T
+        moments |= {f"{kind}_moment_{order}": row for order, row in enumerate(by_order, start=2)}
+    return pl.DataFrame(moments)
+
+
+def paper_points(positions: Positions, survival: pl.DataFrame) -> pl.DataFrame:
+    """Failures found at inspections have no ranks, so Turnbull's steps stand in for them."""
+    steps = survival.filter(method=TURNBULL).select("group", "age", share_failed="share_ended")
+    ranked = pl.DataFrame(vars(positions))
+    if steps.is_empty():
+        return ranked
+    inner = steps.filter(pl.col("share_failed").is_between(1e-9, 1 - 1e-9))
+    points = pl.concat([ranked.filter(~pl.col("group").is_in(steps["group"].implode())), inner])
+    return points.sort("group", maintain_order=True)
+
+
+def classical_frame(
+    study: Study, points: dict[Ranks, pl.DataFrame], moments: Moments
+) -> pl.DataFrame:
+    sample, frames = study.sample, []
+    for ranks, frame in points.items():
+        positions = Positions(*(column.to_numpy() for column in frame))
+        on_paper = (fit_on_paper(family, sample, ranks, positions) for family in PAPERS)
+        frames += [_rows(fit, f"paper_{ranks}_ranks") for fit in on_paper]
+    simple = (family for family in LAWS.values() if family is not Bathtub)
+    frames += [_rows(fit_by_moments(family, sample, moments), "moments") for family in simple]
+    reasons = {str(status): reason for status, reason in REASONS.items()}
+    return pl.concat(frames).with_columns(
+        reason=pl.col("status").replace_strict(reasons, default=None)
+    )
+
+
+def _rows(fit: ClassicalFit, method: str) -> pl.DataFrame:
+    mean = fit.law.mean()
+    columns = {
+        "group": np.arange(len(mean)),
+        "status": texts(fit.status),
+        "shape": getattr(fit.law, "shape", mean / mean),
+        "scale": vars(fit.law)["scale"],
+        "mttf": mean,
+        "r_squared": fit.r_squared,
+    }
+    return pl.DataFrame(columns).with_columns(law=pl.lit(fit.law.name), method=pl.lit(method))
+
+
+def paper_frame(study: Study, points: pl.DataFrame) -> pl.DataFrame:
+    """Thinned evenly in log-odds, so that both tails keep their every point."""
+    group, share = points["group"].to_numpy(), points["share_failed"].to_numpy()
+    sizes = np.bincount(group, minlength=study.sample.groups)
+    allowed = np.where(study.of_a_mode, _MOST_POINTS_OF_A_MODE, _MOST_POINTS)
+    odds, ends = special.logit(share), sizes.cumsum()
+    first, last = odds[(ends - sizes)[group]], odds[ends[group] - 1]
+    with np.errstate(invalid="ignore"):
+        cell = np.floor((odds - first) / (last - first) * allowed[group])
+    moved = (np.diff(cell, prepend=-1) != 0) | (np.diff(group, prepend=-1) != 0)
+    kept = (sizes <= allowed)[group] | moved
+    points = points.filter(kept)
+    lasts, least, most = study.chosen_curves(group[kept], points["age"].to_numpy())[0]
+    return points.with_columns(
+        fitted_share=1 - lasts, fitted_share_lower=1 - most, fitted_share_upper=1 - least
+    )

@@ -1,0 +1,131 @@
+"""Rows of `fits` and `fit_tests`."""
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.life.choice import mean_is_extrapolated
+from fleetlife.analytics.life.fitting.figures import (
+    bounded_figures,
+    bounds_method,
+    corrected_shape,
+    shape_scale_covariance,
+)
+from fleetlife.analytics.life.fitting.fits import Status
+from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES, LEVEL, TESTS
+from fleetlife.transforms.analyses.life.samples import Study
+from fleetlife.transforms.frames import texts
+
+_REASONS = {
+    Status.NO_LIFETIMES: "The fleet has no lifetimes under observation.",
+    Status.NO_FAILURES: "Nothing has failed, so life has only a lower bound.",
+    Status.NO_EXPOSURE: "No spell is known to have lasted any time under observation.",
+    Status.TOO_FEW_FAILURES: "There are too few failures for the law's parameters.",
+    Status.NO_FINITE_ESTIMATE: (
+        "The likelihood has no peak at a finite shape and scale, as when all failures share one "
+        "age that nothing outlived."
+    ),
+    Status.NO_BATHTUB: "The failure rate does not fall and then rise.",
+    Status.NOT_CONVERGED: "The search for the likelihood's peak did not settle.",
+}
+_METHODS = {
+    "": "maximum likelihood",
+    "chi_square": "maximum likelihood, χ² bounds",
+    "likelihood_ratio": "maximum likelihood, likelihood-ratio bounds",
+    "wald": "maximum likelihood, Wald bounds",
+}
+_TEST_REASONS = {
+    "too_few_failures": (
+        f"A test needs at least {FEWEST_FAILURES} failures, in the data and in its simulated "
+        "samples."
+    ),
+    "too_few_cells": "Too few cells are left once those that expect few failures are pooled.",
+    "not_applicable": "This test does not apply to this kind of data.",
+}
+
+
+def fit_frame(study: Study) -> pl.DataFrame:
+    """A row for each group and law."""
+    sample = study.sample
+    sizes = pl.DataFrame(
+        {
+            "group": np.arange(sample.groups),
+            "lifetimes": sample.total(),
+            "failures": sample.failures,
+            "censored": sample.total(~sample.failed),
+            "interval_censored": sample.total(sample.in_interval),
+            "truncated": sample.total(sample.age_known & (sample.entry > 0)),
+            "unknown_age": sample.total(~sample.age_known),
+        }
+    )
+    rows = pl.concat(sizes.hstack(_estimates(study, place)) for place in range(len(study.fits)))
+    return rows.with_columns(
+        pl.when(status=Status.OK.value).then("mttf_extrapolated"),
+        reason=pl.col("status").replace_strict(
+            {status.value: reason for status, reason in _REASONS.items()}, default=None
+        ),
+        rank=pl.col("aicc").rank("ordinal").over("group"),
+        rejected=pl.col("gof_p") <= LEVEL,
+    )
+
+
+def _estimates(study: Study, place: int) -> pl.DataFrame:
+    fit, test = study.fits[place], study.tests[place]
+    figures = bounded_figures(fit, study.confidence, study.mission)
+    figures["mttf"] = figures.pop("mean")
+    figures = {name: figure for name, figure in figures.items() if not name.startswith("late_")}
+    covariance = shape_scale_covariance(fit)
+    shape_error, scale_error = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)).T
+    absent = np.full(len(fit.ok), np.nan)
+    columns = {
+        "status": texts(fit.status),
+        "method": texts(bounds_method(fit)).replace_strict(_METHODS, return_dtype=pl.String),
+        **{
+            name + side: values
+            for name, figure in figures.items()
+            for side, values in zip(("", "_lower", "_upper"), figure, strict=True)
+        },
+        "shape_corrected": corrected_shape(fit),
+        **{name: getattr(fit.law, name, absent) for name in ("late_shape", "late_scale")},
+        "log_shape_se": shape_error,
+        "log_scale_se": scale_error,
+        "log_correlation": covariance[:, 0, 1]
+        / np.where(shape_error > 0, shape_error * scale_error, 1),
+        "mttf_extrapolated": mean_is_extrapolated(fit),
+        "loglik": fit.loglik,
+        "aicc": fit.aicc,
+        "gof_p": test.deciding_p,
+        "gof_at_floor": test.at_floor[:, TESTS.index("anderson_darling")],
+        "gof_distance": test.distance,
+        "chosen": study.choice.index == place,
+    }
+    return pl.DataFrame(columns, nan_to_null=True).with_columns(law=pl.lit(fit.law.name))
+
+
+def fit_test_frame(study: Study) -> pl.DataFrame:
+    """A row for each test of each law that was fitted and put to the test."""
+    frame = pl.concat(
+        pl.DataFrame(
+            {
+                "group": np.arange(study.sample.groups),
+                "failures": study.sample.failures,
+                "lifetimes": study.sample.total(),
+                **{name: texts(getattr(test, name)[:, place]) for name in ("status", "method")},
+                **{
+                    name: getattr(test, name)[:, place]
+                    for name in ("statistic", "p_value", "replicates", "degrees")
+                },
+            },
+            nan_to_null=True,
+        )
+        .filter(fit.ok & wanted)
+        .with_columns(law=pl.lit(fit.law.name), test=pl.lit(name))
+        for fit, test, wanted in zip(study.fits, study.tests, study.tested, strict=True)
+        for place, name in enumerate(TESTS)
+    )
+    return frame.with_columns(
+        reason=pl.col("status").replace_strict(_TEST_REASONS, default=None),
+        scaled_statistic=pl.when(test="kolmogorov").then(
+            pl.col("statistic") * pl.col("failures").sqrt()
+        ),
+        rejected=pl.col("p_value") <= LEVEL,
+    )

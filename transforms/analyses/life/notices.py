@@ -1,0 +1,53 @@
+"""What a reader must know before trusting a fleet's law or curves."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE
+
+# Above this share of spells, the assumption behind unknown ages shapes the fit.
+_MANY_UNKNOWN_AGES = 0.25
+
+
+def life_notices(
+    fits: pl.DataFrame, fleet_laws: pl.DataFrame, survival: pl.DataFrame
+) -> Iterator[Notice]:
+    rejected = fleet_laws.filter(pl.col("law_status") == "rejected")
+    for fleet, reason in rejected.select("fleet", "law_reason").iter_rows():
+        message = (
+            f"{reason} Take figures that rest on it as rough, and rely on the observed curves."
+        )
+        yield Notice("no_law_fits", message, fleet)
+
+    for fleet in fleet_laws.filter("mttf_extrapolated")["fleet"]:
+        yield Notice(
+            "mttf_extrapolated",
+            "Much of the MTTF lies beyond the greatest age seen, so it rests on the law's form. "
+            "Its bounds do not allow for another form.",
+            fleet,
+        )
+
+    unknown = fits.filter(
+        WHOLE_LIFE, "chosen", pl.col("unknown_age") > _MANY_UNKNOWN_AGES * pl.col("lifetimes")
+    )
+    for fleet, count, spells in unknown.select("fleet", "unknown_age", "lifetimes").iter_rows():
+        yield Notice(
+            "unknown_ages",
+            f"{count:,} of {spells:,} spells began at an unknown age. The fits take the fleet to "
+            "have been in a steady state by then; the hazard and survival curves leave them out.",
+            fleet,
+            count=count,
+        )
+
+    early_end = survival.filter(WHOLE_LIFE).filter(
+        pl.col("survival") == 0, pl.col("age") < pl.col("age").max().over("fleet")
+    )
+    for fleet in early_end["fleet"].unique(maintain_order=True):
+        yield Notice(
+            "survival_curve_ends_early",
+            "The survival curve falls to zero because the few young units under observation all "
+            "failed before older ones came into view. Rely on the hazard and the fitted law.",
+            fleet,
+        )

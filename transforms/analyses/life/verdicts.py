@@ -1,0 +1,113 @@
+"""Each sample's chosen law, why it was chosen, and the readiness that follows from it."""
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
+from fleetlife.analytics.life.laws import Exponential, Law
+from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, Study
+
+# A rejected law's tail can put its mean far off, while renewing assets show theirs with no law.
+_MTBF_STANDS_IN = (
+    (pl.col("law_status") == "rejected") & pl.col("repairable") & pl.col("mtbf").is_not_null()
+)
+
+
+def verdict_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
+    """A row for each group. With no law chosen, the exponential's status and bound stand in."""
+    chosen, simplest = pl.col("chosen"), pl.col("law") == Exponential.name
+    fitting = (
+        pl.col("law")
+        .filter(~pl.col("rejected"), ~chosen, ~simplest)
+        .sort_by(pl.col("rank").filter(~pl.col("rejected"), ~chosen, ~simplest))
+    )
+    return (
+        fit_rows.with_columns(
+            rivals=((pl.col("status") == "ok").sum() - 1).over("group"),
+            simplest_rejected=(pl.col("rejected") & simplest).any().over("group"),
+            also_fit=fitting.str.join(", ").over("group"),
+        )
+        .filter(chosen | (simplest & ~chosen.any().over("group")))
+        .sort("group")
+        .with_columns(
+            law=pl.when(chosen).then("law"),
+            law_status=pl.when(~chosen)
+            .then("status")
+            .when(pl.col("rejected").is_null())
+            .then(pl.lit("untested"))
+            .when("rejected")
+            .then(pl.lit("rejected"))
+            .otherwise(pl.lit("ok")),
+            law_reason=pl.coalesce("reason", _reason_for_choice(simplest)),
+        )
+    )
+
+
+def fleet_law_frame(study: Study, verdicts: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    def log_hazard_in_mission(law: Law) -> Floats:
+        return np.log(law.residual_cumulative_hazard(study.mission))
+
+    with np.errstate(all="ignore"):
+        hazards = [fit.wald(log_hazard_in_mission, study.confidence) for fit in study.fits]
+    lasts, most, least = (
+        pl.Series(np.exp(-study.of_chosen(each))) for each in zip(*hazards, strict=True)
+    )
+    keyed = verdicts.with_columns(*study.keys, mission_survival=lasts, least=least, most=most)
+    repairs = keyed.filter(pl.col("mode").is_null(), subject="repair", law_status="ok")
+    return (
+        keyed.filter(WHOLE_LIFE)
+        .join(
+            fleets.select("fleet", "repairable", pl.col("^(availability|mtbf).*$")),
+            "fleet",
+            maintain_order="left",
+        )
+        .join(repairs.select("fleet", repair_law="law"), "fleet", "left", maintain_order="left")
+        .with_columns(
+            *(_mean_life(side) for side in ("", "_lower", "_upper")),
+            mttf_extrapolated=pl.col("mttf_extrapolated") & ~_MTBF_STANDS_IN,
+            operational_readiness=pl.col("availability") * pl.col("mission_survival"),
+            operational_readiness_lower=pl.col("availability_lower") * pl.col("least"),
+            operational_readiness_upper=pl.col("availability_upper") * pl.col("most"),
+        )
+    )
+
+
+def _mean_life(side: str) -> pl.Expr:
+    return (
+        pl.when(_MTBF_STANDS_IN).then(f"mtbf{side}").otherwise(f"mttf{side}").alias(f"mttf{side}")
+    )
+
+
+def _reason_for_choice(simplest: pl.Expr) -> pl.Expr:
+    evidence = pl.format(
+        "(p {} {}, D = {})",
+        pl.when("gof_at_floor").then(pl.lit("≤")).otherwise(pl.lit("=")),
+        pl.col("gof_p").round_sig_figs(2),
+        pl.col("gof_distance").round(3),
+    )
+    others = pl.when(pl.col("also_fit") != "", ~simplest).then(
+        pl.format(" The tests also allow: {}.", "also_fit")
+    )
+    reason = (
+        pl.when(pl.col("failures") < FEWEST_FAILURES)
+        .then(pl.format("The {} law is assumed: there are too few failures to test it.", "law"))
+        .when(pl.col("rejected").is_null())
+        .then(pl.format("The {} law is assumed: it could not be tested on these data.", "law"))
+        .when("rejected")
+        .then(pl.format("No law fits; the {} law is only the nearest {}.", "law", evidence))
+        .when(pl.col("rivals") == 0)
+        .then(pl.format("Only the {} law could be fitted; it is not rejected {}.", "law", evidence))
+        .when(simplest)
+        .then(pl.format("A constant rate is not rejected {}, nor clearly outdone.", evidence))
+        .when("simplest_rejected")
+        .then(pl.format("A constant rate is rejected; the {} law is not {}.", "law", evidence))
+        .otherwise(
+            pl.format(
+                "The {} law is not rejected {}, and clearly outdoes a constant rate by AICc.",
+                "law",
+                evidence,
+            )
+        )
+    )
+    return (reason + others.fill_null("")).str.replace_all("weibull", "Weibull")

@@ -1,0 +1,163 @@
+"""Process analysis of every repairable fleet. A fleet's results rest on its own rows alone."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.repairable.bad_actors import standings
+from fleetlife.analytics.repairable.mcf import MeanCumulative, failure_flow, mean_cumulative
+from fleetlife.analytics.repairable.models import (
+    CLEAR_GAIN,
+    MODELS,
+    POISSON_MODELS,
+    ProcessFit,
+    fit_processes,
+)
+from fleetlife.analytics.repairable.trend import METHODS, ROBUST_TEST, TrendTest, trend_tests
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables import repairable as tables
+from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.analyses.repairable.histories import FleetHistories, fleet_histories
+from fleetlife.transforms.analyses.repairable.renewals import renewal_rows
+from fleetlife.transforms.frames import conform, empty, notices_frame, schema_of
+
+_Columns = dict[str, Any]
+_MCF_ROWS = 200
+_WARNING_LEVEL = 0.01
+_NO_EXPOSURE = {"status": "no_exposure", "reason": "No life was used under observation."}
+
+
+@dataclass(frozen=True)
+class ProcessAnalysis:
+    """Frames that conform to the definitions in `schemas.tables.repairable`."""
+
+    trend_tests: pl.DataFrame
+    mcf: pl.DataFrame
+    failure_flow: pl.DataFrame
+    process_models: pl.DataFrame
+    bad_actors: pl.DataFrame
+    renewal_curves: pl.DataFrame
+    warnings: pl.DataFrame
+
+
+def analyse_processes(
+    lifetimes: pl.DataFrame, fleets: pl.DataFrame, fits: pl.DataFrame, settings: Settings
+) -> ProcessAnalysis:
+    fleets, confidence = fleets.filter("repairable").sort("fleet"), settings.confidence
+    trends, curves, flows, models, actors = [], [], [], [], []
+    notices: list[Notice] = []
+    for fleet in fleet_histories(lifetimes, fleets):
+        named = {"fleet": fleet.name, "basis": fleet.basis}
+        tests, fitted = trend_tests(fleet.untied), fit_processes(fleet.untied, confidence)
+        curve = mean_cumulative(fleet.recorded)
+        trends += [named | vars(test) | {"method": METHODS[test.test]} for test in tests]
+        models += [named | _model_row(fit, fleet) for fit in fitted.values()]
+        curves.append(named | _mcf_columns(curve, confidence))
+        flows.append(named | _flow_columns(fleet, fitted, confidence))
+        if len(fleet.assets) > 1 and fleet.recorded.failures:
+            actors.append(named | _actor_columns(fleet, curve, confidence))
+        notices += _trend_notices(fleet.name, tests, fitted)
+    for name in set(fleets["fleet"]) - {row["fleet"] for row in trends}:
+        trends += [{"fleet": name, "test": test, **_NO_EXPOSURE} for test in METHODS]
+        models += [{"fleet": name, "model": m, "chosen": False, **_NO_EXPOSURE} for m in MODELS]
+    return ProcessAnalysis(
+        trend_tests=_from_rows(trends, tables.TREND_TESTS),
+        mcf=_from_columns(curves, tables.MCF),
+        failure_flow=_from_columns(flows, tables.FAILURE_FLOW),
+        process_models=_from_rows(models, tables.PROCESS_MODELS),
+        bad_actors=_from_columns(actors, tables.BAD_ACTORS).sort("fleet", "rank"),
+        renewal_curves=_from_columns(renewal_rows(fleets, fits), tables.RENEWAL_CURVES),
+        warnings=notices_frame(notices),
+    )
+
+
+def _model_row(fit: ProcessFit, fleet: FleetHistories) -> _Columns:
+    estimates = {
+        name + side: float(value)
+        for name, values in fit.estimates.items()
+        for side, value in zip(("", "_lower", "_upper"), values, strict=True)
+    }
+    return vars(fit) | estimates | {"failures": fleet.recorded.failures}
+
+
+def _mcf_columns(curve: MeanCumulative, confidence: float) -> _Columns:
+    rows = curve.shown(_MCF_ROWS)
+    lower, upper = curve.bounds(rows, confidence)
+    return {
+        "age": curve.age[rows],
+        "at_risk": curve.at_risk[rows],
+        "mcf": curve.mcf[rows],
+        "mcf_lower": lower,
+        "mcf_upper": upper,
+        "standard_error": curve.standard_error[rows] if len(curve.entries) > 1 else None,
+    }
+
+
+def _flow_columns(
+    fleet: FleetHistories, fitted: dict[str, ProcessFit], confidence: float
+) -> _Columns:
+    flow = failure_flow(fleet.recorded, confidence)
+    # With too few failures to fit a rival, nothing has rejected a Poisson flow.
+    poisson = all(fit.model in POISSON_MODELS for fit in fitted.values() if fit.chosen)
+    widths = np.diff(flow.edges) if poisson else np.nan
+    return {
+        "age_from": flow.edges[:-1],
+        "age_to": flow.edges[1:],
+        "failures": flow.failures,
+        "exposure": flow.exposure,
+        "flow": flow.flow,
+        "flow_lower": flow.bounds.lower,
+        "flow_upper": flow.bounds.upper,
+        "survival": np.exp(-flow.flow * widths),
+        "survival_lower": np.exp(-flow.bounds.upper * widths),
+        "survival_upper": np.exp(-flow.bounds.lower * widths),
+    }
+
+
+def _actor_columns(fleet: FleetHistories, curve: MeanCumulative, confidence: float) -> _Columns:
+    histories = fleet.recorded
+    found = standings(histories, curve, confidence)
+    excess = histories.counts - found.expected_failures
+    order = np.lexsort((-excess.round(9), -found.relative_rate.round(9)))
+    return vars(found) | {
+        "asset": fleet.assets,
+        "rank": order.argsort() + 1,
+        "failures": histories.counts,
+        "exposure": histories.exposures,
+    }
+
+
+def _trend_notices(
+    fleet: str, tests: list[TrendTest], fitted: dict[str, ProcessFit]
+) -> Iterator[Notice]:
+    (robust,) = (test for test in tests if test.test == ROBUST_TEST)
+    if robust.p_value is None or robust.p_value > _WARNING_LEVEL:
+        return
+    # New assets that each repair renews also show a trend until they settle. Their gaps are sound.
+    rivals = (fitted[model].aicc for model in ("power_law", "imperfect_repair"))
+    if any(aicc < fitted["renewal"].aicc - CLEAR_GAIN for aicc in rivals):
+        pace = "faster" if robust.direction == "deteriorating" else "more slowly"
+        chance = "p < 0.001" if robust.p_value < 0.001 else f"p = {robust.p_value:.3f}"
+        yield Notice(
+            "failure_trend",
+            f"Failures come {pace} as the assets get older (Lewis–Robinson test, {chance}). A "
+            "Weibull or any other law fitted to the gaps between them misleads, and so do the "
+            "renewal curves. Rely on the mean cumulative function and the failure flow by age.",
+            fleet,
+        )
+
+
+def _from_rows(rows: list[_Columns], table: Table) -> pl.DataFrame:
+    frame = pl.DataFrame(rows, schema=schema_of(table))
+    return conform(frame, table).sort("fleet", maintain_order=True)
+
+
+def _from_columns(parts: Iterable[_Columns], table: Table) -> pl.DataFrame:
+    """Each part holds one fleet's columns; a single value stands for a whole column."""
+    schema = schema_of(table)
+    frames = (pl.DataFrame({name: part[name] for name in schema}, schema) for part in parts)
+    return conform(pl.concat([empty(table), *frames], rechunk=True), table)

@@ -1,0 +1,88 @@
+"""What the warehouse knows of a fleet, as the life and repair time of a part."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import polars as pl
+
+from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife
+from fleetlife.analytics.life.laws import Law, law_named
+from fleetlife.analytics.systems.expressions import nearest
+from fleetlife.analytics.systems.parameter_uncertainty import CountedRate, FleetDoubt, MeanRepair
+from fleetlife.schemas.errors import DataError
+
+_UNLIKE_MEANS = 1.25
+
+
+@dataclass(frozen=True)
+class FleetFacts:
+    law: Law
+    doubt: FleetDoubt
+    life_unit: str | None
+    usage_per_hour: float | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Fleets:
+    """The tables `fleet_summary` and `fits`, and the level of their bounds."""
+
+    summary: pl.DataFrame
+    fits: pl.DataFrame
+    confidence: float
+
+    def facts(self, fleet: str) -> FleetFacts:
+        rows = self.summary.filter(fleet=fleet).to_dicts()
+        if not rows:
+            hint = nearest(fleet, self.summary["fleet"])
+            raise DataError(f'The warehouse has no fleet "{fleet}".{hint}')
+        row = rows[0]
+        chosen = self.fits.filter("chosen", pl.col("mode").is_null(), fleet=fleet, subject="life")
+        law, life, notes = _fitted(chosen.row(0, named=True), row) if len(chosen) else _counted(row)
+        doubt = FleetDoubt(life, self._repair(row))
+        return FleetFacts(law, doubt, row["life_unit"], row["life_per_up_hour"], tuple(notes))
+
+    def _repair(self, row: dict[str, Any]) -> MeanRepair | None:
+        if not (row["repairable"] and row["mttr_hours"] and row["repairs"]):
+            return None
+        bounds = (row["mttr_hours_lower"], row["mttr_hours_upper"])
+        return MeanRepair(
+            row["mttr_hours"], row["repairs"], bounds if all(bounds) else None, self.confidence
+        )
+
+
+def _fitted(
+    fit: dict[str, Any], row: dict[str, Any]
+) -> tuple[Law, FittedLife | BathtubLife, list[str]]:
+    fit = fit | {"shape": fit["shape"] or 1.0}
+    law = law_named(*(fit[key] for key in ("law", "shape", "scale", "late_shape", "late_scale")))
+    kind = BathtubLife if fit["law"] == "bathtub" else FittedLife
+    notes = []
+    if fit["rejected"]:
+        notes.append(
+            f'Every life law was rejected for "{row["fleet"]}". The nearest, {fit["law"]}, is '
+            "used, and the bounds do not allow for its misfit."
+        )
+    mean, mtbf = float(law.mean()), row["mtbf"]
+    if row["repairable"] and mtbf and not 1 / _UNLIKE_MEANS < mean / mtbf < _UNLIKE_MEANS:
+        notes.append(
+            f'The law of "{row["fleet"]}" has a mean life of {mean:.3g}, and the fleet an MTBF '
+            f"of {mtbf:.3g}. MTTF and availability follow the law."
+        )
+    return law, kind(*(fit[field.name] for field in fields(kind))), notes
+
+
+def _counted(row: dict[str, Any]) -> tuple[Law, CountedRate, list[str]]:
+    if not row["exposure"] or row["failures"] is None:
+        raise DataError(
+            f'The fleet "{row["fleet"]}" has neither a life law nor a known exposure. '
+            "Give the part a `rate` or a `law` instead."
+        )
+    rate = CountedRate(row["failures"], row["exposure"])
+    note = (
+        "has no life law, so its parts fail at its observed rate."
+        if rate.failures
+        else "has had no failure, so its parts are given the constant rate 0.69 ÷ exposure. "
+        "Go by the bounds."
+    )
+    return rate.law(), rate, [f'The fleet "{row["fleet"]}" {note}']

@@ -1,0 +1,88 @@
+"""The tables of the systems that the settings list. No model can stop the run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+import polars as pl
+
+from fleetlife.analytics.systems.figures import System
+from fleetlife.analytics.systems.nodes import TooLargeError
+from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.systems import SystemModel
+from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.systems import SYSTEM_CURVES, SYSTEM_PARTS, SYSTEMS
+from fleetlife.transforms.analyses.systems.assembly import assemble_system
+from fleetlife.transforms.analyses.systems.assessment import Assessment, Method, Row, assess_system
+from fleetlife.transforms.analyses.systems.fleets import Fleets
+from fleetlife.transforms.frames import conform, notices_frame, schema_of
+
+_TRIALS = 200_000
+
+
+@dataclass(frozen=True)
+class SystemFrames:
+    systems: pl.DataFrame
+    system_parts: pl.DataFrame
+    system_curves: pl.DataFrame
+    warnings: pl.DataFrame
+
+
+def assess_systems(
+    models: Mapping[str, SystemModel | FleetlifeError],
+    fleet_summary: pl.DataFrame,
+    fits: pl.DataFrame,
+    settings: Settings,
+) -> SystemFrames:
+    """`models` holds, by file, each model or the reason why it could not be read."""
+    fleets = Fleets(fleet_summary, fits, settings.confidence)
+    method = Method(trials=_TRIALS, seed=settings.seed, confidence=settings.confidence)
+    systems: list[Row] = []
+    parts: list[Row] = []
+    curves: list[Row] = []
+    notices = []
+    for file, model in models.items():
+        name = (model.name if isinstance(model, SystemModel) else None) or PurePath(file).stem
+        if any(row["system"] == name for row in systems):
+            name = f"{name} ({file})"
+        found, status, reason = _attempt(model, fleets, method)
+        notes = " ".join(found.notes) or None
+        verdict = {"system": name, "file": file, "status": status, "reason": reason, "notes": notes}
+        systems.append(found.summary | verdict)
+        parts += [row | {"system": name} for row in found.parts]
+        curves += [row | {"system": name} for row in found.curve]
+        if reason:
+            message = f'The system "{name}" was {status}. {reason}'
+            notices.append(Notice(f"system_{status}", message, file=file))
+    return SystemFrames(
+        _frame(systems, SYSTEMS),
+        _frame(parts, SYSTEM_PARTS),
+        _frame(curves, SYSTEM_CURVES),
+        notices_frame(notices),
+    )
+
+
+def _attempt(
+    model: SystemModel | FleetlifeError, fleets: Fleets, method: Method
+) -> tuple[Assessment, str, str | None]:
+    try:
+        if isinstance(model, FleetlifeError):
+            raise model
+        return _exact_or_sampled(assemble_system(model, fleets), method)
+    except (FleetlifeError, ArithmeticError, ValueError, MemoryError) as error:
+        reason = str(error) if isinstance(error, FleetlifeError) else repr(error)
+        return Assessment({}, [], [], []), "refused", reason
+
+
+def _exact_or_sampled(system: System, method: Method) -> tuple[Assessment, str, str | None]:
+    try:
+        return assess_system(system, method), "ok", None
+    except TooLargeError:
+        found = assess_system(system, replace(method, name="accelerated"))
+        return found, "sampled", "It is too large for the exact method."
+
+
+def _frame(rows: list[Row], table: Table) -> pl.DataFrame:
+    return conform(pl.DataFrame(rows, schema=schema_of(table)), table)

@@ -1,0 +1,102 @@
+"""Compressed files and zip archives."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.sources import FileOptions
+from fleetlife.transforms.extract.limits import Allowance, refusing_damage
+from fleetlife.transforms.extract.parts import chosen, joined, left_out
+from fleetlife.transforms.extract.raw_table import RawTable
+
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
+    "gzip": (rb"\x1f\x8b", lambda packed: gzip.GzipFile(fileobj=packed)),
+    "xz": (rb"\xfd7zXZ", lzma.LZMAFile),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2File),
+}
+_CLUTTER = re.compile(r"(^|/)(__MACOSX/|(~\$|\.)[^/]*$|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
+_PAPERS = re.compile(
+    r"(^|/)(read[ _-]?me[^/]*|(licen[cs]e|copying)(\.txt)?)$|\.(md|pdf|docx?|png|jpe?g)$",
+    re.IGNORECASE,
+)
+
+
+def compression_of(data: bytes) -> str | None:
+    return next((kind for kind, (magic, _) in _COMPRESSIONS.items() if re.match(magic, data)), None)
+
+
+def decompress(data: bytes, kind: str, allowance: Allowance) -> bytes:
+    _, open_stream = _COMPRESSIONS[kind]
+    with refusing_damage(f"{kind} file"), open_stream(io.BytesIO(data)) as stream:
+        return allowance.read(stream)
+
+
+def open_zip(data: bytes) -> zipfile.ZipFile:
+    with refusing_damage("zip file or workbook"):
+        return zipfile.ZipFile(io.BytesIO(data))
+
+
+def unpack(archive: zipfile.ZipFile, name: str, allowance: Allowance) -> bytes:
+    member = archive.getinfo(name)
+    if member.flag_bits & 1:
+        raise InputError("it is protected by a password. Unpack it, or save it without one.")
+    allowance.expect(member.file_size)
+    with refusing_damage("zip file or workbook"):
+        try:
+            with archive.open(member) as stream:
+                return allowance.read(stream)
+        except NotImplementedError as error:
+            raise InputError(f"it cannot be unpacked here ({error}). Unpack it first.") from None
+
+
+def read_zip(
+    archive: zipfile.ZipFile,
+    options: FileOptions,
+    allowance: Allowance,
+    read_member: Callable[[bytes, str, FileOptions], RawTable],
+) -> RawTable:
+    files = [name for name in archive.namelist() if not name.endswith("/")]
+    if len(set(files)) < len(files):
+        raise InputError("two of its members have the same name. Pack it again.")
+    names = sorted(name for name in files if not _CLUTTER.search(name))
+    logs = [name for name in names if not _PAPERS.search(name)]
+    notices = [] if options.sheet else left_out(sorted(set(files) - set(logs)), "member")
+    if options.sheet:
+        try:
+            logs = chosen(names, options.sheet, "member")
+            options = options.model_copy(update={"sheet": ()})
+        except InputError:
+            # In an archive of workbooks, `sheet` may name their sheets instead.
+            if not all(re.search(r"\.(xls.?|ods)$", name.lower()) for name in logs):
+                raise
+    if not logs:
+        raise InputError("the archive holds no data file. Pack it again.")
+    tables = {}
+    for name in logs:
+        try:
+            tables[name] = _within(
+                name, read_member(unpack(archive, name, allowance), name, options)
+            )
+        except InputError as error:
+            hint = " To leave it out, set `sheet` to the other members." if len(logs) > 1 else ""
+            raise InputError(f'member "{name}": {error}{hint}') from None
+    table = joined(tables, "member")
+    return replace(table, format=f"{table.format}, in zip", notices=[*notices, *table.notices])
+
+
+def _within(member: str, table: RawTable) -> RawTable:
+    sheet = pl.col("sheet")
+    path = pl.when(sheet == "").then(pl.lit(member)).otherwise(pl.lit(f"{member}/") + sheet)
+    return replace(
+        table,
+        places=table.places.with_columns(sheet=path),
+        notices=[replace(n, sheet=f"{member}/{n.sheet}") if n.sheet else n for n in table.notices],
+    )

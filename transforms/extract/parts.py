@@ -1,0 +1,93 @@
+"""Choose among a workbook's sheets or an archive's members, and join them into one table."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.tables.notices import Notice
+from fleetlife.transforms.extract.raw_table import RawTable
+
+Parts = Mapping[str, RawTable]
+
+
+def listed(names: Iterable[str]) -> str:
+    quoted = [f'"{name}"' for name in names]
+    return ", ".join(quoted[:8]) + (f" and {len(quoted) - 8:,} more" if len(quoted) > 8 else "")
+
+
+def chosen(names: Sequence[str], wanted: Sequence[str], noun: str) -> list[str]:
+    """The names that `sheet` asks for, in any case, with or without a folder, or by pattern."""
+    found: set[str] = set()
+    for word in wanted:
+        pattern = word.strip().lower()
+        matches = [name for name in names if name.strip().lower() == pattern] or [
+            name
+            for name in names
+            if fnmatchcase(name.lower(), pattern) or name.lower().endswith(f"/{pattern}")
+        ]
+        if not matches:
+            raise InputError(f'it has no {noun} "{word}". Set `sheet` to one of {listed(names)}.')
+        found.update(matches)
+    return [name for name in names if name in found]
+
+
+def column_set(table: RawTable) -> frozenset[str]:
+    return frozenset(name.lower() for name in table.header)
+
+
+def by_header(parts: Parts) -> list[Parts]:
+    """Parts with the same columns in any order or case, the group with most rows first."""
+    groups: dict[frozenset[str], dict[str, RawTable]] = {}
+    for name, table in parts.items():
+        groups.setdefault(column_set(table), {})[name] = table
+    return sorted(groups.values(), key=row_count, reverse=True)
+
+
+def row_count(parts: Parts) -> int:
+    return sum(table.cells.height for table in parts.values())
+
+
+def left_out(names: Sequence[str], noun: str) -> list[Notice]:
+    message = f"These {noun}s were not read: {listed(names)}. Set `sheet` to choose what is read."
+    return [Notice(f"{noun}s_left_out", message, count=len(names))] if names else []
+
+
+def joined(parts: Parts, noun: str) -> RawTable:
+    groups = by_header(parts)
+    if len(groups) > 1:
+        headers = "; ".join(
+            f"{listed(group)} with {listed(next(iter(group.values())).header)}"
+            for group in groups[:8]
+        )
+        raise InputError(
+            f"its {noun}s have different columns: {headers}. Set `sheet` to the {noun}s to read, "
+            "with one source for each set of columns."
+        )
+    tables = list(parts.values())
+    spelling = {name.lower(): name for name in tables[0].header}
+    cells = (t.cells.rename({name: spelling[name.lower()] for name in t.header}) for t in tables)
+    usual = {table.usual_decimal for table in tables}
+    units: dict[str, str] = {}
+    for part, table in parts.items():
+        for name, unit in table.units.items():
+            if (first := units.setdefault(spelling[name.lower()], unit)).lower() != unit.lower():
+                raise InputError(
+                    f'"{name}" is in {unit} in {noun} "{part}" but in {first} before it. '
+                    "Set `sheet`, with one source for each unit."
+                )
+    return RawTable(
+        pl.concat(cells, how="diagonal"),
+        pl.concat(table.places for table in tables),
+        "; ".join(dict.fromkeys(table.format for table in tables)),
+        decimal=next((table.decimal for table in tables if table.decimal), None),
+        units=units,
+        usual_decimal=usual.pop() if len(usual) == 1 else None,
+        notices=[
+            replace(notice, sheet=notice.sheet or name)
+            for name, table in parts.items()
+            for notice in table.notices
+        ],
+    )

@@ -1,0 +1,92 @@
+"""Read delimited text a piece at a time.
+
+Each piece is read below the file's opening lines, so that all which those lines settle (the
+separator, the header, the units) comes out as it does for the whole file.
+"""
+
+import io
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.sources import FileOptions
+from fleetlife.transforms.extract.files import read_file
+from fleetlife.transforms.extract.raw_table import RawTable
+
+PIECE_BYTES = 32 * 2**20
+# How far to look for the end of a quoted cell that holds line breaks.
+_LINES_IN_A_RECORD = 200
+
+
+@dataclass(frozen=True)
+class Opening:
+    text: bytes
+    table: RawTable
+    name: str
+    options: FileOptions
+
+    def fits(self, table: RawTable) -> bool:
+        """Whether the table reads the same beside the file's other pieces as it does alone."""
+        own = self.table
+        return table.is_separable and (table.header, table.format) == (own.header, own.format)
+
+    def read_below(self, piece: memoryview, last_row: int) -> RawTable:
+        """The piece's rows, numbered on from the last row before it."""
+        both = read_file(self.text + piece, self.name, self.options)
+        own, shift = self.table.cells.height, last_row - self.table.last_row
+        return replace(
+            both,
+            cells=both.cells[own:],
+            places=both.places[own:].with_columns(pl.col("row_number") + shift),
+            last_row=both.last_row + shift,
+            notices=[],
+        )
+
+
+def find_opening(data: bytes, name: str, options: FileOptions, records: int) -> Opening | None:
+    """The first lines, with at least that many records; None if the file has none to build on."""
+    lines = records + records // 4
+    with suppress(InputError):
+        while True:
+            head = list(islice(io.BytesIO(data), lines))
+            text = data[: _end_of_record(data, 0, sum(map(len, head)) - 1)]
+            if len(head) < lines or b"\0" in text or not text.endswith(b"\n"):
+                break
+            table = read_file(text, name, options)
+            if not table.is_separable:
+                break
+            if (~table.places["skipped"]).sum() >= records:
+                return Opening(text, table, name, options)
+            lines *= 2
+    return None
+
+
+def cut(data: bytes, start: int, least_end: int) -> Iterator[tuple[int, int]]:
+    """The bounds of the pieces from `start` on. The first reaches at least to `least_end`."""
+    while start < len(data):
+        end = _end_of_record(data, start, max(start + PIECE_BYTES, least_end - 1))
+        yield start, end
+        start = end
+
+
+def _end_of_record(data: bytes, start: int, near: int) -> int:
+    """The first line end from `near` on that seems to lie outside any quoted cell.
+
+    This is a guess. A cut inside a quoted cell shows as a stray quote when the piece is read.
+    """
+    begin = max(start, data.rfind(b"\n", start, near) + 1)
+    quotes, unlikely = data.count(b'"', start, begin), []
+    for _ in range(_LINES_IN_A_RECORD):
+        end = data.find(b"\n", begin) + 1 or len(data)
+        in_line = data.count(b'"', begin, end)
+        quotes, begin = quotes + in_line, end
+        if in_line % 2 == 0:
+            if quotes % 2 == 0:
+                return end
+            unlikely.append(end)
+    # An inch mark further up leaves the count odd for good.
+    return unlikely[0] if unlikely else end

@@ -1,0 +1,78 @@
+"""Evaluate a mapping and a `where` over a file's own columns, as text."""
+
+import duckdb
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.shapes import Field
+from fleetlife.schemas.sources import Origin
+from fleetlife.transforms.normalize.mapping import Mapping
+from fleetlife.transforms.normalize.values.text import trimmed, without_placeholders
+
+_SEALED: dict[str, str | bool | int | float | list[str]] = {
+    "enable_external_access": False,
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+# SAP and MySQL write a missing date as zeros, with a time of 00:00:00 beside it.
+_ZERO_DATE = r"^[0:./\- ]*$"
+
+
+def field_texts(cells: pl.DataFrame, mapping: Mapping) -> pl.DataFrame:
+    """One column of text for each mapped field; NULL where the cell holds nothing."""
+    fields = [field for field in mapping.shape.fields if field.name in mapping.origins]
+    return cells.with_columns(
+        _text_of(field, mapping.origins[field.name], cells).alias(field.name) for field in fields
+    ).select(*mapping.origins)
+
+
+def _text_of(field: Field, origin: Origin, cells: pl.DataFrame) -> pl.Expr:
+    if origin.value is not None:
+        return pl.lit(origin.value)
+    if origin.sql is not None:
+        parts = [pl.lit(_evaluate(cells, origin.sql, "VARCHAR", f"the SQL for {field.name}"))]
+    else:
+        parts = [pl.nth(cells.get_column_index(name)) for name in origin.columns]
+    # Worked out now, since an expression would be worked out again wherever it is used.
+    parts = [pl.lit(cells.select(trimmed(part)).to_series()) for part in parts]
+    # NA is a fair name for a fleet: North America.
+    if field.name != "fleet":
+        parts = [pl.lit(pl.select(without_placeholders(part)).to_series()) for part in parts]
+    text = parts[0]
+    if len(parts) > 1:
+        text = trimmed(pl.concat_str(parts, separator=" ", ignore_nulls=True))
+    if field.type == "instant":
+        return pl.when(~(text.str.contains(_ZERO_DATE) & (text.str.len_bytes() >= 8))).then(text)
+    return text
+
+
+def passes_where(cells: pl.DataFrame, where: str | None) -> pl.Series:
+    if where is None:
+        return pl.repeat(True, cells.height, eager=True)
+    passes = _evaluate(cells, where, "BOOLEAN", "`where`")
+    if passes.has_nulls():
+        # To SQL, an empty status is not <> 'Cancelled', and its row would vanish unasked.
+        as_empty_text = _evaluate(cells, f"try({where}\n)", "BOOLEAN", "`where`", empty="")
+        passes = passes.fill_null(as_empty_text)
+    return passes.fill_null(False)
+
+
+def _evaluate(
+    cells: pl.DataFrame, sql: str, result_type: str, purpose: str, empty: str | None = None
+) -> pl.Series:
+    text = trimmed(pl.all())
+    table = cells.select(text if empty is None else text.fill_null(empty))
+    with duckdb.connect(config=_SEALED) as connection:
+        try:
+            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            expression = duckdb.SQLExpression(sql).cast(duckdb.sqltype(result_type))
+            result = connection.from_arrow(table.to_arrow()).select(expression).pl()
+        except duckdb.Error as error:
+            cause = str(error).split("\n\n")[0].replace("\n", " ")
+            raise InputError(
+                f"{purpose} ({sql}) failed: {cause} Columns are text; write their names in "
+                "double quotes and values in single quotes."
+            ) from None
+    if result.shape != (cells.height, 1):
+        raise InputError(f"{purpose} ({sql}) must give one value for each row.")
+    return result.to_series()

@@ -1,0 +1,91 @@
+"""Read a file's records piece by piece, from its start or from where an earlier version ended."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from fleetlife.schemas.sources import Source
+from fleetlife.transforms.extract.pieces import Opening, cut, find_opening
+from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.normalize.expectations import failing_rows
+from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
+from fleetlife.transforms.normalize.recognition import ROWS_TO_LOOK_AT
+from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
+
+# SQL with a window or a subquery may look at other rows than its own.
+_LOOKS_AROUND = re.compile(r"\b(over|select|from)\b", re.IGNORECASE)
+
+
+class Bookmark(BaseModel):
+    """How far a file has been read, and what was decided on the way."""
+
+    offset: int = 0
+    last_row: int = 0
+    conventions: Conventions = Conventions()
+
+
+@dataclass
+class PiecewiseReader:
+    """Give each of `tables()` to `records()` in turn. Either may raise InseparableError."""
+
+    data: bytes
+    file: str
+    source: Source
+    timezone: str
+    now: datetime
+    lookups: Sequence[RawTable]
+    bookmark: Bookmark = field(default_factory=Bookmark)
+    # Whether rows added to the file could be read from the bookmark on.
+    can_go_on: bool = False
+    # Whether the pieces so far are other than the whole file in one.
+    is_partial: bool = False
+    _above: RawTable | None = None
+
+    def tables(self, *, whole: bool = False) -> Iterator[RawTable]:
+        data, bookmark = self.data, self.bookmark
+        opening = self._opening()
+        if opening is None or whole:
+            bounds = [(0, len(data))]
+        else:
+            bounds = list(cut(data, bookmark.offset, len(opening.text)))
+        self.is_partial = bookmark.offset > 0 or len(bounds) > 1
+        if bounds[0][0] != bookmark.offset:
+            raise InseparableError
+        for start, end in bounds:
+            if start and opening:
+                self._above = opening.table
+                table = opening.read_below(memoryview(data)[start:end], bookmark.last_row)
+            else:
+                table = read_table(data[:end], self.file, self.source)
+            fits = opening is not None and opening.fits(table)
+            if self.is_partial and not fits:
+                raise InseparableError
+            self.can_go_on = fits and data.endswith(b"\n")
+            bookmark.offset, bookmark.last_row = end, table.last_row
+            yield table
+
+    def records(self, table: RawTable) -> Reading:
+        return records_of(
+            table,
+            self.file,
+            self.source,
+            self.timezone,
+            self.now,
+            self.lookups,
+            failing_rows,
+            self.bookmark.conventions,
+            self._above,
+        )
+
+    def _opening(self) -> Opening | None:
+        sql = (self.source.where, *(origin.sql for origin in self.source.columns.values()))
+        if any(_LOOKS_AROUND.search(_unquoted(each)) for each in sql if each):
+            return None
+        return find_opening(self.data, self.file, self.source, ROWS_TO_LOOK_AT)
+
+
+def _unquoted(sql: str) -> str:
+    return re.sub(r"""'[^']*'|"[^"]*\"""", " ", sql)

@@ -1,0 +1,181 @@
+"""Read one file from its bytes to its records, and account for every row."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.sources import FileOptions, Source
+from fleetlife.schemas.tables.notices import WARNINGS, Notice
+from fleetlife.transforms.extract.files import read_file
+from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.frames import conform, notices_frame
+from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, read_candidates
+from fleetlife.transforms.normalize.expectations import failing_rows
+from fleetlife.transforms.normalize.lookups import look_up
+from fleetlife.transforms.normalize.mapping import Mapping, map_columns
+from fleetlife.transforms.normalize.shapes.interpret import interpret
+from fleetlife.transforms.normalize.validation import Judge, Verdict, validate
+from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
+
+# Raise this when a change to the readers gives different records, so that workspaces read their
+# archived files again.
+READER_VERSION = 1
+# Warnings that count rows. Each piece of a file gives its own, and they add up.
+TALLIED_WARNINGS = ("rows_skipped", "cancelled_records", "unknown_kind")
+
+
+@dataclass(frozen=True)
+class Reading:
+    file: str
+    table: RawTable
+    mapping: Mapping
+    verdict: Verdict
+    # Rows that `where` left out but that carry an id: a cancelled order withdraws its old self.
+    withdrawals: pl.DataFrame
+    warnings: pl.DataFrame
+    recheck_at: datetime | None
+
+    @property
+    def rows_read(self) -> int:
+        return self.table.cells.height
+
+    @property
+    def rows_filtered(self) -> int:
+        return self.rows_read - self.verdict.accepted.height - self.verdict.refused.height
+
+    @property
+    def newest_at(self) -> datetime | None:
+        instants = [f.name for f in self.mapping.shape.fields if f.type == "instant"]
+        if not instants:
+            return None
+        return self.verdict.accepted.select(pl.max_horizontal(instants).max()).item()
+
+    def refuse_if_mostly_bad(self, max_refused: float) -> None:
+        refused = self.verdict.refused
+        checked = refused.height + self.verdict.accepted.height
+        if refused.height > max_refused * checked:
+            commonest = refused.filter(pl.col("rule") == pl.col("rule").mode().min())
+            raise InputError(
+                f"{self.file}: {refused.height:,} of its {checked:,} rows were refused, so nothing "
+                f"was loaded. {commonest.height:,} are like row {commonest['row_number'][0]}: "
+                f"{commonest['message'][0]} To load the rest anyway, raise `max_refused`."
+            )
+
+
+def raw_cells(table: RawTable) -> pl.DataFrame:
+    """The table's rows as the warehouse stores them. One string writes far faster than a list."""
+    numbered = (pl.nth(at).alias(str(at)) for at in range(table.cells.width))
+    places = table.places.with_columns(
+        table.cells.select(cells=pl.struct(numbered).struct.json_encode())
+    )
+    if places["overflow"].null_count() < places.height:
+        member = pl.struct(extra=pl.element()).struct.json_encode().str.slice(1).str.head(-1)
+        extra = pl.col("overflow").list.eval("," + member).list.join("").fill_null("")
+        places = places.with_columns(pl.col("cells").str.head(-1) + extra + "}")
+    return places.select("sheet", "row_number", "cells")
+
+
+@contextmanager
+def _naming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def read_table(data: bytes, file: str, options: FileOptions) -> RawTable:
+    with _naming(file):
+        return read_file(data, file, options)
+
+
+def read_records(
+    data: bytes,
+    file: str,
+    source: Source,
+    timezone: str,
+    now: datetime,
+    lookups: Sequence[RawTable] = (),
+    judge: Judge = failing_rows,
+) -> Reading:
+    """`lookups` holds the table of each of the source's lookups, in their order."""
+    table = read_table(data, file, source)
+    return records_of(table, file, source, timezone, now, lookups, judge, Conventions())
+
+
+def records_of(
+    table: RawTable,
+    file: str,
+    source: Source,
+    timezone: str,
+    now: datetime,
+    lookups: Sequence[RawTable],
+    judge: Judge,
+    conventions: Conventions,
+    above: RawTable | None = None,
+) -> Reading:
+    """If the table is a later piece of a file, `above` holds the file's first rows."""
+    with _naming(file):
+        widened = _widened(table, source, lookups)
+        if above and widened.notices:
+            # A lookup's notice words its count and examples for the whole file.
+            raise InseparableError
+        mapping = map_columns(widened, source, above and _widened(above, source, lookups))
+        zone = source.timezone or timezone
+        candidates = read_candidates(widened, mapping, source, zone, now, conventions)
+        interpret(candidates, source, now)
+    verdict = validate(candidates, now, judge)
+    rows = candidates.rows
+    has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
+    return Reading(
+        file,
+        table,
+        mapping,
+        verdict,
+        withdrawals=rows.filter(~pl.col("passes_where") & has_id),
+        warnings=_warnings(widened, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
+        recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
+    )
+
+
+def _widened(table: RawTable, source: Source, lookups: Sequence[RawTable]) -> RawTable:
+    for lookup, other in zip(source.lookup, lookups, strict=True):
+        cells, notices = look_up(table.cells, table.places, lookup, other)
+        table = replace(table, cells=cells, notices=[*table.notices, *notices])
+    return table
+
+
+def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -> pl.DataFrame:
+    notices = [*table.notices, *candidates.mapping.notices]
+    skipped = table.places.filter("skipped")
+    if skipped.height:
+        notices.append(
+            Notice(
+                "rows_skipped",
+                "Rows that hold no record, such as totals or a repeated header, were skipped.",
+                sheet=skipped["sheet"][0],
+                row_number=skipped["row_number"][0],
+                count=skipped.height,
+            )
+        )
+    by_row = (_row_warnings(warning, accepted) for warning in candidates.warnings)
+    return pl.concat([notices_frame(notices), *by_row])
+
+
+def _row_warnings(warning: RowWarning, accepted: pl.DataFrame) -> pl.DataFrame:
+    found = (
+        accepted.lazy()
+        .filter(warning.applies)
+        .select("sheet", "row_number", "fleet", message=warning.message)
+        .with_columns(count=1)
+    )
+    if warning.grouped:
+        found = (
+            found.group_by("message", maintain_order=True)
+            .agg(pl.col("sheet", "row_number").first(), pl.sum("count"))
+            .with_columns(fleet=None)
+        )
+    return conform(found.with_columns(code=pl.lit(warning.code), file=None).collect(), WARNINGS)

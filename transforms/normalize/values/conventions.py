@@ -1,0 +1,62 @@
+"""What is decided once for a whole file, carried from one piece of it to the next."""
+
+from datetime import date
+
+import polars as pl
+from pydantic import BaseModel
+
+from fleetlife.schemas.sources import DateOrder
+from fleetlife.transforms.normalize.values.dates import decide_order, depending_on_order
+from fleetlife.transforms.normalize.values.numbers import decide_decimal, decimal_votes
+
+
+class InseparableError(Exception):
+    """Read in pieces, the file might mean something else than it does when read whole."""
+
+
+class Conventions(BaseModel):
+    """Each method takes a piece's evidence, and answers for all the pieces so far.
+
+    If that answer is not the one with which earlier pieces were read, it raises InseparableError.
+    """
+
+    decimal: str | None = None
+    # Distinct numbers vote, and pieces may share some: these are a floor and a ceiling.
+    votes_for_decimal: int = 0
+    votes_against_decimal: int = 0
+    order: DateOrder | None = None
+    dates: list[str] = []
+    # By column of Excel serials, whether none has a time of day.
+    whole_days: dict[str, bool] = {}
+
+    def decimal_mark(self, columns: pl.DataFrame, rows: pl.Series, usual: str | None) -> str:
+        votes = decimal_votes(columns, rows)
+        is_first = self.decimal is None
+        mark = self.decimal = self.decimal or decide_decimal(votes, usual)
+        point, comma = (int(votes[name].sum()) for name in ("only_point", "only_comma"))
+        agreeing, opposing = (point, comma) if mark == "." else (comma, point)
+        self.votes_for_decimal = max(self.votes_for_decimal, agreeing)
+        self.votes_against_decimal += opposing
+        if is_first or self.votes_for_decimal > self.votes_against_decimal:
+            return mark
+        if self.votes_against_decimal:
+            raise InseparableError
+        return decide_decimal(votes, usual)
+
+    def date_order(self, dates: pl.DataFrame, today: date) -> DateOrder:
+        """`dates` has their lower-case `text` and its `row`."""
+        earlier = pl.DataFrame({"text": pl.Series(self.dates, dtype=pl.String)})
+        dates = depending_on_order(pl.concat([dates, earlier], how="diagonal"))
+        order = decide_order(dates, today) or "dmy"
+        if self.dates and order != self.order:
+            raise InseparableError
+        self.order, self.dates = order, dates["text"].to_list()
+        return order
+
+    def has_whole_days(self, serials: pl.Series) -> bool:
+        if serials.is_empty():
+            return False
+        are_whole = bool((serials % 1 == 0).all())
+        if self.whole_days.setdefault(serials.name, are_whole) and not are_whole:
+            raise InseparableError
+        return self.whole_days[serials.name]
