@@ -1,4 +1,4 @@
-"""The public Python API. Every other module may change between releases; see docs/reference/api.md."""
+"""The public Python API. Every other module may change between releases."""
 
 from fleetlife.analytics.systems.exact import build_diagram
 from fleetlife.analytics.systems.sampling.generators import (

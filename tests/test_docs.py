@@ -19,7 +19,7 @@ from fleetlife.schemas.systems import SystemModel
 from fleetlife.schemas.trees import load_tree
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMAND = re.compile(r'^(?:    |\$ )fleetlife ((?:[^"\n]|"[^"]*")+)', re.MULTILINE)
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # A file is given as a block whose introduction ends by naming it, or begins so.
@@ -102,6 +102,6 @@ def test_every_command_setting_and_public_name_is_listed():
     }
     keys = {key for section in sections for key in section.model_fields} - told_elsewhere
     commands = (f"fleetlife {name}" for name in typer.main.get_command(app).commands)
-    assert unlisted("settings.md", keys) == set()
-    assert unlisted("commands.md", commands) == set()
-    assert unlisted("api.md", api.__all__) == set()
+    assert unlisted("reference/settings.md", keys) == set()
+    assert unlisted("reference/commands.md", commands) == set()
+    assert unlisted("reference/api.md", api.__all__) == set()
