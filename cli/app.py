@@ -47,6 +47,7 @@ def fleetlife(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. A `FleetlifeError` becomes one message and exit status 1."""
     keep_everything_local()
     for stream in (sys.stdout, sys.stderr):
         # A legacy code page must not turn a λ or a fleet's name into a crash.

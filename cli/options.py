@@ -8,6 +8,8 @@ import typer
 
 
 class Format(StrEnum):
+    """The values of `--format`."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -49,7 +51,7 @@ UnusedConfigOption = Annotated[Path | None, typer.Option("--config", "-c", hidde
 
 
 def picture_path(plot: bool, picture: Path | None, stem: str) -> Path | None:
-    """Where `--plot` or `--plot PICTURE` writes."""
+    """The file that `--plot [PICTURE]` writes: `picture`, else `stem`.html; None without --plot."""
     if picture and not plot:
         raise typer.BadParameter(
             f"one file at a time; to draw into {picture}, put --plot before it"

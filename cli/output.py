@@ -19,7 +19,8 @@ from rich.text import Text
 from fleetlife.cli.options import Format
 from fleetlife.schemas.spreadsheets import as_spreadsheet_text
 
-_MOST_ROWS_IN_A_TABLE = 1000
+# A table is laid out in memory before it is printed, unlike CSV and JSON.
+_MAX_ROWS_IN_A_TABLE = 1000
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -29,10 +30,12 @@ def plain(text: object, style: str = "") -> Text:
 
 
 def say(text: object, style: str = "", *, stderr: bool = True) -> None:
+    """Print a message as plain text in a Rich `style`, to standard error by default."""
     Console(stderr=stderr).print(plain(text, style), soft_wrap=True)
 
 
 def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
+    """Print rows in the chosen format. CSV and JSON are streamed in full; a table is cut short."""
     if form is Format.json:
         names = _distinct(columns)
         print("[", end="")
@@ -46,21 +49,24 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Form
         for row in rows:
             writer.writerow(as_spreadsheet_text(v) if isinstance(v, str) else v for v in row)
     else:
-        shown = list(islice(rows, _MOST_ROWS_IN_A_TABLE + 1))
-        print_table(columns, shown[:_MOST_ROWS_IN_A_TABLE])
-        if len(shown) > _MOST_ROWS_IN_A_TABLE:
-            say(f"Only the first {_MOST_ROWS_IN_A_TABLE:,} rows are shown; --format csv gives all.")
+        shown = list(islice(rows, _MAX_ROWS_IN_A_TABLE + 1))
+        print_table(columns, shown[:_MAX_ROWS_IN_A_TABLE])
+        if len(shown) > _MAX_ROWS_IN_A_TABLE:
+            say(f"Only the first {_MAX_ROWS_IN_A_TABLE:,} rows are shown; --format csv gives all.")
 
 
 def print_records(records: Sequence[dict[str, Any]], form: Format) -> None:
+    """`print_rows` for dictionaries that all have the first one's keys."""
     print_rows(list(records[0]) if records else [], (list(r.values()) for r in records), form)
 
 
 def print_json(value: object) -> None:
+    """Print strict JSON: dates in ISO 8601, and NaN and infinity as null."""
     print(json.dumps(_jsonable(value), indent=2))
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Print an aligned table, with numeric columns to the right and NULL left blank."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(columns):
         is_numeric = any(isinstance(row[position], int | float | Decimal) for row in rows)
@@ -80,6 +86,7 @@ def _shown(value: object) -> str:
 
 
 def _distinct(columns: Sequence[str]) -> list[str]:
+    """The names, with underscores added to repeats, since JSON keys must differ."""
     names: list[str] = []
     for name in columns:
         while name in names:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fleetlife.flows.request import RunRequest
 
 
-def _a_date(text: str | None) -> str | None:
+def _check_date(text: str | None) -> str | None:
     try:
         if text not in (None, "now"):
             datetime.fromisoformat(str(text))
@@ -29,11 +29,12 @@ def run(
     workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
     config: options.ConfigOption = None,
     since: Annotated[
-        str | None, typer.Option(metavar="DATE", callback=_a_date, help="When observation begins.")
+        str | None,
+        typer.Option(metavar="DATE", callback=_check_date, help="When observation begins."),
     ] = None,
     as_of: Annotated[
         str | None,
-        typer.Option(metavar="DATE", callback=_a_date, help="When observation ends, or `now`."),
+        typer.Option(metavar="DATE", callback=_check_date, help="When observation ends, or `now`."),
     ] = None,
     date_order: options.DateOrderOption = None,
     update: Annotated[
@@ -83,6 +84,7 @@ def demo(
 
 
 def execute(request: "RunRequest", direct: bool, form: Format) -> None:
+    """Run the pipeline, directly or as a Prefect flow, showing progress and then the summary."""
     from fleetlife.cli.summary import show_outcome
     from fleetlife.flows.failures import starting
 

@@ -29,8 +29,8 @@ def sql(
     from fleetlife.warehouse.queries import ask
     from fleetlife.warehouse.workspace import Workspace
 
-    with ask(Workspace(workspace), _query_text(query, file)) as answer:
-        print_rows(answer.columns, answer.rows, form)
+    with ask(Workspace(workspace), _query_text(query, file)) as result:
+        print_rows(result.columns, result.rows, form)
 
 
 def _query_text(query: str | None, file: Path | None) -> str:

@@ -8,8 +8,9 @@ from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
 
-_MOST_RUNS = 10
-_MOST_LINES = 30
+# These keep the output short enough to read; the tables hold the rest.
+_MAX_RUNS = 10
+_MAX_LINES = 30
 
 
 def status(
@@ -21,28 +22,29 @@ def status(
     from fleetlife.warehouse.status import read_status
     from fleetlife.warehouse.workspace import Workspace
 
-    found = read_status(Workspace(workspace))
-    good = next((run for run in found.runs if run["status"] == "ok"), None)
-    found = replace(found, runs=found.runs[:_MOST_RUNS])
+    state = read_status(Workspace(workspace))
+    last_good = next((run for run in state.runs if run["status"] == "ok"), None)
+    state = replace(state, runs=state.runs[:_MAX_RUNS])
     if form is Format.json:
-        print_json({"last_run": found.runs[0], "last_good_run": good, **asdict(found)})
+        print_json({"last_run": state.runs[0], "last_good_run": last_good, **asdict(state)})
     elif form is Format.csv:
-        print_records(found.runs, form)
+        print_records(state.runs, form)
     else:
-        _show_headline(found.runs[0], good)
+        _show_headline(state.runs[0], last_good)
         for title, rows in (
-            ("Runs", found.runs),
-            ("Sources", found.sources),
-            ("Quarantine", found.quarantine),
+            ("Runs", state.runs),
+            ("Sources", state.sources),
+            ("Quarantine", state.quarantine),
         ):
             _show_table(title, rows)
-        if good:
-            _line(f"\nAlerts: {len(found.alerts) or 'none'}", "bold")
-        for alert in found.alerts[:_MOST_LINES]:
+        if last_good:
+            _line(f"\nAlerts: {len(state.alerts) or 'none'}", "bold")
+        for alert in state.alerts[:_MAX_LINES]:
             _line(f"  {alert_line(alert)}", "red" if alert["severity"] == "high" else "yellow")
 
 
 def alert_line(alert: dict[str, Any]) -> str:
+    """A row of `alerts` on one line, after its fleet and a mark if it is new."""
     fleet = f"{alert['fleet']}: " if alert["fleet"] else ""
     return f"{'(new) ' * alert['is_new']}{fleet}{alert['message']}"
 
@@ -51,15 +53,17 @@ def _line(text: str, style: str = "") -> None:
     say(text, style, stderr=False)
 
 
-def _show_headline(last: dict[str, Any], good: dict[str, Any] | None) -> None:
+def _show_headline(last: dict[str, Any], last_good: dict[str, Any] | None) -> None:
     if last["status"] == "failed":
         _line(f"The last run failed, {_ago(last['started_at'])}: {last['error']}", "bold red")
     elif last["status"] == "running":
         _line(f"Run {last['run_id']} is under way; it began {_ago(last['started_at'])}.")
-    if good is None:
+    if last_good is None:
         _line("No run has succeeded yet, so there are no figures.")
     else:
-        _line(f"The figures are those of run {good['run_id']}, {_ago(good['started_at'])}.")
+        _line(
+            f"The figures are those of run {last_good['run_id']}, {_ago(last_good['started_at'])}."
+        )
 
 
 def _show_table(title: str, rows: list[dict[str, Any]]) -> None:
@@ -70,7 +74,7 @@ def _show_table(title: str, rows: list[dict[str, Any]]) -> None:
 
     if rows:
         _line(f"\n{title}", "bold")
-        cells = [[cell(name, row[name]) for name in rows[0]] for row in rows[:_MOST_LINES]]
+        cells = [[cell(name, row[name]) for name in rows[0]] for row in rows[:_MAX_LINES]]
         print_table([name.removesuffix("_at").replace("_", " ") for name in rows[0]], cells)
 
 

@@ -8,19 +8,21 @@ from fleetlife.cli.output import print_records, print_table, say
 from fleetlife.cli.status import alert_line
 from fleetlife.flows.outcome import RunOutcome
 
-_MOST_FLEETS = 30
-_MOST_FILES = 10
+# These keep the summary to about a screen; the report holds the rest.
+_MAX_FLEETS = 30
+_MAX_FILES = 10
 
 
 def show_outcome(outcome: RunOutcome, form: Format) -> None:
+    """Print the loads, warnings and alerts to standard error, and the fleets to standard output."""
     _show_loads(outcome)
     for warning in outcome.warnings:
         more = f" (and {warning['alike'] - 1:,} more like it)" if warning["alike"] > 1 else ""
-        say(f"Warning: {place_of(warning)}{warning['message']}{more}", "yellow")
-    for alert in outcome.alerts[:_MOST_FILES]:
+        say(f"Warning: {_location(warning)}{warning['message']}{more}", "yellow")
+    for alert in outcome.alerts[:_MAX_FILES]:
         say(f"Alert: {alert_line(alert)}", "red")
-    if len(outcome.alerts) > _MOST_FILES:
-        say(f"… and {len(outcome.alerts) - _MOST_FILES:,} more; see `fleetlife status`.", "red")
+    if len(outcome.alerts) > _MAX_FILES:
+        say(f"… and {len(outcome.alerts) - _MAX_FILES:,} more; see `fleetlife status`.", "red")
     if outcome.webhook_problem:
         say(f"Warning: {outcome.webhook_problem}", "yellow")
     if form is Format.table:
@@ -31,7 +33,8 @@ def show_outcome(outcome: RunOutcome, form: Format) -> None:
     say(f"\nReport: {outcome.report}", "bold", stderr=form is not Format.table)
 
 
-def place_of(warning: dict[str, Any]) -> str:
+def _location(warning: dict[str, Any]) -> str:
+    """A prefix naming the file and row, or else the fleet, that a warning concerns."""
     row = f" row {warning['row_number']}" if warning["row_number"] else ""
     if warning["file"]:
         return f"{warning['file']}{row}: "
@@ -40,19 +43,19 @@ def place_of(warning: dict[str, Any]) -> str:
 
 def _show_loads(outcome: RunOutcome) -> None:
     say("")
-    for load in outcome.loads[-_MOST_FILES:]:
+    for load in outcome.loads[-_MAX_FILES:]:
         counts = ", ".join(
-            f"{load[f'rows_{fate}']:,} {fate}"
-            for fate in ("accepted", "quarantined", "filtered", "superseded")
-            if load[f"rows_{fate}"] or fate == "accepted"
+            f"{load[f'rows_{state}']:,} {state}"
+            for state in ("accepted", "quarantined", "filtered", "superseded")
+            if load[f"rows_{state}"] or state == "accepted"
         )
         age = "" if load["is_new"] else ", loaded earlier"
         say(f"{load['file']} ({load['shape']}{age}): {load['rows_read']:,} rows; {counts}")
         mapping = json.loads(load["mapping"])
         if mapping:
             say("  " + ", ".join(f"{name} = {origin}" for name, origin in mapping.items()), "dim")
-    if len(outcome.loads) > _MOST_FILES:
-        say(f"… and {len(outcome.loads) - _MOST_FILES:,} earlier files; see the table loads.")
+    if len(outcome.loads) > _MAX_FILES:
+        say(f"… and {len(outcome.loads) - _MAX_FILES:,} earlier files; see the table loads.")
     if quarantined := sum(load["rows_quarantined"] for load in outcome.loads):
         say(
             f"Quarantined rows: {quarantined:,}. See the report, or the table quarantine.", "yellow"
@@ -62,14 +65,12 @@ def _show_loads(outcome: RunOutcome) -> None:
 def _show_fleets(outcome: RunOutcome) -> None:
     bounds = f"({outcome.confidence * 100:g}% bounds)"
     columns = ["Fleet", "Assets", "Failures", f"MTBF {bounds}", "MTTR", "Availability", "Life law"]
-    print_table(columns, [_fleet_row(fleet) for fleet in outcome.fleets[:_MOST_FLEETS]])
-    if len(outcome.fleets) > _MOST_FLEETS:
-        say(f"… and {len(outcome.fleets) - _MOST_FLEETS:,} more fleets.", stderr=False)
-    reasons = dict.fromkeys(f["reason"] for f in outcome.fleets[:_MOST_FLEETS] if f["reason"])
+    print_table(columns, [_fleet_row(fleet) for fleet in outcome.fleets[:_MAX_FLEETS]])
+    if len(outcome.fleets) > _MAX_FLEETS:
+        say(f"… and {len(outcome.fleets) - _MAX_FLEETS:,} more fleets.", stderr=False)
+    reasons = dict.fromkeys(f["reason"] for f in outcome.fleets[:_MAX_FLEETS] if f["reason"])
     for reason in reasons:
-        names = ", ".join(
-            f["fleet"] for f in outcome.fleets[:_MOST_FLEETS] if f["reason"] == reason
-        )
+        names = ", ".join(f["fleet"] for f in outcome.fleets[:_MAX_FLEETS] if f["reason"] == reason)
         say(f"{names}: {reason}", stderr=False)
     if any(fleet["asset_basis"] == "log" for fleet in outcome.fleets):
         say(

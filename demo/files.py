@@ -94,7 +94,7 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
         "station.toml": _SYSTEM,
         "generator.toml": _TREE,
         "truth.json": _truth_json(demo, seed),
-        "fleetlife.toml": settings + "".join(_fleet_section(story) for story in STORIES),
+        "fleetlife.toml": settings + "".join(_fleet_section(spec) for spec in STORIES),
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -107,13 +107,13 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
     return folder / "fleetlife.toml"
 
 
-def _fleet_section(story: Story) -> str:
-    lines = ["", f"# {story.summary}", f'[fleet."{story.fleet}"]']
-    if story.availability_target:
-        lines.append(f"availability_target = {story.availability_target}")
-    if story is PUMPS:
+def _fleet_section(spec: Story) -> str:
+    lines = ["", f"# {spec.summary}", f'[fleet."{spec.fleet}"]']
+    if spec.availability_target:
+        lines.append(f"availability_target = {spec.availability_target}")
+    if spec is PUMPS:
         lines.append("replacement = { planned_cost = 900, failure_cost = 6000 }")
-    if not story.repairable:
+    if not spec.repairable:
         lines.append("repairable = false")
     return "\n".join(lines) + "\n"
 

@@ -15,8 +15,8 @@ _SHARE_WITH_RETIREMENT = 0.08
 
 
 @dataclass
-class Stop:
-    """A corrective outage or a planned service."""
+class Outage:
+    """A corrective outage or a planned service, in minutes from the start of the log."""
 
     start: int
     end: int
@@ -26,99 +26,110 @@ class Stop:
 
 @dataclass
 class AssetHistory:
+    """One asset's service dates and outages. A negative minute lies before the log began."""
+
     asset: str
     in_service: int
     retired: int | None
-    stops: list[Stop] = field(default_factory=list)
+    outages: list[Outage] = field(default_factory=list)
 
     @property
     def observed_from(self) -> int:
+        """The minute at which it is first both in service and logged."""
         return max(self.in_service, 0)
 
     @property
     def observed_to(self) -> int:
+        """The minute of its retirement or of the log's end, whichever is first."""
         return LOG_END if self.retired is None else min(self.retired, LOG_END)
 
-    def minutes_observed(self, stop: Stop) -> int:
-        return min(stop.end, self.observed_to) - max(stop.start, self.observed_from)
+    def minutes_observed(self, outage: Outage) -> int:
+        """The length of the part of an outage that lies in the observation window."""
+        return min(outage.end, self.observed_to) - max(outage.start, self.observed_from)
 
 
-def simulate_history(story: Story, rng: np.random.Generator) -> list[AssetHistory]:
-    """Every asset that was in service while the log was kept, with the stops that it saw."""
-    if story.repairable:
-        assets = [_repairable_asset(story, number, rng) for number in range(story.assets)]
+def simulate_history(spec: Story, rng: np.random.Generator) -> list[AssetHistory]:
+    """Every asset that was in service while the log was kept, with the outages that it saw."""
+    if spec.repairable:
+        assets = [_repairable_asset(spec, number, rng) for number in range(spec.assets)]
     else:
-        assets = [part for place in range(story.assets) for part in _parts_in(story, place, rng)]
+        assets = [part for place in range(spec.assets) for part in _parts_in(spec, place, rng)]
     for asset in assets:
-        asset.stops = [stop for stop in asset.stops if stop.end > 0]
+        asset.outages = [outage for outage in asset.outages if outage.end > 0]
     return [asset for asset in assets if asset.observed_to > 0]
 
 
-def forget_one_ticket(assets: list[AssetHistory]) -> None:
-    """Leave the shortest repair that a closed one follows unclosed: little downtime is lost."""
+def leave_one_ticket_open(assets: list[AssetHistory]) -> None:
+    """Mark one repair as never closed, as a forgotten ticket.
+
+    It is the shortest that is followed by a closed one on its asset, so little downtime is lost.
+    """
     candidates = []
     for asset in assets:
-        inside = [s for s in asset.stops if not s.planned and s.start > 0 and s.end < LOG_END]
+        inside = [s for s in asset.outages if not s.planned and s.start > 0 and s.end < LOG_END]
         candidates += inside[:-1]
-    min(candidates, key=lambda stop: stop.end - stop.start).never_closed = True
+    min(candidates, key=lambda outage: outage.end - outage.start).never_closed = True
 
 
-def _repairable_asset(story: Story, number: int, rng: np.random.Generator) -> AssetHistory:
+def _repairable_asset(spec: Story, number: int, rng: np.random.Generator) -> AssetHistory:
+    """An alternating renewal process of lives and repairs, interrupted by planned services."""
     if rng.random() < _SHARE_DELIVERED_LATE:
-        asset = AssetHistory(story.asset_id(number), _day_between(1, 0.7 * LOG_DAYS, rng), None)
+        asset = AssetHistory(spec.asset_id(number), _day_between(1, 0.7 * LOG_DAYS, rng), None)
     else:
-        asset = AssetHistory(story.asset_id(number), _years_before_the_log(rng), None)
+        asset = AssetHistory(spec.asset_id(number), _years_before_the_log(rng), None)
         if rng.random() < _SHARE_WITH_RETIREMENT:
             asset.retired = _day_between(0.3 * LOG_DAYS, 1.3 * LOG_DAYS, rng)
 
-    rate_factor = story.bad_actor_factor if number < story.bad_actors else 1.0
-    interval = (story.service_every_days or 0) * DAY
+    rate_factor = spec.bad_actor_factor if number < spec.bad_actors else 1.0
+    interval = (spec.service_every_days or 0) * DAY
     service_due = asset.in_service + interval + 8 * 60 if interval else math.inf
-    now, life_left = asset.in_service, _life(story, rng, rate_factor)
+    now, life_left = asset.in_service, _life(spec, rng, rate_factor)
     while min(now + life_left, service_due) < asset.observed_to:
         if now + life_left <= service_due:
-            stop = Stop(now + life_left, now + life_left + _repair(story, rng))
-            life_left = _life(story, rng, rate_factor)
+            outage = Outage(now + life_left, now + life_left + _repair(spec, rng))
+            life_left = _life(spec, rng, rate_factor)
         else:
             # A service neither ages the asset nor renews it.
             start = int(service_due)
-            length = _minutes(story.service_hours * rng.uniform(0.75, 1.25))
-            stop = Stop(start, start + length, planned=True)
+            length = _minutes(spec.service_hours * rng.uniform(0.75, 1.25))
+            outage = Outage(start, start + length, planned=True)
             life_left -= start - now
-        asset.stops.append(stop)
-        now = stop.end
+        asset.outages.append(outage)
+        now = outage.end
         while service_due <= now:  # One that falls due during a repair is skipped.
             service_due += interval
     return asset
 
 
-def _parts_in(story: Story, place: int, rng: np.random.Generator) -> list[AssetHistory]:
+def _parts_in(spec: Story, place: int, rng: np.random.Generator) -> list[AssetHistory]:
     """The parts fitted in one place, one after another; each leaves by failure or by age."""
     parts: list[AssetHistory] = []
     fitted = _years_before_the_log(rng)
     while fitted < LOG_END:
-        life = _life(story, rng)
-        stops = []
-        if story.replace_at_hours is None or life < story.replace_at_hours * 60:
-            removed = fitted + life + _repair(story, rng)
+        life = _life(spec, rng)
+        outages = []
+        if spec.replace_at_hours is None or life < spec.replace_at_hours * 60:
+            removed = fitted + life + _repair(spec, rng)
             if fitted + life < LOG_END:
-                stops = [Stop(fitted + life, removed)]
+                outages = [Outage(fitted + life, removed)]
         else:
-            removed = fitted + _minutes(story.replace_at_hours)
+            removed = fitted + _minutes(spec.replace_at_hours)
         # A part that had failed before the log began never appears in it: the left truncation.
         if fitted + life > 0:
-            name = f"{story.asset_id(place)}-{len(parts) + 1}"
-            parts.append(AssetHistory(name, fitted, removed if removed < LOG_END else None, stops))
+            name = f"{spec.asset_id(place)}-{len(parts) + 1}"
+            parts.append(
+                AssetHistory(name, fitted, removed if removed < LOG_END else None, outages)
+            )
         fitted = removed
     return parts
 
 
-def _life(story: Story, rng: np.random.Generator, rate_factor: float = 1.0) -> int:
-    return _minutes(story.life_scale_hours / rate_factor * rng.weibull(story.life_shape))
+def _life(spec: Story, rng: np.random.Generator, rate_factor: float = 1.0) -> int:
+    return _minutes(spec.life_scale_hours / rate_factor * rng.weibull(spec.life_shape))
 
 
-def _repair(story: Story, rng: np.random.Generator) -> int:
-    return _minutes(story.repair_median_hours * rng.lognormal(sigma=story.repair_sigma))
+def _repair(spec: Story, rng: np.random.Generator) -> int:
+    return _minutes(spec.repair_median_hours * rng.lognormal(sigma=spec.repair_sigma))
 
 
 def _minutes(hours: float) -> int:

@@ -12,8 +12,8 @@ from fleetlife.demo.history import (
     DAY,
     LOG_END,
     AssetHistory,
-    Stop,
-    forget_one_ticket,
+    Outage,
+    leave_one_ticket_open,
     simulate_history,
 )
 from fleetlife.demo.stories import GENERATORS, LOG_DAYS, PUMPS, SITES, STORIES, Story
@@ -24,6 +24,8 @@ _SHARE_WITH_SECOND_ORDER = 0.12
 
 @dataclass(frozen=True)
 class Demo:
+    """The simulated work orders and asset register, with the true figures by fleet."""
+
     since: date
     as_of: date
     work_orders: pl.DataFrame
@@ -48,8 +50,8 @@ _UNREADABLE_START = "its start is not a date"
 _FUTURE_START = "it starts in the future"
 # These are extra to the true history, so refusing them loses nothing.
 _BAD_ORDERS = tuple(
-    _Order(story.fleet, asset, day * DAY + 540, day * DAY + 540 + minutes, mistake=mistake)
-    for story, asset, day, minutes, mistake in (
+    _Order(spec.fleet, asset, day * DAY + 540, day * DAY + 540 + minutes, mistake=mistake)
+    for spec, asset, day, minutes, mistake in (
         (PUMPS, PUMPS.asset_id(6), 130, -200, "it ends before it starts"),
         (GENERATORS, None, 410, 240, "it names no asset"),
         (PUMPS, PUMPS.asset_id(20), 615, 300, _UNREADABLE_START),
@@ -64,16 +66,16 @@ def simulate_demo(today: date, seed: int = 0) -> Demo:
     since = today - timedelta(days=LOG_DAYS)
     orders = list(_BAD_ORDERS)
     register, truth = [], {}
-    for story, rng in zip(STORIES, np.random.default_rng(seed).spawn(len(STORIES)), strict=True):
-        assets = simulate_history(story, rng)
-        if story is GENERATORS:
-            forget_one_ticket(assets)
-        truth[story.fleet] = count_truth(story, assets)
+    for spec, rng in zip(STORIES, np.random.default_rng(seed).spawn(len(STORIES)), strict=True):
+        assets = simulate_history(spec, rng)
+        if spec is GENERATORS:
+            leave_one_ticket_open(assets)
+        truth[spec.fleet] = count_truth(spec, assets)
         for number, asset in enumerate(assets):
-            labels = (asset.asset, story.fleet, story.make_of(number), SITES[number % len(SITES)])
+            labels = (asset.asset, spec.fleet, spec.make_of(number), SITES[number % len(SITES)])
             register.append((*labels, asset.in_service, asset.retired))
-            for stop in asset.stops:
-                orders += _orders_for(story, asset, stop, rng)
+            for outage in asset.outages:
+                orders += _orders_for(spec, asset, outage, rng)
 
     numbered = pl.DataFrame(orders, infer_schema_length=None).sort("start", maintain_order=True)
     numbered = numbered.with_columns(order=pl.format("WO-{}", pl.int_range(pl.len()) + 100_001))
@@ -88,22 +90,22 @@ def simulate_demo(today: date, seed: int = 0) -> Demo:
 
 
 def _orders_for(
-    story: Story, asset: AssetHistory, stop: Stop, rng: np.random.Generator
+    spec: Story, asset: AssetHistory, outage: Outage, rng: np.random.Generator
 ) -> Iterator[_Order]:
-    closed = stop.end <= LOG_END and not stop.never_closed
-    cost = round(story.median_cost * rng.lognormal(sigma=0.5), 2)
-    order = _Order(story.fleet, asset.asset, stop.start, stop.end if closed else None)
-    if stop.planned:
+    closed = outage.end <= LOG_END and not outage.never_closed
+    cost = round(spec.median_cost * rng.lognormal(sigma=0.5), 2)
+    order = _Order(spec.fleet, asset.asset, outage.start, outage.end if closed else None)
+    if outage.planned:
         yield order._replace(kind="Service", cost=round(cost / 5, 2) if closed else None)
         return
-    mode = str(rng.choice(list(story.mode_shares), p=list(story.mode_shares.values())))
+    mode = str(rng.choice(list(spec.mode_shares), p=list(spec.mode_shares.values())))
     order = order._replace(mode=mode, cost=cost if closed else None)
-    third = (stop.end - stop.start) // 3
-    if closed and story.repairable and third and rng.random() < _SHARE_WITH_SECOND_ORDER:
+    third = (outage.end - outage.start) // 3
+    if closed and spec.repairable and third and rng.random() < _SHARE_WITH_SECOND_ORDER:
         # A second trade is called in before the first has finished: two orders, one outage.
         order = order._replace(cost=round(cost / 2, 2))
-        yield order._replace(end=stop.end - third)
-        yield order._replace(start=stop.start + third)
+        yield order._replace(end=outage.end - third)
+        yield order._replace(start=outage.start + third)
     else:
         yield order
 

@@ -34,13 +34,16 @@ class Story:
 
     @property
     def mean_life_hours(self) -> float:
+        """The Weibull mean, scale · Γ(1 + 1/shape), of an asset that is not a bad actor."""
         return self.life_scale_hours * math.gamma(1 + 1 / self.life_shape)
 
     @property
     def mean_repair_hours(self) -> float:
+        """The lognormal mean, median · exp(σ²/2)."""
         return self.repair_median_hours * math.exp(self.repair_sigma**2 / 2)
 
     def asset_id(self, number: int) -> str:
+        """The id of the asset at a position from 0, such as PUMP-001."""
         return f"{self.id_prefix}-{number + 1:03}"
 
     def make_of(self, number: int) -> str:

@@ -8,7 +8,9 @@ from fleetlife.demo.stories import Story
 
 @dataclass(frozen=True)
 class FleetTruth:
-    story: Story
+    """A fleet's true totals over the observation window, as written to truth.json."""
+
+    story: Story  # the fleet's true parameters; the name is a key of truth.json
     assets: int
     failures: int
     up_hours: float
@@ -19,21 +21,26 @@ class FleetTruth:
     bad_actors: tuple[str, ...]
 
 
-def count_truth(story: Story, assets: list[AssetHistory]) -> FleetTruth:
-    stops = [(stop, asset.minutes_observed(stop)) for asset in assets for stop in asset.stops]
-    outages = [stop for stop, _ in stops if not stop.planned]
+def count_truth(spec: Story, assets: list[AssetHistory]) -> FleetTruth:
+    """Total the simulated histories, with none of the pipeline's own accounting."""
+    outages = [
+        (outage, asset.minutes_observed(outage)) for asset in assets for outage in asset.outages
+    ]
+    corrective = [outage for outage, _ in outages if not outage.planned]
     observed = sum(asset.observed_to - asset.observed_from for asset in assets)
-    planned = sum(minutes for stop, minutes in stops if stop.planned)
+    planned = sum(minutes for outage, minutes in outages if outage.planned)
     # A ticket that was never closed is a failure, but adds no downtime.
-    down = sum(minutes for stop, minutes in stops if not (stop.planned or stop.never_closed))
+    down = sum(
+        minutes for outage, minutes in outages if not (outage.planned or outage.never_closed)
+    )
     return FleetTruth(
-        story=story,
+        story=spec,
         assets=len(assets),
-        failures=sum(stop.start >= 0 for stop in outages),
+        failures=sum(outage.start >= 0 for outage in corrective),
         up_hours=(observed - down - planned) / 60,
-        down_hours=down / 60 if story.repairable else 0.0,
+        down_hours=down / 60 if spec.repairable else 0.0,
         planned_hours=planned / 60,
-        open_outages=sum(story.repairable and stop.end > LOG_END for stop in outages),
-        unknown_durations=sum(stop.never_closed for stop in outages),
-        bad_actors=tuple(story.asset_id(number) for number in range(story.bad_actors)),
+        open_outages=sum(spec.repairable and outage.end > LOG_END for outage in corrective),
+        unknown_durations=sum(outage.never_closed for outage in corrective),
+        bad_actors=tuple(spec.asset_id(number) for number in range(spec.bad_actors)),
     )

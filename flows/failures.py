@@ -13,6 +13,7 @@ from fleetlife.warehouse.workspace import Workspace
 
 @contextmanager
 def posting_failure(request: RunRequest) -> Iterator[None]:
+    """If the block raises, notify the webhook, and raise again."""
     try:
         yield
     except Exception as error:
@@ -24,7 +25,7 @@ def posting_failure(request: RunRequest) -> Iterator[None]:
 
 @contextmanager
 def starting(request: RunRequest) -> Iterator[None]:
-    """Around what comes before the build, which keeps its own record."""
+    """Record and post a failure that comes before the build, which records its own."""
     with posting_failure(request):
         try:
             yield

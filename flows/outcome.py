@@ -9,6 +9,8 @@ from fleetlife.warehouse.workspace import Workspace
 
 @dataclass(frozen=True)
 class RunOutcome:
+    """A published run's summary. `fleets` and `alerts` are rows of `fleet_summary` and `alerts`."""
+
     run_id: int
     confidence: float
     report: Path
@@ -22,6 +24,7 @@ class RunOutcome:
 
 
 def read_outcome(workspace: Workspace) -> RunOutcome:
+    """The summary of the workspace's latest published run."""
     with workspace.read() as warehouse:
         [(run_id, confidence)] = warehouse.rows(
             "SELECT run_id, confidence FROM runs ORDER BY run_id DESC LIMIT 1"

@@ -12,6 +12,8 @@ from fleetlife.warehouse.workspace import Workspace
 
 
 class RunRequest(BaseModel):
+    """The options of one run, as `fleetlife run` and the schedules pass them to the flow."""
+
     workspace: Path = Path("workspace")
     config: Path | None = None
     files: list[Path] = []
@@ -31,15 +33,20 @@ class RunRequest(BaseModel):
     wait_seconds: float = 0
 
     def anchored(self) -> "RunRequest":
-        """The same request, for a process that starts in another folder."""
+        """The same request with absolute workspace and settings paths, for another process."""
         paths = {"workspace": self.workspace, "config": self.config or DEFAULT_SETTINGS}
         return self.model_copy(update={name: path.resolve() for name, path in paths.items()})
 
     @property
     def only_amends(self) -> bool:
+        """Whether the run only withdraws or restores files that were loaded before."""
         return bool(self.forget or self.remember)
 
     def settings(self) -> Settings:
+        """The settings file with this request's overrides.
+
+        A run that only amends, and names no file, takes the settings of the last run.
+        """
         if self.only_amends and self.config is None:
             return settings_of_last_run(Workspace(self.workspace))
         overrides = self.model_dump(include={"since", "as_of"}, exclude_none=True)

@@ -13,14 +13,20 @@ from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.status import Rows, read_status
 from fleetlife.warehouse.workspace import Workspace
 
+# Short, since the run waits for them, and the next run sends again whatever was missed.
 RETRY_DELAYS_IN_SECONDS = (1.0, 5.0)
 TIMEOUT_IN_SECONDS = 10.0
-_MOST_LINES = 20
-_MOST_FAILED_RUNS = 10
+# These keep a chat message readable.
+_MAX_LINES = 20
+_MAX_FAILED_RUNS = 10
 
 
 def post_news(workspace: Workspace, address: str | None) -> str | None:
-    """Send all that has not been delivered yet. Returns why it could not be, and never raises."""
+    """Post the alerts and failed runs that have not been delivered yet.
+
+    Returns a warning if delivery failed, and otherwise None. It never raises, so a broken webhook
+    cannot fail a run.
+    """
     if address is None:
         return None
     try:
@@ -29,7 +35,7 @@ def post_news(workspace: Workspace, address: str | None) -> str | None:
         return None
     delivered = _last_delivered(workspace)
     ended = [run for run in status.runs if run["run_id"] > delivered and run["status"] != "running"]
-    failed = [run for run in ended if run["status"] == "failed"][:_MOST_FAILED_RUNS]
+    failed = [run for run in ended if run["status"] == "failed"][:_MAX_FAILED_RUNS]
     alerts = [alert for alert in status.alerts if alert["first_run_id"] > delivered]
     if not ended:
         return None
@@ -56,8 +62,8 @@ def _last_delivered(workspace: Workspace) -> int:
 def _message(workspace: Workspace, run: dict[str, Any], failed: Rows, alerts: Rows) -> bytes:
     lines = [f"Run {each['run_id']} failed: {each['error']}" for each in failed]
     lines += [": ".join(filter(None, (alert["fleet"], alert["message"]))) for alert in alerts]
-    if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES:] = [f"… and {len(lines) - _MOST_LINES:,} more."]
+    if len(lines) > _MAX_LINES:
+        lines[_MAX_LINES:] = [f"… and {len(lines) - _MAX_LINES:,} more."]
     body = {
         # Chat tools show this field, and would take <…> in a name for a link or a mention.
         "text": html.escape("\n".join([f"fleetlife, {workspace.root.name}:", *lines]), quote=False),
@@ -70,7 +76,10 @@ def _message(workspace: Workspace, run: dict[str, Any], failed: Rows, alerts: Ro
 
 
 def _post(address: str, body: bytes) -> str | None:
-    """A redirect is not followed, since it may lead to a host that the user has not named."""
+    """POST with retries. Returns the cause of failure, or None on success.
+
+    A redirect is not followed, since it may lead to a host that the user has not named.
+    """
     for delay in (0, *RETRY_DELAYS_IN_SECONDS):
         time.sleep(delay)
         try:

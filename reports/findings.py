@@ -12,6 +12,10 @@ _NAMED_ASSETS = 3
 def findings(
     fleet: Row, rows: dict[str, list[Row]], warnings: list[Row], alerts: list[Row]
 ) -> list[str]:
+    """The sentences that open a fleet's section; none for a fleet that was never observed.
+
+    `fleet` is its row of `fleet_summary`, and `rows` its other rows, by the names in fleet_rows.py.
+    """
     if not (fleet["observed_hours"] or fleet["exposure"]):
         return []
     return [
@@ -32,23 +36,23 @@ def findings(
 def _no_failures(fleet: Row) -> Iterator[str]:
     unit = formats.unit(fleet["life_unit"])
     if not fleet["failures"]:
-        least = fleet["mtbf_lower"]
-        bound = f", so MTBF is at least {number(least)} {unit}" if least else ""
+        lower = fleet["mtbf_lower"]
+        bound = f", so MTBF is at lower {number(lower)} {unit}" if lower else ""
         yield f"No failure was seen in {number(fleet['exposure'])} {unit} of use{bound}."
 
 
 def _against_target(fleet: Row, alerts: list[Row]) -> Iterator[str]:
     availability, target = fleet["availability"], fleet["availability_target"]
-    is_said = any(alert["code"] == "under_target" for alert in alerts)
-    if availability is None or target is None or is_said:
+    has_alert = any(alert["code"] == "under_target" for alert in alerts)
+    if availability is None or target is None or has_alert:
         return
     lower, upper = fleet["availability_lower"], fleet["availability_upper"]
     side = "under" if availability < target else "meeting"
     is_close = None not in (lower, upper) and lower < target < upper
-    doubt = ", though the gap is within chance" if is_close else ""
+    caveat = ", though the gap is within chance" if is_close else ""
     yield (
         f"Availability over the whole record is {percent(availability)}, "
-        f"{side} the target of {level(target)}{doubt}."
+        f"{side} the target of {level(target)}{caveat}."
     )
 
 

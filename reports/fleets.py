@@ -4,15 +4,15 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from fleetlife.reports import formats
-from fleetlife.reports.chart_book import ChartBook
+from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.findings import findings, next_failures
 from fleetlife.reports.fleet_rows import BLOCKS, FleetRows, Row, by_fleet
-from fleetlife.reports.notices import Kind, by_kind
 from fleetlife.reports.panels import Panel, fleet_panels
+from fleetlife.reports.warning_groups import WarningGroup, group_warnings
 from fleetlife.warehouse.database import Warehouse
 
 # More charts than this would make the page too large to mail.
-MOST_IN_FULL = 100
+MAX_IN_FULL = 100
 _SPARK_HEIGHT = 22
 
 # Fleets with alerts come first. Numbered fleets come in the order of their numbers: 2 before 10.
@@ -30,11 +30,13 @@ _SUMMARIES = r"""
 
 
 @dataclass(frozen=True)
-class FleetSection:
+class FleetReport:
+    """All that the templates need for one fleet. `summary` is its row of `fleet_summary`."""
+
     anchor: str
     summary: Row
     alerts: list[Row]
-    warnings: list[Kind]
+    warnings: list[WarningGroup]
     findings: list[str]
     # By the names in fleet_rows.py.
     rows: dict[str, list[Row]]
@@ -43,17 +45,19 @@ class FleetSection:
 
     @property
     def title(self) -> str:
-        """A bare number would be taken for a count."""
+        """The fleet's name, with "Fleet" before a bare number, which would read as a count."""
         name: str = self.summary["fleet"]
         return f"Fleet {name}" if name.isdigit() else name
 
     @property
     def is_under_target(self) -> bool:
+        """Whether the estimate of availability is below the target; False if either is missing."""
         availability, target = self.summary["availability"], self.summary["availability_target"]
         return None not in (availability, target) and availability < target
 
     @property
     def next_failures(self) -> Row | None:
+        """The forecast of failures whose horizon is nearest to a month."""
         return next_failures(self.rows["forecasts"])
 
     @property
@@ -90,25 +94,26 @@ class FleetSection:
 
 
 def fleet_sections(
-    warehouse: Warehouse, book: ChartBook, zone: str, alerts: list[Row], warnings: list[Row]
-) -> list[FleetSection]:
+    warehouse: Warehouse, registry: ChartRegistry, zone: str, alerts: list[Row], warnings: list[Row]
+) -> list[FleetReport]:
+    """Every fleet's section, in page order. Only the `MAX_IN_FULL` most urgent get charts."""
     summaries = warehouse.query(_SUMMARIES).to_dicts()
-    in_full = [fleet["fleet"] for fleet in summaries if fleet["priority"] <= MOST_IN_FULL]
+    in_full = [fleet["fleet"] for fleet in summaries if fleet["priority"] <= MAX_IN_FULL]
     stored = FleetRows(warehouse, zone, in_full)
     alerts_of, warnings_of = by_fleet(alerts), by_fleet(warnings)
 
-    def section(position: int, fleet: Row) -> FleetSection:
+    def section(position: int, fleet: Row) -> FleetReport:
         name = fleet["fleet"]
         rows = stored.rows(name)
-        return FleetSection(
+        return FleetReport(
             # A fleet's name is the user's text, and makes no safe id.
             anchor=f"fleet-{position}",
             summary=fleet,
             alerts=alerts_of[name],
-            warnings=by_kind(warnings_of[name]),
+            warnings=group_warnings(warnings_of[name]),
             findings=findings(fleet, rows, warnings_of[name], alerts_of[name]),
             rows=rows,
-            panels=fleet_panels(book, fleet, rows, stored.curves(name))
+            panels=fleet_panels(registry, fleet, rows, stored.curves(name))
             if name in in_full
             else None,
         )

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from markupsafe import Markup, escape
 
 MISSING = "–"
-_MOST_PERCENT_DECIMALS = 6
+_MAX_PERCENT_DECIMALS = 6
 PHASES = {
     "early_failures": "The failure rate falls with age, so replacing by age would not help.",
     "constant": "The failure rate shows no steady change with age.",
@@ -34,10 +34,12 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def whole(value: float | None) -> str:
+    """Rounded to an integer, with thousands separators."""
     return MISSING if value is None else f"{value:,.0f}"
 
 
 def counted(value: int, noun: str) -> str:
+    """A count with its noun, as in "1 asset" or "1,200 assets"."""
     return f"{value:,} {noun}{'' if value == 1 else 's'}"
 
 
@@ -51,7 +53,7 @@ def percent(share: float | None) -> str:
     if distance <= 0:
         return f"{share:.0%}"
     decimals = max(1, 1 - math.floor(math.log10(distance) + 1e-9))
-    return f"{share:.{min(decimals, _MOST_PERCENT_DECIMALS)}%}"
+    return f"{share:.{min(decimals, _MAX_PERCENT_DECIMALS)}%}"
 
 
 def chance(share: float | None) -> str:
@@ -62,6 +64,7 @@ def chance(share: float | None) -> str:
 
 
 def duration(span: timedelta) -> str:
+    """A span in the largest unit of which it has at least two, as in "3 months"."""
     hours = span / timedelta(hours=1)
     for name, length in (("year", 8766), ("month", 730.5), ("day", 24)):
         if hours >= 2 * length:
@@ -75,9 +78,10 @@ def level(share: float) -> str:
 
 
 def p_value(value: float, replicates: int | None = None) -> str:
-    """A bootstrap cannot give less than 1 ÷ (replicates + 1), so that value is only a limit.
+    """A p-value, written as an upper limit where it is the least that its test can give.
 
-    So is the 1% at which a plain misfit is rejected without any replicates.
+    That is 1 ÷ (replicates + 1) for a bootstrap, or 0.01 where a plainly poor fit was rejected with
+    0 replicates. Pass None for a test that is no bootstrap.
     """
     if value < 0.001:
         return "p < 0.001"
@@ -88,6 +92,7 @@ def p_value(value: float, replicates: int | None = None) -> str:
 
 
 def local_time(instant: datetime | None, zone: str) -> str:
+    """A stored UTC instant in an IANA zone, as in "3 Mar 2025, 14:05"."""
     if instant is None:
         return MISSING
     local = instant.replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
@@ -95,10 +100,12 @@ def local_time(instant: datetime | None, zone: str) -> str:
 
 
 def local_date(instant: datetime | None, zone: str) -> str:
+    """The date of a stored UTC instant in an IANA zone, as in "3 Mar 2025"."""
     return local_time(instant, zone).partition(",")[0]
 
 
 def unit(life_unit: str | None) -> str:
+    """A life unit as it follows a figure: "h" for hours, and any other as the user wrote it."""
     return "h" if life_unit in (None, "hour", "hours") else str(life_unit)
 
 
@@ -116,4 +123,5 @@ def prose(message: str | None) -> Markup:
 
 
 def sentences(message: str | None) -> list[str]:
+    """Split a message at each full stop that a space and a capital follow."""
     return re.split(r"(?<=\.) (?=[A-Z])", message) if message else []

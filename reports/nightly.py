@@ -1,11 +1,11 @@
 """The nightly report: the latest run, as one offline HTML page."""
 
-from fleetlife.reports.chart_book import ChartBook
-from fleetlife.reports.designs import system_sections, tree_sections
+from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.fleets import fleet_sections
-from fleetlife.reports.notices import by_kind
 from fleetlife.reports.page import render_page
 from fleetlife.reports.quality import data_quality
+from fleetlife.reports.systems import system_sections, tree_sections
+from fleetlife.reports.warning_groups import group_warnings
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
 
@@ -26,22 +26,23 @@ _WARNINGS = "FROM warnings ORDER BY code, rowid"
 
 
 def render_report(warehouse: Warehouse) -> str:
+    """The HTML of the latest successful run, from the warehouse's tables alone."""
     runs = warehouse.query(_RUN)
     if runs.is_empty():
         raise WorkspaceError("The warehouse holds no run to report on. Use `fleetlife run` first.")
-    run, book = runs.row(0, named=True), ChartBook()
+    run, registry = runs.row(0, named=True), ChartRegistry()
     alerts, warnings = (warehouse.query(sql).to_dicts() for sql in (_ALERTS, _WARNINGS))
-    fleets = fleet_sections(warehouse, book, run["timezone"], alerts, warnings)
+    fleets = fleet_sections(warehouse, registry, run["timezone"], alerts, warnings)
     return render_page(
         "nightly.html.jinja",
-        book,
+        registry,
         run=run,
         window=warehouse.query(_WINDOW).row(0, named=True),
         alerts=alerts,
-        warnings=by_kind(warnings),
+        warnings=group_warnings(warnings),
         fleets=fleets,
         fleet_named={section.summary["fleet"]: section for section in fleets},
-        systems=system_sections(warehouse, book),
-        trees=tree_sections(warehouse, book),
+        systems=system_sections(warehouse, registry),
+        trees=tree_sections(warehouse, registry),
         quality=data_quality(warehouse),
     )

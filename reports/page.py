@@ -6,8 +6,8 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from fleetlife.reports import formats, notices
-from fleetlife.reports.chart_book import ChartBook
+from fleetlife.reports import formats, warning_groups
+from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.vega_bundle import vega_bundle
 
 _FILTERS = (
@@ -27,8 +27,9 @@ _FILTERS = (
 )
 
 
-def render_page(template: str, book: ChartBook, **context: object) -> str:
-    charts = book.contents()
+def render_page(template: str, registry: ChartRegistry, **context: object) -> str:
+    """Render a template with `context`, inlining the styles, scripts and registered charts."""
+    charts = registry.contents()
     return (
         _environment()
         .get_template(template)
@@ -53,7 +54,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update({each.__name__: each for each in _FILTERS})
-    environment.filters["headline"] = notices.headline
+    environment.filters["headline"] = warning_groups.headline
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 

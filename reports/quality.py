@@ -24,6 +24,8 @@ _REFUSALS = f"""
 
 @dataclass(frozen=True)
 class DataQuality:
+    """The report's data-quality section: rows of `loads`, `expectations` and `quarantine`."""
+
     files: list[Row]
     row_checks: list[Row]
     batch_checks: list[Row]
@@ -32,6 +34,7 @@ class DataQuality:
 
 
 def data_quality(warehouse: Warehouse) -> DataQuality:
+    """Read the current files, the results of their checks, and examples of refused rows."""
     examples = warehouse.query(_REFUSALS).partition_by("rule", as_dict=True)
     return DataQuality(
         files=_decoded(warehouse.query(_FILES).to_dicts(), "mapping"),

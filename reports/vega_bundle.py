@@ -12,10 +12,11 @@ from platformdirs import user_cache_path
 
 @cache
 def vega_bundle() -> str:
+    """The script that draws Vega-Lite charts, from the user's cache if that copy is sound."""
     path = user_cache_path("fleetlife") / f"vega-{version('vl-convert-python')}.js"
     with suppress(OSError):
-        seal, _, script = path.read_bytes().partition(b"\n")
-        if seal == _seal(script):
+        first_line, _, script = path.read_bytes().partition(b"\n")
+        if first_line == _checksum_line(script):
             return script.decode()
     script = _bundled().encode()
     # A home that cannot be written to costs only time.
@@ -24,12 +25,12 @@ def vega_bundle() -> str:
         # Runs in different workspaces share this file, so each writes in a folder of its own.
         with TemporaryDirectory(dir=path.parent) as folder:
             partial = Path(folder, path.name)
-            partial.write_bytes(_seal(script) + b"\n" + script)
+            partial.write_bytes(_checksum_line(script) + b"\n" + script)
             partial.replace(path)
     return script.decode()
 
 
-def _seal(script: bytes) -> bytes:
+def _checksum_line(script: bytes) -> bytes:
     """The file's first line, by which a damaged copy is known."""
     return f"// sha256 {hashlib.sha256(script).hexdigest()}".encode()
 

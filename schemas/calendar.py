@@ -39,6 +39,7 @@ def _read_shifts(value: object) -> tuple[Shift, ...]:
 
 
 def _shifts(line: str) -> list[Shift]:
+    """The shifts of one entry, such as "Mon-Fri 06:00-12:00, 13:00-22:00"."""
     text = line.strip().lower().replace("24/7", "daily")
     days, *rest = re.split(r"(?=\d)", text, maxsplit=1)
     spans = [_span(part.strip()) for part in rest[0].split(",")] if rest else [(0, MINUTES_PER_DAY)]
@@ -50,6 +51,7 @@ def _shifts(line: str) -> list[Shift]:
 
 
 def _weekdays(text: str) -> list[int]:
+    """The days named, with Monday as 0. A range may wrap round the week, as "Fri-Mon" does."""
     days: list[int] = []
     for part in map(str.strip, text.split(",")):
         ends = [_weekday(name) for name in re.split(_TO, _DAY_GROUPS.get(part, part), maxsplit=1)]
@@ -65,7 +67,7 @@ def _weekday(name: str) -> int:
 
 
 def _span(text: str) -> Shift:
-    """An end that is not after its start lies on the next day."""
+    """Start and end in minutes after midnight. An end not after its start is on the next day."""
     match = re.fullmatch(f"{_TIME}{_TO}{_TIME}", text)
     if not match:
         raise ValueError(f'"{text}" is not a span of hours; {_HOURS_HELP}')
@@ -91,6 +93,7 @@ def _read_holidays(value: object) -> tuple[str, ...]:
 
 
 def _holidays(text: str) -> list[str]:
+    """The days of one entry, in the forms that `Calendar.holidays` holds."""
     if match := re.fullmatch(f"({_ISO_DATE})(?:{_TO}({_ISO_DATE}))?", text):
         first, last = date.fromisoformat(match[1]), date.fromisoformat(match[2] or match[1])
         if last < first:

@@ -15,7 +15,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def read_moment(value: object) -> datetime:
+def parse_datetime(value: object) -> datetime:
     """A TOML date, date-time or ISO text. A date means its first instant."""
     if isinstance(value, datetime):
         return value
@@ -36,7 +36,7 @@ def to_utc(moment: datetime, timezone: str) -> datetime:
     return min(to_utc(moment.replace(tzinfo=zone, fold=fold), timezone) for fold in (0, 1))
 
 
-def _known_zone(name: str) -> str:
+def _check_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -44,6 +44,6 @@ def _known_zone(name: str) -> str:
     return name
 
 
-Moment = Annotated[datetime, BeforeValidator(read_moment)]
+Moment = Annotated[datetime, BeforeValidator(parse_datetime)]
 Span = Annotated[timedelta, BeforeValidator(parse_span)]
-TimeZone = Annotated[str, AfterValidator(_known_zone)]
+TimeZone = Annotated[str, AfterValidator(_check_zone)]

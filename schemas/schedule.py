@@ -9,7 +9,7 @@ from pydantic import AfterValidator
 from fleetlife.schemas.fields import Section, TimeZone
 
 
-def _a_cron_line(line: str | Literal[False]) -> str | Literal[False]:
+def _check_cron(line: str | Literal[False]) -> str | Literal[False]:
     try:
         if line is not False:
             next(CronSim(line, datetime(2000, 1, 1)))
@@ -23,7 +23,7 @@ def _a_cron_line(line: str | Literal[False]) -> str | Literal[False]:
     return line
 
 
-Cron = Annotated[str | Literal[False], AfterValidator(_a_cron_line)]
+Cron = Annotated[str | Literal[False], AfterValidator(_check_cron)]
 
 
 class ScheduleSection(Section):

@@ -16,14 +16,14 @@ from pydantic import (
 )
 
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
-from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, read_moment, to_utc
+from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, parse_datetime, to_utc
 from fleetlife.schemas.schedule import ScheduleSection
 from fleetlife.schemas.sources import Source, Words
 
 Window = Literal["log", "fleet", "asset"]
 OpenTickets = Literal["auto", "down", "unknown"]
 AsOf = Annotated[
-    datetime | Literal["now"], BeforeValidator(lambda v: v if v == "now" else read_moment(v))
+    datetime | Literal["now"], BeforeValidator(lambda v: v if v == "now" else parse_datetime(v))
 ]
 Share = Annotated[float, Field(gt=0, lt=1)]
 
@@ -137,6 +137,7 @@ class Settings(_Inherited):
         return self._folder
 
     def in_folder(self, folder: Path) -> "Settings":
+        """A copy whose relative paths start at `folder`."""
         moved = self.model_copy()
         moved._folder = folder
         return moved

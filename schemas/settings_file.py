@@ -32,6 +32,7 @@ def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None)
 
 
 def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Settings:
+    """Validate parsed TOML. One `SettingsError` lists every problem, under the name `path`."""
     try:
         return Settings.model_validate(given)
     except ValidationError as error:
@@ -40,7 +41,10 @@ def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Sett
 
 
 def webhook_in(path: Path | None) -> str | None:
-    """Read by itself, so that a mistake elsewhere in the settings can be reported through it."""
+    """The webhook address in a settings file, or None if it has no valid one.
+
+    It is read by itself, so that a mistake elsewhere in the file can be reported through it.
+    """
     try:
         alerts = AlertsSection.model_validate(read_toml(path or DEFAULT_SETTINGS).get("alerts", {}))
     except (SettingsError, ValidationError):
@@ -49,6 +53,10 @@ def webhook_in(path: Path | None) -> str | None:
 
 
 def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
+    """Parse a TOML file in UTF-8 or UTF-16, or raise a `SettingsError` that says how to mend it.
+
+    `parse_float` is given the text of each float; pass `Decimal` to keep every digit.
+    """
     try:
         data = path.read_bytes()
         is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
@@ -69,6 +77,7 @@ def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str
 
 
 def explain(problem: Mapping[str, Any]) -> str:
+    """One entry of Pydantic's `ValidationError.errors()`, as a sentence that names the key."""
     # Pydantic names the branches of a union among the keys; users never wrote those.
     keys = [key for key in problem["loc"] if not (isinstance(key, str) and "[" in key)]
     place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
@@ -85,6 +94,7 @@ def explain(problem: Mapping[str, Any]) -> str:
 
 
 def _suggestion(keys: list[Any]) -> str:
+    """Advice for an unknown key: move it to the top, or use its section's nearest name."""
     *parents, unknown = keys
     section: type[BaseModel] = Settings
     for key in parents:

@@ -1,4 +1,4 @@
-"""Hold Polars frames to the table definitions."""
+"""Make Polars frames that match the table definitions."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -22,11 +22,13 @@ _POLARS_TYPES: dict[SqlType, pl.DataType] = {
 
 
 def schema_of(table: Table | Sequence[Column]) -> pl.Schema:
+    """The Polars names and types of a table, or of a list of columns."""
     columns = table.columns if isinstance(table, Table) else table
     return pl.Schema({column.name: _POLARS_TYPES[column.type] for column in columns})
 
 
 def empty(table: Table | Sequence[Column]) -> pl.DataFrame:
+    """A frame with the table's columns and no rows."""
     return pl.DataFrame(schema=schema_of(table))
 
 
@@ -43,4 +45,5 @@ def texts(words: ArrayLike) -> pl.Series:
 
 
 def notices_frame(notices: Iterable[Notice]) -> pl.DataFrame:
+    """The warnings as rows of the `warnings` table, in the order given."""
     return pl.DataFrame([asdict(notice) for notice in notices], schema=schema_of(WARNINGS))

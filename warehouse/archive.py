@@ -16,10 +16,15 @@ from fleetlife.schemas.tables.ledger import Load
 from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.workspace import Workspace
 
+# The header of a Zstandard skippable frame: its magic number, and the length of a SHA-256 hash.
 _SKIPPABLE_FRAME = struct.pack("<II", 0x184D2A50, 32)
 
 
 def keep(workspace: Workspace, sha256: str, data: bytes, begins_with: Load | None = None) -> None:
+    """Archive `data` under its hash, unless it is there already.
+
+    `begins_with` is an earlier load whose bytes are a prefix of `data`; only the rest is stored.
+    """
     if _parts(workspace, sha256):
         return
     link, start = b"", 0
@@ -30,6 +35,7 @@ def keep(workspace: Workspace, sha256: str, data: bytes, begins_with: Load | Non
 
 
 def fetch(workspace: Workspace, load: Load) -> bytes:
+    """A load's original bytes, checked against its hash. Raises if missing or damaged."""
     with suppress(OSError, ValueError):
         packed = b"".join(part.read_bytes() for part in _parts(workspace, load.sha256))
         data: bytes = pa.decompress(packed, load.bytes, "zstd", asbytes=True)

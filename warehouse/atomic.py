@@ -10,6 +10,7 @@ _WAITS_IN_SECONDS = (0.5, 2, 5, 10)
 
 
 def move_into_place(finished: Path, target: Path) -> None:
+    """Flush `finished` to disk and rename it over `target`, which must be on the same disk."""
     with finished.open("r+b") as file:
         os.fsync(file.fileno())
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -24,6 +25,7 @@ def move_into_place(finished: Path, target: Path) -> None:
 
 
 def write_atomically(target: Path, content: bytes) -> None:
+    """Write `content` to a hidden file beside `target`, and then rename it into place."""
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.partial")
     try:

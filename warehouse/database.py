@@ -1,4 +1,4 @@
-"""A connection to a warehouse file, which speaks in frames and table definitions."""
+"""A connection to a warehouse file, which reads and writes Polars frames."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -28,10 +28,12 @@ _FOR_WRITING = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
 
 
 def quoted(name: str) -> str:
+    """A name as a SQL identifier, whatever characters it has."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(text: str) -> str:
+    """Text as a SQL string literal, for statements that take no parameters."""
     return "'" + text.replace("'", "''") + "'"
 
 
@@ -64,23 +66,29 @@ class Warehouse:
         self.connection.close()
 
     def execute(self, sql: str, parameters: Sequence[object] | None = None) -> None:
+        """Run statements for their effect. `parameters` fill the `?` placeholders."""
         self.connection.execute(sql, parameters)
 
     def query(self, sql: str, parameters: Sequence[object] | None = None) -> "pl.DataFrame":
+        """A query's result as a Polars frame."""
         return self.connection.sql(sql, params=parameters).pl()
 
     def table(self, name: str) -> "pl.DataFrame":
+        """A whole table or view. `name` goes into the SQL as it is, so never pass a user's text."""
         return self.query(f"FROM {name}")
 
     def rows(self, sql: str, parameters: Sequence[object] | None = None) -> list[tuple[Any, ...]]:
+        """A query's result as tuples, without importing Polars."""
         return self.connection.execute(sql, parameters).fetchall()
 
     def records(self, sql: str) -> list[dict[str, Any]]:
+        """A query's result as dictionaries by column name, without importing Polars."""
         result = self.connection.execute(sql)
         names = [column[0] for column in result.description]
         return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
     def append(self, schema: str, table: Table, frame: "pl.DataFrame") -> None:
+        """Insert the frame's rows into `schema`.`table`, ignoring any extra columns."""
         import polars as pl
 
         if frame.height:
@@ -91,11 +99,13 @@ class Warehouse:
             self.connection.unregister("new_rows")
 
     def replace(self, table: Table, frame: "pl.DataFrame") -> None:
+        """Make the frame the whole content of the table in the schema `main`."""
         self.execute(f"TRUNCATE main.{table.name}")
         self.append("main", table, frame)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
+        """Commit the block's statements together, or roll them back if it raises."""
         self.execute("BEGIN")
         try:
             yield

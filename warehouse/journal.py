@@ -1,4 +1,4 @@
-"""Runs that have not published. They wait here, outside the database, for one that does."""
+"""The journal of failed and unfinished runs, kept outside the database until a run publishes."""
 
 import json
 from collections.abc import Iterator
@@ -9,11 +9,13 @@ from pathlib import Path
 from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.workspace import Workspace
 
-_MARK = ".failed-run-"
+_MARKER_PREFIX = ".failed-run-"
 
 
 @dataclass(frozen=True)
 class UnpublishedRun:
+    """A run that has failed or is under way. Times are in UTC."""
+
     run_id: int
     started_at: datetime
     # Written when the run begins, this text stays only if the process dies without a word.
@@ -22,11 +24,13 @@ class UnpublishedRun:
 
 
 def read_journal(workspace: Workspace) -> list[UnpublishedRun]:
-    runs = {run.run_id: run for run in (*_written(workspace), *_marked(workspace))}
+    """The unpublished runs, oldest first, with those that could leave only a marker file."""
+    runs = {run.run_id: run for run in (*_from_journal_file(workspace), *_from_markers(workspace))}
     return [runs[run_id] for run_id in sorted(runs)]
 
 
 def write_journal(workspace: Workspace, runs: list[UnpublishedRun]) -> None:
+    """Replace the journal with `runs`. An empty list removes it."""
     if not runs:
         _path(workspace).unlink(missing_ok=True)
     else:
@@ -35,13 +39,13 @@ def write_journal(workspace: Workspace, runs: list[UnpublishedRun]) -> None:
             write_atomically(_path(workspace), entries.encode())
         except OSError:
             # An empty file fits even on a full disk.
-            (workspace.root / f"{_MARK}{runs[-1].run_id}").touch()
+            (workspace.root / f"{_MARKER_PREFIX}{runs[-1].run_id}").touch()
             raise
-    for mark in workspace.root.glob(f"{_MARK}*"):
-        mark.unlink()
+    for marker in workspace.root.glob(f"{_MARKER_PREFIX}*"):
+        marker.unlink()
 
 
-def _written(workspace: Workspace) -> Iterator[UnpublishedRun]:
+def _from_journal_file(workspace: Workspace) -> Iterator[UnpublishedRun]:
     try:
         entries = json.loads(_path(workspace).read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -55,11 +59,11 @@ def _written(workspace: Workspace) -> Iterator[UnpublishedRun]:
         )
 
 
-def _marked(workspace: Workspace) -> Iterator[UnpublishedRun]:
-    for mark in workspace.root.glob(f"{_MARK}*"):
-        at = datetime.fromtimestamp(mark.stat().st_mtime, UTC).replace(tzinfo=None)
+def _from_markers(workspace: Workspace) -> Iterator[UnpublishedRun]:
+    for marker in workspace.root.glob(f"{_MARKER_PREFIX}*"):
+        at = datetime.fromtimestamp(marker.stat().st_mtime, UTC).replace(tzinfo=None)
         cause = "Nothing could be written to the workspace. Check the disk's free space."
-        yield UnpublishedRun(int(mark.name.removeprefix(_MARK)), at, cause, at)
+        yield UnpublishedRun(int(marker.name.removeprefix(_MARKER_PREFIX)), at, cause, at)
 
 
 def _path(workspace: Workspace) -> Path:

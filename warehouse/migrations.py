@@ -10,7 +10,7 @@ from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
 
 
-def _found_the_warehouse(warehouse: Warehouse) -> None:
+def _create_schemas(warehouse: Warehouse) -> None:
     warehouse.execute(
         """
         CREATE SCHEMA store;
@@ -23,7 +23,7 @@ def _found_the_warehouse(warehouse: Warehouse) -> None:
 
 
 # The step at position n leads from version n to n + 1. A released step never changes.
-MIGRATIONS: Sequence[Callable[[Warehouse], None]] = (_found_the_warehouse,)
+MIGRATIONS: Sequence[Callable[[Warehouse], None]] = (_create_schemas,)
 
 
 def format_version(warehouse: Warehouse) -> int:
@@ -46,6 +46,7 @@ def format_version(warehouse: Warehouse) -> int:
 
 
 def migrate(warehouse: Warehouse) -> None:
+    """Bring the warehouse to this release's format, with one transaction for each step."""
     for version in range(format_version(warehouse), len(MIGRATIONS)):
         with warehouse.transaction():
             MIGRATIONS[version](warehouse)

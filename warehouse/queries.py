@@ -12,18 +12,20 @@ from fleetlife.warehouse.workspace import Workspace
 
 # The warehouse is read-only, so CREATE can make only temporary objects, as PIVOT does. COPY and
 # ATTACH must never run: DuckDB lets them reach the file of a database that was attached before.
-_HARMLESS = {"SELECT", "CREATE", "SET", "MULTI"}
+_ALLOWED_STATEMENTS = {"SELECT", "CREATE", "SET", "MULTI"}
 _ONLY_READS = "`fleetlife sql` only reads the warehouse; to save a result, use --format csv."
 
 
 @dataclass(frozen=True)
-class Answer:
+class QueryResult:
+    """Column names and streamed rows, which can be read only while the query is open."""
+
     columns: list[str]
     rows: Iterator[tuple[Any, ...]]
 
 
 @contextmanager
-def ask(workspace: Workspace, sql: str) -> Iterator[Answer]:
+def ask(workspace: Workspace, sql: str) -> Iterator[QueryResult]:
     """The result of the last statement in `sql`, streamed."""
     with workspace.read() as warehouse:
         warehouse.execute("SET enable_external_access = false; SET lock_configuration = true")
@@ -32,18 +34,18 @@ def ask(workspace: Workspace, sql: str) -> Iterator[Answer]:
             if not statements:
                 raise QueryError("The query is empty. Try: SELECT * FROM fleet_summary")
             for statement in statements:
-                if statement.type.name not in _HARMLESS:
+                if statement.type.name not in _ALLOWED_STATEMENTS:
                     raise QueryError(f"{statement.type.name} is refused. {_ONLY_READS}")
             result = warehouse.connection.execute(sql)
-            yield Answer([column[0] for column in result.description], _stream(result))
+            yield QueryResult([column[0] for column in result.description], _stream(result))
         except duckdb.Error as error:
             refused = isinstance(error, duckdb.PermissionException) or "read-only" in str(error)
-            mend = (
+            advice = (
                 _ONLY_READS
                 if refused
                 else 'List the tables with "SHOW TABLES", and their columns with "DESCRIBE name".'
             )
-            raise QueryError(f"{error}\n{mend}") from None
+            raise QueryError(f"{error}\n{advice}") from None
 
 
 def _stream(result: duckdb.DuckDBPyConnection) -> Iterator[tuple[Any, ...]]:

@@ -1,4 +1,4 @@
-"""Let go of old results and reports. Raw rows, the archive and issued forecasts always stay."""
+"""Delete old results and reports. Raw rows, the archive and issued forecasts always stay."""
 
 import re
 from contextlib import suppress
@@ -11,7 +11,7 @@ _DATED_REPORT = re.compile(r"\d{4}-\d\d-\d\d-run-(\d+)\.html")
 
 
 def prune_history(warehouse: Warehouse, good_runs: int) -> None:
-    """Keep so many of the latest good runs, and the failed ones since the run before them."""
+    """Keep the latest `good_runs` successful runs, and all that followed the one before them."""
     expired = warehouse.rows(
         "SELECT run_id FROM runs WHERE status = 'ok' ORDER BY run_id DESC LIMIT 1 OFFSET ?",
         [good_runs],
@@ -22,7 +22,7 @@ def prune_history(warehouse: Warehouse, good_runs: int) -> None:
 
 
 def prune_reports(workspace: Workspace, reports: int) -> None:
-    """Only files that a run named are removed, so a copy under another name is safe."""
+    """Keep the latest `reports` dated reports. A copy under another name is never removed."""
     found = (_DATED_REPORT.fullmatch(path.name) for path in workspace.reports.iterdir())
     newest_first = sorted(filter(None, found), key=lambda name: -int(name[1]))
     for name in newest_first[reports:]:

@@ -1,4 +1,4 @@
-"""One run's turn at a workspace: its lock, its number, and the record of its failure."""
+"""The run lock: one run at a time in a workspace, each numbered, and journalled if it fails."""
 
 import shutil
 from collections.abc import Iterator
@@ -16,10 +16,12 @@ from fleetlife.warehouse.workspace import Workspace
 
 
 def utc_now() -> datetime:
+    """The present as the warehouse stores instants: in UTC, with no zone attached."""
     return datetime.now(UTC).replace(tzinfo=None)
 
 
 def record_failed_start(workspace: Workspace, error: FleetlifeError) -> None:
+    """Journal a run that failed before it took the lock, such as on bad settings."""
     with suppress(type(error)), holding_run_lock(workspace, None, 0):
         raise error
 
@@ -28,7 +30,11 @@ def record_failed_start(workspace: Workspace, error: FleetlifeError) -> None:
 def holding_run_lock(
     workspace: Workspace, now: datetime | None, wait_seconds: float
 ) -> Iterator[tuple[UnpublishedRun, list[UnpublishedRun]]]:
-    """This run, and the failed ones since the last that published."""
+    """Lock the workspace, number the run, and journal it until the block ends without error.
+
+    Yields this run, and the failed ones since the last that published. `now` is the run's start in
+    UTC; None means the moment at which the lock is taken.
+    """
     busy = f"Another run is using the workspace {workspace.root}. Try later, or give --wait."
     with _as_workspace_errors(workspace), holding(workspace.lock, busy, wait_seconds):
         now = now or utc_now()  # only after any wait for the lock

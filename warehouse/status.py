@@ -24,7 +24,9 @@ _QUARANTINE = """
 
 
 @dataclass(frozen=True)
-class Status:
+class WorkspaceStatus:
+    """What `fleetlife status` shows. The quarantine is counted by file and rule."""
+
     # Newest first. A run's status is ok, failed or running.
     runs: Rows = field(default_factory=list)
     sources: Rows = field(default_factory=list)
@@ -32,21 +34,24 @@ class Status:
     alerts: Rows = field(default_factory=list)
 
 
-def read_status(workspace: Workspace) -> Status:
+def read_status(workspace: Workspace) -> WorkspaceStatus:
+    """The published state, with the journal's later runs put first. Needs no run lock."""
     is_running = is_held(workspace.lock)
-    journal, published = read_journal(workspace), Status()
+    journal, published = read_journal(workspace), WorkspaceStatus()
     if workspace.database.exists() or not journal:
         try:
             with workspace.read() as warehouse:
                 queries = (_RUNS, _SOURCES, _QUARANTINE, "FROM alerts")
-                published = Status(*map(warehouse.records, queries))
+                published = WorkspaceStatus(*map(warehouse.records, queries))
         except WorkspaceError:
             # The journal can still say why runs fail on a warehouse that cannot be opened.
             if not journal:
                 raise
     last = max((run["run_id"] for run in published.runs), default=0)
-    waiting = [{"status": "failed", **asdict(run)} for run in journal[::-1] if run.run_id > last]
-    if is_running and waiting and waiting[0]["finished_at"] is None:
-        waiting[0] |= {"status": "running", "error": None}
-    published.runs[:0] = waiting
+    unpublished = [
+        {"status": "failed", **asdict(run)} for run in journal[::-1] if run.run_id > last
+    ]
+    if is_running and unpublished and unpublished[0]["finished_at"] is None:
+        unpublished[0] |= {"status": "running", "error": None}
+    published.runs[:0] = unpublished
     return published

@@ -10,22 +10,28 @@ from fleetlife.warehouse.migrations import format_version
 
 @dataclass(frozen=True)
 class Workspace:
+    """The paths within a workspace. Making one creates nothing on disk."""
+
     root: Path
 
     @property
     def database(self) -> Path:
+        """The published warehouse, which each successful run replaces whole."""
         return self.root / "fleet.duckdb"
 
     @property
     def reports(self) -> Path:
+        """The folder of dated HTML reports."""
         return self.root / "reports"
 
     @property
     def latest_report(self) -> Path:
+        """The newest report, under a name that never changes."""
         return self.reports / "latest.html"
 
     @property
     def archive(self) -> Path:
+        """The folder of compressed copies of every loaded file."""
         return self.root / "archive"
 
     @property
@@ -40,7 +46,7 @@ class Workspace:
 
     @property
     def webhook_mark(self) -> Path:
-        """The number of the last run whose news the webhook has taken."""
+        """The file that holds the number of the last run delivered to the webhook."""
         return self.root / ".webhook-delivered"
 
     def read(self) -> Warehouse:

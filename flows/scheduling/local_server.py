@@ -15,7 +15,8 @@ from pathlib import Path
 from fleetlife.schemas.errors import FleetlifeError
 
 _HOST = "127.0.0.1"
-_USUAL_PORT = 4200
+_DEFAULT_PORT = 4200
+# Generous, since a first start also creates Prefect's database.
 _SECONDS_TO_START = 180
 _SECONDS_TO_STOP = 20
 
@@ -49,7 +50,8 @@ def local_server(home: Path, port: int | None) -> Iterator[str]:
 
 
 def _free_port(wanted: int | None) -> int:
-    for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
+    """The port asked for; with none, Prefect's usual one, or any free port if that is taken."""
+    for port in (_DEFAULT_PORT, 0) if wanted is None else (wanted,):
         try:
             with socket.create_server((_HOST, port)) as probe:
                 return int(probe.getsockname()[1])

@@ -24,6 +24,7 @@ from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import Result, call_directly, label_of
 from fleetlife.schemas.errors import FleetlifeError, TransientError
 
+# Time for an export that is still being written to finish, without long delaying a real failure.
 RETRY_DELAYS_IN_SECONDS = [5.0, 30.0]
 
 logging.getLogger("EventsWorker").setLevel(logging.ERROR)
@@ -73,12 +74,15 @@ def _run(request: RunRequest) -> RunOutcome:
 
 
 def run_as_flow(request: RunRequest) -> RunOutcome:
+    """Run the request as the nightly or the refresh flow, once the server is known to answer."""
     with starting(request):
         require_server()
     return refresh(request) if request.refresh else nightly(request)
 
 
 def call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
+    """Call a step as a Prefect task, which is retried only after a `TransientError`."""
+
     # The arguments stay in this closure, since Prefect would walk and hash every frame.
     @task(
         name=step.__name__,
@@ -87,7 +91,7 @@ def call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
         persist_result=False,
         retries=len(RETRY_DELAYS_IN_SECONDS),
         retry_delay_seconds=RETRY_DELAYS_IN_SECONDS,
-        retry_condition_fn=_a_retry_can_help,
+        retry_condition_fn=_is_transient,
     )
     def run_step() -> Any:
         return call_directly(step, *arguments)
@@ -95,11 +99,12 @@ def call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
     return run_step()
 
 
-def _a_retry_can_help(task: object, task_run: object, state: State) -> bool:
+def _is_transient(task: object, task_run: object, state: State) -> bool:
     return isinstance(state.result(raise_on_failure=False), TransientError)
 
 
 def require_server() -> None:
+    """Raise unless the server in PREFECT_API_URL answers. The embedded one needs no check."""
     address = os.environ.get("PREFECT_API_URL")
     if address:
         with get_client(sync_client=True) as client:
@@ -111,7 +116,9 @@ def require_server() -> None:
             )
 
 
-def _summary(outcome: RunOutcome, most_fleets: int = 100) -> str:
+def _summary(outcome: RunOutcome, max_fleets: int = 100) -> str:
+    """The fleets' headline figures as Markdown, for the run's page in Prefect."""
+
     def cell(value: object) -> str:
         if isinstance(value, float):
             return f"{value:.6g}"
@@ -121,7 +128,7 @@ def _summary(outcome: RunOutcome, most_fleets: int = 100) -> str:
 
     columns = ["fleet", "assets", "failures", "mtbf", "mttr_hours", "availability", "law"]
     quarantined = sum(load["rows_quarantined"] for load in outcome.loads)
-    rows = [[cell(fleet[name]) for name in columns] for fleet in outcome.fleets[:most_fleets]]
+    rows = [[cell(fleet[name]) for name in columns] for fleet in outcome.fleets[:max_fleets]]
     return "\n".join(
         [
             f"Run {outcome.run_id}: {len(outcome.fleets)} fleets, {quarantined} rows quarantined, "

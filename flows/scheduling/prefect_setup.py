@@ -7,6 +7,7 @@ from fleetlife.flows.privacy import keep_everything_local
 
 
 def configure_prefect() -> None:
+    """Set Prefect's environment variables, leaving alone any that the user has set."""
     keep_everything_local()
     defaults = {
         "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",

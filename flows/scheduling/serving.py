@@ -18,8 +18,12 @@ from fleetlife.warehouse.workspace import Workspace
 _WAIT_SECONDS = 3600
 
 
-def serve_schedules(request: RunRequest, port: int | None, tell: Callable[[str], None]) -> None:
-    """Returns on Ctrl-C or SIGTERM. Each run reads the settings and finds its window afresh."""
+def serve_schedules(request: RunRequest, port: int | None, notify: Callable[[str], None]) -> None:
+    """Serve the scheduled flows until Ctrl-C or SIGTERM.
+
+    Each run reads the settings and finds its window afresh. `port` is that of the local server,
+    which is started unless PREFECT_API_URL names one. `notify` is given lines for the user.
+    """
     settings, workspace = request.settings(), Workspace(request.workspace.resolve())
     schedule, zone = settings.schedule, settings.schedule.timezone or settings.timezone
     if not settings.source:
@@ -38,8 +42,8 @@ def serve_schedules(request: RunRequest, port: int | None, tell: Callable[[str],
         for flow, cron in flows.items():
             if cron:
                 deployments.append(_deployment(flow, cron, zone, scheduled))
-                tell(f"{flow.name} runs at '{cron}' in {zone}.")
-        tell(f"Prefect is at {address.removesuffix('/api')}. Ctrl-C stops the schedules.")
+                notify(f"{flow.name} runs at '{cron}' in {zone}.")
+        notify(f"Prefect is at {address.removesuffix('/api')}. Ctrl-C stops the schedules.")
 
         from prefect import serve
 
@@ -72,5 +76,5 @@ def _deployment(flow: Any, cron: str, zone: str, request: RunRequest) -> Any:
 
 
 def _name_of(workspace: Path) -> str:
-    """Several workspaces may share one server."""
+    """A deployment name unique to the workspace, since several may share one server."""
     return f"workspace-{hashlib.sha256(bytes(workspace)).hexdigest()[:8]}"

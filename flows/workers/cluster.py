@@ -14,12 +14,14 @@ from fleetlife.flows.workers.local import Job, Workers
 from fleetlife.schemas.errors import FleetlifeError
 
 SECONDS_TO_CONNECT = 15.0
+# Time for a worker to start or restart, before the run gives up on an empty cluster.
 SECONDS_WITHOUT_WORKERS = 120.0
 _MEND = "Start it, or run without --cluster."
 
 
 @contextmanager
 def cluster_workers(address: str) -> Iterator[Workers]:
+    """Connect to the Dask scheduler at `address`, whose workers must have this release."""
     configure_prefect()
     try:
         from prefect_dask import PrefectDaskClient
@@ -49,6 +51,7 @@ def _work(job: bytes) -> Any:
 
 
 def _result(client: Any, future: Any) -> Any:
+    """Wait for a job, checking every few seconds that the cluster still has a worker."""
     from concurrent.futures import CancelledError
 
     from distributed import KilledWorker

@@ -18,22 +18,25 @@ Job = Callable[[], Any]
 Start = Callable[[Job], Job]
 
 # Another process takes seconds to import the libraries, which fewer batches would not repay.
-_FEWEST_BATCHES_TO_SHARE = 4
-_MOST_PROCESSES = 8
+_MIN_BATCHES_FOR_POOL = 4
+# Each process holds its own libraries and batch, so the default trades speed against memory.
+_MAX_PROCESSES = 8
 
 
 @dataclass(frozen=True)
 class Workers:
+    """A worker pool, local or remote. By default it runs each job in this process."""
+
     start: Start = lambda job: job
     # How many jobs to hand out before waiting for the first. This bounds the memory.
-    at_once: int = 1
+    max_pending: int = 1
 
     def results(self, jobs: Iterable[Job]) -> Iterator[Any]:
-        """In the order of the jobs."""
+        """Run the jobs, taking them lazily, and yield their results in the same order."""
         waiting: deque[Job] = deque()
         for job in jobs:
             waiting.append(self.start(job))
-            if len(waiting) >= self.at_once:
+            if len(waiting) >= self.max_pending:
                 yield waiting.popleft()()
         while waiting:
             yield waiting.popleft()()
@@ -41,15 +44,19 @@ class Workers:
 
 @contextmanager
 def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
+    """A pool for `batches` jobs, of `wanted` processes or else one for each core.
+
+    With one core or few batches, no process is started.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = min(wanted or min(cores or 1, _MOST_PROCESSES), batches)
-    if count == 1 or batches < _FEWEST_BATCHES_TO_SHARE:
+    count = min(wanted or min(cores or 1, _MAX_PROCESSES), batches)
+    if count == 1 or batches < _MIN_BATCHES_FOR_POOL:
         yield Workers()
         return
     # Each process has one core, so its libraries should start no threads of their own.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _exit_with_parent)
     try:
         yield Workers(lambda job: pool.submit(job).result, count + 1)
     except BrokenExecutor:
@@ -60,7 +67,7 @@ def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     """A worker ends when the run does, even if that is killed, and leaves Ctrl-C to it."""
 
     def watch() -> None:

@@ -6,8 +6,8 @@ Each takes a frame with its table's columns, or the name of a data set that is s
 from fleetlife.reports.charts.by_age import (
     hazard_chart,
     mcf_chart,
-    paper_chart,
     paper_for,
+    probability_plot,
     repair_chart,
     survival_chart,
 )
@@ -21,8 +21,8 @@ __all__ = [
     "failures_chart",
     "hazard_chart",
     "mcf_chart",
-    "paper_chart",
     "paper_for",
+    "probability_plot",
     "repair_chart",
     "survival_chart",
 ]

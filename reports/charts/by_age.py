@@ -10,7 +10,7 @@ from fleetlife.reports.charts.style import (
     Data,
     Scale,
     bounded_tooltip,
-    finish,
+    layered,
 )
 
 # Each paper's scale of age, the height at which it draws a share, and the way back.
@@ -53,7 +53,7 @@ def hazard_chart(data: Data, unit: str, scale: Scale = "linear") -> alt.LayerCha
     middle = (
         "sqrt(datum.start * datum.age_to)" if scale == "log" else "(datum.start + datum.age_to) / 2"
     )
-    return finish(
+    return layered(
         intervals.mark_rect(**BAND).encode(
             y=rate("hazard_lower"), y2="hazard_upper:Q", tooltip=tooltip
         ),
@@ -79,7 +79,7 @@ def survival_chart(data: Data, unit: str) -> alt.LayerChart:
         alt.Tooltip("at_risk:Q", title="At risk", format=","),
         *bounded_tooltip("survival", "P(t)", ".1%"),
     ]
-    return finish(
+    return layered(
         base.mark_area(**BAND, interpolate="step-after").encode(
             y=share("survival_lower"), y2="survival_upper:Q"
         ),
@@ -90,10 +90,11 @@ def survival_chart(data: Data, unit: str) -> alt.LayerChart:
 
 
 def paper_for(law: str | None) -> str:
+    """The probability paper on which to draw a law: its own if it has one, else Weibull."""
     return law if law in _PAPERS else "weibull"
 
 
-def paper_chart(data: Data, unit: str, paper: str) -> alt.LayerChart:
+def probability_plot(data: Data, unit: str, paper: str) -> alt.LayerChart:
     """Rows of `probability_paper`, on the axes that make one family of laws straight."""
     age_scale, straighten, inverse = _PAPERS[paper]
     shares = ("share_failed", "fitted_share", "fitted_share_lower", "fitted_share_upper")
@@ -128,7 +129,7 @@ def paper_chart(data: Data, unit: str, paper: str) -> alt.LayerChart:
         alt.Tooltip("age:Q", title="Age", format=",.4~r"),
         alt.Tooltip("share_failed:Q", title="Failed", format=".2%"),
     ]
-    return finish(
+    return layered(
         fitted.mark_area(color=MODEL_COLOUR, opacity=0.12).encode(
             y=height("fitted_share_lower"), y2="y_fitted_share_upper:Q"
         ),
@@ -152,7 +153,7 @@ def mcf_chart(data: Data, unit: str, basis: str) -> alt.LayerChart:
         alt.Tooltip("at_risk:Q", title="Assets observed", format=","),
         *bounded_tooltip("mcf", "Failures per asset", ",.3~r"),
     ]
-    return finish(
+    return layered(
         base.mark_area(**BAND, interpolate="step-after").encode(
             y=mean("mcf_lower"), y2="mcf_upper:Q"
         ),
@@ -183,7 +184,7 @@ def repair_chart(data: Data) -> alt.LayerChart:
         alt.Tooltip("age:Q", title="Within (h)", format=",.3~r"),
         *bounded_tooltip("done", "Back in service", ".1%"),
     ]
-    return finish(
+    return layered(
         base.mark_area(**BAND, interpolate="step-after").encode(
             y=share("done_lower"), y2="done_upper:Q"
         ),

@@ -8,7 +8,7 @@ from fleetlife.reports.charts.style import (
     MODEL_COLOUR,
     OBSERVED_COLOUR,
     Data,
-    finish,
+    layered,
 )
 
 _PERIOD_FORMATS = {"day": "%-d %b %Y", "week": "%-d %b %Y", "month": "%b %Y", "year": "%Y"}
@@ -51,13 +51,13 @@ def availability_chart(data: Data, grain: str, target: float | None = None) -> a
             target=repr(target)
         )
         layers.append(one_row.mark_rule(**MODEL).encode(y=share("target")))
-    return finish(*layers)
+    return layered(*layers)
 
 
 def failures_chart(data: Data, grain: str) -> alt.LayerChart:
     """Failures, from one grain of `fleet_periods`. Rows flagged `is_partial` are pale."""
     ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5)
-    return finish(
+    return layered(
         alt.Chart(data)
         .transform_calculate(period_end=f"utcOffset('{grain}', datum.period_start)")
         .mark_rect(color=OBSERVED_COLOUR, stroke="white", strokeWidth=0.5)
@@ -88,7 +88,7 @@ def backtest_chart(data: Data, days: int) -> alt.LayerChart:
     titles = {"actual": "Happened", "p50": "Forecast", "p10": "From", "p90": "To"}
     tooltip = [alt.Tooltip(f"{name}:Q", title=title, format=",") for name, title in titles.items()]
     missed = "datum.actual < datum.p10 || datum.actual > datum.p90"
-    return finish(
+    return layered(
         base.mark_rule(color=FORECAST_COLOUR, opacity=0.25, strokeWidth=9).encode(
             y=count("p10"), y2="p90:Q"
         ),

@@ -39,6 +39,7 @@ THEME = {
 
 
 def bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tooltip]:
+    """Tooltip lines for an estimate and its `_lower` and `_upper` columns, in a d3 format."""
     titles = {field: title, f"{field}_lower": "Lower bound", f"{field}_upper": "Upper bound"}
     return [
         alt.Tooltip(f"{name}:Q", title=label, format=number_format)
@@ -46,5 +47,11 @@ def bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tool
     ]
 
 
-def finish(*layers: alt.Chart) -> alt.LayerChart:
+def layered(*layers: alt.Chart) -> alt.LayerChart:
+    """Stack the layers into one themed chart that is as wide as its container."""
     return alt.layer(*layers, width="container", height=210, config=THEME)
+
+
+def fixed_size(chart: alt.LayerChart) -> alt.LayerChart:
+    """The chart as one panel of a saved picture, which has no container to take a width from."""
+    return alt.layer(*chart.layer, data=chart.data, width=420, height=320)

@@ -17,6 +17,8 @@ _ADDITIVE = (
 
 @dataclass(frozen=True)
 class Export:
+    """One exported file: its name without an extension, and the query that gives its rows."""
+
     name: str
     select: str
     # Detail that can be as large as the log costs too much as text.

@@ -8,6 +8,8 @@ INSTANT = "yyyy-mm-dd hh:mm"
 
 
 class Heading(NamedTuple):
+    """A sheet's column: its source, title, Excel number format and width in characters."""
+
     column: str
     title: str
     format: str = TEXT
@@ -16,6 +18,8 @@ class Heading(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
+    """One worksheet. `rows` is the SQL that follows FROM."""
+
     name: str
     # The rows that matter most come first, in case the sheet cannot hold them all.
     rows: str
@@ -31,7 +35,7 @@ def _bounded(column: str, title: str, form: str) -> tuple[Heading, ...]:
 
 _FLEET = Heading("fleet", "Fleet", width=24)
 _UNIT = Heading("life_unit", "Life unit")
-_TALLIES = (
+_TOTALS = (
     Heading("failures", "Failures", COUNT),
     Heading("up_hours", "Up (h)", HOURS, 16),
     Heading("down_hours", "Down (h)", HOURS),
@@ -48,7 +52,7 @@ def _periods(grain: str, date_format: str) -> Sheet:
         f"{grain.capitalize()}s",
         f"fleet_periods {_WITH_UNIT} WHERE grain = '{grain}' ORDER BY period_start DESC, fleet",
         f"fleet_{grain}s",
-        (_FLEET, start, *_TALLIES, _AVAILABILITY, _MTBF, _UNIT),
+        (_FLEET, start, *_TOTALS, _AVAILABILITY, _MTBF, _UNIT),
     )
 
 
@@ -60,7 +64,7 @@ SHEETS = (
         (
             _FLEET,
             Heading("assets", "Assets", COUNT),
-            *_TALLIES,
+            *_TOTALS,
             *_bounded("availability", "Availability", SHARE),
             Heading("availability_target", "Target", SHARE),
             _UNIT,
@@ -104,7 +108,7 @@ SHEETS = (
             _FLEET,
             Heading("asset", "Asset", width=18),
             Heading("state", "State"),
-            *_TALLIES,
+            *_TOTALS,
             _AVAILABILITY,
             _MTBF,
             _UNIT,

@@ -12,37 +12,39 @@ from fleetlife.reports.exports.workbook import write_workbook
 from fleetlife.schemas.spreadsheets import FORMULA_START
 from fleetlife.warehouse.build import Build
 
-ROWS_AT_ONCE = 250_000
+# Larger batches compress better and write faster, but take more memory.
+BATCH_ROWS = 250_000
 
 
 def stage_exports(build: Build) -> None:
+    """Write the Parquet and CSV files and the workbook into the run's staging folder."""
     folder = build.workspace.root / "exports"
     for export in EXPORTS:
         rows = build.warehouse.connection.sql(
             f"SELECT {build.run_id}::BIGINT AS run_id, * FROM ({export.select})"
-        ).to_arrow_reader(ROWS_AT_ONCE)
+        ).to_arrow_reader(BATCH_ROWS)
         _write(rows, build.staged(folder / f"{export.name}.parquet"), export.as_csv)
     write_workbook(build.warehouse, build.staged(folder / "fleetlife.xlsx"))
 
 
 def _write(rows: pa.RecordBatchReader, path: Path, as_csv: bool) -> None:
     """Write Parquet, and CSV beside it, without holding the whole table."""
-    texts = [field.name for field in rows.schema if pa.types.is_string(field.type)]
+    text_columns = [field.name for field in rows.schema if pa.types.is_string(field.type)]
     with ExitStack() as files:
         # A dictionary pays for text; on measured numbers it only costs time.
-        parquet = files.enter_context(ParquetWriter(path, rows.schema, use_dictionary=texts))
+        parquet = files.enter_context(ParquetWriter(path, rows.schema, use_dictionary=text_columns))
         csv = files.enter_context(path.with_suffix(".csv").open("wb")) if as_csv else None
         if csv:
             csv.write(",".join(rows.schema.names).encode() + b"\n")
         for batch in rows:
             parquet.write_batch(batch)
             if csv:
-                _without_formulas(pl.DataFrame(batch), texts).write_csv(
+                _without_formulas(pl.DataFrame(batch), text_columns).write_csv(
                     csv, include_header=False, datetime_format="%Y-%m-%d %H:%M:%S"
                 )
 
 
-def _without_formulas(rows: pl.DataFrame, texts: list[str]) -> pl.DataFrame:
+def _without_formulas(rows: pl.DataFrame, text_columns: list[str]) -> pl.DataFrame:
     """`as_spreadsheet_text`, for whole columns. Most repeat a few words, and need no change."""
-    risky = [name for name in texts if rows[name].unique().str.contains(FORMULA_START).any()]
+    risky = [name for name in text_columns if rows[name].unique().str.contains(FORMULA_START).any()]
     return rows.with_columns(pl.col(risky).str.replace(FORMULA_START, "'${0}")) if risky else rows

@@ -13,12 +13,14 @@ from fleetlife.reports.exports.sheets import SHEETS, Sheet
 from fleetlife.warehouse.database import Warehouse, quoted
 
 # Far below Excel's 1,048,576: cells are written one by one, and the CSV files have every row.
-MOST_ROWS = 5_000
-_MOST_CHARACTERS = 32_767
+MAX_ROWS = 5_000
+# Excel's own limits: the length of a cell's text, and the year at which its dates begin.
+_MAX_CHARACTERS = 32_767
 _FIRST_YEAR = 1900
 
 
 def write_workbook(warehouse: Warehouse, path: Path) -> None:
+    """Write each of `SHEETS`, and an About sheet that names the run and any rows left out."""
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         extents = [(sheet.name, _add_sheet(book, sheet, warehouse)) for sheet in SHEETS]
@@ -29,28 +31,30 @@ def write_workbook(warehouse: Warehouse, path: Path) -> None:
 def _add_sheet(book: Workbook, sheet: Sheet, warehouse: Warehouse) -> str:
     """Write the sheet, and say how much of its table it holds."""
     columns = ", ".join(quoted(heading.column) for heading in sheet.headings)
-    rows = warehouse.rows(f"SELECT {columns} FROM {sheet.rows} LIMIT {MOST_ROWS}")
+    rows = warehouse.rows(f"SELECT {columns} FROM {sheet.rows} LIMIT {MAX_ROWS}")
     [(total,)] = warehouse.rows(f"SELECT count(*) FROM (FROM {sheet.rows})")
-    page = book.add_worksheet(sheet.name)
+    worksheet = book.add_worksheet(sheet.name)
     top, extent = 0, f"All rows: {total:,}."
     if total > len(rows):
         top = 1
         extent = f"Only the first {len(rows):,} of {total:,} rows; {sheet.export}.csv has them all."
-        page.write_string(0, 0, extent, book.add_format({"bold": True, "font_color": "#B00020"}))
+        worksheet.write_string(
+            0, 0, extent, book.add_format({"bold": True, "font_color": "#B00020"})
+        )
     header = book.add_format(
         {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#E8EDF2", "bottom": 1}
     )
-    page.set_row(top, 46)
+    worksheet.set_row(top, 46)
     for column, heading in enumerate(sheet.headings):
-        page.set_column(
+        worksheet.set_column(
             column, column, heading.width, book.add_format({"num_format": heading.format})
         )
-        page.write_string(top, column, heading.title, header)
+        worksheet.write_string(top, column, heading.title, header)
     for row, values in enumerate(rows, top + 1):
         for column, value in enumerate(values):
-            _write(page, row, column, value)
-    page.freeze_panes(top + 1, 1)
-    page.autofilter(top, 0, top + len(rows), len(sheet.headings) - 1)
+            _write(worksheet, row, column, value)
+    worksheet.freeze_panes(top + 1, 1)
+    worksheet.autofilter(top, 0, top + len(rows), len(sheet.headings) - 1)
     return extent
 
 
@@ -58,9 +62,9 @@ def _add_about(book: Workbook, warehouse: Warehouse, extents: list[tuple[str, st
     [(run_id, started_at, timezone, confidence)] = warehouse.rows(
         "SELECT run_id, started_at, timezone, confidence FROM runs ORDER BY run_id DESC LIMIT 1"
     )
-    page = book.add_worksheet("About")
-    page.set_column(0, 0, 24, book.add_format({"bold": True}))
-    page.set_column(1, 1, 90, book.add_format({"align": "left"}))
+    worksheet = book.add_worksheet("About")
+    worksheet.set_column(0, 0, 24, book.add_format({"bold": True}))
+    worksheet.set_column(1, 1, 90, book.add_format({"align": "left"}))
     facts = [
         ("Run", run_id),
         ("Started", f"{started_at:%Y-%m-%d %H:%M} UTC"),
@@ -70,28 +74,28 @@ def _add_about(book: Workbook, warehouse: Warehouse, extents: list[tuple[str, st
         *extents,
     ]
     for row, (name, fact) in enumerate(facts):
-        _write(page, row, 0, name)
-        _write(page, row, 1, fact)
+        _write(worksheet, row, 0, name)
+        _write(worksheet, row, 1, fact)
 
 
-def _write(page: Worksheet, row: int, column: int, value: Any) -> None:
-    """Write by type: `page.write` would turn text into formulas and links."""
+def _write(worksheet: Worksheet, row: int, column: int, value: Any) -> None:
+    """Write by type: `worksheet.write` would turn text into formulas and links."""
     if isinstance(value, str):
-        _write_text(page, row, column, value)
+        _write_text(worksheet, row, column, value)
     elif isinstance(value, date):
         if value.year > _FIRST_YEAR:
-            page.write_datetime(row, column, value)
+            worksheet.write_datetime(row, column, value)
         else:
-            page.write_string(row, column, str(value))
+            worksheet.write_string(row, column, str(value))
     elif value is not None and math.isfinite(value):
-        page.write_number(row, column, value)
+        worksheet.write_number(row, column, value)
 
 
-def _write_text(page: Worksheet, row: int, column: int, text: str) -> None:
-    if len(text) > _MOST_CHARACTERS:
-        text = text[: _MOST_CHARACTERS - 1] + "…"
+def _write_text(worksheet: Worksheet, row: int, column: int, text: str) -> None:
+    if len(text) > _MAX_CHARACTERS:
+        text = text[: _MAX_CHARACTERS - 1] + "…"
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter takes such a string for its own XML, and would not escape it.
-        page.write_rich_string(row, column, text[0], text[1], text[2:])
+        worksheet.write_rich_string(row, column, text[0], text[1], text[2:])
     else:
-        page.write_string(row, column, text)
+        worksheet.write_string(row, column, text)

@@ -12,7 +12,8 @@ from fleetlife.reports.charts.style import (
     OBSERVED_COLOUR,
     THEME,
     Data,
-    finish,
+    fixed_size,
+    layered,
 )
 
 Row = Mapping[str, Any]
@@ -21,7 +22,7 @@ Row = Mapping[str, Any]
 def deviation_chart(curve: Data, summary: Row) -> alt.LayerChart:
     """From a tree's rows of `diagnosis_curves` and its row of `diagnoses`."""
     title = "ρ, distance from the true state"
-    return finish(
+    return layered(
         _line(curve, "enumerated_deviation", title, color=OBSERVED_COLOUR),
         _line(curve, "published_deviation", title, **MODEL),
         *_marks(curve, 0.5, "limit", summary["required_probability"]),
@@ -34,7 +35,7 @@ def time_chart(curve: Data, summary: Row) -> alt.LayerChart:
     allowed = summary["allowed_minutes"]
     if allowed and allowed > 5 * summary["flawless_minutes"]:
         allowed = None  # so distant a limit would flatten the curve
-    return finish(
+    return layered(
         _line(curve, "expected_minutes", "T, expected time (min)", **style),
         *_marks(curve, allowed, "allowed", summary["required_probability"]),
     )
@@ -48,7 +49,7 @@ def diagnosis_picture(curve: Sequence[Row], summary: Row) -> alt.HConcatChart:
         panels.append(time_chart(frame, summary))
     subtitle = [summary["reason"], "Blue: by enumeration. Dashed: the published estimate."]
     return alt.hconcat(
-        *(alt.layer(*panel.layer, data=panel.data, width=420, height=320) for panel in panels),
+        *map(fixed_size, panels),
         title=alt.Title(summary["tree"], subtitle=subtitle, anchor="start"),
         config=THEME,
     )

@@ -12,7 +12,7 @@ _PARTS_SHOWN = 15
 # Okabe and Ito's colours. Shapes tell the methods apart too.
 _COLOURS = ["#000000", "#0072b2", "#cc79a7", "#d55e00", "#009e73"]
 _SHAPES = ["cross", "circle", "diamond", "square", "triangle-up"]
-_LEAST, _MOST = 1e-6, 10.0
+_MIN_ERROR, _MAX_ERROR = 1e-6, 10.0
 _PANELS = {"relative_error": "Stated error", "actual_relative_error": "Actual error"}
 
 
@@ -29,7 +29,8 @@ def comparison_picture(frame: pl.DataFrame) -> alt.HConcatChart:
     ]
     title = alt.Title(
         "Error against computing time",
-        subtitle=f"Lower left is best. Errors above {_MOST:g} or below {_LEAST:f} are drawn there.",
+        subtitle="Lower left is best. "
+        f"Errors above {_MAX_ERROR:g} or below {_MIN_ERROR:f} are drawn there.",
     )
     return alt.hconcat(*panels, title=title, config=THEME).resolve_scale(y="shared")
 
@@ -40,7 +41,7 @@ def _panel(frame: pl.DataFrame, column: str, methods: list[str]) -> alt.LayerCha
         "method",
         "trials",
         pl.col("seconds").clip(1e-4),
-        error=pl.col(column).cast(pl.Float64).fill_null(_MOST).clip(_LEAST, _MOST),
+        error=pl.col(column).cast(pl.Float64).fill_null(_MAX_ERROR).clip(_MIN_ERROR, _MAX_ERROR),
     )
     legend = alt.Legend(title=None, orient="bottom")
     base = alt.Chart().encode(
@@ -59,7 +60,7 @@ def _panel(frame: pl.DataFrame, column: str, methods: list[str]) -> alt.LayerCha
 
 
 def system_picture(curve: list[dict[str, Any]], parts: list[dict[str, Any]]) -> alt.HConcatChart:
-    """`parts` come most critical first."""
+    """A system's reliability curve beside its parts' criticality. Give the most critical first."""
     panels: list[Any] = []
     if curve:
         base = alt.Chart(alt.InlineData(values=curve)).encode(alt.X("hours:Q", title="Hours"))

@@ -1,4 +1,4 @@
-"""The vocabulary in which tables are defined."""
+"""The classes and column constructors with which the warehouse's tables are defined."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -8,6 +8,8 @@ SqlType = Literal["VARCHAR", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP", "DATE",
 
 @dataclass(frozen=True)
 class Column:
+    """A column's one definition, from which its SQL, Polars type and documentation come."""
+
     name: str
     type: SqlType
     meaning: str
@@ -15,11 +17,14 @@ class Column:
 
     @property
     def comment(self) -> str:
+        """The description and unit, as stored in the database's comment on the column."""
         return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table's definition. `grain` says what one row stands for."""
+
     name: str
     grain: str
     columns: tuple[Column, ...]
@@ -28,30 +33,37 @@ class Table:
 
     @property
     def column_names(self) -> list[str]:
+        """The names, in stored order."""
         return [column.name for column in self.columns]
 
 
 def text(name: str, meaning: str) -> Column:
+    """A VARCHAR column."""
     return Column(name, "VARCHAR", meaning)
 
 
 def integer(name: str, meaning: str, unit: str = "") -> Column:
+    """A BIGINT column."""
     return Column(name, "BIGINT", meaning, unit)
 
 
 def number(name: str, meaning: str, unit: str = "") -> Column:
+    """A DOUBLE column."""
     return Column(name, "DOUBLE", meaning, unit)
 
 
 def flag(name: str, meaning: str) -> Column:
+    """A BOOLEAN column."""
     return Column(name, "BOOLEAN", meaning)
 
 
 def instant(name: str, meaning: str) -> Column:
+    """A TIMESTAMP column, in UTC with no zone attached."""
     return Column(name, "TIMESTAMP", meaning, "UTC")
 
 
 def day(name: str, meaning: str) -> Column:
+    """A DATE column."""
     return Column(name, "DATE", meaning)
 
 

@@ -1,4 +1,4 @@
-"""What a run has to tell its reader."""
+"""The `warnings` and `alerts` tables, and their rows."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -37,7 +37,7 @@ ALERTS = Table(
 
 @dataclass(frozen=True)
 class Alert:
-    """What one run knows of a row of `alerts`."""
+    """A row of `alerts`, less the columns that come from comparing it with earlier runs."""
 
     code: str
     message: str

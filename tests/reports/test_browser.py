@@ -90,7 +90,7 @@ def test_hostile_names_are_text_and_fit_a_phone(visit, html):
 def test_any_of_many_fleets_can_be_found_and_opened(
     visit, awkward_workspace, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("fleetlife.reports.fleets.MOST_IN_FULL", 10)
+    monkeypatch.setattr("fleetlife.reports.fleets.MAX_IN_FULL", 10)
     copy = shutil.copy(awkward_workspace / "fleet.duckdb", tmp_path / "fleet.duckdb")
     with Warehouse(copy, read_only=False) as warehouse:
         warehouse.execute(

@@ -164,7 +164,7 @@ def test_modes_of_units_that_are_not_repaired_are_counted_once(demo):
 
 
 def test_past_the_limit_fleets_with_alerts_keep_their_charts(demo, demo_page, monkeypatch):
-    monkeypatch.setattr(fleets, "MOST_IN_FULL", 1)
+    monkeypatch.setattr(fleets, "MAX_IN_FULL", 1)
     page = Page(render_report(demo))
     assert "Probability paper" in page.fleet("Fire-engine pumps")
     assert "The other 3 fleets, in brief" in page.text("brief")

@@ -30,7 +30,7 @@ def awkward(tmp_path_factory):
     rows = [(name, name, "2025-01-01 10:00", "2025-01-02 10:00") for name in NAMES]
     csv.writer(log).writerows([("fleet", "asset", "started_at", "ended_at"), *rows])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(staging, "ROWS_AT_ONCE", 3)  # so that files are written in several pieces
+        patch.setattr(staging, "BATCH_ROWS", 3)  # so that files are written in several pieces
         project.run(project.write("log.csv", log.getvalue().encode()))
     return project.workspace.root / "exports"
 
@@ -79,7 +79,7 @@ def test_names_stay_text_in_the_workbook(awkward):
 
 
 def test_a_sheet_that_is_cut_short_says_so(demo_workspace, tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MOST_ROWS", 10)
+    monkeypatch.setattr(workbook, "MAX_ROWS", 10)
     with demo_workspace.read() as warehouse:
         workbook.write_workbook(warehouse, tmp_path / "cut.xlsx")
     note = "Only the first 10 of 144 rows; fleet_months.csv has them all."

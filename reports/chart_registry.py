@@ -20,7 +20,9 @@ def _spec(builder: Builder, options: tuple[Hashable, ...]) -> dict[str, Any]:
         return builder(alt.NamedData("rows"), *options).to_dict(validate=False)
 
 
-class ChartBook:
+class ChartRegistry:
+    """Collects a page's charts, so that those of one kind share a Vega-Lite spec."""
+
     def __init__(self) -> None:
         self._kinds: dict[tuple[Builder, tuple[Hashable, ...]], int] = {}
         self._charts: list[dict[str, Any]] = []
@@ -37,5 +39,5 @@ class ChartBook:
         return len(self._charts) - 1
 
     def contents(self) -> dict[str, Any]:
-        """What assets/charts.js reads."""
+        """The specs, and each chart's spec number and columns, as assets/charts.js reads them."""
         return {"specs": [_spec(*kind) for kind in self._kinds], "charts": self._charts}

@@ -1,4 +1,4 @@
-"""Warnings, gathered by kind under a headline that needs no manual."""
+"""Warnings, grouped by code under a headline that needs no manual."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -52,14 +52,14 @@ _ASSUMPTIONS = {
     "transfers": "Some assets served in another fleet first",
     "unknown_ages": "Some assets were of unknown age when first seen",
     "unknown_durations": "Some failures have no known duration",
-    "unknown_kind": "Some kinds of work were not recognized",
+    "unknown_kind": "Some groups of work were not recognized",
     "unpaired_up": "Some returns to service follow no recorded failure",
     "unused_column": "Some columns are not used",
 }
 
 
 @dataclass(frozen=True)
-class Kind:
+class WarningGroup:
     """The warnings of one code."""
 
     code: str
@@ -67,6 +67,7 @@ class Kind:
 
     @property
     def needs_check(self) -> bool:
+        """Whether these warnings can make a headline figure wrong, and can be mended."""
         return self.code in _TO_CHECK
 
     def among(self, by_name: Mapping[str, _Fleet]) -> list[_Fleet]:
@@ -76,12 +77,13 @@ class Kind:
 
 
 def headline(code: str) -> str:
+    """A warning code's plain heading, or the code in words if it has none."""
     return _TO_CHECK.get(code) or _ASSUMPTIONS.get(code) or formats.words(code)
 
 
-def by_kind(warnings: list[Row]) -> list[Kind]:
-    """Those that need a check come first."""
-    kinds: dict[str, Kind] = {}
+def group_warnings(warnings: list[Row]) -> list[WarningGroup]:
+    """Group rows of `warnings` by code. Those that need a check come first."""
+    groups: dict[str, WarningGroup] = {}
     for row in warnings:
-        kinds.setdefault(row["code"], Kind(row["code"], [])).warnings.append(row)
-    return sorted(kinds.values(), key=lambda kind: (not kind.needs_check, kind.code))
+        groups.setdefault(row["code"], WarningGroup(row["code"], [])).warnings.append(row)
+    return sorted(groups.values(), key=lambda group: (not group.needs_check, group.code))
