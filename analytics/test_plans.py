@@ -19,7 +19,19 @@ PLANS = ("NUN", "NUT", "NUr", "NMT", "NMr")
 
 @dataclass(frozen=True)
 class Estimate:
-    """A figure and its bounds. None stands for no estimate, or for no upper limit."""
+    """A figure from a reliability test, with its confidence bounds.
+
+    Attributes:
+        value: The point estimate; None if the test gives none.
+        lower: The lower bound.
+        upper: The upper bound; None if there is no upper limit.
+
+    Example:
+        >>> from fleetlife.api import estimate_from_test
+        >>> mtbf = estimate_from_test("NMT", 10, failures=0, duration=300).mtbf
+        >>> mtbf.value, round(mtbf.lower), mtbf.upper
+        (None, 1001, None)
+    """
 
     value: float | None
     lower: float
@@ -28,27 +40,66 @@ class Estimate:
 
 @dataclass(frozen=True)
 class TrialResult:
+    """What a finished reliability test shows. Times are in the unit that was given.
+
+    Attributes:
+        plan: NUN, NUT, NUr, NMT or NMr.
+        units: N, the units on test.
+        failures: r, the failures seen.
+        total_time: S, the total time on test of all units.
+        confidence: The level of the bounds.
+        one_sided: Whether each bound holds at that level by itself.
+        failure_rate: The plan's own estimate: (r − 1) ÷ S for NUr, else r ÷ S.
+        unbiased_rate: None for NUT, and when a test ends at its first failure.
+        mtbf: S ÷ r.
+        mission: The time that `survival` is for, if one was given.
+        survival: The probability of lasting the mission, at the plan's failure rate.
+
+    Example:
+        >>> from fleetlife.api import estimate_from_test
+        >>> result = estimate_from_test("NMT", 10, failures=4, duration=1000, mission=100)
+        >>> result.total_time, result.failure_rate.value, round(result.survival.value, 3)
+        (10000.0, 0.0004, 0.961)
+    """
+
     plan: str
     units: int
     failures: int
-    total_time: float  # S, over all units
+    total_time: float
     confidence: float
-    one_sided: bool  # whether each bound holds at the level by itself
-    failure_rate: Estimate  # the plan's own estimate: (r − 1) ÷ S for NUr, else failures ÷ S
-    unbiased_rate: float | None  # None for NUT, and when a test ends at its first failure
-    mtbf: Estimate  # S ÷ failures
+    one_sided: bool
+    failure_rate: Estimate
+    unbiased_rate: float | None
+    mtbf: Estimate
     mission: float | None
-    survival: Estimate | None  # P(mission), at the plan's failure rate
+    survival: Estimate | None
 
 
 @dataclass(frozen=True)
 class Demonstration:
+    """A test that demonstrates an MTBF. Times are in the unit of the MTBF.
+
+    Attributes:
+        mtbf: The MTBF to be shown.
+        failures: The most that a passed test may have.
+        confidence: The one-sided level.
+        total_time: The time on test, over all units.
+        units: The units on test.
+        time_per_unit: How long each runs, with failed units restored or replaced.
+
+    Example:
+        >>> from fleetlife.api import time_to_demonstrate
+        >>> test = time_to_demonstrate(1000, units=10)
+        >>> round(test.total_time), round(test.time_per_unit)
+        (2303, 230)
+    """
+
     mtbf: float
-    failures: int  # the most that a passed test may have
-    confidence: float  # one-sided
+    failures: int
+    confidence: float
     total_time: float
     units: int
-    time_per_unit: float  # with failed units restored or replaced
+    time_per_unit: float
 
 
 def estimate_from_test(
@@ -62,14 +113,30 @@ def estimate_from_test(
     one_sided: bool = False,
     mission: float | None = None,
 ) -> TrialResult:
-    """The failure rate, MTBF and P(`mission`) that a finished test shows, with χ² bounds.
+    """The failure rate and MTBF that a finished test shows, with χ² bounds (Epstein, 1960).
 
-    `times` are the failure times since the test began, in any order, and `duration` is how long it
-    ran. The M plans need only `failures` and `duration`. All times share one unit.
+    The failure rate is taken to be constant. All times share one unit.
+
+    Args:
+        plan: NUN, NUT, NUr, NMT or NMr. U: failed units are not replaced; M: they are restored.
+            The test ends when all N have failed, at the time T, or at the r-th failure.
+        units: N, the units on test.
+        times: The failure times since the test began, in any order.
+        failures: How many there were. The M plans need only this and `duration`.
+        duration: How long the test ran; by default, until the last failure if that ends it.
+        confidence: The level of the bounds.
+        one_sided: Make each bound hold at that level by itself.
+        mission: Also give the probability of lasting this long.
+
+    Example:
+        >>> from fleetlife.api import estimate_from_test
+        >>> mtbf = estimate_from_test("NUT", 50, times=[120, 340], duration=500).mtbf
+        >>> round(mtbf.value), round(mtbf.lower)
+        (12230, 3885)
     """
-    plan, units = _plan_named(plan), _whole(units, "units", least=1)
+    plan, units = _plan_named(plan), _whole_number(units, "units", least=1)
     if mission is not None:
-        _above_zero(mission, "mission")
+        _check_positive(mission, "mission")
     failed_at = _failure_times(times)
     count = _failure_count(plan, units, failed_at, failures)
     end = _end_of_test(plan, failed_at, duration)
@@ -103,9 +170,24 @@ def estimate_from_test(
 def time_to_demonstrate(
     mtbf: float, *, failures: int = 0, confidence: float = 0.9, units: int = 1
 ) -> Demonstration:
-    """The test time after which `failures` or fewer show that the MTBF is at least `mtbf`."""
-    _above_zero(mtbf, "mtbf")
-    failures, units = _whole(failures, "failures", least=0), _whole(units, "units", least=1)
+    """The test time that shows an MTBF: mtbf·χ²(confidence; 2·failures + 2) ÷ 2 (Epstein, 1960).
+
+    Args:
+        mtbf: The least MTBF to be shown, in any unit of time.
+        failures: The most that a passed test may have.
+        confidence: The one-sided level.
+        units: How many units share the test time.
+
+    Example:
+        >>> from fleetlife.api import time_to_demonstrate
+        >>> round(time_to_demonstrate(1000, failures=1).total_time)
+        3890
+    """
+    _check_positive(mtbf, "mtbf")
+    failures, units = (
+        _whole_number(failures, "failures", least=0),
+        _whole_number(units, "units", least=1),
+    )
     total = mtbf * float(rate_bounds(failures, 1, confidence, one_sided=True).upper)
     return Demonstration(float(mtbf), failures, confidence, total, units, total / units)
 
@@ -131,7 +213,7 @@ def _failure_times(times: Sequence[float] | Floats | None) -> Floats:
 
 def _failure_count(plan: str, units: int, times: Floats, failures: int | None) -> int:
     given = len(times)
-    count = given if failures is None else _whole(failures, "failures", least=0)
+    count = given if failures is None else _whole_number(failures, "failures", least=0)
     if count != given and (given or "U" in plan):
         raise DataError(
             f"`failures` is {count}, but `times` has {given}. Give one time for each failure."
@@ -163,7 +245,7 @@ def _end_of_test(plan: str, times: Floats, duration: float | None) -> float:
         if last is None or plan.endswith("T"):
             raise DataError(f"Plan {plan} needs `duration`: how long the test ran.")
         return last
-    _above_zero(duration, "duration")
+    _check_positive(duration, "duration")
     if last is not None and last > duration:
         raise DataError(
             f"A failure at {last:g} comes after the test's end at {duration:g}. Correct "
@@ -182,12 +264,12 @@ def _estimate(value: float | None, bounds: Bounds) -> Estimate:
     return Estimate(value, float(bounds.lower), upper if math.isfinite(upper) else None)
 
 
-def _whole(value: float, name: str, least: int) -> int:
+def _whole_number(value: float, name: str, least: int) -> int:
     if not (isinstance(value, int | float | np.number) and least <= value < 2**53) or value % 1:
         raise DataError(f"`{name}` is {value!r}; give a whole number of {least} or more.")
     return int(value)
 
 
-def _above_zero(value: float, name: str) -> None:
+def _check_positive(value: float, name: str) -> None:
     if not (isinstance(value, int | float | np.number) and 0 < value < math.inf):
         raise DataError(f"`{name}` is {value!r}; give a finite time above zero.")

@@ -18,9 +18,9 @@ from fleetlife.analytics.test_plans import (
     estimate_from_test,
     time_to_demonstrate,
 )
-from fleetlife.flows.diagnosis import diagnose
+from fleetlife.flows.on_demand.diagnosis import diagnose
 from fleetlife.flows.on_demand.life_table import LifeAnalysis, fit_file, fit_lives
-from fleetlife.flows.systems import load_system
+from fleetlife.flows.on_demand.system import load_system
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.transforms.analyses.systems.assessment import Method, assess_system
 

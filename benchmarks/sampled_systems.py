@@ -7,23 +7,11 @@ import time
 
 import numpy as np
 
-from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.systems.sampling.generators import States
 from fleetlife.analytics.systems.sampling.methods import estimate
+from tests.support.reference_system import EXACT, reference_q, reference_works
 
-EXACT = 4.472241442943e-17
 TRIALS = (1_000_000, 4_000_000)
 TARGET = 0.01
-
-
-def reference_q(n: int, least: float) -> Floats:
-    return np.linspace(least, 10 * least, n)
-
-
-def reference_works(states: States) -> States:
-    """It fails when 5 parts of one half, or 7 in all, have failed."""
-    first, second = (half.sum(axis=1) for half in np.hsplit(~states, 2))
-    return (first < 5) & (second < 5) & (first + second < 7)
 
 
 def main() -> None:

@@ -59,7 +59,7 @@ def system(
     """How reliable a redundant system is. It needs a workspace only if a part names a fleet."""
     from fleetlife.analytics.systems.nodes import TooLargeError
     from fleetlife.cli.system_tables import show_system
-    from fleetlife.flows.systems import load_system
+    from fleetlife.flows.on_demand.system import load_system
     from fleetlife.transforms.analyses.systems.assessment import (
         EXACT_METHODS,
         Method,
@@ -74,28 +74,33 @@ def system(
         raise typer.BadParameter("it goes with --method exact or enumerate", param_hint="--digits")
     target = options.picture_path(plot, picture, f"{model.stem}-system")
     loaded = load_system(model, workspace)
-    how = Method(method, trials, seed, gamma, not no_repeats, digits, confidence, memory_mb)
+    chosen_method = Method(
+        method, trials, seed, gamma, not no_repeats, digits, confidence, memory_mb
+    )
     about_sampling = compare or error is not None
     try:
-        found = assess_system(loaded, how)
+        assessment = assess_system(loaded, chosen_method)
     except TooLargeError:
         if not about_sampling or digits or method != "exact":
             raise
         say("The system is too large for the exact method, so it is sampled.")
-        found = assess_system(loaded, replace(how, name="accelerated"))
-    summary, needed, comparison = found.summary, {}, []
+        assessment = assess_system(loaded, replace(chosen_method, name="accelerated"))
+    summary, needed, comparison = assessment.summary, {}, []
     if about_sampling:
-        from fleetlife.transforms.analyses.systems.trials import compare_samplers, plan_trials
+        from fleetlife.transforms.analyses.systems.sampling_studies import (
+            compare_samplers,
+            plan_trials,
+        )
 
         exact = summary.get("exact_failure_probability", summary["failure_probability"])
-        needed = {} if error is None else plan_trials(loaded, how, error)
-        comparison = compare_samplers(loaded, how, exact) if compare else []
-    show_system(found, needed, comparison, form)
+        needed = {} if error is None else plan_trials(loaded, chosen_method, error)
+        comparison = compare_samplers(loaded, chosen_method, exact) if compare else []
+    show_system(assessment, needed, comparison, form)
     if target:
-        _draw(found, comparison, target)
+        _draw(assessment, comparison, target)
 
 
-def _draw(found: "Assessment", comparison: list[dict[str, Any]], target: Path) -> None:
+def _draw(assessment: "Assessment", comparison: list[dict[str, Any]], target: Path) -> None:
     import polars as pl
 
     from fleetlife.reports.pictures.saving import save_picture
@@ -104,6 +109,6 @@ def _draw(found: "Assessment", comparison: list[dict[str, Any]], target: Path) -
     if comparison:
         chart = comparison_picture(pl.DataFrame(comparison))
     else:
-        chart = system_picture(found.curve, found.parts)
-    save_picture(chart, target, found.summary["system"])
+        chart = system_picture(assessment.curve, assessment.parts)
+    save_picture(chart, target, assessment.summary["system"])
     say(f"Wrote {target}.")

@@ -32,26 +32,29 @@ _COMPARED = (
 
 
 def show_system(
-    found: Assessment, needed: dict[str, int], comparison: list[Row], form: Format
+    assessment: Assessment, needed: dict[str, int], comparison: list[Row], form: Format
 ) -> None:
+    """Print the figures, with the trials `needed` by method and the `comparison` if given."""
     if form is Format.json:
         asked = {"trials_needed": needed, "comparison": comparison}
-        details = {"notes": found.notes, "parts": found.parts, "curve": found.curve}
-        print_json(found.summary | {key: value for key, value in asked.items() if value} | details)
+        details = {"notes": assessment.notes, "parts": assessment.parts, "curve": assessment.curve}
+        print_json(
+            assessment.summary | {key: value for key, value in asked.items() if value} | details
+        )
         return
     if form is Format.csv:
         plans = {f"trials_needed_{method}": trials for method, trials in needed.items()}
-        print_records([row | plans for row in comparison or [found.summary]], form)
+        print_records([row | plans for row in comparison or [assessment.summary]], form)
     else:
-        _show_figures(found.summary)
-        _show_parts(found.parts)
+        _show_figures(assessment.summary)
+        _show_parts(assessment.parts)
         if needed:
             print()
             print_table(["Method", "Trials needed"], [(m, _count(n)) for m, n in needed.items()])
         if comparison:
             print()
             print_table(_COMPARED, [[row[key] for key in _COMPARED] for row in comparison])
-    for note in found.notes:
+    for note in assessment.notes:
         say(note)
 
 

@@ -2,7 +2,16 @@
 
 
 class FleetlifeError(Exception):
-    """A failure that is shown as one message, with no traceback. A retry will not help."""
+    """A failure that is shown as one message, with no traceback. A retry will not help.
+
+    Example:
+        >>> from fleetlife.api import FleetlifeError, time_to_demonstrate
+        >>> try:
+        ...     time_to_demonstrate(-5)
+        ... except FleetlifeError as error:
+        ...     print(error)
+        `mtbf` is -5; give a finite time above zero.
+    """
 
 
 class SettingsError(FleetlifeError):

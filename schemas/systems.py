@@ -12,6 +12,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.fields import Section
 from fleetlife.schemas.settings_file import read_toml
 
+# Keeps a mistyped `count` from exhausting memory.
 _MOST_PARTS = 20_000
 _SOURCES = ("q", "p", "rate", "mtbf", "law", "fleet")
 
@@ -35,6 +36,8 @@ Vertex = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is 
 
 
 class PartSection(Section):
+    """One entry of [parts]: how a part, or `count` like parts, fails and is repaired."""
+
     q: Probability | None = None
     p: Probability | None = None
     rate: Amount | None = None
@@ -66,10 +69,13 @@ class PartSection(Section):
 
     @property
     def is_fixed(self) -> bool:
+        """Whether its probability over the mission is given outright, as q or p."""
         return self.q is not None or self.p is not None
 
 
 class StructureSection(Section):
+    """The [system] section: an expression for working or for failing, or a network's edges."""
+
     works: str | None = None
     fails: str | None = None
     edges: tuple[tuple[Vertex, Vertex, str], ...] | None = None
@@ -85,6 +91,8 @@ class StructureSection(Section):
 
 
 class SystemModel(Section):
+    """A whole model file."""
+
     name: str | None = None
     mission_hours: Positive | None = None
     parts: Annotated[dict[str, PartSection], Field(min_length=1)]
@@ -103,11 +111,12 @@ class SystemModel(Section):
 
     @property
     def fleets(self) -> set[str]:
+        """The fleets that its parts name."""
         return {part.fleet for part in self.parts.values() if part.fleet is not None}
 
 
 def load_model(path: Path) -> SystemModel:
-    """A model with no `name` is named after its file."""
+    """Read and check a model file. A model with no `name` is named after its file."""
     given = read_toml(path, parse_float=Decimal)
     try:
         return SystemModel.model_validate({"name": path.stem} | given)

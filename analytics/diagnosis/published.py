@@ -1,4 +1,8 @@
-"""The published estimates, which need only a tree's depths."""
+"""The published estimates, which need only a tree's depths.
+
+`p` is the probability of one right reading; an array gives a result of the same shape. The other
+symbols are those of `Tree`. ρ is the mean distance, in states, of the diagnosis from the truth.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +12,15 @@ from fleetlife.analytics.diagnosis.tree import Tree
 
 
 def right_diagnosis(tree: Tree, p: ArrayLike) -> Floats:
-    """P = p^(μK)."""
+    """The probability of a right diagnosis, P = p^(μK)."""
     return np.asarray(p, float) ** (tree.group * tree.mean_checks)
 
 
 def deviation(tree: Tree, p: ArrayLike) -> Floats:
-    """ρ, with at most one wrong reading. It is too low for unbalanced trees."""
+    """ρ = (1 − p) ÷ 2(m − 1) · Σ lᵢ·(1 + (i(m − 1) − 1) ÷ mⁱ)·p^(μi − 1).
+
+    It allows for at most one wrong reading, and is too low for unbalanced trees.
+    """
     p, m = np.asarray(p, float), tree.outcomes
     terms = (
         count * (1 + (depth * (m - 1) - 1) / m**depth) * p ** (tree.group * depth - 1)
@@ -23,7 +30,10 @@ def deviation(tree: Tree, p: ArrayLike) -> Floats:
 
 
 def greatest_deviation(tree: Tree, p: float) -> float | None:
-    """ρ_max, which is known only for perfect trees."""
+    """ρ_max = ((L − 1) ÷ (m − 1) + K)·(1 − p)·p^(μK − 1), without the added K if m = 2.
+
+    None unless the tree is perfect.
+    """
     if tree.form != "perfect":
         return None
     reach = (tree.states - 1) / (tree.outcomes - 1) + (tree.mean_checks if tree.outcomes > 2 else 0)
@@ -31,5 +41,5 @@ def greatest_deviation(tree: Tree, p: float) -> float | None:
 
 
 def deviation_bound(tree: Tree, p: float) -> float:
-    """The bound on ρ with any number of wrong readings."""
+    """(L + K − 1)(1 − P) ÷ 2: the bound on ρ with any number of wrong readings."""
     return (tree.states + tree.mean_checks - 1) / 2 * (1 - float(right_diagnosis(tree, p)))

@@ -16,7 +16,10 @@ MOST_DEVIATION = 0.5
 
 @dataclass(frozen=True)
 class Requirement:
-    """`probability` is None if no instrument will do, and `for_time` also if time is free."""
+    """The least probability of a right reading: overall, and for each condition.
+
+    `probability` is None if no instrument will do, and `for_time` also if time is not limited.
+    """
 
     probability: float | None
     set_by: str  # deviation, time or floor
@@ -26,7 +29,7 @@ class Requirement:
 
 
 @dataclass(frozen=True)
-class Search:
+class FaultSearch:
     """A tree, judged by enumeration or by the published estimates."""
 
     tree: Tree
@@ -34,20 +37,26 @@ class Search:
     flawless_time: float | None = None  # K·t_check + t_fix
 
     def right_diagnosis(self, p: ArrayLike) -> Floats:
+        """P at each probability `p` of a right reading."""
         method = enumeration.right_diagnosis if self.enumerated else published.right_diagnosis
         return method(self.tree, p)
 
     def deviation(self, p: ArrayLike) -> Floats:
+        """ρ in states at each `p`, with at most one wrong reading."""
         method = enumeration.deviation if self.enumerated else published.deviation
         return method(self.tree, p)
 
     def expected_time(self, p: ArrayLike) -> Floats:
-        """T; NaN if the times are unknown."""
+        """T = `flawless_time` ÷ P at each `p`, in that time's unit; NaN if it is unknown."""
         time = np.nan if self.flawless_time is None else self.flawless_time
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             return time / self.right_diagnosis(p)
 
     def requirement(self, allowed: float | None) -> Requirement:
+        """The least p that keeps ρ ≤ 0.5 and T ≤ `allowed`, which None leaves unlimited.
+
+        It is never below the method's floor, max(0.6, 1 − 1 ÷ μK).
+        """
         floor = max(0.6, 1 - 1 / (self.tree.group * self.tree.mean_checks))
         for_deviation = _holds_from(lambda p: self.deviation(p) <= MOST_DEVIATION, floor)
         least = {"floor": floor, "deviation": for_deviation}

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from fleetlife.schemas.errors import DataError
 
+# Far beyond any real procedure; they keep a mistyped number from exhausting time or memory.
 MOST_STATES = 100_000
 MOST_DEPTH = 1000
 MOST_OUTCOMES = 1000
@@ -24,6 +25,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Tree:
+    """A fault-finding procedure: checks of up to m outcomes, each reading μ parameters."""
+
     depths: tuple[int, ...]  # how many checks find each state
     checks: tuple[Check, ...]  # each after all that hang from it
     outcomes: int  # m
@@ -31,6 +34,7 @@ class Tree:
 
     @property
     def states(self) -> int:
+        """L: how many states the tree tells apart."""
         return len(self.depths)
 
     @cached_property
@@ -40,10 +44,16 @@ class Tree:
 
     @cached_property
     def mean_checks(self) -> float:
+        """K = Σ i·lᵢ ÷ L, the states being equally likely."""
         return sum(self.depths) / self.states
 
     @property
     def form(self) -> str:
+        """The shape: perfect, minimal, maximal or arbitrary.
+
+        A perfect tree has one depth, a minimal one two adjacent depths, and a maximal one a single
+        check at each level.
+        """
         spread = max(self.counts) - min(self.counts)
         if spread < 2:
             return "minimal" if spread else "perfect"

@@ -10,10 +10,16 @@ from fleetlife.analytics.systems.nodes import FAILS, WORKS, Nodes
 # Each cluster is the set of its open vertices, as bits; the lowest bit marks a terminal.
 Clusters = frozenset[int]
 _TERMINAL = 1
-_ENTRIES_A_STATE = 5
+# A state's memory, in the entries that `Nodes.check_memory` counts.
+_ENTRIES_PER_STATE = 5
 
 
 def connected(nodes: Nodes, graph: Connected, edges: list[int]) -> int:
+    """The node that is true while the graph's terminals are joined.
+
+    `edges` holds the node of each edge, in the order of `graph.ends`. This is the frontier method
+    for K-terminal reliability (Hardy, Lucet and Limnios, 2007).
+    """
     first: dict[str, int] = {}
     last: dict[str, int] = {}
     for step, ends in enumerate(graph.ends):
@@ -34,8 +40,8 @@ def connected(nodes: Nodes, graph: Connected, edges: list[int]) -> int:
         for state in states:
             choices = (state | new, _joined(state | new, bit[ends[0]] | bit[ends[1]]))
             layer[state] = [_settled(choice, closing, step >= all_met_at) for choice in choices]
-            held += _ENTRIES_A_STATE
-            nodes.check_room(held)
+            held += _ENTRIES_PER_STATE
+            nodes.check_memory(held)
         layers.append(layer)
         states = {s for pair in layer.values() for s in pair if not isinstance(s, int)}
 
@@ -43,11 +49,12 @@ def connected(nodes: Nodes, graph: Connected, edges: list[int]) -> int:
     for edge, layer in zip(reversed(edges), reversed(layers), strict=True):
         below |= {FAILS: FAILS, WORKS: WORKS}
         below = {s: nodes.choose(edge, below[on], below[off]) for s, (off, on) in layer.items()}
-        nodes.check_room(held)
+        nodes.check_memory(held)
     return below[frozenset()]
 
 
 def _joined(clusters: Clusters, ends: int) -> Clusters:
+    """Merge the clusters that hold either of an edge's `ends`."""
     merged = 0
     for cluster in clusters:
         if cluster & ends:
@@ -56,7 +63,7 @@ def _joined(clusters: Clusters, ends: int) -> Clusters:
 
 
 def _settled(clusters: Clusters, closing: int, all_met: bool) -> Clusters | int:
-    """The verdict, if there is one by now; else the clusters without the closing vertices."""
+    """WORKS or FAILS if that is decided; else the clusters without the closing vertices."""
     if all_met and sum(cluster & _TERMINAL for cluster in clusters) == 1:
         return WORKS
     left = frozenset(cluster & ~closing for cluster in clusters)

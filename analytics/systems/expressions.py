@@ -16,6 +16,7 @@ from fleetlife.analytics.systems.structure import Circuit
 from fleetlife.analytics.systems.tokens import Token, Tokens
 from fleetlife.schemas.errors import DataError
 
+# Keeps the parser within Python's recursion limit.
 _DEEPEST = 100
 _FUNCTIONS = ("atleast", "atmost", "all", "any", "series", "parallel")
 
@@ -30,10 +31,14 @@ def parse_structure(
     blocks: Mapping[str, str] | None = None,
     groups: Names | None = None,
 ) -> Circuit:
-    """When the system works; or with `fails`, when it fails, a name then meaning "has failed"."""
-    reader = _Reader(parts, blocks or {}, groups or {})
-    top = reader.read(text, "`fails`" if fails else "`works`", fails)
-    return reader.circuit(reader.add(Not((top,))) if fails else top)
+    """The circuit of an expression, such as "a and (b or c)", over the names in `parts`.
+
+    `text` says when the system works; or with `fails`, when it fails, a name then meaning "has
+    failed". `blocks` names sub-expressions, and `groups` names lists of parts.
+    """
+    parser = _Parser(parts, blocks or {}, groups or {})
+    top = parser.read(text, "`fails`" if fails else "`works`", fails)
+    return parser.circuit(parser.add(Not((top,))) if fails else top)
 
 
 def parse_graph(
@@ -44,19 +49,26 @@ def parse_graph(
     blocks: Mapping[str, str] | None = None,
     groups: Names | None = None,
 ) -> Circuit:
-    """An edge is two vertices and when it holds. All vertices, or those `between`, must connect."""
-    reader = _Reader(parts, blocks or {}, groups or {})
-    read = [(a, b, reader.read(text, f"edge {i}")) for i, (a, b, text) in enumerate(edges, 1)]
-    return reader.circuit(reader.add(Connected.of(read, between)))
+    """The circuit of a network that works while all vertices, or those `between`, are joined.
+
+    An edge is two vertices and the expression under which it holds. The other arguments are
+    those of `parse_structure`.
+    """
+    parser = _Parser(parts, blocks or {}, groups or {})
+    read = [(a, b, parser.read(text, f"edge {i}")) for i, (a, b, text) in enumerate(edges, 1)]
+    return parser.circuit(parser.add(Connected.of(read, between)))
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the known name most like `name`; empty if none is known."""
     folded = {candidate.casefold(): candidate for candidate in known}
     found = get_close_matches(name.casefold(), folded, n=1, cutoff=0)
     return f" Did you mean `{folded[found[0]]}`?" if found else ""
 
 
-class _Reader:
+class _Parser:
+    """Recursive descent over the grammar above. Each rule returns the number of its signal."""
+
     def __init__(self, parts: Sequence[str], blocks: Mapping[str, str], groups: Names) -> None:
         if twice := [name for name, n in Counter([*parts, *blocks, *groups]).items() if n > 1]:
             raise DataError(f"Two parts or blocks are called `{twice[0]}`. Rename one of them.")

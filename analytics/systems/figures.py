@@ -1,4 +1,4 @@
-"""All that a decision diagram tells of a system, with bounds from the doubt in fleets' fits."""
+"""A system's reliability figures, with bounds from the parameter uncertainty of fleets' fits."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,61 +12,85 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.systems.exact import Diagram
 from fleetlife.analytics.systems.lifetime import hours_until, mean_life, mean_lives
 from fleetlife.analytics.systems.parts import (
-    Doubt,
+    ParameterUncertainty,
     Part,
-    chances_at,
     drawn_parts,
-    mission_chances,
-    steady_chances,
+    mission_probabilities,
+    probabilities_at,
+    steady_state_probabilities,
 )
 from fleetlife.analytics.systems.structure import Structure
 
-Chances = Callable[[Sequence[Part]], tuple[Floats, Floats]]
+PartProbabilities = Callable[[Sequence[Part]], tuple[Floats, Floats]]
 
+# More draws give steadier bounds, but each costs a pass over the diagram, so a large diagram
+# gets fewer.
 _MOST_DRAWS, _FEWEST_DRAWS = 4000, 200
 _NODES_TIMES_DRAWS = 4_000_000
 _CURVE_STEPS = 40
+# The reliability at which the curve stops.
 _CURVE_ENDS_AT = 0.01
 
 
 @dataclass(frozen=True)
 class System:
+    """A structure and the parts that it is made of.
+
+    Attributes:
+        structure: In which states of its parts the system works.
+        parts: How each fails and is repaired, in the order of the structure's names.
+        mission_hours: The mission's length; None if every part has a fixed q.
+        doubts: The parameter uncertainty of each fleet that a part names.
+        name: The model's name.
+        notes: The assumptions made in reading the model.
+    """
+
     structure: Structure
-    parts: tuple[Part, ...]  # in the order of the structure's names
+    parts: tuple[Part, ...]
     mission_hours: Decimal | None = None
-    doubts: Mapping[str, Doubt] = field(default_factory=dict)  # by fleet
+    doubts: Mapping[str, ParameterUncertainty] = field(default_factory=dict)
     name: str = "system"
     notes: tuple[str, ...] = ()
 
     @property
     def hours(self) -> float | None:
+        """The mission's length as a double."""
         return None if self.mission_hours is None else float(self.mission_hours)
 
     @cached_property
     def chances(self) -> tuple[Floats, Floats]:
         """Each part's q and p over the mission."""
-        q, p = mission_chances(self.parts, self.hours)
+        q, p = mission_probabilities(self.parts, self.hours)
         return q[:, 0], p[:, 0]
 
     def unrepaired(self) -> list[str]:
+        """The names of the parts in use that have no repair time."""
         names, used = self.structure.parts, self.structure.used_parts()
         return [names[i] for i in used if self.parts[i].repair_hours is None]
 
 
 class Bounded(NamedTuple):
+    """A figure and its two-sided bounds; None where unknown."""
+
     value: float | None = None
     lower: float | None = None
     upper: float | None = None
 
 
 class CurvePoint(NamedTuple):
+    """The system at one time since the mission began, with no repair."""
+
     hours: float
     failure_probability: Bounded
     reliability: Bounded
 
 
-class Figures:
-    """Bounds are None for a system with no part from a fleet."""
+class SystemFigures:
+    """The figures of one system, from its decision diagram.
+
+    Bounds are quantiles, two-sided at `confidence`, over draws of the fleets' parameters. They
+    are None for a system with no part from a fleet.
+    """
 
     def __init__(self, system: System, diagram: Diagram, confidence: float, seed: int) -> None:
         self._system, self._diagram = system, diagram
@@ -77,15 +101,16 @@ class Figures:
 
     def mission(self) -> tuple[Bounded, Bounded]:
         """The failure probability and the reliability."""
-        return self._both(lambda parts: mission_chances(parts, self._system.hours))
+        return self._both(lambda parts: mission_probabilities(parts, self._system.hours))
 
     def steady_state(self) -> tuple[Bounded, Bounded]:
         """Unavailability and availability, if every part is repaired, each without waiting."""
         if self._system.unrepaired():
             return Bounded(), Bounded()
-        return self._both(steady_chances)
+        return self._both(steady_state_probabilities)
 
     def mttf(self) -> Bounded:
+        """∫ R(t) dt in hours, with no repair. It needs a mission time and a monotone structure."""
         system = self._system
         if system.hours is None or not system.structure.is_monotone():
             return Bounded()
@@ -104,7 +129,7 @@ class Figures:
             end = system.hours
         end = max(float(f"{end:.2g}"), system.hours)
         times = np.union1d(np.linspace(0, end, _CURVE_STEPS + 1), system.hours).tolist()
-        return [CurvePoint(t, *self._both(partial(chances_at, hours=t))) for t in times]
+        return [CurvePoint(t, *self._both(partial(probabilities_at, hours=t))) for t in times]
 
     def importance(self) -> tuple[Floats, Floats]:
         """Birnbaum's, and criticality: the share of Q that goes if the part never fails."""
@@ -112,12 +137,13 @@ class Figures:
         birnbaum, failure = self._diagram.birnbaum(q, p), self._diagram.failure_probability(q, p)
         return birnbaum, birnbaum * q / failure if failure else np.full(len(q), np.nan)
 
-    def _both(self, chances: Chances) -> tuple[Bounded, Bounded]:
+    def _both(self, chances: PartProbabilities) -> tuple[Bounded, Bounded]:
+        """The probabilities of being down and up, given a way to find those of the parts."""
         point = chances(self._system.parts)
         drawn = chances(self._drawn) if self._system.doubts else None
         down, up = (
-            self._bounded(float(weigh(*point)[0]), weigh(*drawn) if drawn else None)
-            for weigh in (self._diagram.failure_probability, self._diagram.reliability)
+            self._bounded(float(evaluate(*point)[0]), evaluate(*drawn) if drawn else None)
+            for evaluate in (self._diagram.failure_probability, self._diagram.reliability)
         )
         return down, up
 

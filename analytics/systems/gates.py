@@ -26,9 +26,12 @@ class AtLeast:
 
 @dataclass(frozen=True)
 class Not:
+    """True while its one input is false."""
+
     inputs: tuple[int]
 
     def output(self, signals: Flags) -> Flags:
+        """`signals` has shape (1, states); the result has shape (states,)."""
         return np.asarray(~signals[0])
 
 
@@ -42,14 +45,17 @@ class Connected:
 
     @classmethod
     def of(cls, edges: Sequence[tuple[str, str, int]], between: Sequence[str] = ()) -> Self:
-        """The edges are put in breadth-first order, which keeps the exact method's work small."""
+        """From (vertex, vertex, input) edges; the terminals are `between`, or else all vertices.
+
+        The edges are put in breadth-first order, which keeps the exact method's work small.
+        """
         neighbours: dict[str, list[str]] = {}
         for one, other, _ in edges:
             neighbours.setdefault(one, []).append(other)
             neighbours.setdefault(other, []).append(one)
         terminals = tuple(dict.fromkeys(between or neighbours))
-        if strangers := [name for name in terminals if name not in neighbours]:
-            raise DataError(f"`between` names `{strangers[0]}`, but no edge ends there.")
+        if unknown := [name for name in terminals if name not in neighbours]:
+            raise DataError(f"`between` names `{unknown[0]}`, but no edge ends there.")
         if len(terminals) < 2:
             raise DataError("A graph needs two different vertices to connect.")
         rank, waiting = {terminals[0]: 0}, deque(terminals[:1])
@@ -67,6 +73,7 @@ class Connected:
         return cls(tuple(e[:2] for e in ordered), tuple(e[2] for e in ordered), terminals)
 
     def output(self, signals: Flags) -> Flags:
+        """Whether the terminals are joined in each state. `signals` has shape (edges, states)."""
         # Eight states to a byte; the reach spreads from one terminal until it stops growing.
         present = np.packbits(signals, axis=1)
         vertices = dict.fromkeys(vertex for ends in self.ends for vertex in ends)

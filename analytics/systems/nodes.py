@@ -5,7 +5,7 @@ from fleetlife.schemas.errors import DataError
 FAILS, WORKS = 0, 1
 
 # A tuple of three integers, its place in a dictionary and in a list, and room for both to grow.
-_BYTES_AN_ENTRY = 200
+_BYTES_PER_ENTRY = 200
 
 
 class TooLargeError(DataError):
@@ -19,16 +19,18 @@ class Nodes:
         self.rows = [(levels, FAILS, FAILS), (levels, WORKS, WORKS)]
         self._numbers: dict[tuple[int, int, int], int] = {}
         self._memory_mb = memory_mb
-        self._room = int(memory_mb * 1e6 / _BYTES_AN_ENTRY)
+        self._most_entries = int(memory_mb * 1e6 / _BYTES_PER_ENTRY)
 
-    def check_room(self, scratch_entries: int) -> None:
-        if len(self.rows) + scratch_entries > self._room:
+    def check_memory(self, scratch_entries: int) -> None:
+        """Raise `TooLargeError` if the nodes and the caller's `scratch_entries` pass the limit."""
+        if len(self.rows) + scratch_entries > self._most_entries:
             raise TooLargeError(
                 f"The exact method would outgrow its memory limit of {self._memory_mb:g} MB. "
                 "Sample with --method accelerated or --method weight, or raise --memory-mb."
             )
 
     def node(self, level: int, failed: int, working: int) -> int:
+        """The number of the node with these branches, made only if there is none like it."""
         if failed == working:
             return failed
         row = (level, failed, working)
@@ -38,7 +40,10 @@ class Nodes:
         return number
 
     def choose(self, test: int, then: int, otherwise: int) -> int:
-        """If-then-else. It keeps its own stack, as a diagram may be thousands of levels deep."""
+        """The node for "if `test` then `then` else `otherwise`" (Brace, Rudell and Bryant, 1990).
+
+        It keeps its own stack, as a diagram may be thousands of levels deep.
+        """
         rows = self.rows
         known: dict[tuple[int, int, int], int] = {}
         results: list[int] = []
@@ -50,7 +55,7 @@ class Nodes:
                 working = results.pop()
                 results[-1] = known[task] = self.node(level, results[-1], working)
                 if not len(known) % 1024:
-                    self.check_room(len(known))
+                    self.check_memory(len(known))
             elif f == WORKS or g == h:
                 results.append(g)
             elif f == FAILS:
@@ -72,7 +77,10 @@ class Nodes:
         return results[0]
 
     def at_least(self, needed: int, inputs: list[int]) -> int:
-        """A counting recursion from the last input up, over only the counts that can occur."""
+        """The node that is true while `needed` of the nodes `inputs` are: a k-out-of-n gate.
+
+        A counting recursion from the last input up, over only the counts that can occur.
+        """
         rows, node = self.rows, self.node
         inputs = sorted(inputs, key=lambda number: rows[number][0])
         if not 0 < needed <= len(inputs):
@@ -91,5 +99,5 @@ class Nodes:
                     else self.choose(inputs[position], enough[count - 1], enough[count])
                 )
             next_level = level
-            self.check_room(0)
+            self.check_memory(0)
         return enough[needed]

@@ -17,14 +17,17 @@ Values = Floats | float
 
 @dataclass(frozen=True)
 class ConstantRate:
+    """An exponential life, with `per_hour` failures an hour."""
+
     per_hour: float
 
     def hazard(self, hours: Values) -> Floats:
-        """−ln of the chance of lasting so long."""
+        """The cumulative hazard λt: −ln of the probability of lasting `hours`."""
         with np.errstate(invalid="ignore", over="ignore"):
             return np.where(np.equal(hours, 0), 0.0, np.multiply(hours, self.per_hour))
 
     def mean_hours(self) -> Values:
+        """The mean life, 1 ÷ λ."""
         return 1 / self.per_hour if self.per_hour else np.inf
 
 
@@ -37,15 +40,19 @@ class AgeingLife:
     usage_per_hour: float = 1.0
 
     def hazard(self, hours: Values) -> Floats:
+        """The cumulative hazard over the next `hours`: H(age + usage) − H(age).
+
+        At an unknown age it is that of a renewal process's equilibrium residual life (Cox, 1962).
+        """
         used = np.atleast_1d(hours) * self.usage_per_hour
         with np.errstate(all="ignore"):
             if self.age is None:
-                spent = self.law.residual_cumulative_hazard(used)
+                cumulative = self.law.residual_cumulative_hazard(used)
             else:
                 start = self.law.cumulative_hazard(np.full(1, self.age))
-                spent = self.law.cumulative_hazard(self.age + used) - start
+                cumulative = self.law.cumulative_hazard(self.age + used) - start
         # Only an overflow, far beyond any survivor, gives NaN.
-        return np.where(used == 0, 0.0, np.where(np.isnan(spent), np.inf, spent.clip(0)))
+        return np.where(used == 0, 0.0, np.where(np.isnan(cumulative), np.inf, cumulative.clip(0)))
 
     def mean_hours(self) -> Values:
         """Of a part that starts new, as it does after each repair."""
@@ -59,7 +66,10 @@ Life = ConstantRate | AgeingLife
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Parts that are alike are one object, so that their figures are worked out once."""
+    """How one part fails and is repaired.
+
+    Parts that are alike are one object, so that their figures are worked out once.
+    """
 
     life: Life | None
     q: Decimal | None = None  # over the mission, if it was given outright
@@ -70,20 +80,25 @@ class Part:
     written: Mapping[str, Decimal] = field(default_factory=dict)
 
 
-class Doubt(Protocol):
-    """What a fleet's records leave open."""
+class ParameterUncertainty(Protocol):
+    """The sampling uncertainty of a fleet's fitted parameters."""
 
     def draw(self, draws: int, rng: np.random.Generator) -> tuple["Law", Floats | None]:
-        """Life laws, and mean repair times."""
+        """A law with parameters of shape (draws,), and as many MTTRs in hours if there is one."""
 
 
 def drawn_parts(
-    parts: Sequence[Part], doubts: Mapping[str, Doubt], draws: int, seed: int
+    parts: Sequence[Part], uncertainties: Mapping[str, ParameterUncertainty], draws: int, seed: int
 ) -> list[Part]:
-    """Parts of one fleet share each draw: if the fit flatters one of them, it flatters all."""
+    """The parts, those from a fleet having `draws` draws of its parameters in place of the fit.
+
+    Parts of one fleet share each draw, since an error in the fit is common to them all.
+    """
     drawn = {
-        fleet: doubt.draw(draws, np.random.default_rng([seed, int.from_bytes(fleet.encode())]))
-        for fleet, doubt in doubts.items()
+        fleet: uncertainty.draw(
+            draws, np.random.default_rng([seed, int.from_bytes(fleet.encode())])
+        )
+        for fleet, uncertainty in uncertainties.items()
     }
     changed = {}
     for part in dict.fromkeys(parts):
@@ -97,26 +112,30 @@ def drawn_parts(
     return [changed.get(part, part) for part in parts]
 
 
-def chances_at(parts: Sequence[Part], hours: Values) -> tuple[Floats, Floats]:
-    """q and p, with a row a part, and a column for each time or draw."""
+def probabilities_at(parts: Sequence[Part], hours: Values) -> tuple[Floats, Floats]:
+    """q = 1 − exp(−H) and p = exp(−H) after `hours`, each of shape (parts, times or draws)."""
     hazards = {part: part.life.hazard(hours) for part in dict.fromkeys(parts) if part.life}
-    spent = _rows(parts, hazards)
-    return -np.expm1(-spent), np.exp(-spent)
+    cumulative = _rows(parts, hazards)
+    return -np.expm1(-cumulative), np.exp(-cumulative)
 
 
-def mission_chances(parts: Sequence[Part], hours: float | None) -> tuple[Floats, Floats]:
+def mission_probabilities(parts: Sequence[Part], hours: float | None) -> tuple[Floats, Floats]:
+    """q and p over a mission of `hours`, shape (parts, draws). A q given outright is kept."""
     if hours is None:
         q, p = np.empty((2, len(parts), 1))
     else:
-        q, p = chances_at(parts, hours)
+        q, p = probabilities_at(parts, hours)
     for row, part in enumerate(parts):
         if part.q is not None:
             q[row], p[row] = float(part.q), float(1 - part.q)
     return q, p
 
 
-def steady_chances(parts: Sequence[Part]) -> tuple[Floats, Floats]:
-    """The long-run shares of time down and up. A part that is never repaired ends up down."""
+def steady_state_probabilities(parts: Sequence[Part]) -> tuple[Floats, Floats]:
+    """Each part's unavailability MTTR ÷ (MTTF + MTTR) and availability, shape (parts, draws).
+
+    A part that is never repaired ends up down.
+    """
     ratios: dict[Part, Values] = {}
     with np.errstate(divide="ignore", over="ignore"):
         for part in dict.fromkeys(parts):

@@ -9,9 +9,10 @@ import numpy as np
 
 from fleetlife.analytics.systems.parts import AgeingLife, Part
 
+# Carried beyond those asked for, so that rounding does not reach the digits shown.
 _GUARD_DIGITS = 25
 
-_SHARE_FAILED: dict[str, Callable[[Any, Any], Any]] = {  # by age ÷ scale, and shape
+_CDFS: dict[str, Callable[[Any, Any], Any]] = {  # by age ÷ scale, and shape
     "exponential": lambda x, _: -mpmath.expm1(-x),
     "weibull": lambda x, shape: -mpmath.expm1(-(x**shape)),
     "lognormal": lambda x, shape: mpmath.ncdf(mpmath.log(x) / shape) if x else 0,
@@ -20,7 +21,7 @@ _SHARE_FAILED: dict[str, Callable[[Any, Any], Any]] = {  # by age ÷ scale, and 
 }
 
 
-def is_written_out(part: Part) -> bool:
+def has_decimal_parameters(part: Part) -> bool:
     """Whether the part's q can be had to any precision; otherwise it is a double."""
     return part.q is not None or bool(part.written)
 
@@ -32,10 +33,16 @@ def failure_in_digits(
     mission_hours: Decimal | None,
     digits: int,
 ) -> str:
-    """`method` takes the parts' q and p. `doubles` stand in for parts that are not written out."""
+    """Q in scientific notation, to `digits` significant digits.
+
+    `method` gives Q from the parts' q and p. `doubles` holds each part's q, which is used for
+    those with no decimal parameters.
+    """
     with mpmath.workdps(digits + _GUARD_DIGITS):
         pairs = [
-            _chances(part, mission_hours) if is_written_out(part) else _pair(Decimal(double))
+            _chances(part, mission_hours)
+            if has_decimal_parameters(part)
+            else _pair(Decimal(double))
             for part, double in zip(parts, doubles, strict=True)
         ]
         failure = mpmath.mpf(method(*np.array(pairs, object).T))
@@ -58,7 +65,7 @@ def _chances(part: Part, mission_hours: Decimal | None) -> tuple[Any, Any]:
     lost = float(part.life.law.cumulative_hazard(part.life.age or 0.0)) / np.log(10)
     with mpmath.extradps(int(lost)):
         before, after = (
-            _SHARE_FAILED[part.life.law.name](age / given["scale"], given.get("shape"))
+            _CDFS[part.life.law.name](age / given["scale"], given.get("shape"))
             for age in (given["age"], given["age"] + used)
         )
         return (after - before) / (1 - before), (1 - after) / (1 - before)

@@ -29,15 +29,15 @@ class Circuit:
         rows, n = _checked(states, self.parts), len(self.parts)
         step = max(_FEWEST_STATES_AT_ONCE, _SIGNALS_AT_ONCE // (n + len(self.gates)))
         inputs = [np.array(gate.inputs, np.intp) for gate in self.gates]
-        verdicts = np.empty(len(rows), bool)
+        working = np.empty(len(rows), bool)
         for start in range(0, len(rows), step):
             batch = rows[start : start + step]
             signals = np.empty((n + len(self.gates), len(batch)), bool)
             signals[:n] = batch.T
             for position, gate in enumerate(self.gates):
                 signals[n + position] = gate.output(signals[inputs[position]])
-            verdicts[start : start + step] = signals[self.top]
-        return verdicts
+            working[start : start + step] = signals[self.top]
+        return working
 
     @cached_property
     def readings(self) -> list[tuple[int, bool]]:
@@ -54,6 +54,7 @@ class Circuit:
         return list(seen)
 
     def used_parts(self) -> list[int]:
+        """The positions of the parts that the top depends on, depth first: the diagram's order."""
         return list(dict.fromkeys(i for i, _ in self.readings if i < len(self.parts)))
 
     def is_monotone(self) -> bool:
@@ -63,26 +64,42 @@ class Circuit:
 
 @dataclass(frozen=True)
 class FunctionStructure:
-    """Any vectorised function from a Boolean array (states × parts) to a verdict on each state."""
+    """A system's structure, given as a Python function.
+
+    Attributes:
+        parts: The parts' names.
+        function: Takes a Boolean array (states × parts, True = working), and says of each row
+            whether the system works.
+        monotone: Your promise that no failure can bring the system back. MTTF needs it.
+
+    Example:
+        >>> from fleetlife.api import FunctionStructure
+        >>> either = FunctionStructure(("main", "standby"), lambda up: up.any(axis=1))
+        >>> either.works([[False, True], [False, False]]).tolist()
+        [True, False]
+    """
 
     parts: tuple[str, ...]
     function: Callable[[Flags], ArrayLike]
     monotone: bool = False
 
     def works(self, states: ArrayLike) -> Flags:
+        """Whether the system works in each row of `states` (states × parts, True = working)."""
         rows = _checked(states, self.parts)
-        verdicts = np.asarray(self.function(rows), bool)
-        if verdicts.shape != (len(rows),):
+        working = np.asarray(self.function(rows), bool)
+        if working.shape != (len(rows),):
             raise DataError(
-                f"The structure function gave the shape {verdicts.shape} for {len(rows)} states. "
+                f"The structure function gave the shape {working.shape} for {len(rows)} states. "
                 "It must give one truth value for each row."
             )
-        return verdicts
+        return working
 
     def used_parts(self) -> list[int]:
+        """The positions of all parts, since a function may read any of them."""
         return list(range(len(self.parts)))
 
     def is_monotone(self) -> bool:
+        """Whether it was declared monotone; the function is not checked."""
         return self.monotone
 
 

@@ -1,6 +1,7 @@
 import pytest
 
-from fleetlife.flows.diagnosis import diagnose, refresh_trees
+from fleetlife.flows.diagnosis import refresh_trees
+from fleetlife.flows.on_demand.diagnosis import diagnose
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.warehouse.build import building
 from tests.project import NOW

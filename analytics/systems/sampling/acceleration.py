@@ -1,4 +1,4 @@
-"""Sampling with every part's odds of failure multiplied by γ. Direct sampling has γ = 1."""
+"""Importance sampling, each part's odds of failure multiplied by γ. Direct sampling has γ = 1."""
 
 import math
 
@@ -7,24 +7,31 @@ from scipy.special import expit, logsumexp
 
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.systems.sampling.generators import independent_vectors
-from fleetlife.analytics.systems.sampling.series import Run, Stratum, list_layer, sample
+from fleetlife.analytics.systems.sampling.series import (
+    SamplingRun,
+    Stratum,
+    enumerate_layer,
+    sample,
+)
 from fleetlife.analytics.systems.sampling.system import SampledSystem
 
-PILOT_SHARE = 0.05  # for listing the first layers, and as much again for choosing γ
+PILOT_SHARE = 0.05  # for enumerating the first layers, and as much again for choosing γ
+# Values of γ in the pilot: more of them cover the layers better, with fewer trials each.
 _PILOT_STEPS = 8
 
 
 def run_accelerated(
     system: SampledSystem, trials: int, rng: np.random.Generator, gamma: float | None
-) -> Run:
+) -> SamplingRun:
+    """Judge states drawn with qᵢ′ = γqᵢ ÷ (pᵢ + γqᵢ). A pilot picks γ if none is given."""
     if gamma is not None:
-        return Run([sample(system, _stratum(system, math.log(gamma), 0, rng), trials)])
+        return SamplingRun([sample(system, _stratum(system, math.log(gamma), 0, rng), trials)])
     # A large γ seldom draws states with few failed parts, yet one that failed could outweigh
-    # all the rest. So those layers are listed, as far as the pilot's share goes.
+    # all the rest. So those layers are enumerated, within the pilot's share.
     first = 0
     while first < system.n and sum(system.sizes[: first + 1]) <= PILOT_SHARE * trials:
         first += 1
-    listed = [list_layer(system, failed) for failed in range(first)]
+    listed = [enumerate_layer(system, failed) for failed in range(first)]
     each = math.ceil(PILOT_SHARE * trials / _PILOT_STEPS)
     seen, failing = _pilot(system, each, rng)
     with np.errstate(divide="ignore"):
@@ -34,17 +41,17 @@ def run_accelerated(
     left = trials - int(seen.sum()) - sum(system.sizes[:first])
     drawn = sample(system, _stratum(system, log_gamma, first, rng), left)
     remark = f"A pilot chose γ = {math.exp(min(log_gamma, 700)):.3g}."
-    return Run([*listed, drawn], int(seen.sum()), int(failing.sum()), remark=remark)
+    return SamplingRun([*listed, drawn], int(seen.sum()), int(failing.sum()), remark=remark)
 
 
 def log_layer_weights(system: SampledSystem, log_gamma: float) -> Floats:
-    """log of γ⁻ᵏ·Π(pᵢ + γqᵢ), for each k."""
+    """The log likelihood ratio, ln(γ⁻ᵏ·Π(pᵢ + γqᵢ)), for k failed parts; shape (n + 1,)."""
     scale = np.logaddexp(np.log1p(-system.q), log_gamma + np.log(system.q)).sum()
     return scale - log_gamma * np.arange(system.n + 1)
 
 
 def best_log_gamma(system: SampledSystem, log_failures: Floats) -> float:
-    """The γ of least variance, given each layer's share of Q."""
+    """The ln γ of least variance, given the log of each layer's part of Q, shape (n + 1,)."""
     if np.isneginf(log_failures).all():
         return max(0.0, -float(np.median(system.log_odds)))
     grid = np.linspace(0, max(0, math.log(4 * system.n) - system.log_odds.min()), 400)
@@ -77,6 +84,6 @@ def _stratum(
         draw=lambda count: independent_vectors(raised, count, rng=rng),
         log_weight=lambda states: weights[system.n - states.sum(axis=1)],
         log_mass=float(logsumexp(system.log_masses[first:])),
-        log_heaviest=float(weights.max()),
+        log_largest_weight=float(weights.max()),
         log_mean_square=float(logsumexp(system.log_masses + weights)),
     )

@@ -13,6 +13,8 @@ from fleetlife.analytics.systems.sampling.system import Works
 
 @dataclass(frozen=True)
 class ComparisonRow:
+    """One method at one number of trials: the fields of `SampledFailure`, its error and time."""
+
     method: str
     trials: int
     failure_probability: float

@@ -23,11 +23,25 @@ from fleetlife.schemas.errors import DataError
 States = Flags
 Batches = Iterator[States]
 
+# States × parts in a default batch, which trades memory against Python calls.
 _CELLS = 2**20
 
 
 def all_vectors(n: int, *, batch: int | None = None) -> Batches:
-    """All 2ⁿ vectors, in order."""
+    """All 2ⁿ state vectors, in order as binary numbers whose lowest digit is part 0.
+
+    Args:
+        n: The number of parts.
+        batch: The most rows in an array; by default, about a million cells' worth.
+
+    Returns:
+        An iterator of Boolean arrays (states × parts, True = working).
+
+    Example:
+        >>> from fleetlife.api import all_vectors
+        >>> next(all_vectors(2)).astype(int).tolist()
+        [[0, 0], [1, 0], [0, 1], [1, 1]]
+    """
     rows = _rows(n, batch)
     return (_digits(ranks, n) for ranks in ordered_ranks(2**n, 2**n, rows))
 
@@ -35,7 +49,24 @@ def all_vectors(n: int, *, batch: int | None = None) -> Batches:
 def independent_vectors(
     q: ArrayLike, count: int, *, rng: np.random.Generator, batch: int | None = None
 ) -> Batches:
-    """Vectors in which part i has failed with probability `q[i]`, whatever the others do."""
+    """Random state vectors in which the parts fail independently.
+
+    Args:
+        q: Each part's failure probability.
+        count: How many vectors to draw.
+        rng: The source of the draws.
+        batch: The most rows in an array; by default, about a million cells' worth.
+
+    Returns:
+        An iterator of Boolean arrays (states × parts, True = working).
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from fleetlife.api import independent_vectors
+        >>> states = next(independent_vectors([0.1, 0.5], 10_000, rng=default_rng(0)))
+        >>> states.mean(axis=0).round(1).tolist()
+        [0.9, 0.5]
+    """
     chances = probabilities(q)
     n = len(chances)
     return (rng.random((rows, n)) >= chances for rows in _sizes(count, _rows(n, batch)))
@@ -44,7 +75,25 @@ def independent_vectors(
 def uniform_vectors(
     n: int, count: int, *, rng: np.random.Generator, repeats: bool = True, batch: int | None = None
 ) -> Batches:
-    """Equally likely vectors. Without repeats, `count` is at most 2ⁿ."""
+    """Random state vectors, all equally likely.
+
+    Args:
+        n: The number of parts.
+        count: How many vectors to draw.
+        rng: The source of the draws.
+        repeats: Whether a vector may come twice. If not, `count` is at most 2ⁿ.
+        batch: The most rows in an array; by default, about a million cells' worth.
+
+    Returns:
+        An iterator of Boolean arrays (states × parts, True = working).
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from fleetlife.api import uniform_vectors
+        >>> states = next(uniform_vectors(3, 8, rng=default_rng(0), repeats=False))
+        >>> len({tuple(row) for row in states})
+        8
+    """
     rows = _rows(n, batch)
     if repeats:
         return (rng.integers(2, size=(size, n), dtype=bool) for size in _sizes(count, rows))
@@ -52,7 +101,21 @@ def uniform_vectors(
 
 
 def all_vectors_of_weight(n: int, weight: int, *, batch: int | None = None) -> Batches:
-    """All C(n, weight) vectors with `weight` working parts, in order."""
+    """All C(n, weight) state vectors with `weight` working parts, in the order of `all_vectors`.
+
+    Args:
+        n: The number of parts.
+        weight: How many of them work.
+        batch: The most rows in an array; by default, about a million cells' worth.
+
+    Returns:
+        An iterator of Boolean arrays (states × parts, True = working).
+
+    Example:
+        >>> from fleetlife.api import all_vectors_of_weight
+        >>> next(all_vectors_of_weight(3, 2)).astype(int).tolist()
+        [[1, 1, 0], [1, 0, 1], [0, 1, 1]]
+    """
     rows, size = _rows(n, batch), _size_of_weight(n, weight)
     return _combinations(ordered_ranks(size, size, rows), n, weight)
 
@@ -66,7 +129,25 @@ def uniform_vectors_of_weight(
     repeats: bool = True,
     batch: int | None = None,
 ) -> Batches:
-    """Equally likely vectors of one weight. Without repeats, `count` is at most C(n, weight)."""
+    """Random state vectors with `weight` working parts, all equally likely.
+
+    Args:
+        n: The number of parts.
+        weight: How many of them work.
+        count: How many vectors to draw.
+        rng: The source of the draws.
+        repeats: Whether a vector may come twice. If not, `count` is at most C(n, weight).
+        batch: The most rows in an array; by default, about a million cells' worth.
+
+    Returns:
+        An iterator of Boolean arrays (states × parts, True = working).
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from fleetlife.api import uniform_vectors_of_weight
+        >>> next(uniform_vectors_of_weight(10, 7, 3, rng=default_rng(0))).sum(axis=1).tolist()
+        [7, 7, 7]
+    """
     rows, size = _rows(n, batch), _size_of_weight(n, weight)
     if repeats:
         return (_subsets(n, weight, length, rng) for length in _sizes(count, rows))
@@ -76,7 +157,25 @@ def uniform_vectors_of_weight(
 def probable_vectors_of_weight(
     q: ArrayLike, weight: int, count: int, *, rng: np.random.Generator, batch: int | None = None
 ) -> Batches:
-    """Vectors of one weight, each drawn in proportion to its probability."""
+    """Random state vectors with `weight` working parts, drawn in proportion to their probability.
+
+    Args:
+        q: Each part's failure probability.
+        weight: How many parts work.
+        count: How many vectors to draw.
+        rng: The source of the draws.
+        batch: The most rows in an array; by default, about a million cells' worth.
+
+    Returns:
+        An iterator of Boolean arrays (states × parts, True = working).
+
+    Example:
+        >>> from numpy.random import default_rng
+        >>> from fleetlife.api import probable_vectors_of_weight
+        >>> batches = probable_vectors_of_weight([0.001, 0.009], 1, 10_000, rng=default_rng(0))
+        >>> next(batches).mean(axis=0).round(1).tolist()  # mostly it is the second that failed
+        [0.9, 0.1]
+    """
     chances = probabilities(q)
     n = len(chances)
     _size_of_weight(n, weight)
@@ -114,6 +213,7 @@ def probabilities(q: ArrayLike) -> Floats:
 
 
 def whole_number(value: int, name: str, least: int) -> int:
+    """`value` as an integer of `least` or more; else an error about the argument `name`."""
     if not (isinstance(value, int | float | np.number) and value >= least and value % 1 == 0):
         raise DataError(f"`{name}` is {value!r}; give a whole number of {least} or more.")
     return int(value)
@@ -165,7 +265,7 @@ def _combinations(batches: Iterator[Ranks], n: int, weight: int) -> Batches:
 
 
 def _subsets(n: int, weight: int, count: int, rng: np.random.Generator) -> States:
-    """Floyd's algorithm, on every row at once."""
+    """Floyd's algorithm (Bentley and Floyd, 1987), on every row at once."""
     rarer = min(weight, n - weight)
     placed, rows = np.zeros((count, n), dtype=bool), np.arange(count)
     for last in range(n - rarer, n):

@@ -11,7 +11,7 @@ from fleetlife.analytics.systems.sampling import acceleration, strata
 from fleetlife.analytics.systems.sampling.generators import probable_vectors_of_weight, whole_number
 from fleetlife.analytics.systems.sampling.methods import LEAST_TRIALS, check_method
 from fleetlife.analytics.systems.sampling.result import normal_quantile
-from fleetlife.analytics.systems.sampling.series import Sums
+from fleetlife.analytics.systems.sampling.series import WeightSums
 from fleetlife.analytics.systems.sampling.system import SampledSystem, Works
 from fleetlife.schemas.errors import DataError
 
@@ -29,9 +29,9 @@ def trials_needed(
 ) -> int:
     """Trials enough for the estimate to lie within `relative_error` of Q, at `confidence`.
 
-    A survey of `per_layer` states for each number of failed parts gives Q and the mean square of
+    A pilot of `per_layer` states for each number of failed parts gives Q and the mean square of
     the method's weights, which bounds their variance. It assumes repeats, and cannot allow for
-    failures too rare in their layer for the survey to meet.
+    failures too rare in their layer for the pilot to meet.
     """
     check_method(method, gamma)
     if not 0 < relative_error < math.inf:
@@ -40,7 +40,7 @@ def trials_needed(
     if not system.n:
         return LEAST_TRIALS
     per_layer = whole_number(per_layer, "per_layer", 1)
-    failures, squares = _survey(system, per_layer, rng or np.random.default_rng(0))
+    failures, squares = _pilot(system, per_layer, rng or np.random.default_rng(0))
     if np.isneginf(failures).all():
         raise DataError(
             "A survey met no failing state, so no number of trials can promise a relative error. "
@@ -53,13 +53,13 @@ def trials_needed(
     return max(LEAST_TRIALS, needed)
 
 
-def _survey(system: SampledSystem, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _pilot(system: SampledSystem, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """log ΣP(X) and log ΣP(X)² over each layer's failing states."""
     failures, squares = np.full((2, system.n + 1), -np.inf)
     for failed in np.argsort(-system.log_masses).tolist():
         if system.log_masses[failed] < failures.max() + math.log(strata.NEGLIGIBLE):
             break
-        sums = Sums()
+        sums = WeightSums()
         for states in probable_vectors_of_weight(system.q, system.n - failed, count, rng=rng):
             sums.add(system.log_probability(states[system.fails(states)]))
         if sums.count:
@@ -84,5 +84,5 @@ def _log_mean_square(
         return float(logsumexp(failures + weights)) - math.log(useful)
     log_sizes = np.array([math.log(size) for size in system.sizes])
     layers = log_sizes + squares if method == "weight" else system.log_masses + failures
-    useful = (1 - strata.PILOT_SHARE - strata.LISTING_SHARE) * (1 - strata.SEARCH_SHARE)
+    useful = (1 - strata.PILOT_SHARE - strata.ENUMERATION_SHARE) * (1 - strata.SEARCH_SHARE)
     return 2 * float(logsumexp(layers / 2)) - math.log(useful)

@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 Ranks = NDArray[Any]  # uint64, or Python integers where those would overflow
 
+# Up to this size a shuffle fits in 8 MB.
 _SHUFFLED_WHOLE = 2**20
+# Of the Feistel network: more rounds mix better and take longer.
 _ROUNDS = 6
 
 
 def rank_type(size: int) -> type:
+    """The array type that holds every number below `size`."""
     return np.uint64 if size < 2**63 else object
 
 

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 
 from scipy.special import gammaincinv, ndtri
 
-from fleetlife.analytics.systems.sampling.series import Run, Series
+from fleetlife.analytics.systems.sampling.series import SamplingRun, StratumEstimate
 from fleetlife.schemas.errors import DataError
 
+# Below 100 failing states, the relative standard error of a count is above 10%.
 _FEW_FAILING = 100
+# The usual rule of thumb for a sample whose own variance can be trusted.
 _FEW_EFFECTIVE = 30
 
 
 @dataclass(frozen=True)
 class SampledFailure:
+    """A Monte Carlo estimate of the failure probability Q, and its errors."""
+
     failure_probability: float
     standard_error: float  # from the upper bound if few failures were seen; zero only if exact
     lower: float  # two-sided, at the confidence asked for
@@ -25,16 +29,18 @@ class SampledFailure:
 
 
 def normal_quantile(confidence: float) -> float:
+    """z = Φ⁻¹((1 + confidence) ÷ 2), for two-sided bounds."""
     if not 0 < confidence < 1:
         raise DataError(f"`confidence` is {confidence!r}; give a level between 0 and 1.")
     return float(ndtri((1 + confidence) / 2))
 
 
-def summarise(run: Run, confidence: float) -> SampledFailure:
-    """Bounds by Fay and Feuer's gamma method, whose upper one allows for one more failure.
+def summarise(run: SamplingRun, confidence: float) -> SampledFailure:
+    """Add up the strata's estimates of Q, with two-sided bounds at `confidence`.
 
-    That failure weighs as much as the heaviest seen. In a series that saw too little to go by,
-    it weighs as much as any state could.
+    The bounds are by the gamma method (Fay and Feuer, 1997), whose upper one allows for one more
+    failure. That failure has the largest weight seen, or in an undersampled stratum the largest
+    that any state could have.
     """
     z, tail = normal_quantile(confidence), (1 - confidence) / 2
     drawn = [series for series in run.series if not series.exact]
@@ -42,13 +48,15 @@ def summarise(run: Run, confidence: float) -> SampledFailure:
     value = known + math.fsum(series.value for series in drawn)
     error = math.hypot(*(series.error for series in drawn))
 
-    blind = [s for s in drawn if _thin(s) and s.heaviest >= s.mass]
-    rest = [s for s in drawn if not (_thin(s) and s.heaviest >= s.mass)]
-    extra = max((s.heaviest if _thin(s) else s.heaviest_seen for s in rest), default=0.0)
+    uninformative = [s for s in drawn if _is_undersampled(s) and s.largest_term >= s.mass]
+    rest = [s for s in drawn if not (_is_undersampled(s) and s.largest_term >= s.mass)]
+    extra = max(
+        (s.largest_term if _is_undersampled(s) else s.largest_term_seen for s in rest), default=0.0
+    )
     mean, spread = math.fsum(s.value for s in rest), math.hypot(*(s.error for s in rest))
     lower = known + _gamma_quantile(mean, spread, tail)
     upper = _gamma_quantile(mean + extra, math.hypot(spread, extra), 1 - tail)
-    upper = min(upper, sum(s.mass for s in rest)) + sum(s.mass for s in blind)
+    upper = min(upper, sum(s.mass for s in rest)) + sum(s.mass for s in uninformative)
     upper = min(1.0, max(value, known + upper + run.unsampled))
     # The trials' own spread says nothing if they were all alike, and too little if a few dominate.
     if drawn and (error <= 1e-7 * value or _dominated(drawn, value)):
@@ -67,12 +75,13 @@ def summarise(run: Run, confidence: float) -> SampledFailure:
     )
 
 
-def _thin(series: Series) -> bool:
-    return series.effective < _FEW_EFFECTIVE or series.missed_heavy
+def _is_undersampled(series: StratumEstimate) -> bool:
+    return series.effective < _FEW_EFFECTIVE or series.missed_large_weights
 
 
-def _dominated(drawn: list[Series], value: float) -> bool:
-    return sum(series.value for series in drawn if _thin(series)) >= value / 2
+def _dominated(drawn: list[StratumEstimate], value: float) -> bool:
+    """Whether half of the estimate or more comes from undersampled strata."""
+    return sum(series.value for series in drawn if _is_undersampled(series)) >= value / 2
 
 
 def _gamma_quantile(mean: float, deviation: float, level: float) -> float:
@@ -82,7 +91,7 @@ def _gamma_quantile(mean: float, deviation: float, level: float) -> float:
     return mean * float(gammaincinv(shape, level)) / shape
 
 
-def _warning(run: Run, drawn: list[Series], value: float, lopsided: bool) -> str:
+def _warning(run: SamplingRun, drawn: list[StratumEstimate], value: float, skewed: bool) -> str:
     failing = sum(series.failing for series in run.series)
     if not drawn and not run.unsampled:
         return "Every state was judged, so the result is exact."
@@ -101,12 +110,14 @@ def _warning(run: Run, drawn: list[Series], value: float, lopsided: bool) -> str
             "A few heavy states dominate the estimate, and heavier ones may have been missed: go "
             "by the bounds, or use more trials or another method."
         )
-    if lopsided:
+    if skewed:
         return (
             "Some likely states were too many to list and showed few failures or none. The upper "
             "bound allows for failures among them; the standard error does not."
         )
-    if (hidden := max((s.heaviest for s in drawn if not _thin(s)), default=0.0)) > value:
+    if (
+        hidden := max((s.largest_term for s in drawn if not _is_undersampled(s)), default=0.0)
+    ) > value:
         return (
             "The bounds assume that no state much likelier than the failing ones seen also fails; "
             f"such states could add about {hidden:.1g} unseen. The weight methods check this."

@@ -10,12 +10,16 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.systems.sampling.generators import Batches, States, all_vectors_of_weight
 from fleetlife.analytics.systems.sampling.system import SampledSystem
 
-_CLEAR_EDGE = 30  # failing states
-_UNEQUAL = math.log(30)  # between the greatest and least odds of failure
+# Failing states of the largest weight seen, and the spread of the parts' odds of failure, at which
+# `sample` suspects unseen larger weights. Stricter values widen the upper bound more often.
+_ENOUGH_IN_LAYER = 30
+_LOG_ODDS_SPREAD = math.log(30)  # between the greatest and least odds of failure
 
 
 @dataclass
-class Sums:
+class WeightSums:
+    """Running sums of trials' weights w and of w², in logarithms so that none underflows."""
+
     count: int = 0
     log_sum: float = -math.inf
     log_squares: float = -math.inf
@@ -23,6 +27,7 @@ class Sums:
     at_largest: int = 0
 
     def add(self, logs: Floats) -> None:
+        """Take in a batch of ln w, shape (trials,)."""
         if not len(logs):
             return
         top = float(logs.max())
@@ -36,13 +41,15 @@ class Sums:
 
     @property
     def effective(self) -> float:
-        """How many equal weights would tell as much as these."""
+        """The effective sample size, (Σw)² ÷ Σw² (Kish, 1965)."""
         return math.exp(2 * self.log_sum - self.log_squares) if self.count else 0.0
 
     def mean(self, trials: int) -> float:
+        """Σw ÷ `trials`; the trials that were not added count as 0."""
         return math.exp(self.log_sum) / trials
 
     def error(self, trials: int) -> float:
+        """The standard error of that mean."""
         spread = max(0.0, 1 - self.effective / trials) / (trials * max(1, trials - 1))
         return math.exp(self.log_squares / 2) * math.sqrt(spread)
 
@@ -54,14 +61,14 @@ class Stratum:
     draw: Callable[[int], Batches]
     log_weight: Callable[[States], Floats]
     log_mass: float  # the probability of the whole set
-    log_heaviest: float  # the largest weight there is
+    log_largest_weight: float  # the largest weight there is
     log_mean_square: float  # of the weights
     distinct: int | None = None  # the size of the set, if draws never repeat
     even: bool = False  # whether all states are drawn equally often
 
 
 @dataclass(frozen=True)
-class Series:
+class StratumEstimate:
     """What a stratum adds to Q. Each figure is a probability."""
 
     trials: int
@@ -72,13 +79,14 @@ class Series:
     error: float = 0.0
     error_before: float = 0.0  # the standard error that no structure could exceed
     effective: float = 0.0
-    heaviest_seen: float = 0.0  # the most that one trial added
-    heaviest: float = 0.0  # the most that one trial could add
-    missed_heavy: bool = False  # there are signs that heavier states went unseen
+    largest_term_seen: float = 0.0  # the most that one trial added
+    largest_term: float = 0.0  # the most that one trial could add
+    missed_large_weights: bool = False  # there are signs that heavier states went unseen
 
 
-def sample(system: SampledSystem, stratum: Stratum, trials: int) -> Series:
-    failing, every = Sums(), Sums()
+def sample(system: SampledSystem, stratum: Stratum, trials: int) -> StratumEstimate:
+    """Estimate a stratum's part of Q as the mean over `trials` draws of weight × [it fails]."""
+    failing, every = WeightSums(), WeightSums()
     for states in stratum.draw(trials):
         fails = system.fails(states)
         if stratum.even:
@@ -90,16 +98,18 @@ def sample(system: SampledSystem, stratum: Stratum, trials: int) -> Series:
             failing.add(logs[logs > -np.inf])
     mass, log_trials = math.exp(stratum.log_mass), math.log(trials)
     shrink = math.sqrt(1 - trials / stratum.distinct) if stratum.distinct else 1.0
-    heaviest = math.exp(min(0, stratum.log_heaviest - log_trials))
+    largest_term = math.exp(min(0, stratum.log_largest_weight - log_trials))
     if stratum.even:
         # The weights of all trials, failing or not, should average the known mass.
         missed = mass * (1 - 1e-9) - every.mean(trials) > 4 * every.error(trials)
     else:
         # Weights go by layer. If the heaviest layer seen to fail barely did, so may the next.
         # Very unequal parts fail in nearly one order, which makes a false edge look clear.
-        doubtful = failing.at_largest < _CLEAR_EDGE or np.ptp(system.log_odds) > _UNEQUAL
-        missed = doubtful and heaviest > failing.error(trials)
-    return Series(
+        may_have_missed = (
+            failing.at_largest < _ENOUGH_IN_LAYER or np.ptp(system.log_odds) > _LOG_ODDS_SPREAD
+        )
+        missed = may_have_missed and largest_term > failing.error(trials)
+    return StratumEstimate(
         trials=trials,
         failing=failing.count,
         value=failing.mean(trials),
@@ -108,24 +118,26 @@ def sample(system: SampledSystem, stratum: Stratum, trials: int) -> Series:
         error=failing.error(trials) * shrink,
         error_before=math.exp(min(0, (stratum.log_mean_square - log_trials) / 2)) * shrink,
         effective=failing.effective,
-        heaviest_seen=math.exp(failing.log_largest - log_trials),
-        heaviest=heaviest,
-        missed_heavy=missed,
+        largest_term_seen=math.exp(failing.log_largest - log_trials),
+        largest_term=largest_term,
+        missed_large_weights=missed,
     )
 
 
-def list_layer(system: SampledSystem, failed: int) -> Series:
+def enumerate_layer(system: SampledSystem, failed: int) -> StratumEstimate:
     """The exact share of Q from the states with `failed` failed parts."""
-    failing = Sums()
+    failing = WeightSums()
     for states in all_vectors_of_weight(system.n, system.n - failed):
         failing.add(system.log_probability(states[system.fails(states)]))
     mass = math.exp(system.log_masses[failed])
-    return Series(system.sizes[failed], failing.count, failing.mean(1), mass, exact=True)
+    return StratumEstimate(system.sizes[failed], failing.count, failing.mean(1), mass, exact=True)
 
 
 @dataclass(frozen=True)
-class Run:
-    series: list[Series]
+class SamplingRun:
+    """The estimates of all strata, the pilot's counts, and a remark for the result's note."""
+
+    series: list[StratumEstimate]
     pilot_trials: int = 0
     pilot_failing: int = 0
     unsampled: float = 0.0  # the probability of the layers that got no trial

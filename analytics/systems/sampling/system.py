@@ -33,13 +33,14 @@ class SampledSystem:
         self.log_masses = log_failure_counts(self.q, self.n)[0]
         self.sizes = [math.comb(self.n, k) for k in range(self.n + 1)]
         # Of each layer: log P(X) of its likeliest state, and log Σ P(X)².
-        self.log_peaks = self._log_all_work + np.r_[0, np.sort(self.log_odds)[::-1].cumsum()]
+        self.log_modes = self._log_all_work + np.r_[0, np.sort(self.log_odds)[::-1].cumsum()]
         squares = np.r_[0, np.full(self.n, -np.inf)]
         for odds in self.log_odds:
             squares[1:] = np.logaddexp(squares[1:], squares[:-1] + 2 * odds)
         self.log_squares = squares + 2 * self._log_all_work
 
     def fails(self, states: States) -> States:
+        """Whether the system fails in each of `states`, shape (states, n), True = working."""
         if self.n < len(self._fixed):
             whole = np.tile(self._fixed, (len(states), 1))
             whole[:, self._free] = states
@@ -53,4 +54,5 @@ class SampledSystem:
         return ~working
 
     def log_probability(self, states: States) -> Floats:
+        """ln P(X) of each of `states`, shape (states, n)."""
         return self._log_all_work + ~states @ self.log_odds

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetlife.analytics.diagnosis import enumeration, published
-from fleetlife.analytics.diagnosis.requirement import Search, _holds_from
+from fleetlife.analytics.diagnosis.requirement import FaultSearch, _holds_from
 from fleetlife.analytics.diagnosis.tree import tree_from_depths, tree_from_lists
 from fleetlife.schemas.errors import DataError
 
@@ -29,7 +29,7 @@ def test_the_reference_table(
     depths, outcomes, group, check, allowed, mean, for_deviation, for_time
 ):
     tree = tree_from_depths(depths, outcomes, group)
-    found = Search(tree, False, tree.mean_checks * check + 5).requirement(allowed)
+    found = FaultSearch(tree, False, tree.mean_checks * check + 5).requirement(allowed)
     assert tree.mean_checks == pytest.approx(mean, abs=5e-5)
     assert found.for_deviation == pytest.approx(for_deviation, abs=5e-6)
     assert found.for_time == pytest.approx(for_time, abs=5e-6)
@@ -54,7 +54,7 @@ def test_enumeration_equals_the_formula_for_perfect_trees(m, depth):
 )
 def test_the_estimate_is_too_low_for_unbalanced_trees(depths, low, high):
     tree = tree_from_depths(depths)
-    p = Search(tree, False).requirement(None).probability
+    p = FaultSearch(tree, False).requirement(None).probability
     assert low <= enumeration.deviation(tree, p) <= high
 
 
@@ -112,7 +112,7 @@ def test_a_tree_is_rebuilt_from_its_depths(root):
 
 
 def test_the_least_probability_lies_past_the_last_crossing():
-    search = Search(tree_from_depths({4: 16}), False)
+    search = FaultSearch(tree_from_depths({4: 16}), False)
     found = search.requirement(None)
     least = found.probability
     assert search.deviation(0.3) < 0.5 < search.deviation(found.floor)
@@ -125,7 +125,7 @@ def test_an_early_stretch_where_a_condition_holds_is_passed_over():
 
 
 def test_the_floor_and_the_time_limit():
-    search = Search(tree_from_depths({1: 2}), True, flawless_time=8)
+    search = FaultSearch(tree_from_depths({1: 2}), True, flawless_time=8)
     assert (search.requirement(100).probability, search.requirement(100).set_by) == (0.6, "floor")
     assert search.requirement(10).probability == pytest.approx(0.8)
     assert search.requirement(8).probability == pytest.approx(1)

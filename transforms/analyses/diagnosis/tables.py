@@ -11,12 +11,14 @@ from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.tables.diagnosis import DIAGNOSES, DIAGNOSIS_CURVES
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.schemas.trees import load_tree
-from fleetlife.transforms.analyses.diagnosis.verdict import Row, judge_tree
+from fleetlife.transforms.analyses.diagnosis.assessment import Row, judge_tree
 from fleetlife.transforms.frames import notices_frame, schema_of
 
 
 @dataclass(frozen=True)
 class TreeTables:
+    """A frame for each table of the same name."""
+
     diagnoses: pl.DataFrame
     diagnosis_curves: pl.DataFrame
     warnings: pl.DataFrame
@@ -25,7 +27,10 @@ class TreeTables:
 def judge_files(
     files: Sequence[str], folder: Path, fleets: Sequence[Mapping[str, Any]]
 ) -> TreeTables:
-    """A file that cannot be judged gets a row and a warning that say why."""
+    """Judge the tree `files` in `folder`; `fleets` are rows of `fleet_summary`.
+
+    A file that cannot be judged gets a row and a warning that say why.
+    """
     summaries: list[Row] = []
     curves: list[Row] = []
     notices: list[Notice] = []

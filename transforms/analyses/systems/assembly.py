@@ -13,15 +13,16 @@ from fleetlife.schemas.errors import DataError
 from fleetlife.schemas.systems import PartSection, SystemModel
 
 if TYPE_CHECKING:  # Polars and SciPy are loaded only for a model that needs them
-    from fleetlife.transforms.analyses.systems.fleets import FleetFacts, Fleets
+    from fleetlife.transforms.analyses.systems.fleets import FleetFits, FleetModel
 
 _NAMES_SHOWN = 4
 
 
-def assemble_system(model: SystemModel, fleets: "Fleets | None" = None) -> System:
+def assemble_system(model: SystemModel, fleets: "FleetFits | None" = None) -> System:
+    """Parse the model's structure and give each part its life. `fleets` serves those with one."""
     if model.fleets and fleets is None:
         raise DataError("A part names a fleet, so the model needs a warehouse.")
-    facts = {fleet: fleets.facts(fleet) for fleet in sorted(model.fleets)} if fleets else {}
+    by_fleet = {fleet: fleets.model_of(fleet) for fleet in sorted(model.fleets)} if fleets else {}
     groups = {
         name: [f"{name}{number}" for number in range(1, section.count + 1)]
         for name, section in model.parts.items()
@@ -33,7 +34,7 @@ def assemble_system(model: SystemModel, fleets: "Fleets | None" = None) -> Syste
         if section.fleet is None:
             part = _given_part(section, model.mission_hours)
         else:
-            part = _fleet_part(name, section, facts[section.fleet])
+            part = _fleet_part(name, section, by_fleet[section.fleet])
         if isinstance(part.life, AgeingLife):
             _check_age(name, part.life)
         names += groups.get(name, [name])
@@ -43,13 +44,17 @@ def assemble_system(model: SystemModel, fleets: "Fleets | None" = None) -> Syste
         structure,
         tuple(parts),
         model.mission_hours,
-        {fleet: known.doubt for fleet, known in facts.items()},
+        {fleet: known.uncertainty for fleet, known in by_fleet.items()},
         model.name or "system",
-        (*_notes(model, structure), *(note for known in facts.values() for note in known.notes)),
+        (
+            *_notes(model, structure),
+            *(note for known in by_fleet.values() for note in known.notes),
+        ),
     )
 
 
 def listed(names: Sequence[str]) -> str:
+    """The first few names for a message, and how many more there are."""
     more = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
@@ -82,16 +87,16 @@ def _given_part(section: PartSection, mission_hours: Decimal | None) -> Part:
     return Part(ageing, None, repair_hours, written={} if section.age is None else written)
 
 
-def _fleet_part(name: str, section: PartSection, facts: "FleetFacts") -> Part:
-    usage = section.usage_per_hour or facts.usage_per_hour
+def _fleet_part(name: str, section: PartSection, fitted: "FleetModel") -> Part:
+    usage = section.usage_per_hour or fitted.usage_per_hour
     if not usage:
         raise DataError(
-            f'The lives of "{section.fleet}" are counted in {facts.life_unit or "an unknown unit"}'
+            f'The lives of "{section.fleet}" are counted in {fitted.life_unit or "an unknown unit"}'
             f". Give the part `{name}` a `usage_per_hour`: how much of that it uses in an hour."
         )
-    own, fleets_repair = _repair_hours(section), facts.doubt.repair
+    own, fleets_repair = _repair_hours(section), fitted.uncertainty.repair
     return Part(
-        AgeingLife(facts.law, _age(section), float(usage)),
+        AgeingLife(fitted.law, _age(section), float(usage)),
         repair_hours=own or (fleets_repair.hours if fleets_repair else None),
         fleet=section.fleet,
         repair_from_fleet=own is None,

@@ -8,9 +8,9 @@ import numpy as np
 
 from fleetlife.analytics.systems.enumeration import enumerate_failure
 from fleetlife.analytics.systems.exact import MEMORY_MB, Diagram, build_diagram
-from fleetlife.analytics.systems.figures import Bounded, Figures, System
+from fleetlife.analytics.systems.figures import Bounded, System, SystemFigures
 from fleetlife.analytics.systems.nodes import TooLargeError
-from fleetlife.analytics.systems.parts import AgeingLife, steady_chances
+from fleetlife.analytics.systems.parts import AgeingLife, steady_state_probabilities
 from fleetlife.schemas.errors import DataError
 from fleetlife.transforms.analyses.systems.assembly import listed
 
@@ -23,6 +23,32 @@ _SPARE_MEMORY_MB = 40.0
 
 @dataclass(frozen=True)
 class Method:
+    """How `assess_system` works out the failure probability Q.
+
+    Attributes:
+        name: "exact" (a decision diagram), "enumerate" (every state, up to 30 parts), or one of
+            the methods of `sample_failure`.
+        trials: The most states to sample.
+        seed: The seed of the sampling, and of the draws behind bounds from fleets' fits.
+        gamma: For "accelerated", the factor on each part's odds of failure; None lets a pilot
+            choose it.
+        repeats: Whether "uniform" and "weight" may draw a state twice.
+        digits: For "exact" and "enumerate", also give Q as text, to this many digits.
+        confidence: The two-sided level of the bounds.
+        memory_mb: The most memory for the decision diagram, in MB.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from fleetlife.api import Method, assess_system, load_system
+        >>> _ = Path("pumps.toml").write_text('''
+        ... parts.pump = { q = 0.1, count = 3 }
+        ... system.works = "atleast(2, pump)"
+        ... ''')
+        >>> assessment = assess_system(load_system("pumps.toml"), Method("enumerate", digits=20))
+        >>> assessment.summary["failure_probability_digits"]
+        '2.8000000000000000000e-2'
+    """
+
     name: str = "exact"
     trials: int = 1_000_000
     seed: int = 0
@@ -44,14 +70,35 @@ class Assessment:
 
 
 def assess_system(system: System, method: Method | None = None) -> Assessment:
+    """A system's failure probability, MTTF, availability and the importance of its parts.
+
+    Args:
+        system: What `load_system` returned.
+        method: How to work out the failure probability; exactly, by default.
+
+    Returns:
+        `summary`, `parts` (the most critical first) and `curve`, as dictionaries like the rows of
+        the tables `systems`, `system_parts` and `system_curves`; and `notes`, which give the
+        assumptions and say why any figure is missing.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from fleetlife.api import assess_system, load_system
+        >>> _ = Path("pumps.toml").write_text('''
+        ... parts.pump = { q = 0.1, count = 3 }
+        ... system.works = "atleast(2, pump)"
+        ... ''')
+        >>> round(assess_system(load_system("pumps.toml")).summary["reliability"], 3)
+        0.972
+    """
     method, notes = method or Method(), list(system.notes)
     if method.digits and method.name not in EXACT_METHODS:
         raise DataError("Long arithmetic goes with the methods exact and enumerate.")
     if method.name == "exact":
         diagram: Diagram | None = build_diagram(system.structure, method.memory_mb)
     else:
-        diagram = _affordable_diagram(system, method)
-    figures = Figures(system, diagram, method.confidence, method.seed) if diagram else None
+        diagram = _small_diagram(system, method)
+    figures = SystemFigures(system, diagram, method.confidence, method.seed) if diagram else None
     failure, reliability = figures.mission() if figures else (Bounded(), Bounded())
     down, up = figures.steady_state() if figures else (Bounded(), Bounded())
     summary: Row = {
@@ -78,10 +125,12 @@ def assess_system(system: System, method: Method | None = None) -> Assessment:
         {"hours": hours, **_columns(failure_probability=failed, reliability=working)}
         for hours, failed, working in (figures.curve() if figures else [])
     ]
-    return Assessment(summary, _parts(system, figures), curve, notes + _gaps(system, figures))
+    return Assessment(
+        summary, _parts(system, figures), curve, notes + _missing_figure_notes(system, figures)
+    )
 
 
-def _affordable_diagram(system: System, method: Method) -> Diagram | None:
+def _small_diagram(system: System, method: Method) -> Diagram | None:
     try:
         return build_diagram(system.structure, min(method.memory_mb, _SPARE_MEMORY_MB))
     except TooLargeError:
@@ -97,6 +146,7 @@ def _columns(**figures: Bounded) -> Row:
 
 
 def _sampled(system: System, method: Method, exact: float | None, notes: list[str]) -> Row:
+    """The summary's columns for a sampling method. Its note is appended to `notes`."""
     from fleetlife.analytics.systems.sampling.methods import estimate
 
     found = estimate(
@@ -117,22 +167,24 @@ def _sampled(system: System, method: Method, exact: float | None, notes: list[st
 
 
 def _in_digits(system: System, diagram: Diagram | None, digits: int, notes: list[str]) -> str:
-    from fleetlife.analytics.systems.precision import failure_in_digits, is_written_out
+    from fleetlife.analytics.systems.precision import failure_in_digits, has_decimal_parameters
 
     named = zip(system.structure.parts, system.parts, strict=True)
-    if rough := [name for name, part in named if not is_written_out(part)]:
+    if rough := [name for name, part in named if not has_decimal_parameters(part)]:
         notes.append(f"The q of {listed(rough)} is a double, so only about 15 digits have meaning.")
-    weigh = diagram.failure_probability if diagram else partial(enumerate_failure, system.structure)
+    evaluate = (
+        diagram.failure_probability if diagram else partial(enumerate_failure, system.structure)
+    )
     doubles = system.chances[0].tolist()
-    return failure_in_digits(weigh, system.parts, doubles, system.mission_hours, digits)
+    return failure_in_digits(evaluate, system.parts, doubles, system.mission_hours, digits)
 
 
-def _parts(system: System, figures: Figures | None) -> list[Row]:
+def _parts(system: System, figures: SystemFigures | None) -> list[Row]:
     """The most critical first."""
     birnbaum, criticality = (
         figures.importance() if figures else np.full((2, len(system.parts)), np.nan)
     )
-    unavailability = steady_chances(system.parts)[0][:, 0]
+    unavailability = steady_state_probabilities(system.parts)[0][:, 0]
     rows = [
         {
             "part": system.structure.parts[i],
@@ -150,7 +202,7 @@ def _parts(system: System, figures: Figures | None) -> list[Row]:
     return [rows[i] for i in np.argsort(-criticality.astype(np.float32), kind="stable")]
 
 
-def _gaps(system: System, figures: Figures | None) -> list[str]:
+def _missing_figure_notes(system: System, figures: SystemFigures | None) -> list[str]:
     """Why a figure that a reader may expect is missing."""
     if figures is None:
         return [

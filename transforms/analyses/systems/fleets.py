@@ -8,30 +8,38 @@ import polars as pl
 from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife
 from fleetlife.analytics.life.laws import Law, law_named
 from fleetlife.analytics.systems.expressions import nearest
-from fleetlife.analytics.systems.parameter_uncertainty import CountedRate, FleetDoubt, MeanRepair
+from fleetlife.analytics.systems.parameter_uncertainty import (
+    FleetUncertainty,
+    MeanRepair,
+    PoissonRate,
+)
 from fleetlife.schemas.errors import DataError
 
-_UNLIKE_MEANS = 1.25
+# A law's mean and the fleet's MTBF always differ a little; beyond this ratio a note says so.
+_MEAN_MISMATCH_RATIO = 1.25
 
 
 @dataclass(frozen=True)
-class FleetFacts:
+class FleetModel:
+    """A fleet's life law, in `life_unit`, with its parameter uncertainty and notes for the user."""
+
     law: Law
-    doubt: FleetDoubt
+    uncertainty: FleetUncertainty
     life_unit: str | None
     usage_per_hour: float | None
     notes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Fleets:
+class FleetFits:
     """The tables `fleet_summary` and `fits`, and the level of their bounds."""
 
     summary: pl.DataFrame
     fits: pl.DataFrame
     confidence: float
 
-    def facts(self, fleet: str) -> FleetFacts:
+    def model_of(self, fleet: str) -> FleetModel:
+        """The fleet's chosen life law, or else a constant rate from its failures and exposure."""
         rows = self.summary.filter(fleet=fleet).to_dicts()
         if not rows:
             hint = nearest(fleet, self.summary["fleet"])
@@ -39,8 +47,8 @@ class Fleets:
         row = rows[0]
         chosen = self.fits.filter("chosen", pl.col("mode").is_null(), fleet=fleet, subject="life")
         law, life, notes = _fitted(chosen.row(0, named=True), row) if len(chosen) else _counted(row)
-        doubt = FleetDoubt(life, self._repair(row))
-        return FleetFacts(law, doubt, row["life_unit"], row["life_per_up_hour"], tuple(notes))
+        uncertainty = FleetUncertainty(life, self._repair(row))
+        return FleetModel(law, uncertainty, row["life_unit"], row["life_per_up_hour"], tuple(notes))
 
     def _repair(self, row: dict[str, Any]) -> MeanRepair | None:
         if not (row["repairable"] and row["mttr_hours"] and row["repairs"]):
@@ -64,7 +72,11 @@ def _fitted(
             "used, and the bounds do not allow for its misfit."
         )
     mean, mtbf = float(law.mean()), row["mtbf"]
-    if row["repairable"] and mtbf and not 1 / _UNLIKE_MEANS < mean / mtbf < _UNLIKE_MEANS:
+    if (
+        row["repairable"]
+        and mtbf
+        and not 1 / _MEAN_MISMATCH_RATIO < mean / mtbf < _MEAN_MISMATCH_RATIO
+    ):
         notes.append(
             f'The law of "{row["fleet"]}" has a mean life of {mean:.3g}, and the fleet an MTBF '
             f"of {mtbf:.3g}. MTTF and availability follow the law."
@@ -72,13 +84,13 @@ def _fitted(
     return law, kind(*(fit[field.name] for field in fields(kind))), notes
 
 
-def _counted(row: dict[str, Any]) -> tuple[Law, CountedRate, list[str]]:
+def _counted(row: dict[str, Any]) -> tuple[Law, PoissonRate, list[str]]:
     if not row["exposure"] or row["failures"] is None:
         raise DataError(
             f'The fleet "{row["fleet"]}" has neither a life law nor a known exposure. '
             "Give the part a `rate` or a `law` instead."
         )
-    rate = CountedRate(row["failures"], row["exposure"])
+    rate = PoissonRate(row["failures"], row["exposure"])
     note = (
         "has no life law, so its parts fail at its observed rate."
         if rate.failures

@@ -16,14 +16,17 @@ from fleetlife.schemas.tables.notices import Notice
 from fleetlife.schemas.tables.systems import SYSTEM_CURVES, SYSTEM_PARTS, SYSTEMS
 from fleetlife.transforms.analyses.systems.assembly import assemble_system
 from fleetlife.transforms.analyses.systems.assessment import Assessment, Method, Row, assess_system
-from fleetlife.transforms.analyses.systems.fleets import Fleets
+from fleetlife.transforms.analyses.systems.fleets import FleetFits
 from fleetlife.transforms.frames import conform, notices_frame, schema_of
 
+# For a system too large for the exact method: fewer than on request, to keep the run short.
 _TRIALS = 200_000
 
 
 @dataclass(frozen=True)
 class SystemFrames:
+    """A frame for each table of the same name."""
+
     systems: pl.DataFrame
     system_parts: pl.DataFrame
     system_curves: pl.DataFrame
@@ -36,8 +39,11 @@ def assess_systems(
     fits: pl.DataFrame,
     settings: Settings,
 ) -> SystemFrames:
-    """`models` holds, by file, each model or the reason why it could not be read."""
-    fleets = Fleets(fleet_summary, fits, settings.confidence)
+    """Assess each model exactly, or by sampling if it is too large; a bad one is refused.
+
+    `models` holds, by file, each model or the reason why it could not be read.
+    """
+    fleets = FleetFits(fleet_summary, fits, settings.confidence)
     method = Method(trials=_TRIALS, seed=settings.seed, confidence=settings.confidence)
     systems: list[Row] = []
     parts: list[Row] = []
@@ -47,12 +53,12 @@ def assess_systems(
         name = (model.name if isinstance(model, SystemModel) else None) or PurePath(file).stem
         if any(row["system"] == name for row in systems):
             name = f"{name} ({file})"
-        found, status, reason = _attempt(model, fleets, method)
-        notes = " ".join(found.notes) or None
-        verdict = {"system": name, "file": file, "status": status, "reason": reason, "notes": notes}
-        systems.append(found.summary | verdict)
-        parts += [row | {"system": name} for row in found.parts]
-        curves += [row | {"system": name} for row in found.curve]
+        assessment, status, reason = _assess_or_refuse(model, fleets, method)
+        notes = " ".join(assessment.notes) or None
+        outcome = {"system": name, "file": file, "status": status, "reason": reason, "notes": notes}
+        systems.append(assessment.summary | outcome)
+        parts += [row | {"system": name} for row in assessment.parts]
+        curves += [row | {"system": name} for row in assessment.curve]
         if reason:
             message = f'The system "{name}" was {status}. {reason}'
             notices.append(Notice(f"system_{status}", message, file=file))
@@ -64,8 +70,8 @@ def assess_systems(
     )
 
 
-def _attempt(
-    model: SystemModel | FleetlifeError, fleets: Fleets, method: Method
+def _assess_or_refuse(
+    model: SystemModel | FleetlifeError, fleets: FleetFits, method: Method
 ) -> tuple[Assessment, str, str | None]:
     try:
         if isinstance(model, FleetlifeError):
@@ -80,8 +86,8 @@ def _exact_or_sampled(system: System, method: Method) -> tuple[Assessment, str, 
     try:
         return assess_system(system, method), "ok", None
     except TooLargeError:
-        found = assess_system(system, replace(method, name="accelerated"))
-        return found, "sampled", "It is too large for the exact method."
+        assessment = assess_system(system, replace(method, name="accelerated"))
+        return assessment, "sampled", "It is too large for the exact method."
 
 
 def _frame(rows: list[Row], table: Table) -> pl.DataFrame:

@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.sampled_systems import EXACT, reference_q, reference_works
 from fleetlife.analytics.systems.sampling.comparison import compare_methods
 from fleetlife.analytics.systems.sampling.methods import METHODS, estimate
 from fleetlife.analytics.systems.sampling.planning import trials_needed
 from fleetlife.reports.pictures.saving import save_picture
 from fleetlife.reports.pictures.systems import comparison_picture
 from fleetlife.schemas.errors import DataError
+from tests.support.reference_system import EXACT, reference_q, reference_works
 
 Q = np.r_[np.linspace(0.15, 0.45, 12), 0, 1]
 VARIANTS = [(method, True) for method in METHODS] + [("uniform", False), ("weight", False)]

@@ -12,7 +12,7 @@ from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.transforms.analyses.systems.assembly import assemble_system
 from fleetlife.transforms.analyses.systems.assessment import Method, assess_system
-from fleetlife.transforms.analyses.systems.fleets import Fleets
+from fleetlife.transforms.analyses.systems.fleets import FleetFits
 from fleetlife.transforms.frames import schema_of
 
 Z = stats.norm.ppf(0.95)
@@ -32,7 +32,7 @@ def pumps(fit=(), **summary):
     chosen = {"fleet": "Pumps", "subject": "life", "chosen": True, "law": "exponential"}
     chosen |= {"scale": 1e4, "log_shape_se": 0.0, "log_scale_se": 0.2, "log_correlation": 0.0}
     fits = pl.DataFrame([] if fit is None else [chosen | dict(fit)], schema=schema_of(FITS))
-    return Fleets(pl.DataFrame([row | summary], schema=schema_of(FLEET_SUMMARY)), fits, 0.9)
+    return FleetFits(pl.DataFrame([row | summary], schema=schema_of(FLEET_SUMMARY)), fits, 0.9)
 
 
 def test_two_out_of_three_matches_the_closed_forms():
@@ -99,7 +99,7 @@ def test_digits_come_from_the_decimals_as_written(name):
         assert abs(mpmath.mpf(found["failure_probability_digits"]) - wanted) < 1e-49
 
 
-def test_parts_of_one_fleet_share_the_doubt_in_its_fit():
+def test_parts_of_one_fleet_share_the_uncertainty_of_its_fit():
     found = assess("a or b", pumps(), a={"fleet": "Pumps"}, b={"fleet": "Pumps"}).summary
     for ending, scale in (("", 1e4), ("_upper", 1e4 / math.exp(0.2 * Z))):
         assert found[f"failure_probability{ending}"] == close(math.expm1(-100 / scale) ** 2, 0.04)

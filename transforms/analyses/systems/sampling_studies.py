@@ -13,7 +13,7 @@ from fleetlife.transforms.analyses.systems.assessment import EXACT_METHODS, Meth
 
 
 def plan_trials(system: System, method: Method, relative_error: float) -> dict[str, int]:
-    """For the method if it samples, and otherwise for each one that does."""
+    """The trials that `relative_error` needs: by the method if it samples, else by each sampler."""
     return {
         name: trials_needed(
             system.structure.works,
@@ -29,6 +29,7 @@ def plan_trials(system: System, method: Method, relative_error: float) -> dict[s
 
 
 def compare_samplers(system: System, method: Method, exact: float | None) -> list[Row]:
+    """Rows of error against CPU time for every sampling method. `exact` is Q, if it is known."""
     rows = compare_methods(
         system.structure.works,
         system.chances[0],

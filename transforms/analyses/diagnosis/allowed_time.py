@@ -9,7 +9,7 @@ from fleetlife.schemas.errors import SettingsError
 
 
 @dataclass(frozen=True)
-class Allowance:
+class AllowedTime:
     """The time allowed, and for a fleet the same at the bounds of its MTBF."""
 
     minutes: float | None
@@ -17,8 +17,8 @@ class Allowance:
     upper: float | None = None
 
 
-def fleet_allowance(name: str, fleets: Sequence[Mapping[str, Any]]) -> Allowance:
-    """MTBF·(1 − A)/A, from rows of `fleet_summary`."""
+def fleet_allowed_time(name: str, fleets: Sequence[Mapping[str, Any]]) -> AllowedTime:
+    """MTBF·(1 − A) ÷ A in minutes, A being the availability target in `fleet_summary`'s rows."""
     by_name = {row["fleet"]: row for row in fleets}
     if name not in by_name:
         nearest = get_close_matches(name, by_name, n=1, cutoff=0)
@@ -38,4 +38,4 @@ def fleet_allowance(name: str, fleets: Sequence[Mapping[str, Any]]) -> Allowance
         )
     minutes_per_life = 60 / life_per_hour * (1 - target) / target
     lives = (fleet["mtbf"], fleet["mtbf_lower"], fleet["mtbf_upper"])
-    return Allowance(*(None if life is None else life * minutes_per_life for life in lives))
+    return AllowedTime(*(None if life is None else life * minutes_per_life for life in lives))

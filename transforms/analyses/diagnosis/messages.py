@@ -1,4 +1,4 @@
-"""A tree's verdict and warnings, in words."""
+"""A tree's required accuracy and its warnings, in words."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,8 @@ def rounded_up(p: float) -> str:
     return f"{math.ceil(p * 10**digits - 1e-3) / 10**digits:.12g}"
 
 
-def verdict_sentence(summary: Row, instruments: Sequence[Row]) -> str:
+def requirement_message(summary: Row, instruments: Sequence[Row]) -> str:
+    """The least p, the condition that sets it, and the cheapest instrument that reaches it."""
     if summary["required_probability"] is None:
         return (
             f"No instrument will do: with no wrong reading the work takes "
@@ -37,7 +38,8 @@ def verdict_sentence(summary: Row, instruments: Sequence[Row]) -> str:
     return f"{sentence} No listed instrument will do." if instruments else sentence
 
 
-def cautions(summary: Row, tree: Tree, instruments: Sequence[Row]) -> dict[str, str]:
+def tree_warnings(summary: Row, tree: Tree, instruments: Sequence[Row]) -> dict[str, str]:
+    """Messages by warning code. `instruments` come cheapest first."""
     found: dict[str, str] = {}
     if summary["required_probability"] is None:
         return found
