@@ -10,17 +10,22 @@ _Z90 = float(special.ndtri(0.9))
 _FORECAST_DEGREES = 12
 
 
-def chance_of_exceeding(actual: Floats, p50: Floats, p90: Floats) -> Floats:
-    """Extend a forecast's band on the square-root scale, where a Poisson count has spread ½."""
+def exceedance_p_value(actual: Floats, p50: Floats, p90: Floats) -> Floats:
+    """One-sided p-values of `actual` counts, given each forecast's median and 90th percentile.
+
+    The band is extended with Student tails on the square-root scale, where a Poisson count has a
+    standard deviation of ½. All arrays have one shape.
+    """
     spread = np.maximum((np.sqrt(p90) - np.sqrt(p50)) / _Z90, 0.5)
     return special.stdtr(_FORECAST_DEGREES, (np.sqrt(p50) - np.sqrt(actual)) / spread)
 
 
-def chance_of_rise(failures: Floats, exposure: Floats, recent: int) -> Floats:
-    """One-sided p-values that the first `recent` columns share the rate of the others.
+def rate_increase_p_value(failures: Floats, exposure: Floats, recent: int) -> Floats:
+    """One-sided p-values that the first `recent` periods share the rate of the others.
 
-    A row is a fleet and a column a period. The likelihood ratio is divided by the scatter among
-    the earlier periods, where that exceeds Poisson's. NaN without three earlier periods.
+    `failures` and `exposure` have shape (fleets, periods), latest period first. It is a
+    quasi-Poisson likelihood-ratio test (Wedderburn, 1974): the deviance is divided by the earlier
+    periods' dispersion, where that exceeds 1. NaN without three earlier periods.
     """
     new, old = (failures[:, part].sum(axis=1) for part in (np.s_[:recent], np.s_[recent:]))
     periods = (exposure[:, recent:] > 0).sum(axis=1)
@@ -31,6 +36,6 @@ def chance_of_rise(failures: Floats, exposure: Floats, recent: int) -> Floats:
             special.xlogy(new, new / expected) + special.xlogy(old, old / (new + old - expected))
         )
         usual = exposure[:, recent:] * (old / exposure[:, recent:].sum(axis=1))[:, None]
-        scatter = np.nansum((failures[:, recent:] - usual) ** 2 / usual, axis=1) / (periods - 1)
-        score = np.sign(new - expected) * np.sqrt(deviance.clip(0) / np.maximum(scatter, 1))
+        dispersion = np.nansum((failures[:, recent:] - usual) ** 2 / usual, axis=1) / (periods - 1)
+        score = np.sign(new - expected) * np.sqrt(deviance.clip(0) / np.maximum(dispersion, 1))
         return np.where(periods >= 3, special.stdtr(periods - 1.0, -score), np.nan)

@@ -16,9 +16,9 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.forecast.ensemble import RENEWAL
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
 from fleetlife.analytics.forecast.lives import FittedLife
-from fleetlife.analytics.forecast.outlook import RENEWAL
 from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.simulation import simulate
 from fleetlife.schemas.settings import Settings
@@ -65,8 +65,8 @@ def large_fleet(assets: int = 10_000) -> bool:
         serial=np.arange(assets),
     )
     hours = 24.0 * np.r_[7:90:7, 90:360:30, 365]
-    ours, futures = _timed(lambda: simulate(model, states, hours, REPLICATES, rng))
-    failures = int(futures.failures[:, -1].sum())
+    ours, paths = _timed(lambda: simulate(model, states, hours, REPLICATES, rng))
+    failures = int(paths.failures[:, -1].sum())
     numpy, _ = _timed(lambda: _draw(failures))
     unit = 1 if sys.platform == "darwin" else 1024
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
@@ -78,7 +78,7 @@ def large_fleet(assets: int = 10_000) -> bool:
 
 
 @dataclass(frozen=True)
-class _SteadyOutlook:
+class _SteadyEnsemble:
     weights: dict[str, float]
     asset_shares: Floats
 
@@ -115,9 +115,9 @@ def nightly_fleets() -> None:
     fits = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, settings).fits
     numpy, _ = _timed(lambda: _draw(accounts.outages.height * REPLICATES))
     for renewal in (0.0, 0.3, 1.0):
-        outlook = _SteadyOutlook({RENEWAL: renewal, "steady": 1 - renewal}, np.full(100, 0.01))
-        outlooks = dict.fromkeys(accounts.fleets["fleet"], outlook)
-        ours, _ = _timed(partial(forecast_fleets, accounts, fits, outlooks, settings))
+        ensemble = _SteadyEnsemble({RENEWAL: renewal, "steady": 1 - renewal}, np.full(100, 0.01))
+        ensembles = dict.fromkeys(accounts.fleets["fleet"], ensemble)
+        ours, _ = _timed(partial(forecast_fleets, accounts, fits, ensembles, settings))
         print(
             f"fleets of 100, renewal weight {renewal}: {1000 * ours / NIGHTLY_FLEETS:.0f} ms each, "
             f"{ours / numpy:.2f}× the draws"

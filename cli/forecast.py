@@ -60,12 +60,12 @@ def forecast(
     """Forecast from the last run, and show what a change would do. Nothing is written."""
     if replace_hours and not replace_at:
         raise typer.BadParameter("it needs --replace-at", param_hint="--replace-hours")
-    from fleetlife.analytics.forecast.fleet import Replacement
+    from fleetlife.analytics.forecast.fleet import AgeReplacement
     from fleetlife.analytics.forecast.scenario import Scenario
     from fleetlife.flows.on_demand.what_if import what_if
     from fleetlife.warehouse.workspace import Workspace
 
-    replacement = Replacement(replace_at, replace_hours or 0.0) if replace_at else None
+    replacement = AgeReplacement(replace_at, replace_hours or 0.0) if replace_at else None
     given = {"horizon_days": horizon, "replicates": replicates}
     rows = what_if(
         Workspace(workspace),

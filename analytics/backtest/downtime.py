@@ -14,9 +14,13 @@ _LONG_REPAIRS = 3
 def down_hours(
     history: History, origin: float, days: Floats, counts: Floats, rng: np.random.Generator
 ) -> Floats | None:
-    """For `counts` of shape (forecasters, replicates, horizons). None if repairs are too few."""
+    """Draws of the fleet's hours down in each of `days` after the day `origin`.
+
+    `counts` of failures and the result have shape (forecasters, replicates, horizons). Outages open
+    at the origin are included. None if too few repairs had finished by then.
+    """
     failures, known = history.failures, slice(int(np.searchsorted(history.failures.day, origin)))
-    is_open, lengths = failures.back_day[known] > origin, failures.repair_days[known]
+    is_open, lengths = failures.restored_day[known] > origin, failures.repair_days[known]
     finished = 24 * lengths[~is_open & np.isfinite(lengths)]
     if len(finished) < _FEWEST_REPAIRS:
         return None
@@ -26,10 +30,10 @@ def down_hours(
     left = repairs.hours_left(so_far, counts.shape[1], rng)
     sample = np.sort(np.append(repairs.finished, so_far + left[0]))
 
-    terms = history.terms
+    intervals = history.intervals
     owners, serving = failures.asset[known][is_open], np.ones(len(history.first_age), bool)
-    serving[terms.asset] = False
-    serving[terms.asset[(terms.enters < origin) & (origin <= terms.leaves)]] = True
+    serving[intervals.asset] = False
+    serving[intervals.asset[(intervals.enters < origin) & (origin <= intervals.leaves)]] = True
     left = left[:, serving[owners]]
     totals = [
         _new_work(counts[..., column], sample, hours, rng) + left.clip(max=hours).sum(axis=1)

@@ -9,23 +9,23 @@ from fleetlife.analytics.backtest.history import History
 
 def fingerprint(history: History, origin: float, reach_days: int, context: object) -> str:
     """Equal fingerprints mean equal forecasts. `context` is whatever else these depend on."""
-    failures, terms = history.failures, history.terms
-    known, entered = slice(int(np.searchsorted(failures.day, origin))), terms.enters < origin
-    is_open = failures.back_day[known] > origin
+    failures, intervals = history.failures, history.intervals
+    known, entered = slice(int(np.searchsorted(failures.day, origin))), intervals.enters < origin
+    is_open = failures.restored_day[known] > origin
     # Assets are numbered afresh, as one that turns up later shifts the numbers of the rest.
     seen, listed = np.zeros((2, len(history.first_age)), bool)
-    seen[failures.asset[known]] = seen[terms.asset[entered]] = listed[terms.asset] = True
+    seen[failures.asset[known]] = seen[intervals.asset[entered]] = listed[intervals.asset] = True
     number = seen.cumsum()
     arrays = (
         history.clock[: int(origin) + reach_days + 1],
         failures.day[known],
         failures.served[known],
         number[failures.asset[known]],
-        np.where(is_open, np.inf, failures.back_day[known]),
+        np.where(is_open, np.inf, failures.restored_day[known]),
         np.where(is_open, -1, np.fmax(failures.repair_days[known], -1)),
-        number[terms.asset[entered]],
-        terms.enters[entered],
-        np.minimum(terms.leaves[entered], origin),
+        number[intervals.asset[entered]],
+        intervals.enters[entered],
+        np.minimum(intervals.leaves[entered], origin),
         listed[seen],
         np.fmax(history.first_age[seen], -1),  # NaN has more than one pattern of bits
     )

@@ -5,33 +5,42 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.backtest.cycles import Waves
 from fleetlife.analytics.backtest.model_averaging import BURST_DAYS, DRIFT_PER_DAY, MODEL
 from fleetlife.analytics.backtest.rates import MODELS, growth
-from fleetlife.analytics.forecast.outlook import RENEWAL
+from fleetlife.analytics.backtest.seasonality import Phasors
+from fleetlife.analytics.forecast.ensemble import RENEWAL
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """The `Outlook` that the simulator is given."""
+    """The `Ensemble` that the simulator is given: a mixture of Cox processes and renewal."""
 
     origin: float
     clock: Floats  # days of service in each whole number of days ahead
-    chances: Floats  # by candidate
-    doubt: Floats  # by candidate but the last
+    candidate_weights: Floats  # by candidate
+    relative_variance: Floats  # by candidate but the last
     per_day: Floats  # by model
     exponent: Floats  # by model
-    cycles: Waves  # by model and frequency
+    cycles: Phasors  # by model and frequency
     asset_shares: Floats
 
     @property
     def weights(self) -> dict[str, float]:
-        flows = np.bincount(MODEL, self.chances[:-1]).tolist()
-        return dict(zip(MODELS, flows, strict=True)) | {RENEWAL: float(self.chances[-1])}
+        """Each model's weight, summed over its candidates."""
+        poisson = np.bincount(MODEL, self.candidate_weights[:-1]).tolist()
+        return dict(zip(MODELS, poisson, strict=True)) | {
+            RENEWAL: float(self.candidate_weights[-1])
+        }
 
     def expected_failures(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        """Draws of the cumulative Poisson mean at rising `days`; shape (replicates, days).
+
+        A replicate picks a candidate, and multiplies its mean by three factors of mean 1: a gamma
+        for the uncertainty of the level, a gamma in each step for bursts, and a geometric random
+        walk for drift.
+        """
         # Evenly spaced picks give each candidate its share of the replicates with no noise.
-        reach = (self.chances[:-1] + 1e-300).cumsum()
+        reach = (self.candidate_weights[:-1] + 1e-300).cumsum()
         picked = np.searchsorted(
             reach, (rng.permutation(replicates) + 0.5) / replicates * reach[-1]
         )
@@ -43,8 +52,8 @@ class Mixture:
         )
         steps, widths = np.diff(means, prepend=0).clip(0)[MODEL[picked]], np.diff(days, prepend=0)
 
-        doubt = self.doubt[picked, None]
-        level = rng.standard_gamma(1 / doubt) * doubt
+        relative_variance = self.relative_variance[picked, None]
+        level = rng.standard_gamma(1 / relative_variance) * relative_variance
         burst = (BURST_DAYS[picked, None] / widths.clip(1e-9)).clip(1e-9)
         bursts = rng.standard_gamma(1 / burst) * burst
         # The logarithm of the rate wanders, and a step takes the walk's mean across it.
@@ -63,12 +72,14 @@ class Mixture:
         rng: np.random.Generator,
     ) -> Floats:
         """Counts from all the models, given the renewal model's moments at those days."""
-        renewing = round(self.chances[-1] * replicates)
-        flows = rng.poisson(self.expected_failures(days, replicates - renewing, rng).clip(max=1e15))
+        renewing = round(self.candidate_weights[-1] * replicates)
+        poisson = rng.poisson(
+            self.expected_failures(days, replicates - renewing, rng).clip(max=1e15)
+        )
         if not renewing:
-            return flows.astype(float)
+            return poisson.astype(float)
         shape = (renewing, len(days))
         excess = ((variance - mean) / mean**2).clip(1e-6, 1e6)
-        irregular = rng.poisson(rng.standard_gamma(1 / excess, shape) * excess * mean)
-        regular = np.rint(mean + np.sqrt(variance) * rng.standard_normal(shape)).clip(0)
-        return np.vstack([flows, np.where(variance < mean, regular, irregular)])
+        overdispersed = rng.poisson(rng.standard_gamma(1 / excess, shape) * excess * mean)
+        underdispersed = np.rint(mean + np.sqrt(variance) * rng.standard_normal(shape)).clip(0)
+        return np.vstack([poisson, np.where(variance < mean, underdispersed, overdispersed)])

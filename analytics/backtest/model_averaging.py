@@ -1,7 +1,9 @@
-"""Weigh the candidates by the chance that each gave to what then happened.
+"""Weight the candidates by their discounted log scores on rolling-origin folds.
 
-A *candidate* is a model with one amount of bursts and of drift, so the spread is learnt along
-with the weights. The renewal model is the last candidate.
+A *candidate* is a model with one amount of bursts (overdispersion) and of drift, so the spread is
+learnt along with the weights. The renewal model is the last candidate. A *fold* is a past origin
+and horizon whose count is known (Tashman, 2000). Old scores are discounted, as in dynamic model
+averaging (Raftery, Kárný and Ettler, 2010).
 """
 
 import numpy as np
@@ -10,17 +12,18 @@ from scipy import special
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.backtest.history import History
 from fleetlife.analytics.backtest.rates import MODELS, STEADY, Rates, growth
-from fleetlife.analytics.backtest.renewal import Moments
+from fleetlife.analytics.backtest.renewal import CountMoments
 
-TRIAL_STEP_DAYS = 15
-TRIAL_HORIZONS = np.array([30.0, 90.0])
-OLDEST_TRIAL_DAYS = 1080
+FOLD_STEP_DAYS = 15
+FOLD_HORIZONS = np.array([30.0, 90.0])
+OLDEST_FOLD_DAYS = 1080
 
-# Trials overlap, so each counts for only a part of an observation.
-_TRIAL_WORTH = np.array([0.4, 0.3])
-_FADING_DAYS = 540
-# No single period, however strange, may rule a candidate out.
-_SURPRISE, _SURPRISE_VARIANCE = 0.02, 2.0
+# Folds overlap, so each counts for only a part of an observation.
+_FOLD_WEIGHT = np.array([0.4, 0.3])
+# A score's weight falls by e in this time: shorter adapts sooner, longer is steadier.
+_DISCOUNT_DAYS = 540
+# A wide law is mixed into every score, so that no one period can rule a candidate out.
+_OUTLIER_WEIGHT, _OUTLIER_VARIANCE = 0.02, 2.0
 
 # The relative variance that each adds to the rate in 30 days, and its prior chance.
 _BURSTS = {0: 0.55, 0.004: 0.07, 0.015: 0.08, 0.05: 0.1, 0.15: 0.12, 0.5: 0.08}
@@ -41,69 +44,74 @@ BURST_DAYS = _bursts * 30  # ÷ a period's days: the relative variance of its ra
 DRIFT_PER_DAY = _drift / 30
 
 
-def is_trial(origins: Floats) -> Flags:
-    """A column for each of TRIAL_HORIZONS. Trials start half their length apart."""
-    return np.asarray(origins[:, None] % (TRIAL_HORIZONS / 2) == 0)
+def is_fold(origins: Floats) -> Flags:
+    """Whether a fold starts at each origin (row), for each of FOLD_HORIZONS (column).
+
+    Folds start half their length apart.
+    """
+    return np.asarray(origins[:, None] % (FOLD_HORIZONS / 2) == 0)
 
 
-def weigh(
-    history: History, origins: Floats, rates: Rates, renewal: Moments, wanted: Floats
+def candidate_weights(
+    history: History, origins: Floats, rates: Rates, renewal: CountMoments, wanted: Floats
 ) -> Floats:
-    """A row of weights for each `wanted` origin, from the trials that had ended by then.
+    """Weights ∝ prior × exp(Σ discounted log scores); shape (wanted, candidates).
 
-    The first columns of `renewal` are for TRIAL_HORIZONS.
+    `origins` are the days for which `rates` and `renewal` were estimated, and `wanted` is a subset.
+    Each uses only the folds that had ended by then. The first columns of `renewal` are for
+    FOLD_HORIZONS.
     """
     scores = np.tile(np.log(np.append(_prior, _RENEWAL_PRIOR)), (len(wanted), 1))
-    tried = is_trial(origins) & (history.failures_before(origins)[:, None] > 0)
-    for column, days in enumerate(TRIAL_HORIZONS):
-        trials = np.flatnonzero(tried[:, column] & (origins + days <= history.days))
-        logs = _log_chances(history, origins, trials, rates, renewal, column)
+    usable = is_fold(origins) & (history.failures_before(origins)[:, None] > 0)
+    for column, days in enumerate(FOLD_HORIZONS):
+        folds = np.flatnonzero(usable[:, column] & (origins + days <= history.days))
+        logs = _log_scores(history, origins, folds, rates, renewal, column)
         # One at a time, so that not even an origin's rounding depends on which others are wanted.
-        for score, age in zip(scores, wanted[:, None] - origins[trials], strict=True):
-            counts = (age >= days) & (age <= OLDEST_TRIAL_DAYS)
-            worth = _TRIAL_WORTH[column] * np.exp((days - age[counts]) / _FADING_DAYS)
-            score += (worth[:, None] * logs[counts]).sum(axis=0)
+        for score, age in zip(scores, wanted[:, None] - origins[folds], strict=True):
+            counts = (age >= days) & (age <= OLDEST_FOLD_DAYS)
+            weight = _FOLD_WEIGHT[column] * np.exp((days - age[counts]) / _DISCOUNT_DAYS)
+            score += (weight[:, None] * logs[counts]).sum(axis=0)
     scores[np.isnan(renewal.mean[np.searchsorted(origins, wanted), 0]), -1] = -np.inf
     return np.asarray(special.softmax(scores, axis=1))
 
 
-def level_doubt(rates: Rates, origins: np.ndarray | int) -> Floats:
+def level_variance(rates: Rates, origins: np.ndarray | int) -> Floats:
     """The relative variance of each candidate's rate at the origins; candidates are columns."""
-    doubt, span, lag = (
-        part.T[origins][..., MODEL] for part in (rates.doubt, rates.span, rates.lag)
+    relative_variance, span, lag = (
+        part.T[origins][..., MODEL] for part in (rates.relative_variance, rates.span, rates.lag)
     )
-    return np.asarray(doubt + BURST_DAYS / span + DRIFT_PER_DAY * lag)
+    return np.asarray(relative_variance + BURST_DAYS / span + DRIFT_PER_DAY * lag)
 
 
-def _log_chances(
+def _log_scores(
     history: History,
     origins: Floats,
-    trials: np.ndarray,
+    folds: np.ndarray,
     rates: Rates,
-    renewal: Moments,
+    renewal: CountMoments,
     column: int,
 ) -> Floats:
-    start, days = origins[trials, None], TRIAL_HORIZONS[column]
+    start, days = origins[folds, None], FOLD_HORIZONS[column]
     actual = (history.failures_before(start + days) - history.failures_before(start)).astype(float)
     served = history.served_by(start + days) - history.served_by(start)
     means = (
-        rates.per_day.T[trials]
+        rates.per_day.T[folds]
         * served
-        * growth(rates.exponent.T[trials], rates.cycles.swapaxes(0, 1)[trials], start, days)
+        * growth(rates.exponent.T[folds], rates.cycles.swapaxes(0, 1)[folds], start, days)
         + 1e-9
     )
-    excess = level_doubt(rates, trials) + BURST_DAYS / days + DRIFT_PER_DAY * days / 3
-    flows = _negative_binomial(actual, means[:, MODEL], excess)
+    excess = level_variance(rates, folds) + BURST_DAYS / days + DRIFT_PER_DAY * days / 3
+    poisson = _negative_binomial(actual, means[:, MODEL], excess)
 
-    mean, variance = renewal.mean[trials, column, None], renewal.variance[trials, column, None]
+    mean, variance = renewal.mean[folds, column, None], renewal.variance[folds, column, None]
     gap, sd = np.abs(actual - mean), np.sqrt(variance)
-    regular = special.ndtr((0.5 - gap) / sd) - special.ndtr((-0.5 - gap) / sd)
-    irregular = _negative_binomial(actual, mean, ((variance - mean) / mean**2).clip(1e-6, 1e6))
-    renewals = np.where(variance < mean, regular, irregular)
+    underdispersed = special.ndtr((0.5 - gap) / sd) - special.ndtr((-0.5 - gap) / sd)
+    overdispersed = _negative_binomial(actual, mean, ((variance - mean) / mean**2).clip(1e-6, 1e6))
+    renewals = np.where(variance < mean, underdispersed, overdispersed)
     # Until a law can be fitted, the simulator's lives are as good as exponential.
-    renewals = np.where(np.isnan(mean), flows[:, :1], renewals)
-    surprise = _negative_binomial(actual, means.mean(axis=1, keepdims=True), _SURPRISE_VARIANCE)
-    return np.asarray(np.log(np.hstack([flows, renewals]) + _SURPRISE * surprise + 1e-300))
+    renewals = np.where(np.isnan(mean), poisson[:, :1], renewals)
+    outlier = _negative_binomial(actual, means.mean(axis=1, keepdims=True), _OUTLIER_VARIANCE)
+    return np.asarray(np.log(np.hstack([poisson, renewals]) + _OUTLIER_WEIGHT * outlier + 1e-300))
 
 
 def _negative_binomial(count: Floats, mean: Floats, excess: Floats | float) -> Floats:

@@ -10,12 +10,12 @@ from fleetlife.analytics.backtest.downtime import down_hours
 from fleetlife.analytics.backtest.history import History
 from fleetlife.analytics.backtest.mixture import Mixture
 from fleetlife.analytics.backtest.model_averaging import (
-    OLDEST_TRIAL_DAYS,
-    TRIAL_HORIZONS,
-    TRIAL_STEP_DAYS,
-    is_trial,
-    level_doubt,
-    weigh,
+    FOLD_HORIZONS,
+    FOLD_STEP_DAYS,
+    OLDEST_FOLD_DAYS,
+    candidate_weights,
+    is_fold,
+    level_variance,
 )
 from fleetlife.analytics.backtest.rates import estimate_rates
 from fleetlife.analytics.backtest.renewal import renewal_moments
@@ -36,34 +36,39 @@ class PastForecast:
 
 
 class Procedure:
-    """`origins` are whole days. The end of the history is always an origin too."""
+    """The models of one fleet, estimated and weighted at each origin from its past alone.
+
+    `origins` are whole days, and `horizons` rising numbers of days. The end of the history is
+    always an origin too.
+    """
 
     def __init__(self, history: History, origins: Floats, horizons: Floats) -> None:
         self._history, self._horizons = history, horizons
         wanted = np.append(origins, history.days)
-        trials = np.arange(TRIAL_STEP_DAYS, history.days, TRIAL_STEP_DAYS)
-        self._origins = np.union1d(trials[trials >= wanted.min() - OLDEST_TRIAL_DAYS], wanted)
-        roll = history.roll(self._origins)
-        self._rates = estimate_rates(history, self._origins, roll)
+        folds = np.arange(FOLD_STEP_DAYS, history.days, FOLD_STEP_DAYS)
+        self._origins = np.union1d(folds[folds >= wanted.min() - OLDEST_FOLD_DAYS], wanted)
+        risk_set = history.risk_set(self._origins)
+        self._rates = estimate_rates(history, self._origins, risk_set)
 
-        days = np.append(TRIAL_HORIZONS, np.setdiff1d(horizons, TRIAL_HORIZONS))
+        days = np.append(FOLD_HORIZONS, np.setdiff1d(horizons, FOLD_HORIZONS))
         self._columns = [days.tolist().index(horizon) for horizon in horizons]
         start = self._origins[:, None]
         ahead = history.served_by(start + days) - history.served_by(start)
-        needed = np.pad(is_trial(self._origins), ((0, 0), (0, len(days) - len(TRIAL_HORIZONS))))
+        needed = np.pad(is_fold(self._origins), ((0, 0), (0, len(days) - len(FOLD_HORIZONS))))
         ahead[~needed & ~np.isin(start, wanted)] = np.nan
-        self._renewal = renewal_moments(history, self._origins, roll, ahead)
-        chances = weigh(history, self._origins, self._rates, self._renewal, wanted)
-        self._chances = dict(zip(wanted.tolist(), chances, strict=True))
+        self._renewal = renewal_moments(history, self._origins, risk_set, ahead)
+        weights = candidate_weights(history, self._origins, self._rates, self._renewal, wanted)
+        self._weights = dict(zip(wanted.tolist(), weights, strict=True))
 
-    def outlook(self, origin: float, asset_shares: Floats, reach_days: int) -> Mixture:
+    def ensemble(self, origin: float, asset_shares: Floats, reach_days: int) -> Mixture:
+        """The weighted models at `origin`, able to forecast up to `reach_days` ahead."""
         row, rates = int(np.searchsorted(self._origins, origin)), self._rates
         clock = self._history.served_by(np.arange(reach_days + 1, dtype=float) + origin)
         return Mixture(
             origin,
             clock - clock[0],
-            self._chances[origin],
-            level_doubt(rates, row),
+            self._weights[origin],
+            level_variance(rates, row),
             rates.per_day[:, row],
             rates.exponent[:, row],
             rates.cycles[:, row],
@@ -71,8 +76,9 @@ class Procedure:
         )
 
     def forecast(self, origin: float, rng: np.random.Generator) -> PastForecast:
+        """The forecast made at `origin`, beside a Poisson baseline at the last year's rate."""
         history, days = self._history, self._horizons
-        mixture = self.outlook(origin, np.zeros(0), int(days[-1]))
+        mixture = self.ensemble(origin, np.zeros(0), int(days[-1]))
         cells = (np.searchsorted(self._origins, origin), self._columns)
         mean, variance = self._renewal.mean[cells], self._renewal.variance[cells]
         counts = mixture.failures(days, mean, variance, _REPLICATES, rng)

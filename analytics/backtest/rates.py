@@ -1,4 +1,4 @@
-"""The models that are Poisson flows: each one's rate, estimated afresh at every origin."""
+"""The Poisson models: each one's failure rate, estimated afresh at every origin."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,30 +7,38 @@ import numpy as np
 from scipy import signal, special
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.backtest.cycles import WEEKLY, Waves, amplitudes, mean_factor, waves
-from fleetlife.analytics.backtest.history import History, Roll
+from fleetlife.analytics.backtest.history import History, RiskSet
+from fleetlife.analytics.backtest.seasonality import (
+    WEEKLY,
+    Phasors,
+    amplitudes,
+    mean_factor,
+    phasors,
+)
 from fleetlife.analytics.life.laws import Values
 
 
-class Level(NamedTuple):
+class SmoothingModel(NamedTuple):
+    """An exponentially weighted failure rate; a day's weight falls by e in `memory_days`."""
+
     memory_days: int
     seasonal: bool = False
     capped: bool = False  # whether a day's burst of failures is cut down before it is averaged
 
 
-LEVELS = {
-    "level_15d": Level(15, capped=True),
-    "level_45d": Level(45, capped=True),
-    "level_120d": Level(120, capped=True),
-    "level_365d": Level(365),
-    "seasonal_90d": Level(90, seasonal=True, capped=True),
-    "seasonal_365d": Level(365, seasonal=True),
+SMOOTHING_MODELS = {
+    "level_15d": SmoothingModel(15, capped=True),
+    "level_45d": SmoothingModel(45, capped=True),
+    "level_120d": SmoothingModel(120, capped=True),
+    "level_365d": SmoothingModel(365),
+    "seasonal_90d": SmoothingModel(90, seasonal=True, capped=True),
+    "seasonal_365d": SmoothingModel(365, seasonal=True),
 }
 STEADY = ("constant", "asset_rates", "trend")
-MODELS = (*STEADY, *LEVELS)
+MODELS = (*STEADY, *SMOOTHING_MODELS)
 
 _EXPONENTS = np.geomspace(0.25, 4, 41)
-# Jeffreys' half a failure keeps a quiet spell from meaning a rate of zero.
+# Jeffreys' half a failure keeps a quiet period from meaning a rate of zero.
 _PRIOR_FAILURES = 0.5
 _BURST_CAP = 2
 _TINY = 1e-9
@@ -42,105 +50,117 @@ class Rates:
 
     per_day: Floats  # the whole fleet's failures in a day of service, at the origin
     exponent: Floats  # the rate goes on as time^(exponent − 1)
-    cycles: Waves  # with one more axis, for the frequencies
-    doubt: Floats  # the relative variance of per_day that comes from counting
+    cycles: Phasors  # with one more axis, for the frequencies
+    relative_variance: Floats  # the relative variance of per_day that comes from counting
     span: Floats  # the length of a plain average that would smooth out bursts as much, in days
     lag: Floats  # the days of drift by which the estimate is out of date
 
 
-def growth(exponent: Floats, cycles: Waves, origin: Values, days: Values) -> Floats:
+def growth(exponent: Floats, cycles: Phasors, origin: Values, days: Values) -> Floats:
     """The mean rate over the days ahead ÷ the level at the origin."""
     ahead = np.maximum(days, _TINY) / origin
     trend = np.expm1(exponent * np.log1p(ahead)) / (exponent * ahead)
     return np.asarray(trend * mean_factor(cycles, origin, days))
 
 
-def estimate_rates(history: History, origins: Floats, roll: Roll) -> Rates:
-    """Origins are whole days, but for one at the very end of the history."""
-    past = _Days(history, origins, roll)
+def estimate_rates(history: History, origins: Floats, risk_set: RiskSet) -> Rates:
+    """The rate of each of MODELS at each origin, from the failures before it.
+
+    They are the long-run rate, the sum of the assets' own rates under gamma frailty, a power-law
+    process (Crow, 1974), and the exponentially weighted rates. `origins` are whole days, but for
+    one at the very end of the history.
+    """
+    past = _DailySeries(history, origins, risk_set)
     ones, failures = np.ones(len(origins)), past.total(past.counts) + _PRIOR_FAILURES
     whole = (1 / failures, origins, origins / 3)
     models = [
         (failures / past.exposure(), ones, *whole),
-        (_own_rates(roll, history.served_by(origins)), ones, *whole),
+        (_own_rates(risk_set, history.served_by(origins)), ones, *whole),
         (*_trend(past, origins), origins / 2, origins / 6),
     ]
     weekly = past.cycles * WEEKLY
     cycles = [weekly] * len(models)
-    for memory, seasonal, capped in LEVELS.values():
-        keep = np.exp(-1 / memory)
+    for memory, seasonal, capped in SMOOTHING_MODELS.values():
+        discount = np.exp(-1 / memory)
         cycles.append(past.cycles if seasonal else weekly)
-        recent = past.total(past.capped if capped else past.counts, keep) + _PRIOR_FAILURES
+        recent = past.total(past.capped if capped else past.counts, discount) + _PRIOR_FAILURES
         span = 2 * memory * np.tanh(origins / (2 * memory))
         # Discounted counts vary less than whole ones: by half, once the memory is full.
-        doubt = (1 + keep**origins) / (2 * recent)
-        exposure = past.exposure(keep) * past.cycle_factor(cycles[-1], keep)
-        models.append((recent / exposure, ones, doubt, span, span / 4))
-    per_day, exponent, doubt, span, lag = np.array(models).swapaxes(0, 1)
-    return Rates(per_day, exponent, np.array(cycles), doubt, span, lag)
+        relative_variance = (1 + discount**origins) / (2 * recent)
+        exposure = past.exposure(discount) * past.cycle_factor(cycles[-1], discount)
+        models.append((recent / exposure, ones, relative_variance, span, span / 4))
+    per_day, exponent, relative_variance, span, lag = np.array(models).swapaxes(0, 1)
+    return Rates(per_day, exponent, np.array(cycles), relative_variance, span, lag)
 
 
-class _Days:
+class _DailySeries:
     """Failures and exposure by day, summed up to each origin."""
 
-    def __init__(self, history: History, origins: Floats, roll: Roll) -> None:
+    def __init__(self, history: History, origins: Floats, risk_set: RiskSet) -> None:
         self.edges = np.append(np.arange(np.ceil(history.days)), history.days)
         self.counts = np.diff(history.failures_before(self.edges)).astype(float)
         self._service = np.diff(history.served_by(self.edges))
-        terms = history.terms
+        intervals = history.intervals
         entered, left = (
-            np.searchsorted(np.sort(days), self.edges[1:]) for days in (terms.enters, terms.leaves)
+            np.searchsorted(np.sort(days), self.edges[1:])
+            for days in (intervals.enters, intervals.leaves)
         )
         self._listed = (entered - left) * self._service
         self._last = np.ceil(origins).astype(np.intp) - 1
-        self._unlisted = roll.unlisted
-        self._serving = np.maximum(roll.serving.sum(axis=1) + roll.nameless, _TINY)
-        self._waves = waves(self.edges[:-1])
-        self.cycles = amplitudes(self.counts, self._service, self._waves, origins.astype(np.intp))
+        self._unlisted = risk_set.unlisted
+        self._serving = np.maximum(risk_set.serving.sum(axis=1) + risk_set.unidentified, _TINY)
+        self._phasors = phasors(self.edges[:-1])
+        self.cycles = amplitudes(self.counts, self._service, self._phasors, origins.astype(np.intp))
         usual = signal.lfilter([0, 1 / 30], [1, -29 / 30], self.counts)
         self.capped = np.minimum(self.counts, _BURST_CAP * (usual + np.sqrt(usual)) + 2)
 
-    def total(self, by_day: Floats, keep: float = 1) -> Floats:
-        sums = by_day.cumsum(axis=-1) if keep == 1 else signal.lfilter([1], [1, -keep], by_day)
+    def total(self, by_day: Floats, discount: float = 1) -> Floats:
+        sums = (
+            by_day.cumsum(axis=-1) if discount == 1 else signal.lfilter([1], [1, -discount], by_day)
+        )
         return np.asarray(sums[..., self._last])
 
-    def cycle_factor(self, cycles: Waves, keep: float) -> Floats:
+    def cycle_factor(self, cycles: Phasors, discount: float) -> Floats:
         """The cycles' mean effect on the days that a level remembers."""
-        known, turn = self._last[:, None] + 1, waves(1.0)
-        sums = (self._waves[self._last] * turn - keep**known) / (turn - keep)
-        return np.asarray(1 + (cycles * sums * (1 - keep) / (1 - keep**known)).real.sum(1)).clip(
-            0.05
-        )
+        known, rotation = self._last[:, None] + 1, phasors(1.0)
+        sums = (self._phasors[self._last] * rotation - discount**known) / (rotation - discount)
+        return np.asarray(
+            1 + (cycles * sums * (1 - discount) / (1 - discount**known)).real.sum(1)
+        ).clip(0.05)
 
-    def exposure(self, keep: float = 1, weight: Floats | float = 1) -> Floats:
+    def exposure(self, discount: float = 1, weight: Floats | float = 1) -> Floats:
         """In days of service of a fleet as large as it is at the origin."""
-        listed, one = (self.total(days * weight, keep) for days in (self._listed, self._service))
+        listed, one = (
+            self.total(days * weight, discount) for days in (self._listed, self._service)
+        )
         return np.maximum((listed + self._unlisted * one) / self._serving, _TINY)
 
 
-def _trend(past: _Days, origins: Floats) -> tuple[Floats, Floats, Floats]:
-    """A power law's rate, exponent and doubt, from the posterior on a grid of exponents."""
+def _trend(past: _DailySeries, origins: Floats) -> tuple[Floats, Floats, Floats]:
+    """A power law's rate, exponent and relative variance, from a grid posterior."""
     log_day = np.log((past.edges[1:] + past.edges[:-1]) / 2)
     slopes = _EXPONENTS[:, None] - 1
     failures, exposure = past.total(past.counts), past.exposure(weight=np.exp(slopes * log_day))
     loglik = slopes * past.total(past.counts * log_day) - failures * np.log(exposure)
-    chances = special.softmax(loglik - 2 * np.log(_EXPONENTS[:, None]) ** 2, axis=0)
+    posterior = special.softmax(loglik - 2 * np.log(_EXPONENTS[:, None]) ** 2, axis=0)
     logs = np.log((failures + _PRIOR_FAILURES) / exposure) + slopes * np.log(origins)
-    mean = (chances * logs).sum(axis=0)
-    doubt = 1 / (failures + _PRIOR_FAILURES) + (chances * (logs - mean) ** 2).sum(axis=0)
-    return np.exp(mean), (_EXPONENTS[:, None] * chances).sum(axis=0), doubt
+    mean = (posterior * logs).sum(axis=0)
+    relative_variance = 1 / (failures + _PRIOR_FAILURES) + (posterior * (logs - mean) ** 2).sum(
+        axis=0
+    )
+    return np.exp(mean), (_EXPONENTS[:, None] * posterior).sum(axis=0), relative_variance
 
 
-def _own_rates(roll: Roll, served: Floats) -> Floats:
+def _own_rates(risk_set: RiskSet, served: Floats) -> Floats:
     """The sum of the present assets' own rates, which falls when a bad actor leaves."""
-    unseen = roll.nameless * served
-    exposure = np.maximum(roll.served.sum(axis=1) + unseen, _TINY)
-    rate = (roll.failures.sum(axis=1) + _PRIOR_FAILURES) / exposure
-    expected = rate[:, None] * roll.served
-    variance = frailty_variance(roll.failures.astype(float), expected)
-    factors = (1 + variance[:, None] * roll.failures) / (1 + variance[:, None] * expected)
-    nameless = roll.nameless / (1 + variance * rate * served)
-    return np.maximum(rate * ((factors * roll.serving).sum(axis=1) + nameless), _TINY)
+    unseen = risk_set.unidentified * served
+    exposure = np.maximum(risk_set.served.sum(axis=1) + unseen, _TINY)
+    rate = (risk_set.failures.sum(axis=1) + _PRIOR_FAILURES) / exposure
+    expected = rate[:, None] * risk_set.served
+    variance = frailty_variance(risk_set.failures.astype(float), expected)
+    factors = (1 + variance[:, None] * risk_set.failures) / (1 + variance[:, None] * expected)
+    unidentified = risk_set.unidentified / (1 + variance * rate * served)
+    return np.maximum(rate * ((factors * risk_set.serving).sum(axis=1) + unidentified), _TINY)
 
 
 def frailty_variance(counts: Floats, expected: Floats) -> Floats:

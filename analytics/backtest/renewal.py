@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage, signal, special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.backtest.history import History, Roll
+from fleetlife.analytics.backtest.history import History, RiskSet
 
 _SHAPES = np.geomspace(0.4, 12, 18)
 _LOG_STEP = float(np.log(_SHAPES[1] / _SHAPES[0]))
@@ -23,45 +23,56 @@ _CELLS = 2**16
 
 
 @dataclass(frozen=True)
-class Moments:
+class CountMoments:
     """A row for each origin, and a column for each horizon. NaN where no law could be fitted."""
 
     mean: Floats
     variance: Floats
 
 
-def renewal_moments(history: History, origins: Floats, roll: Roll, ahead: Floats) -> Moments:
-    """`ahead` holds the days of service from each origin to each horizon; NaN to skip one."""
+def renewal_moments(
+    history: History, origins: Floats, risk_set: RiskSet, ahead: Floats
+) -> CountMoments:
+    """The mean and variance of the failure count, under the Weibull fitted at each origin.
+
+    `ahead`, of shape (origins, horizons), holds the days of service from each origin to each
+    horizon; NaN skips one. The variance includes the uncertainty of the parameters.
+    """
     mean, variance = np.full((2, *ahead.shape), np.nan)
     if not history.has_ages or not len(history.failures.day):
-        return Moments(mean, variance)
-    spells = _Spells(history, origins, roll)
-    fitted = np.flatnonzero(spells.lives >= _FEWEST_LIVES)
-    blocks = -(-len(fitted) * roll.serving.shape[1] // _CELLS)
+        return CountMoments(mean, variance)
+    lifetimes = _Lifetimes(history, origins, risk_set)
+    fitted = np.flatnonzero(lifetimes.lives >= _FEWEST_LIVES)
+    blocks = -(-len(fitted) * risk_set.serving.shape[1] // _CELLS)
     for rows in np.array_split(fitted, min(blocks, len(fitted))) if blocks else ():
-        shapes, scales = spells.fit(rows)
+        shapes, scales = lifetimes.fit(rows)
         for column, days in enumerate(ahead[rows].T):
             use = np.isfinite(days)
             at = rows[use]
-            means, variances = _count(spells, at, shapes[:, use], scales[:, use], days[use])
+            means, variances = _count(lifetimes, at, shapes[:, use], scales[:, use], days[use])
             middle, noise = means.mean(axis=0), variances.mean(axis=0)
             mean[at, column] = middle
-            # The doubt about the scale is the noise of as many failures as were seen.
-            variance[at, column] = noise * (1 + middle / spells.lives[at]) + means.var(axis=0)
-    return Moments(mean.clip(1e-6), variance.clip(1e-6))
+            # The uncertainty of the scale is the noise of as many failures as were seen.
+            variance[at, column] = noise * (1 + middle / lifetimes.lives[at]) + means.var(axis=0)
+    return CountMoments(mean.clip(1e-6), variance.clip(1e-6))
 
 
-class _Spells:
-    """Finished lives in the order of their ends, and each asset's open spell at each origin."""
+class _Lifetimes:
+    """Finished lifetimes in the order of their ends, and each asset's age at each origin."""
 
-    def __init__(self, history: History, origins: Floats, roll: Roll) -> None:
-        failures, terms = history.failures, history.terms
+    def __init__(self, history: History, origins: Floats, risk_set: RiskSet) -> None:
+        failures, intervals = history.failures, history.intervals
         entered = np.full(len(history.first_age), np.inf)
-        np.minimum.at(entered, terms.asset, terms.enters)
+        np.minimum.at(entered, intervals.asset, intervals.enters)
         entered = history.served_by(np.nan_to_num(entered, posinf=0))
         # An origin does not know whether an asset that is away will come back.
-        left, (row, term) = np.zeros(roll.served.shape), np.nonzero(terms.leaves < origins[:, None])
-        np.maximum.at(left, (row, terms.asset[term]), history.served_by(terms.leaves)[term])
+        left, (row, interval) = (
+            np.zeros(risk_set.served.shape),
+            np.nonzero(intervals.leaves < origins[:, None]),
+        )
+        np.maximum.at(
+            left, (row, intervals.asset[interval]), history.served_by(intervals.leaves)[interval]
+        )
         self.entry = np.nan_to_num(history.first_age)
         born, aged = entered - self.entry, np.isfinite(history.first_age)
 
@@ -78,17 +89,17 @@ class _Spells:
         self._ended = np.searchsorted(failures.day[counts], origins)
         self.lives = self._ended.astype(float)
 
-        last = by_asset[(first + roll.failures - 1).clip(0, len(by_asset) - 1)]
-        has_failed, now = roll.failures > 0, history.served_by(origins)[:, None]
-        reach = np.where(roll.serving, now, left)
-        down = has_failed & (failures.back_day[last] > origins[:, None])
+        last = by_asset[(first + risk_set.failures - 1).clip(0, len(by_asset) - 1)]
+        has_failed, now = risk_set.failures > 0, history.served_by(origins)[:, None]
+        reach = np.where(risk_set.serving, now, left)
+        down = has_failed & (failures.restored_day[last] > origins[:, None])
         self.age = (reach - np.where(has_failed, renewed[last], born)).clip(0) * ~down
-        self.known = (has_failed | aged) & (roll.serving | (roll.served > 0))
-        self.serving, self.nameless, self.now = roll.serving, roll.nameless, now
+        self.known = (has_failed | aged) & (risk_set.serving | (risk_set.served > 0))
+        self.serving, self.unidentified, self.now = risk_set.serving, risk_set.unidentified, now
 
         finished = np.flatnonzero(np.isfinite(failures.repair_days))
-        finished = finished[np.argsort(failures.back_day[finished], kind="stable")]
-        repairs = np.searchsorted(failures.back_day[finished], origins, side="right")
+        finished = finished[np.argsort(failures.restored_day[finished], kind="stable")]
+        repairs = np.searchsorted(failures.restored_day[finished], origins, side="right")
         total = np.append(0, failures.repair_days[finished].cumsum())[repairs]
         self.mean_repair = total / np.maximum(repairs, 1)
         self._powers = np.exp(_SHAPES[:, None] * self._logs).cumsum(axis=1)
@@ -106,28 +117,28 @@ class _Spells:
 
         best, each = loglik.argmax(axis=0).clip(1, len(_SHAPES) - 2), np.arange(len(rows))
         below, top, above = (loglik[best + step, each] for step in (-1, 0, 1))
-        bend = np.maximum(2 * top - below - above, 0.1)
-        peak = ((above - below) / (2 * bend)).clip(-1, 1)
-        steps = peak + np.array([[-1], [1]]) / np.sqrt(bend).clip(0.7)
+        curvature = np.maximum(2 * top - below - above, 0.1)
+        peak = ((above - below) / (2 * curvature)).clip(-1, 1)
+        steps = peak + np.array([[-1], [1]]) / np.sqrt(curvature).clip(0.7)
         below, top, above = (log_sums[best + s, each] / _SHAPES[best + s] for s in (-1, 0, 1))
         log_scale = top + steps * (above - below) / 2 + steps**2 * (above + below - 2 * top) / 2
         return _SHAPES[best] * np.exp(steps * _LOG_STEP), np.exp(log_scale.clip(-20, 20))
 
 
 def _count(
-    spells: _Spells, rows: Indices, shapes: Floats, scales: Floats, days: Floats
+    lifetimes: _Lifetimes, rows: Indices, shapes: Floats, scales: Floats, days: Floats
 ) -> tuple[Floats, Floats]:
     """The mean and variance under each law: every asset's next failure, and the renewals after."""
     life = scales * special.gamma(1 + 1 / shapes)
-    days = days * life / (life + spells.mean_repair[rows])
+    days = days * life / (life + lifetimes.mean_repair[rows])
     edges = np.minimum(days, 4 * life)[..., None] * _FIRST_FAILURE_EDGES
     middles, widths = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) + 1e-12
     edges[..., -1] = days
 
-    # The nameless assets are all alike, so one more column stands for them.
-    age = np.hstack([spells.age[rows], spells.now[rows]])
-    copies = np.column_stack([spells.serving[rows], spells.nameless[rows]])
-    unknown = ~np.pad(spells.known[rows], ((0, 0), (0, 1))) & (copies > 0)
+    # The unidentified assets are all alike, so one more column stands for them.
+    age = np.hstack([lifetimes.age[rows], lifetimes.now[rows]])
+    copies = np.column_stack([lifetimes.serving[rows], lifetimes.unidentified[rows]])
+    unknown = ~np.pad(lifetimes.known[rows], ((0, 0), (0, 1))) & (copies > 0)
     shape, scale = shapes[..., None, None], scales[..., None, None]
     hazard = np.exp(shape * np.log((age[..., None] + edges[:, :, None]) / scale + 1e-30))
     if unknown.any():

@@ -6,16 +6,18 @@ from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.backtest.rates import frailty_variance
 
 _MEMORY_DAYS = (np.inf, 730.0, 240.0, 80.0, 25.0)
-_TRIAL_DAYS = 90.0
+_HOLDOUT_DAYS = 90.0
 
 
 def asset_shares(day: Floats, asset: Indices, enters: Floats, now: float) -> Floats:
-    """From the failures of the assets now in service, and the day on which each entered it.
+    """Each asset's expected share of the next failures; shape (assets,), adding up to 1.
 
-    Each asset's recent rate is drawn towards the fleet's, as far as the assets are alike. How
-    recent is settled by which memory best foretold whose the latest failures would be.
+    `day` and `asset` list the failures of the assets now in service, and `enters` is the day on
+    which each entered it. An asset's exponentially weighted rate is shrunk towards the fleet's
+    (empirical Bayes, gamma frailty). The memory is the one that best predicts which assets failed
+    in a holdout of the latest days.
     """
-    split = now - min(_TRIAL_DAYS, now / 3)
+    split = now - min(_HOLDOUT_DAYS, now / 3)
     tested = enters < split
     latest = np.bincount(asset[day >= split], minlength=len(enters))[tested]
 
@@ -36,6 +38,6 @@ def _relative_rates(
     exposure = served if np.isinf(memory) else -memory * np.expm1(-served / memory)
     expected = exposure * counts.sum() / max(exposure.sum(), 1e-9)
     # Discounted counts have half the noise of whole ones, so each is worth two.
-    worth = 1 if np.isinf(memory) else 2
-    variance = worth * frailty_variance(worth * counts, worth * expected)
+    count_scale = 1 if np.isinf(memory) else 2
+    variance = count_scale * frailty_variance(count_scale * counts, count_scale * expected)
     return np.asarray((1 + variance * counts) / (1 + variance * expected))

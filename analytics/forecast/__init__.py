@@ -1,1 +1,1 @@
-"""Simulated futures of a fleet, from the present state of each asset."""
+"""Monte Carlo simulation of a fleet, from the present state of each asset."""

@@ -9,6 +9,8 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.forecast.lives import Lives
 from fleetlife.schemas.errors import DataError
 
+# More intervals follow the hazard more closely, but each rate is noisier: 8 failures give a
+# relative standard error of 35%.
 _MAX_INTERVALS = 40
 _FAILURES_PER_INTERVAL = 8
 
@@ -50,17 +52,17 @@ class _AgeTable:
     exposure: Floats
 
     @classmethod
-    def tally(cls, entry: Floats, time: Floats, failed: Flags, count: Floats) -> Self:
+    def from_lifetimes(cls, entry: Floats, time: Floats, failed: Flags, count: Floats) -> Self:
         starts = _interval_starts(np.sort(time[failed]))
         interval = np.searchsorted(starts, time[failed], side="right") - 1
         failures = np.bincount(interval, count[failed], len(starts)).astype(float)
         beyond = np.array([count @ (time - np.maximum(entry, age)).clip(0) for age in starts])
         exposure = -np.diff(beyond, append=0.0)
         # An interval in which nobody was watched takes the rate of the whole sample.
-        blind = exposure <= 0
-        if blind.all() or not failed.any():
+        unobserved = exposure <= 0
+        if unobserved.all() or not failed.any():
             raise DataError("An empirical life law needs at least one failure and some exposure.")
-        exposure[blind] = failures[blind] * beyond[0] / failures.sum()
+        exposure[unobserved] = failures[unobserved] * beyond[0] / failures.sum()
         return cls(starts, failures, exposure)
 
     def draw(self, replicates: int, rng: np.random.Generator) -> _StepLaws:
@@ -101,26 +103,33 @@ class _EmpiricalLives:
 
 @dataclass(frozen=True)
 class EmpiricalLife:
-    """Step hazards with gamma uncertainty on each step, under censoring and truncation.
+    """A piecewise exponential model, with gamma uncertainty on each step's hazard.
 
-    Spells of unknown age are a sample of the residual life, so they get a hazard of their own.
-    A kind of spell with too few failures for that uses the hazard of all the spells.
+    Lifetimes of unknown age are a sample of the residual life, so they get a hazard of their own.
+    Either kind uses the hazard of all the lifetimes if it has too few failures.
     """
 
     known: _AgeTable
     unknown: _AgeTable
 
     @classmethod
-    def from_spells(
+    def from_lifetimes(
         cls, entry: Floats, time: Floats, failed: Flags, age_known: Flags, count: Floats
     ) -> Self:
+        """Estimate from left-truncated, right-censored lifetimes; every array is (lifetimes,).
+
+        `entry` and `time` are the ages, in the life unit, at which observation began and ended, and
+        `count` is the number of units that a row stands for.
+        """
+
         def table(own: Flags) -> _AgeTable:
             enough = failed[own].sum() >= _FAILURES_PER_INTERVAL and (time > entry)[own].any()
             rows = own if enough else np.ones_like(own)
-            return _AgeTable.tally(entry[rows], time[rows], failed[rows], count[rows])
+            return _AgeTable.from_lifetimes(entry[rows], time[rows], failed[rows], count[rows])
 
         return cls(table(age_known), table(~age_known))
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
+        """A hazard for each replicate: each step's rate is Gamma(failures) ÷ exposure."""
         known = self.known.draw(replicates, rng)
         return _EmpiricalLives(known, self.unknown.draw(replicates, rng))

@@ -19,22 +19,23 @@ class AssetStates:
     down_for_hours: Floats
     retires_in_hours: Floats  # infinite if no retirement is announced
     life_per_up_hour: Floats
-    serial: Integers  # an asset with the same serial meets the same luck in every scenario
+    serial: Integers  # an asset with the same serial gets the same random numbers in every scenario
 
     def __len__(self) -> int:
         return len(self.age)
 
     def in_service(self, hours: Floats) -> Integers:
+        """The number of assets not yet retired at each of `hours` from now."""
         return len(self) - np.searchsorted(np.sort(self.retires_in_hours), hours, side="right")
 
     def hours_served(self, hours: Floats) -> Floats:
-        """A row for each asset, and a column for each time."""
+        """Each asset's service hours from now to each of `hours`; shape (assets, times)."""
         return np.minimum(self.retires_in_hours[:, None], hours)
 
 
 @dataclass(frozen=True)
-class Replacement:
-    """Renew an asset that reaches an age without failing."""
+class AgeReplacement:
+    """Renew an asset that reaches `age`, in the life unit (Barlow and Proschan, 1965)."""
 
     age: float
     down_hours: float = 0.0
@@ -42,15 +43,17 @@ class Replacement:
 
 @dataclass(frozen=True)
 class FleetModel:
+    """An alternating renewal process: a life, then a repair that leaves the asset as new."""
+
     life: LifeModel
     # None for a non-repairable fleet: an asset fails once and stays down.
     repairs: RepairHistory | None
     mission_hours: float = 0.0
-    replacement: Replacement | None = None
+    replacement: AgeReplacement | None = None
 
 
 @dataclass(frozen=True)
-class Futures:
+class SamplePaths:
     """A row for each replicate and a column for each time. Totals run from now to that time.
 
     An asset is *ready* when it is up and will not fail during a mission that starts then.
@@ -68,19 +71,23 @@ class Futures:
 
     @property
     def availability(self) -> Floats:
+        """Interval availability from now to each time: 1 − down hours ÷ service hours."""
         return 1 - _share(self.down_hours, self.service_hours)
 
     @property
     def operational_readiness(self) -> Floats:
+        """Ready hours ÷ service hours, from now to each time."""
         return _share(self.ready_hours, self.service_hours)
 
     @property
     def step_availability(self) -> Floats:
+        """Interval availability between each time and the one before it."""
         down, service = (np.diff(h, prepend=0) for h in (self.down_hours, self.service_hours))
         return 1 - _share(down, service)
 
     @property
     def point_readiness(self) -> Floats:
+        """The share of the assets in service that are ready at each time."""
         return _share(self.assets_ready, self.in_service)
 
 

@@ -17,7 +17,10 @@ _LEAST_SHAPE, _MOST_SHAPE = 0.3, 1000
 
 @dataclass(frozen=True)
 class TabledGamma(Gamma):
+    """The gamma law, with its inverse interpolated in ln shape and ln cumulative hazard."""
+
     def age_at(self, cumulative_hazard: Values) -> Floats:
+        """The age at which H(t) reaches `cumulative_hazard`; exact outside the table."""
         shape, spent = np.broadcast_arrays(self.shape, cumulative_hazard)
         with np.errstate(divide="ignore", invalid="ignore"):
             row = np.log(shape) / _SHAPE_STEP

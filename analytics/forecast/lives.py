@@ -35,7 +35,8 @@ class Lives(Protocol):
 class LifeModel(Protocol):
     """What is known about a fleet's life law."""
 
-    def draw(self, replicates: int, rng: np.random.Generator) -> Lives: ...
+    def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
+        """A law for each replicate, drawn from the uncertainty of the parameters."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class FittedLife:
 
 @dataclass(frozen=True)
 class BathtubLife:
-    """A bathtub fit. Its shapes are held, and its hazard has the doubt of so many failures."""
+    """A bathtub fit. Its shapes are fixed; its hazard has relative variance 1 ÷ `failures`."""
 
     shape: float
     scale: float
@@ -83,6 +84,7 @@ class BathtubLife:
     failures: int
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
+        """A law for each replicate: the fitted hazard times a gamma factor of mean 1."""
         level = rng.standard_gamma(self.failures, replicates) / self.failures
         early, late = (np.full(replicates, shape) for shape in (self.shape, self.late_shape))
         scale, late_scale = self.scale / level ** (1 / early), self.late_scale / level ** (1 / late)
@@ -91,14 +93,18 @@ class BathtubLife:
 
 @dataclass(frozen=True)
 class ParametricLives:
+    """`Lives` from a law whose parameters have shape (replicates,). Ages are in the life unit."""
+
     laws: Law
 
     def new(self, replicate: Indices, draws: Floats) -> Floats:
+        """H⁻¹(E) for standard exponential `draws` E; `replicate` names each column's law."""
         laws = self.laws.take(replicate)
         # Only the normal law gives weight to negative ages, which must be left out.
         return laws.life_beyond(0.0, draws) if isinstance(laws, Normal) else laws.age_at(draws)
 
     def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
+        """H(age + ahead) − H(age), of shape (replicates, assets)."""
         laws = self.laws.take(np.s_[:, None])
         with np.errstate(invalid="ignore"):
             if age_known:
@@ -109,6 +115,7 @@ class ParametricLives:
             return np.asarray(then - now)
 
     def remaining(self, age: Floats, draws: Floats) -> Floats:
+        """H⁻¹(H(age) + E) − age, for `draws` E of shape (replicates, assets)."""
         left = self.laws.take(np.s_[:, None]).life_beyond(age, draws) - age
         if np.isfinite(left).all():
             return left
@@ -118,6 +125,7 @@ class ParametricLives:
         return np.where(np.isfinite(left), left, np.nan_to_num(at_present_rate, posinf=np.inf))
 
     def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
+        """As `remaining`, under the stationary residual life; infinite beyond `within`."""
         # The residual law is slow to evaluate and slower to invert. Most such assets have been
         # watched equally long, and only those that fail in time need an exact life.
         laws = self.laws.take(np.s_[:, None])

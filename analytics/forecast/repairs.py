@@ -9,7 +9,7 @@ from fleetlife.analytics.forecast.streams import Bits, below, bits_at, new_keys
 
 
 @dataclass(frozen=True)
-class Repairs:
+class RepairSamples:
     """A bootstrap sample of repair hours for each replicate.
 
     The samples are never stored: an entry is worked out from its replicate's key when it is picked.
@@ -46,11 +46,17 @@ class RepairHistory:
     def __len__(self) -> int:
         return len(self.finished) + len(self.unfinished)
 
-    def draw(self, replicates: int, rng: np.random.Generator, without_shortest: int = 0) -> Repairs:
+    def draw(
+        self, replicates: int, rng: np.random.Generator, without_shortest: int = 0
+    ) -> RepairSamples:
+        """A bootstrap sample of the repairs for each replicate (Efron, 1979).
+
+        It leaves out the `without_shortest` shortest repairs, for a caller that sums those itself.
+        """
         sizes = rng.binomial(len(self), 1 - without_shortest / len(self), replicates)
         # Open outages tend to be the long ones, so they are completed and not dropped.
         completed = self._complete(self.unfinished, replicates, rng)
-        return Repairs(
+        return RepairSamples(
             self.finished[without_shortest:], completed, new_keys(replicates, rng), sizes
         )
 

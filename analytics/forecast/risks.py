@@ -3,8 +3,8 @@
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.forecast.blend import percentiles
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
+from fleetlife.analytics.forecast.pooling import percentiles
 from fleetlife.analytics.forecast.repairs import RepairHistory
 
 # All assets meet the same draws, so that like assets get like chances.
@@ -15,6 +15,11 @@ _LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
 def renewal_risks(
     model: FleetModel, assets: AssetStates, hours: float, rng: np.random.Generator
 ) -> Floats:
+    """Each asset's probability of failing within `hours` of service; shape (assets,).
+
+    It is 1 − exp(−ΔH), averaged over draws of the law, where ΔH is the cumulative hazard that the
+    asset gains once any present repair is over.
+    """
     lives = model.life.draw(_DRAWS, rng)
     ahead = _hours_up(model.repairs, assets, hours, rng) * assets.life_per_up_hour
     known, age = assets.down | assets.age_known, np.where(assets.down, 0.0, assets.age)
@@ -26,7 +31,7 @@ def renewal_risks(
     return -np.expm1(-np.nan_to_num(hazard, nan=np.inf).clip(0)).mean(axis=0)
 
 
-def flow_risks(
+def poisson_risks(
     expected: Floats,
     asset_shares: Floats,
     repairs: RepairHistory | None,
@@ -34,7 +39,11 @@ def flow_risks(
     hours: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """`expected` holds draws of the whole fleet's Poisson mean over those hours."""
+    """Each asset's probability of failing within `hours` of service; shape (assets,).
+
+    It is the mean of 1 − exp(−Λ × the asset's share × the part of the period that it is up), where
+    `expected` holds draws of Λ, the whole fleet's Poisson mean over those hours.
+    """
     exposed = _hours_up(repairs, assets, hours, rng) / hours if hours else 0.0
     means = percentiles(expected, *_LEVELS)[:, None] * asset_shares * exposed
     return -np.expm1(-means).mean(axis=0)

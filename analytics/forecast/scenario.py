@@ -5,15 +5,17 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from fleetlife.analytics.arrays import Indices
-from fleetlife.analytics.forecast.fleet import AssetStates, Replacement
+from fleetlife.analytics.forecast.fleet import AgeReplacement, AssetStates
 
 
 @dataclass(frozen=True)
 class Scenario:
+    """Factors on repair times and usage, a new number of assets, and a replacement policy."""
+
     repair_factor: float = 1.0
     usage_factor: float = 1.0
     size: int | None = None
-    replacement: Replacement | None = None
+    replacement: AgeReplacement | None = None
 
     def members(self, assets: AssetStates) -> Indices:
         """The present asset that each of the scenario's is, or copies: an even cross-section."""
@@ -23,6 +25,7 @@ class Scenario:
         return ranked[((np.arange(self.size) + 0.5) * len(assets) / self.size).astype(np.intp)]
 
     def assets(self, present: AssetStates) -> AssetStates:
+        """The scenario's assets. One that is added copies a present asset, but starts up."""
         members = self.members(present)
         chosen = AssetStates(*(getattr(present, f.name)[members] for f in fields(present)))
         added = np.diff(members, prepend=-1) == 0
@@ -36,10 +39,14 @@ class Scenario:
             serial=np.where(added, len(present) + added.cumsum(), chosen.serial),
         )
 
-    def flow_factor(self, assets: int, availability: float) -> float:
-        """How a Poisson flow changes. Failures come with uptime, which they in turn reduce."""
+    def intensity_factor(self, assets: int, availability: float) -> float:
+        """The factor on the Poisson failure rate of a fleet of `assets` at this `availability`.
+
+        Failures come with uptime, which they in turn reduce. So each asset's rate is divided by A ÷
+        usage factor + (1 − A) × repair factor.
+        """
         cycle = availability / self.usage_factor + (1 - availability) * self.repair_factor
         return (self.size or assets) / assets / cycle
 
 
-AS_IT_IS = Scenario()
+BASE_CASE = Scenario()

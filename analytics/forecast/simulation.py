@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel, Futures
+from fleetlife.analytics.forecast.event_counter import EventCounter
+from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel, SamplePaths
 from fleetlife.analytics.forecast.streams import Bits, bits_at, new_keys, uniform
-from fleetlife.analytics.forecast.tally import EventTally
 
 # Numbers in one working array: few enough to stay in the processor's cache.
 _CELLS = 2**15
@@ -24,7 +24,7 @@ def simulate(
     replicates: int,
     rng: np.random.Generator,
     width: int | None = None,
-) -> Futures:
+) -> SamplePaths:
     """Simulate to each of the rising times in `hours`. Memory does not grow with the events.
 
     To share random numbers, fleets of different sizes give the larger size as `width`.
@@ -47,11 +47,11 @@ def in_batches(
     replicates: int,
     batch: int,
     rng: np.random.Generator,
-) -> Futures:
+) -> SamplePaths:
     """Stack the results of `run`, which gets each batch's size and a generator of its own."""
     firsts = range(0, replicates, batch)
     batches = [run(min(batch, replicates - first), rng.spawn(1)[0]) for first in firsts]
-    return Futures(
+    return SamplePaths(
         *(np.vstack(totals) for totals in zip(*batches, strict=True)),
         service_hours=assets.hours_served(hours).sum(axis=0),
         in_service=assets.in_service(hours),
@@ -76,12 +76,12 @@ class _Batch:
         self.keys = bits_at(new_keys(replicates, rng)[:, None], assets.serial)
         self.lives = model.life.draw(replicates, rng)
         self.repairs = model.repairs.draw(replicates, rng) if model.repairs else None
-        self.stops, self.replacements, self.restorations, self.doomed = (
-            EventTally(replicates, hours) for _ in range(4)
+        self.stops, self.replacements, self.restorations, self.unready = (
+            EventCounter(replicates, hours) for _ in range(4)
         )
 
     def run(self) -> tuple[Floats, ...]:
-        """The arrays of `Futures`."""
+        """The arrays of `SamplePaths`."""
         self._alternate(*self._first_stops())
         assets, restored, replacements = self.assets, self.restorations, self.replacements.counts()
         # Were nothing to stop again, these would be the hours down and the assets up.
@@ -92,26 +92,26 @@ class _Batch:
             self.stops.counts() - replacements,
             replacements,
             (down_hours + self.stops.hours_since()).clip(0),
-            (service_hours - down_hours - self.doomed.hours_since()).clip(0),
+            (service_hours - down_hours - self.unready.hours_since()).clip(0),
             up - self.stops.counts(),
-            up - self.doomed.counts(),
+            up - self.unready.counts(),
         )
 
     def _first_stops(self) -> tuple[Indices, Floats, Floats, Flags]:
         """The paths that stop in time, when each came up and stops, and whether it failed."""
-        assets, pace = self.assets, self.assets.life_per_up_hour
+        assets, usage_rate = self.assets, self.assets.life_per_up_hour
         known = assets.down | assets.age_known
         age = np.where(assets.down, 0.0, assets.age)
         draws = -np.log(uniform(self.keys))
         life = np.empty(draws.shape)
         life[:, known] = self.lives.remaining(age[known], draws[:, known])
         if not known.all():
-            within = self.horizon * pace.max()
+            within = self.horizon * usage_rate.max()
             life[:, ~known] = self.lives.remaining_unknown(age[~known], draws[:, ~known], within)
         life, failed = self._cut_short(life.clip(0), age)
         up_at = np.zeros(draws.shape)
         up_at[:, assets.down] = self._finish_present_repairs()
-        stop = up_at + life / pace
+        stop = up_at + life / usage_rate
         path = np.flatnonzero(stop < self.ends)
         return path, up_at.take(path), stop.take(path), failed.take(path)
 
@@ -137,14 +137,14 @@ class _Batch:
         done = 0
         while len(path):
             replicate, asset = np.divmod(path, len(self.assets))
-            end, pace = self.ends[asset], self.assets.life_per_up_hour[asset]
+            end, usage_rate = self.ends[asset], self.assets.life_per_up_hour[asset]
             # The few paths that fail very often take many cycles a pass, so passes stay few.
             cycles = max(1, min(done // 2, _CELLS // len(path)))
             bits = bits_at(self.keys.take(path), np.arange(done, done + cycles)[:, None] + 1)
             life, fails = self._cut_short(self.lives.new(replicate, -np.log(uniform(bits))), 0.0)
             fails = np.vstack([failed, fails])
             repair = self._downtimes(replicate, bits, fails[:-1])
-            stops = np.vstack([stop, np.minimum(repair + life / pace, 2 * self.horizon)])
+            stops = np.vstack([stop, np.minimum(repair + life / usage_rate, 2 * self.horizon)])
             for row in range(cycles):  # Several times faster than cumsum down the columns.
                 stops[row + 1] += stops[row]
             ups = np.vstack([up_at, np.minimum(stops[:-1] + repair, end)])
@@ -168,7 +168,7 @@ class _Batch:
     ) -> None:
         self.stops.add(replicate, stop)
         self.restorations.add(replicate, restored)
-        # A mission is doomed from τ before a failure. A replacement waits for the mission's end.
-        self.doomed.add(replicate, np.maximum(up_at, stop - self.model.mission_hours * failed))
+        # A mission would fail from τ before a failure. A replacement waits for the mission's end.
+        self.unready.add(replicate, np.maximum(up_at, stop - self.model.mission_hours * failed))
         if self.model.replacement:
             self.replacements.add(replicate[~failed], stop[~failed])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Integers
-from fleetlife.analytics.forecast.blend import percentiles
+from fleetlife.analytics.forecast.pooling import percentiles
 
 
 def spares_needed(

@@ -1,7 +1,8 @@
-"""Random numbers that two scenarios can share, so that their difference is not lost in noise.
+"""Common random numbers, so that the difference of two scenarios is not lost in noise.
 
-A *stream* belongs to one thing, such as an asset in a replicate. Its n-th number depends on its
-key and on n alone. NumPy's generators cannot do that for many keys at once, so this is SplitMix64.
+A *stream* belongs to one thing, such as an asset in a replicate. Its n-th number depends on its key
+and on n alone. NumPy's generators cannot do that for many keys at once, so this is SplitMix64
+(Steele, Lea and Flood, 2014).
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
 def new_keys(count: int, rng: np.random.Generator) -> Bits:
+    """The keys of `count` independent streams."""
     return rng.integers(2**64, size=count, dtype=np.uint64)
 
 
@@ -51,16 +53,19 @@ class Sampler:
     paired: bool = False
 
     def poisson(self, mean: Floats) -> Integers:
+        """A Poisson count for each element of `mean`."""
         if not self.paired:
             return self.rng.poisson(mean)
         return np.asarray(stats.poisson.ppf(self._uniform(mean.shape), mean), np.int64)
 
     def binomial(self, trials: Integers, chance: Values) -> Integers:
+        """The successes in each element of `trials`, with probability `chance`."""
         if not self.paired:
             return np.asarray(self.rng.binomial(trials, chance))
         return np.asarray(stats.binom.ppf(self._uniform(trials.shape), trials, chance), np.int64)
 
     def gamma(self, shape: Floats) -> Floats:
+        """A gamma variate of scale 1 for each element of `shape`; 0 where that is 0."""
         if not self.paired:
             return self.rng.standard_gamma(shape)
         return np.where(shape > 0, special.gammaincinv(shape, self._uniform(shape.shape)), 0)

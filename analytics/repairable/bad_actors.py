@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intervals.textbook import tail_of
@@ -11,14 +11,16 @@ from fleetlife.analytics.repairable.frailty import fit_frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import MeanCumulative
 
-_UNLIKE_LEVEL = 0.01
-_FALSE_DISCOVERIES = 0.01
+_HETEROGENEITY_LEVEL = 0.01
+_FALSE_DISCOVERY_RATE = 0.01
 # With enough data any excess is significant; less than this is not worth a visit.
 _MATERIAL_EXCESS = 1.5
 
 
 @dataclass(frozen=True)
-class Standings:
+class AssetRanking:
+    """Each asset's failure rate relative to its fleet's; every array is (assets,)."""
+
     expected_failures: Floats
     relative_rate: Floats
     relative_rate_lower: Floats
@@ -27,33 +29,38 @@ class Standings:
     is_bad_actor: Flags
 
 
-def standings(histories: Histories, curve: MeanCumulative, confidence: float) -> Standings:
-    """The fleet must have a failure. Bounds are NaN where its assets look alike."""
+def rank_assets(histories: Histories, curve: MeanCumulative, confidence: float) -> AssetRanking:
+    """Compare each asset's failures with what the fleet's MCF expects over the same ages.
+
+    Relative rates are gamma-frailty posteriors. Bad actors are flagged at a false discovery rate of
+    1% (Benjamini and Hochberg, 1995). The fleet must have a failure. Bounds are NaN where its
+    assets look alike.
+    """
     counts, before = histories.counts, np.append(0.0, curve.mcf)
     expected = curve.mcf[curve.exits] - before[curve.entries]
-    clustering = _clustering(histories, curve, before, expected)
-    fit = fit_frailty(counts / clustering, expected / clustering)
+    overdispersion = _overdispersion(histories, curve, before, expected)
+    fit = fit_frailty(counts / overdispersion, expected / overdispersion)
     shape, rate = fit.posterior() if fit.variance else (np.full_like(counts, np.nan),) * 2
     # Quantiles are slow, and counts repeat.
     shapes, position = np.unique(shape, return_inverse=True)
     tail = tail_of(confidence)
     # The clustering is itself uncertain, and understated by short histories. Before an asset is
     # accused, its excess over Poisson is doubled.
-    wary = 2 * clustering - 1
-    excess = np.where(counts > 0, special.gammainc(counts / wary, expected / wary), 1)
-    return Standings(
+    dispersion = 2 * overdispersion - 1
+    excess = np.where(counts > 0, special.gammainc(counts / dispersion, expected / dispersion), 1)
+    return AssetRanking(
         expected,
         fit.relative_rates,
         special.gammaincinv(shapes, tail)[position] / rate,
         special.gammainccinv(shapes, tail)[position] / rate,
         special.gammaincc(shape, rate),
-        _discoveries(excess)
+        (stats.false_discovery_control(excess) <= _FALSE_DISCOVERY_RATE)
         & (counts >= _MATERIAL_EXCESS * expected)
-        & (fit.p_value < _UNLIKE_LEVEL),
+        & (fit.p_value < _HETEROGENEITY_LEVEL),
     )
 
 
-def _clustering(
+def _overdispersion(
     histories: Histories, curve: MeanCumulative, before: Floats, expected: Floats
 ) -> float:
     """How much more than Poisson an asset's count varies between the halves of its own history.
@@ -67,10 +74,3 @@ def _clustering(
     lateness = ((low + high - 2 * middle) / (high - low)).clip(-1, 1)
     imbalance = np.bincount(owner, lateness, assets)
     return max(1.0, float(imbalance @ imbalance / histories.failures))
-
-
-def _discoveries(p_values: Floats) -> Flags:
-    """Benjamini and Hochberg's rule."""
-    ordered = np.sort(p_values)
-    passed = ordered[ordered <= _FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1) / len(ordered)]
-    return p_values <= passed.max(initial=-1)

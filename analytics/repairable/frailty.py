@@ -12,6 +12,8 @@ VARIANCE_RANGE = (1e-5, 1e3)
 
 @dataclass(frozen=True)
 class Frailty:
+    """A fitted gamma-Poisson model; `counts` and `exposures` have shape (assets,)."""
+
     rate: float  # the mean over assets
     variance: float  # of the factor; 0 if the assets are alike
     gain: float  # in log-likelihood, over one rate for all
@@ -30,6 +32,7 @@ class Frailty:
 
     @property
     def rates(self) -> Floats:
+        """The posterior mean of each asset's failures per unit of exposure."""
         return self.rate * self.relative_rates
 
     def posterior(self) -> tuple[Floats, Floats]:

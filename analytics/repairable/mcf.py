@@ -54,7 +54,11 @@ class MeanCumulative:
 
 
 def mean_cumulative(histories: Histories) -> MeanCumulative:
-    """Time and memory grow with the number of spells, not with assets × ages."""
+    """MCF(t) = Σ failures ÷ assets at risk, over the ages up to t (Nelson, 2003).
+
+    The robust variance is that of Lawless and Nadeau (1995). Time and memory grow with the number
+    of lifetimes, not with assets × ages.
+    """
     assets, owner = len(histories.entry), histories.asset[histories.failed]
     ages = np.concatenate(
         [histories.entry, histories.age[histories.last], histories.age[histories.failed]]
@@ -97,7 +101,9 @@ def mean_cumulative(histories: Histories) -> MeanCumulative:
 
 
 @dataclass(frozen=True)
-class FailureFlow:
+class RocofEstimate:
+    """The rate of occurrence of failures (ROCOF), `flow`, between each two `edges` of age."""
+
     edges: Floats
     failures: Floats
     exposure: Floats
@@ -105,7 +111,7 @@ class FailureFlow:
     bounds: Bounds
 
 
-def failure_flow(histories: Histories, confidence: float) -> FailureFlow:
+def failure_flow(histories: Histories, confidence: float) -> RocofEstimate:
     """ω in equal intervals of age. Poisson bounds are widened where assets differ by more."""
     entry, end = histories.entry, histories.age[histories.last]
     number = int(np.clip(np.sqrt(histories.failures / 2), 1, 12))
@@ -123,7 +129,7 @@ def failure_flow(histories: Histories, confidence: float) -> FailureFlow:
         scatter *= (_student(assets, level) / special.ndtri(level)) ** 2
     widening = np.where(np.isfinite(scatter), np.maximum(scatter, 1), 1)
     bounds = rate_bounds(failures / widening, exposure / widening, confidence)
-    return FailureFlow(edges, failures, exposure, flow, bounds)
+    return RocofEstimate(edges, failures, exposure, flow, bounds)
 
 
 def _student(assets: Indices, level: float) -> Floats:

@@ -8,7 +8,11 @@ from scipy import optimize, special
 from fleetlife.analytics.intervals.textbook import rate_bounds, tail_of
 from fleetlife.analytics.repairable import frailty
 from fleetlife.analytics.repairable.histories import Histories
-from fleetlife.analytics.repairable.virtual_age import LEAST_LOG_Q, Peak, VirtualAgeLikelihood
+from fleetlife.analytics.repairable.virtual_age import (
+    LEAST_LOG_Q,
+    VirtualAgeLikelihood,
+    VirtualAgeMle,
+)
 
 # Simplest first, with the number of parameters.
 MODELS = {"constant_rate": 1, "renewal": 2, "power_law": 2, "frailty": 2, "imperfect_repair": 3}
@@ -20,6 +24,8 @@ _FAILURES_PER_PARAMETER = 3
 
 @dataclass(frozen=True)
 class ProcessFit:
+    """One model's fit, or the status and reason that say why it has none."""
+
     model: str
     status: str = "ok"
     reason: str | None = None
@@ -31,7 +37,12 @@ class ProcessFit:
 
 
 def fit_processes(histories: Histories, confidence: float) -> dict[str, ProcessFit]:
-    """Gaps must be positive."""
+    """Fit each of MODELS by maximum likelihood, and choose one by AICc.
+
+    They are the homogeneous Poisson process, the Weibull renewal process, the power-law process
+    (Crow, 1974), gamma frailty, and imperfect repair (Kijima, 1989). Gaps must be positive. Bounds
+    are two-sided at `confidence`.
+    """
     failures = histories.failures
     fits = {
         model: ProcessFit(model, "too_few_failures", f"It needs {_needed(model)} or more failures.")
@@ -41,8 +52,8 @@ def fit_processes(histories: Histories, confidence: float) -> dict[str, ProcessF
         fits["constant_rate"] = constant = _constant_rate(histories, confidence)
     if failures >= _needed("frailty"):
         fits["frailty"] = _frailty(histories, constant.loglik, confidence)
-        for model, peak in _peaks(histories).items():
-            fits[model] = _virtual_age(model, peak, histories, confidence)
+        for model, mle in _virtual_age_mles(histories).items():
+            fits[model] = _virtual_age(model, mle, histories, confidence)
 
     for model, size in MODELS.items():
         correction = size * (size + 1) / max(failures - size - 1, 1)
@@ -73,14 +84,15 @@ def _frailty(histories: Histories, constant_loglik: float, confidence: float) ->
         return ProcessFit("frailty", "too_few_assets", "One asset has no others to differ from.")
     fit, z = frailty.fit_frailty(counts, exposures), special.ndtri(1 - tail_of(confidence))
 
-    def room(log: float) -> float:
+    def deviance_margin(log: float) -> float:
+        """Half of (the χ² limit − the profile deviance): positive inside the interval."""
         return frailty.profile(counts, exposures, np.exp(log))[0] - fit.gain + z**2 / 2
 
     least, most = np.log(frailty.VARIANCE_RANGE)
     centre = np.log(fit.variance) if fit.variance else least
     lower, upper = (
-        np.exp(optimize.brentq(room, centre, end, xtol=1e-3))
-        if room(end) < 0 < room(centre)
+        np.exp(optimize.brentq(deviance_margin, centre, end, xtol=1e-3))
+        if deviance_margin(end) < 0 < deviance_margin(centre)
         else limit
         for end, limit in ((least, 0.0), (most, np.inf))
     )
@@ -90,35 +102,35 @@ def _frailty(histories: Histories, constant_loglik: float, confidence: float) ->
     return ProcessFit("frailty", loglik=constant_loglik + fit.gain, estimates=estimates)
 
 
-def _peaks(histories: Histories) -> dict[str, Peak | None]:
+def _virtual_age_mles(histories: Histories) -> dict[str, VirtualAgeMle | None]:
     steady = VirtualAgeLikelihood(histories, steady_start=True)
     ageing = VirtualAgeLikelihood(histories, steady_start=False)
     renewal = steady.maximise(np.array([0, 0, -np.inf]), free_q=False)
     power_law = ageing.maximise(np.zeros(3), free_q=False)
-    peaks = {"renewal": renewal, "power_law": power_law}
+    mles = {"renewal": renewal, "power_law": power_law}
     if histories.failures >= _needed("imperfect_repair"):
         # The likelihood often has a peak towards each end, so the search starts from both.
         slight = np.log(0.1 / histories.counts.max())
         found = [
-            steady.maximise(np.append(peak.parameters[:2], log_q), free_q=True)
-            for peak, log_q in ((renewal, slight), (power_law, 0.0))
-            if peak
+            steady.maximise(np.append(mle.parameters[:2], log_q), free_q=True)
+            for mle, log_q in ((renewal, slight), (power_law, 0.0))
+            if mle
         ]
-        inside = [peak for peak in found if peak and peak.parameters[2] > LEAST_LOG_Q]
+        inside = [mle for mle in found if mle and mle.parameters[2] > LEAST_LOG_Q]
         candidates = [renewal, *inside] if renewal else inside
-        peaks["imperfect_repair"] = max(
-            candidates, key=lambda peak: peak.loglik - 1e-5 * (peak is not renewal), default=None
+        mles["imperfect_repair"] = max(
+            candidates, key=lambda mle: mle.loglik - 1e-5 * (mle is not renewal), default=None
         )
-    return peaks
+    return mles
 
 
 def _virtual_age(
-    model: str, peak: Peak | None, histories: Histories, confidence: float
+    model: str, mle: VirtualAgeMle | None, histories: Histories, confidence: float
 ) -> ProcessFit:
-    if peak is None:
+    if mle is None:
         why = "The likelihood has no peak, as when the failures come at even intervals."
         return ProcessFit(model, "no_finite_estimate", why)
-    (a, log_shape, log_q), covariance = peak.parameters, peak.covariance
+    (a, log_shape, log_q), covariance = mle.parameters, mle.covariance
     log_unit = np.log(histories.gap.sum() / histories.failures)
     z, shape = special.ndtri(1 - tail_of(confidence)), np.exp(log_shape)
     slope = np.array([-1, a]) / shape
@@ -134,7 +146,7 @@ def _virtual_age(
         if not inside:
             like = "as good as new" if q < 0.5 else "as bad as old"
             reason = f"Repairs look {like}. age_kept is at its limit, so it has no bounds."
-    loglik = peak.loglik - histories.failures * log_unit
+    loglik = mle.loglik - histories.failures * log_unit
     return ProcessFit(model, reason=reason, loglik=loglik, estimates=estimates)
 
 

@@ -19,6 +19,8 @@ _DAMPING = 28.0
 
 @dataclass(frozen=True)
 class RenewalCurves:
+    """ROCOF, renewal function, point availability and readiness of a new unit, by `time`."""
+
     time: Floats
     flow: Floats  # ω(t)
     expected_failures: Floats  # ∫₀ᵗ ω

@@ -22,6 +22,8 @@ _FEWEST_FAILURES = 5
 
 @dataclass(frozen=True)
 class TrendTest:
+    """One test's result; `direction` is deteriorating, improving or none."""
+
     test: str
     status: str = "ok"
     reason: str | None = None
@@ -31,7 +33,10 @@ class TrendTest:
 
 
 def trend_tests(histories: Histories) -> list[TrendTest]:
-    """Two-sided tests. Gaps must be positive."""
+    """Two-sided Laplace, Lewis–Robinson (1974) and MIL-HDBK-189 tests of no trend.
+
+    Gaps must be positive. The results are in the order of METHODS.
+    """
     # A failure that ends an asset's observation fixes its window, and says nothing more.
     inner = histories.failed.copy()
     inner[histories.last] = False
@@ -49,7 +54,7 @@ def trend_tests(histories: Histories) -> list[TrendTest]:
     below = special.chdtr(2 * count, chi_squared)
     tail = min(below, special.chdtrc(2 * count, chi_squared))
 
-    robust_variance = _variance_over_orders(histories, inner)
+    robust_variance = _permutation_variance(histories, inner)
     if robust_variance > 1e-12 * poisson_variance:
         robust = _normal(ROBUST_TEST, lateness / np.sqrt(robust_variance))
     else:
@@ -57,11 +62,11 @@ def trend_tests(histories: Histories) -> list[TrendTest]:
     return [
         _normal("laplace", lateness / np.sqrt(poisson_variance)),
         robust,
-        _verdict("mil_hdbk_189", chi_squared, 2 * tail, worsening=below < 0.5),
+        _result("mil_hdbk_189", chi_squared, 2 * tail, worsening=below < 0.5),
     ]
 
 
-def _variance_over_orders(histories: Histories, inner: np.ndarray) -> float:
+def _permutation_variance(histories: Histories, inner: np.ndarray) -> float:
     """The variance of the sum of failure ages, were each asset's gaps shuffled.
 
     On long histories this is Laplace's variance times the gaps' squared coefficient of variation,
@@ -76,9 +81,9 @@ def _variance_over_orders(histories: Histories, inner: np.ndarray) -> float:
 
 
 def _normal(test: str, z: float) -> TrendTest:
-    return _verdict(test, z, 2 * special.ndtr(-abs(z)), worsening=z > 0)
+    return _result(test, z, 2 * special.ndtr(-abs(z)), worsening=z > 0)
 
 
-def _verdict(test: str, statistic: float, p_value: float, *, worsening: bool) -> TrendTest:
+def _result(test: str, statistic: float, p_value: float, *, worsening: bool) -> TrendTest:
     direction = "none" if p_value > LEVEL else "deteriorating" if worsening else "improving"
     return TrendTest(test, statistic=float(statistic), p_value=float(p_value), direction=direction)

@@ -17,19 +17,21 @@ from fleetlife.analytics.repairable.histories import Histories
 
 LEAST_LOG_Q = np.log(1e-6)
 _LOG_SHAPE_RANGE = np.log([0.02, 100.0])
-_NUDGE = 1e-4
-_STENCIL = _NUDGE * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]])
+_DIFFERENCE_STEP = 1e-4
+_STENCIL = _DIFFERENCE_STEP * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]])
 
 
 @dataclass(frozen=True)
-class Peak:
+class VirtualAgeMle:
+    """The maximum-likelihood estimate of (a, ln shape, ln q)."""
+
     parameters: Floats
     loglik: float  # with ages in mean gaps
     covariance: Floats  # of the parameters that were free
 
 
 class VirtualAgeLikelihood:
-    """With `steady_start`, a spell of unknown age is a stationary residual life.
+    """With `steady_start`, a lifetime of unknown age is a stationary residual life.
 
     Without it, the asset's age is counted from the start of observation.
     """
@@ -40,7 +42,7 @@ class VirtualAgeLikelihood:
         self.waits, self.repeats = np.unique(histories.gap[unknown & ~failed], return_counts=True)
         self.waits, self.caught = self.waits / unit, int((unknown & failed).sum())
 
-        # Each spell adds H at its start and takes away H at its end. Events come first.
+        # Each lifetime adds H at its start and takes away H at its end. Events come first.
         gained = np.where(unknown, 0, histories.before) / unit
         entry = np.where(unknown, 0, histories.entry[histories.asset]) / unit
         entered = np.zeros_like(entry)
@@ -54,7 +56,7 @@ class VirtualAgeLikelihood:
         self.gained = np.append(gained[ends], gained[starts])
         self.sign = np.append(-np.ones(len(ends)), np.ones(len(starts)))
 
-    def maximise(self, start: Floats, *, free_q: bool) -> Peak | None:
+    def maximise(self, start: Floats, *, free_q: bool) -> VirtualAgeMle | None:
         """Newton's method; None if there is no finite peak. A free q may stop at either end."""
         here, free = np.array(start, float), 3 if free_q else 2
         with np.errstate(all="ignore"):
@@ -70,7 +72,7 @@ class VirtualAgeLikelihood:
                 strength, axes = np.linalg.eigh(curvature)
                 step[:moving] = axes @ (slope[:moving] @ axes / np.maximum(abs(strength), 1e-8))
                 if step @ slope < 1e-7:
-                    return Peak(here, value, inverse(curvature[None])[0])
+                    return VirtualAgeMle(here, value, inverse(curvature[None])[0])
                 step /= max(1, np.abs(step).max() / 2)
                 for share in 0.3 ** np.arange(12):
                     trial = here + share * step
@@ -117,9 +119,9 @@ class VirtualAgeLikelihood:
         if self.caught or len(self.waits):
             centre, *sides = self._steady_start(parameters[:2] + _STENCIL)
             ahead, behind = np.array(sides[::2]), np.array(sides[1::2])
-            bends = (ahead + behind - 2 * centre) / _NUDGE**2
+            bends = (ahead + behind - 2 * centre) / _DIFFERENCE_STEP**2
             value += centre
-            slope[:2] += (ahead - behind)[:2] / (2 * _NUDGE)
+            slope[:2] += (ahead - behind)[:2] / (2 * _DIFFERENCE_STEP)
             upper[[0, 1, 0], [0, 1, 1]] += bends[0], bends[1], (bends[2] - bends[0] - bends[1]) / 2
         upper[[1, 2, 2], [0, 0, 1]] = upper[[0, 0, 1], [1, 2, 2]]
         return float(value), slope, -upper

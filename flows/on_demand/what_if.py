@@ -10,7 +10,7 @@ from fleetlife.flows.stored_accounts import accounts_of
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import checked_settings, load_settings
-from fleetlife.transforms.analyses.forecast.backtest.backtests import present_outlooks
+from fleetlife.transforms.analyses.forecast.backtest.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from fleetlife.warehouse.runs import settings_of_last_run
@@ -35,8 +35,8 @@ def what_if(
             accounts_of(warehouse, [fleet] if fleet else names),
             warehouse.table("fits"),
         )
-    outlooks = {} if scenario.replacement else present_outlooks(accounts, settings)
-    fleets = inputs_by_fleet(accounts, fits, outlooks, settings)
+    ensembles = {} if scenario.replacement else current_ensembles(accounts, settings)
+    fleets = inputs_by_fleet(accounts, fits, ensembles, settings)
     return [row for inputs in fleets for row in compare(inputs, scenario, settings.forecast)]
 
 

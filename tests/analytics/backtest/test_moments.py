@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 from fleetlife.analytics.backtest.downtime import down_hours
-from fleetlife.analytics.backtest.history import Failures, History, Terms
+from fleetlife.analytics.backtest.history import Failures, History, ServiceIntervals
 from fleetlife.analytics.backtest.renewal import renewal_moments
 
 
@@ -11,8 +11,8 @@ def history_of(times, days, repair_days=lambda count: np.zeros(count)):
     asset, day = np.nonzero(times < days)[0], times[times < days]
     asset, day, repairs = asset[day.argsort()], np.sort(day), repair_days(len(day))
     assets, failures = len(times), Failures(day, asset, day, day + repairs, repairs)
-    terms = Terms(np.arange(assets), np.zeros(assets), np.full(assets, np.inf))
-    return History(days, np.arange(days + 999.0), failures, terms, np.zeros(assets), 0, True)
+    intervals = ServiceIntervals(np.arange(assets), np.zeros(assets), np.full(assets, np.inf))
+    return History(days, np.arange(days + 999.0), failures, intervals, np.zeros(assets), 0, True)
 
 
 @pytest.mark.parametrize("shape", [0.7, 1, 3])
@@ -22,7 +22,7 @@ def test_renewal_moments_match_a_plain_simulation(shape, life):
     lives = rng.weibull(shape, (20 * life, 1500 // life + 10))
     times = (life / special.gamma(1 + 1 / shape) * lives).cumsum(axis=1)
     history = history_of(times, 400)
-    moments = renewal_moments(history, origin, history.roll(origin), ahead)
+    moments = renewal_moments(history, origin, history.risk_set(origin), ahead)
     actual = ((times[..., None] >= 400) & (times[..., None] < 400 + ahead)).sum(axis=(0, 1))
     assert (np.abs(moments.mean - actual) < 3 * np.sqrt(moments.variance)).all()
     if shape == 1:

@@ -8,9 +8,15 @@ from fleetlife.analytics.forecast.repairs import RepairHistory
 
 
 def states(
-    count, age=0.0, age_known=True, down=False, down_for_hours=0.0, retires_in=np.inf, pace=1.0
+    count,
+    age=0.0,
+    age_known=True,
+    down=False,
+    down_for_hours=0.0,
+    retires_in=np.inf,
+    usage_rate=1.0,
 ):
-    columns = (age, age_known, down, down_for_hours, retires_in, pace, np.arange(count))
+    columns = (age, age_known, down, down_for_hours, retires_in, usage_rate, np.arange(count))
     return AssetStates(*(np.broadcast_to(column, count) for column in columns))
 
 

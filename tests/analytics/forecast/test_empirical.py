@@ -10,7 +10,7 @@ from fleetlife.schemas.errors import DataError
 
 def empirical(time, failed=True, entry=0.0, age_known=True):
     columns = np.broadcast_arrays(entry, np.asarray(time, dtype=float), failed, age_known, 1.0)
-    return EmpiricalLife.from_spells(*columns)
+    return EmpiricalLife.from_lifetimes(*columns)
 
 
 def lives_left(model, age, known=True):
@@ -22,7 +22,7 @@ def lives_left(model, age, known=True):
 
 
 @pytest.mark.parametrize("age", [0, 300])
-def test_recovers_a_bathtub_from_censored_and_truncated_spells(age):
+def test_recovers_a_bathtub_from_censored_and_truncated_lifetimes(age):
     early, worn = stats.weibull_min(0.6, scale=2000), stats.weibull_min(4, scale=900)
     rng = np.random.default_rng(0)
     life = np.minimum(early.rvs(20_000, rng), worn.rvs(20_000, rng))
@@ -42,7 +42,7 @@ def test_lives_recorded_to_the_day_keep_their_mean():
     assert lives_left(empirical(time), 0).mean() == pytest.approx(time.mean(), rel=0.03)
 
 
-def test_spells_of_unknown_age_have_their_own_hazard():
+def test_lifetimes_of_unknown_age_have_their_own_hazard():
     rng = np.random.default_rng(0)
     time = np.concatenate([rng.exponential(10, 4000), rng.exponential(500, 4000)])
     model = empirical(time, age_known=np.arange(8000) < 4000)

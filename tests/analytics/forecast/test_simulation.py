@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from fleetlife.analytics.forecast.budget import affordable_replicates
-from fleetlife.analytics.forecast.fleet import FleetModel, Replacement
+from fleetlife.analytics.forecast.fleet import AgeReplacement, FleetModel
 from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife
 from fleetlife.analytics.forecast.repairs import RepairHistory
+from fleetlife.analytics.forecast.replicate_limits import replicates_within_limit
 from fleetlife.analytics.forecast.risks import renewal_risks
 from fleetlife.analytics.forecast.simulation import simulate
 from fleetlife.analytics.forecast.streams import new_keys
@@ -34,16 +34,14 @@ def test_exponential_fleet_follows_the_closed_form_availability(starts_down):
 
     model = FleetModel(FittedLife("exponential", 1, 100), exponential_repairs(25))
     assets = states(50, age=70.0, down=starts_down, down_for_hours=5.0)
-    futures = run(model, assets, hours)
+    paths = run(model, assets, hours)
 
-    assert_mean(
-        futures.assets_up / 50, steady + ((not starts_down) - steady) * np.exp(-both * hours)
-    )
-    assert_mean(futures.availability, up_hours / hours)
-    assert_mean(futures.failures, 50 * failure_rate * up_hours)
+    assert_mean(paths.assets_up / 50, steady + ((not starts_down) - steady) * np.exp(-both * hours))
+    assert_mean(paths.availability, up_hours / hours)
+    assert_mean(paths.failures, 50 * failure_rate * up_hours)
 
 
-def plain_future(shape, scale, repairs, pace, assets, horizon, rng):
+def plain_future(shape, scale, repairs, usage_rate, assets, horizon, rng):
     """One replicate, an event at a time, with conditioning by rejection."""
 
     def beyond(floor, draw):
@@ -63,13 +61,13 @@ def plain_future(shape, scale, repairs, pace, assets, horizon, rng):
         if down_for:
             now = beyond(down_for, lambda: rng.choice(repairs))
             down += min(now, end)
-            now += life() / pace
+            now += life() / usage_rate
         else:
-            now = beyond(age, life if known else residual_life) / pace
+            now = beyond(age, life if known else residual_life) / usage_rate
         while now < end:
             repair = rng.choice(repairs)
             failures, down = failures + 1, down + min(repair, end - now)
-            now += repair + life() / pace
+            now += repair + life() / usage_rate
     return failures, down
 
 
@@ -92,11 +90,11 @@ def test_agrees_with_a_plain_simulation(shape, horizon):
 
     age, known, down_for, retires_in = map(np.array, zip(*assets, strict=True))
     model = FleetModel(FittedLife("weibull", shape, 100), finished(repairs))
-    futures = run(
+    paths = run(
         model, states(6, age, known, down_for > 0, down_for, retires_in, 0.5), [horizon], 3000
     )
 
-    for ours, theirs in zip((futures.failures, futures.down_hours), plain.T, strict=True):
+    for ours, theirs in zip((paths.failures, paths.down_hours), plain.T, strict=True):
         assert_mean(ours, theirs.mean(), stats.sem(theirs))
         assert ours.std() == pytest.approx(theirs.std(), rel=0.1)
 
@@ -104,9 +102,9 @@ def test_agrees_with_a_plain_simulation(shape, horizon):
 def test_a_non_repairable_unit_fails_once_given_its_age():
     law = stats.weibull_min(3, scale=1000)
     model = FleetModel(FittedLife("weibull", 3, 1000), None)
-    futures = run(model, states(40, age=800.0), [200, 50_000])
-    assert_mean(futures.failures[:, 0], 40 * (1 - law.sf(1000) / law.sf(800)))
-    assert (futures.failures[:, 1] == 40).all()
+    paths = run(model, states(40, age=800.0), [200, 50_000])
+    assert_mean(paths.failures[:, 0], 40 * (1 - law.sf(1000) / law.sf(800)))
+    assert (paths.failures[:, 1] == 40).all()
 
 
 @pytest.mark.parametrize("shape", [0.5, 3])
@@ -114,17 +112,17 @@ def test_a_unit_of_unknown_age_has_the_stationary_residual_life(shape):
     survival = stats.weibull_min(shape, scale=1000).sf
     later, now = (integrate.quad(survival, start, np.inf)[0] for start in (700, 400))
     model = FleetModel(FittedLife("weibull", shape, 1000), None)
-    futures = run(model, states(40, age=400.0, age_known=False), [300])
-    assert_mean(futures.failures, 40 * (1 - later / now))
+    paths = run(model, states(40, age=400.0, age_known=False), [300])
+    assert_mean(paths.failures, 40 * (1 - later / now))
 
 
 def test_a_unit_far_past_its_law_fails_at_once():
     model = FleetModel(FittedLife("weibull", 5, 100), None)
-    futures = run(model, states(2, age=1000.0, age_known=np.array([True, False])), [1], 100)
-    assert (futures.failures == 2).all()
+    paths = run(model, states(2, age=1000.0, age_known=np.array([True, False])), [1], 100)
+    assert (paths.failures == 2).all()
 
 
-def test_doubt_about_the_rate_widens_the_band():
+def test_uncertainty_about_the_rate_widens_the_band():
     model = FleetModel(FittedLife("exponential", 1, 100, log_scale_se=0.2), finished([]))
     failures = run(model, states(10), [2000], 4000).failures
     expected = stats.lognorm(0.2, scale=200)  # The count is Poisson around this.
@@ -147,7 +145,7 @@ def resampled(history, replicates, each):
     return history.draw(replicates, rng).new(np.arange(replicates), bits)
 
 
-def test_doubt_about_repairs_is_the_error_of_their_mean():
+def test_uncertainty_about_repairs_is_the_error_of_their_mean():
     hours = np.random.default_rng(0).lognormal(1, 1, 30)
     means = resampled(finished(hours), 2000, 1500).mean(axis=0)
     assert_mean(means, hours.mean())
@@ -165,18 +163,18 @@ def test_an_outage_longer_than_any_repair_is_as_likely_as_not_to_last_as_long_ag
 
 def test_a_fleet_that_fails_thousands_of_times_a_year():
     model = FleetModel(FittedLife("exponential", 1, 1.5), finished([0.5]))
-    futures = run(model, states(2), [8760], 200)
-    assert_mean(futures.failures, 2 * 8760 / 2)
-    assert_mean(futures.availability, 0.75)
+    paths = run(model, states(2), [8760], 200)
+    assert_mean(paths.failures, 2 * 8760 / 2)
+    assert_mean(paths.availability, 0.75)
 
 
 @pytest.mark.parametrize(
     ("mean_life", "replicates"), [(1e6, [1000, 1000]), (360, [450, 100]), (0.05, [100, 0])]
 )
-def test_replicates_and_then_horizons_give_way_to_the_budget(mean_life, replicates):
+def test_replicates_and_then_horizons_give_way_to_the_draw_limit(mean_life, replicates):
     model = FleetModel(FittedLife("exponential", 1, mean_life), finished([]))
     hours, rng = np.array([720.0, 8760]), np.random.default_rng(0)
-    reach = affordable_replicates(model, states(95), hours, 1000, rng)
+    reach = replicates_within_limit(model, states(95), hours, 1000, rng)
     assert reach == pytest.approx(replicates, rel=0.1)
 
 
@@ -192,23 +190,23 @@ def test_replicates_and_then_horizons_give_way_to_the_budget(mean_life, replicat
 )
 def test_agrees_with_the_renewal_equation(life, law):
     curves, at = renewal_curves(law, Exponential(25.0), 400, mission=12), [500, 1200, 4000]
-    futures = run(FleetModel(life, exponential_repairs(25), 12), states(40), curves.time[at])
-    assert_mean(futures.failures / 40, curves.expected_failures[at])
-    assert_mean(futures.assets_up / 40, curves.availability[at])
-    assert_mean(futures.point_readiness, curves.readiness[at])
+    paths = run(FleetModel(life, exponential_repairs(25), 12), states(40), curves.time[at])
+    assert_mean(paths.failures / 40, curves.expected_failures[at])
+    assert_mean(paths.assets_up / 40, curves.availability[at])
+    assert_mean(paths.point_readiness, curves.readiness[at])
     ready_hours = integrate.cumulative_trapezoid(curves.readiness, curves.time, initial=0)
-    assert_mean(futures.ready_hours / 40, ready_hours[at])
+    assert_mean(paths.ready_hours / 40, ready_hours[at])
 
 
 def test_replacement_at_an_age_gives_the_renewal_reward_rates():
     law = stats.weibull_min(3, scale=100)
     cycle = integrate.quad(law.sf, 0, 60)[0] + 20 * law.cdf(60) + 2 * law.sf(60)
-    model = FleetModel(FittedLife("weibull", 3, 100), finished([20]), 0, Replacement(60, 2))
-    futures = run(model, states(10), [3000, 6000], 300)
+    model = FleetModel(FittedLife("weibull", 3, 100), finished([20]), 0, AgeReplacement(60, 2))
+    paths = run(model, states(10), [3000, 6000], 300)
     cycles = 10 * 3000 / cycle
-    assert_mean(np.diff(futures.failures), cycles * law.cdf(60))
-    assert_mean(np.diff(futures.replacements), cycles * law.sf(60))
-    assert_mean(np.diff(futures.down_hours), cycles * (20 * law.cdf(60) + 2 * law.sf(60)))
+    assert_mean(np.diff(paths.failures), cycles * law.cdf(60))
+    assert_mean(np.diff(paths.replacements), cycles * law.sf(60))
+    assert_mean(np.diff(paths.down_hours), cycles * (20 * law.cdf(60) + 2 * law.sf(60)))
 
 
 def test_the_risk_of_each_asset_follows_its_age_usage_and_state():
@@ -224,7 +222,7 @@ def test_the_risk_of_each_asset_follows_its_age_usage_and_state():
 
 @given(
     shape=st.floats(0.3, 12),
-    doubt=st.floats(0, 0.6),
+    relative_variance=st.floats(0, 0.6),
     correlation=st.floats(-1, 1),
     repairs=st.none() | st.lists(st.floats(0, 5000), max_size=5),
     assets=st.lists(
@@ -236,16 +234,16 @@ def test_the_risk_of_each_asset_follows_its_age_usage_and_state():
     ),
 )
 def test_totals_only_grow_and_stay_within_the_time_in_service(
-    shape, doubt, correlation, repairs, assets
+    shape, relative_variance, correlation, repairs, assets
 ):
-    life = FittedLife("weibull", shape, 400, doubt, doubt, correlation)
+    life = FittedLife("weibull", shape, 400, relative_variance, relative_variance, correlation)
     model = FleetModel(life, None if repairs is None else finished(repairs), mission_hours=24)
     columns = map(np.array, zip(*assets, strict=True))
-    futures = run(model, states(len(assets), *columns), [24, 720, 2160], 30)
-    assert (np.diff(futures.failures) >= 0).all()
-    assert (np.diff(futures.down_hours) >= -1e-6).all()
-    assert (futures.down_hours <= futures.service_hours + 1e-6).all()
-    assert (futures.ready_hours <= futures.service_hours - futures.down_hours + 1e-6).all()
-    assert (futures.assets_ready >= 0).all()
-    assert (futures.assets_ready <= futures.assets_up).all()
-    assert (futures.assets_up <= futures.in_service).all()
+    paths = run(model, states(len(assets), *columns), [24, 720, 2160], 30)
+    assert (np.diff(paths.failures) >= 0).all()
+    assert (np.diff(paths.down_hours) >= -1e-6).all()
+    assert (paths.down_hours <= paths.service_hours + 1e-6).all()
+    assert (paths.ready_hours <= paths.service_hours - paths.down_hours + 1e-6).all()
+    assert (paths.assets_ready >= 0).all()
+    assert (paths.assets_ready <= paths.assets_up).all()
+    assert (paths.assets_up <= paths.in_service).all()

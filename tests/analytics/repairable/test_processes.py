@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
-from fleetlife.analytics.repairable.bad_actors import standings
+from fleetlife.analytics.repairable.bad_actors import rank_assets
 from fleetlife.analytics.repairable.frailty import fit_frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import failure_flow, mean_cumulative
@@ -151,7 +151,7 @@ def test_the_frailty_is_a_negative_binomial_fit():
 
 
 def flagged(fleet):
-    return np.flatnonzero(standings(fleet, mean_cumulative(fleet), 0.9).is_bad_actor).tolist()
+    return np.flatnonzero(rank_assets(fleet, mean_cumulative(fleet), 0.9).is_bad_actor).tolist()
 
 
 @pytest.mark.parametrize(

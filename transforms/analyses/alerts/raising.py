@@ -27,29 +27,32 @@ def raise_alerts(
     run_id: int,
     now: datetime,
 ) -> pl.DataFrame:
-    """`query` reads the warehouse, whose `alerts` are still those of the previous run."""
+    """The `alerts` table; an alert raised before keeps the run and time that first saw it.
+
+    `query` reads the warehouse, whose `alerts` are still those of the previous run.
+    """
     fleets = query("FROM fleet_summary")
     scored = pl.concat(
         query(f"{_SCORED} FROM {name}") for name in ("backtests", "issued_forecasts")
     )
-    silent = rules.stale_sources(
+    stale = rules.stale_sources(
         query("FROM expectations"), query("FROM loads WHERE status = 'current'")
     )
     found = [
         *from_accounts,
-        *(alert for alert in silent if all(alert.subject != a.subject for a in from_accounts)),
+        *(alert for alert in stale if all(alert.subject != a.subject for a in from_accounts)),
         *rules.under_target(fleets),
         *rules.above_forecast(scored, fleets),
         *rules.worsening(query(_DAYS), fleets),
         *rules.long_open(query(_OUTAGES), settings.alerts.long_open),
     ]
-    standing = (
+    previous = (
         query("FROM alerts").select(*_IDENTITY, "first_run_id", "first_seen_at").unique(_IDENTITY)
     )
     alerts = (
         pl.DataFrame(map(asdict, found), schema=schema_of(ALERTS))
         .drop("first_run_id", "first_seen_at")
-        .join(standing, _IDENTITY, "left", nulls_equal=True, maintain_order="left")
+        .join(previous, _IDENTITY, "left", nulls_equal=True, maintain_order="left")
         .with_columns(
             pl.col("first_run_id").fill_null(run_id),
             pl.col("first_seen_at").fill_null(now),

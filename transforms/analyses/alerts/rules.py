@@ -6,14 +6,16 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.anomaly import chance_of_exceeding, chance_of_rise
+from fleetlife.analytics.anomaly import exceedance_p_value, rate_increase_p_value
 from fleetlife.schemas.tables.notices import Alert
 
 # The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
-FALSE_ALARM_CHANCE = 0.01
+# Bonferroni's correction shares it among the tests.
+FAMILYWISE_ERROR_RATE = 0.01
 _PERIOD_DAYS = 30
 _PERIODS = 25
 _RECENT_PERIODS = (1, 3)
+# In a large fleet a trivial rise is significant; a smaller ratio than this is not reported.
 _LEAST_RISE = 1.25
 _FEWEST_REPAIRS_TO_JUDGE_BY = 20
 _LONG_OPEN_HOURS = (72.0, 168.0, 720.0)  # least, usual and most
@@ -21,6 +23,7 @@ _MOST_OPEN_IN_A_FLEET = 10
 
 
 def under_target(fleets: pl.DataFrame) -> Iterator[Alert]:
+    """Fleets under their availability target; severe if the upper bound is under it too."""
     for fleet in fleets.filter(pl.col("availability") < pl.col("availability_target")).to_dicts():
         found, target = fleet["availability"], fleet["availability_target"]
         is_sure = (fleet["availability_upper"] or 1) < target
@@ -47,8 +50,8 @@ def above_forecast(scored: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert
         .sort("origin", maintain_order=True)
         .unique("fleet", keep="last")
     )
-    chance = chance_of_exceeding(*(latest[name].to_numpy() for name in ("actual", "p50", "p90")))
-    for row in latest.filter(chance * latest.height < FALSE_ALARM_CHANCE).to_dicts():
+    p_value = exceedance_p_value(*(latest[name].to_numpy() for name in ("actual", "p50", "p90")))
+    for row in latest.filter(p_value * latest.height < FAMILYWISE_ERROR_RATE).to_dicts():
         yield Alert(
             "above_forecast",
             f"There were {row['actual']:,.0f} failures in the {row['horizon_days']} days from "
@@ -59,6 +62,7 @@ def above_forecast(scored: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert
 
 
 def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
+    """Fleets whose failure rate in the last 30 or 90 days is significantly above its past."""
     ago = (pl.col("as_of") - pl.col("started_at") - timedelta(microseconds=1)).dt.total_days()
     days = (
         periods.filter(grain="day")
@@ -75,18 +79,18 @@ def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
     # though the fleet does not, which would pass for a rising rate.
     dwindles = (fleets["window_rule"] == "asset").fill_null(False).to_numpy()
     exposure[dwindles, ::-1] = np.maximum.accumulate(exposure[dwindles, ::-1], axis=1)
-    told = np.zeros(fleets.height, bool)
+    alerted = np.zeros(fleets.height, bool)
     for recent in _RECENT_PERIODS:
-        chance = chance_of_rise(failures, exposure, recent)
-        tests = np.isfinite(chance).sum() * len(_RECENT_PERIODS)
-        for row in np.flatnonzero((chance * tests < FALSE_ALARM_CHANCE) & ~told).tolist():
+        p_value = rate_increase_p_value(failures, exposure, recent)
+        tests = np.isfinite(p_value).sum() * len(_RECENT_PERIODS)
+        for row in np.flatnonzero((p_value * tests < FAMILYWISE_ERROR_RATE) & ~alerted).tolist():
             count, rate = (
                 failures[row, :recent].sum(),
                 failures[row, recent:].sum() / exposure[row, recent:].sum(),
             )
             usual = rate * exposure[row, :recent].sum()
             if count >= _LEAST_RISE * usual:
-                told[row] = True
+                alerted[row] = True
                 yield Alert(
                     "worsening",
                     f"There were {count:,.0f} failures in the last {recent * _PERIOD_DAYS} days, "
@@ -96,6 +100,7 @@ def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
 
 
 def long_open(outages: pl.DataFrame, limit: timedelta | None) -> Iterator[Alert]:
+    """Outages open for longer than `limit`, or by default than 99% of their fleet's repairs."""
     hours, (least, usual, most) = pl.col("duration_hours"), _LONG_OPEN_HOURS
     rare = pl.when(pl.len() >= _FEWEST_REPAIRS_TO_JUDGE_BY).then(
         hours.quantile(0.99).clip(least, most)
@@ -124,6 +129,7 @@ def long_open(outages: pl.DataFrame, limit: timedelta | None) -> Iterator[Alert]
 
 
 def stale_sources(expectations: pl.DataFrame, loads: pl.DataFrame) -> Iterator[Alert]:
+    """Sources that failed the freshness check."""
     stale = expectations.filter(~pl.col("success"), rule="freshness")
     newest = loads.join(stale, "source", "semi").group_by("source").agg(pl.max("newest_at"))
     for source, newest_at in newest.iter_rows():

@@ -7,20 +7,20 @@ from operator import attrgetter
 from scipy import stats
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.forecast.blend import Blend, Measure
-from fleetlife.analytics.forecast.scenario import AS_IT_IS, Scenario
+from fleetlife.analytics.forecast.pooling import Measure, ReplicatePool
+from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.schemas.settings import ForecastSection
 from fleetlife.transforms.analyses.forecast.forecasts import METRICS
-from fleetlife.transforms.analyses.forecast.futures import Steps, simulate_fleet, steps_to
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
+from fleetlife.transforms.analyses.forecast.model_names import model_name
 from fleetlife.transforms.analyses.forecast.planning import Row
+from fleetlife.transforms.analyses.forecast.simulation import TimeGrid, simulate_fleet, time_grid
 from fleetlife.transforms.analyses.forecast.statuses import (
-    cautions,
+    caveats,
     refuse_downtime,
     refuse_fleet,
     refuse_horizon,
 )
-from fleetlife.transforms.analyses.forecast.wording import model_name
 
 _BAND = ("mean", "p10", "p50", "p90", "monte_carlo_error")
 _KEYS = ("fleet", "horizon_days", "metric", "status", "reason", "model", "replicates")
@@ -33,21 +33,21 @@ _RENEWAL_ONLY = (
 
 @dataclass(frozen=True)
 class _Cases:
-    steps: Steps
-    base: Blend
-    changed: Blend | None
+    steps: TimeGrid
+    base: ReplicatePool
+    changed: ReplicatePool | None
 
 
 def compare(fleet: FleetInputs, scenario: Scenario, options: ForecastSection) -> list[Row]:
     """A row for each metric and horizon. With no change, they are the nightly forecast's."""
-    blank = dict.fromkeys((*_KEYS, *_BAND, *(() if scenario == AS_IT_IS else _SCENARIO)))
+    blank = dict.fromkeys((*_KEYS, *_BAND, *(() if scenario == BASE_CASE else _SCENARIO)))
     blank["fleet"] = fleet.indices["fleet"]
     if scenario.replacement:
-        fleet = replace(fleet, outlook=None)
+        fleet = replace(fleet, ensemble=None)
     if refusal := refuse_fleet(fleet) or (scenario.repair_factor != 1 and refuse_downtime(fleet)):
         return [blank | refusal._asdict()]
-    steps = steps_to(fleet, options.horizon_days)
-    both = None if scenario == AS_IT_IS else [AS_IT_IS, scenario]
+    steps = time_grid(fleet, options.horizon_days)
+    both = None if scenario == BASE_CASE else [BASE_CASE, scenario]
     base, *changed = simulate_fleet(fleet, steps, options.replicates, both)
     cases = _Cases(steps, base, changed[0] if changed else None)
     return [
@@ -61,11 +61,11 @@ def _measures(fleet: FleetInputs, scenario: Scenario) -> dict[str, Measure]:
     names = (*METRICS, "replacements") if scenario.replacement else METRICS
     measures: dict[str, Measure] = {name: attrgetter(name) for name in names}
     if target := fleet.indices["availability_target"]:
-        measures["chance_of_target"] = lambda futures: (futures.availability >= target) * 1.0
+        measures["chance_of_target"] = lambda paths: (paths.availability >= target) * 1.0
     if needed := fleet.assets_needed:
         # Planned work holds each asset that is otherwise ready with the same chance.
-        measures["chance_enough_ready"] = lambda futures: stats.binom.sf(
-            needed - 1, futures.assets_ready.round(), fleet.working_share
+        measures["chance_enough_ready"] = lambda paths: stats.binom.sf(
+            needed - 1, paths.assets_ready.round(), fleet.working_share
         )
     return measures
 
@@ -75,22 +75,22 @@ def _rows(
 ) -> Iterator[Row]:
     no_metric = None if metric in ("failures", "replacements") else refuse_downtime(fleet)
     figures: dict[str, Floats] = {}
-    for prefix, blend in (("", cases.base), ("scenario_", cases.changed)):
-        if blend:
-            pooled = blend.pool(measure)
+    for prefix, pool in (("", cases.base), ("scenario_", cases.changed)):
+        if pool:
+            pooled = pool.collect(measure)
             # A chance has no band.
             band = {"mean": pooled.values.mean(axis=0)} if "chance" in metric else pooled.band()
             band["monte_carlo_error"] = pooled.monte_carlo_error
             figures |= {prefix + name: values for name, values in band.items()}
     if cases.changed:
-        paired = cases.changed.pool(measure, less=cases.base)
+        paired = cases.changed.collect(measure, minus=cases.base)
         figures["difference"] = paired.values.mean(axis=0)
         figures["difference_error"] = paired.monte_carlo_error
     for days, column in cases.steps.horizons.items():
         if refusal := refuse_horizon(cases.steps, cases.base, column) or no_metric:
             yield {"horizon_days": days} | refusal._asdict()
             continue
-        notes = (cautions(fleet, days), _RENEWAL_ONLY if scenario.replacement else None)
+        notes = (caveats(fleet, days), _RENEWAL_ONLY if scenario.replacement else None)
         yield {name: float(values[column]) for name, values in figures.items()} | {
             "horizon_days": days,
             "status": "ok",

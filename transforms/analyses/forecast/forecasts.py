@@ -8,28 +8,28 @@ from operator import attrgetter
 
 import polars as pl
 
-from fleetlife.analytics.forecast.blend import Blend
-from fleetlife.analytics.forecast.outlook import Outlook
+from fleetlife.analytics.forecast.ensemble import Ensemble
+from fleetlife.analytics.forecast.pooling import ReplicatePool
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import forecasts as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.analyses.forecast.futures import Steps, simulate_fleet, steps_to
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs, inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.model_names import model_name
 from fleetlife.transforms.analyses.forecast.planning import (
     Row,
     asset_risks,
     chance_rows,
     spare_rows,
 )
+from fleetlife.transforms.analyses.forecast.simulation import TimeGrid, simulate_fleet, time_grid
 from fleetlife.transforms.analyses.forecast.statuses import (
     Refusal,
-    cautions,
+    caveats,
     refuse_downtime,
     refuse_fleet,
     refuse_horizon,
 )
-from fleetlife.transforms.analyses.forecast.wording import model_name
 from fleetlife.transforms.frames import conform, empty, schema_of
 
 METRICS = ("failures", "down_hours", "availability", "operational_readiness")
@@ -52,7 +52,7 @@ class Forecasts:
 
 
 def forecast_fleets(
-    accounts: Accounts, fits: pl.DataFrame, outlooks: Mapping[str, Outlook], settings: Settings
+    accounts: Accounts, fits: pl.DataFrame, outlooks: Mapping[str, Ensemble], settings: Settings
 ) -> Forecasts:
     """Every fleet, horizon and metric gets a row of `forecasts`: figures, or why there are none."""
     rows: dict[str, list[Row]] = defaultdict(list)
@@ -76,17 +76,17 @@ def _fleet_rows(fleet: FleetInputs, settings: Settings) -> Iterator[tuple[Table,
         horizons = sorted(set(options.horizon_days))
         yield tables.FORECASTS, (_row(fleet, m, d, refusal) for m in METRICS for d in horizons)
         return
-    steps = steps_to(fleet, options.horizon_days)
-    [blend] = simulate_fleet(fleet, steps, options.replicates)
-    yield tables.FORECASTS, _metric_rows(fleet, steps, blend)
-    reached = {d: c for d, c in steps.horizons.items() if not refuse_horizon(steps, blend, c)}
+    steps = time_grid(fleet, options.horizon_days)
+    [pool] = simulate_fleet(fleet, steps, options.replicates)
+    yield tables.FORECASTS, _metric_rows(fleet, steps, pool)
+    reached = {d: c for d, c in steps.horizons.items() if not refuse_horizon(steps, pool, c)}
     if not reached:
         return
-    yield tables.FORECAST_CURVES, _curve_rows(fleet, steps, blend)
-    failures = blend.pool(attrgetter("failures")).values
+    yield tables.FORECAST_CURVES, _curve_rows(fleet, steps, pool)
+    failures = pool.collect(attrgetter("failures")).values
     yield tables.SPARES, spare_rows(fleet, failures, reached, options.spares_service_level)
     if not refuse_downtime(fleet):
-        yield tables.FORECAST_CHANCES, chance_rows(fleet, blend, reached)
+        yield tables.FORECAST_CHANCES, chance_rows(fleet, pool, reached)
 
 
 def _row(fleet: FleetInputs, metric: str, days: int, refusal: Refusal | None) -> Row:
@@ -94,28 +94,28 @@ def _row(fleet: FleetInputs, metric: str, days: int, refusal: Refusal | None) ->
     return row | {"assets": fleet.assets.height} | (refusal._asdict() if refusal else {})
 
 
-def _metric_rows(fleet: FleetInputs, steps: Steps, blend: Blend) -> Iterator[Row]:
-    model, replicates = model_name(fleet), blend.replicates
+def _metric_rows(fleet: FleetInputs, steps: TimeGrid, pool: ReplicatePool) -> Iterator[Row]:
+    model, replicates = model_name(fleet), pool.replicates
     for metric in METRICS:
         no_metric = None if metric == "failures" else refuse_downtime(fleet)
-        pooled = blend.pool(attrgetter(metric))
+        pooled = pool.collect(attrgetter(metric))
         figures = pooled.band() | {"monte_carlo_error": pooled.monte_carlo_error}
         for days, column in steps.horizons.items():
-            refusal = refuse_horizon(steps, blend, column)
+            refusal = refuse_horizon(steps, pool, column)
             row = _row(fleet, metric, days, refusal or no_metric)
             if not (refusal or no_metric):
                 row |= {name: float(values[column]) for name, values in figures.items()}
-                row |= {"status": "ok", "reason": cautions(fleet, days), "model": model}
+                row |= {"status": "ok", "reason": caveats(fleet, days), "model": model}
                 row |= {"replicates": int(replicates[column])}
             yield row
 
 
-def _curve_rows(fleet: FleetInputs, steps: Steps, blend: Blend) -> Iterator[Row]:
-    columns = {"replicates": blend.replicates.tolist()}
+def _curve_rows(fleet: FleetInputs, steps: TimeGrid, pool: ReplicatePool) -> Iterator[Row]:
+    columns = {"replicates": pool.replicates.tolist()}
     for name in ["failures"] if refuse_downtime(fleet) else _CURVES:
-        band = blend.pool(attrgetter(_CURVES[name])).band()
+        band = pool.collect(attrgetter(_CURVES[name])).band()
         columns |= {f"{name}_{figure}": values.tolist() for figure, values in band.items()}
-    for step, days in enumerate(steps.days[: blend.steps].tolist()):
+    for step, days in enumerate(steps.days[: pool.steps].tolist()):
         when = {"days_ahead": int(days), "ends_at": fleet.indices["as_of"] + timedelta(days)}
         yield when | {name: values[step] for name, values in columns.items()}
 

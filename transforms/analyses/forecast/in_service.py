@@ -4,10 +4,10 @@ import polars as pl
 
 from fleetlife.transforms.accounting.accounts import Accounts
 
-# So large a share of the assets that are still in service may be taken to have left.
+# The significance level: at most this share of the assets in service is taken to have left.
 _LEVEL = 0.01
 # An asset's own rate is drawn towards its fleet's, which is worth so many failures.
-_FLEET_WORTH = 2
+_PRIOR_FAILURES = 2
 
 
 def flagged_assets(accounts: Accounts) -> pl.DataFrame:
@@ -22,8 +22,8 @@ def flagged_assets(accounts: Accounts) -> pl.DataFrame:
         for start, end in (("since", "as_of"), ("as_of", "origin"))
     )
     usual_gap = (span.sum() / pl.col("failures").sum()).over("fleet")
-    chance = (1 + silence / (span + _FLEET_WORTH * usual_gap)) ** -(
-        pl.col("failures") + _FLEET_WORTH
+    chance = (1 + silence / (span + _PRIOR_FAILURES * usual_gap)) ** -(
+        pl.col("failures") + _PRIOR_FAILURES
     )
     # A retirement date still to come vouches for the asset.
     silent = (pl.col("window_rule") == "asset") & pl.col("retires_at").is_null() & (chance < _LEVEL)

@@ -10,11 +10,11 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.forecast.empirical import EmpiricalLife
+from fleetlife.analytics.forecast.ensemble import RENEWAL, Ensemble
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
 from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife, LifeModel
-from fleetlife.analytics.forecast.outlook import RENEWAL, Outlook
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.scenario import AS_IT_IS, Scenario
+from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.schemas.calendar import Calendar
 from fleetlife.schemas.settings import FleetSection, Settings
 from fleetlife.transforms.accounting.accounts import Accounts
@@ -32,9 +32,11 @@ _IDLE = 1e-9
 
 @dataclass(frozen=True)
 class FleetInputs:
+    """All that one fleet's forecast depends on."""
+
     indices: dict[str, Any]  # the fleet's row of indices
     fit: dict[str, Any] | None  # its chosen row of fits
-    outlook: Outlook | None
+    ensemble: Ensemble | None
     calendar: Calendar | None
     assets_needed: int | None
     seed: int
@@ -45,6 +47,7 @@ class FleetInputs:
 
     @property
     def law(self) -> str | None:
+        """The name of the life law to simulate, or None if none was fitted."""
         if self.fit is None:
             return None
         # A rejected law is chosen only when every law was rejected.
@@ -61,12 +64,13 @@ class FleetInputs:
 
     @property
     def has_life_law(self) -> bool:
+        """Whether the renewal model can run: it needs a law, exposure and a usage rate."""
         return bool(self.law and self.indices["exposure"] and self.indices["life_per_up_hour"])
 
     @property
     def weights(self) -> dict[str, float]:
-        """By model. A unit that fails only once is no Poisson flow, so it has renewal alone."""
-        offered = self.outlook.weights if self.outlook and self.indices["repairable"] else {}
+        """By model. A unit that fails only once is no Poisson process, so it has renewal alone."""
+        offered = self.ensemble.weights if self.ensemble and self.indices["repairable"] else {}
         usable = {m: w for m, w in offered.items() if w > 0 and (m != RENEWAL or self.has_life_law)}
         if not usable:
             return {RENEWAL: 1.0} if self.has_life_law else {}
@@ -79,9 +83,10 @@ class FleetInputs:
 
     @cached_property
     def states(self) -> AssetStates:
+        """The present state of each asset in service, in the order of `assets`."""
         days = self.assets["retires_in_days"].to_numpy()
         hours = np.where(days < _FAR_DAYS, self.working_hours(days.clip(max=_FAR_DAYS)), np.inf)
-        pace = self.assets["life_per_up_hour"].to_numpy()
+        usage_rate = self.assets["life_per_up_hour"].to_numpy()
         typical = self.indices["life_per_up_hour"] or 1.0
         return AssetStates(
             age=np.nan_to_num(self.assets["age"].to_numpy()),
@@ -89,15 +94,17 @@ class FleetInputs:
             down=self.assets["down"].to_numpy(),
             down_for_hours=np.nan_to_num(self.assets["down_for_hours"].to_numpy()),
             retires_in_hours=hours,
-            life_per_up_hour=np.nan_to_num(pace, nan=typical).clip(_IDLE * typical),
+            life_per_up_hour=np.nan_to_num(usage_rate, nan=typical).clip(_IDLE * typical),
             serial=np.arange(self.assets.height),
         )
 
-    def model(self, scenario: Scenario = AS_IT_IS) -> FleetModel:
+    def model(self, scenario: Scenario = BASE_CASE) -> FleetModel:
+        """The renewal model of the fleet under a scenario."""
         repairs = self.repairs(scenario) if self.indices["repairable"] else None
         return FleetModel(self._life, repairs, self.indices["mission_hours"], scenario.replacement)
 
-    def repairs(self, scenario: Scenario = AS_IT_IS) -> RepairHistory:
+    def repairs(self, scenario: Scenario = BASE_CASE) -> RepairHistory:
+        """The finished and open repair times, scaled by the scenario."""
         hours, is_open = (self.outages[name].to_numpy() for name in ("duration_hours", "open"))
         return RepairHistory(hours[~is_open], hours[is_open], scenario.repair_factor)
 
@@ -105,8 +112,8 @@ class FleetInputs:
     def _life(self) -> LifeModel:
         fit = self.fit
         if fit is None or self.law == EMPIRICAL:
-            spells = self.lifetimes.drop("fleet").sort("time", "entry", "count")
-            return EmpiricalLife.from_spells(**{c.name: c.to_numpy() for c in spells})
+            lifetimes = self.lifetimes.drop("fleet").sort("time", "entry", "count")
+            return EmpiricalLife.from_lifetimes(**{c.name: c.to_numpy() for c in lifetimes})
         if fit["law"] == "bathtub":
             return BathtubLife(*(fit[field.name] for field in fields(BathtubLife)))
         return FittedLife(
@@ -120,8 +127,9 @@ class FleetInputs:
 
 
 def inputs_by_fleet(
-    accounts: Accounts, fits: pl.DataFrame, outlooks: Mapping[str, Outlook], settings: Settings
+    accounts: Accounts, fits: pl.DataFrame, ensembles: Mapping[str, Ensemble], settings: Settings
 ) -> list[FleetInputs]:
+    """The inputs of every fleet in the accounts. A fleet may lack a fit or an ensemble."""
     chosen = fits.filter("chosen", pl.col("subject") == "life", pl.col("mode").is_null())
     fit_of = {fit["fleet"]: fit for fit in chosen.iter_rows(named=True)}
     # An outage under way when observation began was caught for being long, so it is left out.
@@ -145,7 +153,7 @@ def inputs_by_fleet(
         FleetInputs(
             indices,
             fit_of.get(indices["fleet"]),
-            outlooks.get(indices["fleet"]),
+            ensembles.get(indices["fleet"]),
             settings.rules_for(indices["fleet"]).calendar,
             settings.fleet.get(indices["fleet"], FleetSection()).assets_needed,
             settings.seed,

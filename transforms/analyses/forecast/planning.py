@@ -1,4 +1,4 @@
-"""What a planner takes from a fleet's futures: chances, spares, and the assets most at risk."""
+"""What a planner takes from a simulation: chances, spares, and the assets most at risk."""
 
 from collections.abc import Iterator
 from operator import attrgetter
@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats, Integers
-from fleetlife.analytics.forecast.blend import Blend, percentiles
-from fleetlife.analytics.forecast.fleet import Futures
-from fleetlife.analytics.forecast.outlook import RENEWAL
-from fleetlife.analytics.forecast.risks import flow_risks, renewal_risks
+from fleetlife.analytics.forecast.ensemble import RENEWAL
+from fleetlife.analytics.forecast.fleet import SamplePaths
+from fleetlife.analytics.forecast.pooling import ReplicatePool, percentiles
+from fleetlife.analytics.forecast.risks import poisson_risks, renewal_risks
 from fleetlife.analytics.forecast.spares import spares_needed
 from fleetlife.analytics.forecast.streams import Sampler
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
@@ -28,11 +28,12 @@ def outside_planned_work(fleet: FleetInputs, assets: Floats, sampler: Sampler) -
     return counts - sampler.binomial(counts, min(max(1 - fleet.working_share, 0), 1))
 
 
-def chance_rows(fleet: FleetInputs, blend: Blend, horizons: dict[int, int]) -> Iterator[Row]:
+def chance_rows(fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int]) -> Iterator[Row]:
+    """Rows of `forecast_chances`. `horizons` maps days ahead to a column of the pool."""
     target, needed = fleet.indices["availability_target"], fleet.assets_needed
     columns, sampler = list(horizons.values()), Sampler(fleet.generator("planned work"))
     availability, up, ready = (
-        blend.pool(attrgetter(name)).values[:, columns]
+        pool.collect(attrgetter(name)).values[:, columns]
         for name in ("availability", "assets_up", "assets_ready")
     )
     # Thinned in two parts, so that no more are ever ready than are up.
@@ -40,7 +41,7 @@ def chance_rows(fleet: FleetInputs, blend: Blend, horizons: dict[int, int]) -> I
     free_ready = outside_planned_work(fleet, ready, sampler)
     free_up = free_ready + unready
     sure_up, sure_ready = (-percentiles(-counts, 0.9)[0] for counts in (free_up, free_ready))
-    furthest: Futures = blend.shares[0].runs[0]
+    furthest: SamplePaths = pool.models[0].runs[0]
     for n, (days, column) in enumerate(horizons.items()):
         yield {
             "horizon_days": days,
@@ -52,13 +53,14 @@ def chance_rows(fleet: FleetInputs, blend: Blend, horizons: dict[int, int]) -> I
             "chance_enough_ready": needed and float((free_ready[:, n] >= needed).mean()),
             "assets_up_90": int(sure_up[n]),
             "assets_ready_90": int(sure_ready[n]),
-            "replicates": int(blend.replicates[column]),
+            "replicates": int(pool.replicates[column]),
         }
 
 
 def spare_rows(
     fleet: FleetInputs, failures: Floats, horizons: dict[int, int], service_level: float
 ) -> Iterator[Row]:
+    """Rows of `spares`, from simulated `failures` of shape (replicates, times)."""
     means, stocks = spares_needed(
         failures[:, list(horizons.values())],
         fleet.modes["past_failures"].to_numpy(),
@@ -78,8 +80,8 @@ def asset_risks(fleet: FleetInputs) -> pl.DataFrame:
     renewal, chance = fleet.weights.get(RENEWAL, 0), np.zeros(fleet.assets.height)
     if renewal:
         chance += renewal * renewal_risks(fleet.model(), fleet.states, hours, rng)
-    if fleet.outlook and renewal < 1:
-        expected = fleet.outlook.expected_failures(_RISK_DAYS, _RISK_DRAWS, rng)[:, 0]
-        shares, repairs = fleet.outlook.asset_shares, fleet.repairs()
-        chance += (1 - renewal) * flow_risks(expected, shares, repairs, fleet.states, hours, rng)
+    if fleet.ensemble and renewal < 1:
+        expected = fleet.ensemble.expected_failures(_RISK_DAYS, _RISK_DRAWS, rng)[:, 0]
+        shares, repairs = fleet.ensemble.asset_shares, fleet.repairs()
+        chance += (1 - renewal) * poisson_risks(expected, shares, repairs, fleet.states, hours, rng)
     return fleet.assets.hstack([pl.Series("failure_chance_30d", chance.clip(0, 1))])

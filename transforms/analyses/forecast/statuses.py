@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from fleetlife.analytics.forecast.blend import Blend
-from fleetlife.analytics.forecast.outlook import RENEWAL
-from fleetlife.transforms.analyses.forecast.futures import Steps
+from fleetlife.analytics.forecast.ensemble import RENEWAL
+from fleetlife.analytics.forecast.pooling import ReplicatePool
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
+from fleetlife.transforms.analyses.forecast.simulation import TimeGrid
 
 _FEWEST_FAILURES = 3
 _FEWEST_REPAIRS = 5
@@ -42,11 +42,11 @@ def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
     return None
 
 
-def refuse_horizon(steps: Steps, blend: Blend, column: int) -> Refusal | None:
+def refuse_horizon(steps: TimeGrid, pool: ReplicatePool, column: int) -> Refusal | None:
     """Why a fleet that was simulated has no figures at one of its steps."""
     if not steps.hours[column]:
         return NO_SERVICE
-    return TOO_MANY_FAILURES if column >= blend.steps else None
+    return TOO_MANY_FAILURES if column >= pool.steps else None
 
 
 def refuse_downtime(fleet: FleetInputs) -> Refusal | None:
@@ -63,7 +63,7 @@ def refuse_downtime(fleet: FleetInputs) -> Refusal | None:
     return None
 
 
-def cautions(fleet: FleetInputs, horizon_days: int) -> str | None:
+def caveats(fleet: FleetInputs, horizon_days: int) -> str | None:
     """What a reader should know about a forecast that was made."""
     indices = fleet.indices
     observed_days = (indices["as_of"] - indices["since"]).total_seconds() / 86400
@@ -74,4 +74,4 @@ def cautions(fleet: FleetInputs, horizon_days: int) -> str | None:
         "It covers only the assets seen in the log.": indices["asset_basis"] == "log",
         "It reaches further ahead than the log reaches back.": horizon_days > observed_days,
     }
-    return " ".join(caution for caution, holds in applies.items() if holds) or None
+    return " ".join(caveat for caveat, holds in applies.items() if holds) or None

@@ -1,1 +1,1 @@
-"""From spells of life to the tables of process analysis."""
+"""From lifetimes to the tables of process analysis."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.repairable.bad_actors import standings
+from fleetlife.analytics.repairable.bad_actors import rank_assets
 from fleetlife.analytics.repairable.mcf import MeanCumulative, failure_flow, mean_cumulative
 from fleetlife.analytics.repairable.models import (
     CLEAR_GAIN,
@@ -47,6 +47,7 @@ class ProcessAnalysis:
 def analyse_processes(
     lifetimes: pl.DataFrame, fleets: pl.DataFrame, fits: pl.DataFrame, settings: Settings
 ) -> ProcessAnalysis:
+    """Trend tests, MCF, ROCOF, process models, bad actors and renewal curves, by fleet."""
     fleets, confidence = fleets.filter("repairable").sort("fleet"), settings.confidence
     trends, curves, flows, models, actors = [], [], [], [], []
     notices: list[Notice] = []
@@ -120,7 +121,7 @@ def _flow_columns(
 
 def _actor_columns(fleet: FleetHistories, curve: MeanCumulative, confidence: float) -> _Columns:
     histories = fleet.recorded
-    found = standings(histories, curve, confidence)
+    found = rank_assets(histories, curve, confidence)
     excess = histories.counts - found.expected_failures
     order = np.lexsort((-excess.round(9), -found.relative_rate.round(9)))
     return vars(found) | {

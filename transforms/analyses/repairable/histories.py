@@ -12,6 +12,8 @@ from fleetlife.analytics.repairable.histories import Histories
 
 @dataclass(frozen=True)
 class FleetHistories:
+    """One fleet's histories. `basis` says whether ages count from new or from observation."""
+
     name: str
     basis: str
     assets: pl.Series
@@ -27,30 +29,30 @@ def fleet_histories(lifetimes: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[F
     parts = lifetimes.select(*columns, "resolution", entry, gap=pl.col("time") - entry)
     by_fleet = parts.partition_by("fleet", as_dict=True, include_key=False)
     for indices in fleets.iter_rows(named=True):
-        spells = by_fleet.get((indices["fleet"],))
-        if spells is not None and spells["gap"].sum() > 0:
-            # Spells without dates follow each other as the time left to watch them shrinks.
+        lifetimes = by_fleet.get((indices["fleet"],))
+        if lifetimes is not None and lifetimes["gap"].sum() > 0:
+            # Lifetimes without dates follow each other as the time left to watch them shrinks.
             order = ("asset", "ended_at", -pl.col("limit_time"), ~pl.col("failed"), gap)
-            yield _histories(spells.sort(order), indices)
+            yield _histories(lifetimes.sort(order), indices)
 
 
-def _histories(spells: pl.DataFrame, indices: dict[str, Any]) -> FleetHistories:
-    rows = np.repeat(np.arange(spells.height), spells["count"].to_numpy())
+def _histories(lifetimes: pl.DataFrame, indices: dict[str, Any]) -> FleetHistories:
+    rows = np.repeat(np.arange(lifetimes.height), lifetimes["count"].to_numpy())
 
     def column(name: str) -> np.ndarray:
-        return spells[name].to_numpy()[rows]
+        return lifetimes[name].to_numpy()[rows]
 
-    asset = spells["asset"].rle_id().to_numpy().astype(np.intp)[rows]
+    asset = lifetimes["asset"].rle_id().to_numpy().astype(np.intp)[rows]
     first = np.flatnonzero(np.diff(asset, prepend=-1))
     gap, known = column("gap"), column("age_known")
     recorded = Histories(asset, gap, column("failed"), known, column("entry")[first])
-    # Without a register, a first spell of known age follows a repair, not the entry into service.
+    # Without a register, a first lifetime of known age follows a repair, not commissioning.
     registered = indices["asset_basis"] == "register" and indices["window_rule"] != "asset"
     from_new = indices["asset_basis"] == "table" or (registered and known[first].all())
     return FleetHistories(
         indices["fleet"],
         "new" if from_new else "observation",
-        spells["asset"].gather(rows[first]),
+        lifetimes["asset"].gather(rows[first]),
         recorded,
         replace(recorded, gap=np.where(gap > 0, gap, column("resolution") / 2)),
     )

@@ -55,9 +55,9 @@ def fitted(log, register=(), has_ends=True, **settings):
     return accounts, fits, settings
 
 
-def tables(log, *arguments, outlook=None, **options):
+def tables(log, *arguments, ensemble=None, **options):
     accounts, fits, settings = fitted(log, *arguments, **options)
-    return forecast_fleets(accounts, fits, {"a": outlook} if outlook else {}, settings)
+    return forecast_fleets(accounts, fits, {"a": ensemble} if ensemble else {}, settings)
 
 
 def forecast(*arguments, **options):
@@ -165,8 +165,8 @@ def test_an_empty_log_gives_an_empty_table():
     assert_frame_equal(forecast([]), empty(FORECASTS))
 
 
-def test_a_horizon_beyond_the_budget_is_refused_and_nearer_ones_stand(monkeypatch):
-    monkeypatch.setattr("fleetlife.analytics.forecast.budget._MOST_DRAWS", 25_000)
+def test_a_horizon_beyond_the_draw_limit_is_refused_and_nearer_ones_stand(monkeypatch):
+    monkeypatch.setattr("fleetlife.analytics.forecast.replicate_limits._MOST_DRAWS", 25_000)
     forecasts = forecast(steady_log(), forecast={"replicates": 300, "horizon_days": [30, 365]})
     assert statuses(forecasts) == ["too_many_failures"] * 4
     assert cell(forecasts, "failures", 30)["status"] == "ok"

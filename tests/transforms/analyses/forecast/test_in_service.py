@@ -4,7 +4,7 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from fleetlife.transforms.analyses.forecast.backtest.backtests import present_outlooks
+from fleetlife.transforms.analyses.forecast.backtest.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.forecast.in_service import flagged_assets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
@@ -22,7 +22,7 @@ def half_gone(**options):
 
 def forecasts(accounts, settings):
     fits = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, settings).fits
-    return forecast_fleets(accounts, fits, present_outlooks(accounts, settings), settings)
+    return forecast_fleets(accounts, fits, current_ensembles(accounts, settings), settings)
 
 
 def test_assets_long_silent_are_not_forecast_but_the_failures_stay():

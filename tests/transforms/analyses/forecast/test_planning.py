@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.forecast.fleet import Replacement
-from fleetlife.analytics.forecast.outlook import RENEWAL
-from fleetlife.analytics.forecast.scenario import AS_IT_IS, Scenario
+from fleetlife.analytics.forecast.ensemble import RENEWAL
+from fleetlife.analytics.forecast.fleet import AgeReplacement
+from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.schemas.tables.forecasts import TABLES
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
@@ -16,7 +16,7 @@ from tests.transforms.analyses.forecast.test_forecasts import cell, fitted, stea
 
 @dataclass
 class Known:
-    """An outlook with no doubt about its rate. The first asset fails most."""
+    """An ensemble whose rate is certain. The first asset fails most."""
 
     per_day: float
     renewal: float = 0.0
@@ -32,7 +32,7 @@ class Known:
 
 def test_models_are_mixed_by_weight_and_the_curve_passes_through_the_horizons():
     log = steady_log()
-    result = tables(log, outlook=Known(3, renewal=0.3))
+    result = tables(log, ensemble=Known(3, renewal=0.3))
     assert all(getattr(result, table.name).schema == schema_of(table) for table in TABLES)
     year = cell(result.forecasts, "failures")
     assert year["model"] == "level (70%) and the assets' ages under the exponential life law (30%)"
@@ -44,12 +44,12 @@ def test_models_are_mixed_by_weight_and_the_curve_passes_through_the_horizons():
     assert curve["failures_p90"][-1] == year["p90"]
 
 
-def test_spares_cover_each_common_mode_with_the_doubt_about_its_share():
+def test_spares_cover_each_common_mode_with_the_uncertainty_about_its_share():
     log = [row | {"mode": "AAAAAABBBC"[n % 10]} for n, row in enumerate(steady_log()[:300])]
     assets = len({row["asset"] for row in log})
-    outlook = Known(1)
-    outlook.asset_shares = np.full(assets, 1 / assets)
-    spares = tables(log, outlook=outlook, most_modes=2, forecast={"replicates": 4000}).spares
+    ensemble = Known(1)
+    ensemble.asset_shares = np.full(assets, 1 / assets)
+    spares = tables(log, ensemble=ensemble, most_modes=2, forecast={"replicates": 4000}).spares
     year = spares.filter(horizon_days=365)
     assert year["mode"].to_list() == ["A", "B", None]
     assert year["expected_failures"].to_list() == pytest.approx([219, 109.5, 36.5], rel=0.02)
@@ -73,7 +73,7 @@ def test_chances_follow_the_binomial_of_independent_assets():
 
 
 def test_the_asset_with_the_largest_share_is_most_at_risk():
-    risks = tables(steady_log(), outlook=Known(0.2)).asset_risks
+    risks = tables(steady_log(), ensemble=Known(0.2)).asset_risks
     assert risks.row(0, named=True)["asset"] == "0"
     assert risks["rank"].to_list()[:3] == [1, 2, 2]
     assert risks["failure_chance_30d"][1] == pytest.approx(1 - np.exp(-6 * 0.04))
@@ -81,15 +81,15 @@ def test_the_asset_with_the_largest_share_is_most_at_risk():
 
 def test_a_log_without_ends_has_no_chances_and_only_a_curve_of_failures():
     log = [row | {"ended_at": None} for row in steady_log()]
-    result = tables(log, has_ends=False, outlook=Known(1, renewal=0.5))
+    result = tables(log, has_ends=False, ensemble=Known(1, renewal=0.5))
     assert result.forecast_chances.is_empty()
     assert result.forecast_curves["availability_mean"].is_null().all()
     assert result.forecast_curves["failures_mean"].null_count() == 0
 
 
-def test_a_blend_outlasts_a_shutdown():
+def test_a_pool_outlasts_a_shutdown():
     holidays = ["2024-01-01 to 2024-01-31"]
-    result = tables(steady_log(), outlook=Known(1, renewal=0.5), holidays=holidays)
+    result = tables(steady_log(), ensemble=Known(1, renewal=0.5), holidays=holidays)
     assert cell(result.forecasts, "availability")["mean"] == pytest.approx(0.96, abs=0.01)
     assert result.forecast_curves["failures_mean"][0] == 0
     assert result.asset_risks["failure_chance_30d"].max() == 0
@@ -117,7 +117,7 @@ def compared(steady, scenario, renewal):
         (Scenario(size=18), 0.9, 0.9),
     ],
 )
-def test_a_scenario_shares_its_luck_with_the_base(steady, scenario, failures, down_hours, renewal):
+def test_a_scenario_shares_its_random_numbers_with_the_base(steady, scenario, failures, down_hours, renewal):
     rows = compared(steady, scenario, renewal)
     for row, ratio in ((rows["failures"], failures), (rows["down_hours"], down_hours)):
         assert row["scenario_mean"] / row["mean"] == pytest.approx(ratio, rel=0.015)
@@ -127,10 +127,10 @@ def test_a_scenario_shares_its_luck_with_the_base(steady, scenario, failures, do
 
 
 def test_replacing_assets_that_do_not_wear_prevents_no_failure(steady):
-    rows = compared(steady, Scenario(replacement=Replacement(300)), renewal=0)
+    rows = compared(steady, Scenario(replacement=AgeReplacement(300)), renewal=0)
     failures = rows["failures"]
     assert failures["model"] == "the assets' ages under the exponential life law"
     assert "renewal model alone" in failures["reason"]
     assert abs(failures["difference"]) < 4 * failures["difference_error"]
     assert rows["replacements"]["difference"] > 50
-    assert "difference" not in compared(steady, AS_IT_IS, 0)["failures"]
+    assert "difference" not in compared(steady, BASE_CASE, 0)["failures"]

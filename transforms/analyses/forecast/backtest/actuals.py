@@ -33,5 +33,6 @@ def hours_between(spans: pl.DataFrame, start: Floats, end: Floats) -> Floats:
 
 
 def by_fleet(frame: pl.DataFrame, fleets: pl.Series) -> dict[str, pl.DataFrame]:
+    """Split a frame by fleet; a fleet with no rows gets an empty frame."""
     parts, nothing = frame.partition_by("fleet", as_dict=True), frame.clear()
     return {name: parts.get((name,), nothing) for name in fleets}

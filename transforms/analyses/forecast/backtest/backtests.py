@@ -14,12 +14,15 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.backtest.fingerprint import fingerprint
 from fleetlife.analytics.backtest.history import History
 from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES, Procedure
-from fleetlife.analytics.forecast.outlook import Outlook
+from fleetlife.analytics.forecast.ensemble import Ensemble
 from fleetlife.schemas.settings import ForecastSection, Settings
 from fleetlife.schemas.tables.backtests import BACKTEST_SCORES, BACKTESTS, FORECAST_MODELS
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.analyses.forecast.backtest.actuals import hours_between
-from fleetlife.transforms.analyses.forecast.backtest.histories import FleetPast, fleet_pasts
+from fleetlife.transforms.analyses.forecast.backtest.histories import (
+    BacktestInputs,
+    backtest_inputs,
+)
 from fleetlife.transforms.analyses.forecast.backtest.scores import PERCENTILES, summarise
 from fleetlife.transforms.frames import conform, empty, schema_of
 
@@ -32,9 +35,9 @@ _RELEASE = [version(package) for package in ("fleetlife", "numpy", "scipy")]
 
 @dataclass(frozen=True)
 class Backtests:
-    """The outlooks by fleet, and a frame for each table that a run works out afresh."""
+    """Each fleet's ensemble, and a frame for each table that a run works out afresh."""
 
-    outlooks: dict[str, Outlook]
+    outlooks: dict[str, Ensemble]
     backtests: pl.DataFrame
     backtest_scores: pl.DataFrame
     forecast_models: pl.DataFrame
@@ -51,32 +54,36 @@ def backtest_fleets(
     `shift_days` moves the grid of origins, to see how much of a score is luck.
     """
     horizons = np.unique(settings.forecast.horizon_days).astype(float)
-    kept = _by_fingerprint(empty(BACKTESTS) if previous is None else previous)
-    outlooks: dict[str, Outlook] = {}
+    cached = _by_fingerprint(empty(BACKTESTS) if previous is None else previous)
+    ensembles: dict[str, Ensemble] = {}
     rows: list[Row] = []
-    for past in fleet_pasts(accounts, settings):
-        origins = _origins(past.history, settings.forecast, shift_days)
-        prints = {day: _fingerprint(past, day, horizons, settings.seed) for day in origins.tolist()}
-        stale = [origin for origin, digest in prints.items() if digest not in kept]
-        procedure = Procedure(past.history, np.array(stale), horizons)
+    for fleet in backtest_inputs(accounts, settings):
+        origins = _origins(fleet.history, settings.forecast, shift_days)
+        fingerprints = {
+            day: _fingerprint(fleet, day, horizons, settings.seed) for day in origins.tolist()
+        }
+        stale = [origin for origin, digest in fingerprints.items() if digest not in cached]
+        procedure = Procedure(fleet.history, np.array(stale), horizons)
         for origin in stale:
-            kept[prints[origin]] = list(_replay(past, procedure, origin, horizons, settings.seed))
-        rows += _scored(past, prints, kept, horizons)
-        if len(past.asset_shares):
-            outlook = procedure.outlook(past.history.days, past.asset_shares, past.reach_days)
-            outlooks[past.name] = outlook
+            cached[fingerprints[origin]] = list(
+                _replay(fleet, procedure, origin, horizons, settings.seed)
+            )
+        rows += _scored(fleet, fingerprints, cached, horizons)
+        if len(fleet.asset_shares):
+            ensemble = procedure.ensemble(fleet.history.days, fleet.asset_shares, fleet.reach_days)
+            ensembles[fleet.name] = ensemble
     backtests = conform(pl.DataFrame(rows, schema_of(BACKTESTS)), BACKTESTS)
-    weights = [(name, *pair) for name, own in outlooks.items() for pair in own.weights.items()]
+    weights = [(name, *pair) for name, own in ensembles.items() for pair in own.weights.items()]
     return Backtests(
-        outlooks,
+        ensembles,
         backtests,
         conform(summarise(backtests, "fleet", "horizon_days", "metric"), BACKTEST_SCORES),
         pl.DataFrame(weights, schema_of(FORECAST_MODELS), orient="row"),
     )
 
 
-def present_outlooks(accounts: Accounts, settings: Settings) -> dict[str, Outlook]:
-    """The same outlooks with no replays: the weights come from trials, not from the backtests."""
+def current_ensembles(accounts: Accounts, settings: Settings) -> dict[str, Ensemble]:
+    """Each fleet's ensemble with no replays: weights come from folds, not from the backtests."""
     options = settings.forecast.model_copy(update={"backtest_origins": 0})
     return backtest_fleets(accounts, settings.model_copy(update={"forecast": options})).outlooks
 
@@ -96,36 +103,43 @@ def _by_fingerprint(backtests: pl.DataFrame) -> dict[str, list[Row]]:
     return rows
 
 
-def _fingerprint(past: FleetPast, origin: float, horizons: Floats, seed: int) -> str:
+def _fingerprint(fleet: BacktestInputs, origin: float, horizons: Floats, seed: int) -> str:
     """Only the horizons that have passed are on record, so one more changes it too."""
-    passed = int((origin + horizons <= past.history.days).sum())
-    context = (_RELEASE, past.name, past.since, seed, horizons.tolist(), passed)
-    return fingerprint(past.history, origin, int(horizons[-1]), context)
+    passed = int((origin + horizons <= fleet.history.days).sum())
+    context = (_RELEASE, fleet.name, fleet.since, seed, horizons.tolist(), passed)
+    return fingerprint(fleet.history, origin, int(horizons[-1]), context)
 
 
 def _replay(
-    past: FleetPast, procedure: Procedure, origin: float, horizons: Floats, seed: int
+    fleet: BacktestInputs, procedure: Procedure, origin: float, horizons: Floats, seed: int
 ) -> Iterator[Row]:
-    name = int.from_bytes(f"backtest/{past.name}".encode())
+    name = int.from_bytes(f"backtest/{fleet.name}".encode())
     forecast = procedure.forecast(origin, np.random.default_rng([seed, int(origin), name]))
-    shared = {"fleet": past.name, "origin": past.since + timedelta(origin), "model": forecast.model}
-    for column in np.flatnonzero(origin + horizons <= past.history.days):
+    shared = {
+        "fleet": fleet.name,
+        "origin": fleet.since + timedelta(origin),
+        "model": forecast.model,
+    }
+    for column in np.flatnonzero(origin + horizons <= fleet.history.days):
         for metric, figures in forecast.figures.items():
             row = dict(zip(_FIGURES, figures[:, column].tolist(), strict=True))
             yield shared | row | {"horizon_days": int(horizons[column]), "metric": metric}
 
 
 def _scored(
-    past: FleetPast, prints: dict[float, str], forecasts: dict[str, list[Row]], horizons: Floats
+    fleet: BacktestInputs,
+    fingerprints: dict[float, str],
+    forecasts: dict[str, list[Row]],
+    horizons: Floats,
 ) -> Iterator[Row]:
     """Each origin's rows, with what happened as the accounts now have it."""
-    history, start = past.history, np.array(list(prints))[:, None]
+    history, start = fleet.history, np.array(list(fingerprints))[:, None]
     end, days = start + horizons, horizons.tolist()
     actuals = {
         "failures": (history.failures_before(end) - history.failures_before(start)).astype(float),
-        "down_hours": hours_between(past.down, *(24 * history.served_by(d) for d in (start, end))),
+        "down_hours": hours_between(fleet.down, *(24 * history.served_by(d) for d in (start, end))),
     }
-    for place, digest in enumerate(prints.values()):
+    for place, digest in enumerate(fingerprints.values()):
         for row in forecasts[digest]:
             actual = actuals[row["metric"]][place, days.index(row["horizon_days"])]
             yield row | {"actual": float(actual), "fingerprint": digest}

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.backtest.history import Failures, History, Terms
+from fleetlife.analytics.backtest.history import Failures, History, ServiceIntervals
 from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES
 from fleetlife.analytics.backtest.shares import asset_shares
 from fleetlife.schemas.settings import FleetRules, Settings
@@ -24,7 +24,9 @@ _LEAST_REACH_DAYS = 366
 
 
 @dataclass(frozen=True)
-class FleetPast:
+class BacktestInputs:
+    """One fleet's history, with what is needed to date and score its forecasts."""
+
     name: str
     since: datetime
     history: History
@@ -33,7 +35,7 @@ class FleetPast:
     down: pl.DataFrame  # its corrective stoppages
 
 
-def fleet_pasts(accounts: Accounts, settings: Settings) -> Iterator[FleetPast]:
+def backtest_inputs(accounts: Accounts, settings: Settings) -> Iterator[BacktestInputs]:
     """The repairable fleets that have dates, and enough failures for a forecast."""
     fleets = accounts.fleets.filter(
         "repairable",
@@ -58,11 +60,11 @@ def fleet_pasts(accounts: Accounts, settings: Settings) -> Iterator[FleetPast]:
         name, since = fleet["fleet"], fleet["since"]
         own_assets, failures, away, down = (parts[name] for parts in split)
         history = _history(fleet, settings.rules_for(name), reach, own_assets, failures, away)
-        yield FleetPast(name, since, history, reach, _shares(history, own_assets, since), down)
+        yield BacktestInputs(name, since, history, reach, _shares(history, own_assets, since), down)
 
 
 def _assets(accounts: Accounts) -> pl.DataFrame:
-    first_spells = (
+    first_lifetimes = (
         accounts.lifetimes.select("fleet", "asset", "started_at", "entry", "age_known")
         .join(accounts.assets.filter(basis="register"), ["fleet", "asset"], "semi")
         .filter(pl.col("started_at") == pl.col("started_at").min().over("fleet", "asset"))
@@ -72,7 +74,7 @@ def _assets(accounts: Accounts) -> pl.DataFrame:
     return (
         flagged_assets(accounts)
         .select("fleet", "asset", "basis", "since", "as_of", "in_service")
-        .join(first_spells, ["fleet", "asset"], "left")
+        .join(first_lifetimes, ["fleet", "asset"], "left")
         .sort("fleet", "asset")
         .with_columns(
             number=pl.int_range(pl.len()).over("fleet"),
@@ -120,7 +122,9 @@ def _history(
         days,
         clock,
         _failure_arrays(failures, rules, since),
-        _terms(assets, away, since) if has_dates else _terms(assets.clear(), away.clear(), since),
+        _service_intervals(assets, away, since)
+        if has_dates
+        else _service_intervals(assets.clear(), away.clear(), since),
         first_age,
         rules.size or 0,
         has_dates,
@@ -141,13 +145,17 @@ def _failure_arrays(failures: pl.DataFrame, rules: FleetRules, since: datetime) 
     return Failures(day[order], asset[order], served[order], back[order], repairs[order])
 
 
-def _terms(assets: pl.DataFrame, away: pl.DataFrame, since: datetime) -> Terms:
+def _service_intervals(
+    assets: pl.DataFrame, away: pl.DataFrame, since: datetime
+) -> ServiceIntervals:
     listed = assets["listed"].to_numpy()
     ends = np.where(assets["in_service"].to_numpy(), np.inf, _days(assets["as_of"], since))
     asset = np.append(np.flatnonzero(listed), away["number"].to_numpy())
     enters = np.append(_days(assets["since"], since)[listed], _days(away["ended_at"], since))
     leaves = np.append(ends[listed], _days(away["started_at"], since))
-    return Terms(np.sort(asset), *(days[np.lexsort((days, asset))] for days in (enters, leaves)))
+    return ServiceIntervals(
+        np.sort(asset), *(days[np.lexsort((days, asset))] for days in (enters, leaves))
+    )
 
 
 def _shares(history: History, assets: pl.DataFrame, since: datetime) -> Floats:

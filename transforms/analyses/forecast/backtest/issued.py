@@ -62,11 +62,13 @@ def _actuals(record: pl.DataFrame, accounts: Accounts, settings: Settings) -> np
     split = [by_fleet(frame, names) for frame in frames]
     for name in names:
         rows, *own = (parts[name] for parts in split)
-        actuals[rows["index"].to_numpy()] = _happened(settings.rules_for(name).calendar, rows, *own)
+        actuals[rows["index"].to_numpy()] = _observed_metrics(
+            settings.rules_for(name).calendar, rows, *own
+        )
     return actuals
 
 
-def _happened(
+def _observed_metrics(
     calendar: Calendar | None,
     rows: pl.DataFrame,
     failures: pl.DataFrame,

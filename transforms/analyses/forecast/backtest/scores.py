@@ -8,10 +8,12 @@ PERCENTILES = ("p10", "p50", "p90")
 
 
 def in_band(prefix: str = "") -> pl.Expr:
+    """Whether `actual` lies in the 80% band of the columns that start with `prefix`."""
     return pl.col("actual").is_between(pl.col(f"{prefix}p10"), pl.col(f"{prefix}p90"))
 
 
 def pinball_loss(prefix: str = "") -> pl.Expr:
+    """The quantile loss (Koenker and Bassett, 1978), averaged over the three percentiles."""
     misses = [pl.col("actual") - pl.col(prefix + name) for name in PERCENTILES]
     low, middle, high = (
         level * miss - miss.clip(upper_bound=0) for level, miss in zip(LEVELS, misses, strict=True)
@@ -20,6 +22,7 @@ def pinball_loss(prefix: str = "") -> pl.Expr:
 
 
 def summarise(backtests: pl.DataFrame, *by: str) -> pl.DataFrame:
+    """Coverage and mean loss in each group, for the forecast and for its baseline."""
     return (
         backtests.group_by(by)
         .agg(

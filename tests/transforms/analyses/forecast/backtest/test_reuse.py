@@ -9,7 +9,7 @@ from fleetlife.analytics.backtest.procedure import Procedure
 from fleetlife.transforms.analyses.forecast.backtest import backtests
 from fleetlife.transforms.analyses.forecast.backtest.backtests import (
     backtest_fleets,
-    present_outlooks,
+    current_ensembles,
 )
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log
 
@@ -28,10 +28,10 @@ def one_more(asset, start):
     return pl.concat([LOG, LOG.head(1).with_columns(number, asset=pl.lit(asset), **times)])
 
 
-def assert_same_outlooks(ours, theirs):
+def assert_same_ensembles(ours, theirs):
     assert ours.keys() == theirs.keys()
-    for fleet, outlook in ours.items():
-        np.testing.assert_equal(vars(outlook), vars(theirs[fleet]))
+    for fleet, ensemble in ours.items():
+        np.testing.assert_equal(vars(ensemble), vars(theirs[fleet]))
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def replays(monkeypatch):
         reused = backtest_fleets(*night, previous=previous.reverse())
         for table in ("backtests", "backtest_scores", "forecast_models"):
             assert_frame_equal(getattr(reused, table), getattr(rebuilt, table), check_exact=True)
-        assert_same_outlooks(reused.outlooks, rebuilt.outlooks)
+        assert_same_ensembles(reused.outlooks, rebuilt.outlooks)
         return origins
 
     monkeypatch.setattr(Procedure, "forecast", counted)
@@ -105,8 +105,8 @@ def test_a_corrected_repair_or_another_release_is_replayed(replays, first, monke
     assert replays(first, *night) == ORIGINS
 
 
-def test_the_outlooks_need_no_replays(monkeypatch):
+def test_the_ensembles_need_no_replays(monkeypatch):
     night = accounts_of(LOG, REGISTER)
     nightly = backtest_fleets(*night).outlooks
     monkeypatch.delattr(Procedure, "forecast")
-    assert_same_outlooks(present_outlooks(*night), nightly)
+    assert_same_ensembles(current_ensembles(*night), nightly)

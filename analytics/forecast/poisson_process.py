@@ -1,7 +1,7 @@
-"""Futures in which failures are a Poisson flow, drawn as a count for each step.
+"""Simulate failures as a Poisson process, drawn as a count for each time step.
 
-The counts are exactly the flow's. Only the longest repairs are placed in time one by one; the
-many short ones of a step are drawn as one sum. So the work does not grow with the failures.
+The counts are exact. Only the longest repairs are placed in time one by one; the many short ones of
+a step are drawn as one sum. So the work does not grow with the failures.
 """
 
 from dataclasses import dataclass
@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Integers
-from fleetlife.analytics.forecast.fleet import AssetStates, Futures
+from fleetlife.analytics.forecast.event_counter import EventCounter
+from fleetlife.analytics.forecast.fleet import AssetStates, SamplePaths
 from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.simulation import in_batches
 from fleetlife.analytics.forecast.streams import Sampler, bits_at, new_keys, uniform
-from fleetlife.analytics.forecast.tally import EventTally
 
 # About so many repairs of a replicate are placed one by one.
 _LONG_REPAIRS = 40
@@ -22,20 +22,32 @@ _MISSION_LOADS = np.append(0, np.geomspace(1e-3, 1e3, 80))
 
 
 @dataclass(frozen=True)
-class Flow:
+class PoissonProcess:
+    """A fleet's failures as a Poisson process whose mean differs between replicates."""
+
     expected: Floats  # cumulative means if nothing retired: a row a replicate, a column a time
     asset_shares: Floats
     repairs: RepairHistory
     mission_hours: float
 
 
-def simulate_flow(
-    flow: Flow, assets: AssetStates, hours: Floats, sampler: Sampler, like: Flow | None = None
-) -> Futures:
-    """A replicate for each row of the flow. Scenarios that share random numbers share `like`."""
-    steps = _Steps(flow, assets, hours, float((like or flow).expected[:, -1].mean()))
-    batch = max(_CELLS // max(len(hours) + _LONG_REPAIRS, len(flow.repairs.unfinished)), 1)
-    means = np.diff(flow.expected, prepend=0).clip(0) * steps.still_serving
+def simulate_poisson(
+    process: PoissonProcess,
+    assets: AssetStates,
+    hours: Floats,
+    sampler: Sampler,
+    like: PoissonProcess | None = None,
+) -> SamplePaths:
+    """A replicate for each row of `process.expected`, recorded at the rising service `hours`.
+
+    Scenarios on common random numbers pass the same base case as `like`, so that they split long
+    repairs from short ones at the same length.
+    """
+    steps = _PoissonSimulator(
+        process, assets, hours, float((like or process).expected[:, -1].mean())
+    )
+    batch = max(_CELLS // max(len(hours) + _LONG_REPAIRS, len(process.repairs.unfinished)), 1)
+    means = np.diff(process.expected, prepend=0).clip(0) * steps.still_serving
     batches = iter(np.split(means, range(batch, len(means), batch)))
     return in_batches(
         lambda _, own: steps.run(next(batches), Sampler(own, sampler.paired)),
@@ -47,27 +59,29 @@ def simulate_flow(
     )
 
 
-class _Steps:
-    """What all the replicates of a flow have in common."""
+class _PoissonSimulator:
+    """What all the replicates of a process have in common."""
 
-    def __init__(self, flow: Flow, assets: AssetStates, hours: Floats, failures: float) -> None:
-        self.flow, self.assets, self.hours = flow, assets, hours
+    def __init__(
+        self, process: PoissonProcess, assets: AssetStates, hours: Floats, failures: float
+    ) -> None:
+        self.process, self.assets, self.hours = process, assets, hours
         self.widths = np.diff(hours, prepend=0)
         served = assets.hours_served(hours)
         self.service_hours = served.sum(axis=0)
         self.still_serving = np.divide(
-            np.diff(flow.asset_shares @ served, prepend=0),
+            np.diff(process.asset_shares @ served, prepend=0),
             self.widths,
-            out=flow.asset_shares @ (assets.retires_in_hours[:, None] > hours),
+            out=process.asset_shares @ (assets.retires_in_hours[:, None] > hours),
             where=self.widths > 0,
         ).clip(0)
-        repairs = flow.repairs
+        repairs = process.repairs
         short = int(len(repairs) * (1 - _LONG_REPAIRS / max(failures, _LONG_REPAIRS)))
         self.short = repairs.finished[: min(short, len(repairs.finished) - 1)]
 
     def run(self, means: Floats, sampler: Sampler) -> tuple[Floats, ...]:
-        """The arrays of `Futures`, from the mean failures in each step."""
-        history, rng = self.flow.repairs, sampler.rng
+        """The arrays of `SamplePaths`, from the mean failures in each step."""
+        history, rng = self.process.repairs, sampler.rng
         repairs = history.draw(len(means), rng, without_shortest=len(self.short))
         long_share = repairs.sizes[:, None] / len(history)
         long, short = (sampler.poisson(means * share) for share in (long_share, 1 - long_share))
@@ -79,7 +93,7 @@ class _Steps:
         bits = bits_at(new_keys(long.size, rng)[cell], ordinal)
         replicate, step = np.divmod(cell, len(self.hours))
         start = self.hours[step] - uniform(bits) * self.widths[step]
-        starts, ends = (EventTally(len(means), self.hours) for _ in range(2))
+        starts, ends = (EventCounter(len(means), self.hours) for _ in range(2))
         starts.add(replicate, start)
         ends.add(replicate, np.minimum(start + repairs.new(replicate, bits), self.hours[-1] + 1))
         present_hours, still_down = self._present_outages(len(means), rng.spawn(1)[0])
@@ -111,9 +125,11 @@ class _Steps:
             return np.zeros(counts.shape)
         mean = self.short.mean()
         spread = max(self.short.var() / mean**2, 1e-9)
-        # The same doubt about their mean as a bootstrap would give.
-        doubt = sampler.gamma(np.full((len(counts), 1), len(self.short) / spread)) / len(self.short)
-        repairs = sampler.gamma(counts / spread) * doubt * spread**2
+        # The same uncertainty of their mean as a bootstrap would give.
+        relative_variance = sampler.gamma(
+            np.full((len(counts), 1), len(self.short) / spread)
+        ) / len(self.short)
+        repairs = sampler.gamma(counts / spread) * relative_variance * spread**2
         return repairs @ _spread(self.short, self.hours)[1]
 
     def _present_outages(
@@ -121,18 +137,18 @@ class _Steps:
     ) -> tuple[Floats, Integers]:
         """The downtime of the assets that are down now, and how many of them still are."""
         down = self.assets.down
-        left = self.flow.repairs.hours_left(self.assets.down_for_hours[down], replicates, rng)
+        left = self.process.repairs.hours_left(self.assets.down_for_hours[down], replicates, rng)
         ends = np.minimum(left, self.assets.retires_in_hours[down].clip(max=self.hours[-1] + 1))
-        restored = EventTally(replicates, self.hours)
+        restored = EventCounter(replicates, self.hours)
         restored.add(np.arange(replicates).repeat(down.sum()), ends.ravel())
         hours = down.sum() * self.hours - restored.hours_since()
         return hours, down.sum() - restored.counts().astype(np.int64)
 
     def _mission_survival(self, failures_per_up_hour: Floats) -> Floats:
         """The share of the assets that are up that get through a mission, each at its own rate."""
-        relative = self.flow.asset_shares * len(self.assets)
+        relative = self.process.asset_shares * len(self.assets)
         hazard = -np.log(np.exp(-np.outer(_MISSION_LOADS, relative)).mean(axis=1).clip(1e-300))
-        load = failures_per_up_hour * self.flow.mission_hours
+        load = failures_per_up_hour * self.process.mission_hours
         return np.exp(-np.interp(load, _MISSION_LOADS, hazard))
 
 

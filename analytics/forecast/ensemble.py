@@ -10,14 +10,16 @@ from fleetlife.analytics.arrays import Floats
 RENEWAL = "renewal"
 
 
-class Outlook(Protocol):
+class Ensemble(Protocol):
+    """A fleet's forecasting models, weighted by their backtests."""
+
     @property
     def weights(self) -> dict[str, float]:
-        """By model; they add up to 1. All but RENEWAL are Poisson flows at an uncertain rate."""
+        """By model; they add up to 1. All but RENEWAL are Poisson, at an uncertain rate."""
 
     @property
     def asset_shares(self) -> Floats:
-        """Each in-service asset's share of those flows' failures, in the order of their ids."""
+        """Each in-service asset's share of the Poisson failures, in the order of their ids."""
 
     def expected_failures(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
         """Draws of the whole fleet's cumulative Poisson mean, from the models other than RENEWAL.

@@ -1,4 +1,4 @@
-"""Weekly and yearly cycles in a failure rate, as waves.
+"""Weekly and yearly seasonality of a failure rate, as three Fourier harmonics of each.
 
 The rate on day d is its level times 1 + Re Σ amplitude · e^(iωd).
 """
@@ -9,23 +9,27 @@ from numpy.typing import NDArray
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.life.laws import Values
 
-Waves = NDArray[np.complex128]
+Phasors = NDArray[np.complex128]
 
 _HARMONICS = np.arange(1, 4)
 _FREQUENCIES = 2 * np.pi * np.concatenate([_HARMONICS / 7, _HARMONICS / 365.25])
 WEEKLY = np.repeat([True, False], len(_HARMONICS))
 _YEAR, _MOST_YEARS, _MOST_WEEKS = 365, 6, 104
-# A wave is kept only as far as its power exceeds so many times that of Poisson noise.
+# A harmonic is kept only as far as its power exceeds so many times that of Poisson noise.
 _NOISE_MARGIN = 2
 
 
-def waves(days: Values) -> Waves:
-    """With one more axis, last, for the frequencies."""
+def phasors(days: Values) -> Phasors:
+    """e^(iωd) for each day d, with one more axis, last, for the frequencies ω."""
     return np.exp(1j * np.asarray(days)[..., None] * _FREQUENCIES)
 
 
-def amplitudes(counts: Floats, exposure: Floats, daily: Waves, known: Indices) -> Waves:
-    """A row for each number of `known` days. `daily` holds the waves on each day."""
+def amplitudes(counts: Floats, exposure: Floats, daily: Phasors, known: Indices) -> Phasors:
+    """Complex amplitudes, shrunk towards zero; shape (origins, frequencies).
+
+    `counts` and `exposure` (days of service) are by day, `daily` holds each day's phasors, and
+    `known` is the number of days before each origin. Only whole weeks and years are used.
+    """
     # A whole year's rate has no season in it, so it takes a trend out and leaves the cycles.
     year_ago = (np.arange(len(counts)) + 1 - _YEAR).clip(0)
     failed, exposed = (np.append(0, by_day.cumsum()) for by_day in (counts, exposure))
@@ -40,7 +44,7 @@ def amplitudes(counts: Floats, exposure: Floats, daily: Waves, known: Indices) -
     return np.asarray(2 * found * (1 - _NOISE_MARGIN / power))
 
 
-def mean_factor(amplitude: Waves, origin: Values, days: Values) -> Floats:
+def mean_factor(amplitude: Phasors, origin: Values, days: Values) -> Floats:
     """The cycles' mean effect on the rate over the days ahead."""
-    total = (waves(origin + days) - waves(origin)) / (waves(1.0) - 1)
+    total = (phasors(origin + days) - phasors(origin)) / (phasors(1.0) - 1)
     return np.asarray(1 + (amplitude * total).real.sum(axis=-1) / np.maximum(days, 1e-9)).clip(0.05)

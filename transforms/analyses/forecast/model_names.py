@@ -1,25 +1,27 @@
 """A forecast's models, in words for a reader who has not met their names."""
 
-from fleetlife.analytics.backtest.rates import LEVELS
-from fleetlife.analytics.forecast.outlook import RENEWAL
+from fleetlife.analytics.backtest.rates import SMOOTHING_MODELS
+from fleetlife.analytics.forecast.ensemble import RENEWAL
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
 
 _NAMED_WEIGHT = 0.1
-_FLOWS = {
+_POISSON_MODELS = {
     "constant": "the long-run failure rate",
     "asset_rates": "each asset's own failure rate",
     "trend": "the trend in the failure rate",
 } | {
     name: f"the {'seasonal ' * seasonal}failure rate of about the last {days} days"
-    for name, (days, seasonal, _) in LEVELS.items()
+    for name, (days, seasonal, _) in SMOOTHING_MODELS.items()
 }
 _LAWS = {"weibull": "Weibull", EMPIRICAL: "observed"}
 
 
 def model_name(fleet: FleetInputs) -> str:
-    """The one model, or the leading models of a blend with their weights."""
+    """The one model, or the leading models of an ensemble with their weights."""
     law = str(fleet.law)
-    words = _FLOWS | {RENEWAL: f"the assets' ages under the {_LAWS.get(law, law)} life law"}
+    words = _POISSON_MODELS | {
+        RENEWAL: f"the assets' ages under the {_LAWS.get(law, law)} life law"
+    }
     ranked = sorted(fleet.weights.items(), key=lambda item: (-item[1], item[0]))
     named = [(words.get(model, model), weight) for model, weight in ranked]
     if f"{named[0][1]:.0%}" == "100%":

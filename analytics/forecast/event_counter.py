@@ -7,7 +7,7 @@ from fleetlife.analytics.arrays import Floats, Indices
 _MOST_BUCKETS = 4096
 
 
-class EventTally:
+class EventCounter:
     """Events of one kind, summed up to each of some rising times. Results have a row a replicate.
 
     Downtime is `hours_since` of the outages' starts less that of their ends, and the number of
@@ -29,12 +29,14 @@ class EventTally:
             self._next = np.append(times, np.inf)
 
     def add(self, replicate: Indices, hours: Floats) -> None:
+        """Record events at `hours` from now, each in its `replicate`; both are (events,)."""
         cell = replicate * self._counts.shape[1] + self._times_before(hours)
         shape, size = self._counts.shape, self._counts.size
         self._counts += np.bincount(cell, minlength=size).reshape(shape)
         self._sums += np.bincount(cell, hours, size).reshape(shape)
 
     def counts(self) -> Floats:
+        """The number of events up to each time; shape (replicates, times)."""
         return self._counts[:, :-1].cumsum(axis=1)
 
     def hours_since(self) -> Floats:

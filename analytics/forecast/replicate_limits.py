@@ -6,28 +6,34 @@ from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
 from fleetlife.analytics.forecast.streams import new_keys
 
-# Counted in random lives. Above its allowance a horizon gets fewer replicates, but no less than
-# this share of them. One that needs more than the most even then is not simulated.
-NIGHTLY_ALLOWANCE = 100
+# Limits are counted in random lives, and trade Monte Carlo error for run time. A horizon that needs
+# more than the draw limit in one replicate gets fewer replicates, but at least _LEAST_SHARE of
+# them. One that needs more than _MOST_DRAWS in all even then is not simulated.
+NIGHTLY_DRAW_LIMIT = 100
 _LEAST_SHARE = 0.1
 _FEWEST_REPLICATES = 30
 _MOST_DRAWS = 500_000_000
 
+# The pilot run needs only the order of magnitude of a cycle's length.
 _PILOT_LAWS = 8
 _PILOT_CYCLES = 64
 
 
-def affordable_replicates(
+def replicates_within_limit(
     model: FleetModel,
     assets: AssetStates,
     hours: Floats,
     wanted: int,
     rng: np.random.Generator,
-    allowance: int = NIGHTLY_ALLOWANCE,
+    draw_limit: int = NIGHTLY_DRAW_LIMIT,
 ) -> Integers:
-    """How many to run to each horizon. It counts draws, not seconds, so every machine agrees."""
+    """How many of the `wanted` replicates to run to each of the rising horizons in `hours`.
+
+    Zero means that the horizon is not simulated. Draws are counted, not seconds, so that every
+    machine agrees.
+    """
     draws = len(assets) * _cycles_per_asset(model, assets, hours + model.mission_hours, rng)
-    share = (allowance / draws).clip(_LEAST_SHARE, 1)
+    share = (draw_limit / draws).clip(_LEAST_SHARE, 1)
     replicates = np.maximum(wanted * share, min(wanted, _FEWEST_REPLICATES)).astype(np.int64)
     return np.minimum.accumulate(np.where(draws * replicates <= _MOST_DRAWS, replicates, 0))
 
