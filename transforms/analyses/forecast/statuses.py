@@ -12,6 +12,8 @@ _FEWEST_REPAIRS = 5
 
 
 class Refusal(NamedTuple):
+    """The status code and the reason of a figure that is withheld."""
+
     status: str
     reason: str
 

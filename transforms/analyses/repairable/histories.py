@@ -29,11 +29,11 @@ def fleet_histories(lifetimes: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[F
     parts = lifetimes.select(*columns, "resolution", entry, gap=pl.col("time") - entry)
     by_fleet = parts.partition_by("fleet", as_dict=True, include_key=False)
     for indices in fleets.iter_rows(named=True):
-        lifetimes = by_fleet.get((indices["fleet"],))
-        if lifetimes is not None and lifetimes["gap"].sum() > 0:
+        own = by_fleet.get((indices["fleet"],))
+        if own is not None and own["gap"].sum() > 0:
             # Lifetimes without dates follow each other as the time left to watch them shrinks.
             order = ("asset", "ended_at", -pl.col("limit_time"), ~pl.col("failed"), gap)
-            yield _histories(lifetimes.sort(order), indices)
+            yield _histories(own.sort(order), indices)
 
 
 def _histories(lifetimes: pl.DataFrame, indices: dict[str, Any]) -> FleetHistories:

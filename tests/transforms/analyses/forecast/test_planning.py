@@ -117,7 +117,9 @@ def compared(steady, scenario, renewal):
         (Scenario(size=18), 0.9, 0.9),
     ],
 )
-def test_a_scenario_shares_its_random_numbers_with_the_base(steady, scenario, failures, down_hours, renewal):
+def test_a_scenario_shares_its_random_numbers_with_the_base(
+    steady, scenario, failures, down_hours, renewal
+):
     rows = compared(steady, scenario, renewal)
     for row, ratio in ((rows["failures"], failures), (rows["down_hours"], down_hours)):
         assert row["scenario_mean"] / row["mean"] == pytest.approx(ratio, rel=0.015)
