@@ -6,12 +6,15 @@ from typing import Any
 
 import polars as pl
 
+from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.warehouse.database import Warehouse
 
 Row = dict[str, Any]
 
+# Recent history is compared in blocks of equal length: about a year of months.
 BLOCK_DAYS = 30
 BLOCKS = 12
+# These limits keep the charts legible and the page small.
 _MOST_PERIODS = 150
 _MOST_POINTS = 250
 _MOST_MODES = 8
@@ -31,7 +34,7 @@ def _curve(columns: str, source: str) -> str:
     """
 
 
-def _first(count: int, source: str, order: str) -> str:
+def _top_per_fleet(count: int, source: str, order: str) -> str:
     return f"""
         FROM ({source}) QUALIFY row_number() OVER (PARTITION BY fleet ORDER BY {order}) <= {count}
         ORDER BY {order}
@@ -44,7 +47,7 @@ _BRIEF = {
     "blocks": f"""
         SELECT fleet, (local_end - period_start - 1) // {BLOCK_DAYS} AS block,
                sum(failures)::BIGINT AS failures, sum(observed_hours) AS observed_hours,
-               sum(up_hours) / nullif(sum(up_hours + down_hours), 0) AS availability
+               {AVAILABILITY.sql(summed=True)} AS availability
         FROM fleet_periods JOIN (
             SELECT fleet, since, timezone($1, timezone('UTC', as_of))::DATE
                 AS local_end
@@ -57,12 +60,12 @@ _BRIEF = {
     "forecasts": "FROM forecasts ORDER BY horizon_days, metric",
     "chances": "FROM forecast_chances ORDER BY horizon_days",
     "replacements": "FROM replacement_ages ORDER BY mode NULLS FIRST",
-    "bad_actors": _first(
+    "bad_actors": _top_per_fleet(
         _MOST_ASSETS,
         "SELECT *, count(*) OVER (PARTITION BY fleet) AS total FROM bad_actors WHERE is_bad_actor",
         "rank",
     ),
-    "modes": _first(
+    "modes": _top_per_fleet(
         _MOST_MODES,
         """
         SELECT *, count(*) OVER fleet AS total,
@@ -86,7 +89,7 @@ _BRIEF = {
 _TABLES = {
     "fits": f"FROM fits WHERE {_WHOLE_LIFE} ORDER BY rank NULLS LAST, law",
     "tests": f"FROM fit_tests WHERE {_WHOLE_LIFE}",
-    "mode_fits": _first(
+    "mode_fits": _top_per_fleet(
         2 * _MOST_MODES,
         "FROM fits WHERE subject = 'life' AND mode IS NOT NULL AND chosen",
         "failures DESC, mode",
@@ -94,13 +97,15 @@ _TABLES = {
     "repair_fits": "FROM fits WHERE subject = 'repair' AND mode IS NULL AND chosen",
     "trends": "FROM trend_tests WHERE status = 'ok' ORDER BY test",
     "processes": "FROM process_models WHERE status = 'ok' ORDER BY aicc",
-    "risks": _first(_MOST_ASSETS, "FROM asset_risks WHERE failure_chance_30d > 0", "rank, asset"),
-    "longest": _first(
+    "risks": _top_per_fleet(
+        _MOST_ASSETS, "FROM asset_risks WHERE failure_chance_30d > 0", "rank, asset"
+    ),
+    "longest": _top_per_fleet(
         _MOST_ASSETS, "FROM outages WHERE down_hours > 0", "down_hours DESC, outage_id"
     ),
     "spares": "FROM spares ORDER BY mode IS NULL, past_failures DESC, mode, horizon_days",
     "scores": "FROM backtest_scores WHERE origins > 0 ORDER BY metric DESC, horizon_days",
-    "issued": _first(
+    "issued": _top_per_fleet(
         6,
         "FROM issued_forecasts WHERE metric = 'failures' AND actual IS NOT NULL",
         "origin DESC, horizon_days",
@@ -159,13 +164,16 @@ class FleetRows:
         self._curves = {name: _split(read(sql).filter(shown)) for name, sql in _CURVES.items()}
 
     def rows(self, fleet: str) -> dict[str, list[Row]]:
+        """The fleet's rows from each brief and table query, by the query's name."""
         return {name: rows[fleet] for name, rows in self._rows.items()}
 
     def curves(self, fleet: str) -> dict[str, pl.DataFrame]:
+        """The fleet's points for each chart, by name; empty unless it is shown in full."""
         return {name: frames[fleet] for name, frames in self._curves.items()}
 
 
 def by_fleet(rows: list[Row]) -> Mapping[str, list[Row]]:
+    """Group rows by fleet, in order. A fleet without any gets an empty list."""
     groups = defaultdict(list)
     for row in rows:
         groups[row["fleet"]].append(row)

@@ -22,20 +22,21 @@ schema `history`, for every run, with a `run_id` column. Bounds are two-sided, a
 
 
 def dictionary() -> str:
+    """The page docs/reference/tables.md: every public table, view and macro."""
     views = (*VIEWS, *(shape.table for shape in SHAPES.values()))
     sections = {"Stored tables": TABLES_BY_SCHEMA["main"], "Views": views}
     parts = [_INTRODUCTION]
     for title, tables in sections.items():
         links = ", ".join(f"[{table.name}](#{table.name})" for table in tables)
-        parts += [f"## {title}\n\n{links}\n", *map(_described, tables)]
+        parts += [f"## {title}\n\n{links}\n", *map(_table_section, tables)]
     for title, macros in {"Table macros": TABLE_MACROS, "Scalar macros": SCALAR_MACROS}.items():
         rows = [_row(f"`{macro.signature}`", macro.meaning) for macro in macros]
         parts.append(f"## {title}\n\n| Macro | Gives |\n|---|---|\n{''.join(rows)}")
     return "\n".join(parts)
 
 
-def _described(table: Table) -> str:
-    has_history = any(table.name == kept.name for kept in TABLES_BY_SCHEMA["history"])
+def _table_section(table: Table) -> str:
+    has_history = any(table.name == archived.name for archived in TABLES_BY_SCHEMA["history"])
     return (
         f"### {table.name}\n\n{table.grain}{' *With history.*' if has_history else ''}\n\n"
         "| Column | Type | Unit | Meaning |\n|---|---|---|---|\n"

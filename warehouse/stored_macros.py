@@ -9,11 +9,15 @@ import re
 from dataclasses import dataclass
 from importlib.resources import files
 
+from fleetlife.schemas.indices import INDICES
+
 _HEAD = re.compile(r"(?P<comment>(?:-- .*\n)+)CREATE OR REPLACE MACRO (?P<signature>.+?\))")
 
 
 @dataclass(frozen=True)
 class Macro:
+    """A macro's SQL `statement`, with the signature and opening comment that document it."""
+
     name: str
     signature: str
     meaning: str
@@ -21,8 +25,12 @@ class Macro:
 
 
 def read_sql(folder: str, name: str) -> str:
+    """The text of warehouse/`folder`/`name`.sql, with each index in braces written out."""
     file = files("fleetlife.warehouse") / folder / f"{name}.sql"
-    return file.read_text(encoding="utf-8").rstrip().rstrip(";") + "\n"
+    sql = file.read_text(encoding="utf-8").rstrip().rstrip(";") + "\n"
+    for index in INDICES:
+        sql = sql.replace(f"{{{index.name}}}", index.sql())
+    return sql
 
 
 def _read(name: str) -> Macro:

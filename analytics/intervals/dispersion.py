@@ -13,30 +13,39 @@ from fleetlife.analytics.intervals.textbook import Bounds, positive, rate_bounds
 SIGNIFICANCE = 0.025
 
 
-class Counts(NamedTuple):
-    """The failures and exposure of each part of each fleet: its assets, or its spells of life."""
+class FailureCounts(NamedTuple):
+    """The failures and exposure of each part of each fleet: its assets, or its lifetimes."""
 
-    fleet: Indices
+    fleet: Indices  # numbered from 0; all three have the shape (parts,)
     failures: Floats
     exposure: Floats
 
 
 @dataclass(frozen=True)
 class Dispersion:
-    """One value for each fleet."""
+    """The overdispersion of counts of failures. Each field has the shape (fleets,)."""
 
     ratio: Floats  # variance of the count ÷ its mean; NaN with no failures or under two parts
     degrees: Floats  # of freedom, behind that ratio
     is_excessive: Flags
 
     def inflation(self, confidence: float) -> Floats:
-        """The ratio, raised as Student's t raises z because the ratio is itself an estimate."""
+        """The factor on the Poisson variance: ratio × (t ÷ z)², at a two-sided `confidence`.
+
+        Student's t takes the place of the normal z because the ratio is itself an estimate.
+        """
         tail = tail_of(confidence)
         return self.ratio * (special.stdtrit(self.degrees, tail) / special.ndtri(tail)) ** 2
 
 
-def measure_dispersion(counts: Counts, fleets: int) -> Dispersion:
-    """From Σ(failures − expected)², which a part with almost no exposure cannot blow up."""
+def measure_dispersion(counts: FailureCounts, fleets: int) -> Dispersion:
+    """Estimate and test the overdispersion of each of `fleets` fleets, from its parts' `counts`.
+
+    With N failures and shares s of the exposure, the ratio is Σ(failures − N·s)² ÷ N(1 − Σs²).
+    Unlike Pearson's χ², a part with almost no exposure cannot blow it up. The p-value is from a
+    gamma law with the sum's multinomial mean and variance, and the degrees of freedom follow
+    Satterthwaite (1946).
+    """
 
     def total(values: Floats) -> Floats:
         return np.bincount(counts.fleet, values, fleets).astype(float)
@@ -62,14 +71,21 @@ def measure_dispersion(counts: Counts, fleets: int) -> Dispersion:
 
 
 def effective_failures(failures: Floats, inflation: Floats) -> Floats:
-    """The Poisson count that would be as precise. It is never less than one failure."""
+    """failures ÷ inflation: the Poisson count that would be as precise, for each fleet.
+
+    A fleet that had any failure keeps at least one.
+    """
     return np.maximum(failures / inflation, np.minimum(failures, 1))
 
 
 def widened_rate_bounds(
     failures: Floats, exposure: Floats, inflation: Floats, confidence: float
 ) -> Bounds:
-    """The χ² bounds for the effective count, at the same rate."""
+    """Quasi-Poisson bounds: the χ² bounds for the effective count, at the same rate.
+
+    The arrays have the shape (fleets,). `inflation` multiplies the Poisson variance, and 1 gives
+    `rate_bounds`. The bounds are in failures per unit of `exposure`.
+    """
     effective = effective_failures(failures, inflation)
-    kept = np.where(failures > 0, effective / positive(failures), 1)
-    return rate_bounds(effective, exposure * kept, confidence)
+    scale = np.where(failures > 0, effective / positive(failures), 1)
+    return rate_bounds(effective, exposure * scale, confidence)

@@ -25,20 +25,26 @@ _WIDEST_LIKELY_SIGMA = 3.0  # of ln(repair time); it keeps the bounds from a few
 _REPAIRS_FOR_HALF_WEIGHT = 160  # at which the moments count as much as the laws
 
 # An even lattice stands in for random draws, so there is no seed and little noise.
+# More points would cost time for every fleet, and fewer would coarsen the tail quantiles.
 DRAWS = 2048
 
 
 def lattice_normals(stride: int) -> Floats:
-    """Normal scores in an order that is nearly independent of those from other odd strides."""
+    """Normal scores Φ⁻¹((i·stride mod DRAWS + ½) ÷ DRAWS), of shape (DRAWS,).
+
+    `stride` must be odd. Well-chosen strides give nearly independent orders: a rank-1 lattice.
+    """
     return special.ndtri((np.arange(DRAWS) * stride % DRAWS + 0.5) / DRAWS)
 
 
 _FOR_SCALE, _FOR_ZEROS = lattice_normals(791), lattice_normals(215)
 
 
-class Repairs(NamedTuple):
-    fleet: Indices
-    length: Floats
+class RepairDurations(NamedTuple):
+    """The repairs of many fleets. Both fields have the shape (repairs,)."""
+
+    fleet: Indices  # each repair's fleet, numbered from 0
+    length: Floats  # in any one unit of time; zero is allowed
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,8 @@ class RepairSummary:
         return RepairSummary(*(getattr(self, field.name)[fleets] for field in fields(self)))
 
 
-def summarise_repairs(repairs: Repairs, fleets: int) -> RepairSummary:
+def summarise_repairs(repairs: RepairDurations, fleets: int) -> RepairSummary:
+    """The statistics that `log_mean_draws` needs, for fleets 0 to `fleets` − 1. None has a unit."""
     took_time = repairs.length > 0
     fleet, logs = repairs.fleet[took_time], np.log(repairs.length[took_time])
     count = np.bincount(fleet, minlength=fleets).astype(float)
@@ -73,7 +80,12 @@ def summarise_repairs(repairs: Repairs, fleets: int) -> RepairSummary:
 
 
 def log_mean_draws(repairs: RepairSummary) -> Floats:
-    """ln(true mean ÷ sample mean): DRAWS equally likely values for each fleet with a repair."""
+    """Equally likely values of ln(true mean ÷ sample mean), of shape (fleets, DRAWS).
+
+    Every fleet must have a repair that took time. The draws mix the posterior under the generalized
+    gamma law (Stacy, 1962) with an expansion in the sample's moments (Cornish and Fisher, 1938),
+    which takes over as the record grows.
+    """
     count, zeros = repairs.count[:, None], repairs.zeros[:, None]
     shapes, weights = _weighted_shapes(repairs)
     power = _POWERS[:, None]
@@ -98,7 +110,11 @@ def log_mean_draws(repairs: RepairSummary) -> Floats:
 
 
 def log_gamma_draws(shape: Floats, normal: Floats) -> Floats:
-    """ln(G ÷ shape) for a gamma variate G, by Wilson and Hilferty's cube of a normal one."""
+    """ln(G ÷ shape) for a gamma variate G, from standard `normal` scores; the two broadcast.
+
+    G ÷ k ≈ (1 − 1/9k + z/√(9k))³ (Wilson and Hilferty, 1931). The base has a floor, so that the
+    logarithm stays finite for a small shape k.
+    """
     variance = 1 / (9 * shape)
     return 3 * np.log(np.maximum(1 - variance + normal * np.sqrt(variance), 0.05))
 
@@ -139,5 +155,6 @@ def _log_moment(shape: Floats, order: Floats) -> Floats:
 
 
 def _stirling_error(x: Floats) -> Floats:
+    """ln Γ(x) less Stirling's approximation to it."""
     exact = special.gammaln(x) - (x - 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
     return np.where(x > 100, 1 / (12 * x), exact)

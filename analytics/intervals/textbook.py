@@ -49,7 +49,11 @@ def rate_bounds(
 
 
 def mtbf_bounds(failures: ArrayLike, exposure: ArrayLike, confidence: float) -> Bounds:
-    """The reciprocals of `rate_bounds`. With no failures, only the lower bound is finite."""
+    """χ² bounds on MTBF: the reciprocals of `rate_bounds` (Garwood, 1936).
+
+    `failures` and `exposure` have one value for each fleet, and the bounds are in the unit of
+    `exposure`, two-sided at `confidence`. With no failures, only the lower bound is finite.
+    """
     return rate_bounds(failures, exposure, confidence).reciprocal()
 
 
@@ -58,7 +62,9 @@ def availability_f_bounds(
 ) -> Bounds:
     """1 / (1 + F·down/up), with F the α/2 and 1 − α/2 quantiles of F(2r, 2r).
 
-    This assumes exponential lives and repairs; heavy-tailed repairs make it too narrow.
+    `failures` (r), `up` and `down` have one value for each fleet, the times in one unit; α is 1 −
+    `confidence`. The bounds are NaN where any of the three is zero. This assumes exponential lives
+    and repairs; heavy-tailed repairs make it too narrow.
     """
     counts, position = _distinct(failures)
     degrees = 2 * positive(counts)
@@ -69,6 +75,7 @@ def availability_f_bounds(
 
 
 def tail_of(confidence: float) -> float:
+    """α/2: the probability in each tail of a two-sided interval at `confidence` = 1 − α."""
     if not 0 < confidence < 1:
         raise DataError(
             f"The confidence level is {confidence:g}; give one between 0 and 1, such as 0.9."
@@ -85,5 +92,6 @@ def _distinct(failures: ArrayLike) -> tuple[Floats, Indices]:
 
 
 def positive(values: ArrayLike) -> Floats:
+    """The values as floats, NaN where not above zero, so that dividing by them is safe."""
     numbers = np.asarray(values, dtype=float)
     return np.where(numbers > 0, numbers, np.nan)

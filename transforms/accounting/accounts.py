@@ -26,6 +26,8 @@ class Accounts:
 
 @dataclass(frozen=True)
 class FullAccounts(Accounts):
+    """The accounts, with the tables and warnings that no fit or forecast reads."""
+
     periods: pl.DataFrame
     outage_links: pl.DataFrame
     meter_usage: pl.DataFrame
@@ -37,14 +39,14 @@ def account(
     records: Records, settings: Settings, now: datetime, batch_rows: int = BATCH_ROWS
 ) -> FullAccounts:
     """Work out every fleet's outages, lifetimes and indices. `now` is naive UTC."""
-    keeper = Bookkeeper(records, settings, now)
-    batches = list(keeper.details(batch_rows))
+    bookkeeper = Bookkeeper(records, settings, now)
+    batches = list(bookkeeper.details(batch_rows))
 
     def whole(table: Table) -> pl.DataFrame:
         return pl.concat(batch[table] for batch in batches if table in batch)
 
     return FullAccounts(
-        fleets=keeper.fleets(),
+        fleets=bookkeeper.fleets(),
         assets=whole(tables.ASSET_SUMMARY),
         periods=whole(tables.FLEET_PERIODS),
         outages=whole(tables.OUTAGES),
@@ -52,6 +54,6 @@ def account(
         lifetimes=whole(tables.LIFETIMES),
         stoppages=whole(tables.STOPPAGES),
         meter_usage=whole(tables.METER_USAGE),
-        warnings=keeper.warnings(),
-        alerts=keeper.alerts(),
+        warnings=bookkeeper.warnings(),
+        alerts=bookkeeper.alerts(),
     )

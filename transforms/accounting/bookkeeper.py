@@ -12,16 +12,16 @@ from fleetlife.schemas.tables.notices import Alert, Notice
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
-from fleetlife.transforms.accounting.headline import with_headline_bounds
+from fleetlife.transforms.accounting.fleet_windows import stale_alerts
+from fleetlife.transforms.accounting.history import OperatingHistory, build_history
 from fleetlife.transforms.accounting.indices import with_indices
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.ledger import Ledger, draw_up
-from fleetlife.transforms.accounting.lifetimes import lifetimes, spells
+from fleetlife.transforms.accounting.lifetimes import lifetime_rows, split_lifetimes
 from fleetlife.transforms.accounting.periods import period_tallies
+from fleetlife.transforms.accounting.prepared_log import prepare_log
 from fleetlife.transforms.accounting.quality import coverage, downtime, meters, silence
+from fleetlife.transforms.accounting.robust_bounds import with_robust_bounds
 from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
-from fleetlife.transforms.accounting.survey import survey
-from fleetlife.transforms.accounting.windows import stale_alerts
 from fleetlife.transforms.frames import conform, notices_frame
 
 DETAILS = (
@@ -44,80 +44,86 @@ class Bookkeeper:
 
     def __init__(self, records: Records, settings: Settings, now: datetime) -> None:
         self._settings, self._now, self._files = settings, now, records.files
-        self._survey = survey(records, settings, now)
-        self._aged = account_by_age(records, self._survey.fleets["fleet"], settings)
+        self._prepared = prepare_log(records, settings, now)
+        self._aged = account_by_age(records, self._prepared.fleets["fleet"], settings)
         self._outages_so_far = 0
         self._summaries: list[pl.DataFrame] = []
-        self._stints: list[pl.DataFrame] = []
+        self._windows: list[pl.DataFrame] = []
         self._notices: list[Notice] = []
 
     def details(self, batch_rows: int = BATCH_ROWS) -> Iterator[Details]:
-        """Each batch's rows of the DETAILS."""
-        for batch in self._survey.batches(batch_rows):
-            yield self._account(draw_up(batch))
+        """Each batch's rows of the DETAILS tables. A batch has about `batch_rows` input rows."""
+        for batch in self._prepared.batches(batch_rows):
+            yield self._account(build_history(batch))
         yield {tables.LIFETIMES: self._aged.lifetimes}
 
     def fleets(self) -> pl.DataFrame:
+        """One row of indices for each fleet, whether it is known by dates or by ages."""
         dated = pl.concat(self._summaries).drop("size")
         return pl.concat([dated, self._aged.fleets]).sort("fleet")
 
     def warnings(self) -> pl.DataFrame:
+        """The findings of every data-quality check, in order of fleet."""
         summary, aged = pl.concat(self._summaries), self._aged
         notices = [
-            *coverage.settings_unmet(summary, aged.fleets["fleet"], self._settings, self._now),
-            *coverage.shared_ids(pl.concat(self._stints)),
+            *coverage.unusable_settings(summary, aged.fleets["fleet"], self._settings, self._now),
+            *coverage.shared_ids(pl.concat(self._windows)),
             *self._notices,
-            *meters.stray_readings(self._survey.readings, self._files),
+            *meters.unassigned_readings(self._prepared.readings, self._files),
             *aged.notices,
         ]
         return notices_frame(notices).sort("fleet", maintain_order=True)
 
     def alerts(self) -> list[Alert]:
-        return stale_alerts(self._survey.fleets, self._survey.activity, self._settings, self._now)
-
-    def _account(self, ledger: Ledger) -> Details:
-        fleets, confidence = ledger.fleets, self._settings.confidence
-        all_spells = spells(ledger)
-        lives = lifetimes(all_spells, fleets).with_columns(
-            asset=look_up(ledger.stints["asset"], "stint_id")
+        """An alert for each source that has gone stale."""
+        return stale_alerts(
+            self._prepared.fleets, self._prepared.activity, self._settings, self._now
         )
-        assets = summarise_assets(ledger, all_spells, confidence)
-        summary = summarise_fleets(assets, fleets, confidence)
-        summary = with_headline_bounds(summary, assets, lives, ledger.down, confidence)
-        periods = period_tallies(ledger, self._settings.timezone)
-        self._summaries.append(conform(summary, tables.FLEET_INDICES).hstack([summary["size"]]))
-        self._stints.append(ledger.stints.select("asset", "basis", "since", "as_of"))
-        self._notices += self._cautions(ledger, summary)
 
-        # A ledger numbers its outages from 1.
-        numbered_on = pl.col("outage_id").cast(pl.Int64) + self._outages_so_far
-        self._outages_so_far += ledger.outages.height
+    def _account(self, history: OperatingHistory) -> Details:
+        """One batch's tables. Its summary and warnings are saved for the end."""
+        fleets, confidence = history.fleets, self._settings.confidence
+        all_lives = split_lifetimes(history)
+        lives = lifetime_rows(all_lives, fleets).with_columns(
+            asset=look_up(history.windows["asset"], "window_id")
+        )
+        assets = summarise_assets(history, all_lives, confidence)
+        summary = summarise_fleets(assets, fleets, confidence)
+        summary = with_robust_bounds(summary, assets, lives, history.down, confidence)
+        periods = period_tallies(history, self._settings.timezone)
+        self._summaries.append(conform(summary, tables.FLEET_INDICES).hstack([summary["size"]]))
+        self._windows.append(history.windows.select("asset", "basis", "since", "as_of"))
+        self._notices += self._quality_checks(history, summary)
+
+        # A history numbers its outages from 1.
+        global_outage_id = pl.col("outage_id").cast(pl.Int64) + self._outages_so_far
+        self._outages_so_far += history.outages.height
         frames = {
             tables.FLEET_PERIODS: with_indices(periods, fleets, confidence),
             tables.ASSET_SUMMARY: assets,
-            tables.OUTAGES: outage_rows(ledger).with_columns(numbered_on),
-            tables.STOPPAGES: stoppage_rows(ledger),
-            tables.METER_USAGE: usage_rows(ledger),
-            tables.LIFETIMES: lives.with_columns(numbered_on),
+            tables.OUTAGES: outage_rows(history).with_columns(global_outage_id),
+            tables.STOPPAGES: stoppage_rows(history),
+            tables.METER_USAGE: usage_rows(history),
+            tables.LIFETIMES: lives.with_columns(global_outage_id),
         }
-        links = conform(ledger.corrective.with_columns(numbered_on), tables.OUTAGE_LINKS)
+        links = conform(history.corrective.with_columns(global_outage_id), tables.OUTAGE_LINKS)
         return {tables.OUTAGE_LINKS: links.sort(links.columns)} | {
             table: conform(frame.with_columns(of_fleet(fleets, "fleet")), table)
             for table, frame in frames.items()
         }
 
-    def _cautions(self, ledger: Ledger, summary: pl.DataFrame) -> list[Notice]:
-        files, has_register = self._files, not self._survey.register.is_empty()
+    def _quality_checks(self, history: OperatingHistory, summary: pl.DataFrame) -> list[Notice]:
+        files, has_register = self._files, not self._prepared.register.is_empty()
         return [
-            *coverage.missing_assets(ledger, summary, has_register),
-            *coverage.moving_assets(ledger),
-            *coverage.uncounted_failures(ledger, files),
-            *silence.implausible_silence(ledger, summary),
+            *coverage.missing_assets(history, summary, has_register),
+            *coverage.transfers_and_retirements(history),
+            *coverage.uncounted_failures(history, files),
+            *silence.implausible_silence(history, summary),
             *downtime.unknown_durations(summary),
-            *downtime.other_readings(ledger, summary),
-            *downtime.unfinished_planned_work(ledger),
-            *downtime.dominant_records(ledger, summary, files),
-            *meters.unused_readings(ledger),
-            *meters.odd_readings(ledger, files),
-            *meters.estimated_life(ledger),
+            *downtime.open_ticket_sensitivity(history, summary),
+            *downtime.unfinished_planned_work(history),
+            *downtime.dominant_records(history, summary, files),
+            *meters.unused_readings(history),
+            *meters.irregular_readings(history, files),
+            *meters.estimated_life(history),
         ]

@@ -40,6 +40,7 @@ def _service_position(fleets: pl.DataFrame, spans: pl.Series) -> pl.Series:
 
 
 def hours(ticks: pl.Expr) -> pl.Expr:
+    """Ticks, which are microseconds, as hours."""
     # Whole hours are split off first: Polars divides by multiplying, which would blur them.
     whole, rest = ticks // TICKS_PER_HOUR, ticks % TICKS_PER_HOUR
     return whole.cast(pl.Float64) + rest.cast(pl.Float64) / TICKS_PER_HOUR

@@ -5,24 +5,24 @@ import polars as pl
 from fleetlife.schemas.tables.accounting import METER_USAGE
 from fleetlife.transforms.accounting.clock import hours, position
 from fleetlife.transforms.accounting.expressions import is_first_of, look_up
-from fleetlife.transforms.accounting.ledger import Ledger
+from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.timeline import LENGTH
 from fleetlife.transforms.frames import empty
 
 
-def outage_rows(ledger: Ledger) -> pl.DataFrame:
+def outage_rows(history: OperatingHistory) -> pl.DataFrame:
     """Every outage, with what it added to the figures: nothing, if it was not observed."""
-    fleets = ledger.fleets
-    observed = ledger.down.group_by("outage_id").agg(
+    fleets = history.fleets
+    observed = history.down.group_by("outage_id").agg(
         pl.col("is_failure", "is_repair").max(), pl.col("down").sum(), pl.col("to_at").max()
     )
     is_closed = pl.col("ended_at").is_not_null()
     reach = pl.when("is_open").then(pl.coalesce("to_at", "until")).otherwise("ended_at")
-    return ledger.outages.join(
+    return history.outages.join(
         observed, on="outage_id", how="left", maintain_order="left"
     ).with_columns(
         pl.col("is_failure", "is_repair").fill_null(False),
-        asset=look_up(ledger.assets["asset"], "asset_id"),
+        asset=look_up(history.assets["asset"], "asset_id"),
         state=pl.when(is_closed)
         .then(pl.lit("closed"))
         .when("is_open")
@@ -33,19 +33,21 @@ def outage_rows(ledger: Ledger) -> pl.DataFrame:
     )
 
 
-def usage_rows(ledger: Ledger) -> pl.DataFrame:
-    if ledger.usage is None:
+def usage_rows(history: OperatingHistory) -> pl.DataFrame:
+    """The rows of `meter_usage`: stretches of uptime, each with the life used in it."""
+    if history.usage is None:
         return empty(METER_USAGE).with_columns(fleet_id=pl.lit(0, pl.UInt32))
-    return ledger.usage.pieces.with_columns(asset=look_up(ledger.stints["asset"], "stint_id"))
+    return history.usage.pieces.with_columns(asset=look_up(history.windows["asset"], "window_id"))
 
 
-def stoppage_rows(ledger: Ledger) -> pl.DataFrame:
-    stopped = ledger.timeline.filter(pl.col("state") != "up", LENGTH > 0).select(
-        "stint_id", "fleet_id", "started_at", "ended_at", "clock_start", "clock_end",
+def stoppage_rows(history: OperatingHistory) -> pl.DataFrame:
+    """The rows of `stoppages`: time down, in planned work, or away between two windows."""
+    stopped = history.timeline.filter(pl.col("state") != "up", LENGTH > 0).select(
+        "window_id", "fleet_id", "started_at", "ended_at", "clock_start", "clock_end",
         kind=pl.col("state").cast(pl.String),
     )  # fmt: skip
-    away = ledger.stints.select(
-        "stint_id",
+    away = history.windows.select(
+        "window_id",
         "fleet_id",
         started_at=pl.col("as_of").shift(),
         ended_at="since",
@@ -55,6 +57,6 @@ def stoppage_rows(ledger: Ledger) -> pl.DataFrame:
     ).filter(pl.col("kind").is_not_null(), LENGTH > 0)
     return (
         pl.concat([away, stopped])
-        .sort("stint_id", maintain_order=True)
-        .with_columns(asset=look_up(ledger.stints["asset"], "stint_id"), hours=hours(LENGTH))
+        .sort("window_id", maintain_order=True)
+        .with_columns(asset=look_up(history.windows["asset"], "window_id"), hours=hours(LENGTH))
     )

@@ -1,7 +1,8 @@
 """Expressions that the steps share.
 
-Fleets, assets and stints (an asset's unbroken time under observation) are numbered by their row
-in their own frame, so `fleet_id`, `asset_id` and `stint_id` fetch a value without a join.
+Fleets, assets and observation windows (an asset's unbroken time under observation) are numbered
+by their row in their own frame, so `fleet_id`, `asset_id` and `window_id` fetch a value without
+a join.
 """
 
 from datetime import timedelta
@@ -15,6 +16,7 @@ def look_up(values: pl.Series, row: str) -> pl.Expr:
 
 
 def of_fleet(fleets: pl.DataFrame, column: str) -> pl.Expr:
+    """The value of a column of `fleets` for each row's `fleet_id`."""
     return look_up(fleets[column], "fleet_id").alias(column)
 
 
@@ -24,6 +26,7 @@ def is_first_of(key: str) -> pl.Expr:
 
 
 def is_last_of(key: str) -> pl.Expr:
+    """Whether a row is the last of its key, in a frame sorted by that key."""
     return pl.col(key).ne_missing(pl.col(key).shift(-1))
 
 
@@ -36,4 +39,5 @@ def run_number(
 
 
 def ratio(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
+    """part ÷ whole, or NULL where the whole is not above zero."""
     return pl.when(whole > 0).then(part / whole)

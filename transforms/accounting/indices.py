@@ -8,10 +8,21 @@ from fleetlife.analytics.intervals.textbook import (
     mtbf_bounds,
     rate_bounds,
 )
+from fleetlife.schemas.indices import (
+    AVAILABILITY,
+    DOWNTIME_RATIO,
+    FAILURE_RATE,
+    MTBF,
+    MTTR,
+    OBSERVED_READINESS,
+    TECHNICAL_UTILIZATION,
+)
 from fleetlife.transforms.accounting.clock import hours, life
-from fleetlife.transforms.accounting.expressions import of_fleet, ratio
+from fleetlife.transforms.accounting.expressions import of_fleet
 
 # Everything else follows from these, and they add up over assets and over periods.
+# The first two are counts. The rest are ticks: `repair` in finished repairs, `judged` in which a
+# mission could be judged, and `ready` from which it would have succeeded.
 TALLIES = ("failures", "repairs", "repair", "up", "down", "planned", "judged", "ready")
 
 
@@ -21,10 +32,13 @@ def if_downtime_known(fleets: pl.DataFrame, figure: pl.Expr) -> pl.Expr:
 
 
 def with_indices(tallies: pl.DataFrame, fleets: pl.DataFrame, confidence: float) -> pl.DataFrame:
-    """`tallies` holds the TALLIES, and `metered`: the life that meters measured."""
+    """Add the hours, the exposure, the indices and their textbook bounds at `confidence`.
+
+    `tallies` holds `fleet_id`, the TALLIES, and `metered`: the life that meters measured.
+    """
     has_rate = of_fleet(fleets, "life_per_up_hour").is_not_null()
     is_measured = of_fleet(fleets, "by_meter") & has_rate
-    up, down, planned = pl.col("up_hours"), pl.col("down_hours"), pl.col("planned_hours")
+    up, down = pl.col("up_hours"), pl.col("down_hours")
     failures, exposure = pl.col("failures").cast(pl.Float64), pl.col("exposure")
     figures = tallies.with_columns(
         pl.col("failures", "repairs").cast(pl.Int64),
@@ -37,13 +51,14 @@ def with_indices(tallies: pl.DataFrame, fleets: pl.DataFrame, confidence: float)
         ready_hours=if_downtime_known(fleets, hours(pl.col("ready"))),
         exposure=pl.when(is_measured).then("metered").otherwise(life(fleets, pl.col("up"))),
     ).with_columns(
-        mtbf=pl.when(exposure > 0).then(ratio(exposure, failures)),
-        failure_rate=ratio(failures, exposure),
-        mttr_hours=ratio(pl.col("repair_hours"), pl.col("repairs")),
-        availability=if_downtime_known(fleets, ratio(up, up + down)),
-        downtime_ratio=if_downtime_known(fleets, ratio(down, up + down)),
-        technical_utilization=if_downtime_known(fleets, ratio(up, up + down + planned)),
-        observed_readiness=ratio(pl.col("ready_hours"), pl.col("judged_hours")),
+        MTBF.expr(),
+        FAILURE_RATE.expr(),
+        MTTR.expr(),
+        OBSERVED_READINESS.expr(),
+        *(
+            if_downtime_known(fleets, index.expr())
+            for index in (AVAILABILITY, DOWNTIME_RATIO, TECHNICAL_UTILIZATION)
+        ),
     )
     count, used, uptime, downtime = (
         column.to_numpy()
@@ -59,6 +74,7 @@ def with_indices(tallies: pl.DataFrame, fleets: pl.DataFrame, confidence: float)
 
 
 def bound_columns(**bounds: Bounds) -> list[pl.Series]:
+    """The columns `<name>_lower` and `<name>_upper` for each named pair of bounds."""
     return [
         pl.Series(f"{name}_{side}", values)
         for name, pair in bounds.items()

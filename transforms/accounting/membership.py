@@ -9,28 +9,28 @@ from fleetlife.transforms.accounting.expressions import run_number
 DEFAULT_FLEET = "all"
 
 
-def place_register(register: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
-    """One row for each unbroken term of service of an asset in a fleet.
+def assign_register_fleets(register: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
+    """One row for each unbroken service interval of an asset in a fleet.
 
-    `moved_in` marks a term that follows an earlier one of the same id, and `new_at` is when the
-    asset itself was new, if that is known.
+    `moved_in` marks an interval that follows an earlier one of the same id, and `new_at` is when
+    the asset itself was new, if that is known.
     """
     entered, left = pl.col("entered"), pl.col("left")
-    terms = (
+    intervals = (
         _name_fleets(register, log)
         .with_columns(
             entered=pl.col("in_service_at").fill_null(datetime.min),
             left=pl.col("retired_at").fill_null(datetime.max),
         )
         .sort("fleet", "asset", "entered", "left")
-        .with_columns(term=run_number("entered", "left", ["fleet", "asset"]))
-        .group_by("fleet", "asset", "term")
+        .with_columns(interval=run_number("entered", "left", ["fleet", "asset"]))
+        .group_by("fleet", "asset", "interval")
         .agg(entered.min(), left.max())
         .sort("asset", "entered", "left", "fleet")
         .with_columns(moved_in=(left.cum_min().shift().over("asset") <= entered).fill_null(False))
         .with_columns(new=pl.when("moved_in").then(entered.min().over("asset")).otherwise(entered))
     )
-    return terms.select(
+    return intervals.select(
         "fleet",
         "asset",
         "moved_in",
@@ -40,20 +40,20 @@ def place_register(register: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def place_log(log: pl.DataFrame, register: pl.DataFrame) -> pl.DataFrame:
+def assign_log_fleets(log: pl.DataFrame, register: pl.DataFrame) -> pl.DataFrame:
     """Give a record that names no fleet the one in which the register has its asset that day."""
     if not log["fleet"].has_nulls():
         return log
-    has_one_term = pl.col("asset").is_unique()
-    settled = register.filter(has_one_term).select("asset", only_fleet="fleet")
+    has_one_interval = pl.col("asset").is_unique()
+    unambiguous = register.filter(has_one_interval).select("asset", only_fleet="fleet")
     started = pl.col("started_at")
-    # Negative or zero within a term; otherwise how far outside it the record lies.
+    # Negative or zero within a interval; otherwise how far outside it the record lies.
     outside = pl.max_horizontal(pl.col("in_service_at") - started, started - pl.col("retired_at"))
     dated = (
         log.lazy()
         .filter(pl.col("fleet").is_null())
         .select("asset", "started_at")
-        .join(register.lazy().filter(~has_one_term), on="asset")
+        .join(register.lazy().filter(~has_one_interval), on="asset")
         .with_columns(outside=outside.dt.total_microseconds().fill_null(0).clip(lower_bound=0))
         .sort("outside", "in_service_at", "fleet", descending=[False, True, False], nulls_last=True)
         .unique(["asset", "started_at"], keep="first", maintain_order=True)
@@ -61,7 +61,7 @@ def place_log(log: pl.DataFrame, register: pl.DataFrame) -> pl.DataFrame:
         .collect()
     )
     return (
-        log.join(settled, on="asset", how="left")
+        log.join(unambiguous, on="asset", how="left")
         .join(dated, on=["asset", "started_at"], how="left")
         .with_columns(pl.coalesce("fleet", "only_fleet", "dated_fleet", pl.lit(DEFAULT_FLEET)))
         .drop("only_fleet", "dated_fleet")

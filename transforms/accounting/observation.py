@@ -26,10 +26,10 @@ def list_assets(log: pl.DataFrame, register: pl.DataFrame, readings: pl.DataFram
 def observe(
     assets: pl.DataFrame, register: pl.DataFrame, log: pl.DataFrame, fleets: pl.DataFrame
 ) -> pl.DataFrame:
-    """The stints: one row for each unbroken time that an asset is under observation.
+    """The observation windows: one row for each unbroken time that an asset is observed.
 
-    A stint runs from `since` to `as_of`. `limit_at` is when it would have ended had a
-    non-repairable asset not failed.
+    Each runs from `since` to `as_of`, within its fleet's window. `limit_at` is when it would have
+    ended had a non-repairable asset not failed.
     """
     first, last = pl.col("first_at"), pl.col("last_at")
     since, as_of = pl.col("since"), pl.col("as_of")
@@ -56,7 +56,7 @@ def observe(
     )
     return (
         pl.concat([known, _unseen(known, fleets, first_id=assets.height)], how="diagonal_relaxed")
-        .with_row_index("stint_id")
+        .with_row_index("window_id")
         .with_columns(
             pl.col("moved_in", "retired").fill_null(False),
             clock_start=position(fleets, "since"),

@@ -62,11 +62,11 @@ def merge(corrective: pl.DataFrame) -> pl.DataFrame:
     ).drop("costed")
 
 
-def clip_to_stints(spans: pl.DataFrame, stints: pl.DataFrame) -> pl.DataFrame:
-    """Each span with each stint that it meets, and the part they share: `from_at` to `to_at`."""
+def clip_to_windows(spans: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
+    """Each span with each window that it meets, and the part they share: `from_at` to `to_at`."""
     return (
         spans.join(
-            stints.select("asset_id", "stint_id", "since", "as_of", "opened_at"),
+            windows.select("asset_id", "window_id", "since", "as_of", "opened_at"),
             on="asset_id",
             maintain_order="left_right",
         )
@@ -79,7 +79,7 @@ def clip_to_stints(spans: pl.DataFrame, stints: pl.DataFrame) -> pl.DataFrame:
 
 
 def observed_outages(
-    outages: pl.DataFrame, stints: pl.DataFrame, fleets: pl.DataFrame
+    outages: pl.DataFrame, windows: pl.DataFrame, fleets: pl.DataFrame
 ) -> pl.DataFrame:
     """The observed part of each outage, and whether it counts as a failure and as a repair."""
     started = pl.col("started_at")
@@ -87,7 +87,7 @@ def observed_outages(
     ends_inside = (pl.col("ended_at") <= pl.col("as_of")).fill_null(False)
     length = position(fleets, "to_at") - position(fleets, "from_at")
     return (
-        clip_to_stints(outages, stints)
+        clip_to_windows(outages, windows)
         .with_columns(
             is_failure=starts_inside & started.ne_missing(pl.col("opened_at")),
             is_repair=starts_inside & ends_inside & of_fleet(fleets, "repairable"),

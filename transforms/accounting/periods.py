@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Indices, Integers
+from fleetlife.schemas.indices import AVAILABILITY, DOWNTIME_RATIO, OBSERVED_READINESS
 from fleetlife.transforms.accounting.clock import position, total
-from fleetlife.transforms.accounting.expressions import ratio
+from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.indices import TALLIES, if_downtime_known
-from fleetlife.transforms.accounting.ledger import Ledger
 from fleetlife.transforms.accounting.meters.usage import Usage
 from fleetlife.transforms.accounting.timeline import LENGTH
 
@@ -23,23 +23,22 @@ _COUNTS = {"failures": "is_failure", "repairs": "is_repair", "repair": "repair"}
 _LEVELS = ("up_then", "down_then", "judged_then", "ready_then")
 
 
-def period_tallies(ledger: Ledger, timezone: str) -> pl.DataFrame:
+def period_tallies(history: OperatingHistory, timezone: str) -> pl.DataFrame:
     """One row for each fleet and period in which anything was observed."""
-    timeline, fleets = ledger.timeline, ledger.fleets
-    days = _with_metered(_days(timeline, fleets, timezone), ledger.usage)
-    daily = _with_counts(_with_times(days, timeline), ledger.down)
+    timeline, fleets = history.timeline, history.fleets
+    days = _with_metered(_days(timeline, fleets, timezone), history.usage)
+    daily = _with_counts(_with_times(days, timeline), history.down)
     periods = pl.concat(_roll_up(daily, grain) for grain in _GRAINS)
     # A period with no service time has no first instant of service to look at.
     periods = periods.with_columns(pl.col(_LEVELS) * (LENGTH > 0))
-    up, stopped = pl.col("up_then"), pl.col("down_then")
+    # A point index is the same ratio, of assets at the first instant in place of hours.
+    levels = {name.replace("_then", "_hours"): pl.col(name) for name in _LEVELS}
     return periods.filter(
         pl.any_horizontal(pl.col("up", "down", "planned", "failures", "repairs") > 0)
     ).with_columns(
-        point_availability=if_downtime_known(fleets, ratio(up, up + stopped)),
-        point_downtime_ratio=if_downtime_known(fleets, ratio(stopped, up + stopped)),
-        point_readiness=if_downtime_known(
-            fleets, ratio(pl.col("ready_then"), pl.col("judged_then"))
-        ),
+        point_availability=if_downtime_known(fleets, AVAILABILITY.expr(**levels)),
+        point_downtime_ratio=if_downtime_known(fleets, DOWNTIME_RATIO.expr(**levels)),
+        point_readiness=if_downtime_known(fleets, OBSERVED_READINESS.expr(**levels)),
     )
 
 
@@ -128,18 +127,18 @@ def _with_metered(days: pl.DataFrame, usage: Usage | None) -> pl.DataFrame:
     metered = np.zeros(days.height)
     fleet_ids, edges = days["fleet_id"].to_numpy(), days.select("clock_start", "clock_end")
     for pieces in usage.pieces.partition_by("fleet_id") if usage else ():
-        turns = pl.concat(
+        rate_changes = pl.concat(
             [
                 pieces.select("rate", at="clock_start"),
                 pieces.select(-pl.col("rate"), at="clock_end"),
             ]
         ).sort("at", "rate")
-        at, rate = turns["at"].to_numpy(), turns["rate"].to_numpy().cumsum()
-        so_far = np.append(0, (rate[:-1] * np.diff(at)).cumsum())
+        at, rate = rate_changes["at"].to_numpy(), rate_changes["rate"].to_numpy().cumsum()
+        cumulative = np.append(0, (rate[:-1] * np.diff(at)).cumsum())
         rows = np.flatnonzero(fleet_ids == pieces["fleet_id"][0])
-        used = np.diff(np.interp(edges[rows].to_numpy(), at, so_far)).ravel()
+        used = np.diff(np.interp(edges[rows].to_numpy(), at, cumulative)).ravel()
         # Rounding must not give an idle day a trace of exposure.
-        metered[rows] = np.where(used > 1e-12 * so_far[-1], used, 0)
+        metered[rows] = np.where(used > 1e-12 * cumulative[-1], used, 0)
     return days.with_columns(metered=metered)
 
 

@@ -4,8 +4,8 @@ import polars as pl
 
 from fleetlife.transforms.accounting.clock import hours, position, total
 from fleetlife.transforms.accounting.expressions import is_last_of, of_fleet, ratio
+from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.indices import TALLIES, with_indices
-from fleetlife.transforms.accounting.ledger import Ledger
 from fleetlife.transforms.accounting.timeline import time_in
 
 # The first that applies is the fleet's status.
@@ -38,21 +38,24 @@ _STATUSES = {
 }
 
 
-def summarise_assets(ledger: Ledger, spells: pl.DataFrame, confidence: float) -> pl.DataFrame:
-    fleets = ledger.fleets
+def summarise_assets(
+    history: OperatingHistory, lives: pl.DataFrame, confidence: float
+) -> pl.DataFrame:
+    """Each observed asset's tallies and indices, with its state and age at its `as_of`."""
+    fleets = history.fleets
     times = (
-        ledger.timeline.select(
-            "stint_id", "judged", "ready", time_in("up"), time_in("down"), time_in("planned")
+        history.timeline.select(
+            "window_id", "judged", "ready", time_in("up"), time_in("down"), time_in("planned")
         )
-        .group_by("stint_id")
+        .group_by("window_id")
         .sum()
     )
     counts = (
-        ledger.down.with_columns(
+        history.down.with_columns(
             unknown=pl.col("is_failure") & ~pl.col("is_open") & pl.col("ended_at").is_null(),
             down_since=pl.when("is_open").then("started_at"),
         )
-        .group_by("stint_id")
+        .group_by("window_id")
         .agg(
             pl.col("repair").sum(),
             pl.col("down_since").min(),
@@ -61,8 +64,8 @@ def summarise_assets(ledger: Ledger, spells: pl.DataFrame, confidence: float) ->
             unknown_durations=pl.col("unknown").sum(),
         )
     )
-    present = spells.filter(is_last_of("stint_id")).select("stint_id", "age_known", age="time")
-    in_work = ledger.planned.filter("is_open")["stint_id"].implode()
+    present = lives.filter(is_last_of("window_id")).select("window_id", "age_known", age="time")
+    in_work = history.planned.filter("is_open")["window_id"].implode()
     state = (
         pl.when(pl.col("failed_at") <= pl.col("as_of"))
         .then(pl.lit("failed"))
@@ -70,15 +73,15 @@ def summarise_assets(ledger: Ledger, spells: pl.DataFrame, confidence: float) ->
         .then(pl.lit("retired"))
         .when(pl.col("down_since").is_not_null())
         .then(pl.lit("down"))
-        .when(pl.col("stint_id").is_in(in_work))
+        .when(pl.col("window_id").is_in(in_work))
         .then(pl.lit("planned"))
         .otherwise(pl.lit("up"))
     )
     down_for = hours(pl.col("clock_end") - position(fleets, "down_since"))
     assets = (
-        ledger.stints.join(times, on="stint_id", maintain_order="left")
-        .join(counts, on="stint_id", how="left", maintain_order="left")
-        .join(present, on="stint_id", maintain_order="left")
+        history.windows.join(times, on="window_id", maintain_order="left")
+        .join(counts, on="window_id", how="left", maintain_order="left")
+        .join(present, on="window_id", maintain_order="left")
         .with_columns(state=state)
         .with_columns(
             age=pl.when(pl.col("state") != "failed").then("age"),
@@ -94,24 +97,27 @@ def summarise_assets(ledger: Ledger, spells: pl.DataFrame, confidence: float) ->
         .sort("fleet_id", "asset_id")
     )
     fleet_rate = of_fleet(fleets, "life_per_up_hour")
-    return with_indices(_with_metered(assets, ledger), fleets, confidence).with_columns(
+    return with_indices(_with_metered(assets, history), fleets, confidence).with_columns(
         life_per_up_hour=pl.when(of_fleet(fleets, "by_meter"))
         .then(ratio(pl.col("exposure"), pl.col("up_hours")).fill_null(fleet_rate))
         .otherwise(fleet_rate)
     )
 
 
-def _with_metered(assets: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
-    if ledger.usage is None:
+def _with_metered(assets: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+    if history.usage is None:
         return assets.with_columns(metered=0.0)
-    used = ledger.usage.pieces.group_by("asset_id").agg(metered=pl.col("life").sum())
+    used = history.usage.pieces.group_by("asset_id").agg(metered=pl.col("life").sum())
     return assets.join(used, on="asset_id", how="left", maintain_order="left").with_columns(
         pl.col("metered").fill_null(0)
     )
 
 
 def summarise_fleets(assets: pl.DataFrame, fleets: pl.DataFrame, confidence: float) -> pl.DataFrame:
-    """A fleet with no asset under observation has NULL counts, which is not the same as none."""
+    """Each fleet's tallies, indices and status, from the totals of its assets.
+
+    A fleet with no asset under observation has NULL counts, which is not the same as none.
+    """
     totals = assets.group_by("fleet_id").agg(
         total(*TALLIES, "unknown_durations"),
         pl.col("metered").sum(),

@@ -3,7 +3,7 @@
 CREATE OR REPLACE MACRO outage_sources(id) AS TABLE
 WITH asked AS (SELECT id::BIGINT AS asked_id),
 
-mended AS (
+corrected AS (
     SELECT
         load_id,
         sheet,
@@ -22,10 +22,10 @@ mended AS (
 SELECT
     outage_id, file, sheet, row_number,
     row_as_json(header, json_extract_string(cells, '$.*')) AS raw_row,
-    mended.corrections
+    corrected.corrections
 FROM asked
 JOIN outage_links ON outage_id = asked_id
 JOIN store.raw_cells USING (load_id, sheet, row_number)
 JOIN loads USING (load_id)
-LEFT JOIN mended USING (load_id, sheet, row_number)
+LEFT JOIN corrected USING (load_id, sheet, row_number)
 ORDER BY load_id, sheet, row_number

@@ -1,4 +1,4 @@
--- One asset in one day, week, month or year.
+-- Grain: one asset in one day, week, month or year.
 -- A period's hours are the difference of the asset's running totals at its two ends, so no
 -- stoppage is cut into pieces. Positions are microseconds on the fleet's clock.
 WITH spans AS (
@@ -144,12 +144,11 @@ tallies AS (
 
 SELECT
     * EXCLUDE (knows_downtime),
-    nullif(exposure, 0) / nullif(failures, 0) AS mtbf,
-    failures / nullif(exposure, 0) AS failure_rate,
-    repair_hours / nullif(repairs, 0) AS mttr_hours,
-    CASE WHEN knows_downtime THEN up_hours / nullif(up_hours + down_hours, 0) END AS availability,
-    CASE
-        WHEN knows_downtime THEN down_hours / nullif(up_hours + down_hours, 0)
-    END AS downtime_ratio,
-    CASE WHEN knows_downtime THEN up_hours / nullif(observed_hours, 0) END AS technical_utilization
+    -- Names in braces are filled in from schemas/indices.py.
+    {mtbf} AS mtbf,
+    {failure_rate} AS failure_rate,
+    {mttr_hours} AS mttr_hours,
+    CASE WHEN knows_downtime THEN {availability} END AS availability,
+    CASE WHEN knows_downtime THEN {downtime_ratio} END AS downtime_ratio,
+    CASE WHEN knows_downtime THEN {technical_utilization} END AS technical_utilization
 FROM tallies

@@ -1,7 +1,6 @@
 """Small logs and registers, written as a person would describe them."""
 
 from datetime import datetime, timedelta
-from importlib.resources import files
 
 import duckdb
 import polars as pl
@@ -12,6 +11,7 @@ from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.accounting.bookkeeper import BATCH_ROWS
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.frames import schema_of
+from fleetlife.warehouse.stored_macros import read_sql
 
 ORIGIN = datetime(2024, 12, 29)
 NOW = datetime(2026, 1, 1)
@@ -76,5 +76,5 @@ def asset_periods(accounts):
         database.register("stoppages", accounts.stoppages)
         database.register("outages", accounts.outages)
         database.register("meter_usage", accounts.meter_usage)
-        query = (files("fleetlife.warehouse") / "models/asset_periods.sql").read_text()
+        query = read_sql("models", "asset_periods")
         return database.sql(query).pl()

@@ -71,7 +71,7 @@ def in_service(case, key, hour):
     return key[0] != "F" or CALENDARS[case["calendar"]][1](local)
 
 
-def stints_of(case, key):
+def windows_of(case, key):
     since, as_of = case["window"]
     for number, (entered, left) in enumerate(case["terms"][key]):
         first = since if entered is None else max(entered, since)
@@ -84,7 +84,7 @@ def true_meter(case, key):
     """What the meter shows at each hour. It also runs while the asset is not observed."""
     outages, planned = read_log(case, key)
     stopped = planned | {h for start, end, timed, _ in outages if timed for h in range(start, end)}
-    stopped &= {hour for first, last, _ in stints_of(case, key) for hour in range(first, last)}
+    stopped &= {hour for first, last, _ in windows_of(case, key) for hour in range(first, last)}
     rates = (case["meters"] or {}).get(key)
     shown, rate = {0: 1000}, 1 if rates is None else 3
     for hour in range(case["window"][1]):
@@ -178,7 +178,7 @@ def walk(case):
         outages, planned = read_log(case, key)
         down = {hour for start, end, timed, _ in outages if timed for hour in range(start, end)}
         clock = [0, *accumulate(in_service(case, key, hour) for hour in range(case["window"][1]))]
-        for first, last, is_new in stints_of(case, key):
+        for first, last, is_new in windows_of(case, key):
             failures = [outage for outage in outages if first <= outage[0] <= last]
             for start, end, timed, is_open in failures:
                 repaired = int(timed and not is_open and end <= last)

@@ -7,23 +7,28 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.intervals.dispersion import Counts
-from fleetlife.analytics.intervals.headline import failure_flow
+from fleetlife.analytics.intervals.dispersion import FailureCounts
+from fleetlife.analytics.intervals.robust import robust_rate
 from fleetlife.analytics.intervals.textbook import mtbf_bounds
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.indices import FAILURE_RATE, MTBF
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.aged.lifetimes import (
-    recurrence_spells,
-    table_spells,
+    life_table_lifetimes,
+    recurrence_lifetimes,
     with_ends,
 )
-from fleetlife.transforms.accounting.expressions import ratio
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
-from fleetlife.transforms.accounting.quality.wording import counted, listed, placed, with_files
+from fleetlife.transforms.accounting.quality.messages import (
+    counted,
+    listed,
+    notice_at_first_row,
+    with_files,
+)
 from fleetlife.transforms.accounting.units import HOURS, HOURS_IN, usual_name
 from fleetlife.transforms.frames import conform, empty
 
@@ -33,12 +38,18 @@ _SEPARATE = "Give each source its own `fleet`."
 
 @dataclass(frozen=True)
 class AgedAccounts:
+    """Rows of `fleet_summary` and `lifetimes`, and warnings, for fleets known only by age."""
+
     fleets: pl.DataFrame
     lifetimes: pl.DataFrame
     notices: list[Notice]
 
 
 def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings) -> AgedAccounts:
+    """The indices and lifetimes of the life tables and recurrence tables among the records.
+
+    Raises InputError if a fleet mixes units or kinds of table, or is among the `dated_fleets`.
+    """
     if records.lifetimes.is_empty() and records.recurrences.is_empty():
         return AgedAccounts(empty(FLEET_INDICES), empty(LIFETIMES), [])
     table, events = (
@@ -58,16 +69,20 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
     )
     table = table.filter(pl.col("count") > 0)
     events = with_ends(events.filter((pl.col("count") > 0) | (pl.col("status") == "end")))
-    spells = pl.concat([table_spells(table), recurrence_spells(events)], how="diagonal_relaxed")
+    lives = pl.concat(
+        [life_table_lifetimes(table), recurrence_lifetimes(events)], how="diagonal_relaxed"
+    )
     assets = pl.concat(
         [
             table.group_by("fleet").agg(assets=pl.col("count").sum()),
             events.group_by("fleet").agg(assets=pl.col("asset").n_unique().cast(pl.Int64)),
         ]
     )
-    summary = _summarise(rules.join(assets, "fleet", "left"), spells, settings.confidence)
-    notices = [*_assumptions(summary), *_unsound_ends(events)]
-    return AgedAccounts(_padded(summary, FLEET_INDICES), _padded(spells, LIFETIMES), notices)
+    summary = _summarise(rules.join(assets, "fleet", "left"), lives, settings.confidence)
+    notices = [*_assumptions(summary), *_end_row_warnings(events)]
+    return AgedAccounts(
+        _with_all_columns(summary, FLEET_INDICES), _with_all_columns(lives, LIFETIMES), notices
+    )
 
 
 def _rules(origins: pl.DataFrame, dated_fleets: pl.Series, settings: Settings) -> dict[str, Any]:
@@ -104,11 +119,11 @@ def _rules(origins: pl.DataFrame, dated_fleets: pl.Series, settings: Settings) -
     }
 
 
-def _summarise(fleets: pl.DataFrame, spells: pl.DataFrame, confidence: float) -> pl.DataFrame:
+def _summarise(fleets: pl.DataFrame, lives: pl.DataFrame, confidence: float) -> pl.DataFrame:
     """Exposure takes each interval's middle; the bounds take whichever end makes them wider."""
     count, least, most = pl.col("count"), pl.col("least"), pl.col("most")
     failures, exposure = pl.col("failures"), pl.col("exposure")
-    totals = spells.group_by("fleet").agg(
+    totals = lives.group_by("fleet").agg(
         (least * count).sum(),
         (most * count).sum(),
         failures=(count * pl.col("failed")).sum(),
@@ -118,15 +133,12 @@ def _summarise(fleets: pl.DataFrame, spells: pl.DataFrame, confidence: float) ->
         fleets.join(totals, "fleet", "left")
         .with_columns(pl.col("assets", "failures", "least", "most").fill_null(0))
         .with_columns(exposure=(least + most) / 2)
-        .with_columns(
-            mtbf=pl.when(exposure > 0).then(ratio(exposure, failures)),
-            failure_rate=ratio(failures, exposure),
-        )
+        .with_columns(MTBF.expr(), FAILURE_RATE.expr())
         .sort("fleet")
     )
     events, low, high = (c.to_numpy() for c in summary.select(failures * 1.0, least, most))
-    assets, gaps = _recurrence_counts(summary, spells)
-    worst, best = (failure_flow(events, total, assets, gaps, confidence) for total in (low, high))
+    assets, gaps = _recurrence_counts(summary, lives)
+    worst, best = (robust_rate(events, total, assets, gaps, confidence) for total in (low, high))
     return summary.with_columns(
         mtbf_lower=worst.rate.reciprocal().lower,
         mtbf_upper=best.rate.reciprocal().upper,
@@ -139,10 +151,10 @@ def _summarise(fleets: pl.DataFrame, spells: pl.DataFrame, confidence: float) ->
     )
 
 
-def _recurrence_counts(summary: pl.DataFrame, spells: pl.DataFrame) -> list[Counts]:
+def _recurrence_counts(summary: pl.DataFrame, lives: pl.DataFrame) -> list[FailureCounts]:
     """By asset and by gap. A life table has neither, so its bounds are never widened."""
     recurring = summary.with_row_index("number").filter("repairable").select("fleet", "number")
-    gaps = spells.join(recurring, "fleet", maintain_order="left").select(
+    gaps = lives.join(recurring, "fleet", maintain_order="left").select(
         "number",
         "asset",
         failures=pl.col("count") * pl.col("failed") * 1.0,
@@ -150,7 +162,7 @@ def _recurrence_counts(summary: pl.DataFrame, spells: pl.DataFrame) -> list[Coun
     )
     assets = gaps.group_by("number", "asset", maintain_order=True).sum()
     return [
-        Counts(
+        FailureCounts(
             rows["number"].to_numpy().astype(np.intp),
             rows["failures"].to_numpy(),
             rows["exposure"].to_numpy(),
@@ -174,7 +186,7 @@ def _assumptions(summary: pl.DataFrame) -> Iterator[Notice]:
         )
 
 
-def _unsound_ends(events: pl.DataFrame) -> Iterator[Notice]:
+def _end_row_warnings(events: pl.DataFrame) -> Iterator[Notice]:
     is_end, end = pl.col("status") == "end", pl.col("end")
     cases = {
         "no_end_of_observation": (
@@ -196,9 +208,9 @@ def _unsound_ends(events: pl.DataFrame) -> Iterator[Notice]:
         for rows in events.filter(applies).partition_by("fleet"):
             count = rows["asset"].n_unique()
             assets = f"{counted(count, 'asset')} ({listed(rows['asset'])})"
-            yield placed(code, message.format(assets), rows["fleet"][0], rows, count)
+            yield notice_at_first_row(code, message.format(assets), rows["fleet"][0], rows, count)
 
 
-def _padded(frame: pl.DataFrame, table: Table | tuple[Column, ...]) -> pl.DataFrame:
+def _with_all_columns(frame: pl.DataFrame, table: Table | tuple[Column, ...]) -> pl.DataFrame:
     """The table's columns, NULL where ages cannot fill them."""
     return conform(pl.concat([empty(table), frame], how="diagonal_relaxed"), table)

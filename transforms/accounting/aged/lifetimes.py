@@ -8,17 +8,17 @@ _TIME, _COUNT = pl.col("time"), pl.col("count")
 _FINEST_DECIMALS = 6
 
 
-def table_spells(table: pl.DataFrame) -> pl.DataFrame:
-    """One spell for each row of a life table. `least` and `most` bound the life it used."""
+def life_table_lifetimes(table: pl.DataFrame) -> pl.DataFrame:
+    """One lifetime for each row of a life table. `least` and `most` bound the life it used."""
     status, entry = pl.col("status").fill_null("failed"), pl.col("entry")
     upper = pl.when(status == "interval").then("time_upper").when(status == "failed").then(_TIME)
-    spells = (
+    lives = (
         table.with_columns(entry.fill_null(0), time_upper=upper, step=_recording_step())
         .with_columns(failed=pl.col("time_upper").is_not_null(), time_lower=_TIME)
         .with_columns(least=_TIME - entry, most=pl.coalesce("time_upper", "time") - entry)
         .with_columns(time=(_TIME + pl.coalesce("time_upper", "time")) / 2)
     )
-    return _finished(_with_limits(spells))
+    return _finished(_with_limits(lives))
 
 
 def with_ends(events: pl.DataFrame) -> pl.DataFrame:
@@ -27,7 +27,7 @@ def with_ends(events: pl.DataFrame) -> pl.DataFrame:
     return events.with_columns(pl.col("status").fill_null("event"), end=end)
 
 
-def recurrence_spells(events: pl.DataFrame) -> pl.DataFrame:
+def recurrence_lifetimes(events: pl.DataFrame) -> pl.DataFrame:
     """The gaps between each asset's events from age 0, and a censored one up to its end."""
     asset, failed = ("fleet", "asset"), pl.col("failed")
     rows = (
@@ -52,11 +52,11 @@ def recurrence_spells(events: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _finished(spells: pl.DataFrame) -> pl.DataFrame:
+def _finished(lives: pl.DataFrame) -> pl.DataFrame:
     """A life of zero lasted less than the step to which ages were recorded."""
     instant = pl.col("failed") & (pl.col("most") == 0)
     resolution = pl.when(instant).then("step").otherwise(0.0)
-    return spells.with_columns(
+    return lives.with_columns(
         time_upper=pl.col("time_upper") + resolution,
         resolution=resolution,
         mode=pl.when("failed").then("mode"),
@@ -73,7 +73,7 @@ def _recording_step() -> pl.Expr:
     return pl.coalesce(*steps, 10.0**-_FINEST_DECIMALS).min().over("fleet")
 
 
-def _with_limits(spells: pl.DataFrame) -> pl.DataFrame:
+def _with_limits(lives: pl.DataFrame) -> pl.DataFrame:
     """Add how long each unit would have been watched, which the tests of fit must reproduce.
 
     A table does not say so for a unit that failed. It gets the median censoring age of the units
@@ -82,7 +82,7 @@ def _with_limits(spells: pl.DataFrame) -> pl.DataFrame:
     age, hazard = pl.coalesce("time_upper", "time"), pl.col("hazard")
     leaving = (_COUNT * ~pl.col("failed")) / _COUNT.cum_sum(reverse=True)
     ordered = (
-        spells.with_row_index("order")
+        lives.with_row_index("order")
         .sort("fleet", age, ~pl.col("failed"), "count")
         .with_columns(hazard=(-(1 - leaving).clip(1e-300).log()).cum_sum().over("fleet"))
     )

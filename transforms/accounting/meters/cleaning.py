@@ -10,6 +10,7 @@ from fleetlife.transforms.accounting.expressions import is_first_of, ratio
 
 WEEK = 168 * TICKS_PER_HOUR
 # How many times its usual advance a meter may make across a drop, and without one.
+# Lower values would take a busy period for a new meter; higher ones would count a false jump.
 _PLAUSIBLE, _IMPLAUSIBLE = 3, 10
 # With fewer steps than this, one bad reading could set an asset's usual rate.
 _FEWEST_STEPS = 5
@@ -35,9 +36,9 @@ def read_steps(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     ordered = readings.sort("asset_id", "at", "meter", "load_id", "sheet", "row_number")
     # One value copied onto several orders of a visit is one reading.
     distinct = ordered.filter(is_first_of("asset_id") | (_RISE != 0) | (_SPAN != 0))
-    judged = _with_mistyped(_with_usual_rates(distinct))
-    sound = _with_usual_rates(judged.filter(~pl.col("mistyped")))
-    return _with_advances(sound), judged.filter("mistyped")
+    flagged = _with_mistyped(_with_usual_rates(distinct))
+    sound = _with_usual_rates(flagged.filter(~pl.col("mistyped")))
+    return _with_advances(sound), flagged.filter("mistyped")
 
 
 def _with_usual_rates(readings: pl.DataFrame) -> pl.DataFrame:
@@ -47,7 +48,7 @@ def _with_usual_rates(readings: pl.DataFrame) -> pl.DataFrame:
     return (
         readings.with_columns(rate=pl.when(_RISE > 0).then(ratio(_RISE, _SPAN)))
         .with_columns(usual=pl.when(has_own).then(own).otherwise(shared), shared=shared)
-        .with_columns(brisk=pl.max_horizontal("usual", "shared"))
+        .with_columns(high_rate=pl.max_horizontal("usual", "shared"))
     )
 
 
@@ -59,30 +60,30 @@ def _with_mistyped(readings: pl.DataFrame) -> pl.DataFrame:
     before, after = _neighbour("meter", -1), _neighbour("meter", 1)
     span_after = _neighbour("run", 1) - _RUN
 
-    def surprise(rise: pl.Expr, span: pl.Expr) -> pl.Expr:
+    def rate_error(rise: pl.Expr, span: pl.Expr) -> pl.Expr:
         return (rise / span.clip(lower_bound=1) - _USUAL.fill_null(0)).abs()
 
     with_it = (
         pl.when(after < _METER)
-        .then(surprise(_RISE, _SPAN))
+        .then(rate_error(_RISE, _SPAN))
         .when(before > _METER)
-        .then(surprise(after - _METER, span_after))
+        .then(rate_error(after - _METER, span_after))
     )
-    gain = with_it - surprise(after - before, _SPAN + span_after)
-    doubt = pl.col("doubt")
-    # Either side of one drop may be in doubt; only the worse reading goes.
+    gain = with_it - rate_error(after - before, _SPAN + span_after)
+    error_removed = pl.col("error_removed")
+    # Either side of one drop may be the wrong one; only the worse reading goes.
     return readings.with_columns(
-        doubt=pl.when(before <= after).then(gain).fill_null(0)
+        error_removed=pl.when(before <= after).then(gain).fill_null(0)
     ).with_columns(
-        mistyped=(doubt > doubt.shift(1, fill_value=0).clip(lower_bound=0))
-        & (doubt >= doubt.shift(-1, fill_value=0))
+        mistyped=(error_removed > error_removed.shift(1, fill_value=0).clip(lower_bound=0))
+        & (error_removed >= error_removed.shift(-1, fill_value=0))
     )
 
 
 def _with_advances(readings: pl.DataFrame) -> pl.DataFrame:
     before = _neighbour("meter", -1)
     # Use comes in bursts, so a short step is allowed a whole week's.
-    expected = pl.col("brisk") * _SPAN.clip(lower_bound=WEEK)
+    expected = pl.col("high_rate") * _SPAN.clip(lower_bound=WEEK)
     dial = 10 ** (before.log10().floor() + 1)
     rolled = dial + _RISE
     rolls_over = (_RISE < 0) & (before >= 0.9 * dial) & (rolled <= _PLAUSIBLE * expected)

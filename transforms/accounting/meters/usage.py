@@ -18,39 +18,42 @@ _RUN = pl.col("run")
 
 @dataclass(frozen=True)
 class Usage:
-    """Rates are life per tick."""
+    """The life that meters measured, piecewise linear in uptime. Rates are life per tick."""
 
-    stints: pl.DataFrame  # the `run` at which each begins, and its asset's `pace`
+    windows: pl.DataFrame  # the `run` at which each begins, and its asset's `fallback_rate`
     knots: pl.DataFrame  # the line's corners: `life` at a `run`, and the `rate` from there on
     pieces: pl.DataFrame  # observed uptime, cut wherever the rate changes
     steps: pl.DataFrame  # the readings that were used
     mistyped: pl.DataFrame  # and those that were not
 
 
-def measure(
-    readings: pl.DataFrame, stints: pl.DataFrame, timeline: pl.DataFrame, fleets: pl.DataFrame
+def measure_usage(
+    readings: pl.DataFrame, windows: pl.DataFrame, timeline: pl.DataFrame, fleets: pl.DataFrame
 ) -> Usage:
+    """Clean the readings, and interpolate each metered asset's life between them over uptime."""
     stopped = LENGTH * (pl.col("state") != "up")
     stretches = (
         timeline.filter(of_fleet(fleets, "by_meter"))
-        .with_columns(asset_id=look_up(stints["asset_id"], "stint_id"))
+        .with_columns(asset_id=look_up(windows["asset_id"], "window_id"))
         .with_columns(run=pl.col("clock_start") - stopped.cum_sum().over("asset_id") + stopped)
     )
     steps, mistyped = read_steps(_on_run(readings, stretches, fleets))
     starts = (
-        stretches.group_by("stint_id", maintain_order=True)
+        stretches.group_by("window_id", maintain_order=True)
         .agg(pl.col("fleet_id", "asset_id", "run").first())
-        .with_columns(new=position(fleets, look_up(stints["new_at"], "stint_id")))
+        .with_columns(new=position(fleets, look_up(windows["new_at"], "window_id")))
     )
-    assets = _paces(starts, steps, fleets)
+    assets = _fallback_rates(starts, steps, fleets)
     knots = _knots(steps, assets)
-    starts = starts.join(assets.select("asset_id", "pace"), "asset_id", maintain_order="left")
+    starts = starts.join(
+        assets.select("asset_id", "fallback_rate"), "asset_id", maintain_order="left"
+    )
     return Usage(starts, knots, _pieces(stretches, knots), steps, mistyped)
 
 
 def life_at(points: pl.DataFrame, run: pl.Expr, knots: pl.DataFrame) -> pl.Series:
     """The line's height at a `run` of each row's asset."""
-    found = _latest(
+    found = _join_latest(
         points.select("asset_id", run=run).with_row_index().sort("asset_id", "run"),
         knots.with_columns(corner=_RUN),
     )
@@ -58,19 +61,19 @@ def life_at(points: pl.DataFrame, run: pl.Expr, knots: pl.DataFrame) -> pl.Serie
     return found.sort("index").select(height).to_series()
 
 
-def _latest(rows: pl.DataFrame, earlier: pl.DataFrame, on: str = "run") -> pl.DataFrame:
+def _join_latest(rows: pl.DataFrame, earlier: pl.DataFrame, on: str = "run") -> pl.DataFrame:
     """Each row with its asset's last row of `earlier`. Both are in order within each asset."""
     return rows.join_asof(earlier, on=on, by="asset_id", check_sortedness=False)
 
 
 def _on_run(readings: pl.DataFrame, stretches: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
-    # A stint's empty last stretch stands for all the time after it.
-    runs = (pl.col("state") == "up") | is_last_of("stint_id")
+    # A window's empty last stretch stands for all the time after it.
+    runs = (pl.col("state") == "up") | is_last_of("window_id")
     states = stretches.select("asset_id", "run", "clock_start", at="started_at", runs=runs)
     observed = readings.join(stretches, "asset_id", "semi").sort("asset_id", "at")
     clock = pl.col("clock")
     return (
-        _latest(observed, states, on="at")
+        _join_latest(observed, states, on="at")
         .with_columns(clock=position(fleets, "at"))
         .with_columns(
             run=(_RUN + (clock - pl.col("clock_start")) * pl.col("runs")).fill_null(clock)
@@ -78,7 +81,9 @@ def _on_run(readings: pl.DataFrame, stretches: pl.DataFrame, fleets: pl.DataFram
     )
 
 
-def _paces(starts: pl.DataFrame, steps: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+def _fallback_rates(
+    starts: pl.DataFrame, steps: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.DataFrame:
     """Each asset's rate where no readings give one: its own, or the settings', or its fleet's."""
     advance, span = pl.col("advance"), pl.col("span")
     measured = (
@@ -86,7 +91,7 @@ def _paces(starts: pl.DataFrame, steps: pl.DataFrame, fleets: pl.DataFrame) -> p
         .group_by("asset_id")
         .agg(advance.sum(), span.cast(pl.Float64).sum())
     )
-    pace = pl.coalesce(
+    fallback_rate = pl.coalesce(
         pl.when(span >= WEEK).then(advance / span),
         of_fleet(fleets, "usage_per_hour") / TICKS_PER_HOUR,
         ratio(advance.sum(), span.sum()).over("fleet_id"),
@@ -95,14 +100,17 @@ def _paces(starts: pl.DataFrame, steps: pl.DataFrame, fleets: pl.DataFrame) -> p
         starts.group_by("asset_id", maintain_order=True)
         .agg(pl.col("fleet_id", "run", "new").first())
         .join(measured, "asset_id", "left", maintain_order="left")
-        .select("asset_id", "new", origin=pl.min_horizontal("run", "new"), pace=pace)
-        .drop_nulls("pace")
+        .select(
+            "asset_id", "new", origin=pl.min_horizontal("run", "new"), fallback_rate=fallback_rate
+        )
+        .drop_nulls("fallback_rate")
     )
 
 
 def _knots(steps: pl.DataFrame, assets: pl.DataFrame) -> pl.DataFrame:
-    pace, life, lead = pl.col("pace"), pl.col("life"), _RUN - pl.col("origin")
-    guess = pl.max_horizontal(pace * pl.col("span"), "at_least")
+    """The corners of each asset's line: its origin, and each of its sound readings."""
+    fallback_rate, life, lead = pl.col("fallback_rate"), pl.col("life"), _RUN - pl.col("origin")
+    guess = pl.max_horizontal(fallback_rate * pl.col("span"), "at_least")
     is_last = is_last_of("asset_id")
     read = (
         steps.join(assets, "asset_id", maintain_order="left")
@@ -110,7 +118,9 @@ def _knots(steps: pl.DataFrame, assets: pl.DataFrame) -> pl.DataFrame:
         # What a meter gains while its asset stands goes to the uptime that follows.
         .unique(["asset_id", "run"], keep="first", maintain_order=True)
         .with_columns(
-            rate=pl.when(is_last).then(pace).otherwise((life.diff() / _RUN.diff()).shift(-1)),
+            rate=pl.when(is_last)
+            .then(fallback_rate)
+            .otherwise((life.diff() / _RUN.diff()).shift(-1)),
             estimated=is_last | pl.col("changed").shift(-1),
         )
     )
@@ -120,7 +130,7 @@ def _knots(steps: pl.DataFrame, assets: pl.DataFrame) -> pl.DataFrame:
     opening = (
         assets.join(first, "asset_id", "left")
         .filter((lead > 0).fill_null(True))
-        .with_columns(rate=pl.min_horizontal(pace, ceiling), estimated=True)
+        .with_columns(rate=pl.min_horizontal(fallback_rate, ceiling), estimated=True)
         .with_columns(life=(-pl.col("rate") * lead).fill_null(0), run="origin")
     )
     columns = ("asset_id", "run", "life", "rate", "estimated")
@@ -128,19 +138,20 @@ def _knots(steps: pl.DataFrame, assets: pl.DataFrame) -> pl.DataFrame:
 
 
 def _pieces(stretches: pl.DataFrame, knots: pl.DataFrame) -> pl.DataFrame:
+    """Stretches of uptime, cut at the knots so that each has one rate."""
     up = stretches.filter(pl.col("state") == "up", LENGTH > 0).select(
         "asset_id",
         "run",
         "fleet_id",
-        "stint_id",
+        "window_id",
         stop=_RUN + LENGTH,
         lag=pl.col("clock_start") - _RUN,
     )
-    cuts = _latest(knots.select("asset_id", "run"), up).filter(pl.col("stop") > _RUN)
+    cuts = _join_latest(knots.select("asset_id", "run"), up).filter(pl.col("stop") > _RUN)
     starts = pl.concat([up, cuts]).unique(["asset_id", "run"]).sort("asset_id", "run")
     end = pl.min_horizontal("stop", pl.when(~is_last_of("asset_id")).then(_RUN.shift(-1)))
     return (
-        _latest(starts, knots)
+        _join_latest(starts, knots)
         .with_columns(clock_start=_RUN + pl.col("lag"), clock_end=end + pl.col("lag"))
         .with_columns(life=pl.col("rate") * LENGTH)
         .drop_nulls("life")

@@ -9,13 +9,14 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
-from fleetlife.transforms.accounting.ledger import Ledger
-from fleetlife.transforms.accounting.quality.wording import by_fleet, counted, listed, with_files
+from fleetlife.transforms.accounting.history import OperatingHistory
+from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed, with_files
 
 
-def settings_unmet(
+def unusable_settings(
     summary: pl.DataFrame, aged_fleets: pl.Series, settings: Settings, now: datetime
 ) -> Iterator[Notice]:
+    """Warn of a section for no known fleet, an `as_of` in the future, or too small a `size`."""
     names = summary["fleet"].to_list()
     for section in sorted(set(settings.fleet) - {*names, *aged_fleets}):
         nearest = get_close_matches(section, [*names, *aged_fleets], n=1)
@@ -44,7 +45,10 @@ def settings_unmet(
         )
 
 
-def missing_assets(ledger: Ledger, summary: pl.DataFrame, has_register: bool) -> Iterator[Notice]:
+def missing_assets(
+    history: OperatingHistory, summary: pl.DataFrame, has_register: bool
+) -> Iterator[Notice]:
+    """Warn where assets that never failed may be left out, or the register lacks logged ones."""
     from_log = summary.filter(pl.col("asset_basis") == "log", pl.col("assets") > 0)
     for fleet, assets in from_log.select("fleet", "assets").iter_rows():
         yield Notice(
@@ -56,7 +60,7 @@ def missing_assets(ledger: Ledger, summary: pl.DataFrame, has_register: bool) ->
             count=assets,
         )
     if has_register:
-        for fleet, rows in by_fleet(ledger.stints.filter(basis="log"), ledger.fleets):
+        for fleet, rows in by_fleet(history.windows.filter(basis="log"), history.fleets):
             yield Notice(
                 "not_in_register",
                 f"The log has {counted(rows.height, 'asset')} that the register does not list in "
@@ -67,11 +71,11 @@ def missing_assets(ledger: Ledger, summary: pl.DataFrame, has_register: bool) ->
             )
 
 
-def shared_ids(stints: pl.DataFrame) -> Iterator[Notice]:
-    """`stints` are those of all fleets."""
-    stints = stints.filter(pl.col("basis") != "size").sort("asset", "since", "as_of")
+def shared_ids(windows: pl.DataFrame) -> Iterator[Notice]:
+    """Warn of ids that are observed in several fleets at once. `windows` cover all fleets."""
+    windows = windows.filter(pl.col("basis") != "size").sort("asset", "since", "as_of")
     overlaps = pl.col("since") < pl.col("as_of").cum_max().shift().over("asset")
-    shared = stints.filter(overlaps)["asset"].unique()
+    shared = windows.filter(overlaps)["asset"].unique()
     if len(shared):
         yield Notice(
             "id_in_several_fleets",
@@ -82,9 +86,10 @@ def shared_ids(stints: pl.DataFrame) -> Iterator[Notice]:
         )
 
 
-def moving_assets(ledger: Ledger) -> Iterator[Notice]:
-    stints = ledger.stints
-    for fleet, rows in by_fleet(stints.filter("moved_in"), ledger.fleets):
+def transfers_and_retirements(history: OperatingHistory) -> Iterator[Notice]:
+    """Warn of assets that came in after earlier service, or that `retire_after` retired."""
+    windows = history.windows
+    for fleet, rows in by_fleet(windows.filter("moved_in"), history.fleets):
         moved = rows["asset"].n_unique()
         yield Notice(
             "transfers",
@@ -94,8 +99,8 @@ def moving_assets(ledger: Ledger) -> Iterator[Notice]:
             fleet,
             count=moved,
         )
-    lapsed = stints.filter("retired", pl.col("retired_at").is_null())
-    for fleet, rows in by_fleet(lapsed, ledger.fleets):
+    lapsed = windows.filter("retired", pl.col("retired_at").is_null())
+    for fleet, rows in by_fleet(lapsed, history.fleets):
         yield Notice(
             "retired_when_silent",
             f"`retire_after` ended the observation of {counted(rows.height, 'asset')} with no "
@@ -106,17 +111,17 @@ def moving_assets(ledger: Ledger) -> Iterator[Notice]:
         )
 
 
-def uncounted_failures(ledger: Ledger, files: pl.DataFrame) -> Iterator[Notice]:
+def uncounted_failures(history: OperatingHistory, files: pl.DataFrame) -> Iterator[Notice]:
     """Outages that start inside the fleet's window, while their asset is not observed."""
-    fleets = ledger.fleets
+    fleets = history.fleets
     started = pl.col("started_at")
-    inside = ledger.down.filter(started == pl.col("from_at"))
-    stray = ledger.outages.join(inside, on="outage_id", how="anti").filter(
+    inside = history.down.filter(started == pl.col("from_at"))
+    stray = history.outages.join(inside, on="outage_id", how="anti").filter(
         started.is_between(of_fleet(fleets, "since"), of_fleet(fleets, "as_of"))
     )
     records = (
-        with_files(ledger.corrective.join(stray, on="outage_id", how="semi"), files)
-        .with_columns(asset=look_up(ledger.assets["asset"], "asset_id"))
+        with_files(history.corrective.join(stray, on="outage_id", how="semi"), files)
+        .with_columns(asset=look_up(history.assets["asset"], "asset_id"))
         .sort("load_id", "sheet", "row_number")
     )
     for fleet, rows in by_fleet(records.with_columns(of_fleet(fleets, "repairable")), fleets):

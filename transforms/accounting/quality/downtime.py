@@ -4,26 +4,29 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.clock import hours, position, total
-from fleetlife.transforms.accounting.expressions import look_up, of_fleet, ratio
-from fleetlife.transforms.accounting.ledger import Ledger, follow
+from fleetlife.transforms.accounting.expressions import look_up, of_fleet
+from fleetlife.transforms.accounting.history import OperatingHistory, derive_outages
 from fleetlife.transforms.accounting.outages import (
     IS_CORRECTIVE,
     IS_TICKET,
-    clip_to_stints,
+    clip_to_windows,
     read_ends,
 )
-from fleetlife.transforms.accounting.quality.wording import by_fleet, counted, listed, with_files
+from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed, with_files
 from fleetlife.transforms.accounting.timeline import build_timeline, time_in
 
-_FEW = 5
+# Few enough to check by hand.
+_MOST_NAMED = 5
 # A record stands out when it is this many times as long as the fleet's median record.
-_OUTLIER = 10
-_READINGS = {"down": "as down until `as_of`", "unknown": "as of unknown duration"}
+_OUTLIER_FACTOR = 10
+_TICKET_RULES = {"down": "as down until `as_of`", "unknown": "as of unknown duration"}
 
 
 def unknown_durations(summary: pl.DataFrame) -> Iterator[Notice]:
+    """Warn of failures that count in MTBF but add nothing to downtime or MTTR."""
     affected = summary.filter("repairable", "has_ends", pl.col("unknown_durations") > 0)
     for fleet, count in affected.select("fleet", "unknown_durations").iter_rows():
         yield Notice(
@@ -35,22 +38,25 @@ def unknown_durations(summary: pl.DataFrame) -> Iterator[Notice]:
         )
 
 
-def other_readings(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notice]:
-    """Account again, under each forced reading, for just the assets that it would change."""
-    fleets = ledger.fleets
-    for reading, meaning in _READINGS.items():
-        tickets = ledger.log.filter(
+def open_ticket_sensitivity(history: OperatingHistory, summary: pl.DataFrame) -> Iterator[Notice]:
+    """Say how far each other value of `open_tickets` would move availability.
+
+    Only the assets that it would change are accounted for again.
+    """
+    fleets = history.fleets
+    for reading, meaning in _TICKET_RULES.items():
+        tickets = history.log.filter(
             IS_TICKET & IS_CORRECTIVE & (pl.col("is_open") != (reading == "down")),
             of_fleet(fleets, "repairable"),
         )
         if tickets.is_empty():
             continue
         affected = pl.col("asset_id").is_in(tickets["asset_id"].implode())
-        stints = ledger.stints.filter(affected)
-        log = read_ends(ledger.log.filter(affected), fleets, pl.lit(reading))
-        _, _, down, planned = follow(log, stints, fleets)
-        before = ledger.timeline.join(stints, on="stint_id", how="semi")
-        after = build_timeline(stints, down, planned, fleets)
+        windows = history.windows.filter(affected)
+        log = read_ends(history.log.filter(affected), fleets, pl.lit(reading))
+        _, _, down, planned = derive_outages(log, windows, fleets)
+        before = history.timeline.join(windows, on="window_id", how="semi")
+        after = build_timeline(windows, down, planned, fleets)
         up = hours(pl.col("up") - pl.col("up_old") + pl.col("up_new"))
         stopped = hours(pl.col("down") - pl.col("down_old") + pl.col("down_new"))
         moves = (
@@ -58,7 +64,12 @@ def other_readings(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notice]:
             .join(_totals(after), on="fleet_id", suffix="_new")
             .join(tickets.group_by("fleet_id").len(), on="fleet_id")
             .filter(pl.col("down_old") != pl.col("down_new"))
-            .select("fleet", "len", "availability", other=ratio(up, up + stopped))
+            .select(
+                "fleet",
+                "len",
+                "availability",
+                other=AVAILABILITY.expr(up_hours=up, down_hours=stopped),
+            )
             .drop_nulls("other")
         )
         for fleet, count, availability, other in moves.iter_rows():
@@ -73,11 +84,12 @@ def other_readings(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notice]:
             )
 
 
-def unfinished_planned_work(ledger: Ledger) -> Iterator[Notice]:
-    work = ledger.log.filter(IS_TICKET & ~IS_CORRECTIVE).with_columns(
-        asset=look_up(ledger.assets["asset"], "asset_id")
+def unfinished_planned_work(history: OperatingHistory) -> Iterator[Notice]:
+    """Warn of planned records that have no end."""
+    work = history.log.filter(IS_TICKET & ~IS_CORRECTIVE).with_columns(
+        asset=look_up(history.assets["asset"], "asset_id")
     )
-    for fleet, rows in by_fleet(work, ledger.fleets):
+    for fleet, rows in by_fleet(work, history.fleets):
         yield Notice(
             "planned_without_end",
             f"Found {counted(rows.height, 'planned record')} with no end, on "
@@ -89,33 +101,34 @@ def unfinished_planned_work(ledger: Ledger) -> Iterator[Notice]:
 
 
 def dominant_records(
-    ledger: Ledger, summary: pl.DataFrame, files: pl.DataFrame
+    history: OperatingHistory, summary: pl.DataFrame, files: pl.DataFrame
 ) -> Iterator[Notice]:
     """Name a fleet's few longest records, if they stand out and cover most of its downtime."""
-    fleets, length = ledger.fleets, pl.col("length")
+    fleets, length = history.fleets, pl.col("length")
     start, end = position(fleets, "from_at"), position(fleets, "to_at")
     lineage = ["load_id", "sheet", "row_number"]
-    spans = ledger.corrective.select("fleet_id", "asset_id", "started_at", "until", *lineage)
+    spans = history.corrective.select("fleet_id", "asset_id", "started_at", "until", *lineage)
     longest = (
-        clip_to_stints(spans, ledger.stints)
+        clip_to_windows(spans, history.windows)
         .with_columns(length=end - start)
         .filter(length > 0)
-        .filter(length >= _OUTLIER * length.quantile(0.5, "lower").over("fleet_id"))
+        .filter(length >= _OUTLIER_FACTOR * length.quantile(0.5, "lower").over("fleet_id"))
         .sort(-length, *lineage)
-        .filter(pl.int_range(pl.len()).over("fleet_id") < _FEW)
-        .sort("stint_id", "from_at", *lineage)
+        .filter(pl.int_range(pl.len()).over("fleet_id") < _MOST_NAMED)
+        .sort("window_id", "from_at", *lineage)
     )
     # The records may overlap each other, and shared time counts once.
-    fresh = end - pl.max_horizontal(start, end.cum_max().shift().over("stint_id"))
+    unshared = end - pl.max_horizontal(start, end.cum_max().shift().over("window_id"))
     named = (
         with_files(longest, files)
-        .with_columns(fresh=fresh.clip(lower_bound=0))
+        .with_columns(unshared=unshared.clip(lower_bound=0))
         .with_columns(
             of_fleet(fleets, "fleet"),
-            asset=look_up(ledger.assets["asset"], "asset_id"),
+            asset=look_up(history.assets["asset"], "asset_id"),
             hours=hours(length),
             few=pl.len().over("fleet_id"),
-            share=hours(pl.col("fresh").sum().over("fleet_id")) / of_fleet(summary, "down_hours"),
+            share=hours(pl.col("unshared").sum().over("fleet_id"))
+            / of_fleet(summary, "down_hours"),
         )
         .filter(pl.col("share") > 0.5)
         .sort(-length, *lineage)

@@ -7,19 +7,20 @@ import polars as pl
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.clock import hours, total
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
-from fleetlife.transforms.accounting.ledger import Ledger
-from fleetlife.transforms.accounting.quality.wording import (
+from fleetlife.transforms.accounting.history import OperatingHistory
+from fleetlife.transforms.accounting.quality.messages import (
     by_fleet,
     counted,
     listed,
-    placed,
+    notice_at_first_row,
     with_files,
 )
 from fleetlife.transforms.accounting.timeline import LENGTH
 
 
-def unused_readings(ledger: Ledger) -> Iterator[Notice]:
-    fleets, readings = ledger.fleets, ledger.readings
+def unused_readings(history: OperatingHistory) -> Iterator[Notice]:
+    """Warn of readings in a fleet whose life is measured in hours."""
+    fleets, readings = history.fleets, history.readings
     unasked = readings.filter(~of_fleet(fleets, "by_meter")).group_by("fleet_id").len()
     for fleet, count in unasked.select(of_fleet(fleets, "fleet"), "len").iter_rows():
         yield Notice(
@@ -31,7 +32,8 @@ def unused_readings(ledger: Ledger) -> Iterator[Notice]:
         )
 
 
-def stray_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[Notice]:
+def unassigned_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[Notice]:
+    """Warn of readings that belong to no single fleet."""
     stray = with_files(readings.filter(pl.col("fleet_id").is_null()), files)
     if stray.height:
         message = (
@@ -39,11 +41,12 @@ def stray_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[Noti
             "which the log and the register place in no single fleet. Name the fleet of the "
             "readings as the log does, or add the assets to the register."
         )
-        yield placed("meter_without_asset", message, None, stray, stray.height)
+        yield notice_at_first_row("meter_without_asset", message, None, stray, stray.height)
 
 
-def odd_readings(ledger: Ledger, files: pl.DataFrame) -> Iterator[Notice]:
-    if (usage := ledger.usage) is None:
+def irregular_readings(history: OperatingHistory, files: pl.DataFrame) -> Iterator[Notice]:
+    """Warn of readings that were taken as mistyped, rolled over, or from a new meter."""
+    if (usage := history.usage) is None:
         return
     cases = {
         "meter_mistyped": (
@@ -61,25 +64,26 @@ def odd_readings(ledger: Ledger, files: pl.DataFrame) -> Iterator[Notice]:
         ),
     }
     for code, (readings, message) in cases.items():
-        for fleet, rows in by_fleet(with_files(readings, files), ledger.fleets):
+        for fleet, rows in by_fleet(with_files(readings, files), history.fleets):
             which = f"{counted(rows.height, 'meter reading')} of {listed(rows['asset'])}"
-            yield placed(code, message.format(which), fleet, rows, rows.height)
+            yield notice_at_first_row(code, message.format(which), fleet, rows, rows.height)
 
 
-def estimated_life(ledger: Ledger) -> Iterator[Notice]:
-    if ledger.usage is None:
+def estimated_life(history: OperatingHistory) -> Iterator[Notice]:
+    """Say how much of the exposure no pair of readings covers, and at what rate it was filled."""
+    if history.usage is None:
         return
     life = pl.col("life")
     estimated = (
-        ledger.usage.pieces.with_columns(exposure=life.sum().over("fleet_id"))
+        history.usage.pieces.with_columns(exposure=life.sum().over("fleet_id"))
         .filter("estimated", life > 0)
         .with_columns(
-            of_fleet(ledger.fleets, "life_unit"),
-            asset=look_up(ledger.stints["asset"], "stint_id"),
+            of_fleet(history.fleets, "life_unit"),
+            asset=look_up(history.windows["asset"], "window_id"),
             ticks=LENGTH,
         )
     )
-    for fleet, rows in by_fleet(estimated, ledger.fleets):
+    for fleet, rows in by_fleet(estimated, history.fleets):
         amount, uptime = rows.select(life.sum(), hours(total("ticks"))).row(0)
         unit, assets = rows["life_unit"][0], rows["asset"].n_unique()
         yield Notice(

@@ -8,13 +8,15 @@ One record is left out of n, because it may be the one that set the window's oth
 from collections.abc import Iterator
 from typing import Literal
 
+import numpy as np
 import polars as pl
+from scipy import stats
 
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.clock import life, position, total
 from fleetlife.transforms.accounting.expressions import is_first_of, of_fleet, ratio
-from fleetlife.transforms.accounting.ledger import Ledger
-from fleetlife.transforms.accounting.quality.wording import by_fleet, counted, listed
+from fleetlife.transforms.accounting.history import OperatingHistory
+from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed
 from fleetlife.transforms.accounting.timeline import uptime_until
 
 Side = Literal["start", "end"]
@@ -30,23 +32,24 @@ _ADVICE: dict[Side, str] = {
 }
 
 
-def implausible_silence(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notice]:
-    fleets = ledger.fleets
+def implausible_silence(history: OperatingHistory, summary: pl.DataFrame) -> Iterator[Notice]:
+    """Warn where a material share of the exposure lies in a silence too long for chance."""
+    fleets = history.fleets
     # Records of one day count once, so that a storm of alarms is not taken for evidence.
     days = (
-        ledger.log.select("asset_id", day=pl.col("started_at").dt.date())
+        history.log.select("asset_id", day=pl.col("started_at").dt.date())
         .filter(is_first_of("asset_id") | is_first_of("day"))
         .group_by("asset_id")
         .agg(days=pl.len())
     )
-    stints = ledger.stints.join(days, on="asset_id", how="left", maintain_order="left")
+    windows = history.windows.join(days, on="asset_id", how="left", maintain_order="left")
     for side, advice in _ADVICE.items():
-        silent = _silent_uptime(side, stints, ledger)
+        silent = _silent_uptime(side, windows, history)
         material = (
-            silent.with_columns(doubted=life(fleets, total("silent").over("fleet_id")))
+            silent.with_columns(suspect=life(fleets, total("silent").over("fleet_id")))
             .with_columns(
                 of_fleet(fleets, "life_unit"),
-                share=pl.col("doubted") / of_fleet(summary, "exposure"),
+                share=pl.col("suspect") / of_fleet(summary, "exposure"),
             )
             .filter(pl.col("share") >= _MATERIAL)
         )
@@ -56,7 +59,7 @@ def implausible_silence(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notic
                 f"silent_{side}",
                 f"At the {side} of the window, the log is implausibly silent about "
                 f"{counted(assets, 'asset')} ({listed(rows['asset'])}). That silence counts as "
-                f"{row['doubted']:,.0f} {row['life_unit']} without a failure, {row['share']:.0%} "
+                f"{row['suspect']:,.0f} {row['life_unit']} without a failure, {row['share']:.0%} "
                 "of the exposure. If the assets were out of service or not logged, MTBF and "
                 f"availability are overstated: {advice}.",
                 fleet,
@@ -64,24 +67,26 @@ def implausible_silence(ledger: Ledger, summary: pl.DataFrame) -> Iterator[Notic
             )
 
 
-def _silent_uptime(side: Side, stints: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
-    """The stints that fail either test, and their uptime in the silence: an outage is not one."""
-    fleets = ledger.fleets
-    own, shared = _last_word(side)
-    alone, together = _asset_is_silent(side, fleets), _fleet_is_silent(side, fleets)
-    word = pl.when(alone).then(own).when(together).then(shared)
-    doubted = stints.with_columns(word=word.clip("since", "as_of")).drop_nulls("word")
-    if doubted.is_empty():
-        return doubted.with_columns(silent=pl.lit(0, pl.Int64))
-    timeline = ledger.timeline.filter(pl.col("stint_id").is_in(doubted["stint_id"].implode()))
-    start, end = ("since", "word") if side == "start" else ("word", "as_of")
-    silent = uptime_until(doubted, end, timeline, fleets) - uptime_until(
-        doubted, start, timeline, fleets
+def _silent_uptime(side: Side, windows: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+    """The windows that fail either test, and their uptime in the silence: an outage is not one."""
+    fleets = history.fleets
+    own, shared = _nearest_record(side)
+    alone, together = _asset_is_silent(side, windows, fleets), _fleet_is_silent(side, fleets)
+    record_at = pl.when(alone).then(own).when(together).then(shared)
+    suspect = windows.with_columns(record_at=record_at.clip("since", "as_of")).drop_nulls(
+        "record_at"
     )
-    return doubted.with_columns(silent=silent).filter(pl.col("silent") > 0)
+    if suspect.is_empty():
+        return suspect.with_columns(silent=pl.lit(0, pl.Int64))
+    timeline = history.timeline.filter(pl.col("window_id").is_in(suspect["window_id"].implode()))
+    start, end = ("since", "record_at") if side == "start" else ("record_at", "as_of")
+    silent = uptime_until(suspect, end, timeline, fleets) - uptime_until(
+        suspect, start, timeline, fleets
+    )
+    return suspect.with_columns(silent=silent).filter(pl.col("silent") > 0)
 
 
-def _last_word(side: Side) -> tuple[pl.Expr, pl.Expr]:
+def _nearest_record(side: Side) -> tuple[pl.Expr, pl.Expr]:
     """The record nearest to that side of the window: the asset's own, and its fleet's."""
     first, last = pl.col("first_at"), pl.col("last_at")
     if side == "start":
@@ -89,9 +94,12 @@ def _last_word(side: Side) -> tuple[pl.Expr, pl.Expr]:
     return last, last.max().over("fleet_id")
 
 
-def _asset_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
-    """Benjamini–Hochberg over a fleet's assets, but for those whose dates the register gives."""
-    own, _ = _last_word(side)
+def _asset_is_silent(side: Side, windows: pl.DataFrame, fleets: pl.DataFrame) -> pl.Expr:
+    """Whether each window's asset is silent for too long, unless the register gives its date.
+
+    The false discovery rate is controlled within each fleet (Benjamini and Hochberg, 1995).
+    """
+    own, _ = _nearest_record(side)
     first, last = position(fleets, "first_at"), position(fleets, "last_at")
     # Records outside the window also show an asset's rate.
     start, end = pl.min_horizontal("clock_start", first), pl.max_horizontal("clock_end", last)
@@ -101,12 +109,19 @@ def _asset_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
         silence, dated = end - position(fleets, own), pl.col("retired")
     tested = of_fleet(fleets, "repairable") & ~dated.fill_null(False)
     p_value = pl.when(tested).then((1 - ratio(silence, end - start)) ** (pl.col("days") - 1))
-    allowed = _LEVEL * p_value.rank("max") / p_value.count()
-    return (p_value <= p_value.filter(p_value <= allowed).max()).over("fleet_id")
+    tests = windows.select("fleet_id", p_value=p_value).with_row_index().drop_nulls()
+    # A fleet with no p-value under the level can have no discovery, and most fleets are such.
+    candidates = tests.filter(pl.col("p_value").min().over("fleet_id") <= _LEVEL)
+    is_silent = np.zeros(windows.height, bool)
+    for fleet in candidates.partition_by("fleet_id"):
+        adjusted = stats.false_discovery_control(fleet["p_value"].to_numpy(), method="bh")
+        is_silent[fleet["index"].to_numpy()] = adjusted <= _LEVEL
+    return pl.lit(pl.Series(is_silent))
 
 
 def _fleet_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
-    _, shared = _last_word(side)
+    """Whether the whole of each window's fleet is silent for too long at that side."""
+    _, shared = _nearest_record(side)
     at = position(fleets, shared.clip("since", "as_of")).cast(pl.Float64)
     silence = at - pl.col("clock_start") if side == "start" else pl.col("clock_end") - at
     observed = (pl.col("clock_end") - pl.col("clock_start")).cast(pl.Float64)

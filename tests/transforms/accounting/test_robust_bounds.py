@@ -2,7 +2,7 @@ import pytest
 
 from tests.transforms.accounting.builders import only, record, run
 
-HEADLINE, PLAIN = ("mtbf_lower", "mtbf_upper"), ("mtbf_chi2_lower", "mtbf_chi2_upper")
+ROBUST, CHI_SQUARED = ("mtbf_lower", "mtbf_upper"), ("mtbf_chi2_lower", "mtbf_chi2_upper")
 
 
 def fleet_with(counts, fleet):
@@ -18,7 +18,7 @@ def test_only_the_fleet_of_unlike_assets_is_widened():
     fleets = run(log, window_hours=(0, 1000)).fleets
     alike, unlike = fleets.iter_rows(named=True)
     assert alike["interval_method"] == "chi-squared"
-    assert [alike[name] for name in HEADLINE] == [alike[name] for name in PLAIN]
+    assert [alike[name] for name in ROBUST] == [alike[name] for name in CHI_SQUARED]
     assert unlike["interval_method"] == "widened for unlike assets"
     assert alike["dispersion"] < 1 < 5 < unlike["dispersion"]
     assert unlike["mtbf_lower"] < unlike["mtbf_chi2_lower"]

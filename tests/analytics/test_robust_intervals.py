@@ -4,15 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.calibration.intervals import HARDER, USUAL, study
-from fleetlife.analytics.intervals.dispersion import Counts, measure_dispersion
-from fleetlife.analytics.intervals.headline import availability_bounds, mttr_bounds
-from fleetlife.analytics.intervals.repair_mean import Repairs
+from fleetlife.analytics.intervals.dispersion import FailureCounts, measure_dispersion
+from fleetlife.analytics.intervals.repair_mean import RepairDurations
+from fleetlife.analytics.intervals.robust import availability_bounds, mttr_bounds
+from tests.support.interval_coverage import HARDER, USUAL, study
 
 
 def repairs_of(*fleets):
     numbers = np.repeat(np.arange(len(fleets)), [len(fleet) for fleet in fleets])
-    return Repairs(numbers, np.concatenate(fleets).astype(float))
+    return RepairDurations(numbers, np.concatenate(fleets).astype(float))
 
 
 def mttr_of(*fleets):
@@ -21,7 +21,7 @@ def mttr_of(*fleets):
 
 
 @pytest.mark.parametrize("law", ["exponential", "lognormal 1.5"])
-def test_headline_bounds_cover_under_either_repair_law(law):
+def test_robust_bounds_cover_under_either_repair_law(law):
     few, some, many = study(600, [(failures, USUAL[1], law) for failures in (5, 20, 200)])
     for figure in ("mtbf", "mttr", "availability"):
         # The study's limits, plus two standard errors of 600 fleets.
@@ -40,7 +40,7 @@ def test_bounds_still_cover_when_assets_differ():
 
 def test_with_equal_exposures_dispersion_is_the_variance_over_the_mean():
     failures = np.array([0.0, 1, 9, 2, 14, 4])
-    found = measure_dispersion(Counts(np.zeros(6, int), failures, np.full(6, 7.0)), 1)
+    found = measure_dispersion(FailureCounts(np.zeros(6, int), failures, np.full(6, 7.0)), 1)
     assert found.ratio == pytest.approx(stats.chisquare(failures).statistic / 5)
     assert found.is_excessive
 

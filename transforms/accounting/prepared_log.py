@@ -11,10 +11,10 @@ import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting import membership, outages, windows
+from fleetlife.transforms.accounting import fleet_windows, membership, outages
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.meters.readings import check_units, place_readings
+from fleetlife.transforms.accounting.meters.readings import assign_readings, check_units
 from fleetlife.transforms.frames import conform
 
 _UNUSED = ("duration", "record_id")
@@ -22,14 +22,16 @@ _LOG_COLUMNS = [column for column in OUTAGE_RECORDS.columns if column.name not i
 
 
 @dataclass(frozen=True)
-class Survey:
+class PreparedLog:
+    """The records, each with its `fleet_id`, and each fleet's rules and window."""
+
     fleets: pl.DataFrame  # rules and window, by fleet_id
     log: pl.DataFrame
     register: pl.DataFrame
     readings: pl.DataFrame  # meter readings up to as_of; with no fleet_id where no fleet fits
     activity: pl.DataFrame  # when each source wrote about each fleet
 
-    def batches(self, size: int) -> Iterator["Survey"]:
+    def batches(self, size: int) -> Iterator["PreparedLog"]:
         """Runs of whole fleets, of about `size` rows: records, readings, assets and days."""
         days = (pl.col("as_of") - pl.col("since")).dt.total_days().clip(lower_bound=0)
         rows = pl.col("rows")
@@ -49,7 +51,7 @@ class Survey:
         for first, last in runs.select("first", "last").rows() or [(0, 0)]:
             yield self._of_fleets(first, last)
 
-    def _of_fleets(self, first: int, last: int) -> "Survey":
+    def _of_fleets(self, first: int, last: int) -> "PreparedLog":
         """These fleets alone, numbered from 0 again."""
         fleet_id = pl.col("fleet_id")
         parts = {
@@ -59,29 +61,32 @@ class Survey:
         return replace(self, **parts)
 
 
-def survey(records: Records, settings: Settings, now: datetime) -> Survey:
+def prepare_log(records: Records, settings: Settings, now: datetime) -> PreparedLog:
+    """Assign every record to a fleet, and settle each fleet's window. `now` is naive UTC."""
     log = conform(records.outages, _LOG_COLUMNS)
     # As numbers in the order of their text, these columns are much quicker to sort and to move.
     log = log.with_columns(
         pl.col(name).cast(pl.Enum(log[name].unique().drop_nulls().sort()))
         for name in ("sheet", "mode")
     ).with_columns(pl.col("kind").cast(outages.KIND))
-    register = membership.place_register(conform(records.assets, ASSET_RECORDS), log)
-    log = membership.place_log(log, register)
+    register = membership.assign_register_fleets(conform(records.assets, ASSET_RECORDS), log)
+    log = membership.assign_log_fleets(log, register)
 
     logged = set(log["fleet"].unique())
     aged = pl.concat([records.lifetimes["fleet"], records.recurrences["fleet"]]).unique()
     refused = set(records.refused_fleets) - logged - set(aged.fill_null(membership.DEFAULT_FLEET))
-    fleets = windows.fleet_rules([*logged, *register["fleet"].unique(), *refused], settings, now)
+    fleets = fleet_windows.fleet_rules(
+        [*logged, *register["fleet"].unique(), *refused], settings, now
+    )
     fleets = fleets.with_columns(refused=pl.col("fleet").is_in(list(refused)))
     fleet_id = pl.col("fleet").cast(pl.Enum(fleets["fleet"])).to_physical().cast(pl.UInt32)
     log, register = (rows.with_columns(fleet_id=fleet_id).drop("fleet") for rows in (log, register))
 
-    activity = windows.source_activity(log, records.files)
-    fleets = _with_ends(windows.with_windows(fleets, activity, settings), log)
-    readings = place_readings(conform(records.meters, METER_RECORDS), log, register, fleets)
+    activity = fleet_windows.source_activity(log, records.files)
+    fleets = _with_ends(fleet_windows.with_windows(fleets, activity, settings), log)
+    readings = assign_readings(conform(records.meters, METER_RECORDS), log, register, fleets)
     check_units(readings.filter(of_fleet(fleets, "by_meter")), fleets, records.files)
-    return Survey(fleets, log.drop("meter"), register, readings, activity)
+    return PreparedLog(fleets, log.drop("meter"), register, readings, activity)
 
 
 def _with_ends(fleets: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:

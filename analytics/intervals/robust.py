@@ -1,4 +1,4 @@
-"""A fleet's headline bounds, which allow for unlike assets and for any usual life or repair law."""
+"""Bounds that allow for unlike assets and for any usual life or repair law."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.intervals.dispersion import (
-    Counts,
+    FailureCounts,
     effective_failures,
     measure_dispersion,
     widened_rate_bounds,
 )
 from fleetlife.analytics.intervals.repair_mean import (
-    Repairs,
+    RepairDurations,
     lattice_normals,
     log_gamma_draws,
     log_mean_draws,
@@ -27,12 +27,17 @@ IRREGULAR_LIVES = "widened for irregular lives"
 
 _FOR_RATE = lattice_normals(549)
 _FLEETS_AT_ONCE = 64  # their draws then fit in the processor's cache
-_FALLBACK_WEIGHT = 1.5  # in degrees of freedom
+# In degrees of freedom. More steadies the dispersion of a few assets, but is slower to believe it.
+_FALLBACK_WEIGHT = 1.5
 
 
 @dataclass(frozen=True)
-class FailureFlow:
-    """How regularly each fleet's failures come. An inflation multiplies the Poisson variance."""
+class RobustRate:
+    """Each fleet's bounds on its failure rate, with the dispersion and method behind them.
+
+    Fields have the shape (fleets,). `availability_inflation` multiplies the Poisson variance of the
+    count, and is the `inflation` for `availability_bounds`.
+    """
 
     dispersion: Floats
     method: NDArray[np.str_]
@@ -40,20 +45,29 @@ class FailureFlow:
     availability_inflation: Floats
 
 
-def failure_flow(
-    failures: Floats, exposure: Floats, assets: Counts, spells: Counts, confidence: float
-) -> FailureFlow:
-    """Bounds on the failure rate. A fleet with no `assets` or `spells` keeps the χ² bounds."""
+def robust_rate(
+    failures: Floats,
+    exposure: Floats,
+    assets: FailureCounts,
+    lives: FailureCounts,
+    confidence: float,
+) -> RobustRate:
+    """χ² bounds on the failure rate, widened where failures are significantly overdispersed.
+
+    `failures` and `exposure` are totals, of shape (fleets,); rates are per unit of `exposure`.
+    `assets` and `lives` split them by asset and by lifetime, and the larger of the two inflations
+    is used. A fleet that is in neither keeps the χ² bounds.
+    """
     between = measure_dispersion(assets, len(failures))
-    within = measure_dispersion(spells, len(failures))
+    within = measure_dispersion(lives, len(failures))
     for_assets = np.where(between.is_excessive, between.inflation(confidence), 1)
     for_lives = np.where(within.is_excessive, within.inflation(confidence), 1)
     inflation = np.maximum(for_assets, for_lives)
     # Availability has no exact interval to keep, so it follows the scatter seen, even if that is
-    # small. Assets measure it without bias but may be few; spells are always as many as failures.
+    # small. Assets measure it without bias but may be few; lives are always as many as failures.
     seen = _blend(between.ratio, between.degrees, _blend(within.ratio, failures, 1.0))
     conditions = [between.is_excessive, within.is_excessive]
-    return FailureFlow(
+    return RobustRate(
         dispersion=np.where(
             within.is_excessive & ~between.is_excessive, within.ratio, between.ratio
         ),
@@ -63,18 +77,25 @@ def failure_flow(
     )
 
 
-def mttr_bounds(repairs: Repairs, mttr: Floats, confidence: float) -> Bounds:
-    """Bounds around each fleet's `mttr`; none if no repair took any time."""
+def mttr_bounds(repairs: RepairDurations, mttr: Floats, confidence: float) -> Bounds:
+    """Two-sided bounds on the mean repair time: quantiles of `log_mean_draws`, around `mttr`.
+
+    `mttr` is each fleet's mean of `repairs`, of shape (fleets,), and gives the bounds their unit.
+    They are NaN if no repair took any time.
+    """
     factor = _factors(repairs, len(mttr), None, confidence)
     return Bounds(mttr * factor.lower, mttr * factor.upper)
 
 
 def availability_bounds(
-    outages: Repairs, up: Floats, down: Floats, inflation: Floats, confidence: float
+    outages: RepairDurations, up: Floats, down: Floats, inflation: Floats, confidence: float
 ) -> Bounds:
-    """Down ÷ up is the failure rate times the mean repair, and both are uncertain.
+    """Two-sided bounds on up ÷ (up + down), for any usual repair law.
 
-    `outages` are the stretches that make up `down`; an open one counts at its length so far.
+    Down ÷ up is the failure rate times the mean repair, so draws of both are multiplied. `up` and
+    `down` are total times in one unit, and `inflation` multiplies the Poisson variance; all have
+    the shape (fleets,). `outages` are the stretches that make up `down`; an open one counts at its
+    length so far. The bounds are NaN with no uptime or no downtime.
     """
     count = np.bincount(outages.fleet, minlength=len(up)).astype(float)
     factor = _factors(outages, len(up), effective_failures(count, inflation), confidence)
@@ -83,11 +104,14 @@ def availability_bounds(
 
 
 def _blend(measured: Floats, weight: Floats, fallback: Floats | float) -> Floats:
+    """Shrink `measured`, which has `weight` degrees of freedom, towards `fallback`."""
     mean = (weight * measured + _FALLBACK_WEIGHT * fallback) / (weight + _FALLBACK_WEIGHT)
     return np.where(np.isnan(mean), fallback, mean)
 
 
-def _factors(repairs: Repairs, fleets: int, failures: Floats | None, confidence: float) -> Bounds:
+def _factors(
+    repairs: RepairDurations, fleets: int, failures: Floats | None, confidence: float
+) -> Bounds:
     """Bounds on truth ÷ estimate for the mean repair, or given `failures`, for down ÷ up."""
     tail = tail_of(confidence)
     summary = summarise_repairs(repairs, fleets)

@@ -65,20 +65,20 @@ def source_activity(log: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
             last_at=pl.max_horizontal(pl.col("started_at").max(), pl.col("ended_at").max()),
         )
         .join(files.select("load_id", pl.col("source").cast(pl.String)), on="load_id", how="left")
-        .with_columns(heard_at=pl.col("last_at").max().over("source"))
+        .with_columns(source_last_at=pl.col("last_at").max().over("source"))
     )
 
 
 def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add `since`, `as_of`, and the `cutoff` from which nothing is known, if there is one."""
-    first, last, heard = pl.col("first_at"), pl.col("last_at"), pl.col("heard_at")
-    own = activity.group_by("fleet_id").agg(first.min(), last.max(), heard.max())
+    first, last, source_last = pl.col("first_at"), pl.col("last_at"), pl.col("source_last_at")
+    own = activity.group_by("fleet_id").agg(first.min(), last.max(), source_last.max())
 
     def stand_in(own_end: pl.Expr, log_end: pl.Expr) -> pl.Expr:
         # A fleet with no records has no window of its own, and takes the log's.
         return pl.coalesce(pl.when(pl.col("window") != "log").then(own_end), log_end)
 
-    goes_stale = heard.fill_null(heard.max()) + settings.stale_after
+    goes_stale = source_last.fill_null(source_last.max()) + settings.stale_after
     cutoff = pl.min_horizontal("set_as_of", pl.when("runs_to_now").then(goes_stale))
     return fleets.join(own, on="fleet_id", how="left", maintain_order="left").with_columns(
         cutoff=cutoff,
@@ -90,10 +90,11 @@ def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Setting
 def stale_alerts(
     fleets: pl.DataFrame, activity: pl.DataFrame, settings: Settings, now: datetime
 ) -> list[Alert]:
+    """An alert for each source of a fleet watched up to `now` that is silent for `stale_after`."""
     stale = (
         activity.filter(of_fleet(fleets, "runs_to_now"))
-        .filter(pl.col("heard_at") + settings.stale_after < now)
-        .group_by("source", "heard_at")
+        .filter(pl.col("source_last_at") + settings.stale_after < now)
+        .group_by("source", "source_last_at")
         .agg(fleet=of_fleet(fleets, "fleet").unique())
         .sort("source")
     )
@@ -103,11 +104,11 @@ def stale_alerts(
             fleet=names[0] if len(names) == 1 else None,
             subject=source,
             message=f"{f'The source {source}' if source else 'The log'} has no record after "
-            f"{heard_at:%Y-%m-%d %H:%M} UTC. A fleet with no fresher source earns no exposure "
-            f"after {heard_at + settings.stale_after:%Y-%m-%d %H:%M} UTC. Check the export, or "
+            f"{source_last_at:%Y-%m-%d %H:%M} UTC. A fleet with no fresher source earns no exposure "
+            f"after {source_last_at + settings.stale_after:%Y-%m-%d %H:%M} UTC. Check the export, or "
             "raise `stale_after` if such a silence is normal.",
         )
-        for source, heard_at, names in stale.iter_rows()
+        for source, source_last_at, names in stale.iter_rows()
     ]
 
 

@@ -1,0 +1,83 @@
+"""How often the bounds on MTBF, MTTR and availability hold the truth, in simulated fleets."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fleetlife.analytics.intervals.repair_mean import RepairDurations
+from fleetlife.analytics.intervals.robust import (
+    CHI_SQUARED,
+    availability_bounds,
+    mttr_bounds,
+    robust_rate,
+)
+from fleetlife.analytics.intervals.textbook import Bounds, availability_f_bounds
+from fleetlife.demo.renewal_fleets import REPAIR_LAWS, ObservationPlan, simulate_failures
+
+MTTR = 0.05  # in mean lives
+USUAL = (
+    ObservationPlan("complete", None),
+    ObservationPlan("half censored", 1),
+    ObservationPlan("90% censored", 1 / 9),
+    ObservationPlan("unknown ages, Weibull 2", 1, shape=2, age_known=False),
+)
+HARDER = (
+    ObservationPlan("Weibull 0.7 lives", 5, shape=0.7, age_known=False),
+    ObservationPlan("Weibull 3 lives", 5, shape=3, age_known=False),
+    ObservationPlan("unlike assets", 2.5, frailty=1),
+)
+Case = tuple[int, ObservationPlan, str]
+CASES: list[Case] = [
+    (failures, plan, law)
+    for failures in (5, 20, 200)
+    for plan in USUAL + HARDER
+    for law in list(REPAIR_LAWS)[: None if plan.name == "half censored" else 2]
+]
+
+
+def study(
+    fleets: int = 2000, cases: Sequence[Case] = CASES, confidence: float = 0.9, seed: int = 0
+) -> list[dict[str, Any]]:
+    """One row of coverages for each case."""
+    return [
+        {"failures": failures, "observation": plan.name, "repairs": law}
+        | _coverage(failures, plan, law, fleets, confidence, np.random.default_rng([seed, number]))
+        for number, (failures, plan, law) in enumerate(cases)
+    ]
+
+
+def _coverage(
+    expected: int,
+    plan: ObservationPlan,
+    law: str,
+    fleets: int,
+    confidence: float,
+    rng: np.random.Generator,
+) -> dict[str, float]:
+    assets, lives = simulate_failures(expected, plan, fleets, rng)
+    failures, up = (np.bincount(assets.fleet, values) for values in assets[1:])
+    of_repair = lives.fleet[lives.failures > 0]
+    repairs = RepairDurations(of_repair, MTTR * REPAIR_LAWS[law](rng, len(of_repair)))
+    down = np.bincount(*repairs, fleets)
+    estimate = robust_rate(failures, up, assets, lives, confidence)
+    availability = availability_bounds(
+        repairs, up, down, estimate.availability_inflation, confidence
+    )
+    return {
+        "mtbf": _share_covered(estimate.rate.reciprocal(), 1),
+        "mttr": _share_covered(
+            mttr_bounds(repairs, down / np.maximum(failures, 1), confidence), MTTR
+        ),
+        "availability": _share_covered(availability, 1 / (1 + MTTR)),
+        "F interval": _share_covered(
+            availability_f_bounds(failures, up, down, confidence), 1 / (1 + MTTR)
+        ),
+        "widened": float(np.mean(estimate.method != CHI_SQUARED)),
+    }
+
+
+def _share_covered(bounds: Bounds, truth: float) -> float:
+    """Of the fleets that have bounds: with no failure, there are none on MTTR or availability."""
+    holds = (bounds.lower <= truth) & (truth <= bounds.upper)
+    return float(holds[~np.isnan(bounds.lower)].mean())
