@@ -55,5 +55,5 @@ def simulate_failures(
         life = scale[asset] * rng.weibull(plan.shape, len(asset))
     asset, failed, time = map(np.concatenate, zip(*rounds, strict=True))
     fleet = np.repeat(np.arange(fleets), size)
-    by_asset = FailureCounts(fleet, np.bincount(asset, failed), np.bincount(asset, time))
+    by_asset = FailureCounts(fleet, *(np.bincount(asset, v).astype(float) for v in (failed, time)))
     return by_asset, FailureCounts(fleet[asset], failed, time)

@@ -56,10 +56,10 @@ def _coverage(
     rng: np.random.Generator,
 ) -> dict[str, float]:
     assets, lives = simulate_failures(expected, plan, fleets, rng)
-    failures, up = (np.bincount(assets.fleet, values) for values in assets[1:])
+    failures, up = (np.bincount(assets.fleet, values).astype(float) for values in assets[1:])
     of_repair = lives.fleet[lives.failures > 0]
     repairs = RepairDurations(of_repair, MTTR * REPAIR_LAWS[law](rng, len(of_repair)))
-    down = np.bincount(*repairs, fleets)
+    down = np.bincount(*repairs, fleets).astype(float)
     estimate = robust_rate(failures, up, assets, lives, confidence)
     availability = availability_bounds(
         repairs, up, down, estimate.availability_inflation, confidence

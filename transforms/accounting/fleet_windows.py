@@ -104,9 +104,9 @@ def stale_alerts(
             fleet=names[0] if len(names) == 1 else None,
             subject=source,
             message=f"{f'The source {source}' if source else 'The log'} has no record after "
-            f"{source_last_at:%Y-%m-%d %H:%M} UTC. A fleet with no fresher source earns no exposure "
-            f"after {source_last_at + settings.stale_after:%Y-%m-%d %H:%M} UTC. Check the export, or "
-            "raise `stale_after` if such a silence is normal.",
+            f"{source_last_at:%Y-%m-%d %H:%M} UTC. A fleet with no fresher source earns no "
+            f"exposure after {source_last_at + settings.stale_after:%Y-%m-%d %H:%M} UTC. Check the "
+            "export, or raise `stale_after` if such a silence is normal.",
         )
         for source, source_last_at, names in stale.iter_rows()
     ]
