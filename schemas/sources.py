@@ -1,17 +1,22 @@
 """What a `[[source]]` section of the settings may hold."""
 
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.fields import Moment, Section, TimeZone
-from fleetlife.schemas.shapes import SHAPES, ShapeName
+from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.vocabulary import simplify
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Update = Literal["snapshot", "rolling"]
+if TYPE_CHECKING:
+    ShapeName = str
+else:
+    # Pydantic checks and lists the names; a type checker cannot read a computed Literal.
+    ShapeName = Literal[*SHAPES]
 
 
 def _as_words(value: object) -> tuple[str, ...]:
@@ -50,6 +55,7 @@ class Origin(Section):
 
     @property
     def is_used(self) -> bool:
+        """False for a field that is turned off."""
         return bool(self.columns) or self.value is not None or self.sql is not None
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from fleetlife.schemas.shapes import Field, Shape
+from fleetlife.schemas.shapes.model import Field, Shape
 
 # Exports write 1899-12-30, 1900-01-01 or 0001-01-01 where they mean "no date".
 EARLIEST_REAL_DATE = datetime(1901, 1, 1)
@@ -21,11 +21,6 @@ _HOW_TO_WRITE = {
     "number": "a number. Write it like 1234.5, or check `decimal`",
     "amount": "a number. Write it like 1234.5, or check `decimal`",
     "count": "a whole number. Correct it",
-}
-_KNOWN_WORDS = {
-    "state": "a known state. List it under `down` or `up`, or leave it out with `where`",
-    "status": "a known status. List it under `failed` or `censored`",
-    "action": "an action. Write close, exclude or alias",
 }
 
 
@@ -41,6 +36,7 @@ class Rule:
 
     @property
     def columns(self) -> list[str]:
+        """The columns that the expectation looks at."""
         return [value for key, value in self.arguments.items() if key.startswith("column")]
 
 
@@ -64,7 +60,7 @@ def _presence_rules(field: Field) -> Iterator[Rule]:
             f"unreadable_{name}",
             "ExpectColumnPairValuesToBeEqual",
             {"column_A": f"{name}_given", "column_B": f"{name}_read"},
-            f'{name} "{{}}" is not {_KNOWN_WORDS.get(name) or _HOW_TO_WRITE[field.type]}.',
+            f'{name} "{{}}" is not {_HOW_TO_WRITE.get(field.type, field.expected)}.',
             (name,),
         )
     if field.required or field.never_empty:

@@ -10,6 +10,7 @@ def simplify(word: str) -> str:
 
 
 def words(text: str) -> frozenset[str]:
+    """The simplified forms of a comma-separated list of words."""
     return frozenset(simplify(word) for word in text.split(","))
 
 

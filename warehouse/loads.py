@@ -16,6 +16,7 @@ _CURRENT = f"(SELECT load_id, source, file {CURRENT_LOADS}) AS loads"
 
 
 def read_loads(warehouse: Warehouse) -> list[Load]:
+    """The whole ledger, oldest load first."""
     rows = warehouse.query(f"SELECT {', '.join(LOADS.column_names)} FROM loads ORDER BY load_id")
     return [Load(**row) for row in rows.to_dicts()]
 

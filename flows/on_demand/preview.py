@@ -21,6 +21,8 @@ from fleetlife.transforms.normalize.reading import Reading, read_records, read_t
 
 @dataclass(frozen=True)
 class Preview:
+    """One file's reading, or else the reason why it was refused."""
+
     file: str
     reading: Reading | None = None
     # Why a run would fail on this file.

@@ -1,26 +1,31 @@
 """Read the current records of every shape from the warehouse, ready for the accounts."""
 
 from fleetlife.schemas.shapes import SHAPES
+from fleetlife.schemas.shapes.corrections import CORRECTIONS
+from fleetlife.schemas.shapes.outages import OUTAGES
 from fleetlife.transforms.accounting.records.assemble import Assembly, assemble
-from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.database import Warehouse, literal
 from fleetlife.warehouse.loads import CURRENT_LOADS
 
 
 def current_records(warehouse: Warehouse) -> Assembly:
+    """The records that count, from the current version of every file, with corrections applied."""
     query = warehouse.query
+    with_failures = ", ".join(literal(s.name) for s in SHAPES.values() if s.holds_failures)
     refused = query(
         "SELECT DISTINCT fleet FROM store.refusals "
-        f"SEMI JOIN ({CURRENT_LOADS} AND shape NOT IN ('assets', 'meters', 'corrections')) "
+        f"SEMI JOIN ({CURRENT_LOADS} AND shape IN ({with_failures})) "
         "USING (load_id) "
         "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
     )
     by_shape = {
         name: query(f"FROM {shape.table_name}")
         for name, shape in SHAPES.items()
-        if name != "outages"
+        if shape is not OUTAGES
     }
+    # The log is by far the largest, so it is read without the columns that are not needed.
     # Only corrections look at a record's id, and ends were worked out from durations on loading.
-    unused = "duration, record_id" if by_shape["corrections"].is_empty() else "duration"
-    by_shape["outages"] = query(f"SELECT * EXCLUDE ({unused}) FROM outage_records")
+    unused = "duration, record_id" if by_shape[CORRECTIONS.name].is_empty() else "duration"
+    by_shape[OUTAGES.name] = query(f"SELECT * EXCLUDE ({unused}) FROM {OUTAGES.table_name}")
     files = query(f"SELECT load_id, source, file {CURRENT_LOADS}")
     return assemble(by_shape, files, tuple(refused["fleet"]))

@@ -24,6 +24,8 @@ _DATA_SUFFIXES = {
 
 @dataclass(frozen=True)
 class FoundFile:
+    """A file on disk. `file` is its lasting name in the ledger, and `size` is in bytes."""
+
     source_name: str
     source: Source
     file: str
@@ -32,6 +34,7 @@ class FoundFile:
     size: int
 
     def read(self) -> bytes:
+        """The file's bytes, provided that they are still those that were hashed."""
         with _opened(self.path) as stream:
             data = stream.read()
         if hashlib.sha256(data).hexdigest() != self.sha256:
@@ -42,6 +45,7 @@ class FoundFile:
 
 
 def find_files(settings: Settings, request: RunRequest) -> list[FoundFile]:
+    """The files of the settings' sources and lookups, then those only the command line names."""
     workspace = request.workspace.resolve()
     found = [
         _describe(name, source, file_name(path, source, settings.folder), path)
@@ -73,6 +77,7 @@ def named_files(pattern: Path, workspace: Path) -> list[Path]:
 
 
 def lookup_name(lookup: Lookup) -> str:
+    """The source name under which the ledger keeps a lookup's versions."""
     return " ".join(["lookup", lookup.path, *lookup.sheet])
 
 

@@ -8,6 +8,7 @@ from fleetlife.schemas.tables.ledger import LOOKUP, Load
 
 
 def apply_forgetting(loads: list[Load], request: RunRequest) -> None:
+    """Set, in place, the status of every version of the files to forget or remember."""
     for file in request.forget:
         for load in _versions_of(file, loads):
             load.status = "forgotten"

@@ -1,6 +1,6 @@
 """Refuse a file that is only the beginning of its last version."""
 
-from fleetlife.flows.sources.plan import Plan
+from fleetlife.flows.sources.plan import Plan, may_shrink
 from fleetlife.schemas.errors import TransientError
 from fleetlife.warehouse import archive
 from fleetlife.warehouse.workspace import Workspace
@@ -16,7 +16,7 @@ def refuse_half_written(plan: Plan, workspace: Workspace) -> None:
             continue
         data, before = file.read(), archive.fetch(workspace, old)
         ends_a_row = data.endswith(b"\n") or before[len(data)] in b"\r\n"
-        has_rows = b"\n" in data.strip() or old.shape == "corrections"
+        has_rows = b"\n" in data.strip() or may_shrink(old)
         if before.startswith(data) and not (ends_a_row and has_rows):
             raise TransientError(
                 f"{new.file} is only the first {new.bytes:,} of the {old.bytes:,} bytes that it "

@@ -10,6 +10,7 @@ from pathlib import Path
 from fleetlife.flows.sources.discovery import COMMAND_LINE, FoundFile, file_name, lookup_sources
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.tables.ledger import LOOKUP, Load
 from fleetlife.schemas.tables.notices import Notice
@@ -17,6 +18,8 @@ from fleetlife.schemas.tables.notices import Notice
 
 @dataclass
 class Plan:
+    """The ledger as it should be after this run, and the files to read to make it so."""
+
     loads: list[Load]
     # By load id: the file on disk that holds that load's bytes.
     on_disk: dict[int, FoundFile] = field(default_factory=dict)
@@ -25,7 +28,13 @@ class Plan:
     notices: list[Notice] = field(default_factory=list)
 
 
+def may_shrink(load: Load) -> bool:
+    """Whether the load's shape is one whose next version may freely have fewer rows."""
+    return load.shape in SHAPES and SHAPES[load.shape].may_shrink
+
+
 def source_of(load: Load) -> Source:
+    """The settings under which the load is read."""
     return Source.model_validate_json(load.settings)
 
 
@@ -146,7 +155,7 @@ def _set_statuses(history: list[Load], plan: Plan) -> None:
     newest.status = "current"
     update = source_of(newest).update
     for load in older:
-        if update is None and load.status == "current" and load.shape != "corrections":
+        if update is None and load.status == "current" and not may_shrink(load):
             plan.unconfirmed_snapshots.append((load, newest))
         load.status = "current" if update == "rolling" else "replaced"
 

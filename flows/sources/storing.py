@@ -57,6 +57,7 @@ def store_added_records(
 
 
 def store_raw(warehouse: Warehouse, load_id: int, table: RawTable) -> None:
+    """Keep the table's cells as text, so that each record can be traced to its row."""
     _append(warehouse, load_id, RAW_CELLS, raw_cells(table))
 
 

@@ -1,11 +1,15 @@
-"""Validated records: one table for each shape of input."""
+"""Validated records: the tables of the shapes that the accounts read."""
 
-from fleetlife.schemas import shapes
+from fleetlife.schemas.shapes.assets import ASSETS
+from fleetlife.schemas.shapes.lifetimes import LIFETIMES
+from fleetlife.schemas.shapes.meters import METERS
+from fleetlife.schemas.shapes.outages import OUTAGES
+from fleetlife.schemas.shapes.recurrences import RECURRENCES
+from fleetlife.schemas.shapes.states import STATES
 
-OUTAGE_RECORDS = shapes.OUTAGES.table
-ASSET_RECORDS = shapes.ASSETS.table
-STATE_RECORDS = shapes.STATES.table
-METER_RECORDS = shapes.METERS.table
-LIFETIME_RECORDS = shapes.LIFETIMES.table
-RECURRENCE_RECORDS = shapes.RECURRENCES.table
-CORRECTION_RECORDS = shapes.CORRECTIONS.table
+OUTAGE_RECORDS = OUTAGES.table
+ASSET_RECORDS = ASSETS.table
+STATE_RECORDS = STATES.table
+METER_RECORDS = METERS.table
+LIFETIME_RECORDS = LIFETIMES.table
+RECURRENCE_RECORDS = RECURRENCES.table

@@ -52,7 +52,7 @@ def rebuilt(project, now=NOW):
     for name in ("log.csv", "fleetlife.toml"):
         fresh.write(name, (project.folder / name).read_bytes())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(piecewise, "find_opening", lambda *_: None)
+        patch.setattr(piecewise, "find_header_sample", lambda *_: None)
         fresh.load(now=now)
     return seen(fresh)
 

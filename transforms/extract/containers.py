@@ -13,7 +13,7 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.transforms.extract.limits import Allowance, refusing_damage
+from fleetlife.transforms.extract.limits import UnpackBudget, refusing_damage
 from fleetlife.transforms.extract.parts import chosen, joined, left_out
 from fleetlife.transforms.extract.raw_table import RawTable
 
@@ -30,29 +30,33 @@ _PAPERS = re.compile(
 
 
 def compression_of(data: bytes) -> str | None:
+    """The compression that the first bytes announce; None if they announce none."""
     return next((kind for kind, (magic, _) in _COMPRESSIONS.items() if re.match(magic, data)), None)
 
 
-def decompress(data: bytes, kind: str, allowance: Allowance) -> bytes:
+def decompress(data: bytes, kind: str, budget: UnpackBudget) -> bytes:
+    """Undo the compression that `compression_of` found, within the budget of unpacked bytes."""
     _, open_stream = _COMPRESSIONS[kind]
     with refusing_damage(f"{kind} file"), open_stream(io.BytesIO(data)) as stream:
-        return allowance.read(stream)
+        return budget.read(stream)
 
 
 def open_zip(data: bytes) -> zipfile.ZipFile:
+    """Open a zip archive, or refuse it as damaged. Most workbooks are zip archives too."""
     with refusing_damage("zip file or workbook"):
         return zipfile.ZipFile(io.BytesIO(data))
 
 
-def unpack(archive: zipfile.ZipFile, name: str, allowance: Allowance) -> bytes:
+def unpack(archive: zipfile.ZipFile, name: str, budget: UnpackBudget) -> bytes:
+    """One member's bytes. A member that is encrypted, damaged or too large is refused."""
     member = archive.getinfo(name)
     if member.flag_bits & 1:
         raise InputError("it is protected by a password. Unpack it, or save it without one.")
-    allowance.expect(member.file_size)
+    budget.expect(member.file_size)
     with refusing_damage("zip file or workbook"):
         try:
             with archive.open(member) as stream:
-                return allowance.read(stream)
+                return budget.read(stream)
         except NotImplementedError as error:
             raise InputError(f"it cannot be unpacked here ({error}). Unpack it first.") from None
 
@@ -60,9 +64,10 @@ def unpack(archive: zipfile.ZipFile, name: str, allowance: Allowance) -> bytes:
 def read_zip(
     archive: zipfile.ZipFile,
     options: FileOptions,
-    allowance: Allowance,
+    budget: UnpackBudget,
     read_member: Callable[[bytes, str, FileOptions], RawTable],
 ) -> RawTable:
+    """The archive's chosen members as one table, each read by `read_member`."""
     files = [name for name in archive.namelist() if not name.endswith("/")]
     if len(set(files)) < len(files):
         raise InputError("two of its members have the same name. Pack it again.")
@@ -82,9 +87,7 @@ def read_zip(
     tables = {}
     for name in logs:
         try:
-            tables[name] = _within(
-                name, read_member(unpack(archive, name, allowance), name, options)
-            )
+            tables[name] = _within(name, read_member(unpack(archive, name, budget), name, options))
         except InputError as error:
             hint = " To leave it out, set `sheet` to the other members." if len(logs) > 1 else ""
             raise InputError(f'member "{name}": {error}{hint}') from None

@@ -24,6 +24,7 @@ _MOST_CELLS = 16_384
 
 
 def read_delimited(data: bytes, options: FileOptions) -> RawTable:
+    """Read delimited text, detecting the encoding, separator and header unless they are set."""
     text, encoding, notices = decode(data, options)
     text = text.removesuffix(b"\x1a")  # The end-of-file mark of DOS programs.
     if b"\r" in text and re.search(rb"\r(?!\n)", text):

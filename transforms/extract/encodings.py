@@ -24,6 +24,8 @@ _NOT_TEXT = "it holds binary data or NUL bytes, not text. Export it again as CSV
 
 
 class Decoded(NamedTuple):
+    """Text as UTF-8, with the encoding that it came in and any doubts about that."""
+
     utf8: bytes
     encoding: str
     notices: tuple[Notice, ...] = ()

@@ -11,7 +11,7 @@ from fleetlife.transforms.extract.delimited import read_delimited
 from fleetlife.transforms.extract.encodings import decode
 from fleetlife.transforms.extract.json_records import looks_like_json, read_json
 from fleetlife.transforms.extract.limits import (
-    Allowance,
+    UnpackBudget,
     check_nesting,
     check_table,
     refusing_damage,
@@ -37,30 +37,30 @@ _MARKUP = re.compile(
 
 def read_file(data: bytes, name: str, options: FileOptions) -> RawTable:
     """Read a file as text. An InputError's message leaves the file's name to the caller."""
-    table = _read(data, name, options, Allowance(), depth=0)
+    table = _read(data, name, options, UnpackBudget(), depth=0)
     check_table(table)
     return table
 
 
 def _read(
-    data: bytes, name: str, options: FileOptions, allowance: Allowance, depth: int
+    data: bytes, name: str, options: FileOptions, budget: UnpackBudget, depth: int
 ) -> RawTable:
     check_nesting(depth)
-    read_inner = partial(_read, allowance=allowance, depth=depth + 1)
+    read_inner = partial(_read, budget=budget, depth=depth + 1)
     if kind := compression_of(data):
-        table = read_inner(decompress(data, kind, allowance), name, options)
+        table = read_inner(decompress(data, kind, budget), name, options)
         return replace(table, format=f"{table.format}, in {kind}", is_separable=False)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with open_zip(data) as archive:
             if is_workbook(archive):
-                return read_zipped_workbook(data, archive, options, allowance)
+                return read_zipped_workbook(data, archive, options, budget)
             if "[Content_Types].xml" in archive.namelist():
                 raise InputError(f"it is an Office document but not a workbook. {_EXPORT}")
-            return read_zip(archive, options, allowance, read_inner)
+            return read_zip(archive, options, budget, read_inner)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return read_xls(data, options)
     if re.match(rb"PAR1[\x00-\x08\x0e-\x1f]", data):
-        return read_parquet(data, allowance)
+        return read_parquet(data, budget)
     for magic, what in _UNREADABLE.items():
         if re.match(magic, data, re.DOTALL):
             raise InputError(f"it is {what}")

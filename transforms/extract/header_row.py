@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.headers import FALLBACK_HEADERS, HEADERS, LIFE_UNITS
+from fleetlife.schemas.headers import LIFE_UNITS
+from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.vocabulary import simplify
 
 Row = Sequence[str | None]
@@ -18,7 +19,13 @@ HEAD_ROWS = 100
 DATE = r"\d{1,4}[-./ ](?:\d{1,2}|[A-Za-z]{3,9})[-./ ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
 NUMBER = r"[-+$€£]? ?\d[\d.,:' \xa0]*(?:[eE][-+]?\d+)? ?[%€]?"
 
-_NAMES = frozenset().union(HEADERS, *HEADERS.values(), *FALLBACK_HEADERS.values())
+_NAMES = frozenset(
+    name
+    for shape in SHAPES.values()
+    for field in shape.fields
+    if field.headers
+    for name in (field.name, *field.headers, *field.fallback_headers)
+)
 _UNITS = frozenset().union(HOURS_PER_UNIT, *LIFE_UNITS.values())
 _KNOWN = _NAMES | _UNITS
 _NAME_TRIMMINGS = re.compile(r"[(\[].*|[\W_](?:date|time|at|on)$", re.IGNORECASE)
@@ -63,6 +70,7 @@ def _look(row: Row) -> _Look:
 
 
 def holds_values(row: Row) -> bool:
+    """Whether any cell is a date or a number, as in a record and seldom in a header."""
     return any(re.match(DATE, cell) or re.fullmatch(NUMBER, cell) for cell in _filled(row))
 
 

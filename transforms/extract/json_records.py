@@ -24,10 +24,12 @@ _REPEATED = "The record gives one key twice. Keep one of its values."
 
 
 def looks_like_json(opening: str) -> bool:
+    """Whether a file's first characters are those of JSON or JSON Lines."""
     return bool(_OPENING.match(opening) or _SECOND_LINE.match(opening))
 
 
 def read_json(text: str, name: str, options: FileOptions) -> RawTable:
+    """One row for each record of a JSON document, or for each line of JSON Lines."""
     whole = pl.Series([text.strip()])
     is_named_lines = re.search(r"\.(jsonl|ndjson)\b", name.lower()) and not options.records
     if _are_valid(whole)[0] and not (is_named_lines and re.fullmatch(r"\{.*", whole[0])):

@@ -22,13 +22,14 @@ class LimitError(InputError):
     """A file is past one of the limits."""
 
 
-class Allowance:
+class UnpackBudget:
     """The bytes that one file may still unpack to, over all its members and layers."""
 
     def __init__(self) -> None:
         self.left = MAX_UNPACKED_BYTES
 
     def expect(self, size: int) -> None:
+        """Refuse the file now if `size` more unpacked bytes would exceed the budget."""
         if size > self.left:
             raise LimitError(
                 f"it unpacks to more than {MAX_UNPACKED_BYTES / 2**30:g} GiB, which is the limit. "
@@ -46,6 +47,7 @@ class Allowance:
 
 
 def check_nesting(depth: int) -> None:
+    """Refuse archives inside archives beyond MAX_NESTED_ARCHIVES."""
     if depth > MAX_NESTED_ARCHIVES:
         raise LimitError(
             f"it is packed more than {MAX_NESTED_ARCHIVES} times over, which is the limit. "
@@ -54,6 +56,7 @@ def check_nesting(depth: int) -> None:
 
 
 def check_extent(rows: int, columns: int) -> None:
+    """Refuse a sheet whose rectangle of cells, empty ones included, exceeds MAX_SHEET_CELLS."""
     if rows * columns > MAX_SHEET_CELLS:
         raise LimitError(
             f"a sheet spans {rows:,} rows by {columns:,} columns, and the limit is "
@@ -63,6 +66,7 @@ def check_extent(rows: int, columns: int) -> None:
 
 
 def check_columns(count: int) -> None:
+    """Refuse a table wider than MAX_COLUMNS."""
     if count > MAX_COLUMNS:
         raise LimitError(
             f"it has {count:,} columns, and the limit is {MAX_COLUMNS:,}. "
@@ -71,6 +75,7 @@ def check_columns(count: int) -> None:
 
 
 def check_json_depth(depth: int) -> None:
+    """Refuse JSON nested deeper than MAX_JSON_DEPTH."""
     if depth > MAX_JSON_DEPTH:
         raise LimitError(
             f"its JSON is nested {depth:,} deep, and the limit is {MAX_JSON_DEPTH}. "
@@ -79,6 +84,7 @@ def check_json_depth(depth: int) -> None:
 
 
 def check_table(table: RawTable) -> None:
+    """Refuse a table with too many columns, or with a cell longer than MAX_CELL_LENGTH."""
     check_columns(table.cells.width)
     # Bytes are quick to count, and never fewer than characters.
     for suspect in table.cells.select(pl.all().str.len_bytes().max() > MAX_CELL_LENGTH):

@@ -6,17 +6,18 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 import pyarrow.parquet as pq
 
-from fleetlife.transforms.extract.limits import Allowance, check_columns, refusing_damage
+from fleetlife.transforms.extract.limits import UnpackBudget, check_columns, refusing_damage
 from fleetlife.transforms.extract.raw_table import RawTable, places_from, unique_header
 
 
-def read_parquet(data: bytes, allowance: Allowance) -> RawTable:
+def read_parquet(data: bytes, budget: UnpackBudget) -> RawTable:
+    """Read a Parquet file as text, checking its size before unpacking it."""
     with refusing_damage("Parquet file"):
         # Arrow raises on damaged pages where Polars' own reader may end the process.
         file = pq.ParquetFile(io.BytesIO(data), page_checksum_verification=True)
         check_columns(file.metadata.num_columns)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
-        allowance.expect(sum(group.total_byte_size for group in groups))
+        budget.expect(sum(group.total_byte_size for group in groups))
         table = file.read()
         table.validate(full=True)
         if table.num_rows != file.metadata.num_rows:

@@ -14,6 +14,7 @@ Parts = Mapping[str, RawTable]
 
 
 def listed(names: Iterable[str]) -> str:
+    """The first eight names, quoted, and a count of the rest, for a message."""
     quoted = [f'"{name}"' for name in names]
     return ", ".join(quoted[:8]) + (f" and {len(quoted) - 8:,} more" if len(quoted) > 8 else "")
 
@@ -35,6 +36,7 @@ def chosen(names: Sequence[str], wanted: Sequence[str], noun: str) -> list[str]:
 
 
 def column_set(table: RawTable) -> frozenset[str]:
+    """The table's column names, whatever their order or case."""
     return frozenset(name.lower() for name in table.header)
 
 
@@ -47,15 +49,18 @@ def by_header(parts: Parts) -> list[Parts]:
 
 
 def row_count(parts: Parts) -> int:
+    """The rows of all the parts together."""
     return sum(table.cells.height for table in parts.values())
 
 
 def left_out(names: Sequence[str], noun: str) -> list[Notice]:
+    """A warning of the parts that were not read, if any. `noun` is what a part is called."""
     message = f"These {noun}s were not read: {listed(names)}. Set `sheet` to choose what is read."
     return [Notice(f"{noun}s_left_out", message, count=len(names))] if names else []
 
 
 def joined(parts: Parts, noun: str) -> RawTable:
+    """Stack the parts into one table, or refuse them if their columns differ."""
     groups = by_header(parts)
     if len(groups) > 1:
         headers = "; ".join(

@@ -23,7 +23,9 @@ _LINES_IN_A_RECORD = 200
 
 
 @dataclass(frozen=True)
-class Opening:
+class HeaderSample:
+    """A file's first lines and their table, which settle how every later piece is read."""
+
     text: bytes
     table: RawTable
     name: str
@@ -47,7 +49,9 @@ class Opening:
         )
 
 
-def find_opening(data: bytes, name: str, options: FileOptions, records: int) -> Opening | None:
+def find_header_sample(
+    data: bytes, name: str, options: FileOptions, records: int
+) -> HeaderSample | None:
     """The first lines, with at least that many records; None if the file has none to build on."""
     lines = records + records // 4
     with suppress(InputError):
@@ -60,7 +64,7 @@ def find_opening(data: bytes, name: str, options: FileOptions, records: int) -> 
             if not table.is_separable:
                 break
             if (~table.places["skipped"]).sum() >= records:
-                return Opening(text, table, name, options)
+                return HeaderSample(text, table, name, options)
             lines *= 2
     return None
 

@@ -17,6 +17,8 @@ _ESCAPED = r'(?:[^"\\]++|\\"|\\\\|\\)*+'
 
 
 class Record(NamedTuple):
+    """One record's cells, and the number of lines of text that it spans."""
+
     cells: list[str]
     lines: int = 1
     stray_quote: bool = False
@@ -24,6 +26,8 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Splitter:
+    """Splits text into records for one separator. `width` is the expected number of cells."""
+
     separator: str
     # The header's number of cells, or 0 while that is unknown.
     width: int = 0

@@ -42,6 +42,7 @@ class RawTable:
 
     @property
     def header(self) -> list[str]:
+        """The column names, in the file's order."""
         return self.cells.columns
 
 

@@ -21,6 +21,8 @@ _COMMA_NUMBER = r"^\s*-?\d[\d. ]*,\d+\s*$"
 
 @dataclass(frozen=True)
 class SheetCells:
+    """A sheet as a grid of text, with the decimal mark of its numbers if that is known."""
+
     # Row i is the row that a spreadsheet numbers i + 1.
     grid: pl.DataFrame
     decimal: str | None

@@ -19,6 +19,8 @@ _DAMAGE = pl.Schema(
 
 
 class TextGrid(NamedTuple):
+    """The cells of delimited text, with what was found wrong in splitting it."""
+
     cells: pl.DataFrame
     damage: pl.DataFrame
     # Rows that were read with an unpaired quote as part of their text.

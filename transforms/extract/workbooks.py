@@ -13,7 +13,7 @@ from fleetlife.schemas.sources import FileOptions
 from fleetlife.transforms.extract import parts
 from fleetlife.transforms.extract.containers import unpack
 from fleetlife.transforms.extract.grid import table_from_grid
-from fleetlife.transforms.extract.limits import Allowance, check_extent, refusing_damage
+from fleetlife.transforms.extract.limits import UnpackBudget, check_extent, refusing_damage
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.extract.sheet_cells import sheet_cells
 from fleetlife.transforms.extract.xls_trial import refuse_if_fatal
@@ -25,16 +25,17 @@ _LOG_TO_OTHER_ROWS = 5
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Whether a zip archive is an xlsx, xlsb or OpenDocument file."""
     return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
 
 
 def read_zipped_workbook(
-    data: bytes, archive: zipfile.ZipFile, options: FileOptions, allowance: Allowance
+    data: bytes, archive: zipfile.ZipFile, options: FileOptions, budget: UnpackBudget
 ) -> RawTable:
     """Inspect every part first: fastexcel checks no sizes, and lays out each sheet in full."""
-    allowance.expect(sum(member.file_size for member in archive.infolist()))
+    budget.expect(sum(member.file_size for member in archive.infolist()))
     for name in archive.namelist():
-        part = unpack(archive, name, allowance)
+        part = unpack(archive, name, budget)
         if name == "META-INF/manifest.xml" and b"encryption-data" in part:
             raise InputError(_PROTECTED)
         if "worksheets/" in name and name.endswith(".xml"):
@@ -47,6 +48,7 @@ def read_zipped_workbook(
 
 
 def read_xls(data: bytes, options: FileOptions) -> RawTable:
+    """Read an Excel 97-2003 workbook, after checking that it is safe to open."""
     if "EncryptedPackage".encode("utf-16-le") in data:
         raise InputError(_PROTECTED)
     # Each sheet's DIMENSIONS record, by which the library reserves memory.

@@ -24,6 +24,7 @@ except BaseException:
 
 
 def refuse_if_fatal(data: bytes) -> None:
+    """Refuse a workbook on which the reader crashes or does not finish in time."""
     try:
         subprocess.run(
             [sys.executable, "-P", "-c", _TRIAL],

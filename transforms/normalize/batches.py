@@ -5,6 +5,7 @@ from datetime import datetime
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.suites import batch_suite
 from fleetlife.schemas.tables.ledger import EXPECTATIONS
 from fleetlife.transforms.frames import conform
@@ -20,9 +21,8 @@ def check_batches(
     accepted, refused = pl.sum("rows_accepted"), pl.sum("rows_quarantined")
     before = previous_loads.group_by("source").agg(before=accepted)
     # Only logs are expected to change every week.
-    newest = (
-        pl.col("newest_at").filter(pl.col("shape").is_in(["outages", "states", "meters"])).max()
-    )
+    logs = [name for name, shape in SHAPES.items() if shape.is_log]
+    newest = pl.col("newest_at").filter(pl.col("shape").is_in(logs)).max()
     sources = (
         loads.group_by("source")
         .agg(

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
-from fleetlife.schemas.shapes import Shape
+from fleetlife.schemas.shapes.model import Shape
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
@@ -40,6 +40,7 @@ class Candidates:
     warnings: list[RowWarning] = field(default_factory=list)
 
     def set(self, *columns: pl.Series, **named: pl.Expr | pl.Series) -> None:
+        """Add or replace columns of `rows`."""
         self.rows = self.rows.with_columns(*columns, **named)
 
     def blank(self, name: str, condition: pl.Expr) -> None:
@@ -54,10 +55,12 @@ class Candidates:
 
 
 def text_of(name: str) -> pl.Expr:
+    """A field's cell as the file wrote it."""
     return pl.col(f"{name}_text")
 
 
 def is_unreadable(name: str) -> pl.Expr:
+    """True where a field's cell holds text that gave no value."""
     return text_of(name).is_not_null() & pl.col(name).is_null()
 
 
@@ -69,6 +72,7 @@ def read_candidates(
     now: datetime,
     conventions: Conventions,
 ) -> Candidates:
+    """Parse each mapped field by its type. `zone` is that of instants which state none."""
     holds_record = ~table.places["skipped"]
     cells, places = table.cells.filter(holds_record), table.places.filter(holds_record)
     texts = field_texts(cells, mapping)

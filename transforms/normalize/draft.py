@@ -8,11 +8,13 @@ from datetime import date
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.shapes import OUTAGES, Field, Shape
+from fleetlife.schemas.shapes.model import Field, Shape
+from fleetlife.schemas.shapes.outages import OUTAGES
 from fleetlife.schemas.sources import Source
-from fleetlife.schemas.vocabulary import KINDS, LIFE_STATUSES, RECURRENCE_STATUSES, STATES
+from fleetlife.schemas.vocabulary import KINDS
 from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.normalize.recognition import Choice, Evidence, recognise_shape
+from fleetlife.transforms.normalize.evidence import Choice, Evidence
+from fleetlife.transforms.normalize.recognition import recognise_shape
 from fleetlife.transforms.normalize.values.instants import order_of_dates
 from fleetlife.transforms.normalize.values.text import meanings_of, trimmed
 
@@ -23,12 +25,15 @@ _MOST_WORDS = 40
 
 @dataclass(frozen=True)
 class Draft:
+    """The text of a `[[source]]` section, in TOML."""
+
     text: str
     # What the user must still decide.
     questions: list[str]
 
 
 def draft_source(path: str, table: RawTable, today: date) -> Draft:
+    """Guess the file's shape, columns and date order, and write CHOOSE where there is doubt."""
     cells = table.cells.filter(~table.places["skipped"]).select(trimmed(pl.all()))
     evidence = Evidence.from_cells(cells)
     shape = recognise_shape(evidence, Source(path=path))
@@ -90,17 +95,17 @@ def _date_order(
 
 
 def _words_found(shape: Shape, chosen: dict[str, Choice], cells: pl.DataFrame) -> Iterator[str]:
-    statuses = LIFE_STATUSES if shape.name == "lifetimes" else RECURRENCE_STATUSES
-    for field, usual, keys in (
-        ("kind", KINDS, "corrective, planned or ignored"),
-        ("state", STATES, "down or up"),
-        ("status", statuses, "failed or censored"),
+    vocabularies = {field.name: field.vocabulary for field in shape.fields}
+    for field, keys in (
+        ("kind", "corrective, planned or ignored"),
+        ("state", "down or up"),
+        ("status", "failed or censored"),
     ):
         if field not in chosen:
             continue
         words = cells.get_column(chosen[field][0]).alias("word").drop_nulls()
         tally = words.value_counts().sort("count", "word", descending=[True, False])[:_MOST_WORDS]
-        tally = tally.with_columns(meaning=meanings_of(tally["word"], usual, {}))
+        tally = tally.with_columns(meaning=meanings_of(tally["word"], vocabularies[field], {}))
         unknown = "unknown, so corrective" if field == "kind" else "unknown, so refused"
         yield f"# The {field} words found. To change one's meaning, list it under {keys}."
         for word, count, meaning in tally.iter_rows():

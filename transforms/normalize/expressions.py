@@ -4,7 +4,7 @@ import duckdb
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.shapes import Field
+from fleetlife.schemas.shapes.model import Field
 from fleetlife.schemas.sources import Origin
 from fleetlife.transforms.normalize.mapping import Mapping
 from fleetlife.transforms.normalize.values.text import trimmed, without_placeholders
@@ -47,6 +47,7 @@ def _text_of(field: Field, origin: Origin, cells: pl.DataFrame) -> pl.Expr:
 
 
 def passes_where(cells: pl.DataFrame, where: str | None) -> pl.Series:
+    """For each row, whether it meets the source's SQL filter; all true if there is none."""
     if where is None:
         return pl.repeat(True, cells.height, eager=True)
     passes = _evaluate(cells, where, "BOOLEAN", "`where`")

@@ -1,32 +1,20 @@
-"""Decide a file's shape, and which column holds each field."""
+"""A file's column mapping: its shape, and where each field's value comes from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-import polars as pl
-
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.headers import INTENDED_ENDS, INTENDED_STARTS
-from fleetlife.schemas.shapes import SHAPES, Field, Shape
-from fleetlife.schemas.sources import Origin, Source
+from fleetlife.schemas.shapes.model import Shape
+from fleetlife.schemas.sources import Origin
 from fleetlife.schemas.tables.notices import Notice
-from fleetlife.schemas.vocabulary import CANCELLED, simplify
-from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.normalize.recognition import (
-    Choice,
-    Evidence,
-    looks_like_status,
-    names_of,
-    recognise_shape,
-)
-
-# A doubt about these changes no headline figure, so it gets a warning and not a refusal.
-_MINOR_FIELDS = {"mode", "cost", "record_id", "note"}
+from fleetlife.schemas.vocabulary import simplify
 
 
 @dataclass(frozen=True)
 class Mapping:
+    """A file's shape, and the origin of each field that the file or the settings supply."""
+
     shape: Shape
     origins: dict[str, Origin]
     notices: Sequence[Notice]
@@ -34,56 +22,13 @@ class Mapping:
     units: dict[str, str]
 
     def described(self) -> dict[str, str]:
+        """Each field's origin in words, for the ledger and for `fleetlife check`."""
         return {field: str(origin) for field, origin in self.origins.items()}
 
     def header_of(self, field: str) -> str:
         """The field's column names, each with any unit that is written under it."""
         columns = self.origins[field].columns if field in self.origins else ()
         return " ".join(f"{column} {self.units.get(column, '')}".strip() for column in columns)
-
-
-def map_columns(table: RawTable, source: Source, above: RawTable | None = None) -> Mapping:
-    """The source's `columns`, completed from the usual header names.
-
-    Settings that name every required field are taken as complete: beyond them, only a column
-    that bears a field's very name is used. For a later piece of a file, the rows `above` it decide,
-    and what they gave notice of is not said again.
-    """
-    cells = table.cells.filter(~table.places["skipped"])
-    first = above.cells.filter(~above.places["skipped"]) if above else cells
-    evidence, header = Evidence.from_cells(first), cells.columns
-    given = {field: _checked(origin, field, header) for field, origin in source.columns.items()}
-    source = source.model_copy(update={"columns": given})
-    shape = SHAPES[source.shape] if source.shape else recognise_shape(evidence, source)
-    if shape is None:
-        raise InputError(
-            f"its columns ({_listed(header)}) are not recognised. In the settings, give this "
-            "source's `shape`, and name its columns under [source.columns]; `fleetlife init` "
-            "writes a start."
-        )
-    free = _unused(header, given)
-    is_complete = all(name in given for name in shape.required)
-    origins, doubts = {}, []
-    notices: list[Notice] = []
-    for field in shape.fields:
-        offered = [c for c in free if not is_complete or simplify(c) == simplify(field.name)]
-        choices = [] if field.name in given else evidence.choices(field, offered)
-        origin = given.get(field.name) or Origin(columns=choices[0] if len(choices) == 1 else ())
-        if origin.is_used:
-            origins[field.name] = origin
-            notices += _intended_dates(field, choices)
-        elif choices and field.name in _MINOR_FIELDS:
-            notices.append(Notice("unused_column", f"{_doubt(field, choices)} None is used."))
-        elif choices or field.required:
-            doubts.append(_doubt(field, choices) if choices else _absence(field, header))
-    if doubts:
-        raise InputError(" ".join(doubts))
-    unused = [column for column in _unused(header, origins) if column not in (source.where or "")]
-    unmapped = [f for f in shape.fields if f.name not in origins and f.name not in given]
-    _refuse_overlooked_status(unmapped, unused, evidence)
-    notices += _overlooked(unmapped, unused, evidence, origins)
-    notices = [*([] if above else notices), *_cancelled_records(unused, cells)]
-    return Mapping(shape, origins, notices, dict(table.units))
 
 
 def column_named(wanted: str, header: Sequence[str], purpose: str) -> str:
@@ -94,87 +39,10 @@ def column_named(wanted: str, header: Sequence[str], purpose: str) -> str:
     nearest = get_close_matches(wanted, header, n=1, cutoff=0)[0]
     raise InputError(
         f'it has no column "{wanted}" for {purpose}; did you mean "{nearest}"? '
-        f"Its columns are {_listed(header)}."
+        f"Its columns are {quoted_list(header)}."
     )
 
 
-def _checked(origin: Origin, field: str, header: Sequence[str]) -> Origin:
-    columns = tuple(column_named(wanted, header, field) for wanted in origin.columns)
-    return origin.model_copy(update={"columns": columns})
-
-
-def _unused(header: Sequence[str], origins: dict[str, Origin]) -> list[str]:
-    taken = {column for origin in origins.values() for column in origin.columns}
-    return [column for column in header if column not in taken]
-
-
-def _doubt(field: Field, choices: Sequence[Choice]) -> str:
-    listed = ", ".join(str(Origin(columns=choice)) for choice in choices)
-    example = _listed(choices[0]) if len(choices[0]) == 1 else f"[{_listed(choices[0])}]"
-    return (
-        f"{field.name} could be any of {listed}. Choose under [source.columns], "
-        f"as {field.name} = {example}."
-    )
-
-
-def _absence(field: Field, header: Sequence[str]) -> str:
-    constant = ', or for a log of one asset, asset = { value = "…" }' * (field.name == "asset")
-    return (
-        f"no column is recognised as {field.name}. Its columns are {_listed(header)}. "
-        f'Name one under [source.columns], as {field.name} = "…"{constant}.'
-    )
-
-
-def _intended_dates(field: Field, choices: Sequence[Choice]) -> Iterator[Notice]:
-    if choices and names_of(choices[0][0], field) & (INTENDED_STARTS | INTENDED_ENDS):
-        yield Notice(
-            "intended_date",
-            f'{field.name} is taken from "{choices[0][0]}", which says when work was planned, not '
-            "when it happened. To accept that, name it under [source.columns].",
-        )
-
-
-def _refuse_overlooked_status(
-    unmapped: Sequence[Field], unused: Sequence[str], evidence: Evidence
-) -> None:
-    """Without its status column, every survivor in a table would be read as a failure."""
-    if any(field.name == "status" for field in unmapped):
-        for column in unused:
-            if looks_like_status(evidence, column):
-                raise InputError(
-                    f'the column "{column}" seems to tell failures from survivors. Under '
-                    f'[source.columns], set status = "{column}", or status = false if it does not.'
-                )
-
-
-def _overlooked(
-    unmapped: Sequence[Field], unused: Sequence[str], evidence: Evidence, origins: dict[str, Origin]
-) -> Iterator[Notice]:
-    """Columns that would change the figures, and that the settings neither use nor turn off."""
-    for field in unmapped:
-        is_minor = field.name in _MINOR_FIELDS or field.name == "meter"
-        if is_minor or (field.name == "duration" and "ended_at" in origins):
-            continue
-        for column, *_ in evidence.choices(field, unused)[:1]:
-            yield Notice(
-                "unused_column",
-                f'The column "{column}" looks like {field.name}, but is not used. Under '
-                f'[source.columns], set {field.name} = "{column}" or {field.name} = false.',
-            )
-
-
-def _cancelled_records(unused: Sequence[str], cells: pl.DataFrame) -> Iterator[Notice]:
-    for column in (column for column in unused if "status" in simplify(column)):
-        tally = cells.get_column(column).alias("word").drop_nulls().value_counts(sort=True)
-        for word, count in tally.head(100).iter_rows():
-            if simplify(word) in CANCELLED:
-                yield Notice(
-                    "cancelled_records",
-                    f'Rows whose "{column}" is "{word}" count like any other. To leave them out, '
-                    "give the source a `where`.",
-                    count=count,
-                )
-
-
-def _listed(columns: Sequence[str], most: int = 40) -> str:
+def quoted_list(columns: Sequence[str], most: int = 40) -> str:
+    """Column names, quoted, for a message."""
     return ", ".join(f'"{name}"' for name in columns[:most]) + (", …" * (len(columns) > most))

@@ -8,11 +8,11 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.extract.pieces import Opening, cut, find_opening
+from fleetlife.transforms.extract.pieces import HeaderSample, cut, find_header_sample
 from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.normalize.evidence import ROWS_TO_LOOK_AT
 from fleetlife.transforms.normalize.expectations import failing_rows
 from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
-from fleetlife.transforms.normalize.recognition import ROWS_TO_LOOK_AT
 from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 
 # SQL with a window or a subquery may look at other rows than its own.
@@ -45,22 +45,23 @@ class PiecewiseReader:
     _above: RawTable | None = None
 
     def tables(self, *, whole: bool = False) -> Iterator[RawTable]:
+        """The text from the bookmark on, piece by piece; if `whole`, the file as one table."""
         data, bookmark = self.data, self.bookmark
-        opening = self._opening()
-        if opening is None or whole:
+        sample = self._header_sample()
+        if sample is None or whole:
             bounds = [(0, len(data))]
         else:
-            bounds = list(cut(data, bookmark.offset, len(opening.text)))
+            bounds = list(cut(data, bookmark.offset, len(sample.text)))
         self.is_partial = bookmark.offset > 0 or len(bounds) > 1
         if bounds[0][0] != bookmark.offset:
             raise InseparableError
         for start, end in bounds:
-            if start and opening:
-                self._above = opening.table
-                table = opening.read_below(memoryview(data)[start:end], bookmark.last_row)
+            if start and sample:
+                self._above = sample.table
+                table = sample.read_below(memoryview(data)[start:end], bookmark.last_row)
             else:
                 table = read_table(data[:end], self.file, self.source)
-            fits = opening is not None and opening.fits(table)
+            fits = sample is not None and sample.fits(table)
             if self.is_partial and not fits:
                 raise InseparableError
             self.can_go_on = fits and data.endswith(b"\n")
@@ -68,6 +69,7 @@ class PiecewiseReader:
             yield table
 
     def records(self, table: RawTable) -> Reading:
+        """Map, parse and validate a piece that `tables` gave."""
         return records_of(
             table,
             self.file,
@@ -80,11 +82,11 @@ class PiecewiseReader:
             self._above,
         )
 
-    def _opening(self) -> Opening | None:
+    def _header_sample(self) -> HeaderSample | None:
         sql = (self.source.where, *(origin.sql for origin in self.source.columns.values()))
         if any(_LOOKS_AROUND.search(_unquoted(each)) for each in sql if each):
             return None
-        return find_opening(self.data, self.file, self.source, ROWS_TO_LOOK_AT)
+        return find_header_sample(self.data, self.file, self.source, ROWS_TO_LOOK_AT)
 
 
 def _unquoted(sql: str) -> str:

@@ -10,6 +10,7 @@ from fleetlife.schemas.suites import Rule
 
 
 def failing_rows_quickly(frame: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, Integers]:
+    """By rule name, the positions of the rows that break it, as `failing_rows` gives them."""
     return {
         rule.name: np.flatnonzero(frame.select(_breaks(rule).fill_null(False)).to_numpy())
         for rule in rules

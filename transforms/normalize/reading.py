@@ -16,9 +16,10 @@ from fleetlife.transforms.frames import conform, notices_frame
 from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, read_candidates
 from fleetlife.transforms.normalize.expectations import failing_rows
 from fleetlife.transforms.normalize.lookups import look_up
-from fleetlife.transforms.normalize.mapping import Mapping, map_columns
-from fleetlife.transforms.normalize.shapes.interpret import interpret
-from fleetlife.transforms.normalize.validation import Judge, Verdict, validate
+from fleetlife.transforms.normalize.mapping import Mapping
+from fleetlife.transforms.normalize.matching import map_columns
+from fleetlife.transforms.normalize.shapes.registry import handler_of
+from fleetlife.transforms.normalize.validation import RuleChecker, ValidationResult, validate
 from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 
 # Raise this when a change to the readers gives different records, so that workspaces read their
@@ -30,10 +31,12 @@ TALLIED_WARNINGS = ("rows_skipped", "cancelled_records", "unknown_kind")
 
 @dataclass(frozen=True)
 class Reading:
+    """All that came of reading a file, or a piece of one."""
+
     file: str
     table: RawTable
     mapping: Mapping
-    verdict: Verdict
+    verdict: ValidationResult
     # Rows that `where` left out but that carry an id: a cancelled order withdraws its old self.
     withdrawals: pl.DataFrame
     warnings: pl.DataFrame
@@ -41,20 +44,24 @@ class Reading:
 
     @property
     def rows_read(self) -> int:
+        """Every row under the header: accepted, refused or filtered."""
         return self.table.cells.height
 
     @property
     def rows_filtered(self) -> int:
+        """Rows that `where` left out, or that hold no record."""
         return self.rows_read - self.verdict.accepted.height - self.verdict.refused.height
 
     @property
     def newest_at(self) -> datetime | None:
+        """The latest instant in any accepted row; None if there is none."""
         instants = [f.name for f in self.mapping.shape.fields if f.type == "instant"]
         if not instants:
             return None
         return self.verdict.accepted.select(pl.max_horizontal(instants).max()).item()
 
     def refuse_if_mostly_bad(self, max_refused: float) -> None:
+        """Refuse the file if the share of its checked rows that were refused exceeds the limit."""
         refused = self.verdict.refused
         checked = refused.height + self.verdict.accepted.height
         if refused.height > max_refused * checked:
@@ -88,6 +95,7 @@ def _naming(file: str) -> Iterator[None]:
 
 
 def read_table(data: bytes, file: str, options: FileOptions) -> RawTable:
+    """A file's bytes as a table of text. Any refusal names the file."""
     with _naming(file):
         return read_file(data, file, options)
 
@@ -99,7 +107,7 @@ def read_records(
     timezone: str,
     now: datetime,
     lookups: Sequence[RawTable] = (),
-    judge: Judge = failing_rows,
+    judge: RuleChecker = failing_rows,
 ) -> Reading:
     """`lookups` holds the table of each of the source's lookups, in their order."""
     table = read_table(data, file, source)
@@ -113,20 +121,21 @@ def records_of(
     timezone: str,
     now: datetime,
     lookups: Sequence[RawTable],
-    judge: Judge,
+    judge: RuleChecker,
     conventions: Conventions,
     above: RawTable | None = None,
 ) -> Reading:
     """If the table is a later piece of a file, `above` holds the file's first rows."""
     with _naming(file):
-        widened = _widened(table, source, lookups)
-        if above and widened.notices:
+        joined = _with_lookups(table, source, lookups)
+        if above and joined.notices:
             # A lookup's notice words its count and examples for the whole file.
             raise InseparableError
-        mapping = map_columns(widened, source, above and _widened(above, source, lookups))
+        mapping = map_columns(joined, source, above and _with_lookups(above, source, lookups))
         zone = source.timezone or timezone
-        candidates = read_candidates(widened, mapping, source, zone, now, conventions)
-        interpret(candidates, source, now)
+        candidates = read_candidates(joined, mapping, source, zone, now, conventions)
+        _mark_future_dates(candidates, now)
+        handler_of(mapping.shape).interpret(candidates, source, now)
     verdict = validate(candidates, now, judge)
     rows = candidates.rows
     has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
@@ -136,12 +145,19 @@ def records_of(
         mapping,
         verdict,
         withdrawals=rows.filter(~pl.col("passes_where") & has_id),
-        warnings=_warnings(widened, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
+        warnings=_warnings(joined, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
         recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
     )
 
 
-def _widened(table: RawTable, source: Source, lookups: Sequence[RawTable]) -> RawTable:
+def _mark_future_dates(candidates: Candidates, now: datetime) -> None:
+    """Set `due_at`: when a date that is still in the future will change how its row is read."""
+    never_future = [f.name for f in candidates.mapping.shape.fields if f.never_future]
+    due = [pl.when(pl.col(name) > now).then(name) for name in never_future]
+    candidates.set(due_at=pl.min_horizontal(*due, pl.lit(None, pl.Datetime("us"))))
+
+
+def _with_lookups(table: RawTable, source: Source, lookups: Sequence[RawTable]) -> RawTable:
     for lookup, other in zip(source.lookup, lookups, strict=True):
         cells, notices = look_up(table.cells, table.places, lookup, other)
         table = replace(table, cells=cells, notices=[*table.notices, *notices])

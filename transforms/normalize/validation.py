@@ -12,11 +12,13 @@ from fleetlife.schemas.suites import Rule, row_suite
 from fleetlife.transforms.normalize.candidates import Candidates, text_of
 
 # Finds the positions of the rows that break each rule.
-Judge = Callable[[pl.DataFrame, Sequence[Rule]], dict[str, Integers]]
+RuleChecker = Callable[[pl.DataFrame, Sequence[Rule]], dict[str, Integers]]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ValidationResult:
+    """The rows that passed the source's `where`, split into accepted and refused."""
+
     accepted: pl.DataFrame
     # The rows that broke a rule, with `rule` and `message`.
     refused: pl.DataFrame
@@ -24,7 +26,8 @@ class Verdict:
     expectations: pl.DataFrame
 
 
-def validate(candidates: Candidates, now: datetime, judge: Judge) -> Verdict:
+def validate(candidates: Candidates, now: datetime, judge: RuleChecker) -> ValidationResult:
+    """Check the rows against their shape's rules. A refusal quotes the first rule broken."""
     rows = candidates.rows.filter("passes_where")
     mapped = list(candidates.mapping.origins)
     rules = row_suite(candidates.mapping.shape, mapped, now)
@@ -42,7 +45,7 @@ def validate(candidates: Candidates, now: datetime, judge: Judge) -> Verdict:
         schema=["rule", "expectation", "observed"],
         orient="row",
     ).with_columns(success=pl.col("observed") == 0)
-    return Verdict(
+    return ValidationResult(
         rows.filter(~is_refused), pl.concat(refused).sort("sheet", "row_number"), expectations
     )
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetlife.schemas.tables.records import STATE_RECORDS
-from fleetlife.transforms.accounting.records.states import pair_states
 from fleetlife.transforms.frames import schema_of
+from fleetlife.transforms.normalize.shapes.states import pair_states
 
 ORIGIN = datetime(2025, 1, 1)
 CHANGES = st.lists(

@@ -1,21 +1,27 @@
 """Gather the records of every shape into what the accounts need."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
+from fleetlife.schemas.shapes import SHAPES
+from fleetlife.schemas.shapes.corrections import CORRECTIONS
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.records.corrections import Corrector
-from fleetlife.transforms.accounting.records.life_tables import one_fate_a_row
-from fleetlife.transforms.accounting.records.states import pair_states, unpaired_notices
+from fleetlife.transforms.normalize.shapes.registry import handler_of
 
 
 @dataclass(frozen=True)
 class Assembly:
+    """The accounts' input, with the trail and the warnings of putting it together."""
+
     records: Records
+    # The rows of the table `corrections`: each record that a correction changed.
     corrections: pl.DataFrame
+    # The rows that ended outages, as in `Contribution.restorations`.
     closers: pl.DataFrame
     notices: list[Notice]
 
@@ -23,20 +29,28 @@ class Assembly:
 def assemble(
     by_shape: Mapping[str, pl.DataFrame], files: pl.DataFrame, refused_fleets: tuple[str, ...]
 ) -> Assembly:
-    corrector = Corrector(by_shape["corrections"], files)
-    paired = pair_states(corrector.alias(by_shape["states"]))
-    logged = corrector.alias(by_shape["outages"])
-    outages = pl.concat([logged, paired.records.select(logged.columns)], rechunk=False)
-    records = Records(
-        outages=corrector.close_and_exclude(outages),
-        assets=corrector.alias(by_shape["assets"]),
-        meters=corrector.alias(by_shape["meters"]),
-        lifetimes=one_fate_a_row(by_shape["lifetimes"]),
-        recurrences=corrector.alias(by_shape["recurrences"]).filter(
-            (pl.col("count") > 0) | (pl.col("status") == "end")
-        ),
-        files=files,
-        refused_fleets=refused_fleets,
-    )
-    notices = [*unpaired_notices(paired.unpaired, files), *corrector.notices()]
-    return Assembly(records, corrector.trail(), paired.closers, notices)
+    """Stack what each shape contributes, and apply the corrections.
+
+    `by_shape` holds each shape's current records, `files` the source and file of each load_id, and
+    `refused_fleets` the fleets named on quarantined rows that may be failures.
+    """
+    corrector = Corrector(by_shape[CORRECTIONS.name], files)
+    parts = defaultdict(list)
+    restorations, notices = [], []
+    for name, shape in SHAPES.items():
+        rows = corrector.alias(by_shape[name]) if "asset" in shape.required else by_shape[name]
+        contribution = handler_of(shape).contribute(rows, files)
+        for target, frame in contribution.records.items():
+            parts[target].append(frame)
+        restorations += contribution.restorations
+        notices += contribution.notices
+    inputs = {target: _stacked(frames) for target, frames in parts.items()}
+    inputs["outages"] = corrector.close_and_exclude(inputs["outages"])
+    records = Records(**inputs, files=files, refused_fleets=refused_fleets)
+    notices += corrector.notices()
+    return Assembly(records, corrector.trail(), pl.concat(restorations), notices)
+
+
+def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """The first frame decides the columns, as it may have been read without the unused ones."""
+    return pl.concat([frame.select(frames[0].columns) for frame in frames], rechunk=False)

@@ -5,8 +5,8 @@ import polars as pl
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.ledger import CORRECTIONS
 from fleetlife.schemas.tables.notices import Notice
-from fleetlife.transforms.accounting.records.states import PLACE
 from fleetlife.transforms.frames import conform, empty
+from fleetlife.transforms.normalize.contribution import PLACE
 
 
 class Corrector:
@@ -24,6 +24,7 @@ class Corrector:
         self._trail: list[pl.DataFrame] = []
 
     def alias(self, records: pl.DataFrame) -> pl.DataFrame:
+        """The records, with each aliased asset id replaced by its final one."""
         if self._aliases.is_empty():
             return records
         return (
@@ -64,6 +65,7 @@ class Corrector:
         return rows.sort("correction_file", "correction_row", *PLACE)
 
     def notices(self) -> list[Notice]:
+        """A warning for each correction that matched no record. Call this last."""
         place = ["correction_file", "correction_row"]
         idle = self._corrections.join(self.trail(), on=place, how="anti", maintain_order="left")
         message = (

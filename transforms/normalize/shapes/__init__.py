@@ -1,1 +1,1 @@
-"""What each shape means beyond its fields' types. Each function completes the rows in place."""
+"""One module for each record shape, named after it, with the functions of `ShapeHandler`."""

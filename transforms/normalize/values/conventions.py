@@ -30,6 +30,7 @@ class Conventions(BaseModel):
     whole_days: dict[str, bool] = {}
 
     def decimal_mark(self, columns: pl.DataFrame, rows: pl.Series, usual: str | None) -> str:
+        """The file's decimal mark. The first piece decides; later ones are checked against it."""
         votes = decimal_votes(columns, rows)
         is_first = self.decimal is None
         mark = self.decimal = self.decimal or decide_decimal(votes, usual)
@@ -54,6 +55,7 @@ class Conventions(BaseModel):
         return order
 
     def has_whole_days(self, serials: pl.Series) -> bool:
+        """Whether a column of spreadsheet serial dates has no times of day."""
         if serials.is_empty():
             return False
         are_whole = bool((serials % 1 == 0).all())

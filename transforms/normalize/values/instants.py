@@ -40,6 +40,8 @@ _RESPELLINGS = (
 
 @dataclass(frozen=True)
 class Instants:
+    """A column of instants, flagged where only the day is known or the clocks changed."""
+
     utc: pl.Series
     date_only: pl.Series
     # True where the local time was repeated or skipped by a change of the clocks.

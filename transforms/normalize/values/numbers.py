@@ -55,6 +55,7 @@ def plain_numbers(text: pl.Series, decimal: str) -> pl.Series:
 
 
 def read_numbers(text: pl.Series, decimal: str) -> pl.Series:
+    """Finite floats, given the decimal mark; null where the text is no such number."""
     numbers = text.cast(pl.Float64, strict=False)
     if decimal != "." or numbers.null_count() > text.null_count():
         numbers = plain_numbers(text, decimal).cast(pl.Float64, strict=False)

@@ -12,6 +12,7 @@ _NOTHING += ["None", "none", "<NA>", "\\N", "-", "--", "–", "—", "?"]
 
 
 def trimmed(cells: pl.Expr) -> pl.Expr:
+    """Cells without spaces or invisible characters at their ends; null if nothing is left."""
     return cells.str.strip_chars(_INVISIBLE).replace("", None)
 
 

@@ -1,0 +1,45 @@
+"""Corrections: facts added by hand, which close, exclude or rename other records."""
+
+from dataclasses import replace
+
+from fleetlife.schemas.shapes import common
+from fleetlife.schemas.shapes.model import Field, Shape
+from fleetlife.schemas.vocabulary import ACTIONS, words
+
+CORRECTIONS = Shape(
+    "corrections",
+    "correction_records",
+    "One fact that the exports lack.",
+    (
+        Field(
+            "action",
+            "word",
+            "close, exclude or alias.",
+            required=True,
+            vocabulary=ACTIONS,
+            expected="an action. Write close, exclude or alias",
+        ),
+        replace(common.RECORD_ID, meaning="The id of the record to close or exclude."),
+        common.FLEET,
+        replace(
+            common.ASSET,
+            meaning="The record's asset; for alias, the id to replace.",
+            required=False,
+        ),
+        replace(common.STARTED_AT, meaning="The record's start, where it has no id."),
+        replace(common.ENDED_AT, meaning="For close: when it ended."),
+        Field(
+            "same_as",
+            "text",
+            "For alias: the id to use.",
+            headers=words("alias of, new asset"),
+        ),
+        Field(
+            "note",
+            "text",
+            "Why.",
+            headers=words("reason, comment"),
+        ),
+    ),
+    may_shrink=True,
+)
