@@ -9,10 +9,6 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.goodness.assessment import LEVEL, Goodness
 
-# Added to AICc, so that a simpler or more familiar law stands until it is clearly outdone.
-# Between the exponential and the Weibull, that is close to a likelihood-ratio test at 5%.
-_HANDICAPS = {"exponential": 0.0, "weibull": 2.0, "bathtub": 8.0}
-_USUAL_HANDICAP = 5.0
 # A law this far behind has under 1% of the leader's weight of evidence.
 _OUT_OF_THE_RUNNING = 10.0
 _UNSEEN_SHARE_OF_MEAN = 0.25
@@ -50,11 +46,11 @@ def choose_law(fits: Sequence[Fit], tests: Sequence[Goodness]) -> Choice:
 
 
 def _scores(fits: Sequence[Fit]) -> Floats:
-    """Less is better. With too few failures for an AICc, only the handicap ranks a law."""
-    handicaps = np.array([[_HANDICAPS.get(fit.law.name, _USUAL_HANDICAP)] for fit in fits])
+    """Less is better. With too few failures for an AICc, only the penalty ranks a law."""
+    penalties = np.array([[fit.law.aicc_penalty] for fit in fits])
     aicc = np.nan_to_num([fit.aicc for fit in fits], nan=1e14)
     possible = [fit.ok & (fit.law.survival(0.0) >= 1 - _MOST_NEGATIVE_LIVES) for fit in fits]
-    return np.where(possible, aicc + handicaps, np.inf)
+    return np.where(possible, aicc + penalties, np.inf)
 
 
 def mean_is_extrapolated(fit: Fit) -> Flags:

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.terms import Term, split
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Rows in order of `group`. Each stands for `count` lives that lie from `lower` to `upper`.
 
@@ -111,11 +110,6 @@ class Sample:
         joins = np.minimum(np.searchsorted(ages, self.entry, side="right"), place)
         at_risk = np.cumsum(np.bincount(joins, self.count, len(ages)) - leaving) + leaving
         return ages, failures.astype(float), np.maximum(at_risk, leaving)
-
-    @cached_property
-    def terms(self) -> tuple[Term, ...]:
-        """The parts of the log-likelihood, which every law's fit shares."""
-        return split(self)
 
     @cached_property
     def timeless(self) -> Flags:

@@ -1,6 +1,5 @@
 """Analyse one life table, with no workspace."""
 
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -19,9 +18,11 @@ from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.records.life_tables import one_fate_a_row
 from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life
+from fleetlife.transforms.extract.raw_table import RawTable, places_from
 from fleetlife.transforms.frames import conform, empty, notices_frame
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
-from fleetlife.transforms.normalize.reading import Reading, read_records
+from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
+from fleetlife.transforms.normalize.values.conventions import Conventions
 from fleetlife.warehouse.run_lock import utc_now
 
 
@@ -62,7 +63,7 @@ def fit_file(
     source: dict[str, Any] = {"columns": columns or {}, "failed": failed, "censored": censored}
     source |= {"path": str(path), "sheet": sheet or (), "life_unit": unit}
     settings = checked_settings({"source": [source], "confidence": confidence, "seed": seed})
-    reading = _read(data, settings)
+    reading = _read(read_table(data, settings.source[0].path, settings.source[0]), settings)
     if reading.mapping.shape is not LIFETIMES:
         raise InputError(
             f"{path} holds {reading.mapping.shape.name}, not a life table. Use `fleetlife run`."
@@ -90,25 +91,33 @@ def fit_lives(
     given = {"time": time, "status": failed, "entry": entry, "count": count}
     try:
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, float)) for x in given.values()))
+        if arrays[0].ndim > 1:
+            raise ValueError(f"these have {arrays[0].ndim} dimensions")
         table = pl.DataFrame(dict(zip(given, arrays, strict=True)))
         if upper is not None:
             ends = pl.Series(np.broadcast_to(np.asarray(upper, float), table.height))
             table = table.with_columns(time_upper=ends, status=pl.col("status") * ends.is_finite())
     except (TypeError, ValueError) as error:
         raise DataError(f"Give numbers, in arrays of one length ({error}).") from None
-    # Through the reader, so that arrays meet the same rules as files.
-    table.write_parquet(buffer := io.BytesIO())
     source = {"path": "lives", "shape": "lifetimes", "life_unit": "units"}
     settings = checked_settings({"source": [source], "confidence": confidence, "seed": seed})
-    reading = _read(buffer.getvalue(), settings)
+    reading = _read(_as_cells(table), settings)
     for row, message in reading.verdict.refused.select("row_number", "message").head(1).rows():
         raise DataError(f"At index {row - 1}: {message}")
     return _analyse(reading, one_fate_a_row(reading.verdict.accepted), settings, mission, costs)
 
 
-def _read(data: bytes, settings: Settings) -> Reading:
+def _as_cells(numbers: pl.DataFrame) -> RawTable:
+    """The numbers as a file's cells, so that arrays meet the same rules as files."""
+    cells = numbers.select(pl.all().fill_nan(None).cast(pl.String).str.strip_suffix(".0"))
+    return RawTable(cells, places_from(1, cells.height), "arrays", decimal=".", usual_decimal=".")
+
+
+def _read(table: RawTable, settings: Settings) -> Reading:
     source, now = settings.source[0], utc_now()
-    return read_records(data, source.path, source, "UTC", now, judge=failing_rows_quickly)
+    return records_of(
+        table, source.path, source, "UTC", now, (), failing_rows_quickly, Conventions()
+    )
 
 
 def _with_the_rest(rows: pl.DataFrame, units: int | None, last_age: float) -> pl.DataFrame:

@@ -1,15 +1,14 @@
 """The moments of complete samples, and the laws that match them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
-from scipy.optimize import elementwise
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.classical.probability_plot import ClassicalFit, ClassicalStatus
-from fleetlife.analytics.life.laws import Exponential, Gamma, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.laws import (
+    MomentLaw,
+)
 from fleetlife.analytics.life.sample import Sample
 
 ORDERS = (2, 3, 4)
@@ -55,28 +54,8 @@ def sample_moments(sample: Sample) -> Moments:
     )
 
 
-def _weibull(mean: Floats, variation: Floats) -> Law:
-    def excess(inverse_shape: Floats, target: Floats) -> Floats:
-        spread = special.gammaln(1 + 2 * inverse_shape) - 2 * special.gammaln(1 + inverse_shape)
-        return spread - target
-
-    root = elementwise.find_root(excess, (1 / 500, 50.0), args=(np.log1p(variation**2),))
-    inverse_shape = np.where(root.success, root.x, np.nan)
-    return Weibull(1 / inverse_shape, mean / special.gamma(1 + inverse_shape))
-
-
-# The law of each family with a given mean and coefficient of variation.
-MATCHING: dict[type[Law], Callable[[Floats, Floats], Law]] = {
-    Exponential: lambda mean, _: Exponential(mean),
-    Weibull: _weibull,
-    Lognormal: lambda mean, v: Lognormal(np.sqrt(np.log1p(v**2)), mean / np.sqrt(1 + v**2)),
-    Gamma: lambda mean, v: Gamma(1 / v**2, mean * v**2),
-    Normal: lambda mean, v: Normal(v, mean),
-}
-
-
 def fit_by_moments(
-    family: type[Law], sample: Sample, moments: Moments | None = None
+    family: type[MomentLaw], sample: Sample, moments: Moments | None = None
 ) -> ClassicalFit:
     """The law with each complete group's mean and, if it has a shape, its variance."""
     moments = moments or sample_moments(sample)
@@ -84,8 +63,8 @@ def fit_by_moments(
     faults = {
         ClassicalStatus.NOT_COMPLETE: ~moments.complete & (sample.total() > 0),
         ClassicalStatus.TOO_FEW_FAILURES: sample.failures < 2,
-        ClassicalStatus.NO_SPREAD: one_age & (family is not Exponential),
+        ClassicalStatus.NO_SPREAD: one_age & (len(family.parameter_names()) > 1),
     }
     with np.errstate(all="ignore"):
-        law = MATCHING[family](moments.mean, moments.standard_deviation / moments.mean)
+        law = family.from_moments(moments.mean, moments.standard_deviation / moments.mean)
     return ClassicalFit.unless(faults, law, np.full(sample.groups, np.nan))

@@ -1,18 +1,16 @@
 """Probability paper: failures plotted by rank, on axes that make a law a straight line."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.points import Points
-from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.laws import Law, PlottableLaw
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.weighted_ages import Points
 
 Ranks = Literal["median", "mean"]
 
@@ -38,7 +36,7 @@ REASONS: dict[str, str] = {
 
 @dataclass(frozen=True)
 class ClassicalFit:
-    """One law for each group; NaN unless it is `ok`. Only a paper has an `r_squared`."""
+    """One law for each group; NaN unless it is `ok`. Only a probability plot has an `r_squared`."""
 
     law: Law
     status: NDArray[np.str_]
@@ -68,30 +66,6 @@ class Positions:
     group: Indices
     age: Floats
     share_failed: Floats
-
-
-@dataclass(frozen=True)
-class Paper:
-    """The axes x(age) and y(share failed), and the law of the line y = slope·(x − root)."""
-
-    x: Callable[[Floats], Floats]
-    y: Callable[[Floats], Floats]
-    law: Callable[[Floats, Floats], Law]
-    through_origin: bool = False
-
-
-def _hazard(share: Floats) -> Floats:
-    return -np.log1p(-share)
-
-
-PAPERS: dict[type[Law], Paper] = {
-    Exponential: Paper(np.asarray, _hazard, lambda slope, _: Exponential(1 / slope), True),
-    Weibull: Paper(
-        np.log, lambda q: np.log(_hazard(q)), lambda slope, root: Weibull(slope, np.exp(root))
-    ),
-    Lognormal: Paper(np.log, special.ndtri, lambda slope, root: Lognormal(1 / slope, np.exp(root))),
-    Normal: Paper(np.asarray, special.ndtri, lambda slope, root: Normal(1 / (slope * root), root)),
-}
 
 
 def plotting_positions(sample: Sample, ranks: Ranks = "median") -> Positions:
@@ -127,12 +101,15 @@ def positions_by_ranks(sample: Sample) -> dict[Ranks, Positions]:
 
 
 def fit_on_paper(
-    family: type[Law], sample: Sample, ranks: Ranks = "median", positions: Positions | None = None
+    family: type[PlottableLaw],
+    sample: Sample,
+    ranks: Ranks = "median",
+    positions: Positions | None = None,
 ) -> ClassicalFit:
     """Least squares of y on x on the family's paper, for every group."""
-    paper, points = PAPERS[family], positions or plotting_positions(sample, ranks)
+    axes, points = family.plot_axes, positions or plotting_positions(sample, ranks)
     with np.errstate(all="ignore"):
-        x, y = paper.x(points.age), paper.y(points.share_failed)
+        x, y = axes.x(points.age), axes.y(points.share_failed)
         group, drawn = points.group, np.isfinite(x) & np.isfinite(y)
         if not drawn.all():
             group, x, y = group[drawn], x[drawn], y[drawn]
@@ -145,7 +122,7 @@ def fit_on_paper(
         centre_x, centre_y = mean(x), mean(y)
         dx, dy = x - groups.spread(centre_x), y - groups.spread(centre_y)
         xx, xy, yy = mean(dx * dx), mean(dx * dy), mean(dy * dy)
-        if paper.through_origin:
+        if axes.through_origin:
             slope, root = (xy + centre_x * centre_y) / (xx + centre_x**2), np.zeros_like(xx)
         else:
             slope, root = xy / xx, centre_x - centre_y * xx / xy
@@ -155,7 +132,7 @@ def fit_on_paper(
             ClassicalStatus.TOO_FEW_FAILURES: sample.failures_of_known_age < 2,
             ClassicalStatus.NO_SPREAD: groups.reduce(np.maximum, x) == groups.reduce(np.minimum, x),
         }
-        return ClassicalFit.unless(faults, paper.law(slope, root), r_squared)
+        return ClassicalFit.unless(faults, family.from_plot_line(slope, root), r_squared)
 
 
 def _failures_in_order(sample: Sample) -> tuple[Indices, Floats]:

@@ -4,13 +4,9 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
-from fleetlife.analytics.life.fitting.optimiser import maximise, plausible
+from fleetlife.analytics.life.fitting.optimiser import maximise
 from fleetlife.analytics.life.laws import Bathtub, Weibull
 from fleetlife.analytics.life.sample import Sample
-
-FEWEST_FAILURES = 20
-# A real bathtub is reached in far fewer; a false one drifts along a ridge.
-MOST_STEPS = 25
 
 # Age bands, as shares of a group's greatest age.
 _EDGES = np.array([0, 0.01, 0.04, 0.15, 0.3, 0.45, 0.6, 0.8, 1])
@@ -27,12 +23,16 @@ def bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
     tried = ~np.isnan(logs[:, 1])
     if tried.any():
         likelihood = Likelihood.of(sample).of_known_ages().subset(tried)
-        rough = maximise(likelihood, Bathtub.from_logs(logs[tried]), 0.02, MOST_STEPS)
+        rough = maximise(
+            likelihood, Bathtub.from_logs(logs[tried]), 0.02, Bathtub.most_newton_steps
+        )
         law = Bathtub.from_logs(rough.logs)
         plain = Weibull.resembling_exponential((sample.exposure / sample.failures)[tried])
-        single = Weibull.from_logs(maximise(likelihood, plain, 0.02, MOST_STEPS).logs)
+        single = Weibull.from_logs(
+            maximise(likelihood, plain, 0.02, Bathtub.most_newton_steps).logs
+        )
         gain = likelihood(law) - likelihood(single)
-        found = rough.converged & plausible(law) & (gain > _WORTH_TWO_PARAMETERS)
+        found = rough.converged & law.is_plausible() & (gain > _WORTH_TWO_PARAMETERS)
         logs[tried] = np.where(found[:, None], rough.logs, np.nan)
     return Bathtub.from_logs(logs)
 

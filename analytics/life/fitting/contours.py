@@ -14,7 +14,7 @@ from scipy import special
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
-from fleetlife.analytics.life.laws import Law, Normal
+from fleetlife.analytics.life.laws import Law
 
 _RAYS, _POINTS = 12, 60
 _MOST_STEPS = 14
@@ -91,7 +91,7 @@ class _Chart:
         each = np.arange(len(groups))
         self.age = candidates[best, each]
         self.log_hazard = np.log(law.cumulative_hazard(self.age))
-        spread = np.array([1.0, isinstance(law, Normal)])
+        spread = np.array(law.log_spread_weights)
         self.shape_error = np.sqrt(spread @ covariance @ spread)
         with_shape = np.einsum("ig,gi->g", gradients[:, best, each], covariance @ spread)
         self.lean = with_shape / self.shape_error
@@ -105,16 +105,7 @@ class _Chart:
             self.log_hazard[group] + self.lean[group] * across + self.hazard_error[group] * up
         )
         log_shape = self.log_shape[group] + shift
-        if self.family is Normal:
-            # Its natural spread is σ itself, not σ as a share of the mean.
-            sigma = np.exp(log_shape + self.logs[group, 1])
-            mean = self.age[group] + sigma * special.ndtri_exp(-hazard)
-            mean = np.where(mean > 0, mean, np.nan)
-            return Normal(sigma / mean, mean)
-        unit = self.family.from_logs(np.stack([log_shape, np.zeros_like(log_shape)], axis=-1))
-        return self.family.from_logs(
-            np.stack([log_shape, np.log(self.age[group] / unit.age_at(hazard))], axis=-1)
-        )
+        return self.family.through_point(log_shape, self.logs[group, 1], self.age[group], hazard)
 
 
 def _log_reach(likelihood: Likelihood, chart: _Chart, root: Floats) -> Floats:

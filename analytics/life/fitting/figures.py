@@ -10,7 +10,7 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intervals import mtbf_bounds
 from fleetlife.analytics.life.fitting.contours import Contour
 from fleetlife.analytics.life.fitting.fits import Fit, Status
-from fleetlife.analytics.life.laws import Exponential, Gamma, Law, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.laws import Exponential, Law
 
 Bounded = tuple[Floats, Floats, Floats]
 
@@ -54,22 +54,11 @@ def bounds_method(fit: Fit) -> NDArray[np.str_]:
 
 def corrected_shape(fit: Fit) -> Floats:
     """The shape less its small-sample bias; NaN where no correction is known to hold."""
-    law, failures = fit.law, fit.sample.failures
+    sample = fit.sample
     with np.errstate(all="ignore"):
-        share = failures / fit.sample.total()
-        if isinstance(law, Weibull):
-            # Ross's factor for a complete sample, passing to (r − 1) ÷ r as censoring grows.
-            factor = (failures - 1 - share) / (failures - 0.68 * share)
-            return np.where(failures > 2, law.shape * factor, np.nan)
-        complete = (share == 1) & (
-            fit.sample.total(~fit.sample.age_known | (fit.sample.entry > 0)) == 0
-        )
-        if isinstance(law, Lognormal | Normal):
-            return np.where(complete, law.shape * np.sqrt(failures / (failures - 1.5)), np.nan)
-        if isinstance(law, Gamma):
-            shape = (law.shape * (failures - 3) + 2 / 3) / failures
-            return np.where(complete & (failures > 3), shape, np.nan)
-    return np.where(fit.ok & isinstance(law, Exponential), 1.0, np.nan)
+        share = sample.failures / sample.total()
+        complete = (share == 1) & (sample.total(~sample.age_known | (sample.entry > 0)) == 0)
+        return fit.law.corrected_shape(sample.failures, share, complete)
 
 
 def curve_bounds(

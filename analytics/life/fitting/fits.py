@@ -10,15 +10,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.bathtub_search import (
-    FEWEST_FAILURES,
-    MOST_STEPS,
-    bathtub_start,
-)
+from fleetlife.analytics.life.fitting.bathtub_search import bathtub_start
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
-from fleetlife.analytics.life.fitting.optimiser import Optimum, inverse, maximise, plausible
-from fleetlife.analytics.life.fitting.profile_mle import first_guess, has_shortcut, shortcut
+from fleetlife.analytics.life.fitting.optimiser import inverse, maximise
+from fleetlife.analytics.life.fitting.starting_values import starting_values
 from fleetlife.analytics.life.laws import Bathtub, Law
+from fleetlife.analytics.life.optimum import Optimum
 from fleetlife.analytics.life.sample import Sample
 
 # A peak flatter than this is no peak.
@@ -87,7 +84,7 @@ def fit_law(
 ) -> Fit:
     """Fit every group. The error left in a log parameter is about the square of `tolerance`."""
     size = len(family.parameter_names())
-    status = _screen(sample, size, FEWEST_FAILURES if family is Bathtub else size)
+    status = _screen(sample, size, max(family.fewest_failures, size))
     logs = np.full((sample.groups, size), np.nan)
     covariance = np.full((sample.groups, size, size), np.nan)
 
@@ -101,16 +98,15 @@ def fit_law(
             start = bathtub_start(sample, usable)
             status[usable & np.isnan(start.scale)] = Status.NO_BATHTUB
             usable = status == Status.OK
-        direct = usable & has_shortcut(family, sample)
+        direct = usable & family.has_direct_mle(sample)
         if direct.any():
             first = None if start is None else start.take(direct)
-            record(direct, shortcut(family, sample.subset(direct), first, tolerance))
+            record(direct, family.direct_mle(sample.subset(direct), first, tolerance))
         searched = usable & ~direct
         if searched.any():
-            first = (first_guess(family, sample) if start is None else start).take(searched)
+            first = (starting_values(family, sample) if start is None else start).take(searched)
             likelihood = Likelihood.of(sample, family).subset(searched)
-            patience = {"most_steps": MOST_STEPS} if family is Bathtub else {}
-            record(searched, maximise(likelihood, first, tolerance, **patience))
+            record(searched, maximise(likelihood, first, tolerance, family.most_newton_steps))
     failed = status != Status.OK
     logs[failed] = covariance[failed] = np.nan
     return Fit(sample, family.from_logs(logs), covariance, status)
@@ -130,7 +126,7 @@ def _screen(sample: Sample, parameters: int, fewest_failures: int) -> NDArray[np
 
 def _judge(family: type[Law], optimum: Optimum, covariance: Floats) -> NDArray[np.str_]:
     peaked = (np.diagonal(covariance, axis1=1, axis2=2) < _GREATEST_LOG_ERROR**2).all(axis=1)
-    sound = peaked & plausible(family.from_logs(optimum.logs))
+    sound = peaked & family.from_logs(optimum.logs).is_plausible()
     if family is Bathtub:
         return np.where(sound & optimum.converged, Status.OK, Status.NO_BATHTUB)
     return np.select(

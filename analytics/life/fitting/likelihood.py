@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.terms import Kind, Term
+from fleetlife.analytics.life.fitting.terms import Kind, Term, terms_of
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
@@ -22,9 +22,11 @@ class Likelihood:
     def of(cls, sample: Sample, family: type[Law] | None = None) -> Self:
         """Given a family, it is faster, and holds for that family alone."""
         if family is None:
-            return cls(sample.groups, sample.terms)
+            return cls(sample.groups, terms_of(sample))
         with np.errstate(all="ignore"):
-            return cls(sample.groups, tuple(term.sufficient_for(family) for term in sample.terms))
+            return cls(
+                sample.groups, tuple(term.sufficient_for(family) for term in terms_of(sample))
+            )
 
     def __call__(self, law: Law) -> Floats:
         """−∞ where the law is impossible."""

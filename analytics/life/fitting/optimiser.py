@@ -1,37 +1,19 @@
 """Newton's method on the log parameters of any law, for all groups at once."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
-from fleetlife.analytics.life.laws import Bathtub, Law
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.optimum import Optimum
 
 _SMALLEST_SHARE_OF_STEP = 1e-4
 _LONGEST_STEP = 2.0
-# A search that passes these was running off to a limit that no law of the family reaches.
-_SHAPE_RANGE = (0.02, 500.0)
 
 
-@dataclass(frozen=True)
-class Optimum:
-    """Each group's log parameters, and the observed information about them."""
-
-    logs: Floats
-    information: Floats
-    converged: Flags
-
-
-def plausible(law: Law) -> Flags:
-    if isinstance(law, Bathtub):
-        return plausible(law.early) & plausible(law.late) & (law.shape < 1) & (law.late_shape > 1)
-    # A gamma law is as narrow as a Weibull of about the root of its shape.
-    shape, power = getattr(law, "shape", 1.0), 2 if law.name == "gamma" else 1
-    return np.isfinite(law.mean()) & (shape > _SHAPE_RANGE[0]) & (shape < _SHAPE_RANGE[1] ** power)
-
-
-def maximise(likelihood: Likelihood, start: Law, tolerance: float, most_steps: int = 80) -> Optimum:
+def maximise(
+    likelihood: Likelihood, start: Law, tolerance: float, most_steps: int = Law.most_newton_steps
+) -> Optimum:
     """Climb from `start`. A group leaves the batch once its step is shorter than `tolerance`."""
     family, logs = type(start), start.logs()
     converged, active = np.zeros(len(logs), bool), np.arange(len(logs))
@@ -60,7 +42,7 @@ def maximise(likelihood: Likelihood, start: Law, tolerance: float, most_steps: i
             information[moved] = curvature[better]
             step[moved] = _uphill_step(slope[better], curvature[better])
             strayed[moved] = np.where(
-                plausible(family.from_logs(logs[moved])), 0, strayed[moved] + 1
+                family.from_logs(logs[moved]).is_plausible(), 0, strayed[moved] + 1
             )
             share[active] = np.where(better, np.minimum(3 * share[active], 1), share[active] / 3)
     return Optimum(logs, information, converged)

@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import partial
-from typing import TYPE_CHECKING, Self, TypeVar
+from typing import Self, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting import derivatives
-from fleetlife.analytics.life.fitting.points import Points
-from fleetlife.analytics.life.laws import Bathtub, Gamma, Law, Lognormal, Normal, Weibull
-
-if TYPE_CHECKING:
-    from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.weighted_ages import Points
 
 AnyLaw = TypeVar("AnyLaw", bound=Law)
 
@@ -54,56 +52,56 @@ class Term:
 
     def jet(self, law: Law) -> Floats:
         """Each group's total with its derivatives."""
-        points = self.points
-        if type(law) in derivatives.HAZARD_JETS and not self.residual:
-            hazard = partial(derivatives.HAZARD_JETS[type(law)], self._spread(law))
-            match self.kind:
-                case Kind.REACHED | Kind.FIRST_FAILURE:
-                    return -points.total(hazard(points.age))
-                case Kind.FAILED_AT if isinstance(law, Weibull):
-                    return points.total(
-                        derivatives.weibull_log_density(self._spread(law), points.age)
-                    )
-                case Kind.FAILED_BEFORE:
-                    return points.total(derivatives.log_failed(hazard(points.age)))
-                case Kind.FAILED_BETWEEN:
-                    before, after = hazard(points.age), hazard(points.end)
-                    return points.total(derivatives.log_failed(after - before) - before)
-        if isinstance(law, Bathtub) and not self.residual:
-            match self.kind:
-                case Kind.REACHED | Kind.FIRST_FAILURE:
-                    return -points.total(derivatives.bathtub_hazard(self._spread(law), points.age))
-                case Kind.FAILED_AT:
-                    jet = derivatives.bathtub_log_density(self._spread(law), points.age)
-                    return points.total(jet)
-        if self.residual and self.kind is Kind.REACHED and isinstance(law, Weibull | Gamma):
-            return -points.total(derivatives.residual_hazard(self._spread(law), points.age))
-        return derivatives.by_differences(self.total, law)
+        jet = self._analytic_jet(self._spread(law))
+        return (
+            derivatives.by_differences(self.total, law) if jet is None else self.points.total(jet)
+        )
 
     def sufficient_for(self, family: type[Law]) -> Self:
         """Exact failures as two ages a group, where these can carry all that the law sees."""
-        if self.kind is not Kind.FAILED_AT or family not in (Lognormal, Normal, Gamma):
-            return self
         points = self.points
+        pair = family.sufficient_ages(points) if self.kind is Kind.FAILED_AT else None
+        if pair is None:
+            return self
         count, filled = points.total(), points.sizes > 0
-        values = np.log(points.age) if family is Lognormal else points.age
-        mean = points.total(values) / count
-        if family is Gamma:
-            ratio = np.exp(2 * points.total(np.log(values / points.spread(mean))) / count)
-            greater = 1 + np.sqrt(np.maximum(1 - ratio, 0))
-            pair = mean * np.array([ratio / greater, greater])
-        else:
-            deviation = np.sqrt(points.total((values - points.spread(mean)) ** 2) / count)
-            pair = np.array([mean - deviation, mean + deviation])
-        ages = (np.exp(pair) if family is Lognormal else pair).T[filled].ravel()
+        ages = pair.T[filled].ravel()
         return replace(self, points=Points(2 * filled, np.repeat(count[filled] / 2, 2), ages))
+
+    def _analytic_jet(self, law: Law) -> Floats | None:
+        """The jet at each point, or None if the law supplies no formula for it."""
+        age = self.points.age
+        if self.kind is Kind.FAILED_AT:
+            return law.log_density_jet(age)
+        if self.kind in (Kind.REACHED, Kind.FIRST_FAILURE):
+            hazard = law.residual_hazard_jet(age) if self.residual else law.hazard_jet(age)
+            return None if hazard is None else -hazard
+        # `log_failed` is written for two parameters.
+        if self.residual or self.kind is Kind.AREA or len(law.parameter_names()) != 2:
+            return None
+        before = law.hazard_jet(age)
+        if before is not None and self.kind is Kind.FAILED_BEFORE:
+            return derivatives.log_failed(before)
+        after = law.hazard_jet(self.points.end)
+        if before is None or after is None:
+            return None
+        return derivatives.log_failed(after - before) - before
 
     def _spread(self, law: AnyLaw) -> AnyLaw:
         return type(law)(*(self.points.spread(getattr(law, n)) for n in law.parameter_names()))
 
 
-def split(sample: "Sample") -> tuple[Term, ...]:
+# Every law's fit shares a sample's terms, so they are kept for as long as the sample is.
+_TERMS: WeakKeyDictionary[Sample, tuple[Term, ...]] = WeakKeyDictionary()
+
+
+def terms_of(sample: Sample) -> tuple[Term, ...]:
     """The terms of a sample's log-likelihood, with those of large groups condensed."""
+    if (terms := _TERMS.get(sample)) is None:
+        terms = _TERMS[sample] = _split(sample)
+    return terms
+
+
+def _split(sample: Sample) -> tuple[Term, ...]:
     known, interval = sample.age_known, sample.in_interval
     exact, late = sample.failed & ~interval, sample.entry > 0
     from_new = interval & (sample.lower == 0)
@@ -135,7 +133,7 @@ def split(sample: "Sample") -> tuple[Term, ...]:
     return tuple(term for term in terms if len(term.points.age))
 
 
-def _log_spread(sample: "Sample") -> Floats:
+def _log_spread(sample: Sample) -> Floats:
     """The standard deviation of ln age at failure: no fitted law has much finer detail."""
     counted = sample.failed & sample.age_known & (sample.midpoint > 0)
     failures = Points(np.diff(sample.starts), sample.count, sample.midpoint).where(counted)

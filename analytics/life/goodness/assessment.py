@@ -11,11 +11,10 @@ from scipy import special
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.goodness import bootstrap
+from fleetlife.analytics.life.goodness.asymptotic import MANY_FAILURES, fitted_directions, of_limit
 from fleetlife.analytics.life.goodness.batches import batches, in_fixed_order
 from fleetlife.analytics.life.goodness.bootstrap import FEWEST_FAILURES
 from fleetlife.analytics.life.goodness.chi_squared import Table
-from fleetlife.analytics.life.goodness.limiting import MANY_FAILURES, fitted_directions, of_limit
-from fleetlife.analytics.life.goodness.pivots import REFITTED
 from fleetlife.analytics.life.goodness.replicates import MINIATURE, Design, rounding_error
 from fleetlife.analytics.life.goodness.statistics import (
     TESTS,
@@ -24,7 +23,7 @@ from fleetlife.analytics.life.goodness.statistics import (
     measure_misfit,
 )
 from fleetlife.analytics.life.goodness.stopping import Tally
-from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.laws import Law, PivotalLaw
 from fleetlife.analytics.life.sample import Sample
 
 __all__ = ["FEWEST_FAILURES", "LEVEL", "TESTS", "Goodness", "assess_fit"]
@@ -174,7 +173,9 @@ def _draw_samples(
 ) -> None:
     family, cells = type(law), cells_for(sample.failures)
     partial = ~sample.age_known | (sample.entry > 0) | (sample.upper > sample.lower)
-    pivotal = (sample.total(partial | np.isfinite(sample.limit)) == 0) & (family in REFITTED)
+    pivotal = (sample.total(partial | np.isfinite(sample.limit)) == 0) & issubclass(
+        family, PivotalLaw
+    )
     designs, rows = {}, np.zeros(sample.groups)
     for group in np.flatnonzero(chosen & ~pivotal).tolist():
         designs[group] = Design.of(sample.one(group), law.take([group]), most[group])
@@ -182,6 +183,7 @@ def _draw_samples(
 
     for active, size in tally.rounds(chosen):
         for group in active[pivotal[active]].tolist():
+            assert issubclass(family, PivotalLaw)
             lives, generator = int(sample.failures[group]), generators[group]
             tally.add([group], bootstrap.of_complete(family, lives, cells[group], generator, size))
         for batch in batches(active[~pivotal[active]], rows * size, _ROWS_IN_A_BATCH):

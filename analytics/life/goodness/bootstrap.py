@@ -5,13 +5,14 @@ itself be tested. A group draws only on its own generator.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.goodness.chi_squared import Table
-from fleetlife.analytics.life.goodness.pivots import REFITTED, ordered_exponentials
 from fleetlife.analytics.life.goodness.replicates import Design, simulate
 from fleetlife.analytics.life.goodness.statistics import (
     TESTS,
@@ -19,7 +20,7 @@ from fleetlife.analytics.life.goodness.statistics import (
     complete_misfit,
     measure_misfit,
 )
-from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.laws import Law, PivotalLaw
 
 FEWEST_FAILURES = 5
 _REFIT_TOLERANCE = 0.03
@@ -52,13 +53,17 @@ def of_spells(
 
 
 def of_complete(
-    family: type[Law], lives: int, cells: int, generator: np.random.Generator, replicates: int
+    family: type[PivotalLaw],
+    lives: int,
+    cells: int,
+    generator: np.random.Generator,
+    replicates: int,
 ) -> Floats:
     size = min(lives, _LARGEST_COMPLETE)
     step = _VALUES_AT_ONCE // size
     parts = [
         complete_misfit(
-            REFITTED[family](ordered_exponentials(generator, min(step, left), size)), cells
+            family.refitted_hazards(ordered_exponentials(generator, min(step, left), size)), cells
         )
         for left in range(replicates, 0, -step)
     ]
@@ -76,3 +81,14 @@ def of_table(
     if kept.any():
         result[kept] = tables.only(kept).misfit(refit.law.take(kept), pools)
     return result[None]
+
+
+def ordered_exponentials(generator: np.random.Generator, replicates: int, size: int) -> Floats:
+    """Rényi's representation gives them in order, with no sorting.
+
+    Single precision is ample for a replicate, and its exp and log are several times faster.
+    """
+    gaps: NDArray[Any] = generator.standard_exponential((replicates, size), np.float32)
+    gaps /= np.arange(size, 0, -1, dtype=gaps.dtype)
+    gaps[:, 0] += 1e-12  # a draw may be exactly zero
+    return np.cumsum(gaps, axis=1, out=gaps)

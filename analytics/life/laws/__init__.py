@@ -4,18 +4,24 @@ import numpy as np
 
 from fleetlife.analytics.life.laws.base import Law, Values
 from fleetlife.analytics.life.laws.bathtub import Bathtub
+from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlottableLaw
 from fleetlife.analytics.life.laws.gamma import Gamma
 from fleetlife.analytics.life.laws.normal import Lognormal, Normal
 from fleetlife.analytics.life.laws.weibull import Exponential, Weibull
 
 __all__ = [
     "LAWS",
+    "MOMENT_LAWS",
+    "PLOTTABLE_LAWS",
     "Bathtub",
     "Exponential",
     "Gamma",
     "Law",
     "Lognormal",
+    "MomentLaw",
     "Normal",
+    "PivotalLaw",
+    "PlottableLaw",
     "Values",
     "Weibull",
     "law_named",
@@ -25,6 +31,8 @@ __all__ = [
 LAWS: dict[str, type[Law]] = {
     law.name: law for law in (Exponential, Weibull, Lognormal, Gamma, Normal, Bathtub)
 }
+PLOTTABLE_LAWS = [law for law in LAWS.values() if issubclass(law, PlottableLaw)]
+MOMENT_LAWS = [law for law in LAWS.values() if issubclass(law, MomentLaw)]
 
 
 def law_named(

@@ -7,7 +7,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.life.optimum import Optimum
+from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.weighted_ages import Points
 
 Values = Floats | float
 
@@ -23,6 +26,15 @@ class Law(ABC):
     """
 
     name: ClassVar[str]
+    # Added to AICc, so that a simpler or more familiar law stands until it is clearly outdone.
+    aicc_penalty: ClassVar[float] = 5.0
+    # No law is fitted to fewer failures than this, or than it has parameters.
+    fewest_failures: ClassVar[int] = 1
+    most_newton_steps: ClassVar[int] = 80
+    # A search that leaves this range was running off to a limit that no law of the family reaches.
+    shape_range: ClassVar[tuple[float, float]] = (0.02, 500.0)
+    # The weights of ln shape and ln scale in the logarithm of the law's natural spread.
+    log_spread_weights: ClassVar[tuple[float, float]] = (1.0, 0.0)
 
     @abstractmethod
     def cumulative_hazard(self, age: Values) -> Floats: ...
@@ -119,3 +131,54 @@ class Law(ABC):
         """One law for each element of an array of this shape, in a row."""
         values = (np.broadcast_to(getattr(self, name), shape) for name in self.parameter_names())
         return type(self)(*(value.ravel() for value in values))
+
+    # What follows serves the fits. A law overrides only what it has a formula for.
+
+    def is_plausible(self) -> Flags:
+        """Whether the mean is finite and the shape lies within `shape_range`."""
+        shape, (least, greatest) = getattr(self, "shape", 1.0), self.shape_range
+        return np.isfinite(self.mean()) & (shape > least) & (shape < greatest)
+
+    @classmethod
+    def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self | None:
+        """Starting values near a Weibull law, over the ages by which `share_failed` have failed."""
+        return None
+
+    @classmethod
+    def has_direct_mle(cls, sample: Sample) -> Flags:
+        """The groups whose MLE has a closed form or a one-dimensional profile."""
+        return np.zeros(sample.groups, bool)
+
+    @classmethod
+    def direct_mle(cls, sample: Sample, start: "Law | None", tolerance: float) -> Optimum:
+        """The MLE of groups that all pass `has_direct_mle`."""
+        raise NotImplementedError
+
+    @classmethod
+    def sufficient_ages(cls, failures: Points) -> Floats | None:
+        """Two ages a group, (2, groups), with the sufficient statistics of its exact failures."""
+        return None
+
+    @classmethod
+    def through_point(
+        cls, log_shape: Floats, log_scale: Floats, age: Floats, hazard: Floats
+    ) -> Self:
+        """The two-parameter law with H(age) = hazard, and the spread of the given parameters."""
+        unit = cls.from_logs(np.stack([log_shape, np.zeros_like(log_shape)], axis=-1))
+        return cls.from_logs(np.stack([log_shape, np.log(age / unit.age_at(hazard))], axis=-1))
+
+    def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
+        """The MLE of the shape less its small-sample bias; NaN where no correction is known."""
+        return np.full_like(failures, np.nan)
+
+    def hazard_jet(self, age: Floats) -> Floats | None:
+        """H(age) with its derivatives, as `fitting.derivatives` lays them out."""
+        return None
+
+    def log_density_jet(self, age: Floats) -> Floats | None:
+        """ln f(age) with its derivatives."""
+        return None
+
+    def residual_hazard_jet(self, time: Floats) -> Floats | None:
+        """The residual life's cumulative hazard with its derivatives."""
+        return None

@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.laws.base import Law, Values
 from fleetlife.analytics.life.laws.weibull import Weibull
 
@@ -21,6 +21,10 @@ class Bathtub(Law):
     """H(t) = (t ÷ scale)^shape + (t ÷ late_scale)^late_shape, with shape < 1 < late_shape."""
 
     name: ClassVar[str] = "bathtub"
+    aicc_penalty: ClassVar[float] = 8.0
+    fewest_failures: ClassVar[int] = 20
+    # A real bathtub is reached in far fewer; a false one drifts along a ridge.
+    most_newton_steps: ClassVar[int] = 25
     shape: Values
     scale: Values
     late_shape: Values
@@ -82,6 +86,26 @@ class Bathtub(Law):
     def resembling_exponential(cls, mean: Floats) -> Self:
         return cls(np.full_like(mean, 0.6), 2 * mean, np.full_like(mean, 3.0), 2 * mean)
 
+    def is_plausible(self) -> Flags:
+        both = self.early.is_plausible() & self.late.is_plausible()
+        return both & (self.shape < 1) & (self.late_shape > 1)
+
+    def hazard_jet(self, age: Floats) -> Floats:
+        return _side_by_side(self.early.hazard_jet(age), self.late.hazard_jet(age))
+
+    def log_density_jet(self, age: Floats) -> Floats:
+        """ln(λ₁ + λ₂) − H, from the jets of the two rates as shares of their sum."""
+        total, shares = self.log_hazard(age), []
+        for risk in (self.early, self.late):
+            z, k = risk.shape * np.log(age / risk.scale), np.broadcast_to(risk.shape, age.shape)
+            share = np.exp(z + np.log(k / age) - total)
+            factors = np.ones_like(z), 1 + z, -k, z + (1 + z) ** 2, -k * (2 + z), k * k
+            shares.append(share * np.array(factors))
+        jet, (i, j) = _side_by_side(*shares), np.triu_indices(4)
+        jet[0] = total
+        jet[5:] -= jet[1 + i] * jet[1 + j]
+        return jet - self.hazard_jet(age)
+
     def _either_reaches(self, hazard: Values) -> Floats:
         return np.minimum(self.early.age_at(hazard), self.late.age_at(hazard))
 
@@ -103,3 +127,11 @@ class Bathtub(Law):
         ages = age * np.exp(np.multiply.outer(_NODES, span))
         heights = ages**order * np.exp(spent - self.cumulative_hazard(ages))
         return span * np.tensordot(_WEIGHTS, heights, 1)
+
+
+def _side_by_side(first: Floats, second: Floats) -> Floats:
+    """The jet of a sum of two functions that have two parameters each."""
+    jet = np.zeros((15, first.shape[1]))
+    jet[0] = first[0] + second[0]
+    jet[[1, 2, 5, 6, 9]], jet[[3, 4, 12, 13, 14]] = first[1:], second[1:]
+    return jet

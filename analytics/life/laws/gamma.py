@@ -6,15 +6,20 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.laws.base import Law, Values
+from fleetlife.analytics.life.laws.estimators import MomentLaw
+from fleetlife.analytics.life.laws.shared import DIFFERENCE, matching_points, residual_hazard_jet
+from fleetlife.analytics.life.weighted_ages import Points
 
 
 @dataclass(frozen=True)
-class Gamma(Law):
+class Gamma(MomentLaw):
     """The density is proportional to t^(shape − 1) · exp(−t ÷ scale)."""
 
     name: ClassVar[str] = "gamma"
+    # A gamma law is as narrow as a Weibull of about the root of its shape.
+    shape_range: ClassVar[tuple[float, float]] = (Law.shape_range[0], Law.shape_range[1] ** 2)
     shape: Values
     scale: Values
 
@@ -60,6 +65,45 @@ class Gamma(Law):
     @classmethod
     def resembling_exponential(cls, mean: Floats) -> Self:
         return cls(np.ones_like(mean), mean)
+
+    @classmethod
+    def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self:
+        ages, hazards = matching_points(shape, scale, share_failed)
+        order = shape ** (1 + 0.7 * np.sqrt(share_failed))
+        return cls(order, ages[1] / standard_gamma_at(order, hazards[1]))
+
+    @classmethod
+    def from_moments(cls, mean: Floats, variation: Floats) -> Self:
+        return cls(1 / variation**2, mean * variation**2)
+
+    @classmethod
+    def sufficient_ages(cls, failures: Points) -> Floats:
+        """The pair with the failures' arithmetic and geometric means."""
+        count = failures.total()
+        mean = failures.total(failures.age) / count
+        ratio = np.exp(2 * failures.total(np.log(failures.age / failures.spread(mean))) / count)
+        greater = 1 + np.sqrt(np.maximum(1 - ratio, 0))
+        return mean * np.array([ratio / greater, greater])
+
+    def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
+        shape = (self.shape * (failures - 3) + 2 / 3) / failures
+        return np.where(complete & (failures > 3), shape, np.nan)
+
+    def hazard_jet(self, age: Floats) -> Floats:
+        """Exact in the scale; the incomplete gamma function has no handy derivative in the shape."""
+        x = np.maximum(age / self.scale, 1e-300)
+        hazard, ahead, behind = (
+            Gamma(self.shape * np.exp(shift), 1.0).cumulative_hazard(x)
+            for shift in (0, DIFFERENCE, -DIFFERENCE)
+        )
+        a, aa = (ahead - behind) / (2 * DIFFERENCE), (ahead + behind - 2 * hazard) / DIFFERENCE**2
+        log_x = np.log(x)
+        rate = np.exp(self.shape * log_x - x - special.gammaln(self.shape) + hazard)
+        ab = -rate * (self.shape * (log_x - special.digamma(self.shape)) + a)
+        return np.array([hazard, a, -rate, aa, ab, rate * (self.shape - x + rate)])
+
+    def residual_hazard_jet(self, time: Floats) -> Floats:
+        return residual_hazard_jet(self, time, lambda law, own: law.residual_given(time, own))
 
 
 def standard_gamma_at(order: Values, cumulative_hazard: Values) -> Floats:

@@ -6,17 +6,21 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.life.laws.base import Law, Values
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.life.laws.base import Values
+from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlotAxes, PlottableLaw
+from fleetlife.analytics.life.laws.shared import matching_points
+from fleetlife.analytics.life.weighted_ages import Points
 
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 @dataclass(frozen=True)
-class Lognormal(Law):
+class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
     """ln t is normal, with mean ln scale and standard deviation `shape`."""
 
     name: ClassVar[str] = "lognormal"
+    plot_axes: ClassVar[PlotAxes] = PlotAxes(np.log, special.ndtri)
     shape: Values
     scale: Values
 
@@ -58,15 +62,49 @@ class Lognormal(Law):
     def resembling_exponential(cls, mean: Floats) -> Self:
         return cls(np.full_like(mean, 1.2), 0.6 * mean)
 
+    @classmethod
+    def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self:
+        (young, old), hazards = matching_points(shape, scale, share_failed)
+        low, high = -special.ndtri_exp(-hazards)
+        sigma = np.log(old / young) / (high - low)
+        return cls(sigma, old * np.exp(-sigma * high))
+
+    @classmethod
+    def from_plot_line(cls, slope: Floats, root: Floats) -> Self:
+        return cls(1 / slope, np.exp(root))
+
+    @classmethod
+    def from_moments(cls, mean: Floats, variation: Floats) -> Self:
+        return cls(np.sqrt(np.log1p(variation**2)), mean / np.sqrt(1 + variation**2))
+
+    @staticmethod
+    def refitted_hazards(hazards: Floats) -> Floats:
+        logs = special.ndtri(np.exp(-hazards.astype(float)))
+        logs -= logs.mean(axis=1, keepdims=True)
+        return -np.log(special.ndtr(logs / logs.std(axis=1, keepdims=True)))
+
+    @classmethod
+    def sufficient_ages(cls, failures: Points) -> Floats:
+        return np.exp(_one_deviation_apart(failures, np.log(failures.age)))
+
+    def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
+        return _unbiased_deviation(self.shape, failures, complete)
+
+    def hazard_jet(self, age: Floats) -> Floats:
+        return _hazard_jet(np.maximum(self.standardised(age), -40), 1 / self.shape, 0)
+
 
 @dataclass(frozen=True)
-class Normal(Law):
+class Normal(PlottableLaw, MomentLaw):
     """The mean is `scale`, and the standard deviation is shape × scale.
 
     It is not cut off at zero, so P(0) < 1. Lives are drawn given that they are positive.
     """
 
     name: ClassVar[str] = "normal"
+    plot_axes: ClassVar[PlotAxes] = PlotAxes(np.asarray, special.ndtri)
+    # Its natural spread is σ itself, not σ as a share of the mean.
+    log_spread_weights: ClassVar[tuple[float, float]] = (1.0, 1.0)
     shape: Values
     scale: Values
 
@@ -105,6 +143,41 @@ class Normal(Law):
     def resembling_exponential(cls, mean: Floats) -> Self:
         return cls(np.ones_like(mean), mean)
 
+    @classmethod
+    def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self:
+        (young, old), hazards = matching_points(shape, scale, share_failed)
+        low, high = -special.ndtri_exp(-hazards)
+        sigma = 1.2 * (old - young) / (high - low)
+        mean = np.maximum(old - sigma * high, sigma / 2)
+        return cls(sigma / mean, mean)
+
+    @classmethod
+    def from_plot_line(cls, slope: Floats, root: Floats) -> Self:
+        return cls(1 / (slope * root), root)
+
+    @classmethod
+    def from_moments(cls, mean: Floats, variation: Floats) -> Self:
+        return cls(variation, mean)
+
+    @classmethod
+    def sufficient_ages(cls, failures: Points) -> Floats:
+        return _one_deviation_apart(failures, failures.age)
+
+    @classmethod
+    def through_point(
+        cls, log_shape: Floats, log_scale: Floats, age: Floats, hazard: Floats
+    ) -> Self:
+        sigma = np.exp(log_shape + log_scale)
+        mean = age + sigma * special.ndtri_exp(-hazard)
+        mean = np.where(mean > 0, mean, np.nan)
+        return cls(sigma / mean, mean)
+
+    def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
+        return _unbiased_deviation(self.shape, failures, complete)
+
+    def hazard_jet(self, age: Floats) -> Floats:
+        return _hazard_jet(self.standardised(age), age / (self.shape * self.scale), 1)
+
 
 def _mills(z: Floats) -> Floats:
     """Mills's ratio, Φ(−z) ÷ φ(z)."""
@@ -116,3 +189,26 @@ def _log_area_beyond(z: Floats) -> Floats:
     size = np.abs(z)
     small = np.log1p(-size * _mills(size)) - z**2 / 2 - LOG_ROOT_TWO_PI
     return np.where(z >= 0, small, np.log(np.exp(small) + size))
+
+
+def _one_deviation_apart(failures: Points, values: Floats) -> Floats:
+    """Each group's mean of the values, less and plus their standard deviation."""
+    count = failures.total()
+    mean = failures.total(values) / count
+    deviation = np.sqrt(failures.total((values - failures.spread(mean)) ** 2) / count)
+    return np.array([mean - deviation, mean + deviation])
+
+
+def _unbiased_deviation(shape: Values, failures: Floats, complete: Flags) -> Floats:
+    """Dividing by n − 1.5 in place of n leaves a normal σ nearly unbiased."""
+    return np.where(complete, shape * np.sqrt(failures / (failures - 1.5)), np.nan)
+
+
+def _hazard_jet(z: Floats, fall: Values, fall_slope: float) -> Floats:
+    """`fall` is −∂z/∂b, and `fall_slope` is −∂(ln fall)/∂b."""
+    hazard = -special.log_ndtr(-z)
+    rate = np.exp(hazard - z * z / 2 - LOG_ROOT_TWO_PI)
+    bend = rate * (rate - z)
+    mixed = rate + bend * z
+    bb = fall * (bend * fall + fall_slope * rate)
+    return np.array([hazard, -rate * z, -rate * fall, mixed * z, mixed * fall, bb])

@@ -1,21 +1,33 @@
 """The Weibull law, and the exponential, which is its case of shape 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
+from scipy.optimize import elementwise
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.laws.base import Law, Values
+from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlotAxes, PlottableLaw
 from fleetlife.analytics.life.laws.gamma import log_upper_gamma, standard_gamma_at
+from fleetlife.analytics.life.laws.shared import residual_hazard_jet
+from fleetlife.analytics.life.laws.weibull_mle import profile_mle, solve_shape
+from fleetlife.analytics.life.optimum import Optimum
+from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.weighted_ages import Points
+
+# Newton's method leaves an error of about the square of its last step: ample for a replicate.
+_REFIT_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
-class Exponential(Law):
+class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
     """P(t) = exp(−t ÷ scale). It has no memory, so its residual life is the law itself."""
 
     name: ClassVar[str] = "exponential"
+    aicc_penalty: ClassVar[float] = 0.0
+    plot_axes: ClassVar[PlotAxes] = PlotAxes(np.asarray, lambda q: -np.log1p(-q), True)
     scale: Values
 
     def cumulative_hazard(self, age: Values) -> Floats:
@@ -43,12 +55,40 @@ class Exponential(Law):
     def resembling_exponential(cls, mean: Floats) -> Self:
         return cls(mean)
 
+    @classmethod
+    def from_plot_line(cls, slope: Floats, root: Floats) -> Self:
+        return cls(1 / slope)
+
+    @classmethod
+    def from_moments(cls, mean: Floats, variation: Floats) -> Self:
+        return cls(mean)
+
+    @staticmethod
+    def refitted_hazards(hazards: Floats) -> Floats:
+        return hazards / hazards.mean(axis=1, keepdims=True)
+
+    @classmethod
+    def has_direct_mle(cls, sample: Sample) -> Flags:
+        return sample.total(sample.in_interval) == 0
+
+    @classmethod
+    def direct_mle(cls, sample: Sample, start: Law | None, tolerance: float) -> Optimum:
+        # The mean is exposure ÷ failures, whatever the ages.
+        logs = np.log(sample.exposure / sample.failures)[:, None]
+        return Optimum(logs, sample.failures[:, None, None], np.ones(sample.groups, bool))
+
+    def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
+        return np.where(np.isnan(self.scale), np.nan, 1.0)
+
 
 @dataclass(frozen=True)
-class Weibull(Law):
+class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
     """P(t) = exp(−(t ÷ scale)^shape)."""
 
     name: ClassVar[str] = "weibull"
+    # Against the exponential, this is close to a likelihood-ratio test at 5%.
+    aicc_penalty: ClassVar[float] = 2.0
+    plot_axes: ClassVar[PlotAxes] = PlotAxes(np.log, lambda q: np.log(-np.log1p(-q)))
     shape: Values
     scale: Values
 
@@ -89,3 +129,73 @@ class Weibull(Law):
     @classmethod
     def resembling_exponential(cls, mean: Floats) -> Self:
         return cls(np.ones_like(mean), mean)
+
+    @classmethod
+    def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self:
+        return cls(shape, scale)
+
+    @classmethod
+    def from_plot_line(cls, slope: Floats, root: Floats) -> Self:
+        return cls(slope, np.exp(root))
+
+    @classmethod
+    def from_moments(cls, mean: Floats, variation: Floats) -> Self:
+        def excess(inverse_shape: Floats, target: Floats) -> Floats:
+            spread = special.gammaln(1 + 2 * inverse_shape) - 2 * special.gammaln(1 + inverse_shape)
+            return spread - target
+
+        root = elementwise.find_root(excess, (1 / 500, 50.0), args=(np.log1p(variation**2),))
+        inverse_shape = np.where(root.success, root.x, np.nan)
+        return cls(1 / inverse_shape, mean / special.gamma(1 + inverse_shape))
+
+    @staticmethod
+    def refitted_hazards(hazards: Floats) -> Floats:
+        logs = np.log(hazards)
+        logs -= logs.mean(axis=1, keepdims=True)
+        squares, buffer = logs * logs, np.empty_like(logs)
+
+        def powers(shape: Floats) -> Floats:
+            return np.exp(np.multiply(logs, shape[:, None], out=buffer), out=buffer)
+
+        def power_sums(shape: Floats) -> Floats:
+            power = powers(shape)
+            return np.array([power.sum(axis=1), np.vecdot(power, logs), np.vecdot(power, squares)])
+
+        start = np.pi / np.sqrt(6 * squares.mean(axis=1))
+        shape, step, *_ = solve_shape(power_sums, 0.0, start, _REFIT_TOLERANCE, lockstep=True)
+        return Exponential.refitted_hazards(powers(shape * np.exp(step)))
+
+    @classmethod
+    def has_direct_mle(cls, sample: Sample) -> Flags:
+        return sample.total(sample.in_interval | ~sample.age_known) == 0
+
+    @classmethod
+    def direct_mle(cls, sample: Sample, start: Law | None, tolerance: float) -> Optimum:
+        ends = Points(np.diff(sample.starts), sample.count, sample.lower)
+        entries = replace(ends, age=sample.entry).where(sample.entry > 0)
+        entries = replace(entries, weight=-entries.weight)
+        shape = start.shape if isinstance(start, Weibull) else None
+        return profile_mle(ends, sample.failed, entries, shape, tolerance)
+
+    def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
+        # The factor of Ross (1994) for a complete sample, passing to (r − 1) ÷ r as censoring grows.
+        factor = (failures - 1 - share_failed) / (failures - 0.68 * share_failed)
+        return np.where(failures > 2, self.shape * factor, np.nan)
+
+    def hazard_jet(self, age: Floats) -> Floats:
+        z = self.shape * np.log(np.maximum(age / self.scale, 1e-300))
+        hazard = np.exp(z)
+        a, b = hazard * z, -self.shape * hazard
+        return np.array([hazard, a, b, a * (1 + z), b * (1 + z), -self.shape * b])
+
+    def log_density_jet(self, age: Floats) -> Floats:
+        z = self.shape * np.log(age / self.scale)
+        jet = -self.hazard_jet(age)
+        jet[0] += z + np.log(self.shape / age)
+        jet[1] += z + 1
+        jet[3] += z
+        jet[[2, 4]] -= self.shape
+        return jet
+
+    def residual_hazard_jet(self, time: Floats) -> Floats:
+        return residual_hazard_jet(self, time, lambda law, _: law.residual_cumulative_hazard(time))

@@ -3,11 +3,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from benchmarks.calibration.cases import Case
 from fleetlife.analytics.life.choice import choose_law, contenders
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Exponential, Gamma, Lognormal, Weibull
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.demo.life_samples import Case
 
 NAMES = np.array(list(LAWS))
 

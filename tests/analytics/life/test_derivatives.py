@@ -10,8 +10,8 @@ AGES = np.geomspace(0.01, 300, 12)
 @pytest.mark.parametrize(
     ("jet", "function"),
     [
-        (derivatives.bathtub_hazard, Bathtub.cumulative_hazard),
-        (derivatives.bathtub_log_density, Bathtub.log_density),
+        (Bathtub.hazard_jet, Bathtub.cumulative_hazard),
+        (Bathtub.log_density_jet, Bathtub.log_density),
     ],
 )
 def test_the_bathtubs_derivatives_match_finite_differences(jet, function):

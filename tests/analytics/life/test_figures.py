@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from benchmarks.calibration.cases import Case
-from benchmarks.calibration.fits import study
 from fleetlife.analytics.life.fitting.contours import threshold
 from fleetlife.analytics.life.fitting.figures import (
     bounded_figures,
@@ -15,6 +13,8 @@ from fleetlife.analytics.life.fitting.figures import (
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Gamma, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.demo.life_samples import Case
+from tests.support.fit_coverage import study
 
 
 def simulate(law, failures, observation, fleets=1):

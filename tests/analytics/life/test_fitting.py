@@ -6,12 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import differentiate, optimize, stats
 
-from benchmarks.calibration.cases import Case
-from fleetlife.analytics.life.fitting import derivatives, points
+from fleetlife.analytics.life import weighted_ages
+from fleetlife.analytics.life.fitting import derivatives
 from fleetlife.analytics.life.fitting.figures import bounded_figures
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.fitting.optimiser import maximise
+from fleetlife.analytics.life.fitting.terms import terms_of
 from fleetlife.analytics.life.laws import (
     LAWS,
     Bathtub,
@@ -22,6 +23,7 @@ from fleetlife.analytics.life.laws import (
     Weibull,
 )
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.demo.life_samples import Case
 from tests.analytics.life import simulated
 
 INF = np.inf
@@ -172,10 +174,10 @@ def test_fast_derivatives_agree_with_differences(family, observe):
 def test_condensing_and_row_order_change_no_estimate(observe, monkeypatch):
     sample = observe(np.random.default_rng(7), 2.5, 1, 3000)
     order = np.random.default_rng(8).permutation(len(sample.lower))
-    assert sum(len(term.points.age) for term in sample.terms) < 600
+    assert sum(len(term.points.age) for term in terms_of(sample)) < 600
     families = [Exponential, Weibull, Lognormal, Gamma, Normal]
     condensed = [fit_law(family, sample) for family in families]
-    monkeypatch.setattr(points, "_FEWEST_TO_CONDENSE", 10**9)
+    monkeypatch.setattr(weighted_ages, "_FEWEST_TO_CONDENSE", 10**9)
     for family, fit in zip(families, condensed, strict=True):
         full = fit_law(family, sample.rows(order))
         assert fit.law.logs() == pytest.approx(full.law.logs(), abs=1e-6)

@@ -4,15 +4,23 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.calibration.cases import UNKNOWN_AGES, Case
-from benchmarks.calibration.fit_tests import Rounded, study
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
-from fleetlife.analytics.life.goodness.pivots import REFITTED, ordered_exponentials
+from fleetlife.analytics.life.goodness.bootstrap import ordered_exponentials
 from fleetlife.analytics.life.goodness.replicates import Design, simulate
-from fleetlife.analytics.life.laws import Exponential, Gamma, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.laws import (
+    LAWS,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Normal,
+    PivotalLaw,
+    Weibull,
+)
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.demo.life_samples import UNKNOWN_AGES, Case, Rounded
 from tests.analytics.life import simulated
+from tests.support.fit_test_rejections import study
 
 
 def assess(family, sample):
@@ -129,13 +137,13 @@ def test_a_stated_number_of_replicates_is_drawn_in_full():
     assert (result.p_value == 1 / 400).all()
 
 
-@pytest.mark.parametrize("family", REFITTED)
+@pytest.mark.parametrize("family", [law for law in LAWS.values() if issubclass(law, PivotalLaw)])
 def test_the_quick_refit_of_complete_samples_is_the_likelihood_fit(family):
     hazard = ordered_exponentials(np.random.default_rng(1), 1, 30)
     truth = family(*[1.5] * len(family.parameter_names()))
     time = truth.age_at(hazard[0].astype(float))
     fitted = fit_law(family, Sample.of(time, time)).law.cumulative_hazard(time)
-    assert REFITTED[family](hazard)[0] == pytest.approx(fitted, rel=2e-3)
+    assert family.refitted_hazards(hazard)[0] == pytest.approx(fitted, rel=2e-3)
 
 
 @pytest.mark.parametrize("truth", [Weibull(0.7, 9.0), Lognormal(1.2, 9.0), Gamma(3.0, 9.0)])

@@ -4,12 +4,18 @@ from scipy import stats
 
 from fleetlife.analytics.life.classical.moments import fit_by_moments, sample_moments
 from fleetlife.analytics.life.classical.probability_plot import (
-    PAPERS,
     REASONS,
     fit_on_paper,
     plotting_positions,
 )
-from fleetlife.analytics.life.laws import Exponential, Gamma, Lognormal, Normal, Weibull
+from fleetlife.analytics.life.laws import (
+    PLOTTABLE_LAWS,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Normal,
+    Weibull,
+)
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
 
@@ -56,7 +62,7 @@ def test_a_law_is_straight_on_its_own_paper(truth, peer):
     assert fit.r_squared[0] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("family", PAPERS)
+@pytest.mark.parametrize("family", PLOTTABLE_LAWS)
 def test_groups_with_no_line_say_why(family):
     sample = Sample.of([5, 24, 24], [5, 24, 24], group=[0, 1, 1], groups=3)
     fit = fit_on_paper(family, sample)

@@ -6,14 +6,13 @@ from scipy import special
 
 from fleetlife.analytics.life.classical.moments import Moments, fit_by_moments
 from fleetlife.analytics.life.classical.probability_plot import (
-    PAPERS,
     REASONS,
     ClassicalFit,
     Positions,
     Ranks,
     fit_on_paper,
 )
-from fleetlife.analytics.life.laws import LAWS, Bathtub
+from fleetlife.analytics.life.laws import MOMENT_LAWS, PLOTTABLE_LAWS
 from fleetlife.transforms.analyses.life.curves import TURNBULL
 from fleetlife.transforms.analyses.life.samples import Study
 from fleetlife.transforms.frames import texts
@@ -46,10 +45,9 @@ def classical_frame(
     sample, frames = study.sample, []
     for ranks, frame in points.items():
         positions = Positions(*(column.to_numpy() for column in frame))
-        on_paper = (fit_on_paper(family, sample, ranks, positions) for family in PAPERS)
+        on_paper = (fit_on_paper(family, sample, ranks, positions) for family in PLOTTABLE_LAWS)
         frames += [_rows(fit, f"paper_{ranks}_ranks") for fit in on_paper]
-    simple = (family for family in LAWS.values() if family is not Bathtub)
-    frames += [_rows(fit_by_moments(family, sample, moments), "moments") for family in simple]
+    frames += [_rows(fit_by_moments(family, sample, moments), "moments") for family in MOMENT_LAWS]
     reasons = {str(status): reason for status, reason in REASONS.items()}
     return pl.concat(frames).with_columns(
         reason=pl.col("status").replace_strict(reasons, default=None)

@@ -13,6 +13,7 @@ from fleetlife.analytics.life.laws import LAWS
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
+from fleetlife.transforms.analyses.life.chosen_laws import fleet_law_frame, verdict_frame
 from fleetlife.transforms.analyses.life.classical import (
     classical_frame,
     moments_frame,
@@ -20,12 +21,11 @@ from fleetlife.transforms.analyses.life.classical import (
     paper_points,
 )
 from fleetlife.transforms.analyses.life.curves import observed_curves
+from fleetlife.transforms.analyses.life.fit_warnings import life_notices
 from fleetlife.transforms.analyses.life.fits import fit_frame, fit_test_frame
 from fleetlife.transforms.analyses.life.lifetimes import all_spells, commonest_modes
-from fleetlife.transforms.analyses.life.notices import life_notices
 from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frame
 from fleetlife.transforms.analyses.life.samples import Generators, Study, numbered
-from fleetlife.transforms.analyses.life.verdicts import fleet_law_frame, verdict_frame
 from fleetlife.transforms.frames import conform, notices_frame
 
 

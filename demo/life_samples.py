@@ -1,6 +1,6 @@
-"""The simulated fleets of the calibration study."""
+"""Simulated life samples with a known law, for the tests and the calibration studies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -64,3 +64,34 @@ def _seen_through_a_window(law: Law, assets: int, fleets: int, rng: np.random.Ge
         age_known=age_known,
         limit=left,
     )
+
+
+_STEP = 20.0
+
+
+@dataclass(frozen=True)
+class Rounded(Case):
+    """Complete lives whose ends are both dated by a clock with a step of a fifth of the scale."""
+
+    def simulate(self, law: Law, fleets: int, rng: np.random.Generator) -> Sample:
+        exact = Case(self.failures, "complete").simulate(law, fleets, rng)
+        time = _STEP * np.floor(exact.lower / _STEP + rng.random(len(exact.lower)))
+        lower, upper = np.maximum(time - _STEP, 0), time + _STEP
+        return Sample.of(lower, upper, group=exact.group, resolution=_STEP)
+
+
+@dataclass(frozen=True)
+class Unstated(Case):
+    """A half-censored life table, which does not say how long its failures would be watched."""
+
+    def simulate(self, law: Law, fleets: int, rng: np.random.Generator) -> Sample:
+        sample = Case(self.failures, "half censored").simulate(law, fleets, rng)
+        return replace(sample, limit=np.full(len(sample.limit), np.inf))
+
+
+FIT_CASES = [
+    *CASES,
+    Unstated(20, "half censored, no limits"),
+    Rounded(20, "rounded"),
+    Rounded(200, "rounded"),
+]

@@ -1,91 +1,50 @@
-"""Direct estimates where the data allow them, and good places to start a search where not."""
+"""The Weibull law's maximum-likelihood estimate, from its profile likelihood in the shape."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.optimiser import Optimum, plausible
-from fleetlife.analytics.life.fitting.points import Points
-from fleetlife.analytics.life.fitting.terms import Kind
-from fleetlife.analytics.life.laws import (
-    Exponential,
-    Gamma,
-    Law,
-    Lognormal,
-    Normal,
-    Values,
-    Weibull,
-)
-from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.life.laws.base import Values
+from fleetlife.analytics.life.optimum import Optimum
+from fleetlife.analytics.life.weighted_ages import Points
 
 _MOST_STEPS = 40
 # Rows are worked through in blocks that stay in the processor's cache.
 _BLOCK = 16_384
 
 
-def has_shortcut(family: type[Law], sample: Sample) -> Flags:
-    if family is Exponential:
-        return sample.total(sample.in_interval) == 0
-    if family is Weibull:
-        return sample.total(sample.in_interval | ~sample.age_known) == 0
-    return np.zeros(sample.groups, bool)
+def solve_shape(
+    power_sums: Callable[[Floats], Floats],
+    mean_log_failure: Values,
+    shape: Floats,
+    tolerance: float,
+    *,
+    lockstep: bool = False,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Solve 1/k + mean(ln t of the failures) = Σ tᵏ ln t ÷ Σ tᵏ by Newton's method in ln k.
+
+    The equation is Cohen's (1965). `power_sums(k)` gives Σ tᵏ (ln t)ʲ for j = 0, 1, 2, with shape
+    (3, groups), and `shape` is the first k of each group. A group stops once its step is below
+    `tolerance`; in `lockstep`, all go on until the last has. Returns k, the step in ln k that is
+    still to be taken, the profile's curvature for each failure, and the sums at k.
+    """
+    for _ in range(_MOST_STEPS):
+        sums = power_sums(shape)
+        mean, square = sums[1:] / sums[0]
+        bend = 1 + shape**2 * (square - mean**2)
+        step = ((1 + shape * (mean_log_failure - mean)) / np.abs(bend)).clip(-1, 1)
+        going = np.abs(step) >= tolerance
+        if not lockstep:
+            going &= (shape < 1e4) & (shape > 1e-3)
+        if not going.any():
+            break
+        stepped = shape * np.exp(step)
+        shape = stepped if lockstep else np.where(going, stepped, shape)
+    return shape, step, bend, sums
 
 
-def shortcut(family: type[Law], sample: Sample, start: Law | None, tolerance: float) -> Optimum:
-    """The fits of groups that have a shortcut."""
-    if family is Exponential:
-        # The mean is exposure ÷ failures, whatever the ages.
-        logs = np.log(sample.exposure / sample.failures)[:, None]
-        return Optimum(logs, sample.failures[:, None, None], np.ones(sample.groups, bool))
-    ends = Points(np.diff(sample.starts), sample.count, sample.lower)
-    entries = replace(ends, age=sample.entry).where(sample.entry > 0)
-    entries = replace(entries, weight=-entries.weight)
-    shape = start.shape if isinstance(start, Weibull) else None
-    return _weibull(ends, sample.failed, entries, shape, tolerance)
-
-
-def first_guess(family: type[Law], sample: Sample) -> Law:
-    """The law that is closest, over the ages at which units failed, to a rough Weibull fit."""
-    plain = family.resembling_exponential(sample.exposure / sample.failures)
-    if family not in (Weibull, Lognormal, Normal, Gamma):
-        return plain
-    rough = _rough_weibull(sample)
-    share = sample.failures / sample.total()
-    hazards = np.multiply.outer([0.2, 1.5], share)
-    (young, old), (low, high) = rough.age_at(hazards), -special.ndtri_exp(-hazards)
-    guess: Law = rough
-    if family is Lognormal:
-        sigma = np.log(old / young) / (high - low)
-        guess = Lognormal(sigma, old * np.exp(-sigma * high))
-    elif family is Normal:
-        sigma = 1.2 * (old - young) / (high - low)
-        mean = np.maximum(old - sigma * high, sigma / 2)
-        guess = Normal(sigma / mean, mean)
-    elif family is Gamma:
-        shape = rough.shape ** (1 + 0.7 * np.sqrt(share))
-        guess = Gamma(shape, old / Gamma(shape, 1.0).age_at(hazards[1]))
-    return family.from_logs(np.where(plausible(guess)[:, None], guess.logs(), plain.logs()))
-
-
-def _rough_weibull(sample: Sample) -> Weibull:
-    """The fit with each interval put at its middle, and unknown ages taken for new."""
-    parts = []
-    for term in sample.terms:
-        points = term.points
-        if term.kind is not Kind.AREA:
-            middle = points.age / 2 if term.kind is Kind.FAILED_BEFORE else points.age
-            middle = middle if points.width is None else middle + points.width / 2
-            fails = term.kind is not Kind.REACHED
-            # The width carries the flag through the join.
-            parts.append(replace(points, age=middle, width=np.full(len(middle), float(fails))))
-    ends = Points.joined(*parts)
-    return Weibull.from_logs(_weibull(ends, np.asarray(ends.width, bool), None, None, 0.02).logs)
-
-
-def _weibull(
+def profile_mle(
     ends: Points, failed: Flags, entries: Points | None, shape: Values | None, tolerance: float
 ) -> Optimum:
     """Newton's method on the shape alone: given it, scale^shape = Σ(t^shape − entry^shape) ÷ r."""
@@ -100,20 +59,13 @@ def _weibull(
         # ln t has a standard deviation of 1.28 ÷ shape; less under heavy censoring.
         shape = np.clip(1.2 / np.sqrt(np.abs(square - mean_log_failure**2)), 0.05, 20)
 
-    shape, converged = np.array(shape), np.zeros(len(oldest), bool)
-    for _ in range(_MOST_STEPS):
+    def power_sums(shape: Floats) -> Floats:
         sums = blocks.power_sums(shape)
-        if late is not None:
-            sums += late.power_sums(shape)
-        mean, square = sums[1:] / sums[0]
-        # Minus the profile's second derivative in ln shape, for each failure, at the optimum.
-        bend = 1 + shape**2 * (square - mean**2)
-        step = np.clip((1 + shape * (mean_log_failure - mean)) / np.abs(bend), -1, 1)
-        converged = np.abs(step) < tolerance
-        going = (np.abs(step) >= tolerance) & (shape < 1e4) & (shape > 1e-3)
-        if not going.any():
-            break
-        shape = np.where(going, shape * np.exp(step), shape)
+        return sums if late is None else sums + late.power_sums(shape)
+
+    shape, step, bend, sums = solve_shape(power_sums, mean_log_failure, np.array(shape), tolerance)
+    mean, square = sums[1:] / sums[0]
+    converged = np.abs(step) < tolerance
 
     # The last step is short enough to be taken without another pass over the rows.
     change = np.where(converged, shape * np.expm1(step), 0)
