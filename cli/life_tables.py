@@ -15,6 +15,7 @@ _MOST_REFUSALS_SHOWN = 10
 
 
 def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> None:
+    """Print the results in the chosen format; the mapping, refusals and warnings go to stderr."""
     say(", ".join(f"{field} = {origin}" for field, origin in analysis.mapping.items()), "dim")
     refused = analysis.quarantine
     for row, message in refused.select("row_number", "message").head(_MOST_REFUSALS_SHOWN).rows():

@@ -14,10 +14,13 @@ UNKNOWN_AGES = "unknown ages"
 
 @dataclass(frozen=True)
 class Case:
+    """A size of fleet and a way of observing it: a key of CENSORED_SHARES, or UNKNOWN_AGES."""
+
     failures: int  # expected in each fleet
     observation: str
 
     def simulate(self, law: Law, fleets: int, rng: np.random.Generator) -> Sample:
+        """A sample with a group for each of `fleets`, whose lives follow the single `law`."""
         if self.observation == UNKNOWN_AGES:
             return _seen_through_a_window(law, self.failures, fleets, rng)
         return _staggered(law, self.failures, CENSORED_SHARES[self.observation], fleets, rng)

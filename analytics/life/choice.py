@@ -7,42 +7,49 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
-from fleetlife.analytics.life.goodness.assessment import LEVEL, Goodness
+from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit
 
 # A law this far behind has under 1% of the leader's weight of evidence.
-_OUT_OF_THE_RUNNING = 10.0
+_GREATEST_AICC_GAP = 10.0
+# With more of the mean than this beyond the data, it rests on the law's form.
 _UNSEEN_SHARE_OF_MEAN = 0.25
 # A wide normal law puts lives below zero.
 _MOST_NEGATIVE_LIVES = 0.02
 
 
 @dataclass(frozen=True)
-class Choice:
+class LawChoice:
     """For each group: the chosen law's place in the list (−1 if none), and whether it fits."""
 
     index: Indices
     rejected: Flags
 
 
-def contenders(fits: Sequence[Fit]) -> Flags:
-    """By law and group: the fits that could be chosen, whatever the tests of fit may say."""
+def candidate_laws(fits: Sequence[Fit]) -> Flags:
+    """Flags (laws, groups): the fits that could be chosen, whatever their tests may say.
+
+    A candidate's penalised AICc is within 10 of the least (Burnham and Anderson 2002).
+    """
     scores = _scores(fits)
     sizes = np.array([len(fit.law.parameter_names()) for fit in fits])
-    close = np.isfinite(scores) & (scores <= scores.min(axis=0) + _OUT_OF_THE_RUNNING)
+    close = np.isfinite(scores) & (scores <= scores.min(axis=0) + _GREATEST_AICC_GAP)
     # The likelihood has already rejected any law that is simpler than the leader.
     return close & (sizes[:, None] >= sizes[scores.argmin(axis=0)])
 
 
-def choose_law(fits: Sequence[Fit], tests: Sequence[Goodness]) -> Choice:
-    """The best contender that its test does not reject; failing that, the best, as rejected."""
-    scores, running = _scores(fits), contenders(fits)
+def choose_law(fits: Sequence[Fit], tests: Sequence[GoodnessOfFit]) -> LawChoice:
+    """The best candidate that its test does not reject; failing that, the best, as rejected.
+
+    `fits` and `tests` hold one entry for each law, in the same order, over the same groups.
+    """
+    scores, running = _scores(fits), candidate_laws(fits)
     passed = running & ~np.array([test.deciding_p <= LEVEL for test in tests])
     index = np.select(
         [passed.any(axis=0), running.any(axis=0)],
         [np.where(passed, scores, np.inf).argmin(axis=0), scores.argmin(axis=0)],
         -1,
     )
-    return Choice(index, (index >= 0) & ~passed.any(axis=0))
+    return LawChoice(index, (index >= 0) & ~passed.any(axis=0))
 
 
 def _scores(fits: Sequence[Fit]) -> Floats:

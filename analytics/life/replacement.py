@@ -7,11 +7,14 @@ import numpy as np
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.laws import Law
 
+# Draws of the parameters: more would steady the bounds, at a cost in time.
 _DRAWS = 400
 # Ages are searched by their cumulative hazard, which needs no unit.
 _LOG_HAZARDS = (np.log(1e-8), np.log(12.0))
 _GRID = np.linspace(0, 1, 41)
+# Each narrows the grid twentyfold.
 _REFINEMENTS = 4
+# A smaller share of the cost is not worth a replacement policy.
 _LEAST_SAVING = 0.005
 
 
@@ -37,7 +40,13 @@ def best_replacement(
     confidence: float,
     rng: np.random.Generator,
 ) -> ReplacementAge:
-    """`covariance` is that of the law's log parameters. The saving's bounds keep the age."""
+    """The age T that minimises C(T) = (planned·P(T) + failure·(1 − P(T))) ÷ ∫₀ᵀ P.
+
+    This is age replacement (Barlow and Proschan 1965). `law` is a single law, and `covariance`,
+    (parameters, parameters), is that of its log parameters. The costs share any one currency; ages
+    are in the law's unit. Two-sided bounds at `confidence` come from draws of the parameters, and
+    those of the saving hold the age at its estimate.
+    """
     logs = law.logs().reshape(-1)
     drawn = rng.multivariate_normal(logs, covariance, _DRAWS, method="eigh")
     laws = law.from_logs(np.vstack([logs, drawn])[:, None])

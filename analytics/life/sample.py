@@ -68,10 +68,12 @@ class Sample:
 
     @cached_property
     def failed(self) -> Flags:
+        """By row: whether it ended in a failure, and was not right-censored."""
         return np.isfinite(self.upper)
 
     @cached_property
     def in_interval(self) -> Flags:
+        """By row: whether it is an interval-censored failure."""
         return self.failed & (self.upper > self.lower)
 
     @cached_property
@@ -90,34 +92,37 @@ class Sample:
 
     @cached_property
     def failures(self) -> Floats:
+        """By group: the number of failures."""
         return self.total(self.failed)
 
     @cached_property
     def failures_of_known_age(self) -> Floats:
+        """By group: the failures that can be placed on the axis of age."""
         return self.total(self.failed & self.age_known)
 
     @cached_property
     def exposure(self) -> Floats:
+        """By group: the total time on test, in the unit of the ages."""
         return self.total(self.midpoint - self.entry)
 
     @cached_property
     def risk_table(self) -> tuple[Floats, Floats, Floats]:
-        """Of a single group: each distinct age, with the failures and the spells at risk there."""
+        """Of a single group: each distinct age, with the failures and the lives at risk there."""
         ages, place = np.unique(self.midpoint, return_inverse=True)
         failures = np.bincount(place, self.count * self.failed)
         leaving = np.bincount(place, self.count)
-        # A spell is at risk from just after its entry, or at its entry if it failed right then.
+        # A life is at risk from just after its entry, or at its entry if it failed right then.
         joins = np.minimum(np.searchsorted(ages, self.entry, side="right"), place)
         at_risk = np.cumsum(np.bincount(joins, self.count, len(ages)) - leaving) + leaving
         return ages, failures.astype(float), np.maximum(at_risk, leaving)
 
     @cached_property
-    def timeless(self) -> Flags:
-        """The groups in which no spell is known to have lasted any time."""
+    def no_exposure(self) -> Flags:
+        """The groups in which no life is known to have lasted any time."""
         return self.total(self.lower > self.entry) == 0
 
     @cached_property
-    def pinpointed(self) -> Flags:
+    def degenerate(self) -> Flags:
         """The groups in which a law with a shape gains without end by closing in on one age.
 
         That age is zero, or one that could be the age of every failure and that nothing outlived.
@@ -138,9 +143,11 @@ class Sample:
         return self.count[0] * self._reduce(np.add, values, 0.0)
 
     def greatest(self, values: Floats) -> Floats:
+        """Each group's maximum of a value given by row; −∞ for an empty group."""
         return self._reduce(np.maximum, values, -np.inf)
 
     def least(self, values: Floats) -> Floats:
+        """Each group's minimum of a value given by row; ∞ for an empty group."""
         return self._reduce(np.minimum, values, np.inf)
 
     def rows(self, index: Indices | Flags | slice) -> Self:
@@ -150,12 +157,14 @@ class Sample:
         columns = {field.name: getattr(self, field.name)[index] for field in fields(self)[1:]}
         return replace(self, **columns)
 
-    def subset(self, kept: Flags) -> Self:
+    def subset(self, selected: Flags) -> Self:
         """The groups that are flagged, numbered afresh."""
-        if kept.all():
+        if selected.all():
             return self
-        part = self.rows(kept[self.group])
-        return replace(part, groups=int(kept.sum()), group=(np.cumsum(kept) - 1)[part.group])
+        part = self.rows(selected[self.group])
+        return replace(
+            part, groups=int(selected.sum()), group=(np.cumsum(selected) - 1)[part.group]
+        )
 
     def between(self, first: int, stop: int) -> Self:
         """The groups from `first` up to `stop`, numbered afresh."""
@@ -163,6 +172,7 @@ class Sample:
         return replace(part, groups=stop - first, group=part.group - first)
 
     def one(self, group: int) -> Self:
+        """One group as a sample of its own."""
         return self.between(group, group + 1)
 
     def _reduce(self, operation: np.ufunc, values: Floats, if_empty: float) -> Floats:

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 
+# A smaller group would shrink too little to repay the work.
 _FEWEST_TO_CONDENSE = 150
+# A Gauss rule of four nodes is exact for polynomials up to degree seven.
 _NODES = 4
 
 
 @dataclass(frozen=True)
-class Points:
+class WeightedAges:
     """Ages in order of group, `sizes` to a group. An interval runs on from its age for `width`."""
 
     sizes: Indices
@@ -24,10 +26,12 @@ class Points:
 
     @cached_property
     def starts(self) -> Indices:
+        """The index of each group's first point."""
         return np.cumsum(self.sizes) - self.sizes
 
     @property
     def end(self) -> Floats:
+        """Where each interval ends; the age itself for exact points."""
         return self.age if self.width is None else self.age + self.width
 
     def spread(self, by_group: NDArray[np.generic]) -> NDArray[Any]:
@@ -41,13 +45,14 @@ class Points:
         return result
 
     def total(self, values: Floats | float = 1.0) -> Floats:
+        """Each group's weighted sum of values given by point, along the last axis."""
         return self.reduce(np.add, self.weight * values)
 
-    def where(self, kept: Flags) -> Self:
+    def where(self, selected: Flags) -> Self:
         """The flagged points; the groups keep their numbers."""
-        if kept.all():
+        if selected.all():
             return self
-        index = np.flatnonzero(kept)
+        index = np.flatnonzero(selected)
         ends = np.searchsorted(index, np.cumsum(self.sizes))
         return self._at(index, np.diff(ends, prepend=0))
 
@@ -59,6 +64,7 @@ class Points:
 
     @classmethod
     def joined(cls, *parts: Self) -> Self:
+        """The points of all the parts, which must have the same groups, in order of group."""
         groups = np.concatenate([part.spread(np.arange(len(part.sizes))) for part in parts])
         widths = [part.width for part in parts if part.width is not None]
         whole = cls(
@@ -112,9 +118,9 @@ class Points:
 
         nodes, shares = _gauss_rule(moments)
         ages = oldest[group, None] * np.exp(-centre[used, None] - nodes * step[group, None])
-        kept = shares > 1e-15
-        sizes = np.bincount(group, kept.sum(axis=1), len(bands)).astype(np.intp)
-        return type(self)(sizes, (shares * mass[used, None])[kept], ages[kept])
+        selected = shares > 1e-15
+        sizes = np.bincount(group, selected.sum(axis=1), len(bands)).astype(np.intp)
+        return type(self)(sizes, (shares * mass[used, None])[selected], ages[selected])
 
 
 def _gauss_rule(moments: Floats) -> tuple[Floats, Floats]:

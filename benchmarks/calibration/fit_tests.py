@@ -1,4 +1,4 @@
-"""Print the study of tests/support/fit_test_rejections.py: python -m benchmarks.calibration.fit_tests."""
+"""How often the 5% tests of fit reject: python -m benchmarks.calibration.fit_tests."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Print the study of tests/support/fit_coverage.py: python -m benchmarks.calibration.fits."""
+"""How often the fits' 90% bounds cover the truth: python -m benchmarks.calibration.fits."""
 
 from typing import Any
 

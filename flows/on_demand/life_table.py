@@ -28,10 +28,32 @@ from fleetlife.warehouse.run_lock import utc_now
 
 @dataclass(frozen=True)
 class LifeAnalysis(LifeEstimates):
-    """Polars frames, with the columns of the warehouse's tables of the same names."""
+    """What `fit_file` and `fit_lives` return.
+
+    The frames are Polars frames, with the columns of the warehouse's tables of the same names.
+    A sample is a fleet's lives, for all modes together (`mode` is null) or for one failure mode.
+
+    Attributes:
+        fleet_summary: A row for each fleet, with its counts, chosen law and mean life.
+        samples: A row for each sample, with its chosen law, the reason, and its moments.
+        fits: A row for each sample and law: maximum-likelihood estimates and their bounds.
+        fit_tests: A row for each goodness-of-fit test of each fitted law.
+        classical_fits: The estimates from probability plots and from moments.
+        probability_paper: The points of the probability plot, beside the chosen law's.
+        hazard: The observed and the fitted failure rate, by interval of age.
+        survival: The Kaplan–Meier or Turnbull curve, beside the chosen law's.
+        replacement_ages: The cheapest age of replacement; empty unless costs were given.
+        warnings: What to know before trusting the figures.
+        quarantine: The rows that were left out, each with its number and the reason.
+        mapping: The column that each field was read from.
+
+    Example:
+        >>> analysis = fit_lives([100, 200, 600], failed=[True, True, False])
+        >>> analysis.samples.select("lifetimes", "failures", "law").row(0)
+        (3, 2, 'exponential')
+    """
 
     quarantine: pl.DataFrame
-    # The column that each field was read from.
     mapping: dict[str, str]
 
 
@@ -49,11 +71,33 @@ def fit_file(
     confidence: float = 0.9,
     seed: int = 0,
 ) -> LifeAnalysis:
-    """Fit, rank and test every law on a life table or a table of grouped counts.
+    r"""Fit, rank and test every law on a life table or a table of grouped counts.
 
-    `columns` names the column of any field that the headers leave open. `units` is how many were
-    on test, for a table that lists only failures; the rest outlived its last age. `mission` is τ
-    in the table's own unit, and `costs` are those of a planned replacement and of a failure.
+    Args:
+        path: The file, in any format that `fleetlife run` reads.
+        columns: The column of any field that the headers leave open, as {"time": "Hours run"}.
+        failed: The values of the status column that mean a failure, if they are unusual.
+        censored: The values that mean a survivor, likewise.
+        sheet: The sheet to read, in a workbook.
+        unit: The unit of the ages, such as "km".
+        units: How many were on test, for a table that lists only failures. The rest outlived
+            its last age.
+        mission: An age τ, in the unit of the ages, at which `fits` also gives the survival P(τ).
+        costs: The costs of a planned replacement and of a failure, for `replacement_ages`.
+        confidence: The two-sided level of every bound, between 0 and 1.
+        seed: The seed of the simulations behind the tests of fit and the replacement's bounds.
+
+    Raises:
+        InputError: The file cannot be read, is no life table, or has too many bad rows.
+        DataError: `units` or `mission` is impossible.
+
+    Example:
+        >>> from pathlib import Path
+        >>> rows = ["time,status", "100,failed", "200,failed", "600,censored"]
+        >>> _ = Path("bearings.csv").write_text("\n".join(rows))
+        >>> fits = fit_file("bearings.csv", unit="h").fits
+        >>> round(fits.filter(law="exponential")["mttf"].item())
+        450
     """
     path = Path(path)
     try:
@@ -71,7 +115,7 @@ def fit_file(
     reading.refuse_if_mostly_bad(settings.source[0].max_refused)
     accepted = reading.verdict.accepted
     last_age = accepted.select(pl.max_horizontal("time", "time_upper").max()).item()
-    rows = _with_the_rest(one_fate_a_row(accepted), units, last_age)
+    rows = _with_survivors(one_fate_a_row(accepted), units, last_age)
     return _analyse(reading, rows, settings, mission, costs)
 
 
@@ -87,7 +131,32 @@ def fit_lives(
     confidence: float = 0.9,
     seed: int = 0,
 ) -> LifeAnalysis:
-    """The same for arrays. A failure lies between `time` and `upper`, where that is finite."""
+    """Fit, rank and test every law on lives given as arrays of one length.
+
+    A single value in place of an array holds for every life. Ages may be in any one unit.
+
+    Args:
+        time: The age at failure, or at which a survivor was last seen.
+        failed: Whether the life ended in a failure.
+        upper: For failures found at inspections: the failure lies between `time` and this age.
+            Where it is infinite or NaN, the unit survived.
+        entry: The age at which the unit came under observation.
+        count: How many units the element stands for.
+        mission: An age τ, in the unit of the ages, at which `fits` also gives the survival P(τ).
+        costs: The costs of a planned replacement and of a failure, for `replacement_ages`.
+        confidence: The two-sided level of every bound, between 0 and 1.
+        seed: The seed of the simulations behind the tests of fit and the replacement's bounds.
+
+    Raises:
+        DataError: A value is impossible; the message gives the index of the first.
+        InputError: There are no lives.
+
+    Example:
+        >>> hours = [71.5, 105.3, 77.3, 145.6, 111.3, 83.3, 173.1, 22.7, 163.1, 43.2]
+        >>> weibull = fit_lives(hours).fits.filter(law="weibull")
+        >>> round(weibull["shape"].item(), 1), round(weibull["mttf"].item())
+        (2.2, 100)
+    """
     given = {"time": time, "status": failed, "entry": entry, "count": count}
     try:
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, float)) for x in given.values()))
@@ -120,7 +189,7 @@ def _read(table: RawTable, settings: Settings) -> Reading:
     )
 
 
-def _with_the_rest(rows: pl.DataFrame, units: int | None, last_age: float) -> pl.DataFrame:
+def _with_survivors(rows: pl.DataFrame, units: int | None, last_age: float) -> pl.DataFrame:
     if units is None:
         return rows
     rest = units - int(rows["count"].sum())

@@ -51,9 +51,11 @@ def test_the_pump_gives_its_figures_by_every_method():
     found = fit_lives(PUMP)
     likeliest = found.fits.filter(law="weibull").select("shape", "scale").row(0)
     assert likeliest == pytest.approx((2.2451, 112.49), rel=1e-4)
-    on_paper = found.classical_fits.filter(law="weibull", method="paper_mean_ranks")
+    by_regression = found.classical_fits.filter(law="weibull", method="paper_mean_ranks")
     expected = (1.5595, 117.89, 105.96)
-    assert on_paper.select("shape", "scale", "mttf").row(0) == pytest.approx(expected, rel=2e-4)
+    assert by_regression.select("shape", "scale", "mttf").row(0) == pytest.approx(
+        expected, rel=2e-4
+    )
     moments = found.samples.select("variance", "standard_error", "central_moment_3").row(0)
     assert moments == pytest.approx((np.var(PUMP, ddof=1), stats.sem(PUMP), stats.moment(PUMP, 3)))
 

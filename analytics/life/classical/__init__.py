@@ -1,1 +1,1 @@
-"""The textbook estimators: probability paper and moments."""
+"""The textbook estimators: probability plots and moments."""

@@ -13,11 +13,11 @@ from fleetlife.analytics.life.sample import Sample
 
 ORDERS = (2, 3, 4)
 # An interval stands at its middle if that could move the mean by no more than this share.
-_GREATEST_VAGUENESS = 0.25
+_GREATEST_MIDPOINT_ERROR = 0.25
 
 
 @dataclass(frozen=True)
-class Moments:
+class SampleMoments:
     """A row for each group, NaN unless it is `complete`.
 
     `variance` divides by N − 1. `raw` and `central` divide by N, with a column for each of ORDERS.
@@ -32,11 +32,15 @@ class Moments:
     central: Floats
 
 
-def sample_moments(sample: Sample) -> Moments:
-    """Complete means that every life was seen from new to its failure, exactly or nearly so."""
+def sample_moments(sample: Sample) -> SampleMoments:
+    """Each group's mean, variance and higher moments, in powers of the unit of age.
+
+    Only a complete group has them: every life was seen from new to its failure, exactly or nearly
+    so.
+    """
     size, age = sample.total(), sample.midpoint
     partial = ~sample.failed | ~sample.age_known | (sample.entry > 0)
-    sharp = sample.total(age - sample.lower) <= _GREATEST_VAGUENESS * sample.total(age)
+    sharp = sample.total(age - sample.lower) <= _GREATEST_MIDPOINT_ERROR * sample.total(age)
     complete = (size > 0) & (sample.total(partial) == 0) & sharp
     size = np.where(complete, size, np.nan)
     mean = sample.total(age) / size
@@ -49,13 +53,13 @@ def sample_moments(sample: Sample) -> Moments:
     central = powers(age - mean[sample.group])
     variance = central[:, 0] * size / np.where(size > 1, size - 1, np.nan)
     deviation = np.sqrt(variance)
-    return Moments(
+    return SampleMoments(
         complete, mean, variance, deviation, deviation / np.sqrt(size), powers(age), central
     )
 
 
 def fit_by_moments(
-    family: type[MomentLaw], sample: Sample, moments: Moments | None = None
+    family: type[MomentLaw], sample: Sample, moments: SampleMoments | None = None
 ) -> ClassicalFit:
     """The law with each complete group's mean and, if it has a shape, its variance."""
     moments = moments or sample_moments(sample)

@@ -1,4 +1,4 @@
-"""Probability paper: failures plotted by rank, on axes that make a law a straight line."""
+"""Probability plots: failures plotted by rank, on axes that make a law a straight line."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.laws import Law, PlottableLaw
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 Ranks = Literal["median", "mean"]
 
 
 class ClassicalStatus(StrEnum):
+    """Whether a group has an estimate, or why not; the values of `classical_fits.status`."""
+
     OK = "ok"
     TOO_FEW_FAILURES = "too_few_failures"
     NO_SPREAD = "no_spread"
@@ -56,11 +58,12 @@ class ClassicalFit:
 
     @property
     def ok(self) -> Flags:
+        """By group: whether there is an estimate."""
         return np.asarray(self.status == ClassicalStatus.OK)
 
 
 @dataclass(frozen=True)
-class Positions:
+class PlottingPositions:
     """The points of a probability plot, in order of group and age."""
 
     group: Indices
@@ -68,45 +71,61 @@ class Positions:
     share_failed: Floats
 
 
-def plotting_positions(sample: Sample, ranks: Ranks = "median") -> Positions:
+def plotting_positions(sample: Sample, ranks: Ranks = "median") -> PlottingPositions:
+    """The share failed at each failure of known age, from its adjusted rank i among n units.
+
+    Mean ranks give i ÷ (n + 1), and median ranks (i − 0.3) ÷ (n + 0.4) (Benard and Bos-Levenbach
+    1953).
+    """
     if ranks not in ("median", "mean"):
         raise ValueError(f"ranks must be 'median' or 'mean', not {ranks!r}")
     return positions_by_ranks(sample)[ranks]
 
 
-def positions_by_ranks(sample: Sample) -> dict[Ranks, Positions]:
+def positions_by_ranks(sample: Sample) -> dict[Ranks, PlottingPositions]:
     """A point for each failure of known age, by Johnson's adjusted ranks.
 
-    A spell is at risk only after its entry. Failures known only to an interval stand at its
+    A life is at risk only after its entry. Failures known only to an interval stand at its
     middle, and those with the same middle share one point, at their mean position.
     """
     known = sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
     row, at_risk = _failures_in_order(known)
-    group, age, vague = known.group[row], known.midpoint[row], known.in_interval[row]
+    group, age, interval_censored = known.group[row], known.midpoint[row], known.in_interval[row]
 
     # Each failure leaves k/(k + 1) of the share that had survived, with k at risk.
     steps = np.log1p(1 / at_risk)
-    spent = np.cumsum(steps)
+    cumulative = np.cumsum(steps)
     share = -np.expm1(
-        (spent - steps)[np.searchsorted(group, np.arange(known.groups))[group]] - spent
+        (cumulative - steps)[np.searchsorted(group, np.arange(known.groups))[group]] - cumulative
     )
 
     new = np.ones(len(row), bool)
-    new[1:] = (np.diff(group) != 0) | (np.diff(age) != 0) | ~vague[1:] | ~vague[:-1]
+    new[1:] = (
+        (np.diff(group) != 0)
+        | (np.diff(age) != 0)
+        | ~interval_censored[1:]
+        | ~interval_censored[:-1]
+    )
     point = np.cumsum(new) - 1
     group, age, share = group[new], age[new], np.bincount(point, share) / np.bincount(point)
     units = known.total()[group]
     median = (share * (units + 1) - 0.3) / (units + 0.4)
-    return {"median": Positions(group, age, median), "mean": Positions(group, age, share)}
+    return {
+        "median": PlottingPositions(group, age, median),
+        "mean": PlottingPositions(group, age, share),
+    }
 
 
-def fit_on_paper(
+def fit_by_rank_regression(
     family: type[PlottableLaw],
     sample: Sample,
     ranks: Ranks = "median",
-    positions: Positions | None = None,
+    positions: PlottingPositions | None = None,
 ) -> ClassicalFit:
-    """Least squares of y on x on the family's paper, for every group."""
+    """Rank regression: least squares of y on x on the family's probability plot, by group.
+
+    `positions` saves working out the plotting positions again for each family.
+    """
     axes, points = family.plot_axes, positions or plotting_positions(sample, ranks)
     with np.errstate(all="ignore"):
         x, y = axes.x(points.age), axes.y(points.share_failed)
@@ -114,7 +133,7 @@ def fit_on_paper(
         if not drawn.all():
             group, x, y = group[drawn], x[drawn], y[drawn]
         sizes = np.diff(np.searchsorted(group, np.arange(sample.groups + 1)))
-        groups = Points(sizes, np.broadcast_to(1.0, x.shape), x)
+        groups = WeightedAges(sizes, np.broadcast_to(1.0, x.shape), x)
 
         def mean(values: Floats) -> Floats:
             return groups.reduce(np.add, values) / sizes
@@ -141,15 +160,15 @@ def _failures_in_order(sample: Sample) -> tuple[Indices, Floats]:
     source = np.concatenate([np.arange(rows), late])
     age = np.concatenate([sample.midpoint, sample.entry[late]])
     # At one age, failures come first, then survivors leave, and only then do others enter.
-    turn = np.concatenate(
+    event_kind = np.concatenate(
         [np.where(sample.failed, sample.in_interval, 2), np.full(len(late), 3)]
     ).astype(np.int8)
-    order = np.lexsort((turn, age, sample.group[source]))
-    row, turn = source[order], turn[order]
-    leaving = np.where(turn == 3, -1, 1) * sample.count[row]
+    order = np.lexsort((event_kind, age, sample.group[source]))
+    row, event_kind = source[order], event_kind[order]
+    leaving = np.where(event_kind == 3, -1, 1) * sample.count[row]
     at_risk = np.cumsum(sample.total(sample.entry <= 0))[sample.group[row]]
-    at_risk = np.maximum(at_risk - np.cumsum(leaving) + leaving, leaving)[turn < 2]
-    row = row[turn < 2]
+    at_risk = np.maximum(at_risk - np.cumsum(leaving) + leaving, leaving)[event_kind < 2]
+    row = row[event_kind < 2]
     copies = sample.count[row].astype(np.intp)
     earlier = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
     return np.repeat(row, copies), np.repeat(at_risk, copies) - earlier

@@ -17,7 +17,7 @@ _WORTH_TWO_PARAMETERS = 2.0
 
 
 def bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
-    """A rough fit to the spells of known age, which is cheap; NaN where they show no bathtub."""
+    """A rough fit to the lives of known age, which is cheap; NaN where they show no bathtub."""
     logs = _guess(sample).logs()
     logs[~wanted] = np.nan
     tried = ~np.isnan(logs[:, 1])
@@ -48,8 +48,8 @@ def _guess(sample: Sample) -> Bathtub:
         totals = np.cumsum([failures, exposure], axis=2)
         young, middle, old = totals[..., early], totals[..., late], totals[..., -1:]
         middle, old = middle - young, old - middle
-        clarity = np.minimum(_excess(young, middle), _excess(old, middle))
-        shows = (np.nan_to_num(clarity) > _CLEAR).any(axis=1)
+        z_score = np.minimum(_excess(young, middle), _excess(old, middle))
+        shows = (np.nan_to_num(z_score) > _CLEAR).any(axis=1)
 
         hazard = np.cumsum(np.where(exposure > 0, failures / exposure, 0) * np.diff(_EDGES), axis=1)
         # The early risk takes the failures of the first three bands, and the late one the rest.

@@ -16,6 +16,7 @@ from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.laws import Law
 
+# Each ray costs several likelihoods; the points between the rays cost none.
 _RAYS, _POINTS = 12, 60
 _MOST_STEPS = 14
 # A ray that is still inside at this many times Wald's distance is taken never to leave.
@@ -31,19 +32,23 @@ class Contour:
 
     @classmethod
     def of(cls, fit: Fit, groups: Indices, confidence: float) -> Self:
+        """Trace the region at two-sided `confidence` for the fitted groups with these numbers.
+
+        The region is that of Meeker and Escobar (1998, chapter 8), with the level from `threshold`.
+        """
         with np.errstate(all="ignore"):
-            chart = _Chart(fit, groups)
+            polar = _PolarCoordinates(fit, groups)
             likelihood = Likelihood.of(fit.sample, type(fit.law)).of_groups(groups)
             root = np.sqrt(threshold(fit.sample.failures[groups], confidence))
-            reach = _log_reach(likelihood, chart, root)
+            radius = _log_radius(likelihood, polar, root)
             # The edge is smooth and closed, so a Fourier series fills it in between the rays.
-            spectrum = np.fft.rfft(reach, axis=0)
+            spectrum = np.fft.rfft(radius, axis=0)
             spectrum[-1] /= 2
             filled = np.fft.irfft(spectrum, _POINTS, axis=0) * _POINTS / _RAYS
             angles = 2 * np.pi * np.arange(_POINTS)[:, None] / _POINTS
-            laws = chart.law(np.arange(len(groups)), angles, root * np.exp(filled))
+            laws = polar.law(np.arange(len(groups)), angles, root * np.exp(filled))
         nearest_ray = np.rint(np.arange(_POINTS) * _RAYS / _POINTS).astype(np.intp) % _RAYS
-        return cls(laws, reach[nearest_ray] >= np.log(_FARTHEST) - 1e-9)
+        return cls(laws, radius[nearest_ray] >= np.log(_FARTHEST) - 1e-9)
 
     def bounds(self, log_figure: Callable[[Law], Floats]) -> tuple[Floats, Floats]:
         """The least and the greatest of a figure's logarithm; infinite where the data set none."""
@@ -65,7 +70,7 @@ def threshold(failures: Floats, confidence: float) -> Floats:
     return failures * np.log1p(student**2 / (failures - 1))
 
 
-class _Chart:
+class _PolarCoordinates:
     """Polar coordinates about each estimate, in which the region is nearly a circle.
 
     They rest on ln shape and on ln H at an age that the data pin down well. In ln shape and
@@ -94,31 +99,31 @@ class _Chart:
         spread = np.array(law.log_spread_weights)
         self.shape_error = np.sqrt(spread @ covariance @ spread)
         with_shape = np.einsum("ig,gi->g", gradients[:, best, each], covariance @ spread)
-        self.lean = with_shape / self.shape_error
-        self.hazard_error = np.sqrt(variance[best, each] - self.lean**2)
+        self.tilt = with_shape / self.shape_error
+        self.hazard_error = np.sqrt(variance[best, each] - self.tilt**2)
         self.logs = law.logs()
 
     def law(self, group: Indices, angle: Floats, distance: Floats) -> Law:
         across, up = distance * np.cos(angle), distance * np.sin(angle)
         shift = self.shape_error[group] * across
         hazard = np.exp(
-            self.log_hazard[group] + self.lean[group] * across + self.hazard_error[group] * up
+            self.log_hazard[group] + self.tilt[group] * across + self.hazard_error[group] * up
         )
         log_shape = self.log_shape[group] + shift
         return self.family.through_point(log_shape, self.logs[group, 1], self.age[group], hazard)
 
 
-def _log_reach(likelihood: Likelihood, chart: _Chart, root: Floats) -> Floats:
+def _log_radius(likelihood: Likelihood, polar: _PolarCoordinates, root: Floats) -> Floats:
     """By ray and group: ln of how far the edge lies, as a multiple of Wald's distance."""
-    peak = likelihood(chart.family.from_logs(chart.logs))
+    maximum = likelihood(polar.family.from_logs(polar.logs))
     ray, group = np.divmod(np.arange(_RAYS * len(root)), len(root))
-    reach, last, last_excess = np.zeros((3, len(group)))
+    radius, last, last_excess = np.zeros((3, len(group)))
     low, high = np.full(len(group), -4.0), np.full(len(group), np.inf)
     left, farthest = np.arange(len(group)), np.log(_FARTHEST)
     for attempt in range(_MOST_STEPS):
-        here, own = reach[left], group[left]
-        law = chart.law(own, 2 * np.pi * ray[left] / _RAYS, root[own] * np.exp(here))
-        fall = np.maximum(2 * (peak[own] - likelihood.of_groups(own)(law)), 1e-12)
+        here, own = radius[left], group[left]
+        law = polar.law(own, 2 * np.pi * ray[left] / _RAYS, root[own] * np.exp(here))
+        fall = np.maximum(2 * (maximum[own] - likelihood.of_groups(own)(law)), 1e-12)
         excess = np.log(np.sqrt(fall) / root[own])
         low[left] = np.where(excess < 0, here, low[left])
         high[left] = np.where(excess < 0, high[left], here)
@@ -128,9 +133,9 @@ def _log_reach(likelihood: Likelihood, chart: _Chart, root: Floats) -> Floats:
         inside = (trial >= low[left]) & (trial <= high[left])
         halved = np.minimum((np.maximum(low[left], high[left] - 1) + high[left]) / 2, farthest)
         last[left], last_excess[left] = here, excess
-        reach[left] = np.where(inside, trial, halved)
+        radius[left] = np.where(inside, trial, halved)
         settled = inside & (np.abs(excess) < (0.01 if attempt else 0.003))
         left = left[~settled & (low[left] < farthest) & (high[left] - low[left] > 0.01)]
         if not len(left):
             break
-    return reach.reshape(_RAYS, -1)
+    return radius.reshape(_RAYS, -1)

@@ -22,11 +22,14 @@ def by_differences(function: Callable[[Law], Floats], law: Law) -> Floats:
         return function(law.from_logs(logs + shift)) - value
 
     ahead, behind = np.array([rise(s) for s in shifts]), np.array([rise(-s) for s in shifts])
-    bend = ahead + behind
+    curvature = ahead + behind
     second = [
-        bend[i]
+        curvature[i]
         if i == j
-        else (rise(shifts[i] + shifts[j]) + rise(-shifts[i] - shifts[j]) - bend[i] - bend[j]) / 2
+        else (
+            rise(shifts[i] + shifts[j]) + rise(-shifts[i] - shifts[j]) - curvature[i] - curvature[j]
+        )
+        / 2
         for i, j in zip(*np.triu_indices(len(shifts)), strict=True)
     ]
     return np.vstack([value, (ahead - behind) / (2 * DIFFERENCE), np.array(second) / DIFFERENCE**2])
@@ -36,6 +39,10 @@ def log_failed(hazard: Floats) -> Floats:
     """The jet of ln(1 − exp(−H)), from that of H."""
     value, a, b, aa, ab, bb = hazard
     slope = 1 / np.expm1(value)
-    bend = -slope * (1 + slope)
-    second = slope * aa + bend * a * a, slope * ab + bend * a * b, slope * bb + bend * b * b
+    curvature = -slope * (1 + slope)
+    second = (
+        slope * aa + curvature * a * a,
+        slope * ab + curvature * a * b,
+        slope * bb + curvature * b * b,
+    )
     return np.array([np.log(-np.expm1(-value)), slope * a, slope * b, *second])

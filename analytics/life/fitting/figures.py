@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intervals import mtbf_bounds
 from fleetlife.analytics.life.fitting.contours import Contour
-from fleetlife.analytics.life.fitting.fits import Fit, Status
+from fleetlife.analytics.life.fitting.fits import Fit, FitStatus
 from fleetlife.analytics.life.laws import Exponential, Law
 
 Bounded = tuple[Floats, Floats, Floats]
@@ -48,7 +48,7 @@ def bounded_figures(
 def bounds_method(fit: Fit) -> NDArray[np.str_]:
     """How `bounded_figures` bounds each group; empty where it has no bounds."""
     if isinstance(fit.law, Exponential):
-        return np.where(fit.ok | (fit.status == Status.NO_FAILURES), "chi_square", "")
+        return np.where(fit.ok | (fit.status == FitStatus.NO_FAILURES), "chi_square", "")
     return np.select([_small(fit), fit.ok], ["likelihood_ratio", "wald"], "")
 
 
@@ -66,9 +66,9 @@ def curve_bounds(
 ) -> dict[str, Bounded]:
     """`survival` P(t) and `hazard` λ(t) at pairs of group and age, by Wald on ln H and ln λ."""
     index, age = np.broadcast_arrays(np.atleast_1d(group), np.asarray(ages, float))
-    spent = fit.wald(lambda law: np.log(law.cumulative_hazard(age)), confidence, index)
+    cumulative = fit.wald(lambda law: np.log(law.cumulative_hazard(age)), confidence, index)
     hazard = fit.wald(lambda law: law.log_hazard(age), confidence, index)
-    return {"survival": _survival(spent), "hazard": hazard}
+    return {"survival": _survival(cumulative), "hazard": hazard}
 
 
 def shape_scale_covariance(fit: Fit) -> Floats:
@@ -112,7 +112,7 @@ def _survival(cumulative_hazard: Bounded) -> Bounded:
 
 def _constant_rate_figures(fit: Fit, confidence: float, ages: Floats) -> dict[str, Bounded]:
     """Everything follows from χ² bounds on the mean; with no failure there is still a lower one."""
-    mean, survived = fit.law.mean(), fit.status == Status.NO_FAILURES
+    mean, survived = fit.law.mean(), fit.status == FitStatus.NO_FAILURES
     # The information is the number of failures, less what wide intervals have lost.
     failures = np.where(survived, 0, 1 / fit.covariance[:, 0, 0])
     exposure = np.where(survived, fit.sample.exposure, failures * mean)

@@ -22,7 +22,9 @@ from fleetlife.analytics.life.sample import Sample
 _GREATEST_LOG_ERROR = 50.0
 
 
-class Status(StrEnum):
+class FitStatus(StrEnum):
+    """Whether a group has a fit, or why not; the values are those of `fits.status`."""
+
     OK = "ok"
     NO_LIFETIMES = "no_lifetimes"
     NO_FAILURES = "no_failures"
@@ -44,17 +46,22 @@ class Fit:
 
     @cached_property
     def ok(self) -> Flags:
-        return np.asarray(self.status == Status.OK)
+        """By group: whether the law was fitted."""
+        return np.asarray(self.status == FitStatus.OK)
 
     @cached_property
     def loglik(self) -> Floats:
+        """By group: the log-likelihood at the estimate. It depends on the unit of the ages."""
         loglik = np.full(len(self.ok), np.nan)
         loglik[self.ok] = Likelihood.of(self.sample).subset(self.ok)(self.law.take(self.ok))
         return loglik
 
     @cached_property
     def aicc(self) -> Floats:
-        """The correction counts failures, not spells: survivors say little about a law's form."""
+        """2k − 2 ln L + 2k(k + 1) ÷ (r − k − 1), for k parameters (Hurvich and Tsai 1989).
+
+        r counts failures alone, as survivors say little about a law's form. NaN unless r > k + 1.
+        """
         size = len(self.law.parameter_names())
         spare = self.sample.failures - size - 1
         correction = 2 * size * (size + 1) / np.where(spare > 0, spare, np.nan)
@@ -82,7 +89,13 @@ class Fit:
 def fit_law(
     family: type[Law], sample: Sample, *, start: Law | None = None, tolerance: float = 1e-5
 ) -> Fit:
-    """Fit every group. The error left in a log parameter is about the square of `tolerance`."""
+    """The maximum-likelihood estimate of a family's parameters in every group of the sample.
+
+    The likelihood allows for right and interval censoring and for late entry (Meeker and Escobar
+    1998), and for unknown ages. `start` holds a law for each group to search from. The error left
+    in a log parameter is about the square of `tolerance`. A group with no estimate gets a status
+    that says why, and raises nothing.
+    """
     size = len(family.parameter_names())
     status = _screen(sample, size, max(family.fewest_failures, size))
     logs = np.full((sample.groups, size), np.nan)
@@ -90,14 +103,14 @@ def fit_law(
 
     def record(groups: Flags, optimum: Optimum) -> None:
         logs[groups], covariance[groups] = optimum.logs, inverse(optimum.information)
-        status[groups] = _judge(family, optimum, covariance[groups])
+        status[groups] = _status_of(family, optimum, covariance[groups])
 
     with np.errstate(all="ignore"):
-        usable = status == Status.OK
+        usable = status == FitStatus.OK
         if family is Bathtub and start is None and usable.any():
             start = bathtub_start(sample, usable)
-            status[usable & np.isnan(start.scale)] = Status.NO_BATHTUB
-            usable = status == Status.OK
+            status[usable & np.isnan(start.scale)] = FitStatus.NO_BATHTUB
+            usable = status == FitStatus.OK
         direct = usable & family.has_direct_mle(sample)
         if direct.any():
             first = None if start is None else start.take(direct)
@@ -107,7 +120,7 @@ def fit_law(
             first = (starting_values(family, sample) if start is None else start).take(searched)
             likelihood = Likelihood.of(sample, family).subset(searched)
             record(searched, maximise(likelihood, first, tolerance, family.most_newton_steps))
-    failed = status != Status.OK
+    failed = status != FitStatus.OK
     logs[failed] = covariance[failed] = np.nan
     return Fit(sample, family.from_logs(logs), covariance, status)
 
@@ -115,20 +128,22 @@ def fit_law(
 def _screen(sample: Sample, parameters: int, fewest_failures: int) -> NDArray[np.str_]:
     """The groups for which the data alone show that no search can succeed."""
     faults = {
-        Status.NO_LIFETIMES: sample.total() == 0,
-        Status.NO_FAILURES: sample.failures == 0,
-        Status.NO_EXPOSURE: sample.timeless,
-        Status.NO_FINITE_ESTIMATE: sample.pinpointed if parameters > 1 else np.False_,
-        Status.TOO_FEW_FAILURES: sample.failures < fewest_failures,
+        FitStatus.NO_LIFETIMES: sample.total() == 0,
+        FitStatus.NO_FAILURES: sample.failures == 0,
+        FitStatus.NO_EXPOSURE: sample.no_exposure,
+        FitStatus.NO_FINITE_ESTIMATE: sample.degenerate if parameters > 1 else np.False_,
+        FitStatus.TOO_FEW_FAILURES: sample.failures < fewest_failures,
     }
-    return np.select(list(faults.values()), list(faults), Status.OK)
+    return np.select(list(faults.values()), list(faults), FitStatus.OK)
 
 
-def _judge(family: type[Law], optimum: Optimum, covariance: Floats) -> NDArray[np.str_]:
+def _status_of(family: type[Law], optimum: Optimum, covariance: Floats) -> NDArray[np.str_]:
     peaked = (np.diagonal(covariance, axis1=1, axis2=2) < _GREATEST_LOG_ERROR**2).all(axis=1)
     sound = peaked & family.from_logs(optimum.logs).is_plausible()
     if family is Bathtub:
-        return np.where(sound & optimum.converged, Status.OK, Status.NO_BATHTUB)
+        return np.where(sound & optimum.converged, FitStatus.OK, FitStatus.NO_BATHTUB)
     return np.select(
-        [~sound, ~optimum.converged], [Status.NO_FINITE_ESTIMATE, Status.NOT_CONVERGED], Status.OK
+        [~sound, ~optimum.converged],
+        [FitStatus.NO_FINITE_ESTIMATE, FitStatus.NOT_CONVERGED],
+        FitStatus.OK,
     )

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.terms import Kind, Term, terms_of
+from fleetlife.analytics.life.fitting.terms import Term, TermKind, terms_of
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
@@ -46,14 +46,16 @@ class Likelihood:
         return np.where(np.isfinite(jet[0]), jet[0], -np.inf), jet[1 : 1 + size].T, information
 
     def of_known_ages(self) -> Self:
-        """Without the spells of unknown age, whose terms need areas under P(t)."""
-        firsts = (Kind.FIRST_FAILURE, Kind.AREA)
-        kept = (term for term in self.terms if not term.residual and term.kind not in firsts)
-        return type(self)(self.groups, tuple(kept))
+        """Without the lives of unknown age, whose terms need areas under P(t)."""
+        firsts = (TermKind.FIRST_FAILURE, TermKind.AREA)
+        selected = (term for term in self.terms if not term.residual and term.kind not in firsts)
+        return type(self)(self.groups, tuple(selected))
 
-    def subset(self, kept: Flags) -> Self:
-        return self if kept.all() else self.of_groups(np.flatnonzero(kept))
+    def subset(self, selected: Flags) -> Self:
+        """The likelihood of the flagged groups, numbered afresh."""
+        return self if selected.all() else self.of_groups(np.flatnonzero(selected))
 
     def of_groups(self, groups: Indices) -> Self:
+        """The likelihood of these groups, in this order; one may come more than once."""
         terms = (replace(term, points=term.points.of_groups(groups)) for term in self.terms)
         return type(self)(len(groups), tuple(term for term in terms if len(term.points.age)))

@@ -7,7 +7,9 @@ from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.optimum import Optimum
 
+# A search that must shorten Newton's step further than this has stalled.
 _SMALLEST_SHARE_OF_STEP = 1e-4
+# In a log parameter. Far from the maximum, a full step can overflow.
 _LONGEST_STEP = 2.0
 
 
@@ -17,7 +19,7 @@ def maximise(
     """Climb from `start`. A group leaves the batch once its step is shorter than `tolerance`."""
     family, logs = type(start), start.logs()
     converged, active = np.zeros(len(logs), bool), np.arange(len(logs))
-    share, strayed = np.ones(len(logs)), np.zeros(len(logs), np.intp)
+    share, implausible_steps = np.ones(len(logs)), np.zeros(len(logs), np.intp)
     with np.errstate(all="ignore"):
         value, slope, information = likelihood.derivatives(start)
         step = _uphill_step(slope, information)
@@ -26,8 +28,8 @@ def maximise(
             arrived = active[length < tolerance]
             converged[arrived] = True
             logs[arrived] += step[arrived]
-            hopeful = (share[active] > _SMALLEST_SHARE_OF_STEP) & (strayed[active] < 3)
-            going = (length >= tolerance) & hopeful
+            searching = (share[active] > _SMALLEST_SHARE_OF_STEP) & (implausible_steps[active] < 3)
+            going = (length >= tolerance) & searching
             if not going.any():
                 break
             likelihood, active = likelihood.subset(going), active[going]
@@ -41,8 +43,8 @@ def maximise(
             logs[moved], value[moved] = trial[better], reached[better]
             information[moved] = curvature[better]
             step[moved] = _uphill_step(slope[better], curvature[better])
-            strayed[moved] = np.where(
-                family.from_logs(logs[moved]).is_plausible(), 0, strayed[moved] + 1
+            implausible_steps[moved] = np.where(
+                family.from_logs(logs[moved]).is_plausible(), 0, implausible_steps[moved] + 1
             )
             share[active] = np.where(better, np.minimum(3 * share[active], 1), share[active] / 3)
     return Optimum(logs, information, converged)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetlife.analytics.life.fitting.terms import Kind, terms_of
+from fleetlife.analytics.life.fitting.terms import TermKind, terms_of
 from fleetlife.analytics.life.laws import Law, Weibull
 from fleetlife.analytics.life.laws.weibull_mle import profile_mle
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 
 def starting_values(family: type[Law], sample: Sample) -> Law:
@@ -28,11 +28,11 @@ def _rough_weibull(sample: Sample) -> Weibull:
     parts = []
     for term in terms_of(sample):
         points = term.points
-        if term.kind is not Kind.AREA:
-            middle = points.age / 2 if term.kind is Kind.FAILED_BEFORE else points.age
+        if term.kind is not TermKind.AREA:
+            middle = points.age / 2 if term.kind is TermKind.FAILED_BEFORE else points.age
             middle = middle if points.width is None else middle + points.width / 2
-            fails = term.kind is not Kind.REACHED
+            fails = term.kind is not TermKind.REACHED
             # The width carries the flag through the join.
             parts.append(replace(points, age=middle, width=np.full(len(middle), float(fails))))
-    ends = Points.joined(*parts)
+    ends = WeightedAges.joined(*parts)
     return Weibull.from_logs(profile_mle(ends, np.asarray(ends.width, bool), None, None, 0.02).logs)

@@ -11,12 +11,14 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting import derivatives
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 AnyLaw = TypeVar("AnyLaw", bound=Law)
 
 
-class Kind(Enum):
+class TermKind(Enum):
+    """The kinds of observation, each with its own formula in the log-likelihood."""
+
     REACHED = auto()  # ln P(age); a late entry has a negative weight
     FAILED_AT = auto()
     FAILED_BEFORE = auto()
@@ -30,24 +32,25 @@ class Kind(Enum):
 class Term:
     """One formula of the log-likelihood and the points that it is summed over."""
 
-    kind: Kind
+    kind: TermKind
     residual: bool
-    points: Points
+    points: WeightedAges
 
     def total(self, law: Law) -> Floats:
+        """This term's part of each group's log-likelihood, given one law for each group."""
         points, law = self.points, self._spread(law)
         hazard = law.residual_cumulative_hazard if self.residual else law.cumulative_hazard
         match self.kind:
-            case Kind.REACHED | Kind.FIRST_FAILURE:
+            case TermKind.REACHED | TermKind.FIRST_FAILURE:
                 return -points.total(hazard(points.age))
-            case Kind.FAILED_AT:
+            case TermKind.FAILED_AT:
                 return points.total(law.log_density(points.age))
-            case Kind.FAILED_BEFORE:
+            case TermKind.FAILED_BEFORE:
                 return points.total(np.log(-np.expm1(-hazard(points.age))))
-            case Kind.FAILED_BETWEEN:
+            case TermKind.FAILED_BETWEEN:
                 before, after = hazard(points.age), hazard(points.end)
                 return points.total(np.log(-np.expm1(before - after)) - before)
-            case Kind.AREA:
+            case TermKind.AREA:
                 return -points.total(law.log_area())
 
     def jet(self, law: Law) -> Floats:
@@ -60,26 +63,26 @@ class Term:
     def sufficient_for(self, family: type[Law]) -> Self:
         """Exact failures as two ages a group, where these can carry all that the law sees."""
         points = self.points
-        pair = family.sufficient_ages(points) if self.kind is Kind.FAILED_AT else None
+        pair = family.sufficient_ages(points) if self.kind is TermKind.FAILED_AT else None
         if pair is None:
             return self
         count, filled = points.total(), points.sizes > 0
         ages = pair.T[filled].ravel()
-        return replace(self, points=Points(2 * filled, np.repeat(count[filled] / 2, 2), ages))
+        return replace(self, points=WeightedAges(2 * filled, np.repeat(count[filled] / 2, 2), ages))
 
     def _analytic_jet(self, law: Law) -> Floats | None:
         """The jet at each point, or None if the law supplies no formula for it."""
         age = self.points.age
-        if self.kind is Kind.FAILED_AT:
+        if self.kind is TermKind.FAILED_AT:
             return law.log_density_jet(age)
-        if self.kind in (Kind.REACHED, Kind.FIRST_FAILURE):
+        if self.kind in (TermKind.REACHED, TermKind.FIRST_FAILURE):
             hazard = law.residual_hazard_jet(age) if self.residual else law.hazard_jet(age)
             return None if hazard is None else -hazard
         # `log_failed` is written for two parameters.
-        if self.residual or self.kind is Kind.AREA or len(law.parameter_names()) != 2:
+        if self.residual or self.kind is TermKind.AREA or len(law.parameter_names()) != 2:
             return None
         before = law.hazard_jet(age)
-        if before is not None and self.kind is Kind.FAILED_BEFORE:
+        if before is not None and self.kind is TermKind.FAILED_BEFORE:
             return derivatives.log_failed(before)
         after = law.hazard_jet(self.points.end)
         if before is None or after is None:
@@ -107,28 +110,30 @@ def _split(sample: Sample) -> tuple[Term, ...]:
     from_new = interval & (sample.lower == 0)
     log_spread = _log_spread(sample)
 
-    def points(rows: Flags, age: Floats, upper: Floats | None = None) -> Points:
+    def points(rows: Flags, age: Floats, upper: Floats | None = None) -> WeightedAges:
         index = np.flatnonzero(rows)
         sizes = np.diff(np.searchsorted(index, sample.starts))
         width = None if upper is None else upper[index] - age[index]
-        return Points(sizes, sample.count[index], age[index], width).condensed(log_spread)
+        return WeightedAges(sizes, sample.count[index], age[index], width).condensed(log_spread)
 
     first_failures = points(exact & ~known, sample.lower)
     filled = first_failures.sizes > 0
-    areas = Points(filled.astype(np.intp), first_failures.total()[filled], np.zeros(filled.sum()))
+    areas = WeightedAges(
+        filled.astype(np.intp), first_failures.total()[filled], np.zeros(filled.sum())
+    )
     terms = [
-        Term(Kind.FAILED_AT, False, points(exact & known, sample.lower)),
-        Term(Kind.FIRST_FAILURE, False, first_failures),
-        Term(Kind.AREA, False, areas),
+        Term(TermKind.FAILED_AT, False, points(exact & known, sample.lower)),
+        Term(TermKind.FIRST_FAILURE, False, first_failures),
+        Term(TermKind.AREA, False, areas),
     ]
     for residual, rows in ((False, known), (True, ~known)):
         entries = points(rows & late, sample.entry)
         between = points(rows & interval & ~from_new, sample.lower, sample.upper)
         terms += [
-            Term(Kind.REACHED, residual, points(rows & ~sample.failed, sample.lower)),
-            Term(Kind.REACHED, residual, replace(entries, weight=-entries.weight)),
-            Term(Kind.FAILED_BEFORE, residual, points(rows & from_new, sample.upper)),
-            Term(Kind.FAILED_BETWEEN, residual, between),
+            Term(TermKind.REACHED, residual, points(rows & ~sample.failed, sample.lower)),
+            Term(TermKind.REACHED, residual, replace(entries, weight=-entries.weight)),
+            Term(TermKind.FAILED_BEFORE, residual, points(rows & from_new, sample.upper)),
+            Term(TermKind.FAILED_BETWEEN, residual, between),
         ]
     return tuple(term for term in terms if len(term.points.age))
 
@@ -136,7 +141,7 @@ def _split(sample: Sample) -> tuple[Term, ...]:
 def _log_spread(sample: Sample) -> Floats:
     """The standard deviation of ln age at failure: no fitted law has much finer detail."""
     counted = sample.failed & sample.age_known & (sample.midpoint > 0)
-    failures = Points(np.diff(sample.starts), sample.count, sample.midpoint).where(counted)
+    failures = WeightedAges(np.diff(sample.starts), sample.count, sample.midpoint).where(counted)
     with np.errstate(all="ignore"):
         logs, count = np.log(failures.age), failures.total()
         variance = failures.total(logs**2) / count - (failures.total(logs) / count) ** 2

@@ -1,4 +1,4 @@
-"""Tests of fit, with p-values from a parametric bootstrap that stops once the verdict is clear."""
+"""Tests of fit, with p-values from a parametric bootstrap that stops once the decision is clear."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,38 +14,43 @@ from fleetlife.analytics.life.goodness import bootstrap
 from fleetlife.analytics.life.goodness.asymptotic import MANY_FAILURES, fitted_directions, of_limit
 from fleetlife.analytics.life.goodness.batches import batches, in_fixed_order
 from fleetlife.analytics.life.goodness.bootstrap import FEWEST_FAILURES
-from fleetlife.analytics.life.goodness.chi_squared import Table
-from fleetlife.analytics.life.goodness.replicates import MINIATURE, Design, rounding_error
+from fleetlife.analytics.life.goodness.chi_squared import GroupedCounts
+from fleetlife.analytics.life.goodness.replicates import (
+    SUBSAMPLE_FAILURES,
+    ObservationScheme,
+    rounding_error,
+)
 from fleetlife.analytics.life.goodness.statistics import (
     TESTS,
     cells_for,
-    comparable,
-    measure_misfit,
+    fit_statistics,
+    scaled_statistics,
 )
-from fleetlife.analytics.life.goodness.stopping import Tally
+from fleetlife.analytics.life.goodness.stopping import SequentialTest
 from fleetlife.analytics.life.laws import Law, PivotalLaw
 from fleetlife.analytics.life.sample import Sample
 
-__all__ = ["FEWEST_FAILURES", "LEVEL", "TESTS", "Goodness", "assess_fit"]
+__all__ = ["FEWEST_FAILURES", "LEVEL", "TESTS", "GoodnessOfFit", "assess_fit"]
 
 Generators = Sequence[np.random.Generator]
 
 LEVEL = 0.05
 
+# Larger batches take more memory; smaller ones make more calls to NumPy.
 _ROWS_IN_A_BATCH = 40_000
 # The 1% points of D√r and A² for a law given in advance. Fitting the law only lowers them.
-_PLAIN_P, _PLAIN_DISTANCE, _PLAIN_AREA = 0.01, 1.63, 3.9
+_CRITICAL_P, _CRITICAL_D, _CRITICAL_A2 = 0.01, 1.63, 3.9
 # Beside the chance variation of D√r, a clock's error of this size goes unnoticed.
 _HARMLESS_ROUNDING = 0.2
 
-_BY_SPELLS = "parametric bootstrap"
+_BY_LIFETIMES = "parametric bootstrap"
 _BY_LIMIT = "simulated large-sample law, allowing for the fitted parameters"
 _BY_TABLE = "parametric bootstrap of the table's cells"
 _BY_BOUND = "beyond the 1% point for a law given in advance"
 
 
 @dataclass(frozen=True)
-class Goodness:
+class GoodnessOfFit:
     """A row for each group and a column for each of TESTS; NaN where there was no test.
 
     `status` is ok, too_few_failures, too_few_cells or not_applicable (not fitted, or not wanted).
@@ -62,11 +67,12 @@ class Goodness:
 
     @property
     def distance(self) -> Floats:
+        """By group: Kolmogorov's D."""
         return self.statistic[:, TESTS.index("kolmogorov")]
 
     @property
     def deciding_p(self) -> Floats:
-        """The Anderson–Darling test decides, as it also sees a misfit in the tails."""
+        """The Anderson–Darling test decides, as it also sees a bad fit in the tails."""
         return self.p_value[:, TESTS.index("anderson_darling")]
 
 
@@ -76,15 +82,18 @@ def assess_fit(
     *,
     wanted: Flags | None = None,
     replicates: int | None = None,
-) -> Goodness:
-    """Test each wanted group's law, drawing only on that group's own generator.
+) -> GoodnessOfFit:
+    """Test each group's fitted law by Kolmogorov's D, Anderson and Darling's (1954) A², and χ².
 
-    With `replicates`, exactly so many are drawn; otherwise only as many as the verdict needs.
+    The p-values allow for the fitted parameters, by a parametric bootstrap or its large-sample
+    limit. `generators` holds one for each group, which draws on no other; `wanted` flags the groups
+    to test. With `replicates`, exactly so many are drawn; otherwise only as many as the decision
+    needs (Besag and Clifford 1991).
     """
     if replicates is not None and replicates < 1:
         raise ValueError(f"replicates must be at least 1, not {replicates}")
     sample, shape = fit.sample, (fit.sample.groups, len(TESTS))
-    result = Goodness(
+    result = GoodnessOfFit(
         statistic=np.full(shape, np.nan),
         p_value=np.full(shape, np.nan),
         replicates=np.zeros(shape, np.intp),
@@ -100,7 +109,7 @@ def assess_fit(
 
     all_in_intervals = sample.total(sample.in_interval) == sample.failures
     for group in np.flatnonzero(pending & all_in_intervals).tolist():
-        if table := Table.of(sample.one(group)):
+        if table := GroupedCounts.of(sample.one(group)):
             law, generator = fit.law.take([group]), generators[group]
             _store(result, [group], _assess_table(table, law, generator, replicates))
             pending[group] = False
@@ -108,130 +117,155 @@ def assess_fit(
     rows = np.diff(sample.starts) + sample.failures
     for groups in batches(np.flatnonzero(pending), rows, _ROWS_IN_A_BATCH * 2):
         own = [generators[group] for group in groups.tolist()]
-        spells = in_fixed_order(sample, groups)
-        _store(result, groups, _assess_spells(spells, fit.law.take(groups), own, replicates))
+        observations = in_fixed_order(sample, groups)
+        _store(
+            result, groups, _assess_lifetimes(observations, fit.law.take(groups), own, replicates)
+        )
     return result
 
 
 def _assess_table(
-    table: Table, law: Law, generator: np.random.Generator, replicates: int | None
-) -> Goodness:
+    table: GroupedCounts, law: Law, generator: np.random.Generator, replicates: int | None
+) -> GoodnessOfFit:
     pools = table.pools(law)
-    statistic, degrees = table.misfit(law, pools), np.array([table.degrees(law, pools)])
+    statistic, degrees = table.statistics(law, pools), np.array([table.degrees(law, pools)])
     # A law with a parameter for each cell matches any table.
     free = table.degrees(law, table.pools(law, fewest_expected=0)) > 0
     possible = np.array([[free, free, degrees[0] > 0]])
-    tally = Tally(statistic, possible, replicates)
-    for active, size in tally.rounds(np.ones(1, bool)):
-        tally.add(active, bootstrap.of_table(table, law, pools, generator, size))
-    return _verdict(statistic, degrees, possible, tally, _BY_TABLE)
+    sequential = SequentialTest(statistic, possible, replicates)
+    for active, size in sequential.rounds(np.ones(1, bool)):
+        sequential.add(active, bootstrap.of_table(table, law, pools, generator, size))
+    return _test_results(statistic, degrees, possible, sequential, _BY_TABLE)
 
 
-def _assess_spells(
+def _assess_lifetimes(
     sample: Sample, law: Law, generators: Generators, replicates: int | None
-) -> Goodness:
+) -> GoodnessOfFit:
     failures = sample.failures
     cells = cells_for(failures)
     degrees = cells - 1 - len(law.parameter_names())
     possible = np.column_stack([np.ones((sample.groups, 2), bool), degrees > 0])
-    statistic = _observed_misfit(sample, law, generators, cells)
-    observed = comparable(statistic, failures)
+    statistic = _observed_statistics(sample, law, generators, cells)
+    observed = scaled_statistics(statistic, failures)
 
     clock = rounding_error(sample, law) * np.sqrt(failures)
     coarse = clock > _HARMLESS_ROUNDING
-    plain = _is_plain(observed, cells, np.where(coarse, clock, 0)) & (replicates is None)
-    tally = Tally(observed, possible & ~plain, replicates)
+    obvious = _exceeds_critical_value(observed, cells, np.where(coarse, clock, 0)) & (
+        replicates is None
+    )
+    sequential = SequentialTest(observed, possible & ~obvious, replicates)
 
     limiting = (failures >= MANY_FAILURES) & ~coarse & (replicates is None)
-    doubtful = (possible & ~plain).any(axis=1)
-    _draw_limits(sample, law, generators, tally, doubtful & limiting)
-    # A miniature would hide the error of a coarse clock, which grows with the sample.
-    most = np.where(coarse, failures, np.minimum(failures, MINIATURE))
-    _draw_samples(sample, law, generators, tally, doubtful & ~limiting, most)
+    undecided = (possible & ~obvious).any(axis=1)
+    _draw_limits(sample, law, generators, sequential, undecided & limiting)
+    # A subsample would hide the error of a coarse clock, which grows with the sample.
+    most = np.where(coarse, failures, np.minimum(failures, SUBSAMPLE_FAILURES))
+    _draw_samples(sample, law, generators, sequential, undecided & ~limiting, most)
 
-    result, plain = _verdict(statistic, degrees, possible, tally, _BY_SPELLS), plain & possible
+    result, obvious = (
+        _test_results(statistic, degrees, possible, sequential, _BY_LIFETIMES),
+        obvious & possible,
+    )
     result.method[limiting] = _BY_LIMIT
-    result.p_value[plain], result.at_floor[plain] = _PLAIN_P, True
-    result.status[plain], result.method[plain] = "ok", _BY_BOUND
+    result.p_value[obvious], result.at_floor[obvious] = _CRITICAL_P, True
+    result.status[obvious], result.method[obvious] = "ok", _BY_BOUND
     return result
 
 
 def _draw_limits(
-    sample: Sample, law: Law, generators: Generators, tally: Tally, chosen: Flags
+    sample: Sample, law: Law, generators: Generators, sequential: SequentialTest, chosen: Flags
 ) -> None:
     if not chosen.any():
         return
     directions = fitted_directions(sample.subset(chosen), law.take(chosen))
     place, cells = np.cumsum(chosen) - 1, cells_for(sample.failures)
-    for active, size in tally.rounds(chosen):
+    for active, size in sequential.rounds(chosen):
         own = [generators[group] for group in active]
-        tally.add(active, of_limit(directions[place[active]], cells[active], own, size))
+        sequential.add(active, of_limit(directions[place[active]], cells[active], own, size))
 
 
 def _draw_samples(
-    sample: Sample, law: Law, generators: Generators, tally: Tally, chosen: Flags, most: Floats
+    sample: Sample,
+    law: Law,
+    generators: Generators,
+    sequential: SequentialTest,
+    chosen: Flags,
+    most: Floats,
 ) -> None:
     family, cells = type(law), cells_for(sample.failures)
     partial = ~sample.age_known | (sample.entry > 0) | (sample.upper > sample.lower)
     pivotal = (sample.total(partial | np.isfinite(sample.limit)) == 0) & issubclass(
         family, PivotalLaw
     )
-    designs, rows = {}, np.zeros(sample.groups)
+    schemes, rows = {}, np.zeros(sample.groups)
     for group in np.flatnonzero(chosen & ~pivotal).tolist():
-        designs[group] = Design.of(sample.one(group), law.take([group]), most[group])
-        rows[group] = len(designs[group].count) + most[group]
+        schemes[group] = ObservationScheme.of(sample.one(group), law.take([group]), most[group])
+        rows[group] = len(schemes[group].count) + most[group]
 
-    for active, size in tally.rounds(chosen):
+    for active, size in sequential.rounds(chosen):
         for group in active[pivotal[active]].tolist():
             assert issubclass(family, PivotalLaw)
             lives, generator = int(sample.failures[group]), generators[group]
-            tally.add([group], bootstrap.of_complete(family, lives, cells[group], generator, size))
+            sequential.add(
+                [group], bootstrap.of_complete(family, lives, cells[group], generator, size)
+            )
         for batch in batches(active[~pivotal[active]], rows * size, _ROWS_IN_A_BATCH):
-            these, own = [designs[g] for g in batch], [generators[g] for g in batch]
-            tally.add(batch, bootstrap.of_spells(these, law.take(batch), cells[batch], own, size))
+            these, own = [schemes[g] for g in batch], [generators[g] for g in batch]
+            sequential.add(
+                batch, bootstrap.of_lifetimes(these, law.take(batch), cells[batch], own, size)
+            )
 
 
-def _is_plain(observed: Floats, cells: Indices, clock: Floats) -> Flags:
+def _exceeds_critical_value(observed: Floats, cells: Indices, clock: Floats) -> Flags:
     """The statistics that need no replicates to reject, even allowing for the clock's error."""
-    pearson = special.chdtri(np.maximum(cells - 1, 1), _PLAIN_P)
+    pearson = special.chdtri(np.maximum(cells - 1, 1), _CRITICAL_P)
     bounds = [
-        _PLAIN_DISTANCE + clock,
-        (np.sqrt(_PLAIN_AREA) + 2 * clock) ** 2,
+        _CRITICAL_D + clock,
+        (np.sqrt(_CRITICAL_A2) + 2 * clock) ** 2,
         (np.sqrt(pearson) + 4 * clock) ** 2,
     ]
     return observed > np.stack(bounds, axis=1)
 
 
-def _verdict(
-    statistic: Floats, degrees: Indices, possible: Flags, tally: Tally, method: str
-) -> Goodness:
-    p_value = tally.p_value()
+def _test_results(
+    statistic: Floats, degrees: Indices, possible: Flags, sequential: SequentialTest, method: str
+) -> GoodnessOfFit:
+    p_value = sequential.p_value()
     tested = ~np.isnan(p_value)
-    return Goodness(
+    return GoodnessOfFit(
         statistic=np.where(possible | [True, False, False], statistic, np.nan),
         p_value=p_value,
-        replicates=tally.tried,
+        replicates=sequential.tried,
         degrees=np.where(possible & [False, False, True], degrees[:, None], np.nan),
         status=np.select([tested, possible], ["ok", "too_few_failures"], "too_few_cells").astype(
             object
         ),
         method=np.where(tested, method, "").astype(object),
-        at_floor=tested & (tally.worse == 0),
+        at_floor=tested & (sequential.worse == 0),
     )
 
 
-def _store(result: Goodness, groups: Indices | list[Any], part: Goodness) -> None:
+def _store(result: GoodnessOfFit, groups: Indices | list[Any], part: GoodnessOfFit) -> None:
     for name, values in vars(part).items():
         getattr(result, name)[groups] = values
 
 
-def _observed_misfit(sample: Sample, law: Law, generators: Generators, cells: Indices) -> Floats:
+def _observed_statistics(
+    sample: Sample, law: Law, generators: Generators, cells: Indices
+) -> Floats:
     copies = np.where(sample.failed, sample.count, 1).astype(np.intp)
     if copies.max() > 1:
         sample = sample.rows(np.repeat(np.arange(len(copies)), copies))
         sample = replace(sample, count=np.where(sample.failed, 1.0, sample.count))
-    uniform, vague = np.zeros(len(sample.group)), sample.total(sample.in_interval).astype(np.intp)
-    if vague.any():
-        draws = [each.random(size) for each, size in zip(generators, vague, strict=True) if size]
+    uniform, interval_censored = (
+        np.zeros(len(sample.group)),
+        sample.total(sample.in_interval).astype(np.intp),
+    )
+    if interval_censored.any():
+        draws = [
+            each.random(size)
+            for each, size in zip(generators, interval_censored, strict=True)
+            if size
+        ]
         uniform[sample.in_interval] = np.concatenate(draws)
-    return measure_misfit(sample, law, uniform, cells)
+    return fit_statistics(sample, law, uniform, cells)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.life.goodness.statistics import MOST_CELLS, hazard_spent
+from fleetlife.analytics.life.goodness.statistics import MOST_CELLS, cumulative_hazards
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
@@ -42,14 +42,14 @@ def fitted_directions(sample: Sample, law: Law) -> Floats:
 
     def hazards(logs: Floats) -> tuple[Floats, Floats]:
         each = law.from_logs(logs).take(rows.group)
-        early, late = (hazard_spent(each, age, rows.age_known) for age in (rows.lower, upper))
+        early, late = (cumulative_hazards(each, age, rows.age_known) for age in (rows.lower, upper))
         return early, np.log(late - early)
 
     with np.errstate(all="ignore"):
         logs = law.logs()
-        spent, base = hazards(logs)
+        cumulative, base = hazards(logs)
         slopes = [hazards(logs + shift)[1] - base for shift in _SHIFT * np.eye(logs.shape[1])]
-        order = np.argsort((spent + np.exp(base) / 2).reshape(-1, size), axis=1, kind="stable")
+        order = np.argsort((cumulative + np.exp(base) / 2).reshape(-1, size), axis=1, kind="stable")
     scores = np.nan_to_num(np.stack(slopes, axis=1), posinf=0, neginf=0)
     scores = np.take_along_axis(scores.reshape(sample.groups, size, -1), order[..., None], axis=1)
     unit = np.linalg.qr(scores)[0].reshape(sample.groups, _BLOCKS, _FAILURES_IN_A_BLOCK, -1)
@@ -60,7 +60,10 @@ def fitted_directions(sample: Sample, law: Law) -> Floats:
 def of_limit(
     directions: Floats, cells: Indices, generators: Sequence[np.random.Generator], replicates: int
 ) -> Floats:
-    """D√r, A² and χ², by group, replicate and test."""
+    """Draws of D√r, A² and χ² from their limit (Durbin 1973), as (groups, replicates, tests).
+
+    `directions` comes from `fitted_directions`, and `cells` gives each group's cells for χ².
+    """
     normals = np.stack([each.standard_normal((replicates, _BLOCKS)) for each in generators])
     bridge = (normals - normals @ directions @ directions.mT) @ _BRIDGE
     distance = np.abs(bridge).max(axis=2) + _OVERSHOOT / _BLOCKS**0.5

@@ -12,44 +12,48 @@ from numpy.typing import NDArray
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.life.fitting.fits import fit_law
-from fleetlife.analytics.life.goodness.chi_squared import Table
-from fleetlife.analytics.life.goodness.replicates import Design, simulate
+from fleetlife.analytics.life.goodness.chi_squared import GroupedCounts
+from fleetlife.analytics.life.goodness.replicates import ObservationScheme, simulate
 from fleetlife.analytics.life.goodness.statistics import (
     TESTS,
-    comparable,
-    complete_misfit,
-    measure_misfit,
+    complete_sample_statistics,
+    fit_statistics,
+    scaled_statistics,
 )
 from fleetlife.analytics.life.laws import Law, PivotalLaw
 
+# With fewer, a test has almost no power.
 FEWEST_FAILURES = 5
+# The error left is about its square, far below a replicate's own scatter.
 _REFIT_TOLERANCE = 0.03
+# The scaled statistics change little with size, so a cap bounds the cost.
 _LARGEST_COMPLETE = 200
 # Tables of this size stay in the processor's cache, and need no fresh pages of memory.
 _VALUES_AT_ONCE = 25_000
 
 
-def of_spells(
-    designs: Sequence[Design],
+def of_lifetimes(
+    schemes: Sequence[ObservationScheme],
     law: Law,
     cells: Indices,
     generators: Sequence[np.random.Generator],
     replicates: int,
 ) -> Floats:
-    sample, uniform = simulate(designs, law, generators, replicates)
+    """Replicates observed as each scheme says, under each group's `law`, with `cells` for χ²."""
+    sample, uniform = simulate(schemes, law, generators, replicates)
     owner = np.arange(sample.groups) // replicates
     refit = fit_law(type(law), sample, start=law.take(owner), tolerance=_REFIT_TOLERANCE)
-    kept = refit.ok & (sample.failures >= FEWEST_FAILURES)
+    selected = refit.ok & (sample.failures >= FEWEST_FAILURES)
     result = np.full((sample.groups, len(TESTS)), np.nan)
-    if kept.any():
-        misfit = measure_misfit(
-            sample.subset(kept),
-            refit.law.take(kept),
-            uniform[kept[sample.group]],
-            cells[owner[kept]],
+    if selected.any():
+        statistics = fit_statistics(
+            sample.subset(selected),
+            refit.law.take(selected),
+            uniform[selected[sample.group]],
+            cells[owner[selected]],
         )
-        result[kept] = comparable(misfit, sample.failures[kept])
-    return result.reshape(len(designs), replicates, len(TESTS))
+        result[selected] = scaled_statistics(statistics, sample.failures[selected])
+    return result.reshape(len(schemes), replicates, len(TESTS))
 
 
 def of_complete(
@@ -59,27 +63,29 @@ def of_complete(
     generator: np.random.Generator,
     replicates: int,
 ) -> Floats:
+    """Replicates of one complete sample of `lives` exact failures, with `cells` for χ²."""
     size = min(lives, _LARGEST_COMPLETE)
     step = _VALUES_AT_ONCE // size
     parts = [
-        complete_misfit(
+        complete_sample_statistics(
             family.refitted_hazards(ordered_exponentials(generator, min(step, left), size)), cells
         )
         for left in range(replicates, 0, -step)
     ]
-    return comparable(np.concatenate(parts), size)[None]
+    return scaled_statistics(np.concatenate(parts), size)[None]
 
 
 def of_table(
-    table: Table, law: Law, pools: Indices, generator: np.random.Generator, replicates: int
+    table: GroupedCounts, law: Law, pools: Indices, generator: np.random.Generator, replicates: int
 ) -> Floats:
+    """Replicates of one table of grouped counts, with its cells pooled as in `pools`."""
     tables = table.simulate(law, generator, replicates)
     sample = tables.sample()
     refit = fit_law(type(law), sample, start=law.take(np.zeros(replicates, np.intp)))
-    kept = refit.ok & (sample.failures >= FEWEST_FAILURES)
+    selected = refit.ok & (sample.failures >= FEWEST_FAILURES)
     result = np.full((replicates, len(TESTS)), np.nan)
-    if kept.any():
-        result[kept] = tables.only(kept).misfit(refit.law.take(kept), pools)
+    if selected.any():
+        result[selected] = tables.only(selected).statistics(refit.law.take(selected), pools)
     return result[None]
 
 

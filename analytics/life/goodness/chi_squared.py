@@ -10,12 +10,13 @@ from fleetlife.analytics.life.goodness.statistics import FEWEST_EXPECTED
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
+# A table with more is tested life by life, as simulation loops over cells.
 _MOST_CELLS = 100
 _TINY = 1e-12
 
 
 @dataclass(frozen=True)
-class Table:
+class GroupedCounts:
     """Counts with a row for each replicate (one for real data) and a column for each cell.
 
     Units are `followed` from cell to cell, or else each is inspected once, at a cell's end.
@@ -62,6 +63,7 @@ class Table:
 
     @property
     def at_risk(self) -> Floats:
+        """By replicate and cell: the units that could have been found failed there."""
         if not self.followed:
             return self.failures + self.leaving
         gone = self.failures + self.leaving
@@ -81,9 +83,10 @@ class Table:
         return np.array(starts[:-1] or [0], np.intp)
 
     def degrees(self, law: Law, pools: Indices) -> int:
+        """χ²'s degrees of freedom: the free pooled cells, less the fitted parameters."""
         return len(pools) - self.followed - len(law.parameter_names())
 
-    def misfit(self, law: Law, pools: Indices) -> Floats:
+    def statistics(self, law: Law, pools: Indices) -> Floats:
         """D, A² and χ² for each row of counts, under that row's law."""
         chance, units = self._chance(law), self.joining.sum()
         expected, observed = self._expected(chance), self.failures
@@ -118,8 +121,9 @@ class Table:
             alive -= left
         return replace(self, failures=failures, leaving=leaving)
 
-    def only(self, kept: Flags) -> Self:
-        return replace(self, failures=self.failures[kept], leaving=self.leaving[kept])
+    def only(self, selected: Flags) -> Self:
+        """The table with only the flagged replicates."""
+        return replace(self, failures=self.failures[selected], leaving=self.leaving[selected])
 
     def sample(self) -> Sample:
         """A group for each row of counts. A unit has a row in each cell that it lived through."""

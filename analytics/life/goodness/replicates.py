@@ -7,19 +7,19 @@ from typing import Self
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.goodness.statistics import hazard_spent
+from fleetlife.analytics.life.goodness.statistics import cumulative_hazards
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
-# The statistics' null laws have settled by this many failures, so a larger group is simulated in
-# miniature. That bounds the cost of a test, whatever the size of the fleet.
-MINIATURE = 80
+# The statistics' null laws have settled by this many failures, so a larger group is simulated as
+# a subsample. That bounds the cost of a test, whatever the size of the fleet.
+SUBSAMPLE_FAILURES = 80
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
-class Design:
-    """How spells were watched, and what the law expects of them. A row stands for `count`."""
+class ObservationScheme:
+    """How lives were watched, and what the law expects of them. A row stands for `count`."""
 
     count: Indices
     entry: Floats
@@ -32,17 +32,17 @@ class Design:
     chance_of_failure: Floats
 
     @classmethod
-    def of(cls, sample: Sample, law: Law, failures: float = MINIATURE) -> Self:
-        """The design of one group with at most about `failures`, from evenly spaced spells."""
-        spells = int(sample.count.sum())
-        size = min(spells, int(max(failures, MINIATURE)))
-        simulated = max(size, spells * min(1, failures / sample.failures[0]))
-        places = (np.arange(size) + 0.5) * spells / size
+    def of(cls, sample: Sample, law: Law, failures: float = SUBSAMPLE_FAILURES) -> Self:
+        """The scheme of one group with at most about `failures`, from evenly spaced lives."""
+        observations = int(sample.count.sum())
+        size = min(observations, int(max(failures, SUBSAMPLE_FAILURES)))
+        simulated = max(size, observations * min(1, failures / sample.failures[0]))
+        places = (np.arange(size) + 0.5) * observations / size
         rows = sample.rows(np.searchsorted(np.cumsum(sample.count), places))
         limit = _limits(sample, rows)
         resolution, margin = _rounding(sample)
         each = law.take(rows.group)
-        at_entry = hazard_spent(each, rows.entry, rows.age_known)
+        at_entry = cumulative_hazards(each, rows.entry, rows.age_known)
         return cls(
             count=np.diff(np.rint(np.linspace(0, simulated, size + 1))).astype(np.intp),
             entry=rows.entry,
@@ -51,7 +51,7 @@ class Design:
             resolution=np.full(size, resolution),
             margin=np.full(size, margin),
             hazard_at_entry=at_entry,
-            chance_of_failure=-np.expm1(at_entry - hazard_spent(each, limit, rows.age_known)),
+            chance_of_failure=-np.expm1(at_entry - cumulative_hazards(each, limit, rows.age_known)),
         )
 
 
@@ -64,7 +64,7 @@ def _limits(sample: Sample, rows: Sample) -> Floats:
     limit = np.where(rows.failed | np.isfinite(rows.limit), rows.limit, rows.lower)
     open_ended, unstated = np.flatnonzero(np.isinf(limit)), np.isinf(sample.limit)
     if len(open_ended) and (unstated & ~sample.failed).any():
-        # Rounding keeps spells that were watched equally long tied, in any unit.
+        # Rounding keeps lives that were watched equally long tied, in any unit.
         unit = sample.midpoint.max() * _GOLDEN
         watched = np.round((sample.midpoint - sample.entry)[unstated] / unit, 10)
         times, place = np.unique(watched, return_inverse=True)
@@ -108,45 +108,51 @@ def _rounding(sample: Sample) -> tuple[float, float]:
 
 
 def simulate(
-    designs: Sequence[Design], law: Law, generators: Sequence[np.random.Generator], replicates: int
+    schemes: Sequence[ObservationScheme],
+    law: Law,
+    generators: Sequence[np.random.Generator],
+    replicates: int,
 ) -> tuple[Sample, Floats]:
-    """`replicates` consecutive groups for each design, and a spare uniform draw for each row.
+    """`replicates` consecutive groups for each scheme, and a spare uniform draw for each row.
 
-    Each design has its own law and generator, so its replicates do not depend on its neighbours.
+    Each scheme has its own law and generator, so its replicates do not depend on its neighbours.
     """
-    draws = [_draw(*pair, replicates) for pair in zip(designs, generators, strict=True)]
+    draws = [_draw(*pair, replicates) for pair in zip(schemes, generators, strict=True)]
     replicate, row, survivors, uniform = (np.concatenate(part) for part in zip(*draws, strict=True))
-    owner = np.repeat(np.arange(len(designs)), [len(draw[0]) for draw in draws])
-    row += np.cumsum([0, *(len(design.count) for design in designs)])[owner]
-    design = Design(
-        *(np.concatenate([getattr(d, field.name) for d in designs]) for field in fields(Design))
+    owner = np.repeat(np.arange(len(schemes)), [len(draw[0]) for draw in draws])
+    row += np.cumsum([0, *(len(scheme.count) for scheme in schemes)])[owner]
+    scheme = ObservationScheme(
+        *(
+            np.concatenate([getattr(d, field.name) for d in schemes])
+            for field in fields(ObservationScheme)
+        )
     )
-    limit = design.limit[row]
+    limit = scheme.limit[row]
     sample = Sample.of(
         limit,
         np.inf,
         group=owner * replicates + replicate,
-        groups=len(designs) * replicates,
-        entry=design.entry[row],
+        groups=len(schemes) * replicates,
+        entry=scheme.entry[row],
         count=np.maximum(survivors, 1),
-        age_known=design.age_known[row],
+        age_known=scheme.age_known[row],
     )
     failed = np.flatnonzero(survivors == 0)
     lower, upper = limit.copy(), np.full(len(row), np.inf)
     lower[failed], upper[failed] = _failures(
-        design, row[failed], law.take(owner[failed]), uniform[failed]
+        scheme, row[failed], law.take(owner[failed]), uniform[failed]
     )
     return replace(sample, lower=lower, upper=upper), uniform[:, 2]
 
 
 def _draw(
-    design: Design, generator: np.random.Generator, replicates: int
+    scheme: ObservationScheme, generator: np.random.Generator, replicates: int
 ) -> tuple[Indices, Indices, Indices, Floats]:
-    """Each simulated row's replicate, design row, survivors (0 for a failure) and uniform draws."""
-    shape = (replicates, len(design.count))
-    failures = generator.binomial(design.count, design.chance_of_failure, shape)
-    survivors = (design.count - failures).ravel()
-    # One row for each failure, then one for all the survivors of the same design row.
+    """Each simulated row's replicate, scheme row, survivors (0 for a failure) and uniform draws."""
+    shape = (replicates, len(scheme.count))
+    failures = generator.binomial(scheme.count, scheme.chance_of_failure, shape)
+    survivors = (scheme.count - failures).ravel()
+    # One row for each failure, then one for all the survivors of the same scheme row.
     rows = failures.ravel() + (survivors > 0)
     cell = np.repeat(np.arange(len(rows)), rows)
     left = np.zeros(len(cell), np.intp)
@@ -155,15 +161,17 @@ def _draw(
     return replicate, row, left, generator.random((len(cell), 3))
 
 
-def _failures(design: Design, row: Indices, law: Law, uniform: Floats) -> tuple[Floats, Floats]:
+def _failures(
+    scheme: ObservationScheme, row: Indices, law: Law, uniform: Floats
+) -> tuple[Floats, Floats]:
     """The recorded bounds of failures that are known to come before their limits."""
-    hazard = design.hazard_at_entry[row] - np.log1p(-uniform[:, 0] * design.chance_of_failure[row])
+    hazard = scheme.hazard_at_entry[row] - np.log1p(-uniform[:, 0] * scheme.chance_of_failure[row])
     time = law.age_at(hazard)
-    residual = np.flatnonzero(~design.age_known[row])
+    residual = np.flatnonzero(~scheme.age_known[row])
     time[residual] = law.take(residual).residual_time_at(hazard[residual])
 
-    # Both ends of a spell are cut to the clock's step, and it starts anywhere within a step.
-    step, margin, entry = design.resolution[row], design.margin[row], design.entry[row]
+    # Both ends of a life are cut to the clock's step, and it starts anywhere within a step.
+    step, margin, entry = scheme.resolution[row], scheme.margin[row], scheme.entry[row]
     steps = np.floor((time - entry) / np.where(step > 0, step, 1) + uniform[:, 1])
     time = np.where(step > 0, entry + steps * step, time)
     return np.maximum(time - margin, entry), time + np.where(steps == 0, step, margin)

@@ -1,6 +1,6 @@
 """Kolmogorov's D, the Anderson–Darling A² and Pearson's χ², for lives observed in any way.
 
-On the scale of the law's cumulative hazard every spell, whether truncated, censored or of unknown
+On the scale of the law's cumulative hazard every life, whether truncated, censored or of unknown
 age, fails at rate 1. So the total exposures between successive failures are independent standard
 exponentials, and dividing them by r, r − 1, …, 1 gives the gaps of an ordered *complete* sample of
 r. The classical statistics are taken on that sample. Complete data pass through unchanged.
@@ -13,6 +13,7 @@ from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
 TESTS = ("kolmogorov", "anderson_darling", "chi_squared")
+# The usual least expected count in a cell of χ².
 FEWEST_EXPECTED = 5
 MOST_CELLS = 12
 
@@ -22,7 +23,7 @@ def cells_for(failures: Floats) -> Indices:
     return np.clip(failures // FEWEST_EXPECTED, 1, MOST_CELLS).astype(np.intp)
 
 
-def comparable(statistic: Floats, failures: Floats | float) -> Floats:
+def scaled_statistics(statistic: Floats, failures: Floats | float) -> Floats:
     """Rows of the statistics of TESTS, scaled to depend little on the number of failures."""
     distance, area, pearson = statistic.T
     root = np.sqrt(failures)
@@ -30,31 +31,37 @@ def comparable(statistic: Floats, failures: Floats | float) -> Floats:
     return np.stack([root * distance + 1 / (6 * root), area, pearson + 1e-6 * area], axis=1)
 
 
-def hazard_spent(law: Law, time: Floats, age_known: Flags) -> Floats:
+def cumulative_hazards(law: Law, time: Floats, age_known: Flags) -> Floats:
     """Each row's cumulative hazard under its own law: of its life, or of its residual life."""
     # A residual life starts from zero, even under the normal law, whose own H(0) does not.
-    spent = np.where(age_known | (time > 0), law.cumulative_hazard(time), 0.0)
+    cumulative = np.where(age_known | (time > 0), law.cumulative_hazard(time), 0.0)
     residual = np.flatnonzero(~age_known & (time > 0) & np.isfinite(time))
-    spent[residual] = law.take(residual).residual_cumulative_hazard(time[residual])
-    return spent
+    cumulative[residual] = law.take(residual).residual_cumulative_hazard(time[residual])
+    return cumulative
 
 
-def measure_misfit(sample: Sample, law: Law, uniform: Floats, cells: Indices) -> Floats:
+def fit_statistics(sample: Sample, law: Law, uniform: Floats, cells: Indices) -> Floats:
     """Each group's statistics. The groups should be of like size, as they are padded.
 
     Every failure must have a row of its own. One known only to an interval is placed in it as the
-    law would place it, by its row's `uniform` draw; otherwise rounding would pass for misfit.
+    law would place it, by its row's `uniform` draw; otherwise rounding would look like a bad fit.
     """
     each = law.take(sample.group)
-    exits = hazard_spent(each, sample.lower, sample.age_known)
-    vague = np.flatnonzero(sample.in_interval)
-    latest = hazard_spent(each.take(vague), sample.upper[vague], sample.age_known[vague])
-    exits[vague] -= np.log1p(uniform[vague] * np.expm1(exits[vague] - latest))
+    exits = cumulative_hazards(each, sample.lower, sample.age_known)
+    interval_censored = np.flatnonzero(sample.in_interval)
+    latest = cumulative_hazards(
+        each.take(interval_censored),
+        sample.upper[interval_censored],
+        sample.age_known[interval_censored],
+    )
+    exits[interval_censored] -= np.log1p(
+        uniform[interval_censored] * np.expm1(exits[interval_censored] - latest)
+    )
 
     events = [(exits, sample.count, sample.failed)]
     if sample.entry.any():
         # A normal law's H(0) is not zero, yet a unit seen from new has met none of it.
-        entries = hazard_spent(each, sample.entry, sample.age_known) * (sample.entry > 0)
+        entries = cumulative_hazards(each, sample.entry, sample.age_known) * (sample.entry > 0)
         events.append((entries, -sample.count, np.zeros_like(sample.failed)))
     hazard, leaving, failed = (
         np.hstack([_padded(sample, values) for values in column])
@@ -69,7 +76,7 @@ def measure_misfit(sample: Sample, law: Law, uniform: Floats, cells: Indices) ->
     return _classical(complete[failed > 0], to_come[failed > 0], sample.failures, cells)
 
 
-def complete_misfit(hazard: Floats, cells: int) -> Floats:
+def complete_sample_statistics(hazard: Floats, cells: int) -> Floats:
     """The statistics of rows of ordered cumulative hazards, each a complete sample."""
     samples, size = hazard.shape
     chance = np.maximum(1 - np.exp(-hazard), 1e-8)

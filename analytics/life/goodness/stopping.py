@@ -1,4 +1,4 @@
-"""Bootstrap p-values, from no more replicates than the verdict needs."""
+"""Bootstrap p-values, from no more replicates than the decision needs."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 
+# The totals 49, 99 and 199 make p = (worse + 1) ÷ (tried + 1) a round number.
 _ROUNDS = (20, 29, 50, 100)
 # Besag and Clifford's rule: stop at this many replicates that fit worse than the data do.
 _ENOUGH_WORSE = 10
-# If none of this many fits worse, more would overturn the verdict in one true law of a thousand.
+# If none of this many fits worse, more would overturn the decision in one true law of a thousand.
 _ENOUGH_TO_REJECT = 49
 # With fewer replicates than this, p could never reach 5%.
 _FEWEST_REPLICATES = 19
@@ -17,7 +18,7 @@ _FEWEST_REPLICATES = 19
 _FAR = 2.0
 
 
-class Tally:
+class SequentialTest:
     """How many replicates fit worse than the data, by group and test.
 
     Only the `needed` tests count. With `replicates`, there is one round of so many.
@@ -31,14 +32,14 @@ class Tally:
 
     def rounds(self, chosen: Flags) -> Iterator[tuple[Indices, int]]:
         """The chosen groups that are still in doubt, and how many replicates to `add` for each."""
-        doubtful = chosen & self._needed.any(axis=1)
+        undecided = chosen & self._needed.any(axis=1)
         for size in _ROUNDS if self._replicates is None else (self._replicates,):
-            if not doubtful.any():
+            if not undecided.any():
                 return
-            yield np.flatnonzero(doubtful), size
+            yield np.flatnonzero(undecided), size
             far = (self._observed > _FAR * self._greatest) & (self.tried >= _FEWEST_REPLICATES)
             rejected = (self.worse == 0) & (far | (self.tried >= _ENOUGH_TO_REJECT))
-            doubtful &= (self._needed & ~rejected & (self.worse < self._enough)).any(axis=1)
+            undecided &= (self._needed & ~rejected & (self.worse < self._enough)).any(axis=1)
 
     def add(self, groups: Indices | list[int], simulated: Floats) -> None:
         """Count replicates, given by group, replicate and test."""

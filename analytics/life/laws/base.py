@@ -10,7 +10,7 @@ import numpy as np
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.optimum import Optimum
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 Values = Floats | float
 
@@ -37,20 +37,24 @@ class Law(ABC):
     log_spread_weights: ClassVar[tuple[float, float]] = (1.0, 0.0)
 
     @abstractmethod
-    def cumulative_hazard(self, age: Values) -> Floats: ...
+    def cumulative_hazard(self, age: Values) -> Floats:
+        """H(t) = −ln P(t). Ages are in the unit of the scale, and broadcast with the parameters."""
 
     @abstractmethod
-    def log_hazard(self, age: Values) -> Floats: ...
+    def log_hazard(self, age: Values) -> Floats:
+        """ln λ(t), where λ = dH/dt is the failure rate per unit of age."""
 
     @abstractmethod
     def age_at(self, cumulative_hazard: Values) -> Floats:
         """The inverse of `cumulative_hazard`."""
 
     @abstractmethod
-    def log_mean(self) -> Floats: ...
+    def log_mean(self) -> Floats:
+        """ln of the mean life, in the unit of the scale."""
 
     @abstractmethod
-    def log_variance(self) -> Floats: ...
+    def log_variance(self) -> Floats:
+        """ln of the variance of life, in the square of that unit."""
 
     @abstractmethod
     def residual_cumulative_hazard(self, time: Values) -> Floats:
@@ -75,9 +79,11 @@ class Law(ABC):
                 if not len(left):
                     break
                 part, here = law.take(left), found[left]
-                spent = part.residual_cumulative_hazard(np.exp(here))
-                excess = np.log(spent / wanted[left])
-                slope = np.exp(here + spent + part.residual_log_density(np.exp(here))) / spent
+                cumulative = part.residual_cumulative_hazard(np.exp(here))
+                excess = np.log(cumulative / wanted[left])
+                slope = (
+                    np.exp(here + cumulative + part.residual_log_density(np.exp(here))) / cumulative
+                )
                 low[left] = below = np.where(excess < 0, here, low[left])
                 high[left] = above = np.where(excess < 0, high[left], here)
                 trial = here - np.clip(excess / slope, -5, 5)
@@ -87,6 +93,7 @@ class Law(ABC):
             return np.exp(found).reshape(shape)
 
     def log_density(self, age: Values) -> Floats:
+        """ln f(t) = ln λ(t) − H(t)."""
         return self.log_hazard(age) - self.cumulative_hazard(age)
 
     def log_area(self) -> Floats:
@@ -94,15 +101,19 @@ class Law(ABC):
         return self.log_mean()
 
     def residual_log_density(self, time: Values) -> Floats:
+        """ln(P(t) ÷ ∫₀^∞ P): the equilibrium density of renewal theory (Cox 1962)."""
         return -self.cumulative_hazard(time) - self.log_area()
 
     def survival(self, age: Values) -> Floats:
+        """P(t) = exp(−H(t)), the reliability function."""
         return np.exp(-self.cumulative_hazard(age))
 
     def residual_survival(self, time: Values) -> Floats:
+        """The chance that the residual life outlasts `time`."""
         return np.exp(-self.residual_cumulative_hazard(time))
 
     def mean(self) -> Floats:
+        """The mean time to failure, in the unit of the scale."""
         return np.exp(self.log_mean())
 
     def life_beyond(self, age: Values, exponential_draw: Values) -> Floats:
@@ -112,6 +123,7 @@ class Law(ABC):
     @classmethod
     @cache
     def parameter_names(cls) -> tuple[str, ...]:
+        """The parameters, in the order of the constructor and of `logs`."""
         return tuple(field.name for field in fields(cls))
 
     @classmethod
@@ -120,6 +132,7 @@ class Law(ABC):
         return cls(*(np.exp(logs[..., place]) for place in range(logs.shape[-1])))
 
     def logs(self) -> Floats:
+        """The logarithms of the parameters, stacked along a new last axis."""
         values = np.broadcast_arrays(*(getattr(self, name) for name in self.parameter_names()))
         return np.log(np.stack(values, axis=-1))
 
@@ -155,7 +168,7 @@ class Law(ABC):
         raise NotImplementedError
 
     @classmethod
-    def sufficient_ages(cls, failures: Points) -> Floats | None:
+    def sufficient_ages(cls, failures: WeightedAges) -> Floats | None:
         """Two ages a group, (2, groups), with the sufficient statistics of its exact failures."""
         return None
 

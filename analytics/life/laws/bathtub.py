@@ -32,10 +32,12 @@ class Bathtub(Law):
 
     @property
     def early(self) -> Weibull:
+        """The risk of early failures, whose rate falls with age."""
         return Weibull(self.shape, self.scale)
 
     @property
     def late(self) -> Weibull:
+        """The risk of wear-out, whose rate rises with age."""
         return Weibull(self.late_shape, self.late_scale)
 
     def cumulative_hazard(self, age: Values) -> Floats:
@@ -122,10 +124,10 @@ class Bathtub(Law):
 
     def _area_beyond(self, age: Floats, order: int) -> Floats:
         """∫ u^(order − 1) P(u) du beyond the age, divided by P(age)."""
-        spent = self.cumulative_hazard(age)
-        span = np.log(self._either_reaches(spent + _NEGLIGIBLE) / age)
+        cumulative = self.cumulative_hazard(age)
+        span = np.log(self._either_reaches(cumulative + _NEGLIGIBLE) / age)
         ages = age * np.exp(np.multiply.outer(_NODES, span))
-        heights = ages**order * np.exp(spent - self.cumulative_hazard(ages))
+        heights = ages**order * np.exp(cumulative - self.cumulative_hazard(ages))
         return span * np.tensordot(_WEIGHTS, heights, 1)
 
 

@@ -10,7 +10,7 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.laws.base import Law, Values
 from fleetlife.analytics.life.laws.estimators import MomentLaw
 from fleetlife.analytics.life.laws.shared import DIFFERENCE, matching_points, residual_hazard_jet
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Gamma(MomentLaw):
         return cls(1 / variation**2, mean * variation**2)
 
     @classmethod
-    def sufficient_ages(cls, failures: Points) -> Floats:
+    def sufficient_ages(cls, failures: WeightedAges) -> Floats:
         """The pair with the failures' arithmetic and geometric means."""
         count = failures.total()
         mean = failures.total(failures.age) / count
@@ -90,7 +90,7 @@ class Gamma(MomentLaw):
         return np.where(complete & (failures > 3), shape, np.nan)
 
     def hazard_jet(self, age: Floats) -> Floats:
-        """Exact in the scale; the incomplete gamma function has no handy derivative in the shape."""
+        """Exact in the scale; by differences in the shape, which has no handy derivative."""
         x = np.maximum(age / self.scale, 1e-300)
         hazard, ahead, behind = (
             Gamma(self.shape * np.exp(shift), 1.0).cumulative_hazard(x)
@@ -108,11 +108,11 @@ class Gamma(MomentLaw):
 
 def standard_gamma_at(order: Values, cumulative_hazard: Values) -> Floats:
     """The x at which −ln Q(order, x) reaches the cumulative hazard."""
-    order, spent = np.broadcast_arrays(order, cumulative_hazard)
-    failed = -np.expm1(-spent)
+    order, cumulative = np.broadcast_arrays(order, cumulative_hazard)
+    failed = -np.expm1(-cumulative)
     # The lower function's inverse is four times faster, but loses the far tail.
     x, tail = np.asarray(special.gammaincinv(order, failed)), failed > 0.99
-    x[tail] = special.gammainccinv(order[tail], np.exp(-spent[tail]))
+    x[tail] = special.gammainccinv(order[tail], np.exp(-cumulative[tail]))
     return x
 
 

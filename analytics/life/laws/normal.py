@@ -10,7 +10,7 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.laws.base import Values
 from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlotAxes, PlottableLaw
 from fleetlife.analytics.life.laws.shared import matching_points
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
@@ -25,6 +25,7 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
     scale: Values
 
     def standardised(self, age: Values) -> Floats:
+        """z = ln(t ÷ scale) ÷ shape, which is standard normal."""
         with np.errstate(divide="ignore"):
             return np.log(np.divide(age, self.scale)) / self.shape
 
@@ -84,7 +85,7 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
         return -np.log(special.ndtr(logs / logs.std(axis=1, keepdims=True)))
 
     @classmethod
-    def sufficient_ages(cls, failures: Points) -> Floats:
+    def sufficient_ages(cls, failures: WeightedAges) -> Floats:
         return np.exp(_one_deviation_apart(failures, np.log(failures.age)))
 
     def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
@@ -109,6 +110,7 @@ class Normal(PlottableLaw, MomentLaw):
     scale: Values
 
     def standardised(self, age: Values) -> Floats:
+        """z = (t − μ) ÷ σ, which is standard normal."""
         return (np.divide(age, self.scale) - 1) / self.shape
 
     def cumulative_hazard(self, age: Values) -> Floats:
@@ -136,8 +138,8 @@ class Normal(PlottableLaw, MomentLaw):
     def residual_cumulative_hazard(self, time: Values) -> Floats:
         whole = _log_area_beyond(self.standardised(0.0))
         with np.errstate(all="ignore"):
-            spent = whole - _log_area_beyond(self.standardised(time))
-        return np.where(np.isinf(time), np.inf, np.maximum(spent, 0))
+            cumulative = whole - _log_area_beyond(self.standardised(time))
+        return np.where(np.isinf(time), np.inf, np.maximum(cumulative, 0))
 
     @classmethod
     def resembling_exponential(cls, mean: Floats) -> Self:
@@ -160,7 +162,7 @@ class Normal(PlottableLaw, MomentLaw):
         return cls(variation, mean)
 
     @classmethod
-    def sufficient_ages(cls, failures: Points) -> Floats:
+    def sufficient_ages(cls, failures: WeightedAges) -> Floats:
         return _one_deviation_apart(failures, failures.age)
 
     @classmethod
@@ -191,7 +193,7 @@ def _log_area_beyond(z: Floats) -> Floats:
     return np.where(z >= 0, small, np.log(np.exp(small) + size))
 
 
-def _one_deviation_apart(failures: Points, values: Floats) -> Floats:
+def _one_deviation_apart(failures: WeightedAges, values: Floats) -> Floats:
     """Each group's mean of the values, less and plus their standard deviation."""
     count = failures.total()
     mean = failures.total(values) / count
@@ -208,7 +210,7 @@ def _hazard_jet(z: Floats, fall: Values, fall_slope: float) -> Floats:
     """`fall` is −∂z/∂b, and `fall_slope` is −∂(ln fall)/∂b."""
     hazard = -special.log_ndtr(-z)
     rate = np.exp(hazard - z * z / 2 - LOG_ROOT_TWO_PI)
-    bend = rate * (rate - z)
-    mixed = rate + bend * z
-    bb = fall * (bend * fall + fall_slope * rate)
+    curvature = rate * (rate - z)
+    mixed = rate + curvature * z
+    bb = fall * (curvature * fall + fall_slope * rate)
     return np.array([hazard, -rate * z, -rate * fall, mixed * z, mixed * fall, bb])

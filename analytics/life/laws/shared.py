@@ -34,10 +34,13 @@ def residual_hazard_jet(
         for d in (0, DIFFERENCE, -DIFFERENCE)
     ]
     plain = [each.cumulative_hazard(time) for each in laws]
-    spent = np.array([residual(each, own) for each, own in zip(laws, plain, strict=True)])
+    cumulative = np.array([residual(each, own) for each, own in zip(laws, plain, strict=True)])
     # Time × hazard, of the residual life at the three shapes, and of the life itself.
-    rate = time * np.exp(spent - plain - [each.log_area() for each in laws])
+    rate = time * np.exp(cumulative - plain - [each.log_area() for each in laws])
     own_rate = np.where(time > 0, time * np.exp(law.log_density(time) + plain[0]), 0)
-    a, ab = (spent[1] - spent[2]) / (2 * DIFFERENCE), (rate[2] - rate[1]) / (2 * DIFFERENCE)
-    aa = (spent[1] + spent[2] - 2 * spent[0]) / DIFFERENCE**2
-    return np.array([spent[0], a, -rate[0], aa, ab, rate[0] * (1 - own_rate + rate[0])])
+    a, ab = (
+        (cumulative[1] - cumulative[2]) / (2 * DIFFERENCE),
+        (rate[2] - rate[1]) / (2 * DIFFERENCE),
+    )
+    aa = (cumulative[1] + cumulative[2] - 2 * cumulative[0]) / DIFFERENCE**2
+    return np.array([cumulative[0], a, -rate[0], aa, ab, rate[0] * (1 - own_rate + rate[0])])

@@ -15,7 +15,7 @@ from fleetlife.analytics.life.laws.shared import residual_hazard_jet
 from fleetlife.analytics.life.laws.weibull_mle import profile_mle, solve_shape
 from fleetlife.analytics.life.optimum import Optimum
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 # Newton's method leaves an error of about the square of its last step: ample for a replicate.
 _REFIT_TOLERANCE = 0.02
@@ -171,14 +171,14 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
 
     @classmethod
     def direct_mle(cls, sample: Sample, start: Law | None, tolerance: float) -> Optimum:
-        ends = Points(np.diff(sample.starts), sample.count, sample.lower)
+        ends = WeightedAges(np.diff(sample.starts), sample.count, sample.lower)
         entries = replace(ends, age=sample.entry).where(sample.entry > 0)
         entries = replace(entries, weight=-entries.weight)
         shape = start.shape if isinstance(start, Weibull) else None
         return profile_mle(ends, sample.failed, entries, shape, tolerance)
 
     def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
-        # The factor of Ross (1994) for a complete sample, passing to (r − 1) ÷ r as censoring grows.
+        # Ross's (1994) factor for a complete sample, passing to (r − 1) ÷ r as censoring grows.
         factor = (failures - 1 - share_failed) / (failures - 0.68 * share_failed)
         return np.where(failures > 2, self.shape * factor, np.nan)
 

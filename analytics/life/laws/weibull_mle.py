@@ -7,7 +7,7 @@ import numpy as np
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.laws.base import Values
 from fleetlife.analytics.life.optimum import Optimum
-from fleetlife.analytics.life.weighted_ages import Points
+from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 _MOST_STEPS = 40
 # Rows are worked through in blocks that stay in the processor's cache.
@@ -32,8 +32,8 @@ def solve_shape(
     for _ in range(_MOST_STEPS):
         sums = power_sums(shape)
         mean, square = sums[1:] / sums[0]
-        bend = 1 + shape**2 * (square - mean**2)
-        step = ((1 + shape * (mean_log_failure - mean)) / np.abs(bend)).clip(-1, 1)
+        curvature = 1 + shape**2 * (square - mean**2)
+        step = ((1 + shape * (mean_log_failure - mean)) / np.abs(curvature)).clip(-1, 1)
         going = np.abs(step) >= tolerance
         if not lockstep:
             going &= (shape < 1e4) & (shape > 1e-3)
@@ -41,13 +41,22 @@ def solve_shape(
             break
         stepped = shape * np.exp(step)
         shape = stepped if lockstep else np.where(going, stepped, shape)
-    return shape, step, bend, sums
+    return shape, step, curvature, sums
 
 
 def profile_mle(
-    ends: Points, failed: Flags, entries: Points | None, shape: Values | None, tolerance: float
+    ends: WeightedAges,
+    failed: Flags,
+    entries: WeightedAges | None,
+    shape: Values | None,
+    tolerance: float,
 ) -> Optimum:
-    """Newton's method on the shape alone: given it, scale^shape = Σ(t^shape − entry^shape) ÷ r."""
+    """Each group's Weibull MLE, with the observed information on ln shape and ln scale.
+
+    `ends` are the ages at failure or censoring, flagged by `failed`; `entries` are the ages of late
+    entry, with negative weights; `shape` is an optional start. Given the shape, scale^shape =
+    Σ(t^shape − entry^shape) ÷ failures, so only the shape is searched for.
+    """
     # Ages are taken as shares of the group's greatest, so that no power overflows.
     is_alone = len(ends.sizes) == 1 and len(ends.age) > 0  # a plain maximum is then much faster
     oldest = ends.age.max(keepdims=True) if is_alone else ends.reduce(np.maximum, ends.age)
@@ -63,7 +72,9 @@ def profile_mle(
         sums = blocks.power_sums(shape)
         return sums if late is None else sums + late.power_sums(shape)
 
-    shape, step, bend, sums = solve_shape(power_sums, mean_log_failure, np.array(shape), tolerance)
+    shape, step, curvature, sums = solve_shape(
+        power_sums, mean_log_failure, np.array(shape), tolerance
+    )
     mean, square = sums[1:] / sums[0]
     converged = np.abs(step) < tolerance
 
@@ -73,7 +84,7 @@ def profile_mle(
     log_scale = (np.log(sums[0] / failures) + change * mean) / shape
     offset = shape * (mean + change * (square - mean**2) - log_scale)
     information = failures * np.array(
-        [[bend + offset**2, -shape * offset], [-shape * offset, shape**2]]
+        [[curvature + offset**2, -shape * offset], [-shape * offset, shape**2]]
     )
     logs = np.stack([np.log(shape), log_scale + np.log(oldest)], axis=1)
     return Optimum(logs, np.moveaxis(information, -1, 0), converged)
@@ -82,7 +93,7 @@ def profile_mle(
 class _Blocks:
     """The logarithms of points' ages, in units of each group's `oldest`, block by block."""
 
-    def __init__(self, points: Points, oldest: Floats) -> None:
+    def __init__(self, points: WeightedAges, oldest: Floats) -> None:
         self.points, self.blocks = points, []
         filled = np.flatnonzero(points.sizes)
         starts = points.starts[filled]

@@ -1,6 +1,6 @@
 """P(t) and λ(t) of one group, with no law assumed.
 
-Both take spells of known age only: the others cannot be placed on the axis of age. A failure known
+Both take lives of known age only: the others cannot be placed on the axis of age. A failure known
 only to an interval stands at its middle; wide intervals go through `turnbull` first.
 """
 
@@ -13,12 +13,15 @@ from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
+# These caps keep the stored curves small, and a chart of them legible.
 MOST_STEPS = 200
 _MOST_INTERVALS = 20
 
 
 @dataclass(frozen=True)
 class SurvivalCurve:
+    """The steps of an estimate of P(t), in order of age, with pointwise two-sided bounds."""
+
     age: Floats
     at_risk: Floats
     failures: Floats
@@ -29,19 +32,25 @@ class SurvivalCurve:
 
 @dataclass(frozen=True)
 class AgeIntervals:
+    """Failures, and exposure in the unit of age, in consecutive intervals of age."""
+
     age_from: Floats
     age_to: Floats
     failures: Floats
     exposure: Floats
 
 
-def placeable(sample: Sample) -> Sample:
-    """The spells that say something about a known age."""
+def of_known_age(sample: Sample) -> Sample:
+    """The lives that say something about a known age."""
     return sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
 
 
 def kaplan_meier(sample: Sample, confidence: float, most_steps: int = MOST_STEPS) -> SurvivalCurve:
-    """The curve from the first entry to the last age seen; a long one is thinned, not smoothed."""
+    """P(t) = Π(1 − failures ÷ at risk) of one group (Kaplan and Meier 1958), with late entry.
+
+    The two-sided bounds at `confidence` use Greenwood's (1926) variance on ln(−ln P). The curve
+    runs from the first entry to the last age seen; beyond `most_steps` it is thinned, not smoothed.
+    """
     ages, failures, at_risk = sample.risk_table
     steps = np.flatnonzero(failures)
     if len(steps) > most_steps:
@@ -121,5 +130,5 @@ def _time_within(edges: Floats, start: Floats, end: Floats, count: Floats) -> Fl
         partial = np.bincount(place, count * (time - edges[place]), len(edges) - 1)
         return partial + (count.sum() - np.cumsum(stopping)) * np.diff(edges)
 
-    # Most often every spell starts at the first edge.
+    # Most often every life starts at the first edge.
     return up_to(end) if (start == edges[0]).all() else up_to(end) - up_to(start)

@@ -7,6 +7,7 @@ import numpy as np
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.nonparametric.empirical import AgeIntervals
 
+# With fewer there are at most two intervals of age to compare.
 _FEWEST_FAILURES = 8
 # Finding no slope says little until there are this many.
 _FEWEST_FOR_CONSTANT = 20
@@ -18,6 +19,8 @@ _LEAST_SHIFT = 0.02
 
 
 class Phase(StrEnum):
+    """The part of the bathtub curve that the observed failure rate shows."""
+
     EARLY_FAILURES = "early_failures"
     CONSTANT = "constant"
     WEAR_OUT = "wear_out"
@@ -32,6 +35,10 @@ def smoothed_hazard(tally: AgeIntervals) -> Floats:
 
 
 def phase_of(tally: AgeIntervals) -> Phase:
+    """The phase that trend tests on the total time on test support.
+
+    It is a bathtub if the rate falls significantly to its lowest interval, and rises after it.
+    """
     failures, exposure = tally.failures, tally.exposure
     if failures.sum() < _FEWEST_FAILURES:
         return Phase.TOO_FEW_DATA

@@ -9,6 +9,7 @@ from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.life.nonparametric.empirical import SurvivalCurve, age_edges
 from fleetlife.analytics.life.sample import Sample
 
+# Self-consistency converges slowly, and only tends to zero in an empty cell.
 _MOST_ROUNDS = 20_000
 _TOLERANCE = 1e-10
 _LEAST_MASS = 1e-7
@@ -19,6 +20,8 @@ _MOST_TABLE_EDGES = 31
 
 @dataclass(frozen=True)
 class Turnbull:
+    """Turnbull's curve, and what the hazard by age is estimated from."""
+
     curve: SurvivalCurve
     # The same units, with each failure shared out over the ages at which it may have happened.
     spread: Sample
@@ -34,7 +37,11 @@ def is_inspection_data(sample: Sample) -> bool:
 
 
 def turnbull(sample: Sample, confidence: float) -> Turnbull:
-    """The likeliest step function, by self-consistency. A life lies in (lower, upper]."""
+    """The nonparametric MLE of one group's P(t), by self-consistency (Turnbull 1976).
+
+    A life lies in (lower, upper]. The two-sided bounds at `confidence` are Wald's on ln(−ln P),
+    from the observed information.
+    """
     lower = np.where(sample.upper == sample.lower, np.nextafter(sample.lower, -1), sample.lower)
     start, end = _cells(lower, np.concatenate([sample.upper, sample.entry[sample.entry > 0]]))
     first, stop = np.searchsorted(start, lower), np.searchsorted(end, sample.upper, side="right")

@@ -39,8 +39,8 @@ def renewing(rng, shape, groups, size, window=2 * SCALE):
     assets = groups * size // 2
     ends = np.cumsum(SCALE * rng.weibull(shape, (assets, 120)), axis=1) - 30 * SCALE
     assert (ends[:, -1] > window).all()
-    asset, spell = np.nonzero((ends[:, 1:] > 0) & (ends[:, :-1] < window))
-    start, end = ends[asset, spell], ends[asset, spell + 1]
+    asset, cycle = np.nonzero((ends[:, 1:] > 0) & (ends[:, :-1] < window))
+    start, end = ends[asset, cycle], ends[asset, cycle + 1]
     seen_from = np.maximum(start, 0)
     time = np.minimum(end, window) - seen_from
     return Sample.of(

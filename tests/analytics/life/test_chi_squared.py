@@ -3,7 +3,7 @@ import pytest
 
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, assess_fit
-from fleetlife.analytics.life.goodness.chi_squared import Table
+from fleetlife.analytics.life.goodness.chi_squared import GroupedCounts
 from fleetlife.analytics.life.laws import Exponential, Weibull
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
@@ -14,12 +14,12 @@ FIFTY = Sample.of(
 
 
 def test_the_fifty_units_of_the_reference():
-    table, law = Table.of(FIFTY), fit_law(Exponential, FIFTY).law
+    table, law = GroupedCounts.of(FIFTY), fit_law(Exponential, FIFTY).law
     unpooled = table.pools(law, fewest_expected=0)
-    assert table.misfit(law, unpooled)[0, 2] == pytest.approx(3.390, abs=5e-4)
+    assert table.statistics(law, unpooled)[0, 2] == pytest.approx(3.390, abs=5e-4)
     assert table.degrees(law, unpooled) == 4
     mean_rate = np.mean(np.array([2, 4, 6, 4, 2]) / [4900, 4600, 4100, 3600, 3300])
-    at_mean = table.misfit(Exponential(np.array([1 / mean_rate])), unpooled)
+    at_mean = table.statistics(Exponential(np.array([1 / mean_rate])), unpooled)
     assert at_mean[0, 0] == pytest.approx(0.0453, abs=5e-5)
 
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fleetlife.analytics.life.choice import choose_law, contenders
+from fleetlife.analytics.life.choice import candidate_laws, choose_law
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Exponential, Gamma, Lognormal, Weibull
 from fleetlife.analytics.life.sample import Sample
@@ -38,7 +38,7 @@ def test_the_true_law_is_usually_chosen(law, failures):
 
 def test_a_rejected_leader_gives_way_only_to_a_contender():
     fits = fitted(Weibull(2.0, 50.0), 300)
-    running = contenders(fits)
+    running = candidate_laws(fits)
     assert not running[0].any()
     all_rejected = choose(fits, np.where(running, 0.01, np.nan))
     assert all_rejected.rejected.all()

@@ -8,7 +8,7 @@ from fleetlife.analytics.life.nonparametric.empirical import age_edges, kaplan_m
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
 
-spells = st.lists(
+observations = st.lists(
     st.tuples(st.integers(0, 6), st.integers(1, 8), st.booleans(), st.integers(1, 3)),
     min_size=1,
     max_size=25,
@@ -43,7 +43,7 @@ def test_kaplan_meier_and_its_bounds_agree_with_scipy():
     assert curve.survival_upper[inside] == pytest.approx(bounds.high.evaluate(curve.age[inside]))
 
 
-@given(spells)
+@given(observations)
 def test_truncated_curve_matches_counting_by_hand(rows):
     sample = sample_of(rows)
     curve, survival = kaplan_meier(sample, 0.9), 1.0
@@ -55,7 +55,7 @@ def test_truncated_curve_matches_counting_by_hand(rows):
     assert (np.diff([*ordered, np.ones_like(curve.age)], axis=0) >= 0).all()
 
 
-@given(spells)
+@given(observations)
 def test_intervals_account_for_every_failure_and_all_exposure(rows):
     sample = sample_of(rows)
     tally = tally_by_age(sample, age_edges(sample))

@@ -7,7 +7,7 @@ from scipy import stats
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
 from fleetlife.analytics.life.goodness.bootstrap import ordered_exponentials
-from fleetlife.analytics.life.goodness.replicates import Design, simulate
+from fleetlife.analytics.life.goodness.replicates import ObservationScheme, simulate
 from fleetlife.analytics.life.laws import (
     LAWS,
     Exponential,
@@ -92,7 +92,7 @@ def test_a_huge_fleet_with_few_failures_is_simulated_in_few_rows():
     time = np.arange(1.0, 22)
     sample = Sample.of(time, [*time[:-1], np.inf], count=[1] * 20 + [10**7], limit=21)
     law = fit_law(Exponential, sample).law
-    replicates, _ = simulate([Design.of(sample, law)], law, simulated.generators(1), 200)
+    replicates, _ = simulate([ObservationScheme.of(sample, law)], law, simulated.generators(1), 200)
     assert (replicates.total() == 10**7 + 20).all()
     assert replicates.failures.mean() == pytest.approx(20, abs=1)
     assert len(replicates.group) < 200 * 110
@@ -101,7 +101,7 @@ def test_a_huge_fleet_with_few_failures_is_simulated_in_few_rows():
 def test_replicates_are_rounded_like_the_data():
     sample = simulated.rounded(np.random.default_rng(6), 1.0, 1, 40, step=20)
     law = fit_law(Exponential, sample).law
-    replicates, _ = simulate([Design.of(sample, law)], law, simulated.generators(1), 50)
+    replicates, _ = simulate([ObservationScheme.of(sample, law)], law, simulated.generators(1), 50)
     failures = replicates.rows(replicates.failed)
     assert set(failures.upper % 20) == {0}
     assert set(failures.upper - failures.lower) == {20, 40}
@@ -173,7 +173,9 @@ def test_failures_without_a_limit_are_censored_like_the_survivors():
     sample = simulated.censored(np.random.default_rng(9), 2.0, 1, 600)
     sample = replace(sample, limit=np.full(600, np.inf))
     law = fit_law(Weibull, sample).law
-    replicates, _ = simulate([Design.of(sample, law, 600)], law, simulated.generators(1), 100)
+    replicates, _ = simulate(
+        [ObservationScheme.of(sample, law, 600)], law, simulated.generators(1), 100
+    )
     assert replicates.failures.mean() == pytest.approx(sample.failures[0], rel=0.03)
 
 
@@ -195,8 +197,8 @@ def test_a_truncated_neighbour_does_not_change_the_test_of_a_normal_law():
     assert assess(Normal, sample).statistic[0] == pytest.approx(alone.statistic[0])
 
 
-def test_a_spell_of_unknown_age_starts_with_no_hazard_spent_even_under_a_wide_normal_law():
+def test_a_lifetime_of_unknown_age_starts_with_no_hazard_spent_even_under_a_wide_normal_law():
     sample = Sample.of([0.2] * 3, [0.2, np.inf, np.inf], age_known=False, limit=0.2)
-    design = Design.of(sample, Normal(np.array([1.6]), np.array([1.0])))
+    design = ObservationScheme.of(sample, Normal(np.array([1.6]), np.array([1.0])))
     assert (design.hazard_at_entry == 0).all()
     assert (design.chance_of_failure > 0).all()

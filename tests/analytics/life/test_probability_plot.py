@@ -5,7 +5,7 @@ from scipy import stats
 from fleetlife.analytics.life.classical.moments import fit_by_moments, sample_moments
 from fleetlife.analytics.life.classical.probability_plot import (
     REASONS,
-    fit_on_paper,
+    fit_by_rank_regression,
     plotting_positions,
 )
 from fleetlife.analytics.life.laws import (
@@ -24,7 +24,7 @@ PUMP = Sample.of(TIME, TIME)
 
 
 def test_the_pump_of_the_reference():
-    law = fit_on_paper(Weibull, PUMP, "mean").law
+    law = fit_by_rank_regression(Weibull, PUMP, "mean").law
     assert (law.shape[0], law.scale[0]) == pytest.approx((1.5595, 117.89), rel=5e-5)
     assert law.survival(1.2)[0] == pytest.approx(0.9992, abs=5e-5)
     assert law.mean()[0] == pytest.approx(105.96, abs=5e-3)
@@ -40,11 +40,13 @@ def test_survivors_raise_later_ranks_as_johnson_does():
 
 
 @pytest.mark.parametrize("observe", [simulated.censored, simulated.truncated])
-def test_the_paper_finds_the_law_in_each_group_alone(observe):
+def test_the_plot_finds_the_law_in_each_group_alone(observe):
     sample = observe(np.random.default_rng(1), 2.0, 3, 4000)
-    law = fit_on_paper(Weibull, sample).law
+    law = fit_by_rank_regression(Weibull, sample).law
     assert law.shape == pytest.approx([2] * 3, rel=0.15)
-    assert fit_on_paper(Weibull, sample.one(2)).law.shape[0] == pytest.approx(law.shape[2])
+    assert fit_by_rank_regression(Weibull, sample.one(2)).law.shape[0] == pytest.approx(
+        law.shape[2]
+    )
 
 
 @pytest.mark.parametrize(
@@ -55,9 +57,9 @@ def test_the_paper_finds_the_law_in_each_group_alone(observe):
         (Normal(0.1, 7.0), stats.norm(7, 0.7)),
     ],
 )
-def test_a_law_is_straight_on_its_own_paper(truth, peer):
+def test_a_law_is_straight_on_its_own_plot(truth, peer):
     time = peer.ppf(np.arange(1, 10) / 10)
-    fit = fit_on_paper(type(truth), Sample.of(time, time), "mean")
+    fit = fit_by_rank_regression(type(truth), Sample.of(time, time), "mean")
     assert fit.law.logs()[0] == pytest.approx(truth.logs())
     assert fit.r_squared[0] == pytest.approx(1)
 
@@ -65,10 +67,10 @@ def test_a_law_is_straight_on_its_own_paper(truth, peer):
 @pytest.mark.parametrize("family", PLOTTABLE_LAWS)
 def test_groups_with_no_line_say_why(family):
     sample = Sample.of([5, 24, 24], [5, 24, 24], group=[0, 1, 1], groups=3)
-    fit = fit_on_paper(family, sample)
+    fit = fit_by_rank_regression(family, sample)
     assert fit.status.tolist() == ["too_few_failures", "no_spread", "too_few_failures"]
     assert np.isnan(fit.law.scale).all()
-    assert not fit_on_paper(family, Sample.of([], [])).ok.any()
+    assert not fit_by_rank_regression(family, Sample.of([], [])).ok.any()
 
 
 def test_moments_agree_with_scipy():

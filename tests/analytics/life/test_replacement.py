@@ -13,10 +13,10 @@ def best(law, planned, failure, error=0.1):
 
 @pytest.mark.parametrize(("shape", "failure"), [(2.5, 5), (1.5, 20), (6, 2)])
 def test_the_age_is_that_of_direct_integration(shape, failure):
-    lasts = stats.weibull_min(shape, scale=1000).sf
+    survival = stats.weibull_min(shape, scale=1000).sf
 
     def cost_rate(age):
-        return (lasts(age) + failure * (1 - lasts(age))) / integrate.quad(lasts, 0, age)[0]
+        return (survival(age) + failure * (1 - survival(age))) / integrate.quad(survival, 0, age)[0]
 
     expected = optimize.minimize_scalar(cost_rate, bounds=(10, 1500))
     found = best(Weibull(shape, 1000.0), 1, failure)

@@ -6,7 +6,7 @@ import polars as pl
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import Exponential, Law
-from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, Study
+from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples
 
 # A rejected law's tail can put its mean far off, while renewing assets show theirs with no law.
 _MTBF_STANDS_IN = (
@@ -14,7 +14,7 @@ _MTBF_STANDS_IN = (
 )
 
 
-def verdict_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
+def chosen_law_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
     """A row for each group. With no law chosen, the exponential's status and bound stand in."""
     chosen, simplest = pl.col("chosen"), pl.col("law") == Exponential.name
     fitting = (
@@ -44,16 +44,25 @@ def verdict_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def fleet_law_frame(study: Study, verdicts: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+def fleet_law_frame(
+    fitted: FittedSamples, chosen_laws: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.DataFrame:
+    """A row for each fleet: its chosen laws, its MTTF, and its operational readiness.
+
+    Readiness is availability times the chance that the residual life outlasts the mission.
+    """
+
     def log_hazard_in_mission(law: Law) -> Floats:
-        return np.log(law.residual_cumulative_hazard(study.mission))
+        return np.log(law.residual_cumulative_hazard(fitted.mission))
 
     with np.errstate(all="ignore"):
-        hazards = [fit.wald(log_hazard_in_mission, study.confidence) for fit in study.fits]
-    lasts, most, least = (
-        pl.Series(np.exp(-study.of_chosen(each))) for each in zip(*hazards, strict=True)
+        hazards = [fit.wald(log_hazard_in_mission, fitted.confidence) for fit in fitted.fits]
+    survival, most, least = (
+        pl.Series(np.exp(-fitted.of_chosen(each))) for each in zip(*hazards, strict=True)
     )
-    keyed = verdicts.with_columns(*study.keys, mission_survival=lasts, least=least, most=most)
+    keyed = chosen_laws.with_columns(
+        *fitted.keys, mission_survival=survival, least=least, most=most
+    )
     repairs = keyed.filter(pl.col("mode").is_null(), subject="repair", law_status="ok")
     return (
         keyed.filter(WHOLE_LIFE)

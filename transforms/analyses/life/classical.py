@@ -1,26 +1,27 @@
-"""The textbook estimates that stand beside the likelihood fits: paper and moments."""
+"""The textbook estimates that stand beside the likelihood fits: rank regression and moments."""
 
 import numpy as np
 import polars as pl
 from scipy import special
 
-from fleetlife.analytics.life.classical.moments import Moments, fit_by_moments
+from fleetlife.analytics.life.classical.moments import SampleMoments, fit_by_moments
 from fleetlife.analytics.life.classical.probability_plot import (
     REASONS,
     ClassicalFit,
-    Positions,
+    PlottingPositions,
     Ranks,
-    fit_on_paper,
+    fit_by_rank_regression,
 )
 from fleetlife.analytics.life.laws import MOMENT_LAWS, PLOTTABLE_LAWS
 from fleetlife.transforms.analyses.life.curves import TURNBULL
-from fleetlife.transforms.analyses.life.samples import Study
+from fleetlife.transforms.analyses.life.samples import FittedSamples
 from fleetlife.transforms.frames import texts
 
 _MOST_POINTS, _MOST_POINTS_OF_A_MODE = 100, 30
 
 
-def moments_frame(found: Moments) -> pl.DataFrame:
+def moments_frame(found: SampleMoments) -> pl.DataFrame:
+    """A row for each group, with the moments as the columns of `samples`."""
     moments = vars(found).copy()
     for kind in ("raw", "central"):
         by_order = moments.pop(kind).T
@@ -28,7 +29,7 @@ def moments_frame(found: Moments) -> pl.DataFrame:
     return pl.DataFrame(moments)
 
 
-def paper_points(positions: Positions, survival: pl.DataFrame) -> pl.DataFrame:
+def plot_points(positions: PlottingPositions, survival: pl.DataFrame) -> pl.DataFrame:
     """Failures found at inspections have no ranks, so Turnbull's steps stand in for them."""
     steps = survival.filter(method=TURNBULL).select("group", "age", share_failed="share_ended")
     ranked = pl.DataFrame(vars(positions))
@@ -40,13 +41,16 @@ def paper_points(positions: Positions, survival: pl.DataFrame) -> pl.DataFrame:
 
 
 def classical_frame(
-    study: Study, points: dict[Ranks, pl.DataFrame], moments: Moments
+    fitted: FittedSamples, points: dict[Ranks, pl.DataFrame], moments: SampleMoments
 ) -> pl.DataFrame:
-    sample, frames = study.sample, []
+    """Rows of `classical_fits`: each group's laws by rank regression and by moments."""
+    sample, frames = fitted.sample, []
     for ranks, frame in points.items():
-        positions = Positions(*(column.to_numpy() for column in frame))
-        on_paper = (fit_on_paper(family, sample, ranks, positions) for family in PLOTTABLE_LAWS)
-        frames += [_rows(fit, f"paper_{ranks}_ranks") for fit in on_paper]
+        positions = PlottingPositions(*(column.to_numpy() for column in frame))
+        by_regression = (
+            fit_by_rank_regression(family, sample, ranks, positions) for family in PLOTTABLE_LAWS
+        )
+        frames += [_rows(fit, f"paper_{ranks}_ranks") for fit in by_regression]
     frames += [_rows(fit_by_moments(family, sample, moments), "moments") for family in MOMENT_LAWS]
     reasons = {str(status): reason for status, reason in REASONS.items()}
     return pl.concat(frames).with_columns(
@@ -67,19 +71,19 @@ def _rows(fit: ClassicalFit, method: str) -> pl.DataFrame:
     return pl.DataFrame(columns).with_columns(law=pl.lit(fit.law.name), method=pl.lit(method))
 
 
-def paper_frame(study: Study, points: pl.DataFrame) -> pl.DataFrame:
-    """Thinned evenly in log-odds, so that both tails keep their every point."""
+def probability_plot_frame(fitted: FittedSamples, points: pl.DataFrame) -> pl.DataFrame:
+    """Rows of `probability_paper`, thinned evenly in log-odds to keep the tails whole."""
     group, share = points["group"].to_numpy(), points["share_failed"].to_numpy()
-    sizes = np.bincount(group, minlength=study.sample.groups)
-    allowed = np.where(study.of_a_mode, _MOST_POINTS_OF_A_MODE, _MOST_POINTS)
+    sizes = np.bincount(group, minlength=fitted.sample.groups)
+    allowed = np.where(fitted.of_a_mode, _MOST_POINTS_OF_A_MODE, _MOST_POINTS)
     odds, ends = special.logit(share), sizes.cumsum()
     first, last = odds[(ends - sizes)[group]], odds[ends[group] - 1]
     with np.errstate(invalid="ignore"):
         cell = np.floor((odds - first) / (last - first) * allowed[group])
     moved = (np.diff(cell, prepend=-1) != 0) | (np.diff(group, prepend=-1) != 0)
-    kept = (sizes <= allowed)[group] | moved
-    points = points.filter(kept)
-    lasts, least, most = study.chosen_curves(group[kept], points["age"].to_numpy())[0]
+    selected = (sizes <= allowed)[group] | moved
+    points = points.filter(selected)
+    survival, least, most = fitted.chosen_curves(group[selected], points["age"].to_numpy())[0]
     return points.with_columns(
-        fitted_share=1 - lasts, fitted_share_lower=1 - most, fitted_share_upper=1 - least
+        fitted_share=1 - survival, fitted_share_lower=1 - most, fitted_share_upper=1 - least
     )

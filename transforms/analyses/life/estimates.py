@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fleetlife.analytics.life.choice import choose_law, contenders
+from fleetlife.analytics.life.choice import candidate_laws, choose_law
 from fleetlife.analytics.life.classical.moments import sample_moments
 from fleetlife.analytics.life.classical.probability_plot import positions_by_ranks
 from fleetlife.analytics.life.fitting.fits import fit_law
@@ -13,19 +13,23 @@ from fleetlife.analytics.life.laws import LAWS
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
-from fleetlife.transforms.analyses.life.chosen_laws import fleet_law_frame, verdict_frame
+from fleetlife.transforms.analyses.life.chosen_laws import chosen_law_frame, fleet_law_frame
 from fleetlife.transforms.analyses.life.classical import (
     classical_frame,
     moments_frame,
-    paper_frame,
-    paper_points,
+    plot_points,
+    probability_plot_frame,
 )
 from fleetlife.transforms.analyses.life.curves import observed_curves
-from fleetlife.transforms.analyses.life.fit_warnings import life_notices
+from fleetlife.transforms.analyses.life.fit_warnings import fit_warnings
 from fleetlife.transforms.analyses.life.fits import fit_frame, fit_test_frame
-from fleetlife.transforms.analyses.life.lifetimes import all_spells, commonest_modes
+from fleetlife.transforms.analyses.life.lifetimes import all_observations, commonest_modes
 from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frame
-from fleetlife.transforms.analyses.life.samples import Generators, Study, numbered
+from fleetlife.transforms.analyses.life.samples import (
+    FittedSamples,
+    SeededGenerators,
+    grouped_sample,
+)
 from fleetlife.transforms.frames import conform, notices_frame
 
 
@@ -49,55 +53,57 @@ def estimate_life(
     lifetimes: pl.DataFrame, outages: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
 ) -> LifeEstimates:
     """Estimate every fleet of `fleets`. One with too little data gets a status and a reason."""
-    study = _study(lifetimes, outages, fleets, settings)
+    fitted = _fit_samples(lifetimes, outages, fleets, settings)
 
     def keyed(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
         ordered = frame.sort("group", maintain_order=True)
-        return conform(ordered.with_columns(study.keys[ordered["group"]]), table)
+        return conform(ordered.with_columns(fitted.keys[ordered["group"]]), table)
 
-    fit_rows = fit_frame(study)
-    curves = observed_curves(study)
-    positions, moments = positions_by_ranks(study.sample), sample_moments(study.sample)
-    points = {ranks: paper_points(ranked, curves.survival) for ranks, ranked in positions.items()}
-    verdicts = verdict_frame(fit_rows).with_columns(phase=curves.phases)
-    samples = keyed(verdicts.with_columns(moments_frame(moments)), tables.SAMPLES)
+    fit_rows = fit_frame(fitted)
+    curves = observed_curves(fitted)
+    positions, moments = positions_by_ranks(fitted.sample), sample_moments(fitted.sample)
+    points = {ranks: plot_points(ranked, curves.survival) for ranks, ranked in positions.items()}
+    chosen_laws = chosen_law_frame(fit_rows).with_columns(phase=curves.phases)
+    samples = keyed(chosen_laws.with_columns(moments_frame(moments)), tables.SAMPLES)
     fits, survival = keyed(fit_rows, tables.FITS), keyed(curves.survival, tables.SURVIVAL)
-    summary = conform(fleet_law_frame(study, verdicts, fleets), tables.FLEET_LAW)
+    summary = conform(fleet_law_frame(fitted, chosen_laws, fleets), tables.FLEET_LAW)
     return LifeEstimates(
         fleet_summary=summary,
         samples=samples,
         fits=fits,
-        fit_tests=keyed(fit_test_frame(study), tables.FIT_TESTS),
-        classical_fits=keyed(classical_frame(study, points, moments), tables.CLASSICAL_FITS),
-        probability_paper=keyed(paper_frame(study, points["median"]), tables.PROBABILITY_PAPER),
+        fit_tests=keyed(fit_test_frame(fitted), tables.FIT_TESTS),
+        classical_fits=keyed(classical_frame(fitted, points, moments), tables.CLASSICAL_FITS),
+        probability_paper=keyed(
+            probability_plot_frame(fitted, points["median"]), tables.PROBABILITY_PAPER
+        ),
         hazard=keyed(curves.hazard, tables.HAZARD),
         survival=survival,
-        replacement_ages=replacement_frame(study, samples, fleets, settings),
-        warnings=notices_frame(life_notices(fits, summary, survival)),
+        replacement_ages=replacement_frame(fitted, samples, fleets, settings),
+        warnings=notices_frame(fit_warnings(fits, summary, survival)),
     )
 
 
-def _study(
+def _fit_samples(
     lifetimes: pl.DataFrame, outages: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
-) -> Study:
+) -> FittedSamples:
     modes = pl.concat(
         [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
     ).unique()
     repaired = outages.join(fleets.filter("repairable"), "fleet", "semi")
-    keys, sample = numbered(
-        all_spells(lifetimes, repaired, modes, fleets["fleet"]), fleets["fleet"]
+    keys, sample = grouped_sample(
+        all_observations(lifetimes, repaired, modes, fleets["fleet"]), fleets["fleet"]
     )
     fits = [fit_law(family, sample) for family in LAWS.values()]
     # Modes are many, so only the laws that could still be chosen for them are tested.
-    wanted = contenders(fits) | keys["mode"].is_null().to_numpy()
+    wanted = candidate_laws(fits) | keys["mode"].is_null().to_numpy()
     tests = [
-        assess_fit(fit, Generators(keys.rows(), settings.seed, fit.law.name), wanted=groups)
+        assess_fit(fit, SeededGenerators(keys.rows(), settings.seed, fit.law.name), wanted=groups)
         for fit, groups in zip(fits, wanted, strict=True)
     ]
     mission = keys.join(fleets, "fleet", maintain_order="left").select(
         pl.when(subject="life").then(pl.col("mission_hours") * pl.col("life_per_up_hour"))
     )
-    return Study(
+    return FittedSamples(
         keys,
         sample,
         fits,

@@ -7,13 +7,14 @@ import polars as pl
 from fleetlife.schemas.tables.notices import Notice
 from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE
 
-# Above this share of spells, the assumption behind unknown ages shapes the fit.
+# Above this share of lives, the assumption behind unknown ages shapes the fit.
 _MANY_UNKNOWN_AGES = 0.25
 
 
-def life_notices(
+def fit_warnings(
     fits: pl.DataFrame, fleet_laws: pl.DataFrame, survival: pl.DataFrame
 ) -> Iterator[Notice]:
+    """Warn of rejected laws, extrapolated means, unknown ages and curves that end early."""
     rejected = fleet_laws.filter(pl.col("law_status") == "rejected")
     for fleet, reason in rejected.select("fleet", "law_reason").iter_rows():
         message = (
@@ -32,10 +33,12 @@ def life_notices(
     unknown = fits.filter(
         WHOLE_LIFE, "chosen", pl.col("unknown_age") > _MANY_UNKNOWN_AGES * pl.col("lifetimes")
     )
-    for fleet, count, spells in unknown.select("fleet", "unknown_age", "lifetimes").iter_rows():
+    for fleet, count, total in unknown.select(
+        "fleet", "unknown_age", "lifetimes"
+    ).iter_rows():
         yield Notice(
             "unknown_ages",
-            f"{count:,} of {spells:,} spells began at an unknown age. The fits take the fleet to "
+            f"{count:,} of {total:,} spells began at an unknown age. The fits take the fleet to "
             "have been in a steady state by then; the hazard and survival curves leave them out.",
             fleet,
             count=count,

@@ -10,22 +10,22 @@ from fleetlife.analytics.life.fitting.figures import (
     corrected_shape,
     shape_scale_covariance,
 )
-from fleetlife.analytics.life.fitting.fits import Status
+from fleetlife.analytics.life.fitting.fits import FitStatus
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES, LEVEL, TESTS
-from fleetlife.transforms.analyses.life.samples import Study
+from fleetlife.transforms.analyses.life.samples import FittedSamples
 from fleetlife.transforms.frames import texts
 
 _REASONS = {
-    Status.NO_LIFETIMES: "The fleet has no lifetimes under observation.",
-    Status.NO_FAILURES: "Nothing has failed, so life has only a lower bound.",
-    Status.NO_EXPOSURE: "No spell is known to have lasted any time under observation.",
-    Status.TOO_FEW_FAILURES: "There are too few failures for the law's parameters.",
-    Status.NO_FINITE_ESTIMATE: (
+    FitStatus.NO_LIFETIMES: "The fleet has no lifetimes under observation.",
+    FitStatus.NO_FAILURES: "Nothing has failed, so life has only a lower bound.",
+    FitStatus.NO_EXPOSURE: "No spell is known to have lasted any time under observation.",
+    FitStatus.TOO_FEW_FAILURES: "There are too few failures for the law's parameters.",
+    FitStatus.NO_FINITE_ESTIMATE: (
         "The likelihood has no peak at a finite shape and scale, as when all failures share one "
         "age that nothing outlived."
     ),
-    Status.NO_BATHTUB: "The failure rate does not fall and then rise.",
-    Status.NOT_CONVERGED: "The search for the likelihood's peak did not settle.",
+    FitStatus.NO_BATHTUB: "The failure rate does not fall and then rise.",
+    FitStatus.NOT_CONVERGED: "The search for the likelihood's peak did not settle.",
 }
 _METHODS = {
     "": "maximum likelihood",
@@ -43,9 +43,9 @@ _TEST_REASONS = {
 }
 
 
-def fit_frame(study: Study) -> pl.DataFrame:
+def fit_frame(fitted: FittedSamples) -> pl.DataFrame:
     """A row for each group and law."""
-    sample = study.sample
+    sample = fitted.sample
     sizes = pl.DataFrame(
         {
             "group": np.arange(sample.groups),
@@ -57,9 +57,9 @@ def fit_frame(study: Study) -> pl.DataFrame:
             "unknown_age": sample.total(~sample.age_known),
         }
     )
-    rows = pl.concat(sizes.hstack(_estimates(study, place)) for place in range(len(study.fits)))
+    rows = pl.concat(sizes.hstack(_estimates(fitted, place)) for place in range(len(fitted.fits)))
     return rows.with_columns(
-        pl.when(status=Status.OK.value).then("mttf_extrapolated"),
+        pl.when(status=FitStatus.OK.value).then("mttf_extrapolated"),
         reason=pl.col("status").replace_strict(
             {status.value: reason for status, reason in _REASONS.items()}, default=None
         ),
@@ -68,9 +68,9 @@ def fit_frame(study: Study) -> pl.DataFrame:
     )
 
 
-def _estimates(study: Study, place: int) -> pl.DataFrame:
-    fit, test = study.fits[place], study.tests[place]
-    figures = bounded_figures(fit, study.confidence, study.mission)
+def _estimates(fitted: FittedSamples, place: int) -> pl.DataFrame:
+    fit, test = fitted.fits[place], fitted.tests[place]
+    figures = bounded_figures(fit, fitted.confidence, fitted.mission)
     figures["mttf"] = figures.pop("mean")
     figures = {name: figure for name, figure in figures.items() if not name.startswith("late_")}
     covariance = shape_scale_covariance(fit)
@@ -96,19 +96,19 @@ def _estimates(study: Study, place: int) -> pl.DataFrame:
         "gof_p": test.deciding_p,
         "gof_at_floor": test.at_floor[:, TESTS.index("anderson_darling")],
         "gof_distance": test.distance,
-        "chosen": study.choice.index == place,
+        "chosen": fitted.choice.index == place,
     }
     return pl.DataFrame(columns, nan_to_null=True).with_columns(law=pl.lit(fit.law.name))
 
 
-def fit_test_frame(study: Study) -> pl.DataFrame:
+def fit_test_frame(fitted: FittedSamples) -> pl.DataFrame:
     """A row for each test of each law that was fitted and put to the test."""
     frame = pl.concat(
         pl.DataFrame(
             {
-                "group": np.arange(study.sample.groups),
-                "failures": study.sample.failures,
-                "lifetimes": study.sample.total(),
+                "group": np.arange(fitted.sample.groups),
+                "failures": fitted.sample.failures,
+                "lifetimes": fitted.sample.total(),
                 **{name: texts(getattr(test, name)[:, place]) for name in ("status", "method")},
                 **{
                     name: getattr(test, name)[:, place]
@@ -119,7 +119,7 @@ def fit_test_frame(study: Study) -> pl.DataFrame:
         )
         .filter(fit.ok & wanted)
         .with_columns(law=pl.lit(fit.law.name), test=pl.lit(name))
-        for fit, test, wanted in zip(study.fits, study.tests, study.tested, strict=True)
+        for fit, test, wanted in zip(fitted.fits, fitted.tests, fitted.tested, strict=True)
         for place, name in enumerate(TESTS)
     )
     return frame.with_columns(

@@ -22,10 +22,10 @@ def commonest_modes(lifetimes: pl.DataFrame, most: int) -> pl.DataFrame:
     )
 
 
-def all_spells(
+def all_observations(
     lifetimes: pl.DataFrame, outages: pl.DataFrame, modes: pl.DataFrame, fleets: pl.Series
 ) -> pl.DataFrame:
-    """These fleets' spells. KEY is held as enums, which join and sort far faster than text."""
+    """These fleets' lives. KEY is held as enums, which join and sort far faster than text."""
     codes = [
         pl.col(names.name).cast(pl.Enum(names.unique().sort()), strict=False)
         for names in (fleets, modes["mode"].drop_nulls())
@@ -33,11 +33,12 @@ def all_spells(
     lifetimes, outages, modes = (
         frame.with_columns(codes).drop_nulls("fleet") for frame in (lifetimes, outages, modes)
     )
-    return pl.concat([life_spells(lifetimes, modes), repair_spells(outages, modes)])
+    return pl.concat([life_observations(lifetimes, modes), repair_observations(outages, modes)])
 
 
-def life_spells(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
-    spells = lifetimes.select(
+def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
+    """Lifetimes as censored observations: once for all modes together, then for each of `modes`."""
+    observations = lifetimes.select(
         "fleet",
         "mode",
         "asset",
@@ -51,11 +52,14 @@ def life_spells(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
         lower=pl.coalesce("time_lower", "time"),
         upper=pl.when("failed").then(pl.coalesce("time_upper", "time")).otherwise(np.inf),
     ).filter(pl.col("count") > 0)
-    parts = (_of_any_mode(spells), *_by_mode(spells.join(modes, "fleet", "semi"), modes))
+    parts = (
+        _of_any_mode(observations),
+        *_by_mode(observations.join(modes, "fleet", "semi"), modes),
+    )
     return pl.concat(_finished(part, "life") for part in parts)
 
 
-def _by_mode(spells: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _by_mode(observations: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each mode's failures and survivors.
 
     A repair renews only the part that failed, so a mode's age runs on through an asset's other
@@ -66,7 +70,7 @@ def _by_mode(spells: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, p
     )
     follows = (same_asset & pl.col("failed").shift()).fill_null(False)
     chained = (
-        spells.sort("fleet", "asset", "started_at", ~pl.col("failed"), "time", "mode")
+        observations.sort("fleet", "asset", "started_at", ~pl.col("failed"), "time", "mode")
         .with_columns(chain=(~follows).cum_sum())
         .with_columns(
             pl.col("entry", "age_known").first().over("chain"),
@@ -89,17 +93,20 @@ def _by_mode(spells: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, p
     )
 
 
-def _from_renewal(spells: pl.DataFrame) -> pl.DataFrame:
+def _from_renewal(observations: pl.DataFrame) -> pl.DataFrame:
     is_first = pl.col("renewed").is_null()
-    return spells.with_columns(
+    return observations.with_columns(
         pl.col("lower", "upper", "limit") - pl.col("renewed").fill_null(0),
         entry=pl.col("entry") * is_first,
         age_known=pl.col("age_known") | ~is_first,
     )
 
 
-def repair_spells(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
-    """An outage under way when observation began is left out: it was caught for being long."""
+def repair_observations(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
+    """Repair times in hours as censored observations, for all modes together and for each.
+
+    An outage under way when observation began is left out: it was caught for being long.
+    """
     hours, step, is_closed = (
         pl.col("duration_hours"),
         pl.col("resolution"),
@@ -130,7 +137,7 @@ def repair_spells(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
         .then(step / 2)
         .otherwise(0.0)
     )
-    spells = known.join(steps, "fleet").with_columns(
+    observations = known.join(steps, "fleet").with_columns(
         lower=hours - margin,
         upper=pl.when(is_closed).then(hours + margin).otherwise(np.inf),
         entry=0.0,
@@ -138,16 +145,16 @@ def repair_spells(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
         age_known=True,
         limit=np.inf,
     )
-    parts = (_of_any_mode(spells), spells.join(modes, ["fleet", "mode"], "semi"))
+    parts = (_of_any_mode(observations), observations.join(modes, ["fleet", "mode"], "semi"))
     return pl.concat(_finished(part, "repair") for part in parts)
 
 
-def _of_any_mode(spells: pl.DataFrame) -> pl.DataFrame:
-    return spells.with_columns(mode=pl.lit(None, spells.schema["mode"]))
+def _of_any_mode(observations: pl.DataFrame) -> pl.DataFrame:
+    return observations.with_columns(mode=pl.lit(None, observations.schema["mode"]))
 
 
-def _finished(spells: pl.DataFrame, subject: str) -> pl.DataFrame:
-    return spells.select(
+def _finished(observations: pl.DataFrame, subject: str) -> pl.DataFrame:
+    return observations.select(
         "fleet",
         pl.lit(subject, _SUBJECTS).alias("subject"),
         "mode",

@@ -8,7 +8,7 @@ import polars as pl
 from fleetlife.analytics.life.replacement import ReplacementAge, best_replacement
 from fleetlife.schemas.settings import Replacement, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
-from fleetlife.transforms.analyses.life.samples import Generators, Study
+from fleetlife.transforms.analyses.life.samples import FittedSamples, SeededGenerators
 from fleetlife.transforms.frames import conform, schema_of
 
 
@@ -24,10 +24,11 @@ def modes_with_costs(lifetimes: pl.DataFrame, settings: Settings) -> pl.DataFram
 
 
 def replacement_frame(
-    study: Study, samples: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
+    fitted: FittedSamples, samples: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
-    keys, units = study.keys.rows(), dict(fleets.select("fleet", "life_unit").rows())
-    generators = Generators(keys, settings.seed, "replacement")
+    """A row for each pair of costs in the settings: the best age, or why there is none."""
+    keys, units = fitted.keys.rows(), dict(fleets.select("fleet", "life_unit").rows())
+    generators = SeededGenerators(keys, settings.seed, "replacement")
 
     def finding(fleet: str, costs: Replacement) -> dict[str, Any]:
         if (fleet, "life", costs.mode) not in keys:
@@ -37,13 +38,13 @@ def replacement_frame(
         sample = samples.row(group, named=True)
         if sample["law"] is None:
             return {"status": "no_law", "reason": sample["law_reason"]}
-        fit = study.fits[study.choice.index[group]]
+        fit = fitted.fits[fitted.choice.index[group]]
         best = best_replacement(
             fit.law.take(group),
             fit.covariance[group],
             costs.planned_cost,
             costs.failure_cost,
-            study.confidence,
+            fitted.confidence,
             generators[group],
         )
         return asdict(best) | {
@@ -65,11 +66,11 @@ def _sentence(best: ReplacementAge, unit: str, law_status: str) -> str:
         return "No replacement age can be shown to pay: there are too few failures."
     if not best.saving:
         return "No replacement age pays: at these costs, running to failure is cheapest."
-    doubts = {
+    caveats = {
         " The data are too few to be sure that it saves anything.": best.saving_lower <= 0,
         " No law fits well, so take this as rough.": law_status == "rejected",
     }
     return (
         f"Replacing at an age of {float(f'{best.age:.3g}'):,.10g} {unit} saves {best.saving:.0%} "
         f"of the cost of running to failure ({best.saving_lower:.0%} to {best.saving_upper:.0%})."
-    ) + "".join(doubt for doubt, applies in doubts.items() if applies)
+    ) + "".join(caveat for caveat, applies in caveats.items() if applies)

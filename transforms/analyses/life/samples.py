@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.choice import Choice
+from fleetlife.analytics.life.choice import LawChoice
 from fleetlife.analytics.life.fitting.figures import curve_bounds
 from fleetlife.analytics.life.fitting.fits import Fit
-from fleetlife.analytics.life.goodness.assessment import Goodness
+from fleetlife.analytics.life.goodness.assessment import GoodnessOfFit
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.transforms.analyses.life.lifetimes import KEY
 
@@ -21,15 +21,15 @@ WHOLE_LIFE = (pl.col("subject") == "life") & pl.col("mode").is_null()
 
 
 @dataclass(frozen=True)
-class Study:
+class FittedSamples:
     """Every law, fitted and tested on every group. Row i of `keys` says what group i is."""
 
     keys: pl.DataFrame
     sample: Sample
     fits: Sequence[Fit]
-    tests: Sequence[Goodness]
+    tests: Sequence[GoodnessOfFit]
     tested: Flags  # by law and group
-    choice: Choice
+    choice: LawChoice
     mission: Floats  # τ in the life unit; NaN for repairs
     confidence: float
 
@@ -51,16 +51,16 @@ class Study:
         return curves
 
 
-def numbered(spells: pl.DataFrame, fleets: pl.Series) -> tuple[pl.DataFrame, Sample]:
+def grouped_sample(observations: pl.DataFrame, fleets: pl.Series) -> tuple[pl.DataFrame, Sample]:
     """The key of each group, and the groups. Every fleet has one for its lives, even if empty."""
     whole = pl.DataFrame({"fleet": fleets}).with_columns(
         subject=pl.lit("life"), mode=pl.lit(None, pl.String)
     )
-    found = spells.select(KEY).with_row_index().group_by(KEY).agg("index")
+    found = observations.select(KEY).with_row_index().group_by(KEY).agg("index")
     found = found.with_columns(pl.col(KEY).cast(pl.String))
     groups = whole.join(found, KEY, "full", nulls_equal=True, coalesce=True).sort(KEY)
     sizes = groups["index"].list.len().fill_null(0).to_numpy()
-    columns = {column.name: column.to_numpy() for column in spells.drop(KEY)}
+    columns = {column.name: column.to_numpy() for column in observations.drop(KEY)}
     parts = [_in_order(rows.to_numpy(), columns) for rows in groups["index"].drop_nulls()]
     order = np.concatenate([np.zeros(0, np.intp), *parts])
     return groups.select(KEY), Sample.of(
@@ -78,13 +78,13 @@ def _in_order(rows: Indices, columns: dict[str, Any]) -> Indices:
     tied = np.append(same, False) | np.append(False, same)
     ties = rows[tied]
     keys = (values.take(ties) for values in reversed(columns.values()))
-    if telling := [key for key in keys if (key != key[:1]).any()]:
-        rows[tied] = ties[np.lexsort(telling)]
+    if varying := [key for key in keys if (key != key[:1]).any()]:
+        rows[tied] = ties[np.lexsort(varying)]
     return rows
 
 
 @dataclass(frozen=True)
-class Generators(Sequence[np.random.Generator]):
+class SeededGenerators(Sequence[np.random.Generator]):
     """A stream of random numbers for each sample, seeded by name so that no other affects it."""
 
     keys: list[tuple[str, str, str | None]]

@@ -13,7 +13,7 @@ def _filled(frame, table):
     return conform(pl.concat([empty(table), frame], how="diagonal_relaxed"), table)
 
 
-def spells(fleet, time, failed=True, **columns):
+def observations(fleet, time, failed=True, **columns):
     time = np.asarray(time, float)
     defaults = {"entry": 0.0, "count": 1, "age_known": True, "resolution": 0.0, "time_lower": time}
     defaults["time_upper"] = np.where(failed, time, np.nan)
@@ -21,8 +21,8 @@ def spells(fleet, time, failed=True, **columns):
     return _filled(pl.DataFrame(defaults | given | columns), LIFETIMES)
 
 
-def spells_of(sample, prefix="fleet "):
-    return spells(
+def observations_of(sample, prefix="fleet "):
+    return observations(
         [f"{prefix}{group}" for group in sample.group],
         sample.midpoint,
         sample.failed,

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from fleetlife.schemas.tables.life import FIT_TESTS, FITS, FLEET_LAW, HAZARD, SURVIVAL
 from fleetlife.transforms.frames import schema_of
 from tests.analytics.life import simulated
-from tests.transforms.analyses.life.frames import estimate, spells, spells_of
+from tests.transforms.analyses.life.frames import estimate, observations, observations_of
 
 TABLES = {
     "fits": FITS,
@@ -28,11 +28,11 @@ def row(frame, **keys):
 
 def fleet(name, shape, size=300, observe=simulated.renewing):
     sample = observe(np.random.default_rng(1), shape, 1, size)
-    return spells_of(sample).with_columns(fleet=pl.lit(name))
+    return observations_of(sample).with_columns(fleet=pl.lit(name))
 
 
 def test_one_failure_after_every_suspension():
-    fits = estimate(spells("a", [100, 200, 300, 400], [False, False, False, True])).fits
+    fits = estimate(observations("a", [100, 200, 300, 400], [False, False, False, True])).fits
     exponential, weibull = row(fits, law="exponential"), row(fits, law="weibull")
     assert exponential["chosen"]
     assert exponential["mttf"] == pytest.approx(1000)
@@ -44,7 +44,7 @@ def test_one_failure_after_every_suspension():
 
 def test_failures_all_at_one_age_leave_other_fleets_alone():
     pumps = fleet("pumps", 2.0)
-    alone, together = estimate(pumps), estimate(spells("clocks", [24] * 12), pumps)
+    alone, together = estimate(pumps), estimate(observations("clocks", [24] * 12), pumps)
     assert row(together.fits, fleet="clocks", law="weibull")["status"] == "no_finite_estimate"
     assert row(together.fleet_summary, fleet="clocks")["law_status"] == "rejected"
     for name in TABLES:
@@ -52,7 +52,9 @@ def test_failures_all_at_one_age_leave_other_fleets_alone():
 
 
 def test_heavy_censoring_gives_wide_bounds_and_an_extrapolated_mean():
-    result = estimate(spells("a", [10, 20, 30, 40]), spells("a", [50], False, count=200))
+    result = estimate(
+        observations("a", [10, 20, 30, 40]), observations("a", [50], False, count=200)
+    )
     weibull = row(result.fits, law="weibull")
     assert (weibull["status"], weibull["lifetimes"], weibull["censored"]) == ("ok", 204, 200)
     assert weibull["mttf_upper"] > 20 * weibull["mttf_lower"]
@@ -64,7 +66,7 @@ def test_heavy_censoring_gives_wide_bounds_and_an_extrapolated_mean():
 def test_each_story_gets_its_law():
     odd = np.random.default_rng(2).lognormal([0, 4], 0.3, size=(1000, 2)).ravel()
     result = estimate(
-        fleet("early", 0.6), fleet("steady", 1.0), fleet("worn", 2.5), spells("odd", odd)
+        fleet("early", 0.6), fleet("steady", 1.0), fleet("worn", 2.5), observations("odd", odd)
     )
     assert result.fleet_summary.select("fleet", "law", "law_status").filter(
         law_status="ok"
@@ -80,8 +82,8 @@ def test_each_story_gets_its_law():
 def test_readiness_uses_the_residual_life_and_the_fleets_life_unit():
     found = row(estimate(fleet("a", 2.5), life_per_up_hour=2.0).fleet_summary, fleet="a")
     peer = stats.weibull_min(found["shape"], scale=found["scale"])
-    lasts = integrate.quad(peer.sf, 48, 1000)[0] / peer.mean()
-    assert found["operational_readiness"] == pytest.approx(0.9 * lasts)
+    survival = integrate.quad(peer.sf, 48, 1000)[0] / peer.mean()
+    assert found["operational_readiness"] == pytest.approx(0.9 * survival)
 
 
 def test_without_availability_there_is_no_readiness():
@@ -91,7 +93,7 @@ def test_without_availability_there_is_no_readiness():
 
 
 def test_fleets_without_failures_or_lifetimes_say_why():
-    result = estimate(spells("sound", [400, 600], False), also=["empty"])
+    result = estimate(observations("sound", [400, 600], False), also=["empty"])
     assert result.fleet_summary.select("law", "law_status", "mttf").rows() == [
         (None, "no_lifetimes", None),
         (None, "no_failures", None),
@@ -121,7 +123,7 @@ def test_fitted_curves_lie_within_the_observed_bounds_and_unknown_ages_stay_out(
 
 
 def test_a_curve_cut_short_by_truncation_is_named():
-    result = estimate(spells("a", [1, 20, 30], entry=[0.0, 10.0, 10.0]))
+    result = estimate(observations("a", [1, 20, 30], entry=[0.0, 10.0, 10.0]))
     assert "survival_curve_ends_early" in result.warnings["code"]
 
 
@@ -167,7 +169,7 @@ def test_any_sample_gets_a_bounded_estimate_or_a_reason(rows):
         age_known=known,
         resolution=step,
     )
-    result = estimate(spells_of(replace(sample, limit=entry + 1e5)))
+    result = estimate(observations_of(replace(sample, limit=entry + 1e5)))
     assert result.fleet_summary["law_reason"].null_count() == 0
     for fit in result.fits.iter_rows(named=True):
         assert (fit["status"] == "ok") == (fit["reason"] is None) == (fit["scale"] is not None)
@@ -177,10 +179,15 @@ def test_any_sample_gets_a_bounded_estimate_or_a_reason(rows):
 
 def test_a_repairable_fleet_that_no_law_fits_takes_its_mtbf_for_its_mean_life():
     odd = np.random.default_rng(2).lognormal([0, 4], 0.3, size=(200, 2)).ravel()
-    assert estimate(spells("odd", odd), mtbf=odd.mean()).fleet_summary["mttf"].item() == odd.mean()
+    assert (
+        estimate(observations("odd", odd), mtbf=odd.mean()).fleet_summary["mttf"].item()
+        == odd.mean()
+    )
 
 
 def test_a_normal_law_that_puts_lives_below_zero_is_never_chosen():
     lives = np.random.default_rng(3).normal(10, 7, 400)
-    result = estimate(spells("a", np.full((lives < 0).sum(), 1e-3)), spells("a", lives[lives > 0]))
+    result = estimate(
+        observations("a", np.full((lives < 0).sum(), 1e-3)), observations("a", lives[lives > 0])
+    )
     assert not result.fits.filter(law="normal")["chosen"].item()

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.transforms.analyses.life.lifetimes import commonest_modes, life_spells
-from tests.transforms.analyses.life.frames import estimate, spells
+from fleetlife.transforms.analyses.life.lifetimes import commonest_modes, life_observations
+from tests.transforms.analyses.life.frames import estimate, observations
 
 
 def one(frame, **where):
@@ -16,7 +16,7 @@ def one(frame, **where):
 
 
 def test_a_mode_s_age_runs_on_through_the_asset_s_other_failures():
-    lifetimes = spells(
+    lifetimes = observations(
         "F",
         [10, 20, 30, 5],
         np.array([True, True, True, False]),
@@ -25,7 +25,7 @@ def test_a_mode_s_age_runs_on_through_the_asset_s_other_failures():
         age_known=[False, True, True, True],
         started_at=[datetime(2025, 1, 1) + timedelta(days) for days in range(4)],
     ).reverse()
-    found = life_spells(lifetimes, commonest_modes(lifetimes, 10)).drop_nulls("mode")
+    found = life_observations(lifetimes, commonest_modes(lifetimes, 10)).drop_nulls("mode")
     assert sorted(found.select("mode", "lower", "upper", "age_known").rows()) == [
         ("seal", 5, np.inf, True),
         ("seal", 10, 10, False),
@@ -36,7 +36,7 @@ def test_a_mode_s_age_runs_on_through_the_asset_s_other_failures():
 
 
 def test_only_the_commonest_modes_and_those_with_costs_are_analysed():
-    lives = spells("F", np.arange(1, 7), mode=["a", "a", "a", "b", "b", "c"])
+    lives = observations("F", np.arange(1, 7), mode=["a", "a", "a", "b", "b", "c"])
     costs = [{"mode": mode, "planned_cost": 1, "failure_cost": 9} for mode in ("c", "typo")]
     found = estimate(lives, settings={"most_modes": 1, "fleet": {"F": {"replacement": costs}}})
     assert found.samples["mode"].to_list() == [None, "a", "c"]
@@ -46,7 +46,9 @@ def test_only_the_commonest_modes_and_those_with_costs_are_analysed():
 def test_a_wearing_mode_gets_a_replacement_age_and_a_random_one_does_not():
     rng = np.random.default_rng(4)
     wear, chance = 1000 * rng.weibull(3, 600), rng.exponential(1500, 600)
-    lives = spells("F", np.minimum(wear, chance), mode=np.where(wear < chance, "wear", "chance"))
+    lives = observations(
+        "F", np.minimum(wear, chance), mode=np.where(wear < chance, "wear", "chance")
+    )
     costs = [{"mode": mode, "planned_cost": 1, "failure_cost": 5} for mode in ("wear", "chance")]
     found = estimate(lives, settings={"fleet": {"F": {"replacement": costs}}})
     assert one(found.samples, mode="wear")["phase"] == "wear_out"
@@ -67,7 +69,7 @@ def test_repairs_are_fitted_with_open_outages_censored():
             "state": np.where(hours < watched, "closed", "open"),
         }
     )
-    found = estimate(spells("F", [1, 2, 3]), outages=outages)
+    found = estimate(observations("F", [1, 2, 3]), outages=outages)
     fit = one(found.fits, subject="repair", chosen=True)
     assert (fit["law"], found.fleet_summary["repair_law"].item()) == ("lognormal", "lognormal")
     assert (fit["shape"], fit["scale"]) == pytest.approx((1.2, np.e), rel=0.1)
