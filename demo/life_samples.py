@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
@@ -53,13 +54,13 @@ def _seen_through_a_window(law: Law, assets: int, fleets: int, rng: np.random.Ge
     group = np.repeat(np.arange(fleets), assets)
     left = np.full(len(group), float(law.mean()))
     life = law.residual_time_at(rng.standard_exponential(len(group)))
-    spells = []
+    cycles: list[tuple[Indices, Floats, Floats, Flags]] = []
     while len(group):
-        spells.append((group, life, left, np.full(len(group), bool(spells))))
+        cycles.append((group, life, left, np.full(len(group), bool(cycles))))
         failed = life <= left
         group, left = group[failed], (left - life)[failed]
         life = law.age_at(rng.standard_exponential(len(group)))
-    group, life, left, age_known = map(np.concatenate, zip(*spells, strict=True))
+    group, life, left, age_known = map(np.concatenate, zip(*cycles, strict=True))
     return Sample.of(
         np.minimum(life, left),
         np.where(life <= left, life, np.inf),

@@ -178,7 +178,12 @@ def fit_lives(
 
 def _as_cells(numbers: pl.DataFrame) -> RawTable:
     """The numbers as a file's cells, so that arrays meet the same rules as files."""
-    cells = numbers.select(pl.all().fill_nan(None).cast(pl.String).str.strip_suffix(".0"))
+    number = pl.all().fill_nan(None)
+    cells = numbers.select(
+        pl.when(number.abs().is_between(1e15, 1e30))  # These would be written with an exponent.
+        .then(number.cast(pl.Int128, strict=False).cast(pl.String))
+        .otherwise(number.cast(pl.String).str.strip_suffix(".0"))
+    )
     return RawTable(cells, places_from(1, cells.height), "arrays", decimal=".", usual_decimal=".")
 
 

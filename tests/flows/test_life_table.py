@@ -74,6 +74,7 @@ def test_shock_absorbers_give_the_published_fit_of_each_mode(public_data):
         ({"time": [1, np.nan]}, "index 1"),
         ({"time": [1, 2], "failed": [1, 0, 1]}, "one length"),
         ({"time": [5, 6], "entry": [0, 7]}, "index 1.*before entry"),
+        ({"time": [[1, 2], [3, 4]]}, "2 dimensions"),
         ({"time": []}, "no lives"),
         ({"time": [1, 2], "confidence": 90}, "confidence"),
     ],

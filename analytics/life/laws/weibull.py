@@ -65,7 +65,7 @@ class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
 
     @staticmethod
     def refitted_hazards(hazards: Floats) -> Floats:
-        return hazards / hazards.mean(axis=1, keepdims=True)
+        return hazards / (hazards.sum(axis=1, keepdims=True) / hazards.shape[1])
 
     @classmethod
     def has_direct_mle(cls, sample: Sample) -> Flags:
@@ -151,7 +151,8 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
     @staticmethod
     def refitted_hazards(hazards: Floats) -> Floats:
         logs = np.log(hazards)
-        logs -= logs.mean(axis=1, keepdims=True)
+        lives = logs.shape[1]  # In a small table, sum ÷ lives is quicker than NumPy's mean.
+        logs -= logs.sum(axis=1, keepdims=True) / lives
         squares, buffer = logs * logs, np.empty_like(logs)
 
         def powers(shape: Floats) -> Floats:
@@ -161,7 +162,7 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
             power = powers(shape)
             return np.array([power.sum(axis=1), np.vecdot(power, logs), np.vecdot(power, squares)])
 
-        start = np.pi / np.sqrt(6 * squares.mean(axis=1))
+        start = np.pi / np.sqrt(6 * (squares.sum(axis=1) / lives))
         shape, step, *_ = solve_shape(power_sums, 0.0, start, _REFIT_TOLERANCE, lockstep=True)
         return Exponential.refitted_hazards(powers(shape * np.exp(step)))
 

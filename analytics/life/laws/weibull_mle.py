@@ -31,9 +31,10 @@ def solve_shape(
     """
     for _ in range(_MOST_STEPS):
         sums = power_sums(shape)
-        mean, square = sums[1:] / sums[0]
+        mean, square = sums[1] / sums[0], sums[2] / sums[0]
         curvature = 1 + shape**2 * (square - mean**2)
-        step = ((1 + shape * (mean_log_failure - mean)) / np.abs(curvature)).clip(-1, 1)
+        step = (1 + shape * (mean_log_failure - mean)) / np.abs(curvature)
+        step = np.minimum(np.maximum(step, -1), 1)
         going = np.abs(step) >= tolerance
         if not lockstep:
             going &= (shape < 1e4) & (shape > 1e-3)

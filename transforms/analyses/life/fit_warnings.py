@@ -33,9 +33,7 @@ def fit_warnings(
     unknown = fits.filter(
         WHOLE_LIFE, "chosen", pl.col("unknown_age") > _MANY_UNKNOWN_AGES * pl.col("lifetimes")
     )
-    for fleet, count, total in unknown.select(
-        "fleet", "unknown_age", "lifetimes"
-    ).iter_rows():
+    for fleet, count, total in unknown.select("fleet", "unknown_age", "lifetimes").iter_rows():
         yield Notice(
             "unknown_ages",
             f"{count:,} of {total:,} spells began at an unknown age. The fits take the fleet to "
