@@ -36,7 +36,7 @@ def _apart(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 
 def _write(records: int, log: Path, addition: Path) -> None:
-    from benchmarks.big_logs import work_orders, write_log
+    from fleetlife.demo.big_logs import work_orders, write_log
 
     rows = work_orders(records + round(records * _ADDED_SHARE))
     write_log(rows.head(records), log)

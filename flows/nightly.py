@@ -3,11 +3,14 @@
 from dataclasses import replace
 from datetime import datetime
 
-from fleetlife.flows import accounts, analysis, steps
 from fleetlife.flows.failures import posting_failure, starting
 from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import StepRunner, call_directly
+from fleetlife.flows.steps.accounts import keep_accounts
+from fleetlife.flows.steps.analyses import analyse_fleets, analyse_workspace
+from fleetlife.flows.steps.load import load_and_validate
+from fleetlife.flows.steps.publish import report_and_publish
 from fleetlife.flows.webhook import post_news
 from fleetlife.schemas.settings_file import webhook_in
 from fleetlife.warehouse.build import building
@@ -17,22 +20,26 @@ from fleetlife.warehouse.workspace import Workspace
 def run_nightly(
     request: RunRequest, run: StepRunner = call_directly, now: datetime | None = None
 ) -> RunOutcome:
+    """Load, account, analyse and publish. A run that fails leaves the last results standing.
+
+    Args:
+        request: The files, settings and options.
+        run: How each step is called.
+        now: When the run counts as begun, in naive UTC; by default the present.
+    """
     workspace = Workspace(request.workspace.resolve())
-    keeps_laws = request.refresh and workspace.database.exists()
-    kind = "forecast" if keeps_laws else "nightly"
+    is_refresh = request.refresh and workspace.database.exists()
+    kind = "forecast" if is_refresh else "nightly"
     with starting(request):
         settings = request.settings()
     with (
         posting_failure(request),
         building(workspace, settings, now, kind, request.wait_seconds) as build,
     ):
-        run(steps.load_and_validate, build, request)
-        alerts = run(accounts.keep_accounts, build)
-        with analysis.hiring(build, request.cluster) as workers:
-            run(analysis.keep_laws if keeps_laws else analysis.fit_laws, build, workers)
-            run(analysis.forecast, build, workers)
-        run(steps.assess_designs, build)
-        run(steps.check_for_alerts, build, alerts)
-        run(steps.report_and_publish, build)
+        run(load_and_validate, build, request)
+        accounts = run(keep_accounts, build)
+        run(analyse_fleets, build, accounts, request.cluster, is_refresh)
+        run(analyse_workspace, build, accounts)
+        run(report_and_publish, build)
         outcome = read_outcome(workspace)
     return replace(outcome, webhook_problem=post_news(workspace, webhook_in(request.config)))

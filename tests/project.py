@@ -3,9 +3,9 @@
 from datetime import datetime
 from textwrap import dedent
 
-from fleetlife.flows import steps
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
@@ -44,7 +44,7 @@ class Project:
         """Only the first step of a run, which is all that most tests of loading need."""
         request = self.request(*files, **options)
         with building(self.workspace, request.settings(), now) as build:
-            steps.load_and_validate(build, request)
+            load_and_validate(build, request)
             build.publish()
 
     def rows(self, sql):

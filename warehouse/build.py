@@ -30,7 +30,7 @@ _WORTH_A_CHECKPOINT = 100_000
 
 @dataclass(frozen=True)
 class Build:
-    """One run's private copy of the warehouse."""
+    """One run's private copy of the warehouse. `now` is when the run began, in naive UTC."""
 
     workspace: Workspace
     warehouse: Warehouse

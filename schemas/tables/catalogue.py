@@ -15,11 +15,19 @@ from fleetlife.schemas.tables import (
     repairable,
     systems,
 )
-from fleetlife.schemas.tables.model import Column, Table, flag
+from fleetlife.schemas.tables.model import FLEET, Column, Table, flag
 
+# A run hands these on in memory, and joins them by fleet into `fleet_summary`.
+FLEET_INDICES = Table("fleet_indices", "One fleet's accounts.", accounting.FLEET_INDICES)
+FLEET_LAW = Table("fleet_law", "One fleet's chosen law.", life.FLEET_LAW)
+SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW)
 FLEET_SUMMARY = Table(
-    "fleet_summary", "One fleet.", (*accounting.FLEET_INDICES, *life.FLEET_LAW[1:])
+    "fleet_summary",
+    "One fleet.",
+    (FLEET, *(column for part in SUMMARY_PARTS for column in part.columns[1:])),
 )
+# Also in memory: the alerts that the accounts raise, before they are dated.
+ACCOUNT_ALERTS = replace(notices.ALERTS, name="account_alerts")
 
 # Worked out afresh by every run.
 RESULTS = (

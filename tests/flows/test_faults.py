@@ -7,11 +7,11 @@ import threading
 
 import pytest
 
-from benchmarks.kills import Nights, kill_at_random
 from fleetlife.schemas.errors import TransientError, WorkspaceError
 from fleetlife.warehouse.locks import holding
 from fleetlife.warehouse.status import read_status
 from tests.project import Project
+from tests.support.kills import Nights, kill_at_random
 
 LOG = "asset,start,end\n" + "".join(
     f"A,2025-01-{day:02} 08:00,2025-01-{day:02} 10:00\n" for day in range(1, 21)

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from fleetlife.flows import steps
 from fleetlife.flows.scheduling import orchestration
+from fleetlife.flows.steps import load
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.warehouse.status import read_status
 
@@ -48,7 +48,7 @@ def test_only_a_passing_fault_is_retried(prefect_client, project, monkeypatch, e
         calls.append(1)
         raise error("no luck")
 
-    monkeypatch.setattr(steps, "load_files", fail)
+    monkeypatch.setattr(load, "load_files", fail)
     monkeypatch.setattr(orchestration, "RETRY_DELAYS_IN_SECONDS", [0, 0])
     with pytest.raises(error):
         orchestration.nightly(project.request())

@@ -13,7 +13,7 @@ import pytest
 
 from fleetlife.flows.workers import cluster
 from fleetlife.schemas.errors import FleetlifeError
-from fleetlife.transforms import batches
+from fleetlife.transforms.analyses import batches
 from tests.project import Project
 
 pytestmark = pytest.mark.xdist_group("workers")

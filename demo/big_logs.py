@@ -1,4 +1,4 @@
-"""Simulated work-order logs of any size, for the scale benchmark."""
+"""Simulated work-order logs of any size, for the benchmarks and the tests of faults."""
 
 from datetime import datetime
 from pathlib import Path
@@ -50,4 +50,5 @@ def work_orders(records: int, seed: int = 0) -> pl.DataFrame:
 
 
 def write_log(rows: pl.DataFrame, path: Path) -> None:
+    """Save `rows` as the CSV file that a maintenance system would export."""
     rows.write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")

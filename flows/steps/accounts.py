@@ -1,35 +1,37 @@
 """The step that keeps the accounts: records in, and each batch of fleets saved as it is done."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import polars as pl
 
 from fleetlife.flows.sources.current_records import current_records
-from fleetlife.schemas.tables import accounting, life
-from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables import accounting
+from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_INDICES
 from fleetlife.schemas.tables.ledger import CORRECTIONS
-from fleetlife.schemas.tables.notices import WARNINGS, Alert
+from fleetlife.schemas.tables.notices import WARNINGS
 from fleetlife.transforms.accounting.bookkeeper import DETAILS, Bookkeeper, Details
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.records.states import link_closers
-from fleetlife.transforms.frames import notices_frame
+from fleetlife.transforms.analyses.analysis import Frames
+from fleetlife.transforms.frames import notices_frame, schema_of
 from fleetlife.warehouse.build import Build
 
 
-def keep_accounts(build: Build) -> list[Alert]:
-    """Accounting for every asset's time"""
+def keep_accounts(build: Build) -> Frames:
+    """Accounting for every asset's time
+
+    Returns what the analyses take from memory: each fleet's indices, and the accounts' alerts.
+    """
     assembly = current_records(build.warehouse)
     keeper = Bookkeeper(assembly.records, build.settings, build.now)
     # The keeper has the log in a smaller form, so this one can go.
     assembly = replace(assembly, records=Records())
     _save_details(build, keeper, assembly.closers)
-    # The last run's laws stand until they are fitted again.
-    laws = build.warehouse.table("fleet_summary").select(column.name for column in life.FLEET_LAW)
-    build.save(FLEET_SUMMARY, keeper.fleets().join(laws, "fleet", "left", maintain_order="left"))
     build.save(CORRECTIONS, assembly.corrections)
     build.add(WARNINGS, pl.concat([notices_frame(assembly.notices), keeper.warnings()]))
-    return keeper.alerts()
+    alerts = pl.DataFrame(map(asdict, keeper.alerts()), schema=schema_of(ACCOUNT_ALERTS))
+    return {FLEET_INDICES: keeper.fleets(), ACCOUNT_ALERTS: alerts}
 
 
 def _save_details(build: Build, keeper: Bookkeeper, closers: pl.DataFrame) -> None:

@@ -1,0 +1,26 @@
+"""The step that brings the warehouse's records up to date with the sources."""
+
+import polars as pl
+
+from fleetlife.flows.request import RunRequest
+from fleetlife.flows.sources.ingest import load_files
+from fleetlife.schemas.tables.ledger import EXPECTATIONS
+from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.transforms.frames import notices_frame
+from fleetlife.transforms.normalize.batches import check_batches
+from fleetlife.transforms.normalize.expectations import start_importing
+from fleetlife.transforms.normalize.reading import TALLIED_WARNINGS
+from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.loads import CURRENT_LOADS, load_warnings, row_expectations
+
+
+def load_and_validate(build: Build, request: RunRequest) -> None:
+    """Loading and validating the files"""
+    query = build.warehouse.query
+    start_importing()
+    previous_loads = query(CURRENT_LOADS)
+    notices = load_files(build, request)
+    batch_results = check_batches(query(CURRENT_LOADS), previous_loads, build.settings, build.now)
+    build.save(EXPECTATIONS, pl.concat([batch_results, row_expectations(build.warehouse)]))
+    warnings = load_warnings(build.warehouse, TALLIED_WARNINGS)
+    build.save(WARNINGS, pl.concat([notices_frame(notices), warnings]))

@@ -1,0 +1,23 @@
+"""The step that writes the report and the exports, and publishes them with the database."""
+
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+from fleetlife.reports.exports.staging import stage_exports
+from fleetlife.reports.nightly import render_report
+from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.retention import prune_history, prune_reports
+
+
+def report_and_publish(build: Build) -> None:
+    """Writing the report and publishing"""
+    retention = build.settings.retention
+    prune_history(build.warehouse, retention.runs)
+    page = render_report(build.warehouse)
+    today = build.now.replace(tzinfo=UTC).astimezone(ZoneInfo(build.settings.timezone))
+    dated = build.workspace.reports / f"{today:%Y-%m-%d}-run-{build.run_id}.html"
+    for path in (dated, build.workspace.latest_report):
+        build.staged(path).write_text(page, encoding="utf-8")
+    stage_exports(build)
+    build.publish()
+    prune_reports(build.workspace, retention.reports)

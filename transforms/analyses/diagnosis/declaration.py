@@ -1,0 +1,18 @@
+"""The fault-finding trees that the settings list, as a run sees them."""
+
+from fleetlife.schemas.tables import diagnosis
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
+from fleetlife.transforms.analyses.diagnosis.tables import judge_files
+
+_TABLES = (*diagnosis.TABLES, WARNINGS)
+
+
+def _compute(inputs: Inputs) -> Frames:
+    settings = inputs.settings
+    judged = judge_files(settings.trees, settings.folder, inputs[FLEET_SUMMARY].to_dicts())
+    return frames_by_table(judged, _TABLES)
+
+
+DIAGNOSIS = Analysis(_compute, reads=(FLEET_SUMMARY,), writes=_TABLES)

@@ -1,0 +1,38 @@
+"""Forecasting, as a run sees it: backtests, then forecasts, then scores for those once issued."""
+
+from fleetlife.schemas.tables import backtests, forecasts
+from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, LIFETIMES, OUTAGES, STOPPAGES
+from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.life import FITS
+from fleetlife.transforms.accounting.accounts import Accounts
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
+from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
+from fleetlife.transforms.analyses.forecast.backtest.issued import score_issued
+from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
+
+# In the order of the fields of `Accounts`.
+_ACCOUNTS = (FLEET_INDICES, ASSET_SUMMARY, OUTAGES, LIFETIMES, STOPPAGES)
+
+
+def _compute(inputs: Inputs) -> Frames:
+    accounts, settings = Accounts(*(inputs[table] for table in _ACCOUNTS)), inputs.settings
+    replayed = backtest_fleets(accounts, settings, previous=inputs.previous[BACKTESTS])
+    forecast = forecast_fleets(accounts, inputs[FITS], replayed.outlooks, settings)
+    issued = inputs.previous[ISSUED_FORECASTS]
+    return {
+        **frames_by_table(replayed, set(backtests.TABLES) - {ISSUED_FORECASTS}),
+        **frames_by_table(forecast, forecasts.TABLES),
+        ISSUED_FORECASTS: score_issued(
+            issued, forecast.forecasts, accounts, inputs.run_id, settings
+        ),
+    }
+
+
+FORECASTING = Analysis(
+    _compute,
+    reads=(*_ACCOUNTS, FITS),
+    writes=(*backtests.TABLES, *forecasts.TABLES),
+    recalls=(BACKTESTS, ISSUED_FORECASTS),
+    accumulates=(ISSUED_FORECASTS,),
+)
