@@ -7,7 +7,7 @@ from fleetlife.schemas.errors import DataError
 from fleetlife.schemas.trees import load_tree
 from fleetlife.transforms.analyses.diagnosis.assessment import Diagnosis, judge_tree
 
-FLEETS_QUERY = (
+_FLEETS_QUERY = (
     "SELECT fleet, availability_target, life_per_up_hour, mtbf, mtbf_lower, mtbf_upper "
     "FROM fleet_summary"
 )
@@ -42,7 +42,7 @@ def diagnose(
         from fleetlife.warehouse.workspace import Workspace  # DuckDB is slow to import
 
         with Workspace(Path(workspace)).read() as warehouse:
-            fleets = warehouse.records(FLEETS_QUERY)
+            fleets = warehouse.records(_FLEETS_QUERY)
     try:
         return judge_tree(given, fleets, str(file) if file else None)
     except DataError as error:

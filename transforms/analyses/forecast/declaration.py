@@ -18,7 +18,7 @@ _ACCOUNTS = (FLEET_INDICES, ASSET_SUMMARY, OUTAGES, LIFETIMES, STOPPAGES)
 def _compute(inputs: Inputs) -> Frames:
     accounts, settings = Accounts(*(inputs[table] for table in _ACCOUNTS)), inputs.settings
     replayed = backtest_fleets(accounts, settings, previous=inputs.previous[BACKTESTS])
-    forecast = forecast_fleets(accounts, inputs[FITS], replayed.outlooks, settings)
+    forecast = forecast_fleets(accounts, inputs[FITS], replayed.ensembles, settings)
     issued = inputs.previous[ISSUED_FORECASTS]
     return {
         **frames_by_table(replayed, set(backtests.TABLES) - {ISSUED_FORECASTS}),

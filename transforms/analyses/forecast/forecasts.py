@@ -52,12 +52,12 @@ class Forecasts:
 
 
 def forecast_fleets(
-    accounts: Accounts, fits: pl.DataFrame, outlooks: Mapping[str, Ensemble], settings: Settings
+    accounts: Accounts, fits: pl.DataFrame, ensembles: Mapping[str, Ensemble], settings: Settings
 ) -> Forecasts:
     """Every fleet, horizon and metric gets a row of `forecasts`: figures, or why there are none."""
     rows: dict[str, list[Row]] = defaultdict(list)
     risks = []
-    for fleet in inputs_by_fleet(accounts, fits, outlooks, settings):
+    for fleet in inputs_by_fleet(accounts, fits, ensembles, settings):
         for table, found in _fleet_rows(fleet, settings):
             rows[table.name] += (row | {"fleet": fleet.indices["fleet"]} for row in found)
         if not refuse_fleet(fleet):

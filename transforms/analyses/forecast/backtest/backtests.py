@@ -37,7 +37,7 @@ _RELEASE = [version(package) for package in ("fleetlife", "numpy", "scipy")]
 class Backtests:
     """Each fleet's ensemble, and a frame for each table that a run works out afresh."""
 
-    outlooks: dict[str, Ensemble]
+    ensembles: dict[str, Ensemble]
     backtests: pl.DataFrame
     backtest_scores: pl.DataFrame
     forecast_models: pl.DataFrame
@@ -85,7 +85,7 @@ def backtest_fleets(
 def current_ensembles(accounts: Accounts, settings: Settings) -> dict[str, Ensemble]:
     """Each fleet's ensemble with no replays: weights come from folds, not from the backtests."""
     options = settings.forecast.model_copy(update={"backtest_origins": 0})
-    return backtest_fleets(accounts, settings.model_copy(update={"forecast": options})).outlooks
+    return backtest_fleets(accounts, settings.model_copy(update={"forecast": options})).ensembles
 
 
 def _origins(history: History, options: ForecastSection, shift_days: int) -> Floats:

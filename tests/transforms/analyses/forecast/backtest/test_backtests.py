@@ -86,7 +86,7 @@ def test_the_true_model_earns_most_weight(kind, model):
 def test_a_season_is_seen_coming():
     log, register = simulated_log("steady", 1, gap=15)
     log = log.filter(STARTED.dt.month().is_in([1, 2, 3]) | (pl.col("row_number") % 3 == 0))
-    [ensemble] = backtest(log, register).outlooks.values()
+    [ensemble] = backtest(log, register).ensembles.values()
     expected = ensemble.expected_failures(np.array([90.0]), 2000, np.random.default_rng(0))
     assert expected.mean() == pytest.approx(100 / 15 * 90, rel=0.15)
 
@@ -119,7 +119,7 @@ def test_a_fleet_depends_on_its_own_rows_alone_and_not_on_their_order():
 def test_spread_grows_with_drift_and_silent_assets_get_little():
     log, register = simulated_log("drifting", 1, gap=15)
     log = log.filter((pl.col("asset") != "0") | (day(900) > STARTED))
-    [ensemble] = pickle.loads(pickle.dumps(backtest(log, register).outlooks)).values()
+    [ensemble] = pickle.loads(pickle.dumps(backtest(log, register).ensembles)).values()
     assert ensemble.asset_shares.sum() == pytest.approx(1)
     assert ensemble.asset_shares.argmin() == 0
     draws = ensemble.expected_failures(np.array([7.0, 30, 365]), 2000, np.random.default_rng(0))
@@ -149,8 +149,8 @@ def test_odd_logs_give_finite_figures(hours, days):
     accounts, settings = accounts_of(log, register, days)
     result = backtest_fleets(accounts, settings)
     assert result.backtests.null_count().sum_horizontal().item() == 0
-    assert len(result.outlooks) == (accounts.fleets["failures"].sum() >= 3)
-    for ensemble in result.outlooks.values():
+    assert len(result.ensembles) == (accounts.fleets["failures"].sum() >= 3)
+    for ensemble in result.ensembles.values():
         draws = ensemble.expected_failures(np.array([30.0, 365]), 50, np.random.default_rng(0))
         assert np.isfinite(draws).all()
         assert sum(ensemble.weights.values()) == pytest.approx(1)

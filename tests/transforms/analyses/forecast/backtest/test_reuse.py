@@ -49,7 +49,7 @@ def replays(monkeypatch):
         reused = backtest_fleets(*night, previous=previous.reverse())
         for table in ("backtests", "backtest_scores", "forecast_models"):
             assert_frame_equal(getattr(reused, table), getattr(rebuilt, table), check_exact=True)
-        assert_same_ensembles(reused.outlooks, rebuilt.outlooks)
+        assert_same_ensembles(reused.ensembles, rebuilt.ensembles)
         return origins
 
     monkeypatch.setattr(Procedure, "forecast", counted)
@@ -107,6 +107,6 @@ def test_a_corrected_repair_or_another_release_is_replayed(replays, first, monke
 
 def test_the_ensembles_need_no_replays(monkeypatch):
     night = accounts_of(LOG, REGISTER)
-    nightly = backtest_fleets(*night).outlooks
+    nightly = backtest_fleets(*night).ensembles
     monkeypatch.delattr(Procedure, "forecast")
     assert_same_ensembles(current_ensembles(*night), nightly)
