@@ -15,10 +15,12 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from fleetlife.flows import steps, stored_accounts
-from fleetlife.flows.accounts import keep_accounts
+from fleetlife.flows import stored_accounts
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.steps.accounts import keep_accounts
+from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
 from fleetlife.transforms.analyses.forecast.backtest.scores import summarise
@@ -64,10 +66,9 @@ def public_accounts(data: Path, without: str) -> tuple[Accounts, Settings]:
         with building(
             Workspace(request.workspace), request.settings(), datetime(2030, 1, 1)
         ) as build:
-            steps.load_and_validate(build, request)
-            keep_accounts(build)
-            names = build.warehouse.table("fleet_summary")["fleet"].to_list()
-            return stored_accounts.accounts_of(build.warehouse, names), build.settings
+            load_and_validate(build, request)
+            fleets = keep_accounts(build)[FLEET_INDICES]
+            return stored_accounts.accounts_of(build.warehouse, fleets), build.settings
 
 
 def public_logs(data: Path) -> None:

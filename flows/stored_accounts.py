@@ -1,28 +1,25 @@
-"""Read some fleets' rows back from a warehouse, so that a run never holds them all at once."""
-
-from collections.abc import Sequence
+"""Read some fleets' accounts back from a warehouse."""
 
 import polars as pl
 
 from fleetlife.schemas.tables import accounting
-from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.frames import conform
 from fleetlife.warehouse.database import Warehouse
 
 
-def rows_of(warehouse: Warehouse, table: Table, fleets: Sequence[str]) -> pl.DataFrame:
-    names = ", ".join("?" * len(fleets)) or "NULL"
-    return conform(warehouse.query(f"FROM {table.name} WHERE fleet IN ({names})", fleets), table)
+def accounts_of(warehouse: Warehouse, fleets: pl.DataFrame) -> Accounts:
+    """The accounts of `fleets`, which are rows of `fleet_summary`."""
 
+    def rows(table: Table) -> pl.DataFrame:
+        sql = f"FROM {table.name} WHERE fleet IN (SELECT unnest(?::VARCHAR[]))"
+        return conform(warehouse.query(sql, [fleets["fleet"].to_list()]), table)
 
-def accounts_of(warehouse: Warehouse, fleets: Sequence[str]) -> Accounts:
-    summary = rows_of(warehouse, FLEET_SUMMARY, fleets)
     return Accounts(
-        fleets=conform(summary, accounting.FLEET_INDICES).sort("fleet"),
-        assets=rows_of(warehouse, accounting.ASSET_SUMMARY, fleets),
-        outages=rows_of(warehouse, accounting.OUTAGES, fleets),
-        lifetimes=rows_of(warehouse, accounting.LIFETIMES, fleets),
-        stoppages=rows_of(warehouse, accounting.STOPPAGES, fleets),
+        fleets=conform(fleets, accounting.FLEET_INDICES).sort("fleet"),
+        assets=rows(accounting.ASSET_SUMMARY),
+        outages=rows(accounting.OUTAGES),
+        lifetimes=rows(accounting.LIFETIMES),
+        stoppages=rows(accounting.STOPPAGES),
     )

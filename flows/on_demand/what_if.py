@@ -29,12 +29,10 @@ def what_if(
     """Rows for one fleet, or for all. `options` override the settings' `[forecast]` section."""
     settings = _settings(workspace, config, options or {}, seed)
     with workspace.read() as warehouse:
-        names = warehouse.query("SELECT fleet FROM fleet_summary ORDER BY fleet")["fleet"].to_list()
-        _check_choice(fleet, names, scenario)
-        accounts, fits = (
-            accounts_of(warehouse, [fleet] if fleet else names),
-            warehouse.table("fits"),
-        )
+        summary = warehouse.query("FROM fleet_summary ORDER BY fleet")
+        _check_choice(fleet, summary["fleet"].to_list(), scenario)
+        accounts = accounts_of(warehouse, summary.filter(fleet=fleet) if fleet else summary)
+        fits = warehouse.table("fits")
     ensembles = {} if scenario.replacement else current_ensembles(accounts, settings)
     fleets = inputs_by_fleet(accounts, fits, ensembles, settings)
     return [row for inputs in fleets for row in compare(inputs, scenario, settings.forecast)]

@@ -1,9 +1,5 @@
 import pytest
 
-from fleetlife.flows.systems import refresh_systems
-from fleetlife.warehouse.build import building
-from tests.project import NOW
-
 MODEL = """
 mission_hours = 10
 [parts]
@@ -17,9 +13,7 @@ def test_bad_models_get_a_row_and_a_warning_beside_the_good(project):
     project.write("models/good.toml", MODEL.format("q = 0.1"))
     project.write("stranger.toml", MODEL.format("fleet = 'Fans'"))
     project.configure('systems = ["models/good.toml", "stranger.toml", "good.toml"]')
-    with building(project.workspace, project.request().settings(), NOW) as build:
-        refresh_systems(build)
-        build.publish()
+    project.run(project.write("log.csv", "asset,start\nA,2025-01-01 08:00\n"))
     assert project.rows("SELECT system, status, failure_probability FROM systems") == [
         ("good", "ok", pytest.approx(0.01)),
         ("stranger", "refused", None),

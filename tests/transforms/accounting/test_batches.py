@@ -6,9 +6,9 @@ from random import Random
 import pytest
 from polars.testing import assert_frame_equal
 
-from fleetlife.flows.accounts import keep_accounts
-from fleetlife.flows.steps import load_and_validate
-from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.flows.steps.accounts import keep_accounts
+from fleetlife.flows.steps.load import load_and_validate
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.ledger import CORRECTIONS
 from fleetlife.transforms.accounting.bookkeeper import DETAILS, Bookkeeper
 from fleetlife.warehouse.build import building
@@ -76,14 +76,14 @@ def test_a_run_saves_every_batch_with_its_states_and_corrections(project, monkey
         shape = "corrections"
     """)
     request = project.request()
-    tables = [table.name for table in (*DETAILS, CORRECTIONS, FLEET_SUMMARY)]
+    tables = [table.name for table in (*DETAILS, CORRECTIONS)]
 
     def saved():
         with building(project.workspace, request.settings(), NOW) as build:
             load_and_validate(build, request)
-            keep_accounts(build)
+            fleets = keep_accounts(build)[FLEET_INDICES]
             build.publish()
-        return project.figures(tables)
+        return project.figures(tables) | {"fleets": fleets.rows()}
 
     whole = saved()
     details = Bookkeeper.details

@@ -23,7 +23,9 @@ def _compute(inputs: Inputs) -> Frames:
     alerts = (
         _raised(inputs)
         .drop("first_run_id", "first_seen_at")
-        .join(standing.unique(_IDENTITY), _IDENTITY, "left", nulls_equal=True, maintain_order="left")
+        .join(
+            standing.unique(_IDENTITY), _IDENTITY, "left", nulls_equal=True, maintain_order="left"
+        )
         .with_columns(
             pl.col("first_run_id").fill_null(inputs.run_id),
             pl.col("first_seen_at").fill_null(inputs.now),
