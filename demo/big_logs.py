@@ -30,7 +30,7 @@ def work_orders(records: int, seed: int = 0) -> pl.DataFrame:
     asset = first // lives.shape[1]
 
     def instants(hours: np.ndarray) -> pl.Expr:
-        return _START + pl.duration(minutes=pl.Series((60 * hours).astype(np.int64)))
+        return _START + pl.duration(minutes=pl.lit(pl.Series((60 * hours).astype(np.int64))))
 
     planned = pl.Series(rng.random(records) < _PLANNED_SHARE)
     mode = pl.Series(list(_MODES)).gather(rng.choice(len(_MODES), records, p=list(_MODES.values())))

@@ -15,16 +15,17 @@ from fleetlife.transforms.frames import conform, schema_of
 
 # Two runs raise the same alert if they agree in these.
 _IDENTITY = ["code", "fleet", "subject"]
+_DATING = ["first_run_id", "first_seen_at"]
 _SCORED = "fleet, origin, horizon_days, metric, actual, p10, p50, p90"
 
 
 def _compute(inputs: Inputs) -> Frames:
-    standing = inputs.previous[ALERTS].select(*_IDENTITY, "first_run_id", "first_seen_at")
+    standing = inputs.previous[ALERTS].unique(_IDENTITY).select(*_IDENTITY, *_DATING)
     alerts = (
         _raised(inputs)
-        .drop("first_run_id", "first_seen_at")
+        .drop(_DATING)
         .join(
-            standing.unique(_IDENTITY), _IDENTITY, "left", nulls_equal=True, maintain_order="left"
+            standing, _IDENTITY, "left", nulls_equal=True, maintain_order="left"
         )
         .with_columns(
             pl.col("first_run_id").fill_null(inputs.run_id),
