@@ -57,7 +57,7 @@ def _nightly(log: Path, workspace: Path) -> dict[str, float]:
     """Seconds by step, and in all. Only the total includes importing fleetlife."""
     began, seconds = time.perf_counter(), {}
     from fleetlife.flows.nightly import run_nightly
-    from fleetlife.flows.privacy import keep_everything_local
+    from fleetlife.flows.privacy import disable_telemetry
     from fleetlife.flows.request import RunRequest
 
     def timed(step: Callable[..., Any], /, *arguments: Any) -> Any:
@@ -65,7 +65,7 @@ def _nightly(log: Path, workspace: Path) -> dict[str, float]:
         seconds[step.__name__] = time.perf_counter() - started
         return result
 
-    keep_everything_local()
+    disable_telemetry()
     run_nightly(RunRequest(workspace=workspace, files=[log]), timed)
     return seconds | {"all": time.perf_counter() - began}
 

@@ -9,7 +9,7 @@ import typer
 
 from fleetlife.cli import diagnose, files, fit, forecast, run, serve, sql, status, system, test_plan
 from fleetlife.cli.output import say
-from fleetlife.flows.privacy import keep_everything_local
+from fleetlife.flows.privacy import disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -28,7 +28,7 @@ for command in (
     diagnose.diagnose,
 ):
     app.command()(command)
-app.command("test-plan")(test_plan.plan_trial)
+app.command("test-plan")(test_plan.reliability_test_plan)
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,7 +48,7 @@ def fleetlife(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A `FleetlifeError` becomes one message and exit status 1."""
-    keep_everything_local()
+    disable_telemetry()
     for stream in (sys.stdout, sys.stderr):
         # A legacy code page must not turn a λ or a fleet's name into a crash.
         if isinstance(stream, io.TextIOWrapper):

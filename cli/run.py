@@ -86,10 +86,10 @@ def demo(
 def execute(request: "RunRequest", direct: bool, form: Format) -> None:
     """Run the pipeline, directly or as a Prefect flow, showing progress and then the summary."""
     from fleetlife.cli.summary import show_outcome
-    from fleetlife.flows.failures import starting
+    from fleetlife.flows.failures import recording_failed_start
 
     # A slip in the settings should not have to wait for Prefect to start.
-    with starting(request):
+    with recording_failed_start(request):
         request.settings()
     with showing_progress("Starting" if direct else "Starting Prefect"):
         if direct:

@@ -26,10 +26,10 @@ def sql(
     form: options.FormatOption = Format.table,
 ) -> None:
     """Ask the warehouse a question. It cannot be changed from here."""
-    from fleetlife.warehouse.queries import ask
+    from fleetlife.warehouse.queries import run_query
     from fleetlife.warehouse.workspace import Workspace
 
-    with ask(Workspace(workspace), _query_text(query, file)) as result:
+    with run_query(Workspace(workspace), _query_text(query, file)) as result:
         print_rows(result.columns, result.rows, form)
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _ALLOWED_FAILURES = range(6)
 
 
-def plan_trial(
+def reliability_test_plan(
     plan: Annotated[
         str | None,
         typer.Argument(

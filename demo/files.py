@@ -5,8 +5,8 @@ from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
+from fleetlife.demo.fleet_specs import FLEET_SPECS, PUMPS, FleetSpec
 from fleetlife.demo.logs import Demo, simulate_demo
-from fleetlife.demo.stories import PUMPS, STORIES, Story
 from fleetlife.schemas.errors import WorkspaceError
 
 _SETTINGS = """\
@@ -94,7 +94,7 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
         "station.toml": _SYSTEM,
         "generator.toml": _TREE,
         "truth.json": _truth_json(demo, seed),
-        "fleetlife.toml": settings + "".join(_fleet_section(spec) for spec in STORIES),
+        "fleetlife.toml": settings + "".join(_fleet_section(spec) for spec in FLEET_SPECS),
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -107,7 +107,7 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
     return folder / "fleetlife.toml"
 
 
-def _fleet_section(spec: Story) -> str:
+def _fleet_section(spec: FleetSpec) -> str:
     lines = ["", f"# {spec.summary}", f'[fleet."{spec.fleet}"]']
     if spec.availability_target:
         lines.append(f"availability_target = {spec.availability_target}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fleetlife.demo.stories import LOG_DAYS, Story
+from fleetlife.demo.fleet_specs import LOG_DAYS, FleetSpec
 
 DAY = 24 * 60
 LOG_END = LOG_DAYS * DAY
@@ -48,7 +48,7 @@ class AssetHistory:
         return min(outage.end, self.observed_to) - max(outage.start, self.observed_from)
 
 
-def simulate_history(spec: Story, rng: np.random.Generator) -> list[AssetHistory]:
+def simulate_history(spec: FleetSpec, rng: np.random.Generator) -> list[AssetHistory]:
     """Every asset that was in service while the log was kept, with the outages that it saw."""
     if spec.repairable:
         assets = [_repairable_asset(spec, number, rng) for number in range(spec.assets)]
@@ -71,7 +71,7 @@ def leave_one_ticket_open(assets: list[AssetHistory]) -> None:
     min(candidates, key=lambda outage: outage.end - outage.start).never_closed = True
 
 
-def _repairable_asset(spec: Story, number: int, rng: np.random.Generator) -> AssetHistory:
+def _repairable_asset(spec: FleetSpec, number: int, rng: np.random.Generator) -> AssetHistory:
     """An alternating renewal process of lives and repairs, interrupted by planned services."""
     if rng.random() < _SHARE_DELIVERED_LATE:
         asset = AssetHistory(spec.asset_id(number), _day_between(1, 0.7 * LOG_DAYS, rng), None)
@@ -101,7 +101,7 @@ def _repairable_asset(spec: Story, number: int, rng: np.random.Generator) -> Ass
     return asset
 
 
-def _parts_in(spec: Story, place: int, rng: np.random.Generator) -> list[AssetHistory]:
+def _parts_in(spec: FleetSpec, place: int, rng: np.random.Generator) -> list[AssetHistory]:
     """The parts fitted in one place, one after another; each leaves by failure or by age."""
     parts: list[AssetHistory] = []
     fitted = _years_before_the_log(rng)
@@ -124,11 +124,11 @@ def _parts_in(spec: Story, place: int, rng: np.random.Generator) -> list[AssetHi
     return parts
 
 
-def _life(spec: Story, rng: np.random.Generator, rate_factor: float = 1.0) -> int:
+def _life(spec: FleetSpec, rng: np.random.Generator, rate_factor: float = 1.0) -> int:
     return _minutes(spec.life_scale_hours / rate_factor * rng.weibull(spec.life_shape))
 
 
-def _repair(spec: Story, rng: np.random.Generator) -> int:
+def _repair(spec: FleetSpec, rng: np.random.Generator) -> int:
     return _minutes(spec.repair_median_hours * rng.lognormal(sigma=spec.repair_sigma))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from fleetlife.demo.fleet_specs import FLEET_SPECS, GENERATORS, LOG_DAYS, PUMPS, SITES, FleetSpec
 from fleetlife.demo.history import (
     DAY,
     LOG_END,
@@ -16,7 +17,6 @@ from fleetlife.demo.history import (
     leave_one_ticket_open,
     simulate_history,
 )
-from fleetlife.demo.stories import GENERATORS, LOG_DAYS, PUMPS, SITES, STORIES, Story
 from fleetlife.demo.truth import FleetTruth, count_truth
 
 _SHARE_WITH_SECOND_ORDER = 0.12
@@ -66,7 +66,9 @@ def simulate_demo(today: date, seed: int = 0) -> Demo:
     since = today - timedelta(days=LOG_DAYS)
     orders = list(_BAD_ORDERS)
     register, truth = [], {}
-    for spec, rng in zip(STORIES, np.random.default_rng(seed).spawn(len(STORIES)), strict=True):
+    for spec, rng in zip(
+        FLEET_SPECS, np.random.default_rng(seed).spawn(len(FLEET_SPECS)), strict=True
+    ):
         assets = simulate_history(spec, rng)
         if spec is GENERATORS:
             leave_one_ticket_open(assets)
@@ -90,7 +92,7 @@ def simulate_demo(today: date, seed: int = 0) -> Demo:
 
 
 def _orders_for(
-    spec: Story, asset: AssetHistory, outage: Outage, rng: np.random.Generator
+    spec: FleetSpec, asset: AssetHistory, outage: Outage, rng: np.random.Generator
 ) -> Iterator[_Order]:
     closed = outage.end <= LOG_END and not outage.never_closed
     cost = round(spec.median_cost * rng.lognormal(sigma=0.5), 2)

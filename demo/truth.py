@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
+from fleetlife.demo.fleet_specs import FleetSpec
 from fleetlife.demo.history import LOG_END, AssetHistory
-from fleetlife.demo.stories import Story
 
 
 @dataclass(frozen=True)
 class FleetTruth:
     """A fleet's true totals over the observation window, as written to truth.json."""
 
-    story: Story  # the fleet's true parameters; the name is a key of truth.json
+    story: FleetSpec  # the fleet's true parameters; the name is a key of truth.json
     assets: int
     failures: int
     up_hours: float
@@ -21,7 +21,7 @@ class FleetTruth:
     bad_actors: tuple[str, ...]
 
 
-def count_truth(spec: Story, assets: list[AssetHistory]) -> FleetTruth:
+def count_truth(spec: FleetSpec, assets: list[AssetHistory]) -> FleetTruth:
     """Total the simulated histories, with none of the pipeline's own accounting."""
     outages = [
         (outage, asset.minutes_observed(outage)) for asset in assets for outage in asset.outages

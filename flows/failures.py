@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.webhook import post_news
+from fleetlife.flows.webhook import post_notifications
 from fleetlife.schemas.errors import FleetlifeError
-from fleetlife.schemas.settings_file import webhook_in
+from fleetlife.schemas.settings_file import read_webhook_address
 from fleetlife.warehouse.run_lock import record_failed_start
 from fleetlife.warehouse.workspace import Workspace
 
@@ -18,13 +18,13 @@ def posting_failure(request: RunRequest) -> Iterator[None]:
         yield
     except Exception as error:
         workspace = Workspace(request.workspace.resolve())
-        if problem := post_news(workspace, webhook_in(request.config)):
+        if problem := post_notifications(workspace, read_webhook_address(request.config)):
             error.add_note(problem)
         raise
 
 
 @contextmanager
-def starting(request: RunRequest) -> Iterator[None]:
+def recording_failed_start(request: RunRequest) -> Iterator[None]:
     """Record and post a failure that comes before the build, which records its own."""
     with posting_failure(request):
         try:
@@ -32,7 +32,7 @@ def starting(request: RunRequest) -> Iterator[None]:
         except FleetlifeError as error:
             workspace = Workspace(request.workspace.resolve())
             # A slip on a first try should not leave a workspace behind.
-            if workspace.lock.exists() or webhook_in(request.config):
+            if workspace.lock.exists() or read_webhook_address(request.config):
                 with suppress(FleetlifeError, OSError):
                     record_failed_start(workspace, error)
             raise

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 
-from fleetlife.flows.failures import posting_failure, starting
+from fleetlife.flows.failures import posting_failure, recording_failed_start
 from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import StepRunner, call_directly
@@ -11,8 +11,8 @@ from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.analyses import analyse_fleets, analyse_workspace
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.flows.steps.publish import report_and_publish
-from fleetlife.flows.webhook import post_news
-from fleetlife.schemas.settings_file import webhook_in
+from fleetlife.flows.webhook import post_notifications
+from fleetlife.schemas.settings_file import read_webhook_address
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
@@ -30,7 +30,7 @@ def run_nightly(
     workspace = Workspace(request.workspace.resolve())
     is_refresh = request.refresh and workspace.database.exists()
     kind = "forecast" if is_refresh else "nightly"
-    with starting(request):
+    with recording_failed_start(request):
         settings = request.settings()
     with (
         posting_failure(request),
@@ -42,4 +42,6 @@ def run_nightly(
         run(analyse_workspace, build, accounts)
         run(report_and_publish, build)
         outcome = read_outcome(workspace)
-    return replace(outcome, webhook_problem=post_news(workspace, webhook_in(request.config)))
+    return replace(
+        outcome, webhook_problem=post_notifications(workspace, read_webhook_address(request.config))
+    )

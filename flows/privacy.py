@@ -13,7 +13,7 @@ _DEFAULTS = {
 }
 
 
-def keep_everything_local() -> None:
+def disable_telemetry() -> None:
     """Opt out of telemetry and bind Prefect to loopback, unless the user has set otherwise."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)

@@ -21,7 +21,7 @@ _MAX_LINES = 20
 _MAX_FAILED_RUNS = 10
 
 
-def post_news(workspace: Workspace, address: str | None) -> str | None:
+def post_notifications(workspace: Workspace, address: str | None) -> str | None:
     """Post the alerts and failed runs that have not been delivered yet.
 
     Returns a warning if delivery failed, and otherwise None. It never raises, so a broken webhook

@@ -44,6 +44,6 @@ def _check_zone(name: str) -> str:
     return name
 
 
-Moment = Annotated[datetime, BeforeValidator(parse_datetime)]
+Timestamp = Annotated[datetime, BeforeValidator(parse_datetime)]
 Span = Annotated[timedelta, BeforeValidator(parse_span)]
 TimeZone = Annotated[str, AfterValidator(_check_zone)]

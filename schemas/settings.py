@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
-from fleetlife.schemas.fields import Moment, Section, Span, TimeZone, parse_datetime, to_utc
+from fleetlife.schemas.fields import Section, Span, Timestamp, TimeZone, parse_datetime, to_utc
 from fleetlife.schemas.schedule import ScheduleSection
 from fleetlife.schemas.sources import Source, Words
 
@@ -31,7 +31,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 class _Inherited(Section):
     """Settings that hold for every fleet unless the fleet's own section says otherwise."""
 
-    since: Moment | None = None
+    since: Timestamp | None = None
     as_of: AsOf | None = None
     window: Window = "log"
     mission_hours: PositiveFloat = 24.0
@@ -47,7 +47,7 @@ class _Inherited(Section):
     holidays: Holidays = ()
 
 
-class Replacement(Section):
+class ReplacementCosts(Section):
     """The costs from which a mode's best replacement age follows. No mode means all modes."""
 
     mode: str | None = None
@@ -61,7 +61,7 @@ class FleetSection(_Inherited):
     size: PositiveInt | None = None
     assets_needed: PositiveInt | None = None
     replacement: Annotated[
-        tuple[Replacement, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
+        tuple[ReplacementCosts, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
     ] = ()
 
 

@@ -28,10 +28,10 @@ def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None)
         for section in fleets.values() if isinstance(fleets, dict) else ():
             if isinstance(section, dict):
                 section.pop(key, None)
-    return checked_settings(given, path).in_folder((path.parent if path else Path()).resolve())
+    return validate_settings(given, path).in_folder((path.parent if path else Path()).resolve())
 
 
-def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Settings:
+def validate_settings(given: Mapping[str, Any], path: Path | None = None) -> Settings:
     """Validate parsed TOML. One `SettingsError` lists every problem, under the name `path`."""
     try:
         return Settings.model_validate(given)
@@ -40,7 +40,7 @@ def checked_settings(given: Mapping[str, Any], path: Path | None = None) -> Sett
         raise SettingsError(f"{path or 'The options'}: " + "\n  ".join(problems)) from None
 
 
-def webhook_in(path: Path | None) -> str | None:
+def read_webhook_address(path: Path | None) -> str | None:
     """The webhook address in a settings file, or None if it has no valid one.
 
     It is read by itself, so that a mistake elsewhere in the file can be reported through it.

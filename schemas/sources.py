@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fleetlife.schemas.durations import HOURS_PER_UNIT
-from fleetlife.schemas.fields import Moment, Section, TimeZone
+from fleetlife.schemas.fields import Section, Timestamp, TimeZone
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.vocabulary import simplify
 
@@ -112,7 +112,7 @@ class Source(FileOptions):
     ] = ()
     timezone: TimeZone | None = None
     date_order: DateOrder | None = None
-    epoch: Moment | None = None
+    epoch: Timestamp | None = None
     time_unit: TimeUnit | None = None
     duration_unit: TimeUnit | None = None
     decimal: Literal[".", ","] | None = None

@@ -8,9 +8,9 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from fleetlife.flows.privacy import keep_everything_local
+from fleetlife.flows.privacy import disable_telemetry
 
-keep_everything_local()
+disable_telemetry()
 # Tests never use the developer's own Prefect server or history.
 os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="fleetlife-prefect-")

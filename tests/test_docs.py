@@ -14,7 +14,7 @@ from fleetlife import api
 from fleetlife.cli.app import app
 from fleetlife.schemas import schedule, settings, sources
 from fleetlife.schemas.fields import Section
-from fleetlife.schemas.settings_file import checked_settings
+from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.systems import SystemModel
 from fleetlife.schemas.trees import load_tree
 
@@ -68,7 +68,7 @@ def test_every_example_is_valid(page):
             if "parts" in keys:
                 assert SystemModel.model_validate({"name": "example"} | keys).parts
             else:
-                assert load_tree(None, keys) if "tree" in keys else checked_settings(keys)
+                assert load_tree(None, keys) if "tree" in keys else validate_settings(keys)
 
 
 @for_pages_with(r"\]\(")
@@ -95,7 +95,7 @@ def test_every_command_setting_and_public_name_is_listed():
         and each.__module__ == module.__name__
     ]
     told_elsewhere = {
-        *settings.Replacement.model_fields,
+        *settings.ReplacementCosts.model_fields,
         *sources.Lookup.model_fields,
         "value",
         "sql",

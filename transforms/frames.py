@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from fleetlife.schemas.tables.model import Column, SqlType, Table
-from fleetlife.schemas.tables.notices import WARNINGS, Notice
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 
 _POLARS_TYPES: dict[SqlType, pl.DataType] = {
     "VARCHAR": pl.String(),
@@ -39,11 +39,11 @@ def conform(frame: pl.DataFrame, table: Table | Sequence[Column]) -> pl.DataFram
     return typed.with_columns(pl.when(numbers.is_finite()).then(numbers))
 
 
-def texts(words: ArrayLike) -> pl.Series:
+def string_series(words: ArrayLike) -> pl.Series:
     """An array of strings or of string enums, as a column."""
     return pl.Series(np.asarray(words, str).tolist(), dtype=pl.String)
 
 
-def notices_frame(notices: Iterable[Notice]) -> pl.DataFrame:
+def warnings_frame(notices: Iterable[RunWarning]) -> pl.DataFrame:
     """The warnings as rows of the `warnings` table, in the order given."""
     return pl.DataFrame([asdict(notice) for notice in notices], schema=schema_of(WARNINGS))

@@ -13,7 +13,7 @@ _MIN_WAIT_SECONDS = 0.5
 
 
 @contextmanager
-def holding(path: Path, busy_message: str, wait_seconds: float = 0) -> Iterator[None]:
+def holding_lock(path: Path, busy_message: str, wait_seconds: float = 0) -> Iterator[None]:
     """Hold an exclusive lock on `path` for the block.
 
     If another process still has it after `wait_seconds`, raise a `WorkspaceError` with

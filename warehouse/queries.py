@@ -25,7 +25,7 @@ class QueryResult:
 
 
 @contextmanager
-def ask(workspace: Workspace, sql: str) -> Iterator[QueryResult]:
+def run_query(workspace: Workspace, sql: str) -> Iterator[QueryResult]:
     """The result of the last statement in `sql`, streamed."""
     with workspace.read() as warehouse:
         warehouse.execute("SET enable_external_access = false; SET lock_configuration = true")

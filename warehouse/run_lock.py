@@ -11,7 +11,7 @@ import duckdb
 from fleetlife.schemas.errors import FleetlifeError, WorkspaceError
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.journal import UnpublishedRun, read_journal, write_journal
-from fleetlife.warehouse.locks import holding
+from fleetlife.warehouse.locks import holding_lock
 from fleetlife.warehouse.workspace import Workspace
 
 
@@ -36,7 +36,7 @@ def holding_run_lock(
     UTC; None means the moment at which the lock is taken.
     """
     busy = f"Another run is using the workspace {workspace.root}. Try later, or give --wait."
-    with _as_workspace_errors(workspace), holding(workspace.lock, busy, wait_seconds):
+    with _as_workspace_errors(workspace), holding_lock(workspace.lock, busy, wait_seconds):
         now = now or utc_now()  # only after any wait for the lock
         last_published = _last_published_run(workspace)
         failed = [run for run in read_journal(workspace) if run.run_id > last_published]

@@ -35,7 +35,7 @@ class PastForecast:
     model: str  # the one with most weight
 
 
-class Procedure:
+class RollingForecaster:
     """The models of one fleet, estimated and weighted at each origin from its past alone.
 
     `origins` are whole days, and `horizons` rising numbers of days. The end of the history is

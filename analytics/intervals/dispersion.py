@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.intervals.textbook import Bounds, positive, rate_bounds, tail_of
+from fleetlife.analytics.intervals.textbook import Bounds, positive, rate_bounds, tail_probability
 
 # Strict enough that fleets of alike assets nearly always keep the χ² bounds.
 SIGNIFICANCE = 0.025
@@ -34,7 +34,7 @@ class Dispersion:
 
         Student's t takes the place of the normal z because the ratio is itself an estimate.
         """
-        tail = tail_of(confidence)
+        tail = tail_probability(confidence)
         return self.ratio * (special.stdtrit(self.degrees, tail) / special.ndtri(tail)) ** 2
 
 

@@ -19,7 +19,7 @@ from fleetlife.analytics.intervals.repair_mean import (
     log_mean_draws,
     summarise_repairs,
 )
-from fleetlife.analytics.intervals.textbook import Bounds, positive, tail_of
+from fleetlife.analytics.intervals.textbook import Bounds, positive, tail_probability
 
 CHI_SQUARED = "chi-squared"
 UNLIKE_ASSETS = "widened for unlike assets"
@@ -113,7 +113,7 @@ def _factors(
     repairs: RepairDurations, fleets: int, failures: Floats | None, confidence: float
 ) -> Bounds:
     """Bounds on truth ÷ estimate for the mean repair, or given `failures`, for down ÷ up."""
-    tail = tail_of(confidence)
+    tail = tail_probability(confidence)
     summary = summarise_repairs(repairs, fleets)
     timed = np.flatnonzero(summary.count)
     logs = np.full((2, fleets), np.nan)

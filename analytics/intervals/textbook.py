@@ -39,7 +39,7 @@ def rate_bounds(
     If observation `ended_at_failure`, the upper bound has 2r degrees too. With `one_sided`, α/2
     becomes α: each bound then holds at the level by itself.
     """
-    tail = tail_of(confidence) * (2 if one_sided else 1)
+    tail = tail_probability(confidence) * (2 if one_sided else 1)
     counts, position = _distinct(failures)
     total = positive(exposure)
     # Half a χ² quantile on 2r degrees is a gamma quantile of shape r.
@@ -68,13 +68,13 @@ def availability_f_bounds(
     """
     counts, position = _distinct(failures)
     degrees = 2 * positive(counts)
-    quantile = special.fdtri(degrees, degrees, 1 - tail_of(confidence))[position]
+    quantile = special.fdtri(degrees, degrees, 1 - tail_probability(confidence))[position]
     ratio = positive(down) / positive(up)
     # With equal degrees, the two quantiles are each other's reciprocal.
     return Bounds(1 / (1 + ratio * quantile), 1 / (1 + ratio / quantile))
 
 
-def tail_of(confidence: float) -> float:
+def tail_probability(confidence: float) -> float:
     """α/2: the probability in each tail of a two-sided interval at `confidence` = 1 − α."""
     if not 0 < confidence < 1:
         raise DataError(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.intervals.textbook import tail_of
+from fleetlife.analytics.intervals.textbook import tail_probability
 from fleetlife.analytics.repairable.frailty import fit_frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import MeanCumulative
@@ -43,7 +43,7 @@ def rank_assets(histories: Histories, curve: MeanCumulative, confidence: float) 
     shape, rate = fit.posterior() if fit.variance else (np.full_like(counts, np.nan),) * 2
     # Quantiles are slow, and counts repeat.
     shapes, position = np.unique(shape, return_inverse=True)
-    tail = tail_of(confidence)
+    tail = tail_probability(confidence)
     # The clustering is itself uncertain, and understated by short histories. Before an asset is
     # accused, its excess over Poisson is doubled.
     dispersion = 2 * overdispersion - 1

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.intervals.textbook import Bounds, rate_bounds, tail_of
+from fleetlife.analytics.intervals.textbook import Bounds, rate_bounds, tail_probability
 from fleetlife.analytics.repairable.histories import Histories
 
 # Ages are sums of gaps, so those equal in the log may differ by rounding.
@@ -47,7 +47,7 @@ class MeanCumulative:
         assets = np.searchsorted(np.sort(self.entries), rows, side="right")
         robust = self.standard_error[rows] * np.sqrt(assets / np.maximum(assets - 1, 1))
         floor = np.where(assets < 30, self.poisson_error[rows], 0)
-        level, mcf = 1 - tail_of(confidence), self.mcf[rows]
+        level, mcf = 1 - tail_probability(confidence), self.mcf[rows]
         margin = np.maximum(_student(assets, level) * robust, special.ndtri(level) * floor)
         with np.errstate(all="ignore"):
             return Bounds(mcf * np.exp(-margin / mcf), mcf * np.exp(margin / mcf))
@@ -122,7 +122,10 @@ def failure_flow(histories: Histories, confidence: float) -> RocofEstimate:
     counts = np.bincount(cell, minlength=len(entry) * number).reshape(-1, number)
     exposures = np.diff(edges.clip(entry[:, None], end[:, None]))
     failures, exposure = counts.sum(axis=0), exposures.sum(axis=0)
-    assets, level = (exposures > _SAME_AGE * edges[-1]).sum(axis=0), 1 - tail_of(confidence)
+    assets, level = (
+        (exposures > _SAME_AGE * edges[-1]).sum(axis=0),
+        1 - tail_probability(confidence),
+    )
     with np.errstate(all="ignore"):
         flow = failures / exposure
         scatter = ((counts - flow * exposures) ** 2).sum(axis=0) * assets / (assets - 1) / failures

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import optimize, special
 
-from fleetlife.analytics.intervals.textbook import rate_bounds, tail_of
+from fleetlife.analytics.intervals.textbook import rate_bounds, tail_probability
 from fleetlife.analytics.repairable import frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.virtual_age import (
@@ -82,7 +82,7 @@ def _frailty(histories: Histories, constant_loglik: float, confidence: float) ->
     counts, exposures = histories.counts, histories.exposures
     if len(counts) < 2:
         return ProcessFit("frailty", "too_few_assets", "One asset has no others to differ from.")
-    fit, z = frailty.fit_frailty(counts, exposures), special.ndtri(1 - tail_of(confidence))
+    fit, z = frailty.fit_frailty(counts, exposures), special.ndtri(1 - tail_probability(confidence))
 
     def deviance_margin(log: float) -> float:
         """Half of (the χ² limit − the profile deviance): positive inside the interval."""
@@ -132,7 +132,7 @@ def _virtual_age(
         return ProcessFit(model, "no_finite_estimate", why)
     (a, log_shape, log_q), covariance = mle.parameters, mle.covariance
     log_unit = np.log(histories.gap.sum() / histories.failures)
-    z, shape = special.ndtri(1 - tail_of(confidence)), np.exp(log_shape)
+    z, shape = special.ndtri(1 - tail_probability(confidence)), np.exp(log_shape)
     slope = np.array([-1, a]) / shape
     estimates = {
         "shape": _wald(log_shape, covariance[1, 1], z),

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from fleetlife.schemas.errors import DataError, InputError
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.settings_file import checked_settings
+from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.shapes import LIFETIMES
 from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.records.life_tables import one_fate_a_row
 from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life
 from fleetlife.transforms.extract.raw_table import RawTable, places_from
-from fleetlife.transforms.frames import conform, empty, notices_frame
+from fleetlife.transforms.frames import conform, empty, warnings_frame
+from fleetlife.transforms.normalize.grouped_lives import split_survivors
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
 from fleetlife.transforms.normalize.values.conventions import Conventions
@@ -106,7 +106,7 @@ def fit_file(
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
     source: dict[str, Any] = {"columns": columns or {}, "failed": failed, "censored": censored}
     source |= {"path": str(path), "sheet": sheet or (), "life_unit": unit}
-    settings = checked_settings({"source": [source], "confidence": confidence, "seed": seed})
+    settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
     reading = _read(read_table(data, settings.source[0].path, settings.source[0]), settings)
     if reading.mapping.shape is not LIFETIMES:
         raise InputError(
@@ -115,7 +115,7 @@ def fit_file(
     reading.refuse_if_mostly_bad(settings.source[0].max_refused)
     accepted = reading.verdict.accepted
     last_age = accepted.select(pl.max_horizontal("time", "time_upper").max()).item()
-    rows = _with_survivors(one_fate_a_row(accepted), units, last_age)
+    rows = _with_survivors(split_survivors(accepted), units, last_age)
     return _analyse(reading, rows, settings, mission, costs)
 
 
@@ -169,11 +169,11 @@ def fit_lives(
     except (TypeError, ValueError) as error:
         raise DataError(f"Give numbers, in arrays of one length ({error}).") from None
     source = {"path": "lives", "shape": "lifetimes", "life_unit": "units"}
-    settings = checked_settings({"source": [source], "confidence": confidence, "seed": seed})
+    settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
     reading = _read(_as_cells(table), settings)
     for row, message in reading.verdict.refused.select("row_number", "message").head(1).rows():
         raise DataError(f"At index {row - 1}: {message}")
-    return _analyse(reading, one_fate_a_row(reading.verdict.accepted), settings, mission, costs)
+    return _analyse(reading, split_survivors(reading.verdict.accepted), settings, mission, costs)
 
 
 def _as_cells(numbers: pl.DataFrame) -> RawTable:
@@ -203,7 +203,7 @@ def _with_survivors(rows: pl.DataFrame, units: int | None, last_age: float) -> p
             f"{units} units cannot be those of this table. Give one fleet's whole number."
         )
     last = rows.head(1).with_columns(survivors=rest, count=0, time_upper=last_age, entry=None)
-    return pl.concat([rows, one_fate_a_row(last)], how="vertical_relaxed")
+    return pl.concat([rows, split_survivors(last)], how="vertical_relaxed")
 
 
 def _analyse(
@@ -233,7 +233,9 @@ def _analyse(
         fleet_summary=fleets.select("fleet", "assets", "failures", "life_unit", "exposure").join(
             estimates.fleet_summary, "fleet", maintain_order="left"
         ),
-        warnings=pl.concat([reading.warnings, notices_frame(accounts.notices), estimates.warnings]),
+        warnings=pl.concat(
+            [reading.warnings, warnings_frame(accounts.notices), estimates.warnings]
+        ),
     )
     return LifeAnalysis(
         **{field.name: getattr(estimates, field.name) for field in fields(estimates)},
@@ -250,4 +252,4 @@ def _with_costs(settings: Settings, rows: pl.DataFrame, planned: float, failure:
         fleet: {"replacement": [costs | {"mode": mode} for mode in (None, *names)]}
         for fleet, names in modes.iter_rows()
     }
-    return checked_settings(settings.model_dump(exclude_unset=True) | {"fleet": sections})
+    return validate_settings(settings.model_dump(exclude_unset=True) | {"fleet": sections})

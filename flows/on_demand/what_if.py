@@ -9,7 +9,7 @@ from fleetlife.analytics.forecast.scenario import Scenario
 from fleetlife.flows.stored_accounts import accounts_of
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.settings_file import checked_settings, load_settings
+from fleetlife.schemas.settings_file import load_settings, validate_settings
 from fleetlife.transforms.analyses.forecast.backtest.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
@@ -42,7 +42,7 @@ def _settings(
     workspace: Workspace, config: Path | None, options: Mapping[str, Any], seed: int | None
 ) -> Settings:
     settings = load_settings(config) if config else settings_of_last_run(workspace)
-    forecast = checked_settings(
+    forecast = validate_settings(
         {"forecast": settings.forecast.model_dump() | dict(options)}
     ).forecast
     return settings.model_copy(

@@ -17,7 +17,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.events import emit_event
 from prefect.states import State
 
-from fleetlife.flows.failures import starting
+from fleetlife.flows.failures import recording_failed_start
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.outcome import RunOutcome
 from fleetlife.flows.request import RunRequest
@@ -75,7 +75,7 @@ def _run(request: RunRequest) -> RunOutcome:
 
 def run_as_flow(request: RunRequest) -> RunOutcome:
     """Run the request as the nightly or the refresh flow, once the server is known to answer."""
-    with starting(request):
+    with recording_failed_start(request):
         require_server()
     return refresh(request) if request.refresh else nightly(request)
 

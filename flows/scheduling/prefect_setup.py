@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from fleetlife.flows.privacy import keep_everything_local
+from fleetlife.flows.privacy import disable_telemetry
 
 
 def configure_prefect() -> None:
     """Set Prefect's environment variables, leaving alone any that the user has set."""
-    keep_everything_local()
+    disable_telemetry()
     defaults = {
         "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
         # The terminal gets one message for a failure; the server still gets the whole log.

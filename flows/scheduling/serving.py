@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fleetlife.flows.privacy import keep_everything_local
+from fleetlife.flows.privacy import disable_telemetry
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.scheduling.local_server import local_server
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.warehouse.locks import holding
+from fleetlife.warehouse.locks import holding_lock
 from fleetlife.warehouse.workspace import Workspace
 
 # A scheduled run waits this long for one that was started by hand.
@@ -30,7 +30,9 @@ def serve_schedules(request: RunRequest, port: int | None, notify: Callable[[str
         raise SettingsError("There is nothing to serve. Give settings with a [[source]].")
     if not (schedule.nightly or schedule.forecast):
         raise SettingsError("Both schedules are off. Give one a cron line under [schedule].")
-    lock = holding(workspace.root / ".serve.lock", f"{workspace.root} is being served already.")
+    lock = holding_lock(
+        workspace.root / ".serve.lock", f"{workspace.root} is being served already."
+    )
     with lock, _server(workspace, port) as address:
         # Prefect reads its address when first imported.
         from fleetlife.flows.scheduling import orchestration
@@ -52,7 +54,7 @@ def serve_schedules(request: RunRequest, port: int | None, notify: Callable[[str
 
 @contextmanager
 def _server(workspace: Workspace, port: int | None) -> Iterator[str]:
-    keep_everything_local()
+    disable_telemetry()
     if address := os.environ.get("PREFECT_API_URL"):
         yield address
         return

@@ -16,7 +16,7 @@ from fleetlife.flows.sources.plan import Plan, plan_loads, source_of
 from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
 from fleetlife.transforms.normalize.piecewise import PiecewiseReader
@@ -34,7 +34,7 @@ from fleetlife.warehouse.loads import (
 _MOST_A_SNAPSHOT_MAY_DROP = 0.1
 
 
-def load_files(build: Build, request: RunRequest) -> list[Notice]:
+def load_files(build: Build, request: RunRequest) -> list[RunWarning]:
     """All or nothing, so that a retry starts clean."""
     warehouse = build.warehouse
     loads = read_loads(warehouse)

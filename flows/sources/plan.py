@@ -13,7 +13,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.tables.ledger import LOOKUP, Load
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
 
 @dataclass
@@ -25,7 +25,7 @@ class Plan:
     on_disk: dict[int, FoundFile] = field(default_factory=dict)
     # Old and new versions whose source has not said whether a new version replaces the old.
     unconfirmed_snapshots: list[tuple[Load, Load]] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
+    notices: list[RunWarning] = field(default_factory=list)
 
 
 def may_shrink(load: Load) -> bool:
@@ -175,11 +175,11 @@ def _require_files(plan: Plan, settings: Settings) -> None:
         )
 
 
-def _notices(plan: Plan, settings: Settings) -> Iterator[Notice]:
+def _notices(plan: Plan, settings: Settings) -> Iterator[RunWarning]:
     known = {COMMAND_LINE, *settings.named_sources, *lookup_sources(settings)}
     current = (load for load in plan.loads if load.status == "current" and load.shape != LOOKUP)
     for source, file in dict.fromkeys((x.source, x.file) for x in current if x.source not in known):
-        yield Notice(
+        yield RunWarning(
             "source_removed",
             f'The settings no longer have the source "{source}", but the rows of {file} still '
             "count. To withdraw them, use `fleetlife forget`.",

@@ -9,12 +9,16 @@ from fleetlife.flows.sources.current_records import current_records
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_INDICES
 from fleetlife.schemas.tables.ledger import CORRECTIONS
-from fleetlife.schemas.tables.notices import WARNINGS
-from fleetlife.transforms.accounting.bookkeeper import DETAILS, Bookkeeper, Details
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
+from fleetlife.transforms.accounting.batch_accounting import (
+    DETAIL_TABLES,
+    BatchAccounting,
+    DetailTables,
+)
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.records.states import link_closers
+from fleetlife.transforms.accounting.records.restorations import link_restorations
 from fleetlife.transforms.analyses.analysis import Frames
-from fleetlife.transforms.frames import notices_frame, schema_of
+from fleetlife.transforms.frames import schema_of, warnings_frame
 from fleetlife.warehouse.build import Build
 
 
@@ -24,27 +28,27 @@ def keep_accounts(build: Build) -> Frames:
     Returns what the analyses take from memory: each fleet's indices, and the accounts' alerts.
     """
     assembly = current_records(build.warehouse)
-    keeper = Bookkeeper(assembly.records, build.settings, build.now)
-    # The keeper has the log in a smaller form, so this one can go.
+    accountant = BatchAccounting(assembly.records, build.settings, build.now)
+    # The accountant has the log in a smaller form, so this one can go.
     assembly = replace(assembly, records=Records())
-    _save_details(build, keeper, assembly.closers)
+    _save_details(build, accountant, assembly.restorations)
     build.save(CORRECTIONS, assembly.corrections)
-    build.add(WARNINGS, pl.concat([notices_frame(assembly.notices), keeper.warnings()]))
-    alerts = pl.DataFrame(map(asdict, keeper.alerts()), schema=schema_of(ACCOUNT_ALERTS))
-    return {FLEET_INDICES: keeper.fleets(), ACCOUNT_ALERTS: alerts}
+    build.add(WARNINGS, pl.concat([warnings_frame(assembly.notices), accountant.warnings()]))
+    alerts = pl.DataFrame(map(asdict, accountant.alerts()), schema=schema_of(ACCOUNT_ALERTS))
+    return {FLEET_INDICES: accountant.fleets(), ACCOUNT_ALERTS: alerts}
 
 
-def _save_details(build: Build, keeper: Bookkeeper, closers: pl.DataFrame) -> None:
+def _save_details(build: Build, accountant: BatchAccounting, restorations: pl.DataFrame) -> None:
     """Save each batch while the next is worked out. Only the saving thread uses the warehouse."""
 
-    def save(details: Details) -> None:
+    def save(details: DetailTables) -> None:
         for table, rows in details.items():
             is_links = table is accounting.OUTAGE_LINKS
-            build.add(table, link_closers(rows, closers) if is_links else rows)
+            build.add(table, link_restorations(rows, restorations) if is_links else rows)
 
     with ThreadPoolExecutor(1) as saver:
-        saving = saver.submit(build.clear, *DETAILS)
-        for details in keeper.details():
+        saving = saver.submit(build.clear, *DETAIL_TABLES)
+        for details in accountant.details():
             saving.result()
             saving = saver.submit(save, details)
         saving.result()

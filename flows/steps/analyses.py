@@ -13,7 +13,7 @@ from fleetlife.schemas.tables.catalogue import (
     LAW_WARNINGS,
     SUMMARY_PARTS,
 )
-from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.analyses.batches import analyse_batch, batches_of, concatenated
 from fleetlife.transforms.analyses.registry import FLEET_ANALYSES, WORKSPACE_ANALYSES

@@ -5,8 +5,8 @@ import polars as pl
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.sources.ingest import load_files
 from fleetlife.schemas.tables.ledger import EXPECTATIONS
-from fleetlife.schemas.tables.notices import WARNINGS
-from fleetlife.transforms.frames import notices_frame
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
+from fleetlife.transforms.frames import warnings_frame
 from fleetlife.transforms.normalize.batches import check_batches
 from fleetlife.transforms.normalize.expectations import start_importing
 from fleetlife.transforms.normalize.reading import TALLIED_WARNINGS
@@ -23,4 +23,4 @@ def load_and_validate(build: Build, request: RunRequest) -> None:
     batch_results = check_batches(query(CURRENT_LOADS), previous_loads, build.settings, build.now)
     build.save(EXPECTATIONS, pl.concat([batch_results, row_expectations(build.warehouse)]))
     warnings = load_warnings(build.warehouse, TALLIED_WARNINGS)
-    build.save(WARNINGS, pl.concat([notices_frame(notices), warnings]))
+    build.save(WARNINGS, pl.concat([warnings_frame(notices), warnings]))

@@ -11,9 +11,9 @@ from fleetlife.schemas.tables import (
     forecasts,
     ledger,
     life,
-    notices,
     repairable,
     systems,
+    warnings_and_alerts,
 )
 from fleetlife.schemas.tables.model import FLEET, Column, Table, flag
 
@@ -27,7 +27,7 @@ FLEET_SUMMARY = Table(
     (FLEET, *(column for part in SUMMARY_PARTS for column in part.columns[1:])),
 )
 # Also in memory: the alerts that the accounts raise, before they are dated.
-ACCOUNT_ALERTS = replace(notices.ALERTS, name="account_alerts")
+ACCOUNT_ALERTS = replace(warnings_and_alerts.ALERTS, name="account_alerts")
 
 # Worked out afresh by every run.
 RESULTS = (
@@ -47,8 +47,8 @@ RESULTS = (
     *diagnosis.TABLES,
     ledger.CORRECTIONS,
     ledger.EXPECTATIONS,
-    notices.WARNINGS,
-    notices.ALERTS,
+    warnings_and_alerts.WARNINGS,
+    warnings_and_alerts.ALERTS,
 )
 
 # Each is defined by the file of its name in warehouse/models.
@@ -65,10 +65,10 @@ def with_run_id(table: Table) -> Table:
 
 _PASSES_WHERE = flag("passes_where", "False for a row kept only to withdraw its record_id.")
 STORED_RECORDS = {name: _with(shape.table, _PASSES_WHERE) for name, shape in SHAPES.items()}
-LOAD_WARNINGS = _with(notices.WARNINGS, ledger.LOAD_ID)
+LOAD_WARNINGS = _with(warnings_and_alerts.WARNINGS, ledger.LOAD_ID)
 LOAD_EXPECTATIONS = _with(ledger.EXPECTATIONS, ledger.LOAD_ID)
 # The warnings that come with the laws, which a forecast refresh keeps along with them.
-LAW_WARNINGS = replace(notices.WARNINGS, name="law_warnings")
+LAW_WARNINGS = replace(warnings_and_alerts.WARNINGS, name="law_warnings")
 # What reading a load yields, beside its raw cells.
 READINGS = (*STORED_RECORDS.values(), ledger.REFUSALS, LOAD_WARNINGS, LOAD_EXPECTATIONS)
 

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from fleetlife.demo.fleet_specs import BATTERIES, FLEET_SPECS, GENERATORS, PUMPS, RADIOS
 from fleetlife.demo.logs import simulate_demo
-from fleetlife.demo.stories import BATTERIES, GENERATORS, PUMPS, RADIOS, STORIES
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def test_the_log_tells_each_story(demo):
     breakdowns = true_orders(demo).filter(pl.col("Order type") == "Breakdown")
     orders_by_asset = {
         story.fleet: breakdowns.filter(Fleet=story.fleet)["Equipment"].value_counts(sort=True)
-        for story in STORIES
+        for story in FLEET_SPECS
     }
     worst = orders_by_asset[GENERATORS.fleet]["Equipment"].head(GENERATORS.bad_actors)
     assert set(worst) == set(demo.truth[GENERATORS.fleet].bad_actors)

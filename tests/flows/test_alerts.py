@@ -57,7 +57,7 @@ def test_an_alert_is_new_once_and_is_sent_until_it_is_taken(project, hook):
     assert second.webhook_problem is None
     assert hook.posts[-1]["alerts"][0]["fleet"] == "<!here>"
     assert "&lt;!here&gt;: Availability is" in hook.posts[-1]["text"]
-    assert webhook.post_news(project.workspace, hook.address) is None
+    assert webhook.post_notifications(project.workspace, hook.address) is None
     assert len(hook.posts) == 4
 
 

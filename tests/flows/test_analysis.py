@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.backtest.procedure import Procedure
+from fleetlife.analytics.backtest.procedure import RollingForecaster
 
 
 def test_a_second_night_takes_its_backtests_from_the_warehouse(project, monkeypatch):
@@ -14,7 +14,7 @@ def test_a_second_night_takes_its_backtests_from_the_warehouse(project, monkeypa
     first = project.figures(tables)
     assert project.column("SELECT count(DISTINCT fingerprint) > 5 FROM backtests") == [True]
 
-    monkeypatch.delattr(Procedure, "forecast")
+    monkeypatch.delattr(RollingForecaster, "forecast")
     project.run(log)
     assert project.column("SELECT max(run_id) FROM history.backtests") == [2]
     assert project.figures(tables) == first

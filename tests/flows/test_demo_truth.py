@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fleetlife.demo.logs import simulate_demo
-from fleetlife.demo.stories import (
+from fleetlife.demo.fleet_specs import (
     BATTERIES,
+    FLEET_SPECS,
     GENERATORS,
     PUMPS,
     RADIOS,
-    STORIES,
 )
+from fleetlife.demo.logs import simulate_demo
 
 DEMO = simulate_demo(date(2025, 6, 1))
 
@@ -37,7 +37,7 @@ def test_exactly_the_bad_orders_are_refused(run):
     assert sorted(run.refused["id"]) == sorted(DEMO.bad_orders)
 
 
-@for_stories(*STORIES)
+@for_stories(*FLEET_SPECS)
 def test_the_accounts_match_the_true_history(run, story):
     names = ("assets", "failures", "up_hours", "down_hours", "planned_hours")
     names += ("open_outages", "unknown_durations")

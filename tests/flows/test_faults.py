@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from fleetlife.schemas.errors import TransientError, WorkspaceError
-from fleetlife.warehouse.locks import holding
+from fleetlife.warehouse.locks import holding_lock
 from fleetlife.warehouse.status import read_status
 from tests.project import Project
 from tests.support.kills import Nights, kill_at_random
@@ -69,7 +69,7 @@ def test_a_second_run_is_refused_or_waits(project):
     taken, release = threading.Event(), threading.Event()
 
     def first_run():
-        with holding(project.workspace.lock, "busy"):
+        with holding_lock(project.workspace.lock, "busy"):
             taken.set()
             release.wait(60)
 

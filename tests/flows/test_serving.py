@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.schemas.settings_file import checked_settings
+from fleetlife.schemas.settings_file import validate_settings
 
 LOG = "asset,started_at\nA,2025-01-01\nA,2025-01-09\n"
 SETTINGS = """
@@ -73,7 +73,7 @@ def test_a_schedule_fires_after_a_failed_run_and_ctrl_c_leaves_nothing_running(p
 @pytest.mark.parametrize("line", ["2am", "61 * * * *", "0 0 30 2 *", "* * * * * *"])
 def test_a_bad_cron_line_is_refused_with_an_example(line):
     with pytest.raises(SettingsError, match=r"schedule.nightly.*0 2 \* \* \*"):
-        checked_settings({"schedule": {"nightly": line}})
+        validate_settings({"schedule": {"nightly": line}})
 
 
 def test_a_refresh_loads_new_records_and_keeps_the_night_s_laws(project):

@@ -13,7 +13,7 @@ import polars as pl
 
 from fleetlife.demo.big_logs import work_orders, write_log
 from fleetlife.flows.nightly import run_nightly
-from fleetlife.flows.privacy import keep_everything_local
+from fleetlife.flows.privacy import disable_telemetry
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import on_step
 from fleetlife.schemas.errors import FleetlifeError
@@ -32,7 +32,7 @@ class Nights:
     """A workspace whose log grows a little before each run."""
 
     def __init__(self, folder: Path) -> None:
-        keep_everything_local()
+        disable_telemetry()
         self.log, self.workspace = folder / "orders.csv", Workspace(folder / "workspace")
         six_assets = pl.col("Equipment").str.contains("^EQ[0-5]$")
         self.orders = work_orders(2_000).filter(six_assets).with_columns(Fleet=pl.lit("Pumps"))

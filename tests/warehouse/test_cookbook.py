@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from fleetlife.demo.stories import BATTERIES, GENERATORS, PUMPS, SITES
-from fleetlife.warehouse.queries import ask
+from fleetlife.demo.fleet_specs import BATTERIES, GENERATORS, PUMPS, SITES
+from fleetlife.warehouse.queries import run_query
 
 PAGE = (Path(__file__).parents[2] / "docs/guides/sql.md").read_text(encoding="utf-8")
 QUERIES = dict(re.findall(r"### (.+)\n\n```sql\n([^`]+)```", PAGE))
@@ -106,7 +106,7 @@ def _(rows, query):
 @pytest.mark.parametrize("question", QUERIES)
 def test_the_answer_makes_sense(demo_workspace, question):
     def query(sql):
-        with ask(demo_workspace, sql) as answer:
+        with run_query(demo_workspace, sql) as answer:
             return [dict(zip(answer.columns, row, strict=True)) for row in answer.rows]
 
     CHECKS[question](query(QUERIES[question]), query)

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 from fleetlife.analytics.intervals.textbook import mtbf_bounds
 from fleetlife.schemas.errors import QueryError
-from fleetlife.warehouse.queries import ask
+from fleetlife.warehouse.queries import run_query
 from tests.project import Project
 
 SETTINGS = """
@@ -248,5 +248,8 @@ def test_survival_steps_at_failures_and_stops_with_the_data(project):
     ],
 )
 def test_a_mistaken_argument_is_an_error_and_not_an_empty_answer(site, call, message):
-    with pytest.raises(QueryError, match=message), ask(site.workspace, f"FROM {call}") as answer:
+    with (
+        pytest.raises(QueryError, match=message),
+        run_query(site.workspace, f"FROM {call}") as answer,
+    ):
         list(answer.rows)

@@ -8,8 +8,8 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.tables.notices import Alert
-from fleetlife.transforms.accounting.bookkeeper import BATCH_ROWS, Bookkeeper
+from fleetlife.schemas.tables.warnings_and_alerts import Alert
+from fleetlife.transforms.accounting.batch_accounting import BATCH_ROWS, BatchAccounting
 from fleetlife.transforms.accounting.inputs import Records
 
 
@@ -39,7 +39,7 @@ def account(
     records: Records, settings: Settings, now: datetime, batch_rows: int = BATCH_ROWS
 ) -> FullAccounts:
     """Work out every fleet's outages, lifetimes and indices. `now` is naive UTC."""
-    bookkeeper = Bookkeeper(records, settings, now)
+    bookkeeper = BatchAccounting(records, settings, now)
     batches = list(bookkeeper.details(batch_rows))
 
     def whole(table: Table) -> pl.DataFrame:

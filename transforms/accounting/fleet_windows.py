@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.notices import Alert
+from fleetlife.schemas.tables.warnings_and_alerts import Alert
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.service import longest_day
 from fleetlife.transforms.accounting.units import HOURS, usual_name

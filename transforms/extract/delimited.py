@@ -9,7 +9,7 @@ from statistics import median_low
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.encodings import decode
 from fleetlife.transforms.extract.grid import table_from_grid
 from fleetlife.transforms.extract.header_row import HEAD_ROWS, find_header, known_names
@@ -59,7 +59,7 @@ def read_delimited(data: bytes, options: FileOptions) -> RawTable:
     )
     if stray := grid.stray_quotes:
         message = "A quote with no partner was read as part of its cell's text."
-        notices += (Notice("stray_quote", message, row_number=stray[0], count=len(stray)),)
+        notices += (RunWarning("stray_quote", message, row_number=stray[0], count=len(stray)),)
     return replace(
         table,
         usual_decimal="." if separator == "," else None,

@@ -8,7 +8,7 @@ from charset_normalizer import from_bytes
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -28,7 +28,7 @@ class Decoded(NamedTuple):
 
     utf8: bytes
     encoding: str
-    notices: tuple[Notice, ...] = ()
+    notices: tuple[RunWarning, ...] = ()
 
 
 def decode(data: bytes, options: FileOptions) -> Decoded:
@@ -106,7 +106,7 @@ def _guess(data: bytes) -> Decoded:
         f"The file is not UTF-8 and was read as {encoding}, which gives text such as "
         f'"{example[:40].decode(encoding, "replace")}". If that is wrong, set `encoding`.'
     )
-    return Decoded(_recode(data, encoding), encoding, (Notice("encoding_guessed", message),))
+    return Decoded(_recode(data, encoding), encoding, (RunWarning("encoding_guessed", message),))
 
 
 def _alphabet(sample: bytes) -> str | None:

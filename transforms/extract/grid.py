@@ -4,7 +4,7 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.header_row import (
     HEAD_ROWS,
     find_header,
@@ -83,7 +83,7 @@ def _mark_non_records(
     return cells.filter(kept), places.filter(kept)
 
 
-def _check_titles(grid: pl.DataFrame, header_at: int, sheet: str) -> list[Notice]:
+def _check_titles(grid: pl.DataFrame, header_at: int, sheet: str) -> list[RunWarning]:
     """Titles go without a word, unless one has the makings of a record."""
 
     doubtful = {
@@ -104,4 +104,4 @@ def _check_titles(grid: pl.DataFrame, header_at: int, sheet: str) -> list[Notice
         f"Row {header_at + 1} was taken for the header, and the rows above it for titles. "
         "If that is wrong, set `header_row`."
     )
-    return [Notice("header_guessed", message, sheet=sheet or None, row_number=header_at + 1)]
+    return [RunWarning("header_guessed", message, sheet=sheet or None, row_number=header_at + 1)]

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
 
 Parts = Mapping[str, RawTable]
@@ -53,10 +53,10 @@ def row_count(parts: Parts) -> int:
     return sum(table.cells.height for table in parts.values())
 
 
-def left_out(names: Sequence[str], noun: str) -> list[Notice]:
+def left_out(names: Sequence[str], noun: str) -> list[RunWarning]:
     """A warning of the parts that were not read, if any. `noun` is what a part is called."""
     message = f"These {noun}s were not read: {listed(names)}. Set `sheet` to choose what is read."
-    return [Notice(f"{noun}s_left_out", message, count=len(names))] if names else []
+    return [RunWarning(f"{noun}s_left_out", message, count=len(names))] if names else []
 
 
 def joined(parts: Parts, noun: str) -> RawTable:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
 PLACES = pl.Schema(
     {
@@ -32,7 +32,7 @@ class RawTable:
     decimal: str | None = None
     # The mark to assume when the numbers show none, as in a comma-separated file.
     usual_decimal: str | None = None
-    notices: Sequence[Notice] = ()
+    notices: Sequence[RunWarning] = ()
     # By column, what a row of units under the header says, without brackets: "mins".
     units: Mapping[str, str] = field(default_factory=dict)
     # The number of a sheet's or a text's last row, blank or not.

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from pydantic import TypeAdapter
 
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.limits import check_columns
 
 _ERRORS = {"NA": "#N/A", "Div0": "#DIV/0!", "Name": "#NAME?"}
@@ -26,7 +26,7 @@ class SheetCells:
     # Row i is the row that a spreadsheet numbers i + 1.
     grid: pl.DataFrame
     decimal: str | None
-    notices: list[Notice]
+    notices: list[RunWarning]
 
 
 def sheet_cells(book: fastexcel.ExcelReader, name: str) -> SheetCells:
@@ -140,7 +140,7 @@ def _with_points(text: pl.Series) -> pl.Series:
     return text.str.replace_all(r"[. ]", "").str.replace(",", ".").zip_with(is_comma, text)
 
 
-def _error_notices(grid: pl.DataFrame, sheet: str) -> list[Notice]:
+def _error_notices(grid: pl.DataFrame, sheet: str) -> list[RunWarning]:
     errors = grid.select(pl.sum_horizontal(pl.all().str.contains(_ERROR_TEXT))).to_series()
     if not errors.sum():
         return []
@@ -149,4 +149,6 @@ def _error_notices(grid: pl.DataFrame, sheet: str) -> list[Notice]:
         "such as #REF!, are kept as that text. Mend the formulas."
     )
     first = (errors > 0).arg_true()[0] + 1
-    return [Notice("error_cells", message, sheet=sheet, row_number=first, count=int(errors.sum()))]
+    return [
+        RunWarning("error_cells", message, sheet=sheet, row_number=first, count=int(errors.sum()))
+    ]

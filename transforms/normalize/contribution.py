@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
 # The columns that say where a record came from, and so identify it.
 PLACE = ["load_id", "sheet", "row_number"]
@@ -18,4 +18,4 @@ class Contribution:
     records: dict[str, pl.DataFrame] = field(default_factory=dict)
     # Where a second row ends an outage: the outage's PLACE, and that row's as up_load_id and so on.
     restorations: list[pl.DataFrame] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
+    notices: list[RunWarning] = field(default_factory=list)

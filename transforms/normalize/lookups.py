@@ -6,7 +6,7 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Lookup
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.mapping import column_named
 from fleetlife.transforms.normalize.values.text import trimmed
@@ -14,7 +14,7 @@ from fleetlife.transforms.normalize.values.text import trimmed
 
 def look_up(
     cells: pl.DataFrame, places: pl.DataFrame, lookup: Lookup, other: RawTable
-) -> tuple[pl.DataFrame, list[Notice]]:
+) -> tuple[pl.DataFrame, list[RunWarning]]:
     """`cells` with the other file's columns beside them. No row is added or lost."""
     on = [column_named(name, cells.columns, f"the lookup {lookup.path}") for name in lookup.on]
     try:
@@ -64,7 +64,7 @@ def _free_name(name: str, taken: set[str], lookup: Lookup) -> str:
     return name
 
 
-def _unmatched_notices(unmatched: pl.DataFrame, lookup: Lookup) -> list[Notice]:
+def _unmatched_notices(unmatched: pl.DataFrame, lookup: Lookup) -> list[RunWarning]:
     if unmatched.is_empty():
         return []
     examples = ", ".join(
@@ -76,5 +76,5 @@ def _unmatched_notices(unmatched: pl.DataFrame, lookup: Lookup) -> list[Notice]:
     )
     sheet, row = unmatched.select("sheet", "row_number").row(0)
     return [
-        Notice("lookup_unmatched", message, sheet=sheet, row_number=row, count=unmatched.height)
+        RunWarning("lookup_unmatched", message, sheet=sheet, row_number=row, count=unmatched.height)
     ]

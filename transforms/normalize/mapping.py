@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.shapes.model import Shape
 from fleetlife.schemas.sources import Origin
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.vocabulary import simplify
 
 
@@ -17,7 +17,7 @@ class Mapping:
 
     shape: Shape
     origins: dict[str, Origin]
-    notices: Sequence[Notice]
+    notices: Sequence[RunWarning]
     # By column, what a row of units under the header says.
     units: dict[str, str]
 

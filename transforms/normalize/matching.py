@@ -9,7 +9,7 @@ from fleetlife.schemas.headers import INTENDED_ENDS, INTENDED_STARTS
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.model import Field
 from fleetlife.schemas.sources import Origin, Source
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.vocabulary import CANCELLED, simplify
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.evidence import (
@@ -47,7 +47,7 @@ def map_columns(table: RawTable, source: Source, above: RawTable | None = None) 
     free = _unused(header, given)
     is_complete = all(name in given for name in shape.required)
     origins, doubts = {}, []
-    notices: list[Notice] = []
+    notices: list[RunWarning] = []
     for field in shape.fields:
         offered = [c for c in free if not is_complete or simplify(c) == simplify(field.name)]
         choices = [] if field.name in given else evidence.choices(field, offered)
@@ -56,7 +56,7 @@ def map_columns(table: RawTable, source: Source, above: RawTable | None = None) 
             origins[field.name] = origin
             notices += _intended_dates(field, choices)
         elif choices and field.name in _MINOR_FIELDS:
-            notices.append(Notice("unused_column", f"{_doubt(field, choices)} None is used."))
+            notices.append(RunWarning("unused_column", f"{_doubt(field, choices)} None is used."))
         elif choices or field.required:
             doubts.append(_doubt(field, choices) if choices else _absence(field, header))
     if doubts:
@@ -96,9 +96,9 @@ def _absence(field: Field, header: Sequence[str]) -> str:
     )
 
 
-def _intended_dates(field: Field, choices: Sequence[Choice]) -> Iterator[Notice]:
+def _intended_dates(field: Field, choices: Sequence[Choice]) -> Iterator[RunWarning]:
     if choices and names_of(choices[0][0], field) & (INTENDED_STARTS | INTENDED_ENDS):
-        yield Notice(
+        yield RunWarning(
             "intended_date",
             f'{field.name} is taken from "{choices[0][0]}", which says when work was planned, not '
             "when it happened. To accept that, name it under [source.columns].",
@@ -120,26 +120,26 @@ def _refuse_overlooked_status(
 
 def _overlooked(
     unmapped: Sequence[Field], unused: Sequence[str], evidence: Evidence, origins: dict[str, Origin]
-) -> Iterator[Notice]:
+) -> Iterator[RunWarning]:
     """Columns that would change the figures, and that the settings neither use nor turn off."""
     for field in unmapped:
         is_minor = field.name in _MINOR_FIELDS or field.name == "meter"
         if is_minor or (field.name == "duration" and "ended_at" in origins):
             continue
         for column, *_ in evidence.choices(field, unused)[:1]:
-            yield Notice(
+            yield RunWarning(
                 "unused_column",
                 f'The column "{column}" looks like {field.name}, but is not used. Under '
                 f'[source.columns], set {field.name} = "{column}" or {field.name} = false.',
             )
 
 
-def _cancelled_records(unused: Sequence[str], cells: pl.DataFrame) -> Iterator[Notice]:
+def _cancelled_records(unused: Sequence[str], cells: pl.DataFrame) -> Iterator[RunWarning]:
     for column in (column for column in unused if "status" in simplify(column)):
         tally = cells.get_column(column).alias("word").drop_nulls().value_counts(sort=True)
         for word, count in tally.head(100).iter_rows():
             if simplify(word) in CANCELLED:
-                yield Notice(
+                yield RunWarning(
                     "cancelled_records",
                     f'Rows whose "{column}" is "{word}" count like any other. To leave them out, '
                     "give the source a `where`.",

@@ -9,10 +9,10 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions, Source
-from fleetlife.schemas.tables.notices import WARNINGS, Notice
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.extract.files import read_file
 from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.frames import conform, notices_frame
+from fleetlife.transforms.frames import conform, warnings_frame
 from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, read_candidates
 from fleetlife.transforms.normalize.expectations import failing_rows
 from fleetlife.transforms.normalize.lookups import look_up
@@ -169,7 +169,7 @@ def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -
     skipped = table.places.filter("skipped")
     if skipped.height:
         notices.append(
-            Notice(
+            RunWarning(
                 "rows_skipped",
                 "Rows that hold no record, such as totals or a repeated header, were skipped.",
                 sheet=skipped["sheet"][0],
@@ -178,7 +178,7 @@ def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -
             )
         )
     by_row = (_row_warnings(warning, accepted) for warning in candidates.warnings)
-    return pl.concat([notices_frame(notices), *by_row])
+    return pl.concat([warnings_frame(notices), *by_row])
 
 
 def _row_warnings(warning: RowWarning, accepted: pl.DataFrame) -> pl.DataFrame:

@@ -8,7 +8,7 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.bookkeeper import BATCH_ROWS
+from fleetlife.transforms.accounting.batch_accounting import BATCH_ROWS
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.frames import schema_of
 from fleetlife.warehouse.stored_macros import read_sql

@@ -10,7 +10,7 @@ from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.ledger import CORRECTIONS
-from fleetlife.transforms.accounting.bookkeeper import DETAILS, Bookkeeper
+from fleetlife.transforms.accounting.batch_accounting import DETAIL_TABLES, BatchAccounting
 from fleetlife.warehouse.build import building
 from tests.transforms.accounting.builders import NOW, reading, record, run, term
 
@@ -76,7 +76,7 @@ def test_a_run_saves_every_batch_with_its_states_and_corrections(project, monkey
         shape = "corrections"
     """)
     request = project.request()
-    tables = [table.name for table in (*DETAILS, CORRECTIONS)]
+    tables = [table.name for table in (*DETAIL_TABLES, CORRECTIONS)]
 
     def saved():
         with building(project.workspace, request.settings(), NOW) as build:
@@ -86,7 +86,7 @@ def test_a_run_saves_every_batch_with_its_states_and_corrections(project, monkey
         return project.figures(tables) | {"fleets": fleets.rows()}
 
     whole = saved()
-    details = Bookkeeper.details
-    monkeypatch.setattr(Bookkeeper, "details", lambda keeper: details(keeper, 1))
+    details = BatchAccounting.details
+    monkeypatch.setattr(BatchAccounting, "details", lambda accountant: details(accountant, 1))
     assert saved() == whole
     assert (len(whole["outages"]), len(whole["outage_links"])) == (8, 16)

@@ -1,7 +1,7 @@
 from collections import Counter
 
 from fleetlife.schemas.tables.catalogue import RESULTS, SUMMARY_PARTS
-from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.registry import FLEET_ANALYSES, WORKSPACE_ANALYSES
 
 ANALYSES = (*FLEET_ANALYSES, *WORKSPACE_ANALYSES)

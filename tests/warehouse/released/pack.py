@@ -12,7 +12,7 @@ from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
 
-from fleetlife.flows.privacy import keep_everything_local
+from fleetlife.flows.privacy import disable_telemetry
 from fleetlife.schemas.errors import InputError
 from fleetlife.warehouse.migrations import MIGRATIONS
 from tests.project import Project
@@ -60,5 +60,5 @@ def pack(folder):
 
 
 if __name__ == "__main__":
-    keep_everything_local()
+    disable_telemetry()
     pack(Path(sys.argv[1]))

@@ -15,7 +15,7 @@ from fleetlife.schemas.indices import FAILURE_RATE, MTBF
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES
 from fleetlife.schemas.tables.model import Column, Table
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.aged.lifetimes import (
     life_table_lifetimes,
     recurrence_lifetimes,
@@ -42,7 +42,7 @@ class AgedAccounts:
 
     fleets: pl.DataFrame
     lifetimes: pl.DataFrame
-    notices: list[Notice]
+    notices: list[RunWarning]
 
 
 def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings) -> AgedAccounts:
@@ -171,12 +171,12 @@ def _recurrence_counts(summary: pl.DataFrame, lives: pl.DataFrame) -> list[Failu
     ]
 
 
-def _assumptions(summary: pl.DataFrame) -> Iterator[Notice]:
+def _assumptions(summary: pl.DataFrame) -> Iterator[RunWarning]:
     for fleet in summary.filter("unit_assumed")["fleet"]:
         message = "The table does not state its unit, so ages are shown as hours. Set `life_unit`."
-        yield Notice("unit_assumed", message, fleet)
+        yield RunWarning("unit_assumed", message, fleet)
     for row in summary.filter(pl.col("intervals") > 0).iter_rows(named=True):
-        yield Notice(
+        yield RunWarning(
             "interval_exposure",
             f"With {counted(row['intervals'], 'failure')} known only to an interval, the exposure "
             f"lies between {row['least']:,.6g} and {row['most']:,.6g} {row['life_unit']}. MTBF "
@@ -186,7 +186,7 @@ def _assumptions(summary: pl.DataFrame) -> Iterator[Notice]:
         )
 
 
-def _end_row_warnings(events: pl.DataFrame) -> Iterator[Notice]:
+def _end_row_warnings(events: pl.DataFrame) -> Iterator[RunWarning]:
     is_end, end = pl.col("status") == "end", pl.col("end")
     cases = {
         "no_end_of_observation": (

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed, with_files
@@ -15,13 +15,13 @@ from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, 
 
 def unusable_settings(
     summary: pl.DataFrame, aged_fleets: pl.Series, settings: Settings, now: datetime
-) -> Iterator[Notice]:
+) -> Iterator[RunWarning]:
     """Warn of a section for no known fleet, an `as_of` in the future, or too small a `size`."""
     names = summary["fleet"].to_list()
     for section in sorted(set(settings.fleet) - {*names, *aged_fleets}):
         nearest = get_close_matches(section, [*names, *aged_fleets], n=1)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-        yield Notice(
+        yield RunWarning(
             "unknown_fleet_section",
             f'No record names the fleet of the section [fleet."{section}"], so its settings were '
             f"not used.{hint}",
@@ -29,14 +29,14 @@ def unusable_settings(
     for fleet in names:
         as_of = settings.rules_for(fleet).as_of
         if isinstance(as_of, datetime) and as_of > now:
-            yield Notice(
+            yield RunWarning(
                 "as_of_in_future",
                 f'`as_of` ({as_of:%Y-%m-%d %H:%M} UTC) has not come yet, and was read as "now".',
                 fleet,
             )
     too_small = summary.filter(pl.col("size") < pl.col("assets"))
     for fleet, size, assets in too_small.select("fleet", "size", "assets").iter_rows():
-        yield Notice(
+        yield RunWarning(
             "size_too_small",
             f"`size` is {size:,}, but {assets:,} assets were seen, and all are counted. Correct "
             "`size`, or give a register with service dates if assets were replaced.",
@@ -47,11 +47,11 @@ def unusable_settings(
 
 def missing_assets(
     history: OperatingHistory, summary: pl.DataFrame, has_register: bool
-) -> Iterator[Notice]:
+) -> Iterator[RunWarning]:
     """Warn where assets that never failed may be left out, or the register lacks logged ones."""
     from_log = summary.filter(pl.col("asset_basis") == "log", pl.col("assets") > 0)
     for fleet, assets in from_log.select("fleet", "assets").iter_rows():
-        yield Notice(
+        yield RunWarning(
             "assets_from_log_only",
             f"The figures cover only the {counted(assets, 'asset')} seen in the log. Assets that "
             "never failed are left out, which understates MTBF and availability. Add a register "
@@ -61,7 +61,7 @@ def missing_assets(
         )
     if has_register:
         for fleet, rows in by_fleet(history.windows.filter(basis="log"), history.fleets):
-            yield Notice(
+            yield RunWarning(
                 "not_in_register",
                 f"The log has {counted(rows.height, 'asset')} that the register does not list in "
                 f"this fleet: {listed(rows['asset'])}. Each is counted, with no service dates. "
@@ -71,13 +71,13 @@ def missing_assets(
             )
 
 
-def shared_ids(windows: pl.DataFrame) -> Iterator[Notice]:
+def shared_ids(windows: pl.DataFrame) -> Iterator[RunWarning]:
     """Warn of ids that are observed in several fleets at once. `windows` cover all fleets."""
     windows = windows.filter(pl.col("basis") != "size").sort("asset", "since", "as_of")
     overlaps = pl.col("since") < pl.col("as_of").cum_max().shift().over("asset")
     shared = windows.filter(overlaps)["asset"].unique()
     if len(shared):
-        yield Notice(
+        yield RunWarning(
             "id_in_several_fleets",
             f"Found {counted(len(shared), 'asset id')} in several fleets at once: "
             f"{listed(shared)}. Each fleet counts its own asset of that id. If it is one asset "
@@ -86,12 +86,12 @@ def shared_ids(windows: pl.DataFrame) -> Iterator[Notice]:
         )
 
 
-def transfers_and_retirements(history: OperatingHistory) -> Iterator[Notice]:
+def transfers_and_retirements(history: OperatingHistory) -> Iterator[RunWarning]:
     """Warn of assets that came in after earlier service, or that `retire_after` retired."""
     windows = history.windows
     for fleet, rows in by_fleet(windows.filter("moved_in"), history.fleets):
         moved = rows["asset"].n_unique()
-        yield Notice(
+        yield RunWarning(
             "transfers",
             f"By the register, {counted(moved, 'asset')} came to this fleet after earlier service: "
             f"{listed(rows['asset'])}. Only time in this fleet counts here, and such an asset "
@@ -101,7 +101,7 @@ def transfers_and_retirements(history: OperatingHistory) -> Iterator[Notice]:
         )
     lapsed = windows.filter("retired", pl.col("retired_at").is_null())
     for fleet, rows in by_fleet(lapsed, history.fleets):
-        yield Notice(
+        yield RunWarning(
             "retired_when_silent",
             f"`retire_after` ended the observation of {counted(rows.height, 'asset')} with no "
             f"later record: {listed(rows['asset'])}. If any is still in service, MTBF is "
@@ -111,7 +111,7 @@ def transfers_and_retirements(history: OperatingHistory) -> Iterator[Notice]:
         )
 
 
-def uncounted_failures(history: OperatingHistory, files: pl.DataFrame) -> Iterator[Notice]:
+def uncounted_failures(history: OperatingHistory, files: pl.DataFrame) -> Iterator[RunWarning]:
     """Outages that start inside the fleet's window, while their asset is not observed."""
     fleets = history.fleets
     started = pl.col("started_at")
@@ -127,7 +127,7 @@ def uncounted_failures(history: OperatingHistory, files: pl.DataFrame) -> Iterat
     for fleet, rows in by_fleet(records.with_columns(of_fleet(fleets, "repairable")), fleets):
         first, outages = rows.row(0, named=True), rows["outage_id"].n_unique()
         or_failed = "" if first["repairable"] else ", or had already failed (`repairable = false`)"
-        yield Notice(
+        yield RunWarning(
             "outside_service",
             f"Not counted as failures: {counted(outages, 'outage')} that began when the asset "
             f"({listed(rows['asset'])}) was outside its service dates{or_failed}. Check the "

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from fleetlife.schemas.indices import AVAILABILITY
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.clock import hours, position, total
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory, derive_outages
@@ -25,11 +25,11 @@ _OUTLIER_FACTOR = 10
 _TICKET_RULES = {"down": "as down until `as_of`", "unknown": "as of unknown duration"}
 
 
-def unknown_durations(summary: pl.DataFrame) -> Iterator[Notice]:
+def unknown_durations(summary: pl.DataFrame) -> Iterator[RunWarning]:
     """Warn of failures that count in MTBF but add nothing to downtime or MTTR."""
     affected = summary.filter("repairable", "has_ends", pl.col("unknown_durations") > 0)
     for fleet, count in affected.select("fleet", "unknown_durations").iter_rows():
-        yield Notice(
+        yield RunWarning(
             "unknown_durations",
             f"The duration of {counted(count, 'failure')} is unknown. Such a failure counts in "
             "MTBF, adds no downtime and stays out of MTTR.",
@@ -38,7 +38,9 @@ def unknown_durations(summary: pl.DataFrame) -> Iterator[Notice]:
         )
 
 
-def open_ticket_sensitivity(history: OperatingHistory, summary: pl.DataFrame) -> Iterator[Notice]:
+def open_ticket_sensitivity(
+    history: OperatingHistory, summary: pl.DataFrame
+) -> Iterator[RunWarning]:
     """Say how far each other value of `open_tickets` would move availability.
 
     Only the assets that it would change are accounted for again.
@@ -74,7 +76,7 @@ def open_ticket_sensitivity(history: OperatingHistory, summary: pl.DataFrame) ->
         )
         for fleet, count, availability, other in moves.iter_rows():
             now = "unknown" if availability is None else f"{availability:.3%}"
-            yield Notice(
+            yield RunWarning(
                 "open_tickets",
                 f"Reading {counted(count, 'record')} with no end {meaning} "
                 f'(`open_tickets = "{reading}"`) would move availability from {now} to '
@@ -84,13 +86,13 @@ def open_ticket_sensitivity(history: OperatingHistory, summary: pl.DataFrame) ->
             )
 
 
-def unfinished_planned_work(history: OperatingHistory) -> Iterator[Notice]:
+def unfinished_planned_work(history: OperatingHistory) -> Iterator[RunWarning]:
     """Warn of planned records that have no end."""
     work = history.log.filter(IS_TICKET & ~IS_CORRECTIVE).with_columns(
         asset=look_up(history.assets["asset"], "asset_id")
     )
     for fleet, rows in by_fleet(work, history.fleets):
-        yield Notice(
+        yield RunWarning(
             "planned_without_end",
             f"Found {counted(rows.height, 'planned record')} with no end, on "
             f"{listed(rows['asset'])}. Of these, {rows['is_open'].sum():,} run until `as_of` and "
@@ -102,7 +104,7 @@ def unfinished_planned_work(history: OperatingHistory) -> Iterator[Notice]:
 
 def dominant_records(
     history: OperatingHistory, summary: pl.DataFrame, files: pl.DataFrame
-) -> Iterator[Notice]:
+) -> Iterator[RunWarning]:
     """Name a fleet's few longest records, if they stand out and cover most of its downtime."""
     fleets, length = history.fleets, pl.col("length")
     start, end = position(fleets, "from_at"), position(fleets, "to_at")
@@ -135,7 +137,7 @@ def dominant_records(
     )
     for row in named.iter_rows(named=True):
         who = "It" if row["few"] == 1 else f"With {counted(row['few'] - 1, 'other record')}, it"
-        yield Notice(
+        yield RunWarning(
             "dominant_downtime",
             f"One record keeps asset {row['asset']} down for {row['hours']:,.0f} h from "
             f"{row['from_at']:%Y-%m-%d %H:%M} UTC. {who} makes up {row['share']:.0%} of the "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.expressions import of_fleet
 
 _SHOWN = 5
@@ -36,8 +36,8 @@ def with_files(rows: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
 
 def notice_at_first_row(
     code: str, message: str, fleet: str | None, rows: pl.DataFrame, count: int
-) -> Notice:
+) -> RunWarning:
     """A notice that points to the first of the source rows."""
     first = rows.sort("load_id", "sheet", "row_number").select("file", "sheet", "row_number")
     file, sheet, row_number = first.row(0)
-    return Notice(code, message, fleet, file, sheet, row_number, count)
+    return RunWarning(code, message, fleet, file, sheet, row_number, count)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.clock import hours, total
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
@@ -18,12 +18,12 @@ from fleetlife.transforms.accounting.quality.messages import (
 from fleetlife.transforms.accounting.timeline import LENGTH
 
 
-def unused_readings(history: OperatingHistory) -> Iterator[Notice]:
+def unused_readings(history: OperatingHistory) -> Iterator[RunWarning]:
     """Warn of readings in a fleet whose life is measured in hours."""
     fleets, readings = history.fleets, history.readings
     unasked = readings.filter(~of_fleet(fleets, "by_meter")).group_by("fleet_id").len()
     for fleet, count in unasked.select(of_fleet(fleets, "fleet"), "len").iter_rows():
-        yield Notice(
+        yield RunWarning(
             "meter_not_used",
             f"Found {counted(count, 'meter reading')}, but life is measured in hours. To measure "
             'it by the meter, set `life_unit` to the meter\'s unit, such as "km".',
@@ -32,7 +32,7 @@ def unused_readings(history: OperatingHistory) -> Iterator[Notice]:
         )
 
 
-def unassigned_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[Notice]:
+def unassigned_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[RunWarning]:
     """Warn of readings that belong to no single fleet."""
     stray = with_files(readings.filter(pl.col("fleet_id").is_null()), files)
     if stray.height:
@@ -44,7 +44,7 @@ def unassigned_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator
         yield notice_at_first_row("meter_without_asset", message, None, stray, stray.height)
 
 
-def irregular_readings(history: OperatingHistory, files: pl.DataFrame) -> Iterator[Notice]:
+def irregular_readings(history: OperatingHistory, files: pl.DataFrame) -> Iterator[RunWarning]:
     """Warn of readings that were taken as mistyped, rolled over, or from a new meter."""
     if (usage := history.usage) is None:
         return
@@ -69,7 +69,7 @@ def irregular_readings(history: OperatingHistory, files: pl.DataFrame) -> Iterat
             yield notice_at_first_row(code, message.format(which), fleet, rows, rows.height)
 
 
-def estimated_life(history: OperatingHistory) -> Iterator[Notice]:
+def estimated_life(history: OperatingHistory) -> Iterator[RunWarning]:
     """Say how much of the exposure no pair of readings covers, and at what rate it was filled."""
     if history.usage is None:
         return
@@ -86,7 +86,7 @@ def estimated_life(history: OperatingHistory) -> Iterator[Notice]:
     for fleet, rows in by_fleet(estimated, history.fleets):
         amount, uptime = rows.select(life.sum(), hours(total("ticks"))).row(0)
         unit, assets = rows["life_unit"][0], rows["asset"].n_unique()
-        yield Notice(
+        yield RunWarning(
             "meter_estimated",
             f"No pair of readings covers {amount:,.0f} {unit}, {amount / rows['exposure'][0]:.1%} "
             f"of the exposure, on {counted(assets, 'asset')} ({listed(rows['asset'])}). It is "

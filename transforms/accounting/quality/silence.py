@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.clock import life, position, total
 from fleetlife.transforms.accounting.expressions import is_first_of, of_fleet, ratio
 from fleetlife.transforms.accounting.history import OperatingHistory
@@ -32,7 +32,7 @@ _ADVICE: dict[Side, str] = {
 }
 
 
-def implausible_silence(history: OperatingHistory, summary: pl.DataFrame) -> Iterator[Notice]:
+def implausible_silence(history: OperatingHistory, summary: pl.DataFrame) -> Iterator[RunWarning]:
     """Warn where a material share of the exposure lies in a silence too long for chance."""
     fleets = history.fleets
     # Records of one day count once, so that a storm of alarms is not taken for evidence.
@@ -55,7 +55,7 @@ def implausible_silence(history: OperatingHistory, summary: pl.DataFrame) -> Ite
         )
         for fleet, rows in by_fleet(material, fleets):
             row, assets = rows.row(0, named=True), rows["asset_id"].n_unique()
-            yield Notice(
+            yield RunWarning(
                 f"silent_{side}",
                 f"At the {side} of the window, the log is implausibly silent about "
                 f"{counted(assets, 'asset')} ({listed(rows['asset'])}). That silence counts as "

@@ -8,7 +8,7 @@ import polars as pl
 
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.corrections import CORRECTIONS
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.records.corrections import Corrector
 from fleetlife.transforms.normalize.shapes.registry import handler_of
@@ -22,8 +22,8 @@ class Assembly:
     # The rows of the table `corrections`: each record that a correction changed.
     corrections: pl.DataFrame
     # The rows that ended outages, as in `Contribution.restorations`.
-    closers: pl.DataFrame
-    notices: list[Notice]
+    restorations: pl.DataFrame
+    notices: list[RunWarning]
 
 
 def assemble(

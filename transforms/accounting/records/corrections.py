@@ -4,7 +4,7 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.ledger import CORRECTIONS
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.contribution import PLACE
 
@@ -64,7 +64,7 @@ class Corrector:
         rows = pl.concat([empty(CORRECTIONS), *(conform(t, CORRECTIONS) for t in self._trail)])
         return rows.sort("correction_file", "correction_row", *PLACE)
 
-    def notices(self) -> list[Notice]:
+    def notices(self) -> list[RunWarning]:
         """A warning for each correction that matched no record. Call this last."""
         place = ["correction_file", "correction_row"]
         idle = self._corrections.join(self.trail(), on=place, how="anti", maintain_order="left")
@@ -73,7 +73,7 @@ class Corrector:
             "Check its id, or its asset and start."
         )
         return [
-            Notice("correction_unmatched", message, file=file, row_number=row)
+            RunWarning("correction_unmatched", message, file=file, row_number=row)
             for file, row in idle.select(place).iter_rows()
         ]
 

@@ -8,7 +8,7 @@ from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
 from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_SUMMARY
 from fleetlife.schemas.tables.ledger import EXPECTATIONS, LOADS
-from fleetlife.schemas.tables.notices import ALERTS
+from fleetlife.schemas.tables.warnings_and_alerts import ALERTS
 from fleetlife.transforms.analyses.alerts import rules
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.frames import conform, schema_of
@@ -24,9 +24,7 @@ def _compute(inputs: Inputs) -> Frames:
     alerts = (
         _raised(inputs)
         .drop(_DATING)
-        .join(
-            standing, _IDENTITY, "left", nulls_equal=True, maintain_order="left"
-        )
+        .join(standing, _IDENTITY, "left", nulls_equal=True, maintain_order="left")
         .with_columns(
             pl.col("first_run_id").fill_null(inputs.run_id),
             pl.col("first_seen_at").fill_null(inputs.now),

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.anomaly import exceedance_p_value, rate_increase_p_value
-from fleetlife.schemas.tables.notices import Alert
+from fleetlife.schemas.tables.warnings_and_alerts import Alert
 
 # The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
 # Bonferroni's correction shares it among the tests.

@@ -2,7 +2,7 @@
 
 from fleetlife.schemas.tables import diagnosis
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
-from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
 from fleetlife.transforms.analyses.diagnosis.tables import judge_files
 

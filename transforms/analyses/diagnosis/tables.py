@@ -9,10 +9,10 @@ import polars as pl
 
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.tables.diagnosis import DIAGNOSES, DIAGNOSIS_CURVES
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.trees import load_tree
 from fleetlife.transforms.analyses.diagnosis.assessment import Row, judge_tree
-from fleetlife.transforms.frames import notices_frame, schema_of
+from fleetlife.transforms.frames import schema_of, warnings_frame
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def judge_files(
     """
     summaries: list[Row] = []
     curves: list[Row] = []
-    notices: list[Notice] = []
+    notices: list[RunWarning] = []
     for file in dict.fromkeys(files):
         try:
             found = judge_tree(load_tree(folder / file), fleets, file)
@@ -42,14 +42,16 @@ def judge_files(
             summaries.append(
                 {"tree": Path(file).stem, "file": file, "status": "refused", "reason": reason}
             )
-            notices.append(Notice("tree_refused", f"A tree was not judged. {reason}", file=file))
+            notices.append(
+                RunWarning("tree_refused", f"A tree was not judged. {reason}", file=file)
+            )
             continue
         summaries.append(found.summary)
         curves += found.curve
         fleet = found.summary["fleet"]
-        notices += [Notice(code, text, fleet, file) for code, text in found.warnings.items()]
+        notices += [RunWarning(code, text, fleet, file) for code, text in found.warnings.items()]
     return TreeTables(
         pl.DataFrame(summaries, schema=schema_of(DIAGNOSES)),
         pl.DataFrame(curves, schema=schema_of(DIAGNOSIS_CURVES)),
-        notices_frame(notices),
+        warnings_frame(notices),
     )

@@ -15,7 +15,7 @@ from fleetlife.analytics.life.classical.probability_plot import (
 from fleetlife.analytics.life.laws import MOMENT_LAWS, PLOTTABLE_LAWS
 from fleetlife.transforms.analyses.life.curves import TURNBULL
 from fleetlife.transforms.analyses.life.samples import FittedSamples
-from fleetlife.transforms.frames import texts
+from fleetlife.transforms.frames import string_series
 
 _MOST_POINTS, _MOST_POINTS_OF_A_MODE = 100, 30
 
@@ -62,7 +62,7 @@ def _rows(fit: ClassicalFit, method: str) -> pl.DataFrame:
     mean = fit.law.mean()
     columns = {
         "group": np.arange(len(mean)),
-        "status": texts(fit.status),
+        "status": string_series(fit.status),
         "shape": getattr(fit.law, "shape", mean / mean),
         "scale": vars(fit.law)["scale"],
         "mttf": mean,

@@ -3,7 +3,7 @@
 from fleetlife.schemas.tables import life
 from fleetlife.schemas.tables.accounting import LIFETIMES, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_LAW
-from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 

@@ -30,7 +30,7 @@ from fleetlife.transforms.analyses.life.samples import (
     SeededGenerators,
     grouped_sample,
 )
-from fleetlife.transforms.frames import conform, notices_frame
+from fleetlife.transforms.frames import conform, warnings_frame
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def estimate_life(
         hazard=keyed(curves.hazard, tables.HAZARD),
         survival=survival,
         replacement_ages=replacement_frame(fitted, samples, fleets, settings),
-        warnings=notices_frame(fit_warnings(fits, summary, survival)),
+        warnings=warnings_frame(fit_warnings(fits, summary, survival)),
     )
 
 

@@ -13,7 +13,7 @@ from fleetlife.analytics.life.fitting.figures import (
 from fleetlife.analytics.life.fitting.fits import FitStatus
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES, LEVEL, TESTS
 from fleetlife.transforms.analyses.life.samples import FittedSamples
-from fleetlife.transforms.frames import texts
+from fleetlife.transforms.frames import string_series
 
 _REASONS = {
     FitStatus.NO_LIFETIMES: "The fleet has no lifetimes under observation.",
@@ -77,8 +77,10 @@ def _estimates(fitted: FittedSamples, place: int) -> pl.DataFrame:
     shape_error, scale_error = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)).T
     absent = np.full(len(fit.ok), np.nan)
     columns = {
-        "status": texts(fit.status),
-        "method": texts(bounds_method(fit)).replace_strict(_METHODS, return_dtype=pl.String),
+        "status": string_series(fit.status),
+        "method": string_series(bounds_method(fit)).replace_strict(
+            _METHODS, return_dtype=pl.String
+        ),
         **{
             name + side: values
             for name, figure in figures.items()
@@ -109,7 +111,10 @@ def fit_test_frame(fitted: FittedSamples) -> pl.DataFrame:
                 "group": np.arange(fitted.sample.groups),
                 "failures": fitted.sample.failures,
                 "lifetimes": fitted.sample.total(),
-                **{name: texts(getattr(test, name)[:, place]) for name in ("status", "method")},
+                **{
+                    name: string_series(getattr(test, name)[:, place])
+                    for name in ("status", "method")
+                },
                 **{
                     name: getattr(test, name)[:, place]
                     for name in ("statistic", "p_value", "replicates", "degrees")

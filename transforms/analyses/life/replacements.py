@@ -6,13 +6,13 @@ from typing import Any
 import polars as pl
 
 from fleetlife.analytics.life.replacement import ReplacementAge, best_replacement
-from fleetlife.schemas.settings import Replacement, Settings
+from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.transforms.analyses.life.samples import FittedSamples, SeededGenerators
 from fleetlife.transforms.frames import conform, schema_of
 
 
-def _costs(settings: Settings) -> list[tuple[str, Replacement]]:
+def _costs(settings: Settings) -> list[tuple[str, ReplacementCosts]]:
     return [(name, each) for name, fleet in settings.fleet.items() for each in fleet.replacement]
 
 
@@ -30,7 +30,7 @@ def replacement_frame(
     keys, units = fitted.keys.rows(), dict(fleets.select("fleet", "life_unit").rows())
     generators = SeededGenerators(keys, settings.seed, "replacement")
 
-    def finding(fleet: str, costs: Replacement) -> dict[str, Any]:
+    def finding(fleet: str, costs: ReplacementCosts) -> dict[str, Any]:
         if (fleet, "life", costs.mode) not in keys:
             reason = f'No failure has the mode "{costs.mode}". Check its spelling in the settings.'
             return {"status": "no_law", "reason": reason}

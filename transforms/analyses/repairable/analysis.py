@@ -20,10 +20,10 @@ from fleetlife.analytics.repairable.trend import METHODS, ROBUST_TEST, TrendTest
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import repairable as tables
 from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.tables.notices import Notice
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.analyses.repairable.histories import FleetHistories, fleet_histories
 from fleetlife.transforms.analyses.repairable.renewals import renewal_rows
-from fleetlife.transforms.frames import conform, empty, notices_frame, schema_of
+from fleetlife.transforms.frames import conform, empty, schema_of, warnings_frame
 
 _Columns = dict[str, Any]
 _MCF_ROWS = 200
@@ -50,7 +50,7 @@ def analyse_processes(
     """Trend tests, MCF, ROCOF, process models, bad actors and renewal curves, by fleet."""
     fleets, confidence = fleets.filter("repairable").sort("fleet"), settings.confidence
     trends, curves, flows, models, actors = [], [], [], [], []
-    notices: list[Notice] = []
+    notices: list[RunWarning] = []
     for fleet in fleet_histories(lifetimes, fleets):
         named = {"fleet": fleet.name, "basis": fleet.basis}
         tests, fitted = trend_tests(fleet.untied), fit_processes(fleet.untied, confidence)
@@ -72,7 +72,7 @@ def analyse_processes(
         process_models=_from_rows(models, tables.PROCESS_MODELS),
         bad_actors=_from_columns(actors, tables.BAD_ACTORS).sort("fleet", "rank"),
         renewal_curves=_from_columns(renewal_rows(fleets, fits), tables.RENEWAL_CURVES),
-        warnings=notices_frame(notices),
+        warnings=warnings_frame(notices),
     )
 
 
@@ -134,7 +134,7 @@ def _actor_columns(fleet: FleetHistories, curve: MeanCumulative, confidence: flo
 
 def _trend_notices(
     fleet: str, tests: list[TrendTest], fitted: dict[str, ProcessFit]
-) -> Iterator[Notice]:
+) -> Iterator[RunWarning]:
     (robust,) = (test for test in tests if test.test == ROBUST_TEST)
     if robust.p_value is None or robust.p_value > _WARNING_LEVEL:
         return
@@ -143,7 +143,7 @@ def _trend_notices(
     if any(aicc < fitted["renewal"].aicc - CLEAR_GAIN for aicc in rivals):
         pace = "faster" if robust.direction == "deteriorating" else "more slowly"
         chance = "p < 0.001" if robust.p_value < 0.001 else f"p = {robust.p_value:.3f}"
-        yield Notice(
+        yield RunWarning(
             "failure_trend",
             f"Failures come {pace} as the assets get older (Lewis–Robinson test, {chance}). A "
             "Weibull or any other law fitted to the gaps between them misleads, and so do the "

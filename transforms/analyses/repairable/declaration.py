@@ -4,7 +4,7 @@ from fleetlife.schemas.tables import repairable
 from fleetlife.schemas.tables.accounting import LIFETIMES
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.life import FITS
-from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
 from fleetlife.transforms.analyses.repairable.analysis import analyse_processes
 

@@ -7,7 +7,7 @@ from fleetlife.schemas.systems import SystemModel, load_model
 from fleetlife.schemas.tables import systems
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.life import FITS
-from fleetlife.schemas.tables.notices import WARNINGS
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
 from fleetlife.transforms.analyses.systems.nightly import assess_systems
 

@@ -12,12 +12,12 @@ from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.systems import SystemModel
 from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.tables.notices import Notice
 from fleetlife.schemas.tables.systems import SYSTEM_CURVES, SYSTEM_PARTS, SYSTEMS
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.analyses.systems.assembly import assemble_system
 from fleetlife.transforms.analyses.systems.assessment import Assessment, Method, Row, assess_system
 from fleetlife.transforms.analyses.systems.fleets import FleetFits
-from fleetlife.transforms.frames import conform, notices_frame, schema_of
+from fleetlife.transforms.frames import conform, schema_of, warnings_frame
 
 # For a system too large for the exact method: fewer than on request, to keep the run short.
 _TRIALS = 200_000
@@ -61,12 +61,12 @@ def assess_systems(
         curves += [row | {"system": name} for row in assessment.curve]
         if reason:
             message = f'The system "{name}" was {status}. {reason}'
-            notices.append(Notice(f"system_{status}", message, file=file))
+            notices.append(RunWarning(f"system_{status}", message, file=file))
     return SystemFrames(
         _frame(systems, SYSTEMS),
         _frame(parts, SYSTEM_PARTS),
         _frame(curves, SYSTEM_CURVES),
-        notices_frame(notices),
+        warnings_frame(notices),
     )
 
 

@@ -6,10 +6,10 @@ import polars as pl
 
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.vocabulary import LIFE_STATUSES
-from fleetlife.transforms.accounting.records.life_tables import one_fate_a_row
 from fleetlife.transforms.normalize.candidates import Candidates, text_of
 from fleetlife.transforms.normalize.contribution import Contribution
 from fleetlife.transforms.normalize.evidence import Match
+from fleetlife.transforms.normalize.grouped_lives import split_survivors
 from fleetlife.transforms.normalize.shapes.common import (
     fill_count_and_unit,
     read_statuses,
@@ -69,4 +69,4 @@ def interpret(candidates: Candidates, source: Source, now: datetime) -> None:
 
 def contribute(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
     """The lives, with a grouped table's survivors in rows of their own."""
-    return Contribution({"lifetimes": one_fate_a_row(records)})
+    return Contribution({"lifetimes": split_survivors(records)})

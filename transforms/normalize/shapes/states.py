@@ -6,8 +6,8 @@ from datetime import datetime
 import polars as pl
 
 from fleetlife.schemas.sources import Source
-from fleetlife.schemas.tables.notices import Notice
 from fleetlife.schemas.tables.records import OUTAGE_RECORDS
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.vocabulary import LIFE_STATUSES, RECURRENCE_STATUSES, STATES, simplify
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.candidates import Candidates
@@ -107,7 +107,7 @@ def pair_states(states: pl.DataFrame) -> PairedStates:
     )
 
 
-def _unpaired_notices(unpaired: pl.DataFrame, files: pl.DataFrame) -> list[Notice]:
+def _unpaired_notices(unpaired: pl.DataFrame, files: pl.DataFrame) -> list[RunWarning]:
     by_file = (
         unpaired.join(files, on="load_id", maintain_order="left")
         .group_by("file", maintain_order=True)
@@ -118,7 +118,7 @@ def _unpaired_notices(unpaired: pl.DataFrame, files: pl.DataFrame) -> list[Notic
         "If the asset was down before the log began, that downtime is missing. If ups and downs "
         "name their modes differently, set mode = false."
     )
-    return [Notice("unpaired_up", message, **row) for row in by_file.to_dicts()]
+    return [RunWarning("unpaired_up", message, **row) for row in by_file.to_dicts()]
 
 
 def _holds_ages(evidence: Evidence, column: str | None) -> bool:

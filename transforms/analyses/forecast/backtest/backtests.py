@@ -13,7 +13,7 @@ import polars as pl
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.backtest.fingerprint import fingerprint
 from fleetlife.analytics.backtest.history import History
-from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES, Procedure
+from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES, RollingForecaster
 from fleetlife.analytics.forecast.ensemble import Ensemble
 from fleetlife.schemas.settings import ForecastSection, Settings
 from fleetlife.schemas.tables.backtests import BACKTEST_SCORES, BACKTESTS, FORECAST_MODELS
@@ -63,7 +63,7 @@ def backtest_fleets(
             day: _fingerprint(fleet, day, horizons, settings.seed) for day in origins.tolist()
         }
         stale = [origin for origin, digest in fingerprints.items() if digest not in cached]
-        procedure = Procedure(fleet.history, np.array(stale), horizons)
+        procedure = RollingForecaster(fleet.history, np.array(stale), horizons)
         for origin in stale:
             cached[fingerprints[origin]] = list(
                 _replay(fleet, procedure, origin, horizons, settings.seed)
@@ -111,7 +111,7 @@ def _fingerprint(fleet: BacktestInputs, origin: float, horizons: Floats, seed: i
 
 
 def _replay(
-    fleet: BacktestInputs, procedure: Procedure, origin: float, horizons: Floats, seed: int
+    fleet: BacktestInputs, procedure: RollingForecaster, origin: float, horizons: Floats, seed: int
 ) -> Iterator[Row]:
     name = int.from_bytes(f"backtest/{fleet.name}".encode())
     forecast = procedure.forecast(origin, np.random.default_rng([seed, int(origin), name]))

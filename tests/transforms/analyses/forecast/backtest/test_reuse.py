@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from fleetlife.analytics.backtest.procedure import Procedure
+from fleetlife.analytics.backtest.procedure import RollingForecaster
 from fleetlife.transforms.analyses.forecast.backtest import backtests
 from fleetlife.transforms.analyses.forecast.backtest.backtests import (
     backtest_fleets,
@@ -37,7 +37,7 @@ def assert_same_ensembles(ours, theirs):
 @pytest.fixture
 def replays(monkeypatch):
     """The origins that a later night replays. Its figures must be exactly a rebuild's."""
-    origins, forecast = [], Procedure.forecast
+    origins, forecast = [], RollingForecaster.forecast
 
     def counted(self, origin, rng):
         origins.append(origin)
@@ -52,7 +52,7 @@ def replays(monkeypatch):
         assert_same_ensembles(reused.ensembles, rebuilt.ensembles)
         return origins
 
-    monkeypatch.setattr(Procedure, "forecast", counted)
+    monkeypatch.setattr(RollingForecaster, "forecast", counted)
     return later_night
 
 
@@ -108,5 +108,5 @@ def test_a_corrected_repair_or_another_release_is_replayed(replays, first, monke
 def test_the_ensembles_need_no_replays(monkeypatch):
     night = accounts_of(LOG, REGISTER)
     nightly = backtest_fleets(*night).ensembles
-    monkeypatch.delattr(Procedure, "forecast")
+    monkeypatch.delattr(RollingForecaster, "forecast")
     assert_same_ensembles(current_ensembles(*night), nightly)

@@ -5,7 +5,7 @@ import polars as pl
 from fleetlife.transforms.normalize.contribution import PLACE
 
 
-def link_closers(links: pl.DataFrame, restorations: pl.DataFrame) -> pl.DataFrame:
+def link_restorations(links: pl.DataFrame, restorations: pl.DataFrame) -> pl.DataFrame:
     """`outage_links`, with the rows that ended the outages of a states log."""
     if restorations.is_empty():
         return links

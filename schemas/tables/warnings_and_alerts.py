@@ -47,7 +47,7 @@ class Alert:
 
 
 @dataclass(frozen=True)
-class Notice:
+class RunWarning:
     """A row of `warnings`."""
 
     code: str

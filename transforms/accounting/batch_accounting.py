@@ -8,7 +8,7 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.tables.notices import Alert, Notice
+from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
@@ -22,9 +22,9 @@ from fleetlife.transforms.accounting.prepared_log import prepare_log
 from fleetlife.transforms.accounting.quality import coverage, downtime, meters, silence
 from fleetlife.transforms.accounting.robust_bounds import with_robust_bounds
 from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
-from fleetlife.transforms.frames import conform, notices_frame
+from fleetlife.transforms.frames import conform, warnings_frame
 
-DETAILS = (
+DETAIL_TABLES = (
     tables.FLEET_PERIODS,
     tables.ASSET_SUMMARY,
     tables.OUTAGES,
@@ -33,13 +33,13 @@ DETAILS = (
     tables.METER_USAGE,
     tables.LIFETIMES,
 )
-Details = dict[Table, pl.DataFrame]
+DetailTables = dict[Table, pl.DataFrame]
 
 # A batch takes about a kilobyte of memory a row. Its size changes no figure.
 BATCH_ROWS = 350_000
 
 
-class Bookkeeper:
+class BatchAccounting:
     """Go through `details` once; then `fleets` and `warnings` are complete. `now` is naive UTC."""
 
     def __init__(self, records: Records, settings: Settings, now: datetime) -> None:
@@ -49,9 +49,9 @@ class Bookkeeper:
         self._outages_so_far = 0
         self._summaries: list[pl.DataFrame] = []
         self._windows: list[pl.DataFrame] = []
-        self._notices: list[Notice] = []
+        self._notices: list[RunWarning] = []
 
-    def details(self, batch_rows: int = BATCH_ROWS) -> Iterator[Details]:
+    def details(self, batch_rows: int = BATCH_ROWS) -> Iterator[DetailTables]:
         """Each batch's rows of the DETAILS tables. A batch has about `batch_rows` input rows."""
         for batch in self._prepared.batches(batch_rows):
             yield self._account(build_history(batch))
@@ -72,7 +72,7 @@ class Bookkeeper:
             *meters.unassigned_readings(self._prepared.readings, self._files),
             *aged.notices,
         ]
-        return notices_frame(notices).sort("fleet", maintain_order=True)
+        return warnings_frame(notices).sort("fleet", maintain_order=True)
 
     def alerts(self) -> list[Alert]:
         """An alert for each source that has gone stale."""
@@ -80,7 +80,7 @@ class Bookkeeper:
             self._prepared.fleets, self._prepared.activity, self._settings, self._now
         )
 
-    def _account(self, history: OperatingHistory) -> Details:
+    def _account(self, history: OperatingHistory) -> DetailTables:
         """One batch's tables. Its summary and warnings are saved for the end."""
         fleets, confidence = history.fleets, self._settings.confidence
         all_lives = split_lifetimes(history)
@@ -112,7 +112,7 @@ class Bookkeeper:
             for table, frame in frames.items()
         }
 
-    def _quality_checks(self, history: OperatingHistory, summary: pl.DataFrame) -> list[Notice]:
+    def _quality_checks(self, history: OperatingHistory, summary: pl.DataFrame) -> list[RunWarning]:
         files, has_register = self._files, not self._prepared.register.is_empty()
         return [
             *coverage.missing_assets(history, summary, has_register),

@@ -9,7 +9,7 @@ SITES = ("North", "South", "Harbour")
 
 
 @dataclass(frozen=True)
-class Story:
+class FleetSpec:
     """One simulated fleet. Lives are Weibull in up hours; repairs are lognormal."""
 
     fleet: str
@@ -51,7 +51,7 @@ class Story:
         return "Make C" if number < self.bad_actors else ("Make A", "Make B")[number % 2]
 
 
-PUMPS = Story(
+PUMPS = FleetSpec(
     fleet="Fire-engine pumps",
     summary="They wear out, and slow repairs make them miss their availability target.",
     id_prefix="PUMP",
@@ -66,7 +66,7 @@ PUMPS = Story(
     service_every_days=90,
     service_hours=8,
 )
-RADIOS = Story(
+RADIOS = FleetSpec(
     fleet="Radios",
     summary="They fail early: soon after delivery or repair. Many never fail.",
     id_prefix="RADIO",
@@ -79,7 +79,7 @@ RADIOS = Story(
     median_cost=120,
     availability_target=0.99,
 )
-GENERATORS = Story(
+GENERATORS = FleetSpec(
     fleet="Generators",
     summary="They fail at a steady rate, but four bad actors fail five times as often.",
     id_prefix="GEN",
@@ -96,7 +96,7 @@ GENERATORS = Story(
     bad_actors=4,
     bad_actor_factor=5,
 )
-BATTERIES = Story(
+BATTERIES = FleetSpec(
     fleet="Batteries",
     summary="They are replaced, never repaired. Many were already old when the log began.",
     id_prefix="BAT",
@@ -111,4 +111,4 @@ BATTERIES = Story(
     replace_at_hours=4 * 8760,
 )
 
-STORIES = (PUMPS, RADIOS, GENERATORS, BATTERIES)
+FLEET_SPECS = (PUMPS, RADIOS, GENERATORS, BATTERIES)

@@ -3,7 +3,7 @@
 import polars as pl
 
 
-def one_fate_a_row(table: pl.DataFrame) -> pl.DataFrame:
+def split_survivors(table: pl.DataFrame) -> pl.DataFrame:
     """A grouped table's survivors get rows of their own, at the end of their interval."""
     survivors = table.filter(pl.col("survivors") > 0).with_columns(
         count="survivors",
