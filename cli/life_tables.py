@@ -11,16 +11,16 @@ from fleetlife.reports import formats
 from fleetlife.reports.formats import number
 
 Row = dict[str, Any]
-_MOST_REFUSALS_SHOWN = 10
+_MAX_REFUSALS_SHOWN = 10
 
 
 def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> None:
     """Print the results in the chosen format; the mapping, refusals and warnings go to stderr."""
     say(", ".join(f"{field} = {origin}" for field, origin in analysis.mapping.items()), "dim")
     refused = analysis.quarantine
-    for row, message in refused.select("row_number", "message").head(_MOST_REFUSALS_SHOWN).rows():
+    for row, message in refused.select("row_number", "message").head(_MAX_REFUSALS_SHOWN).rows():
         say(f"Row {row} is left out: {message}", "yellow")
-    if refused.height > _MOST_REFUSALS_SHOWN:
+    if refused.height > _MAX_REFUSALS_SHOWN:
         say(f"In all, {refused.height:,} rows are left out; --format json lists them.", "yellow")
     for message in analysis.warnings["message"]:
         say(f"Warning: {message.replace('Set `life_unit`', 'Give --unit')}", "yellow")
@@ -41,8 +41,8 @@ def _line(text: str = "", style: str = "") -> None:
 
 def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: float) -> None:
     def rows_of(frame: pl.DataFrame) -> list[Row]:
-        is_its = (pl.col("fleet") == sample["fleet"]) & pl.col("mode").eq_missing(sample["mode"])
-        return frame.filter(is_its).to_dicts()
+        in_sample = (pl.col("fleet") == sample["fleet"]) & pl.col("mode").eq_missing(sample["mode"])
+        return frame.filter(in_sample).to_dicts()
 
     title = ", mode ".join(filter(None, (sample["fleet"], sample["mode"])))
     counts = f"{formats.counted(sample['lifetimes'], 'unit')}, {sample['failures']:,} failed"
@@ -71,7 +71,7 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
 
 
 def _fit_cells(fit: Row, tests: dict[tuple[str, str], Row]) -> list[str]:
-    def verdict(name: str) -> str:
+    def p_value_of(name: str) -> str:
         test = tests.get((fit["law"], name))
         if test is None or test["p_value"] is None:
             return formats.MISSING
@@ -81,7 +81,7 @@ def _fit_cells(fit: Row, tests: dict[tuple[str, str], Row]) -> list[str]:
         fit["law"] + " (chosen)" * fit["chosen"],
         *(_bounded(fit, name) for name in ("shape", "scale", "mttf")),
         formats.MISSING if fit["aicc"] is None else f"{fit['aicc']:.1f}",
-        *map(verdict, ("anderson_darling", "kolmogorov", "chi_squared")),
+        *map(p_value_of, ("anderson_darling", "kolmogorov", "chi_squared")),
     ]
 
 

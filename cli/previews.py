@@ -15,7 +15,7 @@ _COUNTS = ("rows_read", "rows_accepted", "rows_quarantined", "rows_filtered")
 
 
 def show_previews(previews: Iterable[Preview], form: Format) -> bool:
-    """Returns whether a run could load every file."""
+    """Print how each file would be read, and return whether a run could load them all."""
     findings = [_findings(preview) for preview in previews]
     if form is Format.json:
         print_json(findings)

@@ -11,6 +11,7 @@ from fleetlife.flows.outcome import RunOutcome
 # These keep the summary to about a screen; the report holds the rest.
 _MAX_FLEETS = 30
 _MAX_FILES = 10
+_MAX_ALERTS = 10
 
 
 def show_outcome(outcome: RunOutcome, form: Format) -> None:
@@ -19,10 +20,10 @@ def show_outcome(outcome: RunOutcome, form: Format) -> None:
     for warning in outcome.warnings:
         more = f" (and {warning['alike'] - 1:,} more like it)" if warning["alike"] > 1 else ""
         say(f"Warning: {_location(warning)}{warning['message']}{more}", "yellow")
-    for alert in outcome.alerts[:_MAX_FILES]:
+    for alert in outcome.alerts[:_MAX_ALERTS]:
         say(f"Alert: {alert_line(alert)}", "red")
-    if len(outcome.alerts) > _MAX_FILES:
-        say(f"… and {len(outcome.alerts) - _MAX_FILES:,} more; see `fleetlife status`.", "red")
+    if len(outcome.alerts) > _MAX_ALERTS:
+        say(f"… and {len(outcome.alerts) - _MAX_ALERTS:,} more; see `fleetlife status`.", "red")
     if outcome.webhook_problem:
         say(f"Warning: {outcome.webhook_problem}", "yellow")
     if form is Format.table:

@@ -81,7 +81,7 @@ def _show_figures(summary: Row) -> None:
 
 
 def _number(summary: Row, key: str) -> str:
-    """Ten digits for a figure that is exact, and three digits of any other's distance from 1."""
+    """Ten digits if exact, else four; more where needed to show three of the distance from 1."""
     exact = summary["failure_probability_lower"] is None and not summary["standard_error"]
     value, digits = summary[key], 10 if exact else 4
     if key.startswith(("reliability", "availability")) and 0 < value < 1:

@@ -51,7 +51,7 @@ def reliability_test_plan(
 
     try:
         if demonstrate is not None:
-            _refuse(
+            _refuse_with_demonstrate(
                 {"a plan": plan, "--duration": duration, "--times": times, "--mission": mission}
             )
             _print_demonstration(demonstrate, failures, confidence, units, form)
@@ -78,7 +78,7 @@ def reliability_test_plan(
     _print_result(result, form)
 
 
-def _refuse(unused: dict[str, object]) -> None:
+def _refuse_with_demonstrate(unused: dict[str, object]) -> None:
     if given := [name for name, value in unused.items() if value is not None]:
         raise SettingsError(
             f"--demonstrate sizes a test that has not run yet. Leave out {' and '.join(given)}."

@@ -66,7 +66,7 @@ def leave_one_ticket_open(assets: list[AssetHistory]) -> None:
     """
     candidates = []
     for asset in assets:
-        inside = [s for s in asset.outages if not s.planned and s.start > 0 and s.end < LOG_END]
+        inside = [o for o in asset.outages if not o.planned and o.start > 0 and o.end < LOG_END]
         candidates += inside[:-1]
     min(candidates, key=lambda outage: outage.end - outage.start).never_closed = True
 
@@ -76,7 +76,7 @@ def _repairable_asset(spec: FleetSpec, number: int, rng: np.random.Generator) ->
     if rng.random() < _SHARE_DELIVERED_LATE:
         asset = AssetHistory(spec.asset_id(number), _day_between(1, 0.7 * LOG_DAYS, rng), None)
     else:
-        asset = AssetHistory(spec.asset_id(number), _years_before_the_log(rng), None)
+        asset = AssetHistory(spec.asset_id(number), _start_before_the_log(rng), None)
         if rng.random() < _SHARE_WITH_RETIREMENT:
             asset.retired = _day_between(0.3 * LOG_DAYS, 1.3 * LOG_DAYS, rng)
 
@@ -104,7 +104,7 @@ def _repairable_asset(spec: FleetSpec, number: int, rng: np.random.Generator) ->
 def _parts_in(spec: FleetSpec, place: int, rng: np.random.Generator) -> list[AssetHistory]:
     """The parts fitted in one place, one after another; each leaves by failure or by age."""
     parts: list[AssetHistory] = []
-    fitted = _years_before_the_log(rng)
+    fitted = _start_before_the_log(rng)
     while fitted < LOG_END:
         life = _life(spec, rng)
         outages = []
@@ -136,10 +136,11 @@ def _minutes(hours: float) -> int:
     return max(1, round(hours * 60))
 
 
-def _years_before_the_log(rng: np.random.Generator) -> int:
-    """Long enough ago for a fleet's ages to have settled by the time the log begins."""
+def _start_before_the_log(rng: np.random.Generator) -> int:
+    """A minute 6 to 12 years back, so that a fleet's ages have settled when the log begins."""
     return _day_between(-12 * 365, -6 * 365, rng)
 
 
 def _day_between(first: float, last: float, rng: np.random.Generator) -> int:
+    """The first minute of a random day between days `first` and `last` of the log."""
     return int(rng.uniform(first, last)) * DAY

@@ -70,23 +70,24 @@ def _seen_through_a_window(law: Law, assets: int, fleets: int, rng: np.random.Ge
     )
 
 
-_STEP = 20.0
+# A fifth of the scale, for a law whose scale is 100.
+_CLOCK_STEP = 20.0
 
 
 @dataclass(frozen=True)
 class Rounded(Case):
-    """Complete lives whose ends are both dated by a clock with a step of a fifth of the scale."""
+    """Complete lives whose ends are both dated by a clock that ticks every `_CLOCK_STEP`."""
 
     def simulate(self, law: Law, fleets: int, rng: np.random.Generator) -> Sample:
         exact = Case(self.failures, "complete").simulate(law, fleets, rng)
-        time = _STEP * np.floor(exact.lower / _STEP + rng.random(len(exact.lower)))
-        lower, upper = np.maximum(time - _STEP, 0), time + _STEP
-        return Sample.of(lower, upper, group=exact.group, resolution=_STEP)
+        time = _CLOCK_STEP * np.floor(exact.lower / _CLOCK_STEP + rng.random(len(exact.lower)))
+        lower, upper = np.maximum(time - _CLOCK_STEP, 0), time + _CLOCK_STEP
+        return Sample.of(lower, upper, group=exact.group, resolution=_CLOCK_STEP)
 
 
 @dataclass(frozen=True)
-class Unstated(Case):
-    """A half-censored life table, which does not say how long its failures would be watched."""
+class WithoutLimits(Case):
+    """A half-censored life table, with no censoring time stated for the units that failed."""
 
     def simulate(self, law: Law, fleets: int, rng: np.random.Generator) -> Sample:
         sample = Case(self.failures, "half censored").simulate(law, fleets, rng)
@@ -95,7 +96,7 @@ class Unstated(Case):
 
 FIT_CASES = [
     *CASES,
-    Unstated(20, "half censored, no limits"),
+    WithoutLimits(20, "half censored, no limits"),
     Rounded(20, "rounded"),
     Rounded(200, "rounded"),
 ]

@@ -44,7 +44,7 @@ def simulate_failures(
     if plan.frailty:
         scale /= rng.gamma(1 / plan.frailty, plan.frailty, len(asset))
     left = np.full(len(asset), plan.failures_each or np.inf, dtype=float)
-    # The first life is the stationary residual one, unless the asset starts new.
+    # The first life is the stationary residual one, unless the asset starts new (`age_known`).
     first = rng.gamma(1 if plan.age_known else 1 / plan.shape, size=len(asset))
     life = scale * first ** (1 / plan.shape)
     rounds: list[tuple[Any, ...]] = []

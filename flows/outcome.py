@@ -17,7 +17,7 @@ class RunOutcome:
     fleets: Rows
     # The current files, each with `is_new` if this run loaded it.
     loads: Rows
-    # One row for each kind of warning: an example, and how many there are.
+    # One row for each kind of warning: an example, with their number in `alike`.
     warnings: Rows
     alerts: Rows
     webhook_problem: str | None = None

@@ -22,7 +22,7 @@ class RunRequest(BaseModel):
     # These two apply to `files`.
     date_order: DateOrder | None = None
     update: Update | None = None
-    # With either of these, the run looks for no new files.
+    # Files to withdraw, and withdrawn files to restore. With either, the run loads no new files.
     forget: list[Path] = []
     remember: list[Path] = []
     # Bring the forecasts up to date, and keep the last run's laws.
@@ -32,7 +32,7 @@ class RunRequest(BaseModel):
     # How long to wait for another run to leave the workspace.
     wait_seconds: float = 0
 
-    def anchored(self) -> "RunRequest":
+    def with_absolute_paths(self) -> "RunRequest":
         """The same request with absolute workspace and settings paths, for another process."""
         paths = {"workspace": self.workspace, "config": self.config or DEFAULT_SETTINGS}
         return self.model_copy(update={name: path.resolve() for name, path in paths.items()})
@@ -45,7 +45,8 @@ class RunRequest(BaseModel):
     def settings(self) -> Settings:
         """The settings file with this request's overrides.
 
-        A run that only amends, and names no file, takes the settings of the last run.
+        A run that only withdraws or restores files takes the last run's settings, unless
+        `config` names others.
         """
         if self.only_amends and self.config is None:
             return settings_of_last_run(Workspace(self.workspace))

@@ -1,4 +1,4 @@
-"""How a step is called, and who hears that it has begun."""
+"""How a step is called, and how its start is reported to the progress display."""
 
 from collections.abc import Callable
 from contextvars import ContextVar

@@ -15,10 +15,10 @@ Row = dict[str, Any]
 BLOCK_DAYS = 30
 BLOCKS = 12
 # These limits keep the charts legible and the page small.
-_MOST_PERIODS = 150
-_MOST_POINTS = 250
-_MOST_MODES = 8
-_MOST_ASSETS = 5
+_MAX_PERIODS = 150
+_MAX_POINTS = 250
+_MAX_MODES = 8
+_MAX_ASSETS = 5
 _WHOLE_LIFE = "subject = 'life' AND mode IS NULL"
 _SURVIVAL = "age, at_risk, survival, survival_lower, survival_upper, fitted_survival"
 
@@ -28,7 +28,7 @@ def _curve(columns: str, source: str) -> str:
     return f"""
         SELECT fleet, {columns} FROM {source}
         WINDOW whole AS (PARTITION BY fleet), along AS (PARTITION BY fleet ORDER BY age)
-        QUALIFY (row_number() OVER along - 1) % ceil(count(*) OVER whole / {_MOST_POINTS}) = 0
+        QUALIFY (row_number() OVER along - 1) % ceil(count(*) OVER whole / {_MAX_POINTS}) = 0
              OR row_number() OVER along = count(*) OVER whole
         ORDER BY age
     """
@@ -61,12 +61,12 @@ _BRIEF = {
     "chances": "FROM forecast_chances ORDER BY horizon_days",
     "replacements": "FROM replacement_ages ORDER BY mode NULLS FIRST",
     "bad_actors": _top_per_fleet(
-        _MOST_ASSETS,
+        _MAX_ASSETS,
         "SELECT *, count(*) OVER (PARTITION BY fleet) AS total FROM bad_actors WHERE is_bad_actor",
         "rank",
     ),
     "modes": _top_per_fleet(
-        _MOST_MODES,
+        _MAX_MODES,
         """
         SELECT *, count(*) OVER fleet AS total,
                failures / nullif(sum(failures) OVER fleet, 0) AS failure_share,
@@ -90,7 +90,7 @@ _TABLES = {
     "fits": f"FROM fits WHERE {_WHOLE_LIFE} ORDER BY rank NULLS LAST, law",
     "tests": f"FROM fit_tests WHERE {_WHOLE_LIFE}",
     "mode_fits": _top_per_fleet(
-        2 * _MOST_MODES,
+        2 * _MAX_MODES,
         "FROM fits WHERE subject = 'life' AND mode IS NOT NULL AND chosen",
         "failures DESC, mode",
     ),
@@ -98,10 +98,10 @@ _TABLES = {
     "trends": "FROM trend_tests WHERE status = 'ok' ORDER BY test",
     "processes": "FROM process_models WHERE status = 'ok' ORDER BY aicc",
     "risks": _top_per_fleet(
-        _MOST_ASSETS, "FROM asset_risks WHERE failure_chance_30d > 0", "rank, asset"
+        _MAX_ASSETS, "FROM asset_risks WHERE failure_chance_30d > 0", "rank, asset"
     ),
     "longest": _top_per_fleet(
-        _MOST_ASSETS, "FROM outages WHERE down_hours > 0", "down_hours DESC, outage_id"
+        _MAX_ASSETS, "FROM outages WHERE down_hours > 0", "down_hours DESC, outage_id"
     ),
     "spares": "FROM spares ORDER BY mode IS NULL, past_failures DESC, mode, horizon_days",
     "scores": "FROM backtest_scores WHERE origins > 0 ORDER BY metric DESC, horizon_days",
@@ -128,7 +128,7 @@ _CURVES = {
     "periods": f"""
         WITH sizes AS (SELECT fleet, grain, count(*) AS periods FROM fleet_periods GROUP BY ALL),
         chosen AS (
-            FROM sizes WHERE periods <= {_MOST_PERIODS} OR grain = 'year'
+            FROM sizes WHERE periods <= {_MAX_PERIODS} OR grain = 'year'
             QUALIFY row_number() OVER (PARTITION BY fleet ORDER BY periods DESC, grain) = 1
         )
         SELECT fleet, grain, period_start, period.failures, period.availability,

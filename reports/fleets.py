@@ -13,6 +13,7 @@ from fleetlife.warehouse.database import Warehouse
 
 # More charts than this would make the page too large to mail.
 MAX_IN_FULL = 100
+# In pixels, as in the viewBox of templates/nightly/fleets.html.jinja.
 _SPARK_HEIGHT = 22
 
 # Fleets with alerts come first. Numbered fleets come in the order of their numbers: 2 before 10.
@@ -79,7 +80,7 @@ class FleetReport:
 
     @property
     def forecast_notes(self) -> str:
-        """Each sentence of the forecasts' reasons once, with its horizons unless it has all."""
+        """Each sentence of the forecasts' reasons once, naming its horizons if not all share it."""
         horizons: dict[str, set[int]] = defaultdict(set)
         for forecast in self.rows["forecasts"]:
             for sentence in formats.sentences(forecast["reason"]):

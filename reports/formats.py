@@ -16,7 +16,7 @@ PHASES = {
     "bathtub": "The failure rate falls with age at first and then rises: a bathtub.",
     "too_few_data": "There are too few failures to say whether the rate changes with age.",
 }
-_SPELLINGS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
+_ACRONYMS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -113,7 +113,7 @@ def words(code: str | None) -> str:
     """A stable name, such as `too_few_failures`, as a label."""
     if code is None:
         return MISSING
-    label = " ".join(_SPELLINGS.get(word, word) for word in code.split("_"))
+    label = " ".join(_ACRONYMS.get(word, word) for word in code.split("_"))
     return label[:1].upper() + label[1:]
 
 

@@ -12,7 +12,8 @@ from fleetlife.warehouse.database import Warehouse
 
 _MAX_PARTS = 8
 _TREE_LEGEND = (("observed", "By enumeration"), ("model", "Published estimate"))
-_MARKED = ("required_probability", "method", "allowed_minutes", "flawless_minutes")
+# The columns of `diagnoses` that a tree's charts read.
+_CHARTED_FIGURES = ("required_probability", "method", "allowed_minutes", "flawless_minutes")
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def tree_sections(warehouse: Warehouse, registry: ChartRegistry) -> list[SystemS
             "SELECT * EXCLUDE (tree, file) FROM diagnosis_curves WHERE file = ? ORDER BY ALL",
             [tree["file"]],
         )
-        marks, panels = tuple(tree[name] for name in _MARKED), []
+        marks, panels = tuple(tree[name] for name in _CHARTED_FIGURES), []
         if curve.height:
             chart = registry.add(_deviation_chart, curve, marks)
             panels.append(Panel("How far a diagnosis strays", chart, _TREE_LEGEND))
@@ -79,8 +80,8 @@ def reliability_chart(data: Data) -> alt.LayerChart:
 
 # The chart registry keys a spec by its options, so these take the summary's figures as a tuple.
 def _deviation_chart(data: Data, marks: tuple[object, ...]) -> alt.LayerChart:
-    return deviation_chart(data, dict(zip(_MARKED, marks, strict=True)))
+    return deviation_chart(data, dict(zip(_CHARTED_FIGURES, marks, strict=True)))
 
 
 def _time_chart(data: Data, marks: tuple[object, ...]) -> alt.LayerChart:
-    return time_chart(data, dict(zip(_MARKED, marks, strict=True)))
+    return time_chart(data, dict(zip(_CHARTED_FIGURES, marks, strict=True)))

@@ -71,7 +71,7 @@ class WarningGroup:
         return self.code in _TO_CHECK
 
     def among(self, by_name: Mapping[str, _Fleet]) -> list[_Fleet]:
-        """The fleets concerned, once each."""
+        """The values of `by_name` for the fleets that these warnings name, in its order."""
         names = {row["fleet"] for row in self.warnings}
         return [fleet for name, fleet in by_name.items() if name in names]
 

@@ -1,1 +1,1 @@
-"""Commands that answer one question and change no workspace."""
+"""The work behind one-off commands. None of it changes a warehouse."""

@@ -195,6 +195,7 @@ def _read(table: RawTable, settings: Settings) -> Reading:
 
 
 def _with_survivors(rows: pl.DataFrame, units: int | None, last_age: float) -> pl.DataFrame:
+    """Add those of the `units` on test that the table leaves out, censored at `last_age`."""
     if units is None:
         return rows
     rest = units - int(rows["count"].sum())

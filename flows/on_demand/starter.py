@@ -30,7 +30,7 @@ _BOTTOM = """\
 
 
 def write_starter(files: Sequence[Path], target: Path, workspace: Path, today: date) -> list[str]:
-    """Returns the keys that the user must still choose."""
+    """Write draft settings for `files` to `target`; return the keys that the user must choose."""
     paths = sorted({path for each in files for path in named_files(each, workspace)})
     tables = {
         path: read_table(path.read_bytes(), str(path), FileOptions(path=str(path)))

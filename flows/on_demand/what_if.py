@@ -26,7 +26,10 @@ def what_if(
     options: Mapping[str, Any] | None = None,
     seed: int | None = None,
 ) -> list[dict[str, Any]]:
-    """Rows for one fleet, or for all. `options` override the settings' `[forecast]` section."""
+    """Forecast one fleet, or all, as it is and under `scenario`: a row per horizon and metric.
+
+    `options` override the settings' `[forecast]` section.
+    """
     settings = _settings(workspace, config, options or {}, seed)
     with workspace.read() as warehouse:
         summary = warehouse.query("FROM fleet_summary ORDER BY fleet")

@@ -38,7 +38,7 @@ def serve_schedules(request: RunRequest, port: int | None, notify: Callable[[str
         from fleetlife.flows.scheduling import orchestration
 
         orchestration.require_server()
-        scheduled = request.anchored().model_copy(update={"wait_seconds": _WAIT_SECONDS})
+        scheduled = request.with_absolute_paths().model_copy(update={"wait_seconds": _WAIT_SECONDS})
         flows = {orchestration.nightly: schedule.nightly, orchestration.refresh: schedule.forecast}
         deployments = []
         for flow, cron in flows.items():

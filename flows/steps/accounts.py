@@ -1,4 +1,4 @@
-"""The step that keeps the accounts: records in, and each batch of fleets saved as it is done."""
+"""The step that turns records into outages, lifetimes and indices, in batches of fleets."""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
@@ -29,7 +29,7 @@ def keep_accounts(build: Build) -> Frames:
     """
     assembly = current_records(build.warehouse)
     accountant = BatchAccounting(assembly.records, build.settings, build.now)
-    # The accountant has the log in a smaller form, so this one can go.
+    # Free the records' memory: `accountant` holds them in a smaller form.
     assembly = replace(assembly, records=Records())
     _save_details(build, accountant, assembly.restorations)
     build.save(CORRECTIONS, assembly.corrections)

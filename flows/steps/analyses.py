@@ -25,7 +25,7 @@ def analyse_fleets(build: Build, accounts: Frames, cluster: str | None, is_refre
     """Fitting, backtesting and forecasting
 
     Args:
-        accounts: What the accounts hand on in memory.
+        accounts: What `keep_accounts` returned.
         cluster: The address of a Dask scheduler, or None for this machine's cores.
         is_refresh: Keep the last run's results of the analyses that a refresh leaves out.
     """
@@ -102,6 +102,7 @@ def _keep_law_warnings(
 def _save(
     build: Build, analyses: Sequence[Analysis], results: Frames, fleets: Sequence[str] = ()
 ) -> None:
+    """Replace each table; in one that accumulates, only the rows of `fleets`. Add warnings."""
     accumulating = {table for each in analyses for table in each.accumulates}
     for table, frame in results.items():
         if table in accumulating:

@@ -19,8 +19,8 @@ def load_and_validate(build: Build, request: RunRequest) -> None:
     query = build.warehouse.query
     start_importing()
     previous_loads = query(CURRENT_LOADS)
-    notices = load_files(build, request)
+    run_warnings = load_files(build, request)
     batch_results = check_batches(query(CURRENT_LOADS), previous_loads, build.settings, build.now)
     build.save(EXPECTATIONS, pl.concat([batch_results, row_expectations(build.warehouse)]))
     warnings = load_warnings(build.warehouse, TALLIED_WARNINGS)
-    build.save(WARNINGS, pl.concat([warnings_frame(notices), warnings]))
+    build.save(WARNINGS, pl.concat([warnings_frame(run_warnings), warnings]))

@@ -16,7 +16,6 @@ from fleetlife.schemas.errors import FleetlifeError
 SECONDS_TO_CONNECT = 15.0
 # Time for a worker to start or restart, before the run gives up on an empty cluster.
 SECONDS_WITHOUT_WORKERS = 120.0
-_MEND = "Start it, or run without --cluster."
 
 
 @contextmanager
@@ -31,10 +30,13 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     try:
         client = PrefectDaskClient(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise FleetlifeError(f"No Dask scheduler answers at {address} ({error}). {_MEND}") from None
+        raise FleetlifeError(
+            f"No Dask scheduler answers at {address} ({error}). Start it, or run without --cluster."
+        ) from None
     with client:
         _require_workers(client)
         _require_same_release(client)
+        # Two jobs for each thread, so that none waits for its next.
         yield Workers(partial(_start, client), 2 * sum(client.nthreads().values()))
 
 

@@ -13,7 +13,7 @@ from fleetlife.reports.charts.style import (
     layered,
 )
 
-# Each paper's scale of age, the height at which it draws a share, and the way back.
+# Each paper's age scale, its transform of the share failed, and the inverse, as Vega expressions.
 _PAPERS: dict[str, tuple[Scale, str, str]] = {
     "weibull": ("log", "log(-log(1 - {}))", "1 - exp(-exp({}))"),
     "lognormal": ("log", "quantileNormal({})", "cumulativeNormal({})"),
@@ -96,12 +96,12 @@ def paper_for(law: str | None) -> str:
 
 def probability_plot(data: Data, unit: str, paper: str) -> alt.LayerChart:
     """Rows of `probability_paper`, on the axes that make one family of laws straight."""
-    age_scale, straighten, inverse = _PAPERS[paper]
+    age_scale, linearize, inverse = _PAPERS[paper]
     shares = ("share_failed", "fitted_share", "fitted_share_lower", "fitted_share_upper")
     base = (
         alt.Chart(data)
         .transform_filter("datum.age > 0")
-        .transform_calculate(**{f"y_{name}": straighten.format(f"datum.{name}") for name in shares})
+        .transform_calculate(**{f"y_{name}": linearize.format(f"datum.{name}") for name in shares})
         .encode(
             x=alt.X("age:Q", title=f"Age ({unit}{', log scale' * (age_scale == 'log')})")
             .scale(
@@ -114,7 +114,7 @@ def probability_plot(data: Data, unit: str, paper: str) -> alt.LayerChart:
         )
     )
     ticks = alt.Axis(
-        values=alt.ExprRef(f"[{', '.join(straighten.format(q) for q in _PAPER_TICKS)}]"),
+        values=alt.ExprRef(f"[{', '.join(linearize.format(q) for q in _PAPER_TICKS)}]"),
         labelExpr=f"format({inverse.format('datum.value')}, '.3~p')",
     )
 

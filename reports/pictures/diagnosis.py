@@ -20,7 +20,7 @@ Row = Mapping[str, Any]
 
 
 def deviation_chart(curve: Data, summary: Row) -> alt.LayerChart:
-    """From a tree's rows of `diagnosis_curves` and its row of `diagnoses`."""
+    """The deviation ρ against p, from a tree's rows of `diagnosis_curves` and `diagnoses`."""
     title = "ρ, distance from the true state"
     return layered(
         _line(curve, "enumerated_deviation", title, color=OBSERVED_COLOUR),
@@ -30,7 +30,7 @@ def deviation_chart(curve: Data, summary: Row) -> alt.LayerChart:
 
 
 def time_chart(curve: Data, summary: Row) -> alt.LayerChart:
-    """As `deviation_chart`, for a tree whose times are known."""
+    """The expected repair time T against p, for a tree whose times are known."""
     style = {"color": OBSERVED_COLOUR} if summary["method"] == "enumerated" else MODEL
     allowed = summary["allowed_minutes"]
     if allowed and allowed > 5 * summary["flawless_minutes"]:
@@ -65,15 +65,15 @@ def _line(curve: Data, field: str, title: str, **style: Any) -> alt.Chart:
 
 
 def _marks(curve: Data, limit: float | None, label: str, least: float | None) -> list[alt.Chart]:
-    """A level line at the limit, and an upright one at the least p."""
+    """A horizontal line at the limit, and a vertical one at the least p."""
     once = alt.Chart(curve).transform_aggregate(points="count()")
     marks = []
     if limit is not None:
-        level = once.encode(y=alt.datum(limit))
-        marks.append(level.mark_rule(color="#55616d"))
-        marks.append(level.mark_text(text=label, x=4, dy=-7, align="left", color="#55616d"))
+        horizontal = once.encode(y=alt.datum(limit))
+        marks.append(horizontal.mark_rule(color="#55616d"))
+        marks.append(horizontal.mark_text(text=label, x=4, dy=-7, align="left", color="#55616d"))
     if least is not None:
-        upright, colour = once.encode(x=alt.datum(least)), FORECAST_COLOUR
-        marks.append(upright.mark_rule(color=colour))
-        marks.append(upright.mark_text(text="least p", y=8, dx=-4, align="right", color=colour))
+        vertical, colour = once.encode(x=alt.datum(least)), FORECAST_COLOUR
+        marks.append(vertical.mark_rule(color=colour))
+        marks.append(vertical.mark_text(text="least p", y=8, dx=-4, align="right", color=colour))
     return marks
