@@ -13,6 +13,7 @@ from fleetlife.schemas.shapes.model import Field, Shape
 
 # Exports write 1899-12-30, 1900-01-01 or 0001-01-01 where they mean "no date".
 EARLIEST_REAL_DATE = datetime(1901, 1, 1)
+# Above this share the batch rule fails, which only informs.
 USUAL_REFUSED_SHARE = 0.05
 
 _HOW_TO_WRITE = {

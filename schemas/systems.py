@@ -14,10 +14,11 @@ from fleetlife.schemas.settings_file import read_toml
 
 # Keeps a mistyped `count` from exhausting memory.
 _MOST_PARTS = 20_000
-_SOURCES = ("q", "p", "rate", "mtbf", "law", "fleet")
+# The keys that say how a part fails. A part has exactly one.
+_FAILURE_KEYS = ("q", "p", "rate", "mtbf", "law", "fleet")
 
 
-def _within_reach(value: Decimal) -> Decimal:
+def _within_float_range(value: Decimal) -> Decimal:
     if value and not Decimal("1e-300") <= value <= Decimal("1e300"):
         raise ValueError("give a number from 1e-300 to 1e300")
     return value
@@ -29,9 +30,9 @@ def _age(value: object) -> object:
     return {"new": 0, "unknown": None}[value] if isinstance(value, str) else value
 
 
-Amount = Annotated[Decimal, Field(ge=0), AfterValidator(_within_reach)]
+Amount = Annotated[Decimal, Field(ge=0), AfterValidator(_within_float_range)]
 Positive = Annotated[Amount, Field(gt=0)]
-Probability = Annotated[Decimal, Field(ge=0, le=1), AfterValidator(_within_reach)]
+Probability = Annotated[Decimal, Field(ge=0, le=1), AfterValidator(_within_float_range)]
 Vertex = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
@@ -54,7 +55,7 @@ class PartSection(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if sum(getattr(self, key) is not None for key in _SOURCES) != 1:
+        if sum(getattr(self, key) is not None for key in _FAILURE_KEYS) != 1:
             raise ValueError("give exactly one of q, p, rate, mtbf, law and fleet")
         needed = {None: set(), "exponential": {"scale"}}.get(self.law, {"shape", "scale"})
         if {key for key in ("shape", "scale") if getattr(self, key)} != needed:

@@ -25,7 +25,7 @@ from fleetlife.warehouse.run_lock import holding_run_lock, utc_now
 from fleetlife.warehouse.workspace import Workspace
 
 # In rows. Until a checkpoint frees the space of deleted rows, new ones make the file grow.
-_WORTH_A_CHECKPOINT = 100_000
+_CHECKPOINT_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Build:
             removed += warehouse.rows(f"TRUNCATE main.{table.name}")[0][0]
             if table.keeps_history:
                 warehouse.execute(f"DELETE FROM history.{table.name} WHERE run_id = {self.run_id}")
-        if removed > _WORTH_A_CHECKPOINT:
+        if removed > _CHECKPOINT_ROWS:
             warehouse.execute("CHECKPOINT")
 
     def add(self, table: Table, frame: pl.DataFrame) -> None:
@@ -103,6 +103,7 @@ def building(
 
 @contextmanager
 def _copy(workspace: Workspace) -> Iterator[Warehouse]:
+    """A migrated, writable copy of the warehouse in the staging folder, removed afterwards."""
     shutil.rmtree(workspace.staging, ignore_errors=True)
     workspace.staging.mkdir()
     copy = workspace.staging / workspace.database.name
@@ -121,6 +122,7 @@ def _copy(workspace: Workspace) -> Iterator[Warehouse]:
 
 
 def _record_runs(build: Build, kind: str, failed: list[UnpublishedRun]) -> None:
+    """Add this run to `runs`, after the `failed` ones that only the journal knew of."""
     for run in failed:
         build.warehouse.execute(
             "INSERT INTO runs (run_id, status, started_at, finished_at, error) "

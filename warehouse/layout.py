@@ -10,11 +10,12 @@ from fleetlife.warehouse.database import Warehouse, literal, quoted
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS, Macro, read_sql
 
+# The bytes of an empty warehouse, cached by `write_blank`.
 _blank = bytearray()
 
 
 def write_blank(path: Path) -> None:
-    """A warehouse with no rows. Its comments take half a second, so a process makes only one."""
+    """Write an empty warehouse. Its comments are slow to write, so a process builds it once."""
     if _blank:
         path.write_bytes(_blank)
         return
@@ -79,6 +80,7 @@ def _macro_statements(kind: str, macros: tuple[Macro, ...]) -> list[str]:
 
 
 def _current_records(shape: Shape) -> str:
+    """The SELECT of a shape's view: models/current_records.sql, filled in with its key."""
     key = shape.key_expressions
     names = [f"key_{position}" for position in range(len(key))]
     return read_sql("models", "current_records").format(

@@ -22,7 +22,10 @@ def read_loads(warehouse: Warehouse) -> list[Load]:
 
 
 def add_rows(warehouse: Warehouse, table: Table, rows: pl.DataFrame) -> None:
-    """Like `Warehouse.append`, whose frames stay in memory until the transaction ends."""
+    """Insert rows into a table of the schema `store`, as a stream.
+
+    `Warehouse.append` would keep each frame in memory until the transaction ends.
+    """
     if rows.height:
         new_rows = rows.to_arrow(compat_level=pl.CompatLevel.newest())
         # A stream lets go of its batches once they are read.
@@ -43,7 +46,7 @@ def drop_readings(warehouse: Warehouse, load_ids: Sequence[int], *, raw_too: boo
 
 
 def drop_raw_rows(warehouse: Warehouse, load_id: int) -> None:
-    """For a load whose rows a later load stores as well."""
+    """Delete a load's raw cells, once a later load stores the same rows."""
     warehouse.execute(f"DELETE FROM store.{RAW_CELLS.name} WHERE load_id = {load_id}")
 
 

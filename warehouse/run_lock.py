@@ -78,6 +78,7 @@ def _last_published_run(workspace: Workspace) -> int:
 
 
 def _readable(workspace: Workspace) -> Warehouse:
+    """The published warehouse, or a copy of it if another program has locked the file."""
     try:
         return workspace.read()
     except WorkspaceError as error:

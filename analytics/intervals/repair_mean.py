@@ -2,8 +2,9 @@
 
 Some power p of a repair time is taken to follow a gamma law of shape k. That family holds the
 exponential and gamma (p = 1), the Weibull (k = 1) and the lognormal (p → 0). The scale is
-integrated out exactly, and each (p, k) of a grid is weighted by its evidence. A long record needs
-no law, and would be misled by a slightly wrong one, so the weight passes to the sample's moments.
+integrated out exactly, and each (p, k) of a grid is weighted by its marginal likelihood. A long
+record needs no law, and would be misled by a slightly wrong one, so the weight passes to the
+sample's moments.
 """
 
 from dataclasses import dataclass, fields
@@ -37,7 +38,7 @@ def lattice_normals(stride: int) -> Floats:
     return special.ndtri((np.arange(DRAWS) * stride % DRAWS + 0.5) / DRAWS)
 
 
-_FOR_SCALE, _FOR_ZEROS = lattice_normals(791), lattice_normals(215)
+_SCALE_SCORES, _ZERO_SHARE_SCORES = lattice_normals(791), lattice_normals(215)
 
 
 class RepairDurations(NamedTuple):
@@ -101,12 +102,12 @@ def log_mean_draws(repairs: RepairSummary) -> Floats:
         np.repeat(np.broadcast_to(values, shapes.shape).ravel(), shares).reshape(-1, DRAWS)
         for values in (shapes, centres, power)
     )
-    from_law = centre - log_gamma_draws(count * shape, -_FOR_SCALE) / exponent
+    from_law = centre - log_gamma_draws(count * shape, -_SCALE_SCORES) / exponent
     middle = (weights * centres).sum(axis=(1, 2))
     from_law += (1 - _NARROWING) * (middle[:, None] - from_law)
     draws = np.where(uses_law, from_law - repairs.log_means[:, -1:], _from_moments(repairs))
     # The share of repairs that take any time is uncertain too.
-    return draws + _FOR_ZEROS * np.sqrt(zeros / (count * (count + zeros)))
+    return draws + _ZERO_SHARE_SCORES * np.sqrt(zeros / (count * (count + zeros)))
 
 
 def log_gamma_draws(shape: Floats, normal: Floats) -> Floats:
@@ -124,8 +125,9 @@ def _weighted_shapes(repairs: RepairSummary) -> tuple[Floats, Floats]:
     count, power = repairs.count[:, None, None], _POWERS[:, None]
     # A little scatter is added, since a few equal times do not prove that all are equal.
     scatter = np.maximum(repairs.log_means[..., None], 0) + (power / count) ** 2 / 2
-    likeliest = (3 - scatter + np.sqrt((scatter - 3) ** 2 + 24 * scatter)) / (12 * scatter)
-    shape = likeliest * np.exp(_SHAPE_STEPS * np.sqrt(2 / count))
+    # A closed-form approximation to the maximum-likelihood shape of a gamma law.
+    shape_mle = (3 - scatter + np.sqrt((scatter - 3) ** 2 + 24 * scatter)) / (12 * scatter)
+    shape = shape_mle * np.exp(_SHAPE_STEPS * np.sqrt(2 / count))
     evidence = (
         (count - 1) * np.log(power * np.sqrt(shape))
         + _stirling_error(count * shape)
@@ -144,7 +146,7 @@ def _from_moments(repairs: RepairSummary) -> Floats:
     """The studentised mean with its Cornish–Fisher term for skewness, on the log scale."""
     root = np.sqrt(repairs.count[:, None])
     error, skew = repairs.variation[:, None] / root, repairs.skewness[:, None] / root
-    z = _FOR_SCALE
+    z = _SCALE_SCORES
     return error * (z + skew * (2 * z**2 + 1) / 6 - error * z**2 / 2)
 
 

@@ -25,7 +25,7 @@ CHI_SQUARED = "chi-squared"
 UNLIKE_ASSETS = "widened for unlike assets"
 IRREGULAR_LIVES = "widened for irregular lives"
 
-_FOR_RATE = lattice_normals(549)
+_RATE_SCORES = lattice_normals(549)
 _FLEETS_AT_ONCE = 64  # their draws then fit in the processor's cache
 # In degrees of freedom. More steadies the dispersion of a few assets, but is slower to believe it.
 _FALLBACK_WEIGHT = 1.5
@@ -65,7 +65,7 @@ def robust_rate(
     inflation = np.maximum(for_assets, for_lives)
     # Availability has no exact interval to keep, so it follows the scatter seen, even if that is
     # small. Assets measure it without bias but may be few; lives are always as many as failures.
-    seen = _blend(between.ratio, between.degrees, _blend(within.ratio, failures, 1.0))
+    observed = _shrink(between.ratio, between.degrees, _shrink(within.ratio, failures, 1.0))
     conditions = [between.is_excessive, within.is_excessive]
     return RobustRate(
         dispersion=np.where(
@@ -73,7 +73,7 @@ def robust_rate(
         ),
         method=np.select(conditions, [UNLIKE_ASSETS, IRREGULAR_LIVES], CHI_SQUARED),
         rate=widened_rate_bounds(failures, exposure, inflation, confidence),
-        availability_inflation=np.where(inflation > 1, inflation, seen),
+        availability_inflation=np.where(inflation > 1, inflation, observed),
     )
 
 
@@ -83,7 +83,7 @@ def mttr_bounds(repairs: RepairDurations, mttr: Floats, confidence: float) -> Bo
     `mttr` is each fleet's mean of `repairs`, of shape (fleets,), and gives the bounds their unit.
     They are NaN if no repair took any time.
     """
-    factor = _factors(repairs, len(mttr), None, confidence)
+    factor = _ratio_bounds(repairs, len(mttr), None, confidence)
     return Bounds(mttr * factor.lower, mttr * factor.upper)
 
 
@@ -98,18 +98,18 @@ def availability_bounds(
     length so far. The bounds are NaN with no uptime or no downtime.
     """
     count = np.bincount(outages.fleet, minlength=len(up)).astype(float)
-    factor = _factors(outages, len(up), effective_failures(count, inflation), confidence)
+    factor = _ratio_bounds(outages, len(up), effective_failures(count, inflation), confidence)
     up, down = positive(up), positive(down)
     return Bounds(up / (up + down * factor.upper), up / (up + down * factor.lower))
 
 
-def _blend(measured: Floats, weight: Floats, fallback: Floats | float) -> Floats:
+def _shrink(measured: Floats, weight: Floats, fallback: Floats | float) -> Floats:
     """Shrink `measured`, which has `weight` degrees of freedom, towards `fallback`."""
     mean = (weight * measured + _FALLBACK_WEIGHT * fallback) / (weight + _FALLBACK_WEIGHT)
     return np.where(np.isnan(mean), fallback, mean)
 
 
-def _factors(
+def _ratio_bounds(
     repairs: RepairDurations, fleets: int, failures: Floats | None, confidence: float
 ) -> Bounds:
     """Bounds on truth ÷ estimate for the mean repair, or given `failures`, for down ÷ up."""
@@ -121,7 +121,7 @@ def _factors(
         some = timed[start : start + _FLEETS_AT_ONCE]
         draws = log_mean_draws(summary[some])
         if failures is not None:
-            draws += log_gamma_draws(failures[some, None], _FOR_RATE)
+            draws += log_gamma_draws(failures[some, None], _RATE_SCORES)
         logs[:, some] = np.quantile(np.sort(draws), [tail, 1 - tail], axis=1, method="hazen")
     # The estimate always lies inside, and no bound overflows.
     return Bounds(np.exp(np.clip(logs[0], -700, 0)), np.exp(np.clip(logs[1], 0, 100)))

@@ -1,4 +1,4 @@
-"""Tables of the bookkeeping: outages, lifetimes, and indices by fleet, asset and period."""
+"""Tables of the accounts: outages, lifetimes, and indices by fleet, asset and period."""
 
 from dataclasses import replace
 
@@ -114,9 +114,9 @@ ASSET_SUMMARY = Table(
         *_INDICES,
         text("state", "At the end of its observation: up, down, planned, failed or retired."),
         number(
-            "age", "Its age in the present spell; with age_known false, the part seen.", "life unit"
+            "age", "Its current age; with age_known false, the part that was observed.", "life unit"
         ),
-        flag("age_known", "Whether the present spell's start was seen."),
+        flag("age_known", "Whether the start of its current lifetime is known."),
         number("down_for_hours", "How long it has been down, if it is.", "h"),
         _LIFE_RATE,
         *_CLOCK,
@@ -213,12 +213,12 @@ OUTAGE_LINKS = Table(
 
 LIFETIMES = Table(
     "lifetimes",
-    "One spell of life, up to a failure or to the end of observation. Only those from a life "
+    "One lifetime, up to a failure or to the end of observation. Only those from a life "
     "table or a recurrence table name a source row.",
     (
         FLEET,
         ASSET,
-        instant("started_at", "When the spell began."),
+        instant("started_at", "When the lifetime began."),
         instant("ended_at", "When it ended."),
         number("entry", "Age when observation began: the left truncation.", "life unit"),
         number("time", "Age at its end; with age_known false, the part seen.", "life unit"),
@@ -227,7 +227,7 @@ LIFETIMES = Table(
         number("resolution", "The step to which times were recorded; 0 if exact.", "life unit"),
         number("limit_time", "The age at which observation would have ended anyway.", "life unit"),
         flag("failed", "Whether it ended in a failure."),
-        flag("age_known", "False if the spell was already under way when observation began."),
+        flag("age_known", "False if the lifetime was already under way when observation began."),
         integer("count", "How many units the row stands for."),
         text("mode", "The mode of the failure that ended it."),
         integer("outage_id", "The outage that ended it; outage_links gives its source rows."),

@@ -70,7 +70,7 @@ ISSUED_FORECASTS = Table(
         text("metric", "failures, down_hours or availability."),
         integer("run_id", "The run that issued it."),
         *_FORECAST,
-        text("model", "The model, or the leading models of a blend with their weights."),
+        text("model", "The model; for a model average, its leading models with their weights."),
         number("actual", "What then happened; NULL until the horizon has passed.", _UNIT),
         flag("in_band", "Whether actual lies from p10 to p90, ends included."),
         number("pinball_loss", _LOSS, _UNIT),

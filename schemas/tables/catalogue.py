@@ -60,6 +60,7 @@ def _with(table: Table, *columns: Column) -> Table:
 
 
 def with_run_id(table: Table) -> Table:
+    """The table as the schema `history` holds it, with `run_id` as its first column."""
     return _with(table, ledger.RUN_ID)
 
 

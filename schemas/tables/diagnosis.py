@@ -19,7 +19,7 @@ DIAGNOSES = Table(
         _TREE,
         _FILE,
         text("status", "ok, unreachable if no instrument will do, or refused."),
-        text("reason", "The verdict or the refusal, as a sentence."),
+        text("reason", "The result, or why the tree was refused, as a sentence."),
         text("fleet", "The fleet that sets the allowed time, if one does."),
         text("method", "enumerated for an explicit tree; published for depths."),
         text("form", "perfect, minimal, maximal or arbitrary."),

@@ -36,15 +36,15 @@ FORECASTS = Table(
         number("p50", "The median.", _METRIC_UNIT),
         number("p90", "The 90th percentile: the high end of the 80% band.", _METRIC_UNIT),
         number("monte_carlo_error", "The standard error of mean due to simulation.", _METRIC_UNIT),
-        text("model", "The model, or the leading models of a blend with their weights."),
+        text("model", "The model; for a model average, its leading models with their weights."),
         integer("assets", "Assets in service at the origin."),
-        integer("replicates", "How many futures were simulated."),
+        integer("replicates", "The number of Monte Carlo replicates."),
     ),
 )
 
 FORECAST_CURVES = Table(
     "forecast_curves",
-    "One step of one fleet's future: about a week long up to 90 days, and a month after.",
+    "One step of one fleet's forecast: about a week long up to 90 days, and a month after.",
     (
         FLEET,
         integer("days_ahead", "When the step ends, counted from the origin.", "days"),
@@ -52,7 +52,7 @@ FORECAST_CURVES = Table(
         *_band("failures", "the failures from the origin to ends_at"),
         *_band("availability", "up ÷ (up + down) within the step"),
         *_band("readiness", "the share of assets up at ends_at, then free of failure for τ"),
-        integer("replicates", "How many futures were simulated this far."),
+        integer("replicates", "The number of Monte Carlo replicates that reach this step."),
     ),
 )
 
@@ -68,9 +68,9 @@ FORECAST_CHANCES = Table(
         integer("assets_needed", "k, from the settings."),
         number("chance_enough_up", "Chance that k or more are neither down nor in planned work."),
         number("chance_enough_ready", "Chance that k or more also get through the mission."),
-        integer("assets_up_90", "So many or more are up at the horizon, with 90% certainty."),
-        integer("assets_ready_90", "So many or more are ready then, with 90% certainty."),
-        integer("replicates", "How many futures were simulated."),
+        integer("assets_up_90", "At least this many are up at the horizon, with 90% certainty."),
+        integer("assets_ready_90", "At least this many are ready then, with 90% certainty."),
+        integer("replicates", "The number of Monte Carlo replicates."),
     ),
 )
 
@@ -96,7 +96,7 @@ ASSET_RISKS = Table(
         ASSET,
         text("state", "At the origin: up, down or planned."),
         number("age", "Its age at the origin; with age_known false, the part seen.", "life unit"),
-        flag("age_known", "Whether the present spell's start was seen."),
+        flag("age_known", "Whether the start of its current lifetime is known."),
         number("failure_chance_30d", "The chance of at least one failure in the next 30 days."),
         integer("rank", "Its place in the fleet by that chance, from 1; ties share a place."),
     ),

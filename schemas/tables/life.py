@@ -14,7 +14,7 @@ _SHAPE = number("shape", "Weibull or gamma shape; σ of the lognormal; σ ÷ μ 
 _SCALE = number("scale", "The law's scale; e^μ for the lognormal and μ for the normal.", _AGE)
 _DRAWN = "over draws of the law's parameters"
 _FIT_BOUNDS = "by the method named in fits"
-_VERDICT = (
+_LAW_CHOICE = (
     text("law", "The chosen law; NULL if none could be fitted."),
     text(
         "law_status",
@@ -42,10 +42,10 @@ SAMPLES = Table(
     "The lives or repairs of one fleet, or of one of its modes. Moments need a complete sample.",
     (
         *_SAMPLE,
-        integer("lifetimes", "Spells in the sample."),
-        integer("failures", "Spells that ended in a failure, or repairs that were finished."),
-        *_VERDICT,
-        flag("complete", "Whether every spell was seen from its start to its end."),
+        integer("lifetimes", "Lifetimes or repairs in the sample."),
+        integer("failures", "Lifetimes that ended in a failure, or repairs that were finished."),
+        *_LAW_CHOICE,
+        flag("complete", "Whether every lifetime was seen from its start to its end."),
         number("mean", "The sample's mean.", _AGE),
         number("variance", "Its variance, with the divisor N − 1.", "the mean's unit, squared"),
         number("standard_deviation", "The square root of variance.", _AGE),
@@ -68,12 +68,12 @@ FITS = Table(
         ),
         text("reason", "Why there is no estimate, as a sentence; NULL if there is one."),
         text("method", "How the estimates and their bounds were found."),
-        integer("lifetimes", "Spells in the sample."),
-        integer("failures", "Spells that ended in a failure."),
-        integer("censored", "Spells that ended without one."),
+        integer("lifetimes", "Lifetimes or repairs in the sample."),
+        integer("failures", "Lifetimes that ended in a failure."),
+        integer("censored", "Lifetimes that ended without one."),
         integer("interval_censored", "Failures known only to lie between two ages."),
-        integer("truncated", "Spells first seen at a known age above zero."),
-        integer("unknown_age", "Spells already under way, at an unknown age, when first seen."),
+        integer("truncated", "Lifetimes first seen at a known age above zero."),
+        integer("unknown_age", "Lifetimes already under way, at an unknown age, when first seen."),
         *bounded(_SHAPE, _FIT_BOUNDS),
         number("shape_corrected", "The shape, less its bias in small samples."),
         *bounded(_SCALE, _FIT_BOUNDS),
@@ -139,7 +139,7 @@ FIT_TESTS = Table(
         number("scaled_statistic", "D·√r, with r the failures; Kolmogorov's test only."),
         number("p_value", "The chance of a misfit this large if the law were true."),
         flag("rejected", "Whether p_value is 0.05 or less."),
-        integer("lifetimes", "Spells tested."),
+        integer("lifetimes", "Lifetimes tested."),
         integer("replicates", "Simulated samples behind p_value."),
         text("method", "How p_value was found."),
     ),
@@ -152,8 +152,8 @@ HAZARD = Table(
         *_SAMPLE,
         number("age_from", "The age at which the interval begins.", _AGE),
         number("age_to", "The age at which it ends, included.", _AGE),
-        integer("failures", "Failures in the interval, among spells of known age."),
-        number("exposure", "Life that those spells used in the interval.", _AGE),
+        integer("failures", "Failures in the interval, among lifetimes of known age."),
+        number("exposure", "Life that those lifetimes used in the interval.", _AGE),
         *bounded(number("hazard", "λ(t): failures ÷ exposure.", _RATE), "Poisson"),
         number("density", "f(t): the share of units that fail in it, over its width.", _RATE),
         number("smoothed_hazard", "λ(t) at the interval's middle, smoothed.", _RATE),
@@ -170,7 +170,7 @@ SURVIVAL = Table(
     (
         *_SAMPLE,
         number("age", "The age; the estimate holds from here to the next row.", _AGE),
-        integer("at_risk", "Spells of known age under observation just before this age."),
+        integer("at_risk", "Lifetimes of known age under observation just before this age."),
         integer("failures", "Failures since the previous row, up to and at this age."),
         *bounded(
             number("survival", "P(t): the chance of outliving this age."),
@@ -213,7 +213,7 @@ TABLES = (
 
 FLEET_LAW = (
     FLEET,
-    *_VERDICT,
+    *_LAW_CHOICE,
     *bounded(_SHAPE, _FIT_BOUNDS),
     _SCALE,
     _GOF_P,

@@ -29,7 +29,7 @@ MCF = Table(
     (
         FLEET,
         _BASIS,
-        number("age", "Life used, over all of an asset's spells.", _AGE),
+        number("age", "Life used, over all of an asset's lifetimes.", _AGE),
         integer("at_risk", "Assets under observation at that age."),
         *bounded(number("mcf", "Mean failures per asset up to that age."), "robust"),
         number("standard_error", "Lawless and Nadeau's; NULL for a fleet of one asset."),

@@ -39,14 +39,14 @@ def account(
     records: Records, settings: Settings, now: datetime, batch_rows: int = BATCH_ROWS
 ) -> FullAccounts:
     """Work out every fleet's outages, lifetimes and indices. `now` is naive UTC."""
-    bookkeeper = BatchAccounting(records, settings, now)
-    batches = list(bookkeeper.details(batch_rows))
+    accounting = BatchAccounting(records, settings, now)
+    batches = list(accounting.details(batch_rows))
 
     def whole(table: Table) -> pl.DataFrame:
         return pl.concat(batch[table] for batch in batches if table in batch)
 
     return FullAccounts(
-        fleets=bookkeeper.fleets(),
+        fleets=accounting.fleets(),
         assets=whole(tables.ASSET_SUMMARY),
         periods=whole(tables.FLEET_PERIODS),
         outages=whole(tables.OUTAGES),
@@ -54,6 +54,6 @@ def account(
         lifetimes=whole(tables.LIFETIMES),
         stoppages=whole(tables.STOPPAGES),
         meter_usage=whole(tables.METER_USAGE),
-        warnings=bookkeeper.warnings(),
-        alerts=bookkeeper.alerts(),
+        warnings=accounting.warnings(),
+        alerts=accounting.alerts(),
     )

@@ -1,4 +1,4 @@
-"""The bookkeeping, a batch of fleets at a time, so that its tables need not fit in memory."""
+"""The accounts, a batch of fleets at a time, so that their tables need not fit in memory."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -49,10 +49,10 @@ class BatchAccounting:
         self._outages_so_far = 0
         self._summaries: list[pl.DataFrame] = []
         self._windows: list[pl.DataFrame] = []
-        self._notices: list[RunWarning] = []
+        self._warnings: list[RunWarning] = []
 
     def details(self, batch_rows: int = BATCH_ROWS) -> Iterator[DetailTables]:
-        """Each batch's rows of the DETAILS tables. A batch has about `batch_rows` input rows."""
+        """Each batch's rows of DETAIL_TABLES. A batch has about `batch_rows` input rows."""
         for batch in self._prepared.batches(batch_rows):
             yield self._account(build_history(batch))
         yield {tables.LIFETIMES: self._aged.lifetimes}
@@ -65,14 +65,14 @@ class BatchAccounting:
     def warnings(self) -> pl.DataFrame:
         """The findings of every data-quality check, in order of fleet."""
         summary, aged = pl.concat(self._summaries), self._aged
-        notices = [
+        warnings = [
             *coverage.unusable_settings(summary, aged.fleets["fleet"], self._settings, self._now),
             *coverage.shared_ids(pl.concat(self._windows)),
-            *self._notices,
+            *self._warnings,
             *meters.unassigned_readings(self._prepared.readings, self._files),
             *aged.notices,
         ]
-        return warnings_frame(notices).sort("fleet", maintain_order=True)
+        return warnings_frame(warnings).sort("fleet", maintain_order=True)
 
     def alerts(self) -> list[Alert]:
         """An alert for each source that has gone stale."""
@@ -93,7 +93,7 @@ class BatchAccounting:
         periods = period_tallies(history, self._settings.timezone)
         self._summaries.append(conform(summary, tables.FLEET_INDICES).hstack([summary["size"]]))
         self._windows.append(history.windows.select("asset", "basis", "since", "as_of"))
-        self._notices += self._quality_checks(history, summary)
+        self._warnings += self._quality_checks(history, summary)
 
         # A history numbers its outages from 1.
         global_outage_id = pl.col("outage_id").cast(pl.Int64) + self._outages_so_far

@@ -74,7 +74,7 @@ def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Setting
     first, last, source_last = pl.col("first_at"), pl.col("last_at"), pl.col("source_last_at")
     own = activity.group_by("fleet_id").agg(first.min(), last.max(), source_last.max())
 
-    def stand_in(own_end: pl.Expr, log_end: pl.Expr) -> pl.Expr:
+    def default_end(own_end: pl.Expr, log_end: pl.Expr) -> pl.Expr:
         # A fleet with no records has no window of its own, and takes the log's.
         return pl.coalesce(pl.when(pl.col("window") != "log").then(own_end), log_end)
 
@@ -82,8 +82,8 @@ def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Setting
     cutoff = pl.min_horizontal("set_as_of", pl.when("runs_to_now").then(goes_stale))
     return fleets.join(own, on="fleet_id", how="left", maintain_order="left").with_columns(
         cutoff=cutoff,
-        since=pl.coalesce("set_since", stand_in(first, first.min())),
-        as_of=pl.coalesce(cutoff, stand_in(last, last.max())),
+        since=pl.coalesce("set_since", default_end(first, first.min())),
+        as_of=pl.coalesce(cutoff, default_end(last, last.max())),
     )
 
 
@@ -113,7 +113,10 @@ def stale_alerts(
 
 
 def known_by_cutoff(log: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
-    """Drop the records that start from the cutoff on, and reopen those that end after it."""
+    """Drop the records that start from the cutoff on, and reopen those that end after it.
+
+    `runs_on` marks the reopened ones, and `last_at` is each record's last known instant.
+    """
     cutoff = of_fleet(fleets, "cutoff")
     runs_on = (pl.col("ended_at") > cutoff).fill_null(False)
     return log.filter((pl.col("started_at") < cutoff).fill_null(True)).with_columns(

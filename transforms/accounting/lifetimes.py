@@ -34,7 +34,7 @@ def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
         .select("window_id", "outage_id", "mode", "date_only", "to_at", ended_at="started_at")
         .with_columns(timeline.filter("fails")["up_before"], failed=True)
     )
-    survivals = timeline.filter(is_last_of("window_id")).select(
+    censored = timeline.filter(is_last_of("window_id")).select(
         "window_id", "ended_at", "up_before", failed=False
     )
     # An outage under way when observation begins is no failure, but its end is a restoration.
@@ -48,7 +48,7 @@ def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
     starts_known = pl.col("restored_at").is_not_null() | (new_at == since).fill_null(False)
     prior_service = position(fleets, since) - position(fleets, new_at)
     timed = (
-        pl.concat([failures, survivals], how="diagonal")
+        pl.concat([failures, censored], how="diagonal")
         .sort("window_id", maintain_order=True)
         .join(inherited, on="window_id", how="left", maintain_order="left")
         .with_columns(fleet_id=of_window("fleet_id"), asset_id=of_window("asset_id"))

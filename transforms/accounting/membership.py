@@ -47,7 +47,7 @@ def assign_log_fleets(log: pl.DataFrame, register: pl.DataFrame) -> pl.DataFrame
     has_one_interval = pl.col("asset").is_unique()
     unambiguous = register.filter(has_one_interval).select("asset", only_fleet="fleet")
     started = pl.col("started_at")
-    # Negative or zero within a interval; otherwise how far outside it the record lies.
+    # Negative or zero within an interval; otherwise how far outside it the record lies.
     outside = pl.max_horizontal(pl.col("in_service_at") - started, started - pl.col("retired_at"))
     dated = (
         log.lazy()

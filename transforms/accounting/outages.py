@@ -7,7 +7,8 @@ from fleetlife.transforms.accounting.expressions import of_fleet, run_number
 
 KIND = pl.Enum(["corrective", "planned", "ignored"])
 IS_CORRECTIVE = pl.col("kind") == "corrective"
-# The log has a cell for the end, and it is empty.
+# An open ticket: the log has a cell for the end, and it is empty. `runs_on` marks a record whose
+# end was cleared because it lies after the cutoff.
 IS_TICKET = pl.col("ended_at").is_null() & pl.col("has_end_column") & ~pl.col("runs_on")
 
 
@@ -19,7 +20,10 @@ def in_order(log: pl.DataFrame) -> pl.DataFrame:
 
 
 def read_ends(log: pl.DataFrame, fleets: pl.DataFrame, open_tickets: pl.Expr) -> pl.DataFrame:
-    """Add `is_open`, and `until`: how far each record reaches, by the given reading of tickets."""
+    """Add `is_open`, and `until`: how far each record reaches.
+
+    `open_tickets` is the setting of that name for each row: auto, down or unknown.
+    """
     started, closed = pl.col("started_at"), pl.col("ended_at").is_not_null()
     # Later finished work shows that the asset came back: any work for a planned record, and
     # corrective work for a corrective one.

@@ -20,6 +20,7 @@ from fleetlife.transforms.accounting.timeline import LENGTH
 
 _GRAINS = {"day": "1d", "week": "1w", "month": "1mo", "year": "1y"}
 _COUNTS = {"failures": "is_failure", "repairs": "is_repair", "repair": "repair"}
+# How many assets are in each state at a period's first instant.
 _LEVELS = ("up_then", "down_then", "judged_then", "ready_then")
 
 
@@ -173,6 +174,7 @@ def _by_fleet(days: pl.DataFrame, values: Integers, rows: pl.DataFrame) -> Integ
 
 
 def _roll_up(daily: pl.DataFrame, grain: str) -> pl.DataFrame:
+    """The daily rows summed to `grain`. Point counts come from each period's first day."""
     return (
         daily.with_columns(period_start=pl.col("day").dt.truncate(_GRAINS[grain]))
         .group_by("fleet_id", "period_start", maintain_order=True)

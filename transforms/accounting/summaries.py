@@ -105,6 +105,7 @@ def summarise_assets(
 
 
 def _with_metered(assets: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+    """Add `metered`: the life that each asset's meter measured, or 0."""
     if history.usage is None:
         return assets.with_columns(metered=0.0)
     used = history.usage.pieces.group_by("asset_id").agg(metered=pl.col("life").sum())

@@ -26,7 +26,7 @@ from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
 from fleetlife.transforms.accounting.quality.messages import (
     counted,
     listed,
-    notice_at_first_row,
+    warning_at_first_row,
     with_files,
 )
 from fleetlife.transforms.accounting.units import HOURS, HOURS_IN, usual_name
@@ -79,9 +79,9 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
         ]
     )
     summary = _summarise(rules.join(assets, "fleet", "left"), lives, settings.confidence)
-    notices = [*_assumptions(summary), *_end_row_warnings(events)]
+    warnings = [*_assumptions(summary), *_end_row_warnings(events)]
     return AgedAccounts(
-        _with_all_columns(summary, FLEET_INDICES), _with_all_columns(lives, LIFETIMES), notices
+        _with_all_columns(summary, FLEET_INDICES), _with_all_columns(lives, LIFETIMES), warnings
     )
 
 
@@ -208,7 +208,7 @@ def _end_row_warnings(events: pl.DataFrame) -> Iterator[RunWarning]:
         for rows in events.filter(applies).partition_by("fleet"):
             count = rows["asset"].n_unique()
             assets = f"{counted(count, 'asset')} ({listed(rows['asset'])})"
-            yield notice_at_first_row(code, message.format(assets), rows["fleet"][0], rows, count)
+            yield warning_at_first_row(code, message.format(assets), rows["fleet"][0], rows, count)
 
 
 def _with_all_columns(frame: pl.DataFrame, table: Table | tuple[Column, ...]) -> pl.DataFrame:

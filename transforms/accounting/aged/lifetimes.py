@@ -18,7 +18,7 @@ def life_table_lifetimes(table: pl.DataFrame) -> pl.DataFrame:
         .with_columns(least=_TIME - entry, most=pl.coalesce("time_upper", "time") - entry)
         .with_columns(time=(_TIME + pl.coalesce("time_upper", "time")) / 2)
     )
-    return _finished(_with_limits(lives))
+    return _with_resolution(_with_limits(lives))
 
 
 def with_ends(events: pl.DataFrame) -> pl.DataFrame:
@@ -41,7 +41,7 @@ def recurrence_lifetimes(events: pl.DataFrame) -> pl.DataFrame:
     # Of several events on one row, all but the first follow at once.
     ties = rows.filter(failed, _COUNT > 1).with_columns(began=_TIME, count=_COUNT - 1)
     gap = _TIME - pl.col("began")
-    return _finished(
+    return _with_resolution(
         pl.concat([rows.with_columns(count=pl.lit(1, pl.Int64)), ties])
         .sort("order", maintain_order=True)
         .filter(failed | (gap > 0))
@@ -52,8 +52,8 @@ def recurrence_lifetimes(events: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _finished(lives: pl.DataFrame) -> pl.DataFrame:
-    """A life of zero lasted less than the step to which ages were recorded."""
+def _with_resolution(lives: pl.DataFrame) -> pl.DataFrame:
+    """Add `resolution`: a life of zero lasted less than the step to which ages were recorded."""
     instant = pl.col("failed") & (pl.col("most") == 0)
     resolution = pl.when(instant).then("step").otherwise(0.0)
     return lives.with_columns(

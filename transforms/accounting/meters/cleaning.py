@@ -8,6 +8,7 @@ import polars as pl
 from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR
 from fleetlife.transforms.accounting.expressions import is_first_of, ratio
 
+# The shortest uptime over which a usage rate is trusted, since use comes in bursts.
 WEEK = 168 * TICKS_PER_HOUR
 # How many times its usual advance a meter may make across a drop, and without one.
 # Lower values would take a busy period for a new meter; higher ones would count a false jump.

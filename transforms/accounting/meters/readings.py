@@ -13,7 +13,10 @@ _COLUMNS = ("fleet_id", "asset", "at", "meter", "unit", "load_id", "sheet", "row
 def assign_readings(
     meters: pl.DataFrame, log: pl.DataFrame, register: pl.DataFrame, fleets: pl.DataFrame
 ) -> pl.DataFrame:
-    """The readings of both sources, up to `as_of`. `fleet_id` is NULL where no fleet fits."""
+    """The readings in meter files and on work orders, up to `as_of`.
+
+    `fleet_id` is NULL where no fleet fits.
+    """
     # Work-order systems write 0 where nobody read the meter.
     readings = log.filter(pl.col("meter") > 0).with_columns(
         pl.col("sheet").cast(pl.String), at="started_at", unit=pl.lit(None, pl.String)

@@ -1,4 +1,4 @@
-"""Each metered asset's life, as a broken line over its uptime.
+"""Each metered asset's life, as a piecewise linear function of its uptime.
 
 An asset's `run` is its fleet's clock less the asset's stoppages so far, so it stands still while
 the asset does. Time outside observation has no known stoppages, and counts as running.
@@ -52,7 +52,7 @@ def measure_usage(
 
 
 def life_at(points: pl.DataFrame, run: pl.Expr, knots: pl.DataFrame) -> pl.Series:
-    """The line's height at a `run` of each row's asset."""
+    """The cumulative life of each row's asset at `run`, interpolated between its `knots`."""
     found = _join_latest(
         points.select("asset_id", run=run).with_row_index().sort("asset_id", "run"),
         knots.with_columns(corner=_RUN),

@@ -1,4 +1,4 @@
-"""Warnings about the few records on which a fleet's downtime can hang."""
+"""Warnings about the few records that can dominate a fleet's downtime."""
 
 from collections.abc import Iterator
 

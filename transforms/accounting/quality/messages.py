@@ -34,10 +34,10 @@ def with_files(rows: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
     return rows.join(names, on="load_id", how="left", maintain_order="left")
 
 
-def notice_at_first_row(
+def warning_at_first_row(
     code: str, message: str, fleet: str | None, rows: pl.DataFrame, count: int
 ) -> RunWarning:
-    """A notice that points to the first of the source rows."""
+    """A warning that points to the first of the source rows."""
     first = rows.sort("load_id", "sheet", "row_number").select("file", "sheet", "row_number")
     file, sheet, row_number = first.row(0)
     return RunWarning(code, message, fleet, file, sheet, row_number, count)

@@ -12,7 +12,7 @@ from fleetlife.transforms.accounting.quality.messages import (
     by_fleet,
     counted,
     listed,
-    notice_at_first_row,
+    warning_at_first_row,
     with_files,
 )
 from fleetlife.transforms.accounting.timeline import LENGTH
@@ -41,7 +41,7 @@ def unassigned_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator
             "which the log and the register place in no single fleet. Name the fleet of the "
             "readings as the log does, or add the assets to the register."
         )
-        yield notice_at_first_row("meter_without_asset", message, None, stray, stray.height)
+        yield warning_at_first_row("meter_without_asset", message, None, stray, stray.height)
 
 
 def irregular_readings(history: OperatingHistory, files: pl.DataFrame) -> Iterator[RunWarning]:
@@ -66,7 +66,7 @@ def irregular_readings(history: OperatingHistory, files: pl.DataFrame) -> Iterat
     for code, (readings, message) in cases.items():
         for fleet, rows in by_fleet(with_files(readings, files), history.fleets):
             which = f"{counted(rows.height, 'meter reading')} of {listed(rows['asset'])}"
-            yield notice_at_first_row(code, message.format(which), fleet, rows, rows.height)
+            yield warning_at_first_row(code, message.format(which), fleet, rows, rows.height)
 
 
 def estimated_life(history: OperatingHistory) -> Iterator[RunWarning]:

@@ -23,9 +23,9 @@ Side = Literal["start", "end"]
 
 # The false discovery rate among a fleet's assets, and the level for the fleet as a whole. It is
 # strict because real records cluster.
-_LEVEL = 0.001
+_SIGNIFICANCE = 0.001
 # A smaller share of the exposure moves no figure enough to be worth a warning.
-_MATERIAL = 0.05
+_MATERIAL_SHARE = 0.05
 _ADVICE: dict[Side, str] = {
     "start": "set `since` or `window`, or give in-service dates in a register",
     "end": "set `as_of`, `window` or `retire_after`, or give retirement dates in a register",
@@ -51,7 +51,7 @@ def implausible_silence(history: OperatingHistory, summary: pl.DataFrame) -> Ite
                 of_fleet(fleets, "life_unit"),
                 share=pl.col("suspect") / of_fleet(summary, "exposure"),
             )
-            .filter(pl.col("share") >= _MATERIAL)
+            .filter(pl.col("share") >= _MATERIAL_SHARE)
         )
         for fleet, rows in by_fleet(material, fleets):
             row, assets = rows.row(0, named=True), rows["asset_id"].n_unique()
@@ -111,11 +111,11 @@ def _asset_is_silent(side: Side, windows: pl.DataFrame, fleets: pl.DataFrame) ->
     p_value = pl.when(tested).then((1 - ratio(silence, end - start)) ** (pl.col("days") - 1))
     tests = windows.select("fleet_id", p_value=p_value).with_row_index().drop_nulls()
     # A fleet with no p-value under the level can have no discovery, and most fleets are such.
-    candidates = tests.filter(pl.col("p_value").min().over("fleet_id") <= _LEVEL)
+    candidates = tests.filter(pl.col("p_value").min().over("fleet_id") <= _SIGNIFICANCE)
     is_silent = np.zeros(windows.height, bool)
     for fleet in candidates.partition_by("fleet_id"):
         adjusted = stats.false_discovery_control(fleet["p_value"].to_numpy(), method="bh")
-        is_silent[fleet["index"].to_numpy()] = adjusted <= _LEVEL
+        is_silent[fleet["index"].to_numpy()] = adjusted <= _SIGNIFICANCE
     return pl.lit(pl.Series(is_silent))
 
 
@@ -128,4 +128,4 @@ def _fleet_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
     share = ratio(silence.sum().over("fleet_id"), observed.sum().over("fleet_id"))
     p_value = (1 - share) ** (pl.col("days").sum().over("fleet_id").cast(pl.Int64) - 1)
     # Parts that wear out and are not repaired are expected to be quiet at first.
-    return (p_value < _LEVEL) & (of_fleet(fleets, "repairable") | (side == "end"))
+    return (p_value < _SIGNIFICANCE) & (of_fleet(fleets, "repairable") | (side == "end"))

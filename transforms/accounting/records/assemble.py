@@ -36,19 +36,19 @@ def assemble(
     """
     corrector = Corrector(by_shape[CORRECTIONS.name], files)
     parts = defaultdict(list)
-    restorations, notices = [], []
+    restorations, warnings = [], []
     for name, shape in SHAPES.items():
         rows = corrector.alias(by_shape[name]) if "asset" in shape.required else by_shape[name]
         contribution = handler_of(shape).contribute(rows, files)
         for target, frame in contribution.records.items():
             parts[target].append(frame)
         restorations += contribution.restorations
-        notices += contribution.notices
+        warnings += contribution.notices
     inputs = {target: _stacked(frames) for target, frames in parts.items()}
     inputs["outages"] = corrector.close_and_exclude(inputs["outages"])
     records = Records(**inputs, files=files, refused_fleets=refused_fleets)
-    notices += corrector.notices()
-    return Assembly(records, corrector.trail(), pl.concat(restorations), notices)
+    warnings += corrector.warnings()
+    return Assembly(records, corrector.trail(), pl.concat(restorations), warnings)
 
 
 def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from fleetlife.transforms.normalize.contribution import PLACE
 
 
 class Corrector:
-    """Applies corrections to frames of records, and keeps a trail of every row that it changed."""
+    """Applies corrections to frames of records, and keeps an audit trail of every changed row."""
 
     def __init__(self, corrections: pl.DataFrame, files: pl.DataFrame) -> None:
         self._corrections = (
@@ -20,7 +20,7 @@ class Corrector:
             .rename({"row_number": "correction_row"})
             .drop("load_id", "sheet")
         )
-        self._aliases = _followed_to_the_end(self._corrections.filter(action="alias"))
+        self._aliases = _resolve_alias_chains(self._corrections.filter(action="alias"))
         self._trail: list[pl.DataFrame] = []
 
     def alias(self, records: pl.DataFrame) -> pl.DataFrame:
@@ -34,7 +34,10 @@ class Corrector:
         )
 
     def close_and_exclude(self, outages: pl.DataFrame) -> pl.DataFrame:
-        """Call this after `alias`; a correction may name the asset by either id."""
+        """The outage records, less those excluded and with the ends that corrections give.
+
+        Call this after `alias`; a correction may name the asset by either id.
+        """
         edits = self._corrections.filter(pl.col("action") != "alias")
         if edits.is_empty():
             return outages
@@ -64,17 +67,19 @@ class Corrector:
         rows = pl.concat([empty(CORRECTIONS), *(conform(t, CORRECTIONS) for t in self._trail)])
         return rows.sort("correction_file", "correction_row", *PLACE)
 
-    def notices(self) -> list[RunWarning]:
+    def warnings(self) -> list[RunWarning]:
         """A warning for each correction that matched no record. Call this last."""
         place = ["correction_file", "correction_row"]
-        idle = self._corrections.join(self.trail(), on=place, how="anti", maintain_order="left")
+        unmatched = self._corrections.join(
+            self.trail(), on=place, how="anti", maintain_order="left"
+        )
         message = (
             "This correction matches no record, so it changes nothing. "
             "Check its id, or its asset and start."
         )
         return [
             RunWarning("correction_unmatched", message, file=file, row_number=row)
-            for file, row in idle.select(place).iter_rows()
+            for file, row in unmatched.select(place).iter_rows()
         ]
 
     def _matches(self, records: pl.DataFrame, edits: pl.DataFrame, by: list[str]) -> pl.DataFrame:
@@ -94,7 +99,7 @@ class Corrector:
         return records.join(changes, on=PLACE, how="left", maintain_order="left")
 
 
-def _followed_to_the_end(aliases: pl.DataFrame) -> pl.DataFrame:
+def _resolve_alias_chains(aliases: pl.DataFrame) -> pl.DataFrame:
     """If A is B and B is C, then A is C."""
     final = {(row["fleet"], row["asset"]): row["same_as"] for row in aliases.to_dicts()}
     ends = []
