@@ -1,4 +1,7 @@
-"""Exact P and ρ, summed over every true state and every check that can be misread.
+"""A tree's exact figures, summed over every true state and every check that can be misread.
+
+P is the probability of a right diagnosis, and ρ its mean distance from the true state. The other
+symbols are those of `Tree`.
 
 States are equally likely, and their distance is the difference of their places in the row.
 A misread check gives an outcome next to the right one. Past it, a check that is read rightly

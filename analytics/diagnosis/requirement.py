@@ -1,4 +1,4 @@
-"""The least probability of a right reading from which on a tree is good enough."""
+"""How reliable each reading must be for a tree to meet its limits on deviation and time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class FaultSearch:
 
     tree: Tree
     enumerated: bool
-    flawless_time: float | None = None  # K·t_check + t_fix
+    flawless_time: float | None = None  # the time with no wrong reading, K·t_check + t_fix
 
     def right_diagnosis(self, p: ArrayLike) -> Floats:
         """P at each probability `p` of a right reading."""
@@ -69,7 +69,7 @@ class FaultSearch:
 
 
 def _holds_from(holds: Callable[[Floats], ArrayLike], lowest: float) -> float:
-    """The least p from which on a condition holds, up to 1.
+    """The least p, not below `lowest`, such that the condition holds everywhere from p to 1.
 
     ρ rises and falls, so a root finder could stop at the wrong crossing. This takes the last
     failure on a grid, and then looks more closely just after it.

@@ -17,7 +17,10 @@ MOST_OUTCOMES = 1000
 
 @dataclass(frozen=True)
 class Check:
-    """It follows `level` checks. Outcome k leaves the states from edges[k] up to edges[k + 1]."""
+    """One check in a tree, made after `level` others.
+
+    Outcome k narrows the search to the states in range(edges[k], edges[k + 1]).
+    """
 
     level: int
     edges: tuple[int, ...]
@@ -28,7 +31,7 @@ class Tree:
     """A fault-finding procedure: checks of up to m outcomes, each reading μ parameters."""
 
     depths: tuple[int, ...]  # how many checks find each state
-    checks: tuple[Check, ...]  # each after all that hang from it
+    checks: tuple[Check, ...]  # children before their parent
     outcomes: int  # m
     group: int  # μ
 
@@ -61,7 +64,10 @@ class Tree:
 
 
 def tree_from_lists(root: Sequence[object], outcomes: int | None = None, group: int = 1) -> Tree:
-    """Each list is a check, and holds its outcomes in order: a state's name, or another list."""
+    """Build a tree from nested lists. `outcomes` is m, by default the widest check's; `group` is μ.
+
+    Each list is a check, and holds its outcomes in order: a state's name, or another list.
+    """
     depths: list[int] = []
     checks: list[Check] = []
 
@@ -82,7 +88,7 @@ def tree_from_lists(root: Sequence[object], outcomes: int | None = None, group: 
 
     visit(root, 0)
     widest = max(len(check.edges) - 1 for check in checks)
-    outcomes = _outcomes(outcomes, group, usual=widest)
+    outcomes = _outcomes(outcomes, group, default=widest)
     if widest > outcomes:
         raise DataError(
             f"One check has {widest} outcomes, but checks may have only {outcomes}. "
@@ -94,8 +100,11 @@ def tree_from_lists(root: Sequence[object], outcomes: int | None = None, group: 
 def tree_from_depths(
     counts: Mapping[int, int], outcomes: int | None = None, group: int = 1
 ) -> Tree:
-    """One of the trees with these depths: the one whose states lie in order of depth."""
-    outcomes = _outcomes(outcomes, group, usual=2)
+    """Build a tree in which `counts[i]` states are found after i checks.
+
+    Many trees have these depths; in this one the states lie in order of depth.
+    """
+    outcomes = _outcomes(outcomes, group, default=2)
     counts = {depth: count for depth, count in sorted(counts.items()) if count}
     _refuse_impossible(counts, outcomes)
     depths = tuple(depth for depth, count in counts.items() for _ in range(count))
@@ -115,7 +124,8 @@ def tree_from_depths(
     return Tree(depths, tuple(checks), outcomes, group)
 
 
-def _outcomes(given: int | None, group: int, usual: int) -> int:
+def _outcomes(given: int | None, group: int, default: int) -> int:
+    """m: μ + 1 for a group check, else the number given or the default."""
     if not 1 <= group < MOST_OUTCOMES:
         raise DataError(f"A check reads from 1 to {MOST_OUTCOMES - 1} parameters, not {group}.")
     if given is not None and not 2 <= given <= MOST_OUTCOMES:
@@ -125,10 +135,11 @@ def _outcomes(given: int | None, group: int, usual: int) -> int:
             f"A group check of {group} parameters has {group + 1} outcomes, not {given}. "
             "Leave `outcomes` out."
         )
-    return group + 1 if group > 1 else given or usual
+    return group + 1 if group > 1 else given or default
 
 
 def _refuse_impossible(counts: Mapping[int, int], outcomes: int) -> None:
+    """Raise `DataError` if the depths are out of range or break Kraft's inequality."""
     for depth, count in counts.items():
         if not 1 <= depth <= MOST_DEPTH or count < 0:
             raise DataError(

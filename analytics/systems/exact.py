@@ -25,7 +25,8 @@ MEMORY_MB = 500.0
 _MOST_PARTS_OF_A_FUNCTION = 22
 # Nodes × cases evaluated together: 32 MB of doubles.
 _VALUES_AT_ONCE = 1 << 22
-# A difference of two probabilities is then right down to the smallest double.
+# Importance is a difference of nearly equal probabilities. With this many decimal digits it
+# stays right down to the smallest double.
 _IMPORTANCE_DIGITS = 340
 
 
@@ -141,7 +142,7 @@ def build_diagram(structure: Structure, memory_mb: float = MEMORY_MB) -> Diagram
 
 
 def _from_gates(nodes: Nodes, circuit: Circuit, order: list[int]) -> int:
-    """Negations are pushed down to the parts, which spares copying whole diagrams."""
+    """The circuit's root node. Negations go down to the parts, so that no diagram is copied."""
     level_of = {part: level for level, part in enumerate(order)}
     built: dict[tuple[int, bool], int] = {}
     for signal, negated in sorted(circuit.readings):
@@ -164,6 +165,7 @@ def _from_gates(nodes: Nodes, circuit: Circuit, order: list[int]) -> int:
 
 
 def _from_truth_table(nodes: Nodes, structure: FunctionStructure) -> int:
+    """The root node, found by merging the truth table's rows in pairs, last part first."""
     n = len(structure.parts)
     if n > _MOST_PARTS_OF_A_FUNCTION:
         raise TooLargeError(

@@ -1,9 +1,10 @@
 """Read expressions into circuits. Nothing in them is ever run as Python.
 
-either   = both {"or" both}
-both     = term {"and" term}
-term     = {"not"} (name | "(" either ")" | function "(" [k ","] argument {"," argument} ")")
-argument = either | group | pattern with * | name ".." name
+or_expression  = and_expression {"or" and_expression}
+and_expression = term {"and" term}
+term           = {"not"} (name | "(" or_expression ")" | call)
+call           = function "(" [k ","] argument {"," argument} ")"
+argument       = or_expression | group | pattern with * | name ".." name
 """
 
 from collections import Counter
@@ -79,32 +80,35 @@ class _Parser:
             self._signals[name] = self.read(text, f"block `{name}`")
 
     def add(self, gate: Gate) -> int:
+        """The gate's signal number. Equal gates share one."""
         return self._gates.setdefault(gate, len(self._parts) + len(self._gates))
 
     def circuit(self, top: int) -> Circuit:
+        """The gates read so far, with the signal `top` as their output."""
         return Circuit(self._parts, tuple(self._gates), top)
 
     def read(self, text: str, place: str, fails: bool = False) -> int:
+        """Parse one whole expression into a signal. `place` names it in errors."""
         self._tokens, self._fails = Tokens(text, place), fails
-        signal = self._either(0)
+        signal = self._or_expression(0)
         self._tokens.expect("end", "`and`, `or` or the end")
         return signal
 
     def _at_least(self, needed: int, inputs: list[int]) -> int:
         return inputs[0] if needed == len(inputs) == 1 else self.add(AtLeast(needed, tuple(inputs)))
 
-    def _either(self, depth: int) -> int:
+    def _or_expression(self, depth: int) -> int:
         if depth > _DEEPEST:
             raise self._tokens.error(
                 self._tokens.peek(),
                 f"brackets are nested more than {_DEEPEST} deep. Name inner pieces in [blocks].",
             )
-        choices = [self._both(depth)]
+        choices = [self._and_expression(depth)]
         while self._tokens.accept("or"):
-            choices.append(self._both(depth))
+            choices.append(self._and_expression(depth))
         return self._at_least(1, choices)
 
-    def _both(self, depth: int) -> int:
+    def _and_expression(self, depth: int) -> int:
         terms = [self._term(depth)]
         while self._tokens.accept("and"):
             terms.append(self._term(depth))
@@ -116,12 +120,12 @@ class _Parser:
             negated = not negated
         token = tokens.take()
         if token.kind == "(":
-            signal = self._either(depth + 1)
+            signal = self._or_expression(depth + 1)
             tokens.expect(")", "`and`, `or` or `)`")
         elif token.kind == "word" and tokens.accept("("):
             signal = self._call(token, depth + 1)
         else:
-            signal = self._signal(self._known(token))
+            signal = self._signal(self._known_name(token))
         return self.add(Not((signal,))) if negated else signal
 
     def _call(self, function: Token, depth: int) -> int:
@@ -156,7 +160,11 @@ class _Parser:
         token, following = tokens.peek(), tokens.peek(1).kind
         names: Sequence[str]
         if following == "..":
-            first, _, last = self._known(tokens.take()), tokens.take(), self._known(tokens.take())
+            first, _, last = (
+                self._known_name(tokens.take()),
+                tokens.take(),
+                self._known_name(tokens.take()),
+            )
             names = self._parts[self._signals[first] : self._signals[last] + 1]
             if last not in names:
                 raise tokens.error(token, "a range runs from an earlier part to a later one.")
@@ -168,10 +176,10 @@ class _Parser:
                 raise tokens.error(token, f"no part matches.{nearest(token.text, self._parts)}")
             tokens.take()
         else:
-            return [self._either(depth)]
+            return [self._or_expression(depth)]
         return [self._signal(name) for name in names]
 
-    def _known(self, token: Token) -> str:
+    def _known_name(self, token: Token) -> str:
         name = token.text
         if token.kind not in ("word", "quoted"):
             raise self._tokens.unexpected(token, "a part's name")

@@ -101,13 +101,13 @@ class SystemFigures:
 
     def mission(self) -> tuple[Bounded, Bounded]:
         """The failure probability and the reliability."""
-        return self._both(lambda parts: mission_probabilities(parts, self._system.hours))
+        return self._down_and_up(lambda parts: mission_probabilities(parts, self._system.hours))
 
     def steady_state(self) -> tuple[Bounded, Bounded]:
         """Unavailability and availability, if every part is repaired, each without waiting."""
         if self._system.unrepaired():
             return Bounded(), Bounded()
-        return self._both(steady_state_probabilities)
+        return self._down_and_up(steady_state_probabilities)
 
     def mttf(self) -> Bounded:
         """∫ R(t) dt in hours, with no repair. It needs a mission time and a monotone structure."""
@@ -120,7 +120,7 @@ class SystemFigures:
         return self._bounded(value, mean_lives(self._diagram, self._drawn, self._draws))
 
     def curve(self) -> list[CurvePoint]:
-        """From 0 until the system has almost surely failed, with the mission's end among them."""
+        """Points from time 0 until the reliability is about 1%, one being the mission's end."""
         system = self._system
         if system.hours is None:
             return []
@@ -129,18 +129,23 @@ class SystemFigures:
             end = system.hours
         end = max(float(f"{end:.2g}"), system.hours)
         times = np.union1d(np.linspace(0, end, _CURVE_STEPS + 1), system.hours).tolist()
-        return [CurvePoint(t, *self._both(partial(probabilities_at, hours=t))) for t in times]
+        return [
+            CurvePoint(t, *self._down_and_up(partial(probabilities_at, hours=t))) for t in times
+        ]
 
     def importance(self) -> tuple[Floats, Floats]:
-        """Birnbaum's, and criticality: the share of Q that goes if the part never fails."""
+        """Each part's Birnbaum importance and criticality importance.
+
+        Criticality is the share of Q that goes if the part never fails.
+        """
         q, p = self._system.chances
         birnbaum, failure = self._diagram.birnbaum(q, p), self._diagram.failure_probability(q, p)
         return birnbaum, birnbaum * q / failure if failure else np.full(len(q), np.nan)
 
-    def _both(self, chances: PartProbabilities) -> tuple[Bounded, Bounded]:
+    def _down_and_up(self, probabilities: PartProbabilities) -> tuple[Bounded, Bounded]:
         """The probabilities of being down and up, given a way to find those of the parts."""
-        point = chances(self._system.parts)
-        drawn = chances(self._drawn) if self._system.doubts else None
+        point = probabilities(self._system.parts)
+        drawn = probabilities(self._drawn) if self._system.doubts else None
         down, up = (
             self._bounded(float(evaluate(*point)[0]), evaluate(*drawn) if drawn else None)
             for evaluate in (self._diagram.failure_probability, self._diagram.reliability)

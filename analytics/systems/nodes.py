@@ -9,11 +9,14 @@ _BYTES_PER_ENTRY = 200
 
 
 class TooLargeError(DataError):
-    """An exact answer is out of reach, and a sampled one is not."""
+    """The system is too large for an exact method; sampling can still estimate it."""
 
 
 class Nodes:
-    """A node is (level, node if that level's part has failed, node if it works)."""
+    """The table of unique nodes. A node's number is its index in `rows`.
+
+    A row is (level, node if that level's part has failed, node if it works).
+    """
 
     def __init__(self, levels: int, memory_mb: float) -> None:
         self.rows = [(levels, FAILS, FAILS), (levels, WORKS, WORKS)]

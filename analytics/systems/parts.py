@@ -55,7 +55,7 @@ class AgeingLife:
         return np.where(used == 0, 0.0, np.where(np.isnan(cumulative), np.inf, cumulative.clip(0)))
 
     def mean_hours(self) -> Values:
-        """Of a part that starts new, as it does after each repair."""
+        """The mean life in hours of a part that starts new, as it does after each repair."""
         with np.errstate(over="ignore"):
             log_mean = self.law.log_area() + self.law.cumulative_hazard(np.zeros(1))
             return np.exp(log_mean) / self.usage_per_hour
@@ -76,7 +76,7 @@ class Part:
     repair_hours: Values | None = None
     fleet: str | None = None
     repair_from_fleet: bool = False
-    # The life's parameters as they were written, for long arithmetic.
+    # The life's parameters as they were written, for arbitrary-precision arithmetic.
     written: Mapping[str, Decimal] = field(default_factory=dict)
 
 

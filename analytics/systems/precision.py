@@ -22,7 +22,7 @@ _CDFS: dict[str, Callable[[Any, Any], Any]] = {  # by age ÷ scale, and shape
 
 
 def has_decimal_parameters(part: Part) -> bool:
-    """Whether the part's q can be had to any precision; otherwise it is a double."""
+    """Whether the part's q can be computed to any precision; otherwise it is a double."""
     return part.q is not None or bool(part.written)
 
 
@@ -40,22 +40,23 @@ def failure_in_digits(
     """
     with mpmath.workdps(digits + _GUARD_DIGITS):
         pairs = [
-            _chances(part, mission_hours)
+            _mission_probabilities(part, mission_hours)
             if has_decimal_parameters(part)
-            else _pair(Decimal(double))
+            else _with_complement(Decimal(double))
             for part, double in zip(parts, doubles, strict=True)
         ]
         failure = mpmath.mpf(method(*np.array(pairs, object).T))
         return str(mpmath.nstr(failure, digits, strip_zeros=False, min_fixed=0, max_fixed=0))
 
 
-def _pair(q: Decimal) -> tuple[Any, Any]:
+def _with_complement(q: Decimal) -> tuple[Any, Any]:
     return mpmath.mpf(str(q)), 1 - mpmath.mpf(str(q))
 
 
-def _chances(part: Part, mission_hours: Decimal | None) -> tuple[Any, Any]:
+def _mission_probabilities(part: Part, mission_hours: Decimal | None) -> tuple[Any, Any]:
+    """The part's q and p over the mission, as mpmath's numbers."""
     if part.q is not None:
-        return _pair(part.q)
+        return _with_complement(part.q)
     given = {name: mpmath.mpf(str(value)) for name, value in part.written.items()}
     used = mpmath.mpf(str(mission_hours)) * given.get("usage_per_hour", 1)
     if not isinstance(part.life, AgeingLife):

@@ -18,14 +18,18 @@ _FEWEST_STATES_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class Circuit:
-    """A structure made of gates. Each reads only parts and earlier gates, and may share them."""
+    """A structure made of gates, each of which reads only parts and earlier gates.
+
+    A signal is the number of a part or gate, parts first. The signal `top` is true while the
+    system works.
+    """
 
     parts: tuple[str, ...]
     gates: tuple[Gate, ...]
     top: int
 
     def works(self, states: ArrayLike) -> Flags:
-        """`states` has a row a state and a column a part, true where the part works."""
+        """Whether the system works in each row of `states` (states × parts, True = working)."""
         rows, n = _checked(states, self.parts), len(self.parts)
         step = max(_FEWEST_STATES_AT_ONCE, _SIGNALS_AT_ONCE // (n + len(self.gates)))
         inputs = [np.array(gate.inputs, np.intp) for gate in self.gates]

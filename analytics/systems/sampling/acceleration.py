@@ -23,7 +23,7 @@ _PILOT_STEPS = 8
 def run_accelerated(
     system: SampledSystem, trials: int, rng: np.random.Generator, gamma: float | None
 ) -> SamplingRun:
-    """Judge states drawn with qᵢ′ = γqᵢ ÷ (pᵢ + γqᵢ). A pilot picks γ if none is given."""
+    """Evaluate states drawn with qᵢ′ = γqᵢ ÷ (pᵢ + γqᵢ). A pilot picks γ if none is given."""
     if gamma is not None:
         return SamplingRun([sample(system, _stratum(system, math.log(gamma), 0, rng), trials)])
     # A large γ seldom draws states with few failed parts, yet one that failed could outweigh
@@ -31,7 +31,7 @@ def run_accelerated(
     first = 0
     while first < system.n and sum(system.sizes[: first + 1]) <= PILOT_SHARE * trials:
         first += 1
-    listed = [enumerate_layer(system, failed) for failed in range(first)]
+    enumerated = [enumerate_layer(system, failed) for failed in range(first)]
     each = math.ceil(PILOT_SHARE * trials / _PILOT_STEPS)
     seen, failing = _pilot(system, each, rng)
     with np.errstate(divide="ignore"):
@@ -41,7 +41,7 @@ def run_accelerated(
     left = trials - int(seen.sum()) - sum(system.sizes[:first])
     drawn = sample(system, _stratum(system, log_gamma, first, rng), left)
     remark = f"A pilot chose γ = {math.exp(min(log_gamma, 700)):.3g}."
-    return SamplingRun([*listed, drawn], int(seen.sum()), int(failing.sum()), remark=remark)
+    return SamplingRun([*enumerated, drawn], int(seen.sum()), int(failing.sum()), remark=remark)
 
 
 def log_layer_weights(system: SampledSystem, log_gamma: float) -> Floats:
@@ -76,7 +76,7 @@ def _pilot(system: SampledSystem, each: int, rng: np.random.Generator) -> tuple[
 def _stratum(
     system: SampledSystem, log_gamma: float, first: int, rng: np.random.Generator
 ) -> Stratum:
-    """The layers from `first` on."""
+    """The states with `first` or more failed parts, drawn with the odds multiplied by γ."""
     weights = log_layer_weights(system, log_gamma)
     weights[:first] = -np.inf
     raised = expit(system.log_odds + log_gamma)

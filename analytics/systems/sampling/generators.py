@@ -42,8 +42,8 @@ def all_vectors(n: int, *, batch: int | None = None) -> Batches:
         >>> next(all_vectors(2)).astype(int).tolist()
         [[0, 0], [1, 0], [0, 1], [1, 1]]
     """
-    rows = _rows(n, batch)
-    return (_digits(ranks, n) for ranks in ordered_ranks(2**n, 2**n, rows))
+    rows = _batch_rows(n, batch)
+    return (_binary_states(ranks, n) for ranks in ordered_ranks(2**n, 2**n, rows))
 
 
 def independent_vectors(
@@ -69,7 +69,7 @@ def independent_vectors(
     """
     chances = probabilities(q)
     n = len(chances)
-    return (rng.random((rows, n)) >= chances for rows in _sizes(count, _rows(n, batch)))
+    return (rng.random((rows, n)) >= chances for rows in _batch_sizes(count, _batch_rows(n, batch)))
 
 
 def uniform_vectors(
@@ -94,10 +94,10 @@ def uniform_vectors(
         >>> len({tuple(row) for row in states})
         8
     """
-    rows = _rows(n, batch)
+    rows = _batch_rows(n, batch)
     if repeats:
-        return (rng.integers(2, size=(size, n), dtype=bool) for size in _sizes(count, rows))
-    return (_digits(ranks, n) for ranks in _distinct(2**n, count, rows, rng))
+        return (rng.integers(2, size=(size, n), dtype=bool) for size in _batch_sizes(count, rows))
+    return (_binary_states(ranks, n) for ranks in _distinct_ranks(2**n, count, rows, rng))
 
 
 def all_vectors_of_weight(n: int, weight: int, *, batch: int | None = None) -> Batches:
@@ -116,7 +116,7 @@ def all_vectors_of_weight(n: int, weight: int, *, batch: int | None = None) -> B
         >>> next(all_vectors_of_weight(3, 2)).astype(int).tolist()
         [[1, 1, 0], [1, 0, 1], [0, 1, 1]]
     """
-    rows, size = _rows(n, batch), _size_of_weight(n, weight)
+    rows, size = _batch_rows(n, batch), _size_of_weight(n, weight)
     return _combinations(ordered_ranks(size, size, rows), n, weight)
 
 
@@ -148,10 +148,10 @@ def uniform_vectors_of_weight(
         >>> next(uniform_vectors_of_weight(10, 7, 3, rng=default_rng(0))).sum(axis=1).tolist()
         [7, 7, 7]
     """
-    rows, size = _rows(n, batch), _size_of_weight(n, weight)
+    rows, size = _batch_rows(n, batch), _size_of_weight(n, weight)
     if repeats:
-        return (_subsets(n, weight, length, rng) for length in _sizes(count, rows))
-    return _combinations(_distinct(size, count, rows, rng), n, weight)
+        return (_subsets(n, weight, length, rng) for length in _batch_sizes(count, rows))
+    return _combinations(_distinct_ranks(size, count, rows, rng), n, weight)
 
 
 def probable_vectors_of_weight(
@@ -186,7 +186,9 @@ def probable_vectors_of_weight(
     given = np.zeros_like(table[1:])
     with np.errstate(divide="ignore", invalid="ignore"):
         given[:, 1:] = np.exp(np.log(chances)[:, None] + table[1:, :-1] - table[:-1, 1:])
-    return (_part_by_part(given, rows, rng) for rows in _sizes(count, _rows(n, batch)))
+    return (
+        _conditional_draws(given, rows, rng) for rows in _batch_sizes(count, _batch_rows(n, batch))
+    )
 
 
 def log_failure_counts(q: Floats, most: int) -> Floats:
@@ -219,12 +221,12 @@ def whole_number(value: int, name: str, least: int) -> int:
     return int(value)
 
 
-def _rows(n: int, batch: int | None) -> int:
+def _batch_rows(n: int, batch: int | None) -> int:
     default = max(1, _CELLS // whole_number(n, "n", 1))
     return default if batch is None else whole_number(batch, "batch", 1)
 
 
-def _sizes(count: int, rows: int) -> Iterator[int]:
+def _batch_sizes(count: int, rows: int) -> Iterator[int]:
     count = whole_number(count, "count", 0)
     return (min(rows, count - start) for start in range(0, count, rows))
 
@@ -235,13 +237,13 @@ def _size_of_weight(n: int, weight: int) -> int:
     return math.comb(n, weight)
 
 
-def _distinct(size: int, count: int, rows: int, rng: np.random.Generator) -> Iterator[Ranks]:
+def _distinct_ranks(size: int, count: int, rows: int, rng: np.random.Generator) -> Iterator[Ranks]:
     if (count := whole_number(count, "count", 0)) > size:
         raise DataError(f"Only {size} such vectors exist. Ask for fewer, or allow repeats.")
     return shuffled_ranks(size, count, rows, rng)
 
 
-def _digits(ranks: Ranks, n: int) -> States:
+def _binary_states(ranks: Ranks, n: int) -> States:
     words = [(ranks >> shift & 2**64 - 1).astype("<u8") for shift in range(0, n, 64)]
     octets = np.stack(words, axis=1).view(np.uint8)
     return np.unpackbits(octets, axis=1, count=n, bitorder="little").view(bool)
@@ -274,7 +276,8 @@ def _subsets(n: int, weight: int, count: int, rng: np.random.Generator) -> State
     return placed if rarer == weight else ~placed
 
 
-def _part_by_part(given: Floats, count: int, rng: np.random.Generator) -> States:
+def _conditional_draws(given: Floats, count: int, rng: np.random.Generator) -> States:
+    """Draw part by part: part i fails with chance `given[i, k]` if k have still to fail."""
     failed = np.empty((len(given), count), dtype=bool)
     to_fail = np.full(count, given.shape[1] - 1)
     for part, chances in enumerate(given):

@@ -72,7 +72,7 @@ def _pilot(system: SampledSystem, count: int, rng: np.random.Generator) -> tuple
 def _log_mean_square(
     system: SampledSystem, method: str, gamma: float | None, failures: Floats, squares: Floats
 ) -> float:
-    """Of one trial, raised for the share of trials that pilots and searches may take."""
+    """ln of one trial's mean squared weight, raised for the trials spent on pilots and searches."""
     if method == "direct":
         return float(logsumexp(failures))
     if method == "uniform":

@@ -1,4 +1,4 @@
-"""From series of trials to an estimate of Q that says how sure it is."""
+"""Combine the strata's estimates into Q, with its standard error, bounds and any warning."""
 
 import math
 from dataclasses import dataclass
@@ -22,9 +22,9 @@ class SampledFailure:
     standard_error: float  # from the upper bound if few failures were seen; zero only if exact
     lower: float  # two-sided, at the confidence asked for
     upper: float
-    trials: int  # states judged, with the pilot's
+    trials: int  # states evaluated, with the pilot's
     failing_states: int  # among those that the estimate rests on
-    error_bound_before: float  # z standard errors of the worst structure, as a probability
+    error_bound_before: float  # a priori: z standard errors for the worst possible structure
     note: str  # empty if there is nothing to say
 
 
@@ -85,6 +85,7 @@ def _dominated(drawn: list[StratumEstimate], value: float) -> bool:
 
 
 def _gamma_quantile(mean: float, deviation: float, level: float) -> float:
+    """A quantile of the gamma distribution with this mean and standard deviation."""
     if deviation <= 1e-12 * mean or not mean:
         return mean
     shape = (mean / deviation) ** 2
@@ -92,6 +93,7 @@ def _gamma_quantile(mean: float, deviation: float, level: float) -> float:
 
 
 def _warning(run: SamplingRun, drawn: list[StratumEstimate], value: float, skewed: bool) -> str:
+    """The most important caveat on the estimate; empty if there is none."""
     failing = sum(series.failing for series in run.series)
     if not drawn and not run.unsampled:
         return "Every state was judged, so the result is exact."

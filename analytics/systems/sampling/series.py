@@ -1,4 +1,4 @@
-"""One series of trials over a set of states, kept as sums in logarithms."""
+"""One stratum's part of Q, estimated from a series of trials or found by enumeration."""
 
 import math
 from collections.abc import Callable
@@ -10,8 +10,9 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.systems.sampling.generators import Batches, States, all_vectors_of_weight
 from fleetlife.analytics.systems.sampling.system import SampledSystem
 
-# Failing states of the largest weight seen, and the spread of the parts' odds of failure, at which
-# `sample` suspects unseen larger weights. Stricter values widen the upper bound more often.
+# `sample` suspects that it missed larger weights if fewer failing states than the first of these
+# have the largest weight seen, or if the parts' odds of failure spread wider than the second.
+# Stricter values widen the upper bound more often.
 _ENOUGH_IN_LAYER = 30
 _LOG_ODDS_SPREAD = math.log(30)  # between the greatest and least odds of failure
 
@@ -69,16 +70,16 @@ class Stratum:
 
 @dataclass(frozen=True)
 class StratumEstimate:
-    """What a stratum adds to Q. Each figure is a probability."""
+    """What a stratum adds to Q. All but the counts and flags are probabilities."""
 
     trials: int
     failing: int
-    value: float
-    mass: float
+    value: float  # its part of Q
+    mass: float  # the probability of all its states, failing or not
     exact: bool = False
-    error: float = 0.0
+    error: float = 0.0  # the standard error
     error_before: float = 0.0  # the standard error that no structure could exceed
-    effective: float = 0.0
+    effective: float = 0.0  # the effective count of failing states
     largest_term_seen: float = 0.0  # the most that one trial added
     largest_term: float = 0.0  # the most that one trial could add
     missed_large_weights: bool = False  # there are signs that heavier states went unseen
@@ -97,14 +98,15 @@ def sample(system: SampledSystem, stratum: Stratum, trials: int) -> StratumEstim
             logs = stratum.log_weight(states[fails])
             failing.add(logs[logs > -np.inf])
     mass, log_trials = math.exp(stratum.log_mass), math.log(trials)
-    shrink = math.sqrt(1 - trials / stratum.distinct) if stratum.distinct else 1.0
+    # The finite population correction, for draws without repeats.
+    finite_correction = math.sqrt(1 - trials / stratum.distinct) if stratum.distinct else 1.0
     largest_term = math.exp(min(0, stratum.log_largest_weight - log_trials))
     if stratum.even:
         # The weights of all trials, failing or not, should average the known mass.
         missed = mass * (1 - 1e-9) - every.mean(trials) > 4 * every.error(trials)
     else:
         # Weights go by layer. If the heaviest layer seen to fail barely did, so may the next.
-        # Very unequal parts fail in nearly one order, which makes a false edge look clear.
+        # Very unequal parts fail in nearly one order, so a layer can look safe when it is not.
         may_have_missed = (
             failing.at_largest < _ENOUGH_IN_LAYER or np.ptp(system.log_odds) > _LOG_ODDS_SPREAD
         )
@@ -115,8 +117,9 @@ def sample(system: SampledSystem, stratum: Stratum, trials: int) -> StratumEstim
         value=failing.mean(trials),
         mass=mass,
         exact=trials == stratum.distinct,
-        error=failing.error(trials) * shrink,
-        error_before=math.exp(min(0, (stratum.log_mean_square - log_trials) / 2)) * shrink,
+        error=failing.error(trials) * finite_correction,
+        error_before=math.exp(min(0, (stratum.log_mean_square - log_trials) / 2))
+        * finite_correction,
         effective=failing.effective,
         largest_term_seen=math.exp(failing.log_largest - log_trials),
         largest_term=largest_term,

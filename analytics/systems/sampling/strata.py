@@ -53,7 +53,7 @@ def layer_stratum(
 def run_stratified(
     system: SampledSystem, trials: int, rng: np.random.Generator, *, even: bool, repeats: bool
 ) -> SamplingRun:
-    """Judge at most `trials` states, shared among the layers by a pilot.
+    """Evaluate at most `trials` states, shared among the layers by a pilot.
 
     With `even`, a layer's states are drawn equally often, and otherwise in proportion to P(X).
     The pilot's states are not reused, which would bias Q.

@@ -24,9 +24,9 @@ class SampledSystem:
     """
 
     def __init__(self, works: Works, q: ArrayLike) -> None:
-        every = probabilities(q)
-        self._works, self._fixed, self._free = works, every == 0, (every > 0) & (every < 1)
-        self.q = every[self._free]
+        all_q = probabilities(q)
+        self._works, self._fixed, self._free = works, all_q == 0, (all_q > 0) & (all_q < 1)
+        self.q = all_q[self._free]
         self.n = len(self.q)
         self.log_odds = np.log(self.q) - np.log1p(-self.q)
         self._log_all_work = float(np.log1p(-self.q).sum())

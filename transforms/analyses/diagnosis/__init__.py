@@ -1,1 +1,1 @@
-"""From a tree file to its verdict and its tables."""
+"""From a tree file to the accuracy that its readings need, and its tables."""

@@ -1,4 +1,4 @@
-"""Judge one tree. Rows are plain dictionaries, so that the command starts without Polars."""
+"""Assess one tree. Rows are plain dictionaries, so that the command starts without Polars."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -103,7 +103,7 @@ def _figures_at(search: FaultSearch, p: float, requirement: Requirement) -> Row:
 
 
 def _curve(search: FaultSearch, requirement: Requirement, marked: float) -> list[Row]:
-    """From well below the least p up to 1, so that each crossing can be seen."""
+    """Points from well below the least p up to 1, so that each crossing and `marked` show."""
     lowest = max(0.5, 1 - 4 * (1 - requirement.for_deviation))
     return _points(search, np.linspace(min(lowest, marked), 1, 101))
 

@@ -4,15 +4,15 @@ from fleetlife.schemas.tables import diagnosis
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
-from fleetlife.transforms.analyses.diagnosis.tables import judge_files
+from fleetlife.transforms.analyses.diagnosis.tables import assess_trees
 
 _TABLES = (*diagnosis.TABLES, WARNINGS)
 
 
 def _compute(inputs: Inputs) -> Frames:
     settings = inputs.settings
-    judged = judge_files(settings.trees, settings.folder, inputs[FLEET_SUMMARY].to_dicts())
-    return frames_by_table(judged, _TABLES)
+    assessed = assess_trees(settings.trees, settings.folder, inputs[FLEET_SUMMARY].to_dicts())
+    return frames_by_table(assessed, _TABLES)
 
 
 DIAGNOSIS = Analysis(_compute, reads=(FLEET_SUMMARY,), writes=_TABLES)

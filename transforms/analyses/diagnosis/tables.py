@@ -1,4 +1,4 @@
-"""Judge the trees that the settings list, as frames."""
+"""The tables of the trees that the settings list. No tree file can stop the run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,16 +24,16 @@ class TreeTables:
     warnings: pl.DataFrame
 
 
-def judge_files(
+def assess_trees(
     files: Sequence[str], folder: Path, fleets: Sequence[Mapping[str, Any]]
 ) -> TreeTables:
-    """Judge the tree `files` in `folder`; `fleets` are rows of `fleet_summary`.
+    """Assess the tree `files` in `folder`; `fleets` are rows of `fleet_summary`.
 
-    A file that cannot be judged gets a row and a warning that say why.
+    A file that cannot be assessed gets a row and a warning that say why.
     """
     summaries: list[Row] = []
     curves: list[Row] = []
-    notices: list[RunWarning] = []
+    warnings: list[RunWarning] = []
     for file in dict.fromkeys(files):
         try:
             found = judge_tree(load_tree(folder / file), fleets, file)
@@ -42,16 +42,16 @@ def judge_files(
             summaries.append(
                 {"tree": Path(file).stem, "file": file, "status": "refused", "reason": reason}
             )
-            notices.append(
+            warnings.append(
                 RunWarning("tree_refused", f"A tree was not judged. {reason}", file=file)
             )
             continue
         summaries.append(found.summary)
         curves += found.curve
         fleet = found.summary["fleet"]
-        notices += [RunWarning(code, text, fleet, file) for code, text in found.warnings.items()]
+        warnings += [RunWarning(code, text, fleet, file) for code, text in found.warnings.items()]
     return TreeTables(
         pl.DataFrame(summaries, schema=schema_of(DIAGNOSES)),
         pl.DataFrame(curves, schema=schema_of(DIAGNOSIS_CURVES)),
-        warnings_frame(notices),
+        warnings_frame(warnings),
     )

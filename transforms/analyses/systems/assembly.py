@@ -1,4 +1,4 @@
-"""From a model, as it was written, to the system that the mathematics takes."""
+"""Build a `System` from a model file's contents and the fits of the fleets that it names."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _NAMES_SHOWN = 4
 
 
 def assemble_system(model: SystemModel, fleets: "FleetFits | None" = None) -> System:
-    """Parse the model's structure and give each part its life. `fleets` serves those with one."""
+    """Parse the model's structure and give each part its life. Fleet parts need `fleets`."""
     if model.fleets and fleets is None:
         raise DataError("A part names a fleet, so the model needs a warehouse.")
     by_fleet = {fleet: fleets.model_of(fleet) for fleet in sorted(model.fleets)} if fleets else {}
@@ -122,7 +122,7 @@ def _repair_hours(section: PartSection) -> float | None:
 
 def _notes(model: SystemModel, structure: Circuit) -> list[str]:
     used, sections = set(structure.used_parts()), model.parts.items()
-    concerned = {
+    names_by_note = {
         "The structure does not use {}.": [
             name for position, name in enumerate(structure.parts) if position not in used
         ],
@@ -133,4 +133,4 @@ def _notes(model: SystemModel, structure: Circuit) -> list[str]:
             name for name, part in sections if part.fleet and "age" not in part.model_fields_set
         ],
     }
-    return [note.format(listed(names)) for note, names in concerned.items() if names]
+    return [note.format(listed(names)) for note, names in names_by_note.items() if names]

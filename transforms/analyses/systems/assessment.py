@@ -17,7 +17,8 @@ from fleetlife.transforms.analyses.systems.assembly import listed
 Row = dict[str, Any]
 
 EXACT_METHODS = ("exact", "enumerate")
-# Beside another method, the diagram is worth about a second's work.
+# Other methods still try a diagram, for MTTF, availability and importance. This limit gives it up
+# early, after about a second's work.
 _SPARE_MEMORY_MB = 40.0
 
 
@@ -180,7 +181,7 @@ def _in_digits(system: System, diagram: Diagram | None, digits: int, notes: list
 
 
 def _parts(system: System, figures: SystemFigures | None) -> list[Row]:
-    """The most critical first."""
+    """Rows of `system_parts`, the most critical first."""
     birnbaum, criticality = (
         figures.importance() if figures else np.full((2, len(system.parts)), np.nan)
     )

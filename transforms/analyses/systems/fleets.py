@@ -46,7 +46,9 @@ class FleetFits:
             raise DataError(f'The warehouse has no fleet "{fleet}".{hint}')
         row = rows[0]
         chosen = self.fits.filter("chosen", pl.col("mode").is_null(), fleet=fleet, subject="life")
-        law, life, notes = _fitted(chosen.row(0, named=True), row) if len(chosen) else _counted(row)
+        law, life, notes = (
+            _fitted_law(chosen.row(0, named=True), row) if len(chosen) else _observed_rate(row)
+        )
         uncertainty = FleetUncertainty(life, self._repair(row))
         return FleetModel(law, uncertainty, row["life_unit"], row["life_per_up_hour"], tuple(notes))
 
@@ -59,7 +61,7 @@ class FleetFits:
         )
 
 
-def _fitted(
+def _fitted_law(
     fit: dict[str, Any], row: dict[str, Any]
 ) -> tuple[Law, FittedLife | BathtubLife, list[str]]:
     fit = fit | {"shape": fit["shape"] or 1.0}
@@ -84,7 +86,7 @@ def _fitted(
     return law, kind(*(fit[field.name] for field in fields(kind))), notes
 
 
-def _counted(row: dict[str, Any]) -> tuple[Law, PoissonRate, list[str]]:
+def _observed_rate(row: dict[str, Any]) -> tuple[Law, PoissonRate, list[str]]:
     if not row["exposure"] or row["failures"] is None:
         raise DataError(
             f'The fleet "{row["fleet"]}" has neither a life law nor a known exposure. '

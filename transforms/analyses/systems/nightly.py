@@ -48,7 +48,7 @@ def assess_systems(
     systems: list[Row] = []
     parts: list[Row] = []
     curves: list[Row] = []
-    notices = []
+    warnings = []
     for file, model in models.items():
         name = (model.name if isinstance(model, SystemModel) else None) or PurePath(file).stem
         if any(row["system"] == name for row in systems):
@@ -61,12 +61,12 @@ def assess_systems(
         curves += [row | {"system": name} for row in assessment.curve]
         if reason:
             message = f'The system "{name}" was {status}. {reason}'
-            notices.append(RunWarning(f"system_{status}", message, file=file))
+            warnings.append(RunWarning(f"system_{status}", message, file=file))
     return SystemFrames(
         _frame(systems, SYSTEMS),
         _frame(parts, SYSTEM_PARTS),
         _frame(curves, SYSTEM_CURVES),
-        warnings_frame(notices),
+        warnings_frame(warnings),
     )
 
 
