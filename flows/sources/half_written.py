@@ -7,7 +7,10 @@ from fleetlife.warehouse.workspace import Workspace
 
 
 def refuse_half_written(plan: Plan, workspace: Workspace) -> None:
-    """A cut at the end of a row may be meant, unless it leaves no row at all."""
+    """Raise TransientError if a new version is the last one cut short.
+
+    A cut at the end of a row may be meant, and passes unless it leaves no row at all.
+    """
     replaced = {(load.source, load.file): load for load in plan.loads if load.status == "replaced"}
     for load_id, file in plan.on_disk.items():
         new = plan.loads[load_id - 1]

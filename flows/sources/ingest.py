@@ -31,11 +31,13 @@ from fleetlife.warehouse.loads import (
     records_dropped,
 )
 
-_MOST_A_SNAPSHOT_MAY_DROP = 0.1
+# Unless `update` is set, a new version that lacks more than this share of the old records is
+# refused. A lower share would stop ordinary deletions; a higher one could lose history unnoticed.
+_MAX_DROPPED_SHARE = 0.1
 
 
 def load_files(build: Build, request: RunRequest) -> list[RunWarning]:
-    """All or nothing, so that a retry starts clean."""
+    """Load new and changed files in one transaction, so that a retry starts clean."""
     warehouse = build.warehouse
     loads = read_loads(warehouse)
     apply_forgetting(loads, request)
@@ -62,7 +64,7 @@ def load_files(build: Build, request: RunRequest) -> list[RunWarning]:
             _refuse_if_history_is_dropped(old, new, build)
         drop_readings(warehouse, [load.load_id for load in outdated])
         count_superseded(warehouse)
-    return plan.notices
+    return plan.warnings
 
 
 @dataclass
@@ -72,6 +74,7 @@ class _Loader:
     lookup_tables: dict[int, RawTable] = field(default_factory=dict)
 
     def bring_up_to_date(self, load: Load) -> None:
+        """Read the load if it is new, its settings changed, or a future date in it has passed."""
         key = self._reading_key(load)
         if self._is_due(load) or key != load.reading_key:
             is_lookup = load.shape == LOOKUP or load.source in lookup_sources(self.build.settings)
@@ -177,7 +180,7 @@ class _Loader:
 
 def _refuse_if_history_is_dropped(old: Load, new: Load, build: Build) -> None:
     dropped, total = records_dropped(build.warehouse, old, new)
-    if dropped > _MOST_A_SNAPSHOT_MAY_DROP * total:
+    if dropped > _MAX_DROPPED_SHARE * total:
         raise InputError(
             f"{new.file}: this version lacks {dropped:,} of the {total:,} records in the last one. "
             'If it is a full export that should replace them, set update = "snapshot" for its '

@@ -25,7 +25,7 @@ class Plan:
     on_disk: dict[int, FoundFile] = field(default_factory=dict)
     # Old and new versions whose source has not said whether a new version replaces the old.
     unconfirmed_snapshots: list[tuple[Load, Load]] = field(default_factory=list)
-    notices: list[RunWarning] = field(default_factory=list)
+    warnings: list[RunWarning] = field(default_factory=list)
 
 
 def may_shrink(load: Load) -> bool:
@@ -64,7 +64,7 @@ def plan_loads(
     for history in versions.values():
         _set_statuses(history, plan)
     _require_files(plan, settings)
-    plan.notices += _notices(plan, settings)
+    plan.warnings += _warnings(plan, settings)
     return plan
 
 
@@ -72,19 +72,20 @@ def _adopt_orphans(loads: list[Load], found: list[FoundFile], settings: Settings
     """When a source is renamed or its path edited, its loads follow, and nothing counts twice."""
     sources = settings.named_sources
     owned = {(load.source, load.file) for load in loads if load.source in sources}
-    heirs: dict[tuple[str, str], tuple[str, str]] = {}
+    renamed: dict[tuple[str, str], tuple[str, str]] = {}
     for load in reversed(loads):
         is_orphan = load.source not in sources and load.shape != LOOKUP
-        if is_orphan and (load.source, load.file) not in heirs:
-            heir = next((h for h in _heirs(load, found, settings) if h not in owned), None)
-            if heir:
-                heirs[load.source, load.file] = heir
-                owned.add(heir)
+        if is_orphan and (load.source, load.file) not in renamed:
+            new_name = next((h for h in _new_names(load, found, settings) if h not in owned), None)
+            if new_name:
+                renamed[load.source, load.file] = new_name
+                owned.add(new_name)
     for load in loads:
-        load.source, load.file = heirs.get((load.source, load.file), (load.source, load.file))
+        load.source, load.file = renamed.get((load.source, load.file), (load.source, load.file))
 
 
-def _heirs(load: Load, found: list[FoundFile], settings: Settings) -> Iterator[tuple[str, str]]:
+def _new_names(load: Load, found: list[FoundFile], settings: Settings) -> Iterator[tuple[str, str]]:
+    """The (source, file) names that the settings might give to a load whose source is gone."""
     sources = {
         name: source
         for name, source in settings.named_sources.items()
@@ -175,7 +176,7 @@ def _require_files(plan: Plan, settings: Settings) -> None:
         )
 
 
-def _notices(plan: Plan, settings: Settings) -> Iterator[RunWarning]:
+def _warnings(plan: Plan, settings: Settings) -> Iterator[RunWarning]:
     known = {COMMAND_LINE, *settings.named_sources, *lookup_sources(settings)}
     current = (load for load in plan.loads if load.status == "current" and load.shape != LOOKUP)
     for source, file in dict.fromkeys((x.source, x.file) for x in current if x.source not in known):

@@ -22,7 +22,7 @@ from fleetlife.warehouse.loads import add_rows, drop_readings, move_rows
 
 def store_records(warehouse: Warehouse, load: Load, reader: PiecewiseReader) -> None:
     """Read the file from its start. If it is refused, the load keeps the rows that it had."""
-    # Rows of an earlier reading stand until the new one has succeeded.
+    # Rows of an earlier reading stand until the new one, written under the negated id, succeeds.
     draft = _unread(load, -load.load_id if load.shape else load.load_id)
     read = _read(warehouse, draft, reader) or _read(warehouse, draft, reader, whole=True)
     assert read, "a file that is read whole has no pieces to disagree"
@@ -88,7 +88,7 @@ def _read(
             raise InseparableError
     except (InputError, InseparableError):
         drop_readings(warehouse, [load.load_id], raw_too=True)
-        # What is wrong with a piece may be right, or worded otherwise, for the whole.
+        # A piece may be refused where the whole file is not, or with a different message.
         if reader.is_partial:
             return None
         raise

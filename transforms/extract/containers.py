@@ -22,8 +22,10 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]
     "xz": (rb"\xfd7zXZ", lzma.LZMAFile),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2File),
 }
-_CLUTTER = re.compile(r"(^|/)(__MACOSX/|(~\$|\.)[^/]*$|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
-_PAPERS = re.compile(
+_SYSTEM_FILES = re.compile(
+    r"(^|/)(__MACOSX/|(~\$|\.)[^/]*$|thumbs\.db$|desktop\.ini$)", re.IGNORECASE
+)
+_DOCUMENTS = re.compile(
     r"(^|/)(read[ _-]?me[^/]*|(licen[cs]e|copying)(\.txt)?)$|\.(md|pdf|docx?|png|jpe?g)$",
     re.IGNORECASE,
 )
@@ -71,9 +73,9 @@ def read_zip(
     files = [name for name in archive.namelist() if not name.endswith("/")]
     if len(set(files)) < len(files):
         raise InputError("two of its members have the same name. Pack it again.")
-    names = sorted(name for name in files if not _CLUTTER.search(name))
-    logs = [name for name in names if not _PAPERS.search(name)]
-    notices = [] if options.sheet else left_out(sorted(set(files) - set(logs)), "member")
+    names = sorted(name for name in files if not _SYSTEM_FILES.search(name))
+    logs = [name for name in names if not _DOCUMENTS.search(name)]
+    warnings = [] if options.sheet else left_out(sorted(set(files) - set(logs)), "member")
     if options.sheet:
         try:
             logs = chosen(names, options.sheet, "member")
@@ -87,19 +89,24 @@ def read_zip(
     tables = {}
     for name in logs:
         try:
-            tables[name] = _within(name, read_member(unpack(archive, name, budget), name, options))
+            tables[name] = _under_member(
+                name, read_member(unpack(archive, name, budget), name, options)
+            )
         except InputError as error:
             hint = " To leave it out, set `sheet` to the other members." if len(logs) > 1 else ""
             raise InputError(f'member "{name}": {error}{hint}') from None
     table = joined(tables, "member")
-    return replace(table, format=f"{table.format}, in zip", notices=[*notices, *table.notices])
+    return replace(table, format=f"{table.format}, in zip", warnings=[*warnings, *table.warnings])
 
 
-def _within(member: str, table: RawTable) -> RawTable:
+def _under_member(member: str, table: RawTable) -> RawTable:
+    """The table with the member's name put before each sheet name."""
     sheet = pl.col("sheet")
     path = pl.when(sheet == "").then(pl.lit(member)).otherwise(pl.lit(f"{member}/") + sheet)
     return replace(
         table,
         places=table.places.with_columns(sheet=path),
-        notices=[replace(n, sheet=f"{member}/{n.sheet}") if n.sheet else n for n in table.notices],
+        warnings=[
+            replace(n, sheet=f"{member}/{n.sheet}") if n.sheet else n for n in table.warnings
+        ],
     )

@@ -25,7 +25,7 @@ _MOST_CELLS = 16_384
 
 def read_delimited(data: bytes, options: FileOptions) -> RawTable:
     """Read delimited text, detecting the encoding, separator and header unless they are set."""
-    text, encoding, notices = decode(data, options)
+    text, encoding, warnings = decode(data, options)
     text = text.removesuffix(b"\x1a")  # The end-of-file mark of DOS programs.
     if b"\r" in text and re.search(rb"\r(?!\n)", text):
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -55,15 +55,15 @@ def read_delimited(data: bytes, options: FileOptions) -> RawTable:
         damage=grid.damage,
         header_at=header_at,
         # A guessed encoding is a guess about the whole text.
-        is_separable=not notices and not grid.has_open_quote,
+        is_separable=not warnings and not grid.has_open_quote,
     )
     if stray := grid.stray_quotes:
         message = "A quote with no partner was read as part of its cell's text."
-        notices += (RunWarning("stray_quote", message, row_number=stray[0], count=len(stray)),)
+        warnings += (RunWarning("stray_quote", message, row_number=stray[0], count=len(stray)),)
     return replace(
         table,
         usual_decimal="." if separator == "," else None,
-        notices=[*notices, *table.notices],
+        warnings=[*warnings, *table.warnings],
     )
 
 

@@ -11,7 +11,7 @@ from fleetlife.schemas.sources import FileOptions
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32-LE",
     codecs.BOM_UTF32_BE: "UTF-32-BE",
     codecs.BOM_UTF16_LE: "UTF-16-LE",
@@ -24,17 +24,17 @@ _NOT_TEXT = "it holds binary data or NUL bytes, not text. Export it again as CSV
 
 
 class Decoded(NamedTuple):
-    """Text as UTF-8, with the encoding that it came in and any doubts about that."""
+    """Text as UTF-8, with the encoding that it came in and a warning if that was a guess."""
 
     utf8: bytes
     encoding: str
-    notices: tuple[RunWarning, ...] = ()
+    warnings: tuple[RunWarning, ...] = ()
 
 
 def decode(data: bytes, options: FileOptions) -> Decoded:
     """The text as UTF-8 with no byte-order mark. Plain UTF-8 is returned without a copy."""
-    # A mark outranks the setting, which may be there for the folder's other files.
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    # A byte-order mark outranks the setting, which may be there for the folder's other files.
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     encoding = marked or options.encoding or _unmarked_utf16(data)
     if encoding is None and _is_utf8(data):
         decoded = Decoded(data, "UTF-8")
@@ -97,7 +97,7 @@ def _guess(data: bytes) -> Decoded:
         )
     lines = (line for line in data.splitlines() if not line.isascii())
     sample = b"\n".join(line[:2000] for line, _ in zip(lines, range(500), strict=False))
-    encoding = _alphabet(sample)
+    encoding = _code_page(sample)
     words = re.sub(rb"[^A-Za-z\x80-\xff]+", b" ", sample)
     if encoding is None or not from_bytes(words, cp_isolation=[encoding], threshold=1.0):
         raise InputError(f"it is not UTF-8, and its text does not show which encoding. {_SET_IT}")
@@ -109,14 +109,15 @@ def _guess(data: bytes) -> Decoded:
     return Decoded(_recode(data, encoding), encoding, (RunWarning("encoding_guessed", message),))
 
 
-def _alphabet(sample: bytes) -> str | None:
+def _code_page(sample: bytes) -> str | None:
     """Cyrillic letters make whole words; accented Latin ones stand among plain letters.
 
     On the few words that a log may hold, this is surer than a detector's letter frequencies.
     """
     words = [w for w in re.findall(rb"[A-Za-z\xc0-\xff]+", sample) if not w.isascii()]
     if not words:
-        # Only signs, which Windows-1251 shares or hardly uses, but for its own numero and euro.
+        # No letters, only symbols. The two code pages agree on the usual ones, except that these
+        # two bytes are the euro and numero signs in Windows-1251.
         return None if re.search(rb"[\x88\xb9]", sample) else "Windows-1252"
     cyrillic = sum(min(word) > 127 and len(word) > 1 for word in words)
     latin = sum(min(word) < 128 for word in words)

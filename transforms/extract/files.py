@@ -80,4 +80,4 @@ def _read_text(data: bytes, name: str, options: FileOptions) -> RawTable:
     decoded = decode(data, options)
     with refusing_damage("JSON file"):
         table = read_json(decoded.utf8.decode(), name, options)
-    return replace(table, notices=decoded.notices)
+    return replace(table, warnings=decoded.warnings)

@@ -26,10 +26,10 @@ def table_from_grid(
     header_at: int | None = None,
     is_separable: bool = False,
 ) -> RawTable:
-    """`grid` holds text, and its first row is row 1 of the sheet.
+    """Find the header of a grid of text, and mark the rows below it that hold no record.
 
-    `damage` gives the `fault` and `overflow` of some rows by `row_number`. `header_at` is the
-    header's index, if the caller has found it already.
+    The grid's first row is row 1 of the sheet. `damage` gives the `fault` and `overflow` of some
+    rows by `row_number`. `header_at` is the header's index, if the caller has found it already.
     """
     grid = grid.rename({name: str(at) for at, name in enumerate(grid.columns)})
     if header_at is None:
@@ -55,7 +55,7 @@ def table_from_grid(
         pl.DataFrame(used),
         places,
         format,
-        notices=[] if options.header_row else _check_titles(grid, header_at, sheet),
+        warnings=[] if options.header_row else _check_titles(grid, header_at, sheet),
         units={header[at]: unit for at, unit in units.items()},
         last_row=grid.height,
         is_separable=is_separable and not non_records["sums"].any(),
@@ -74,27 +74,26 @@ def _mark_non_records(
     # Cells past the header's width may be a record's, whatever the others look like.
     spills = (pl.col("overflow").list.join("").str.strip_chars() != "").fill_null(False)
     skipped = among(found.filter("skipped")) & ~spills
-    doubtful = found.drop_nulls("fault")
-    doubt = pl.when(among(doubtful)).then(pl.lit(doubtful["fault"].first(), pl.String))
+    faulty = found.drop_nulls("fault")
+    fault = pl.when(among(faulty)).then(pl.lit(faulty["fault"].first(), pl.String))
     places = places.with_columns(
-        skipped=skipped, fault=pl.when(~skipped).then(pl.coalesce("fault", doubt))
+        skipped=skipped, fault=pl.when(~skipped).then(pl.coalesce("fault", fault))
     )
     kept = places.select(~among(found.filter("blank")) | spills).to_series()
     return cells.filter(kept), places.filter(kept)
 
 
 def _check_titles(grid: pl.DataFrame, header_at: int, sheet: str) -> list[RunWarning]:
-    """Titles go without a word, unless one has the makings of a record."""
-
-    doubtful = {
+    """Rows above the header are dropped as titles; warn or refuse if one resembles a record."""
+    with_values = {
         number: outline(row)
         for number, row in enumerate(grid[:header_at].rows(), start=1)
         if sum(map(bool, row)) > 1 and holds_values(row)
     }
-    if not doubtful:
+    if not with_values:
         return []
     records = [outline(row) for row in grid.slice(header_at + 1, 10).rows()]
-    for number, title in doubtful.items():
+    for number, title in with_values.items():
         if title in records:
             raise InputError(
                 f"row {number} looks like a record but is above the header in row {header_at + 1}. "

@@ -28,15 +28,15 @@ _NAMES = frozenset(
 )
 _UNITS = frozenset().union(HOURS_PER_UNIT, *LIFE_UNITS.values())
 _KNOWN = _NAMES | _UNITS
-_NAME_TRIMMINGS = re.compile(r"[(\[].*|[\W_](?:date|time|at|on)$", re.IGNORECASE)
+_NAME_SUFFIX = re.compile(r"[(\[].*|[\W_](?:date|time|at|on)$", re.IGNORECASE)
 _UNIT_LIKE = re.compile(
     r"[(\[].*[)\]]|[-%$€£#]|usd|eur|gbp|date|time|text|utc|[dmyhs]{2,4}(?:[-./: ][dmyhs]{2,4})+",
     re.IGNORECASE,
 )
 
 
-class _Look(NamedTuple):
-    """How many of a row's cells are of each sort."""
+class _CellCounts(NamedTuple):
+    """How many of a row's cells are filled, dates, numbers and known header names."""
 
     filled: int
     dates: int
@@ -45,7 +45,8 @@ class _Look(NamedTuple):
 
     @property
     def could_be_names(self) -> bool:
-        # A column may be named by a year or a size, but then its neighbours must vouch for it.
+        # A column may be named by a year or a size, so allow numbers in under a fifth of the
+        # cells, or in under half if other cells are known names.
         return not self.dates and self.numbers * (2 if self.known > 1 else 5) < self.filled
 
 
@@ -59,14 +60,14 @@ def known_names(row: Row) -> int:
 
 
 def _bare_name(cell: str) -> str:
-    return simplify(_NAME_TRIMMINGS.sub("", cell))
+    return simplify(_NAME_SUFFIX.sub("", cell))
 
 
-def _look(row: Row) -> _Look:
+def _count_cells(row: Row) -> _CellCounts:
     cells = _filled(row)
     dates = sum(re.match(DATE, cell) is not None for cell in cells)
     numbers = sum(re.fullmatch(NUMBER, cell) is not None for cell in cells)
-    return _Look(len(cells), dates, numbers, 0 if dates else known_names(row))
+    return _CellCounts(len(cells), dates, numbers, 0 if dates else known_names(row))
 
 
 def holds_values(row: Row) -> bool:
@@ -76,7 +77,7 @@ def holds_values(row: Row) -> bool:
 
 def outline(row: Row) -> list[tuple[int, int, int]]:
     """Which cells are text, dates and numbers. A label such as "Printed:" counts as empty."""
-    return [_look([None if cell and cell.endswith(":") else cell])[:3] for cell in row]
+    return [_count_cells([None if cell and cell.endswith(":") else cell])[:3] for cell in row]
 
 
 def find_header(rows: Sequence[Row], header_row: int | None) -> int:
@@ -85,41 +86,41 @@ def find_header(rows: Sequence[Row], header_row: int | None) -> int:
         if header_row > len(rows) or not _filled(rows[header_row - 1]):
             raise InputError(f"row {header_row} holds no column names. Correct `header_row`.")
         return header_row - 1
-    looks = {at: look for at, row in enumerate(rows) if (look := _look(row)).filled}
-    if not looks:
+    counts = {at: count for at, row in enumerate(rows) if (count := _count_cells(row)).filled}
+    if not counts:
         raise InputError("it is empty. Export it again, with the column names in its first row.")
-    usual = median_high(look.filled for look in looks.values())
-    candidates, records_follow = _rows_of_names(looks, usual)
+    usual = median_high(count.filled for count in counts.values())
+    candidates, records_follow = _rows_of_names(counts, usual)
     if not candidates:
         raise InputError(
             "no row of column names was found above its records. Add one, or give its number "
             "as `header_row`."
         )
-    widest = max(looks[at].filled for at in candidates)
-    header = next(at for at in candidates if looks[at].filled > widest / 2 or looks[at].known > 1)
+    widest = max(counts[at].filled for at in candidates)
+    header = next(at for at in candidates if counts[at].filled > widest / 2 or counts[at].known > 1)
     if records_follow:
-        # A title may be as wide as the table, so the names get the last word.
+        # A title may be as wide as the table, so a later row with more known names wins.
         for at in candidates:
-            better = (looks[at].known, looks[at].filled) > (looks[header].known, widest - 1)
-            named = looks[at].known >= min(2, looks[at].filled) and looks[at].filled > widest / 2
-            gains = looks[at].known > looks[header].known or looks[header].filled < widest
-            if at > header and better and named and gains and not find_units(rows[at:]):
+            is_better = (counts[at].known, counts[at].filled) > (counts[header].known, widest - 1)
+            named = counts[at].known >= min(2, counts[at].filled) and counts[at].filled > widest / 2
+            gains = counts[at].known > counts[header].known or counts[header].filled < widest
+            if at > header and is_better and named and gains and not find_units(rows[at:]):
                 header = at
     return header
 
 
-def _rows_of_names(looks: dict[int, _Look], usual: int) -> tuple[list[int], bool]:
+def _rows_of_names(counts: dict[int, _CellCounts], usual: int) -> tuple[list[int], bool]:
     """The rows above the first record that could be the header, and whether there is a record."""
     candidates: list[int] = []
     with_values = 0
-    for at, look in looks.items():
-        wide = look.filled > usual / 2
-        if look.could_be_names:
-            if look.known > 1 or (wide and not with_values):
+    for at, count in counts.items():
+        wide = count.filled > usual / 2
+        if count.could_be_names:
+            if count.known > 1 or (wide and not with_values):
                 candidates.append(at)
-        elif candidates and (wide or looks[candidates[-1]].known > 1):
+        elif candidates and (wide or counts[candidates[-1]].known > 1):
             return candidates, True
-        elif look.filled >= usual:
+        elif count.filled >= usual:
             # One or two such rows may be a title's "Period, from, to". More are records.
             with_values += 1
             if with_values > 2:

@@ -40,7 +40,9 @@ def read_json(text: str, name: str, options: FileOptions) -> RawTable:
     places, lines = places_from(1, len(lines)).filter(lines != ""), lines.filter(lines != "")
     objects = lines.filter(_are_valid(lines) & lines.str.starts_with("{"))
     if 2 * len(objects) < len(lines) or lines[0].endswith(("[", "{")) or lines[0].startswith("["):
-        raise InputError(f"its JSON is damaged or cut short ({_flaw(text)}). Export it again.")
+        raise InputError(
+            f"its JSON is damaged or cut short ({_syntax_error(text)}). Export it again."
+        )
     _check_depth(objects)
     if options.records:
         raise InputError("it is JSON Lines, with one record a line. Remove `records`.")
@@ -57,7 +59,7 @@ def _are_valid(docs: pl.Series) -> pl.Series:
     return _query("SELECT coalesce(json_valid(doc), false)", docs).to_series()
 
 
-def _flaw(text: str) -> str:
+def _syntax_error(text: str) -> str:
     try:
         json.loads(text)
     except json.JSONDecodeError as error:

@@ -37,7 +37,7 @@ class UnpackBudget:
             )
 
     def read(self, stream: IO[bytes] | BufferedIOBase) -> bytes:
-        """Count what really comes out, since an archive may understate its size."""
+        """Read a stream, counting the bytes as they come: an archive may understate its size."""
         chunks = []
         while chunk := stream.read(2**22):
             self.expect(len(chunk))
@@ -102,7 +102,7 @@ def check_table(table: RawTable) -> None:
 
 @contextmanager
 def refusing_damage(kind: str) -> Iterator[None]:
-    """Libraries raise all manner of errors on damaged bytes, and those in Rust may panic."""
+    """Turn any error or Rust panic of a library into an InputError about a damaged `kind`."""
     try:
         yield
     except (InputError, MemoryError):

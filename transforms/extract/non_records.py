@@ -1,4 +1,4 @@
-"""Rows among the records that are none: repeated headers, totals, rules and footers."""
+"""Rows that hold no record: repeated headers, totals, rules and footers."""
 
 import polars as pl
 
@@ -14,14 +14,15 @@ _FOOTER = (
     r"|(?:total|number of) (?:rows|records)|\d[\d,.]* (?:rows?|records?)\b)"
 )
 _RULE = r"^[-=_+ ]{3,}$"
-_DOUBTFUL = "The row looks like a total. Delete it; if it is a record, move it above another."
+_MAYBE_TOTAL = "The row looks like a total. Delete it; if it is a record, move it above another."
 
 
 def find_non_records(cells: pl.DataFrame, names: Row) -> pl.DataFrame:
-    """`at` for each row that is `blank`, is to be `skipped`, or has a `fault` for being in doubt.
+    """Classify each row whose first filled cell suggests that it may hold no record.
 
-    `sums` marks those that look like totals, whose fate depends on the table's other rows.
-    The columns of `cells` have positional names. Only rows whose first cell hints at it are tried.
+    The result has the row's index `at`, and whether it is `blank` or to be `skipped`. `sums` marks
+    rows that look like totals, which only the other rows can confirm; an unconfirmed one in the
+    last row gets a `fault`. The columns of `cells` have positional names.
     """
     text = [pl.col(name).str.strip_chars().replace("", None) for name in cells.columns]
     label = pl.coalesce(cells.columns).str.strip_chars()
@@ -75,7 +76,7 @@ def find_non_records(cells: pl.DataFrame, names: Row) -> pl.DataFrame:
         blank=filled == 0,
         skipped=skipped,
         sums=sums,
-        fault=pl.when(sums & ~skipped & (pl.col("at") == pl.lit(last))).then(pl.lit(_DOUBTFUL)),
+        fault=pl.when(sums & ~skipped & (pl.col("at") == pl.lit(last))).then(pl.lit(_MAYBE_TOTAL)),
     )
 
 

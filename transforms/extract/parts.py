@@ -90,9 +90,9 @@ def joined(parts: Parts, noun: str) -> RawTable:
         decimal=next((table.decimal for table in tables if table.decimal), None),
         units=units,
         usual_decimal=usual.pop() if len(usual) == 1 else None,
-        notices=[
-            replace(notice, sheet=notice.sheet or name)
+        warnings=[
+            replace(warning, sheet=warning.sheet or name)
             for name, table in parts.items()
-            for notice in table.notices
+            for warning in table.warnings
         ],
     )

@@ -1,7 +1,7 @@
 """Read delimited text a piece at a time.
 
-Each piece is read below the file's opening lines, so that all which those lines settle (the
-separator, the header, the units) comes out as it does for the whole file.
+Each piece is read below the file's opening lines, so that the separator, the header and the
+units come out as they do for the whole file.
 """
 
 import io
@@ -17,6 +17,7 @@ from fleetlife.schemas.sources import FileOptions
 from fleetlife.transforms.extract.files import read_file
 from fleetlife.transforms.extract.raw_table import RawTable
 
+# Larger pieces take more memory; smaller ones repeat the fixed cost of a reading more often.
 PIECE_BYTES = 32 * 2**20
 # How far to look for the end of a quoted cell that holds line breaks.
 _LINES_IN_A_RECORD = 200
@@ -45,7 +46,7 @@ class HeaderSample:
             cells=both.cells[own:],
             places=both.places[own:].with_columns(pl.col("row_number") + shift),
             last_row=both.last_row + shift,
-            notices=[],
+            warnings=[],
         )
 
 
@@ -83,7 +84,7 @@ def _end_of_record(data: bytes, start: int, near: int) -> int:
     This is a guess. A cut inside a quoted cell shows as a stray quote when the piece is read.
     """
     begin = max(start, data.rfind(b"\n", start, near) + 1)
-    quotes, unlikely = data.count(b'"', start, begin), []
+    quotes, fallback_ends = data.count(b'"', start, begin), []
     for _ in range(_LINES_IN_A_RECORD):
         end = data.find(b"\n", begin) + 1 or len(data)
         in_line = data.count(b'"', begin, end)
@@ -91,6 +92,6 @@ def _end_of_record(data: bytes, start: int, near: int) -> int:
         if in_line % 2 == 0:
             if quotes % 2 == 0:
                 return end
-            unlikely.append(end)
+            fallback_ends.append(end)
     # An inch mark further up leaves the count odd for good.
-    return unlikely[0] if unlikely else end
+    return fallback_ends[0] if fallback_ends else end

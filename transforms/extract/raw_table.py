@@ -32,12 +32,13 @@ class RawTable:
     decimal: str | None = None
     # The mark to assume when the numbers show none, as in a comma-separated file.
     usual_decimal: str | None = None
-    notices: Sequence[RunWarning] = ()
+    warnings: Sequence[RunWarning] = ()
     # By column, what a row of units under the header says, without brackets: "mins".
     units: Mapping[str, str] = field(default_factory=dict)
     # The number of a sheet's or a text's last row, blank or not.
     last_row: int = 0
-    # True for plain delimited text in which no row's reading hangs on the rows that may follow.
+    # True for plain delimited text in which later rows cannot change how a row is read, so that it
+    # may be read in pieces.
     is_separable: bool = False
 
     @property

@@ -26,11 +26,15 @@ class SheetCells:
     # Row i is the row that a spreadsheet numbers i + 1.
     grid: pl.DataFrame
     decimal: str | None
-    notices: list[RunWarning]
+    warnings: list[RunWarning]
 
 
 def sheet_cells(book: fastexcel.ExcelReader, name: str) -> SheetCells:
-    """fastexcel gives a column one type, so the sheet is read again as other types at need."""
+    """Read one sheet as text.
+
+    fastexcel gives each column a single type, so the sheet is loaded again as numbers or booleans
+    where the text alone does not show what a cell held.
+    """
 
     def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
         return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
@@ -47,7 +51,7 @@ def sheet_cells(book: fastexcel.ExcelReader, name: str) -> SheetCells:
     # Times of day and durations come as instants soon after the workbook's epoch.
     if early := _columns_with(grid, r"^(18\d\d|19[0-6]\d)-\d\d-\d\d \d\d:"):
         _, failures = load("float").to_arrow_with_errors()
-        spans = {at: _span_text(why) for at, why in _details(failures) if str(at[1]) in early}
+        spans = {at: _duration_text(why) for at, why in _details(failures) if str(at[1]) in early}
         grid = _patched(grid, spans)
     grid = grid.with_columns(_without_midnights(column) for column in grid)
 
@@ -55,17 +59,18 @@ def sheet_cells(book: fastexcel.ExcelReader, name: str) -> SheetCells:
     long = _columns_with(grid, r"^-?(\d{16,}|\d+\.\d{7,})$")
     commas = _columns_with(grid, _COMMA_NUMBER)
     if long or commas or _columns_with(grid, r"^-?\d+\.\d+$"):
-        # Only a typed number can be read as a truth value; text that looks like one cannot.
+        # Only a typed number can be read as a boolean; text that looks like one cannot.
         typed = pl.DataFrame(load("boolean").to_arrow()).select(pl.all().is_not_null())
         typed.columns = grid.columns
         if long:
             numbers = pl.DataFrame(load("float").to_arrow())
             grid = grid.with_columns(
-                _without_noise(grid[c], numbers.to_series(int(c)), typed[c]).alias(c) for c in long
+                _without_float_noise(grid[c], numbers.to_series(int(c)), typed[c]).alias(c)
+                for c in long
             )
         if any((grid[c].str.contains(".", literal=True) & typed[c]).any() for c in grid.columns):
             grid, decimal = grid.with_columns(_with_points(grid[c]) for c in commas), "."
-    return SheetCells(grid, decimal, _error_notices(grid, name))
+    return SheetCells(grid, decimal, _error_warnings(grid, name))
 
 
 def _details(failures: fastexcel.CellErrors | None) -> list[tuple[tuple[int, int], str]]:
@@ -100,7 +105,7 @@ def _untyped_text(detail: str) -> str:
     return "#VALUE!"
 
 
-def _span_text(detail: str) -> str | None:
+def _duration_text(detail: str) -> str | None:
     serial = _SERIAL.search(detail)
     if serial and (serial[2] == "TimeDelta" or float(serial[1]) < 1):
         return _clock(float(serial[1]) * 86_400)
@@ -114,6 +119,7 @@ def _clock(seconds: float) -> str:
 
 
 def _without_midnights(text: pl.Series) -> pl.Series:
+    """Timestamps as plain dates if all are at midnight, which is how a sheet stores dates."""
     is_instant = text.str.contains(r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?$")
     if not is_instant.any():
         return text
@@ -122,7 +128,7 @@ def _without_midnights(text: pl.Series) -> pl.Series:
     return text.str.replace("T", " ").zip_with(is_instant.fill_null(False), text)
 
 
-def _without_noise(text: pl.Series, numbers: pl.Series, typed: pl.Series) -> pl.Series:
+def _without_float_noise(text: pl.Series, numbers: pl.Series, typed: pl.Series) -> pl.Series:
     """A spreadsheet keeps 15 digits; any more come from binary arithmetic."""
     rounded = numbers.round_sig_figs(15).cast(pl.String).str.strip_suffix(".0")
     text = rounded.zip_with(typed & (numbers != numbers.floor()).fill_null(False), text)
@@ -140,7 +146,7 @@ def _with_points(text: pl.Series) -> pl.Series:
     return text.str.replace_all(r"[. ]", "").str.replace(",", ".").zip_with(is_comma, text)
 
 
-def _error_notices(grid: pl.DataFrame, sheet: str) -> list[RunWarning]:
+def _error_warnings(grid: pl.DataFrame, sheet: str) -> list[RunWarning]:
     errors = grid.select(pl.sum_horizontal(pl.all().str.contains(_ERROR_TEXT))).to_series()
     if not errors.sum():
         return []

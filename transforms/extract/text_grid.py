@@ -30,7 +30,10 @@ class TextGrid(NamedTuple):
 
 
 def read_grid(text: bytes, separator: str, header: list[str], trailing: int) -> TextGrid:
-    """`trailing` is the number of cells beyond the header's that rows usually have."""
+    """Split text into as many columns as the header has, noting the rows that do not fit.
+
+    `trailing` is the number of cells beyond the header's that rows usually have.
+    """
     splitter = Splitter(separator, len(header))
     columns = len(header) + trailing
     grid, odd = _read_regular(text, splitter, columns), dict[int, Record]()

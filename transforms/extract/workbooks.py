@@ -21,6 +21,8 @@ from fleetlife.transforms.extract.xls_trial import refuse_if_fatal
 _PROTECTED = "it is protected by a password. Save a copy without one."
 # A sheet this short that holds no table is taken for a cover or a note.
 _NOTE_ROWS = 30
+# Sheets with other columns are left out only if the log has at least this many times their rows.
+# Otherwise the user is asked, since they may hold records.
 _LOG_TO_OTHER_ROWS = 5
 
 
@@ -32,7 +34,10 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def read_zipped_workbook(
     data: bytes, archive: zipfile.ZipFile, options: FileOptions, budget: UnpackBudget
 ) -> RawTable:
-    """Inspect every part first: fastexcel checks no sizes, and lays out each sheet in full."""
+    """Read an xlsx, xlsb or OpenDocument workbook.
+
+    Sizes are checked first: fastexcel checks none, and lays out each sheet in full.
+    """
     budget.expect(sum(member.file_size for member in archive.infolist()))
     for name in archive.namelist():
         part = unpack(archive, name, budget)
@@ -113,21 +118,21 @@ def _read(data: bytes, options: FileOptions, format: str) -> RawTable:
                 raise notes[name] from None
         else:
             tables[name] = replace(
-                table, decimal=cells.decimal, notices=[*table.notices, *cells.notices]
+                table, decimal=cells.decimal, warnings=[*table.warnings, *cells.warnings]
             )
     if not tables:
         raise next(iter(notes.values()), InputError("its sheets are empty. Export it again."))
-    log = tables if options.sheet else _the_log(tables)
+    log = tables if options.sheet else _log_sheets(tables)
     table = parts.joined(log, "sheet")
     others = [name for name in [*tables, *notes] if name not in log]
     return replace(
         table,
         usual_decimal=".",
-        notices=[*parts.left_out(others, "sheet"), *table.notices],
+        warnings=[*parts.left_out(others, "sheet"), *table.warnings],
     )
 
 
-def _the_log(tables: parts.Parts) -> parts.Parts:
+def _log_sheets(tables: parts.Parts) -> parts.Parts:
     """The sheets that are plainly the log, or else all of them."""
     groups = parts.by_header(tables)
     # A single column is a page of notes, however long.

@@ -1,4 +1,4 @@
-"""Draft the `[[source]]` section for a file, with each guess and each doubt in plain sight."""
+"""Draft the `[[source]]` section for a file, with each guess and open question marked."""
 
 import json
 from collections.abc import Iterator, Sequence

@@ -18,6 +18,7 @@ from fleetlife.schemas.vocabulary import (
 )
 from fleetlife.transforms.normalize.values.text import trimmed, without_placeholders
 
+# Columns are recognised from this many first rows, so the cost does not grow with the file.
 ROWS_TO_LOOK_AT = 2000
 _CLOCK = r"(?i)^(1899-12-3\d[ T])?(\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?|\d{4}|\d{6})$"
 _DATE = r"(?i)\d{1,4}[-/.](\d{1,2}|[a-z]{3})[-/.]\d{2,4}|^(19|20)\d\d[01]\d[0-3]\d|[a-z]{3}.* \d{4}"
@@ -108,6 +109,7 @@ class Evidence:
         return []
 
     def _tally_of(self, column: str) -> str | None:
+        """The field that a column of counts fills. Values up to 2 alone could be status codes."""
         field = _FIELD_OF_TALLY.get(simplify(column))
         if field is None:
             return None

@@ -56,7 +56,7 @@ def _validate(chunk: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, list[int]
 
 @cache
 def start_importing() -> Future[tuple[Any, Any]]:
-    """The import takes seconds, in which Polars and DuckDB can work on another core."""
+    """Import Great Expectations in a thread: it takes seconds, in which other work can go on."""
     thread = ThreadPoolExecutor(max_workers=1)
     imported = thread.submit(_great_expectations)
     thread.shutdown(wait=False)

@@ -9,7 +9,7 @@ from fleetlife.schemas.sources import Origin
 from fleetlife.transforms.normalize.mapping import Mapping
 from fleetlife.transforms.normalize.values.text import trimmed, without_placeholders
 
-_SEALED: dict[str, str | bool | int | float | list[str]] = {
+_NO_EXTERNAL_ACCESS: dict[str, str | bool | int | float | list[str]] = {
     "enable_external_access": False,
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -63,7 +63,7 @@ def _evaluate(
 ) -> pl.Series:
     text = trimmed(pl.all())
     table = cells.select(text if empty is None else text.fill_null(empty))
-    with duckdb.connect(config=_SEALED) as connection:
+    with duckdb.connect(config=_NO_EXTERNAL_ACCESS) as connection:
         try:
             connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
             expression = duckdb.SQLExpression(sql).cast(duckdb.sqltype(result_type))

@@ -1,4 +1,4 @@
-"""Life tables as rows that each stand for units of one fate."""
+"""Split grouped life tables, so that each row counts either failures or survivors."""
 
 import polars as pl
 

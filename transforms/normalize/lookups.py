@@ -31,7 +31,7 @@ def look_up(
         if column.name not in key
     ]
     unmatched = places.with_columns(wanted).filter(position.is_null(), ~pl.col("skipped"))
-    return cells.hstack(added), _unmatched_notices(unmatched, lookup)
+    return cells.hstack(added), _unmatched_warnings(unmatched, lookup)
 
 
 def _keys(cells: pl.DataFrame, columns: list[str]) -> pl.Series:
@@ -64,7 +64,7 @@ def _free_name(name: str, taken: set[str], lookup: Lookup) -> str:
     return name
 
 
-def _unmatched_notices(unmatched: pl.DataFrame, lookup: Lookup) -> list[RunWarning]:
+def _unmatched_warnings(unmatched: pl.DataFrame, lookup: Lookup) -> list[RunWarning]:
     if unmatched.is_empty():
         return []
     examples = ", ".join(

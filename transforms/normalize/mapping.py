@@ -17,7 +17,7 @@ class Mapping:
 
     shape: Shape
     origins: dict[str, Origin]
-    notices: Sequence[RunWarning]
+    warnings: Sequence[RunWarning]
     # By column, what a row of units under the header says.
     units: dict[str, str]
 

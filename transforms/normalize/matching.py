@@ -21,7 +21,7 @@ from fleetlife.transforms.normalize.evidence import (
 from fleetlife.transforms.normalize.mapping import Mapping, column_named, quoted_list
 from fleetlife.transforms.normalize.recognition import recognise_shape
 
-# A doubt about these changes no headline figure, so it gets a warning and not a refusal.
+# These change no headline figure, so an ambiguous one gets a warning and not a refusal.
 _MINOR_FIELDS = {"mode", "cost", "record_id", "note"}
 
 
@@ -30,7 +30,7 @@ def map_columns(table: RawTable, source: Source, above: RawTable | None = None) 
 
     Settings that name every required field are taken as complete: beyond them, only a column
     that bears a field's very name is used. For a later piece of a file, the rows `above` it decide,
-    and what they gave notice of is not said again.
+    and their warnings are not repeated.
     """
     cells = table.cells.filter(~table.places["skipped"])
     first = above.cells.filter(~above.places["skipped"]) if above else cells
@@ -46,27 +46,31 @@ def map_columns(table: RawTable, source: Source, above: RawTable | None = None) 
         )
     free = _unused(header, given)
     is_complete = all(name in given for name in shape.required)
-    origins, doubts = {}, []
-    notices: list[RunWarning] = []
+    origins, problems = {}, []
+    warnings: list[RunWarning] = []
     for field in shape.fields:
         offered = [c for c in free if not is_complete or simplify(c) == simplify(field.name)]
         choices = [] if field.name in given else evidence.choices(field, offered)
         origin = given.get(field.name) or Origin(columns=choices[0] if len(choices) == 1 else ())
         if origin.is_used:
             origins[field.name] = origin
-            notices += _intended_dates(field, choices)
+            warnings += _intended_dates(field, choices)
         elif choices and field.name in _MINOR_FIELDS:
-            notices.append(RunWarning("unused_column", f"{_doubt(field, choices)} None is used."))
+            warnings.append(
+                RunWarning("unused_column", f"{_ambiguity_message(field, choices)} None is used.")
+            )
         elif choices or field.required:
-            doubts.append(_doubt(field, choices) if choices else _absence(field, header))
-    if doubts:
-        raise InputError(" ".join(doubts))
+            problems.append(
+                _ambiguity_message(field, choices) if choices else _missing_message(field, header)
+            )
+    if problems:
+        raise InputError(" ".join(problems))
     unused = [column for column in _unused(header, origins) if column not in (source.where or "")]
     unmapped = [f for f in shape.fields if f.name not in origins and f.name not in given]
     _refuse_overlooked_status(unmapped, unused, evidence)
-    notices += _overlooked(unmapped, unused, evidence, origins)
-    notices = [*([] if above else notices), *_cancelled_records(unused, cells)]
-    return Mapping(shape, origins, notices, dict(table.units))
+    warnings += _overlooked(unmapped, unused, evidence, origins)
+    warnings = [*([] if above else warnings), *_cancelled_records(unused, cells)]
+    return Mapping(shape, origins, warnings, dict(table.units))
 
 
 def _checked(origin: Origin, field: str, header: Sequence[str]) -> Origin:
@@ -79,7 +83,7 @@ def _unused(header: Sequence[str], origins: dict[str, Origin]) -> list[str]:
     return [column for column in header if column not in taken]
 
 
-def _doubt(field: Field, choices: Sequence[Choice]) -> str:
+def _ambiguity_message(field: Field, choices: Sequence[Choice]) -> str:
     listed = ", ".join(str(Origin(columns=choice)) for choice in choices)
     example = quoted_list(choices[0]) if len(choices[0]) == 1 else f"[{quoted_list(choices[0])}]"
     return (
@@ -88,7 +92,7 @@ def _doubt(field: Field, choices: Sequence[Choice]) -> str:
     )
 
 
-def _absence(field: Field, header: Sequence[str]) -> str:
+def _missing_message(field: Field, header: Sequence[str]) -> str:
     constant = ', or for a log of one asset, asset = { value = "…" }' * (field.name == "asset")
     return (
         f"no column is recognised as {field.name}. Its columns are {quoted_list(header)}. "

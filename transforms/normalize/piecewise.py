@@ -16,7 +16,7 @@ from fleetlife.transforms.normalize.reading import Reading, read_table, records_
 from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 
 # SQL with a window or a subquery may look at other rows than its own.
-_LOOKS_AROUND = re.compile(r"\b(over|select|from)\b", re.IGNORECASE)
+_SPANS_ROWS = re.compile(r"\b(over|select|from)\b", re.IGNORECASE)
 
 
 class Bookmark(BaseModel):
@@ -84,7 +84,7 @@ class PiecewiseReader:
 
     def _header_sample(self) -> HeaderSample | None:
         sql = (self.source.where, *(origin.sql for origin in self.source.columns.values()))
-        if any(_LOOKS_AROUND.search(_unquoted(each)) for each in sql if each):
+        if any(_SPANS_ROWS.search(_unquoted(each)) for each in sql if each):
             return None
         return find_header_sample(self.data, self.file, self.source, ROWS_TO_LOOK_AT)
 

@@ -107,11 +107,14 @@ def read_records(
     timezone: str,
     now: datetime,
     lookups: Sequence[RawTable] = (),
-    judge: RuleChecker = failing_rows,
+    check_rules: RuleChecker = failing_rows,
 ) -> Reading:
-    """`lookups` holds the table of each of the source's lookups, in their order."""
+    """Read, map, parse and validate a whole file.
+
+    `lookups` holds the table of each of the source's lookups, in their order.
+    """
     table = read_table(data, file, source)
-    return records_of(table, file, source, timezone, now, lookups, judge, Conventions())
+    return records_of(table, file, source, timezone, now, lookups, check_rules, Conventions())
 
 
 def records_of(
@@ -121,22 +124,25 @@ def records_of(
     timezone: str,
     now: datetime,
     lookups: Sequence[RawTable],
-    judge: RuleChecker,
+    check_rules: RuleChecker,
     conventions: Conventions,
     above: RawTable | None = None,
 ) -> Reading:
-    """If the table is a later piece of a file, `above` holds the file's first rows."""
+    """Map, parse and validate a table of text.
+
+    If the table is a later piece of a file, `above` holds the file's first rows.
+    """
     with _naming(file):
         joined = _with_lookups(table, source, lookups)
-        if above and joined.notices:
-            # A lookup's notice words its count and examples for the whole file.
+        if above and joined.warnings:
+            # A lookup's warning must give its count and examples for the whole file.
             raise InseparableError
         mapping = map_columns(joined, source, above and _with_lookups(above, source, lookups))
         zone = source.timezone or timezone
         candidates = read_candidates(joined, mapping, source, zone, now, conventions)
         _mark_future_dates(candidates, now)
         handler_of(mapping.shape).interpret(candidates, source, now)
-    verdict = validate(candidates, now, judge)
+    verdict = validate(candidates, now, check_rules)
     rows = candidates.rows
     has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
     return Reading(
@@ -159,16 +165,16 @@ def _mark_future_dates(candidates: Candidates, now: datetime) -> None:
 
 def _with_lookups(table: RawTable, source: Source, lookups: Sequence[RawTable]) -> RawTable:
     for lookup, other in zip(source.lookup, lookups, strict=True):
-        cells, notices = look_up(table.cells, table.places, lookup, other)
-        table = replace(table, cells=cells, notices=[*table.notices, *notices])
+        cells, warnings = look_up(table.cells, table.places, lookup, other)
+        table = replace(table, cells=cells, warnings=[*table.warnings, *warnings])
     return table
 
 
 def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -> pl.DataFrame:
-    notices = [*table.notices, *candidates.mapping.notices]
+    warnings = [*table.warnings, *candidates.mapping.warnings]
     skipped = table.places.filter("skipped")
     if skipped.height:
-        notices.append(
+        warnings.append(
             RunWarning(
                 "rows_skipped",
                 "Rows that hold no record, such as totals or a repeated header, were skipped.",
@@ -178,7 +184,7 @@ def _warnings(table: RawTable, candidates: Candidates, accepted: pl.DataFrame) -
             )
         )
     by_row = (_row_warnings(warning, accepted) for warning in candidates.warnings)
-    return pl.concat([warnings_frame(notices), *by_row])
+    return pl.concat([warnings_frame(warnings), *by_row])
 
 
 def _row_warnings(warning: RowWarning, accepted: pl.DataFrame) -> pl.DataFrame:

@@ -26,12 +26,12 @@ class ValidationResult:
     expectations: pl.DataFrame
 
 
-def validate(candidates: Candidates, now: datetime, judge: RuleChecker) -> ValidationResult:
+def validate(candidates: Candidates, now: datetime, check_rules: RuleChecker) -> ValidationResult:
     """Check the rows against their shape's rules. A refusal quotes the first rule broken."""
     rows = candidates.rows.filter("passes_where")
     mapped = list(candidates.mapping.origins)
     rules = row_suite(candidates.mapping.shape, mapped, now)
-    failing = judge(_checkable(rows, mapped), rules)
+    failing = check_rules(_checkable(rows, mapped), rules)
     is_refused = np.zeros(rows.height, bool)
     refused = []
     for rule in rules:

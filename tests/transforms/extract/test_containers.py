@@ -25,7 +25,7 @@ def test_members_with_one_header_are_joined_and_clutter_is_reported():
     table = read(zipped({"a.csv": CSV, "b.xlsx": book, **clutter}))
     assert table.cells.rows() == [("P1", "2"), ("P2", "3")]
     assert table.places["sheet"].to_list() == ["a.csv", "b.xlsx/Log"]
-    assert [notice.count for notice in table.notices] == [3]
+    assert [warning.count for warning in table.warnings] == [3]
     assert read(zipped({"b.xlsx": book}), sheet="Log").cells.height == 1
 
 

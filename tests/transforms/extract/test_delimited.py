@@ -54,7 +54,7 @@ def test_decimal_commas_do_not_mislead():
 def test_the_settings_outrank_detection():
     content = CLEAN.replace(",", "~").replace("leak", "Łódź").encode("cp1250")
     table = read(content, separator="~", encoding="cp1250")
-    assert (table.cells["note"][0], table.notices) == ("Łódź", [])
+    assert (table.cells["note"][0], table.warnings) == ("Łódź", [])
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_the_settings_outrank_detection():
 def test_a_windows_encoding_is_guessed_aloud(note, encoding):
     table = read(CLEAN.replace("leak", note).encode(encoding))
     assert table.cells["note"][0] == note
-    assert "`encoding`" in table.notices[0].message
+    assert "`encoding`" in table.warnings[0].message
 
 
 @pytest.mark.parametrize(

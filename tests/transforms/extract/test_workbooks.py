@@ -64,15 +64,15 @@ def test_open_document_times():
 def test_error_cells_keep_their_text_and_are_reported():
     table = read(xlsx({"Log": [*LOG, ["P1", "#REF!"], ["P2", "#N/A"]]}))
     assert table.cells["hours"].to_list()[2:] == ["#REF!", "#N/A"]
-    assert [(n.code, n.row_number, n.count) for n in table.notices] == [("error_cells", 4, 2)]
+    assert [(n.code, n.row_number, n.count) for n in table.warnings] == [("error_cells", 4, 2)]
 
 
 def test_notes_and_small_tables_beside_the_log_are_reported():
     sheets = {"About": [["Kept by stores"]], "Log": LOG + LOG[1:] * 5, "Key": [["a", "b"], [1, 2]]}
     table = read(xlsx(sheets))
     assert table.cells.height == 12
-    assert '"About"' in table.notices[0].message
-    assert '"Key"' in table.notices[0].message
+    assert '"About"' in table.warnings[0].message
+    assert '"Key"' in table.warnings[0].message
 
 
 @pytest.mark.parametrize(

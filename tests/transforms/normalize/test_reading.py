@@ -180,6 +180,6 @@ def test_an_end_column_that_the_settings_overlook_gets_a_warning():
 def test_the_quick_checks_refuse_the_same_rows_as_great_expectations():
     rows = ["B,2025-01-02 08:00,2025-01-02 07:00", "B,2026-01-01,", ",2025-01-02,", "B,1900-01-01,"]
     data = (HEADER + GOOD + "\n".join([*rows, "B,soon,", "B,1,2,3,4\n"])).encode()
-    quick = read_records(data, "f", Source(path="f"), "UTC", NOW, judge=failing_rows_quickly)
+    quick = read_records(data, "f", Source(path="f"), "UTC", NOW, check_rules=failing_rows_quickly)
     assert quick.verdict.refused["rule"].n_unique() == 6
     assert quick.verdict.expectations.equals(read(data).verdict.expectations)

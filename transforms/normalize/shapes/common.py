@@ -48,12 +48,12 @@ def read_statuses(candidates: Candidates, usual: Vocabulary, source: Source) -> 
         # Once the settings say what 0 means, the usual meaning of 1 cannot be trusted either.
         usual = {meaning: known - YES - NO for meaning, known in usual.items()}
     else:
-        _refuse_doubtful_codes(words, candidates.mapping.header_of("status"))
+        _refuse_ambiguous_codes(words, candidates.mapping.header_of("status"))
     listed = {failed: source.failed, survived: source.censored}
     candidates.set(status=meanings_of(words, usual, listed))
 
 
-def _refuse_doubtful_codes(words: pl.Series, header: str) -> None:
+def _refuse_ambiguous_codes(words: pl.Series, header: str) -> None:
     codes = {simplify(word) for word in words.drop_nulls().unique()}
     counts_survivors = any(stem in header.lower() for stem in ("censor", "suspen", "surviv"))
     if (counts_survivors and codes & (YES | NO)) or codes & {"2", "-1"}:

@@ -48,8 +48,8 @@ def interpret(candidates: Candidates, source: Source, now: datetime) -> None:
 def contribute(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
     """An outage for each change to down, and a warning of ups that end none."""
     paired = pair_states(records)
-    notices = _unpaired_notices(paired.unpaired, files)
-    return Contribution({"outages": paired.records}, [paired.restorations], notices)
+    warnings = _unpaired_warnings(paired.unpaired, files)
+    return Contribution({"outages": paired.records}, [paired.restorations], warnings)
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def pair_states(states: pl.DataFrame) -> PairedStates:
     )
 
 
-def _unpaired_notices(unpaired: pl.DataFrame, files: pl.DataFrame) -> list[RunWarning]:
+def _unpaired_warnings(unpaired: pl.DataFrame, files: pl.DataFrame) -> list[RunWarning]:
     by_file = (
         unpaired.join(files, on="load_id", maintain_order="left")
         .group_by("file", maintain_order=True)

@@ -11,7 +11,7 @@ from fleetlife.transforms.normalize.values.numbers import decide_decimal, decima
 
 
 class InseparableError(Exception):
-    """Read in pieces, the file might mean something else than it does when read whole."""
+    """Read in pieces, the file might mean something other than it does when read whole."""
 
 
 class Conventions(BaseModel):
@@ -21,7 +21,8 @@ class Conventions(BaseModel):
     """
 
     decimal: str | None = None
-    # Distinct numbers vote, and pieces may share some: these are a floor and a ceiling.
+    # Each distinct number votes once, but pieces may share numbers. So these are a lower bound on
+    # the votes for the mark and an upper bound on those against it.
     votes_for_decimal: int = 0
     votes_against_decimal: int = 0
     order: DateOrder | None = None
@@ -45,7 +46,7 @@ class Conventions(BaseModel):
         return decide_decimal(votes, usual)
 
     def date_order(self, dates: pl.DataFrame, today: date) -> DateOrder:
-        """`dates` has their lower-case `text` and its `row`."""
+        """The file's order of day and month. `dates` has their lower-case `text` and its `row`."""
         earlier = pl.DataFrame({"text": pl.Series(self.dates, dtype=pl.String)})
         dates = depending_on_order(pl.concat([dates, earlier], how="diagonal"))
         order = decide_order(dates, today) or "dmy"

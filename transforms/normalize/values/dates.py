@@ -19,7 +19,7 @@ _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*"
 _GAP = r"[-/.,\s]+"
 _THREE_NUMBERS = rf"^(?<a>\d{{1,2}}){_GAP}(?<b>\d{{1,2}}){_GAP}(?<c>\d{{4}}|\d{{2}})\.?$"
 _DAY = r"(?<d>\d{1,2})(?:st|nd|rd|th)?"
-_SELF_EVIDENT = (
+_UNAMBIGUOUS_FORMS = (
     rf"^(?<y>\d{{4}}){_GAP}(?<m>\d{{1,2}}|[a-z]+){_GAP}{_DAY}\.?$",
     r"^(?<y>\d{4})(?<m>\d{2})(?<d>\d{2})(?:\.0+)?$",
     rf"^{_DAY}[-/.\s]*(?<m>[a-z]+)[-/.,\s]*(?<y>\d{{4}}|\d{{2}})$",
@@ -30,7 +30,7 @@ _SELF_EVIDENT = (
 def read_dates(text: pl.Series, order: DateOrder, today: date) -> pl.Series:
     """Dates from lower-case text; NULL where it is none."""
     text = text.str.replace(_WEEKDAY, "")
-    readings = [_assemble(_parts(text, form), today) for form in _SELF_EVIDENT]
+    readings = [_assemble(_parts(text, form), today) for form in _UNAMBIGUOUS_FORMS]
     numbers = _parts(text, _THREE_NUMBERS).rename(dict(zip("abc", order, strict=True)))
     return pl.select(pl.coalesce(*readings, _assemble(numbers, today))).to_series()
 
@@ -55,17 +55,23 @@ def decide_order(dates: pl.DataFrame, today: date) -> DateOrder | None:
     month_first = dates.filter(pl.col("mdy").is_not_null() & pl.col("dmy").is_null())
     either = dates.filter(pl.col("dmy") != pl.col("mdy"))
     if day_first.height and month_first.height:
-        raise _ask(f"{_first(day_first)} is day-first but {_first(month_first)} is month-first")
+        raise _order_error(
+            f"{_first(day_first)} is day-first but {_first(month_first)} is month-first"
+        )
     if either.height and not day_first.height and not month_first.height:
-        raise _ask(f"every date, such as {_first(either)}, could be day-first or month-first")
+        raise _order_error(
+            f"every date, such as {_first(either)}, could be day-first or month-first"
+        )
     order: DateOrder = "mdy" if month_first.height else "dmy"
     if _could_be_year_first(dates, order, today):
-        raise _ask(f"dates such as {_first(dates)} could begin or end with the year", '"ymd", ')
+        raise _order_error(
+            f"dates such as {_first(dates)} could begin or end with the year", '"ymd", '
+        )
     return order if day_first.height or month_first.height else None
 
 
 def _could_be_year_first(dates: pl.DataFrame, order: DateOrder, today: date) -> bool:
-    """Days misread as years scatter a log over decades, so the tighter reading is suspect."""
+    """Days misread as years scatter a log over decades, so suspect "ymd" if it spans less time."""
 
     def span(name: str) -> pl.Expr:
         return pl.col(name).max() - pl.col(name).min()
@@ -80,9 +86,9 @@ def _first(dates: pl.DataFrame) -> str:
     return f'"{dates["text"][0]}" (row {dates["row"][0]})'
 
 
-def _ask(doubt: str, other_choices: str = "") -> InputError:
+def _order_error(problem: str, other_choices: str = "") -> InputError:
     return InputError(
-        f'{doubt}. Set date_order = {other_choices}"dmy" or "mdy" for this source, '
+        f'{problem}. Set date_order = {other_choices}"dmy" or "mdy" for this source, '
         "or give --date-order."
     )
 

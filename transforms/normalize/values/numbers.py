@@ -4,7 +4,7 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 
-_DECORATION = r"[\s'’$€£¥₴₽₹]|^[A-Z]{3}\b|\b[A-Z]{3}$"
+_CURRENCY_AND_SPACING = r"[\s'’$€£¥₴₽₹]|^[A-Z]{3}\b|\b[A-Z]{3}$"
 
 
 def _pattern(decimal: str) -> str:
@@ -14,7 +14,7 @@ def _pattern(decimal: str) -> str:
 
 
 def _bare(text: pl.Series) -> pl.Series:
-    signed = text.str.replace_all(_DECORATION, "").str.replace("−", "-")
+    signed = text.str.replace_all(_CURRENCY_AND_SPACING, "").str.replace("−", "-")
     # Accountants write a credit as (12.50); SAP writes 12.50-.
     return signed.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
 

@@ -7,8 +7,8 @@ import polars as pl
 from fleetlife.schemas.vocabulary import Vocabulary, simplify
 
 _INVISIBLE = " \t\r\n\u00a0\u200b\u202f\ufeff"
-_NOTHING = ["", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "Null", "NaN", "nan", "NaT"]
-_NOTHING += ["None", "none", "<NA>", "\\N", "-", "--", "–", "—", "?"]
+_PLACEHOLDERS = ["", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "Null", "NaN", "nan", "NaT"]
+_PLACEHOLDERS += ["None", "none", "<NA>", "\\N", "-", "--", "–", "—", "?"]
 
 
 def trimmed(cells: pl.Expr) -> pl.Expr:
@@ -18,7 +18,7 @@ def trimmed(cells: pl.Expr) -> pl.Expr:
 
 def without_placeholders(cells: pl.Expr) -> pl.Expr:
     """NULL in place of `NA` and the like."""
-    return pl.when(~cells.is_in(_NOTHING)).then(cells)
+    return pl.when(~cells.is_in(_PLACEHOLDERS)).then(cells)
 
 
 def meanings_of(
