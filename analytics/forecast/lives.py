@@ -7,13 +7,12 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.forecast.gamma_lives import TabledGamma
-from fleetlife.analytics.life.laws import Bathtub, Law, Normal, law_named
+from fleetlife.analytics.life.laws import LAWS, Bathtub, Law, law_named
 
 # Wald errors describe the middle of the likelihood; far out they give absurd laws.
 _MAX_DEVIATIONS = 3.5
+# Keeps a drawn scale from overflowing.
 _MAX_LOG_SCALE_SHIFT = 200.0
-# On its probability paper, a law's slope is its shape to this power.
-_SLOPE_POWER = {"weibull": 1, "lognormal": -1}
 
 
 class Lives(Protocol):
@@ -59,11 +58,12 @@ class FittedLife:
         """
         z = rng.standard_normal((2, replicates)).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
         log_change = self.log_shape_se * z[0]
+        # The error of ln scale, in the parts that are and are not correlated with ln shape.
         along = self.log_correlation * self.log_scale_se
         across = self.log_scale_se * np.sqrt(max(0.0, 1 - self.log_correlation**2)) * z[1]
         shift = along * z[0] - across
-        if self.law in _SLOPE_POWER and self.log_shape_se > 0:
-            power = _SLOPE_POWER[self.law]
+        power = LAWS[self.law].plot_slope_power
+        if power is not None and self.log_shape_se > 0:
             pivot = power * along / self.log_shape_se  # ln(that age ÷ scale)
             shift = pivot - (pivot + across) * np.exp(-power * log_change)
         scale = self.scale * np.exp(shift.clip(-_MAX_LOG_SCALE_SHIFT, _MAX_LOG_SCALE_SHIFT))
@@ -100,8 +100,7 @@ class ParametricLives:
     def new(self, replicate: Indices, draws: Floats) -> Floats:
         """H⁻¹(E) for standard exponential `draws` E; `replicate` names each column's law."""
         laws = self.laws.take(replicate)
-        # Only the normal law gives weight to negative ages, which must be left out.
-        return laws.life_beyond(0.0, draws) if isinstance(laws, Normal) else laws.age_at(draws)
+        return laws.life_beyond(0.0, draws) if laws.allows_negative_ages else laws.age_at(draws)
 
     def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
         """H(age + ahead) − H(age), of shape (replicates, assets)."""

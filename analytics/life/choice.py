@@ -1,4 +1,4 @@
-"""Which of the fitted laws stands for each group, and how far its mean can be trusted."""
+"""Model selection: the law chosen for each group, and how far its mean can be trusted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit
 
 # A law this far behind has under 1% of the leader's weight of evidence.
 _GREATEST_AICC_GAP = 10.0
-# With more of the mean than this beyond the data, it rests on the law's form.
+# A mean counts as extrapolated if more than this share of it lies beyond the greatest age seen.
 _UNSEEN_SHARE_OF_MEAN = 0.25
-# A wide normal law puts lives below zero.
+# A wide normal law puts lives below zero; with a greater share there, it is never chosen.
 _MOST_NEGATIVE_LIVES = 0.02
 
 
@@ -30,7 +30,7 @@ def candidate_laws(fits: Sequence[Fit]) -> Flags:
 
     A candidate's penalised AICc is within 10 of the least (Burnham and Anderson 2002).
     """
-    scores = _scores(fits)
+    scores = _penalised_aicc(fits)
     sizes = np.array([len(fit.law.parameter_names()) for fit in fits])
     close = np.isfinite(scores) & (scores <= scores.min(axis=0) + _GREATEST_AICC_GAP)
     # The likelihood has already rejected any law that is simpler than the leader.
@@ -42,18 +42,18 @@ def choose_law(fits: Sequence[Fit], tests: Sequence[GoodnessOfFit]) -> LawChoice
 
     `fits` and `tests` hold one entry for each law, in the same order, over the same groups.
     """
-    scores, running = _scores(fits), candidate_laws(fits)
-    passed = running & ~np.array([test.deciding_p <= LEVEL for test in tests])
+    scores, candidates = _penalised_aicc(fits), candidate_laws(fits)
+    passed = candidates & ~np.array([test.deciding_p <= LEVEL for test in tests])
     index = np.select(
-        [passed.any(axis=0), running.any(axis=0)],
+        [passed.any(axis=0), candidates.any(axis=0)],
         [np.where(passed, scores, np.inf).argmin(axis=0), scores.argmin(axis=0)],
         -1,
     )
     return LawChoice(index, (index >= 0) & ~passed.any(axis=0))
 
 
-def _scores(fits: Sequence[Fit]) -> Floats:
-    """Less is better. With too few failures for an AICc, only the penalty ranks a law."""
+def _penalised_aicc(fits: Sequence[Fit]) -> Floats:
+    """Penalised AICc, (laws, groups). Where there is no AICc, the penalty alone ranks a law."""
     penalties = np.array([[fit.law.aicc_penalty] for fit in fits])
     aicc = np.nan_to_num([fit.aicc for fit in fits], nan=1e14)
     possible = [fit.ok & (fit.law.survival(0.0) >= 1 - _MOST_NEGATIVE_LIVES) for fit in fits]

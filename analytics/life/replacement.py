@@ -12,7 +12,7 @@ _DRAWS = 400
 # Ages are searched by their cumulative hazard, which needs no unit.
 _LOG_HAZARDS = (np.log(1e-8), np.log(12.0))
 _GRID = np.linspace(0, 1, 41)
-# Each narrows the grid twentyfold.
+# Each refinement narrows the grid twentyfold.
 _REFINEMENTS = 4
 # A smaller share of the cost is not worth a replacement policy.
 _LEAST_SAVING = 0.005

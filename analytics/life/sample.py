@@ -86,7 +86,7 @@ class Sample:
     @cached_property
     def starts(self) -> Indices:
         """Where each group's rows begin, and where the last group's end."""
-        if _uniform(self.group):
+        if _is_broadcast(self.group):
             return len(self.group) * (np.arange(self.groups + 1) > self.group[0])
         return np.searchsorted(self.group, np.arange(self.groups + 1))
 
@@ -136,7 +136,7 @@ class Sample:
         values = np.asarray(values)
         if values.dtype == bool and not values.any():
             return np.zeros(self.groups)
-        if not _uniform(self.count):
+        if not _is_broadcast(self.count):
             return self._reduce(np.add, self.count * values, 0.0)
         if values.ndim == 0:
             return self.count[0] * values * np.diff(self.starts)
@@ -183,6 +183,6 @@ class Sample:
         return result
 
 
-def _uniform(column: NDArray[Any]) -> bool:
+def _is_broadcast(column: NDArray[Any]) -> bool:
     """Whether a column is one value repeated without copies, as `Sample.of` leaves a default."""
     return len(column) > 0 and column.strides == (0,)

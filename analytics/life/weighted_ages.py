@@ -35,11 +35,11 @@ class WeightedAges:
         return self.age if self.width is None else self.age + self.width
 
     def spread(self, by_group: NDArray[np.generic]) -> NDArray[Any]:
-        """Each point's value, from its group's."""
+        """Repeat each group's value for each of its points."""
         return np.repeat(by_group, self.sizes)
 
     def reduce(self, operation: np.ufunc, values: Floats) -> Floats:
-        """By group, along the last axis; 0 for a group with no points."""
+        """Reduce values by group with `operation`, along the last axis; 0 for an empty group."""
         result, filled = np.zeros((*values.shape[:-1], len(self.sizes))), self.sizes > 0
         result[..., filled] = operation.reduceat(values, self.starts[filled], axis=-1)
         return result

@@ -6,9 +6,7 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.classical.probability_plot import ClassicalFit, ClassicalStatus
-from fleetlife.analytics.life.laws import (
-    MomentLaw,
-)
+from fleetlife.analytics.life.laws import MomentLaw
 from fleetlife.analytics.life.sample import Sample
 
 ORDERS = (2, 3, 4)

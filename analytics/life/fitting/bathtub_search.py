@@ -11,7 +11,7 @@ from fleetlife.analytics.life.sample import Sample
 # Age bands, as shares of a group's greatest age.
 _EDGES = np.array([0, 0.01, 0.04, 0.15, 0.3, 0.45, 0.6, 0.8, 1])
 # Both the fall and the rise must reach this many standard errors.
-_CLEAR = 2.0
+_CRITICAL_Z = 2.0
 # The gain in log-likelihood over one Weibull at which AIC breaks even.
 _WORTH_TWO_PARAMETERS = 2.0
 
@@ -48,8 +48,8 @@ def _guess(sample: Sample) -> Bathtub:
         totals = np.cumsum([failures, exposure], axis=2)
         young, middle, old = totals[..., early], totals[..., late], totals[..., -1:]
         middle, old = middle - young, old - middle
-        z_score = np.minimum(_excess(young, middle), _excess(old, middle))
-        shows = (np.nan_to_num(z_score) > _CLEAR).any(axis=1)
+        z_score = np.minimum(_rate_difference_z(young, middle), _rate_difference_z(old, middle))
+        shows = (np.nan_to_num(z_score) > _CRITICAL_Z).any(axis=1)
 
         hazard = np.cumsum(np.where(exposure > 0, failures / exposure, 0) * np.diff(_EDGES), axis=1)
         # The early risk takes the failures of the first three bands, and the late one the rest.
@@ -88,7 +88,7 @@ def _by_band(sample: Sample, oldest: Floats) -> tuple[Floats, Floats]:
     return failures, exposure - tally(late, late.entry)[1]
 
 
-def _excess(first: Floats, second: Floats) -> Floats:
+def _rate_difference_z(first: Floats, second: Floats) -> Floats:
     """By how many standard errors one (failures, exposure) pair's rate exceeds another's."""
     failures, share = first[0] + second[0], first[1] / (first[1] + second[1])
     return (first[0] - failures * share - 0.5) / np.sqrt(failures * share * (1 - share))

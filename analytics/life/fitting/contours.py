@@ -104,6 +104,7 @@ class _PolarCoordinates:
         self.logs = law.logs()
 
     def law(self, group: Indices, angle: Floats, distance: Floats) -> Law:
+        """The laws at polar coordinates about each group's estimate, in standard errors."""
         across, up = distance * np.cos(angle), distance * np.sin(angle)
         shift = self.shape_error[group] * across
         hazard = np.exp(

@@ -49,7 +49,7 @@ def bounds_method(fit: Fit) -> NDArray[np.str_]:
     """How `bounded_figures` bounds each group; empty where it has no bounds."""
     if isinstance(fit.law, Exponential):
         return np.where(fit.ok | (fit.status == FitStatus.NO_FAILURES), "chi_square", "")
-    return np.select([_small(fit), fit.ok], ["likelihood_ratio", "wald"], "")
+    return np.select([_needs_likelihood_ratio(fit), fit.ok], ["likelihood_ratio", "wald"], "")
 
 
 def corrected_shape(fit: Fit) -> Floats:
@@ -80,7 +80,7 @@ def shape_scale_covariance(fit: Fit) -> Floats:
     return covariance
 
 
-def _small(fit: Fit) -> Flags:
+def _needs_likelihood_ratio(fit: Fit) -> Flags:
     return fit.ok & (fit.sample.failures < WALD_FAILURES) & (len(fit.law.parameter_names()) == 2)
 
 
@@ -89,7 +89,7 @@ def _shaped_figures(fit: Fit, confidence: float, ages: Floats) -> dict[str, Boun
         late = {name: partial(_log_of, name) for name in fit.law.parameter_names()[2:]}
         return _LOG_FIGURES | late | {"hazard": lambda law: np.log(law.cumulative_hazard(ages))}
 
-    fitted, small = np.flatnonzero(fit.ok), np.flatnonzero(_small(fit))
+    fitted, small = np.flatnonzero(fit.ok), np.flatnonzero(_needs_likelihood_ratio(fit))
     figures = {name: np.full((3, len(fit.ok)), np.nan) for name in wanted(ages)}
     for name, figure in wanted(ages[fitted]).items():
         figures[name][:, fitted] = fit.wald(figure, confidence, fitted)

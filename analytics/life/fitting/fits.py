@@ -18,7 +18,7 @@ from fleetlife.analytics.life.laws import Bathtub, Law
 from fleetlife.analytics.life.optimum import Optimum
 from fleetlife.analytics.life.sample import Sample
 
-# A peak flatter than this is no peak.
+# With a greater standard error in a log parameter, the likelihood is too flat to give an estimate.
 _GREATEST_LOG_ERROR = 50.0
 
 

@@ -20,7 +20,7 @@ class Likelihood:
 
     @classmethod
     def of(cls, sample: Sample, family: type[Law] | None = None) -> Self:
-        """Given a family, it is faster, and holds for that family alone."""
+        """The sample's likelihood. Given a `family`, it is faster but holds for no other."""
         if family is None:
             return cls(sample.groups, terms_of(sample))
         with np.errstate(all="ignore"):
@@ -29,7 +29,7 @@ class Likelihood:
             )
 
     def __call__(self, law: Law) -> Floats:
-        """−∞ where the law is impossible."""
+        """Each group's log-likelihood; −∞ where its data are impossible under the law."""
         with np.errstate(all="ignore"):
             total = sum((term.total(law) for term in self.terms), np.zeros(self.groups))
         return np.where(np.isfinite(total), total, -np.inf)

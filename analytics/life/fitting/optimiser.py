@@ -9,7 +9,7 @@ from fleetlife.analytics.life.optimum import Optimum
 
 # A search that must shorten Newton's step further than this has stalled.
 _SMALLEST_SHARE_OF_STEP = 1e-4
-# In a log parameter. Far from the maximum, a full step can overflow.
+# The cap on a step in a log parameter: far from the maximum, a full step can overflow.
 _LONGEST_STEP = 2.0
 
 

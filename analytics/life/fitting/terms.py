@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Self, TypeVar
+from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,19 +10,18 @@ import numpy as np
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.fitting import derivatives
 from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.laws.shared import AnyLaw
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.life.weighted_ages import WeightedAges
-
-AnyLaw = TypeVar("AnyLaw", bound=Law)
 
 
 class TermKind(Enum):
     """The kinds of observation, each with its own formula in the log-likelihood."""
 
-    REACHED = auto()  # ln P(age); a late entry has a negative weight
-    FAILED_AT = auto()
-    FAILED_BEFORE = auto()
-    FAILED_BETWEEN = auto()
+    REACHED = auto()  # right-censored: ln P(age); a late entry has a negative weight
+    FAILED_AT = auto()  # an exact failure: ln f(age)
+    FAILED_BEFORE = auto()  # left-censored: ln(1 − P(age))
+    FAILED_BETWEEN = auto()  # interval-censored: ln(P(age) − P(end))
     # A failure at an unknown age gives ln P(t), and −ln ∫P, which is worked out once for a group.
     FIRST_FAILURE = auto()
     AREA = auto()
@@ -33,7 +32,7 @@ class Term:
     """One formula of the log-likelihood and the points that it is summed over."""
 
     kind: TermKind
-    residual: bool
+    residual: bool  # whether P is that of the residual life, as for units of unknown age
     points: WeightedAges
 
     def total(self, law: Law) -> Floats:

@@ -34,7 +34,7 @@ __all__ = ["FEWEST_FAILURES", "LEVEL", "TESTS", "GoodnessOfFit", "assess_fit"]
 
 Generators = Sequence[np.random.Generator]
 
-LEVEL = 0.05
+LEVEL = 0.05  # the significance level of every test
 
 # Larger batches take more memory; smaller ones make more calls to NumPy.
 _ROWS_IN_A_BATCH = 40_000
@@ -127,6 +127,7 @@ def assess_fit(
 def _assess_table(
     table: GroupedCounts, law: Law, generator: np.random.Generator, replicates: int | None
 ) -> GoodnessOfFit:
+    """Test one group's grouped counts on the table's own cells."""
     pools = table.pools(law)
     statistic, degrees = table.statistics(law, pools), np.array([table.degrees(law, pools)])
     # A law with a parameter for each cell matches any table.
@@ -141,6 +142,7 @@ def _assess_table(
 def _assess_lifetimes(
     sample: Sample, law: Law, generators: Generators, replicates: int | None
 ) -> GoodnessOfFit:
+    """Test groups life by life: by a critical value, the large-sample law or the bootstrap."""
     failures = sample.failures
     cells = cells_for(failures)
     degrees = cells - 1 - len(law.parameter_names())
@@ -175,6 +177,7 @@ def _assess_lifetimes(
 def _draw_limits(
     sample: Sample, law: Law, generators: Generators, sequential: SequentialTest, chosen: Flags
 ) -> None:
+    """Add replicates from the large-sample law to `sequential`, for the chosen groups."""
     if not chosen.any():
         return
     directions = fitted_directions(sample.subset(chosen), law.take(chosen))
@@ -192,6 +195,7 @@ def _draw_samples(
     chosen: Flags,
     most: Floats,
 ) -> None:
+    """Add bootstrap replicates of about `most` failures to `sequential`, for the chosen groups."""
     family, cells = type(law), cells_for(sample.failures)
     partial = ~sample.age_known | (sample.entry > 0) | (sample.upper > sample.lower)
     pivotal = (sample.total(partial | np.isfinite(sample.limit)) == 0) & issubclass(
@@ -253,6 +257,7 @@ def _store(result: GoodnessOfFit, groups: Indices | list[Any], part: GoodnessOfF
 def _observed_statistics(
     sample: Sample, law: Law, generators: Generators, cells: Indices
 ) -> Floats:
+    """The statistics of the data themselves, with each failure given a row of its own."""
     copies = np.where(sample.failed, sample.count, 1).astype(np.intp)
     if copies.max() > 1:
         sample = sample.rows(np.repeat(np.arange(len(copies)), copies))

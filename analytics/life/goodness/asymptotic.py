@@ -17,9 +17,10 @@ from fleetlife.analytics.life.sample import Sample
 # From this many failures on, the limit is as good as a bootstrap.
 MANY_FAILURES = 30
 
+# More blocks would follow the limit more closely, at a cost in time.
 _BLOCKS = 5 * MOST_CELLS
 _FAILURES_IN_A_BLOCK = 4
-_SHIFT = 1e-4
+_SHIFT = 1e-4  # the step of finite differences
 # Siegmund's constant: by how many steps' deviations a random walk misses the peak of its path.
 _OVERSHOOT = 0.5826
 

@@ -14,6 +14,7 @@ from fleetlife.analytics.life.sample import Sample
 # The statistics' null laws have settled by this many failures, so a larger group is simulated as
 # a subsample. That bounds the cost of a test, whatever the size of the fleet.
 SUBSAMPLE_FAILURES = 80
+# Multiples of the golden ratio, modulo 1, spread evenly over the unit interval.
 _GOLDEN = (5**0.5 - 1) / 2
 
 

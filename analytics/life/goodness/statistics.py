@@ -15,6 +15,7 @@ from fleetlife.analytics.life.sample import Sample
 TESTS = ("kolmogorov", "anderson_darling", "chi_squared")
 # The usual least expected count in a cell of χ².
 FEWEST_EXPECTED = 5
+# More cells of χ² would show finer detail, but thin out its power.
 MOST_CELLS = 12
 
 

@@ -14,7 +14,7 @@ _ENOUGH_WORSE = 10
 _ENOUGH_TO_REJECT = 49
 # With fewer replicates than this, p could never reach 5%.
 _FEWEST_REPLICATES = 19
-# A statistic this many times the greatest of the replicates' is beyond doubt.
+# A statistic this many times the greatest of the replicates' rejects without more rounds.
 _FAR = 2.0
 
 
@@ -31,7 +31,7 @@ class SequentialTest:
         self._enough = _ENOUGH_WORSE if replicates is None else replicates + 1
 
     def rounds(self, chosen: Flags) -> Iterator[tuple[Indices, int]]:
-        """The chosen groups that are still in doubt, and how many replicates to `add` for each."""
+        """The chosen groups that are still undecided, and how many replicates to `add` for each."""
         undecided = chosen & self._needed.any(axis=1)
         for size in _ROUNDS if self._replicates is None else (self._replicates,):
             if not undecided.any():
@@ -52,7 +52,7 @@ class SequentialTest:
         self._greatest[groups] = np.fmax(self._greatest[groups], np.fmax.reduce(simulated, axis=1))
 
     def p_value(self) -> Floats:
-        """NaN where too few replicates could be fitted."""
+        """The p-values, by group and test; NaN where too few replicates could be fitted."""
         fewest = min(_FEWEST_REPLICATES, self._replicates or _FEWEST_REPLICATES)
         return np.select(
             [self.worse >= self._enough, self.tried >= fewest],

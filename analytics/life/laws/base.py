@@ -14,6 +14,7 @@ from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 Values = Floats | float
 
+# A safeguard: each search of `residual_time_at` stops as soon as it has converged.
 _MOST_STEPS = 60
 
 
@@ -35,6 +36,10 @@ class Law(ABC):
     shape_range: ClassVar[tuple[float, float]] = (0.02, 500.0)
     # The weights of ln shape and ln scale in the logarithm of the law's natural spread.
     log_spread_weights: ClassVar[tuple[float, float]] = (1.0, 0.0)
+    # If the probability plot is a straight line against ln t, its slope is shape to this power.
+    plot_slope_power: ClassVar[int | None] = None
+    # Whether P(0) < 1, so that a new life must be drawn given that it is positive.
+    allows_negative_ages: ClassVar[bool] = False
 
     @abstractmethod
     def cumulative_hazard(self, age: Values) -> Floats:
@@ -146,6 +151,7 @@ class Law(ABC):
         return type(self)(*(value.ravel() for value in values))
 
     # What follows serves the fits. A law overrides only what it has a formula for.
+    # A *jet* is a value with its first and second derivatives in the log parameters.
 
     def is_plausible(self) -> Flags:
         """Whether the mean is finite and the shape lies within `shape_range`."""

@@ -9,10 +9,11 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.laws.base import Law, Values
 from fleetlife.analytics.life.laws.weibull import Weibull
 
+# Gauss–Legendre quadrature, moved to the interval from 0 to 1.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 # An area ends where the cumulative hazard has risen by this much.
-_NEGLIGIBLE = 30.0
+_TAIL_HAZARD = 30.0
 _MOST_STEPS = 50
 
 
@@ -93,7 +94,7 @@ class Bathtub(Law):
         return both & (self.shape < 1) & (self.late_shape > 1)
 
     def hazard_jet(self, age: Floats) -> Floats:
-        return _side_by_side(self.early.hazard_jet(age), self.late.hazard_jet(age))
+        return _jet_of_sum(self.early.hazard_jet(age), self.late.hazard_jet(age))
 
     def log_density_jet(self, age: Floats) -> Floats:
         """ln(λ₁ + λ₂) − H, from the jets of the two rates as shares of their sum."""
@@ -103,15 +104,17 @@ class Bathtub(Law):
             share = np.exp(z + np.log(k / age) - total)
             factors = np.ones_like(z), 1 + z, -k, z + (1 + z) ** 2, -k * (2 + z), k * k
             shares.append(share * np.array(factors))
-        jet, (i, j) = _side_by_side(*shares), np.triu_indices(4)
+        jet, (i, j) = _jet_of_sum(*shares), np.triu_indices(4)
         jet[0] = total
         jet[5:] -= jet[1 + i] * jet[1 + j]
         return jet - self.hazard_jet(age)
 
     def _either_reaches(self, hazard: Values) -> Floats:
+        """The first age at which one of the two risks alone reaches this cumulative hazard."""
         return np.minimum(self.early.age_at(hazard), self.late.age_at(hazard))
 
     def _moment(self, order: int) -> Floats:
+        """The raw moment order · ∫ u^(order − 1) P(u) du, integrated in two parts."""
         knee = self._either_reaches(1.0)
         with np.errstate(all="ignore"):
             beyond = self.survival(knee) * self._area_beyond(knee, order)
@@ -125,13 +128,13 @@ class Bathtub(Law):
     def _area_beyond(self, age: Floats, order: int) -> Floats:
         """∫ u^(order − 1) P(u) du beyond the age, divided by P(age)."""
         cumulative = self.cumulative_hazard(age)
-        span = np.log(self._either_reaches(cumulative + _NEGLIGIBLE) / age)
+        span = np.log(self._either_reaches(cumulative + _TAIL_HAZARD) / age)
         ages = age * np.exp(np.multiply.outer(_NODES, span))
         heights = ages**order * np.exp(cumulative - self.cumulative_hazard(ages))
         return span * np.tensordot(_WEIGHTS, heights, 1)
 
 
-def _side_by_side(first: Floats, second: Floats) -> Floats:
+def _jet_of_sum(first: Floats, second: Floats) -> Floats:
     """The jet of a sum of two functions that have two parameters each."""
     jet = np.zeros((15, first.shape[1]))
     jet[0] = first[0] + second[0]

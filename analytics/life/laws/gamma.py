@@ -53,7 +53,7 @@ class Gamma(MomentLaw):
         return self.residual_given(time, self.cumulative_hazard(time))
 
     def residual_given(self, time: Values, hazard: Floats) -> Floats:
-        """The same, for a caller that has the life's own cumulative hazard at that time."""
+        """`residual_cumulative_hazard`, given the life's own cumulative `hazard` at `time`."""
         share, x = time / self.mean(), np.divide(time, self.scale)
         with np.errstate(all="ignore"):
             # The regularised gamma functions of orders shape and shape + 1 differ by this.

@@ -21,6 +21,7 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
 
     name: ClassVar[str] = "lognormal"
     plot_axes: ClassVar[PlotAxes] = PlotAxes(np.log, special.ndtri)
+    plot_slope_power: ClassVar[int | None] = -1
     shape: Values
     scale: Values
 
@@ -56,7 +57,9 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
             failed = special.ndtr(z - sigma) + np.exp(sigma * (z - sigma / 2)) * special.ndtr(-z)
             result, tail = np.asarray(-np.log1p(-failed)), (failed > 0.99) & np.isfinite(z)
             near, far = z[tail] - sigma[tail], z[tail]
-            result[tail] = -special.log_ndtr(-near) - np.log1p(-_mills(far) / _mills(near))
+            result[tail] = -special.log_ndtr(-near) - np.log1p(
+                -_mills_ratio(far) / _mills_ratio(near)
+            )
         return np.where(z == np.inf, np.inf, result)
 
     @classmethod
@@ -86,7 +89,7 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
 
     @classmethod
     def sufficient_ages(cls, failures: WeightedAges) -> Floats:
-        return np.exp(_one_deviation_apart(failures, np.log(failures.age)))
+        return np.exp(_mean_plus_minus_deviation(failures, np.log(failures.age)))
 
     def corrected_shape(self, failures: Floats, share_failed: Floats, complete: Flags) -> Floats:
         return _unbiased_deviation(self.shape, failures, complete)
@@ -106,6 +109,7 @@ class Normal(PlottableLaw, MomentLaw):
     plot_axes: ClassVar[PlotAxes] = PlotAxes(np.asarray, special.ndtri)
     # Its natural spread is σ itself, not σ as a share of the mean.
     log_spread_weights: ClassVar[tuple[float, float]] = (1.0, 1.0)
+    allows_negative_ages: ClassVar[bool] = True
     shape: Values
     scale: Values
 
@@ -163,7 +167,7 @@ class Normal(PlottableLaw, MomentLaw):
 
     @classmethod
     def sufficient_ages(cls, failures: WeightedAges) -> Floats:
-        return _one_deviation_apart(failures, failures.age)
+        return _mean_plus_minus_deviation(failures, failures.age)
 
     @classmethod
     def through_point(
@@ -181,7 +185,7 @@ class Normal(PlottableLaw, MomentLaw):
         return _hazard_jet(self.standardised(age), age / (self.shape * self.scale), 1)
 
 
-def _mills(z: Floats) -> Floats:
+def _mills_ratio(z: Floats) -> Floats:
     """Mills's ratio, Φ(−z) ÷ φ(z)."""
     return np.sqrt(np.pi / 2) * special.erfcx(z / np.sqrt(2))
 
@@ -189,11 +193,11 @@ def _mills(z: Floats) -> Floats:
 def _log_area_beyond(z: Floats) -> Floats:
     """ln ∫ Φ(−u) du from z to ∞. The areas beyond z and −z differ by z."""
     size = np.abs(z)
-    small = np.log1p(-size * _mills(size)) - z**2 / 2 - LOG_ROOT_TWO_PI
+    small = np.log1p(-size * _mills_ratio(size)) - z**2 / 2 - LOG_ROOT_TWO_PI
     return np.where(z >= 0, small, np.log(np.exp(small) + size))
 
 
-def _one_deviation_apart(failures: WeightedAges, values: Floats) -> Floats:
+def _mean_plus_minus_deviation(failures: WeightedAges, values: Floats) -> Floats:
     """Each group's mean of the values, less and plus their standard deviation."""
     count = failures.total()
     mean = failures.total(values) / count
@@ -207,7 +211,7 @@ def _unbiased_deviation(shape: Values, failures: Floats, complete: Flags) -> Flo
 
 
 def _hazard_jet(z: Floats, fall: Values, fall_slope: float) -> Floats:
-    """`fall` is −∂z/∂b, and `fall_slope` is −∂(ln fall)/∂b."""
+    """The jet of H = −ln Φ(−z). With b = ln scale, `fall` = −∂z/∂b, `fall_slope` = −∂ln fall/∂b."""
     hazard = -special.log_ndtr(-z)
     rate = np.exp(hazard - z * z / 2 - LOG_ROOT_TWO_PI)
     curvature = rate * (rate - z)

@@ -25,9 +25,10 @@ def matching_points(shape: Values, scale: Values, share_failed: Floats) -> tuple
 def residual_hazard_jet(
     law: AnyLaw, time: Floats, residual: Callable[[AnyLaw, Floats], Floats]
 ) -> Floats:
-    """The jet of the residual life's cumulative hazard, from three costly values and not seven.
+    """The jet of the residual life's cumulative hazard, by differences in the shape alone.
 
     `law` has a shape and a scale. `residual(law, H)` is that hazard, given the life's own H(time).
+    The derivatives in the scale are exact, so it is evaluated three times and not seven.
     """
     laws = [
         replace(law, **{"shape": vars(law)["shape"] * np.exp(d)})

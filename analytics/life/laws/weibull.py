@@ -89,6 +89,7 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
     # Against the exponential, this is close to a likelihood-ratio test at 5%.
     aicc_penalty: ClassVar[float] = 2.0
     plot_axes: ClassVar[PlotAxes] = PlotAxes(np.log, lambda q: np.log(-np.log1p(-q)))
+    plot_slope_power: ClassVar[int | None] = 1
     shape: Values
     scale: Values
 

@@ -124,6 +124,8 @@ def expected_failures(sample: Sample, edges: Floats, law: Law) -> Floats:
 
 
 def _time_within(edges: Floats, start: Floats, end: Floats, count: Floats) -> Floats:
+    """The exposure between each pair of edges, of lives watched from `start` to `end`."""
+
     def up_to(time: Floats) -> Floats:
         place = np.searchsorted(edges[1:-1], time)
         stopping = np.bincount(place, count, len(edges) - 1)

@@ -11,10 +11,11 @@ from fleetlife.analytics.life.nonparametric.empirical import AgeIntervals
 _FEWEST_FAILURES = 8
 # Finding no slope says little until there are this many.
 _FEWEST_FOR_CONSTANT = 20
-_SIGNIFICANT = 1.96
+_CRITICAL_Z = 1.96
 # The two sides of a turning point are tested after looking, so they need more.
-_SIGNIFICANT_AT_A_TURN = 2.5
-# About what a Weibull shape of 0.94 or 1.06 gives; enough data would find any slope at all.
+_CRITICAL_Z_AT_A_TURN = 2.5
+# The least shift of the failures' mean place in the total time on test that counts as a trend:
+# about what a Weibull shape of 0.94 or 1.06 gives. Enough data would find any slope at all.
 _LEAST_SHIFT = 0.02
 
 
@@ -43,16 +44,16 @@ def phase_of(tally: AgeIntervals) -> Phase:
     if failures.sum() < _FEWEST_FAILURES:
         return Phase.TOO_FEW_DATA
     bottom = int(np.nanargmin(smoothed_hazard(tally)))
-    before = _slope(failures[: bottom + 1], exposure[: bottom + 1], _SIGNIFICANT_AT_A_TURN)
-    after = _slope(failures[bottom:], exposure[bottom:], _SIGNIFICANT_AT_A_TURN)
+    before = _trend_sign(failures[: bottom + 1], exposure[: bottom + 1], _CRITICAL_Z_AT_A_TURN)
+    after = _trend_sign(failures[bottom:], exposure[bottom:], _CRITICAL_Z_AT_A_TURN)
     if before < 0 < after:
         return Phase.BATHTUB
-    if slope := _slope(failures, exposure, _SIGNIFICANT):
+    if slope := _trend_sign(failures, exposure, _CRITICAL_Z):
         return Phase.WEAR_OUT if slope > 0 else Phase.EARLY_FAILURES
     return Phase.CONSTANT if failures.sum() >= _FEWEST_FOR_CONSTANT else Phase.TOO_FEW_DATA
 
 
-def _slope(failures: Floats, exposure: Floats, threshold: float) -> int:
+def _trend_sign(failures: Floats, exposure: Floats, threshold: float) -> int:
     """−1, 0 or 1. At a constant rate, failures spread evenly over the total time on test."""
     total = failures.sum()
     if not (total and exposure.sum()):

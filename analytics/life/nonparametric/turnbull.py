@@ -13,7 +13,7 @@ from fleetlife.analytics.life.sample import Sample
 _MOST_ROUNDS = 20_000
 _TOLERANCE = 1e-10
 _LEAST_MASS = 1e-7
-# The bounds need a matrix of this many rows inverted.
+# The bounds invert a matrix with a row for each step, so a longer curve goes without them.
 _MOST_STEPS_WITH_BOUNDS = 2_000
 _MOST_TABLE_EDGES = 31
 
@@ -43,7 +43,9 @@ def turnbull(sample: Sample, confidence: float) -> Turnbull:
     from the observed information.
     """
     lower = np.where(sample.upper == sample.lower, np.nextafter(sample.lower, -1), sample.lower)
-    start, end = _cells(lower, np.concatenate([sample.upper, sample.entry[sample.entry > 0]]))
+    start, end = _innermost_intervals(
+        lower, np.concatenate([sample.upper, sample.entry[sample.entry > 0]])
+    )
     first, stop = np.searchsorted(start, lower), np.searchsorted(end, sample.upper, side="right")
     entered = np.minimum(np.searchsorted(start, sample.entry), first)
     mass = _masses(first, stop, entered, sample.count, len(start))
@@ -99,8 +101,8 @@ def hazard_range(curve: SurvivalCurve, edges: Floats) -> tuple[Floats, Floats]:
         )
 
 
-def _cells(lowers: Floats, uppers: Floats) -> tuple[Floats, Floats]:
-    """The only stretches that can hold mass: a lower end followed at once by an upper end."""
+def _innermost_intervals(lowers: Floats, uppers: Floats) -> tuple[Floats, Floats]:
+    """The cells, which alone can hold mass: a lower end followed at once by an upper end."""
     lowers, uppers = np.unique(lowers), np.unique(uppers)
     following = uppers[np.searchsorted(uppers, lowers, side="right")]
     is_last = np.append(following[1:] != following[:-1], True)
@@ -114,6 +116,7 @@ def _coverage(first: Indices, stop: Indices, weights: Floats, cells: int) -> Flo
 
 
 def _masses(first: Indices, stop: Indices, entered: Indices, count: Floats, cells: int) -> Floats:
+    """Each cell's probability, by EM. A row spans the cells from `first` up to `stop`."""
     (first, stop, entered), row = np.unique([first, stop, entered], axis=1, return_inverse=True)
     count, mass = np.bincount(row, count).astype(float), np.full(cells, 1 / cells)
     for _ in range(_MOST_ROUNDS):
@@ -132,7 +135,7 @@ def _masses(first: Indices, stop: Indices, entered: Indices, count: Floats, cell
 def _standard_errors(
     mass: Floats, first: Indices, stop: Indices, entered: Indices, count: Floats
 ) -> Floats:
-    """Of P after each cell, from the observed information on the heights of the steps."""
+    """The standard error of P after each cell, from the observed information on the steps."""
     heights = np.append(0, mass[mass > 0].cumsum())
     if len(heights) > _MOST_STEPS_WITH_BOUNDS:
         return np.full(len(mass), np.nan)
@@ -148,6 +151,7 @@ def _standard_errors(
 
 
 def _edges(sample: Sample, spread: Sample) -> Floats:
+    """The edges for λ(t): a grouped table's own if they are few, or else `age_edges`."""
     ends = np.unique(
         [sample.entry, sample.lower, np.where(sample.failed, sample.upper, sample.lower)]
     )

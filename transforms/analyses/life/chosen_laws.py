@@ -8,7 +8,7 @@ from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import Exponential, Law
 from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples
 
-# A rejected law's tail can put its mean far off, while renewing assets show theirs with no law.
+# A rejected law's mean can be far off, so a repairable fleet's observed MTBF stands in for it.
 _MTBF_STANDS_IN = (
     (pl.col("law_status") == "rejected") & pl.col("repairable") & pl.col("mtbf").is_not_null()
 )

@@ -17,6 +17,7 @@ from fleetlife.transforms.analyses.life.curves import TURNBULL
 from fleetlife.transforms.analyses.life.samples import FittedSamples
 from fleetlife.transforms.frames import string_series
 
+# These caps keep the stored plots small; a fleet may have many modes.
 _MOST_POINTS, _MOST_POINTS_OF_A_MODE = 100, 30
 
 
@@ -30,7 +31,7 @@ def moments_frame(found: SampleMoments) -> pl.DataFrame:
 
 
 def plot_points(positions: PlottingPositions, survival: pl.DataFrame) -> pl.DataFrame:
-    """Failures found at inspections have no ranks, so Turnbull's steps stand in for them."""
+    """The points to plot. Inspection data have no ranks, so Turnbull's steps stand in there."""
     steps = survival.filter(method=TURNBULL).select("group", "age", share_failed="share_ended")
     ranked = pl.DataFrame(vars(positions))
     if steps.is_empty():

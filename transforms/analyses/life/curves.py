@@ -24,6 +24,7 @@ from fleetlife.transforms.frames import empty
 
 Columns = dict[str, Floats]
 TURNBULL = "Turnbull"
+# Modes are many, so their stored curves are thinned further than a fleet's.
 _MOST_STEPS_OF_A_MODE = 50
 
 
@@ -88,6 +89,7 @@ def _hazard(
 
 
 def _with_bounds(hazard: pl.DataFrame, fitted: FittedSamples) -> pl.DataFrame:
+    """Add χ² bounds on λ, widened to Turnbull's where given, and the fitted law's bounds."""
     hazard = hazard.with_columns(pl.col("failures").round())
     lower, upper = rate_bounds(hazard["failures"], hazard["exposure"], fitted.confidence)
     middle = (hazard["age_from"] + hazard["age_to"]) / 2

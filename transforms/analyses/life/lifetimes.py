@@ -1,4 +1,4 @@
-"""What is timed: a fleet's lives and repairs, for all modes together and for each."""
+"""Lives and repair times as censored observations, for all modes together and for each."""
 
 import numpy as np
 import polars as pl
@@ -25,7 +25,7 @@ def commonest_modes(lifetimes: pl.DataFrame, most: int) -> pl.DataFrame:
 def all_observations(
     lifetimes: pl.DataFrame, outages: pl.DataFrame, modes: pl.DataFrame, fleets: pl.Series
 ) -> pl.DataFrame:
-    """These fleets' lives. KEY is held as enums, which join and sort far faster than text."""
+    """These fleets' lives and repairs. KEY is held as enums, which join and sort faster."""
     codes = [
         pl.col(names.name).cast(pl.Enum(names.unique().sort()), strict=False)
         for names in (fleets, modes["mode"].drop_nulls())
@@ -56,7 +56,7 @@ def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFr
         _of_any_mode(observations),
         *_by_mode(observations.join(modes, "fleet", "semi"), modes),
     )
-    return pl.concat(_finished(part, "life") for part in parts)
+    return pl.concat(_sample_columns(part, "life") for part in parts)
 
 
 def _by_mode(observations: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -78,8 +78,10 @@ def _by_mode(observations: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFr
         )
         .with_columns(pl.col("lower", "upper", "limit") + (pl.col("clock") - pl.col("time")))
     )
-    hits = chained.filter("failed").join(modes, ["fleet", "mode"], "semi", maintain_order="left")
-    renewals = hits.group_by("chain", "mode").agg(renewed=pl.max("clock"))
+    mode_failures = chained.filter("failed").join(
+        modes, ["fleet", "mode"], "semi", maintain_order="left"
+    )
+    renewals = mode_failures.group_by("chain", "mode").agg(renewed=pl.max("clock"))
     survivors = (
         chained.unique("chain", keep="last")
         .drop("mode")
@@ -87,13 +89,14 @@ def _by_mode(observations: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFr
         .join(renewals, ["chain", "mode"], "left")
         .with_columns(upper=np.inf, limit="lower")
     )
-    failures = hits.with_columns(renewed=pl.col("clock").shift().over("chain", "mode"))
+    failures = mode_failures.with_columns(renewed=pl.col("clock").shift().over("chain", "mode"))
     return _from_renewal(failures), _from_renewal(survivors).filter(
         pl.col("lower") > pl.col("entry")
     )
 
 
 def _from_renewal(observations: pl.DataFrame) -> pl.DataFrame:
+    """Measure ages from the mode's last failure, `renewed`, where it has had one."""
     is_first = pl.col("renewed").is_null()
     return observations.with_columns(
         pl.col("lower", "upper", "limit") - pl.col("renewed").fill_null(0),
@@ -105,7 +108,8 @@ def _from_renewal(observations: pl.DataFrame) -> pl.DataFrame:
 def repair_observations(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
     """Repair times in hours as censored observations, for all modes together and for each.
 
-    An outage under way when observation began is left out: it was caught for being long.
+    An outage under way when observation began is left out: long ones are likelier to be
+    caught so (length bias).
     """
     hours, step, is_closed = (
         pl.col("duration_hours"),
@@ -146,14 +150,15 @@ def repair_observations(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFr
         limit=np.inf,
     )
     parts = (_of_any_mode(observations), observations.join(modes, ["fleet", "mode"], "semi"))
-    return pl.concat(_finished(part, "repair") for part in parts)
+    return pl.concat(_sample_columns(part, "repair") for part in parts)
 
 
 def _of_any_mode(observations: pl.DataFrame) -> pl.DataFrame:
     return observations.with_columns(mode=pl.lit(None, observations.schema["mode"]))
 
 
-def _finished(observations: pl.DataFrame, subject: str) -> pl.DataFrame:
+def _sample_columns(observations: pl.DataFrame, subject: str) -> pl.DataFrame:
+    """KEY and the columns that `Sample.of` takes."""
     return observations.select(
         "fleet",
         pl.lit(subject, _SUBJECTS).alias("subject"),

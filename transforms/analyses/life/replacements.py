@@ -17,7 +17,7 @@ def _costs(settings: Settings) -> list[tuple[str, ReplacementCosts]]:
 
 
 def modes_with_costs(lifetimes: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """These are analysed however rare they are."""
+    """The modes that have replacement costs in the settings, to be analysed however rare."""
     named = [(fleet, costs.mode) for fleet, costs in _costs(settings)]
     modes = pl.DataFrame(named, {"fleet": pl.String, "mode": pl.String}, orient="row")
     return modes.join(lifetimes, ["fleet", "mode"], "semi") if named else modes
@@ -30,7 +30,7 @@ def replacement_frame(
     keys, units = fitted.keys.rows(), dict(fleets.select("fleet", "life_unit").rows())
     generators = SeededGenerators(keys, settings.seed, "replacement")
 
-    def finding(fleet: str, costs: ReplacementCosts) -> dict[str, Any]:
+    def result_columns(fleet: str, costs: ReplacementCosts) -> dict[str, Any]:
         if (fleet, "life", costs.mode) not in keys:
             reason = f'No failure has the mode "{costs.mode}". Check its spelling in the settings.'
             return {"status": "no_law", "reason": reason}
@@ -50,18 +50,18 @@ def replacement_frame(
         return asdict(best) | {
             "law": sample["law"],
             "status": "ok" if best.saving else "none_pays",
-            "reason": _sentence(best, units[fleet], sample["law_status"]),
+            "reason": _advice(best, units[fleet], sample["law_status"]),
         }
 
     rows = [
-        {"fleet": fleet, **costs.model_dump(), **finding(fleet, costs)}
+        {"fleet": fleet, **costs.model_dump(), **result_columns(fleet, costs)}
         for fleet, costs in _costs(settings)
         if fleet in units
     ]
     return conform(pl.DataFrame(rows, schema_of(REPLACEMENT_AGES)), REPLACEMENT_AGES)
 
 
-def _sentence(best: ReplacementAge, unit: str, law_status: str) -> str:
+def _advice(best: ReplacementAge, unit: str, law_status: str) -> str:
     if not best.saving and law_status == "untested":
         return "No replacement age can be shown to pay: there are too few failures."
     if not best.saving:

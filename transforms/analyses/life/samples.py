@@ -17,6 +17,7 @@ from fleetlife.analytics.life.goodness.assessment import GoodnessOfFit
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.transforms.analyses.life.lifetimes import KEY
 
+# The rows about a fleet's lives with all failure modes together.
 WHOLE_LIFE = (pl.col("subject") == "life") & pl.col("mode").is_null()
 
 
@@ -35,6 +36,7 @@ class FittedSamples:
 
     @cached_property
     def of_a_mode(self) -> Flags:
+        """By group: whether it is of one failure mode, and not of all together."""
         return self.keys["mode"].is_not_null().to_numpy()
 
     def of_chosen(self, by_law: Sequence[Floats]) -> Floats:
