@@ -1,4 +1,4 @@
-"""How unlikely a count of failures is, were nothing amiss. Student tails allow for real logs."""
+"""P-values for a high count of failures. Student tails allow for a spread that is estimated."""
 
 import numpy as np
 from scipy import special
@@ -6,7 +6,7 @@ from scipy import special
 from fleetlife.analytics.arrays import Floats
 
 _Z90 = float(special.ndtri(0.9))
-# A forecast's spread is learnt from about a year or two of months.
+# Degrees of freedom: a forecast's spread is learnt from about a year or two of monthly counts.
 _FORECAST_DEGREES = 12
 
 

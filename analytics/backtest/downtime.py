@@ -6,7 +6,7 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.backtest.history import History
 from fleetlife.analytics.forecast.repairs import RepairHistory
 
-_FEWEST_REPAIRS = 5
+FEWEST_REPAIRS = 5
 # About so many repairs of a replicate are drawn one by one, and the shorter ones as one sum.
 _LONG_REPAIRS = 3
 
@@ -22,7 +22,7 @@ def down_hours(
     failures, known = history.failures, slice(int(np.searchsorted(history.failures.day, origin)))
     is_open, lengths = failures.restored_day[known] > origin, failures.repair_days[known]
     finished = 24 * lengths[~is_open & np.isfinite(lengths)]
-    if len(finished) < _FEWEST_REPAIRS:
+    if len(finished) < FEWEST_REPAIRS:
         return None
     now = history.served_by(origin)
     so_far = 24 * (now - failures.served[known][is_open]).clip(0)
@@ -59,6 +59,8 @@ def _new_work(counts: Floats, repairs: Floats, hours: float, rng: np.random.Gene
     squares = short @ short
     mean = (short.sum() - squares / (2 * hours)) / len(short)
     variance = (squares - 2 * (short * short) @ short / (3 * hours)) / len(short) - mean**2
-    many = counts - long
-    scale = max(variance / mean, 1e-9) * (1 + many / len(short))
-    return np.asarray(work.reshape(counts.shape) + rng.standard_gamma(many * mean / scale) * scale)
+    short_counts = counts - long
+    scale = max(variance / mean, 1e-9) * (1 + short_counts / len(short))
+    return np.asarray(
+        work.reshape(counts.shape) + rng.standard_gamma(short_counts * mean / scale) * scale
+    )

@@ -40,9 +40,9 @@ class Mixture:
         walk for drift.
         """
         # Evenly spaced picks give each candidate its share of the replicates with no noise.
-        reach = (self.candidate_weights[:-1] + 1e-300).cumsum()
+        cumulative = (self.candidate_weights[:-1] + 1e-300).cumsum()
         picked = np.searchsorted(
-            reach, (rng.permutation(replicates) + 0.5) / replicates * reach[-1]
+            cumulative, (rng.permutation(replicates) + 0.5) / replicates * cumulative[-1]
         )
         served = np.interp(days, np.arange(len(self.clock)), self.clock)
         means = (

@@ -16,6 +16,7 @@ from fleetlife.analytics.backtest.renewal import CountMoments
 
 FOLD_STEP_DAYS = 15
 FOLD_HORIZONS = np.array([30.0, 90.0])
+# Two discount times: older folds would cost time and carry little weight.
 OLDEST_FOLD_DAYS = 1080
 
 # Folds overlap, so each counts for only a part of an observation.
@@ -28,6 +29,7 @@ _OUTLIER_WEIGHT, _OUTLIER_VARIANCE = 0.02, 2.0
 # The relative variance that each adds to the rate in 30 days, and its prior chance.
 _BURSTS = {0: 0.55, 0.004: 0.07, 0.015: 0.08, 0.05: 0.1, 0.15: 0.12, 0.5: 0.08}
 _DRIFTS = {0.0003: 0.2, 0.0015: 0.25, 0.006: 0.25, 0.025: 0.2, 0.1: 0.1}
+# Each model's prior weight; every smoothing model gets _LEVEL_PRIOR.
 _PRIORS = {"constant": 0.15, "asset_rates": 0.1, "trend": 0.1}
 _LEVEL_PRIOR, _RENEWAL_PRIOR = 0.06, 0.25
 
@@ -39,6 +41,7 @@ _model, _bursts, _drift, _prior = np.array(
         for drift, drift_chance in ({0.0: 1.0} if model in STEADY else _DRIFTS).items()
     ]
 ).T
+# By candidate, but for the last: its index in MODELS, its bursts and its drift.
 MODEL = _model.astype(np.intp)
 BURST_DAYS = _bursts * 30  # ÷ a period's days: the relative variance of its rate
 DRIFT_PER_DAY = _drift / 30
@@ -68,9 +71,9 @@ def candidate_weights(
         logs = _log_scores(history, origins, folds, rates, renewal, column)
         # One at a time, so that not even an origin's rounding depends on which others are wanted.
         for score, age in zip(scores, wanted[:, None] - origins[folds], strict=True):
-            counts = (age >= days) & (age <= OLDEST_FOLD_DAYS)
-            weight = _FOLD_WEIGHT[column] * np.exp((days - age[counts]) / _DISCOUNT_DAYS)
-            score += (weight[:, None] * logs[counts]).sum(axis=0)
+            included = (age >= days) & (age <= OLDEST_FOLD_DAYS)
+            weight = _FOLD_WEIGHT[column] * np.exp((days - age[included]) / _DISCOUNT_DAYS)
+            score += (weight[:, None] * logs[included]).sum(axis=0)
     scores[np.isnan(renewal.mean[np.searchsorted(origins, wanted), 0]), -1] = -np.inf
     return np.asarray(special.softmax(scores, axis=1))
 
@@ -91,6 +94,7 @@ def _log_scores(
     renewal: CountMoments,
     column: int,
 ) -> Floats:
+    """The log probability of each fold's actual count; shape (folds, candidates)."""
     start, days = origins[folds, None], FOLD_HORIZONS[column]
     actual = (history.failures_before(start + days) - history.failures_before(start)).astype(float)
     served = history.served_by(start + days) - history.served_by(start)

@@ -23,6 +23,7 @@ from fleetlife.analytics.backtest.renewal import renewal_moments
 FEWEST_FAILURES = 3
 LEVELS = (0.1, 0.5, 0.9)
 
+# Draws at each past origin: more steady the percentiles, but every origin pays for them.
 _REPLICATES = 500
 _BASELINE_DAYS = 365
 
@@ -98,7 +99,7 @@ class RollingForecaster:
 
 
 def _poisson_band(means: Floats) -> Floats:
-    """Exact. Each percentile lies within two of the normal law's, and SciPy's search is slow."""
+    """Exact Poisson percentiles, sought within two of the normal law's: faster than SciPy's."""
     levels = np.array(LEVELS)[:, None]
     least = (np.floor(means + special.ndtri(levels) * np.sqrt(means)) - 2).clip(0)
     return np.asarray(least + sum(special.pdtr(least + step, means) < levels for step in range(5)))

@@ -34,12 +34,16 @@ SMOOTHING_MODELS = {
     "seasonal_90d": SmoothingModel(90, seasonal=True, capped=True),
     "seasonal_365d": SmoothingModel(365, seasonal=True),
 }
+# These use the whole history, and are not given drift.
 STEADY = ("constant", "asset_rates", "trend")
 MODELS = (*STEADY, *SMOOTHING_MODELS)
 
+# The grid for the power law's exponent; 1 is a constant rate.
 _EXPONENTS = np.geomspace(0.25, 4, 41)
 # Jeffreys' half a failure keeps a quiet period from meaning a rate of zero.
 _PRIOR_FAILURES = 0.5
+# A day's count is capped near this multiple of its usual level plus a standard deviation. A lower
+# cap resists bursts better, but follows a real rise more slowly.
 _BURST_CAP = 2
 _TINY = 1e-9
 
@@ -73,9 +77,10 @@ def estimate_rates(history: History, origins: Floats, risk_set: RiskSet) -> Rate
     past = _DailySeries(history, origins, risk_set)
     ones, failures = np.ones(len(origins)), past.total(past.counts) + _PRIOR_FAILURES
     whole = (1 / failures, origins, origins / 3)
+    # For each model: per_day, exponent, relative_variance, span and lag, as in `Rates`.
     models = [
         (failures / past.exposure(), ones, *whole),
-        (_own_rates(risk_set, history.served_by(origins)), ones, *whole),
+        (_sum_of_asset_rates(risk_set, history.served_by(origins)), ones, *whole),
         (*_trend(past, origins), origins / 2, origins / 6),
     ]
     weekly = past.cycles * WEEKLY
@@ -111,10 +116,12 @@ class _DailySeries:
         self._serving = np.maximum(risk_set.serving.sum(axis=1) + risk_set.unidentified, _TINY)
         self._phasors = phasors(self.edges[:-1])
         self.cycles = amplitudes(self.counts, self._service, self._phasors, origins.astype(np.intp))
+        # An exponentially weighted mean of the days before, with a memory of 30 days.
         usual = signal.lfilter([0, 1 / 30], [1, -29 / 30], self.counts)
         self.capped = np.minimum(self.counts, _BURST_CAP * (usual + np.sqrt(usual)) + 2)
 
     def total(self, by_day: Floats, discount: float = 1) -> Floats:
+        """The sum up to each origin, with a day's weight `discount` times that of the next."""
         sums = (
             by_day.cumsum(axis=-1) if discount == 1 else signal.lfilter([1], [1, -discount], by_day)
         )
@@ -142,6 +149,7 @@ def _trend(past: _DailySeries, origins: Floats) -> tuple[Floats, Floats, Floats]
     slopes = _EXPONENTS[:, None] - 1
     failures, exposure = past.total(past.counts), past.exposure(weight=np.exp(slopes * log_day))
     loglik = slopes * past.total(past.counts * log_day) - failures * np.log(exposure)
+    # The prior on ln(exponent) is normal, with mean 0 and standard deviation ½.
     posterior = special.softmax(loglik - 2 * np.log(_EXPONENTS[:, None]) ** 2, axis=0)
     logs = np.log((failures + _PRIOR_FAILURES) / exposure) + slopes * np.log(origins)
     mean = (posterior * logs).sum(axis=0)
@@ -151,7 +159,7 @@ def _trend(past: _DailySeries, origins: Floats) -> tuple[Floats, Floats, Floats]
     return np.exp(mean), (_EXPONENTS[:, None] * posterior).sum(axis=0), relative_variance
 
 
-def _own_rates(risk_set: RiskSet, served: Floats) -> Floats:
+def _sum_of_asset_rates(risk_set: RiskSet, served: Floats) -> Floats:
     """The sum of the present assets' own rates, which falls when a bad actor leaves."""
     unseen = risk_set.unidentified * served
     exposure = np.maximum(risk_set.served.sum(axis=1) + unseen, _TINY)

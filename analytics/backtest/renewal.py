@@ -12,13 +12,17 @@ from scipy import ndimage, signal, special
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.backtest.history import History, RiskSet
 
+# The Weibull shapes at which the likelihood is worked out; its peak is interpolated.
 _SHAPES = np.geomspace(0.4, 12, 18)
 _LOG_STEP = float(np.log(_SHAPES[1] / _SHAPES[0]))
 _FEWEST_LIVES = 5
+# Keeps the logarithm of a life of zero finite.
 _SHORTEST_DAYS = 1e-3
-# The renewal function is tabled in mean lives, and is a straight line beyond them.
+# The renewal function is tabulated in mean lives, and is a straight line beyond them.
 _TABLED_LIVES, _STEPS_PER_LIFE = 12, 50
+# Intervals for the time to an asset's next failure, as shares of the period; narrower at first.
 _FIRST_FAILURE_EDGES = np.linspace(0, 1, 5) ** 1.5
+# Origins × assets in one block, which bounds the memory.
 _CELLS = 2**16
 
 
@@ -49,7 +53,9 @@ def renewal_moments(
         for column, days in enumerate(ahead[rows].T):
             use = np.isfinite(days)
             at = rows[use]
-            means, variances = _count(lifetimes, at, shapes[:, use], scales[:, use], days[use])
+            means, variances = _count_moments(
+                lifetimes, at, shapes[:, use], scales[:, use], days[use]
+            )
             middle, noise = means.mean(axis=0), variances.mean(axis=0)
             mean[at, column] = middle
             # The uncertainty of the scale is the noise of as many failures as were seen.
@@ -74,7 +80,7 @@ class _Lifetimes:
             left, (row, intervals.asset[interval]), history.served_by(intervals.leaves)[interval]
         )
         self.entry = np.nan_to_num(history.first_age)
-        born, aged = entered - self.entry, np.isfinite(history.first_age)
+        born, has_first_age = entered - self.entry, np.isfinite(history.first_age)
 
         by_asset = np.argsort(failures.asset, kind="stable")
         first = np.searchsorted(failures.asset[by_asset], np.arange(len(born)))
@@ -84,9 +90,9 @@ class _Lifetimes:
         previous[by_asset[1:][follows]] = by_asset[:-1][follows]
         began = np.where(previous < 0, born[failures.asset], renewed[previous])
         # A life that began unseen says little about the shape, and is left out of the fit.
-        counts = (previous >= 0) | aged[failures.asset]
-        self._logs = np.log((failures.served - began).clip(_SHORTEST_DAYS)[counts])
-        self._ended = np.searchsorted(failures.day[counts], origins)
+        in_fit = (previous >= 0) | has_first_age[failures.asset]
+        self._logs = np.log((failures.served - began).clip(_SHORTEST_DAYS)[in_fit])
+        self._ended = np.searchsorted(failures.day[in_fit], origins)
         self.lives = self._ended.astype(float)
 
         last = by_asset[(first + risk_set.failures - 1).clip(0, len(by_asset) - 1)]
@@ -94,7 +100,7 @@ class _Lifetimes:
         reach = np.where(risk_set.serving, now, left)
         down = has_failed & (failures.restored_day[last] > origins[:, None])
         self.age = (reach - np.where(has_failed, renewed[last], born)).clip(0) * ~down
-        self.known = (has_failed | aged) & (risk_set.serving | (risk_set.served > 0))
+        self.known = (has_failed | has_first_age) & (risk_set.serving | (risk_set.served > 0))
         self.serving, self.unidentified, self.now = risk_set.serving, risk_set.unidentified, now
 
         finished = np.flatnonzero(np.isfinite(failures.repair_days))
@@ -125,7 +131,7 @@ class _Lifetimes:
         return _SHAPES[best] * np.exp(steps * _LOG_STEP), np.exp(log_scale.clip(-20, 20))
 
 
-def _count(
+def _count_moments(
     lifetimes: _Lifetimes, rows: Indices, shapes: Floats, scales: Floats, days: Floats
 ) -> tuple[Floats, Floats]:
     """The mean and variance under each law: every asset's next failure, and the renewals after."""
@@ -166,8 +172,8 @@ def _renewals(shapes: Floats, lives: Floats) -> tuple[Floats, Floats]:
         for table in _renewal_tables()
     )
     beyond = (lives - _TABLED_LIVES).clip(0)
-    spread = special.gamma(1 + 2 / shapes) / special.gamma(1 + 1 / shapes) ** 2 - 1
-    return mean + beyond, variance + spread[..., None] * beyond + (mean + beyond) ** 2
+    squared_cv = special.gamma(1 + 2 / shapes) / special.gamma(1 + 1 / shapes) ** 2 - 1
+    return mean + beyond, variance + squared_cv[..., None] * beyond + (mean + beyond) ** 2
 
 
 @cache

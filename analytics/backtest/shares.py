@@ -5,7 +5,9 @@ import numpy as np
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.backtest.rates import frailty_variance
 
+# The memories tried: a failure's weight falls by e in so many days.
 _MEMORY_DAYS = (np.inf, 730.0, 240.0, 80.0, 25.0)
+# A longer holdout chooses among them more surely, but from older data.
 _HOLDOUT_DAYS = 90.0
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices
 
+# Times that would need a larger lookup table than this get a binary search.
 _MOST_BUCKETS = 4096
 
 

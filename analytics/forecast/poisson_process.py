@@ -17,7 +17,9 @@ from fleetlife.analytics.forecast.streams import Sampler, bits_at, new_keys, uni
 
 # About so many repairs of a replicate are placed one by one.
 _LONG_REPAIRS = 40
+# Numbers in one working array: larger batches are fewer, but take more memory.
 _CELLS = 2**17
+# The mean failures of an asset in one mission, at which mission survival is tabulated.
 _MISSION_LOADS = np.append(0, np.geomspace(1e-3, 1e3, 80))
 
 
@@ -43,14 +45,14 @@ def simulate_poisson(
     Scenarios on common random numbers pass the same base case as `like`, so that they split long
     repairs from short ones at the same length.
     """
-    steps = _PoissonSimulator(
+    simulator = _PoissonSimulator(
         process, assets, hours, float((like or process).expected[:, -1].mean())
     )
     batch = max(_CELLS // max(len(hours) + _LONG_REPAIRS, len(process.repairs.unfinished)), 1)
-    means = np.diff(process.expected, prepend=0).clip(0) * steps.still_serving
+    means = np.diff(process.expected, prepend=0).clip(0) * simulator.still_serving
     batches = iter(np.split(means, range(batch, len(means), batch)))
     return in_batches(
-        lambda _, own: steps.run(next(batches), Sampler(own, sampler.paired)),
+        lambda _, own: simulator.run(next(batches), Sampler(own, sampler.paired)),
         assets,
         hours,
         len(means),
@@ -69,6 +71,7 @@ class _PoissonSimulator:
         self.widths = np.diff(hours, prepend=0)
         served = assets.hours_served(hours)
         self.service_hours = served.sum(axis=0)
+        # For each step, the share of the fleet's failure rate that has not retired.
         self.still_serving = np.divide(
             np.diff(process.asset_shares @ served, prepend=0),
             self.widths,
@@ -99,14 +102,14 @@ class _PoissonSimulator:
         present_hours, still_down = self._present_outages(len(means), rng.spawn(1)[0])
         work += starts.hours_since() - ends.hours_since() + present_hours
         # No more than the whole fleet can be down: work that does not fit in a step waits.
-        spare = np.minimum.accumulate(np.minimum(work - self.service_hours, 0), axis=1)
-        down_hours = (self.service_hours + spare).clip(0)
+        unused = np.minimum.accumulate(np.minimum(work - self.service_hours, 0), axis=1)
+        down_hours = (self.service_hours + unused).clip(0)
         up_hours = self.service_hours - down_hours
 
         in_service = self.assets.in_service(self.hours)
         free = in_service - still_down
         all_repairs = np.sort(np.append(history.finished, np.median(repairs.completed, axis=0)))
-        in_repair = means @ _spread(all_repairs, self.hours)[0]
+        in_repair = means @ _repair_progress(all_repairs, self.hours)[0]
         up = free - sampler.binomial(free, (in_repair / np.maximum(free, 1)).clip(0, 1))
         rate = _ratio(means, self.widths * np.maximum(free - in_repair, 0))
         ready = up - sampler.binomial(up, 1 - self._mission_survival(rate))
@@ -124,13 +127,13 @@ class _PoissonSimulator:
         if not self.short.any():
             return np.zeros(counts.shape)
         mean = self.short.mean()
-        spread = max(self.short.var() / mean**2, 1e-9)
+        squared_cv = max(self.short.var() / mean**2, 1e-9)
         # The same uncertainty of their mean as a bootstrap would give.
-        relative_variance = sampler.gamma(
-            np.full((len(counts), 1), len(self.short) / spread)
+        mean_uncertainty = sampler.gamma(
+            np.full((len(counts), 1), len(self.short) / squared_cv)
         ) / len(self.short)
-        repairs = sampler.gamma(counts / spread) * relative_variance * spread**2
-        return repairs @ _spread(self.short, self.hours)[1]
+        repairs = sampler.gamma(counts / squared_cv) * mean_uncertainty * squared_cv**2
+        return repairs @ _repair_progress(self.short, self.hours)[1]
 
     def _present_outages(
         self, replicates: int, rng: np.random.Generator
@@ -156,7 +159,7 @@ def _ratio(part: Floats, whole: Floats) -> Floats:
     return np.divide(part, whole, out=np.zeros(whole.shape), where=whole > 0)
 
 
-def _spread(repairs: Floats, hours: Floats) -> tuple[Floats, Floats]:
+def _repair_progress(repairs: Floats, hours: Floats) -> tuple[Floats, Floats]:
     """For a failure anywhere in a step (row), at each time (column): the chance that its repair
     is under way, and the mean hours of it done. `repairs` are sorted.
 

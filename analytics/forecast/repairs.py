@@ -65,10 +65,11 @@ class RepairHistory:
         return self._complete(self._factor * so_far, replicates, rng) - self._factor * so_far
 
     def _complete(self, so_far: Floats, replicates: int, rng: np.random.Generator) -> Floats:
-        """With k longer repairs on record, each is taken with chance 1 ÷ (k + 1).
+        """Draw the whole length of repairs that have lasted `so_far`.
 
-        The last chance is a new record, about which the data are silent: it is as likely as not
-        to be twice the old one, or twice the length so far if that is more.
+        With k longer repairs on record, each is taken with chance 1 ÷ (k + 1). The remaining chance
+        is of a repair longer than any seen. That has a Pareto tail, with a median of twice the
+        longest on record, or twice the length so far if that is more.
         """
         count = len(self.finished)
         first_longer = np.searchsorted(self.finished, so_far, side="right")

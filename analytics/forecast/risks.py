@@ -9,6 +9,7 @@ from fleetlife.analytics.forecast.repairs import RepairHistory
 
 # All assets meet the same draws, so that like assets get like chances.
 _DRAWS = 100
+# Evenly spaced quantiles, one for each draw.
 _LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
 
 

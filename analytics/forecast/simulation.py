@@ -98,7 +98,7 @@ class _Batch:
         )
 
     def _first_stops(self) -> tuple[Indices, Floats, Floats, Flags]:
-        """The paths that stop in time, when each came up and stops, and whether it failed."""
+        """The paths that stop before their end: when each came up, stops, and whether it fails."""
         assets, usage_rate = self.assets, self.assets.life_per_up_hour
         known = assets.down | assets.age_known
         age = np.where(assets.down, 0.0, assets.age)

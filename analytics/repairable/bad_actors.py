@@ -11,6 +11,7 @@ from fleetlife.analytics.repairable.frailty import fit_frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import MeanCumulative
 
+# No asset is flagged unless the fleet's rates differ at this significance level.
 _HETEROGENEITY_LEVEL = 0.01
 _FALSE_DISCOVERY_RATE = 0.01
 # With enough data any excess is significant; less than this is not worth a visit.
@@ -44,17 +45,17 @@ def rank_assets(histories: Histories, curve: MeanCumulative, confidence: float) 
     # Quantiles are slow, and counts repeat.
     shapes, position = np.unique(shape, return_inverse=True)
     tail = tail_probability(confidence)
-    # The clustering is itself uncertain, and understated by short histories. Before an asset is
-    # accused, its excess over Poisson is doubled.
+    # The clustering is itself uncertain, and understated by short histories. So the test of each
+    # asset doubles the dispersion in excess of Poisson.
     dispersion = 2 * overdispersion - 1
-    excess = np.where(counts > 0, special.gammainc(counts / dispersion, expected / dispersion), 1)
+    p_values = np.where(counts > 0, special.gammainc(counts / dispersion, expected / dispersion), 1)
     return AssetRanking(
         expected,
         fit.relative_rates,
         special.gammaincinv(shapes, tail)[position] / rate,
         special.gammainccinv(shapes, tail)[position] / rate,
         special.gammaincc(shape, rate),
-        (stats.false_discovery_control(excess) <= _FALSE_DISCOVERY_RATE)
+        (stats.false_discovery_control(p_values) <= _FALSE_DISCOVERY_RATE)
         & (counts >= _MATERIAL_EXCESS * expected)
         & (fit.p_value < _HETEROGENEITY_LEVEL),
     )

@@ -22,7 +22,7 @@ class Frailty:
 
     @property
     def p_value(self) -> float:
-        """Of the hypothesis that the assets are alike, which lies on the edge of the family."""
+        """Likelihood-ratio test of zero variance. That is a boundary, so the χ² tail is halved."""
         return float(special.chdtrc(1, 2 * self.gain) / 2) if self.gain > 0 else 1.0
 
     @property

@@ -20,7 +20,7 @@ class Histories:
 
     @cached_property
     def first(self) -> Indices:
-        """Each asset's first lifetime."""
+        """The index of each asset's first lifetime."""
         return np.flatnonzero(np.diff(self.asset, prepend=-1))
 
     @cached_property

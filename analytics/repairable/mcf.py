@@ -29,7 +29,7 @@ class MeanCumulative:
     exits: Indices
 
     def shown(self, most: int) -> Indices:
-        """The ages of failures and the last age, thinned evenly in both rank and age."""
+        """Up to `most` positions: failures and the last age, thinned evenly in rank and age."""
         rows = np.union1d(np.flatnonzero(self.failures), [len(self.age) - 1])
         if len(rows) <= most:
             return rows
@@ -39,7 +39,7 @@ class MeanCumulative:
         return rows[np.union1d(by_rank, by_age)]
 
     def bounds(self, rows: Indices, confidence: float) -> Bounds:
-        """On the logarithm, by Student's t on the number of assets seen so far.
+        """Two-sided bounds on the MCF, on the log scale, by Student's t on the assets seen so far.
 
         The robust error vanishes for one asset, and is unsteady for a few. So below 30 assets it
         is not let fall under the Poisson error.
@@ -112,8 +112,9 @@ class RocofEstimate:
 
 
 def failure_flow(histories: Histories, confidence: float) -> RocofEstimate:
-    """ω in equal intervals of age. Poisson bounds are widened where assets differ by more."""
+    """The ROCOF in equal intervals of age, with Poisson bounds widened for overdispersion."""
     entry, end = histories.entry, histories.age[histories.last]
+    # More intervals follow the rate more closely, but each has fewer failures.
     number = int(np.clip(np.sqrt(histories.failures / 2), 1, 12))
     edges = np.linspace(entry.min(), end.max(), number + 1)
     inner_edges = edges[1:-1] + _SAME_AGE * edges[-1]
@@ -128,9 +129,11 @@ def failure_flow(histories: Histories, confidence: float) -> RocofEstimate:
     )
     with np.errstate(all="ignore"):
         flow = failures / exposure
-        scatter = ((counts - flow * exposures) ** 2).sum(axis=0) * assets / (assets - 1) / failures
-        scatter *= (_student(assets, level) / special.ndtri(level)) ** 2
-    widening = np.where(np.isfinite(scatter), np.maximum(scatter, 1), 1)
+        dispersion = (
+            ((counts - flow * exposures) ** 2).sum(axis=0) * assets / (assets - 1) / failures
+        )
+        dispersion *= (_student(assets, level) / special.ndtri(level)) ** 2
+    widening = np.where(np.isfinite(dispersion), np.maximum(dispersion, 1), 1)
     bounds = rate_bounds(failures / widening, exposure / widening, confidence)
     return RocofEstimate(edges, failures, exposure, flow, bounds)
 

@@ -49,15 +49,17 @@ def renewal_curves(
 
     at_birth = life.survival(0.0)  # below 1 only for the normal law
     failed_once = 1 - life.survival(time) / at_birth
-    living = _mean_survival(life, time)
-    mending = np.zeros(steps) if repair is None else _mean_survival(repair, time)
-    lives, repairs = (transform(-np.diff(lasting, prepend=1.0)) for lasting in (living, mending))
+    life_survival = _mean_survival(life, time)
+    repair_survival = np.zeros(steps) if repair is None else _mean_survival(repair, time)
+    lives, repairs = (
+        transform(-np.diff(lasting, prepend=1.0)) for lasting in (life_survival, repair_survival)
+    )
     failures = transform(np.diff(failed_once)) / (1 - lives * repairs)
     expected = from_zero(failures).cumsum()
 
-    availability = 1 - from_zero(failures * transform(mending))
-    outlasting = _mean_survival(life, time + mission) if mission else living
-    restored = from_zero(failures * repairs * transform(outlasting))
+    availability = 1 - from_zero(failures * transform(repair_survival))
+    mission_survival = _mean_survival(life, time + mission) if mission else life_survival
+    restored = from_zero(failures * repairs * transform(mission_survival))
     readiness = life.survival(time + mission) / at_birth + restored
 
     with np.errstate(all="ignore"):

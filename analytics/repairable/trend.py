@@ -1,6 +1,6 @@
 """Tests of whether failures come faster or slower with age, pooled over a fleet's assets.
 
-Each asset is judged within its own window, given its count, so unlike rates do not mislead them.
+Each asset is judged within its own window, given its count, so unequal rates do not bias a test.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ METHODS = {
     ROBUST_TEST: "normal approximation, with the variance over all orders of each asset's gaps",
     "mil_hdbk_189": "chi-squared on twice the failures; assumes a Poisson flow",
 }
+# The significance level at which a direction is stated.
 LEVEL = 0.05
 _FEWEST_FAILURES = 5
 
@@ -48,7 +49,7 @@ def trend_tests(histories: Histories) -> list[TrendTest]:
     windows, counts = histories.exposures, histories.by_asset(inner.astype(float))
     window = windows[histories.asset[inner]]
     seen = (histories.before + histories.gap)[inner]
-    lateness = (seen - window / 2).sum()
+    laplace_sum = (seen - window / 2).sum()
     poisson_variance = counts @ windows**2 / 12
     chi_squared = float(2 * np.log(window / seen).sum())
     below = special.chdtr(2 * count, chi_squared)
@@ -56,11 +57,11 @@ def trend_tests(histories: Histories) -> list[TrendTest]:
 
     robust_variance = _permutation_variance(histories, inner)
     if robust_variance > 1e-12 * poisson_variance:
-        robust = _normal(ROBUST_TEST, lateness / np.sqrt(robust_variance))
+        robust = _normal(ROBUST_TEST, laplace_sum / np.sqrt(robust_variance))
     else:
         robust = TrendTest(ROBUST_TEST, "no_spread", "Each asset's gaps are all of one length.")
     return [
-        _normal("laplace", lateness / np.sqrt(poisson_variance)),
+        _normal("laplace", laplace_sum / np.sqrt(poisson_variance)),
         robust,
         _result("mil_hdbk_189", chi_squared, 2 * tail, worsening=below < 0.5),
     ]

@@ -15,9 +15,12 @@ from fleetlife.analytics.life.fitting.optimiser import inverse
 from fleetlife.analytics.life.laws.gamma import log_upper_gamma
 from fleetlife.analytics.repairable.histories import Histories
 
+# A smaller q is taken as zero: a renewal process.
 LEAST_LOG_Q = np.log(1e-6)
+# A search that leaves this range is taken to have no finite peak.
 _LOG_SHAPE_RANGE = np.log([0.02, 100.0])
 _DIFFERENCE_STEP = 1e-4
+# Offsets in (a, ln shape), for finite differences of the residual lives' terms.
 _STENCIL = _DIFFERENCE_STEP * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1], [-1, -1]])
 
 
@@ -31,16 +34,22 @@ class VirtualAgeMle:
 
 
 class VirtualAgeLikelihood:
-    """With `steady_start`, a lifetime of unknown age is a stationary residual life.
+    """The log-likelihood of a fleet's histories under the virtual-age model.
 
-    Without it, the asset's age is counted from the start of observation.
+    With `steady_start`, a lifetime of unknown age is a stationary residual life. Without it, the
+    asset's age is counted from the start of observation.
     """
 
     def __init__(self, histories: Histories, *, steady_start: bool) -> None:
         unit, failed = histories.gap.sum() / histories.failures, histories.failed
         unknown = ~histories.age_known & steady_start
-        self.waits, self.repeats = np.unique(histories.gap[unknown & ~failed], return_counts=True)
-        self.waits, self.caught = self.waits / unit, int((unknown & failed).sum())
+        self.censored_residuals, self.repeats = np.unique(
+            histories.gap[unknown & ~failed], return_counts=True
+        )
+        self.censored_residuals, self.residual_failures = (
+            self.censored_residuals / unit,
+            int((unknown & failed).sum()),
+        )
 
         # Each lifetime adds H at its start and takes away H at its end. Events come first.
         gained = np.where(unknown, 0, histories.before) / unit
@@ -69,8 +78,8 @@ class VirtualAgeLikelihood:
                 if not np.isfinite(curvature).all():
                     return None
                 # Taking the curvatures' sizes turns the step uphill where there is no peak yet.
-                strength, axes = np.linalg.eigh(curvature)
-                step[:moving] = axes @ (slope[:moving] @ axes / np.maximum(abs(strength), 1e-8))
+                eigenvalues, axes = np.linalg.eigh(curvature)
+                step[:moving] = axes @ (slope[:moving] @ axes / np.maximum(abs(eigenvalues), 1e-8))
                 if step @ slope < 1e-7:
                     return VirtualAgeMle(here, value, inverse(curvature[None])[0])
                 step /= max(1, np.abs(step).max() / 2)
@@ -100,6 +109,7 @@ class VirtualAgeLikelihood:
     def _derivatives(
         self, parameters: Floats, ages: tuple[Floats, Floats, Floats], free: int
     ) -> tuple[float, Floats, Floats]:
+        """The log-likelihood, its gradient and the observed information."""
         a, shape, (log_age, share, sign) = parameters[0], np.exp(parameters[1]), ages
         power = shape * log_age
         terms = sign * np.exp(a + power)
@@ -112,17 +122,21 @@ class VirtualAgeLikelihood:
         upper[1, 1] = shape * event_logs + moment + weighted @ power
         if free == 3:
             own, shared = share[:events], terms * share
-            own_sum, pull = own.sum(), shape * shared.sum()
-            slope[2] = (shape - 1) * own_sum + pull
-            upper[:2, 2] = pull, shape * (own_sum + weighted @ share) + pull
+            own_sum, hazard_slope = own.sum(), shape * shared.sum()
+            slope[2] = (shape - 1) * own_sum + hazard_slope
+            upper[:2, 2] = hazard_slope, shape * (own_sum + weighted @ share) + hazard_slope
             upper[2, 2] = slope[2] + (shape - 1) * (shape * (shared @ share) - own @ own)
-        if self.caught or len(self.waits):
+        if self.residual_failures or len(self.censored_residuals):
             centre, *sides = self._steady_start(parameters[:2] + _STENCIL)
             ahead, behind = np.array(sides[::2]), np.array(sides[1::2])
-            bends = (ahead + behind - 2 * centre) / _DIFFERENCE_STEP**2
+            second_differences = (ahead + behind - 2 * centre) / _DIFFERENCE_STEP**2
             value += centre
             slope[:2] += (ahead - behind)[:2] / (2 * _DIFFERENCE_STEP)
-            upper[[0, 1, 0], [0, 1, 1]] += bends[0], bends[1], (bends[2] - bends[0] - bends[1]) / 2
+            upper[[0, 1, 0], [0, 1, 1]] += (
+                second_differences[0],
+                second_differences[1],
+                (second_differences[2] - second_differences[0] - second_differences[1]) / 2,
+            )
         upper[[1, 2, 2], [0, 0, 1]] = upper[[0, 0, 1], [1, 2, 2]]
         return float(value), slope, -upper
 
@@ -130,5 +144,9 @@ class VirtualAgeLikelihood:
         """The rest of the residual lives' terms: 1 ÷ mean if failed, and survival if not."""
         a, order = points[:, :1], np.exp(-points[:, 1:])
         log_mean = special.gammaln(1 + order) - a * order
-        orders, hazard = np.broadcast_arrays(order, np.exp(a + np.log(self.waits) / order))
-        return log_upper_gamma(orders, hazard) @ self.repeats - self.caught * log_mean[:, 0]
+        orders, hazard = np.broadcast_arrays(
+            order, np.exp(a + np.log(self.censored_residuals) / order)
+        )
+        return (
+            log_upper_gamma(orders, hazard) @ self.repeats - self.residual_failures * log_mean[:, 0]
+        )

@@ -14,7 +14,10 @@ _COST_OF_A_BATCH = 100_000
 
 
 def batches_of(fleets: pl.DataFrame) -> list[list[str]]:
-    """Runs of names. They depend on the data alone, so the number of workers changes no figure."""
+    """The fleets' names, in batches of about equal cost.
+
+    Batches depend on the data alone, so the number of workers changes no figure.
+    """
     cost = pl.col("failures").fill_null(0) + _COST_OF_A_FLEET
     batch = (cost.cum_sum() - cost) // _COST_OF_A_BATCH
     names = fleets.sort("fleet").group_by(batch.alias("batch"), maintain_order=True).agg("fleet")

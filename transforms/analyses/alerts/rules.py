@@ -1,4 +1,4 @@
-"""One function for each kind of alert. Each gives rows of fleet, subject, severity and message."""
+"""One function for each kind of alert. Each yields an `Alert` for every case that it finds."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -12,13 +12,15 @@ from fleetlife.schemas.tables.warnings_and_alerts import Alert
 # The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
 # Bonferroni's correction shares it among the tests.
 FAMILYWISE_ERROR_RATE = 0.01
+# A rise is sought in the latest one and three periods, against the rest of about two years.
 _PERIOD_DAYS = 30
 _PERIODS = 25
 _RECENT_PERIODS = (1, 3)
 # In a large fleet a trivial rise is significant; a smaller ratio than this is not reported.
 _LEAST_RISE = 1.25
 _FEWEST_REPAIRS_TO_JUDGE_BY = 20
-_LONG_OPEN_HOURS = (72.0, 168.0, 720.0)  # least, usual and most
+# The threshold's floor, its value for a fleet with too few repairs, and its ceiling.
+_LONG_OPEN_HOURS = (72.0, 168.0, 720.0)
 _MOST_OPEN_IN_A_FLEET = 10
 
 
@@ -26,19 +28,23 @@ def under_target(fleets: pl.DataFrame) -> Iterator[Alert]:
     """Fleets under their availability target; severe if the upper bound is under it too."""
     for fleet in fleets.filter(pl.col("availability") < pl.col("availability_target")).to_dicts():
         found, target = fleet["availability"], fleet["availability_target"]
-        is_sure = (fleet["availability_upper"] or 1) < target
+        is_significant = (fleet["availability_upper"] or 1) < target
         decimals = int(np.clip(np.ceil(-np.log10(100 * (target - found))), 1, 8))
         yield Alert(
             "under_target",
             f"Availability is {found:.{decimals}%}, under its target of {100 * target:.10g}%"
-            + ("." if is_sure else ", though by no more than chance could explain."),
+            + ("." if is_significant else ", though by no more than chance could explain."),
             fleet["fleet"],
-            severity="high" if is_sure else "medium",
+            severity="high" if is_significant else "medium",
         )
 
 
 def above_forecast(scored: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
-    """`scored` holds past forecasts with what happened. Each fleet's latest and shortest counts."""
+    """Fleets with significantly more failures than were forecast.
+
+    `scored` holds past forecasts with what happened. Only a fleet's latest at its shortest horizon
+    is tested, and only if it ended within one horizon of the end of the log.
+    """
     span = pl.duration(days="horizon_days")
     latest = (
         scored.filter(

@@ -22,6 +22,7 @@ def flagged_assets(accounts: Accounts) -> pl.DataFrame:
         for start, end in (("since", "as_of"), ("as_of", "origin"))
     )
     usual_gap = (span.sum() / pl.col("failures").sum()).over("fleet")
+    # The gamma-Poisson chance of no failure during the silence.
     chance = (1 + silence / (span + _PRIOR_FAILURES * usual_gap)) ** -(
         pl.col("failures") + _PRIOR_FAILURES
     )

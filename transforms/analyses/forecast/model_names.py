@@ -4,6 +4,7 @@ from fleetlife.analytics.backtest.rates import SMOOTHING_MODELS
 from fleetlife.analytics.forecast.ensemble import RENEWAL
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
 
+# A model after the first is named only if it has this much weight.
 _NAMED_WEIGHT = 0.1
 _POISSON_MODELS = {
     "constant": "the long-run failure rate",

@@ -40,7 +40,8 @@ def chance_rows(fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int
     unready = outside_planned_work(fleet, up - ready, sampler)
     free_ready = outside_planned_work(fleet, ready, sampler)
     free_up = free_ready + unready
-    sure_up, sure_ready = (-percentiles(-counts, 0.9)[0] for counts in (free_up, free_ready))
+    # The counts that are reached or exceeded with 90% probability.
+    up_90, ready_90 = (-percentiles(-counts, 0.9)[0] for counts in (free_up, free_ready))
     furthest: SamplePaths = pool.models[0].runs[0]
     for n, (days, column) in enumerate(horizons.items()):
         yield {
@@ -51,8 +52,8 @@ def chance_rows(fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int
             "assets_needed": needed,
             "chance_enough_up": needed and float((free_up[:, n] >= needed).mean()),
             "chance_enough_ready": needed and float((free_ready[:, n] >= needed).mean()),
-            "assets_up_90": int(sure_up[n]),
-            "assets_ready_90": int(sure_ready[n]),
+            "assets_up_90": int(up_90[n]),
+            "assets_ready_90": int(ready_90[n]),
             "replicates": int(pool.replicates[column]),
         }
 

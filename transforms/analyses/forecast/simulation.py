@@ -22,6 +22,7 @@ from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
 MOST_REPLICATES = 50_000
 # One fleet asked about by name can be given far more time than each fleet of a nightly run.
 _WHAT_IF_DRAW_LIMIT = 20_000
+# Days ahead, about a week apart, that include 30 and 60.
 _WEEKS = (7, 14, 21, 30, 37, 44, 51, 60, 67, 74, 81)
 
 

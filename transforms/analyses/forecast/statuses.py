@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
+from fleetlife.analytics.backtest.downtime import FEWEST_REPAIRS
+from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES
 from fleetlife.analytics.forecast.ensemble import RENEWAL
 from fleetlife.analytics.forecast.pooling import ReplicatePool
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
 from fleetlife.transforms.analyses.forecast.simulation import TimeGrid
-
-_FEWEST_FAILURES = 3
-_FEWEST_REPAIRS = 5
 
 
 class Refusal(NamedTuple):
@@ -32,10 +31,10 @@ def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
     if fleet.indices["asset_basis"] == "table":
         return Refusal("no_dates", "A table of ages does not say what is in service now.")
     failures = fleet.indices["failures"] or 0
-    if failures < _FEWEST_FAILURES:
+    if failures < FEWEST_FAILURES:
         return Refusal(
             "too_few_failures",
-            f"A forecast needs {_FEWEST_FAILURES} failures; the fleet has had {failures}.",
+            f"A forecast needs {FEWEST_FAILURES} failures; the fleet has had {failures}.",
         )
     if fleet.assets.is_empty():
         return Refusal("no_assets", "No asset of the fleet is still in service.")
@@ -57,10 +56,10 @@ def refuse_downtime(fleet: FleetInputs) -> Refusal | None:
         return Refusal("not_repairable", "Failed units do not return, so there is no downtime.")
     if fleet.indices["down_hours"] is None:
         return Refusal("no_repair_times", "The log does not say how long repairs take.")
-    if (repairs := fleet.indices["repairs"]) < _FEWEST_REPAIRS:
+    if (repairs := fleet.indices["repairs"]) < FEWEST_REPAIRS:
         return Refusal(
             "too_few_repairs",
-            f"Downtime needs {_FEWEST_REPAIRS} finished repairs; the fleet has had {repairs}.",
+            f"Downtime needs {FEWEST_REPAIRS} finished repairs; the fleet has had {repairs}.",
         )
     return None
 

@@ -27,6 +27,7 @@ from fleetlife.transforms.frames import conform, empty, schema_of, warnings_fram
 
 _Columns = dict[str, Any]
 _MCF_ROWS = 200
+# Stricter than the level of the tests themselves, as a warning tells the reader to distrust a fit.
 _WARNING_LEVEL = 0.01
 _NO_EXPOSURE = {"status": "no_exposure", "reason": "No life was used under observation."}
 
@@ -50,7 +51,7 @@ def analyse_processes(
     """Trend tests, MCF, ROCOF, process models, bad actors and renewal curves, by fleet."""
     fleets, confidence = fleets.filter("repairable").sort("fleet"), settings.confidence
     trends, curves, flows, models, actors = [], [], [], [], []
-    notices: list[RunWarning] = []
+    warnings: list[RunWarning] = []
     for fleet in fleet_histories(lifetimes, fleets):
         named = {"fleet": fleet.name, "basis": fleet.basis}
         tests, fitted = trend_tests(fleet.untied), fit_processes(fleet.untied, confidence)
@@ -61,7 +62,7 @@ def analyse_processes(
         flows.append(named | _flow_columns(fleet, fitted, confidence))
         if len(fleet.assets) > 1 and fleet.recorded.failures:
             actors.append(named | _actor_columns(fleet, curve, confidence))
-        notices += _trend_notices(fleet.name, tests, fitted)
+        warnings += _trend_warnings(fleet.name, tests, fitted)
     for name in set(fleets["fleet"]) - {row["fleet"] for row in trends}:
         trends += [{"fleet": name, "test": test, **_NO_EXPOSURE} for test in METHODS]
         models += [{"fleet": name, "model": m, "chosen": False, **_NO_EXPOSURE} for m in MODELS]
@@ -72,7 +73,7 @@ def analyse_processes(
         process_models=_from_rows(models, tables.PROCESS_MODELS),
         bad_actors=_from_columns(actors, tables.BAD_ACTORS).sort("fleet", "rank"),
         renewal_curves=_from_columns(renewal_rows(fleets, fits), tables.RENEWAL_CURVES),
-        warnings=warnings_frame(notices),
+        warnings=warnings_frame(warnings),
     )
 
 
@@ -132,7 +133,7 @@ def _actor_columns(fleet: FleetHistories, curve: MeanCumulative, confidence: flo
     }
 
 
-def _trend_notices(
+def _trend_warnings(
     fleet: str, tests: list[TrendTest], fitted: dict[str, ProcessFit]
 ) -> Iterator[RunWarning]:
     (robust,) = (test for test in tests if test.test == ROBUST_TEST)

@@ -10,9 +10,10 @@ import polars as pl
 from fleetlife.analytics.life.laws import Law, law_named
 from fleetlife.analytics.repairable.renewal import renewal_curves
 
+# The curves run for so many mean cycles of life and repair.
 _CYCLES = 4
 _STEPS = 900
-# Closer together at first, where the curves move most.
+# The steps that are stored: closer together at first, where the curves move most.
 _SHOWN = np.arange(31) ** 2
 
 

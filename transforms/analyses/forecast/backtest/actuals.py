@@ -12,7 +12,7 @@ from fleetlife.transforms.accounting.service import Instants, service_ticks
 
 
 def clock_hours(calendar: Calendar | None, since: datetime, instants: Instants) -> Floats:
-    """Where instants lie on the fleet's clock."""
+    """The service hours from `since` to each of `instants`; all hours, if there is no calendar."""
     start = np.full(len(instants), np.datetime64(since, "us"))
     if calendar is None:
         return np.asarray((instants - start) / np.timedelta64(1, "h"))

@@ -49,8 +49,9 @@ def backtest_fleets(
     shift_days: int = 0,
     previous: pl.DataFrame | None = None,
 ) -> Backtests:
-    """Forecasts in `previous`, an earlier run's `backtests`, are kept if their fingerprints hold.
+    """Backtest each repairable fleet, and weight its models for the present forecast.
 
+    Forecasts in `previous`, an earlier run's `backtests`, are kept if their fingerprints hold.
     `shift_days` moves the grid of origins, to see how much of a score is luck.
     """
     horizons = np.unique(settings.forecast.horizon_days).astype(float)

@@ -116,7 +116,7 @@ def _history(
     first_age = assets["first_age"].to_numpy()
     if fleet["life_unit"] in ("hours", "operating hours"):
         first_age = first_age / (rules.hours_per_day or 24)
-    else:  # A meter's pace is known only with hindsight.
+    else:  # A meter's usage rate is known only with hindsight.
         first_age = np.where(first_age == 0, 0, np.nan)
     return History(
         days,

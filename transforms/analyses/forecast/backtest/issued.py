@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.schemas.calendar import Calendar
+from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.backtests import ISSUED_FORECASTS
 from fleetlife.transforms.accounting.accounts import Accounts
@@ -75,12 +76,14 @@ def _observed_metrics(
     assets: pl.DataFrame,
     stoppages: pl.DataFrame,
 ) -> np.ndarray:
+    """What happened from `origin` to `end` in each of one fleet's `rows`; NaN if undefined."""
     ends = [rows[name].to_numpy() for name in ("origin", "end")]
     before, by_end = np.searchsorted(np.sort(failures["started_at"].to_numpy()), ends)
     period = [clock_hours(calendar, rows["since"][0], instants) for instants in ends]
     is_down = stoppages["kind"] == "down"
     down = hours_between(stoppages.filter(is_down), *period)
     working = hours_between(assets, *period) - hours_between(stoppages.filter(~is_down), *period)
-    availability = 1 - down / np.where(working > 0, working, np.nan)
+    hours = pl.DataFrame({"up_hours": working - down, "down_hours": down})
+    availability = hours.select(AVAILABILITY.expr()).to_series().to_numpy()
     chosen = [(rows["metric"] == metric).to_numpy() for metric in _METRICS]
     return np.select(chosen, [by_end - before, down, availability])
