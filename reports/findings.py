@@ -37,7 +37,7 @@ def _no_failures(fleet: Row) -> Iterator[str]:
     unit = formats.unit(fleet["life_unit"])
     if not fleet["failures"]:
         lower = fleet["mtbf_lower"]
-        bound = f", so MTBF is at lower {number(lower)} {unit}" if lower else ""
+        bound = f", so MTBF is at least {number(lower)} {unit}" if lower else ""
         yield f"No failure was seen in {number(fleet['exposure'])} {unit} of use{bound}."
 
 

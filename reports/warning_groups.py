@@ -52,7 +52,7 @@ _ASSUMPTIONS = {
     "transfers": "Some assets served in another fleet first",
     "unknown_ages": "Some assets were of unknown age when first seen",
     "unknown_durations": "Some failures have no known duration",
-    "unknown_kind": "Some groups of work were not recognized",
+    "unknown_kind": "Some kinds of work were not recognized",
     "unpaired_up": "Some returns to service follow no recorded failure",
     "unused_column": "Some columns are not used",
 }

@@ -32,6 +32,8 @@ class Calendar(Section):
 
 def _read_shifts(value: object) -> tuple[Shift, ...]:
     lines = value if isinstance(value, list | tuple) else [value]
+    if lines and all(isinstance(line, list | tuple) for line in lines):
+        return tuple(map(tuple, lines))  # as a run's stored settings hold them
     shifts = {shift for line in lines for part in str(line).split(";") for shift in _shifts(part)}
     if not shifts:
         raise ValueError(_HOURS_HELP)
@@ -99,7 +101,8 @@ def _holidays(text: str) -> list[str]:
         if last < first:
             raise ValueError(f'"{text}" ends before it starts')
         return [str(first + timedelta(days)) for days in range((last - first).days + 1)]
-    for form in ("%b %d", "%B %d", "%d %b", "%d %B"):
+    # The first form is that of a run's stored settings.
+    for form in ("%m-%d", "%b %d", "%B %d", "%d %b", "%d %B"):
         try:
             # A leap year, so that 29 February is a date.
             return [f"{datetime.strptime(f'{text} 2000', f'{form} %Y'):%m-%d}"]

@@ -17,7 +17,7 @@ def _check_cron(line: str | Literal[False]) -> str | Literal[False]:
             raise CronSimError("it must have five fields")
     except (CronSimError, StopIteration) as error:
         raise ValueError(
-            f"{error or 'it never comes'}. Give minute, hour, day, month and weekday, as in "
+            f"{str(error) or 'it never comes'}. Give minute, hour, day, month and weekday, as in "
             '"0 2 * * *", or false'
         ) from None
     return line

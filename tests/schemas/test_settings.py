@@ -3,7 +3,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.schemas.settings_file import load_settings
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.settings_file import load_settings, validate_settings
 
 SOURCE = '[[source]]\npath = "a.csv"\n'
 
@@ -50,3 +51,9 @@ def test_a_fleet_overrides_only_what_it_sets(project):
 def test_a_mistake_is_named_with_its_mend(project, text, message):
     with pytest.raises(SettingsError, match=message):
         load_settings(project.configure(text))
+
+
+def test_the_settings_that_a_run_stores_read_back():
+    given = {"service_hours": "Mon-Fri 22:00-06:00", "holidays": ["Dec 25", "2025-04-18"]}
+    settings = validate_settings(given | {"fleet": {"Pumps": given}, "merge_gap": "90m"})
+    assert Settings.model_validate_json(settings.model_dump_json(exclude_unset=True)) == settings
