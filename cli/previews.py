@@ -36,7 +36,7 @@ def _findings(preview: Preview) -> dict[str, Any]:
     reading = preview.reading
     if reading is None:
         return {"file": preview.file, "error": preview.error}
-    accepted, refused = reading.verdict.accepted, reading.verdict.refused
+    accepted, refused = reading.validation.accepted, reading.validation.refused
     counts = (reading.rows_read, accepted.height, refused.height, reading.rows_filtered)
     mapping = reading.mapping
     fields = [name for name in mapping.shape.field_names if accepted[name].count()]

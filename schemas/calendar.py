@@ -2,9 +2,10 @@
 
 import re
 from datetime import date, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Any
+from collections.abc import Callable
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, ValidationInfo
 
 from fleetlife.schemas.fields import Section
 
@@ -32,8 +33,6 @@ class Calendar(Section):
 
 def _read_shifts(value: object) -> tuple[Shift, ...]:
     lines = value if isinstance(value, list | tuple) else [value]
-    if lines and all(isinstance(line, list | tuple) for line in lines):
-        return tuple(map(tuple, lines))  # as a run's stored settings hold them
     shifts = {shift for line in lines for part in str(line).split(";") for shift in _shifts(part)}
     if not shifts:
         raise ValueError(_HOURS_HELP)
@@ -101,8 +100,7 @@ def _holidays(text: str) -> list[str]:
         if last < first:
             raise ValueError(f'"{text}" ends before it starts')
         return [str(first + timedelta(days)) for days in range((last - first).days + 1)]
-    # The first form is that of a run's stored settings.
-    for form in ("%m-%d", "%b %d", "%B %d", "%d %b", "%d %B"):
+    for form in ("%b %d", "%B %d", "%d %b", "%d %B"):
         try:
             # A leap year, so that 29 February is a date.
             return [f"{datetime.strptime(f'{text} 2000', f'{form} %Y'):%m-%d}"]
@@ -111,6 +109,15 @@ def _holidays(text: str) -> list[str]:
     raise ValueError(f'"{text}" is not a holiday; {_HOLIDAY_HELP}')
 
 
+def _unless_stored(read: Callable[[object], object]) -> BeforeValidator:
+    """Read what a user wrote. A run's stored settings are JSON, and hold the result already."""
+
+    def validate(value: Any, info: ValidationInfo) -> object:
+        return tuple(value) if info.mode == "json" else read(value)
+
+    return BeforeValidator(validate)
+
+
 ALWAYS = _read_shifts("24/7")
-ServiceHours = Annotated[tuple[Shift, ...], BeforeValidator(_read_shifts)]
-Holidays = Annotated[tuple[str, ...], BeforeValidator(_read_holidays)]
+ServiceHours = Annotated[tuple[Shift, ...], _unless_stored(_read_shifts)]
+Holidays = Annotated[tuple[str, ...], _unless_stored(_read_holidays)]

@@ -113,7 +113,7 @@ def fit_file(
             f"{path} holds {reading.mapping.shape.name}, not a life table. Use `fleetlife run`."
         )
     reading.refuse_if_mostly_bad(settings.source[0].max_refused)
-    accepted = reading.verdict.accepted
+    accepted = reading.validation.accepted
     last_age = accepted.select(pl.max_horizontal("time", "time_upper").max()).item()
     rows = _with_survivors(split_survivors(accepted), units, last_age)
     return _analyse(reading, rows, settings, mission, costs)
@@ -171,9 +171,9 @@ def fit_lives(
     source = {"path": "lives", "shape": "lifetimes", "life_unit": "units"}
     settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
     reading = _read(_as_cells(table), settings)
-    for row, message in reading.verdict.refused.select("row_number", "message").head(1).rows():
+    for row, message in reading.validation.refused.select("row_number", "message").head(1).rows():
         raise DataError(f"At index {row - 1}: {message}")
-    return _analyse(reading, split_survivors(reading.verdict.accepted), settings, mission, costs)
+    return _analyse(reading, split_survivors(reading.validation.accepted), settings, mission, costs)
 
 
 def _as_cells(numbers: pl.DataFrame) -> RawTable:
@@ -240,7 +240,7 @@ def _analyse(
     )
     return LifeAnalysis(
         **{field.name: getattr(estimates, field.name) for field in fields(estimates)},
-        quarantine=reading.verdict.refused.select("sheet", "row_number", "rule", "message"),
+        quarantine=reading.validation.refused.select("sheet", "row_number", "rule", "message"),
         mapping=reading.mapping.described(),
     )
 

@@ -124,19 +124,19 @@ def _count(load: Load, reading: Reading) -> None:
     load.recheck_at = min(filter(None, (load.recheck_at, reading.recheck_at)), default=None)
     load.last_row = table.last_row or None
     load.rows_read += reading.rows_read
-    load.rows_accepted += reading.verdict.accepted.height
-    load.rows_quarantined += reading.verdict.refused.height
+    load.rows_accepted += reading.validation.accepted.height
+    load.rows_quarantined += reading.validation.refused.height
     load.rows_filtered += reading.rows_filtered
 
 
 def _store_reading(warehouse: Warehouse, load_id: int, reading: Reading) -> None:
-    verdict, records = reading.verdict, catalogue.STORED_RECORDS[reading.mapping.shape.name]
-    expectations = verdict.expectations.with_columns(
+    validation, records = reading.validation, catalogue.STORED_RECORDS[reading.mapping.shape.name]
+    expectations = validation.expectations.with_columns(
         level=pl.lit("row"), source=None, file=None, description=None
     )
-    _append(warehouse, load_id, records, verdict.accepted)
+    _append(warehouse, load_id, records, validation.accepted)
     _append(warehouse, load_id, records, reading.withdrawals)
-    _append(warehouse, load_id, REFUSALS, verdict.refused)
+    _append(warehouse, load_id, REFUSALS, validation.refused)
     _append(warehouse, load_id, catalogue.LOAD_WARNINGS, reading.warnings)
     _append(warehouse, load_id, catalogue.LOAD_EXPECTATIONS, expectations)
 

@@ -36,7 +36,7 @@ class Reading:
     file: str
     table: RawTable
     mapping: Mapping
-    verdict: ValidationResult
+    validation: ValidationResult
     # Rows that `where` left out but that carry an id: a cancelled order withdraws its old self.
     withdrawals: pl.DataFrame
     warnings: pl.DataFrame
@@ -50,7 +50,7 @@ class Reading:
     @property
     def rows_filtered(self) -> int:
         """Rows that `where` left out, or that hold no record."""
-        return self.rows_read - self.verdict.accepted.height - self.verdict.refused.height
+        return self.rows_read - self.validation.accepted.height - self.validation.refused.height
 
     @property
     def newest_at(self) -> datetime | None:
@@ -58,12 +58,12 @@ class Reading:
         instants = [f.name for f in self.mapping.shape.fields if f.type == "instant"]
         if not instants:
             return None
-        return self.verdict.accepted.select(pl.max_horizontal(instants).max()).item()
+        return self.validation.accepted.select(pl.max_horizontal(instants).max()).item()
 
     def refuse_if_mostly_bad(self, max_refused: float) -> None:
         """Refuse the file if the share of its checked rows that were refused exceeds the limit."""
-        refused = self.verdict.refused
-        checked = refused.height + self.verdict.accepted.height
+        refused = self.validation.refused
+        checked = refused.height + self.validation.accepted.height
         if refused.height > max_refused * checked:
             commonest = refused.filter(pl.col("rule") == pl.col("rule").mode().min())
             raise InputError(
@@ -142,16 +142,16 @@ def records_of(
         candidates = read_candidates(joined, mapping, source, zone, now, conventions)
         _mark_future_dates(candidates, now)
         handler_of(mapping.shape).interpret(candidates, source, now)
-    verdict = validate(candidates, now, check_rules)
+    validation = validate(candidates, now, check_rules)
     rows = candidates.rows
     has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
     return Reading(
         file,
         table,
         mapping,
-        verdict,
+        validation,
         withdrawals=rows.filter(~pl.col("passes_where") & has_id),
-        warnings=_warnings(joined, candidates, verdict.accepted).with_columns(file=pl.lit(file)),
+        warnings=_warnings(joined, candidates, validation.accepted).with_columns(file=pl.lit(file)),
         recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
     )
 

@@ -24,8 +24,8 @@ def test_every_form_gives_the_same_records_with_no_settings(shape, form):
     header, *rows = SAMPLES[shape]
     reading = read(FORMS[form](SAMPLES[shape]))
     assert reading.mapping.shape.name == shape
-    assert reading.verdict.refused.is_empty()
-    assert reading.verdict.accepted.select(header).rows() == [tuple(row) for row in rows]
+    assert reading.validation.refused.is_empty()
+    assert reading.validation.accepted.select(header).rows() == [tuple(row) for row in rows]
 
 
 def test_dates_that_fit_either_order_name_the_setting():
@@ -36,17 +36,17 @@ def test_dates_that_fit_either_order_name_the_setting():
 
 def test_a_row_of_units_gives_the_unit_of_a_duration():
     reading = read("asset,started_at,duration\n,,(min)\nA,2024-03-01 08:00,90\n")
-    assert reading.verdict.accepted["duration"].to_list() == [1.5]
+    assert reading.validation.accepted["duration"].to_list() == [1.5]
 
 
 def test_the_decimal_setting_leaves_typed_numbers_alone():
     rows = [["time", "status"], [1.234, "failed"]]
-    assert read(xlsx(rows), decimal=",").verdict.accepted["time"].to_list() == [1.234]
+    assert read(xlsx(rows), decimal=",").validation.accepted["time"].to_list() == [1.234]
 
 
 def test_a_formula_s_error_is_no_asset():
-    verdict = read("asset,started_at\n#REF!,2024-03-01\nA,2024-03-02\n").verdict
-    assert (verdict.accepted["asset"].to_list(), verdict.refused.height) == (["A"], 1)
+    validation = read("asset,started_at\n#REF!,2024-03-01\nA,2024-03-02\n").validation
+    assert (validation.accepted["asset"].to_list(), validation.refused.height) == (["A"], 1)
 
 
 def test_an_xls_file_whose_sectors_form_a_loop_is_refused():
@@ -85,8 +85,8 @@ def test_a_damaged_file_is_refused_or_has_every_row_accounted_for(
         message = str(refusal)
     else:
         skipped = reading.table.places["skipped"].sum()
-        verdict = reading.verdict
-        assert verdict.accepted.height + verdict.refused.height + skipped == reading.rows_read
+        validation = reading.validation
+        assert validation.accepted.height + validation.refused.height + skipped == reading.rows_read
         return
     assert message.startswith("log.csv: ")
 
@@ -97,5 +97,5 @@ def test_damage_to_one_row_spares_all_the_others(victim, position, patch):
     lines[victim] = lines[victim][:position] + patch + lines[victim][position:]
     reading = read("\n".join(["asset,started_at,mode", *lines, ""]))
     spared = {f"A{number}" for number in range(20) if number != victim}
-    assert spared <= set(reading.verdict.accepted["asset"])
-    assert reading.verdict.accepted.height + reading.verdict.refused.height == 20
+    assert spared <= set(reading.validation.accepted["asset"])
+    assert reading.validation.accepted.height + reading.validation.refused.height == 20

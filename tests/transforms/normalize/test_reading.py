@@ -25,7 +25,7 @@ def read(content, timezone="UTC", **source):
 
 
 def accepted(content, column, **source):
-    return read(content, **source).verdict.accepted[column].to_list()
+    return read(content, **source).validation.accepted[column].to_list()
 
 
 def as_parquet(data):
@@ -53,15 +53,15 @@ def test_packed_files_give_the_same_records(pack):
     ],
 )
 def test_a_bad_row_is_refused_and_the_rest_loads(row, rule):
-    verdict = read(HEADER + GOOD + "\n" + row + "\n" + GOOD).verdict
-    assert verdict.refused.select("row_number", "rule").rows() == [(4, rule)]
-    assert verdict.accepted["row_number"].to_list() == [2, 5]
+    validation = read(HEADER + GOOD + "\n" + row + "\n" + GOOD).validation
+    assert validation.refused.select("row_number", "rule").rows() == [(4, rule)]
+    assert validation.accepted["row_number"].to_list() == [2, 5]
 
 
 def test_rows_keep_their_numbers_across_chunks(monkeypatch):
     monkeypatch.setattr(expectations, "_ROWS_PER_CHUNK", 2)
-    verdict = read(HEADER + GOOD * 3 + "B,never,\n" + GOOD).verdict
-    assert verdict.refused["row_number"].to_list() == [5]
+    validation = read(HEADER + GOOD * 3 + "B,never,\n" + GOOD).validation
+    assert validation.refused["row_number"].to_list() == [5]
 
 
 def test_a_crashed_expectation_is_not_taken_for_bad_data():
@@ -72,7 +72,7 @@ def test_a_crashed_expectation_is_not_taken_for_bad_data():
 
 def test_a_repeated_header_is_skipped_and_counted():
     reading = read(HEADER + GOOD + HEADER + GOOD)
-    assert (reading.rows_read, reading.rows_filtered, reading.verdict.refused.height) == (3, 1, 0)
+    assert (reading.rows_read, reading.rows_filtered, reading.validation.refused.height) == (3, 1, 0)
     assert reading.warnings.select("code", "row_number", "count").rows() == [("rows_skipped", 3, 1)]
 
 
@@ -94,7 +94,7 @@ def test_ambiguous_dates_are_refused_until_the_order_is_set():
 
 def test_a_future_end_is_read_as_open_with_a_warning():
     reading = read(HEADER + "A,2025-01-01,9999-12-31\n", timezone="America/Chicago")
-    assert reading.verdict.accepted["ended_at"].to_list() == [None]
+    assert reading.validation.accepted["ended_at"].to_list() == [None]
     assert reading.warnings["code"].to_list() == ["future_end"]
 
 
@@ -106,13 +106,13 @@ def test_a_duration_gives_the_end_in_the_unit_of_its_header():
 def test_a_duration_may_be_rounded_but_not_wrong():
     rows = "".join(f"A,2025-01-01 08:00,2025-01-01 09:20,{h}\n" for h in ("1", "1.3", "1.6", "x"))
     reading = read("asset,start,end,duration\n" + rows)
-    assert reading.verdict.accepted.height == 4
+    assert reading.validation.accepted.height == 4
     assert reading.warnings["row_number"].to_list() == [4, 5]
 
 
 def test_a_bad_cost_does_not_lose_the_failure():
     reading = read("asset,start,cost\nA,2025-01-01,tbd\n")
-    assert reading.verdict.accepted["cost"].to_list() == [None]
+    assert reading.validation.accepted["cost"].to_list() == [None]
     assert reading.warnings["code"].to_list() == ["unreadable_cost"]
 
 
@@ -121,7 +121,7 @@ def test_kinds_come_from_the_sources_lists_then_the_usual_words():
     content = "asset,start,kind\n" + "".join(f"A,2025-01-01,{word}\n" for word in words)
     reading = read(content, planned=["PM02"], corrective=["inspection"], ignored=["wash"])
     kinds = ["planned", "corrective", "corrective", "ignored", *["corrective"] * 3]
-    assert reading.verdict.accepted["kind"].to_list() == kinds
+    assert reading.validation.accepted["kind"].to_list() == kinds
     [(count, message)] = reading.warnings.select("count", "message").rows()
     assert (count, '"Odd"' in message) == (2, True)
 
@@ -134,7 +134,7 @@ def test_fields_come_from_columns_constants_and_sql():
         "fleet": {"value": "Pumps"},
         "mode": {"sql": 'coalesce("Cause", "Symptom")'},
     }
-    rows = read(content, columns=columns).verdict.accepted.select(*columns).rows()
+    rows = read(content, columns=columns).validation.accepted.select(*columns).rows()
     assert rows == [("A", datetime(2025, 1, 1, 8, 30), "Pumps", "leak")]
 
 
@@ -165,7 +165,7 @@ def test_a_mapping_that_cannot_work_says_why(content, source, message):
 def test_a_register_is_recognised_by_its_headers():
     reading = read("Equipment,Fleet,Installed,Retired\nA,Pumps,2020-01-01,2099-12-31\nB,Pumps,,\n")
     assert reading.mapping.shape.name == "assets"
-    rows = reading.verdict.accepted.select("in_service_at", "retired_at").rows()
+    rows = reading.validation.accepted.select("in_service_at", "retired_at").rows()
     assert rows == [(datetime(2020, 1, 1), None), (None, None)]
 
 
@@ -181,5 +181,5 @@ def test_the_quick_checks_refuse_the_same_rows_as_great_expectations():
     rows = ["B,2025-01-02 08:00,2025-01-02 07:00", "B,2026-01-01,", ",2025-01-02,", "B,1900-01-01,"]
     data = (HEADER + GOOD + "\n".join([*rows, "B,soon,", "B,1,2,3,4\n"])).encode()
     quick = read_records(data, "f", Source(path="f"), "UTC", NOW, check_rules=failing_rows_quickly)
-    assert quick.verdict.refused["rule"].n_unique() == 6
-    assert quick.verdict.expectations.equals(read(data).verdict.expectations)
+    assert quick.validation.refused["rule"].n_unique() == 6
+    assert quick.validation.expectations.equals(read(data).validation.expectations)

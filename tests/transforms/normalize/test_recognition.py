@@ -27,7 +27,7 @@ START, END = datetime(2025, 1, 15, 8, 30), datetime(2025, 1, 15, 12)
 )
 def test_usual_exports_give_the_same_record(content):
     reading = read(content + "\n")
-    assert reading.verdict.accepted.select("asset", "started_at", "ended_at").rows() == [
+    assert reading.validation.accepted.select("asset", "started_at", "ended_at").rows() == [
         ("007", START, END)
     ]
     assert reading.warnings.is_empty()
@@ -36,7 +36,7 @@ def test_usual_exports_give_the_same_record(content):
 def test_sap_writes_an_open_end_as_zeros_or_a_time_with_no_date():
     header = "EQUNR,AUSVN,AUZTV,AUSBS,AUZTB\n"
     rows = "A,20250115,083000,00000000,000000\nA,20250116,083000,,00:00:00\n"
-    assert read(header + rows).verdict.accepted["ended_at"].to_list() == [None, None]
+    assert read(header + rows).validation.accepted["ended_at"].to_list() == [None, None]
 
 
 def test_reported_scheduled_and_actual_dates_are_listed_not_guessed():
@@ -46,7 +46,7 @@ def test_reported_scheduled_and_actual_dates_are_listed_not_guessed():
     with pytest.raises(InputError, match='"Reported Date", "Scheduled Start", "Actual Start"'):
         read(content)
     chosen = read(content, columns={"started_at": "actual start"})
-    assert chosen.verdict.accepted["started_at"].to_list() == [datetime(2025, 1, 3)]
+    assert chosen.validation.accepted["started_at"].to_list() == [datetime(2025, 1, 3)]
 
 
 @pytest.mark.parametrize(

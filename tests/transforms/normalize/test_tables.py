@@ -5,7 +5,7 @@ from tests.transforms.normalize.test_reading import read
 
 
 def lives(content, **source):
-    return read(content, **source).verdict.accepted.select("time", "time_upper", "status").rows()
+    return read(content, **source).validation.accepted.select("time", "time_upper", "status").rows()
 
 
 def test_every_status_becomes_failed_censored_or_an_interval():
@@ -42,8 +42,8 @@ def test_bounds_alone_tell_the_status():
     ],
 )
 def test_a_bad_life_is_refused(row, rule):
-    verdict = read(f"time,status,count,entry\n5,F,1,0\n{row}\n5,F,1,0\n").verdict
-    assert (verdict.refused["rule"].to_list(), verdict.accepted.height) == ([rule], 2)
+    validation = read(f"time,status,count,entry\n5,F,1,0\n{row}\n5,F,1,0\n").validation
+    assert (validation.refused["rule"].to_list(), validation.accepted.height) == ([rule], 2)
 
 
 def test_a_censored_flag_is_not_read_backwards():
@@ -51,7 +51,7 @@ def test_a_censored_flag_is_not_read_backwards():
     with pytest.raises(InputError, match="failed = "):
         read(content)
     assert [row[2] for row in lives(content, failed=[0], censored=[1])] == ["failed", "censored"]
-    assert read(content, failed=[0]).verdict.refused["rule"].to_list() == ["unreadable_status"]
+    assert read(content, failed=[0]).validation.refused["rule"].to_list() == ["unreadable_status"]
 
 
 def test_survivors_under_an_odd_header_are_not_read_as_failures():
@@ -69,4 +69,4 @@ def test_survivors_under_an_odd_header_are_not_read_as_failures():
     ],
 )
 def test_a_table_keeps_its_own_unit(header, unit):
-    assert read(f"{header}\n5\n").verdict.accepted["unit"].to_list() == [unit]
+    assert read(f"{header}\n5\n").validation.accepted["unit"].to_list() == [unit]
