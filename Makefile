@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test checks pytest wheel-check install constraints
+.PHONY: demo test test-quick checks pytest wheel-check install constraints
 
 demo: install
 	$(BIN)/fleetlife demo
@@ -9,6 +9,9 @@ demo: install
 # Some tests mostly wait for a server, so the checks run beside them.
 test: install .venv/duckdb-1
 	$(MAKE) --no-print-directory -j2 checks pytest
+
+test-quick: install
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow"
 
 checks: install
 	$(BIN)/ruff check .

@@ -18,6 +18,15 @@ os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="fleetlife-prefect-")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
+SLOW_FIXTURES = {"project", "demo_workspace", "public_data"}
+
+
+def pytest_collection_modifyitems(items):
+    """A test that builds a workspace or reads public data is slow without being marked so."""
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def remember_validations():

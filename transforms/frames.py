@@ -44,6 +44,6 @@ def string_series(words: ArrayLike) -> pl.Series:
     return pl.Series(np.asarray(words, str).tolist(), dtype=pl.String)
 
 
-def warnings_frame(notices: Iterable[RunWarning]) -> pl.DataFrame:
+def warnings_frame(warnings: Iterable[RunWarning]) -> pl.DataFrame:
     """The warnings as rows of the `warnings` table, in the order given."""
-    return pl.DataFrame([asdict(notice) for notice in notices], schema=schema_of(WARNINGS))
+    return pl.DataFrame([asdict(warning) for warning in warnings], schema=schema_of(WARNINGS))

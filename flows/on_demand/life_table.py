@@ -235,7 +235,7 @@ def _analyse(
             estimates.fleet_summary, "fleet", maintain_order="left"
         ),
         warnings=pl.concat(
-            [reading.warnings, warnings_frame(accounts.notices), estimates.warnings]
+            [reading.warnings, warnings_frame(accounts.warnings), estimates.warnings]
         ),
     )
     return LifeAnalysis(

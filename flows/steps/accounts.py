@@ -33,7 +33,7 @@ def keep_accounts(build: Build) -> Frames:
     assembly = replace(assembly, records=Records())
     _save_details(build, accountant, assembly.restorations)
     build.save(CORRECTIONS, assembly.corrections)
-    build.add(WARNINGS, pl.concat([warnings_frame(assembly.notices), accountant.warnings()]))
+    build.add(WARNINGS, pl.concat([warnings_frame(assembly.warnings), accountant.warnings()]))
     alerts = pl.DataFrame(map(asdict, accountant.alerts()), schema=schema_of(ACCOUNT_ALERTS))
     return {FLEET_INDICES: accountant.fleets(), ACCOUNT_ALERTS: alerts}
 

@@ -111,7 +111,7 @@ def test_a_warehouse_without_a_run_is_refused(empty):
         render_report(empty)
 
 
-def test_a_run_without_fleets_still_shows_its_notices(empty):
+def test_a_run_without_fleets_still_shows_its_warnings(empty):
     empty.execute("INSERT INTO runs (run_id, timezone, confidence) VALUES (1, 'UTC', 0.9)")
     empty.execute("INSERT INTO alerts (code, message) VALUES ('stale', ?)", [MARKUP])
     empty.execute("INSERT INTO warnings (code, fleet, message) VALUES ('odd', 'Gone', ?)", [MARKUP])

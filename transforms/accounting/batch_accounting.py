@@ -70,7 +70,7 @@ class BatchAccounting:
             *coverage.shared_ids(pl.concat(self._windows)),
             *self._warnings,
             *meters.unassigned_readings(self._prepared.readings, self._files),
-            *aged.notices,
+            *aged.warnings,
         ]
         return warnings_frame(warnings).sort("fleet", maintain_order=True)
 

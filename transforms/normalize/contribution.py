@@ -18,4 +18,4 @@ class Contribution:
     records: dict[str, pl.DataFrame] = field(default_factory=dict)
     # Where a second row ends an outage: the outage's PLACE, and that row's as up_load_id and so on.
     restorations: list[pl.DataFrame] = field(default_factory=list)
-    notices: list[RunWarning] = field(default_factory=list)
+    warnings: list[RunWarning] = field(default_factory=list)

@@ -72,7 +72,11 @@ def test_a_crashed_expectation_is_not_taken_for_bad_data():
 
 def test_a_repeated_header_is_skipped_and_counted():
     reading = read(HEADER + GOOD + HEADER + GOOD)
-    assert (reading.rows_read, reading.rows_filtered, reading.validation.refused.height) == (3, 1, 0)
+    assert (reading.rows_read, reading.rows_filtered, reading.validation.refused.height) == (
+        3,
+        1,
+        0,
+    )
     assert reading.warnings.select("code", "row_number", "count").rows() == [("rows_skipped", 3, 1)]
 
 

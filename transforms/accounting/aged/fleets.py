@@ -42,7 +42,7 @@ class AgedAccounts:
 
     fleets: pl.DataFrame
     lifetimes: pl.DataFrame
-    notices: list[RunWarning]
+    warnings: list[RunWarning]
 
 
 def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings) -> AgedAccounts:

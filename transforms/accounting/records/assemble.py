@@ -23,7 +23,7 @@ class Assembly:
     corrections: pl.DataFrame
     # The rows that ended outages, as in `Contribution.restorations`.
     restorations: pl.DataFrame
-    notices: list[RunWarning]
+    warnings: list[RunWarning]
 
 
 def assemble(
@@ -43,7 +43,7 @@ def assemble(
         for target, frame in contribution.records.items():
             parts[target].append(frame)
         restorations += contribution.restorations
-        warnings += contribution.notices
+        warnings += contribution.warnings
     inputs = {target: _stacked(frames) for target, frames in parts.items()}
     inputs["outages"] = corrector.close_and_exclude(inputs["outages"])
     records = Records(**inputs, files=files, refused_fleets=refused_fleets)
