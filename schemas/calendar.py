@@ -1,9 +1,9 @@
 """Weekly service hours and holidays, as the settings write them."""
 
 import re
+from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any
-from collections.abc import Callable
 
 from pydantic import BeforeValidator, ValidationInfo
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.fields import Section, Timestamp, TimeZone
+from fleetlife.schemas.questions import patched
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.vocabulary import simplify
 
@@ -117,6 +118,11 @@ class Source(FileOptions):
     duration_unit: TimeUnit | None = None
     decimal: Literal[".", ","] | None = None
     columns: dict[str, Origin] = Field(default_factory=dict)
+
+    def patched(self, patch: dict[str, Any]) -> "Source":
+        """A checked copy with these keys set. `columns` is merged with the present ones."""
+        values = {name: getattr(self, name) for name in self.model_fields_set}
+        return Source.model_validate(patched(values, patch)) if patch else self
 
     @model_validator(mode="after")
     def _columns_belong_to_the_shape(self) -> "Source":

@@ -9,7 +9,7 @@ from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.frames import warnings_frame
 from fleetlife.transforms.normalize.batches import check_batches
 from fleetlife.transforms.normalize.expectations import start_importing
-from fleetlife.transforms.normalize.reading import TALLIED_WARNINGS
+from fleetlife.transforms.normalize.passes import TALLIED_WARNINGS
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import CURRENT_LOADS, load_warnings, row_expectations
 

@@ -11,6 +11,7 @@ from fleetlife.schemas.tables import (
     forecasts,
     ledger,
     life,
+    questions,
     repairable,
     systems,
     warnings_and_alerts,
@@ -47,6 +48,7 @@ RESULTS = (
     *diagnosis.TABLES,
     ledger.CORRECTIONS,
     ledger.EXPECTATIONS,
+    questions.QUESTIONS,
     warnings_and_alerts.WARNINGS,
     warnings_and_alerts.ALERTS,
 )

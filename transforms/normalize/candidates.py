@@ -5,6 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
+from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.shapes.model import Shape
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.extract.raw_table import RawTable
@@ -38,6 +39,7 @@ class Candidates:
     mapping: Mapping
     conventions: Conventions
     warnings: list[RowWarning] = field(default_factory=list)
+    ambiguities: list[Ambiguity] = field(default_factory=list)
 
     def set(self, *columns: pl.Series, **named: pl.Expr | pl.Series) -> None:
         """Add or replace columns of `rows`."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.shapes.model import Shape
-from fleetlife.schemas.sources import Origin
+from fleetlife.schemas.sources import Origin, Source
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.vocabulary import simplify
 
@@ -16,10 +17,19 @@ class Mapping:
     """A file's shape, and the origin of each field that the file or the settings supply."""
 
     shape: Shape
-    origins: dict[str, Origin]
+    # The user's settings, completed by inference; and as they were given.
+    source: Source
+    given: Source
     warnings: Sequence[RunWarning]
+    ambiguities: Sequence[Ambiguity]
     # By column, what a row of units under the header says.
     units: dict[str, str]
+
+    @property
+    def origins(self) -> dict[str, Origin]:
+        """Where each field that is in use comes from, in the shape's order."""
+        named = self.source.columns
+        return {f: named[f] for f in self.shape.field_names if f in named and named[f].is_used}
 
     def described(self) -> dict[str, str]:
         """Each field's origin in words, for the ledger and for `fleetlife check`."""

@@ -2,39 +2,34 @@
 
 from collections.abc import Iterator, Sequence
 
-import polars as pl
-
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.headers import INTENDED_ENDS, INTENDED_STARTS
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.model import Field
-from fleetlife.schemas.sources import Origin, Source
+from fleetlife.schemas.sources import Origin
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import CANCELLED, simplify
-from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.schemas.vocabulary import simplify
 from fleetlife.transforms.normalize.evidence import (
     Choice,
     Evidence,
     looks_like_status,
     names_of,
 )
-from fleetlife.transforms.normalize.mapping import Mapping, column_named, quoted_list
+from fleetlife.transforms.normalize.inference import Context, Proposal
+from fleetlife.transforms.normalize.mapping import column_named, quoted_list
 from fleetlife.transforms.normalize.recognition import recognise_shape
 
 # These change no headline figure, so an ambiguous one gets a warning and not a refusal.
 _MINOR_FIELDS = {"mode", "cost", "record_id", "note"}
 
 
-def map_columns(table: RawTable, source: Source, above: RawTable | None = None) -> Mapping:
+def identify_columns(context: Context) -> Proposal:
     """The source's `columns`, completed from the usual header names.
 
     Settings that name every required field are taken as complete: beyond them, only a column
-    that bears a field's very name is used. For a later piece of a file, the rows `above` it decide,
-    and their warnings are not repeated.
+    that bears a field's very name is used.
     """
-    cells = table.cells.filter(~table.places["skipped"])
-    first = above.cells.filter(~above.places["skipped"]) if above else cells
-    evidence, header = Evidence.from_cells(first), cells.columns
+    source, evidence, header = context.source, context.evidence, context.cells.columns
     given = {field: _checked(origin, field, header) for field, origin in source.columns.items()}
     source = source.model_copy(update={"columns": given})
     shape = SHAPES[source.shape] if source.shape else recognise_shape(evidence, source)
@@ -69,8 +64,7 @@ def map_columns(table: RawTable, source: Source, above: RawTable | None = None) 
     unmapped = [f for f in shape.fields if f.name not in origins and f.name not in given]
     _refuse_overlooked_status(unmapped, unused, evidence)
     warnings += _overlooked(unmapped, unused, evidence, origins)
-    warnings = [*([] if above else warnings), *_cancelled_records(unused, cells)]
-    return Mapping(shape, origins, warnings, dict(table.units))
+    return Proposal({"shape": shape.name, "columns": origins}, warnings=warnings)
 
 
 def _checked(origin: Origin, field: str, header: Sequence[str]) -> Origin:
@@ -136,16 +130,3 @@ def _overlooked(
                 f'The column "{column}" looks like {field.name}, but is not used. Under '
                 f'[source.columns], set {field.name} = "{column}" or {field.name} = false.',
             )
-
-
-def _cancelled_records(unused: Sequence[str], cells: pl.DataFrame) -> Iterator[RunWarning]:
-    for column in (column for column in unused if "status" in simplify(column)):
-        tally = cells.get_column(column).alias("word").drop_nulls().value_counts(sort=True)
-        for word, count in tally.head(100).iter_rows():
-            if simplify(word) in CANCELLED:
-                yield RunWarning(
-                    "cancelled_records",
-                    f'Rows whose "{column}" is "{word}" count like any other. To leave them out, '
-                    "give the source a `where`.",
-                    count=count,
-                )

@@ -8,6 +8,7 @@ from datetime import datetime
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.sources import FileOptions, Source
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.extract.files import read_file
@@ -17,16 +18,14 @@ from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, re
 from fleetlife.transforms.normalize.expectations import failing_rows
 from fleetlife.transforms.normalize.lookups import look_up
 from fleetlife.transforms.normalize.mapping import Mapping
-from fleetlife.transforms.normalize.matching import map_columns
+from fleetlife.transforms.normalize.passes import map_columns
 from fleetlife.transforms.normalize.shapes.registry import handler_of
 from fleetlife.transforms.normalize.validation import RuleChecker, ValidationResult, validate
 from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 
 # Raise this when a change to the readers gives different records, so that workspaces read their
 # archived files again.
-READER_VERSION = 1
-# Warnings that count rows. Each piece of a file gives its own, and they add up.
-TALLIED_WARNINGS = ("rows_skipped", "cancelled_records", "unknown_kind")
+READER_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class Reading:
     # Rows that `where` left out but that carry an id: a cancelled order withdraws its old self.
     withdrawals: pl.DataFrame
     warnings: pl.DataFrame
+    ambiguities: list[Ambiguity]
     recheck_at: datetime | None
 
     @property
@@ -137,7 +137,8 @@ def records_of(
         if above and joined.warnings:
             # A lookup's warning must give its count and examples for the whole file.
             raise InseparableError
-        mapping = map_columns(joined, source, above and _with_lookups(above, source, lookups))
+        mapping = map_columns(joined, source, file, above and _with_lookups(above, source, lookups))
+        source = mapping.source
         zone = source.timezone or timezone
         candidates = read_candidates(joined, mapping, source, zone, now, conventions)
         _mark_future_dates(candidates, now)
@@ -152,6 +153,10 @@ def records_of(
         validation,
         withdrawals=rows.filter(~pl.col("passes_where") & has_id),
         warnings=_warnings(joined, candidates, validation.accepted).with_columns(file=pl.lit(file)),
+        ambiguities=[
+            each.model_copy(update={"file": file})
+            for each in (*mapping.ambiguities, *candidates.ambiguities)
+        ],
         recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
     )
 

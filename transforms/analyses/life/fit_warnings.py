@@ -36,7 +36,7 @@ def fit_warnings(
     for fleet, count, total in unknown.select("fleet", "unknown_age", "lifetimes").iter_rows():
         yield RunWarning(
             "unknown_ages",
-            f"{count:,} of {total:,} spells began at an unknown age. The fits take the fleet to "
+            f"{count:,} of {total:,} lifetimes began at an unknown age. The fits take the fleet to "
             "have been in a steady state by then; the hazard and survival curves leave them out.",
             fleet,
             count=count,

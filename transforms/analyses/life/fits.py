@@ -18,7 +18,7 @@ from fleetlife.transforms.frames import string_series
 _REASONS = {
     FitStatus.NO_LIFETIMES: "The fleet has no lifetimes under observation.",
     FitStatus.NO_FAILURES: "Nothing has failed, so life has only a lower bound.",
-    FitStatus.NO_EXPOSURE: "No spell is known to have lasted any time under observation.",
+    FitStatus.NO_EXPOSURE: "No lifetime is known to have lasted any time under observation.",
     FitStatus.TOO_FEW_FAILURES: "There are too few failures for the law's parameters.",
     FitStatus.NO_FINITE_ESTIMATE: (
         "The likelihood has no peak at a finite shape and scale, as when all failures share one "
