@@ -5,6 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
+from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Table
@@ -40,7 +41,7 @@ BATCH_ROWS = 350_000
 
 
 class BatchAccounting:
-    """Go through `details` once; then `fleets` and `warnings` are complete. `now` is naive UTC."""
+    """Go through `details` once; then the other results are complete. `now` is naive UTC."""
 
     def __init__(self, records: Records, settings: Settings, now: datetime) -> None:
         self._settings, self._now, self._files = settings, now, records.files
@@ -50,6 +51,7 @@ class BatchAccounting:
         self._summaries: list[pl.DataFrame] = []
         self._windows: list[pl.DataFrame] = []
         self._warnings: list[RunWarning] = []
+        self._ambiguities: list[Ambiguity] = []
 
     def details(self, batch_rows: int = BATCH_ROWS) -> Iterator[DetailTables]:
         """Each batch's rows of DETAIL_TABLES. A batch has about `batch_rows` input rows."""
@@ -73,6 +75,10 @@ class BatchAccounting:
             *aged.warnings,
         ]
         return warnings_frame(warnings).sort("fleet", maintain_order=True)
+
+    def ambiguities(self) -> list[Ambiguity]:
+        """The other readings that could move a fleet's figures, in order of fleet."""
+        return sorted(self._ambiguities, key=lambda found: found.fleet or "")
 
     def alerts(self) -> list[Alert]:
         """An alert for each source that has gone stale."""
