@@ -1,55 +1,28 @@
 """The words that logs usually use in their cells: kinds of work, states and statuses."""
 
-import re
+from fleetlife.schemas.languages import cell_words, simplify, words
 
-
-def simplify(word: str) -> str:
-    """A word without the case, spacing and punctuation that vary between exports."""
-    # A sign is meaning, not punctuation: -1 is not 1.
-    return re.sub(r"(?!^-\d)[\W_]", "", word.strip().lower()) or word.strip()
-
-
-def words(text: str) -> frozenset[str]:
-    """The simplified forms of a comma-separated list of words."""
-    return frozenset(simplify(word) for word in text.split(","))
-
+__all__ = ["Vocabulary", "simplify", "words"]
 
 Vocabulary = dict[str, frozenset[str]]
 
-KINDS: Vocabulary = {
-    "corrective": words(
-        """corrective, corrective maintenance, breakdown, repair, cm, failure, fault, emergency,
-        em, unplanned, unscheduled, forced"""
-    ),
-    "planned": words(
-        """planned, planned maintenance, preventive, preventive maintenance, preventative,
-        preventative maintenance, scheduled, scheduled maintenance, inspection, pm"""
-    ),
-    "ignored": words("ignored"),
-}
+KINDS: Vocabulary = {kind: cell_words(kind) for kind in ("corrective", "planned", "ignored")}
+STATES: Vocabulary = {state: cell_words(state) for state in ("down", "up")}
 
-# On, off, 0 and 1 are absent: an alarm that is on and a machine that is on mean opposite things.
-STATES: Vocabulary = {
-    "down": words("down, failed, fail, failure, fault, fault start, offline, stopped, tripped"),
-    "up": words("up, restored, repaired, recovered, fault end, online, running, ok"),
-}
-
-YES, NO = words("1, true, t, yes, y"), words("0, false, no, n")
-_SURVIVED = words("censored, right, right censored, suspended, suspension, survived, s, c, end")
-_FAILED = words("failed, fail, failure, f, event")
+YES, NO = cell_words("yes"), cell_words("no")
 
 LIFE_STATUSES: Vocabulary = {
-    "failed": _FAILED | YES | words("exact"),
-    "censored": _SURVIVED | NO | words("running, survivor"),
-    "left": words("left, left censored"),
-    "interval": words("interval, interval censored"),
+    "failed": cell_words("failed") | YES | cell_words("exact"),
+    "censored": cell_words("censored") | NO | cell_words("running"),
+    "left": cell_words("left"),
+    "interval": cell_words("interval"),
 }
 
 RECURRENCE_STATUSES: Vocabulary = {
-    "event": _FAILED | YES | words("repair, replacement, recurrence"),
-    "end": _SURVIVED | NO,
+    "event": cell_words("failed") | YES | cell_words("recurrence"),
+    "end": cell_words("censored") | NO,
 }
 
 ACTIONS: Vocabulary = {action: words(action) for action in ("close", "exclude", "alias")}
 
-CANCELLED = words("cancelled, canceled, can, cancel, void, voided, rejected, duplicate")
+CANCELLED = cell_words("cancelled")

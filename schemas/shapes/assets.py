@@ -1,8 +1,8 @@
 """An asset register: which assets exist, and when each was in service."""
 
+from fleetlife.schemas.languages import header_words
 from fleetlife.schemas.shapes import common
 from fleetlife.schemas.shapes.model import Field, Shape
-from fleetlife.schemas.vocabulary import words
 
 ASSETS = Shape(
     "assets",
@@ -16,17 +16,14 @@ ASSETS = Shape(
             "instant",
             "When it entered service in this fleet.",
             never_future=True,
-            headers=words(
-                """in service, in service since, installed, install, installation, commissioned,
-                commissioning, start-up, inbdt"""
-            ),
+            headers=header_words("in_service_at"),
         ),
         Field(
             "retired_at",
             "instant",
             "When it left this fleet.",
             not_before="in_service_at",
-            headers=words("retired, retirement, decommissioned, scrapped, disposal"),
+            headers=header_words("retired_at"),
         ),
     ),
     match_key=("fleet", "asset"),

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from fleetlife.schemas.languages import header_words
 from fleetlife.schemas.shapes import common
 from fleetlife.schemas.shapes.model import Field, Shape
-from fleetlife.schemas.vocabulary import ACTIONS, words
+from fleetlife.schemas.vocabulary import ACTIONS
 
 CORRECTIONS = Shape(
     "corrections",
@@ -32,13 +33,13 @@ CORRECTIONS = Shape(
             "same_as",
             "text",
             "For alias: the id to use.",
-            headers=words("alias of, new asset"),
+            headers=header_words("same_as"),
         ),
         Field(
             "note",
             "text",
             "Why.",
-            headers=words("reason, comment"),
+            headers=header_words("note"),
         ),
     ),
     may_shrink=True,

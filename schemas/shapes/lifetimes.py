@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+from fleetlife.schemas.languages import header_words
 from fleetlife.schemas.shapes import common
 from fleetlife.schemas.shapes.model import Field, Shape
-from fleetlife.schemas.vocabulary import LIFE_STATUSES, words
+from fleetlife.schemas.vocabulary import LIFE_STATUSES
 
 LIFETIMES = Shape(
     "lifetimes",
@@ -16,7 +17,7 @@ LIFETIMES = Shape(
             "entry",
             "amount",
             "The age at which observation began; NULL if new.",
-            headers=words("entry age, entry time, age at entry, truncation"),
+            headers=header_words("entry"),
         ),
         replace(
             common.TIME,
@@ -28,8 +29,8 @@ LIFETIMES = Shape(
             "amount",
             "The end of an interval; else NULL.",
             not_before="time",
-            headers=words("upper, time2"),
-            fallback_headers=words("to, age to, time to, interval end"),
+            headers=header_words("time_upper"),
+            fallback_headers=header_words("time_upper_fallback"),
         ),
         replace(
             common.STATUS,
@@ -42,8 +43,8 @@ LIFETIMES = Shape(
             "survivors",
             "count",
             "Further units, last seen sound at the end of this row's time.",
-            headers=words("removed, withdrawn, suspensions"),
-            tally_headers=words("censored, suspended"),
+            headers=header_words("survivors"),
+            tally_headers=header_words("survivors_tally"),
         ),
         common.MODE,
     ),

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
+from fleetlife.schemas.languages import header_words
 from fleetlife.schemas.shapes import common
 from fleetlife.schemas.shapes.model import Field, Shape
 from fleetlife.schemas.tables.model import flag
-from fleetlife.schemas.vocabulary import words
 
 OUTAGES = Shape(
     "outages",
@@ -20,10 +20,7 @@ OUTAGES = Shape(
             "duration",
             "duration",
             "Its length, as the log states it.",
-            headers=words(
-                """downtime, down hours, repair time, repair hours, time to repair, ttr,
-                outage duration, breakdown duration, breakdown dur, auszt"""
-            ),
+            headers=header_words("duration"),
         ),
         common.KIND,
         common.MODE,
@@ -36,10 +33,7 @@ OUTAGES = Shape(
             "number",
             "The cost, in the log's currency.",
             dispensable=True,
-            headers=words(
-                """total cost, repair cost, actual cost, acttotalcost, actual total cost,
-                total actual costs, total act costs"""
-            ),
+            headers=header_words("cost"),
         ),
     ),
     match_key=("fleet", "asset", "started_at", "kind = 'planned'"),

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from fleetlife.schemas import vocabulary
+from fleetlife.schemas.languages import header_words
 from fleetlife.schemas.shapes import common
 from fleetlife.schemas.shapes.model import Field, Shape
-from fleetlife.schemas.vocabulary import words
 
 STATES = Shape(
     "states",
@@ -22,7 +22,7 @@ STATES = Shape(
             required=True,
             vocabulary=vocabulary.STATES,
             expected="a known state. List it under `down` or `up`, or leave it out with `where`",
-            headers=words("status, event, event type, new state"),
+            headers=header_words("state"),
         ),
         common.KIND,
         common.MODE,

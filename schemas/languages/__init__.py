@@ -1,0 +1,68 @@
+"""The words that exports use in their headers and cells, in one data file a language.
+
+Each file has the tables `headers`, `cells` and `units`, whose values are words separated by
+commas. The English file has every key. The lists are model-written.
+"""
+
+import re
+import tomllib
+import unicodedata
+from functools import cache
+from importlib.resources import files
+
+# Marks on other scripts stay: й is not и, and ガ is not カ.
+_LATIN_ACCENTS = re.compile(r"(?<=[a-z])[\u0300-\u036f]+")
+# Letters that Unicode does not decompose, or that people type without their mark.
+_PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "đ": "d", "œ": "oe", "ё": "е", "ʼ": "'"})
+
+
+def fold(text: str) -> str:
+    """Text in one width and one case, and without Latin accents."""
+    if text.isascii():
+        return text.lower()
+    apart = unicodedata.normalize("NFD", unicodedata.normalize("NFKC", text).casefold())
+    return unicodedata.normalize("NFC", _LATIN_ACCENTS.sub("", apart)).translate(_PLAIN_LETTERS)
+
+
+def simplify(word: str) -> str:
+    """A word without the case, accents, spacing and punctuation that vary between exports."""
+    # A sign is meaning, not punctuation: -1 is not 1.
+    return re.sub(r"(?!^-\d)[\W_]", "", fold(word).strip()) or word.strip()
+
+
+def words(text: str) -> frozenset[str]:
+    """The simplified forms of a comma-separated list of words."""
+    return frozenset(simplify(word) for word in text.split(","))
+
+
+@cache
+def languages() -> dict[str, dict[str, dict[str, str]]]:
+    """The data files as written, by CLDR's code for the language."""
+    return {
+        file.name.removesuffix(".toml"): tomllib.loads(file.read_text(encoding="utf-8"))
+        for file in sorted(files(__name__).iterdir(), key=lambda file: file.name)
+        if file.name.endswith(".toml")
+    }
+
+
+@cache
+def _words_of_all(table: str, key: str) -> frozenset[str]:
+    lists = [each[table][key] for each in languages().values() if key in each[table]]
+    if not lists:
+        raise KeyError(f"no language lists {key} among its {table}")
+    return words(",".join(lists))
+
+
+def header_words(key: str) -> frozenset[str]:
+    """The simplified headers, in all languages, for a key such as `asset` or `asset_fallback`."""
+    return _words_of_all("headers", key)
+
+
+def cell_words(key: str) -> frozenset[str]:
+    """The simplified cells, in all languages, for a meaning such as `corrective` or `yes`."""
+    return _words_of_all("cells", key)
+
+
+def unit_words(unit: str) -> frozenset[str]:
+    """The simplified spellings, in all languages, of a unit such as `hours`."""
+    return _words_of_all("units", unit)
