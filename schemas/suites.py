@@ -47,11 +47,31 @@ def row_suite(shape: Shape, mapped: Collection[str], now: datetime) -> list[Rule
         "malformed_row", "ExpectColumnValuesToBeNull", {"column": "fault"}, "{}", ("fault",)
     )
     fields = [field for field in shape.fields if field.name in mapped]
+    implied = [f for f in shape.fields if f.name not in mapped and f.is_implied_by(mapped)]
     return [
         well_formed,
         *(rule for field in fields for rule in _presence_rules(field)),
         *(rule for field in fields for rule in _value_rules(field, mapped, now)),
+        *(rule for field in implied for rule in _implied_rules(field, now)),
     ]
+
+
+def _implied_rules(field: Field, now: datetime) -> Iterator[Rule]:
+    name, origins = field.name, " and ".join(field.follows_from)
+    yield Rule(
+        f"missing_{name}",
+        "ExpectColumnValuesToNotBeNull",
+        {"column": name},
+        f"{name} is worked out from {origins}, and one of them is empty. Fill it in, or leave "
+        "such rows out with `where`.",
+    )
+    yield _between(
+        f"future_{name}",
+        name,
+        f"{name}, worked out from {origins}, is in the future. The row will load once that time "
+        "has passed.",
+        max_value=_microseconds(now),
+    )
 
 
 def _presence_rules(field: Field) -> Iterator[Rule]:

@@ -1,5 +1,6 @@
 """What the declaration of a record shape consists of."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -29,6 +30,8 @@ class Field:
     type: FieldType
     meaning: str
     required: bool = False
+    # A required field needs no column in a file that has all of these.
+    follows_from: tuple[str, ...] = ()
     # A bad cost is no reason to lose a failure: such a value is left empty, with a warning.
     dispensable: bool = False
     never_future: bool = False
@@ -47,6 +50,10 @@ class Field:
     vocabulary: Vocabulary = field(default_factory=dict, hash=False)
     # For a word, the end of the refusal 'state "x" is not …', with the mend.
     expected: str = "a known word"
+
+    def is_implied_by(self, present: Collection[str]) -> bool:
+        """Whether its value can be worked out from the fields that are present."""
+        return bool(self.follows_from) and set(self.follows_from) <= set(present)
 
     @property
     def column(self) -> Column:
@@ -96,3 +103,8 @@ class Shape:
     def required(self) -> list[str]:
         """The names of the fields without which a file cannot be read."""
         return [each.name for each in self.fields if each.required]
+
+    def missing(self, present: Collection[str]) -> list[str]:
+        """The required fields that are neither present nor implied by those that are."""
+        needed = (f.name for f in self.fields if f.required and not f.is_implied_by(present))
+        return [name for name in needed if name not in present]

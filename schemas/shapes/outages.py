@@ -14,7 +14,12 @@ OUTAGES = Shape(
     (
         common.FLEET,
         common.ASSET,
-        replace(common.STARTED_AT, required=True, never_future=True),
+        replace(
+            common.STARTED_AT,
+            required=True,
+            never_future=True,
+            follows_from=("ended_at", "duration"),
+        ),
         common.ENDED_AT,
         Field(
             "duration",
@@ -39,7 +44,13 @@ OUTAGES = Shape(
     match_key=("fleet", "asset", "started_at", "kind = 'planned'"),
     derived=(
         flag("has_end_column", "Whether the log records ends or durations at all."),
-        common.DATE_ONLY,
+        flag("date_only", "Whether the start is known only to the day."),
+        flag(
+            "end_date_only",
+            "Whether the end is known only to the day. It is then that day's first instant, or "
+            "the start if that is later.",
+        ),
+        flag("length_stated", "Whether the length is the stated duration, and not end less start."),
     ),
     is_log=True,
     holds_failures=True,

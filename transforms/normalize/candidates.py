@@ -38,6 +38,8 @@ class Candidates:
     rows: pl.DataFrame
     mapping: Mapping
     conventions: Conventions
+    # The time zone of instants that state none, and so of the days that dates name.
+    zone: str
     warnings: list[RowWarning] = field(default_factory=list)
     ambiguities: list[Ambiguity] = field(default_factory=list)
 
@@ -49,6 +51,10 @@ class Candidates:
         """Treat a field's cell as empty."""
         keep = ~condition.fill_null(False)
         self.set(**{column: pl.when(keep).then(column) for column in (name, f"{name}_text")})
+
+    def day_of(self, instant: pl.Expr) -> pl.Expr:
+        """The local date of an instant."""
+        return instant.dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone).dt.date()
 
     def refuse(self, condition: pl.Expr, message: str) -> None:
         """Mark rows whose cells contradict each other, for the suite's first rule to find."""
@@ -82,6 +88,12 @@ def read_candidates(
     rows = places.select("sheet", "row_number", fault_text="fault").with_columns(
         *(pl.lit(None, dtype).alias(name) for name, dtype in _field_types(shape).items()),
         *(pl.lit(None, pl.String).alias(f"{name}_text") for name in shape.field_names),
+        *(
+            pl.lit(False).alias(f"{each.name}_{flag}")
+            for each in shape.fields
+            if each.type == "instant"
+            for flag in ("date_only", "at_clock_change")
+        ),
         fault=pl.col("fault_text"),
         # A malformed row's cells may be in the wrong columns, so `where` cannot judge it.
         passes_where=passes_where(cells, source.where) | places["fault"].is_not_null(),
@@ -89,7 +101,7 @@ def read_candidates(
     rows = rows.with_columns(
         *texts.select(pl.all().name.suffix("_text")), *_of_type(texts, shape, "text")
     )
-    candidates = Candidates(rows, mapping, conventions)
+    candidates = Candidates(rows, mapping, conventions, zone)
     for name in sorted({"asset", "fleet", "record_id"} & set(texts.columns)):
         candidates.refuse(
             text_of(name).str.contains(_FORMULA_ERROR),

@@ -40,8 +40,8 @@ def identify_columns(context: Context) -> Proposal:
             "writes a start."
         )
     free = _unused(header, given)
-    is_complete = all(name in given for name in shape.required)
-    origins, problems = {}, []
+    is_complete = not shape.missing([name for name, origin in given.items() if origin.is_used])
+    origins, problems = {}, {}
     warnings: list[RunWarning] = []
     for field in shape.fields:
         offered = [c for c in free if not is_complete or simplify(c) == simplify(field.name)]
@@ -54,12 +54,13 @@ def identify_columns(context: Context) -> Proposal:
             warnings.append(
                 RunWarning("unused_column", f"{_ambiguity_message(field, choices)} None is used.")
             )
-        elif choices or field.required:
-            problems.append(
-                _ambiguity_message(field, choices) if choices else _missing_message(field, header)
-            )
+        elif choices:
+            problems[field.name] = _ambiguity_message(field, choices)
+    for field in shape.fields:
+        if field.name in shape.missing([*origins, *problems]):
+            problems[field.name] = _missing_message(field, header)
     if problems:
-        raise InputError(" ".join(problems))
+        raise InputError(" ".join(problems.values()))
     unused = [column for column in _unused(header, origins) if column not in (source.where or "")]
     unmapped = [f for f in shape.fields if f.name not in origins and f.name not in given]
     _refuse_overlooked_status(unmapped, unused, evidence)

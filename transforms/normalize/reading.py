@@ -141,8 +141,9 @@ def records_of(
         source = mapping.source
         zone = source.timezone or timezone
         candidates = read_candidates(joined, mapping, source, zone, now, conventions)
-        _mark_future_dates(candidates, now)
+        candidates.set(due_at=pl.lit(None, pl.Datetime("us")))
         handler_of(mapping.shape).interpret(candidates, source, now)
+        _mark_future_dates(candidates, now)
     validation = validate(candidates, now, check_rules)
     rows = candidates.rows
     has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
@@ -165,7 +166,7 @@ def _mark_future_dates(candidates: Candidates, now: datetime) -> None:
     """Set `due_at`: when a date that is still in the future will change how its row is read."""
     never_future = [f.name for f in candidates.mapping.shape.fields if f.never_future]
     due = [pl.when(pl.col(name) > now).then(name) for name in never_future]
-    candidates.set(due_at=pl.min_horizontal(*due, pl.lit(None, pl.Datetime("us"))))
+    candidates.set(due_at=pl.min_horizontal(*due, "due_at"))
 
 
 def _with_lookups(table: RawTable, source: Source, lookups: Sequence[RawTable]) -> RawTable:

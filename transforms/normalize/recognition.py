@@ -19,7 +19,8 @@ def recognise_shape(evidence: Evidence, source: Source) -> Shape | None:
         shape: fields
         for shape in SHAPES.values()
         # A log with no asset column is still a log; the message can then say what it lacks.
-        if set(shape.required) - {"asset"} <= set(fields := found(shape)) <= set(shape.field_names)
+        if set(shape.missing(fields := found(shape))) <= {"asset"}
+        and set(fields) <= set(shape.field_names)
         and handler_of(shape).recognises(Match(fields, evidence, source))
     }
     return max(possible, key=lambda s: (len(possible[s]), len(s.required)), default=None)

@@ -31,7 +31,8 @@ def validate(candidates: Candidates, now: datetime, check_rules: RuleChecker) ->
     rows = candidates.rows.filter("passes_where")
     mapped = list(candidates.mapping.origins)
     rules = row_suite(candidates.mapping.shape, mapped, now)
-    failing = check_rules(_checkable(rows, mapped), rules)
+    implied = [f.name for f in candidates.mapping.shape.fields if f.is_implied_by(mapped)]
+    failing = check_rules(_checkable(rows, list(dict.fromkeys(mapped + implied))), rules)
     is_refused = np.zeros(rows.height, bool)
     refused = []
     for rule in rules:

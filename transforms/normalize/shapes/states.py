@@ -95,11 +95,15 @@ def pair_states(states: pl.DataFrame) -> PairedStates:
     restorations = states.select(pl.col("at", *PLACE).gather(up).name.prefix("up_"))
     unpaired = ups.filter(~pl.col("change").is_in(up.drop_nulls().implode()))
     records = [
-        downs.with_columns(ended_at=restorations["up_at"]),
+        downs.with_columns(
+            ended_at=restorations["up_at"],
+            end_date_only=states["date_only"].gather(up).fill_null(False),
+        ),
         # They show that the asset exists, and how far the log runs.
-        unpaired.with_columns(ended_at="at", kind=pl.lit("ignored")),
+        unpaired.with_columns(ended_at="at", end_date_only="date_only", kind=pl.lit("ignored")),
     ]
-    records = [rows.with_columns(started_at="at", has_end_column=True) for rows in records]
+    usual = {"started_at": "at", "has_end_column": True, "length_stated": False}
+    records = [rows.with_columns(**usual) for rows in records]
     return PairedStates(
         conform(pl.concat([empty(OUTAGE_RECORDS), *records], how="diagonal"), OUTAGE_RECORDS),
         downs.select(PLACE).hstack(restorations.drop("up_at")).drop_nulls(),
