@@ -48,6 +48,7 @@ class LifeAnalysis(LifeEstimates):
         mapping: The column that each field was read from.
 
     Example:
+        >>> from fleetlife.api import fit_lives
         >>> analysis = fit_lives([100, 200, 600], failed=[True, True, False])
         >>> analysis.samples.select("lifetimes", "failures", "law").row(0)
         (3, 2, 'exponential')
@@ -93,6 +94,7 @@ def fit_file(
 
     Example:
         >>> from pathlib import Path
+        >>> from fleetlife.api import fit_file
         >>> rows = ["time,status", "100,failed", "200,failed", "600,censored"]
         >>> _ = Path("bearings.csv").write_text("\n".join(rows))
         >>> fits = fit_file("bearings.csv", unit="h").fits
@@ -152,6 +154,7 @@ def fit_lives(
         InputError: There are no lives.
 
     Example:
+        >>> from fleetlife.api import fit_lives
         >>> hours = [71.5, 105.3, 77.3, 145.6, 111.3, 83.3, 173.1, 22.7, 163.1, 43.2]
         >>> weibull = fit_lives(hours).fits.filter(law="weibull")
         >>> round(weibull["shape"].item(), 1), round(weibull["mttf"].item())

@@ -109,7 +109,7 @@ def _save(
             build.warehouse.execute(
                 f"DELETE FROM {table.name} WHERE fleet IN (SELECT unnest(?::VARCHAR[]))", [fleets]
             )
-        elif table is not WARNINGS:
+        elif table != WARNINGS:
             build.clear(table)
         build.add(table, frame)
 

@@ -1,10 +1,7 @@
 import pytest
 
-from fleetlife.flows.diagnosis import refresh_trees
 from fleetlife.flows.on_demand.diagnosis import diagnose
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.warehouse.build import building
-from tests.project import NOW
 
 TREE = 'tree = [["a", "b"], ["c", "d"]]\ncheck = 100\nfix = 50\nfleet = "{}"\n'
 
@@ -22,9 +19,6 @@ def test_listed_trees_are_stored_and_a_bad_one_stops_nothing(project):
         fleet.Vans = { availability_target = 0.99, life_unit = "km", usage_per_hour = 40 }
     """)
     project.run("log.csv")
-    with building(project.workspace, project.request().settings(), NOW) as build:
-        refresh_trees(build)
-        build.publish()
 
     assert project.column("SELECT status FROM diagnoses") == ["ok", *["refused"] * 3]
     warned = project.column("SELECT file FROM warnings WHERE code = 'tree_refused'")

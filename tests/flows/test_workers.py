@@ -19,6 +19,7 @@ from tests.project import Project
 pytestmark = pytest.mark.xdist_group("workers")
 
 TABLES = ("fleet_summary", "fits", "fit_tests", "mcf", "forecasts", "backtests", "spares")
+TABLES += ("warnings", "asset_risks")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 

@@ -65,7 +65,7 @@ def forecast_fleets(
     frames = {
         table.name: conform(pl.DataFrame(rows[table.name], schema=schema_of(table)), table)
         for table in tables.TABLES
-        if table is not tables.ASSET_RISKS
+        if table != tables.ASSET_RISKS
     }
     return Forecasts(**frames, asset_risks=_ranked(risks))
 
