@@ -5,6 +5,7 @@ from textwrap import dedent
 
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
@@ -45,6 +46,14 @@ class Project:
         request = self.request(*files, **options)
         with building(self.workspace, request.settings(), now) as build:
             load_and_validate(build, request)
+            build.publish()
+
+    def account(self, *files, now=NOW, **options):
+        """The steps up to the accounts and their questions, without the analyses."""
+        request = self.request(*files, **options)
+        with building(self.workspace, request.settings(), now) as build:
+            load_and_validate(build, request)
+            keep_accounts(build)
             build.publish()
 
     def rows(self, sql):

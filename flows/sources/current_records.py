@@ -11,13 +11,6 @@ from fleetlife.warehouse.loads import CURRENT_LOADS
 def current_records(warehouse: Warehouse) -> Assembly:
     """The records that count, from the current version of every file, with corrections applied."""
     query = warehouse.query
-    with_failures = ", ".join(literal(s.name) for s in SHAPES.values() if s.holds_failures)
-    refused = query(
-        "SELECT DISTINCT fleet FROM store.refusals "
-        f"SEMI JOIN ({CURRENT_LOADS} AND shape IN ({with_failures})) "
-        "USING (load_id) "
-        "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
-    )
     by_shape = {
         name: query(f"FROM {shape.table_name}")
         for name, shape in SHAPES.items()
@@ -28,4 +21,16 @@ def current_records(warehouse: Warehouse) -> Assembly:
     unused = "duration, record_id" if by_shape[CORRECTIONS.name].is_empty() else "duration"
     by_shape[OUTAGES.name] = query(f"SELECT * EXCLUDE ({unused}) FROM {OUTAGES.table_name}")
     files = query(f"SELECT load_id, source, file {CURRENT_LOADS}")
-    return assemble(by_shape, files, tuple(refused["fleet"]))
+    return assemble(by_shape, files, refused_fleets(warehouse))
+
+
+def refused_fleets(warehouse: Warehouse) -> tuple[str, ...]:
+    """The fleets named on quarantined rows that may be failures."""
+    with_failures = ", ".join(literal(s.name) for s in SHAPES.values() if s.holds_failures)
+    refused = warehouse.query(
+        "SELECT DISTINCT fleet FROM store.refusals "
+        f"SEMI JOIN ({CURRENT_LOADS} AND shape IN ({with_failures})) "
+        "USING (load_id) "
+        "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
+    )
+    return tuple(refused["fleet"])

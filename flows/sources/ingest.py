@@ -9,10 +9,10 @@ from dataclasses import asdict, dataclass, field
 import polars as pl
 
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.sources.discovery import find_files, lookup_name, lookup_sources
+from fleetlife.flows.sources.discovery import find_files, lookup_sources
 from fleetlife.flows.sources.forgetting import apply_forgetting
 from fleetlife.flows.sources.half_written import refuse_half_written
-from fleetlife.flows.sources.plan import Plan, plan_loads, source_of
+from fleetlife.flows.sources.plan import Plan, lookups_of, plan_loads, source_of
 from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
@@ -87,19 +87,11 @@ class _Loader:
     def _reading_key(self, load: Load) -> str:
         """A hash of everything but the bytes that decides how a file is read."""
         source = source_of(load).model_dump_json(
-            exclude={"path", "name", "update"}, exclude_defaults=True
+            exclude={"path", "name", "update"}, exclude_unset=True
         )
-        lookups = [lookup.sha256 for lookup in self._lookups_of(load)]
+        lookups = [lookup.sha256 for lookup in lookups_of(load, self.plan.loads)]
         facts = json.dumps([READER_VERSION, self.build.settings.timezone, source, lookups])
         return hashlib.sha256(facts.encode()).hexdigest()
-
-    def _lookups_of(self, load: Load) -> list[Load]:
-        return [
-            next(
-                other for other in reversed(self.plan.loads) if other.source == lookup_name(lookup)
-            )
-            for lookup in source_of(load).lookup
-        ]
 
     def _lookup_table(self, load: Load) -> RawTable:
         if load.load_id not in self.lookup_tables:
@@ -146,7 +138,7 @@ class _Loader:
 
     def _store_records(self, load: Load) -> None:
         build, warehouse = self.build, self.build.warehouse
-        lookups = [self._lookup_table(lookup) for lookup in self._lookups_of(load)]
+        lookups = [self._lookup_table(lookup) for lookup in lookups_of(load, self.plan.loads)]
         with self._bytes_of(load) as (data, earlier):
             timezone = build.settings.timezone
             reader = PiecewiseReader(data, load.file, source_of(load), timezone, build.now, lookups)

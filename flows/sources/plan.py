@@ -7,7 +7,13 @@ from datetime import datetime
 from fnmatch import fnmatch
 from pathlib import Path
 
-from fleetlife.flows.sources.discovery import COMMAND_LINE, FoundFile, file_name, lookup_sources
+from fleetlife.flows.sources.discovery import (
+    COMMAND_LINE,
+    FoundFile,
+    file_name,
+    lookup_name,
+    lookup_sources,
+)
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.shapes import SHAPES
@@ -36,6 +42,14 @@ def may_shrink(load: Load) -> bool:
 def source_of(load: Load) -> Source:
     """The settings under which the load is read."""
     return Source.model_validate_json(load.settings)
+
+
+def lookups_of(load: Load, loads: list[Load]) -> list[Load]:
+    """The latest version of each file in which the load's rows look values up."""
+    return [
+        next(other for other in reversed(loads) if other.source == lookup_name(lookup))
+        for lookup in source_of(load).lookup
+    ]
 
 
 def plan_loads(
@@ -116,7 +130,7 @@ def _apply_settings(
             source = source_of(history[-1]).model_copy(update=options)
         if source:
             for load in history:
-                load.settings = source.model_dump_json(exclude_defaults=True)
+                load.settings = source.model_dump_json(exclude_unset=True)
 
 
 def _original_of(each: FoundFile, loads: list[Load]) -> Load | None:
@@ -134,7 +148,7 @@ def _is_new_version(each: FoundFile, history: list[Load]) -> bool:
 def _new_load(
     each: FoundFile, history: list[Load], load_id: int, run_id: int, now: datetime
 ) -> Load:
-    settings = each.source.model_dump_json(exclude_defaults=True)
+    settings = each.source.model_dump_json(exclude_unset=True)
     return Load(
         load_id,
         run_id,

@@ -11,6 +11,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables import catalogue
 from fleetlife.schemas.tables.ledger import RAW_CELLS, REFUSALS, Load
 from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.tables.questions import AMBIGUITIES
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform
 from fleetlife.transforms.normalize.piecewise import Bookmark, PiecewiseReader
@@ -139,6 +140,9 @@ def _store_reading(warehouse: Warehouse, load_id: int, reading: Reading) -> None
     _append(warehouse, load_id, REFUSALS, validation.refused)
     _append(warehouse, load_id, catalogue.LOAD_WARNINGS, reading.warnings)
     _append(warehouse, load_id, catalogue.LOAD_EXPECTATIONS, expectations)
+    if reading.ambiguities:
+        as_json = [each.model_dump_json() for each in reading.ambiguities]
+        _append(warehouse, load_id, AMBIGUITIES, pl.DataFrame({"ambiguity": as_json}))
 
 
 def _append(warehouse: Warehouse, load_id: int, table: Table, rows: pl.DataFrame) -> None:

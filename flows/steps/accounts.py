@@ -6,9 +6,12 @@ from dataclasses import asdict, replace
 import polars as pl
 
 from fleetlife.flows.sources.current_records import current_records
+from fleetlife.flows.sources.holdings import holdings_of, stored_ambiguities
+from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_INDICES
 from fleetlife.schemas.tables.ledger import CORRECTIONS
+from fleetlife.schemas.tables.questions import FLEET_DOUBT, QUESTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.accounting.batch_accounting import (
     DETAIL_TABLES,
@@ -19,13 +22,16 @@ from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.records.restorations import link_restorations
 from fleetlife.transforms.analyses.analysis import Frames
 from fleetlife.transforms.frames import schema_of, warnings_frame
+from fleetlife.transforms.questions.asking import ask, question_rows
+from fleetlife.transforms.questions.headlines import figures_of
 from fleetlife.warehouse.build import Build
 
 
 def keep_accounts(build: Build) -> Frames:
     """Accounting for every asset's time
 
-    Returns what the analyses take from memory: each fleet's indices, and the accounts' alerts.
+    Returns what the analyses take from memory: each fleet's indices, whether they are provisional,
+    and the accounts' alerts.
     """
     assembly = current_records(build.warehouse)
     accountant = BatchAccounting(assembly.records, build.settings, build.now)
@@ -35,7 +41,24 @@ def keep_accounts(build: Build) -> Frames:
     build.save(CORRECTIONS, assembly.corrections)
     build.add(WARNINGS, pl.concat([warnings_frame(assembly.warnings), accountant.warnings()]))
     alerts = pl.DataFrame(map(asdict, accountant.alerts()), schema=schema_of(ACCOUNT_ALERTS))
-    return {FLEET_INDICES: accountant.fleets(), ACCOUNT_ALERTS: alerts}
+    fleets, ambiguities = accountant.fleets(), accountant.ambiguities()
+    # The trials of other readings need the memory.
+    del accountant
+    doubt = _ask_questions(build, fleets, ambiguities)
+    return {FLEET_INDICES: fleets, FLEET_DOUBT: doubt, ACCOUNT_ALERTS: alerts}
+
+
+def _ask_questions(
+    build: Build, fleets: pl.DataFrame, of_accounts: list[Ambiguity]
+) -> pl.DataFrame:
+    """Save the questions, and say of each fleet whether one bears on it."""
+    questions = []
+    if (of_files := stored_ambiguities(build.warehouse)) or of_accounts:
+        holdings = holdings_of(build, of_files)
+        questions = ask(holdings, of_accounts, figures_of(fleets), build.settings, build.now)
+    rows = question_rows(questions)
+    build.save(QUESTIONS, rows)
+    return fleets.select("fleet", provisional=pl.col("fleet").is_in(rows["fleet"].implode()))
 
 
 def _save_details(build: Build, accountant: BatchAccounting, restorations: pl.DataFrame) -> None:

@@ -21,7 +21,7 @@ from fleetlife.schemas.tables.model import FLEET, Column, Table, flag
 # A run hands these on in memory, and joins them by fleet into `fleet_summary`.
 FLEET_INDICES = Table("fleet_indices", "One fleet's accounts.", accounting.FLEET_INDICES)
 FLEET_LAW = Table("fleet_law", "One fleet's chosen law.", life.FLEET_LAW)
-SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW)
+SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW, questions.FLEET_DOUBT)
 FLEET_SUMMARY = Table(
     "fleet_summary",
     "One fleet.",
@@ -49,7 +49,7 @@ RESULTS = (
     ledger.CORRECTIONS,
     ledger.EXPECTATIONS,
     questions.QUESTIONS,
-    warnings_and_alerts.WARNINGS,
+    warnings_and_alerts.RANKED_WARNINGS,
     warnings_and_alerts.ALERTS,
 )
 
@@ -73,7 +73,13 @@ LOAD_EXPECTATIONS = _with(ledger.EXPECTATIONS, ledger.LOAD_ID)
 # The warnings that come with the laws, which a forecast refresh keeps along with them.
 LAW_WARNINGS = replace(warnings_and_alerts.WARNINGS, name="law_warnings")
 # What reading a load yields, beside its raw cells.
-READINGS = (*STORED_RECORDS.values(), ledger.REFUSALS, LOAD_WARNINGS, LOAD_EXPECTATIONS)
+READINGS = (
+    *STORED_RECORDS.values(),
+    ledger.REFUSALS,
+    LOAD_WARNINGS,
+    LOAD_EXPECTATIONS,
+    questions.AMBIGUITIES,
+)
 
 TABLES_BY_SCHEMA = {
     "main": (ledger.RUNS, ledger.LOADS, *RESULTS),

@@ -1,6 +1,19 @@
 """The `questions` table, and what it adds to `fleet_summary`."""
 
-from fleetlife.schemas.tables.model import Table, text
+from fleetlife.schemas.tables.model import FLEET, LINEAGE, Table, flag, text
+
+FLEET_DOUBT = Table(
+    "fleet_doubt",
+    "Whether one fleet's figures wait on an answer.",
+    (FLEET, flag("provisional", "Whether a row of questions bears on the fleet's figures.")),
+)
+
+# In the schema `store`. Each piece of a file adds its own, so one may stand several times.
+AMBIGUITIES = Table(
+    "ambiguities",
+    "One thing that the reading of one load was not sure of.",
+    (LINEAGE[0], text("ambiguity", "Its question and its answers, as JSON.")),
+)
 
 QUESTIONS = Table(
     "questions",

@@ -1,9 +1,9 @@
 """The `warnings` and `alerts` tables, and their rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from fleetlife.schemas.tables.model import Table, flag, instant, integer, text
+from fleetlife.schemas.tables.model import Table, flag, instant, integer, number, text
 
 WARNINGS = Table(
     "warnings",
@@ -16,6 +16,15 @@ WARNINGS = Table(
         integer("row_number", "The row concerned, if it is one."),
         integer("count", "How many rows, assets or outages it concerns."),
         text("message", "What was found, what was done about it, and the setting that changes it."),
+    ),
+)
+
+# The steps add rows of WARNINGS. At the end of a run they are weighed, and stored in that order.
+RANKED_WARNINGS = replace(
+    WARNINGS,
+    columns=(
+        *WARNINGS.columns,
+        number("impact", "Roughly the share by which it could move a headline figure, if known."),
     ),
 )
 
