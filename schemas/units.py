@@ -17,11 +17,12 @@ HOURS_IN = {
 }
 UNIT_OF_WORD = {word: unit for unit in languages()["en"]["units"] for word in unit_words(unit)}
 
-_BRACKETED = re.compile(r"[(\[【]([^)\]】]*)")
+# What follows a comma is set apart like a bracket: "Простой, час".
+_BRACKETED = re.compile(r"[(\[【,]([^(\[)\]】]*)")
 _CJK = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
 _TOKEN = re.compile(rf"[{_CJK}]+|[^\W\d_{_CJK}]+")
 # These say "time" as often as "hours", so they are a unit only in brackets.
-_ALSO_TIME = frozenset({"時間", "시간", "时", "時", "시", "час", "hora", "heure", "ora", "godzina"})
+ALSO_TIME = frozenset({"時間", "시간", "时", "時", "час", "hora", "heure", "ora", "godzina"})
 
 
 def unit_named(word: str) -> str | None:
@@ -41,9 +42,11 @@ def unit_in_header(header: str) -> str | None:
         if found := {unit_named(token) for token in _TOKEN.findall(inside)} - {None}:
             return found.pop() if len(found) == 1 else None
     tokens = _TOKEN.findall(_BRACKETED.sub(" ", text))
+    if tokens[:1] == ["год"]:
+        return None  # Here it is the Russian year; after another word, the Ukrainian hour.
     # A lone letter is a unit only at the end: "durée d'arrêt" is not in days.
     tokens = [token for token in tokens[:-1] if len(token) > 1] + tokens[-1:]
-    found = {_unit_of_token(token) for token in tokens if token not in _ALSO_TIME} - {None}
+    found = {_unit_of_token(token) for token in tokens if token not in ALSO_TIME} - {None}
     return found.pop() if len(found) == 1 else None
 
 
@@ -51,5 +54,5 @@ def _unit_of_token(token: str) -> str | None:
     """Chinese, Japanese and German join the unit to the end of the word before it."""
     shortest = 2 if re.match(f"[{_CJK}]", token) else 6
     endings = (token[at:] for at in range(1, len(token) - shortest + 1))
-    spelt = (word for word in (token, *endings) if word in UNIT_OF_WORD and word not in _ALSO_TIME)
+    spelt = (word for word in (token, *endings) if word in UNIT_OF_WORD and word not in ALSO_TIME)
     return UNIT_OF_WORD.get(next(spelt, ""))
