@@ -41,6 +41,13 @@ def ask_of_files(files: Sequence[GivenFile], settings: Settings, now: datetime) 
 
     A file that would be refused is left out. `now` is naive UTC.
     """
+    return examine_files(files, settings, now)[0]
+
+
+def examine_files(
+    files: Sequence[GivenFile], settings: Settings, now: datetime
+) -> tuple[list[Question], BatchAccounting | None]:
+    """Those questions, and the finished accounts, if any. A file's load id is its place, from 1."""
     loaded, readings = [], {}
     for load_id, each in enumerate(files, start=1):
         try:
@@ -59,7 +66,7 @@ def ask_of_files(files: Sequence[GivenFile], settings: Settings, now: datetime) 
         readings[load_id] = reading
         loaded.append(_loaded(load_id, each, reading))
     if not loaded:
-        return []
+        return [], None
     ledger = pl.DataFrame(
         [(each.load_id, each.source_name, 1, readings[each.load_id].newest_at) for each in loaded],
         schema={
@@ -78,8 +85,9 @@ def ask_of_files(files: Sequence[GivenFile], settings: Settings, now: datetime) 
             pass
     except (InputError, SettingsError):
         # A run would fail, and give no figures to ask about.
-        return []
-    return ask(holdings, accountant.ambiguities(), figures_of(accountant.fleets()), settings, now)
+        return [], None
+    taken = figures_of(accountant.fleets())
+    return ask(holdings, accountant.ambiguities(), taken, settings, now), accountant
 
 
 def _loaded(load_id: int, given: GivenFile, reading: Reading) -> LoadedFile:

@@ -37,9 +37,9 @@ def _settings_lines(
     if fleet is None:
         yield _comment("At the top of the settings, above every [section]:")
     else:
-        header = f"[fleet.{_value(fleet)}]"
+        header = f"[fleet.{toml_value(fleet)}]"
         yield _comment(f"Under {header}:") if fleet in settings.fleet else header
-    yield from _keys(answer.settings)
+    yield from toml_keys(answer.settings)
 
 
 def _source_lines(answer: Answer, files: Sequence[LoadedFile], settings: Settings) -> Iterator[str]:
@@ -49,16 +49,16 @@ def _source_lines(answer: Answer, files: Sequence[LoadedFile], settings: Setting
     if files[0].source_name not in settings.named_sources:
         yield _comment("If the file has a [[source]] by now, add the keys to that one.")
         for path in _paths([each.file for each in files], files[0].source.path, settings.folder):
-            yield from ("[[source]]", *_keys(patched(given, answer.source) | {"path": path}))
+            yield from ("[[source]]", *toml_keys(patched(given, answer.source) | {"path": path}))
         return
-    which = f"the [[source]] with path = {_value(given['path'])}"
+    which = f"the [[source]] with path = {toml_value(given['path'])}"
     if given.keys() & answer.source.keys():
         # TOML lets no key be set twice, and the user may have written this one in any style.
         yield _comment(f"In place of {which}:")
-        yield from ("[[source]]", *_keys(patched(given, answer.source)))
+        yield from ("[[source]]", *toml_keys(patched(given, answer.source)))
     else:
         yield _comment(f"In {which}, below that line:")
-        yield from _keys(answer.source)
+        yield from toml_keys(answer.source)
 
 
 def _paths(files: list[str], first_path: str, folder: Path) -> list[str]:
@@ -70,16 +70,18 @@ def _paths(files: list[str], first_path: str, folder: Path) -> list[str]:
     return [(p.relative_to(folder) if p.is_relative_to(folder) else p).as_posix() for p in paths]
 
 
-def _keys(values: dict[str, Any]) -> Iterator[str]:
+def toml_keys(values: dict[str, Any]) -> Iterator[str]:
     """One line for each key. Dotted keys, unlike a table's header, capture no later lines."""
     for key, value in values.items():
         if key == "columns":
-            yield from (f"columns.{name} = {_value(_short(each))}" for name, each in value.items())
+            yield from (
+                f"columns.{name} = {toml_value(short_origin(each))}" for name, each in value.items()
+            )
         elif value is not None:
-            yield f"{tomlkit.key(key).as_string()} = {_value(value)}"
+            yield f"{tomlkit.key(key).as_string()} = {toml_value(value)}"
 
 
-def _short(origin: Any) -> Any:
+def short_origin(origin: Any) -> Any:
     """A column's origin as users write it."""
     if not isinstance(origin, dict):
         return origin
@@ -88,14 +90,17 @@ def _short(origin: Any) -> Any:
     return (names[0] if len(names) == 1 else names) if names else origin or False
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
+    """A value as TOML, on one line."""
     if isinstance(value, dict):
         pairs = (
-            f"{tomlkit.key(k).as_string()} = {_value(v)}" for k, v in value.items() if v is not None
+            f"{tomlkit.key(k).as_string()} = {toml_value(v)}"
+            for k, v in value.items()
+            if v is not None
         )
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, str):
         # tomlkit writes the escape character as TOML 1.1 does, which Python's reader refuses.
         parts = (tomlkit.string(part).as_string()[1:-1] for part in value.split("\x1b"))
