@@ -36,8 +36,8 @@ def run_nightly(
         posting_failure(request),
         building(workspace, settings, now, kind, request.wait_seconds) as build,
     ):
-        run(load_and_validate, build, request)
-        accounts = run(keep_accounts, build)
+        earlier = run(load_and_validate, build, request)
+        accounts = run(keep_accounts, build, earlier)
         run(analyse_fleets, build, accounts, request.cluster, is_refresh)
         run(analyse_workspace, build, accounts)
         run(report_and_publish, build)

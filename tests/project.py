@@ -52,8 +52,7 @@ class Project:
         """The steps up to the accounts and their questions, without the analyses."""
         request = self.request(*files, **options)
         with building(self.workspace, request.settings(), now) as build:
-            load_and_validate(build, request)
-            keep_accounts(build)
+            keep_accounts(build, load_and_validate(build, request))
             build.publish()
 
     def rows(self, sql):

@@ -58,6 +58,16 @@ def move_rows(warehouse: Warehouse, from_id: int, to_id: int) -> None:
         )
 
 
+def fill_new_flags(warehouse: Warehouse, load: Load) -> None:
+    """In records that an earlier release stored, make the flags that it did not have false."""
+    if shape := SHAPES.get(load.shape):
+        for flag in (column.name for column in shape.derived if column.type == "BOOLEAN"):
+            warehouse.execute(
+                f"UPDATE store.{shape.table_name} SET {flag} = false "
+                f"WHERE load_id = {load.load_id} AND {flag} IS NULL"
+            )
+
+
 def row_expectations(warehouse: Warehouse) -> pl.DataFrame:
     """Rows of `expectations` for the current loads, each added up over its pieces."""
     return warehouse.query(

@@ -14,7 +14,7 @@ from fleetlife.flows.sources.forgetting import apply_forgetting
 from fleetlife.flows.sources.half_written import refuse_half_written
 from fleetlife.flows.sources.plan import Plan, lookups_of, plan_loads, source_of
 from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
-from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.errors import InputError, WorkspaceError
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
@@ -27,6 +27,7 @@ from fleetlife.warehouse.loads import (
     count_superseded,
     drop_raw_rows,
     drop_readings,
+    fill_new_flags,
     read_loads,
     records_dropped,
 )
@@ -48,7 +49,7 @@ def load_files(build: Build, request: RunRequest) -> list[RunWarning]:
     with warehouse.transaction():
         for load in loads:
             if load.status == "current":
-                loader.bring_up_to_date(load)
+                loader.bring_up_to_date_or_keep(load)
         # A version that begins with all the rows of the last one has dropped none.
         unconfirmed = [pair for pair in plan.unconfirmed_snapshots if not pair[0].continued_by]
         for old, _ in unconfirmed:
@@ -81,17 +82,33 @@ class _Loader:
             (self._store_lookup if is_lookup else self._store_records)(load)
             load.reading_key = key
 
+    def bring_up_to_date_or_keep(self, load: Load) -> None:
+        """A file that an earlier release loaded keeps that reading if the new rules refuse it."""
+        try:
+            self.bring_up_to_date(load)
+        except (InputError, WorkspaceError) as error:
+            if load.reading_key is None or load.reading_key.startswith(f"{READER_VERSION}:"):
+                raise
+            fill_new_flags(self.build.warehouse, load)
+            message = (
+                "This release cannot read the file, so its records stand as an earlier release "
+                f"read them, under the settings of that time. {error}"
+            )
+            self.plan.warnings.append(
+                RunWarning("earlier_reading_kept", message, file=load.file, count=load.rows_read)
+            )
+
     def _is_due(self, load: Load) -> bool:
         return load.recheck_at is not None and load.recheck_at <= self.build.now
 
     def _reading_key(self, load: Load) -> str:
-        """A hash of everything but the bytes that decides how a file is read."""
+        """The rules' version, and a hash of all else but the bytes that decides the reading."""
         source = source_of(load).model_dump_json(
             exclude={"path", "name", "update"}, exclude_unset=True
         )
         lookups = [lookup.sha256 for lookup in lookups_of(load, self.plan.loads)]
-        facts = json.dumps([READER_VERSION, self.build.settings.timezone, source, lookups])
-        return hashlib.sha256(facts.encode()).hexdigest()
+        facts = json.dumps([self.build.settings.timezone, source, lookups])
+        return f"{READER_VERSION}:{hashlib.sha256(facts.encode()).hexdigest()}"
 
     def _lookup_table(self, load: Load) -> RawTable:
         if load.load_id not in self.lookup_tables:

@@ -7,12 +7,13 @@ import polars as pl
 
 from fleetlife.flows.sources.current_records import current_records
 from fleetlife.flows.sources.holdings import holdings_of, stored_ambiguities
+from fleetlife.flows.sources.new_rules import EarlierResults, figures_moved
 from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_INDICES
 from fleetlife.schemas.tables.ledger import CORRECTIONS
 from fleetlife.schemas.tables.questions import FLEET_DOUBT, QUESTIONS
-from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
+from fleetlife.schemas.tables.warnings_and_alerts import RANKED_WARNINGS, WARNINGS
 from fleetlife.transforms.accounting.batch_accounting import (
     DETAIL_TABLES,
     BatchAccounting,
@@ -27,7 +28,7 @@ from fleetlife.transforms.questions.headlines import figures_of
 from fleetlife.warehouse.build import Build
 
 
-def keep_accounts(build: Build) -> Frames:
+def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames:
     """Accounting for every asset's time
 
     Returns what the analyses take from memory: each fleet's indices, whether they are provisional,
@@ -44,6 +45,8 @@ def keep_accounts(build: Build) -> Frames:
     fleets, ambiguities = accountant.fleets(), accountant.ambiguities()
     # The trials of other readings need the memory.
     del accountant
+    if earlier:
+        build.add(RANKED_WARNINGS, figures_moved(build.warehouse, earlier, figures_of(fleets)))
     doubt = _ask_questions(build, fleets, ambiguities)
     return {FLEET_INDICES: fleets, FLEET_DOUBT: doubt, ACCOUNT_ALERTS: alerts}
 

@@ -5,12 +5,15 @@ from zoneinfo import ZoneInfo
 
 from fleetlife.reports.exports.staging import stage_exports
 from fleetlife.reports.nightly import render_report
+from fleetlife.schemas.tables.warnings_and_alerts import RANKED_WARNINGS
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.retention import prune_history, prune_reports
+from fleetlife.warehouse.stored_macros import read_sql
 
 
 def report_and_publish(build: Build) -> None:
     """Writing the report and publishing"""
+    build.save(RANKED_WARNINGS, build.warehouse.query(read_sql("models", "ranked_warnings")))
     retention = build.settings.retention
     prune_history(build.warehouse, retention.runs)
     page = render_report(build.warehouse)

@@ -36,6 +36,7 @@ RUNS = Table(
         number("confidence", "The two-sided level of every bound."),
         text("settings", "The settings in force, as JSON."),
         text("settings_folder", "The folder from which the settings' paths start."),
+        integer("reader_version", "The version of the rules by which files were read, from 2."),
     ),
 )
 

@@ -138,3 +138,17 @@ def test_a_question_survives_added_rows_and_a_refresh(tmp_path):
         project.run("log.csv", refresh=is_refresh)
         assert project.rows("SELECT fleet, code FROM questions") == [("pumps", "which")]
         assert project.column("SELECT provisional FROM fleet_summary") == [True]
+
+
+@pytest.mark.slow
+def test_warnings_are_stored_by_how_far_they_could_move_a_figure(tmp_path):
+    project = Project(tmp_path)
+    project.configure(
+        '[[source]]\npath = "log.csv"\nduration_unit = "hours"\ncolumns.duration = "x2"\n'
+    )
+    lengths = iter([60, *[2] * 18, 4])
+    project.write("log.csv", log(20, other=lambda _: next(lengths)))
+    project.run()
+    ranked = project.rows("SELECT code, impact FROM warnings")
+    assert ranked[0] == ("dominant_downtime", pytest.approx(60 / 100))
+    assert dict(ranked)["assets_from_log_only"] is None

@@ -1,0 +1,49 @@
+"""The first run on a workspace of an earlier release reads its archive under the new rules."""
+
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.transforms.normalize import passes
+from fleetlife.transforms.normalize.inference import Proposal
+
+MOVED = "SELECT fleet, impact, message FROM warnings WHERE code = 'figures_moved'"
+
+
+@pytest.fixture
+def released(project):
+    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as packed:
+        packed.extractall(project.folder, filter="data")
+    return project
+
+
+def test_one_run_says_which_figures_moved_and_why(released, monkeypatch):
+    def without_ends(context):
+        is_log = context.file == "orders.csv"
+        return Proposal({"columns": {"ended_at": False}} if is_log else {})
+
+    monkeypatch.setattr(passes, "PASSES", (*passes.PASSES, without_ends))
+    released.account()
+    [(fleet, impact, message)] = released.rows(MOVED)
+    assert (fleet, impact) == ("Pumps", 1)
+    assert "MTTR from 3 h to unknown, downtime from 87 h to unknown" in message
+    assert 'in orders.csv, ended_at no longer comes from "ended_at"' in message
+    assert "failures from" not in message
+    assert "changed too" not in message
+    released.account()
+    assert released.rows(MOVED) == []
+
+
+def test_a_file_that_the_new_rules_refuse_keeps_its_records(released, monkeypatch):
+    def refusing(context):
+        raise InputError("it is refused.")
+
+    monkeypatch.setattr(passes, "PASSES", (refusing,))
+    for _ in range(2):
+        released.account()
+        kept = released.column("SELECT file FROM warnings WHERE code = 'earlier_reading_kept'")
+        assert sorted(kept) == ["corrections.csv", "orders.csv", "register.csv"]
+        assert released.rows("SELECT count(*), sum(down_hours) FROM outages") == [(29, 87)]
+        assert released.rows(MOVED) == []
