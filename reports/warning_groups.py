@@ -27,6 +27,9 @@ _TO_CHECK = {
     "meter_not_used": "Meter readings could not be used",
 }
 _ASSUMPTIONS = {
+    "ids_folded": "Ids that differ only in case or spacing are one asset",
+    "orders_joined": "A work order’s rows and child orders are one failure",
+    "rows_classified": "A column or a file’s name decides which rows are failures",
     "assets_from_log_only": "Assets that never failed are not counted",
     "clock_change": "Some times fall in a change of the clocks",
     "duration_disagrees": "Some durations disagree with their start and end",

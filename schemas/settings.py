@@ -119,6 +119,7 @@ class Settings(_Inherited):
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.90
     seed: Annotated[int, Field(ge=0)] = 0
     stale_after: Span = timedelta(days=7)
+    fold_ids: bool = True
     most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
     workers: PositiveInt | None = None

@@ -100,6 +100,8 @@ class Source(FileOptions):
     update: Update | None = None
     max_refused: Annotated[float, Field(ge=0, le=1)] = 0.5
     where: str | None = None
+    # By column, the values whose rows are left out. An empty list keeps them all, for good.
+    leave_out: dict[str, Words] = Field(default_factory=dict)
     corrective: Words = ()
     planned: Words = ()
     ignored: Words = ()

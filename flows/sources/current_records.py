@@ -1,14 +1,13 @@
 """Read the current records of every shape from the warehouse, ready for the accounts."""
 
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.shapes.corrections import CORRECTIONS
 from fleetlife.schemas.shapes.outages import OUTAGES
 from fleetlife.transforms.accounting.records.assemble import Assembly, assemble
 from fleetlife.warehouse.database import Warehouse, literal
 from fleetlife.warehouse.loads import CURRENT_LOADS
 
 
-def current_records(warehouse: Warehouse) -> Assembly:
+def current_records(warehouse: Warehouse, *, fold_ids: bool = True) -> Assembly:
     """The records that count, from the current version of every file, with corrections applied."""
     query = warehouse.query
     by_shape = {
@@ -16,12 +15,10 @@ def current_records(warehouse: Warehouse) -> Assembly:
         for name, shape in SHAPES.items()
         if shape is not OUTAGES
     }
-    # The log is by far the largest, so it is read without the columns that are not needed.
-    # Only corrections look at a record's id, and ends were worked out from durations on loading.
-    unused = "duration, record_id" if by_shape[CORRECTIONS.name].is_empty() else "duration"
-    by_shape[OUTAGES.name] = query(f"SELECT * EXCLUDE ({unused}) FROM {OUTAGES.table_name}")
+    # The log is by far the largest, and its ends were worked out from durations on loading.
+    by_shape[OUTAGES.name] = query(f"SELECT * EXCLUDE (duration) FROM {OUTAGES.table_name}")
     files = query(f"SELECT load_id, source, file {CURRENT_LOADS}")
-    return assemble(by_shape, files, refused_fleets(warehouse))
+    return assemble(by_shape, files, refused_fleets(warehouse), fold_ids=fold_ids)
 
 
 def refused_fleets(warehouse: Warehouse) -> tuple[str, ...]:

@@ -34,7 +34,7 @@ def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames
     Returns what the analyses take from memory: each fleet's indices, whether they are provisional,
     and the accounts' alerts.
     """
-    assembly = current_records(build.warehouse)
+    assembly = current_records(build.warehouse, fold_ids=build.settings.fold_ids)
     accountant = BatchAccounting(assembly.records, build.settings, build.now)
     # Free the records' memory: `accountant` holds them in a smaller form.
     assembly = replace(assembly, records=Records())

@@ -30,6 +30,12 @@ OUTAGES = Shape(
         common.KIND,
         common.MODE,
         common.RECORD_ID,
+        Field(
+            "parent_id",
+            "text",
+            "The record_id of the order that this one is a child of.",
+            headers=header_words("parent_id"),
+        ),
         replace(
             common.METER, type="number", meaning="The asset's meter at the start.", dispensable=True
         ),

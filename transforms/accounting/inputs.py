@@ -22,6 +22,7 @@ def _no_files() -> pl.DataFrame:
 class Records:
     """Validated records, free of duplicates across files and of future dates."""
 
+    # It may also have `continues`: true where a record is further work on an earlier failure.
     outages: pl.DataFrame = field(default_factory=lambda: empty(OUTAGE_RECORDS))
     assets: pl.DataFrame = field(default_factory=lambda: empty(ASSET_RECORDS))
     # The source and the file of each load_id.

@@ -39,7 +39,7 @@ def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
     )
     # An outage under way when observation begins is no failure, but its end is a restoration.
     inherited = (
-        down.filter(~pl.col("is_failure"))
+        down.filter(~pl.col("is_failure"), ~pl.col("continues"))
         .group_by("window_id")
         .agg(restored_at=pl.col("to_at").max())
     )

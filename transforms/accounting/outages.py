@@ -55,6 +55,7 @@ def merge(corrective: pl.DataFrame) -> pl.DataFrame:
         pl.col("fleet_id", "asset_id", "started_at", "mode").first(),
         pl.col("until", "is_open", "ended_at", "date_only").max(),
         pl.col("cost").sum(),
+        pl.col("continues").all(),
         costed=pl.col("cost").count(),
         records=pl.len(),
     )
@@ -98,5 +99,8 @@ def observed_outages(
             down=length,
         )
         .with_columns(repair=pl.col("down") * pl.col("is_repair"))
+        # Further work on an earlier failure adds to its repair time, but to neither count.
+        .with_columns(continues=pl.col("continues") & pl.col("is_failure"))
+        .with_columns(pl.col("is_failure", "is_repair") & ~pl.col("continues"))
         .drop("since", "as_of", "opened_at", "cost", "records")
     )

@@ -17,7 +17,7 @@ from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.meters.readings import assign_readings, check_units
 from fleetlife.transforms.frames import conform
 
-_UNUSED = ("duration", "record_id")
+_UNUSED = ("duration", "record_id", "parent_id")
 _LOG_COLUMNS = [column for column in OUTAGE_RECORDS.columns if column.name not in _UNUSED]
 
 
@@ -63,7 +63,8 @@ class PreparedLog:
 
 def prepare_log(records: Records, settings: Settings, now: datetime) -> PreparedLog:
     """Assign every record to a fleet, and settle each fleet's window. `now` is naive UTC."""
-    log = conform(records.outages, _LOG_COLUMNS)
+    continues = records.outages.get_column("continues", default=False)
+    log = conform(records.outages, _LOG_COLUMNS).with_columns(continues=continues)
     # As numbers in the order of their text, these columns are much quicker to sort and to move.
     log = log.with_columns(
         pl.col(name).cast(pl.Enum(log[name].unique().drop_nulls().sort()))

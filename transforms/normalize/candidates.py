@@ -10,7 +10,7 @@ from fleetlife.schemas.shapes.model import Shape
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
-from fleetlife.transforms.normalize.expressions import field_texts, passes_where
+from fleetlife.transforms.normalize.expressions import field_texts, is_kept
 from fleetlife.transforms.normalize.mapping import Mapping
 from fleetlife.transforms.normalize.values.conventions import Conventions
 from fleetlife.transforms.normalize.values.durations import read_durations, unit_in_header
@@ -96,7 +96,7 @@ def read_candidates(
         ),
         fault=pl.col("fault_text"),
         # A malformed row's cells may be in the wrong columns, so `where` cannot judge it.
-        passes_where=passes_where(cells, source.where) | places["fault"].is_not_null(),
+        passes_where=is_kept(cells, source) | places["fault"].is_not_null(),
     )
     rows = rows.with_columns(
         *texts.select(pl.all().name.suffix("_text")), *_of_type(texts, shape, "text")

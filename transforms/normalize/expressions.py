@@ -5,9 +5,9 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.shapes.model import Field
-from fleetlife.schemas.sources import Origin
-from fleetlife.transforms.normalize.mapping import Mapping
-from fleetlife.transforms.normalize.values.text import trimmed, without_placeholders
+from fleetlife.schemas.sources import Origin, Source
+from fleetlife.transforms.normalize.mapping import Mapping, column_named
+from fleetlife.transforms.normalize.values.text import meanings_of, trimmed, without_placeholders
 
 _NO_EXTERNAL_ACCESS: dict[str, str | bool | int | float | list[str]] = {
     "enable_external_access": False,
@@ -44,6 +44,16 @@ def _text_of(field: Field, origin: Origin, cells: pl.DataFrame) -> pl.Expr:
     if field.type == "instant":
         return pl.when(~(text.str.contains(_ZERO_DATE) & (text.str.len_bytes() >= 8))).then(text)
     return text
+
+
+def is_kept(cells: pl.DataFrame, source: Source) -> pl.Series:
+    """For each row, whether the source's `where` and `leave_out` both let it through."""
+    kept = passes_where(cells, source.where)
+    for name, values in source.leave_out.items():
+        column = cells[column_named(name, cells.columns, "`leave_out`")]
+        text = pl.select(without_placeholders(trimmed(pl.lit(column))).fill_null("")).to_series()
+        kept &= meanings_of(text, {}, {"left out": values}).is_null()
+    return kept
 
 
 def passes_where(cells: pl.DataFrame, where: str | None) -> pl.Series:

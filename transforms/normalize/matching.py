@@ -20,7 +20,7 @@ from fleetlife.transforms.normalize.mapping import column_named, quoted_list
 from fleetlife.transforms.normalize.recognition import recognise_shape
 
 # These change no headline figure, so an ambiguous one gets a warning and not a refusal.
-_MINOR_FIELDS = {"mode", "cost", "record_id", "note"}
+_MINOR_FIELDS = {"mode", "cost", "record_id", "parent_id", "note"}
 
 
 def identify_columns(context: Context) -> Proposal:

@@ -53,7 +53,7 @@ def test_reported_scheduled_and_actual_dates_are_listed_not_guessed():
     ("content", "code"),
     [
         ("Asset,Target Start\nA,2025-01-01", "intended_date"),
-        ("Asset,Start,Status\nA,2025-01-01,CAN", "cancelled_records"),
+        ("Asset,Start,Status\nA,2025-01-01,CAN", "rows_classified"),
         ("Asset,Start,Cause,Fault\nA,2025-01-01,a,b", "unused_column"),
     ],
 )

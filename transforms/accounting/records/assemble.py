@@ -10,7 +10,9 @@ from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.corrections import CORRECTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.records.asset_ids import fold_asset_ids
 from fleetlife.transforms.accounting.records.corrections import Corrector
+from fleetlife.transforms.accounting.records.orders import join_orders
 from fleetlife.transforms.normalize.shapes.registry import handler_of
 
 
@@ -27,16 +29,21 @@ class Assembly:
 
 
 def assemble(
-    by_shape: Mapping[str, pl.DataFrame], files: pl.DataFrame, refused_fleets: tuple[str, ...]
+    by_shape: Mapping[str, pl.DataFrame],
+    files: pl.DataFrame,
+    refused_fleets: tuple[str, ...],
+    *,
+    fold_ids: bool = True,
 ) -> Assembly:
-    """Stack what each shape contributes, and apply the corrections.
+    """Stack what each shape contributes, apply the corrections, and join each order's rows.
 
     `by_shape` holds each shape's current records, `files` the source and file of each load_id, and
     `refused_fleets` the fleets named on quarantined rows that may be failures.
     """
+    by_shape, warnings = fold_asset_ids(by_shape) if fold_ids else (by_shape, [])
     corrector = Corrector(by_shape[CORRECTIONS.name], files)
     parts = defaultdict(list)
-    restorations, warnings = [], []
+    restorations = []
     for name, shape in SHAPES.items():
         rows = corrector.alias(by_shape[name]) if "asset" in shape.required else by_shape[name]
         contribution = handler_of(shape).contribute(rows, files)
@@ -45,9 +52,9 @@ def assemble(
         restorations += contribution.restorations
         warnings += contribution.warnings
     inputs = {target: _stacked(frames) for target, frames in parts.items()}
-    inputs["outages"] = corrector.close_and_exclude(inputs["outages"])
+    inputs["outages"], joined = join_orders(corrector.close_and_exclude(inputs["outages"]), files)
     records = Records(**inputs, files=files, refused_fleets=refused_fleets)
-    warnings += corrector.warnings()
+    warnings += joined + corrector.warnings()
     return Assembly(records, corrector.trail(), pl.concat(restorations), warnings)
 
 

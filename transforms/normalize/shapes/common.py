@@ -19,7 +19,7 @@ def time_is_age(match: Match) -> bool:
 def classify_kinds(candidates: Candidates, source: Source) -> None:
     """Read `kind` as corrective, planned or ignored. An unknown word is corrective, and warns."""
     listed = {kind: getattr(source, kind) for kind in KINDS}
-    kinds = meanings_of(candidates.rows["kind_text"], KINDS, listed)
+    kinds = meanings_of(candidates.rows["kind_text"].fill_null(""), KINDS, listed)
     candidates.set(kind=kinds.fill_null("corrective"), kind_is_known=kinds.is_not_null())
     message = (
         'The kind "{}" is not a known word, so it counts as corrective. '

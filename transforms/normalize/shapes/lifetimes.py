@@ -15,6 +15,7 @@ from fleetlife.transforms.normalize.shapes.common import (
     read_statuses,
     time_is_age,
 )
+from fleetlife.transforms.normalize.values.text import meanings_of
 
 
 def recognises(match: Match) -> bool:
@@ -38,7 +39,9 @@ def interpret(candidates: Candidates, source: Source, now: datetime) -> None:
             .otherwise(time),
         )
     elif "status" not in mapped:
-        candidates.set(status=pl.lit("failed"))
+        # With no status, the settings may list the modes that mark a survivor.
+        modes = candidates.rows["mode_text"].fill_null("")
+        candidates.set(status=meanings_of(modes, {}, {"censored": source.censored}).fill_null("failed"))
     candidates.refuse(
         (status == "censored") & (upper > time),
         "A survivor cannot have an upper bound on its life. Empty time_upper, or mend the status.",
