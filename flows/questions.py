@@ -80,7 +80,7 @@ def examine_files(
     keep_current = partial(current_among, ledger)
     holdings = Holdings(loaded, no_records(), (), keep_current).with_readings(readings)
     try:
-        accountant = BatchAccounting(holdings.records(), settings, now)
+        accountant = BatchAccounting(holdings.records(fold_ids=settings.fold_ids), settings, now)
         for _ in accountant.details():
             pass
     except (InputError, SettingsError):

@@ -76,14 +76,14 @@ class Holdings:
         """How many records there are, of all shapes."""
         return sum(rows.height for rows in self.by_shape.values())
 
-    def records(self) -> Records:
+    def records(self, *, fold_ids: bool) -> Records:
         """The accounts' input."""
         files = pl.DataFrame(
             [(each.load_id, each.source_name, each.file) for each in self.files],
             schema={"load_id": pl.Int64, "source": pl.String, "file": pl.String},
             orient="row",
         )
-        return assemble(self.by_shape, files, self.refused_fleets).records
+        return assemble(self.by_shape, files, self.refused_fleets, fold_ids=fold_ids).records
 
     def without(self, load_ids: Collection[int]) -> "Holdings":
         """The same, less the records of these loads."""

@@ -113,7 +113,9 @@ class Trials:
         self, holdings: Holdings, settings: Settings, fleets: Collection[str] | None
     ) -> Figures:
         self._spend(max(holdings.rows, _ROWS_A_PASS))
-        accountant = BatchAccounting(holdings.records(), settings, self._now)
+        accountant = BatchAccounting(
+            holdings.records(fold_ids=settings.fold_ids), settings, self._now
+        )
         for _ in accountant.details():
             pass
         return figures_of(accountant.fleets())

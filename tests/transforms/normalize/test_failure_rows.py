@@ -19,7 +19,9 @@ def log(columns, days=DAYS):
 
 def read(text, file="export.csv", **settings):
     source = Source(path=file).patched(settings)
-    return read_records(text.encode(), file, source, "UTC", datetime(2025, 6, 1), (), failing_rows_quickly)
+    return read_records(
+        text.encode(), file, source, "UTC", datetime(2025, 6, 1), (), failing_rows_quickly
+    )
 
 
 def column(reading, name="kind"):
@@ -55,11 +57,17 @@ GIVEN = {"columns": {"asset": "Asset", "started_at": "Start"}}
     [
         (log({"Order Type": ["PM01", "PM02"]}), {}, "kind_of_work", [C, P]),
         (log({"Work Type": ["CM", "XR", "PM"]}), {}, "kind_of_work", [C, C, P]),
+        (log({"job_type_id": ["1", "2"]}), {}, "kind_of_work", [C, C]),
         (log({"Work Type": ["AA", "BB"]}), {}, "kind_of_work", [C, C]),
         (log({"Work Type": ["Non-planned", "PM weekly"]}), {}, "kind_of_work", [C, P]),
         (log({"Cause": ["Seal", "Planned maintenance"]}), {}, "kind_of_work", [C, P]),
         (log({"cat": ["ok", "fault_pt", "grid"]}), {}, "kind_of_work", [X, C, C]),
-        (log({"Work Type": ["CM", "CM", "PM"], "Breakdown": ["X", "", ""]}), {}, "kind_of_work", [C, C, P]),
+        (
+            log({"Work Type": ["CM", "CM", "PM"], "Breakdown": ["X", "", ""]}),
+            {},
+            "kind_of_work",
+            [C, C, P],
+        ),
         (log({"preventive": ["TRUE", "FALSE"]}), GIVEN, "kind_of_work", [C, C]),
         (log({"Status": ["Closed", "Void"]}), GIVEN, "cancelled_records", [C, C]),
         (log({"Asset": ["A", "UNKNOWN"]}), {}, "placeholder_asset", [C, C]),

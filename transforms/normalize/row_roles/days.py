@@ -16,8 +16,8 @@ def days_between(context: Context, by: list[str]) -> pl.Series:
     readings = [text.str.to_date(form, strict=False) for form in _FORMS]
     # %Y also takes two digits, as a year of the first century.
     readings = [days.set(days.dt.year() < 1900, None) for days in readings]
-    rows = pl.DataFrame({"key": sample.select(by).to_struct(), "day": max(readings, key=pl.Series.count)})
+    rows = pl.DataFrame(
+        {"key": sample.select(by).to_struct(), "day": max(readings, key=pl.Series.count)}
+    )
     gaps = pl.col("day").diff().over("key").dt.total_days()
     return rows.drop_nulls().unique().sort("day").select(gaps).to_series().drop_nulls()
-
-

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from fleetlife.schemas.languages import cell_words, header_words, simplify
+from fleetlife.schemas.languages import header_words, simplify
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import KINDS, NO, YES
+from fleetlife.schemas.vocabulary import KINDS
 from fleetlife.transforms.normalize.inference import Context, Proposal
 from fleetlife.transforms.normalize.mapping import quoted_list
 from fleetlife.transforms.normalize.row_roles.columns import (
@@ -16,37 +16,11 @@ from fleetlife.transforms.normalize.row_roles.columns import (
     column_of,
     is_fully_given,
     open_columns,
-    shares,
-    terms,
 )
+from fleetlife.transforms.normalize.row_roles.kind_words import KindColumn, read_kinds
 
-# Spreadsheets tick with an x, Access writes true as -1, and pandas writes 1.0.
-_SET, _UNSET = YES | {"x", "✓", "✔", "-1", "10"}, NO | {"", "00"}
-# SAP's order and notification types, and a site's own copies of them. Sites assign them freely.
-_SAP_TYPE = re.compile(r"[pz]m\d\d|m[123]")
-_SAP_FAILURES = ("pm01", "zm01", "m2")
 # Each further answer costs a reading of the file.
 _WORDS_TRIED = 3
-
-
-@dataclass(frozen=True)
-class _Reading:
-    """A column, with the share and the likely kind of each word; None if the word is unknown."""
-
-    column: str
-    shares: dict[str, float]
-    kinds: dict[str, str | None]
-    # Whether it can be used without a question, and whether it is likelier right than not.
-    is_sure: bool
-    is_likely: bool
-
-    def words(self, *kinds: str | None) -> list[str]:
-        return [word for word, kind in self.kinds.items() if kind in kinds]
-
-    @property
-    def others(self) -> list[str]:
-        """The words whose rows are not failures."""
-        return self.words("planned", "ignored")
 
 
 def identify_kinds(context: Context) -> Proposal:
@@ -54,7 +28,7 @@ def identify_kinds(context: Context) -> Proposal:
     given, named = context.given, column_of(context, "kind")
     if given.planned or given.ignored or ("kind" in given.columns and not named):
         return Proposal()
-    own = _read(context, named, is_named=True) if named else None
+    own = read_kinds(context, named, is_named=True) if named else None
     candidates = [] if "kind" in given.columns else _candidates(context)
     if own and (own.others or not candidates):
         proposal = _use(own, context, may_assume=own.is_sure or not is_fully_given(context))
@@ -63,7 +37,7 @@ def identify_kinds(context: Context) -> Proposal:
         asked = [_further_filter(each, own, context) for each in flags]
         return replace(proposal, ambiguities=[*proposal.ambiguities, *filter(None, asked)])
     if not candidates:
-        return Proposal()
+        return Proposal() if is_fully_given(context) else _coded_kinds(context)
     best = candidates[0]
     # Known kinds in a column of that name are not overruled unasked.
     if own and own.words("corrective") and not (best.is_sure and best.words("ignored")):
@@ -71,102 +45,41 @@ def identify_kinds(context: Context) -> Proposal:
     return _use(best, context, may_assume=not is_fully_given(context))
 
 
-def _candidates(context: Context) -> list[_Reading]:
+def _coded_kinds(context: Context) -> Proposal:
+    """Ask about a column such as "job_type_id", whose codes are explained somewhere else."""
+    for column in open_columns(context):
+        if re.sub(r"(id|code|key)$", "", simplify(column)) not in header_words("kind"):
+            continue
+        codes = context.evidence.values(column).alias("code").value_counts()
+        codes = codes.sort("count", "code", descending=[True, False])["code"].to_list()
+        if len(codes) > 1:
+            guess = {"columns": {"kind": column}, "corrective": codes[:1], "planned": codes[1:]}
+            ambiguity = Ambiguity(
+                code="kind_of_work",
+                question=f'"{column}" holds codes for kinds of work. Which of them are failures? '
+                "A `lookup` can fetch their names from another file.",
+                answers=(
+                    _unused(context),
+                    Answer(meaning=f'planned work, except "{codes[0]}"', source=guess),
+                ),
+                column=column,
+                samples=tuple(codes[:5]),
+            )
+            return Proposal(ambiguities=[ambiguity])
+    return Proposal()
+
+
+def _candidates(context: Context) -> list[KindColumn]:
     """The other columns by which some rows are not failures, the most convincing first."""
     columns = [*open_columns(context), *filter(None, [column_of(context, "mode")])]
-    readings = (_read(context, column, is_named=False) for column in columns)
+    readings = (read_kinds(context, column, is_named=False) for column in columns)
     found = [each for each in readings if each and each.others]
+    if is_fully_given(context):
+        found = [each for each in found if each.is_likely]
     return sorted(found, key=lambda r: (not r.is_sure, not r.is_likely, not r.words("planned")))
 
 
-def _read(context: Context, column: str, *, is_named: bool) -> _Reading | None:
-    """A column as kinds. Unless it `is_named` for them, its values must make the case."""
-    share = shares(context, column)
-    if not any(share):
-        return None
-    if flag := _as_flag(column, share):
-        return flag
-    listed = {simplify(word) for word in context.given.corrective}
-    written = [word for word in share if word]
-    if all(_SAP_TYPE.fullmatch(simplify(word)) for word in written):
-        return _as_sap_types(column, share, listed, is_named=is_named)
-    kinds = {word: "corrective" if simplify(word) in listed else _guess(word) for word in written}
-    reading = _Reading(column, share, kinds, is_sure=False, is_likely=is_named)
-    has_both = bool(reading.others and reading.words("corrective"))
-    if is_named:
-        is_plain = all(simplify(word) in KINDS["planned"] for word in reading.words("planned"))
-        return replace(reading, is_sure=is_plain and (has_both or not reading.words("ignored")))
-    others = {simplify(word) for word in reading.others}
-    is_status = simplify(column) in header_words("order_status")
-    is_text = simplify(column) in header_words("description")
-    # "Scheduled" is also a stage of any order, and "OK" the result of any repair.
-    if not has_both and (is_status or others <= cell_words("up")):
-        return None
-    is_sure = has_both and not is_text and not reading.words(None)
-    is_likely = not is_text and (has_both or column == column_of(context, "mode"))
-    is_notable = sum(share[word] for word in reading.others) >= NOTABLE_SHARE
-    return replace(reading, is_sure=is_sure, is_likely=is_likely) if is_sure or is_notable else None
-
-
-def _as_flag(column: str, share: dict[str, float]) -> _Reading | None:
-    """A preventive or breakdown flag, known by its name and its yeses and noes."""
-    if not all(simplify(word) in _SET | _UNSET for word in share):
-        return None
-    names = terms(column)
-    is_corrective = bool(names & (header_words("corrective_flag") | header_words("stop_flag")))
-    if not is_corrective and not names & header_words("planned_flag"):
-        return None
-    if is_corrective or names & cell_words("negation"):
-        is_planned_otherwise = not is_corrective or names & cell_words("unplanned")
-        if_set, if_unset = "corrective", "planned" if is_planned_otherwise else "ignored"
-    else:
-        if_set, if_unset = "planned", "corrective"
-    kinds: dict[str, str | None] = {w: if_set if simplify(w) in _SET else if_unset for w in share}
-    if len(set(kinds.values())) == 1:
-        # The other value may first come below the sampled rows.
-        for word in ("true", "yes", "1", "x", "false", "no", "0"):
-            kinds.setdefault(word, if_set if word in _SET else if_unset)
-    is_exact = simplify(column) in header_words("corrective_flag") | header_words("planned_flag")
-    has_failures = any(kinds[word] == "corrective" for word in share)
-    if all(kinds[word] == "corrective" for word in share) and not is_exact:
-        return None
-    return _Reading(column, share, kinds, is_exact and has_failures, has_failures)
-
-
-def _as_sap_types(
-    column: str, share: dict[str, float], listed: set[str], *, is_named: bool
-) -> _Reading | None:
-    codes = {word: simplify(word) for word in share if word}
-    # M1 and M2 are as likely to be machines.
-    if not is_named and any(len(code) == 2 for code in codes.values()):
-        return None
-    failures = listed or set(_SAP_FAILURES)
-    has_failures = bool(failures & set(codes.values()))
-    kinds: dict[str, str | None] = {
-        word: "corrective" if code in failures else "planned" if has_failures else None
-        for word, code in codes.items()
-    }
-    return _Reading(column, share, kinds, is_sure=False, is_likely=True)
-
-
-def _guess(word: str) -> str | None:
-    """A word's kind, or that of a phrase such as "PM - monthly" whose words agree on one."""
-    whole, parts = simplify(word), terms(word)
-    for kind, known in KINDS.items():
-        if whole in known:
-            return kind
-    if whole in cell_words("notice") | {"ok"}:
-        return "ignored"
-    if whole in cell_words("planned_state"):
-        return "planned"
-    if parts & KINDS["planned"]:
-        is_denied = parts & (cell_words("negation") | cell_words("unplanned"))
-        return "corrective" if is_denied else "planned"
-    is_failure = parts & KINDS["corrective"] or whole in cell_words("stop") | cell_words("down")
-    return "corrective" if is_failure else None
-
-
-def _use(reading: _Reading, context: Context, *, may_assume: bool) -> Proposal:
+def _use(reading: KindColumn, context: Context, *, may_assume: bool) -> Proposal:
     """Take the reading if it is likely, and ask unless it is sure."""
     column, unknown = reading.column, reading.words(None)
     is_named = column == column_of(context, "kind")
@@ -195,7 +108,8 @@ def _use(reading: _Reading, context: Context, *, may_assume: bool) -> Proposal:
     # Unknown words stay off the lists, so that they are warned of.
     source = _settings(reading, context, {}) if is_taken else {}
     warnings = []
-    if reading.others and source.keys() & KINDS.keys() | (source.keys() if not is_named else set()):
+    is_usual = is_named and not source.keys() & {"planned", "ignored"}
+    if is_taken and reading.others and not is_usual:
         message = (
             f'Rows whose "{column}" is {_either(reading.others)} are not counted as failures. To '
             "count them, list them under `corrective`."
@@ -204,7 +118,7 @@ def _use(reading: _Reading, context: Context, *, may_assume: bool) -> Proposal:
     return Proposal(source, ambiguities, warnings)
 
 
-def _answers(reading: _Reading, context: Context) -> Iterator[Answer]:
+def _answers(reading: KindColumn, context: Context) -> Iterator[Answer]:
     """The reading itself, then other ways to take its unknown words."""
     unknown = reading.words(None)
 
@@ -222,7 +136,7 @@ def _answers(reading: _Reading, context: Context) -> Iterator[Answer]:
 
 
 def _settings(
-    reading: _Reading, context: Context, changes: dict[str, str], *, in_full: bool = False
+    reading: KindColumn, context: Context, changes: dict[str, str], *, in_full: bool = False
 ) -> dict[str, Any]:
     """The reading as keys of a source. Usual words are listed only `in_full`."""
     source: dict[str, Any] = {"columns": {"kind": reading.column}}
@@ -235,7 +149,7 @@ def _settings(
     return source | {kind: words for kind, words in lists.items() if words}
 
 
-def _without(reading: _Reading, context: Context) -> Answer:
+def _without(reading: KindColumn, context: Context) -> Answer:
     """The column of kinds by the usual words alone, with every other word a failure."""
     usual = {word: "corrective" for word in reading.kinds if simplify(word) not in KINDS["planned"]}
     source = _settings(reading, context, usual, in_full=True)
@@ -248,7 +162,7 @@ def _unused(context: Context) -> Answer:
     return Answer(meaning="failures, whatever that column says", source=source)
 
 
-def _further_filter(flag: _Reading, own: _Reading, context: Context) -> Ambiguity | None:
+def _further_filter(flag: KindColumn, own: KindColumn, context: Context) -> Ambiguity | None:
     """Ask whether corrective rows that a second column marks as no stop are failures."""
     sample, unmarked = context.evidence.sample, flag.words("ignored")
     is_corrective = ~sample[own.column].fill_null("").is_in(own.others)

@@ -41,7 +41,9 @@ def interpret(candidates: Candidates, source: Source, now: datetime) -> None:
     elif "status" not in mapped:
         # With no status, the settings may list the modes that mark a survivor.
         modes = candidates.rows["mode_text"].fill_null("")
-        candidates.set(status=meanings_of(modes, {}, {"censored": source.censored}).fill_null("failed"))
+        candidates.set(
+            status=meanings_of(modes, {}, {"censored": source.censored}).fill_null("failed")
+        )
     candidates.refuse(
         (status == "censored") & (upper > time),
         "A survivor cannot have an upper bound on its life. Empty time_upper, or mend the status.",
