@@ -5,25 +5,19 @@ from datetime import timedelta
 
 from pydantic import TypeAdapter
 
-_SPELLINGS = {
-    1 / 3_600_000: "ms millisecond milliseconds",
-    1 / 3600: "s sec secs second seconds",
-    1 / 60: "m min mins minute minutes",
-    1.0: "h hr hrs hour hours",
-    24.0: "d day days",
-    168.0: "w wk wks week weeks",
-    8766.0: "y yr yrs year years",
-}
-HOURS_PER_UNIT = {word: hours for hours, words in _SPELLINGS.items() for word in words.split()}
+from fleetlife.schemas.languages import fold
+from fleetlife.schemas.units import HOURS_IN, UNIT_OF_WORD
 
-_TERM = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z]+)[\s,]*")
+HOURS_PER_UNIT = {word: HOURS_IN[unit] for word, unit in UNIT_OF_WORD.items() if unit in HOURS_IN}
+
+_TERM = re.compile(r"(\d+(?:\.\d+)?)\s*([^\W\d_]+)[\s,]*")
 
 
 def parse_span(value: object) -> timedelta:
     """Read a setting such as `4` (hours), `"90 min"` or `"1d 4h"`."""
     if isinstance(value, timedelta):
         return value
-    text = str(value).strip().lower()
+    text = fold(str(value)).strip()
     if text.startswith("p"):
         return TypeAdapter(timedelta).validate_python(text.upper())
     if re.fullmatch(r"\d+(\.\d+)?", text):

@@ -9,7 +9,7 @@ from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.fields import Section, Timestamp, TimeZone
 from fleetlife.schemas.questions import patched
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.vocabulary import simplify
+from fleetlife.schemas.vocabulary import as_code
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Update = Literal["snapshot", "rolling"]
@@ -148,9 +148,9 @@ class Source(FileOptions):
         ):
             seen: set[str] = set()
             for words in lists:
-                if twice := [word for word in words if simplify(word) in seen]:
+                if twice := [word for word in words if as_code(word) in seen]:
                     raise ValueError(f'"{twice[0]}" is listed under two kinds; keep one')
-                seen |= {simplify(word) for word in words}
+                seen |= {as_code(word) for word in words}
         return self
 
     @model_validator(mode="after")

@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from fleetlife.schemas.languages import fold, languages, simplify, unit_words
+from fleetlife.schemas.languages import cldr, fold, languages, simplify, unit_words
 
 HOURS_IN = {
     "milliseconds": 1 / 3_600_000,
@@ -27,7 +27,9 @@ ALSO_TIME = frozenset({"時間", "시간", "时", "時", "час", "hora", "heur
 
 def unit_named(word: str) -> str | None:
     """The unit, such as `hours`, that a word spells in any language; None if it spells none."""
-    return UNIT_OF_WORD.get(simplify(word))
+    word = simplify(word)
+    # Our lists are whole for plain letters, so an English header never waits for CLDR.
+    return UNIT_OF_WORD.get(word) or (None if word.isascii() else cldr.time_units().get(word))
 
 
 @cache

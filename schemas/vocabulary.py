@@ -1,5 +1,7 @@
 """The words that logs usually use in their cells: kinds of work, states and statuses."""
 
+import re
+
 from fleetlife.schemas.languages import cell_words, simplify, words
 
 __all__ = ["Vocabulary", "simplify", "words"]
@@ -26,3 +28,8 @@ RECURRENCE_STATUSES: Vocabulary = {
 ACTIONS: Vocabulary = {action: words(action) for action in ("close", "exclude", "alias")}
 
 CANCELLED = cell_words("cancelled")
+
+
+def as_code(word: str) -> str:
+    """A word without case, spacing and punctuation. Accents stay: Ö and O may be two codes."""
+    return re.sub(r"(?!^-\d)[\W_]", "", word.strip().lower()) or word.strip()

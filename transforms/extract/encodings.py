@@ -2,13 +2,13 @@
 
 import codecs
 import re
+from itertools import islice
 from typing import NamedTuple
-
-from charset_normalizer import from_bytes
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.transforms.extract.code_pages import code_page, is_two_byte
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _BYTE_ORDER_MARKS = {
@@ -86,41 +86,27 @@ def _recode(data: bytes, encoding: str) -> bytes:
 def _guess(data: bytes) -> Decoded:
     if b"\0" in data or len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 8:
         raise InputError(_NOT_TEXT)
+    lines = (line for line in data.splitlines() if not line.isascii())
+    # A long line is cut after a byte that cannot be the first of a pair.
+    starts = (re.sub(rb"[\x80-\xff]+$", b"", s[:2000]) if len(s) > 2000 else s for s in lines)
+    sample = b"\n".join(islice(starts, 500))
+    encoding = code_page(sample)
     # Windows text forms a UTF-8 sequence only by rare chance, so many of them mean damaged UTF-8.
     as_utf8 = data.decode(errors="replace")
     broken = as_utf8.count("\ufffd")
     sound = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - broken
-    if sound * 10 >= broken:
+    # Two-byte encodings form them often, so there UTF-8 must account for most of the text.
+    if sound >= broken * (4 if is_two_byte(encoding) else 0.1):
         line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
         raise InputError(
             f"it looks like UTF-8 text, but line {line} is not. Mend that line, or set `encoding`."
         )
-    lines = (line for line in data.splitlines() if not line.isascii())
-    sample = b"\n".join(line[:2000] for line, _ in zip(lines, range(500), strict=False))
-    encoding = _code_page(sample)
-    words = re.sub(rb"[^A-Za-z\x80-\xff]+", b" ", sample)
-    if encoding is None or not from_bytes(words, cp_isolation=[encoding], threshold=1.0):
+    if encoding is None:
         raise InputError(f"it is not UTF-8, and its text does not show which encoding. {_SET_IT}")
-    example = max((word for word in words.split() if not word.isascii()), key=len, default=b"")
+    words = re.findall(r"[A-Za-z\x80-\U0010ffff]+", sample.decode(encoding))
+    example = max((word for word in words if not word.isascii()), key=len, default="")
     message = (
         f"The file is not UTF-8 and was read as {encoding}, which gives text such as "
-        f'"{example[:40].decode(encoding, "replace")}". If that is wrong, set `encoding`.'
+        f'"{example[:40]}". If that is wrong, set `encoding`.'
     )
     return Decoded(_recode(data, encoding), encoding, (RunWarning("encoding_guessed", message),))
-
-
-def _code_page(sample: bytes) -> str | None:
-    """Cyrillic letters make whole words; accented Latin ones stand among plain letters.
-
-    On the few words that a log may hold, this is surer than a detector's letter frequencies.
-    """
-    words = [w for w in re.findall(rb"[A-Za-z\xc0-\xff]+", sample) if not w.isascii()]
-    if not words:
-        # No letters, only symbols. The two code pages agree on the usual ones, except that these
-        # two bytes are the euro and numero signs in Windows-1251.
-        return None if re.search(rb"[\x88\xb9]", sample) else "Windows-1252"
-    cyrillic = sum(min(word) > 127 and len(word) > 1 for word in words)
-    latin = sum(min(word) < 128 for word in words)
-    if cyrillic > 4 * latin:
-        return "Windows-1251"
-    return "Windows-1252" if latin > 4 * cyrillic else None

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import cldr, simplify
 from fleetlife.schemas.sources import DateOrder
 
 _MONTH_NAMES = """january february march april may june july august september october november
@@ -17,19 +18,21 @@ _MONTHS = {
 
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*"
 _GAP = r"[-/.,\s]+"
+# Only a word before all three parts of a date is a weekday: "mar" is also March.
+_WORD_THEN_DATE = rf"^(?<word>\p{{L}}[\p{{L}}ʼ’'-]*)[.,\s]+(?<date>\d+{_GAP}\w+{_GAP}\d+\.?)$"
 _THREE_NUMBERS = rf"^(?<a>\d{{1,2}}){_GAP}(?<b>\d{{1,2}}){_GAP}(?<c>\d{{4}}|\d{{2}})\.?$"
-_DAY = r"(?<d>\d{1,2})(?:st|nd|rd|th)?"
+_DAY = r"(?<d>\d{1,2})(?:st|nd|rd|th|er|-го|[o°]\b)?"
 _UNAMBIGUOUS_FORMS = (
-    rf"^(?<y>\d{{4}}){_GAP}(?<m>\d{{1,2}}|[a-z]+){_GAP}{_DAY}\.?$",
+    rf"^(?<y>\d{{4}}){_GAP}(?<m>\d{{1,2}}|\p{{L}}+){_GAP}{_DAY}\.?$",
     r"^(?<y>\d{4})(?<m>\d{2})(?<d>\d{2})(?:\.0+)?$",
-    rf"^{_DAY}[-/.\s]*(?<m>[a-z]+)[-/.,\s]*(?<y>\d{{4}}|\d{{2}})$",
-    rf"^(?<m>[a-z]+)[-/.\s]*{_DAY}{_GAP}(?<y>\d{{4}}|\d{{2}})$",
+    rf"^{_DAY}[-/.\s]*(?<m>\p{{L}}+)[-/.,\s]*(?<y>\d{{4}}|\d{{2}})$",
+    rf"^(?<m>\p{{L}}+)[-/.\s]*{_DAY}{_GAP}(?<y>\d{{4}}|\d{{2}})$",
 )
 
 
 def read_dates(text: pl.Series, order: DateOrder, today: date) -> pl.Series:
     """Dates from lower-case text; NULL where it is none."""
-    text = text.str.replace(_WEEKDAY, "")
+    text = _without_weekday(text)
     readings = [_assemble(_parts(text, form), today) for form in _UNAMBIGUOUS_FORMS]
     numbers = _parts(text, _THREE_NUMBERS).rename(dict(zip("abc", order, strict=True)))
     return pl.select(pl.coalesce(*readings, _assemble(numbers, today))).to_series()
@@ -38,7 +41,7 @@ def read_dates(text: pl.Series, order: DateOrder, today: date) -> pl.Series:
 def depending_on_order(dates: pl.DataFrame) -> pl.DataFrame:
     """The first row of each `text` that is three numbers, with no four-digit year in front."""
     dates = dates.unique("text", keep="first", maintain_order=True)
-    return dates.filter(pl.col("text").str.replace(_WEEKDAY, "").str.contains(_THREE_NUMBERS))
+    return dates.filter(_without_weekday(dates["text"]).str.contains(_THREE_NUMBERS))
 
 
 def decide_order(dates: pl.DataFrame, today: date) -> DateOrder | None:
@@ -97,6 +100,19 @@ def _parts(text: pl.Series, form: str) -> pl.DataFrame:
     return text.str.extract_groups(form).struct.unnest()
 
 
+def _without_weekday(text: pl.Series) -> pl.Series:
+    parts = _parts(text, _WORD_THEN_DATE)
+    english = text.str.replace(_WEEKDAY, "")
+    words = parts["word"].drop_nulls().unique()
+    weekdays = [word for word in words if simplify(word) in cldr.weekday_names()]
+    return parts["date"].zip_with(parts["word"].is_in(weekdays).fill_null(False), english)
+
+
+def _month_number(name: str) -> int:
+    """From 1 to 12, or 0 for a word that names no month."""
+    return _MONTHS.get(name) or cldr.month_numbers().get(simplify(name), 0)
+
+
 def _assemble(parts: pl.DataFrame, today: date) -> pl.Series:
     written = pl.col("y").cast(pl.Int32)
     # A two-digit year reaches ten years ahead, for planned dates, and ninety back.
@@ -106,6 +122,7 @@ def _assemble(parts: pl.DataFrame, today: date) -> pl.Series:
         .then(written)
         .otherwise(latest - (latest - written) % 100)
     )
-    month = pl.col("m").replace({name: str(number) for name, number in _MONTHS.items()})
+    names = parts["m"].filter(parts["m"].str.contains(r"^\D")).unique()
+    month = pl.col("m").replace({name: str(_month_number(name)) for name in names})
     iso = pl.concat_str(year.cast(pl.String).str.zfill(4), month, "d", separator="-")
     return parts.select(iso.str.to_date("%Y-%m-%d", strict=False)).to_series()

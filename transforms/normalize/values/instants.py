@@ -36,6 +36,28 @@ _RESPELLINGS = (
     (r" (\d{1,2})[.h](\d\d)(?:\.(\d\d))?$", " ${1}:${2}:${3}"),
     (r"(\d):(z|[+-]\d{4})?$", "${1}${2}"),
 )
+# Anything but digits, punctuation and the letters of T, Z, AM and PM.
+_WORDY = r"[^\x00-\x40_tzapm]"
+# The words that other languages put in a timestamp, apart from names of months.
+_WORDY_RESPELLINGS = (
+    (
+        r"\s*(?:\([月火水木金土日월화수목금토일]\)|(?:星期|周|週)\p{Han}|\p{Han}曜日?|\w요일)\s*",
+        " ",
+    ),
+    (r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일号號]? ?", "${1}-${2}-${3} "),
+    (r"(\d) ?[時时点點시] ?(\d\d?) ?[分분]?(?: ?(\d\d?) ?[秒초])?$", "${1}:${2}:${3}"),
+    (r"(\d[:.]\d\d) ?(?:h|uhr)$", "${1}"),
+    (r"([^\d:.]\d\d?) ?(?:[時时点點시]|h|uhr)$", "${1}:00"),
+    (r"(\d{4}) ?(?:года|року|roku|[грr])\b\.?", "${1}"),
+    (r"(\d[.o°]?) de (\p{L}+\.?) del? ", "${1} ${2} "),
+    (r"(\d),? (?:um|à|às|a las?|alle(?: ore)?|ore|об?|в|(?:o )?godz\.) (\d)", "${1} ${2}"),
+    (r" (\d\d?) ?h ?(\d\d)(?: ?min)?$", " ${1}:${2}"),
+    (r":(\d)(:\d*)$", ":0${1}${2}"),
+    (r"(:\d\d:)(\d)$", "${1}0${2}"),
+    (r"[ :]$", ""),
+    (r" ?(?:上午|午前|오전) ?(\d[\d:]*)$", " ${1} am"),
+    (r" ?(?:下午|午後|오후) ?(\d[\d:]*)$", " ${1} pm"),
+)
 
 
 @dataclass(frozen=True)
@@ -109,7 +131,11 @@ def _read_uniform_iso(text: pl.Series) -> pl.DataFrame | None:
 
 def _split(text: pl.Series) -> pl.DataFrame:
     text = text.str.to_lowercase().str.replace_all(r"\s{2,}|[^\S ]", " ")
-    for spelling, usual in _RESPELLINGS:
+    respellings: tuple[tuple[str, str], ...] = _RESPELLINGS
+    if text.str.contains(_WORDY).any():
+        text = text.str.normalize("NFKC")
+        respellings = _WORDY_RESPELLINGS + _RESPELLINGS
+    for spelling, usual in respellings:
         matches = text.str.contains(spelling)
         if matches.any():
             text = text.str.replace(spelling, usual)

@@ -4,7 +4,10 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 
-_CURRENCY_AND_SPACING = r"[\s'’$€£¥₴₽₹]|^[A-Z]{3}\b|\b[A-Z]{3}$"
+_CURRENCY_AND_SPACING = (
+    r"^(?:R|US|NT)\$|[\s'’\p{Sc}]|^[A-Z]{3}\b|\b[A-Z]{3}$|(?:грн|руб|zł|[円元원])\.?$"
+)
+_FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-()"}
 
 
 def _pattern(decimal: str) -> str:
@@ -14,6 +17,7 @@ def _pattern(decimal: str) -> str:
 
 
 def _bare(text: pl.Series) -> pl.Series:
+    text = text.str.replace_many(_FULL_WIDTH)
     signed = text.str.replace_all(_CURRENCY_AND_SPACING, "").str.replace("−", "-")
     # Accountants write a credit as (12.50); SAP writes 12.50-.
     return signed.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
@@ -22,7 +26,7 @@ def _bare(text: pl.Series) -> pl.Series:
 def decimal_votes(columns: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
     """Each distinct number with a mark, its first row, and whether just one reading fits it."""
     marked = pl.concat(
-        pl.DataFrame({"text": column, "row": rows}).filter(column.str.contains_any([".", ","]))
+        pl.DataFrame({"text": column, "row": rows}).filter(column.str.contains_any([*".,．，"]))
         for column in columns
     ).unique("text", keep="first", maintain_order=True)
     bare = _bare(marked["text"])

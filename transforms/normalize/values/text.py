@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
-from fleetlife.schemas.vocabulary import Vocabulary, simplify
+from fleetlife.schemas.vocabulary import Vocabulary, as_code, simplify
 
 _INVISIBLE = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _PLACEHOLDERS = ["", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "Null", "NaN", "nan", "NaT"]
@@ -27,8 +27,9 @@ def meanings_of(
     """Each word's meaning, in any case or spacing, or NULL. The settings' lists come first."""
     known = {word: meaning for meaning, spellings in usual.items() for word in spellings}
     known |= {simplify(word): meaning for meaning, given in listed.items() for word in given}
+    codes = {as_code(word): meaning for meaning, given in listed.items() for word in given}
     distinct = words.drop_nulls().unique().to_list()
-    meanings = {word: known.get(simplify(word)) for word in distinct}
+    meanings = {word: codes.get(as_code(word)) or known.get(simplify(word)) for word in distinct}
     return words.replace_strict(meanings, default=None, return_dtype=pl.String)
 
 
