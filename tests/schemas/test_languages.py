@@ -14,7 +14,9 @@ def test_no_word_means_two_opposed_things():
         map(cell_words, ("yes", "no")),
         map(cell_words, ("down", "up", "planned_state")),
         map(cell_words, ("planned_file", "failure_file")),
-        map(header_words, ("started_at", "ended_at", "asset", "duration", "labour", "cost")),
+        # 故障時間 is a start in Chinese and a duration in Japanese; the values tell those apart.
+        map(header_words, ("started_at", "ended_at", "asset", "labour", "cost")),
+        map(header_words, ("duration", "ended_at", "asset", "labour", "cost")),
         map(header_words, ("planned_flag", "corrective_flag")),
         map(header_words, ("reported", "intended", "actual")),
         map(header_words, ("installed_at", "removed_at")),

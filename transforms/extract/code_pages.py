@@ -50,10 +50,9 @@ def code_page(sample: bytes) -> str | None:
     high = len(re.findall(rb"[\x80-\xff]", sample))
     if alphabetic == "Windows-1251" and len(re.findall(_NOT_CYRILLIC, sample)) * 20 <= high:
         return alphabetic if alphabetic in texts else None
-    if (
-        alphabetic not in latin
-        or len(re.findall(rb"[\x81-\x83]|[\x80-\xff]{3}", sample)) * 8 > high
-    ):
+    # Latin text seldom has three high bytes together, or the bytes that begin Japanese kana.
+    unlike_latin = len(re.findall(rb"[\x81-\x83]|[\x80-\xff]{3}", sample))
+    if alphabetic not in latin or unlike_latin * 8 > high:
         for encoding in _EVERYDAY:
             if encoding in texts and _is_everyday(texts[encoding], encoding):
                 return encoding

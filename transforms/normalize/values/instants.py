@@ -41,7 +41,7 @@ _WORDY = r"[^\x00-\x40_tzapm]"
 # The words that other languages put in a timestamp, apart from names of months.
 _WORDY_RESPELLINGS = (
     (
-        r"\s*(?:\([月火水木金土日월화수목금토일]\)|(?:星期|周|週)\p{Han}|\p{Han}曜日?|\w요일)\s*",
+        r"\s*(?:\([月火水木金土日월화수목금토일]\)|(?:星期|[周週])\w|\w(?:曜日?|요일))\s*",
         " ",
     ),
     (r"^(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일号號]? ?", "${1}-${2}-${3} "),
