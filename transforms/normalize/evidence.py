@@ -1,12 +1,11 @@
 """What a file's headers and first values say about which column holds which field."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
-from fleetlife.schemas.headers import LIFE_UNITS
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.model import Field
 from fleetlife.schemas.sources import Source
@@ -16,16 +15,12 @@ from fleetlife.schemas.vocabulary import (
     Vocabulary,
     simplify,
 )
+from fleetlife.transforms.normalize.names import names_of
+from fleetlife.transforms.normalize.profiles import Profile, profile_of
 from fleetlife.transforms.normalize.values.text import trimmed, without_placeholders
 
 # Columns are recognised from this many first rows, so the cost does not grow with the file.
 ROWS_TO_LOOK_AT = 2000
-_CLOCK = r"(?i)^(1899-12-3\d[ T])?(\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?|\d{4}|\d{6})$"
-_DATE = r"(?i)\d{1,4}[-/.](\d{1,2}|[a-z]{3})[-/.]\d{2,4}|^(19|20)\d\d[01]\d[0-3]\d|[a-z]{3}.* \d{4}"
-NUMBER = r"^[+-]?[\d\s.,']+([eE][+-]?\d+)?$"
-_DATE_WORDS = {"date", "time", "datetime", "timestamp", "at", "on", "of", "utc", "local", "dt"}
-_UNIT_OF_WORD = {word: unit for unit, spellings in LIFE_UNITS.items() for word in spellings}
-_MULTIPLES = {"hundreds", "thousands", "millions"}
 _FIELD_OF_TALLY = {
     header: field.name
     for shape in SHAPES.values()
@@ -37,38 +32,15 @@ _FIELD_OF_TALLY = {
 Choice = tuple[str, ...]
 
 
-def header_words(column: str) -> list[str]:
-    """A header's words in lower case, split at punctuation and at camelCase."""
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column).lower())
-
-
-def life_unit_in(column: str) -> str | None:
-    """The unit that a header such as `Kilometers` or `Age (thousands of cycles)` states."""
-    words = header_words(column)
-    unit = next((_UNIT_OF_WORD[word] for word in words if word in _UNIT_OF_WORD), None)
-    multiple = next((word for word in words if word in _MULTIPLES), None)
-    return f"{multiple} of {unit}" if unit and multiple else unit
-
-
-def names_of(column: str, field: Field) -> set[str]:
-    """A header's name as written, and without its unit or its words for date and time."""
-    words = header_words(column)
-    if field.type == "instant":
-        bare = [word for word in words if word not in _DATE_WORDS]
-    elif field.type in ("duration", "number", "amount"):
-        bare = [word for word in words if word not in {*_UNIT_OF_WORD, *_MULTIPLES, "in", "of"}]
-        # In a life table, a header that is only a unit is the age.
-        bare = bare or ["time"]
-    else:
-        bare = words
-    return {simplify(name) for name in (column, re.sub(r"[(\[].*", "", column), "".join(bare))}
-
-
 @dataclass(frozen=True)
 class Evidence:
     """The first rows of a file."""
 
     sample: pl.DataFrame
+
+    @cached_property
+    def _profiles(self) -> dict[str, Profile]:
+        return {}
 
     @classmethod
     def from_cells(cls, cells: pl.DataFrame) -> "Evidence":
@@ -78,6 +50,18 @@ class Evidence:
     def values(self, column: str) -> pl.Series:
         """The column's sampled cells that are not empty."""
         return self.sample.get_column(column).drop_nulls()
+
+    def profile(self, column: str) -> Profile:
+        """What the column holds. It is worked out when first asked for."""
+        if column not in self._profiles:
+            self._profiles[column] = profile_of(self.values(column))
+        return self._profiles[column]
+
+    def described(self, most: int = 40) -> str:
+        """What each column looks like, for a message."""
+        columns = self.sample.columns
+        looks = [f'"{column}" holds {self.profile(column)}' for column in columns[:most]]
+        return "; ".join(looks + ["…"] * (len(columns) > most))
 
     def mostly(self, column: str, pattern: str) -> bool:
         """Whether more than half of the column's values match a regular expression."""
@@ -92,18 +76,18 @@ class Evidence:
     @property
     def has_dates(self) -> bool:
         """Whether any column holds mostly dates."""
-        return any(self.mostly(column, _DATE) for column in self.sample.columns)
+        return any(self.profile(c).kind in ("date", "instant") for c in self.sample.columns)
 
     def choices(self, field: Field, columns: Sequence[str]) -> list[Choice]:
-        """Every way in which these columns could fill the field."""
+        """Every way in which these columns could fill the field, by their whole names."""
         tallies = {c: name for c in columns if (name := self._tally_of(c))}
         if field.name in tallies.values():
             return [(column,) for column, name in tallies.items() if name == field.name]
         columns = [column for column in columns if column not in tallies]
         for names in ({simplify(field.name)}, field.headers, field.fallback_headers):
             found = [column for column in columns if names & names_of(column, field)]
-            if field.type == "instant" and names is field.headers:
-                return self._with_clocks(field, found, columns)
+            if field.type in ("instant", "duration"):
+                found = [column for column in found if not self.holds_words(column)]
             if found:
                 return [(column,) for column in found]
         return []
@@ -116,28 +100,10 @@ class Evidence:
         numbers = self.values(column).cast(pl.Int32, strict=False)
         return field if not numbers.has_nulls() and (numbers > 2).any() else None
 
-    def _with_clocks(self, field: Field, found: list[str], columns: Sequence[str]) -> list[Choice]:
-        """Join a column of times of day to its column of dates."""
-        clocks = [column for column in found if self._is_clock(column)]
-        dates = [column for column in found if column not in clocks]
-        if clocks and not dates:
-            dates = [column for column in columns if simplify(column) == "date"]
-        if field.required and not clocks:
-            clocks = [c for c in columns if simplify(c) == "time" and self._is_clock(c)]
-        if len(dates) == len(clocks) == 1:
-            return [(dates[0], clocks[0])]
-
-        def stem(column: str) -> set[str]:
-            return set(header_words(column)) - _DATE_WORDS
-
-        return [(date, *(c for c in clocks if stem(c) == stem(date)))[:2] for date in dates]
-
-    def _is_clock(self, column: str) -> bool:
-        if self.values(column).is_empty():
-            # With no value to judge by, "End time" is a time of day only beside an "End date".
-            as_date = simplify(column).replace("time", "date")
-            return any(c != column and simplify(c) == as_date for c in self.sample.columns)
-        return self.mostly(column, _CLOCK)
+    def holds_words(self, column: str) -> bool:
+        """Whether the column has values and hardly a digit, so that it cannot hold times."""
+        values = self.values(column)
+        return 10 * values.str.contains(r"\d").sum() < values.len()
 
 
 @dataclass(frozen=True)

@@ -56,3 +56,8 @@ def column_named(wanted: str, header: Sequence[str], purpose: str) -> str:
 def quoted_list(columns: Sequence[str], most: int = 40) -> str:
     """Column names, quoted, for a message."""
     return ", ".join(f'"{name}"' for name in columns[:most]) + (", …" * (len(columns) > most))
+
+
+def as_setting(columns: Sequence[str]) -> str | list[str] | bool:
+    """A field's columns as [source.columns] gives them; false for none."""
+    return columns[0] if len(columns) == 1 else list(columns) or False

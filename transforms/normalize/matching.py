@@ -2,29 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 
+import polars as pl
+
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.headers import INTENDED_ENDS, INTENDED_STARTS
+from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.shapes.model import Field
-from fleetlife.schemas.sources import Origin
+from fleetlife.schemas.shapes.model import Field, Shape
+from fleetlife.schemas.sources import Origin, Source
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.vocabulary import simplify
-from fleetlife.transforms.normalize.evidence import (
-    Choice,
-    Evidence,
-    looks_like_status,
-    names_of,
-)
+from fleetlife.transforms.normalize.asset_column import asset_ambiguities, numbering_ambiguities
+from fleetlife.transforms.normalize.evidence import Choice, Evidence
 from fleetlife.transforms.normalize.inference import Context, Proposal
-from fleetlife.transforms.normalize.mapping import column_named, quoted_list
-from fleetlife.transforms.normalize.recognition import recognise_shape
+from fleetlife.transforms.normalize.mapping import as_setting, column_named
+from fleetlife.transforms.normalize.recognition import choices_for, recognise_shape
+from fleetlife.transforms.normalize.spans import Spans
+from fleetlife.transforms.normalize.status_column import propose_status
+from fleetlife.transforms.normalize.time_columns import propose_times
 
-# These change no headline figure, so an ambiguous one gets a warning and not a refusal.
+# These change no headline figure, so an ambiguous one gets a warning and not a question.
 _MINOR_FIELDS = {"mode", "cost", "record_id", "parent_id", "note"}
+_SPAN_FIELDS = ("started_at", "ended_at", "duration")
 
 
 def identify_columns(context: Context) -> Proposal:
-    """The source's `columns`, completed from the usual header names.
+    """The source's `shape` and `columns`, completed from the headers and the values.
 
     Settings that name every required field are taken as complete: beyond them, only a column
     that bears a field's very name is used.
@@ -35,37 +37,58 @@ def identify_columns(context: Context) -> Proposal:
     shape = SHAPES[source.shape] if source.shape else recognise_shape(evidence, source)
     if shape is None:
         raise InputError(
-            f"its columns ({quoted_list(header)}) are not recognised. In the settings, give this "
+            f"its columns are not recognised: {evidence.described()}. In the settings, give this "
             "source's `shape`, and name its columns under [source.columns]; `fleetlife init` "
             "writes a start."
         )
-    free = _unused(header, given)
-    is_complete = not shape.missing([name for name, origin in given.items() if origin.is_used])
-    origins, problems = {}, {}
-    warnings: list[RunWarning] = []
+    is_complete = set(shape.required) <= set(context.given.columns)
+    found = _Findings(source.patched({"shape": shape.name}), header)
+    has_span = set(_SPAN_FIELDS) <= set(shape.field_names)
+    if has_span:
+        very_names = {simplify(name) for name in _SPAN_FIELDS}
+        offered = [c for c in found.free if not is_complete or simplify(c) in very_names]
+        found.add(propose_times(Spans(evidence, offered, source)))
     for field in shape.fields:
-        offered = [c for c in free if not is_complete or simplify(c) == simplify(field.name)]
-        choices = [] if field.name in given else evidence.choices(field, offered)
-        origin = given.get(field.name) or Origin(columns=choices[0] if len(choices) == 1 else ())
-        if origin.is_used:
-            origins[field.name] = origin
-            warnings += _intended_dates(field, choices)
-        elif choices and field.name in _MINOR_FIELDS:
-            warnings.append(
-                RunWarning("unused_column", f"{_ambiguity_message(field, choices)} None is used.")
-            )
-        elif choices:
-            problems[field.name] = _ambiguity_message(field, choices)
-    for field in shape.fields:
-        if field.name in shape.missing([*origins, *problems]):
-            problems[field.name] = _missing_message(field, header)
-    if problems:
-        raise InputError(" ".join(problems.values()))
-    unused = [column for column in _unused(header, origins) if column not in (source.where or "")]
-    unmapped = [f for f in shape.fields if f.name not in origins and f.name not in given]
-    _refuse_overlooked_status(unmapped, unused, evidence)
-    warnings += _overlooked(unmapped, unused, evidence, origins)
-    return Proposal({"shape": shape.name, "columns": origins}, warnings=warnings)
+        if field.name in given or (has_span and field.name in _SPAN_FIELDS):
+            continue
+        offered = [c for c in found.free if not is_complete or simplify(c) == simplify(field.name)]
+        choices = choices_for(field, shape, evidence, offered)
+        found.add(_choose(field, choices, context))
+    columns = found.source.columns
+    _refuse_if_unreadable(shape, found.source, evidence)
+    unused = [column for column in found.free if column not in (source.where or "")]
+    unmapped = [field for field in shape.fields if field.name not in columns]
+    if "status" in (field.name for field in unmapped):
+        status = propose_status(evidence, unused)
+        # Complete settings are not second-guessed for a column that merely has two values.
+        found.add(status if status.source or not is_complete else Proposal())
+    if shape.is_log and not is_complete and "fleet" not in columns and columns["asset"].columns:
+        found.ambiguities += numbering_ambiguities(evidence, columns["asset"].columns[0], unused)
+    if is_complete:
+        found.warnings += _overlooked(shape, found.source, unused, evidence)
+    patch = {name: getattr(found.source, name) for name in ("shape", "columns", *found.keys)}
+    return Proposal(patch, found.ambiguities, found.warnings)
+
+
+class _Findings:
+    """The source so far, with what the proposals for it raised."""
+
+    def __init__(self, source: Source, header: Sequence[str]) -> None:
+        self.source, self.header = source, header
+        self.keys: set[str] = set()
+        self.ambiguities: list[Ambiguity] = []
+        self.warnings: list[RunWarning] = []
+
+    @property
+    def free(self) -> list[str]:
+        taken = {column for origin in self.source.columns.values() for column in origin.columns}
+        return [column for column in self.header if column not in taken]
+
+    def add(self, proposal: Proposal) -> None:
+        self.source = self.source.patched(proposal.source)
+        self.keys |= set(proposal.source)
+        self.ambiguities += proposal.ambiguities
+        self.warnings += proposal.warnings
 
 
 def _checked(origin: Origin, field: str, header: Sequence[str]) -> Origin:
@@ -73,57 +96,66 @@ def _checked(origin: Origin, field: str, header: Sequence[str]) -> Origin:
     return origin.model_copy(update={"columns": columns})
 
 
-def _unused(header: Sequence[str], origins: dict[str, Origin]) -> list[str]:
-    taken = {column for origin in origins.values() for column in origin.columns}
-    return [column for column in header if column not in taken]
-
-
-def _ambiguity_message(field: Field, choices: Sequence[Choice]) -> str:
-    listed = ", ".join(str(Origin(columns=choice)) for choice in choices)
-    example = quoted_list(choices[0]) if len(choices[0]) == 1 else f"[{quoted_list(choices[0])}]"
-    return (
-        f"{field.name} could be any of {listed}. Choose under [source.columns], "
-        f"as {field.name} = {example}."
-    )
-
-
-def _missing_message(field: Field, header: Sequence[str]) -> str:
-    constant = ', or for a log of one asset, asset = { value = "…" }' * (field.name == "asset")
-    return (
-        f"no column is recognised as {field.name}. Its columns are {quoted_list(header)}. "
-        f'Name one under [source.columns], as {field.name} = "…"{constant}.'
-    )
-
-
-def _intended_dates(field: Field, choices: Sequence[Choice]) -> Iterator[RunWarning]:
-    if choices and names_of(choices[0][0], field) & (INTENDED_STARTS | INTENDED_ENDS):
-        yield RunWarning(
-            "intended_date",
-            f'{field.name} is taken from "{choices[0][0]}", which says when work was planned, not '
-            "when it happened. To accept that, name it under [source.columns].",
+def _choose(field: Field, choices: Sequence[Choice], context: Context) -> Proposal:
+    """Take the likeliest choice, and ask about the others."""
+    if not choices:
+        return Proposal()
+    patches = [{"columns": {field.name: as_setting(choice)}} for choice in choices]
+    if field.name == "asset":
+        ranked = [choice[0] for choice in choices]
+        return Proposal(patches[0], list(asset_ambiguities(context.evidence, ranked, context.file)))
+    if len(choices) == 1:
+        return Proposal(patches[0])
+    spelt = [str(Origin(columns=choice)) for choice in choices]
+    if field.name in _MINOR_FIELDS:
+        message = (
+            f"{field.name} could be any of {', '.join(spelt)}. Choose under [source.columns], "
+            f"as {field.name} = {spelt[0]}. None is used."
         )
+        return Proposal(warnings=[RunWarning("unused_column", message)])
+    ambiguity = Ambiguity(
+        code="which_column",
+        question=f"Which of {', '.join(spelt)} is {field.name}?",
+        column=choices[0][0],
+        samples=context.evidence.profile(choices[0][0]).examples,
+        answers=tuple(
+            Answer(meaning=f"{field.name} from {name}", source=patch)
+            for name, patch in zip(spelt, patches, strict=True)
+        ),
+    )
+    return Proposal(patches[0], [ambiguity])
 
 
-def _refuse_overlooked_status(
-    unmapped: Sequence[Field], unused: Sequence[str], evidence: Evidence
-) -> None:
-    """Without its status column, every survivor in a table would be read as a failure."""
-    if any(field.name == "status" for field in unmapped):
-        for column in unused:
-            if looks_like_status(evidence, column):
+def _refuse_if_unreadable(shape: Shape, source: Source, evidence: Evidence) -> None:
+    """Refuse a file that lacks a required field, or whose times are counts from an unknown day."""
+    if missing := shape.missing([name for name, o in source.columns.items() if o.is_used]):
+        settings = " and ".join(f'{name} = "…"' for name in missing)
+        constant = ', or for a log of one asset, asset = { value = "…" }' * ("asset" in missing)
+        raise InputError(
+            f"no column is recognised as {' or '.join(missing)}: {evidence.described()}. "
+            f"Under [source.columns], set {settings}{constant}."
+        )
+    for field in shape.fields:
+        columns = source.columns.get(field.name, Origin()).columns
+        if field.type == "instant" and field.required and len(columns) == 1 and not source.epoch:
+            numbers = evidence.values(columns[0]).cast(pl.Float64, strict=False)
+            # The least number that is read as a date is a spreadsheet's serial for 1950.
+            if numbers.len() and (numbers.is_between(0, 18_000)).fill_null(False).all() and numbers.sum():
                 raise InputError(
-                    f'the column "{column}" seems to tell failures from survivors. Under '
-                    f'[source.columns], set status = "{column}", or status = false if it does not.'
+                    f'"{columns[0]}" holds {evidence.profile(columns[0])}, and not dates. If they '
+                    "count from a known day, give this source that day and their unit, as "
+                    'epoch = 2024-01-01 and time_unit = "days".'
                 )
 
 
 def _overlooked(
-    unmapped: Sequence[Field], unused: Sequence[str], evidence: Evidence, origins: dict[str, Origin]
+    shape: Shape, source: Source, unused: Sequence[str], evidence: Evidence
 ) -> Iterator[RunWarning]:
     """Columns that would change the figures, and that the settings neither use nor turn off."""
-    for field in unmapped:
+    has_end = source.columns.get("ended_at", Origin()).is_used
+    for field in shape.fields:
         is_minor = field.name in _MINOR_FIELDS or field.name == "meter"
-        if is_minor or (field.name == "duration" and "ended_at" in origins):
+        if field.name in source.columns or is_minor or (field.name == "duration" and has_end):
             continue
         for column, *_ in evidence.choices(field, unused)[:1]:
             yield RunWarning(

@@ -1,0 +1,131 @@
+"""Find the column that names the asset."""
+
+from collections.abc import Iterator, Sequence
+
+from fleetlife.schemas.languages import header_words as listed
+from fleetlife.schemas.languages import simplify, words
+from fleetlife.schemas.questions import Ambiguity, Answer
+from fleetlife.schemas.shapes.common import ASSET
+from fleetlife.schemas.units import unit_in_header
+from fleetlife.transforms.normalize.evidence import Evidence
+from fleetlife.transforms.normalize.mapping import quoted_list
+from fleetlife.transforms.normalize.names import mentions, names_of
+
+_ASSET_WORDS = ASSET.headers | ASSET.fallback_headers
+# With one of these, a header says something about the asset or the work, and names neither.
+_ATTRIBUTES = frozenset().union(
+    *map(listed, ("fleet", "kind", "kind_fallback", "mode", "mode_fallback", "state", "cost")),
+    *map(listed, ("description", "note", "meter", "duration", "labour", "parent_id", "count")),
+    words(
+        """class, category, group, model, make, manufacturer, desc, age, year, priority, severity,
+        criticality, technician, operator, owner, user, by, shift, crew, department, problem,
+        message, action, price, measure, error, alarm, result, install, downtime"""
+    ),
+)
+_RECORDS = listed("record_id") | words("code, notification, incident, row, index")
+_GROUPS = words("system, site, plant, farm, park, cluster, depot, facility, line, building, station")
+_ID_WORDS = words("id, no, nr, num, number, name")
+# Each answer costs a trial reading of the file.
+_MOST_RIVALS = 2
+
+
+def asset_columns(evidence: Evidence, columns: Sequence[str]) -> list[str]:
+    """The plausible columns, the likeliest first: by name, or by values if no name is known."""
+    named = {column: merit for column in columns if (merit := _merit_of_name(evidence, column))}
+    merits = named or {c: merit for c in columns if (merit := _merit_of_values(evidence, c))}
+
+    def order(column: str) -> tuple[bool, int, int]:
+        profile = evidence.profile(column)
+        return profile.filled > 0, merits[column], profile.filled
+
+    ranked = sorted(merits, key=order, reverse=True)
+    # Beside a column of repeated ids, a few repeated words or numbers are something else.
+    return ranked if named else [c for c in ranked if merits[c] >= min(merits[ranked[0]], 3)]
+
+
+def asset_ambiguities(evidence: Evidence, ranked: Sequence[str], file: str) -> Iterator[Ambiguity]:
+    """Ask if another column would divide the rows among assets differently."""
+    best, *others = ranked
+    if simplify(best) == "asset" and best.islower():
+        return
+    rivals = [c for c in others if evidence.profile(c).distinct > 1 and _differ(evidence, best, c)]
+    answers = [
+        Answer(meaning=f'one asset for each "{column}"', source={"columns": {"asset": column}})
+        for column in (best, *rivals[:_MOST_RIVALS])
+    ]
+    if not _merit_of_name(evidence, best) and _merit_of_values(evidence, best) < 3:
+        whole = {"columns": {"asset": {"value": file}}}
+        answers.append(Answer(meaning="the log of a single asset", source=whole))
+    if len(answers) > 1:
+        yield Ambiguity(
+            code="which_asset",
+            question=f'Does "{best}" name the asset'
+            + (f", or does {quoted_list(rivals[:_MOST_RIVALS])}?" if rivals else "?"),
+            column=best,
+            samples=evidence.profile(best).examples,
+            answers=tuple(answers),
+        )
+
+
+def numbering_ambiguities(
+    evidence: Evidence, asset: str, unused: Sequence[str]
+) -> Iterator[Ambiguity]:
+    """Ask if assets may be numbered afresh in each system or site, so that two share an id."""
+    for column in unused:
+        if simplify(column).removesuffix("id").removesuffix("name") not in _GROUPS:
+            continue
+        pairs = evidence.sample.select(evidence.sample[asset], evidence.sample[column])
+        profile = evidence.profile(asset)
+        is_shared = pairs.drop_nulls().n_unique() > profile.distinct
+        # A file that is sorted by system may show only one in its first rows.
+        could_be = profile.kind == "number" and evidence.profile(column).distinct == 1
+        if is_shared or (could_be and evidence.mostly(asset, r"^\d{1,3}$")):
+            yield Ambiguity(
+                code="ids_within_groups",
+                question=f'Is the same "{asset}" in another "{column}" another asset?',
+                column=column,
+                samples=evidence.profile(column).examples,
+                answers=(
+                    Answer(meaning="the same asset", source={"columns": {"fleet": False}}),
+                    Answer(
+                        meaning=f'one fleet for each "{column}"',
+                        source={"columns": {"fleet": column}},
+                    ),
+                ),
+            )
+            return
+
+
+def _merit_of_name(evidence: Evidence, column: str) -> int:
+    names = names_of(column, ASSET)
+    for merit, known in ((4, {"asset"}), (3, ASSET.headers), (2, ASSET.fallback_headers)):
+        if names & known:
+            return merit
+    is_id = mentions(column, _ASSET_WORDS) and not mentions(column, _ATTRIBUTES)
+    return int(is_id and not unit_in_header(column) and _could_be_ids(evidence, column))
+
+
+def _merit_of_values(evidence: Evidence, column: str) -> int:
+    """3 for repeated ids, 2 for other repeated values, 1 for ids that never repeat."""
+    if mentions(column, _ATTRIBUTES | _RECORDS) or unit_in_header(column) or simplify(column) == "id":
+        return 0
+    if not _could_be_ids(evidence, column):
+        return 0
+    profile = evidence.profile(column)
+    if 2 * profile.filled < evidence.sample.height:
+        return 0
+    is_id = profile.kind == "id" or mentions(column, _ID_WORDS)
+    return 2 + is_id if profile.repeats else int(is_id)
+
+
+def _could_be_ids(evidence: Evidence, column: str) -> bool:
+    kind = evidence.profile(column).kind
+    if kind == "text":
+        return not evidence.mostly(column, r"(\S+\s+){4}")
+    return kind in ("id", "words") or (kind == "number" and evidence.mostly(column, r"^\d+$"))
+
+
+def _differ(evidence: Evidence, one: str, other: str) -> bool:
+    """False for an id and its name, which group the rows alike."""
+    pairs = evidence.sample.select(evidence.sample[one], evidence.sample[other]).drop_nulls()
+    return any(pairs.n_unique() > column.n_unique() for column in pairs)

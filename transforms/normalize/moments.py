@@ -1,0 +1,189 @@
+"""The times that a row states: each column of dates, joined to its time of day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import header_words as listed
+from fleetlife.schemas.languages import simplify, words
+from fleetlife.schemas.shapes.common import AT, ENDED_AT, STARTED_AT
+from fleetlife.schemas.shapes.model import Field
+from fleetlife.schemas.sources import Source
+from fleetlife.schemas.units import unit_in_header
+from fleetlife.transforms.normalize.evidence import Choice, Evidence
+from fleetlife.transforms.normalize.names import DATE_WORDS, header_words, mentions, names_of
+from fleetlife.transforms.normalize.values.conventions import Conventions
+from fleetlife.transforms.normalize.values.instants import read_instants
+
+_PLAIN = frozenset(DATE_WORDS) - {"at", "on", "of", "utc", "local"}
+_STARTS = listed("started_at") - AT.headers - listed("reported") - _PLAIN | {"strt"}
+_ENDS = listed("ended_at") - {"to", "up"} | {"recovery", "recovered", "resumed", "restart"}
+_CLOSED = words("closed, close, closure")
+# Dates of the record or of the asset, and not of the stop.
+_UNRELATED = listed("in_service_at") | listed("retired_at")
+_UNRELATED |= words(
+    """modified, updated, update, changed, edited, exported, export, printed, approved, invoice,
+    invoiced, purchase, purchased, warranty, built, manufactured, next, last, previous, ack,
+    acknowledged, assigned, posted, posting"""
+)
+_LENGTHS = listed("duration") | listed("labour")
+# Enough rows to compare two columns by.
+ROWS_TO_COMPARE = 300
+# Two-digit years are read alike whatever the day, so that a file's mapping never changes.
+_ANY_DAY = date(2040, 1, 1)
+
+
+class Claim(IntEnum):
+    """How strongly a header claims that its column is the start, or the end, of a stop."""
+
+    NONE = 0
+    INTENDED = 1
+    UNKNOWN = 2
+    # When the record was opened or closed.
+    PAPERWORK = 3
+    # A bare "Date" or "Time".
+    PLAIN = 4
+    PART_OF_NAME = 5
+    WHOLE_NAME = 6
+    FIELD_NAME = 7
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A column of instants, or a date and its time of day, with its claim to each role."""
+
+    columns: Choice
+    start: Claim
+    end: Claim
+    is_timed: bool
+
+    def __str__(self) -> str:
+        return " + ".join(f'"{column}"' for column in self.columns)
+
+
+def claims_of(column: str) -> tuple[Claim, Claim]:
+    """A header's claims to be a start and to be an end."""
+
+    def is_named(field: Field) -> bool:
+        return bool(names_of(column, field) & field.headers)
+
+    if simplify(column) in ("startedat", "endedat"):
+        claims = (Claim.FIELD_NAME, Claim.NONE)
+        return claims if simplify(column) == "startedat" else claims[::-1]
+    starts, ends = mentions(column, _STARTS), mentions(column, _ENDS)
+    is_end = is_named(ENDED_AT) or (ends and not is_named(STARTED_AT))
+    if mentions(column, listed("intended")) or names_of(column, STARTED_AT) & (
+        listed("intended_start") | listed("intended_end")
+    ):
+        is_start = not is_end and (starts or is_named(STARTED_AT))
+        return Claim(Claim.INTENDED * is_start), Claim(Claim.INTENDED * is_end)
+    if is_end and mentions(column, _CLOSED):
+        return Claim.NONE, Claim.PAPERWORK
+    if is_named(ENDED_AT):
+        return Claim.NONE, Claim.WHOLE_NAME
+    if mentions(column, _UNRELATED) and not is_named(STARTED_AT):
+        return Claim.NONE, Claim.NONE
+    if is_end:
+        # "Restoration start" says both, so the values must decide.
+        return Claim(Claim.UNKNOWN * starts), Claim.PART_OF_NAME
+    if mentions(column, listed("reported")):
+        return Claim.PAPERWORK, Claim.NONE
+    if simplify(column) in _PLAIN or set(header_words(column)) <= DATE_WORDS | {"id", "event"}:
+        return Claim.PLAIN, Claim.NONE
+    if is_named(STARTED_AT):
+        return Claim.WHOLE_NAME, Claim.NONE
+    return (Claim.PART_OF_NAME, Claim.NONE) if starts else (Claim.UNKNOWN, Claim.UNKNOWN)
+
+
+def moments_in(evidence: Evidence, columns: Sequence[str]) -> list[Moment]:
+    """Every moment that these columns state, in the file's order."""
+    clocks = [column for column in columns if _is_clock(evidence, column)]
+    dates = [c for c in columns if c not in clocks and _is_date(evidence, c)]
+    days = [column for column in dates if evidence.profile(column).kind != "instant"]
+    order = evidence.sample.columns
+    joined = [(day, c) for c in clocks if (day := _day_of(c, days, order))]
+    moments = [
+        Moment((column,), *claims_of(column), evidence.profile(column).kind != "date")
+        for column in dates
+        if column not in {day for day, _ in joined}
+    ]
+    for day, clock in joined:
+        of_day, of_clock = claims_of(day), claims_of(clock)
+        is_shared = sum(other == day for other, _ in joined) > 1
+        says_more = max(of_clock) > Claim.PLAIN and max(of_day) in (Claim.PLAIN, Claim.UNKNOWN)
+        claims = of_clock if is_shared or says_more else of_day
+        moments.append(Moment((day, clock), *claims, is_timed=True))
+        if not claims[0] and of_day[0] and not is_shared:
+            # "Date" and "End time": the day is still the start's.
+            moments.append(Moment((day,), *of_day, is_timed=False))
+    return sorted(moments, key=lambda moment: order.index(moment.columns[-1]))
+
+
+def hours_of(evidence: Evidence, choice: Choice, source: Source) -> pl.Series:
+    """The first rows' instants, as hours since 1970; null where there is none."""
+    cells = evidence.sample.head(ROWS_TO_COMPARE)
+    text = cells.select(at=pl.concat_str(map(cells.get_column, choice), separator=" "))
+    rows = pl.int_range(text.height, eager=True)
+
+    def read(settings: Source) -> pl.Series:
+        instants = read_instants(text, rows, settings, "UTC", ".", _ANY_DAY, Conventions())
+        return instants["at"].utc.dt.epoch("s") / 3600
+
+    try:
+        return read(source)
+    except InputError:
+        # The order of day and month is settled later, from the whole file.
+        return read(source.model_copy(update={"date_order": "dmy"}))
+
+
+def _is_date(evidence: Evidence, column: str) -> bool:
+    kind = evidence.profile(column).kind
+    if kind in ("date", "instant"):
+        return True
+    if evidence.holds_words(column) or kind in ("length", "money"):
+        return False
+    if any(names_of(column, f) & {simplify(f.name), *f.headers} for f in (STARTED_AT, ENDED_AT)):
+        return True
+    if kind != "number" or not (max(claims_of(column)) > Claim.UNKNOWN or mentions(column, _PLAIN)):
+        return False
+    # A spreadsheet's serial dates from 1982 to 2064, or Unix time.
+    return evidence.mostly(column, r"^([345]\d{4}|1\d{9}(\d{3})?)([.,]\d+)?$")
+
+
+def _is_clock(evidence: Evidence, column: str) -> bool:
+    kind, claim = evidence.profile(column).kind, max(claims_of(column))
+    if kind == "empty":
+        # With no value to judge by, "End time" is a time of day only beside an "End date".
+        as_date = simplify(column).replace("time", "date")
+        return any(c != column and simplify(c) == as_date for c in evidence.sample.columns)
+    is_named = any(names_of(column, f) & f.headers for f in (STARTED_AT, ENDED_AT))
+    is_named |= simplify(column) in _PLAIN
+    if kind == "number":
+        return is_named and evidence.mostly(column, r"^([01]\d|2[0-4])[0-5]\d([0-5]\d)?$")
+    if kind != "clock" or names_of(column, STARTED_AT) & _LENGTHS:
+        return False
+    if is_named or (claim > Claim.UNKNOWN and mentions(column, _ENDS | words("start, started"))):
+        return True
+    if mentions(column, _LENGTHS) or unit_in_header(column):
+        return False
+    # Lengths of time crowd towards zero, and times of day do not.
+    return claim > Claim.UNKNOWN or not evidence.mostly(column, r"^(1899\S+ )?0?[0-4]:")
+
+
+def _day_of(clock: str, days: Sequence[str], order: Sequence[str]) -> str | None:
+    """The date that a time of day belongs to: by its name, and else the nearest before it."""
+
+    def stem(column: str) -> set[str]:
+        return set(header_words(column)) - DATE_WORDS
+
+    def fit(day: str) -> tuple[bool, bool, bool, bool, int]:
+        gap = order.index(clock) - order.index(day)
+        of_day, of_clock = claims_of(day), claims_of(clock)
+        same_role = any(min(pair) > Claim.PLAIN for pair in zip(of_day, of_clock, strict=True))
+        return stem(day) == stem(clock), same_role, bool(of_day[0] or of_day[1]), gap > 0, -abs(gap)
+
+    return max(days, key=fit, default=None)

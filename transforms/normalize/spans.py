@@ -1,0 +1,228 @@
+"""Choose a log's start, end and duration: names propose, and agreement among values decides."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from fleetlife.schemas.sources import Source
+from fleetlife.schemas.units import HOURS_IN
+from fleetlife.transforms.normalize.evidence import Choice, Evidence
+from fleetlife.transforms.normalize.lengths import Length, lengths_in
+from fleetlife.transforms.normalize.moments import (
+    ROWS_TO_COMPARE,
+    Claim,
+    Moment,
+    hours_of,
+    moments_in,
+)
+from fleetlife.transforms.normalize.values.durations import read_durations
+
+# Real logs have slips of the pen, so a rule holds if it holds on this share of the rows.
+_NEARLY_ALL = 0.8
+# Each further reading costs a trial, and the pairs grow as the square.
+_MOST_MOMENTS = 6
+_MOST_RIVALS = 3
+
+
+@dataclass(frozen=True)
+class Span:
+    """One way to read when a stop began and ended."""
+
+    start: Moment | None
+    end: Moment | None
+
+    @property
+    def claims(self) -> tuple[Claim, Claim]:
+        """How strongly the names back the start and the end."""
+        return (
+            self.start.start if self.start else Claim.NONE,
+            self.end.end if self.end else Claim.NONE,
+        )
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether both are known, and to better than a day."""
+        return bool(self.start and self.end and self.start.is_timed and self.end.is_timed)
+
+    @property
+    def columns(self) -> dict[str, Choice]:
+        """By field; empty for one that is not used."""
+        moments = {"started_at": self.start, "ended_at": self.end}
+        return {name: moment.columns if moment else () for name, moment in moments.items()}
+
+    def __str__(self) -> str:
+        if self.start and self.end:
+            return f"stops from {self.start} to {self.end}"
+        if self.start:
+            return f"stops that begin at {self.start}, with no column for the end"
+        return f"stops that end at {self.end}, and begin their duration earlier"
+
+
+@dataclass
+class Spans:
+    """The readings of a file's time columns. `source` holds the fields that are already settled."""
+
+    evidence: Evidence
+    free: Sequence[str]
+    source: Source
+    _hours: dict[Choice, pl.Series] = field(default_factory=dict)
+    _units: dict[tuple[Span, str], str | None] = field(default_factory=dict)
+
+    @cached_property
+    def moments(self) -> list[Moment]:
+        """Those that the free columns state."""
+        return moments_in(self.evidence, self.free)
+
+    @cached_property
+    def lengths(self) -> list[Length]:
+        """The columns that could be the duration, the likeliest first."""
+        if origin := self.source.columns.get("duration"):
+            return [Length(column, is_named=True) for column in origin.columns[:1]]
+        taken = {column for moment in self.moments for column in moment.columns}
+        return lengths_in(self.evidence, [column for column in self.free if column not in taken])
+
+    @cached_property
+    def ranked(self) -> list[Span]:
+        """Every reading that the values allow, the likeliest first."""
+        starts, ends = self._options("started_at"), self._options("ended_at")
+        spans = [Span(start, end) for start in starts for end in ends if start != end]
+        spans = [span for span in spans if self._is_possible(span)]
+        return sorted(spans, key=self._merit, reverse=True) if len(spans) > 1 else spans
+
+    def rivals(self) -> list[Span]:
+        """The other readings that a careful reader would not rule out."""
+        best, *others = self.ranked
+        if self._is_confirmed(best):
+            others = [span for span in others if self._is_confirmed(span)]
+        return [span for span in others if self._is_rival(span, best)][:_MOST_RIVALS]
+
+    def unit_of(self, span: Span, column: str) -> str | None:
+        """The unit in which a column equals the end less the start; None if there is none."""
+        if (span, column) not in self._units:
+            self._units[span, column] = next(self._agreeing_units(span, column), None)
+        return self._units[span, column]
+
+    def _options(self, name: str) -> list[Moment | None]:
+        if origin := self.source.columns.get(name):
+            is_timed = [self.evidence.profile(c).kind for c in origin.columns] != ["date"]
+            settled = Moment(origin.columns, Claim.FIELD_NAME, Claim.FIELD_NAME, is_timed)
+            return [settled if origin.is_used else None]
+
+        def claim(moment: Moment) -> Claim:
+            return moment.start if name == "started_at" else moment.end
+
+        claimed = sorted(filter(claim, self.moments), key=claim, reverse=True)
+        return [*claimed[:_MOST_MOMENTS], None]
+
+    def _is_possible(self, span: Span) -> bool:
+        start, end = span.claims
+        if not span.start:
+            has_length = "duration" in self.source.columns or any(x.is_named for x in self.lengths)
+            return end > Claim.UNKNOWN and has_length
+        if not span.end or Claim.UNKNOWN not in (start, end):
+            # Rows that break the order of two named columns are refused one by one.
+            return True
+        # A date that is the same on every row is that of the export.
+        is_constant = any(
+            len(m.columns) == 1 and (p := self.evidence.profile(m.columns[0])).distinct == 1 < p.filled
+            for m in (span.start, span.end)
+        )
+        return not is_constant and self._is_ordered(span.start, span.end)
+
+    def _merit(self, span: Span) -> tuple[float, ...]:
+        def filled(moment: Moment | None) -> bool:
+            columns = moment.columns[:1] if moment else ()
+            return bool(moment) and all(self.evidence.profile(c).filled for c in columns)
+
+        start, end = span.claims
+        if not self._has_choice:
+            return (bool(start), start + end)
+        if not (span.start and span.end):
+            has_length = any(length.is_named for length in self.lengths)
+            # A stated duration is better than an end that nothing vouches for.
+            return (False, True, filled(span.start), start + end + 2.5 * has_length)
+        return (
+            self._is_confirmed(span),
+            self._is_ordered(span.start, span.end),
+            filled(span.start),
+            start + end * filled(span.end) - 3 * ((start == Claim.INTENDED) != (end == Claim.INTENDED)),
+            any(self.unit_of(span, length.column) for length in self.lengths),
+            span.is_timed,
+            # Of columns with no known names, the closest two are likeliest to bound one stop.
+            -abs(self._elapsed(span.start, span.end).to_frame("h").median().item() or 0),
+        )
+
+    @cached_property
+    def _has_choice(self) -> bool:
+        """False for a plain log, whose times then need no comparing."""
+        starts, ends = (list(filter(None, self._options(f))) for f in ("started_at", "ended_at"))
+        is_plain = all(m.start > Claim.PLAIN for m in starts) and all(m.end > Claim.UNKNOWN for m in ends)
+        return len(starts) > 1 or len(ends) > 1 or not is_plain
+
+    def _is_confirmed(self, span: Span) -> bool:
+        """Whether a column that is named as the downtime equals the end less the start."""
+        named = (length.column for length in self.lengths if length.is_named)
+        return self._has_choice and any(self.unit_of(span, column) for column in named)
+
+    def _is_rival(self, span: Span, best: Span) -> bool:
+        (start, end), (best_start, best_end) = span.claims, best.claims
+        if not span.start:
+            return best_start <= Claim.PAPERWORK and span.end == best.end
+        if not span.end and best.end:
+            is_vouched_for = any(self.unit_of(best, length.column) for length in self.lengths)
+            is_doubtful = best_end <= Claim.UNKNOWN < best_start and not is_vouched_for
+            return is_doubtful and span.start == best.start
+        if span.end and not self._is_ordered(span.start, span.end):
+            return False
+        if span.start != best.start and span.end != best.end and start == end == Claim.UNKNOWN:
+            return True
+        # A stop may have begun when it was reported, if that was before the work began.
+        came_first = best.start and start == Claim.PAPERWORK and self._is_ordered(span.start, best.start)
+        return bool(
+            (span.start == best.start or came_first or _is_close(start, best_start))
+            and (span.end == best.end or _is_close(end, best_end))
+        )
+
+    def _elapsed(self, start: Moment, end: Moment) -> pl.Series:
+        if not (start.columns and end.columns):
+            return pl.Series(dtype=pl.Float64)
+        for choice in {start.columns, end.columns} - set(self._hours):
+            self._hours[choice] = hours_of(self.evidence, choice, self.source)
+        elapsed = self._hours[end.columns] - self._hours[start.columns]
+        # With one date for both, an earlier end is on the next day.
+        return elapsed % 24 if start.columns[0] == end.columns[0] else elapsed
+
+    def _is_ordered(self, start: Moment, end: Moment) -> bool:
+        elapsed = self._elapsed(start, end).drop_nulls()
+        if start.columns[:1] == end.columns[:1] and start.start == end.end == Claim.UNKNOWN:
+            # Either order fits two times of day, so the file's order is taken.
+            return self.moments.index(start) < self.moments.index(end)
+        in_order = elapsed >= 0 if end.is_timed else elapsed > -24
+        return in_order.sum() >= _NEARLY_ALL * elapsed.len()
+
+    def _agreeing_units(self, span: Span, column: str) -> Iterator[str]:
+        if not (span.start and span.end and span.is_timed):
+            return
+        elapsed = self._elapsed(span.start, span.end)
+        if elapsed.is_empty():
+            return
+        text = self.evidence.sample.get_column(column).head(ROWS_TO_COMPARE)
+        decimal = self.source.decimal or ("," if text.str.contains(r",\d\d?$").any() else ".")
+        stated = read_durations(text, "h", decimal).select("hours", "step", elapsed=elapsed)
+        stated = stated.drop_nulls().filter(pl.col("elapsed") > 0)
+        is_bare = self.evidence.profile(column).kind == "number"
+        for unit in ("hours", "minutes", "seconds", "days", "milliseconds") if is_bare else ("hours",):
+            error = (stated["hours"] * HOURS_IN[unit] - stated["elapsed"]).abs()
+            # Both are rounded. But rounding to whole days must not make any small number agree.
+            rounding = (stated["step"] * HOURS_IN[unit] + 1 / 60).clip(0, stated["elapsed"] / 4)
+            if stated.height and (error <= rounding).sum() >= _NEARLY_ALL * stated.height:
+                yield unit
+
+
+def _is_close(claim: Claim, best: Claim) -> bool:
+    """Whether a name is about as good as the best one."""
+    if best == Claim.FIELD_NAME or claim <= Claim.INTENDED < best:
+        return False
+    return claim >= Claim.PART_OF_NAME or best <= Claim.PAPERWORK or claim >= best
