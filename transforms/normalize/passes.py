@@ -5,6 +5,7 @@ from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.normalize.answers import self_contained
 from fleetlife.transforms.normalize.evidence import Evidence
 from fleetlife.transforms.normalize.failure_rows import identify_failures
 from fleetlife.transforms.normalize.inference import Context
@@ -34,4 +35,6 @@ def map_columns(
         ambiguities += [] if above else proposal.ambiguities
         warnings += [w for w in proposal.warnings if not above or w.code in TALLIED_WARNINGS]
     assert source.shape, "identify_columns names the shape or refuses the file"
-    return Mapping(SHAPES[source.shape], source, given, warnings, ambiguities, dict(table.units))
+    shape = SHAPES[source.shape]
+    ambiguities = self_contained(ambiguities, shape, given, source)
+    return Mapping(shape, source, given, warnings, ambiguities, dict(table.units))

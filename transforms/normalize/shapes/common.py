@@ -6,7 +6,9 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.vocabulary import KINDS, NO, YES, Vocabulary, simplify
 from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, text_of
-from fleetlife.transforms.normalize.evidence import NUMBER, Match, life_unit_in
+from fleetlife.transforms.normalize.evidence import Match
+from fleetlife.transforms.normalize.names import life_unit_in
+from fleetlife.transforms.normalize.profiles import NUMBER
 from fleetlife.transforms.normalize.values.text import meanings_of
 
 

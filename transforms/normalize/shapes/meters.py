@@ -7,7 +7,8 @@ import polars as pl
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.normalize.candidates import Candidates
 from fleetlife.transforms.normalize.contribution import Contribution
-from fleetlife.transforms.normalize.evidence import Match, life_unit_in
+from fleetlife.transforms.normalize.evidence import Match
+from fleetlife.transforms.normalize.names import life_unit_in
 
 
 def recognises(match: Match) -> bool:

@@ -12,7 +12,8 @@ from fleetlife.schemas.vocabulary import LIFE_STATUSES, RECURRENCE_STATUSES, STA
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.candidates import Candidates
 from fleetlife.transforms.normalize.contribution import PLACE, Contribution
-from fleetlife.transforms.normalize.evidence import NUMBER, Evidence, Match
+from fleetlife.transforms.normalize.evidence import Evidence, Match
+from fleetlife.transforms.normalize.profiles import NUMBER
 from fleetlife.transforms.normalize.shapes.common import classify_kinds
 from fleetlife.transforms.normalize.values.text import meanings_of
 
