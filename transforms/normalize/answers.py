@@ -20,7 +20,9 @@ def self_contained(
     mapping = {f: _as_toml(o) for f, o in inferred.columns.items() if f not in given.columns}
     mapping |= {f: False for f in shape.required if f not in inferred.columns}
     required = set(shape.required)
-    disputed = {f for each in ambiguities for a in each.answers for f in a.source.get("columns", ())}
+    disputed = {
+        f for each in ambiguities for a in each.answers for f in a.source.get("columns", ())
+    }
 
     def completed(answer: Answer) -> Answer:
         columns = answer.source.get("columns", {})
@@ -41,7 +43,11 @@ def self_contained(
 
 
 def _as_toml(origin: Origin) -> Any:
-    return origin.model_dump(exclude_defaults=True) if origin.is_used and not origin.columns else as_setting(origin.columns)
+    return (
+        origin.model_dump(exclude_defaults=True)
+        if origin.is_used and not origin.columns
+        else as_setting(origin.columns)
+    )
 
 
 def _columns_of(setting: Any) -> set[str]:

@@ -23,8 +23,9 @@ _ATTRIBUTES = frozenset().union(
     ),
 )
 _RECORDS = listed("record_id") | words("code, notification, incident, row, index")
-_GROUPS = words("system, site, plant, farm, park, cluster, depot, facility, line, building, station")
+_GROUPS = words("system, site, plant, farm, park, cluster, depot, facility, line, building")
 _ID_WORDS = words("id, no, nr, num, number, name")
+_MONTH = "(Jan|Feb|Ma[ry]|Apr|Ju[nl]|Aug|Sep|Oct|Nov|Dec)"
 # Each answer costs a trial reading of the file.
 _MOST_RIVALS = 2
 
@@ -34,13 +35,22 @@ def asset_columns(evidence: Evidence, columns: Sequence[str]) -> list[str]:
     named = {column: merit for column in columns if (merit := _merit_of_name(evidence, column))}
     merits = named or {c: merit for c in columns if (merit := _merit_of_values(evidence, c))}
 
-    def order(column: str) -> tuple[bool, int, int]:
+    def order(column: str) -> tuple[bool, int, bool, int]:
         profile = evidence.profile(column)
-        return profile.filled > 0, merits[column], profile.filled
+        return profile.filled > 0, merits[column], looks_like_id(evidence, column), profile.filled
 
     ranked = sorted(merits, key=order, reverse=True)
-    # Beside a column of repeated ids, a few repeated words or numbers are something else.
-    return ranked if named else [c for c in ranked if merits[c] >= min(merits[ranked[0]], 3)]
+    if not named:
+        # Beside a column of repeated ids, a few repeated words or numbers are something else.
+        return [column for column in ranked if merits[column] == merits[ranked[0]]]
+    # "Vehicle speed" is no rival to "Vehicle".
+    return ranked[:1] + [c for c in ranked[1:] if merits[c] > 1 or looks_like_id(evidence, c)]
+
+
+def looks_like_id(evidence: Evidence, column: str) -> bool:
+    """Whether the values mix letters and digits, or the header has a word such as "number"."""
+    is_numbered = mentions(column, _ID_WORDS) or simplify(column).endswith("num")
+    return is_numbered or evidence.profile(column).kind == "id"
 
 
 def asset_ambiguities(evidence: Evidence, ranked: Sequence[str], file: str) -> Iterator[Ambiguity]:
@@ -107,14 +117,20 @@ def _merit_of_name(evidence: Evidence, column: str) -> int:
 
 def _merit_of_values(evidence: Evidence, column: str) -> int:
     """3 for repeated ids, 2 for other repeated values, 1 for ids that never repeat."""
-    if mentions(column, _ATTRIBUTES | _RECORDS) or unit_in_header(column) or simplify(column) == "id":
+    if (
+        mentions(column, _ATTRIBUTES | _RECORDS)
+        or unit_in_header(column)
+        or simplify(column) == "id"
+    ):
         return 0
     if not _could_be_ids(evidence, column):
         return 0
     profile = evidence.profile(column)
     if 2 * profile.filled < evidence.sample.height:
         return 0
-    is_id = profile.kind == "id" or mentions(column, _ID_WORDS)
+    is_id = looks_like_id(evidence, column)
+    if profile.kind == "number" and not is_id and 2 * profile.distinct > profile.filled:
+        return 0
     return 2 + is_id if profile.repeats else int(is_id)
 
 
@@ -122,7 +138,10 @@ def _could_be_ids(evidence: Evidence, column: str) -> bool:
     kind = evidence.profile(column).kind
     if kind == "text":
         return not evidence.mostly(column, r"(\S+\s+){4}")
-    return kind in ("id", "words") or (kind == "number" and evidence.mostly(column, r"^\d+$"))
+    # A spreadsheet makes "5-Apr" of a month and a year.
+    if kind == "id":
+        return not evidence.mostly(column, rf"^\d\d?-{_MONTH}$|^{_MONTH}-\d\d$")
+    return kind == "words" or (kind == "number" and evidence.mostly(column, r"^\d+$"))
 
 
 def _differ(evidence: Evidence, one: str, other: str) -> bool:

@@ -52,7 +52,7 @@ def identify_columns(context: Context) -> Proposal:
         if field.name in given or (has_span and field.name in _SPAN_FIELDS):
             continue
         offered = [c for c in found.free if not is_complete or simplify(c) == simplify(field.name)]
-        choices = choices_for(field, shape, evidence, offered)
+        choices = choices_for(field, shape, evidence, offered, source)
         found.add(_choose(field, choices, context))
     columns = found.source.columns
     _refuse_if_unreadable(shape, found.source, evidence)
@@ -140,7 +140,11 @@ def _refuse_if_unreadable(shape: Shape, source: Source, evidence: Evidence) -> N
         if field.type == "instant" and field.required and len(columns) == 1 and not source.epoch:
             numbers = evidence.values(columns[0]).cast(pl.Float64, strict=False)
             # The least number that is read as a date is a spreadsheet's serial for 1950.
-            if numbers.len() and (numbers.is_between(0, 18_000)).fill_null(False).all() and numbers.sum():
+            if (
+                numbers.len()
+                and (numbers.is_between(0, 18_000)).fill_null(False).all()
+                and numbers.sum()
+            ):
                 raise InputError(
                     f'"{columns[0]}" holds {evidence.profile(columns[0])}, and not dates. If they '
                     "count from a known day, give this source that day and their unit, as "

@@ -31,6 +31,8 @@ _UNRELATED |= words(
     acknowledged, assigned, posted, posting"""
 )
 _LENGTHS = listed("duration") | listed("labour")
+# A spreadsheet's serial date, or Unix time.
+_SERIAL = r"^([2-6]\d{4}|\d{9,10}(\d{3}){0,3})([.,]\d+)?$"
 # Enough rows to compare two columns by.
 ROWS_TO_COMPARE = 300
 # Two-digit years are read alike whatever the day, so that a file's mapping never changes.
@@ -99,10 +101,10 @@ def claims_of(column: str) -> tuple[Claim, Claim]:
     return (Claim.PART_OF_NAME, Claim.NONE) if starts else (Claim.UNKNOWN, Claim.UNKNOWN)
 
 
-def moments_in(evidence: Evidence, columns: Sequence[str]) -> list[Moment]:
+def moments_in(evidence: Evidence, columns: Sequence[str], source: Source) -> list[Moment]:
     """Every moment that these columns state, in the file's order."""
     clocks = [column for column in columns if _is_clock(evidence, column)]
-    dates = [c for c in columns if c not in clocks and _is_date(evidence, c)]
+    dates = [c for c in columns if c not in clocks and _is_date(evidence, c, source)]
     days = [column for column in dates if evidence.profile(column).kind != "instant"]
     order = evidence.sample.columns
     joined = [(day, c) for c in clocks if (day := _day_of(c, days, order))]
@@ -140,18 +142,21 @@ def hours_of(evidence: Evidence, choice: Choice, source: Source) -> pl.Series:
         return read(source.model_copy(update={"date_order": "dmy"}))
 
 
-def _is_date(evidence: Evidence, column: str) -> bool:
+def _is_date(evidence: Evidence, column: str, source: Source) -> bool:
     kind = evidence.profile(column).kind
     if kind in ("date", "instant"):
         return True
-    if evidence.holds_words(column) or kind in ("length", "money"):
-        return False
-    if any(names_of(column, f) & {simplify(f.name), *f.headers} for f in (STARTED_AT, ENDED_AT)):
-        return True
-    if kind != "number" or not (max(claims_of(column)) > Claim.UNKNOWN or mentions(column, _PLAIN)):
-        return False
-    # A spreadsheet's serial dates from 1982 to 2064, or Unix time.
-    return evidence.mostly(column, r"^([345]\d{4}|1\d{9}(\d{3})?)([.,]\d+)?$")
+    is_named = any(
+        names_of(column, f) & {simplify(f.name), *f.headers} for f in (STARTED_AT, ENDED_AT)
+    )
+    if kind == "number":
+        is_hinted = is_named or max(claims_of(column)) > Claim.UNKNOWN or mentions(column, _PLAIN)
+        return (is_named and source.epoch is not None) or (
+            is_hinted and evidence.mostly(column, _SERIAL)
+        )
+    # A named column may be empty so far, or spoilt in most rows: those are refused one by one.
+    has_a_date = evidence.values(column).str.contains(r"\d{4}|\d\D\d+\D\d").any()
+    return is_named and kind not in ("length", "money") and (kind == "empty" or has_a_date)
 
 
 def _is_clock(evidence: Evidence, column: str) -> bool:

@@ -31,7 +31,8 @@ _DATE = (
     r"(?i)^(\p{L}+\.?,? )?("
     rf"{_YEAR}[-/.] ?\d\d?[-/.] ?\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?({_YEAR}|\d\d)"
     rf"|\d\d?(st|nd|rd|th|er)?[-/. ]*(de )?\p{{L}}{{3,}}[-/., ]*(de )?({_YEAR}|\d\d)"
-    rf"|\p{{L}}{{3,}}[-/. ]+\d\d?(st|nd|rd|th)?[-/., ]+({_YEAR}|\d\d)|{_YEAR}[-/. ]\p{{L}}{{3,}}[-/. ]\d\d?"
+    rf"|\p{{L}}{{3,}}[-/. ]+\d\d?(st|nd|rd|th)?[-/., ]+({_YEAR}|\d\d)"
+    rf"|{_YEAR}[-/. ]\p{{L}}{{3,}}[-/. ]\d\d?"
     rf"|{_YEAR}(0[1-9]|1[0-2])[0-3]\d(\d{{4}}|\d{{6}})?|\d{{2,4}} ?[年년] ?\d\d? ?[月월] ?\d\d?"
     r")($|[^\d.-]|\.$|\.\D|\.0$)"
 )
@@ -88,16 +89,16 @@ def _kind_of(values: pl.Series, distinct: int) -> Kind:
     if values.is_empty() or values.str.contains(r"^0[0./-]{7,}$").all():
         return "empty"
     values = values.filter(~values.str.contains(r"^0[0./-]{7,}$"))
+    units = values.filter(~values.str.contains(_YEAR)).str.extract(_AMOUNT_THEN_WORD).drop_nulls()
+    timed = [word for word in units.unique() if UNIT_OF_WORD.get(simplify(word)) in HOURS_IN]
+    if timed and 2 * units.is_in(timed).sum() > values.len():
+        return "length"
     kind = next((kind for kind, pattern in _PATTERNS.items() if mostly(pattern)), None)
     if kind == "date":
         is_timed = values.str.contains(_TIMED) & ~values.str.contains(_MIDNIGHT)
         return "instant" if is_timed.any() else "date"
     if kind not in (None, "id"):
         return kind
-    units = values.str.extract(_AMOUNT_THEN_WORD).drop_nulls()
-    timed = [word for word in units.unique() if UNIT_OF_WORD.get(simplify(word)) in HOURS_IN]
-    if 2 * units.is_in(timed).sum() > values.len():
-        return "length"
     if distinct <= 2 and {simplify(word) for word in values.unique()} <= YES | NO | {"x"}:
         return "flag"
     return kind or ("words" if distinct <= _FEW and not mostly(r"(\S+\s+){4}") else "text")

@@ -27,10 +27,11 @@ def recognise_shape(evidence: Evidence, source: Source) -> Shape | None:
             is_time = "duration" in shape.field_names and field.name in ("started_at", "ended_at")
             used = {column for columns in fields.values() for column in columns}
             offered = [column for column in free if column not in used]
-            if not is_time and (choices := choices_for(field, shape, evidence, offered)):
+            if not is_time and (choices := choices_for(field, shape, evidence, offered, source)):
                 fields[field.name] = list(choices[0])
         if "duration" in shape.field_names:
-            fields |= {"duration": [x.column] for x in spans.lengths[:1] if x.is_named}
+            stated = [length.column for length in spans.lengths[:1] if length.is_named]
+            fields |= {"duration": stated} if stated else {}
         return fields | named
 
     possible = {
@@ -42,17 +43,19 @@ def recognise_shape(evidence: Evidence, source: Source) -> Shape | None:
         and handler_of(shape).recognises(Match(fields, evidence, source))
     }
     if span and "outages" in possible and len(possible) > 1:
-        is_register = "assets" in possible and not Match(possible["assets"], evidence, source).repeats("asset")
         if min(span.claims) > Claim.UNKNOWN and not (source.down or source.up):
             # A row with a start and an end is a whole stop, and not a change of state.
             possible.pop("states", None)
-        elif max(span.claims) <= Claim.UNKNOWN and (is_register or "assets" not in possible):
+        elif max(span.claims) <= Claim.UNKNOWN and possible.keys() & {"assets", "meters", "states"}:
+            # Dates that no name vouches for do not outweigh a shape that is known by name.
             del possible["outages"]
     best = max(possible, key=lambda s: (len(possible[s]), len(SHAPES[s].required)), default=None)
     return SHAPES[best] if best else None
 
 
-def choices_for(field: Field, shape: Shape, evidence: Evidence, free: list[str]) -> list[Choice]:
+def choices_for(
+    field: Field, shape: Shape, evidence: Evidence, free: list[str], source: Source
+) -> list[Choice]:
     """The ways to fill a field, the likeliest first: by name, or if it is required, by values."""
     named = evidence.choices(field, free)
     if field.name == "asset":
@@ -61,16 +64,23 @@ def choices_for(field: Field, shape: Shape, evidence: Evidence, free: list[str])
         # Any list has some column of ids, so a register must name its own.
         return named if shape.name == "assets" else [(c,) for c in asset_columns(evidence, offered)]
     if field.name == "at":
-        moments = moments_in(evidence, free)
+        moments = moments_in(evidence, free, source)
         by_name = [m.columns for m in moments if any((c,) in named for c in m.columns)]
-        return by_name or named or [m.columns for m in moments if m.start and len(moments) == 1]
+        # A date that is named for a failure is not that of a meter reading.
+        most = Claim.FIELD_NAME if "state" in shape.field_names else Claim.PLAIN
+        unnamed = [m.columns for m in moments if Claim.NONE < m.start <= most]
+        return by_name or named or unnamed * (len(moments) == 1)
     if named or not field.required:
         return named
     if field.name == "state":
         few = (column for column in free if evidence.profile(column).kind == "words")
         return [(column,) for column in few if evidence.meanings(column, STATES) == {"down", "up"}]
     if field.name == "time" and any(looks_like_status(evidence, column) for column in free):
-        numbers = [c for c in free if evidence.profile(c).kind == "number" and evidence.profile(c).distinct > 2]
+        numbers = [
+            c
+            for c in free
+            if evidence.profile(c).kind == "number" and evidence.profile(c).distinct > 2
+        ]
         numbers = [column for column in numbers if life_unit_in(column)] or numbers
         return [(column,) for column in numbers if len(numbers) == 1]
     return []

@@ -73,7 +73,7 @@ class Spans:
     @cached_property
     def moments(self) -> list[Moment]:
         """Those that the free columns state."""
-        return moments_in(self.evidence, self.free)
+        return moments_in(self.evidence, self.free, self.source)
 
     @cached_property
     def lengths(self) -> list[Length]:
@@ -126,7 +126,8 @@ class Spans:
             return True
         # A date that is the same on every row is that of the export.
         is_constant = any(
-            len(m.columns) == 1 and (p := self.evidence.profile(m.columns[0])).distinct == 1 < p.filled
+            len(m.columns) == 1
+            and (p := self.evidence.profile(m.columns[0])).distinct == 1 < p.filled
             for m in (span.start, span.end)
         )
         return not is_constant and self._is_ordered(span.start, span.end)
@@ -147,7 +148,9 @@ class Spans:
             self._is_confirmed(span),
             self._is_ordered(span.start, span.end),
             filled(span.start),
-            start + end * filled(span.end) - 3 * ((start == Claim.INTENDED) != (end == Claim.INTENDED)),
+            start
+            + end * filled(span.end)
+            - 3 * ((start == Claim.INTENDED) != (end == Claim.INTENDED)),
             any(self.unit_of(span, length.column) for length in self.lengths),
             span.is_timed,
             # Of columns with no known names, the closest two are likeliest to bound one stop.
@@ -158,7 +161,9 @@ class Spans:
     def _has_choice(self) -> bool:
         """False for a plain log, whose times then need no comparing."""
         starts, ends = (list(filter(None, self._options(f))) for f in ("started_at", "ended_at"))
-        is_plain = all(m.start > Claim.PLAIN for m in starts) and all(m.end > Claim.UNKNOWN for m in ends)
+        is_plain = all(m.start > Claim.PLAIN for m in starts) and all(
+            m.end > Claim.UNKNOWN for m in ends
+        )
         return len(starts) > 1 or len(ends) > 1 or not is_plain
 
     def _is_confirmed(self, span: Span) -> bool:
@@ -179,7 +184,9 @@ class Spans:
         if span.start != best.start and span.end != best.end and start == end == Claim.UNKNOWN:
             return True
         # A stop may have begun when it was reported, if that was before the work began.
-        came_first = best.start and start == Claim.PAPERWORK and self._is_ordered(span.start, best.start)
+        came_first = (
+            best.start and start == Claim.PAPERWORK and self._is_ordered(span.start, best.start)
+        )
         return bool(
             (span.start == best.start or came_first or _is_close(start, best_start))
             and (span.end == best.end or _is_close(end, best_end))
@@ -213,7 +220,9 @@ class Spans:
         stated = read_durations(text, "h", decimal).select("hours", "step", elapsed=elapsed)
         stated = stated.drop_nulls().filter(pl.col("elapsed") > 0)
         is_bare = self.evidence.profile(column).kind == "number"
-        for unit in ("hours", "minutes", "seconds", "days", "milliseconds") if is_bare else ("hours",):
+        for unit in (
+            ("hours", "minutes", "seconds", "days", "milliseconds") if is_bare else ("hours",)
+        ):
             error = (stated["hours"] * HOURS_IN[unit] - stated["elapsed"]).abs()
             # Both are rounded. But rounding to whole days must not make any small number agree.
             rounding = (stated["step"] * HOURS_IN[unit] + 1 / 60).clip(0, stated["elapsed"] / 4)

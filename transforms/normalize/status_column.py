@@ -10,7 +10,9 @@ from fleetlife.transforms.normalize.inference import Proposal
 def propose_status(evidence: Evidence, unused: Sequence[str]) -> Proposal:
     """Without its status column, every survivor in a table would be read as a failure."""
     known = [column for column in unused if looks_like_status(evidence, column)]
-    two_valued = [c for c in unused if evidence.profile(c).distinct == 2 < evidence.profile(c).filled]
+    two_valued = [
+        c for c in unused if evidence.profile(c).distinct == 2 < evidence.profile(c).filled
+    ]
     column = next(iter(known + two_valued), None)
     if column is None:
         return Proposal()

@@ -108,7 +108,7 @@ def _words_for_downtime(spans: Spans) -> list[Ambiguity]:
     unused = {"columns": {"duration": False}}
     answers = [Answer(meaning="a failure on every row", source=unused)]
     for word in examples:
-        test = '"{}" = \'{}\''.format(column.replace('"', '""'), word.replace("'", "''"))
+        test = "\"{}\" = '{}'".format(column.replace('"', '""'), word.replace("'", "''"))
         only = {"where": f"({where}) AND {test}" if where else test}
         answers.append(Answer(meaning=f'a failure only where it is "{word}"', source=unused | only))
     return [

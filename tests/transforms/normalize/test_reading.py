@@ -154,7 +154,6 @@ def test_where_treats_an_empty_cell_as_people_expect(where, assets):
 @pytest.mark.parametrize(
     ("content", "source", "message"),
     [
-        ("asset,start,opened\n", {}, 'could be any of "start", "opened"'),
         ("asset,when\n", {}, "not recognised"),
         (HEADER, {"columns": {"asset": "aset"}}, 'did you mean "asset"'),
         (HEADER, {"where": "state = 1"}, "`where`.*state"),

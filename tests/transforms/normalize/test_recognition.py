@@ -1,4 +1,4 @@
-"""Usual exports need no settings; doubtful ones are refused with the choices."""
+"""Usual exports need no settings; doubtful ones take the likelier reading and ask."""
 
 from datetime import datetime
 
@@ -39,12 +39,13 @@ def test_sap_writes_an_open_end_as_zeros_or_a_time_with_no_date():
     assert read(header + rows).validation.accepted["ended_at"].to_list() == [None, None]
 
 
-def test_reported_scheduled_and_actual_dates_are_listed_not_guessed():
+def test_reported_scheduled_and_actual_dates_give_the_actual_and_a_question():
     content = (
         "Asset,Reported Date,Scheduled Start,Actual Start\nA,2025-01-01,2025-01-02,2025-01-03\n"
     )
-    with pytest.raises(InputError, match='"Reported Date", "Scheduled Start", "Actual Start"'):
-        read(content)
+    (asked,) = read(content).mapping.ambiguities
+    starts = [answer.source["columns"]["started_at"] for answer in asked.answers]
+    assert starts == ["Actual Start", "Reported Date"]
     chosen = read(content, columns={"started_at": "actual start"})
     assert chosen.validation.accepted["started_at"].to_list() == [datetime(2025, 1, 3)]
 
@@ -82,8 +83,8 @@ def test_the_shape_is_recognised(content, shape):
 
 
 def test_a_log_with_unknown_dates_is_not_taken_for_a_register_or_a_life_table():
-    with pytest.raises(InputError, match="not recognised"):
-        read("asset,occurred,hours\nA,2025-01-01,2\nB,2025-01-02,3\n")
+    mapping = read("asset,zzz,hours\nA,2025-01-01,2\nB,2025-01-02,3\n").mapping
+    assert (mapping.shape.name, mapping.ambiguities[0].column) == ("outages", "hours")
 
 
 def test_ages_with_two_status_words_are_not_changes_of_state():

@@ -55,8 +55,7 @@ def test_a_censored_flag_is_not_read_backwards():
 
 
 def test_survivors_under_an_odd_header_are_not_read_as_failures():
-    with pytest.raises(InputError, match='status = "Outcome"'):
-        read("Hours,Outcome\n5,F\n9,S\n")
+    assert [row[2] for row in lives("Hours,Outcome\n5,F\n9,S\n")] == ["failed", "censored"]
 
 
 @pytest.mark.parametrize(
