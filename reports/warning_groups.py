@@ -11,6 +11,7 @@ _Fleet = TypeVar("_Fleet")
 
 # These can make a headline figure wrong, and someone can mend them, so the first screen has them.
 _TO_CHECK = {
+    "dates_only": "Dates with no time cannot show how long repairs take",
     "dominant_downtime": "A few very long records make up most of the downtime. If they are stuck "
     "alarms or forgotten tickets, availability is better than shown",
     "silent_start": "Some assets are long silent at the start. If they were not yet in service "

@@ -22,6 +22,7 @@ from fleetlife.schemas.sources import Source, Words
 
 Window = Literal["log", "fleet", "asset"]
 OpenTickets = Literal["auto", "down", "unknown"]
+DurationsIn = Literal["clock", "service"]
 AsOf = Annotated[
     datetime | Literal["now"], BeforeValidator(lambda v: v if v == "now" else parse_datetime(v))
 ]
@@ -37,6 +38,9 @@ class _Inherited(Section):
     mission_hours: PositiveFloat = 24.0
     merge_gap: Span = timedelta(0)
     open_tickets: OpenTickets = "auto"
+    stuck_after: Literal[False] | Span | None = None
+    durations_in: DurationsIn = "clock"
+    keep_lone_records: Literal[True] | None = None
     retire_after: Span | None = None
     availability_target: Share | None = None
     repairable: bool = True
@@ -102,6 +106,8 @@ class FleetRules:
     mission_hours: float
     merge_gap: timedelta
     open_tickets: OpenTickets
+    stuck_after: timedelta | None
+    durations_in: DurationsIn
     retire_after: timedelta | None
     availability_target: float | None
     repairable: bool
@@ -152,6 +158,10 @@ class Settings(_Inherited):
             named[f"{name} #{position}" if name in named else name] = source
         return named
 
+    def sets(self, fleet: str, name: str) -> bool:
+        """Whether a setting is given for the fleet, in its section or at the top level."""
+        return name in self.model_fields_set | self.fleet.get(fleet, self).model_fields_set
+
     def rules_for(self, fleet: str) -> FleetRules:
         """The top-level settings, overridden by those that the fleet's section sets."""
         section = self.fleet.get(fleet, FleetSection())
@@ -160,6 +170,8 @@ class Settings(_Inherited):
         for name in ("since", "as_of"):
             if isinstance(values[name], datetime):
                 values[name] = to_utc(values[name], self.timezone)
+        values["stuck_after"] = values["stuck_after"] or None
+        del values["keep_lone_records"]  # it only answers a question
         values["size"] = section.size
         shifts, holidays = values.pop("service_hours"), values.pop("holidays")
         values["calendar"] = None

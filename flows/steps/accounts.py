@@ -26,6 +26,7 @@ from fleetlife.transforms.frames import schema_of, warnings_frame
 from fleetlife.transforms.questions.asking import ask, question_rows
 from fleetlife.transforms.questions.headlines import figures_of
 from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.loads import CURRENT_LOADS
 
 
 def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames:
@@ -39,6 +40,8 @@ def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames
     # Free the records' memory: `accountant` holds them in a smaller form.
     assembly = replace(assembly, records=Records())
     _save_details(build, accountant, assembly.restorations)
+    loads = build.warehouse.query(f"SELECT load_id, file, shape, COLUMNS('^rows_') {CURRENT_LOADS}")
+    build.save(accounting.ROW_ACCOUNTING, accountant.rows_by_file(loads))
     build.save(CORRECTIONS, assembly.corrections)
     build.add(WARNINGS, pl.concat([warnings_frame(assembly.warnings), accountant.warnings()]))
     alerts = pl.DataFrame(map(asdict, accountant.alerts()), schema=schema_of(ACCOUNT_ALERTS))

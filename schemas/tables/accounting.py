@@ -41,7 +41,7 @@ def _indices(rate_method: str, availability_method: str) -> tuple[Column, ...]:
         integer("failures", "Outages that started under observation."),
         number("observed_hours", "Time under observation: up + down + planned.", "h"),
         number("up_hours", "Time neither down nor in planned work.", "h"),
-        number("down_hours", "Corrective downtime; NULL if the log has no ends.", "h"),
+        number("down_hours", "Corrective downtime; NULL if the log cannot time it.", "h"),
         number("planned_hours", "Planned work that was not also corrective downtime.", "h"),
         number("exposure", "Life used up under observation.", "life unit"),
         integer("repairs", "Outages that both started and ended under observation."),
@@ -211,6 +211,28 @@ OUTAGE_LINKS = Table(
     keeps_history=False,
 )
 
+ROW_ACCOUNTING = Table(
+    "row_accounting",
+    "One current file, as one source reads it: what became of its rows.",
+    (
+        text("file", "The file."),
+        LINEAGE[0],
+        text("shape", "The shape of its records, or lookup."),
+        integer("rows_read", "Rows below the header."),
+        integer("quarantined", "Rows refused."),
+        integer("filtered", "Rows left out by `where`, and repeated headers and totals."),
+        integer("superseded", "Rows that a later file replaced."),
+        integer("ignored", "Records of a kind that is neither planned nor corrective."),
+        integer("planned", "Records of planned work."),
+        integer("corrective", "Records of corrective work."),
+        integer("other", "Accepted rows that are none of those three, such as a register's."),
+        integer("outside_window", "Corrective records outside observation, or that open it."),
+        integer("failures", "Failures with a row in this file. Two files can share one."),
+        text("message", "The same, as a sentence."),
+    ),
+    keeps_history=False,
+)
+
 LIFETIMES = Table(
     "lifetimes",
     "One lifetime, up to a failure or to the end of observation. Only those from a life "
@@ -225,6 +247,12 @@ LIFETIMES = Table(
         number("time_lower", "The least that the life can have been.", "life unit"),
         number("time_upper", "The most that it can have been; NULL for a survivor.", "life unit"),
         number("resolution", "The step to which times were recorded; 0 if exact.", "life unit"),
+        flag("date_only", "Whether the failure that ended it is known only to the day."),
+        number(
+            "blind_time",
+            "Half a day if it began on a date whose later failures merge with the first; else 0.",
+            "life unit",
+        ),
         number("limit_time", "The age at which observation would have ended anyway.", "life unit"),
         flag("failed", "Whether it ended in a failure."),
         flag("age_known", "False if the lifetime was already under way when observation began."),

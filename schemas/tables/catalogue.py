@@ -40,6 +40,7 @@ RESULTS = (
     accounting.STOPPAGES,
     accounting.METER_USAGE,
     accounting.LIFETIMES,
+    accounting.ROW_ACCOUNTING,
     *life.TABLES,
     *repairable.TABLES,
     *forecasts.TABLES,

@@ -10,6 +10,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
+from fleetlife.transforms.accounting import ambiguities, row_accounting
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
@@ -20,7 +21,7 @@ from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.lifetimes import lifetime_rows, split_lifetimes
 from fleetlife.transforms.accounting.periods import period_tallies
 from fleetlife.transforms.accounting.prepared_log import prepare_log
-from fleetlife.transforms.accounting.quality import coverage, downtime, meters, silence
+from fleetlife.transforms.accounting.quality import coverage, dates, downtime, meters, silence
 from fleetlife.transforms.accounting.robust_bounds import with_robust_bounds
 from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
 from fleetlife.transforms.frames import conform, warnings_frame
@@ -52,6 +53,10 @@ class BatchAccounting:
         self._windows: list[pl.DataFrame] = []
         self._warnings: list[RunWarning] = []
         self._ambiguities: list[Ambiguity] = []
+        self._row_counts = [
+            row_accounting.kinds_by_load(self._prepared.log),
+            row_accounting.aged_failures_by_load(self._aged.lifetimes),
+        ]
 
     def details(self, batch_rows: int = BATCH_ROWS) -> Iterator[DetailTables]:
         """Each batch's rows of DETAIL_TABLES. A batch has about `batch_rows` input rows."""
@@ -78,7 +83,13 @@ class BatchAccounting:
 
     def ambiguities(self) -> list[Ambiguity]:
         """The other readings that could move a fleet's figures, in order of fleet."""
-        return sorted(self._ambiguities, key=lambda found: found.fleet or "")
+        log, fleets = self._prepared.log, self._prepared.fleets
+        lone = ambiguities.lone_records(log, fleets, self._files, self._settings)
+        return sorted([*self._ambiguities, *lone], key=lambda found: found.fleet or "")
+
+    def rows_by_file(self, loads: pl.DataFrame) -> pl.DataFrame:
+        """The table `row_accounting`, given the current rows of `loads`."""
+        return row_accounting.row_accounting(loads, self._row_counts)
 
     def alerts(self) -> list[Alert]:
         """An alert for each source that has gone stale."""
@@ -100,6 +111,8 @@ class BatchAccounting:
         self._summaries.append(conform(summary, tables.FLEET_INDICES).hstack([summary["size"]]))
         self._windows.append(history.windows.select("asset", "basis", "since", "as_of"))
         self._warnings += self._quality_checks(history, summary)
+        self._ambiguities += ambiguities.of_outages(history, summary, self._files, self._settings)
+        self._row_counts.append(row_accounting.failures_by_load(history))
 
         # A history numbers its outages from 1.
         global_outage_id = pl.col("outage_id").cast(pl.Int64) + self._outages_so_far
@@ -125,6 +138,7 @@ class BatchAccounting:
             *coverage.transfers_and_retirements(history),
             *coverage.uncounted_failures(history, files),
             *silence.implausible_silence(history, summary),
+            *dates.unresolved_repairs(history, summary, self._settings.timezone),
             *downtime.unknown_durations(summary),
             *downtime.open_ticket_sensitivity(history, summary),
             *downtime.unfinished_planned_work(history),

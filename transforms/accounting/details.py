@@ -4,7 +4,7 @@ import polars as pl
 
 from fleetlife.schemas.tables.accounting import METER_USAGE
 from fleetlife.transforms.accounting.clock import hours, position
-from fleetlife.transforms.accounting.expressions import is_first_of, look_up
+from fleetlife.transforms.accounting.expressions import is_first_of, look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.timeline import LENGTH
 from fleetlife.transforms.frames import empty
@@ -17,7 +17,8 @@ def outage_rows(history: OperatingHistory) -> pl.DataFrame:
         pl.col("is_failure", "is_repair").max(), pl.col("down").sum(), pl.col("to_at").max()
     )
     is_closed = pl.col("ended_at").is_not_null()
-    reach = pl.when("is_open").then(pl.coalesce("to_at", "until")).otherwise("ended_at")
+    is_timed = ~of_fleet(fleets, "unresolved")
+    reach = pl.when("is_open").then(pl.coalesce("to_at", "until")).when(is_timed).then("ended_at")
     return history.outages.join(
         observed, on="outage_id", how="left", maintain_order="left"
     ).with_columns(
@@ -29,7 +30,9 @@ def outage_rows(history: OperatingHistory) -> pl.DataFrame:
         .then(pl.lit("open"))
         .otherwise(pl.lit("unknown")),
         duration_hours=hours(position(fleets, reach) - position(fleets, "started_at")),
-        down_hours=pl.when(is_closed | pl.col("is_open")).then(hours(pl.col("down").fill_null(0))),
+        down_hours=pl.when(is_timed, is_closed | pl.col("is_open")).then(
+            hours(pl.col("down").fill_null(0))
+        ),
     )
 
 

@@ -21,6 +21,9 @@ _RULES = pl.Schema(
         "mission_hours": pl.Float64(),
         "merge_gap": pl.Duration("us"),
         "open_tickets": pl.String(),
+        "stuck_after": pl.Duration("us"),
+        "in_service_hours": pl.Boolean(),
+        "timezone": pl.String(),
         "retire_after": pl.Duration("us"),
         "availability_target": pl.Float64(),
         "repairable": pl.Boolean(),
@@ -50,6 +53,8 @@ def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.D
         }
         service = {
             "calendar": rules.calendar and rules.calendar.model_dump_json(),
+            "in_service_hours": bool(rules.calendar) and rules.durations_in == "service",
+            "timezone": settings.timezone,
             "day_ticks": longest_day(rules.calendar) // timedelta(microseconds=1),
         }
         rows.append(vars(rules) | ends | usage | service | {"fleet": name})
@@ -115,12 +120,14 @@ def stale_alerts(
 def known_by_cutoff(log: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
     """Drop the records that start from the cutoff on, and reopen those that end after it.
 
-    `runs_on` marks the reopened ones, and `last_at` is each record's last known instant.
+    `runs_on` marks the reopened ones, which keep their `recorded_end`. `last_at` is each record's
+    last known instant.
     """
     cutoff = of_fleet(fleets, "cutoff")
     runs_on = (pl.col("ended_at") > cutoff).fill_null(False)
     return log.filter((pl.col("started_at") < cutoff).fill_null(True)).with_columns(
         runs_on=runs_on,
+        recorded_end="ended_at",
         ended_at=pl.when(~runs_on).then("ended_at"),
         last_at=pl.when(runs_on).then(cutoff).otherwise(pl.coalesce("ended_at", "started_at")),
     )

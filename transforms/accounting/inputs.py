@@ -25,7 +25,7 @@ class Records:
     # It may also have `continues`: true where a record is further work on an earlier failure.
     outages: pl.DataFrame = field(default_factory=lambda: empty(OUTAGE_RECORDS))
     assets: pl.DataFrame = field(default_factory=lambda: empty(ASSET_RECORDS))
-    # The source and the file of each load_id.
+    # The source and the file of each load_id, and its `mapping` as in `loads`, if that is known.
     files: pl.DataFrame = field(default_factory=_no_files)
     # The fleets named on quarantined rows of the log.
     refused_fleets: tuple[str, ...] = ()

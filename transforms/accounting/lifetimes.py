@@ -28,10 +28,13 @@ def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
     def of_window(column: str) -> pl.Expr:
         return look_up(windows[column], "window_id")
 
+    # Without durations, a second failure on the same day is not seen.
+    down = down.with_columns(hides_rest_of_day=pl.col("date_only") & ~pl.col("length_stated"))
+    kept = ("window_id", "outage_id", "mode", "date_only", "hides_rest_of_day", "to_at")
     # Both frames hold the failures in the same order: by window, then by time.
     failures = (
         down.filter("is_failure")
-        .select("window_id", "outage_id", "mode", "date_only", "to_at", ended_at="started_at")
+        .select(*kept, ended_at="started_at")
         .with_columns(timeline.filter("fails")["up_before"], failed=True)
     )
     censored = timeline.filter(is_last_of("window_id")).select(
@@ -41,7 +44,7 @@ def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
     inherited = (
         down.filter(~pl.col("is_failure"), ~pl.col("continues"))
         .group_by("window_id")
-        .agg(restored_at=pl.col("to_at").max())
+        .agg(restored_at=pl.col("to_at").max(), restored_blind=pl.col("hides_rest_of_day").max())
     )
     is_first, repairable = is_first_of("window_id"), of_fleet(fleets, "repairable")
     new_at, since, up_before = of_window("new_at"), of_window("since"), pl.col("up_before")
@@ -56,6 +59,9 @@ def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
             started_at=pl.when(is_first)
             .then(pl.coalesce("restored_at", since))
             .otherwise(pl.col("to_at").shift()),
+            starts_blind=pl.when(is_first)
+            .then("restored_blind")
+            .otherwise(pl.col("hides_rest_of_day").shift()),
             seen=pl.when(is_first).then(up_before).otherwise(up_before.diff()),
             before=pl.when(~repairable).then(prior_service).fill_null(0),
             remaining=position(fleets, of_window("limit_at")) - position(fleets, "ended_at"),
@@ -111,6 +117,10 @@ def lifetime_rows(all_lives: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame
             time_lower=pl.max_horizontal("entry", time - resolution),
             time_upper=pl.when("failed").then(time + resolution),
             limit_time=time + hours(pl.col("remaining")) * pl.col("hourly"),
+            date_only=pl.col("date_only").fill_null(False),
+            blind_time=hours(of_fleet(fleets, "day_ticks") // 2)
+            * pl.col("hourly")
+            * pl.col("starts_blind").fill_null(False),
             count=1,
         )
     )

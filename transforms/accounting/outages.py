@@ -1,15 +1,29 @@
 """From records to outages, and the part of each that was observed."""
 
+from datetime import time, timedelta
+
 import polars as pl
 
 from fleetlife.transforms.accounting.clock import position
-from fleetlife.transforms.accounting.expressions import of_fleet, run_number
+from fleetlife.transforms.accounting.expressions import of_fleet
 
 KIND = pl.Enum(["corrective", "planned", "ignored"])
 IS_CORRECTIVE = pl.col("kind") == "corrective"
 # An open ticket: the log has a cell for the end, and it is empty. `runs_on` marks a record whose
 # end was cleared because it lies after the cutoff.
 IS_TICKET = pl.col("ended_at").is_null() & pl.col("has_end_column") & ~pl.col("runs_on")
+
+
+def unstuck(log: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    """Make each corrective record that outlasts `stuck_after` one of unknown duration."""
+    if fleets["stuck_after"].null_count() == fleets.height:
+        return log
+    too_long = pl.col("ended_at") - pl.col("started_at") > of_fleet(fleets, "stuck_after")
+    is_stuck = IS_CORRECTIVE & too_long.fill_null(False)
+    return log.with_columns(
+        ended_at=pl.when(~is_stuck).then("ended_at"),
+        has_end_column=pl.col("has_end_column") & ~is_stuck,
+    )
 
 
 def in_order(log: pl.DataFrame) -> pl.DataFrame:
@@ -43,17 +57,31 @@ def read_ends(log: pl.DataFrame, fleets: pl.DataFrame, open_tickets: pl.Expr) ->
 
 def number_outages(log: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
     """The corrective records, each with the `outage_id` of the outage that it is part of."""
-    gap = of_fleet(fleets, "merge_gap")
-    return log.filter(IS_CORRECTIVE).with_columns(
-        outage_id=run_number("started_at", "until", "asset_id", gap).set_sorted()
+    corrective = log.filter(IS_CORRECTIVE)
+    pause = pl.col("started_at") - pl.col("until").cum_max().shift().over("asset_id")
+    pauses = corrective.select("fleet_id", "started_at", "date_only", pause=pause)
+    is_new = (pl.col("pause") > of_fleet(fleets, "merge_gap")).fill_null(True)
+    begins = pauses.select(is_new).to_series().scatter(_resumed_at_midnight(pauses, fleets), False)
+    return corrective.with_columns(outage_id=begins.cum_sum().set_sorted())
+
+
+def _resumed_at_midnight(pauses: pl.DataFrame, fleets: pl.DataFrame) -> pl.Series:
+    """The rows that start at 00:00, after one that a daily log cut off at 23:59 or 23:59:59."""
+    pause = pl.col("pause")
+    is_brief = (pause == timedelta(minutes=1)) | pause.is_between(
+        timedelta(0), timedelta(seconds=1)
     )
+    zone = fleets["timezone"][0] if fleets.height else "UTC"
+    local = pl.col("started_at").dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+    brief = pauses.with_row_index().filter(is_brief, ~pl.col("date_only"))
+    return brief.filter(local.dt.time() == time())["index"]
 
 
 def merge(corrective: pl.DataFrame) -> pl.DataFrame:
     """One row for each outage. One of unknown duration reaches no further than its start."""
     merged = corrective.group_by("outage_id", maintain_order=True).agg(
         pl.col("fleet_id", "asset_id", "started_at", "mode").first(),
-        pl.col("until", "is_open", "ended_at", "date_only").max(),
+        pl.col("until", "is_open", "ended_at", "date_only", "length_stated").max(),
         pl.col("cost").sum(),
         pl.col("continues").all(),
         costed=pl.col("cost").count(),

@@ -11,7 +11,7 @@ import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting import fleet_windows, membership, outages
+from fleetlife.transforms.accounting import dates, fleet_windows, membership, outages
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.meters.readings import assign_readings, check_units
@@ -69,7 +69,7 @@ def prepare_log(records: Records, settings: Settings, now: datetime) -> Prepared
     log = log.with_columns(
         pl.col(name).cast(pl.Enum(log[name].unique().drop_nulls().sort()))
         for name in ("sheet", "mode")
-    ).with_columns(pl.col("kind").cast(outages.KIND))
+    ).with_columns(pl.col("kind").cast(outages.KIND), pl.col(dates.FLAGS).fill_null(False))
     register = membership.assign_register_fleets(conform(records.assets, ASSET_RECORDS), log)
     log = membership.assign_log_fleets(log, register)
 
@@ -83,8 +83,13 @@ def prepare_log(records: Records, settings: Settings, now: datetime) -> Prepared
     fleet_id = pl.col("fleet").cast(pl.Enum(fleets["fleet"])).to_physical().cast(pl.UInt32)
     log, register = (rows.with_columns(fleet_id=fleet_id).drop("fleet") for rows in (log, register))
 
-    activity = fleet_windows.source_activity(log, records.files)
-    fleets = _with_ends(fleet_windows.with_windows(fleets, activity, settings), log)
+    fleets = dates.with_unresolved(_with_ends(fleets, log), log, settings.timezone)
+    # A window opens at a date's first instant, wherever in the day its record is placed.
+    first_instants = log["started_at"]
+    log = dates.place_in_days(outages.unstuck(log, fleets), fleets, settings.timezone, now)
+    activity = fleet_windows.source_activity(log.with_columns(first_instants), records.files)
+    fleets = fleet_windows.with_windows(fleets, activity, settings)
+    fleets = fleets.with_columns(pl.col("has_ends") & ~pl.col("unresolved"))
     readings = assign_readings(conform(records.meters, METER_RECORDS), log, register, fleets)
     check_units(readings.filter(of_fleet(fleets, "by_meter")), fleets, records.files)
     return PreparedLog(fleets, log.drop("meter"), register, readings, activity)

@@ -11,6 +11,8 @@ from fleetlife.schemas.calendar import MINUTES_PER_DAY, Calendar
 from fleetlife.schemas.fields import to_utc
 
 Instants = NDArray[np.datetime64]
+# A bound on the shifts laid out, against an absurd duration.
+_MOST_YEARS = 200
 
 
 def service_ticks(calendar: Calendar, start: Instants, end: Instants) -> Integers:
@@ -18,19 +20,44 @@ def service_ticks(calendar: Calendar, start: Instants, end: Instants) -> Integer
     both = np.concatenate([start, end]).astype("datetime64[us]")
     if not len(both):
         return np.zeros(0, np.int64)
+    opens, closes = _shifts_between(calendar, both.min().item().year, both.max().item().year)
+    ticks = both.astype(np.int64)
+    shift = np.searchsorted(opens, ticks, "right") - 1
+    served = (closes - opens).cumsum()[shift] - (closes[shift] - ticks).clip(0)
+    return np.asarray(served[len(start) :] - served[: len(start)])
+
+
+def after_service(calendar: Calendar, start: Instants, ticks: Integers, resuming: bool) -> Instants:
+    """The instant at which so many microseconds of service have passed since each start.
+
+    Between two shifts, that is the later one's opening if `resuming`, or else the earlier's close.
+    """
+    first = start.min()
+    yearly = service_ticks(
+        calendar, np.array([first]), np.array([first + np.timedelta64(364, "D")])
+    )
+    # Twice the years that the first one's service suggests, as holidays differ between years.
+    years = 2 * int(ticks.max() // max(yearly[0], 1)) + 1
+    last_year = min(start.max().item().year + years, first.item().year + _MOST_YEARS)
+    opens, closes = _shifts_between(calendar, first.item().year, last_year)
+    served = (closes - opens).cumsum()
+    target = ticks + service_ticks(calendar, np.full(len(start), opens[1], "datetime64[us]"), start)
+    shift = np.searchsorted(served, target, "right" if resuming else "left").clip(1, len(opens) - 1)
+    return np.asarray(closes[shift] - (served[shift] - target)).astype("datetime64[us]")
+
+
+def _shifts_between(
+    calendar: Calendar, first_year: int, last_year: int
+) -> tuple[Integers, Integers]:
+    """When each shift opens and closes, in order."""
     # A year's margin covers any time zone, and a shift that runs into the new year.
-    years = range(max(both.min().item().year - 1, 2), min(both.max().item().year + 2, 9999))
+    years = range(max(first_year - 1, 2), min(last_year + 2, 9999))
     shifts = np.concatenate([_shifts_of(calendar, year) for year in years])
     # An empty shift comes first, so that every instant has one before it.
     opens, closes = np.vstack([[-(2**62)] * 2, shifts[shifts[:, 0].argsort()]]).T
     # Where shifts overlap, the shared time counts once.
     closes = np.maximum.accumulate(closes)
-    opens = np.maximum(opens, np.append(opens[0], closes[:-1]))
-    lengths = closes - opens
-    ticks = both.astype(np.int64)
-    shift = np.searchsorted(opens, ticks, "right") - 1
-    served = lengths.cumsum()[shift] - (closes[shift] - ticks).clip(0)
-    return np.asarray(served[len(start) :] - served[: len(start)])
+    return np.maximum(opens, np.append(opens[0], closes[:-1])), closes
 
 
 def service_hours_ahead(calendar: Calendar | None, origin: datetime, days: Floats) -> Floats:

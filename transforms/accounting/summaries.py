@@ -31,6 +31,11 @@ _STATUSES = {
         ~pl.col("repairable"),
         "A failed asset does not return to service, so MTTR and availability do not apply.",
     ),
+    "dates_only": (
+        pl.col("unresolved"),
+        "Most repairs have a date with no time and end within a day or so, so MTTR and "
+        "availability are unknown. The warning `dates_only` gives the range that the dates allow.",
+    ),
     "no_repair_times": (
         ~pl.col("knows_downtime"),
         "The log gives no outage an end or a duration, so MTTR and availability are unknown.",

@@ -49,7 +49,7 @@ def open_ticket_sensitivity(
     for reading, meaning in _TICKET_RULES.items():
         tickets = history.log.filter(
             IS_TICKET & IS_CORRECTIVE & (pl.col("is_open") != (reading == "down")),
-            of_fleet(fleets, "repairable"),
+            of_fleet(fleets, "repairable") & of_fleet(fleets, "has_ends"),
         )
         if tickets.is_empty():
             continue
@@ -141,8 +141,8 @@ def dominant_records(
             "dominant_downtime",
             f"One record keeps asset {row['asset']} down for {row['hours']:,.0f} h from "
             f"{row['from_at']:%Y-%m-%d %H:%M} UTC. {who} makes up {row['share']:.0%} of the "
-            "fleet's downtime. If it is a stuck alarm or a forgotten ticket, correct its end or "
-            "leave it out with `where`.",
+            "fleet's downtime. If it is a stuck alarm or a forgotten ticket, correct its end, "
+            "leave it out with `where`, or set `stuck_after`.",
             row["fleet"],
             row["file"],
             row["sheet"],

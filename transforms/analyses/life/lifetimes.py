@@ -38,6 +38,11 @@ def all_observations(
 
 def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
     """Lifetimes as censored observations: once for all modes together, then for each of `modes`."""
+    # A life between two dates can be out by a day either way, but the error is triangular. Half a
+    # day either way matches it better: the full range would blur the short lives into wear-out.
+    time, half_day = pl.col("time"), pl.col("resolution") / 2
+    dated = pl.when(pl.col("date_only"))
+    lower = dated.then(pl.max_horizontal(time - half_day, "entry"))
     observations = lifetimes.select(
         "fleet",
         "mode",
@@ -46,17 +51,28 @@ def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFr
         "failed",
         "time",
         pl.col("age_known").fill_null(True),
-        pl.col("entry", "resolution").fill_null(0.0),
+        pl.col("entry", "resolution", "blind_time").fill_null(0.0),
         pl.col("count").fill_null(1),
         limit=pl.col("limit_time").fill_null(np.inf),
-        lower=pl.coalesce("time_lower", "time"),
-        upper=pl.when("failed").then(pl.coalesce("time_upper", "time")).otherwise(np.inf),
+        lower=pl.coalesce(lower, "time_lower", time),
+        upper=pl.when("failed")
+        .then(pl.coalesce(dated.then(time + half_day), "time_upper", time))
+        .otherwise(np.inf),
     ).filter(pl.col("count") > 0)
     parts = (
         _of_any_mode(observations),
         *_by_mode(observations.join(modes, "fleet", "semi"), modes),
     )
-    return pl.concat(_sample_columns(part, "life") for part in parts)
+    return pl.concat(_sample_columns(_past_blind_time(part), "life") for part in parts)
+
+
+def _past_blind_time(observations: pl.DataFrame) -> pl.DataFrame:
+    """A life too short to be told from the failure before is never seen: left truncation."""
+    blind = pl.min_horizontal("blind_time", "lower")
+    is_unseen = (
+        (pl.col("blind_time") > 0) & (pl.col("upper") == np.inf) & (blind == pl.col("lower"))
+    )
+    return observations.filter(~is_unseen).with_columns(entry=pl.max_horizontal("entry", blind))
 
 
 def _by_mode(observations: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -101,6 +117,7 @@ def _from_renewal(observations: pl.DataFrame) -> pl.DataFrame:
     return observations.with_columns(
         pl.col("lower", "upper", "limit") - pl.col("renewed").fill_null(0),
         entry=pl.col("entry") * is_first,
+        blind_time=pl.col("blind_time") * ~is_first,
         age_known=pl.col("age_known") | ~is_first,
     )
 
