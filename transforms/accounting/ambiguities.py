@@ -175,7 +175,7 @@ def lone_records(
             # An asset's own window stretches that asset alone.
             diluted = records["asset"].n_unique() if fleet["window"] == "asset" else 1
             is_inside = fleet["since"].date() <= gap["day"] <= fleet["as_of"].date()
-            if is_inside and gap["share"] / diluted > _MATERIAL:
+            if is_inside and gap["beyond"] / gap["span"] / diluted > _MATERIAL:
                 yield _ask_about_lone(name, end, gap, records, files, settings.timezone)
 
 
@@ -196,12 +196,12 @@ def _lone_gaps(days: pl.DataFrame) -> dict[tuple[int, str], dict[str, Any]]:
                 rank=pl.int_range(pl.len()).over("fleet_id"),
                 count=pl.len().over("fleet_id").cast(pl.Int64),
             )
-            .with_columns(share=gap / gap.sum().over("fleet_id"))
+            .with_columns(span=gap.sum().over("fleet_id"), beyond=gap.cum_sum().over("fleet_id"))
             .filter(
                 outer,
                 gap >= _LEAST_GAP_DAYS,
                 gap > _GAP_FACTOR * pl.when(inner).then(gap).max().over("fleet_id"),
-                (1 - pl.col("share")) ** (count - 2) < _GAP_CHANCE,
+                (1 - gap / pl.col("span")) ** (count - 2) < _GAP_CHANCE,
             )
         )
         # The innermost gap comes last, and stands.
@@ -224,7 +224,7 @@ def _ask_about_lone(
     file, column = _origin(files, stray["load_id"], "started_at")
     return Ambiguity(
         code="lone_late_record" if is_late else "lone_early_record",
-        question=f"Found {counted(lone.height, 'record')} {gap['gap']:,} days "
+        question=f"Found {counted(lone.height, 'record')} up to {gap['beyond']:,} days "
         f"{'after' if is_late else 'before'} all the rest (row {stray['row_number']:,}, dated "
         f"{local(stray['started_at'])}). Were the assets running and logged all that time?",
         answers=(

@@ -56,8 +56,8 @@ def unresolved_repairs(
         yield RunWarning(
             "dates_only",
             "MTTR and availability are not given: most repairs have a date with no time, and end "
-            f"within a day or so. The dates allow an MTTR from {shortest:,.1f} to {longest:,.1f} h, "
-            f"and an availability from {least:.2%} to {most:.2%}. Export the times of day, or a "
+            f"within a day or so. The dates allow an MTTR from {shortest:,.1f} to {longest:,.1f} "
+            f"h, and an availability from {least:.2%} to {most:.2%}. Export the times of day, or a "
             "column of durations.",
             fleet,
             count=repairs,
