@@ -1,5 +1,6 @@
 """The questions that some files raise, worked out without a workspace."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -97,6 +98,7 @@ def _loaded(load_id: int, given: GivenFile, reading: Reading) -> LoadedFile:
         given.source_name,
         given.source,
         reading.mapping.shape.name,
+        json.dumps(reading.mapping.described()),
         reading.rows_read,
         reading.ambiguities,
         lambda: given.data,

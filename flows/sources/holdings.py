@@ -48,6 +48,7 @@ def holdings_of(build: Build, ambiguities: dict[int, list[Ambiguity]]) -> Holdin
             load.source,
             source_of(load),
             load.shape,
+            load.mapping,
             load.rows_read,
             ambiguities.get(load.load_id, ()),
             partial(archive.fetch, build.workspace, load),

@@ -9,7 +9,7 @@ from fleetlife.flows.questions import GivenFile, ask_of_files
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize import passes
+from fleetlife.transforms.normalize import passes, piecewise
 from fleetlife.transforms.normalize.inference import Proposal
 from fleetlife.transforms.questions import trials
 from tests.project import NOW, Project
@@ -79,6 +79,12 @@ def test_a_large_file_is_sampled_both_ways(monkeypatch):
     assert question.fleets == ("pumps", "late")
 
 
+def test_the_trials_give_the_figures_that_the_full_accounts_would():
+    [question] = asked(log())
+    [mirrored] = asked(log().replace(b"x1,x2", b"x2,x1"))
+    assert question.figures == mirrored.figures[::-1]
+
+
 def test_what_the_budget_leaves_untried_is_asked(monkeypatch):
     monkeypatch.setattr(trials, "_BUDGET_ROWS", 0)
     [question] = asked(log(other=lambda _: 2))
@@ -131,13 +137,17 @@ def test_a_question_stands_until_its_setting_is_pasted(tmp_path, settings):
 
 
 @pytest.mark.slow
-def test_a_question_survives_added_rows_and_a_refresh(tmp_path):
+def test_a_question_survives_added_rows_and_a_refresh(tmp_path, monkeypatch):
+    # So that the added rows are read alone.
+    monkeypatch.setattr(piecewise, "ROWS_TO_LOOK_AT", 4)
     project = Project(tmp_path)
     for rows, is_refresh in ((8, False), (12, True)):
         project.write("log.csv", log(rows))
         project.run("log.csv", refresh=is_refresh)
         assert project.rows("SELECT fleet, code FROM questions") == [("pumps", "which")]
         assert project.column("SELECT provisional FROM fleet_summary") == [True]
+        assert project.column("SELECT count(*) FROM store.ambiguities") == [1]
+    assert project.column("SELECT continued_by FROM loads ORDER BY load_id") == [2, None]
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """The accounts, a batch of fleets at a time, so that their tables need not fit in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime
 
 import polars as pl
@@ -63,6 +63,18 @@ class BatchAccounting:
         for batch in self._prepared.batches(batch_rows):
             yield self._account(build_history(batch))
         yield {tables.LIFETIMES: self._aged.lifetimes}
+
+    def indices_alone(self, wanted: Collection[str] | None = None) -> pl.DataFrame:
+        """In place of `details`, just the indices: of all fleets, or at least of the `wanted`."""
+        confidence, summaries = self._settings.confidence, [self._aged.fleets]
+        for batch in self._prepared.batches(BATCH_ROWS):
+            if wanted is None or not set(wanted).isdisjoint(batch.fleets["fleet"]):
+                history = build_history(batch)
+                assets = summarise_assets(history, split_lifetimes(history), confidence)
+                summary = summarise_fleets(assets, history.fleets, confidence)
+                known = [each for each in tables.FLEET_INDICES if each.name in summary]
+                summaries.append(conform(summary, known))
+        return pl.concat(summaries, how="diagonal")
 
     def fleets(self) -> pl.DataFrame:
         """One row of indices for each fleet, whether it is known by dates or by ages."""

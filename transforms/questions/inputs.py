@@ -34,6 +34,8 @@ class LoadedFile:
     # As the user gave it.
     source: Source
     shape: str
+    # As in `loads`.
+    mapping: str
     rows_read: int
     ambiguities: Sequence[Ambiguity]
     data: Callable[[], bytes]
@@ -79,8 +81,13 @@ class Holdings:
     def records(self, *, fold_ids: bool) -> Records:
         """The accounts' input."""
         files = pl.DataFrame(
-            [(each.load_id, each.source_name, each.file) for each in self.files],
-            schema={"load_id": pl.Int64, "source": pl.String, "file": pl.String},
+            [(each.load_id, each.source_name, each.file, each.mapping) for each in self.files],
+            schema={
+                "load_id": pl.Int64,
+                "source": pl.String,
+                "file": pl.String,
+                "mapping": pl.String,
+            },
             orient="row",
         )
         return assemble(self.by_shape, files, self.refused_fleets, fold_ids=fold_ids).records

@@ -42,8 +42,8 @@ class Doubt:
         return any(answer.source for answer in self.ambiguity.answers)
 
 
-class _OverBudgetError(Exception):
-    """The trials have taken all the work that one run allows them."""
+class _UntriedError(Exception):
+    """The budget is spent, or the sample does not hold what is in doubt."""
 
 
 class Trials:
@@ -69,6 +69,8 @@ class Trials:
             most = max(len(doubt.ambiguity.answers) for doubt in together)
             for answer in range(0 if is_sampled else 1, most):
                 self._try([d for d in together if answer < len(d.ambiguity.answers)], answer)
+                if 0 not in together[0].figures:
+                    break
 
     def _try(self, doubts: list[Doubt], answer: int) -> None:
         try:
@@ -79,10 +81,10 @@ class Trials:
             named = {doubt.ambiguity.fleet for doubt in doubts}
             fleets = None if None in named else {name for name in named if name}
             figures = self._account(holdings, settings, fleets)
-        except (_OverBudgetError, WorkspaceError):
+        except (_UntriedError, WorkspaceError):
             return
         except (InputError, SettingsError, ValidationError):
-            # Of several fleets, or of a sample whose first reading failed, this proves nothing.
+            # Of several fleets, or of a sample under the reading taken, this proves nothing.
             if len(doubts) == 1 and 0 in doubts[0].figures:
                 doubts[0].refused.add(answer)
             return
@@ -100,14 +102,14 @@ class Trials:
             holdings = holdings.without([each.load_id for each in (*logs, *doubt.files)])
         self._spend(len(files) * _ROWS_A_PASS // SAMPLE_FILES)
         patch = doubt.ambiguity.answers[answer].source if answer else {}
-        return holdings.with_readings(
-            {
-                each.load_id: each.read(
-                    each.source.patched(patch), settings.timezone, self._now, rows
-                )
-                for each in files
-            }
-        )
+        readings = {
+            each.load_id: each.read(each.source.patched(patch), settings.timezone, self._now, rows)
+            for each in files
+        }
+        raised = {found.code for reading in readings.values() for found in reading.ambiguities}
+        if not answer and doubt.ambiguity.code not in raised:
+            raise _UntriedError
+        return holdings.with_readings(readings)
 
     def _account(
         self, holdings: Holdings, settings: Settings, fleets: Collection[str] | None
@@ -116,13 +118,11 @@ class Trials:
         accountant = BatchAccounting(
             holdings.records(fold_ids=settings.fold_ids), settings, self._now
         )
-        for _ in accountant.details():
-            pass
-        return figures_of(accountant.fleets())
+        return figures_of(accountant.indices_alone(fleets))
 
     def _spend(self, rows: int) -> None:
         if rows > self._rows_left:
-            raise _OverBudgetError
+            raise _UntriedError
         self._rows_left -= rows
 
 
