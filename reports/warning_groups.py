@@ -33,6 +33,8 @@ _ASSUMPTIONS = {
     "rows_classified": "A column or a file’s name decides which rows are failures",
     "assets_from_log_only": "Assets that never failed are not counted",
     "clock_change": "Some times fall in a change of the clocks",
+    "default_duration": "One duration fills most rows, and may be a default",
+    "next_day": "Some long stops are taken to end on the next day",
     "duration_disagrees": "Some durations disagree with their start and end",
     "encoding_guessed": "A file’s encoding was guessed",
     "error_cells": "A spreadsheet has cells with errors",

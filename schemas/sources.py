@@ -12,6 +12,7 @@ from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.vocabulary import as_code
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+DurationFormat = Literal["h:mm", "mm:ss", "d:hh:mm"]
 Update = Literal["snapshot", "rolling"]
 if TYPE_CHECKING:
     ShapeName = str
@@ -118,6 +119,9 @@ class Source(FileOptions):
     epoch: Timestamp | None = None
     time_unit: TimeUnit | None = None
     duration_unit: TimeUnit | None = None
+    duration_format: DurationFormat | None = None
+    length_from: Literal["timestamps", "duration"] | None = None
+    midnights_are_dates: bool = True
     decimal: Literal[".", ","] | None = None
     columns: dict[str, Origin] = Field(default_factory=dict)
 

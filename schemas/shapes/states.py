@@ -6,6 +6,7 @@ from fleetlife.schemas import vocabulary
 from fleetlife.schemas.languages import header_words
 from fleetlife.schemas.shapes import common
 from fleetlife.schemas.shapes.model import Field, Shape
+from fleetlife.schemas.tables.model import Column
 
 STATES = Shape(
     "states",
@@ -21,14 +22,24 @@ STATES = Shape(
             "down or up.",
             required=True,
             vocabulary=vocabulary.STATES,
-            expected="a known state. List it under `down` or `up`, or leave it out with `where`",
+            expected="a known state. List it under `down`, `up` or `planned`, or leave it out "
+            "with `where`",
             headers=header_words("state"),
         ),
         common.KIND,
         common.MODE,
     ),
     match_key=("fleet", "asset", '"at"', "state", "mode"),
-    derived=(common.DATE_ONLY,),
+    derived=(
+        common.DATE_ONLY,
+        Column(
+            "later_at",
+            "TIMESTAMP",
+            "If the clocks went back and showed this time twice, the second instant. It is taken "
+            "where that keeps the asset's changes in order.",
+            "UTC",
+        ),
+    ),
     is_log=True,
     holds_failures=True,
 )

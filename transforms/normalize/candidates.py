@@ -1,23 +1,19 @@
 """Rows with their values read, awaiting validation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import datetime
+from typing import Literal
 
 import polars as pl
 
+from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.questions import Ambiguity
-from fleetlife.schemas.shapes.model import Shape
-from fleetlife.schemas.sources import Source
-from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.frames import schema_of
-from fleetlife.transforms.normalize.expressions import field_texts, is_kept
+from fleetlife.schemas.sources import DurationFormat
+from fleetlife.schemas.units import HOURS_IN, unit_in_header
+from fleetlife.transforms.normalize.evidence import ROWS_TO_LOOK_AT
 from fleetlife.transforms.normalize.mapping import Mapping
-from fleetlife.transforms.normalize.values.conventions import Conventions
-from fleetlife.transforms.normalize.values.durations import read_durations, unit_in_header
-from fleetlife.transforms.normalize.values.instants import read_instants
-from fleetlife.transforms.normalize.values.numbers import read_numbers
-
-_FORMULA_ERROR = r"^#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)$"
+from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
+from fleetlife.transforms.normalize.values.durations import format_in_header
 
 
 @dataclass(frozen=True)
@@ -40,6 +36,8 @@ class Candidates:
     conventions: Conventions
     # The time zone of instants that state none, and so of the days that dates name.
     zone: str
+    # How many rows the earlier pieces of the file held.
+    rows_above: int
     warnings: list[RowWarning] = field(default_factory=list)
     ambiguities: list[Ambiguity] = field(default_factory=list)
 
@@ -52,9 +50,69 @@ class Candidates:
         keep = ~condition.fill_null(False)
         self.set(**{column: pl.when(keep).then(column) for column in (name, f"{name}_text")})
 
+    def column_of(self, name: str) -> str:
+        """The header of a field's first column, or the field's name if it has none."""
+        return next(iter(self.mapping.origins[name].columns), name)
+
+    def samples(self, name: str, condition: pl.Expr) -> tuple[str, ...]:
+        """A few of a field's cells, from rows that meet the condition."""
+        cells = self.rows.select(text_of(name).filter(condition).head(100)).to_series()
+        return tuple(cells.drop_nulls().unique(maintain_order=True).head(3))
+
+    @property
+    def duration_format(self) -> DurationFormat | None:
+        """The format of durations with colons, if the settings or the header state it."""
+        header = self.mapping.header_of("duration")
+        return self.mapping.source.duration_format or format_in_header(header)
+
+    @property
+    def duration_unit(self) -> float | None:
+        """The hours in a duration of 1, if the settings or the header state the unit."""
+        if unit := self.mapping.source.duration_unit:
+            return HOURS_PER_UNIT[unit]
+        header = self.mapping.header_of("duration")
+        leading = {"h:mm": "hours", "mm:ss": "minutes"}.get(format_in_header(header) or "")
+        return HOURS_IN.get(leading or unit_in_header(header) or "")
+
+    def to_local(self, instant: pl.Expr) -> pl.Expr:
+        """What the clocks showed at an instant."""
+        if self.zone == "UTC":
+            return instant
+        zoned = instant.dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone)
+        return zoned.dt.replace_time_zone(None)
+
+    def to_utc(self, local: pl.Expr, which: Literal["earliest", "latest"] = "earliest") -> pl.Expr:
+        """The instant at which the clocks showed a time; NULL if they skipped it."""
+        zoned = local.dt.replace_time_zone(self.zone, ambiguous=which, non_existent="null")
+        return zoned.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+
     def day_of(self, instant: pl.Expr) -> pl.Expr:
         """The local date of an instant."""
-        return instant.dt.replace_time_zone("UTC").dt.convert_time_zone(self.zone).dt.date()
+        return self.to_local(instant).dt.date()
+
+    def later_reading(self, name: str) -> pl.Expr:
+        """The second instant that a field's time names as the clocks go back; otherwise NULL."""
+        changed = pl.when(f"{name}_at_clock_change").then(name)
+        later = self.to_utc(self.to_local(changed), "latest")
+        return pl.when(later > pl.col(name)).then(later)
+
+    def count(self, key: str, condition: pl.Expr) -> int:
+        """How many rows pass `where` and meet the condition, in this piece and those before."""
+        here = self.rows.select((condition & pl.col("passes_where")).sum()).item()
+        return self.conventions.tally(key, here)
+
+    def is_time_to_ask(self, code: str, is_open: bool) -> bool:
+        """Whether to raise an ambiguity now. One that concerns the whole file is raised once."""
+        return self.conventions.hold(f"ask {code}", is_open) and not self.rows_above
+
+    def by_first_rows(self, key: str, decide: Callable[[pl.DataFrame], list[str]]) -> list[str]:
+        """A decision that is taken from the file's first rows, and kept for its later pieces."""
+        decisions = self.conventions.by_first_rows
+        if not self.rows_above:
+            decisions[key] = decide(self.rows.head(ROWS_TO_LOOK_AT).filter("passes_where"))
+        elif key not in decisions or self.rows_above < ROWS_TO_LOOK_AT:
+            raise InseparableError
+        return decisions[key]
 
     def refuse(self, condition: pl.Expr, message: str) -> None:
         """Mark rows whose cells contradict each other, for the suite's first rule to find."""
@@ -70,120 +128,3 @@ def text_of(name: str) -> pl.Expr:
 def is_unreadable(name: str) -> pl.Expr:
     """True where a field's cell holds text that gave no value."""
     return text_of(name).is_not_null() & pl.col(name).is_null()
-
-
-def read_candidates(
-    table: RawTable,
-    mapping: Mapping,
-    source: Source,
-    zone: str,
-    now: datetime,
-    conventions: Conventions,
-) -> Candidates:
-    """Parse each mapped field by its type. `zone` is that of instants which state none."""
-    holds_record = ~table.places["skipped"]
-    cells, places = table.cells.filter(holds_record), table.places.filter(holds_record)
-    texts = field_texts(cells, mapping)
-    shape = mapping.shape
-    rows = places.select("sheet", "row_number", fault_text="fault").with_columns(
-        *(pl.lit(None, dtype).alias(name) for name, dtype in _field_types(shape).items()),
-        *(pl.lit(None, pl.String).alias(f"{name}_text") for name in shape.field_names),
-        *(
-            pl.lit(False).alias(f"{each.name}_{flag}")
-            for each in shape.fields
-            if each.type == "instant"
-            for flag in ("date_only", "at_clock_change")
-        ),
-        fault=pl.col("fault_text"),
-        # A malformed row's cells may be in the wrong columns, so `where` cannot judge it.
-        passes_where=is_kept(cells, source) | places["fault"].is_not_null(),
-    )
-    rows = rows.with_columns(
-        *texts.select(pl.all().name.suffix("_text")), *_of_type(texts, shape, "text")
-    )
-    candidates = Candidates(rows, mapping, conventions, zone)
-    for name in sorted({"asset", "fleet", "record_id"} & set(texts.columns)):
-        candidates.refuse(
-            text_of(name).str.contains(_FORMULA_ERROR),
-            f"{name} is a formula's error, such as #REF!. Mend the formula.",
-        )
-    decimal = table.decimal or source.decimal or _decimal_of(candidates, texts, table.usual_decimal)
-    _add_numbers(candidates, _of_type(texts, shape, "number", "amount", "count"), decimal)
-    _add_durations(candidates, _of_type(texts, shape, "duration"), source, decimal)
-    _add_instants(candidates, _of_type(texts, shape, "instant"), source, zone, decimal, now)
-    return candidates
-
-
-def _field_types(shape: Shape) -> pl.Schema:
-    return schema_of([each.column for each in shape.fields])
-
-
-def _of_type(texts: pl.DataFrame, shape: Shape, *types: str) -> pl.DataFrame:
-    return texts.select(f.name for f in shape.fields if f.type in types and f.name in texts)
-
-
-def _decimal_of(candidates: Candidates, texts: pl.DataFrame, usual: str | None) -> str:
-    shape, rows = candidates.mapping.shape, candidates.rows["row_number"]
-    # Times are evidence only where they are counts, such as 45123,5.
-    counts = _of_type(texts, shape, "instant").select(
-        pl.when(pl.all().str.contains(r"^\d+[.,]\d+$")).then(pl.all())
-    )
-    numeric = [*_of_type(texts, shape, "number", "amount", "count", "duration"), *counts]
-    if not numeric:
-        return "."
-    return candidates.conventions.decimal_mark(pl.DataFrame(numeric), rows, usual)
-
-
-def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
-    candidates.set(*(read_numbers(text, decimal).alias(text.name) for text in texts))
-    for name in _of_type(texts, candidates.mapping.shape, "count").columns:
-        count = pl.col(name)
-        whole = pl.when(count % 1 == 0, count < 1e12).then(count).cast(pl.Int64, strict=False)
-        candidates.set(**{name: whole})
-    candidates.warnings += [
-        RowWarning(
-            f"unreadable_{each.name}",
-            is_unreadable(each.name),
-            pl.format(
-                f'{each.name} "{{}}" is not a number, so it is left empty.', text_of(each.name)
-            ),
-        )
-        for each in candidates.mapping.shape.fields
-        if each.dispensable and each.name in texts
-    ]
-
-
-def _add_durations(
-    candidates: Candidates, texts: pl.DataFrame, source: Source, decimal: str
-) -> None:
-    for text in texts:
-        header = candidates.mapping.header_of(text.name)
-        read = read_durations(text, source.duration_unit or unit_in_header(header) or "h", decimal)
-        candidates.set(read["hours"].alias(text.name), read["step"].alias(f"{text.name}_step"))
-
-
-def _add_instants(
-    candidates: Candidates,
-    texts: pl.DataFrame,
-    source: Source,
-    zone: str,
-    decimal: str,
-    now: datetime,
-) -> None:
-    rows, conventions = candidates.rows["row_number"], candidates.conventions
-    instants = read_instants(texts, rows, source, zone, decimal, now.date(), conventions)
-    for name, read in instants.items():
-        candidates.set(
-            read.utc.alias(name),
-            read.date_only.alias(f"{name}_date_only"),
-            read.at_clock_change.alias(f"{name}_at_clock_change"),
-        )
-        message = (
-            f'{name} "{{}}" was repeated or skipped when the clocks changed in {zone}. '
-            "The earlier instant is taken."
-        )
-        candidates.warnings.append(
-            RowWarning(
-                "clock_change", pl.col(f"{name}_at_clock_change"), pl.format(message, text_of(name))
-            )
-        )

@@ -14,7 +14,7 @@ from fleetlife.transforms.normalize.matching import identify_columns
 
 PASSES = (identify_columns, identify_failures)
 # Warnings that count rows. Each piece of a file gives its own, and they add up.
-TALLIED_WARNINGS = ("rows_skipped", "cancelled_records", "unknown_kind")
+TALLIED_WARNINGS = ("default_duration", "rows_skipped", "cancelled_records", "unknown_kind")
 
 
 def map_columns(

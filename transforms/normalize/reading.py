@@ -14,11 +14,13 @@ from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.extract.files import read_file
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform, warnings_frame
-from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, read_candidates
+from fleetlife.transforms.normalize.candidates import Candidates, RowWarning
 from fleetlife.transforms.normalize.expectations import failing_rows
 from fleetlife.transforms.normalize.lookups import look_up
 from fleetlife.transforms.normalize.mapping import Mapping
+from fleetlife.transforms.normalize.parsing import read_candidates
 from fleetlife.transforms.normalize.passes import map_columns
+from fleetlife.transforms.normalize.refusals import explain_refusals
 from fleetlife.transforms.normalize.shapes.registry import handler_of
 from fleetlife.transforms.normalize.validation import RuleChecker, ValidationResult, validate
 from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
@@ -65,11 +67,9 @@ class Reading:
         refused = self.validation.refused
         checked = refused.height + self.validation.accepted.height
         if refused.height > max_refused * checked:
-            commonest = refused.filter(pl.col("rule") == pl.col("rule").mode().min())
             raise InputError(
                 f"{self.file}: {refused.height:,} of its {checked:,} rows were refused, so nothing "
-                f"was loaded. {commonest.height:,} are like row {commonest['row_number'][0]}: "
-                f"{commonest['message'][0]} To load the rest anyway, raise `max_refused`."
+                f"was loaded. {explain_refusals(refused, checked, self.mapping)}"
             )
 
 

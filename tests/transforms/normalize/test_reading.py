@@ -89,10 +89,9 @@ def test_ids_stay_text():
     assert accepted(HEADER + "".join(f"{id},2025-01-01,\n" for id in ids), "asset") == ids
 
 
-def test_ambiguous_dates_are_refused_until_the_order_is_set():
+def test_ambiguous_dates_are_asked_about_until_the_order_is_set():
     content = HEADER + "A,01/02/2025,03/02/2025\n"
-    with pytest.raises(InputError, match=r"log\.csv: .*row 2.*date_order"):
-        read(content)
+    assert [(a.file, a.code) for a in read(content).ambiguities] == [("log.csv", "date_order")]
     assert accepted(content, "started_at", date_order="dmy") == [datetime(2025, 2, 1)]
 
 

@@ -5,18 +5,23 @@ from datetime import datetime
 
 import polars as pl
 
+from fleetlife.schemas.languages import cell_words
+from fleetlife.schemas.shapes.common import ENDED_AT
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.tables.records import OUTAGE_RECORDS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import LIFE_STATUSES, RECURRENCE_STATUSES, STATES, simplify
+from fleetlife.schemas.vocabulary import LIFE_STATUSES, RECURRENCE_STATUSES, STATES, simplify, words
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.candidates import Candidates
 from fleetlife.transforms.normalize.contribution import PLACE, Contribution
 from fleetlife.transforms.normalize.evidence import Evidence, Match
 from fleetlife.transforms.normalize.profiles import NUMBER
 from fleetlife.transforms.normalize.shapes.common import classify_kinds
+from fleetlife.transforms.normalize.state_order import in_order
 from fleetlife.transforms.normalize.values.text import meanings_of
 
+_STATES_AND_PLANNED = {"planned": cell_words("planned_state"), **STATES}
+_RUNNING = {"up": STATES["up"] - words("resolved, restored, repaired, recovered, ok")}
 _UNIX_TIME = r"^1\d{9}(\d{3})?(\.\d+)?$"
 
 
@@ -27,22 +32,40 @@ def recognises(match: Match) -> bool:
     if state is None or source.down or source.epoch:
         return True
     vocabularies = (LIFE_STATUSES, RECURRENCE_STATUSES)
-    is_status = any(None not in evidence.meanings(state, words) for words in vocabularies)
+    is_status = any(None not in evidence.meanings(state, each) for each in vocabularies)
     if is_status and _holds_ages(evidence, at):
         return False
-    if {"down", "up"} <= evidence.meanings(state, STATES):
+    # In a list of problems, each row has its own end, and the status only says whether it has come.
+    others = [column for column in evidence.sample.columns if column not in (state, at)]
+    if evidence.choices(ENDED_AT, others) and "up" not in evidence.meanings(state, _RUNNING):
+        return False
+    meanings = evidence.meanings(state, _STATES_AND_PLANNED)
+    if "up" in meanings and meanings & {"down", "planned"}:
         return True
     is_plainly_named = simplify(at or "") in ("at", "time", "timestamp")
     return is_plainly_named and evidence.values(state).n_unique() <= 2
 
 
 def interpret(candidates: Candidates, source: Source, now: datetime) -> None:
-    """Classify the work, and read each state as down or up."""
+    """Classify the work, and read each state as down or up. Planned work is a kind of down."""
     classify_kinds(candidates, source)
-    listed = {"down": source.down, "up": source.up}
+    # Beside a column of kinds, `planned` lists that column's words, which redefine no usual state.
+    planned = [
+        word
+        for word in source.planned
+        if "kind" not in candidates.mapping.origins
+        or not any(simplify(word) in usual for usual in STATES.values())
+    ]
+    listed = {"planned": planned, "down": source.down, "up": source.up}
+    meanings = meanings_of(candidates.rows["state_text"], _STATES_AND_PLANNED, listed)
+    has_repeats = candidates.rows["at_at_clock_change"].any()
     candidates.set(
-        state=meanings_of(candidates.rows["state_text"], STATES, listed),
+        state=meanings.replace("planned", "down"),
+        kind=pl.when(meanings == "planned", pl.col("kind") != "ignored")
+        .then(pl.lit("planned"))
+        .otherwise("kind"),
         date_only=pl.col("at_date_only"),
+        later_at=candidates.later_reading("at") if has_repeats else pl.lit(None, pl.Datetime("us")),
     )
 
 
@@ -66,20 +89,20 @@ class PairedStates:
 
 
 def pair_states(states: pl.DataFrame) -> PairedStates:
-    """A down ends at the first up, at that instant or later, of its asset and mode.
+    """A down ends at the next up of its asset and mode.
 
     A row with no mode speaks for the whole asset. A repeated down ends with the first, so the
     accounts merge the two.
     """
-    states = states.sort("at", *PLACE).with_row_index("change")
+    states = in_order(states).with_row_index("change")
     states = states.with_columns(fleet_key=pl.col("fleet").fill_null(""))
     downs, ups = states.filter(state="down"), states.filter(state="up")
 
     def next_up(candidates: pl.DataFrame, *also_by: str) -> pl.Series:
         by = ["fleet_key", "asset", *also_by]
         found = downs.join_asof(
-            candidates.select(*by, "at", up="change"),
-            on="at",
+            candidates.select(*by, "change", up="change"),
+            on="change",
             by=by,
             strategy="forward",
             check_sortedness=False,

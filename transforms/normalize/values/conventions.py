@@ -5,9 +5,11 @@ from datetime import date
 import polars as pl
 from pydantic import BaseModel
 
+from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import DateOrder
 from fleetlife.transforms.normalize.values.dates import decide_order, depending_on_order
 from fleetlife.transforms.normalize.values.numbers import decide_decimal, decimal_votes
+from fleetlife.transforms.normalize.values.open_dates import plausible_orders
 
 
 class InseparableError(Exception):
@@ -29,6 +31,23 @@ class Conventions(BaseModel):
     dates: list[str] = []
     # By column of Excel serials, whether none has a time of day.
     whole_days: dict[str, bool] = {}
+    # If the dates leave their order open, the orders that they allow, the likeliest first.
+    open_orders: list[DateOrder] = []
+    # Counts of rows so far, the verdicts that rest on them, and those that rest on the first rows.
+    tallies: dict[str, int] = {}
+    verdicts: dict[str, bool] = {}
+    by_first_rows: dict[str, list[str]] = {}
+
+    def tally(self, key: str, more: int) -> int:
+        """Add a piece's count to those of the pieces before it."""
+        self.tallies[key] = self.tallies.get(key, 0) + more
+        return self.tallies[key]
+
+    def hold(self, key: str, verdict: bool) -> bool:
+        """The verdict, provided that the earlier pieces were read by the same one."""
+        if self.verdicts.setdefault(key, verdict) != verdict:
+            raise InseparableError
+        return verdict
 
     def decimal_mark(self, columns: pl.DataFrame, rows: pl.Series, usual: str | None) -> str:
         """The file's decimal mark. The first piece decides; later ones are checked against it."""
@@ -49,8 +68,18 @@ class Conventions(BaseModel):
         """The file's order of day and month. `dates` has their lower-case `text` and its `row`."""
         earlier = pl.DataFrame({"text": pl.Series(self.dates, dtype=pl.String)})
         dates = depending_on_order(pl.concat([dates, earlier], how="diagonal"))
-        order = decide_order(dates, today) or "dmy"
-        if self.dates and order != self.order:
+        try:
+            orders = [decide_order(dates, today) or "dmy"]
+        except InputError:
+            if not (orders := plausible_orders(dates, today)):
+                raise
+        order = orders[0]
+        # Open orders are ranked by the sequence of the rows, which earlier pieces have not kept.
+        has_grown = dates.height > len(self.dates)
+        if self.dates and not has_grown and self.order:
+            return self.order
+        self.open_orders = orders
+        if self.dates and (order != self.order or len(orders) > 1):
             raise InseparableError
         self.order, self.dates = order, dates["text"].to_list()
         return order

@@ -88,16 +88,21 @@ def test_one_telling_date_settles_the_whole_file():
 
 
 @pytest.mark.parametrize(
-    ("texts", "doubt"),
+    ("texts", "first"),
     [
-        (["01/02/2024", "03/04/2024"], "day-first or month-first"),
-        (["13/02/2024", "02/13/2024"], r"row 2\) is day-first but .*row 3\) is month-first"),
-        (["24-01-05", "24-02-17"], "begin or end with the year"),
+        (["01/02/2024", "01/04/2024", "01/09/2024"], datetime(2024, 1, 2)),
+        (["01.02.2024", "01.04.2024"], datetime(2024, 2, 1)),
+        (["09/02/2025", "03/04/2025"], datetime(2025, 2, 9)),
+        (["24-01-05", "24-02-17"], datetime(2024, 1, 5)),
     ],
 )
-def test_doubtful_dates_name_the_setting(texts, doubt):
-    with pytest.raises(InputError, match=f"{doubt}.*date_order"):
-        read(*texts)
+def test_doubtful_dates_take_the_likelier_order(texts, first):
+    assert read(*texts).utc[0] == first
+
+
+def test_contradictory_dates_name_the_setting():
+    with pytest.raises(InputError, match=r"2\) is day-first but .*3\) is month-first.*date_order"):
+        read("13/02/2024", "02/13/2024")
 
 
 def test_counts_from_an_epoch():

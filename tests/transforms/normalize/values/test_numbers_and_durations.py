@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.transforms.normalize.values.durations import read_durations, unit_in_header
+from fleetlife.transforms.normalize.values.durations import format_in_header, read_durations
 from fleetlife.transforms.normalize.values.numbers import (
     decide_decimal,
     decimal_votes,
@@ -52,6 +52,17 @@ def test_what_is_no_number_is_left_unread():
         ("1 days 02:30:00.000000000", 26.5),
         ("P1DT2H30M", 26.5),
         ("PT90S", 0.025),
+        ("1M 2d 3h", 771),
+        ("1H 30M", 1.5),
+        ("1 day, 2:03:00", 26.05),
+        ("1.02:03:00", 26.05),
+        ("2 Std. 30 Min.", 2.5),
+        ("2小时30分", 2.5),
+        ("2 год 30 хв", 2.5),
+        ("2 hours and 30 minutes", 2.5),
+        ("2h30", 2.5),
+        ("2h 3h", None),
+        ("2 pumps", None),
         ("P1M", None),
         ("2:75", None),
         ("soon", None),
@@ -59,12 +70,12 @@ def test_what_is_no_number_is_left_unread():
     ],
 )
 def test_durations(text, hours):
-    assert read_durations(pl.Series([text]), "h", ".")["hours"][0] == pytest.approx(hours)
+    assert read_durations(pl.Series([text]), 1, ".")["hours"][0] == pytest.approx(hours)
 
 
 @pytest.mark.parametrize(
-    ("header", "unit"),
-    [("Downtime (min)", "min"), ("downtime_hrs_user", "hrs"), ("DownDays", "days"), ("Down", None)],
+    ("header", "form"),
+    [("Down (MM:SS)", "mm:ss"), ("Dauer [Std:Min]", "h:mm"), ("Note: down", None)],
 )
-def test_a_header_can_state_the_unit(header, unit):
-    assert unit_in_header(header) == unit
+def test_a_header_can_state_the_format(header, form):
+    assert format_in_header(header) == form
