@@ -28,7 +28,7 @@ ALSO_TIME = frozenset({"時間", "시간", "时", "時", "час", "hora", "heur
 def unit_named(word: str) -> str | None:
     """The unit, such as `hours`, that a word spells in any language; None if it spells none."""
     word = simplify(word)
-    # Our lists are whole for plain letters, so an English header never waits for CLDR.
+    # Our lists cover the Latin alphabet, so an English header never waits for CLDR.
     return UNIT_OF_WORD.get(word) or (None if word.isascii() else cldr.time_units().get(word))
 
 

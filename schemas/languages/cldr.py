@@ -40,7 +40,7 @@ def weekday_names() -> frozenset[str]:
         simplify(name)
         for language in languages()
         for width in ("wide", "abbreviated", "short")
-        for name in get_day_names(width, "format", language).values()  # type: ignore[arg-type]
+        for name in get_day_names(width, "format", language).values()
     )
 
 
