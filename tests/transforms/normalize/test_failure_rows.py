@@ -33,13 +33,13 @@ def column(reading, name="kind"):
     [
         ({"Breakdown": ["X", "", "X"]}, [C, X, C]),
         ({"preventive": ["TRUE", "FALSE", ""]}, [P, C, C]),
-        ({"Is Planned": ["1.0", "0.0"]}, [P, C]),
+        ({"Is Planned": ["1.0", "0.0"], "Downtime (h)": ["2", "3"]}, [P, C]),
         ({"Unplanned": ["Y", "N"]}, [C, P]),
         ({"Bucket": ["Corrective", "Preventive"]}, [C, P]),
         ({"Severity": ["Stop", "Warning", "Info"]}, [C, X, X]),
         ({"Status": ["Closed", "Cancelled", "Rejected"]}, [C]),
         ({"Status": ["Closed", "Scheduled"], "Result": ["OK", "NOK"]}, [C, C]),
-        ({"Warranty": ["Y", "N"], "Country": ["CAN", "USA"], "Line": ["M1", "M2"]}, [C, C]),
+        ({"Asset": ["A", "B"], "Warranty": ["Y", "N"], "Country": ["CAN", "USA"], "Line": ["M1", "M2"]}, [C, C]),
         ({"Asset": ["0", "1", "2", "0"]}, [C] * 4),
     ],
 )
@@ -72,7 +72,7 @@ GIVEN = {"columns": {"asset": "Asset", "started_at": "Start"}}
         (log({"Status": ["Closed", "Void"]}), GIVEN, "cancelled_records", [C, C]),
         (log({"Asset": ["A", "UNKNOWN"]}), {}, "placeholder_asset", [C, C]),
         (log({"Asset": ["0", "0", "0", "71", "72"]}), {}, "placeholder_asset", [C] * 5),
-        (log({"WO": ["7", "8"], "Follows": ["", "7"]}), {}, "child_orders", [C, C]),
+        (log({"WO": ["W7", "W8"], "Follows": ["", "W7"]}), {}, "child_orders", [C, C]),
         (log({"WO": ["7", "7"]}, [0, 90]), {}, "standing_orders", [C, C]),
         (log({"Part": ["a", "b"]}), {"file": "PdM_maint.csv"}, "planned_file", [C, C]),
         (log({"Part": ["a", "b"]}), {"file": "inspections.csv"}, "planned_file", [P, P]),
@@ -96,6 +96,10 @@ def test_a_doubt_is_asked_about_and_every_answer_settles_it(text, options, code,
 def test_rows_that_where_leaves_out_raise_no_question():
     text = log({"Order Type": ["PM01", "PM02"]})
     assert read(text, where="\"Order Type\" = 'PM01'").ambiguities == []
+
+
+def test_listed_kinds_find_their_column():
+    assert column(read(log({"Bucket": ["AA", "BB"]}), planned=["bb"])) == [C, P]
 
 
 def test_survivors_are_found_among_the_modes():

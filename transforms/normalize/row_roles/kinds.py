@@ -16,6 +16,7 @@ from fleetlife.transforms.normalize.row_roles.columns import (
     column_of,
     is_fully_given,
     open_columns,
+    shares,
 )
 from fleetlife.transforms.normalize.row_roles.kind_words import KindColumn, read_kinds
 
@@ -26,8 +27,10 @@ _WORDS_TRIED = 3
 def identify_kinds(context: Context) -> Proposal:
     """Fill `kind` and its lists of words, and ask about what stays in doubt."""
     given, named = context.given, column_of(context, "kind")
-    if given.planned or given.ignored or ("kind" in given.columns and not named):
+    if "kind" in given.columns and not named:
         return Proposal()
+    if given.planned or given.ignored:
+        return Proposal() if named else _holder_of_listed_words(context)
     own = read_kinds(context, named, is_named=True) if named else None
     candidates = [] if "kind" in given.columns else _candidates(context)
     if own and (own.others or not candidates):
@@ -45,13 +48,20 @@ def identify_kinds(context: Context) -> Proposal:
     return _use(best, context, may_assume=not is_fully_given(context))
 
 
+def _holder_of_listed_words(context: Context) -> Proposal:
+    """The settings list kinds but name no column, so take the one column that holds them."""
+    listed = {simplify(word) for word in (*context.given.planned, *context.given.ignored)} - {""}
+    found = [c for c in open_columns(context) if listed & set(map(simplify, shares(context, c)))]
+    return Proposal({"columns": {"kind": found[0]}} if len(found) == 1 else {})
+
+
 def _coded_kinds(context: Context) -> Proposal:
     """Ask about a column such as "job_type_id", whose codes are explained somewhere else."""
     for column in open_columns(context):
         if re.sub(r"(id|code|key)$", "", simplify(column)) not in header_words("kind"):
             continue
-        codes = context.evidence.values(column).alias("code").value_counts()
-        codes = codes.sort("count", "code", descending=[True, False])["code"].to_list()
+        tally = context.evidence.values(column).alias("code").value_counts()
+        codes = tally.sort("count", "code", descending=[True, False])["code"].to_list()
         if len(codes) > 1:
             guess = {"columns": {"kind": column}, "corrective": codes[:1], "planned": codes[1:]}
             ambiguity = Ambiguity(
