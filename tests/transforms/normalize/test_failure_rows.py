@@ -39,7 +39,15 @@ def column(reading, name="kind"):
         ({"Severity": ["Stop", "Warning", "Info"]}, [C, X, X]),
         ({"Status": ["Closed", "Cancelled", "Rejected"]}, [C]),
         ({"Status": ["Closed", "Scheduled"], "Result": ["OK", "NOK"]}, [C, C]),
-        ({"Asset": ["A", "B"], "Warranty": ["Y", "N"], "Country": ["CAN", "USA"], "Line": ["M1", "M2"]}, [C, C]),
+        (
+            {
+                "Asset": ["A", "B"],
+                "Warranty": ["Y", "N"],
+                "Country": ["CAN", "USA"],
+                "Line": ["M1", "M2"],
+            },
+            [C, C],
+        ),
         ({"Asset": ["0", "1", "2", "0"]}, [C] * 4),
     ],
 )
