@@ -181,7 +181,7 @@ def lone_records(
 
 def _lone_gaps(days: pl.DataFrame) -> dict[tuple[int, str], dict[str, Any]]:
     """By fleet_id and end of the window, the gap that cuts off a few `days` from the rest."""
-    found = {}
+    found: dict[tuple[int, str], dict[str, Any]] = {}
     for end, descending in (("since", False), ("as_of", True)):
         gap, rank, count = pl.col("gap"), pl.col("rank"), pl.col("count")
         outer = (rank <= _MOST_LONE) & (rank * 4 <= count)
