@@ -63,11 +63,11 @@ def _merit(evidence: Evidence, column: str) -> int:
 
 
 def _is_measure(evidence: Evidence, column: str) -> bool:
-    """False for flags, row numbers and codes of a fixed width."""
+    """False for flags, grades such as a priority, row numbers and codes of a fixed width."""
     values = evidence.values(column)
     whole = values.cast(pl.Int64, strict=False)
     if whole.has_nulls():
         return not values.str.starts_with("-").any()
     is_code = values.str.len_bytes().n_unique() == 1 and len(values[0]) > 3
     is_counter = whole.len() > 3 and (whole.diff().drop_nulls() > 0).all()
-    return not (is_code or is_counter or (whole <= 1).all() or (whole < 0).any())
+    return not (is_code or is_counter or (whole <= 5).all() or (whole < 0).any())

@@ -140,17 +140,20 @@ class Spans:
         start, end = span.claims
         if not self._has_choice:
             return (bool(start), start + end)
+        has_length = any(length.is_named for length in self.lengths)
         if not (span.start and span.end):
-            has_length = any(length.is_named for length in self.lengths)
             # A stated duration is better than an end that nothing vouches for.
-            return (False, True, filled(span.start), start + end + 2.5 * has_length)
+            return (False, True, filled(span.start or span.end), start + end + 2.5 * has_length)
+        is_ordered = self._is_ordered(span.start, span.end)
+        is_mixed = (start == Claim.INTENDED) != (end == Claim.INTENDED)
+        # An order is often closed days after the asset is back in service.
+        is_late = has_length and span.is_timed and end == Claim.PAPERWORK
         return (
             self._is_confirmed(span),
-            self._is_ordered(span.start, span.end),
+            is_ordered or (start >= Claim.PLAIN and end >= Claim.PART_OF_NAME),
             filled(span.start),
-            start
-            + end * filled(span.end)
-            - 3 * ((start == Claim.INTENDED) != (end == Claim.INTENDED)),
+            start + end * filled(span.end) - 3 * is_mixed - is_late,
+            is_ordered,
             any(self.unit_of(span, length.column) for length in self.lengths),
             span.is_timed,
             # Of columns with no known names, the closest two are likeliest to bound one stop.
@@ -162,7 +165,7 @@ class Spans:
         """False for a plain log, whose times then need no comparing."""
         starts, ends = (list(filter(None, self._options(f))) for f in ("started_at", "ended_at"))
         is_plain = all(m.start > Claim.PLAIN for m in starts) and all(
-            m.end > Claim.UNKNOWN for m in ends
+            m.end > Claim.PAPERWORK for m in ends
         )
         return len(starts) > 1 or len(ends) > 1 or not is_plain
 
@@ -176,9 +179,7 @@ class Spans:
         if not span.start:
             return best_start <= Claim.PAPERWORK and span.end == best.end
         if not span.end and best.end:
-            is_vouched_for = any(self.unit_of(best, length.column) for length in self.lengths)
-            is_doubtful = best_end <= Claim.UNKNOWN < best_start and not is_vouched_for
-            return is_doubtful and span.start == best.start
+            return span.start == best.start and self._is_end_in_doubt(best)
         if span.end and not self._is_ordered(span.start, span.end):
             return False
         if span.start != best.start and span.end != best.end and start == end == Claim.UNKNOWN:
@@ -191,6 +192,15 @@ class Spans:
             (span.start == best.start or came_first or _is_close(start, best_start))
             and (span.end == best.end or _is_close(end, best_end))
         )
+
+    def _is_end_in_doubt(self, span: Span) -> bool:
+        """Whether the end has no known name, or contradicts a number that is named as downtime."""
+        start, end = span.claims
+        stated = (length.column for length in self.lengths if length.is_named)
+        has_number = any(self.evidence.profile(column).kind == "number" for column in stated)
+        is_open = end <= Claim.UNKNOWN < start or (has_number and span.is_timed)
+        is_open &= end < Claim.FIELD_NAME
+        return is_open and not any(self.unit_of(span, length.column) for length in self.lengths)
 
     def _elapsed(self, start: Moment, end: Moment) -> pl.Series:
         if not (start.columns and end.columns):
@@ -232,6 +242,6 @@ class Spans:
 
 def _is_close(claim: Claim, best: Claim) -> bool:
     """Whether a name is about as good as the best one."""
-    if best == Claim.FIELD_NAME or claim <= Claim.INTENDED < best:
+    if best == Claim.FIELD_NAME or (claim <= Claim.INTENDED and claim != best):
         return False
     return claim >= Claim.PART_OF_NAME or best <= Claim.PAPERWORK or claim >= best
