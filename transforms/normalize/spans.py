@@ -227,7 +227,7 @@ class Spans:
             return
         text = self.evidence.sample.get_column(column).head(ROWS_TO_COMPARE)
         decimal = self.source.decimal or ("," if text.str.contains(r",\d\d?$").any() else ".")
-        stated = read_durations(text, "h", decimal).select("hours", "step", elapsed=elapsed)
+        stated = read_durations(text, 1, decimal).select("hours", "step", elapsed=elapsed)
         stated = stated.drop_nulls().filter(pl.col("elapsed") > 0)
         is_bare = self.evidence.profile(column).kind == "number"
         for unit in (
