@@ -1,6 +1,6 @@
 """`fleetlife init`, `fleetlife check` and `fleetlife forget`."""
 
-from datetime import UTC, datetime
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -19,17 +19,29 @@ def init(
     config: options.ConfigOption = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite existing settings.")] = False,
 ) -> None:
-    """Write a commented fleetlife.toml from what the files seem to hold."""
-    from fleetlife.flows.on_demand.starter import write_starter
+    """Ask what the files leave open, and write a commented fleetlife.toml."""
+    from fleetlife.cli.interview import interview
+    from fleetlife.flows.on_demand.starter import Starter
     from fleetlife.schemas.settings_file import DEFAULT_SETTINGS
+    from fleetlife.warehouse.run_lock import utc_now
 
     target = config or DEFAULT_SETTINGS
     if target.exists() and not force:
         raise SettingsError(f"{target} exists. Name another file with -c, or give --force.")
-    questions = write_starter(files, target, workspace, datetime.now(UTC).date())
+    starter = Starter(files, target, workspace, utc_now())
+    try:
+        if sys.stdin and sys.stdin.isatty() and sys.stderr.isatty():
+            interview(starter)
+    except (KeyboardInterrupt, EOFError) as stop:
+        say(f"\nStopped. {target} holds every answer that you gave.", "yellow")
+        if isinstance(stop, KeyboardInterrupt):
+            raise
     say(f"Wrote {target}.", stderr=False)
-    if questions:
-        say(f"The files leave these open, so choose them there: {', '.join(questions)}.", "yellow")
+    for question in starter.questions:
+        say(f"Left open, under QUESTION: {question.message}", "yellow")
+    for draft in starter.drafts:
+        if draft.problem:
+            say(f"Left to fill in, under TO DO: {draft.problem}", "yellow")
     say("Look over its guesses, then try `fleetlife check` and `fleetlife run`.")
 
 
@@ -38,6 +50,7 @@ def check(
     workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
     config: options.ConfigOption = None,
     date_order: options.DateOrderOption = None,
+    strict: options.StrictOption = False,
     form: options.FormatOption = Format.table,
 ) -> None:
     """Show how files would be read and what would be refused. Nothing is stored."""
@@ -49,7 +62,8 @@ def check(
     request = RunRequest(
         workspace=workspace, config=config, files=files or [], date_order=date_order
     )
-    if not show_previews(preview_files(request, utc_now()), form):
+    previews, questions = preview_files(request, utc_now())
+    if not show_previews(previews, questions, form) or (strict and questions):
         raise typer.Exit(1)
 
 

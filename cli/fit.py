@@ -65,9 +65,15 @@ def fit(
     if units is None and counted["interval_censored"].sum() and not counted["censored"].sum():
         say("Every unit is taken to have failed. If some outlived the table, give --units.")
     if target:
-        from fleetlife.reports.pictures.life import life_picture
+        from fleetlife.reports.pictures.life import MAX_FLEETS, life_picture
         from fleetlife.reports.pictures.saving import save_picture
 
         frames = (analysis.fleet_summary, analysis.probability_paper, analysis.hazard)
         save_picture(life_picture(*frames), target, file.name)
         say(f"Wrote {target}.")
+        if (failing := (analysis.fleet_summary["failures"] > 0).sum()) > MAX_FLEETS:
+            say(
+                f"It shows only the first {MAX_FLEETS} of the {failing:,} fleets with failures. "
+                "To draw the others, put them in a file of their own.",
+                "yellow",
+            )

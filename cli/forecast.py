@@ -11,6 +11,7 @@ import typer
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
 from fleetlife.cli.output import print_records, print_table, say
+from fleetlife.reports.questions import marked
 
 Row = dict[str, Any]
 
@@ -80,10 +81,13 @@ def forecast(
         return
     for name, own in groupby(rows, itemgetter("fleet")):
         _show_fleet(name, list(own))
+    if any(row["provisional"] for row in rows):
+        say("A provisional forecast rests on an open question; see `fleetlife status`.", "yellow")
 
 
 def _show_fleet(name: str, rows: list[Row]) -> None:
     made = sorted((row for row in rows if row["status"] == "ok"), key=itemgetter("horizon_days"))
+    name = marked(name, rows[0]["provisional"])
     say(f"{name}: {made[0]['model']}" if made else name, "bold", stderr=False)
     if made:
         columns = ["days", "metric", "base", "80% band"]

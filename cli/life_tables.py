@@ -6,16 +6,24 @@ import polars as pl
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
+from fleetlife.cli.questions import show_questions
 from fleetlife.flows.on_demand.life_table import LifeAnalysis
 from fleetlife.reports import formats
 from fleetlife.reports.formats import number
+from fleetlife.reports.questions import marked
 
 Row = dict[str, Any]
 _MAX_REFUSALS_SHOWN = 10
 
 
 def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> None:
-    """Print the results in the chosen format; the mapping, refusals and warnings go to stderr."""
+    """Print the results in the chosen format; questions, refusals and warnings go to stderr."""
+    show_questions(analysis.questions.to_dicts())
+    if analysis.questions.height:
+        say(
+            "`fit` reads no settings. Give such keys as --column FIELD=NAME, --failed, --censored, "
+            "--sheet or --unit; for any other, use `fleetlife run`.\n"
+        )
     say(", ".join(f"{field} = {origin}" for field, origin in analysis.mapping.items()), "dim")
     refused = analysis.quarantine
     for row, message in refused.select("row_number", "message").head(_MAX_REFUSALS_SHOWN).rows():
@@ -28,7 +36,8 @@ def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> No
         tables = {k: v.to_dicts() for k, v in vars(analysis).items() if isinstance(v, pl.DataFrame)}
         print_json({"confidence": confidence, "mapping": analysis.mapping, **tables})
     elif form is Format.csv:
-        print_records(analysis.fits.to_dicts(), form)
+        doubts = analysis.fleet_summary.select("fleet", "provisional")
+        print_records(analysis.fits.join(doubts, "fleet", maintain_order="left").to_dicts(), form)
     else:
         units = dict(analysis.fleet_summary.select("fleet", "life_unit").rows())
         for sample in analysis.samples.iter_rows(named=True):
@@ -44,7 +53,8 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
         in_sample = (pl.col("fleet") == sample["fleet"]) & pl.col("mode").eq_missing(sample["mode"])
         return frame.filter(in_sample).to_dicts()
 
-    title = ", mode ".join(filter(None, (sample["fleet"], sample["mode"])))
+    fleet = marked(sample["fleet"], sample["fleet"] in analysis.questions["fleet"])
+    title = ", mode ".join(filter(None, (fleet, sample["mode"])))
     counts = f"{formats.counted(sample['lifetimes'], 'unit')}, {sample['failures']:,} failed"
     _line(f"\n{title}: {counts}. Ages in {unit}; {formats.level(confidence)} bounds.", "bold")
     fits = sorted(rows_of(analysis.fits), key=lambda fit: fit["rank"] or float("inf"))

@@ -28,6 +28,9 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 DirectOption = Annotated[
     bool, typer.Option("--direct", help="Run the same steps without Prefect, for a quick look.")
 ]
+StrictOption = Annotated[
+    bool, typer.Option("--strict", help="Exit with 1 if there is a question to answer.")
+]
 ClusterOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Fit and forecast on this existing Dask cluster."),

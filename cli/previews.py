@@ -1,28 +1,37 @@
 """Print what `fleetlife check` found."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import polars as pl
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
+from fleetlife.cli.questions import show_questions
 from fleetlife.flows.on_demand.preview import Preview
+from fleetlife.transforms.normalize.column_uses import column_uses
+from fleetlife.transforms.questions.asking import Question, question_rows
 
 _FIRST_ROWS = 5
 _EXAMPLES = 10
 _COUNTS = ("rows_read", "rows_accepted", "rows_quarantined", "rows_filtered")
 
 
-def show_previews(previews: Iterable[Preview], form: Format) -> bool:
-    """Print how each file would be read, and return whether a run could load them all."""
-    findings = [_findings(preview) for preview in previews]
+def show_previews(previews: Sequence[Preview], questions: Sequence[Question], form: Format) -> bool:
+    """Print the questions, then how each file would be read. Return whether all could be loaded."""
+    show_questions(question_rows(questions).to_dicts(), stderr=form is not Format.table)
+    findings = []
+    for preview in previews:
+        own = [each for each in questions if not each.files or preview.file in each.files]
+        findings.append(_findings(preview) | {"questions": question_rows(own).to_dicts()})
     if form is Format.json:
         print_json(findings)
     elif form is Format.csv:
-        columns = ("file", "shape", "format", *_COUNTS, "error")
+        columns = ("file", "shape", "format", *_COUNTS, "error", "accounting")
         print_records([{name: each.get(name) for name in columns} for each in findings], form)
     else:
+        if questions:
+            say("", stderr=False)
         for each in findings:
             if "shape" in each:
                 _show(each)
@@ -51,6 +60,8 @@ def _findings(preview: Preview) -> dict[str, Any]:
         "format": reading.table.format,
         "shape": mapping.shape.name,
         "mapping": mapping.described(),
+        "columns": column_uses(mapping.source, reading.table.header),
+        "accounting": preview.accounting,
         **dict(zip(_COUNTS, counts, strict=True)),
         "first_records": accepted.select("row_number", *fields).head(_FIRST_ROWS).to_dicts(),
         "quarantine": examples(refused, "rule"),
@@ -65,7 +76,12 @@ def _show(findings: dict[str, Any]) -> None:
     line(f"{findings['file']}: {findings['shape']} ({findings['format']})", "bold")
     for field, origin in findings["mapping"].items():
         line(f"  {field} = {origin}")
+    line("What became of each column:")
+    for column, uses in findings["columns"].items():
+        line(f'  "{column}": {", ".join(uses) or "unused"}', "" if uses else "dim")
     line("Rows: " + ", ".join(f"{findings[n]:,} {n.removeprefix('rows_')}" for n in _COUNTS))
+    if findings["accounting"]:
+        line(findings["accounting"], "bold")
     if records := findings["first_records"]:
         line("The first records, with instants in UTC:")
         print_table(list(records[0]), [list(record.values()) for record in records])

@@ -49,6 +49,7 @@ def run(
         float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for another run.")
     ] = 0,
     direct: options.DirectOption = False,
+    strict: options.StrictOption = False,
     form: options.FormatOption = Format.table,
 ) -> None:
     """Load the logs, compute every figure and write the report."""
@@ -66,7 +67,7 @@ def run(
         cluster=cluster,
         wait_seconds=wait,
     )
-    execute(request, direct, form)
+    execute(request, direct, form, strict)
 
 
 def demo(
@@ -83,7 +84,7 @@ def demo(
     execute(RunRequest(workspace=workspace, config=config), direct, form)
 
 
-def execute(request: "RunRequest", direct: bool, form: Format) -> None:
+def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = False) -> None:
     """Run the pipeline, directly or as a Prefect flow, showing progress and then the summary."""
     from fleetlife.cli.summary import show_outcome
     from fleetlife.flows.failures import recording_failed_start
@@ -101,3 +102,6 @@ def execute(request: "RunRequest", direct: bool, form: Format) -> None:
 
             outcome = run_as_flow(request)
     show_outcome(outcome, form)
+    if strict and outcome.questions:
+        say("The results are published, but --strict allows no open question.", "red")
+        raise typer.Exit(1)

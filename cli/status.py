@@ -7,6 +7,8 @@ from typing import Any
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
+from fleetlife.cli.questions import show_questions
+from fleetlife.reports.questions import alert_text
 
 # These keep the output short enough to read; the tables hold the rest.
 _MAX_RUNS = 10
@@ -18,7 +20,7 @@ def status(
     config: options.UnusedConfigOption = None,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Show the last runs, each source's freshness, the quarantine and the alerts."""
+    """Show the open questions, the last runs, each source's freshness, the quarantine and the alerts."""
     from fleetlife.warehouse.status import read_status
     from fleetlife.warehouse.workspace import Workspace
 
@@ -31,6 +33,7 @@ def status(
         print_records(state.runs, form)
     else:
         _show_headline(state.runs[0], last_good)
+        show_questions(state.questions, stderr=False)
         for title, rows in (
             ("Runs", state.runs),
             ("Sources", state.sources),
@@ -41,12 +44,12 @@ def status(
             _line(f"\nAlerts: {len(state.alerts) or 'none'}", "bold")
         for alert in state.alerts[:_MAX_LINES]:
             _line(f"  {alert_line(alert)}", "red" if alert["severity"] == "high" else "yellow")
+        _say_if_cut(state.alerts)
 
 
 def alert_line(alert: dict[str, Any]) -> str:
     """A row of `alerts` on one line, after its fleet and a mark if it is new."""
-    fleet = f"{alert['fleet']}: " if alert["fleet"] else ""
-    return f"{'(new) ' * alert['is_new']}{fleet}{alert['message']}"
+    return f"{'(new) ' * alert['is_new']}{alert_text(alert)}"
 
 
 def _line(text: str, style: str = "") -> None:
@@ -76,6 +79,12 @@ def _show_table(title: str, rows: list[dict[str, Any]]) -> None:
         _line(f"\n{title}", "bold")
         cells = [[cell(name, row[name]) for name in rows[0]] for row in rows[:_MAX_LINES]]
         print_table([name.removesuffix("_at").replace("_", " ") for name in rows[0]], cells)
+        _say_if_cut(rows)
+
+
+def _say_if_cut(rows: list[dict[str, Any]]) -> None:
+    if len(rows) > _MAX_LINES:
+        _line(f"  … and {len(rows) - _MAX_LINES:,} more; --format json gives all.")
 
 
 def _ago(instant: datetime) -> str:

@@ -5,8 +5,10 @@ from typing import Any
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_records, print_table, say
+from fleetlife.cli.questions import show_questions
 from fleetlife.cli.status import alert_line
 from fleetlife.flows.outcome import RunOutcome
+from fleetlife.reports.questions import marked
 
 # These keep the summary to about a screen; the report holds the rest.
 _MAX_FLEETS = 30
@@ -15,7 +17,10 @@ _MAX_ALERTS = 10
 
 
 def show_outcome(outcome: RunOutcome, form: Format) -> None:
-    """Print the loads, warnings and alerts to standard error, and the fleets to standard output."""
+    """Print the fleets to standard output, and all else to standard error, questions first."""
+    show_questions(outcome.questions)
+    for position, moved in enumerate(outcome.figures_moved):
+        say("\n" * (position == 0) + f"Figures moved: {_location(moved)}{moved['message']}", "bold")
     _show_loads(outcome)
     for warning in outcome.warnings:
         more = f" (and {warning['alike'] - 1:,} more like it)" if warning["alike"] > 1 else ""
@@ -57,6 +62,8 @@ def _show_loads(outcome: RunOutcome) -> None:
             say("  " + ", ".join(f"{name} = {origin}" for name, origin in mapping.items()), "dim")
     if len(outcome.loads) > _MAX_FILES:
         say(f"… and {len(outcome.loads) - _MAX_FILES:,} earlier files; see the table loads.")
+    for log in outcome.accounting:
+        say(f"{log['file']}: {log['message']}")
     if quarantined := sum(load["rows_quarantined"] for load in outcome.loads):
         say(
             f"Quarantined rows: {quarantined:,}. See the report, or the table quarantine.", "yellow"
@@ -73,6 +80,12 @@ def _show_fleets(outcome: RunOutcome) -> None:
     for reason in reasons:
         names = ", ".join(f["fleet"] for f in outcome.fleets[:_MAX_FLEETS] if f["reason"] == reason)
         say(f"{names}: {reason}", stderr=False)
+    if provisional := sum(bool(fleet["provisional"]) for fleet in outcome.fleets):
+        say(
+            f"Provisional fleets: {provisional:,}. Their figures rest on a guess until the "
+            "questions are answered; `fleetlife status` shows those again.",
+            stderr=False,
+        )
     if any(fleet["asset_basis"] == "log" for fleet in outcome.fleets):
         say(
             "* Only assets seen in the log, so MTBF and availability are understated. "
@@ -89,7 +102,8 @@ def _fleet_row(fleet: dict[str, Any]) -> list[object]:
     else:
         mtbf = "–" if fleet["mtbf_lower"] is None else f"over {lower} {unit}"
     return [
-        fleet["fleet"] + (" *" if fleet["asset_basis"] == "log" else ""),
+        marked(fleet["fleet"], fleet["provisional"])
+        + (" *" if fleet["asset_basis"] == "log" else ""),
         fleet["assets"],
         fleet["failures"],
         mtbf,

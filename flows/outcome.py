@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from fleetlife.warehouse.status import Rows
+from fleetlife.warehouse.status import Rows, read_alerts, read_questions
 from fleetlife.warehouse.workspace import Workspace
 
 
@@ -17,9 +17,13 @@ class RunOutcome:
     fleets: Rows
     # The current files, each with `is_new` if this run loaded it.
     loads: Rows
-    # One row for each kind of warning: an example, with their number in `alike`.
+    # One row for each kind of warning, by impact: its gravest, with their number in `alike`.
     warnings: Rows
     alerts: Rows
+    questions: Rows
+    # Rows of `row_accounting`, and every warning of a figure that new reading rules have moved.
+    accounting: Rows
+    figures_moved: Rows
     webhook_problem: str | None = None
 
 
@@ -35,13 +39,23 @@ def read_outcome(workspace: Workspace) -> RunOutcome:
             "ORDER BY load_id",
             """
             SELECT *, count(*) OVER (PARTITION BY code) AS alike
-            FROM warnings
-            QUALIFY row_number() OVER (PARTITION BY code ORDER BY rowid) = 1
-            ORDER BY rowid
+            FROM warnings WHERE code <> 'figures_moved'
+            QUALIFY row_number() OVER (PARTITION BY code ORDER BY impact DESC, rowid) = 1
+            ORDER BY impact DESC, rowid
             """,
-            "FROM alerts",
+            "FROM row_accounting",
+            "FROM warnings WHERE code = 'figures_moved'",
         )
-        fleets, loads, warnings, alerts = map(warehouse.records, queries)
+        fleets, loads, warnings, accounting, figures_moved = map(warehouse.records, queries)
         return RunOutcome(
-            run_id, confidence, workspace.latest_report, fleets, loads, warnings, alerts
+            run_id,
+            confidence,
+            workspace.latest_report,
+            fleets,
+            loads,
+            warnings,
+            read_alerts(warehouse),
+            read_questions(warehouse),
+            accounting,
+            figures_moved,
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 import httpx
 
+from fleetlife.reports.questions import alert_text
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.status import Rows, read_status
@@ -40,7 +41,7 @@ def post_notifications(workspace: Workspace, address: str | None) -> str | None:
     if not ended:
         return None
     if (failed or alerts) and (
-        cause := _post(address, _message(workspace, ended[0], failed, alerts))
+        cause := _post(address, _message(workspace, ended[0], failed, alerts, status.questions))
     ):
         # The rest of the address is often its password.
         return (
@@ -59,9 +60,11 @@ def _last_delivered(workspace: Workspace) -> int:
         return 0
 
 
-def _message(workspace: Workspace, run: dict[str, Any], failed: Rows, alerts: Rows) -> bytes:
+def _message(
+    workspace: Workspace, run: dict[str, Any], failed: Rows, alerts: Rows, questions: Rows
+) -> bytes:
     lines = [f"Run {each['run_id']} failed: {each['error']}" for each in failed]
-    lines += [": ".join(filter(None, (alert["fleet"], alert["message"]))) for alert in alerts]
+    lines += map(alert_text, alerts)
     if len(lines) > _MAX_LINES:
         lines[_MAX_LINES:] = [f"… and {len(lines) - _MAX_LINES:,} more."]
     body = {
@@ -71,6 +74,7 @@ def _message(workspace: Workspace, run: dict[str, Any], failed: Rows, alerts: Ro
         "status": run["status"],
         "failed_runs": failed,
         "alerts": alerts,
+        "questions": questions,
     }
     return json.dumps(body, default=lambda instant: f"{instant.isoformat()}Z").encode()
 

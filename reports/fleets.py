@@ -8,6 +8,7 @@ from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.findings import findings, next_failures
 from fleetlife.reports.fleet_rows import BLOCKS, FleetRows, Row, by_fleet
 from fleetlife.reports.panels import Panel, fleet_panels
+from fleetlife.reports.questions import marked
 from fleetlife.reports.warning_groups import WarningGroup, group_warnings
 from fleetlife.warehouse.database import Warehouse
 
@@ -46,9 +47,12 @@ class FleetReport:
 
     @property
     def title(self) -> str:
-        """The fleet's name, with "Fleet" before a bare number, which would read as a count."""
+        """The fleet's name, with "Fleet" before a bare number, which would read as a count.
+
+        A provisional fleet is marked, so the mark goes wherever the page names the fleet.
+        """
         name: str = self.summary["fleet"]
-        return f"Fleet {name}" if name.isdigit() else name
+        return marked(f"Fleet {name}" if name.isdigit() else name, self.summary.get("provisional"))
 
     @property
     def is_under_target(self) -> bool:

@@ -4,10 +4,12 @@ from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.fleets import fleet_sections
 from fleetlife.reports.page import render_page
 from fleetlife.reports.quality import data_quality
+from fleetlife.reports.questions import group_questions
 from fleetlife.reports.systems import system_sections, tree_sections
 from fleetlife.reports.warning_groups import group_warnings
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.status import read_questions
 
 # A failed run leaves the last good results in place, and those are what the page shows.
 _RUN = "FROM runs ORDER BY status IS NOT DISTINCT FROM 'failed', run_id DESC LIMIT 1"
@@ -38,6 +40,8 @@ def render_report(warehouse: Warehouse) -> str:
         registry,
         run=run,
         window=warehouse.query(_WINDOW).row(0, named=True),
+        questions=group_questions(read_questions(warehouse)),
+        figures_moved=[row for row in warnings if row["code"] == "figures_moved"],
         alerts=alerts,
         warnings=group_warnings(warnings),
         fleets=fleets,

@@ -76,6 +76,11 @@ class WarningGroup:
         """Whether these warnings can make a headline figure wrong, and can be mended."""
         return self.code in _TO_CHECK
 
+    @property
+    def impact(self) -> float:
+        """The greatest impact of these warnings; 0 if none has one."""
+        return max(row.get("impact") or 0.0 for row in self.warnings)
+
     def among(self, by_name: Mapping[str, _Fleet]) -> list[_Fleet]:
         """The values of `by_name` for the fleets that these warnings name, in its order."""
         names = {row["fleet"] for row in self.warnings}
@@ -88,8 +93,10 @@ def headline(code: str) -> str:
 
 
 def group_warnings(warnings: list[Row]) -> list[WarningGroup]:
-    """Group rows of `warnings` by code. Those that need a check come first."""
+    """Group rows of `warnings` by code. Those that need a check come first, then by impact."""
     groups: dict[str, WarningGroup] = {}
     for row in warnings:
         groups.setdefault(row["code"], WarningGroup(row["code"], [])).warnings.append(row)
-    return sorted(groups.values(), key=lambda group: (not group.needs_check, group.code))
+    return sorted(
+        groups.values(), key=lambda group: (not group.needs_check, -group.impact, group.code)
+    )

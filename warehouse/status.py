@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.journal import read_journal
 from fleetlife.warehouse.locks import is_held
 from fleetlife.warehouse.workspace import Workspace
@@ -32,6 +33,25 @@ class WorkspaceStatus:
     sources: Rows = field(default_factory=list)
     quarantine: Rows = field(default_factory=list)
     alerts: Rows = field(default_factory=list)
+    questions: Rows = field(default_factory=list)
+
+
+def read_questions(warehouse: Warehouse) -> Rows:
+    """The rows of `questions`. A warehouse that an earlier release wrote has no such table."""
+    exists = "FROM duckdb_tables() WHERE schema_name = 'main' AND table_name = 'questions'"
+    return warehouse.records("FROM questions") if warehouse.rows(exists) else []
+
+
+def provisional_fleets(warehouse: Warehouse) -> set[str]:
+    """The fleets on which a question bears."""
+    return {row["fleet"] for row in read_questions(warehouse)} - {None}
+
+
+def read_alerts(warehouse: Warehouse) -> Rows:
+    """The rows of `alerts`, each with whether its fleet is `provisional`."""
+    in_doubt = provisional_fleets(warehouse)
+    alerts = warehouse.records("FROM alerts")
+    return [alert | {"provisional": alert["fleet"] in in_doubt} for alert in alerts]
 
 
 def read_status(workspace: Workspace) -> WorkspaceStatus:
@@ -41,8 +61,10 @@ def read_status(workspace: Workspace) -> WorkspaceStatus:
     if workspace.database.exists() or not journal:
         try:
             with workspace.read() as warehouse:
-                queries = (_RUNS, _SOURCES, _QUARANTINE, "FROM alerts")
-                published = WorkspaceStatus(*map(warehouse.records, queries))
+                runs, sources, quarantine = map(warehouse.records, (_RUNS, _SOURCES, _QUARANTINE))
+                published = WorkspaceStatus(
+                    runs, sources, quarantine, read_alerts(warehouse), read_questions(warehouse)
+                )
         except WorkspaceError:
             # The journal can still say why runs fail on a warehouse that cannot be opened.
             if not journal:

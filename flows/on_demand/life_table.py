@@ -1,7 +1,7 @@
 """Analyse one life table, with no workspace."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from fleetlife.flows.questions import GivenFile, ask_of_files
 from fleetlife.schemas.errors import DataError, InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import validate_settings
@@ -23,6 +24,7 @@ from fleetlife.transforms.normalize.grouped_lives import split_survivors
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
 from fleetlife.transforms.normalize.values.conventions import Conventions
+from fleetlife.transforms.questions.asking import Question, question_rows
 from fleetlife.warehouse.run_lock import utc_now
 
 
@@ -46,6 +48,8 @@ class LifeAnalysis(LifeEstimates):
         warnings: What to know before trusting the figures.
         quarantine: The rows that were left out, each with its number and the reason.
         mapping: The column that each field was read from.
+        questions: What the file leaves open, with the figures under each reading. While there is
+            one, `fleet_summary` marks the fleets as `provisional`.
 
     Example:
         >>> from fleetlife.api import fit_lives
@@ -56,6 +60,7 @@ class LifeAnalysis(LifeEstimates):
 
     quarantine: pl.DataFrame
     mapping: dict[str, str]
+    questions: pl.DataFrame = field(default_factory=lambda: question_rows([]))
 
 
 def fit_file(
@@ -118,7 +123,9 @@ def fit_file(
     accepted = reading.validation.accepted
     last_age = accepted.select(pl.max_horizontal("time", "time_upper").max()).item()
     rows = _with_survivors(split_survivors(accepted), units, last_age)
-    return _analyse(reading, rows, settings, mission, costs)
+    given = GivenFile(reading.file, data, settings.source[0], path.stem, reading=reading)
+    questions = ask_of_files([given], settings, utc_now()) if reading.ambiguities else []
+    return _analyse(reading, rows, settings, mission, costs, questions)
 
 
 def fit_lives(
@@ -216,6 +223,7 @@ def _analyse(
     settings: Settings,
     mission: float | None,
     costs: tuple[float, float] | None,
+    questions: Sequence[Question] = (),
 ) -> LifeAnalysis:
     name = Path(reading.file).stem
     if rows.is_empty():
@@ -232,19 +240,21 @@ def _analyse(
     if costs:
         settings = _with_costs(settings, rows, *costs)
     estimates = estimate_life(accounts.lifetimes, empty(OUTAGES), fleets, settings)
+    asked = question_rows(questions).with_columns(pl.col("fleet").fill_null(name))
     estimates = replace(
         estimates,
-        fleet_summary=fleets.select("fleet", "assets", "failures", "life_unit", "exposure").join(
-            estimates.fleet_summary, "fleet", maintain_order="left"
-        ),
+        fleet_summary=fleets.select("fleet", "assets", "failures", "life_unit", "exposure")
+        .join(estimates.fleet_summary, "fleet", maintain_order="left")
+        .with_columns(provisional=pl.col("fleet").is_in(asked["fleet"].implode())),
         warnings=pl.concat(
             [reading.warnings, warnings_frame(accounts.warnings), estimates.warnings]
         ),
     )
     return LifeAnalysis(
-        **{field.name: getattr(estimates, field.name) for field in fields(estimates)},
+        **{each.name: getattr(estimates, each.name) for each in fields(estimates)},
         quarantine=reading.validation.refused.select("sheet", "row_number", "rule", "message"),
         mapping=reading.mapping.described(),
+        questions=asked,
     )
 
 

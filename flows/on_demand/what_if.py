@@ -14,6 +14,7 @@ from fleetlife.transforms.analyses.forecast.backtest.backtests import current_en
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from fleetlife.warehouse.runs import settings_of_last_run
+from fleetlife.warehouse.status import provisional_fleets
 from fleetlife.warehouse.workspace import Workspace
 
 
@@ -36,9 +37,14 @@ def what_if(
         _check_choice(fleet, summary["fleet"].to_list(), scenario)
         accounts = accounts_of(warehouse, summary.filter(fleet=fleet) if fleet else summary)
         fits = warehouse.table("fits")
+        in_doubt = provisional_fleets(warehouse)
     ensembles = {} if scenario.replacement else current_ensembles(accounts, settings)
     fleets = inputs_by_fleet(accounts, fits, ensembles, settings)
-    return [row for inputs in fleets for row in compare(inputs, scenario, settings.forecast)]
+    return [
+        row | {"provisional": row["fleet"] in in_doubt}
+        for inputs in fleets
+        for row in compare(inputs, scenario, settings.forecast)
+    ]
 
 
 def _settings(

@@ -127,6 +127,7 @@ def _summary(outcome: RunOutcome, max_fleets: int = 100) -> str:
         return re.sub(r"[^\w ]|_", lambda match: f"&#{ord(match[0])};", text)
 
     columns = ["fleet", "assets", "failures", "mtbf", "mttr_hours", "availability", "law"]
+    columns += ["provisional"] * bool(outcome.questions)
     quarantined = sum(load["rows_quarantined"] for load in outcome.loads)
     rows = [[cell(fleet[name]) for name in columns] for fleet in outcome.fleets[:max_fleets]]
     return "\n".join(

@@ -13,6 +13,9 @@ _ADDITIVE = (
     "failures, observed_hours, up_hours, down_hours, planned_hours, exposure, repairs, "
     "repair_hours, judged_hours, ready_hours"
 )
+# Whatever file a dashboard reads, it can tell the figures that rest on an open question.
+PROVISIONAL = "coalesce(fleet IN (SELECT fleet FROM fleet_summary WHERE provisional), false)"
+_PERIOD_FIGURES = f"{_ADDITIVE}, {PROVISIONAL} AS provisional"
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ def _whole(table: Table, *left_out: str, as_csv: bool = True) -> Export:
         for name in table.column_names
         if name not in (*_INTERNAL, *left_out)
     )
+    if "fleet" in table.column_names and "provisional" not in table.column_names:
+        columns += f", {PROVISIONAL} AS provisional"
     return Export(table.name, f"SELECT {columns} FROM {table.name}", as_csv)
 
 
@@ -39,7 +44,7 @@ def _periods(grain: str) -> Export:
     """One grain to a file, and no ratios: whatever a dashboard sums is then right."""
     return Export(
         f"fleet_{grain}s",
-        f"SELECT fleet, period_start, {_ADDITIVE} FROM fleet_periods WHERE grain = '{grain}'",
+        f"SELECT fleet, period_start, {_PERIOD_FIGURES} FROM fleet_periods WHERE grain = '{grain}'",
     )
 
 
@@ -50,7 +55,9 @@ EXPORTS = (
         if table.keeps_history and table is not accounting.FLEET_PERIODS
     ),
     *map(_periods, ("day", "week", "month", "year")),
-    Export("fleet_periods", f"SELECT fleet, grain, period_start, {_ADDITIVE} FROM fleet_periods"),
+    Export(
+        "fleet_periods", f"SELECT fleet, grain, period_start, {_PERIOD_FIGURES} FROM fleet_periods"
+    ),
     _whole(forecasts.ASSET_RISKS),
     _whole(repairable.BAD_ACTORS),
     _whole(attributes.ASSET_ATTRIBUTES),

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fleetlife.reports.exports.selection import PROVISIONAL
+
 TEXT, COUNT, HOURS, FIGURE, SHARE = "@", "#,##0", "#,##0.0", "#,##0.00", "0.000%"
 INSTANT = "yyyy-mm-dd hh:mm"
 
@@ -14,6 +16,8 @@ class Heading(NamedTuple):
     title: str
     format: str = TEXT
     width: int = 13
+    # The SQL that gives its cells, if it is no column of the sheet's rows.
+    sql: str | None = None
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Sheet:
     # The export that has every row.
     export: str
     headings: tuple[Heading, ...]
+    # Such a sheet is left out when it has no rows; when it has, the workbook opens at it.
+    is_optional: bool = False
 
 
 def _bounded(column: str, title: str, form: str) -> tuple[Heading, ...]:
@@ -34,6 +40,7 @@ def _bounded(column: str, title: str, form: str) -> tuple[Heading, ...]:
 
 
 _FLEET = Heading("fleet", "Fleet", width=24)
+_PROVISIONAL = Heading("provisional", "Provisional", sql=f"if({PROVISIONAL}, 'provisional', NULL)")
 _UNIT = Heading("life_unit", "Life unit")
 _TOTALS = (
     Heading("failures", "Failures", COUNT),
@@ -52,7 +59,7 @@ def _periods(grain: str, date_format: str) -> Sheet:
         f"{grain.capitalize()}s",
         f"fleet_periods {_WITH_UNIT} WHERE grain = '{grain}' ORDER BY period_start DESC, fleet",
         f"fleet_{grain}s",
-        (_FLEET, start, *_TOTALS, _AVAILABILITY, _MTBF, _UNIT),
+        (_FLEET, start, *_TOTALS, _AVAILABILITY, _MTBF, _UNIT, _PROVISIONAL),
     )
 
 
@@ -76,13 +83,14 @@ SHEETS = (
             Heading("law_status", "Status of the law"),
             Heading("as_of", "As of (UTC)", INSTANT, 17),
             Heading("reason", "Note", width=60),
+            _PROVISIONAL,
         ),
     ),
     Sheet(
         "Alerts",
         "alerts ORDER BY fleet, code, subject",
         "alerts",
-        (_FLEET, Heading("message", "Alert", width=120)),
+        (_FLEET, Heading("message", "Alert", width=120), _PROVISIONAL),
     ),
     Sheet(
         "Forecasts",
@@ -96,6 +104,7 @@ SHEETS = (
             Heading("p10", "10th percentile", "[<=1]0.0000;#,##0.0"),
             Heading("p90", "90th percentile", "[<=1]0.0000;#,##0.0"),
             Heading("reason", "Note", width=60),
+            _PROVISIONAL,
         ),
     ),
     _periods("year", "yyyy"),
@@ -112,6 +121,19 @@ SHEETS = (
             _AVAILABILITY,
             _MTBF,
             _UNIT,
+            _PROVISIONAL,
         ),
+    ),
+    Sheet(
+        "Questions",
+        "questions ORDER BY rowid",
+        "questions",
+        (
+            _FLEET,
+            Heading("file", "File", width=24),
+            Heading("message", "Question", width=120),
+            Heading("setting", "The setting that answers it", width=60),
+        ),
+        is_optional=True,
     ),
 )

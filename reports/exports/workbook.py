@@ -23,17 +23,22 @@ def write_workbook(warehouse: Warehouse, path: Path) -> None:
     """Write each of `SHEETS`, and an About sheet that names the run and any rows left out."""
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
-        extents = [(sheet.name, _add_sheet(book, sheet, warehouse)) for sheet in SHEETS]
+        sheets = [
+            s for s in SHEETS if not s.is_optional or warehouse.rows(f"FROM {s.rows} LIMIT 1")
+        ]
+        extents = [(sheet.name, _add_sheet(book, sheet, warehouse)) for sheet in sheets]
         _add_about(book, warehouse, extents)
     path.write_bytes(content.getvalue())
 
 
 def _add_sheet(book: Workbook, sheet: Sheet, warehouse: Warehouse) -> str:
     """Write the sheet, and say how much of its table it holds."""
-    columns = ", ".join(quoted(heading.column) for heading in sheet.headings)
+    columns = ", ".join(heading.sql or quoted(heading.column) for heading in sheet.headings)
     rows = warehouse.rows(f"SELECT {columns} FROM {sheet.rows} LIMIT {MAX_ROWS}")
     [(total,)] = warehouse.rows(f"SELECT count(*) FROM (FROM {sheet.rows})")
     worksheet = book.add_worksheet(sheet.name)
+    if sheet.is_optional:
+        worksheet.activate()
     top, extent = 0, f"All rows: {total:,}."
     if total > len(rows):
         top = 1
