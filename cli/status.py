@@ -20,7 +20,7 @@ def status(
     config: options.UnusedConfigOption = None,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Show the open questions, the last runs, each source's freshness, the quarantine and the alerts."""
+    """Show the questions, the last runs, the sources, the quarantine and the alerts."""
     from fleetlife.warehouse.status import read_status
     from fleetlife.warehouse.workspace import Workspace
 

@@ -1,4 +1,5 @@
 import json
+import tomllib
 
 LOG = """
     Equipment;Order type;Reported date;Actual start;Actual finish
@@ -8,21 +9,23 @@ LOG = """
 PLAIN = "asset,start\nA,2025-01-01\nB,2025-01-05\nB,never\n"
 
 
-def test_init_writes_its_doubts_and_a_run_waits_for_the_answers(project, fleetlife):
-    project.write("logs/orders.csv", LOG)
-    assert "started_at, date_order" in fleetlife("init", "logs").err
+def test_init_sets_what_is_sure_and_does_not_overwrite(project, fleetlife):
+    project.write("logs/orders.csv", "Equipment,Order type,Start\nP1,Breakdown,22.02.2025 08:00\n")
+    assert fleetlife("init", "logs").status == 0
     draft = (project.folder / "fleetlife.toml").read_text()
-    assert '"PM02": 1 rows, unknown' in draft
-    assert 'one of "Reported date", "Actual start"' in draft
-    assert "CHOOSE" in fleetlife("check").err
-    answers = draft.replace('date_order = "CHOOSE"', 'date_order = "dmy"')
-    answers = answers.replace('"CHOOSE"', '"Actual start"').replace(
-        "planned = []", 'planned = ["PM02"]'
-    )
-    project.configure(answers)
-    [fleet] = json.loads(fleetlife("run", "--direct", "--format", "json").out)
-    assert (fleet["failures"], fleet["down_hours"], fleet["planned_hours"]) == (1, 4, 1)
+    [source] = tomllib.loads(draft)["source"]
+    assert (source["date_order"], source["columns"]["started_at"]) == ("dmy", "Start")
+    assert '"Breakdown": 1 rows, corrective' in draft
     assert fleetlife("init", "logs").status == 1
+
+
+def test_init_writes_what_to_fill_in_where_it_cannot_read(project, fleetlife):
+    files = [project.write("a.csv", "zq,zw\nred,green\n"), project.write("b.pdf", "%PDF-1.4")]
+    assert fleetlife("init", *files, "absent.csv").status == 0
+    draft = (project.folder / "fleetlife.toml").read_text()
+    assert draft.count("TO DO") == len(tomllib.loads(draft)["source"]) == 3
+    assert '"zw", such as "green"' in draft
+    assert '# started_at = ""    # needed' in draft
 
 
 def test_init_makes_one_source_of_like_files_and_keeps_odd_text_as_text(project, fleetlife):
