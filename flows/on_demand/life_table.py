@@ -240,7 +240,10 @@ def _analyse(
     if costs:
         settings = _with_costs(settings, rows, *costs)
     estimates = estimate_life(accounts.lifetimes, empty(OUTAGES), fleets, settings)
-    asked = question_rows(questions).with_columns(pl.col("fleet").fill_null(name))
+    # Here, unlike in a run, the fleet of rows that name none is called after the file.
+    is_named = pl.col("fleet").is_in(fleets["fleet"].implode())
+    own_name = pl.when(is_named).then("fleet").otherwise(pl.lit(name))
+    asked = question_rows(questions).with_columns(fleet=own_name)
     estimates = replace(
         estimates,
         fleet_summary=fleets.select("fleet", "assets", "failures", "life_unit", "exposure")
