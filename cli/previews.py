@@ -54,6 +54,9 @@ def _findings(preview: Preview) -> dict[str, Any]:
         first_of_each = rows.filter(pl.int_range(pl.len()).over(kind) < _EXAMPLES)
         return first_of_each.select("sheet", "row_number", kind, "message").to_dicts()
 
+    # As in a run, a kind of warning weighs by the rows that it concerns.
+    concerned = pl.col("count").fill_null(0).sum().over("code")
+    warnings = reading.warnings.sort(concerned, descending=True, maintain_order=True)
     return {
         "file": preview.file,
         "error": preview.error,
@@ -65,7 +68,7 @@ def _findings(preview: Preview) -> dict[str, Any]:
         **dict(zip(_COUNTS, counts, strict=True)),
         "first_records": accepted.select("row_number", *fields).head(_FIRST_ROWS).to_dicts(),
         "quarantine": examples(refused, "rule"),
-        "warnings": examples(reading.warnings, "code"),
+        "warnings": examples(warnings, "code"),
     }
 
 

@@ -20,7 +20,7 @@ def show_outcome(outcome: RunOutcome, form: Format) -> None:
     """Print the fleets to standard output, and all else to standard error, questions first."""
     show_questions(outcome.questions)
     for position, moved in enumerate(outcome.figures_moved):
-        say("\n" * (position == 0) + f"Figures moved: {_location(moved)}{moved['message']}", "bold")
+        say("\n" * (position == 0) + f"Figures moved: {moved['message']}", "bold")
     _show_loads(outcome)
     for warning in outcome.warnings:
         more = f" (and {warning['alike'] - 1:,} more like it)" if warning["alike"] > 1 else ""
