@@ -23,6 +23,8 @@ def _uses_of(column: str, source: Source) -> Iterator[str]:
             yield f"{field}, through SQL"
     if _is_named_in(source.where, column):
         yield "which rows are read (where)"
+    if simplify(column) in (simplify(name) for name, words in source.leave_out.items() if words):
+        yield "which rows are read (leave_out)"
     for lookup in source.lookup:
         if simplify(column) in map(simplify, lookup.on):
             yield f"the key into {lookup.path}"
