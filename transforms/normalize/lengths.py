@@ -65,7 +65,7 @@ def _merit(evidence: Evidence, column: str) -> int:
 def _is_measure(evidence: Evidence, column: str) -> bool:
     """False for flags, grades such as a priority, row numbers and codes of a fixed width."""
     values = evidence.values(column)
-    whole = values.cast(pl.Int64, strict=False)
+    whole = values.str.replace(r"^([01])[.,]0$", "${1}").cast(pl.Int64, strict=False)
     if whole.has_nulls():
         return not values.str.starts_with("-").any()
     is_code = values.str.len_bytes().n_unique() == 1 and len(values[0]) > 3
