@@ -18,7 +18,7 @@ def place_ends(candidates: Candidates) -> None:
     if _share_a_date(candidates):
         # With no time of day beside the date, no end was written.
         candidates.blank("ended_at", pl.col("end_date_only"))
-        candidates.set(ended_at_takes_date=True)
+        candidates.set(ended_at_takes_date=pl.lit(True))
     if candidates.rows["ended_at_takes_date"].any():
         _pass_midnight(candidates)
     if candidates.rows["end_date_only"].any():

@@ -126,7 +126,11 @@ def pair_states(states: pl.DataFrame) -> PairedStates:
         # They show that the asset exists, and how far the log runs.
         unpaired.with_columns(ended_at="at", end_date_only="date_only", kind=pl.lit("ignored")),
     ]
-    usual = {"started_at": "at", "has_end_column": True, "length_stated": False}
+    usual = {
+        "started_at": pl.col("at"),
+        "has_end_column": pl.lit(True),
+        "length_stated": pl.lit(False),
+    }
     records = [rows.with_columns(**usual) for rows in records]
     return PairedStates(
         conform(pl.concat([empty(OUTAGE_RECORDS), *records], how="diagonal"), OUTAGE_RECORDS),
