@@ -18,6 +18,7 @@ from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life
+from fleetlife.transforms.extract.parquet import as_text
 from fleetlife.transforms.extract.raw_table import RawTable, places_from
 from fleetlife.transforms.frames import conform, empty, warnings_frame
 from fleetlife.transforms.normalize.grouped_lives import split_survivors
@@ -130,7 +131,7 @@ def fit_file(
 
 def fit_lives(
     time: ArrayLike,
-    failed: ArrayLike = True,
+    failed: ArrayLike | None = None,
     *,
     upper: ArrayLike | None = None,
     entry: ArrayLike = 0.0,
@@ -146,9 +147,10 @@ def fit_lives(
 
     Args:
         time: The age at failure, or at which a survivor was last seen.
-        failed: Whether the life ended in a failure.
+        failed: Whether the life ended in a failure. If left out, all did that `upper` allows.
         upper: For failures found at inspections: the failure lies between `time` and this age.
-            Where it is infinite or NaN, the unit survived.
+            Where it is infinite, the unit survived. Where it is NaN, a life that `failed` marks
+            as a failure ended at `time` itself, and any other survived.
         entry: The age at which the unit came under observation.
         count: How many units the element stands for.
         mission: An age τ, in the unit of the ages, at which `fits` also gives the survival P(τ).
@@ -167,7 +169,8 @@ def fit_lives(
         >>> round(weibull["shape"].item(), 1), round(weibull["mttf"].item())
         (2.2, 100)
     """
-    given = {"time": time, "status": failed, "entry": entry, "count": count}
+    status = True if failed is None else failed
+    given = {"time": time, "status": status, "entry": entry, "count": count}
     try:
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, float)) for x in given.values()))
         if arrays[0].ndim > 1:
@@ -175,7 +178,8 @@ def fit_lives(
         table = pl.DataFrame(dict(zip(given, arrays, strict=True)))
         if upper is not None:
             ends = pl.Series(np.broadcast_to(np.asarray(upper, float), table.height))
-            table = table.with_columns(time_upper=ends, status=pl.col("status") * ends.is_finite())
+            survived = ends.is_infinite() if failed is not None else ~ends.is_finite()
+            table = table.with_columns(time_upper=ends, status=pl.col("status") * ~survived)
     except (TypeError, ValueError) as error:
         raise DataError(f"Give numbers, in arrays of one length ({error}).") from None
     source = {"path": "lives", "shape": "lifetimes", "life_unit": "units"}
@@ -188,12 +192,7 @@ def fit_lives(
 
 def _as_cells(numbers: pl.DataFrame) -> RawTable:
     """The numbers as a file's cells, so that arrays meet the same rules as files."""
-    number = pl.all().fill_nan(None)
-    cells = numbers.select(
-        pl.when(number.abs().is_between(1e15, 1e30))  # These would be written with an exponent.
-        .then(number.cast(pl.Int128, strict=False).cast(pl.String))
-        .otherwise(number.cast(pl.String).str.strip_suffix(".0"))
-    )
+    cells = pl.DataFrame([as_text(column).alias(column.name) for column in numbers])
     return RawTable(cells, places_from(1, cells.height), "arrays", decimal=".", usual_decimal=".")
 
 

@@ -3,23 +3,33 @@
 import glob
 import hashlib
 import os
+import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from io import BufferedReader
+from itertools import takewhile
 from pathlib import Path
 
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Lookup, Source
+from fleetlife.warehouse.workspace import Workspace
 
 # Files that no source names are matched against each other as one source.
 COMMAND_LINE = "command line"
 _DATA_SUFFIXES = {
     *(".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".json", ".jsonl", ".ndjson"),
-    *(".parquet", ".zip", ".gz", ".xz", ".bz2"),
+    *(".xlsb", ".parquet", ".zip", ".gz", ".xz", ".bz2"),
 }
+# These may hold a table or anything else.
+_TEXT_SUFFIXES = {".txt", ".tab", ".psv", ".dat"}
+_NOTES = re.compile(r"read[ _-]?me|licen[cs]e|requirements|constraints", re.IGNORECASE)
+_WORKSPACE_FOLDERS = ("archive", "exports", "reports", ".staging")
+_JOURNAL = "failed-runs.json"
 
 
 @dataclass(frozen=True)
@@ -106,19 +116,63 @@ def _expand(pattern: str, folder: Path, workspace: Path) -> list[Path]:
         return [exact]
     # Unlike pathlib's, this glob takes absolute patterns and skips hidden files.
     matched = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
-    paths = set()
+    paths: set[Path] = set()
+    # The folders that the pattern spells out are the user's own choice, whatever they hold.
+    named = Path(*takewhile(lambda part: not re.search(r"[*?[]", part), exact.parts))
+    is_foreign = cache(_is_foreign)
     for match in [exact] if exact.is_dir() else [folder / name for name in matched]:
-        inside = (path for path in match.rglob("*") if path.suffix.lower() in _DATA_SUFFIXES)
-        paths |= set(inside) if match.is_dir() else {match}
+        on_the_way = takewhile(lambda parent: parent != named, [match, *match.parents])
+        if match == exact or not any(map(is_foreign, on_the_way)):
+            paths.update(_data_files(match) if match.is_dir() else [match])
     return sorted(path for path in paths if _is_input(path, workspace))
+
+
+def _data_files(folder: Path) -> Iterator[Path]:
+    """The files in a folder and below it that are of a format with a reader."""
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not _is_foreign(Path(parent, name))]
+        for path in (Path(parent, name) for name in names):
+            suffix = path.suffix.lower()
+            if suffix in _DATA_SUFFIXES or (suffix in _TEXT_SUFFIXES and _holds_a_table(path)):
+                yield path
+
+
+def _is_foreign(folder: Path) -> bool:
+    """Whether a folder is hidden, holds installed software, or holds a workspace's own files."""
+    return (
+        (folder.name.startswith(".") and folder.name != "..")
+        or folder.name in ("__MACOSX", "__pycache__", "node_modules", "site-packages")
+        or any(os.path.exists(folder / mark) for mark in ("pyvenv.cfg", "conda-meta"))  # noqa: PTH110
+        or (folder.name in _WORKSPACE_FOLDERS and _is_workspace(folder.parent))
+    )
+
+
+def _is_workspace(folder: Path) -> bool:
+    workspace = Workspace(folder)
+    # One whose first run failed has no database yet.
+    return workspace.database.exists() or (workspace.lock.exists() and (folder / _JOURNAL).exists())
+
+
+def _holds_a_table(path: Path) -> bool:
+    """Whether most of a text's first lines have equally many separators, as notes do not."""
+    if not path.is_file() or _NOTES.match(path.name):
+        return False
+    with _opened(path) as stream:
+        lines = [line for line in stream.read(2**16).splitlines() if line.strip(b"\0 ")]
+    for separator in b",;\t|":
+        counts = Counter(line.count(separator) for line in lines if separator in line)
+        if 2 * max(counts.values(), default=0) > max(len(lines), 2):
+            return True
+    return False
 
 
 def _is_input(path: Path, workspace: Path) -> bool:
     # Office and LibreOffice keep lock files beside an open workbook.
     if not path.is_file() or path.name.startswith(("~$", ".")) or path.suffix == ".toml":
         return False
-    own = (workspace / name for name in ("archive", "exports", "reports", ".staging"))
-    return not any(path.resolve().is_relative_to(folder) for folder in own)
+    if path.name in (_JOURNAL, Workspace(workspace).database.name) and _is_workspace(path.parent):
+        return False
+    return not any(path.resolve().is_relative_to(workspace / own) for own in _WORKSPACE_FOLDERS)
 
 
 def _describe(source_name: str, source: Source, file: str, path: Path) -> FoundFile:

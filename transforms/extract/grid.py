@@ -1,5 +1,7 @@
 """From a sheet's cells, laid out for people, to a table with a header."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
@@ -12,6 +14,7 @@ from fleetlife.transforms.extract.header_row import (
     holds_values,
     outline,
 )
+from fleetlife.transforms.extract.merged_cells import Merge, filled_down
 from fleetlife.transforms.extract.non_records import find_non_records
 from fleetlife.transforms.extract.raw_table import RawTable, places_from, unique_header
 
@@ -25,6 +28,7 @@ def table_from_grid(
     damage: pl.DataFrame | None = None,
     header_at: int | None = None,
     is_separable: bool = False,
+    merges: Sequence[Merge] = (),
 ) -> RawTable:
     """Find the header of a grid of text, and mark the rows below it that hold no record.
 
@@ -41,6 +45,7 @@ def table_from_grid(
         places = places.update(damage, on="row_number")
     non_records = find_non_records(cells, names)
     cells, places = _mark_non_records(cells, places, non_records)
+    cells = filled_down(cells, places["row_number"], names, merges)
 
     header = unique_header(names)
     units = find_units(cells.head(HEAD_ROWS).rows()) if cells.height else {}

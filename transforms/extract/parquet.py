@@ -24,7 +24,7 @@ def read_parquet(data: bytes, budget: UnpackBudget) -> RawTable:
             raise ValueError("rows are missing")
         named = zip(table.column_names, table.columns, strict=True)
         typed = list(_flattened(pl.Series(name, column) for name, column in named))
-        columns = [_as_text(column) for column in typed]
+        columns = [as_text(column) for column in typed]
     header = unique_header([column.name for column in columns])
     cells = pl.DataFrame(dict(zip(header, columns, strict=True)))
     # Numbers stored as text may have either mark.
@@ -42,7 +42,8 @@ def _flattened(columns: Iterable[pl.Series]) -> Iterator[pl.Series]:
             yield column
 
 
-def _as_text(column: pl.Series) -> pl.Series:
+def as_text(column: pl.Series) -> pl.Series:
+    """A typed column as the text that a CSV export would hold."""
     dtype = column.dtype
     if dtype.is_float():
         text = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")

@@ -7,10 +7,13 @@ from fnmatch import fnmatchcase
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import header_words, simplify
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.transforms.extract.header_row import DATE, HEAD_ROWS
 from fleetlife.transforms.extract.raw_table import RawTable
 
 Parts = Mapping[str, RawTable]
+_ANY_DATE = rf"^\s*(?:{DATE}|\d{{4}} ?[年년])"
 
 
 def listed(names: Iterable[str]) -> str:
@@ -40,12 +43,38 @@ def column_set(table: RawTable) -> frozenset[str]:
     return frozenset(name.lower() for name in table.header)
 
 
+def date_columns(table: RawTable) -> frozenset[str]:
+    """The names, in lower case, of the columns whose first values are mostly dates."""
+    shares = table.cells.head(HEAD_ROWS).select(pl.all().str.contains(_ANY_DATE).mean())
+    return frozenset(share.name.lower() for share in shares if (share[0] or 0) > 0.5)
+
+
 def by_header(parts: Parts) -> list[Parts]:
-    """Parts with the same columns in any order or case, the group with most rows first."""
-    groups: dict[frozenset[str], dict[str, RawTable]] = {}
-    for name, table in parts.items():
-        groups.setdefault(column_set(table), {})[name] = table
-    return sorted(groups.values(), key=row_count, reverse=True)
+    """Parts with the same columns in any order or case, the group with most rows first.
+
+    A dated part also joins one that has all its columns and more, none of them dates: a log often
+    gains a column of remarks from one month to the next.
+    """
+    groups: dict[frozenset[str], set[str]] = {}
+    dates: dict[frozenset[str], frozenset[str]] = {}
+    for name, table in sorted(parts.items(), key=lambda part: -part[1].cells.width):
+        own = column_set(table)
+        if own not in groups:
+            dates[own] = date_columns(table)
+            wider = (
+                c for c in groups if own < c and dates[own] and _only_remarks(c - own, dates[c])
+            )
+            own = next(wider, own)
+        groups.setdefault(own, set()).add(name)
+    in_order = ({name: parts[name] for name in parts if name in group} for group in groups.values())
+    return sorted(in_order, key=row_count, reverse=True)
+
+
+def _only_remarks(columns: frozenset[str], dates: frozenset[str]) -> bool:
+    """Whether rows can lack these columns and still mean the same."""
+    telling = frozenset().union(*map(header_words, ("asset", "fleet", "kind", "duration")))
+    bare = {simplify(column.split("(")[0]) for column in columns}
+    return not (columns & dates or bare & telling)
 
 
 def row_count(parts: Parts) -> int:
@@ -72,7 +101,7 @@ def joined(parts: Parts, noun: str) -> RawTable:
             "with one source for each set of columns."
         )
     tables = list(parts.values())
-    spelling = {name.lower(): name for name in tables[0].header}
+    spelling = {name.lower(): name for table in tables[::-1] for name in table.header}
     cells = (t.cells.rename({name: spelling[name.lower()] for name in t.header}) for t in tables)
     usual = {table.usual_decimal for table in tables}
     units: dict[str, str] = {}
@@ -89,6 +118,7 @@ def joined(parts: Parts, noun: str) -> RawTable:
         "; ".join(dict.fromkeys(table.format for table in tables)),
         decimal=next((table.decimal for table in tables if table.decimal), None),
         units=units,
+        ambiguities=list({a.code: a for table in tables for a in table.ambiguities}.values()),
         usual_decimal=usual.pop() if len(usual) == 1 else None,
         warnings=[
             replace(warning, sheet=warning.sheet or name)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
 PLACES = pl.Schema(
@@ -40,6 +41,7 @@ class RawTable:
     # True for plain delimited text in which later rows cannot change how a row is read, so that it
     # may be read in pieces.
     is_separable: bool = False
+    ambiguities: Sequence[Ambiguity] = ()
 
     @property
     def header(self) -> list[str]:

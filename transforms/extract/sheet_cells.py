@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 from pydantic import TypeAdapter
 
+from fleetlife.schemas.spreadsheets import FORMULA_ERROR
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.limits import check_columns
 
 _ERRORS = {"NA": "#N/A", "Div0": "#DIV/0!", "Name": "#NAME?"}
-_ERROR_TEXT = r"^#(N/A|DIV/0!|NAME\?|(NULL|NUM|REF|VALUE|GETTINGDATA)!)$"
+_ERROR_TEXT = f"^#N/A$|{FORMULA_ERROR}"
 _SERIAL = re.compile(r"value: ([-\d.e]+), datetime_type: (\w+)")
 _ISO_DURATION = TypeAdapter(timedelta)
 _COMMA_NUMBER = r"^\s*-?\d[\d. ]*,\d+\s*$"

@@ -3,7 +3,9 @@
 import re
 import struct
 import zipfile
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 
 import fastexcel
 import polars as pl
@@ -14,16 +16,17 @@ from fleetlife.transforms.extract import parts
 from fleetlife.transforms.extract.containers import unpack
 from fleetlife.transforms.extract.grid import table_from_grid
 from fleetlife.transforms.extract.limits import UnpackBudget, check_extent, refusing_damage
+from fleetlife.transforms.extract.merged_cells import Merge, excel_merges, open_document_merges
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.extract.sheet_cells import sheet_cells
+from fleetlife.transforms.extract.sheet_choice import choose_sheets
 from fleetlife.transforms.extract.xls_trial import refuse_if_fatal
 
 _PROTECTED = "it is protected by a password. Save a copy without one."
 # A sheet this short that holds no table is taken for a cover or a note.
 _NOTE_ROWS = 30
-# Sheets with other columns are left out only if the log has at least this many times their rows.
-# Otherwise the user is asked, since they may hold records.
-_LOG_TO_OTHER_ROWS = 5
+
+_MergeFinder = Callable[[Collection[str]], dict[str, list[Merge]]]
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -39,17 +42,24 @@ def read_zipped_workbook(
     Sizes are checked first: fastexcel checks none, and lays out each sheet in full.
     """
     budget.expect(sum(member.file_size for member in archive.infolist()))
+    # Finding merged cells takes a second reading, so it is done only where there are some.
+    find_merges: _MergeFinder | None = None
     for name in archive.namelist():
         part = unpack(archive, name, budget)
         if name == "META-INF/manifest.xml" and b"encryption-data" in part:
             raise InputError(_PROTECTED)
         if "worksheets/" in name and name.endswith(".xml"):
             check_extent(*_xlsx_extent(part))
+            if b"mergeCell " in part:
+                find_merges = partial(excel_merges, data)
         if name == "content.xml":
             for sheet in part.split(b"<table:table ")[1:]:
                 check_extent(*_ods_extent(sheet))
+            if b"number-rows-spanned" in part:
+                find_merges = partial(open_document_merges, part)
     is_ods = "content.xml" in archive.namelist()
-    return _read(data, options, "OpenDocument workbook" if is_ods else "Excel workbook")
+    format = "OpenDocument workbook" if is_ods else "Excel workbook"
+    return _read(data, options, format, find_merges)
 
 
 def read_xls(data: bytes, options: FileOptions) -> RawTable:
@@ -65,7 +75,7 @@ def read_xls(data: bytes, options: FileOptions) -> RawTable:
             )
         check_extent(rows, columns)
     refuse_if_fatal(data)
-    return _read(data, options, "Excel 97-2003 workbook")
+    return _read(data, options, "Excel 97-2003 workbook", partial(excel_merges, data))
 
 
 def _xlsx_extent(xml: bytes) -> tuple[int, int]:
@@ -94,7 +104,9 @@ def _ods_extent(xml: bytes) -> tuple[int, int]:
     return heights.cum_sum()[filled[-1]], widths.to_frame().max().item() or 0
 
 
-def _read(data: bytes, options: FileOptions, format: str) -> RawTable:
+def _read(
+    data: bytes, options: FileOptions, format: str, find_merges: _MergeFinder | None
+) -> RawTable:
     with refusing_damage("workbook"):
         try:
             book = fastexcel.read_excel(data)
@@ -106,12 +118,14 @@ def _read(data: bytes, options: FileOptions, format: str) -> RawTable:
         if options.sheet:
             names = parts.chosen(names, options.sheet, "sheet")
         sheets = {name: sheet_cells(book, name) for name in names}
+        sheets = {name: cells for name, cells in sheets.items() if not cells.grid.is_empty()}
+        merges = find_merges(sheets) if find_merges else {}
     tables, notes = {}, {}
     for name, cells in sheets.items():
-        if cells.grid.is_empty():
-            continue
         try:
-            table = table_from_grid(cells.grid, options, format=format, sheet=name)
+            table = table_from_grid(
+                cells.grid, options, format=format, sheet=name, merges=merges.get(name, ())
+            )
         except InputError as error:
             notes[name] = InputError(f'sheet "{name}": {error}')
             if options.sheet or cells.grid.height > _NOTE_ROWS:
@@ -122,28 +136,12 @@ def _read(data: bytes, options: FileOptions, format: str) -> RawTable:
             )
     if not tables:
         raise next(iter(notes.values()), InputError("its sheets are empty. Export it again."))
-    log = tables if options.sheet else _log_sheets(tables)
+    log, ambiguities = (tables, []) if options.sheet else choose_sheets(tables)
     table = parts.joined(log, "sheet")
     others = [name for name in [*tables, *notes] if name not in log]
     return replace(
         table,
         usual_decimal=".",
+        ambiguities=[*ambiguities, *table.ambiguities],
         warnings=[*parts.left_out(others, "sheet"), *table.warnings],
     )
-
-
-def _log_sheets(tables: parts.Parts) -> parts.Parts:
-    """The sheets that are plainly the log, or else all of them."""
-    groups = parts.by_header(tables)
-    # A single column is a page of notes, however long.
-    log = next((g for g in groups if next(iter(g.values())).cells.width > 1), groups[0])
-    columns = parts.column_set(next(iter(log.values())))
-    for group in groups:
-        own = parts.column_set(next(iter(group.values())))
-        if group is log or len(own) == 1 or not parts.row_count(group):
-            continue
-        # With most columns in common it is more of the log, and leaving it out would lose records.
-        is_alike = 2 * len(own & columns) > min(len(own), len(columns))
-        if is_alike or parts.row_count(group) * _LOG_TO_OTHER_ROWS > parts.row_count(log):
-            return tables
-    return log

@@ -33,5 +33,10 @@ def refuse_if_fatal(data: bytes) -> None:
             timeout=_SECONDS,
             check=True,
         )
-    except subprocess.SubprocessError:
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"this workbook did not open within {_SECONDS} seconds. Run again when the machine "
+            "is less busy, or save it as xlsx or CSV."
+        ) from None
+    except subprocess.CalledProcessError:
         raise InputError("this workbook is damaged. Copy or export it again.") from None

@@ -22,6 +22,7 @@ from fleetlife.transforms.normalize.parsing import read_candidates
 from fleetlife.transforms.normalize.passes import map_columns
 from fleetlife.transforms.normalize.refusals import explain_refusals
 from fleetlife.transforms.normalize.shapes.registry import handler_of
+from fleetlife.transforms.normalize.totals import skip_totals
 from fleetlife.transforms.normalize.validation import RuleChecker, ValidationResult, validate
 from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 
@@ -138,7 +139,7 @@ def records_of(
             # A lookup's warning must give its count and examples for the whole file.
             raise InseparableError
         mapping = map_columns(joined, source, file, above and _with_lookups(above, source, lookups))
-        source = mapping.source
+        source, joined = mapping.source, skip_totals(joined, mapping)
         zone = source.timezone or timezone
         candidates = read_candidates(joined, mapping, source, zone, now, conventions)
         candidates.set(due_at=pl.lit(None, pl.Datetime("us")))
@@ -156,7 +157,7 @@ def records_of(
         warnings=_warnings(joined, candidates, validation.accepted).with_columns(file=pl.lit(file)),
         ambiguities=[
             each.model_copy(update={"file": file})
-            for each in (*mapping.ambiguities, *candidates.ambiguities)
+            for each in (*table.ambiguities, *mapping.ambiguities, *candidates.ambiguities)
         ],
         recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
     )
