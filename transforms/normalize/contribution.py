@@ -19,3 +19,21 @@ class Contribution:
     # Where a second row ends an outage: the outage's PLACE, and that row's as up_load_id and so on.
     restorations: list[pl.DataFrame] = field(default_factory=list)
     warnings: list[RunWarning] = field(default_factory=list)
+
+
+def as_outages(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows as outage records. Where they do not say, they are corrective and no flag is set."""
+    flags = {column.name: False for column in OUTAGE_RECORDS.columns if column.type == "BOOLEAN"}
+    usual = flags | {"kind": "corrective"}
+    return _completed(rows, OUTAGE_RECORDS).with_columns(
+        pl.col(name).fill_null(value) for name, value in usual.items()
+    )
+
+
+def as_register(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows as those of an asset register."""
+    return _completed(rows, ASSET_RECORDS)
+
+
+def _completed(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+    return conform(pl.concat([empty(table), rows], how="diagonal_relaxed"), table)
