@@ -1,5 +1,6 @@
 """What a `[[source]]` section of the settings may hold."""
 
+import re
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -31,16 +32,27 @@ def _known_unit(unit: str) -> str:
     return unit.lower()
 
 
+def _valid_pattern(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"this is no regular expression ({error})") from None
+    return pattern
+
+
 Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
 TimeUnit = Annotated[str, AfterValidator(_known_unit)]
 
 
 class Origin(Section):
-    """Where a field's value comes from: columns, a constant, SQL, or (none set) nowhere."""
+    """Where a field's value comes from: columns, a constant, SQL, a name, or (none) nowhere."""
 
     columns: Words = ()
     value: Annotated[str, BeforeValidator(str)] | None = None
     sql: str | None = None
+    name_of: Literal["file", "folder", "sheet"] | None = None
+    # A regular expression for the parts of that name to leave out, such as a year.
+    without: Annotated[str, AfterValidator(_valid_pattern)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -51,18 +63,23 @@ class Origin(Section):
 
     @model_validator(mode="after")
     def _one_way_only(self) -> "Origin":
-        if bool(self.columns) + (self.value is not None) + (self.sql is not None) > 1:
-            raise ValueError("give only one of a column, `value` and `sql`")
+        ways = (self.columns or None, self.value, self.sql, self.name_of)
+        if sum(way is not None for way in ways) > 1:
+            raise ValueError("give only one of a column, `value`, `sql` and `name_of`")
+        if self.without and not self.name_of:
+            raise ValueError('`without` needs `name_of`, such as name_of = "file"')
         return self
 
     @property
     def is_used(self) -> bool:
         """False for a field that is turned off."""
-        return bool(self.columns) or self.value is not None or self.sql is not None
+        return bool(self.columns or self.name_of) or self.value is not None or self.sql is not None
 
     def __str__(self) -> str:
         if self.columns:
             return " + ".join(f'"{column}"' for column in self.columns)
+        if self.name_of:
+            return f"the {self.name_of}'s name"
         return f"SQL {self.sql}" if self.sql is not None else f"always '{self.value}'"
 
 

@@ -11,7 +11,7 @@ def current_records(warehouse: Warehouse, *, fold_ids: bool = True) -> Assembly:
     """The records that count, from the current version of every file, with corrections applied."""
     query = warehouse.query
     by_shape = {
-        name: query(f"FROM {shape.table_name}")
+        name: query(shape.needed_rows or f"FROM {shape.table_name}")
         for name, shape in SHAPES.items()
         if shape is not OUTAGES
     }

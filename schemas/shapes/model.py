@@ -79,6 +79,8 @@ class Shape:
     holds_failures: bool = False
     # Kept by hand, so a version with fewer rows, or none, is no sign of a faulty export.
     may_shrink: bool = False
+    # A SELECT of the records that the accounts need, where those are few of them.
+    needed_rows: str | None = None
 
     @property
     def table(self) -> Table:

@@ -19,6 +19,7 @@ OUTAGES = Shape(
             required=True,
             never_future=True,
             follows_from=("ended_at", "duration"),
+            fallback_headers=header_words("days_down"),
         ),
         common.ENDED_AT,
         Field(

@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.transforms.frames import conform, empty
 
 # The columns that say where a record came from, and so identify it.
 PLACE = ["load_id", "sheet", "row_number"]

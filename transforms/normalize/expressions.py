@@ -1,9 +1,14 @@
 """Evaluate a mapping and a `where` over a file's own columns, as text."""
 
+import re
+from collections.abc import Sequence
+from pathlib import PurePath
+
 import duckdb
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import header_words, simplify
 from fleetlife.schemas.shapes.model import Field
 from fleetlife.schemas.sources import Origin, Source
 from fleetlife.transforms.normalize.mapping import Mapping, column_named
@@ -16,14 +21,57 @@ _NO_EXTERNAL_ACCESS: dict[str, str | bool | int | float | list[str]] = {
 }
 # SAP and MySQL write a missing date as zeros, with a time of 00:00:00 beside it.
 _ZERO_DATE = r"^[0:./\- ]*$"
+_FILE_ENDING = r"(?i)(\.(csv|tsv|txt|dat|xls[xmb]?|ods|(nd)?jsonl?|parquet|zip|gz|xz|bz2))+(?=/|$)"
 
 
-def field_texts(cells: pl.DataFrame, mapping: Mapping) -> pl.DataFrame:
+def field_texts(cells: pl.DataFrame, mapping: Mapping, sheets: pl.Series) -> pl.DataFrame:
     """One column of text for each mapped field; NULL where the cell holds nothing."""
     fields = [field for field in mapping.shape.fields if field.name in mapping.origins]
-    return cells.with_columns(
-        _text_of(field, mapping.origins[field.name], cells).alias(field.name) for field in fields
-    ).select(*mapping.origins)
+
+    def text(field: Field) -> pl.Expr:
+        origin = mapping.origins[field.name]
+        if origin.name_of == "sheet":
+            ids = {name: id_in_name(name, origin) or None for name in sheets.unique()}
+            return pl.lit(sheets.replace_strict(ids, return_dtype=pl.String))
+        if origin.name_of:
+            return pl.lit(id_in_name(mapping.file, origin) or None, pl.String)
+        return _text_of(field, origin, cells)
+
+    return cells.with_columns(text(f).alias(f.name) for f in fields).select(*mapping.origins)
+
+
+def id_in_name(name: str, origin: Origin) -> str:
+    """What the name of a file, its folder or a sheet gives, less endings and `origin.without`."""
+    if origin.name_of != "sheet":
+        name = (PurePath(name).parent if origin.name_of == "folder" else PurePath(name)).name
+    name = re.sub(_FILE_ENDING, "", name)
+    if origin.without:
+        name = re.sub(r"([-_ .])[-_ .]+", r"\1", re.sub(origin.without, "", name))
+    return name.strip("-_ .")
+
+
+def joined_date(parts: Sequence[pl.Expr], *, year_first: bool = True) -> pl.Expr:
+    """Cells of year, month, day and perhaps hour, minute and second, as the text of one instant.
+
+    Cells that are no such parts are joined by spaces. A year of two digits counts as one only if
+    the first column is known to hold years.
+    """
+    cells = [without_placeholders(trimmed(p)).str.replace(r"^(\d+)\.0+$", "${1}") for p in parts]
+    year, month, day, *clock = cells
+    if year_first:
+        year = year.str.replace(r"^([0-6]\d)$", "20${1}").str.replace(r"^(\d\d)$", "19${1}")
+    date = (
+        pl.when(month.str.contains(r"^\d+$"))
+        .then(pl.concat_str(year, month.str.zfill(2), day.str.zfill(2), separator="-"))
+        .otherwise(pl.concat_str(day, month, year, separator=" "))
+    )
+    if clock:
+        time = pl.concat_str([c.str.zfill(2) for c in clock], separator=":", ignore_nulls=True)
+        time = pl.when(clock[0].is_not_null()).then(time.str.replace(r"^(\d\d)$", "${1}:00"))
+        date = pl.concat_str(date, time, separator=" ", ignore_nulls=True)
+    is_date = year.str.contains(r"^\d{4}$") & month.is_not_null() & day.str.contains(r"^\d\d?$")
+    as_written = trimmed(pl.concat_str(cells, separator=" ", ignore_nulls=True))
+    return pl.when(is_date).then(date).otherwise(as_written)
 
 
 def _text_of(field: Field, origin: Origin, cells: pl.DataFrame) -> pl.Expr:
@@ -39,7 +87,10 @@ def _text_of(field: Field, origin: Origin, cells: pl.DataFrame) -> pl.Expr:
     if field.name != "fleet":
         parts = [pl.lit(pl.select(without_placeholders(part)).to_series()) for part in parts]
     text = parts[0]
-    if len(parts) > 1:
+    if field.type == "instant" and len(parts) > 2:
+        names_year = any(word in simplify(origin.columns[0]) for word in header_words("year"))
+        text = pl.lit(pl.select(joined_date(parts, year_first=names_year)).to_series())
+    elif len(parts) > 1:
         text = trimmed(pl.concat_str(parts, separator=" ", ignore_nulls=True))
     if field.type == "instant":
         return pl.when(~(text.str.contains(_ZERO_DATE) & (text.str.len_bytes() >= 8))).then(text)

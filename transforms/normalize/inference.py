@@ -24,6 +24,8 @@ class Context:
     evidence: Evidence
     # The rows at hand, for warnings that count them.
     cells: pl.DataFrame
+    # The names of the sheets or archive members that the rows come from.
+    sheets: tuple[str, ...] = ()
 
     @property
     def unused_columns(self) -> list[str]:

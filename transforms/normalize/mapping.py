@@ -24,6 +24,7 @@ class Mapping:
     ambiguities: Sequence[Ambiguity]
     # By column, what a row of units under the header says.
     units: dict[str, str]
+    file: str = ""
 
     @property
     def origins(self) -> dict[str, Origin]:

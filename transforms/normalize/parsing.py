@@ -6,6 +6,7 @@ import polars as pl
 
 from fleetlife.schemas.shapes.model import Shape
 from fleetlife.schemas.sources import Source
+from fleetlife.schemas.spreadsheets import FORMULA_ERROR
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
 from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, is_unreadable, text_of
@@ -14,8 +15,6 @@ from fleetlife.transforms.normalize.mapping import Mapping
 from fleetlife.transforms.normalize.times import add_durations, add_instants
 from fleetlife.transforms.normalize.values.conventions import Conventions
 from fleetlife.transforms.normalize.values.numbers import read_numbers
-
-_FORMULA_ERROR = r"^#(REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)$"
 
 
 def read_candidates(
@@ -29,7 +28,7 @@ def read_candidates(
     """Parse each mapped field by its type. `zone` is that of instants which state none."""
     holds_record = ~table.places["skipped"]
     cells, places = table.cells.filter(holds_record), table.places.filter(holds_record)
-    texts = field_texts(cells, mapping)
+    texts = field_texts(cells, mapping, places["sheet"])
     shape = mapping.shape
     rows = places.select("sheet", "row_number", fault_text="fault").with_columns(
         *(pl.lit(None, dtype).alias(name) for name, dtype in _field_types(shape).items()),
@@ -51,7 +50,7 @@ def read_candidates(
     conventions.tally("rows", rows.height)
     for name in sorted({"asset", "fleet", "record_id"} & set(texts.columns)):
         candidates.refuse(
-            text_of(name).str.contains(_FORMULA_ERROR),
+            text_of(name).str.contains(FORMULA_ERROR),
             f"{name} is a formula's error, such as #REF!. Mend the formula.",
         )
     decimal = table.decimal or source.decimal or _decimal_of(candidates, texts, table.usual_decimal)

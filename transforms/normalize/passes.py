@@ -9,10 +9,10 @@ from fleetlife.transforms.normalize.answers import self_contained
 from fleetlife.transforms.normalize.evidence import Evidence
 from fleetlife.transforms.normalize.failure_rows import identify_failures
 from fleetlife.transforms.normalize.inference import Context
+from fleetlife.transforms.normalize.layouts.identify import identify_layout
 from fleetlife.transforms.normalize.mapping import Mapping
-from fleetlife.transforms.normalize.matching import identify_columns
 
-PASSES = (identify_columns, identify_failures)
+PASSES = (identify_layout, identify_failures)
 # Warnings that count rows. Each piece of a file gives its own, and they add up.
 TALLIED_WARNINGS = ("default_duration", "rows_skipped", "cancelled_records", "unknown_kind")
 
@@ -29,12 +29,13 @@ def map_columns(
     evidence, source = Evidence.from_cells(first), given
     ambiguities: list[Ambiguity] = []
     warnings: list[RunWarning] = []
+    sheets = tuple(table.places["sheet"].unique(maintain_order=True))
     for infer in PASSES:
-        proposal = infer(Context(file, given, source, evidence, cells))
+        proposal = infer(Context(file, given, source, evidence, cells, sheets))
         source = source.patched(proposal.source)
         ambiguities += [] if above else proposal.ambiguities
         warnings += [w for w in proposal.warnings if not above or w.code in TALLIED_WARNINGS]
-    assert source.shape, "identify_columns names the shape or refuses the file"
+    assert source.shape, "identify_layout names the shape or refuses the file"
     shape = SHAPES[source.shape]
     ambiguities = self_contained(ambiguities, shape, given, source)
-    return Mapping(shape, source, given, warnings, ambiguities, dict(table.units))
+    return Mapping(shape, source, given, warnings, ambiguities, dict(table.units), file)

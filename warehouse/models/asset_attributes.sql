@@ -27,6 +27,11 @@ stated AS (
     JOIN other_columns USING (load_id)
     LEFT JOIN aliases USING (load_id, sheet, row_number)
     WHERE trim(json_extract_string(cells, '$.*')[place]) <> ''
+    UNION ALL BY NAME
+    SELECT fleet, asset AS id, 'model' AS attribute, model AS value, min("at") AS in_service_at
+    FROM daily_status_records
+    WHERE model IS NOT NULL
+    GROUP BY ALL
 )
 
 -- A row that names no fleet speaks for its id in every fleet, but yields to one that does.

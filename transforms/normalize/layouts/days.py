@@ -2,7 +2,8 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, datetime
+from pathlib import PurePath
 
 import polars as pl
 from scipy.special import gammainc
@@ -72,9 +73,10 @@ def with_days_down(context: Context, plain: Proposal) -> Proposal:
     if days is None or not set(given.columns) <= set(DAYS_DOWN.field_names):
         return plain
     runs = Runs.among(days, _span(days))
-    names = [simplify(name) for name in (context.file.split("/")[-1], *used["started_at"].columns)]
-    is_named = any(word in name for word in header_words("days_down") for name in names[:1])
-    is_named |= names[1] in header_words("days_down") and runs.are_plausible
+    file, header = simplify(PurePath(context.file).name), simplify(used["started_at"].columns[0])
+    # "Date down" may as well be when a failure began, so a header needs some runs beside it.
+    is_named = any(word in file for word in header_words("days_down"))
+    is_named |= header in header_words("days_down") and runs.are_plausible
     # A mapping that the user wrote keeps its meaning, and costs would be lost.
     is_taken = (runs.are_plain or is_named) and not given.columns and "cost" not in used
     if is_taken:
@@ -104,7 +106,7 @@ def with_days_down(context: Context, plain: Proposal) -> Proposal:
 def as_daily_status(context: Context) -> Proposal | None:
     """The settings for a roll call, if assets have a row a day and a column flags failures."""
     source = context.source
-    if source.shape not in (None, "daily_status") or {"failure", "down", "kind"} & set(source.columns):
+    if source.shape not in (None, "daily_status"):
         return None
     flag = next((column for column in context.unused_columns if _is_flag(context, column)), None)
     if flag is None or not set(source.columns) <= {"fleet", "asset", "at", "model"}:
@@ -131,7 +133,7 @@ def as_daily_status(context: Context) -> Proposal | None:
     answers = (merged, counted) if runs.are_plain else (counted, merged)
     question = Ambiguity(
         code="days_down",
-        question=f'"{flag}" is often set on days in a row. Is each such day a failure, or a day down?',
+        question=f'"{flag}" is often set on days in a row. Is each a failure, or a day down?',
         column=flag,
         answers=answers,
     )
@@ -174,11 +176,11 @@ def _days(
     text = sample.get_column(at.columns[0]).alias("day")
     if text.str.contains(r"[1-9]\d?:\d\d|:[1-9]|:0[1-9]").any():
         return None
-    rows = pl.int_range(sample.height, eager=True)
+    rows, today = pl.int_range(sample.height, eager=True), datetime.now(UTC).date()
     for order in (context.source.date_order, "dmy"):
         with suppress(InputError):
             source = context.source.model_copy(update={"date_order": order})
-            read = read_instants(text.to_frame(), rows, source, "UTC", ".", date.today(), Conventions())  # noqa: DTZ011
+            read = read_instants(text.to_frame(), rows, source, "UTC", ".", today, Conventions())
             instants = read["day"].utc
             days = sample.select(
                 asset=pl.concat_str(*map(sample.get_column, asset.columns), pl.lit("")),

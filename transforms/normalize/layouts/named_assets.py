@@ -57,7 +57,9 @@ def asset_from_name(context: Context) -> StandIn | None:
     elif period == _YEAR:
         answers.append(Answer(meaning=f'asset "{name}"', source={"columns": {"asset": whole}}))
     columns = possible_ids(context)
-    answers += [Answer(meaning=f'assets in "{c}"', source={"columns": {"asset": c}}) for c in columns]
+    answers += [
+        Answer(meaning=f'assets in "{c}"', source={"columns": {"asset": c}}) for c in columns
+    ]
     said = f"No column is recognised as the asset, so the rows are read as {answers[0].meaning}."
     question = Ambiguity(
         code="asset_from_name",

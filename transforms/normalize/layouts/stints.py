@@ -33,9 +33,8 @@ def as_stints(context: Context) -> Proposal | None:
         for name in ("installed_at", "removed_at")
         if (choices := context.evidence.choices(_FIELDS[name], free))
     }
-    if not source.shape and (len(found | source.columns) < 2 or _has_outages(context, found)):
-        return None
-    if not source.shape and not {"installed_at", "removed_at"} <= {*found, *source.columns}:
+    has_both = {"installed_at", "removed_at"} <= {*found, *source.columns}
+    if not source.shape and (not has_both or _has_outages(context, found)):
         return None
     for name, ranks in (("asset", _ID_HEADERS), ("reason", _REASON_HEADERS)):
         named = [column for headers in ranks for column in free if simplify(column) in headers]
@@ -55,7 +54,7 @@ def as_stints(context: Context) -> Proposal | None:
 
 def _has_outages(context: Context, found: dict[str, list[str]]) -> bool:
     """Whether the two dates only describe the asset, in a log that has times of its own."""
-    others = [c for c in context.cells.columns if all(c not in own for own in found.values())]
+    others = [c for c in context.unused_columns if all(c not in own for own in found.values())]
     start = common.STARTED_AT
     return any(
         names_of(column, start) & start.headers and context.evidence.mostly(column, r"\d[-/.]\d")
