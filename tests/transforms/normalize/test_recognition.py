@@ -92,6 +92,6 @@ def test_ages_with_two_status_words_are_not_changes_of_state():
     assert reading.mapping.shape.name == "recurrences"
 
 
-def test_a_log_of_one_asset_is_told_to_name_a_constant():
-    with pytest.raises(InputError, match=r"asset = \{ value"):
-        read("Date,Cost\n2025-01-01,5\n")
+def test_a_log_of_one_asset_is_asked_whose_it_is():
+    (question,) = read("Date,Cost\n2025-01-01,5\n").ambiguities
+    assert "value" in question.answers[0].source["columns"]["asset"]
