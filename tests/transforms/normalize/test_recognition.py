@@ -4,7 +4,6 @@ from datetime import datetime
 
 import pytest
 
-from fleetlife.schemas.errors import InputError
 from tests.transforms.normalize.test_reading import read
 
 START, END = datetime(2025, 1, 15, 8, 30), datetime(2025, 1, 15, 12)

@@ -5,7 +5,8 @@ from collections import defaultdict
 import polars as pl
 
 from fleetlife.schemas.languages import header_words, simplify, unit_words
-from fleetlife.transforms.normalize import evidence
+from fleetlife.transforms.normalize import names
+from fleetlife.transforms.normalize.evidence import Evidence
 from fleetlife.transforms.normalize.expressions import joined_date
 from fleetlife.transforms.normalize.inference import Context
 from fleetlife.transforms.normalize.layouts.stand_ins import StandIn
@@ -56,7 +57,7 @@ def dates_in_parts(context: Context) -> list[StandIn]:
 
 def _stem(column: str, part: str) -> str | None:
     """What a header says besides naming the part; None if it does not name it."""
-    words = evidence.header_words(column)
+    words = names.header_words(column)
     rest = [word for word in words if simplify(word) not in _WORDS[part]]
     if len(rest) < len(words):
         return " ".join(rest)
@@ -71,9 +72,9 @@ def _repeats_a_date(context: Context, stem: str, parts: list[str]) -> bool:
     sample = context.evidence.sample
     for column in (column for column in sample.columns if column not in parts):
         name = simplify(column)
-        is_end = bool({name, *evidence.header_words(column)} & header_words("ended_at"))
+        is_end = bool({name, *names.header_words(column)} & header_words("ended_at"))
         is_same = simplify(stem) in name if stem else not is_end
-        is_dated = evidence.Evidence.from_cells(sample[[column]]).has_dates
+        is_dated = Evidence(sample[[column]]).has_dates
         if column == f"{stem} date".strip() or (is_same and is_dated):
             return True
     return False

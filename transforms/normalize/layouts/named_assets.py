@@ -10,7 +10,7 @@ from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.common import ASSET
 from fleetlife.schemas.sources import Origin
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.normalize import evidence
+from fleetlife.transforms.normalize import names
 from fleetlife.transforms.normalize.expressions import id_in_name
 from fleetlife.transforms.normalize.inference import Context
 from fleetlife.transforms.normalize.layouts.stand_ins import StandIn
@@ -36,12 +36,12 @@ def asset_from_name(context: Context) -> StandIn | None:
     if seen.choices(ASSET, seen.sample.columns) or not seen.has_dates:
         return None
     by_sheet = len(context.sheets) > 1 and any(map(_own_words, context.sheets))
-    where, names = ("sheet", context.sheets) if by_sheet else ("file", (context.file,))
+    where, labels = ("sheet", context.sheets) if by_sheet else ("file", (context.file,))
     whole = {"name_of": where}
-    name = id_in_name(names[0], Origin.model_validate(whole))
+    name = id_in_name(labels[0], Origin.model_validate(whole))
     period = next((each for each in (_MONTH_OR_DAY, _YEAR) if re.search(each, name)), None)
     setting = whole | {"without": period} if period else whole
-    asset = id_in_name(names[0], Origin.model_validate(setting))
+    asset = id_in_name(labels[0], Origin.model_validate(setting))
     own = _own_words(asset)
     is_an_id = bool(own) and (by_sheet or bool(re.search(r"\d", asset) or own & ASSET.headers))
     each = Answer(meaning=f"one asset for each {where}", source={"columns": {"asset": setting}})
@@ -88,11 +88,11 @@ def possible_ids(context: Context) -> list[str]:
         for column in context.unused_columns
         if simplify(column) not in known
         and not _NOT_IDS.union(header_words("duration"), header_words("cost")).intersection(
-            evidence.header_words(column)
+            names.header_words(column)
         )
         and context.evidence.mostly(column, r"^[\w\-/# ]{1,24}$")
         and not context.evidence.mostly(column, r"^\d{1,4}[-/]\w+[-/]\d{2,4}$")
-        and not evidence.life_unit_in(column)
+        and not names.life_unit_in(column)
     ]
 
 

@@ -7,10 +7,10 @@ from fleetlife.schemas.languages import header_words, simplify
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.shapes import SHAPES, common
 from fleetlife.schemas.shapes.stints import STINTS
-from fleetlife.transforms.normalize.evidence import names_of
 from fleetlife.transforms.normalize.inference import Context, Proposal
 from fleetlife.transforms.normalize.mapping import quoted_list
 from fleetlife.transforms.normalize.matching import identify_columns
+from fleetlife.transforms.normalize.names import names_of
 from fleetlife.transforms.normalize.shapes.stints import means_failure
 
 _FIELDS = {field.name: field for field in STINTS.fields}
