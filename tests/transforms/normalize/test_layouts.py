@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xlsxwriter
 
+from fleetlife.flows.on_demand.life_table import fit_lives
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_records
@@ -150,3 +151,9 @@ def test_roll_calls_stints_and_days_down_in_the_accounts(tmp_path):
         "SELECT time / 24, failed FROM lifetimes WHERE fleet = 'Seals' ORDER BY ALL"
     ) == [(10, False), (10, True), (20, False), (40, True)]
     assert project.column("SELECT value FROM asset_attributes") == ["X4"] * 4
+
+
+@pytest.mark.slow
+def test_a_failure_with_no_upper_bound_is_a_failure():
+    analysis = fit_lives([10, 20, 30], [True, True, False], upper=[15, np.nan, np.nan])
+    assert analysis.samples.select("lifetimes", "failures").row(0) == (3, 2)
