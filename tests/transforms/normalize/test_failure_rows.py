@@ -1,6 +1,8 @@
+import io
 from datetime import date, datetime, timedelta
 
 import pytest
+import xlsxwriter
 
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
@@ -18,10 +20,9 @@ def log(columns, days=DAYS):
 
 
 def read(text, file="export.csv", **settings):
+    data = text if isinstance(text, bytes) else text.encode()
     source = Source(path=file).patched(settings)
-    return read_records(
-        text.encode(), file, source, "UTC", datetime(2025, 6, 1), (), failing_rows_quickly
-    )
+    return read_records(data, file, source, "UTC", datetime(2025, 6, 1), (), failing_rows_quickly)
 
 
 def column(reading, name="kind"):
@@ -108,6 +109,17 @@ def test_rows_that_where_leaves_out_raise_no_question():
 
 def test_listed_kinds_find_their_column():
     assert column(read(log({"Bucket": ["AA", "BB"]}), planned=["bb"])) == [C, P]
+
+
+def test_a_sheet_named_for_planned_work_is_planned():
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer) as book:
+        for name, day in (("Breakdowns", "2024-01-05"), ("PM", "2024-02-07")):
+            sheet = book.add_worksheet(name)
+            sheet.write_row(0, 0, ["Asset", "Start"])
+            sheet.write_row(1, 0, ["A", day])
+    reading = read(buffer.getvalue(), "plant.xlsx")
+    assert (column(reading), reading.ambiguities[0].code) == ([C, P], "planned_file")
 
 
 def test_survivors_are_found_among_the_modes():

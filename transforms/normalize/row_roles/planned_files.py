@@ -6,6 +6,7 @@ from fleetlife.schemas.languages import cell_words, header_words, simplify
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.normalize.inference import Context, Proposal
+from fleetlife.transforms.normalize.mapping import quoted_list
 from fleetlife.transforms.normalize.row_roles.columns import (
     column_of,
     has_field,
@@ -23,7 +24,9 @@ def planned_file(context: Context) -> Proposal:
     """Ask if the name, the columns or the dates suggest planned work; assume so if they agree."""
     if "kind" in context.given.columns or has_field(context, "kind"):
         return Proposal()
-    name = " ".join([PurePath(context.file).stem, *context.source.sheet[:1]])
+    if len(context.sheets) > 1 and (by_sheet := _planned_sheets(context)):
+        return by_sheet
+    name = " ".join([PurePath(context.file).stem, *context.sheets[:1]])
     named, headers = terms(name), [terms(column) for column in context.cells.columns]
     if named & (cell_words("failure_file") | cell_words("negation")):
         return Proposal()
@@ -63,6 +66,28 @@ def planned_file(context: Context) -> Proposal:
         return Proposal(ambiguities=[ambiguity])
     warning = RunWarning("rows_classified", f"{looks} None of its rows counts as a failure.")
     return Proposal(answers[1].source, [ambiguity], [warning])
+
+
+def _planned_sheets(context: Context) -> Proposal | None:
+    """Tell the kinds by sheet, where some sheets are named for planned work and some are not."""
+    hints = cell_words("planned_file") | cell_words("upkeep_file")
+    denials = cell_words("failure_file") | cell_words("negation")
+    planned = [s for s in context.sheets if terms(s) & hints and not terms(s) & denials]
+    others = [sheet for sheet in context.sheets if sheet not in planned]
+    if not planned or not others:
+        return None
+    by_sheet = {"columns": {"kind": {"name_of": "sheet"}}, "planned": planned, "corrective": others}
+    answers = [
+        Answer(meaning="failures", source={"columns": {"kind": False}}),
+        Answer(meaning="planned work", source=by_sheet),
+    ]
+    is_taken = not is_fully_given(context)
+    ambiguity = Ambiguity(
+        code="planned_file",
+        question=f"Do the sheets {quoted_list(planned)} hold planned work, or failures?",
+        answers=tuple(answers[::-1] if is_taken else answers),
+    )
+    return Proposal(by_sheet if is_taken else {}, [ambiguity])
 
 
 def _is_regular(context: Context) -> bool:
