@@ -185,10 +185,12 @@ def _day_of(clock: str, days: Sequence[str], order: Sequence[str]) -> str | None
     def stem(column: str) -> set[str]:
         return set(header_words(column)) - DATE_WORDS
 
-    def fit(day: str) -> tuple[bool, bool, bool, bool, int]:
+    def fit(day: str) -> tuple[bool, bool, Claim, bool, int]:
         gap = order.index(clock) - order.index(day)
         of_day, of_clock = claims_of(day), claims_of(clock)
         same_role = any(min(pair) > Claim.PLAIN for pair in zip(of_day, of_clock, strict=True))
-        return stem(day) == stem(clock), same_role, bool(of_day[0] or of_day[1]), gap > 0, -abs(gap)
+        # A plain "Date" comes before a nearer date of the plan or of the report.
+        standing = min(max(of_day), Claim.PLAIN)
+        return stem(day) == stem(clock), same_role, standing, gap > 0, -abs(gap)
 
     return max(days, key=fit, default=None)
