@@ -103,7 +103,9 @@ def true_history(rng: np.random.Generator) -> list[Stop]:
     stops = []
     for number in range(1, rng.integers(3, 12)):
         at = datetime(2024, 1, 1)
-        while (at := at + timedelta(minutes=int(3 * 1440 + rng.exponential(30 * 1440)))).year < 2025:
+        while (
+            at := at + timedelta(minutes=int(3 * 1440 + rng.exponential(30 * 1440)))
+        ).year < 2025:
             minutes = int(np.clip(rng.lognormal(4.6, 0.8), 5, 900))
             end = at + timedelta(minutes=minutes)
             stops.append(Stop(pattern.format(number), at, end, rng.random() < 0.35))
