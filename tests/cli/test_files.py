@@ -1,11 +1,7 @@
 import json
 import tomllib
 
-LOG = """
-    Equipment;Order type;Reported date;Actual start;Actual finish
-    P1;PM02;01.02.2025;02.02.2025 08:00;02.02.2025 09:00
-    P1;Breakdown;03.02.2025;04.02.2025 08:00;04.02.2025 12:00
-"""
+BAD = "%PDF-1.4"
 PLAIN = "asset,start\nA,2025-01-01\nB,2025-01-05\nB,never\n"
 
 
@@ -48,7 +44,7 @@ def test_check_shows_the_reading_and_stores_nothing(project, fleetlife):
 
 def test_check_goes_on_past_a_bad_file_and_fails(project, fleetlife):
     done = fleetlife(
-        "check", project.write("a.csv", LOG), project.write("b.csv", PLAIN), "--format", "json"
+        "check", project.write("a.csv", BAD), project.write("b.csv", PLAIN), "--format", "json"
     )
     assert done.status == 1
     assert [bool(file["error"]) for file in json.loads(done.out)] == [True, False]

@@ -74,7 +74,9 @@ def draft_settings(
             lines += ["", _section_of(fleet), *toml_keys(sections.get(fleet, {}))]
             own = [each for each in questions if each.ambiguity.fleet == fleet]
             lines += _questions(own, _section_of(fleet))
-    return "\n".join([*lines, "", *_FLEET_EXAMPLE, ""])
+    # TOML allows a section only once, so the example stands only where it could be used.
+    example = () if _section_of("all") in lines else ("", *_FLEET_EXAMPLE)
+    return "\n".join([*lines, *example, ""])
 
 
 def _source_lines(draft: SourceDraft) -> Iterator[str]:
