@@ -1,0 +1,134 @@
+"""A fleet's time at risk in counting-process form, and the clocks on which age can be read."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+
+# What can end an episode, seen from one subject: a mode, or the whole fleet, which has no "other".
+Event = Literal["failure", "other_failure", "planned", "other_planned"]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What sets the subject's age back.
+
+    Attributes:
+        name: `renewal`: each of its own failures. `swap`: any failure of the asset.
+            `age`: no failure, so that repairs are minimal. `virtual`: as `renewal`, but a repair
+            leaves the share `age_kept` of the age gained since the last one (Kijima, 1989).
+        planned_renews: Which planned work makes it new: that on this `mode`, any on the `asset`,
+            or `nothing`.
+    """
+
+    name: Literal["renewal", "swap", "age", "virtual"] = "renewal"
+    planned_renews: Literal["nothing", "mode", "asset"] = "nothing"
+    age_kept: float = 0.0
+
+    @property
+    def renewed_by(self) -> tuple[Event, ...]:
+        """The events after which the age is zero."""
+        return _FAILURES_THAT_RENEW[self.name] + _PLANNED_THAT_RENEWS[self.planned_renews]
+
+
+_FAILURES_THAT_RENEW: dict[str, tuple[Event, ...]] = {
+    "renewal": ("failure",),
+    "swap": ("failure", "other_failure"),
+    "age": (),
+    "virtual": (),
+}
+_PLANNED_THAT_RENEWS: dict[str, tuple[Event, ...]] = {
+    "nothing": (),
+    "mode": ("planned",),
+    "asset": ("planned", "other_planned"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Episodes:
+    """Each asset's observed life, cut at every failure and planned job.
+
+    Rows are in order of asset, then of time. Assets are numbered from 0, with none skipped. Each
+    asset's last row runs to the end of its observation and ends in no event, even if it is empty.
+
+    Attributes:
+        asset: Shape (rows,).
+        life: The life used in the episode, in the life unit.
+        day_from, day_to: When it began and ended, in days from the fleet's `since`. NaN if the
+            fleet has no dates.
+        resolution: The step to which its end was recorded, in the life unit; 0 if exact.
+        ends_in: By event, whether the episode ends in it. Several may hold at once.
+        entry_age: Shape (assets,): the asset's age when its observation began; NaN if unknown.
+        entry_since: By event, shape (assets,): the life between the last such event before
+            observation and its start; NaN if none is on record.
+        groups: By register column, shape (assets,): the number of the asset's value, or −1.
+    """
+
+    asset: Indices
+    life: Floats
+    day_from: Floats
+    day_to: Floats
+    resolution: Floats
+    ends_in: dict[Event, Flags]
+    entry_age: Floats
+    entry_since: dict[Event, Floats] = field(default_factory=dict)
+    groups: dict[str, Indices] = field(default_factory=dict)
+
+    @property
+    def failed(self) -> Flags:
+        """By row: whether it ends in a failure of the subject."""
+        return self.ends_in["failure"]
+
+    @cached_property
+    def first(self) -> Indices:
+        """Each asset's first row."""
+        return np.flatnonzero(np.diff(self.asset, prepend=-1))
+
+    @cached_property
+    def last(self) -> Indices:
+        """Each asset's last row."""
+        return np.append(self.first[1:], len(self.asset)) - 1
+
+    def by_asset(self, values: Floats) -> Floats:
+        """Sum values of shape (rows,) to shape (assets,)."""
+        return np.add.reduceat(values, self.first)
+
+    def ages(self, clock: Clock) -> tuple[Floats, Flags]:
+        """The age on `clock` at each row's start, and whether it is known.
+
+        An age that is not known is counted from the start of the asset's observation.
+        """
+        entry = self._entry_ages(clock)
+        follows_renewal = self._follows(clock.renewed_by)
+        origin = self._latest(follows_renewal)
+        from_entry = np.where(follows_renewal[origin], 0.0, entry[self.asset])
+        used = np.append(0.0, self.life.cumsum()[:-1])
+        age = np.nan_to_num(from_entry) + (used - used[origin])
+        if clock.name == "virtual":
+            repaired = self._latest(follows_renewal | self._follows(("failure",)))
+            age -= (1 - clock.age_kept) * np.where(repaired > origin, age[repaired], 0.0)
+        return age, ~np.isnan(from_entry)
+
+    def _entry_ages(self, clock: Clock) -> Floats:
+        """An asset older than the log may have been renewed unseen, unless a record dates that."""
+        is_new = self.entry_age == 0
+        renewable = "failure" in clock.renewed_by or clock.planned_renews != "nothing"
+        ages = np.where(is_new | (not renewable), self.entry_age, np.nan)
+        for event in set(clock.renewed_by) & set(self.entry_since):
+            ages = np.fmin(ages, self.entry_since[event])
+        return ages
+
+    def _follows(self, events: tuple[Event, ...]) -> Flags:
+        """By row: whether the row before it ended in one of the events."""
+        follows = np.zeros(len(self.asset), bool)
+        for event in set(events) & set(self.ends_in):
+            follows[1:] |= self.ends_in[event][:-1]
+        return follows
+
+    def _latest(self, marked: Flags) -> Indices:
+        """By row: the last marked row up to it, or else its asset's first."""
+        rows = np.where(marked, np.arange(len(marked)), self.first[self.asset])
+        return np.maximum.accumulate(rows)

@@ -1,0 +1,1 @@
+"""One model of each fleet and main mode, and what it finds."""

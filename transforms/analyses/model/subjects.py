@@ -1,0 +1,40 @@
+"""What a model is fitted to: a repairable fleet as a whole, or one of its main modes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from fleetlife.analytics.intensity.episodes import Episodes
+from fleetlife.analytics.intensity.model import IntensityModel
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One fleet or mode, as arrays, with the names behind their numbers.
+
+    Attributes:
+        indices: The fleet's row of indices.
+        mode: None for all modes together.
+        assets: The id of each asset of `episodes`.
+        values: By register column, the value behind each number in `episodes.groups`.
+    """
+
+    indices: dict[str, Any]
+    mode: str | None
+    episodes: Episodes
+    assets: pl.Series
+    values: dict[str, list[str]]
+
+    @property
+    def fleet(self) -> str:
+        """The fleet's name."""
+        return self.indices["fleet"]
+
+
+@dataclass(frozen=True)
+class Modelled:
+    """A subject with its fitted model."""
+
+    subject: Subject
+    model: IntensityModel
