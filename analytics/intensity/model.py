@@ -1,6 +1,6 @@
 """A fitted model of one fleet or mode, after Cook and Lawless (2007).
 
-    intensity = asset's own factor × its groups' factors × calendar factor × hazard(age on a clock)
+intensity = asset's own factor × its groups' factors × calendar factor × hazard(age on a clock)
 """
 
 from dataclasses import dataclass, field
@@ -75,11 +75,14 @@ class IntensityModel:
         covariance: Of ln shape and ln scale, 2 × 2.
         frailty_variance: Of the assets' own factors, which are gamma with a mean of 1.
         groups: By register column, each value's factor, in the order of `Episodes.groups`.
+        ungrouped: By register column, the factor of assets that have no value in it.
+        unknown_age_rate: The constant hazard while age is not known, with every factor at 1.
         starts_new: Whether ages that no record gives are taken to be zero at the start.
         age_or_calendar: Whether the assets are so alike in age that a trend may be either.
         rival: A clock that fits almost as well and would lead to other advice.
         misfit: Kolmogorov's D of the rescaled residuals, and `misfit_p` its p-value.
         is_adequate: False if the misfit is both real and large enough to mislead.
+        misfit_cause: If so, its likely cause, as a clause in lower case.
     """
 
     failures: int
@@ -93,9 +96,12 @@ class IntensityModel:
     calendar: CalendarFactor = CalendarFactor()
     repeats: Repeats | None = None
     starts_new: bool = False
+    ungrouped: dict[str, float] = field(default_factory=dict)
+    unknown_age_rate: float | None = None
     age_or_calendar: bool = False
     rival: Clock | None = None
     loglik: float = 0.0
     misfit: float | None = None
     misfit_p: float | None = None
     is_adequate: bool = True
+    misfit_cause: str | None = None

@@ -1,0 +1,61 @@
+"""What a fitted model expects of a fleet's episodes and assets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.intensity.episodes import Episodes
+from fleetlife.analytics.intensity.model import IntensityModel
+
+
+class AssetFactors(NamedTuple):
+    """By asset: the gamma posterior of its own factor, and the product of its groups' factors.
+
+    `shape` and `rate` are infinite where the assets are alike.
+    """
+
+    shape: Floats
+    rate: Floats
+    group: Floats
+
+    @property
+    def own(self) -> Floats:
+        """The posterior mean of each asset's own factor."""
+        is_finite = np.isfinite(self.shape)
+        return np.divide(self.shape, self.rate, out=np.ones(len(self.shape)), where=is_finite)
+
+
+def expected_failures(model: IntensityModel, episodes: Episodes) -> Floats:
+    """By row: the cumulative hazard with its groups and calendar, without assets' own factors."""
+    age, known = episodes.ages(model.clock)
+    shape, scale = model.shape.value if model.shape else 1.0, model.scale.value
+    hazard = ((age + episodes.life) / scale) ** shape - (age / scale) ** shape
+    if model.unknown_age_rate is not None:
+        hazard = np.where(known, hazard, model.unknown_age_rate * episodes.life)
+    return hazard * group_factors(model, episodes)[episodes.asset]
+
+
+def group_factors(model: IntensityModel, episodes: Episodes) -> Floats:
+    """By asset: the product of its groups' factors."""
+    product = np.ones(len(episodes.first))
+    for column, factors in model.groups.items():
+        values = [factor.value for factor in factors] + [model.ungrouped.get(column, 1.0)]
+        product *= np.array(values)[episodes.groups[column]]
+    return product
+
+
+def asset_factors(model: IntensityModel, episodes: Episodes) -> AssetFactors:
+    """What each asset's record says of it."""
+    prior = 1 / model.frailty_variance.value if model.frailty_variance else np.inf
+    return AssetFactors(
+        prior + episodes.by_asset(episodes.failed.astype(float)),
+        prior + episodes.by_asset(expected_failures(model, episodes)),
+        group_factors(model, episodes),
+    )
+
+
+def present_ages(model: IntensityModel, episodes: Episodes) -> tuple[Floats, Flags]:
+    """By asset: its age on the model's clock when observation ends, and whether that is known."""
+    age, known = episodes.ages(model.clock)
+    return (age + episodes.life)[episodes.last], known[episodes.last] | model.starts_new
