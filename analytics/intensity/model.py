@@ -52,6 +52,10 @@ class CalendarFactor:
     drift: Estimate | None = None
     season: Season | None = None
     shocks: tuple[Shock, ...] = ()
+    # The end of observation, from which the drift is counted back.
+    end_day: float = 0.0
+    # The variance of monthly failures around the model, over that of a Poisson count.
+    dispersion: float = 1.0
 
 
 @dataclass(frozen=True)

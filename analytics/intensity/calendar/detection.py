@@ -1,0 +1,219 @@
+"""Find the calendar factor, given the rest of the model.
+
+    series = daily_series(episodes, expected, ages, shape)  # None for a fleet without dates
+    shocks = find_shocks(series)
+    calendar = detect_calendar(series, confidence, shocks)
+
+`expected` is by row, with the assets' own factors if any, and without a calendar factor. Shocks
+hardly depend on it, so find them first, with `expected = episodes.life`. Then refit the rest with
+`calendar.factor`: drop the failures for which `in_shock(shocks, episodes.day_to)` holds, multiply
+each row's cumulative hazard by `mean_factor(calendar, episodes, ages, shape)`, and each failure's
+hazard by `calendar_factor(calendar, episodes.day_to)`.
+
+The asset's own age can mimic a step or a drift, and hide it. So detect under a constant hazard or
+the renewal clock first, let each clock compete with and without that calendar, charging it
+`penalty(calendar)`, and detect once more under the winner.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from fleetlife.analytics.intensity.calendar.levels import (
+    YEAR,
+    Counts,
+    Levels,
+    fit_levels,
+    split_gains,
+    with_another_step,
+)
+from fleetlife.analytics.intensity.calendar.series import DailySeries
+from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, Season, Shock, Step
+
+# What each part must add to twice the log-likelihood, after dividing by the dispersion. Each is
+# passed by chance in about 0.4% of logs; a step's allows for the search over its date.
+STEP_COST = 15.0
+SEASON_COST = 11.0
+DRIFT_COST = 8.5
+MOST_STEPS = 4
+FEWEST_FAILURES = 12
+# Smaller effects are in every large log, and change no decision. Each is a ratio: after to
+# before, peak to trough, and end to start.
+LEAST_STEP = 1.3
+LEAST_SEASON = 1.25
+LEAST_DRIFT = 1.25
+# Two years, less the few weeks by which a two-year export falls short.
+SHORTEST_SEASONAL_LOG = 700
+
+
+def detect_calendar(
+    series: DailySeries, confidence: float, shocks: tuple[Shock, ...] = ()
+) -> CalendarFactor:
+    """The steps, drift and season that the days outside `shocks` clearly show."""
+    counts = ordinary_days(series, shocks)
+    if counts is None:
+        return CalendarFactor(shocks=shocks)
+    levels, dispersion = _choose(counts)
+    return replace(_describe(levels, dispersion, confidence, series.end), shocks=shocks)
+
+
+def penalty(calendar: CalendarFactor) -> float:
+    """The log-likelihood that the steps, drift and season must add to be worth keeping."""
+    parts = len(calendar.steps), calendar.drift is not None, calendar.season is not None
+    return _cost(*parts) * calendar.dispersion / 2
+
+
+def ordinary_days(series: DailySeries, shocks: tuple[Shock, ...]) -> Counts | None:
+    """The days at risk outside shocks, or None if they hold too few failures to judge."""
+    kept = series.expected > 0
+    for shock in shocks:
+        first, last = (int(day - series.first_day + 1e-7) for day in (shock.day_from, shock.day_to))
+        kept[first : last + 1] = False
+    observed, expected = series.observed[kept], series.expected[kept]
+    if observed.sum() < FEWEST_FAILURES or len(observed) < 2:
+        return None
+    return Counts(series.days[kept], observed, expected * observed.sum() / expected.sum())
+
+
+def _cost(steps: int, drifts: bool, is_seasonal: bool) -> float:
+    return STEP_COST * steps + DRIFT_COST * drifts + SEASON_COST * is_seasonal
+
+
+def _choose(counts: Counts) -> tuple[Levels, float]:
+    """The best description, and the dispersion that is left around it."""
+    candidates = [levels for levels in _candidates(counts) if _is_credible(levels)]
+
+    def best(dispersion: float) -> Levels:
+        return max(
+            candidates,
+            key=lambda c: c.gain / dispersion - _cost(len(c.cuts), c.drifts, c.is_seasonal),
+        )
+
+    # Start from the richest description, because a part that is left out passes for dispersion.
+    chosen = best(1.0)
+    for _ in range(3):
+        dispersion = _dispersion(chosen)
+        chosen = best(dispersion)
+    return chosen, dispersion
+
+
+def _candidates(counts: Counts) -> list[Levels]:
+    is_long = counts.days[-1] - counts.days[0] >= SHORTEST_SEASONAL_LOG
+    found: list[Levels] = []
+    for is_seasonal in (False, True)[: 1 + is_long]:
+        plain = fit_levels(counts, is_seasonal=is_seasonal)
+        if is_seasonal and plain.gain < SEASON_COST / 3 and not found[-1].cuts:
+            break
+        found += [plain, drifting := fit_levels(counts, drifts=True, is_seasonal=is_seasonal)]
+        if drifting.gain - plain.gain > DRIFT_COST:
+            found += _stepped(drifting, 1)
+        found += _stepped(plain, MOST_STEPS)
+    return found
+
+
+def _stepped(levels: Levels, most: int) -> list[Levels]:
+    """Add steps while they gain a third of their cost: the first of a pair may gain little."""
+    found: list[Levels] = []
+    while len(found) < most:
+        richer = with_another_step(levels)
+        if richer is None or richer.gain - levels.gain < STEP_COST / 3:
+            break
+        found.append(levels := richer)
+    return found
+
+
+def _dispersion(levels: Levels) -> float:
+    """How many times the Poisson variance the counts have, from month to month or more slowly.
+
+    Repeat failures raise both. A level that wanders raises the slower, which is noisier, and so
+    counts only as far as it exceeds its standard error.
+    """
+    counts = levels.counts
+    blocks = int(np.clip(min(counts.observed.sum() / 3, len(counts.days) / 7), 4, 48))
+    slow = levels.scatter(16) / 1.4 if blocks > 24 else 0.0
+    return max(1.0, levels.scatter(blocks), slow)
+
+
+def _is_credible(levels: Levels) -> bool:
+    """Whether every part is large enough to matter, and is what its name says."""
+    years = (levels.counts.days[-1] - levels.counts.days[0]) / YEAR
+    if levels.drifts and abs(levels.slopes[0]) * years < np.log(LEAST_DRIFT):
+        return False
+    if levels.is_seasonal and not _season_recurs(levels):
+        return False
+    return all(_is_abrupt(levels, at) for at in range(len(levels.cuts)))
+
+
+def _season_recurs(levels: Levels) -> bool:
+    """Whether the season is large, and each half of the log shows a quarter of it or more."""
+    if 2 * np.hypot(*levels.slopes[-2:]) < np.log(LEAST_SEASON):
+        return False
+    wave = levels.terms[:, -2:] @ levels.slopes[-2:]
+    for half in np.array_split(np.arange(len(wave)), 2):
+        observed, fitted = levels.counts.observed[half], levels.fitted[half]
+        seen, full, flat = (
+            wave[half] @ weights / max(weights.sum(), 1e-300)
+            for weights in (observed, fitted, fitted * np.exp(-wave[half]))
+        )
+        if seen - flat < (full - flat) / 4:
+            return False
+    return True
+
+
+def _is_abrupt(levels: Levels, at: int) -> bool:
+    """Whether a step is large, and most of it shows in the nearest quarter of either level.
+
+    Of a steady drift that is cut in two, a quarter shows there.
+    """
+    size = _log_ratios(levels)[at]
+    start, cut, end = [0, *levels.cuts, len(levels.smooth)][at : at + 3]
+    sides = slice(cut - (cut - start) // 4, cut), slice(cut, cut + (end - cut) // 4)
+    observed = np.array([levels.counts.observed[side].sum() for side in sides]) + 0.5
+    smooth = np.array([levels.smooth[side].sum() for side in sides])
+    near = np.diff(np.log(observed / smooth))[0] * np.sign(size)
+    error = np.sqrt((1 / observed).sum())
+    return bool(abs(size) >= np.log(LEAST_STEP) and near + error >= 0.6 * abs(size))
+
+
+def _log_ratios(levels: Levels) -> list[float]:
+    """Of each level to the one before. Half a failure keeps a level without any above zero."""
+    observed, smooth = levels.totals
+    return np.diff(np.log(np.maximum(observed, 0.5) / smooth)).tolist()
+
+
+def _describe(levels: Levels, dispersion: float, confidence: float, end: float) -> CalendarFactor:
+    z = float(ndtri((1 + confidence) / 2))
+    covariance = dispersion * np.linalg.inv(levels.information)
+    drift = season = None
+    if levels.drifts:
+        drift = _ratio(levels.slopes[0], z * np.sqrt(covariance[0, 0]))
+    if levels.is_seasonal:
+        wave = levels.slopes[-2:]
+        size = float(np.hypot(*wave))
+        margin = z * float(np.sqrt(wave @ covariance[-2:, -2:] @ wave)) / size
+        peak = float(np.arctan2(wave[1], wave[0]) / (2 * np.pi) % 1 * YEAR)
+        season = Season(Estimate(size, max(size - margin, 0.0), size + margin), peak)
+    variances = dispersion / np.maximum(levels.totals[0], 0.5)
+    steps = tuple(
+        Step(
+            _step_day(levels, at, dispersion, confidence),
+            _ratio(size, z * np.sqrt(variances[at : at + 2].sum())),
+        )
+        for at, size in enumerate(_log_ratios(levels))
+    )
+    return CalendarFactor(steps, drift, season, end_day=end, dispersion=dispersion)
+
+
+def _ratio(logarithm: float, margin: float) -> Estimate:
+    return Estimate(*np.exp(np.clip(logarithm + np.array([0, -margin, margin]), -50, 50)).tolist())
+
+
+def _step_day(levels: Levels, at: int, dispersion: float, confidence: float) -> Estimate:
+    """The step's day, within the likelihood-ratio bounds of Siegmund (1988)."""
+    start, cut, end = [0, *levels.cuts, len(levels.smooth)][at : at + 3]
+    gains = split_gains(levels, start, end)
+    allowed = -2 * np.log(1 - np.sqrt(confidence)) * dispersion
+    near = start + np.flatnonzero(gains >= gains[cut - start] - allowed)
+    days = levels.counts.days
+    return Estimate(float(days[cut] - 0.5), float(days[near[0]] - 1), float(days[near[-1]]))

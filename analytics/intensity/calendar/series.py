@@ -1,0 +1,107 @@
+"""A fleet's failures day by day, beside those that the rest of its model expects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.intensity.episodes import Episodes
+
+# An episode is cut into pieces of even hazard. With 16, a Weibull of shape 6 is followed to within
+# 2% of its failures. Larger logs get fewer, because their episodes' errors average out.
+MOST_PIECES = 16
+MOST_PIECES_IN_ALL = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class DailySeries:
+    """Cell i covers the day that begins at `first_day` + i, in days from the fleet's `since`.
+
+    Attributes:
+        observed, expected: Failures in each cell.
+        at_risk: The assets under observation in each cell.
+        end: The day on which observation ends.
+        failure_day, failure_cell, failure_asset: Shape (failures,).
+    """
+
+    first_day: float
+    end: float
+    observed: Floats
+    expected: Floats
+    at_risk: Floats
+    failure_day: Floats
+    failure_cell: Indices
+    failure_asset: Indices
+
+    @property
+    def days(self) -> Floats:
+        """The middle of each cell."""
+        return self.first_day + 0.5 + np.arange(len(self.observed))
+
+
+def daily_series(
+    episodes: Episodes, expected: Floats, ages: Floats | None = None, shape: float = 1.0
+) -> DailySeries | None:
+    """Spread each row's expected failures over its days. None if the fleet has no dates.
+
+    Args:
+        expected: By row, without any calendar factor. Its overall level does not matter.
+        ages, shape: The age at each row's start, and the hazard's Weibull shape. Without them,
+            a cohort that wears out would seem to fail ever more often by the calendar.
+    """
+    if not (np.isfinite(episodes.day_from).all() and np.isfinite(episodes.day_to).all()):
+        return None
+    first_day, end = float(np.floor(episodes.day_from.min())), float(episodes.day_to.max())
+    cells = max(int(np.ceil(end - first_day)), 1)
+    start, length = episodes.day_from - first_day, episodes.day_to - episodes.day_from
+    cuts, shares = pieces(episodes.life, ages, shape)
+    edges = start[:, None] + length[:, None] * cuts
+    amounts = expected[:, None] * shares
+    failure_day = episodes.day_to[episodes.failed]
+    failure_cell = _cell(failure_day - first_day, cells)
+    joins = np.bincount(_cell(start[episodes.first], cells), minlength=cells)
+    leaves = np.bincount(_cell((start + length)[episodes.last], cells), minlength=cells)
+    return DailySeries(
+        first_day,
+        end,
+        np.bincount(failure_cell, minlength=cells).astype(float),
+        _spread(edges[:, :-1].ravel(), edges[:, 1:].ravel(), amounts.ravel(), cells),
+        (np.cumsum(joins - leaves) + leaves).astype(float),
+        failure_day,
+        failure_cell,
+        episodes.asset[episodes.failed],
+    )
+
+
+def moving_sum(values: Floats, reach: int) -> Floats:
+    """The sum of each cell and the `reach` cells on either side."""
+    total, at = np.append(0.0, values.cumsum()), np.arange(len(values))
+    return total[np.minimum(at + reach + 1, len(values))] - total[np.maximum(at - reach, 0)]
+
+
+def pieces(life: Floats, ages: Floats | None, shape: float) -> tuple[Floats, Floats]:
+    """Where rows are cut, from 0 to 1, and each piece's share of its row's cumulative hazard."""
+    count = min(MOST_PIECES, MOST_PIECES_IN_ALL // len(life))
+    if ages is None or shape == 1 or count < 2:
+        return np.array([0.0, 1.0]), np.ones((1, 1))
+    cuts = np.linspace(0, 1, count + 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        hazard = ((ages[:, None] + life[:, None] * cuts) / (ages + life)[:, None]) ** shape
+        shares = np.diff(hazard) / (1 - hazard[:, :1])
+    return cuts, np.where(np.isfinite(shares), shares, 1 / count)
+
+
+def _cell(days: Floats, cells: int) -> Indices:
+    # The nudge keeps a midnight that rounding has made 23:59:59.999 in its own day.
+    return np.clip((days + 1e-7).astype(np.int64), 0, cells - 1)
+
+
+def _spread(start: Floats, end: Floats, amounts: Floats, cells: int) -> Floats:
+    """Share each amount evenly between the cells from its start to its end."""
+    first, last = _cell(start, cells), _cell(end, cells)
+    within = first == last
+    rate = np.where(within, 0.0, amounts / np.maximum(end - start, 1e-6))
+    whole = np.bincount(first, rate, cells) - np.bincount(last, rate, cells)
+    head = np.bincount(first, np.where(within, amounts, -rate * (start - first)), cells)
+    spread = whole.cumsum() + head + np.bincount(last, rate * (end - last), cells)
+    return np.where(spread > 1e-9 * spread.max(), spread, 0.0)
