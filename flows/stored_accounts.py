@@ -3,6 +3,7 @@
 import polars as pl
 
 from fleetlife.schemas.tables import accounting
+from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.frames import conform
@@ -22,4 +23,6 @@ def accounts_of(warehouse: Warehouse, fleets: pl.DataFrame) -> Accounts:
         outages=rows(accounting.OUTAGES),
         lifetimes=rows(accounting.LIFETIMES),
         stoppages=rows(accounting.STOPPAGES),
+        events=rows(accounting.ASSET_EVENTS),
+        attributes=rows(ASSET_ATTRIBUTES),
     )

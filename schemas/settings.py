@@ -23,6 +23,8 @@ from fleetlife.schemas.sources import Source, Words
 Window = Literal["log", "fleet", "asset"]
 OpenTickets = Literal["auto", "down", "unknown"]
 DurationsIn = Literal["clock", "service"]
+ClockName = Literal["renewal", "swap", "age", "virtual"]
+PlannedRenews = Literal["mode", "asset", "nothing"]
 AsOf = Annotated[
     datetime | Literal["now"], BeforeValidator(lambda v: v if v == "now" else parse_datetime(v))
 ]
@@ -49,6 +51,8 @@ class _Inherited(Section):
     usage_per_hour: PositiveFloat | None = None
     service_hours: ServiceHours = ALWAYS
     holidays: Holidays = ()
+    clock: Literal["auto", ClockName] = "auto"
+    planned_renews: Literal["auto", PlannedRenews] = "auto"
 
 
 class ReplacementCosts(Section):
@@ -162,6 +166,13 @@ class Settings(_Inherited):
         """Whether a setting is given for the fleet, in its section or at the top level."""
         return name in self.model_fields_set | self.fleet.get(fleet, self).model_fields_set
 
+    def clock_of(self, fleet: str) -> tuple[ClockName | None, PlannedRenews | None]:
+        """The fleet's `clock` and `planned_renews`; None where the data are left to decide."""
+        own = self.fleet.get(fleet, self)
+        clock = (own if "clock" in own.model_fields_set else self).clock
+        renews = (own if "planned_renews" in own.model_fields_set else self).planned_renews
+        return None if clock == "auto" else clock, None if renews == "auto" else renews
+
     def rules_for(self, fleet: str) -> FleetRules:
         """The top-level settings, overridden by those that the fleet's section sets."""
         section = self.fleet.get(fleet, FleetSection())
@@ -172,6 +183,7 @@ class Settings(_Inherited):
                 values[name] = to_utc(values[name], self.timezone)
         values["stuck_after"] = values["stuck_after"] or None
         del values["keep_lone_records"]  # it only answers a question
+        del values["clock"], values["planned_renews"]  # the accounts do not depend on them
         values["size"] = section.size
         shifts, holidays = values.pop("service_hours"), values.pop("holidays")
         values["calendar"] = None

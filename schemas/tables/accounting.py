@@ -116,6 +116,11 @@ ASSET_SUMMARY = Table(
         number(
             "age", "Its current age; with age_known false, the part that was observed.", "life unit"
         ),
+        number(
+            "entry_age",
+            "Its own age when its observation began; NULL unless the register dates it.",
+            "life unit",
+        ),
         flag("age_known", "Whether the start of its current lifetime is known."),
         number("down_for_hours", "How long it has been down, if it is.", "h"),
         _LIFE_RATE,
@@ -200,6 +205,38 @@ OUTAGES = Table(
         text("mode", "The mode of its first record."),
         number("cost", "The total cost of its records."),
         integer("records", "How many records were merged into it."),
+    ),
+    keeps_history=False,
+)
+
+ASSET_EVENTS = Table(
+    "asset_events",
+    "One mode of one failure or planned job, or the start or end of an asset's observation. "
+    "Planned work within an outage, on its mode or on none, is its repair and has no row.",
+    (
+        FLEET,
+        ASSET,
+        integer(
+            "event",
+            "Its place in the asset's history, from 1; rows that happened together share it. 0 "
+            "marks the last failure or planned job of each mode before observation.",
+        ),
+        instant("at", "When it began; NULL in a recurrence table."),
+        text("kind", "start, failure, planned or end."),
+        text("mode", "The mode that failed, or that the job was on."),
+        integer("outage_id", "A failure's outage. One with two modes has two rows."),
+        number(
+            "life_used",
+            "The life that the asset had used under observation by then; negative before it.",
+            "life unit",
+        ),
+        number("resolution", "The step to which a failure was recorded; 0 if exact.", "life unit"),
+        flag("date_only", "Whether a failure is known only to the day."),
+        number(
+            "blind_time",
+            "The life after a failure in which another would merge with it.",
+            "life unit",
+        ),
     ),
     keeps_history=False,
 )

@@ -1,16 +1,18 @@
 """The finished accounts, held in memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
+from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import Alert
 from fleetlife.transforms.accounting.batch_accounting import BATCH_ROWS, BatchAccounting
 from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.frames import empty
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ class Accounts:
     outages: pl.DataFrame
     lifetimes: pl.DataFrame
     stoppages: pl.DataFrame
+    events: pl.DataFrame = field(default_factory=lambda: empty(tables.ASSET_EVENTS), kw_only=True)
+    # Only a warehouse has the register's other columns.
+    attributes: pl.DataFrame = field(default_factory=lambda: empty(ASSET_ATTRIBUTES), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ def account(
         outage_links=whole(tables.OUTAGE_LINKS),
         lifetimes=whole(tables.LIFETIMES),
         stoppages=whole(tables.STOPPAGES),
+        events=whole(tables.ASSET_EVENTS),
         meter_usage=whole(tables.METER_USAGE),
         warnings=accounting.warnings(),
         alerts=accounting.alerts(),

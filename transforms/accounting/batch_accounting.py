@@ -13,6 +13,7 @@ from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
 from fleetlife.transforms.accounting import ambiguities, row_accounting
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
+from fleetlife.transforms.accounting.events import entry_ages, event_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.fleet_windows import stale_alerts
 from fleetlife.transforms.accounting.history import OperatingHistory, build_history
@@ -34,6 +35,7 @@ DETAIL_TABLES = (
     tables.STOPPAGES,
     tables.METER_USAGE,
     tables.LIFETIMES,
+    tables.ASSET_EVENTS,
 )
 DetailTables = dict[Table, pl.DataFrame]
 
@@ -62,7 +64,7 @@ class BatchAccounting:
         """Each batch's rows of DETAIL_TABLES. A batch has about `batch_rows` input rows."""
         for batch in self._prepared.batches(batch_rows):
             yield self._account(build_history(batch))
-        yield {tables.LIFETIMES: self._aged.lifetimes}
+        yield {tables.LIFETIMES: self._aged.lifetimes, tables.ASSET_EVENTS: self._aged.events}
 
     def indices_alone(self, wanted: Collection[str] | None = None) -> pl.DataFrame:
         """In place of `details`, just the indices: of all fleets, or at least of the `wanted`."""
@@ -131,11 +133,14 @@ class BatchAccounting:
         self._outages_so_far += history.outages.height
         frames = {
             tables.FLEET_PERIODS: with_indices(periods, fleets, confidence),
-            tables.ASSET_SUMMARY: assets,
+            tables.ASSET_SUMMARY: assets.join(
+                entry_ages(history), "asset_id", "left", maintain_order="left"
+            ),
             tables.OUTAGES: outage_rows(history).with_columns(global_outage_id),
             tables.STOPPAGES: stoppage_rows(history),
             tables.METER_USAGE: usage_rows(history),
             tables.LIFETIMES: lives.with_columns(global_outage_id),
+            tables.ASSET_EVENTS: event_rows(history, lives).with_columns(global_outage_id),
         }
         links = conform(history.corrective.with_columns(global_outage_id), tables.OUTAGE_LINKS)
         return {tables.OUTAGE_LINKS: links.sort(links.columns)} | {

@@ -1,8 +1,9 @@
 """How an analysis is declared: the tables that it reads and writes, and the function between."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
@@ -29,6 +30,7 @@ class Inputs:
         current: This run's rows of the tables that the analysis `reads`.
         previous: The last run's rows of the tables that it `recalls`.
         now: When the run began, in naive UTC.
+        cache: What one analysis of a batch has worked out and a later one needs again.
     """
 
     current: Mapping[Table, pl.DataFrame]
@@ -36,6 +38,7 @@ class Inputs:
     settings: Settings
     run_id: int
     now: datetime
+    cache: dict[object, Any] = field(default_factory=dict)
 
     def __getitem__(self, table: Table) -> pl.DataFrame:
         return self.current[table]

@@ -13,9 +13,10 @@ from fleetlife.analytics.intervals.textbook import mtbf_bounds
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.indices import FAILURE_RATE, MTBF
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.accounting import FLEET_INDICES, LIFETIMES
+from fleetlife.schemas.tables.accounting import ASSET_EVENTS, FLEET_INDICES, LIFETIMES
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.transforms.accounting.aged.events import recurrence_events
 from fleetlife.transforms.accounting.aged.lifetimes import (
     life_table_lifetimes,
     recurrence_lifetimes,
@@ -38,10 +39,11 @@ _SEPARATE = "Give each source its own `fleet`."
 
 @dataclass(frozen=True)
 class AgedAccounts:
-    """Rows of `fleet_summary` and `lifetimes`, and warnings, for fleets known only by age."""
+    """Rows of `fleet_summary`, `lifetimes` and `asset_events`, and warnings, of undated fleets."""
 
     fleets: pl.DataFrame
     lifetimes: pl.DataFrame
+    events: pl.DataFrame
     warnings: list[RunWarning]
 
 
@@ -51,7 +53,7 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
     Raises InputError if a fleet mixes units or kinds of table, or is among the `dated_fleets`.
     """
     if records.lifetimes.is_empty() and records.recurrences.is_empty():
-        return AgedAccounts(empty(FLEET_INDICES), empty(LIFETIMES), [])
+        return AgedAccounts(empty(FLEET_INDICES), empty(LIFETIMES), empty(ASSET_EVENTS), [])
     table, events = (
         with_files(rows, records.files).with_columns(
             pl.col("fleet").fill_null(DEFAULT_FLEET),
@@ -69,9 +71,8 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
     )
     table = table.filter(pl.col("count") > 0)
     events = with_ends(events.filter((pl.col("count") > 0) | (pl.col("status") == "end")))
-    lives = pl.concat(
-        [life_table_lifetimes(table), recurrence_lifetimes(events)], how="diagonal_relaxed"
-    )
+    gaps = recurrence_lifetimes(events)
+    lives = pl.concat([life_table_lifetimes(table), gaps], how="diagonal_relaxed")
     assets = pl.concat(
         [
             table.group_by("fleet").agg(assets=pl.col("count").sum()),
@@ -81,7 +82,10 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
     summary = _summarise(rules.join(assets, "fleet", "left"), lives, settings.confidence)
     warnings = [*_assumptions(summary), *_end_row_warnings(events)]
     return AgedAccounts(
-        _with_all_columns(summary, FLEET_INDICES), _with_all_columns(lives, LIFETIMES), warnings
+        _with_all_columns(summary, FLEET_INDICES),
+        _with_all_columns(lives, LIFETIMES),
+        _with_all_columns(recurrence_events(gaps), ASSET_EVENTS),
+        warnings,
     )
 
 

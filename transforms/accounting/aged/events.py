@@ -1,0 +1,24 @@
+"""Rows of `asset_events` from recurrence tables."""
+
+import polars as pl
+
+_ASSET = ("fleet", "asset")
+
+
+def recurrence_events(gaps: pl.DataFrame) -> pl.DataFrame:
+    """Each asset's start at age 0, its failures and its end, from its lifetimes in order."""
+    gaps = gaps.with_columns(life_used=pl.col("time").cum_sum().over(_ASSET))
+    ends = gaps.group_by(_ASSET, maintain_order=True).agg(pl.col("life_used").last())
+    failures = (
+        gaps.filter("failed")
+        .select(*_ASSET, "mode", "life_used", "resolution", tie=pl.int_ranges("count"))
+        .explode("tie")
+    )
+    parts = {"start": ends.with_columns(life_used=0.0), "failure": failures, "end": ends}
+    named = (rows.with_columns(kind=pl.lit(kind)) for kind, rows in parts.items())
+    return pl.concat(named, how="diagonal_relaxed").with_columns(
+        pl.col("resolution").fill_null(0),
+        event=pl.int_range(1, pl.len() + 1).over(_ASSET),
+        date_only=False,
+        blind_time=0.0,
+    )

@@ -1,0 +1,151 @@
+"""From `asset_events` to the subjects that are modelled."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.intensity.episodes import Episodes, Event
+from fleetlife.schemas.settings import Settings
+from fleetlife.transforms.analyses.model.groups import Grouping, grouping_of
+from fleetlife.transforms.analyses.model.subjects import Subject
+
+_MICROSECONDS_A_DAY = 86_400e6
+_FAILS, _IS_PLANNED = pl.col("kind") == "failure", pl.col("kind") == "planned"
+
+
+@dataclass(frozen=True)
+class FleetEvents:
+    """One fleet's row of indices, and its `asset_events`, `asset_summary` and attributes."""
+
+    indices: dict[str, Any]
+    events: pl.DataFrame
+    assets: pl.DataFrame
+    attributes: pl.DataFrame
+
+    def main_modes(self, settings: Settings) -> dict[str, int]:
+        """The failures of the commonest modes, and of those with replacement costs."""
+        section = settings.fleet.get(self.indices["fleet"])
+        costed = {costs.mode for costs in section.replacement} if section else set()
+        modes = self._rows.filter(_FAILS)["mode"].drop_nulls().value_counts()
+        ranked = modes.sort("count", "mode", descending=[True, False]).rows()
+        most = settings.most_modes
+        return dict(sorted(ranked[:most] + [each for each in ranked[most:] if each[0] in costed]))
+
+    @cached_property
+    def groupings(self) -> dict[str, Grouping]:
+        """The register's columns that divide the assets into groups."""
+        found = {name: grouping_of(cells) for name, cells in self._cells.items()}
+        return {name: grouping for name, grouping in found.items() if grouping}
+
+    def subject(self, mode: str | None, groupings: Mapping[str, Grouping] | None = None) -> Subject:
+        """The fleet or one mode. A stored model passes the `groupings` that it was fitted with."""
+        groupings = self.groupings if groupings is None else groupings
+        is_own = pl.col("mode").eq_missing(mode) if mode is not None else pl.lit(True)
+        kinds: dict[Event, pl.Expr] = {"failure": _FAILS & is_own, "planned": _IS_PLANNED & is_own}
+        if mode is not None:
+            kinds |= {"other_failure": _FAILS & ~is_own, "other_planned": _IS_PLANNED & ~is_own}
+        blank = pl.Series([None] * len(self._ids), dtype=pl.String)
+        episodes = replace(
+            self._episodes,
+            ends_in={event: self._ends_in(rows) for event, rows in kinds.items()},
+            entry_since={event: self._entry_since(rows) for event, rows in kinds.items()},
+            groups={
+                name: by.numbers(self._cells.get(name, blank)) for name, by in groupings.items()
+            },
+        )
+        values = {name: list(grouping.values) for name, grouping in groupings.items()}
+        return Subject(self.indices, mode, episodes, self._ids, values)
+
+    @cached_property
+    def marks(self) -> pl.DataFrame:
+        """By episode: `date_only` and `blind_time` of the failure that ends it."""
+        return self._events.filter(pl.col("event") > 1).select("date_only", "blind_time")
+
+    @cached_property
+    def _ids(self) -> pl.Series:
+        return self.events["asset"].unique().sort()
+
+    @cached_property
+    def _numbered(self) -> pl.DataFrame:
+        number = pl.col("asset").cast(pl.Enum(self._ids)).to_physical().cast(pl.Int64)
+        return self.events.drop("fleet", "outage_id").with_columns(number)
+
+    @cached_property
+    def _rows(self) -> pl.DataFrame:
+        """The rows under observation, in order, each with the `episode` that it ends."""
+        begins = (pl.col("event").diff() != 0).fill_null(True)
+        return (
+            self._numbered.filter(pl.col("event") > 0)
+            .sort("asset", "event", ~_FAILS, "at")
+            .with_columns(begins=begins, episode=(begins & (pl.col("event") > 1)).cum_sum())
+            .with_columns(pl.col("episode").cast(pl.Int64) - 1)
+        )
+
+    @cached_property
+    def _events(self) -> pl.DataFrame:
+        """One row for each event: a failure's, if it has one."""
+        return self._rows.filter("begins")
+
+    @cached_property
+    def _episodes(self) -> Episodes:
+        """What all of the fleet's subjects share."""
+        since = pl.lit(self.indices["since"], pl.Datetime("us"))
+        day = (pl.col("at") - since).dt.total_microseconds() / _MICROSECONDS_A_DAY
+        rows = self._events.select(
+            "event",
+            "asset",
+            "resolution",
+            life=pl.col("life_used").diff().clip(lower_bound=0),
+            day_from=day.shift(),
+            day_to=day,
+        ).filter(pl.col("event") > 1)
+        ages = self._ids.to_frame().join(self.assets, "asset", "left", maintain_order="left")
+        # A recurrence table counts from each asset's age 0.
+        entry_age = ages["entry_age"].fill_null(np.nan if self.indices["since"] else 0.0)
+        columns = {column.name: column.to_numpy() for column in rows.drop("event")}
+        return Episodes(**columns, ends_in={}, entry_age=entry_age.to_numpy())
+
+    @cached_property
+    def _cells(self) -> dict[str, pl.Series]:
+        """By attribute, each asset's value."""
+        assets = self._ids.to_frame()
+        return {
+            str(name): assets.join(rows, "asset", "left", maintain_order="left")["value"]
+            for (name,), rows in sorted(
+                self.attributes.partition_by("attribute", as_dict=True).items()
+            )
+        }
+
+    def _ends_in(self, which: pl.Expr) -> Flags:
+        flags = np.zeros(len(self._episodes.life), bool)
+        flags[self._rows.select(pl.col("episode").filter(which)).to_series().to_numpy()] = True
+        return flags
+
+    @cached_property
+    def _earlier(self) -> pl.DataFrame:
+        return self._numbered.filter(event=0)
+
+    def _entry_since(self, which: pl.Expr) -> Floats:
+        since = np.full(len(self._ids), np.nan)
+        if self._earlier.height:
+            rows = self._earlier.filter(which)
+            np.fmin.at(since, rows["asset"].to_numpy(), rows["life_used"].abs().to_numpy())
+        return since
+
+
+def fleet_events(
+    fleets: pl.DataFrame, events: pl.DataFrame, assets: pl.DataFrame, attributes: pl.DataFrame
+) -> Iterator[FleetEvents]:
+    """Each repairable fleet that has failed and used some life, in order of name."""
+    frames = (events, assets.select("fleet", "asset", "entry_age"), attributes)
+    parts = [frame.partition_by("fleet", as_dict=True) for frame in frames]
+    modelled = fleets.filter("repairable", pl.col("failures") > 0, pl.col("exposure") > 0)
+    for indices in modelled.sort("fleet").iter_rows(named=True):
+        if (key := (indices["fleet"],)) in parts[0]:
+            own = (part.get(key, frame.clear()) for part, frame in zip(parts, frames, strict=True))
+            yield FleetEvents(indices, *own)
