@@ -41,7 +41,7 @@ def event_rows(history: OperatingHistory, lives: pl.DataFrame) -> pl.DataFrame:
         [earlier.with_columns(event=0), observed.with_columns(event=_event_number())],
         how="diagonal_relaxed",
     )
-    rows = rows.drop_nulls("life_used").sort("window_id", maintain_order=True)
+    rows = rows.drop_nulls("life_used").sort("fleet_id", "window_id", maintain_order=True)
     return rows.with_columns(
         pl.col("resolution", "blind_time").fill_null(0),
         pl.col("date_only").fill_null(False),
