@@ -15,7 +15,9 @@ _GRID = np.linspace(0, 1, 41)
 # Each refinement narrows the grid twentyfold.
 _REFINEMENTS = 4
 # A smaller share of the cost is not worth a replacement policy.
-_LEAST_SAVING = 0.005
+LEAST_SAVING = 0.005
+# "No age pays" is said only where the bounds rule out a saving of this size.
+WORTHWHILE_SAVING = 0.05
 
 
 @dataclass(frozen=True)
@@ -88,4 +90,4 @@ def _best_ages(laws: Law, cost_ratio: float) -> Floats:
         centre, step = np.take_along_axis(grid, best, 1), (high - low) * _GRID[1]
         low, high = centre - step, centre + step
     found = np.take_along_axis(ages, best, 1)[:, 0]
-    return np.where(savings.max(axis=1) >= _LEAST_SAVING, found, np.inf)
+    return np.where(savings.max(axis=1) >= LEAST_SAVING, found, np.inf)

@@ -10,6 +10,6 @@ from fleetlife.transforms.analyses.systems.declaration import REDUNDANT_SYSTEMS
 
 # Each sees one batch of fleets at a time, perhaps in another process, and may write a part of
 # `fleet_summary`.
-FLEET_ANALYSES = (FLEET_MODELLING, LIFE_DATA, REPAIRABLE_FLEETS, FORECASTING)
+FLEET_ANALYSES = (FLEET_MODELLING, LIFE_DATA, REPAIRABLE_FLEETS, ADVICE, FORECASTING)
 # These follow. They see all fleets at once, and the assembled `fleet_summary`.
 WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, ALERTING)
