@@ -47,7 +47,7 @@ def best_replacement(
     This is age replacement (Barlow and Proschan 1965). `law` is a single law, and `covariance`,
     (parameters, parameters), is that of its log parameters. The costs share any one currency; ages
     are in the law's unit. Two-sided bounds at `confidence` come from draws of the parameters, and
-    those of the saving hold the age at its estimate.
+    those of the saving hold the age at its estimate, or at each draw's best if none pays.
     """
     logs = law.logs().reshape(-1)
     drawn = rng.multivariate_normal(logs, covariance, _DRAWS, method="eigh")
@@ -56,7 +56,9 @@ def best_replacement(
     with np.errstate(all="ignore"):
         ages = _best_ages(laws, ratio)
         pays = np.isfinite(ages[0])
-        savings = _saving(laws, ages[:1, None], ratio)[:, 0] if pays else np.zeros(len(ages))
+        savings = _saving(laws, ages[: 1 if pays else None, None], ratio)[:, 0]
+        if not pays:
+            savings = np.where(np.isfinite(ages), savings, 0.0)
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     age_lower, age_upper = np.quantile(ages[1:], tails, method="inverted_cdf")
     saving_lower, saving_upper = np.nanquantile(savings[1:].clip(-1e9), tails)

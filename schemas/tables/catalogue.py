@@ -47,6 +47,7 @@ RESULTS = (
     fleet_models.FLEET_MODELS,
     findings.FINDINGS,
     *life.TABLES,
+    life.REPLACEMENT_AGES_BY_GROUP,
     *repairable.TABLES,
     *forecasts.TABLES,
     *backtests.TABLES,

@@ -182,21 +182,59 @@ SURVIVAL = Table(
     ),
 )
 
+_COST_RATE = "per life unit"
+_ADVICE = (
+    text(
+        "status",
+        "ok; none_pays if the bounds rule a saving out; unclear if the data cannot tell; "
+        "poor_fit; or no_law.",
+    ),
+    text("reason", "The advice, or why there is none, in words."),
+    text("law", "The life law or hazard that the advice rests on."),
+    number("planned_cost", "The cost of a planned replacement or overhaul, from the settings."),
+    number("failure_cost", "The whole cost of a failure, from the settings."),
+    *bounded(
+        number(
+            "age",
+            "The cheapest age at which to replace or overhaul; the interval in use if that lies "
+            "within its bounds. A programme is lengthened only a little past oldest_age.",
+            "life unit",
+        ),
+        f"of the cheapest age, {_DRAWN}",
+    ),
+    number("cost_rate", "The long-run cost of an asset, when renewed at that age.", _COST_RATE),
+    number(
+        "run_to_failure_cost_rate",
+        "The long-run cost with no planned work; for overhaul, the cost at today's ages.",
+        _COST_RATE,
+    ),
+    *bounded(number("saving", "The share of that cost which is saved."), _DRAWN),
+    text("policy", "age, if a failure renews the part too; or overhaul, counted from the last."),
+    text("action", "What to do with the planned work: start, keep, shorten or lengthen."),
+    number("interval_in_use", "The median age of planned renewal in the log.", "life unit"),
+    number("cost_rate_in_use", "The long-run cost under the planned work in the log.", _COST_RATE),
+    *bounded(number("saving_on_use", "The share of cost_rate_in_use which is saved."), _DRAWN),
+    number("youngest_age", "The least age observed.", "life unit"),
+    number("oldest_age", "The greatest age observed; if repaired, by three lives.", "life unit"),
+    flag("extrapolated", "Whether age lies outside those two."),
+)
+
 REPLACEMENT_AGES = Table(
     "replacement_ages",
     "One fleet or mode for which the settings give costs.",
+    (FLEET, _SAMPLE[2], *_ADVICE),
+)
+
+REPLACEMENT_AGES_BY_GROUP = Table(
+    "replacement_ages_by_group",
+    "A row of replacement_ages, for the assets with one value of a register column that matters.",
     (
         FLEET,
         _SAMPLE[2],
-        text("status", "ok, none_pays, or no_law."),
-        text("reason", "The finding, as a sentence."),
-        text("law", "The life law that the finding rests on."),
-        number("planned_cost", "The cost of a planned replacement, from the settings."),
-        number("failure_cost", "The whole cost of a failure, from the settings."),
-        *bounded(number("age", "The cheapest age at which to replace.", "life unit"), _DRAWN),
-        number("cost_rate", "The long-run cost when replacing at that age.", "per life unit"),
-        number("run_to_failure_cost_rate", "The long-run cost otherwise.", "per life unit"),
-        *bounded(number("saving", "The share of that cost which is saved."), _DRAWN),
+        text("attribute", "The register's column, such as make."),
+        text("value", "Its value."),
+        integer("assets", "The assets that have it."),
+        *_ADVICE,
     ),
 )
 

@@ -32,6 +32,7 @@ def decide(model: IntensityModel, policies: Policies, units: Units) -> Row:
     if not model.is_adequate:
         size = f" by up to {share(model.misfit)}" if model.misfit else ""
         reason = f"No age is advised: the model misses the observed chances of failure{size}."
+        reason += f" The likely cause: {model.misfit_cause}." if model.misfit_cause else ""
         return row | {"status": "poor_fit", "reason": reason}
     row["run_to_failure_cost_rate"] = policies.unplanned[0]
     if practice.planned is not None:

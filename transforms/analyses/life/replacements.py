@@ -1,13 +1,17 @@
-"""Rows of `replacement_ages`."""
+"""Rows of `replacement_ages` for parts that are never repaired, from their chosen laws."""
 
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from fleetlife.analytics.life.replacement import ReplacementAge, best_replacement
+from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.replacement import WORTHWHILE_SAVING, ReplacementAge, best_replacement
 from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
+from fleetlife.transforms.analyses.advice.decision import NONE_PAYS, UNCLEAR
+from fleetlife.transforms.analyses.advice.wording import Units, share
 from fleetlife.transforms.analyses.life.samples import FittedSamples, SeededGenerators
 from fleetlife.transforms.frames import conform, schema_of
 
@@ -27,7 +31,8 @@ def replacement_frame(
     fitted: FittedSamples, samples: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
     """A row for each pair of costs in the settings: the best age, or why there is none."""
-    keys, units = fitted.keys.rows(), dict(fleets.select("fleet", "life_unit").rows())
+    keys = fitted.keys.rows()
+    units = {row["fleet"]: Units(row) for row in fleets.filter(~pl.col("repairable")).to_dicts()}
     generators = SeededGenerators(keys, settings.seed, "replacement")
 
     def result_columns(fleet: str, costs: ReplacementCosts) -> dict[str, Any]:
@@ -38,20 +43,10 @@ def replacement_frame(
         sample = samples.row(group, named=True)
         if sample["law"] is None:
             return {"status": "no_law", "reason": sample["law_reason"]}
-        fit = fitted.fits[fitted.choice.index[group]]
-        best = best_replacement(
-            fit.law.take(group),
-            fit.covariance[group],
-            costs.planned_cost,
-            costs.failure_cost,
-            fitted.confidence,
-            generators[group],
-        )
-        return asdict(best) | {
-            "law": sample["law"],
-            "status": "ok" if best.saving else "none_pays",
-            "reason": _advice(best, units[fleet], sample["law_status"]),
-        }
+        advice = _advice(fitted, group, costs, generators[group], units[fleet])
+        if sample["law_status"] == "rejected":
+            advice["reason"] += " No law fits well, so take this as rough."
+        return advice | {"law": sample["law"], "policy": "age"}
 
     rows = [
         {"fleet": fleet, **costs.model_dump(), **result_columns(fleet, costs)}
@@ -61,16 +56,41 @@ def replacement_frame(
     return conform(pl.DataFrame(rows, schema_of(REPLACEMENT_AGES)), REPLACEMENT_AGES)
 
 
-def _advice(best: ReplacementAge, unit: str, law_status: str) -> str:
-    if not best.saving and law_status == "untested":
-        return "No replacement age can be shown to pay: there are too few failures."
-    if not best.saving:
-        return "No replacement age pays: at these costs, running to failure is cheapest."
-    caveats = {
-        " The data are too few to be sure that it saves anything.": best.saving_lower <= 0,
-        " No law fits well, so take this as rough.": law_status == "rejected",
-    }
-    return (
-        f"Replacing at an age of {float(f'{best.age:.3g}'):,.10g} {unit} saves {best.saving:.0%} "
-        f"of the cost of running to failure ({best.saving_lower:.0%} to {best.saving_upper:.0%})."
-    ) + "".join(caveat for caveat, applies in caveats.items() if applies)
+def _advice(
+    fitted: FittedSamples,
+    group: int,
+    costs: ReplacementCosts,
+    rng: np.random.Generator,
+    units: Units,
+) -> dict[str, Any]:
+    def best_under(fit: Fit) -> ReplacementAge:
+        pair = costs.planned_cost, costs.failure_cost
+        law, covariance = fit.law.take(group), fit.covariance[group]
+        return best_replacement(law, covariance, *pair, fitted.confidence, rng)
+
+    chosen, sample = fitted.fits[fitted.choice.index[group]], fitted.sample
+    if chosen.law.name == "limited_failure":
+        reason = "No replacement age pays: only weak parts fail, and a new part may be one."
+        return {"status": "none_pays", "reason": reason}
+    best, rows = best_under(chosen), sample.group == group
+    youngest, oldest = sample.entry[rows].min(), sample.lower[rows].max()
+    row = asdict(best) | {"youngest_age": youngest, "oldest_age": oldest}
+    if not best.saving > 0:
+        most = best.saving_upper
+        if chosen.law.name == "exponential" and costs.planned_cost < costs.failure_cost:
+            # A constant rate has no shape to be unsure of, so the Weibull's bounds speak for it.
+            (weibull,) = (fit for fit in fitted.fits if fit.law.name == "weibull")
+            most = best_under(weibull).saving_upper if weibull.ok[group] else np.nan
+        if most < WORTHWHILE_SAVING:
+            return row | {"status": "none_pays", "reason": NONE_PAYS, "saving_upper": most}
+        reason = f"{UNCLEAR}: there are too few failures to show wear-out or to rule it out."
+        return row | {"status": "unclear", "reason": reason, "saving_upper": most}
+    is_outside = not youngest <= best.age <= oldest
+    seen = f"{units.life(youngest)} to {units.life(oldest)}"
+    reason = (
+        f"Replacing at an age of {units.life(best.age)} saves {share(best.saving)} of the cost of "
+        f"running to failure ({share(best.saving_lower)} to {share(best.saving_upper)})."
+    )
+    reason += " The data are too few to be sure that it saves anything." * (best.saving_lower <= 0)
+    reason += f" This is extrapolated: the ages seen run from {seen}." * is_outside
+    return row | {"status": "ok", "reason": reason, "extrapolated": is_outside}

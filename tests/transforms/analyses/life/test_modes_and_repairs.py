@@ -38,7 +38,9 @@ def test_a_mode_s_age_runs_on_through_the_asset_s_other_failures():
 def test_only_the_commonest_modes_and_those_with_costs_are_analysed():
     lives = observations("F", np.arange(1, 7), mode=["a", "a", "a", "b", "b", "c"])
     costs = [{"mode": mode, "planned_cost": 1, "failure_cost": 9} for mode in ("c", "typo")]
-    found = estimate(lives, settings={"most_modes": 1, "fleet": {"F": {"replacement": costs}}})
+    found = estimate(
+        lives, settings={"most_modes": 1, "fleet": {"F": {"replacement": costs}}}, repairable=False
+    )
     assert found.samples["mode"].to_list() == [None, "a", "c"]
     assert "Check its spelling" in one(found.replacement_ages, mode="typo")["reason"]
 
@@ -50,7 +52,7 @@ def test_a_wearing_mode_gets_a_replacement_age_and_a_random_one_does_not():
         "F", np.minimum(wear, chance), mode=np.where(wear < chance, "wear", "chance")
     )
     costs = [{"mode": mode, "planned_cost": 1, "failure_cost": 5} for mode in ("wear", "chance")]
-    found = estimate(lives, settings={"fleet": {"F": {"replacement": costs}}})
+    found = estimate(lives, settings={"fleet": {"F": {"replacement": costs}}}, repairable=False)
     assert one(found.samples, mode="wear")["phase"] == "wear_out"
     assert one(found.replacement_ages, mode="chance")["status"] == "none_pays"
     best = one(found.replacement_ages, mode="wear")

@@ -1,0 +1,29 @@
+"""Findings and advice, as a run sees them: models in; sentences, ages and bad actors out."""
+
+import polars as pl
+
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.findings import FINDINGS
+from fleetlife.schemas.tables.life import FITS, REPLACEMENT_AGES, REPLACEMENT_AGES_BY_GROUP
+from fleetlife.transforms.analyses.advice.findings import findings_of
+from fleetlife.transforms.analyses.advice.part_findings import part_findings
+from fleetlife.transforms.analyses.advice.replacements import replacement_advice
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
+
+# The life-data analysis adds the ages of parts that are never repaired.
+_AGES = (REPLACEMENT_AGES, REPLACEMENT_AGES_BY_GROUP)
+
+
+def _compute(inputs: Inputs) -> Frames:
+    models, fleets, settings = modelled(inputs), inputs[FLEET_INDICES], inputs.settings
+    findings = [findings_of(models, settings), part_findings(inputs[FITS], fleets, settings)]
+    return {
+        FINDINGS: pl.concat(findings),
+        **frames_by_table(replacement_advice(models, settings, fleets), _AGES),
+    }
+
+
+ADVICE = Analysis(
+    _compute, reads=(*MODEL_READS, FITS), writes=(FINDINGS, *_AGES), runs_on_refresh=False
+)
