@@ -1,5 +1,6 @@
 """The analyses of a run, in the order in which they run."""
 
+from fleetlife.transforms.analyses.advice.declaration import ADVICE
 from fleetlife.transforms.analyses.alerts.declaration import ALERTING
 from fleetlife.transforms.analyses.diagnosis.declaration import DIAGNOSIS
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING

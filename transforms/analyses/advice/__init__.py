@@ -1,0 +1,1 @@
+"""What is going on in each fleet, and what to do about it."""

@@ -1,0 +1,239 @@
+"""Each part of one fitted model, put into words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.intensity.episodes import Clock
+from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.transforms.analyses.advice.wording import (
+    Units,
+    bounded,
+    change,
+    mapped,
+    share,
+    times,
+)
+from fleetlife.transforms.analyses.model.subjects import Modelled
+
+# A repair that leaves more of the age than this is nearer to minimal than to a renewal.
+_MOST_AGE_KEPT = 0.5
+# With fewer failures an asset, a burst and a bad asset leave the same record.
+_FAILURES_TO_TELL_ASSETS = 3
+_WORST_SHARE = 0.2
+_REPAIRS = {
+    "renewal": "each repair makes it new",
+    "swap": "any failure of the asset makes it new",
+    "age": "repairs leave it as old as it was",
+    "virtual": "repairs take off only part of its age",
+}
+_PLANNED_WORK = {
+    "nothing": "planned work does not make it new",
+    "mode": "planned work on it makes it new",
+    "asset": "any planned work makes it new",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A row of `findings`, less its fleet and mode."""
+
+    code: str
+    measure: str
+    estimate: Estimate
+    message: str
+    found_at: datetime | None = None
+    attribute: str | None = None
+
+
+def model_findings(fitted: Modelled, units: Units, confidence: float) -> list[Finding]:
+    """All that the model holds beyond like assets at a constant rate."""
+    return [
+        *_ageing(fitted),
+        *_calendar(fitted.model, units),
+        *_shocks(fitted, units, confidence),
+        *_repeats(fitted.model, units),
+        *_groups(fitted),
+        *_frailty(fitted),
+    ]
+
+
+def repairs_renew(clock: Clock) -> bool:
+    """Whether a repair takes off most of the age."""
+    return clock.name != "age" and clock.age_kept < _MOST_AGE_KEPT
+
+
+def rival_clock(model: IntensityModel) -> str:
+    """A sentence on what else fits the data, with a space before it; empty if nothing does."""
+    clock, rival = model.clock, model.rival
+    if rival is None:
+        return ""
+    if rival.name != clock.name:
+        one, other, setting = _REPAIRS[clock.name], _REPAIRS[rival.name], "clock"
+    else:
+        one, other = (_PLANNED_WORK[each.planned_renews] for each in (clock, rival))
+        setting = "planned_renews"
+    return (
+        f" This takes it that {one}; the data fit almost as well if {other}. "
+        f"The setting `{setting}` settles it."
+    )
+
+
+def _is_sparse(fitted: Modelled) -> bool:
+    return fitted.model.failures < _FAILURES_TO_TELL_ASSETS * len(fitted.subject.assets)
+
+
+def _ageing(fitted: Modelled) -> Iterator[Finding]:
+    model = fitted.model
+    if model.shape is None:
+        return
+    clock, rises = model.clock, model.shape.value > 1
+    effect = change(mapped(model.shape, lambda shape: 2 ** (shape - 1)), "rises", "falls")
+    renewal = "any failure" if clock.name == "swap" else "a repair"
+    renewal += "" if clock.planned_renews == "nothing" else " or planned work"
+    if not repairs_renew(clock):
+        code, message = "trend", _trend_with_age(model, effect, rises)
+    elif rises:
+        code = "wear_out"
+        message = f"Wear-out: the failure rate {effect} each time the age since {renewal} doubles."
+    else:
+        code = "early_failures"
+        message = (
+            f"Failures are likeliest soon after {renewal}: the rate {effect} each time the age "
+            "since then doubles. Faults that a repair leaves or brings in would do this, and so "
+            "would spells of hard use"
+        )
+        hidden = _is_sparse(fitted) and model.frailty_variance is None
+        message += " or unlike assets; the log cannot tell which." if hidden else "."
+    if clock.name == "virtual":
+        message += f" A repair leaves about {share(clock.age_kept)} of the age gained."
+    if not model.is_adequate:
+        message += " The model fits only roughly, so take the size as a guide."
+    yield Finding(code, "shape", model.shape, message + rival_clock(model))
+
+
+def _trend_with_age(model: IntensityModel, effect: str, rises: bool) -> str:
+    pace = "faster" if rises else "more slowly"
+    if model.clock.planned_renews != "nothing":
+        return (
+            f"Failures come {pace} with the time since planned work: the rate {effect} each time "
+            "that doubles."
+        )
+    if model.age_or_calendar:
+        return (
+            f"Failures come {pace} over time: the rate {effect} each time the life used doubles. "
+            "The assets are too alike in age, or their ages unknown, to tell ageing from a change "
+            "in use, upkeep or recording."
+        )
+    return f"Failures come {pace} as assets get older: the rate {effect} each time age doubles."
+
+
+def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
+    calendar = model.calendar
+    # Where repairs renew, a factor on the hazard moves the count of failures by this power of it.
+    power = _rate_power(model)
+    if calendar.drift:
+        ratio = mapped(calendar.drift, lambda each: each**power)
+        message = f"Over time the failure rate {change(ratio, 'rises', 'falls')} a year."
+        if model.age_or_calendar:
+            message += " The log cannot tell ageing from a change in use, upkeep or recording."
+        yield Finding("trend", "yearly_ratio", ratio, message)
+    for step in calendar.steps:
+        ratio = mapped(step.ratio, lambda each: each**power)
+        day, first, last = (units.date(each) for each in step.day)
+        message = f"The failure rate {change(ratio)} around {day}."
+        message += f" The change came between {first} and {last}." * (first != last)
+        message += " Look for what changed then, in the assets, their use or the recording."
+        yield Finding("rate_change", "rate_ratio", ratio, message, units.instant(step.day.value))
+    if season := calendar.season:
+        ratio = mapped(season.amplitude, lambda each: np.exp(2 * each * power))
+        peak, trough = (f"{units.instant(season.peak_day + days):%B}" for days in (0, 182.6))
+        message = (
+            f"Failures follow the seasons: they come {bounded(ratio, times, ' times as often')} "
+            f"around {peak} as around {trough}."
+        )
+        yield Finding("seasonal", "rate_ratio", ratio, message)
+
+
+def _rate_power(model: IntensityModel) -> float:
+    wears = model.shape and model.shape.value > 1 and repairs_renew(model.clock)
+    return 1 / model.shape.value if model.shape and wears else 1.0
+
+
+def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Finding]:
+    shocks = fitted.model.calendar.shocks
+    if not shocks:
+        return
+    count, within = len(shocks), sum(shock.failures for shock in shocks)
+    others = max(fitted.subject.episodes.failed.sum() - within, 1)
+    # It is the number of shocks that is uncertain, so the bounds are a Poisson count's.
+    tail = (1 - confidence) / 2
+    counts = Estimate(
+        count, special.gammaincinv(count, tail), special.gammainccinv(count + 1, tail)
+    )
+    part = mapped(counts, lambda each: 1 / (1 + others * count / (within * each)))
+    worst = max(shocks, key=lambda shock: shock.failures)
+    message = (
+        f"Many assets failed together {'once' if count == 1 else f'on {count:,} occasions'}, "
+        f"which makes {bounded(part, share, ' of failures')}. "
+        f"{'That' if count == 1 else 'The largest'} was on {units.date(worst.day_from)}, with "
+        f"{worst.failures:,} failures among {worst.assets_at_risk:,} assets. Look for a shared "
+        "cause, such as power, weather, an inspection or records entered in a batch."
+    )
+    yield Finding("common_cause", "share", part, message, units.instant(worst.day_from))
+
+
+def _repeats(model: IntensityModel, units: Units) -> Iterator[Finding]:
+    if repeats := model.repeats:
+        message = (
+            f"Repeat failures: {bounded(repeats.share, share, ' of repairs')} are followed by "
+            f"another failure within {units.age(repeats.window)}, beyond what chance explains. "
+            "Check whether repairs cure the fault, and whether one fault is logged twice."
+        )
+        yield Finding("repeat_failures", "share", repeats.share, message)
+
+
+def _groups(fitted: Modelled) -> Iterator[Finding]:
+    power = _rate_power(fitted.model)
+    for column, factors in fitted.model.groups.items():
+        with np.errstate(divide="ignore"):
+            logs = np.log(np.array(factors))
+        # The values that are most surely high and low, so that a rare one does not lead by chance.
+        worst, best = logs[:, 1].argmax(), logs[:, 2].argmin()
+        if worst == best:
+            continue
+        gap = logs[worst, 0] - logs[best, 0]
+        below = np.hypot(logs[worst, 0] - logs[worst, 1], logs[best, 2] - logs[best, 0])
+        above = np.hypot(logs[worst, 2] - logs[worst, 0], logs[best, 0] - logs[best, 1])
+        ratio = mapped(Estimate(gap, gap - below, gap + above), lambda each: np.exp(each * power))
+        values = fitted.subject.values[column]
+        message = (
+            f"Assets differ by {column}: “{values[worst]}” fails "
+            f"{bounded(ratio, times, ' times as often')} as “{values[best]}”."
+        )
+        if np.isfinite(ratio).all():
+            yield Finding("unlike_assets", "rate_ratio", ratio, message, attribute=column)
+
+
+def _frailty(fitted: Modelled) -> Iterator[Finding]:
+    model = fitted.model
+    if model.frailty_variance is None:
+        return
+    power = _rate_power(model)
+
+    def share_of_worst(variance: float) -> float:
+        shape = 1 / max(variance, 1e-6)
+        return float(special.gammaincc(shape + power, special.gammainccinv(shape, _WORST_SHARE)))
+
+    worst = mapped(model.frailty_variance, share_of_worst)
+    beyond = f", even allowing for {' and '.join(model.groups)}" if model.groups else ""
+    message = (
+        f"Some assets fail more than others{beyond}: in the long run the worst fifth have "
+        f"{bounded(worst, share, ' of the failures')}."
+    )
+    if _is_sparse(fitted):
+        message += " With so few failures an asset, passing bursts would look the same."
+    yield Finding("unlike_assets", "frailty_variance", model.frailty_variance, message)
