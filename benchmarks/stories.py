@@ -1,0 +1,37 @@
+"""How often each story's findings appear, and how near the advice comes to the best policy.
+
+    python -m benchmarks.stories [FLEETS [STORY ...]] [--first-seed N]
+
+No constant was tuned on the seeds from 10,000 on, which are the default.
+"""
+
+import argparse
+from collections import Counter
+
+from fleetlife.demo.stories import STORIES
+from tests.support.story_study import shares, study
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("fleets", type=int, nargs="?", default=200)
+    parser.add_argument("stories", nargs="*", default=list(STORIES))
+    parser.add_argument("--first-seed", type=int, default=10_000)
+    given = parser.parse_args()
+    print("| Story | Found | False finding | Within 10% of best | Dearer than now | Errors |")
+    print("|---" * 6 + "|")
+    for name in given.stories:
+        judged = study(name, range(given.first_seed, given.first_seed + given.fleets))
+        errors = Counter(
+            f"{kind} {code}"
+            for kind in ("missed", "false")
+            for codes in judged[kind]
+            for code in codes.split()
+        )
+        cells = [f"{share:.1%}" for share in shares(judged).values()]
+        listed = ", ".join(f"{error} {count}" for error, count in errors.most_common())
+        print("|", " | ".join([name, *cells, listed]), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
