@@ -43,6 +43,7 @@ class _Inherited(Section):
     stuck_after: Literal[False] | Span | None = None
     durations_in: DurationsIn = "clock"
     keep_lone_records: Literal[True] | None = None
+    keep_silence: Literal[True] | None = None
     retire_after: Span | None = None
     availability_target: Share | None = None
     repairable: bool = True
@@ -182,7 +183,7 @@ class Settings(_Inherited):
             if isinstance(values[name], datetime):
                 values[name] = to_utc(values[name], self.timezone)
         values["stuck_after"] = values["stuck_after"] or None
-        del values["keep_lone_records"]  # it only answers a question
+        del values["keep_lone_records"], values["keep_silence"]  # they only answer questions
         del values["clock"], values["planned_renews"]  # the accounts do not depend on them
         values["size"] = section.size
         shifts, holidays = values.pop("service_hours"), values.pop("holidays")

@@ -1,6 +1,6 @@
 """A fleet's time at risk in counting-process form, and the clocks on which age can be read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -95,6 +95,15 @@ class Episodes:
     def by_asset(self, values: Floats) -> Floats:
         """Sum values of shape (rows,) to shape (assets,)."""
         return np.add.reduceat(values, self.first)
+
+    def until(self, day: float) -> "Episodes":
+        """The same rows, without the life that was used after `day`."""
+        day_from, day_to = np.minimum(self.day_from, day), np.minimum(self.day_to, day)
+        length = self.day_to - self.day_from
+        kept = np.divide(
+            day_to - day_from, length, out=1.0 * (self.day_to <= day), where=length > 0
+        )
+        return replace(self, life=self.life * kept, day_from=day_from, day_to=day_to)
 
     def ages(self, clock: Clock) -> tuple[Floats, Flags]:
         """The age on `clock` at each row's start, and whether it is known.

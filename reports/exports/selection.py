@@ -15,7 +15,7 @@ _ADDITIVE = (
 )
 # Whatever file a dashboard reads, it can tell the figures that rest on an open question.
 PROVISIONAL = "coalesce(fleet IN (SELECT fleet FROM fleet_summary WHERE provisional), false)"
-_PERIOD_FIGURES = f"{_ADDITIVE}, {PROVISIONAL} AS provisional"
+_PERIOD_FIGURES = f"{_ADDITIVE}, {PROVISIONAL} AS provisional, is_silent"
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,7 @@ FLEET_INDICES = (
     text("window_rule", "What stands in for an unset since or as_of: log, fleet or asset."),
     instant("since", "When observation began."),
     instant("as_of", "When observation ended."),
+    instant("silent_since", "Its last record, if the silence since then is too long for chance."),
     flag("repairable", "Whether an asset returns to service after a failure."),
     text("life_unit", "The unit of exposure, lifetimes, MTBF and MTTF."),
     _LIFE_RATE,
@@ -140,6 +141,7 @@ FLEET_PERIODS = Table(
         number("point_readiness", "K_og(t, t+τ): share up then, and free of failure for τ."),
         instant("started_at", "The period's first instant."),
         *_CLOCK,
+        flag("is_silent", "Whether it reaches past silent_since, so that failures may be missing."),
     ),
 )
 

@@ -13,6 +13,7 @@ from fleetlife.schemas.tables import (
     forecasts,
     ledger,
     life,
+    present,
     questions,
     repairable,
     systems,
@@ -23,7 +24,7 @@ from fleetlife.schemas.tables.model import FLEET, Column, Table, flag
 # A run hands these on in memory, and joins them by fleet into `fleet_summary`.
 FLEET_INDICES = Table("fleet_indices", "One fleet's accounts.", accounting.FLEET_INDICES)
 FLEET_LAW = Table("fleet_law", "One fleet's chosen law.", life.FLEET_LAW)
-SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW, questions.FLEET_DOUBT)
+SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW, present.FLEET_NOW, questions.FLEET_DOUBT)
 FLEET_SUMMARY = Table(
     "fleet_summary",
     "One fleet.",
@@ -49,6 +50,7 @@ RESULTS = (
     *life.TABLES,
     life.REPLACEMENT_AGES_BY_GROUP,
     *repairable.TABLES,
+    present.CALENDAR_FACTORS,
     *forecasts.TABLES,
     *backtests.TABLES,
     *systems.TABLES,

@@ -32,7 +32,11 @@ ALERTS = Table(
     "alerts",
     "One thing that needs attention.",
     (
-        text("code", "under_target, above_forecast, worsening, long_open_outage or stale_source."),
+        text(
+            "code",
+            "under_target, above_forecast, worsening, long_open_outage, silent_fleet "
+            "or stale_source.",
+        ),
         text("fleet", "The fleet concerned, if it is one."),
         text("subject", "The source or asset concerned, if it is one."),
         text("message", "The alert, as a sentence."),

@@ -10,7 +10,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
-from fleetlife.transforms.accounting import ambiguities, row_accounting
+from fleetlife.transforms.accounting import ambiguities, row_accounting, silent_fleets
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.events import entry_ages, event_rows
@@ -55,6 +55,7 @@ class BatchAccounting:
         self._windows: list[pl.DataFrame] = []
         self._warnings: list[RunWarning] = []
         self._ambiguities: list[Ambiguity] = []
+        self._silences: list[pl.DataFrame] = []
         self._row_counts = [
             row_accounting.kinds_by_load(self._prepared.log),
             row_accounting.aged_failures_by_load(self._aged.lifetimes),
@@ -98,18 +99,24 @@ class BatchAccounting:
     def ambiguities(self) -> list[Ambiguity]:
         """The other readings that could move a fleet's figures, in order of fleet."""
         log, fleets = self._prepared.log, self._prepared.fleets
-        lone = ambiguities.lone_records(log, fleets, self._files, self._settings)
-        return sorted([*self._ambiguities, *lone], key=lambda found: found.fleet or "")
+        lone = list(ambiguities.lone_records(log, fleets, self._files, self._settings))
+        # A lone late record is the likelier cause of the silence before it.
+        asked = {found.fleet for found in lone if found.code == "lone_late_record"}
+        silent = silent_fleets.silence_questions(pl.concat(self._silences), self._settings.timezone)
+        found = [*self._ambiguities, *lone, *(each for each in silent if each.fleet not in asked)]
+        return sorted(found, key=lambda each: each.fleet or "")
 
     def rows_by_file(self, loads: pl.DataFrame) -> pl.DataFrame:
         """The table `row_accounting`, given the current rows of `loads`."""
         return row_accounting.row_accounting(loads, self._row_counts)
 
     def alerts(self) -> list[Alert]:
-        """An alert for each source that has gone stale."""
-        return stale_alerts(
-            self._prepared.fleets, self._prepared.activity, self._settings, self._now
-        )
+        """An alert for each source that has gone stale, and each fleet that has gone silent."""
+        fleets, silences = self._prepared.fleets, pl.concat(self._silences)
+        return [
+            *stale_alerts(fleets, self._prepared.activity, self._settings, self._now),
+            *silent_fleets.silence_alerts(silences, fleets.height, self._settings.timezone),
+        ]
 
     def _account(self, history: OperatingHistory) -> DetailTables:
         """One batch's tables. Its summary and warnings are saved for the end."""
@@ -122,6 +129,9 @@ class BatchAccounting:
         summary = summarise_fleets(assets, fleets, confidence)
         summary = with_robust_bounds(summary, assets, lives, history.down, confidence)
         periods = period_tallies(history, self._settings.timezone)
+        self._silences.append(silent_fleets.find_silences(history, self._files, self._settings))
+        summary = silent_fleets.with_silent_since(summary, self._silences[-1])
+        periods = silent_fleets.with_silent_flag(periods, self._silences[-1], fleets)
         self._summaries.append(conform(summary, tables.FLEET_INDICES).hstack([summary["size"]]))
         self._windows.append(history.windows.select("asset", "basis", "since", "as_of"))
         self._warnings += self._quality_checks(history, summary)

@@ -67,6 +67,7 @@ def source_activity(log: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
         log.group_by("fleet_id", "load_id")
         .agg(
             first_at=pl.col("started_at").min(),
+            last_start=pl.col("started_at").max(),
             last_at=pl.max_horizontal(pl.col("started_at").max(), pl.col("ended_at").max()),
         )
         .join(files.select("load_id", pl.col("source").cast(pl.String)), on="load_id", how="left")
@@ -75,7 +76,10 @@ def source_activity(log: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Add `since`, `as_of`, and the `cutoff` from which nothing is known, if there is one."""
+    """Add `since`, `as_of`, and the `cutoff` from which nothing is known, if there is one.
+
+    `log_last_at` is the start of the latest record of any fleet.
+    """
     first, last, source_last = pl.col("first_at"), pl.col("last_at"), pl.col("source_last_at")
     own = activity.group_by("fleet_id").agg(first.min(), last.max(), source_last.max())
 
@@ -87,6 +91,7 @@ def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Setting
     cutoff = pl.min_horizontal("set_as_of", pl.when("runs_to_now").then(goes_stale))
     return fleets.join(own, on="fleet_id", how="left", maintain_order="left").with_columns(
         cutoff=cutoff,
+        log_last_at=pl.lit(activity["last_start"].max(), pl.Datetime("us")),
         since=pl.coalesce("set_since", default_end(first, first.min())),
         as_of=pl.coalesce(cutoff, default_end(last, last.max())),
     )

@@ -73,7 +73,8 @@ def ordinary_days(series: DailySeries, shocks: tuple[Shock, ...]) -> Counts | No
     observed, expected = series.observed[kept], series.expected[kept]
     if observed.sum() < FEWEST_FAILURES or len(observed) < 2:
         return None
-    return Counts(series.days[kept], observed, expected * observed.sum() / expected.sum())
+    scale = float(observed.sum() / expected.sum())
+    return Counts(series.days[kept], observed, expected * scale, scale)
 
 
 def _cost(steps: int, drifts: bool, is_seasonal: bool) -> float:
@@ -93,7 +94,7 @@ def _choose(counts: Counts) -> tuple[Levels, float]:
     # Start from the richest description, because a part that is left out passes for dispersion.
     chosen = best(1.0)
     for _ in range(3):
-        dispersion = _dispersion(chosen)
+        dispersion = dispersion_of(chosen)
         chosen = best(dispersion)
     return chosen, dispersion
 
@@ -123,7 +124,7 @@ def _stepped(levels: Levels, most: int) -> list[Levels]:
     return found
 
 
-def _dispersion(levels: Levels) -> float:
+def dispersion_of(levels: Levels) -> float:
     """How many times the Poisson variance the counts have, from month to month or more slowly.
 
     Repeat failures raise both. A level that wanders raises the slower, which is noisier, and so

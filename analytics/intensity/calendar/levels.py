@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import xlogy
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Floats, Indices
 
 YEAR = 365.25
 # A level must last three weeks: anything shorter is a bad spell, or a holiday.
@@ -15,11 +16,12 @@ SHORTEST_LEVEL = 21
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Failures on the days that count, with `expected` scaled to the same total."""
+    """Failures on the days that count, with `expected` multiplied by `scale` to the same total."""
 
     days: Floats
     observed: Floats
     expected: Floats
+    scale: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ class Levels:
         return self.terms.T @ weighted - between + 1e-9 * np.eye(len(self.slopes))
 
     @property
-    def _lengths(self) -> Floats:
+    def _lengths(self) -> Indices:
         return np.diff([0, *self.cuts, len(self.smooth)])
 
     def scatter(self, blocks: int) -> float:
@@ -120,9 +122,7 @@ def split_gains(levels: Levels, start: int, end: int) -> Floats:
 def with_another_step(levels: Levels) -> Levels | None:
     """Add the best step, then move each step to its best day between its neighbours."""
     edges = [0, *levels.cuts, len(levels.smooth)]
-    gains = np.concatenate(
-        [split_gains(levels, *pair) for pair in zip(edges, edges[1:], strict=False)]
-    )
+    gains = np.concatenate([split_gains(levels, *pair) for pair in pairwise(edges)])
     if not np.isfinite(gains.max()):
         return None
     edges = sorted([*edges, int(gains.argmax())])

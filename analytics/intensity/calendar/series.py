@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.intensity.episodes import Episodes
 
 # An episode is cut into pieces of even hazard. With 16, a Weibull of shape 6 is followed to within
@@ -57,7 +57,8 @@ def daily_series(
     cuts, shares = pieces(episodes.life, ages, shape)
     edges = start[:, None] + length[:, None] * cuts
     amounts = expected[:, None] * shares
-    failure_day = episodes.day_to[episodes.failed]
+    failed = episodes.failed & ~_closes_window(episodes, end)
+    failure_day = episodes.day_to[failed]
     failure_cell = _cell(failure_day - first_day, cells)
     joins = np.bincount(_cell(start[episodes.first], cells), minlength=cells)
     leaves = np.bincount(_cell((start + length)[episodes.last], cells), minlength=cells)
@@ -69,7 +70,7 @@ def daily_series(
         (np.cumsum(joins - leaves) + leaves).astype(float),
         failure_day,
         failure_cell,
-        episodes.asset[episodes.failed],
+        episodes.asset[failed],
     )
 
 
@@ -89,6 +90,17 @@ def pieces(life: Floats, ages: Floats | None, shape: float) -> tuple[Floats, Flo
         hazard = ((ages[:, None] + life[:, None] * cuts) / (ages + life)[:, None]) ** shape
         shares = np.diff(hazard) / (1 - hazard[:, :1])
     return cuts, np.where(np.isfinite(shares), shares, 1 / count)
+
+
+def _closes_window(episodes: Episodes, end: float) -> Flags:
+    """By row: whether its asset is seen no more, though the fleet is.
+
+    Where windows end at each asset's last record, those failures would pass for a late rise.
+    """
+    closes = np.zeros(len(episodes.life), bool)
+    last = episodes.last[episodes.last > episodes.first]
+    closes[last - 1] = (episodes.life[last] == 0) & (episodes.day_to[last] < end - 1)
+    return closes
 
 
 def _cell(days: Floats, cells: int) -> Indices:

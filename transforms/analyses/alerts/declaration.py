@@ -8,6 +8,7 @@ from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
 from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_SUMMARY
 from fleetlife.schemas.tables.ledger import EXPECTATIONS, LOADS
+from fleetlife.schemas.tables.present import CALENDAR_FACTORS
 from fleetlife.schemas.tables.warnings_and_alerts import ALERTS
 from fleetlife.transforms.analyses.alerts import rules
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
@@ -42,7 +43,9 @@ def _raised(inputs: Inputs) -> pl.DataFrame:
         *(alert for alert in stale if alert.subject not in from_accounts["subject"].to_list()),
         *rules.under_target(fleets),
         *rules.above_forecast(pl.concat([inputs[BACKTESTS], inputs[ISSUED_FORECASTS]]), fleets),
-        *rules.worsening(inputs[FLEET_PERIODS], fleets),
+        *rules.worsening(
+            rules.ordinary_days(inputs[FLEET_PERIODS], inputs[CALENDAR_FACTORS]), fleets
+        ),
         *rules.long_open(inputs[OUTAGES], inputs.settings.alerts.long_open),
     ]
     return pl.concat([from_accounts, pl.DataFrame(map(asdict, found), schema=schema_of(ALERTS))])
@@ -54,10 +57,15 @@ ALERTING = Analysis(
         ACCOUNT_ALERTS,
         FLEET_SUMMARY,
         EXPECTATIONS,
+        CALENDAR_FACTORS,
         Selection(LOADS, where="status = 'current'"),
         Selection(BACKTESTS, _SCORED),
         Selection(ISSUED_FORECASTS, _SCORED),
-        Selection(FLEET_PERIODS, "fleet, grain, started_at, failures, exposure", "grain = 'day'"),
+        Selection(
+            FLEET_PERIODS,
+            "fleet, grain, started_at, failures, exposure",
+            "grain = 'day' AND NOT is_silent",
+        ),
         Selection(
             OUTAGES,
             "fleet, asset, started_at, state, is_repair, duration_hours, down_hours",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -67,6 +68,21 @@ def above_forecast(scored: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert
         )
 
 
+def ordinary_days(days: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
+    """Days of `fleet_periods` outside the model's shocks, their exposure weighted by its season."""
+    shock = pl.col("in_shock")
+    # The model's days do not begin at midnight, so a period meets two of them.
+    factors = factors.sort("started_at").with_columns(
+        in_shock=shock | shock.shift(-1, fill_value=False).over("fleet")
+    )
+    return (
+        days.sort("started_at")
+        .join_asof(factors, on="started_at", by="fleet", check_sortedness=False)
+        .filter(~shock.fill_null(False))
+        .with_columns(pl.col("exposure") * pl.col("season").fill_null(1.0))
+    )
+
+
 def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
     """Fleets whose failure rate in the last 30 or 90 days is significantly above its past."""
     ago = (pl.col("as_of") - pl.col("started_at") - timedelta(microseconds=1)).dt.total_days()
@@ -100,7 +116,8 @@ def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
                 yield Alert(
                     "worsening",
                     f"There were {count:,.0f} failures in the last {recent * _PERIOD_DAYS} days, "
-                    f"where the earlier rate would give about {usual:,.0f}.",
+                    f"where the earlier rate would give about {usual:,.0f}."
+                    + _present(fleets.row(row, named=True)),
                     fleets["fleet"][row],
                 )
 
@@ -145,6 +162,17 @@ def stale_sources(expectations: pl.DataFrame, loads: pl.DataFrame) -> Iterator[A
             "raise `stale_after` if such a silence is normal.",
             subject=source,
         )
+
+
+def _present(fleet: dict[str, Any]) -> str:
+    """What the fleet's model makes of a rise."""
+    now, whole = fleet.get("mtbf_now"), fleet.get("mtbf")
+    if not (now and whole):
+        return ""
+    if now >= whole:
+        return " It is too early to say whether the rise will last."
+    digits, unit = 0 if now >= 100 else 2, fleet["life_unit"]
+    return f" MTBF is now {now:,.{digits}f} {unit}, against {whole:,.{digits}f} in the whole log."
 
 
 def _day(instant: datetime) -> str:

@@ -72,6 +72,9 @@ def caveats(fleet: FleetInputs, horizon_days: int) -> str | None:
         "Every life law was rejected, so lives follow the observed hazard.": fleet.law == EMPIRICAL
         and RENEWAL in fleet.weights,
         "It counts the units now in service, not their replacements.": not indices["repairable"],
+        "The fleet's records have stopped, so it may be far too hopeful: check the export.": bool(
+            indices.get("silent_since")
+        ),
         "It covers only the assets seen in the log.": indices["asset_basis"] == "log",
         "It reaches further ahead than the log reaches back.": horizon_days > observed_days,
     }

@@ -67,4 +67,4 @@ def models_of(
 def fit_subject(subject: Subject, settings: Settings, on: Clock | None = None) -> IntensityModel:
     """Fit `on` a given clock, or else on the likeliest that the fleet's settings allow."""
     clock, renews = (on.name, on.planned_renews) if on else settings.clock_of(subject.fleet)
-    return fit_intensity(subject.episodes, settings.confidence, clock, renews)
+    return fit_intensity(subject.reported, settings.confidence, clock, renews)

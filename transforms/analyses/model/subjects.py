@@ -1,6 +1,8 @@
 """What a model is fitted to: a repairable fleet as a whole, or one of its main modes."""
 
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -30,6 +32,14 @@ class Subject:
     def fleet(self) -> str:
         """The fleet's name."""
         return self.indices["fleet"]
+
+    @cached_property
+    def reported(self) -> Episodes:
+        """The episodes up to the fleet's last record, if it has been silent since."""
+        silent_since = self.indices.get("silent_since")
+        if silent_since is None:
+            return self.episodes
+        return self.episodes.until((silent_since - self.indices["since"]) / timedelta(days=1))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,117 @@
+"""The MTBF at the end of observation, where the model says that it differs from the window's.
+
+The present rate is the failures since the last step, scaled by the hazard of the assets in service
+over the hazard that they ran in that time. So it holds repeat failures as they came. It is a mean
+over the seasons, and shocks add their mean rate over the whole window.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.intensity.calendar.detection import dispersion_of, ordinary_days
+from fleetlife.analytics.intensity.calendar.levels import fit_levels
+from fleetlife.analytics.intensity.calendar.series import daily_series
+from fleetlife.analytics.intensity.episodes import Episodes
+from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, IntensityModel
+from fleetlife.analytics.intensity.prediction import asset_factors
+
+# The assets that remain must differ by this ratio from all that served, to be worth a figure.
+_LEAST_TURNOVER = 1.1
+# A cohort is on its first lives until it has had this many failures for each asset.
+_FIRST_LIVES = 1.0
+
+
+def present_mtbf(
+    model: IntensityModel, episodes: Episodes, in_service: Flags, confidence: float
+) -> Estimate | None:
+    """In the life unit, for the assets `in_service`. None if it is that of the whole window."""
+    calendar, life = model.calendar, episodes.by_asset(episodes.life)
+    if not (in_service.any() and model.failures and life.sum() > 0):
+        return None
+    factors, shape = _relative_rates(model, episodes), _ageing_shape(model, episodes)
+    turnover = factors[in_service].mean() / np.average(factors, weights=life)
+    is_steady = not (calendar.steps or calendar.drift or shape)
+    if is_steady and abs(np.log(turnover)) < np.log(_LEAST_TURNOVER):
+        return None
+
+    def rate(shape: float, calendar: CalendarFactor = calendar) -> tuple[float, float]:
+        return _ordinary_rate(
+            replace(model, calendar=calendar), episodes, factors, in_service, shape
+        )
+
+    z, power = float(special.ndtri((1 + confidence) / 2)), shape.value if shape else 1.0
+    ordinary, variance = rate(power)
+    if shape:
+        variance += (np.log(rate(shape.upper)[0] / rate(shape.lower)[0]) / (2 * z)) ** 2
+    if calendar.steps:
+        early, late = (rate(power, _moved(calendar, day))[0] for day in calendar.steps[-1].day[1:])
+        variance += (np.log(early / late) / (2 * z)) ** 2
+    shocks = np.array([shock.failures for shock in calendar.shocks]) / life.sum()
+    total = ordinary + shocks.sum()
+    # The χ² bounds of the count of failures that would give this precision.
+    count = total**2 / (variance * ordinary**2 + (shocks**2).sum())
+    tail = (1 - confidence) / 2
+    most, fewest = special.gammaincinv([count + 0.5, count + 0.5], [1 - tail, tail]) / count
+    estimate = Estimate(float(1 / total), float(1 / (total * most)), float(1 / (total * fewest)))
+    return estimate if np.isfinite(estimate).all() else None
+
+
+def _ageing_shape(model: IntensityModel, episodes: Episodes) -> Estimate | None:
+    """The shape, if today's ages tell of the fleet's rate and are not just where renewals fell."""
+    clock, shape = model.clock, model.shape
+    if shape is None or clock.planned_renews != "nothing":
+        return None
+    if clock.name in ("age", "virtual"):
+        return shape
+    renewals = np.any([episodes.ends_in[e] for e in clock.renewed_by if e in episodes.ends_in], 0)
+    is_cohort = renewals.sum() < _FIRST_LIVES * len(episodes.first) and shape.value > 1
+    return shape if is_cohort and (model.starts_new or episodes.ages(clock)[1].all()) else None
+
+
+def _relative_rates(model: IntensityModel, episodes: Episodes) -> Floats:
+    """By asset. Under renewal, a factor on the hazard acts on the rate by its shape-th root."""
+    factors = asset_factors(model, episodes)
+    root = model.shape.value if model.shape and not _ageing_shape(model, episodes) else 1.0
+    return (factors.own * factors.group) ** (1 / root)
+
+
+def _moved(calendar: CalendarFactor, day: float) -> CalendarFactor:
+    last = calendar.steps[-1]
+    return replace(
+        calendar, steps=(*calendar.steps[:-1], replace(last, day=last.day._replace(value=day)))
+    )
+
+
+def _ordinary_rate(
+    model: IntensityModel, episodes: Episodes, factors: Floats, in_service: Flags, shape: float
+) -> tuple[float, float]:
+    """Failures outside shocks for each unit of life now, and the variance of its logarithm."""
+    calendar, (age, known) = model.calendar, episodes.ages(model.clock)
+    unit = (age + episodes.life).max()
+    start, end = age / unit, (age + episodes.life) / unit
+    hazard, now = end**shape - start**shape, shape * np.maximum(end, 1e-3) ** (shape - 1) / unit
+    known = known | model.starts_new
+    if not known.all() and episodes.life[known].sum() > 0:
+        mean = hazard[known].sum() / episodes.life[known].sum()
+        hazard, now = np.where(known, hazard, mean * episodes.life), np.where(known, now, mean)
+    expected = hazard * factors[episodes.asset]
+    present = float((now[episodes.last] * factors)[in_service].mean())
+    series = daily_series(episodes, expected, age, shape)
+    counts = series and ordinary_days(series, calendar.shocks)
+    if series is None or counts is None:
+        failures = max(episodes.failed.sum() - sum(each.failures for each in calendar.shocks), 0.5)
+        return present * failures / expected.sum(), 1 / failures
+    days = np.searchsorted(counts.days, [step.day.value for step in calendar.steps])
+    cuts = tuple(sorted({int(cut) for cut in days if 0 < cut < len(counts.days)}))
+    levels = fit_levels(counts, cuts, calendar.drift is not None, calendar.season is not None)
+    failures = max(float(levels.totals[0][-1]), 0.5)
+    level = failures / levels.totals[1][-1] * counts.scale
+    if calendar.season:
+        level *= float(special.i0(np.hypot(*levels.slopes[-2:])))
+    latest = slice(cuts[-1] if cuts else 0, None)
+    lever = np.average(levels.terms[latest], axis=0, weights=levels.smooth[latest])
+    variance = 1 / failures + lever @ np.linalg.solve(levels.information, lever)
+    return present * float(level), dispersion_of(levels) * float(variance)

@@ -1,0 +1,201 @@
+"""Fleets whose records have stopped: a dead feed must not read as a time without failures.
+
+A silence is measured on the fleet's clock, from its last record to the end of the whole log, or to
+its `as_of` if that is set. So it is seen under every `window` rule.
+"""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.silence import VIEWS, silence_p_value
+from fleetlife.schemas.questions import Ambiguity, Answer
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.warnings_and_alerts import Alert
+from fleetlife.transforms.accounting.clock import position
+from fleetlife.transforms.accounting.expressions import of_fleet
+from fleetlife.transforms.accounting.history import OperatingHistory
+from fleetlife.transforms.accounting.outages import IS_CORRECTIVE
+
+# A less likely silence is marked and kept out of the model, however many other fleets there are.
+_SIGNIFICANCE = 0.005
+# The chance of a false alert in a night, shared among all fleets.
+_FALSE_ALERTS = 0.01
+# After half a year a fleet has more likely closed than lost its feed. After a year it is no news.
+_URGENT_FOR, _ALERTED_FOR = timedelta(days=182), timedelta(days=365)
+# A pause is seasonal if one of this share of its length lay at the same time a year before.
+_SEASONAL_SHARE = 0.6
+_YEAR = timedelta(days=364)
+_START = pl.col("started_at")
+
+
+def find_silences(
+    history: OperatingHistory, files: pl.DataFrame, settings: Settings
+) -> pl.DataFrame:
+    """A row for each silent fleet: `silent_since`, `silent_until`, and `p_value`."""
+    fleets, days = history.fleets, _record_days(history, files)
+    clock = pl.col("clock")
+    gaps = clock.diff().fill_null(clock.first()).tail(max(VIEWS)).cast(pl.Float64)
+    last = (
+        days.group_by("fleet_id", maintain_order=True)
+        .agg(pl.max("last_at"), silent_since=_START.last(), gaps=gaps)
+        .with_columns(
+            of_fleet(fleets, "fleet"),
+            of_fleet(fleets, "as_of"),
+            silent_until=pl.coalesce(of_fleet(fleets, "cutoff"), of_fleet(fleets, "log_last_at")),
+        )
+    )
+    found = last.join(_idle_time(history, last), "fleet_id", maintain_order="left")
+    chances = [silence_p_value(np.array(gaps), idle) for gaps, idle in found["gaps", "idle"].rows()]
+    found = found.with_columns(p_value=pl.Series(chances, dtype=pl.Float64))
+    found = found.filter(pl.col("p_value") < _SIGNIFICANCE)
+    is_true = [settings.sets(fleet, "keep_silence") for fleet in found["fleet"]]
+    return (
+        found.with_columns(is_true=pl.Series(is_true, dtype=pl.Boolean))
+        .join(_seasonal(days, found), "fleet_id", "anti")
+        .with_columns(is_counted=~pl.col("is_true") & (pl.col("as_of") > pl.col("last_at")))
+    )
+
+
+def with_silent_since(summary: pl.DataFrame, silences: pl.DataFrame) -> pl.DataFrame:
+    """Add `silent_since` to each fleet's indices."""
+    doubted = silences.filter(~pl.col("is_true")).select("fleet_id", "silent_since")
+    return summary.join(doubted, "fleet_id", "left", maintain_order="left")
+
+
+def with_silent_flag(
+    periods: pl.DataFrame, silences: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.DataFrame:
+    """Add `is_silent` to the periods that hold more than a day of a silence."""
+    begins = position(fleets, pl.col("silent_since") + timedelta(days=1))
+    return periods.join(
+        silences.filter("is_counted").select("fleet_id", begins=begins),
+        "fleet_id",
+        "left",
+        maintain_order="left",
+    ).with_columns(is_silent=(pl.col("clock_end") > pl.col("begins")).fill_null(False))
+
+
+def silence_alerts(silences: pl.DataFrame, fleets: int, timezone: str) -> Iterator[Alert]:
+    """`silent_fleet`, for each silence that is still news. `fleets` is how many were tested."""
+    for row in silences.filter(pl.col("p_value") * fleets < _FALSE_ALERTS).to_dicts():
+        length, day = row["silent_until"] - row["silent_since"], _day(row["silent_since"], timezone)
+        if length <= _ALERTED_FOR:
+            yield Alert(
+                "silent_fleet",
+                f"There has been no record for {length.days:,} days, since {day.day} {day:%b %Y}, "
+                f"where about {row['idle'] / np.mean(row['gaps']):,.0f} days with records were due."
+                + " MTBF and availability count that time as free of failures." * row["is_counted"]
+                + " Check the export. If the fleet has closed, set its `as_of` to that date.",
+                row["fleet"],
+                severity="high" if length <= _URGENT_FOR and not row["is_true"] else "medium",
+            )
+
+
+def silence_questions(silences: pl.DataFrame, timezone: str) -> Iterator[Ambiguity]:
+    """Whether each silence that counts as uptime is truly that."""
+    for row in silences.filter("is_counted").to_dicts():
+        day = _day(row["silent_since"], timezone)
+        yield Ambiguity(
+            code="records_stopped",
+            question=f'Fleet "{row["fleet"]}" has no record in the '
+            f"{(row['as_of'] - row['silent_since']).days:,} days after {day}, which is too long "
+            "for chance. Were its assets running and logged all that time?",
+            answers=(
+                Answer(meaning="time with no failures", settings={"keep_silence": True}),
+                Answer(meaning="time outside the log", settings={"as_of": day + timedelta(days=1)}),
+            ),
+            fleet=row["fleet"],
+        )
+
+
+def _record_days(history: OperatingHistory, files: pl.DataFrame) -> pl.DataFrame:
+    """The last record of each day, so that a storm counts once, in order of fleet and time.
+
+    Planned work shows that a feed is alive only if it comes from a source of the fleet's failures.
+    """
+    fleets = history.fleets
+    return (
+        history.log.lazy()
+        .group_by("fleet_id", "load_id", day=_START.dt.date())
+        .agg(_START.max(), pl.max("last_at"), has_failures=IS_CORRECTIVE.any())
+        .join(files.lazy().select("load_id", "source"), "load_id", "left")
+        .filter(pl.col("has_failures").any().over("fleet_id", "source"))
+        .group_by("fleet_id", "day")
+        .agg(_START.max(), pl.max("last_at"))
+        .collect()
+        .filter(of_fleet(fleets, "repairable"), of_fleet(fleets, "since") <= _START)
+        .sort("fleet_id", "day")
+        .with_columns(clock=position(fleets, _START))
+    )
+
+
+def _idle_time(history: OperatingHistory, last: pl.DataFrame) -> pl.DataFrame:
+    """By fleet: the silence in ticks, less the share in which assets were retired or stopped.
+
+    Only the register retires an asset here: `window` and `retire_after` take silence for that.
+    """
+    fleets, since, until = history.fleets, pl.col("silent_since"), pl.col("silent_until")
+    spans = last.select("fleet_id", since, until).filter(until > since)
+    resumed = pl.when("is_open").then(until).otherwise(pl.min_horizontal("until", until))
+    stop = position(fleets, resumed) - position(fleets, pl.max_horizontal(_START, since))
+    stopped = (
+        history.log.select("fleet_id", "asset_id", _START, "until", "is_open")
+        .join(spans, "fleet_id")
+        .filter(resumed > since)
+        .with_columns(stopped=stop.clip(lower_bound=0).cast(pl.Float64))
+        .group_by("asset_id")
+        .agg(pl.sum("stopped"))
+    )
+    entered = pl.max_horizontal("in_service_at", of_fleet(fleets, "since"))
+
+    def served(start: pl.Expr, end: pl.Expr) -> pl.Expr:
+        first = position(fleets, pl.max_horizontal(start, entered))
+        ticks = position(fleets, pl.min_horizontal(end, "retired_at")) - first
+        return ticks.clip(lower_bound=0).cast(pl.Float64)
+
+    # The gaps are those of the fleet as it was in the time just before, of the same length.
+    before = since - (until - since)
+    whole = position(fleets, since) - position(
+        fleets, pl.max_horizontal(before, entered.min().over("fleet_id"))
+    )
+    return (
+        history.windows.select("fleet_id", "asset_id", "in_service_at", "retired_at")
+        .join(spans, "fleet_id")
+        .join(stopped, "asset_id", "left")
+        .select(
+            "fleet_id",
+            running=(served(since, until) - pl.col("stopped").fill_null(0)).clip(lower_bound=0),
+            assets=served(before, since) / whole,
+            length=position(fleets, until) - position(fleets, since),
+        )
+        .group_by("fleet_id")
+        .agg(pl.sum("running", "assets"), pl.first("length"))
+        .select(
+            "fleet_id",
+            idle=pl.min_horizontal((pl.col("running") / pl.col("assets")).fill_nan(0), "length"),
+        )
+    )
+
+
+def _seasonal(days: pl.DataFrame, silences: pl.DataFrame) -> pl.DataFrame:
+    """The pauses, a year before a silence, that were nearly as long."""
+    since, until = pl.col("silent_since"), pl.col("silent_until")
+    length, earlier = until - since, pl.col("earlier")
+    return (
+        days.with_columns(earlier=_START.shift().over("fleet_id"))
+        .join(silences.select("fleet_id", since, until), "fleet_id")
+        .filter(
+            length < _YEAR,
+            _START - earlier >= length * _SEASONAL_SHARE,
+            earlier < until - _YEAR,
+            since - _YEAR < _START,
+        )
+    )
+
+
+def _day(instant: datetime, timezone: str) -> date:
+    return instant.replace(tzinfo=UTC).astimezone(ZoneInfo(timezone)).date()

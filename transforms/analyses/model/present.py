@@ -1,0 +1,81 @@
+"""Each fleet's MTBF now, and its calendar factor day by day."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.arrays import Flags
+from fleetlife.analytics.intensity.calendar.factor import calendar_factor
+from fleetlife.analytics.intensity.calendar.present import present_mtbf
+from fleetlife.analytics.intensity.model import CalendarFactor, Estimate
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.present import CALENDAR_FACTORS, FLEET_NOW
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
+from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
+from fleetlife.transforms.frames import conform, schema_of
+
+# Where an asset's window ends at its last record, it has left only if its silence since then is
+# this many of its mean gaps. One in service is silent so long 1 time in 20.
+_GAPS_TO_LEAVE = 3
+
+
+def mtbf_now(fleet: Modelled, confidence: float) -> Estimate | None:
+    """The MTBF at `as_of`, or before a silence. None if it is the whole window's `mtbf`."""
+    subject, episodes = fleet.subject, fleet.subject.reported
+    present = present_mtbf(fleet.model, episodes, _in_service(subject), confidence)
+    if present or subject.indices["silent_since"] is None or not subject.indices["mtbf"]:
+        return present
+    share = episodes.life.sum() / subject.episodes.life.sum()
+    return Estimate(*(share * subject.indices[f"mtbf{end}"] for end in ("", "_lower", "_upper")))
+
+
+def _in_service(subject: Subject) -> Flags:
+    episodes = subject.reported
+    left = episodes.day_to[episodes.last]
+    allowed = np.ones(len(left))
+    if subject.indices["window_rule"] == "asset":
+        gaps = np.maximum(episodes.by_asset(episodes.failed.astype(float)), 1)
+        allowed += _GAPS_TO_LEAVE * (left - episodes.day_from[episodes.first]) / gaps
+    # Without dates, every asset counts.
+    return ~(left.max() - left > allowed)
+
+
+def _factor_rows(fleet: Modelled) -> pl.DataFrame:
+    calendar, indices = fleet.model.calendar, fleet.subject.indices
+    days = np.arange((indices["as_of"] - indices["since"]).days + 1)
+    in_shock = np.zeros(len(days), bool)
+    for shock in calendar.shocks:
+        in_shock[max(int(shock.day_from), 0) : int(shock.day_to) + 1] = True
+    rows = pl.DataFrame(
+        {
+            "day": days,
+            "level": calendar_factor(replace(calendar, season=None), days + 0.5),
+            "season": calendar_factor(CalendarFactor(season=calendar.season), days + 0.5),
+            "in_shock": in_shock,
+        }
+    ).with_columns(
+        fleet=pl.lit(fleet.subject.fleet), started_at=indices["since"] + pl.duration(days="day")
+    )
+    return conform(rows, CALENDAR_FACTORS)
+
+
+def _compute(inputs: Inputs) -> Frames:
+    fleets = [each for each in modelled(inputs) if each.subject.mode is None]
+    whole = inputs[FLEET_INDICES].filter("repairable")
+    rows = {row[0]: row for row in whole.select("fleet", "mtbf", "mtbf_lower", "mtbf_upper").rows()}
+    factors = [pl.DataFrame(schema=schema_of(CALENDAR_FACTORS))]
+    for fleet in fleets:
+        name, calendar = fleet.subject.fleet, fleet.model.calendar
+        if present := mtbf_now(fleet, inputs.settings.confidence):
+            rows[name] = (name, *present)
+        if calendar.steps or calendar.drift or calendar.season or calendar.shocks:
+            factors.append(_factor_rows(fleet))
+    return {
+        FLEET_NOW: pl.DataFrame(list(rows.values()), schema_of(FLEET_NOW), orient="row"),
+        CALENDAR_FACTORS: pl.concat(factors),
+    }
+
+
+PRESENT_RATES = Analysis(_compute, reads=MODEL_READS, writes=(FLEET_NOW, CALENDAR_FACTORS))
