@@ -22,11 +22,13 @@ class Clock:
             leaves the share `age_kept` of the age gained since the last one (Kijima, 1989).
         planned_renews: Which planned work makes it new: that on this `mode`, any on the `asset`,
             or `nothing`.
+        is_original: Whether a part with no renewal on record is as old as its asset.
     """
 
     name: Literal["renewal", "swap", "age", "virtual"] = "renewal"
     planned_renews: Literal["nothing", "mode", "asset"] = "nothing"
     age_kept: float = 0.0
+    is_original: bool = False
 
     @property
     def renewed_by(self) -> tuple[Event, ...]:
@@ -110,7 +112,7 @@ class Episodes:
 
         An age that is not known is counted from the start of the asset's observation.
         """
-        entry = self._entry_ages(clock)
+        entry = self.entry_ages(clock)
         follows_renewal = self._follows(clock.renewed_by)
         origin = self._latest(follows_renewal)
         from_entry = np.where(follows_renewal[origin], 0.0, entry[self.asset])
@@ -121,14 +123,44 @@ class Episodes:
             age -= (1 - clock.age_kept) * np.where(repaired > origin, age[repaired], 0.0)
         return age, ~np.isnan(from_entry)
 
-    def _entry_ages(self, clock: Clock) -> Floats:
-        """An asset older than the log may have been renewed unseen, unless a record dates that."""
+    def entry_ages(self, clock: Clock) -> Floats:
+        """By asset: the age on `clock` when observation began; NaN if it is not known.
+
+        An asset older than the log may have been renewed unseen, unless a record dates that.
+        """
         is_new = self.entry_age == 0
         renewable = "failure" in clock.renewed_by or clock.planned_renews != "nothing"
-        ages = np.where(is_new | (not renewable), self.entry_age, np.nan)
+        ages = np.where(is_new | (clock.is_original or not renewable), self.entry_age, np.nan)
         for event in set(clock.renewed_by) & set(self.entry_since):
             ages = np.fmin(ages, self.entry_since[event])
         return ages
+
+    def since_repair(self) -> Floats:
+        """The life from the last failure to each row's start; infinite before the first."""
+        follows = self._follows(("failure",))
+        origin, used = self._latest(follows), np.append(0.0, self.life.cumsum()[:-1])
+        return np.where(follows[origin], used - used[origin], np.inf)
+
+    def sample(self, failures: int) -> "Episodes":
+        """A seeded sample of the assets with about so many failures, or all if there are few."""
+        assets = len(self.first)
+        # A frailty cannot be measured on fewer than a few dozen assets.
+        size = max(int(assets * failures / max(self.failed.sum(), 1)), 40)
+        if size >= 0.8 * assets:
+            return self
+        kept = np.random.default_rng(0).permutation(assets) < size
+        rows = np.flatnonzero(kept[self.asset])
+        return Episodes(
+            (kept.cumsum() - 1)[self.asset[rows]],
+            self.life[rows],
+            self.day_from[rows],
+            self.day_to[rows],
+            self.resolution[rows],
+            {event: ends[rows] for event, ends in self.ends_in.items()},
+            self.entry_age[kept],
+            {event: since[kept] for event, since in self.entry_since.items()},
+            {column: numbers[kept] for column, numbers in self.groups.items()},
+        )
 
     def _follows(self, events: tuple[Event, ...]) -> Flags:
         """By row: whether the row before it ended in one of the events."""

@@ -16,7 +16,8 @@ LEVEL, SHAPE, FRAILTY = "level", "shape", "frailty"
 RIDGE = 1 / 30**2
 # A search that leaves these shapes has no peak, as when failures come at even intervals.
 _LOG_SHAPE_RANGE = np.log([0.02, 100.0])
-_TOLERANCE = 1e-6
+# The last step is still taken, and squares this error.
+_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,30 @@ class Likelihood:
         """Each piece's cumulative hazard, without its asset's own factor."""
         return self._hazards(self._vector(values))[0]
 
+    def own_factors(self, values: dict[str, float]) -> Floats:
+        """By asset: the posterior mean of its own factor."""
+        if not self.has_frailty:
+            return np.ones(len(self._first))
+        prior = np.exp(-values[FRAILTY])
+        return (prior + self._counts) / (prior + np.add.reduceat(self.hazards(values), self._first))
+
+    def scores(self, values: dict[str, float]) -> Floats:
+        """Each asset's share of the gradient in β and ln k: shape (parameters, assets)."""
+        events = self.x
+        if self.has_shape:
+            events = np.vstack(
+                [events, self.design.is_aged + np.exp(values[SHAPE]) * self._logs[1]]
+            )
+        gained = np.add.reduceat(events * self.design.failed, self._first, axis=1)
+        lost = np.add.reduceat(self._hazards(self._vector(values))[1], self._first, axis=1)
+        return gained - self.own_factors(values) * lost
+
     def maximise(self, start: dict[str, float], bar: float = -np.inf) -> Peak | None:
         """Newton's method from `start`. None if there is no peak, or none can reach `bar`."""
         with np.errstate(all="ignore"):
             here = self._vector(start)
+            if not (self.has_frailty and LEVEL in start):
+                here[0] += np.log(self.failures / self._hazards(here)[0].sum())
             value, slope, information = self.derivatives(here)
             for _ in range(60):
                 if not np.isfinite(value + information.sum()):
@@ -104,8 +125,9 @@ class Likelihood:
                 # This is the score statistic: twice the gain, were the surface quadratic.
                 promise = step @ slope
                 if promise < _TOLERANCE:
-                    values = dict(zip(self.names, (here + step.clip(-0.01, 0.01)), strict=True))
-                    return Peak(values, value, information)
+                    values = (here + step.clip(-0.05, 0.05)).tolist()
+                    named = dict(zip(self.names, values, strict=True))
+                    return Peak(named, float(value + promise / 2), information)
                 if value + 2 * promise + 0.5 < bar:
                     return None
                 step /= max(1, abs(step).max() / 3)

@@ -65,6 +65,8 @@ class Repeats:
     window: float
     # The share of repairs that fail again in it, beyond what the hazard explains.
     share: Estimate
+    # The same as a hazard, which is added throughout the window.
+    rate: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.intensity.calendar.factor import calendar_factor, in_shock, mean_factor
 from fleetlife.analytics.intensity.episodes import Episodes
-from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel
 
 
 class AssetFactors(NamedTuple):
@@ -29,11 +30,28 @@ class AssetFactors(NamedTuple):
 def expected_failures(model: IntensityModel, episodes: Episodes) -> Floats:
     """By row: the cumulative hazard with its groups and calendar, without assets' own factors."""
     age, known = episodes.ages(model.clock)
-    shape, scale = model.shape.value if model.shape else 1.0, model.scale.value
-    hazard = ((age + episodes.life) / scale) ** shape - (age / scale) ** shape
-    if model.unknown_age_rate is not None:
-        hazard = np.where(known, hazard, model.unknown_age_rate * episodes.life)
+    hazard = weibull_hazard(model, age, known, episodes.life)
+    hazard *= mean_factor(model.calendar, episodes, age, model.shape.value if model.shape else 1.0)
+    if repeats := model.repeats:
+        span = (repeats.window - episodes.since_repair()).clip(0, episodes.life)
+        hazard += repeats.rate * span * calendar_factor(model.calendar, episodes.day_from)
     return hazard * group_factors(model, episodes)[episodes.asset]
+
+
+def weibull_hazard(model: IntensityModel, age: Floats, known: Flags, span: Floats) -> Floats:
+    """The cumulative hazard from each age over each span of life, with every factor at 1."""
+    if model.shape is None:
+        return span / model.scale.value
+    shape, scale = model.shape.value, model.scale.value
+    hazard = ((age + span) / scale) ** shape - (age / scale) ** shape
+    if model.unknown_age_rate is None:
+        return hazard
+    return np.where(known, hazard, model.unknown_age_rate * span)
+
+
+def ordinary_failures(calendar: CalendarFactor, episodes: Episodes) -> Floats:
+    """By row: 1 if it ends in a failure that is no part of a shock, and otherwise 0."""
+    return 1.0 * (episodes.failed & ~in_shock(calendar.shocks, episodes.day_to))
 
 
 def group_factors(model: IntensityModel, episodes: Episodes) -> Floats:
@@ -49,7 +67,7 @@ def asset_factors(model: IntensityModel, episodes: Episodes) -> AssetFactors:
     """What each asset's record says of it."""
     prior = 1 / model.frailty_variance.value if model.frailty_variance else np.inf
     return AssetFactors(
-        prior + episodes.by_asset(episodes.failed.astype(float)),
+        prior + episodes.by_asset(ordinary_failures(model.calendar, episodes)),
         prior + episodes.by_asset(expected_failures(model, episodes)),
         group_factors(model, episodes),
     )

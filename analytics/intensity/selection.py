@@ -1,11 +1,28 @@
-"""Choose the parts of a fleet's model, keeping each only on clear evidence."""
+"""The model of one fleet or mode: shocks first, then the search, the bounds and the test."""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
+from fleetlife.analytics.intensity.calendar.series import daily_series
+from fleetlife.analytics.intensity.calendar.shocks import find_shocks
+from fleetlife.analytics.intensity.clocks import Reading, follows_calendar, readings_of
+from fleetlife.analytics.intensity.design import TimeAtRisk
 from fleetlife.analytics.intensity.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.likelihood import FRAILTY, LEVEL, SHAPE, Design, Likelihood
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.intensity.estimates import Fit, describe, fit_structure
+from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, IntensityModel, Shock
+from fleetlife.analytics.intensity.prediction import expected_failures, ordinary_failures
+from fleetlife.analytics.intensity.repeats import repeats_of
+from fleetlife.analytics.intensity.residuals import misfit_of
+from fleetlife.analytics.intensity.search import CLOSE, FEWEST_FAILURES, Search
+from fleetlife.analytics.intervals.textbook import rate_bounds
+
+# So many failures show every effect that is large enough to keep. Beyond them, the parts are
+# chosen on a sample of the assets, and measured on a larger one.
+FAILURES_TO_CHOOSE = 5_000
+FAILURES_TO_MEASURE = 50_000
+# A rival clock of the same kind matters if its shape or scale differs by this ratio.
+_OTHER_ADVICE = 1.2
 
 
 def fit_intensity(
@@ -14,51 +31,112 @@ def fit_intensity(
     clock: str | None = None,
     planned_renews: str | None = None,
 ) -> IntensityModel:
-    """The model of one subject. `clock` and `planned_renews` fix what None leaves to the data."""
-    failures, z = int(episodes.failed.sum()), special.ndtri((1 + confidence) / 2)
-    if not failures or episodes.life.sum() <= 0:
-        return IntensityModel(failures, Clock(), Estimate(np.inf, 0.0, np.inf))
-    life = np.maximum(episodes.life, episodes.failed * 1e-4 * episodes.life.mean())
-    clocks = [
-        Clock(name, planned)
-        for name in ("renewal", "swap", "age")
-        for planned in ("nothing", "mode", "asset")
-        if clock in (None, "auto", name) and planned_renews in (None, "auto", planned)
-    ] or [Clock()]
-    fits = []
-    for each, is_new in [(None, True)] + [(each, new) for each in clocks for new in (True, False)]:
-        age, known = episodes.ages(each or Clock())
-        aged = (known | is_new) & (each is not None)
-        columns = {} if is_new else {"unknown": 1.0 * ~known}
-        design = Design(
-            np.arange(len(age)), episodes.asset, age, life, episodes.failed, aged, columns
-        )
-        for frailty in (False, True):
-            likelihood = Likelihood(design, frailty=frailty)
-            if peak := likelihood.maximise({}):
-                fits.append((peak.loglik - 3.3 * len(peak.values), peak, likelihood, each, is_new))
-    _, peak, likelihood, each, is_new = max(fits, key=lambda fit: round(fit[0], 4))
-    errors = dict(zip(peak.values, np.sqrt(np.diag(peak.covariance)), strict=True))
+    """The model of one subject, with two-sided bounds at `confidence`.
 
-    def bounded(log: float, error: float) -> Estimate:
-        return Estimate(*np.exp([log, log - z * error, log + z * error]))
+    `clock` and `planned_renews` fix what None or "auto" leaves to the likelihood.
+    """
+    readings, failures = readings_of(episodes, clock, planned_renews), int(episodes.failed.sum())
+    series = daily_series(episodes, episodes.life) if failures and episodes.life.any() else None
+    shocks = find_shocks(series) if series else ()
+    sample = episodes.sample(FAILURES_TO_CHOOSE)
+    risk = TimeAtRisk(sample, shocks)
+    if risk.failures < FEWEST_FAILURES or not sample.life.any():
+        return _constant(episodes, confidence, readings[0].clock, shocks)
 
-    values = peak.values
-    shape = np.exp(values.get(SHAPE, 0.0))
-    pivot = likelihood.pivot
-    log_scale = np.log(pivot) - (values[LEVEL] + np.log(pivot / likelihood.gap)) / shape
-    shapes = bounded(values[SHAPE], errors[SHAPE]) if SHAPE in values else None
-    return IntensityModel(
-        failures,
-        each or clocks[0],
-        bounded(log_scale, errors[LEVEL] / shape),
-        shapes,
-        shapes,
-        ((errors.get(SHAPE, 0.0) ** 2, 0.0), (0.0, (errors[LEVEL] / shape) ** 2)),
-        bounded(values[FRAILTY], errors[FRAILTY]) if FRAILTY in values else None,
-        starts_new=is_new and each is not None,
-        unknown_age_rate=None
-        if is_new
-        else np.exp(values[LEVEL] + values["unknown"]) / likelihood.gap,
-        loglik=peak.loglik,
+    search = Search(risk, readings, shocks, confidence)
+    search.run(virtual=clock in (None, "auto"))
+    fit = search.best
+    calendar = replace(fit.structure.calendar, shocks=shocks, dispersion=search.dispersion)
+    calendar = replace(calendar, end_day=series.end) if series else calendar
+    fit = replace(fit, structure=replace(fit.structure, calendar=calendar))
+    if sample is not episodes:
+        larger = TimeAtRisk(episodes.sample(FAILURES_TO_MEASURE), shocks)
+        fit = fit_structure(larger, fit.structure, fit) or fit
+
+    model, misfit = describe(fit, confidence, widened=True), misfit_of(fit)
+    model = replace(
+        model,
+        failures=failures,
+        clock=fit.structure.clock or readings[0].clock,
+        groups={column: _padded(model, column, episodes) for column in model.groups},
+        shape_range=model.shape or _shape_range(search.best, readings, confidence),
+        repeats=repeats_of(fit, confidence) if fit.structure.window else None,
+        age_or_calendar=bool(model.shape) and follows_calendar(fit.risk, model.clock),
+        rival=_rival(search),
+        misfit=misfit and misfit.distance,
+        misfit_p=misfit and misfit.p_value,
+        misfit_cause=misfit and misfit.cause,
+        is_adequate=not (misfit and misfit.cause),
+    )
+    is_whole = fit.risk.episodes is episodes and not fit.risk.lead.any()
+    return model if is_whole else _levelled(model, episodes)
+
+
+def _constant(
+    episodes: Episodes, confidence: float, clock: Clock, shocks: tuple[Shock, ...]
+) -> IntensityModel:
+    """A constant rate with χ² bounds, which is all that a few failures allow."""
+    calendar, life = CalendarFactor(shocks=shocks), episodes.life.sum()
+    count = ordinary_failures(calendar, episodes).sum()
+    scale = Estimate(np.inf, 0.0, np.inf)
+    if life > 0:
+        lower, upper = rate_bounds([count], life, confidence)
+        with np.errstate(divide="ignore"):
+            scale = Estimate(*(1 / np.array([count / life, upper[0], lower[0]])).tolist())
+    covariance = (0.0, 0.0), (0.0, 1 / max(count, 1))
+    failures = int(episodes.failed.sum())
+    return IntensityModel(failures, clock, scale, covariance=covariance, calendar=calendar)
+
+
+def _padded(model: IntensityModel, column: str, episodes: Episodes) -> tuple[Estimate, ...]:
+    """A value that the sample of assets missed is taken as average."""
+    missed = episodes.groups[column].max() + 1 - len(model.groups[column])
+    return model.groups[column] + (Estimate(1.0, 0.0, np.inf),) * missed
+
+
+def _shape_range(fit: Fit, readings: list[Reading], confidence: float) -> Estimate | None:
+    """The shape on the plainest clock that gives one."""
+    for clock, starts_new in readings:
+        if clock.name == readings[0].clock.name:
+            structure = replace(fit.structure, clock=clock, starts_new=starts_new)
+            if aged := fit_structure(fit.risk, structure, fit):
+                return describe(aged, confidence, widened=True).shape
+    return None
+
+
+def _rival(search: Search) -> Clock | None:
+    """The best other clock, if it is close and would lead to other advice."""
+    best = describe(search.best, 0.5)
+    for fit in sorted(search.rivals, key=search.score, reverse=True):
+        other = describe(fit, 0.5)
+        if (
+            not (best.shape and other.shape)
+            or search.score(fit) < search.score(search.best) - CLOSE
+        ):
+            break
+        if set(other.clock.renewed_by) == set(best.clock.renewed_by):
+            continue
+        ratios = other.shape.value / best.shape.value, other.scale.value / best.scale.value
+        is_other_kind = (other.clock.name == "age") != (best.clock.name == "age")
+        if is_other_kind or abs(np.log(ratios)).max() > np.log(_OTHER_ADVICE):
+            return other.clock
+    return None
+
+
+def _levelled(model: IntensityModel, episodes: Episodes) -> IntensityModel:
+    """Scale the intensity so that it expects the failures on record, in all the life on record."""
+    counts = episodes.by_asset(ordinary_failures(model.calendar, episodes))
+    expected = episodes.by_asset(expected_failures(model, episodes))
+    variance, ratio = model.frailty_variance.value if model.frailty_variance else 0.0, 1.0
+    for _ in range(8):
+        mean = ratio * expected
+        weight = 1 / (1 + variance * mean)
+        step = (counts - mean) @ weight / ((mean * (1 + variance * counts)) @ weight**2)
+        ratio *= float(np.exp(np.clip(step, -1, 1)))
+    stretch = ratio ** (-1 / model.shape.value if model.shape else -1)
+    return replace(
+        model,
+        scale=Estimate(*(stretch * each for each in model.scale)),
+        unknown_age_rate=model.unknown_age_rate and ratio * model.unknown_age_rate,
+        repeats=model.repeats and replace(model.repeats, rate=ratio * model.repeats.rate),
     )

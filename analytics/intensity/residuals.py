@@ -1,0 +1,75 @@
+"""Test a model on its rescaled residuals.
+
+If the model holds, the intensity that an asset gathers between two failures is exponential with a
+mean of 1 (Ogata, 1988). With a frailty, that is the intensity given the asset's record so far.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.intensity.estimates import Fit
+from fleetlife.analytics.intensity.likelihood import FRAILTY
+
+# A misfit misleads if it puts a tenth of the failures at the wrong ages, and is beyond chance.
+LARGEST_MISFIT = 0.1
+_LEVEL = 0.01
+# Fitting makes D smaller. This is the ratio of Kolmogorov's critical values to Lilliefors's (1969)
+# for a fitted exponential law; with more parameters the test errs on the side of the model.
+_FITTED = 1.25
+_FEWEST_FAILURES = 10
+
+
+class Misfit(NamedTuple):
+    """Kolmogorov's D, its p-value, and the likely cause if the misfit is real and large."""
+
+    distance: float
+    p_value: float
+    cause: str | None
+
+
+def rescaled_residuals(fit: Fit) -> tuple[Floats, Flags]:
+    """The intensity gathered up to each failure or end of observation, and which it is."""
+    design = fit.likelihood.design
+    opens_asset = np.diff(design.asset, prepend=-1) != 0
+    starts = np.flatnonzero(opens_asset | np.append(False, design.failed[:-1]))
+    gathered = np.add.reduceat(fit.likelihood.hazards(fit.peak.values), starts)
+    if fit.structure.frailty:
+        prior = np.exp(-fit.peak.values[FRAILTY])
+        first = np.flatnonzero(opens_asset[starts])[design.asset[starts]]
+        before = gathered.cumsum() - gathered
+        failures, before = np.arange(len(starts)) - first, before - before[first]
+        gathered = (prior + failures) * np.log1p(gathered / (prior + before))
+    return gathered, np.logical_or.reduceat(design.failed, starts)
+
+
+def misfit_of(fit: Fit) -> Misfit | None:
+    """None if there are too few failures to tell.
+
+    The total time on test makes censored exponential lives uniform (Barlow and Campo, 1975).
+    """
+    residuals, failed = rescaled_residuals(fit)
+    count, order = int(failed.sum()), np.argsort(residuals)
+    if count < _FEWEST_FAILURES:
+        return None
+    residuals = residuals[order]
+    on_test = residuals.cumsum() + residuals * np.arange(len(residuals))[::-1]
+    uniform = on_test[failed[order]] / on_test[-1]
+    excess = (np.arange(count) + 0.5) / count - uniform
+    worst = int(abs(excess).argmax())
+    distance = float(abs(excess[worst]) + 0.5 / count)
+    p_value = float(special.kolmogorov(_FITTED * np.sqrt(count) * distance))
+    misleads = distance > LARGEST_MISFIT and p_value < _LEVEL
+    cause = _cause(uniform[worst], too_many=excess[worst] > 0) if misleads else None
+    return Misfit(distance, p_value, cause)
+
+
+def _cause(position: float, *, too_many: bool) -> str:
+    """From where the misfit is greatest, and whether too many failures have come by then."""
+    if too_many and position < 0.25:
+        return "failures come in bursts, as when one fault is logged several times"
+    if too_many:
+        return "short and long lives are mixed, as when several modes or kinds of part are pooled"
+    return "short lives are rarer than the model allows, as when faults are found on regular rounds"

@@ -1,0 +1,220 @@
+"""Choose a model's parts, one kind at a time, until no change is a clear gain.
+
+A structure's score is its log-likelihood less the cost of its parts. Each turn tries the other
+choices for one kind of part, having none among them, so the search runs forward and backward.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.intensity.calendar.detection import detect_calendar, penalty
+from fleetlife.analytics.intensity.calendar.series import daily_series
+from fleetlife.analytics.intensity.clocks import (
+    Reading,
+    follows_calendar,
+    is_renewing,
+    virtual_readings,
+)
+from fleetlife.analytics.intensity.design import UNKNOWN_AGE, Structure, TimeAtRisk
+from fleetlife.analytics.intensity.episodes import Clock
+from fleetlife.analytics.intensity.estimates import Fit, describe, fit_structure
+from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE
+from fleetlife.analytics.intensity.model import CalendarFactor, Shock
+from fleetlife.analytics.intensity.prediction import group_factors, weibull_hazard
+from fleetlife.analytics.intensity.repeats import likeliest_window, repeats_of, windows
+
+# Costs are in log-likelihood. Chance gives one parameter this much in 1% of logs.
+CLEAR = 3.3
+# Three levels and a search over the window: chance gives this much in under 1% of logs.
+_REPEATS_COST = 8.0
+# A choice between readings of age claims no new effect, so it needs less.
+_READING_COST = 1.5
+# A clock whose score is within this of the best is not ruled out.
+CLOSE = 2.0
+# Smaller effects are in every large log, and change no decision: a shape within this ratio of 1,
+# rates of assets or groups that differ by this deviation, and this share of repeats.
+_LEAST_SHAPE, _LEAST_SPREAD, _LEAST_REPEATS = 1.15, 0.2, 0.03
+# A register column with more values, or fewer assets for each, is left to the frailty.
+_MOST_VALUES, _ASSETS_PER_VALUE = 20, 3
+FEWEST_FAILURES = 6
+
+
+class Search:
+    """The search for one subject. `best` is the result, and `rivals` the other clocks' fits."""
+
+    def __init__(
+        self,
+        risk: TimeAtRisk,
+        readings: list[Reading],
+        shocks: tuple[Shock, ...],
+        confidence: float,
+    ) -> None:
+        self.risk, self.readings, self.shocks, self.confidence = risk, readings, shocks, confidence
+        self.rivals: list[Fit] = []
+        self.dispersion = 1.0
+        self._settled: dict[Structure, Fit | None] = {}
+        constant = fit_structure(risk, Structure())
+        assert constant, "a constant rate always has a peak"
+        self.best = constant
+
+    def run(self, *, virtual: bool) -> None:
+        """Take turns until each has seen the best structure. `virtual` adds Kijima's clock."""
+        if self.risk.failures < FEWEST_FAILURES:
+            return
+        turns = self._frailty, self._clock, self._repeats, self._groups, self._calendar
+        unchanged = 0
+        # The calendar's dispersion can move scores a little, so the rounds are counted.
+        for turn in turns * 4:
+            before = self.best
+            turn()
+            unchanged = unchanged + 1 if self.best is before else 1
+            if unchanged == len(turns):
+                break
+        clock = self.best.structure.clock
+        if virtual and clock and clock.name != "swap":
+            before = self.best
+            self._try_readings(virtual_readings(self.risk.episodes, clock.planned_renews))
+            if self.best is not before:
+                self._frailty()
+                self._calendar()
+
+    def score(self, fit: Fit) -> float:
+        """The log-likelihood, less the cost of the parts."""
+        unknown = _READING_COST * (UNKNOWN_AGE in fit.peak.values)
+        return fit.peak.loglik - self._cost(fit.structure) - unknown
+
+    def _cost(self, structure: Structure) -> float:
+        cost = CLEAR * structure.frailty + _REPEATS_COST * bool(structure.window)
+        cost += penalty(replace(structure.calendar, dispersion=self.dispersion))
+        cost += sum(self._group_cost(column) for column in structure.groups)
+        # Where a trend may be either, the power law of age is the more useful reading.
+        cost += CLOSE * bool(structure.calendar.drift)
+        if clock := structure.clock:
+            # A level that wanders from month to month passes for a trend with age.
+            cost += CLEAR * (1 if is_renewing(clock) else self.dispersion)
+            cost += CLEAR * (clock.name == "virtual")
+            cost += (
+                _READING_COST * ((clock.name == "swap") + (clock.planned_renews != "nothing")) / 2
+            )
+        return cost
+
+    def _group_cost(self, column: str) -> float:
+        """Chance gives some column this much in 0.5% of logs."""
+        groups = self.risk.episodes.groups
+        return float(special.chdtri(len(np.unique(groups[column])) - 1, 0.005 / len(groups)) / 2)
+
+    def _try(self, structure: Structure, slack: float = 0.0) -> Fit | None:
+        """Take a structure if it scores better. Its fit is returned if it is within `slack`."""
+        if structure == self.best.structure:
+            return self.best
+        fit = self._settle(structure, self.best, self.score(self.best) - slack)
+        if fit and self.score(fit) > self.score(self.best) + 1e-3:
+            self.best = fit
+        return fit
+
+    def _settle(self, structure: Structure, near: Fit, least_score: float) -> Fit | None:
+        """The fit of a structure, without those of its parts that are too small to matter."""
+        if structure not in self._settled:
+            fit = fit_structure(self.risk, structure, near, least_score + self._cost(structure))
+            simpler = fit and self._without_trifles(fit)
+            if fit and simpler and simpler != structure:
+                fit = self._settle(simpler, fit, least_score)
+            self._settled[structure] = fit
+        return self._settled[structure]
+
+    def _without_trifles(self, fit: Fit) -> Structure:
+        structure, values = fit.structure, fit.peak.values
+        if structure.frailty and values[FRAILTY] < 2 * np.log(_LEAST_SPREAD):
+            return replace(structure, frailty=False)
+        if structure.clock:
+            # The gain must come from the shape, not from the level of the unknown ages.
+            at = list(values).index(SHAPE)
+            if abs(values[SHAPE]) < max(
+                np.log(_LEAST_SHAPE), 2 * fit.peak.covariance[at, at] ** 0.5
+            ):
+                return structure.ageless
+            if structure.calendar.drift and follows_calendar(self.risk, structure.clock):
+                return replace(structure, calendar=replace(structure.calendar, drift=None))
+        if structure.window:
+            repeats = repeats_of(fit, self.confidence)
+            if repeats is None or repeats.share.value < _LEAST_REPEATS:
+                return replace(structure, window=0.0)
+        for column in structure.groups:
+            logs, shares = fit.group_logs(column)
+            if shares @ (logs - shares @ logs) ** 2 < (_LEAST_SPREAD / 2) ** 2:
+                return _toggled(structure, column)
+        return structure
+
+    def _frailty(self) -> None:
+        if len(self.risk.episodes.first) > 1:
+            self._try(replace(self.best.structure, frailty=not self.best.structure.frailty))
+
+    def _clock(self) -> None:
+        self._try(self.best.structure.ageless)
+        self.rivals = self._try_readings(self.readings)
+
+    def _try_readings(self, readings: Iterable[Reading]) -> list[Fit]:
+        base, fits = self.best.structure, []
+        for clock, starts_new in readings:
+            structure = replace(base, clock=clock, starts_new=starts_new)
+            fits.append(self._try(structure, CLOSE))
+            if (base.calendar.steps or base.calendar.drift) and not is_renewing(clock):
+                timeless = replace(base.calendar, steps=(), drift=None)
+                fits.append(self._try(replace(structure, calendar=timeless), CLOSE))
+        return [fit for fit in fits if fit and fit.structure.clock]
+
+    def _repeats(self) -> None:
+        if self.best.structure.window:
+            self._try(replace(self.best.structure, window=0.0))
+        # A falling hazard takes up much of an excess, so a slight one is worth a trial.
+        elif window := likeliest_window(self.best, _REPEATS_COST / 3):
+            self._try(replace(self.best.structure, window=window))
+        for window in windows(self.risk) if self.best.structure.window else ():
+            self._try(replace(self.best.structure, window=float(window)))
+
+    def _groups(self) -> None:
+        """A column must gain over a frailty that costs nothing: any split of unlike assets gains."""
+        for column, numbers in sorted(self.risk.episodes.groups.items()):
+            if (
+                not 1
+                < len(np.unique(numbers))
+                <= min(_MOST_VALUES, len(numbers) / _ASSETS_PER_VALUE)
+            ):
+                continue
+            before = self.best
+            self._try(_toggled(before.structure, column))
+            if column in self.best.structure.groups and self.best is not before:
+                rival = fit_structure(self.risk, replace(before.structure, frailty=True), before)
+                if rival and self.best.peak.loglik - rival.peak.loglik < self._group_cost(column):
+                    self.best = before
+
+    def _calendar(self) -> None:
+        """Age can hide a step, so the calendar is also sought under a constant hazard."""
+        fits, clock = [self.best], self.best.structure.clock
+        if clock and not is_renewing(clock):
+            ageless = fit_structure(self.risk, self.best.structure.ageless, self.best)
+            fits += [ageless] if ageless else []
+        found = [(fit, calendar) for fit in fits if (calendar := self._detect(fit))]
+        if found:
+            self.dispersion = min(calendar.dispersion for _, calendar in found)
+        for fit, calendar in found:
+            self._try(replace(fit.structure, calendar=CalendarFactor()))
+            if penalty(calendar):
+                self._try(replace(fit.structure, calendar=calendar))
+
+    def _detect(self, fit: Fit) -> CalendarFactor | None:
+        episodes, model = self.risk.episodes, describe(fit, self.confidence)
+        age, known = self.risk.ages(model.clock if model.shape else Clock())
+        factor = fit.likelihood.own_factors(fit.peak.values) * group_factors(model, episodes)
+        expected = weibull_hazard(model, age, known, episodes.life) * factor[episodes.asset]
+        # At a great age a row's hazard is even, as it is where age is not known.
+        age = np.where(known | model.starts_new, age, 1e3 * episodes.life)
+        series = daily_series(episodes, expected, age, model.shape.value if model.shape else 1.0)
+        return series and detect_calendar(series, self.confidence, self.shocks)
+
+
+def _toggled(structure: Structure, column: str) -> Structure:
+    return replace(structure, groups=tuple(sorted(set(structure.groups) ^ {column})))
