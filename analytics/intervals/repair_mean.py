@@ -42,10 +42,12 @@ _SCALE_SCORES, _ZERO_SHARE_SCORES = lattice_normals(791), lattice_normals(215)
 
 
 class RepairDurations(NamedTuple):
-    """The repairs of many fleets. Both fields have the shape (repairs,)."""
+    """The repairs of many fleets. Each array has the shape (repairs,)."""
 
     fleet: Indices  # each repair's fleet, numbered from 0
     length: Floats  # in any one unit of time; zero is allowed
+    # Ways to group repairs that may be alike, as by asset. No group's number is in two fleets.
+    groups: tuple[Indices, ...] = ()
 
 
 @dataclass(frozen=True)

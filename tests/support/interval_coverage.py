@@ -7,7 +7,6 @@ import numpy as np
 
 from fleetlife.analytics.intervals.repair_mean import RepairDurations
 from fleetlife.analytics.intervals.robust import (
-    CHI_SQUARED,
     availability_bounds,
     mttr_bounds,
     robust_rate,
@@ -27,17 +26,35 @@ HARDER = (
     ObservationPlan("Weibull 3 lives", 5, shape=3, age_known=False),
     ObservationPlan("unlike assets", 2.5, frailty=1),
 )
+STORMS = ObservationPlan("storms", 4, storm_share=0.5)
+SEASONS = ObservationPlan("seasons", 4, season=0.6)
+REPEATS = ObservationPlan("repeat failures", 4, repeat_share=0.25)
+CALENDAR = (
+    STORMS,
+    SEASONS,
+    REPEATS,
+    ObservationPlan("storms, unlike assets", 4, frailty=1, storm_share=0.3),
+)
+# Each storm stops 60% of the assets; 720 failures are those of 50 assets.
+GREAT_STORMS = ObservationPlan("great storms", 14.4, storm_share=0.5)
+# Not a law: lognormal repairs, with a factor that all those of one block share.
+SHARED = "alike in a block"
 Case = tuple[int, ObservationPlan, str]
 CASES: list[Case] = [
-    (failures, plan, law)
-    for failures in (5, 20, 200)
-    for plan in USUAL + HARDER
-    for law in list(REPAIR_LAWS)[: None if plan.name == "half censored" else 2]
+    *(
+        (failures, plan, law)
+        for failures in (5, 20, 50, 200)
+        for plan in USUAL + HARDER + CALENDAR
+        for law in list(REPAIR_LAWS)[: None if plan.name == "half censored" else 1]
+        if failures > 5 or plan.name == "half censored"
+    ),
+    *((720, GREAT_STORMS, law) for law in ("exponential", "lognormal 1.5", "rare long", SHARED)),
+    (1000, SEASONS, "exponential"),
 ]
 
 
 def study(
-    fleets: int = 2000, cases: Sequence[Case] = CASES, confidence: float = 0.9, seed: int = 0
+    fleets: int = 2000, cases: Sequence[Case] = CASES, confidence: float = 0.9, seed: int = 10_000
 ) -> list[dict[str, Any]]:
     """One row of coverages for each case."""
     return [
@@ -55,12 +72,16 @@ def _coverage(
     confidence: float,
     rng: np.random.Generator,
 ) -> dict[str, float]:
-    assets, lives = simulate_failures(expected, plan, fleets, rng)
+    assets, lives, blocks, asset, block = simulate_failures(expected, plan, fleets, rng)
     failures, up = (np.bincount(assets.fleet, values).astype(float) for values in assets[1:])
-    of_repair = lives.fleet[lives.failures > 0]
-    repairs = RepairDurations(of_repair, MTTR * REPAIR_LAWS[law](rng, len(of_repair)))
-    down = np.bincount(*repairs, fleets).astype(float)
-    estimate = robust_rate(failures, up, assets, lives, confidence)
+    if law == SHARED:
+        shared = rng.lognormal(-(0.7**2) / 2, 0.7, len(blocks.fleet))[block]
+        lengths = shared * rng.lognormal(-(0.5**2) / 2, 0.5, len(asset))
+    else:
+        lengths = REPAIR_LAWS[law](rng, len(asset))
+    repairs = RepairDurations(assets.fleet[asset], MTTR * lengths, (asset, block))
+    down = np.bincount(repairs.fleet, repairs.length, fleets).astype(float)
+    estimate = robust_rate(failures, up, assets, lives, confidence, blocks)
     availability = availability_bounds(
         repairs, up, down, estimate.availability_inflation, confidence
     )
@@ -73,7 +94,7 @@ def _coverage(
         "F interval": _share_covered(
             availability_f_bounds(failures, up, down, confidence), 1 / (1 + MTTR)
         ),
-        "widened": float(np.mean(estimate.method != CHI_SQUARED)),
+        "widened": float(np.mean(np.char.startswith(estimate.method, "widened"))),
     }
 
 
