@@ -66,7 +66,9 @@ def simulate_failures(
     order = np.lexsort((end, owner))
     owner, end, failed = owner[order], end[order], 1.0 * (order < len(asset))
     used = np.where(np.diff(owner, prepend=-1), end, np.diff(end, prepend=0))
-    block = fleet[asset] * BLOCKS + np.minimum(time / watched[asset] * BLOCKS, BLOCKS - 1).astype(int)
+    block = fleet[asset] * BLOCKS + np.minimum(time / watched[asset] * BLOCKS, BLOCKS - 1).astype(
+        int
+    )
     dated = np.arange(fleets * BLOCKS if plan.failures_each else 0)
     by_block = np.bincount(block, minlength=len(dated))[dated].astype(float)
     return SimulatedFailures(

@@ -56,6 +56,7 @@ _ASSUMPTIONS = {
     "stray_quote": "A file has a stray quotation mark",
     "survival_curve_ends_early": "P(t) ends early, because few young units were seen",
     "transfers": "Some assets served in another fleet first",
+    "uncertain_mttr": "A few long repairs set MTTR, so its bounds and availability’s are rough",
     "unknown_ages": "Some assets were of unknown age when first seen",
     "unknown_durations": "Some failures have no known duration",
     "unknown_kind": "Some kinds of work were not recognized",

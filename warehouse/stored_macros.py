@@ -35,7 +35,7 @@ def read_sql(folder: str, name: str) -> str:
 
 def _read(name: str) -> Macro:
     statement = read_sql("macros", name)
-    for part in ("tallies", "indices"):
+    for part in ("scatter", "tallies", "indices"):
         statement = statement.replace(f"{{{part}}}", read_sql("models", part))
     head = _HEAD.match(statement)
     if head is None:
@@ -45,13 +45,25 @@ def _read(name: str) -> Macro:
 
 
 # Views may use these, and each may use those before it.
-SCALAR_MACROS = tuple(map(_read, ("row_as_json", "day_in_range", "normal_score", "poisson_bound")))
+SCALAR_MACROS = tuple(
+    map(
+        _read,
+        (
+            "row_as_json",
+            "day_in_range",
+            "normal_score",
+            "gamma_guess",
+            "gamma_step",
+            "poisson_bound",
+        ),
+    )
+)
 # These may use the views.
 TABLE_MACROS = tuple(
     _read(name)
     for name in (
-        "indices_between",
         "asset_indices_between",
+        "indices_between",
         "indices_by",
         "survival_at",
         "outage_sources",

@@ -16,11 +16,6 @@ from scipy import special
 from fleetlife.analytics.arrays import Floats, Indices
 
 _POWERS = np.array([0.01, 0.25, 0.5, 1.0])
-# A lognormal sample that has missed its tail looks light-tailed, so the prior leans to the heavy
-# tail. Hedging between laws then covers a little too often under each, which the narrowing undoes.
-# Both were set by simulation: see benchmarks/calibration/intervals.py.
-_POWER_PRIOR = np.array([0.88, 0.08, 0.02, 0.02])
-_NARROWING = 0.97
 _SHAPE_STEPS = np.linspace(-4, 4, 33)  # in standard errors of ln k
 _WIDEST_LIKELY_SIGMA = 3.0  # of ln(repair time); it keeps the bounds from a few repairs finite
 _REPAIRS_FOR_HALF_WEIGHT = 160  # at which the moments count as much as the laws
@@ -105,8 +100,6 @@ def log_mean_draws(repairs: RepairSummary) -> Floats:
         for values in (shapes, centres, power)
     )
     from_law = centre - log_gamma_draws(count * shape, -_SCALE_SCORES) / exponent
-    middle = (weights * centres).sum(axis=(1, 2))
-    from_law += (1 - _NARROWING) * (middle[:, None] - from_law)
     draws = np.where(uses_law, from_law - repairs.log_means[:, -1:], _from_moments(repairs))
     # The share of repairs that take any time is uncertain too.
     return draws + _ZERO_SHARE_SCORES * np.sqrt(zeros / (count * (count + zeros)))
@@ -139,7 +132,7 @@ def _weighted_shapes(repairs: RepairSummary) -> tuple[Floats, Floats]:
     # The prior is flat in ln σ for every power, and fades at the widest likely σ. The grid is even
     # in ln k, and (k + 2) ÷ (k + 1) is nearly proportional to d ln σ ÷ d ln k.
     sigma_squared = (1 / shape**2 + 1 / (shape + 0.5)) / power**2
-    evidence += np.log(_POWER_PRIOR[:, None] * (shape + 2) / (shape + 1))
+    evidence += np.log((shape + 2) / (shape + 1))
     evidence -= np.log1p((sigma_squared / _WIDEST_LIKELY_SIGMA**2) ** 4)
     return shape, special.softmax(evidence, axis=(1, 2))
 

@@ -17,9 +17,10 @@ def gamma_factors(
 ) -> Bounds:
     """Fay and Feuer's (1997) bounds on truth ÷ estimate for each fleet's mean repair.
 
-    The upper one allows for one more repair as long as the longest. `design_effect` multiplies the
-    variance of the mean. With the relative variance of a failure rate as `rate_variance`, the
-    bounds are on that rate times the mean. Both have the shape (fleets,).
+    The upper one allows for one more repair as long as the longest, at half weight, as a mid-p
+    bound does. `design_effect` multiplies the variance of the mean. With the relative variance of a
+    failure rate as `rate_variance`, the bounds are on that rate times the mean. Both have the shape
+    (fleets,).
     """
     fleets, tail = len(design_effect), tail_probability(confidence)
     count, deviation = _deviations(repairs, fleets)
@@ -32,7 +33,9 @@ def gamma_factors(
         shape = 1 / positive((1 + spread / mean**2) * (1 + rate_variance) - 1)
         return mean * special.gammaincinv(shape, level) / shape
 
-    return Bounds(quantile(1.0, variance, tail), quantile(1 + step, variance + step**2, 1 - tail))
+    return Bounds(
+        quantile(1.0, variance, tail), quantile(1 + step / 2, variance + step**2 / 2, 1 - tail)
+    )
 
 
 def design_effect(repairs: RepairDurations, fleets: int, confidence: float) -> Floats:

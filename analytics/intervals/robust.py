@@ -40,6 +40,8 @@ _FALLBACK_WEIGHT = 1.5
 _BEYOND_REPEATS = 1.75
 # Fewer failures than this may look regular by luck, and keep the χ² bounds.
 _FEWEST_TO_NARROW = 15
+# From this many on, the gamma interval's lower bound held under every simulated law.
+_ENOUGH_REPAIRS = 10
 
 
 @dataclass(frozen=True)
@@ -173,4 +175,8 @@ def _ratio_bounds(
     rate_variance = np.zeros(fleets) if failures is None else 1 / positive(failures)
     by_gamma = gamma_factors(repairs, effect, rate_variance, confidence)
     lower, upper = np.fmin(by_law[0], by_gamma.lower), np.fmax(by_law[1], by_gamma.upper)
+    # A law that misfits puts the lower bound far too low, and enough repairs need none for it.
+    lower = np.where(
+        (summary.count >= _ENOUGH_REPAIRS) & (by_gamma.lower > 0), by_gamma.lower, lower
+    )
     return Bounds(*np.where(summary.count > 0, [lower, upper], np.nan))

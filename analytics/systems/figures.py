@@ -156,4 +156,4 @@ class SystemFigures:
         if draws is None:
             return Bounded(value)
         lower, upper = np.quantile(draws, self._tails, method="inverted_cdf").tolist()
-        return Bounded(value, min(lower, value), max(upper, value))
+        return Bounded(value, lower, upper)

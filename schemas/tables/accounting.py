@@ -83,8 +83,8 @@ FLEET_INDICES = (
     number("mission_hours", "τ: the mission that readiness refers to.", "h"),
     number("availability_target", "The target from the settings."),
     *_indices(
-        "χ², widened where interval_method says so",
-        "allows for heavy-tailed repairs, the spread of lives, and unlike assets",
+        "χ², widened or narrowed where interval_method says so",
+        "allows for heavy-tailed repairs, the spread of lives, storms, and unlike assets",
     ),
     *_bounds_named("mttr_hours", _MTTR, "allows for light- and heavy-tailed repairs"),
     *_bounds_named("mtbf_chi2", _MTBF, _CHI_SQUARED),
@@ -94,8 +94,11 @@ FLEET_INDICES = (
     ),
     text(
         "interval_method",
-        "Of the MTBF bounds: chi-squared, or widened for unlike assets or irregular lives.",
+        "Of the MTBF bounds: chi-squared, or why they are widened or narrowed.",
     ),
+    number("repair_median_hours", "The median of the repairs that count in MTTR.", "h"),
+    number("repair_p90_hours", "Their 90th percentile.", "h"),
+    number("repair_longest_hours", "The longest of them.", "h"),
     number("repair_rate", "μ: 1 ÷ mttr_hours.", "per h"),
     integer("open_outages", "Outages still open at as_of."),
     integer("unknown_durations", "Failures whose length is unknown; they add no downtime."),
@@ -207,6 +210,8 @@ OUTAGES = Table(
         text("mode", "The mode of its first record."),
         number("cost", "The total cost of its records."),
         integer("records", "How many records were merged into it."),
+        number("job_hours", "For a failure, its length and that of later work on its job.", "h"),
+        number("repair_hours", "What it adds to the repair time behind MTTR.", "h"),
     ),
     keeps_history=False,
 )

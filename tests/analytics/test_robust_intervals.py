@@ -6,8 +6,9 @@ from scipy import stats
 
 from fleetlife.analytics.intervals.dispersion import FailureCounts, measure_dispersion
 from fleetlife.analytics.intervals.repair_mean import RepairDurations
-from fleetlife.analytics.intervals.robust import availability_bounds, mttr_bounds
-from tests.support.interval_coverage import HARDER, USUAL, study
+from fleetlife.analytics.intervals.robust import availability_bounds, mttr_bounds, robust_rate
+from fleetlife.demo.renewal_fleets import simulate_failures
+from tests.support.interval_coverage import CALENDAR, GREAT_STORMS, HARDER, SHARED, USUAL, study
 
 
 def repairs_of(*fleets):
@@ -28,7 +29,7 @@ def test_robust_bounds_cover_under_either_repair_law(law):
         assert few[figure] > 0.825
         assert 0.845 < some[figure] < 0.955
         assert 0.845 < many[figure] < 0.955
-    assert many["widened"] < 0.05
+    assert many["widened"] < 0.075  # three tests, each at 2.5%
     assert (many["F interval"] < 0.7) == (law != "exponential")
 
 
@@ -36,6 +37,34 @@ def test_bounds_still_cover_when_assets_differ():
     [row] = study(600, [(200, HARDER[-1], "exponential")])
     assert row["F interval"] < 0.8
     assert (row["mtbf"], row["availability"]) == pytest.approx((0.9, 0.9), abs=0.04)
+
+
+@pytest.mark.slow
+def test_bounds_cover_under_storms_seasons_repeats_wear_out_and_mixed_repairs():
+    cases = [
+        *((200, plan, "two kinds") for plan in (*CALENDAR, HARDER[1])),
+        *((720, GREAT_STORMS, law) for law in ("rare long", SHARED)),
+    ]
+    for row in study(300, cases):
+        for figure in ("mtbf", "mttr", "availability"):
+            # 85–95%, give or take two standard errors of 300 fleets.
+            assert 0.81 < row[figure] < 0.975, row
+
+
+@pytest.mark.parametrize(
+    ("plan", "method"),
+    [
+        (USUAL[1], "chi-squared"),
+        (HARDER[1], "narrowed for regular lives"),
+        (HARDER[2], "widened for unlike assets"),
+        (CALENDAR[0], "widened for bursts in time"),
+        (CALENDAR[2], "widened for unlike assets or repeat failures"),
+    ],
+)
+def test_the_method_names_the_cause(plan, method):
+    assets, lives, blocks, *_ = simulate_failures(200, plan, 100, np.random.default_rng(10_000))
+    totals = (np.bincount(assets.fleet, values) for values in assets[1:])
+    assert np.mean(robust_rate(*totals, assets, lives, 0.9, blocks).method == method) > 0.6
 
 
 def test_with_equal_exposures_dispersion_is_the_variance_over_the_mean():

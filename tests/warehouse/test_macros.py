@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy import stats
 
-from fleetlife.analytics.intervals.textbook import mtbf_bounds
 from fleetlife.schemas.errors import QueryError
 from fleetlife.warehouse.queries import run_query
 from tests.project import Project
@@ -145,16 +145,49 @@ def test_a_log_without_ends_gives_no_availability(site):
         assert site.column(f"SELECT availability FROM {macro} WHERE fleet = 'Lamps'") == [None]
 
 
-def test_the_bounds_are_close_to_the_exact_ones(site):
+@pytest.mark.parametrize("level", [0.2, 0.8, 0.9, 0.99, 0.9999])
+def test_poisson_bounds_are_those_of_scipy(site, level):
+    counts = np.array([*range(12), 1.3, 7.5, 30, 98, 99, 100, 101, 500, 1e6])
     found = frame(
         site,
-        "SELECT 1 / poisson_bound(n, 1, 0.9) AS low, 1 / poisson_bound(n, -1, 0.9) AS high "
-        "FROM range(200) AS counts(n)",
+        f"SELECT poisson_bound(x, -1, {level}) AS low, poisson_bound(x, 1, {level}) AS high "
+        f"FROM unnest({counts.tolist()}) AS counts(x) ORDER BY x",
+    ).to_numpy()
+    counts.sort()
+    low = np.nan_to_num(stats.gamma.ppf((1 - level) / 2, counts))
+    exact = np.column_stack([low, stats.gamma.isf((1 - level) / 2, counts + 1)])
+    assert found[counts < 100] == pytest.approx(exact[counts < 100], rel=1e-6)
+    assert found == pytest.approx(exact, rel=1e-3)
+
+
+def test_the_macros_widen_their_bounds_as_the_summary_does(tmp_path):
+    rng, origin = np.random.default_rng(0), np.datetime64("2022-01-01T00:00")
+    hours = {("Unlike", n): rng.uniform(0, 17_000, 1 + n**2 // 8) for n in range(20)}
+    storms = rng.uniform(0, 17_000, 9)
+    hours |= {("Storms", n): storms[rng.random(9) < 0.6] for n in range(20, 50)}
+    rows = [
+        f"{fleet},A{n},{origin + np.timedelta64(int(hour * 60), 'm')}"
+        for (fleet, n), times in hours.items()
+        for hour in times
+    ]
+    project = Project(tmp_path)
+    project.configure(
+        'since = 2022-01-01\nas_of = 2024-01-01\n[[source]]\npath = "log.csv"\nshape = "outages"\n'
+        '[[source]]\npath = "register.csv"\nshape = "assets"'
     )
-    low, high = mtbf_bounds(np.arange(200.0), np.ones(200), 0.9)
-    assert found["low"].to_numpy() == pytest.approx(low, rel=0.011)
-    assert found["high"].to_numpy()[3:] == pytest.approx(high[3:], rel=0.01)
-    assert all(found["high"].to_numpy()[1:3] > high[1:3])
+    project.write("log.csv", "\n".join(["fleet,asset,started_at", *rows]))
+    register = [f"{fleet},A{n},2020-01-01,Acme" for fleet, n in hours]
+    project.write("register.csv", "\n".join(["fleet,asset,in_service_at,make", *register]))
+    project.run()
+    select = "SELECT mtbf_lower, mtbf_upper FROM {} ORDER BY fleet"
+    summary = np.array(project.rows(select.format("fleet_summary")))
+    plain = project.column("SELECT mtbf_chi2_upper FROM fleet_summary ORDER BY fleet")
+    assert all(summary[:, 1] > 1.15 * np.array(plain))
+    for macro in ("indices_between('2022-01-01', '2023-12-31')", "indices_by('make')"):
+        assert np.array(project.rows(select.format(macro))) == pytest.approx(summary, rel=0.02)
+
+
+def test_bounds_stay_plain_where_nothing_scatters(site):
     bounds = "SELECT mtbf_lower, mtbf_upper FROM {} fleet = 'Pumps'"
     [exact] = site.rows(bounds.format("fleet_periods WHERE grain = 'year' AND"))
     [near] = site.rows(bounds.format("indices_between('2024-01-01', '2024-12-31') WHERE"))

@@ -127,8 +127,8 @@ class BatchAccounting:
         )
         assets = summarise_assets(history, all_lives, confidence)
         summary = summarise_fleets(assets, fleets, confidence)
-        summary = with_robust_bounds(summary, assets, lives, history.down, confidence)
-        periods = period_tallies(history, self._settings.timezone)
+        periods = with_indices(period_tallies(history, self._settings.timezone), fleets, confidence)
+        summary = with_robust_bounds(summary, history, assets, lives, periods, confidence)
         self._silences.append(silent_fleets.find_silences(history, self._files, self._settings))
         summary = silent_fleets.with_silent_since(summary, self._silences[-1])
         periods = silent_fleets.with_silent_flag(periods, self._silences[-1], fleets)
@@ -142,7 +142,7 @@ class BatchAccounting:
         global_outage_id = pl.col("outage_id").cast(pl.Int64) + self._outages_so_far
         self._outages_so_far += history.outages.height
         frames = {
-            tables.FLEET_PERIODS: with_indices(periods, fleets, confidence),
+            tables.FLEET_PERIODS: periods,
             tables.ASSET_SUMMARY: assets.join(
                 entry_ages(history), "asset_id", "left", maintain_order="left"
             ),
@@ -170,6 +170,7 @@ class BatchAccounting:
             *downtime.open_ticket_sensitivity(history, summary),
             *downtime.unfinished_planned_work(history),
             *downtime.dominant_records(history, summary, files),
+            *downtime.uncertain_mttr(summary),
             *meters.unused_readings(history),
             *meters.irregular_readings(history, files),
             *meters.estimated_life(history),

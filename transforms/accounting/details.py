@@ -6,6 +6,7 @@ from fleetlife.schemas.tables.accounting import METER_USAGE
 from fleetlife.transforms.accounting.clock import hours, position
 from fleetlife.transforms.accounting.expressions import is_first_of, look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
+from fleetlife.transforms.accounting.jobs import with_later_work
 from fleetlife.transforms.accounting.timeline import LENGTH
 from fleetlife.transforms.frames import empty
 
@@ -14,25 +15,30 @@ def outage_rows(history: OperatingHistory) -> pl.DataFrame:
     """Every outage, with what it added to the figures: nothing, if it was not observed."""
     fleets = history.fleets
     observed = history.down.group_by("outage_id").agg(
-        pl.col("is_failure", "is_repair").max(), pl.col("down").sum(), pl.col("to_at").max()
+        pl.col("is_failure", "is_repair", "to_at").max(), pl.col("down", "repair").sum()
     )
     is_closed = pl.col("ended_at").is_not_null()
     is_timed = ~of_fleet(fleets, "unresolved")
     reach = pl.when("is_open").then(pl.coalesce("to_at", "until")).when(is_timed).then("ended_at")
-    return history.outages.join(
-        observed, on="outage_id", how="left", maintain_order="left"
-    ).with_columns(
-        pl.col("is_failure", "is_repair").fill_null(False),
-        asset=look_up(history.assets["asset"], "asset_id"),
-        state=pl.when(is_closed)
-        .then(pl.lit("closed"))
-        .when("is_open")
-        .then(pl.lit("open"))
-        .otherwise(pl.lit("unknown")),
-        duration_hours=hours(position(fleets, reach) - position(fleets, "started_at")),
-        down_hours=pl.when(is_timed, is_closed | pl.col("is_open")).then(
-            hours(pl.col("down").fill_null(0))
-        ),
+    duration = position(fleets, reach) - position(fleets, "started_at")
+    return (
+        with_later_work(history.outages, history)
+        .join(observed, on="outage_id", how="left", maintain_order="left")
+        .with_columns(
+            pl.col("is_failure", "is_repair").fill_null(False),
+            asset=look_up(history.assets["asset"], "asset_id"),
+            state=pl.when(is_closed)
+            .then(pl.lit("closed"))
+            .when("is_open")
+            .then(pl.lit("open"))
+            .otherwise(pl.lit("unknown")),
+            duration_hours=hours(duration),
+            job_hours=pl.when("is_failure").then(hours(duration + pl.col("later"))),
+            repair_hours=pl.when(is_timed).then(hours(pl.col("repair").fill_null(0))),
+            down_hours=pl.when(is_timed, is_closed | pl.col("is_open")).then(
+                hours(pl.col("down").fill_null(0))
+            ),
+        )
     )
 
 

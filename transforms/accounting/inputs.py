@@ -23,6 +23,7 @@ class Records:
     """Validated records, free of duplicates across files and of future dates."""
 
     # It may also have `continues`: true where a record is further work on an earlier failure.
+    # The records of such a job then share a number in `job`.
     outages: pl.DataFrame = field(default_factory=lambda: empty(OUTAGE_RECORDS))
     assets: pl.DataFrame = field(default_factory=lambda: empty(ASSET_RECORDS))
     # The source and the file of each load_id, and its `mapping` as in `loads`, if that is known.

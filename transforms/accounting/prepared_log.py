@@ -64,7 +64,8 @@ class PreparedLog:
 def prepare_log(records: Records, settings: Settings, now: datetime) -> PreparedLog:
     """Assign every record to a fleet, and settle each fleet's window. `now` is naive UTC."""
     continues = records.outages.get_column("continues", default=False)
-    log = conform(records.outages, _LOG_COLUMNS).with_columns(continues=continues)
+    job = records.outages.get_column("job", default=None)
+    log = conform(records.outages, _LOG_COLUMNS).with_columns(continues=continues, job=job)
     # As numbers in the order of their text, these columns are much quicker to sort and to move.
     log = log.with_columns(
         pl.col(name).cast(pl.Enum(log[name].unique().drop_nulls().sort()))

@@ -1,28 +1,37 @@
 """Put the robust bounds in place of a fleet's textbook ones, which keep their own names."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.intervals.dispersion import FailureCounts
 from fleetlife.analytics.intervals.repair_mean import RepairDurations
 from fleetlife.analytics.intervals.robust import availability_bounds, mttr_bounds, robust_rate
 from fleetlife.transforms.accounting.clock import hours
 from fleetlife.transforms.accounting.expressions import of_fleet
+from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.indices import bound_columns
+from fleetlife.transforms.accounting.jobs import with_later_work
+
+# Blocks are four weeks, one week or one day long: the longest that gives this many. Whole weeks
+# cancel the pattern of working days. warehouse/models/scatter.sql does the same.
+_FEWEST_BLOCKS = 24
 
 
 def with_robust_bounds(
     summary: pl.DataFrame,
+    history: OperatingHistory,
     assets: pl.DataFrame,
     lives: pl.DataFrame,
-    down: pl.DataFrame,
+    periods: pl.DataFrame,
     confidence: float,
 ) -> pl.DataFrame:
-    """Bounds on MTBF, failure rate, MTTR and availability, two-sided at `confidence`.
+    """Add bounds on MTBF, failure rate, MTTR and availability, and the spread of the repairs.
 
-    `summary` has one row for each fleet, in the order of `fleet_id`. `assets` and `lives` show how
-    far failures are overdispersed, and `down` holds the observed outages.
+    `summary` has one row for each fleet, in the order of `fleet_id`. `assets`, `lives` and
+    `periods` show how far failures scatter. The bounds are two-sided at `confidence`.
     """
 
     def of_fleets(name: str) -> Floats:
@@ -34,35 +43,47 @@ def with_robust_bounds(
             of_fleet(summary, "repairable")
         )
         fleet, *values = repairable.drop_nulls().cast(pl.Float64)
-        return FailureCounts(fleet.to_numpy().astype(np.intp), *(v.to_numpy() for v in values))
+        return FailureCounts(_indices(fleet), *(v.to_numpy() for v in values))
 
-    def lengths(wanted: pl.Expr) -> RepairDurations:
-        fleet, length = down.filter(wanted).select("fleet_id", hours(pl.col("down")))
-        return RepairDurations(fleet.to_numpy().astype(np.intp), length.to_numpy())
-
-    failures = of_fleets("failures")
+    days = periods.select("fleet_id", "grain", "period_start", "failures", "exposure").filter(
+        grain="day"
+    )
+    block_of = _block_number(days, summary)
+    blocks = (
+        days.group_by("fleet_id", block=block_of("period_start"))
+        .agg(pl.col("failures", "exposure").sum())
+        .sort("block")
+    )
     estimate = robust_rate(
-        failures,
+        of_fleets("failures"),
         of_fleets("exposure"),
         counts(assets, "failures", "exposure"),
         counts(lives, "failed", "used"),
         confidence,
+        counts(blocks, "failures", "exposure"),
     )
-    has_length = pl.col("is_open") | pl.col("ended_at").is_not_null()
+    outages = with_later_work(history.down, history).select(
+        "fleet_id",
+        "asset_id",
+        "is_repair",
+        block=block_of("from_at"),
+        hours=hours(pl.col("down") + pl.col("later") * pl.col("is_failure")),
+        is_timed=(pl.col("is_open") | pl.col("ended_at").is_not_null())
+        & (pl.col("is_failure") | ((pl.col("down") > 0) & ~pl.col("continues"))),
+    )
+    repairs = outages.filter("is_repair")
     availability = availability_bounds(
-        lengths(has_length & (pl.col("is_failure") | (pl.col("down") > 0))),
+        _durations(outages.filter("is_timed")),
         np.where(np.isnan(of_fleets("availability")), np.nan, of_fleets("up_hours")),
         of_fleets("down_hours"),
         estimate.availability_inflation,
         confidence,
     )
-    return summary.with_columns(
+    return _with_repair_spread(summary, repairs).with_columns(
         *bound_columns(
             mtbf=estimate.rate.reciprocal(),
             failure_rate=estimate.rate,
-            mttr_hours=mttr_bounds(
-                lengths(pl.col("is_repair")), of_fleets("mttr_hours"), confidence
-            ),
+            mttr_hours=mttr_bounds(_durations(repairs), of_fleets("mttr_hours"), confidence),
             availability=availability,
         ),
         mtbf_chi2_lower="mtbf_lower",
@@ -74,3 +95,48 @@ def with_robust_bounds(
             pl.Series(estimate.method, dtype=pl.String)
         ),
     )
+
+
+def _block_number(days: pl.DataFrame, summary: pl.DataFrame) -> Callable[[str], pl.Expr]:
+    """For a column of dates or instants, its calendar block. Numbers rise by fleet, then by time."""
+    day, span = pl.col("period_start").cast(pl.Int64), pl.col("span")
+    spans = days.group_by("fleet_id").agg(first=day.min(), span=day.max() - day.min() + 1)
+    length = pl.coalesce(*(pl.when(span >= _FEWEST_BLOCKS * n).then(n) for n in (28, 7)), 1)
+    grid = (
+        summary.select("fleet_id")
+        .join(spans, on="fleet_id", how="left", maintain_order="left")
+        .fill_null(0)
+        .with_columns(length=length, last=span // length)
+        .with_columns(offset=(pl.col("last") + 1).cum_sum() - pl.col("last") - 1)
+    )
+
+    def number(column: str) -> pl.Expr:
+        elapsed = pl.col(column).cast(pl.Date).cast(pl.Int64) - of_fleet(grid, "first")
+        # An instant's date is in UTC, and may lie a day outside the fleet's local days.
+        block = (elapsed // of_fleet(grid, "length")).clip(0, of_fleet(grid, "last"))
+        return block + of_fleet(grid, "offset")
+
+    return number
+
+
+def _with_repair_spread(summary: pl.DataFrame, repairs: pl.DataFrame) -> pl.DataFrame:
+    """Add the median, 90th percentile and longest repair, and the share of the three longest."""
+    length = pl.col("hours")
+    spread = repairs.group_by("fleet_id").agg(
+        repair_median_hours=length.median(),
+        repair_p90_hours=length.quantile(0.9, "linear"),
+        repair_longest_hours=length.max(),
+        three_longest_share=length.top_k(3).sum() / length.sum(),
+    )
+    return summary.join(spread, on="fleet_id", how="left", maintain_order="left").with_columns(
+        pl.when(pl.col("mttr_hours").is_not_null()).then(pl.col(spread.columns[1:]))
+    )
+
+
+def _durations(outages: pl.DataFrame) -> RepairDurations:
+    groups = (_indices(outages["asset_id"]), _indices(outages["block"]))
+    return RepairDurations(_indices(outages["fleet_id"]), outages["hours"].to_numpy(), groups)
+
+
+def _indices(numbers: pl.Series) -> Indices:
+    return numbers.to_numpy().astype(np.intp)

@@ -75,10 +75,10 @@ counts AS (
         asset,
         count(*) FILTER (is_failure) AS failures,
         count(*) FILTER (is_repair) AS repairs,
-        sum(duration_hours) FILTER (is_repair) AS repair_hours
+        sum(repair_hours) AS repair_hours
     FROM outages
     JOIN ranges USING (fleet)
-    WHERE (is_failure OR is_repair) AND started_at >= from_at AND started_at < to_at
+    WHERE (is_failure OR repair_hours > 0) AND started_at >= from_at AND started_at < to_at
     GROUP BY fleet, asset
 ),
 
@@ -94,7 +94,8 @@ tallies AS (
         coalesce(metered.life, up_hours * life_per_up_hour) AS exposure,
         coalesce(counts.repairs, 0) AS repairs,
         CASE WHEN has_ends THEN coalesce(counts.repair_hours, 0) END AS repair_hours,
-        knows_downtime
+        knows_downtime,
+        1 AS inflation
     FROM spans
     JOIN stopped USING (fleet, asset)
     LEFT JOIN counts USING (fleet, asset)

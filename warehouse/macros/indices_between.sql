@@ -4,6 +4,18 @@ WITH asked AS (SELECT first_day::DATE AS asked_first, last_day::DATE AS asked_la
 
 units AS (SELECT fleet, life_unit FROM fleet_summary),
 
+by_asset AS (
+    SELECT fleet, '' AS subject, failures, exposure FROM asset_indices_between(first_day, last_day)
+),
+
+by_day AS (
+    SELECT fleet, '' AS subject, period_start, failures, exposure
+    FROM fleet_periods
+    CROSS JOIN asked
+    WHERE grain = 'day' AND day_in_range(period_start, asked_first, asked_last)
+),
+
+{scatter}
 tallies AS (
     SELECT
         fleet,
@@ -11,6 +23,7 @@ tallies AS (
         {tallies}
     FROM fleet_periods
     JOIN units USING (fleet)
+    LEFT JOIN scatter USING (fleet)
     CROSS JOIN asked
     WHERE grain = 'day' AND day_in_range(period_start, asked_first, asked_last)
     GROUP BY fleet, life_unit

@@ -101,7 +101,7 @@ counted_outages AS (
     SELECT outages.*, grains.grain
     FROM outages
     CROSS JOIN (SELECT DISTINCT grain FROM fleet_periods) AS grains
-    WHERE outages.is_failure OR outages.is_repair
+    WHERE outages.is_failure OR outages.repair_hours > 0
 ),
 
 counts AS (
@@ -112,7 +112,7 @@ counts AS (
         periods.period_start,
         count(*) FILTER (counted.is_failure) AS failures,
         count(*) FILTER (counted.is_repair) AS repairs,
-        sum(counted.duration_hours) FILTER (counted.is_repair) AS repair_hours
+        sum(counted.repair_hours) AS repair_hours
     FROM counted_outages AS counted
     ASOF JOIN fleet_periods AS periods
         ON periods.fleet = counted.fleet

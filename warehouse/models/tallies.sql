@@ -7,4 +7,5 @@
         sum(exposure) AS exposure,
         sum(repairs)::BIGINT AS repairs,
         sum(repair_hours) AS repair_hours,
-        count(judged_hours) > 0 AS knows_downtime
+        count(judged_hours) > 0 AS knows_downtime,
+        coalesce(max(scatter.inflation), 1) AS inflation

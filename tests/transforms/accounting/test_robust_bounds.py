@@ -1,15 +1,32 @@
+import numpy as np
 import pytest
 
-from tests.transforms.accounting.builders import only, record, run
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
+from fleetlife.transforms.accounting.accounts import account
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.records.orders import join_orders
+from fleetlife.transforms.frames import empty
+from tests.transforms.accounting.builders import (
+    FILES,
+    NOW,
+    asset_periods,
+    at,
+    loaded,
+    only,
+    record,
+    run,
+)
 
 ROBUST, CHI_SQUARED = ("mtbf_lower", "mtbf_upper"), ("mtbf_chi2_lower", "mtbf_chi2_upper")
 
 
 def fleet_with(counts, fleet):
+    rng = np.random.default_rng(0)
     return [
         record(start, start + 1 + start % 3, asset=str(asset), fleet=fleet)
         for asset, count in enumerate(counts)
-        for start in range(10, 990, 980 // count + 1)
+        for start in rng.choice(range(10, 990, 5), count, replace=False).tolist()
     ]
 
 
@@ -38,3 +55,38 @@ def test_open_instant_and_earlier_outages_leave_the_estimates_inside_their_bound
 def test_there_are_no_bounds_on_repairs_that_were_not_timed():
     fleets = run([record(10, has_end_column=False)], window_hours=(0, 100)).fleets
     assert only(fleets, "availability_lower", "mttr_hours_upper") == (None, None)
+
+
+def test_storms_widen_the_bounds_and_are_named():
+    storms = (300, 2000, 2900, 5200, 7000, 8100)
+    log = [record(hour, hour + 2, asset=str(n)) for hour in storms for n in range(30)]
+    fleets = run(log, window_hours=(0, 8760)).fleets
+    assert only(fleets, "interval_method") == "widened for bursts in time"
+    lower, upper = only(fleets, *ROBUST)
+    assert 4 < upper / lower < 8  # six events alone give 4.5
+
+
+def test_a_few_long_repairs_get_bounds_beyond_the_mean_and_a_warning():
+    usual = [record(hour, hour + 0.25 + hour % 7 / 50) for hour in range(0, 380, 10)]
+    result = run([*usual, record(400, 900), record(1000, 1480)], window_hours=(0, 2000))
+    mean, upper = only(result.fleets, "mttr_hours", "mttr_hours_upper")
+    assert upper > 2 * mean
+    spread = only(result.fleets, "repair_median_hours", "repair_p90_hours", "repair_longest_hours")
+    assert spread == pytest.approx((0.31, 0.37, 500))
+    assert "3 longest of 40" in only(result.warnings, "message", code="uncertain_mttr")
+    assert "uncertain_mttr" not in run(usual).warnings["code"]
+
+
+def test_a_job_in_several_spans_is_one_repair_of_their_total_length():
+    def accounts(*log):
+        joined, _ = join_orders(loaded(log, OUTAGE_RECORDS), FILES)
+        records = Records(joined, empty(ASSET_RECORDS), FILES, ())
+        return account(records, Settings(since=at(0), as_of=at(100)), NOW)
+
+    others = record(20, 22), record(70, 75)
+    split = accounts(record(10, 11, record_id="W1"), record(30, 38, parent_id="W1"), *others)
+    whole = accounts(record(10, 19), *others)
+    names = ["mttr_hours_lower", "mttr_hours_upper", "repair_median_hours", "repair_longest_hours"]
+    assert only(split.fleets, *names) == pytest.approx(only(whole.fleets, *names))
+    assert split.outages["job_hours"].to_list() == [9, 2, None, 5]
+    assert asset_periods(split).filter(grain="year")["repair_hours"].sum() == 16

@@ -22,6 +22,8 @@ from fleetlife.transforms.accounting.timeline import build_timeline, time_in
 _MOST_NAMED = 5
 # A record stands out when it is this many times as long as the fleet's median record.
 _OUTLIER_FACTOR = 10
+# With fewer repairs than this, any three make up much of the total.
+_FEWEST_REPAIRS = 10
 _TICKET_RULES = {"down": "as down until `as_of`", "unknown": "as of unknown duration"}
 
 
@@ -147,6 +149,25 @@ def dominant_records(
             row["file"],
             row["sheet"],
             row["row_number"],
+        )
+
+
+def uncertain_mttr(summary: pl.DataFrame) -> Iterator[RunWarning]:
+    """Fleets whose mean repair rests on so few long ones that no bounds can be trusted."""
+    lopsided = summary.filter(
+        pl.col("repairs") >= _FEWEST_REPAIRS,
+        pl.col("three_longest_share").fill_nan(0) > 0.5,
+        pl.col("repair_longest_hours") >= _OUTLIER_FACTOR * pl.col("repair_median_hours"),
+    )
+    for row in lopsided.iter_rows(named=True):
+        yield RunWarning(
+            "uncertain_mttr",
+            f"The 3 longest of {row['repairs']:,} repairs make up {row['three_longest_share']:.0%} "
+            f"of the repair time: the median is {row['repair_median_hours']:,.2f} h, and the "
+            f"longest {row['repair_longest_hours']:,.1f} h. So few cannot show how often long "
+            "repairs come or how long they get, and the bounds on MTTR and availability may be "
+            "too narrow. Plan for the usual repair and the long one apart.",
+            row["fleet"],
         )
 
 

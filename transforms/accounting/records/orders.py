@@ -17,9 +17,9 @@ def join_orders(log: pl.DataFrame, files: pl.DataFrame) -> tuple[pl.DataFrame, l
     """The outage records with `continues`: true on each record of a job but its first.
 
     A job is a corrective order on one asset, with its corrective descendants on that asset. Its
-    first record takes its whole cost.
+    first record takes its whole cost, and all its records share a number in `job`.
     """
-    log = log.with_columns(continues=False)
+    log = log.with_columns(continues=False, job=pl.lit(None, pl.UInt32))
     related = _related_rows(log)
     if related.is_empty():
         return log, []
@@ -29,7 +29,8 @@ def join_orders(log: pl.DataFrame, files: pl.DataFrame) -> tuple[pl.DataFrame, l
     for rows in (related, jobs):
         costs.scatter(rows["row"], rows["cost"])
     continues.scatter(jobs["row"], jobs["continues"])
-    return log.with_columns(costs, continues), _warnings(jobs.filter("continues"), files)
+    job = log["job"].clone().scatter(jobs["row"], jobs["job"])
+    return log.with_columns(costs, continues, job), _warnings(jobs.filter("continues"), files)
 
 
 def _related_rows(log: pl.DataFrame) -> pl.DataFrame:

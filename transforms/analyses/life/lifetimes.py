@@ -129,7 +129,7 @@ def repair_observations(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFr
     caught so (length bias).
     """
     hours, step, is_closed = (
-        pl.col("duration_hours"),
+        pl.coalesce("job_hours", "duration_hours"),
         pl.col("resolution"),
         pl.col("state") == "closed",
     )
