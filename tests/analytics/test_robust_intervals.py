@@ -58,13 +58,16 @@ def test_bounds_cover_under_storms_seasons_repeats_wear_out_and_mixed_repairs():
         (HARDER[1], "narrowed for regular lives"),
         (HARDER[2], "widened for unlike assets"),
         (CALENDAR[0], "widened for bursts in time"),
-        (CALENDAR[2], "widened for unlike assets or repeat failures"),
+        (
+            CALENDAR[2],
+            ["widened for unlike assets or repeat failures", "widened for irregular lives"],
+        ),
     ],
 )
 def test_the_method_names_the_cause(plan, method):
     assets, lives, blocks, *_ = simulate_failures(200, plan, 100, np.random.default_rng(10_000))
     totals = (np.bincount(assets.fleet, values) for values in assets[1:])
-    assert np.mean(robust_rate(*totals, assets, lives, 0.9, blocks).method == method) > 0.6
+    assert np.isin(robust_rate(*totals, assets, lives, 0.9, blocks).method, method).mean() > 0.75
 
 
 def test_with_equal_exposures_dispersion_is_the_variance_over_the_mean():

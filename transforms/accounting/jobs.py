@@ -6,7 +6,7 @@ from fleetlife.transforms.accounting.history import OperatingHistory
 
 
 def with_later_work(spans: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
-    """Add `later` to rows with an `outage_id`: the ticks of finished work that continued its job."""
+    """Add `later` to rows with an `outage_id`: the ticks of finished later work on its job."""
     further = history.down.select("outage_id", "repair", "continues").filter("continues")
     if further.is_empty():
         return spans.with_columns(later=pl.lit(0, pl.Int64))

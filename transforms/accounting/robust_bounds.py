@@ -98,7 +98,7 @@ def with_robust_bounds(
 
 
 def _block_number(days: pl.DataFrame, summary: pl.DataFrame) -> Callable[[str], pl.Expr]:
-    """For a column of dates or instants, its calendar block. Numbers rise by fleet, then by time."""
+    """For a column of dates or instants, its calendar block. Numbers rise by fleet, then time."""
     day, span = pl.col("period_start").cast(pl.Int64), pl.col("span")
     spans = days.group_by("fleet_id").agg(first=day.min(), span=day.max() - day.min() + 1)
     length = pl.coalesce(*(pl.when(span >= _FEWEST_BLOCKS * n).then(n) for n in (28, 7)), 1)
