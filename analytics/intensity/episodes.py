@@ -67,6 +67,7 @@ class Episodes:
         entry_since: By event, shape (assets,): the life between the last such event before
             observation and its start; NaN if none is on record.
         groups: By register column, shape (assets,): the number of the asset's value, or −1.
+        breaks: Whole days, from and to, for which the log is missing and `life` counts nothing.
     """
 
     asset: Indices
@@ -78,6 +79,7 @@ class Episodes:
     entry_age: Floats
     entry_since: dict[Event, Floats] = field(default_factory=dict)
     groups: dict[str, Indices] = field(default_factory=dict)
+    breaks: tuple[tuple[int, int], ...] = ()
 
     @property
     def failed(self) -> Flags:
@@ -97,6 +99,10 @@ class Episodes:
     def by_asset(self, values: Floats) -> Floats:
         """Sum values of shape (rows,) to shape (assets,)."""
         return np.add.reduceat(values, self.first)
+
+    def logged_days(self, days: Floats) -> Floats:
+        """The days, counted as if the breaks took no time."""
+        return days - sum((days - start).clip(0, end - start) for start, end in self.breaks)
 
     def until(self, day: float) -> "Episodes":
         """The same rows, without the life that was used after `day`."""

@@ -20,6 +20,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.intensity.calendar.levels import (
     YEAR,
     Counts,
@@ -38,6 +39,7 @@ SEASON_COST = 11.0
 DRIFT_COST = 8.5
 MOST_STEPS = 4
 FEWEST_FAILURES = 12
+FEWEST_BATCHES = 6
 # Smaller effects are in every large log, and change no decision. Each is a ratio: after to
 # before, peak to trough, and end to start.
 LEAST_STEP = 1.3
@@ -70,11 +72,28 @@ def ordinary_days(series: DailySeries, shocks: tuple[Shock, ...]) -> Counts | No
     for shock in shocks:
         first, last = (int(day - series.first_day + 1e-7) for day in (shock.day_from, shock.day_to))
         kept[first : last + 1] = False
-    observed, expected = series.observed[kept], series.expected[kept]
+    observed = _unbatched(series.observed)
+    kept &= ~np.isnan(observed)
+    observed, expected = observed[kept], series.expected[kept]
     if observed.sum() < FEWEST_FAILURES or len(observed) < 2:
         return None
     scale = float(observed.sum() / expected.sum())
     return Counts(series.days[kept], observed, expected * scale, scale)
+
+
+def _unbatched(observed: Floats) -> Floats:
+    """Share the failures of a log that is dated by the week or month among the nearest days.
+
+    The first and the last batch cover an unknown time, and become NaN.
+    """
+    dated = np.flatnonzero(observed)
+    gaps = np.diff(dated)
+    if len(dated) < FEWEST_BATCHES or gaps.min() < 5 or observed.sum() < 2 * len(dated):
+        return observed
+    edges, shared = dated[:-1] + gaps // 2, np.full(len(observed), np.nan)
+    lengths = np.diff(edges)
+    shared[edges[0] : edges[-1]] = np.repeat(observed[dated[1:-1]] / lengths, lengths)
+    return shared
 
 
 def _cost(steps: int, drifts: bool, is_seasonal: bool) -> float:

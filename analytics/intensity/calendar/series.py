@@ -55,8 +55,14 @@ def daily_series(
     cells = max(int(np.ceil(end - first_day)), 1)
     start, length = episodes.day_from - first_day, episodes.day_to - episodes.day_from
     cuts, shares = pieces(episodes.life, ages, shape)
-    edges = start[:, None] + length[:, None] * cuts
+    logged_from, logged_to = map(episodes.logged_days, (episodes.day_from, episodes.day_to))
+    edges = (logged_from - first_day)[:, None] + (logged_to - logged_from)[:, None] * cuts
+    is_logged = np.diff(episodes.logged_days(first_day + np.arange(cells + 1))) > 0
     amounts = expected[:, None] * shares
+    spread = np.zeros(cells)
+    spread[is_logged] = _spread(
+        edges[:, :-1].ravel(), edges[:, 1:].ravel(), amounts.ravel(), int(is_logged.sum())
+    )
     failed = episodes.failed & ~_closes_window(episodes, end)
     failure_day = episodes.day_to[failed]
     failure_cell = _cell(failure_day - first_day, cells)
@@ -66,7 +72,7 @@ def daily_series(
         first_day,
         end,
         np.bincount(failure_cell, minlength=cells).astype(float),
-        _spread(edges[:, :-1].ravel(), edges[:, 1:].ravel(), amounts.ravel(), cells),
+        spread,
         (np.cumsum(joins - leaves) + leaves).astype(float),
         failure_day,
         failure_cell,

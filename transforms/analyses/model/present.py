@@ -1,6 +1,8 @@
 """Each fleet's MTBF now, and its calendar factor day by day."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
@@ -11,10 +13,11 @@ from fleetlife.analytics.intensity.calendar.present import present_mtbf
 from fleetlife.analytics.intensity.model import CalendarFactor, Estimate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.present import CALENDAR_FACTORS, FLEET_NOW
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
-from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.frames import conform, schema_of, warnings_frame
 
 # Where an asset's window ends at its last record, it has left only if its silence since then is
 # this many of its mean gaps. One in service is silent so long 1 time in 20.
@@ -25,7 +28,7 @@ def mtbf_now(fleet: Modelled, confidence: float) -> Estimate | None:
     """The MTBF at `as_of`, or before a silence. None if it is the whole window's `mtbf`."""
     subject, episodes = fleet.subject, fleet.subject.reported
     present = present_mtbf(fleet.model, episodes, _in_service(subject), confidence)
-    if present or subject.indices["silent_since"] is None or not subject.indices["mtbf"]:
+    if present or episodes is subject.episodes or not subject.indices["mtbf"]:
         return present
     share = episodes.life.sum() / subject.episodes.life.sum()
     return Estimate(*(share * subject.indices[f"mtbf{end}"] for end in ("", "_lower", "_upper")))
@@ -61,6 +64,18 @@ def _factor_rows(fleet: Modelled) -> pl.DataFrame:
     return conform(rows, CALENDAR_FACTORS)
 
 
+def _break_warnings(subject: Subject) -> Iterator[RunWarning]:
+    for start, end in subject.reported.breaks:
+        first = subject.indices["since"] + timedelta(days=start)
+        yield RunWarning(
+            "break_in_log",
+            f"There is no record in the {end - start:,} days from about {first:%Y-%m-%d}, which is "
+            "too long for chance. The model and `mtbf_now` leave that time out, but MTBF and "
+            "availability count it as free of failures. Load the missing records, if there are any.",
+            subject.fleet,
+        )
+
+
 def _compute(inputs: Inputs) -> Frames:
     fleets = [each for each in modelled(inputs) if each.subject.mode is None]
     whole = inputs[FLEET_INDICES].filter("repairable")
@@ -75,7 +90,10 @@ def _compute(inputs: Inputs) -> Frames:
     return {
         FLEET_NOW: pl.DataFrame(list(rows.values()), schema_of(FLEET_NOW), orient="row"),
         CALENDAR_FACTORS: pl.concat(factors),
+        WARNINGS: warnings_frame([w for each in fleets for w in _break_warnings(each.subject)]),
     }
 
 
-PRESENT_RATES = Analysis(_compute, reads=MODEL_READS, writes=(FLEET_NOW, CALENDAR_FACTORS))
+PRESENT_RATES = Analysis(
+    _compute, reads=MODEL_READS, writes=(FLEET_NOW, CALENDAR_FACTORS, WARNINGS)
+)

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from fleetlife.analytics.intensity.calendar.breaks import without_breaks
 from fleetlife.analytics.intensity.episodes import Episodes
 from fleetlife.analytics.intensity.model import IntensityModel
 
@@ -35,11 +36,11 @@ class Subject:
 
     @cached_property
     def reported(self) -> Episodes:
-        """The episodes up to the fleet's last record, if it has been silent since."""
-        silent_since = self.indices.get("silent_since")
-        if silent_since is None:
-            return self.episodes
-        return self.episodes.until((silent_since - self.indices["since"]) / timedelta(days=1))
+        """The episodes without the life used in a break in the log, or since it fell silent."""
+        episodes = without_breaks(self.episodes)
+        if silent_since := self.indices.get("silent_since"):
+            return episodes.until((silent_since - self.indices["since"]) / timedelta(days=1))
+        return episodes
 
 
 @dataclass(frozen=True)
