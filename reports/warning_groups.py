@@ -18,6 +18,8 @@ _TO_CHECK = {
     "or not logged, MTBF and availability are overstated",
     "silent_end": "Some assets are long silent at the end. If they had left service or were "
     "not logged, MTBF and availability are overstated",
+    "break_in_log": "The log has no records for a long time. If some are missing, MTBF and "
+    "availability are overstated",
     "cancelled_records": "Rows that look cancelled count like any other",
     "intended_date": "A date says when work was planned, not when it happened",
     "size_too_small": "The log has more assets than the fleet’s stated size",

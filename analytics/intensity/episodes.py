@@ -166,6 +166,7 @@ class Episodes:
             self.entry_age[kept],
             {event: since[kept] for event, since in self.entry_since.items()},
             {column: numbers[kept] for column, numbers in self.groups.items()},
+            self.breaks,
         )
 
     def _follows(self, events: tuple[Event, ...]) -> Flags:

@@ -82,12 +82,14 @@ def test_each_log_shows_its_own_parts_and_no_others(name):
     assert found.count(expected) >= 18
 
 
-def test_a_shock_holds_the_storm_s_failures():
+def test_a_shock_holds_the_storm_s_failures_across_midnight():
     rng = np.random.default_rng(0)
     episodes, calendar = detected(with_storms(rng, log(rng, 50_000), ASSETS, [300.9], 1.0))
     [shock] = calendar.shocks
-    assert shock.failures == shock.assets_at_risk == ASSETS
-    assert in_shock(calendar.shocks, episodes.day_to[episodes.failed]).sum() == ASSETS
+    days = episodes.day_to[episodes.failed]
+    assert shock.assets_at_risk == ASSETS
+    assert shock.failures == np.isin(days // 1, [300, 301]).sum() >= ASSETS
+    assert in_shock(calendar.shocks, days).sum() == shock.failures
 
 
 def test_expected_failures_follow_the_hazard_within_an_episode():

@@ -71,7 +71,7 @@ def _break_warnings(subject: Subject) -> Iterator[RunWarning]:
             "break_in_log",
             f"There is no record in the {end - start:,} days from about {first:%Y-%m-%d}, which is "
             "too long for chance. The model and `mtbf_now` leave that time out, but MTBF and "
-            "availability count it as free of failures. Load the missing records, if there are any.",
+            "availability count it as free of failures. Load any missing records.",
             subject.fleet,
         )
 
