@@ -8,12 +8,14 @@ from fleetlife.cli.output import print_records, print_table, say
 from fleetlife.cli.questions import show_questions
 from fleetlife.cli.status import alert_line
 from fleetlife.flows.outcome import RunOutcome
+from fleetlife.reports.formats import sentences
 from fleetlife.reports.questions import marked
 
 # These keep the summary to about a screen; the report holds the rest.
 _MAX_FLEETS = 30
 _MAX_FILES = 10
 _MAX_ALERTS = 10
+_MAX_FINDINGS = 12
 
 
 def show_outcome(outcome: RunOutcome, form: Format) -> None:
@@ -34,6 +36,7 @@ def show_outcome(outcome: RunOutcome, form: Format) -> None:
     if form is Format.table:
         say("")
         _show_fleets(outcome)
+        _show_findings(outcome)
     else:
         print_records(outcome.fleets, form)
     say(f"\nReport: {outcome.report}", "bold", stderr=form is not Format.table)
@@ -72,7 +75,7 @@ def _show_loads(outcome: RunOutcome) -> None:
 
 def _show_fleets(outcome: RunOutcome) -> None:
     bounds = f"({outcome.confidence * 100:g}% bounds)"
-    columns = ["Fleet", "Assets", "Failures", f"MTBF {bounds}", "MTTR", "Availability", "Life law"]
+    columns = ["Fleet", "Assets", "Failures", f"MTBF {bounds}", "MTTR", "Availability", "MTBF now"]
     print_table(columns, [_fleet_row(fleet) for fleet in outcome.fleets[:_MAX_FLEETS]])
     if len(outcome.fleets) > _MAX_FLEETS:
         say(f"… and {len(outcome.fleets) - _MAX_FLEETS:,} more fleets.", stderr=False)
@@ -94,6 +97,17 @@ def _show_fleets(outcome: RunOutcome) -> None:
         )
 
 
+def _show_findings(outcome: RunOutcome) -> None:
+    """The first sentence of each, from the fleets with the most failures."""
+    failures = {fleet["fleet"]: fleet["failures"] or 0 for fleet in outcome.fleets}
+    findings = sorted(outcome.findings, key=lambda row: (-failures[row["fleet"]], row["fleet"]))
+    for position, row in enumerate(findings[:_MAX_FINDINGS]):
+        subject = row["fleet"] + (f", {row['mode']}" if row["mode"] else "")
+        say("\n" * (position == 0) + f"{subject}: {sentences(row['message'])[0]}", stderr=False)
+    if len(findings) > _MAX_FINDINGS:
+        say(f"… and {len(findings) - _MAX_FINDINGS:,} more; see the report.", stderr=False)
+
+
 def _fleet_row(fleet: dict[str, Any]) -> list[object]:
     unit = "h" if fleet["life_unit"] in ("hours", "up hours") else fleet["life_unit"]
     lower, upper = _rounded(fleet["mtbf_lower"]), _rounded(fleet["mtbf_upper"])
@@ -109,7 +123,7 @@ def _fleet_row(fleet: dict[str, Any]) -> list[object]:
         mtbf,
         "–" if fleet["mttr_hours"] is None else f"{_rounded(fleet['mttr_hours'])} h",
         "–" if fleet["availability"] is None else f"{fleet['availability']:.3%}",
-        "none fits" if fleet["law_status"] == "rejected" else fleet["law"] or "–",
+        "–" if fleet.get("mtbf_now") is None else f"{_rounded(fleet['mtbf_now'])} {unit}",
     ]
 
 

@@ -24,6 +24,8 @@ class RunOutcome:
     # Rows of `row_accounting`, and every warning of a figure that new reading rules have moved.
     accounting: Rows
     figures_moved: Rows
+    # Rows of `findings`, then the advice of `replacement_ages`: fleet, mode and message.
+    findings: Rows
     webhook_problem: str | None = None
 
 
@@ -58,4 +60,8 @@ def read_outcome(workspace: Workspace) -> RunOutcome:
             read_questions(warehouse),
             accounting,
             figures_moved,
+            warehouse.records(
+                "SELECT fleet, mode, message FROM findings UNION ALL "
+                "SELECT fleet, mode, reason FROM replacement_ages"
+            ),
         )

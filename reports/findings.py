@@ -7,11 +7,10 @@ from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.formats import chance, counted, level, number, percent, whole
 
 _NAMED_ASSETS = 3
+_MODE_FINDINGS = 5
 
 
-def findings(
-    fleet: Row, rows: dict[str, list[Row]], warnings: list[Row], alerts: list[Row]
-) -> list[str]:
+def findings(fleet: Row, rows: dict[str, list[Row]], alerts: list[Row]) -> list[str]:
     """The sentences that open a fleet's section; none for a fleet that was never observed.
 
     `fleet` is its row of `fleet_summary`, and `rows` its other rows, by the names in fleet_rows.py.
@@ -21,14 +20,13 @@ def findings(
     return [
         *_no_failures(fleet),
         *_against_target(fleet, alerts),
-        *_ageing(fleet, warnings),
+        *_from_model(fleet, rows["findings"]),
         *_leading_mode(rows["modes"]),
         *_bad_actors(rows["bad_actors"]),
         *_outlook(rows["forecasts"], rows["chances"]),
         *(
-            f"{row['mode']}: {row['reason']}" if row["mode"] else row["reason"]
+            f"“{row['mode']}”: {row['reason']}" if row["mode"] else row["reason"]
             for row in rows["replacements"]
-            if row["status"] == "ok"
         ),
     ]
 
@@ -56,21 +54,18 @@ def _against_target(fleet: Row, alerts: list[Row]) -> Iterator[str]:
     )
 
 
-def _ageing(fleet: Row, warnings: list[Row]) -> Iterator[str]:
-    trends = [row["message"] for row in warnings if row["code"] == "failure_trend"]
-    if trends:
-        # A trend discredits the law that the phase rests on.
-        yield formats.sentences(trends[0])[0]
-    elif not fleet["failures"] or fleet["phase"] is None:
-        return
-    elif fleet["phase"] == "early_failures" and "unlike" in (fleet["interval_method"] or ""):
-        yield (
-            f"{formats.PHASES['early_failures']} Some assets fail much more than others, "
-            "which can itself give this look."
-        )
-    else:
-        rough = " No law fits well, so take this as rough." * (fleet["law_status"] == "rejected")
-        yield formats.PHASES[fleet["phase"]] + rough
+def _from_model(fleet: Row, rows: list[Row]) -> Iterator[str]:
+    """The fleet's own findings in full, and some of its modes' without the hints."""
+    yield from (row["message"] for row in rows if row["mode"] is None)
+    of_modes = [row for row in rows if row["mode"] is not None]
+    for row in of_modes[:_MODE_FINDINGS]:
+        first, *rest = formats.sentences(row["message"])
+        caveats = [each for each in rest if not each.startswith(("Look for", "Check whether"))]
+        yield " ".join([f"“{row['mode']}”: {first}", *caveats])
+    if more := len(of_modes[_MODE_FINDINGS:]):
+        yield f"The table `findings` has {more:,} more about single modes."
+    if fleet["failures"] and not rows:
+        yield "The failures show no clear pattern by age, date or asset."
 
 
 def _leading_mode(modes: list[Row]) -> Iterator[str]:
@@ -100,7 +95,7 @@ def _bad_actors(actors: list[Row]) -> Iterator[str]:
     )
     verb = "fails" if total == 1 else "fail"
     lead = ", led by" if total > _NAMED_ASSETS else ":"
-    yield f"{counted(total, 'asset')} {verb} more often than chance explains{lead} {names}."
+    yield f"{counted(total, 'asset')} {verb} more often than age and chance explain{lead} {names}."
 
 
 def _outlook(forecasts: list[Row], chances: list[Row]) -> Iterator[str]:

@@ -59,6 +59,7 @@ _BRIEF = {
     """,
     "forecasts": "FROM forecasts ORDER BY horizon_days, metric",
     "chances": "FROM forecast_chances ORDER BY horizon_days",
+    "findings": "FROM findings ORDER BY mode IS NOT NULL, code <> 'wear_out', rowid",
     "replacements": "FROM replacement_ages ORDER BY mode NULLS FIRST",
     "bad_actors": _top_per_fleet(
         _MAX_ASSETS,

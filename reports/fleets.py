@@ -116,7 +116,7 @@ def fleet_sections(
             summary=fleet,
             alerts=alerts_of[name],
             warnings=group_warnings(warnings_of[name]),
-            findings=findings(fleet, rows, warnings_of[name], alerts_of[name]),
+            findings=findings(fleet, rows, alerts_of[name]),
             rows=rows,
             panels=fleet_panels(registry, fleet, rows, stored.curves(name))
             if name in in_full

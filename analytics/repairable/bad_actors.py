@@ -1,4 +1,4 @@
-"""Which assets fail more than their fleet does at the same ages."""
+"""Which assets fail more than the fleet's model expects of assets like them."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,11 @@ import numpy as np
 from scipy import special, stats
 
 from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.intensity.episodes import Episodes
+from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intensity.prediction import expected_failures
 from fleetlife.analytics.intervals.textbook import tail_probability
-from fleetlife.analytics.repairable.frailty import fit_frailty
-from fleetlife.analytics.repairable.histories import Histories
-from fleetlife.analytics.repairable.mcf import MeanCumulative
 
-# No asset is flagged unless the fleet's rates differ at this significance level.
-_HETEROGENEITY_LEVEL = 0.01
 _FALSE_DISCOVERY_RATE = 0.01
 # With enough data any excess is significant; less than this is not worth a visit.
 _MATERIAL_EXCESS = 1.5
@@ -20,8 +18,9 @@ _MATERIAL_EXCESS = 1.5
 
 @dataclass(frozen=True)
 class AssetRanking:
-    """Each asset's failure rate relative to its fleet's; every array is (assets,)."""
+    """Each asset's failure rate relative to that of its like; every array is (assets,)."""
 
+    failures: Floats
     expected_failures: Floats
     relative_rate: Floats
     relative_rate_lower: Floats
@@ -30,18 +29,23 @@ class AssetRanking:
     is_bad_actor: Flags
 
 
-def rank_assets(histories: Histories, curve: MeanCumulative, confidence: float) -> AssetRanking:
-    """Compare each asset's failures with what the fleet's MCF expects over the same ages.
+def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) -> AssetRanking:
+    """Compare each asset's failures with what the model expects at its ages, group and dates.
 
     Relative rates are gamma-frailty posteriors. Bad actors are flagged at a false discovery rate of
-    1% (Benjamini and Hochberg, 1995). The fleet must have a failure. Bounds are NaN where its
-    assets look alike.
+    1% (Benjamini and Hochberg, 1995). Where the model finds assets alike, bounds are NaN and none
+    is flagged.
     """
-    counts, before = histories.counts, np.append(0.0, curve.mcf)
-    expected = curve.mcf[curve.exits] - before[curve.entries]
-    overdispersion = _overdispersion(histories, curve, before, expected)
-    fit = fit_frailty(counts / overdispersion, expected / overdispersion)
-    shape, rate = fit.posterior() if fit.variance else (np.full_like(counts, np.nan),) * 2
+    by_row = expected_failures(model, episodes)
+    counts = episodes.by_asset(episodes.failed.astype(float))
+    expected = episodes.by_asset(by_row) + _expected_in_shocks(model, episodes)
+    if model.frailty_variance is None:
+        unknown = np.full_like(counts, np.nan)
+        return AssetRanking(
+            counts, expected, np.ones_like(counts), unknown, unknown, unknown, unknown > 0
+        )
+    overdispersion, prior = _overdispersion(episodes, by_row), 1 / model.frailty_variance.value
+    shape, rate = prior + counts / overdispersion, prior + expected / overdispersion
     # Quantiles are slow, and counts repeat.
     shapes, position = np.unique(shape, return_inverse=True)
     tail = tail_probability(confidence)
@@ -50,28 +54,33 @@ def rank_assets(histories: Histories, curve: MeanCumulative, confidence: float) 
     dispersion = 2 * overdispersion - 1
     p_values = np.where(counts > 0, special.gammainc(counts / dispersion, expected / dispersion), 1)
     return AssetRanking(
+        counts,
         expected,
-        fit.relative_rates,
+        shape / rate,
         special.gammaincinv(shapes, tail)[position] / rate,
         special.gammainccinv(shapes, tail)[position] / rate,
         special.gammaincc(shape, rate),
         (stats.false_discovery_control(p_values) <= _FALSE_DISCOVERY_RATE)
-        & (counts >= _MATERIAL_EXCESS * expected)
-        & (fit.p_value < _HETEROGENEITY_LEVEL),
+        & (counts >= _MATERIAL_EXCESS * expected),
     )
 
 
-def _overdispersion(
-    histories: Histories, curve: MeanCumulative, before: Floats, expected: Floats
-) -> float:
+def _expected_in_shocks(model: IntensityModel, episodes: Episodes) -> Floats:
+    """Each shock's failures, shared among the assets then observed."""
+    first, last = episodes.day_from[episodes.first], episodes.day_to[episodes.last]
+    expected = np.zeros(len(first))
+    for shock in model.calendar.shocks:
+        present = (first <= shock.day_to) & (last >= shock.day_from)
+        expected += present * shock.failures / max(present.sum(), 1)
+    return expected
+
+
+def _overdispersion(episodes: Episodes, by_row: Floats) -> float:
     """How much more than Poisson an asset's count varies between the halves of its own history.
 
     Failures that come in bursts make alike assets look unlike, but they show here too.
     """
-    owner, assets = histories.asset[histories.failed], len(expected)
-    middle = (before[curve.entries] + expected / 2)[owner]
-    low, high = before[curve.events], curve.mcf[curve.events]
-    # A step of the curve that spans the middle is shared between the halves.
-    lateness = ((low + high - 2 * middle) / (high - low)).clip(-1, 1)
-    imbalance = np.bincount(owner, lateness, assets)
-    return max(1.0, float(imbalance @ imbalance / histories.failures))
+    reached = by_row.cumsum()
+    middle = reached[episodes.last] - episodes.by_asset(by_row) / 2
+    imbalance = episodes.by_asset(episodes.failed * np.sign(reached - middle[episodes.asset]))
+    return max(1.0, float(imbalance @ imbalance / max(episodes.failed.sum(), 1)))

@@ -50,6 +50,7 @@ RESULTS = (
     *life.TABLES,
     life.REPLACEMENT_AGES_BY_GROUP,
     *repairable.TABLES,
+    repairable.BAD_ACTORS,
     present.CALENDAR_FACTORS,
     *forecasts.TABLES,
     *backtests.TABLES,

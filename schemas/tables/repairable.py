@@ -87,8 +87,8 @@ BAD_ACTORS = Table(
         integer("rank", "Its place by relative_rate, then by excess failures; 1 is the worst."),
         integer("failures", "Its failures."),
         number("exposure", "The life that it used under observation.", _AGE),
-        number("expected_failures", "The rise of the fleet's mcf over the same ages."),
-        *bounded(number("relative_rate", "Its rate ÷ the fleet's, shrunk towards 1."), _POSTERIOR),
+        number("expected_failures", "What the model expects at its ages, group and dates."),
+        *bounded(number("relative_rate", "Its hazard ÷ that expected, shrunk towards 1."), _POSTERIOR),
         number("probability_worse", f"The chance that relative_rate exceeds 1: {_POSTERIOR}."),
         flag("is_bad_actor", "Whether it fails at least 1.5 times as expected, beyond chance."),
     ),
@@ -112,4 +112,4 @@ RENEWAL_CURVES = Table(
     ),
 )
 
-TABLES = (TREND_TESTS, MCF, FAILURE_FLOW, PROCESS_MODELS, BAD_ACTORS, RENEWAL_CURVES)
+TABLES = (TREND_TESTS, MCF, FAILURE_FLOW, PROCESS_MODELS, RENEWAL_CURVES)

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
-from fleetlife.analytics.repairable.bad_actors import rank_assets
 from fleetlife.analytics.repairable.frailty import fit_frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import failure_flow, mean_cumulative
@@ -148,18 +147,3 @@ def test_the_frailty_is_a_negative_binomial_fit():
     assert_allclose([fit.rate, fit.variance], np.exp(best.x), rtol=2e-3)
     alike = stats.poisson.logpmf(counts, exposures * counts.sum() / exposures.sum()).sum()
     assert fit.gain == pytest.approx(-best.fun - alike, abs=1e-4)
-
-
-def flagged(fleet):
-    return np.flatnonzero(rank_assets(fleet, mean_cumulative(fleet), 0.9).is_bad_actor).tolist()
-
-
-@pytest.mark.parametrize(
-    "truth", [{}, {"shape": 0.5, "span": 40, "unseen": 40}, {"shape": 2, "q": 1, "entry": LATE}]
-)
-def test_alike_assets_are_seldom_accused(truth):
-    assert sum(bool(flagged(simulate(seed, **truth))) for seed in range(150)) <= 4
-
-
-def test_bad_actors_are_found():
-    assert flagged(simulate(6, 60, span=20, rates=np.where(np.arange(60) < 3, 4, 1))) == [0, 1, 2]

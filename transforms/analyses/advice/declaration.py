@@ -5,6 +5,8 @@ import polars as pl
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.tables.life import FITS, REPLACEMENT_AGES, REPLACEMENT_AGES_BY_GROUP
+from fleetlife.schemas.tables.repairable import BAD_ACTORS
+from fleetlife.transforms.analyses.advice.bad_actors import bad_actors_of
 from fleetlife.transforms.analyses.advice.findings import findings_of
 from fleetlife.transforms.analyses.advice.part_findings import part_findings
 from fleetlife.transforms.analyses.advice.replacements import replacement_advice
@@ -20,10 +22,11 @@ def _compute(inputs: Inputs) -> Frames:
     findings = [findings_of(models, settings), part_findings(inputs[FITS], fleets, settings)]
     return {
         FINDINGS: pl.concat(findings),
+        BAD_ACTORS: bad_actors_of(models, settings.confidence),
         **frames_by_table(replacement_advice(models, settings, fleets), _AGES),
     }
 
 
 ADVICE = Analysis(
-    _compute, reads=(*MODEL_READS, FITS), writes=(FINDINGS, *_AGES), runs_on_refresh=False
+    _compute, reads=(*MODEL_READS, FITS), writes=(FINDINGS, BAD_ACTORS, *_AGES), runs_on_refresh=False
 )

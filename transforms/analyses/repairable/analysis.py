@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.repairable.bad_actors import rank_assets
 from fleetlife.analytics.repairable.mcf import MeanCumulative, failure_flow, mean_cumulative
 from fleetlife.analytics.repairable.models import (
     CLEAR_GAIN,
@@ -40,7 +39,6 @@ class ProcessAnalysis:
     mcf: pl.DataFrame
     failure_flow: pl.DataFrame
     process_models: pl.DataFrame
-    bad_actors: pl.DataFrame
     renewal_curves: pl.DataFrame
     warnings: pl.DataFrame
 
@@ -48,9 +46,9 @@ class ProcessAnalysis:
 def analyse_processes(
     lifetimes: pl.DataFrame, fleets: pl.DataFrame, fits: pl.DataFrame, settings: Settings
 ) -> ProcessAnalysis:
-    """Trend tests, MCF, ROCOF, process models, bad actors and renewal curves, by fleet."""
+    """Trend tests, MCF, ROCOF, process models and renewal curves, by fleet."""
     fleets, confidence = fleets.filter("repairable").sort("fleet"), settings.confidence
-    trends, curves, flows, models, actors = [], [], [], [], []
+    trends, curves, flows, models = [], [], [], []
     warnings: list[RunWarning] = []
     for fleet in fleet_histories(lifetimes, fleets):
         named = {"fleet": fleet.name, "basis": fleet.basis}
@@ -60,8 +58,6 @@ def analyse_processes(
         models += [named | _model_row(fit, fleet) for fit in fitted.values()]
         curves.append(named | _mcf_columns(curve, confidence))
         flows.append(named | _flow_columns(fleet, fitted, confidence))
-        if len(fleet.assets) > 1 and fleet.recorded.failures:
-            actors.append(named | _actor_columns(fleet, curve, confidence))
         warnings += _trend_warnings(fleet.name, tests, fitted)
     for name in set(fleets["fleet"]) - {row["fleet"] for row in trends}:
         trends += [{"fleet": name, "test": test, **_NO_EXPOSURE} for test in METHODS]
@@ -71,7 +67,6 @@ def analyse_processes(
         mcf=_from_columns(curves, tables.MCF),
         failure_flow=_from_columns(flows, tables.FAILURE_FLOW),
         process_models=_from_rows(models, tables.PROCESS_MODELS),
-        bad_actors=_from_columns(actors, tables.BAD_ACTORS).sort("fleet", "rank"),
         renewal_curves=_from_columns(renewal_rows(fleets, fits), tables.RENEWAL_CURVES),
         warnings=warnings_frame(warnings),
     )
@@ -117,19 +112,6 @@ def _flow_columns(
         "survival": np.exp(-flow.flow * widths),
         "survival_lower": np.exp(-flow.bounds.upper * widths),
         "survival_upper": np.exp(-flow.bounds.lower * widths),
-    }
-
-
-def _actor_columns(fleet: FleetHistories, curve: MeanCumulative, confidence: float) -> _Columns:
-    histories = fleet.recorded
-    found = rank_assets(histories, curve, confidence)
-    excess = histories.counts - found.expected_failures
-    order = np.lexsort((-excess.round(9), -found.relative_rate.round(9)))
-    return vars(found) | {
-        "asset": fleet.assets,
-        "rank": order.argsort() + 1,
-        "failures": histories.counts,
-        "exposure": histories.exposures,
     }
 
 

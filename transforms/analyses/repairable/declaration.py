@@ -1,4 +1,4 @@
-"""The analysis of repairable fleets, as a run sees it: trends, process models and bad actors."""
+"""The analysis of repairable fleets, as a run sees it: trends, curves and process models."""
 
 from fleetlife.schemas.tables import repairable
 from fleetlife.schemas.tables.accounting import LIFETIMES

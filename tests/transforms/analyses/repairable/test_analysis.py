@@ -86,7 +86,6 @@ def test_the_unit_does_not_matter(accounts, result):
         "mcf": ["mcf", "mcf_upper", "at_risk"],
         "failure_flow": ["failures", "survival_lower"],
         "process_models": ["shape", "age_kept", "frailty_variance", "chosen"],
-        "bad_actors": ["asset", "relative_rate", "is_bad_actor"],
     }.items():
         frames = (getattr(analysis, name).select(columns) for analysis in (seconds, result))
         assert_frame_equal(*frames, rel_tol=1e-3)
