@@ -123,7 +123,7 @@ def _fleet_row(fleet: dict[str, Any]) -> list[object]:
         mtbf,
         "–" if fleet["mttr_hours"] is None else f"{_rounded(fleet['mttr_hours'])} h",
         "–" if fleet["availability"] is None else f"{fleet['availability']:.3%}",
-        "–" if fleet.get("mtbf_now") is None else f"{_rounded(fleet['mtbf_now'])} {unit}",
+        "–" if fleet["mtbf_now"] is None else f"{_rounded(fleet['mtbf_now'])} {unit}",
     ]
 
 

@@ -88,7 +88,9 @@ BAD_ACTORS = Table(
         integer("failures", "Its failures."),
         number("exposure", "The life that it used under observation.", _AGE),
         number("expected_failures", "What the model expects at its ages, group and dates."),
-        *bounded(number("relative_rate", "Its hazard ÷ that expected, shrunk towards 1."), _POSTERIOR),
+        *bounded(
+            number("relative_rate", "Its hazard ÷ that expected, shrunk towards 1."), _POSTERIOR
+        ),
         number("probability_worse", f"The chance that relative_rate exceeds 1: {_POSTERIOR}."),
         flag("is_bad_actor", "Whether it fails at least 1.5 times as expected, beyond chance."),
     ),

@@ -28,5 +28,8 @@ def _compute(inputs: Inputs) -> Frames:
 
 
 ADVICE = Analysis(
-    _compute, reads=(*MODEL_READS, FITS), writes=(FINDINGS, BAD_ACTORS, *_AGES), runs_on_refresh=False
+    _compute,
+    reads=(*MODEL_READS, FITS),
+    writes=(FINDINGS, BAD_ACTORS, *_AGES),
+    runs_on_refresh=False,
 )

@@ -1,0 +1,152 @@
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import integrate, optimize, stats
+
+from fleetlife.analytics.intensity.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.model import (
+    CalendarFactor,
+    Estimate,
+    IntensityModel,
+    Repeats,
+    Shock,
+    Step,
+)
+from fleetlife.analytics.intensity.policy_costs import Population, cycles_of
+from fleetlife.schemas.settings import Settings
+from fleetlife.transforms.analyses.advice.bad_actors import bad_actors_of
+from fleetlife.transforms.analyses.advice.findings import findings_of
+from fleetlife.transforms.analyses.advice.replacements import replacement_advice
+from fleetlife.transforms.analyses.model.fitted import model_fleets
+from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
+from tests.support.story_study import accounted, told
+
+INDICES = {"fleet": "F", "life_unit": "hours", "since": datetime(2021, 1, 1)}
+PLANNED = Clock("renewal", "mode")
+
+
+def near(value, factor=1.05):
+    return Estimate(value, value / factor, value * factor)
+
+
+def fleet(shape=3.0, scale=5000.0, *, life=9000.0, ends="failure", mode=None, error=0.02, **parts):
+    """Twenty new assets, each with nine equal lives, under a model that is given, not fitted."""
+    asset, is_last = np.arange(200) // 10, np.arange(200) % 10 == 9
+    lives = np.where(is_last, life / 2, life)
+    events = {"failure": np.zeros(200, bool), ends: ~is_last}
+    days = np.tile(np.arange(10.0), 20)
+    makes = {"make": np.arange(20) % 2}
+    episodes = Episodes(asset, lives, days, days + 1, 0 * days, events, np.zeros(20), groups=makes)
+    model = IntensityModel(180, Clock(), near(scale), shape and near(shape))
+    model = replace(model, covariance=((error**2, 0), (0, error**2)), **parts)
+    names = pl.Series([f"U{number}" for number in range(20)])
+    return Modelled(Subject(INDICES, mode, episodes, names, {"make": ["A", "B"]}), model)
+
+
+def advise(fitted, failure_cost=10):
+    costs = {"planned_cost": 1, "failure_cost": failure_cost}
+    advice = replacement_advice([fitted], Settings(fleet={"F": {"replacement": costs}}))
+    return advice.replacement_ages.row(0, named=True), advice.replacement_ages_by_group
+
+
+def cheapest(factors, failure_cost):
+    def rate(age, factor):
+        survival = stats.weibull_min(3, scale=5000 / factor ** (1 / 3)).sf
+        cost = survival(age) + failure_cost * (1 - survival(age))
+        return cost / integrate.fixed_quad(survival, 0, age, n=30)[0]
+
+    return optimize.minimize_scalar(
+        lambda age: np.mean([rate(age, factor) for factor in factors]), bounds=(100, 8000)
+    )
+
+
+def test_the_age_is_that_of_direct_integration_with_repeats_and_unlike_assets():
+    row, _ = advise(fleet(frailty_variance=near(0.5), repeats=Repeats(48, near(0.2))))
+    best = cheapest(stats.gamma.ppf((np.arange(16) + 0.5) / 16, 2, scale=0.5), 10 / 0.8)
+    assert (row["policy"], row["action"], row["extrapolated"]) == ("age", "start", False)
+    assert (row["age"], row["cost_rate"]) == pytest.approx((best.x, best.fun), rel=0.01)
+
+
+def test_each_make_gets_an_age():
+    row, groups = advise(fleet(groups={"make": (near(8.0), near(1.0))}))
+    assert groups["age"].to_list() == pytest.approx([1912 / 2, 1912], rel=1e-3)
+    assert row["age"] == pytest.approx(cheapest([1, 8], 10).x, rel=1e-3)
+    assert "1,910 h for “B”" in row["reason"]
+
+
+def test_the_overhaul_period_is_that_published_for_the_transformers():
+    row, _ = advise(fleet(1.9945, 24_366, clock=Clock("age"), age_or_calendar=True), 15)
+    assert (row["policy"], row["age"]) == ("overhaul", pytest.approx(6285, rel=1e-3))
+    assert "age, not the calendar" in row["reason"]
+
+
+def test_kijimas_process_without_age_kept_follows_the_renewal_theorem():
+    one = np.ones(1)
+    cycles = cycles_of(Population(2 * one, one, one, one, 0.0), 0, 1, np.random.default_rng(0))
+    mean, variance = stats.weibull_min(2).stats()
+    expected = 3 / mean + (variance / mean**2 - 1) / 2
+    assert 3 * cycles.rate_at(3 * one) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("in_use", "action", "age"),
+    [(1900, "keep", 1900), (4000, "shorten", 1912), (800, "lengthen", 1000)],
+)
+def test_a_programme_is_changed_only_for_a_clear_gain_and_by_steps(in_use, action, age):
+    row, _ = advise(fleet(life=in_use, ends="planned", clock=PLANNED))
+    assert (row["action"], row["interval_in_use"]) == (action, in_use)
+    assert (row["age"], row["extrapolated"]) == (pytest.approx(age, rel=1e-3), age == 1000)
+
+
+@pytest.mark.parametrize(
+    ("changes", "status"),
+    [
+        ({"shape_range": near(1.0)}, "none_pays"),
+        ({"shape_range": near(1.0, 1.8)}, "unclear"),
+        ({"shape_range": near(1.0), "life": 500.0, "ends": "planned"}, "unclear"),
+        ({"shape": 3.0, "is_adequate": False}, "poor_fit"),
+    ],
+)
+def test_no_age_pays_only_if_the_bounds_and_the_ages_seen_say_so(changes, status):
+    row, _ = advise(fleet(**{"shape": None} | changes))
+    assert (row["status"], row["age"]) == (status, None)
+
+
+def test_a_mode_does_not_repeat_its_fleet_and_needs_more_evidence():
+    step = CalendarFactor((Step(Estimate(59, 50, 70), near(0.25)),))
+    modes = [
+        fleet(None, mode="quiet", ends="other_failure", calendar=step),
+        fleet(mode="clear", ends="other_failure"),
+        fleet(mode="faint", ends="other_failure"),
+    ]
+    modes[2] = replace(modes[2], model=replace(modes[2].model, shape=Estimate(1.5, 1.1, 2.0)))
+    found = findings_of([fleet(None, calendar=step), *modes], Settings())
+    assert found.select("mode", "code").rows() == [(None, "rate_change"), ("clear", "wear_out")]
+    assert found["found_at"][0] == datetime(2021, 3, 1)
+    assert found["message"][0].startswith("The failure rate fell by 75% (74% to 76%) around 1 Mar")
+
+
+def test_messages_name_the_column_the_shock_and_the_doubt():
+    shocks = CalendarFactor(shocks=(Shock(3, 4, 18, 20),))
+    makes = {"make": (near(1.0), near(4.0))}
+    fitted = fleet(2.0, clock=Clock("age"), age_or_calendar=True, groups=makes, calendar=shocks)
+    said = dict(findings_of([fitted], Settings())["code", "message"].rows())
+    assert "over time" in said["trend"]
+    assert "by make: “B” fails 4 times as often" in said["unlike_assets"]
+    assert "10% of failures" in said["common_cause"]
+    assert findings_of([fleet(None)], Settings()).is_empty()
+
+
+@pytest.mark.slow
+def test_bad_actors_are_unlike_assets_and_not_old_or_unlucky_ones():
+    stories = {}
+    for name in ("ageing_register", "storms", "repeats", "two_makes", "unlike"):
+        stories |= told(name, range(2))
+    accounts, settings = accounted(stories)
+    actors = bad_actors_of(model_fleets(accounts, settings), 0.9)
+    assert set(actors.filter("is_bad_actor")["fleet"]) == {"unlike 0", "unlike 1"}
+    totals = actors.group_by("fleet").agg(pl.sum("expected_failures") / pl.sum("failures"))
+    assert totals["expected_failures"].to_list() == pytest.approx([1] * 10, abs=0.1)
