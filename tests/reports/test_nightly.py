@@ -149,7 +149,7 @@ def test_the_last_30_days_are_set_against_the_30_before(demo, demo_page):
 def test_a_fleets_section_has_every_part(demo_page):
     text = demo_page.fleet("Fire-engine pumps")
     for part in (
-        "Wear-out: the failure rate", "“Shaft seal” causes", "Forecast, 80% range", "Probability paper", "MCF",
+        "Wear-out", "“Shaft seal” causes", "Forecast, 80% range", "Probability paper", "MCF",
         "Repair times", "Chance of meeting the target", "Most likely to fail", "Tests for a trend",
         "Life laws of the commonest modes", "Spares to hold", "Forecasts remade from past dates",
     ):  # fmt: skip

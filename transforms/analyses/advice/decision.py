@@ -102,7 +102,7 @@ def _work(policies: Policies, age: float, units: Units) -> str:
 def _outside(row: Row, policies: Policies, units: Units) -> str:
     youngest, oldest = policies.practice.youngest, policies.practice.oldest
     seen = f"{units.life(youngest)} to {units.life(oldest)}"
-    return f" This is extrapolated: the ages seen run from {seen}." * row["extrapolated"]
+    return f" This is extrapolated: the ages seen run from {seen}." if row["extrapolated"] else ""
 
 
 def _start(policies: Policies, best: Estimate, units: Units) -> Row:
@@ -149,6 +149,6 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
             f"{_work(policies, age, units)}, in place of the {units.life(interval)} now in use, "
             f"saves {bounded(gain, share, ' of the cost')}."
         )
-        reason += " A longer interval may be better still: go by steps." * (age < best.value)
+        reason += " A longer interval may be better still: go by steps." if age < best.value else ""
         reason += _outside(row, policies, units)
     return row | {"action": action, "reason": reason}

@@ -24,6 +24,8 @@ _MOST_AGE_KEPT = 0.5
 # With fewer failures an asset, a burst and a bad asset leave the same record.
 _FAILURES_TO_TELL_ASSETS = 3
 _WORST_SHARE = 0.2
+# Few real fixes remove more than four failures in five.
+_SUSPECT_FALL = 0.2
 _REPAIRS = {
     "renewal": "each repair makes it new",
     "swap": "any failure of the asset makes it new",
@@ -52,7 +54,7 @@ class Finding:
 def model_findings(fitted: Modelled, units: Units, confidence: float) -> list[Finding]:
     """All that the model holds beyond like assets at a constant rate."""
     return [
-        *_ageing(fitted),
+        *_ageing(fitted, units),
         *_calendar(fitted.model, units),
         *_shocks(fitted, units, confidence),
         *_repeats(fitted.model, units),
@@ -86,7 +88,7 @@ def _is_sparse(fitted: Modelled) -> bool:
     return fitted.model.failures < _FAILURES_TO_TELL_ASSETS * len(fitted.subject.assets)
 
 
-def _ageing(fitted: Modelled) -> Iterator[Finding]:
+def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
     model = fitted.model
     if model.shape is None:
         return
@@ -99,12 +101,18 @@ def _ageing(fitted: Modelled) -> Iterator[Finding]:
     elif rises:
         code = "wear_out"
         message = f"Wear-out: the failure rate {effect} each time the age since {renewal} doubles."
+        message += _first_tenth(fitted, model.shape.value, units)
     else:
-        code = "early_failures"
+        code, episodes = "early_failures", fitted.subject.episodes
+        # Two ages that the log covers and can tell apart.
+        usual = np.median(episodes.life[episodes.failed])
+        soon = float(f"{max(usual / 10, np.median(episodes.resolution), 1e-3):.2g}")
+        ratio = mapped(model.shape, lambda shape: 10 ** (1 - shape))
         message = (
-            f"Failures are likeliest soon after {renewal}: the rate {effect} each time the age "
-            "since then doubles. Faults that a repair leaves or brings in would do this, and so "
-            "would spells of hard use"
+            f"Failures are likeliest soon after {renewal}: "
+            f"{bounded(ratio, times, ' times as likely')} after {units.life(soon)} as after "
+            f"{units.life(10 * soon)}. Faults that a repair leaves or brings in would do this, "
+            "and so would spells of hard use"
         )
         hidden = _is_sparse(fitted) and model.frailty_variance is None
         message += " or unlike assets; the log cannot tell which." if hidden else "."
@@ -113,6 +121,17 @@ def _ageing(fitted: Modelled) -> Iterator[Finding]:
     if not model.is_adequate:
         message += " The model fits only roughly, so take the size as a guide."
     yield Finding(code, "shape", model.shape, message + rival_clock(model))
+
+
+def _first_tenth(fitted: Modelled, shape: float, units: Units) -> str:
+    """B10, where one figure serves the whole fleet and the ages observed reach it."""
+    model, episodes = fitted.model, fitted.subject.episodes
+    b10 = model.scale.value * (-np.log(0.9)) ** (1 / shape)
+    if model.groups or model.clock.age_kept or not model.is_adequate:
+        return ""
+    reached = episodes.ages(model.clock)[0] + episodes.life
+    beyond = ", which is beyond the ages seen" if b10 > reached.max() else ""
+    return f" On an average asset, a tenth wear out by {units.age(b10)}{beyond}."
 
 
 def _trend_with_age(model: IntensityModel, effect: str, rises: bool) -> str:
@@ -145,7 +164,9 @@ def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
         ratio = mapped(step.ratio, lambda each: each**power)
         day, first, last = (units.date(each) for each in step.day)
         message = f"The failure rate {change(ratio)} around {day}."
-        message += f" The change came between {first} and {last}." * (first != last)
+        message += f" The change came between {first} and {last}." if first != last else ""
+        if ratio.value < _SUSPECT_FALL:
+            message += " So steep a fall is often a gap in the log: rule that out first."
         message += " Look for what changed then, in the assets, their use or the recording."
         yield Finding("rate_change", "rate_ratio", ratio, message, units.instant(step.day.value))
     if season := calendar.season:

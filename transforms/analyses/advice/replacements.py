@@ -83,7 +83,7 @@ def _advise(
     ]
     row["reason"] += _age_for_each(groups, units)
     if row["policy"] == "overhaul" and row["status"] == "ok":
-        cause = " and that age, not the calendar, causes the trend" * model.age_or_calendar
+        cause = " and that age, not the calendar, causes the trend" if model.age_or_calendar else ""
         row["reason"] += f" This assumes that an overhaul makes an asset as good as new{cause}."
     row["reason"] += rival_clock(model)
     return row, groups

@@ -23,7 +23,7 @@ def times(ratio: float) -> str:
 
 def share(value: float) -> str:
     """A share as a percentage, which rounds to neither 0% nor 100%."""
-    return f"{figure(100 * value, 3 if value > 0.99 else 1 if abs(value) < 0.095 else 2)}%"
+    return f"{figure(100 * value, 3 if 0.99 < value < 1 else 1 if abs(value) < 0.095 else 2)}%"
 
 
 def bounded(estimate: Estimate, form: Callable[[float], str], unit: str = "") -> str:
@@ -39,7 +39,7 @@ def mapped(estimate: Estimate, function: Callable[[float], Any]) -> Estimate:
 
 def change(ratio: Estimate, rose: str = "rose", fell: str = "fell") -> str:
     """As in "rose 3.5-fold (2.9 to 4.2)" or "fell by 75% (70% to 79%)"."""
-    if ratio.value >= 2:
+    if ratio.value >= 1.8:
         return f"{rose} {bounded(ratio, times, '-fold')}"
     size = mapped(ratio, lambda each: each - 1 if ratio.value > 1 else 1 - each)
     return f"{rose if ratio.value > 1 else fell} by {bounded(size, share)}"

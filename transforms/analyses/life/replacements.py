@@ -91,6 +91,8 @@ def _advice(
         f"Replacing at an age of {units.life(best.age)} saves {share(best.saving)} of the cost of "
         f"running to failure ({share(best.saving_lower)} to {share(best.saving_upper)})."
     )
-    reason += " The data are too few to be sure that it saves anything." * (best.saving_lower <= 0)
-    reason += f" This is extrapolated: the ages seen run from {seen}." * is_outside
+    reason += (
+        " The data are too few to be sure that it saves anything." if best.saving_lower <= 0 else ""
+    )
+    reason += f" This is extrapolated: the ages seen run from {seen}." if is_outside else ""
     return row | {"status": "ok", "reason": reason, "extrapolated": is_outside}
