@@ -12,7 +12,7 @@ def _cell(column: str, value: object) -> str:
     """A headline coverage outside 85–95% is in bold."""
     if not isinstance(value, float):
         return str(value)
-    is_off = column in ("mtbf", "mttr", "availability") and not 0.85 <= round(value, 3) <= 0.95
+    is_off = column in ("mtbf", "mttr", "availability") and not 85 <= round(100 * value, 1) <= 95
     return f"**{value:.1%}**" if is_off else f"{value:.1%}"
 
 
