@@ -1,13 +1,14 @@
 """Where simulated lives come from. Each replicate draws its own law, then lives from that law."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Protocol
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.forecast.gamma_lives import TabledGamma
-from fleetlife.analytics.life.laws import LAWS, Bathtub, Law, law_named
+from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Bathtub, Law, law_named
 
 # Wald errors describe the middle of the likelihood; far out they give absurd laws.
 _MAX_DEVIATIONS = 3.5
@@ -40,7 +41,7 @@ class LifeModel(Protocol):
 
 @dataclass(frozen=True)
 class FittedLife:
-    """A fit of any law but the bathtub, with the errors of its log parameters."""
+    """A fit of a law of one part, with the errors of its log parameters."""
 
     law: str
     shape: float
@@ -89,6 +90,45 @@ class BathtubLife:
         early, late = (np.full(replicates, shape) for shape in (self.shape, self.late_shape))
         scale, late_scale = self.scale / level ** (1 / early), self.late_scale / level ** (1 / late)
         return ParametricLives(Bathtub(early, scale, late, late_scale))
+
+
+@dataclass(frozen=True)
+class TwoPopulationLife:
+    """A mixture or a limited failure population. Each part is as sure as its failures make it."""
+
+    law: str
+    shape: float
+    scale: float
+    late_shape: float | None
+    late_scale: float | None
+    weak_share: float
+    weak_failures: float
+    failures: int
+
+    def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
+        """A law for each replicate. The shapes are fixed; the odds and both hazards vary."""
+        counts = np.maximum([self.weak_failures] * 2 + [self.failures - self.weak_failures], 1)
+        more, weak, late = (rng.standard_gamma(counts, (replicates, 3)) / counts).T
+        late_shape, same = self.late_shape or 1.0, np.ones(replicates)
+        return ParametricLives(
+            law_named(
+                self.law,
+                self.shape * same,
+                self.scale / weak ** (1 / self.shape),
+                late_shape * same,
+                (self.late_scale or np.inf) / late ** (1 / late_shape),
+                self.weak_share * more / (1 + self.weak_share * (more - 1)),
+            )
+        )
+
+
+def fitted_life(fit: Mapping[str, Any]) -> LifeModel:
+    """What a row of `fits` knows about its law."""
+    kinds: dict[str, Any] = dict.fromkeys(POPULATION_LAWS, TwoPopulationLife)
+    kind = (kinds | {Bathtub.name: BathtubLife}).get(fit["law"], FittedLife)
+    row = {**fit, "shape": fit["shape"] or 1.0}
+    life: LifeModel = kind(*(row[field.name] for field in fields(kind)))
+    return life
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Model selection: the law chosen for each group, and how far its mean can be trusted."""
+"""Model selection: the law chosen for each group."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,11 +8,10 @@ import numpy as np
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit
+from fleetlife.analytics.life.laws import TwoPopulations
 
 # A law this far behind has under 1% of the leader's weight of evidence.
 _GREATEST_AICC_GAP = 10.0
-# A mean counts as extrapolated if more than this share of it lies beyond the greatest age seen.
-_UNSEEN_SHARE_OF_MEAN = 0.25
 # A wide normal law puts lives below zero; with a greater share there, it is never chosen.
 _MOST_NEGATIVE_LIVES = 0.02
 
@@ -57,12 +56,7 @@ def _penalised_aicc(fits: Sequence[Fit]) -> Floats:
     penalties = np.array([[fit.law.aicc_penalty] for fit in fits])
     aicc = np.nan_to_num([fit.aicc for fit in fits], nan=1e14)
     possible = [fit.ok & (fit.law.survival(0.0) >= 1 - _MOST_NEGATIVE_LIVES) for fit in fits]
-    return np.where(possible, aicc + penalties, np.inf)
-
-
-def mean_is_extrapolated(fit: Fit) -> Flags:
-    """Whether the mean, or a large share of the area under P(t), lies beyond every age seen."""
-    oldest = np.maximum(fit.sample.greatest(fit.sample.midpoint), 0)
-    return (fit.law.mean() > oldest * (1 + 1e-9)) | (
-        fit.law.residual_survival(oldest) > _UNSEEN_SHARE_OF_MEAN
-    )
+    scores = np.where(possible, aicc + penalties, np.inf)
+    # Two populations are a strong claim: a single law's chance rejection is no ground for it.
+    mixed = np.array([[isinstance(fit.law, TwoPopulations)] for fit in fits])
+    return np.where(mixed & (scores >= np.where(mixed, np.inf, scores).min(axis=0)), np.inf, scores)

@@ -13,6 +13,8 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 _FEWEST_TO_CONDENSE = 150
 # A Gauss rule of four nodes is exact for polynomials up to degree seven.
 _NODES = 4
+# In ln age. Lives that are grouped far more tightly than this are left as they are.
+_NARROWEST_BAND = 0.02
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class WeightedAges:
 
         `log_spread` is the distance in ln age over which each group's functions can change.
         """
-        large = self.sizes >= _FEWEST_TO_CONDENSE
+        large = (self.sizes >= _FEWEST_TO_CONDENSE) & (log_spread > _NARROWEST_BAND / 4)
         if not large.any():
             return self
         chosen = self.spread(large) & (self.age > 0) & (self.weight > 0)
@@ -98,7 +100,7 @@ class WeightedAges:
 
     def _gauss_nodes(self, log_spread: Floats) -> Self:
         """Cut ln age into bands, each with four nodes that match its first seven moments."""
-        oldest, step = self.reduce(np.maximum, self.age), np.clip(log_spread, 0.02, 1)
+        oldest, step = self.reduce(np.maximum, self.age), np.clip(log_spread, _NARROWEST_BAND, 1)
         depth = np.log(self.spread(oldest) / self.age)
         # Bands are finer near the greatest age, where wear-out can be steep.
         band = (depth * self.spread(1 / step) + 3 * np.minimum(depth, 2)).astype(np.intp)

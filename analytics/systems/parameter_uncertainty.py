@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife, ParametricLives
+from fleetlife.analytics.forecast.lives import LifeModel, ParametricLives
 from fleetlife.analytics.life.laws import Exponential, Law
 
 
@@ -54,7 +54,7 @@ class MeanRepair:
 class FleetUncertainty:
     """The parameter uncertainty of one fleet's life law and MTTR, taken as independent."""
 
-    life: FittedLife | BathtubLife | PoissonRate
+    life: LifeModel
     repair: MeanRepair | None
 
     def draw(self, draws: int, rng: np.random.Generator) -> tuple[Law, Floats | None]:

@@ -9,7 +9,12 @@ _SAMPLE = (
 )
 _AGE = "life unit, or h for repairs"
 _RATE = f"per {_AGE}"
-_LAW = text("law", "exponential, weibull, lognormal, gamma, normal or bathtub (two Weibulls).")
+_LAW = text(
+    "law",
+    "exponential, weibull, lognormal, gamma, normal or bathtub (two Weibull risks). For parts "
+    "that are never repaired, also mixture (two Weibull populations) or limited_failure (only a "
+    "share can fail).",
+)
 _SHAPE = number("shape", "Weibull or gamma shape; σ of the lognormal; σ ÷ μ of the normal.")
 _SCALE = number("scale", "The law's scale; e^μ for the lognormal and μ for the normal.", _AGE)
 _DRAWN = "over draws of the law's parameters"
@@ -33,7 +38,7 @@ _MTTF = (
         ),
         _FIT_BOUNDS,
     ),
-    flag("mttf_extrapolated", "Whether much of the mean lies beyond the greatest age seen."),
+    flag("mttf_extrapolated", "Whether much of the mean rests on ages that were not observed."),
 )
 _GOF_P = number("gof_p", "Bootstrap p-value of the Anderson–Darling test; NULL if not tested.")
 
@@ -64,7 +69,7 @@ FITS = Table(
         text(
             "status",
             "ok, no_lifetimes, no_failures, no_exposure, too_few_failures, no_finite_estimate, "
-            "no_bathtub or not_converged.",
+            "no_bathtub, one_population or not_converged.",
         ),
         text("reason", "Why there is no estimate, as a sentence; NULL if there is one."),
         text("method", "How the estimates and their bounds were found."),
@@ -77,8 +82,13 @@ FITS = Table(
         *bounded(_SHAPE, _FIT_BOUNDS),
         number("shape_corrected", "The shape, less its bias in small samples."),
         *bounded(_SCALE, _FIT_BOUNDS),
-        number("late_shape", "The shape of a bathtub's wear-out; shape is its early failures'."),
-        number("late_scale", "The scale of a bathtub's wear-out.", _AGE),
+        number("late_shape", "The shape of a bathtub's wear-out, or a mixture's long-lived part."),
+        number("late_scale", "Their scale; shape and scale are those of the early part.", _AGE),
+        *bounded(
+            number("weak_share", "Of a mixture or limited_failure: the share that fails early."),
+            "Wald, on the log odds",
+        ),
+        number("weak_failures", "How many of the failures that share accounts for."),
         number("log_shape_se", "Standard error of ln shape; 0 for the exponential."),
         number("log_scale_se", "Standard error of ln scale."),
         number("log_correlation", "Correlation of ln shape and ln scale; 0 for the exponential."),
@@ -87,6 +97,12 @@ FITS = Table(
         *bounded(number("b10", "The age by which a tenth have failed.", _AGE), _FIT_BOUNDS),
         *bounded(number("median", "The age by which half have failed.", _AGE), _FIT_BOUNDS),
         *bounded(number("survival", "P(τ): the chance that a new unit lasts τ."), _FIT_BOUNDS),
+        *(
+            flag(f"{name}_extrapolated", f"Whether {age} lies outside the ages observed.")
+            for name, age in (("b10", "b10"), ("median", "median"), ("survival", "τ"))
+        ),
+        number("youngest_age", "The least age at which a unit was under observation.", _AGE),
+        number("oldest_age", "The greatest such age.", _AGE),
         number("loglik", "The log-likelihood at the estimate, with times in the life unit."),
         number("aicc", "Akaike's criterion, corrected for the number of failures; less is better."),
         integer("rank", "The law's place by aicc among those fitted to the sample, from 1."),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.fitting.fits import Fit, gradient_of
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.laws import Law
 
@@ -37,7 +37,7 @@ class Contour:
         The region is that of Meeker and Escobar (1998, chapter 8), with the level from `threshold`.
         """
         with np.errstate(all="ignore"):
-            polar = _PolarCoordinates(fit, groups)
+            polar = PolarCoordinates(fit, groups)
             likelihood = Likelihood.of(fit.sample, type(fit.law)).of_groups(groups)
             root = np.sqrt(threshold(fit.sample.failures[groups], confidence))
             radius = _log_radius(likelihood, polar, root)
@@ -70,7 +70,7 @@ def threshold(failures: Floats, confidence: float) -> Floats:
     return failures * np.log1p(student**2 / (failures - 1))
 
 
-class _PolarCoordinates:
+class PolarCoordinates:
     """Polar coordinates about each estimate, in which the region is nearly a circle.
 
     They rest on ln shape and on ln H at an age that the data pin down well. In ln shape and
@@ -81,16 +81,10 @@ class _PolarCoordinates:
         law, covariance = fit.law.take(groups), fit.covariance[groups]
         self.family, self.log_shape = type(law), law.logs()[:, 0]
         candidates = law.age_at(np.geomspace(1e-5, 3, 24)[:, None])
-        gradients = np.array(
-            [
-                np.log(
-                    law.from_logs(law.logs() + shift).cumulative_hazard(candidates)
-                    / law.from_logs(law.logs() - shift).cumulative_hazard(candidates)
-                )
-                / 2e-5
-                for shift in 1e-5 * np.eye(2)
-            ]
+        slopes = gradient_of(
+            lambda near: np.log(near.cumulative_hazard(candidates)), law, covariance
         )
+        gradients = np.moveaxis(slopes, -1, 0)
         variance = np.einsum("icg,gij,jcg->cg", gradients, covariance, gradients)
         best = np.where((candidates > 0) & (variance > 0), variance, np.inf).argmin(axis=0)
         each = np.arange(len(groups))
@@ -114,7 +108,7 @@ class _PolarCoordinates:
         return self.family.through_point(log_shape, self.logs[group, 1], self.age[group], hazard)
 
 
-def _log_radius(likelihood: Likelihood, polar: _PolarCoordinates, root: Floats) -> Floats:
+def _log_radius(likelihood: Likelihood, polar: PolarCoordinates, root: Floats) -> Floats:
     """By ray and group: ln of how far the edge lies, as a multiple of Wald's distance."""
     maximum = likelihood(polar.family.from_logs(polar.logs))
     ray, group = np.divmod(np.arange(_RAYS * len(root)), len(root))

@@ -4,6 +4,7 @@ A *jet* stacks them along its first axis: the value, the gradient, and the Hessi
 For two parameters, a = ln shape and b = ln scale, that is f, f_a, f_b, f_aa, f_ab, f_bb.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -37,12 +38,8 @@ def by_differences(function: Callable[[Law], Floats], law: Law) -> Floats:
 
 def log_failed(hazard: Floats) -> Floats:
     """The jet of ln(1 − exp(−H)), from that of H."""
-    value, a, b, aa, ab, bb = hazard
-    slope = 1 / np.expm1(value)
-    curvature = -slope * (1 + slope)
-    second = (
-        slope * aa + curvature * a * a,
-        slope * ab + curvature * a * b,
-        slope * bb + curvature * b * b,
-    )
-    return np.array([np.log(-np.expm1(-value)), slope * a, slope * b, *second])
+    size = math.isqrt(2 * len(hazard)) - 1
+    value, first, second = hazard[0], hazard[1 : 1 + size], hazard[1 + size :]
+    slope, (i, j) = 1 / np.expm1(value), np.triu_indices(size)
+    second = slope * second - slope * (1 + slope) * first[i] * first[j]
+    return np.vstack([np.log(-np.expm1(-value)), slope * first, second])

@@ -6,16 +6,18 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.intervals import mtbf_bounds
 from fleetlife.analytics.life.fitting.contours import Contour
 from fleetlife.analytics.life.fitting.fits import Fit, FitStatus
-from fleetlife.analytics.life.laws import Exponential, Law
+from fleetlife.analytics.life.laws import Law, TwoPopulations
 
 Bounded = tuple[Floats, Floats, Floats]
 
 # From this many failures on, Wald's bounds are as good as the likelihood ratio's.
 WALD_FAILURES = 50
+# Steps in ln age from a quantile, each 2% longer than the last.
+_LOG_DISTANCES = np.geomspace(1e-4, 12, 600)
 
 _LOG_FIGURES: dict[str, Callable[[Law], Floats]] = {
     "shape": lambda law: law.logs()[..., 0],
@@ -32,12 +34,12 @@ def bounded_figures(
 ) -> dict[str, Bounded]:
     """The estimate, lower bound and upper bound of each figure, for each group.
 
-    The figures are `shape`, `scale`, `mean`, `variance`, `b10` and `median`; a bathtub's
-    `late_shape` and `late_scale`; and, given a `mission` age for each group, `survival` to it.
+    The figures are `shape`, `scale`, `mean`, `variance`, `b10` and `median`; any further
+    parameter; and, given a `mission` age for each group, `survival` to it.
     """
     ages = np.broadcast_to(np.asarray(np.nan if mission is None else mission, float), fit.ok.shape)
     with np.errstate(all="ignore"):
-        if isinstance(fit.law, Exponential):
+        if fit.law.has_constant_rate:
             figures = _constant_rate_figures(fit, confidence, ages)
         else:
             figures = _shaped_figures(fit, confidence, ages)
@@ -47,7 +49,7 @@ def bounded_figures(
 
 def bounds_method(fit: Fit) -> NDArray[np.str_]:
     """How `bounded_figures` bounds each group; empty where it has no bounds."""
-    if isinstance(fit.law, Exponential):
+    if fit.law.has_constant_rate:
         return np.where(fit.ok | (fit.status == FitStatus.NO_FAILURES), "chi_square", "")
     return np.select([_needs_likelihood_ratio(fit), fit.ok], ["likelihood_ratio", "wald"], "")
 
@@ -98,7 +100,30 @@ def _shaped_figures(fit: Fit, confidence: float, ages: Floats) -> dict[str, Boun
         for name, figure in wanted(ages[small]).items():
             defined = ~np.isnan(figures[name][0, small])
             figures[name][1:, small] = np.where(defined, np.exp(contour.bounds(figure)), np.nan)
+    if isinstance(fit.law, TwoPopulations) and len(fitted):
+        for name in ("b10", "median"):
+            ages = figures[name][0, fitted]
+            figures[name][1:, fitted] = _ages_within_band(fit, fitted, ages, confidence)
     return {name: (values[0], values[1], values[2]) for name, values in figures.items()}
+
+
+def _ages_within_band(fit: Fit, groups: Indices, ages: Floats, confidence: float) -> list[Floats]:
+    """Bounds on quantiles, where the band about H(t) leaves their level on either side.
+
+    P(t) is nearly flat between two populations, so a quantile's own error is very lopsided.
+    """
+    level, bounds = fit.law.take(groups).cumulative_hazard(ages), []
+    for side, never in ((-1, 0.0), (1, np.inf)):
+        grid = ages * np.exp(side * _LOG_DISTANCES[:, None])
+        _, least, most = fit.wald(partial(_log_hazard_by, grid), confidence, groups)
+        outside = (least > level) | (most < level)
+        first = grid[outside.argmax(axis=0), np.arange(len(groups))]
+        bounds.append(np.where(np.isfinite(ages), np.where(outside.any(0), first, never), np.nan))
+    return bounds
+
+
+def _log_hazard_by(ages: Floats, law: Law) -> Floats:
+    return np.log(law.cumulative_hazard(ages))
 
 
 def _log_of(parameter: str, law: Law) -> Floats:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.bathtub_search import bathtub_start
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.fitting.optimiser import inverse, maximise
 from fleetlife.analytics.life.fitting.starting_values import starting_values
-from fleetlife.analytics.life.laws import Bathtub, Law
+from fleetlife.analytics.life.fitting.terms import terms_of
+from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.optimum import Optimum
 from fleetlife.analytics.life.sample import Sample
 
@@ -33,6 +33,8 @@ class FitStatus(StrEnum):
     NO_FINITE_ESTIMATE = "no_finite_estimate"
     NOT_CONVERGED = "not_converged"
     NO_BATHTUB = "no_bathtub"
+    ONE_POPULATION = "one_population"
+    NOT_APPLICABLE = "not_applicable"  # not wanted, and given no row
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,9 @@ class Fit:
     def loglik(self) -> Floats:
         """By group: the log-likelihood at the estimate. It depends on the unit of the ages."""
         loglik = np.full(len(self.ok), np.nan)
-        loglik[self.ok] = Likelihood.of(self.sample).subset(self.ok)(self.law.take(self.ok))
+        if self.ok.any():
+            likelihood = Likelihood(len(self.ok), terms_of(self.sample, self.law.detail))
+            loglik[self.ok] = likelihood.subset(self.ok)(self.law.take(self.ok))
         return loglik
 
     @cached_property
@@ -72,32 +76,45 @@ class Fit:
     ) -> tuple[Floats, Floats, Floats]:
         """A positive figure with two-sided bounds, by the delta method on its logarithm."""
         index = slice(None) if groups is None else groups
-        law, covariance, step = self.law.take(index), self.covariance[index], 1e-5
+        law, covariance = self.law.take(index), self.covariance[index]
         with np.errstate(all="ignore"):
-            logs, centre = law.logs(), log_figure(law)
-            rises = [
-                log_figure(law.from_logs(logs + shift)) - log_figure(law.from_logs(logs - shift))
-                for shift in step * np.eye(logs.shape[-1])
-            ]
-            gradient = np.stack(rises, axis=-1) / (2 * step)
+            centre, gradient = log_figure(law), gradient_of(log_figure, law, covariance)
             error = np.sqrt(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient))
             # H(0) is exactly 0, whatever the parameters.
             margin = np.where(np.isinf(centre), 0, special.ndtri((1 + confidence) / 2) * error)
             return np.exp(centre), np.exp(centre - margin), np.exp(centre + margin)
 
 
+def gradient_of(figure: Callable[[Law], Floats], law: Law, covariance: Floats) -> Floats:
+    """A figure's slopes in the log parameters, along a new last axis, by central differences."""
+    # Tightly grouped lives fix the scale so well that an ordinary step would leap past them.
+    logs, steps = law.logs(), np.fmin(1e-5, np.sqrt(np.diagonal(covariance, 0, -2, -1)) / 100)
+    rises = [
+        figure(law.from_logs(logs + steps * axis)) - figure(law.from_logs(logs - steps * axis))
+        for axis in np.eye(logs.shape[-1])
+    ]
+    return np.asarray(np.stack(rises, axis=-1) / (2 * steps))
+
+
 def fit_law(
-    family: type[Law], sample: Sample, *, start: Law | None = None, tolerance: float = 1e-5
+    family: type[Law],
+    sample: Sample,
+    *,
+    start: Law | None = None,
+    tolerance: float = 1e-5,
+    wanted: Flags | None = None,
 ) -> Fit:
     """The maximum-likelihood estimate of a family's parameters in every group of the sample.
 
     The likelihood allows for right and interval censoring and for late entry (Meeker and Escobar
     1998), and for unknown ages. `start` holds a law for each group to search from. The error left
     in a log parameter is about the square of `tolerance`. A group with no estimate gets a status
-    that says why, and raises nothing.
+    that says why, and raises nothing. `wanted` flags the groups to fit; by default, all.
     """
     size = len(family.parameter_names())
     status = _screen(sample, size, max(family.fewest_failures, size))
+    if wanted is not None:
+        status[~wanted] = FitStatus.NOT_APPLICABLE
     logs = np.full((sample.groups, size), np.nan)
     covariance = np.full((sample.groups, size, size), np.nan)
 
@@ -107,17 +124,18 @@ def fit_law(
 
     with np.errstate(all="ignore"):
         usable = status == FitStatus.OK
-        if family is Bathtub and start is None and usable.any():
-            start = bathtub_start(sample, usable)
-            status[usable & np.isnan(start.scale)] = FitStatus.NO_BATHTUB
-            usable = status == FitStatus.OK
         direct = usable & family.has_direct_mle(sample)
         if direct.any():
             first = None if start is None else start.take(direct)
             record(direct, family.direct_mle(sample.subset(direct), first, tolerance))
         searched = usable & ~direct
-        if searched.any():
-            first = (starting_values(family, sample) if start is None else start).take(searched)
+        if start is None and searched.any():
+            start = starting_values(family, sample, searched)
+            if family.absent_status:
+                absent = searched & np.isnan(start.logs()[:, 0])
+                status[absent], searched = family.absent_status, searched & ~absent
+        if start is not None and searched.any():
+            first = start.take(searched)
             likelihood = Likelihood.of(sample, family).subset(searched)
             record(searched, maximise(likelihood, first, tolerance, family.most_newton_steps))
     failed = status != FitStatus.OK
@@ -140,8 +158,8 @@ def _screen(sample: Sample, parameters: int, fewest_failures: int) -> NDArray[np
 def _status_of(family: type[Law], optimum: Optimum, covariance: Floats) -> NDArray[np.str_]:
     peaked = (np.diagonal(covariance, axis1=1, axis2=2) < _GREATEST_LOG_ERROR**2).all(axis=1)
     sound = peaked & family.from_logs(optimum.logs).is_plausible()
-    if family is Bathtub:
-        return np.where(sound & optimum.converged, FitStatus.OK, FitStatus.NO_BATHTUB)
+    if family.absent_status:
+        return np.where(sound & optimum.converged, FitStatus.OK, family.absent_status)
     return np.select(
         [~sound, ~optimum.converged],
         [FitStatus.NO_FINITE_ESTIMATE, FitStatus.NOT_CONVERGED],

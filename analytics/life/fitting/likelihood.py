@@ -24,9 +24,8 @@ class Likelihood:
         if family is None:
             return cls(sample.groups, terms_of(sample))
         with np.errstate(all="ignore"):
-            return cls(
-                sample.groups, tuple(term.sufficient_for(family) for term in terms_of(sample))
-            )
+            terms = terms_of(sample, family.detail)
+            return cls(sample.groups, tuple(term.sufficient_for(family) for term in terms))
 
     def __call__(self, law: Law) -> Floats:
         """Each group's log-likelihood; −∞ where its data are impossible under the law."""

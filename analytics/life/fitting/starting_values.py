@@ -4,15 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from fleetlife.analytics.arrays import Flags
+from fleetlife.analytics.life.fitting.bathtub_search import bathtub_start
+from fleetlife.analytics.life.fitting.population_search import population_start
 from fleetlife.analytics.life.fitting.terms import TermKind, terms_of
-from fleetlife.analytics.life.laws import Law, Weibull
+from fleetlife.analytics.life.laws import Bathtub, Law, TwoPopulations, Weibull
 from fleetlife.analytics.life.laws.weibull_mle import profile_mle
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 
-def starting_values(family: type[Law], sample: Sample) -> Law:
-    """For each group, the law that is closest to a rough Weibull fit where units failed."""
+def starting_values(family: type[Law], sample: Sample, wanted: Flags) -> Law:
+    """For each wanted group, the law that is closest to a rough Weibull fit where units failed.
+
+    A law of several parts has a search of its own, and is NaN where that finds none.
+    """
+    if issubclass(family, TwoPopulations):
+        return population_start(family, sample, wanted)
+    if issubclass(family, Bathtub):
+        return bathtub_start(sample, wanted)
     plain = family.resembling_exponential(sample.exposure / sample.failures)
     if len(family.parameter_names()) == 1:
         return plain

@@ -77,8 +77,7 @@ class Term:
         if self.kind in (TermKind.REACHED, TermKind.FIRST_FAILURE):
             hazard = law.residual_hazard_jet(age) if self.residual else law.hazard_jet(age)
             return None if hazard is None else -hazard
-        # `log_failed` is written for two parameters.
-        if self.residual or self.kind is TermKind.AREA or len(law.parameter_names()) != 2:
+        if self.residual or self.kind is TermKind.AREA:
             return None
         before = law.hazard_jet(age)
         if before is not None and self.kind is TermKind.FAILED_BEFORE:
@@ -93,21 +92,22 @@ class Term:
 
 
 # Every law's fit shares a sample's terms, so they are kept for as long as the sample is.
-_TERMS: WeakKeyDictionary[Sample, tuple[Term, ...]] = WeakKeyDictionary()
+_TERMS: WeakKeyDictionary[Sample, dict[int, tuple[Term, ...]]] = WeakKeyDictionary()
 
 
-def terms_of(sample: Sample) -> tuple[Term, ...]:
-    """The terms of a sample's log-likelihood, with those of large groups condensed."""
-    if (terms := _TERMS.get(sample)) is None:
-        terms = _TERMS[sample] = _split(sample)
-    return terms
+def terms_of(sample: Sample, detail: int = 1) -> tuple[Term, ...]:
+    """The terms of the log-likelihood, with large groups condensed to a law's `detail`."""
+    kept = _TERMS.setdefault(sample, {})
+    if detail not in kept:
+        kept[detail] = _split(sample, detail)
+    return kept[detail]
 
 
-def _split(sample: Sample) -> tuple[Term, ...]:
+def _split(sample: Sample, detail: int) -> tuple[Term, ...]:
     known, interval = sample.age_known, sample.in_interval
     exact, late = sample.failed & ~interval, sample.entry > 0
     from_new = interval & (sample.lower == 0)
-    log_spread = _log_spread(sample)
+    log_spread = np.minimum(_log_spread(sample), 1) / detail
 
     def points(rows: Flags, age: Floats, upper: Floats | None = None) -> WeightedAges:
         index = np.flatnonzero(rows)

@@ -39,7 +39,10 @@ def fitted_directions(sample: Sample, law: Law) -> Floats:
     places = before[:, None] + (np.arange(size) + 0.5) / size * sample.failures[:, None]
     rows = sample.rows(np.searchsorted(np.cumsum(sample.count * sample.failed), places.ravel()))
     # An exact failure's hazard is that of a very short interval.
-    upper = np.maximum(rows.upper, rows.lower * (1 + _SHIFT))
+    with np.errstate(all="ignore"):
+        # Steps must stay short beside the spread of tightly grouped lives.
+        step = _SHIFT * np.fmin(1, 20 * np.log(law.age_at(2.0) / law.age_at(0.5)))
+    upper = np.maximum(rows.upper, rows.lower * (1 + step[rows.group]))
 
     def hazards(logs: Floats) -> tuple[Floats, Floats]:
         each = law.from_logs(logs).take(rows.group)
@@ -49,7 +52,7 @@ def fitted_directions(sample: Sample, law: Law) -> Floats:
     with np.errstate(all="ignore"):
         logs = law.logs()
         cumulative, base = hazards(logs)
-        slopes = [hazards(logs + shift)[1] - base for shift in _SHIFT * np.eye(logs.shape[1])]
+        slopes = [hazards(logs + step[:, None] * axis)[1] - base for axis in np.eye(logs.shape[1])]
         order = np.argsort((cumulative + np.exp(base) / 2).reshape(-1, size), axis=1, kind="stable")
     scores = np.nan_to_num(np.stack(slopes, axis=1), posinf=0, neginf=0)
     scores = np.take_along_axis(scores.reshape(sample.groups, size, -1), order[..., None], axis=1)

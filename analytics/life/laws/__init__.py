@@ -11,21 +11,26 @@ from fleetlife.analytics.life.laws.bathtub import Bathtub
 from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlottableLaw
 from fleetlife.analytics.life.laws.gamma import Gamma
 from fleetlife.analytics.life.laws.normal import Lognormal, Normal
+from fleetlife.analytics.life.laws.populations import LimitedFailure, Mixture, TwoPopulations
 from fleetlife.analytics.life.laws.weibull import Exponential, Weibull
 
 __all__ = [
     "LAWS",
     "MOMENT_LAWS",
     "PLOTTABLE_LAWS",
+    "POPULATION_LAWS",
     "Bathtub",
     "Exponential",
     "Gamma",
     "Law",
+    "LimitedFailure",
     "Lognormal",
+    "Mixture",
     "MomentLaw",
     "Normal",
     "PivotalLaw",
     "PlottableLaw",
+    "TwoPopulations",
     "Values",
     "Weibull",
     "law_named",
@@ -35,6 +40,8 @@ __all__ = [
 LAWS: dict[str, type[Law]] = {
     law.name: law for law in (Exponential, Weibull, Lognormal, Gamma, Normal, Bathtub)
 }
+# Only for parts that are never repaired: repairs would mix the populations within each asset.
+POPULATION_LAWS: dict[str, type[Law]] = {law.name: law for law in (LimitedFailure, Mixture)}
 PLOTTABLE_LAWS = [law for law in LAWS.values() if issubclass(law, PlottableLaw)]
 MOMENT_LAWS = [law for law in LAWS.values() if issubclass(law, MomentLaw)]
 
@@ -45,8 +52,11 @@ def law_named(
     scale: Values,
     late_shape: Values = np.nan,
     late_scale: Values = np.nan,
+    weak_share: Values | None = None,
 ) -> Law:
     """The law of a row of `fits`. A family ignores the parameters that it does not have."""
-    family = LAWS[name]
+    family = (LAWS | POPULATION_LAWS)[name]
     given = {"shape": shape, "scale": scale, "late_shape": late_shape, "late_scale": late_scale}
+    if weak_share is not None:
+        given["odds"] = weak_share / (1 - weak_share)
     return family(*(given[parameter] for parameter in family.parameter_names()))

@@ -14,6 +14,8 @@ from fleetlife.analytics.life.weighted_ages import WeightedAges
 
 Values = Floats | float
 
+# Lives whose deviation is a smaller share of their mean differ by little more than rounding.
+LEAST_VARIATION = 1e-8
 # A safeguard: each search of `residual_time_at` stops as soon as it has converged.
 _MOST_STEPS = 60
 
@@ -40,6 +42,12 @@ class Law(ABC):
     plot_slope_power: ClassVar[int | None] = None
     # Whether P(0) < 1, so that a new life must be drawn given that it is positive.
     allows_negative_ages: ClassVar[bool] = False
+    # Whether the failure rate is the same at every age, so that χ² bounds hold.
+    has_constant_rate: ClassVar[bool] = False
+    # For a law of several parts: the status of a fit whose data do not show them.
+    absent_status: ClassVar[str | None] = None
+    # How many times finer than the spread of the failures the law's features may be.
+    detail: ClassVar[int] = 1
 
     @abstractmethod
     def cumulative_hazard(self, age: Values) -> Floats:

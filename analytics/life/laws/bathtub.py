@@ -22,6 +22,7 @@ class Bathtub(Law):
     """H(t) = (t ÷ scale)^shape + (t ÷ late_scale)^late_shape, with shape < 1 < late_shape."""
 
     name: ClassVar[str] = "bathtub"
+    absent_status: ClassVar[str | None] = "no_bathtub"
     aicc_penalty: ClassVar[float] = 8.0
     fewest_failures: ClassVar[int] = 20
     # A real bathtub is reached in far fewer; a false one drifts along a ridge.
@@ -90,7 +91,8 @@ class Bathtub(Law):
         return cls(np.full_like(mean, 0.6), 2 * mean, np.full_like(mean, 3.0), 2 * mean)
 
     def is_plausible(self) -> Flags:
-        both = self.early.is_plausible() & self.late.is_plausible()
+        both = self.early.is_plausible() & (self.late_shape < self.shape_range[1])
+        both &= self.late.is_plausible()
         return both & (self.shape < 1) & (self.late_shape > 1)
 
     def hazard_jet(self, age: Floats) -> Floats:

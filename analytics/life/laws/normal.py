@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.laws.base import Values
+from fleetlife.analytics.life.laws.base import LEAST_VARIATION, Law, Values
 from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlotAxes, PlottableLaw
 from fleetlife.analytics.life.laws.shared import matching_points
 from fleetlife.analytics.life.weighted_ages import WeightedAges
@@ -20,6 +20,7 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
     """ln t is normal, with mean ln scale and standard deviation `shape`."""
 
     name: ClassVar[str] = "lognormal"
+    shape_range: ClassVar[tuple[float, float]] = (LEAST_VARIATION, Law.shape_range[1])
     plot_axes: ClassVar[PlotAxes] = PlotAxes(np.log, special.ndtri)
     plot_slope_power: ClassVar[int | None] = -1
     shape: Values
@@ -97,6 +98,9 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
     def hazard_jet(self, age: Floats) -> Floats:
         return _hazard_jet(np.maximum(self.standardised(age), -40), 1 / self.shape, 0)
 
+    def log_density_jet(self, age: Floats) -> Floats:
+        return _log_density_jet(self.log_density(age), self.standardised(age), 1 / self.shape, 0)
+
 
 @dataclass(frozen=True)
 class Normal(PlottableLaw, MomentLaw):
@@ -106,6 +110,7 @@ class Normal(PlottableLaw, MomentLaw):
     """
 
     name: ClassVar[str] = "normal"
+    shape_range: ClassVar[tuple[float, float]] = (LEAST_VARIATION, Law.shape_range[1])
     plot_axes: ClassVar[PlotAxes] = PlotAxes(np.asarray, special.ndtri)
     # Its natural spread is σ itself, not σ as a share of the mean.
     log_spread_weights: ClassVar[tuple[float, float]] = (1.0, 1.0)
@@ -184,6 +189,10 @@ class Normal(PlottableLaw, MomentLaw):
     def hazard_jet(self, age: Floats) -> Floats:
         return _hazard_jet(self.standardised(age), age / (self.shape * self.scale), 1)
 
+    def log_density_jet(self, age: Floats) -> Floats:
+        fall = age / (self.shape * self.scale)
+        return _log_density_jet(self.log_density(age), self.standardised(age), fall, 1)
+
 
 def _mills_ratio(z: Floats) -> Floats:
     """Mills's ratio, Φ(−z) ÷ φ(z)."""
@@ -208,6 +217,12 @@ def _mean_plus_minus_deviation(failures: WeightedAges, values: Floats) -> Floats
 def _unbiased_deviation(shape: Values, failures: Floats, complete: Flags) -> Floats:
     """Dividing by n − 1.5 in place of n leaves a normal σ nearly unbiased."""
     return np.where(complete, shape * np.sqrt(failures / (failures - 1.5)), np.nan)
+
+
+def _log_density_jet(value: Floats, z: Floats, fall: Values, fall_slope: float) -> Floats:
+    """The jet of ln f, whose `value` is given. The other arguments are those of `_hazard_jet`."""
+    b, bb = z * fall - fall_slope, -fall * (fall + fall_slope * z)
+    return np.array([value, z * z - 1, b, -2 * z * z, -2 * z * fall, bb])
 
 
 def _hazard_jet(z: Floats, fall: Values, fall_slope: float) -> Floats:

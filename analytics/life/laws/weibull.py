@@ -8,7 +8,7 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.laws.base import Law, Values
+from fleetlife.analytics.life.laws.base import LEAST_VARIATION, Law, Values
 from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlotAxes, PlottableLaw
 from fleetlife.analytics.life.laws.gamma import log_upper_gamma, standard_gamma_at
 from fleetlife.analytics.life.laws.shared import residual_hazard_jet
@@ -27,6 +27,7 @@ class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
 
     name: ClassVar[str] = "exponential"
     aicc_penalty: ClassVar[float] = 0.0
+    has_constant_rate: ClassVar[bool] = True
     plot_axes: ClassVar[PlotAxes] = PlotAxes(np.asarray, lambda q: -np.log1p(-q), True)
     scale: Values
 
@@ -88,6 +89,7 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
     name: ClassVar[str] = "weibull"
     # Against the exponential, this is close to a likelihood-ratio test at 5%.
     aicc_penalty: ClassVar[float] = 2.0
+    shape_range: ClassVar[tuple[float, float]] = (Law.shape_range[0], 1 / LEAST_VARIATION)
     plot_axes: ClassVar[PlotAxes] = PlotAxes(np.log, lambda q: np.log(-np.log1p(-q)))
     plot_slope_power: ClassVar[int | None] = 1
     shape: Values

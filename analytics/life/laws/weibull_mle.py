@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.laws.base import Values
+from fleetlife.analytics.life.laws.base import LEAST_VARIATION, Values
 from fleetlife.analytics.life.optimum import Optimum
 from fleetlife.analytics.life.weighted_ages import WeightedAges
 
@@ -37,7 +37,7 @@ def solve_shape(
         step = np.minimum(np.maximum(step, -1), 1)
         going = np.abs(step) >= tolerance
         if not lockstep:
-            going &= (shape < 1e4) & (shape > 1e-3)
+            going &= (shape < 10 / LEAST_VARIATION) & (shape > 1e-3)
         if not going.any():
             break
         stepped = shape * np.exp(step)

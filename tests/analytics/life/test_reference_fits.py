@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.life.choice import mean_is_extrapolated
+from fleetlife.analytics.life.extrapolation import mean_is_extrapolated
 from fleetlife.analytics.life.fitting.figures import bounded_figures
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Exponential, Lognormal, Weibull

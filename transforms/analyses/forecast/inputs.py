@@ -1,7 +1,7 @@
 """One fleet's frames, as the arrays that the simulator takes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.forecast.empirical import EmpiricalLife
 from fleetlife.analytics.forecast.ensemble import RENEWAL, Ensemble
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
-from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife, LifeModel
+from fleetlife.analytics.forecast.lives import LifeModel, fitted_life
 from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.schemas.calendar import Calendar
@@ -114,16 +114,7 @@ class FleetInputs:
         if fit is None or self.law == EMPIRICAL:
             lifetimes = self.lifetimes.drop("fleet").sort("time", "entry", "count")
             return EmpiricalLife.from_lifetimes(**{c.name: c.to_numpy() for c in lifetimes})
-        if fit["law"] == "bathtub":
-            return BathtubLife(*(fit[field.name] for field in fields(BathtubLife)))
-        return FittedLife(
-            fit["law"],
-            fit["shape"] or 1.0,
-            fit["scale"],
-            fit["log_shape_se"],
-            fit["log_scale_se"],
-            fit["log_correlation"],
-        )
+        return fitted_life(fit)
 
 
 def inputs_by_fleet(

@@ -5,9 +5,10 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
-from fleetlife.analytics.life.laws import Exponential, Law
+from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Law
 from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples
 
+_CONSTANT_RATE = [name for name, law in LAWS.items() if law.has_constant_rate]
 # A rejected law's mean can be far off, so a repairable fleet's observed MTBF stands in for it.
 _MTBF_STANDS_IN = (
     (pl.col("law_status") == "rejected") & pl.col("repairable") & pl.col("mtbf").is_not_null()
@@ -16,7 +17,7 @@ _MTBF_STANDS_IN = (
 
 def chosen_law_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
     """A row for each group. With no law chosen, the exponential's status and bound stand in."""
-    chosen, simplest = pl.col("chosen"), pl.col("law") == Exponential.name
+    chosen, simplest = pl.col("chosen"), pl.col("law").is_in(_CONSTANT_RATE)
     fitting = (
         pl.col("law")
         .filter(~pl.col("rejected"), ~chosen, ~simplest)
@@ -63,6 +64,10 @@ def fleet_law_frame(
     keyed = chosen_laws.with_columns(
         *fitted.keys, mission_survival=survival, least=least, most=most
     )
+    # The residual life rests on the mean, so it is withheld with it.
+    keyed = keyed.with_columns(
+        pl.when(pl.col("mttf").is_not_null()).then(pl.col("mission_survival", "least", "most"))
+    )
     repairs = keyed.filter(pl.col("mode").is_null(), subject="repair", law_status="ok")
     return (
         keyed.filter(WHOLE_LIFE)
@@ -101,6 +106,10 @@ def _reason_for_choice(simplest: pl.Expr) -> pl.Expr:
     reason = (
         pl.when(pl.col("failures") < FEWEST_FAILURES)
         .then(pl.format("The {} law is assumed: there are too few failures to test it.", "law"))
+        .when(pl.col("law").is_in(list(POPULATION_LAWS)), pl.col("rejected").is_null())
+        .then(pl.lit("Two populations clearly outdo any one law, but could not be tested."))
+        .when(pl.col("law").is_in(list(POPULATION_LAWS)), ~pl.col("rejected"))
+        .then(pl.format("Two populations clearly outdo any one law, and fit {}.", evidence))
         .when(pl.col("rejected").is_null())
         .then(pl.format("The {} law is assumed: it could not be tested on these data.", "law"))
         .when("rejected")

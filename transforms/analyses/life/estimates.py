@@ -9,7 +9,7 @@ from fleetlife.analytics.life.classical.moments import sample_moments
 from fleetlife.analytics.life.classical.probability_plot import positions_by_ranks
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import assess_fit
-from fleetlife.analytics.life.laws import LAWS
+from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
@@ -94,8 +94,14 @@ def _fit_samples(
         all_observations(lifetimes, repaired, modes, fleets["fleet"]), fleets["fleet"]
     )
     fits = [fit_law(family, sample) for family in LAWS.values()]
+    never_repaired = keys["fleet"].is_in(fleets.filter(~pl.col("repairable"))["fleet"].implode())
+    if never_repaired.any():
+        parts = never_repaired.to_numpy()
+        fits += [fit_law(family, sample, wanted=parts) for family in POPULATION_LAWS.values()]
     # Modes are many, so only the laws that could still be chosen for them are tested.
     wanted = candidate_laws(fits) | keys["mode"].is_null().to_numpy()
+    # The same goes for two populations, whose replicates are slow to fit.
+    wanted[len(LAWS) :] = candidate_laws(fits)[len(LAWS) :]
     tests = [
         assess_fit(fit, SeededGenerators(keys.rows(), settings.seed, fit.law.name), wanted=groups)
         for fit, groups in zip(fits, wanted, strict=True)

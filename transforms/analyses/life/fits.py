@@ -3,7 +3,12 @@
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.life.choice import mean_is_extrapolated
+from fleetlife.analytics.life.extrapolation import (
+    age_is_extrapolated,
+    ages_observed,
+    mean_is_extrapolated,
+    mean_is_unknown,
+)
 from fleetlife.analytics.life.fitting.figures import (
     bounded_figures,
     bounds_method,
@@ -11,7 +16,9 @@ from fleetlife.analytics.life.fitting.figures import (
     shape_scale_covariance,
 )
 from fleetlife.analytics.life.fitting.fits import FitStatus
+from fleetlife.analytics.life.fitting.population_search import weak_failures
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES, LEVEL, TESTS
+from fleetlife.analytics.life.laws import TwoPopulations
 from fleetlife.transforms.analyses.life.samples import FittedSamples
 from fleetlife.transforms.frames import string_series
 
@@ -22,9 +29,10 @@ _REASONS = {
     FitStatus.TOO_FEW_FAILURES: "There are too few failures for the law's parameters.",
     FitStatus.NO_FINITE_ESTIMATE: (
         "The likelihood has no peak at a finite shape and scale, as when all failures share one "
-        "age that nothing outlived."
+        "age that nothing outlived; or the lives are too alike for this law."
     ),
     FitStatus.NO_BATHTUB: "The failure rate does not fall and then rise.",
+    FitStatus.ONE_POPULATION: "The lives do not fall into two such populations.",
     FitStatus.NOT_CONVERGED: "The search for the likelihood's peak did not settle.",
 }
 _METHODS = {
@@ -58,8 +66,11 @@ def fit_frame(fitted: FittedSamples) -> pl.DataFrame:
         }
     )
     rows = pl.concat(sizes.hstack(_estimates(fitted, place)) for place in range(len(fitted.fits)))
-    return rows.with_columns(
-        pl.when(status=FitStatus.OK.value).then("mttf_extrapolated"),
+    return rows.filter(pl.col("status") != FitStatus.NOT_APPLICABLE.value).with_columns(
+        *(
+            pl.when(pl.col(name).is_finite()).then(f"{name}_extrapolated")
+            for name in ("mttf", "b10", "median", "survival")
+        ),
         reason=pl.col("status").replace_strict(
             {status.value: reason for status, reason in _REASONS.items()}, default=None
         ),
@@ -71,11 +82,16 @@ def fit_frame(fitted: FittedSamples) -> pl.DataFrame:
 def _estimates(fitted: FittedSamples, place: int) -> pl.DataFrame:
     fit, test = fitted.fits[place], fitted.tests[place]
     figures = bounded_figures(fit, fitted.confidence, fitted.mission)
-    figures["mttf"] = figures.pop("mean")
+    absent, unknown = np.full(len(fit.ok), np.nan), mean_is_unknown(fit)
+    for name, source in (("mttf", "mean"), ("variance", "variance")):
+        estimate, lower, upper = np.where(unknown, np.nan, figures.pop(source))
+        figures[name] = estimate, lower, upper
+    share, least, most = 1 - 1 / (1 + np.array(figures.pop("odds", (absent, absent, absent))))
+    figures["weak_share"] = share, least, most
+    ages = {"b10": figures["b10"][0], "median": figures["median"][0], "survival": fitted.mission}
     figures = {name: figure for name, figure in figures.items() if not name.startswith("late_")}
     covariance = shape_scale_covariance(fit)
     shape_error, scale_error = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)).T
-    absent = np.full(len(fit.ok), np.nan)
     columns = {
         "status": string_series(fit.status),
         "method": string_series(bounds_method(fit)).replace_strict(
@@ -93,6 +109,11 @@ def _estimates(fitted: FittedSamples, place: int) -> pl.DataFrame:
         "log_correlation": covariance[:, 0, 1]
         / np.where(shape_error > 0, shape_error * scale_error, 1),
         "mttf_extrapolated": mean_is_extrapolated(fit),
+        **{f"{name}_extrapolated": age_is_extrapolated(fit, age) for name, age in ages.items()},
+        **dict(zip(("youngest_age", "oldest_age"), ages_observed(fit.sample), strict=True)),
+        "weak_failures": weak_failures(fit.law, fit.sample)
+        if isinstance(fit.law, TwoPopulations)
+        else absent,
         "loglik": fit.loglik,
         "aicc": fit.aicc,
         "gof_p": test.deciding_p,

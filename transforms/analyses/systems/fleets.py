@@ -1,11 +1,11 @@
 """What the warehouse knows of a fleet, as the life and repair time of a part."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife
+from fleetlife.analytics.forecast.lives import LifeModel, fitted_life
 from fleetlife.analytics.life.laws import Law, law_named
 from fleetlife.analytics.systems.expressions import nearest
 from fleetlife.analytics.systems.parameter_uncertainty import (
@@ -61,13 +61,16 @@ class FleetFits:
         )
 
 
-def _fitted_law(
-    fit: dict[str, Any], row: dict[str, Any]
-) -> tuple[Law, FittedLife | BathtubLife, list[str]]:
+def _fitted_law(fit: dict[str, Any], row: dict[str, Any]) -> tuple[Law, LifeModel, list[str]]:
     fit = fit | {"shape": fit["shape"] or 1.0}
-    law = law_named(*(fit[key] for key in ("law", "shape", "scale", "late_shape", "late_scale")))
-    kind = BathtubLife if fit["law"] == "bathtub" else FittedLife
+    parameters = ("shape", "scale", "late_shape", "late_scale")
+    law = law_named(fit["law"], *(fit[key] for key in parameters), fit.get("weak_share"))
     notes = []
+    if fit.get("weak_share") and fit["mttf"] is None:
+        notes.append(
+            f'The long-lived parts of "{row["fleet"]}" have barely been seen to fail. Trust no '
+            f"MTTF, and nothing beyond an age of {fit['oldest_age']:.3g}."
+        )
     if fit["rejected"]:
         notes.append(
             f'Every life law was rejected for "{row["fleet"]}". The nearest, {fit["law"]}, is '
@@ -83,7 +86,7 @@ def _fitted_law(
             f'The law of "{row["fleet"]}" has a mean life of {mean:.3g}, and the fleet an MTBF '
             f"of {mtbf:.3g}. MTTF and availability follow the law."
         )
-    return law, kind(*(fit[field.name] for field in fields(kind))), notes
+    return law, fitted_life(fit), notes
 
 
 def _observed_rate(row: dict[str, Any]) -> tuple[Law, PoissonRate, list[str]]:
