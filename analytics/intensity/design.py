@@ -1,6 +1,6 @@
 """From a fleet's episodes and a choice of parts to the design that the likelihood takes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from fleetlife.analytics.intensity.calendar.factor import in_shock
 from fleetlife.analytics.intensity.calendar.levels import YEAR
 from fleetlife.analytics.intensity.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.likelihood import Design
-from fleetlife.analytics.intensity.model import CalendarFactor, Shock
+from fleetlife.analytics.intensity.model import CalendarFactor, Shock, unknown_age_power
 
 UNKNOWN_AGE, DRIFT, COSINE, SINE = "unknown age", "drift", "cosine", "sine"
 # The window of repeat failures has three levels, which end at these shares of it. So it can cover
@@ -37,7 +37,7 @@ class Structure:
     starts_new: bool = False
     frailty: bool = False
     groups: tuple[str, ...] = ()
-    calendar: CalendarFactor = CalendarFactor()
+    calendar: CalendarFactor = field(default_factory=CalendarFactor)
     window: float = 0.0
 
     @property
@@ -72,8 +72,8 @@ class TimeAtRisk:
         """As `Episodes.since_repair`, but remembered."""
         return self.episodes.since_repair()
 
-    def design(self, structure: Structure) -> Design:
-        """The pieces and covariates of one structure."""
+    def design(self, structure: Structure, shape: float = 1.0) -> Design:
+        """The pieces and covariates of one structure. `shape` is a guess at the Weibull's."""
         key = replace(structure.ageless, frailty=False)
         if key not in self._layouts:
             self._layouts[key] = self._layout(key)
@@ -85,11 +85,16 @@ class TimeAtRisk:
         # Just after a renewal the Weibull hazard is 0 or infinite, so no factor on it would do.
         is_flat = in_window & ("failure" in structure.clock.renewed_by)
         unknown = ~known & ~is_flat
+        columns = dict(layout.columns)
+        if unknown.any():
+            power = np.where(unknown, unknown_age_power(shape), 1.0)
+            columns |= {name: power * columns[name] for name in columns if is_group(name)}
+            columns[UNKNOWN_AGE] = 1.0 * unknown
         return replace(
             layout,
             start=layout.start + age[layout.row],
             is_aged=known & ~is_flat,
-            columns=layout.columns | ({UNKNOWN_AGE: 1.0 * unknown} if unknown.any() else {}),
+            columns=columns,
         )
 
     def _layout(self, structure: Structure) -> tuple[Design, Flags]:
@@ -126,6 +131,11 @@ class TimeAtRisk:
 def group_name(column: str, number: int) -> str:
     """The covariate of one value of a register column. The lowest number has none."""
     return f"group {number} of {column}"
+
+
+def is_group(name: str) -> bool:
+    """Whether a parameter is the factor of a group."""
+    return name.startswith("group ")
 
 
 def step_name(number: int) -> str:

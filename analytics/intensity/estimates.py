@@ -15,11 +15,18 @@ from fleetlife.analytics.intensity.design import (
     Structure,
     TimeAtRisk,
     group_name,
+    is_group,
     step_name,
 )
 from fleetlife.analytics.intensity.episodes import Clock
 from fleetlife.analytics.intensity.likelihood import FRAILTY, LEVEL, SHAPE, Likelihood, Peak
-from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, IntensityModel, Season
+from fleetlife.analytics.intensity.model import (
+    CalendarFactor,
+    Estimate,
+    IntensityModel,
+    Season,
+    unknown_age_power,
+)
 
 # With fewer assets, the scatter between them is too unsteady to widen bounds by.
 _ASSETS_FOR_SCATTER = 10
@@ -34,6 +41,11 @@ class Fit:
     likelihood: Likelihood
     peak: Peak
 
+    @property
+    def shape(self) -> float:
+        """The Weibull's shape; 1 for a constant hazard."""
+        return float(np.exp(self.peak.values.get(SHAPE, 0.0)))
+
     def group_logs(self, column: str) -> tuple[Floats, Floats]:
         """ln of each value's factor, last that of no value; and the share of assets with each."""
         numbers = self.risk.episodes.groups[column]
@@ -43,10 +55,15 @@ class Fit:
 
 
 def fit_structure(
-    risk: TimeAtRisk, structure: Structure, near: Fit | None = None, bar: float = -np.inf
+    risk: TimeAtRisk,
+    structure: Structure,
+    near: Fit | None = None,
+    bar: float = -np.inf,
+    rounds: int = 4,
 ) -> Fit | None:
     """None if the likelihood has no peak, or none above `bar`. The search starts from `near`."""
-    likelihood = Likelihood(risk.design(structure), frailty=structure.frailty)
+    guess = near.shape if near else 1.0
+    likelihood = Likelihood(risk.design(structure, guess), frailty=structure.frailty)
     if structure.clock and not likelihood.has_shape:
         return None
     start = dict(near.peak.values) if near else {}
@@ -55,7 +72,14 @@ def fit_structure(
         shape = max(np.exp(start.pop(SHAPE)), 1)
         start = {name: value / shape for name, value in start.items() if name != UNKNOWN_AGE}
     peak = likelihood.maximise(start, bar)
-    return peak and Fit(risk, structure, likelihood, peak)
+    if peak is None:
+        return None
+    fit = Fit(risk, structure, likelihood, peak)
+    # The groups' columns for unknown ages rest on the shape, so a poor guess at it is mended.
+    is_poor = abs(unknown_age_power(fit.shape) / unknown_age_power(guess) - 1) > 0.03
+    if is_poor and rounds > 1 and structure.groups and UNKNOWN_AGE in peak.values:
+        return fit_structure(risk, structure, fit, rounds=rounds - 1) or fit
+    return fit
 
 
 def describe(fit: Fit, confidence: float, *, widened: bool = False) -> IntensityModel:
@@ -78,13 +102,16 @@ def describe(fit: Fit, confidence: float, *, widened: bool = False) -> Intensity
         *factors, rest = (bounds.of(*each) for each in zip(logs, slopes - mean_slopes, strict=True))
         groups[column], ungrouped[column] = tuple(factors), rest.value
 
-    shape = np.exp(values.get(SHAPE, 0.0))
+    shape = fit.shape
     from_pivot = (level + np.log(likelihood.pivot / likelihood.gap)) / shape
     slopes = np.array(
         [bounds.along(SHAPE), from_pivot * bounds.along(SHAPE) - level_slopes / shape]
     )
     (a, b), (c, d) = (slopes @ bounds.covariance @ slopes.T).tolist()
-    unknown = values.get(UNKNOWN_AGE)
+    unknown_rate = None
+    if UNKNOWN_AGE in values:
+        average = values[LEVEL] + (level - values[LEVEL]) * unknown_age_power(shape)
+        unknown_rate = float(np.exp(average + values[UNKNOWN_AGE]) / likelihood.gap)
     return IntensityModel(
         failures=fit.risk.failures,
         clock=structure.clock or Clock(),
@@ -96,7 +123,7 @@ def describe(fit: Fit, confidence: float, *, widened: bool = False) -> Intensity
         ungrouped=ungrouped,
         calendar=_calendar(structure.calendar, bounds),
         starts_new=structure.starts_new,
-        unknown_age_rate=None if unknown is None else np.exp(level + unknown) / likelihood.gap,
+        unknown_age_rate=unknown_rate,
         loglik=fit.peak.loglik,
     )
 
@@ -128,7 +155,7 @@ class _Bounds:
 def _widening(fit: Fit) -> Floats:
     """By parameter: the sandwich variance over the model's, or the calendar's dispersion."""
     names, covariance = list(fit.peak.values), fit.peak.covariance
-    is_timed = [name != SHAPE and name != FRAILTY and "group" not in name for name in names]
+    is_timed = [name != SHAPE and name != FRAILTY and not is_group(name) for name in names]
     widening = np.where(is_timed, fit.structure.calendar.dispersion, 1.0)
     if len(fit.risk.episodes.first) >= _ASSETS_FOR_SCATTER:
         scores = fit.likelihood.scores(fit.peak.values)

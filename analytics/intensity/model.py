@@ -69,6 +69,14 @@ class Repeats:
     rate: float = 0.0
 
 
+def unknown_age_power(shape: float) -> float:
+    """The power of a group's factor that acts while age is not known.
+
+    Parts that wear out with c times the hazard fail only c^(1 ÷ shape) times as often.
+    """
+    return 1 / max(shape, 1.0)
+
+
 @dataclass(frozen=True)
 class IntensityModel:
     """The parts that the data clearly support; a part that they do not is None or empty.

@@ -7,7 +7,7 @@ import numpy as np
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intensity.calendar.factor import calendar_factor, in_shock, mean_factor
 from fleetlife.analytics.intensity.episodes import Episodes
-from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel
+from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, unknown_age_power
 
 
 class AssetFactors(NamedTuple):
@@ -35,7 +35,15 @@ def expected_failures(model: IntensityModel, episodes: Episodes) -> Floats:
     if repeats := model.repeats:
         span = (repeats.window - episodes.since_repair()).clip(0, episodes.life)
         hazard += repeats.rate * span * calendar_factor(model.calendar, episodes.day_from)
-    return hazard * group_factors(model, episodes)[episodes.asset]
+    return hazard * row_group_factors(model, episodes, known)
+
+
+def row_group_factors(model: IntensityModel, episodes: Episodes, known: Flags) -> Floats:
+    """By row: the factor of its asset's groups, which is milder where age is not `known`."""
+    factors = group_factors(model, episodes)[episodes.asset]
+    if model.groups and model.shape and model.unknown_age_rate is not None:
+        factors[~known] **= unknown_age_power(model.shape.value)
+    return factors
 
 
 def weibull_hazard(model: IntensityModel, age: Floats, known: Flags, span: Floats) -> Floats:

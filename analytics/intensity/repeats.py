@@ -13,6 +13,9 @@ from fleetlife.analytics.intensity.prediction import group_factors, weibull_haza
 # "Just after" is within this share of the mean life between failures, and within so many days.
 _LONGEST_SHARE = 0.3
 _LONGEST_DAYS = 45.0
+# Failures in the window must be this many times those that the hazard explains, and more frequent
+# than in the next two windows' time at this level of significance.
+_LEAST_RATIO, _LEVEL = 1.5, 0.005
 
 
 def windows(risk: TimeAtRisk) -> Floats:
@@ -53,10 +56,16 @@ def likeliest_window(fit: Fit, least_gain: float) -> float | None:
 
 
 def repeats_of(fit: Fit, confidence: float) -> Repeats | None:
-    """The excess in a fit's window; None unless failures there come half as often again."""
+    """The excess in a fit's window; None unless it is large, and ends with the window.
+
+    A steady mode beside one that wears out also exceeds a Weibull hazard early on, but goes on.
+    """
     window = fit.structure.window
-    observed, expected, life = (float(each[0]) for each in within(fit, np.array([window])))
-    if observed <= 1.5 * expected or life <= 0:
+    counts, hazards, lives = within(fit, window * np.array([1.0, 3.0]))
+    observed, expected, life = float(counts[0]), float(hazards[0]), float(lives[0])
+    if observed <= _LEAST_RATIO * expected or life <= 0:
+        return None
+    if special.bdtrc(observed - 1, int(counts[1]), min(life / lives[1], 1.0)) > _LEVEL:
         return None
     repairs = int(fit.risk.episodes.failed.sum())
     share = (observed - expected) / repairs

@@ -11,14 +11,11 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intensity.estimates import Fit
-from fleetlife.analytics.intensity.likelihood import FRAILTY
+from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE
 
 # A misfit misleads if it puts a tenth of the failures at the wrong ages, and is beyond chance.
 LARGEST_MISFIT = 0.1
 _LEVEL = 0.01
-# Fitting makes D smaller. This is the ratio of Kolmogorov's critical values to Lilliefors's (1969)
-# for a fitted exponential law; with more parameters the test errs on the side of the model.
-_FITTED = 1.25
 _FEWEST_FAILURES = 10
 
 
@@ -48,7 +45,8 @@ def rescaled_residuals(fit: Fit) -> tuple[Floats, Flags]:
 def misfit_of(fit: Fit) -> Misfit | None:
     """None if there are too few failures to tell.
 
-    The total time on test makes censored exponential lives uniform (Barlow and Campo, 1975).
+    The total time on test makes censored exponential lives uniform (Barlow and Campo, 1975),
+    whatever their fitted level. Other fitted parameters make the test err on the model's side.
     """
     residuals, failed = rescaled_residuals(fit)
     count, order = int(failed.sum()), np.argsort(residuals)
@@ -60,15 +58,16 @@ def misfit_of(fit: Fit) -> Misfit | None:
     excess = (np.arange(count) + 0.5) / count - uniform
     worst = int(abs(excess).argmax())
     distance = float(abs(excess[worst]) + 0.5 / count)
-    p_value = float(special.kolmogorov(_FITTED * np.sqrt(count) * distance))
+    p_value = float(special.kolmogorov(np.sqrt(count) * distance))
     misleads = distance > LARGEST_MISFIT and p_value < _LEVEL
-    cause = _cause(uniform[worst], too_many=excess[worst] > 0) if misleads else None
+    is_early = uniform[worst] < 0.25 and fit.peak.values.get(SHAPE, 0.0) <= 0
+    cause = _cause(too_many=excess[worst] > 0, is_early=is_early) if misleads else None
     return Misfit(distance, p_value, cause)
 
 
-def _cause(position: float, *, too_many: bool) -> str:
+def _cause(*, too_many: bool, is_early: bool) -> str:
     """From where the misfit is greatest, and whether too many failures have come by then."""
-    if too_many and position < 0.25:
+    if too_many and is_early:
         return "failures come in bursts, as when one fault is logged several times"
     if too_many:
         return "short and long lives are mixed, as when several modes or kinds of part are pooled"

@@ -23,7 +23,7 @@ from fleetlife.analytics.intensity.episodes import Clock
 from fleetlife.analytics.intensity.estimates import Fit, describe, fit_structure
 from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE
 from fleetlife.analytics.intensity.model import CalendarFactor, Shock
-from fleetlife.analytics.intensity.prediction import group_factors, weibull_hazard
+from fleetlife.analytics.intensity.prediction import row_group_factors, weibull_hazard
 from fleetlife.analytics.intensity.repeats import likeliest_window, repeats_of, windows
 
 # Costs are in log-likelihood. Chance gives one parameter this much in 1% of logs.
@@ -176,7 +176,7 @@ class Search:
             self._try(replace(self.best.structure, window=float(window)))
 
     def _groups(self) -> None:
-        """A column must gain over a frailty that costs nothing: any split of unlike assets gains."""
+        """A column must beat a frailty that costs nothing: any split of unlike assets gains."""
         for column, numbers in sorted(self.risk.episodes.groups.items()):
             if (
                 not 1
@@ -208,11 +208,17 @@ class Search:
     def _detect(self, fit: Fit) -> CalendarFactor | None:
         episodes, model = self.risk.episodes, describe(fit, self.confidence)
         age, known = self.risk.ages(model.clock if model.shape else Clock())
-        factor = fit.likelihood.own_factors(fit.peak.values) * group_factors(model, episodes)
-        expected = weibull_hazard(model, age, known, episodes.life) * factor[episodes.asset]
+        expected = weibull_hazard(model, age, known, episodes.life)
+        expected *= row_group_factors(model, episodes, known)
+        expected *= fit.likelihood.own_factors(fit.peak.values)[episodes.asset]
+        # A constant hazard is a rough stand-in for wear of unknown age, and would show as a step
+        # early in the log. So those rows are left out, unless they hold a third of the failures.
+        if fit.shape > 1 and model.unknown_age_rate and known[episodes.failed].mean() > 2 / 3:
+            expected *= known
+            episodes = replace(episodes, ends_in={"failure": episodes.failed & known})
         # At a great age a row's hazard is even, as it is where age is not known.
         age = np.where(known | model.starts_new, age, 1e3 * episodes.life)
-        series = daily_series(episodes, expected, age, model.shape.value if model.shape else 1.0)
+        series = daily_series(episodes, expected, age, fit.shape)
         return series and detect_calendar(series, self.confidence, self.shocks)
 
 

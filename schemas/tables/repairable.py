@@ -74,7 +74,7 @@ PROCESS_MODELS = Table(
         ),
         number("loglik", "The log-likelihood; comparable within this table, not with fits."),
         number("aicc", "Akaike's criterion, corrected for the number of failures; less is better."),
-        flag("chosen", "Whether it is the simplest model within 4 of the least aicc."),
+        flag("chosen", "Whether it is the nearest of the five to the fleet's model."),
     ),
 )
 
@@ -110,7 +110,11 @@ RENEWAL_CURVES = Table(
         number("readiness", "K_og(t, t+τ); NULL without a repair law."),
         text("life_law", "The law of lives."),
         text("repair_law", "The law of repairs; if NULL, they are taken to be instant."),
-        text("status", "ok, or law_rejected if either law is only the nearest of those rejected."),
+        text(
+            "status",
+            "ok; not_renewed if repairs do not renew this fleet, so that the curves do not hold; "
+            "or law_rejected if either law is only the nearest of those rejected.",
+        ),
     ),
 )
 

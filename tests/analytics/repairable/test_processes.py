@@ -3,12 +3,11 @@ from itertools import permutations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, optimize, stats
+from scipy import optimize, stats
 
 from fleetlife.analytics.repairable.frailty import fit_frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import failure_flow, mean_cumulative
-from fleetlife.analytics.repairable.models import fit_processes
 from fleetlife.analytics.repairable.trend import trend_tests
 from tests.analytics.repairable.simulated import simulate
 
@@ -76,62 +75,6 @@ def test_bounds_cover_for_unlike_assets():
         lower, upper = curve.bounds(row, 0.9)
         hits.append([lower[0] < curve.age[row[0]] < upper[0], flow.lower[2] < 1 < flow.upper[2]])
     assert_allclose(np.mean(hits, axis=0), 0.9, atol=0.05)
-
-
-@pytest.mark.parametrize(
-    ("model", "truth", "values"),
-    [
-        ("constant_rate", {}, {"rate": 1}),
-        ("renewal", {"shape": 0.6, "unseen": 60}, {"shape": 0.6, "scale": 1}),
-        ("renewal", {"shape": 3}, {"shape": 3, "scale": 1}),
-        ("power_law", {"shape": 1.5, "q": 1, "entry": np.linspace(0, 3, 200)}, {"shape": 1.5}),
-        ("imperfect_repair", {"shape": 2.5, "q": 0.2}, {"shape": 2.5, "age_kept": 0.2}),
-        ("frailty", {"rates": UNLIKE}, {"frailty_variance": 0.5, "rate": 1}),
-    ],
-)
-def test_the_true_model_is_chosen_and_recovered(model, truth, values):
-    fit = fit_processes(simulate(3, 200, **truth), 0.999)[model]
-    assert fit.chosen
-    for name, value in values.items():
-        _, lower, upper = fit.estimates[name]
-        assert value / 2 < lower < value < upper < value * 2
-
-
-def plain_loglik(fleet, shape, scale, q, steady):
-    law, total = stats.weibull_min(shape, scale=scale), 0
-    unknown = ~fleet.age_known & steady
-    for gap, failed in zip(fleet.gap[unknown], fleet.failed[unknown], strict=True):
-        area = integrate.quad(lambda t: np.exp(-((t / scale) ** shape)), gap, np.inf)[0]
-        total += np.log((np.exp(-((gap / scale) ** shape)) if failed else area) / law.mean())
-    start = q * (fleet.age - fleet.gap).clip(0)
-    end = np.where(fleet.failed, law.logpdf(start + fleet.gap), law.logsf(start + fleet.gap))
-    return total + (end - law.logsf(start))[~unknown].sum()
-
-
-@pytest.mark.parametrize(
-    ("model", "q"), [("renewal", 0), ("power_law", 1), ("imperfect_repair", None)]
-)
-def test_fits_agree_with_a_general_optimiser(model, q):
-    fleet = simulate(4, 8, span=8, shape=2.5, q=0.15, unseen=0.5)
-    asset = np.append(fleet.asset, 8)  # and one that never failed
-    flags = (np.append(flag, False) for flag in (fleet.failed, fleet.age_known))
-    fleet = Histories(asset, np.append(fleet.gap, 0.7), *flags, np.zeros(9))
-
-    def cost(logs):
-        return -plain_loglik(fleet, *[*np.exp(logs), q][:3], steady=model != "power_law")
-
-    best = optimize.minimize(cost, [0.5, 0, -1][: 3 if q is None else 2], method="Nelder-Mead")
-    fit = fit_processes(fleet, 0.9)[model]
-    found = np.log(list(fit.estimates.values()))
-    assert fit.loglik == pytest.approx(-best.fun, abs=1e-4)
-    assert_allclose(found[:, 0], best.x, atol=2e-3)
-    steps = 1e-3 * np.eye(len(best.x))
-    bends = [
-        [sum(i * j * cost(best.x + i * u + j * v) for i in (1, -1) for j in (1, -1)) for u in steps]
-        for v in steps
-    ]
-    errors = np.sqrt(np.diag(np.linalg.inv(np.array(bends) / 4e-6)))
-    assert_allclose(found[:, 0] - found[:, 1], 1.64485 * errors, rtol=0.01)
 
 
 def test_the_frailty_is_a_negative_binomial_fit():

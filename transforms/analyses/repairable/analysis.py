@@ -7,27 +7,26 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.repairable.mcf import MeanCumulative, failure_flow, mean_cumulative
-from fleetlife.analytics.repairable.models import (
-    CLEAR_GAIN,
-    MODELS,
-    POISSON_MODELS,
+from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intensity.processes import (
+    PROCESSES,
     ProcessFit,
     fit_processes,
+    too_few_failures,
 )
-from fleetlife.analytics.repairable.trend import METHODS, ROBUST_TEST, TrendTest, trend_tests
+from fleetlife.analytics.repairable.mcf import MeanCumulative, failure_flow, mean_cumulative
+from fleetlife.analytics.repairable.trend import METHODS, trend_tests
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import repairable as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.analyses.repairable.histories import FleetHistories, fleet_histories
 from fleetlife.transforms.analyses.repairable.renewals import renewal_rows
 from fleetlife.transforms.frames import conform, empty, schema_of, warnings_frame
 
 _Columns = dict[str, Any]
 _MCF_ROWS = 200
-# Stricter than the level of the tests themselves, as a warning tells the reader to distrust a fit.
-_WARNING_LEVEL = 0.01
 _NO_EXPOSURE = {"status": "no_exposure", "reason": "No life was used under observation."}
 
 
@@ -44,41 +43,62 @@ class ProcessAnalysis:
 
 
 def analyse_processes(
-    lifetimes: pl.DataFrame, fleets: pl.DataFrame, fits: pl.DataFrame, settings: Settings
+    lifetimes: pl.DataFrame,
+    fleets: pl.DataFrame,
+    fits: pl.DataFrame,
+    models: Iterable[Modelled],
+    settings: Settings,
 ) -> ProcessAnalysis:
     """Trend tests, MCF, ROCOF, process models and renewal curves, by fleet."""
     fleets, confidence = fleets.filter("repairable").sort("fleet"), settings.confidence
-    trends, curves, flows, models = [], [], [], []
+    trends, curves, flows, processes = [], [], [], []
     warnings: list[RunWarning] = []
-    for fleet in fleet_histories(lifetimes, fleets):
-        named = {"fleet": fleet.name, "basis": fleet.basis}
-        tests, fitted = trend_tests(fleet.untied), fit_processes(fleet.untied, confidence)
+    whole = {each.subject.fleet: each for each in models if each.subject.mode is None}
+    subjects = {name: each.subject for name, each in whole.items()}
+    for fleet in fleet_histories(lifetimes, fleets, subjects):
+        named, modelled = {"fleet": fleet.name, "basis": fleet.basis}, whole.get(fleet.name)
+        tests, model = trend_tests(fleet.untied), modelled.model if modelled else None
         curve = mean_cumulative(fleet.recorded)
         trends += [named | vars(test) | {"method": METHODS[test.test]} for test in tests]
-        models += [named | _model_row(fit, fleet) for fit in fitted.values()]
+        processes += [named | _process_row(fit) for fit in _processes(modelled, confidence)]
         curves.append(named | _mcf_columns(curve, confidence))
-        flows.append(named | _flow_columns(fleet, fitted, confidence))
-        warnings += _trend_warnings(fleet.name, tests, fitted)
+        flows.append(named | _flow_columns(fleet, model, confidence))
+        warnings += _trend_warnings(fleet.name, model)
     for name in set(fleets["fleet"]) - {row["fleet"] for row in trends}:
         trends += [{"fleet": name, "test": test, **_NO_EXPOSURE} for test in METHODS]
-        models += [{"fleet": name, "model": m, "chosen": False, **_NO_EXPOSURE} for m in MODELS]
+        processes += [
+            {"fleet": name, "model": m, "chosen": False, **_NO_EXPOSURE} for m in PROCESSES
+        ]
+    ageing = {name for name, each in whole.items() if _outlives_repairs(each.model)}
     return ProcessAnalysis(
         trend_tests=_from_rows(trends, tables.TREND_TESTS),
         mcf=_from_columns(curves, tables.MCF),
         failure_flow=_from_columns(flows, tables.FAILURE_FLOW),
-        process_models=_from_rows(models, tables.PROCESS_MODELS),
-        renewal_curves=_from_columns(renewal_rows(fleets, fits), tables.RENEWAL_CURVES),
+        process_models=_from_rows(processes, tables.PROCESS_MODELS),
+        renewal_curves=_from_columns(renewal_rows(fleets, fits, ageing), tables.RENEWAL_CURVES),
         warnings=warnings_frame(warnings),
     )
 
 
-def _model_row(fit: ProcessFit, fleet: FleetHistories) -> _Columns:
+def _processes(modelled: Modelled | None, confidence: float) -> Iterable[ProcessFit]:
+    """A fleet that has never failed has no model."""
+    if modelled is None:
+        return map(too_few_failures, PROCESSES)
+    return fit_processes(modelled.subject.episodes, modelled.model, confidence).values()
+
+
+def _outlives_repairs(model: IntensityModel) -> bool:
+    """Whether age matters, and a repair does not set it back to zero."""
+    return model.shape is not None and "failure" not in model.clock.renewed_by
+
+
+def _process_row(fit: ProcessFit) -> _Columns:
     estimates = {
         name + side: float(value)
         for name, values in fit.estimates.items()
         for side, value in zip(("", "_lower", "_upper"), values, strict=True)
     }
-    return vars(fit) | estimates | {"failures": fleet.recorded.failures}
+    return vars(fit) | estimates | {"aicc": fit.aicc}
 
 
 def _mcf_columns(curve: MeanCumulative, confidence: float) -> _Columns:
@@ -95,11 +115,10 @@ def _mcf_columns(curve: MeanCumulative, confidence: float) -> _Columns:
 
 
 def _flow_columns(
-    fleet: FleetHistories, fitted: dict[str, ProcessFit], confidence: float
+    fleet: FleetHistories, model: IntensityModel | None, confidence: float
 ) -> _Columns:
     flow = failure_flow(fleet.recorded, confidence)
-    # With too few failures to fit a rival, nothing has rejected a Poisson flow.
-    poisson = all(fit.model in POISSON_MODELS for fit in fitted.values() if fit.chosen)
+    poisson = model is None or _is_poisson(model)
     widths = np.diff(flow.edges) if poisson else np.nan
     return {
         "age_from": flow.edges[:-1],
@@ -115,22 +134,21 @@ def _flow_columns(
     }
 
 
-def _trend_warnings(
-    fleet: str, tests: list[TrendTest], fitted: dict[str, ProcessFit]
-) -> Iterator[RunWarning]:
-    (robust,) = (test for test in tests if test.test == ROBUST_TEST)
-    if robust.p_value is None or robust.p_value > _WARNING_LEVEL:
-        return
-    # New assets that each repair renews also show a trend until they settle. Their gaps are sound.
-    rivals = (fitted[model].aicc for model in ("power_law", "imperfect_repair"))
-    if any(aicc < fitted["renewal"].aicc - CLEAR_GAIN for aicc in rivals):
-        pace = "faster" if robust.direction == "deteriorating" else "more slowly"
-        chance = "p < 0.001" if robust.p_value < 0.001 else f"p = {robust.p_value:.3f}"
+def _is_poisson(model: IntensityModel) -> bool:
+    """Whether an asset's failures tell nothing of its next ones."""
+    clusters = model.frailty_variance or model.groups or model.repeats
+    return not clusters and (model.shape is None or model.clock.name == "age")
+
+
+def _trend_warnings(fleet: str, model: IntensityModel | None) -> Iterator[RunWarning]:
+    if model and model.shape and _outlives_repairs(model):
+        pace = "faster" if model.shape.value > 1 else "more slowly"
+        when = "over time" if model.age_or_calendar else "as the assets get older"
         yield RunWarning(
             "failure_trend",
-            f"Failures come {pace} as the assets get older (Lewis–Robinson test, {chance}). A "
-            "Weibull or any other law fitted to the gaps between them misleads, and so do the "
-            "renewal curves. Rely on the mean cumulative function and the failure flow by age.",
+            f"Failures come {pace} {when}, and repairs do not undo that. So the gaps between "
+            "failures follow no one law, and the renewal curves do not hold. Rely on the mean "
+            "cumulative function and the failure flow by age.",
             fleet,
         )
 

@@ -1,6 +1,6 @@
 """Each repairable fleet's rows of `lifetimes`, as the arrays that process analysis takes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.repairable.histories import Histories
+from fleetlife.transforms.analyses.model.subjects import Subject
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,14 @@ class FleetHistories:
     basis: str
     assets: pl.Series
     recorded: Histories
-    # For likelihoods and tests: a gap of zero lasts half the step to which times were recorded.
+    # For the trend tests: a gap of zero lasts half the step to which times were recorded.
     untied: Histories
 
 
-def fleet_histories(lifetimes: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[FleetHistories]:
-    """Only for fleets that used some life under observation."""
+def fleet_histories(
+    lifetimes: pl.DataFrame, fleets: pl.DataFrame, subjects: Mapping[str, Subject]
+) -> Iterator[FleetHistories]:
+    """Only for fleets that used some life under observation. `subjects` give assets' ages."""
     entry, gap = pl.col("entry").fill_null(0), pl.col("gap")
     columns = ("fleet", "asset", "ended_at", "limit_time", "failed", "age_known", "count")
     parts = lifetimes.select(*columns, "resolution", entry, gap=pl.col("time") - entry)
@@ -33,7 +36,22 @@ def fleet_histories(lifetimes: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[F
         if own is not None and own["gap"].sum() > 0:
             # Lifetimes without dates follow each other as the time left to watch them shrinks.
             order = ("asset", "ended_at", -pl.col("limit_time"), ~pl.col("failed"), gap)
-            yield _histories(own.sort(order), indices)
+            histories = _histories(own.sort(order), indices)
+            subject = subjects.get(histories.name)
+            yield _from_new(histories, subject) if subject else histories
+
+
+def _from_new(fleet: FleetHistories, subject: Subject) -> FleetHistories:
+    """Count ages from entry into service, if the register dates every asset."""
+    if fleet.basis == "new":
+        return fleet
+    entry = fleet.assets.replace_strict(
+        subject.assets, subject.episodes.entry_age, default=np.nan, return_dtype=pl.Float64
+    ).to_numpy()
+    if np.isnan(entry).any():
+        return fleet
+    recorded, untied = replace(fleet.recorded, entry=entry), replace(fleet.untied, entry=entry)
+    return replace(fleet, basis="new", recorded=recorded, untied=untied)
 
 
 def _histories(lifetimes: pl.DataFrame, indices: dict[str, Any]) -> FleetHistories:

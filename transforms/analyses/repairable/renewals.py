@@ -17,8 +17,13 @@ _STEPS = 900
 _SHOWN = np.arange(31) ** 2
 
 
-def renewal_rows(fleets: pl.DataFrame, fits: pl.DataFrame) -> Iterator[dict[str, Any]]:
-    """For each fleet with a life law, its columns of `renewal_curves`."""
+def renewal_rows(
+    fleets: pl.DataFrame, fits: pl.DataFrame, ageing: set[str]
+) -> Iterator[dict[str, Any]]:
+    """For each fleet with a life law, its columns of `renewal_curves`.
+
+    Repairs do not renew the `ageing` fleets, so their curves are marked as not holding.
+    """
     chosen = fits.filter("chosen", pl.col("mode").is_null())
     fit_of = {(fit["fleet"], fit["subject"]): fit for fit in chosen.iter_rows(named=True)}
     for fleet, usage, mission in fleets.select("fleet", "life_per_up_hour", "mission_hours").rows():
@@ -32,6 +37,7 @@ def renewal_rows(fleets: pl.DataFrame, fits: pl.DataFrame) -> Iterator[dict[str,
             continue
         curves = renewal_curves(life, repair, until, mission * usage if repair else 0, _STEPS)
         rejected = any(fit and fit["rejected"] for fit in (life_fit, repair_fit))
+        status = "law_rejected" if rejected else "ok"
         yield {
             "fleet": fleet,
             "time": curves.time[_SHOWN],
@@ -42,7 +48,7 @@ def renewal_rows(fleets: pl.DataFrame, fits: pl.DataFrame) -> Iterator[dict[str,
             "readiness": curves.readiness[_SHOWN] if repair else None,
             "life_law": life.name,
             "repair_law": repair.name if repair else None,
-            "status": "law_rejected" if rejected else "ok",
+            "status": "not_renewed" if fleet in ageing else status,
         }
 
 

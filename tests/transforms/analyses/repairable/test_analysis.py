@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,6 +7,7 @@ from polars.testing import assert_frame_equal
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.life import FITS
+from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.repairable.analysis import analyse_processes
 from fleetlife.transforms.frames import empty, schema_of
 from tests.analytics.repairable.simulated import simulate
@@ -16,8 +19,9 @@ def log_of(fleet, histories):
     return [record(100 * age, 100 * age, str(asset), fleet) for asset, age in failures if age < 5]
 
 
-def analyse(lifetimes, fleets, fits=None):
-    return analyse_processes(lifetimes, fleets, empty(FITS) if fits is None else fits, Settings())
+def analyse(accounts, fits=None):
+    fits, models = empty(FITS) if fits is None else fits, model_fleets(accounts, Settings())
+    return analyse_processes(accounts.lifetimes, accounts.fleets, fits, models, Settings())
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +40,7 @@ def accounts():
 
 @pytest.fixture(scope="module")
 def result(accounts):
-    return analyse(accounts.lifetimes, accounts.fleets)
+    return analyse(accounts)
 
 
 def test_only_a_real_trend_is_warned_of(result):
@@ -73,14 +77,19 @@ def test_the_mcf_is_thinned_and_names_its_basis(accounts, result):
 
 def test_row_order_and_other_fleets_do_not_matter(accounts, result):
     shuffled = accounts.lifetimes.sample(fraction=1, shuffle=True, seed=1)
-    alone = analyse(shuffled, accounts.fleets.filter(fleet="ageing"))
+    events, fleets = accounts.events.sample(fraction=1, shuffle=True, seed=1), accounts.fleets
+    alone = analyse(
+        replace(accounts, lifetimes=shuffled, events=events, fleets=fleets.filter(fleet="ageing"))
+    )
     for name, frame in vars(alone).items():
         assert_frame_equal(frame, getattr(result, name).filter(fleet="ageing"), check_exact=True)
 
 
 def test_the_unit_does_not_matter(accounts, result):
     ages = pl.col("entry", "time", "resolution", "limit_time")
-    seconds = analyse(accounts.lifetimes.with_columns(ages * 3600), accounts.fleets)
+    events = accounts.events.with_columns(pl.col("life_used", "resolution") * 3600)
+    lifetimes = accounts.lifetimes.with_columns(ages * 3600)
+    seconds = analyse(replace(accounts, lifetimes=lifetimes, events=events))
     for name, columns in {
         "trend_tests": ["p_value"],
         "mcf": ["mcf", "mcf_upper", "at_risk"],
@@ -95,14 +104,32 @@ def test_renewal_curves_put_repairs_in_the_life_unit(accounts):
     fleets = accounts.fleets.with_columns(life_per_up_hour=50.0, mission_hours=10.0)
     fit = {"fleet": "steady", "law": "exponential", "chosen": True}
     rows = [fit | {"subject": "life", "scale": 5000.0}, fit | {"subject": "repair", "scale": 25.0}]
-    curves = analyse(accounts.lifetimes, fleets, pl.DataFrame(rows, schema_of(FITS))).renewal_curves
+    curves = analyse(
+        replace(accounts, fleets=fleets), pl.DataFrame(rows, schema_of(FITS))
+    ).renewal_curves
     available = 0.8 + 0.2 * np.exp(-0.05 * curves["hours"].to_numpy())
     assert curves["availability"].to_numpy() == pytest.approx(available, abs=1e-4)
     assert curves["readiness"].to_numpy() == pytest.approx(available * np.exp(-0.1), abs=1e-4)
 
 
+def test_renewal_curves_do_not_hold_where_repairs_are_minimal(accounts):
+    fit = {"subject": "life", "law": "exponential", "scale": 50.0, "chosen": True}
+    fits = pl.DataFrame([fit | {"fleet": name} for name in ("ageing", "steady")], schema_of(FITS))
+    statuses = dict(analyse(accounts, fits).renewal_curves.select("fleet", "status").rows())
+    assert statuses == {"ageing": "not_renewed", "steady": "ok"}
+
+
+def test_ages_come_from_the_register():
+    register = [term("0", -1000, fleet="old"), term("1", -3000, fleet="old")]
+    log = [record(100, 100, asset, "old") for asset in "01"]
+    mcf = analyse(run(log, register, window_hours=(0, 500))).mcf
+    assert mcf.select("basis", "age").rows() == [("new", 1100), ("new", 3100), ("new", 3500)]
+
+
 def test_no_fleets(accounts):
-    nothing = analyse(accounts.lifetimes.clear(), accounts.fleets.clear())
+    nothing = analyse(
+        replace(accounts, lifetimes=accounts.lifetimes.clear(), fleets=accounts.fleets.clear())
+    )
     assert all(frame.is_empty() for frame in vars(nothing).values())
 
 
@@ -110,10 +137,7 @@ def test_valve_seats(project, public_data):
     project.write("seats.csv", (public_data / "classics" / "ValveSeat.csv").read_bytes())
     project.run("seats.csv")
     with project.workspace.read() as warehouse:
-        frames = [
-            warehouse.query(f"FROM {name}") for name in ("lifetimes", "fleet_summary", "fits")
-        ]
-    mcf = analyse(*frames).mcf
+        mcf = warehouse.query("FROM mcf ORDER BY age")
     found = [mcf.filter(pl.col("age") < day + 0.5).row(-1, named=True) for day in (377, 586, 653)]
     assert [row["mcf"] for row in found] == pytest.approx([0.6585, 1.0143, 1.5427], abs=5e-5)
     assert found[-1]["standard_error"] == pytest.approx(0.312, abs=5e-4)
