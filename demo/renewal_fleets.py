@@ -73,7 +73,7 @@ def simulate_failures(
     by_block = np.bincount(block, minlength=len(dated))[dated].astype(float)
     return SimulatedFailures(
         FailureCounts(fleet, np.bincount(owner, failed).astype(float), watched),
-        FailureCounts(fleet[owner], failed, used),
+        FailureCounts(fleet[owner], failed.astype(float), used),
         FailureCounts(dated // BLOCKS, by_block, np.ones(len(dated))),
         asset,
         block,
