@@ -20,8 +20,8 @@ Keyed = tuple[str, str | None, Finding]
 _FALSE_AMONG_MODES = 0.005
 # A mode with this share of the failures is the fleet under another name.
 _NEARLY_ALL = 0.9
-# Parts that were new together and wear out together give the whole fleet these patterns.
-_ECHOES_OF_WEAR = ("trend", "rate_change", "seasonal", "early_failures")
+# A worn part among other modes, or many that were new together, give the fleet these patterns.
+_ECHOES_OF_WEAR = ("trend", "rate_change", "seasonal", "early_failures", "repeat_failures")
 
 
 def findings_of(modelled: list[Modelled], settings: Settings) -> pl.DataFrame:
