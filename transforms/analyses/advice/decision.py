@@ -131,14 +131,17 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
     rates = policies.rate_at(age)
     gain = policies.bounded(1 - rates / policies.rate_at(planned))
     row = _at(policies, age, best) | _columns("saving_on_use", gain)
-    if gain.lower <= 0 or gain.value < WORTHWHILE_SAVING / 2 or age == interval:
+    # Part of that gain may come from keeping to a schedule, which any interval would bring.
+    by_change = policies.bounded(1 - rates / policies.rate_at(interval))
+    early, late = np.quantile(planned, [0.25, 0.75], method="nearest")
+    is_irregular = late > _REGULAR_SPREAD * early
+    if by_change.lower <= 0 or by_change.value < WORTHWHILE_SAVING / 2:
         action = "keep"
         reason = (
             f"Keep the planned work at about {units.age(interval)}: no other interval is clearly "
             "cheaper."
         )
-        early, late = np.quantile(planned, [0.25, 0.75], method="nearest")
-        if late > _REGULAR_SPREAD * early and gain.lower > 0:
+        if is_irregular and gain.lower > 0:
             reason += f" Its timing varies; holding to it would save {bounded(gain, share)}."
         if row.get("saving_lower", 0) > 0:
             reason += f" It saves about {share(row['saving'])} of the cost of running to failure"
@@ -146,7 +149,8 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
     else:
         action = "lengthen" if age > interval else "shorten"
         reason = (
-            f"{_work(policies, age, units)}, in place of the {units.life(interval)} now in use, "
+            f"{_work(policies, age, units)}, in place of the {units.life(interval)} now in use"
+            f"{' with varying timing' if is_irregular else ''}, "
             f"saves {bounded(gain, share, ' of the cost')}."
         )
         reason += " A longer interval may be better still: go by steps." if age < best.value else ""

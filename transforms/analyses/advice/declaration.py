@@ -1,20 +1,16 @@
-"""Findings and advice, as a run sees them: models in; sentences, ages and bad actors out."""
+"""Findings and bad actors, as a run sees them. `replacement_ages` comes with the life laws."""
 
 import polars as pl
 
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.findings import FINDINGS
-from fleetlife.schemas.tables.life import FITS, REPLACEMENT_AGES, REPLACEMENT_AGES_BY_GROUP
+from fleetlife.schemas.tables.life import FITS
 from fleetlife.schemas.tables.repairable import BAD_ACTORS
 from fleetlife.transforms.analyses.advice.bad_actors import bad_actors_of
 from fleetlife.transforms.analyses.advice.findings import findings_of
 from fleetlife.transforms.analyses.advice.part_findings import part_findings
-from fleetlife.transforms.analyses.advice.replacements import replacement_advice
-from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
-
-# The life-data analysis adds the ages of parts that are never repaired.
-_AGES = (REPLACEMENT_AGES, REPLACEMENT_AGES_BY_GROUP)
 
 
 def _compute(inputs: Inputs) -> Frames:
@@ -23,13 +19,12 @@ def _compute(inputs: Inputs) -> Frames:
     return {
         FINDINGS: pl.concat(findings),
         BAD_ACTORS: bad_actors_of(models, settings.confidence),
-        **frames_by_table(replacement_advice(models, settings, fleets), _AGES),
     }
 
 
 ADVICE = Analysis(
     _compute,
     reads=(*MODEL_READS, FITS),
-    writes=(FINDINGS, BAD_ACTORS, *_AGES),
+    writes=(FINDINGS, BAD_ACTORS),
     runs_on_refresh=False,
 )

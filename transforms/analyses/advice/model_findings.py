@@ -26,16 +26,18 @@ _FAILURES_TO_TELL_ASSETS = 3
 _WORST_SHARE = 0.2
 # Few real fixes remove more than four failures in five.
 _SUSPECT_FALL = 0.2
+# Assets so nearly alike that the worst fifth have less of the failures need no attention.
+_NOTABLE_WORST_SHARE = 0.24
 _REPAIRS = {
-    "renewal": "each repair makes it new",
-    "swap": "any failure of the asset makes it new",
-    "age": "repairs leave it as old as it was",
-    "virtual": "repairs take off only part of its age",
+    "renewal": "each repair makes the part new",
+    "swap": "any failure makes the whole unit new",
+    "age": "repairs leave an asset as old as it was",
+    "virtual": "repairs take off only part of the age",
 }
 _PLANNED_WORK = {
-    "nothing": "planned work does not make it new",
-    "mode": "planned work on it makes it new",
-    "asset": "any planned work makes it new",
+    "nothing": "planned work makes nothing new",
+    "mode": "planned work on a part makes it new",
+    "asset": "any planned work makes the whole unit new",
 }
 
 
@@ -55,6 +57,7 @@ def model_findings(fitted: Modelled, units: Units, confidence: float) -> list[Fi
     """All that the model holds beyond like assets at a constant rate."""
     return [
         *_ageing(fitted, units),
+        *_steps(fitted, units),
         *_calendar(fitted.model, units),
         *_shocks(fitted, units, confidence),
         *_repeats(fitted.model, units),
@@ -73,13 +76,16 @@ def rival_clock(model: IntensityModel) -> str:
     clock, rival = model.clock, model.rival
     if rival is None:
         return ""
+    names, agree = {clock.name, rival.name}, repairs_renew(clock) == repairs_renew(rival)
+    if agree and "virtual" in names and clock.planned_renews == rival.planned_renews:
+        return ""
     if rival.name != clock.name:
         one, other, setting = _REPAIRS[clock.name], _REPAIRS[rival.name], "clock"
     else:
         one, other = (_PLANNED_WORK[each.planned_renews] for each in (clock, rival))
         setting = "planned_renews"
     return (
-        f" This takes it that {one}; the data fit almost as well if {other}. "
+        f" This assumes that {one}; the data fit almost as well if {other}. "
         f"The setting `{setting}` settles it."
     )
 
@@ -150,9 +156,32 @@ def _trend_with_age(model: IntensityModel, effect: str, rises: bool) -> str:
     return f"Failures come {pace} as assets get older: the rate {effect} each time age doubles."
 
 
+def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
+    model = fitted.model
+    steps = [step for step in model.calendar.steps if not _is_settling(fitted, step.day.value)]
+    for step in steps:
+        ratio = mapped(step.ratio, lambda each: each ** _rate_power(model))
+        day, first, last = (units.date(each) for each in step.day)
+        span = f", between {first} and {last}" if first != last else ""
+        message = f"The failure rate {change(ratio)} around {day}{span}."
+        if ratio.value < _SUSPECT_FALL:
+            message += " So steep a fall can be a gap in the log: rule that out first."
+        if step is steps[-1]:
+            message += " Look for what changed then, in the assets, their use or the recording."
+        yield Finding("rate_change", "rate_ratio", ratio, message, units.instant(step.day.value))
+
+
+def _is_settling(fitted: Modelled, day: float) -> bool:
+    """Whether wearing parts' ages were mostly unknown until then, which can pass for a step."""
+    model, episodes = fitted.model, fitted.subject.episodes
+    if _rate_power(model) == 1:
+        return False
+    before = (np.minimum(episodes.day_to, day) - episodes.day_from).clip(0)
+    return bool(before @ episodes.ages(model.clock)[1] < before.sum() / 2)
+
+
 def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
     calendar = model.calendar
-    # Where repairs renew, a factor on the hazard moves the count of failures by this power of it.
     power = _rate_power(model)
     if calendar.drift:
         ratio = mapped(calendar.drift, lambda each: each**power)
@@ -160,15 +189,6 @@ def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
         if model.age_or_calendar:
             message += " The log cannot tell ageing from a change in use, upkeep or recording."
         yield Finding("trend", "yearly_ratio", ratio, message)
-    for step in calendar.steps:
-        ratio = mapped(step.ratio, lambda each: each**power)
-        day, first, last = (units.date(each) for each in step.day)
-        message = f"The failure rate {change(ratio)} around {day}."
-        message += f" The change came between {first} and {last}." if first != last else ""
-        if ratio.value < _SUSPECT_FALL:
-            message += " So steep a fall is often a gap in the log: rule that out first."
-        message += " Look for what changed then, in the assets, their use or the recording."
-        yield Finding("rate_change", "rate_ratio", ratio, message, units.instant(step.day.value))
     if season := calendar.season:
         ratio = mapped(season.amplitude, lambda each: np.exp(2 * each * power))
         peak, trough = (f"{units.instant(season.peak_day + days):%B}" for days in (0, 182.6))
@@ -180,6 +200,7 @@ def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
 
 
 def _rate_power(model: IntensityModel) -> float:
+    """Under wear-out, a factor on the hazard moves the count of failures by this power of it."""
     wears = model.shape and model.shape.value > 1 and repairs_renew(model.clock)
     return 1 / model.shape.value if model.shape and wears else 1.0
 
@@ -196,10 +217,11 @@ def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Findi
         count, special.gammaincinv(count, tail), special.gammainccinv(count + 1, tail)
     )
     part = mapped(counts, lambda each: 1 / (1 + others * count / (within * each)))
+    long_run = f" ({share(part.lower)} to {share(part.upper)} in the long run)" if count > 1 else ""
     worst = max(shocks, key=lambda shock: shock.failures)
     message = (
         f"Many assets failed together {'once' if count == 1 else f'on {count:,} occasions'}, "
-        f"which makes {bounded(part, share, ' of failures')}. "
+        f"which made {share(part.value)} of failures{long_run}. "
         f"{'That' if count == 1 else 'The largest'} was on {units.date(worst.day_from)}, with "
         f"{worst.failures:,} failures among {worst.assets_at_risk:,} assets. Look for a shared "
         "cause, such as power, weather, an inspection or records entered in a batch."
@@ -250,6 +272,8 @@ def _frailty(fitted: Modelled) -> Iterator[Finding]:
         return float(special.gammaincc(shape + power, special.gammainccinv(shape, _WORST_SHARE)))
 
     worst = mapped(model.frailty_variance, share_of_worst)
+    if worst.value < _NOTABLE_WORST_SHARE:
+        return
     beyond = f", even allowing for {' and '.join(model.groups)}" if model.groups else ""
     message = (
         f"Some assets fail more than others{beyond}: in the long run the worst fifth have "

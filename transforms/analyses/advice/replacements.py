@@ -111,4 +111,4 @@ def _age_for_each(groups: list[Row], units: Units) -> str:
         if row["attribute"] == column
     ]
     listed = ", ".join(ages) if len(ages) <= _NAMED_GROUPS else "see `replacement_ages_by_group`"
-    return f" An age for each {column} costs less still: {listed}."
+    return f" Separate ages by {column} cost less still: {listed}."
