@@ -19,10 +19,12 @@ from fleetlife.analytics.intensity.policy_costs import Population, cycles_of
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.advice.bad_actors import bad_actors_of
 from fleetlife.transforms.analyses.advice.findings import findings_of
+from fleetlife.transforms.analyses.advice.part_findings import part_findings
 from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
 from tests.support.story_study import accounted, told
+from tests.transforms.analyses.life.frames import estimate, observations
 
 INDICES = {"fleet": "F", "life_unit": "hours", "since": datetime(2021, 1, 1)}
 PLANNED = Clock("renewal", "mode")
@@ -150,3 +152,29 @@ def test_bad_actors_are_unlike_assets_and_not_old_or_unlucky_ones():
     assert set(actors.filter("is_bad_actor")["fleet"]) == {"unlike 0", "unlike 1"}
     totals = actors.group_by("fleet").agg(pl.sum("expected_failures") / pl.sum("failures"))
     assert totals["expected_failures"].to_list() == pytest.approx([1] * 10, abs=0.1)
+
+
+@pytest.mark.slow
+def test_parts_that_are_never_repaired_get_findings_and_honest_advice():
+    rng = np.random.default_rng(0)
+    lives = {
+        "mixed": np.where(np.arange(600) < 120, 1000, 25_000) * rng.weibull(2.5, 600),
+        "wearing": 1000 * rng.weibull(3, 100),
+        "early": 1000 * rng.weibull(0.6, 100),
+        "steady": rng.exponential(1000, 400),
+        "few": rng.exponential(1000, 8),
+    }
+    costs = {name: {"replacement": {"planned_cost": 1, "failure_cost": 10}} for name in lives}
+    lifetimes = pl.concat(observations(name, times) for name, times in lives.items())
+    laws = estimate(lifetimes, settings={"fleet": costs}, repairable=False)
+    fleets = pl.DataFrame({"fleet": list(lives), "repairable": False, "life_unit": "hours"})
+    found = part_findings(laws.fits, fleets, Settings())
+    assert dict(found["fleet", "code"].rows()) == {
+        "mixed": "two_populations",
+        "wearing": "wear_out",
+        "early": "early_failures",
+    }
+    assert found.filter(fleet="mixed")["estimate"].item() == pytest.approx(0.2, abs=0.02)
+    status = dict(laws.replacement_ages["fleet", "status"].rows())
+    expected = {"wearing": "ok", "early": "none_pays", "steady": "none_pays", "few": "unclear"}
+    assert status.items() >= expected.items()
