@@ -1,23 +1,33 @@
 """Life-data analysis, as a run sees it: lifetimes and outages in; laws, tests and curves out."""
 
+import polars as pl
+
 from fleetlife.schemas.tables import life
 from fleetlife.schemas.tables.accounting import LIFETIMES, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_LAW
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
+from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
 from fleetlife.transforms.analyses.life.estimates import estimate_life
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 
 _TABLES = (*life.TABLES, WARNINGS)
 
 
 def _compute(inputs: Inputs) -> Frames:
     laws = estimate_life(inputs[LIFETIMES], inputs[OUTAGES], inputs[FLEET_INDICES], inputs.settings)
-    return {FLEET_LAW: laws.fleet_summary, **frames_by_table(laws, _TABLES)}
+    # The laws give the ages of parts that are never repaired, and the models give the rest.
+    ages, by_group = replacement_advice(modelled(inputs), inputs.settings, inputs[FLEET_INDICES])
+    return frames_by_table(laws, _TABLES) | {
+        FLEET_LAW: laws.fleet_summary,
+        life.REPLACEMENT_AGES: pl.concat([ages, laws.replacement_ages]),
+        life.REPLACEMENT_AGES_BY_GROUP: by_group,
+    }
 
 
 LIFE_DATA = Analysis(
     _compute,
-    reads=(FLEET_INDICES, LIFETIMES, OUTAGES),
-    writes=(FLEET_LAW, *_TABLES),
+    reads=(*MODEL_READS, LIFETIMES, OUTAGES),
+    writes=(FLEET_LAW, *_TABLES, life.REPLACEMENT_AGES_BY_GROUP),
     runs_on_refresh=False,
 )
