@@ -28,6 +28,9 @@ def fit(
         int | None, typer.Option(help="Units on test, if the table lists only the failures.")
     ] = None,
     mission: Annotated[float | None, typer.Option(help="Also give P(τ) at this age.")] = None,
+    ahead: Annotated[
+        float | None, typer.Option(help="Forecast the survivors' failures over this further age.")
+    ] = None,
     planned_cost: Annotated[float | None, typer.Option(help="The cost of a replacement.")] = None,
     failure_cost: Annotated[float | None, typer.Option(help="The cost of a failure.")] = None,
     confidence: Annotated[float, typer.Option(help="The two-sided level of the bounds.")] = 0.9,
@@ -54,13 +57,14 @@ def fit(
         unit=unit,
         units=units,
         mission=mission,
+        ahead=ahead,
         costs=None
         if planned_cost is None or failure_cost is None
         else (planned_cost, failure_cost),
         confidence=confidence,
         seed=seed,
     )
-    show_analysis(analysis, confidence, form)
+    show_analysis(analysis, confidence, form, forecast=ahead is not None)
     counted = analysis.fits.filter(analysis.fits["mode"].is_null())
     if units is None and counted["interval_censored"].sum() and not counted["censored"].sum():
         say("Every unit is taken to have failed. If some outlived the table, give --units.")

@@ -16,7 +16,9 @@ Row = dict[str, Any]
 _MAX_REFUSALS_SHOWN = 10
 
 
-def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> None:
+def show_analysis(
+    analysis: LifeAnalysis, confidence: float, form: Format, forecast: bool = False
+) -> None:
     """Print the results in the chosen format; questions, refusals and warnings go to stderr."""
     show_questions(analysis.questions.to_dicts())
     if analysis.questions.height:
@@ -42,6 +44,31 @@ def show_analysis(analysis: LifeAnalysis, confidence: float, form: Format) -> No
         units = dict(analysis.fleet_summary.select("fleet", "life_unit").rows())
         for sample in analysis.samples.iter_rows(named=True):
             _show_sample(analysis, sample, units[sample["fleet"]], confidence)
+    if forecast and form is not Format.json:
+        _show_forecasts(analysis, confidence, stderr=form is Format.csv)
+
+
+def _show_forecasts(analysis: LifeAnalysis, confidence: float, stderr: bool) -> None:
+    for fleet, unit in analysis.fleet_summary.select("fleet", "life_unit").rows():
+        rows = analysis.survivor_forecasts.filter(fleet=fleet).to_dicts()
+        if not rows:
+            say(f"\n{fleet}: no forecast, which needs both survivors and a law.", stderr=stderr)
+            continue
+        lines = [
+            f"\n{fleet}: failures expected among {formats.counted(rows[0]['survivors'], 'survivor')}"
+            f" in the next {number(rows[0]['ahead'])} {unit}, with {formats.level(confidence)} "
+            "prediction bounds.",
+            *(
+                f"  {row['mode'] or 'In all'}: {_bounded(row, 'failures')}; "
+                f"law: {formats.words(row['law'])}"
+                for row in rows
+            ),
+        ]
+        if beyond := round(rows[0]["share_extrapolated"] * rows[0]["survivors"]):
+            lines.append(
+                f"  Extrapolated for the {beyond:,} that would pass the greatest age seen."
+            )
+        say("\n".join(lines), stderr=stderr)
 
 
 def _line(text: str = "", style: str = "") -> None:
@@ -74,10 +101,27 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
     for fit in (fit for fit in fitted if fit["chosen"]):
         labels = {"b10": "B10", "median": "median", "survival": "P(τ)"}
         known = [f"{label} {_bounded(fit, name)}" for name, label in labels.items() if fit[name]]
-        _line(f"Under that law: {', '.join(known)}.")
+        if fit["weak_share"]:
+            _line(_populations(fit))
+        if known:
+            _line(f"Under that law: {', '.join(known)}.")
+        labels["mttf"] = "mean"
+        if unseen := [label for name, label in labels.items() if fit[f"{name}_extrapolated"]]:
+            seen = f"{number(fit['youngest_age'])}–{number(fit['oldest_age'])}"
+            _line(f"Extrapolated from the ages seen ({seen}): {', '.join(unseen)}.", "yellow")
         _show_classical([c for c in rows_of(analysis.classical_fits) if c["law"] == fit["law"]])
     for replacement in rows_of(analysis.replacement_ages):
         _line(replacement["reason"])
+
+
+def _populations(fit: Row) -> str:
+    rest = "are not seen to fail"
+    if fit["late_shape"]:
+        rest = f"have shape {number(fit['late_shape'], 4)} and scale {number(fit['late_scale'], 4)}"
+    return (
+        f"A share of {_bounded(fit, 'weak_share')} is weak, with the shape and scale above. The "
+        f"rest {rest}."
+    ) + " Too few of them have failed to give a mean life." * (fit["mttf"] is None)
 
 
 def _fit_cells(fit: Row, tests: dict[tuple[str, str], Row]) -> list[str]:
@@ -99,7 +143,7 @@ def _bounded(fit: Row, name: str) -> str:
     lower, upper = fit[f"{name}_lower"], fit[f"{name}_upper"]
     if lower is None and upper is None:
         return number(fit[name], 4)
-    return f"{number(fit[name], 4)} ({number(lower or 0)}–{number(upper or float('inf'))})"
+    return f"{number(fit[name], 4)} ({number(lower or 0)}–{number(float('inf') if upper is None else upper)})"
 
 
 def _show_classical(estimates: list[Row]) -> None:

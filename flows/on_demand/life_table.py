@@ -46,6 +46,7 @@ class LifeAnalysis(LifeEstimates):
         hazard: The observed and the fitted failure rate, by interval of age.
         survival: The Kaplan–Meier or Turnbull curve, beside the chosen law's.
         replacement_ages: The cheapest age of replacement; empty unless costs were given.
+        survivor_forecasts: The failures to come among the survivors, in all and by mode.
         warnings: What to know before trusting the figures.
         quarantine: The rows that were left out, each with its number and the reason.
         mapping: The column that each field was read from.
@@ -74,6 +75,7 @@ def fit_file(
     unit: str | None = None,
     units: int | None = None,
     mission: float | None = None,
+    ahead: float | None = None,
     costs: tuple[float, float] | None = None,
     confidence: float = 0.9,
     seed: int = 0,
@@ -90,13 +92,15 @@ def fit_file(
         units: How many were on test, for a table that lists only failures. The rest outlived
             its last age.
         mission: An age τ, in the unit of the ages, at which `fits` also gives the survival P(τ).
+        ahead: The further age that `survivor_forecasts` covers; by default, a tenth of the
+            greatest age.
         costs: The costs of a planned replacement and of a failure, for `replacement_ages`.
         confidence: The two-sided level of every bound, between 0 and 1.
         seed: The seed of the simulations behind the tests of fit and the replacement's bounds.
 
     Raises:
         InputError: The file cannot be read, is no life table, or has too many bad rows.
-        DataError: `units` or `mission` is impossible.
+        DataError: `units`, `mission` or `ahead` is impossible.
 
     Example:
         >>> from pathlib import Path
@@ -126,7 +130,7 @@ def fit_file(
     rows = _with_survivors(split_survivors(accepted), units, last_age)
     given = GivenFile(reading.file, data, settings.source[0], path.stem, reading=reading)
     questions = ask_of_files([given], settings, utc_now()) if reading.ambiguities else []
-    return _analyse(reading, rows, settings, mission, costs, questions)
+    return _analyse(reading, rows, settings, mission, ahead, costs, questions)
 
 
 def fit_lives(
@@ -137,6 +141,7 @@ def fit_lives(
     entry: ArrayLike = 0.0,
     count: ArrayLike = 1,
     mission: float | None = None,
+    ahead: float | None = None,
     costs: tuple[float, float] | None = None,
     confidence: float = 0.9,
     seed: int = 0,
@@ -154,6 +159,8 @@ def fit_lives(
         entry: The age at which the unit came under observation.
         count: How many units the element stands for.
         mission: An age τ, in the unit of the ages, at which `fits` also gives the survival P(τ).
+        ahead: The further age that `survivor_forecasts` covers; by default, a tenth of the
+            greatest age.
         costs: The costs of a planned replacement and of a failure, for `replacement_ages`.
         confidence: The two-sided level of every bound, between 0 and 1.
         seed: The seed of the simulations behind the tests of fit and the replacement's bounds.
@@ -187,7 +194,9 @@ def fit_lives(
     reading = _read(_as_cells(table), settings)
     for row, message in reading.validation.refused.select("row_number", "message").head(1).rows():
         raise DataError(f"At index {row - 1}: {message}")
-    return _analyse(reading, split_survivors(reading.validation.accepted), settings, mission, costs)
+    return _analyse(
+        reading, split_survivors(reading.validation.accepted), settings, mission, ahead, costs
+    )
 
 
 def _as_cells(numbers: pl.DataFrame) -> RawTable:
@@ -221,6 +230,7 @@ def _analyse(
     rows: pl.DataFrame,
     settings: Settings,
     mission: float | None,
+    ahead: float | None,
     costs: tuple[float, float] | None,
     questions: Sequence[Question] = (),
 ) -> LifeAnalysis:
@@ -229,6 +239,8 @@ def _analyse(
         raise InputError(f"{reading.file} holds no lives. Give it a row for each unit or group.")
     if mission is not None and not mission > 0:
         raise DataError(f"The mission is {mission}; give a length above zero.")
+    if ahead is not None and not 0 < ahead < np.inf:
+        raise DataError(f"Cannot look {ahead} ahead; give a finite length above zero.")
     rows = rows.with_columns(pl.col("fleet").fill_null(name), load_id=1)
     files = pl.DataFrame({"load_id": [1], "source": [name], "file": [reading.file]})
     records = Records(lifetimes=conform(rows, LIFETIMES.table), files=files)
@@ -236,8 +248,7 @@ def _analyse(
     fleets = accounts.fleets.with_columns(
         mission_hours=pl.lit(mission, pl.Float64), life_per_up_hour=1.0
     )
-    if costs:
-        settings = _with_costs(settings, rows, *costs)
+    settings = _for_every_fleet(settings, rows, ahead, costs)
     estimates = estimate_life(accounts.lifetimes, empty(OUTAGES), fleets, settings)
     # Here, unlike in a run, the fleet of rows that name none is called after the file.
     is_named = pl.col("fleet").is_in(fleets["fleet"].implode())
@@ -260,12 +271,17 @@ def _analyse(
     )
 
 
-def _with_costs(settings: Settings, rows: pl.DataFrame, planned: float, failure: float) -> Settings:
-    """The same costs for every fleet, as a whole and by mode."""
+def _for_every_fleet(
+    settings: Settings, rows: pl.DataFrame, ahead: float | None, costs: tuple[float, float] | None
+) -> Settings:
+    """The same horizon and costs for every fleet, as a whole and by mode."""
     modes = rows.group_by("fleet").agg(pl.col("mode").drop_nulls().unique().sort())
-    costs = {"planned_cost": planned, "failure_cost": failure}
+    given = [{"planned_cost": costs[0], "failure_cost": costs[1]}] if costs else []
     sections: dict[str, Any] = {
-        fleet: {"replacement": [costs | {"mode": mode} for mode in (None, *names)]}
+        fleet: {
+            "ahead": ahead,
+            "replacement": [each | {"mode": mode} for each in given for mode in (None, *names)],
+        }
         for fleet, names in modes.iter_rows()
     }
     return validate_settings(settings.model_dump(exclude_unset=True) | {"fleet": sections})

@@ -29,7 +29,7 @@ def study(fleets: int = 2000, cases: Sequence[Case] = CASES) -> list[dict[str, A
     rows = []
     for case in cases:
         for place, (law, truths) in enumerate(TRUTHS.items()):
-            rng = np.random.default_rng([case.failures, place, *case.observation.encode()])
+            rng = np.random.default_rng([10_000, case.failures, place, *case.observation.encode()])
             fit = fit_law(type(law), case.simulate(law, fleets, rng))
             figures = bounded_figures(fit, CONFIDENCE)
             for name, truth in truths.items():

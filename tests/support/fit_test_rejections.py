@@ -30,7 +30,7 @@ def rejection_rows(fleets: int, cases: Sequence[Case]) -> Iterator[dict[str, Any
 
 
 def _rejections(truth: Law, family: type[Law], case: Case, fleets: int) -> dict[str, Any]:
-    rng = np.random.default_rng(zlib.crc32(f"{truth.name} {case}".encode()))
+    rng = np.random.default_rng([10_000, zlib.crc32(f"{truth.name} {case}".encode())])
     fit = fit_law(family, case.simulate(truth, fleets, rng))
     p_value = assess_fit(fit, rng.spawn(fleets)).p_value
     tested = (~np.isnan(p_value)).sum(axis=0)

@@ -111,7 +111,10 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
 
     def log_variance(self) -> Floats:
         first, second = special.gammaln(1 + 1 / self.shape), special.gammaln(1 + 2 / self.shape)
-        return 2 * np.log(self.scale) + second + np.log(-np.expm1(2 * first - second))
+        # For a very steep law the difference drowns in rounding, and its series takes over.
+        series = (special.zeta(2) - 2 * special.zeta(3) / self.shape) / np.square(self.shape)
+        gap = np.where(np.greater(self.shape, 1e4), series, second - 2 * first)
+        return 2 * np.log(self.scale) + second + np.log(-np.expm1(-gap))
 
     def residual_cumulative_hazard(self, time: Values) -> Floats:
         # The residual life's survival is Q(1/shape, H), the regularised upper gamma function.

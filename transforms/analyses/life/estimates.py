@@ -30,6 +30,7 @@ from fleetlife.transforms.analyses.life.samples import (
     SeededGenerators,
     grouped_sample,
 )
+from fleetlife.transforms.analyses.life.survivors import survivor_forecast_frame
 from fleetlife.transforms.frames import conform, warnings_frame
 
 
@@ -46,6 +47,7 @@ class LifeEstimates:
     hazard: pl.DataFrame
     survival: pl.DataFrame
     replacement_ages: pl.DataFrame
+    survivor_forecasts: pl.DataFrame
     warnings: pl.DataFrame
 
 
@@ -79,6 +81,7 @@ def estimate_life(
         hazard=keyed(curves.hazard, tables.HAZARD),
         survival=survival,
         replacement_ages=replacement_frame(fitted, samples, fleets, settings),
+        survivor_forecasts=survivor_forecast_frame(fitted, lifetimes, fleets, settings),
         warnings=warnings_frame(fit_warnings(fits, summary, survival)),
     )
 

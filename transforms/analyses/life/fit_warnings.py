@@ -25,7 +25,7 @@ def fit_warnings(
     for fleet in fleet_laws.filter("mttf_extrapolated")["fleet"]:
         yield RunWarning(
             "mttf_extrapolated",
-            "Much of the MTTF lies beyond the greatest age seen, so it rests on the law's form. "
+            "Much of the MTTF lies outside the ages seen, so it rests on the law's form. "
             "Its bounds do not allow for another form.",
             fleet,
         )
@@ -41,6 +41,16 @@ def fit_warnings(
             fleet,
             count=count,
         )
+
+    labels = {"b10": "B10", "median": "the median", "survival": "P(τ)"}
+    for fit in fits.filter(WHOLE_LIFE, "chosen").iter_rows(named=True):
+        if unseen := [label for name, label in labels.items() if fit[f"{name}_extrapolated"]]:
+            message = (
+                f"Units were seen only at ages from {fit['youngest_age']:,.6g} to "
+                f"{fit['oldest_age']:,.6g}. These rest on the law's form outside them, and may be "
+                f"far off: {', '.join(unseen)}."
+            )
+            yield RunWarning("figure_extrapolated", message, fit["fleet"])
 
     early_end = survival.filter(WHOLE_LIFE).filter(
         pl.col("survival") == 0, pl.col("age") < pl.col("age").max().over("fleet")

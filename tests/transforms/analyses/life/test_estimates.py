@@ -60,7 +60,7 @@ def test_heavy_censoring_gives_wide_bounds_and_an_extrapolated_mean():
     assert weibull["mttf_upper"] > 20 * weibull["mttf_lower"]
     assert result.fits["mttf_extrapolated"].all()
     assert result.fleet_summary["law_status"].to_list() == ["untested"]
-    assert result.warnings["code"].to_list() == ["mttf_extrapolated"]
+    assert result.warnings["code"].to_list() == ["mttf_extrapolated", "figure_extrapolated"]
 
 
 def test_each_story_gets_its_law():
