@@ -54,8 +54,9 @@ def _show_forecasts(analysis: LifeAnalysis, confidence: float, stderr: bool) -> 
         if not rows:
             say(f"\n{fleet}: no forecast, which needs both survivors and a law.", stderr=stderr)
             continue
+        survivors = formats.counted(rows[0]["survivors"], "survivor")
         lines = [
-            f"\n{fleet}: failures expected among {formats.counted(rows[0]['survivors'], 'survivor')}"
+            f"\n{fleet}: failures expected among {survivors}"
             f" in the next {number(rows[0]['ahead'])} {unit}, with {formats.level(confidence)} "
             "prediction bounds.",
             *(
@@ -143,7 +144,8 @@ def _bounded(fit: Row, name: str) -> str:
     lower, upper = fit[f"{name}_lower"], fit[f"{name}_upper"]
     if lower is None and upper is None:
         return number(fit[name], 4)
-    return f"{number(fit[name], 4)} ({number(lower or 0)}–{number(float('inf') if upper is None else upper)})"
+    upper = float("inf") if upper is None else upper
+    return f"{number(fit[name], 4)} ({number(lower or 0)}–{number(upper)})"
 
 
 def _show_classical(estimates: list[Row]) -> None:

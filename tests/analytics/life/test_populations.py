@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from fleetlife.analytics.life.fitting.derivatives import by_differences
+from fleetlife.analytics.life.fitting.figures import bounded_figures
 from fleetlife.analytics.life.fitting.fits import fit_law
 from fleetlife.analytics.life.fitting.likelihood import Likelihood
 from fleetlife.analytics.life.laws import LimitedFailure, Lognormal, Mixture, Normal
@@ -40,7 +41,17 @@ def test_a_weak_few_are_found_and_the_mean_is_withheld():
     lives = rng.weibull(2.5, 1000) * np.where(rng.random(1000) < 0.12, 6000, 150_000)
     fit = fit_lives(lives.clip(max=35_040), lives < 35_040).fits.filter("chosen").row(0, named=True)
     assert (fit["law"], fit["mttf"]) == ("mixture", None)
-    assert fit["b10_lower"] < 7550 < fit["b10_upper"]
+
+
+@pytest.mark.slow
+def test_the_bounds_on_a_mixtures_b10_hold():
+    rng, size = np.random.default_rng(10_000), (100, 500)
+    lives = (rng.weibull(2.5, size) * np.where(rng.random(size) < 0.12, 6000, 150_000)).ravel()
+    upper, group = np.where(lives < 35_040, lives, np.inf), np.arange(100).repeat(500)
+    fit = fit_law(Mixture, Sample.of(lives.clip(max=35_040), upper, group=group))
+    b10, least, most = bounded_figures(fit, 0.9)["b10"]
+    assert np.nanmedian(b10) == pytest.approx(7550, rel=0.05)
+    assert 0.82 <= np.mean((least < 7550) & (most > 7550)) <= 0.97
 
 
 @pytest.mark.slow
@@ -67,4 +78,5 @@ def test_published_values(public_data):
     forecast = cages.survivor_forecasts.row(0, named=True)
     assert forecast["failures"] == pytest.approx(5.058, rel=1e-3)
     # Chance alone would allow 2 to 9.
-    assert forecast["failures_lower"] <= 2 and forecast["failures_upper"] > 9
+    assert forecast["failures_lower"] <= 2
+    assert forecast["failures_upper"] > 9
