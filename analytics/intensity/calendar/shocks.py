@@ -95,7 +95,8 @@ def _routine(daily: Floats, struck: Flags) -> Floats:
         seen = (peers >= 0) & (peers < len(daily))
         heights = np.where(seen, (daily if period == 7 else peaks)[peers % len(daily)], np.inf)
         count = seen.sum(axis=1)
-        typical = np.sort(heights)[np.arange(len(days)), np.maximum(count - 1, 0) // 2]
+        # A little under the median, since two of three peers are storms by chance too often.
+        typical = np.sort(heights)[np.arange(len(days)), np.maximum(count - 3, 0) // 2]
         recurs = (count >= 3) & ((typical > ordinary + 1) | (period == 7))
         routine[days] = np.maximum(routine[days], np.where(recurs, typical, 0.0))
     return routine

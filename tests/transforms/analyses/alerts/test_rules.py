@@ -82,3 +82,17 @@ def test_an_open_outage_is_judged_by_its_fleet_s_repairs(repair, limit, assets):
         }
     ).with_columns(down_hours="duration_hours", is_repair=pl.col("state") == "closed")
     assert [alert.subject for alert in rules.long_open(outages, limit)] == list(assets)
+
+
+@pytest.mark.parametrize("cause", ["season", "in_shock"])
+def test_a_rise_that_the_model_explains_is_no_alert(cause):
+    ago = np.arange(1, 700)
+    factor = np.where(ago <= 30, 3.0, 1.0) if cause == "season" else np.where(ago == 9, 90.0, 1.0)
+    days = pl.DataFrame({"started_at": [AS_OF - timedelta(int(each)) for each in ago]})
+    days = days.with_columns(fleet=pl.lit("F0"))
+    periods = days.with_columns(grain=pl.lit("day"), failures=factor, exposure=1.0)
+    plain = days.with_columns(season=1.0, in_shock=False)
+    explained = plain.with_columns(pl.Series(cause, factor if cause == "season" else factor > 1))
+    fleet = fleets(1).with_columns(window_rule=pl.lit("log"))
+    assert list(rules.worsening(rules.ordinary_days(periods, plain), fleet))
+    assert not list(rules.worsening(rules.ordinary_days(periods, explained), fleet))
