@@ -20,6 +20,8 @@ _TO_CHECK = {
     "not logged, MTBF and availability are overstated",
     "break_in_log": "The log has no records for a long time. If some are missing, MTBF and "
     "availability are overstated",
+    "records_dwindle": "The log ends with very few records. If some are missing, MTBF and "
+    "availability are overstated",
     "cancelled_records": "Rows that look cancelled count like any other",
     "intended_date": "A date says when work was planned, not when it happened",
     "size_too_small": "The log has more assets than the fleet’s stated size",

@@ -40,6 +40,8 @@ DRIFT_COST = 8.5
 MOST_STEPS = 4
 FEWEST_FAILURES = 12
 FEWEST_BATCHES = 6
+# Dispersion is measured in this many blocks: the months and quarters of a four-year log.
+FAST_BLOCKS, SLOW_BLOCKS = 48, 16
 # Smaller effects are in every large log, and change no decision. Each is a ratio: after to
 # before, peak to trough, and end to start.
 LEAST_STEP = 1.3
@@ -150,8 +152,8 @@ def dispersion_of(levels: Levels) -> float:
     counts only as far as it exceeds its standard error.
     """
     counts = levels.counts
-    blocks = int(np.clip(min(counts.observed.sum() / 3, len(counts.days) / 7), 4, 48))
-    slow = levels.scatter(16) / 1.4 if blocks > 24 else 0.0
+    blocks = int(np.clip(min(counts.observed.sum() / 3, len(counts.days) / 7), 4, FAST_BLOCKS))
+    slow = levels.scatter(SLOW_BLOCKS) / 1.4 if blocks > FAST_BLOCKS / 2 else 0.0
     return max(1.0, levels.scatter(blocks), slow)
 
 

@@ -11,7 +11,11 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.intensity.calendar.detection import dispersion_of, ordinary_days
+from fleetlife.analytics.intensity.calendar.detection import (
+    SLOW_BLOCKS,
+    dispersion_of,
+    ordinary_days,
+)
 from fleetlife.analytics.intensity.calendar.levels import fit_levels
 from fleetlife.analytics.intensity.calendar.series import daily_series
 from fleetlife.analytics.intensity.episodes import Episodes
@@ -22,6 +26,8 @@ from fleetlife.analytics.intensity.prediction import asset_factors
 _LEAST_TURNOVER = 1.1
 # A cohort is on its first lives until it has had this many failures for each asset.
 _FIRST_LIVES = 1.0
+# The dispersion that comes of half of all repairs failing again. More is put down to the level.
+_BURSTS_EXPLAIN = 3.0
 
 
 def present_mtbf(
@@ -114,4 +120,7 @@ def _ordinary_rate(
     latest = slice(cuts[-1] if cuts else 0, None)
     lever = np.average(levels.terms[latest], axis=0, weights=levels.smooth[latest])
     variance = 1 / failures + lever @ np.linalg.solve(levels.information, lever)
-    return present * float(level), dispersion_of(levels) * float(variance)
+    dispersion = dispersion_of(levels)
+    # A level that wanders is not at its mean today.
+    wander = max(dispersion - _BURSTS_EXPLAIN, 0) * SLOW_BLOCKS / counts.observed.sum()
+    return present * float(level), float(dispersion * variance + wander)

@@ -20,8 +20,15 @@ from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
 from fleetlife.transforms.frames import conform, schema_of, warnings_frame
 
 # Where an asset's window ends at its last record, it has left only if its silence since then is
-# this many of its mean gaps. One in service is silent so long 1 time in 20.
+# this many of the fleet's mean gaps. An average one in service is silent so long 1 time in 20.
 _GAPS_TO_LEAVE = 3
+# An MTBF now of so many times the whole window's is more often a dying log than a cure.
+_TOO_GOOD = 10
+_DWINDLES = (
+    "The log ends with under a tenth of its usual rate of failures, which more often means missing "
+    "records than a cure, so `mtbf_now` is withheld. If records are missing, set `as_of` to the "
+    "date of the fall. If the fall is real, set `since` to it."
+)
 
 
 def mtbf_now(fleet: Modelled, confidence: float) -> Estimate | None:
@@ -37,10 +44,10 @@ def mtbf_now(fleet: Modelled, confidence: float) -> Estimate | None:
 def _in_service(subject: Subject) -> Flags:
     episodes = subject.reported
     left = episodes.day_to[episodes.last]
-    allowed = np.ones(len(left))
+    allowed = 1.0
     if subject.indices["window_rule"] == "asset":
-        gaps = np.maximum(episodes.by_asset(episodes.failed.astype(float)), 1)
-        allowed += _GAPS_TO_LEAVE * (left - episodes.day_from[episodes.first]) / gaps
+        days = (left - episodes.day_from[episodes.first]).sum()
+        allowed += _GAPS_TO_LEAVE * days / max(episodes.failed.sum(), 1)
     # Without dates, every asset counts.
     return ~(left.max() - left > allowed)
 
@@ -81,16 +88,22 @@ def _compute(inputs: Inputs) -> Frames:
     whole = inputs[FLEET_INDICES].filter("repairable")
     rows = {row[0]: row for row in whole.select("fleet", "mtbf", "mtbf_lower", "mtbf_upper").rows()}
     factors = [pl.DataFrame(schema=schema_of(CALENDAR_FACTORS))]
+    warnings: list[RunWarning] = []
     for fleet in fleets:
         name, calendar = fleet.subject.fleet, fleet.model.calendar
-        if present := mtbf_now(fleet, inputs.settings.confidence):
+        warnings += _break_warnings(fleet.subject)
+        present = mtbf_now(fleet, inputs.settings.confidence)
+        if present and calendar.steps and present.value > _TOO_GOOD * fleet.subject.indices["mtbf"]:
+            del rows[name]
+            warnings.append(RunWarning("records_dwindle", _DWINDLES, name))
+        elif present:
             rows[name] = (name, *present)
         if calendar.steps or calendar.drift or calendar.season or calendar.shocks:
             factors.append(_factor_rows(fleet))
     return {
         FLEET_NOW: pl.DataFrame(list(rows.values()), schema_of(FLEET_NOW), orient="row"),
         CALENDAR_FACTORS: pl.concat(factors),
-        WARNINGS: warnings_frame([w for each in fleets for w in _break_warnings(each.subject)]),
+        WARNINGS: warnings_frame(warnings),
     }
 
 
