@@ -27,7 +27,8 @@ def readings_of(episodes: Episodes, name: str | None, planned_renews: str | None
         return event in episodes.ends_in and bool(episodes.ends_in[event].any())
 
     names: list[ClockName] = [each for each in get_args(ClockName) if each == name]
-    names = names or (["renewal", "swap", "age"] if occurs("other_failure") else ["renewal", "age"])
+    may_swap = occurs("other_failure") and not episodes.has_parts
+    names = names or (["renewal", "swap", "age"] if may_swap else ["renewal", "age"])
     open_to = {"nothing": True, "mode": occurs("planned"), "asset": occurs("other_planned")}
     plans: list[PlannedRenews] = [
         each

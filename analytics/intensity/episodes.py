@@ -67,6 +67,7 @@ class Episodes:
         entry_since: By event, shape (assets,): the life between the last such event before
             observation and its start; NaN if none is on record.
         groups: By register column, shape (assets,): the number of the asset's value, or −1.
+        has_parts: Whether the log shows that parts are replaced one at a time.
         breaks: Whole days, from and to, for which the log is missing and `life` counts nothing.
     """
 
@@ -79,6 +80,7 @@ class Episodes:
     entry_age: Floats
     entry_since: dict[Event, Floats] = field(default_factory=dict)
     groups: dict[str, Indices] = field(default_factory=dict)
+    has_parts: bool = False
     breaks: tuple[tuple[int, int], ...] = ()
 
     @property

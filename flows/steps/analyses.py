@@ -13,6 +13,7 @@ from fleetlife.schemas.tables.catalogue import (
     LAW_WARNINGS,
     SUMMARY_PARTS,
 )
+from fleetlife.schemas.tables.questions import FLEET_DOUBT, QUESTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.analyses.batches import analyse_batch, batches_of, concatenated
@@ -48,6 +49,8 @@ def analyse_fleets(build: Build, accounts: Frames, cluster: str | None, is_refre
     _keep_law_warnings(build, written, is_refresh)
     results = concatenated(frames for _, frames in written)
     parts |= {part: results.pop(part) for part in SUMMARY_PARTS if part in results}
+    is_asked = pl.col("fleet").is_in(results[QUESTIONS]["fleet"].implode())
+    parts[FLEET_DOUBT] = parts[FLEET_DOUBT].with_columns(pl.col("provisional") | is_asked)
     _save(build, analyses, results, parts[FLEET_INDICES]["fleet"].to_list())
     build.save(FLEET_SUMMARY, _fleet_summary(parts))
 
@@ -102,14 +105,17 @@ def _keep_law_warnings(
 def _save(
     build: Build, analyses: Sequence[Analysis], results: Frames, fleets: Sequence[str] = ()
 ) -> None:
-    """Replace each table; in one that accumulates, only the rows of `fleets`. Add warnings."""
+    """Replace each table; in one that accumulates, only the rows of `fleets`.
+
+    Warnings and questions are added to those of the earlier steps.
+    """
     accumulating = {table for each in analyses for table in each.accumulates}
     for table, frame in results.items():
         if table in accumulating:
             build.warehouse.execute(
                 f"DELETE FROM {table.name} WHERE fleet IN (SELECT unnest(?::VARCHAR[]))", [fleets]
             )
-        elif table != WARNINGS:
+        elif table not in (WARNINGS, QUESTIONS):
             build.clear(table)
         build.add(table, frame)
 

@@ -2,10 +2,21 @@
 
 from fleetlife.schemas.tables.model import FLEET, Table, bounded, flag, integer, number, text
 
+_CLOCK = (
+    text(
+        "clock",
+        "What sets the lives' age back, as in fleet_models; NULL for repair times, and for parts "
+        "that are never repaired.",
+    ),
+    text(
+        "planned_renews", "Which planned work ends a life as a suspension: mode, asset or nothing."
+    ),
+)
 _SAMPLE = (
     FLEET,
     text("subject", "What is timed: life, in the life unit, or repair, in hours."),
     text("mode", "The failure mode; NULL for all modes together."),
+    *_CLOCK,
 )
 _AGE = "life unit, or h for repairs"
 _RATE = f"per {_AGE}"
@@ -19,6 +30,11 @@ _SHAPE = number("shape", "Weibull or gamma shape; σ of the lognormal; σ ÷ μ 
 _SCALE = number("scale", "The law's scale; e^μ for the lognormal and μ for the normal.", _AGE)
 _DRAWN = "over draws of the law's parameters"
 _FIT_BOUNDS = "by the method named in fits"
+_CHOSEN_BOUNDS = "from the model where law_reason says what it allows for, or else as in fits"
+_B10 = bounded(
+    number("b10", "The age by which a tenth have failed; NULL if the model misfits.", _AGE),
+    _CHOSEN_BOUNDS,
+)
 _LAW_CHOICE = (
     text("law", "The chosen law; NULL if none could be fitted."),
     text(
@@ -33,7 +49,8 @@ _MTTF = (
     *bounded(
         number(
             "mttf",
-            "T₁: the law's mean; in fleet_summary, MTBF if no law fits repairable assets.",
+            "T₁: the law's mean, which on the age clock is the mean age at the first failure; in "
+            "fleet_summary, MTBF if no law fits assets that only repairs renew.",
             _AGE,
         ),
         _FIT_BOUNDS,
@@ -50,6 +67,10 @@ SAMPLES = Table(
         integer("lifetimes", "Lifetimes or repairs in the sample."),
         integer("failures", "Lifetimes that ended in a failure, or repairs that were finished."),
         *_LAW_CHOICE,
+        *bounded(_SHAPE, _CHOSEN_BOUNDS),
+        _SCALE,
+        *_MTTF,
+        *_B10,
         flag("complete", "Whether every lifetime was seen from its start to its end."),
         number("mean", "The sample's mean.", _AGE),
         number("variance", "Its variance, with the divisor N − 1.", "the mean's unit, squared"),
@@ -285,10 +306,12 @@ TABLES = (
 FLEET_LAW = (
     FLEET,
     *_LAW_CHOICE,
-    *bounded(_SHAPE, _FIT_BOUNDS),
+    *_CLOCK,
+    *bounded(_SHAPE, _CHOSEN_BOUNDS),
     _SCALE,
-    _GOF_P,
+    number("gof_p", "The p-value of the law's test of fit, or of the model's; NULL if not tested."),
     *_MTTF,
+    *_B10,
     text("repair_law", "The chosen law of repair times; NULL if none was fitted or none fits."),
     number("mission_survival", "P(τ): the chance that an asset up at a random moment lasts τ."),
     *bounded(

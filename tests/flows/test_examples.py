@@ -82,3 +82,32 @@ def test_the_classics_give_their_published_fits_in_a_nightly_run(example):
     assert project.rows(
         "SELECT assets, failures FROM fleet_summary WHERE fleet = 'Valve seats'"
     ) == [(41, 48)]
+
+
+def test_machine_parts_end_their_lives_at_planned_replacements(example):
+    project = example("machine-parts")
+    project.run()
+    assert project.column("SELECT failures FROM fleet_summary") == [719]
+    assert project.rows(
+        "SELECT mode, failures, round(shape, 3), round(scale) FROM fits "
+        "WHERE law = 'weibull' AND subject = 'life' AND mode IS NOT NULL ORDER BY mode"
+    ) == [
+        ("comp1", 192, 1.725, 3460),
+        ("comp2", 259, 1.619, 2855),
+        ("comp3", 131, 1.903, 4169),
+        ("comp4", 179, 1.936, 3567),
+    ]
+
+
+def test_transformers_follow_their_published_power_law(example):
+    project = example("transformers")
+    project.run()
+    [figures] = project.rows("SELECT shape, scale FROM fleet_summary")
+    assert figures == pytest.approx((1.9945, 24_366), rel=1e-4)
+
+
+def test_chillers(example):
+    project = example("chillers")
+    project.account()
+    [figures] = project.rows("SELECT count(*), sum(failures), sum(up_hours) FROM asset_summary")
+    assert figures == pytest.approx((11, 677, 1271138.2))

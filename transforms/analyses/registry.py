@@ -5,13 +5,21 @@ from fleetlife.transforms.analyses.alerts.declaration import ALERTING
 from fleetlife.transforms.analyses.diagnosis.declaration import DIAGNOSIS
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.life.declaration import LIFE_DATA
-from fleetlife.transforms.analyses.model.declaration import FLEET_MODELLING
+from fleetlife.transforms.analyses.model.declaration import CLOCK_QUESTIONS, FLEET_MODELLING
 from fleetlife.transforms.analyses.model.present import PRESENT_RATES
 from fleetlife.transforms.analyses.repairable.declaration import REPAIRABLE_FLEETS
 from fleetlife.transforms.analyses.systems.declaration import REDUNDANT_SYSTEMS
 
 # Each sees one batch of fleets at a time, perhaps in another process, and may write a part of
 # `fleet_summary`.
-FLEET_ANALYSES = (FLEET_MODELLING, PRESENT_RATES, LIFE_DATA, REPAIRABLE_FLEETS, ADVICE, FORECASTING)
+FLEET_ANALYSES = (
+    FLEET_MODELLING,
+    CLOCK_QUESTIONS,
+    PRESENT_RATES,
+    LIFE_DATA,
+    REPAIRABLE_FLEETS,
+    ADVICE,
+    FORECASTING,
+)
 # These follow. They see all fleets at once, and the assembled `fleet_summary`.
 WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, ALERTING)

@@ -10,7 +10,7 @@ from fleetlife.analytics.life.nonparametric.empirical import AgeIntervals
 # With fewer there are at most two intervals of age to compare.
 _FEWEST_FAILURES = 8
 # Finding no slope says little until there are this many.
-_FEWEST_FOR_CONSTANT = 20
+FEWEST_FOR_CONSTANT = 20
 _CRITICAL_Z = 1.96
 # The two sides of a turning point are tested after looking, so they need more.
 _CRITICAL_Z_AT_A_TURN = 2.5
@@ -50,7 +50,7 @@ def phase_of(tally: AgeIntervals) -> Phase:
         return Phase.BATHTUB
     if slope := _trend_sign(failures, exposure, _CRITICAL_Z):
         return Phase.WEAR_OUT if slope > 0 else Phase.EARLY_FAILURES
-    return Phase.CONSTANT if failures.sum() >= _FEWEST_FOR_CONSTANT else Phase.TOO_FEW_DATA
+    return Phase.CONSTANT if failures.sum() >= FEWEST_FOR_CONSTANT else Phase.TOO_FEW_DATA
 
 
 def _trend_sign(failures: Floats, exposure: Floats, threshold: float) -> int:

@@ -6,12 +6,15 @@ import polars as pl
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Law
-from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples
+from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS, WHOLE_LIFE, FittedSamples
 
 _CONSTANT_RATE = [name for name, law in LAWS.items() if law.has_constant_rate]
-# A rejected law's mean can be far off, so a repairable fleet's observed MTBF stands in for it.
+# A rejected law's mean can be far off, so a repairable fleet's observed MTBF stands in for it,
+# unless planned work cuts lives short.
 _MTBF_STANDS_IN = (
-    (pl.col("law_status") == "rejected") & pl.col("repairable") & pl.col("mtbf").is_not_null()
+    (pl.col("law_status") == "rejected")
+    & pl.col("planned_renews").eq_missing("nothing")
+    & pl.col("mtbf").is_not_null()
 )
 
 
@@ -50,7 +53,8 @@ def fleet_law_frame(
 ) -> pl.DataFrame:
     """A row for each fleet: its chosen laws, its MTTF, and its operational readiness.
 
-    Readiness is availability times the chance that the residual life outlasts the mission.
+    Readiness is availability times the chance that the residual life outlasts the mission. Where
+    the law is not that of the gaps between failures, the observed rate gives that chance.
     """
 
     def log_hazard_in_mission(law: Law) -> Floats:
@@ -62,7 +66,7 @@ def fleet_law_frame(
         pl.Series(np.exp(-fitted.of_chosen(each))) for each in zip(*hazards, strict=True)
     )
     keyed = chosen_laws.with_columns(
-        *fitted.keys, mission_survival=survival, least=least, most=most
+        *fitted.keys, mission_survival=survival, least=least, most=most, mission=fitted.mission
     )
     # The residual life rests on the mean, so it is withheld with it.
     keyed = keyed.with_columns(
@@ -72,11 +76,16 @@ def fleet_law_frame(
     return (
         keyed.filter(WHOLE_LIFE)
         .join(
-            fleets.select("fleet", "repairable", pl.col("^(availability|mtbf).*$")),
+            fleets.select("fleet", pl.col("^(availability|mtbf|failure_rate).*$")),
             "fleet",
             maintain_order="left",
         )
         .join(repairs.select("fleet", repair_law="law"), "fleet", "left", maintain_order="left")
+        .with_columns(
+            _at_observed_rate("mission_survival", "failure_rate"),
+            _at_observed_rate("least", "failure_rate_upper"),
+            _at_observed_rate("most", "failure_rate_lower"),
+        )
         .with_columns(
             *(_mean_life(side) for side in ("", "_lower", "_upper")),
             mttf_extrapolated=pl.col("mttf_extrapolated") & ~_MTBF_STANDS_IN,
@@ -85,6 +94,11 @@ def fleet_law_frame(
             operational_readiness_upper=pl.col("availability_upper") * pl.col("most"),
         )
     )
+
+
+def _at_observed_rate(survival: str, rate: str) -> pl.Expr:
+    observed = (-pl.col("mission") * pl.col(rate)).exp()
+    return pl.when(IS_LAW_OF_GAPS).then(survival).otherwise(observed).alias(survival)
 
 
 def _mean_life(side: str) -> pl.Expr:

@@ -15,9 +15,10 @@ _TABLES = (*life.TABLES, WARNINGS)
 
 
 def _compute(inputs: Inputs) -> Frames:
-    laws = estimate_life(inputs[LIFETIMES], inputs[OUTAGES], inputs[FLEET_INDICES], inputs.settings)
+    fleets, models = inputs[FLEET_INDICES], modelled(inputs)
+    laws = estimate_life(inputs[LIFETIMES], inputs[OUTAGES], fleets, inputs.settings, models)
     # The laws give the ages of parts that are never repaired, and the models give the rest.
-    ages, by_group = replacement_advice(modelled(inputs), inputs.settings, inputs[FLEET_INDICES])
+    ages, by_group = replacement_advice(models, inputs.settings, fleets)
     return frames_by_table(laws, _TABLES) | {
         FLEET_LAW: laws.fleet_summary,
         life.REPLACEMENT_AGES: pl.concat([ages, laws.replacement_ages]),

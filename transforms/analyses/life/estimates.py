@@ -1,5 +1,6 @@
 """The life-data step of a run: lifetimes and outages in; laws, tests and curves out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -24,6 +25,12 @@ from fleetlife.transforms.analyses.life.curves import observed_curves
 from fleetlife.transforms.analyses.life.fit_warnings import fit_warnings
 from fleetlife.transforms.analyses.life.fits import fit_frame, fit_test_frame
 from fleetlife.transforms.analyses.life.lifetimes import all_observations, commonest_modes
+from fleetlife.transforms.analyses.life.modelled_laws import (
+    clock_frame,
+    following_models,
+    models_by_group,
+    with_models_laws,
+)
 from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frame
 from fleetlife.transforms.analyses.life.samples import (
     FittedSamples,
@@ -31,6 +38,7 @@ from fleetlife.transforms.analyses.life.samples import (
     grouped_sample,
 )
 from fleetlife.transforms.analyses.life.survivors import survivor_forecast_frame
+from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, warnings_frame
 
 
@@ -52,20 +60,33 @@ class LifeEstimates:
 
 
 def estimate_life(
-    lifetimes: pl.DataFrame, outages: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
+    lifetimes: pl.DataFrame,
+    outages: pl.DataFrame,
+    fleets: pl.DataFrame,
+    settings: Settings,
+    models: Sequence[Modelled] = (),
 ) -> LifeEstimates:
-    """Estimate every fleet of `fleets`. One with too little data gets a status and a reason."""
-    fitted = _fit_samples(lifetimes, outages, fleets, settings)
+    """Estimate every fleet of `fleets`. One with too little data gets a status and a reason.
+
+    A fleet or mode among the `models` has its lives on its model's clock.
+    """
+    fitted = _fit_samples(lifetimes, outages, fleets, settings, models)
+    by_group = models_by_group(fitted.keys, models)
+    clocks = clock_frame(fitted.keys, fleets, by_group)
+    labels = fitted.keys.hstack(clocks)
 
     def keyed(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
         ordered = frame.sort("group", maintain_order=True)
-        return conform(ordered.with_columns(fitted.keys[ordered["group"]]), table)
+        return conform(ordered.with_columns(labels[ordered["group"]]), table)
 
     fit_rows = fit_frame(fitted)
     curves = observed_curves(fitted)
     positions, moments = positions_by_ranks(fitted.sample), sample_moments(fitted.sample)
     points = {ranks: plot_points(ranked, curves.survival) for ranks, ranked in positions.items()}
     chosen_laws = chosen_law_frame(fit_rows).with_columns(phase=curves.phases)
+    chosen_laws = following_models(chosen_laws.hstack(clocks), by_group, settings.confidence)
+    is_withheld = pl.lit(chosen_laws["b10_withheld"]).gather("group")
+    fit_rows = fit_rows.with_columns(pl.when(~is_withheld).then(pl.col("^b10(_lower|_upper)?$")))
     samples = keyed(chosen_laws.with_columns(moments_frame(moments)), tables.SAMPLES)
     fits, survival = keyed(fit_rows, tables.FITS), keyed(curves.survival, tables.SURVIVAL)
     summary = conform(fleet_law_frame(fitted, chosen_laws, fleets), tables.FLEET_LAW)
@@ -87,14 +108,18 @@ def estimate_life(
 
 
 def _fit_samples(
-    lifetimes: pl.DataFrame, outages: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
+    lifetimes: pl.DataFrame,
+    outages: pl.DataFrame,
+    fleets: pl.DataFrame,
+    settings: Settings,
+    models: Sequence[Modelled],
 ) -> FittedSamples:
     modes = pl.concat(
         [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
     ).unique()
     repaired = outages.join(fleets.filter("repairable"), "fleet", "semi")
     keys, sample = grouped_sample(
-        all_observations(lifetimes, repaired, modes, fleets["fleet"]), fleets["fleet"]
+        all_observations(lifetimes, repaired, modes, fleets["fleet"], models), fleets["fleet"]
     )
     fits = [fit_law(family, sample) for family in LAWS.values()]
     never_repaired = keys["fleet"].is_in(fleets.filter(~pl.col("repairable"))["fleet"].implode())
@@ -118,7 +143,7 @@ def _fit_samples(
         fits,
         tests,
         wanted,
-        choose_law(fits, tests),
+        with_models_laws(choose_law(fits, tests), fits, models_by_group(keys, models)),
         mission.to_series().to_numpy(),
         settings.confidence,
     )

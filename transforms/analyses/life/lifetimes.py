@@ -1,7 +1,12 @@
 """Lives and repair times as censored observations, for all modes together and for each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
+
+from fleetlife.transforms.analyses.life.clocked import clocked_lives
+from fleetlife.transforms.analyses.model.subjects import Modelled
 
 KEY = ("fleet", "subject", "mode")
 _SUBJECTS = pl.Enum(["life", "repair"])
@@ -23,31 +28,58 @@ def commonest_modes(lifetimes: pl.DataFrame, most: int) -> pl.DataFrame:
 
 
 def all_observations(
-    lifetimes: pl.DataFrame, outages: pl.DataFrame, modes: pl.DataFrame, fleets: pl.Series
+    lifetimes: pl.DataFrame,
+    outages: pl.DataFrame,
+    modes: pl.DataFrame,
+    fleets: pl.Series,
+    models: Sequence[Modelled] = (),
 ) -> pl.DataFrame:
-    """These fleets' lives and repairs. KEY is held as enums, which join and sort faster."""
+    """These fleets' lives and repairs. KEY is held as enums, which join and sort faster.
+
+    The lives of a fleet or mode with a model are on its clock. The rest come from `lifetimes`.
+    """
+    named = [(each.subject.fleet, each.subject.mode) for each in models]
+    modelled = pl.DataFrame(named, {"fleet": pl.String, "mode": pl.String}, orient="row")
+    modes = pl.concat([modes, modelled.drop_nulls()]).unique()
     codes = [
         pl.col(names.name).cast(pl.Enum(names.unique().sort()), strict=False)
         for names in (fleets, modes["mode"].drop_nulls())
     ]
-    lifetimes, outages, modes = (
-        frame.with_columns(codes).drop_nulls("fleet") for frame in (lifetimes, outages, modes)
+    lifetimes, outages, modes, modelled = (
+        frame.with_columns(codes).drop_nulls("fleet")
+        for frame in (lifetimes, outages, modes, modelled)
     )
-    return pl.concat([life_observations(lifetimes, modes), repair_observations(outages, modes)])
+    other_modes = modes.join(modelled, ["fleet", "mode"], "anti")
+    needless = modelled.join(other_modes, "fleet", "anti")
+    others = life_observations(lifetimes.join(needless, "fleet", "anti"), other_modes)
+    parts = [others.join(modelled, ["fleet", "mode"], "anti", nulls_equal=True)]
+    if models:
+        clocked = _censored(pl.concat(map(clocked_lives, models)).with_columns(codes))
+        parts.append(_sample_columns(_past_blind_time(clocked), "life"))
+    return pl.concat([*parts, repair_observations(outages, modes)])
 
 
 def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
     """Lifetimes as censored observations: once for all modes together, then for each of `modes`."""
+    observations = _censored(lifetimes, "asset", "started_at")
+    parts = (
+        _of_any_mode(observations),
+        *_by_mode(observations.join(modes, "fleet", "semi"), modes),
+    )
+    return pl.concat(_sample_columns(_past_blind_time(part), "life") for part in parts)
+
+
+def _censored(lifetimes: pl.DataFrame, *kept: str) -> pl.DataFrame:
+    """Each life with the `lower` and `upper` ends of its failure's age."""
     # A life between two dates can be out by a day either way, but the error is triangular. Half a
     # day either way matches it better: the full range would blur the short lives into wear-out.
     time, half_day = pl.col("time"), pl.col("resolution") / 2
     dated = pl.when(pl.col("date_only"))
     lower = dated.then(pl.max_horizontal(time - half_day, "entry"))
-    observations = lifetimes.select(
+    return lifetimes.select(
         "fleet",
         "mode",
-        "asset",
-        "started_at",
+        *kept,
         "failed",
         "time",
         pl.col("age_known").fill_null(True),
@@ -59,11 +91,6 @@ def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFr
         .then(pl.coalesce(dated.then(time + half_day), "time_upper", time))
         .otherwise(np.inf),
     ).filter(pl.col("count") > 0)
-    parts = (
-        _of_any_mode(observations),
-        *_by_mode(observations.join(modes, "fleet", "semi"), modes),
-    )
-    return pl.concat(_sample_columns(_past_blind_time(part), "life") for part in parts)
 
 
 def _past_blind_time(observations: pl.DataFrame) -> pl.DataFrame:

@@ -19,6 +19,10 @@ from fleetlife.transforms.analyses.life.lifetimes import KEY
 
 # The rows about a fleet's lives with all failure modes together.
 WHOLE_LIFE = (pl.col("subject") == "life") & pl.col("mode").is_null()
+# Of those, the rows whose lives run from one failure to the next, or belong to unrepaired parts.
+IS_LAW_OF_GAPS = (
+    pl.col("clock").is_in(["renewal", "swap"]) & (pl.col("planned_renews") == "nothing")
+).fill_null(True)
 
 
 @dataclass(frozen=True)

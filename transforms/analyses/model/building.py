@@ -1,6 +1,6 @@
 """From `asset_events` to the subjects that are modelled."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,6 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intensity.episodes import Episodes, Event
-from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.model.groups import Grouping, grouping_of
 from fleetlife.transforms.analyses.model.subjects import Subject
 
@@ -27,13 +26,9 @@ class FleetEvents:
     assets: pl.DataFrame
     attributes: pl.DataFrame
 
-    def main_modes(self, settings: Settings) -> dict[str, int]:
-        """The failures of the commonest modes, and of those with replacement costs."""
-        section = settings.fleet.get(self.indices["fleet"])
-        costed = {costs.mode for costs in section.replacement} if section else set()
-        modes = self._rows.filter(_FAILS)["mode"].drop_nulls().value_counts()
-        ranked = modes.sort("count", "mode", descending=[True, False]).rows()
-        most = settings.most_modes
+    def main_modes(self, most: int, costed: Collection[str | None]) -> dict[str, int]:
+        """The failures of the `most` commonest modes, and of those that are `costed`."""
+        ranked = self._failures_by_mode.sort("count", "mode", descending=[True, False]).rows()
         return dict(sorted(ranked[:most] + [each for each in ranked[most:] if each[0] in costed]))
 
     @cached_property
@@ -42,13 +37,27 @@ class FleetEvents:
         found = {name: grouping_of(cells) for name, cells in self._cells.items()}
         return {name: grouping for name, grouping in found.items() if grouping}
 
-    def subject(self, mode: str | None, groupings: Mapping[str, Grouping] | None = None) -> Subject:
-        """The fleet or one mode. A stored model passes the `groupings` that it was fitted with."""
-        groupings = self.groupings if groupings is None else groupings
-        is_own = pl.col("mode").eq_missing(mode) if mode is not None else pl.lit(True)
-        kinds: dict[Event, pl.Expr] = {"failure": _FAILS & is_own, "planned": _IS_PLANNED & is_own}
+    def subject(
+        self, mode: str | None, groupings: Mapping[str, Grouping], jobs_renew_all: bool = False
+    ) -> Subject:
+        """The fleet, or one mode.
+
+        A job that names one part is taken not to renew another, unless `jobs_renew_all`. It may
+        renew the asset as a whole if that part has most of the failures.
+        """
+        parts = self._failures_by_mode
+        minor = parts.filter(pl.col("count") <= self.indices["failures"] / 2)
+        named = (minor if mode is None else parts)["mode"].implode()
+        is_general = _IS_PLANNED & (~pl.col("mode").is_in(named).fill_null(False) | jobs_renew_all)
+        kinds: dict[Event, pl.Expr] = {"failure": _FAILS, "planned": is_general}
         if mode is not None:
-            kinds |= {"other_failure": _FAILS & ~is_own, "other_planned": _IS_PLANNED & ~is_own}
+            is_own = pl.col("mode").eq_missing(mode)
+            kinds = {
+                "failure": _FAILS & is_own,
+                "planned": _IS_PLANNED & is_own,
+                "other_failure": _FAILS & ~is_own,
+                "other_planned": is_general & ~is_own,
+            }
         blank = pl.Series([None] * len(self._ids), dtype=pl.String)
         episodes = replace(
             self._episodes,
@@ -59,12 +68,16 @@ class FleetEvents:
             },
         )
         values = {name: list(grouping.values) for name, grouping in groupings.items()}
-        return Subject(self.indices, mode, episodes, self._ids, values)
+        return Subject(self.indices, mode, episodes, self._ids, values, *self._dating)
 
     @cached_property
-    def marks(self) -> pl.DataFrame:
-        """By episode: `date_only` and `blind_time` of the failure that ends it."""
-        return self._events.filter(pl.col("event") > 1).select("date_only", "blind_time")
+    def _failures_by_mode(self) -> pl.DataFrame:
+        return self._rows.select(pl.col("mode").filter(_FAILS))["mode"].drop_nulls().value_counts()
+
+    @cached_property
+    def _dating(self) -> tuple[Flags, Floats]:
+        ends = self._events.select("event", "date_only", "blind_time").filter(pl.col("event") > 1)
+        return ends["date_only"].to_numpy(), ends["blind_time"].to_numpy()
 
     @cached_property
     def _ids(self) -> pl.Series:
@@ -108,7 +121,10 @@ class FleetEvents:
         # A recurrence table counts from each asset's age 0.
         entry_age = ages["entry_age"].fill_null(np.nan if self.indices["since"] else 0.0)
         columns = {column.name: column.to_numpy() for column in rows.drop("event")}
-        return Episodes(**columns, ends_in={}, entry_age=entry_age.to_numpy())
+        # Where planned jobs name several of the parts that fail, the unit is not swapped whole.
+        serviced = self._rows.select(pl.col("mode").filter(_IS_PLANNED).unique())
+        has_parts = serviced.join(self._failures_by_mode, "mode").height > 1
+        return Episodes(**columns, ends_in={}, entry_age=entry_age.to_numpy(), has_parts=has_parts)
 
     @cached_property
     def _cells(self) -> dict[str, pl.Series]:

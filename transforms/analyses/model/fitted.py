@@ -54,14 +54,21 @@ def models_of(
     """Each fleet and its main modes, with the stored model if one suits, or else a new one."""
     for fleet in fleets:
         name = fleet.indices["fleet"]
-        costed = {each.mode for each in getattr(settings.fleet.get(name), "replacement", ())}
-        main = fleet.main_modes(settings)
+        costed = costed_modes(settings, name)
+        main = fleet.main_modes(settings.most_modes, costed)
+        jobs_renew_all = settings.clock_of(name)[1] == "asset"
         for mode in (None, *(m for m in main if main[m] >= _FEWEST_FAILURES or m in costed)):
             if (kept := stored.get((name, mode))) and kept.suits(fleet.indices):
-                yield Modelled(fleet.subject(mode, kept.groupings), kept.model)
+                yield Modelled(fleet.subject(mode, kept.groupings, jobs_renew_all), kept.model)
             else:
-                subject = fleet.subject(mode)
+                subject = fleet.subject(mode, fleet.groupings, jobs_renew_all)
                 yield Modelled(subject, fit_subject(subject, settings))
+
+
+def costed_modes(settings: Settings, fleet: str) -> set[str | None]:
+    """The modes for which the settings give replacement costs."""
+    section = settings.fleet.get(fleet)
+    return {costs.mode for costs in section.replacement} if section else set()
 
 
 def fit_subject(subject: Subject, settings: Settings, on: Clock | None = None) -> IntensityModel:

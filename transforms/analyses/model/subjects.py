@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intensity.calendar.breaks import without_breaks
 from fleetlife.analytics.intensity.episodes import Episodes
 from fleetlife.analytics.intensity.model import IntensityModel
@@ -21,6 +22,7 @@ class Subject:
         mode: None for all modes together.
         assets: The id of each asset of `episodes`.
         values: By register column, the value behind each number in `episodes.groups`.
+        date_only, blind_time: By episode, those of the failure that ends it; see `asset_events`.
     """
 
     indices: dict[str, Any]
@@ -28,6 +30,8 @@ class Subject:
     episodes: Episodes
     assets: pl.Series
     values: dict[str, list[str]]
+    date_only: Flags | None = None
+    blind_time: Floats | None = None
 
     @property
     def fleet(self) -> str:

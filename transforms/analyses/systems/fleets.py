@@ -14,6 +14,7 @@ from fleetlife.analytics.systems.parameter_uncertainty import (
     PoissonRate,
 )
 from fleetlife.schemas.errors import DataError
+from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS
 
 # A law's mean and the fleet's MTBF always differ a little; beyond this ratio a note says so.
 _MEAN_MISMATCH_RATIO = 1.25
@@ -46,8 +47,12 @@ class FleetFits:
             raise DataError(f'The warehouse has no fleet "{fleet}".{hint}')
         row = rows[0]
         chosen = self.fits.filter("chosen", pl.col("mode").is_null(), fleet=fleet, subject="life")
+        # A workspace of an earlier release has no clocks.
+        of_gaps = chosen.filter(IS_LAW_OF_GAPS) if "clock" in chosen else chosen
         law, life, notes = (
-            _fitted_law(chosen.row(0, named=True), row) if len(chosen) else _observed_rate(row)
+            _fitted_law(of_gaps.row(0, named=True), row)
+            if len(of_gaps)
+            else _observed_rate(row, has_law=len(chosen) > 0)
         )
         uncertainty = FleetUncertainty(life, self._repair(row))
         return FleetModel(law, uncertainty, row["life_unit"], row["life_per_up_hour"], tuple(notes))
@@ -89,15 +94,16 @@ def _fitted_law(fit: dict[str, Any], row: dict[str, Any]) -> tuple[Law, LifeMode
     return law, fitted_life(fit), notes
 
 
-def _observed_rate(row: dict[str, Any]) -> tuple[Law, PoissonRate, list[str]]:
+def _observed_rate(row: dict[str, Any], has_law: bool) -> tuple[Law, PoissonRate, list[str]]:
     if not row["exposure"] or row["failures"] is None:
         raise DataError(
             f'The fleet "{row["fleet"]}" has neither a life law nor a known exposure. '
             "Give the part a `rate` or a `law` instead."
         )
     rate = PoissonRate(row["failures"], row["exposure"])
+    lack = "a law of age, but none of the gaps between failures" if has_law else "no life law"
     note = (
-        "has no life law, so its parts fail at its observed rate."
+        f"has {lack}, so its parts fail at its observed rate."
         if rate.failures
         else "has had no failure, so its parts are given the constant rate 0.69 ÷ exposure. "
         "Go by the bounds."

@@ -135,7 +135,8 @@ def test_row_order_and_time_unit_change_nothing(observe):
     shuffled = lifetimes.sample(fraction=1, shuffle=True, seed=1)
     seconds = estimate(shuffled.with_columns(times * 3600), life_per_up_hour=3600.0)
     assert_frame_equal(seconds.fit_tests, hours.fit_tests)
-    in_hours = seconds.fleet_summary.with_columns(pl.col("scale", "^mttf(_lower|_upper)?$") / 3600)
+    ages = pl.col("scale", "^(mttf|b10)(_lower|_upper)?$")
+    in_hours = seconds.fleet_summary.with_columns(ages / 3600)
     assert_frame_equal(in_hours, hours.fleet_summary)
 
 
