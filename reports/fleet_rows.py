@@ -92,7 +92,7 @@ _TABLES = {
     "tests": f"FROM fit_tests WHERE {_WHOLE_LIFE}",
     "mode_fits": _top_per_fleet(
         2 * _MAX_MODES,
-        "FROM fits WHERE subject = 'life' AND mode IS NOT NULL AND chosen",
+        "FROM samples WHERE subject = 'life' AND mode IS NOT NULL AND law IS NOT NULL",
         "failures DESC, mode",
     ),
     "repair_fits": "FROM fits WHERE subject = 'repair' AND mode IS NULL AND chosen",

@@ -31,9 +31,12 @@ _SCALE = number("scale", "The law's scale; e^μ for the lognormal and μ for the
 _DRAWN = "over draws of the law's parameters"
 _FIT_BOUNDS = "by the method named in fits"
 _CHOSEN_BOUNDS = "from the model where law_reason says what it allows for, or else as in fits"
-_B10 = bounded(
-    number("b10", "The age by which a tenth have failed; NULL if the model misfits.", _AGE),
-    _CHOSEN_BOUNDS,
+_B10 = (
+    *bounded(
+        number("b10", "The age by which a tenth have failed; NULL if the model misfits.", _AGE),
+        _CHOSEN_BOUNDS,
+    ),
+    flag("b10_extrapolated", "Whether b10 lies outside the ages observed."),
 )
 _LAW_CHOICE = (
     text("law", "The chosen law; NULL if none could be fitted."),

@@ -86,7 +86,7 @@ def estimate_life(
     chosen_laws = chosen_law_frame(fit_rows).with_columns(phase=curves.phases)
     chosen_laws = following_models(chosen_laws.hstack(clocks), by_group, settings.confidence)
     is_withheld = pl.lit(chosen_laws["b10_withheld"]).gather("group")
-    fit_rows = fit_rows.with_columns(pl.when(~is_withheld).then(pl.col("^b10(_lower|_upper)?$")))
+    fit_rows = fit_rows.with_columns(pl.when(~is_withheld).then(pl.col("^b10.*$")))
     samples = keyed(chosen_laws.with_columns(moments_frame(moments)), tables.SAMPLES)
     fits, survival = keyed(fit_rows, tables.FITS), keyed(curves.survival, tables.SURVIVAL)
     summary = conform(fleet_law_frame(fitted, chosen_laws, fleets), tables.FLEET_LAW)

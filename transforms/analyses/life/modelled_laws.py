@@ -49,9 +49,11 @@ def following_models(laws: pl.DataFrame, models: ModelsByGroup, confidence: floa
             continue
         if _speaks(model):
             row |= _law_of_model(each, confidence)
+            youngest, oldest = row["youngest_age"] or 0, row["oldest_age"] or 0
+            row["b10_extrapolated"] = not youngest <= row["b10"] <= oldest
         # A law of another family may fit where the model's Weibull hazard does not.
         if not model.is_adequate and row["law_status"] == "rejected":
-            row |= {"b10_withheld": True} | _columns("b10", None)
+            row |= {"b10_withheld": True, "b10_extrapolated": None} | _columns("b10", None)
             row["law_reason"] += f" {_misfit(model)}"
         row["law_reason"] = " ".join([row["law_reason"], *_meaning_of_a_life(each)])
     return pl.DataFrame(rows, laws.schema)
