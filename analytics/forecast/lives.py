@@ -8,7 +8,14 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.forecast.gamma_lives import TabledGamma
-from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Bathtub, Law, law_named
+from fleetlife.analytics.life.laws import (
+    LAWS,
+    POPULATION_LAWS,
+    Bathtub,
+    Law,
+    LimitedFailure,
+    law_named,
+)
 
 # Wald errors describe the middle of the likelihood; far out they give absurd laws.
 _MAX_DEVIATIONS = 3.5
@@ -156,7 +163,8 @@ class ParametricLives:
     def remaining(self, age: Floats, draws: Floats) -> Floats:
         """H⁻¹(H(age) + E) − age, for `draws` E of shape (replicates, assets)."""
         left = self.laws.take(np.s_[:, None]).life_beyond(age, draws) - age
-        if np.isfinite(left).all():
+        # Where only some parts can fail, an endless life is no overflow.
+        if np.isfinite(left).all() or isinstance(self.laws, LimitedFailure):
             return left
         # So far into the tail that the inverse overflows, the hazard is all but constant.
         with np.errstate(all="ignore"):

@@ -4,7 +4,9 @@ import numpy as np
 
 from fleetlife.analytics.life.goodness.assessment import TESTS
 from fleetlife.demo.life_samples import FIT_CASES
-from tests.support.fit_test_rejections import FLEETS, rejection_rows
+from tests.support.fit_test_rejections import rejection_rows
+
+FLEETS = 1000
 
 
 def main() -> None:

@@ -39,7 +39,9 @@ def test_tightly_grouped_lives_are_fitted(family):
 def test_a_weak_few_are_found_and_the_mean_is_withheld():
     rng = np.random.default_rng(0)
     lives = rng.weibull(2.5, 1000) * np.where(rng.random(1000) < 0.12, 6000, 150_000)
-    fit = fit_lives(lives.clip(max=35_040), lives < 35_040).fits.filter("chosen").row(0, named=True)
+    analysis = fit_lives(lives.clip(max=35_040), lives < 35_040, costs=(1, 10))
+    assert analysis.replacement_ages["age"].item() is None
+    fit = analysis.fits.filter("chosen").row(0, named=True)
     assert (fit["law"], fit["mttf"]) == ("mixture", None)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.life.extrapolation import mean_is_unknown
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.replacement import WORTHWHILE_SAVING, ReplacementAge, best_replacement
 from fleetlife.schemas.settings import ReplacementCosts, Settings
@@ -72,6 +73,12 @@ def _advice(
     if chosen.law.name == "limited_failure":
         reason = "No replacement age pays: only weak parts fail, and a new part may be one."
         return {"status": "none_pays", "reason": reason}
+    if mean_is_unknown(chosen)[group]:
+        reason = (
+            "No replacement age can be given: a weak share fails early, and too few of the rest "
+            "have failed to say when they wear out."
+        )
+        return {"status": "no_law", "reason": reason}
     best, rows = best_under(chosen), sample.group == group
     youngest, oldest = sample.entry[rows].min(), sample.lower[rows].max()
     row = asdict(best) | {"youngest_age": youngest, "oldest_age": oldest}

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from fleetlife.analytics.forecast.lives import LifeModel, fitted_life
-from fleetlife.analytics.life.laws import Law, law_named
+from fleetlife.analytics.life.laws import LAWS, Law, LimitedFailure, law_named
 from fleetlife.analytics.systems.expressions import nearest
 from fleetlife.analytics.systems.parameter_uncertainty import (
     FleetUncertainty,
@@ -54,6 +54,20 @@ class FleetFits:
             if len(of_gaps)
             else _observed_rate(row, has_law=len(chosen) > 0)
         )
+        if isinstance(law, LimitedFailure):
+            # Most of its parts never fail, so a system of them would have no MTTF.
+            singles = self.fits.filter(
+                pl.col("mode").is_null(),
+                pl.col("law").is_in(list(LAWS)),
+                fleet=fleet,
+                subject="life",
+            )
+            nearest_single = singles.sort("rank", nulls_last=True).row(0, named=True)
+            law, life, _ = _fitted_law(nearest_single, row)
+            notes = [
+                f'Only a weak share of "{fleet}" is seen to fail. The nearest single law, '
+                f"{law.name}, is used, so take the figures as rough."
+            ]
         uncertainty = FleetUncertainty(life, self._repair(row))
         return FleetModel(law, uncertainty, row["life_unit"], row["life_per_up_hour"], tuple(notes))
 
