@@ -6,7 +6,7 @@ It fails if the large fleet takes over 10 times as long as the draws, or 2 GB.
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -27,6 +27,7 @@ from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
+from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.frames import conform, empty
 
 SHAPE, SCALE = 1.5, 960.0  # about ten failures a year
@@ -63,6 +64,7 @@ def large_fleet(assets: int = 10_000) -> bool:
         retires_in_hours=np.full(assets, np.inf),
         life_per_up_hour=rng.uniform(0.8, 1.2, assets),
         serial=np.arange(assets),
+        joins_in_hours=np.zeros(assets),
     )
     hours = 24.0 * np.r_[7:90:7, 90:360:30, 365]
     ours, paths = _timed(lambda: simulate(model, states, hours, REPLICATES, rng))
@@ -82,8 +84,13 @@ class _SteadyEnsemble:
     weights: dict[str, float]
     asset_shares: Floats
 
-    def expected_failures(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+    def expected_failures(
+        self, days: Floats, replicates: int, rng: np.random.Generator, without: Collection[str] = ()
+    ) -> Floats:
         return rng.gamma(50, 1000 / 365 / 50, (replicates, 1)) * days
+
+    def bursts(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        return np.ones((replicates, len(days)))
 
 
 def _log(rng: np.random.Generator) -> pl.DataFrame:
@@ -114,10 +121,11 @@ def nightly_fleets() -> None:
     accounts = account(Records(_log(np.random.default_rng(0)), empty(ASSET_RECORDS)), settings, now)
     fits = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, settings).fits
     numpy, _ = _timed(lambda: _draw(accounts.outages.height * REPLICATES))
+    models = model_fleets(accounts, settings)
     for renewal in (0.0, 0.3, 1.0):
         ensemble = _SteadyEnsemble({RENEWAL: renewal, "steady": 1 - renewal}, np.full(100, 0.01))
         ensembles = dict.fromkeys(accounts.fleets["fleet"], ensemble)
-        ours, _ = _timed(partial(forecast_fleets, accounts, fits, ensembles, settings))
+        ours, _ = _timed(partial(forecast_fleets, accounts, fits, ensembles, settings, models))
         print(
             f"fleets of 100, renewal weight {renewal}: {1000 * ours / NIGHTLY_FLEETS:.0f} ms each, "
             f"{ours / numpy:.2f}× the draws"

@@ -24,5 +24,6 @@ def accounts_of(warehouse: Warehouse, fleets: pl.DataFrame) -> Accounts:
         lifetimes=rows(accounting.LIFETIMES),
         stoppages=rows(accounting.STOPPAGES),
         events=rows(accounting.ASSET_EVENTS),
+        joining=rows(accounting.JOINING_ASSETS),
         attributes=rows(ASSET_ATTRIBUTES),
     )

@@ -117,7 +117,9 @@ class _DailySeries:
         self._phasors = phasors(self.edges[:-1])
         self.cycles = amplitudes(self.counts, self._service, self._phasors, origins.astype(np.intp))
         # An exponentially weighted mean of the days before, with a memory of 30 days.
-        usual = signal.lfilter([0, 1 / 30], [1, -29 / 30], self.counts)
+        sums, days = signal.lfilter([0, 1], [1, -29 / 30], [self.counts, np.ones_like(self.counts)])
+        # The first day has none before it, and is its own level.
+        usual = np.append(self.counts[:1], sums[1:] / days[1:])
         self.capped = np.minimum(self.counts, _BURST_CAP * (usual + np.sqrt(usual)) + 2)
 
     def total(self, by_day: Floats, discount: float = 1) -> Floats:

@@ -1,6 +1,6 @@
 """The moments of a fleet's failure count, were each asset to renew under a Weibull law.
 
-This stands in for the simulator, which is too slow to run at every origin.
+This stands in for the fleet model, which is too slow to select and simulate at every origin.
 """
 
 from dataclasses import dataclass

@@ -11,7 +11,7 @@ from fleetlife.analytics.forecast.repairs import RepairHistory
 
 @dataclass(frozen=True)
 class AssetStates:
-    """The assets in service now, one entry each."""
+    """The assets in service now, one entry each, and then those that are to join."""
 
     age: Floats  # in the life unit; only the part seen where `age_known` is false
     age_known: Flags
@@ -20,17 +20,28 @@ class AssetStates:
     retires_in_hours: Floats  # infinite if no retirement is announced
     life_per_up_hour: Floats
     serial: Integers  # an asset with the same serial gets the same random numbers in every scenario
+    joins_in_hours: Floats  # 0 for an asset in service now
 
     def __len__(self) -> int:
         return len(self.age)
 
+    @property
+    def present(self) -> Flags:
+        """By asset, whether it is in service now."""
+        return self.joins_in_hours == 0
+
+    def serving(self, hours: Floats) -> Flags:
+        """Whether each asset is in service at each of `hours` from now; shape (assets, times)."""
+        return (self.joins_in_hours[:, None] <= hours) & (hours < self.retires_in_hours[:, None])
+
     def in_service(self, hours: Floats) -> Integers:
-        """The number of assets not yet retired at each of `hours` from now."""
-        return len(self) - np.searchsorted(np.sort(self.retires_in_hours), hours, side="right")
+        """The number of assets in service at each of `hours` from now."""
+        return np.asarray(self.serving(hours).sum(axis=0))
 
     def hours_served(self, hours: Floats) -> Floats:
         """Each asset's service hours from now to each of `hours`; shape (assets, times)."""
-        return np.minimum(self.retires_in_hours[:, None], hours)
+        until = np.minimum(self.retires_in_hours[:, None], hours)
+        return (until - self.joins_in_hours[:, None]).clip(0)
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,9 @@ class SamplePaths:
     ready_hours: Floats
     assets_up: Floats
     assets_ready: Floats
+    # By replicate, source of failures and time; only for a repairable fleet.
+    mode_down_hours: Floats | None = None
+    mode_failures: Floats | None = None
     # These two are the same in every replicate.
     service_hours: Floats = field(kw_only=True)  # up + down
     in_service: Integers = field(kw_only=True)

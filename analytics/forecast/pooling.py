@@ -57,6 +57,11 @@ class ReplicatePool:
         """The number of distinct replicates behind each time; shape (times,)."""
         return np.sum([model.reaching(self.steps) for model in self.models], axis=0)
 
+    def rows(self, measure: Measure) -> Floats:
+        """A measure of any shape over all rows, where each model has one run."""
+        own = [(measure(model.runs[0]), model.rows) for model in self.models]
+        return np.concatenate([values[np.arange(rows) % len(values)] for values, rows in own])
+
     def collect(self, measure: Measure, minus: "ReplicatePool | None" = None) -> PooledMetric:
         """A metric over all replicates, or its paired difference from `minus`.
 

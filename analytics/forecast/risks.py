@@ -57,4 +57,4 @@ def _hours_up(
     waiting = np.zeros((_DRAWS, len(assets)))
     so_far = assets.down_for_hours[assets.down]
     waiting[:, assets.down] = repairs.hours_left(so_far, _DRAWS, rng) if repairs else np.inf
-    return (np.minimum(assets.retires_in_hours, hours) - waiting).clip(0)
+    return (assets.hours_served(np.array([hours])).T - waiting).clip(0)

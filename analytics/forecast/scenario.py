@@ -19,10 +19,12 @@ class Scenario:
 
     def members(self, assets: AssetStates) -> Indices:
         """The present asset that each of the scenario's is, or copies: an even cross-section."""
-        if self.size in (None, len(assets)):
+        present = int(assets.present.sum())
+        if self.size in (None, present):
             return np.arange(len(assets))
-        ranked = np.lexsort((assets.age, assets.life_per_up_hour, assets.down))
-        return ranked[((np.arange(self.size) + 0.5) * len(assets) / self.size).astype(np.intp)]
+        ranked = np.lexsort((assets.age, assets.life_per_up_hour, assets.down, ~assets.present))
+        chosen = ranked[((np.arange(self.size) + 0.5) * present / self.size).astype(np.intp)]
+        return np.append(chosen, np.flatnonzero(~assets.present))
 
     def assets(self, present: AssetStates) -> AssetStates:
         """The scenario's assets. One that is added copies a present asset, but starts up."""

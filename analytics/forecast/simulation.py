@@ -109,7 +109,7 @@ class _Batch:
             within = self.horizon * usage_rate.max()
             life[:, ~known] = self.lives.remaining_unknown(age[~known], draws[:, ~known], within)
         life, failed = self._cut_short(life.clip(0), age)
-        up_at = np.zeros(draws.shape)
+        up_at = np.tile(assets.joins_in_hours, (len(draws), 1))
         up_at[:, assets.down] = self._finish_present_repairs()
         stop = up_at + life / usage_rate
         path = np.flatnonzero(stop < self.ends)

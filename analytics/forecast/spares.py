@@ -14,6 +14,8 @@ def spares_needed(
     `failures` has a row a replicate and a column a horizon. Each replicate draws its own shares
     of the modes, given their `past` counts and Jeffreys's prior.
     """
+    if len(past) == 1:
+        return failures.mean(axis=0)[:, None], percentiles(failures, service_level).T
     evidence = past + 0.5
     shares = rng.dirichlet(evidence, len(failures)).clip(0, 1)
     demand = rng.binomial(failures.astype(np.int64)[:, :, None], shares[:, None, :])

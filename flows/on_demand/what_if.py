@@ -5,6 +5,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from fleetlife.analytics.forecast.scenario import Scenario
 from fleetlife.flows.stored_accounts import accounts_of
 from fleetlife.schemas.errors import SettingsError
@@ -13,6 +15,7 @@ from fleetlife.schemas.settings_file import load_settings, validate_settings
 from fleetlife.transforms.analyses.forecast.backtest.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
+from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.warehouse.runs import settings_of_last_run
 from fleetlife.warehouse.status import provisional_fleets
 from fleetlife.warehouse.workspace import Workspace
@@ -37,9 +40,12 @@ def what_if(
         _check_choice(fleet, summary["fleet"].to_list(), scenario)
         accounts = accounts_of(warehouse, summary.filter(fleet=fleet) if fleet else summary)
         fits = warehouse.table("fits")
+        stored = warehouse.table("fleet_models")
         in_doubt = provisional_fleets(warehouse)
     ensembles = {} if scenario.replacement else current_ensembles(accounts, settings)
-    fleets = inputs_by_fleet(accounts, fits, ensembles, settings)
+    models = model_fleets(accounts, settings, stored)
+    latest = summary.select(pl.col("as_of").max()).item()
+    fleets = inputs_by_fleet(accounts, fits, ensembles, settings, models, latest)
     return [
         row | {"provisional": row["fleet"] in in_doubt}
         for inputs in fleets

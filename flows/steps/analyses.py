@@ -86,6 +86,7 @@ def _inputs(
         settings=build.settings,
         run_id=build.run_id,
         now=build.now,
+        latest_as_of=in_memory[FLEET_INDICES].select(pl.col("as_of").max()).item(),
     )
 
 

@@ -132,6 +132,18 @@ ASSET_SUMMARY = Table(
     ),
 )
 
+JOINING_ASSETS = Table(
+    "joining_assets",
+    "One asset that the register puts into service after its fleet's observation ends.",
+    (
+        FLEET,
+        ASSET,
+        instant("joins_at", "When it enters service."),
+        instant("retires_at", "A retirement that the register announces."),
+    ),
+    keeps_history=False,
+)
+
 FLEET_PERIODS = Table(
     "fleet_periods",
     "One fleet in one day, week, month or year of the settings' time zone.",

@@ -56,7 +56,11 @@ FORECAST_MODELS = Table(
     (
         FLEET,
         text("model", "constant, asset_rates, trend, renewal, or a level with its memory in days."),
-        number("weight", "Its share of the forecast, earned at earlier origins."),
+        number(
+            "weight",
+            "Its share of the forecast, earned at earlier origins. Where the fleet model fits, "
+            "it takes the weights of renewal, asset_rates and trend.",
+        ),
     ),
 )
 

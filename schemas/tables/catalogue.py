@@ -38,6 +38,7 @@ RESULTS = (
     FLEET_SUMMARY,
     accounting.FLEET_PERIODS,
     accounting.ASSET_SUMMARY,
+    accounting.JOINING_ASSETS,
     accounting.OUTAGES,
     accounting.OUTAGE_LINKS,
     accounting.STOPPAGES,

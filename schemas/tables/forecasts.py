@@ -74,6 +74,24 @@ FORECAST_CHANCES = Table(
     ),
 )
 
+_CAUTION = text("reason", "A caution about the figures, as a sentence.")
+
+MODE_FORECASTS = Table(
+    "mode_forecasts",
+    "One metric of one failure mode of a repairable fleet, from the origin to one horizon.",
+    (
+        FLEET,
+        text("mode", "The failure mode; NULL for all failures outside the modes with a model."),
+        _HORIZON,
+        text("metric", "failures, or down_hours: the downtime that those failures cause by then."),
+        number("mean", "The mean over the replicates.", "failures or h"),
+        number("p10", "The 10th percentile: the low end of the 80% band.", "failures or h"),
+        number("p50", "The median.", "failures or h"),
+        number("p90", "The 90th percentile: the high end of the 80% band.", "failures or h"),
+        _CAUTION,
+    ),
+)
+
 SPARES = Table(
     "spares",
     "One failure mode of one fleet, from the origin to one horizon, at one spare a failure.",
@@ -85,6 +103,7 @@ SPARES = Table(
         number("expected_failures", "The mean number expected by the horizon."),
         number("service_level", "The wanted chance of not running out, from the settings."),
         integer("spares", "The least stock that lasts to the horizon with that chance."),
+        _CAUTION,
     ),
 )
 
@@ -99,8 +118,9 @@ ASSET_RISKS = Table(
         flag("age_known", "Whether the start of its current lifetime is known."),
         number("failure_chance_30d", "The chance of at least one failure in the next 30 days."),
         integer("rank", "Its place in the fleet by that chance, from 1; ties share a place."),
+        _CAUTION,
     ),
     keeps_history=False,
 )
 
-TABLES = (FORECASTS, FORECAST_CURVES, FORECAST_CHANCES, SPARES, ASSET_RISKS)
+TABLES = (FORECASTS, FORECAST_CURVES, FORECAST_CHANCES, MODE_FORECASTS, SPARES, ASSET_RISKS)

@@ -25,6 +25,9 @@ class Accounts:
     lifetimes: pl.DataFrame
     stoppages: pl.DataFrame
     events: pl.DataFrame = field(default_factory=lambda: empty(tables.ASSET_EVENTS), kw_only=True)
+    joining: pl.DataFrame = field(
+        default_factory=lambda: empty(tables.JOINING_ASSETS), kw_only=True
+    )
     # Only a warehouse has the register's other columns.
     attributes: pl.DataFrame = field(default_factory=lambda: empty(ASSET_ATTRIBUTES), kw_only=True)
 
@@ -58,6 +61,7 @@ def account(
         outage_links=whole(tables.OUTAGE_LINKS),
         lifetimes=whole(tables.LIFETIMES),
         stoppages=whole(tables.STOPPAGES),
+        joining=whole(tables.JOINING_ASSETS),
         events=whole(tables.ASSET_EVENTS),
         meter_usage=whole(tables.METER_USAGE),
         warnings=accounting.warnings(),

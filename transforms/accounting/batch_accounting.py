@@ -36,6 +36,7 @@ DETAIL_TABLES = (
     tables.METER_USAGE,
     tables.LIFETIMES,
     tables.ASSET_EVENTS,
+    tables.JOINING_ASSETS,
 )
 DetailTables = dict[Table, pl.DataFrame]
 
@@ -146,6 +147,7 @@ class BatchAccounting:
             tables.ASSET_SUMMARY: assets.join(
                 entry_ages(history), "asset_id", "left", maintain_order="left"
             ),
+            tables.JOINING_ASSETS: history.joining,
             tables.OUTAGES: outage_rows(history).with_columns(global_outage_id),
             tables.STOPPAGES: stoppage_rows(history),
             tables.METER_USAGE: usage_rows(history),

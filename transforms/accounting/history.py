@@ -27,6 +27,7 @@ class OperatingHistory:
     timeline: pl.DataFrame  # each window as consecutive stretches
     readings: pl.DataFrame  # meter readings up to as_of, used or not
     usage: Usage | None  # what the meters measured; None if no fleet's life is by meter
+    joining: pl.DataFrame  # the register's intervals of service that begin after observation
 
 
 def build_history(batch: PreparedLog) -> OperatingHistory:
@@ -53,7 +54,18 @@ def build_history(batch: PreparedLog) -> OperatingHistory:
         usage = measure_usage(metered, windows, timeline, fleets)
         fleets = _with_usage_rates(fleets, usage)
     return OperatingHistory(
-        fleets, assets, windows, log, corrective, merged, down, planned, timeline, readings, usage
+        fleets,
+        assets,
+        windows,
+        log,
+        corrective,
+        merged,
+        down,
+        planned,
+        timeline,
+        readings,
+        usage,
+        observation.joining(register, fleets),
     )
 
 

@@ -65,6 +65,15 @@ def observe(
     )
 
 
+def joining(register: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    """The intervals of service that begin after observation ends."""
+    return (
+        register.filter(pl.col("in_service_at") > of_fleet(fleets, "as_of"))
+        .select(*_KEY, joins_at="in_service_at", retires_at="retired_at")
+        .sort(*_KEY, "joins_at")
+    )
+
+
 def _has_window(fleets: pl.DataFrame) -> pl.Expr:
     return (of_fleet(fleets, "since") <= of_fleet(fleets, "as_of")) & ~of_fleet(fleets, "refused")
 

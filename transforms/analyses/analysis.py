@@ -30,6 +30,7 @@ class Inputs:
         current: This run's rows of the tables that the analysis `reads`.
         previous: The last run's rows of the tables that it `recalls`.
         now: When the run began, in naive UTC.
+        latest_as_of: The last end of observation among all the workspace's fleets.
         cache: What one analysis of a batch has worked out and a later one needs again.
     """
 
@@ -38,6 +39,7 @@ class Inputs:
     settings: Settings
     run_id: int
     now: datetime
+    latest_as_of: datetime | None = None
     cache: dict[object, Any] = field(default_factory=dict)
 
     def __getitem__(self, table: Table) -> pl.DataFrame:

@@ -4,7 +4,12 @@ from scipy import stats
 
 from fleetlife.analytics.forecast.fleet import FleetModel
 from fleetlife.analytics.forecast.lives import FittedLife
-from fleetlife.analytics.forecast.poisson_process import PoissonProcess, simulate_poisson
+from fleetlife.analytics.forecast.poisson_process import (
+    Flow,
+    PoissonProcess,
+    serving_share,
+    simulate_poisson,
+)
 from fleetlife.analytics.forecast.pooling import ModelRuns, ReplicatePool
 from fleetlife.analytics.forecast.simulation import simulate
 from fleetlife.analytics.forecast.streams import Sampler
@@ -16,8 +21,10 @@ REPAIRS = stats.lognorm(1.4, scale=4).ppf(np.arange(0.5, 800) / 800)
 
 def run(expected, assets, repairs=REPAIRS, shares=None, paired=False):
     shares = np.full(len(assets), 1 / len(assets)) if shares is None else shares
-    flow = PoissonProcess(expected, shares, finished(repairs), 24)
-    return simulate_poisson(flow, assets, HOURS, Sampler(np.random.default_rng(0), paired))
+    means = np.diff(expected, prepend=0) * serving_share(shares, assets, HOURS)
+    sampler, history = Sampler(np.random.default_rng(0), paired), finished(repairs)
+    process = PoissonProcess((Flow(means, sampler.poisson(means), history),), shares, history, 24)
+    return simulate_poisson(process, assets, HOURS, sampler, [expected[:, -1].mean()])
 
 
 @pytest.mark.parametrize("paired", [False, True])

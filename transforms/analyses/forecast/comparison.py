@@ -25,9 +25,10 @@ from fleetlife.transforms.analyses.forecast.statuses import (
 _BAND = ("mean", "p10", "p50", "p90", "monte_carlo_error")
 _KEYS = ("fleet", "horizon_days", "metric", "status", "reason", "model", "replicates")
 _SCENARIO = (*(f"scenario_{name}" for name in _BAND), "difference", "difference_error")
-_RENEWAL_ONLY = (
-    "Replacement at an age needs the life law, so both sides use the renewal model alone, and "
-    "the base case may differ from the nightly forecast. Replacement time counts as downtime."
+_MODEL_ONLY = (
+    "Replacement at an age needs the assets' ages, so both sides use the fleet model alone, and "
+    "the base case may differ from the nightly forecast. Each mode that wears out is renewed at "
+    "that age, in place of its present planned renewals. Replacement time counts as downtime."
 )
 
 
@@ -90,7 +91,7 @@ def _rows(
         if refusal := refuse_horizon(cases.steps, cases.base, column) or no_metric:
             yield {"horizon_days": days} | refusal._asdict()
             continue
-        notes = (caveats(fleet, days), _RENEWAL_ONLY if scenario.replacement else None)
+        notes = (caveats(fleet, days), _MODEL_ONLY if scenario.replacement else None)
         yield {name: float(values[column]) for name, values in figures.items()} | {
             "horizon_days": days,
             "status": "ok",

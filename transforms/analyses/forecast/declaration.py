@@ -1,8 +1,14 @@
 """Forecasting, as a run sees it: backtests, then forecasts, then scores for those once issued."""
 
 from fleetlife.schemas.tables import backtests, forecasts
-from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, LIFETIMES, OUTAGES, STOPPAGES
-from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
+from fleetlife.schemas.tables.accounting import (
+    ASSET_SUMMARY,
+    JOINING_ASSETS,
+    LIFETIMES,
+    OUTAGES,
+    STOPPAGES,
+)
+from fleetlife.schemas.tables.backtests import BACKTESTS, FORECAST_MODELS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.transforms.accounting.accounts import Accounts
@@ -10,19 +16,28 @@ from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, fra
 from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
 from fleetlife.transforms.analyses.forecast.backtest.issued import score_issued
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.analyses.forecast.statuses import OBSERVATION_ENDED
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 
 # In the order of the fields of `Accounts`.
 _ACCOUNTS = (FLEET_INDICES, ASSET_SUMMARY, OUTAGES, LIFETIMES, STOPPAGES)
 
 
 def _compute(inputs: Inputs) -> Frames:
-    accounts, settings = Accounts(*(inputs[table] for table in _ACCOUNTS)), inputs.settings
+    accounts = Accounts(*(inputs[table] for table in _ACCOUNTS), joining=inputs[JOINING_ASSETS])
+    settings = inputs.settings
     replayed = backtest_fleets(accounts, settings, previous=inputs.previous[BACKTESTS])
-    forecast = forecast_fleets(accounts, inputs[FITS], replayed.ensembles, settings)
+    forecast = forecast_fleets(
+        accounts, inputs[FITS], replayed.ensembles, settings, modelled(inputs), inputs.latest_as_of
+    )
     issued = inputs.previous[ISSUED_FORECASTS]
+    ended = forecast.forecasts.filter(status=OBSERVATION_ENDED)
     return {
         **frames_by_table(replayed, set(backtests.TABLES) - {ISSUED_FORECASTS}),
         **frames_by_table(forecast, forecasts.TABLES),
+        FORECAST_MODELS: replayed.forecast_models.join(
+            ended, "fleet", "anti", maintain_order="left"
+        ),
         ISSUED_FORECASTS: score_issued(
             issued, forecast.forecasts, accounts, inputs.run_id, settings
         ),
@@ -31,7 +46,7 @@ def _compute(inputs: Inputs) -> Frames:
 
 FORECASTING = Analysis(
     _compute,
-    reads=(*_ACCOUNTS, FITS),
+    reads=(*_ACCOUNTS, JOINING_ASSETS, FITS, *MODEL_READS),
     writes=(*backtests.TABLES, *forecasts.TABLES),
     recalls=(BACKTESTS, ISSUED_FORECASTS),
     accumulates=(ISSUED_FORECASTS,),

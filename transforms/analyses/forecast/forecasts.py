@@ -1,9 +1,9 @@
 """Forecast each fleet's failures, downtime, availability and readiness, and what follows."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from operator import attrgetter
 
 import polars as pl
@@ -20,6 +20,7 @@ from fleetlife.transforms.analyses.forecast.planning import (
     Row,
     asset_risks,
     chance_rows,
+    mode_rows,
     spare_rows,
 )
 from fleetlife.transforms.analyses.forecast.simulation import TimeGrid, simulate_fleet, time_grid
@@ -30,6 +31,7 @@ from fleetlife.transforms.analyses.forecast.statuses import (
     refuse_fleet,
     refuse_horizon,
 )
+from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, empty, schema_of
 
 METRICS = ("failures", "down_hours", "availability", "operational_readiness")
@@ -47,17 +49,26 @@ class Forecasts:
     forecasts: pl.DataFrame
     forecast_curves: pl.DataFrame
     forecast_chances: pl.DataFrame
+    mode_forecasts: pl.DataFrame
     spares: pl.DataFrame
     asset_risks: pl.DataFrame
 
 
 def forecast_fleets(
-    accounts: Accounts, fits: pl.DataFrame, ensembles: Mapping[str, Ensemble], settings: Settings
+    accounts: Accounts,
+    fits: pl.DataFrame,
+    ensembles: Mapping[str, Ensemble],
+    settings: Settings,
+    models: Sequence[Modelled] | None = None,
+    latest: datetime | None = None,
 ) -> Forecasts:
-    """Every fleet, horizon and metric gets a row of `forecasts`: figures, or why there are none."""
+    """Every fleet, horizon and metric gets a row of `forecasts`: figures, or why there are none.
+
+    The arguments are those of `inputs_by_fleet`.
+    """
     rows: dict[str, list[Row]] = defaultdict(list)
     risks = []
-    for fleet in inputs_by_fleet(accounts, fits, ensembles, settings):
+    for fleet in inputs_by_fleet(accounts, fits, ensembles, settings, models, latest):
         for table, found in _fleet_rows(fleet, settings):
             rows[table.name] += (row | {"fleet": fleet.indices["fleet"]} for row in found)
         if not refuse_fleet(fleet):
@@ -83,8 +94,8 @@ def _fleet_rows(fleet: FleetInputs, settings: Settings) -> Iterator[tuple[Table,
     if not reached:
         return
     yield tables.FORECAST_CURVES, _curve_rows(fleet, steps, pool)
-    failures = pool.collect(attrgetter("failures")).values
-    yield tables.SPARES, spare_rows(fleet, failures, reached, options.spares_service_level)
+    yield tables.MODE_FORECASTS, mode_rows(fleet, pool, reached)
+    yield tables.SPARES, spare_rows(fleet, pool, reached, options.spares_service_level)
     if not refuse_downtime(fleet):
         yield tables.FORECAST_CHANCES, chance_rows(fleet, pool, reached)
 
@@ -96,6 +107,7 @@ def _row(fleet: FleetInputs, metric: str, days: int, refusal: Refusal | None) ->
 
 def _metric_rows(fleet: FleetInputs, steps: TimeGrid, pool: ReplicatePool) -> Iterator[Row]:
     model, replicates = model_name(fleet), pool.replicates
+    notes = {days: caveats(fleet, days) for days in steps.horizons}
     for metric in METRICS:
         no_metric = None if metric == "failures" else refuse_downtime(fleet)
         pooled = pool.collect(attrgetter(metric))
@@ -105,7 +117,7 @@ def _metric_rows(fleet: FleetInputs, steps: TimeGrid, pool: ReplicatePool) -> It
             row = _row(fleet, metric, days, refusal or no_metric)
             if not (refusal or no_metric):
                 row |= {name: float(values[column]) for name, values in figures.items()}
-                row |= {"status": "ok", "reason": caveats(fleet, days), "model": model}
+                row |= {"status": "ok", "reason": notes[days], "model": model}
                 row |= {"replicates": int(replicates[column])}
             yield row
 

@@ -1,7 +1,9 @@
 """A forecast's models, in words for a reader who has not met their names."""
 
+from itertools import compress
+
 from fleetlife.analytics.backtest.rates import SMOOTHING_MODELS
-from fleetlife.analytics.forecast.ensemble import RENEWAL
+from fleetlife.analytics.forecast.ensemble import FLEET_MODEL, RENEWAL
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
 
 # A model after the first is named only if it has this much weight.
@@ -21,8 +23,16 @@ def model_name(fleet: FleetInputs) -> str:
     """The one model, or the leading models of an ensemble with their weights."""
     law = str(fleet.law)
     words = _POISSON_MODELS | {
-        RENEWAL: f"the assets' ages under the {_LAWS.get(law, law)} life law"
+        RENEWAL: f"the assets' ages under the {_LAWS.get(law, law)} life law",
+        FLEET_MODEL: "the fleet model",
     }
+    if fleet.weights.keys() != {FLEET_MODEL} and any(fleet.leads):
+        led = [s.mode or "other failures" for s in compress(fleet.sources, fleet.leads)]
+        return f"the fleet model for {', '.join(led)}; for the rest, {_blend(fleet, words)}"
+    return _blend(fleet, words)
+
+
+def _blend(fleet: FleetInputs, words: dict[str, str]) -> str:
     ranked = sorted(fleet.weights.items(), key=lambda item: (-item[1], item[0]))
     named = [(words.get(model, model), weight) for model, weight in ranked]
     if f"{named[0][1]:.0%}" == "100%":

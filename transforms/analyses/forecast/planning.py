@@ -1,6 +1,6 @@
 """What a planner takes from a simulation: chances, spares, and the assets most at risk."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -8,18 +8,27 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats, Integers
-from fleetlife.analytics.forecast.ensemble import RENEWAL
+from fleetlife.analytics.forecast.ensemble import FLEET_MODEL
 from fleetlife.analytics.forecast.fleet import SamplePaths
+from fleetlife.analytics.forecast.part_futures import season_factors
 from fleetlife.analytics.forecast.pooling import ReplicatePool, percentiles
 from fleetlife.analytics.forecast.risks import poisson_risks, renewal_risks
 from fleetlife.analytics.forecast.spares import spares_needed
 from fleetlife.analytics.forecast.streams import Sampler
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
+from fleetlife.transforms.analyses.forecast.sources import Source
+from fleetlife.transforms.analyses.forecast.statuses import refuse_downtime, source_caveats
 
 Row = dict[str, Any]
 
 _RISK_DAYS = np.array([30.0])
 _RISK_DRAWS = 400
+_BAND = ("mean", "p10", "p50", "p90")
+# Risks carry a caution when models that fit poorly cover this share of the last year's failures.
+_MISFIT_SHARE = 0.25
+_MISFIT = "The fleet model fits poorly, so the chance is rough."
+_UNSEEN = "The asset reaches an age beyond those observed."
+_RISK_REASONS = pl.Series([None, _MISFIT, _UNSEEN, f"{_MISFIT} {_UNSEEN}"])
 
 
 def outside_planned_work(fleet: FleetInputs, assets: Floats, sampler: Sampler) -> Integers:
@@ -59,30 +68,81 @@ def chance_rows(fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int
 
 
 def spare_rows(
-    fleet: FleetInputs, failures: Floats, horizons: dict[int, int], service_level: float
+    fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int], service_level: float
 ) -> Iterator[Row]:
-    """Rows of `spares`, from simulated `failures` of shape (replicates, times)."""
-    means, stocks = spares_needed(
-        failures[:, list(horizons.values())],
-        fleet.modes["past_failures"].to_numpy(),
-        service_level,
-        fleet.generator("spares"),
-    )
-    modes = fleet.modes.rows(named=True)
-    for days, demand, stock in zip(horizons, means.tolist(), stocks.tolist(), strict=True):
-        for mode, mean, spares in zip(modes, demand, stock, strict=True):
-            figures = {"expected_failures": mean, "spares": int(spares)}
-            yield mode | figures | {"horizon_days": days, "service_level": service_level}
+    """Rows of `spares`. Modes with no model of their own divide the rest by their past shares."""
+    columns, rng = list(horizons.values()), fleet.generator("spares")
+    if fleet.sources:
+        by_source = pool.rows(attrgetter("mode_failures"))[:, :, columns].swapaxes(0, 1)
+    else:
+        by_source = pool.collect(attrgetter("failures")).values[None, :, columns]
+    modelled = {source.mode for source in fleet.sources} - {None}
+    others = {mode: past for _, mode, past in fleet.modes.rows() if mode not in modelled}
+    sources: Sequence[Source | None] = fleet.sources or [None]
+    for source, failures in zip(sources, by_source, strict=True):
+        past = {source.mode: source.failures} if source and (source.mode or not others) else others
+        means, stocks = spares_needed(failures, np.array(list(past.values())), service_level, rng)
+        for days, demand, stock in zip(horizons, means.tolist(), stocks.tolist(), strict=True):
+            shared = {"horizon_days": days, "service_level": service_level}
+            reason = _reason(fleet, source, days)
+            for (mode, count), mean, spares in zip(past.items(), demand, stock, strict=True):
+                figures = {"past_failures": count, "expected_failures": mean, "spares": int(spares)}
+                yield shared | figures | {"mode": mode, "reason": reason}
+
+
+def mode_rows(fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int]) -> Iterator[Row]:
+    """Rows of `mode_forecasts`."""
+    if not fleet.sources:
+        return
+    reasons = [[_reason(fleet, source, days) for days in horizons] for source in fleet.sources]
+    for metric in ("failures",) if refuse_downtime(fleet) else ("failures", "down_hours"):
+        values = pool.rows(attrgetter(f"mode_{metric}"))[:, :, list(horizons.values())]
+        figures = np.stack([values.mean(axis=0), *percentiles(values, 0.1, 0.5, 0.9)], axis=-1)
+        for source, bands, notes in zip(fleet.sources, figures.tolist(), reasons, strict=True):
+            for days, band, reason in zip(horizons, bands, notes, strict=True):
+                row = {"mode": source.mode, "horizon_days": days, "metric": metric}
+                yield row | dict(zip(_BAND, band, strict=True)) | {"reason": reason}
+
+
+def _reason(fleet: FleetInputs, source: Source | None, days: int) -> str | None:
+    return (" ".join(source_caveats(fleet, source, days)) or None) if source else None
 
 
 def asset_risks(fleet: FleetInputs) -> pl.DataFrame:
     """The fleet's assets in service, with the models' weighted chance that each fails soon."""
     hours, rng = float(fleet.working_hours(_RISK_DAYS)[0]), fleet.generator("risks")
-    renewal, chance = fleet.weights.get(RENEWAL, 0), np.zeros(fleet.assets.height)
-    if renewal:
-        chance += renewal * renewal_risks(fleet.model(), fleet.states, hours, rng)
-    if fleet.ensemble and renewal < 1:
-        expected = fleet.ensemble.expected_failures(_RISK_DAYS, _RISK_DRAWS, rng)[:, 0]
-        shares, repairs = fleet.ensemble.asset_shares, fleet.repairs()
-        chance += (1 - renewal) * poisson_risks(expected, shares, repairs, fleet.states, hours, rng)
-    return fleet.assets.hstack([pl.Series("failure_chance_30d", chance.clip(0, 1))])
+    reason = np.zeros(len(fleet.states), np.int64)
+    if not fleet.indices["repairable"]:
+        chance = renewal_risks(fleet.model(), fleet.states, hours, rng)
+    else:
+        life = fleet.life_ahead(_RISK_DAYS[0])
+        chance = 1 - _survival(fleet, life, hours, rng)
+        misfits = np.array([not source.is_adequate for source in fleet.sources], bool)
+        reason |= bool(misfits.any() and fleet.past_share(misfits) >= _MISFIT_SHARE)
+        for source in fleet.sources:
+            reason |= 2 * (source.part.chance_of_unseen_age(life) >= 0.5)
+    present = slice(fleet.assets.height)
+    return fleet.assets.with_columns(
+        failure_chance_30d=chance[present].clip(0, 1), reason=_RISK_REASONS.gather(reason[present])
+    )
+
+
+def _survival(fleet: FleetInputs, life: Floats, hours: float, rng: np.random.Generator) -> Floats:
+    """Modes that wear follow the fleet model; for the others it has only its weight."""
+    days, weight = fleet.observed_days + np.append(0, _RISK_DAYS), fleet.weights.get(FLEET_MODEL, 0)
+    wears = np.array([source.part.wears and fleet.has_windows for source in fleet.sources], bool)
+    survivals = np.ones((len(wears), len(life)))
+    for survival, source in zip(survivals, fleet.sources, strict=True):
+        hazard = source.part.hazard_until_failure(life) * season_factors(source.part, days)
+        shocks = source.part.model.calendar.shocks
+        struck = sum(min(shock.failures / max(shock.assets_at_risk, 1), 1) for shock in shocks)
+        in_shocks = struck * _RISK_DAYS[0] / fleet.observed_days * (life > 0)
+        survival[:] = (source.part.survival(hazard) * np.exp(-in_shocks)) ** source.own_share
+    others = weight * survivals[~wears].prod(axis=0)
+    if weight < 1:
+        expected = fleet.calendar_failures(_RISK_DAYS, _RISK_DRAWS, "risk levels")[:, 0]
+        expected *= fleet.past_share(~wears) if wears.any() else 1
+        shares, repairs = fleet.asset_shares, fleet.repairs()
+        chance = poisson_risks(expected, shares, repairs, fleet.states, hours, rng)
+        others += (1 - weight) * (1 - chance)
+    return np.asarray(survivals[wears].prod(axis=0) * others)

@@ -1,13 +1,11 @@
 """Run a fleet's models, each with its share of the replicates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.forecast.ensemble import RENEWAL, Ensemble
-from fleetlife.analytics.forecast.poisson_process import PoissonProcess, simulate_poisson
 from fleetlife.analytics.forecast.pooling import ModelRuns, ReplicatePool
 from fleetlife.analytics.forecast.replicate_limits import (
     NIGHTLY_DRAW_LIMIT,
@@ -15,7 +13,7 @@ from fleetlife.analytics.forecast.replicate_limits import (
 )
 from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.analytics.forecast.simulation import simulate
-from fleetlife.analytics.forecast.streams import Sampler
+from fleetlife.transforms.analyses.forecast.flows import simulate_flows
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
 
 # Every replicate keeps a few numbers for each step, so this bounds the memory.
@@ -55,16 +53,12 @@ def simulate_fleet(
 ) -> list[ReplicatePool]:
     """The nightly forecast, or a pool for each scenario, on common random numbers."""
     replicates = min(replicates, MOST_REPLICATES)
-    # A single replicate has no spread from which to tell its error, so shares go by twos.
-    renewal = 2 * round(fleet.weights.get(RENEWAL, 0) * replicates / 2)
-    renewal = replicates if renewal >= replicates - 1 or fleet.ensemble is None else renewal
-    cases, models = scenarios or [BASE_CASE], []
-    if renewal:
-        draw_limit = _WHAT_IF_DRAW_LIMIT if scenarios else NIGHTLY_DRAW_LIMIT
-        models.append(_renewal(fleet, steps, renewal, cases, draw_limit))
-    if fleet.ensemble and renewal < replicates:
-        models.append(_poisson(fleet, fleet.ensemble, steps, replicates - renewal, cases))
-    return [ReplicatePool(runs) for runs in zip(*models, strict=True)]
+    cases = scenarios or [BASE_CASE]
+    if fleet.indices["repairable"]:
+        runs = simulate_flows(fleet, steps.days, steps.hours, replicates, cases)
+        return [ReplicatePool(each) for each in runs]
+    draw_limit = _WHAT_IF_DRAW_LIMIT if scenarios else NIGHTLY_DRAW_LIMIT
+    return [ReplicatePool((run,)) for run in _renewal(fleet, steps, replicates, cases, draw_limit)]
 
 
 def _renewal(
@@ -81,33 +75,4 @@ def _renewal(
     for case in cases:
         rng = fleet.generator("renewal")
         runs.append(ModelRuns(rows, tuple(simulate(*case, *tier, rng, width) for tier in tiers)))
-    return runs
-
-
-def _poisson(
-    fleet: FleetInputs,
-    ensemble: Ensemble,
-    steps: TimeGrid,
-    rows: int,
-    scenarios: Sequence[Scenario],
-) -> list[ModelRuns]:
-    expected = ensemble.expected_failures(steps.days, rows, fleet.generator("outlook"))
-    if (idle := np.diff(steps.hours, prepend=0) == 0).any():  # Nothing fails in a shutdown.
-        expected = (np.diff(expected, prepend=0) * ~idle).cumsum(axis=1)
-    base = PoissonProcess(
-        expected, ensemble.asset_shares, fleet.repairs(), fleet.indices["mission_hours"]
-    )
-    runs = []
-    for scenario in scenarios:
-        own = ensemble.asset_shares[scenario.members(fleet.states)].clip(1e-300)
-        factor = scenario.intensity_factor(len(fleet.states), fleet.indices["availability"] or 1.0)
-        process = replace(
-            base,
-            expected=expected * factor,
-            asset_shares=own / own.sum(),
-            repairs=fleet.repairs(scenario),
-        )
-        sampler = Sampler(fleet.generator("flow"), paired=len(scenarios) > 1)
-        paths = simulate_poisson(process, scenario.assets(fleet.states), steps.hours, sampler, base)
-        runs.append(ModelRuns(rows, (paths,)))
     return runs

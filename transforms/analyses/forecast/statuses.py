@@ -1,13 +1,24 @@
 """When a fleet's data do not support a forecast, and the words that say so."""
 
+from datetime import timedelta
 from typing import NamedTuple
+
+import numpy as np
 
 from fleetlife.analytics.backtest.downtime import FEWEST_REPAIRS
 from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES
-from fleetlife.analytics.forecast.ensemble import RENEWAL
+from fleetlife.analytics.forecast.ensemble import FLEET_MODEL, RENEWAL
 from fleetlife.analytics.forecast.pooling import ReplicatePool
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
 from fleetlife.transforms.analyses.forecast.simulation import TimeGrid
+from fleetlife.transforms.analyses.forecast.sources import Source
+
+# A fleet that ended more than this before the workspace's latest is history.
+_ENDED = timedelta(days=365)
+# A caution is given when this share of the assets is expected to reach ages not yet observed.
+_UNSEEN_SHARE = 0.05
+# The fleet model's cautions go with the total from this weight on.
+_NOTED_WEIGHT = 0.1
 
 
 class Refusal(NamedTuple):
@@ -17,6 +28,7 @@ class Refusal(NamedTuple):
     reason: str
 
 
+OBSERVATION_ENDED = "observation_ended"
 NO_LIFE_LAW = Refusal("no_life_law", "No life law could be fitted; the fits table says why.")
 NO_SERVICE = Refusal("no_service", "The calendar has no service hours this soon.")
 TOO_MANY_FAILURES = Refusal(
@@ -30,6 +42,12 @@ def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
     """Why nothing can be forecast for the fleet, if that is so."""
     if fleet.indices["asset_basis"] == "table":
         return Refusal("no_dates", "A table of ages does not say what is in service now.")
+    if fleet.latest and (as_of := fleet.indices["as_of"]) and fleet.latest - as_of > _ENDED:
+        return Refusal(
+            OBSERVATION_ENDED,
+            f"The fleet's observation ended on {as_of:%Y-%m-%d}, over a year before the latest in "
+            f"the workspace, {fleet.latest:%Y-%m-%d}.",
+        )
     failures = fleet.indices["failures"] or 0
     if failures < FEWEST_FAILURES:
         return Refusal(
@@ -67,7 +85,7 @@ def refuse_downtime(fleet: FleetInputs) -> Refusal | None:
 def caveats(fleet: FleetInputs, horizon_days: int) -> str | None:
     """What a reader should know about a forecast that was made."""
     indices = fleet.indices
-    observed_days = (indices["as_of"] - indices["since"]).total_seconds() / 86400
+    joining = int((fleet.joining["joins_in_days"] < horizon_days).sum())
     applies = {
         "Every life law was rejected, so lives follow the observed hazard.": fleet.law == EMPIRICAL
         and RENEWAL in fleet.weights,
@@ -76,6 +94,30 @@ def caveats(fleet: FleetInputs, horizon_days: int) -> str | None:
             indices.get("silent_since")
         ),
         "It covers only the assets seen in the log.": indices["asset_basis"] == "log",
-        "It reaches further ahead than the log reaches back.": horizon_days > observed_days,
+        "It reaches further ahead than the log reaches back.": horizon_days > fleet.observed_days,
+        f"It counts assets that the register says will join: {joining}.": joining > 0,
     }
-    return " ".join(caveat for caveat, holds in applies.items() if holds) or None
+    notes = [caveat for caveat, holds in applies.items() if holds]
+    has_weight = fleet.weights.get(FLEET_MODEL, 0) >= _NOTED_WEIGHT
+    for source, leads in zip(fleet.sources, fleet.leads, strict=True):
+        if leads or (has_weight and source.part.model.shape):
+            notes += source_caveats(fleet, source, horizon_days)
+    return " ".join(notes) or None
+
+
+def source_caveats(fleet: FleetInputs, source: Source, horizon_days: int) -> list[str]:
+    """What a reader should know about the figures of one mode, or of the rest."""
+    rest = "other failures" if len(fleet.sources) > 1 else "the fleet's failures"
+    name, part, notes = f'"{source.mode}"' if source.mode else rest, source.part, []
+    if not source.is_adequate:
+        then = "treat its figures as rough" if part.wears else "their recent rate is used instead"
+        notes.append(f"The model of {name} fits poorly, so {then}.")
+    if part.model.shape:
+        chances = part.chance_of_unseen_age(fleet.life_ahead(horizon_days))
+        if np.mean(chances) >= _UNSEEN_SHARE:
+            youngest, oldest = part.ages_observed
+            notes.append(
+                f"The model of {name} is extrapolated beyond the ages observed, {youngest:,.0f} to "
+                f"{oldest:,.0f} {fleet.indices['life_unit']}."
+            )
+    return notes

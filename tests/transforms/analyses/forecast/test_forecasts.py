@@ -141,10 +141,9 @@ def test_a_non_repairable_fleet_can_lose_only_its_survivors():
     assert cell(forecasts, "failures", 30)["p90"] < 100 - len(log)
 
 
-def test_the_observed_hazard_stands_in_when_no_law_fits():
+def test_a_fleet_that_no_law_fits_keeps_its_rate():
     log = steady_log(life=lambda rng: rng.choice([5, 900]) * rng.uniform(0.8, 1.2))
     failures = cell(forecast(log, registered(range(20))), "failures")
-    assert failures["model"] == "the assets' ages under the observed life law"
     assert failures["mean"] == pytest.approx(len(log), rel=0.05)
 
 
@@ -165,11 +164,10 @@ def test_an_empty_log_gives_an_empty_table():
     assert_frame_equal(forecast([]), empty(FORECASTS))
 
 
-def test_a_horizon_beyond_the_draw_limit_is_refused_and_nearer_ones_stand(monkeypatch):
-    monkeypatch.setattr("fleetlife.analytics.forecast.replicate_limits._MOST_DRAWS", 25_000)
-    forecasts = forecast(steady_log(), forecast={"replicates": 300, "horizon_days": [30, 365]})
-    assert statuses(forecasts) == ["too_many_failures"] * 4
-    assert cell(forecasts, "failures", 30)["status"] == "ok"
+def test_assets_that_wear_out_daily_keep_their_pace_all_year():
+    log = steady_log(assets=2, life=lambda rng: 24 * rng.weibull(3), repair=1)
+    forecasts = forecast(log, forecast={"replicates": 200})
+    assert cell(forecasts, "failures")["mean"] == pytest.approx(len(log), rel=0.02)
 
 
 def test_a_calendar_limits_the_forecast_to_service_time():

@@ -26,8 +26,11 @@ class Known:
     def weights(self):
         return {"level": 1 - self.renewal, RENEWAL: self.renewal}
 
-    def expected_failures(self, days, replicates, rng):
+    def expected_failures(self, days, replicates, rng, without=()):
         return np.tile(self.per_day * days, (replicates, 1))
+
+    def bursts(self, days, replicates, rng):
+        return np.ones((replicates, len(days)))
 
 
 def test_models_are_mixed_by_weight_and_the_curve_passes_through_the_horizons():
@@ -35,7 +38,7 @@ def test_models_are_mixed_by_weight_and_the_curve_passes_through_the_horizons():
     result = tables(log, ensemble=Known(3, renewal=0.3))
     assert all(getattr(result, table.name).schema == schema_of(table) for table in TABLES)
     year = cell(result.forecasts, "failures")
-    assert year["model"] == "level (70%) and the assets' ages under the exponential life law (30%)"
+    assert year["model"] == "level (70%) and the fleet model (30%)"
     assert year["mean"] == pytest.approx(0.7 * 3 * 365 + 0.3 * len(log), rel=0.01)
     assert year["p10"] < 400 < 1000 < year["p50"]
     curve = result.forecast_curves
@@ -45,7 +48,8 @@ def test_models_are_mixed_by_weight_and_the_curve_passes_through_the_horizons():
 
 
 def test_spares_cover_each_common_mode_with_the_uncertainty_about_its_share():
-    log = [row | {"mode": "AAAAAABBBC"[n % 10]} for n, row in enumerate(steady_log()[:300])]
+    modes = np.random.default_rng(0).permutation(list("AAAAAABBBC" * 30)).tolist()
+    log = [row | {"mode": mode} for row, mode in zip(steady_log(), modes, strict=False)]
     assets = len({row["asset"] for row in log})
     ensemble = Known(1)
     ensemble.asset_shares = np.full(assets, 1 / assets)
@@ -131,8 +135,8 @@ def test_a_scenario_shares_its_random_numbers_with_the_base(
 def test_replacing_assets_that_do_not_wear_prevents_no_failure(steady):
     rows = compared(steady, Scenario(replacement=AgeReplacement(300)), renewal=0)
     failures = rows["failures"]
-    assert failures["model"] == "the assets' ages under the exponential life law"
-    assert "renewal model alone" in failures["reason"]
+    assert failures["model"] == "the fleet model"
+    assert "fleet model alone" in failures["reason"]
     assert abs(failures["difference"]) < 4 * failures["difference_error"]
     assert rows["replacements"]["difference"] > 50
     assert "difference" not in compared(steady, BASE_CASE, 0)["failures"]

@@ -1,0 +1,108 @@
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from fleetlife.analytics.forecast.fleet import AgeReplacement
+from fleetlife.analytics.forecast.scenario import Scenario
+from fleetlife.transforms.analyses.forecast.comparison import compare
+from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
+from tests.transforms.analyses.forecast.test_forecasts import (
+    AS_OF,
+    YEAR,
+    at,
+    cell,
+    fitted,
+    order,
+    registered,
+    statuses,
+    steady_log,
+    tables,
+)
+from tests.transforms.analyses.forecast.test_planning import Known
+
+pytestmark = pytest.mark.slow
+
+# The log ends when a seventh of the gearboxes have failed.
+GEARBOX, ASSETS = stats.weibull_min(6, scale=1.37 * YEAR), 400
+
+
+@pytest.fixture(scope="module")
+def gearboxes():
+    sensors = steady_log(assets=ASSETS, life=lambda rng: rng.exponential(YEAR), repair=2)
+    lives = GEARBOX.ppf((np.arange(ASSETS) + 0.5) / ASSETS)
+    worn = [order(asset, life, life + 30) for asset, life in enumerate(lives) if life < YEAR - 30]
+    log = [row | {"mode": "sensor"} for row in sensors] + [r | {"mode": "gearbox"} for r in worn]
+    return fitted(log, registered(range(ASSETS)), forecast={"horizon_days": [90]}), log
+
+
+@pytest.mark.parametrize("weight", [0, 1])
+def test_a_wave_of_wear_out_is_forecast_whatever_the_weights(gearboxes, weight):
+    (accounts, fits, settings), log = gearboxes
+    ensemble = Known(len(log) / 365, renewal=weight)
+    ensemble.asset_shares = np.full(ASSETS, 1 / ASSETS)
+    result = forecast_fleets(accounts, fits, {"a": ensemble}, settings)
+    due = ASSETS * (GEARBOX.cdf(YEAR + 90 * 24) - GEARBOX.cdf(YEAR))
+    gearbox, sensor = result.spares.sort("mode").iter_rows(named=True)
+    assert gearbox["expected_failures"] == pytest.approx(due, rel=0.15)
+    assert sensor["expected_failures"] == pytest.approx(
+        sensor["past_failures"] * 90 / 365, rel=0.05
+    )
+    assert "beyond the ages observed" in gearbox["reason"]
+    assert sensor["reason"] is None
+
+    for metric in ("failures", "down_hours"):
+        by_mode = result.mode_forecasts.filter(metric=metric).sort("mode")["mean"]
+        assert by_mode.sum() == pytest.approx(cell(result.forecasts, metric, 90)["mean"])
+
+    assert by_mode[0] / gearbox["expected_failures"] == pytest.approx(30, rel=0.03)
+
+    renewed = pl.col("asset").is_in([row["asset"] for row in log if row["mode"] == "gearbox"])
+    chance = pl.col("failure_chance_30d")
+    new, old = result.asset_risks.select(
+        new=chance.filter(renewed).max(), old=chance.filter(~renewed).min()
+    ).row(0)
+    assert old > 1.5 * new
+
+
+def test_planned_renewals_go_on_until_a_scenario_moves_them():
+    rng, log = np.random.default_rng(0), []
+    for asset in range(60):
+        now = 0
+        while (now := now + (life := min(1000 * rng.weibull(3), 600))) < YEAR:
+            log.append(order(asset, now, now, "planned" if life == 600 else "corrective"))
+    accounts, fits, settings = fitted(log, registered(range(60)), forecast={"replicates": 200})
+    [fleet] = inputs_by_fleet(accounts, fits, {}, settings)
+    rows = pl.DataFrame(
+        compare(fleet, Scenario(replacement=AgeReplacement(300)), settings.forecast)
+    )
+    failures, past = cell(rows, "failures"), accounts.fleets["failures"].item()
+    assert failures["mean"] == pytest.approx(past, rel=0.07)
+    # Under a cubic hazard, half the interval leaves about a quarter of the failures.
+    assert failures["scenario_mean"] == pytest.approx(past / 4, rel=0.3)
+    assert cell(rows, "replacements")["scenario_mean"] == pytest.approx(60 * YEAR / 300, rel=0.04)
+
+
+@pytest.mark.parametrize("ensemble", [None, Known(1)])
+def test_assets_that_will_join_count_from_their_date(ensemble):
+    log = steady_log()
+    joining = [row | {"in_service_at": at(1.5 * YEAR)} for row in registered(range(20, 40))]
+    before, after = (
+        tables(log, registered(range(20)) + more, ensemble=ensemble) for more in ([], joining)
+    )
+    for days, ratio in ((90, 1), (365, 1.5)):
+        old, new = (cell(each.forecasts, "failures", days) for each in (before, after))
+        assert new["mean"] / old["mean"] == pytest.approx(ratio, rel=0.02)
+    assert after.forecast_chances["assets"].to_list() == [20, 20, 40]
+    assert after.asset_risks.height == new["assets"] == 20
+
+
+@pytest.mark.parametrize(("days", "status"), [(365, "ok"), (366, "observation_ended")])
+def test_a_fleet_that_ended_long_before_the_others_has_no_forecast(days, status):
+    accounts, fits, settings = fitted(steady_log(assets=2))
+    result = forecast_fleets(accounts, fits, {}, settings, latest=AS_OF + timedelta(days))
+    assert statuses(result.forecasts) == [status] * 4
+    assert result.spares.is_empty() == result.asset_risks.is_empty() == (status != "ok")

@@ -1,0 +1,163 @@
+"""Simulate a repairable fleet: each source's failures, and then the repairs that follow."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fleetlife.analytics.arrays import Floats, Integers
+from fleetlife.analytics.forecast.ensemble import FLEET_MODEL
+from fleetlife.analytics.forecast.fleet import SamplePaths
+from fleetlife.analytics.forecast.part_futures import lives_to_simulate, part_future
+from fleetlife.analytics.forecast.parts import Part
+from fleetlife.analytics.forecast.planned import PlannedRenewals
+from fleetlife.analytics.forecast.poisson_process import (
+    Flow,
+    PoissonProcess,
+    serving_share,
+    simulate_poisson,
+)
+from fleetlife.analytics.forecast.pooling import ModelRuns
+from fleetlife.analytics.forecast.repairs import RepairHistory
+from fleetlife.analytics.forecast.scenario import Scenario
+from fleetlife.analytics.forecast.streams import Sampler
+from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
+
+# A fleet that needs more lives than its limit gets fewer replicates of the model, but never fewer.
+_FEWEST_REPLICATES = 40
+# Lives for each replicate asked for. One fleet asked about by name can be given far more time.
+_NIGHTLY_LIVES, _WHAT_IF_LIVES = 200, 20_000
+
+_Draws = tuple[Floats, Integers]  # means and counts, by replicate and step
+
+
+def simulate_flows(
+    fleet: FleetInputs, days: Floats, hours: Floats, replicates: int, scenarios: Sequence[Scenario]
+) -> list[tuple[ModelRuns, ...]]:
+    """By scenario, the runs of the fleet model and of the calendar models, by their weights."""
+    # A single replicate has no spread from which to tell its error, so shares go by twos.
+    rows = 2 * round(fleet.weights.get(FLEET_MODEL, 0) * replicates / 2)
+    rows = replicates if rows >= replicates - 1 else rows
+    is_paired = len(scenarios) > 1
+    lives = max(
+        sum(lives_to_simulate(part, fleet.usage(each), hours[-1]) for part in _parts(fleet, each))
+        for each in scenarios
+    )
+    affordable = replicates * (_WHAT_IF_LIVES if is_paired else _NIGHTLY_LIVES) / max(lives, 1)
+    if not (rows or any(fleet.leads)):
+        affordable /= 4  # Only the means are needed, to divide the total among the modes.
+    distinct = min(max(int(affordable), _FEWEST_REPLICATES), replicates)
+    cases = [_Case(fleet, each, days, hours, distinct, is_paired) for each in scenarios]
+    return [case.runs(rows, replicates - rows, cases[0]) for case in cases]
+
+
+def _parts(fleet: FleetInputs, scenario: Scenario) -> list[Part]:
+    members = scenario.members(fleet.states)
+    parts = [source.part.of(members) for source in fleet.sources]
+    if scenario.replacement:
+        policy = PlannedRenewals.at_age(scenario.replacement.age)
+        for number in fleet.replaced:
+            part = parts[number]
+            if part.model.shape is None:  # It has no clock of its own, so the asset's serves.
+                model = replace(part.model, clock=replace(part.model.clock, name="renewal"))
+                part = replace(part, model=model, age=fleet.states.age[members])
+            parts[number] = replace(part, planned=policy)
+    return parts
+
+
+class _Case:
+    """A fleet under one scenario. Generators are named, so all cases meet the same numbers."""
+
+    def __init__(
+        self,
+        fleet: FleetInputs,
+        scenario: Scenario,
+        days: Floats,
+        hours: Floats,
+        distinct: int,
+        is_paired: bool,
+    ) -> None:
+        self.fleet, self.scenario, self.days, self.hours = fleet, scenario, days, hours
+        self.distinct, self.is_paired = distinct, is_paired
+        self.assets = scenario.assets(fleet.states)
+        usage, edges = fleet.usage(scenario), fleet.observed_days + np.append(0, days)
+        parts = _parts(fleet, scenario)
+        self.futures = [
+            part_future(part, usage, edges, hours, distinct, fleet.generator(f"part {number}"))
+            for number, part in enumerate(parts)
+        ]
+        if fleet.ensemble:
+            rates = fleet.asset_shares[scenario.members(fleet.states)].clip(1e-300)
+        else:
+            rates = sum((part.factor / part.model.scale.value for part in parts), np.zeros(1))
+        self.shares = rates / rates[self.assets.present].sum()
+        self.repairs = fleet.repairs(scenario)
+        # By run, each flow's mean failures: all cases tell long repairs from short by the base's.
+        self.failures: dict[str, list[float]] = {}
+        self.own_shares = [source.own_share for source in fleet.sources] or [1.0]
+        self.mode_repairs = [fleet.repairs(scenario, each) for each in fleet.sources]
+
+    def runs(self, of_model: int, of_calendar: int, base: "_Case") -> tuple[ModelRuns, ...]:
+        """The rows that the fleet model fills, and those of the calendar models."""
+        runs = []
+        if of_model:
+            draws = self._model_draws(min(of_model, self.distinct))
+            runs.append(ModelRuns(of_model, (self._repair(draws, "model", base),)))
+        if of_calendar:
+            draws = self._calendar_draws(of_calendar)
+            runs.append(ModelRuns(of_calendar, (self._repair(draws, "calendar", base),)))
+        return tuple(runs)
+
+    def _sampler(self, purpose: str) -> Sampler:
+        return Sampler(self.fleet.generator(purpose), self.is_paired)
+
+    def _model_draws(self, rows: int) -> list[_Draws]:
+        sampler, bursts = self._sampler("model"), np.ones((rows, len(self.days)))
+        if self.fleet.ensemble:
+            bursts = self.fleet.ensemble.bursts(self.days, rows, self.fleet.generator("bursts"))
+        return [future.draw(np.arange(rows), bursts, sampler) for future in self.futures]
+
+    def _calendar_draws(self, rows: int) -> list[_Draws]:
+        """The calendar models set the level, and the fleet model divides it among the sources."""
+        fleet, sampler = self.fleet, self._sampler("calendar")
+        level = np.diff(fleet.calendar_failures(self.days, rows, "outlook"), prepend=0).clip(0)
+        level *= self.scenario.intensity_factor(fleet.assets.height, fleet.availability)
+        level *= serving_share(self.shares, self.assets, self.hours)
+        level *= np.diff(self.hours, prepend=0) > 0  # Nothing fails in a shutdown.
+        if not self.futures:
+            return [(level, sampler.poisson(level))]
+        follows = ~np.array(fleet.leads)
+        # Each source's share is as uncertain as its own level.
+        evidence = np.array([source.part.evidence for source in fleet.sources])[:, None, None]
+        doubt = fleet.generator("shares").standard_gamma(evidence, (len(follows), rows, 1))
+        means = np.array([future.mean for future in self.futures])[:, None] * doubt / evidence
+        means += 1e-12
+        total = np.tensordot(follows * self.own_shares, means, axes=1)
+        level *= fleet.past_share(follows) / total.clip(1e-300)
+        repeated, calm = np.arange(rows) % self.distinct, np.ones(level.shape)
+        return [
+            future.draw(repeated, calm, sampler)
+            if leads
+            else (level * mean, sampler.poisson(level * mean))
+            for future, mean, leads in zip(self.futures, means, fleet.leads, strict=True)
+        ]
+
+    def _repair(self, draws: list[_Draws], name: str, base: "_Case") -> SamplePaths:
+        sampler, rows = self._sampler(f"{name} repairs"), len(draws[0][0])
+        flows = [
+            Flow(means * share, sampler.binomial(counts, share) if share < 1 else counts, repairs)
+            for (means, counts), share, repairs in zip(
+                draws, self.own_shares, self.mode_repairs or [self.repairs], strict=True
+            )
+        ]
+        if self is base:
+            self.failures[name] = [float(flow.means.sum()) / rows for flow in flows]
+        if replacement := self.scenario.replacement:
+            renewals = np.sum([self.futures[n].renewals[:rows] for n in self.fleet.replaced], 0)
+            hours = RepairHistory(np.array([replacement.down_hours]), np.empty(0))
+            flows.append(Flow(renewals, renewals.round().astype(np.int64), hours, is_planned=True))
+        mission_hours = self.fleet.indices["mission_hours"]
+        process = PoissonProcess(tuple(flows), self.shares, self.repairs, mission_hours)
+        paths = simulate_poisson(process, self.assets, self.hours, sampler, base.failures[name])
+        by_mode = np.stack([counts for _, counts in draws], axis=1).cumsum(axis=2, dtype=float)
+        return replace(paths, mode_failures=by_mode)
