@@ -29,13 +29,14 @@ from fleetlife.warehouse.workspace import Workspace
 from tests.transforms.analyses.forecast.backtest.simulated import KINDS, accounts_of, simulated_log
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-# Each log, and a line to leave out of its example's settings.
+# Each log, and a line to put before its example's settings.
 LOGS = (
     ("lanl-hpc", ""),
     ("cincinnati-fleet", ""),
-    ("cincinnati-fleet", 'window = "asset"'),
     ("gpu-servers", ""),
-    ("excavators", ""),
+    ("chillers", ""),
+    # One stray record lies 378 days after the rest, and a forecast of that gap proves nothing.
+    ("excavators", "as_of = 2011-12-01\n"),
 )
 SHIFTS = (0, 6, 12, 18, 24)
 LARGE_FLEET_FAILURES = 300
@@ -54,14 +55,16 @@ def show(name: str, backtests: pl.DataFrame) -> None:
         )
 
 
-def public_accounts(data: Path, without: str) -> tuple[Accounts, Settings]:
+def public_accounts(data: Path, first_line: str) -> tuple[Accounts, Settings]:
     with TemporaryDirectory() as temporary:
         folder = Path(temporary)
         for path in data.iterdir():
             if path.suffix != ".toml":
                 (folder / path.name).symlink_to(path.resolve())
         config = folder / "fleetlife.toml"
-        config.write_text((EXAMPLES / data.name / config.name).read_text().replace(without, ""))
+        example = EXAMPLES / data.name / config.name
+        plain = '[[source]]\npath = "*.csv"\n'
+        config.write_text(first_line + (example.read_text() if example.exists() else plain))
         request = RunRequest(workspace=folder / "workspace", config=config)
         with building(
             Workspace(request.workspace), request.settings(), datetime(2030, 1, 1)
@@ -72,17 +75,16 @@ def public_accounts(data: Path, without: str) -> tuple[Accounts, Settings]:
 
 
 def public_logs(data: Path) -> None:
-    for name, without in LOGS:
-        accounts, settings = public_accounts(data / name, without)
+    for name, first_line in LOGS:
+        accounts, settings = public_accounts(data / name, first_line)
         large = accounts.fleets.filter(pl.col("failures") >= LARGE_FLEET_FAILURES)
         runs = [backtest_fleets(replace(accounts, fleets=large), settings, s) for s in SHIFTS]
-        label = f"{name} without {without}" if without else name
-        show(label, pl.concat(run.backtests for run in runs))
+        show(name, pl.concat(run.backtests for run in runs))
 
 
 def simulated_fleets() -> None:
     for kind in KINDS:
-        log = simulated_log(kind, fleets=100, seed=1, assets=1000 if kind == "cohort" else 100)
+        log = simulated_log(kind, fleets=100, seed=10_000, assets=1000 if kind == "cohort" else 100)
         show(f"simulated {kind}", backtest_fleets(*accounts_of(*log)).backtests)
 
 

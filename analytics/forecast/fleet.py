@@ -76,7 +76,7 @@ class SamplePaths:
     ready_hours: Floats
     assets_up: Floats
     assets_ready: Floats
-    # By replicate, source of failures and time; only for a repairable fleet.
+    # By replicate, source of failures and horizon; only for a repairable fleet.
     mode_down_hours: Floats | None = None
     mode_failures: Floats | None = None
     # These two are the same in every replicate.

@@ -49,20 +49,27 @@ class PartFuture:
     shocks: Floats
     renewals: Floats
     season: Floats
+    is_simulated: bool
 
     @cached_property
     def mean(self) -> Floats:
         """The expected failures in each step."""
         return ((self.simulated + self.poisson) * self.season + self.shocks).mean(axis=0)
 
-    def draw(self, rows: Indices, bursts: Floats, sampler: Sampler) -> tuple[Floats, Integers]:
-        """The means and the counts of failures in some `rows`, with `bursts` as further factors."""
+    def draw(
+        self, rows: Indices, bursts: Floats, sampler: Sampler
+    ) -> tuple[Floats, Integers | None]:
+        """The means and the counts of failures in some `rows`, with `bursts` as further factors.
+
+        Counts that are simply Poisson are left to the caller.
+        """
         # Shocks are the model's own account of bursts.
         factor = self.season * (np.ones_like(bursts) if self.shocks.any() else bursts)
         usual, means = self.simulated.mean(axis=0), self.poisson[rows] * factor + self.shocks[rows]
+        if not self.is_simulated:
+            return means, None
         counts = sampler.poisson(means + usual * (factor - 1).clip(0))
-        if usual.any():
-            counts += sampler.binomial(self.simulated[rows].astype(np.int64), factor.clip(max=1))
+        counts += sampler.binomial(self.simulated[rows].astype(np.int64), factor.clip(max=1))
         return means + usual * factor, counts
 
 
@@ -100,7 +107,12 @@ def part_future(
             season = season ** (1 / part.shape)
     serving = (np.diff(life, axis=0, prepend=0) > 0).sum(axis=1)
     return PartFuture(
-        simulated, poisson, _shocks(part, days, serving, replicates, rng), renewals, season
+        simulated,
+        poisson,
+        _shocks(part, days, serving, replicates, rng),
+        renewals,
+        season,
+        not part.is_poisson,
     )
 
 

@@ -12,6 +12,9 @@ from fleetlife.analytics.intensity.model import IntensityModel
 # An age counts as beyond those observed when it exceeds the oldest by this factor: the oldest
 # asset passes its own record every day.
 _BEYOND = 1.1
+# Under minimal repair nothing bounds a power law, and one late burst can give it a steep shape. So
+# the hazard levels off at this multiple of that at the oldest age observed.
+_MOST_GROWTH = 2.0
 # Evenly spaced quantiles of the life left until planned work.
 _PLANNED_DRAWS = -np.log1p(-(np.arange(8) + 0.5) / 8)[:, None]
 
@@ -85,7 +88,12 @@ class Part:
     def hazard_over(self, life: Floats, z: float = 0.0) -> Floats:
         """The cumulative hazard over more `life`, were nothing renewed; assets are columns."""
         shape, scale = self.laws(np.array(z))
-        aged = ((self.age + life) / scale) ** shape - (self.age / scale) ** shape
+        end, beyond = self.age + life, 0.0
+        if self.model.clock.name == "age" and shape > 1:
+            limit = self.ages_observed[1] * _MOST_GROWTH ** min(1 / (shape - 1), 10)
+            end, beyond = np.minimum(end, limit), (end - limit).clip(0)
+        aged = (end / scale) ** shape * (1 + shape * beyond / end.clip(1e-300))
+        aged -= (self.age / scale) ** shape
         return self.factor * np.where(self.age_known, aged, self.unknown_age_rate * life)
 
     def hazard_until_failure(self, life: Floats) -> Floats:

@@ -14,13 +14,14 @@ from fleetlife.transforms.analyses.forecast.forecasts import METRICS
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
 from fleetlife.transforms.analyses.forecast.model_names import model_name
 from fleetlife.transforms.analyses.forecast.planning import Row
-from fleetlife.transforms.analyses.forecast.simulation import TimeGrid, simulate_fleet, time_grid
+from fleetlife.transforms.analyses.forecast.simulation import simulate_fleet
 from fleetlife.transforms.analyses.forecast.statuses import (
     caveats,
     refuse_downtime,
     refuse_fleet,
     refuse_horizon,
 )
+from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid, time_grid
 
 _BAND = ("mean", "p10", "p50", "p90", "monte_carlo_error")
 _KEYS = ("fleet", "horizon_days", "metric", "status", "reason", "model", "replicates")

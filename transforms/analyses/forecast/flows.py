@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.ensemble import FLEET_MODEL
 from fleetlife.analytics.forecast.fleet import SamplePaths
+from fleetlife.analytics.forecast.mode_pool import ModePool
 from fleetlife.analytics.forecast.part_futures import lives_to_simulate, part_future
 from fleetlife.analytics.forecast.parts import Part
 from fleetlife.analytics.forecast.planned import PlannedRenewals
@@ -22,17 +25,23 @@ from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.scenario import Scenario
 from fleetlife.analytics.forecast.streams import Sampler
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
+from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid
 
 # A fleet that needs more lives than its limit gets fewer replicates of the model, but never fewer.
 _FEWEST_REPLICATES = 40
 # Lives for each replicate asked for. One fleet asked about by name can be given far more time.
 _NIGHTLY_LIVES, _WHAT_IF_LIVES = 200, 20_000
 
-_Draws = tuple[Floats, Integers]  # means and counts, by replicate and step
+
+class _Draws(NamedTuple):
+    """A source's failures by replicate and step. With no counts, they are Poisson."""
+
+    means: Floats
+    counts: Integers | None = None
 
 
 def simulate_flows(
-    fleet: FleetInputs, days: Floats, hours: Floats, replicates: int, scenarios: Sequence[Scenario]
+    fleet: FleetInputs, steps: TimeGrid, replicates: int, scenarios: Sequence[Scenario]
 ) -> list[tuple[ModelRuns, ...]]:
     """By scenario, the runs of the fleet model and of the calendar models, by their weights."""
     # A single replicate has no spread from which to tell its error, so shares go by twos.
@@ -40,14 +49,17 @@ def simulate_flows(
     rows = replicates if rows >= replicates - 1 else rows
     is_paired = len(scenarios) > 1
     lives = max(
-        sum(lives_to_simulate(part, fleet.usage(each), hours[-1]) for part in _parts(fleet, each))
+        sum(
+            lives_to_simulate(part, fleet.usage(each), steps.hours[-1])
+            for part in _parts(fleet, each)
+        )
         for each in scenarios
     )
     affordable = replicates * (_WHAT_IF_LIVES if is_paired else _NIGHTLY_LIVES) / max(lives, 1)
     if not (rows or any(fleet.leads)):
         affordable /= 4  # Only the means are needed, to divide the total among the modes.
     distinct = min(max(int(affordable), _FEWEST_REPLICATES), replicates)
-    cases = [_Case(fleet, each, days, hours, distinct, is_paired) for each in scenarios]
+    cases = [_Case(fleet, each, steps, distinct, is_paired) for each in scenarios]
     return [case.runs(rows, replicates - rows, cases[0]) for case in cases]
 
 
@@ -72,11 +84,11 @@ class _Case:
         self,
         fleet: FleetInputs,
         scenario: Scenario,
-        days: Floats,
-        hours: Floats,
+        steps: TimeGrid,
         distinct: int,
         is_paired: bool,
     ) -> None:
+        days, hours, self.columns = steps.days, steps.hours, list(steps.horizons.values())
         self.fleet, self.scenario, self.days, self.hours = fleet, scenario, days, hours
         self.distinct, self.is_paired = distinct, is_paired
         self.assets = scenario.assets(fleet.states)
@@ -94,8 +106,8 @@ class _Case:
         self.repairs = fleet.repairs(scenario)
         # By run, each flow's mean failures: all cases tell long repairs from short by the base's.
         self.failures: dict[str, list[float]] = {}
-        self.own_shares = [source.own_share for source in fleet.sources] or [1.0]
-        self.mode_repairs = [fleet.repairs(scenario, each) for each in fleet.sources]
+        self.own_shares = np.array([source.own_share for source in fleet.sources] or [1.0])
+        self.mode_repairs = [fleet.repairs(scenario, s) for s in fleet.sources] or [self.repairs]
 
     def runs(self, of_model: int, of_calendar: int, base: "_Case") -> tuple[ModelRuns, ...]:
         """The rows that the fleet model fills, and those of the calendar models."""
@@ -115,7 +127,7 @@ class _Case:
         sampler, bursts = self._sampler("model"), np.ones((rows, len(self.days)))
         if self.fleet.ensemble:
             bursts = self.fleet.ensemble.bursts(self.days, rows, self.fleet.generator("bursts"))
-        return [future.draw(np.arange(rows), bursts, sampler) for future in self.futures]
+        return [_Draws(*future.draw(np.arange(rows), bursts, sampler)) for future in self.futures]
 
     def _calendar_draws(self, rows: int) -> list[_Draws]:
         """The calendar models set the level, and the fleet model divides it among the sources."""
@@ -125,7 +137,7 @@ class _Case:
         level *= serving_share(self.shares, self.assets, self.hours)
         level *= np.diff(self.hours, prepend=0) > 0  # Nothing fails in a shutdown.
         if not self.futures:
-            return [(level, sampler.poisson(level))]
+            return [_Draws(level)]
         follows = ~np.array(fleet.leads)
         # Each source's share is as uncertain as its own level.
         evidence = np.array([source.part.evidence for source in fleet.sources])[:, None, None]
@@ -136,20 +148,29 @@ class _Case:
         level *= fleet.past_share(follows) / total.clip(1e-300)
         repeated, calm = np.arange(rows) % self.distinct, np.ones(level.shape)
         return [
-            future.draw(repeated, calm, sampler)
-            if leads
-            else (level * mean, sampler.poisson(level * mean))
+            _Draws(*future.draw(repeated, calm, sampler)) if leads else _Draws(level * mean)
             for future, mean, leads in zip(self.futures, means, fleet.leads, strict=True)
         ]
 
     def _repair(self, draws: list[_Draws], name: str, base: "_Case") -> SamplePaths:
-        sampler, rows = self._sampler(f"{name} repairs"), len(draws[0][0])
-        flows = [
-            Flow(means * share, sampler.binomial(counts, share) if share < 1 else counts, repairs)
-            for (means, counts), share, repairs in zip(
-                draws, self.own_shares, self.mode_repairs or [self.repairs], strict=True
+        """The Poisson sources are repaired as one flow, so that many modes cost little time."""
+        sampler, rows = self._sampler(f"{name} repairs"), len(draws[0].means)
+        shape = (rows, len(draws), len(self.columns))
+        failures, down_hours, flows = np.zeros(shape), np.zeros(shape), []
+        for number, (means, counts) in enumerate(draws):
+            if counts is not None:
+                failures[:, number] = counts.cumsum(axis=1)[:, self.columns]
+                if (share := self.own_shares[number]) < 1:
+                    means, counts = means * share, sampler.binomial(counts, share)
+                flows.append(Flow(means, counts, self.mode_repairs[number]))
+        is_pooled, apart = np.array([each.counts is None for each in draws]), len(flows)
+        if is_pooled.any():
+            pool = ModePool(
+                np.array([each.means for each in compress(draws, is_pooled)]),
+                self.own_shares[is_pooled],
+                list(compress(self.mode_repairs, is_pooled)),
             )
-        ]
+            flows.append(pool.flow(len(self.repairs.finished), sampler))
         if self is base:
             self.failures[name] = [float(flow.means.sum()) / rows for flow in flows]
         if replacement := self.scenario.replacement:
@@ -159,5 +180,10 @@ class _Case:
         mission_hours = self.fleet.indices["mission_hours"]
         process = PoissonProcess(tuple(flows), self.shares, self.repairs, mission_hours)
         paths = simulate_poisson(process, self.assets, self.hours, sampler, base.failures[name])
-        by_mode = np.stack([counts for _, counts in draws], axis=1).cumsum(axis=2, dtype=float)
-        return replace(paths, mode_failures=by_mode)
+        by_flow = np.asarray(paths.mode_down_hours)[:, :, self.columns]
+        down_hours[:, ~is_pooled] = by_flow[:, :apart]
+        if is_pooled.any():
+            failures[:, is_pooled], down_hours[:, is_pooled] = pool.divide(
+                flows[apart].counts, by_flow[:, apart], self.columns, sampler.rng
+            )
+        return replace(paths, mode_failures=failures, mode_down_hours=down_hours)

@@ -23,7 +23,7 @@ from fleetlife.transforms.analyses.forecast.planning import (
     mode_rows,
     spare_rows,
 )
-from fleetlife.transforms.analyses.forecast.simulation import TimeGrid, simulate_fleet, time_grid
+from fleetlife.transforms.analyses.forecast.simulation import simulate_fleet
 from fleetlife.transforms.analyses.forecast.statuses import (
     Refusal,
     caveats,
@@ -31,6 +31,7 @@ from fleetlife.transforms.analyses.forecast.statuses import (
     refuse_fleet,
     refuse_horizon,
 )
+from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid, time_grid
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, empty, schema_of
 

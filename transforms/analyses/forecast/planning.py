@@ -17,7 +17,7 @@ from fleetlife.analytics.forecast.spares import spares_needed
 from fleetlife.analytics.forecast.streams import Sampler
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
 from fleetlife.transforms.analyses.forecast.sources import Source
-from fleetlife.transforms.analyses.forecast.statuses import refuse_downtime, source_caveats
+from fleetlife.transforms.analyses.forecast.statuses import model_caveats, refuse_downtime
 
 Row = dict[str, Any]
 
@@ -72,8 +72,8 @@ def spare_rows(
 ) -> Iterator[Row]:
     """Rows of `spares`. Modes with no model of their own divide the rest by their past shares."""
     columns, rng = list(horizons.values()), fleet.generator("spares")
-    if fleet.sources:
-        by_source = pool.rows(attrgetter("mode_failures"))[:, :, columns].swapaxes(0, 1)
+    if fleet.sources:  # Only the nearest horizons can be missing, for want of service hours.
+        by_source = pool.rows(attrgetter("mode_failures"))[:, :, -len(columns) :].swapaxes(0, 1)
     else:
         by_source = pool.collect(attrgetter("failures")).values[None, :, columns]
     modelled = {source.mode for source in fleet.sources} - {None}
@@ -96,7 +96,7 @@ def mode_rows(fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int])
         return
     reasons = [[_reason(fleet, source, days) for days in horizons] for source in fleet.sources]
     for metric in ("failures",) if refuse_downtime(fleet) else ("failures", "down_hours"):
-        values = pool.rows(attrgetter(f"mode_{metric}"))[:, :, list(horizons.values())]
+        values = pool.rows(attrgetter(f"mode_{metric}"))[:, :, -len(horizons) :]
         figures = np.stack([values.mean(axis=0), *percentiles(values, 0.1, 0.5, 0.9)], axis=-1)
         for source, bands, notes in zip(fleet.sources, figures.tolist(), reasons, strict=True):
             for days, band, reason in zip(horizons, bands, notes, strict=True):
@@ -105,7 +105,7 @@ def mode_rows(fleet: FleetInputs, pool: ReplicatePool, horizons: dict[int, int])
 
 
 def _reason(fleet: FleetInputs, source: Source | None, days: int) -> str | None:
-    return (" ".join(source_caveats(fleet, source, days)) or None) if source else None
+    return (" ".join(model_caveats(fleet, [source], days)) or None) if source else None
 
 
 def asset_risks(fleet: FleetInputs) -> pl.DataFrame:

@@ -1,11 +1,9 @@
 """Run a fleet's models, each with its share of the replicates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.forecast.pooling import ModelRuns, ReplicatePool
 from fleetlife.analytics.forecast.replicate_limits import (
     NIGHTLY_DRAW_LIMIT,
@@ -15,34 +13,12 @@ from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.analytics.forecast.simulation import simulate
 from fleetlife.transforms.analyses.forecast.flows import simulate_flows
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
+from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid
 
 # Every replicate keeps a few numbers for each step, so this bounds the memory.
 MOST_REPLICATES = 50_000
 # One fleet asked about by name can be given far more time than each fleet of a nightly run.
 _WHAT_IF_DRAW_LIMIT = 20_000
-# Days ahead, about a week apart, that include 30 and 60.
-_WEEKS = (7, 14, 21, 30, 37, 44, 51, 60, 67, 74, 81)
-
-
-@dataclass(frozen=True)
-class TimeGrid:
-    """The times at which sample paths are recorded."""
-
-    days: Floats
-    hours: Floats  # of service, outside planned work
-    horizons: dict[int, int]  # the column of each horizon, in days
-
-
-def time_grid(fleet: FleetInputs, horizon_days: Sequence[int]) -> TimeGrid:
-    """About weekly to 90 days and monthly after, with each horizon in place of a near step."""
-    horizons = np.unique(horizon_days)
-    regular = np.append(_WEEKS, np.arange(90, horizons[-1], 30))
-    apart = np.abs(regular[:, None] - horizons).min(axis=1) > np.where(regular > 90, 10, 2)
-    days = np.union1d(regular[apart & (regular < horizons[-1])], horizons).astype(float)
-    columns = np.searchsorted(days, horizons).tolist()
-    return TimeGrid(
-        days, fleet.working_hours(days), dict(zip(horizons.tolist(), columns, strict=True))
-    )
 
 
 def simulate_fleet(
@@ -55,7 +31,7 @@ def simulate_fleet(
     replicates = min(replicates, MOST_REPLICATES)
     cases = scenarios or [BASE_CASE]
     if fleet.indices["repairable"]:
-        runs = simulate_flows(fleet, steps.days, steps.hours, replicates, cases)
+        runs = simulate_flows(fleet, steps, replicates, cases)
         return [ReplicatePool(each) for each in runs]
     draw_limit = _WHAT_IF_DRAW_LIMIT if scenarios else NIGHTLY_DRAW_LIMIT
     return [ReplicatePool((run,)) for run in _renewal(fleet, steps, replicates, cases, draw_limit)]

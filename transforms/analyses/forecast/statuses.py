@@ -10,8 +10,8 @@ from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES
 from fleetlife.analytics.forecast.ensemble import FLEET_MODEL, RENEWAL
 from fleetlife.analytics.forecast.pooling import ReplicatePool
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
-from fleetlife.transforms.analyses.forecast.simulation import TimeGrid
 from fleetlife.transforms.analyses.forecast.sources import Source
+from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid
 
 # A fleet that ended more than this before the workspace's latest is history.
 _ENDED = timedelta(days=365)
@@ -99,25 +99,28 @@ def caveats(fleet: FleetInputs, horizon_days: int) -> str | None:
     }
     notes = [caveat for caveat, holds in applies.items() if holds]
     has_weight = fleet.weights.get(FLEET_MODEL, 0) >= _NOTED_WEIGHT
-    for source, leads in zip(fleet.sources, fleet.leads, strict=True):
-        if leads or (has_weight and source.part.model.shape):
-            notes += source_caveats(fleet, source, horizon_days)
-    return " ".join(notes) or None
+    used = [s for s, leads in zip(fleet.sources, fleet.leads, strict=True) if leads or has_weight]
+    return " ".join(notes + model_caveats(fleet, used, horizon_days)) or None
 
 
-def source_caveats(fleet: FleetInputs, source: Source, horizon_days: int) -> list[str]:
-    """What a reader should know about the figures of one mode, or of the rest."""
-    rest = "other failures" if len(fleet.sources) > 1 else "the fleet's failures"
-    name, part, notes = f'"{source.mode}"' if source.mode else rest, source.part, []
-    if not source.is_adequate:
-        then = "treat its figures as rough" if part.wears else "their recent rate is used instead"
-        notes.append(f"The model of {name} fits poorly, so {then}.")
-    if part.model.shape:
-        chances = part.chance_of_unseen_age(fleet.life_ahead(horizon_days))
-        if np.mean(chances) >= _UNSEEN_SHARE:
-            youngest, oldest = part.ages_observed
-            notes.append(
-                f"The model of {name} is extrapolated beyond the ages observed, {youngest:,.0f} to "
-                f"{oldest:,.0f} {fleet.indices['life_unit']}."
-            )
-    return notes
+def model_caveats(fleet: FleetInputs, sources: list[Source], horizon_days: int) -> list[str]:
+    """What a reader should know about figures that rest on the models of some `sources`."""
+    ageing = [source for source in sources if source.part.model.shape]
+    life = fleet.life_ahead(horizon_days) if ageing else np.zeros(0)
+    misfits = [source for source in sources if not source.is_adequate]
+    concerned = {
+        "fits poorly, so the figures are rough": [s for s in misfits if s.part.wears],
+        "fits poorly, so the recent rate is used instead": [s for s in misfits if not s.part.wears],
+        "is extrapolated beyond the ages observed": [
+            s for s in ageing if s.part.chance_of_unseen_age(life).mean() >= _UNSEEN_SHARE
+        ],
+    }
+    return [f"The {_models(fleet, found)} {what}." for what, found in concerned.items() if found]
+
+
+def _models(fleet: FleetInputs, sources: list[Source]) -> str:
+    if len(fleet.sources) == 1:
+        return "fleet model"
+    if len(sources) > 1:
+        return f"model of each of {len(sources)} modes"
+    return f'model of "{sources[0].mode}"' if sources[0].mode else "model of the other modes"
