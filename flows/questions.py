@@ -68,6 +68,7 @@ def examine_files(
         loaded.append(_loaded(load_id, each, reading))
     if not loaded:
         return [], None
+    loaded.sort(key=lambda each: readings[each.load_id].newest_at or datetime.min)
     ledger = pl.DataFrame(
         [(each.load_id, each.source_name, 1, readings[each.load_id].newest_at) for each in loaded],
         schema={

@@ -206,3 +206,15 @@ class Settings(_Inherited):
             if rules.since and isinstance(rules.as_of, datetime) and rules.since >= rules.as_of:
                 raise ValueError(f"`since` must be earlier than `as_of`{whose}")
         return self
+
+    @model_validator(mode="after")
+    def _no_source_stands_twice(self) -> "Settings":
+        named = [(source.name, source.path) for source in self.source if source.name]
+        for name, path in named:
+            if named.count((name, path)) > 1:
+                raise ValueError(
+                    f'two [[source]] sections have the name "{name}" and the path "{path}", so its '
+                    "rows would count twice. Put their keys in one section; or, if each reads "
+                    "another part of the file, give them different names"
+                )
+        return self

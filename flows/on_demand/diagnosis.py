@@ -37,13 +37,21 @@ def diagnose(
         (0.894, 'time')
     """
     given = load_tree(Path(file) if file else None, keys)
-    fleets = []
+    fleets, is_provisional = [], False
     if given.fleet:
+        from fleetlife.warehouse.status import provisional_fleets
         from fleetlife.warehouse.workspace import Workspace  # DuckDB is slow to import
 
         with Workspace(Path(workspace)).read() as warehouse:
             fleets = warehouse.records(_FLEETS_QUERY)
+            is_provisional = given.fleet in provisional_fleets(warehouse)
     try:
-        return judge_tree(given, fleets, str(file) if file else None)
+        found = judge_tree(given, fleets, str(file) if file else None)
     except DataError as error:
         raise DataError(f"{file}: {error}" if file else str(error)) from None
+    if is_provisional:
+        found.warnings["provisional"] = (
+            f'The fleet "{given.fleet}" is provisional, and so is the time allowed. '
+            "`fleetlife status` gives the open question."
+        )
+    return found

@@ -17,7 +17,10 @@ def current_records(warehouse: Warehouse, *, fold_ids: bool = True) -> Assembly:
     }
     # The log is by far the largest, and its ends were worked out from durations on loading.
     by_shape[OUTAGES.name] = query(f"SELECT * EXCLUDE (duration) FROM {OUTAGES.table_name}")
-    files = query(f"SELECT load_id, source, file, mapping {CURRENT_LOADS}")
+    files = query(
+        f"SELECT load_id, source, file, mapping {CURRENT_LOADS} "
+        "ORDER BY run_id, newest_at NULLS FIRST, load_id"
+    )
     return assemble(by_shape, files, refused_fleets(warehouse), fold_ids=fold_ids)
 
 

@@ -1,6 +1,7 @@
 """The warehouse's current files and records, for the trials of other readings."""
 
 from collections import defaultdict
+from datetime import datetime
 from functools import cache, partial
 
 from fleetlife.flows.sources.current_records import refused_fleets
@@ -54,9 +55,12 @@ def holdings_of(build: Build, ambiguities: dict[int, list[Ambiguity]]) -> Holdin
             partial(archive.fetch, build.workspace, load),
             cache(partial(lookup_tables, load)),
         )
-        for load in loads
+        for load in sorted(loads, key=lambda x: (x.run_id, x.newest_at or datetime.min))
         if load.status == "current" and load.shape in SHAPES
     ]
-    by_shape = {name: warehouse.table(shape.table_name) for name, shape in SHAPES.items()}
+    by_shape = {
+        name: warehouse.query(shape.needed_rows or f"FROM {shape.table_name}")
+        for name, shape in SHAPES.items()
+    }
     ledger = warehouse.query(f"SELECT load_id, source, run_id, newest_at {CURRENT_LOADS}")
     return Holdings(files, by_shape, refused_fleets(warehouse), partial(current_among, ledger))

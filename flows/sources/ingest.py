@@ -9,9 +9,10 @@ from dataclasses import asdict, dataclass, field
 import polars as pl
 
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.sources.discovery import find_files, lookup_sources
+from fleetlife.flows.sources.discovery import COMMAND_LINE, find_files, lookup_sources
 from fleetlife.flows.sources.forgetting import apply_forgetting
 from fleetlife.flows.sources.half_written import refuse_half_written
+from fleetlife.flows.sources.lookup_advice import lookup_advice
 from fleetlife.flows.sources.plan import Plan, lookups_of, plan_loads, source_of
 from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
 from fleetlife.schemas.errors import InputError, WorkspaceError
@@ -87,6 +88,11 @@ class _Loader:
         try:
             self.bring_up_to_date(load)
         except (InputError, WorkspaceError) as error:
+            on_disk = self.plan.on_disk.get(load.load_id)
+            is_new = load.source == COMMAND_LINE and load.reading_key is None
+            found = list(self.plan.on_disk.values())
+            if is_new and on_disk and (advice := lookup_advice(on_disk, found)):
+                raise InputError(f"{error}{advice}") from None
             if load.reading_key is None or load.reading_key.startswith(f"{READER_VERSION}:"):
                 raise
             fill_new_flags(self.build.warehouse, load)

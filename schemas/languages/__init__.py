@@ -1,7 +1,7 @@
 """The words that exports use in their headers and cells, in one data file a language.
 
-Each file has the tables `headers`, `cells` and `units`, whose values are words separated by
-commas. The English file has every key. The lists are model-written.
+Each file has the tables `headers`, `cells`, `units` and `terms`, whose values are words separated
+by commas. The English file has every key. The lists are model-written.
 """
 
 import re
@@ -66,3 +66,8 @@ def cell_words(key: str) -> frozenset[str]:
 def unit_words(unit: str) -> frozenset[str]:
     """The simplified spellings, in all languages, of a unit such as `hours`."""
     return _words_of_all("units", unit)
+
+
+def term_words(key: str) -> frozenset[str]:
+    """The simplified words, in all languages, that hint at a meaning such as `person`."""
+    return _words_of_all("terms", key)

@@ -1,29 +1,37 @@
 """The awkward exports in tests/cases give their right values, or raise the right question."""
 
 import tomllib
+from datetime import datetime
 from pathlib import Path
 
 import pytest
 
+from fleetlife.flows.on_demand.starter import Starter
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.warehouse.build import building
-from tests.project import NOW
 
 FOLDER = Path(__file__).parents[1] / "cases"
+# After the last date in any case.
+NOW = datetime(2026, 6, 1)
 CASES = tomllib.loads((FOLDER / "cases.toml").read_text())
+
+
+def accounted(project, **given):
+    """The fleets' indices and the questions. Nothing is published, so the workspace stays empty."""
+    request = RunRequest(workspace=project.workspace.root, **given)
+    with building(project.workspace, request.settings(), NOW) as build:
+        fleets = keep_accounts(build, load_and_validate(build, request))[FLEET_INDICES]
+        return fleets, build.warehouse.rows("SELECT message FROM questions")
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_case(project, name):
     case, config = CASES[name], FOLDER / name / "fleetlife.toml"
     given = {"config": config} if config.exists() else {"files": [FOLDER / name]}
-    request = RunRequest(workspace=project.workspace.root, **given)
-    with building(project.workspace, request.settings(), NOW) as build:
-        fleets = keep_accounts(build, load_and_validate(build, request))[FLEET_INDICES]
-        questions = build.warehouse.rows("SELECT message FROM questions")
+    fleets, questions = accounted(project, **given)
 
     for column, right in case.get("right", {}).items():
         assert fleets[column].sum() == pytest.approx(right, rel=0.01), column
@@ -31,3 +39,13 @@ def test_case(project, name):
         assert fleets[column].is_null().all(), column
     if "asks" in case:
         assert any(case["asks"] in message for (message,) in questions), questions
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_settings_that_init_writes_change_no_figure(project, name):
+    config = project.folder / "fleetlife.toml"
+    Starter([FOLDER / name], config, project.workspace.root, NOW)
+    plain, asked = accounted(project, files=[FOLDER / name])
+    settled, still_asked = accounted(project, config=config)
+    assert settled.equals(plain)
+    assert len(still_asked) == len(asked)

@@ -156,7 +156,7 @@ def test_warnings_are_stored_by_how_far_they_could_move_a_figure(tmp_path):
     project.configure(
         '[[source]]\npath = "log.csv"\nduration_unit = "hours"\ncolumns.duration = "x2"\n'
     )
-    lengths = iter([60, *[2] * 18, 4])
+    lengths = iter([60, *[1, 3] * 9, 4])
     project.write("log.csv", log(20, other=lambda _: next(lengths)))
     project.run()
     ranked = project.rows("SELECT code, impact FROM warnings")

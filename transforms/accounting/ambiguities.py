@@ -165,9 +165,10 @@ def lone_records(
     days = log.select("fleet_id", day=_START.dt.date()).unique()
     whole_log = _lone_gaps(days.select("day").unique().with_columns(fleet_id=0))
     own = _lone_gaps(days) if (fleets["window"] != "log").any() else {}
-    for fleet in fleets.iter_rows(named=True) if whole_log or own else ():
-        name, shares_window = fleet["fleet"], fleet["window"] == "log"
-        for end in ("since", "as_of"):
+    for end in ("since", "as_of") if whole_log or own else ():
+        shared = []
+        for fleet in fleets.iter_rows(named=True):
+            name, shares_window = fleet["fleet"], fleet["window"] == "log"
             gap = whole_log.get((0, end)) if shares_window else own.get((fleet["fleet_id"], end))
             if not gap or fleet[f"set_{end}"] or settings.sets(name, "keep_lone_records"):
                 continue
@@ -175,8 +176,15 @@ def lone_records(
             # An asset's own window stretches that asset alone.
             diluted = records["asset"].n_unique() if fleet["window"] == "asset" else 1
             is_inside = fleet["since"].date() <= gap["day"] <= fleet["as_of"].date()
-            if is_inside and gap["beyond"] / gap["span"] / diluted > _MATERIAL:
+            if not is_inside or gap["beyond"] / gap["span"] / diluted <= _MATERIAL:
+                continue
+            if shares_window:
+                shared.append(name)
+            else:
                 yield _ask_about_lone(name, end, gap, records, files, settings.timezone)
+        # One setting at the top answers for all the fleets, if it is meant for them all.
+        for name in [None] if len(shared) == fleets.height > 1 else shared:
+            yield _ask_about_lone(name, end, whole_log[0, end], log, files, settings.timezone)
 
 
 def _lone_gaps(days: pl.DataFrame) -> dict[tuple[int, str], dict[str, Any]]:
@@ -210,7 +218,12 @@ def _lone_gaps(days: pl.DataFrame) -> dict[tuple[int, str], dict[str, Any]]:
 
 
 def _ask_about_lone(
-    fleet: str, end: str, gap: dict[str, Any], log: pl.DataFrame, files: pl.DataFrame, timezone: str
+    fleet: str | None,
+    end: str,
+    gap: dict[str, Any],
+    log: pl.DataFrame,
+    files: pl.DataFrame,
+    timezone: str,
 ) -> Ambiguity:
     def local(instant: datetime) -> date:
         return instant.replace(tzinfo=UTC).astimezone(ZoneInfo(timezone)).date()

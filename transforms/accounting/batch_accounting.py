@@ -10,7 +10,12 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
-from fleetlife.transforms.accounting import ambiguities, row_accounting, silent_fleets
+from fleetlife.transforms.accounting import (
+    ambiguities,
+    row_accounting,
+    silent_fleets,
+    window_doubts,
+)
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.events import entry_ages, event_rows
@@ -104,7 +109,13 @@ class BatchAccounting:
         # A lone late record is the likelier cause of the silence before it.
         asked = {found.fleet for found in lone if found.code == "lone_late_record"}
         silent = silent_fleets.silence_questions(pl.concat(self._silences), self._settings.timezone)
-        found = [*self._ambiguities, *lone, *(each for each in silent if each.fleet not in asked)]
+        ends = [*lone, *(each for each in silent if asked.isdisjoint({None, each.fleet}))]
+        found = [
+            *self._ambiguities,
+            *ends,
+            *window_doubts.silent_windows(self._warnings, ends, fleets, self._settings),
+            *window_doubts.uncovered_ends(log, fleets, self._settings),
+        ]
         return sorted(found, key=lambda each: each.fleet or "")
 
     def rows_by_file(self, loads: pl.DataFrame) -> pl.DataFrame:

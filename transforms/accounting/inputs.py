@@ -33,3 +33,5 @@ class Records:
     meters: pl.DataFrame = field(default_factory=lambda: empty(METER_RECORDS))
     lifetimes: pl.DataFrame = field(default_factory=lambda: empty(LIFETIME_RECORDS))
     recurrences: pl.DataFrame = field(default_factory=lambda: empty(RECURRENCE_RECORDS))
+    # The fleets known only by their stints, which are not repaired unless the settings say so.
+    stint_fleets: tuple[str, ...] = ()

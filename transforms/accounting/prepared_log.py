@@ -80,7 +80,11 @@ def prepare_log(records: Records, settings: Settings, now: datetime) -> Prepared
     fleets = fleet_windows.fleet_rules(
         [*logged, *register["fleet"].unique(), *refused], settings, now
     )
-    fleets = fleets.with_columns(refused=pl.col("fleet").is_in(list(refused)))
+    replaced = [name for name in records.stint_fleets if not settings.sets(name, "repairable")]
+    fleets = fleets.with_columns(
+        refused=pl.col("fleet").is_in(list(refused)),
+        repairable=pl.col("repairable") & ~pl.col("fleet").is_in(replaced),
+    )
     fleet_id = pl.col("fleet").cast(pl.Enum(fleets["fleet"])).to_physical().cast(pl.UInt32)
     log, register = (rows.with_columns(fleet_id=fleet_id).drop("fleet") for rows in (log, register))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from fleetlife.schemas.languages import header_words as listed
-from fleetlife.schemas.languages import simplify, words
+from fleetlife.schemas.languages import simplify, term_words
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.shapes.common import ASSET
 from fleetlife.schemas.units import unit_in_header
@@ -16,15 +16,13 @@ _ASSET_WORDS = ASSET.headers | ASSET.fallback_headers
 _ATTRIBUTES = frozenset().union(
     *map(listed, ("fleet", "kind", "kind_fallback", "mode", "mode_fallback", "state", "cost")),
     *map(listed, ("description", "note", "meter", "duration", "labour", "parent_id", "count")),
-    words(
-        """class, category, group, model, make, manufacturer, desc, age, year, priority, severity,
-        criticality, technician, operator, owner, user, by, shift, crew, department, problem,
-        message, action, price, measure, error, alarm, result, install, downtime"""
-    ),
+    term_words("attribute"),
+    term_words("person"),
 )
-_RECORDS = listed("record_id") | words("code, notification, incident, row, index")
-_GROUPS = words("system, site, plant, farm, park, cluster, depot, facility, line, building")
-_ID_WORDS = words("id, no, nr, num, number, name")
+_RECORDS = listed("record_id") | term_words("record")
+_GROUPS = term_words("site")
+_ID_WORDS = term_words("id")
+_MEASURES = term_words("other_number") - _GROUPS - {"route"}
 _MONTH = "(Jan|Feb|Ma[ry]|Apr|Ju[nl]|Aug|Sep|Oct|Nov|Dec)"
 # Each answer costs a trial reading of the file.
 _MOST_RIVALS = 2
@@ -129,7 +127,8 @@ def _merit_of_values(evidence: Evidence, column: str) -> int:
     if 2 * profile.filled < evidence.sample.height:
         return 0
     is_id = looks_like_id(evidence, column)
-    if profile.kind == "number" and not is_id and 2 * profile.distinct > profile.filled:
+    is_measure = mentions(column, _MEASURES) or 2 * profile.distinct > profile.filled
+    if profile.kind == "number" and not is_id and is_measure:
         return 0
     return 2 + is_id if profile.repeats else int(is_id)
 

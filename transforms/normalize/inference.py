@@ -22,7 +22,7 @@ class Context:
     source: Source
     # The file's first rows. A pass decides by these alone, so that all its pieces are read alike.
     evidence: Evidence
-    # The rows at hand, for warnings that count them.
+    # The rows at hand. What is decided by these must be checked in `map_later_piece`.
     cells: pl.DataFrame
     # The names of the sheets or archive members that the rows come from.
     sheets: tuple[str, ...] = ()

@@ -6,24 +6,20 @@ from dataclasses import dataclass
 import polars as pl
 
 from fleetlife.schemas.languages import header_words as listed
-from fleetlife.schemas.languages import simplify, words
+from fleetlife.schemas.languages import simplify, term_words
 from fleetlife.schemas.shapes.outages import OUTAGES
 from fleetlife.schemas.units import HOURS_IN, unit_in_header
 from fleetlife.transforms.normalize.evidence import Evidence
 from fleetlife.transforms.normalize.names import mentions, names_of
 
 DURATION = next(field for field in OUTAGES.fields if field.name == "duration")
-_DOWNTIME = DURATION.headers | words("dur, delay, outage, down, stoppage, time lost, lost time")
+_DOWNTIME = DURATION.headers | term_words("downtime")
 # Lengths of time, but of the work or of the plan.
-_NOT_DOWNTIME = listed("labour") | listed("intended") | words("est, response, travel, wait")
+_NOT_DOWNTIME = listed("labour") | listed("intended") | term_words("other_length")
 # Numbers that measure something else.
 _OTHER_NUMBERS = frozenset().union(
     *map(listed, ("cost", "meter", "count", "record_id", "parent_id", "asset", "serial")),
-    words(
-        """id, no, nr, num, number, code, priority, severity, level, type, status, shift, price,
-        amount, year, age, runtime, uptime, operating, running, since, between, percent, pct, rate,
-        latitude, longitude, lat, lon, zip, customers, kwh, mwh, mw, temperature, line, route"""
-    ),
+    term_words("other_number"),
 )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.languages import header_words as listed
-from fleetlife.schemas.languages import simplify, words
+from fleetlife.schemas.languages import simplify, term_words
 from fleetlife.schemas.shapes.common import AT, ENDED_AT, STARTED_AT
 from fleetlife.schemas.shapes.model import Field
 from fleetlife.schemas.sources import Source
@@ -20,16 +20,12 @@ from fleetlife.transforms.normalize.values.conventions import Conventions
 from fleetlife.transforms.normalize.values.instants import read_instants
 
 _PLAIN = frozenset(DATE_WORDS) - {"at", "on", "of", "utc", "local"}
-_STARTS = listed("started_at") - AT.headers - listed("reported") - _PLAIN | {"strt"}
-_ENDS = listed("ended_at") - {"to", "up"} | {"recovery", "recovered", "resumed", "restart"}
-_CLOSED = words("closed, close, closure")
+_STARTS = listed("started_at") - AT.headers - listed("reported") - _PLAIN | term_words("start")
+_ENDS = listed("ended_at") - {"to", "up"} | term_words("end")
+_CLOSED = term_words("closed")
 # Dates of the record or of the asset, and not of the stop.
 _UNRELATED = listed("in_service_at") | listed("retired_at")
-_UNRELATED |= words(
-    """modified, updated, update, changed, edited, exported, export, printed, approved, invoice,
-    invoiced, purchase, purchased, warranty, built, manufactured, next, last, previous, ack,
-    acknowledged, assigned, posted, posting"""
-)
+_UNRELATED |= term_words("other_date")
 _LENGTHS = listed("duration") | listed("labour")
 # A spreadsheet's serial date, or Unix time.
 _SERIAL = r"^([2-6]\d{4}|\d{9,10}(\d{3}){0,3})([.,]\d+)?$"
@@ -171,7 +167,7 @@ def _is_clock(evidence: Evidence, column: str) -> bool:
         return is_named and evidence.mostly(column, r"^([01]\d|2[0-4])[0-5]\d([0-5]\d)?$")
     if kind != "clock" or names_of(column, STARTED_AT) & _LENGTHS:
         return False
-    if is_named or (claim > Claim.UNKNOWN and mentions(column, _ENDS | words("start, started"))):
+    if is_named or (claim > Claim.UNKNOWN and mentions(column, _ENDS | term_words("start"))):
         return True
     if mentions(column, _LENGTHS) or unit_in_header(column):
         return False

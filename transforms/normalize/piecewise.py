@@ -12,7 +12,9 @@ from fleetlife.transforms.extract.pieces import HeaderSample, cut, find_header_s
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.evidence import ROWS_TO_LOOK_AT
 from fleetlife.transforms.normalize.expectations import failing_rows
-from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
+from fleetlife.transforms.normalize.mapping import Mapping
+from fleetlife.transforms.normalize.passes import digest_of
+from fleetlife.transforms.normalize.reading import Reading, mapping_of, read_table, records_of
 from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 
 # SQL with a window or a subquery may look at other rows than its own.
@@ -25,6 +27,8 @@ class Bookmark(BaseModel):
     offset: int = 0
     last_row: int = 0
     conventions: Conventions = Conventions()
+    # The digest of the mapping by which those rows were read.
+    mapping: str | None = None
 
 
 @dataclass
@@ -43,6 +47,7 @@ class PiecewiseReader:
     # Whether the pieces so far are other than the whole file in one.
     is_partial: bool = False
     _above: RawTable | None = None
+    _first: Mapping | None = None
 
     def tables(self, *, whole: bool = False) -> Iterator[RawTable]:
         """The text from the bookmark on, piece by piece; if `whole`, the file as one table."""
@@ -70,7 +75,12 @@ class PiecewiseReader:
 
     def records(self, table: RawTable) -> Reading:
         """Map, parse and validate a piece that `tables` gave."""
-        return records_of(
+        if self._above and not self._first:
+            self._first = mapping_of(self._above, self.file, self.source, self.lookups)
+            # Rows added to a short file may show that its first rows meant something else.
+            if digest_of(self._first) != self.bookmark.mapping:
+                raise InseparableError
+        reading = records_of(
             table,
             self.file,
             self.source,
@@ -79,8 +89,13 @@ class PiecewiseReader:
             self.lookups,
             failing_rows,
             self.bookmark.conventions,
-            self._above,
+            self._first,
         )
+        if not self._above:
+            self.bookmark.mapping = digest_of(reading.mapping)
+            if (~table.places["skipped"]).sum() >= ROWS_TO_LOOK_AT:
+                self._first = reading.mapping
+        return reading
 
     def _header_sample(self) -> HeaderSample | None:
         sql = (self.source.where, *(origin.sql for origin in self.source.columns.values()))

@@ -19,7 +19,7 @@ from fleetlife.transforms.normalize.expectations import failing_rows
 from fleetlife.transforms.normalize.lookups import look_up
 from fleetlife.transforms.normalize.mapping import Mapping
 from fleetlife.transforms.normalize.parsing import read_candidates
-from fleetlife.transforms.normalize.passes import map_columns
+from fleetlife.transforms.normalize.passes import map_columns, map_later_piece
 from fleetlife.transforms.normalize.refusals import explain_refusals
 from fleetlife.transforms.normalize.shapes.registry import handler_of
 from fleetlife.transforms.normalize.totals import skip_totals
@@ -127,18 +127,18 @@ def records_of(
     lookups: Sequence[RawTable],
     check_rules: RuleChecker,
     conventions: Conventions,
-    above: RawTable | None = None,
+    first: Mapping | None = None,
 ) -> Reading:
     """Map, parse and validate a table of text.
 
-    If the table is a later piece of a file, `above` holds the file's first rows.
+    If the table is a later piece of a file, `first` is the mapping of the file's first rows.
     """
     with _naming(file):
         joined = _with_lookups(table, source, lookups)
-        if above and joined.warnings:
+        if first and joined.warnings:
             # A lookup's warning must give its count and examples for the whole file.
             raise InseparableError
-        mapping = map_columns(joined, source, file, above and _with_lookups(above, source, lookups))
+        mapping = map_later_piece(joined, first) if first else map_columns(joined, source, file)
         source, joined = mapping.source, skip_totals(joined, mapping)
         zone = source.timezone or timezone
         candidates = read_candidates(joined, mapping, source, zone, now, conventions)
@@ -161,6 +161,12 @@ def records_of(
         ],
         recheck_at=rows.select(pl.col("due_at").filter("passes_where").min()).item(),
     )
+
+
+def mapping_of(table: RawTable, file: str, source: Source, lookups: Sequence[RawTable]) -> Mapping:
+    """How `records_of` would map this table."""
+    with _naming(file):
+        return map_columns(_with_lookups(table, source, lookups), source, file)
 
 
 def _mark_future_dates(candidates: Candidates, now: datetime) -> None:

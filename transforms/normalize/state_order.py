@@ -36,11 +36,17 @@ def _turns(states: pl.DataFrame) -> pl.Expr | pl.Series:
     stays_down = leaves_down.is_not_null() | ~goes_down_next.fill_null(False)
     instants = states.group_by(instant, maintain_order=True).agg(surplus=surplus)
     instants = instants.select(
-        *instant, up_first=(was_down.fill_null(~goes_down_next) & stays_down).fill_null(False)
+        *instant,
+        up_first=(was_down.fill_null(~goes_down_next) & stays_down).fill_null(False),
+        # Likewise, more downs than ups are repeats if yet another down follows.
+        up_last=(leaves_down & leaves_down.backward_fill().shift(-1).over(_STRAND)).fill_null(
+            False
+        ),
     )
     states = states.join(instants, on=instant, how="left", nulls_equal=True, maintain_order="left")
     among_its_like = pl.int_range(pl.len()).over(*instant, "state")
-    return states.select(2 * among_its_like + (pl.col("up_first") == _IS_DOWN)).to_series()
+    turn = 2 * among_its_like + (pl.col("up_first") == _IS_DOWN)
+    return states.select(turn + 2 * pl.len() * (pl.col("up_last") & ~_IS_DOWN)).to_series()
 
 
 def _through_repeated_hours(states: pl.DataFrame) -> pl.DataFrame:

@@ -89,7 +89,8 @@ def _other_durations(spans: Spans, taken: str | None) -> list[Ambiguity]:
     return [
         Ambiguity(
             code="which_duration",
-            question=f"Is the time for which the asset was down given by {named}?",
+            question=f"Is the time for which the asset was down given by {named}?"
+            + " If none can be trusted, set `columns.duration = false`." * bool(taken),
             column=rivals[0],
             samples=spans.evidence.profile(rivals[0]).examples,
             answers=tuple(answers),

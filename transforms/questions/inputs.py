@@ -67,6 +67,7 @@ class LoadedFile:
 class Holdings:
     """Every file that counts, and their records."""
 
+    # In the order in which the files of a source replace each other's records.
     files: Sequence[LoadedFile]
     by_shape: ByShape
     refused_fleets: tuple[str, ...]

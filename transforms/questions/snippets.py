@@ -49,7 +49,9 @@ def _source_lines(answer: Answer, files: Sequence[LoadedFile], settings: Setting
     if files[0].source_name not in settings.named_sources:
         yield _comment("If the file has a [[source]] by now, add the keys to that one.")
         for path in _paths([each.file for each in files], files[0].source.path, settings.folder):
-            yield from ("[[source]]", *toml_keys(patched(given, answer.source) | {"path": path}))
+            # By its name, the settings notice a second answer pasted as a section of its own.
+            own = {"path": path, "name": Path(path).name}
+            yield from ("[[source]]", *toml_keys(own | patched(given, answer.source) | own))
         return
     which = f"the [[source]] with path = {toml_value(given['path'])}"
     if given.keys() & answer.source.keys():

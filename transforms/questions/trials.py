@@ -3,12 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from fleetlife.schemas.errors import InputError, SettingsError, WorkspaceError
-from fleetlife.schemas.questions import Ambiguity, patched
-from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.questions import Ambiguity
+from fleetlife.schemas.settings import FleetSection, Settings
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
 from fleetlife.transforms.questions.headlines import Figures, figures_of
@@ -21,6 +22,8 @@ SAMPLE_FILES = 12
 # The trials of one run account for at most this many rows, or this many times the run's own.
 # A pass over the accounts costs about as much as _ROWS_A_PASS rows, however few it has.
 _BUDGET_ROWS, _BUDGET_TIMES, _ROWS_A_PASS = 2_000_000, 4, 50_000
+
+_Section = TypeVar("_Section", Settings, FleetSection)
 
 
 @dataclass
@@ -132,10 +135,17 @@ def _is_large(files: Sequence[LoadedFile]) -> bool:
 
 def _answered(settings: Settings, doubts: Sequence[Doubt], answer: int) -> Settings:
     """The settings with each doubt's answer at this position laid over them."""
-    values = settings.model_dump(mode="json", exclude_unset=True, exclude={"source"})
     for doubt in doubts:
         fleet, patch = doubt.ambiguity.fleet, doubt.ambiguity.answers[answer].settings
-        if fleet is not None:
-            patch = {"fleet": {fleet: patched(values.get("fleet", {}).get(fleet, {}), patch)}}
-        values = patched(values, patch)
-    return Settings.model_validate(values | {"source": settings.source}).in_folder(settings.folder)
+        if fleet is None:
+            settings = _laid_over(settings, patch)
+        else:
+            section = _laid_over(settings.fleet.get(fleet, FleetSection()), patch)
+            settings = settings.model_copy(update={"fleet": settings.fleet | {fleet: section}})
+    return settings
+
+
+def _laid_over(section: _Section, patch: dict[str, Any]) -> _Section:
+    """Only the patch is parsed: a value such as `service_hours` cannot be parsed a second time."""
+    parsed = section.model_validate(patch)
+    return section.model_copy(update={key: getattr(parsed, key) for key in patch})

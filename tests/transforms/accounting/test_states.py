@@ -1,6 +1,7 @@
 from datetime import datetime, timedelta
 
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,6 +18,8 @@ CHANGES = st.lists(
         st.sampled_from(["down", "up"]),
     ),
     max_size=14,
+    # Changes at one instant have a test of their own.
+    unique_by=lambda change: (change[0], change[2]),
 )
 
 
@@ -28,7 +31,7 @@ def test_pairing_agrees_with_a_walk_through_the_log(changes):
         for row, (asset, mode, hour, state) in enumerate(changes)
     ]
     ends, waiting = {}, []
-    for row in sorted(rows, key=lambda row: (row["at"], row["state"] == "up")):
+    for row in sorted(rows, key=lambda row: row["at"]):
         if row["state"] == "down":
             ends[row["row_number"]] = None
             waiting.append(row)
@@ -40,3 +43,23 @@ def test_pairing_agrees_with_a_walk_through_the_log(changes):
                 waiting.remove(down)
     records = pair_states(pl.DataFrame(rows, schema=schema_of(STATE_RECORDS))).records
     assert dict(records.filter(kind="corrective").select("row_number", "ended_at").rows()) == ends
+
+
+@pytest.mark.parametrize(
+    ("log", "outages"),
+    [
+        ("up 1, down 1, down 5, up 6", [(1, 1), (5, 6)]),
+        ("down 0, down 1, up 1, up 6", [(0, 1), (1, 6)]),
+        ("down 1, down 1, up 1, up 6", [(1, 1), (1, 6)]),
+        ("down 1, down 1, up 1, down 5, up 6", [(1, 1), (1, 1), (5, 6)]),
+    ],
+)
+def test_changes_at_one_instant_alternate_unless_they_are_repeats(log, outages):
+    rows = [
+        {"load_id": 1, "sheet": "", "row_number": row, "asset": "A", "kind": "corrective"}
+        | {"at": ORIGIN + timedelta(hours=int(hour)), "state": state}
+        for row, (state, hour) in enumerate(map(str.split, log.split(",")))
+    ]
+    records = pair_states(pl.DataFrame(rows, schema=schema_of(STATE_RECORDS))).records
+    hours = records.filter(kind="corrective").select(pl.col("started_at", "ended_at").dt.hour())
+    assert sorted(hours.rows()) == outages

@@ -28,10 +28,11 @@ def test_every_form_gives_the_same_records_with_no_settings(shape, form):
     assert reading.validation.accepted.select(header).rows() == [tuple(row) for row in rows]
 
 
-def test_dates_that_fit_either_order_name_the_setting():
+def test_dates_that_fit_either_order_are_asked_about():
     early = [row for row in SAMPLES["outages"] if row[0] in ("asset", "4012")]
-    with pytest.raises(InputError, match="date_order"):
-        read(TIMES["day first"](early).replace(b".03.", b"/03/").replace(b".2024", b"/2024"))
+    reading = read(TIMES["day first"](early).replace(b".03.", b"/03/").replace(b".2024", b"/2024"))
+    [asked] = reading.ambiguities
+    assert [answer.source["date_order"] for answer in asked.answers] == ["dmy", "mdy"]
 
 
 def test_a_row_of_units_gives_the_unit_of_a_duration():

@@ -8,8 +8,10 @@ import polars as pl
 
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.corrections import CORRECTIONS
+from fleetlife.schemas.shapes.stints import STINTS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
 from fleetlife.transforms.accounting.records.asset_ids import fold_asset_ids
 from fleetlife.transforms.accounting.records.corrections import Corrector
 from fleetlife.transforms.accounting.records.orders import join_orders
@@ -37,10 +39,10 @@ def assemble(
 ) -> Assembly:
     """Stack what each shape contributes, apply the corrections, and join each order's rows.
 
-    `by_shape` holds each shape's current records, `files` the source and file of each load_id, and
-    `refused_fleets` the fleets named on quarantined rows that may be failures.
+    `by_shape` holds each shape's current records, `files` the source and file of each load_id (the
+    oldest first), and `refused_fleets` the fleets named on quarantined rows that may be failures.
     """
-    by_shape, warnings = fold_asset_ids(by_shape) if fold_ids else (by_shape, [])
+    by_shape, warnings = fold_asset_ids(by_shape, files) if fold_ids else (by_shape, [])
     corrector = Corrector(by_shape[CORRECTIONS.name], files)
     parts = defaultdict(list)
     restorations = []
@@ -53,9 +55,23 @@ def assemble(
         warnings += contribution.warnings
     inputs = {target: _stacked(frames) for target, frames in parts.items()}
     inputs["outages"], joined = join_orders(corrector.close_and_exclude(inputs["outages"]), files)
-    records = Records(**inputs, files=files, refused_fleets=refused_fleets)
+    records = Records(
+        **inputs, files=files, refused_fleets=refused_fleets, stint_fleets=_stint_fleets(by_shape)
+    )
     warnings += joined + corrector.warnings()
     return Assembly(records, corrector.trail(), pl.concat(restorations), warnings)
+
+
+def _stint_fleets(by_shape: Mapping[str, pl.DataFrame]) -> tuple[str, ...]:
+    """The fleets whose failures all come from stints."""
+
+    def fleets_in(name: str) -> set[str]:
+        return set(by_shape[name]["fleet"].unique().fill_null(DEFAULT_FLEET))
+
+    if by_shape[STINTS.name].is_empty():
+        return ()
+    others = (n for n, shape in SHAPES.items() if shape.holds_failures and shape is not STINTS)
+    return tuple(sorted(fleets_in(STINTS.name).difference(*map(fleets_in, others))))
 
 
 def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from fleetlife.schemas.shapes import SHAPES, Shape
 from fleetlife.schemas.shapes.assets import ASSETS
 from fleetlife.schemas.shapes.corrections import CORRECTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
@@ -12,17 +13,21 @@ _EXAMPLES = 10
 
 
 def fold_asset_ids(
-    by_shape: Mapping[str, pl.DataFrame],
+    by_shape: Mapping[str, pl.DataFrame], files: pl.DataFrame
 ) -> tuple[dict[str, pl.DataFrame], list[RunWarning]]:
     """Every shape's records with one spelling for each asset, and a warning of what changed.
 
-    The spelling is the register's, or else an alias's, or else the commonest.
+    The spelling is the register's, or else an alias's, or else the commonest. `files` has the
+    `load_id` and `source` of the files, the oldest first.
     """
     renames = _renames(by_shape)
     if renames.is_empty():
         return dict(by_shape), []
     respelt = pl.col("^(asset|same_as)$").replace(renames["asset"], renames["spelling"])
-    folded = {name: rows.with_columns(respelt) for name, rows in by_shape.items()}
+    folded = {
+        name: _latest(rows.with_columns(respelt), SHAPES[name], files)
+        for name, rows in by_shape.items()
+    }
     pairs = renames.select("asset", "spelling").head(_EXAMPLES).iter_rows()
     listed = ", ".join(f'"{old}" is "{new}"' for old, new in pairs)
     message = (
@@ -31,6 +36,18 @@ def fold_asset_ids(
         "or set fold_ids = false."
     )
     return folded, [RunWarning("ids_folded", message, count=renames.height)]
+
+
+def _latest(rows: pl.DataFrame, shape: Shape, files: pl.DataFrame) -> pl.DataFrame:
+    """Match a source's files again, as the shape's view does, now that their ids are alike."""
+    if "asset" not in shape.match_key or rows.is_empty() or files["source"].is_unique().all():
+        return rows
+    load = pl.col("load_id")
+    order = load.replace_strict(files["load_id"], range(files.height), default=0)
+    source = load.replace_strict(files["load_id"], files["source"], default=None)
+    key = [source, *map(pl.sql_expr, shape.key_expressions)]
+    named = (part.alias(f"key_{at}") for at, part in enumerate(key))
+    return rows.filter(order == order.max().over(*named))
 
 
 def _folded(ids: pl.Expr) -> pl.Expr:

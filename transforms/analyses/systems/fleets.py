@@ -68,6 +68,11 @@ class FleetFits:
                 f'Only a weak share of "{fleet}" is seen to fail. The nearest single law, '
                 f"{law.name}, is used, so take the figures as rough."
             ]
+        if row.get("provisional"):
+            notes.append(
+                f'The fleet "{fleet}" is provisional, and so are these figures. '
+                "`fleetlife status` gives the open question."
+            )
         uncertainty = FleetUncertainty(life, self._repair(row))
         return FleetModel(law, uncertainty, row["life_unit"], row["life_per_up_hour"], tuple(notes))
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import polars as pl
 
-from fleetlife.schemas.languages import header_words, simplify, unit_words
+from fleetlife.schemas.languages import header_words, simplify, term_words, unit_words
 from fleetlife.transforms.normalize import names
 from fleetlife.transforms.normalize.evidence import Evidence
 from fleetlife.transforms.normalize.expressions import joined_date
@@ -16,10 +16,9 @@ _WORDS = {
     "month": header_words("month") | {"mo"},
     "day": header_words("day") | {"dy"},
     # Only the singular: "Hours" beside a date is a length of time.
-    "hour": {"hour", "hr", "hh", "stunde", "heure", "hora", "ora", "godzina", "час", "година"}
-    | {"时", "時", "시"},
+    "hour": term_words("hour"),
     "minute": (unit_words("minutes") | {"mi", "mn", "mm"}) - {"m", "mins", "minutes", "minuten"},
-    "second": {"second", "sec", "ss"},
+    "second": term_words("second"),
 }
 _VALUES = {
     "year": r"^((19|20)\d\d|\d\d)(\.0+)?$",

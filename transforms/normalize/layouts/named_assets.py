@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from fleetlife.schemas.languages import header_words, languages, simplify, words
+from fleetlife.schemas.languages import header_words, languages, simplify, term_words
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.shapes.common import ASSET
@@ -18,14 +18,8 @@ from fleetlife.transforms.normalize.layouts.stand_ins import StandIn
 _MONTH_OR_DAY = r"(?<!\d)(19|20)\d\d[-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d)?(?!\d)"
 _YEAR = r"(?<![\dA-Za-z])(19|20)\d\d(?!\d)"
 # Words in a name that say what the table is, or which period it covers, and not whose it is.
-_GENERIC = words(
-    """log, logs, data, export, report, file, sheet, table, book, copy, of, part, page, v, final,
-    new, status, events, alarms, faults, failures, outages, downtime, stops, orders, history,
-    records, maintenance, tabelle, feuil, hoja, planilha, foglio, arkusz, лист, аркуш, q, h, fy,
-    week, wk, kw, jan, feb, mar, apr, may, jun, jul, aug, sep, sept, oct, nov, dec, january,
-    february, march, april, june, july, august, september, october, november, december"""
-)
-_NOT_IDS = words("code, message, category, type, status, reason, severity, priority, shift")
+_GENERIC = term_words("generic_name")
+_NOT_IDS = term_words("label") | term_words("person")
 
 
 def asset_from_name(context: Context) -> StandIn | None:

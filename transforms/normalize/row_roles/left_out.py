@@ -9,7 +9,7 @@ from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.vocabulary import CANCELLED, YES
 from fleetlife.transforms.normalize.inference import Context, Proposal
-from fleetlife.transforms.normalize.mapping import quoted_list
+from fleetlife.transforms.normalize.mapping import Mapping, quoted_list
 from fleetlife.transforms.normalize.row_roles.columns import (
     MOST_WORDS,
     NOTABLE_SHARE,
@@ -19,6 +19,7 @@ from fleetlife.transforms.normalize.row_roles.columns import (
     shares,
     terms,
 )
+from fleetlife.transforms.normalize.values.conventions import InseparableError
 
 # Nodes and bays are often numbered from 0, so that id must also stand out from the others.
 _TIMES_THE_MEDIAN = 3
@@ -28,8 +29,10 @@ def cancelled_orders(context: Context) -> Proposal:
     """Leave out the rows that a status calls cancelled. Ask if another column does so."""
     leave_out, ambiguities, warnings = {}, [], []
     for column in open_columns(context):
-        is_status = bool(terms(column) & header_words("order_status"))
-        words = [word for word in shares(context, column) if _is_cancelled(word, column)]
+        is_status = _is_status(column)
+        # A status is searched to the last row, since the first orders may all have been done.
+        tally = _cancellations(context.cells[column]) if is_status else {}
+        words = list(tally) or [w for w in shares(context, column) if _is_cancelled(w, column)]
         if words and is_status and not is_fully_given(context):
             leave_out[column] = words
             message = (
@@ -40,9 +43,25 @@ def cancelled_orders(context: Context) -> Proposal:
         elif words:
             question = f'Do the rows whose "{column}" is {quoted_list(words)} count?'
             ambiguities.append(_whether_kept("cancelled_records", question, column, words))
-        if is_status:
-            warnings += _still_counted(context.cells[column], leave_out.get(column, []))
+            warnings += _still_counted(column, tally)
     return Proposal({"leave_out": leave_out} if leave_out else {}, ambiguities, warnings)
+
+
+def cancelled_below(cells: pl.DataFrame, first: Mapping) -> list[RunWarning]:
+    """Count a later piece's cancelled rows. A new word for them bears on the whole file."""
+    given, origins = first.given, first.source.columns
+    read = {c for f, o in origins.items() if f != "kind" or f in given.columns for c in o.columns}
+    settled = {simplify(column) for column in given.leave_out}
+    asked = {a.column: a.samples for a in first.ambiguities if a.code == "cancelled_records"}
+    warnings = []
+    for column in filter(_is_status, cells.columns if first.shape.name == "outages" else ()):
+        if column in read or column in (given.where or "") or simplify(column) in settled:
+            continue
+        tally = _cancellations(cells[column])
+        if set(tally) - {*first.source.leave_out.get(column, ()), *asked.get(column, ())}:
+            raise InseparableError
+        warnings += _still_counted(column, tally) if column in asked else []
+    return warnings
 
 
 def placeholder_assets(context: Context) -> Proposal:
@@ -68,11 +87,22 @@ def placeholder_assets(context: Context) -> Proposal:
     return Proposal(ambiguities=[_whether_kept("placeholder_asset", question, column, found)])
 
 
+def _is_status(column: str) -> bool:
+    return bool(terms(column) & header_words("order_status"))
+
+
+def _cancellations(cells: pl.Series) -> dict[str, int]:
+    """The rows of each word that means cancelled, among a status's commonest words."""
+    counts = cells.alias("word").str.strip_chars().drop_nulls().value_counts()
+    tally = counts.top_k(MOST_WORDS, by=["count", "word"]).sort("word")
+    return {word: rows for word, rows in tally.iter_rows() if _is_cancelled(word, cells.name)}
+
+
 def _is_cancelled(word: str, column: str) -> bool:
     if simplify(column) in CANCELLED:
         return simplify(word) in YES | {"x"}
     # A short code, such as CAN, may stand for anything outside a status.
-    if terms(column) & header_words("order_status"):
+    if _is_status(column):
         return simplify(word) in CANCELLED or any(len(t) > 3 for t in terms(word) & CANCELLED)
     return simplify(word) in CANCELLED and not (word.isascii() and len(word) <= 3)
 
@@ -87,16 +117,13 @@ def _whether_kept(code: str, question: str, column: str, words: Sequence[str]) -
     )
 
 
-def _still_counted(cells: pl.Series, left_out: Sequence[str]) -> list[RunWarning]:
-    """Cancelled rows that stay in, as when their word first comes below the sampled rows."""
-    tally = cells.alias("word").drop_nulls().value_counts(sort=True).head(MOST_WORDS)
+def _still_counted(column: str, tally: dict[str, int]) -> list[RunWarning]:
     return [
         RunWarning(
             "cancelled_records",
-            f'Rows whose "{cells.name}" is "{word}" count like any other. To leave them out, list '
+            f'Rows whose "{column}" is "{word}" count like any other. To leave them out, list '
             "that word under the source's `leave_out`.",
             count=count,
         )
-        for word, count in tally.iter_rows()
-        if _is_cancelled(word, cells.name) and simplify(word) not in map(simplify, left_out)
+        for word, count in tally.items()
     ]

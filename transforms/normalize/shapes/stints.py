@@ -5,19 +5,15 @@ from datetime import datetime
 
 import polars as pl
 
-from fleetlife.schemas.languages import cell_words, simplify, words
+from fleetlife.schemas.languages import cell_words, simplify, term_words, words
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.normalize.candidates import Candidates, RowWarning
 from fleetlife.transforms.normalize.contribution import PLACE, Contribution, as_outages, as_register
 from fleetlife.transforms.normalize.evidence import Match
 
-_FAILED = (cell_words("corrective") | cell_words("failed")) | words(
-    "broken, broke, burnt, cracked, damaged, defect, defective, faulty, leak, leaking, seized"
-)
-_SOUND = (cell_words("planned") | cell_words("censored") | cell_words("running")) | words(
-    """upgrade, upgraded, modification, retired, decommissioned, sold, transfer, transferred,
-    rotation, convenience, cannibalised, cannibalized, time expired, life limit, no fault found,
-    nff, in service, installed, still installed"""
+_FAILED = (cell_words("corrective") | cell_words("failed")) | term_words("damaged")
+_SOUND = (cell_words("planned") | cell_words("censored") | cell_words("running")) | term_words(
+    "sound_removal"
 )
 _NEGATIONS = words("no, non, not, un, nicht, kein, sin, sans, sem, nie, не")
 
