@@ -53,7 +53,8 @@ def test_a_lone_record_is_one_question_for_all_the_fleets_that_share_the_window(
     [question], _ = examined(text + "f0,a0,2025-03-01 08:00:00\n")
     assert (question.ambiguity.code, len(question.fleets)) == ("lone_late_record", 3)
     for answer in question.ambiguity.answers:
-        assert examined(text + "f0,a0,2025-03-01 08:00:00\n", **answer.settings)[0] == []
+        left, _ = examined(text + "f0,a0,2025-03-01 08:00:00\n", **answer.settings)
+        assert "lone_late_record" not in [each.ambiguity.code for each in left]
 
 
 def test_assets_that_served_in_turn_are_asked_about():

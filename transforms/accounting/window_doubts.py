@@ -69,7 +69,8 @@ def silent_windows(
     repairable, silent = set(fleets.filter("repairable")["fleet"]), set()
     for each in (w for w in warnings if w.code in ends and w.fleet in repairable):
         is_start, keys = ends[each.code]
-        is_set = any(settings.sets(str(each.fleet), key) for key in ("window", *keys))
+        answered = ("window", "keep_lone_records", "keep_silence", *keys)
+        is_set = any(settings.sets(str(each.fleet), key) for key in answered)
         if not is_set and explained.isdisjoint({(None, is_start), (each.fleet, is_start)}):
             silent.add(str(each.fleet))
     meanings = {
