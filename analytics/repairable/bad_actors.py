@@ -10,10 +10,13 @@ from fleetlife.analytics.intensity.episodes import Episodes
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.prediction import expected_failures
 from fleetlife.analytics.intervals.textbook import tail_probability
+from fleetlife.analytics.repairable.frailty import fit_frailty
 
 _FALSE_DISCOVERY_RATE = 0.01
 # With enough data any excess is significant; less than this is not worth a visit.
 _MATERIAL_EXCESS = 1.5
+# A group under both this count and this share of the fleet is too small to be its own yardstick.
+_FEW_PEERS = (10, 0.2)
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,19 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
     1% (Benjamini and Hochberg, 1995). Where the model finds assets alike, bounds are NaN and none
     is flagged.
     """
-    by_row = expected_failures(model, episodes)
+    excess = _excess_of_small_groups(model, episodes)
+    by_row = expected_failures(model, episodes) / excess[episodes.asset]
     counts = episodes.by_asset(episodes.failed.astype(float))
     expected = episodes.by_asset(by_row) + _expected_in_shocks(model, episodes)
-    if model.frailty_variance is None:
+    variance = model.frailty_variance.value if model.frailty_variance else 0.0
+    if (excess > 1).any():
+        variance = max(variance, fit_frailty(counts, expected).variance)
+    if not variance:
         unknown = np.full_like(counts, np.nan)
         return AssetRanking(
             counts, expected, np.ones_like(counts), unknown, unknown, unknown, unknown > 0
         )
-    overdispersion, prior = _overdispersion(episodes, by_row), 1 / model.frailty_variance.value
+    overdispersion, prior = _overdispersion(episodes, by_row), 1 / variance
     shape, rate = prior + counts / overdispersion, prior + expected / overdispersion
     # Quantiles are slow, and counts repeat.
     shapes, position = np.unique(shape, return_inverse=True)
@@ -63,6 +70,18 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
         (stats.false_discovery_control(p_values) <= _FALSE_DISCOVERY_RATE)
         & (counts >= _MATERIAL_EXCESS * expected),
     )
+
+
+def _excess_of_small_groups(model: IntensityModel, episodes: Episodes) -> Floats:
+    """By asset: how far the factors of its small groups exceed those of the usual asset."""
+    excess = np.ones(len(episodes.first))
+    few = min(_FEW_PEERS[0], _FEW_PEERS[1] * len(excess))
+    for column, factors in model.groups.items():
+        values = episodes.groups[column]
+        own = np.array([*(each.value for each in factors), model.ungrouped.get(column, 1)])[values]
+        is_small = np.bincount(values + 1)[values + 1] < few
+        excess *= np.where(is_small, (own / np.median(own)).clip(1), 1)
+    return excess
 
 
 def _expected_in_shocks(model: IntensityModel, episodes: Episodes) -> Floats:

@@ -178,3 +178,13 @@ def test_parts_that_are_never_repaired_get_findings_and_honest_advice():
     status = dict(laws.replacement_ages["fleet", "status"].rows())
     expected = {"wearing": "ok", "early": "none_pays", "steady": "none_pays", "few": "unclear"}
     assert status.items() >= expected.items()
+
+
+def test_a_few_assets_are_not_excused_by_a_make_of_their_own():
+    fitted = fleet(None, 9000, groups={"make": (near(1.0), near(5.0))})
+    is_bad = np.arange(20) < 2
+    episodes = fitted.subject.episodes
+    life = episodes.life / np.where(is_bad, 5, 1)[episodes.asset]
+    episodes = replace(episodes, life=life, groups={"make": 1 * is_bad})
+    fitted = replace(fitted, subject=replace(fitted.subject, episodes=episodes))
+    assert bad_actors_of([fitted], 0.9).filter("is_bad_actor")["asset"].to_list() == ["U0", "U1"]
