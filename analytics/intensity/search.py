@@ -211,9 +211,9 @@ class Search:
         expected = weibull_hazard(model, age, known, episodes.life)
         expected *= row_group_factors(model, episodes, known)
         expected *= fit.likelihood.own_factors(fit.peak.values)[episodes.asset]
-        # A constant hazard is a rough stand-in for wear of unknown age, and would show as a step
-        # early in the log. So those rows are left out, unless they hold a third of the failures.
-        if fit.shape > 1 and model.unknown_age_rate and known[episodes.failed].mean() > 2 / 3:
+        # Any guess at wear of unknown age is rough, and its error would show as a step early in
+        # the log. So those rows are left out, unless they hold a third of the failures.
+        if fit.shape > 1 and 2 / 3 < known[episodes.failed].mean() < 1:
             expected *= known
             episodes = replace(episodes, ends_in={"failure": episodes.failed & known})
         # At a great age a row's hazard is even, as it is where age is not known.
