@@ -89,7 +89,7 @@ class TimeAtRisk:
         if unknown.any():
             power = np.where(unknown, unknown_age_power(shape), 1.0)
             columns |= {name: power * columns[name] for name in columns if is_group(name)}
-            columns[UNKNOWN_AGE] = 1.0 * unknown
+            columns[UNKNOWN_AGE] = unknown.astype(float)
         return replace(
             layout,
             start=layout.start + age[layout.row],
@@ -179,7 +179,9 @@ def _knots(calendar: CalendarFactor, episodes: Episodes) -> Floats:
 
 
 def _calendar_columns(calendar: CalendarFactor, days: Floats) -> dict[str, Floats]:
-    columns = {step_name(i): -1.0 * (days < s.day.value) for i, s in enumerate(calendar.steps)}
+    columns = {
+        step_name(i): np.where(days < s.day.value, -1.0, 0.0) for i, s in enumerate(calendar.steps)
+    }
     if calendar.drift:
         columns[DRIFT] = (days - calendar.end_day) / YEAR
     if calendar.season:

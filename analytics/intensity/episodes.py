@@ -1,6 +1,6 @@
 """A fleet's time at risk in counting-process form, and the clocks on which age can be read."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, replace, replace
 from functools import cached_property
 from typing import Literal
 
@@ -158,17 +158,17 @@ class Episodes:
             return self
         kept = np.random.default_rng(0).permutation(assets) < size
         rows = np.flatnonzero(kept[self.asset])
-        return Episodes(
-            (kept.cumsum() - 1)[self.asset[rows]],
-            self.life[rows],
-            self.day_from[rows],
-            self.day_to[rows],
-            self.resolution[rows],
-            {event: ends[rows] for event, ends in self.ends_in.items()},
-            self.entry_age[kept],
-            {event: since[kept] for event, since in self.entry_since.items()},
-            {column: numbers[kept] for column, numbers in self.groups.items()},
-            self.breaks,
+        return replace(
+            self,
+            asset=(kept.cumsum() - 1)[self.asset[rows]],
+            life=self.life[rows],
+            day_from=self.day_from[rows],
+            day_to=self.day_to[rows],
+            resolution=self.resolution[rows],
+            ends_in={event: ends[rows] for event, ends in self.ends_in.items()},
+            entry_age=self.entry_age[kept],
+            entry_since={event: since[kept] for event, since in self.entry_since.items()},
+            groups={column: numbers[kept] for column, numbers in self.groups.items()},
         )
 
     def _follows(self, events: tuple[Event, ...]) -> Flags:

@@ -95,11 +95,11 @@ def describe(fit: Fit, confidence: float, *, widened: bool = False) -> Intensity
         logs, shares = fit.group_logs(column)
         numbers = [*range(len(logs) - 1), -1]
         slopes = np.array([bounds.along(group_name(column, number)) for number in numbers])
-        mean = np.log(shares @ np.exp(logs))
+        mean = float(np.log(shares @ np.exp(logs)))
         mean_slopes = shares * np.exp(logs - mean) @ slopes
         level, level_slopes = level + mean, level_slopes + mean_slopes
-        logs = np.where(shares > 0, logs - mean, 0.0)
-        *factors, rest = (bounds.of(*each) for each in zip(logs, slopes - mean_slopes, strict=True))
+        pairs = zip(np.where(shares > 0, logs - mean, 0.0), slopes - mean_slopes, strict=True)
+        *factors, rest = (bounds.of(*pair) for pair in pairs)
         groups[column], ungrouped[column] = tuple(factors), rest.value
 
     shape = fit.shape
@@ -142,7 +142,7 @@ class _Bounds:
         return np.array([float(name == each) for each in self.values])
 
     def margin(self, slopes: Floats) -> float:
-        return self.z * float(np.sqrt(max(slopes @ self.covariance @ slopes, 0)))
+        return self.z * max(float(slopes @ self.covariance @ slopes), 0.0) ** 0.5
 
     def of(self, logarithm: float, slopes: Floats) -> Estimate:
         logs = logarithm + self.margin(slopes) * np.array([0, -1, 1])

@@ -59,7 +59,7 @@ def weibull_hazard(model: IntensityModel, age: Floats, known: Flags, span: Float
 
 def ordinary_failures(calendar: CalendarFactor, episodes: Episodes) -> Floats:
     """By row: 1 if it ends in a failure that is no part of a shock, and otherwise 0."""
-    return 1.0 * (episodes.failed & ~in_shock(calendar.shocks, episodes.day_to))
+    return (episodes.failed & ~in_shock(calendar.shocks, episodes.day_to)).astype(float)
 
 
 def group_factors(model: IntensityModel, episodes: Episodes) -> Floats:

@@ -97,7 +97,8 @@ def _constant_rate(risk: TimeAtRisk, confidence: float) -> ProcessFit:
 
 def _frailty(episodes: Episodes, constant_loglik: float, confidence: float) -> ProcessFit:
     """Under a constant hazard the likelihood needs only each asset's count and exposure."""
-    counts, exposures = episodes.by_asset(1.0 * episodes.failed), episodes.by_asset(episodes.life)
+    counts = episodes.by_asset(episodes.failed.astype(float))
+    exposures = episodes.by_asset(episodes.life)
     if len(counts) < 2:
         return ProcessFit("frailty", "too_few_assets", "One asset has no others to differ from.")
     fit, z = frailty.fit_frailty(counts, exposures), special.ndtri((1 + confidence) / 2)

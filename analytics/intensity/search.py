@@ -219,7 +219,7 @@ class Search:
         # At a great age a row's hazard is even, as it is where age is not known.
         age = np.where(known | model.starts_new, age, 1e3 * episodes.life)
         series = daily_series(episodes, expected, age, fit.shape)
-        return series and detect_calendar(series, self.confidence, self.shocks)
+        return detect_calendar(series, self.confidence, self.shocks) if series else None
 
 
 def _toggled(structure: Structure, column: str) -> Structure:
