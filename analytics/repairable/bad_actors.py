@@ -10,7 +10,6 @@ from fleetlife.analytics.intensity.episodes import Episodes
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.prediction import expected_failures
 from fleetlife.analytics.intervals.textbook import tail_probability
-from fleetlife.analytics.repairable.frailty import fit_frailty
 
 _FALSE_DISCOVERY_RATE = 0.01
 # With enough data any excess is significant; less than this is not worth a visit.
@@ -44,8 +43,7 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
     counts = episodes.by_asset(episodes.failed.astype(float))
     expected = episodes.by_asset(by_row) + _expected_in_shocks(model, episodes)
     variance = model.frailty_variance.value if model.frailty_variance else 0.0
-    if (excess > 1).any():
-        variance = max(variance, fit_frailty(counts, expected).variance)
+    variance += float(excess.var() / excess.mean() ** 2)
     if not variance:
         unknown = np.full_like(counts, np.nan)
         return AssetRanking(

@@ -107,7 +107,7 @@ def _outside(row: Row, policies: Policies, units: Units) -> str:
 
 def _start(policies: Policies, best: Estimate, units: Units) -> Row:
     """The log shows no programme."""
-    row = _at(policies, best.value, best) | {"action": "start"}
+    row: Row = _at(policies, best.value, best) | {"action": "start"}
     saving = Estimate(row["saving"], row["saving_lower"], row["saving_upper"])
     work = _work(policies, best.value, units)
     is_near = best.value <= _REACH * policies.practice.oldest
