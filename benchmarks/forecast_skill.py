@@ -84,7 +84,7 @@ def public_logs(data: Path) -> None:
 
 def simulated_fleets() -> None:
     for kind in KINDS:
-        log = simulated_log(kind, fleets=100, seed=10_000, assets=1000 if kind == "cohort" else 100)
+        log = simulated_log(kind, fleets=25, seed=10_000, assets=1000 if kind == "cohort" else 100)
         show(f"simulated {kind}", backtest_fleets(*accounts_of(*log)).backtests)
 
 
