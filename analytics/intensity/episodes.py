@@ -1,6 +1,6 @@
 """A fleet's time at risk in counting-process form, and the clocks on which age can be read."""
 
-from dataclasses import dataclass, field, replace, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
