@@ -49,15 +49,19 @@ class MeanCumulative:
         floor = np.where(assets < 30, self.poisson_error[rows], 0)
         level, mcf = 1 - tail_probability(confidence), self.mcf[rows]
         margin = np.maximum(_student(assets, level) * robust, special.ndtri(level) * floor)
+        mcf = np.where(mcf > 0, mcf, np.nan)  # credits can outweigh costs
         with np.errstate(all="ignore"):
             return Bounds(mcf * np.exp(-margin / mcf), mcf * np.exp(margin / mcf))
 
 
-def mean_cumulative(histories: Histories) -> MeanCumulative:
+def mean_cumulative(histories: Histories, weights: Floats | None = None) -> MeanCumulative:
     """MCF(t) = Σ failures ÷ assets at risk, over the ages up to t (Nelson, 2003).
 
     The robust variance is that of Lawless and Nadeau (1995). Time and memory grow with the number
     of lifetimes, not with assets × ages.
+
+    With `weights`, one for each lifetime, its failure counts for that much, such as its cost, and
+    the curve is the mean cumulative cost. A weight may be negative; a survivor's is not used.
     """
     assets, owner = len(histories.entry), histories.asset[histories.failed]
     ages = np.concatenate(
@@ -75,11 +79,13 @@ def mean_cumulative(histories: Histories) -> MeanCumulative:
 
     at_risk = running(entries) - running(exits + 1)
     failures = np.bincount(events, minlength=size).astype(float)
-    poisson = (failures / at_risk**2).cumsum()
+    amounts = np.ones(len(events)) if weights is None else weights[histories.failed]
+    totals = np.bincount(events, amounts, size)
+    poisson = (totals / at_risk**2).cumsum()
 
     # The variance is Σ (own − poisson)² over assets. `own` starts level with `poisson`, and steps
     # up at the asset's own failures. The difference is frozen when the asset leaves.
-    step = 1 / at_risk[events]
+    step = amounts / at_risk[events]
     start, gained = np.append(0.0, poisson)[entries], np.bincount(owner, step, assets)
     own = step.cumsum() + (start - (gained.cumsum() - gained))[owner]
     end = start + gained
@@ -91,9 +97,9 @@ def mean_cumulative(histories: Histories) -> MeanCumulative:
         ages[order][fresh],
         at_risk,
         failures,
-        (failures / at_risk).cumsum(),
+        (totals / at_risk).cumsum(),
         np.sqrt(np.where(variance > 1e-12 * squares, variance, 0)),
-        np.sqrt(poisson),
+        np.sqrt((np.bincount(events, amounts**2, size) / at_risk**2).cumsum()),
         entries,
         events,
         exits,
