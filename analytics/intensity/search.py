@@ -96,6 +96,8 @@ class Search:
             # A level that wanders from month to month passes for a trend with age.
             cost += CLEAR * (1 if is_renewing(clock) else self.dispersion)
             cost += CLEAR * (clock.name == "virtual")
+            # A part that is replaced as planned work is most likely replaced when it fails, too.
+            cost += _READING_COST * (clock.name == "age" and clock.planned_renews == "mode")
             cost += (
                 _READING_COST * ((clock.name == "swap") + (clock.planned_renews != "nothing")) / 2
             )
