@@ -120,7 +120,7 @@ class FleetEvents:
         ages = self._ids.to_frame().join(self.assets, "asset", "left", maintain_order="left")
         # A recurrence table counts from each asset's age 0.
         entry_age = ages["entry_age"].fill_null(np.nan if self.indices["since"] else 0.0)
-        columns = {column.name: column.to_numpy() for column in rows.drop("event")}
+        columns: dict[str, Any] = {column.name: column.to_numpy() for column in rows.drop("event")}
         # Where planned jobs name several of the parts that fail, the unit is not swapped whole.
         serviced = self._rows.select(pl.col("mode").filter(_IS_PLANNED).unique())
         has_parts = serviced.join(self._failures_by_mode, "mode").height > 1

@@ -70,8 +70,8 @@ def _question(fitted: Modelled, settings: Settings) -> dict[str, str] | None:
     ambiguity = Ambiguity(code=keys[0], question=question, answers=answers, fleet=subject.fleet)
     whose = f'Fleet "{subject.fleet}"' + (f', mode "{subject.mode}"' if subject.mode else "")
     outcomes = "; ".join(
-        f"with {answer.meaning}, {', '.join(_figures(*reading, subject.indices['life_unit']))}"
-        for answer, *reading in zip(answers, readings, figures, strict=True)
+        f"with {answer.meaning}, {', '.join(_figures(reading, own, subject.indices['life_unit']))}"
+        for answer, reading, own in zip(answers, readings, figures, strict=True)
     )
     return {
         "fleet": subject.fleet,
