@@ -90,7 +90,7 @@ class Part:
         shape, scale = self.laws(np.array(z))
         end, beyond = self.age + life, 0.0
         if self.model.clock.name == "age" and shape > 1:
-            limit = self.ages_observed[1] * _MOST_GROWTH ** min(1 / (shape - 1), 10)
+            limit = self.ages_observed[1] * _MOST_GROWTH ** np.minimum(1 / (shape - 1), 10)
             end, beyond = np.minimum(end, limit), (end - limit).clip(0)
         aged = (end / scale) ** shape * (1 + shape * beyond / end.clip(1e-300))
         aged -= (self.age / scale) ** shape

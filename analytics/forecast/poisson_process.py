@@ -124,7 +124,14 @@ class _PoissonSimulator:
         ready = up - sampler.binomial(up, 1 - self._mission_survival(rate))
         ready_hours = up_hours * self._mission_survival(_ratio(failures, up_hours))
         by_mode = np.stack(by_flow, axis=1) * _ratio(down_hours, work)[:, None]
-        return failures, replacements, down_hours, ready_hours, up * 1.0, ready * 1.0, by_mode
+        return (
+            failures,
+            replacements,
+            down_hours,
+            ready_hours,
+            *np.array([up, ready], float),
+            by_mode,
+        )
 
     def _work(
         self, flow: Flow, short: Floats, rows: slice, sampler: Sampler

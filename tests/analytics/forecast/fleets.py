@@ -16,7 +16,7 @@ def states(
     retires_in=np.inf,
     usage_rate=1.0,
 ):
-    columns = (age, age_known, down, down_for_hours, retires_in, usage_rate, np.arange(count), 0)
+    columns = (age, age_known, down, down_for_hours, retires_in, usage_rate, np.arange(count), 0.0)
     return AssetStates(*(np.broadcast_to(column, count) for column in columns))
 
 

@@ -14,7 +14,8 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import forecasts as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.analyses.forecast.inputs import FleetInputs, inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
 from fleetlife.transforms.analyses.forecast.model_names import model_name
 from fleetlife.transforms.analyses.forecast.planning import (
     Row,

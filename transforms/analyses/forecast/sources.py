@@ -67,7 +67,8 @@ def sources_of(
         return [fleet.source(None, whole.model, whole.subject.episodes)]
     if left.any():
         all_ends = whole.subject.episodes.ends_in
-        ends = all_ends | {"failure": left, "other_failure": all_ends["failure"] & ~left}
+        ends = dict(all_ends)
+        ends["failure"], ends["other_failure"] = left, all_ends["failure"] & ~left
         episodes = replace(whole.subject.episodes, ends_in=ends, entry_since={})
         is_large = left.sum() >= max(_REST_FAILURES, _REST_SHARE * all_ends["failure"].sum())
         model = fit_intensity(episodes, confidence) if is_large else None

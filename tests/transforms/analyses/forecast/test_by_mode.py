@@ -9,7 +9,7 @@ from fleetlife.analytics.forecast.fleet import AgeReplacement
 from fleetlife.analytics.forecast.scenario import Scenario
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
-from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
 from tests.transforms.analyses.forecast.test_forecasts import (
     AS_OF,
     YEAR,

@@ -9,7 +9,7 @@ from fleetlife.analytics.forecast.fleet import AgeReplacement
 from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.schemas.tables.forecasts import TABLES
 from fleetlife.transforms.analyses.forecast.comparison import compare
-from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
 from fleetlife.transforms.frames import schema_of
 from tests.transforms.analyses.forecast.test_forecasts import cell, fitted, steady_log, tables
 
