@@ -80,7 +80,8 @@ def lives_to_simulate(part: Part, usage: Usage, hours: float) -> float:
     cycle = part.model.scale.value / part.factor ** (1 / part.shape)
     if part.planned:
         cycle = np.minimum(cycle, np.median(part.planned.ages))
-    return float((1 + usage.life_by(np.array([hours])) / cycle).clip(max=_MOST_EVENTS).sum())
+    events = usage.life_by(np.array([hours])) * (1 / cycle + part.swap_rate)
+    return float((1 + events).clip(max=_MOST_EVENTS).sum())
 
 
 def part_future(
