@@ -64,6 +64,21 @@ class ReplacementCosts(Section):
     failure_cost: PositiveFloat
 
 
+def _ids(value: object) -> object:
+    """One id or several, which TOML may give as numbers."""
+    ids = value if isinstance(value, list | tuple) else [value]
+    return [str(each) if type(each) is int else each for each in ids]
+
+
+class Change(Section):
+    """A fix to be judged. No mode means all modes, and no assets the whole fleet."""
+
+    name: Annotated[str, Field(pattern=r"\S")]
+    at: Timestamp
+    mode: str | None = None
+    assets: Annotated[tuple[str, ...], BeforeValidator(_ids), Field(min_length=1)] | None = None
+
+
 class FleetSection(_Inherited):
     """One `[fleet."name"]` section."""
 
@@ -72,6 +87,9 @@ class FleetSection(_Inherited):
     ahead: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     replacement: Annotated[
         tuple[ReplacementCosts, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
+    ] = ()
+    change: Annotated[
+        tuple[Change, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
     ] = ()
 
 
