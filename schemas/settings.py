@@ -54,6 +54,8 @@ class _Inherited(Section):
     holidays: Holidays = ()
     clock: Literal["auto", ClockName] = "auto"
     planned_renews: Literal["auto", PlannedRenews] = "auto"
+    downtime_cost_per_hour: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    currency: Annotated[str, Field(pattern=r"\S")] | None = None
 
 
 class ReplacementCosts(Section):
@@ -140,6 +142,8 @@ class FleetRules:
     usage_per_hour: float | None
     calendar: Calendar | None  # None for a fleet that is always in service
     size: int | None
+    downtime_cost_per_hour: float | None
+    currency: str | None
 
 
 class Settings(_Inherited):

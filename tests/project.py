@@ -7,6 +7,7 @@ from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.load import load_and_validate
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
@@ -49,11 +50,12 @@ class Project:
             build.publish()
 
     def account(self, *files, now=NOW, **options):
-        """The steps up to the accounts and their questions, without the analyses."""
+        """The steps up to the accounts and their questions, without the analyses. Gives indices."""
         request = self.request(*files, **options)
         with building(self.workspace, request.settings(), now) as build:
-            keep_accounts(build, load_and_validate(build, request))
+            accounts = keep_accounts(build, load_and_validate(build, request))
             build.publish()
+        return accounts[FLEET_INDICES]
 
     def rows(self, sql):
         with self.workspace.read() as warehouse:

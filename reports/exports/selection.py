@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fleetlife.schemas.tables import accounting, attributes, forecasts, ledger, life, repairable
 from fleetlife.schemas.tables.catalogue import RESULTS
+from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import quoted
 
@@ -15,7 +16,8 @@ _ADDITIVE = (
 )
 # Whatever file a dashboard reads, it can tell the figures that rest on an open question.
 PROVISIONAL = "coalesce(fleet IN (SELECT fleet FROM fleet_summary WHERE provisional), false)"
-_PERIOD_FIGURES = f"{_ADDITIVE}, {PROVISIONAL} AS provisional, is_silent"
+_COSTS = "corrective_cost, planned_cost, downtime_cost, orders, costed_orders"
+_PERIOD_FIGURES = f"{_ADDITIVE}, {PROVISIONAL} AS provisional, is_silent, {_COSTS}"
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ EXPORTS = (
     _whole(repairable.BAD_ACTORS),
     _whole(attributes.ASSET_ATTRIBUTES),
     _whole(accounting.OUTAGES, as_csv=False),
+    _whole(WORK_ORDERS, as_csv=False),
     _whole(ledger.QUARANTINE, "raw_row", as_csv=False),
     # Settings and paths stay out of files that are made to be shared.
     _whole(ledger.LOADS, "path", "settings", "reading_key", "bookmark", "header", "mapping"),

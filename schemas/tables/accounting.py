@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from fleetlife.schemas.tables.costs import COST_COLUMNS, CURRENCY
 from fleetlife.schemas.tables.model import (
     ASSET,
     FLEET,
@@ -103,6 +104,8 @@ FLEET_INDICES = (
     integer("open_outages", "Outages still open at as_of."),
     integer("unknown_durations", "Failures whose length is unknown; they add no downtime."),
     number("readiness_exponential", "The textbook readiness K_g · exp(−τ ÷ MTBF)."),
+    *COST_COLUMNS,
+    CURRENCY,
 )
 
 ASSET_SUMMARY = Table(
@@ -129,6 +132,7 @@ ASSET_SUMMARY = Table(
         number("down_for_hours", "How long it has been down, if it is.", "h"),
         _LIFE_RATE,
         *_CLOCK,
+        *COST_COLUMNS,
     ),
 )
 
@@ -157,6 +161,7 @@ FLEET_PERIODS = Table(
         instant("started_at", "The period's first instant."),
         *_CLOCK,
         flag("is_silent", "Whether it reaches past silent_since, so that failures may be missing."),
+        *COST_COLUMNS,
     ),
 )
 

@@ -60,12 +60,21 @@ def test_gpu_servers(example):
 
 def test_cincinnati_reads_departments_and_kinds_from_its_lookups(example):
     project = example("cincinnati-fleet")
-    project.load()
+    fleets = project.account()
     assert project.rows(
         "SELECT count(*), count(DISTINCT fleet), count(DISTINCT kind), count(cost) "
         "FROM outage_records"
     ) == [(332_420, 53, 2, 332_420)]
-    assert project.rows("FROM warnings") == []
+    assert project.rows("FROM store.warnings") == []
+    totals = fleets.select("corrective_cost", "planned_cost").sum().row(0)
+    assert totals == pytest.approx((5_809_938.65, 458_539.96), abs=0.005)
+    assert round(fleets["costed_orders"].sum() / fleets["orders"].sum(), 2) == 0.13
+    assert {"few_costs", "costed_share_drifts"} <= set(project.column("SELECT code FROM warnings"))
+
+
+def test_the_excavators_orders_add_up_with_those_that_open_a_window(example):
+    fleets = example("excavators").account().filter(fleet="Excavators")
+    assert fleets["corrective_cost"].item() == pytest.approx(13_527_379.53, abs=0.005)
 
 
 def test_the_classics_give_their_published_fits_in_a_nightly_run(example):

@@ -8,6 +8,7 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.costs import MODE_SUMMARY, WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import Alert
 from fleetlife.transforms.accounting.batch_accounting import BATCH_ROWS, BatchAccounting
@@ -28,6 +29,7 @@ class Accounts:
     joining: pl.DataFrame = field(
         default_factory=lambda: empty(tables.JOINING_ASSETS), kw_only=True
     )
+    orders: pl.DataFrame = field(default_factory=lambda: empty(WORK_ORDERS), kw_only=True)
     # Only a warehouse has the register's other columns.
     attributes: pl.DataFrame = field(default_factory=lambda: empty(ASSET_ATTRIBUTES), kw_only=True)
 
@@ -37,6 +39,7 @@ class FullAccounts(Accounts):
     """The accounts, with the tables and warnings that no fit or forecast reads."""
 
     periods: pl.DataFrame
+    modes: pl.DataFrame
     outage_links: pl.DataFrame
     meter_usage: pl.DataFrame
     warnings: pl.DataFrame
@@ -57,6 +60,8 @@ def account(
         fleets=accounting.fleets(),
         assets=whole(tables.ASSET_SUMMARY),
         periods=whole(tables.FLEET_PERIODS),
+        modes=whole(MODE_SUMMARY),
+        orders=whole(WORK_ORDERS),
         outages=whole(tables.OUTAGES),
         outage_links=whole(tables.OUTAGE_LINKS),
         lifetimes=whole(tables.LIFETIMES),

@@ -8,6 +8,7 @@ import polars as pl
 from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
+from fleetlife.schemas.tables.costs import MODE_SUMMARY, WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
 from fleetlife.transforms.accounting import (
@@ -17,6 +18,7 @@ from fleetlife.transforms.accounting import (
     window_doubts,
 )
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
+from fleetlife.transforms.accounting.costs import periods_with_costs, with_costs, work_orders
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
 from fleetlife.transforms.accounting.events import entry_ages, event_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
@@ -25,9 +27,11 @@ from fleetlife.transforms.accounting.history import OperatingHistory, build_hist
 from fleetlife.transforms.accounting.indices import with_indices
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.lifetimes import lifetime_rows, split_lifetimes
+from fleetlife.transforms.accounting.modes import summarise_modes
 from fleetlife.transforms.accounting.periods import period_tallies
 from fleetlife.transforms.accounting.prepared_log import prepare_log
 from fleetlife.transforms.accounting.quality import coverage, dates, downtime, meters, silence
+from fleetlife.transforms.accounting.quality.costs import cost_warnings
 from fleetlife.transforms.accounting.robust_bounds import with_robust_bounds
 from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
 from fleetlife.transforms.frames import conform, warnings_frame
@@ -42,6 +46,8 @@ DETAIL_TABLES = (
     tables.LIFETIMES,
     tables.ASSET_EVENTS,
     tables.JOINING_ASSETS,
+    MODE_SUMMARY,
+    WORK_ORDERS,
 )
 DetailTables = dict[Table, pl.DataFrame]
 
@@ -139,14 +145,19 @@ class BatchAccounting:
         )
         assets = summarise_assets(history, all_lives, confidence)
         summary = summarise_fleets(assets, fleets, confidence)
-        periods = with_indices(period_tallies(history, self._settings.timezone), fleets, confidence)
+        events = event_rows(history, lives)
+        orders = work_orders(history, events)
+        periods = period_tallies(history, orders, self._settings.timezone)
+        periods = with_indices(periods, fleets, confidence)
         summary = with_robust_bounds(summary, history, assets, lives, periods, confidence)
         self._silences.append(silent_fleets.find_silences(history, self._files, self._settings))
         summary = silent_fleets.with_silent_since(summary, self._silences[-1])
         periods = silent_fleets.with_silent_flag(periods, self._silences[-1], fleets)
+        summary = with_costs(summary, ["fleet_id"], orders, fleets)
         self._summaries.append(conform(summary, tables.FLEET_INDICES).hstack([summary["size"]]))
         self._windows.append(history.windows.select("asset", "basis", "since", "as_of"))
         self._warnings += self._quality_checks(history, summary)
+        self._warnings += cost_warnings(orders, fleets, self._files)
         self._ambiguities += ambiguities.of_outages(history, summary, self._files, self._settings)
         self._row_counts.append(row_accounting.failures_by_load(history))
 
@@ -154,8 +165,8 @@ class BatchAccounting:
         global_outage_id = pl.col("outage_id").cast(pl.Int64) + self._outages_so_far
         self._outages_so_far += history.outages.height
         frames = {
-            tables.FLEET_PERIODS: periods,
-            tables.ASSET_SUMMARY: assets.join(
+            tables.FLEET_PERIODS: periods_with_costs(periods, orders, fleets),
+            tables.ASSET_SUMMARY: with_costs(assets, ["asset_id"], orders, fleets).join(
                 entry_ages(history), "asset_id", "left", maintain_order="left"
             ),
             tables.JOINING_ASSETS: history.joining,
@@ -163,7 +174,9 @@ class BatchAccounting:
             tables.STOPPAGES: stoppage_rows(history),
             tables.METER_USAGE: usage_rows(history),
             tables.LIFETIMES: lives.with_columns(global_outage_id),
-            tables.ASSET_EVENTS: event_rows(history, lives).with_columns(global_outage_id),
+            tables.ASSET_EVENTS: events.with_columns(global_outage_id),
+            MODE_SUMMARY: summarise_modes(history, orders, summary),
+            WORK_ORDERS: orders.with_columns(global_outage_id),
         }
         links = conform(history.corrective.with_columns(global_outage_id), tables.OUTAGE_LINKS)
         return {tables.OUTAGE_LINKS: links.sort(links.columns)} | {

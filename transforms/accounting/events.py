@@ -57,6 +57,17 @@ def entry_ages(history: OperatingHistory) -> pl.DataFrame:
     return _with_life_used(new, history).select("asset_id", entry_age=_USED.abs())
 
 
+def life_used_at(
+    points: pl.DataFrame, history: OperatingHistory, events: pl.DataFrame
+) -> pl.Series:
+    """The `life_used` at each instant `at` within a window, given the rows of `asset_events`."""
+    up = uptime_until(points, "at", history.timeline, history.fleets)
+    starts = events.filter(kind="start").select("window_id", brought=_USED)
+    within = _with_life_used(points.select("window_id", up_before=up), history)
+    within = within.join(starts, "window_id", "left", maintain_order="left")
+    return within["life_used"] + within["brought"]
+
+
 def _of_kinds(parts: dict[str, pl.DataFrame]) -> pl.DataFrame:
     named = (rows.with_columns(kind=pl.lit(kind, _KIND)) for kind, rows in parts.items())
     return pl.concat(named, how="diagonal_relaxed")

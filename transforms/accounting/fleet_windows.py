@@ -18,6 +18,8 @@ _RULES = pl.Schema(
         "set_as_of": pl.Datetime("us"),
         "runs_to_now": pl.Boolean(),
         "window": pl.String(),
+        "downtime_cost_per_hour": pl.Float64(),
+        "currency": pl.String(),
         "mission_hours": pl.Float64(),
         "merge_gap": pl.Duration("us"),
         "open_tickets": pl.String(),

@@ -24,18 +24,19 @@ _COUNTS = {"failures": "is_failure", "repairs": "is_repair", "repair": "repair"}
 _LEVELS = ("up_then", "down_then", "judged_then", "ready_then")
 
 
-def period_tallies(history: OperatingHistory, timezone: str) -> pl.DataFrame:
-    """One row for each fleet and period in which anything was observed."""
+def period_tallies(history: OperatingHistory, orders: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """One row for each fleet and period in which anything was observed, or an order counted."""
     timeline, fleets = history.timeline, history.fleets
     days = _with_metered(_days(timeline, fleets, timezone), history.usage)
     daily = _with_counts(_with_times(days, timeline), history.down)
+    daily = _with_orders(daily, orders.filter("is_counted"))
     periods = pl.concat(_roll_up(daily, grain) for grain in _GRAINS)
     # A period with no service time has no first instant of service to look at.
     periods = periods.with_columns(pl.col(_LEVELS) * (LENGTH > 0))
     # A point index is the same ratio, of assets at the first instant in place of hours.
     levels = {name.replace("_then", "_hours"): pl.col(name) for name in _LEVELS}
     return periods.filter(
-        pl.any_horizontal(pl.col("up", "down", "planned", "failures", "repairs") > 0)
+        pl.any_horizontal(pl.col("up", "down", "planned", "failures", "repairs", "ordered") > 0)
     ).with_columns(
         point_availability=if_downtime_known(fleets, AVAILABILITY.expr(**levels)),
         point_downtime_ratio=if_downtime_known(fleets, DOWNTIME_RATIO.expr(**levels)),
@@ -165,6 +166,16 @@ def _with_counts(days: pl.DataFrame, down: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _with_orders(days: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
+    """Add whether an order began on each day: it may be all that was seen of its asset."""
+    if orders.is_empty():
+        return days.with_columns(ordered=False)
+    rows = orders.select("fleet_id", "started_at").sort("started_at")
+    numbered = days.select("fleet_id", "started_at").with_row_index()
+    found = rows.join_asof(numbered, on="started_at", by="fleet_id", check_sortedness=False)
+    return days.with_columns(ordered=pl.int_range(pl.len()).is_in(found["index"].implode()))
+
+
 def _by_fleet(days: pl.DataFrame, values: Integers, rows: pl.DataFrame) -> Integers:
     """For each of the rows, the value that all the days of its fleet share."""
     fleet_ids = days["fleet_id"].to_numpy()
@@ -180,7 +191,7 @@ def _roll_up(daily: pl.DataFrame, grain: str) -> pl.DataFrame:
         .group_by("fleet_id", "period_start", maintain_order=True)
         .agg(
             total(*TALLIES),
-            pl.col("metered").sum(),
+            pl.col("metered", "ordered").sum(),
             pl.col("started_at", "clock_start", *_LEVELS).first(),
             pl.col("clock_end").last(),
         )

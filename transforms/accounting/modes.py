@@ -1,0 +1,51 @@
+"""The totals of each mode."""
+
+import polars as pl
+
+from fleetlife.transforms.accounting.clock import hours, total
+from fleetlife.transforms.accounting.costs import with_costs
+from fleetlife.transforms.accounting.expressions import of_fleet, ratio
+from fleetlife.transforms.accounting.history import OperatingHistory
+from fleetlife.transforms.accounting.indices import if_downtime_known
+
+_KEYS = ["fleet_id", "mode"]
+_HOURS_A_YEAR = 8766
+
+
+def summarise_modes(
+    history: OperatingHistory, orders: pl.DataFrame, summary: pl.DataFrame
+) -> pl.DataFrame:
+    """The rows of `mode_summary`, given those of `work_orders` and the fleets' indices."""
+    fleets, sharers = history.fleets, pl.col("sharers")
+    down = history.down.select("outage_id", *_KEYS, "is_failure", "is_repair", "repair", "down")
+    named = history.corrective.select("outage_id", "mode", "job", "continues")
+    if named["continues"].any():
+        # Further work on a job belongs to the mode of its first record.
+        first = pl.col("mode").filter(~pl.col("continues")).first().over("job")
+        named = named.with_columns(mode=pl.when("continues").then(first).otherwise("mode"))
+    named = named.select("outage_id", "mode").drop_nulls().unique()
+    named = named.with_columns(sharers=pl.len().over("outage_id"))
+    modes = (
+        down.drop("mode")
+        .join(named, "outage_id", "left")
+        .with_columns(pl.col("down") // sharers.fill_null(1))
+        .group_by(_KEYS)
+        .agg(
+            total("repair", "down"),
+            failures=pl.col("is_failure").sum(),
+            repairs=pl.col("is_repair").sum(),
+        )
+    )
+    if not orders.is_empty():
+        worked_on = orders.filter("is_counted").select(_KEYS).unique()
+        modes = modes.join(worked_on, _KEYS, "full", nulls_equal=True, coalesce=True)
+    years = of_fleet(summary, "observed_hours") / _HOURS_A_YEAR
+    failures = pl.col("failures").fill_null(0)
+    modes = modes.sort(_KEYS, nulls_last=True).with_columns(
+        failures,
+        failures_per_asset_year=ratio(failures, years),
+        mttr_hours=if_downtime_known(fleets, ratio(hours(pl.col("repair")), pl.col("repairs"))),
+        down_hours=if_downtime_known(fleets, hours(pl.col("down").fill_null(0))),
+        exposure=of_fleet(summary, "exposure"),
+    )
+    return with_costs(modes, _KEYS, orders, fleets)
