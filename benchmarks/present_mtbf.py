@@ -65,4 +65,5 @@ if __name__ == "__main__":
     first = int(sys.argv[2]) if sys.argv[2:] else 10_000
     seeds = range(first, first + int(sys.argv[1]))
     with pl.Config(tbl_rows=-1, tbl_cols=-1, float_precision=2):
-        print(pl.concat(study(name, seeds) for name in sys.argv[3:] or STORIES))
+        for name in sys.argv[3:] or STORIES:
+            print(study(name, seeds), flush=True)

@@ -106,8 +106,8 @@ def _ordinary_rate(
     expected = hazard * factors[episodes.asset]
     present = float((now[episodes.last] * factors)[in_service].mean())
     series = daily_series(episodes, expected, age, shape)
-    counts = series and ordinary_days(series, calendar.shocks)
-    if series is None or counts is None:
+    counts = ordinary_days(series, calendar.shocks) if series else None
+    if counts is None:
         failures = max(episodes.failed.sum() - sum(each.failures for each in calendar.shocks), 0.5)
         return present * failures / expected.sum(), 1 / failures
     days = np.searchsorted(counts.days, [step.day.value for step in calendar.steps])

@@ -36,7 +36,7 @@ class DailySeries:
     @property
     def days(self) -> Floats:
         """The middle of each cell."""
-        return self.first_day + 0.5 + np.arange(len(self.observed))
+        return np.arange(len(self.observed), dtype=np.float64) + (self.first_day + 0.5)
 
 
 def daily_series(
@@ -57,7 +57,9 @@ def daily_series(
     cuts, shares = pieces(episodes.life, ages, shape)
     logged_from, logged_to = map(episodes.logged_days, (episodes.day_from, episodes.day_to))
     edges = (logged_from - first_day)[:, None] + (logged_to - logged_from)[:, None] * cuts
-    is_logged = np.diff(episodes.logged_days(first_day + np.arange(cells + 1))) > 0
+    is_logged = (
+        np.diff(episodes.logged_days(np.arange(cells + 1, dtype=np.float64) + first_day)) > 0
+    )
     amounts = expected[:, None] * shares
     spread = np.zeros(cells)
     spread[is_logged] = _spread(
