@@ -1,5 +1,6 @@
-"""The charts of one page: each kind of spec once, and the rows that each chart shows."""
+"""The charts of one page: each kind of spec once, and each chart as text for its place."""
 
+import json
 from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any
@@ -25,19 +26,18 @@ class ChartRegistry:
 
     def __init__(self) -> None:
         self._kinds: dict[tuple[Builder, tuple[Hashable, ...]], int] = {}
-        self._charts: list[dict[str, Any]] = []
 
-    def add(self, builder: Builder, rows: pl.DataFrame, *options: Hashable) -> int:
-        """Add `builder(rows, *options)`, and return the number by which the page asks for it."""
+    def add(self, builder: Builder, rows: pl.DataFrame, *options: Hashable) -> str:
+        """Add `builder(rows, *options)`, and return the `data-chart` of its place in the page."""
         kind = self._kinds.setdefault((builder, options), len(self._kinds))
         floats = cs.float()
         plain = rows.with_columns(
             pl.when(floats.is_finite()).then(floats.round_sig_figs(6)),
             (cs.date() | cs.datetime()).dt.epoch("ms"),
         )
-        self._charts.append({"spec": kind, "columns": plain.to_dict(as_series=False)})
-        return len(self._charts) - 1
+        chart = {"spec": kind, "columns": plain.to_dict(as_series=False)}
+        return json.dumps(chart, separators=(",", ":"), allow_nan=False)
 
-    def contents(self) -> dict[str, Any]:
-        """The specs, and each chart's spec number and columns, as assets/charts.js reads them."""
-        return {"specs": [_spec(*kind) for kind in self._kinds], "charts": self._charts}
+    def specs(self) -> list[dict[str, Any]]:
+        """The specs by their numbers, as assets/charts.js reads them."""
+        return [_spec(*kind) for kind in self._kinds]

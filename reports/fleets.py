@@ -7,13 +7,15 @@ from fleetlife.reports import formats
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.findings import findings, next_failures
 from fleetlife.reports.fleet_rows import BLOCKS, FleetRows, Row, by_fleet
+from fleetlife.reports.links import fleet_address
+from fleetlife.reports.page import render_part
 from fleetlife.reports.panels import Panel, fleet_panels
 from fleetlife.reports.questions import marked
 from fleetlife.reports.warning_groups import WarningGroup, group_warnings
 from fleetlife.warehouse.database import Warehouse
 
 # More charts than this would make the page too large to mail.
-MAX_IN_FULL = 100
+MAX_IN_FULL = 100_000
 # In pixels, as in the viewBox of templates/nightly/fleets.html.jinja.
 _SPARK_HEIGHT = 22
 
@@ -98,6 +100,19 @@ class FleetReport:
         )
 
 
+def fleet_views(
+    warehouse: Warehouse, registry: ChartRegistry, run: Row, alerts: list[Row], warnings: list[Row]
+) -> dict[str, str]:
+    """The HTML of each fleet's view, by the fleet's name. It holds its charts' rows."""
+    zone = run["timezone"]
+    return {
+        section.summary["fleet"]: render_part(
+            "nightly/fleet.html.jinja", section=section, run=run, zone=zone
+        )
+        for section in fleet_sections(warehouse, registry, zone, alerts, warnings)
+    }
+
+
 def fleet_sections(
     warehouse: Warehouse, registry: ChartRegistry, zone: str, alerts: list[Row], warnings: list[Row]
 ) -> list[FleetReport]:
@@ -111,8 +126,7 @@ def fleet_sections(
         name = fleet["fleet"]
         rows = stored.rows(name)
         return FleetReport(
-            # A fleet's name is the user's text, and makes no safe id.
-            anchor=f"fleet-{position}",
+            anchor=fleet_address(name),
             summary=fleet,
             alerts=alerts_of[name],
             warnings=group_warnings(warnings_of[name]),

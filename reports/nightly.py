@@ -1,11 +1,12 @@
 """The nightly report: the latest run, as one offline HTML page."""
 
 from fleetlife.reports.chart_registry import ChartRegistry
-from fleetlife.reports.fleets import fleet_sections
+from fleetlife.reports.fleets import fleet_sections, fleet_views
 from fleetlife.reports.page import render_page
 from fleetlife.reports.quality import data_quality
 from fleetlife.reports.questions import group_questions
 from fleetlife.reports.systems import system_sections, tree_sections
+from fleetlife.reports.views import stored_views
 from fleetlife.reports.warning_groups import group_warnings
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
@@ -45,6 +46,7 @@ def render_report(warehouse: Warehouse) -> str:
         alerts=alerts,
         warnings=group_warnings(warnings),
         fleets=fleets,
+        views=stored_views(fleet_views(warehouse, registry, run, alerts, warnings)),
         fleet_named={section.summary["fleet"]: section for section in fleets},
         systems=system_sections(warehouse, registry),
         trees=tree_sections(warehouse, registry),

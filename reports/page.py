@@ -6,42 +6,28 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from fleetlife.reports import formats, warning_groups
+from fleetlife.reports import formats, links, warning_groups
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.vega_bundle import vega_bundle
 
-_FILTERS = (
-    formats.whole,
-    formats.chance,
-    formats.counted,
-    formats.duration,
-    formats.local_date,
-    formats.level,
-    formats.local_time,
-    formats.number,
-    formats.p_value,
-    formats.percent,
-    formats.prose,
-    formats.unit,
-    formats.words,
-)
-
 
 def render_page(template: str, registry: ChartRegistry, **context: object) -> str:
-    """Render a template with `context`, inlining the styles, scripts and registered charts."""
-    charts = registry.contents()
-    return (
-        _environment()
-        .get_template(template)
-        .render(
-            charts=charts,
-            vega=Markup(vega_bundle()) if charts["charts"] else None,
-            chart_script=_asset("charts.js"),
-            page_script=_asset("page.js"),
-            style=_asset("report.css"),
-            **context,
-        )
+    """Render a template with `context`, inlining the styles, scripts and the charts' specs."""
+    specs = registry.specs()
+    return render_part(
+        template,
+        specs=specs,
+        vega=Markup(vega_bundle()) if specs else None,
+        chart_script=_assets("charts.js"),
+        page_script=_assets("page.js", "router.js"),
+        style=_assets("report.css", "fleet.css"),
+        **context,
     )
+
+
+def render_part(template: str, **context: object) -> str:
+    """Render a template, escaping all text. Every public function of `formats` is a filter."""
+    return _environment().get_template(template).render(**context)
 
 
 @cache
@@ -53,11 +39,17 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update({each.__name__: each for each in _FILTERS})
+    for module in (formats, links):
+        environment.filters.update(
+            (name, function)
+            for name, function in vars(module).items()
+            if getattr(function, "__module__", None) == module.__name__ and name[0] != "_"
+        )
     environment.filters["headline"] = warning_groups.headline
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
 
-def _asset(name: str) -> Markup:
-    return Markup(files("fleetlife.reports").joinpath("assets", name).read_text(encoding="utf-8"))
+def _assets(*names: str) -> Markup:
+    folder = files("fleetlife.reports") / "assets"
+    return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))

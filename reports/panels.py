@@ -24,7 +24,7 @@ class Panel:
     """A chart's number in the registry with its legend, or else the reason that there is none."""
 
     title: str
-    chart: int | None = None
+    chart: str | None = None
     legend: Legend = ()
     reason: str | None = None
 

@@ -1,8 +1,9 @@
-// Draws each chart as it nears the screen, so that a page of many fleets opens at once.
+// Draws each chart as it nears the screen. A chart's place holds its spec's number and its rows.
 (() => {
-  const { specs, charts } = JSON.parse(document.getElementById("chart-book").textContent);
+  const specs = JSON.parse(document.getElementById("chart-specs").textContent);
   const PRINT_WIDTH = 440;
-  const waiting = new Set(document.querySelectorAll("[data-chart]"));
+  const drawn = new WeakSet();
+  const places = () => document.querySelectorAll(".view.shown [data-chart]");
 
   function rowsOf(columns) {
     const names = Object.keys(columns);
@@ -12,9 +13,10 @@
   }
 
   async function draw(place, width) {
-    if (!waiting.delete(place)) return;
+    if (drawn.has(place)) return;
+    drawn.add(place);
     observer.unobserve(place);
-    const { spec, columns } = charts[place.dataset.chart];
+    const { spec, columns } = JSON.parse(place.dataset.chart);
     try {
       const filled = { ...specs[spec], width, autosize: { type: "fit-x", contains: "padding" }, datasets: { rows: rowsOf(columns) } };
       await vegaEmbed(place, filled, { actions: false, renderer: "svg" });
@@ -28,7 +30,9 @@
     (entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => draw(entry.target, entry.boundingClientRect.width)),
     { rootMargin: "800px" },
   );
-  waiting.forEach((place) => observer.observe(place));
+  const watch = () => places().forEach((place) => observer.observe(place));
+  addEventListener("viewshown", watch);
+  watch();
   // Drawing waits on nothing but promises, so it ends before the browser lays out the sheets.
-  addEventListener("beforeprint", () => waiting.forEach((place) => draw(place, PRINT_WIDTH)));
+  addEventListener("beforeprint", () => places().forEach((place) => draw(place, PRINT_WIDTH)));
 })();

@@ -40,13 +40,6 @@
     });
   }
 
-  function unfoldTarget() {
-    const target = document.getElementById(location.hash.slice(1));
-    if (target instanceof HTMLDetailsElement) target.open = true;
-  }
-  addEventListener("hashchange", unfoldTarget);
-  unfoldTarget();
-
   let folded = [];
   addEventListener("beforeprint", () => {
     folded = [...folded, ...document.querySelectorAll("details:not([open])")];

@@ -1,0 +1,80 @@
+// Shows the one view that the address names. Without this, the plain views follow one another.
+(() => {
+  const title = document.title;
+  // Where the reader was at each address, so that Back returns to the same row.
+  const left = new Map();
+  let address = null;
+  let isLinkFollowed = false;
+
+  async function unpack(view) {
+    const packed = view.querySelector(":scope > script");
+    if (!packed) return;
+    const bytes = Uint8Array.from(atob(packed.textContent), (letter) => letter.charCodeAt(0));
+    const html = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
+    // This HTML was escaped when it was rendered, like the rest of the page.
+    if (packed.isConnected) view.innerHTML = html;
+  }
+
+  // Browsers and mail programs differ in which characters of an address they escape.
+  function namesIn(hash) {
+    try {
+      return hash.split("/").map(decodeURIComponent);
+    } catch {
+      return [hash];
+    }
+  }
+  const escaped = (name) => encodeURIComponent(name).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
+
+  async function targetOf(hash) {
+    const names = namesIn(hash || "overview");
+    if (names[0] === "asset" && names.length === 3) {
+      await dispatchAsset(names[1], names[2]);
+      return document.getElementById("asset");
+    }
+    return document.getElementById(names.map(escaped).join("/")) ?? document.getElementById("missing");
+  }
+  const dispatchAsset = (fleet, asset) => window.drawAsset?.(fleet, asset);
+
+  async function route() {
+    const hash = location.hash.slice(1);
+    const isFirst = address === null;
+    const before = isLinkFollowed ? null : left.get(hash);
+    isLinkFollowed = false;
+    address = hash;
+    const target = await targetOf(hash);
+    const view = target.closest(".view") ?? document.getElementById("overview");
+    await unpack(view);
+    if (address !== hash) return;
+
+    document.querySelector(".view.shown")?.classList.remove("shown");
+    view.classList.add("shown");
+    for (const link of document.querySelectorAll("#top nav a")) link.ariaCurrent = link.hash === `#${view.id}` ? "page" : null;
+    for (let fold = target.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+    const heading = view.querySelector("h2");
+    document.title = view.id === "overview" || !heading ? title : `${heading.textContent} · ${title}`;
+
+    if (!isFirst) {
+      const focused = before?.focused.isConnected ? before.focused : target;
+      if (focused === target) target.tabIndex = -1;
+      focused.focus({ preventScroll: true });
+    }
+    if (before) scrollTo(0, before.top);
+    else if (target === view) scrollTo(0, 0);
+    else target.scrollIntoView();
+    dispatchEvent(new Event("viewshown"));
+  }
+
+  // Links are followed here, so that the browser does not scroll before the place is noted.
+  addEventListener("click", (event) => {
+    const link = event.target.closest("a[href^='#']");
+    if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    left.set(address, { top: scrollY, focused: link });
+    isLinkFollowed = true;
+    if (link.hash === location.hash) route();
+    else location.hash = link.hash;
+  });
+  history.scrollRestoration = "manual";
+  addEventListener("hashchange", route);
+  route();
+})();
