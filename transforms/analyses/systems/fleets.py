@@ -87,8 +87,8 @@ class FleetFits:
 
 def _fitted_law(fit: dict[str, Any], row: dict[str, Any]) -> tuple[Law, LifeModel, list[str]]:
     fit = fit | {"shape": fit["shape"] or 1.0}
-    parameters = ("shape", "scale", "late_shape", "late_scale")
-    law = law_named(fit["law"], *(fit[key] for key in parameters), fit.get("weak_share"))
+    parameters = {key: fit[key] for key in ("shape", "scale", "late_shape", "late_scale")}
+    law = law_named(fit["law"], **parameters, weak_share=fit.get("weak_share"))
     notes = []
     if fit.get("weak_share") and fit["mttf"] is None:
         notes.append(
