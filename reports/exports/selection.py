@@ -31,9 +31,13 @@ class Export:
 
 
 def _whole(table: Table, *left_out: str, as_csv: bool = True) -> Export:
-    columns = ", ".join(
+    changed = {
         # In an export, run_id is always the run that wrote the file.
-        "run_id AS from_run_id" if name == "run_id" else quoted(name)
+        "run_id": "run_id AS from_run_id",
+        "provisional": f"provisional OR {PROVISIONAL} AS provisional",
+    }
+    columns = ", ".join(
+        changed.get(name, quoted(name))
         for name in table.column_names
         if name not in (*_INTERNAL, *left_out)
     )

@@ -5,7 +5,7 @@ from fleetlife.schemas.tables.model import FLEET, Table, flag, instant, integer,
 _UNIT = "the metric's"
 _ORIGIN = instant("origin", "When the forecast starts. It uses nothing later.")
 _HORIZON = integer("horizon_days", "How far past the origin the forecast reaches.", "days")
-_METRIC = text("metric", "failures or down_hours.")
+_METRIC = text("metric", "failures, down_hours or cost.")
 _PERCENTILES = {"p10": "10th percentile", "p50": "median", "p90": "90th percentile"}
 _FORECAST = (
     number("mean", "The forecast's mean.", _UNIT),
@@ -71,7 +71,7 @@ ISSUED_FORECASTS = Table(
         FLEET,
         _ORIGIN,
         _HORIZON,
-        text("metric", "failures, down_hours or availability."),
+        text("metric", "failures, down_hours, availability or cost."),
         integer("run_id", "The run that issued it."),
         *_FORECAST,
         text("model", "The model; for a model average, its leading models with their weights."),

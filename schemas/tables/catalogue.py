@@ -43,6 +43,7 @@ RESULTS = (
     accounting.ASSET_SUMMARY,
     costs.MODE_SUMMARY,
     costs.WORK_ORDERS,
+    costs.CUMULATIVE_COSTS,
     accounting.JOINING_ASSETS,
     accounting.OUTAGES,
     accounting.OUTAGE_LINKS,

@@ -12,7 +12,7 @@ from fleetlife.schemas.tables.model import (
     text,
 )
 
-_METRIC_UNIT = "failures, h or share"
+_METRIC_UNIT = "failures, h, share or currency"
 _HORIZON = integer("horizon_days", "How far past the origin the forecast reaches.", "days")
 
 
@@ -27,7 +27,7 @@ FORECASTS = Table(
     (
         FLEET,
         _HORIZON,
-        text("metric", "failures, down_hours, availability or operational_readiness, to then."),
+        text("metric", "failures, down_hours, availability, operational_readiness or cost."),
         instant("origin", "When the forecast starts: the end of the fleet's observation."),
         text("status", "ok, or why there is no forecast."),
         text("reason", "Why there is no forecast, or a caution about it, as a sentence."),

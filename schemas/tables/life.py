@@ -231,8 +231,8 @@ _ADVICE = (
     ),
     text("reason", "The advice, or why there is none, in words."),
     text("law", "The life law or hazard that the advice rests on."),
-    number("planned_cost", "The cost of a planned replacement or overhaul, from the settings."),
-    number("failure_cost", "The whole cost of a failure, from the settings."),
+    number("planned_cost", "The cost of a planned replacement or overhaul."),
+    number("failure_cost", "The whole cost of a failure."),
     *bounded(
         number(
             "age",
@@ -257,11 +257,12 @@ _ADVICE = (
     number("youngest_age", "The least age observed.", "life unit"),
     number("oldest_age", "The greatest age observed; if repaired, by three lives.", "life unit"),
     flag("extrapolated", "Whether age lies outside those two."),
+    flag("provisional", "True where the costs are the log's means, since the settings give none."),
 )
 
 REPLACEMENT_AGES = Table(
     "replacement_ages",
-    "One fleet or mode for which the settings give costs.",
+    "One fleet or mode for which the settings, or else the log, give costs.",
     (FLEET, _SAMPLE[2], *_ADVICE),
 )
 

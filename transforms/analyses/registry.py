@@ -2,6 +2,7 @@
 
 from fleetlife.transforms.analyses.advice.declaration import ADVICE
 from fleetlife.transforms.analyses.alerts.declaration import ALERTING
+from fleetlife.transforms.analyses.costs.declaration import COSTS
 from fleetlife.transforms.analyses.diagnosis.declaration import DIAGNOSIS
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.life.declaration import LIFE_DATA
@@ -18,6 +19,7 @@ FLEET_ANALYSES = (
     PRESENT_RATES,
     LIFE_DATA,
     REPAIRABLE_FLEETS,
+    COSTS,
     ADVICE,
     FORECASTING,
 )

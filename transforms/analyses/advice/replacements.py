@@ -1,6 +1,6 @@
 """Rows of `replacement_ages` and `replacement_ages_by_group`, for repairable fleets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from fleetlife.schemas.tables.life import REPLACEMENT_AGES, REPLACEMENT_AGES_BY_
 from fleetlife.transforms.analyses.advice.decision import decide
 from fleetlife.transforms.analyses.advice.model_findings import rival_clock
 from fleetlife.transforms.analyses.advice.wording import Units
+from fleetlife.transforms.analyses.costs.logged import LoggedCosts
 from fleetlife.transforms.analyses.life.samples import SeededGenerators
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of
@@ -31,22 +32,30 @@ class ReplacementAdvice(NamedTuple):
 
 
 def replacement_advice(
-    modelled: list[Modelled], settings: Settings, fleets: pl.DataFrame | None = None
+    modelled: list[Modelled],
+    settings: Settings,
+    fleets: pl.DataFrame | None = None,
+    logged: Iterable[LoggedCosts] = (),
 ) -> ReplacementAdvice:
     """A row for each pair of costs in the settings: the advice, or why there is none.
 
     `fleets` are rows of indices; with them, a repairable fleet that has no model gets rows too.
+    The `logged` costs get provisional rows.
     """
     models = {(each.subject.fleet, each.subject.mode): each for each in modelled}
     names = {fleet for fleet, _ in models}
     names |= set() if fleets is None else set(fleets.filter("repairable")["fleet"])
+    given = [
+        (fleet, costs, "")
+        for fleet in sorted(names & set(settings.fleet))
+        for costs in settings.fleet[fleet].replacement
+    ]
     rows, by_group = [], []
-    for fleet in sorted(names & set(settings.fleet)):
-        for costs in settings.fleet[fleet].replacement:
-            key = {"fleet": fleet, **costs.model_dump()}
-            row, groups = _advise(models.get((fleet, costs.mode)), costs, settings)
-            rows.append(key | row)
-            by_group += [key | group for group in groups]
+    for fleet, costs, caution in sorted([*given, *logged], key=lambda each: each[0]):
+        key = {"fleet": fleet, "provisional": bool(caution), **costs.model_dump()}
+        row, groups = _advise(models.get((fleet, costs.mode)), costs, settings)
+        rows.append(key | row | {"reason": f"{row['reason']} {caution}".strip()})
+        by_group += [key | group for group in groups]
     return ReplacementAdvice(
         *(
             conform(pl.DataFrame(each, schema_of(table)), table)

@@ -50,7 +50,7 @@ def replacement_frame(
         return advice | {"law": sample["law"], "policy": "age"}
 
     rows = [
-        {"fleet": fleet, **costs.model_dump(), **result_columns(fleet, costs)}
+        {"fleet": fleet, "provisional": False, **costs.model_dump(), **result_columns(fleet, costs)}
         for fleet, costs in _costs(settings)
         if fleet in units
     ]

@@ -17,7 +17,7 @@ from fleetlife.transforms.analyses.forecast.backtest.scores import in_band, pinb
 from fleetlife.transforms.frames import conform
 
 _KEY = ["fleet", "origin", "horizon_days", "metric"]
-_METRICS = ["failures", "down_hours", "availability"]
+_METRICS = ["failures", "down_hours", "availability", "cost"]
 
 
 def score_issued(
@@ -51,13 +51,14 @@ def _actuals(record: pl.DataFrame, accounts: Accounts, settings: Settings) -> np
         .with_columns(end=pl.col("origin") + pl.duration(days="horizon_days"))
         .join(windows, "fleet")
         .filter(pl.col("since") <= pl.col("origin"), pl.col("end") <= pl.col("as_of"))
-        .filter((pl.col("metric") == "failures") | pl.col("down_hours").is_not_null())
+        .filter(pl.col("metric").is_in(["failures", "cost"]) | pl.col("down_hours").is_not_null())
     )
     frames = (
         due,
         accounts.outages.filter("is_failure").select("fleet", "started_at"),
         accounts.assets.select("fleet", "clock_start", "clock_end"),
         accounts.stoppages.select("fleet", "kind", "clock_start", "clock_end"),
+        accounts.orders.filter("is_counted").select("fleet", "started_at", "cost").drop_nulls(),
     )
     names, actuals = due["fleet"].unique(), np.full(record.height, np.nan)
     split = [by_fleet(frame, names) for frame in frames]
@@ -75,6 +76,7 @@ def _observed_metrics(
     failures: pl.DataFrame,
     assets: pl.DataFrame,
     stoppages: pl.DataFrame,
+    costed: pl.DataFrame,
 ) -> np.ndarray:
     """What happened from `origin` to `end` in each of one fleet's `rows`; NaN if undefined."""
     ends = [rows[name].to_numpy() for name in ("origin", "end")]
@@ -85,5 +87,8 @@ def _observed_metrics(
     working = hours_between(assets, *period) - hours_between(stoppages.filter(~is_down), *period)
     hours = pl.DataFrame({"up_hours": working - down, "down_hours": down})
     availability = hours.select(AVAILABILITY.expr()).to_series().to_numpy()
+    costed = costed.sort("started_at", "cost")
+    running = np.append(0 if costed.height else np.nan, costed["cost"].to_numpy().cumsum())
+    spent = np.diff(running[np.searchsorted(costed["started_at"].to_numpy(), ends)], axis=0)[0]
     chosen = [(rows["metric"] == metric).to_numpy() for metric in _METRICS]
-    return np.select(chosen, [by_end - before, down, availability])
+    return np.select(chosen, [by_end - before, down, availability, spent])

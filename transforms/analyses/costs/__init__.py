@@ -1,0 +1,1 @@
+"""What assets cost as they age, and the costs that the log gives for replacement advice."""

@@ -1,0 +1,153 @@
+"""The metric `cost`: the failures forecast at the recent cost of one, plus planned work.
+
+The same step turns the present forecast and each backtest of failures into one of cost.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.forecast.costs import Spend, cost_at_past_pace, cost_of_failures
+from fleetlife.transforms.analyses.forecast.backtest.scores import PERCENTILES
+
+Row = dict[str, Any]
+
+# Prices move, so the last year's are used, or the latest so many failures if that is more.
+_RECENT_DAYS, _RECENT_FAILURES = 365, 100
+_MONTH_DAYS = _RECENT_DAYS / 12
+_FEWEST_COSTS = 5
+# Under the first share of costed work, the log's total says little of what is spent. Under the
+# second, it is short by enough to mention.
+_WITHHELD_BELOW, _CAUTIONED_BELOW = 0.5, 0.95
+_FIGURES = ("mean", *PERCENTILES, "monte_carlo_error", "model", "replicates")
+
+
+@dataclass(frozen=True)
+class _Prices:
+    """What was known of a fleet's costs at an origin. Work with no cost counts as 0."""
+
+    failure_costs: Floats
+    failures_a_day: float
+    planned_by_month: Floats
+    costed_failures: int
+    costed_share: float
+
+    @property
+    def is_usable(self) -> bool:
+        return self.costed_failures >= _FEWEST_COSTS and self.costed_share >= _WITHHELD_BELOW
+
+    def spend(self, failures: float, band_width: float, days: int) -> Spend:
+        planned = cost_at_past_pace(self.planned_by_month, days / _MONTH_DAYS)
+        return cost_of_failures(failures, band_width, self.failure_costs).plus(planned)
+
+    def figures(self, row: Row) -> Row:
+        """The mean and band of cost, from those of failures."""
+        spend = self.spend(row["mean"], row["p90"] - row["p10"], row["horizon_days"])
+        return {"mean": spend.mean, **dict(zip(PERCENTILES, spend.band().tolist(), strict=True))}
+
+
+class CostHistory:
+    """One fleet's counted rows of `work_orders`, on days since observation began."""
+
+    def __init__(self, orders: pl.DataFrame, since: datetime) -> None:
+        self._since = since
+        day = (pl.col("started_at") - since).dt.total_microseconds() / 86_400e6
+        rows = orders.with_columns(day=day).sort("day", "cost", "asset")
+        self._day, self._cost = rows["day"].to_numpy(), rows["cost"].to_numpy()
+        self._outage = rows["outage_id"].to_numpy().astype(float)  # NaN for planned work
+
+    def spent(self, origin: datetime, days: int) -> float:
+        """What the orders that began in the `days` from `origin` cost."""
+        start = self._day_of(origin)
+        first, last = np.searchsorted(self._day, [start, start + days])
+        return float(np.nansum(self._cost[first:last]))
+
+    def prices(self, origin: datetime) -> _Prices:
+        """From the orders that began up to `origin`."""
+        now = self._day_of(origin)
+        known = slice(int(np.searchsorted(self._day, now)))
+        day, cost, outage = self._day[known], self._cost[known], self._outage[known]
+        is_planned, span = np.isnan(outage), min(max(now, 1), _RECENT_DAYS)
+        in_year, repairs = day >= now - span, np.flatnonzero(~is_planned)
+        ids, first = np.unique(outage[repairs], return_index=True)
+        began = day[repairs[first]]
+        cut = min(now - span, np.sort(began)[-_RECENT_FAILURES:].min(initial=now))
+        recent = repairs[np.isin(outage[repairs], ids[began >= cut])]
+        failure = np.unique(outage[recent], return_inverse=True)[1]
+        has_cost, amount = ~np.isnan(cost), np.nan_to_num(cost)
+        months, jobs = max(round(span / _MONTH_DAYS), 1), np.flatnonzero(is_planned & in_year)
+        planned = np.histogram(day[jobs], months, (now - span, now), weights=amount[jobs])[0]
+        # A log that prices no planned work at all can still tell what repairs will cost.
+        judged = np.append(recent, jobs) if has_cost[jobs].any() else recent
+        return _Prices(
+            np.bincount(failure, amount[recent]).astype(float),
+            (began >= now - span).sum() / span,
+            planned * months * _MONTH_DAYS / span,
+            len(np.unique(failure[has_cost[recent]])),
+            has_cost[judged].sum() / max(len(judged), 1),
+        )
+
+    def _day_of(self, instant: datetime) -> float:
+        return (instant - self._since) / timedelta(days=1)
+
+
+def cost_histories(orders: pl.DataFrame, fleets: pl.DataFrame) -> dict[str, CostHistory]:
+    """By name, each fleet whose log has costs."""
+    since = dict(fleets.select("fleet", "since").rows())
+    parts = orders.filter("is_counted").partition_by("fleet", as_dict=True)
+    return {name: CostHistory(rows, since[name]) for (name,), rows in parts.items()}
+
+
+def with_cost_forecasts(forecasts: pl.DataFrame, histories: dict[str, CostHistory]) -> pl.DataFrame:
+    """The rows of `forecasts`, and those of cost: figures, or why there are none."""
+    rows = [row | _forecast(row, prices) for row, prices in _failure_rows(forecasts, histories)]
+    return _joined(forecasts, rows)
+
+
+def with_cost_backtests(backtests: pl.DataFrame, histories: dict[str, CostHistory]) -> pl.DataFrame:
+    """The rows of `backtests`, and those of cost wherever it would have been forecast."""
+    rows = []
+    for row, prices in _failure_rows(backtests, histories):
+        if prices.is_usable:
+            days = row["horizon_days"]
+            usual = prices.spend(prices.failures_a_day * days, 0, days).band().tolist()
+            row |= {f"baseline_{name}": each for name, each in zip(PERCENTILES, usual, strict=True)}
+            actual = histories[row["fleet"]].spent(row["origin"], days)
+            # With no fingerprint, a later run works the row out again from that of failures.
+            rows.append(row | prices.figures(row) | {"actual": actual, "fingerprint": None})
+    return _joined(backtests, rows)
+
+
+def _forecast(row: Row, prices: _Prices) -> Row:
+    if row["status"] != "ok":
+        return {}
+    share = f"{prices.costed_share:.0%} of recent orders carry a cost"
+    if not prices.is_usable:
+        reason = f"Only {share}, too few to tell what the work will cost."
+        if prices.costed_share >= _WITHHELD_BELOW:
+            reason = f"Fewer than {_FEWEST_COSTS} recent failures carry a cost."
+        return dict.fromkeys(_FIGURES) | {"status": "few_costs", "reason": reason}
+    notes = [row["reason"]]
+    if prices.costed_share < _CAUTIONED_BELOW:
+        notes.append(f"Only {share}. This is what the log will show; more will be spent.")
+    error = (row["monte_carlo_error"] or 0) * abs(prices.failure_costs.mean())
+    reason_or_none = " ".join(filter(None, notes)) or None
+    return prices.figures(row) | {"monte_carlo_error": error, "reason": reason_or_none}
+
+
+def _failure_rows(
+    table: pl.DataFrame, histories: dict[str, CostHistory]
+) -> Iterator[tuple[Row, _Prices]]:
+    own = table.filter(pl.col("fleet").is_in(list(histories)), metric="failures")
+    for (fleet, origin), rows in own.group_by("fleet", "origin", maintain_order=True):
+        prices = histories[fleet].prices(origin)
+        yield from ((row | {"metric": "cost"}, prices) for row in rows.iter_rows(named=True))
+
+
+def _joined(table: pl.DataFrame, rows: list[Row]) -> pl.DataFrame:
+    return pl.concat([table, pl.DataFrame(rows, table.schema)]).sort("fleet", maintain_order=True)
