@@ -75,6 +75,13 @@ def best_replacement(
     )
 
 
+def cost_rate(law: Law, age: float, planned_cost: float, failure_cost: float) -> float:
+    """C(T) of a single law, at the age T."""
+    with np.errstate(all="ignore"):
+        saving = _saving(law, np.array([age]), planned_cost / failure_cost)
+    return float((failure_cost / law.mean() * (1 - saving)).item())
+
+
 def _saving(law: Law, age: Floats, cost_ratio: float) -> Floats:
     """1 − C(T) ÷ C(∞), where C(T) = (c_planned·P(T) + c_failure·Q(T)) ÷ ∫₀ᵀ P."""
     life_used = -np.expm1(-law.residual_cumulative_hazard(age))

@@ -58,6 +58,7 @@ RESULTS = (
     priorities.PRIORITIES,
     *life.TABLES,
     life.REPLACEMENT_AGES_BY_GROUP,
+    life.REPLACEMENT_CURVES,
     *repairable.TABLES,
     repairable.BAD_ACTORS,
     present.CALENDAR_FACTORS,

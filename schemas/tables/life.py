@@ -279,6 +279,22 @@ REPLACEMENT_AGES_BY_GROUP = Table(
     ),
 )
 
+REPLACEMENT_CURVES = Table(
+    "replacement_curves",
+    "A row of replacement_ages, at one age around the advised age and the interval in use.",
+    (
+        FLEET,
+        _SAMPLE[2],
+        number("age", "An age of planned replacement or overhaul.", "life unit"),
+        *bounded(
+            number("cost_rate", "The long-run cost of an asset renewed then.", "per life unit"),
+            "from draws of the model's parameters; NULL for parts that are never repaired",
+        ),
+        flag("extrapolated", "Whether the age lies outside those observed."),
+    ),
+    keeps_history=False,
+)
+
 SURVIVOR_FORECASTS = Table(
     "survivor_forecasts",
     "The failures to come among one life table's survivors, in all or of one mode.",

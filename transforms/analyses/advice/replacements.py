@@ -10,6 +10,7 @@ from scipy import special
 from fleetlife.analytics.intensity.policy import Policies
 from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES, REPLACEMENT_AGES_BY_GROUP
+from fleetlife.transforms.analyses.advice.cost_curves import cost_curve, curves_frame
 from fleetlife.transforms.analyses.advice.decision import decide
 from fleetlife.transforms.analyses.advice.model_findings import rival_clock
 from fleetlife.transforms.analyses.advice.wording import Units
@@ -29,6 +30,7 @@ class ReplacementAdvice(NamedTuple):
 
     replacement_ages: pl.DataFrame
     replacement_ages_by_group: pl.DataFrame
+    replacement_curves: pl.DataFrame
 
 
 def replacement_advice(
@@ -56,12 +58,11 @@ def replacement_advice(
         row, groups = _advise(models.get((fleet, costs.mode)), costs, settings)
         rows.append(key | row | {"reason": f"{row['reason']} {caution}".strip()})
         by_group += [key | group for group in groups]
-    return ReplacementAdvice(
-        *(
-            conform(pl.DataFrame(each, schema_of(table)), table)
-            for each, table in ((rows, REPLACEMENT_AGES), (by_group, REPLACEMENT_AGES_BY_GROUP))
-        )
+    ages, ages_by_group = (
+        conform(pl.DataFrame(each, schema_of(table)), table)
+        for each, table in ((rows, REPLACEMENT_AGES), (by_group, REPLACEMENT_AGES_BY_GROUP))
     )
+    return ReplacementAdvice(ages, ages_by_group, curves_frame(rows))
 
 
 def _advise(
@@ -81,7 +82,10 @@ def _advise(
         policies = Policies(
             model, subject.episodes, pair, settings.confidence, rng, assets, factor_error
         )
-        return decide(model, policies, units)
+        row = decide(model, policies, units)
+        if assets.all() and model.shape and model.is_adequate:
+            row["curve"] = cost_curve(row, lambda age: policies.bounded(policies.rate_at(age)))
+        return row
 
     row = advice(np.ones(len(subject.assets), bool))
     if model.shape is None or model.shape.value <= 1 or not model.is_adequate:

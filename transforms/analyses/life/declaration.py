@@ -21,17 +21,18 @@ def _compute(inputs: Inputs) -> Frames:
     laws = estimate_life(inputs[LIFETIMES], inputs[OUTAGES], fleets, inputs.settings, models)
     # The laws give the ages of parts that are never repaired, and the models give the rest.
     logged = logged_costs(models, inputs[WORK_ORDERS], inputs[MODE_SUMMARY], inputs.settings)
-    ages, by_group = replacement_advice(models, inputs.settings, fleets, logged)
+    ages, by_group, curves = replacement_advice(models, inputs.settings, fleets, logged)
     return frames_by_table(laws, _TABLES) | {
         FLEET_LAW: laws.fleet_summary,
         life.REPLACEMENT_AGES: pl.concat([ages, laws.replacement_ages]),
         life.REPLACEMENT_AGES_BY_GROUP: by_group,
+        life.REPLACEMENT_CURVES: pl.concat([curves, laws.replacement_curves]),
     }
 
 
 LIFE_DATA = Analysis(
     _compute,
     reads=(*MODEL_READS, LIFETIMES, OUTAGES, WORK_ORDERS, MODE_SUMMARY),
-    writes=(FLEET_LAW, *_TABLES, life.REPLACEMENT_AGES_BY_GROUP),
+    writes=(FLEET_LAW, *_TABLES, life.REPLACEMENT_AGES_BY_GROUP, life.REPLACEMENT_CURVES),
     runs_on_refresh=False,
 )

@@ -31,7 +31,7 @@ from fleetlife.transforms.analyses.life.modelled_laws import (
     models_by_group,
     with_models_laws,
 )
-from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frame
+from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frames
 from fleetlife.transforms.analyses.life.samples import (
     FittedSamples,
     SeededGenerators,
@@ -55,6 +55,7 @@ class LifeEstimates:
     hazard: pl.DataFrame
     survival: pl.DataFrame
     replacement_ages: pl.DataFrame
+    replacement_curves: pl.DataFrame
     survivor_forecasts: pl.DataFrame
     warnings: pl.DataFrame
 
@@ -101,7 +102,7 @@ def estimate_life(
         ),
         hazard=keyed(curves.hazard, tables.HAZARD),
         survival=survival,
-        replacement_ages=replacement_frame(fitted, samples, fleets, settings),
+        **replacement_frames(fitted, samples, fleets, settings),
         survivor_forecasts=survivor_forecast_frame(fitted, lifetimes, fleets, settings),
         warnings=warnings_frame(fit_warnings(fits, summary, survival)),
     )

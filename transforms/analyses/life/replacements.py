@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.intensity.model import Estimate
 from fleetlife.analytics.life.extrapolation import mean_is_unknown
 from fleetlife.analytics.life.fitting.fits import Fit
-from fleetlife.analytics.life.replacement import WORTHWHILE_SAVING, ReplacementAge, best_replacement
+from fleetlife.analytics.life.replacement import (
+    WORTHWHILE_SAVING,
+    ReplacementAge,
+    best_replacement,
+    cost_rate,
+)
 from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
+from fleetlife.transforms.analyses.advice.cost_curves import cost_curve, curves_frame
 from fleetlife.transforms.analyses.advice.decision import NONE_PAYS, UNCLEAR
 from fleetlife.transforms.analyses.advice.wording import Units, share
 from fleetlife.transforms.analyses.life.samples import FittedSamples, SeededGenerators
@@ -28,10 +35,10 @@ def modes_with_costs(lifetimes: pl.DataFrame, settings: Settings) -> pl.DataFram
     return modes.join(lifetimes, ["fleet", "mode"], "semi") if named else modes
 
 
-def replacement_frame(
+def replacement_frames(
     fitted: FittedSamples, samples: pl.DataFrame, fleets: pl.DataFrame, settings: Settings
-) -> pl.DataFrame:
-    """A row for each pair of costs in the settings: the best age, or why there is none."""
+) -> dict[str, pl.DataFrame]:
+    """By table, for each pair of costs: the best age or why there is none, and each age's cost."""
     keys = fitted.keys.rows()
     units = {row["fleet"]: Units(row) for row in fleets.filter(~pl.col("repairable")).to_dicts()}
     generators = SeededGenerators(keys, settings.seed, "replacement")
@@ -54,7 +61,8 @@ def replacement_frame(
         for fleet, costs in _costs(settings)
         if fleet in units
     ]
-    return conform(pl.DataFrame(rows, schema_of(REPLACEMENT_AGES)), REPLACEMENT_AGES)
+    ages = conform(pl.DataFrame(rows, schema_of(REPLACEMENT_AGES)), REPLACEMENT_AGES)
+    return {"replacement_ages": ages, "replacement_curves": curves_frame(rows)}
 
 
 def _advice(
@@ -92,6 +100,8 @@ def _advice(
             return row | {"status": "none_pays", "reason": NONE_PAYS, "saving_upper": most}
         reason = f"{UNCLEAR}: there are too few failures to show wear-out or to rule it out."
         return row | {"status": "unclear", "reason": reason, "saving_upper": most}
+    law, pair = chosen.law.take(group), (costs.planned_cost, costs.failure_cost)
+    row["curve"] = cost_curve(row, lambda age: Estimate(cost_rate(law, age, *pair), np.nan, np.nan))
     is_outside = not youngest <= best.age <= oldest
     seen = f"{units.life(youngest)} to {units.life(oldest)}"
     reason = (

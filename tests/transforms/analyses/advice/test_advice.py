@@ -178,6 +178,9 @@ def test_parts_that_are_never_repaired_get_findings_and_honest_advice():
     status = dict(laws.replacement_ages["fleet", "status"].rows())
     expected = {"wearing": "ok", "early": "none_pays", "steady": "none_pays", "few": "unclear"}
     assert status.items() >= expected.items()
+    best = laws.replacement_ages.filter(fleet="wearing").select("age", "cost_rate").row(0)
+    curve = laws.replacement_curves.filter(fleet="wearing").sort("cost_rate")
+    assert curve.select("age", "cost_rate").row(0) == pytest.approx(best)
 
 
 def test_a_few_assets_are_not_excused_by_a_make_of_their_own():
@@ -188,3 +191,14 @@ def test_a_few_assets_are_not_excused_by_a_make_of_their_own():
     episodes = replace(episodes, life=life, groups={"make": 1 * is_bad})
     fitted = replace(fitted, subject=replace(fitted.subject, episodes=episodes))
     assert bad_actors_of([fitted], 0.9).filter("is_bad_actor")["asset"].to_list() == ["U0", "U1"]
+
+
+def test_the_cost_curve_is_lowest_at_the_advised_age_and_follows_the_integral():
+    costs = {"planned_cost": 1, "failure_cost": 10}
+    ages, _, curve = replacement_advice([fleet()], Settings(fleet={"F": {"replacement": costs}}))
+    assert curve.sort("cost_rate")["age"][0] == pytest.approx(ages["age"].item(), rel=0.05)
+    survival = stats.weibull_min(3, scale=5000).sf
+    for age, rate, low, high in curve.select("age", "^cost_rate.*$").rows():
+        exact = (10 - 9 * survival(age)) / integrate.fixed_quad(survival, 0, age, n=30)[0]
+        assert low <= rate <= high
+        assert rate == pytest.approx(exact, rel=0.02)
