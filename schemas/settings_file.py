@@ -89,7 +89,8 @@ def explain(problem: Mapping[str, Any]) -> str:
         return "write each source as [[source]], with two pairs of brackets."
     message = problem["msg"].removeprefix("Value error, ")
     given = problem["input"]
-    shown = "" if isinstance(given, dict) or "webhook" in keys else f" is {given!r}"
+    may_be_secret = "://" in repr(given) or "webhook" in keys or "database" in keys
+    shown = "" if isinstance(given, dict) or may_be_secret else f" is {given!r}"
     return f"`{place}`{shown}: {message}." if place else f"{message}."
 
 
