@@ -1,0 +1,105 @@
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from fleetlife.transforms.analyses.overview.figures import overview
+from fleetlife.transforms.analyses.overview.ratios import rate_ratio
+
+END = date(2025, 1, 1)
+
+
+def fleet(name, failures, assets=10, end=END, **columns):
+    """Days up to `end`. Each failure takes 2 h and costs 100."""
+    count, start = pl.col("failures"), end - timedelta(days=len(failures))
+    days = pl.DataFrame(
+        {
+            "fleet": name,
+            "period_start": pl.date_range(start, end, closed="left", eager=True),
+            "failures": np.asarray(failures),
+            "observed_hours": 24.0 * np.broadcast_to(assets, len(failures)),
+        }
+    )
+    return days.with_columns(
+        repairs=count,
+        orders=count,
+        costed_orders=count,
+        up_hours=pl.col("observed_hours") - 2 * count,
+        down_hours=2.0 * count,
+        down_squares=4.0 * count,
+        corrective_cost=100.0 * count,
+        planned_cost=pl.lit(None, pl.Float64),
+    ).with_columns(**columns)
+
+
+def compare(*fleets, dwindling=()):
+    days = pl.concat(fleets)
+    summary = days.select(pl.col("fleet").unique(), currency=pl.lit("EUR"), provisional=False)
+    rows = overview(days, summary, pl.Series(dwindling, dtype=pl.String), 0.9)
+    return {row["figure"]: row for row in rows.to_dicts()}
+
+
+HALVED = [2] * 364 + [1] * 364
+
+
+def test_a_year_is_set_against_the_year_before():
+    rows = compare(fleet("A", [9] * 50 + HALVED))
+    failures = rows["failures"]
+    assert (failures["first_day"], failures["last_day"]) == (date(2024, 1, 3), date(2024, 12, 31))
+    assert (failures["latest_total"], failures["earlier_total"]) == (364, 728)
+    assert failures["latest"] == pytest.approx(36.525)
+    # With no scatter the variance is Poisson's, and t is 1.782 on 12 degrees of freedom.
+    upper = 0.5 * np.exp(1.782 * np.sqrt(1 / 364 + 1 / 728))
+    assert failures["ratio_upper"] == pytest.approx(upper, rel=1e-4)
+    assert rows["availability"]["latest"] == pytest.approx(1 - 2 / 240)
+    assert rows["cost"]["earlier"] == pytest.approx(7305)
+    assert {row["verdict"] for row in rows.values()} == {"better"}
+
+
+def test_a_short_log_gets_shorter_periods_or_none():
+    row = compare(fleet("A", [1] * 200))["failures"]
+    assert (row["weeks"], row["message"]) == (13, "The failure rate is unchanged.")
+    assert "seasons" in row["caution"]
+    assert compare(fleet("A", [1] * 55)) == {}
+
+
+def test_closed_and_new_fleets_count_in_neither_period():
+    closed = fleet("Closed", [5] * 500, end=END - timedelta(days=200))
+    row = compare(fleet("A", [2] * 728), closed, fleet("New", [0] * 100))["failures"]
+    assert (row["fleets"], row["ratio"]) == (1, 1)
+    assert "2 of 3 fleets are left out" in row["caution"]
+
+
+def test_a_gap_in_the_log_is_no_improvement():
+    row = compare(fleet("A", [2] * 500 + [0] * 100 + [2] * 128))["failures"]
+    assert (row["ratio"], row["latest_total"]) == (1, 2 * 264)
+    assert "100 days" in row["caution"]
+
+
+def test_records_that_thin_out_or_lack_costs_are_no_improvement():
+    assert compare(fleet("A", HALVED), dwindling=["A"])["failures"]["verdict"] == "unclear"
+    billed = pl.Series(HALVED)
+    unbilled = fleet("A", [2] * 728, costed_orders=billed, corrective_cost=100.0 * billed)
+    assert "but there are more orders with no cost" in compare(unbilled)["cost"]["message"]
+
+
+def test_growth_of_the_more_reliable_fleet_is_no_improvement():
+    grown = fleet("Good", [1] * 364 + [4] * 364, assets=[100] * 364 + [400] * 364)
+    row = compare(grown, fleet("Poor", [5] * 728))["failures"]
+    assert row["ratio_upper"] < 1
+    assert row["verdict"] == "unclear"
+
+
+@pytest.mark.slow
+def test_bursts_and_seasons_seldom_pass_for_a_change():
+    rng, day = np.random.default_rng(1), np.arange(728)
+    frame = pl.DataFrame({"is_latest": day >= 364, "offset": day % 364, "hours": 1.0})
+    called = 0
+    for _ in range(200):
+        rate = np.repeat(rng.gamma(2, 1, 104), 7) * (1.5 + np.sin(day * 2 * np.pi / 364))
+        failures = pl.Series(rng.poisson(rate))
+        called += abs(
+            rate_ratio(frame.with_columns(amount=failures, squares=failures), 52, 0.9).direction
+        )
+    assert 8 <= called <= 32

@@ -1,0 +1,1 @@
+"""All the fleets together, against the period before."""
