@@ -45,8 +45,8 @@ REPEAT_REPAIRS = Table(
     (
         FLEET,
         _MODE,
-        integer("within_days", "7 or 30, from the start of one failure to that of the next."),
-        integer("repairs", "The failures after which the asset was observed."),
+        integer("within_days", "7 or 30 days of the asset's usual use after the repair."),
+        integer("repairs", "The failures, each taken to be repaired."),
         integer("repeats", "Those followed in time by another, of the same mode if one is named."),
         *bounded(
             number(
@@ -71,12 +71,15 @@ MODE_TRENDS = Table(
         integer("failures_last_year", "In the last 365 days."),
         *bounded(
             number("rate_ratio", "Failures per exposure, last year ÷ before; NULL for a new mode."),
-            "allows for scatter between months and between assets",
+            "allows for the scatter between months and between quarters",
         ),
         number("p_value", "Two-sided, adjusted for the number of the fleet's modes (Holm)."),
         text("trend", "rising, falling or unclear; NULL if the log is too short."),
         number("extra_failures_per_year", "The last year's, beyond those at the earlier rate."),
-        flag("may_be_recoding", "Whether the other failures moved the opposite way as much."),
+        flag(
+            "may_be_recoding",
+            "Whether the other failures moved the opposite way by half as many or more.",
+        ),
         _MESSAGE,
     ),
 )

@@ -24,7 +24,7 @@ def fold_asset_ids(
     if renames.is_empty():
         return dict(by_shape), []
     respelt = pl.col("^(asset|same_as)$").replace(renames["asset"], renames["spelling"])
-    folded = {
+    respelt_shapes = {
         name: _latest(rows.with_columns(respelt), SHAPES[name], files)
         for name, rows in by_shape.items()
     }
@@ -35,7 +35,7 @@ def fold_asset_ids(
         f"{', …' * (renames.height > _EXAMPLES)}. To keep them apart, list each in the register "
         "or set fold_ids = false."
     )
-    return folded, [RunWarning("ids_folded", message, count=renames.height)]
+    return respelt_shapes, [RunWarning("ids_folded", message, count=renames.height)]
 
 
 def _latest(rows: pl.DataFrame, shape: Shape, files: pl.DataFrame) -> pl.DataFrame:
@@ -50,7 +50,7 @@ def _latest(rows: pl.DataFrame, shape: Shape, files: pl.DataFrame) -> pl.DataFra
     return rows.filter(order == order.max().over(*named))
 
 
-def _folded(ids: pl.Expr) -> pl.Expr:
+def folded(ids: pl.Expr) -> pl.Expr:
     """A space between digits is kept, since bay 1 11 is not bay 11 1."""
     text = ids.str.normalize("NFKC").str.to_lowercase()
     return text.str.replace_all(r"(\d)\s+(\d)", "${1}\0${2}").str.replace_all(r"\s", "")
@@ -67,11 +67,11 @@ def _renames(by_shape: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     uses.append(aliases.group_by("fleet", asset="same_as").len().with_columns(listed=False))
     asset, fleet = pl.col("asset"), pl.col("fleet")
     # What an alias already joins is left to it, or it would become an alias of itself.
-    joined = aliases.filter(_folded(asset) == _folded(pl.col("same_as")))["asset"]
+    joined = aliases.filter(folded(asset) == folded(pl.col("same_as")))["asset"]
     spellings = (
         pl.concat(uses)
         .filter(asset.is_not_null(), ~asset.is_in(joined.implode()))
-        .with_columns(key=_folded(asset))
+        .with_columns(key=folded(asset))
         .filter(asset.n_unique().over("key") > 1)
         .with_columns(
             is_target=asset.is_in(aliases["same_as"].implode()),

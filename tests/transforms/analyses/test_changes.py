@@ -1,0 +1,115 @@
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from fleetlife.analytics.changes.own_rates import Scatter, filtered
+from fleetlife.analytics.changes.trends import trends
+from fleetlife.schemas.settings import Settings
+from fleetlife.transforms.analyses.advice.findings import findings_of
+from fleetlife.transforms.analyses.changes.fixes import changes_of
+from fleetlife.transforms.analyses.changes.mode_trends import mode_trends_of
+from fleetlife.transforms.analyses.changes.repeat_repairs import repeat_repairs_of
+from tests.support.change_study import FIXED_AT, Case, prepared, simulate, study
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def fleets():
+    rng = np.random.default_rng(1)
+    fixed, picked = simulate(Case(frailty=0.3), 0.3, rng)
+    steady, bursty = (simulate(Case(0, bursts=share), 1, rng)[0] for share in (0, 0.3))
+    is_recent = pl.col("started_at") > FIXED_AT
+    recoded = steady.log.with_columns(
+        mode=pl.when(is_recent).then(pl.lit("seal")).otherwise("mode")
+    )
+    stories = {"fixed": fixed, "steady": steady, "bursty": bursty}
+    stories["recoded"] = replace(steady, log=recoded)
+    stories["halved"] = simulate(Case(0), 0.5, rng)[0]
+    return *prepared(stories, most_modes=2), picked
+
+
+def judged(fleets, fleet, **change):
+    settings = Settings(fleet={fleet: {"change": {"name": "fix", "at": FIXED_AT} | change}})
+    return changes_of([fleet], *fleets[:2], settings).row(0, named=True)
+
+
+def test_a_fix_is_found_with_ids_in_any_case(fleets):
+    row = judged(fleets, "fixed", assets=[f" {each.lower()}" for each in fleets[2]])
+    assert (row["verdict"], row["assets"], row["control_assets"]) == ("better", 12, 48)
+    assert row["rate_ratio_lower"] < 0.3 < row["rate_ratio_upper"]
+
+
+def test_the_models_own_step_does_not_absorb_the_effect(fleets):
+    [model] = (m.model for m in fleets[1] if (m.subject.fleet, m.subject.mode) == ("halved", None))
+    row = judged(fleets, "halved")
+    assert model.calendar.steps
+    assert row["rate_ratio_lower"] < 0.5 < row["rate_ratio_upper"] < 1
+    assert "plain before-and-after" in row["message"]
+
+
+def test_an_early_look_says_how_long_to_wait(fleets):
+    row = judged(fleets, "steady", at=FIXED_AT + timedelta(days=358), mode="Seal")
+    assert (row["verdict"], row["mode"], row["detectable_ratio"]) == ("unclear", "seal", 0.5)
+    assert 30 < row["days_to_tell"] < 400
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"assets": ["U001", 77]}, 'no asset "77"'),
+        ({"mode": "belt"}, 'Its modes are "motor", "seal"'),
+        ({"at": "2030-01-01"}, "the log runs from 1 Jan 2021"),
+        ({"at": "2001-01-01"}, "the log runs from 1 Jan 2021"),
+    ],
+)
+def test_a_change_that_cannot_be_judged_says_why(fleets, change, reason):
+    row = judged(fleets, "steady", **change)
+    assert row["rate_ratio"] is None
+    assert reason in row["message"]
+
+
+def test_a_bad_year_is_not_cured_by_chance():
+    found = study("like, last year", 1.0, range(8))
+    assert found["better"] <= 1 / 8
+    assert 0.8 < found["median"] < 1.25
+
+
+def test_without_wandering_the_filter_gives_the_gamma_posterior():
+    failures, expected = np.array([[3.0, 0, 5]]), np.array([[1.0, 2, 1.5]])
+    scatter = Scatter(*np.array([0.5, 0, 100, 1])[:, None, None])
+    belief, _ = filtered(scatter, failures, expected, np.arange(3.0))
+    exact = stats.gamma(2 + 8, scale=1 / (2 + 4.5))
+    assert (belief.present.item(), belief.present_variance.item()) == pytest.approx(exact.stats())
+
+
+def test_repeats_are_set_against_chance_and_agree_with_the_findings(fleets):
+    findings = findings_of(fleets[1], Settings())
+    table = repeat_repairs_of(fleets[1], findings, 0.99).filter(pl.col("mode").is_null())
+    for row in table.filter(fleet="steady").iter_rows(named=True):
+        assert row["chance_share"] == pytest.approx(
+            stats.expon.cdf(row["within_days"] * 3 / 365), 0.1
+        )
+        assert row["share_lower"] < row["chance_share"] < row["share_upper"]
+    flagged = set(table.filter("exceeds_chance")["fleet"])
+    assert flagged == set(findings.filter(code="repeat_failures")["fleet"]) == {"bursty"}
+
+
+def test_recoding_is_told_from_a_change_in_the_total(fleets):
+    table = mode_trends_of(*fleets[:2], 0.9).filter(mode="seal")
+    found = {fleet: rest for fleet, *rest in table["fleet", "trend", "may_be_recoding"].rows()}
+    assert found["recoded"] == ["rising", True]
+    assert found["halved"] == ["falling", False]
+    assert found["steady"] == ["unclear", False]
+
+
+@pytest.mark.parametrize("burst", [1, 3])
+def test_steady_modes_seldom_show_a_trend(burst):
+    rng, recent = np.random.default_rng(10_000), np.arange(48) >= 36
+    logs = 1.0 * burst * rng.poisson(rng.uniform(0.3, 6, (300, 8, 1)), (300, 8, 48))
+    least = [trends(log, log.sum(axis=0), np.ones(48), recent, 0.9).p_value.min() for log in logs]
+    assert np.mean(np.array(least) <= 0.05) <= 0.06

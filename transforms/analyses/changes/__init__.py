@@ -1,0 +1,1 @@
+"""Whether a fix worked, whether repairs hold, and which modes are rising."""
