@@ -14,9 +14,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=10_000)
     given = parser.parse_args()
     seeds = range(given.first_seed, given.first_seed + given.fleets)
-    print(
-        "| Assets, and what they were picked on | No effect: better | worse | Halved: better | bounds hold | median ratio |"
-    )
+    print("| Case | No effect: better | worse | Halved: better | bounds hold | median ratio |")
     print("|---" * 6 + "|")
     for name in CASES:
         idle, halved = study(name, 1.0, seeds), study(name, 0.5, seeds)

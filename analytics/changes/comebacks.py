@@ -67,7 +67,12 @@ def _chances(model: IntensityModel, episodes: Episodes, pace: Floats) -> Floats:
     lives = ((limits[:, None] - since[rows]) * pace[asset]).clip(0, episodes.life[rows])
     hazard = np.diff([accrue(rows, life) @ factor for life in lives])
     days = np.diff(lives @ (1 / pace[asset]))
-    return -np.expm1(-(hazard / np.maximum(days, 1e-9) * np.diff(limits)).cumsum())
+    # Where failures are known only to the day, a day holds at most one.
+    step = max(
+        float(np.median((episodes.resolution / pace[episodes.asset])[episodes.failed])), 1e-6
+    )
+    each_step = (step * hazard / np.maximum(days, 1e-9)).clip(0, 1 - 1e-9)
+    return -np.expm1((np.log1p(-each_step) / step * np.diff(limits)).cumsum())
 
 
 def _effective_size(asset: Indices, repeated: Floats) -> float:

@@ -84,7 +84,7 @@ def _message(row: dict[str, Any], ratio: Estimate) -> str:
     if not row["failures_before"]:
         said = f"It is new in the last year, with {row['failures_last_year']:,} failures."
     elif row["trend"] == "unclear":
-        said = f"No clear trend: the last year's rate is {bounded(ratio, times, ' times the earlier')}."
+        said = f"No clear trend: last year's rate is {bounded(ratio, times, ' times the earlier')}."
     else:
         said = (
             f"Its rate {change(ratio)} in the last year, which is about {figure(abs(extra), 2)} "
