@@ -10,6 +10,8 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 
 # What can end an episode, seen from one subject: a mode, or the whole fleet, which has no "other".
 Event = Literal["failure", "other_failure", "planned", "other_planned"]
+# Use is even if the life in the rows departs by this share, on average, from what their days give.
+_EVEN_USE = 0.1
 
 
 @dataclass(frozen=True)
@@ -169,6 +171,29 @@ class Episodes:
             entry_age=self.entry_age[kept],
             entry_since={event: since[kept] for event, since in self.entry_since.items()},
             groups={column: numbers[kept] for column, numbers in self.groups.items()},
+        )
+
+    def cut_only_at(self, events: set[Event]) -> "Episodes":
+        """Fewer rows: those that end in none of `events` are joined to the next.
+
+        A row's life is spread evenly over its days, so nothing is joined where use is uneven.
+        """
+        is_end = np.any([self.ends_in[event] for event in events & set(self.ends_in)], axis=0)
+        is_end[self.last] = True
+        days = self.logged_days(self.day_to) - self.logged_days(self.day_from)
+        uneven = abs(self.life * days.sum() - days * self.life.sum()).sum()
+        if is_end.all() or not uneven <= _EVEN_USE * self.life.sum() * days.sum():
+            return self
+        ends = np.flatnonzero(is_end)
+        starts = np.append(0, ends[:-1] + 1)
+        return replace(
+            self,
+            asset=self.asset[ends],
+            life=np.add.reduceat(self.life, starts),
+            day_from=self.day_from[starts],
+            day_to=self.day_to[ends],
+            resolution=self.resolution[ends],
+            ends_in={event: self.ends_in[event][ends] for event in events & set(self.ends_in)},
         )
 
     def _follows(self, events: tuple[Event, ...]) -> Flags:

@@ -1,6 +1,7 @@
 """From the peak of a likelihood to a model's estimates and their bounds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -45,6 +46,11 @@ class Fit:
     def shape(self) -> float:
         """The Weibull's shape; 1 for a constant hazard."""
         return float(np.exp(self.peak.values.get(SHAPE, 0.0)))
+
+    @cached_property
+    def hazards(self) -> Floats:
+        """Each piece's cumulative hazard, without its asset's own factor."""
+        return self.likelihood.hazards(self.peak.values)
 
     def group_logs(self, column: str) -> tuple[Floats, Floats]:
         """ln of each value's factor, last that of no value; and the share of assets with each."""

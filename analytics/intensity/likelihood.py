@@ -6,6 +6,7 @@ exp(xβ) (b − a) where age plays no part. An asset with n failures and cumulat
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ RIDGE = 1 / 30**2
 # A search that leaves these shapes has no peak, as when failures come at even intervals.
 _LOG_SHAPE_RANGE = np.log([0.02, 100.0])
 # The last step is still taken, and squares this error.
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Peak:
     loglik: float
     information: Floats
 
-    @property
+    @cached_property
     def covariance(self) -> Floats:
         """The inverse of the observed information, in the order of `values`."""
         curvatures, axes = np.linalg.eigh(self.information)
@@ -71,7 +72,7 @@ class Likelihood:
         self.failures = int(failed.sum())
         self.gap = self.pivot = float(design.length.sum() / self.failures)
         self._x_failed, self._span = self.x @ failed, design.length / self.gap
-        self._first = np.flatnonzero(np.diff(design.asset, prepend=-1))
+        self._first = np.searchsorted(design.asset, np.arange(design.asset[-1] + 1))
         self._ridge = np.append(0.0, np.full(len(design.columns), RIDGE))
         if self.has_shape:
             with np.errstate(divide="ignore"):

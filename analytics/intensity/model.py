@@ -91,6 +91,9 @@ class IntensityModel:
         groups: By register column, each value's factor, in the order of `Episodes.groups`.
         ungrouped: By register column, the factor of assets that have no value in it.
         unknown_age_rate: The constant hazard while age is not known, with every factor at 1.
+        keeps_falling: False if a shape below 1 is due to the first days after a repair, or to
+            busy spells of the fleet. `early_excess` then gives the size of the former. It is in
+            the hazard already, unlike `repeats`.
         starts_new: Whether ages that no record gives are taken to be zero at the start.
         age_or_calendar: Whether the assets are so alike in age that a trend may be either.
         rival: A clock that fits almost as well and would lead to other advice.
@@ -109,6 +112,8 @@ class IntensityModel:
     groups: dict[str, tuple[Estimate, ...]] = field(default_factory=dict)
     calendar: CalendarFactor = CalendarFactor()
     repeats: Repeats | None = None
+    keeps_falling: bool = True
+    early_excess: Repeats | None = None
     starts_new: bool = False
     ungrouped: dict[str, float] = field(default_factory=dict)
     unknown_age_rate: float | None = None

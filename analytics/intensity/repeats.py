@@ -18,15 +18,18 @@ _LONGEST_DAYS = 45.0
 _LEAST_RATIO, _LEVEL = 1.5, 0.005
 
 
-def windows(risk: TimeAtRisk) -> Floats:
-    """The windows to try, in the life unit, each half of the one before."""
+def longest_window(risk: TimeAtRisk) -> float:
+    """The most life that counts as just after a repair."""
     episodes, life = risk.episodes, risk.episodes.life.sum()
     days = (episodes.day_to - episodes.day_from).sum()
     longest = _LONGEST_SHARE * life / risk.failures
-    if days > 0:
-        longest = min(longest, _LONGEST_DAYS * life / days)
-    tried = longest / 2.0 ** np.arange(7)
-    return tried[tried >= np.median(episodes.resolution[risk.failed])]
+    return float(min(longest, _LONGEST_DAYS * life / days) if days > 0 else longest)
+
+
+def windows(risk: TimeAtRisk) -> Floats:
+    """The windows to try, in the life unit, each half of the one before."""
+    tried = longest_window(risk) / 2.0 ** np.arange(7)
+    return tried[tried >= np.median(risk.episodes.resolution[risk.failed])]
 
 
 def within(fit: Fit, window: Floats) -> tuple[Floats, Floats, Floats]:

@@ -32,7 +32,7 @@ def rescaled_residuals(fit: Fit) -> tuple[Floats, Flags]:
     design = fit.likelihood.design
     opens_asset = np.diff(design.asset, prepend=-1) != 0
     starts = np.flatnonzero(opens_asset | np.append(False, design.failed[:-1]))
-    gathered = np.add.reduceat(fit.likelihood.hazards(fit.peak.values), starts)
+    gathered = np.add.reduceat(fit.hazards, starts)
     if fit.structure.frailty:
         prior = np.exp(-fit.peak.values[FRAILTY])
         first = np.flatnonzero(opens_asset[starts])[design.asset[starts]]

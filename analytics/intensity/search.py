@@ -4,7 +4,6 @@ A structure's score is its log-likelihood less the cost of its parts. Each turn 
 choices for one kind of part, having none among them, so the search runs forward and backward.
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +24,7 @@ from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE
 from fleetlife.analytics.intensity.model import CalendarFactor, Shock
 from fleetlife.analytics.intensity.prediction import row_group_factors, weibull_hazard
 from fleetlife.analytics.intensity.repeats import likeliest_window, repeats_of, windows
+from fleetlife.analytics.intensity.screening import promising, suggests_frailty
 
 # Costs are in log-likelihood. Chance gives one parameter this much in 1% of logs.
 CLEAR = 3.3
@@ -36,7 +36,7 @@ _READING_COST = 1.5
 CLOSE = 2.0
 # Smaller effects are in every large log, and change no decision: a shape within this ratio of 1,
 # rates of assets or groups that differ by this deviation, and this share of repeats.
-_LEAST_SHAPE, _LEAST_SPREAD, _LEAST_REPEATS = 1.15, 0.2, 0.03
+LEAST_SHAPE, _LEAST_SPREAD, _LEAST_REPEATS = 1.15, 0.2, 0.03
 # A register column with more values, or fewer assets for each, is left to the frailty.
 _MOST_VALUES, _ASSETS_PER_VALUE = 20, 3
 FEWEST_FAILURES = 6
@@ -56,6 +56,7 @@ class Search:
         self.rivals: list[Fit] = []
         self.dispersion = 1.0
         self._settled: dict[Structure, Fit | None] = {}
+        self._without_age: dict[Structure, Fit | None] = {}
         constant = fit_structure(risk, Structure())
         assert constant, "a constant rate always has a peak"
         self.best = constant
@@ -76,7 +77,7 @@ class Search:
         clock = self.best.structure.clock
         if virtual and clock and clock.name != "swap":
             before = self.best
-            self._try_readings(virtual_readings(self.risk.episodes, clock.planned_renews))
+            self._virtual(clock)
             if self.best is not before:
                 self._frailty()
                 self._calendar()
@@ -135,7 +136,7 @@ class Search:
             # The gain must come from the shape, not from the level of the unknown ages.
             at = list(values).index(SHAPE)
             if abs(values[SHAPE]) < max(
-                np.log(_LEAST_SHAPE), 2 * fit.peak.covariance[at, at] ** 0.5
+                np.log(LEAST_SHAPE), 2 * fit.peak.covariance[at, at] ** 0.5
             ):
                 return structure.ageless
             if structure.calendar.drift and follows_calendar(self.risk, structure.clock):
@@ -151,22 +152,40 @@ class Search:
         return structure
 
     def _frailty(self) -> None:
-        if len(self.risk.episodes.first) > 1:
-            self._try(replace(self.best.structure, frailty=not self.best.structure.frailty))
+        structure = self.best.structure
+        if structure.frailty or (len(self.risk.episodes.first) > 1 and suggests_frailty(self.best)):
+            self._try(replace(structure, frailty=not structure.frailty))
+
+    def _ageless(self, structure: Structure) -> Fit | None:
+        """The fit of a structure under a constant hazard."""
+        if structure.ageless not in self._without_age:
+            is_best = structure.ageless == self.best.structure
+            fit = self.best if is_best else fit_structure(self.risk, structure.ageless, self.best)
+            self._without_age[structure.ageless] = fit
+        return self._without_age[structure.ageless]
 
     def _clock(self) -> None:
-        self._try(self.best.structure.ageless)
-        self.rivals = self._try_readings(self.readings)
+        start = self.best
+        bases = [(start.structure, self.readings)]
+        if (calendar := start.structure.calendar).steps or calendar.drift:
+            timeless = replace(start.structure, calendar=replace(calendar, steps=(), drift=None))
+            bases.append((timeless, [r for r in self.readings if not is_renewing(r.clock)]))
+        fits: list[Fit | None] = [start]
+        for base, readings in bases:
+            if ageless := self._ageless(base):
+                if self.score(ageless) > self.score(self.best):
+                    self._try(ageless.structure)
+                fits += [self._try(each, CLOSE) for each in promising(ageless, readings)]
+        self.rivals = [fit for fit in fits if fit and fit.structure.clock]
 
-    def _try_readings(self, readings: Iterable[Reading]) -> list[Fit]:
-        base, fits = self.best.structure, []
-        for clock, starts_new in readings:
-            structure = replace(base, clock=clock, starts_new=starts_new)
-            fits.append(self._try(structure, CLOSE))
-            if (base.calendar.steps or base.calendar.drift) and not is_renewing(clock):
-                timeless = replace(base.calendar, steps=(), drift=None)
-                fits.append(self._try(replace(structure, calendar=timeless), CLOSE))
-        return [fit for fit in fits if fit and fit.structure.clock]
+    def _virtual(self, clock: Clock) -> None:
+        """Walk along Kijima's q from the end that `clock` is at, until the likelihood falls."""
+        base, readings = self.best, virtual_readings(self.risk.episodes, clock.planned_renews)
+        for virtual, starts_new in readings[:: -1 if clock.name == "age" else 1]:
+            structure = replace(base.structure, clock=virtual, starts_new=starts_new)
+            fit = self._try(structure, CLEAR + _READING_COST)
+            if fit is None or fit.peak.loglik < self.best.peak.loglik - 0.5:
+                break
 
     def _repeats(self) -> None:
         if self.best.structure.window:
@@ -174,8 +193,15 @@ class Search:
         # A falling hazard takes up much of an excess, so a slight one is worth a trial.
         elif window := likeliest_window(self.best, _REPEATS_COST / 3):
             self._try(replace(self.best.structure, window=window))
-        for window in windows(self.risk) if self.best.structure.window else ():
-            self._try(replace(self.best.structure, window=float(window)))
+        if self.best.structure.window:
+            # A longer or a shorter window is followed only while it gains.
+            tried = windows(self.risk)
+            for side in (tried[tried > self.best.structure.window][::-1], tried[tried < self.best.structure.window]):
+                for window in side.tolist():
+                    before = self.best
+                    self._try(replace(before.structure, window=window))
+                    if self.best is before:
+                        break
 
     def _groups(self) -> None:
         """A column must beat a frailty that costs nothing: any split of unlike assets gains."""
@@ -197,7 +223,7 @@ class Search:
         """Age can hide a step, so the calendar is also sought under a constant hazard."""
         fits, clock = [self.best], self.best.structure.clock
         if clock and not is_renewing(clock):
-            ageless = fit_structure(self.risk, self.best.structure.ageless, self.best)
+            ageless = self._ageless(self.best.structure)
             fits += [ageless] if ageless else []
         found = [(fit, calendar) for fit in fits if (calendar := self._detect(fit))]
         if found:

@@ -7,6 +7,7 @@ import numpy as np
 from fleetlife.analytics.intensity.calendar.series import daily_series
 from fleetlife.analytics.intensity.calendar.shocks import find_shocks
 from fleetlife.analytics.intensity.clocks import Reading, follows_calendar, readings_of
+from fleetlife.analytics.intensity.clustering import with_clustering
 from fleetlife.analytics.intensity.design import TimeAtRisk
 from fleetlife.analytics.intensity.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.estimates import Fit, describe, fit_structure
@@ -36,9 +37,11 @@ def fit_intensity(
     `clock` and `planned_renews` fix what None or "auto" leaves to the likelihood.
     """
     readings, failures = readings_of(episodes, clock, planned_renews), int(episodes.failed.sum())
-    series = daily_series(episodes, episodes.life) if failures and episodes.life.any() else None
+    renewals = {event for reading in readings for event in reading.clock.renewed_by}
+    needed = episodes.cut_only_at(renewals | {"failure"})
+    series = daily_series(needed, needed.life) if failures and needed.life.any() else None
     shocks = find_shocks(series) if series else ()
-    sample = episodes.sample(FAILURES_TO_CHOOSE)
+    sample = needed.sample(FAILURES_TO_CHOOSE)
     risk = TimeAtRisk(sample, shocks)
     if risk.failures < FEWEST_FAILURES or not sample.life.any():
         return _constant(episodes, confidence, readings[0].clock, shocks)
@@ -49,8 +52,8 @@ def fit_intensity(
     calendar = replace(fit.structure.calendar, shocks=shocks, dispersion=search.dispersion)
     calendar = replace(calendar, end_day=series.end) if series else calendar
     fit = replace(fit, structure=replace(fit.structure, calendar=calendar))
-    if sample is not episodes:
-        larger = TimeAtRisk(episodes.sample(FAILURES_TO_MEASURE), shocks)
+    if sample is not needed:
+        larger = TimeAtRisk(needed.sample(FAILURES_TO_MEASURE), shocks)
         fit = fit_structure(larger, fit.structure, fit) or fit
 
     model, misfit = describe(fit, confidence, widened=True), misfit_of(fit)
@@ -68,8 +71,9 @@ def fit_intensity(
         misfit_cause=misfit and misfit.cause,
         is_adequate=not (misfit and misfit.cause),
     )
-    is_whole = fit.risk.episodes is episodes and not fit.risk.lead.any()
-    return model if is_whole else _levelled(model, episodes)
+    model = with_clustering(model, fit, confidence)
+    is_whole = fit.risk.episodes is needed and not fit.risk.lead.any()
+    return model if is_whole else _levelled(model, needed)
 
 
 def _constant(
@@ -106,13 +110,11 @@ def _shape_range(fit: Fit, readings: list[Reading], confidence: float) -> Estima
 
 def _rival(search: Search) -> Clock | None:
     """The best other clock, if it is close and would lead to other advice."""
-    best = describe(search.best, 0.5)
-    for fit in sorted(search.rivals, key=search.score, reverse=True):
-        other = describe(fit, 0.5)
-        if (
-            not (best.shape and other.shape)
-            or search.score(fit) < search.score(search.best) - CLOSE
-        ):
+    bar = search.score(search.best) - CLOSE
+    close = [fit for fit in search.rivals if fit is not search.best and search.score(fit) >= bar]
+    for fit in sorted(close, key=search.score, reverse=True):
+        best, other = describe(search.best, 0.5), describe(fit, 0.5)
+        if not (best.shape and other.shape):
             break
         if set(other.clock.renewed_by) == set(best.clock.renewed_by):
             continue

@@ -47,6 +47,9 @@ FAST_BLOCKS, SLOW_BLOCKS = 48, 16
 LEAST_STEP = 1.3
 LEAST_SEASON = 1.25
 LEAST_DRIFT = 1.25
+# The search is spared where no part scores this share of its cost, and the dispersion is below
+# this, so that no pair of steps hides in it.
+_NEAR_COST, _QUIET = 0.7, 1.3
 # Two years, less the few weeks by which a two-year export falls short.
 SHORTEST_SEASONAL_LOG = 700
 
@@ -104,6 +107,9 @@ def _cost(steps: int, drifts: bool, is_seasonal: bool) -> float:
 
 def _choose(counts: Counts) -> tuple[Levels, float]:
     """The best description, and the dispersion that is left around it."""
+    plain = fit_levels(counts)
+    if not _suggests_a_part(plain) and (dispersion := dispersion_of(plain)) < _QUIET:
+        return plain, dispersion
     candidates = [levels for levels in _candidates(counts) if _is_credible(levels)]
 
     def best(dispersion: float) -> Levels:
@@ -118,6 +124,17 @@ def _choose(counts: Counts) -> tuple[Levels, float]:
         dispersion = dispersion_of(chosen)
         chosen = best(dispersion)
     return chosen, dispersion
+
+
+def _suggests_a_part(plain: Levels) -> bool:
+    """Whether the score of one step, a drift or a season comes near to its cost."""
+    counts = plain.counts
+    angle = 2 * np.pi * counts.days / YEAR
+    terms = np.array([angle, np.cos(angle), np.sin(angle)])
+    terms -= (terms @ plain.fitted / plain.fitted.sum())[:, None]
+    drift, *wave = (terms @ counts.observed) ** 2 / (terms**2 @ plain.fitted + 1e-9)
+    step = split_gains(plain, 0, len(angle)).max()
+    return bool(max(step / STEP_COST, drift / DRIFT_COST, sum(wave) / SEASON_COST) > _NEAR_COST)
 
 
 def _candidates(counts: Counts) -> list[Levels]:

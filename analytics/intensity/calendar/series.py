@@ -54,7 +54,9 @@ def daily_series(
     first_day, end = float(np.floor(episodes.day_from.min())), float(episodes.day_to.max())
     cells = max(int(np.ceil(end - first_day)), 1)
     start, length = episodes.day_from - first_day, episodes.day_to - episodes.day_from
-    cuts, shares = pieces(episodes.life, ages, shape)
+    # Pieces of about ten days are fine enough, since no level is shorter than three weeks.
+    most = int(np.clip(length @ expected / max(expected.sum(), 1e-300) / 10, 4, MOST_PIECES))
+    cuts, shares = pieces(episodes.life, ages, shape, most)
     logged_from, logged_to = map(episodes.logged_days, (episodes.day_from, episodes.day_to))
     edges = (logged_from - first_day)[:, None] + (logged_to - logged_from)[:, None] * cuts
     is_logged = (
@@ -88,9 +90,9 @@ def moving_sum(values: Floats, reach: int) -> Floats:
     return total[np.minimum(at + reach + 1, len(values))] - total[np.maximum(at - reach, 0)]
 
 
-def pieces(life: Floats, ages: Floats | None, shape: float) -> tuple[Floats, Floats]:
+def pieces(life: Floats, ages: Floats | None, shape: float, most: int = MOST_PIECES) -> tuple[Floats, Floats]:
     """Where rows are cut, from 0 to 1, and each piece's share of its row's cumulative hazard."""
-    count = min(MOST_PIECES, MOST_PIECES_IN_ALL // len(life))
+    count = min(most, MOST_PIECES_IN_ALL // len(life))
     if ages is None or shape == 1 or count < 2:
         return np.array([0.0, 1.0]), np.ones((1, 1))
     cuts = np.linspace(0, 1, count + 1)

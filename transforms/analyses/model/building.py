@@ -3,18 +3,26 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.intensity.episodes import Episodes, Event
 from fleetlife.transforms.analyses.model.groups import Grouping, grouping_of
 from fleetlife.transforms.analyses.model.subjects import Subject
 
 _MICROSECONDS_A_DAY = 86_400e6
 _FAILS, _IS_PLANNED = pl.col("kind") == "failure", pl.col("kind") == "planned"
+
+
+class _Coded(NamedTuple):
+    """Rows of events. `mode` is the place among the modes that fail, or −1."""
+
+    fails: Flags
+    is_planned: Flags
+    mode: Indices
 
 
 @dataclass(frozen=True)
@@ -45,24 +53,12 @@ class FleetEvents:
         A job that names one part is taken not to renew another, unless `jobs_renew_all`. It may
         renew the asset as a whole if that part has most of the failures.
         """
-        parts = self._failures_by_mode
-        minor = parts.filter(pl.col("count") <= self.indices["failures"] / 2)
-        named = (minor if mode is None else parts)["mode"].implode()
-        is_general = _IS_PLANNED & (~pl.col("mode").is_in(named).fill_null(False) | jobs_renew_all)
-        kinds: dict[Event, pl.Expr] = {"failure": _FAILS, "planned": is_general}
-        if mode is not None:
-            is_own = pl.col("mode").eq_missing(mode)
-            kinds = {
-                "failure": _FAILS & is_own,
-                "planned": _IS_PLANNED & is_own,
-                "other_failure": _FAILS & ~is_own,
-                "other_planned": is_general & ~is_own,
-            }
+        within, before = (self._kinds(rows, mode, jobs_renew_all) for rows in self._coded)
         blank = pl.Series([None] * len(self._ids), dtype=pl.String)
         episodes = replace(
             self._episodes,
-            ends_in={event: self._ends_in(rows) for event, rows in kinds.items()},
-            entry_since={event: self._entry_since(rows) for event, rows in kinds.items()},
+            ends_in={event: self._ends_in(rows) for event, rows in within.items()},
+            entry_since={event: self._entry_since(rows) for event, rows in before.items()},
             groups={
                 name: by.numbers(self._cells.get(name, blank)) for name, by in groupings.items()
             },
@@ -137,20 +133,42 @@ class FleetEvents:
             )
         }
 
-    def _ends_in(self, which: pl.Expr) -> Flags:
-        flags = np.zeros(len(self._episodes.life), bool)
-        flags[self._rows.select(pl.col("episode").filter(which)).to_series().to_numpy()] = True
-        return flags
-
     @cached_property
     def _earlier(self) -> pl.DataFrame:
         return self._numbered.filter(event=0)
 
-    def _entry_since(self, which: pl.Expr) -> Floats:
+    @cached_property
+    def _coded(self) -> list[_Coded]:
+        """The rows under observation, and those before it."""
+        modes = pl.col("mode").cast(pl.Enum(self._failures_by_mode["mode"]), strict=False)
+        columns = _FAILS, _IS_PLANNED.alias("planned"), modes.to_physical().cast(pl.Int64).fill_null(-1)
+        frames = (rows.select(columns) for rows in (self._rows, self._earlier))
+        return [_Coded(*(column.to_numpy() for column in frame)) for frame in frames]
+
+    def _kinds(self, rows: _Coded, mode: str | None, jobs_renew_all: bool) -> dict[Event, Flags]:
+        """By event, which of the rows are one."""
+        names, counts = self._failures_by_mode
+        is_part = (counts.to_numpy() <= self.indices["failures"] / 2) | (mode is not None)
+        is_general = rows.is_planned & (~np.append(is_part, False)[rows.mode] | jobs_renew_all)
+        if mode is None:
+            return {"failure": rows.fails, "planned": is_general}
+        is_own = np.append(names.to_numpy() == mode, False)[rows.mode]
+        return {
+            "failure": rows.fails & is_own,
+            "planned": rows.is_planned & is_own,
+            "other_failure": rows.fails & ~is_own,
+            "other_planned": is_general & ~is_own,
+        }
+
+    def _ends_in(self, which: Flags) -> Flags:
+        flags = np.zeros(len(self._episodes.life), bool)
+        flags[self._rows["episode"].to_numpy()[which]] = True
+        return flags
+
+    def _entry_since(self, which: Flags) -> Floats:
         since = np.full(len(self._ids), np.nan)
-        if self._earlier.height:
-            rows = self._earlier.filter(which)
-            np.fmin.at(since, rows["asset"].to_numpy(), rows["life_used"].abs().to_numpy())
+        asset, life = (self._earlier[name].to_numpy()[which] for name in ("asset", "life_used"))
+        np.fmin.at(since, asset, abs(life))
         return since
 
 
