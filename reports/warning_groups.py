@@ -42,7 +42,7 @@ _ASSUMPTIONS = {
     "duration_disagrees": "Some durations disagree with their start and end",
     "encoding_guessed": "A file’s encoding was guessed",
     "error_cells": "A spreadsheet has cells with errors",
-    "failure_trend": "The pace of failures changes as assets get older",
+    "failure_trend": "The renewal curves do not hold",
     "future_end": "Some records end in the future",
     "header_guessed": "A file’s header row was guessed",
     "id_in_several_fleets": "The same asset id appears in several fleets",

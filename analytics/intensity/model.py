@@ -92,7 +92,7 @@ class IntensityModel:
         ungrouped: By register column, the factor of assets that have no value in it.
         unknown_age_rate: The constant hazard while age is not known, with every factor at 1.
         keeps_falling: False if a shape below 1 is due to the first days after a repair, or to
-            busy spells of the fleet. `early_excess` then gives the size of the former. It is in
+            busy spells. `early_excess` then gives the excess over a constant hazard. It is in
             the hazard already, unlike `repeats`.
         starts_new: Whether ages that no record gives are taken to be zero at the start.
         age_or_calendar: Whether the assets are so alike in age that a trend may be either.

@@ -42,6 +42,19 @@ def rescaled_residuals(fit: Fit) -> tuple[Floats, Flags]:
     return gathered, np.logical_or.reduceat(design.failed, starts)
 
 
+def comes_in_runs(fit: Fit) -> bool:
+    """Whether a short gap tends to follow a short one, as under a level that wanders.
+
+    This is the score test for the last residual as a covariate of the next.
+    """
+    residuals, failed = rescaled_residuals(fit)
+    follows = np.flatnonzero(failed[:-1]) + 1
+    shortness = np.exp(-residuals[follows - 1])
+    shortness -= shortness @ residuals[follows] / max(residuals[follows].sum(), 1e-300)
+    error = np.sqrt(shortness**2 @ residuals[follows])
+    return bool(shortness @ failed[follows] > -special.ndtri(_LEVEL) * error)
+
+
 def misfit_of(fit: Fit) -> Misfit | None:
     """None if there are too few failures to tell.
 

@@ -16,7 +16,7 @@ from fleetlife.analytics.intensity.likelihood import FRAILTY, Design
 # the part: a third of the gain, half of the departure from a shape of 1, one standard error.
 _LEAST_GAIN, _LEAST_DEPARTURE, _LEAST_Z = 1.1, 0.07, 1.0
 # A clock is fitted if it promises this share of what the best one does, less this much.
-_SHARE_OF_BEST, _SLACK = 0.6, 3.0
+_SHARE_OF_BEST, _SLACK = 0.75, 4.0
 
 
 def suggests_frailty(fit: Fit) -> bool:
@@ -36,7 +36,9 @@ def promising(ageless: Fit, readings: Iterable[Reading]) -> list[Structure]:
     structures = [replace(ageless.structure, **reading._asdict()) for reading in readings]
     gains = [_gain(ageless.risk.design(each), expected, absorbed) for each in structures]
     bar = max(_SHARE_OF_BEST * max(gains, default=0.0) - _SLACK, _LEAST_GAIN)
-    return [each for each, gain in zip(structures, gains, strict=True) if gain >= bar]
+    # The likeliest goes first, so that the others' fits can stop early. Near ties keep their order.
+    order = np.argsort(-np.floor(np.array(gains) / _SLACK), kind="stable")
+    return [structures[at] for at in order if gains[at] >= bar]
 
 
 def _gain(design: Design, expected: Floats, absorbed: Floats) -> float:

@@ -196,7 +196,10 @@ class Search:
         if self.best.structure.window:
             # A longer or a shorter window is followed only while it gains.
             tried = windows(self.risk)
-            for side in (tried[tried > self.best.structure.window][::-1], tried[tried < self.best.structure.window]):
+            for side in (
+                tried[tried > self.best.structure.window][::-1],
+                tried[tried < self.best.structure.window],
+            ):
                 for window in side.tolist():
                     before = self.best
                     self._try(replace(before.structure, window=window))

@@ -52,6 +52,7 @@ def fit_intensity(
     calendar = replace(fit.structure.calendar, shocks=shocks, dispersion=search.dispersion)
     calendar = replace(calendar, end_day=series.end) if series else calendar
     fit = replace(fit, structure=replace(fit.structure, calendar=calendar))
+    chosen = fit
     if sample is not needed:
         larger = TimeAtRisk(needed.sample(FAILURES_TO_MEASURE), shocks)
         fit = fit_structure(larger, fit.structure, fit) or fit
@@ -71,7 +72,7 @@ def fit_intensity(
         misfit_cause=misfit and misfit.cause,
         is_adequate=not (misfit and misfit.cause),
     )
-    model = with_clustering(model, fit, confidence)
+    model = with_clustering(model, chosen, confidence)
     is_whole = fit.risk.episodes is needed and not fit.risk.lead.any()
     return model if is_whole else _levelled(model, needed)
 

@@ -90,7 +90,9 @@ def moving_sum(values: Floats, reach: int) -> Floats:
     return total[np.minimum(at + reach + 1, len(values))] - total[np.maximum(at - reach, 0)]
 
 
-def pieces(life: Floats, ages: Floats | None, shape: float, most: int = MOST_PIECES) -> tuple[Floats, Floats]:
+def pieces(
+    life: Floats, ages: Floats | None, shape: float, most: int = MOST_PIECES
+) -> tuple[Floats, Floats]:
     """Where rows are cut, from 0 to 1, and each piece's share of its row's cumulative hazard."""
     count = min(most, MOST_PIECES_IN_ALL // len(life))
     if ages is None or shape == 1 or count < 2:

@@ -20,6 +20,10 @@ Keyed = tuple[str, str | None, Finding]
 _FALSE_AMONG_MODES = 0.005
 # A mode with this share of the failures is the fleet under another name.
 _NEARLY_ALL = 0.9
+# A mode with less than this share of the failures is reported only if it wears out.
+_MINOR_MODE = 0.05
+# Modes' findings fill a fleet's list up to this length; `fleet_models` holds the rest.
+_MOST_FINDINGS = 6
 # A worn part among other modes, or many that were new together, give the fleet these patterns.
 _ECHOES_OF_WEAR = ("trend", "rate_change", "seasonal", "early_failures", "repeat_failures")
 
@@ -62,9 +66,18 @@ def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
         echoes = {"wear_out", *(set(_ECHOES_OF_WEAR) - seen)}
         whole = [finding for finding in whole if finding.code not in echoes]
     yield from ((name, None, finding) for finding in whole)
-    for mode, finding in of_modes:
-        if not any(_repeats(finding, general) for general in whole):
-            yield name, mode, finding
+    special_to_modes = [
+        (mode, finding)
+        for mode, finding in of_modes
+        if finding.code == "wear_out" or failures[mode] >= _MINOR_MODE * total
+        if not any(_repeats(finding, general) for general in whole)
+    ]
+    # Wear-out is what can be planned for, so it is never crowded out.
+    ranked = sorted(
+        special_to_modes, key=lambda row: (row[1].code != "wear_out", -failures[row[0]])
+    )
+    room = max(_MOST_FINDINGS - len(whole), sum(row[1].code == "wear_out" for row in ranked))
+    yield from ((name, *row) for row in special_to_modes if row in ranked[:room])
 
 
 def is_clear(finding: Finding, modes: int, confidence: float) -> bool:
@@ -84,6 +97,8 @@ def is_clear(finding: Finding, modes: int, confidence: float) -> bool:
 def _repeats(finding: Finding, general: Finding) -> bool:
     """Whether a mode's finding only says again what was said of its fleet."""
     kinds = {finding.code, general.code}
+    if kinds <= {"early_failures", "repeat_failures"}:
+        return True
     if kinds <= {"trend", "rate_change"}:
         return (finding.estimate.value > 1) == (general.estimate.value > 1)
     return len(kinds) == 1 and finding.attribute == general.attribute and kinds != {"wear_out"}

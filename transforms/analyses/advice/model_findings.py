@@ -28,6 +28,10 @@ _WORST_SHARE = 0.2
 _SUSPECT_FALL = 0.2
 # Assets so nearly alike that the worst fifth have less of the failures need no attention.
 _NOTABLE_WORST_SHARE = 0.24
+# Shocks need attention if they make this share of failures, or one stops this share of the assets
+# and at least so many.
+_NOTABLE_SHOCK_SHARE, _NOTABLE_SHOCK, _MANY_ASSETS = 0.02, 0.25, 10
+_FIRST_DAYS = 3
 _REPAIRS = {
     "renewal": "each repair makes the part new",
     "swap": "any failure makes the whole unit new",
@@ -102,31 +106,39 @@ def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
     effect = change(mapped(model.shape, lambda shape: 2 ** (shape - 1)), "rises", "falls")
     renewal = "any failure" if clock.name == "swap" else "a repair"
     renewal += "" if clock.planned_renews == "nothing" else " or planned work"
-    if not repairs_renew(clock):
-        code, message = "trend", _trend_with_age(model, effect, rises)
-    elif rises:
+    if not rises and not model.keeps_falling:
+        return
+    if not rises and (repairs_renew(clock) or clock.planned_renews != "nothing"):
+        code, message = "early_failures", _clustering(fitted, model.shape, renewal, units)
+    elif repairs_renew(clock):
         code = "wear_out"
         message = f"Wear-out: the failure rate {effect} each time the age since {renewal} doubles."
         message += _first_tenth(fitted, model.shape.value, units)
     else:
-        code, episodes = "early_failures", fitted.subject.episodes
-        # Two ages that the log covers and can tell apart.
-        usual = np.median(episodes.life[episodes.failed])
-        soon = float(f"{max(usual / 10, np.median(episodes.resolution), 1e-3):.2g}")
-        ratio = mapped(model.shape, lambda shape: 10 ** (1 - shape))
-        message = (
-            f"Failures are likeliest soon after {renewal}: "
-            f"{bounded(ratio, times, ' times as likely')} after {units.life(soon)} as after "
-            f"{units.life(10 * soon)}. Faults that a repair leaves or brings in would do this, "
-            "and so would spells of hard use"
-        )
-        hidden = _is_sparse(fitted) and model.frailty_variance is None
-        message += " or unlike assets; the log cannot tell which." if hidden else "."
-    if clock.name == "virtual":
+        code, message = "trend", _trend_with_age(model, effect, rises)
+    if clock.name == "virtual" and rises:
         message += f" A repair leaves about {share(clock.age_kept)} of the age gained."
     if not model.is_adequate:
         message += " The model fits only roughly, so take the size as a guide."
-    yield Finding(code, "shape", model.shape, message + rival_clock(model))
+    yield Finding(code, "shape", model.shape, message + rival_clock(model) * rises)
+
+
+def _clustering(fitted: Modelled, shape: Estimate, renewal: str, units: Units) -> str:
+    model, episodes = fitted.model, fitted.subject.episodes
+    # Two ages that the log covers and can tell apart.
+    usual = np.median(episodes.life[episodes.failed])
+    soon = float(f"{max(usual / 10, np.median(episodes.resolution), 1e-3):.2g}")
+    ratio = mapped(shape, lambda each: 10 ** (1 - each))
+    cause = "Faults that a repair leaves or brings in would do this"
+    if model.clock.planned_renews != "nothing":
+        renewal = renewal if model.clock.name in ("renewal", "swap") else "planned work"
+        cause = "Faults that the work finds, leaves or brings in would do this"
+    hidden = _is_sparse(fitted) and model.frailty_variance is None
+    return (
+        f"Failures cluster after {renewal}: they are {bounded(ratio, times, ' times as likely')} "
+        f"after {units.life(soon)} as after {units.life(10 * soon)}. {cause}"
+        f"{', and so would unlike assets; the log cannot tell which' if hidden else ''}."
+    )
 
 
 def _first_tenth(fitted: Modelled, shape: float, units: Units) -> str:
@@ -144,7 +156,7 @@ def _trend_with_age(model: IntensityModel, effect: str, rises: bool) -> str:
     pace = "faster" if rises else "more slowly"
     if model.clock.planned_renews != "nothing":
         return (
-            f"Failures come {pace} with the time since planned work: the rate {effect} each time "
+            f"Failures come faster with the time since planned work: the rate {effect} each time "
             "that doubles."
         )
     if model.age_or_calendar:
@@ -159,16 +171,30 @@ def _trend_with_age(model: IntensityModel, effect: str, rises: bool) -> str:
 def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
     model = fitted.model
     steps = [step for step in model.calendar.steps if not _is_settling(fitted, step.day.value)]
-    for step in steps:
-        ratio = mapped(step.ratio, lambda each: each ** _rate_power(model))
-        day, first, last = (units.date(each) for each in step.day)
-        span = f", between {first} and {last}" if first != last else ""
-        message = f"The failure rate {change(ratio)} around {day}{span}."
-        if ratio.value < _SUSPECT_FALL:
-            message += " So steep a fall can be a gap in the log: rule that out first."
-        if step is steps[-1]:
-            message += " Look for what changed then, in the assets, their use or the recording."
-        yield Finding("rate_change", "rate_ratio", ratio, message, units.instant(step.day.value))
+    if not steps:
+        return
+    # The latest step sets today's rate; those before it are its history.
+    *earlier, step = steps
+    ratio = mapped(step.ratio, lambda each: each ** _rate_power(model))
+    day, first, last = (units.date(each) for each in step.day)
+    when = f"around {day}" + (f", between {first} and {last}" if first != last else "")
+    if ratio.value < _SUSPECT_FALL:
+        message = (
+            f"The log thins out {when}: recorded failures {change(ratio)}. Do not read that as "
+            "an improvement until missing records and idle assets are ruled out."
+        )
+    else:
+        message = (
+            f"The failure rate {change(ratio)} {when}. Look for what changed then, in the assets, "
+            "their use or the recording."
+        )
+    if earlier:
+        moves = (
+            f"{'rose' if each.ratio.value > 1 else 'fell'} around {units.date(each.day.value)}"
+            for each in earlier
+        )
+        message += f" Before that, the rate {' and '.join(', '.join(moves).rsplit(', ', 1))}."
+    yield Finding("rate_change", "rate_ratio", ratio, message, units.instant(step.day.value))
 
 
 def _is_settling(fitted: Modelled, day: float) -> bool:
@@ -219,23 +245,30 @@ def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Findi
     part = mapped(counts, lambda each: 1 / (1 + others * count / (within * each)))
     long_run = f" ({share(part.lower)} to {share(part.upper)} in the long run)" if count > 1 else ""
     worst = max(shocks, key=lambda shock: shock.failures)
+    is_wide = worst.failures >= max(_NOTABLE_SHOCK * worst.assets_at_risk, _MANY_ASSETS)
+    if part.value < _NOTABLE_SHOCK_SHARE and not is_wide:
+        return
+    cause = "Look for a shared cause, such as power, weather, an inspection or records entered in a batch."
+    if worst.day_from < _FIRST_DAYS:
+        cause = "The log had just begun, so these may be earlier faults that were entered then."
     message = (
         f"Many assets failed together {'once' if count == 1 else f'on {count:,} occasions'}, "
         f"which made {share(part.value)} of failures{long_run}. "
         f"{'That' if count == 1 else 'The largest'} was on {units.date(worst.day_from)}, with "
-        f"{worst.failures:,} failures among {worst.assets_at_risk:,} assets. Look for a shared "
-        "cause, such as power, weather, an inspection or records entered in a batch."
+        f"{worst.failures:,} failures among {worst.assets_at_risk:,} assets. {cause}"
     )
     yield Finding("common_cause", "share", part, message, units.instant(worst.day_from))
 
 
 def _repeats(model: IntensityModel, units: Units) -> Iterator[Finding]:
-    if repeats := model.repeats:
+    if repeats := model.early_excess or model.repeats:
         message = (
-            f"Repeat failures: {bounded(repeats.share, share, ' of repairs')} are followed by "
-            f"another failure within {units.age(repeats.window)}, beyond what chance explains. "
+            f"Failures cluster after a repair: {bounded(repeats.share, share, ' of repairs')} are "
+            f"followed by another failure within {units.age(float(f'{repeats.window:.2g}'))}, "
+            "beyond what chance explains. "
             "Check whether repairs cure the fault, and whether one fault is logged twice."
         )
+        message += " Spells of hard use would look the same." if model.early_excess else ""
         yield Finding("repeat_failures", "share", repeats.share, message)
 
 

@@ -96,9 +96,8 @@ def _phase(model: IntensityModel, observed: str | None) -> str:
     is_plain = not any(_allowances(model))
     if is_plain and observed == Phase.BATHTUB:
         return Phase.BATHTUB.value
-    if model.shape is None:
-        if model.repeats:
-            return Phase.EARLY_FAILURES.value
+    # Repeat failures and busy spells are no phase of life.
+    if model.shape is None or not model.keeps_falling:
         is_enough = model.failures >= FEWEST_FOR_CONSTANT and observed != Phase.TOO_FEW_DATA
         return (Phase.CONSTANT if is_enough else Phase.TOO_FEW_DATA).value
     if model.shape.value > 1:
@@ -113,10 +112,13 @@ def _law_of_model(fitted: Modelled, confidence: float) -> dict[str, Any]:
     allowed = " and ".join(", ".join(_allowances(model)).rsplit(", ", 1))
     effect = "follows a Weibull law of age" if model.shape else "shows no clear effect of age"
     reason = f"{f'Allowing for {allowed}, the' if allowed else 'The'} failure rate {effect}."
+    if not model.keeps_falling:
+        reason += " Its shape is below 1 because failures come in clusters, not because of youth."
     if model.calendar.steps or model.calendar.drift:
         reason += " Its figures are those at the end of observation."
-    if model.repeats or model.calendar.shocks:
-        reason += " MTTF and B10 leave out repeat failures and those with a common cause."
+    left_out = {"repeat failures": model.repeats, "common causes": model.calendar.shocks}
+    if names := [name for name, part in left_out.items() if part]:
+        reason += f" MTTF and B10 leave out {' and '.join(names)}."
     is_tested = model.misfit_p is not None
     return {
         "law": _law(model),

@@ -23,6 +23,11 @@ from fleetlife.transforms.analyses.advice.wording import Units, share
 from fleetlife.transforms.analyses.life.samples import FittedSamples, SeededGenerators
 from fleetlife.transforms.frames import conform, schema_of
 
+_NO_LAW_FITS = (
+    "No age is advised: no law fits these lives, and a best age rests on the law's form. "
+    "If several modes or kinds of part are pooled, give each its own costs."
+)
+
 
 def _costs(settings: Settings) -> list[tuple[str, ReplacementCosts]]:
     return [(name, each) for name, fleet in settings.fleet.items() for each in fleet.replacement]
@@ -51,9 +56,10 @@ def replacement_frames(
         sample = samples.row(group, named=True)
         if sample["law"] is None:
             return {"status": "no_law", "reason": sample["law_reason"]}
-        advice = _advice(fitted, group, costs, generators[group], units[fleet])
         if sample["law_status"] == "rejected":
-            advice["reason"] += " No law fits well, so take this as rough."
+            advice = {"status": "poor_fit", "reason": _NO_LAW_FITS}
+        else:
+            advice = _advice(fitted, group, costs, generators[group], units[fleet])
         return advice | {"law": sample["law"], "policy": "age"}
 
     rows = [

@@ -141,7 +141,11 @@ class FleetEvents:
     def _coded(self) -> list[_Coded]:
         """The rows under observation, and those before it."""
         modes = pl.col("mode").cast(pl.Enum(self._failures_by_mode["mode"]), strict=False)
-        columns = _FAILS, _IS_PLANNED.alias("planned"), modes.to_physical().cast(pl.Int64).fill_null(-1)
+        columns = (
+            _FAILS,
+            _IS_PLANNED.alias("planned"),
+            modes.to_physical().cast(pl.Int64).fill_null(-1),
+        )
         frames = (rows.select(columns) for rows in (self._rows, self._earlier))
         return [_Coded(*(column.to_numpy() for column in frame)) for frame in frames]
 

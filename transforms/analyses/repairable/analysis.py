@@ -142,13 +142,11 @@ def _is_poisson(model: IntensityModel) -> bool:
 
 def _trend_warnings(fleet: str, model: IntensityModel | None) -> Iterator[RunWarning]:
     if model and model.shape and _outlives_repairs(model):
-        pace = "faster" if model.shape.value > 1 else "more slowly"
-        when = "over time" if model.age_or_calendar else "as the assets get older"
         yield RunWarning(
             "failure_trend",
-            f"Failures come {pace} {when}, and repairs do not undo that. So the gaps between "
-            "failures follow no one law, and the renewal curves do not hold. Rely on the mean "
-            "cumulative function and the failure flow by age.",
+            "A repair does not make an asset new, so the gaps between failures follow no one law "
+            "and the renewal curves do not hold. Rely on the mean cumulative function and the "
+            "failure flow by age.",
             fleet,
         )
 
