@@ -248,7 +248,7 @@ def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Findi
     is_wide = worst.failures >= max(_NOTABLE_SHOCK * worst.assets_at_risk, _MANY_ASSETS)
     if part.value < _NOTABLE_SHOCK_SHARE and not is_wide:
         return
-    cause = "Look for a shared cause, such as power, weather, an inspection or records entered in a batch."
+    cause = "Look for a shared cause, such as power, weather, an inspection or a batch of entries."
     if worst.day_from < _FIRST_DAYS:
         cause = "The log had just begun, so these may be earlier faults that were entered then."
     message = (
