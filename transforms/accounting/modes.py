@@ -4,7 +4,7 @@ import polars as pl
 
 from fleetlife.transforms.accounting.clock import hours, total
 from fleetlife.transforms.accounting.costs import with_costs
-from fleetlife.transforms.accounting.expressions import of_fleet, ratio
+from fleetlife.transforms.accounting.expressions import is_first_of, is_last_of, of_fleet, ratio
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.indices import if_downtime_known
 
@@ -18,7 +18,10 @@ def summarise_modes(
     """The rows of `mode_summary`, given those of `work_orders` and the fleets' indices."""
     fleets, sharers = history.fleets, pl.col("sharers")
     down = history.down.select("outage_id", *_KEYS, "is_failure", "is_repair", "repair", "down")
+    # Most outages are one record, whose mode they already have.
+    is_shared = ~(is_first_of("outage_id") & is_last_of("outage_id"))
     named = history.corrective.select("outage_id", "mode", "job", "continues")
+    named = named.filter(is_shared | pl.col("job").is_not_null())
     if named["continues"].any():
         # Further work on a job belongs to the mode of its first record.
         first = pl.col("mode").filter(~pl.col("continues")).first().over("job")
@@ -26,9 +29,10 @@ def summarise_modes(
     named = named.select("outage_id", "mode").drop_nulls().unique()
     named = named.with_columns(sharers=pl.len().over("outage_id"))
     modes = (
-        down.drop("mode")
-        .join(named, "outage_id", "left")
-        .with_columns(pl.col("down") // sharers.fill_null(1))
+        down.join(named, "outage_id", "left")
+        .with_columns(
+            pl.col("down") // sharers.fill_null(1), mode=pl.coalesce("mode_right", "mode")
+        )
         .group_by(_KEYS)
         .agg(
             total("repair", "down"),

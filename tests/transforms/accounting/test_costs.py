@@ -95,3 +95,21 @@ def test_an_outage_with_two_modes_counts_under_both_and_they_share_its_downtime(
     ]
     assert accounts.modes["failures_per_asset_year"].to_list() == pytest.approx([2, 4])
     assert only(accounts.fleets, "currency") == "EUR"
+
+
+def test_an_order_on_several_rows_counts_once_under_its_first_mode(project):
+    project.write(
+        "log.csv",
+        """
+        work order,asset,start,end,kind,mode,cost
+        W1,P1,2025-01-02 08:00,2025-01-02 10:00,corrective,seal,300
+        W1,P1,2025-01-05 08:00,2025-01-05 09:00,corrective,motor,300
+        W2,P1,2025-02-02 08:00,2025-02-02 09:00,planned,seal,40
+        W2,P1,2025-02-03 08:00,2025-02-03 09:00,planned,seal,40
+        W3,P1,2025-03-02 08:00,2025-03-02 09:00,corrective,seal,100
+        """,
+    )
+    project.account("log.csv")
+    assert project.rows(
+        "SELECT mode, failures, down_hours, corrective_cost, planned_cost FROM mode_summary"
+    ) == [("seal", 2, 4, 400, 40)]

@@ -39,12 +39,18 @@ def _curves(
     entry = assets["entry_age"].to_numpy() if is_dated else np.zeros(assets.height)
     ends = assets.select("asset", "exposure").with_row_index("number")
     orders = orders.select("asset", "kind", "cost", "life_used").join(ends, "asset")
-    for kind in ("corrective", "planned", "all"):
-        own = orders if kind == "all" else orders.filter(kind=kind)
-        if own["cost"].count():
-            curve = _curve(own, ends, entry, confidence)
-            basis = "new" if is_dated else "observation"
-            yield curve.with_columns(kind=pl.lit(kind), basis=pl.lit(basis))
+    kinds = orders.partition_by("kind", as_dict=True)
+    curves = {
+        kind: _curve(own, ends, entry, confidence)
+        for (kind,), own in sorted(kinds.items())
+        if own["cost"].count()
+    }
+    if curves:
+        [first, *_] = curves.values()
+        curves["all"] = first if len(kinds) == 1 else _curve(orders, ends, entry, confidence)
+    basis = pl.lit("new" if is_dated else "observation")
+    for kind, curve in curves.items():
+        yield curve.with_columns(kind=pl.lit(kind), basis=basis)
 
 
 def _curve(

@@ -36,6 +36,7 @@ class _Prices:
     planned_by_month: Floats
     costed_failures: int
     costed_share: float
+    lacks_planned_costs: bool
 
     @property
     def is_usable(self) -> bool:
@@ -57,9 +58,13 @@ class CostHistory:
     def __init__(self, orders: pl.DataFrame, since: datetime) -> None:
         self._since = since
         day = (pl.col("started_at") - since).dt.total_microseconds() / 86_400e6
-        rows = orders.with_columns(day=day).sort("day", "cost", "asset")
+        rows = orders.with_columns(day=day).select("day", "cost", "outage_id").sort(pl.all())
         self._day, self._cost = rows["day"].to_numpy(), rows["cost"].to_numpy()
-        self._outage = rows["outage_id"].to_numpy().astype(float)  # NaN for planned work
+        outage = rows["outage_id"].fill_null(-1).to_numpy()
+        ids, first, place = np.unique(outage, return_index=True, return_inverse=True)
+        # The row of the first order of each order's outage; -1 for planned work.
+        self._first = np.where(outage < 0, -1, first[place])
+        self._failures = np.sort(first[ids >= 0])
 
     def spent(self, origin: datetime, days: int) -> float:
         """What the orders that began in the `days` from `origin` cost."""
@@ -70,26 +75,27 @@ class CostHistory:
     def prices(self, origin: datetime) -> _Prices:
         """From the orders that began up to `origin`."""
         now = self._day_of(origin)
-        known = slice(int(np.searchsorted(self._day, now)))
-        day, cost, outage = self._day[known], self._cost[known], self._outage[known]
-        is_planned, span = np.isnan(outage), min(max(now, 1), _RECENT_DAYS)
-        in_year, repairs = day >= now - span, np.flatnonzero(~is_planned)
-        ids, first = np.unique(outage[repairs], return_index=True)
-        began = day[repairs[first]]
-        cut = min(now - span, np.sort(began)[-_RECENT_FAILURES:].min(initial=now))
-        recent = repairs[np.isin(outage[repairs], ids[began >= cut])]
-        failure = np.unique(outage[recent], return_inverse=True)[1]
-        has_cost, amount = ~np.isnan(cost), np.nan_to_num(cost)
-        months, jobs = max(round(span / _MONTH_DAYS), 1), np.flatnonzero(is_planned & in_year)
-        planned = np.histogram(day[jobs], months, (now - span, now), weights=amount[jobs])[0]
+        span = min(max(now, 1), _RECENT_DAYS)
+        year, end = np.searchsorted(self._day, [now - span, now])
+        before_year, known = np.searchsorted(self._failures, [year, end])
+        start = self._failures[:known][-_RECENT_FAILURES:].min(initial=year)
+        rows = np.arange(start, end)
+        repairs = rows[self._first[rows] >= start]
+        jobs = rows[(self._first[rows] < 0) & (rows >= year)]
+        failure = np.unique(self._first[repairs], return_inverse=True)[1]
+        repair_costs, job_costs = self._cost[repairs], self._cost[jobs]
+        months = max(round(span / _MONTH_DAYS), 1)
+        month = ((now - self._day[jobs]) / span * months).astype(np.intp).clip(max=months - 1)
+        planned = np.bincount(month, np.nan_to_num(job_costs), months)
         # A log that prices no planned work at all can still tell what repairs will cost.
-        judged = np.append(recent, jobs) if has_cost[jobs].any() else recent
+        judged = repair_costs if np.isnan(job_costs).all() else np.append(repair_costs, job_costs)
         return _Prices(
-            np.bincount(failure, amount[recent]).astype(float),
-            (began >= now - span).sum() / span,
+            np.bincount(failure, np.nan_to_num(repair_costs)).astype(float),
+            (known - before_year) / span,
             planned * months * _MONTH_DAYS / span,
-            len(np.unique(failure[has_cost[recent]])),
-            has_cost[judged].sum() / max(len(judged), 1),
+            np.count_nonzero(np.bincount(failure[np.isfinite(repair_costs)])),
+            np.isfinite(judged).sum() / max(len(judged), 1),
+            len(jobs) > 0 and bool(np.isnan(job_costs).all()),
         )
 
     def _day_of(self, instant: datetime) -> float:
@@ -135,6 +141,8 @@ def _forecast(row: Row, prices: _Prices) -> Row:
     notes = [row["reason"]]
     if prices.costed_share < _CAUTIONED_BELOW:
         notes.append(f"Only {share}. This is what the log will show; more will be spent.")
+    if prices.lacks_planned_costs:
+        notes.append("Planned work is left out, since none of it in the last year has a cost.")
     error = (row["monte_carlo_error"] or 0) * abs(prices.failure_costs.mean())
     reason_or_none = " ".join(filter(None, notes)) or None
     return prices.figures(row) | {"monte_carlo_error": error, "reason": reason_or_none}
