@@ -43,11 +43,12 @@ def summarise_modes(
     if not orders.is_empty():
         worked_on = orders.filter("is_counted").select(_KEYS).unique()
         modes = modes.join(worked_on, _KEYS, "full", nulls_equal=True, coalesce=True)
-    years = of_fleet(summary, "observed_hours") / _HOURS_A_YEAR
     failures = pl.col("failures").fill_null(0)
     modes = modes.sort(_KEYS, nulls_last=True).with_columns(
         failures,
-        failures_per_asset_year=ratio(failures, years),
+        failures_per_asset_year=ratio(
+            failures.cast(pl.Int64) * _HOURS_A_YEAR, of_fleet(summary, "observed_hours")
+        ),
         mttr_hours=if_downtime_known(fleets, ratio(hours(pl.col("repair")), pl.col("repairs"))),
         down_hours=if_downtime_known(fleets, hours(pl.col("down").fill_null(0))),
         exposure=of_fleet(summary, "exposure"),

@@ -48,9 +48,10 @@ def test_every_row_has_the_run_and_both_formats_agree(demo, export):
 @pytest.mark.parametrize("name", ["days", "weeks", "months", "years"])
 def test_a_naive_sum_of_periods_is_the_fleets_total(demo, name):
     periods = pl.read_csv(demo / f"fleet_{name}.csv", infer_schema_length=None)
-    periods = periods.drop("run_id", "fleet", "period_start")
+    periods = periods.drop("run_id", "fleet", "period_start", "provisional", "is_silent")
     totals = pl.read_parquet(demo / "fleet_summary.parquet").select(periods.columns).sum()
-    assert periods.sum().row(0) == pytest.approx(totals.row(0))
+    # A column with nothing in it, such as unpriced downtime, is read as text.
+    assert periods.cast(pl.Float64).sum().row(0) == pytest.approx(totals.row(0))
 
 
 def test_the_workbook_holds_the_warehouses_figures(demo):

@@ -68,8 +68,6 @@ def test_a_run_advises_forecasts_and_scores_on_the_logs_costs(project):
             lines.append(f"P{asset},{start:%F %T},{at:%F %T},{kind},seal,{cost}")
     project.write("log.csv", "\n".join(lines))
     settings = 'downtime_cost_per_hour = 50\ncurrency = "EUR"\n[forecast]\nhorizon_days = [90]\n'
-    project.configure(f'as_of = "2022-07-01"\n{settings}')
-    project.run("log.csv")
     project.configure(settings)
     project.run("log.csv")
 
@@ -86,8 +84,7 @@ def test_a_run_advises_forecasts_and_scores_on_the_logs_costs(project):
         "(SELECT sum(cost) FROM work_orders "
         "WHERE started_at >= origin AND started_at < origin + INTERVAL 90 DAY)"
     )
-    for table in ("backtests", "issued_forecasts"):
-        scored = f"FROM {table} WHERE metric = 'cost' AND actual IS NOT NULL"
-        assert set(project.column(f"SELECT actual = {spent} {scored}")) == {True}
+    scored = f"SELECT DISTINCT actual = {spent} FROM backtests WHERE metric = 'cost'"
+    assert project.column(scored) == [True]
     assert project.column("SELECT origins > 5 FROM backtest_scores WHERE metric = 'cost'") == [True]
     assert project.column("SELECT count(DISTINCT kind) FROM cumulative_costs") == [3]

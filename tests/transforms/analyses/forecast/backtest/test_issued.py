@@ -46,3 +46,10 @@ def test_only_service_hours_are_scored():
 def test_a_refusal_is_not_a_forecast():
     refused = forecasts().with_columns(status=pl.lit("too_few_failures"))
     assert score(None, refused, LOG, (0, 96), 1).is_empty()
+
+
+def test_cost_is_scored_on_the_orders_that_began_in_the_period():
+    issued = forecasts().head(1).with_columns(metric=pl.lit("cost"))
+    costed = [row | {"cost": cost} for row, cost in zip(LOG, (1, 20, 300, 4000), strict=True)]
+    assert only(score(None, issued, costed, (0, 96), 1), "actual") == 4300
+    assert only(score(None, issued, LOG, (0, 96), 1), "actual") is None
