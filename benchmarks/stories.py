@@ -18,8 +18,8 @@ def main() -> None:
     parser.add_argument("stories", nargs="*", default=list(STORIES))
     parser.add_argument("--first-seed", type=int, default=10_000)
     given = parser.parse_args()
-    print("| Story | Found | False finding | Within 10% of best | Dearer than now | Errors |")
-    print("|---" * 6 + "|")
+    print("| Story | Found | False finding | Near best | Dearer than now | Clock asked | Errors |")
+    print("|---" * 7 + "|")
     for name in given.stories:
         judged = study(name, range(given.first_seed, given.first_seed + given.fleets))
         errors = Counter(

@@ -22,7 +22,7 @@ def with_clustering(model: IntensityModel, fit: Fit, confidence: float) -> Inten
     A burst after repairs, and busy spells of the fleet or of an asset, each give a shape below 1.
     The hazard goes on falling only if there are no such spells, and it falls after the first days.
     """
-    if fit.shape >= 1 or model.clock.name == "age":
+    if fit.shape >= 1 or "failure" not in model.clock.renewed_by:
         return model
     risk = fit.risk
     step = float(np.median(risk.episodes.resolution[risk.failed]))

@@ -11,7 +11,7 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intensity.estimates import Fit
-from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE
+from fleetlife.analytics.intensity.likelihood import FRAILTY
 
 # A misfit misleads if it puts a tenth of the failures at the wrong ages, and is beyond chance.
 LARGEST_MISFIT = 0.1
@@ -73,14 +73,14 @@ def misfit_of(fit: Fit) -> Misfit | None:
     distance = float(abs(excess[worst]) + 0.5 / count)
     p_value = float(special.kolmogorov(np.sqrt(count) * distance))
     misleads = distance > LARGEST_MISFIT and p_value < _LEVEL
-    is_early = uniform[worst] < 0.25 and fit.peak.values.get(SHAPE, 0.0) <= 0
-    cause = _cause(too_many=excess[worst] > 0, is_early=is_early) if misleads else None
+    cause = _cause(excess[worst] > 0, uniform[worst], fit.shape) if misleads else None
     return Misfit(distance, p_value, cause)
 
 
-def _cause(*, too_many: bool, is_early: bool) -> str:
+def _cause(too_many: bool, place: float, shape: float) -> str:
     """From where the misfit is greatest, and whether too many failures have come by then."""
-    if too_many and is_early:
+    # A shape below 1 that bursts have forced on the fit errs on either side.
+    if shape < 1 or (too_many and place < 0.25 and shape == 1):
         return "failures come in bursts, as when one fault is logged several times"
     if too_many:
         return "short and long lives are mixed, as when several modes or kinds of part are pooled"

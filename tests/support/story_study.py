@@ -18,6 +18,7 @@ from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.advice.findings import findings_of
 from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.model.fitted import model_fleets
+from fleetlife.transforms.analyses.model.rivals import clock_questions
 from fleetlife.transforms.frames import conform, empty
 
 AS_OF = SINCE + timedelta(hours=HOURS)
@@ -74,7 +75,7 @@ def study(name: str, seeds: range) -> pl.DataFrame:
     accounts, settings = accounted(stories)
     models = model_fleets(accounts, settings)
     findings, advice = findings_of(models, settings), replacement_advice(models, settings)
-    rows = []
+    rows, asked = [], set(clock_questions(models, settings)["fleet"])
     for fleet, story in stories.items():
         found = set(findings.filter(fleet=fleet)["code"])
         overall = advice.replacement_ages.filter(fleet=fleet)["age"].item()
@@ -87,6 +88,7 @@ def study(name: str, seeds: range) -> pl.DataFrame:
                 "false": " ".join(sorted(found - story.findings)),
                 "of_best": advised / best,
                 "of_present": advised / present,
+                "asked": fleet in asked,
             }
         )
     return pl.DataFrame(rows)
@@ -98,6 +100,7 @@ def shares(judged: pl.DataFrame) -> dict[str, float]:
         false=(pl.col("false") != "").mean(),
         near_best=(pl.col("of_best") <= 1.1).mean(),
         dearer=(pl.col("of_present") > 1.02).mean(),
+        asked=pl.col("asked").mean(),
     ).row(0, named=True)
 
 

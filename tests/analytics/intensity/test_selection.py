@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from fleetlife.analytics.intensity.episodes import Clock
 from fleetlife.analytics.intensity.prediction import asset_factors, expected_failures
 from fleetlife.analytics.intensity.selection import fit_intensity
 from fleetlife.demo.story_fleets import YEAR, Causes, Part, simulate
@@ -84,6 +85,28 @@ def test_the_model_expects_the_failures_that_it_was_fitted_to():
 def test_a_large_fleet_is_sampled_and_takes_its_level_from_all():
     episodes = renewals(np.random.default_rng(2).exponential(7, (8000, 10)))
     assert fit_intensity(episodes, 0.9).scale.value == pytest.approx(episodes.life.sum() / 72_000)
+
+
+def test_only_a_hazard_that_goes_on_falling_counts_as_early_failures():
+    random = np.random.default_rng(4)
+    steady = random.exponential(1000, (20, 60))
+    spells = np.repeat(random.choice([0.15, 1.0], (20, 10)), 6, axis=1)
+    falling, wandering = (
+        fit_intensity(renewals(lives), 0.9, clock="renewal")
+        for lives in (1000 * random.weibull(0.6, (20, 60)), steady * spells)
+    )
+    assert max(falling.shape.upper, wandering.shape.upper) < 1
+    assert (falling.keeps_falling, falling.early_excess) == (True, None)
+    assert not wandering.keeps_falling
+    assert wandering.early_excess.share.lower > 0.1
+
+
+def test_joining_rows_keeps_a_modes_ages_at_failure():
+    whole = told(GEARBOXES, "gearbox")
+    joined = whole.cut_only_at({"failure"})
+    assert len(joined.life) == whole.failed.sum() + len(whole.first) < len(whole.life)
+    ages = [(each.ages(Clock())[0] + each.life)[each.failed] for each in (whole, joined)]
+    assert ages[1] == pytest.approx(ages[0])
 
 
 def test_lives_of_two_kinds_fail_the_residual_test():

@@ -15,3 +15,4 @@ def test_the_stories_are_told_rightly_and_the_advice_is_near_the_best():
     assert min(overall["found"], overall["near_best"]) >= 0.9
     assert overall["false"] <= 0.1
     assert overall["dearer"] <= 0.02
+    assert overall["asked"] <= 0.02

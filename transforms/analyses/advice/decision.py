@@ -144,8 +144,8 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
         if is_irregular and gain.lower > 0:
             reason += f" Its timing varies; holding to it would save {bounded(gain, share)}."
         if row.get("saving_lower", 0) > 0:
-            reason += f" It saves about {share(row['saving'])} of the cost of running to failure"
-            reason += ", by extrapolation." if policies.is_cut_short else "."
+            reason += f" Renewing at that age costs about {share(row['saving'])} less than running"
+            reason += " to failure, by extrapolation." if policies.is_cut_short else " to failure."
     else:
         action = "lengthen" if age > interval else "shorten"
         reason = (

@@ -108,9 +108,9 @@ def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
     renewal += "" if clock.planned_renews == "nothing" else " or planned work"
     if not rises and not model.keeps_falling:
         return
-    if not rises and (repairs_renew(clock) or clock.planned_renews != "nothing"):
+    if not rises and clock.renewed_by:
         code, message = "early_failures", _clustering(fitted, model.shape, renewal, units)
-    elif repairs_renew(clock):
+    elif rises and repairs_renew(clock):
         code = "wear_out"
         message = f"Wear-out: the failure rate {effect} each time the age since {renewal} doubles."
         message += _first_tenth(fitted, model.shape.value, units)
@@ -178,7 +178,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
     ratio = mapped(step.ratio, lambda each: each ** _rate_power(model))
     day, first, last = (units.date(each) for each in step.day)
     when = f"around {day}" + (f", between {first} and {last}" if first != last else "")
-    if ratio.value < _SUSPECT_FALL:
+    if ratio.value < _SUSPECT_FALL and fitted.subject.mode is None:
         message = (
             f"The log thins out {when}: recorded failures {change(ratio)}. Do not read that as "
             "an improvement until missing records and idle assets are ruled out."
@@ -186,7 +186,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
     else:
         message = (
             f"The failure rate {change(ratio)} {when}. Look for what changed then, in the assets, "
-            "their use or the recording."
+            f"their use or {'how this mode is coded' if fitted.subject.mode else 'the recording'}."
         )
     if earlier:
         moves = (

@@ -120,8 +120,9 @@ def _age_for_each(groups: list[Row], units: Units) -> str:
     column = advised[0]["attribute"]
     ages = [
         f"{units.life(row['age'])} for “{row['value']}”"
+        + " (extrapolated)" * bool(row["extrapolated"])
         for row in advised
         if row["attribute"] == column
     ]
     listed = ", ".join(ages) if len(ages) <= _NAMED_GROUPS else "see `replacement_ages_by_group`"
-    return f" Separate ages by {column} cost less still: {listed}."
+    return f" It costs less still to treat each group of “{column}” apart: {listed}."

@@ -111,6 +111,7 @@ def _law_of_model(fitted: Modelled, confidence: float) -> dict[str, Any]:
     figures = life_figures(model, fitted.subject.reported, confidence)
     allowed = " and ".join(", ".join(_allowances(model)).rsplit(", ", 1))
     effect = "follows a Weibull law of age" if model.shape else "shows no clear effect of age"
+    effect = effect if model.is_adequate else "fits no law of age well"
     reason = f"{f'Allowing for {allowed}, the' if allowed else 'The'} failure rate {effect}."
     if not model.keeps_falling:
         reason += " Its shape is below 1 because failures come in clusters, not because of youth."

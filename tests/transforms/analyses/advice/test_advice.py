@@ -202,3 +202,13 @@ def test_the_cost_curve_is_lowest_at_the_advised_age_and_follows_the_integral():
         exact = (10 - 9 * survival(age)) / integrate.fixed_quad(survival, 0, age, n=30)[0]
         assert low <= rate <= high
         assert rate == pytest.approx(exact, rel=0.02)
+
+
+def test_clusters_are_repeat_failures_and_several_steps_are_one_finding():
+    steps = Step(near(3.0), near(4.0)), Step(near(6.0), near(0.1))
+    excess = Repeats(48, near(0.2))
+    fitted = fleet(0.6, keeps_falling=False, early_excess=excess, calendar=CalendarFactor(steps))
+    found = findings_of([fitted], Settings())
+    assert found["code"].to_list() == ["rate_change", "repeat_failures"]
+    assert found["message"][0].startswith("The log thins out around 7 Jan 2021")
+    assert "rose around 4 Jan 2021" in found["message"][0]

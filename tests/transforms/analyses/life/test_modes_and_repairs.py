@@ -77,3 +77,11 @@ def test_repairs_are_fitted_with_open_outages_censored():
     assert (fit["shape"], fit["scale"]) == pytest.approx((1.2, np.e), rel=0.1)
     restored = found.survival.filter(pl.col("age") <= np.e, subject="repair")["share_ended"]
     assert restored[-1] == pytest.approx(0.5, abs=0.05)
+
+
+def test_no_age_is_advised_where_every_law_is_rejected():
+    random = np.random.default_rng(5)
+    ages = random.choice([100, 400, 900, 2000], 400) * random.weibull(40, 400)
+    costs = {"replacement": {"planned_cost": 1, "failure_cost": 10}}
+    found = estimate(observations("F", ages), settings={"fleet": {"F": costs}}, repairable=False)
+    assert found.replacement_ages["status", "age"].rows() == [("poor_fit", None)]
