@@ -93,7 +93,7 @@ class CostHistory:
             np.bincount(failure, np.nan_to_num(repair_costs)).astype(float),
             (known - before_year) / span,
             planned * months * _MONTH_DAYS / span,
-            np.count_nonzero(np.bincount(failure[np.isfinite(repair_costs)])),
+            len(np.unique(failure[np.isfinite(repair_costs)])),
             np.isfinite(judged).sum() / max(len(judged), 1),
             len(jobs) > 0 and bool(np.isnan(job_costs).all()),
         )
