@@ -1,6 +1,7 @@
 """The nightly report: the latest run, as one offline HTML page."""
 
 from fleetlife.reports.chart_registry import ChartRegistry
+from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.fleets import fleet_sections, fleet_views
 from fleetlife.reports.page import render_page
 from fleetlife.reports.quality import data_quality
@@ -30,10 +31,7 @@ _WARNINGS = "FROM warnings ORDER BY code, rowid"
 
 def render_report(warehouse: Warehouse) -> str:
     """The HTML of the latest successful run, from the warehouse's tables alone."""
-    runs = warehouse.query(_RUN)
-    if runs.is_empty():
-        raise WorkspaceError("The warehouse holds no run to report on. Use `fleetlife run` first.")
-    run, registry = runs.row(0, named=True), ChartRegistry()
+    run, registry = reported_run(warehouse), ChartRegistry()
     alerts, warnings = (warehouse.query(sql).to_dicts() for sql in (_ALERTS, _WARNINGS))
     fleets = fleet_sections(warehouse, registry, run["timezone"], alerts, warnings)
     return render_page(
@@ -52,3 +50,11 @@ def render_report(warehouse: Warehouse) -> str:
         trees=tree_sections(warehouse, registry),
         quality=data_quality(warehouse),
     )
+
+
+def reported_run(warehouse: Warehouse) -> Row:
+    """The row of `runs` whose results the warehouse holds."""
+    runs = warehouse.query(_RUN)
+    if runs.is_empty():
+        raise WorkspaceError("The warehouse holds no run to report on. Use `fleetlife run` first.")
+    return runs.row(0, named=True)

@@ -26,7 +26,9 @@ def stored_views(html_of: Mapping[str, str]) -> list[StoredView]:
     """Each fleet's view, from its rendered HTML. Many are packed, to cost nothing until opened."""
     if len(html_of) <= MAX_PLAIN:
         return [StoredView(fleet_address(fleet), Markup(html)) for fleet, html in html_of.items()]
-    return [
-        StoredView(fleet_address(fleet), packed=b64encode(zlib.compress(html.encode())).decode())
-        for fleet, html in html_of.items()
-    ]
+    return [StoredView(fleet_address(name), packed=packed(html)) for name, html in html_of.items()]
+
+
+def packed(text: str, level: int = 6) -> str:
+    """Text deflated at a zlib `level` and in base 64, as `unpacked` in assets/dom.js reads it."""
+    return b64encode(zlib.compress(text.encode(), level)).decode()

@@ -78,7 +78,8 @@ class Build:
         # The log of a program that wrote to the old file must not be replayed into the new.
         self.workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
         move_into_place(self.staged(self.workspace.database), self.workspace.database)
-        for path in sorted(staging.rglob("*")):
+        # Pages go last, so that none is in place before the files that it loads.
+        for path in sorted(staging.rglob("*"), key=lambda path: (path.suffix == ".html", path)):
             if path.is_file():
                 move_into_place(path, self.workspace.root / path.relative_to(staging))
 

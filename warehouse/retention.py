@@ -1,13 +1,16 @@
 """Delete old results and reports. Raw rows, the archive and issued forecasts always stay."""
 
 import re
+import shutil
 from contextlib import suppress
 
 from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA
 from fleetlife.warehouse.database import Warehouse
-from fleetlife.warehouse.workspace import Workspace
+from fleetlife.warehouse.workspace import Workspace, asset_folder
 
 _DATED_REPORT = re.compile(r"\d{4}-\d\d-\d\d-run-(\d+)\.html")
+# The asset files are large. Those of the run before stay, for a page that is still open.
+_RUNS_WITH_ASSETS = 2
 
 
 def prune_history(warehouse: Warehouse, good_runs: int) -> None:
@@ -22,9 +25,17 @@ def prune_history(warehouse: Warehouse, good_runs: int) -> None:
 
 
 def prune_reports(workspace: Workspace, reports: int) -> None:
-    """Keep the latest `reports` dated reports. A copy under another name is never removed."""
+    """Keep the latest `reports` dated reports, and the asset files of the last two of them.
+
+    A copy under another name is never removed.
+    """
     found = (_DATED_REPORT.fullmatch(path.name) for path in workspace.reports.iterdir())
     newest_first = sorted(filter(None, found), key=lambda name: -int(name[1]))
     for name in newest_first[reports:]:
         with suppress(OSError):  # The next run will try again.
             (workspace.reports / name[0]).unlink()
+    with_assets = newest_first[: max(1, min(reports, _RUNS_WITH_ASSETS))]
+    kept = {workspace.reports / asset_folder(int(name[1])) for name in with_assets}
+    for folder in (workspace.reports / asset_folder(0)).parent.glob("run-*"):
+        if folder.name.removeprefix("run-").isdecimal() and folder not in kept:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -8,6 +8,11 @@ from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.migrations import format_version
 
 
+def asset_folder(run_id: int) -> str:
+    """The folder of a run's asset files, from the folder of reports."""
+    return f"assets/run-{run_id}"
+
+
 @dataclass(frozen=True)
 class Workspace:
     """The paths within a workspace. Making one creates nothing on disk."""

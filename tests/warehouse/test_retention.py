@@ -8,5 +8,6 @@ def test_old_results_and_reports_go_and_raw_rows_stay(project):
     assert project.column("SELECT run_id FROM history.fleet_summary ORDER BY 1") == [2, 3]
     assert project.column("SELECT count(*) FROM raw_rows WHERE load_id = 1") == [12]
     assert project.column("SELECT DISTINCT run_id FROM issued_forecasts ORDER BY 1") == [1, 2, 3]
-    reports = sorted(path.name for path in project.workspace.reports.iterdir())
+    reports = sorted(path.name for path in project.workspace.reports.glob("*.html"))
     assert reports == ["2025-06-01-run-3.html", "audit.html", "latest.html"]
+    assert [path.name for path in (project.workspace.reports / "assets").iterdir()] == ["run-3"]

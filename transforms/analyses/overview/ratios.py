@@ -56,7 +56,7 @@ def rate_ratio(days: pl.DataFrame, weeks: int, confidence: float) -> Ratio | Non
 
 
 def at_latest_sizes(days: pl.DataFrame) -> pl.DataFrame:
-    """Scale each fleet's earlier days to its latest hours, so that the mix of fleets is the same."""
+    """Scale each fleet's earlier days to its latest hours, so that the mix stays the same."""
     hours, is_latest = pl.col("hours"), pl.col("is_latest")
     growth = (hours.filter(is_latest).sum() / hours.filter(~is_latest).sum()).over("fleet")
     scale = pl.when(~is_latest & growth.is_finite()).then(growth).otherwise(1)

@@ -1,0 +1,101 @@
+"""The files beside the report that hold each asset's figures, events and source rows.
+
+They are scripts, as a page opened from disk can load nothing else. Each hands assets/asset.js its
+run's stamp and deflated JSON, in columns. `index.js` says in which numbered file an asset is.
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+import polars.selectors as cs
+
+from fleetlife.reports import asset_queries
+from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.views import packed
+from fleetlife.warehouse.database import Warehouse
+
+# Beyond these, the oldest events are left out, and the cells of the oldest rows. Together they
+# keep the files of any log under some tens of MB, and their writing to a few seconds.
+MAX_EVENTS = 1_000_000
+MAX_CELL_BYTES = 64_000_000
+# A file of about this many events opens at once. An asset's figures weigh as much as a few.
+_EVENTS_IN_A_FILE, _EVENTS_IN_AN_ASSET = 10_000, 5
+_ASSET = ["fleet", "asset"]
+
+
+def run_stamp(run: Row) -> str:
+    """What tells this run's files from those of any other, in any workspace."""
+    return f"{run['run_id']} {run['started_at']}"
+
+
+def write_asset_files(warehouse: Warehouse, run: Row, folder: Path) -> None:
+    """Write the files of `run`, a row of `runs`, into a new `folder`."""
+    folder.mkdir(parents=True)
+    for name, content in _contents(warehouse, run["timezone"]):
+        # The fastest level: the others take three times as long to save a fifth.
+        arguments = json.dumps([name, run_stamp(run), packed(content, level=1)])
+        (folder / f"{name}.js").write_text(f"assetFile(...{arguments});\n", encoding="utf-8")
+
+
+def _contents(warehouse: Warehouse, zone: str) -> Iterator[tuple[str, str]]:
+    """Each file's name and JSON."""
+    assets = warehouse.query(asset_queries.ASSETS).with_row_index("number")
+    events, limits = _events(warehouse)
+    events = events.join(assets.select("number", *_ASSET), _ASSET).drop(_ASSET)
+    counts = events.group_by("number").len()
+    weight = pl.col("len").fill_null(0) + _EVENTS_IN_AN_ASSET
+    assets = assets.join(counts, "number", "left", maintain_order="left").with_columns(
+        file=(weight.cum_sum() - weight) // _EVENTS_IN_A_FILE
+    )
+    index = {
+        "assets": assets.select(*_ASSET, "file"),
+        "fleets": warehouse.query(asset_queries.FLEETS),
+        "loads": warehouse.query("SELECT load_id, file, header FROM loads"),
+        "limits": limits,
+    }
+    yield "index", _json(index, zone)
+    rows_of = events.join(assets.select("number", "file"), "number").partition_by(
+        "file", as_dict=True, include_key=False
+    )
+    for key, group in assets.drop("len").partition_by("file", as_dict=True).items():
+        rows = rows_of.pop(key, events.clear()).sort(
+            "number", "at", "life", "row_number", "outage_id", descending=[False] + [True] * 4
+        )
+        yield str(key[0]), _json({"assets": group, "events": rows}, zone)
+
+
+def _events(warehouse: Warehouse) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The events that are kept, with any cells; and one row that says what the limits left out."""
+    events = warehouse.query(asset_queries.EVENTS)
+    [(row_bytes,)] = warehouse.rows("SELECT coalesce(avg(strlen(cells)), 1) FROM store.raw_cells")
+    has_row = pl.col("row_number").is_not_null()
+    # Undated rows come last, and have their cells only if there is room after the dated.
+    newest = events.sort("at", "row_number", descending=True, nulls_last=True).head(MAX_EVENTS)
+    with_cells = newest.filter(has_row).head(int(MAX_CELL_BYTES / row_bytes))
+    lineage = ["load_id", "sheet", "row_number"]
+    warehouse.connection.register("wanted", with_cells.select(lineage).to_arrow())
+    cells = warehouse.query(asset_queries.CELLS)
+    warehouse.connection.unregister("wanted")
+    is_cut = events.height > MAX_EVENTS
+    limits = {
+        "events": MAX_EVENTS if is_cut else None,
+        "events_from": newest["at"].min() if is_cut else None,
+        "cells": with_cells.height,
+    }
+    return newest.join(cells, lineage, "left"), pl.DataFrame([limits])
+
+
+def _json(frames: dict[str, pl.DataFrame], zone: str) -> str:
+    """An object of tables, each an object of columns. Instants become local minutes from 1970."""
+    local = cs.datetime().dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+    plain = (
+        local.dt.replace_time_zone(None).dt.epoch("s") // 60,
+        pl.when(cs.float().is_finite()).then(cs.float().round_sig_figs(7)),
+    )
+    tables = (
+        f'"{name}":{frame.with_columns(plain).select(pl.all().implode()).write_ndjson()}'
+        for name, frame in frames.items()
+    )
+    return "{" + ",".join(tables) + "}"
