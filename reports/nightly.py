@@ -1,8 +1,11 @@
 """The nightly report: the latest run, as one offline HTML page."""
 
+from fleetlife.reports.asset_files import run_stamp
 from fleetlife.reports.chart_registry import ChartRegistry
+from fleetlife.reports.fleet_list import fleet_list
 from fleetlife.reports.fleet_rows import Row
-from fleetlife.reports.fleets import fleet_sections, fleet_views
+from fleetlife.reports.fleets import fleet_views
+from fleetlife.reports.news import news_since_last_run
 from fleetlife.reports.page import render_page
 from fleetlife.reports.quality import data_quality
 from fleetlife.reports.questions import group_questions
@@ -12,6 +15,7 @@ from fleetlife.reports.warning_groups import group_warnings
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.status import read_questions
+from fleetlife.warehouse.workspace import asset_folder
 
 # A failed run leaves the last good results in place, and those are what the page shows.
 _RUN = "FROM runs ORDER BY status IS NOT DISTINCT FROM 'failed', run_id DESC LIMIT 1"
@@ -33,22 +37,37 @@ def render_report(warehouse: Warehouse) -> str:
     """The HTML of the latest successful run, from the warehouse's tables alone."""
     run, registry = reported_run(warehouse), ChartRegistry()
     alerts, warnings = (warehouse.query(sql).to_dicts() for sql in (_ALERTS, _WARNINGS))
-    fleets = fleet_sections(warehouse, registry, run["timezone"], alerts, warnings)
+    fleets, questions = fleet_list(warehouse, run["timezone"]), read_questions(warehouse)
+    views = fleet_views(warehouse, registry, run, alerts, warnings)
+    known = {row["fleet"]: row for row in fleets.every}
+    place = {fleet: place for place, fleet in enumerate(known)}
+
+    def stake(row: Row) -> int:
+        """What concerns no one fleet concerns them all, and comes first."""
+        return place.get(row["fleet"], -1)
+
     return render_page(
         "nightly.html.jinja",
         registry,
         run=run,
+        zone=run["timezone"],
         window=warehouse.query(_WINDOW).row(0, named=True),
-        questions=group_questions(read_questions(warehouse)),
+        questions=group_questions(sorted(questions, key=stake)),
+        provisional={row["fleet"] for row in questions},
+        overview=warehouse.records("FROM overview"),
+        news=news_since_last_run(warehouse, run["run_id"]),
         figures_moved=[row for row in warnings if row["code"] == "figures_moved"],
-        alerts=alerts,
+        priorities=warehouse.records("FROM priorities ORDER BY rank"),
+        alerts=sorted(alerts, key=lambda a: (a["severity"] != "high", not a["is_new"], stake(a))),
         warnings=group_warnings(warnings),
         fleets=fleets,
-        views=stored_views(fleet_views(warehouse, registry, run, alerts, warnings)),
-        fleet_named={section.summary["fleet"]: section for section in fleets},
+        known=known,
+        views=stored_views({fleet: views[fleet] for fleet in known}),
         systems=system_sections(warehouse, registry),
         trees=tree_sections(warehouse, registry),
         quality=data_quality(warehouse),
+        asset_folder=asset_folder(run["run_id"]),
+        stamp=run_stamp(run),
     )
 
 

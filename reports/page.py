@@ -10,6 +10,9 @@ from fleetlife.reports import formats, links, warning_groups
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.vega_bundle import vega_bundle
 
+# In order: each may use what those before it define.
+_SCRIPTS = ("dom.js", "asset_files.js", "asset.js", "search.js", "page.js", "router.js")
+
 
 def render_page(template: str, registry: ChartRegistry, **context: object) -> str:
     """Render a template with `context`, inlining the styles, scripts and the charts' specs."""
@@ -19,7 +22,7 @@ def render_page(template: str, registry: ChartRegistry, **context: object) -> st
         specs=specs,
         vega=Markup(vega_bundle()) if specs else None,
         chart_script=_assets("charts.js"),
-        page_script=_assets("page.js", "router.js"),
+        page_script=_assets(*_SCRIPTS),
         style=_assets("report.css", "fleet.css"),
         **context,
     )

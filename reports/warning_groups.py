@@ -1,13 +1,10 @@
 """Warnings, grouped by code under a headline that needs no manual."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeVar
 
 from fleetlife.reports import formats
 from fleetlife.reports.fleet_rows import Row
-
-_Fleet = TypeVar("_Fleet")
 
 # These can make a headline figure wrong, and someone can mend them, so the first screen has them.
 _TO_CHECK = {
@@ -87,10 +84,10 @@ class WarningGroup:
         """The greatest impact of these warnings; 0 if none has one."""
         return max(row.get("impact") or 0.0 for row in self.warnings)
 
-    def among(self, by_name: Mapping[str, _Fleet]) -> list[_Fleet]:
-        """The values of `by_name` for the fleets that these warnings name, in its order."""
+    def among(self, fleets: Iterable[str]) -> list[str]:
+        """Those of `fleets` that these warnings name, in their order."""
         names = {row["fleet"] for row in self.warnings}
-        return [fleet for name, fleet in by_name.items() if name in names]
+        return [fleet for fleet in fleets if fleet in names]
 
 
 def headline(code: str) -> str:

@@ -5,13 +5,6 @@
   const drawn = new WeakSet();
   const places = () => document.querySelectorAll(".view.shown [data-chart]");
 
-  function rowsOf(columns) {
-    const names = Object.keys(columns);
-    return columns[names[0]].map((_, row) =>
-      Object.fromEntries(names.map((name) => [name, columns[name][row]])),
-    );
-  }
-
   async function draw(place, width) {
     if (drawn.has(place)) return;
     drawn.add(place);

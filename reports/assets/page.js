@@ -1,4 +1,4 @@
-// Sorting, finding and unfolding. The page can be read without any of it.
+// Sorting, and unfolding for print. The page can be read without any of it.
 (() => {
   const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
@@ -16,33 +16,14 @@
     table.tBodies[0].replaceChildren(...keyed.map(({ row }) => row));
   }
 
-  for (const heading of document.querySelectorAll(".sortable thead th")) {
-    heading.addEventListener("click", () => sort(heading.closest("table"), heading));
-  }
-
-  const filter = document.getElementById("fleet-filter");
-  if (filter) {
-    filter.hidden = false;
-    filter.addEventListener("input", () => {
-      const wanted = filter.value.trim().toLowerCase();
-      for (const cell of document.querySelectorAll("#fleets [data-name]")) {
-        cell.parentElement.hidden = !cell.firstChild.textContent.toLowerCase().includes(wanted);
-      }
-    });
-  }
-
-  const showAll = document.getElementById("all-fleets");
-  if (showAll) {
-    showAll.hidden = false;
-    showAll.addEventListener("click", () => {
-      document.querySelector(".overview").classList.add("whole");
-      showAll.remove();
-    });
-  }
+  addEventListener("click", ({ target }) => {
+    const heading = target.closest(".sortable thead th");
+    if (heading) sort(heading.closest("table"), heading);
+  });
 
   let folded = [];
   addEventListener("beforeprint", () => {
-    folded = [...folded, ...document.querySelectorAll("details:not([open])")];
+    folded = [...folded, ...document.querySelectorAll(".view.shown details:not([open])")];
     folded.forEach((details) => (details.open = true));
   });
   addEventListener("afterprint", () => folded.splice(0).forEach((details) => (details.open = false)));

@@ -9,8 +9,7 @@
   async function unpack(view) {
     const packed = view.querySelector(":scope > script");
     if (!packed) return;
-    const bytes = Uint8Array.from(atob(packed.textContent), (letter) => letter.charCodeAt(0));
-    const html = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
+    const html = await unpacked(packed.textContent);
     // This HTML was escaped when it was rendered, like the rest of the page.
     if (packed.isConnected) view.innerHTML = html;
   }
@@ -23,17 +22,15 @@
       return [hash];
     }
   }
-  const escaped = (name) => encodeURIComponent(name).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 
   async function targetOf(hash) {
     const names = namesIn(hash || "overview");
-    if (names[0] === "asset" && names.length === 3) {
-      await dispatchAsset(names[1], names[2]);
-      return document.getElementById("asset");
-    }
-    return document.getElementById(names.map(escaped).join("/")) ?? document.getElementById("missing");
+    if (names[0] !== "asset" || names.length !== 3) return document.getElementById(addressOf(...names)) ?? document.getElementById("missing");
+    const view = document.getElementById("asset");
+    const section = await assetView(names[1], names[2]);
+    if (address === hash) view.replaceChildren(section);
+    return view;
   }
-  const dispatchAsset = (fleet, asset) => window.drawAsset?.(fleet, asset);
 
   async function route() {
     const hash = location.hash.slice(1);
@@ -48,7 +45,7 @@
 
     document.querySelector(".view.shown")?.classList.remove("shown");
     view.classList.add("shown");
-    for (const link of document.querySelectorAll("#top nav a")) link.ariaCurrent = link.hash === `#${view.id}` ? "page" : null;
+    for (const link of document.querySelectorAll("#top nav > a")) link.ariaCurrent = link.hash === `#${view.id}` ? "page" : null;
     for (let fold = target.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
     const heading = view.querySelector("h2");
     document.title = view.id === "overview" || !heading ? title : `${heading.textContent} · ${title}`;

@@ -10,6 +10,8 @@ WEEKS = (52, 26, 13, 4)
 # The fleets compared must hold this share of the recent failures, to speak for the whole.
 _MOST = 0.8
 _RECENT = timedelta(weeks=13)
+# The periods end up to this much sooner, to take in fleets whose records end a little earlier.
+_LAG = timedelta(weeks=1)
 # A week or more without failures, where this many were due, is a gap in the log or a shutdown.
 _GAP_DAYS, _GAP_FAILURES = 7, 15
 
@@ -47,6 +49,7 @@ def comparable_periods(days: pl.DataFrame) -> Periods | None:
     )
     weight = pl.col("weight")
     end = spans.filter(weight.cum_sum() >= _MOST * weight.sum())["end"][0]
+    end = spans.filter(pl.col("end") >= end - _LAG)["end"][-1]
     active = spans.filter(pl.col("end") >= end)
     for weeks in WEEKS:
         start = end - timedelta(weeks=2 * weeks)

@@ -1,0 +1,164 @@
+// The view of one asset: its figures against its fleet's, its timeline, and its source rows.
+const assetView = (() => {
+  const FIRST_EVENTS = 25;
+  const KINDS = { failure: "Failure", planned: "Planned", uncounted: "Not counted", survived: "No failure" };
+  const STATES = { down: "Down", planned: "In planned work", failed: "Failed", retired: "Retired" };
+
+  const number = (value) => value.toLocaleString("en", Math.abs(value) < 100 ? { maximumSignificantDigits: Math.abs(value) < 1 ? 2 : 3 } : { maximumFractionDigits: 0 });
+  const length = (hours) => (hours >= 72 ? `${number(hours / 24)} days` : `${number(hours)} h`);
+  const chance = (share) => (share < 0.01 ? "under 1%" : share > 0.99 ? "over 99%" : `${Math.round(100 * share)}%`);
+  // Two digits of the distance to 100%, as in reports/formats.py.
+  const percent = (share) => `${(100 * share).toFixed(share >= 1 ? 0 : Math.min(6, Math.max(1, 1 - Math.floor(Math.log10(100 - 100 * share)))))}%`;
+  // Instants are already local, in minutes, so they are written as if in UTC.
+  const dateOf = (minutes) => new Date(60000 * minutes);
+  const month = (date) => date.toUTCString().slice(8, 11);
+  const day = (minutes, date = dateOf(minutes)) => `${date.getUTCDate()} ${month(date)} ${date.getUTCFullYear()}`;
+  const when = (minutes) => day(minutes) + (minutes % 1440 ? `, ${dateOf(minutes).toISOString().slice(11, 16)}` : "");
+  const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+  function figures(asset, fleet, money) {
+    const tile = (label, name, written, more) =>
+      asset[name] !== null &&
+      make("div", {}, make("dt", {}, label), make("dd", {}, written(asset[name]), make("small", {}, fleet[name] !== null && `fleet ${written(fleet[name])}`, more && ` · ${more}`)));
+    return make("dl", { class: "tiles" },
+      fleet.repairable && tile("Failures a year", "failures_per_year", number, `${number(asset.failures ?? 0)} in all`),
+      tile("Chance of failing in 30 days", "chance", chance, `${asset.rank} of ${number(fleet.ranked ?? 0)} by risk`),
+      tile("Cost a year", "cost_per_year", money, `${money(asset.cost ?? 0)} in all`),
+      tile("Availability", "availability", percent),
+      tile("Mean repair", "mttr_hours", length),
+    );
+  }
+
+  // The source rows of one outage, or of planned jobs that began together, make one event.
+  function eventsOf(rows) {
+    const events = new Map();
+    for (const row of rows) {
+      const key = row.outage_id ?? `${row.kind} ${row.at ?? `${row.load_id} ${row.sheet} ${row.row_number}`}`;
+      if (!events.has(key)) events.set(key, { ...row, sources: [] });
+      if (row.row_number !== null) events.get(key).sources.unshift(row);
+    }
+    return [...events.values()];
+  }
+
+  // Round dates between two instants, few enough for a phone.
+  function ticks(from, to) {
+    const months = (to - from) / 43830;
+    if (months < 2) return [0.15, 0.5, 0.85].map((share) => from + share * (to - from)).map((at) => [at, when(Math.round(at)).split(",")[0]]);
+    const step = [1, 2, 3, 6, 12, 24, 60, 120].find((each) => months / each <= (each < 12 ? 5 : 8)) ?? 600;
+    const found = [];
+    for (let index = step * Math.floor((12 * dateOf(from).getUTCFullYear()) / step); ; index += step) {
+      const date = new Date(Date.UTC(Math.floor(index / 12), index % 12));
+      if (date / 60000 > to) return found;
+      if (date / 60000 >= from) found.push([date / 60000, `${step < 12 ? month(date) + " " : ""}${date.getUTCFullYear()}`]);
+    }
+  }
+
+  function timeline(asset, events, open) {
+    const dated = events.filter((event) => event.at !== null);
+    if (!dated.length) return null;
+    const from = Math.min(asset.since ?? Infinity, dated.at(-1).at);
+    const to = Math.max(asset.as_of ?? -Infinity, dated[0].at, from + 60);
+    const share = (at) => 2 + (96 * (Math.min(at, to) - from)) / (to - from);
+    const x = (at) => `${share(at)}%`;
+    const hasPlanned = dated.some((event) => event.kind === "planned");
+    const foot = hasPlanned ? 84 : 48;
+    const marks = dated.map((event) => {
+      const width = Math.max(0.35, share(event.at + 60 * event.hours) - share(event.at));
+      const place = { x: x(event.at), width: `${width}%`, y: event.kind === "planned" ? 52 : 10, height: event.kind === "planned" ? 24 : 30 };
+      const mark = make("rect", { class: event.kind, ...place }, make("title", {}, [when(event.at), KINDS[event.kind], event.mode].filter(Boolean).join(" · ")));
+      mark.addEventListener("click", () => open(event));
+      return mark;
+    });
+    const axis = ticks(from, to).flatMap(([at, label]) => [
+      make("line", { x1: x(at), x2: x(at), y1: 0, y2: foot + 4 }),
+      make("text", { x: x(at), y: foot + 18, "text-anchor": share(at) < 8 ? "start" : share(at) > 92 ? "end" : "middle" }, label),
+    ]);
+    const observed = asset.since !== null && make("rect", { class: "observed", x: x(asset.since), width: `${Math.max(0, share(asset.as_of) - share(asset.since))}%`, y: 0, height: foot });
+    const key = (kind, label) => make("span", {}, make("i", { class: kind }), label);
+    return make("figure", { class: "timeline" },
+      make("h3", {}, "Timeline"),
+      make("svg", { width: "100%", height: foot + 24, role: "img", "aria-label": "A timeline of the events that are listed below" }, observed, axis, marks),
+      make("p", { class: "key note" }, key("failure", "Failure"), hasPlanned && key("planned", "Planned work"), key("observed", "Under observation"), make("span", {}, "A long stop is a wide mark.")),
+    );
+  }
+
+  function placeOf(row, loads) {
+    return [loads.get(row.load_id).file, row.sheet, `row ${row.row_number}`].filter(Boolean).join(", ");
+  }
+
+  function sourceRow(row, loads, limits) {
+    const header = loads.get(row.load_id).header ?? [];
+    const cell = (value, place) => make("code", {}, make("b", {}, `${header[place] ?? "(extra)"}: `), value || make("i", {}, "empty"));
+    return make("div", { class: "source" },
+      make("strong", {}, placeOf(row, loads)),
+      row.cells
+        ? make("div", { class: "cells" }, row.cells.map(cell))
+        : make("p", { class: "note" }, `Cells are kept for the newest ${counted(limits.cells, "row")} of the workspace. `, row.outage_id !== null && ["For this one: ", make("code", {}, `fleetlife sql "FROM outage_sources(${row.outage_id})"`)]),
+      row.corrections && make("p", { class: "note" }, `Corrected: ${row.corrections.join("; ")}`),
+    );
+  }
+
+  function eventItem(event, fleet, money, loads, limits) {
+    const [first, ...others] = event.sources;
+    const facts = [event.mode, event.hours > 0 && length(event.hours), event.is_open && "still open", event.cost && `cost ${money(event.cost)}`];
+    const line = [
+      make("span", { class: "when" }, event.at !== null ? when(event.at) : event.life !== null && `after ${number(event.life)} ${fleet.life_unit ?? ""}`),
+      make("span", { class: `kind ${event.kind}` }, KINDS[event.kind]),
+      make("span", { class: "what" }, facts.filter(Boolean).join(" · ")),
+    ];
+    if (!first) return make("div", { class: "event", tabindex: -1 }, line);
+    const where = make("span", { class: "where" }, placeOf(first, loads), others.length > 0 && ` and ${others.length} more`);
+    return make("details", {}, make("summary", { class: "event" }, line, where), event.sources.map((row) => sourceRow(row, loads, limits)));
+  }
+
+  function history(asset, events, itemOf) {
+    if (!events.length) return [make("p", { class: "absent" }, "No failure or planned work is on record for this asset.")];
+    const list = make("div", { class: "events" }, events.slice(0, FIRST_EVENTS).map(itemOf));
+    const more = make("button", { class: "plain" }, `Show all ${number(events.length)}`);
+    function reach(place) {
+      if (place >= list.children.length) {
+        events.slice(FIRST_EVENTS).forEach((event) => list.append(itemOf(event)));
+        more.remove();
+      }
+      const item = list.children[place];
+      (item.querySelector("summary") ?? item).focus();
+      return item;
+    }
+    more.addEventListener("click", () => reach(FIRST_EVENTS));
+    return [
+      timeline(asset, events, (event) => (reach(events.indexOf(event)).open = true)),
+      make("h3", {}, "History ", make("small", {}, "newest first; open a line to see its source rows")),
+      list,
+      events.length > FIRST_EVENTS && more,
+      events.some((event) => event.kind === "uncounted") && make("p", { class: "note" }, "“Not counted” marks an outage that began outside observation, or that opened it."),
+    ];
+  }
+
+  async function content(fleetName, name) {
+    const index = await assetTables("index");
+    const isIt = (row) => row.asset === name && row.fleet === fleetName;
+    const entry = index.assets.find(isIt);
+    if (!entry) throw new Error("This run has no such asset in this fleet.");
+    const file = await assetTables(String(entry.file));
+    const [asset, fleet, [limits]] = [file.assets.find(isIt), index.fleets.find((row) => row.fleet === fleetName), index.limits];
+    const loads = new Map(index.loads.map((load) => [load.load_id, load]));
+    const money = (value) => `${number(value)} ${fleet.currency ?? ""}`.trim();
+    const events = eventsOf(file.events.filter((row) => row.number === asset.number));
+    const about = [asset.since !== null && `Observed from ${day(asset.since)} to ${day(asset.as_of)}`, ...(asset.attributes ?? [])];
+    return [
+      make("p", { class: "note" }, STATES[asset.state] && [make("span", { class: "tag caution" }, STATES[asset.state]), " "], about.filter(Boolean).join(" · ")),
+      fleet.provisional && make("p", { class: "note" }, "Its fleet’s figures are provisional until a ", make("a", { href: "#questions" }, "question"), " is answered."),
+      asset.is_bad_actor && make("p", { class: "flag" }, `It fails more often than its like, beyond chance: ${counted(asset.failures, "failure")}, where ${number(asset.expected_failures)} were expected.`),
+      figures(asset, fleet, money),
+      asset.reason && make("p", { class: "note" }, asset.reason),
+      ...history(asset, events, (event) => eventItem(event, fleet, money, loads, limits)),
+      limits.events && make("p", { class: "note" }, `Only the workspace’s newest ${counted(limits.events, "row")} are listed${limits.events_from === null ? "" : `, from ${day(limits.events_from)}`}. The figures count them all.`),
+    ];
+  }
+
+  return async (fleet, name) =>
+    make("section", {},
+      make("header", {}, make("h2", {}, name), make("span", {}, "in ", make("a", { href: `#${addressOf("fleet", fleet)}` }, fleetTitle(fleet)))),
+      await content(fleet, name).catch((error) => make("p", { class: "absent" }, error.message)),
+    );
+})();

@@ -1,0 +1,92 @@
+"""The overview's list of fleets: the active in order of what is at stake, and the dormant."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from fleetlife.reports.fleet_rows import Row
+from fleetlife.warehouse.database import Warehouse
+
+# A year of 52 weeks, as in `overview`, with a bar for every four.
+BARS, BAR_DAYS = 13, 28
+# Cost or downtime orders the list if it is known for fleets with this share of the failures.
+_MOSTLY_KNOWN = 0.8
+
+# $1 is the time zone. Bar 0 holds the last whole days before the newest record of any fleet.
+_FLEETS = f"""
+    WITH latest AS (
+        SELECT max(coalesce(silent_since, as_of)) AS latest_at,
+               timezone($1, timezone('UTC', latest_at))::DATE AS latest_day
+        FROM fleet_summary
+    ),
+    bars AS (
+        SELECT fleet, greatest(latest_day - period_start - 1, 0) // {BAR_DAYS} AS bar,
+               sum(failures) AS failures, sum(down_hours) AS down_hours,
+               sum(observed_hours) AS observed_hours,
+               sum(coalesce(corrective_cost + planned_cost, corrective_cost, planned_cost)) AS cost
+        FROM fleet_periods, latest
+        WHERE grain = 'day' AND NOT is_silent AND bar < {BARS} GROUP BY ALL
+    ),
+    past_year AS (
+        SELECT fleet, sum(failures)::BIGINT AS year_failures, sum(down_hours) AS year_down_hours,
+               sum(cost) AS year_cost,
+               list({{'bar': bar, 'failures': failures::BIGINT}} ORDER BY bar) AS bars
+        FROM bars WHERE observed_hours > 0 GROUP BY fleet
+    ),
+    ahead AS (
+        SELECT fleet, horizon_days, mean AS forecast, p10, p90 FROM forecasts
+        WHERE metric = 'failures' AND mean IS NOT NULL
+        QUALIFY row_number() OVER (PARTITION BY fleet ORDER BY abs(horizon_days - 30), 2) = 1
+    ),
+    alerted AS (
+        SELECT fleet, count(*) AS alerts, bool_or(severity = 'high') AS is_urgent
+        FROM alerts GROUP BY fleet
+    )
+    SELECT *, coalesce(silent_since, as_of) AS last_at,
+           coalesce(last_at < latest_at - INTERVAL {BARS * BAR_DAYS} DAY, false) AS is_dormant,
+           coalesce(last_at < latest_at - INTERVAL {BAR_DAYS} DAY, false) AS is_behind
+    FROM fleet_summary CROSS JOIN latest
+    LEFT JOIN past_year USING (fleet) LEFT JOIN ahead USING (fleet) LEFT JOIN alerted USING (fleet)
+"""
+
+
+@dataclass(frozen=True)
+class FleetList:
+    """Rows of `fleet_summary` with their past year. `ordered_by` is the column that ranks them."""
+
+    active: list[Row]
+    dormant: list[Row]
+    ordered_by: str
+
+    @property
+    def every(self) -> list[Row]:
+        """The active fleets, and then the dormant."""
+        return [*self.active, *self.dormant]
+
+
+def fleet_list(warehouse: Warehouse, zone: str) -> FleetList:
+    """A fleet is dormant if its records end over a year before the newest of any fleet."""
+    fleets = warehouse.query(_FLEETS, [zone])
+    active = fleets.filter(~pl.col("is_dormant")).with_columns(
+        # The "next 30 days" of a fleet whose records stopped long ago are already past.
+        pl.when(~pl.col("is_behind")).then("forecast")
+    )
+    stake = _stake(active)
+    order = dict.fromkeys((stake, "year_failures", "failures"))
+    return FleetList(
+        active.sort("fleet")
+        .sort(list(order), descending=True, nulls_last=True, maintain_order=True)
+        .to_dicts(),
+        fleets.filter("is_dormant").sort("last_at", "fleet", descending=[True, False]).to_dicts(),
+        stake,
+    )
+
+
+def _stake(fleets: pl.DataFrame) -> str:
+    """The most telling column by which these fleets can be compared."""
+    failures = fleets["year_failures"]
+    has_one_currency = fleets["currency"].drop_nulls().n_unique() <= 1
+    for column in ("year_cost", "year_down_hours") if has_one_currency else ("year_down_hours",):
+        if failures.filter(fleets[column] > 0).sum() > _MOSTLY_KNOWN * float(failures.sum()):
+            return column
+    return "year_failures" if failures.count() else "failures"
