@@ -3,6 +3,7 @@
 from fleetlife.transforms.analyses.advice.declaration import ADVICE
 from fleetlife.transforms.analyses.alerts.declaration import ALERTING
 from fleetlife.transforms.analyses.changes.declaration import CHANGES_AND_REPEATS
+from fleetlife.transforms.analyses.comparisons.declaration import COMPARING
 from fleetlife.transforms.analyses.costs.declaration import COSTS
 from fleetlife.transforms.analyses.diagnosis.declaration import DIAGNOSIS
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
@@ -24,6 +25,7 @@ FLEET_ANALYSES = (
     COSTS,
     ADVICE,
     CHANGES_AND_REPEATS,
+    COMPARING,
     FORECASTING,
 )
 # These follow. They see all fleets at once, and the assembled `fleet_summary`.

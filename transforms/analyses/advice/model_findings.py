@@ -175,7 +175,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
         return
     # The latest step sets today's rate; those before it are its history.
     *earlier, step = steps
-    ratio = mapped(step.ratio, lambda each: each ** _rate_power(model))
+    ratio = mapped(step.ratio, lambda each: each ** rate_power(model))
     day, first, last = (units.date(each) for each in step.day)
     when = f"around {day}" + (f", between {first} and {last}" if first != last else "")
     if ratio.value < _SUSPECT_FALL and fitted.subject.mode is None:
@@ -200,7 +200,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
 def _is_settling(fitted: Modelled, day: float) -> bool:
     """Whether wearing parts' ages were mostly unknown until then, which can pass for a step."""
     model, episodes = fitted.model, fitted.subject.episodes
-    if _rate_power(model) == 1:
+    if rate_power(model) == 1:
         return False
     before = (np.minimum(episodes.day_to, day) - episodes.day_from).clip(0)
     return bool(before @ episodes.ages(model.clock)[1] < before.sum() / 2)
@@ -208,7 +208,7 @@ def _is_settling(fitted: Modelled, day: float) -> bool:
 
 def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
     calendar = model.calendar
-    power = _rate_power(model)
+    power = rate_power(model)
     if calendar.drift:
         ratio = mapped(calendar.drift, lambda each: each**power)
         message = f"Over time the failure rate {change(ratio, 'rises', 'falls')} a year."
@@ -225,7 +225,7 @@ def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
         yield Finding("seasonal", "rate_ratio", ratio, message)
 
 
-def _rate_power(model: IntensityModel) -> float:
+def rate_power(model: IntensityModel) -> float:
     """Under wear-out, a factor on the hazard moves the count of failures by this power of it."""
     wears = model.shape and model.shape.value > 1 and repairs_renew(model.clock)
     return 1 / model.shape.value if model.shape and wears else 1.0
@@ -273,7 +273,7 @@ def _repeats(model: IntensityModel, units: Units) -> Iterator[Finding]:
 
 
 def _groups(fitted: Modelled) -> Iterator[Finding]:
-    power = _rate_power(fitted.model)
+    power = rate_power(fitted.model)
     for column, factors in fitted.model.groups.items():
         with np.errstate(divide="ignore"):
             logs = np.log(np.array(factors))
@@ -298,7 +298,7 @@ def _frailty(fitted: Modelled) -> Iterator[Finding]:
     model = fitted.model
     if model.frailty_variance is None:
         return
-    power = _rate_power(model)
+    power = rate_power(model)
 
     def share_of_worst(variance: float) -> float:
         shape = 1 / max(variance, 1e-6)

@@ -1,0 +1,1 @@
+"""Failure rates of groups of assets, compared with other things held equal."""

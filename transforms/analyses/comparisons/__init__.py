@@ -1,0 +1,1 @@
+"""Which make, site or batch fails more."""

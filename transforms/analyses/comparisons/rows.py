@@ -1,0 +1,112 @@
+"""Rows of `comparisons`, with their sentences."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from fleetlife.analytics.comparisons.columns import Comparison, compare
+from fleetlife.analytics.comparisons.regression import Contrast
+from fleetlife.analytics.comparisons.tallies import tally
+from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intensity.prediction import ordinary_failures
+from fleetlife.schemas.tables.comparisons import COMPARISONS
+from fleetlife.transforms.analyses.advice.model_findings import rate_power
+from fleetlife.transforms.analyses.advice.wording import bounded, times
+from fleetlife.transforms.analyses.model.subjects import Modelled
+from fleetlife.transforms.frames import conform, schema_of
+
+Row = dict[str, Any]
+# Fewer failures could not show a difference even if one of two equal groups had them all.
+_FEWEST_FAILURES = 5
+
+
+def comparisons_of(modelled: list[Modelled], confidence: float) -> pl.DataFrame:
+    """The comparisons of each fleet that has a usable register column, for all modes together."""
+    fleets = (each for each in modelled if each.subject.mode is None and each.subject.values)
+    rows = [row for fleet in fleets for row in _of_fleet(fleet, confidence)]
+    return conform(pl.DataFrame(rows, schema_of(COMPARISONS)), COMPARISONS)
+
+
+def _of_fleet(fitted: Modelled, confidence: float) -> Iterator[Row]:
+    subject, model, episodes = fitted.subject, fitted.model, fitted.subject.episodes
+    reported, found = subject.reported, {}
+    is_enough = ordinary_failures(model.calendar, reported).sum() >= _FEWEST_FAILURES
+    if is_enough and reported.life.any():
+        compared = compare(*tally(model, reported, rate_power(model)), model.groups)
+        found = {(each.column, each.value): each for each in compared}
+    failures, life = episodes.by_asset(episodes.failed * 1.0), episodes.by_asset(episodes.life)
+    for column, values in subject.values.items():
+        numbers = episodes.groups[column]
+        for number in np.unique(numbers[numbers >= 0]).tolist():
+            own, rest = numbers == number, (numbers != number) & (numbers >= 0)
+            each = found.get((column, number), Comparison(column, number, None))
+            counts = failures[own].sum(), failures[rest].sum()
+            divisor = life[own].sum() * counts[1]
+            row = {
+                "fleet": subject.fleet,
+                "attribute": column,
+                "value": values[number],
+                "assets": int(own.sum()),
+                "failures": int(counts[0]),
+                "exposure": life[own].sum(),
+                "crude_ratio": counts[0] * life[rest].sum() / divisor if divisor else None,
+                "differs": each.differs,
+                "confounded_with": ", ".join(_confounders(each)) or None,
+            }
+            ratio = None
+            if each.contrast and any(counts):
+                ratio = _ratio(each.contrast, *counts, confidence)
+                names = ("rate_ratio", "rate_ratio_lower", "rate_ratio_upper")
+                row |= {name: x for name, x in zip(names, ratio, strict=True) if np.isfinite(x)}
+                row["p_value"] = each.contrast.p_value
+                row["adjusted_for"] = ", ".join(_held_equal(each)) or None
+            yield row | {"message": _message(each, row, ratio)}
+
+
+def _ratio(contrast: Contrast, failures: float, rest: float, confidence: float) -> Estimate:
+    """Where one side has no failures, only one bound means anything."""
+    margin = special.stdtrit(contrast.freedom, (1 + confidence) / 2) * contrast.error
+    value, lower, upper = np.exp(contrast.logarithm + np.array([0, -margin, margin])).tolist()
+    if not failures:
+        return Estimate(0.0, 0.0, upper)
+    return Estimate(value, lower, upper) if rest else Estimate(np.inf, lower, np.inf)
+
+
+def _confounders(each: Comparison) -> list[str]:
+    return list(dict.fromkeys([*each.twins, *each.follows, *["age"] * each.follows_age]))
+
+
+def _held_equal(each: Comparison) -> list[str]:
+    return list(dict.fromkeys([*["age"] * (not each.follows_age), *each.adjusted_for]))
+
+
+def _message(each: Comparison, row: Row, ratio: Estimate | None) -> str:
+    assets = f"Assets with {each.column} “{row['value']}”"
+    others = " and ".join(_confounders(each))
+    if ratio is None:
+        if not others:
+            return f"{assets} cannot be compared with the rest: too few assets or failures."
+        seen = "differ from the rest in other ways"
+        if row["crude_ratio"]:
+            seen = f"failed {times(row['crude_ratio'])} times as often as the rest"
+        return f"{assets} {seen}, but the log cannot tell {each.column} from {others}."
+    if ratio.value == 0:
+        size = f"had no failures, and fail at most {times(ratio.upper)} times as often"
+    elif np.isinf(ratio.value):
+        size = f"had all the failures, and fail at least {times(ratio.lower)} times as often"
+    else:
+        size = f"fail {bounded(ratio, times, ' times as often')}"
+    held = _held_equal(each)
+    sentence = f"{assets} {size} as the rest{f', allowing for {_listed(held)}' if held else ''}."
+    if not each.differs:
+        return f"No clear difference. {sentence}"
+    if others:
+        sentence += f" The log cannot tell {each.column} from {others}: either may be the cause."
+    return sentence
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
