@@ -1,7 +1,7 @@
 """`fleetlife fit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,7 +11,7 @@ from fleetlife.cli.output import say
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(help="A life table, or a table of grouped counts.")],
+    file: Annotated[Path, typer.Argument(help="A life table, grouped counts or recurrences.")],
     picture: options.PictureArgument = None,
     plot: Annotated[
         bool, typer.Option("--plot", help="Draw the probability paper and the hazard.")
@@ -19,6 +19,9 @@ def fit(
     column: Annotated[
         list[str] | None,
         typer.Option(metavar="FIELD=NAME", help='A field\'s column, as in time="Hours run".'),
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Compare the groups in this column.")
     ] = None,
     failed: Annotated[list[str] | None, typer.Option(help="A status that means failed.")] = None,
     censored: Annotated[list[str] | None, typer.Option(help="A status of survivors.")] = None,
@@ -38,8 +41,11 @@ def fit(
     form: options.FormatOption = Format.table,
 ) -> None:
     """Fit, rank and test life laws on one table. It needs no workspace."""
-    from fleetlife.cli.life_tables import show_analysis
+    from fleetlife.cli.group_tables import show_groups, show_recurrences
+    from fleetlife.cli.life_tables import show_analysis, show_reading
     from fleetlife.flows.on_demand.life_table import fit_file
+    from fleetlife.flows.on_demand.recurrence_table import analyse_recurrences
+    from fleetlife.flows.on_demand.table_file import RecurrenceTableError
 
     if any("=" not in pair for pair in column or ()):
         raise typer.BadParameter(
@@ -48,23 +54,33 @@ def fit(
     if (planned_cost is None) != (failure_cost is None):
         raise typer.BadParameter("give both --planned-cost and --failure-cost")
     target = options.picture_path(plot, picture, f"{file.stem}-fit")
-    analysis = fit_file(
-        file,
-        columns=dict(pair.split("=", 1) for pair in column or ()),
-        failed=failed or (),
-        censored=censored or (),
-        sheet=sheet,
-        unit=unit,
-        units=units,
-        mission=mission,
-        ahead=ahead,
-        costs=None
-        if planned_cost is None or failure_cost is None
-        else (planned_cost, failure_cost),
-        confidence=confidence,
-        seed=seed,
-    )
-    show_analysis(analysis, confidence, form, forecast=ahead is not None)
+    shared: dict[str, Any] = {
+        "columns": dict(pair.split("=", 1) for pair in column or ()),
+        "failed": failed or (),
+        "censored": censored or (),
+        "sheet": sheet,
+        "unit": unit,
+        "by": by,
+        "mission": mission,
+        "confidence": confidence,
+    }
+    costs = None if planned_cost is None or failure_cost is None else (planned_cost, failure_cost)
+    try:
+        analysis = fit_file(file, units=units, ahead=ahead, costs=costs, seed=seed, **shared)
+    except RecurrenceTableError:
+        if any(option is not None for option in (target, units, ahead, costs)):
+            raise typer.BadParameter(
+                "--plot, --units, --ahead and the costs need a life table, and this file holds "
+                "recurrences. Leave them out, or use `fleetlife run`"
+            ) from None
+        show_recurrences(analyse_recurrences(file, **shared), confidence, form)
+        return
+    if by is not None and form is Format.csv:
+        show_reading(analysis)
+    else:
+        show_analysis(analysis, confidence, form, forecast=ahead is not None)
+    if by is not None and form is not Format.json:
+        show_groups(analysis, confidence, form)
     counted = analysis.fits.filter(analysis.fits["mode"].is_null())
     if units is None and counted["interval_censored"].sum() and not counted["censored"].sum():
         say("Every unit is taken to have failed. If some outlived the table, give --units.")

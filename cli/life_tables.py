@@ -8,6 +8,7 @@ from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
 from fleetlife.cli.questions import show_questions
 from fleetlife.flows.on_demand.life_table import LifeAnalysis
+from fleetlife.flows.on_demand.recurrence_table import RecurrenceAnalysis
 from fleetlife.reports import formats
 from fleetlife.reports.formats import number
 from fleetlife.reports.questions import marked
@@ -20,6 +21,22 @@ def show_analysis(
     analysis: LifeAnalysis, confidence: float, form: Format, forecast: bool = False
 ) -> None:
     """Print the results in the chosen format; questions, refusals and warnings go to stderr."""
+    show_reading(analysis)
+    if form is Format.json:
+        show_json(analysis, confidence)
+    elif form is Format.csv:
+        doubts = analysis.fleet_summary.select("fleet", "provisional")
+        print_records(analysis.fits.join(doubts, "fleet", maintain_order="left").to_dicts(), form)
+    else:
+        units = dict(analysis.fleet_summary.select("fleet", "life_unit").rows())
+        for sample in analysis.samples.iter_rows(named=True):
+            _show_sample(analysis, sample, units[sample["fleet"]], confidence)
+    if forecast and form is not Format.json:
+        _show_forecasts(analysis, confidence, stderr=form is Format.csv)
+
+
+def show_reading(analysis: LifeAnalysis | RecurrenceAnalysis) -> None:
+    """Say how the file was read: its questions, columns, refused rows and warnings."""
     show_questions(analysis.questions.to_dicts())
     if analysis.questions.height:
         say(
@@ -34,18 +51,12 @@ def show_analysis(
         say(f"In all, {refused.height:,} rows are left out; --format json lists them.", "yellow")
     for message in analysis.warnings["message"]:
         say(f"Warning: {message.replace('Set `life_unit`', 'Give --unit')}", "yellow")
-    if form is Format.json:
-        tables = {k: v.to_dicts() for k, v in vars(analysis).items() if isinstance(v, pl.DataFrame)}
-        print_json({"confidence": confidence, "mapping": analysis.mapping, **tables})
-    elif form is Format.csv:
-        doubts = analysis.fleet_summary.select("fleet", "provisional")
-        print_records(analysis.fits.join(doubts, "fleet", maintain_order="left").to_dicts(), form)
-    else:
-        units = dict(analysis.fleet_summary.select("fleet", "life_unit").rows())
-        for sample in analysis.samples.iter_rows(named=True):
-            _show_sample(analysis, sample, units[sample["fleet"]], confidence)
-    if forecast and form is not Format.json:
-        _show_forecasts(analysis, confidence, stderr=form is Format.csv)
+
+
+def show_json(analysis: LifeAnalysis | RecurrenceAnalysis, confidence: float) -> None:
+    """Print every table."""
+    tables = {k: v.to_dicts() for k, v in vars(analysis).items() if isinstance(v, pl.DataFrame)}
+    print_json({"confidence": confidence, "mapping": analysis.mapping, **tables})
 
 
 def _show_forecasts(analysis: LifeAnalysis, confidence: float, stderr: bool) -> None:
@@ -60,7 +71,7 @@ def _show_forecasts(analysis: LifeAnalysis, confidence: float, stderr: bool) -> 
             f" in the next {number(rows[0]['ahead'])} {unit}, with {formats.level(confidence)} "
             "prediction bounds.",
             *(
-                f"  {row['mode'] or 'In all'}: {_bounded(row, 'failures')}; "
+                f"  {row['mode'] or 'In all'}: {bounded(row, 'failures')}; "
                 f"law: {formats.words(row['law'])}"
                 for row in rows
             ),
@@ -101,7 +112,7 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
     _line(f"Verdict: {sample['law_reason']} {formats.PHASES[sample['phase']]}")
     for fit in (fit for fit in fitted if fit["chosen"]):
         labels = {"b10": "B10", "median": "median", "survival": "P(τ)"}
-        known = [f"{label} {_bounded(fit, name)}" for name, label in labels.items() if fit[name]]
+        known = [f"{label} {bounded(fit, name)}" for name, label in labels.items() if fit[name]]
         if fit["weak_share"]:
             _line(_populations(fit))
         if known:
@@ -120,7 +131,7 @@ def _populations(fit: Row) -> str:
     if fit["late_shape"]:
         rest = f"have shape {number(fit['late_shape'], 4)} and scale {number(fit['late_scale'], 4)}"
     return (
-        f"A share of {_bounded(fit, 'weak_share')} is weak, with the shape and scale above. The "
+        f"A share of {bounded(fit, 'weak_share')} is weak, with the shape and scale above. The "
         f"rest {rest}."
     ) + " Too few of them have failed to give a mean life." * (fit["mttf"] is None)
 
@@ -134,18 +145,20 @@ def _fit_cells(fit: Row, tests: dict[tuple[str, str], Row]) -> list[str]:
 
     return [
         fit["law"] + " (chosen)" * fit["chosen"],
-        *(_bounded(fit, name) for name in ("shape", "scale", "mttf")),
+        *(bounded(fit, name) for name in ("shape", "scale", "mttf")),
         formats.MISSING if fit["aicc"] is None else f"{fit['aicc']:.1f}",
         *map(p_value_of, ("anderson_darling", "kolmogorov", "chi_squared")),
     ]
 
 
-def _bounded(fit: Row, name: str) -> str:
+def bounded(fit: Row, name: str) -> str:
+    """A row's figure with its bounds."""
     lower, upper = fit[f"{name}_lower"], fit[f"{name}_upper"]
     if lower is None and upper is None:
         return number(fit[name], 4)
     upper = float("inf") if upper is None else upper
-    return f"{number(fit[name], 4)} ({number(lower or 0)}–{number(upper)})"
+    dash = " to " if (lower or 0) < 0 else "–"
+    return f"{number(fit[name], 4)} ({number(lower or 0)}{dash}{number(upper)})"
 
 
 def _show_classical(estimates: list[Row]) -> None:

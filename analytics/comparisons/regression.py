@@ -37,7 +37,9 @@ class Regression:
         self.terms = [(name, int(n)) for name in columns for n in np.unique(tallies.groups[name])]
         dummies = [tallies.groups[name] == number for name, number in self.terms]
         self.design = np.array(dummies, float).reshape(-1, len(tallies.failures)).T
-        self.rank = max(int(np.linalg.matrix_rank(self.design.T @ self.design)), 1) if columns else 1
+        self.rank = (
+            max(int(np.linalg.matrix_rank(self.design.T @ self.design)), 1) if columns else 1
+        )
         self.freedom = max(int(tallies.exposure.any(axis=1).sum()) - self.rank, 0)
         self.prior = np.repeat([1e-9, _PRIOR], [self.bands, len(self.terms)])
         self.variance, self.dispersion = 0.0, 1.0

@@ -9,22 +9,32 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from fleetlife.flows.on_demand.table_file import (
+    BLANK,
+    RecurrenceTableError,
+    bytes_of,
+    read_alone,
+    with_groups,
+)
 from fleetlife.flows.questions import GivenFile, ask_of_files
 from fleetlife.schemas.errors import DataError, InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import validate_settings
-from fleetlife.schemas.shapes import LIFETIMES
+from fleetlife.schemas.shapes import LIFETIMES, RECURRENCES
 from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.analyses.comparisons.life_groups import (
+    GROUP_FITS,
+    GROUP_TESTS,
+    compare_lives,
+)
 from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life
 from fleetlife.transforms.extract.parquet import as_text
 from fleetlife.transforms.extract.raw_table import RawTable, places_from
 from fleetlife.transforms.frames import conform, empty, warnings_frame
 from fleetlife.transforms.normalize.grouped_lives import split_survivors
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
-from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
-from fleetlife.transforms.normalize.values.conventions import Conventions
+from fleetlife.transforms.normalize.reading import Reading, read_table
 from fleetlife.transforms.questions.asking import Question, question_rows
 from fleetlife.warehouse.run_lock import utc_now
 
@@ -52,6 +62,10 @@ class LifeAnalysis(LifeEstimates):
         mapping: The column that each field was read from.
         questions: What the file leaves open, with the figures under each reading. While there is
             one, `fleet_summary` marks the fleets as `provisional`.
+        group_fits: With `by`, a row for each law, group and `model`: `separate` or `common_shape`.
+            `shape` is the Weibull's, or σ; `scale` is the Weibull's, the lognormal median or the
+            normal mean. `ratio` or `difference` compares its lives with those of `reference`.
+        group_tests: With `by`, each likelihood-ratio test of a `model`, `against` a simpler one.
 
     Example:
         >>> from fleetlife.api import fit_lives
@@ -63,6 +77,8 @@ class LifeAnalysis(LifeEstimates):
     quarantine: pl.DataFrame
     mapping: dict[str, str]
     questions: pl.DataFrame = field(default_factory=lambda: question_rows([]))
+    group_fits: pl.DataFrame = field(default_factory=GROUP_FITS.to_frame)
+    group_tests: pl.DataFrame = field(default_factory=GROUP_TESTS.to_frame)
 
 
 def fit_file(
@@ -74,6 +90,7 @@ def fit_file(
     sheet: str | None = None,
     unit: str | None = None,
     units: int | None = None,
+    by: str | None = None,
     mission: float | None = None,
     ahead: float | None = None,
     costs: tuple[float, float] | None = None,
@@ -91,6 +108,7 @@ def fit_file(
         unit: The unit of the ages, such as "km".
         units: How many were on test, for a table that lists only failures. The rest outlived
             its last age.
+        by: A column whose groups, such as makes, are compared in `group_fits` and `group_tests`.
         mission: An age τ, in the unit of the ages, at which `fits` also gives the survival P(τ).
         ahead: The further age that `survivor_forecasts` covers; by default, a tenth of the
             greatest age.
@@ -100,7 +118,7 @@ def fit_file(
 
     Raises:
         InputError: The file cannot be read, is no life table, or has too many bad rows.
-        DataError: `units`, `mission` or `ahead` is impossible.
+        DataError: `units`, `by`, `mission` or `ahead` is impossible.
 
     Example:
         >>> from pathlib import Path
@@ -112,14 +130,17 @@ def fit_file(
         450
     """
     path = Path(path)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
+    data = bytes_of(path)
     source: dict[str, Any] = {"columns": columns or {}, "failed": failed, "censored": censored}
     source |= {"path": str(path), "sheet": sheet or (), "life_unit": unit}
     settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
-    reading = _read(read_table(data, settings.source[0].path, settings.source[0]), settings)
+    reading = read_alone(read_table(data, settings.source[0].path, settings.source[0]), settings)
+    if reading.mapping.shape is RECURRENCES:
+        raise RecurrenceTableError(
+            f"{path} holds recurrences, not a life table. Use `fleetlife run` or `fleetlife fit`."
+        )
+    if by is not None and units is not None:
+        raise DataError("The groups of the units left out are unknown. List them as survivors.")
     if reading.mapping.shape is not LIFETIMES:
         raise InputError(
             f"{path} holds {reading.mapping.shape.name}, not a life table. Use `fleetlife run`."
@@ -130,7 +151,12 @@ def fit_file(
     rows = _with_survivors(split_survivors(accepted), units, last_age)
     given = GivenFile(reading.file, data, settings.source[0], path.stem, reading=reading)
     questions = ask_of_files([given], settings, utc_now()) if reading.ambiguities else []
-    return _analyse(reading, rows, settings, mission, ahead, costs, questions)
+    analysis = _analyse(reading, rows, settings, mission, ahead, costs, questions)
+    if by is None:
+        return analysis
+    grouped = with_groups(rows, reading, by).with_columns(pl.col("group").fill_null(BLANK))
+    fits, tests = compare_lives(grouped, confidence)
+    return replace(analysis, group_fits=fits, group_tests=tests)
 
 
 def fit_lives(
@@ -191,7 +217,7 @@ def fit_lives(
         raise DataError(f"Give numbers, in arrays of one length ({error}).") from None
     source = {"path": "lives", "shape": "lifetimes", "life_unit": "units"}
     settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
-    reading = _read(_as_cells(table), settings)
+    reading = read_alone(_as_cells(table), settings)
     for row, message in reading.validation.refused.select("row_number", "message").head(1).rows():
         raise DataError(f"At index {row - 1}: {message}")
     return _analyse(
@@ -203,13 +229,6 @@ def _as_cells(numbers: pl.DataFrame) -> RawTable:
     """The numbers as a file's cells, so that arrays meet the same rules as files."""
     cells = pl.DataFrame([as_text(column).alias(column.name) for column in numbers])
     return RawTable(cells, places_from(1, cells.height), "arrays", decimal=".", usual_decimal=".")
-
-
-def _read(table: RawTable, settings: Settings) -> Reading:
-    source, now = settings.source[0], utc_now()
-    return records_of(
-        table, source.path, source, "UTC", now, (), failing_rows_quickly, Conventions()
-    )
 
 
 def _with_survivors(rows: pl.DataFrame, units: int | None, last_age: float) -> pl.DataFrame:

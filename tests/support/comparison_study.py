@@ -91,7 +91,9 @@ def study(name, seeds):
         "make flagged": make["differs"].mean(),
         "false flag": false["fleet"].n_unique() / len(seeds),
         "not told apart": make["confounded_with"].is_not_null().mean(),
-        "bounds hold": ((make["rate_ratio_lower"] < truth) & (make["rate_ratio_upper"] > truth)).mean(),
+        "bounds hold": (
+            (make["rate_ratio_lower"] < truth) & (make["rate_ratio_upper"] > truth)
+        ).mean(),
         "finding alone": found.height / len(seeds),
         "median ratio": make["rate_ratio"].median(),
     }

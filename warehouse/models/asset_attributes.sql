@@ -1,4 +1,5 @@
--- Grain: one asset and one column of the register that is not one of its fields.
+-- Grain: one asset and one column of the register that is not one of its fields, or its group
+-- in a recurrence table.
 WITH other_columns AS (
     SELECT load_id, place, lower(trim(heading)) AS attribute
     FROM (
@@ -52,3 +53,14 @@ SELECT
 FROM asset_summary AS assets
 JOIN stated ON stated.id = assets.asset AND coalesce(stated.fleet, assets.fleet) = assets.fleet
 GROUP BY assets.fleet, assets.asset, attribute
+UNION ALL
+SELECT
+    coalesce(fleet, 'all') AS fleet,
+    asset,
+    lower(trim(json_extract_string(mapping, '$.group'), '" ')) AS attribute,
+    last("group" ORDER BY "time", "group") AS value,
+    count(DISTINCT "group") AS values_seen
+FROM recurrence_records
+JOIN (SELECT load_id, mapping FROM loads) AS mappings USING (load_id)
+WHERE "group" IS NOT NULL
+GROUP BY ALL
