@@ -67,11 +67,12 @@ def compare(by_age: Tallies, plain: Tallies, modelled: Collection[str] = ()) -> 
         for value in numbers:
             each = Comparison(column, value, None, _ordered(others), _ordered(own_twins), follows)
             if not follows and fit.freedom >= _LEAST_FREEDOM:
-                contrast, smooth = fit.contrast(column, value), flat.contrast(column, value)
+                contrast = fit.contrast(column, value)
                 each = replace(each, contrast=contrast)
                 is_lost = contrast.p_value > FALSE_DISCOVERIES / len(values) / len(numbers)
-                if is_lost and contrast.error > _AGE_WIDENING * smooth.error:
-                    fallback = smooth if column in modelled else None
+                narrowest = flat.contrast(column, value, by_wald=True).error
+                if is_lost and contrast.error > _AGE_WIDENING * narrowest:
+                    fallback = flat.contrast(column, value) if column in modelled else None
                     each = replace(each, contrast=fallback, follows_age=True)
             comparisons.append(each)
     return _with_discoveries(comparisons, {column: len(values[column]) for column in values})

@@ -42,7 +42,7 @@ class GroupFit:
 
 
 def fit_common_shape(family: Family, sample: Sample, group: Indices) -> GroupFit | None:
-    """A location for each of the rows' groups, which all need a failure; None if there is no peak."""
+    """A location for each row's `group`, which needs a failure; None if there is no peak."""
     size, count, failed = int(group.max()) + 1, sample.count, sample.failed
     with np.errstate(divide="ignore"):
         ages = [sample.lower, sample.upper, sample.entry, sample.midpoint]

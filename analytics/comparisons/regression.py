@@ -1,5 +1,6 @@
 """Negative binomial regression of assets' failure counts (Lawless, 1987), by band of age."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,7 +63,7 @@ class Regression:
         statistic = max(2 * (self.loglik(self.peak, self.variance) - rival), 0) / self.dispersion
         return statistic, float(special.fdtrc(added, self.freedom, statistic / added))
 
-    def contrast(self, column: str, value: int) -> Contrast:
+    def contrast(self, column: str, value: int, *, by_wald: bool = False) -> Contrast:
         """One value against the column's others, each weighted by its exposure.
 
         The test is by likelihood ratio: Wald's overrates a few assets that were merely lucky.
@@ -80,6 +81,17 @@ class Regression:
 
         logarithm, slopes = ratio(self.peak)
         error = float(np.sqrt(slopes @ self._covariance @ slopes * self.dispersion))
+        root = abs(logarithm) / error
+        # So near a ratio of 1, the two tests agree.
+        if root > 1 and not by_wald:
+            root = self._root_of_loss(ratio)
+        # Bounds must not claim more than the test does.
+        error = max(error, abs(logarithm) / root) if root > 1 else error
+        p_value = 2 * special.stdtr(self.freedom, -root)
+        return Contrast(float(logarithm), error, float(p_value), self.freedom)
+
+    def _root_of_loss(self, ratio: Callable[[Floats], tuple[float, Floats]]) -> float:
+        """The root of the likelihood-ratio statistic against `ratio`, with its slopes, being 0."""
         at = self.peak
         for _ in range(_MOST_STEPS):
             (gap, slopes), (score, information) = ratio(at), self._slopes(at, self.variance)
@@ -89,11 +101,7 @@ class Regression:
             if step @ information @ step < _SETTLED:
                 break
         loss = self.loglik(self.peak, self.variance) - self.loglik(at, self.variance)
-        root = np.sqrt(max(2 * loss, 0) / self.dispersion)
-        # Bounds must not claim more than the test does.
-        error = max(error, abs(logarithm) / root) if root > 1 else error
-        p_value = 2 * special.stdtr(self.freedom, -root)
-        return Contrast(float(logarithm), error, float(p_value), self.freedom)
+        return float(np.sqrt(max(2 * loss, 0) / self.dispersion))
 
     def loglik(self, at: Floats, variance: float) -> float:
         """The penalised log-likelihood, up to a term that depends on `variance` alone."""

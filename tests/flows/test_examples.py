@@ -106,6 +106,8 @@ def test_machine_parts_end_their_lives_at_planned_replacements(example):
         ("comp3", 131, 1.903, 4169),
         ("comp4", 179, 1.936, 3567),
     ]
+    worse = "SELECT value FROM comparisons WHERE attribute = 'model' AND differs AND rate_ratio > 1"
+    assert sorted(project.column(worse)) == ["model1", "model2"]
 
 
 def test_transformers_follow_their_published_power_law(example):

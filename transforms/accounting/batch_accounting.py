@@ -77,7 +77,11 @@ class BatchAccounting:
         """Each batch's rows of DETAIL_TABLES. A batch has about `batch_rows` input rows."""
         for batch in self._prepared.batches(batch_rows):
             yield self._account(build_history(batch))
-        yield {tables.LIFETIMES: self._aged.lifetimes, tables.ASSET_EVENTS: self._aged.events}
+        yield {
+            tables.LIFETIMES: self._aged.lifetimes,
+            tables.ASSET_EVENTS: self._aged.events,
+            WORK_ORDERS: self._aged.orders,
+        }
 
     def indices_alone(self, wanted: Collection[str] | None = None) -> pl.DataFrame:
         """In place of `details`, just the indices: of all fleets, or at least of the `wanted`."""

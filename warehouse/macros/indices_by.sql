@@ -1,6 +1,6 @@
 -- Each fleet's indices over the whole log, for each value of a register column such as 'make'.
 -- Assets without a value form a NULL group. An asset whose register rows disagree counts wholly
--- under its latest value, and in `changed_assets`.
+-- under its latest value, and in `changed_assets`. The table `comparisons` says whether groups differ.
 CREATE OR REPLACE MACRO indices_by(column_name) AS TABLE
 WITH asked AS (SELECT lower(trim(column_name)) AS asked_attribute),
 

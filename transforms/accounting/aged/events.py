@@ -1,8 +1,9 @@
-"""Rows of `asset_events` from recurrence tables."""
+"""Rows of `asset_events` and `work_orders` from recurrence tables."""
 
 import polars as pl
 
 _ASSET = ("fleet", "asset")
+_ROW = ("load_id", "sheet", "row_number")
 
 
 def recurrence_events(gaps: pl.DataFrame) -> pl.DataFrame:
@@ -21,4 +22,16 @@ def recurrence_events(gaps: pl.DataFrame) -> pl.DataFrame:
         event=pl.int_range(1, pl.len() + 1).over(_ASSET),
         date_only=False,
         blind_time=0.0,
+    )
+
+
+def recurrence_orders(gaps: pl.DataFrame) -> pl.DataFrame:
+    """An order for each event, in the fleets whose table gives costs."""
+    return (
+        gaps.with_columns(life_used=pl.col("time").cum_sum().over(_ASSET))
+        .filter("failed")
+        .filter((pl.col("cost") != 0).any().over("fleet"))
+        .select(*_ASSET, "mode", "cost", "life_used", *_ROW, tie=pl.int_ranges("count"))
+        .explode("tie")
+        .with_columns(kind=pl.lit("corrective"), is_counted=True)
     )

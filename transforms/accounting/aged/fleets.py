@@ -14,9 +14,10 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.indices import FAILURE_RATE, MTBF
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, FLEET_INDICES, LIFETIMES
+from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.accounting.aged.events import recurrence_events
+from fleetlife.transforms.accounting.aged.events import recurrence_events, recurrence_orders
 from fleetlife.transforms.accounting.aged.lifetimes import (
     life_table_lifetimes,
     recurrence_lifetimes,
@@ -39,11 +40,12 @@ _SEPARATE = "Give each source its own `fleet`."
 
 @dataclass(frozen=True)
 class AgedAccounts:
-    """Rows of `fleet_summary`, `lifetimes` and `asset_events`, and warnings, of undated fleets."""
+    """Rows of `fleet_summary`, `lifetimes`, `asset_events` and `work_orders`, and warnings."""
 
     fleets: pl.DataFrame
     lifetimes: pl.DataFrame
     events: pl.DataFrame
+    orders: pl.DataFrame
     warnings: list[RunWarning]
 
 
@@ -53,7 +55,9 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
     Raises InputError if a fleet mixes units or kinds of table, or is among the `dated_fleets`.
     """
     if records.lifetimes.is_empty() and records.recurrences.is_empty():
-        return AgedAccounts(empty(FLEET_INDICES), empty(LIFETIMES), empty(ASSET_EVENTS), [])
+        return AgedAccounts(
+            empty(FLEET_INDICES), empty(LIFETIMES), empty(ASSET_EVENTS), empty(WORK_ORDERS), []
+        )
     table, events = (
         with_files(rows, records.files).with_columns(
             pl.col("fleet").fill_null(DEFAULT_FLEET),
@@ -85,6 +89,7 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
         _with_all_columns(summary, FLEET_INDICES),
         _with_all_columns(lives, LIFETIMES),
         _with_all_columns(recurrence_events(gaps), ASSET_EVENTS),
+        _with_all_columns(recurrence_orders(gaps), WORK_ORDERS),
         warnings,
     )
 
