@@ -28,6 +28,8 @@ FILE = re.compile(r"`(\w+\.(?:toml|csv))`[^`]*\n\n```\w+\n(.*?)^```", re.MULTILI
 RUN_ELSEWHERE = re.compile("^demo|--cluster")
 READERS_OWN_FILES = {
     "bearings.csv": "Hours,Status\n120,F\n340,F\n410,F\n520,F\n600,F\n700,S\n",
+    "seals.csv": "Hours,Status,Supplier\n120,F,A\n340,F,A\n410,F,B\n520,F,A\n600,F,B\n700,S,B\n",
+    "repairs.csv": "Asset,Hours,Status,Cost\nA,100,event,40\nA,300,end,\nB,250,end,\n",
     "question.sql": "FROM fleet_summary",
 }
 

@@ -59,7 +59,7 @@ def test_inspected_groups_agree_with_scipy_and_one_without_failures_has_no_fit()
     )
     fits = compare_lives(rows, 0.9)[0].filter(law="weibull", model="separate")
     intervals = stats.CensoredData.interval_censored(lower[::3], lower[::3] + 100)
-    shape, _, scale = stats.weibull_min.fit(intervals, floc=0)
+    shape, _, scale = stats.weibull_min.fit(intervals, 1.5, floc=0, scale=400)
     assert fits.filter(group="a").select("shape", "scale").row(0) == pytest.approx(
         (shape, scale), 1e-3
     )

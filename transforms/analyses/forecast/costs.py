@@ -103,9 +103,10 @@ class CostHistory:
 
 
 def cost_histories(orders: pl.DataFrame, fleets: pl.DataFrame) -> dict[str, CostHistory]:
-    """By name, each fleet whose log has costs."""
+    """By name, each fleet whose log has costs and dates."""
     since = dict(fleets.select("fleet", "since").rows())
-    parts = orders.filter("is_counted").partition_by("fleet", as_dict=True)
+    dated = orders.filter("is_counted", pl.col("started_at").is_not_null())
+    parts = dated.partition_by("fleet", as_dict=True)
     return {name: CostHistory(rows, since[name]) for (name,), rows in parts.items()}
 
 
