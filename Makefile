@@ -38,7 +38,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fleetlife needs Python 3.11 or later: make PYTHON=/path/to/python3.11")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e ".[dev,cluster]"
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e ".[dev,cluster,postgresql]"
 	mkdir -p .venv/typing
 	ln -sfn ../.. .venv/typing/fleetlife
 	touch $@
@@ -48,4 +48,4 @@ install: .venv/installed
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --target $@ "duckdb<2"
 
 constraints:
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra cluster --universal --python-version 3.11 --no-header --no-annotate -o constraints.txt
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra cluster --extra postgresql --extra mysql --extra mssql --universal --python-version 3.11 --no-header --no-annotate -o constraints.txt

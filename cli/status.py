@@ -25,7 +25,7 @@ def status(
     from fleetlife.warehouse.workspace import Workspace
 
     state = read_status(Workspace(workspace))
-    last_good = next((run for run in state.runs if run["status"] == "ok"), None)
+    last_good = next((run for run in state.runs if run["status"] in ("ok", "incomplete")), None)
     state = replace(state, runs=state.runs[:_MAX_RUNS])
     if form is Format.json:
         print_json({"last_run": state.runs[0], "last_good_run": last_good, **asdict(state)})
@@ -57,7 +57,7 @@ def _line(text: str, style: str = "") -> None:
 
 
 def _show_headline(last: dict[str, Any], last_good: dict[str, Any] | None) -> None:
-    if last["status"] == "failed":
+    if last["status"] in ("failed", "incomplete"):
         _line(f"The last run failed, {_ago(last['started_at'])}: {last['error']}", "bold red")
     elif last["status"] == "running":
         _line(f"Run {last['run_id']} is under way; it began {_ago(last['started_at'])}.")

@@ -10,6 +10,7 @@ from fleetlife.flows.runner import StepRunner, call_directly
 from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.analyses import analyse_fleets, analyse_workspace
 from fleetlife.flows.steps.load import load_and_validate
+from fleetlife.flows.steps.mirror import publish_mirror
 from fleetlife.flows.steps.publish import report_and_publish
 from fleetlife.flows.webhook import post_notifications
 from fleetlife.schemas.settings_file import read_webhook_address
@@ -41,6 +42,8 @@ def run_nightly(
         run(analyse_fleets, build, accounts, request.cluster, is_refresh)
         run(analyse_workspace, build, accounts)
         run(report_and_publish, build)
+        if settings.mirror:
+            run(publish_mirror, build)
         outcome = read_outcome(workspace)
     return replace(
         outcome, webhook_problem=post_notifications(workspace, read_webhook_address(request.config))

@@ -36,7 +36,7 @@ def post_notifications(workspace: Workspace, address: str | None) -> str | None:
         return None
     delivered = _last_delivered(workspace)
     ended = [run for run in status.runs if run["run_id"] > delivered and run["status"] != "running"]
-    failed = [run for run in ended if run["status"] == "failed"][:_MAX_FAILED_RUNS]
+    failed = [run for run in ended if run["status"] != "ok"][:_MAX_FAILED_RUNS]
     alerts = [alert for alert in status.alerts if alert["first_run_id"] > delivered]
     if not ended:
         return None

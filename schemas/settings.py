@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import (
     BeforeValidator,
+    ConfigDict,
     Field,
     HttpUrl,
     PositiveFloat,
@@ -16,6 +17,7 @@ from pydantic import (
 )
 
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
+from fleetlife.schemas.database_url import DatabaseUrl
 from fleetlife.schemas.fields import Section, Span, Timestamp, TimeZone, parse_datetime, to_utc
 from fleetlife.schemas.schedule import ScheduleSection
 from fleetlife.schemas.sources import Source, Words
@@ -122,6 +124,16 @@ class AlertsSection(Section):
     webhook: Annotated[HttpUrl | None, Field(exclude=True, repr=False)] = None
 
 
+class MirrorSection(Section):
+    """The `[mirror]` section."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    database: DatabaseUrl
+    # Pydantic has a `schema` of its own. PostgreSQL would cut a longer name short.
+    schema_name: Annotated[str, Field(alias="schema", min_length=1, max_length=63)] = "fleetlife"
+
+
 @dataclass(frozen=True)
 class FleetRules:
     """The settings in force for one fleet, with instants in UTC."""
@@ -160,6 +172,7 @@ class Settings(_Inherited):
     systems: Words = ()
     trees: Words = ()
     alerts: AlertsSection = AlertsSection()
+    mirror: MirrorSection | None = None
     retention: RetentionSection = RetentionSection()
     schedule: ScheduleSection = ScheduleSection()
     source: tuple[Source, ...] = ()

@@ -103,7 +103,8 @@ def _suggestion(keys: list[Any]) -> str:
             section = next(_sections_in(section.model_fields[key].annotation), section)
     if section is not Settings and unknown in Settings.model_fields:
         return "it belongs at the top of the file, above every [section]."
-    return f"did you mean `{get_close_matches(unknown, section.model_fields, 1, cutoff=0)[0]}`?"
+    known = [field.alias or name for name, field in section.model_fields.items()]
+    return f"did you mean `{get_close_matches(unknown, known, 1, cutoff=0)[0]}`?"
 
 
 def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fleetlife.schemas.database_url import DatabaseUrl
 from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.fields import Section, Timestamp, TimeZone
 from fleetlife.schemas.questions import patched
@@ -38,6 +39,27 @@ def _valid_pattern(pattern: str) -> str:
     except re.error as error:
         raise ValueError(f"this is no regular expression ({error})") from None
     return pattern
+
+
+def outer_sql(query: str) -> str:
+    """A query without its comments, its texts and whatever is in parentheses."""
+    query = re.sub(r"'[^']*'|--[^\n]*|/\*.*?\*/", " ", query, flags=re.DOTALL)
+    while (shorter := re.sub(r"\([^()]*\)", " ", query)) != query:
+        query = shorter
+    return query
+
+
+def _table_of(query: str) -> str:
+    """The name after a query's FROM, without its schema or quotes."""
+    name = r'(?:"[^"]+"|`[^`]+`|\[[^]]+\]|\w+)'
+    found = re.search(rf"\bfrom\s+(?:{name}\.)*({name})", outer_sql(query), re.IGNORECASE)
+    return found[1].strip('"`[]') if found and found[1].lower() != "as" else "query"
+
+
+def _no_url(path: str) -> str:
+    if re.match(r"[\w+]{2,}://", path):
+        raise ValueError("`path` names files; a database's URL goes under `database`")
+    return path
 
 
 Words = Annotated[tuple[str, ...], BeforeValidator(_as_words)]
@@ -86,7 +108,7 @@ class Origin(Section):
 class FileOptions(Section):
     """How to read files into a table of text. Each option is detected unless it is set."""
 
-    path: Annotated[str, Field(min_length=1)]
+    path: Annotated[str, Field(min_length=1), AfterValidator(_no_url)]
     encoding: str | None = None
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
     header_row: Annotated[int, Field(ge=1)] | None = None
@@ -111,8 +133,12 @@ class Lookup(FileOptions):
 
 
 class Source(FileOptions):
-    """A set of files that hold records of one shape."""
+    """A set of files, or a query of a database, that holds records of one shape."""
 
+    database: DatabaseUrl | None = None
+    query: Annotated[str, Field(pattern=r"\S")] | None = None
+    # A column of the query that grows whenever a row is added or changed.
+    cursor: str | None = None
     name: str | None = None
     shape: ShapeName | None = None
     update: Update | None = None
@@ -146,6 +172,26 @@ class Source(FileOptions):
         """A checked copy with these keys set. `columns` is merged with the present ones."""
         values = {name: getattr(self, name) for name in self.model_fields_set}
         return Source.model_validate(patched(values, patch)) if patch else self
+
+    @property
+    def table(self) -> str | None:
+        """The first table that the query reads."""
+        return self.query and _table_of(self.query)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_result_is_named_like_a_file(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not any(map(given.get, ("database", "query", "cursor"))):
+            return given
+        if "path" in given or not (given.get("database") and given.get("query")):
+            raise ValueError("give either `path`, or `database` with `query` and any `cursor`")
+        return given | {"path": str(given.get("name") or _table_of(str(given["query"])))}
+
+    @model_validator(mode="after")
+    def _that_name_is_no_setting(self) -> "Source":
+        if self.database:
+            self.model_fields_set.discard("path")
+        return self
 
     @model_validator(mode="after")
     def _columns_belong_to_the_shape(self) -> "Source":

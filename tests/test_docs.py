@@ -102,7 +102,8 @@ def test_every_command_setting_and_public_name_is_listed():
         "value",
         "sql",
     }
-    keys = {key for section in sections for key in section.model_fields} - told_elsewhere
+    fields = [pair for section in sections for pair in section.model_fields.items()]
+    keys = {field.alias or name for name, field in fields} - told_elsewhere
     commands = (f"fleetlife {name}" for name in typer.main.get_command(app).commands)
     assert unlisted("reference/settings.md", keys) == set()
     assert unlisted("reference/commands.md", commands) == set()

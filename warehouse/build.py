@@ -125,6 +125,10 @@ def _copy(workspace: Workspace) -> Iterator[Warehouse]:
 def _record_runs(build: Build, kind: str, failed: list[UnpublishedRun]) -> None:
     """Add this run to `runs`, after the `failed` ones that only the journal knew of."""
     for run in failed:
+        # One that failed after it had published is there already, and its results stand.
+        update = "UPDATE runs SET error = ? WHERE run_id = ?"
+        if build.warehouse.rows(update, [run.error, run.run_id]) != [(0,)]:
+            continue
         build.warehouse.execute(
             "INSERT INTO runs (run_id, status, started_at, finished_at, error) "
             "VALUES (?, 'failed', ?, ?, ?)",

@@ -22,6 +22,10 @@ class UnpublishedRun:
     error: str = "The run was interrupted."
     finished_at: datetime | None = None
 
+    def is_news_after(self, published: int) -> bool:
+        """Whether it is later than that run, or is that run, which failed after publishing."""
+        return self.run_id > published or (self.run_id == published and bool(self.finished_at))
+
 
 def read_journal(workspace: Workspace) -> list[UnpublishedRun]:
     """The unpublished runs, oldest first, with those that could leave only a marker file."""

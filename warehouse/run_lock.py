@@ -39,7 +39,7 @@ def holding_run_lock(
     with _as_workspace_errors(workspace), holding_lock(workspace.lock, busy, wait_seconds):
         now = now or utc_now()  # only after any wait for the lock
         last_published = _last_published_run(workspace)
-        failed = [run for run in read_journal(workspace) if run.run_id > last_published]
+        failed = [run for run in read_journal(workspace) if run.is_news_after(last_published)]
         this = UnpublishedRun(max([last_published, *(run.run_id for run in failed)]) + 1, now)
         write_journal(workspace, [*failed, this])
         try:

@@ -28,7 +28,8 @@ _QUARANTINE = """
 class WorkspaceStatus:
     """What `fleetlife status` shows. The quarantine is counted by file and rule."""
 
-    # Newest first. A run's status is ok, failed or running.
+    # Newest first. A run's status is ok, failed, running, or incomplete if it failed
+    # after publishing the warehouse.
     runs: Rows = field(default_factory=list)
     sources: Rows = field(default_factory=list)
     quarantine: Rows = field(default_factory=list)
@@ -70,6 +71,11 @@ def read_status(workspace: Workspace) -> WorkspaceStatus:
             if not journal:
                 raise
     last = max((run["run_id"] for run in published.runs), default=0)
+    errors = {run.run_id: run.error for run in journal if run.is_news_after(last)}
+    for run in published.runs:
+        run["error"] = errors.get(run["run_id"], run["error"])
+        if run["status"] == "ok" and run["error"]:
+            run["status"] = "incomplete"
     unpublished = [
         {"status": "failed", **asdict(run)} for run in journal[::-1] if run.run_id > last
     ]

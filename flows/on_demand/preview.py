@@ -15,6 +15,7 @@ from fleetlife.flows.sources.discovery import (
     lookup_sources,
     named_files,
 )
+from fleetlife.flows.sources.query_results import whole_results
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Lookup
@@ -38,7 +39,7 @@ class Preview:
 def preview_files(request: RunRequest, now: datetime) -> tuple[list[Preview], list[Question]]:
     """The files named in the request or, with none, those of the settings; and their questions."""
     settings = request.settings()
-    found = find_files(settings, request)
+    found = find_files(settings, request) + whole_results(settings)
     named = {path for each in request.files for path in named_files(each, request.workspace)}
     if not named and not settings.source:
         raise InputError("There is nothing to check. Name a file, or give settings with -c.")

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from io import BufferedReader
 from itertools import takewhile
@@ -34,7 +34,7 @@ _JOURNAL = "failed-runs.json"
 
 @dataclass(frozen=True)
 class FoundFile:
-    """A file on disk. `file` is its lasting name in the ledger, and `size` is in bytes."""
+    """A file or a query's result. `file` is its lasting name in the ledger; `size` is in bytes."""
 
     source_name: str
     source: Source
@@ -42,9 +42,14 @@ class FoundFile:
     path: Path
     sha256: str
     size: int
+    # A query's result is not on disk, and may hold only the rows from a cursor's value on.
+    data: bytes | None = field(default=None, repr=False)
+    cursor_from: str | None = None
 
     def read(self) -> bytes:
         """The file's bytes, provided that they are still those that were hashed."""
+        if self.data is not None:
+            return self.data
         with _opened(self.path) as stream:
             data = stream.read()
         if hashlib.sha256(data).hexdigest() != self.sha256:
@@ -60,6 +65,7 @@ def find_files(settings: Settings, request: RunRequest) -> list[FoundFile]:
     found = [
         _describe(name, source, file_name(path, source, settings.folder), path)
         for name, source in settings.named_sources.items()
+        if not source.database
         for path in _expand(source.path, settings.folder, workspace)
     ]
     found += [

@@ -9,11 +9,12 @@ from dataclasses import asdict, dataclass, field
 import polars as pl
 
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.sources.discovery import COMMAND_LINE, find_files, lookup_sources
+from fleetlife.flows.sources.discovery import COMMAND_LINE, FoundFile, find_files, lookup_sources
 from fleetlife.flows.sources.forgetting import apply_forgetting
 from fleetlife.flows.sources.half_written import refuse_half_written
 from fleetlife.flows.sources.lookup_advice import lookup_advice
 from fleetlife.flows.sources.plan import Plan, lookups_of, plan_loads, source_of
+from fleetlife.flows.sources.query_results import QueryResults
 from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
 from fleetlife.schemas.errors import InputError, WorkspaceError
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
@@ -39,11 +40,30 @@ _MAX_DROPPED_SHARE = 0.1
 
 
 def load_files(build: Build, request: RunRequest) -> list[RunWarning]:
-    """Load new and changed files in one transaction, so that a retry starts clean."""
+    """Load the new and changed files, and the results of the database sources."""
+    if request.only_amends:
+        return _load(build, request, [])
+    files = find_files(build.settings, request)
+    results = QueryResults(build.settings, build.workspace)
+    results.fetch(read_loads(build.warehouse))
+    try:
+        warnings = _load(build, request, files + results.files)
+        needed_whole = results.out_of_step(read_loads(build.warehouse))
+    except InputError:
+        # An increment may be refused where the whole result is not, as for its one bad row.
+        if not (needed_whole := results.increments):
+            raise
+    if needed_whole:
+        results.fetch_whole(needed_whole)
+        warnings = _load(build, request, files + results.files)
+    return warnings
+
+
+def _load(build: Build, request: RunRequest, found: list[FoundFile]) -> list[RunWarning]:
+    """Bring the ledger and the records up to date in one transaction, so a retry starts clean."""
     warehouse = build.warehouse
     loads = read_loads(warehouse)
     apply_forgetting(loads, request)
-    found = [] if request.only_amends else find_files(build.settings, request)
     plan = plan_loads(loads, found, build.settings, build.run_id, build.now)
     refuse_half_written(plan, build.workspace)
     loader = _Loader(build, plan)
@@ -110,7 +130,7 @@ class _Loader:
     def _reading_key(self, load: Load) -> str:
         """The rules' version, and a hash of all else but the bytes that decides the reading."""
         source = source_of(load).model_dump_json(
-            exclude={"path", "name", "update"}, exclude_unset=True
+            exclude={"path", "name", "update", "database", "query", "cursor"}, exclude_unset=True
         )
         lookups = [lookup.sha256 for lookup in lookups_of(load, self.plan.loads)]
         facts = json.dumps([self.build.settings.timezone, source, lookups])

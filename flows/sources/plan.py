@@ -107,12 +107,13 @@ def _new_names(load: Load, found: list[FoundFile], settings: Settings) -> Iterat
     }
     for each in found:
         is_same_file = each.file == load.file or each.path.resolve() == Path(load.path).resolve()
+        is_same_file |= bool(each.source.table) and each.source.table == source_of(load).table
         if each.source_name in sources and (is_same_file or each.sha256 == load.sha256):
             yield each.source_name, each.file
     for name, source in sources.items():
         file = file_name(Path(load.path), source, settings.folder)
         pattern = Path(source.path).as_posix()
-        if fnmatch(file, pattern) or fnmatch(file, f"{pattern}/*"):
+        if not source.database and (fnmatch(file, pattern) or fnmatch(file, f"{pattern}/*")):
             yield name, file
 
 
@@ -140,8 +141,11 @@ def _original_of(each: FoundFile, loads: list[Load]) -> Load | None:
 
 
 def _is_new_version(each: FoundFile, history: list[Load]) -> bool:
-    if history and source_of(history[-1]).update == "rolling":
+    # A row that is changed back in a database is news, though its result was seen before.
+    if history and source_of(history[-1]).update == "rolling" and not each.source.database:
         return all(load.sha256 != each.sha256 for load in history)
+    if history and history[-1].cursor_from and not each.cursor_from:
+        return True
     return not history or history[-1].sha256 != each.sha256
 
 
@@ -159,6 +163,7 @@ def _new_load(
         each.size,
         loaded_at=now,
         settings=history[-1].settings if history else settings,
+        cursor_from=each.cursor_from,
     )
 
 
@@ -166,11 +171,15 @@ def _set_statuses(history: list[Load], plan: Plan) -> None:
     remembered = [load for load in history if load.status != "forgotten"]
     if not remembered:
         return
-    *older, newest = remembered
-    newest.status = "current"
+    # Increments add to the last whole version.
+    start = max((at for at, load in enumerate(remembered) if not load.cursor_from), default=0)
+    older, newest = remembered[:start], remembered[start]
+    for load in remembered[start:]:
+        load.status = "current"
     update = source_of(newest).update
     for load in older:
-        if update is None and load.status == "current" and not may_shrink(load):
+        is_whole = not load.cursor_from
+        if update is None and load.status == "current" and is_whole and not may_shrink(load):
             plan.unconfirmed_snapshots.append((load, newest))
         load.status = "current" if update == "rolling" else "replaced"
 

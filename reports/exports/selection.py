@@ -26,8 +26,26 @@ class Export:
 
     name: str
     select: str
+    # The table that its columns come from, and what one of its rows stands for.
+    table: Table
+    grain: str
     # Detail that can be as large as the log costs too much as text.
     as_csv: bool = True
+
+    def select_for(self, run_id: int) -> str:
+        """The query, with the run that writes it as a first column."""
+        return f"SELECT {run_id}::BIGINT AS run_id, * FROM ({self.select})"
+
+    @property
+    def comments(self) -> dict[str, str]:
+        """The meaning of each column that it may have."""
+        own = {column.name: column.comment for column in self.table.columns}
+        return {
+            "provisional": "Whether the fleet's figures rest on an open question.",
+            **own,
+            "from_run_id": own.get("run_id", ""),
+            "run_id": "The run that wrote this table.",
+        }
 
 
 def _whole(table: Table, *left_out: str, as_csv: bool = True) -> Export:
@@ -43,7 +61,7 @@ def _whole(table: Table, *left_out: str, as_csv: bool = True) -> Export:
     )
     if "fleet" in table.column_names and "provisional" not in table.column_names:
         columns += f", {PROVISIONAL} AS provisional"
-    return Export(table.name, f"SELECT {columns} FROM {table.name}", as_csv)
+    return Export(table.name, f"SELECT {columns} FROM {table.name}", table, table.grain, as_csv)
 
 
 def _periods(grain: str) -> Export:
@@ -51,6 +69,8 @@ def _periods(grain: str) -> Export:
     return Export(
         f"fleet_{grain}s",
         f"SELECT fleet, period_start, {_PERIOD_FIGURES} FROM fleet_periods WHERE grain = '{grain}'",
+        accounting.FLEET_PERIODS,
+        f"One fleet in one {grain} of the settings' time zone.",
     )
 
 
@@ -62,7 +82,10 @@ EXPORTS = (
     ),
     *map(_periods, ("day", "week", "month", "year")),
     Export(
-        "fleet_periods", f"SELECT fleet, grain, period_start, {_PERIOD_FIGURES} FROM fleet_periods"
+        "fleet_periods",
+        f"SELECT fleet, grain, period_start, {_PERIOD_FIGURES} FROM fleet_periods",
+        accounting.FLEET_PERIODS,
+        accounting.FLEET_PERIODS.grain,
     ),
     _whole(forecasts.ASSET_RISKS),
     _whole(repairable.BAD_ACTORS),
@@ -76,5 +99,7 @@ EXPORTS = (
         "latest_run",
         "SELECT kind, started_at, version, timezone, confidence FROM runs "
         "ORDER BY run_id DESC LIMIT 1",
+        ledger.RUNS,
+        "The run that the other tables are from.",
     ),
 )

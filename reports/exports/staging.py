@@ -20,9 +20,9 @@ def stage_exports(build: Build) -> None:
     """Write the Parquet and CSV files and the workbook into the run's staging folder."""
     folder = build.workspace.root / "exports"
     for export in EXPORTS:
-        rows = build.warehouse.connection.sql(
-            f"SELECT {build.run_id}::BIGINT AS run_id, * FROM ({export.select})"
-        ).to_arrow_reader(BATCH_ROWS)
+        rows = build.warehouse.connection.sql(export.select_for(build.run_id)).to_arrow_reader(
+            BATCH_ROWS
+        )
         _write(rows, build.staged(folder / f"{export.name}.parquet"), export.as_csv)
     write_workbook(build.warehouse, build.staged(folder / "fleetlife.xlsx"))
 

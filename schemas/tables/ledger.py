@@ -30,7 +30,7 @@ RUNS = Table(
         text("kind", "nightly, or forecast for a refresh that kept the previous laws."),
         instant("started_at", "When it began: the run's idea of now."),
         instant("finished_at", "When it ended."),
-        text("error", "Why it failed."),
+        text("error", "Why it failed; for a run that is ok, what failed after it had published."),
         text("version", "The release of fleetlife."),
         text("timezone", "The zone in which periods were cut."),
         number("confidence", "The two-sided level of every bound."),
@@ -73,6 +73,7 @@ LOADS = Table(
         integer("last_row", "The number of its last row, if it is delimited text or one sheet."),
         integer("continued_by", "The later load that begins with its bytes, and stores its rows."),
         text("bookmark", "What is needed to read appended rows alone, as JSON; NULL if none can."),
+        text("cursor_from", "For part of a query's result: the cursor's value at which it starts."),
     ),
 )
 
@@ -110,6 +111,7 @@ class Load:
     last_row: int | None = None
     continued_by: int | None = None
     bookmark: str | None = None
+    cursor_from: str | None = None
 
 
 RAW_CELLS = Table(

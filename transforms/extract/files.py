@@ -24,7 +24,10 @@ _EXPORT = "Export the records as CSV or xlsx."
 _UNREADABLE = {
     rb"%PDF-": f"a PDF document. {_EXPORT}",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": f"a picture. {_EXPORT}",
-    rb"SQLite format 3\x00|.{8}DUCK\W|.{4}Standard (Jet|ACE) DB": f"a database. {_EXPORT}",
+    rb"SQLite format 3\x00": (
+        'a database. Give its [[source]] database = "sqlite:///FILE" and a `query`, not a `path`.'
+    ),
+    rb".{8}DUCK\W|.{4}Standard (Jet|ACE) DB": f"a database. {_EXPORT}",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar[\x00 ]": (
         "a 7z, RAR, Zstandard or tar archive. Unpack it, or pack it as zip."
     ),

@@ -46,6 +46,13 @@ def _source_lines(answer: Answer, files: Sequence[LoadedFile], settings: Setting
     if not answer.source or not files:
         return
     given = files[0].source.model_dump(mode="json", exclude_unset=True)
+    if files[0].source.database:
+        # The section is not repeated, since its address may be a secret.
+        which = f"the [[source]] that queries {toml_value(files[0].source_name)}"
+        yield _comment(f"In {which}, in place of any keys of the same names:")
+        changed = {key: given[key] for key in given.keys() & answer.source.keys() - {"columns"}}
+        yield from toml_keys(patched(changed, answer.source))
+        return
     if files[0].source_name not in settings.named_sources:
         yield _comment("If the file has a [[source]] by now, add the keys to that one.")
         for path in _paths([each.file for each in files], files[0].source.path, settings.folder):

@@ -1,0 +1,1 @@
+"""Other databases than the warehouse: those that sources query, and the mirror."""

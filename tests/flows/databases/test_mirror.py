@@ -1,0 +1,117 @@
+import polars as pl
+import pytest
+
+from fleetlife.flows.databases import mirror
+from fleetlife.reports.exports.selection import EXPORTS
+from fleetlife.schemas.errors import SettingsError, TransientError
+from fleetlife.schemas.settings import MirrorSection
+from fleetlife.warehouse.status import read_status
+
+
+@pytest.fixture
+def publish(postgres, demo_workspace):
+    def call(run_id, schema):
+        section = MirrorSection(database=postgres.url("${DB_PASSWORD}"), schema=schema)
+        with demo_workspace.read() as warehouse:
+            mirror.mirror_run(warehouse, run_id, section, demo_workspace.root)
+
+    return call
+
+
+@pytest.fixture
+def two_tables(monkeypatch):
+    few = [each for each in EXPORTS if each.name in ("fleet_summary", "latest_run")]
+    monkeypatch.setattr(mirror, "EXPORTS", few)
+
+
+def test_every_export_arrives_whole_with_its_comments(postgres, publish, demo_workspace):
+    publish(1, 'Plant "A" 100%')
+    with postgres.connect() as connection:
+        connection.execute('SET search_path = "Plant ""A"" 100%"')
+        for export in EXPORTS:
+            exported = pl.read_parquet(demo_workspace.root / "exports" / f"{export.name}.parquet")
+            rows = connection.execute(f"SELECT * FROM {export.name}").fetchall()
+            mirrored = pl.DataFrame(rows, schema=exported.schema, orient="row")
+            assert mirrored.sort(pl.all()).equals(exported.sort(pl.all())), export.name
+        without_comment = """
+            SELECT table_name, column_name FROM information_schema.columns
+            WHERE table_schema = current_schema
+                AND col_description(to_regclass(table_name), ordinal_position) IS NULL
+        """
+        assert connection.execute(without_comment).fetchall() == []
+
+
+def test_awkward_values_survive_the_copy(postgres):
+    texts = ["", None, "\\.", 'a,"b"\r\n\\N', "NULL"]
+    rows = pl.DataFrame(
+        {
+            "a": texts,
+            "b": [texts, [], None, ["{}"], [""]],
+            "c": [float("inf"), None, 5e-324, 0.1, 0],
+        }
+    )
+    with postgres.connect() as connection:
+        connection.execute("CREATE TEMP TABLE t (a text, b text[], c float8)")
+        with connection.cursor().copy("COPY t FROM STDIN (FORMAT csv)") as copy:
+            copy.write(mirror._as_csv(rows))
+        assert connection.execute("SELECT * FROM t").fetchall() == rows.rows()
+
+
+@pytest.mark.usefixtures("two_tables")
+def test_readers_keep_their_snapshots_grants_views_and_tables(postgres, publish):
+    publish(1, "shared")
+    postgres.sql(
+        "CREATE ROLE analyst; GRANT SELECT ON shared.fleet_summary TO analyst; "
+        "CREATE VIEW shared.theirs AS SELECT DISTINCT run_id FROM shared.fleet_summary; "
+        "CREATE TABLE shared.notes AS SELECT 'mine'; ALTER TABLE shared.fleet_summary DROP mtbf"
+    )
+    with postgres.connect() as reader:
+        reader.execute("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT * FROM shared.latest_run")
+        publish(2, "shared")
+        assert reader.execute("SELECT * FROM shared.theirs").fetchall() == [(1,)]
+    assert postgres.sql(
+        "SELECT *, has_table_privilege('analyst', 'shared.fleet_summary', 'SELECT'), "
+        "(SELECT count(mtbf) > 0 FROM shared.fleet_summary) FROM shared.theirs, shared.notes"
+    ) == [(2, "mine", True, True)]
+
+    postgres.sql("DROP TABLE shared.latest_run; ALTER TABLE shared.notes RENAME TO latest_run")
+    with pytest.raises(SettingsError, match="latest_run, which fleetlife did not make"):
+        publish(3, "shared")
+    assert postgres.sql("SELECT * FROM shared.theirs, shared.latest_run") == [(2, "mine")]
+
+
+@pytest.mark.usefixtures("two_tables")
+def test_a_server_stopped_in_mid_publish_keeps_the_old_run(postgres, publish, monkeypatch):
+    runs = "SELECT run_id FROM cut.fleet_summary UNION SELECT run_id FROM cut.latest_run"
+    as_csv, seen_meanwhile = mirror._as_csv, []
+
+    def stopping_at_the_last_table(rows):
+        if "version" in rows.columns:
+            seen_meanwhile.extend(postgres.sql(runs))
+            postgres.stop()
+        return as_csv(rows)
+
+    publish(1, "cut")
+    with monkeypatch.context() as patch:
+        patch.setattr(mirror, "_as_csv", stopping_at_the_last_table)
+        with pytest.raises(TransientError, match="not in the mirror"):
+            publish(2, "cut")
+    postgres.start()
+    assert seen_meanwhile == postgres.sql(runs) == [(1,)]
+
+
+@pytest.mark.usefixtures("two_tables")
+def test_a_failed_mirror_is_recorded_and_caught_up(project, postgres, fleetlife, monkeypatch):
+    project.write("log.csv", "asset,start,end\nP-1,2025-01-05 08:00,2025-01-05 10:00\n")
+    project.configure("[[source]]\npath = 'log.csv'\n[mirror]\ndatabase = '${MIRROR}'")
+    monkeypatch.setenv("MIRROR", postgres.url())
+    postgres.stop()
+    failed = fleetlife("run", "--direct")
+    postgres.start()
+    assert failed.status == 1
+    assert project.workspace.latest_report.exists()
+    assert "not in the mirror" in " ".join(fleetlife("status").out.split())
+
+    project.run()
+    assert postgres.sql("SELECT run_id FROM fleetlife.latest_run") == [(2,)]
+    assert [run["status"] for run in read_status(project.workspace).runs] == ["ok", "incomplete"]
