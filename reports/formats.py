@@ -72,6 +72,11 @@ def duration(span: timedelta) -> str:
     return counted(round(hours), "hour") if hours >= 1 else "less than an hour"
 
 
+def hours_said(hours: float) -> str:
+    """Many hours as people say them, as in "2.6 years" or "74 days"."""
+    return f"{number(hours / 8766, 2)} years" if hours >= 8766 else f"{whole(hours / 24)} days"
+
+
 def level(share: float) -> str:
     """A share that the user chose, such as a target, as they would write it."""
     return f"{100 * share:.10g}%"

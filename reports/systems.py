@@ -6,7 +6,8 @@ import altair as alt
 
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.charts.style import BAND, OBSERVED_COLOUR, Data, layered
-from fleetlife.reports.panels import Panel, Row
+from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.panels import Panel
 from fleetlife.reports.pictures.diagnosis import deviation_chart, time_chart
 from fleetlife.warehouse.database import Warehouse
 

@@ -4,6 +4,7 @@ Each takes a frame with its table's columns, or the name of a data set that is s
 """
 
 from fleetlife.reports.charts.by_age import (
+    cumulative_cost_chart,
     hazard_chart,
     mcf_chart,
     paper_for,
@@ -11,18 +12,30 @@ from fleetlife.reports.charts.by_age import (
     repair_chart,
     survival_chart,
 )
-from fleetlife.reports.charts.by_date import availability_chart, backtest_chart, failures_chart
+from fleetlife.reports.charts.by_date import (
+    availability_chart,
+    backtest_chart,
+    cost_chart,
+    season_chart,
+    timeline_chart,
+)
+from fleetlife.reports.charts.decisions import jackknife_chart, replacement_chart
 from fleetlife.reports.charts.style import THEME
 
 __all__ = [
     "THEME",
     "availability_chart",
     "backtest_chart",
-    "failures_chart",
+    "cost_chart",
+    "cumulative_cost_chart",
     "hazard_chart",
+    "jackknife_chart",
     "mcf_chart",
     "paper_for",
     "probability_plot",
     "repair_chart",
+    "replacement_chart",
+    "season_chart",
     "survival_chart",
+    "timeline_chart",
 ]

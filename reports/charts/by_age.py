@@ -22,8 +22,10 @@ _PAPERS: dict[str, tuple[Scale, str, str]] = {
 _PAPER_TICKS = (0.00001, 0.0001, 0.001, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99)
 
 
-def hazard_chart(data: Data, unit: str, scale: Scale = "linear") -> alt.LayerChart:
-    """λ(t) by interval of age, from rows of `hazard`."""
+def hazard_chart(
+    data: Data, unit: str, scale: Scale = "linear", per: str | None = None
+) -> alt.LayerChart:
+    """λ(t) by interval of age, from rows of `hazard`. `per` is the rates' unit, if not `unit`."""
     note = ", log scale" if scale == "log" else ""
     ticks = alt.Axis(format=",.6~r", tickCount=4 if scale == "log" else 5)
     base = alt.Chart(data)
@@ -40,7 +42,7 @@ def hazard_chart(data: Data, unit: str, scale: Scale = "linear") -> alt.LayerCha
         return alt.X(f"{field}:Q", title=f"Age ({unit}{note})", scale=fitted, axis=ticks)
 
     def rate(field: str) -> alt.Y:
-        title = f"Failures per {unit}{note}"
+        title = f"Failures per {per or unit}"
         return alt.Y(f"{field}:Q", title=title, scale=alt.Scale(type=scale), axis=ticks)
 
     intervals = base.encode(x=age("start"), x2="age_to:Q")
@@ -142,23 +144,32 @@ def probability_plot(data: Data, unit: str, paper: str) -> alt.LayerChart:
 
 def mcf_chart(data: Data, unit: str, basis: str) -> alt.LayerChart:
     """The mean cumulative function, from rows of `mcf`."""
+    return _cumulative(data, unit, basis, "mcf", "Failures per asset")
+
+
+def cumulative_cost_chart(data: Data, unit: str, basis: str) -> alt.LayerChart:
+    """The mean cumulative cost, from one kind of `cumulative_costs`."""
+    return _cumulative(data, unit, basis, "cost", "Cost per asset")
+
+
+def _cumulative(data: Data, unit: str, basis: str, name: str, label: str) -> alt.LayerChart:
     title = f"Use since {'new' if basis == 'new' else 'observation began'} ({unit})"
     base = alt.Chart(data).encode(x=alt.X("age:Q", title=title).axis(tickCount=6).scale(nice=False))
 
     def mean(field: str) -> alt.Y:
-        return alt.Y(f"{field}:Q", title="Failures per asset so far").axis(tickCount=5)
+        return alt.Y(f"{field}:Q", title=label).axis(tickCount=5)
 
     tooltip = [
         alt.Tooltip("age:Q", title="Use", format=",.4~r"),
         alt.Tooltip("at_risk:Q", title="Assets observed", format=","),
-        *bounded_tooltip("mcf", "Failures per asset", ",.3~r"),
+        *bounded_tooltip(name, label, ",.3~r"),
     ]
     return layered(
         base.mark_area(**BAND, interpolate="step-after").encode(
-            y=mean("mcf_lower"), y2="mcf_upper:Q"
+            y=mean(f"{name}_lower"), y2=f"{name}_upper:Q"
         ),
-        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=mean("mcf")),
-        base.mark_circle(size=120, opacity=0).encode(y=mean("mcf"), tooltip=tooltip),
+        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=mean(name)),
+        base.mark_circle(size=120, opacity=0).encode(y=mean(name), tooltip=tooltip),
     )
 
 

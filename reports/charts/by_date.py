@@ -4,13 +4,17 @@ import altair as alt
 
 from fleetlife.reports.charts.style import (
     FORECAST_COLOUR,
+    INK,
     MODEL,
     MODEL_COLOUR,
     OBSERVED_COLOUR,
+    PLANNED_COLOUR,
     Data,
     layered,
 )
 
+# Paler than a line of observations, so that the model's line shows against it.
+_BAR_COLOUR = "#6aaad2"
 _PERIOD_FORMATS = {"day": "%-d %b %Y", "week": "%-d %b %Y", "month": "%b %Y", "year": "%Y"}
 # Each tick names only what its place in the calendar calls for.
 _TICK_LABEL = (
@@ -19,8 +23,8 @@ _TICK_LABEL = (
 )
 
 
-def availability_chart(data: Data, grain: str, target: float | None = None) -> alt.LayerChart:
-    """Availability from one grain of `fleet_periods`, then any rows of `forecast_curves`."""
+def availability_chart(data: Data, grain: str) -> alt.LayerChart:
+    """Availability from one grain of `fleet_periods`, any `target`, and `forecast_curves`."""
     past = alt.Chart(data).transform_filter("isValid(datum.period_start)")
     future = (
         alt.Chart(data).transform_filter("isValid(datum.ends_at)").encode(x=_date_axis("ends_at"))
@@ -28,7 +32,7 @@ def availability_chart(data: Data, grain: str, target: float | None = None) -> a
 
     def share(field: str) -> alt.Y:
         axis = alt.Axis(format="~%", tickCount=5)
-        return alt.Y(f"{field}:Q", title="Availability (%)", axis=axis).scale(zero=False)
+        return alt.Y(f"{field}:Q", title=None, axis=axis).scale(zero=False)
 
     tooltip = [
         _period_tooltip(grain),
@@ -46,32 +50,65 @@ def availability_chart(data: Data, grain: str, target: float | None = None) -> a
         ),
         line.encode(x=_date_axis("period_start"), y=share("availability"), tooltip=tooltip),
     ]
-    if target is not None:
-        one_row = past.transform_aggregate(periods="count()").transform_calculate(
-            target=repr(target)
-        )
-        layers.append(one_row.mark_rule(**MODEL).encode(y=share("target")))
-    return layered(*layers)
-
-
-def failures_chart(data: Data, grain: str) -> alt.LayerChart:
-    """Failures, from one grain of `fleet_periods`. Rows flagged `is_partial` are pale."""
-    ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5)
+    target = past.transform_aggregate(target="max(target)").transform_filter("datum.target")
     return layered(
-        alt.Chart(data)
-        .transform_calculate(period_end=f"utcOffset('{grain}', datum.period_start)")
-        .mark_rect(color=OBSERVED_COLOUR, stroke="white", strokeWidth=0.5)
-        .encode(
-            x=_date_axis("period_start"),
-            x2="period_end:T",
-            y=alt.Y("failures:Q", title=f"Failures per {grain}", axis=ticks),
+        _silence(data, grain), *layers, target.mark_rule(**MODEL).encode(y=share("target"))
+    )
+
+
+def timeline_chart(data: Data, grain: str, is_count: bool) -> alt.LayerChart:
+    """Each period's `value` as a bar, the model's `level` as a line, and each dated `mark`."""
+    ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5) if is_count else alt.Axis(tickCount=5)
+    periods = _periods(data, grain)
+    marks = alt.Chart(data).transform_filter("datum.mark").encode(x=_date_axis("marked_at"))
+    tooltip = [_period_tooltip(grain), alt.Tooltip("failures:Q", title="Failures", format=",")]
+    return layered(
+        _silence(data, grain),
+        _bars(periods).encode(
+            y=alt.Y("value:Q", title=None, axis=ticks),
             y2=alt.datum(0),
-            opacity=alt.condition("datum.is_partial", alt.value(0.25), alt.value(0.9)),
-            tooltip=[
-                _period_tooltip(grain),
-                alt.Tooltip("failures:Q", title="Failures", format=","),
-            ],
+            color=alt.condition("datum.in_shock", alt.value(MODEL_COLOUR), alt.value(_BAR_COLOUR)),
+            tooltip=tooltip,
+        ),
+        periods.transform_calculate(middle="(time(datum.period_start) + datum.period_end) / 2")
+        .mark_line(color=INK, strokeWidth=2)
+        .encode(x=_date_axis("middle"), y="level:Q"),
+        marks.mark_rule(color=INK, strokeDash=[3, 3]),
+        marks.mark_text(color=INK, baseline="bottom", dy=-2, limit=150).encode(
+            y=alt.value(0), text="mark:N"
+        ),
+    )
+
+
+def season_chart(data: Data) -> alt.LayerChart:
+    """The `rate` of each `month` of the year as a bar, and the model's `level` as a line."""
+    axis = alt.Axis(labelExpr="monthAbbrevFormat(datum.value - 1)", labelAngle=0, labelSeparation=2)
+    base = alt.Chart(data).encode(x=alt.X("month:O", title=None, axis=axis))
+    return layered(
+        base.mark_bar(color=_BAR_COLOUR).encode(
+            y=alt.Y("rate:Q", title=None).axis(tickCount=5),
+            tooltip=[alt.Tooltip("failures:Q", title="Failures", format=",")],
+        ),
+        base.mark_line(color=INK, strokeWidth=2).encode(y="level:Q"),
+    )
+
+
+def cost_chart(data: Data, grain: str) -> alt.LayerChart:
+    """Corrective cost with planned cost on top, from one grain of `fleet_periods`."""
+    titles = {"corrective_cost": "Repairs", "planned_cost": "Planned work"}
+    tooltip = [
+        alt.Tooltip(f"{name}:Q", title=title, format=",.0f") for name, title in titles.items()
+    ]
+    bars = _bars(
+        _periods(data, grain).transform_calculate(
+            repairs="datum.corrective_cost || 0", both="datum.repairs + (datum.planned_cost || 0)"
         )
+    ).encode(tooltip=[_period_tooltip(grain), *tooltip])
+    repairs = alt.Y("repairs:Q", title=None).axis(tickCount=5)
+    return layered(
+        _silence(data, grain),
+        bars.encode(y=repairs, y2=alt.datum(0), color=alt.value(OBSERVED_COLOUR)),
+        bars.encode(y=repairs, y2="both:Q", color=alt.value(PLANNED_COLOUR)),
     )
 
 
@@ -101,7 +138,7 @@ def backtest_chart(data: Data, days: int) -> alt.LayerChart:
     )
 
 
-def _date_axis(field: str, title: str = "Date") -> alt.X:
+def _date_axis(field: str, title: str | None = None) -> alt.X:
     # Dates are drawn as UTC, so that the reader's own time zone cannot shift them.
     axis = alt.Axis(labelExpr=_TICK_LABEL, tickCount=6)
     return alt.X(f"{field}:T", title=title, axis=axis).scale(type="utc")
@@ -114,3 +151,26 @@ def _period_tooltip(grain: str) -> alt.Tooltip:
         title=grain.capitalize(),
         format=_PERIOD_FORMATS[grain],
     )
+
+
+def _periods(data: Data, grain: str) -> alt.Chart:
+    return (
+        alt.Chart(data)
+        .transform_filter("isValid(datum.period_start)")
+        .transform_calculate(period_end=f"time(utcOffset('{grain}', datum.period_start))")
+    )
+
+
+def _bars(periods: alt.Chart) -> alt.Chart:
+    """Bars as wide as their periods. Those partly observed are pale."""
+    return periods.mark_rect(stroke="white", strokeWidth=0.3).encode(
+        x=_date_axis("period_start"),
+        x2="period_end:T",
+        opacity=alt.condition("datum.is_partial || datum.is_silent", alt.value(0.35), alt.value(1)),
+    )
+
+
+def _silence(data: Data, grain: str) -> alt.Chart:
+    """A grey ground behind the periods in which the log is silent."""
+    silent = _periods(data, grain).transform_filter("datum.is_silent")
+    return silent.mark_rect(color="#dde3e9").encode(x=_date_axis("period_start"), x2="period_end:T")

@@ -12,6 +12,8 @@ Scale = Literal["linear", "log"]
 OBSERVED_COLOUR = "#0072b2"
 MODEL_COLOUR = "#d55e00"
 FORECAST_COLOUR = "#00795a"
+PLANNED_COLOUR = "#e69f00"
+INK, MUTED = "#1c2630", "#55616d"
 BAND: dict[str, Any] = {"color": OBSERVED_COLOUR, "opacity": 0.18}
 MODEL: dict[str, Any] = {"color": MODEL_COLOUR, "strokeDash": [6, 3], "strokeWidth": 2}
 THEME = {
@@ -47,9 +49,9 @@ def bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tool
     ]
 
 
-def layered(*layers: alt.Chart) -> alt.LayerChart:
+def layered(*layers: alt.Chart, height: int = 210) -> alt.LayerChart:
     """Stack the layers into one themed chart that is as wide as its container."""
-    return alt.layer(*layers, width="container", height=210, config=THEME)
+    return alt.layer(*layers, width="container", height=height, config=THEME)
 
 
 def fixed_size(chart: alt.LayerChart) -> alt.LayerChart:

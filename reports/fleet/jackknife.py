@@ -1,0 +1,83 @@
+"""The jack-knife plot (Knights 2001): how often each mode fails, against how long it takes."""
+
+import math
+
+import polars as pl
+
+from fleetlife.reports import charts, formats
+from fleetlife.reports.fleet.data import Fleet
+from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.panels import Panel
+
+# Room around the points, as a share of each axis, and the least room, in decades.
+_MARGIN, _LEAST_MARGIN = 0.12, 0.15
+# The size of a dot and of a letter, as shares of a plot that is as narrow as a phone's.
+_DOT_WIDTH, _DOT_HEIGHT, _LETTER_WIDTH = 0.04, 0.055, 0.02
+_LONGEST_LABEL = 18
+
+Span = tuple[float, float]
+
+
+def jackknife(fleet: Fleet) -> Panel | None:
+    """A dot for each mode, numbered as in the table of modes, and named where there is room."""
+    modes = [
+        (number, row)
+        for number, row in enumerate(fleet.rows["modes"], start=1)
+        if row["mttr_hours"]
+    ]
+    if len(modes) < 2 or fleet.summary["failures"] < 2 * len(modes):
+        return None
+    across, up = (_span([row[name] for _, row in modes]) for name in ("failures", "mttr_hours"))
+    places = [(_place(row["failures"], across), _place(row["mttr_hours"], up)) for _, row in modes]
+    taken = [(x - _DOT_WIDTH / 2, x + _DOT_WIDTH / 2, y) for x, y in places]
+    points = []
+    for (number, row), (x, y) in zip(modes, places, strict=True):
+        name = row["mode"] or "No mode given"
+        label = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
+        side = _free_side(x, y, len(label) * _LETTER_WIDTH, taken)
+        point = {"x": float(row["failures"]), "y": row["mttr_hours"], "number": number}
+        points.append(point | {"mode": name, "label": label, "side": side})
+    corners = [{"x": 10**x, "y": 10**y} for x, y in zip(across, up, strict=True)]
+    rows = pl.DataFrame([*points, *corners, *_equal_downtime(across, up)])
+    legend = (("dotted", "Equal downtime in all"), ("", "Up: long repairs. Right: frequent ones"))
+    chart = fleet.registry.add(charts.jackknife_chart, rows)
+    return Panel("How often against how long", chart, legend)
+
+
+def _span(values: list[float]) -> Span:
+    """The ends of a log axis, in decades."""
+    low, high = math.log10(min(values)), math.log10(max(values))
+    margin = max(_MARGIN * (high - low), _LEAST_MARGIN)
+    return low - margin, high + margin
+
+
+def _place(value: float, span: Span) -> float:
+    return (math.log10(value) - span[0]) / (span[1] - span[0])
+
+
+def _free_side(x: float, y: float, width: float, taken: list[tuple[float, ...]]) -> str | None:
+    """The side of a dot on which its label covers nothing. That room is then `taken`."""
+    for side, start in (("right", x + _DOT_WIDTH), ("left", x - _DOT_WIDTH - width)):
+        end = start + width
+        covers = any(
+            start < b and a < end and abs(y - level) < _DOT_HEIGHT for a, b, level in taken
+        )
+        if start >= 0 and end <= 1 and not covers:
+            taken.append((start, end, y))
+            return side
+    return None
+
+
+def _equal_downtime(across: Span, up: Span) -> list[Row]:
+    """Lines on which failures × hours is a round number, cut at the plot's edges."""
+    least, most = across[0] + up[0], across[1] + up[1]
+    steps = (1, 3) if most - least < 3 else (1,)
+    lines = []
+    for hours in (n * 10.0**k for k in range(math.floor(least), math.ceil(most)) for n in steps):
+        total = math.log10(hours)
+        start, end = max(across[0], total - up[1]), min(across[1], total - up[0])
+        if end - start > _MARGIN * (across[1] - across[0]):
+            ends = {"x": start, "y": total - start, "x2": end, "y2": total - end}
+            label = f"{formats.number(hours, 1)} h"
+            lines.append({name: 10**each for name, each in ends.items()} | {"label": label})
+    return lines

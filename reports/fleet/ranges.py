@@ -1,0 +1,160 @@
+"""Estimates side by side with their bounds. They are plain HTML, so they need no script."""
+
+import math
+from dataclasses import dataclass
+
+from fleetlife.reports import formats
+from fleetlife.reports.fleet.data import Fleet
+from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.panels import Legend, titled
+
+_MOST_VALUES = 10
+# A ratio's axis spans 1/2 to 2 at least, and 1/30 to 30 at most.
+_NARROWEST, _WIDEST = 2, 30
+
+
+@dataclass(frozen=True)
+class Range:
+    """One estimate. Its `places` are those of its value, bounds and reference, in % of the axis."""
+
+    label: str
+    note: str
+    figure: str
+    bounds: str
+    places: tuple[float, ...]
+    is_clear: bool
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """A picture of several estimates. With `are_assets`, their labels are links."""
+
+    title: str
+    ranges: list[Range]
+    legend: Legend
+    are_assets: bool = False
+
+
+def comparison(fleet: Fleet, attribute: str) -> Ranges | None:
+    """The values of one register column, each against the rest."""
+    rows = [
+        row
+        for row in fleet.rows["comparisons"]
+        if row["attribute"] == attribute and row["rate_ratio"] is not None
+    ]
+    kept = sorted(rows, key=lambda row: (not row["differs"], -row["failures"]))[:_MOST_VALUES]
+    shown = [
+        (row["value"], _size(row), _estimate(row, "rate_ratio"), row["differs"])
+        for row in rows
+        if row in kept
+    ]
+    title = f"Failure rate by {attribute}, against the rest"
+    title += f": {len(shown)} of {len(rows):,} values" * (len(shown) < len(rows))
+    return _ratios(title, shown, "The same as the rest")
+
+
+def standings(fleet: Fleet) -> Ranges | None:
+    """The assets that fail most, for their use, age and group."""
+    shown = [
+        (
+            row["asset"],
+            f"{formats.counted(row['failures'], 'failure')}, "
+            f"{formats.number(row['expected_failures'], 2)} expected",
+            _estimate(row, "relative_rate"),
+            row["is_bad_actor"],
+        )
+        for row in fleet.rows["standings"]
+    ]
+    if not shown:
+        return None
+    bad = formats.counted(fleet.rows["standings"][0]["bad_actors"], "bad actor")
+    title = "The worst assets’ failure rates, against those expected"
+    return _ratios(title, shown, "As expected", f"Bad actor ({bad} in all)", are_assets=True)
+
+
+def change(fleet: Fleet, name: str) -> Ranges | None:
+    """A declared change: the failures after it, against those expected without it."""
+    shown = [
+        (
+            "After the change",
+            f"{formats.counted(row['failures_after'], 'failure')}, "
+            f"{formats.number(row['expected_after'], 2)} expected; "
+            f"{row['failures_before']:,} before it",
+            _estimate(row, "rate_ratio"),
+            row["verdict"] != "unclear",
+        )
+        for row in fleet.rows["changes"]
+        if row["name"] == name and row["rate_ratio"] is not None
+    ]
+    return _ratios("Failure rate, against that without the change", shown, "No effect")
+
+
+def repeats(fleet: Fleet, mode: str | None = None) -> Ranges | None:
+    """The share of repairs that soon fail again, against chance."""
+    rows = [row for row in fleet.rows["repeats"] if row["mode"] == mode and row["repeats"] > 1]
+    if not rows:
+        return None
+    shares = [(*_estimate(row, "share"), row["chance_share"] or 0.0) for row in rows]
+    widest = max(map(max, shares))
+    ranges = [
+        Range(
+            f"Within {row['within_days']} days",
+            f"{formats.percent(row['chance_share'])} by chance",
+            formats.percent(values[0]),
+            " to ".join(map(formats.percent, values[1:3])),
+            tuple(100 * each / widest for each in values),
+            row["exceeds_chance"],
+        )
+        for row, values in zip(rows, shares, strict=True)
+    ]
+    legend = _legend(ranges, "What chance would give", "Clearly more")
+    return Ranges(titled("Repairs that fail again", mode), ranges, legend)
+
+
+def _size(row: Row) -> str:
+    return (
+        f"{formats.counted(row['assets'], 'asset')}, {formats.counted(row['failures'], 'failure')}"
+    )
+
+
+def _estimate(row: Row, name: str) -> tuple[float, ...]:
+    """A figure and its bounds; a missing bound lies at the figure."""
+    ends = (row[f"{name}_{side}"] for side in ("lower", "upper"))
+    return row[name], *(row[name] if end is None else end for end in ends)
+
+
+def _ratios(
+    title: str,
+    rows: list[tuple[str, str, tuple[float, ...], bool]],
+    reference: str,
+    clear: str = "A clear difference",
+    are_assets: bool = False,
+) -> Ranges | None:
+    """Ratios on a log axis, with 1 as their reference."""
+    if not rows:
+        return None
+    every = [value for _, _, estimate, _ in rows for value in estimate]
+    low = max(min(*every, 1 / _NARROWEST), 1 / _WIDEST)
+    high = min(max(*every, _NARROWEST), _WIDEST)
+
+    def place(value: float) -> float:
+        return 100 * math.log(min(max(value, low), high) / low) / math.log(high / low)
+
+    ranges = [
+        Range(
+            label,
+            note,
+            f"{formats.number(estimate[0], 2)}×",
+            " to ".join(formats.number(end, 2) for end in estimate[1:]),
+            tuple(map(place, (*estimate, 1.0))),
+            is_clear,
+        )
+        for label, note, estimate, is_clear in rows
+    ]
+    return Ranges(title, ranges, _legend(ranges, reference, clear), are_assets)
+
+
+def _legend(ranges: list[Range], reference: str, clear: str) -> Legend:
+    marked = {each.is_clear for each in ranges}
+    dots = (("dot", clear),) * (True in marked) + (("ring", "Not clear"),) * (False in marked)
+    return (("reference", reference), *dots)
