@@ -33,6 +33,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
 
 
+def rough(value: float | None) -> str:
+    """An estimate to three significant digits, as in "209,000"."""
+    return number(value and float(f"{value:.3g}"))
+
+
 def whole(value: float | None) -> str:
     """Rounded to an integer, with thousands separators."""
     return MISSING if value is None else f"{value:,.0f}"

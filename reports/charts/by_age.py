@@ -43,7 +43,8 @@ def hazard_chart(
 
     def rate(field: str) -> alt.Y:
         title = f"Failures per {per or unit}"
-        return alt.Y(f"{field}:Q", title=title, scale=alt.Scale(type=scale), axis=ticks)
+        tight = alt.Scale(type="log", nice=False, padding=10) if scale == "log" else alt.Scale()
+        return alt.Y(f"{field}:Q", title=title, scale=tight, axis=ticks)
 
     intervals = base.encode(x=age("start"), x2="age_to:Q")
     tooltip = [

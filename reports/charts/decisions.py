@@ -1,5 +1,7 @@
 """Charts that point to a decision: which mode to attack, and when to replace."""
 
+from typing import Any
+
 import altair as alt
 
 from fleetlife.reports.charts.style import (
@@ -12,6 +14,13 @@ from fleetlife.reports.charts.style import (
     bounded_tooltip,
     layered,
 )
+
+_SIDES: dict[str, dict[str, Any]] = {
+    "right": {"align": "left", "dx": 11},
+    "left": {"align": "right", "dx": -11},
+    "above": {"dy": -16},
+    "below": {"dy": 17},
+}
 
 
 def jackknife_chart(data: Data) -> alt.LayerChart:
@@ -33,9 +42,9 @@ def jackknife_chart(data: Data) -> alt.LayerChart:
     ]
     labels = (
         modes.transform_filter(f"datum.side == '{side}'")
-        .mark_text(align="left" if offset > 0 else "right", dx=offset, color=INK)
+        .mark_text(color=INK, **placement)
         .encode(text="label:N")
-        for side, offset in (("right", 11), ("left", -11))
+        for side, placement in _SIDES.items()
     )
     return layered(
         base.mark_point(opacity=0),

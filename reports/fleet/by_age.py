@@ -15,7 +15,7 @@ _MIN_SURVIVAL = 0.01
 _OBSERVED: Legend = (("observed", "Observed"), ("band", "Bounds"))
 _AGE_COUNTS = {
     "renewal": "Age counts from the last repair",
-    "swap": "Age counts from the last failure of any kind",
+    "swap": "Age counts from any failure or planned work",
     "age": "Repairs do not set age back",
     "virtual": "Repairs set age partly back",
 }
@@ -34,6 +34,8 @@ def hazard(fleet: Fleet, mode: str | None = None) -> Panel | None:
     legend = _OBSERVED + _law(sample["law"], sample["law_status"], rows["fitted_hazard"])
     if sample["clock"] in _AGE_COUNTS:
         legend += (("", _AGE_COUNTS[sample["clock"]]),)
+    if sample["clock"] != "age" and fleet.has_finding("unlike_assets", mode):
+        legend += (("", "Unlike assets tilt the observed rate down: the worse ones fail young"),)
     return Panel(titled("Failure rate by age, λ(t)", mode), chart, legend)
 
 

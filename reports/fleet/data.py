@@ -29,6 +29,7 @@ class Fleet:
     rows: dict[str, list[Row]]
     curves: dict[str, pl.DataFrame]
     registry: ChartRegistry
+    zone: str
 
     @cached_property
     def rate(self) -> RateUnit:
@@ -39,6 +40,10 @@ class Fleet:
     def unit(self) -> str:
         """The unit of its ages."""
         return formats.unit(self.summary["life_unit"])
+
+    def has_finding(self, code: str, mode: str | None = None) -> bool:
+        """Whether `findings` has this code for a mode, or for all modes together."""
+        return any((row["code"], row["mode"]) == (code, mode) for row in self.rows["findings"])
 
     def curve_of(self, name: str, mode: str | None) -> pl.DataFrame:
         """The points of one mode, or of all modes together."""
@@ -61,6 +66,7 @@ def read_fleets(warehouse: Warehouse, registry: ChartRegistry, zone: str) -> Ite
             {name: each[fleet] for name, each in rows.items()},
             {name: each[fleet] for name, each in curves.items()},
             registry,
+            zone,
         )
 
 

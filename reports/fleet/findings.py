@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from fleetlife.reports import formats
 from fleetlife.reports.fleet import by_age, by_date, ranges
 from fleetlife.reports.fleet.data import Fleet
 from fleetlife.reports.fleet_rows import Row
@@ -14,16 +15,16 @@ Picture = Panel | ranges.Ranges
 Drawing = tuple[Callable[..., Picture | None], *tuple[Any, ...]]
 
 # More would bury the rest of the view. The others are listed without pictures.
-_MODE_PICTURES = 4
+_MODE_PICTURES = 3
 _VALUES_SAID = 3
 
 
 @dataclass(frozen=True)
 class Sentence:
-    """A message from a table, with the mode that it is about, if it does not name it."""
+    """A message from a table, with the mode or change that it is about, if it does not name it."""
 
     message: str
-    mode: str | None = None
+    subject: str | None = None
     is_provisional: bool = False
 
 
@@ -63,21 +64,23 @@ def _sentences(fleet: Fleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], 
     """Each sentence with its pictures, and its mode unless it must stay in view."""
     rows = fleet.rows
     for row in rows["changes"]:
-        # With assets left untouched, the whole fleet's timeline would dilute the change.
-        dated = () if row["control_assets"] else ((by_date.timeline, row["mode"]),)
-        yield None, (*dated, (ranges.change, row["name"])), _said(row)
-    for row in rows["findings"]:
-        if row["mode"] is None:
-            yield None, _drawings(row), _said(row)
-    named = {row["attribute"] for row in rows["findings"] if row["mode"] is None}
+        # Where most assets were left untouched, the fleet's timeline would hide the change.
+        dated = ((by_date.timeline, row["mode"]),) * (row["control_assets"] <= 2 * row["assets"])
+        subject = f"{row['name']}, {formats.local_date(row['at'], fleet.zone)}"
+        subject += f" ({row['mode']})" if row["mode"] else ""
+        yield None, ((ranges.change, row["name"]), *dated), Sentence(row["message"], subject)
+    # A comparison's sentence replaces the model's, whose bounds would not be the picture's.
     differing = [row for row in rows["comparisons"] if row["differs"]]
-    for attribute in dict.fromkeys(row["attribute"] for row in differing):
+    compared = dict.fromkeys(row["attribute"] for row in differing)
+    for row in rows["findings"]:
+        if row["mode"] is None and row["attribute"] not in compared:
+            yield None, _drawings(row), _said(row)
+    for attribute in compared:
         values = [row for row in differing if row["attribute"] == attribute]
-        if attribute not in named:
-            # Of two values, each sentence is the other's mirror.
-            is_pair = sum(row["attribute"] == attribute for row in rows["comparisons"]) == 2
-            for row in values[: 1 if is_pair else _VALUES_SAID]:
-                yield None, ((ranges.comparison, attribute),), _said(row)
+        # Of two values, each sentence is the other's mirror.
+        is_pair = sum(row["attribute"] == attribute for row in rows["comparisons"]) == 2
+        for row in values[: 1 if is_pair else _VALUES_SAID]:
+            yield None, ((ranges.comparison, attribute),), _said(row)
     for row in rows["replacements"]:
         # The user who gave the costs asked the question, so any answer stays in view.
         is_asked, is_advised = not row["provisional"], row["status"] == "ok"

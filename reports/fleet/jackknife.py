@@ -9,10 +9,10 @@ from fleetlife.reports.fleet.data import Fleet
 from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Panel
 
-# Room around the points, as a share of each axis, and the least room, in decades.
-_MARGIN, _LEAST_MARGIN = 0.12, 0.15
+# Room around the points, as a share of each axis.
+_MARGIN = 0.12
 # The size of a dot and of a letter, as shares of a plot that is as narrow as a phone's.
-_DOT_WIDTH, _DOT_HEIGHT, _LETTER_WIDTH = 0.04, 0.055, 0.02
+_DOT_WIDTH, _DOT_HEIGHT, _LETTER_WIDTH, _LINE_HEIGHT = 0.04, 0.05, 0.02, 0.045
 _LONGEST_LABEL = 18
 
 Span = tuple[float, float]
@@ -39,15 +39,15 @@ def jackknife(fleet: Fleet) -> Panel | None:
         points.append(point | {"mode": name, "label": label, "side": side})
     corners = [{"x": 10**x, "y": 10**y} for x, y in zip(across, up, strict=True)]
     rows = pl.DataFrame([*points, *corners, *_equal_downtime(across, up)])
-    legend = (("dotted", "Equal downtime in all"), ("", "Up: long repairs. Right: frequent ones"))
+    legend = (("dotted", "Equal total downtime"), ("", "Up: long repairs. Right: frequent ones"))
     chart = fleet.registry.add(charts.jackknife_chart, rows)
-    return Panel("How often against how long", chart, legend)
+    return Panel("Jack-knife plot: how often, against how long", chart, legend)
 
 
 def _span(values: list[float]) -> Span:
-    """The ends of a log axis, in decades."""
+    """The ends of a log axis, in decades. It spans at least one, so small gaps look small."""
     low, high = math.log10(min(values)), math.log10(max(values))
-    margin = max(_MARGIN * (high - low), _LEAST_MARGIN)
+    margin = max(_MARGIN * (high - low), (1 - (high - low)) / 2)
     return low - margin, high + margin
 
 
@@ -57,13 +57,16 @@ def _place(value: float, span: Span) -> float:
 
 def _free_side(x: float, y: float, width: float, taken: list[tuple[float, ...]]) -> str | None:
     """The side of a dot on which its label covers nothing. That room is then `taken`."""
-    for side, start in (("right", x + _DOT_WIDTH), ("left", x - _DOT_WIDTH - width)):
+    for side, start, level in (
+        ("right", x + _DOT_WIDTH, y),
+        ("left", x - _DOT_WIDTH - width, y),
+        ("above", x - width / 2, y + _DOT_HEIGHT),
+        ("below", x - width / 2, y - _DOT_HEIGHT),
+    ):
         end = start + width
-        covers = any(
-            start < b and a < end and abs(y - level) < _DOT_HEIGHT for a, b, level in taken
-        )
+        covers = any(start < b and a < end and abs(level - c) < _LINE_HEIGHT for a, b, c in taken)
         if start >= 0 and end <= 1 and not covers:
-            taken.append((start, end, y))
+            taken.append((start, end, level))
             return side
     return None
 

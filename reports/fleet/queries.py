@@ -4,10 +4,11 @@
 """
 
 # These limits keep the charts legible and the page small.
-_MAX_PERIODS = 260
+_MAX_MONTHS, _MAX_WEEKS = 260, 110
 _MAX_POINTS = 80
 _MAX_MODES = 12
 _MAX_ASSETS = 8
+_MAX_STANDINGS = 6
 # Bars of fewer failures than this show chance alone, and fewer bars show no course.
 _FAILURES_A_PERIOD, _FEWEST_PERIODS = 5, 8
 # A period with under this share of the usual exposure has a rate that would swamp the others.
@@ -42,7 +43,8 @@ _PERIODS = f"""
         FROM fleet_periods GROUP BY ALL
     ),
     grains AS (
-        SELECT fleet, grain FROM sizes WHERE periods <= {_MAX_PERIODS} OR grain = 'year'
+        SELECT fleet, grain FROM sizes
+        WHERE periods <= if(grain = 'month', {_MAX_MONTHS}, {_MAX_WEEKS}) OR grain = 'year'
         QUALIFY row_number() OVER (
             PARTITION BY fleet ORDER BY periods < {_FEWEST_PERIODS},
                 periods >= {_FEWEST_PERIODS} AND total < {_FAILURES_A_PERIOD} * periods,
@@ -113,7 +115,7 @@ TABLES = {
     "mode_costs": _top(
         _MAX_ASSETS,
         """
-        SELECT fleet, mode, costed_share,
+        SELECT fleet, mode, costed_share, coalesce(corrective_cost, 0) = 0 AS is_planned,
                coalesce(corrective_cost, 0) + coalesce(planned_cost, 0) AS cost
         FROM mode_summary WHERE cost > 0
         """,
@@ -127,7 +129,7 @@ TABLES = {
             PARTITION BY fleet ORDER BY mode IS NOT NULL, past_failures DESC, mode
         ) <= {2 * _MAX_MODES} ORDER BY mode IS NULL, past_failures DESC, mode, horizon_days
     """,
-    "scores": "FROM backtest_scores WHERE origins > 0 ORDER BY metric DESC, horizon_days",
+    "scores": "FROM backtest_scores WHERE origins > 0",
     "issued": _top(
         6,
         "FROM issued_forecasts WHERE metric = 'failures' AND actual IS NOT NULL",
@@ -144,7 +146,7 @@ TABLES = {
     "trends": "FROM trend_tests WHERE status = 'ok' ORDER BY test",
     "processes": "FROM process_models WHERE status = 'ok' ORDER BY aicc",
     "standings": _top(
-        _MAX_ASSETS,
+        _MAX_STANDINGS,
         """
         SELECT *, count(*) FILTER (is_bad_actor) OVER (PARTITION BY fleet) AS bad_actors
         FROM bad_actors WHERE probability_worse IS NOT NULL OR is_bad_actor

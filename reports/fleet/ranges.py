@@ -67,9 +67,9 @@ def standings(fleet: Fleet) -> Ranges | None:
     ]
     if not shown:
         return None
-    bad = formats.counted(fleet.rows["standings"][0]["bad_actors"], "bad actor")
+    bad = fleet.rows["standings"][0]["bad_actors"]
     title = "The worst assets’ failure rates, against those expected"
-    return _ratios(title, shown, "As expected", f"Bad actor ({bad} in all)", are_assets=True)
+    return _ratios(title, shown, "As expected", f"Bad actor ({bad:,} in all)", are_assets=True)
 
 
 def change(fleet: Fleet, name: str) -> Ranges | None:
@@ -78,8 +78,7 @@ def change(fleet: Fleet, name: str) -> Ranges | None:
         (
             "After the change",
             f"{formats.counted(row['failures_after'], 'failure')}, "
-            f"{formats.number(row['expected_after'], 2)} expected; "
-            f"{row['failures_before']:,} before it",
+            f"{formats.number(row['expected_after'], 2)} expected",
             _estimate(row, "rate_ratio"),
             row["verdict"] != "unclear",
         )
@@ -107,7 +106,7 @@ def repeats(fleet: Fleet, mode: str | None = None) -> Ranges | None:
         )
         for row, values in zip(rows, shares, strict=True)
     ]
-    legend = _legend(ranges, "What chance would give", "Clearly more")
+    legend = _legend(ranges, "What chance would give", "Clearly more", "Not clearly more")
     return Ranges(titled("Repairs that fail again", mode), ranges, legend)
 
 
@@ -154,7 +153,7 @@ def _ratios(
     return Ranges(title, ranges, _legend(ranges, reference, clear), are_assets)
 
 
-def _legend(ranges: list[Range], reference: str, clear: str) -> Legend:
+def _legend(ranges: list[Range], reference: str, clear: str, other: str = "Not clear") -> Legend:
     marked = {each.is_clear for each in ranges}
-    dots = (("dot", clear),) * (True in marked) + (("ring", "Not clear"),) * (False in marked)
-    return (("reference", reference), *dots)
+    dots = (("dot", clear),) * (True in marked) + (("ring", other),) * (False in marked)
+    return (("reference", reference), *dots, ("bounds", "Bounds"))
