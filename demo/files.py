@@ -2,10 +2,10 @@
 
 import json
 from dataclasses import asdict
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
-from fleetlife.demo.fleet_specs import FLEET_SPECS, PUMPS, FleetSpec
+from fleetlife.demo.fleet_specs import FLEET_SPECS, FleetSpec
 from fleetlife.demo.logs import Demo, simulate_demo
 from fleetlife.schemas.errors import WorkspaceError
 
@@ -17,6 +17,8 @@ since = {since}      # when the log begins: earlier service is age, not exposure
 as_of = {as_of}      # when it ends: a date means its first instant
 mission_hours = 24      # readiness is the chance of being up and then lasting this long
 confidence = 0.90       # the level of every pair of bounds
+currency = "EUR"
+downtime_cost_per_hour = 100    # what an hour out of service costs, beside the repair
 systems = ["station.toml"]      # redundant systems built from these fleets
 trees = ["generator.toml"]      # fault-finding trees
 
@@ -88,13 +90,14 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
     """Write logs that end at `today`, and return the path of their settings file."""
     demo = simulate_demo(today, seed)
     settings = _SETTINGS.format(since=demo.since, as_of=demo.as_of)
+    sections = "".join(_fleet_section(spec, demo.since) for spec in FLEET_SPECS)
     files = {
         "work_orders.csv": demo.work_orders.write_csv(float_precision=2),
         "register.csv": demo.register.write_csv(),
         "station.toml": _SYSTEM,
         "generator.toml": _TREE,
         "truth.json": _truth_json(demo, seed),
-        "fleetlife.toml": settings + "".join(_fleet_section(spec) for spec in FLEET_SPECS),
+        "fleetlife.toml": settings + sections,
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -107,14 +110,25 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
     return folder / "fleetlife.toml"
 
 
-def _fleet_section(spec: FleetSpec) -> str:
+def _fleet_section(spec: FleetSpec, since: date) -> str:
     lines = ["", f"# {spec.summary}", f'[fleet."{spec.fleet}"]']
     if spec.availability_target:
         lines.append(f"availability_target = {spec.availability_target}")
-    if spec is PUMPS:
-        lines.append("replacement = { planned_cost = 900, failure_cost = 6000 }")
+    if spec.replacement_costs:
+        planned, failure = spec.replacement_costs
+        lines.append(f"replacement = {{ planned_cost = {planned}, failure_cost = {failure} }}")
     if not spec.repairable:
         lines.append("repairable = false")
+    if fix := spec.fix:
+        lines += [
+            "",
+            "# A fix to be judged. The assets that did not get it are the control.",
+            f'[[fleet."{spec.fleet}".change]]',
+            f'name = "{fix.name}"',
+            f"at = {since + timedelta(days=fix.day)}",
+            f'mode = "{fix.mode}"',
+            f"assets = {json.dumps([spec.asset_id(number) for number in fix.assets])}",
+        ]
     return "\n".join(lines) + "\n"
 
 

@@ -6,6 +6,20 @@ from dataclasses import dataclass
 
 LOG_DAYS = 3 * 365
 SITES = ("North", "South", "Harbour")
+MAKES = ("Make A", "Make B")
+# The logarithm of a failure's cost has this standard deviation.
+COST_SIGMA = 0.5
+
+
+@dataclass(frozen=True)
+class Fix:
+    """From `day` of the log, `assets` (by position) fail in `mode` `ratio` times as often."""
+
+    name: str
+    day: int
+    mode: str
+    assets: tuple[int, ...]
+    ratio: float
 
 
 @dataclass(frozen=True)
@@ -27,14 +41,21 @@ class FleetSpec:
     availability_target: float | None = None
     service_every_days: int | None = None
     service_hours: float = 0.0
+    # A part is replaced at this age, and a repairable asset is overhauled to as good as new.
     replace_at_hours: float | None = None
+    # The costs of planned work and of a failure, downtime included, that the settings give.
+    replacement_costs: tuple[int, int] | None = None
     # The first few assets fail this many times as often as the rest.
     bad_actors: int = 0
     bad_actor_factor: float = 1.0
+    # The second make fails this many times as often as the first.
+    worse_make_factor: float = 1.0
+    # It thins the failures, which gives the stated ratio only where the shape is 1.
+    fix: Fix | None = None
 
     @property
     def mean_life_hours(self) -> float:
-        """The Weibull mean, scale · Γ(1 + 1/shape), of an asset that is not a bad actor."""
+        """The Weibull mean, scale · Γ(1 + 1/shape), of an ordinary asset run to failure."""
         return self.life_scale_hours * math.gamma(1 + 1 / self.life_shape)
 
     @property
@@ -47,13 +68,18 @@ class FleetSpec:
         return f"{self.id_prefix}-{number + 1:03}"
 
     def make_of(self, number: int) -> str:
-        """The bad actors share a make; the other two makes are truly alike."""
-        return "Make C" if number < self.bad_actors else ("Make A", "Make B")[number % 2]
+        """The makes alternate, so each has its share of the sites and the bad actors."""
+        return MAKES[number % 2]
+
+    def rate_factor(self, number: int) -> float:
+        """How many times as often the asset fails as an ordinary one of the first make."""
+        own = self.bad_actor_factor if number < self.bad_actors else 1.0
+        return own * (self.worse_make_factor if self.make_of(number) == MAKES[1] else 1.0)
 
 
 PUMPS = FleetSpec(
     fleet="Fire-engine pumps",
-    summary="They wear out, and slow repairs make them miss their availability target.",
+    summary="They wear out, are overhauled too late, and miss their availability target.",
     id_prefix="PUMP",
     assets=60,
     life_shape=2.2,
@@ -63,8 +89,9 @@ PUMPS = FleetSpec(
     mode_shares={"Shaft seal": 0.45, "Impeller": 0.25, "Primer": 0.2, "Relief valve": 0.1},
     median_cost=900,
     availability_target=0.98,
-    service_every_days=90,
     service_hours=8,
+    replace_at_hours=2200,
+    replacement_costs=(900, 6000),
 )
 RADIOS = FleetSpec(
     fleet="Radios",
@@ -81,11 +108,11 @@ RADIOS = FleetSpec(
 )
 GENERATORS = FleetSpec(
     fleet="Generators",
-    summary="They fail at a steady rate, but four bad actors fail five times as often.",
+    summary="One make fails twice as often, four are bad actors, and a new starter helped.",
     id_prefix="GEN",
     assets=80,
     life_shape=1.0,
-    life_scale_hours=1600,
+    life_scale_hours=2500,
     repair_median_hours=6,
     repair_sigma=1.1,
     mode_shares={"Fuel system": 0.4, "Starter": 0.3, "Cooling": 0.2, "Regulator": 0.1},
@@ -95,6 +122,8 @@ GENERATORS = FleetSpec(
     service_hours=3,
     bad_actors=4,
     bad_actor_factor=5,
+    worse_make_factor=2,
+    fix=Fix("New starter", day=550, mode="Starter", assets=tuple(range(40, 80)), ratio=0.3),
 )
 BATTERIES = FleetSpec(
     fleet="Batteries",

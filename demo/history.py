@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fleetlife.demo.fleet_specs import LOG_DAYS, FleetSpec
+from fleetlife.demo.fleet_specs import COST_SIGMA, LOG_DAYS, FleetSpec
 
 DAY = 24 * 60
 LOG_END = LOG_DAYS * DAY
 
 _SHARE_DELIVERED_LATE = 0.15
 _SHARE_WITH_RETIREMENT = 0.08
+_SERVICE_COST_SHARE = 0.2
 
 
 @dataclass
@@ -22,6 +23,13 @@ class Outage:
     end: int
     planned: bool = False
     never_closed: bool = False
+    mode: str | None = None
+    cost: float = 0.0
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the log shows its end, and with that its cost."""
+        return self.end <= LOG_END and not self.never_closed
 
 
 @dataclass
@@ -80,25 +88,39 @@ def _repairable_asset(spec: FleetSpec, number: int, rng: np.random.Generator) ->
         if rng.random() < _SHARE_WITH_RETIREMENT:
             asset.retired = _day_between(0.3 * LOG_DAYS, 1.3 * LOG_DAYS, rng)
 
-    rate_factor = spec.bad_actor_factor if number < spec.bad_actors else 1.0
+    rate_factor = spec.rate_factor(number)
     interval = (spec.service_every_days or 0) * DAY
-    service_due = asset.in_service + interval + 8 * 60 if interval else math.inf
+    overhaul_age = (spec.replace_at_hours or math.inf) * 60
+    service_due = asset.in_service + (interval + 8 * 60 if interval else overhaul_age)
     now, life_left = asset.in_service, _life(spec, rng, rate_factor)
     while min(now + life_left, service_due) < asset.observed_to:
         if now + life_left <= service_due:
-            outage = Outage(now + life_left, now + life_left + _repair(spec, rng))
+            outage = _failure(spec, now + life_left, rng)
             life_left = _life(spec, rng, rate_factor)
+            if _is_prevented(spec, number, outage, rng):
+                now = outage.start
+                continue
         else:
-            # A service neither ages the asset nor renews it.
             start = int(service_due)
             length = _minutes(spec.service_hours * rng.uniform(0.75, 1.25))
             outage = Outage(start, start + length, planned=True)
-            life_left -= start - now
+            outage.cost = _cost(_SERVICE_COST_SHARE * spec.median_cost, rng)
+            # A service by the calendar neither ages the asset nor renews it.
+            life_left = life_left - (start - now) if interval else _life(spec, rng, rate_factor)
         asset.outages.append(outage)
         now = outage.end
+        if not interval:
+            service_due = now + overhaul_age
         while service_due <= now:  # One that falls due during a repair is skipped.
             service_due += interval
     return asset
+
+
+def _is_prevented(spec: FleetSpec, number: int, failure: Outage, rng: np.random.Generator) -> bool:
+    fix = spec.fix
+    if fix is None or failure.mode != fix.mode or number not in fix.assets:
+        return False
+    return failure.start >= fix.day * DAY and rng.random() > fix.ratio
 
 
 def _parts_in(spec: FleetSpec, place: int, rng: np.random.Generator) -> list[AssetHistory]:
@@ -109,9 +131,10 @@ def _parts_in(spec: FleetSpec, place: int, rng: np.random.Generator) -> list[Ass
         life = _life(spec, rng)
         outages = []
         if spec.replace_at_hours is None or life < spec.replace_at_hours * 60:
-            removed = fitted + life + _repair(spec, rng)
+            failure = _failure(spec, fitted + life, rng)
+            removed = failure.end
             if fitted + life < LOG_END:
-                outages = [Outage(fitted + life, removed)]
+                outages = [failure]
         else:
             removed = fitted + _minutes(spec.replace_at_hours)
         # A part that had failed before the log began never appears in it: the left truncation.
@@ -128,8 +151,16 @@ def _life(spec: FleetSpec, rng: np.random.Generator, rate_factor: float = 1.0) -
     return _minutes(spec.life_scale_hours / rate_factor * rng.weibull(spec.life_shape))
 
 
-def _repair(spec: FleetSpec, rng: np.random.Generator) -> int:
-    return _minutes(spec.repair_median_hours * rng.lognormal(sigma=spec.repair_sigma))
+def _failure(spec: FleetSpec, start: int, rng: np.random.Generator) -> Outage:
+    repair = _minutes(spec.repair_median_hours * rng.lognormal(sigma=spec.repair_sigma))
+    [mode] = np.flatnonzero(rng.multinomial(1, list(spec.mode_shares.values())))
+    cost = _cost(spec.median_cost, rng)
+    return Outage(start, start + repair, mode=list(spec.mode_shares)[mode], cost=cost)
+
+
+def _cost(median: float, rng: np.random.Generator) -> float:
+    """A whole amount, so that two orders can share it to the cent."""
+    return float(round(median * rng.lognormal(sigma=COST_SIGMA)))
 
 
 def _minutes(hours: float) -> int:

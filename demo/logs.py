@@ -11,7 +11,6 @@ import polars as pl
 from fleetlife.demo.fleet_specs import FLEET_SPECS, GENERATORS, LOG_DAYS, PUMPS, SITES, FleetSpec
 from fleetlife.demo.history import (
     DAY,
-    LOG_END,
     AssetHistory,
     Outage,
     leave_one_ticket_open,
@@ -94,18 +93,17 @@ def simulate_demo(today: date, seed: int = 0) -> Demo:
 def _orders_for(
     spec: FleetSpec, asset: AssetHistory, outage: Outage, rng: np.random.Generator
 ) -> Iterator[_Order]:
-    closed = outage.end <= LOG_END and not outage.never_closed
-    cost = round(spec.median_cost * rng.lognormal(sigma=0.5), 2)
-    order = _Order(spec.fleet, asset.asset, outage.start, outage.end if closed else None)
+    closed = outage.is_closed
+    order = _Order(spec.fleet, asset.asset, outage.start, None, mode=outage.mode)
+    if closed:
+        order = order._replace(end=outage.end, cost=outage.cost)
     if outage.planned:
-        yield order._replace(kind="Service", cost=round(cost / 5, 2) if closed else None)
+        yield order._replace(kind="Service")
         return
-    mode = str(rng.choice(list(spec.mode_shares), p=list(spec.mode_shares.values())))
-    order = order._replace(mode=mode, cost=cost if closed else None)
     third = (outage.end - outage.start) // 3
     if closed and spec.repairable and third and rng.random() < _SHARE_WITH_SECOND_ORDER:
         # A second trade is called in before the first has finished: two orders, one outage.
-        order = order._replace(cost=round(cost / 2, 2))
+        order = order._replace(cost=outage.cost / 2)
         yield order._replace(end=outage.end - third)
         yield order._replace(start=outage.start + third)
     else:

@@ -19,6 +19,9 @@ class FleetTruth:
     open_outages: int
     unknown_durations: int
     bad_actors: tuple[str, ...]
+    # Of the closed orders that began under observation.
+    corrective_cost: float
+    planned_cost: float
 
 
 def count_truth(spec: FleetSpec, assets: list[AssetHistory]) -> FleetTruth:
@@ -33,6 +36,7 @@ def count_truth(spec: FleetSpec, assets: list[AssetHistory]) -> FleetTruth:
     down = sum(
         minutes for outage, minutes in outages if not (outage.planned or outage.never_closed)
     )
+    billed = [outage for outage, _ in outages if outage.is_closed and outage.start >= 0]
     return FleetTruth(
         story=spec,
         assets=len(assets),
@@ -43,4 +47,6 @@ def count_truth(spec: FleetSpec, assets: list[AssetHistory]) -> FleetTruth:
         open_outages=sum(spec.repairable and outage.end > LOG_END for outage in corrective),
         unknown_durations=sum(outage.never_closed for outage in corrective),
         bad_actors=tuple(spec.asset_id(number) for number in range(spec.bad_actors)),
+        corrective_cost=sum(outage.cost for outage in billed if not outage.planned),
+        planned_cost=sum(outage.cost for outage in billed if outage.planned),
     )
