@@ -8,7 +8,7 @@ import typer
 
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
-from fleetlife.cli.output import say
+from fleetlife.cli.output import print_table, say
 from fleetlife.cli.progress import showing_progress
 
 if TYPE_CHECKING:
@@ -77,11 +77,18 @@ def demo(
 ) -> None:
     """Write simulated logs with a known truth, and run on them."""
     from fleetlife.flows.on_demand.demo import prepare_demo
+    from fleetlife.flows.on_demand.demo_truth import recovered
     from fleetlife.flows.request import RunRequest
+    from fleetlife.warehouse.workspace import Workspace
 
-    config = prepare_demo(workspace, datetime.now(UTC).date())
+    today = datetime.now(UTC).date()
+    config = prepare_demo(workspace, today)
     say(f"Simulated logs, their settings and their truth are in {config.parent}")
     execute(RunRequest(workspace=workspace, config=config), direct, form)
+    if form is Format.table:
+        say("\nThe simulation's truth, and what the run found:", "bold", stderr=False)
+        rows = [row.rounded() for row in recovered(Workspace(workspace), today)]
+        print_table(("Fleet", "Figure", "True", "Found", "From", "To"), rows)
 
 
 def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = False) -> None:

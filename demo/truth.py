@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from fleetlife.demo.fleet_specs import FleetSpec
 from fleetlife.demo.history import LOG_END, AssetHistory
 
@@ -50,3 +52,11 @@ def count_truth(spec: FleetSpec, assets: list[AssetHistory]) -> FleetTruth:
         corrective_cost=sum(outage.cost for outage in billed if not outage.planned),
         planned_cost=sum(outage.cost for outage in billed if outage.planned),
     )
+
+
+def cheapest_age(spec: FleetSpec) -> float:
+    """The age of renewal, to the hour, with the least long-run cost under the true law."""
+    planned, failure = spec.replacement_costs or (1, 1)
+    ages = np.arange(1, 3 * spec.life_scale_hours)
+    survival = np.exp(-((ages / spec.life_scale_hours) ** spec.life_shape))
+    return float(ages[np.argmin((failure - (failure - planned) * survival) / survival.cumsum())])

@@ -88,6 +88,7 @@ class FleetSection(_Inherited):
 
     size: PositiveInt | None = None
     assets_needed: PositiveInt | None = None
+    stock: dict[str, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
     ahead: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     replacement: Annotated[
         tuple[ReplacementCosts, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)

@@ -11,6 +11,7 @@ from fleetlife.transforms.analyses.life.declaration import LIFE_DATA
 from fleetlife.transforms.analyses.model.declaration import CLOCK_QUESTIONS, FLEET_MODELLING
 from fleetlife.transforms.analyses.model.present import PRESENT_RATES
 from fleetlife.transforms.analyses.overview.declaration import OVERALL
+from fleetlife.transforms.analyses.priorities.declaration import PRIORITISING
 from fleetlife.transforms.analyses.repairable.declaration import REPAIRABLE_FLEETS
 from fleetlife.transforms.analyses.systems.declaration import REDUNDANT_SYSTEMS
 
@@ -29,4 +30,4 @@ FLEET_ANALYSES = (
     FORECASTING,
 )
 # These follow. They see all fleets at once, and the assembled `fleet_summary`.
-WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, ALERTING, OVERALL)
+WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, PRIORITISING, ALERTING, OVERALL)

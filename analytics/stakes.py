@@ -1,0 +1,93 @@
+"""What is at stake in a finding: its size without luck, and its failures counted once."""
+
+import numpy as np
+from scipy import special
+
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.intensity.model import Estimate
+
+_ITERATIONS = 50
+# A claim that others of its family leave less of than this is the same finding again.
+_LEAST_LEFT = 0.25
+
+
+def shrunk(effect: Estimate, confidence: float, threshold: float) -> Estimate | None:
+    """A positive effect, allowing for its having been picked because it looked large.
+
+    This is the maximum of the normal likelihood conditional on passing `threshold`, in standard
+    errors (Zhong and Prentice, 2008), but at least half the estimate, since that maximum falls
+    without limit near the threshold. The lower bound moves with it. None if it does not pass.
+    """
+    value, lower, upper = effect
+    error = (value - lower) / special.ndtri((1 + confidence) / 2)
+    if not value > max(threshold * error, 0):
+        return None
+    if error <= 0:
+        return effect
+    seen = mean = value / error
+    for _ in range(_ITERATIONS):
+        gap = mean - threshold
+        luck = np.exp(-(gap**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(gap)
+        mean = max(seen - luck, seen / 2)
+    return Estimate(mean * error, max(lower - (seen - mean) * error, 0.0), upper)
+
+
+def excess_share(ratio: Estimate) -> Estimate:
+    """The share of failures that would go if a rate `ratio` times the usual became the usual."""
+    return Estimate(*(1 - 1 / max(each, 1.0) for each in ratio))
+
+
+class Ledger:
+    """A fleet's failures of the coming year, from which each claim takes its part once.
+
+    The failures of an asset in a mode are taken as the product of the two's shares. Claims of
+    different families are separate causes, so each takes its share of what is left. Claims of one
+    family may be one cause seen twice, so each takes only its excess over the earlier ones.
+
+    Args:
+        by_mode: The failures of each mode.
+        by_asset: Each asset's weight, on any scale.
+    """
+
+    def __init__(self, by_mode: Floats, by_asset: Floats) -> None:
+        self._whole = {"modes": by_mode, "assets": by_asset / by_asset.sum()}
+        self._left = {axis: whole.copy() for axis, whole in self._whole.items()}
+        self._claimed: dict[tuple[str, str], Floats] = {}
+
+    def take(
+        self, family: str, axis: str, scope: Flags, share: float
+    ) -> tuple[Floats, float] | None:
+        """Claim a `share` of the failures of the "modes" or "assets" in `scope`.
+
+        Returns:
+            The failures that were left in the scope, by mode, and the share of them that the
+            claim gets; or None if it has nothing of its own.
+        """
+        whole, left = self._whole[axis][scope], self._left[axis]
+        if not whole.sum() > 0:
+            return None
+        claimed = self._claimed.setdefault((family, axis), np.zeros(len(scope)))
+        earlier = float(np.average(claimed[scope], weights=whole))
+        if earlier and share - earlier <= _LEAST_LEFT * share:
+            return None
+        net = (share - earlier) / (1 - earlier)
+        modes, assets = self._left["modes"], self._left["assets"]
+        pool = modes * scope * assets.sum() if axis == "modes" else modes * assets[scope].sum()
+        left[scope] *= 1 - net
+        claimed[scope] += net * (1 - claimed[scope])
+        return pool, net
+
+
+def failure_rate_under(
+    policy: str, age: float, cost_rate: float, planned_cost: float, failure_cost: float
+) -> float:
+    """The failures per unit of life behind the cost rate of renewing at `age`.
+
+    It is exact for an overhaul. For replacement by age it takes a part's mean service as
+    age × (1 − F ÷ 3), F being the chance of failing first, as is near so for a Weibull shape of 2.
+    """
+    if policy == "overhaul":
+        return max(cost_rate - planned_cost / age, 0) / failure_cost
+    spent, extra = cost_rate * age, failure_cost - planned_cost
+    fails = min(max((spent - planned_cost) / (extra + spent / 3), 0), 1)
+    return cost_rate * fails / (planned_cost + extra * fails)

@@ -1,0 +1,1 @@
+"""What to do first, across all fleets."""

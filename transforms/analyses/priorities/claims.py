@@ -1,0 +1,199 @@
+"""What each kind of finding asks for, and the share of which failures it lays claim to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from fleetlife.analytics.arrays import Flags
+from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.stakes import excess_share, failure_rate_under, shrunk
+from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.changes import MODE_TRENDS
+from fleetlife.schemas.tables.comparisons import COMPARISONS
+from fleetlife.schemas.tables.findings import FINDINGS
+from fleetlife.schemas.tables.life import REPLACEMENT_AGES
+from fleetlife.transforms.analyses.advice.wording import Units, bounded, figure, mapped, times
+from fleetlife.transforms.analyses.model.groups import grouping_of
+from fleetlife.transforms.analyses.priorities.outlook import Outlook, Row
+
+# The chance that a sound fleet gets a priority of one kind. There are several kinds, and a
+# workspace has many fleets, so this is stricter than the tables that the findings come from.
+FALSE_CHANCE = 0.003
+# More than a crew would visit; `bad_actors` lists the rest.
+_MOST_BAD_ACTORS = 10
+# A rise older than this has become the fleet's usual rate.
+_RECENT = timedelta(days=730)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One finding, as a share of the failures of a mode, of some assets, or of the fleet.
+
+    Attributes:
+        family: Claims of one family may be the same failures under another name.
+        assets: Which of the outlook's assets it concerns; None for all.
+        saving: The cost saved for each failure now in its scope, where the finding prices itself.
+    """
+
+    kind: str
+    family: str
+    subject: str
+    action: str
+    reason: str
+    share: Estimate
+    mode: str | None = None
+    asset: str | None = None
+    attribute: str | None = None
+    assets: Flags | None = None
+    saving: Estimate | None = None
+    caution: str | None = None
+
+
+def _estimate(row: Row, name: str) -> Estimate:
+    """A column with its bounds; NaN where one is missing."""
+    return Estimate(*np.array([row[name + end] for end in ("", "_lower", "_upper")], float))
+
+
+def _threshold(searched: int) -> float:
+    """In standard errors, for the largest of so many effects (Bonferroni)."""
+    return -special.ndtri(FALSE_CHANCE / max(searched, 1))
+
+
+def _excess(ratio: Estimate, outlook: Outlook, searched: int) -> Estimate | None:
+    """The share of failures behind a rate ratio, shrunk; None unless it is clearly above 1."""
+    with np.errstate(divide="ignore"):
+        logs = Estimate(*np.log(ratio))
+    effect = shrunk(logs, outlook.settings.confidence, _threshold(searched))
+    return effect and excess_share(Estimate(*np.exp(effect)))
+
+
+def _rows(frame: pl.DataFrame) -> list[Row]:
+    """Modes come before their fleet, which keeps only what they do not explain."""
+    return frame.sort("mode", nulls_last=True, maintain_order=True).to_dicts()
+
+
+def _failures(mode: str | None) -> str:
+    return "failures" if mode is None else f"“{mode}” failures"
+
+
+def renewals(outlook: Outlook) -> Iterator[Claim]:
+    """Replacement ages and overhaul intervals that clearly cost less than today's practice."""
+    for row in _rows(outlook.tables[REPLACEMENT_AGES].filter(status="ok")):
+        mode, in_use = row["mode"], row["cost_rate_in_use"]
+        gain = _estimate(row, "saving_on_use" if in_use else "saving")
+        life = outlook.assets["life"].sum()
+        if row["action"] == "keep" or not (gain.lower > 0 and life and outlook.yearly(mode)):
+            continue
+        rate = outlook.yearly(mode) / life
+        base = in_use or row["run_to_failure_cost_rate"]
+        if not in_use:
+            # A young fleet does not yet fail at its long-run rate, so it has less to save.
+            base = min(base, (rate * row["failure_cost"] - row["cost_rate"]) / gain.value)
+        if base <= 0:
+            continue
+        costs = row["cost_rate"], row["planned_cost"], row["failure_cost"]
+        avoided = max(1 - failure_rate_under(row["policy"], row["age"], *costs) / rate, 0)
+        age, part = Units(outlook.summary).life(row["age"]), f"“{mode}”" if mode else "each asset"
+        is_overhaul = row["policy"] == "overhaul"
+        verb = "Replace" if mode or not outlook.summary["repairable"] else "Renew"
+        is_rough = row["extrapolated"] or row.get("provisional")
+        yield Claim(
+            "overhaul" if is_overhaul else "replacement",
+            "ageing",
+            mode or outlook.fleet,
+            f"Overhaul {part} every {age}." if is_overhaul else f"{verb} {part} at {age} of age.",
+            row["reason"],
+            Estimate(avoided, np.nan, np.nan),
+            mode,
+            saving=Estimate(*(each * base / rate for each in gain)),
+            caution="The age is extrapolated, or its costs are estimated." if is_rough else None,
+        )
+
+
+def rises(outlook: Outlook) -> Iterator[Claim]:
+    """Modes that failed more last year than before, and then the fleet's own recent rise."""
+    trends, found = outlook.tables[MODE_TRENDS], []
+    for row in _rows(trends.filter(trend="rising")):
+        excess = _excess(_estimate(row, "rate_ratio"), outlook, len(trends))
+        if row["rate_ratio"] is None and row["p_value"] <= FALSE_CHANCE:
+            excess = Estimate(1.0, np.nan, np.nan)  # a new mode
+        found.append((row, excess))
+    fleet = outlook.tables[FINDINGS].filter(pl.col("mode").is_null())
+    steps = fleet.filter(code="rate_change").sort("found_at")
+    # A return to the earlier rate after a lull is no rise.
+    if len(steps) and steps["estimate"].product() >= min(steps["estimate"][-1], 1.2):
+        steps = steps.tail(1).filter(pl.col("found_at") > outlook.summary["as_of"] - _RECENT)
+    else:
+        steps = steps.clear()
+    for row in (*steps.to_dicts(), *fleet.filter(measure="yearly_ratio").to_dicts()):
+        found.append((row, _excess(_estimate(row, "estimate"), outlook, 1)))
+    for row, excess in found:
+        if excess:
+            mode, recoded = row["mode"], row.get("may_be_recoding")
+            yield Claim(
+                "rising",
+                "ageing",
+                mode or outlook.fleet,
+                f"Find out why {_failures(mode)} have risen.",
+                row["message"],
+                excess,
+                mode,
+                caution="Failures may only be coded differently." if recoded else None,
+            )
+
+
+def repeats(outlook: Outlook) -> Iterator[Claim]:
+    """Repairs that soon fail again."""
+    for row in _rows(outlook.tables[FINDINGS].filter(code="repeat_failures")):
+        mode, share = row["mode"], _estimate(row, "estimate")
+        if excess := shrunk(share, outlook.settings.confidence, _threshold(1)):
+            action = f"Check why {_failures(mode)} come back after repair."
+            subject = mode or outlook.fleet
+            yield Claim("repeat_repairs", "repeats", subject, action, row["message"], excess, mode)
+
+
+def worse_groups(outlook: Outlook) -> Iterator[Claim]:
+    """Makes, sites and batches that fail more than the rest, the surest first."""
+    compared = outlook.tables[COMPARISONS]
+    for row in compared.filter("differs").sort("p_value", "attribute", "value").to_dicts():
+        if not (excess := _excess(_estimate(row, "rate_ratio"), outlook, len(compared))):
+            continue
+        column, value = row["attribute"], row["value"]
+        cells = outlook.tables[ASSET_ATTRIBUTES].filter(attribute=column)
+        has_it = cells["value"].eq_missing(value).to_numpy()
+        if not has_it.any() and (bands := grouping_of(cells["value"])) and value in bands.values:
+            has_it = bands.numbers(cells["value"]) == bands.values.index(value)
+        members = outlook.assets["asset"].is_in(cells["asset"].filter(has_it).implode())
+        yield Claim(
+            "worse_group",
+            "groups",
+            value,
+            f"Find out why assets with {column} “{value}” fail more.",
+            row["message"],
+            excess,
+            attribute=column,
+            assets=members.to_numpy(),
+        )
+
+
+def bad_actors(outlook: Outlook) -> Iterator[Claim]:
+    """Assets in service that fail more than their like. Their rates are shrunk already."""
+    assets, power = outlook.assets, outlook.rate_power
+    for row in assets.filter("is_bad_actor").sort("rank").head(_MOST_BAD_ACTORS).to_dicts():
+        ratio = mapped(_estimate(row, "relative_rate"), lambda each: each**power)
+        if ratio.lower > 1:
+            yield Claim(
+                "bad_actor",
+                "assets",
+                row["asset"],
+                f"Inspect {row['asset']} for a lasting fault.",
+                f"It has failed {figure(row['failures'], 9)} times. In the long run it fails "
+                f"{bounded(ratio, times, ' times as often')} as assets like it.",
+                excess_share(ratio),
+                asset=row["asset"],
+                assets=(assets["asset"] == row["asset"]).to_numpy(),
+            )
