@@ -79,7 +79,6 @@ def demo(
     from fleetlife.flows.on_demand.demo import prepare_demo
     from fleetlife.flows.on_demand.demo_truth import recovered
     from fleetlife.flows.request import RunRequest
-    from fleetlife.warehouse.workspace import Workspace
 
     today = datetime.now(UTC).date()
     config = prepare_demo(workspace, today)
@@ -87,7 +86,7 @@ def demo(
     execute(RunRequest(workspace=workspace, config=config), direct, form)
     if form is Format.table:
         say("\nThe simulation's truth, and what the run found:", "bold", stderr=False)
-        rows = [row.rounded() for row in recovered(Workspace(workspace), today)]
+        rows = [row.rounded() for row in recovered(workspace, today)]
         print_table(("Fleet", "Figure", "True", "Found", "From", "To"), rows)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from pathlib import Path
 from typing import NamedTuple
 
 from fleetlife.demo.fleet_specs import MAKES
@@ -28,9 +29,9 @@ class Recovered(NamedTuple):
         return (*self[:2], *(each and float(f"{each:.3g}") for each in self[2:]))
 
 
-def recovered(workspace: Workspace, today: date) -> list[Recovered]:
+def recovered(workspace: Path, today: date) -> list[Recovered]:
     """For a workspace that holds a run on the demo of `today`."""
-    with workspace.read() as warehouse:
+    with Workspace(workspace).read() as warehouse:
         truths = simulate_demo(today).truth.values()
         return [row for truth in truths for row in _of_fleet(truth, warehouse)]
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 from fleetlife.demo.fleet_specs import (
     BATTERIES,
@@ -14,6 +15,7 @@ from fleetlife.demo.fleet_specs import (
     RADIOS,
 )
 from fleetlife.demo.logs import simulate_demo
+from fleetlife.flows.on_demand.demo_truth import recovered
 
 DEMO = simulate_demo(date(2025, 6, 1))
 
@@ -40,7 +42,7 @@ def test_exactly_the_bad_orders_are_refused(run):
 @for_stories(*FLEET_SPECS)
 def test_the_accounts_match_the_true_history(run, story):
     names = ("assets", "failures", "up_hours", "down_hours", "planned_hours")
-    names += ("open_outages", "unknown_durations")
+    names += ("open_outages", "unknown_durations", "corrective_cost")
     true = {name: getattr(DEMO.truth[story.fleet], name) for name in names}
     found = run.fleets.filter(fleet=story.fleet).select(names).row(0, named=True)
     assert found == pytest.approx(true, abs=1e-4)
@@ -60,7 +62,10 @@ def test_mtbf_and_mttr_are_the_true_ones_within_sampling_error(run, story):
     repair_error = np.sqrt(np.expm1(story.repair_sigma**2) / fleet["repairs"])
     assert fleet["mttr_hours"] == pytest.approx(story.mean_repair_hours, rel=3 * repair_error)
     if not story.bad_actors:
-        assert fleet["mtbf"] == pytest.approx(story.mean_life_hours, rel=0.12)
+        life = stats.weibull_min(story.life_shape, scale=story.life_scale_hours)
+        age = story.replace_at_hours or np.inf
+        mtbf = integrate.quad(life.sf, 0, age)[0] / life.cdf(age)
+        assert fleet["mtbf"] == pytest.approx(mtbf, rel=0.12)
 
 
 @for_stories(PUMPS, RADIOS, GENERATORS)
@@ -84,3 +89,40 @@ def test_the_demo_s_system_and_tree_rest_on_its_fleets(demo_workspace):
     page = demo_workspace.latest_report.read_text(encoding="utf-8")
     assert "Fire station" in page
     assert tree["instrument"] in page
+
+
+def test_the_printed_truths_are_recovered(demo_workspace):
+    rows = recovered(demo_workspace.root, DEMO.as_of)
+    assert {"Make B, rate ratio", "New starter, rate ratio"} < {row.figure for row in rows}
+    for row in rows:
+        if row.lower is None:
+            assert row.found == pytest.approx(row.true, rel=1e-4), row
+        else:
+            # Twice the 90% bounds are about three standard errors.
+            assert 2 * row.lower - row.found < row.true < 2 * row.upper - row.found, row
+
+
+def test_the_verdicts_are_true_and_nothing_is_asked(demo_workspace):
+    with demo_workspace.read() as warehouse:
+        rows = warehouse.rows
+        assert rows("FROM questions") == []
+        assert rows("SELECT verdict FROM changes") == [("better",)]
+        assert rows("SELECT action FROM replacement_ages WHERE fleet LIKE '%pumps'") == [("shorten",)]
+        assert set(rows("SELECT fleet, attribute FROM comparisons WHERE differs")) == {
+            (GENERATORS.fleet, "make")
+        }
+        assert set(rows("SELECT fleet, code FROM findings")) == {
+            (PUMPS.fleet, "wear_out"),
+            (RADIOS.fleet, "early_failures"),
+            (GENERATORS.fleet, "unlike_assets"),
+            (BATTERIES.fleet, "wear_out"),
+        }
+
+
+def test_the_priorities_are_the_true_faults_by_cost(demo_workspace):
+    with demo_workspace.read() as warehouse:
+        first, second, *rest = warehouse.records("FROM priorities ORDER BY rank")
+    assert (first["subject"], first["kind"]) == (PUMPS.fleet, "replacement")
+    assert (second["attribute"], second["subject"]) == ("make", "Make B")
+    assert {row["asset"] for row in rest} == set(DEMO.truth[GENERATORS.fleet].bad_actors)
+    assert first["ranked_by"] == "cost"

@@ -50,10 +50,10 @@ def _(rows, query):
 
 @answers("one make")
 def _(rows, query):
-    worst, *others = rows
-    assert (worst["make"], worst["assets"]) == ("Make C", GENERATORS.bad_actors)
-    assert column(others, "mtbf") == pytest.approx([GENERATORS.mean_life_hours] * 2, rel=0.15)
-    assert worst["mtbf_upper"] < min(column(others, "mtbf_lower"))
+    worse, better = rows
+    assert (worse["make"], worse["assets"]) == ("Make B", GENERATORS.assets / 2)
+    assert better["mtbf"] / worse["mtbf"] == pytest.approx(GENERATORS.worse_make_factor, rel=0.15)
+    assert worse["mtbf_upper"] < better["mtbf_lower"]
 
 
 @answers("Which site")

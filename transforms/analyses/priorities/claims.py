@@ -158,11 +158,15 @@ def repeats(outlook: Outlook) -> Iterator[Claim]:
 
 def worse_groups(outlook: Outlook) -> Iterator[Claim]:
     """Makes, sites and batches that fail more than the rest, the surest first."""
-    compared = outlook.tables[COMPARISONS]
+    compared, named = outlook.tables[COMPARISONS], set[str]()
     for row in compared.filter("differs").sort("p_value", "attribute", "value").to_dicts():
         if not (excess := _excess(_estimate(row, "rate_ratio"), outlook, len(compared))):
             continue
         column, value = row["attribute"], row["value"]
+        twins = row["confounded_with"]
+        if twins and any(each in twins for each in named - {column}):
+            continue
+        named.add(column)
         cells = outlook.tables[ASSET_ATTRIBUTES].filter(attribute=column)
         has_it = cells["value"].eq_missing(value).to_numpy()
         if not has_it.any() and (bands := grouping_of(cells["value"])) and value in bands.values:
@@ -177,6 +181,7 @@ def worse_groups(outlook: Outlook) -> Iterator[Claim]:
             excess,
             attribute=column,
             assets=members.to_numpy(),
+            caution=twins and f"The log cannot tell {column} from {twins}.",
         )
 
 

@@ -122,5 +122,5 @@ class Outlook:
         return [
             "The fleet's figures wait on a question." if self.summary["provisional"] else None,
             None if models["is_adequate"].all() else "The model fits poorly.",
-            self.forecast["reason"],
+            self.forecast["reason"] and f"On the forecast: {self.forecast['reason']}",
         ]
