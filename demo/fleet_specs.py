@@ -7,8 +7,6 @@ from dataclasses import dataclass
 LOG_DAYS = 3 * 365
 SITES = ("North", "South", "Harbour")
 MAKES = ("Make A", "Make B")
-# The logarithm of a failure's cost has this standard deviation.
-COST_SIGMA = 0.5
 
 
 @dataclass(frozen=True)
@@ -70,6 +68,13 @@ class FleetSpec:
     def make_of(self, number: int) -> str:
         """The makes alternate, so each has its share of the sites and the bad actors."""
         return MAKES[number % 2]
+
+    def mode_rates(self, number: int, day: float) -> dict[str, float]:
+        """The asset's rate in each mode on a day of the log, as a share of its unfixed total."""
+        rates = dict(self.mode_shares)
+        if self.fix and number in self.fix.assets and day >= self.fix.day:
+            rates[self.fix.mode] *= self.fix.ratio
+        return rates
 
     def rate_factor(self, number: int) -> float:
         """How many times as often the asset fails as an ordinary one of the first make."""

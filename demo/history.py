@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fleetlife.demo.fleet_specs import COST_SIGMA, LOG_DAYS, FleetSpec
+from fleetlife.demo.fleet_specs import LOG_DAYS, FleetSpec
 
 DAY = 24 * 60
 LOG_END = LOG_DAYS * DAY
@@ -13,6 +13,7 @@ LOG_END = LOG_DAYS * DAY
 _SHARE_DELIVERED_LATE = 0.15
 _SHARE_WITH_RETIREMENT = 0.08
 _SERVICE_COST_SHARE = 0.2
+_COST_SIGMA = 0.5
 
 
 @dataclass
@@ -62,8 +63,10 @@ def simulate_history(spec: FleetSpec, rng: np.random.Generator) -> list[AssetHis
         assets = [_repairable_asset(spec, number, rng) for number in range(spec.assets)]
     else:
         assets = [part for place in range(spec.assets) for part in _parts_in(spec, place, rng)]
-    for asset in assets:
+    for number, asset in enumerate(assets):
         asset.outages = [outage for outage in asset.outages if outage.end > 0]
+        for outage in asset.outages:
+            _describe(outage, spec, number, rng)
     return [asset for asset in assets if asset.observed_to > 0]
 
 
@@ -95,7 +98,7 @@ def _repairable_asset(spec: FleetSpec, number: int, rng: np.random.Generator) ->
     now, life_left = asset.in_service, _life(spec, rng, rate_factor)
     while min(now + life_left, service_due) < asset.observed_to:
         if now + life_left <= service_due:
-            outage = _failure(spec, now + life_left, rng)
+            outage = Outage(now + life_left, now + life_left + _repair(spec, rng))
             life_left = _life(spec, rng, rate_factor)
             if _is_prevented(spec, number, outage, rng):
                 now = outage.start
@@ -104,7 +107,6 @@ def _repairable_asset(spec: FleetSpec, number: int, rng: np.random.Generator) ->
             start = int(service_due)
             length = _minutes(spec.service_hours * rng.uniform(0.75, 1.25))
             outage = Outage(start, start + length, planned=True)
-            outage.cost = _cost(_SERVICE_COST_SHARE * spec.median_cost, rng)
             # A service by the calendar neither ages the asset nor renews it.
             life_left = life_left - (start - now) if interval else _life(spec, rng, rate_factor)
         asset.outages.append(outage)
@@ -117,10 +119,18 @@ def _repairable_asset(spec: FleetSpec, number: int, rng: np.random.Generator) ->
 
 
 def _is_prevented(spec: FleetSpec, number: int, failure: Outage, rng: np.random.Generator) -> bool:
-    fix = spec.fix
-    if fix is None or failure.mode != fix.mode or number not in fix.assets:
+    if spec.fix is None:
         return False
-    return failure.start >= fix.day * DAY and rng.random() > fix.ratio
+    return rng.random() > sum(spec.mode_rates(number, failure.start / DAY).values())
+
+
+def _describe(outage: Outage, spec: FleetSpec, number: int, rng: np.random.Generator) -> None:
+    """Give it a mode, and a whole cost, so that two orders can share that to the cent."""
+    median = spec.median_cost * (_SERVICE_COST_SHARE if outage.planned else 1)
+    outage.cost = float(round(median * rng.lognormal(sigma=_COST_SIGMA)))
+    if not outage.planned:
+        modes, rates = zip(*spec.mode_rates(number, outage.start / DAY).items(), strict=True)
+        outage.mode = str(rng.choice(modes, p=np.divide(rates, sum(rates))))
 
 
 def _parts_in(spec: FleetSpec, place: int, rng: np.random.Generator) -> list[AssetHistory]:
@@ -131,10 +141,9 @@ def _parts_in(spec: FleetSpec, place: int, rng: np.random.Generator) -> list[Ass
         life = _life(spec, rng)
         outages = []
         if spec.replace_at_hours is None or life < spec.replace_at_hours * 60:
-            failure = _failure(spec, fitted + life, rng)
-            removed = failure.end
+            removed = fitted + life + _repair(spec, rng)
             if fitted + life < LOG_END:
-                outages = [failure]
+                outages = [Outage(fitted + life, removed)]
         else:
             removed = fitted + _minutes(spec.replace_at_hours)
         # A part that had failed before the log began never appears in it: the left truncation.
@@ -151,16 +160,8 @@ def _life(spec: FleetSpec, rng: np.random.Generator, rate_factor: float = 1.0) -
     return _minutes(spec.life_scale_hours / rate_factor * rng.weibull(spec.life_shape))
 
 
-def _failure(spec: FleetSpec, start: int, rng: np.random.Generator) -> Outage:
-    repair = _minutes(spec.repair_median_hours * rng.lognormal(sigma=spec.repair_sigma))
-    [mode] = np.flatnonzero(rng.multinomial(1, list(spec.mode_shares.values())))
-    cost = _cost(spec.median_cost, rng)
-    return Outage(start, start + repair, mode=list(spec.mode_shares)[mode], cost=cost)
-
-
-def _cost(median: float, rng: np.random.Generator) -> float:
-    """A whole amount, so that two orders can share it to the cent."""
-    return float(round(median * rng.lognormal(sigma=COST_SIGMA)))
+def _repair(spec: FleetSpec, rng: np.random.Generator) -> int:
+    return _minutes(spec.repair_median_hours * rng.lognormal(sigma=spec.repair_sigma))
 
 
 def _minutes(hours: float) -> int:

@@ -107,7 +107,9 @@ def test_the_verdicts_are_true_and_nothing_is_asked(demo_workspace):
         rows = warehouse.rows
         assert rows("FROM questions") == []
         assert rows("SELECT verdict FROM changes") == [("better",)]
-        assert rows("SELECT action FROM replacement_ages WHERE fleet LIKE '%pumps'") == [("shorten",)]
+        assert rows("SELECT action FROM replacement_ages WHERE fleet LIKE '%pumps'") == [
+            ("shorten",)
+        ]
         assert set(rows("SELECT fleet, attribute FROM comparisons WHERE differs")) == {
             (GENERATORS.fleet, "make")
         }

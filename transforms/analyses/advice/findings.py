@@ -59,6 +59,11 @@ def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
         if failures[mode] < _NEARLY_ALL * total or finding.code == "wear_out"
         if is_clear(finding, len(found), confidence)
     ]
+    alike = {each.subject.mode for each in models if each.model.frailty_variance is None}
+    if None not in alike:
+        # A rare mode's model may miss that assets differ, and the worst ones' short gaps then
+        # pass for early failures.
+        of_modes = [(m, f) for m, f in of_modes if f.code != "early_failures" or m not in alike]
     codes = {finding.code for _, finding in of_modes}
     if "wear_out" in codes and sum(failures.values()) >= _NEARLY_ALL * total:
         # The modes' models explain the fleet, and name the part that wears.

@@ -100,7 +100,7 @@ def renewals(outlook: Outlook) -> Iterator[Claim]:
         age, part = Units(outlook.summary).life(row["age"]), f"“{mode}”" if mode else "each asset"
         is_overhaul = row["policy"] == "overhaul"
         verb = "Replace" if mode or not outlook.summary["repairable"] else "Renew"
-        is_rough = row["extrapolated"] or row.get("provisional")
+        is_rough = row["extrapolated"] or row["provisional"]
         yield Claim(
             "overhaul" if is_overhaul else "replacement",
             "ageing",

@@ -57,7 +57,10 @@ def _rising_demand(row: Row, outlook: Outlook, modes: int) -> Iterator[Claim]:
         return
     low = outlook.at_horizon(MODE_FORECASTS).filter(mode=mode, metric="failures")["p10"]
     # One quiet year is no rise in demand.
-    if stats.poisson.cdf(used, yearly) > FALSE_CHANCE / modes or (low <= used * outlook.years).any():
+    if (
+        stats.poisson.cdf(used, yearly) > FALSE_CHANCE / modes
+        or (low <= used * outlook.years).any()
+    ):
         return
     yield Claim(
         "spares",
