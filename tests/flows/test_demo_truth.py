@@ -4,6 +4,7 @@ from datetime import date
 from types import SimpleNamespace
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import integrate, stats
 
@@ -126,5 +127,7 @@ def test_the_priorities_are_the_true_faults_by_cost(demo_workspace):
         first, second, *rest = warehouse.records("FROM priorities ORDER BY rank")
     assert (first["subject"], first["kind"]) == (PUMPS.fleet, "replacement")
     assert (second["attribute"], second["subject"]) == ("make", "Make B")
-    assert {row["asset"] for row in rest} == set(DEMO.truth[GENERATORS.fleet].bad_actors)
+    in_service = set(DEMO.register.filter(pl.col("Retired").is_null())["Equipment"])
+    bad_actors = set(DEMO.truth[GENERATORS.fleet].bad_actors)
+    assert {row["asset"] for row in rest} == bad_actors & in_service
     assert first["ranked_by"] == "cost"

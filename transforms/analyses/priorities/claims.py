@@ -105,7 +105,7 @@ def renewals(outlook: Outlook) -> Iterator[Claim]:
             "overhaul" if is_overhaul else "replacement",
             "ageing",
             mode or outlook.fleet,
-            f"Overhaul {part} every {age}." if is_overhaul else f"{verb} {part} at {age} of age.",
+            f"Overhaul {part} every {age}." if is_overhaul else f"{verb} {part} at an age of {age}.",
             row["reason"],
             Estimate(avoided, np.nan, np.nan),
             mode,
