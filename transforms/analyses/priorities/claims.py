@@ -100,12 +100,13 @@ def renewals(outlook: Outlook) -> Iterator[Claim]:
         age, part = Units(outlook.summary).life(row["age"]), f"“{mode}”" if mode else "each asset"
         is_overhaul = row["policy"] == "overhaul"
         verb = "Replace" if mode or not outlook.summary["repairable"] else "Renew"
+        replace = f"{verb} {part} at an age of {age}."
         is_rough = row["extrapolated"] or row["provisional"]
         yield Claim(
             "overhaul" if is_overhaul else "replacement",
             "ageing",
             mode or outlook.fleet,
-            f"Overhaul {part} every {age}." if is_overhaul else f"{verb} {part} at an age of {age}.",
+            f"Overhaul {part} every {age}." if is_overhaul else replace,
             row["reason"],
             Estimate(avoided, np.nan, np.nan),
             mode,

@@ -87,7 +87,7 @@ class Outlook:
 
     @cached_property
     def assets(self) -> pl.DataFrame:
-        """The assets in service, with the `life` that each will use, and its failures as `weight`."""
+        """The assets in service, with the `life` each will use, and its failures as `weight`."""
         days_left = (pl.col("retires_at") - pl.col("as_of")).dt.total_days()
         stays = (days_left / YEAR_DAYS).clip(0, 1).fill_null(1)
 
