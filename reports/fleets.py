@@ -33,24 +33,27 @@ _USUAL: dict[str, Drawing] = {
 
 
 def fleet_views(
-    warehouse: Warehouse, registry: ChartRegistry, run: Row, alerts: list[Row], warnings: list[Row]
+    warehouse: Warehouse,
+    fleets: list[Row],
+    registry: ChartRegistry,
+    run: Row,
+    alerts: list[Row],
+    warnings: list[Row],
 ) -> dict[str, str]:
-    """The HTML of each fleet's view, by the fleet's name. It holds its charts' rows."""
+    """The HTML of each fleet's view, by name, for rows of `fleet_list`. It holds its charts' rows."""
     alerts_of, warnings_of = by_fleet(alerts), by_fleet(warnings)
     return {
         (name := fleet.summary["fleet"]): _render(fleet, run, alerts_of[name], warnings_of[name])
-        for fleet in read_fleets(warehouse, registry, run["timezone"])
+        for fleet in read_fleets(warehouse, fleets, registry, run["timezone"])
     }
 
 
 def _render(fleet: Fleet, run: Row, alerts: list[Row], warnings: list[Row]) -> str:
-    drawn: set[Drawing] = set()
-
     def draw(*drawings: Drawing) -> list[Picture]:
-        drawn.update(drawings)
         return list(filter(None, (each[0](fleet, *each[1:]) for each in drawings)))
 
     shown, folded = findings(fleet)
+    above = {drawing for each in shown for drawing in each.drawings}
     pictured = [(each.sentences, draw(*each.drawings)) for each in shown]
     columns = dict.fromkeys(row["attribute"] for row in fleet.rows["comparisons"])
     groups: list[Drawing] = [(ranges.comparison, column) for column in columns]
@@ -67,8 +70,9 @@ def _render(fleet: Fleet, run: Row, alerts: list[Row], warnings: list[Row]) -> s
         warnings=group_warnings(warnings),
         findings=pictured,
         more_findings=folded,
-        pictures={name: [] if each in drawn else draw(each) for name, each in _USUAL.items()},
-        groups=draw(*(each for each in groups if each not in drawn)),
+        pictures={name: [] if each in above else draw(each) for name, each in _USUAL.items()},
+        drawn_above={name for name, each in _USUAL.items() if each in above},
+        groups=draw(*(each for each in groups if each not in above)),
         fewest_failures=by_age.FEWEST_FAILURES,
         forecast_notes=_notes(fleet.rows["forecasts"]),
     )

@@ -38,7 +38,7 @@ def render_report(warehouse: Warehouse) -> str:
     run, registry = reported_run(warehouse), ChartRegistry()
     alerts, warnings = (warehouse.query(sql).to_dicts() for sql in (_ALERTS, _WARNINGS))
     fleets, questions = fleet_list(warehouse, run["timezone"]), read_questions(warehouse)
-    views = fleet_views(warehouse, registry, run, alerts, warnings)
+    views = fleet_views(warehouse, fleets.every, registry, run, alerts, warnings)
     known = {row["fleet"]: row for row in fleets.every}
     place = {fleet: place for place, fleet in enumerate(known)}
 

@@ -34,6 +34,7 @@ _ASSUMPTIONS = {
     "rows_classified": "A column or a file’s name decides which rows are failures",
     "assets_from_log_only": "Assets that never failed are not counted",
     "clock_change": "Some times fall in a change of the clocks",
+    "credits": "Some orders have a negative cost, taken as a credit",
     "default_duration": "One duration fills most rows, and may be a default",
     "next_day": "Some long stops are taken to end on the next day",
     "duration_disagrees": "Some durations disagree with their start and end",

@@ -58,7 +58,7 @@ def availability_chart(data: Data, grain: str) -> alt.LayerChart:
 
 def timeline_chart(data: Data, grain: str, is_count: bool) -> alt.LayerChart:
     """Each period's `value` as a bar, the model's `level` as a line, and each dated `mark`."""
-    ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5) if is_count else alt.Axis(tickCount=5)
+    ticks = _counts() if is_count else alt.Axis(tickCount=5)
     periods = _periods(data, grain)
     marks = alt.Chart(data).transform_filter("datum.mark").encode(x=_date_axis("marked_at"))
     tooltip = [_period_tooltip(grain), alt.Tooltip("failures:Q", title="Failures", format=",")]
@@ -119,7 +119,7 @@ def backtest_chart(data: Data, days: int) -> alt.LayerChart:
     )
 
     def count(field: str) -> alt.Y:
-        ticks = alt.Axis(format=",d", tickMinStep=1, tickCount=5)
+        ticks = _counts()
         return alt.Y(f"{field}:Q", title=f"Failures in the next {days} days", axis=ticks)
 
     titles = {"actual": "Happened", "p50": "Forecast", "p10": "From", "p90": "To"}
@@ -135,6 +135,13 @@ def backtest_chart(data: Data, days: int) -> alt.LayerChart:
             shape=alt.condition(missed, alt.value("diamond"), alt.value("circle")),
             tooltip=tooltip,
         ),
+    )
+
+
+def _counts() -> alt.Axis:
+    """An axis with no label between whole numbers, where a range of 0 to 1 would put one."""
+    return alt.Axis(
+        labelExpr="datum.value % 1 ? '' : format(datum.value, ',d')", tickMinStep=1, tickCount=5
     )
 
 

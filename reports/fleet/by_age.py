@@ -31,7 +31,7 @@ def hazard(fleet: Fleet, mode: str | None = None) -> Panel | None:
     shown = rows.select("age_from", "age_to", "failures", pl.col("^.*hazard.*$") * fleet.rate.size)
     scale = "log" if is_wide else "linear"
     chart = fleet.registry.add(charts.hazard_chart, shown, fleet.unit, scale, fleet.rate.name)
-    legend = _OBSERVED + _law(sample["law"], sample["law_status"], rows["fitted_hazard"])
+    legend = _OBSERVED + _law(fleet, rows["fitted_hazard"], mode)
     if sample["clock"] in _AGE_COUNTS:
         legend += (("", _AGE_COUNTS[sample["clock"]]),)
     if sample["clock"] != "age" and fleet.has_finding("unlike_assets", mode):
@@ -41,11 +41,11 @@ def hazard(fleet: Fleet, mode: str | None = None) -> Panel | None:
 
 def survival(fleet: Fleet) -> Panel | None:
     """The observed and fitted survival curves, cut where the observed falls below 1%."""
-    rows, summary = fleet.curves["survival"], fleet.summary
+    rows = fleet.curves["survival"]
     if fleet.curve_of("hazard", None)["failures"].sum() < FEWEST_FAILURES or rows.is_empty():
         return None
     shown = rows.filter(rows["survival"].shift(fill_value=1) >= _MIN_SURVIVAL)
-    legend = _OBSERVED + _law(summary["law"], summary["law_status"], rows["fitted_survival"])
+    legend = _OBSERVED + _law(fleet, rows["fitted_survival"])
     if shown.height < rows.height:
         legend += (("", f"Drawn down to {formats.level(_MIN_SURVIVAL)}"),)
     chart = fleet.registry.add(charts.survival_chart, shown, fleet.unit)
@@ -57,7 +57,7 @@ def paper(fleet: Fleet) -> Panel | None:
     rows, summary = fleet.curves["paper"], fleet.summary
     if (rows["age"] > 0).sum() < FEWEST_FAILURES:
         return None
-    law = _law(summary["law"], summary["law_status"], rows["fitted_share"])
+    law = _law(fleet, rows["fitted_share"])
     axes = charts.paper_for(summary["law"])
     chart = fleet.registry.add(charts.probability_plot, rows, fleet.unit, axes)
     return Panel("Probability paper", chart, (("dot", "Failures"), *law))
@@ -78,9 +78,7 @@ def repairs(fleet: Fleet) -> Panel | None:
     rows = fleet.curves["repairs"]
     if (rows["age"] > 0).sum() <= FEWEST_FAILURES:
         return None
-    legend = _OBSERVED
-    for fit in fleet.rows["repair_fits"]:
-        legend += _law(fit["law"], "rejected" if fit["rejected"] else "ok", rows["fitted_survival"])
+    legend = _OBSERVED + _law(fleet, rows["fitted_survival"], subject="repair")
     return Panel("How long repairs take", fleet.registry.add(charts.repair_chart, rows), legend)
 
 
@@ -119,7 +117,10 @@ def replacement(fleet: Fleet, mode: str | None) -> Panel | None:
     return Panel(titled(title, mode), chart, legend)
 
 
-def _law(law: str | None, status: str | None, fitted: pl.Series) -> Legend:
-    if not fitted.count():
-        return ()
-    return (("model", f"{formats.words(law)} law{', a poor fit' if status == 'rejected' else ''}"),)
+def _law(fleet: Fleet, fitted: pl.Series, mode: str | None = None, subject: str = "life") -> Legend:
+    """The key of the `fitted` curve, if there is one."""
+    return tuple(
+        ("model", f"{formats.words(fit['law'])} law{', a poor fit' if fit['rejected'] else ''}")
+        for fit in fleet.rows["laws_used"]
+        if (fit["subject"], fit["mode"]) == (subject, mode) and fitted.count()
+    )

@@ -114,7 +114,7 @@ def costs(fleet: Fleet) -> Panel | None:
 def backtests(fleet: Fleet) -> Panel | None:
     """Past forecasts' 80% ranges for one horizon, against the failures that followed."""
     rows = fleet.curves["backtests"]
-    if rows.height < 2 or fleet.summary["is_dormant"]:
+    if rows.height < 2:
         return None
     days = rows["horizon_days"][0]
     chart = fleet.registry.add(charts.backtest_chart, rows.drop("horizon_days"), days)

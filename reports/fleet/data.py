@@ -14,16 +14,10 @@ from fleetlife.reports.fleet.rates import RateUnit, rate_unit
 from fleetlife.reports.fleet_rows import Row, by_fleet
 from fleetlife.warehouse.database import Warehouse
 
-_SUMMARIES = """
-    SELECT *, coalesce(coalesce(silent_since, as_of) < max(as_of) OVER () - INTERVAL 1 YEAR, false)
-        AS is_dormant
-    FROM fleet_summary ORDER BY fleet
-"""
-
 
 @dataclass(frozen=True)
 class Fleet:
-    """A row of `fleet_summary`, with the fleet's rows and curves by their names in queries.py."""
+    """A row of the list of fleets, with the fleet's rows and curves by their names in queries.py."""
 
     summary: Row
     rows: dict[str, list[Row]]
@@ -51,15 +45,17 @@ class Fleet:
         return points.filter(points["mode"].eq_missing(mode))
 
 
-def read_fleets(warehouse: Warehouse, registry: ChartRegistry, zone: str) -> Iterator[Fleet]:
-    """Every fleet, from one query for each kind of row."""
+def read_fleets(
+    warehouse: Warehouse, summaries: list[Row], registry: ChartRegistry, zone: str
+) -> Iterator[Fleet]:
+    """The fleet of each summary, from one query for each kind of row."""
 
     def read(sql: str) -> pl.DataFrame:
         return warehouse.query(sql, [zone] if "$1" in sql else None)
 
     rows = {name: by_fleet(read(sql).to_dicts()) for name, sql in TABLES.items()}
     curves = {name: _split(read(sql)) for name, sql in CURVES.items()}
-    for summary in read(_SUMMARIES).to_dicts():
+    for summary in summaries:
         fleet = summary["fleet"]
         yield Fleet(
             summary,

@@ -142,7 +142,7 @@ TABLES = {
         "FROM samples WHERE subject = 'life' AND mode IS NOT NULL AND law IS NOT NULL",
         "failures DESC, mode",
     ),
-    "repair_fits": "FROM fits WHERE subject = 'repair' AND mode IS NULL AND chosen",
+    "laws_used": "SELECT fleet, subject, mode, law, rejected FROM fits WHERE chosen",
     "trends": "FROM trend_tests WHERE status = 'ok' ORDER BY test",
     "processes": "FROM process_models WHERE status = 'ok' ORDER BY aicc",
     "standings": _top(
@@ -173,11 +173,8 @@ TABLES = {
 CURVES = {
     "hazard": """
         SELECT fleet, mode, clock, age_from, age_to, failures, hazard, hazard_lower, hazard_upper,
-               fitted_hazard, law, law_status
-        FROM hazard AS h JOIN (
-            SELECT fleet, subject, mode AS of_mode, law, law_status FROM samples
-        ) USING (fleet, subject)
-        WHERE subject = 'life' AND mode IS NOT DISTINCT FROM of_mode AND (mode IS NULL OR EXISTS (
+               fitted_hazard
+        FROM hazard AS h WHERE subject = 'life' AND (mode IS NULL OR EXISTS (
             FROM findings AS f WHERE f.fleet = h.fleet AND f.mode = h.mode
         )) ORDER BY age_from
     """,

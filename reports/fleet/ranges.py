@@ -69,7 +69,8 @@ def standings(fleet: Fleet) -> Ranges | None:
         return None
     bad = fleet.rows["standings"][0]["bad_actors"]
     title = "The worst assets’ failure rates, against those expected"
-    return _ratios(title, shown, "As expected", f"Bad actor ({bad:,} in all)", are_assets=True)
+    keys = ("As expected", f"Bad actor ({bad:,} in all)", "Not a bad actor")
+    return _ratios(title, shown, *keys, are_assets=True)
 
 
 def change(fleet: Fleet, name: str) -> Ranges | None:
@@ -127,6 +128,7 @@ def _ratios(
     rows: list[tuple[str, str, tuple[float, ...], bool]],
     reference: str,
     clear: str = "A clear difference",
+    other: str = "Not clear",
     are_assets: bool = False,
 ) -> Ranges | None:
     """Ratios on a log axis, with 1 as their reference."""
@@ -150,10 +152,10 @@ def _ratios(
         )
         for label, note, estimate, is_clear in rows
     ]
-    return Ranges(title, ranges, _legend(ranges, reference, clear), are_assets)
+    return Ranges(title, ranges, _legend(ranges, reference, clear, other), are_assets)
 
 
-def _legend(ranges: list[Range], reference: str, clear: str, other: str = "Not clear") -> Legend:
+def _legend(ranges: list[Range], reference: str, clear: str, other: str) -> Legend:
     marked = {each.is_clear for each in ranges}
     dots = (("dot", clear),) * (True in marked) + (("ring", other),) * (False in marked)
     return (("reference", reference), *dots, ("bounds", "Bounds"))
