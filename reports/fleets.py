@@ -40,15 +40,18 @@ def fleet_views(
     alerts: list[Row],
     warnings: list[Row],
 ) -> dict[str, str]:
-    """The HTML of each fleet's view, by name, for rows of `fleet_list`. It holds its charts' rows."""
+    """The HTML of the view of each row of `fleet_list`, by name. It holds its charts' rows."""
     alerts_of, warnings_of = by_fleet(alerts), by_fleet(warnings)
-    return {
-        (name := fleet.summary["fleet"]): _render(fleet, run, alerts_of[name], warnings_of[name])
-        for fleet in read_fleets(warehouse, fleets, registry, run["timezone"])
-    }
+    views = {}
+    for fleet in read_fleets(warehouse, fleets, registry, run["timezone"]):
+        name = fleet.summary["fleet"]
+        views[name] = fleet_view(fleet, run["confidence"], alerts_of[name], warnings_of[name])
+    return views
 
 
-def _render(fleet: Fleet, run: Row, alerts: list[Row], warnings: list[Row]) -> str:
+def fleet_view(fleet: Fleet, confidence: float, alerts: list[Row], warnings: list[Row]) -> str:
+    """One fleet's HTML, given the level of its bounds and its own alerts and warnings."""
+
     def draw(*drawings: Drawing) -> list[Picture]:
         return list(filter(None, (each[0](fleet, *each[1:]) for each in drawings)))
 
@@ -59,8 +62,8 @@ def _render(fleet: Fleet, run: Row, alerts: list[Row], warnings: list[Row]) -> s
     groups: list[Drawing] = [(ranges.comparison, column) for column in columns]
     return render_part(
         "fleet/view.html.jinja",
-        run=run,
-        zone=run["timezone"],
+        confidence=confidence,
+        zone=fleet.zone,
         fleet=fleet.summary,
         rows=fleet.rows,
         unit=fleet.unit,

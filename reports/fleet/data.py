@@ -17,7 +17,7 @@ from fleetlife.warehouse.database import Warehouse
 
 @dataclass(frozen=True)
 class Fleet:
-    """A row of the list of fleets, with the fleet's rows and curves by their names in queries.py."""
+    """A row of `fleet_list`, with the fleet's rows and curves by their names in queries.py."""
 
     summary: Row
     rows: dict[str, list[Row]]

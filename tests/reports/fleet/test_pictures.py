@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import polars as pl
+import pytest
+
+from fleetlife.reports.fleet import by_age, by_date
+from fleetlife.reports.fleet.jackknife import jackknife
+from fleetlife.reports.fleet.rates import rate_unit
+from tests.reports.fleet.reading import altered, columns_of
+from tests.reports.pages import MARKUP
+
+
+def with_curves(fleet, **curves):
+    return replace(fleet, curves=fleet.curves | curves)
+
+
+@pytest.mark.parametrize(
+    ("unit", "pace", "rate", "name", "shown"),
+    [
+        ("hours", 1.0, 0.0000419, "asset-year", 0.367),
+        ("days", 1 / 24, 0.01, "asset-year", 3.65),
+        ("hours", 1.0, 0.000001, "100 asset-years", 0.877),
+        # Engine hours are not the calendar's.
+        ("hours", 0.2, 0.002, "1,000 h", 2),
+        ("km", 30.0, 0.0000419, "100,000 km", 4.19),
+    ],
+)
+def test_rates_are_in_units_that_people_say(unit, pace, rate, name, shown):
+    said = rate_unit(
+        {"life_unit": unit, "life_per_up_hour": pace, "failure_rate": rate, "since": 1}
+    )
+    assert (said.name, said.of(rate)) == (name, pytest.approx(shown, rel=2e-3))
+
+
+def test_the_timeline_holds_every_failure_and_marks_a_month_cut_short(awkward):
+    columns = columns_of(by_date.timeline(awkward[MARKUP]))
+    # From 1 January in Kyiv to 15 November.
+    assert columns["is_partial"][:11] == [False] * 10 + [True]
+    assert sum(filter(None, columns["failures"])) == 60
+
+
+def test_the_hazard_is_drawn_in_the_unit_of_the_rate(demo_fleets):
+    fleet = demo_fleets["Fire-engine pumps"]
+    per_year = fleet.curve_of("hazard", None)["hazard"] * 8766
+    assert columns_of(by_age.hazard(fleet))["hazard"] == pytest.approx(per_year.to_list(), rel=1e-3)
+
+
+def test_no_curve_is_drawn_from_one_failure(awkward):
+    fleet = awkward[MARKUP]
+    hazard = fleet.curve_of("hazard", None).head(1).with_columns(failures=1)
+    steps = {name: fleet.curves[name].head(2) for name in ("survival", "paper", "mcf", "repairs")}
+    for draw in (by_age.hazard, by_age.survival, by_age.paper, by_age.mcf, by_age.repairs):
+        assert draw(with_curves(fleet, hazard=hazard, **steps)) is None
+    assert by_age.hazard(fleet) is not None
+
+
+def test_survival_says_where_it_cuts_a_long_tail(awkward):
+    survival = [1.0, 0.5, 0.009, 0.001]
+    rows = pl.DataFrame({"age": [0, 1, 2, 900], "survival": survival, "fitted_survival": None})
+    panel = by_age.survival(with_curves(awkward[MARKUP], survival=rows))
+    assert columns_of(panel)["age"] == [0, 1, 2]
+    assert panel.legend[-1] == ("", "Drawn down to 1%")
+
+
+def test_the_jackknife_places_modes_among_lines_of_equal_downtime(awkward):
+    modes = [
+        {"mode": "Fuse", "failures": 50, "mttr_hours": 0.5},
+        {"mode": "Gearbox", "failures": 2, "mttr_hours": 200.0},
+    ]
+    rows = pl.DataFrame(columns_of(jackknife(altered(awkward[MARKUP], modes=modes))))
+    assert rows.drop_nulls("mode").select("mode", "x", "y").rows() == [
+        ("Fuse", 50, 0.5),
+        ("Gearbox", 2, 200),
+    ]
+    lines = rows.drop_nulls("x2").rows_by_key("label", named=True, unique=True)
+    hundred = lines["100 h"]
+    ends = [hundred["x"] * hundred["y"], hundred["x2"] * hundred["y2"]]
+    assert ends == pytest.approx([100, 100], rel=2e-3)

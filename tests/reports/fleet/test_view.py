@@ -1,0 +1,89 @@
+import re
+from datetime import datetime
+
+import pytest
+
+from tests.reports.fleet.reading import altered, html_of, text_of
+from tests.reports.pages import MARKUP, Page
+
+
+def test_a_view_has_every_part_with_the_findings_first(demo_fleets):
+    text = text_of(demo_fleets["Fire-engine pumps"])
+    parts = (
+        "per asset-year", "MTBF", "MTTF", "MTTR", "Availability", "Readiness", "Wear-out",
+        "Forecast, 80% range", "How long repairs take", "Jack-knife plot", "Orders with a cost",
+        "Chance of meeting the target", "Spares to hold", "Track record", "P(t)",
+        "Probability paper", "Kolmogorov", "Most likely to fail",
+    )  # fmt: skip
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert "λ(t)" in text
+
+
+def test_no_missing_value_leaks_and_no_rate_is_a_row_of_zeros(awkward, demo_fleets):
+    for fleet in (awkward | demo_fleets).values():
+        assert not re.search(r"\b(None|nan|NaN|inf)\b|\b0\.000\d+ per", text_of(fleet))
+
+
+def test_the_rate_is_per_asset_year(awkward):
+    # 3 assets for 319 days, less 60 outages of 5 h, leave 22,668 h up.
+    assert f"{60 / 22668 * 8766:.1f} per asset-year" in text_of(awkward[MARKUP])
+
+
+def test_users_text_stays_text(awkward):
+    warning = {"code": MARKUP, "message": MARKUP, "file": MARKUP, "sheet": None}
+    warning |= {"row_number": 1, "count": 1}
+    alert = {"code": "long_open_outage", "fleet": MARKUP, "subject": MARKUP, "message": MARKUP}
+    alert |= {"severity": "high", "is_new": True}
+    page = Page(html_of(awkward[MARKUP], [alert], [warning]))
+    assert not {"img", "script"} & {tag for tag, _ in page.elements}
+    assert all(re.fullmatch(r"#[\w%/.~-]+", link) for link in page.attributes("href"))
+    assert f"{MARKUP} 0" in text_of(awkward[MARKUP])
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "unsaid"),
+    [
+        ("Serviced only", "MTBF, at least", "λ(t)"),
+        ("No ends", "MTTR and availability are unknown", "Availability by"),
+    ],
+)
+def test_what_the_log_cannot_give_is_left_out(awkward, name, said, unsaid):
+    text = text_of(awkward[name])
+    assert said in text
+    assert unsaid not in text
+
+
+def test_a_refused_fleet_gives_its_reason_and_no_figures(awkward):
+    fleet = awkward["Unreadable"]
+    assert fleet.summary["reason"] in text_of(fleet)
+    assert "MTBF" not in text_of(fleet)
+
+
+def test_a_dormant_fleets_forecast_is_folded_and_called_out_of_date(awkward):
+    fleet = awkward[MARKUP]
+    assert "out of date" not in text_of(fleet)
+    folded = r"<summary>[^<]*out of date</summary>((?!</details>).)*What to expect"
+    assert re.search(folded, html_of(altered(fleet, {"is_dormant": True})), re.DOTALL)
+
+
+def test_an_issued_forecast_is_shown_once_it_has_been_scored(awkward):
+    issued = {"origin": datetime(2024, 3, 1), "horizon_days": 30, "mean": 4.2, "p10": 2, "p90": 7}
+    fleet = altered(awkward["No ends"], issued=[issued | {"actual": 9, "in_band": False}])
+    assert re.search(r"1 Mar 2024 ?30 days 4.20 2 to 7 9 ?out of range", text_of(fleet))
+
+
+def test_priorities_are_rounded_and_share_one_caution(awkward):
+    stakes = {"failures_per_year": 139.2, "down_hours_per_year": None, "cost_per_year": 208607.0}
+    row = {"action": "Look.", "reason": "It fails.", "asset": None, "total": 2, **stakes}
+    row |= {f"{name}_{end}": None for name in stakes for end in ("lower", "upper")}
+    row |= {"provisional": True, "caution": "Costs are few."}
+    text = text_of(altered(awkward[MARKUP], priorities=[row, row]))
+    assert text.count("139 209,000") == 2
+    assert text.count("Costs are few.") == 1
+    assert "Downtime (h) a" not in text
+
+
+def test_modes_of_units_that_are_not_repaired_are_counted_once(demo_fleets):
+    fleet = demo_fleets["Batteries"]
+    assert sum(row["failures"] for row in fleet.rows["modes"]) == fleet.summary["failures"]
