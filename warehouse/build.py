@@ -6,7 +6,7 @@ A reader of the published file would block a writer, and a failed run must chang
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -14,10 +14,11 @@ from pathlib import Path
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.catalogue import with_run_id
+from fleetlife.schemas.tables.catalogue import WITH_HISTORY
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.atomic import move_into_place
 from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.history import record_history
 from fleetlife.warehouse.journal import UnpublishedRun
 from fleetlife.warehouse.layout import apply_layout, write_blank
 from fleetlife.warehouse.migrations import migrate
@@ -37,6 +38,8 @@ class Build:
     settings: Settings
     run_id: int
     now: datetime
+    # The names of the result tables that this run has saved.
+    _saved: set[str] = field(default_factory=set, init=False)
 
     def save(self, table: Table, frame: pl.DataFrame) -> None:
         """Make `frame` this run's version of a result table."""
@@ -48,17 +51,13 @@ class Build:
         warehouse, removed = self.warehouse, 0
         for table in tables:
             removed += warehouse.rows(f"TRUNCATE main.{table.name}")[0][0]
-            if table.keeps_history:
-                warehouse.execute(f"DELETE FROM history.{table.name} WHERE run_id = {self.run_id}")
+            self._saved.add(table.name)
         if removed > _CHECKPOINT_ROWS:
             warehouse.execute("CHECKPOINT")
 
     def add(self, table: Table, frame: pl.DataFrame) -> None:
         """Add rows to a result table that this run has already saved or cleared."""
         self.warehouse.append("main", table, frame)
-        if table.keeps_history:
-            stamped = frame.with_columns(run_id=self.run_id)
-            self.warehouse.append("history", with_run_id(table), stamped)
 
     def staged(self, output: Path) -> Path:
         """Where to write a file that `publish` will move to `output`."""
@@ -67,17 +66,18 @@ class Build:
         return path
 
     def publish(self) -> None:
-        """Move the database into place, and after it every other staged file."""
+        """Add the results to `history`. Move the database into place, then the other files."""
+        saved = [table.name for table in WITH_HISTORY if table.name in self._saved]
+        record_history(self.warehouse, self.run_id, {name: f"main.{name}" for name in saved})
         self.warehouse.execute(
             "UPDATE runs SET finished_at = ? WHERE run_id = ?", [utc_now(), self.run_id]
         )
-        # Closing would swallow a failure to write; a checkpoint raises it.
-        self.warehouse.execute("CHECKPOINT")
-        self.warehouse.connection.close()
+        database = self.staged(self.workspace.database)
+        self.warehouse.close_into_file().replace(database)
         staging = self.workspace.staging
         # The log of a program that wrote to the old file must not be replayed into the new.
         self.workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-        move_into_place(self.staged(self.workspace.database), self.workspace.database)
+        move_into_place(database, self.workspace.database)
         # Pages go last, so that none is in place before the files that it loads.
         for path in sorted(staging.rglob("*"), key=lambda path: (path.suffix == ".html", path)):
             if path.is_file():

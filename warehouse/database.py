@@ -1,6 +1,5 @@
 """A connection to a warehouse file, which reads and writes Polars frames."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ import duckdb
 
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.schemas.tables.model import Table
+from fleetlife.warehouse.resources import available
 
 if TYPE_CHECKING:
     import polars as pl
@@ -20,11 +20,13 @@ _CONFIG: dict[str, Any] = {
     # The drivers of BI tools bundle DuckDB 1.x, which cannot open the default format.
     "storage_compatibility_version": "v1.0.0",
 }
-# Beyond this DuckDB spills to a folder beside the file. Each of its threads needs room to work.
-_MEMORY_MB = max(1500, 250 * (os.cpu_count() or 1))
 # Only a run's private copy is written, and any failure throws it away. So it needs no log to
 # recover from, and no checkpoints on the way, each of which would compress the same rows again.
 _FOR_WRITING = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
+# In bytes. Every client from DuckDB 1.1 on reads it.
+_SMALLEST_BLOCK = 16_384
+# In all tables. Copying more would take longer than a checkpoint, and small blocks pack it worse.
+_SMALL_ROWS = 50_000
 
 
 def quoted(name: str) -> str:
@@ -41,6 +43,7 @@ class Warehouse:
     """An open warehouse. One thread uses it at a time."""
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
+        self._path = path
         # A fresh instance sees a newly published file; DuckDB's own cache would keep the old one.
         self.connection = duckdb.connect(config=_CONFIG)
         try:
@@ -54,8 +57,10 @@ class Warehouse:
             ) from None
         self.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
         if not read_only:
+            resources = available()
             self.execute(
-                f"SET checkpoint_threshold = '1 TB'; SET memory_limit = '{_MEMORY_MB} MB'; "
+                f"SET checkpoint_threshold = '1 TB'; SET threads = {resources.duckdb_threads}; "
+                f"SET memory_limit = '{resources.duckdb_mb} MB'; "
                 f"SET temp_directory = {literal(f'{path}.tmp')}"
             )
 
@@ -102,6 +107,37 @@ class Warehouse:
         """Make the frame the whole content of the table in the schema `main`."""
         self.execute(f"TRUNCATE main.{table.name}")
         self.append("main", table, frame)
+
+    def close_into_file(self) -> Path:
+        """Write everything to disk, close, and give the file that holds it.
+
+        A checkpoint leaves the old table definitions in the file beside the new, which doubles a
+        small warehouse. So a small one is copied to a new file, with small blocks and no gaps.
+        """
+        [(rows,)] = self.rows("SELECT sum(estimated_size) FROM duckdb_tables()")
+        file = self._path.with_suffix(".compact")
+        if rows > _SMALL_ROWS or not self._copy_to(file):
+            file.unlink(missing_ok=True)
+            file = self._path
+            # Closing would swallow a failure to write; a checkpoint raises it.
+            self.execute("CHECKPOINT fleet")
+        self.execute("PRAGMA disable_checkpoint_on_shutdown")
+        self.connection.close()
+        return file
+
+    def _copy_to(self, file: Path) -> bool:
+        """False if it fails, as it may for a view that a user has added to the warehouse."""
+        try:
+            self.execute(
+                f"ATTACH {literal(str(file))} AS compact "
+                f"(TYPE duckdb, {_FOR_WRITING}, BLOCK_SIZE {_SMALLEST_BLOCK}); "
+                "COPY FROM DATABASE fleet TO compact; CHECKPOINT compact"
+            )
+        except duckdb.Error:
+            return False
+        finally:
+            self.execute("DETACH DATABASE IF EXISTS compact")
+        return True
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

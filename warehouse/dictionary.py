@@ -3,7 +3,7 @@
 import sys
 
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS
+from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS, WITH_HISTORY
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS
 
@@ -36,7 +36,7 @@ def dictionary() -> str:
 
 
 def _table_section(table: Table) -> str:
-    has_history = any(table.name == archived.name for archived in TABLES_BY_SCHEMA["history"])
+    has_history = table in WITH_HISTORY
     return (
         f"### {table.name}\n\n{table.grain}{' *With history.*' if has_history else ''}\n\n"
         "| Column | Type | Unit | Meaning |\n|---|---|---|---|\n"

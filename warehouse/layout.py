@@ -1,5 +1,6 @@
 """Make the database's tables, views and comments match their definitions."""
 
+import hashlib
 from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from fleetlife.schemas.shapes import SHAPES, Shape
-from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS
+from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS, WITH_HISTORY
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import Warehouse, literal, quoted
+from fleetlife.warehouse.history import VERSION_COMMENTS, create_versions, history_view, versions_of
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS, Macro, read_sql
 
@@ -33,7 +35,7 @@ def write_blank(path: Path) -> None:
 
 
 def apply_layout(warehouse: Warehouse) -> None:
-    """Add missing tables and columns, and define views and macros afresh. Nothing is dropped."""
+    """Add missing tables and columns, and renew the views and macros. Nothing is dropped."""
     # By table and column. The table's own comment is under the empty name.
     comments: dict[str, dict[str, str]] = defaultdict(dict)
     for schema, name, column, comment in warehouse.rows(
@@ -47,15 +49,30 @@ def apply_layout(warehouse: Warehouse) -> None:
         for table in tables:
             name = f"{schema}.{table.name}"
             statements += _table_statements(name, table, comments[name])
-    statements += _macro_statements("MACRO", SCALAR_MACROS)
-    views = [(shape.table, _current_records(shape)) for shape in SHAPES.values()]
-    views += [(view, read_sql("models", view.name)) for view in VIEWS]
-    for view, select in views:
-        statements.append(f"CREATE OR REPLACE VIEW main.{view.name} AS\n{select}\n")
-        statements += _comment_statements("VIEW", f"main.{view.name}", view, {})
-    statements += _macro_statements("MACRO TABLE", TABLE_MACROS)
+    for table in WITH_HISTORY:
+        statements += _versions_statements(warehouse, table, comments)
+    views = _views()
+    definitions = _macro_statements("MACRO", SCALAR_MACROS)
+    for name, (view, select) in views.items():
+        definitions.append(f"CREATE OR REPLACE VIEW {name} AS\n{select}\n")
+        definitions += _comment_statements("VIEW", name, _comments_of(view), {})
+    definitions += _macro_statements("MACRO TABLE", TABLE_MACROS)
+    # Defining them takes most of a second, so most nights leave them as they are.
+    digest = hashlib.sha256("".join(definitions).encode()).hexdigest()
+    is_whole = not statements and all(comments[name] for name in views)
+    if is_whole and warehouse.rows("FROM store.layout") == [(digest,)]:
+        return
+    noted = f"TRUNCATE store.layout; INSERT INTO store.layout VALUES ('{digest}')"
     with warehouse.transaction():
-        warehouse.execute(";\n".join(statements))
+        warehouse.execute(";\n".join([*statements, *definitions, noted]))
+
+
+def _views() -> dict[str, tuple[Table, str]]:
+    """By its full name, each view's definition and SELECT."""
+    main = [(shape.table, _current_records(shape)) for shape in SHAPES.values()]
+    main += [(view, read_sql("models", view.name)) for view in VIEWS]
+    history = {f"history.{table.name}": history_view(table) for table in WITH_HISTORY}
+    return {f"main.{view.name}": (view, select) for view, select in main} | history
 
 
 def _table_statements(name: str, table: Table, comments: dict[str, str]) -> list[str]:
@@ -64,18 +81,41 @@ def _table_statements(name: str, table: Table, comments: dict[str, str]) -> list
         statements = [f"ALTER TABLE {name} ADD COLUMN {column}" for column in missing]
     else:
         statements = [f"CREATE TABLE {name} ({', '.join(missing)})"]
-    return statements + _comment_statements("TABLE", name, table, comments)
+    return statements + _comment_statements("TABLE", name, _comments_of(table), comments)
 
 
-def _comment_statements(kind: str, name: str, table: Table, present: dict[str, str]) -> list[str]:
-    statements = [
-        f"COMMENT ON COLUMN {name}.{quoted(column.name)} IS {literal(column.comment)}"
-        for column in table.columns
-        if present.get(column.name) != column.comment
+def _versions_statements(
+    warehouse: Warehouse, table: Table, comments: dict[str, dict[str, str]]
+) -> list[str]:
+    name = versions_of(table.name)
+    columns = [(column.name, column.type) for column in table.columns]
+    if not comments[name]:
+        statements = [create_versions(table.name, columns)]
+    elif set(table.column_names) <= set(comments[f"history.{table.name}"]):
+        statements = []
+    else:
+        stored = warehouse.connection.sql(f"SELECT cells.* FROM {name}").columns
+        statements = [
+            f"ALTER TABLE {name} ADD COLUMN cells.{quoted(column)} {sql_type}"
+            for column, sql_type in columns
+            if column not in stored
+        ]
+    return statements + _comment_statements("TABLE", name, VERSION_COMMENTS, comments[name])
+
+
+def _comments_of(table: Table) -> dict[str, str]:
+    return {"": table.grain} | {column.name: column.comment for column in table.columns}
+
+
+def _comment_statements(
+    kind: str, name: str, wanted: dict[str, str], present: dict[str, str]
+) -> list[str]:
+    return [
+        f"COMMENT ON {f'COLUMN {name}.{quoted(column)}' if column else f'{kind} {name}'} "
+        f"IS {literal(comment)}"
+        for column, comment in wanted.items()
+        if present.get(column) != comment
     ]
-    if present.get("") != table.grain:
-        statements.append(f"COMMENT ON {kind} {name} IS {literal(table.grain)}")
-    return statements
 
 
 def _macro_statements(kind: str, macros: tuple[Macro, ...]) -> list[str]:

@@ -4,10 +4,13 @@ A new table or column needs no step: `layout.apply_layout` adds whatever is miss
 when stored rows must change, such as for a new type or meaning.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from fleetlife.schemas.errors import WorkspaceError
-from fleetlife.warehouse.database import Warehouse
+from fleetlife.schemas.tables.catalogue import WITH_HISTORY
+from fleetlife.warehouse.database import Warehouse, quoted
+from fleetlife.warehouse.history import create_versions, record_history
 
 
 def _create_schemas(warehouse: Warehouse) -> None:
@@ -22,8 +25,37 @@ def _create_schemas(warehouse: Warehouse) -> None:
     )
 
 
+def _store_only_changes(warehouse: Warehouse) -> None:
+    """Format 1 had a whole copy of each run's results, in tables where `history` now has views."""
+    warehouse.execute(
+        """
+        CREATE TABLE store.kept_runs (run_id BIGINT, table_name VARCHAR);
+        CREATE TABLE store.layout (digest VARCHAR);
+        COMMENT ON TABLE store.layout IS 'The definitions that the views and macros now have.';
+        COMMENT ON COLUMN store.layout.digest IS 'The SHA-256 of their statements.';
+        """
+    )
+    ours = [table.name for table in WITH_HISTORY]
+    tables = warehouse.rows(
+        "SELECT table_name, list((column_name, data_type) ORDER BY column_index) "
+        "FROM duckdb_columns() WHERE schema_name = 'history' AND column_name != 'run_id' "
+        "AND table_name IN (SELECT unnest(?::VARCHAR[])) GROUP BY table_name",
+        [ours],
+    )
+    sources: dict[int, dict[str, str]] = defaultdict(dict)
+    for name, columns in tables:
+        warehouse.execute(create_versions(name, columns))
+        names = ", ".join(quoted(column) for column, _ in columns)
+        for (run_id,) in warehouse.rows(f"SELECT DISTINCT run_id FROM history.{name}"):
+            sources[run_id][name] = f"(SELECT {names} FROM history.{name} WHERE run_id = {run_id})"
+    for run_id in sorted(sources):
+        record_history(warehouse, run_id, sources[run_id])
+    for name, _ in tables:
+        warehouse.execute(f"DROP TABLE history.{name}")
+
+
 # The step at position n leads from version n to n + 1. A released step never changes.
-MIGRATIONS: Sequence[Callable[[Warehouse], None]] = (_create_schemas,)
+MIGRATIONS: Sequence[Callable[[Warehouse], None]] = (_create_schemas, _store_only_changes)
 
 
 def format_version(warehouse: Warehouse) -> int:

@@ -4,8 +4,8 @@ import re
 import shutil
 from contextlib import suppress
 
-from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA
 from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.history import forget_history
 from fleetlife.warehouse.workspace import Workspace, asset_folder
 
 _DATED_REPORT = re.compile(r"\d{4}-\d\d-\d\d-run-(\d+)\.html")
@@ -19,9 +19,9 @@ def prune_history(warehouse: Warehouse, good_runs: int) -> None:
         "SELECT run_id FROM runs WHERE status = 'ok' ORDER BY run_id DESC LIMIT 1 OFFSET ?",
         [good_runs],
     )
-    names = ["main.runs", *(f"history.{table.name}" for table in TABLES_BY_SCHEMA["history"])]
     for (last,) in expired:
-        warehouse.execute("; ".join(f"DELETE FROM {name} WHERE run_id <= {last}" for name in names))
+        warehouse.execute("DELETE FROM runs WHERE run_id <= ?", [last])
+        forget_history(warehouse, last)
 
 
 def prune_reports(workspace: Workspace, reports: int) -> None:

@@ -20,6 +20,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Lookup
 from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_records, read_table
 from fleetlife.transforms.questions.asking import Question
 
@@ -74,7 +75,9 @@ def _preview(
     reading = None
     try:
         data, lookups = each.read(), [_lookup_table(x, found) for x in each.source.lookup]
-        reading = read_records(data, each.file, each.source, settings.timezone, now, lookups)
+        reading = read_records(
+            data, each.file, each.source, settings.timezone, now, lookups, failing_rows_quickly
+        )
         reading.refuse_if_mostly_bad(each.source.max_refused)
     except InputError as error:
         return Preview(each.file, reading, str(error)), None

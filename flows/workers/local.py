@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.warehouse.resources import available
 
 Job = Callable[[], Any]
 # Starts a job, and gives back a function that waits for its result.
@@ -48,8 +49,7 @@ def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
 
     With one core or few batches, no process is started.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = min(wanted or min(cores or 1, _MAX_PROCESSES), batches)
+    count = min(wanted or min(available().workers, _MAX_PROCESSES), batches)
     if count == 1 or batches < _MIN_BATCHES_FOR_POOL:
         yield Workers()
         return

@@ -24,7 +24,7 @@ from fleetlife.schemas.tables import (
     systems,
     warnings_and_alerts,
 )
-from fleetlife.schemas.tables.model import FLEET, Column, Table, flag
+from fleetlife.schemas.tables.model import FLEET, Column, Table, flag, text
 
 # A run hands these on in memory, and joins them by fleet into `fleet_summary`.
 FLEET_INDICES = Table("fleet_indices", "One fleet's accounts.", accounting.FLEET_INDICES)
@@ -105,8 +105,15 @@ READINGS = (
     questions.AMBIGUITIES,
 )
 
+WITH_HISTORY = tuple(table for table in RESULTS if table.keeps_history)
+# A forecast refresh saves only some of them.
+KEPT_RUNS = Table(
+    "kept_runs",
+    "One result table that one run saved, and that history still holds.",
+    (ledger.RUN_ID, text("table_name", "The table.")),
+)
+
 TABLES_BY_SCHEMA = {
     "main": (ledger.RUNS, ledger.LOADS, *RESULTS),
-    "history": tuple(with_run_id(table) for table in RESULTS if table.keeps_history),
-    "store": (ledger.RAW_CELLS, *READINGS, LAW_WARNINGS),
+    "store": (ledger.RAW_CELLS, *READINGS, LAW_WARNINGS, KEPT_RUNS),
 }

@@ -56,7 +56,7 @@ def test_a_migration_runs_once(loaded, monkeypatch):
 
 
 def test_missing_tables_and_columns_are_added(loaded):
-    alter(loaded, "DROP TABLE history.alerts; ALTER TABLE runs DROP COLUMN timezone")
+    alter(loaded, "DROP VIEW history.alerts; ALTER TABLE runs DROP COLUMN timezone")
     loaded.load()
     assert loaded.column("SELECT timezone FROM runs ORDER BY run_id") == [None, "UTC"]
     assert loaded.rows("FROM history.alerts") == []
