@@ -8,6 +8,7 @@ import re
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import polars as pl
 
@@ -96,7 +97,28 @@ def read_zip(
             hint = " To leave it out, set `sheet` to the other members." if len(logs) > 1 else ""
             raise InputError(f'member "{name}": {error}{hint}') from None
     table = joined(tables, "member")
-    return replace(table, format=f"{table.format}, in zip", warnings=[*warnings, *table.warnings])
+    return replace(within("zip", table), warnings=[*warnings, *table.warnings])
+
+
+def unwrap(data: bytes, options: FileOptions) -> tuple[bytes, Callable[[RawTable], RawTable]]:
+    """The one file inside a compressed file or a zip, and what marks its table as coming from it.
+
+    Any other file comes back as it is.
+    """
+    if kind := compression_of(data):
+        return decompress(data, kind, UnpackBudget()), partial(within, kind)
+    if data.startswith(b"PK\x03\x04") and not options.sheet:
+        with open_zip(data) as archive:
+            name, *others = archive.namelist() or [""]
+            if name and not (others or _SYSTEM_FILES.search(name) or _DOCUMENTS.search(name)):
+                inner = unpack(archive, name, UnpackBudget())
+                return inner, lambda table: within("zip", _under_member(name, table))
+    return data, lambda table: table
+
+
+def within(container: str, table: RawTable) -> RawTable:
+    """The table, marked as unpacked from a container. Rows cannot be appended to such a file."""
+    return replace(table, format=f"{table.format}, in {container}", is_separable=False)
 
 
 def _under_member(member: str, table: RawTable) -> RawTable:

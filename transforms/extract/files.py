@@ -6,17 +6,24 @@ from functools import partial
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.transforms.extract.containers import compression_of, decompress, open_zip, read_zip
+from fleetlife.transforms.extract.containers import (
+    compression_of,
+    decompress,
+    open_zip,
+    read_zip,
+    within,
+)
 from fleetlife.transforms.extract.delimited import read_delimited
 from fleetlife.transforms.extract.encodings import decode
 from fleetlife.transforms.extract.json_records import looks_like_json, read_json
 from fleetlife.transforms.extract.limits import (
     UnpackBudget,
     check_nesting,
+    check_rows,
     check_table,
     refusing_damage,
 )
-from fleetlife.transforms.extract.parquet import read_parquet
+from fleetlife.transforms.extract.parquet import is_parquet, read_parquet
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.extract.workbooks import is_workbook, read_xls, read_zipped_workbook
 
@@ -51,8 +58,7 @@ def _read(
     check_nesting(depth)
     read_inner = partial(_read, budget=budget, depth=depth + 1)
     if kind := compression_of(data):
-        table = read_inner(decompress(data, kind, budget), name, options)
-        return replace(table, format=f"{table.format}, in {kind}", is_separable=False)
+        return within(kind, read_inner(decompress(data, kind, budget), name, options))
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with open_zip(data) as archive:
             if is_workbook(archive):
@@ -62,7 +68,7 @@ def _read(
             return read_zip(archive, options, budget, read_inner)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return read_xls(data, options)
-    if re.match(rb"PAR1[\x00-\x08\x0e-\x1f]", data):
+    if is_parquet(data):
         return read_parquet(data, budget)
     for magic, what in _UNREADABLE.items():
         if re.match(magic, data, re.DOTALL):
@@ -79,6 +85,7 @@ def _read_text(data: bytes, name: str, options: FileOptions) -> RawTable:
             "Open it in a spreadsheet and save it as xlsx or CSV."
         )
     if options.separator or not looks_like_json(opening):
+        check_rows(data.count(b"\n") or data.count(b"\r"))
         return read_delimited(data, options)
     decoded = decode(data, options)
     with refusing_damage("JSON file"):

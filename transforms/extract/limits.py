@@ -13,6 +13,8 @@ from fleetlife.transforms.extract.raw_table import RawTable
 MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_NESTED_ARCHIVES = 4
 MAX_SHEET_CELLS = 100_000_000
+# Of a file that is not read in pieces. Each row then takes about half a kilobyte of memory.
+MAX_ROWS_AT_ONCE = 20_000_000
 MAX_COLUMNS = 2_000
 MAX_CELL_LENGTH = 1_000_000
 MAX_JSON_DEPTH = 64
@@ -62,6 +64,17 @@ def check_extent(rows: int, columns: int) -> None:
             f"a sheet spans {rows:,} rows by {columns:,} columns, and the limit is "
             f"{MAX_SHEET_CELLS:,} cells. Delete any stray cells far from the table, or save it "
             "as CSV."
+        )
+
+
+def check_rows(count: int) -> None:
+    """Refuse to read more than MAX_ROWS_AT_ONCE rows in one piece."""
+    if count > MAX_ROWS_AT_ONCE:
+        raise LimitError(
+            f"it has about {count:,} rows that must be read at once, and the limit is "
+            f"{MAX_ROWS_AT_ONCE:,}. Split it by asset into several files. If it has a row for "
+            "each asset and day, export instead one row for each failure, and a register with "
+            "each asset's first and last day."
         )
 
 

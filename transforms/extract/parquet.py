@@ -1,36 +1,73 @@
 """Parquet, written back as the text that a CSV export would hold."""
 
 import io
+import re
 from collections.abc import Iterable, Iterator
 
 import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fleetlife.transforms.extract.limits import UnpackBudget, check_columns, refusing_damage
+from fleetlife.transforms.extract.limits import (
+    UnpackBudget,
+    check_columns,
+    check_rows,
+    refusing_damage,
+)
 from fleetlife.transforms.extract.raw_table import RawTable, places_from, unique_header
+
+
+def is_parquet(data: bytes) -> bool:
+    """Whether the first bytes are those of a Parquet file, and not of a header such as PAR1."""
+    return bool(re.match(rb"PAR1[\x00-\x08\x0e-\x1f]", data))
 
 
 def read_parquet(data: bytes, budget: UnpackBudget) -> RawTable:
     """Read a Parquet file as text, checking its size before unpacking it."""
     with refusing_damage("Parquet file"):
-        # Arrow raises on damaged pages where Polars' own reader may end the process.
-        file = pq.ParquetFile(io.BytesIO(data), page_checksum_verification=True)
-        check_columns(file.metadata.num_columns)
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        budget.expect(sum(group.total_byte_size for group in groups))
-        table = file.read()
-        table.validate(full=True)
-        if table.num_rows != file.metadata.num_rows:
+        file = _opened(data, budget)
+        check_rows(file.metadata.num_rows)
+        table = _as_raw_table(file.read(), last_row=0)
+        if table.cells.height != file.metadata.num_rows:
             raise ValueError("rows are missing")
-        named = zip(table.column_names, table.columns, strict=True)
-        typed = list(_flattened(pl.Series(name, column) for name, column in named))
-        columns = [as_text(column) for column in typed]
-    header = unique_header([column.name for column in columns])
-    cells = pl.DataFrame(dict(zip(header, columns, strict=True)))
+    return table
+
+
+def parquet_pieces(data: bytes, cells: int, least_rows: int) -> Iterator[RawTable]:
+    """The table of `read_parquet`, in pieces of about that many `cells`; none if one would do."""
+    with refusing_damage("Parquet file"):
+        file = _opened(data, UnpackBudget())
+        rows, last_row = max(least_rows, cells // max(file.metadata.num_columns, 1)), 0
+        # Whether bytes are text or hex is settled by the whole column.
+        has_bytes = pl.Binary in pl.DataFrame(file.schema_arrow.empty_table()).dtypes
+        if file.metadata.num_rows <= rows or has_bytes:
+            return
+        for batch in file.iter_batches(rows):
+            yield _as_raw_table(batch, last_row)
+            last_row += batch.num_rows
+        if last_row != file.metadata.num_rows:
+            raise ValueError("rows are missing")
+
+
+def _opened(data: bytes, budget: UnpackBudget) -> pq.ParquetFile:
+    # Arrow raises on damaged pages where Polars' own reader may end the process.
+    file = pq.ParquetFile(io.BytesIO(data), page_checksum_verification=True)
+    check_columns(file.metadata.num_columns)
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    budget.expect(sum(group.total_byte_size for group in groups))
+    return file
+
+
+def _as_raw_table(rows: pa.Table | pa.RecordBatch, last_row: int) -> RawTable:
+    rows.validate(full=True)
+    named = zip(rows.column_names, rows.columns, strict=True)
+    typed = list(_flattened(pl.Series(name, column) for name, column in named))
+    header = unique_header([column.name for column in typed])
+    cells = pl.DataFrame(dict(zip(header, map(as_text, typed), strict=True)))
     # Numbers stored as text may have either mark.
     has_fractions = any(column.dtype.is_float() or column.dtype.is_decimal() for column in typed)
-    decimal = "." if has_fractions else None
-    return RawTable(cells, places_from(1, cells.height), "Parquet", decimal, usual_decimal=".")
+    places = places_from(last_row + 1, cells.height)
+    return RawTable(cells, places, "Parquet", "." if has_fractions else None, usual_decimal=".")
 
 
 def _flattened(columns: Iterable[pl.Series]) -> Iterator[pl.Series]:

@@ -1,6 +1,6 @@
-"""Read delimited text a piece at a time.
+"""Read delimited text or Parquet a piece at a time.
 
-Each piece is read below the file's opening lines, so that the separator, the header and the
+Each piece of text is read below the file's opening lines, so that the separator, the header and the
 units come out as they do for the whole file.
 """
 
@@ -14,11 +14,16 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
+from fleetlife.transforms.extract.containers import unwrap
 from fleetlife.transforms.extract.files import read_file
+from fleetlife.transforms.extract.limits import check_table
+from fleetlife.transforms.extract.parquet import is_parquet, parquet_pieces
 from fleetlife.transforms.extract.raw_table import RawTable
 
 # Larger pieces take more memory; smaller ones repeat the fixed cost of a reading more often.
 PIECE_BYTES = 32 * 2**20
+# A cell of text takes about this many bytes, with its separator.
+_BYTES_PER_CELL = 10
 # How far to look for the end of a quoted cell that holds line breaks.
 _LINES_IN_A_RECORD = 200
 
@@ -67,6 +72,42 @@ def find_header_sample(
             if (~table.places["skipped"]).sum() >= records:
                 return HeaderSample(text, table, name, options)
             lines *= 2
+    return None
+
+
+def packed_pieces(
+    data: bytes, name: str, options: FileOptions, records: int
+) -> Iterator[RawTable | None]:
+    """The tables of a large Parquet, compressed or zipped file; the first has `records` at least.
+
+    Any other file gives none. None stands for a piece that would read otherwise within the whole.
+    """
+    inner, marked = unwrap(data, options)
+    if is_parquet(inner):
+        for table in parquet_pieces(inner, PIECE_BYTES // _BYTES_PER_CELL, records):
+            check_table(table)
+            yield marked(table)
+    elif inner is not data and len(inner) > PIECE_BYTES:
+        if not (sample := find_header_sample(inner, name, options, records)):
+            return
+        last_row = 0
+        for start, end in cut(inner, 0, len(sample.text)):
+            piece = memoryview(inner)[start:end]
+            table = (
+                sample.read_below(piece, last_row)
+                if start
+                else read_file(bytes(piece), name, options)
+            )
+            last_row = table.last_row
+            yield marked(table) if sample.fits(table) else None
+
+
+def opening_rows(data: bytes, name: str, options: FileOptions, records: int) -> RawTable | None:
+    """A table with the file's first `records` at least; None if only the whole can be read."""
+    if sample := find_header_sample(data, name, options, records):
+        return sample.table
+    with suppress(InputError):
+        return next(packed_pieces(data, name, options, records), None)
     return None
 
 

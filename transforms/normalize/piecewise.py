@@ -7,8 +7,9 @@ from datetime import datetime
 
 from pydantic import BaseModel
 
+from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.extract.pieces import HeaderSample, cut, find_header_sample
+from fleetlife.transforms.extract.pieces import cut, find_header_sample, packed_pieces
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.evidence import ROWS_TO_LOOK_AT
 from fleetlife.transforms.normalize.expectations import failing_rows
@@ -50,9 +51,30 @@ class PiecewiseReader:
     _first: Mapping | None = None
 
     def tables(self, *, whole: bool = False) -> Iterator[RawTable]:
-        """The text from the bookmark on, piece by piece; if `whole`, the file as one table."""
+        """The rows from the bookmark on, piece by piece; if `whole`, the file as one table."""
+        if not (whole or self._has_sql_across_rows()):
+            yield from self._packed_tables()
+        if not self.is_partial:
+            yield from self._plain_tables(whole)
+
+    def _packed_tables(self) -> Iterator[RawTable]:
+        try:
+            for table in packed_pieces(self.data, self.file, self.source, ROWS_TO_LOOK_AT):
+                self.is_partial = True
+                if table is None:
+                    raise InseparableError
+                yield table
+                self._above = self._above or table
+        except InputError:
+            # Reading the whole file will say what is wrong with it.
+            if self.is_partial:
+                raise
+
+    def _plain_tables(self, whole: bool) -> Iterator[RawTable]:
         data, bookmark = self.data, self.bookmark
-        sample = self._header_sample()
+        sample = None
+        if not self._has_sql_across_rows():
+            sample = find_header_sample(data, self.file, self.source, ROWS_TO_LOOK_AT)
         if sample is None or whole:
             bounds = [(0, len(data))]
         else:
@@ -97,11 +119,9 @@ class PiecewiseReader:
                 self._first = reading.mapping
         return reading
 
-    def _header_sample(self) -> HeaderSample | None:
+    def _has_sql_across_rows(self) -> bool:
         sql = (self.source.where, *(origin.sql for origin in self.source.columns.values()))
-        if any(_SPANS_ROWS.search(_unquoted(each)) for each in sql if each):
-            return None
-        return find_header_sample(self.data, self.file, self.source, ROWS_TO_LOOK_AT)
+        return any(_SPANS_ROWS.search(_unquoted(each)) for each in sql if each)
 
 
 def _unquoted(sql: str) -> str:

@@ -13,7 +13,7 @@ from fleetlife.schemas.tables.catalogue import STORED_RECORDS
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
 from fleetlife.transforms.accounting.records.assemble import assemble
-from fleetlife.transforms.extract.pieces import find_header_sample
+from fleetlife.transforms.extract.pieces import opening_rows
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
@@ -58,8 +58,7 @@ class LoadedFile:
         data = self.data()
         if rows is None or rows >= self.rows_read:
             return read_table(data, self.file, source)
-        opening = find_header_sample(data, self.file, source, rows)
-        table = opening.table if opening else read_table(data, self.file, source)
+        table = opening_rows(data, self.file, source, rows) or read_table(data, self.file, source)
         return replace(table, cells=table.cells.head(rows), places=table.places.head(rows))
 
 

@@ -10,7 +10,6 @@ from typing import Literal
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.clock import life, position, total
@@ -114,7 +113,10 @@ def _asset_is_silent(side: Side, windows: pl.DataFrame, fleets: pl.DataFrame) ->
     candidates = tests.filter(pl.col("p_value").min().over("fleet_id") <= _SIGNIFICANCE)
     is_silent = np.zeros(windows.height, bool)
     for fleet in candidates.partition_by("fleet_id"):
-        adjusted = stats.false_discovery_control(fleet["p_value"].to_numpy(), method="bh")
+        # Here, since importing it takes longer than checking a small log does.
+        from scipy.stats import false_discovery_control
+
+        adjusted = false_discovery_control(fleet["p_value"].to_numpy(), method="bh")
         is_silent[fleet["index"].to_numpy()] = adjusted <= _SIGNIFICANCE
     return pl.lit(pl.Series(is_silent))
 
