@@ -11,6 +11,8 @@ from fleetlife.warehouse.database import Warehouse
 BARS, BAR_DAYS = 13, 28
 # Cost or downtime orders the list if it is known for fleets with this share of the failures.
 _MOSTLY_KNOWN = 0.8
+# Fleets that ended long ago are not folded away if the rest have less than this share of failures.
+_LEAST_ACTIVE = 0.2
 
 # $1 is the time zone. Bar 0 holds the last whole days before the newest record of any fleet.
 _FLEETS = f"""
@@ -28,7 +30,7 @@ _FLEETS = f"""
         WHERE grain = 'day' AND NOT is_silent AND bar < {BARS} GROUP BY ALL
     ),
     past_year AS (
-        SELECT fleet, sum(failures)::BIGINT AS year_failures, sum(down_hours) AS year_down_hours,
+        SELECT fleet, sum(failures)::BIGINT AS year_failures, sum(down_hours) AS down_sum,
                sum(cost) AS year_cost,
                list({{'bar': bar, 'failures': failures::BIGINT}} ORDER BY bar) AS bars
         FROM bars WHERE observed_hours > 0 GROUP BY fleet
@@ -43,6 +45,11 @@ _FLEETS = f"""
         FROM alerts GROUP BY fleet
     )
     SELECT *, coalesce(silent_since, as_of) AS last_at,
+           if(availability IS NOT NULL, down_sum, NULL) AS year_down_hours,
+           repairable IS FALSE AND mttf IS NOT NULL AS is_mean_life,
+           if(is_mean_life, mttf, mtbf) AS life,
+           if(is_mean_life, mttf_lower, mtbf_lower) AS life_lower,
+           if(is_mean_life, mttf_upper, mtbf_upper) AS life_upper,
            coalesce(last_at < latest_at - INTERVAL {BARS * BAR_DAYS} DAY, false) AS is_dormant,
            coalesce(last_at < latest_at - INTERVAL {BAR_DAYS} DAY, false) AS is_behind
     FROM fleet_summary CROSS JOIN latest
@@ -67,11 +74,15 @@ class FleetList:
 def fleet_list(warehouse: Warehouse, zone: str) -> FleetList:
     """A fleet is dormant if its records end over a year before the newest of any fleet."""
     fleets = warehouse.query(_FLEETS, [zone])
+    failures = fleets["failures"].fill_null(0)
+    is_history = failures.filter(~fleets["is_dormant"]).sum() < _LEAST_ACTIVE * int(failures.sum())
+    if is_history:
+        fleets = fleets.with_columns(is_dormant=False)
     active = fleets.filter(~pl.col("is_dormant")).with_columns(
         # The "next 30 days" of a fleet whose records stopped long ago are already past.
         pl.when(~pl.col("is_behind")).then("forecast")
     )
-    stake = _stake(active)
+    stake = "failures" if is_history else _stake(active)
     order = dict.fromkeys((stake, "year_failures", "failures"))
     return FleetList(
         active.sort("fleet")

@@ -1,6 +1,7 @@
 // The view of one asset: its figures against its fleet's, its timeline, and its source rows.
 const assetView = (() => {
   const FIRST_EVENTS = 25;
+  const PACE_HEIGHT = 120;
   const KINDS = { failure: "Failure", planned: "Planned", uncounted: "Not counted", survived: "No failure" };
   const STATES = { down: "Down", planned: "In planned work", failed: "Failed", retired: "Retired" };
 
@@ -15,14 +16,15 @@ const assetView = (() => {
   const day = (minutes, date = dateOf(minutes)) => `${date.getUTCDate()} ${month(date)} ${date.getUTCFullYear()}`;
   const when = (minutes) => day(minutes) + (minutes % 1440 ? `, ${dateOf(minutes).toISOString().slice(11, 16)}` : "");
   const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+  const key = (kind, label) => make("span", {}, make("i", { class: kind }), label);
 
   function figures(asset, fleet, money) {
     const tile = (label, name, written, more) =>
       asset[name] !== null &&
-      make("div", {}, make("dt", {}, label), make("dd", {}, written(asset[name]), make("small", {}, fleet[name] !== null && `fleet ${written(fleet[name])}`, more && ` · ${more}`)));
+      make("div", {}, make("dt", {}, label), make("dd", {}, written(asset[name]), fleet[name] !== null && make("small", {}, `Fleet average ${written(fleet[name])}`), more && make("small", {}, more)));
     return make("dl", { class: "tiles" },
       fleet.repairable && tile("Failures a year", "failures_per_year", number, `${number(asset.failures ?? 0)} in all`),
-      tile("Chance of failing in 30 days", "chance", chance, `${asset.rank} of ${number(fleet.ranked ?? 0)} by risk`),
+      tile("Chance of failing in 30 days", "chance", chance, `No. ${number(asset.rank ?? 0)} of ${number(fleet.ranked ?? 0)} by risk`),
       tile("Cost a year", "cost_per_year", money, `${money(asset.cost ?? 0)} in all`),
       tile("Availability", "availability", percent),
       tile("Mean repair", "mttr_hours", length),
@@ -53,18 +55,38 @@ const assetView = (() => {
     }
   }
 
-  function timeline(asset, events, open) {
+  // The count of the asset's failures as a staircase, beside a straight line at its fleet's pace.
+  function pace(asset, fleet, failures, share) {
+    const expected = (asset.failures / asset.failures_per_year) * fleet.failures_per_year;
+    const top = Math.max(failures.length, expected);
+    const y = (count) => 98 - (96 * count) / top;
+    const start = `M${share(asset.since)} ${y(0)}`;
+    const steps = failures.map((event, place) => `H${share(event.at)}V${y(place + 1)}`).join("");
+    return [
+      make("svg", { y: 4, height: PACE_HEIGHT - 4, viewBox: "0 0 100 100", preserveAspectRatio: "none" },
+        make("path", { class: "model", d: `${start}L${share(asset.as_of)} ${y(expected)}` }),
+        make("path", { d: `${start}${steps}H${share(asset.as_of)}` })),
+      [key("line", `Its failures so far: ${number(failures.length)}`), key("model", `At the fleet’s average rate: ${number(expected)}`)],
+    ];
+  }
+
+  function timeline(asset, fleet, events, open) {
     const dated = events.filter((event) => event.at !== null);
     if (!dated.length) return null;
     const from = Math.min(asset.since ?? Infinity, dated.at(-1).at);
     const to = Math.max(asset.as_of ?? -Infinity, dated[0].at, from + 60);
-    const share = (at) => 2 + (96 * (Math.min(at, to) - from)) / (to - from);
+    const share = (at) => 1 + (98 * (Math.min(at, to) - from)) / (to - from);
     const x = (at) => `${share(at)}%`;
-    const hasPlanned = dated.some((event) => event.kind === "planned");
-    const foot = hasPlanned ? 84 : 48;
+    const failures = dated.filter((event) => event.kind === "failure").reverse();
+    // Not where old events were left out: the staircase would then fall short.
+    const hasPace = failures.length >= 3 && failures.length === asset.failures && asset.failures_per_year && fleet.failures_per_year;
+    const [curves, curveKeys] = hasPace ? pace(asset, fleet, failures, share) : [];
+    const top = hasPace ? PACE_HEIGHT : 0;
+    const has = (kind) => dated.some((event) => event.kind === kind);
+    const foot = top + (has("planned") ? 66 : 40);
     const marks = dated.map((event) => {
-      const width = Math.max(0.35, share(event.at + 60 * event.hours) - share(event.at));
-      const place = { x: x(event.at), width: `${width}%`, y: event.kind === "planned" ? 52 : 10, height: event.kind === "planned" ? 24 : 30 };
+      const width = Math.max(0.3, share(event.at + 60 * event.hours) - share(event.at));
+      const place = { x: x(event.at), width: `${width}%`, y: top + (event.kind === "planned" ? 40 : 8), height: event.kind === "planned" ? 18 : 24 };
       const mark = make("rect", { class: event.kind, ...place }, make("title", {}, [when(event.at), KINDS[event.kind], event.mode].filter(Boolean).join(" · ")));
       mark.addEventListener("click", () => open(event));
       return mark;
@@ -74,12 +96,25 @@ const assetView = (() => {
       make("text", { x: x(at), y: foot + 18, "text-anchor": share(at) < 8 ? "start" : share(at) > 92 ? "end" : "middle" }, label),
     ]);
     const observed = asset.since !== null && make("rect", { class: "observed", x: x(asset.since), width: `${Math.max(0, share(asset.as_of) - share(asset.since))}%`, y: 0, height: foot });
-    const key = (kind, label) => make("span", {}, make("i", { class: kind }), label);
-    return make("figure", { class: "timeline" },
-      make("h3", {}, "Timeline"),
-      make("svg", { width: "100%", height: foot + 24, role: "img", "aria-label": "A timeline of the events that are listed below" }, observed, axis, marks),
-      make("p", { class: "key note" }, key("failure", "Failure"), hasPlanned && key("planned", "Planned work"), key("observed", "Under observation"), make("span", {}, "A long stop is a wide mark.")),
+    // Crowded marks are paler, so that they still show where they are thickest.
+    return make("figure", { class: "timeline", style: `--ink-share: ${dated.length > 150 ? 0.4 : 1}` },
+      make("h3", {}, "Timeline ", dated.some((event) => event.hours > 0) && make("small", {}, "a long stop is a wide mark")),
+      make("svg", { width: "100%", height: foot + 24, role: "img", "aria-label": "A timeline of the events that are listed below" }, observed, axis, curves, marks),
+      make("p", { class: "key note" }, curveKeys, ["failure", "planned", "uncounted"].filter(has).map((kind) => key(kind, KINDS[kind])), observed && key("observed", "Under observation")),
     );
+  }
+
+  function commonestModes(events) {
+    const counts = new Map();
+    for (const { kind, mode } of events) if (kind === "failure" && mode) counts.set(mode, (counts.get(mode) ?? 0) + 1);
+    const modes = [...counts].sort((a, b) => b[1] - a[1]).slice(0, 5);
+    return modes[0]?.[1] > 1 && make("p", {}, "Its commonest failures: ", modes.map(([mode, count]) => `${mode} (${number(count)})`).join(", "), ".");
+  }
+
+  // What a person wrote in the row, which says most about the job: its longest cell of three words.
+  function remarkOf(row, known) {
+    const [longest] = (row?.cells ?? []).filter((cell) => /\p{L}{2}.* .* .*\p{L}{2}/u.test(cell ?? "") && !known.includes(cell)).sort((a, b) => b.length - a.length);
+    return longest && make("q", {}, longest.length > 90 ? `${longest.slice(0, 89)}…` : longest);
   }
 
   function placeOf(row, loads) {
@@ -104,14 +139,14 @@ const assetView = (() => {
     const line = [
       make("span", { class: "when" }, event.at !== null ? when(event.at) : event.life !== null && `after ${number(event.life)} ${fleet.life_unit ?? ""}`),
       make("span", { class: `kind ${event.kind}` }, KINDS[event.kind]),
-      make("span", { class: "what" }, facts.filter(Boolean).join(" · ")),
+      make("span", { class: "what" }, facts.filter(Boolean).join(" · "), " ", remarkOf(first, [event.mode, fleet.fleet])),
     ];
     if (!first) return make("div", { class: "event", tabindex: -1 }, line);
     const where = make("span", { class: "where" }, placeOf(first, loads), others.length > 0 && ` and ${others.length} more`);
     return make("details", {}, make("summary", { class: "event" }, line, where), event.sources.map((row) => sourceRow(row, loads, limits)));
   }
 
-  function history(asset, events, itemOf) {
+  function history(asset, fleet, events, itemOf) {
     if (!events.length) return [make("p", { class: "absent" }, "No failure or planned work is on record for this asset.")];
     const list = make("div", { class: "events" }, events.slice(0, FIRST_EVENTS).map(itemOf));
     const more = make("button", { class: "plain" }, `Show all ${number(events.length)}`);
@@ -126,7 +161,8 @@ const assetView = (() => {
     }
     more.addEventListener("click", () => reach(FIRST_EVENTS));
     return [
-      timeline(asset, events, (event) => (reach(events.indexOf(event)).open = true)),
+      commonestModes(events),
+      timeline(asset, fleet, events, (event) => (reach(events.indexOf(event)).open = true)),
       make("h3", {}, "History ", make("small", {}, "newest first; open a line to see its source rows")),
       list,
       events.length > FIRST_EVENTS && more,
@@ -148,10 +184,10 @@ const assetView = (() => {
     return [
       make("p", { class: "note" }, STATES[asset.state] && [make("span", { class: "tag caution" }, STATES[asset.state]), " "], about.filter(Boolean).join(" · ")),
       fleet.provisional && make("p", { class: "note" }, "Its fleet’s figures are provisional until a ", make("a", { href: "#questions" }, "question"), " is answered."),
-      asset.is_bad_actor && make("p", { class: "flag" }, `It fails more often than its like, beyond chance: ${counted(asset.failures, "failure")}, where ${number(asset.expected_failures)} were expected.`),
+      asset.is_bad_actor && make("p", { class: "flag" }, `It fails more often than assets like it, beyond chance: ${counted(asset.failures, "failure")}, where ${number(asset.expected_failures)} were expected.`),
       figures(asset, fleet, money),
-      asset.reason && make("p", { class: "note" }, asset.reason),
-      ...history(asset, events, (event) => eventItem(event, fleet, money, loads, limits)),
+      asset.reason && make("p", { class: "note" }, "Behind its risk: ", asset.reason),
+      ...history(asset, fleet, events, (event) => eventItem(event, fleet, money, loads, limits)),
       limits.events && make("p", { class: "note" }, `Only the workspace’s newest ${counted(limits.events, "row")} are listed${limits.events_from === null ? "" : `, from ${day(limits.events_from)}`}. The figures count them all.`),
     ];
   }

@@ -1,5 +1,5 @@
 // What the page's scripts share. Users' text goes into the page only as text nodes, through `make`.
-const SVG_TAGS = new Set(["svg", "line", "rect", "circle", "text", "title"]);
+const SVG_TAGS = new Set(["svg", "line", "rect", "path", "text", "title"]);
 
 function make(tag, attributes, ...children) {
   const element = SVG_TAGS.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);

@@ -1,9 +1,28 @@
 """Reads a page as a browser would."""
 
+import json
+import zlib
+from base64 import b64decode
 from collections import defaultdict
 from html.parser import HTMLParser
 
+from fleetlife.reports.links import fleet_address
+
 MARKUP = "</script><!--<img src=x onerror=alert(1)> \"a\" & 'b' {{ 7*7 }} a/b\\c"
+_HOLDERS = ("div", "section", "header", "script", "style")
+
+
+def unpacked(text):
+    return zlib.decompress(b64decode(text)).decode()
+
+
+def asset_tables(path):
+    """The tables of an asset file, each as a list of rows."""
+    *_, packed = json.loads(path.read_text().removeprefix("assetFile(...").removesuffix(");\n"))
+    return {
+        name: [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        for name, columns in json.loads(unpacked(packed)).items()
+    }
 
 
 class Page(HTMLParser):
@@ -11,25 +30,28 @@ class Page(HTMLParser):
         super().__init__()
         self.elements = []
         self._words = defaultdict(list)
-        self._section = None
+        self._open = []
         self.feed(html)
 
     def handle_starttag(self, tag, attrs):
         self.elements.append((tag, dict(attrs)))
-        if tag in ("section", "header", "script") and "id" in dict(attrs):
-            self._section = dict(attrs)["id"]
-        elif tag in ("script", "style"):
-            self._section = None
+        if tag in _HOLDERS:
+            self._open.append(dict(attrs).get("id"))
+
+    def handle_endtag(self, tag):
+        if tag in _HOLDERS:
+            self._open.pop()
 
     def handle_data(self, data):
-        self._words[self._section] += data.split()
+        for holder in self._open:
+            self._words[holder] += data.split()
 
-    def text(self, section):
-        return " ".join(self._words[section])
+    def text(self, holder):
+        """All the words within the element that has this id."""
+        return " ".join(self._words[holder])
 
     def fleet(self, name):
-        sections = (self.text(key) for key in list(self._words) if str(key).startswith("fleet-"))
-        return next(text for text in sections if text.startswith(name))
+        return self.text(fleet_address(name))
 
     def attributes(self, name):
         return [attrs[name] for _, attrs in self.elements if name in attrs]

@@ -4,55 +4,105 @@ import shutil
 
 import pytest
 
+from fleetlife.reports import views
+from fleetlife.reports.links import asset_address, fleet_address
 from fleetlife.reports.nightly import render_report
-from fleetlife.warehouse.database import Warehouse
 from tests.reports.pages import MARKUP
+from tests.support.browser import CHROMIUM, DRAWN, chromium, watch
 
-sync_api = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH")
-
-# Without these, Chromium itself calls out at every start.
-QUIET = (
-    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync"
-)
-DRAWN = "[data-chart]:has(svg .role-mark path)"
+pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH"),
+]
+DESKTOP, PHONE = 1240, 360
+ASSET = f"{MARKUP} 0"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with sync_api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET.split())
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
-def visit(browser, tmp_path):
-    """Open a page; the test fails if the page complains, opens a dialog or asks for anything."""
-    report, troubles = tmp_path / "report.html", []
-    page = browser.new_page(offline=True)
-    page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-    page.on("pageerror", lambda error: troubles.append(error))
-    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda asked: asked.url != report.as_uri() and troubles.append(asked.url))
+def visit(browser):
+    """Open a report. The test fails if the page leaves anything in `page.troubles`."""
+    pages = []
 
-    def open_page(html, width=1240):
-        report.write_text(html, encoding="utf-8")
-        page.set_viewport_size({"width": width, "height": 900})
-        page.goto(report.as_uri())
+    def open_page(report, width=DESKTOP, address="", **options):
+        page = browser.new_page(offline=True, viewport={"width": width, "height": 700}, **options)
+        pages.append(page)
+        page.troubles = watch(page, report.parent)
+        page.goto(f"{report.as_uri()}#{address}")
         return page
 
     yield open_page
-    page.close()
-    assert troubles == []
+    for page in pages:
+        page.close()
+        assert page.troubles == []
 
 
-def test_the_table_sorts_and_charts_are_drawn_as_they_come_into_view(visit, demo_html, demo):
-    page = visit(demo_html)
-    page.wait_for_selector(DRAWN)
-    assert page.locator(DRAWN).count() < page.locator("[data-chart]").count()
+@pytest.fixture(scope="module")
+def packed_report(warehouse, awkward_workspace, tmp_path_factory):
+    """Stored as a report of many fleets is, with markup for names."""
+    folder = tmp_path_factory.mktemp("packed") / "reports"
+    shutil.copytree(awkward_workspace / "reports", folder)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(views, "MAX_PLAIN", 0)
+        (folder / "latest.html").write_text(render_report(warehouse), encoding="utf-8")
+    return folder / "latest.html"
+
+
+def by_mouse(page, target):
+    target.click()
+
+
+def by_keyboard(page, target):
+    target = target.element_handle()
+    for _ in range(60):
+        page.keyboard.press("Tab")
+        if target.evaluate("target => target === document.activeElement"):
+            return page.keyboard.press("Enter")
+    pytest.fail("The Tab key does not reach it.")
+
+
+def shown(page, address):
+    """Wait for a view. It must fit the width, and have made no element of a user's text."""
+    view = page.locator(f".view.shown[id='{address}']")
+    view.wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
+    assert page.locator("img").count() == 0
+    return view
+
+
+@pytest.mark.parametrize("width", [DESKTOP, PHONE])
+@pytest.mark.parametrize("follow", [by_mouse, by_keyboard])
+def test_from_the_overview_to_a_source_row_and_back(visit, packed_report, follow, width):
+    page = visit(packed_report, width)
+    row = shown(page, "overview").locator("#fleets").get_by_role("link", name=MARKUP)
+    follow(page, row)
+    fleet = shown(page, fleet_address(MARKUP))
+    assert fleet.locator("h2").first.inner_text().startswith(MARKUP)
+    follow(page, fleet.get_by_role("link", name=ASSET).first)
+    asset = shown(page, "asset")
+    assert asset.locator("h2").inner_text() == ASSET
+    assert asset.locator(".timeline rect.failure").count() == 20
+    follow(page, asset.locator("summary").first)
+    # The asset's last outage is the 58th row below the heading.
+    source = asset.locator(".source:visible").inner_text()
+    assert "a.csv, row 59" in source
+    assert f"asset: {ASSET}" in source
+    page.go_back()
+    shown(page, fleet_address(MARKUP))
+    page.go_back()
+    shown(page, "overview")
+    assert row.evaluate("link => link === document.activeElement")
+
+
+def test_sorting_searching_and_printing(visit, demo_workspace, demo):
+    page = visit(demo_workspace.latest_report)
     for heading, order in [
-        ("MTBF", "mtbf"),
         ("Availability", "availability NULLS LAST"),
         ("Availability", "availability DESC NULLS LAST"),
         ("Fleet", "fleet"),
@@ -61,48 +111,56 @@ def test_the_table_sorts_and_charts_are_drawn_as_they_come_into_view(visit, demo
         expected = demo.query(f"SELECT fleet FROM fleet_summary ORDER BY {order}")["fleet"]
         assert page.locator("#fleets tbody th a").all_inner_texts() == expected.to_list()
 
+    page.keyboard.type("/gen-003\n")
+    asset = shown(page, "asset")
+    [(failures,)] = demo.rows("SELECT failures FROM asset_summary WHERE asset = 'GEN-003'")
+    assert f"Its failures so far: {failures}" in asset.inner_text()
+    assert "Cost a year" in asset.inner_text()
+    assert asset.locator("rect.planned").count() > 0
+    asset.locator("rect.failure").last.click(force=True)
+    assert "Equipment: GEN-003" in asset.locator(".source:visible").first.inner_text()
 
-def test_printing_unfolds_everything_and_draws_every_chart(visit, demo_html):
-    page = visit(demo_html)
+    page.fill("#search", "radios")
+    page.get_by_role("option").first.click()
+    charts = shown(page, "fleet/Radios").locator("[data-chart]")
+    page.wait_for_selector(DRAWN)
+    assert page.locator(DRAWN).count() < charts.count()
     # This listener runs last, so it sees what the browser is about to print.
     page.evaluate(
         """drawn => addEventListener("beforeprint", () => {
-            window.printed = [drawn, "details:not([open])"].map(
+            window.printed = [drawn, ".view.shown details:not([open])"].map(
                 (selector) => document.querySelectorAll(selector).length);
         })""",
         DRAWN,
     )
     page.pdf(page_ranges="1")
-    assert page.evaluate("printed") == [page.locator("[data-chart]").count(), 0]
-    assert page.locator("details:not([open])").count() > 0
+    assert page.evaluate("printed") == [charts.count(), 0]
 
 
-def test_hostile_names_are_text_and_fit_a_phone(visit, html):
-    page = visit(html, width=360)
-    page.get_by_role("link", name=MARKUP).first.click()
-    page.evaluate("dispatchEvent(new Event('beforeprint'))")
-    assert page.locator(DRAWN).count() == page.locator("[data-chart]").count()
-    assert page.locator(":target h2").inner_text() == MARKUP
-    assert page.locator("img").count() == 0
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+def test_a_mailed_page_has_its_fleets_and_says_where_the_assets_are(visit, packed_report, tmp_path):
+    mailed = tmp_path / "mailed.html"
+    shutil.copy(packed_report, mailed)
+    page = visit(mailed, address=asset_address(MARKUP, ASSET))
+    asset = shown(page, "asset")
+    assert "assets/run-1, which is not beside this page" in asset.inner_text()
+    asset.get_by_role("link", name=MARKUP).click()
+    shown(page, fleet_address(MARKUP)).locator("[data-chart]").first.scroll_into_view_if_needed()
+    page.wait_for_selector(DRAWN)
+    # A page can learn that a file is absent only by failing to load it.
+    assert "ERR_FILE_NOT_FOUND" in page.troubles.pop()
 
 
-def test_any_of_many_fleets_can_be_found_and_opened(
-    visit, awkward_workspace, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("fleetlife.reports.fleets.MAX_IN_FULL", 10)
-    copy = shutil.copy(awkward_workspace / "fleet.duckdb", tmp_path / "fleet.duckdb")
-    with Warehouse(copy, read_only=False) as warehouse:
-        warehouse.execute(
-            "INSERT INTO fleet_summary SELECT summary.* REPLACE ('Depot ' || range AS fleet) "
-            "FROM fleet_summary AS summary, range(96) WHERE fleet = 'Serviced only'"
-        )
-        page = visit(render_report(warehouse))
-    rows = page.locator("#fleets tbody tr:visible")
-    assert rows.count() == 50
-    page.fill("#fleet-filter", "depot 95")
-    rows.get_by_role("link").click()
-    assert "No failure was seen" in page.locator(":target[open]").inner_text()
-    page.fill("#fleet-filter", "")
-    page.get_by_role("button", name="Show all 100 fleets").click()
-    assert rows.count() == 100
+def test_the_assets_of_another_workspace_are_not_shown(visit, demo_workspace, html, tmp_path):
+    shutil.copytree(demo_workspace.reports / "assets", tmp_path / "assets")
+    (tmp_path / "other.html").write_text(html, encoding="utf-8")
+    page = visit(tmp_path / "other.html", address="asset/Generators/GEN-003")
+    assert "from another run" in shown(page, "asset").inner_text()
+    page.evaluate("location.hash = 'fleet/Generators'")
+    shown(page, "missing")
+
+
+def test_the_overview_reads_without_javascript(visit, demo_workspace):
+    page = visit(demo_workspace.latest_report, java_script_enabled=False)
+    for part in ("#standing", "#priorities", "#fleets table", "[id='fleet/Radios']"):
+        assert page.locator(part).is_visible()
+    assert not page.locator("#search").is_visible()

@@ -64,6 +64,11 @@ def test_a_short_log_gets_shorter_periods_or_none():
     assert compare(fleet("A", [1] * 55)) == {}
 
 
+def test_one_failure_in_each_period_is_too_little_to_compare():
+    row = compare(fleet("A", ([1] + [0] * 27) * 2))["failures"]
+    assert (row["ratio"], row["message"]) == (None, "There is too little on record to compare.")
+
+
 def test_closed_and_new_fleets_count_in_neither_period():
     closed = fleet("Closed", [5] * 500, end=END - timedelta(days=200))
     row = compare(fleet("A", [2] * 728), closed, fleet("New", [0] * 100))["failures"]

@@ -14,6 +14,8 @@ from fleetlife.transforms.frames import conform, empty, schema_of
 _HOURS_IN_A_YEAR = 8766
 # A total cannot be compared if the share of the work that it covers has moved by more than this.
 _COVERAGE_SHIFT = 0.05
+# Bounds that leave room for no change and differ by more than this factor say nothing.
+_TOO_WIDE = 20
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ def _judged(
 ) -> dict[str, Any]:
     """The ratio and its verdict. A difference that the records could fake gets none."""
     ratio = rate_ratio(days, weeks, confidence)
-    if ratio is None:
+    if ratio is None or (not ratio.direction and ratio.upper > _TOO_WIDE * ratio.lower):
         return {"verdict": "unclear", "message": "There is too little on record to compare."}
     alike = rate_ratio(at_latest_sizes(days), weeks, confidence)
     size = f"{abs(ratio.estimate - 1):.0%} {'higher' if ratio.estimate > 1 else 'lower'}"
