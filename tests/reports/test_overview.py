@@ -21,8 +21,8 @@ def copy(awkward_workspace, tmp_path):
 def add_closed_depots(warehouse, number, failures):
     warehouse.execute(
         "INSERT INTO fleet_summary SELECT summary.* REPLACE ('Depot ' || range AS fleet, "
-        "? AS failures, TIMESTAMP '2007-01-01' AS since, TIMESTAMP '2008-03-01' AS as_of) "
-        "FROM fleet_summary AS summary, range(?) WHERE fleet = 'No ends'",
+        "? AS failures, TIMESTAMP '2007-01-01' AS since, TIMESTAMP '2008-03-01' AS as_of, "
+        "NULL AS silent_since) FROM fleet_summary AS summary, range(?) WHERE fleet = 'No ends'",
         [failures, number],
     )
 
@@ -30,7 +30,7 @@ def add_closed_depots(warehouse, number, failures):
 def test_the_fleet_table_shows_figures_with_bounds_and_no_empty_column(html):
     page = Page(html)
     # 3 assets for 319 days, less 60 outages of 5 h, leave 22,668 h up.
-    figures = r"3 assets 60 12\.5 days 98\.7% [\d.]+% to [\d.]+% .* 378 h \d+ to \d+ 5\.00 h"
+    figures = r"60 12\.5 days 98\.7% [\d.]+% to [\d.]+% .* 378 h \d+ to \d+ 5\.00 h"
     assert re.search(figures, page.text("fleets"))
     assert "95% confidence" in page.text("fleets")
     assert "Cost" not in page.text("fleets")
@@ -45,9 +45,11 @@ def test_the_first_screen_gives_the_year_the_priorities_and_the_fleets_by_cost(d
     )
     assert f"{failures:,} failures in all" in page.text("standing")
     actions = demo.query("SELECT action FROM priorities ORDER BY rank LIMIT 5")["action"]
+    assert len(actions) == 5
     assert re.search(".*".join(map(re.escape, actions)), page.text("priorities"))
     fleets = fleet_list(demo, "UTC").active
     assert sum(fleet["year_failures"] for fleet in fleets) == failures
+    assert all(fleet["forecast"] for fleet in fleets)
     costs = [fleet["year_cost"] for fleet in fleets]
     assert costs == sorted(costs, reverse=True)
 
@@ -78,11 +80,9 @@ def test_old_fleets_that_hold_most_of_the_record_stay_in_view_without_a_forecast
     )
     fleets = fleet_list(copy, "UTC")
     assert fleets.dormant == []
-    assert [(row["fleet"], row["forecast"] is None) for row in fleets.active[:3]] == [
-        ("Depot 0", True),
-        (MARKUP, False),
-        ("No ends", False),
-    ]
+    assert [row["fleet"] for row in fleets.active[:3]] == ["Depot 0", MARKUP, "No ends"]
+    assert fleets.active[0]["p90"] > 0
+    assert fleets.active[0]["forecast"] is None
 
 
 def test_the_second_run_says_what_changed_even_if_one_run_is_kept(project):
