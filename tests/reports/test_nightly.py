@@ -5,7 +5,7 @@ import pytest
 from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
-from fleetlife.warehouse.layout import apply_layout
+from fleetlife.warehouse.layout import write_blank
 from tests.reports.pages import MARKUP, Page
 
 
@@ -21,9 +21,8 @@ def demo_page(demo_html):
 
 @pytest.fixture
 def empty(tmp_path):
+    write_blank(tmp_path / "fleet.duckdb")
     with Warehouse(tmp_path / "fleet.duckdb", read_only=False) as warehouse:
-        warehouse.execute("CREATE SCHEMA history; CREATE SCHEMA store")
-        apply_layout(warehouse)
         yield warehouse
 
 
