@@ -50,8 +50,12 @@ def jackknife_chart(data: Data) -> alt.LayerChart:
         base.mark_point(opacity=0),
         lines.mark_rule(color="#aab4be", strokeDash=[2, 3]).encode(x2="x2:Q", y2="y2:Q"),
         lines.mark_text(align="left", dx=10, dy=2, color=MUTED, fontSize=10).encode(text="label:N"),
-        modes.mark_circle(color=OBSERVED_COLOUR, size=250, opacity=0.9, stroke="white"),
-        modes.mark_text(color="white", fontSize=10).encode(text="number:Q", tooltip=tooltip),
+        modes.mark_circle(color=OBSERVED_COLOUR, size=250, opacity=0.9, stroke="white").encode(
+            tooltip=tooltip
+        ),
+        modes.transform_filter("!datum.is_covered")
+        .mark_text(color="white", fontSize=10)
+        .encode(text="number:Q", tooltip=tooltip),
         *labels,
         height=330,
     )

@@ -59,15 +59,15 @@ def _marks(fleet: Fleet, mode: str | None) -> dict[datetime, str]:
     return marks | {row["at"]: row["name"] for row in fleet.rows["changes"] if row["mode"] == mode}
 
 
-def seasons(fleet: Fleet) -> Panel | None:
+def seasons(fleet: Fleet, mode: str | None) -> Panel | None:
     """The rate in each month of the year, with the model's season."""
-    rows = fleet.curves["seasons"]
+    rows = fleet.curve_of("seasons", mode).drop("mode")
     if not rows["rate"].count():
         return None
     shown = rows.with_columns(pl.col("rate", "level") * fleet.rate.size)
     title = f"Failures per {fleet.rate.name}, by month of the year"
-    legend = (("level", "The model’s season"),)
-    return Panel(title, fleet.registry.add(charts.season_chart, shown), legend)
+    legend: Legend = (("level", "The model’s season"),) * bool(rows["level"].count())
+    return Panel(titled(title, mode), fleet.registry.add(charts.season_chart, shown), legend)
 
 
 def availability(fleet: Fleet) -> Panel | None:

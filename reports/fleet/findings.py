@@ -74,7 +74,7 @@ def _sentences(fleet: Fleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], 
     compared = dict.fromkeys(row["attribute"] for row in differing)
     for row in rows["findings"]:
         if row["mode"] is None and row["attribute"] not in compared:
-            yield None, _drawings(row), _said(row)
+            yield None, _drawings(fleet, row), _said(row)
     for attribute in compared:
         values = [row for row in differing if row["attribute"] == attribute]
         # Of two values, each sentence is the other's mirror.
@@ -89,28 +89,30 @@ def _sentences(fleet: Fleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], 
     of_modes = [row for row in rows["findings"] if row["mode"] is not None]
     for row in of_modes:
         if row["code"] == "wear_out":
-            yield row["mode"], _drawings(row), _said(row)
+            yield row["mode"], _drawings(fleet, row), _said(row)
     for row in rows["mode_trends"]:
         drawings = ((by_date.timeline, row["mode"]),) if row["trend"] == "rising" else ()
         yield row["mode"], drawings, _said(row)
     for row in of_modes:
         if row["code"] != "wear_out":
-            yield row["mode"], _drawings(row), _said(row)
+            yield row["mode"], _drawings(fleet, row), _said(row)
 
 
-def _drawings(finding: Row) -> tuple[Drawing, ...]:
+def _drawings(fleet: Fleet, finding: Row) -> tuple[Drawing, ...]:
     """The picture that shows a row of `findings`; none where the tables have none for a mode."""
     code, mode = finding["code"], finding["mode"]
     if code == "repeat_failures":
-        return ((ranges.repeats, mode),)
+        # The model also sees clusters that the windows of 7 and 30 days miss.
+        shows = any(row["exceeds_chance"] for row in fleet.rows["repeats"] if row["mode"] == mode)
+        return ((ranges.repeats if shows else by_age.hazard, mode),)
+    if code == "seasonal":
+        return ((by_date.seasons, mode),)
     if code == "unlike_assets":
         if mode is not None:
             return ()
         column = finding["attribute"]
         return ((ranges.comparison, column) if column else (ranges.standings,),)
     if mode is None:
-        if code == "seasonal":
-            return ((by_date.seasons,),)
         if code == "two_populations":
             return ((by_age.paper,),)
         if code == "trend" and finding["measure"] == "shape":

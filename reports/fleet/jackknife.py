@@ -36,9 +36,12 @@ def jackknife(fleet: Fleet) -> Panel | None:
         label = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
         side = _free_side(x, y, len(label) * _LETTER_WIDTH, taken)
         point = {"x": float(row["failures"]), "y": row["mttr_hours"], "number": number}
+        point["is_covered"] = any(
+            math.dist((x, y), at) < _DOT_WIDTH for at in places[: len(points)]
+        )
         points.append(point | {"mode": name, "label": label, "side": side})
     corners = [{"x": 10**x, "y": 10**y} for x, y in zip(across, up, strict=True)]
-    rows = pl.DataFrame([*points, *corners, *_equal_downtime(across, up)])
+    rows = pl.DataFrame([*reversed(points), *corners, *_equal_downtime(across, up)])
     legend = (("dotted", "Equal total downtime"), ("", "Up: long repairs. Right: frequent ones"))
     chart = fleet.registry.add(charts.jackknife_chart, rows)
     return Panel("Jack-knife plot: how often, against how long", chart, legend)

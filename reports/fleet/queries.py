@@ -10,7 +10,7 @@ _MAX_MODES = 12
 _MAX_ASSETS = 8
 _MAX_STANDINGS = 6
 # Bars of fewer failures than this show chance alone, and fewer bars show no course.
-_FAILURES_A_PERIOD, _FEWEST_PERIODS = 5, 8
+_FAILURES_A_PERIOD, _FEWEST_PERIODS = 3, 8
 # A period with under this share of the usual exposure has a rate that would swamp the others.
 _LEAST_EXPOSURE = 0.15
 _WHOLE_LIFE = "subject = 'life' AND mode IS NULL"
@@ -80,7 +80,7 @@ _FACTORS = f"""
 """
 _MODES_BY_DATE = """
     SELECT fleet, mode FROM findings
-    WHERE code IN ('rate_change', 'seasonal', 'common_cause') OR measure = 'yearly_ratio'
+    WHERE code IN ('rate_change', 'common_cause') OR measure = 'yearly_ratio'
     UNION SELECT fleet, mode FROM mode_trends WHERE trend IN ('rising', 'falling')
     UNION SELECT fleet, mode FROM changes
 """
@@ -220,18 +220,27 @@ CURVES = {
         ORDER BY period_start
     """,
     "seasons": f"""
-        WITH {_FACTORS},
+        WITH {_FACTORS}, wanted AS (SELECT fleet, mode FROM findings WHERE code = 'seasonal'),
         months AS (
-            SELECT fleet, month(period_start) AS month, sum(failures)::BIGINT AS failures,
-                   sum(exposure) AS exposure
-            FROM fleet_periods SEMI JOIN (FROM findings WHERE code = 'seasonal') USING (fleet)
-            WHERE grain = 'month' AND NOT is_silent GROUP BY ALL
-        )
-        SELECT fleet, month, failures, failures / nullif(exposure, 0) AS rate,
-               season * sum(failures) OVER fleet / sum(season * exposure) OVER fleet AS level
-        FROM months LEFT JOIN (
+            SELECT fleet, mode, month(period_start) AS month, sum(exposure) AS exposure,
+                   if(mode IS NULL, sum(failures), 0) AS of_fleet
+            FROM fleet_periods JOIN wanted USING (fleet)
+            WHERE grain = 'month' AND NOT is_silent GROUP BY fleet, mode, month
+        ),
+        counts AS (
+            SELECT fleet, mode, month({_LOCAL}) AS month, count(*) AS of_mode
+            FROM outages SEMI JOIN wanted USING (fleet, mode) WHERE is_failure GROUP BY ALL
+        ),
+        seasons AS (
             SELECT fleet, month(day) AS month, avg(season) AS season FROM factors GROUP BY ALL
-        ) USING (fleet, month) WINDOW fleet AS (PARTITION BY fleet) ORDER BY month
+        )
+        SELECT fleet, mode, month, coalesce(of_mode, of_fleet)::BIGINT AS failures,
+               failures / nullif(exposure, 0) AS rate,
+               if(mode IS NULL, season, NULL)
+                   * sum(of_fleet) OVER own / sum(season * exposure) OVER own AS level
+        FROM months LEFT JOIN counts USING (fleet, mode, month)
+        LEFT JOIN seasons USING (fleet, month)
+        WINDOW own AS (PARTITION BY fleet, mode) ORDER BY month
     """,
     "fan": """
         SELECT fleet, days_ahead, ends_at, availability_p10, availability_p50, availability_p90

@@ -1,7 +1,7 @@
 """Estimates side by side with their bounds. They are plain HTML, so they need no script."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fleetlife.reports import formats
 from fleetlife.reports.fleet.data import Fleet
@@ -70,7 +70,9 @@ def standings(fleet: Fleet) -> Ranges | None:
     bad = fleet.rows["standings"][0]["bad_actors"]
     title = "The worst assets’ failure rates, against those expected"
     keys = ("As expected", f"Bad actor ({bad:,} in all)", "Not a bad actor")
-    return _ratios(title, shown, *keys, are_assets=True)
+    picture = _ratios(title, shown, *keys)
+    note = ("", "Ratios are drawn towards 1, to allow for luck")
+    return picture and replace(picture, legend=(*picture.legend, note), are_assets=True)
 
 
 def change(fleet: Fleet, name: str) -> Ranges | None:
@@ -129,7 +131,6 @@ def _ratios(
     reference: str,
     clear: str = "A clear difference",
     other: str = "Not clear",
-    are_assets: bool = False,
 ) -> Ranges | None:
     """Ratios on a log axis, with 1 as their reference."""
     if not rows:
@@ -152,7 +153,7 @@ def _ratios(
         )
         for label, note, estimate, is_clear in rows
     ]
-    return Ranges(title, ranges, _legend(ranges, reference, clear, other), are_assets)
+    return Ranges(title, ranges, _legend(ranges, reference, clear, other))
 
 
 def _legend(ranges: list[Range], reference: str, clear: str, other: str) -> Legend:

@@ -12,7 +12,7 @@ MAY = datetime(2024, 5, 1)
 
 @pytest.fixture
 def plain(awkward):
-    tables = ("findings", "changes", "comparisons", "replacements", "mode_trends")
+    tables = ("findings", "changes", "comparisons", "replacements", "mode_trends", "repeats")
     return altered(awkward[MARKUP], **{name: [] for name in tables})
 
 
@@ -33,8 +33,8 @@ def ratio(estimate, lower, upper):
         (finding("rate_change", "rate_ratio"), (by_date.timeline, None)),
         (finding("trend", "yearly_ratio"), (by_date.timeline, None)),
         (finding("trend", "shape"), (by_age.mcf,)),
-        (finding("seasonal", "rate_ratio"), (by_date.seasons,)),
-        (finding("repeat_failures", "share"), (ranges.repeats, None)),
+        (finding("seasonal", "rate_ratio"), (by_date.seasons, None)),
+        (finding("repeat_failures", "share"), (by_age.hazard, None)),
         (finding("unlike_assets", "frailty_variance"), (ranges.standings,)),
         (finding("two_populations", "share"), (by_age.paper,)),
     ],
@@ -42,6 +42,12 @@ def ratio(estimate, lower, upper):
 def test_each_finding_has_the_picture_that_shows_it(plain, row, drawing):
     [shown], folded = findings(altered(plain, findings=[row]))
     assert (shown.drawings, folded) == ((drawing,), [])
+
+
+def test_repeats_are_set_against_chance_where_that_shows_them(plain):
+    rows = {"findings": [finding("repeat_failures", "share")]}
+    [shown], _ = findings(altered(plain, repeats=[{"mode": None, "exceeds_chance": True}], **rows))
+    assert shown.drawings == ((ranges.repeats, None),)
 
 
 def test_a_step_is_marked_on_the_timeline_which_is_drawn_once(plain):

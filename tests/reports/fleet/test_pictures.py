@@ -68,7 +68,7 @@ def test_the_jackknife_places_modes_among_lines_of_equal_downtime(awkward):
         {"mode": "Gearbox", "failures": 2, "mttr_hours": 200.0},
     ]
     rows = pl.DataFrame(columns_of(jackknife(altered(awkward[MARKUP], modes=modes))))
-    assert rows.drop_nulls("mode").select("mode", "x", "y").rows() == [
+    assert rows.drop_nulls("mode").sort("number").select("mode", "x", "y").rows() == [
         ("Fuse", 50, 0.5),
         ("Gearbox", 2, 200),
     ]
