@@ -25,6 +25,9 @@
 
   async function targetOf(hash) {
     const names = namesIn(hash || "overview");
+    // The parts of a packed view are not in the page until it is opened.
+    const fleet = names[0] === "fleet" && document.getElementById(addressOf(...names.slice(0, 2)));
+    if (fleet) return unpack(fleet).then(() => document.getElementById(addressOf(...names)) ?? fleet);
     if (names[0] !== "asset" || names.length !== 3) return document.getElementById(addressOf(...names)) ?? document.getElementById("missing");
     const view = document.getElementById("asset");
     const section = await assetView(names[1], names[2]);
