@@ -24,16 +24,17 @@ _FLEETS = f"""
     bars AS (
         SELECT fleet, greatest(latest_day - period_start - 1, 0) // {BAR_DAYS} AS bar,
                sum(failures) AS failures, sum(down_hours) AS down_hours,
-               sum(observed_hours) AS observed_hours,
+               bool_or(observed_hours > 0 AND NOT is_silent) AS is_observed,
                sum(coalesce(corrective_cost + planned_cost, corrective_cost, planned_cost)) AS cost
         FROM fleet_periods, latest
-        WHERE grain = 'day' AND NOT is_silent AND bar < {BARS} GROUP BY ALL
+        WHERE grain = 'day' AND bar < {BARS} GROUP BY ALL
     ),
     past_year AS (
         SELECT fleet, sum(failures)::BIGINT AS year_failures, sum(down_hours) AS down_sum,
                sum(cost) AS year_cost,
-               list({{'bar': bar, 'failures': failures::BIGINT}} ORDER BY bar) AS bars
-        FROM bars WHERE observed_hours > 0 GROUP BY fleet
+               list({{'bar': bar, 'failures': failures::BIGINT}} ORDER BY bar)
+                   FILTER (is_observed) AS bars
+        FROM bars GROUP BY fleet HAVING bool_or(is_observed)
     ),
     ahead AS (
         SELECT fleet, horizon_days, mean AS forecast, p10, p90 FROM forecasts

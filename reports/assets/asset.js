@@ -194,7 +194,7 @@ const assetView = (() => {
 
   return async (fleet, name) =>
     make("section", {},
-      make("header", {}, make("h2", {}, name), make("span", {}, "in ", make("a", { href: `#${addressOf("fleet", fleet)}` }, fleetTitle(fleet)))),
+      make("header", {}, make("h2", {}, /^\d+$/.test(name) ? `Asset ${name}` : name), make("span", {}, "in ", make("a", { href: `#${addressOf("fleet", fleet)}` }, fleetTitle(fleet)))),
       await content(fleet, name).catch((error) => make("p", { class: "absent" }, error.message)),
     );
 })();

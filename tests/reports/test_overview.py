@@ -30,7 +30,7 @@ def add_closed_depots(warehouse, number, failures):
 def test_the_fleet_table_shows_figures_with_bounds_and_no_empty_column(html):
     page = Page(html)
     # 3 assets for 319 days, less 60 outages of 5 h, leave 22,668 h up.
-    figures = r"60 12\.5 days 98\.7% [\d.]+% to [\d.]+% .* 378 h \d+ to \d+ 5\.00 h"
+    figures = r"60 12\.5 days 98\.7% [\d.]+% to [\d.]+% .* 15\.7 days [\d.]+ to [\d.]+ 5\.00 h"
     assert re.search(figures, page.text("fleets"))
     assert "95% confidence" in page.text("fleets")
     assert "Cost" not in page.text("fleets")
