@@ -38,7 +38,9 @@ def _connect_postgresql(driver: Any, at: Address, folder: Path) -> Any:
 
 
 def _connect_mysql(driver: Any, at: Address, folder: Path) -> Any:
-    login = {"host": at.host, "port": at.port or 3306, "user": at.user, "password": at.password}
+    # The driver would send a password in Latin-1, and the server's own client sets it in UTF-8.
+    password = (at.password or "").encode()
+    login = {"host": at.host, "port": at.port or 3306, "user": at.user, "password": password}
     # The driver would give a time of day as a duration, and a BIT as bytes.
     types = driver.constants.FIELD_TYPE
     conversions = driver.converters.conversions | {types.TIME: str, types.BIT: int.from_bytes}

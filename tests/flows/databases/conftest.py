@@ -1,3 +1,6 @@
+import os
+from importlib.util import find_spec
+
 import pytest
 
 from fleetlife.flows.databases import connections
@@ -6,9 +9,9 @@ from tests.support.postgres import PASSWORD, Postgres, find_programs
 
 @pytest.fixture(scope="session")
 def postgres():
-    pytest.importorskip("psycopg", reason="the extra `postgresql` is not installed")
-    if not find_programs():
-        pytest.skip("PostgreSQL's server is not installed; `.ci/run` installs it")
+    if not (find_spec("psycopg") and find_programs()):
+        give_up = pytest.fail if os.environ.get("FLEETLIFE_CI") else pytest.skip
+        give_up("PostgreSQL's server or the extra `postgresql` is absent; `.ci/run` installs both")
     with Postgres() as server:
         yield server
 
