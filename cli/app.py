@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import diagnose, files, fit, forecast, run, serve, sql, status, system, test_plan
+from fleetlife.cli import (
+    diagnose,
+    expectations,
+    files,
+    fit,
+    forecast,
+    run,
+    serve,
+    sql,
+    status,
+    system,
+    test_plan,
+)
 from fleetlife.cli.output import say
 from fleetlife.flows.privacy import disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
@@ -22,6 +34,7 @@ for command in (
     serve.serve,
     status.status,
     files.forget,
+    expectations.expectations,
     fit.fit,
     forecast.forecast,
     system.system,

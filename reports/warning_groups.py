@@ -40,6 +40,7 @@ _ASSUMPTIONS = {
     "duration_disagrees": "Some durations disagree with their start and end",
     "encoding_guessed": "A file’s encoding was guessed",
     "error_cells": "A spreadsheet has cells with errors",
+    "expectation_not_met": "Some of your own expectations are not met",
     "failure_trend": "The renewal curves do not hold",
     "future_end": "Some records end in the future",
     "header_guessed": "A file’s header row was guessed",

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from fleetlife.schemas.database_url import DatabaseUrl
 from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.fields import Section, Timestamp, TimeZone
+from fleetlife.schemas.own_expectations import Expect
 from fleetlife.schemas.questions import patched
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.vocabulary import as_code
@@ -25,6 +26,10 @@ else:
 
 def _as_words(value: object) -> tuple[str, ...]:
     return tuple(str(word) for word in (value if isinstance(value, list | tuple) else [value]))
+
+
+def _as_tables(value: object) -> object:
+    return [value] if isinstance(value, dict) else value
 
 
 def _known_unit(unit: str) -> str:
@@ -154,9 +159,8 @@ class Source(FileOptions):
     failed: Words = ()
     censored: Words = ()
     life_unit: str | None = None
-    lookup: Annotated[
-        tuple[Lookup, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
-    ] = ()
+    lookup: Annotated[tuple[Lookup, ...], BeforeValidator(_as_tables)] = ()
+    expect: Annotated[tuple[Expect, ...], BeforeValidator(_as_tables)] = ()
     timezone: TimeZone | None = None
     date_order: DateOrder | None = None
     epoch: Timestamp | None = None

@@ -96,6 +96,8 @@ class QueryResults:
         # Without a key, a row that comes again would count again.
         if not SHAPES[last.shape].match_key:
             return False
+        if not all(each.judges_each_row_alone for each in source.expect):
+            return False
         try:
             seen = pl.read_parquet(archive.fetch(self.workspace, last))
         except WorkspaceError:

@@ -132,9 +132,7 @@ def _count(load: Load, reading: Reading) -> None:
 
 def _store_reading(warehouse: Warehouse, load_id: int, reading: Reading) -> None:
     validation, records = reading.validation, catalogue.STORED_RECORDS[reading.mapping.shape.name]
-    expectations = validation.expectations.with_columns(
-        level=pl.lit("row"), source=None, file=None, description=None
-    )
+    expectations = validation.expectations.with_columns(source=None, file=None)
     _append(warehouse, load_id, records, validation.accepted)
     _append(warehouse, load_id, records, reading.withdrawals)
     _append(warehouse, load_id, REFUSALS, validation.refused)

@@ -159,7 +159,7 @@ EXPECTATIONS = Table(
         text("rule", "The rule's name."),
         text("expectation", "The Great Expectations class that checked it."),
         flag("success", "Whether it held."),
-        number("observed", "Rows that broke a row rule; the measured value for a batch rule."),
-        text("description", "What a batch rule expects."),
+        number("observed", "The rows that broke it, or else the value that it measured."),
+        text("description", "What a batch rule, or one of your own, expects."),
     ),
 )

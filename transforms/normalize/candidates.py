@@ -38,6 +38,8 @@ class Candidates:
     zone: str
     # How many rows the earlier pieces of the file held.
     rows_above: int
+    # The decimal mark by which its numbers were read.
+    decimal: str = "."
     warnings: list[RowWarning] = field(default_factory=list)
     ambiguities: list[Ambiguity] = field(default_factory=list)
 

@@ -25,6 +25,9 @@ def _uses_of(column: str, source: Source) -> Iterator[str]:
         yield "which rows are read (where)"
     if simplify(column) in (simplify(name) for name, words in source.leave_out.items() if words):
         yield "which rows are read (leave_out)"
+    judged = (simplify(name) for each in source.expect for name in each.columns)
+    if simplify(column) in judged or any(_is_named_in(x.where, column) for x in source.expect):
+        yield "your expectations"
     for lookup in source.lookup:
         if simplify(column) in map(simplify, lookup.on):
             yield f"the key into {lookup.path}"

@@ -1,15 +1,21 @@
-"""Run a suite of rules through Great Expectations."""
+"""Run a suite of rules, or one of the user's own expectations, through Great Expectations."""
 
 import os
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from datetime import datetime
+from difflib import get_close_matches
 from functools import cache
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Integers
+from fleetlife.schemas.errors import SettingsError
+from fleetlife.schemas.fields import parse_datetime
+from fleetlife.schemas.own_expectations import Expect
 from fleetlife.schemas.suites import Rule
 
 _ROWS_PER_CHUNK = 1_000_000
@@ -52,6 +58,55 @@ def _validate(chunk: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, list[int]
     if unanswered := {rule.name for rule in rules} - set(failing):
         raise RuntimeError(f"These expectations gave no result: {sorted(unanswered)}")
     return failing
+
+
+def own_expectation(expect: Expect, zone: str) -> Any:
+    """The library's object for a `[[source.expect]]`. Its times are those of the zone's clocks."""
+    gx, _ = start_importing().result()
+    types = {name: each for name, each in vars(gx.expectations).items() if isinstance(each, type)}
+    if expect.type not in types:
+        nearest = get_close_matches(expect.type, types, n=1, cutoff=0)[0]
+        raise SettingsError(
+            f'[[source.expect]] has the unknown type "{expect.type}"; did you mean "{nearest}"?'
+        )
+    kind, arguments = types[expect.type], expect.arguments
+    for key in arguments.keys() - kind.__fields__:
+        nearest = get_close_matches(key, [*kind.__fields__, *Expect.model_fields], 1, cutoff=0)[0]
+        raise SettingsError(_misuse(expect.type, f"unknown key `{key}`; did you mean `{nearest}`?"))
+    try:
+        if expect.cell_type == "time":
+            for key in arguments.keys() & {"min_value", "max_value", "value_set"}:
+                arguments[key] = _local_times(arguments[key], zone)
+        return kind(**arguments, description=expect.description)
+    except (ValueError, TypeError, gx.exceptions.GreatExpectationsError) as error:
+        raise SettingsError(_misuse(expect.type, error)) from None
+
+
+def judge(expectation: Any, frame: pl.DataFrame, *, by_row: bool) -> tuple[bool, dict[str, Any]]:
+    """Whether the frame as a whole meets one of the user's expectations, and what was found."""
+    _, batches = start_importing().result()
+    batch, kind = batches.get_batch({"dataframe": frame.to_pandas()}), type(expectation).__name__
+    try:
+        outcome = batch.validate(expectation, result_format=_RESULT_FORMAT if by_row else "SUMMARY")
+    except Exception as error:
+        # A type that needs a database, or an argument that fits no cell, fails in many ways.
+        raise SettingsError(_misuse(kind, f"it cannot run: {error}")) from None
+    # A crash is reported for the whole expectation, or for each of its metrics.
+    for report in (outcome.exception_info, *outcome.exception_info.values()):
+        if hasattr(report, "get") and report.get("raised_exception"):
+            raise SettingsError(_misuse(kind, f"it cannot run: {report.get('exception_message')}"))
+    return bool(outcome.success), outcome.result
+
+
+def _misuse(kind: str, cause: object) -> str:
+    return f"{kind}, under [[source.expect]]: {' '.join(str(cause).split())[:400]}"
+
+
+def _local_times(given: object, zone: str) -> datetime | list[Any]:
+    if isinstance(given, list):
+        return [_local_times(each, zone) for each in given]
+    moment = parse_datetime(given)
+    return moment.astimezone(ZoneInfo(zone)).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 @cache

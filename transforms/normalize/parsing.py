@@ -54,6 +54,7 @@ def read_candidates(
             f"{name} is a formula's error, such as #REF!. Mend the formula.",
         )
     decimal = table.decimal or source.decimal or _decimal_of(candidates, texts, table.usual_decimal)
+    candidates.decimal = decimal
     _add_numbers(candidates, _of_type(texts, shape, "number", "amount", "count"), decimal)
     add_durations(candidates, _of_type(texts, shape, "duration"), decimal)
     add_instants(candidates, _of_type(texts, shape, "instant"), decimal, now)

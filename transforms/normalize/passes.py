@@ -48,7 +48,7 @@ def map_later_piece(table: RawTable, first: Mapping) -> Mapping:
 def digest_of(mapping: Mapping) -> str:
     """A hash of all that was inferred and raised, wherever the file lies."""
     facts = (
-        mapping.source.model_dump_json(exclude={"path", "name", "update"}),
+        mapping.source.model_dump_json(exclude={"path", "name", "update", "expect"}),
         [each.model_dump_json() for each in mapping.ambiguities],
         [each.message for each in mapping.warnings if each.code not in TALLIED_WARNINGS],
     )

@@ -52,7 +52,7 @@ class PiecewiseReader:
 
     def tables(self, *, whole: bool = False) -> Iterator[RawTable]:
         """The rows from the bookmark on, piece by piece; if `whole`, the file as one table."""
-        if not (whole or self._has_sql_across_rows()):
+        if not (whole or self._looks_across_rows()):
             yield from self._packed_tables()
         if not self.is_partial:
             yield from self._plain_tables(whole)
@@ -73,7 +73,7 @@ class PiecewiseReader:
     def _plain_tables(self, whole: bool) -> Iterator[RawTable]:
         data, bookmark = self.data, self.bookmark
         sample = None
-        if not self._has_sql_across_rows():
+        if not self._looks_across_rows():
             sample = find_header_sample(data, self.file, self.source, ROWS_TO_LOOK_AT)
         if sample is None or whole:
             bounds = [(0, len(data))]
@@ -119,9 +119,11 @@ class PiecewiseReader:
                 self._first = reading.mapping
         return reading
 
-    def _has_sql_across_rows(self) -> bool:
+    def _looks_across_rows(self) -> bool:
         sql = (self.source.where, *(origin.sql for origin in self.source.columns.values()))
-        return any(_SPANS_ROWS.search(_unquoted(each)) for each in sql if each)
+        spans_rows = any(_SPANS_ROWS.search(_unquoted(each)) for each in sql if each)
+        # The user's own expectations judge the file as a whole.
+        return spans_rows or bool(self.source.expect)
 
 
 def _unquoted(sql: str) -> str:

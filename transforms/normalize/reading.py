@@ -18,6 +18,7 @@ from fleetlife.transforms.normalize.candidates import Candidates, RowWarning
 from fleetlife.transforms.normalize.expectations import failing_rows
 from fleetlife.transforms.normalize.lookups import look_up
 from fleetlife.transforms.normalize.mapping import Mapping
+from fleetlife.transforms.normalize.own_expectations import apply_own_expectations
 from fleetlife.transforms.normalize.parsing import read_candidates
 from fleetlife.transforms.normalize.passes import map_columns, map_later_piece
 from fleetlife.transforms.normalize.refusals import explain_refusals
@@ -145,7 +146,9 @@ def records_of(
         candidates.set(due_at=pl.lit(None, pl.Datetime("us")))
         handler_of(mapping.shape).interpret(candidates, source, now)
         _mark_future_dates(candidates, now)
-    validation = validate(candidates, now, check_rules)
+        validation = validate(candidates, now, check_rules)
+        validation, unmet = apply_own_expectations(validation, joined, candidates, now)
+    warnings = pl.concat([_warnings(joined, candidates, validation.accepted), *unmet])
     rows = candidates.rows
     has_id = pl.col("record_id").is_not_null() if "record_id" in rows else pl.lit(False)
     return Reading(
@@ -154,7 +157,7 @@ def records_of(
         mapping,
         validation,
         withdrawals=rows.filter(~pl.col("passes_where") & has_id),
-        warnings=_warnings(joined, candidates, validation.accepted).with_columns(file=pl.lit(file)),
+        warnings=warnings.with_columns(file=pl.lit(file)),
         ambiguities=[
             each.model_copy(update={"file": file})
             for each in (*table.ambiguities, *mapping.ambiguities, *candidates.ambiguities)

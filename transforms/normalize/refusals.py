@@ -37,6 +37,8 @@ def _diagnosis(rows: pl.DataFrame, mapping: Mapping) -> str:
         if field.name == name and name in mapping.origins:
             texts = rows[f"{name}_text"].drop_nulls()
             return _misread(fault, field, texts, mapping) or _wrong_column(fault, field, mapping)
+    if fault == "expect":
+        return "If the rows are right, change that [[source.expect]], or raise `max_refused`."
     if fault == "malformed":
         return "If the rows look right in the file, check `separator` and `header_row`."
     return "Check which columns are named under [source.columns]."

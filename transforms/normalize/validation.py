@@ -22,7 +22,7 @@ class ValidationResult:
     accepted: pl.DataFrame
     # The rows that broke a rule, with `rule` and `message`.
     refused: pl.DataFrame
-    # One row for each rule: rule, expectation, success and observed.
+    # One row for each rule: rule, expectation, observed, success, level and description.
     expectations: pl.DataFrame
 
 
@@ -43,9 +43,11 @@ def validate(candidates: Candidates, now: datetime, check_rules: RuleChecker) ->
         )
     expectations = pl.DataFrame(
         [(rule.name, rule.expectation, len(failing[rule.name])) for rule in rules],
-        schema=["rule", "expectation", "observed"],
+        schema={"rule": pl.String, "expectation": pl.String, "observed": pl.Float64},
         orient="row",
-    ).with_columns(success=pl.col("observed") == 0)
+    ).with_columns(
+        success=pl.col("observed") == 0, level=pl.lit("row"), description=pl.lit(None, pl.String)
+    )
     return ValidationResult(
         rows.filter(~is_refused), pl.concat(refused).sort("sheet", "row_number"), expectations
     )

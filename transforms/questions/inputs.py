@@ -48,6 +48,9 @@ class LoadedFile:
         if key not in self._tables:
             self._tables[key] = self._table(source, rows)
         table, lookups = self._tables[key], self.lookups()
+        # An expectation that only warns changes no figure, and is slow to check.
+        refusing = tuple(each for each in source.expect if each.action == "quarantine")
+        source = source.model_copy(update={"expect": refusing}) if source.expect else source
         reading = records_of(
             table, self.file, source, timezone, now, lookups, failing_rows_quickly, Conventions()
         )
