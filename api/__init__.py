@@ -20,6 +20,7 @@ from fleetlife.analytics.test_plans import (
 )
 from fleetlife.flows.on_demand.diagnosis import diagnose
 from fleetlife.flows.on_demand.life_table import LifeAnalysis, fit_file, fit_lives
+from fleetlife.flows.on_demand.run import RunResult, query, run
 from fleetlife.flows.on_demand.system import load_system
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.transforms.analyses.systems.assessment import Method, assess_system
@@ -31,6 +32,7 @@ __all__ = [
     "FunctionStructure",
     "LifeAnalysis",
     "Method",
+    "RunResult",
     "TrialResult",
     "all_vectors",
     "all_vectors_of_weight",
@@ -43,6 +45,8 @@ __all__ = [
     "independent_vectors",
     "load_system",
     "probable_vectors_of_weight",
+    "query",
+    "run",
     "sample_failure",
     "time_to_demonstrate",
     "uniform_vectors",

@@ -2,6 +2,5 @@
 
 from fleetlife.cli.app import main
 
-# Worker processes import this module too.
 if __name__ == "__main__":
     main()

@@ -57,11 +57,13 @@ def check(
     from fleetlife.cli.previews import show_previews
     from fleetlife.flows.on_demand.preview import preview_files
     from fleetlife.flows.request import RunRequest
+    from fleetlife.flows.scheduling.cron import check_schedule
     from fleetlife.warehouse.run_lock import utc_now
 
     request = RunRequest(
         workspace=workspace, config=config, files=files or [], date_order=date_order
     )
+    check_schedule(request.settings().schedule)
     previews, questions = preview_files(request, utc_now())
     if not show_previews(previews, questions, form) or (strict and questions):
         raise typer.Exit(1)

@@ -1,5 +1,7 @@
 """Show a run's steps as they go by."""
 
+import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +9,13 @@ from contextlib import contextmanager
 from rich.console import Console
 
 from fleetlife.flows.runner import on_step
+
+
+def silence_libraries() -> None:
+    """The terminal gets one message for a failure. A Prefect server still gets the whole log."""
+    for handler in ("CONSOLE", "DEBUG"):
+        os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import typer
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
 from fleetlife.cli.output import print_table, say
-from fleetlife.cli.progress import showing_progress
+from fleetlife.cli.progress import showing_progress, silence_libraries
 
 if TYPE_CHECKING:
     from fleetlife.flows.request import RunRequest
@@ -95,6 +95,7 @@ def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = Fa
     from fleetlife.cli.summary import show_outcome
     from fleetlife.flows.failures import recording_failed_start
 
+    silence_libraries()
     # A slip in the settings should not have to wait for Prefect to start.
     with recording_failed_start(request):
         request.settings()
@@ -104,9 +105,9 @@ def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = Fa
 
             outcome = run_nightly(request)
         else:
-            from fleetlife.flows.scheduling.orchestration import run_as_flow
+            from fleetlife.flows.scheduling.single_run import run_under_prefect
 
-            outcome = run_as_flow(request)
+            outcome = run_under_prefect(request)
     show_outcome(outcome, form)
     if strict and outcome.questions:
         say("The results are published, but --strict allows no open question.", "red")

@@ -9,6 +9,7 @@ import typer
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE
 from fleetlife.cli.output import say
+from fleetlife.cli.progress import silence_libraries
 
 
 def serve(
@@ -26,6 +27,7 @@ def serve(
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
+    silence_libraries()
     say("Starting Prefect…")
     with suppress(KeyboardInterrupt):
         serve_schedules(RunRequest(workspace=workspace, config=config, cluster=cluster), port, say)

@@ -5,9 +5,9 @@ from contextlib import contextmanager, suppress
 
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.webhook import post_notifications
-from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.schemas.errors import FleetlifeError, OrchestrationError
 from fleetlife.schemas.settings_file import read_webhook_address
-from fleetlife.warehouse.run_lock import record_failed_start
+from fleetlife.warehouse.run_lock import record_crash, record_failed_start
 from fleetlife.warehouse.workspace import Workspace
 
 
@@ -32,7 +32,17 @@ def recording_failed_start(request: RunRequest) -> Iterator[None]:
         except FleetlifeError as error:
             workspace = Workspace(request.workspace.resolve())
             # A slip on a first try should not leave a workspace behind.
-            if workspace.lock.exists() or read_webhook_address(request.config):
+            is_slip = not isinstance(error, OrchestrationError)
+            if not is_slip or workspace.lock.exists() or read_webhook_address(request.config):
                 with suppress(FleetlifeError, OSError):
                     record_failed_start(workspace, error)
             raise
+
+
+def report_crash(request: RunRequest, cause: str) -> None:
+    """Record and post a run whose process ended without a word."""
+    workspace = Workspace(request.workspace.resolve())
+    with suppress(FleetlifeError), posting_failure(request):
+        error = FleetlifeError(f"The run was interrupted. {cause}".strip())
+        record_crash(workspace, error)
+        raise error

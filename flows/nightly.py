@@ -1,9 +1,11 @@
 """The nightly run: its steps, in order. Prefect and `--direct` both run this function."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
 from fleetlife.flows.failures import posting_failure, recording_failed_start
+from fleetlife.flows.heartbeat import send_heartbeat
 from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import StepRunner, call_directly
@@ -14,12 +16,17 @@ from fleetlife.flows.steps.mirror import publish_mirror
 from fleetlife.flows.steps.publish import report_and_publish
 from fleetlife.flows.webhook import post_notifications
 from fleetlife.schemas.settings_file import read_webhook_address
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
+from fleetlife.transforms.frames import warnings_frame
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
 
 def run_nightly(
-    request: RunRequest, run: StepRunner = call_directly, now: datetime | None = None
+    request: RunRequest,
+    run: StepRunner = call_directly,
+    now: datetime | None = None,
+    warnings: Sequence[RunWarning] = (),
 ) -> RunOutcome:
     """Load, account, analyse and publish. A run that fails leaves the last results standing.
 
@@ -27,6 +34,7 @@ def run_nightly(
         request: The files, settings and options.
         run: How each step is called.
         now: When the run counts as begun, in naive UTC; by default the present.
+        warnings: What the caller has to say of this run, for the table `warnings`.
     """
     workspace = Workspace(request.workspace.resolve())
     is_refresh = request.refresh and workspace.database.exists()
@@ -38,6 +46,7 @@ def run_nightly(
         building(workspace, settings, now, kind, request.wait_seconds) as build,
     ):
         earlier = run(load_and_validate, build, request)
+        build.add(WARNINGS, warnings_frame(warnings))
         accounts = run(keep_accounts, build, earlier)
         run(analyse_fleets, build, accounts, request.cluster, is_refresh)
         run(analyse_workspace, build, accounts)
@@ -45,6 +54,7 @@ def run_nightly(
         if settings.mirror:
             run(publish_mirror, build)
         outcome = read_outcome(workspace)
-    return replace(
-        outcome, webhook_problem=post_notifications(workspace, read_webhook_address(request.config))
-    )
+    problems = [post_notifications(workspace, read_webhook_address(request.config))]
+    if settings.schedule.heartbeat:
+        problems.append(send_heartbeat(str(settings.schedule.heartbeat)))
+    return replace(outcome, webhook_problem=" ".join(filter(None, problems)) or None)

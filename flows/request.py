@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import BaseModel, NonNegativeFloat
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import DEFAULT_SETTINGS, load_settings
@@ -30,7 +30,7 @@ class RunRequest(BaseModel):
     # The address of a Dask scheduler.
     cluster: str | None = None
     # How long to wait for another run to leave the workspace.
-    wait_seconds: float = 0
+    wait_seconds: NonNegativeFloat = 0
 
     def with_absolute_paths(self) -> "RunRequest":
         """The same request with absolute workspace and settings paths, for another process."""

@@ -8,6 +8,10 @@ Result = TypeVar("Result")
 
 # Set by whoever shows progress. It cannot be a flow parameter: Prefect stores those.
 on_step: ContextVar[Callable[[str], None]] = ContextVar("on_step", default=lambda label: None)
+# Set under Prefect, where each part of a step is a task. It takes the arguments of `call_part`.
+part_runner: ContextVar[Callable[..., Any]] = ContextVar(
+    "part_runner", default=lambda kind, name, part: part()
+)
 
 
 class StepRunner(Protocol):
@@ -25,3 +29,8 @@ def call_directly(step: Callable[..., Result], /, *arguments: Any) -> Result:
     """Announce the step, and call it in this thread."""
     on_step.get()(label_of(step))
     return step(*arguments)
+
+
+def call_part(kind: str, name: str, part: Callable[[], Result]) -> Result:
+    """Call a part of a step, such as one source. Prefect shows it by its `kind` and `name`."""
+    return part_runner.get()(kind, name, part)

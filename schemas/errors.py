@@ -36,3 +36,7 @@ class QueryError(FleetlifeError):
 
 class TransientError(FleetlifeError):
     """A failure that may pass by itself, such as a file that is still being written."""
+
+
+class OrchestrationError(FleetlifeError):
+    """Prefect cannot read its settings, or its server does not take the run."""

@@ -89,7 +89,7 @@ def explain(problem: Mapping[str, Any]) -> str:
         return "write each source as [[source]], with two pairs of brackets."
     message = problem["msg"].removeprefix("Value error, ")
     given = problem["input"]
-    may_be_secret = "://" in repr(given) or "webhook" in keys or "database" in keys
+    may_be_secret = "://" in repr(given) or {"webhook", "database", "heartbeat"} & set(keys)
     shown = "" if isinstance(given, dict) or may_be_secret else f" is {given!r}"
     return f"`{place}`{shown}: {message}." if place else f"{message}."
 

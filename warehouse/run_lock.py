@@ -26,6 +26,17 @@ def record_failed_start(workspace: Workspace, error: FleetlifeError) -> None:
         raise error
 
 
+def record_crash(workspace: Workspace, error: FleetlifeError) -> None:
+    """Journal why the last run died: in its own entry, or in a new one if it had made none."""
+    with _as_workspace_errors(workspace), holding_lock(workspace.lock, "Another run has begun."):
+        runs = read_journal(workspace)
+        if runs and runs[-1].finished_at is None:
+            runs[-1] = replace(runs[-1], error=str(error), finished_at=utc_now())
+            write_journal(workspace, runs)
+            return
+    record_failed_start(workspace, error)
+
+
 @contextmanager
 def holding_run_lock(
     workspace: Workspace, now: datetime | None, wait_seconds: float

@@ -1,5 +1,6 @@
-"""A real Prefect server on the loopback address. Schedules never fire on the temporary one."""
+"""A Prefect server of our own, on the loopback address, for a user who has named none."""
 
+import gc
 import os
 import signal
 import socket
@@ -7,9 +8,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from http.client import HTTPConnection
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException
+from importlib.metadata import version
 from pathlib import Path
 
 from fleetlife.schemas.errors import FleetlifeError
@@ -18,65 +21,124 @@ _HOST = "127.0.0.1"
 _DEFAULT_PORT = 4200
 # Generous, since a first start also creates Prefect's database.
 _SECONDS_TO_START = 180
+_TIMEOUT_VARIABLE = "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"
 _SECONDS_TO_STOP = 20
 
 
-@contextmanager
-def local_server(home: Path, port: int | None) -> Iterator[str]:
-    """Start a server that keeps its history in `home`, and give the address of its API."""
-    port = _free_port(port)
-    address, log = f"http://{_HOST}:{port}/api", home / "server.log"
-    home.mkdir(parents=True, exist_ok=True)
-    settings = {"PREFECT_HOME": str(home), "PREFECT_API_URL": address}
-    with log.open("w") as output:
-        # In a session of its own, Ctrl-C spares it until the schedules have been paused.
-        server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(port)],
-            env=os.environ | settings,
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
-    try:
-        _wait_for(server, port, log)
-        yield address
-    finally:
-        server.terminate()
+class LocalServerError(Exception):
+    """The local server failed. That fails no run: the work is done without it."""
+
+
+@dataclass(frozen=True)
+class LocalServer:
+    """A server that has been started, and may not answer yet."""
+
+    process: subprocess.Popen[bytes]
+    home: Path
+    port: int
+
+    @property
+    def address(self) -> str:
+        """The address of its API."""
+        return f"http://{_HOST}:{self.port}/api"
+
+    def wait(self) -> None:
+        """Wait until it answers, or raise a `LocalServerError`."""
+        seconds = os.environ.get(_TIMEOUT_VARIABLE, "")
+        deadline = time.monotonic() + (int(seconds) if seconds.isdecimal() else _SECONDS_TO_START)
+        while self.process.poll() is None and time.monotonic() < deadline:
+            if self._answers():
+                with suppress(OSError):
+                    _ready_mark(self.home).write_text(version("prefect"))
+                return
+            time.sleep(0.05)
+        raise self.failure("did not start")
+
+    def failure(self, what: str) -> LocalServerError:
+        """An error that says `what` the server did. The next start checks its database again."""
+        with suppress(OSError):
+            _ready_mark(self.home).unlink()
+        log = self.home / "server.log"
+        return LocalServerError(f"The local Prefect server {what}. Its log is {log}.")
+
+    def _answers(self) -> bool:
+        connection = HTTPConnection(_HOST, self.port, timeout=5)
         try:
-            server.communicate(timeout=_SECONDS_TO_STOP)
-        except subprocess.TimeoutExpired:
-            server.kill()
+            connection.request("GET", "/api/health")
+            return connection.getresponse().status == 200
+        except (OSError, HTTPException):
+            return False
+        finally:
+            connection.close()
+
+
+@contextmanager
+def local_server(
+    home: Path, port: int | None, settings: Mapping[str, str]
+) -> Iterator[LocalServer]:
+    """Start a server without waiting for it, and stop it after the block.
+
+    Args:
+        home: The folder of its database and log.
+        port: Its port. 0 means any; None, Prefect's usual one if that is free.
+        settings: Further environment variables for it.
+    """
+    try:
+        port = _free_port(port)
+        home.mkdir(parents=True, exist_ok=True)
+        own = {"PREFECT_HOME": str(home), "PREFECT_API_URL": f"http://{_HOST}:{port}/api"}
+        if _database_is_ready(home):
+            own["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+        with (home / "server.log").open("w") as log:
+            # In a session of its own, Ctrl-C spares it until it has been told how runs ended.
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(port)],
+                env={**os.environ, **own, **settings},
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+    except OSError as error:
+        raise LocalServerError(f"The local Prefect server cannot start: {error}.") from None
+    try:
+        yield LocalServer(process, home, port)
+    finally:
+        _stop(process)
+
+
+def _ready_mark(home: Path) -> Path:
+    """The file that names the release of Prefect for which the database has been migrated."""
+    return home / "ready-for"
+
+
+def _database_is_ready(home: Path) -> bool:
+    mark = _ready_mark(home)
+    return (
+        (home / "prefect.db").exists() and mark.exists() and mark.read_text() == version("prefect")
+    )
 
 
 def _free_port(wanted: int | None) -> int:
-    """The port asked for; with none, Prefect's usual one, or any free port if that is taken."""
     for port in (_DEFAULT_PORT, 0) if wanted is None else (wanted,):
         try:
             with socket.create_server((_HOST, port)) as probe:
                 return int(probe.getsockname()[1])
         except OSError:
-            continue
+            if port == 0:
+                raise
     raise FleetlifeError(
         f"Port {wanted} is in use. Name another with --port, or set PREFECT_API_URL if it is a "
         "Prefect server of yours."
     )
 
 
-def _wait_for(server: subprocess.Popen[bytes], port: int, log: Path) -> None:
-    deadline = time.monotonic() + _SECONDS_TO_START
-    while server.poll() is None and time.monotonic() < deadline:
-        connection = HTTPConnection(_HOST, port, timeout=5)
-        try:
-            connection.request("GET", "/api/health")
-            if connection.getresponse().status == 200:
-                return
-        except OSError:
-            pass
-        finally:
-            connection.close()
-        time.sleep(0.25)
-    raise FleetlifeError(f"The Prefect server did not start. Its log is {log}.")
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    process.terminate()
+    try:
+        process.communicate(timeout=_SECONDS_TO_STOP)
+    except subprocess.TimeoutExpired:
+        process.kill()
 
 
 def _stop_with_parent() -> None:
@@ -86,8 +148,13 @@ def _stop_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    # Imports make many objects and little garbage.
+    gc.disable()
     import uvicorn
     from prefect.server.api.server import create_app
 
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
-    uvicorn.run(create_app(final=True), host=_HOST, port=int(sys.argv[1]), log_level="warning")
+    app = create_app()
+    gc.freeze()
+    gc.enable()
+    uvicorn.run(app, host=_HOST, port=int(sys.argv[1]), log_level="warning")

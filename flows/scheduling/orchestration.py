@@ -1,86 +1,131 @@
-"""The nightly run as a Prefect flow, with one task for each step."""
+"""The nightly run as a Prefect flow, with a task for each step, source and batch of fleets."""
 
-import logging
-import os
 import re
 import sys
 from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
 from typing import Any
 
-from fleetlife.flows.scheduling.prefect_setup import configure_prefect
+from fleetlife.flows.privacy import disable_telemetry
 
-configure_prefect()
+disable_telemetry()
 
-from prefect import flow, get_client, get_run_logger, task
+from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.events import emit_event
 from prefect.states import State
+from pydantic import NonNegativeFloat
 
-from fleetlife.flows.failures import recording_failed_start
-from fleetlife.flows.nightly import run_nightly
+from fleetlife.flows.failures import report_crash
+from fleetlife.flows.on_demand.run import RunResult, result_of
 from fleetlife.flows.outcome import RunOutcome
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.runner import Result, call_directly, label_of
-from fleetlife.schemas.errors import FleetlifeError, TransientError
+from fleetlife.flows.runner import Result, call_directly, label_of, part_runner
+from fleetlife.schemas.errors import TransientError
+from fleetlife.schemas.sources import DateOrder, Update
 
 # Time for an export that is still being written to finish, without long delaying a real failure.
 RETRY_DELAYS_IN_SECONDS = [5.0, 30.0]
 
-logging.getLogger("EventsWorker").setLevel(logging.ERROR)
-
 
 def _announce(flow: Any, flow_run: Any, state: State) -> None:
-    """One line for each scheduled run, in the output of `fleetlife serve`."""
+    """One line for each scheduled run, in the output of `fleetlife serve` or of a worker."""
     if flow_run.deployment_id:
-        cause = (state.message or "").partition("exception: ")[2]
+        name = _flow_name(flow_run.parameters.get("refresh", False))
+        cause = (state.message or "").rpartition("exception: ")[2]
         ending = "published." if state.is_completed() else f"failed. {cause}"
-        print(f"{state.timestamp:%Y-%m-%d %H:%M} UTC: {flow.name} {ending}", file=sys.stderr)
+        print(f"{state.timestamp:%Y-%m-%d %H:%M} UTC: {name} {ending}", file=sys.stderr)
 
 
-_FLOW_OPTIONS: dict[str, Any] = {
-    "persist_result": False,
-    "on_completion": [_announce],
-    "on_failure": [_announce],
-}
+def _report_crash(flow: Any, flow_run: Any, state: State) -> None:
+    """Prefect calls this in the process that started the run, so even after a kill."""
+    if flow_run.deployment_id:
+        given = {key: value for key, value in flow_run.parameters.items() if value is not None}
+        report_crash(RunRequest.model_validate(given), state.message or "")
 
 
-@flow(name="fleetlife-nightly", **_FLOW_OPTIONS)
-def nightly(request: RunRequest) -> RunOutcome:
-    """Load the logs, compute every fleet's figures and forecasts, and publish the report."""
-    return _run(request)
+def _flow_name(is_refresh: bool) -> str:
+    return "fleetlife-forecast" if is_refresh else "fleetlife-nightly"
 
 
-@flow(name="fleetlife-forecast", **_FLOW_OPTIONS)
-def refresh(request: RunRequest) -> RunOutcome:
-    """Load new records and forecast afresh, with the laws of the last nightly run."""
-    return _run(request.model_copy(update={"refresh": True}))
+@flow(
+    name="fleetlife-nightly",
+    persist_result=False,
+    on_completion=[_announce],
+    on_failure=[_announce],
+    on_crashed=[_report_crash, _announce],
+)
+def nightly(
+    files: list[Path] | None = None,
+    config: Path | None = None,
+    workspace: Path = Path("workspace"),
+    since: str | None = None,
+    as_of: str | None = None,
+    date_order: DateOrder | None = None,
+    update: Update | None = None,
+    refresh: bool = False,
+    cluster: str | None = None,
+    wait_seconds: NonNegativeFloat = 0,
+) -> RunResult:
+    """Load the logs, compute every fleet's figures and forecasts, and publish the report.
 
-
-def _run(request: RunRequest) -> RunOutcome:
-    outcome = run_nightly(request, run=call_as_task)
-    create_markdown_artifact(
-        _summary(outcome), key="fleetlife-summary", description="Fleet summary"
+    Args:
+        files: Logs to load, besides the settings' sources.
+        config: The settings file; by default ./fleetlife.toml, if there is one.
+        workspace: The folder for the warehouse, the reports and the exports.
+        since: When observation begins, such as 2025-01-31.
+        as_of: When observation ends, or "now".
+        date_order: The order of the dates in `files`, if they leave it open.
+        update: Whether a new version of one of `files` replaces the old, or adds to it.
+        refresh: Renew the forecasts, and keep the last run's laws.
+        cluster: The address of a Dask scheduler.
+        wait_seconds: How long to wait for another run to leave the workspace.
+    """
+    request = RunRequest(
+        files=files or [],
+        config=config,
+        workspace=workspace,
+        since=since,
+        as_of=as_of,
+        date_order=date_order,
+        update=update,
+        refresh=refresh,
+        cluster=cluster,
+        wait_seconds=wait_seconds,
     )
-    for alert in (alert for alert in outcome.alerts if alert["is_new"]):
-        emit_event(
-            f"fleetlife.alert.{alert['code']}",
-            resource={"prefect.resource.id": f"fleetlife.fleet.{alert['fleet'] or 'all'}"},
-            payload={key: alert[key] for key in ("fleet", "subject", "severity", "message")},
-        )
-    if outcome.webhook_problem:
-        get_run_logger().warning(outcome.webhook_problem)
-    return outcome
+    outcome = _run_in_tasks(request)
+    _tell_prefect(outcome)
+    return result_of(outcome)
 
 
-def run_as_flow(request: RunRequest) -> RunOutcome:
-    """Run the request as the nightly or the refresh flow, once the server is known to answer."""
-    with recording_failed_start(request):
-        require_server()
-    return refresh(request) if request.refresh else nightly(request)
+def run_as_flow(request: RunRequest, work: Future[RunOutcome]) -> None:
+    """Run the request as a flow. `work` is given its ending, whatever becomes of the server."""
+
+    @flow(name=_flow_name(request.refresh), persist_result=False)
+    def run(request: RunRequest) -> None:
+        try:
+            work.set_result(_run_in_tasks(request))
+        except Exception as error:
+            work.set_exception(error)
+        _tell_prefect(work.result())
+
+    run(request)
 
 
-def call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
+def _run_in_tasks(request: RunRequest) -> RunOutcome:
+    # Only a process that does the work needs the libraries; `serve` and a worker do not.
+    from fleetlife.flows.nightly import run_nightly
+
+    token = part_runner.set(_call_part_as_task)
+    try:
+        return run_nightly(request, run=_call_as_task)
+    finally:
+        part_runner.reset(token)
+
+
+def _call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
     """Call a step as a Prefect task, which is retried only after a `TransientError`."""
 
     # The arguments stay in this closure, since Prefect would walk and hash every frame.
@@ -99,21 +144,33 @@ def call_as_task(step: Callable[..., Result], /, *arguments: Any) -> Result:
     return run_step()
 
 
+def _call_part_as_task(kind: str, name: str, part: Callable[[], Result]) -> Result:
+    """Call a part of a step as a task of its own. It is the whole step that is retried."""
+
+    # A name that a function gives is not taken for a template.
+    @task(name=kind, task_run_name=lambda: name, cache_policy=NO_CACHE, persist_result=False)
+    def run_part() -> Any:
+        return part()
+
+    return run_part()
+
+
 def _is_transient(task: object, task_run: object, state: State) -> bool:
     return isinstance(state.result(raise_on_failure=False), TransientError)
 
 
-def require_server() -> None:
-    """Raise unless the server in PREFECT_API_URL answers. The embedded one needs no check."""
-    address = os.environ.get("PREFECT_API_URL")
-    if address:
-        with get_client(sync_client=True) as client:
-            problem = client.api_healthcheck()
-        if problem:
-            raise FleetlifeError(
-                f"The Prefect server at {address} cannot be reached ({problem}). Start it, unset "
-                "PREFECT_API_URL to use the embedded one, or run with --direct."
-            )
+def _tell_prefect(outcome: RunOutcome) -> None:
+    create_markdown_artifact(
+        _summary(outcome), key="fleetlife-summary", description="Fleet summary"
+    )
+    for alert in (alert for alert in outcome.alerts if alert["is_new"]):
+        emit_event(
+            f"fleetlife.alert.{alert['code']}",
+            resource={"prefect.resource.id": f"fleetlife.fleet.{alert['fleet'] or 'all'}"},
+            payload={key: alert[key] for key in ("fleet", "subject", "severity", "message")},
+        )
+    if outcome.webhook_problem:
+        get_run_logger().warning(outcome.webhook_problem)
 
 
 def _summary(outcome: RunOutcome, max_fleets: int = 100) -> str:

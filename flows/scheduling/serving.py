@@ -1,80 +1,145 @@
 """Keep the nightly run and the forecast refresh on their schedules."""
 
+import asyncio
 import hashlib
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from time import sleep
+from uuid import UUID
 
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.failures import recording_failed_start
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.scheduling.local_server import local_server
-from fleetlife.schemas.errors import SettingsError
+from fleetlife.flows.scheduling.connection import cause_of, connected_to, prefect_settings, shown
+from fleetlife.flows.scheduling.cron import check_schedule, overdue
+from fleetlife.flows.scheduling.local_server import LocalServerError, local_server
+from fleetlife.flows.scheduling.single_run import run_without_prefect
+from fleetlife.schemas.errors import OrchestrationError, SettingsError
+from fleetlife.schemas.schedule import ScheduleSection
 from fleetlife.warehouse.locks import holding_lock
+from fleetlife.warehouse.run_lock import utc_now
+from fleetlife.warehouse.runs import last_good_starts
 from fleetlife.warehouse.workspace import Workspace
 
 # A scheduled run waits this long for one that was started by hand.
 _WAIT_SECONDS = 3600
+_POLL_SECONDS = 10
 
 
 def serve_schedules(request: RunRequest, port: int | None, notify: Callable[[str], None]) -> None:
     """Serve the scheduled flows until Ctrl-C or SIGTERM.
 
     Each run reads the settings and finds its window afresh. `port` is that of the local server,
-    which is started unless PREFECT_API_URL names one. `notify` is given lines for the user.
+    which is started unless Prefect's settings name one. `notify` is given lines for the user.
     """
-    settings, workspace = request.settings(), Workspace(request.workspace.resolve())
-    schedule, zone = settings.schedule, settings.schedule.timezone or settings.timezone
-    if not settings.source:
-        raise SettingsError("There is nothing to serve. Give settings with a [[source]].")
-    if not (schedule.nightly or schedule.forecast):
-        raise SettingsError("Both schedules are off. Give one a cron line under [schedule].")
-    lock = holding_lock(
-        workspace.root / ".serve.lock", f"{workspace.root} is being served already."
-    )
-    with lock, _server(workspace, port) as address:
-        # Prefect reads its address when first imported.
-        from fleetlife.flows.scheduling import orchestration
-
-        orchestration.require_server()
-        scheduled = request.with_absolute_paths().model_copy(update={"wait_seconds": _WAIT_SECONDS})
-        flows = {orchestration.nightly: schedule.nightly, orchestration.refresh: schedule.forecast}
-        deployments = []
-        for flow, cron in flows.items():
-            if cron:
-                deployments.append(_deployment(flow, cron, zone, scheduled))
-                notify(f"{flow.name} runs at '{cron}' in {zone}.")
-        notify(f"Prefect is at {address.removesuffix('/api')}. Ctrl-C stops the schedules.")
-
-        from prefect import serve
-
-        serve(*deployments, limit=1, print_starting_message=False)
+    workspace = Workspace(request.workspace.resolve())
+    with recording_failed_start(request):
+        settings = request.settings()
+        schedule, zone = settings.schedule, settings.schedule.timezone or settings.timezone
+        if not settings.source:
+            raise SettingsError("There is nothing to serve. Give settings with a [[source]].")
+        if not schedule.lines:
+            raise SettingsError("Both schedules are off. Give one a cron line under [schedule].")
+        check_schedule(schedule)
+    scheduled = request.with_absolute_paths().model_copy(update={"wait_seconds": _WAIT_SECONDS})
+    service = _Service(scheduled, schedule, zone, notify)
+    with holding_lock(workspace.root / ".serve.lock", f"{workspace.root} is being served already."):
+        try:
+            with recording_failed_start(request):
+                if address := prefect_settings().api.url:
+                    service.on_server(address)
+                else:
+                    service.on_local_server(workspace.root / ".prefect", port)
+        except LocalServerError as error:
+            service.without_prefect(error)
 
 
-@contextmanager
-def _server(workspace: Workspace, port: int | None) -> Iterator[str]:
-    disable_telemetry()
-    if address := os.environ.get("PREFECT_API_URL"):
-        yield address
-        return
-    home = workspace.root / ".prefect"
-    with local_server(home, port) as address:
-        os.environ.update(PREFECT_API_URL=address, PREFECT_HOME=str(home))
-        yield address
+@dataclass(frozen=True)
+class _Service:
+    request: RunRequest
+    schedule: ScheduleSection
+    zone: str
+    notify: Callable[[str], None]
 
+    def on_local_server(self, home: Path, port: int | None) -> None:
+        secret = prefect_settings().server.api.auth_string
+        password = secret.get_secret_value() if secret else None
+        settings = {"PREFECT_SERVER_API_AUTH_STRING": password} if password else {}
+        with local_server(home, port, settings) as server:
+            server.wait()
+            try:
+                self.on_server(server.address, password)
+            except OrchestrationError:
+                raise server.failure("failed") from None
 
-def _deployment(flow: Any, cron: str, zone: str, request: RunRequest) -> Any:
-    from prefect.schedules import Cron
-    from prefect.types.entrypoint import EntrypointType
+    def on_server(self, address: str, password: str | None = None) -> None:
+        with connected_to(address, password):
+            try:
+                self._serve(address)
+            except Exception as error:
+                raise OrchestrationError(
+                    f"The schedules have stopped, since the Prefect server at {shown(address)} "
+                    f"failed ({cause_of(error)}). Check it, and start `fleetlife serve` again."
+                ) from None
 
-    return flow.to_deployment(
-        _name_of(request.workspace),
-        schedule=Cron(cron, timezone=zone),
-        parameters={"request": request.model_dump(mode="json")},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-        paused=False,
-    )
+    def without_prefect(self, error: LocalServerError) -> None:
+        """Follow the schedules in this process."""
+        self.notify(f"{error} The schedules go on without it. Ctrl-C stops them.")
+        last = last_good_starts(Workspace(self.request.workspace))
+        while True:
+            if kind := overdue(self.schedule, self.zone, last, utc_now()):
+                last[kind] = began = utc_now()
+                try:
+                    run_without_prefect(self._request_for(kind), error)
+                    ending = "published."
+                except Exception as failure:
+                    ending = f"failed. {failure}"
+                self.notify(f"{began:%Y-%m-%d %H:%M} UTC: fleetlife-{kind} {ending}")
+            sleep(_POLL_SECONDS)
+
+    def _serve(self, address: str) -> None:
+        from prefect.runner import Runner
+        from prefect.schedules import Cron
+        from prefect.types.entrypoint import EntrypointType
+
+        from fleetlife.flows.scheduling.orchestration import nightly
+
+        runner, deployments = Runner(limit=1), {}
+        for kind, line in self.schedule.lines.items():
+            deployment = nightly.with_options(name=f"fleetlife-{kind}").to_deployment(
+                _name_of(self.request.workspace),
+                schedule=Cron(line, timezone=self.zone),
+                parameters=self._request_for(kind).model_dump(
+                    mode="json", exclude_unset=True, exclude_none=True
+                ),
+                entrypoint_type=EntrypointType.MODULE_PATH,
+                paused=False,
+            )
+            deployments[kind] = runner.add_deployment(deployment)
+            self.notify(f"fleetlife-{kind} runs at '{line}' in {self.zone}.")
+        self._make_up_missed_run(deployments)
+        self.notify(f"Prefect is at {shown(address)}. Ctrl-C stops the schedules.")
+        asyncio.run(runner.start())
+
+    def _make_up_missed_run(self, deployments: dict[str, UUID]) -> None:
+        """Ask for one run now, however many were missed: each reads all that there is."""
+        from prefect import get_client
+
+        last = last_good_starts(Workspace(self.request.workspace))
+        with get_client(sync_client=True) as client:
+            # A server keeps scheduling for a `serve` that was killed.
+            for run in client.get_scheduled_flow_runs_for_deployments(
+                list(deployments.values()), scheduled_before=datetime.now(UTC)
+            ):
+                if run.auto_scheduled:
+                    client.delete_flow_run(run.id)
+            if kind := overdue(self.schedule, self.zone, last, utc_now()):
+                client.create_flow_run_from_deployment(deployments[kind])
+                self.notify(f"fleetlife-{kind} has not run since it was last due, so it runs now.")
+
+    def _request_for(self, kind: str) -> RunRequest:
+        return self.request.model_copy(update={"refresh": kind == "forecast"})
 
 
 def _name_of(workspace: Path) -> str:

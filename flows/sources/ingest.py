@@ -5,10 +5,12 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
+from functools import partial
 
 import polars as pl
 
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.runner import call_part
 from fleetlife.flows.sources.discovery import COMMAND_LINE, FoundFile, find_files, lookup_sources
 from fleetlife.flows.sources.forgetting import apply_forgetting
 from fleetlife.flows.sources.half_written import refuse_half_written
@@ -68,9 +70,8 @@ def _load(build: Build, request: RunRequest, found: list[FoundFile]) -> list[Run
     refuse_half_written(plan, build.workspace)
     loader = _Loader(build, plan)
     with warehouse.transaction():
-        for load in loads:
-            if load.status == "current":
-                loader.bring_up_to_date_or_keep(load)
+        for source in dict.fromkeys(load.source for load in loads if load.status == "current"):
+            call_part("load_source", f"Load {source}", partial(loader.load_source, source))
         # A version that begins with all the rows of the last one has dropped none.
         unconfirmed = [pair for pair in plan.unconfirmed_snapshots if not pair[0].continued_by]
         for old, _ in unconfirmed:
@@ -94,6 +95,12 @@ class _Loader:
     build: Build
     plan: Plan
     lookup_tables: dict[int, RawTable] = field(default_factory=dict)
+
+    def load_source(self, source: str) -> None:
+        """Bring the current files of one source up to date."""
+        for load in self.plan.loads:
+            if (load.source, load.status) == (source, "current"):
+                self.bring_up_to_date_or_keep(load)
 
     def bring_up_to_date(self, load: Load) -> None:
         """Read the load if it is new, its settings changed, or a future date in it has passed."""

@@ -5,6 +5,7 @@ from functools import partial
 
 import polars as pl
 
+from fleetlife.flows.runner import call_part
 from fleetlife.flows.workers.cluster import cluster_workers
 from fleetlife.flows.workers.local import local_workers
 from fleetlife.schemas.tables.catalogue import (
@@ -41,11 +42,9 @@ def analyse_fleets(build: Build, accounts: Frames, cluster: str | None, is_refre
     )
     local = partial(local_workers, len(batches), build.settings.workers)
     with cluster_workers(cluster) if cluster else local() as workers:
-        written = [
-            (analysis, frames)
-            for batch in workers.results(jobs)
-            for analysis, frames in zip(analyses, batch, strict=True)
-        ]
+        next_result = partial(next, workers.results(jobs))
+        done = [call_part("analyse_batch", _name_of(fleets), next_result) for fleets in batches]
+    written = [pair for batch in done for pair in zip(analyses, batch, strict=True)]
     _keep_law_warnings(build, written, is_refresh)
     results = concatenated(frames for _, frames in written)
     parts |= {part: results.pop(part) for part in SUMMARY_PARTS if part in results}
@@ -60,6 +59,12 @@ def analyse_workspace(build: Build, accounts: Frames) -> None:
     for analysis in WORKSPACE_ANALYSES:
         [results] = analyse_batch([analysis], _inputs(build, [analysis], accounts))
         _save(build, [analysis], results)
+
+
+def _name_of(fleets: list[str]) -> str:
+    if len(fleets) > 3:
+        return f"Analyse {len(fleets)} fleets, {fleets[0]} to {fleets[-1]}"
+    return f"Analyse {', '.join(fleets) or 'no fleet'}"
 
 
 def _inputs(

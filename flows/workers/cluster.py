@@ -1,6 +1,5 @@
 """Send batches of fleets to an existing Dask cluster. All that a job needs travels with it."""
 
-import logging
 import pickle
 import warnings
 from collections.abc import Iterator
@@ -9,7 +8,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
-from fleetlife.flows.scheduling.prefect_setup import configure_prefect
+from fleetlife.flows.privacy import disable_telemetry
 from fleetlife.flows.workers.local import Job, Workers
 from fleetlife.schemas.errors import FleetlifeError
 
@@ -21,12 +20,11 @@ SECONDS_WITHOUT_WORKERS = 120.0
 @contextmanager
 def cluster_workers(address: str) -> Iterator[Workers]:
     """Connect to the Dask scheduler at `address`, whose workers must have this release."""
-    configure_prefect()
+    disable_telemetry()
     try:
         from prefect_dask import PrefectDaskClient
     except ImportError:
         raise FleetlifeError('--cluster needs an extra: pip install "fleetlife[cluster]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = PrefectDaskClient(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -3,12 +3,15 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from types import ModuleType
 from typing import Any
 
 from fleetlife.schemas.errors import WorkspaceError
@@ -58,13 +61,22 @@ def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
         os.environ.setdefault(name, "1")
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _exit_with_parent)
     try:
-        yield Workers(lambda job: pool.submit(job).result, count + 1)
+        yield Workers(partial(_start, pool), count + 1)
     except BrokenExecutor:
         raise WorkspaceError(
             "A worker process died, perhaps for want of memory. Run again, or set workers = 1."
         ) from None
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _start(pool: ProcessPoolExecutor, job: Job) -> Job:
+    # A new process would first run the user's script again, and with it the whole pipeline.
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        return pool.submit(job).result
+    finally:
+        sys.modules["__main__"] = script
 
 
 def _exit_with_parent() -> None:

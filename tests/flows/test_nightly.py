@@ -115,3 +115,16 @@ def test_public_logs_give_their_known_figures(public_data, tmp_path, name, quara
     for fleet, figures in expected.items():
         assert found[fleet] == [x if x is None else pytest.approx(x, rel=3e-6) for x in figures]
     assert project.column("SELECT count(*) FROM quarantine") == [quarantined]
+
+
+def test_a_refresh_loads_new_records_and_keeps_the_night_s_laws(project):
+    days = [1, 2, 5, 9, 10, 14, 20, 22]
+    rows = "".join(f"A,2025-01-{day:02} 08:00,2025-01-{day:02} 1{day % 7}:00\n" for day in days)
+    project.run(project.write("log.csv", "asset,start,end\n" + rows))
+    fits, laws = project.figures(["fits"]), project.rows("SELECT law, mttf FROM fleet_summary")
+    project.write("log.csv", "asset,start,end\n" + rows + "A,2025-02-03 08:00,2025-02-03 09:00\n")
+    project.run("log.csv", refresh=True)
+    assert project.figures(["fits"]) == fits
+    assert project.rows("SELECT law, mttf FROM fleet_summary") == laws
+    assert project.column("SELECT DISTINCT month(origin) FROM forecasts") == [2]
+    assert project.column("SELECT kind FROM runs ORDER BY run_id") == ["nightly", "forecast"]

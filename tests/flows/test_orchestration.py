@@ -1,83 +1,178 @@
+"""What happens when Prefect cannot start, and all else about it that needs no server."""
+
 import os
-import socket
 import subprocess
 import sys
+from datetime import datetime
 
 import pytest
 
-from fleetlife.flows.scheduling import orchestration
-from fleetlife.flows.steps import load
-from fleetlife.schemas.errors import InputError, TransientError
+from fleetlife.flows import heartbeat
+from fleetlife.flows.failures import report_crash
+from fleetlife.flows.scheduling import serving, single_run
+from fleetlife.flows.scheduling.cron import check_schedule, overdue
+from fleetlife.schemas.errors import OrchestrationError, SettingsError
+from fleetlife.schemas.schedule import ScheduleSection
+from fleetlife.warehouse.build import building
 from fleetlife.warehouse.status import read_status
+from tests.support.listener import deaf_address, listening
 
-# One Prefect server serves them all.
-pytestmark = pytest.mark.xdist_group("prefect")
-
-LOG = "fleet,asset,started_at\n<b>|x,A,2025-01-01\n<b>|x,A,2025-01-09\n"
+LOG = "asset,started_at\nA,2025-01-01\nA,2025-01-09\n"
 
 
-@pytest.fixture(scope="module")
-def prefect_client():
-    from prefect import get_client
-    from prefect.testing.utilities import prefect_test_harness
-
-    with prefect_test_harness(server_startup_timeout=120), get_client(sync_client=True) as client:
-        yield client
-
-
-def test_the_flow_gives_the_direct_figures_and_leaves_a_summary(prefect_client, project):
-    project.write("log.csv", LOG)
-    direct = project.run("log.csv")
-    assert orchestration.nightly(project.request("log.csv")).fleets == direct.fleets
-    artifact = prefect_client.read_artifacts()[-1]
-    assert "| &#60;b&#62;&#124;x | 1 | 2 |" in artifact.data
+@pytest.fixture
+def listener(project):
+    with listening() as server:
+        project.write("log.csv", LOG)
+        project.configure(f"""
+            alerts.webhook = "{server.address}/hook"
+            schedule.heartbeat = "{server.address}/secret"
+            source = [{{ path = "log.csv" }}]
+        """)
+        yield server
 
 
-def test_a_new_alert_is_a_prefect_event(prefect_client, project, monkeypatch):
-    events, emit = [], orchestration.emit_event
-    monkeypatch.setattr(orchestration, "emit_event", lambda *a, **k: events.append(emit(*a, **k)))
-    orchestration.nightly(project.request(project.write("log.csv", LOG)))
-    assert [event.event for event in events] == ["fleetlife.alert.stale_source"]
-
-
-@pytest.mark.parametrize(("error", "attempts"), [(TransientError, 3), (InputError, 1)])
-def test_only_a_passing_fault_is_retried(prefect_client, project, monkeypatch, error, attempts):
-    calls = []
-
-    def fail(*_):
-        calls.append(1)
-        raise error("no luck")
-
-    monkeypatch.setattr(load, "load_files", fail)
-    monkeypatch.setattr(orchestration, "RETRY_DELAYS_IN_SECONDS", [0, 0])
-    with pytest.raises(error):
-        orchestration.nightly(project.request())
-    assert len(calls) == attempts
-
-
-def run_command(project, **environment):
-    project.write("log.csv", LOG)
-    command = [sys.executable, "-m", "fleetlife.cli", "run", "log.csv", "--format", "json"]
-    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
-
-
-def test_the_users_server_gets_the_run(prefect_client, project):
-    before = len(prefect_client.read_flow_runs())
-    done = run_command(project, PREFECT_API_URL=str(prefect_client.api_url))
-    assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith('[{"fleet"')
-    assert len(prefect_client.read_flow_runs()) == before + 1
-
-
-def test_an_unreachable_server_gets_one_message_and_shows_in_the_status(project):
-    project.load(project.write("log.csv", LOG))
-    published = project.workspace.database.read_bytes()
-    with socket.socket() as bound_but_deaf:
-        bound_but_deaf.bind(("127.0.0.1", 0))
-        address = f"http://127.0.0.1:{bound_but_deaf.getsockname()[1]}/api"
-        done = run_command(project, PREFECT_API_URL=address)
+@pytest.mark.parametrize(
+    ("command", "file", "content", "cause"),
+    [
+        ("run", "prefect.toml", 'api.url = "{}"', "cannot be reached"),
+        ("serve", "profiles.toml", 'active="a"\nprofiles.a.PREFECT_API_URL="{}"', "be reached"),
+        ("run", "prefect.toml", "api.url = {}", "cannot read its settings"),
+    ],
+)
+def test_a_failed_start_gives_one_message_a_record_and_an_alert(
+    project, listener, command, file, content, cause
+):
+    with deaf_address() as address:
+        project.write(file, content.format(address.replace("//", "//me:secret@") + "/api"))
+        done = subprocess.run(
+            [sys.executable, "-m", "fleetlife.cli", command],
+            env=os.environ | {"PREFECT_HOME": str(project.folder)},
+            capture_output=True,
+            text=True,
+            timeout=200,
+        )
+    [run], [post] = read_status(project.workspace).runs, listener.posts
     assert done.returncode == 1
-    assert "--direct" in done.stderr
-    assert "Traceback" not in done.stderr
-    assert "cannot be reached" in read_status(project.workspace).runs[0]["error"]
-    assert project.workspace.database.read_bytes() == published
+    for text in (done.stderr, run["error"], post["text"]):
+        assert cause in text
+        assert "Traceback" not in text
+        assert "secret" not in text
+    assert listener.gets == []
+
+
+@pytest.mark.parametrize("fault", ["ReadTimeout", "did not start the run"])
+def test_a_server_that_hangs_or_is_not_prefect_is_a_failed_run(project, listener, fault):
+    from prefect.settings import temporary_settings
+
+    with deaf_address(hangs=True) as hanging:
+        settings = {"api.url": listener.address, "client.max_retries": 0}
+        if fault == "ReadTimeout":
+            settings |= {"api.url": hanging, "api.request_timeout": 0.2}
+        with temporary_settings(settings), pytest.raises(OrchestrationError, match=fault):
+            single_run.run_under_prefect(project.request())
+    assert fault in listener.posts[-1]["text"]
+
+
+def test_if_our_own_server_times_out_the_work_is_done_without_it(project, listener, monkeypatch):
+    monkeypatch.setenv("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "0")
+    monkeypatch.setattr(heartbeat, "RETRY_DELAYS_IN_SECONDS", [0])
+    listener.status = 404
+    outcome = single_run.run_under_prefect(project.request())
+    [message] = project.column("SELECT message FROM warnings WHERE code = 'without_prefect'")
+    assert "did not start" in message
+    assert project.column("SELECT status FROM runs") == ["ok"]
+    # Nor does a broken monitor fail the run, or get its address shown or stored.
+    assert listener.gets == ["/secret"] * 2
+    assert "did not take the heartbeat (status 404)" in outcome.webhook_problem
+    assert "secret" not in outcome.webhook_problem + str(project.rows("FROM runs"))
+
+
+def test_if_its_own_server_fails_serve_keeps_the_schedules_itself(project, listener, monkeypatch):
+    project.write("workspace/.prefect", "a file, where the server needs a folder")
+    clock, runs, lines = [datetime(2025, 6, 1, 13)], [], []
+
+    def an_hour_passes(_):
+        if clock[0].hour == 15:
+            raise KeyboardInterrupt
+        clock[0] = clock[0].replace(hour=clock[0].hour + 1, second=1)
+
+    def run(request, error):
+        runs.append((clock[0].hour, request.refresh))
+        raise SettingsError("no luck")
+
+    monkeypatch.setattr(serving, "utc_now", lambda: clock[0])
+    monkeypatch.setattr(serving, "sleep", an_hour_passes)
+    monkeypatch.setattr(serving, "run_without_prefect", run)
+    with pytest.raises(KeyboardInterrupt):
+        serving.serve_schedules(project.request(), 0, lines.append)
+    assert runs == [(13, False), (14, True)]
+    assert "The schedules go on without it" in lines[0]
+    assert lines[-1] == "2025-06-01 14:00 UTC: fleetlife-forecast failed. no luck"
+
+
+def test_a_run_killed_at_work_is_reported_under_its_own_number(project, listener):
+    request = project.request()
+    with pytest.raises(SystemExit), building(project.workspace, request.settings(), None):
+        sys.exit()
+    report_crash(request, "Out of memory.")
+    [post] = listener.posts
+    assert [(run["run_id"], run["error"]) for run in post["failed_runs"]] == [
+        (1, "The run was interrupted. Out of memory.")
+    ]
+
+
+@pytest.mark.parametrize(
+    "line", ["", "2am", "61 * * * *", "0 0 30 2 *", "* * * * * *", "0 2 * * 5L", "0 2 LW * *"]
+)
+def test_a_bad_cron_line_is_refused_with_an_example(line):
+    with pytest.raises(SettingsError, match=r"schedule.nightly.*0 2 \* \* \*"):
+        check_schedule(ScheduleSection(nightly=line))
+
+
+def test_check_refuses_a_bad_cron_line(project, fleetlife):
+    project.configure('schedule.forecast = "2pm"')
+    assert "`schedule.forecast` is '2pm'" in fleetlife("check", project.write("a.csv", LOG)).err
+
+
+@pytest.mark.parametrize(
+    ("line", "nightly", "forecast", "now", "missed"),
+    [
+        # Kyiv is three hours ahead of UTC in June.
+        ("0 2 * * *", "06-01 22:59", None, "06-02 05:00", "nightly"),
+        ("0 2 * * *", "06-01 23:01", None, "06-02 05:00", None),
+        ("0 2 * * *", "06-01 23:01", None, "06-02 11:01", "forecast"),
+        ("0 2 * * *", "06-01 23:01", "06-02 11:01", "06-02 12:00", None),
+        ("0 2 * * *", "05-20 23:01", "06-02 11:01", "06-02 12:00", "nightly"),
+        ("@daily", "06-01 20:59", None, "06-01 21:01", "nightly"),
+        ("0 2 * * SAT-SUN", "06-01 12:00", "06-06 11:01", "06-06 12:00", None),
+        (False, "05-20 23:01", None, "06-02 05:00", "forecast"),
+        # On 30 March the clocks skip 03:30, which then falls at 01:30 UTC.
+        ("30 3 * * *", "03-29 13:00", None, "03-30 01:10", None),
+        ("30 3 * * *", "03-29 13:00", None, "03-30 01:40", "nightly"),
+    ],
+)
+def test_which_run_was_missed(line, nightly, forecast, now, missed):
+    times = {"nightly": nightly, "forecast": forecast, "now": now}
+    times = {kind: datetime.fromisoformat(f"2025-{at}") for kind, at in times.items() if at}
+    schedule = ScheduleSection(nightly=line)
+    check_schedule(schedule)
+    assert overdue(schedule, "Europe/Kyiv", times, times.pop("now")) == missed
+
+
+@pytest.mark.slow
+def test_importing_the_flow_leaves_the_users_logging_and_prefect_settings_alone(tmp_path):
+    program = """if True:
+        import logging, os, sys
+        import fleetlife.api
+        assert "prefect" not in sys.modules
+        before = set(os.environ)
+        from fleetlife.api.flows import nightly
+        logging.getLogger("theirs").warning("their warning")
+        logging.getLogger("prefect.flows").info("their flow")
+        print(*set(os.environ) - before)
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert "their warning" in done.stderr
+    assert "their flow" in done.stderr
+    assert "PREFECT" not in done.stdout
