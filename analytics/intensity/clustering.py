@@ -34,5 +34,5 @@ def with_clustering(model: IntensityModel, fit: Fit, confidence: float) -> Inten
         if shape and shape.value < 1 / LEAST_SHAPE and shape.upper < 1:
             return model
     level = fit_structure(risk, structure.ageless, fit)
-    excess = level and repeats_of(level, confidence)
+    excess = repeats_of(level, confidence) if level else None
     return replace(model, keeps_falling=False, early_excess=excess)

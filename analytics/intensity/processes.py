@@ -142,10 +142,16 @@ def _imperfect_repair(
 ) -> ProcessFit:
     """Kijima's q by its profile. `ends` are the fits at q = 0 and 1."""
 
+    fits: dict[float, Fit] = {}
+
     @cache
     def at(log_q: float) -> ProcessFit:
         clock = Clock("virtual", planned, float(np.exp(log_q)))
-        fit = fit_structure(risk, Structure(*starts(risk.episodes, clock)[-1]))
+        structure = Structure(*starts(risk.episodes, clock)[-1])
+        # The peak moves smoothly with q, so the search starts from that of the nearest q.
+        near = fits[min(fits, key=lambda each: abs(each - log_q))] if fits else None
+        if fit := fit_structure(risk, structure, near and replace(near, structure=structure)):
+            fits[log_q] = fit
         return _weibull("imperfect_repair", fit, confidence)
 
     def loss(fit: ProcessFit) -> float:
