@@ -29,6 +29,8 @@ def down_hours(
     repairs = RepairHistory(finished, so_far)
     left = repairs.hours_left(so_far, counts.shape[1], rng)
     sample = np.sort(np.append(repairs.finished, so_far + left[0]))
+    # A job's whole length takes hindsight, so the later work known by then is shared out.
+    sample *= 1 + 24 * history.later_work.days_by(origin) / max(sample.sum(), 1e-9)
 
     intervals = history.intervals
     owners, serving = failures.asset[known][is_open], np.ones(len(history.first_age), bool)

@@ -23,6 +23,7 @@ def fingerprint(history: History, origin: float, reach_days: int, context: objec
         number[failures.asset[known]],
         np.where(is_open, np.inf, failures.restored_day[known]),
         np.where(is_open, -1, np.fmax(failures.repair_days[known], -1)),
+        np.array([history.later_work.days_by(origin)]),
         number[intervals.asset[entered]],
         intervals.enters[entered],
         np.minimum(intervals.leaves[entered], origin),

@@ -3,7 +3,7 @@
 Times are days since observation began. An origin knows the failures before it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,18 @@ class Failures:
     served: Floats
     restored_day: Floats  # when the outage was known to be over; infinite if it is not
     repair_days: Floats  # of service; NaN if it is open or of unknown length
+
+
+@dataclass(frozen=True)
+class LaterWork:
+    """The finished outages that continue an earlier failure's job, in order of their ends."""
+
+    ended_day: Floats = field(default_factory=lambda: np.zeros(0))
+    days: Floats = field(default_factory=lambda: np.zeros(0))  # of service
+
+    def days_by(self, origin: float) -> float:
+        """The total length of those that had ended by `origin`."""
+        return float(self.days[self.ended_day <= origin].sum())
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,7 @@ class History:
     first_age: Floats  # each asset's, in days of service when first observed; NaN if unknown
     size: int  # from the settings; 0 if unset
     has_ages: bool  # False if it takes later records to tell which assets were in service
+    later_work: LaterWork = field(default_factory=LaterWork)
 
     def served_by(self, days: Values) -> Floats:
         """The days of service from the start of observation to each of the calendar `days`."""

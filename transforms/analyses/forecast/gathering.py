@@ -43,7 +43,11 @@ def inputs_by_fleet(
     frames = (
         _in_service(accounts),
         _joining(accounts),
-        timed.select("fleet", "mode", "duration_hours", open=pl.col("state") == "open"),
+        timed.select(
+            *("fleet", "mode"),
+            hours=pl.coalesce("job_hours", "duration_hours"),
+            open=pl.col("state") == "open",
+        ),
         accounts.lifetimes.join(accounts.fleets.filter(repairable=False), "fleet", "semi").select(
             "fleet",
             pl.col("entry").fill_null(0),

@@ -212,7 +212,7 @@ class FleetInputs:
         self, scenario: Scenario = BASE_CASE, source: Source | None = None
     ) -> RepairHistory:
         """Finished and open repair times: a source's own if it has enough, or else the fleet's."""
-        hours, is_open = (self.outages[name].to_numpy() for name in ("duration_hours", "open"))
+        hours, is_open = (self.outages[name].to_numpy() for name in ("hours", "open"))
         if source:
             own = self._source_modes.eq_missing(source.mode).to_numpy()
             if (own & ~is_open).sum() >= FEWEST_REPAIRS:

@@ -1,7 +1,7 @@
 """One fleet's frames, as a history that holds no hindsight."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.backtest.history import Failures, History, ServiceIntervals
+from fleetlife.analytics.backtest.history import Failures, History, LaterWork, ServiceIntervals
 from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES
 from fleetlife.analytics.backtest.shares import asset_shares
 from fleetlife.schemas.settings import FleetRules, Settings
@@ -51,6 +51,9 @@ def backtest_inputs(accounts: Accounts, settings: Settings) -> Iterator[Backtest
     frames = (
         assets,
         _failures(accounts, numbers),
+        accounts.outages.filter(~pl.col("is_failure"), pl.col("repair_hours") > 0)
+        .select("fleet", "ended_at", "repair_hours")
+        .sort("ended_at", "repair_hours"),
         stoppages.filter(kind="away").join(numbers, ["fleet", "asset"]),
         stoppages.filter(kind="down").select("fleet", "clock_start", "clock_end"),
     )
@@ -58,8 +61,13 @@ def backtest_inputs(accounts: Accounts, settings: Settings) -> Iterator[Backtest
     reach = max(*settings.forecast.horizon_days, _LEAST_REACH_DAYS)
     for fleet in fleets.iter_rows(named=True):
         name, since = fleet["fleet"], fleet["since"]
-        own_assets, failures, away, down = (parts[name] for parts in split)
-        history = _history(fleet, settings.rules_for(name), reach, own_assets, failures, away)
+        own_assets, failures, later, away, down = (parts[name] for parts in split)
+        history = replace(
+            _history(fleet, settings.rules_for(name), reach, own_assets, failures, away),
+            later_work=LaterWork(
+                _days(later["ended_at"], since), later["repair_hours"].to_numpy() / 24
+            ),
+        )
         yield BacktestInputs(name, since, history, reach, _shares(history, own_assets, since), down)
 
 
