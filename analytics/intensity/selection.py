@@ -65,7 +65,7 @@ def fit_intensity(
         groups={column: _padded(model, column, episodes) for column in model.groups},
         shape_range=model.shape or _shape_range(search.best, readings, confidence),
         repeats=repeats_of(fit, confidence) if fit.structure.window else None,
-        age_or_calendar=bool(model.shape) and follows_calendar(fit.risk, model.clock),
+        age_or_calendar=_is_age_or_calendar(fit),
         rival=_rival(search),
         misfit=misfit and misfit.distance,
         misfit_p=misfit and misfit.p_value,
@@ -75,6 +75,14 @@ def fit_intensity(
     model = with_clustering(model, chosen, confidence)
     is_whole = fit.risk.episodes is needed and not fit.risk.lead.any()
     return model if is_whole else _levelled(model, needed)
+
+
+def _is_age_or_calendar(fit: Fit) -> bool:
+    clock = fit.structure.clock
+    if clock and clock.name == "virtual" and fit.shape < 1:
+        # However little age a repair keeps, it adds up to a slow fall, as the calendar's would.
+        clock = replace(clock, age_kept=1.0)
+    return clock is not None and follows_calendar(fit.risk, clock)
 
 
 def _constant(

@@ -101,6 +101,18 @@ def test_only_a_hazard_that_goes_on_falling_counts_as_early_failures():
     assert wandering.early_excess.share.lower > 0.1
 
 
+def test_one_assets_fall_on_the_virtual_clock_may_be_the_calendars():
+    random, lives, age = np.random.default_rng(5), np.zeros(300), 0.0
+    for number, hazard in enumerate(random.exponential(size=300)):
+        lives[number] = (np.sqrt(age) + hazard) ** 2 - age
+        age += 0.02 * lives[number]
+    days = lives.cumsum()
+    episodes = replace(renewals(24 * lives[None]), day_from=days - lives, day_to=days)
+    model = fit_intensity(episodes, 0.9, clock="virtual")
+    assert model.shape.upper < 1
+    assert model.age_or_calendar
+
+
 def test_joining_rows_keeps_a_modes_ages_at_failure():
     whole = told(GEARBOXES, "gearbox")
     joined = whole.cut_only_at({"failure"})

@@ -62,7 +62,7 @@ def model_findings(fitted: Modelled, units: Units, confidence: float) -> list[Fi
     return [
         *_ageing(fitted, units),
         *_steps(fitted, units),
-        *_calendar(fitted.model, units),
+        *_calendar(fitted, units),
         *_shocks(fitted, units, confidence),
         *_repeats(fitted.model, units),
         *_groups(fitted),
@@ -188,6 +188,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
             f"The failure rate {change(ratio)} {when}. Look for what changed then, in the assets, "
             f"their use or {'how this mode is coded' if fitted.subject.mode else 'the recording'}."
         )
+        message += _turnover(fitted, ratio)
     if earlier:
         moves = (
             f"{'rose' if each.ratio.value > 1 else 'fell'} around {units.date(each.day.value)}"
@@ -206,15 +207,25 @@ def _is_settling(fitted: Modelled, day: float) -> bool:
     return bool(before @ episodes.ages(model.clock)[1] < before.sum() / 2)
 
 
-def _calendar(model: IntensityModel, units: Units) -> Iterator[Finding]:
-    calendar = model.calendar
+def _turnover(fitted: Modelled, ratio: Estimate) -> str:
+    """With no register all assets count throughout, so those that come or go move the rate."""
+    subject = fitted.subject
+    is_undated = subject.mode is None and subject.indices.get("asset_basis") in ("log", "size")
+    if not is_undated or subject.indices["window_rule"] == "asset" or len(subject.assets) < 2:
+        return ""
+    moved = "came into" if ratio.value > 1 else "left"
+    return f" Assets that {moved} service would look the same; a register with dates would tell."
+
+
+def _calendar(fitted: Modelled, units: Units) -> Iterator[Finding]:
+    model, calendar = fitted.model, fitted.model.calendar
     power = rate_power(model)
     if calendar.drift:
         ratio = mapped(calendar.drift, lambda each: each**power)
         message = f"Over time the failure rate {change(ratio, 'rises', 'falls')} a year."
         if model.age_or_calendar:
             message += " The log cannot tell ageing from a change in use, upkeep or recording."
-        yield Finding("trend", "yearly_ratio", ratio, message)
+        yield Finding("trend", "yearly_ratio", ratio, message + _turnover(fitted, ratio))
     if season := calendar.season:
         ratio = mapped(season.amplitude, lambda each: np.exp(2 * each * power))
         peak, trough = (f"{units.instant(season.peak_day + days):%B}" for days in (0, 182.6))
@@ -265,7 +276,7 @@ def _repeats(model: IntensityModel, units: Units) -> Iterator[Finding]:
         message = (
             f"Failures cluster after a repair: {bounded(repeats.share, share, ' of repairs')} are "
             f"followed by another failure within {units.age(float(f'{repeats.window:.2g}'))}, "
-            "beyond what chance explains. "
+            "on top of those that chance explains. "
             "Check whether repairs cure the fault, and whether one fault is logged twice."
         )
         message += " Spells of hard use would look the same." if model.early_excess else ""

@@ -5,7 +5,8 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
-from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Law
+from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Law, Weibull
+from fleetlife.analytics.life.nonparametric.phase import Phase
 from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS, WHOLE_LIFE, FittedSamples
 
 _CONSTANT_RATE = [name for name, law in LAWS.items() if law.has_constant_rate]
@@ -45,6 +46,19 @@ def chosen_law_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
             .otherwise(pl.lit("ok")),
             law_reason=pl.coalesce("reason", _reason_for_choice(simplest)),
         )
+    )
+
+
+def with_phase_of_law(chosen_laws: pl.DataFrame) -> pl.DataFrame:
+    """Where a part's failures are too few to show a phase, a clear Weibull shape names it."""
+    is_open = (pl.col("phase") == Phase.TOO_FEW_DATA.value) & pl.col("clock").is_null()
+    speaks = is_open & (pl.col("law") == Weibull.name) & (pl.col("law_status") == "ok")
+    return chosen_laws.with_columns(
+        phase=pl.when(speaks, pl.col("shape_lower") > 1)
+        .then(pl.lit(Phase.WEAR_OUT.value))
+        .when(speaks, pl.col("shape_upper") < 1)
+        .then(pl.lit(Phase.EARLY_FAILURES.value))
+        .otherwise("phase")
     )
 
 

@@ -14,7 +14,11 @@ from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
-from fleetlife.transforms.analyses.life.chosen_laws import chosen_law_frame, fleet_law_frame
+from fleetlife.transforms.analyses.life.chosen_laws import (
+    chosen_law_frame,
+    fleet_law_frame,
+    with_phase_of_law,
+)
 from fleetlife.transforms.analyses.life.classical import (
     classical_frame,
     moments_frame,
@@ -86,6 +90,7 @@ def estimate_life(
     points = {ranks: plot_points(ranked, curves.survival) for ranks, ranked in positions.items()}
     chosen_laws = chosen_law_frame(fit_rows).with_columns(phase=curves.phases)
     chosen_laws = following_models(chosen_laws.hstack(clocks), by_group, settings.confidence)
+    chosen_laws = with_phase_of_law(chosen_laws)
     is_withheld = pl.lit(chosen_laws["b10_withheld"]).gather("group")
     fit_rows = fit_rows.with_columns(pl.when(~is_withheld).then(pl.col("^b10.*$")))
     samples = keyed(chosen_laws.with_columns(moments_frame(moments)), tables.SAMPLES)

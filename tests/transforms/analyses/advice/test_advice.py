@@ -212,3 +212,20 @@ def test_clusters_are_repeat_failures_and_several_steps_are_one_finding():
     assert found["code"].to_list() == ["rate_change", "repeat_failures"]
     assert found["message"][0].startswith("The log thins out around 7 Jan 2021")
     assert "rose around 4 Jan 2021" in found["message"][0]
+
+
+@pytest.mark.parametrize(
+    ("basis", "window", "ratio", "doubt"),
+    [
+        ("log", "fleet", 9.0, "Assets that came into service"),
+        ("size", "log", 0.4, "Assets that left service"),
+        ("register", "log", 0.4, None),
+        ("log", "asset", 0.4, None),
+    ],
+)
+def test_without_dates_of_service_a_step_may_be_assets_coming_or_going(basis, window, ratio, doubt):
+    fitted = fleet(None, calendar=CalendarFactor((Step(near(6.0), near(ratio)),)))
+    indices = INDICES | {"asset_basis": basis, "window_rule": window}
+    fitted = replace(fitted, subject=replace(fitted.subject, indices=indices))
+    message = findings_of([fitted], Settings())["message"].item()
+    assert doubt in message if doubt else "service" not in message

@@ -192,3 +192,14 @@ def test_a_normal_law_that_puts_lives_below_zero_is_never_chosen():
         observations("a", np.full((lives < 0).sum(), 1e-3)), observations("a", lives[lives > 0])
     )
     assert not result.fits.filter(law="normal")["chosen"].item()
+
+
+@pytest.mark.parametrize(
+    ("ages", "phase"),
+    [
+        ([80, 90, 95, 100, 105, 110, 120], "wear_out"),
+        ([10, 30, 55, 80, 120, 190, 300], "too_few_data"),
+    ],
+)
+def test_a_clear_shape_names_the_phase_of_a_few_parts(ages, phase):
+    assert estimate(observations("a", ages), repairable=False).samples["phase"].item() == phase
