@@ -1,5 +1,6 @@
 import json
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -185,6 +186,36 @@ def test_the_macros_widen_their_bounds_as_the_summary_does(tmp_path):
     assert all(summary[:, 1] > 1.15 * np.array(plain))
     for macro in ("indices_between('2022-01-01', '2023-12-31')", "indices_by('make')"):
         assert np.array(project.rows(select.format(macro))) == pytest.approx(summary, rel=0.02)
+
+
+def test_a_meaningless_label_seldom_parts_the_bounds_of_unlike_assets(project):
+    rng, fleets, assets = np.random.default_rng(0), 60, 60
+    number = np.arange(fleets * assets)
+    register = pl.DataFrame(
+        {"fleet": number // assets, "asset": number, "make": number % 2}
+    ).with_columns(in_service_at=pl.lit("2020-01-01"))
+    failed = number.repeat(rng.poisson(10 * rng.gamma(1 / 0.3, 0.3, len(number))))
+    minutes = rng.integers(730 * 1440, size=len(failed)).astype("timedelta64[m]")
+    started_at = pl.Series(np.datetime64("2022-01-01", "us") + minutes)
+    log = register[failed].select("fleet", "asset", started_at=started_at)
+    project.configure(
+        'since = 2022-01-01\nas_of = 2024-01-01\n[[source]]\npath = "log.csv"\nshape = "outages"\n'
+        '[[source]]\npath = "register.csv"\nshape = "assets"'
+    )
+    project.write("log.csv", log.write_csv(datetime_format="%Y-%m-%d %H:%M"))
+    project.write("register.csv", register.write_csv())
+    project.account()
+    # The macro reads only these columns of the summary, so the analyses can be spared.
+    with duckdb.connect(project.workspace.database) as database:
+        database.execute(
+            "INSERT INTO fleet_summary BY NAME "
+            "SELECT DISTINCT fleet, 'hours' AS life_unit, true AS repairable FROM asset_summary"
+        )
+    parted = project.column(
+        "SELECT max(mtbf_lower) > min(mtbf_upper) FROM indices_by('make') GROUP BY fleet"
+    )
+    assert len(parted) == fleets
+    assert np.mean(parted) <= 0.07
 
 
 def test_bounds_stay_plain_where_nothing_scatters(site):
