@@ -39,7 +39,8 @@ def counts(groups: Indices, size: int, days: Floats, edges: Floats) -> Floats:
     """The events of each of `size` groups between days. Shape (size, periods)."""
     periods, inside = len(edges) - 1, (days >= edges[0]) & (days <= edges[-1])
     cells = groups * periods + np.searchsorted(edges[1:-1], days, "right")
-    return 1.0 * np.bincount(cells[inside], minlength=size * periods).reshape(size, periods)
+    tally = np.bincount(cells[inside], minlength=size * periods)
+    return tally.reshape(size, periods).astype(np.float64)
 
 
 def record_before(episodes: Episodes, day: float) -> Episodes:

@@ -85,7 +85,7 @@ def renewals(outlook: Outlook) -> Iterator[Claim]:
     for row in _rows(outlook.tables[REPLACEMENT_AGES].filter(status="ok")):
         mode, in_use = row["mode"], row["cost_rate_in_use"]
         gain = _estimate(row, "saving_on_use" if in_use else "saving")
-        life = outlook.assets["life"].sum()
+        life = float(outlook.assets["life"].sum())
         if row["action"] == "keep" or not (gain.lower > 0 and life and outlook.yearly(mode)):
             continue
         rate = outlook.yearly(mode) / life
