@@ -123,7 +123,7 @@ class Regression:
 
     @cached_property
     def _covariance(self) -> Floats:
-        return np.linalg.inv(self._slopes(self.peak, self.variance)[1])
+        return np.linalg.inv(self._slopes(self.peak, self.variance)[1]).astype(float)
 
     def _cells(self, at: Floats) -> Floats:
         """The expected failures by unit and band."""

@@ -53,8 +53,8 @@ def tally(model: IntensityModel, episodes: Episodes, power: float) -> tuple[Tall
         expected = weibull_hazard(model, *episodes.ages(model.clock), episodes.life)
     plain = Tallies(
         np.bincount(unit).astype(float),
-        np.bincount(row_unit, failed),
-        np.bincount(row_unit, expected * calendar)[:, None],
+        np.bincount(row_unit, failed).astype(float),
+        np.bincount(row_unit, expected * calendar).astype(float)[:, None],
         failed.sum(keepdims=True),
         {column: numbers[first] for column, numbers in episodes.groups.items()},
         # Lives that wear out are regular: their coefficient of variation is about 1 ÷ shape.
@@ -66,7 +66,7 @@ def tally(model: IntensityModel, episodes: Episodes, power: float) -> tuple[Tall
     end = start + episodes.life
     edges = _edges(end[failed > 0], beyond, end.max())
     exposure = _below(end, edges, row_unit, calendar) - _below(start, edges, row_unit, calendar)
-    by_band = np.bincount(np.searchsorted(edges[1:-1], end), failed, len(edges) - 1)
+    by_band = np.bincount(np.searchsorted(edges[1:-1], end), failed, len(edges) - 1).astype(float)
     exposure = exposure.clip(0) + 1e-9 * plain.exposure / plain.exposure.sum() * exposure.sum()
     return replace(plain, exposure=exposure[:, by_band > 0], by_band=by_band[by_band > 0]), plain
 

@@ -52,7 +52,7 @@ def _short_stock(row: Row, held: int) -> Iterator[Claim]:
 def _rising_demand(row: Row, outlook: Outlook, modes: int) -> Iterator[Claim]:
     mode, summary = row["mode"], outlook.summary
     yearly = row["expected_failures"] / outlook.years
-    used = outlook.tables[OUTAGES].filter(mode=mode)["used"].sum()
+    used = int(outlook.tables[OUTAGES].filter(mode=mode)["used"].sum())
     if summary["as_of"] - summary["since"] < timedelta(YEAR_DAYS) or yearly < _FAR_MORE * used:
         return
     low = outlook.at_horizon(MODE_FORECASTS).filter(mode=mode, metric="failures")["p10"]
