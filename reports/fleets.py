@@ -77,8 +77,17 @@ def fleet_view(fleet: Fleet, confidence: float, alerts: list[Row], warnings: lis
         drawn_above={name for name, each in _USUAL.items() if each in above},
         groups=draw(*(each for each in groups if each not in above)),
         fewest_failures=by_age.FEWEST_FAILURES,
+        shared_cautions=_shared_cautions(fleet.rows["priorities"]),
         forecast_notes=_notes(fleet.rows["forecasts"]),
     )
+
+
+def _shared_cautions(priorities: list[Row]) -> list[str]:
+    """The sentences that stand in the caution of every one of several priorities."""
+    cautions = [formats.sentences(row["caution"]) for row in priorities]
+    if len(cautions) < 2:
+        return []
+    return [each for each in cautions[0] if all(each in caution for caution in cautions)]
 
 
 def _notes(forecasts: list[Row]) -> str:

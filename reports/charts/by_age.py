@@ -75,7 +75,7 @@ def survival_chart(data: Data, unit: str) -> alt.LayerChart:
 
     def share(field: str) -> alt.Y:
         axis = alt.Axis(format="~%", tickCount=5)
-        return alt.Y(f"{field}:Q", title="Still working (%)", axis=axis)
+        return alt.Y(f"{field}:Q", title="Still working (%)", axis=axis).scale(zero=False)
 
     tooltip = [
         alt.Tooltip("age:Q", title="Age", format=",.4~r"),

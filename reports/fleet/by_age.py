@@ -27,6 +27,10 @@ def hazard(fleet: Fleet, mode: str | None = None) -> Panel | None:
     if rows["failures"].sum() < FEWEST_FAILURES:
         return None
     sample, ends = rows.row(0, named=True), rows["age_to"]
+    fitted = rows["fitted_hazard"].drop_nulls()
+    hides_wear = fleet.has_finding("wear_out", mode) and fitted.len() and fitted[-1] < fitted[0]
+    if hides_wear:
+        rows = rows.with_columns(fitted_hazard=pl.lit(None, pl.Float64))
     is_wide = ends[-1] > _WIDEST_LINEAR_RANGE * ends[0] and (rows["hazard_lower"] > 0).all()
     shown = rows.select("age_from", "age_to", "failures", pl.col("^.*hazard.*$") * fleet.rate.size)
     scale = "log" if is_wide else "linear"
@@ -34,7 +38,9 @@ def hazard(fleet: Fleet, mode: str | None = None) -> Panel | None:
     legend = _OBSERVED + _law(fleet, rows["fitted_hazard"], mode)
     if sample["clock"] in _AGE_COUNTS:
         legend += (("", _AGE_COUNTS[sample["clock"]]),)
-    if sample["clock"] != "age" and fleet.has_finding("unlike_assets", mode):
+    if hides_wear:
+        legend += (("", "All assets and dates are pooled here, which can hide the wear"),)
+    elif sample["clock"] != "age" and fleet.has_finding("unlike_assets", mode):
         legend += (("", "Unlike assets tilt the observed rate down: the worse ones fail young"),)
     return Panel(titled("Failure rate by age, λ(t)", mode), chart, legend)
 

@@ -11,6 +11,7 @@ from fleetlife.reports.panels import Legend, Panel, titled
 
 # So few failures read better counted than as a rate.
 _FEWEST_FOR_A_RATE = 20
+_OWN_WINDOWS = "Assets count only between their own records, so both ends read high"
 _SILENT: Legend = (("silent", "The log is silent: failures may be missing"),)
 
 
@@ -39,6 +40,8 @@ def timeline(fleet: Fleet, mode: str | None = None) -> Panel | None:
     if unrated := rows.filter(rows["value"].is_null())["failures"].sum():
         left_out = formats.counted(int(unrated), "failure")
         legend += (("", f"Not drawn: {left_out} in {grain}s with little use"),)
+    if is_rate and fleet.summary["window_rule"] == "asset":
+        legend += (("", _OWN_WINDOWS),)
     if marks:
         dated = pl.DataFrame({"marked_at": list(marks), "mark": list(marks.values())})
         rows = pl.concat([rows, dated], how="diagonal")
@@ -55,7 +58,7 @@ def _marks(fleet: Fleet, mode: str | None) -> dict[datetime, str]:
     }
     if any(row["mode"] == mode for row in fleet.rows["mode_trends"]):
         end = fleet.summary["silent_since"] or fleet.summary["as_of"]
-        marks[end - timedelta(days=365)] = "A year before the end"
+        marks[end - timedelta(days=365)] = "Last year begins"
     return marks | {row["at"]: row["name"] for row in fleet.rows["changes"] if row["mode"] == mode}
 
 

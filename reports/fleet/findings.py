@@ -30,26 +30,28 @@ class Sentence:
 
 @dataclass
 class Finding:
-    """The sentences that one picture shows."""
+    """The sentences that one picture shows. Only one with a `mode` may be folded away."""
 
     drawings: tuple[Drawing, ...]
-    is_of_mode: bool
+    mode: str | None
     sentences: list[Sentence] = field(default_factory=list)
 
 
 def findings(fleet: Fleet) -> tuple[list[Finding], list[Sentence]]:
-    """The findings to show with their pictures, the whole fleet's first; and the rest."""
+    """The findings to show with pictures, the fleet's and then the largest modes'; and the rest."""
     found: dict[object, Finding] = {}
     others = []
     for mode, drawings, sentence in _sentences(fleet):
         if drawings:
-            found.setdefault(drawings, Finding(drawings, mode is not None)).sentences.append(
-                sentence
-            )
+            found.setdefault(drawings, Finding(drawings, mode)).sentences.append(sentence)
         else:
             others.append(sentence)
-    whole = [each for each in found.values() if not each.is_of_mode]
-    of_modes = [each for each in found.values() if each.is_of_mode]
+    whole = [each for each in found.values() if each.mode is None]
+    size = {row["mode"]: row["failures"] for row in fleet.rows["modes"]}
+    of_modes = sorted(
+        (each for each in found.values() if each.mode is not None),
+        key=lambda each: -size.get(each.mode, 0),
+    )
     folded = [sentence for each in of_modes[_MODE_PICTURES:] for sentence in each.sentences]
     return whole + of_modes[:_MODE_PICTURES], folded + others
 
@@ -86,15 +88,11 @@ def _sentences(fleet: Fleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], 
         is_asked, is_advised = not row["provisional"], row["status"] == "ok"
         drawings = ((by_age.replacement, row["mode"]),) if is_asked or is_advised else ()
         yield None if is_asked else row["mode"], drawings, _said(row, "reason")
-    of_modes = [row for row in rows["findings"] if row["mode"] is not None]
-    for row in of_modes:
-        if row["code"] == "wear_out":
-            yield row["mode"], _drawings(fleet, row), _said(row)
     for row in rows["mode_trends"]:
         drawings = ((by_date.timeline, row["mode"]),) if row["trend"] == "rising" else ()
         yield row["mode"], drawings, _said(row)
-    for row in of_modes:
-        if row["code"] != "wear_out":
+    for row in rows["findings"]:
+        if row["mode"] is not None:
             yield row["mode"], _drawings(fleet, row), _said(row)
 
 

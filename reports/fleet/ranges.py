@@ -71,7 +71,7 @@ def standings(fleet: Fleet) -> Ranges | None:
     title = "The worst assets’ failure rates, against those expected"
     keys = ("As expected", f"Bad actor ({bad:,} in all)", "Not a bad actor")
     picture = _ratios(title, shown, *keys)
-    note = ("", "Ratios are drawn towards 1, to allow for luck")
+    note = ("", "Ratios are pulled towards 1, to allow for luck")
     return picture and replace(picture, legend=(*picture.legend, note), are_assets=True)
 
 

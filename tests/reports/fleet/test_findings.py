@@ -87,3 +87,19 @@ def test_two_makes_get_one_sentence_whose_bounds_are_the_pictures(plain):
     worse, better = ranges.comparison(fleet, "make").ranges
     assert worse.places == pytest.approx((75, 50, 100, 50))
     assert better.places == pytest.approx((25, 0, 50, 50))
+
+
+def test_the_largest_modes_get_the_pictures(plain):
+    rows = [finding("wear_out", "shape", mode=f"M{n}") for n in range(5)]
+    modes = [{"mode": f"M{n}", "failures": 10 + n} for n in range(5)]
+    shown, folded = findings(altered(plain, findings=rows, modes=modes))
+    assert [each.mode for each in shown] == ["M4", "M3", "M2"]
+    assert [each.subject for each in folded] == ["M1", "M0"]
+
+
+def test_the_demos_fix_and_make_are_shown_with_their_pictures(demo_fleets):
+    shown, _ = findings(demo_fleets["Generators"])
+    drawings = {drawing for each in shown for drawing in each.drawings}
+    assert drawings >= {(by_date.timeline, "Starter"), (ranges.comparison, "make")}
+    shown, _ = findings(demo_fleets["Fire-engine pumps"])
+    assert ((by_age.replacement, None),) in [each.drawings for each in shown]

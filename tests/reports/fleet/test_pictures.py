@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import polars as pl
@@ -6,7 +7,8 @@ import pytest
 from fleetlife.reports.fleet import by_age, by_date
 from fleetlife.reports.fleet.jackknife import jackknife
 from fleetlife.reports.fleet.rates import rate_unit
-from tests.reports.fleet.reading import altered, columns_of
+from fleetlife.warehouse.database import Warehouse
+from tests.reports.fleet.reading import altered, columns_of, fleets_in
 from tests.reports.pages import MARKUP
 
 
@@ -76,3 +78,25 @@ def test_the_jackknife_places_modes_among_lines_of_equal_downtime(awkward):
     hundred = lines["100 h"]
     ends = [hundred["x"] * hundred["y"], hundred["x2"] * hundred["y2"]]
     assert ends == pytest.approx([100, 100], rel=2e-3)
+
+
+def test_a_falling_pooled_law_is_not_drawn_beside_wear_out(awkward):
+    fleet = awkward[MARKUP]
+    falling = fleet.curve_of("hazard", None).with_columns(fitted_hazard=1 / pl.col("age_to"))
+    fleet = altered(with_curves(fleet, hazard=falling), findings=[])
+    assert all(columns_of(by_age.hazard(fleet))["fitted_hazard"])
+    worn = altered(fleet, findings=[{"code": "wear_out", "mode": None}])
+    assert not any(columns_of(by_age.hazard(worn))["fitted_hazard"])
+
+
+def test_the_seasons_of_a_fleet_and_of_a_mode_hold_their_failures(awkward_workspace, tmp_path):
+    copy = shutil.copy(awkward_workspace / "fleet.duckdb", tmp_path / "fleet.duckdb")
+    with Warehouse(copy, read_only=False) as warehouse:
+        warehouse.execute(
+            "INSERT INTO findings (fleet, mode, code) "
+            "VALUES ($1, NULL, 'seasonal'), ($1, $1 || ' 0', 'seasonal')",
+            [MARKUP],
+        )
+        fleet = fleets_in(warehouse)[MARKUP]
+    for mode, failures in ((None, 60), (f"{MARKUP} 0", 30)):
+        assert sum(columns_of(by_date.seasons(fleet, mode))["failures"]) == failures

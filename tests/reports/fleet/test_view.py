@@ -11,7 +11,7 @@ def test_a_view_has_every_part_with_the_findings_first(demo_fleets):
     text = text_of(demo_fleets["Fire-engine pumps"])
     parts = (
         "per asset-year", "MTBF", "MTTF", "MTTR", "Availability", "Readiness", "Wear-out",
-        "Forecast, 80% range", "How long repairs take", "Jack-knife plot", "Orders with a cost",
+        "Forecast, 80% range", "How long repairs take", "Jack-knife plot", "Work, per asset-year",
         "Chance of meeting the target", "Spares to hold", "Track record", "P(t)",
         "Probability paper", "Kolmogorov", "Most likely to fail",
     )  # fmt: skip
