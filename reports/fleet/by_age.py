@@ -12,6 +12,8 @@ FEWEST_FAILURES = 3
 _WIDEST_LINEAR_RANGE = 60
 # A few very long lives would squeeze the rest of P(t) against its axis.
 _MIN_SURVIVAL = 0.01
+# Among this many points, chance seldom leaves a gap of this share of the axis.
+_MANY_POINTS, _WIDE_GAP = 30, 0.2
 _OBSERVED: Legend = (("observed", "Observed"), ("band", "Bounds"))
 _AGE_COUNTS = {
     "renewal": "Age counts from the last repair",
@@ -75,7 +77,7 @@ def mcf(fleet: Fleet) -> Panel | None:
     if rows["mcf"].n_unique() <= FEWEST_FAILURES + 1:
         return None
     chart = fleet.registry.add(charts.mcf_chart, rows.drop("basis"), fleet.unit, rows["basis"][0])
-    legend = (*_OBSERVED, ("", "An upward bend means worsening"))
+    legend = (*_OBSERVED, ("", "An upward bend means worsening"), *_unseen_ages(rows))
     return Panel("Failures per asset so far, MCF", chart, legend)
 
 
@@ -95,7 +97,7 @@ def cumulative_cost(fleet: Fleet) -> Panel | None:
         return None
     basis = rows["basis"][0]
     chart = fleet.registry.add(charts.cumulative_cost_chart, rows.drop("basis"), fleet.unit, basis)
-    return Panel("Cost per asset so far", chart, _OBSERVED)
+    return Panel("Cost per asset so far", chart, _OBSERVED + _unseen_ages(rows))
 
 
 def replacement(fleet: Fleet, mode: str | None) -> Panel | None:
@@ -121,6 +123,14 @@ def replacement(fleet: Fleet, mode: str | None) -> Panel | None:
     title = f"Cost per {fleet.rate.name}, by age of {'overhaul' if is_overhaul else 'replacement'}"
     chart = fleet.registry.add(charts.replacement_chart, shown, fleet.unit)
     return Panel(titled(title, mode), chart, legend)
+
+
+def _unseen_ages(curve: pl.DataFrame) -> Legend:
+    """A note for a cumulative curve whose points leave a wide gap, as young and old assets do."""
+    ages = curve["age"]
+    has_gap = ages.len() >= _MANY_POINTS and (ages.diff() > _WIDE_GAP * ages[-1]).any()
+    note = ("", "A flat stretch may be ages at which no asset was seen")
+    return (note,) if has_gap and curve["basis"][0] == "new" else ()
 
 
 def _law(fleet: Fleet, fitted: pl.Series, mode: str | None = None, subject: str = "life") -> Legend:

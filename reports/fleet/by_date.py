@@ -42,6 +42,8 @@ def timeline(fleet: Fleet, mode: str | None = None) -> Panel | None:
         legend += (("", f"Not drawn: {left_out} in {grain}s with little use"),)
     if is_rate and fleet.summary["window_rule"] == "asset":
         legend += (("", _OWN_WINDOWS),)
+    if any(row["control_assets"] for row in fleet.rows["changes"] if row["mode"] == mode):
+        legend += (("", "Changed and untouched assets together"),)
     if marks:
         dated = pl.DataFrame({"marked_at": list(marks), "mark": list(marks.values())})
         rows = pl.concat([rows, dated], how="diagonal")

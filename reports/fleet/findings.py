@@ -74,15 +74,15 @@ def _sentences(fleet: Fleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], 
     # A comparison's sentence replaces the model's, whose bounds would not be the picture's.
     differing = [row for row in rows["comparisons"] if row["differs"]]
     compared = dict.fromkeys(row["attribute"] for row in differing)
-    for row in rows["findings"]:
-        if row["mode"] is None and row["attribute"] not in compared:
-            yield None, _drawings(fleet, row), _said(row)
     for attribute in compared:
         values = [row for row in differing if row["attribute"] == attribute]
         # Of two values, each sentence is the other's mirror.
         is_pair = sum(row["attribute"] == attribute for row in rows["comparisons"]) == 2
         for row in values[: 1 if is_pair else _VALUES_SAID]:
             yield None, ((ranges.comparison, attribute),), _said(row)
+    for row in rows["findings"]:
+        if row["mode"] is None and row["attribute"] not in compared:
+            yield None, _drawings(fleet, row), _said(row)
     for row in rows["replacements"]:
         # The user who gave the costs asked the question, so any answer stays in view.
         is_asked, is_advised = not row["provisional"], row["status"] == "ok"
