@@ -221,25 +221,25 @@ CURVES = {
     """,
     "seasons": f"""
         WITH {_FACTORS}, wanted AS (SELECT fleet, mode FROM findings WHERE code = 'seasonal'),
+        counts AS (
+            SELECT fleet, mode, date_trunc('month', {_LOCAL})::DATE AS period_start,
+                   count(*) AS seen
+            FROM outages SEMI JOIN wanted USING (fleet, mode) WHERE is_failure GROUP BY ALL
+        ),
         months AS (
             SELECT fleet, mode, month(period_start) AS month, sum(exposure) AS exposure,
-                   if(mode IS NULL, sum(failures), 0) AS of_fleet
+                   sum(if(mode IS NULL, failures, coalesce(seen, 0)))::BIGINT AS failures
             FROM fleet_periods JOIN wanted USING (fleet)
+            LEFT JOIN counts USING (fleet, mode, period_start)
             WHERE grain = 'month' AND NOT is_silent GROUP BY fleet, mode, month
-        ),
-        counts AS (
-            SELECT fleet, mode, month({_LOCAL}) AS month, count(*) AS of_mode
-            FROM outages SEMI JOIN wanted USING (fleet, mode) WHERE is_failure GROUP BY ALL
         ),
         seasons AS (
             SELECT fleet, month(day) AS month, avg(season) AS season FROM factors GROUP BY ALL
         )
-        SELECT fleet, mode, month, coalesce(of_mode, of_fleet)::BIGINT AS failures,
-               failures / nullif(exposure, 0) AS rate,
+        SELECT fleet, mode, month, failures, failures / nullif(exposure, 0) AS rate,
                if(mode IS NULL, season, NULL)
-                   * sum(of_fleet) OVER own / sum(season * exposure) OVER own AS level
-        FROM months LEFT JOIN counts USING (fleet, mode, month)
-        LEFT JOIN seasons USING (fleet, month)
+                   * sum(failures) OVER own / sum(season * exposure) OVER own AS level
+        FROM months LEFT JOIN seasons USING (fleet, month)
         WINDOW own AS (PARTITION BY fleet, mode) ORDER BY month
     """,
     "fan": """

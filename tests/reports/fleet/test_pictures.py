@@ -98,5 +98,6 @@ def test_the_seasons_of_a_fleet_and_of_a_mode_hold_their_failures(awkward_worksp
             [MARKUP],
         )
         fleet = fleets_in(warehouse)[MARKUP]
-    for mode, failures in ((None, 60), (f"{MARKUP} 0", 30)):
+    # The log falls silent in September, so that month and its 3 failures are left out.
+    for mode, failures in ((None, 57), (f"{MARKUP} 0", 29)):
         assert sum(columns_of(by_date.seasons(fleet, mode))["failures"]) == failures
