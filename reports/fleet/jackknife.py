@@ -30,7 +30,7 @@ def jackknife(fleet: Fleet) -> Panel | None:
     across, up = (_span([row[name] for _, row in modes]) for name in ("failures", "mttr_hours"))
     places = [(_place(row["failures"], across), _place(row["mttr_hours"], up)) for _, row in modes]
     taken = [(x - _DOT_WIDTH / 2, x + _DOT_WIDTH / 2, y) for x, y in places]
-    points = []
+    points: list[Row] = []
     for (number, row), (x, y) in zip(modes, places, strict=True):
         name = row["mode"] or "No mode given"
         label = name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
@@ -58,7 +58,9 @@ def _place(value: float, span: Span) -> float:
     return (math.log10(value) - span[0]) / (span[1] - span[0])
 
 
-def _free_side(x: float, y: float, width: float, taken: list[tuple[float, ...]]) -> str | None:
+def _free_side(
+    x: float, y: float, width: float, taken: list[tuple[float, float, float]]
+) -> str | None:
     """The side of a dot on which its label covers nothing. That room is then `taken`."""
     for side, start, level in (
         ("right", x + _DOT_WIDTH, y),
