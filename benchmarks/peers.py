@@ -24,6 +24,7 @@ from fleetlife.analytics.life.sample import Sample
 CONFIDENCE = 0.9
 PEER_FLEETS = 20
 REPLICATES = 999
+REPEATS = 3
 # The peers' own searches stop at about this relative error.
 AGREEMENT = 1e-3
 
@@ -59,10 +60,10 @@ def _scipy(ages: Floats, failed: Flags) -> list[float]:
 PEERS = {"SurPyval": _surpyval, "lifelines": _lifelines, "SciPy": _scipy}
 
 
-def _timed(job: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The least time of several runs, and the result."""
+def _timed(job: Callable[[], Any]) -> tuple[float, Any]:
+    """The least time of REPEATS runs, and the result. The same rule times every library."""
     times = []
-    for _ in range(repeats):
+    for _ in range(REPEATS):
         start = time.process_time()
         result = job()
         times.append(time.process_time() - start)
@@ -74,11 +75,10 @@ def _fits(fleets: int, size: int) -> dict[str, float]:
     life, limit = 100 * rng.weibull(1.7, (fleets, size)), rng.uniform(0, 300, (fleets, size))
     ages, failed = np.minimum(life, limit), life <= limit
     seconds = {}
-    seconds["fleetlife"], ours = _timed(lambda: _ours(ages, failed), 7)
+    seconds["fleetlife"], ours = _timed(lambda: _ours(ages, failed))
     some = min(fleets, PEER_FLEETS)
     for name, peer in PEERS.items():
-        peer(ages[0, :200], failed[0, :200])  # so that first-call costs are not counted
-        spent, theirs = _timed(partial(_each, peer, ages[:some], failed[:some]), 1)
+        spent, theirs = _timed(partial(_each, peer, ages[:some], failed[:some]))
         seconds[name], given = spent * fleets / some, ~np.isnan(theirs)
         np.testing.assert_allclose(ours[:some][given], theirs[given], AGREEMENT, err_msg=name)
     return seconds
@@ -96,9 +96,9 @@ def _bootstrap(size: int) -> dict[str, float]:
         fit = fit_law(Weibull, Sample.of(ages, ages))
         return assess_fit(fit, [np.random.default_rng(1)], replicates=REPLICATES)
 
-    our_time, ours = _timed(test, 7)
+    our_time, ours = _timed(test)
     known = {"known_params": {"loc": 0}, "n_mc_samples": REPLICATES, "rng": 1}
-    their_time, theirs = _timed(lambda: stats.goodness_of_fit(stats.weibull_min, ages, **known), 1)
+    their_time, theirs = _timed(lambda: stats.goodness_of_fit(stats.weibull_min, ages, **known))
     column = TESTS.index("anderson_darling")
     np.testing.assert_allclose(ours.statistic[0, column], theirs.statistic, AGREEMENT)
     # Three standard errors of the difference between two bootstrap p-values.

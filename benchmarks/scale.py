@@ -1,13 +1,14 @@
 """Time the nightly run on large simulated logs, against what DuckDB needs just to load them.
 
-    python -m benchmarks.scale [RECORDS ...]
+    python -m benchmarks.scale [--records 1000000] [--nights 2] [--parts workers large one-fleet]
 
-Each job has a process of its own. Times are wall-clock seconds, so use an idle machine.
+`workers` repeats the first night with one worker; `large` and `one-fleet` have ten times the
+records. Each job has a process of its own. Times are wall-clock seconds, so use an idle machine.
 """
 
+import argparse
 import json
 import multiprocessing
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -20,6 +21,8 @@ import duckdb
 import psutil
 
 _ADDED_SHARE = 0.001
+_FLEETS = 200
+_PARTS = ["workers", "large", "one-fleet"]
 _TO_INDICES = ("load_and_validate", "keep_accounts")
 _FIGURES = ("fleet_summary", "fleet_periods", "fits", "forecasts", "backtests")
 
@@ -35,12 +38,15 @@ def _apart(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
         return future.result(), peak / 1e9
 
 
-def _write(records: int, log: Path, addition: Path) -> None:
+def _write(records: int, fleets: int, nights: int, folder: Path) -> None:
+    """The log, and a file of the rows that each further night adds to it."""
     from fleetlife.demo.big_logs import work_orders, write_log
 
-    rows = work_orders(records + round(records * _ADDED_SHARE))
-    write_log(rows.head(records), log)
-    write_log(rows.slice(records), addition)
+    added = round(records * _ADDED_SHARE)
+    rows = work_orders(records + nights * added, fleets=fleets)
+    write_log(rows.head(records), folder / "orders.csv")
+    for night in range(nights):
+        write_log(rows.slice(records + night * added, added), folder / f"night-{night}.csv")
 
 
 def _floor(log: Path) -> float:
@@ -53,7 +59,7 @@ def _floor(log: Path) -> float:
     return seconds
 
 
-def _nightly(log: Path, workspace: Path) -> dict[str, float]:
+def _nightly(log: Path, workspace: Path, config: Path | None = None) -> dict[str, float]:
     """Seconds by step, and in all. Only the total includes importing fleetlife."""
     began, seconds = time.perf_counter(), {}
     from fleetlife.flows.nightly import run_nightly
@@ -66,7 +72,7 @@ def _nightly(log: Path, workspace: Path) -> dict[str, float]:
         return result
 
     disable_telemetry()
-    run_nightly(RunRequest(workspace=workspace, files=[log]), timed)
+    run_nightly(RunRequest(workspace=workspace, files=[log], config=config), timed)
     return seconds | {"all": time.perf_counter() - began}
 
 
@@ -78,34 +84,73 @@ def _differing_tables(first: Path, second: Path) -> list[str]:
     return [table for table in _FIGURES if not read(first, table).equals(read(second, table))]
 
 
-def measure(records: int, folder: Path, with_next_night: bool) -> dict[str, Any]:
-    log, addition, workspace = folder / "orders.csv", folder / "new.csv", folder / "workspace"
-    _apart(_write, records, log, addition)
-    floor = sorted(_apart(_floor, log)[0] for _ in range(3 if with_next_night else 1))
-    first, gigabytes = _apart(_nightly, log, workspace)
-    found = {"records": records, "floor": floor[len(floor) // 2], "first night": first}
-    found |= {"peak GB": gigabytes, "whole run / floor": first["all"] / found["floor"]}
-    found["to indices / floor"] = sum(first[step] for step in _TO_INDICES) / found["floor"]
-    if with_next_night:
+def _megabytes(workspace: Path) -> float:
+    return (workspace / "fleet.duckdb").stat().st_size / 1e6
+
+
+def first_night(records: int, fleets: int, nights: int, folder: Path) -> dict[str, Any]:
+    """Write a log into the empty `folder`, and time its floor and its first run."""
+    log = folder / "orders.csv"
+    _apart(_write, records, fleets, nights, folder)
+    floor = sorted(_apart(_floor, log)[0] for _ in range(3))[1]
+    seconds, gigabytes = _apart(_nightly, log, folder / "workspace")
+    return {
+        "records": records,
+        "fleets": fleets,
+        "floor": floor,
+        "seconds": seconds,
+        "peak GB": gigabytes,
+        "database MB": _megabytes(folder / "workspace"),
+        "to indices / floor": sum(seconds[step] for step in _TO_INDICES) / floor,
+        "whole run / floor": seconds["all"] / floor,
+    }
+
+
+def with_one_worker(folder: Path) -> dict[str, float]:
+    """The first night's seconds again, with no worker processes."""
+    config = folder / "one-worker.toml"
+    config.write_text("workers = 1")
+    seconds: dict[str, float] = _apart(_nightly, folder / "orders.csv", folder / "alone", config)[0]
+    return seconds
+
+
+def further_nights(nights: int, folder: Path) -> dict[str, Any]:
+    """Append each night's rows and run again. The last night must equal a rebuild."""
+    log, workspace = folder / "orders.csv", folder / "workspace"
+    growth = []
+    for night in range(nights):
         with log.open("ab") as file:
-            file.write(addition.read_bytes().partition(b"\n")[2])
-        found["next night"], _ = _apart(_nightly, log, workspace)
-        found["next / first"] = found["next night"]["all"] / first["all"]
-        _apart(_nightly, log, folder / "rebuilt")
-        found["differs from a rebuild"] = _differing_tables(workspace, folder / "rebuilt")
-    return found
+            file.write((folder / f"night-{night}.csv").read_bytes().partition(b"\n")[2])
+        before = _megabytes(workspace)
+        seconds, _ = _apart(_nightly, log, workspace)
+        growth.append(_megabytes(workspace) - before)
+    _apart(_nightly, log, folder / "rebuilt")
+    differing = _differing_tables(workspace, folder / "rebuilt")
+    return {"last night": seconds, "growth MB": growth, "differs from a rebuild": differing}
 
 
-def main(sizes: list[int]) -> None:
-    smallest = None
-    for records in sizes:
-        with tempfile.TemporaryDirectory() as folder:
-            found = measure(records, Path(folder), with_next_night=smallest is None)
-        smallest = smallest or found
-        found["time / smallest"] = found["first night"]["all"] / smallest["first night"]["all"]
-        rounded = json.loads(json.dumps(found), parse_float=lambda text: round(float(text), 2))
-        print(json.dumps(rounded, indent=1), flush=True)
+def _show(found: dict[str, Any]) -> None:
+    rounded = json.loads(json.dumps(found), parse_float=lambda text: round(float(text), 2))
+    print(json.dumps(rounded, indent=1), flush=True)
+
+
+def main(records: int, nights: int, parts: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        _show(first := first_night(records, _FLEETS, nights, Path(folder)))
+        if "workers" in parts:
+            _show({"with one worker": with_one_worker(Path(folder))})
+        if nights:
+            _show(further_nights(nights, Path(folder)))
+    for part, fleets in (("large", _FLEETS), ("one-fleet", 1)):
+        if part in parts:
+            with tempfile.TemporaryDirectory() as folder:
+                found = first_night(10 * records, fleets, 0, Path(folder))
+            _show(found | {"time / first": found["seconds"]["all"] / first["seconds"]["all"]})
 
 
 if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [1_000_000, 10_000_000])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--records", type=int, default=1_000_000)
+    parser.add_argument("--nights", type=int, default=2)
+    parser.add_argument("--parts", nargs="*", choices=_PARTS, default=_PARTS)
+    main(**vars(parser.parse_args()))

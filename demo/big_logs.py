@@ -14,12 +14,12 @@ _MODES = {"Seal": 0.35, "Bearing": 0.25, "Motor": 0.15, "Valve": 0.12, "Sensor":
 _START = datetime(2020, 1, 1)
 
 
-def work_orders(records: int, seed: int = 0) -> pl.DataFrame:
+def work_orders(records: int, seed: int = 0, fleets: int = FLEETS) -> pl.DataFrame:
     """Five years in order of time. Each fleet has its own Weibull lives and lognormal repairs."""
     rng = np.random.default_rng(seed)
     assets = records // _RECORDS_PER_ASSET
-    fleet = np.arange(assets) % FLEETS
-    shape = rng.uniform(0.7, 2.5, FLEETS)[fleet, None]
+    fleet = np.arange(assets) % fleets
+    shape = rng.uniform(0.7, 2.5, fleets)[fleet, None]
     lives = rng.weibull(shape, (assets, 2 * _RECORDS_PER_ASSET))
     lives *= _HOURS / _RECORDS_PER_ASSET / lives.mean(axis=0).mean()
     repairs = rng.lognormal(1.5, 1.0, lives.shape)
