@@ -9,8 +9,10 @@ import typer
 
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
-from fleetlife.cli.output import print_rows
+from fleetlife.cli.output import print_rows, say
 from fleetlife.schemas.errors import QueryError
+
+_FIRST_WORDS = ("select", "from", "with", "explain")
 
 
 def sql(
@@ -30,7 +32,11 @@ def sql(
     from fleetlife.warehouse.workspace import Workspace
 
     with run_query(Workspace(workspace), _query_text(query, file)) as result:
-        print_rows(result.columns, result.rows, form)
+        if result.is_plan and form is Format.table:
+            for *_, plan in result.rows:
+                say(plan, stderr=False)
+        else:
+            print_rows(result.columns, result.rows, form)
 
 
 def _query_text(query: str | None, file: Path | None) -> str:
@@ -50,7 +56,7 @@ def _names_a_file(query: str) -> bool:
     if not query.lower().endswith(".sql"):
         return False
     try:
-        return Path(query).is_file() or query.split()[0].lower() not in ("select", "from", "with")
+        return Path(query).is_file() or query.split()[0].lower() not in _FIRST_WORDS
     except OSError:  # too long to be a file's name
         return False
 

@@ -1,5 +1,6 @@
 """Write a run's exports where `publish` will find them."""
 
+import codecs
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -35,7 +36,8 @@ def _write(rows: pa.RecordBatchReader, path: Path, as_csv: bool) -> None:
         parquet = files.enter_context(ParquetWriter(path, rows.schema, use_dictionary=text_columns))
         csv = files.enter_context(path.with_suffix(".csv").open("wb")) if as_csv else None
         if csv:
-            csv.write(",".join(rows.schema.names).encode() + b"\n")
+            # Without the byte-order mark, Excel reads the file in the machine's own code page.
+            csv.write(codecs.BOM_UTF8 + ",".join(rows.schema.names).encode() + b"\n")
         for batch in rows:
             parquet.write_batch(batch)
             if csv:

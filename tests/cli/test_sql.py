@@ -35,6 +35,25 @@ def test_mistakes_get_one_message(sql, project):
 
 
 @pytest.mark.parametrize(
+    "explain", ["EXPLAIN", "SELECT 'é'; /* λλ */ explain analyze", "EXPLAIN (FORMAT json)"]
+)
+def test_a_plan_is_shown(fleetlife, demo_workspace, explain):
+    result = fleetlife(
+        "sql", "-w", demo_workspace.root, f"{explain} SELECT mtbf FROM fleet_summary"
+    )
+    assert (result.status, result.err) == (0, "")
+    assert "fleet_summary" in result.out
+    assert "explain_value" not in result.out
+
+
+@pytest.mark.parametrize("explain", ["", "EXPLAIN ANALYZE", "EXPLAIN /* λλλλλλλ */ (ANALYZE)"])
+@pytest.mark.parametrize("query", ["SELECT 1", "/* λ */ PIVOT runs ON status USING count(*)"])
+def test_neither_explain_nor_pivot_hides_a_copy(sql, explain, query):
+    assert sql(f"{explain} {query}").status == 0
+    assert "COPY is refused" in sql(f"{explain} COPY ({query}) TO 'out.csv'").err
+
+
+@pytest.mark.parametrize(
     "statement", ["DELETE FROM outages", "CREATE TABLE t AS SELECT 1", "COPY runs TO 'out.csv'"]
 )
 def test_a_file_cannot_write_either(sql, project, statement):

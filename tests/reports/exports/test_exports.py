@@ -69,6 +69,13 @@ def test_names_are_unaltered_in_parquet_and_inert_in_csv(awkward):
     assert set(text["asset"]) == set(map(as_spreadsheet_text, NAMES)) != set(NAMES)
 
 
+def test_excel_can_tell_that_a_csv_file_is_utf_8(awkward):
+    for path in awkward.glob("*.csv"):
+        content = path.read_bytes()
+        assert content.startswith(b"\xef\xbb\xbfrun_id,")
+        assert content.count(b"\xef\xbb\xbf") == 1
+
+
 def test_names_stay_text_in_the_workbook(awkward):
     assert set(sheet(awkward / "fleetlife.xlsx", "Assets")["Asset"]) == set(NAMES)
     with zipfile.ZipFile(awkward / "fleetlife.xlsx") as book:
