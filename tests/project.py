@@ -40,7 +40,10 @@ class Project:
         )
 
     def run(self, *files, now=NOW, **options):
-        return run_nightly(self.request(*files, **options), now=now)
+        outcome = run_nightly(self.request(*files, **options), now=now)
+        # A user gets a warning; here it is a fault of whichever test made it.
+        assert [w["message"] for w in outcome.warnings if w["code"] == "figures_contradict"] == []
+        return outcome
 
     def load(self, *files, now=NOW, **options):
         """Only the first step of a run, which is all that most tests of loading need."""

@@ -10,6 +10,7 @@ from fleetlife.flows.workers.cluster import cluster_workers
 from fleetlife.flows.workers.local import local_workers
 from fleetlife.schemas.tables.catalogue import (
     FLEET_INDICES,
+    FLEET_LAW,
     FLEET_SUMMARY,
     LAW_WARNINGS,
     SUMMARY_PARTS,
@@ -18,6 +19,7 @@ from fleetlife.schemas.tables.questions import FLEET_DOUBT, QUESTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.analyses.batches import analyse_batch, batches_of, concatenated
+from fleetlife.transforms.analyses.life.readiness import kept_laws
 from fleetlife.transforms.analyses.registry import FLEET_ANALYSES, WORKSPACE_ANALYSES
 from fleetlife.transforms.frames import conform
 from fleetlife.warehouse.build import Build
@@ -35,6 +37,8 @@ def analyse_fleets(build: Build, accounts: Frames, cluster: str | None, is_refre
     # `fleet_summary` is still the last run's, so it holds the parts that a refresh keeps.
     last_summary = build.warehouse.table(FLEET_SUMMARY.name)
     parts = {part: accounts.get(part, conform(last_summary, part)) for part in SUMMARY_PARTS}
+    if is_refresh:
+        parts[FLEET_LAW] = kept_laws(conform(last_summary, FLEET_SUMMARY), parts[FLEET_INDICES])
     batches = batches_of(parts[FLEET_INDICES])
     jobs = (
         partial(analyse_batch, analyses, _inputs(build, analyses, parts, fleets))

@@ -3,6 +3,7 @@
 from datetime import UTC
 from zoneinfo import ZoneInfo
 
+from fleetlife.flows.contradictions import withhold_contradictions
 from fleetlife.reports.asset_files import write_asset_files
 from fleetlife.reports.exports.staging import stage_exports
 from fleetlife.reports.nightly import render_report, reported_run
@@ -15,6 +16,7 @@ from fleetlife.warehouse.workspace import asset_folder
 
 def report_and_publish(build: Build) -> None:
     """Writing the report and publishing"""
+    withhold_contradictions(build)
     build.save(RANKED_WARNINGS, build.warehouse.query(read_sql("models", "ranked_warnings")))
     retention = build.settings.retention
     page = render_report(build.warehouse)

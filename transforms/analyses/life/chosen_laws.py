@@ -7,7 +7,8 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Law, Weibull
 from fleetlife.analytics.life.nonparametric.phase import Phase
-from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS, WHOLE_LIFE, FittedSamples
+from fleetlife.transforms.analyses.life.readiness import INDICES, with_readiness
+from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples
 
 _CONSTANT_RATE = [name for name, law in LAWS.items() if law.has_constant_rate]
 # A rejected law's mean can be far off, so a repairable fleet's observed MTBF stands in for it,
@@ -67,8 +68,7 @@ def fleet_law_frame(
 ) -> pl.DataFrame:
     """A row for each fleet: its chosen laws, its MTTF, and its operational readiness.
 
-    Readiness is availability times the chance that the residual life outlasts the mission. Where
-    the law is not that of the gaps between failures, the observed rate gives that chance.
+    The law's part in readiness is the chance that the residual life outlasts the mission.
     """
 
     def log_hazard_in_mission(law: Law) -> Floats:
@@ -80,7 +80,7 @@ def fleet_law_frame(
         pl.Series(np.exp(-fitted.of_chosen(each))) for each in zip(*hazards, strict=True)
     )
     keyed = chosen_laws.with_columns(
-        *fitted.keys, mission_survival=survival, least=least, most=most, mission=fitted.mission
+        *fitted.keys, mission_survival=survival, least=least, most=most
     )
     # The residual life rests on the mean, so it is withheld with it.
     keyed = keyed.with_columns(
@@ -90,29 +90,17 @@ def fleet_law_frame(
     return (
         keyed.filter(WHOLE_LIFE)
         .join(
-            fleets.select("fleet", pl.col("^(availability|mtbf|failure_rate).*$")),
+            fleets.select("fleet", pl.col("^mtbf.*$"), INDICES),
             "fleet",
             maintain_order="left",
         )
         .join(repairs.select("fleet", repair_law="law"), "fleet", "left", maintain_order="left")
-        .with_columns(
-            _at_observed_rate("mission_survival", "failure_rate"),
-            _at_observed_rate("least", "failure_rate_upper"),
-            _at_observed_rate("most", "failure_rate_lower"),
-        )
+        .pipe(with_readiness)
         .with_columns(
             *(_mean_life(side) for side in ("", "_lower", "_upper")),
             mttf_extrapolated=pl.col("mttf_extrapolated") & ~_MTBF_STANDS_IN,
-            operational_readiness=pl.col("availability") * pl.col("mission_survival"),
-            operational_readiness_lower=pl.col("availability_lower") * pl.col("least"),
-            operational_readiness_upper=pl.col("availability_upper") * pl.col("most"),
         )
     )
-
-
-def _at_observed_rate(survival: str, rate: str) -> pl.Expr:
-    observed = (-pl.col("mission") * pl.col(rate)).exp()
-    return pl.when(IS_LAW_OF_GAPS).then(survival).otherwise(observed).alias(survival)
 
 
 def _mean_life(side: str) -> pl.Expr:
