@@ -33,6 +33,8 @@ def status(
         print_records(state.runs, form)
     else:
         _show_headline(state.runs[0], last_good)
+        for problem in state.delivery_problems:
+            _line(f"Warning: {problem}", "yellow")
         show_questions(state.questions, stderr=False)
         for title, rows in (
             ("Runs", state.runs),

@@ -31,8 +31,8 @@ def show_outcome(outcome: RunOutcome, form: Format) -> None:
         say(f"Alert: {alert_line(alert)}", "red")
     if len(outcome.alerts) > _MAX_ALERTS:
         say(f"… and {len(outcome.alerts) - _MAX_ALERTS:,} more; see `fleetlife status`.", "red")
-    if outcome.webhook_problem:
-        say(f"Warning: {outcome.webhook_problem}", "yellow")
+    if outcome.delivery_problem:
+        say(f"Warning: {outcome.delivery_problem}", "yellow")
     if form is Format.table:
         say("")
         _show_fleets(outcome)

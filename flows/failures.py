@@ -3,22 +3,22 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from fleetlife.flows.delivery.dispatch import deliver
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.webhook import post_notifications
 from fleetlife.schemas.errors import FleetlifeError, OrchestrationError
-from fleetlife.schemas.settings_file import read_webhook_address
+from fleetlife.schemas.settings_file import read_recipients
 from fleetlife.warehouse.run_lock import record_crash, record_failed_start
 from fleetlife.warehouse.workspace import Workspace
 
 
 @contextmanager
 def posting_failure(request: RunRequest) -> Iterator[None]:
-    """If the block raises, notify the webhook, and raise again."""
+    """If the block raises, send word of it, and raise again."""
     try:
         yield
     except Exception as error:
         workspace = Workspace(request.workspace.resolve())
-        if problem := post_notifications(workspace, read_webhook_address(request.config)):
+        if problem := deliver(workspace, request.config, error):
             error.add_note(problem)
         raise
 
@@ -33,7 +33,8 @@ def recording_failed_start(request: RunRequest) -> Iterator[None]:
             workspace = Workspace(request.workspace.resolve())
             # A slip on a first try should not leave a workspace behind.
             is_slip = not isinstance(error, OrchestrationError)
-            if not is_slip or workspace.lock.exists() or read_webhook_address(request.config):
+            has_addresses = read_recipients(request.config).has_addresses
+            if not is_slip or workspace.lock.exists() or has_addresses:
                 with suppress(FleetlifeError, OSError):
                     record_failed_start(workspace, error)
             raise

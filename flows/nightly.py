@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
+from fleetlife.flows.delivery.dispatch import deliver
 from fleetlife.flows.failures import posting_failure, recording_failed_start
 from fleetlife.flows.heartbeat import send_heartbeat
 from fleetlife.flows.outcome import RunOutcome, read_outcome
@@ -14,8 +15,6 @@ from fleetlife.flows.steps.analyses import analyse_fleets, analyse_workspace
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.flows.steps.mirror import publish_mirror
 from fleetlife.flows.steps.publish import report_and_publish
-from fleetlife.flows.webhook import post_notifications
-from fleetlife.schemas.settings_file import read_webhook_address
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.frames import warnings_frame
 from fleetlife.warehouse.build import building
@@ -54,7 +53,7 @@ def run_nightly(
         if settings.mirror:
             run(publish_mirror, build)
         outcome = read_outcome(workspace)
-    problems = [post_notifications(workspace, read_webhook_address(request.config))]
+    problems = [deliver(workspace, request.config)]
     if settings.schedule.heartbeat:
         problems.append(send_heartbeat(str(settings.schedule.heartbeat)))
-    return replace(outcome, webhook_problem=" ".join(filter(None, problems)) or None)
+    return replace(outcome, delivery_problem=" ".join(filter(None, problems)) or None)

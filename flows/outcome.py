@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from fleetlife.warehouse.stale_outputs import read_stale_outputs
 from fleetlife.warehouse.status import Rows, read_alerts, read_questions
 from fleetlife.warehouse.workspace import Workspace
 
@@ -26,7 +27,8 @@ class RunOutcome:
     figures_moved: Rows
     # Rows of `findings`, then the advice of `replacement_ages`: fleet, mode and message.
     findings: Rows
-    webhook_problem: str | None = None
+    # A line for each address that did not take the alerts.
+    delivery_problem: str | None = None
 
 
 def read_outcome(workspace: Workspace) -> RunOutcome:
@@ -56,7 +58,7 @@ def read_outcome(workspace: Workspace) -> RunOutcome:
             fleets,
             loads,
             warnings,
-            read_alerts(warehouse),
+            read_stale_outputs(workspace) + read_alerts(warehouse),
             read_questions(warehouse),
             accounting,
             figures_moved,

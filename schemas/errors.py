@@ -34,6 +34,16 @@ class QueryError(FleetlifeError):
     """A user's SQL was refused or failed."""
 
 
+class DeliveryError(FleetlifeError):
+    """An address for alerts did not take a message. This is a warning, and fails no run."""
+
+    def __init__(self, recipient: str, cause: str) -> None:
+        super().__init__(
+            f"{recipient} did not take the message ({cause}). The next run will send its alerts "
+            "again."
+        )
+
+
 class TransientError(FleetlifeError):
     """A failure that may pass by itself, such as a file that is still being written."""
 

@@ -20,6 +20,7 @@ from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
 from fleetlife.schemas.database_url import DatabaseUrl
 from fleetlife.schemas.fields import Section, Span, Timestamp, TimeZone, parse_datetime, to_utc
 from fleetlife.schemas.schedule import ScheduleSection
+from fleetlife.schemas.secrets import REFERENCE, Secret
 from fleetlife.schemas.sources import Source, Words
 
 Window = Literal["log", "fleet", "asset"]
@@ -117,12 +118,41 @@ class RetentionSection(Section):
     reports: PositiveInt = 90
 
 
+def _web_address(value: object) -> object:
+    if isinstance(value, str) and not REFERENCE.search(value):
+        try:
+            return str(HttpUrl(value))
+        except ValueError:
+            raise ValueError("give a whole address, from http:// or https://") from None
+    return value
+
+
+def _service_addresses(value: object) -> object:
+    """One address or several. Apprise itself checks them further, after each run."""
+    addresses = value if isinstance(value, list | tuple) else [value]
+    for each in addresses:
+        if isinstance(each, str) and "://" not in each and not REFERENCE.search(each):
+            raise ValueError("give addresses in Apprise's form, such as mailtos://… or slack://…")
+    return addresses
+
+
+# An address is often its own password, so it is left out of the stored settings.
+_UNSTORED = Field(exclude=True, repr=False)
+ServiceAddresses = Annotated[tuple[Secret, ...], BeforeValidator(_service_addresses), _UNSTORED]
+
+
 class AlertsSection(Section):
     """The `[alerts]` section."""
 
     long_open: Span | None = None
-    # The address is often its own password, so it is left out of the stored settings.
-    webhook: Annotated[HttpUrl | None, Field(exclude=True, repr=False)] = None
+    webhook: Annotated[Secret | None, BeforeValidator(_web_address), _UNSTORED] = None
+    notify: ServiceAddresses = ()
+    summary: ServiceAddresses = ()
+
+    @property
+    def has_addresses(self) -> bool:
+        """Whether there is anyone to tell."""
+        return bool(self.webhook or self.notify or self.summary)
 
 
 class MirrorSection(Section):

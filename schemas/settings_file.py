@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
@@ -12,6 +13,7 @@ from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import AlertsSection, Settings
 
 DEFAULT_SETTINGS = Path("fleetlife.toml")
+_SECRET_KEYS = {"webhook", "notify", "summary", "database", "heartbeat"}
 
 
 def load_settings(path: Path | None, overrides: Mapping[str, Any] | None = None) -> Settings:
@@ -40,16 +42,21 @@ def validate_settings(given: Mapping[str, Any], path: Path | None = None) -> Set
         raise SettingsError(f"{path or 'The options'}: " + "\n  ".join(problems)) from None
 
 
-def read_webhook_address(path: Path | None) -> str | None:
-    """The webhook address in a settings file, or None if it has no valid one.
+def read_recipients(path: Path | None) -> AlertsSection:
+    """The valid keys of a settings file's `[alerts]`.
 
-    It is read by itself, so that a mistake elsewhere in the file can be reported through it.
+    Each is read by itself, so that a mistake elsewhere in the file can be reported through it.
     """
     try:
-        alerts = AlertsSection.model_validate(read_toml(path or DEFAULT_SETTINGS).get("alerts", {}))
-    except (SettingsError, ValidationError):
-        return None
-    return str(alerts.webhook) if alerts.webhook else None
+        given = read_toml(path or DEFAULT_SETTINGS).get("alerts")
+    except SettingsError:
+        given = None
+    valid = {}
+    for key, value in given.items() if isinstance(given, dict) else ():
+        with suppress(ValidationError):
+            AlertsSection.model_validate({key: value})
+            valid[key] = value
+    return AlertsSection.model_validate(valid)
 
 
 def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
@@ -89,7 +96,7 @@ def explain(problem: Mapping[str, Any]) -> str:
         return "write each source as [[source]], with two pairs of brackets."
     message = problem["msg"].removeprefix("Value error, ")
     given = problem["input"]
-    may_be_secret = "://" in repr(given) or {"webhook", "database", "heartbeat"} & set(keys)
+    may_be_secret = "://" in repr(given) or not _SECRET_KEYS.isdisjoint(keys)
     shown = "" if isinstance(given, dict) or may_be_secret else f" is {given!r}"
     return f"`{place}`{shown}: {message}." if place else f"{message}."
 

@@ -2,26 +2,42 @@
 
 import os
 import time
+from collections.abc import Mapping
 from pathlib import Path
 
 from fleetlife.schemas.errors import WorkspaceError
 
-_WAITS_IN_SECONDS = (0.5, 2, 5, 10)
+# On Windows a program that has the target open blocks the rename until it lets go.
+WAITS_IN_SECONDS = (0.5, 2, 5, 10)
+
+
+def move_each_into_place(targets: Mapping[Path, Path]) -> dict[Path, OSError]:
+    """Flush each finished file and rename it over its target, which must be on the same disk.
+
+    A target that cannot be replaced holds back no other. Returns those, each with its cause.
+    """
+    causes: dict[Path, OSError] = {}
+    for wait in (*WAITS_IN_SECONDS, 0):
+        for finished, target in targets.items():
+            try:
+                _move(finished, target)
+                causes.pop(target, None)
+            except OSError as error:
+                causes[target] = error
+        targets = {f: t for f, t in targets.items() if isinstance(causes.get(t), PermissionError)}
+        if not targets:
+            break
+        time.sleep(wait)
+    return causes
 
 
 def move_into_place(finished: Path, target: Path) -> None:
-    """Flush `finished` to disk and rename it over `target`, which must be on the same disk."""
-    with finished.open("r+b") as file:
-        os.fsync(file.fileno())
-    target.parent.mkdir(parents=True, exist_ok=True)
-    # On Windows a program that has the target open blocks the rename until it lets go.
-    for wait in (*_WAITS_IN_SECONDS, 0):
-        try:
-            finished.replace(target)
-            return
-        except PermissionError:
-            time.sleep(wait)
-    raise WorkspaceError(f"Cannot replace {target}. Close the program that has it open.")
+    """`move_each_into_place` for one file, which raises if it fails."""
+    cause = move_each_into_place({finished: target}).get(target)
+    if isinstance(cause, PermissionError):
+        raise WorkspaceError(f"Cannot replace {target}. Close the program that has it open.")
+    if cause:
+        raise cause
 
 
 def write_atomically(target: Path, content: bytes) -> None:
@@ -33,3 +49,10 @@ def write_atomically(target: Path, content: bytes) -> None:
         move_into_place(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _move(finished: Path, target: Path) -> None:
+    with finished.open("r+b") as file:
+        os.fsync(file.fileno())
+    target.parent.mkdir(parents=True, exist_ok=True)
+    finished.replace(target)

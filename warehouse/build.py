@@ -16,13 +16,14 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.catalogue import WITH_HISTORY
 from fleetlife.schemas.tables.model import Table
-from fleetlife.warehouse.atomic import move_into_place
+from fleetlife.warehouse.atomic import move_each_into_place, move_into_place
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.history import record_history
 from fleetlife.warehouse.journal import UnpublishedRun
 from fleetlife.warehouse.layout import apply_layout, write_blank
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.run_lock import holding_run_lock, utc_now
+from fleetlife.warehouse.stale_outputs import record_stale_outputs
 from fleetlife.warehouse.workspace import Workspace
 
 # In rows. Until a checkpoint frees the space of deleted rows, new ones make the file grow.
@@ -79,9 +80,9 @@ class Build:
         self.workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
         move_into_place(database, self.workspace.database)
         # Pages go last, so that none is in place before the files that it loads.
-        for path in sorted(staging.rglob("*"), key=lambda path: (path.suffix == ".html", path)):
-            if path.is_file():
-                move_into_place(path, self.workspace.root / path.relative_to(staging))
+        paths = sorted(staging.rglob("*"), key=lambda path: (path.suffix == ".html", path))
+        targets = {p: self.workspace.root / p.relative_to(staging) for p in paths if p.is_file()}
+        record_stale_outputs(self.workspace, move_each_into_place(targets), self.run_id, self.now)
 
 
 @contextmanager

@@ -23,8 +23,8 @@ class UnpublishedRun:
     finished_at: datetime | None = None
 
     def is_news_after(self, published: int) -> bool:
-        """Whether it is later than that run, or is that run, which failed after publishing."""
-        return self.run_id > published or (self.run_id == published and bool(self.finished_at))
+        """Whether it is later than that run, or is that run, cut short after publishing."""
+        return self.run_id >= published
 
 
 def read_journal(workspace: Workspace) -> list[UnpublishedRun]:

@@ -1,12 +1,14 @@
 """How a workspace stands: its runs, published or not, its sources and its alerts."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.deliveries import read_deliveries
 from fleetlife.warehouse.journal import read_journal
 from fleetlife.warehouse.locks import is_held
+from fleetlife.warehouse.stale_outputs import read_stale_outputs
 from fleetlife.warehouse.workspace import Workspace
 
 Rows = list[dict[str, Any]]
@@ -35,6 +37,8 @@ class WorkspaceStatus:
     quarantine: Rows = field(default_factory=list)
     alerts: Rows = field(default_factory=list)
     questions: Rows = field(default_factory=list)
+    # Why the last run's alerts did not reach an address.
+    delivery_problems: list[str] = field(default_factory=list)
 
 
 def read_questions(warehouse: Warehouse) -> Rows:
@@ -71,7 +75,8 @@ def read_status(workspace: Workspace) -> WorkspaceStatus:
             if not journal:
                 raise
     last = max((run["run_id"] for run in published.runs), default=0)
-    errors = {run.run_id: run.error for run in journal if run.is_news_after(last)}
+    under_way = journal[-1] if is_running and journal and not journal[-1].finished_at else None
+    errors = {r.run_id: r.error for r in journal if r.is_news_after(last) and r is not under_way}
     for run in published.runs:
         run["error"] = errors.get(run["run_id"], run["error"])
         if run["status"] == "ok" and run["error"]:
@@ -79,7 +84,8 @@ def read_status(workspace: Workspace) -> WorkspaceStatus:
     unpublished = [
         {"status": "failed", **asdict(run)} for run in journal[::-1] if run.run_id > last
     ]
-    if is_running and unpublished and unpublished[0]["finished_at"] is None:
+    if under_way and unpublished:
         unpublished[0] |= {"status": "running", "error": None}
+    published.alerts[:0] = read_stale_outputs(workspace)
     published.runs[:0] = unpublished
-    return published
+    return replace(published, delivery_problems=read_deliveries(workspace).problems)

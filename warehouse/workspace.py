@@ -50,8 +50,13 @@ class Workspace:
         return self.root / ".lock"
 
     @property
+    def deliveries(self) -> Path:
+        """The record of what each address for alerts has been told."""
+        return self.root / ".deliveries.json"
+
+    @property
     def webhook_mark(self) -> Path:
-        """The file that holds the number of the last run delivered to the webhook."""
+        """Where the first release kept the number of the last run delivered to the webhook."""
         return self.root / ".webhook-delivered"
 
     def read(self) -> Warehouse:

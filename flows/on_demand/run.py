@@ -110,8 +110,8 @@ def run(
     except ValidationError as error:
         raise SettingsError(explain(error.errors()[0])) from None
     outcome = run_nightly(request)
-    if outcome.webhook_problem:
-        logging.getLogger("fleetlife").warning(outcome.webhook_problem)
+    if outcome.delivery_problem:
+        logging.getLogger("fleetlife").warning(outcome.delivery_problem)
     return result_of(outcome)
 
 

@@ -169,8 +169,8 @@ def _tell_prefect(outcome: RunOutcome) -> None:
             resource={"prefect.resource.id": f"fleetlife.fleet.{alert['fleet'] or 'all'}"},
             payload={key: alert[key] for key in ("fleet", "subject", "severity", "message")},
         )
-    if outcome.webhook_problem:
-        get_run_logger().warning(outcome.webhook_problem)
+    if outcome.delivery_problem:
+        get_run_logger().warning(outcome.delivery_problem)
 
 
 def _summary(outcome: RunOutcome, max_fleets: int = 100) -> str:

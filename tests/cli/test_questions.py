@@ -6,7 +6,8 @@ import zipfile
 import polars as pl
 import pytest
 
-from fleetlife.flows import webhook
+from fleetlife.flows.delivery import webhook
+from fleetlife.flows.delivery.dispatch import deliver
 from fleetlife.flows.on_demand.life_table import fit_file
 from fleetlife.flows.on_demand.starter import Starter
 from fleetlife.schemas.questions import Ambiguity, Answer
@@ -107,7 +108,7 @@ def test_an_open_question_comes_first_and_marks_every_output(project, fleetlife,
 
     posted = []
     monkeypatch.setattr(webhook, "_post", lambda _, body: posted.append(json.loads(body)))
-    webhook.post_notifications(project.workspace, "unused")
+    deliver(project.workspace, project.write("hook.toml", 'alerts.webhook = "http://127.0.0.1/"'))
     assert "a (provisional): " in posted[0]["text"]
     assert len(posted[0]["questions"]) == 2
 

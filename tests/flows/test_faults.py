@@ -7,27 +7,21 @@ import threading
 
 import pytest
 
-from fleetlife.schemas.errors import TransientError, WorkspaceError
+from fleetlife.schemas.errors import InputError, TransientError, WorkspaceError
 from fleetlife.warehouse.locks import holding_lock
 from fleetlife.warehouse.status import read_status
 from tests.project import Project
-from tests.support.kills import Nights, kill_at_random
+from tests.support.kills import Nights
 
 LOG = "asset,start,end\n" + "".join(
     f"A,2025-01-{day:02} 08:00,2025-01-{day:02} 10:00\n" for day in range(1, 21)
 )
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it forks and limits processes")
+NEXT_ROW = "A,2025-02-01 08:00,2025-02-01 10:00\n"
 
 
-@on_linux
-@pytest.mark.xdist_group("forks")
-def test_kills_at_random_moments_lose_nothing(tmp_path):
-    assert kill_at_random(tmp_path, 3).total() == 3
-
-
-@on_linux
-@pytest.mark.xdist_group("forks")
-def test_a_full_disk_and_a_kill_while_publishing_lose_nothing(tmp_path):
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks and limits processes")
+def test_a_full_disk_a_kill_while_publishing_and_kills_at_random_lose_nothing(tmp_path):
     nights = Nights(tmp_path)
     assert nights.finish() == 0
     size = nights.workspace.database.stat().st_size
@@ -39,19 +33,21 @@ def test_a_full_disk_and_a_kill_while_publishing_lose_nothing(tmp_path):
     # By then the database and some of the exports are in place.
     assert nights.finish(die_at_rename=10) == 9
     assert nights.check_whole() == 5
+    assert read_status(nights.workspace).runs[0]["status"] == "incomplete"
+    assert nights.kill(3).total() == 3
     nights.check_recovery()
 
 
-@pytest.mark.parametrize("kept", [0, 16, len(LOG) // 2 + 3, len(LOG) - 4])
-def test_a_half_written_snapshot_replaces_nothing(project, kept):
+def test_a_half_written_snapshot_replaces_nothing(project):
     project.configure('[[source]]\npath = "log.csv"\nupdate = "snapshot"')
     project.write("log.csv", LOG)
     project.load()
-    project.write("log.csv", LOG[:kept])
-    with pytest.raises(TransientError, match=r"log\.csv .* half written"):
-        project.load()
-    assert project.column("SELECT count(*) FROM outage_records") == [20]
-    project.write("log.csv", LOG + "A,2025-02-01 08:00,2025-02-01 10:00\n")
+    for kept in (0, 16, len(LOG) // 2 + 3, len(LOG) - 4):
+        project.write("log.csv", LOG[:kept])
+        with pytest.raises(TransientError, match=r"log\.csv .* half written"):
+            project.load()
+        assert project.column("SELECT count(*) FROM outage_records") == [20]
+    project.write("log.csv", LOG + NEXT_ROW)
     project.load()
     assert project.column("SELECT count(*) FROM outage_records") == [21]
 
@@ -59,7 +55,7 @@ def test_a_half_written_snapshot_replaces_nothing(project, kept):
 def test_a_row_that_is_cut_off_waits_in_the_quarantine_until_it_is_whole(project):
     project.load(project.write("log.csv", LOG + "A,2025-02-01 08:00"))
     assert project.column("SELECT row_number FROM quarantine") == [22]
-    project.load(project.write("log.csv", LOG + "A,2025-02-01 08:00,2025-02-01 10:00\n"))
+    project.load(project.write("log.csv", LOG + NEXT_ROW))
     assert project.rows("FROM quarantine") == []
     assert project.column("SELECT count(ended_at) FROM outage_records") == [21]
 
@@ -78,7 +74,11 @@ def test_a_second_run_is_refused_or_waits(project):
     with pytest.raises(WorkspaceError, match="Another run"):
         project.run("log.csv")
     threading.Timer(1, release.set).start()
-    assert project.run("log.csv", wait_seconds=60).run_id == 1
+    # To get as far as missing its file, the run must have had the lock.
+    with pytest.raises(InputError, match="There is no file"):
+        project.run("absent.csv", wait_seconds=60)
+    assert release.is_set()
+    assert [run["run_id"] for run in read_status(project.workspace).runs] == [1]
 
 
 @pytest.mark.parametrize("opening", ["read_only=True)", ").execute('CREATE TABLE mine (a INT)')"])
@@ -88,21 +88,23 @@ def test_a_dashboard_that_holds_the_database_never_blocks_a_run(project, opening
     command = [sys.executable, "-u", "-c", hold, project.workspace.database]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as dashboard:
         assert dashboard.stdout.readline()
-        assert project.run().run_id == 2
+        project.load(project.write("log.csv", LOG + NEXT_ROW))
         dashboard.communicate(b"\n")
-    assert project.rows("SELECT failures FROM fleet_summary") == [(20,)]
+    assert project.rows("SELECT count(*), (SELECT max(run_id) FROM runs) FROM outage_records") == [
+        (21, 2)
+    ]
 
 
 def test_a_backup_restores_elsewhere_without_the_original_files(project, tmp_path_factory):
-    project.run(project.write("log.csv", LOG))
+    figures = ("failures", "down_hours", "mtbf")
+    before = project.account(project.write("log.csv", LOG)).select(figures).rows()
     restored = Project(tmp_path_factory.mktemp("restored"))
     shutil.copytree(project.workspace.archive, restored.workspace.archive)
     shutil.copy(project.workspace.database, restored.workspace.database)
-    before = project.rows("SELECT failures, down_hours, mtbf FROM fleet_summary")
     shutil.rmtree(project.workspace.root)
     (project.folder / "log.csv").unlink()
     # Another time zone makes the run read the archive again.
     restored.configure('timezone = "Asia/Tokyo"')
     assert restored.run().run_id == 2
-    assert restored.rows("SELECT failures, down_hours, mtbf FROM fleet_summary") == before
+    assert restored.rows(f"SELECT {', '.join(figures)} FROM fleet_summary") == before
     assert restored.column("SELECT hour(min(started_at)) FROM outages") == [23]

@@ -122,8 +122,18 @@ def test_a_refresh_loads_new_records_and_keeps_the_night_s_laws(project):
     rows = "".join(f"A,2025-01-{day:02} 08:00,2025-01-{day:02} 1{day % 7}:00\n" for day in days)
     project.run(project.write("log.csv", "asset,start,end\n" + rows))
     fits, laws = project.figures(["fits"]), project.rows("SELECT law, mttf FROM fleet_summary")
-    project.write("log.csv", "asset,start,end\n" + rows + "A,2025-02-03 08:00,2025-02-03 09:00\n")
+    readiness = (
+        "SELECT availability, operational_readiness / availability, "
+        "operational_readiness_lower / availability_lower, "
+        "operational_readiness_upper / availability_upper FROM fleet_summary"
+    )
+    [(before, *survival)] = project.rows(readiness)
+    project.write("log.csv", "asset,start,end\n" + rows + "A,2025-01-23 08:00,2025-02-27 09:00\n")
     project.run("log.csv", refresh=True)
+    # Availability falls below the night's readiness, which must fall with it.
+    [(after, *kept)] = project.rows(readiness)
+    assert after < before * survival[0]
+    assert kept == pytest.approx(survival)
     assert project.figures(["fits"]) == fits
     assert project.rows("SELECT law, mttf FROM fleet_summary") == laws
     assert project.column("SELECT DISTINCT month(origin) FROM forecasts") == [2]

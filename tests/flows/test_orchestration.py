@@ -84,8 +84,8 @@ def test_if_our_own_server_times_out_the_work_is_done_without_it(project, listen
     assert project.column("SELECT status FROM runs") == ["ok"]
     # Nor does a broken monitor fail the run, or get its address shown or stored.
     assert listener.gets == ["/secret"] * 2
-    assert "did not take the heartbeat (status 404)" in outcome.webhook_problem
-    assert "secret" not in outcome.webhook_problem + str(project.rows("FROM runs"))
+    assert "did not take the heartbeat (status 404)" in outcome.delivery_problem
+    assert "secret" not in outcome.delivery_problem + str(project.rows("FROM runs"))
 
 
 def test_if_its_own_server_fails_serve_keeps_the_schedules_itself(project, listener, monkeypatch):

@@ -37,6 +37,7 @@ class Nights:
         six_assets = pl.col("Equipment").str.contains("^EQ[0-5]$")
         self.orders = work_orders(2_000).filter(six_assets).with_columns(Fleet=pl.lit("Pumps"))
         self.rows, self.sizes = _FIRST_ROWS, set[int]()
+        self.seconds = 0.0
         self.step = _PROCESSES.Array("c", 100, lock=False)
 
     def start(self, largest_file: int | None = None, die_at_rename: int | None = None):
@@ -52,9 +53,25 @@ class Nights:
         return process
 
     def finish(self, **faults: int) -> int | None:
-        process = self.start(**faults)
+        process, began = self.start(**faults), time.monotonic()
         process.join()
+        self.seconds = time.monotonic() - began
         return process.exitcode
+
+    def kill(self, kills: int, seed: int = 0) -> Counter[str]:
+        """Kill runs, each within the time that the last to finish took. Counts them by step."""
+        rng, steps, published = random.Random(seed), Counter[str](), self.check_whole()
+        while steps.total() < kills:
+            process = self.start()
+            process.join(rng.uniform(0, self.seconds))
+            process.kill()
+            process.join()
+            assert process.exitcode in (0, -9)
+            before, published = published, self.check_whole()
+            assert published >= before
+            if process.exitcode:
+                steps[self.step.value.decode()] += 1
+        return steps
 
     def check_whole(self) -> int:
         """Every output is that of some whole run. Returns the number of the published run."""
@@ -103,19 +120,9 @@ def _run(request: RunRequest, step, largest_file: int | None, die_at_rename: int
 
 def kill_at_random(folder: Path, kills: int, seed: int = 0) -> Counter[str]:
     """Returns how many kills fell in each step."""
-    nights, rng, steps = Nights(folder), random.Random(seed), Counter[str]()
+    nights = Nights(folder)
     assert nights.finish() == 0
-    began = time.monotonic()
     assert nights.finish() == 0
-    seconds = time.monotonic() - began
-    while steps.total() < kills:
-        before, process = nights.check_whole(), nights.start()
-        process.join(rng.uniform(0, seconds))
-        process.kill()
-        process.join()
-        assert process.exitcode in (0, -9)
-        assert nights.check_whole() >= before
-        if process.exitcode:
-            steps[nights.step.value.decode()] += 1
+    steps = nights.kill(kills, seed)
     nights.check_recovery()
     return steps

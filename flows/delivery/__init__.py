@@ -1,0 +1,1 @@
+"""Tell people of alerts, failed runs and the night's results, at the addresses that they name."""
