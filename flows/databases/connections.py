@@ -85,7 +85,7 @@ class Dialect:
 
     def quoted(self, name: str) -> str:
         """A name as an identifier, whatever characters it has."""
-        opening, closing = self.quotes
+        opening, closing = self.quotes[0], self.quotes[1]
         return opening + name.replace(closing, closing * 2) + closing
 
 

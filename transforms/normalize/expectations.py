@@ -1,5 +1,6 @@
 """Run a suite of rules, or one of the user's own expectations, through Great Expectations."""
 
+import inspect
 import os
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -63,7 +64,7 @@ def _validate(chunk: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, list[int]
 def own_expectation(expect: Expect, zone: str) -> Any:
     """The library's object for a `[[source.expect]]`. Its times are those of the zone's clocks."""
     gx, _ = start_importing().result()
-    types = {name: each for name, each in vars(gx.expectations).items() if isinstance(each, type)}
+    types: dict[str, Any] = dict(inspect.getmembers(gx.expectations, inspect.isclass))
     if expect.type not in types:
         nearest = get_close_matches(expect.type, types, n=1, cutoff=0)[0]
         raise SettingsError(

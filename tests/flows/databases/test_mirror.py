@@ -1,5 +1,9 @@
+import re
+from pathlib import Path
+
 import polars as pl
 import pytest
+import yaml
 
 from fleetlife.flows.databases import mirror
 from fleetlife.reports.exports.selection import EXPORTS
@@ -39,6 +43,35 @@ def test_every_export_arrives_whole_with_its_comments(postgres, publish, demo_wo
                 AND col_description(to_regclass(table_name), ordinal_position) IS NULL
         """
         assert connection.execute(without_comment).fetchall() == []
+
+
+def test_the_dashboard_and_the_recipes_give_the_warehouses_availability(
+    postgres, publish, demo_workspace, monkeypatch
+):
+    periods = [each for each in EXPORTS if each.name in ("fleet_days", "fleet_months")]
+    monkeypatch.setattr(mirror, "EXPORTS", periods)
+    publish(1, "recipes")
+    with demo_workspace.read() as warehouse:
+        fleets = warehouse.query("FROM fleet_summary ORDER BY fleet")
+    judged = fleets.drop_nulls("availability")
+    overall = judged["up_hours"].sum() / (judged["up_hours"] + judged["down_hours"]).sum()
+
+    root = Path(__file__).parents[3]
+    dataset = root / "examples" / "superset" / "datasets" / "fleetlife" / "fleet_months.yaml"
+    metrics = [each["expression"] for each in yaml.safe_load(dataset.read_text())["metrics"]]
+    query = f"SELECT {', '.join(metrics)} FROM recipes.fleet_months"
+    expected = fleets.select("availability", "failures", "mtbf", "mttr_hours").rows()
+    assert postgres.sql(f"{query} GROUP BY fleet ORDER BY fleet") == list(
+        map(pytest.approx, expected)
+    )
+    assert postgres.sql(query)[0][0] == pytest.approx(overall)
+
+    guide = (root / "docs" / "guides" / "dashboards.md").read_text(encoding="utf-8")
+    guide = guide.replace("FROM fleetlife.", "FROM recipes.").replace("$__timeFilter(", "isfinite(")
+    series, stat, model = re.findall(r"```sql\n(.*?)```", guide, re.DOTALL)
+    assert {fleet for _, fleet, _ in postgres.sql(series)} == set(judged["fleet"])
+    for each in (stat, f"SELECT sum(up_hours) / sum(up_hours + down_hours) FROM ({model}) model"):
+        assert postgres.sql(each) == [(pytest.approx(overall),)]
 
 
 def test_awkward_values_survive_the_copy(postgres):
