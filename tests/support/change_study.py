@@ -100,9 +100,9 @@ def simulate(case: Case, ratio: float, rng) -> tuple[Story, list[str] | None]:
     return story, ids[picked].tolist() if case.picked_on else None
 
 
-def prepared(stories, most_modes=0):
+def prepared(stories, most_modes=0, window=None):
     """The fleets' events and models."""
-    accounts, _ = accounted(stories)
+    accounts, _ = accounted(stories, window)
     fleets = fleet_events(accounts.fleets, accounts.events, accounts.assets, accounts.attributes)
     return list(fleets), model_fleets(accounts, Settings(most_modes=most_modes))
 

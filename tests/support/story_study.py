@@ -32,14 +32,15 @@ def told(name: str, seeds: range) -> dict[str, Story]:
     return {f"{name} {seed}": STORIES[name](np.random.default_rng([story, seed])) for seed in seeds}
 
 
-def accounted(stories: dict[str, Story]):
+def accounted(stories: dict[str, Story], window: str | None = None):
     """The fleets' accounts, with their makes, and the settings that give their costs."""
     costs = {"planned_cost": PLANNED_COST, "failure_cost": FAILURE_COST}
     sections = {
         fleet: {"replacement": costs | {"mode": story.causes.parts[-1].mode}}
         for fleet, story in stories.items()
     }
-    settings = Settings(since=SINCE, as_of=AS_OF, fleet=sections)
+    observed = {"window": window} if window else {"since": SINCE, "as_of": AS_OF}
+    settings = Settings(**observed, fleet=sections)
     log, register = (
         pl.concat(
             [

@@ -107,6 +107,13 @@ def test_recoding_is_told_from_a_change_in_the_total(fleets):
     assert found["steady"] == ["unclear", False]
 
 
+def test_observation_that_ends_at_each_assets_last_failure_shows_no_rise():
+    story = simulate(Case(0, assets=300, yearly=1.5), 1, np.random.default_rng(2))[0]
+    fleets, models = prepared({"cut": replace(story, register=story.register.clear())}, 0, "asset")
+    assert mode_trends_of(fleets, models, 0.9)["trend"].to_list() == ["unclear"] * 2
+    assert findings_of(models, Settings())["message"].to_list() == []
+
+
 @pytest.mark.parametrize("burst", [1, 3])
 def test_steady_modes_seldom_show_a_trend(burst):
     rng, recent = np.random.default_rng(10_000), np.arange(48) >= 36

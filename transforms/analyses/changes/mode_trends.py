@@ -40,9 +40,12 @@ def mode_trends_of(
 def _of_fleet(
     fleet: FleetEvents, episodes: Episodes, confidence: float
 ) -> Iterator[dict[str, Any]]:
-    failures = fleet.events.select("kind", "event", "mode", "at").filter(
-        pl.col("event") > 0, kind="failure"
-    )
+    counted = (pl.col("event") > 0) & (pl.col("kind") == "failure")
+    if fleet.indices["window_rule"] == "asset":
+        # Observation that stops at a failure would make every log's last year look worse.
+        life = pl.col("life_used")
+        counted &= life + pl.col("resolution").fill_null(0) < life.max().over("asset")
+    failures = fleet.events.filter(counted).select("mode", "at")
     listed = failures["mode"].drop_nulls().value_counts()
     modes = listed.filter(pl.col("count") >= _FEWEST_FAILURES)["mode"].sort()
     if modes.is_empty():
