@@ -56,8 +56,8 @@ def export_expectations(workspace: Workspace) -> tuple[Path, Path]:
         run_id, started_at, zone = warehouse.rows(_LAST_RUN)[0]
         loads = [x for x in read_loads(warehouse) if x.status == "current" and x.shape != LOOKUP]
         results: dict[tuple[str, str | None], dict[str, Any]] = defaultdict(dict)
-        for source, file, rule, *found in warehouse.rows(_RESULTS):
-            results[source, file][rule] = found
+        for source, file, rule, *verdict in warehouse.rows(_RESULTS):
+            results[source, file][rule] = verdict
     gx, _ = start_importing().result()
     suites = _suites(gx, loads, zone, started_at)
     folder = workspace.root.resolve() / "expectations"
