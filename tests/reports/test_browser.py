@@ -100,6 +100,12 @@ def test_from_the_overview_to_a_source_row_and_back(visit, packed_report, follow
     assert row.evaluate("link => link === document.activeElement")
 
 
+def test_a_link_opens_a_part_of_a_fleet(visit, packed_report):
+    page = visit(packed_report, address=f"{fleet_address(MARKUP)}/assets")
+    shown(page, fleet_address(MARKUP))
+    assert page.evaluate("scrollY") > 700
+
+
 def test_sorting_searching_and_printing(visit, demo_workspace, demo):
     page = visit(demo_workspace.latest_report)
     for heading, order in [
