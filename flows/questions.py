@@ -8,10 +8,9 @@ from functools import partial
 
 import polars as pl
 
-from fleetlife.flows.sources.discovery import COMMAND_LINE
 from fleetlife.schemas.errors import InputError, SettingsError
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.sources import Source
+from fleetlife.schemas.sources import COMMAND_LINE, Source
 from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly

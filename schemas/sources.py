@@ -14,6 +14,9 @@ from fleetlife.schemas.questions import patched
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.vocabulary import as_code
 
+# Files that no source names are matched against each other as one source.
+COMMAND_LINE = "command line"
+
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DurationFormat = Literal["h:mm", "mm:ss", "d:hh:mm"]
 Update = Literal["snapshot", "rolling"]
@@ -22,6 +25,11 @@ if TYPE_CHECKING:
 else:
     # Pydantic checks and lists the names; a type checker cannot read a computed Literal.
     ShapeName = Literal[*SHAPES]
+
+
+def source_title(name: str | None) -> str:
+    """A source as the subject of a sentence."""
+    return "The log" if name in (None, "", COMMAND_LINE) else f"The source {name}"
 
 
 def _as_words(value: object) -> tuple[str, ...]:

@@ -16,11 +16,9 @@ from pathlib import Path
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.sources import Lookup, Source
+from fleetlife.schemas.sources import COMMAND_LINE, Lookup, Source
 from fleetlife.warehouse.workspace import Workspace
 
-# Files that no source names are matched against each other as one source.
-COMMAND_LINE = "command line"
 _DATA_SUFFIXES = {
     *(".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".json", ".jsonl", ".ndjson"),
     *(".xlsb", ".parquet", ".zip", ".gz", ".xz", ".bz2"),

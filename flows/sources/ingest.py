@@ -11,7 +11,7 @@ import polars as pl
 
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import call_part
-from fleetlife.flows.sources.discovery import COMMAND_LINE, FoundFile, find_files, lookup_sources
+from fleetlife.flows.sources.discovery import FoundFile, find_files, lookup_sources
 from fleetlife.flows.sources.forgetting import apply_forgetting
 from fleetlife.flows.sources.half_written import refuse_half_written
 from fleetlife.flows.sources.lookup_advice import lookup_advice
@@ -19,6 +19,7 @@ from fleetlife.flows.sources.plan import Plan, lookups_of, plan_loads, source_of
 from fleetlife.flows.sources.query_results import QueryResults
 from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
 from fleetlife.schemas.errors import InputError, WorkspaceError
+from fleetlife.schemas.sources import COMMAND_LINE
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable

@@ -8,7 +8,6 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 from fleetlife.flows.sources.discovery import (
-    COMMAND_LINE,
     FoundFile,
     file_name,
     lookup_name,
@@ -17,7 +16,7 @@ from fleetlife.flows.sources.discovery import (
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.sources import Source
+from fleetlife.schemas.sources import COMMAND_LINE, Source
 from fleetlife.schemas.tables.ledger import LOOKUP, Load
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 

@@ -86,10 +86,12 @@ def test_old_fleets_that_hold_most_of_the_record_stay_in_view_without_a_forecast
 
 
 def test_the_second_run_says_what_changed_even_if_one_run_is_kept(project):
-    project.configure("retention = { runs = 1 }")
+    project.configure("retention = { runs = 1 }\nstale_after = '1d'")
     days = [f"Vans,A,2025-05-{day:02} 08:00\n" for day in range(1, 30, 3)]
     project.run(project.write("log.csv", "fleet,asset,start\n" + "".join(days)))
-    assert Page(project.workspace.latest_report.read_text()).text("news") == ""
+    first = Page(project.workspace.latest_report.read_text())
+    assert first.text("news") == ""
+    assert "The log has no record after 28 May 2025" in first.text("attention")
     days += [f"Vans,A,2025-05-{day:02} 19:00\n" for day in range(2, 28, 3)]
     days.append("Cranes,C,2025-05-20 10:00\n")
     project.run(project.write("log.csv", "fleet,asset,start\n" + "".join(days)))

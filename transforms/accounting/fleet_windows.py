@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.sources import source_title
 from fleetlife.schemas.tables.warnings_and_alerts import Alert
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.service import longest_day
@@ -115,7 +116,7 @@ def stale_alerts(
             "stale_source",
             fleet=names[0] if len(names) == 1 else None,
             subject=source,
-            message=f"{f'The source {source}' if source else 'The log'} has no record after "
+            message=f"{source_title(source)} has no record after "
             f"{source_last_at:%Y-%m-%d %H:%M} UTC. A fleet with no fresher source earns no "
             f"exposure after {source_last_at + settings.stale_after:%Y-%m-%d %H:%M} UTC. Check the "
             "export, or raise `stale_after` if such a silence is normal.",

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.anomaly import exceedance_p_value, rate_increase_p_value
+from fleetlife.schemas.sources import source_title
 from fleetlife.schemas.tables.warnings_and_alerts import Alert
 
 # The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
@@ -158,7 +159,7 @@ def stale_sources(expectations: pl.DataFrame, loads: pl.DataFrame) -> Iterator[A
     for source, newest_at in newest.iter_rows():
         yield Alert(
             "stale_source",
-            f"The source {source} has no record after {_day(newest_at)}. Check its export, or "
+            f"{source_title(source)} has no record after {_day(newest_at)}. Check its export, or "
             "raise `stale_after` if such a silence is normal.",
             subject=source,
         )
