@@ -61,7 +61,7 @@ def _contents(warehouse: Warehouse, zone: str) -> Iterator[tuple[str, str]]:
     )
     for key, group in assets.drop("len").partition_by("file", as_dict=True).items():
         rows = rows_of.pop(key, events.clear()).sort(
-            "number", "at", "life", "row_number", "outage_id", descending=[False] + [True] * 4
+            "number", "at", "row_number", "outage_id", descending=[False, True, True, True]
         )
         yield str(key[0]), _json({"assets": group, "events": rows}, zone)
 

@@ -26,7 +26,8 @@ ASSETS = f"""
         SELECT fleet, asset, failure_chance_30d AS chance, rank, reason FROM asset_risks
     ) USING (fleet, asset)
     LEFT JOIN (
-        SELECT fleet, asset, is_bad_actor, expected_failures FROM bad_actors
+        SELECT fleet, asset, is_bad_actor, failures AS seen_failures, expected_failures
+        FROM bad_actors
     ) USING (fleet, asset)
     LEFT JOIN (
         SELECT fleet, asset, list(attribute || ': ' || value ORDER BY attribute) AS attributes

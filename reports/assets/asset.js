@@ -137,7 +137,7 @@ const assetView = (() => {
     const [first, ...others] = event.sources;
     const facts = [event.mode, event.hours > 0 && length(event.hours), event.is_open && "still open", event.cost && `cost ${money(event.cost)}`];
     const line = [
-      make("span", { class: "when" }, event.at !== null ? when(event.at) : event.life !== null && `after ${number(event.life)} ${fleet.life_unit ?? ""}`),
+      make("span", { class: "when" }, event.at !== null ? when(event.at) : event.life !== null && `Ran ${number(event.life)} ${fleet.life_unit ?? ""}`),
       make("span", { class: `kind ${event.kind}` }, KINDS[event.kind]),
       make("span", { class: "what" }, facts.filter(Boolean).join(" · "), " ", remarkOf(first, [event.mode, fleet.fleet])),
     ];
@@ -148,24 +148,36 @@ const assetView = (() => {
 
   function history(asset, fleet, events, itemOf) {
     if (!events.length) return [make("p", { class: "absent" }, "No failure or planned work is on record for this asset.")];
-    const list = make("div", { class: "events" }, events.slice(0, FIRST_EVENTS).map(itemOf));
-    const more = make("button", { class: "plain" }, `Show all ${number(events.length)}`);
-    function reach(place) {
-      if (place >= list.children.length) {
-        events.slice(FIRST_EVENTS).forEach((event) => list.append(itemOf(event)));
-        more.remove();
-      }
+    const outages = events.filter((event) => event.kind !== "planned");
+    const list = make("div", { class: "events" });
+    const more = make("button", { class: "plain" });
+    const withPlanned = make("input", { type: "checkbox" });
+    const listed = () => (withPlanned.checked ? events : outages);
+    function fill(most) {
+      list.replaceChildren(...listed().slice(0, most).map(itemOf));
+      more.textContent = `Show all ${number(listed().length)}`;
+      more.hidden = listed().length <= most;
+    }
+    function reach(event) {
+      withPlanned.checked ||= event.kind === "planned";
+      const place = listed().indexOf(event);
+      fill(place < FIRST_EVENTS ? FIRST_EVENTS : Infinity);
       const item = list.children[place];
       (item.querySelector("summary") ?? item).focus();
       return item;
     }
-    more.addEventListener("click", () => reach(FIRST_EVENTS));
+    // Frequent planned work would bury the failures.
+    withPlanned.checked = !outages.length || events.length <= Math.max(FIRST_EVENTS, 2 * outages.length);
+    withPlanned.addEventListener("change", () => fill(FIRST_EVENTS));
+    more.addEventListener("click", () => reach(listed()[FIRST_EVENTS]));
+    fill(FIRST_EVENTS);
     return [
       commonestModes(events),
-      timeline(asset, fleet, events, (event) => (reach(events.indexOf(event)).open = true)),
-      make("h3", {}, "History ", make("small", {}, "newest first; open a line to see its source rows")),
+      timeline(asset, fleet, events, (event) => (reach(event).open = true)),
+      make("h3", {}, "History ", make("small", {}, events[0].at !== null && "newest first; ", "open a line to see its source rows")),
+      outages.length < events.length && make("p", { class: "note" }, make("label", {}, withPlanned, ` List its ${counted(events.length - outages.length, "planned job")} too`)),
       list,
-      events.length > FIRST_EVENTS && more,
+      more,
       events.some((event) => event.kind === "uncounted") && make("p", { class: "note" }, "“Not counted” marks an outage that began outside observation, or that opened it."),
     ];
   }
@@ -184,9 +196,9 @@ const assetView = (() => {
     return [
       make("p", { class: "note" }, STATES[asset.state] && [make("span", { class: "tag caution" }, STATES[asset.state]), " "], about.filter(Boolean).join(" · ")),
       fleet.provisional && make("p", { class: "note" }, "Its fleet’s figures are provisional until a ", make("a", { href: "#questions" }, "question"), " is answered."),
-      asset.is_bad_actor && make("p", { class: "flag" }, `It fails more often than assets like it, beyond chance: ${counted(asset.failures, "failure")}, where ${number(asset.expected_failures)} were expected.`),
+      asset.is_bad_actor && make("p", { class: "flag" }, `It fails more often than assets like it, beyond chance: ${counted(asset.seen_failures, "failure")}, where ${number(asset.expected_failures)} were expected.`),
       figures(asset, fleet, money),
-      asset.reason && make("p", { class: "note" }, "Behind its risk: ", asset.reason),
+      asset.reason && make("p", { class: "note" }, "On its chance of failing: ", asset.reason),
       ...history(asset, fleet, events, (event) => eventItem(event, fleet, money, loads, limits)),
       limits.events && make("p", { class: "note" }, `Only the workspace’s newest ${counted(limits.events, "row")} are listed${limits.events_from === null ? "" : `, from ${day(limits.events_from)}`}. The figures count them all.`),
     ];

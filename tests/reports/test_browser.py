@@ -123,7 +123,10 @@ def test_sorting_searching_and_printing(visit, demo_workspace, demo):
     assert f"Its failures so far: {failures}" in asset.inner_text()
     assert "Cost a year" in asset.inner_text()
     assert asset.locator("rect.planned").count() > 0
-    asset.locator("rect.failure").last.click(force=True)
+    asset.get_by_label("planned jobs").uncheck()
+    asset.get_by_role("button", name=f"Show all {failures}").click()
+    assert asset.locator(".event").count() == failures
+    asset.locator("rect.failure").first.click(force=True)
     assert "Equipment: GEN-003" in asset.locator(".source:visible").first.inner_text()
 
     page.fill("#search", "radios")
