@@ -28,10 +28,7 @@
     // The parts of a packed view are not in the page until it is opened.
     const fleet = names[0] === "fleet" && document.getElementById(addressOf(...names.slice(0, 2)));
     if (fleet) return unpack(fleet).then(() => document.getElementById(addressOf(...names)) ?? fleet);
-    // A part of a fleet's view is not in the page until that view is unpacked.
-    const fleet = names[0] === "fleet" && document.getElementById(addressOf(...names.slice(0, 2)));
-    if (fleet) await unpack(fleet);
-    if (names[0] !== "asset" || names.length !== 3) return document.getElementById(addressOf(...names)) ?? (fleet || document.getElementById("missing"));
+    if (names[0] !== "asset" || names.length !== 3) return document.getElementById(addressOf(...names)) ?? document.getElementById("missing");
     const view = document.getElementById("asset");
     const section = await assetView(names[1], names[2]);
     if (address === hash) view.replaceChildren(section);
@@ -46,6 +43,7 @@
     address = hash;
     const target = await targetOf(hash);
     const view = target.closest(".view") ?? document.getElementById("overview");
+    await unpack(view);
     if (address !== hash) return;
 
     document.querySelector(".view.shown")?.classList.remove("shown");
