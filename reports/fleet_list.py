@@ -48,6 +48,8 @@ _FLEETS = f"""
     SELECT *, coalesce(silent_since, as_of) AS last_at,
            if(availability IS NOT NULL, down_sum, NULL) AS year_down_hours,
            repairable IS FALSE AND mttf IS NOT NULL AS is_mean_life,
+           fleet IN (SELECT fleet FROM warnings WHERE code = 'mttf_extrapolated')
+               AS is_extrapolated,
            if(is_mean_life, mttf, mtbf) AS life,
            if(is_mean_life, mttf_lower, mtbf_lower) AS life_lower,
            if(is_mean_life, mttf_upper, mtbf_upper) AS life_upper,

@@ -1,12 +1,13 @@
 // The view of one asset: its figures against its fleet's, its timeline, and its source rows.
 const assetView = (() => {
   const FIRST_EVENTS = 25;
+  const FIRST_ROWS = 5;
   const PACE_HEIGHT = 120;
   const KINDS = { failure: "Failure", planned: "Planned", uncounted: "Not counted", survived: "No failure" };
   const STATES = { down: "Down", planned: "In planned work", failed: "Failed", retired: "Retired" };
 
   const number = (value) => value.toLocaleString("en", Math.abs(value) < 100 ? { maximumSignificantDigits: Math.abs(value) < 1 ? 2 : 3 } : { maximumFractionDigits: 0 });
-  const length = (hours) => (hours >= 72 ? `${number(hours / 24)} days` : `${number(hours)} h`);
+  const length = (hours) => (hours >= 72 ? `${number(hours / 24)} days` : hours > 0 && hours < 0.5 ? `${number(60 * hours)} min` : `${number(hours)} h`);
   const chance = (share) => (share < 0.01 ? "under 1%" : share > 0.99 ? "over 99%" : `${Math.round(100 * share)}%`);
   // Two digits of the distance to 100%, as in reports/formats.py.
   const percent = (share) => `${(100 * share).toFixed(share >= 1 ? 0 : Math.min(6, Math.max(1, 1 - Math.floor(Math.log10(100 - 100 * share)))))}%`;
@@ -143,7 +144,10 @@ const assetView = (() => {
     ];
     if (!first) return make("div", { class: "event", tabindex: -1 }, line);
     const where = make("span", { class: "where" }, placeOf(first, loads), others.length > 0 && ` and ${others.length} more`);
-    return make("details", {}, make("summary", { class: "event" }, line, where), event.sources.map((row) => sourceRow(row, loads, limits)));
+    const rows = event.sources.map((row) => sourceRow(row, loads, limits));
+    const rest = rows.splice(FIRST_ROWS);
+    return make("details", {}, make("summary", { class: "event" }, line, where), rows,
+      rest.length > 0 && make("details", {}, make("summary", {}, counted(rest.length, "more row")), rest));
   }
 
   function history(asset, fleet, events, itemOf) {
