@@ -4,20 +4,23 @@ import time
 
 import httpx
 
+from fleetlife.flows.delivery.webhook import unlogged
+
 RETRY_DELAYS_IN_SECONDS = (1.0, 5.0)
 _TIMEOUT_IN_SECONDS = 10.0
 
 
 def send_heartbeat(address: str) -> str | None:
     """GET the address, with retries and no redirects. Returns a warning if that failed."""
+    url = httpx.URL(address)
     for delay in (0, *RETRY_DELAYS_IN_SECONDS):
         time.sleep(delay)
         try:
-            with httpx.stream("GET", address, timeout=_TIMEOUT_IN_SECONDS) as response:
+            with unlogged(url), httpx.stream("GET", url, timeout=_TIMEOUT_IN_SECONDS) as response:
                 if response.is_success:
                     return None
                 cause = f"status {response.status_code}"
         except httpx.HTTPError as error:
             cause = type(error).__name__
     # The rest of the address is often its password.
-    return f"The monitor at {httpx.URL(address).host} did not take the heartbeat ({cause})."
+    return f"The monitor at {url.host} did not take the heartbeat ({cause})."

@@ -70,7 +70,7 @@ def _post(url: httpx.URL, body: bytes) -> str | None:
         time.sleep(max(delay, asked))
         try:
             with (
-                _unlogged(url),
+                unlogged(url),
                 httpx.stream(
                     "POST", url, content=body, headers=headers, timeout=TIMEOUT_IN_SECONDS
                 ) as response,
@@ -101,7 +101,7 @@ def _retry_after(headers: httpx.Headers) -> float:
 
 
 @contextmanager
-def _unlogged(url: httpx.URL) -> Iterator[None]:
+def unlogged(url: httpx.URL) -> Iterator[None]:
     """httpx logs each request's whole address, wherever the user's logging sends INFO."""
 
     def is_of_another(record: logging.LogRecord) -> bool:

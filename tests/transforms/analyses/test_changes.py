@@ -108,10 +108,13 @@ def test_recoding_is_told_from_a_change_in_the_total(fleets):
 
 
 def test_observation_that_ends_at_each_assets_last_failure_shows_no_rise():
-    story = simulate(Case(0, assets=300, yearly=1.5), 1, np.random.default_rng(2))[0]
+    story = simulate(Case(0, assets=300, yearly=1.5, frailty=1), 1, np.random.default_rng(2))[0]
     fleets, models = prepared({"cut": replace(story, register=story.register.clear())}, 0, "asset")
     assert mode_trends_of(fleets, models, 0.9)["trend"].to_list() == ["unclear"] * 2
-    assert findings_of(models, Settings())["message"].to_list() == []
+    rises = findings_of(models, Settings()).filter(pl.col("code").is_in(["trend", "rate_change"]))
+    assert all(
+        "drop out of view" in said for said in rises.filter(pl.col("estimate") > 1)["message"]
+    )
 
 
 @pytest.mark.parametrize("burst", [1, 3])

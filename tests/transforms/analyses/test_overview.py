@@ -33,9 +33,10 @@ def fleet(name, failures, assets=10, end=END, **columns):
     ).with_columns(**columns)
 
 
-def compare(*fleets, dwindling=()):
+def compare(*fleets, dwindling=(), window="log"):
     days = pl.concat(fleets)
     summary = days.select(pl.col("fleet").unique(), currency=pl.lit("EUR"), provisional=False)
+    summary = summary.with_columns(window_rule=pl.lit(window))
     rows = overview(days, summary, pl.Series(dwindling, dtype=pl.String), 0.9)
     return {row["figure"]: row for row in rows.to_dicts()}
 
@@ -55,6 +56,14 @@ def test_a_year_is_set_against_the_year_before():
     assert rows["availability"]["latest"] == pytest.approx(1 - 2 / 240)
     assert rows["cost"]["earlier"] == pytest.approx(7305)
     assert {row["verdict"] for row in rows.values()} == {"better"}
+
+
+def test_assets_that_drop_out_of_view_do_not_make_a_fleet_worse():
+    fading = fleet("A", [2] * 728, assets=np.minimum(10, np.linspace(20, 0.5, 728)))
+    assert compare(fading)["failures"]["verdict"] == "worse"
+    failures = compare(fading, window="asset")["failures"]
+    assert (failures["verdict"], failures["ratio"]) == ("unclear", pytest.approx(1))
+    assert compare(fleet("A", HALVED[::-1]), window="asset")["failures"]["verdict"] == "worse"
 
 
 def test_a_short_log_gets_shorter_periods_or_none():

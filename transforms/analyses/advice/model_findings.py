@@ -57,6 +57,12 @@ class Finding:
     attribute: str | None = None
 
 
+_FAKE_RISE = (
+    " Assets drop out of view after their last record, which makes the log's last years look "
+    "worse; a register with dates would tell."
+)
+
+
 def model_findings(fitted: Modelled, units: Units, confidence: float) -> list[Finding]:
     """All that the model holds beyond like assets at a constant rate."""
     return [
@@ -116,6 +122,8 @@ def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
         message += _first_tenth(fitted, model.shape.value, units)
     else:
         code, message = "trend", _trend_with_age(model, effect, rises)
+        if rises and fitted.subject.indices.get("window_rule") == "asset":
+            message += _FAKE_RISE
     if clock.name == "virtual" and rises:
         message += f" A repair leaves about {share(clock.age_kept)} of the age gained."
     if not model.is_adequate:
@@ -210,8 +218,10 @@ def _is_settling(fitted: Modelled, day: float) -> bool:
 def _turnover(fitted: Modelled, ratio: Estimate) -> str:
     """With no register all assets count throughout, so those that come or go move the rate."""
     subject = fitted.subject
+    if subject.indices.get("window_rule") == "asset":
+        return _FAKE_RISE if ratio.value > 1 else ""
     is_undated = subject.mode is None and subject.indices.get("asset_basis") in ("log", "size")
-    if not is_undated or subject.indices["window_rule"] == "asset" or len(subject.assets) < 2:
+    if not is_undated or len(subject.assets) < 2:
         return ""
     moved = "came into" if ratio.value > 1 else "left"
     return f" Assets that {moved} service would look the same; a register with dates would tell."

@@ -39,6 +39,8 @@ def mapped(estimate: Estimate, function: Callable[[float], Any]) -> Estimate:
 
 def change(ratio: Estimate, rose: str = "rose", fell: str = "fell") -> str:
     """As in "rose 3.5-fold (2.9 to 4.2)" or "fell by 75% (70% to 79%)"."""
+    if ratio.lower > 1000:
+        return f"{rose} more than a thousandfold"
     if ratio.value >= 1.8:
         return f"{rose} {bounded(ratio, times, '-fold')}"
     size = mapped(ratio, lambda each: each - 1 if ratio.value > 1 else 1 - each)

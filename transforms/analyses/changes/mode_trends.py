@@ -40,12 +40,7 @@ def mode_trends_of(
 def _of_fleet(
     fleet: FleetEvents, episodes: Episodes, confidence: float
 ) -> Iterator[dict[str, Any]]:
-    counted = (pl.col("event") > 0) & (pl.col("kind") == "failure")
-    if fleet.indices["window_rule"] == "asset":
-        # Observation that stops at a failure would make every log's last year look worse.
-        life = pl.col("life_used")
-        counted &= life + pl.col("resolution").fill_null(0) < life.max().over("asset")
-    failures = fleet.events.filter(counted).select("mode", "at")
+    failures = fleet.events.filter(pl.col("event") > 0, kind="failure").select("mode", "at")
     listed = failures["mode"].drop_nulls().value_counts()
     modes = listed.filter(pl.col("count") >= _FEWEST_FAILURES)["mode"].sort()
     if modes.is_empty():
@@ -60,6 +55,9 @@ def _of_fleet(
         )
         yield from ({"mode": mode, "message": reason} for mode in modes)
         return
+    if seems_to_shrink := fleet.indices["window_rule"] == "asset":
+        # Only the assets that fail often stay in view to the end, which would pass for a rise.
+        life = np.maximum.accumulate(life)
     number = failures["mode"].cast(pl.Enum(modes), strict=False).to_physical().cast(pl.Int64)
     days = (failures["at"] - fleet.indices["since"]).dt.total_microseconds().to_numpy() / 86_400e6
     table = counts(number.fill_null(len(modes)).to_numpy(), len(modes) + 1, days, edges)
@@ -79,7 +77,10 @@ def _of_fleet(
             "extra_failures_per_year": extra,
             "may_be_recoding": is_clear and is_offset,
         }
-        yield row | {"message": _message(row, Estimate(value, lower, upper))}
+        message = _message(row, Estimate(value, lower, upper))
+        if seems_to_shrink and row["trend"] == "falling":
+            message += " A smaller fleet would look the same; a register with dates would tell."
+        yield row | {"message": message}
 
 
 def _message(row: dict[str, Any], ratio: Estimate) -> str:

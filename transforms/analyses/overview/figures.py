@@ -1,6 +1,6 @@
 """The rows of `overview`: each figure in both periods, and what can be said of the difference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -73,8 +73,22 @@ def overview(
     periods = comparable_periods(days)
     if periods is None:
         return empty(OVERVIEW)
+    shrinking = fleets.filter(window_rule="asset")["fleet"]
+    periods = replace(periods, days=_never_smaller(periods.days, shrinking))
+    # Such a fleet may truly have shrunk, so a fall in its figures is no more certain.
+    dwindling = pl.concat([dwindling, shrinking])
     rows = [_row(figure, periods, fleets, dwindling, confidence) for figure in _FIGURES]
     return conform(pl.DataFrame(list(filter(None, rows)), schema=schema_of(OVERVIEW)), OVERVIEW)
+
+
+def _never_smaller(days: pl.DataFrame, shrinking: pl.Series) -> pl.DataFrame:
+    """Give these fleets the earlier period's hours at least.
+
+    Their assets drop out of view after their last record, which would pass for a rising rate.
+    """
+    applies = pl.col("is_latest") & pl.col("fleet").is_in(shrinking.implode())
+    unseen = pl.when(applies).then(_OBSERVED.max().over("fleet", "offset") - _OBSERVED).otherwise(0)
+    return days.with_columns(pl.col("observed_hours", "up_hours") + unseen)
 
 
 def _row(
@@ -152,12 +166,14 @@ def _judged(
 
 def _caution(periods: Periods, fleets: pl.DataFrame) -> str | None:
     left_out = fleets.join(periods.days, "fleet", "anti").height
-    is_asked = fleets.join(periods.days, "fleet", "semi")["provisional"].any()
+    compared = fleets.join(periods.days, "fleet", "semi")
+    is_asked, is_assumed = compared["provisional"].any(), "asset" in compared["window_rule"]
     sentences = {
         f"{left_out:,} of {fleets.height:,} fleets {'is' if left_out == 1 else 'are'} left out, "
         "for want of dated records through both periods.": left_out,
         f"Up to {periods.gap_days} days of a fleet are left out of both periods, because its log "
         "has a gap in one.": periods.gap_days,
+        "With no dates of service, the fleets are taken not to have shrunk.": is_assumed,
         "The periods fall in different seasons.": periods.weeks < WEEKS[0],
         "These figures are provisional until the questions are answered.": is_asked,
     }

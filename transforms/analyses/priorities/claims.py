@@ -123,7 +123,9 @@ def rises(outlook: Outlook) -> Iterator[Claim]:
         if row["rate_ratio"] is None and row["p_value"] <= FALSE_CHANCE:
             excess = Estimate(1.0, np.nan, np.nan)  # a new mode
         found.append((row, excess))
-    fleet = outlook.tables[FINDINGS].filter(pl.col("mode").is_null())
+    # Where assets drop out of view after their last record, the fleet's rise may be only that.
+    is_in_view = outlook.summary["window_rule"] != "asset"
+    fleet = outlook.tables[FINDINGS].filter(pl.col("mode").is_null() & is_in_view)
     steps = fleet.filter(code="rate_change").sort("found_at")
     # A return to the earlier rate after a lull is no rise.
     if len(steps) and steps["estimate"].product() >= min(steps["estimate"][-1], 1.2):

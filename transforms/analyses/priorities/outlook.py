@@ -13,7 +13,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_SUMMARY
 from fleetlife.schemas.tables.costs import MODE_SUMMARY
 from fleetlife.schemas.tables.fleet_models import FLEET_MODELS
-from fleetlife.schemas.tables.forecasts import ASSET_RISKS, SPARES
+from fleetlife.schemas.tables.forecasts import ASSET_RISKS, FORECASTS, SPARES
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.repairable import BAD_ACTORS
 
@@ -64,7 +64,7 @@ class Outlook:
         price += (pl.col("downtime_cost") / past).fill_null(0)
         if (self.summary["costed_share"] or 0) < _LEAST_COSTED:
             price = pl.col("downtime_cost") / past
-        return (
+        modes = (
             self.tables[MODE_SUMMARY]
             .filter(past > 0)
             .join(expected, "mode", "left")
@@ -76,6 +76,10 @@ class Outlook:
                 price=price.fill_null(np.nan),
             )
         )
+        # An asset that is down cannot fail, so the past's long outages can add up to too much.
+        down = self.at_horizon(FORECASTS).filter(metric="down_hours")["mean"].sum() / self.years
+        implied = (modes["yearly"] * modes["hours"]).fill_nan(0).sum()
+        return modes.with_columns(pl.col("hours") * down / implied) if 0 < down < implied else modes
 
     def of_mode(self, mode: str | None) -> Flags:
         """Which of `modes` a finding covers; one that names no mode covers all."""
