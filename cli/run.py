@@ -74,8 +74,19 @@ def demo(
     workspace: options.WorkspaceOption = Path("demo-workspace"),
     direct: options.DirectOption = False,
     form: options.FormatOption = Format.table,
+    tutorial: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Only write the tutorial's untidy export to this folder."),
+    ] = None,
 ) -> None:
     """Write simulated logs with a known truth, and run on them."""
+    if tutorial:
+        from fleetlife.demo.tutorial import write_tutorial
+
+        write_tutorial(tutorial)
+        say(f"Wrote simulated work_orders.csv and register.csv, and truth.json, to {tutorial}")
+        return
+
     from fleetlife.flows.on_demand.demo import prepare_demo
     from fleetlife.flows.on_demand.demo_truth import recovered
     from fleetlife.flows.request import RunRequest

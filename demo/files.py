@@ -1,12 +1,15 @@
 """Write the demo to a folder: simulated logs, their settings and the truth behind them."""
 
 import json
+import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import date, timedelta
 from pathlib import Path
 
 from fleetlife.demo.fleet_specs import FLEET_SPECS, FleetSpec
-from fleetlife.demo.logs import Demo, simulate_demo
+from fleetlife.demo.logs import simulate_demo
+from fleetlife.demo.truth import FleetTruth
 from fleetlife.schemas.errors import WorkspaceError
 
 _SETTINGS = """\
@@ -96,18 +99,26 @@ def write_demo(folder: Path, today: date, seed: int = 0) -> Path:
         "register.csv": demo.register.write_csv(),
         "station.toml": _SYSTEM,
         "generator.toml": _TREE,
-        "truth.json": _truth_json(demo, seed),
+        "truth.json": truth_json(demo.truth, demo.bad_orders, seed),
         "fleetlife.toml": settings + sections,
     }
+    write_files(folder, files, may_replace=True)
+    return folder / "fleetlife.toml"
+
+
+def write_files(folder: Path, files: Mapping[str, str], *, may_replace: bool) -> None:
+    """Write texts by name. Unless `may_replace`, write none if a name is taken."""
     try:
+        for name in files:
+            if not may_replace and os.path.lexists(folder / name):
+                raise WorkspaceError(f"{folder / name} exists. Choose another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             (folder / name).write_bytes(content.encode())
     except OSError as error:
         raise WorkspaceError(
-            f"Cannot write the demo to {folder}: {error.strerror}. Choose another folder with -w."
+            f"Cannot write the demo to {folder}: {error.strerror}. Choose another folder."
         ) from error
-    return folder / "fleetlife.toml"
 
 
 def _fleet_section(spec: FleetSpec, since: date) -> str:
@@ -132,11 +143,12 @@ def _fleet_section(spec: FleetSpec, since: date) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _truth_json(demo: Demo, seed: int) -> str:
+def truth_json(fleets: Mapping[str, FleetTruth], bad_orders: Mapping[str, str], seed: int) -> str:
+    """The text of truth.json."""
     truth = {
         "about": "Simulated data. Lives are Weibull in up hours; repairs are lognormal.",
         "seed": seed,
-        "fleets": {fleet: asdict(truth) for fleet, truth in demo.truth.items()},
-        "bad_orders": demo.bad_orders,
+        "fleets": {fleet: asdict(truth) for fleet, truth in fleets.items()},
+        "bad_orders": bad_orders,
     }
     return json.dumps(truth, indent=2, allow_nan=False) + "\n"
