@@ -5,6 +5,7 @@ import json
 import math
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from datetime import date, time
 from decimal import Decimal
@@ -19,6 +20,7 @@ from rich.text import Text
 from fleetlife.cli.options import Format
 from fleetlife.schemas.spreadsheets import as_spreadsheet_text
 
+SCREEN_WIDTH = 100
 # A table is laid out in memory before it is printed, unlike CSV and JSON.
 _MAX_ROWS_IN_A_TABLE = 1000
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -32,6 +34,22 @@ def plain(text: object, style: str = "") -> Text:
 def say(text: object, style: str = "", *, stderr: bool = True) -> None:
     """Print a message as plain text in a Rich `style`, to standard error by default."""
     Console(stderr=stderr).print(plain(text, style), soft_wrap=True)
+
+
+def say_wrapped(
+    text: str, style: str = "", *, stderr: bool = True, most_lines: int | None = None
+) -> None:
+    """`say` one paragraph, within the screen's width and with its later lines indented."""
+    console = Console(stderr=stderr)
+    lines = textwrap.wrap(
+        text,
+        min(max(console.width, 40), SCREEN_WIDTH) if console.is_terminal else SCREEN_WIDTH,
+        subsequent_indent=" " * (len(text) - len(text.lstrip()) + 3),
+        break_on_hyphens=False,
+        max_lines=most_lines,
+        placeholder=" …",
+    )
+    say("\n".join(lines).replace("\xa0", " "), style, stderr=stderr)
 
 
 def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
@@ -65,11 +83,17 @@ def print_json(value: object) -> None:
     print(json.dumps(_jsonable(value), indent=2))
 
 
-def print_table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    """Print an aligned table, with numeric columns to the right and NULL left blank."""
+def print_table(
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], *, figures: bool = False
+) -> None:
+    """Print an aligned table, with numeric columns to the right and NULL left blank.
+
+    With `figures`, every column but the first holds numbers that are already written as text.
+    """
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, name in enumerate(columns):
         is_numeric = any(isinstance(row[position], int | float | Decimal) for row in rows)
+        is_numeric |= figures and position > 0
         table.add_column(
             plain(name), justify="right" if is_numeric else "left", max_width=80, overflow="fold"
         )

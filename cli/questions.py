@@ -4,8 +4,11 @@ from collections.abc import Iterable, Mapping
 from textwrap import indent
 from typing import Any
 
-from fleetlife.cli.output import say
+from fleetlife.cli.output import say, say_wrapped
+from fleetlife.reports.formats import counted
 from fleetlife.reports.questions import group_questions
+
+_MAX_LISTED = 3
 
 
 def show_questions(rows: Iterable[Mapping[str, Any]], *, stderr: bool = True) -> None:
@@ -16,3 +19,18 @@ def show_questions(rows: Iterable[Mapping[str, Any]], *, stderr: bool = True) ->
             say(f"  Provisional until answered: {', '.join(question.fleets)}.", stderr=stderr)
         say("  To answer, put one of these in the settings:", stderr=stderr)
         say(indent(question.setting.rstrip(), "    "), "cyan", stderr=stderr)
+
+
+def list_questions(rows: Iterable[Mapping[str, Any]]) -> None:
+    """Print the first few questions without their readings, and say where the rest is."""
+    questions = group_questions(rows)
+    for question in questions[:_MAX_LISTED]:
+        say_wrapped(f"Question: {question.asked}", "bold yellow")
+    if questions:
+        fleets = len({fleet for question in questions for fleet in question.fleets})
+        doubt = f", {counted(fleets, 'fleet')} provisional" if fleets else ""
+        say_wrapped(
+            f"{counted(len(questions), 'question')} open{doubt}. "
+            "`fleetlife status` says what was assumed, and how to answer."
+        )
+        say("")

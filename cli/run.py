@@ -105,6 +105,7 @@ def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = Fa
     """Run the pipeline, directly or as a Prefect flow, showing progress and then the summary."""
     from fleetlife.cli.summary import show_outcome
     from fleetlife.flows.failures import recording_failed_start
+    from fleetlife.warehouse.workspace import Workspace
 
     silence_libraries()
     # A slip in the settings should not have to wait for Prefect to start.
@@ -119,7 +120,7 @@ def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = Fa
             from fleetlife.flows.scheduling.single_run import run_under_prefect
 
             outcome = run_under_prefect(request)
-    show_outcome(outcome, form)
+    show_outcome(outcome, Workspace(request.workspace), form)
     if strict and outcome.questions:
         say("The results are published, but --strict allows no open question.", "red")
         raise typer.Exit(1)

@@ -12,7 +12,7 @@ from fleetlife.demo.history import LOG_END, AssetHistory, simulate_history
 from fleetlife.demo.truth import count_truth
 
 # The dates are fixed, so that every reader gets the tutorial's figures.
-SINCE = date(2023, 1, 2)
+SINCE = date(2022, 1, 1)
 PUMPS = FleetSpec(
     fleet="Pumps",
     summary="One make fails twice as often, and a new seal helped the ten pumps that got it.",
@@ -29,7 +29,7 @@ PUMPS = FleetSpec(
     worse_make_factor=2,
     fix=Fix(
         "Cartridge seal",
-        day=(date(2024, 7, 1) - SINCE).days,
+        day=(date(2023, 7, 1) - SINCE).days,
         mode="Seal",
         assets=tuple(range(10)),
         ratio=0.3,

@@ -73,6 +73,17 @@ class FleetList:
         """The active fleets, and then the dormant."""
         return [*self.active, *self.dormant]
 
+    def in_order(self, rows: list[Row]) -> list[Row]:
+        """Sort rows as their fleets are. What concerns no one fleet concerns all, and is first."""
+        place = {row["fleet"]: place for place, row in enumerate(self.every)}
+        return sorted(rows, key=lambda row: place.get(row["fleet"], -1))
+
+    def by_urgency(self, alerts: list[Row]) -> list[Row]:
+        """Sort rows of `alerts`: the severe first, then the new, then as their fleets are."""
+        return sorted(
+            self.in_order(alerts), key=lambda a: (a["severity"] != "high", not a["is_new"])
+        )
+
 
 def fleet_list(warehouse: Warehouse, zone: str) -> FleetList:
     """A fleet is dormant if its records end over a year before the newest of any fleet."""

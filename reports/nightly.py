@@ -41,26 +41,20 @@ def render_report(warehouse: Warehouse) -> str:
     fleets, questions = fleet_list(warehouse, run["timezone"]), read_questions(warehouse)
     views = fleet_views(warehouse, fleets.every, registry, run, alerts, warnings)
     known = {row["fleet"]: row for row in fleets.every}
-    place = {fleet: place for place, fleet in enumerate(known)}
-
-    def stake(row: Row) -> int:
-        """What concerns no one fleet concerns them all, and comes first."""
-        return place.get(row["fleet"], -1)
-
     return render_page(
         "nightly.html.jinja",
         registry,
         run=run,
         zone=run["timezone"],
         window=warehouse.query(_WINDOW).row(0, named=True),
-        questions=group_questions(sorted(questions, key=stake)),
+        questions=group_questions(fleets.in_order(questions)),
         provisional={row["fleet"] for row in questions},
         overview=warehouse.records("FROM overview"),
         news=news_since_last_run(warehouse, run["run_id"]),
         figures_moved=[row for row in warnings if row["code"] == "figures_moved"],
         priorities=warehouse.records("FROM priorities ORDER BY rank"),
         is_downtime_priced=bool(warehouse.rows(_PRICED_DOWNTIME)),
-        alerts=sorted(alerts, key=lambda a: (a["severity"] != "high", not a["is_new"], stake(a))),
+        alerts=fleets.by_urgency(alerts),
         warnings=group_warnings(warnings),
         fleets=fleets,
         known=known,

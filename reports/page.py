@@ -6,7 +6,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from fleetlife.reports import formats, links, warning_groups
+from fleetlife.reports import formats, links, phrases, warning_groups
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.vega_bundle import vega_bundle
 
@@ -29,7 +29,7 @@ def render_page(template: str, registry: ChartRegistry, **context: object) -> st
 
 
 def render_part(template: str, **context: object) -> str:
-    """Render a template, escaping all text. Every public function of `formats` is a filter."""
+    """Render a template, escaping all text. `formats`, `links` and `phrases` give filters."""
     return _environment().get_template(template).render(**context)
 
 
@@ -42,7 +42,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for module in (formats, links):
+    for module in (formats, links, phrases):
         environment.filters.update(
             (name, function)
             for name, function in vars(module).items()

@@ -13,6 +13,16 @@ class QuestionGroup:
     setting: str
     fleets: list[str]
 
+    @property
+    def asked(self) -> str:
+        """The message as far as its question mark."""
+        return "".join(self.message.partition("? ")[:2]).rstrip()
+
+    @property
+    def readings(self) -> str:
+        """The rest of the message: what was assumed, and the figures under each answer."""
+        return self.message.partition("? ")[2]
+
 
 def marked(fleet: str, is_provisional: bool | None) -> str:
     """A fleet's name, with a mark if a question bears on its figures."""

@@ -1,0 +1,132 @@
+"""The report's first screen, in brief: how things stand, what to do first, and the main fleets."""
+
+from fleetlife.cli.output import SCREEN_WIDTH, print_table, say_wrapped
+from fleetlife.reports import formats, phrases
+from fleetlife.reports.fleet_list import FleetList
+from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.links import fleet_title
+from fleetlife.reports.questions import marked
+
+# These keep a run's summary to about a screen; the report holds the rest.
+_MAX_PRIORITIES = 3
+_MAX_FINDINGS = 3
+_MAX_FLEETS = 6
+_MAX_REASONS = 2
+
+
+def show_overview(rows: list[Row]) -> None:
+    """Print rows of `overview`, if two periods could be compared."""
+    if not rows:
+        return
+    first, last_day = rows[0], rows[0]["last_day"]
+    fleets = formats.counted(first["fleets"], "fleet")
+    _heading(f"{phrases.periods_compared(first)} (to {last_day.day} {last_day:%b %Y}, {fleets})")
+    for row in rows:
+        latest, earlier = (phrases.overview_figure(row, period) for period in ("latest", "earlier"))
+        verdict = "" if row["verdict"] == "unclear" else f"{formats.words(row['verdict'])}. "
+        label = phrases.overview_label(row, first["fleets"])
+        style = {"better": "green", "worse": "red"}.get(row["verdict"], "")
+        _line(f"  {label}: {latest}, was {earlier}. {verdict}{row['message']}", style)
+    if first["caution"]:
+        _line(f"  {first['caution']}", "dim")
+
+
+def show_priorities(priorities: list[Row], fleets: FleetList) -> None:
+    """Print the first rows of `priorities`, each with its stake."""
+    currencies = {fleet["fleet"]: fleet["currency"] for fleet in fleets.every}
+    _heading(
+        f"Do first{_part(_MAX_PRIORITIES, priorities)}, by what a year of waiting puts at stake"
+    )
+    for row in priorities[:_MAX_PRIORITIES]:
+        stake = phrases.stake(row, currencies[row["fleet"]])
+        amount = f" {_with_bounds(stake)} a year." if stake else ""
+        doubt = " Provisional." if row["provisional"] else ""
+        _line(f"  {row['rank']}. {fleet_title(row['fleet'])}: {row['action']}{amount}{doubt}")
+
+
+def show_findings(findings: list[Row], fleets: FleetList) -> None:
+    """Print the first sentence of the main fleets' findings."""
+    _heading(f"Findings{_part(_MAX_FINDINGS, findings)}")
+    provisional = {fleet["fleet"] for fleet in fleets.every if fleet["provisional"]}
+    for row in fleets.in_order(findings)[:_MAX_FINDINGS]:
+        subject = marked(fleet_title(row["fleet"]), row["fleet"] in provisional)
+        mode = f", {row['mode']}" if row["mode"] else ""
+        _line(f"  {subject}{mode}: {formats.sentences(row['message'])[0]}")
+
+
+def show_fleets(fleets: FleetList, confidence: float) -> None:
+    """Print the fleets with the most at stake, and count the rest."""
+    shown = fleets.active[:_MAX_FLEETS]
+    if not shown:
+        _heading("There is no fleet to show, because no record was accepted.")
+        return
+    order = f", {phrases.fleet_order(fleets.ordered_by)}" if fleets.active[1:] else ""
+    dormant = f"; {len(fleets.dormant):,} more dormant for over a year" if fleets.dormant else ""
+    _heading(f"Fleets{_part(_MAX_FLEETS, fleets.active)}{order}{dormant}")
+    columns = _columns(shown, fleets.ordered_by, confidence)
+    widths = (max(map(len, [*title.split("\n"), *cells])) for title, cells in columns.items())
+    room = SCREEN_WIDTH - sum(width + 2 for width in widths)
+    names = [_name(fleet, room) for fleet in shown]
+    print_table(["Fleet", *columns], list(zip(names, *columns.values(), strict=True)), figures=True)
+    for reason in list(dict.fromkeys(f["reason"] for f in shown if f["reason"]))[:_MAX_REASONS]:
+        _line(f"{', '.join(f['fleet'] for f in shown if f['reason'] == reason)}: {reason}")
+    if any(fleet["asset_basis"] == "log" for fleet in shown):
+        _line(
+            "* Only assets in the log count, so MTBF is understated. Add a register, or its `size`."
+        )
+
+
+def _columns(fleets: list[Row], ordered_by: str, confidence: float) -> dict[str, list[str]]:
+    """The cells under each heading. A column with no figure is left out."""
+    period = "whole record" if ordered_by == "failures" else "past year"
+    failures = "failures" if ordered_by == "failures" else "year_failures"
+    columns = {f"Failures\n{period}": [formats.whole(fleet[failures]) for fleet in fleets]}
+    if ordered_by == "year_cost":
+        columns["Cost\npast year"] = [phrases.money(f["year_cost"], f["currency"]) for f in fleets]
+    elif ordered_by == "year_down_hours":
+        columns["Down\npast year"] = [phrases.time_lost(f["year_down_hours"]) for f in fleets]
+    lives = {"mean life" if fleet["is_mean_life"] else "MTBF" for fleet in fleets}
+    title = " or ".join(sorted(lives))
+    repairs = (phrases.mean_time(fleet, "mttr_hours") for fleet in fleets)
+    columns |= {
+        f"{title[0].upper()}{title[1:]}\n({formats.level(confidence)} bounds)": [
+            *map(_life, fleets)
+        ],
+        "MTTR": [f"{each.value} {each.unit}" if each else formats.MISSING for each in repairs],
+        "Avail-\nability": [formats.percent(fleet["availability"]) for fleet in fleets],
+    }
+    return {title: cells for title, cells in columns.items() if set(cells) != {formats.MISSING}}
+
+
+def _life(fleet: Row) -> str:
+    if life := phrases.mean_time(fleet, "life"):
+        return _with_bounds(life)
+    if fleet["life_lower"] is None:
+        return formats.MISSING
+    return f"over {formats.rough(fleet['life_lower'])} {formats.unit(fleet['life_unit'])}"
+
+
+def _name(fleet: Row, room: int) -> str:
+    """The name is cut to fit, and its marks never are."""
+    marks = marked("", fleet["provisional"]) + " *" * (fleet["asset_basis"] == "log")
+    name, room = " ".join(fleet_title(fleet["fleet"]).split()), max(room - len(marks), 12)
+    # Names often differ only at their ends, so the cut is in the middle.
+    end = room // 3
+    return (name if len(name) <= room else f"{name[: room - end - 1]}…{name[-end:]}") + marks
+
+
+def _with_bounds(amount: phrases.Amount) -> str:
+    return f"{amount.value} {amount.unit}" + (f" ({amount.bounds})" if amount.bounds else "")
+
+
+def _part(most: int, rows: list[Row]) -> str:
+    return f" ({most} of {len(rows):,})" if rows[most:] else ""
+
+
+def _heading(text: str) -> None:
+    print()
+    _line(text, "bold")
+
+
+def _line(text: str, style: str = "") -> None:
+    say_wrapped(text, style, stderr=False)

@@ -1,0 +1,91 @@
+"""How the first screen's figures are said, in the report and in the terminal alike."""
+
+from typing import NamedTuple
+
+from fleetlife.reports import formats
+from fleetlife.reports.fleet_rows import Row
+
+# From this many hours on, people count in days.
+_MANY_HOURS = 72
+_FIGURES = {
+    "failures": "Failures per asset-year",
+    "availability": "Availability",
+    "cost": "Cost per asset-year",
+}
+_ORDERS = {
+    "year_cost": "the past year’s cost",
+    "year_down_hours": "the past year’s downtime",
+    "year_failures": "the past year’s failures",
+    "failures": "failures",
+}
+
+
+class Amount(NamedTuple):
+    """A rounded figure, its unit, and its bounds as in "3 to 5", which are empty if unknown."""
+
+    value: str
+    unit: str
+    bounds: str
+
+
+def money(value: float | None, currency: str | None) -> str:
+    """A rough amount, as in "209,000 EUR"."""
+    return formats.rough(value) + (f"\xa0{currency}" if currency and value is not None else "")
+
+
+def time_lost(hours: float | None) -> str:
+    """Downtime, in hours or in days."""
+    if hours is None:
+        return formats.MISSING
+    value, unit = (hours / 24, "days") if hours >= _MANY_HOURS else (hours, "h")
+    return f"{formats.number(value)}\xa0{unit}"
+
+
+def periods_compared(row: Row) -> str:
+    """The heading for rows of `overview`, from any one of them."""
+    return f"The last {row['weeks']} weeks, against the {row['weeks']} before"
+
+
+def overview_label(row: Row, usual_fleets: int) -> str:
+    """What a row of `overview` measures, and of how many fleets if that differs from the rest."""
+    among = f", of {formats.counted(row['fleets'], 'fleet')}"
+    return _FIGURES[row["figure"]] + among * (row["fleets"] != usual_fleets)
+
+
+def overview_figure(row: Row, period: str) -> str:
+    """The figure of a row of `overview`, in the `latest` or the `earlier` period."""
+    is_share = row["figure"] == "availability"
+    return formats.percent(row[period]) if is_share else money(row[period], row["currency"])
+
+
+def fleet_order(column: str) -> str:
+    """A fleet list's `ordered_by`, in words."""
+    return f"in order of {_ORDERS[column]}"
+
+
+def stake(priority: Row, currency: str | None) -> Amount | None:
+    """What a row of `priorities` puts at stake in a year, in the terms that rank the list."""
+    if priority["ranked_by"] == "cost" and priority["cost_per_year"] is not None:
+        return _amount(priority, "cost_per_year", currency or "in cost")
+    if priority["ranked_by"] == "downtime" and priority["down_hours_per_year"] is not None:
+        in_days = priority["down_hours_per_year"] >= _MANY_HOURS
+        unit, scale = ("days down", 24) if in_days else ("h down", 1)
+        return _amount(priority, "down_hours_per_year", unit, scale)
+    return _amount(priority, "failures_per_year", "failures")
+
+
+def mean_time(fleet: Row, column: str) -> Amount | None:
+    """The `life` or `mttr_hours` of a listed fleet. Hours of use are never turned into days."""
+    unit = formats.unit(fleet["life_unit"]) if column == "life" else "h"
+    is_on_the_clock = unit == "h" and fleet["observed_hours"] and fleet["life_per_up_hour"] == 1
+    if column == "life" and is_on_the_clock and (fleet["life"] or 0) >= _MANY_HOURS:
+        return _amount(fleet, column, "days", 24)
+    return _amount(fleet, column, unit)
+
+
+def _amount(row: Row, column: str, unit: str, scale: float = 1) -> Amount | None:
+    if row[column] is None:
+        return None
+    ends = [row[f"{column}_lower"], row[f"{column}_upper"]]
+    bounds = "" if None in ends else " to ".join(formats.rough(end / scale) for end in ends)
+    return Amount(formats.rough(row[column] / scale), unit, bounds)
