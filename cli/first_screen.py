@@ -9,7 +9,7 @@ from fleetlife.reports.questions import marked
 
 # These keep a run's summary to about a screen; the report holds the rest.
 _MAX_PRIORITIES = 3
-_MAX_FINDINGS = 3
+_MAX_FINDINGS = 2
 _MAX_FLEETS = 6
 _MAX_REASONS = 2
 
@@ -35,11 +35,11 @@ def show_priorities(priorities: list[Row], fleets: FleetList) -> None:
     """Print the first rows of `priorities`, each with its stake."""
     currencies = {fleet["fleet"]: fleet["currency"] for fleet in fleets.every}
     _heading(
-        f"Do first{_part(_MAX_PRIORITIES, priorities)}, by what a year of waiting puts at stake"
+        f"Do first{_part(_MAX_PRIORITIES, priorities)}, with what a year of waiting puts at stake"
     )
     for row in priorities[:_MAX_PRIORITIES]:
         stake = phrases.stake(row, currencies[row["fleet"]])
-        amount = f" {_with_bounds(stake)} a year." if stake else ""
+        amount = f" {_with_bounds(stake)}." if stake else ""
         doubt = " Provisional." if row["provisional"] else ""
         _line(f"  {row['rank']}. {fleet_title(row['fleet'])}: {row['action']}{amount}{doubt}")
 
@@ -85,13 +85,11 @@ def _columns(fleets: list[Row], ordered_by: str, confidence: float) -> dict[str,
         columns["Cost\npast year"] = [phrases.money(f["year_cost"], f["currency"]) for f in fleets]
     elif ordered_by == "year_down_hours":
         columns["Down\npast year"] = [phrases.time_lost(f["year_down_hours"]) for f in fleets]
-    lives = {"mean life" if fleet["is_mean_life"] else "MTBF" for fleet in fleets}
-    title = " or ".join(sorted(lives))
+    lives = {"life" if fleet["is_mean_life"] else "MTBF" for fleet in fleets}
+    title = "Mean life" if lives == {"life"} else " or ".join(sorted(lives))
     repairs = (phrases.mean_time(fleet, "mttr_hours") for fleet in fleets)
     columns |= {
-        f"{title[0].upper()}{title[1:]}\n({formats.level(confidence)} bounds)": [
-            *map(_life, fleets)
-        ],
+        f"{title} ({formats.level(confidence)} bounds)\nwhole record": [*map(_life, fleets)],
         "MTTR": [f"{each.value} {each.unit}" if each else formats.MISSING for each in repairs],
         "Avail-\nability": [formats.percent(fleet["availability"]) for fleet in fleets],
     }

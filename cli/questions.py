@@ -8,7 +8,7 @@ from fleetlife.cli.output import say, say_wrapped
 from fleetlife.reports.formats import counted
 from fleetlife.reports.questions import group_questions
 
-_MAX_LISTED = 3
+_MAX_LISTED = 2
 
 
 def show_questions(rows: Iterable[Mapping[str, Any]], *, stderr: bool = True) -> None:

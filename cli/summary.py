@@ -17,7 +17,6 @@ from fleetlife.warehouse.workspace import Workspace
 
 # These keep the summary to about a screen; the report holds the rest.
 _MAX_FILES = 3
-_MAX_WARNINGS = 2
 _MAX_ALERTS = 2
 _MAX_MOVED = 3
 
@@ -32,10 +31,12 @@ def show_outcome(outcome: RunOutcome, workspace: Workspace, form: Format) -> Non
     for moved in fleets.in_order(outcome.figures_moved)[:_MAX_MOVED]:
         say_wrapped(f"Figures moved: {moved['message']}", "bold")
     _show_files(outcome)
-    _show_warnings(outcome.warnings)
+    # Warnings give way to questions, whose answers often settle them.
+    most_warnings = 1 if outcome.questions else 2
+    _show_warnings(outcome.warnings, most_warnings)
     for alert in fleets.by_urgency(outcome.alerts)[:_MAX_ALERTS]:
         say_wrapped(f"Alert: {alert_line(alert)}", "red")
-    _count_the_rest(outcome)
+    _count_the_rest(outcome, most_warnings)
     for problem in (outcome.delivery_problem or "").splitlines():
         say_wrapped(f"Warning: {problem}", "yellow")
     if form is Format.table:
@@ -63,8 +64,8 @@ def _show_files(outcome: RunOutcome) -> None:
                 say_wrapped(f"  {columns}", "dim", most_lines=3)
 
 
-def _show_warnings(warnings: list[Row]) -> None:
-    for group in group_warnings(warnings)[:_MAX_WARNINGS]:
+def _show_warnings(warnings: list[Row], most: int) -> None:
+    for group in group_warnings(warnings)[:most]:
         [warning] = group.warnings
         more = f" (and {warning['alike'] - 1:,} more like it)" if warning["alike"] > 1 else ""
         say_wrapped(f"Warning: {_location(warning)}{warning['message']}{more}", "yellow")
@@ -78,12 +79,12 @@ def _location(warning: Row) -> str:
     return f"{warning['fleet']}: " if warning["fleet"] else ""
 
 
-def _count_the_rest(outcome: RunOutcome) -> None:
+def _count_the_rest(outcome: RunOutcome, most_warnings: int) -> None:
     counts = {
         "quarantined row": sum(load["rows_quarantined"] for load in outcome.loads),
         "more moved fleet": len(outcome.figures_moved[_MAX_MOVED:]),
         "more file": len(outcome.accounting[_MAX_FILES:]),
-        "more warning": len(outcome.warnings[_MAX_WARNINGS:]),
+        "more warning": len(outcome.warnings[most_warnings:]),
         "more alert": len(outcome.alerts[_MAX_ALERTS:]),
     }
     if rest := [counted(count, noun) for noun, count in counts.items() if count]:

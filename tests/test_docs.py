@@ -34,12 +34,13 @@ READERS_OWN_FILES = {
 }
 
 
-def for_pages_with(pattern):
+def for_pages_with(pattern, but=None):
     pages = [page for page in PAGES if re.search(pattern, page.read_text(encoding="utf-8"))]
+    pages = [page for page in pages if page.name != but]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@for_pages_with(COMMAND)
+@for_pages_with(COMMAND, but="tutorial.md")  # test_tutorial.py follows that one
 def test_every_command_runs(page, project, fleetlife, demo_workspace, monkeypatch):
     text = page.read_text(encoding="utf-8")
     for name, content in (READERS_OWN_FILES | dict(FILE.findall(text))).items():
