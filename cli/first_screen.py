@@ -34,9 +34,9 @@ def show_overview(rows: list[Row]) -> None:
 def show_priorities(priorities: list[Row], fleets: FleetList) -> None:
     """Print the first rows of `priorities`, each with its stake."""
     currencies = {fleet["fleet"]: fleet["currency"] for fleet in fleets.every}
-    _heading(
-        f"Do first{_part(_MAX_PRIORITIES, priorities)}, with what a year of waiting puts at stake"
-    )
+    is_priced = priorities[0]["ranked_by"] == "cost" and fleets.is_downtime_priced
+    at_stake = "what a year of waiting puts at stake" + ", downtime at its price" * is_priced
+    _heading(f"Do first{_part(_MAX_PRIORITIES, priorities)}, with {at_stake}")
     for row in priorities[:_MAX_PRIORITIES]:
         stake = phrases.stake(row, currencies[row["fleet"]])
         amount = f" {_with_bounds(stake)}." if stake else ""

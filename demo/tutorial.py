@@ -13,6 +13,8 @@ from fleetlife.demo.truth import count_truth
 
 # The dates are fixed, so that every reader gets the tutorial's figures.
 SINCE = date(2022, 1, 1)
+# Picked for a history whose raw counts lie near the true ratios, so it is no test of the methods.
+TYPICAL_SEED = 8
 PUMPS = FleetSpec(
     fleet="Pumps",
     summary="One make fails twice as often, and a new seal helped the ten pumps that got it.",
@@ -54,7 +56,7 @@ _SHARE_IN_LOWER_CASE = 0.05
 _CANCELLED_ORDERS = 12
 
 
-def write_tutorial(folder: Path, seed: int = 0) -> None:
+def write_tutorial(folder: Path, seed: int = TYPICAL_SEED) -> None:
     """Write work_orders.csv, register.csv and truth.json. Files that are there are not replaced."""
     rng = np.random.default_rng(seed)
     fleets = [(spec, simulate_history(spec, rng)) for spec in (PUMPS, BLOWERS)]

@@ -31,7 +31,6 @@ _ALERTS = """
 """
 # Within a kind, warnings are stored with the gravest first.
 _WARNINGS = "FROM warnings ORDER BY code, rowid"
-_PRICED_DOWNTIME = "SELECT 1 FROM fleet_summary WHERE downtime_cost > 0 LIMIT 1"
 
 
 def render_report(warehouse: Warehouse) -> str:
@@ -53,7 +52,6 @@ def render_report(warehouse: Warehouse) -> str:
         news=news_since_last_run(warehouse, run["run_id"]),
         figures_moved=[row for row in warnings if row["code"] == "figures_moved"],
         priorities=warehouse.records("FROM priorities ORDER BY rank"),
-        is_downtime_priced=bool(warehouse.rows(_PRICED_DOWNTIME)),
         alerts=fleets.by_urgency(alerts),
         warnings=group_warnings(warnings),
         fleets=fleets,

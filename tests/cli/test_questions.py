@@ -89,7 +89,7 @@ def test_an_open_question_comes_first_and_marks_every_output(project, fleetlife,
     assert done.status == 1
     assert done.err.count(QUESTION) == 1
     assert done.err.index(QUESTION) < done.err.index("18 rows: 18 corrective")
-    assert "Alert: (new) a (provisional): " in done.err
+    assert "Alert: (new) <b> (provisional): " in done.err
     for out in (done.out, fleetlife("forecast").out, fleetlife("status").out):
         assert "<b> (provisional)" in out
         assert "sure (provisional)" not in out
