@@ -53,7 +53,7 @@ def test_the_figures_in_bold_are_those_of_the_run(followed):
     with Workspace(folder / "workspace").read() as warehouse:
         said = warehouse.rows("SELECT message FROM findings UNION SELECT reason FROM priorities")
     printed = "\n".join([*(step.printed for step in steps), *(text for (text,) in said)])
-    figures = re.findall(r"\*\*([^*]*\d[^*]*)\*\*", PAGE.read_text(encoding="utf-8"))
+    figures = list(filter(numbers, PAGE.read_text(encoding="utf-8").split("**")[1::2]))
     assert figures
     assert [figure for figure in figures if not is_within(figure, printed)] == []
 
@@ -83,6 +83,12 @@ def test_the_untidy_export_gives_the_truth(followed):
             assert fleets[name][figure] == pytest.approx(true[figure])
     failures = sum(fleet["failures"] for fleet in fleets.values())
     assert f"| {failures} | {failures} |" in page
+
+
+def test_the_sample_rows_are_the_export_s(tmp_path):
+    write_tutorial(tmp_path)
+    [sample] = re.findall(r"```text\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
+    assert set(sample.splitlines()) < set((tmp_path / "work_orders.csv").read_text().splitlines())
 
 
 def test_the_export_never_replaces_a_file(tmp_path):
