@@ -69,7 +69,8 @@ def show_fleets(fleets: FleetList, confidence: float) -> None:
     names = [_name(fleet, room) for fleet in shown]
     print_table(["Fleet", *columns], list(zip(names, *columns.values(), strict=True)), figures=True)
     for reason in list(dict.fromkeys(f["reason"] for f in shown if f["reason"]))[:_MAX_REASONS]:
-        _line(f"{', '.join(f['fleet'] for f in shown if f['reason'] == reason)}: {reason}")
+        names = [fleet["fleet"] for fleet in shown if fleet["reason"] == reason]
+        _line(reason if len(names) == len(shown) else f"{phrases.several(names)}: {reason}")
     if any(fleet["asset_basis"] == "log" for fleet in shown):
         _line(
             "* Only assets in the log count, so MTBF is understated. Add a register, or its `size`."

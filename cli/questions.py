@@ -6,6 +6,7 @@ from typing import Any
 
 from fleetlife.cli.output import say, say_wrapped
 from fleetlife.reports.formats import counted
+from fleetlife.reports.phrases import several
 from fleetlife.reports.questions import group_questions
 
 _MAX_LISTED = 2
@@ -25,7 +26,8 @@ def list_questions(rows: Iterable[Mapping[str, Any]]) -> None:
     """Print the first few questions without their readings, and say where the rest is."""
     questions = group_questions(rows)
     for question in questions[:_MAX_LISTED]:
-        say_wrapped(f"Question: {question.asked}", "bold yellow")
+        subject = f"{several(question.fleets)}: " if question.fleets else ""
+        say_wrapped(f"Question: {subject}{question.asked}", "bold yellow")
     if questions:
         fleets = len({fleet for question in questions for fleet in question.fleets})
         doubt = f", {counted(fleets, 'fleet')} provisional" if fleets else ""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fleetlife.reports import formats
 from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.links import fleet_title
 
 # From this many hours on, people count in days.
 _MANY_HOURS = 72
@@ -26,6 +27,12 @@ class Amount(NamedTuple):
     value: str
     unit: str
     bounds: str
+
+
+def several(fleets: list[str], most: int = 2) -> str:
+    """The first few names and a count of the rest, as in "Pumps, Vans and 3 more"."""
+    rest = f" and {len(fleets) - most:,} more" if fleets[most:] else ""
+    return ", ".join(map(fleet_title, fleets[:most])) + rest
 
 
 def money(value: float | None, currency: str | None) -> str:

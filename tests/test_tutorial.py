@@ -51,7 +51,10 @@ def test_each_command_prints_what_the_page_quotes(followed):
 def test_the_figures_in_bold_are_those_of_the_run(followed):
     steps, folder = followed
     with Workspace(folder / "workspace").read() as warehouse:
-        said = warehouse.rows("SELECT message FROM findings UNION SELECT reason FROM priorities")
+        said = warehouse.rows(
+            "SELECT message FROM findings UNION SELECT message FROM changes "
+            "UNION SELECT message FROM comparisons"
+        )
     printed = "\n".join([*(step.printed for step in steps), *(text for (text,) in said)])
     figures = list(filter(numbers, PAGE.read_text(encoding="utf-8").split("**")[1::2]))
     assert figures

@@ -67,7 +67,9 @@ def test_a_large_organisation_fits_and_what_is_left_out_is_counted(
     ]
     alerts = [outcome.alerts[0] | {"severity": "medium", "message": "Mild."}] * 30 + outcome.alerts
     out, err = screen(replace(outcome, questions=questions, alerts=alerts), workspace)
-    assert err.startswith("Question: Is 0 closed? Question: Is 1 closed? 20 questions open")
+    assert err.startswith(
+        f"Question: {LONG_NAME}0: Is 0 closed? Question: {LONG_NAME}1: Is 1 closed? 20 questions"
+    )
     assert err.index("under its target") < err.index("Mild.")
     assert f"{len(alerts) - 2} more alerts" in err
     assert "Fleets (6 of 34)" in out
