@@ -71,6 +71,8 @@ def show_fleets(fleets: FleetList, confidence: float) -> None:
     for reason in list(dict.fromkeys(f["reason"] for f in shown if f["reason"]))[:_MAX_REASONS]:
         names = [fleet["fleet"] for fleet in shown if fleet["reason"] == reason]
         _line(reason if len(names) == len(shown) else f"{phrases.several(names)}: {reason}")
+    if rough := [f["fleet"] for f in shown if f["is_mean_life"] and f["is_extrapolated"]]:
+        _line(f"{phrases.several(rough)}: The mean life lies largely beyond the ages seen.")
     if any(fleet["asset_basis"] == "log" for fleet in shown):
         _line(
             "* Only assets in the log count, so MTBF is understated. Add a register, or its `size`."
