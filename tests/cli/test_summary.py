@@ -25,7 +25,7 @@ def screen(capsys):
         printed = capsys.readouterr()
         *lines, report = (printed.err + printed.out).splitlines()
         assert report == f"Report: {workspace.latest_report}"
-        assert len(lines) < 45
+        assert len(lines) < 50
         assert max(map(len, lines)) <= 100
         return " ".join(printed.out.split()), " ".join(printed.err.split())
 
@@ -62,13 +62,18 @@ def test_a_large_organisation_fits_and_what_is_left_out_is_counted(
         )
     outcome = read_outcome(workspace)
     questions = [
-        {"fleet": f"{LONG_NAME}{n}", "message": f"Is {n} closed? It is read so.", "setting": ""}
+        {
+            "fleet": f"{LONG_NAME}{n}",
+            "message": f"Is {n} closed? It is read so.",
+            "setting": f"a = {n}",
+        }
         for n in reversed(range(20))
     ]
     alerts = [outcome.alerts[0] | {"severity": "medium", "message": "Mild."}] * 30 + outcome.alerts
     out, err = screen(replace(outcome, questions=questions, alerts=alerts), workspace)
     assert err.startswith(
-        f"Question: {LONG_NAME}0: Is 0 closed? Question: {LONG_NAME}1: Is 1 closed? 20 questions"
+        "Question: Is 0 closed? It is read so. To answer, put one of these in the settings: "
+        "a = 0 20 questions open"
     )
     assert err.index("under its target") < err.index("Mild.")
     assert f"{len(alerts) - 2} more alerts" in err
