@@ -1,13 +1,39 @@
 """Read some fleets' accounts back from a warehouse."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import polars as pl
 
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.frames import conform
+from fleetlife.warehouse.build import scratch_build
 from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.layout import lacks_columns
+from fleetlife.warehouse.workspace import Workspace
+
+
+@contextmanager
+def opened_accounts(workspace: Workspace) -> Iterator[tuple[Warehouse, pl.DataFrame]]:
+    """A warehouse with the last run's accounts and laws, and each fleet's indices.
+
+    An earlier release's accounts are worked out again in a scratch copy, as a refresh would.
+    """
+    with workspace.read() as warehouse:
+        if not lacks_columns(warehouse):
+            yield warehouse, warehouse.query("FROM fleet_summary ORDER BY fleet")
+            return
+    # The readers are slow to import, and seldom needed here.
+    from fleetlife.flows.sources.ingest import reload_archive
+    from fleetlife.flows.steps.accounts import keep_accounts
+
+    with scratch_build(workspace) as build:
+        reload_archive(build)
+        yield build.warehouse, keep_accounts(build)[FLEET_INDICES].sort("fleet")
 
 
 def accounts_of(warehouse: Warehouse, fleets: pl.DataFrame) -> Accounts:

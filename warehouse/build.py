@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
@@ -23,6 +24,7 @@ from fleetlife.warehouse.journal import UnpublishedRun
 from fleetlife.warehouse.layout import apply_layout, write_blank
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.run_lock import holding_run_lock, utc_now
+from fleetlife.warehouse.runs import settings_of_last_run
 from fleetlife.warehouse.stale_outputs import record_stale_outputs
 from fleetlife.warehouse.workspace import Workspace
 
@@ -96,7 +98,7 @@ def building(
     """Hold the workspace for one run. If the run fails, only the journal changes."""
     with (
         holding_run_lock(workspace, now, wait_seconds) as (this, failed),
-        _copy(workspace) as warehouse,
+        _copy(workspace, workspace.staging) as warehouse,
     ):
         build = Build(workspace, warehouse, settings, this.run_id, this.started_at)
         _record_runs(build, kind, failed)
@@ -104,11 +106,21 @@ def building(
 
 
 @contextmanager
-def _copy(workspace: Workspace) -> Iterator[Warehouse]:
-    """A migrated, writable copy of the warehouse in the staging folder, removed afterwards."""
-    shutil.rmtree(workspace.staging, ignore_errors=True)
-    workspace.staging.mkdir()
-    copy = workspace.staging / workspace.database.name
+def scratch_build(workspace: Workspace) -> Iterator[Build]:
+    """The last run again, in a temporary copy that is not to be published. It takes no lock."""
+    with TemporaryDirectory() as folder, _copy(workspace, Path(folder, "copy")) as warehouse:
+        [(run_id, now)] = warehouse.rows(
+            "SELECT run_id, started_at FROM runs ORDER BY run_id DESC LIMIT 1"
+        )
+        yield Build(workspace, warehouse, settings_of_last_run(workspace), run_id, now)
+
+
+@contextmanager
+def _copy(workspace: Workspace, folder: Path) -> Iterator[Warehouse]:
+    """A migrated, writable copy of the warehouse in `folder`, which is removed afterwards."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    copy = folder / workspace.database.name
     try:
         if is_new := not workspace.database.exists():
             write_blank(copy)
@@ -120,7 +132,7 @@ def _copy(workspace: Workspace) -> Iterator[Warehouse]:
                 apply_layout(warehouse)
             yield warehouse
     finally:
-        shutil.rmtree(workspace.staging, ignore_errors=True)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _record_runs(build: Build, kind: str, failed: list[UnpublishedRun]) -> None:

@@ -67,6 +67,16 @@ def apply_layout(warehouse: Warehouse) -> None:
         warehouse.execute(";\n".join([*statements, *definitions, noted]))
 
 
+def lacks_columns(warehouse: Warehouse) -> bool:
+    """Whether an earlier release wrote the results, and so left out some that this one has."""
+    present = set(
+        warehouse.rows(
+            "SELECT table_name, column_name FROM duckdb_columns() WHERE schema_name = 'main'"
+        )
+    )
+    return any((t.name, c) not in present for t in TABLES_BY_SCHEMA["main"] for c in t.column_names)
+
+
 def _views() -> dict[str, tuple[Table, str]]:
     """By its full name, each view's definition and SELECT."""
     main = [(shape.table, _current_records(shape)) for shape in SHAPES.values()]

@@ -17,7 +17,9 @@ _CURRENT = f"(SELECT load_id, source, file {CURRENT_LOADS}) AS loads"
 
 def read_loads(warehouse: Warehouse) -> list[Load]:
     """The whole ledger, oldest load first."""
-    rows = warehouse.query(f"SELECT {', '.join(LOADS.column_names)} FROM loads ORDER BY load_id")
+    # A pattern, since the ledger of an earlier release lacks the newer columns.
+    columns = f"COLUMNS('^({'|'.join(LOADS.column_names)})$')"
+    rows = warehouse.query(f"SELECT {columns} FROM loads ORDER BY load_id")
     return [Load(**row) for row in rows.to_dicts()]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from fleetlife.analytics.forecast.scenario import Scenario
-from fleetlife.flows.stored_accounts import accounts_of
+from fleetlife.flows.stored_accounts import accounts_of, opened_accounts
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import load_settings, validate_settings
@@ -35,8 +35,7 @@ def what_if(
     `options` override the settings' `[forecast]` section.
     """
     settings = _settings(workspace, config, options or {}, seed)
-    with workspace.read() as warehouse:
-        summary = warehouse.query("FROM fleet_summary ORDER BY fleet")
+    with opened_accounts(workspace) as (warehouse, summary):
         _check_choice(fleet, summary["fleet"].to_list(), scenario)
         accounts = accounts_of(warehouse, summary.filter(fleet=fleet) if fleet else summary)
         fits = warehouse.table("fits")

@@ -62,6 +62,11 @@ def load_files(build: Build, request: RunRequest) -> list[RunWarning]:
     return warnings
 
 
+def reload_archive(build: Build) -> None:
+    """Bring the loaded files' records under this release's rules, and look for no new files."""
+    _load(build, RunRequest(), [])
+
+
 def _load(build: Build, request: RunRequest, found: list[FoundFile]) -> list[RunWarning]:
     """Bring the ledger and the records up to date in one transaction, so a retry starts clean."""
     warehouse = build.warehouse

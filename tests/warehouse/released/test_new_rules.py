@@ -1,5 +1,6 @@
 """The first run on a workspace of an earlier release reads its archive under the new rules."""
 
+import json
 import tarfile
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import pytest
 from fleetlife.schemas.errors import InputError
 from fleetlife.transforms.normalize import passes
 from fleetlife.transforms.normalize.inference import Proposal
+from fleetlife.warehouse.loads import read_loads
+from fleetlife.warehouse.workspace import Workspace
 
 MOVED = "SELECT fleet, impact, message FROM warnings WHERE code = 'figures_moved'"
 
@@ -17,6 +20,23 @@ def released(project):
     with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as packed:
         packed.extractall(project.folder, filter="data")
     return project
+
+
+def test_before_that_run_it_gives_a_forecast_and_its_ledger_untouched(released, fleetlife):
+    workspace = Workspace(released.folder / "workspace")
+
+    def contents():
+        return {path: path.is_file() and path.read_bytes() for path in workspace.root.rglob("*")}
+
+    before = contents()
+    result = fleetlife("forecast", "--horizon", 30, "--replicates", 100, "--format", "json")
+    [failures] = [row for row in json.loads(result.out) if row["metric"] == "failures"]
+    # The release that wrote the workspace forecast 3 to 11.
+    assert 3 < failures["mean"] < 11
+    with workspace.read() as warehouse:
+        files = {load.file for load in read_loads(warehouse)}
+    assert files == {"orders.csv", "register.csv", "corrections.csv"}
+    assert contents() == before
 
 
 def test_one_run_says_which_figures_moved_and_why(released, monkeypatch):
