@@ -230,6 +230,12 @@ class Settings(_Inherited):
             named[f"{name} #{position}" if name in named else name] = source
         return named
 
+    def without_addresses(self) -> "Settings":
+        """A copy for the analyses, which may run on other machines and need no password."""
+        alerts = AlertsSection(long_open=self.alerts.long_open)
+        blank = {"source": (), "mirror": None, "alerts": alerts, "schedule": ScheduleSection()}
+        return self.model_copy(update=blank)
+
     def sets(self, fleet: str, name: str) -> bool:
         """Whether a setting is given for the fleet, in its section or at the top level."""
         return name in self.model_fields_set | self.fleet.get(fleet, self).model_fields_set

@@ -92,7 +92,7 @@ def _inputs(
     return Inputs(
         current={each.table: fetch(each) for each in read if each.table not in written},
         previous={table: fetch(Selection(table)) for each in analyses for table in each.recalls},
-        settings=build.settings,
+        settings=build.settings.without_addresses(),
         run_id=build.run_id,
         now=build.now,
         latest_as_of=in_memory[FLEET_INDICES].select(pl.col("as_of").max()).item(),

@@ -1,19 +1,25 @@
 """Other processes and a real Dask cluster give the figures of a run in one process."""
 
 import json
+import pickle
 import socket
 import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 import pytest
 
+from fleetlife.flows.steps import analyses
 from fleetlife.flows.workers import cluster
 from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.schemas.settings_file import validate_settings
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.transforms.analyses import batches
+from fleetlife.transforms.frames import empty
 from tests.project import Project
 
 pytestmark = pytest.mark.xdist_group("workers")
@@ -74,6 +80,24 @@ def dask(tmp_path):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_batch_carries_no_password_or_address():
+    database, address = "postgresql://me:hunter2@db.example/a", "https://a.example/hunter2"
+    alerts = {"webhook": address, "notify": address, "summary": address, "long_open": "2d"}
+    settings = validate_settings(
+        {
+            "source": [{"database": database, "query": "SELECT 1"}],
+            "mirror": {"database": database},
+            "alerts": alerts,
+            "schedule": {"heartbeat": address},
+        }
+    )
+    build = SimpleNamespace(settings=settings, run_id=1, now=None)
+    inputs = analyses._inputs(build, [], {FLEET_INDICES: empty(FLEET_INDICES)})
+    assert b"hunter2" in pickle.dumps(settings)
+    assert b"hunter2" not in pickle.dumps(inputs)
+    assert inputs.settings.alerts.long_open.days == 2
 
 
 def test_local_processes_change_no_figure(run, in_one_process):

@@ -29,6 +29,7 @@ class Inputs:
     Attributes:
         current: This run's rows of the tables that the analysis `reads`.
         previous: The last run's rows of the tables that it `recalls`.
+        settings: Without the sources, the mirror, the schedule and the addresses for alerts.
         now: When the run began, in naive UTC.
         latest_as_of: The last end of observation among all the workspace's fleets.
         cache: What one analysis of a batch has worked out and a later one needs again.
