@@ -3,12 +3,13 @@
 from functools import cache
 from importlib.resources import files
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, TemplateNotFound
 from markupsafe import Markup
 
 from fleetlife.reports import formats, links, phrases, warning_groups
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.vega_bundle import vega_bundle
+from fleetlife.schemas.errors import InstallationError
 
 # In order: each may use what those before it define.
 _SCRIPTS = ("dom.js", "asset_files.js", "asset.js", "search.js", "page.js", "router.js")
@@ -30,7 +31,10 @@ def render_page(template: str, registry: ChartRegistry, **context: object) -> st
 
 def render_part(template: str, **context: object) -> str:
     """Render a template, escaping all text. `formats`, `links` and `phrases` give filters."""
-    return _environment().get_template(template).render(**context)
+    try:
+        return _environment().get_template(template).render(**context)
+    except TemplateNotFound as error:
+        raise InstallationError.lacking(f"reports/templates/{error.name}") from None
 
 
 @cache
@@ -55,4 +59,7 @@ def _environment() -> Environment:
 
 def _assets(*names: str) -> Markup:
     folder = files("fleetlife.reports") / "assets"
-    return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))
+    try:
+        return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))
+    except FileNotFoundError as error:
+        raise InstallationError.lacking(error.filename) from None

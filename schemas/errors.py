@@ -50,3 +50,12 @@ class TransientError(FleetlifeError):
 
 class OrchestrationError(FleetlifeError):
     """Prefect cannot read its settings, or its server does not take the run."""
+
+
+class InstallationError(FleetlifeError):
+    """One of fleetlife's own files, such as a template, is missing."""
+
+    @classmethod
+    def lacking(cls, file: object) -> "InstallationError":
+        """The error for that file. As an `OSError` it would pass for a fault of the workspace."""
+        return cls(f"This installation of fleetlife lacks its file {file}. Install it again.")

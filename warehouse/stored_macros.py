@@ -9,6 +9,7 @@ import re
 from dataclasses import dataclass
 from importlib.resources import files
 
+from fleetlife.schemas.errors import InstallationError
 from fleetlife.schemas.indices import INDICES
 
 _HEAD = re.compile(r"(?P<comment>(?:-- .*\n)+)CREATE OR REPLACE MACRO (?P<signature>.+?\))")
@@ -27,6 +28,8 @@ class Macro:
 def read_sql(folder: str, name: str) -> str:
     """The text of warehouse/`folder`/`name`.sql, with each index in braces written out."""
     file = files("fleetlife.warehouse") / folder / f"{name}.sql"
+    if not file.is_file():
+        raise InstallationError.lacking(file)
     sql = file.read_text(encoding="utf-8").rstrip().rstrip(";") + "\n"
     for index in INDICES:
         sql = sql.replace(f"{{{index.name}}}", index.sql())
