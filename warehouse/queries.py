@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 # The warehouse is read-only, so CREATE can make only temporary objects, as PIVOT does. COPY and
 # ATTACH must never run: DuckDB lets them reach the file of a database that was attached before.
 _ALLOWED_STATEMENTS = {"SELECT", "CREATE", "SET"}
-_QUERY_WORDS = {"(", "FROM", "WITH", "PIVOT", "PIVOT_WIDER", "DESCRIBE", "SUMMARIZE", "VALUES"}
+_QUERY_WORDS = {
+    *("(", "FROM", "WITH", "VALUES", "DESCRIBE", "DESC", "SHOW", "SUMMARIZE"),
+    *("PIVOT", "PIVOT_WIDER", "UNPIVOT", "PIVOT_LONGER"),
+}
 _ONLY_READS = "`fleetlife sql` only reads the warehouse; to save a result, use --format csv."
 
 

@@ -27,6 +27,11 @@ def test_a_query_that_ends_like_a_file_is_still_a_query(sql):
     assert sql(f"SELECT 1 AS n -- {'x' * 300} see old.sql").out == "n\n1\n"
 
 
+@pytest.mark.parametrize("query", ["UNPIVOT ({}) ON ok", "PIVOT_LONGER ({}) ON ok", "SHOW {}"])
+def test_any_query_may_hold_a_pivot(sql, query):
+    assert "ok" in sql(query.format("PIVOT runs ON status USING count(*) GROUP BY kind")).out
+
+
 def test_mistakes_get_one_message(sql, project):
     project.write("latin.sql", "SELECT 'é'".encode("latin-1"))
     assert "Cannot read absent.sql" in sql("absent.sql").err

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fleetlife.api import FleetlifeError, fit_file, fit_lives
+from fleetlife.api import FleetlifeError, LifeAnalysis, fit_file, fit_lives
 
 PUMP = [71.47, 105.29, 77.32, 145.61, 111.26, 83.26, 173.08, 22.65, 163.07, 43.17]
 FIFTY_UNITS = """
@@ -104,3 +104,10 @@ def test_the_command_s_json_stands_alone(project, fleetlife):
 def test_a_log_is_sent_to_the_nightly_run(project, fleetlife):
     result = fleetlife("fit", project.write("log.csv", "asset,start\nA,2025-01-01\n"))
     assert (result.status, "fleetlife run" in result.err) == (1, True)
+
+
+def test_an_analysis_takes_the_arguments_that_it_was_released_with():
+    names = ["fleet_summary", "samples", "fits", "fit_tests", "classical_fits", "probability_paper"]
+    names += ["hazard", "survival", "replacement_ages", "warnings", "quarantine", "mapping"]
+    analysis = LifeAnalysis(*names)
+    assert [getattr(analysis, name) for name in names] == names

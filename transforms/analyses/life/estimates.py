@@ -1,7 +1,7 @@
 """The life-data step of a run: lifetimes and outages in; laws, tests and curves out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import polars as pl
 
@@ -59,9 +59,11 @@ class LifeEstimates:
     hazard: pl.DataFrame
     survival: pl.DataFrame
     replacement_ages: pl.DataFrame
-    replacement_curves: pl.DataFrame
-    survivor_forecasts: pl.DataFrame
     warnings: pl.DataFrame
+    # Optional, so that `LifeAnalysis` takes the arguments that it was released with.
+    _: KW_ONLY
+    replacement_curves: pl.DataFrame = field(default_factory=pl.DataFrame)
+    survivor_forecasts: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def estimate_life(
