@@ -20,24 +20,26 @@ BATCH_ROWS = 250_000
 def stage_exports(build: Build) -> None:
     """Write the Parquet and CSV files and the workbook into the run's staging folder."""
     folder = build.workspace.root / "exports"
+    # Without the byte-order mark, Excel reads a file in the machine's own code page. With it, many
+    # programs miss the first column's name.
+    mark = codecs.BOM_UTF8 if build.settings.csv_for_excel else b""
     for export in EXPORTS:
         rows = build.warehouse.connection.sql(export.select_for(build.run_id)).to_arrow_reader(
             BATCH_ROWS
         )
-        _write(rows, build.staged(folder / f"{export.name}.parquet"), export.as_csv)
+        _write(rows, build.staged(folder / f"{export.name}.parquet"), export.as_csv, mark)
     write_workbook(build.warehouse, build.staged(folder / "fleetlife.xlsx"))
 
 
-def _write(rows: pa.RecordBatchReader, path: Path, as_csv: bool) -> None:
-    """Write Parquet, and CSV beside it, without holding the whole table."""
+def _write(rows: pa.RecordBatchReader, path: Path, as_csv: bool, mark: bytes) -> None:
+    """Write Parquet, and beside it CSV that begins with `mark`, without holding the whole table."""
     text_columns = [field.name for field in rows.schema if pa.types.is_string(field.type)]
     with ExitStack() as files:
         # A dictionary pays for text; on measured numbers it only costs time.
         parquet = files.enter_context(ParquetWriter(path, rows.schema, use_dictionary=text_columns))
         csv = files.enter_context(path.with_suffix(".csv").open("wb")) if as_csv else None
         if csv:
-            # Without the byte-order mark, Excel reads the file in the machine's own code page.
-            csv.write(codecs.BOM_UTF8 + ",".join(rows.schema.names).encode() + b"\n")
+            csv.write(mark + ",".join(rows.schema.names).encode() + b"\n")
         for batch in rows:
             parquet.write_batch(batch)
             if csv:

@@ -26,6 +26,7 @@ def demo(demo_workspace):
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("awkward"))
+    project.configure("csv_for_excel = true")
     log = io.StringIO()
     rows = [(name, name, "2025-01-01 10:00", "2025-01-02 10:00") for name in NAMES]
     csv.writer(log).writerows([("fleet", "asset", "started_at", "ended_at"), *rows])
@@ -74,6 +75,11 @@ def test_excel_can_tell_that_a_csv_file_is_utf_8(awkward):
         content = path.read_bytes()
         assert content.startswith(b"\xef\xbb\xbfrun_id,")
         assert content.count(b"\xef\xbb\xbf") == 1
+
+
+def test_unless_that_is_asked_for_any_program_finds_the_first_column(demo):
+    with (demo / "fleet_summary.csv").open(encoding="utf-8") as file:
+        assert next(csv.DictReader(file))["run_id"].isdecimal()
 
 
 def test_names_stay_text_in_the_workbook(awkward):
