@@ -52,11 +52,6 @@ class FleetSpec:
     fix: Fix | None = None
 
     @property
-    def mean_life_hours(self) -> float:
-        """The Weibull mean, scale · Γ(1 + 1/shape), of an ordinary asset run to failure."""
-        return self.life_scale_hours * math.gamma(1 + 1 / self.life_shape)
-
-    @property
     def mean_repair_hours(self) -> float:
         """The lognormal mean, median · exp(σ²/2)."""
         return self.repair_median_hours * math.exp(self.repair_sigma**2 / 2)
