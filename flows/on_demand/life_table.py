@@ -56,6 +56,7 @@ class LifeAnalysis(LifeEstimates):
         hazard: The observed and the fitted failure rate, by interval of age.
         survival: The Kaplan–Meier or Turnbull curve, beside the chosen law's.
         replacement_ages: The cheapest age of replacement; empty unless costs were given.
+        replacement_curves: The cost of each age of replacement; likewise.
         survivor_forecasts: The failures to come among the survivors, in all and by mode.
         warnings: What to know before trusting the figures.
         quarantine: The rows that were left out, each with its number and the reason.
