@@ -23,12 +23,15 @@ P-102,2025-02-11 22:15,2025-02-12 06:00
 P-101,2025-03-20 10:00,2025-03-20 12:45
 """
 _FLOOR = "import the libraries"
-_RUN = ["-m", "fleetlife.cli", "run", "outages.csv"]
+_COMMAND = ["-m", "fleetlife.cli"]
+_RUN = [*_COMMAND, "run", "outages.csv"]
 # Python's arguments for each job.
 _JOBS = {
     _FLOOR: ["-c", "import polars, duckdb, scipy.stats, great_expectations"],
     "run": _RUN,
     "run --direct": [*_RUN, "--direct"],
+    "check": [*_COMMAND, "check", "outages.csv"],
+    "init": [*_COMMAND, "init", "outages.csv"],
 }
 
 
@@ -37,8 +40,8 @@ def _cpu_seconds() -> float:
     return used.ru_utime + used.ru_stime
 
 
-def _time(arguments: list[str], prefect_home: str) -> tuple[float, float]:
-    """The wall-clock and CPU seconds of one job, in a new folder that holds only the log."""
+def _time(arguments: list[str], prefect_home: str) -> tuple[float, float, float]:
+    """One job's wall-clock seconds, CPU seconds and megabytes of database, in a new folder."""
     environment = os.environ | {"PREFECT_HOME": prefect_home}
     environment.pop("PREFECT_API_URL", None)
     with tempfile.TemporaryDirectory() as folder:
@@ -48,13 +51,15 @@ def _time(arguments: list[str], prefect_home: str) -> tuple[float, float]:
             [sys.executable, *arguments],
             cwd=folder,
             env=environment,
+            stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
         )
         seconds = time.perf_counter() - wall, _cpu_seconds() - cpu
+        size = sum(path.stat().st_size for path in Path(folder).glob("*/fleet.duckdb"))
     if done.returncode or "without Prefect" in done.stderr:
         sys.exit(done.stderr)
-    return seconds
+    return *seconds, size / 1e6
 
 
 def main(repeats: int) -> None:
@@ -65,11 +70,13 @@ def main(repeats: int) -> None:
         for _ in range(repeats):
             for job, arguments in _JOBS.items():
                 times.setdefault(job, []).append(_time(arguments, home))
-    floor = median(wall for wall, _ in times[_FLOOR])
-    print("| Job | Seconds | CPU seconds | Against the imports |\n|---|---|---|---|")
-    for job, pairs in times.items():
-        wall, cpu = map(median, zip(*pairs, strict=True))
-        print(f"| {job} | {wall:.1f} | {cpu:.1f} | {wall / floor:.2f}× |")
+    floor = median(wall for wall, _, _ in times[_FLOOR])
+    print(
+        "| Job | Seconds | CPU seconds | Against the imports | Database, MB |\n" + "|---" * 5 + "|"
+    )
+    for job, measured in times.items():
+        wall, cpu, size = map(median, zip(*measured, strict=True))
+        print(f"| {job} | {wall:.1f} | {cpu:.1f} | {wall / floor:.2f}× | {size:.1f} |")
 
 
 if __name__ == "__main__":
