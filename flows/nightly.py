@@ -47,7 +47,8 @@ def run_nightly(
         earlier = run(load_and_validate, build, request)
         build.add(WARNINGS, warnings_frame(warnings))
         accounts = run(keep_accounts, build, earlier)
-        run(analyse_fleets, build, accounts, request.cluster, is_refresh)
+        # Laws that were fitted under an earlier release's rules are not worth keeping.
+        run(analyse_fleets, build, accounts, request.cluster, is_refresh and not earlier)
         run(analyse_workspace, build, accounts)
         run(report_and_publish, build)
         if settings.mirror:

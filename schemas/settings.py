@@ -197,7 +197,7 @@ class Settings(_Inherited):
     seed: Annotated[int, Field(ge=0)] = 0
     stale_after: Span = timedelta(days=7)
     fold_ids: bool = True
-    csv_for_excel: bool = False
+    csv_for_excel: bool = True
     most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
     workers: PositiveInt | None = None

@@ -57,9 +57,9 @@ def rules_of(table: Table) -> Iterator[Rule]:
     """The rules that follow from the table's column names, so that a new table has them too."""
     names = table.column_names
     if {"observed_hours", *HOURS} <= set(names):
-        # Downtime that the log cannot time is NULL, and counts as none.
-        total = "up_hours + coalesce(down_hours, 0) + planned_hours"
-        tests = [_exceeds(total, "observed_hours"), _exceeds("observed_hours", total)]
+        # Downtime that the log cannot time is NULL: the other hours need then only leave it room.
+        least = "up_hours + coalesce(down_hours, 0) + planned_hours"
+        tests = [_exceeds(least, "observed_hours"), _exceeds("observed_hours", " + ".join(HOURS))]
         tests += [_exceeds("0", name) for name in HOURS]
         yield Rule(table, HOURS, " OR ".join(tests), "the hours do not add up")
     if {"operational_readiness", "availability"} <= set(names):

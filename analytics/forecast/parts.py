@@ -88,7 +88,7 @@ class Part:
     def hazard_over(self, life: Floats, z: float = 0.0) -> Floats:
         """The cumulative hazard over more `life`, were nothing renewed; assets are columns."""
         shape, scale = self.laws(np.array(z))
-        end, beyond = self.age + life, 0.0
+        end, beyond = self.age + life, np.zeros(1)
         if self.model.clock.name == "age" and shape > 1:
             limit = self.ages_observed[1] * _MOST_GROWTH ** np.minimum(1 / (shape - 1), 10)
             end, beyond = np.minimum(end, limit), (end - limit).clip(0)

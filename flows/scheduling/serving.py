@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from time import sleep
+from typing import Any, cast
 from uuid import UUID
 
 from fleetlife.flows.failures import recording_failed_start
@@ -116,7 +117,8 @@ class _Service:
                 entrypoint_type=EntrypointType.MODULE_PATH,
                 paused=False,
             )
-            deployments[kind] = runner.add_deployment(deployment)
+            # Outside an event loop neither call gives a coroutine, which Prefect's types allow.
+            deployments[kind] = cast(UUID, runner.add_deployment(cast(Any, deployment)))
             self.notify(f"fleetlife-{kind} runs at '{line}' in {self.zone}.")
         self._make_up_missed_run(deployments)
         self.notify(f"Prefect is at {shown(address)}. Ctrl-C stops the schedules.")

@@ -35,7 +35,7 @@ class EarlierResults:
 
 
 def note_reader_version(build: Build) -> EarlierResults | None:
-    """Record this run's rules. If the last run's were others, return its results."""
+    """Record this run's rules. If they are new, make it a full run and give the last results."""
     warehouse = build.warehouse
     warehouse.execute(
         "UPDATE runs SET reader_version = ? WHERE run_id = ?", [READER_VERSION, build.run_id]
@@ -45,6 +45,7 @@ def note_reader_version(build: Build) -> EarlierResults | None:
     )
     if not earlier or earlier[0][0] == READER_VERSION:
         return None
+    warehouse.execute("UPDATE runs SET kind = 'nightly' WHERE run_id = ?", [build.run_id])
     return EarlierResults(
         figures_of(warehouse.table("fleet_summary")),
         {load.load_id: load for load in read_loads(warehouse) if load.status == "current"},

@@ -66,7 +66,7 @@ LOADS = Table(
         ),
         integer("rows_accepted", "Rows that count now."),
         integer("rows_quarantined", "Rows refused."),
-        integer("rows_filtered", "Rows left out by `where`, and repeated headers and totals."),
+        integer("rows_filtered", "Rows dropped by `where` or `leave_out`; headers; totals."),
         integer(
             "rows_superseded", "Valid rows that a later file replaced, or that were forgotten."
         ),

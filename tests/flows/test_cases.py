@@ -12,6 +12,7 @@ from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.warehouse.build import building
+from fleetlife.warehouse.consistency import find_breaches
 
 FOLDER = Path(__file__).parents[1] / "cases"
 # After the last date in any case.
@@ -24,6 +25,7 @@ def accounted(project, **given):
     request = RunRequest(workspace=project.workspace.root, **given)
     with building(project.workspace, request.settings(), NOW) as build:
         fleets = keep_accounts(build, load_and_validate(build, request))[FLEET_INDICES]
+        assert find_breaches(build.warehouse) == []
         return fleets, build.warehouse.rows("SELECT message FROM questions")
 
 

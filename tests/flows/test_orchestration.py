@@ -172,7 +172,10 @@ def test_importing_the_flow_leaves_the_users_logging_and_prefect_settings_alone(
         logging.getLogger("prefect.flows").info("their flow")
         print(*set(os.environ) - before)
     """
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    # A command that another test ran in this process may have quietened Prefect for good.
+    theirs = {name: x for name, x in os.environ.items() if not name.startswith("PREFECT_LOGGING")}
+    command = [sys.executable, "-c", program]
+    done = subprocess.run(command, env=theirs, capture_output=True, text=True)
     assert "their warning" in done.stderr
     assert "their flow" in done.stderr
     assert "PREFECT" not in done.stdout

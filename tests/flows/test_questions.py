@@ -73,7 +73,7 @@ def test_files_of_one_source_share_a_question_and_count_a_shared_row_once():
 
 def test_a_large_file_is_sampled_both_ways(monkeypatch):
     monkeypatch.setattr(trials, "SAMPLE_ROWS", 10)
-    [question] = asked(log(40) + log(3, ("late",)).split(b"\n", 1)[1])
+    [question] = asked(log(40) + b"late,late0,2024-04-27 08:10:00,2,6\n")
     assert [each["pumps"]["failures"] for each in question.figures] == [10, 10]
     assert "sample of 10 rows" in question.message
     assert question.fleets == ("pumps", "late")

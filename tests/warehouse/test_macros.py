@@ -180,6 +180,8 @@ def test_the_macros_widen_their_bounds_as_the_summary_does(tmp_path):
     register = [f"{fleet},A{n},2020-01-01,Acme" for fleet, n in hours]
     project.write("register.csv", "\n".join(["fleet,asset,in_service_at,make", *register]))
     project.run()
+    storms_law = "SELECT law, law_status, mttf FROM fleet_summary WHERE fleet = 'Storms'"
+    assert project.rows(storms_law) == [(None, "no_failures", None)]
     select = "SELECT mtbf_lower, mtbf_upper FROM {} ORDER BY fleet"
     summary = np.array(project.rows(select.format("fleet_summary")))
     plain = project.column("SELECT mtbf_chi2_upper FROM fleet_summary ORDER BY fleet")

@@ -26,7 +26,6 @@ def demo(demo_workspace):
 @pytest.fixture(scope="module")
 def awkward(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("awkward"))
-    project.configure("csv_for_excel = true")
     log = io.StringIO()
     rows = [(name, name, "2025-01-01 10:00", "2025-01-02 10:00") for name in NAMES]
     csv.writer(log).writerows([("fleet", "asset", "started_at", "ended_at"), *rows])
@@ -73,12 +72,12 @@ def test_names_are_unaltered_in_parquet_and_inert_in_csv(awkward):
 def test_excel_can_tell_that_a_csv_file_is_utf_8(awkward):
     for path in awkward.glob("*.csv"):
         content = path.read_bytes()
-        assert content.startswith(b"\xef\xbb\xbfrun_id,")
-        assert content.count(b"\xef\xbb\xbf") == 1
+        assert content.isascii() or content.startswith(b"\xef\xbb\xbfrun_id,")
+    assert (awkward / "asset_summary.csv").read_bytes().count(b"\xef\xbb\xbf") == 1
 
 
-def test_unless_that_is_asked_for_any_program_finds_the_first_column(demo):
-    with (demo / "fleet_summary.csv").open(encoding="utf-8") as file:
+def test_a_csv_file_of_plain_ascii_has_no_mark_to_hide_its_first_column(demo):
+    with (demo / "fleet_periods.csv").open(encoding="utf-8") as file:
         assert next(csv.DictReader(file))["run_id"].isdecimal()
 
 

@@ -37,7 +37,7 @@ def _of_fleet(fitted: Modelled, confidence: float) -> Iterator[Row]:
     if is_enough and reported.life.any():
         compared = compare(*tally(model, reported, rate_power(model)), model.groups)
         found = {(each.column, each.value): each for each in compared}
-    failures, life = episodes.by_asset(episodes.failed * 1.0), episodes.by_asset(episodes.life)
+    failures, life = map(episodes.by_asset, (episodes.failed.astype(float), episodes.life))
     for column, values in subject.values.items():
         numbers = episodes.groups[column]
         for number in np.unique(numbers[numbers >= 0]).tolist():

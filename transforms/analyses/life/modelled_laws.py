@@ -4,6 +4,7 @@ A law fitted to pooled lives takes unlike assets, or a rate that changes, for ea
 speaks for a sample only where the model found like assets and nothing but age.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,13 +14,20 @@ import polars as pl
 from fleetlife.analytics.intensity.lives import life_figures
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.analytics.life.choice import LawChoice
-from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.fitting.fits import Fit, FitStatus
 from fleetlife.analytics.life.laws import Exponential, Weibull
 from fleetlife.analytics.life.nonparametric.phase import FEWEST_FOR_CONSTANT, Phase
 from fleetlife.transforms.analyses.model.subjects import Modelled
 
 ModelsByGroup = dict[int, Modelled]
 _SIDES = ("", "_lower", "_upper")
+_NO_LAW = {
+    "law_status": FitStatus.NO_FAILURES.value,
+    "law_reason": "Every failure had a common cause, so none tells how long an asset lasts.",
+    "b10_withheld": True,
+    **dict.fromkeys(["law", "gof_p", "scale", "b10_extrapolated"]),
+    **{name + side: None for name in ("shape", "mttf", "b10") for side in _SIDES},
+}
 
 
 def models_by_group(keys: pl.DataFrame, models: Sequence[Modelled]) -> ModelsByGroup:
@@ -46,6 +54,9 @@ def following_models(laws: pl.DataFrame, models: ModelsByGroup, confidence: floa
         row, model = rows[group], each.model
         row["phase"] = _phase(model, row["phase"])
         if row["law"] is None:
+            continue
+        if math.isinf(model.scale.value):
+            row |= _NO_LAW
             continue
         if _speaks(model):
             row |= _law_of_model(each, confidence)

@@ -43,7 +43,7 @@ def rate_ratio(days: pl.DataFrame, weeks: int, confidence: float) -> Ratio | Non
     residual = (amount / amount.sum() - hours / hours.sum()).over("is_latest")
     differences = (
         days.with_columns(signed=pl.when("is_latest").then(residual).otherwise(-residual))
-        .group_by(pl.col("offset") * blocks // (7 * weeks))
+        .group_by(pl.col("offset") * blocks // (7 * weeks), maintain_order=True)
         .agg(pl.sum("signed"))["signed"]
     )
     if (pairs := len(differences)) < 2:

@@ -77,7 +77,8 @@ class Outlook:
             )
         )
         # An asset that is down cannot fail, so the past's long outages can add up to too much.
-        down = self.at_horizon(FORECASTS).filter(metric="down_hours")["mean"].sum() / self.years
+        downtime = self.at_horizon(FORECASTS).filter(metric="down_hours")["mean"]
+        down = float(downtime.sum()) / self.years
         implied = (modes["yearly"] * modes["hours"]).fill_nan(0).sum()
         return modes.with_columns(pl.col("hours") * down / implied) if 0 < down < implied else modes
 
