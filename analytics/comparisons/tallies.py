@@ -44,7 +44,7 @@ def tally(model: IntensityModel, episodes: Episodes, power: float) -> tuple[Tall
     Args:
         power: That of a hazard ratio which gives the ratio of failure rates.
     """
-    unit, failed = _units(episodes), ordinary_failures(model.calendar, episodes)
+    unit, failed = _units(episodes), comparable_failures(model, episodes)
     row_unit, first = unit[episodes.asset], np.unique(unit, return_index=True)[1]
     age, known = episodes.ages(Clock("age"))
     calendar = mean_factor(model.calendar, episodes) ** power
@@ -69,6 +69,12 @@ def tally(model: IntensityModel, episodes: Episodes, power: float) -> tuple[Tall
     by_band = np.bincount(np.searchsorted(edges[1:-1], end), failed, len(edges) - 1).astype(float)
     exposure = exposure.clip(0) + 1e-9 * plain.exposure / plain.exposure.sum() * exposure.sum()
     return replace(plain, exposure=exposure[:, by_band > 0], by_band=by_band[by_band > 0]), plain
+
+
+def comparable_failures(model: IntensityModel, episodes: Episodes) -> Floats:
+    """By row: 1 for a failure outside shocks. An asset that used no life has no rate to compare."""
+    has_rate = episodes.by_asset(episodes.life) > 0
+    return ordinary_failures(model.calendar, episodes) * has_rate[episodes.asset]
 
 
 def _units(episodes: Episodes) -> Indices:

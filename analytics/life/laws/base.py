@@ -127,7 +127,8 @@ class Law(ABC):
 
     def mean(self) -> Floats:
         """The mean time to failure, in the unit of the scale."""
-        return np.exp(self.log_mean())
+        with np.errstate(over="ignore"):
+            return np.exp(self.log_mean())
 
     def life_beyond(self, age: Values, exponential_draw: Values) -> Floats:
         """The age at failure of a unit alive at `age`, from a standard exponential draw."""

@@ -17,7 +17,7 @@ def bad_actors_of(modelled: list[Modelled], confidence: float) -> pl.DataFrame:
 
 
 def _standings(fitted: Modelled, confidence: float) -> pl.DataFrame:
-    subject, episodes = fitted.subject, fitted.subject.episodes
+    subject, episodes = fitted.subject, fitted.subject.reported
     found = rank_assets(fitted.model, episodes, confidence)
     excess = found.failures - found.expected_failures
     order = np.lexsort((-excess.round(9), -found.relative_rate.round(9)))
@@ -25,6 +25,6 @@ def _standings(fitted: Modelled, confidence: float) -> pl.DataFrame:
         "fleet": subject.fleet,
         "asset": subject.assets,
         "rank": order.argsort() + 1,
-        "exposure": episodes.by_asset(episodes.life),
+        "exposure": episodes.by_asset(subject.episodes.life),
     }
     return conform(pl.DataFrame(columns), BAD_ACTORS)

@@ -132,7 +132,7 @@ def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
 
 
 def _clustering(fitted: Modelled, shape: Estimate, renewal: str, units: Units) -> str:
-    model, episodes = fitted.model, fitted.subject.episodes
+    model, episodes = fitted.model, fitted.subject.reported
     # Two ages that the log covers and can tell apart.
     usual = np.median(episodes.life[episodes.failed])
     soon = float(f"{max(usual / 10, np.median(episodes.resolution), 1e-3):.2g}")
@@ -151,7 +151,7 @@ def _clustering(fitted: Modelled, shape: Estimate, renewal: str, units: Units) -
 
 def _first_tenth(fitted: Modelled, shape: float, units: Units) -> str:
     """B10, where one figure serves the whole fleet and the ages observed reach it."""
-    model, episodes = fitted.model, fitted.subject.episodes
+    model, episodes = fitted.model, fitted.subject.reported
     b10 = model.scale.value * (-np.log(0.9)) ** (1 / shape)
     if model.groups or model.clock.age_kept or not model.is_adequate:
         return ""
@@ -208,7 +208,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
 
 def _is_settling(fitted: Modelled, day: float) -> bool:
     """Whether wearing parts' ages were mostly unknown until then, which can pass for a step."""
-    model, episodes = fitted.model, fitted.subject.episodes
+    model, episodes = fitted.model, fitted.subject.reported
     if rate_power(model) == 1:
         return False
     before = (np.minimum(episodes.day_to, day) - episodes.day_from).clip(0)
@@ -257,7 +257,7 @@ def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Findi
     if not shocks:
         return
     count, within = len(shocks), sum(shock.failures for shock in shocks)
-    others = max(fitted.subject.episodes.failed.sum() - within, 1)
+    others = max(fitted.subject.reported.failed.sum() - within, 1)
     # It is the number of shocks that is uncertain, so the bounds are a Poisson count's.
     tail = (1 - confidence) / 2
     counts = Estimate(

@@ -80,7 +80,7 @@ def _advise(
         rng = SeededGenerators([(subject.fleet, "life", costs.mode)], settings.seed, "advice")[0]
         pair = costs.planned_cost, costs.failure_cost
         policies = Policies(
-            model, subject.episodes, pair, settings.confidence, rng, assets, factor_error
+            model, subject.reported, pair, settings.confidence, rng, assets, factor_error
         )
         row = decide(model, policies, units)
         if assets.all() and model.shape and model.is_adequate:
@@ -107,7 +107,7 @@ def _groups(fitted: Modelled, confidence: float) -> Iterator[tuple[str, str, np.
     subject = fitted.subject
     for column, factors in fitted.model.groups.items():
         for number, (value, factor) in enumerate(zip(subject.values[column], factors, strict=True)):
-            assets = subject.episodes.groups[column] == number
+            assets = subject.reported.groups[column] == number
             if assets.any() and factor.value > 0:
                 error = np.log(factor.upper / factor.value) / special.ndtri((1 + confidence) / 2)
                 yield column, value, assets, min(error, 3.0)

@@ -9,9 +9,8 @@ from scipy import special
 
 from fleetlife.analytics.comparisons.columns import Comparison, compare
 from fleetlife.analytics.comparisons.regression import Contrast
-from fleetlife.analytics.comparisons.tallies import tally
+from fleetlife.analytics.comparisons.tallies import comparable_failures, tally
 from fleetlife.analytics.intensity.model import Estimate
-from fleetlife.analytics.intensity.prediction import ordinary_failures
 from fleetlife.schemas.tables.comparisons import COMPARISONS
 from fleetlife.transforms.analyses.advice.model_findings import rate_power
 from fleetlife.transforms.analyses.advice.wording import bounded, times
@@ -33,8 +32,7 @@ def comparisons_of(modelled: list[Modelled], confidence: float) -> pl.DataFrame:
 def _of_fleet(fitted: Modelled, confidence: float) -> Iterator[Row]:
     subject, model, episodes = fitted.subject, fitted.model, fitted.subject.episodes
     reported, found = subject.reported, {}
-    is_enough = ordinary_failures(model.calendar, reported).sum() >= _FEWEST_FAILURES
-    if is_enough and reported.life.any():
+    if comparable_failures(model, reported).sum() >= _FEWEST_FAILURES:
         compared = compare(*tally(model, reported, rate_power(model)), model.groups)
         found = {(each.column, each.value): each for each in compared}
     failures, life = map(episodes.by_asset, (episodes.failed.astype(float), episodes.life))

@@ -56,20 +56,20 @@ def sources_of(
     """
     whole, *modes = models
     fleet = _Fleet(whole, assets, joining)
-    sources, left = [], whole.subject.episodes.failed.copy()
+    sources, left = [], whole.subject.reported.failed.copy()
     for each in modes:
-        episodes = each.subject.episodes
+        episodes = each.subject.reported
         if episodes.failed.any():
             own_share = float(left[episodes.failed].mean())
             sources.append(fleet.source(each.subject.mode, each.model, episodes, own_share))
             left &= ~episodes.failed
     if not sources:
-        return [fleet.source(None, whole.model, whole.subject.episodes)]
+        return [fleet.source(None, whole.model, whole.subject.reported)]
     if left.any():
-        all_ends = whole.subject.episodes.ends_in
+        all_ends = whole.subject.reported.ends_in
         ends = dict(all_ends)
         ends["failure"], ends["other_failure"] = left, all_ends["failure"] & ~left
-        episodes = replace(whole.subject.episodes, ends_in=ends, entry_since={})
+        episodes = replace(whole.subject.reported, ends_in=ends, entry_since={})
         is_large = left.sum() >= max(_REST_FAILURES, _REST_SHARE * all_ends["failure"].sum())
         model = fit_intensity(episodes, confidence) if is_large else None
         sources.append(fleet.source(None, model, episodes))
@@ -80,7 +80,7 @@ class _Fleet:
     """What the sources of one fleet share."""
 
     def __init__(self, whole: Modelled, assets: pl.Series, joining: int) -> None:
-        self._model, self._episodes = whole.model, whole.subject.episodes
+        self._model, self._episodes = whole.model, whole.subject.reported
         indices, known = whole.subject.indices, whole.subject.assets
         self._days = (indices["as_of"] - indices["since"]).total_seconds() / 86400
         numbers = assets.replace_strict(known, range(len(known)), default=-1, return_dtype=pl.Int64)
