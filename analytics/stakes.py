@@ -19,6 +19,8 @@ def shrunk(effect: Estimate, confidence: float, threshold: float) -> Estimate | 
     without limit near the threshold. The lower bound moves with it. None if it does not pass.
     """
     value, lower, upper = effect
+    if not np.isfinite(value):
+        return None
     error = (value - lower) / special.ndtri((1 + confidence) / 2)
     if not value > max(threshold * error, 0):
         return None

@@ -77,9 +77,9 @@ class Likelihood:
         if self.has_shape:
             with np.errstate(divide="ignore"):
                 logs = np.log([design.start, design.start + design.length])
-            centre = logs[1, aged & failed].mean()
-            self.pivot, self._aged_failures = float(np.exp(centre)), int((aged & failed).sum())
             counts = aged & np.isfinite(logs)
+            centre = logs[1, counts[1] & failed].sum() / max((counts[1] & failed).sum(), 1)
+            self.pivot, self._aged_failures = float(np.exp(centre)), int((aged & failed).sum())
             self._logs = np.where(counts, logs - centre, 0.0)
             self._signs = counts * np.array([[-1.0], [1.0]]) * self.pivot / self.gap
             self._span = np.where(aged, 0.0, self._span)

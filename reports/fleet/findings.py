@@ -67,7 +67,8 @@ def _sentences(fleet: Fleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], 
     rows = fleet.rows
     for row in rows["changes"]:
         # Where most assets were left untouched, the fleet's timeline would hide the change.
-        dated = ((by_date.timeline, row["mode"]),) * (row["control_assets"] <= 2 * row["assets"])
+        is_hidden = (row["control_assets"] or 0) > 2 * (row["assets"] or 0)
+        dated = () if is_hidden else ((by_date.timeline, row["mode"]),)
         subject = f"{row['name']}, {formats.local_date(row['at'], fleet.zone)}"
         subject += f" ({row['mode']})" if row["mode"] else ""
         yield None, ((ranges.change, row["name"]), *dated), Sentence(row["message"], subject)

@@ -173,6 +173,7 @@ def _failures(
 
     # Both ends of a life are cut to the clock's step, and it starts anywhere within a step.
     step, margin, entry = scheme.resolution[row], scheme.margin[row], scheme.entry[row]
-    steps = np.floor((time - entry) / np.where(step > 0, step, 1) + uniform[:, 1])
-    time = np.where(step > 0, entry + steps * step, time)
+    stride = np.where(step > 0, step, 1)
+    steps = np.floor((time - entry) / stride + uniform[:, 1])
+    time = np.where(step > 0, entry + steps * stride, time)
     return np.maximum(time - margin, entry), time + np.where(steps == 0, step, margin)

@@ -74,6 +74,9 @@ def _advise(
             reason = f'No failure has the mode "{costs.mode}". Check its spelling in the settings.'
         return {"status": "no_law", "reason": reason}, []
     subject, model = fitted.subject, fitted.model
+    if not 0 < model.scale.value < np.inf:
+        reason = "No failure tells how long a part lasts: each had a common cause, or no known age."
+        return {"status": "no_law", "reason": reason}, []
     units = Units(subject.indices)
 
     def advice(assets: np.ndarray, factor_error: float = 0.0) -> Row:
