@@ -1,13 +1,11 @@
 """Keep figures that contradict each other from being published."""
 
-from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.schemas.errors import OUR_FAULT, FleetlifeError
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.frames import warnings_frame
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.consistency import HOURS, Breach, find_breaches
 from fleetlife.warehouse.database import quoted
-
-_OUR_FAULT = "This is a fault in fleetlife, not in your log; please report it."
 
 
 def withhold_contradictions(build: Build) -> None:
@@ -19,7 +17,7 @@ def withhold_contradictions(build: Build) -> None:
     for breach in breaches:
         if breach.rule.columns == HOURS:
             raise FleetlifeError(
-                f"{breach.fleet}: {_found(breach)}, so nothing is published. {_OUR_FAULT}"
+                f"{breach.fleet}: {_found(breach)}, so nothing is published. {OUR_FAULT}"
             )
     for rule in dict.fromkeys(breach.rule for breach in breaches):
         names = map(quoted, rule.columns)
@@ -30,7 +28,7 @@ def withhold_contradictions(build: Build) -> None:
 
 
 def _warning(breach: Breach) -> RunWarning:
-    message = f"{_found(breach)}, so those figures are withheld. {_OUR_FAULT}"
+    message = f"{_found(breach)}, so those figures are withheld. {OUR_FAULT}"
     return RunWarning("figures_contradict", message, breach.fleet, count=breach.rows)
 
 

@@ -8,6 +8,8 @@ from fleetlife.reports.fleet_rows import Row
 
 # These can make a headline figure wrong, and someone can mend them, so the first screen has them.
 _TO_CHECK = {
+    "analysis_failed": "An analysis failed for some fleets, so their figures are incomplete",
+    "figures_contradict": "Some figures contradicted each other, and are withheld",
     "dates_only": "Dates with no time cannot show how long repairs take",
     "dominant_downtime": "A few very long records make up most of the downtime. If they are stuck "
     "alarms or forgotten tickets, availability is better than shown",

@@ -1,5 +1,7 @@
 """Errors that a user can act on. Each message gives the cause and the mend."""
 
+OUR_FAULT = "This is a fault in fleetlife, not in your log; please report it."
+
 
 class FleetlifeError(Exception):
     """A failure that is shown as one message, with no traceback. A retry will not help.

@@ -19,6 +19,7 @@ from fleetlife.schemas.tables.questions import FLEET_DOUBT, QUESTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.analyses.batches import analyse_batch, batches_of, concatenated
+from fleetlife.transforms.analyses.isolation import analyse_isolating
 from fleetlife.transforms.analyses.life.readiness import kept_laws
 from fleetlife.transforms.analyses.registry import FLEET_ANALYSES, WORKSPACE_ANALYSES
 from fleetlife.transforms.frames import conform
@@ -41,7 +42,7 @@ def analyse_fleets(build: Build, accounts: Frames, cluster: str | None, is_refre
         parts[FLEET_LAW] = kept_laws(conform(last_summary, FLEET_SUMMARY), parts[FLEET_INDICES])
     batches = batches_of(parts[FLEET_INDICES])
     jobs = (
-        partial(analyse_batch, analyses, _inputs(build, analyses, parts, fleets))
+        partial(analyse_isolating, analyses, _inputs(build, analyses, parts, fleets))
         for fleets in batches
     )
     local = partial(local_workers, len(batches), build.settings.workers)
