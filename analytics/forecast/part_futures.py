@@ -210,9 +210,9 @@ class _Walk:
         shape, scale = self.shapes[self.replicate], self.scales[self.replicate]
         hazard = -np.log(draws(0)) / (part.factor[self.asset] * self.level[self.replicate])
         reached = (self.age / scale) ** shape if self.age.any() else 0.0
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", divide="ignore"):
             aged = (scale * (reached + hazard) ** (1 / shape) - self.age).clip(0)
-        lives[0] = np.where(self.known, aged, hazard / part.unknown_age_rate)
+            lives[0] = np.where(self.known, aged, hazard / part.unknown_age_rate)
         if (repeats := part.model.repeats) and part.repeat_share:
             within = draws(1) / part.repeat_share
             soon = np.where(self.repaired & (within < 1), within * repeats.window, np.inf)

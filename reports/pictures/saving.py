@@ -17,7 +17,8 @@ _PAGE = Markup(
 
 def save_picture(chart: alt.TopLevelMixin, path: Path, title: str) -> None:
     """The path's ending chooses the format: html, svg, png or pdf."""
-    spec, ending = chart.to_dict(validate=False), path.suffix.lower()
+    with alt.data_transformers.disable_max_rows():
+        spec, ending = chart.to_dict(validate=False), path.suffix.lower()
     spec["background"] = "white"
     if ending == ".png":
         data = vl_convert.vegalite_to_png(spec, scale=2, allowed_base_urls=[])

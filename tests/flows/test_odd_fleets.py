@@ -58,6 +58,28 @@ def test_assets_seen_only_once_do_not_spoil_a_comparison(project):
     assert [0.05 < lower < 1 < upper < 20 for lower, upper in bounds] == [True, True]
 
 
+def test_failures_that_span_no_time_give_no_forecast(project):
+    planned = [f"{asset},2024-01-01,planned" for asset in "ABC"]
+    failed = [f"{asset},2024-01-03,corrective" for asset in "ABC"]
+    project.configure('window = "asset"')
+    project.run(project.write("log.csv", "\n".join(["asset,started_at,kind", *planned, *failed])))
+    assert project.column("SELECT DISTINCT status FROM forecasts") == ["too_few_failures"]
+
+
+def test_one_mode_of_several_can_be_replaced_in_a_what_if(project, fleetlife):
+    rng = np.random.default_rng(0)
+    log = [
+        f"{row},{mode},{rng.exponential(5):.1f}"
+        for mode in ("seal", "motor")
+        for row in rows("F", rng.uniform(0, 9000, (6, 8)))
+    ]
+    replacement = 'fleet.F.replacement = { planned_cost = 1, failure_cost = 9, mode = "seal" }'
+    project.configure(QUICK + replacement)
+    header = "fleet,asset,started_at,mode,duration_hours"
+    project.run(project.write("log.csv", "\n".join([header, *log])))
+    assert fleetlife("forecast", "--replace-at", 300, "--replace-hours", 2).status == 0
+
+
 def test_a_fault_in_any_analysis_costs_only_that_fleet_those_figures(project, monkeypatch):
     def failing(analysis, fleet):
         def compute(inputs):

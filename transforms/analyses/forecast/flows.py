@@ -99,9 +99,10 @@ class _Case:
             for number, part in enumerate(parts)
         ]
         if fleet.ensemble:
-            rates = fleet.asset_shares[scenario.members(fleet.states)].clip(1e-300)
+            rates = fleet.asset_shares[scenario.members(fleet.states)]
         else:
             rates = sum((part.factor / part.model.scale.value for part in parts), np.zeros(1))
+        rates = rates.clip(1e-300)
         self.shares = rates / rates[self.assets.present].sum()
         self.repairs = fleet.repairs(scenario)
         # By run, each flow's mean failures: all cases tell long repairs from short by the base's.
@@ -171,15 +172,16 @@ class _Case:
                 list(compress(self.mode_repairs, is_pooled)),
             )
             flows.append(pool.flow(len(self.repairs.finished), sampler))
-        if self is base:
-            self.failures[name] = [float(flow.means.sum()) / rows for flow in flows]
+        self.failures[name] = [float(flow.means.sum()) / rows for flow in flows]
+        # A replacement policy can take a source out of the pool, and the flows then do not pair.
+        usual = (base if len(base.failures[name]) == len(flows) else self).failures[name]
         if replacement := self.scenario.replacement:
             renewals = np.sum([self.futures[n].renewals[:rows] for n in self.fleet.replaced], 0)
             hours = RepairHistory(np.array([replacement.down_hours]), np.empty(0))
             flows.append(Flow(renewals, renewals.round().astype(np.int64), hours, is_planned=True))
         mission_hours = self.fleet.indices["mission_hours"]
         process = PoissonProcess(tuple(flows), self.shares, self.repairs, mission_hours)
-        paths = simulate_poisson(process, self.assets, self.hours, sampler, base.failures[name])
+        paths = simulate_poisson(process, self.assets, self.hours, sampler, usual)
         by_flow = np.asarray(paths.mode_down_hours)[:, :, self.columns]
         down_hours[:, ~is_pooled] = by_flow[:, :apart]
         if is_pooled.any():

@@ -19,6 +19,8 @@ _ENDED = timedelta(days=365)
 _UNSEEN_SHARE = 0.05
 # The fleet model's cautions go with the total from this weight on.
 _NOTED_WEIGHT = 0.1
+# A rate this many times the log's own comes only of dividing by no time at all.
+_ABSURD = 1e6
 
 
 class Refusal(NamedTuple):
@@ -54,6 +56,8 @@ def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
             "too_few_failures",
             f"A forecast needs {FEWEST_FAILURES} failures; the fleet has had {failures}.",
         )
+    if fleet.ensemble and fleet.ensemble.per_day.max() * fleet.observed_days > _ABSURD * failures:
+        return Refusal("too_few_failures", "The fleet's failures span no time, so give no rate.")
     if fleet.assets.is_empty():
         return Refusal("no_assets", "No asset of the fleet is still in service.")
     if not fleet.weights:

@@ -35,7 +35,11 @@ def renewal_rows(
         until = _CYCLES * float(life.mean() + (repair.mean() if repair else 0))
         if not 0 < until < np.inf:
             continue
-        curves = renewal_curves(life, repair, until, mission * usage if repair else 0, _STEPS)
+        # A very steep law's hazard overflows within the span, and then there are no curves.
+        with np.errstate(over="ignore", invalid="ignore"):
+            curves = renewal_curves(life, repair, until, mission * usage if repair else 0, _STEPS)
+        if np.isnan(curves.flow).all():
+            continue
         rejected = any(fit and fit["rejected"] for fit in (life_fit, repair_fit))
         status = "law_rejected" if rejected else "ok"
         yield {
