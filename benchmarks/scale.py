@@ -20,6 +20,8 @@ from typing import Any
 import duckdb
 import psutil
 
+from fleetlife.flows.garbage import collect_seldom
+
 _ADDED_SHARE = 0.001
 _FLEETS = 200
 _PARTS = ["workers", "large", "one-fleet"]
@@ -62,6 +64,7 @@ def _floor(log: Path) -> float:
 def _nightly(log: Path, workspace: Path, config: Path | None = None) -> dict[str, float]:
     """Seconds by step, and in all. Only the total includes importing fleetlife."""
     began, seconds = time.perf_counter(), {}
+    collect_seldom()  # as the command does
     from fleetlife.flows.nightly import run_nightly
     from fleetlife.flows.privacy import disable_telemetry
     from fleetlife.flows.request import RunRequest

@@ -21,6 +21,7 @@ from fleetlife.cli import (
     test_plan,
 )
 from fleetlife.cli.output import say
+from fleetlife.flows.garbage import collect_seldom
 from fleetlife.flows.privacy import disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
 
@@ -62,6 +63,7 @@ def fleetlife(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A `FleetlifeError` becomes one message and exit status 1."""
     disable_telemetry()
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         # A legacy code page must not turn a λ or a fleet's name into a crash.
         if isinstance(stream, io.TextIOWrapper):

@@ -8,9 +8,11 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
+from fleetlife.flows.garbage import collect_seldom
 from fleetlife.flows.privacy import disable_telemetry
 
 disable_telemetry()
+collect_seldom()
 # Tests never use the developer's own Prefect server or history.
 os.environ.pop("PREFECT_API_URL", None)
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="fleetlife-prefect-")

@@ -1,6 +1,5 @@
 """A Prefect server of our own, on the loopback address, for a user who has named none."""
 
-import gc
 import os
 import signal
 import socket
@@ -15,6 +14,7 @@ from http.client import HTTPConnection, HTTPException
 from importlib.metadata import version
 from pathlib import Path
 
+from fleetlife.flows.garbage import collect_seldom
 from fleetlife.schemas.errors import FleetlifeError
 
 _HOST = "127.0.0.1"
@@ -149,12 +149,8 @@ def _stop_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_stop_with_parent, daemon=True).start()
-    # Imports make many objects and little garbage.
-    gc.disable()
+    collect_seldom()
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app()
-    gc.freeze()
-    gc.enable()
-    uvicorn.run(app, host=_HOST, port=int(sys.argv[1]), log_level="warning")
+    uvicorn.run(create_app(), host=_HOST, port=int(sys.argv[1]), log_level="warning")

@@ -1,6 +1,5 @@
 """One run under Prefect: on the user's server, or else on one that is started for it."""
 
-import gc
 import os
 import secrets
 from collections.abc import Iterator
@@ -75,15 +74,9 @@ def _server() -> Iterator[str]:
 
 def _import_libraries() -> None:
     """This takes about as long as the server's start, so neither waits for the other."""
-    # Imports make many objects and little garbage; searching them for it takes seconds.
-    gc.disable()
-    try:
-        import_module("fleetlife.flows.scheduling.orchestration")
-        import_module("fleetlife.flows.nightly")
-        import_module("fleetlife.transforms.normalize.expectations").start_importing().exception()
-    finally:
-        gc.freeze()
-        gc.enable()
+    import_module("fleetlife.flows.scheduling.orchestration")
+    import_module("fleetlife.flows.nightly")
+    import_module("fleetlife.transforms.normalize.expectations").start_importing().exception()
 
 
 def _home() -> Path:

@@ -14,6 +14,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
+from fleetlife.flows.garbage import collect_seldom
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.resources import available
 
@@ -59,7 +60,7 @@ def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
     # Each process has one core, so its libraries should start no threads of their own.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _exit_with_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
     try:
         yield Workers(partial(_start, pool), count + 1)
     except BrokenExecutor:
@@ -79,7 +80,7 @@ def _start(pool: ProcessPoolExecutor, job: Job) -> Job:
         sys.modules["__main__"] = script
 
 
-def _exit_with_parent() -> None:
+def _prepare_worker() -> None:
     """A worker ends when the run does, even if that is killed, and leaves Ctrl-C to it."""
 
     def watch() -> None:
@@ -87,5 +88,6 @@ def _exit_with_parent() -> None:
             parent.join()
             os._exit(1)
 
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -76,6 +76,7 @@ def test_one_mode_of_several_can_be_replaced_in_a_what_if(project, fleetlife):
     replacement = 'fleet.F.replacement = { planned_cost = 1, failure_cost = 9, mode = "seal" }'
     project.configure(QUICK + replacement)
     header = "fleet,asset,started_at,mode,duration_hours"
+    log += [f"F,F{asset},2023-01-12 00:00,motor," for asset in range(3)]
     project.run(project.write("log.csv", "\n".join([header, *log])))
     assert fleetlife("forecast", "--replace-at", 300, "--replace-hours", 2).status == 0
 
