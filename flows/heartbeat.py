@@ -5,14 +5,19 @@ import time
 import httpx
 
 from fleetlife.flows.delivery.webhook import unlogged
+from fleetlife.schemas.errors import SettingsError
+from fleetlife.schemas.secrets import Secret
 
 RETRY_DELAYS_IN_SECONDS = (1.0, 5.0)
 _TIMEOUT_IN_SECONDS = 10.0
 
 
-def send_heartbeat(address: str) -> str | None:
+def send_heartbeat(address: Secret) -> str | None:
     """GET the address, with retries and no redirects. Returns a warning if that failed."""
-    url = httpx.URL(address)
+    try:
+        url = httpx.URL(address.reveal())
+    except (SettingsError, httpx.InvalidURL) as error:
+        return f"No heartbeat was sent. {address.scrub(error)}"
     for delay in (0, *RETRY_DELAYS_IN_SECONDS):
         time.sleep(delay)
         try:

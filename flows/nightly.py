@@ -56,5 +56,5 @@ def run_nightly(
         outcome = read_outcome(workspace)
     problems = [deliver(workspace, request.config)]
     if settings.schedule.heartbeat:
-        problems.append(send_heartbeat(str(settings.schedule.heartbeat)))
+        problems.append(send_heartbeat(settings.schedule.heartbeat))
     return replace(outcome, delivery_problem=" ".join(filter(None, problems)) or None)

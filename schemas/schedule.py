@@ -1,10 +1,9 @@
 """When `fleetlife serve` runs."""
 
-from typing import Annotated, Literal
-
-from pydantic import Field, HttpUrl
+from typing import Literal
 
 from fleetlife.schemas.fields import Section, TimeZone
+from fleetlife.schemas.secrets import WebAddress
 
 
 class ScheduleSection(Section):
@@ -13,8 +12,7 @@ class ScheduleSection(Section):
     nightly: str | Literal[False] = "0 2 * * *"
     forecast: str | Literal[False] = "0 14 * * *"
     timezone: TimeZone | None = None
-    # The address is often its own password, so it is left out of the stored settings.
-    heartbeat: Annotated[HttpUrl | None, Field(exclude=True, repr=False)] = None
+    heartbeat: WebAddress = None
 
     @property
     def lines(self) -> dict[str, str]:

@@ -3,9 +3,10 @@
 import os
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import quote
 
+from pydantic import BeforeValidator, Field, HttpUrl
 from pydantic_core import core_schema
 
 from fleetlife.schemas.errors import SettingsError
@@ -81,3 +82,17 @@ def _variable(name: str) -> str:
             "set. Set it where fleetlife runs; a scheduled run does not see your shell's."
         )
     return os.environ[name]
+
+
+def _web_address(value: object) -> object:
+    if isinstance(value, str) and not REFERENCE.search(value):
+        try:
+            return str(HttpUrl(value))
+        except ValueError:
+            raise ValueError("give a whole address, from http:// or https://") from None
+    return value
+
+
+# An address is often its own password, so it is left out of the stored settings.
+UNSTORED = Field(exclude=True, repr=False)
+WebAddress = Annotated[Secret | None, BeforeValidator(_web_address), UNSTORED]

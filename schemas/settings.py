@@ -9,7 +9,6 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    HttpUrl,
     PositiveFloat,
     PositiveInt,
     PrivateAttr,
@@ -20,7 +19,7 @@ from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
 from fleetlife.schemas.database_url import DatabaseUrl
 from fleetlife.schemas.fields import Section, Span, Timestamp, TimeZone, parse_datetime, to_utc
 from fleetlife.schemas.schedule import ScheduleSection
-from fleetlife.schemas.secrets import REFERENCE, Secret
+from fleetlife.schemas.secrets import REFERENCE, UNSTORED, Secret, WebAddress
 from fleetlife.schemas.sources import Source, Words
 
 Window = Literal["log", "fleet", "asset"]
@@ -118,15 +117,6 @@ class RetentionSection(Section):
     reports: PositiveInt = 90
 
 
-def _web_address(value: object) -> object:
-    if isinstance(value, str) and not REFERENCE.search(value):
-        try:
-            return str(HttpUrl(value))
-        except ValueError:
-            raise ValueError("give a whole address, from http:// or https://") from None
-    return value
-
-
 def _service_addresses(value: object) -> object:
     """One address or several. Apprise itself checks them further, after each run."""
     addresses = value if isinstance(value, list | tuple) else [value]
@@ -137,15 +127,14 @@ def _service_addresses(value: object) -> object:
 
 
 # An address is often its own password, so it is left out of the stored settings.
-_UNSTORED = Field(exclude=True, repr=False)
-ServiceAddresses = Annotated[tuple[Secret, ...], BeforeValidator(_service_addresses), _UNSTORED]
+ServiceAddresses = Annotated[tuple[Secret, ...], BeforeValidator(_service_addresses), UNSTORED]
 
 
 class AlertsSection(Section):
     """The `[alerts]` section."""
 
     long_open: Span | None = None
-    webhook: Annotated[Secret | None, BeforeValidator(_web_address), _UNSTORED] = None
+    webhook: WebAddress = None
     notify: ServiceAddresses = ()
     summary: ServiceAddresses = ()
 

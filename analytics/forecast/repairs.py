@@ -39,7 +39,7 @@ class RepairHistory:
     """
 
     def __init__(self, finished: Floats, unfinished: Floats, factor: float = 1.0) -> None:
-        self.finished = factor * np.sort(finished) if len(finished) else np.zeros(1)
+        self.finished = factor * np.sort(finished, kind="stable") if len(finished) else np.zeros(1)
         self.unfinished = factor * np.sort(unfinished)
         self._factor = factor
 

@@ -8,6 +8,7 @@ import polars as pl
 from fleetlife.flows.sources.current_records import current_records
 from fleetlife.flows.sources.holdings import holdings_of, stored_ambiguities
 from fleetlife.flows.sources.new_rules import EarlierResults, figures_moved
+from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_INDICES
@@ -27,6 +28,10 @@ from fleetlife.transforms.questions.asking import ask, question_rows
 from fleetlife.transforms.questions.headlines import figures_of
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import CURRENT_LOADS
+from fleetlife.warehouse.resources import available
+
+# A fleet takes about 3 kB a record. This refuses only one that surely would not fit.
+_RECORDS_PER_MB = 400
 
 
 def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames:
@@ -39,6 +44,7 @@ def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames
     accountant = BatchAccounting(assembly.records, build.settings, build.now)
     # Free the records' memory: `accountant` holds them in a smaller form.
     assembly = replace(assembly, records=Records())
+    _require_memory(accountant.records_by_fleet())
     _save_details(build, accountant, assembly.restorations)
     loads = build.warehouse.query(f"SELECT load_id, file, shape, COLUMNS('^rows_') {CURRENT_LOADS}")
     build.save(accounting.ROW_ACCOUNTING, accountant.rows_by_file(loads))
@@ -52,6 +58,17 @@ def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames
         build.add(RANKED_WARNINGS, figures_moved(build.warehouse, earlier, figures_of(fleets)))
     doubt = _ask_questions(build, fleets, ambiguities)
     return {FLEET_INDICES: fleets, FLEET_DOUBT: doubt, ACCOUNT_ALERTS: alerts}
+
+
+def _require_memory(records_by_fleet: pl.DataFrame) -> None:
+    """Refuse a fleet that cannot fit, since the system would kill the run without a word."""
+    most = available().memory_mb * _RECORDS_PER_MB
+    for fleet, count in records_by_fleet.filter(pl.col("records") > most).rows():
+        raise InputError(
+            f'The fleet "{fleet}" has {count:,} records, and a fleet is worked on whole: '
+            f"this machine's memory allows {most:,}. Divide it with a `fleet` column, such as the "
+            "site or the model, or keep fewer rows with `where`."
+        )
 
 
 def _ask_questions(

@@ -5,9 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fleetlife.flows.steps import accounts
 from fleetlife.flows.steps import analyses as step
+from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.transforms.analyses.analysis import Selection
+from fleetlife.warehouse.resources import Resources
 from tests.support.odd_logs import absurdities
 
 START = np.datetime64("2022-01-01T00:00")
@@ -66,19 +69,20 @@ def test_failures_that_span_no_time_give_no_forecast(project):
     assert project.column("SELECT DISTINCT status FROM forecasts") == ["too_few_failures"]
 
 
-def test_one_mode_of_several_can_be_replaced_in_a_what_if(project, fleetlife):
-    rng = np.random.default_rng(0)
-    log = [
-        f"{row},{mode},{rng.exponential(5):.1f}"
-        for mode in ("seal", "motor")
-        for row in rows("F", rng.uniform(0, 9000, (6, 8)))
-    ]
-    replacement = 'fleet.F.replacement = { planned_cost = 1, failure_cost = 9, mode = "seal" }'
-    project.configure(QUICK + replacement)
-    header = "fleet,asset,started_at,mode,duration_hours"
-    log += [f"F,F{asset},2023-01-12 00:00,motor," for asset in range(3)]
-    project.run(project.write("log.csv", "\n".join([header, *log])))
+def test_a_what_if_can_replace_one_mode_of_several(project, fleetlife):
+    assert absurdities(project, 109) == []
     assert fleetlife("forecast", "--replace-at", 300, "--replace-hours", 2).status == 0
+
+
+def test_a_fleet_too_large_for_the_memory_is_refused_with_the_mend(project, monkeypatch):
+    monkeypatch.setattr(accounts, "available", lambda: Resources(cores=1, memory_mb=1))
+    hours = np.random.default_rng(0).uniform(0, 9000, (5, 100))
+    log = project.write("log.csv", "\n".join(["fleet,asset,started_at", *rows("Big", hours)]))
+    with pytest.raises(InputError, match=r'"Big" has 500 records.*allows 400. Divide it'):
+        project.account(log)
+    halves = [*rows("East", hours[:3]), *rows("West", hours[3:])]
+    project.write("log.csv", "\n".join(["fleet,asset,started_at", *halves]))
+    assert project.account(log).height == 2
 
 
 def test_a_fault_in_any_analysis_costs_only_that_fleet_those_figures(project, monkeypatch):

@@ -88,6 +88,15 @@ def test_if_our_own_server_times_out_the_work_is_done_without_it(project, listen
     assert "secret" not in outcome.delivery_problem + str(project.rows("FROM runs"))
 
 
+def test_the_heartbeat_takes_its_secret_from_the_environment(monkeypatch):
+    with listening() as server:
+        address = ScheduleSection(heartbeat=f"{server.address}/${{BEAT}}").heartbeat
+        assert "variable BEAT is empty" in heartbeat.send_heartbeat(address)
+        monkeypatch.setenv("BEAT", "secret")
+        assert heartbeat.send_heartbeat(address) is None
+        assert server.gets == ["/secret"]
+
+
 def test_if_its_own_server_fails_serve_keeps_the_schedules_itself(project, listener, monkeypatch):
     project.write("workspace/.prefect", "a file, where the server needs a folder")
     clock, runs, lines = [datetime(2025, 6, 1, 13)], [], []

@@ -95,6 +95,11 @@ class BatchAccounting:
                 summaries.append(conform(summary, known))
         return pl.concat(summaries, how="diagonal")
 
+    def records_by_fleet(self) -> pl.DataFrame:
+        """Each dated `fleet`, and how many `records` of the log it has."""
+        counts = self._prepared.log.group_by("fleet_id").len("records")
+        return self._prepared.fleets.join(counts, "fleet_id").select("fleet", "records")
+
     def fleets(self) -> pl.DataFrame:
         """One row of indices for each fleet, whether it is known by dates or by ages."""
         dated = pl.concat(self._summaries).drop("size")

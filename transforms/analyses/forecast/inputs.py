@@ -212,17 +212,20 @@ class FleetInputs:
         self, scenario: Scenario = BASE_CASE, source: Source | None = None
     ) -> RepairHistory:
         """Finished and open repair times: a source's own if it has enough, or else the fleet's."""
-        hours, is_open = (self.outages[name].to_numpy() for name in ("hours", "open"))
+        hours, is_open = (self._by_length[name].to_numpy() for name in ("hours", "open"))
         if source:
-            own = self._source_modes.eq_missing(source.mode).to_numpy()
+            own = self._by_length["source"].eq_missing(source.mode).to_numpy()
             if (own & ~is_open).sum() >= FEWEST_REPAIRS:
                 hours, is_open = hours[own], is_open[own]
         return RepairHistory(hours[~is_open], hours[is_open], scenario.repair_factor)
 
     @cached_property
-    def _source_modes(self) -> pl.Series:
+    def _by_length(self) -> pl.DataFrame:
+        """The outages, each with its source's mode. Sorted once, they are quick to sort again."""
         named = pl.col("mode").is_in([source.mode for source in self.sources if source.mode])
-        return self.outages.select(pl.when(named).then("mode")).to_series()
+        return self.outages.select("hours", "open", source=pl.when(named).then("mode")).sort(
+            "hours"
+        )
 
     @cached_property
     def _life(self) -> LifeModel:
