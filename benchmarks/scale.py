@@ -21,6 +21,7 @@ import duckdb
 import psutil
 
 from fleetlife.flows.garbage import collect_seldom
+from fleetlife.schemas.errors import InputError
 
 _ADDED_SHARE = 0.001
 _FLEETS = 200
@@ -147,7 +148,11 @@ def main(records: int, nights: int, parts: list[str]) -> None:
     for part, fleets in (("large", _FLEETS), ("one-fleet", 1)):
         if part in parts:
             with tempfile.TemporaryDirectory() as folder:
-                found = first_night(10 * records, fleets, 0, Path(folder))
+                try:
+                    found = first_night(10 * records, fleets, 0, Path(folder))
+                except InputError as refusal:
+                    _show({"refused": str(refusal)})
+                    continue
             _show(found | {"time / first": found["seconds"]["all"] / first["seconds"]["all"]})
 
 

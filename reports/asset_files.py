@@ -68,7 +68,14 @@ def _contents(warehouse: Warehouse, zone: str) -> Iterator[tuple[str, str]]:
 
 def _events(warehouse: Warehouse) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The events that are kept, with any cells; and one row that says what the limits left out."""
-    events = warehouse.query(asset_queries.EVENTS)
+    # Events from before the first that is left out are not even read, which bounds the memory.
+    every = f"FROM ({asset_queries.EVENTS})"
+    [(cutoff,)] = warehouse.rows(
+        f'SELECT (SELECT "at" {every} ORDER BY "at" DESC NULLS LAST LIMIT 1 OFFSET {MAX_EVENTS})'
+    )
+    events = (
+        warehouse.query(f'{every} WHERE "at" >= ?', [cutoff]) if cutoff else warehouse.query(every)
+    )
     [(row_bytes,)] = warehouse.rows("SELECT coalesce(avg(strlen(cells)), 1) FROM store.raw_cells")
     has_row = pl.col("row_number").is_not_null()
     # Undated rows come last, and have their cells only if there is room after the dated.

@@ -71,7 +71,8 @@ def test_failures_that_span_no_time_give_no_forecast(project):
 
 def test_a_what_if_can_replace_one_mode_of_several(project, fleetlife):
     assert absurdities(project, 109) == []
-    assert fleetlife("forecast", "--replace-at", 300, "--replace-hours", 2).status == 0
+    policy = ("--replace-at", 300, "--replace-hours", 2)
+    assert fleetlife("forecast", "--fleet", "F0", "--horizon", 30, *policy).status == 0
 
 
 def test_a_fleet_too_large_for_the_memory_is_refused_with_the_mend(project, monkeypatch):

@@ -34,14 +34,13 @@ class Nights:
     def __init__(self, folder: Path) -> None:
         disable_telemetry()
         self.log, self.workspace = folder / "orders.csv", Workspace(folder / "workspace")
-        six_assets = pl.col("Equipment").str.contains("^EQ[0-5]$")
-        self.orders = work_orders(2_000).filter(six_assets).with_columns(Fleet=pl.lit("Pumps"))
+        self.orders = work_orders(2_000).with_columns(Fleet=pl.lit("Pumps"))
         self.rows, self.sizes = _FIRST_ROWS, set[int]()
         self.seconds = 0.0
         self.step = _PROCESSES.Array("c", 100, lock=False)
 
     def start(self, largest_file: int | None = None, die_at_rename: int | None = None):
-        self.rows += _ROWS_A_NIGHT
+        self.rows = min(self.rows + _ROWS_A_NIGHT, self.orders.height)
         self.sizes.add(self.rows)
         write_log(self.orders.head(self.rows), self.log)
         self.step.value = b"Opening the workspace"
