@@ -25,6 +25,7 @@ from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.scenario import Scenario
 from fleetlife.analytics.forecast.streams import Sampler
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
+from fleetlife.transforms.analyses.forecast.sources import share_corrections
 from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid
 
 # A fleet that needs more lives than its limit gets fewer replicates of the model, but never fewer.
@@ -143,7 +144,9 @@ class _Case:
         # Each source's share is as uncertain as its own level.
         evidence = np.array([source.part.evidence for source in fleet.sources])[:, None, None]
         doubt = fleet.generator("shares").standard_gamma(evidence, (len(follows), rows, 1))
-        means = np.array([future.mean for future in self.futures])[:, None] * doubt / evidence
+        expected = np.array([future.mean for future in self.futures])
+        expected *= share_corrections(fleet.sources, expected.sum(1), fleet.observed_days)[:, None]
+        means = expected[:, None] * doubt / evidence
         means += 1e-12
         total = np.tensordot(follows * self.own_shares, means, axes=1)
         level *= fleet.past_share(follows) / total.clip(1e-300)

@@ -24,6 +24,8 @@ _POLICY_DAYS = 2 * YEAR_DAYS
 _REST_SHARE, _REST_FAILURES = 0.25, 30
 # A rate is taken from the last year if that holds this many failures, or else from the whole log.
 _RECENT_FAILURES = 20
+# In Poisson standard errors: chance takes about one source in 400 further from its share.
+_FAR_FROM_SHARE = 3.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,35 @@ def sources_of(
         model = fit_intensity(episodes, confidence) if is_large else None
         sources.append(fleet.source(None, model, episodes))
     return sources
+
+
+def share_corrections(sources: Sequence[Source], expected: Floats, days: float) -> Floats:
+    """By source, a factor that puts a share which the last year contradicts back at that year's.
+
+    A model of many years can miss a recent turn. `expected` are the sources' failures ahead, and
+    `days` the log's length. A source with a reason to differ from last year keeps its share.
+    """
+
+    def is_steady(part: Part) -> bool:
+        calendar = part.model.calendar
+        has_stepped = any(step.day.value > days - YEAR_DAYS for step in calendar.steps)
+        return not (part.wears or calendar.season or has_stepped)
+
+    def ordinary(source: Source) -> float:
+        """Last year's failures, with the shocks of an average year in place of its own."""
+        shocks = source.part.model.calendar.shocks
+        own = sum(shock.failures for shock in shocks if shock.day_to > days - YEAR_DAYS)
+        usual = sum(shock.failures for shock in shocks) * YEAR_DAYS / max(days, YEAR_DAYS)
+        return source.last_year - own + usual
+
+    steady = np.array([is_steady(source.part) for source in sources]) & (expected > 0)
+    seen = np.array([ordinary(source) for source in sources])[steady]
+    factors = np.ones(len(sources))
+    if seen.any():
+        due = seen.sum() * expected[steady] / expected[steady].sum()
+        is_far = abs(seen - due) > _FAR_FROM_SHARE * np.sqrt(np.maximum(due, seen))
+        factors[steady] = np.where(is_far, np.maximum(seen, 1) / due, 1)
+    return factors
 
 
 class _Fleet:

@@ -56,12 +56,13 @@ def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
             "too_few_failures",
             f"A forecast needs {FEWEST_FAILURES} failures; the fleet has had {failures}.",
         )
-    if fleet.ensemble and fleet.ensemble.per_day.max() * fleet.observed_days > _ABSURD * failures:
-        return Refusal("too_few_failures", "The fleet's failures span no time, so give no rate.")
     if fleet.assets.is_empty():
         return Refusal("no_assets", "No asset of the fleet is still in service.")
     if not fleet.weights:
         return NO_LIFE_LAW
+    per_day = fleet.calendar_failures(np.array([7.0]), 20, "check").mean() / 7
+    if per_day * fleet.observed_days > _ABSURD * failures:
+        return Refusal("too_few_failures", "The fleet's failures span no time, so give no rate.")
     return None
 
 

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 import numpy as np
+import polars as pl
 from scipy import stats
 
 from fleetlife.analytics.intensity.model import Estimate
 from fleetlife.schemas.settings import FleetSection
 from fleetlife.schemas.tables.accounting import OUTAGES
+from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.tables.forecasts import MODE_FORECASTS, SPARES
 from fleetlife.transforms.analyses.advice.wording import figure, share
 from fleetlife.transforms.analyses.priorities.claims import FALSE_CHANCE, Claim
@@ -51,6 +53,10 @@ def _short_stock(row: Row, held: int) -> Iterator[Claim]:
 
 def _rising_demand(row: Row, outlook: Outlook, modes: int) -> Iterator[Claim]:
     mode, summary = row["mode"], outlook.summary
+    # Only ageing foretells a demand that the log has not yet shown.
+    ageing = outlook.tables[FINDINGS].filter(pl.col("code").is_in(["wear_out", "trend"]))
+    if ageing.filter(pl.col("mode").fill_null(mode) == mode, measure="shape").is_empty():
+        return
     yearly = row["expected_failures"] / outlook.years
     used = int(outlook.tables[OUTAGES].filter(mode=mode)["used"].sum())
     if summary["as_of"] - summary["since"] < timedelta(YEAR_DAYS) or yearly < _FAR_MORE * used:

@@ -6,10 +6,14 @@ import pytest
 from scipy import stats
 
 from fleetlife.analytics.forecast.fleet import AgeReplacement
+from fleetlife.analytics.forecast.parts import Part
 from fleetlife.analytics.forecast.scenario import Scenario
+from fleetlife.analytics.intensity.episodes import Clock
+from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.sources import Source, share_corrections
 from tests.transforms.analyses.forecast.test_forecasts import (
     AS_OF,
     YEAR,
@@ -106,3 +110,13 @@ def test_a_fleet_that_ended_long_before_the_others_has_no_forecast(days, status)
     result = forecast_fleets(accounts, fits, {}, settings, latest=AS_OF + timedelta(days))
     assert statuses(result.forecasts) == [status] * 4
     assert result.spares.is_empty() == result.asset_risks.is_empty() == (status != "ok")
+
+
+def test_a_share_that_last_year_contradicts_goes_back_to_last_years():
+    def source(last_year, shape=None):
+        model = IntensityModel(500, Clock("age"), Estimate(1, 1, 1), shape=shape)
+        return Source("a mode", Part(model, *np.ones((4, 1)), 500), 500, last_year, 1.0, True)
+
+    sources = [source(100), source(410), source(490), source(5, Estimate(4, 3, 5))]
+    factors = share_corrections(sources, np.array([200.0, 380, 420, 60]), 3000)
+    assert factors == pytest.approx([0.5, 1, 490 / 420, 1])
