@@ -72,9 +72,7 @@ def check_rows(count: int) -> None:
     if count > MAX_ROWS_AT_ONCE:
         raise LimitError(
             f"it has about {count:,} rows that must be read at once, and the limit is "
-            f"{MAX_ROWS_AT_ONCE:,}. Split it by asset into several files. If it has a row for "
-            "each asset and day, export instead one row for each failure, and a register with "
-            "each asset's first and last day."
+            f"{MAX_ROWS_AT_ONCE:,}. Split it by asset into several files."
         )
 
 
