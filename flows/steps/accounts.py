@@ -30,8 +30,8 @@ from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import CURRENT_LOADS
 from fleetlife.warehouse.resources import available
 
-# A fleet takes about 3 kB a record. This refuses only one that surely would not fit.
-_RECORDS_PER_MB = 400
+# A fleet takes over 3 kB a record, so this refuses only one that would not fit.
+_RECORDS_PER_MB = 330
 
 
 def keep_accounts(build: Build, earlier: EarlierResults | None = None) -> Frames:

@@ -79,7 +79,7 @@ def test_a_fleet_too_large_for_the_memory_is_refused_with_the_mend(project, monk
     monkeypatch.setattr(accounts, "available", lambda: Resources(cores=1, memory_mb=1))
     hours = np.random.default_rng(0).uniform(0, 9000, (5, 100))
     log = project.write("log.csv", "\n".join(["fleet,asset,started_at", *rows("Big", hours)]))
-    with pytest.raises(InputError, match=r'"Big" has 500 records.*allows 400. Divide it'):
+    with pytest.raises(InputError, match=r'"Big" has 500 records.*allows 330. Divide it'):
         project.account(log)
     halves = [*rows("East", hours[:3]), *rows("West", hours[3:])]
     project.write("log.csv", "\n".join(["fleet,asset,started_at", *halves]))
