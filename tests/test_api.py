@@ -11,6 +11,7 @@ from fleetlife import api
 pytestmark = pytest.mark.parametrize("name", api.__all__)
 
 
+@pytest.mark.slow
 def test_its_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # With no names given to it, an example runs just as a reader would paste it.

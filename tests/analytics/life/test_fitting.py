@@ -65,6 +65,7 @@ OBSERVATIONS = [
 
 @pytest.mark.parametrize("observe", OBSERVATIONS)
 @pytest.mark.parametrize("family", [Exponential, Weibull])
+@pytest.mark.slow
 def test_estimates_and_covariance_agree_with_scipy(observe, family):
     sample = observe(np.random.default_rng(1), 1.6, 1, 80)
     fit = fit_law(family, sample)

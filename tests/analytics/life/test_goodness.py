@@ -59,6 +59,7 @@ def test_counts_are_the_same_as_repeated_rows():
         (simulated.renewing, 100),
     ],
 )
+@pytest.mark.slow
 def test_a_true_law_is_rejected_one_time_in_twenty(observe, size, family, shape):
     p_value = assess(family, observe(np.random.default_rng(2), shape, 500, size)).p_value[:, :2]
     tested = p_value[~np.isnan(p_value).any(axis=1)]

@@ -99,6 +99,7 @@ def test_a_report_that_is_too_large_does_not_stop_the_mail(published, mail, monk
 
 
 @pytest.mark.parametrize(("address", "limit"), [(SLACK, 35_000), (DISCORD, 2000), (TEAMS, 28_000)])
+@pytest.mark.slow
 def test_each_chat_gets_one_message_in_its_own_form(first_night, chat, address, limit):
     news = read_news(first_night)
     flood = replace(news, alerts=news.alerts * 500)

@@ -63,6 +63,7 @@ def test_the_workbook_holds_the_warehouses_figures(demo):
         assert sheet(demo / "fleetlife.xlsx", name)["Failures"].sum() == fleets["failures"].sum()
 
 
+@pytest.mark.slow
 def test_names_are_unaltered_in_parquet_and_inert_in_csv(awkward):
     assert set(pl.read_parquet(awkward / "asset_summary.parquet")["asset"]) == set(NAMES)
     text = pl.read_csv(awkward / "asset_summary.csv", infer_schema=False)

@@ -38,6 +38,7 @@ def accounted(log, **settings):
         ),
     ],
 )
+@pytest.mark.slow
 def test_each_answer_settles_its_question(extra, settings, code, quoted, figure, other):
     log = [*STEADY, extra]
     unsettled = accounted(log, **settings)

@@ -44,6 +44,7 @@ def tangled_records():
 
 
 @pytest.mark.parametrize("rules", [{}, {"window": "fleet"}, {"as_of": "now"}], ids=str)
+@pytest.mark.slow
 def test_a_fleet_at_a_time_equals_one_pass(rules):
     whole, cut = (
         run(**tangled_records(), fleet=FLEETS, batch_rows=rows, **rules) for rows in (10**9, 1)

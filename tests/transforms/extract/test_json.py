@@ -16,6 +16,7 @@ LINES = "\n".join(map(json.dumps, RECORDS))
 @pytest.mark.parametrize(
     "text", [json.dumps(RECORDS), json.dumps({"n": [2], "d": {"rows": RECORDS}}, indent=1), LINES]
 )
+@pytest.mark.slow
 def test_nested_late_and_mixed_values_are_kept_exactly(text, encoding):
     assert read(text.encode(encoding)).cells.to_dict(as_series=False) == {
         "id": ["123456789012345678901234", "007"],

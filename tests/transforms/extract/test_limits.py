@@ -94,6 +94,7 @@ def test_columns_cell_length_and_depth(record, cause):
     ],
     ids=["xlsx", "xls", "ods", "zip", "gzip", "parquet", "json"],
 )
+@pytest.mark.slow
 def test_damaged_bytes_give_every_row_or_a_refusal(data):
     chance, refused = random.Random(3), 0
     for _ in range(25):

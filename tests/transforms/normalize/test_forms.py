@@ -20,6 +20,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("shape", "form"), CASES)
+@pytest.mark.slow
 def test_every_form_gives_the_same_records_with_no_settings(shape, form):
     header, *rows = SAMPLES[shape]
     reading = read(FORMS[form](SAMPLES[shape]))
@@ -75,6 +76,7 @@ DAMAGE = {
     st.integers(0, 12),
     st.sampled_from([b'"', b",", b"\n", b"\x00", b"\xff", b"{"]) | st.binary(max_size=4),
 )
+@pytest.mark.slow
 def test_a_damaged_file_is_refused_or_has_every_row_accounted_for(
     shape, form, damage, thousandths, length, patch
 ):
@@ -93,6 +95,7 @@ def test_a_damaged_file_is_refused_or_has_every_row_accounted_for(
 
 
 @given(st.integers(0, 19), st.integers(0, 30), st.sampled_from(['"', '""', ",", "\\", '",', "'"]))
+@pytest.mark.slow
 def test_damage_to_one_row_spares_all_the_others(victim, position, patch):
     lines = [f"A{number},2024-03-{number + 1:02} 08:00,worn seal" for number in range(20)]
     lines[victim] = lines[victim][:position] + patch + lines[victim][position:]

@@ -45,6 +45,7 @@ def assert_unbiased(results, truth):
 
 
 @pytest.mark.parametrize(("method", "repeats"), VARIANTS)
+@pytest.mark.slow
 def test_each_method_is_unbiased_and_its_errors_hold(method, repeats):
     results = runs(not_monotone, Q, method, 1500, 200, repeats=repeats)
     assert min(r.failing_states for r in results) >= 100
@@ -56,6 +57,7 @@ def test_each_method_is_unbiased_and_its_errors_hold(method, repeats):
 
 
 @pytest.mark.parametrize("method", ["accelerated", "weight", "weight-probability"])
+@pytest.mark.slow
 def test_rare_failures_are_unbiased_and_covered(method):
     truth = 7.407366779490e-19
     results = runs(reference_works, reference_q(20, 1e-5), method, 15_000, 100)

@@ -160,6 +160,7 @@ def test_the_seed_moves_p_values_only():
         max_size=14,
     )
 )
+@pytest.mark.slow
 def test_any_sample_gets_a_bounded_estimate_or_a_reason(rows):
     entry, seen, failed, known, step = np.array(rows, float).T
     entry, step = entry * known, np.where(seen == 0, 1, step) * failed

@@ -11,6 +11,8 @@ from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_f
 from fleetlife.transforms.analyses.forecast.backtest.scores import summarise
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log
 
+pytestmark = pytest.mark.slow
+
 STARTED, ENDED = pl.col("started_at"), pl.col("ended_at")
 WEEKDAYS = {"service_hours": "Mon-Fri 06:00-22:00"}
 

@@ -77,6 +77,7 @@ def first():
         (LOG, {"forecast": {"horizon_days": [30, 60]}}, ORIGINS),
     ],
 )
+@pytest.mark.slow
 def test_only_origins_that_knew_something_else_are_replayed(replays, first, log, options, expected):
     assert replays(first, *accounts_of(log, REGISTER, **options)) == expected
 
