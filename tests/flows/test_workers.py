@@ -22,7 +22,7 @@ from fleetlife.transforms.analyses import batches
 from fleetlife.transforms.frames import empty
 from tests.project import Project
 
-pytestmark = pytest.mark.xdist_group("workers")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("workers")]
 
 TABLES = ("fleet_summary", "fits", "fit_tests", "mcf", "forecasts", "backtests", "spares")
 TABLES += ("warnings", "asset_risks")

@@ -81,7 +81,7 @@ PERIODS = [
 
 
 # One worker builds the workspace, once.
-pytestmark = pytest.mark.xdist_group("macros")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("macros")]
 
 
 @pytest.fixture(scope="module")
