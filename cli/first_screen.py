@@ -1,11 +1,12 @@
 """The report's first screen, in brief: how things stand, what to do first, and the main fleets."""
 
 from fleetlife.cli.output import SCREEN_WIDTH, print_table, say_wrapped
-from fleetlife.reports import formats, phrases
+from fleetlife.reports import phrases
 from fleetlife.reports.fleet_list import FleetList
 from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.links import fleet_title
 from fleetlife.reports.questions import marked
+from fleetlife.schemas import wording
 
 # These keep a run's summary to about a screen; the report holds the rest.
 _MAX_PRIORITIES = 3
@@ -19,11 +20,11 @@ def show_overview(rows: list[Row]) -> None:
     if not rows:
         return
     first, last_day = rows[0], rows[0]["last_day"]
-    fleets = formats.counted(first["fleets"], "fleet")
+    fleets = wording.counted(first["fleets"], "fleet")
     _heading(f"{phrases.periods_compared(first)} (to {last_day.day} {last_day:%b %Y}, {fleets})")
     for row in rows:
         latest, earlier = (phrases.overview_figure(row, period) for period in ("latest", "earlier"))
-        verdict = "" if row["verdict"] == "unclear" else f"{formats.words(row['verdict'])}. "
+        verdict = "" if row["verdict"] == "unclear" else f"{wording.words(row['verdict'])}. "
         label = phrases.overview_label(row, first["fleets"])
         style = {"better": "green", "worse": "red"}.get(row["verdict"], "")
         _line(f"  {label}: {latest}, was {earlier}. {verdict}{row['message']}", style)
@@ -51,7 +52,7 @@ def show_findings(findings: list[Row], fleets: FleetList) -> None:
     for row in fleets.in_order(findings)[:_MAX_FINDINGS]:
         subject = marked(fleet_title(row["fleet"]), row["fleet"] in provisional)
         mode = f", {row['mode']}" if row["mode"] else ""
-        _line(f"  {subject}{mode}: {formats.sentences(row['message'])[0]}")
+        _line(f"  {subject}{mode}: {wording.sentences(row['message'])[0]}")
 
 
 def show_fleets(fleets: FleetList, confidence: float) -> None:
@@ -83,7 +84,7 @@ def _columns(fleets: list[Row], ordered_by: str, confidence: float) -> dict[str,
     """The cells under each heading. A column with no figure is left out."""
     period = "whole record" if ordered_by == "failures" else "past year"
     failures = "failures" if ordered_by == "failures" else "year_failures"
-    columns = {f"Failures\n{period}": [formats.whole(fleet[failures]) for fleet in fleets]}
+    columns = {f"Failures\n{period}": [wording.whole(fleet[failures]) for fleet in fleets]}
     if ordered_by == "year_cost":
         columns["Cost\npast year"] = [phrases.money(f["year_cost"], f["currency"]) for f in fleets]
     elif ordered_by == "year_down_hours":
@@ -92,19 +93,19 @@ def _columns(fleets: list[Row], ordered_by: str, confidence: float) -> dict[str,
     title = "Mean life" if lives == {"life"} else " or ".join(sorted(lives))
     repairs = (phrases.mean_time(fleet, "mttr_hours") for fleet in fleets)
     columns |= {
-        f"{title} ({formats.level(confidence)} bounds)\nwhole record": [*map(_life, fleets)],
-        "MTTR": [f"{each.value} {each.unit}" if each else formats.MISSING for each in repairs],
-        "Avail-\nability": [formats.percent(fleet["availability"]) for fleet in fleets],
+        f"{title} ({wording.level(confidence)} bounds)\nwhole record": [*map(_life, fleets)],
+        "MTTR": [f"{each.value} {each.unit}" if each else wording.MISSING for each in repairs],
+        "Avail-\nability": [wording.percent(fleet["availability"]) for fleet in fleets],
     }
-    return {title: cells for title, cells in columns.items() if set(cells) != {formats.MISSING}}
+    return {title: cells for title, cells in columns.items() if set(cells) != {wording.MISSING}}
 
 
 def _life(fleet: Row) -> str:
     if life := phrases.mean_time(fleet, "life"):
         return _with_bounds(life)
     if fleet["life_lower"] is None:
-        return formats.MISSING
-    return f"over {formats.rough(fleet['life_lower'])} {formats.unit(fleet['life_unit'])}"
+        return wording.MISSING
+    return f"over {wording.rough(fleet['life_lower'])} {wording.unit(fleet['life_unit'])}"
 
 
 def _name(fleet: Row, room: int) -> str:

@@ -9,8 +9,8 @@ from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_records, print_table, say
 from fleetlife.flows.on_demand.life_table import LifeAnalysis
 from fleetlife.flows.on_demand.recurrence_table import RecurrenceAnalysis
-from fleetlife.reports import formats
-from fleetlife.reports.formats import number
+from fleetlife.schemas import wording
+from fleetlife.schemas.wording import number
 
 Row = dict[str, Any]
 _CLEAR = 0.05
@@ -45,7 +45,7 @@ def show_groups(analysis: LifeAnalysis, confidence: float, form: Format) -> None
     ).items():
         shape, scale, contrast = _PARAMETERS[str(law)]
         unit = analysis.fleet_summary["life_unit"][0]
-        title = f"{fleet}, by group: {law}. Ages in {unit}; {formats.level(confidence)} bounds."
+        title = f"{fleet}, by group: {law}. Ages in {unit}; {wording.level(confidence)} bounds."
         say(f"\n{title}", "bold", stderr=False)
         reference = fits["group"][0]
         against = f"Life ÷ {reference}'s" if contrast == "ratio" else f"Life − {reference}'s"
@@ -88,7 +88,7 @@ def show_recurrences(analysis: RecurrenceAnalysis, confidence: float, form: Form
     shown = analysis.mcf.filter("is_round_age").partition_by("fleet", "measure", as_dict=True)
     for (fleet, measure), rows in shown.items():
         what = "cost" if measure == "cost" else "number of events (MCF)"
-        level = formats.level(confidence)
+        level = wording.level(confidence)
         title = (
             f"{fleet}: an asset's mean cumulative {what}. Ages in {units[fleet]}; {level} bounds."
         )

@@ -9,9 +9,9 @@ from fleetlife.cli.output import print_json, print_records, print_table, say
 from fleetlife.cli.questions import show_questions
 from fleetlife.flows.on_demand.life_table import LifeAnalysis
 from fleetlife.flows.on_demand.recurrence_table import RecurrenceAnalysis
-from fleetlife.reports import formats
-from fleetlife.reports.formats import number
 from fleetlife.reports.questions import marked
+from fleetlife.schemas import wording
+from fleetlife.schemas.wording import number
 
 Row = dict[str, Any]
 _MAX_REFUSALS_SHOWN = 10
@@ -65,14 +65,14 @@ def _show_forecasts(analysis: LifeAnalysis, confidence: float, stderr: bool) -> 
         if not rows:
             say(f"\n{fleet}: no forecast, which needs both survivors and a law.", stderr=stderr)
             continue
-        survivors = formats.counted(rows[0]["survivors"], "survivor")
+        survivors = wording.counted(rows[0]["survivors"], "survivor")
         lines = [
             f"\n{fleet}: failures expected among {survivors}"
-            f" in the next {number(rows[0]['ahead'])} {unit}, with {formats.level(confidence)} "
+            f" in the next {number(rows[0]['ahead'])} {unit}, with {wording.level(confidence)} "
             "prediction bounds.",
             *(
                 f"  {row['mode'] or 'In all'}: {bounded(row, 'failures')}; "
-                f"law: {formats.words(row['law'])}"
+                f"law: {wording.words(row['law'])}"
                 for row in rows
             ),
         ]
@@ -94,8 +94,8 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
 
     fleet = marked(sample["fleet"], sample["fleet"] in analysis.questions["fleet"])
     title = ", mode ".join(filter(None, (fleet, sample["mode"])))
-    counts = f"{formats.counted(sample['lifetimes'], 'unit')}, {sample['failures']:,} failed"
-    _line(f"\n{title}: {counts}. Ages in {unit}; {formats.level(confidence)} bounds.", "bold")
+    counts = f"{wording.counted(sample['lifetimes'], 'unit')}, {sample['failures']:,} failed"
+    _line(f"\n{title}: {counts}. Ages in {unit}; {wording.level(confidence)} bounds.", "bold")
     fits = sorted(rows_of(analysis.fits), key=lambda fit: fit["rank"] or float("inf"))
     tests = {(test["law"], test["test"]): test for test in rows_of(analysis.fit_tests)}
     fitted = [fit for fit in fits if fit["status"] == "ok"]
@@ -106,10 +106,10 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
         )
     for fit in fits:
         if fitted and fit["reason"] and fit["law"] == "weibull":
-            _line(f"{formats.words(fit['law'])}: {fit['reason']}")
+            _line(f"{wording.words(fit['law'])}: {fit['reason']}")
         if fit["status"] == "no_failures" and fit["mttf_lower"]:
             _line(f"At a constant rate, the mean life is at least {number(fit['mttf_lower'])}.")
-    _line(f"Verdict: {sample['law_reason']} {formats.PHASES[sample['phase']]}")
+    _line(f"Verdict: {sample['law_reason']} {wording.PHASES[sample['phase']]}")
     for fit in (fit for fit in fitted if fit["chosen"]):
         labels = {"b10": "B10", "median": "median", "survival": "P(τ)"}
         known = [f"{label} {bounded(fit, name)}" for name, label in labels.items() if fit[name]]
@@ -140,13 +140,13 @@ def _fit_cells(fit: Row, tests: dict[tuple[str, str], Row]) -> list[str]:
     def p_value_of(name: str) -> str:
         test = tests.get((fit["law"], name))
         if test is None or test["p_value"] is None:
-            return formats.MISSING
-        return formats.p_value(test["p_value"], test["replicates"])
+            return wording.MISSING
+        return wording.p_value(test["p_value"], test["replicates"])
 
     return [
         fit["law"] + " (chosen)" * fit["chosen"],
         *(bounded(fit, name) for name in ("shape", "scale", "mttf")),
-        formats.MISSING if fit["aicc"] is None else f"{fit['aicc']:.1f}",
+        wording.MISSING if fit["aicc"] is None else f"{fit['aicc']:.1f}",
         *map(p_value_of, ("anderson_darling", "kolmogorov", "chi_squared")),
     ]
 

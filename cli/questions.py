@@ -5,9 +5,9 @@ from textwrap import indent
 from typing import Any
 
 from fleetlife.cli.output import say, say_wrapped
-from fleetlife.reports.formats import counted
 from fleetlife.reports.phrases import several
 from fleetlife.reports.questions import group_questions
+from fleetlife.schemas.wording import counted
 
 
 def show_questions(rows: Iterable[Mapping[str, Any]], *, stderr: bool = True) -> None:

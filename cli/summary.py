@@ -10,9 +10,9 @@ from fleetlife.cli.status import alert_line
 from fleetlife.flows.outcome import RunOutcome
 from fleetlife.reports.fleet_list import fleet_list
 from fleetlife.reports.fleet_rows import Row
-from fleetlife.reports.formats import counted
 from fleetlife.reports.nightly import reported_run
 from fleetlife.reports.warning_groups import group_warnings
+from fleetlife.schemas.wording import counted
 from fleetlife.warehouse.workspace import Workspace
 
 # These keep the summary to about a screen; the report holds the rest.

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 
-from fleetlife.reports import formats
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.fleet import by_age, by_date, ranges
 from fleetlife.reports.fleet.data import Fleet, read_fleets
@@ -12,6 +11,7 @@ from fleetlife.reports.fleet.rates import is_timed
 from fleetlife.reports.fleet_rows import Row, by_fleet
 from fleetlife.reports.page import render_part
 from fleetlife.reports.warning_groups import group_warnings
+from fleetlife.schemas import wording
 from fleetlife.warehouse.database import Warehouse
 
 # The pictures of the later sections. One that stands beside a finding is not drawn again.
@@ -84,7 +84,7 @@ def fleet_view(fleet: Fleet, confidence: float, alerts: list[Row], warnings: lis
 
 def _shared_cautions(priorities: list[Row]) -> list[str]:
     """The sentences that stand in the caution of every one of several priorities."""
-    cautions = [formats.sentences(row["caution"]) for row in priorities]
+    cautions = [wording.sentences(row["caution"]) for row in priorities]
     if len(cautions) < 2:
         return []
     return [each for each in cautions[0] if all(each in caution for caution in cautions)]
@@ -94,7 +94,7 @@ def _notes(forecasts: list[Row]) -> str:
     """Each sentence of the forecasts' reasons once, naming its horizons if not all share it."""
     horizons: dict[str, set[int]] = defaultdict(set)
     for forecast in forecasts:
-        for sentence in formats.sentences(forecast["reason"]):
+        for sentence in wording.sentences(forecast["reason"]):
             horizons[sentence].add(forecast["horizon_days"])
     every = {forecast["horizon_days"] for forecast in forecasts}
     return " ".join(

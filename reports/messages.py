@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from fleetlife.reports.formats import counted, level, local_date, number, percent, unit
 from fleetlife.reports.questions import group_questions, marked
+from fleetlife.schemas.wording import counted, level, local_date, number, percent, unit
 from fleetlife.warehouse.database import Warehouse
 
 # The report holds the rest.

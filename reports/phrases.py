@@ -1,10 +1,13 @@
 """How the first screen's figures are said, in the report and in the terminal alike."""
 
+import re
 from typing import NamedTuple
 
-from fleetlife.reports import formats
+from markupsafe import Markup, escape
+
 from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.links import fleet_title
+from fleetlife.schemas import wording
 
 # From this many hours on, people count in days.
 _MANY_HOURS = 72
@@ -29,23 +32,27 @@ class Amount(NamedTuple):
     bounds: str
 
 
+def prose(message: str | None) -> Markup:
+    """A message as HTML: all of it is escaped, and `settings` are then set as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message or ""))))
+
+
 def several(fleets: list[str], most: int = 2) -> str:
     """The first few names and a count of the rest, as in "Pumps, Vans and 3 more"."""
-    rest = f" and {len(fleets) - most:,} more" if fleets[most:] else ""
-    return ", ".join(map(fleet_title, fleets[:most])) + rest
+    return wording.listed(map(fleet_title, fleets), most)
 
 
 def money(value: float | None, currency: str | None) -> str:
     """A rough amount, as in "209,000 EUR"."""
-    return formats.rough(value) + (f"\xa0{currency}" if currency and value is not None else "")
+    return wording.rough(value) + (f"\xa0{currency}" if currency and value is not None else "")
 
 
 def time_lost(hours: float | None) -> str:
     """Downtime, in hours or in days."""
     if hours is None:
-        return formats.MISSING
+        return wording.MISSING
     value, unit = (hours / 24, "days") if hours >= _MANY_HOURS else (hours, "h")
-    return f"{formats.number(value)}\xa0{unit}"
+    return f"{wording.number(value)}\xa0{unit}"
 
 
 def periods_compared(row: Row) -> str:
@@ -55,14 +62,14 @@ def periods_compared(row: Row) -> str:
 
 def overview_label(row: Row, usual_fleets: int) -> str:
     """What a row of `overview` measures, and of how many fleets if that differs from the rest."""
-    among = f", of {formats.counted(row['fleets'], 'fleet')}"
+    among = f", of {wording.counted(row['fleets'], 'fleet')}"
     return _FIGURES[row["figure"]] + among * (row["fleets"] != usual_fleets)
 
 
 def overview_figure(row: Row, period: str) -> str:
     """The figure of a row of `overview`, in the `latest` or the `earlier` period."""
     is_share = row["figure"] == "availability"
-    return formats.percent(row[period]) if is_share else money(row[period], row["currency"])
+    return wording.percent(row[period]) if is_share else money(row[period], row["currency"])
 
 
 def fleet_order(column: str) -> str:
@@ -83,7 +90,7 @@ def stake(priority: Row, currency: str | None) -> Amount | None:
 
 def mean_time(fleet: Row, column: str) -> Amount | None:
     """The `life` or `mttr_hours` of a listed fleet. Hours of use are never turned into days."""
-    unit = formats.unit(fleet["life_unit"]) if column == "life" else "h"
+    unit = wording.unit(fleet["life_unit"]) if column == "life" else "h"
     is_on_the_clock = unit == "h" and fleet["observed_hours"] and fleet["life_per_up_hour"] == 1
     if column == "life" and is_on_the_clock and (fleet["life"] or 0) >= _MANY_HOURS:
         return _amount(fleet, column, "days", 24)
@@ -94,5 +101,5 @@ def _amount(row: Row, column: str, unit: str, scale: float = 1) -> Amount | None
     if row[column] is None:
         return None
     ends = [row[f"{column}_lower"], row[f"{column}_upper"]]
-    bounds = "" if None in ends else " to ".join(formats.rough(end / scale) for end in ends)
-    return Amount(formats.rough(row[column] / scale), unit, bounds)
+    bounds = "" if None in ends else " to ".join(wording.rough(end / scale) for end in ends)
+    return Amount(wording.rough(row[column] / scale), unit, bounds)

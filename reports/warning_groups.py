@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fleetlife.reports import formats
 from fleetlife.reports.fleet_rows import Row
+from fleetlife.schemas import wording
 
 # These can make a headline figure wrong, and someone can mend them, so the first screen has them.
 _TO_CHECK = {
@@ -99,7 +99,7 @@ class WarningGroup:
 
 def headline(code: str) -> str:
     """A warning code's plain heading, or the code in words if it has none."""
-    return _TO_CHECK.get(code) or _ASSUMPTIONS.get(code) or formats.words(code)
+    return _TO_CHECK.get(code) or _ASSUMPTIONS.get(code) or wording.words(code)
 
 
 def group_warnings(warnings: list[Row]) -> list[WarningGroup]:

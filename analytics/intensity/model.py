@@ -3,6 +3,7 @@
 intensity = asset's own factor × its groups' factors × calendar factor × hazard(age on a clock)
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,11 @@ class Estimate(NamedTuple):
     value: float
     lower: float
     upper: float
+
+    def mapped(self, function: Callable[[float], float]) -> "Estimate":
+        """The estimate and its bounds under a rising or a falling function."""
+        value, *ends = (float(function(each)) for each in self)
+        return Estimate(value, *sorted(ends))
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from apprise.conversion import convert_between
 from apprise.plugins.email import NotifyEmail
 
 from fleetlife.flows.delivery.news import News
-from fleetlife.reports.formats import counted
 from fleetlife.reports.messages import fitted, summary_lines
 from fleetlife.schemas.errors import DeliveryError, SettingsError
 from fleetlife.schemas.secrets import Secret
+from fleetlife.schemas.wording import counted
 from fleetlife.warehouse.workspace import Workspace
 
 # Encoded for mail it grows by a third, and many servers take no message over 20 MB.

@@ -9,7 +9,7 @@ const assetView = (() => {
   const number = (value) => value.toLocaleString("en", Math.abs(value) < 100 ? { maximumSignificantDigits: Math.abs(value) < 1 ? 2 : 3 } : { maximumFractionDigits: 0 });
   const length = (hours) => (hours >= 72 ? `${number(hours / 24)} days` : hours > 0 && hours < 0.5 ? `${number(60 * hours)} min` : `${number(hours)} h`);
   const chance = (share) => (share < 0.01 ? "under 1%" : share > 0.99 ? "over 99%" : `${Math.round(100 * share)}%`);
-  // Two digits of the distance to 100%, as in reports/formats.py.
+  // Two digits of the distance to 100%, as in schemas/wording.py.
   const percent = (share) => `${(100 * share).toFixed(share >= 1 ? 0 : Math.min(6, Math.max(1, 1 - Math.floor(Math.log10(100 - 100 * share)))))}%`;
   // Instants are already local, in minutes, so they are written as if in UTC.
   const dateOf = (minutes) => new Date(60000 * minutes);

@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from fleetlife.reports import charts, formats
+from fleetlife.reports import charts
 from fleetlife.reports.fleet.data import Fleet
 from fleetlife.reports.panels import Legend, Panel, titled
+from fleetlife.schemas import wording
 
 # Two points lie on some curve whatever they are.
 FEWEST_FAILURES = 3
@@ -55,7 +56,7 @@ def survival(fleet: Fleet) -> Panel | None:
     shown = rows.filter(rows["survival"].shift(fill_value=1) >= _MIN_SURVIVAL)
     legend = _OBSERVED + _law(fleet, rows["fitted_survival"])
     if shown.height < rows.height:
-        legend += (("", f"Drawn down to {formats.level(_MIN_SURVIVAL)}"),)
+        legend += (("", f"Drawn down to {wording.level(_MIN_SURVIVAL)}"),)
     chart = fleet.registry.add(charts.survival_chart, shown, fleet.unit)
     return Panel("Chance of no failure by age, P(t)", chart, legend)
 
@@ -136,7 +137,7 @@ def _unseen_ages(curve: pl.DataFrame) -> Legend:
 def _law(fleet: Fleet, fitted: pl.Series, mode: str | None = None, subject: str = "life") -> Legend:
     """The key of the `fitted` curve, if there is one."""
     return tuple(
-        ("model", f"{formats.words(fit['law'])} law{', a poor fit' if fit['rejected'] else ''}")
+        ("model", f"{wording.words(fit['law'])} law{', a poor fit' if fit['rejected'] else ''}")
         for fit in fleet.rows["laws_used"]
         if (fit["subject"], fit["mode"]) == (subject, mode) and fitted.count()
     )

@@ -4,10 +4,11 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from fleetlife.reports import charts, formats
+from fleetlife.reports import charts
 from fleetlife.reports.fleet.by_age import FEWEST_FAILURES
 from fleetlife.reports.fleet.data import Fleet
 from fleetlife.reports.panels import Legend, Panel, titled
+from fleetlife.schemas import wording
 
 # So few failures read better counted than as a rate.
 _FEWEST_FOR_A_RATE = 20
@@ -38,7 +39,7 @@ def timeline(fleet: Fleet, mode: str | None = None) -> Panel | None:
     legend += (("band", f"Part of the {grain}"),) * rows["is_partial"].any()
     legend += _SILENT * rows["is_silent"].any()
     if unrated := rows.filter(rows["value"].is_null())["failures"].sum():
-        left_out = formats.counted(int(unrated), "failure")
+        left_out = wording.counted(int(unrated), "failure")
         legend += (("", f"Not drawn: {left_out} in {grain}s with little use"),)
     if is_rate and fleet.summary["window_rule"] == "asset":
         legend += (("", _OWN_WINDOWS),)
@@ -94,7 +95,7 @@ def availability(fleet: Fleet) -> Panel | None:
         legend += (("fan", "Forecast, 80% range"),)
     if target is not None:
         rows = rows.with_columns(target=target)
-        legend += (("model", f"Target, {formats.level(target)}"),)
+        legend += (("model", f"Target, {wording.level(target)}"),)
     chart = fleet.registry.add(charts.availability_chart, rows, grain)
     return Panel(f"Availability by {grain}", chart, legend)
 

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import polars as pl
 
-from fleetlife.reports import formats
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.fleet.queries import CURVES, TABLES
 from fleetlife.reports.fleet.rates import RateUnit, rate_unit
 from fleetlife.reports.fleet_rows import Row, by_fleet
+from fleetlife.schemas import wording
 from fleetlife.warehouse.database import Warehouse
 
 
@@ -33,7 +33,7 @@ class Fleet:
     @property
     def unit(self) -> str:
         """The unit of its ages."""
-        return formats.unit(self.summary["life_unit"])
+        return wording.unit(self.summary["life_unit"])
 
     def has_finding(self, code: str, mode: str | None = None) -> bool:
         """Whether `findings` has this code for a mode, or for all modes together."""

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from fleetlife.reports import formats
 from fleetlife.reports.fleet import by_age, by_date, ranges
 from fleetlife.reports.fleet.data import Fleet
 from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Panel
+from fleetlife.schemas import wording
 
 Picture = Panel | ranges.Ranges
 # A function that draws a picture of a fleet, and its other arguments.
@@ -69,7 +69,7 @@ def _sentences(fleet: Fleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], 
         # Where most assets were left untouched, the fleet's timeline would hide the change.
         is_hidden = (row["control_assets"] or 0) > 2 * (row["assets"] or 0)
         dated = () if is_hidden else ((by_date.timeline, row["mode"]),)
-        subject = f"{row['name']}, {formats.local_date(row['at'], fleet.zone)}"
+        subject = f"{row['name']}, {wording.local_date(row['at'], fleet.zone)}"
         subject += f" ({row['mode']})" if row["mode"] else ""
         yield None, ((ranges.change, row["name"]), *dated), Sentence(row["message"], subject)
     # A comparison's sentence replaces the model's, whose bounds would not be the picture's.

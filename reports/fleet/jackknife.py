@@ -4,10 +4,11 @@ import math
 
 import polars as pl
 
-from fleetlife.reports import charts, formats
+from fleetlife.reports import charts
 from fleetlife.reports.fleet.data import Fleet
 from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Panel
+from fleetlife.schemas import wording
 
 # Room around the points, as a share of each axis.
 _MARGIN = 0.12
@@ -86,6 +87,6 @@ def _equal_downtime(across: Span, up: Span) -> list[Row]:
         start, end = max(across[0], total - up[1]), min(across[1], total - up[0])
         if end - start > _MARGIN * (across[1] - across[0]):
             ends = {"x": start, "y": total - start, "x2": end, "y2": total - end}
-            label = f"{formats.number(hours, 1)} h"
+            label = f"{wording.number(hours, 1)} h"
             lines.append({name: 10**each for name, each in ends.items()} | {"label": label})
     return lines

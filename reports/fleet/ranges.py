@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, replace
 
-from fleetlife.reports import formats
 from fleetlife.reports.fleet.data import Fleet
 from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Legend, titled
+from fleetlife.schemas import wording
 
 _MOST_VALUES = 10
 # A ratio's axis spans 1/2 to 2 at least, and 1/30 to 30 at most.
@@ -58,8 +58,8 @@ def standings(fleet: Fleet) -> Ranges | None:
     shown = [
         (
             row["asset"],
-            f"{formats.counted(row['failures'], 'failure')}, "
-            f"{formats.number(row['expected_failures'], 2)} expected",
+            f"{wording.counted(row['failures'], 'failure')}, "
+            f"{wording.number(row['expected_failures'], 2)} expected",
             _estimate(row, "relative_rate"),
             row["is_bad_actor"],
         )
@@ -80,8 +80,8 @@ def change(fleet: Fleet, name: str) -> Ranges | None:
     shown = [
         (
             "After the change",
-            f"{formats.counted(row['failures_after'], 'failure')}, "
-            f"{formats.number(row['expected_after'], 2)} expected",
+            f"{wording.counted(row['failures_after'], 'failure')}, "
+            f"{wording.number(row['expected_after'], 2)} expected",
             _estimate(row, "rate_ratio"),
             row["verdict"] != "unclear",
         )
@@ -101,9 +101,9 @@ def repeats(fleet: Fleet, mode: str | None = None) -> Ranges | None:
     ranges = [
         Range(
             f"Within {row['within_days']} days",
-            f"{formats.percent(row['chance_share'])} by chance",
-            formats.percent(values[0]),
-            " to ".join(map(formats.percent, values[1:3])),
+            f"{wording.percent(row['chance_share'])} by chance",
+            wording.percent(values[0]),
+            " to ".join(map(wording.percent, values[1:3])),
             tuple(100 * each / widest for each in values),
             row["exceeds_chance"],
         )
@@ -115,7 +115,7 @@ def repeats(fleet: Fleet, mode: str | None = None) -> Ranges | None:
 
 def _size(row: Row) -> str:
     return (
-        f"{formats.counted(row['assets'], 'asset')}, {formats.counted(row['failures'], 'failure')}"
+        f"{wording.counted(row['assets'], 'asset')}, {wording.counted(row['failures'], 'failure')}"
     )
 
 
@@ -146,8 +146,8 @@ def _ratios(
         Range(
             label,
             note,
-            f"{formats.number(estimate[0], 2)}×",
-            " to ".join(formats.number(end, 2) for end in estimate[1:]),
+            f"{wording.number(estimate[0], 2)}×",
+            " to ".join(wording.number(end, 2) for end in estimate[1:]),
             tuple(map(place, (*estimate, 1.0))),
             is_clear,
         )

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from fleetlife.reports import formats
 from fleetlife.reports.fleet_rows import Row
+from fleetlife.schemas import wording
 
 _YEAR_HOURS = 8766
 # The units that can be plain time, and how many of each pass in an hour.
@@ -39,4 +39,4 @@ def rate_unit(fleet: Row) -> RateUnit:
         is_rare = rate and rate * year < _LEAST_A_YEAR
         return RateUnit(100 * year, "100 asset-years") if is_rare else RateUnit(year, "asset-year")
     size = 10 ** max(math.ceil(-math.log10(rate)), 1) if rate else 1000
-    return RateUnit(size, f"{size:,} {formats.unit(fleet['life_unit'])}")
+    return RateUnit(size, f"{size:,} {wording.unit(fleet['life_unit'])}")

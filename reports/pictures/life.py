@@ -3,9 +3,10 @@
 import altair as alt
 import polars as pl
 
-from fleetlife.reports import charts, formats
+from fleetlife.reports import charts
 from fleetlife.reports.charts.style import fixed_size
 from fleetlife.reports.questions import marked
+from fleetlife.schemas import wording
 from fleetlife.schemas.errors import DataError
 
 # A taller picture is slow to draw, and too large for PNG.
@@ -19,7 +20,7 @@ def life_picture(
     rows = []
     for fleet in fleets.filter(pl.col("failures") > 0).head(MAX_FLEETS).iter_rows(named=True):
         in_fleet = (pl.col("fleet") == fleet["fleet"]) & pl.col("mode").is_null()
-        unit, law = formats.unit(fleet["life_unit"]), formats.words(fleet["law"])
+        unit, law = wording.unit(fleet["life_unit"]), wording.words(fleet["law"])
         pair = (
             charts.probability_plot(paper.filter(in_fleet), unit, charts.paper_for(fleet["law"])),
             charts.hazard_chart(hazard.filter(in_fleet), unit),

@@ -14,11 +14,12 @@ import polars as pl
 
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.clock import hours, position
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.outages import IS_CORRECTIVE, IS_TICKET, clip_to_windows
-from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed
+from fleetlife.transforms.accounting.quality.messages import by_fleet
 
 _START, _END = pl.col("started_at"), pl.col("ended_at")
 _LENGTH = _END - _START
@@ -77,7 +78,7 @@ def _ask_about_tickets(rows: pl.DataFrame, in_column: str) -> Ambiguity:
     return Ambiguity(
         code="tickets_left_open",
         question=f"Found {counted(rows.height, 'record')} with no end{in_column}, open for up to "
-        f"{days!s} days, on {listed(rows['asset'])}. Is each asset still down, or was its ticket "
+        f"{days!s} days, on {examples(rows['asset'])}. Is each asset still down, or was its ticket "
         "never closed?",
         answers=(
             Answer(meaning="still down", settings={"open_tickets": "auto"}),

@@ -5,9 +5,9 @@ from typing import Any
 import polars as pl
 
 from fleetlife.schemas.tables.accounting import ROW_ACCOUNTING
+from fleetlife.schemas.wording import counted
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.outages import KIND
-from fleetlife.transforms.accounting.quality.messages import counted
 from fleetlife.transforms.frames import conform
 
 _KINDS = tuple(KIND.categories)

@@ -10,8 +10,8 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.extract.limits import MAX_JSON_DEPTH, check_columns, check_json_depth
-from fleetlife.transforms.extract.parts import listed
 from fleetlife.transforms.extract.raw_table import RawTable, places_from, unique_header
 
 # A CSV header may also start with a bracket: `[Asset],[Start]`.
@@ -93,7 +93,7 @@ def _list_in(document: pl.Series, options: FileOptions) -> pl.Series:
             "its JSON holds no list of objects for `records` to name. Export one object a record."
         )
     problem = f'no list "{options.records}"' if options.records else "several lists of objects"
-    raise InputError(f"its JSON holds {problem}. Set `records` to one of {listed(candidates)}.")
+    raise InputError(f"its JSON holds {problem}. Set `records` to one of {in_quotes(candidates)}.")
 
 
 def _fields(objects: pl.Series, prefix: str = "") -> Iterator[tuple[str, pl.Series, pl.Series]]:

@@ -1,6 +1,6 @@
 """Choose among a workbook's sheets or an archive's members, and join them into one table."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
@@ -9,17 +9,12 @@ import polars as pl
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.languages import header_words, simplify
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.extract.header_row import DATE, HEAD_ROWS
 from fleetlife.transforms.extract.raw_table import RawTable
 
 Parts = Mapping[str, RawTable]
 _ANY_DATE = rf"^\s*(?:{DATE}|\d{{4}} ?[年년])"
-
-
-def listed(names: Iterable[str]) -> str:
-    """The first eight names, quoted, and a count of the rest, for a message."""
-    quoted = [f'"{name}"' for name in names]
-    return ", ".join(quoted[:8]) + (f" and {len(quoted) - 8:,} more" if len(quoted) > 8 else "")
 
 
 def chosen(names: Sequence[str], wanted: Sequence[str], noun: str) -> list[str]:
@@ -33,7 +28,9 @@ def chosen(names: Sequence[str], wanted: Sequence[str], noun: str) -> list[str]:
             if fnmatchcase(name.lower(), pattern) or name.lower().endswith(f"/{pattern}")
         ]
         if not matches:
-            raise InputError(f'it has no {noun} "{word}". Set `sheet` to one of {listed(names)}.')
+            raise InputError(
+                f'it has no {noun} "{word}". Set `sheet` to one of {in_quotes(names)}.'
+            )
         found.update(matches)
     return [name for name in names if name in found]
 
@@ -84,7 +81,9 @@ def row_count(parts: Parts) -> int:
 
 def left_out(names: Sequence[str], noun: str) -> list[RunWarning]:
     """A warning of the parts that were not read, if any. `noun` is what a part is called."""
-    message = f"These {noun}s were not read: {listed(names)}. Set `sheet` to choose what is read."
+    message = (
+        f"These {noun}s were not read: {in_quotes(names)}. Set `sheet` to choose what is read."
+    )
     return [RunWarning(f"{noun}s_left_out", message, count=len(names))] if names else []
 
 
@@ -93,7 +92,7 @@ def joined(parts: Parts, noun: str) -> RawTable:
     groups = by_header(parts)
     if len(groups) > 1:
         headers = "; ".join(
-            f"{listed(group)} with {listed(next(iter(group.values())).header)}"
+            f"{in_quotes(group)} with {in_quotes(next(iter(group.values())).header)}"
             for group in groups[:8]
         )
         raise InputError(

@@ -4,12 +4,12 @@ import polars as pl
 
 from fleetlife.schemas.languages import header_words, simplify
 from fleetlife.schemas.questions import Ambiguity, Answer
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.extract.parts import (
     Parts,
     by_header,
     column_set,
     date_columns,
-    listed,
     row_count,
 )
 
@@ -32,13 +32,14 @@ def choose_sheets(tables: Parts) -> tuple[Parts, list[Ambiguity]]:
     if not _dates(log):
         return tables, []
     question = (
-        f"The records were read from {listed(log)}. Other sheets have other columns and were not "
-        f"read, but may hold records or a register: {listed(n for g in others for n in g)}. To "
+        f"The records were read from {in_quotes(log)}. Other sheets have other columns and were "
+        "not read, but may hold records or a register: "
+        f"{in_quotes(n for g in others for n in g)}. To "
         "read them too, give the file one [[source]] for each set of columns, with its `sheet`. "
         "Which sheets is this source?"
     )
     answers = tuple(
-        Answer(meaning=f"only {listed(group)}", source={"sheet": list(group)})
+        Answer(meaning=f"only {in_quotes(group)}", source={"sheet": list(group)})
         for group in (log, *others)
     )
     return log, [

@@ -17,6 +17,7 @@ from fleetlife.schemas.tables.accounting import ASSET_EVENTS, FLEET_INDICES, LIF
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.aged.events import recurrence_events, recurrence_orders
 from fleetlife.transforms.accounting.aged.lifetimes import (
     life_table_lifetimes,
@@ -25,12 +26,7 @@ from fleetlife.transforms.accounting.aged.lifetimes import (
 )
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
-from fleetlife.transforms.accounting.quality.messages import (
-    counted,
-    listed,
-    warning_at_first_row,
-    with_files,
-)
+from fleetlife.transforms.accounting.quality.messages import warning_at_first_row, with_files
 from fleetlife.transforms.accounting.units import HOURS, HOURS_IN, usual_name
 from fleetlife.transforms.frames import conform, empty
 
@@ -97,7 +93,7 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
 def _rules(origins: pl.DataFrame, dated_fleets: pl.Series, settings: Settings) -> dict[str, Any]:
     """What holds for the one fleet of `origins`, whose rows must be of one kind and one unit."""
     fleet, status = origins["fleet"][0], origins["status_of_fleet"][0]
-    where = f'The fleet "{fleet}" ({listed(origins["file"].drop_nulls())})'
+    where = f'The fleet "{fleet}" ({examples(origins["file"].drop_nulls())})'
     if fleet in dated_fleets:
         raise InputError(
             f"{where} has both a {_NAMES[status]} and a dated log or register. Ages and dates "
@@ -216,7 +212,7 @@ def _end_row_warnings(events: pl.DataFrame) -> Iterator[RunWarning]:
     for code, (applies, message) in cases.items():
         for rows in events.filter(applies).partition_by("fleet"):
             count = rows["asset"].n_unique()
-            assets = f"{counted(count, 'asset')} ({listed(rows['asset'])})"
+            assets = f"{counted(count, 'asset')} ({examples(rows['asset'])})"
             yield warning_at_first_row(code, message.format(assets), rows["fleet"][0], rows, count)
 
 

@@ -3,8 +3,9 @@
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.wording import examples
 from fleetlife.transforms.accounting.expressions import of_fleet
-from fleetlife.transforms.accounting.quality.messages import listed, with_files
+from fleetlife.transforms.accounting.quality.messages import with_files
 from fleetlife.transforms.accounting.units import HOURS, usual_name
 
 _COLUMNS = ("fleet_id", "asset", "at", "meter", "unit", "load_id", "sheet", "row_number")
@@ -68,6 +69,6 @@ def check_units(readings: pl.DataFrame, fleets: pl.DataFrame, files: pl.DataFram
         is_hour_meter = usual_name(unit) == HOURS and "hour" in wanted.lower()
         if usual_name(unit).lower() != wanted.lower() and not is_hour_meter:
             raise InputError(
-                f'The readings in {listed(rows["file"].drop_nulls())} are in "{unit}", but the '
+                f'The readings in {examples(rows["file"].drop_nulls())} are in "{unit}", but the '
                 f'fleet "{fleet}" has `life_unit = "{wanted}"`. Convert them, or correct the unit.'
             )

@@ -6,9 +6,9 @@ import polars as pl
 from scipy import special
 
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import counted
 from fleetlife.transforms.accounting.quality.messages import (
     by_fleet,
-    counted,
     warning_at_first_row,
     with_files,
 )

@@ -8,9 +8,10 @@ import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
-from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed, with_files
+from fleetlife.transforms.accounting.quality.messages import by_fleet, with_files
 
 
 def unusable_settings(
@@ -64,7 +65,7 @@ def missing_assets(
             yield RunWarning(
                 "not_in_register",
                 f"The log has {counted(rows.height, 'asset')} that the register does not list in "
-                f"this fleet: {listed(rows['asset'])}. Each is counted, with no service dates. "
+                f"this fleet: {examples(rows['asset'])}. Each is counted, with no service dates. "
                 "Add it to the register, or correct its id.",
                 fleet,
                 count=rows.height,
@@ -80,7 +81,7 @@ def shared_ids(windows: pl.DataFrame) -> Iterator[RunWarning]:
         yield RunWarning(
             "id_in_several_fleets",
             f"Found {counted(len(shared), 'asset id')} in several fleets at once: "
-            f"{listed(shared)}. Each fleet counts its own asset of that id. If it is one asset "
+            f"{examples(shared)}. Each fleet counts its own asset of that id. If it is one asset "
             "that moved, give it a dated register row for each fleet.",
             count=len(shared),
         )
@@ -94,7 +95,7 @@ def transfers_and_retirements(history: OperatingHistory) -> Iterator[RunWarning]
         yield RunWarning(
             "transfers",
             f"By the register, {counted(moved, 'asset')} came to this fleet after earlier service: "
-            f"{listed(rows['asset'])}. Only time in this fleet counts here, and such an asset "
+            f"{examples(rows['asset'])}. Only time in this fleet counts here, and such an asset "
             "does not start new.",
             fleet,
             count=moved,
@@ -104,7 +105,7 @@ def transfers_and_retirements(history: OperatingHistory) -> Iterator[RunWarning]
         yield RunWarning(
             "retired_when_silent",
             f"`retire_after` ended the observation of {counted(rows.height, 'asset')} with no "
-            f"later record: {listed(rows['asset'])}. If any is still in service, MTBF is "
+            f"later record: {examples(rows['asset'])}. If any is still in service, MTBF is "
             "understated.",
             fleet,
             count=rows.height,
@@ -130,7 +131,7 @@ def uncounted_failures(history: OperatingHistory, files: pl.DataFrame) -> Iterat
         yield RunWarning(
             "outside_service",
             f"Not counted as failures: {counted(outages, 'outage')} that began when the asset "
-            f"({listed(rows['asset'])}) was outside its service dates{or_failed}. Check the "
+            f"({examples(rows['asset'])}) was outside its service dates{or_failed}. Check the "
             "register against the log.",
             fleet,
             first["file"],

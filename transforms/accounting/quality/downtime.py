@@ -6,6 +6,7 @@ import polars as pl
 
 from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.clock import hours, position, total
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory, derive_outages
@@ -15,7 +16,7 @@ from fleetlife.transforms.accounting.outages import (
     clip_to_windows,
     read_ends,
 )
-from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed, with_files
+from fleetlife.transforms.accounting.quality.messages import by_fleet, with_files
 from fleetlife.transforms.accounting.timeline import build_timeline, time_in
 
 # Few enough to check by hand.
@@ -97,7 +98,7 @@ def unfinished_planned_work(history: OperatingHistory) -> Iterator[RunWarning]:
         yield RunWarning(
             "planned_without_end",
             f"Found {counted(rows.height, 'planned record')} with no end, on "
-            f"{listed(rows['asset'])}. Of these, {rows['is_open'].sum():,} run until `as_of` and "
+            f"{examples(rows['asset'])}. Of these, {rows['is_open'].sum():,} run until `as_of` and "
             "the rest take no time. Close them in the log, or set `open_tickets`.",
             fleet,
             count=rows.height,

@@ -1,4 +1,4 @@
-"""Phrases that the warnings share."""
+"""Where in the files, and in which fleet, a warning's rows lie."""
 
 from collections.abc import Iterator
 
@@ -6,20 +6,6 @@ import polars as pl
 
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.expressions import of_fleet
-
-_SHOWN = 5
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, such as "1 asset" or "1,200 assets"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: pl.Series) -> str:
-    """The first few names, in order, and how many more there are."""
-    distinct = names.unique().sort()
-    shown = ", ".join(distinct.head(_SHOWN))
-    return shown if len(distinct) <= _SHOWN else f"{shown} and {len(distinct) - _SHOWN:,} more"
 
 
 def by_fleet(rows: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:

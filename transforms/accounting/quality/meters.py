@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.clock import hours, total
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.quality.messages import (
     by_fleet,
-    counted,
-    listed,
     warning_at_first_row,
     with_files,
 )
@@ -37,7 +36,7 @@ def unassigned_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator
     stray = with_files(readings.filter(pl.col("fleet_id").is_null()), files)
     if stray.height:
         message = (
-            f"Not used: {counted(stray.height, 'meter reading')} of {listed(stray['asset'])}, "
+            f"Not used: {counted(stray.height, 'meter reading')} of {examples(stray['asset'])}, "
             "which the log and the register place in no single fleet. Name the fleet of the "
             "readings as the log does, or add the assets to the register."
         )
@@ -65,7 +64,7 @@ def irregular_readings(history: OperatingHistory, files: pl.DataFrame) -> Iterat
     }
     for code, (readings, message) in cases.items():
         for fleet, rows in by_fleet(with_files(readings, files), history.fleets):
-            which = f"{counted(rows.height, 'meter reading')} of {listed(rows['asset'])}"
+            which = f"{counted(rows.height, 'meter reading')} of {examples(rows['asset'])}"
             yield warning_at_first_row(code, message.format(which), fleet, rows, rows.height)
 
 
@@ -89,7 +88,7 @@ def estimated_life(history: OperatingHistory) -> Iterator[RunWarning]:
         yield RunWarning(
             "meter_estimated",
             f"No pair of readings covers {amount:,.0f} {unit}, {amount / rows['exposure'][0]:.1%} "
-            f"of the exposure, on {counted(assets, 'asset')} ({listed(rows['asset'])}). It is "
+            f"of the exposure, on {counted(assets, 'asset')} ({examples(rows['asset'])}). It is "
             f"estimated at {amount / uptime:,.4g} {unit} per hour of uptime on average: each "
             "asset's own rate, or else `usage_per_hour`, or else the fleet's. The bounds do not "
             "allow for this. Add readings near both ends of the window.",

@@ -12,10 +12,11 @@ import numpy as np
 import polars as pl
 
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.clock import life, position, total
 from fleetlife.transforms.accounting.expressions import is_first_of, of_fleet, ratio
 from fleetlife.transforms.accounting.history import OperatingHistory
-from fleetlife.transforms.accounting.quality.messages import by_fleet, counted, listed
+from fleetlife.transforms.accounting.quality.messages import by_fleet
 from fleetlife.transforms.accounting.timeline import uptime_until
 
 Side = Literal["start", "end"]
@@ -57,7 +58,7 @@ def implausible_silence(history: OperatingHistory, summary: pl.DataFrame) -> Ite
             yield RunWarning(
                 f"silent_{side}",
                 f"At the {side} of the window, the log is implausibly silent about "
-                f"{counted(assets, 'asset')} ({listed(rows['asset'])}). That silence counts as "
+                f"{counted(assets, 'asset')} ({examples(rows['asset'])}). That silence counts as "
                 f"{row['suspect']:,.0f} {row['life_unit']} without a failure, {row['share']:.0%} "
                 "of the exposure. If the assets were out of service or not logged, MTBF and "
                 f"availability are overstated: {advice}.",

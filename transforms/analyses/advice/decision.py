@@ -7,7 +7,7 @@ import numpy as np
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.analytics.intensity.policy import Policies
 from fleetlife.analytics.life.replacement import LEAST_SAVING, WORTHWHILE_SAVING
-from fleetlife.transforms.analyses.advice.wording import Units, bounded, share
+from fleetlife.schemas.wording import Units, bounded, share
 
 Row = dict[str, Any]
 

@@ -9,8 +9,8 @@ from scipy import special
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.findings import FINDINGS
+from fleetlife.schemas.wording import Units
 from fleetlife.transforms.analyses.advice.model_findings import Finding, model_findings
-from fleetlife.transforms.analyses.advice.wording import Units
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of
 

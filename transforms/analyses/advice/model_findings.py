@@ -9,14 +9,7 @@ from scipy import special
 
 from fleetlife.analytics.intensity.episodes import Clock
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
-from fleetlife.transforms.analyses.advice.wording import (
-    Units,
-    bounded,
-    change,
-    mapped,
-    share,
-    times,
-)
+from fleetlife.schemas.wording import Units, bounded, change, share, times
 from fleetlife.transforms.analyses.model.subjects import Modelled
 
 # A repair that leaves more of the age than this is nearer to minimal than to a renewal.
@@ -109,7 +102,7 @@ def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
     if model.shape is None:
         return
     clock, rises = model.clock, model.shape.value > 1
-    effect = change(mapped(model.shape, lambda shape: 2 ** (shape - 1)), "rises", "falls")
+    effect = change(model.shape.mapped(lambda shape: 2 ** (shape - 1)), "rises", "falls")
     renewal = "any failure" if clock.name == "swap" else "a repair"
     renewal += "" if clock.planned_renews == "nothing" else " or planned work"
     if not rises and not model.keeps_falling:
@@ -136,7 +129,7 @@ def _clustering(fitted: Modelled, shape: Estimate, renewal: str, units: Units) -
     # Two ages that the log covers and can tell apart.
     usual = np.median(episodes.life[episodes.failed])
     soon = float(f"{max(usual / 10, np.median(episodes.resolution), 1e-3):.2g}")
-    ratio = mapped(shape, lambda each: 10 ** (1 - each))
+    ratio = shape.mapped(lambda each: 10 ** (1 - each))
     cause = "Faults that a repair leaves or brings in would do this"
     if model.clock.planned_renews != "nothing":
         renewal = renewal if model.clock.name in ("renewal", "swap") else "planned work"
@@ -183,7 +176,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
         return
     # The latest step sets today's rate; those before it are its history.
     *earlier, step = steps
-    ratio = mapped(step.ratio, lambda each: each ** rate_power(model))
+    ratio = step.ratio.mapped(lambda each: each ** rate_power(model))
     day, first, last = (units.date(each) for each in step.day)
     when = f"around {day}" + (f", between {first} and {last}" if first != last else "")
     if ratio.value < _SUSPECT_FALL and fitted.subject.mode is None:
@@ -231,13 +224,13 @@ def _calendar(fitted: Modelled, units: Units) -> Iterator[Finding]:
     model, calendar = fitted.model, fitted.model.calendar
     power = rate_power(model)
     if calendar.drift:
-        ratio = mapped(calendar.drift, lambda each: each**power)
+        ratio = calendar.drift.mapped(lambda each: each**power)
         message = f"Over time the failure rate {change(ratio, 'rises', 'falls')} a year."
         if model.age_or_calendar:
             message += " The log cannot tell ageing from a change in use, upkeep or recording."
         yield Finding("trend", "yearly_ratio", ratio, message + _turnover(fitted, ratio))
     if season := calendar.season:
-        ratio = mapped(season.amplitude, lambda each: np.exp(2 * each * power))
+        ratio = season.amplitude.mapped(lambda each: np.exp(2 * each * power))
         peak, trough = (f"{units.instant(season.peak_day + days):%B}" for days in (0, 182.6))
         message = (
             f"Failures follow the seasons: they come {bounded(ratio, times, ' times as often')} "
@@ -263,7 +256,7 @@ def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Findi
     counts = Estimate(
         count, special.gammaincinv(count, tail), special.gammainccinv(count + 1, tail)
     )
-    part = mapped(counts, lambda each: 1 / (1 + others * count / (within * each)))
+    part = counts.mapped(lambda each: 1 / (1 + others * count / (within * each)))
     long_run = f" ({share(part.lower)} to {share(part.upper)} in the long run)" if count > 1 else ""
     worst = max(shocks, key=lambda shock: shock.failures)
     is_wide = worst.failures >= max(_NOTABLE_SHOCK * worst.assets_at_risk, _MANY_ASSETS)
@@ -305,7 +298,7 @@ def _groups(fitted: Modelled) -> Iterator[Finding]:
         gap = logs[worst, 0] - logs[best, 0]
         below = np.hypot(logs[worst, 0] - logs[worst, 1], logs[best, 2] - logs[best, 0])
         above = np.hypot(logs[worst, 2] - logs[worst, 0], logs[best, 0] - logs[best, 1])
-        ratio = mapped(Estimate(gap, gap - below, gap + above), lambda each: np.exp(each * power))
+        ratio = Estimate(gap, gap - below, gap + above).mapped(lambda each: np.exp(each * power))
         values = fitted.subject.values[column]
         message = (
             f"Assets differ by {column}: “{values[worst]}” fails "
@@ -325,7 +318,7 @@ def _frailty(fitted: Modelled) -> Iterator[Finding]:
         shape = 1 / max(variance, 1e-6)
         return float(special.gammaincc(shape + power, special.gammainccinv(shape, _WORST_SHARE)))
 
-    worst = mapped(model.frailty_variance, share_of_worst)
+    worst = model.frailty_variance.mapped(share_of_worst)
     if worst.value < _NOTABLE_WORST_SHARE:
         return
     beyond = f", even allowing for {' and '.join(model.groups)}" if model.groups else ""

@@ -7,9 +7,9 @@ import polars as pl
 
 from fleetlife.analytics.intensity.model import Estimate
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.wording import Units, bounded, change, share
 from fleetlife.transforms.analyses.advice.findings import Keyed, findings_frame, is_clear
 from fleetlife.transforms.analyses.advice.model_findings import Finding
-from fleetlife.transforms.analyses.advice.wording import Units, bounded, change, mapped, share
 
 Row = dict[str, Any]
 
@@ -75,7 +75,7 @@ def _bathtub(law: Row, units: Units) -> Iterator[Finding]:
 
 
 def _ageing(shape: Estimate, law: Row) -> Finding:
-    effect = change(mapped(shape, lambda each: 2 ** (each - 1)), "rises", "falls")
+    effect = change(shape.mapped(lambda each: 2 ** (each - 1)), "rises", "falls")
     size = f"the failure rate {effect} each time a part's age doubles."
     if law["rejected"] or law["law"] == "lognormal":
         size += " That is an average: it does not hold at every age."

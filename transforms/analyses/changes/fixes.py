@@ -14,11 +14,11 @@ from fleetlife.analytics.intensity.calendar.levels import YEAR
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.analytics.intensity.prediction import ordinary_failures
 from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.schemas import wording
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.settings import Change, Settings
 from fleetlife.schemas.tables.changes import CHANGES
 from fleetlife.transforms.accounting.records.asset_ids import folded
-from fleetlife.transforms.analyses.advice import wording
 from fleetlife.transforms.analyses.model.building import FleetEvents
 from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
 from fleetlife.transforms.frames import conform, schema_of
@@ -70,7 +70,9 @@ def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings:
     episodes, day = subject.reported, _day(change, subject, settings)
     changed, unknown = _matched(change.assets, subject.assets, settings.fold_ids)
     if unknown:
-        raise _CannotJudgeError(f"the fleet's log has no asset {_listed(unknown)}. Mend `assets`.")
+        raise _CannotJudgeError(
+            f"the fleet's log has no asset {wording.in_quotes(unknown, _EXAMPLES)}. Mend `assets`."
+        )
     failed = ordinary_failures(whole.calendar, episodes) > 0
     _check_record(subject, failed, changed, day, settings)
     model = fit_intensity(record_before(episodes, day), settings.confidence, clock, renews)
@@ -100,7 +102,11 @@ def _mode(change: Change, fleet: FleetEvents) -> str | None:
     modes = fleet.events.filter(kind="failure")["mode"].drop_nulls().unique().sort()
     matches = modes.filter(_matched([change.mode], modes, may_fold=True)[0])
     if len(matches) != 1:
-        known = f"Its modes are {_listed(modes.to_list())}" if len(modes) else "It names no modes"
+        known = (
+            f"Its modes are {wording.in_quotes(modes.to_list(), _EXAMPLES)}"
+            if len(modes)
+            else "It names no modes"
+        )
         raise _CannotJudgeError(f'no failure of the fleet has the mode "{change.mode}". {known}.')
     return matches.item()
 
@@ -186,7 +192,9 @@ def _message(row: Row, ratio: Estimate, overlapping: list[str]) -> str:
     if row["verdict"] == "unclear":
         sentences.append(_outlook(row["detectable_ratio"], row["days_to_tell"]))
     if overlapping:
-        sentences.append(f"The effect is mixed with that of {_listed(overlapping)}.")
+        sentences.append(
+            f"The effect is mixed with that of {wording.in_quotes(overlapping, _EXAMPLES)}."
+        )
     return " ".join(sentences)
 
 
@@ -200,8 +208,3 @@ def _outlook(size: float | None, days: float | None) -> str:
         )
     months = round(days * 12 / YEAR)
     return f"It would take about {months} more month{'s' * (months > 1)} to show {_SIZES[size]}."
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else ""
-    return ", ".join(f'"{name}"' for name in names[:_EXAMPLES]) + more

@@ -11,7 +11,7 @@ from fleetlife.analytics.changes.trends import trends
 from fleetlife.analytics.intensity.episodes import Episodes
 from fleetlife.analytics.intensity.model import Estimate
 from fleetlife.schemas.tables.changes import MODE_TRENDS
-from fleetlife.transforms.analyses.advice.wording import bounded, change, figure, times
+from fleetlife.schemas.wording import bounded, change, figure, times
 from fleetlife.transforms.analyses.model.building import FleetEvents
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of

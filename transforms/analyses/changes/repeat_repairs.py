@@ -6,7 +6,7 @@ import polars as pl
 from fleetlife.analytics.changes.comebacks import Comebacks, comebacks
 from fleetlife.analytics.intensity.calendar.levels import YEAR
 from fleetlife.schemas.tables.changes import REPEAT_REPAIRS
-from fleetlife.transforms.analyses.advice.wording import bounded, figure, share
+from fleetlife.schemas.wording import bounded, figure, share
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of
 

@@ -12,8 +12,8 @@ from fleetlife.analytics.comparisons.regression import Contrast
 from fleetlife.analytics.comparisons.tallies import comparable_failures, tally
 from fleetlife.analytics.intensity.model import Estimate
 from fleetlife.schemas.tables.comparisons import COMPARISONS
+from fleetlife.schemas.wording import all_of, bounded, times
 from fleetlife.transforms.analyses.advice.model_findings import rate_power
-from fleetlife.transforms.analyses.advice.wording import bounded, times
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of
 
@@ -98,13 +98,9 @@ def _message(each: Comparison, row: Row, ratio: Estimate | None) -> str:
     else:
         size = f"fail {bounded(ratio, times, ' times as often')}"
     held = _held_equal(each)
-    sentence = f"{assets} {size} as the rest{f', allowing for {_listed(held)}' if held else ''}."
+    sentence = f"{assets} {size} as the rest{f', allowing for {all_of(held)}' if held else ''}."
     if not each.differs:
         return f"No clear difference. {sentence}"
     if others:
         sentence += f" The log cannot tell {each.column} from {others}: either may be the cause."
     return sentence
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

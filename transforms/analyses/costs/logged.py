@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from fleetlife.schemas.settings import ReplacementCosts, Settings
-from fleetlife.transforms.analyses.advice.wording import figure
+from fleetlife.schemas.wording import figure
 from fleetlife.transforms.analyses.model.fitted import costed_modes
 from fleetlife.transforms.analyses.model.subjects import Modelled
 

@@ -16,7 +16,7 @@ from fleetlife.schemas.tables.changes import MODE_TRENDS
 from fleetlife.schemas.tables.comparisons import COMPARISONS
 from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
-from fleetlife.transforms.analyses.advice.wording import Units, bounded, figure, mapped, times
+from fleetlife.schemas.wording import Units, bounded, figure, times
 from fleetlife.transforms.analyses.model.groups import grouping_of
 from fleetlife.transforms.analyses.priorities.outlook import Outlook, Row
 
@@ -192,7 +192,7 @@ def bad_actors(outlook: Outlook) -> Iterator[Claim]:
     """Assets in service that fail more than their like. Their rates are shrunk already."""
     assets, power = outlook.assets, outlook.rate_power
     for row in assets.filter("is_bad_actor").sort("rank").head(_MOST_BAD_ACTORS).to_dicts():
-        ratio = mapped(_estimate(row, "relative_rate"), lambda each: each**power)
+        ratio = _estimate(row, "relative_rate").mapped(lambda each: each**power)
         if ratio.lower > 1:
             yield Claim(
                 "bad_actor",

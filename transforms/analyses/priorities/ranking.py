@@ -7,7 +7,7 @@ import polars as pl
 
 from fleetlife.analytics.stakes import Ledger
 from fleetlife.schemas.tables.priorities import PRIORITIES
-from fleetlife.transforms.analyses.advice.wording import share
+from fleetlife.schemas.wording import share
 from fleetlife.transforms.analyses.priorities import claims
 from fleetlife.transforms.analyses.priorities.outlook import Outlook, Row
 from fleetlife.transforms.analyses.priorities.spares import spares

@@ -12,7 +12,7 @@ from fleetlife.schemas.settings import FleetSection
 from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.tables.forecasts import MODE_FORECASTS, SPARES
-from fleetlife.transforms.analyses.advice.wording import figure, share
+from fleetlife.schemas.wording import figure, share
 from fleetlife.transforms.analyses.priorities.claims import FALSE_CHANCE, Claim
 from fleetlife.transforms.analyses.priorities.outlook import YEAR_DAYS, Outlook, Row
 

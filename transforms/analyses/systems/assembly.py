@@ -1,7 +1,6 @@
 """Build a `System` from a model file's contents and the fits of the fleets that it names."""
 
 import math
-from collections.abc import Sequence
 from decimal import MAX_PREC, Context, Decimal
 from typing import TYPE_CHECKING
 
@@ -11,11 +10,12 @@ from fleetlife.analytics.systems.parts import AgeingLife, ConstantRate, Part
 from fleetlife.analytics.systems.structure import Circuit
 from fleetlife.schemas.errors import DataError
 from fleetlife.schemas.systems import PartSection, SystemModel
+from fleetlife.schemas.wording import listed
 
 if TYPE_CHECKING:  # Polars and SciPy are loaded only for a model that needs them
     from fleetlife.transforms.analyses.systems.fleets import FleetFits, FleetModel
 
-_NAMES_SHOWN = 4
+NAMES_SHOWN = 4
 
 
 def assemble_system(model: SystemModel, fleets: "FleetFits | None" = None) -> System:
@@ -51,12 +51,6 @@ def assemble_system(model: SystemModel, fleets: "FleetFits | None" = None) -> Sy
             *(note for known in by_fleet.values() for note in known.notes),
         ),
     )
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first few names for a message, and how many more there are."""
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def _structure(model: SystemModel, names: list[str], groups: dict[str, list[str]]) -> Circuit:
@@ -133,4 +127,6 @@ def _notes(model: SystemModel, structure: Circuit) -> list[str]:
             name for name, part in sections if part.fleet and "age" not in part.model_fields_set
         ],
     }
-    return [note.format(listed(names)) for note, names in names_by_note.items() if names]
+    return [
+        note.format(listed(names, NAMES_SHOWN)) for note, names in names_by_note.items() if names
+    ]

@@ -12,7 +12,8 @@ from fleetlife.analytics.systems.figures import Bounded, System, SystemFigures
 from fleetlife.analytics.systems.nodes import TooLargeError
 from fleetlife.analytics.systems.parts import AgeingLife, steady_state_probabilities
 from fleetlife.schemas.errors import DataError
-from fleetlife.transforms.analyses.systems.assembly import listed
+from fleetlife.schemas.wording import listed
+from fleetlife.transforms.analyses.systems.assembly import NAMES_SHOWN
 
 Row = dict[str, Any]
 
@@ -172,7 +173,10 @@ def _in_digits(system: System, diagram: Diagram | None, digits: int, notes: list
 
     named = zip(system.structure.parts, system.parts, strict=True)
     if rough := [name for name, part in named if not has_decimal_parameters(part)]:
-        notes.append(f"The q of {listed(rough)} is a double, so only about 15 digits have meaning.")
+        notes.append(
+            f"The q of {listed(rough, NAMES_SHOWN)} is a double, so only about 15 digits "
+            "have meaning."
+        )
     evaluate = (
         diagram.failure_probability if diagram else partial(enumerate_failure, system.structure)
     )
@@ -217,5 +221,7 @@ def _missing_figure_notes(system: System, figures: SystemFigures | None) -> list
             "the chance that it works at that moment."
         )
     if system.unrepaired() and any(part.repair_hours for part in system.parts):
-        gaps.append(f"Availability needs `mttr_hours` for {listed(system.unrepaired())}.")
+        gaps.append(
+            f"Availability needs `mttr_hours` for {listed(system.unrepaired(), NAMES_SHOWN)}."
+        )
     return gaps

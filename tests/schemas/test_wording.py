@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetlife.reports import formats
+from fleetlife.reports import phrases
+from fleetlife.schemas import wording
 
 
 @pytest.mark.parametrize(
@@ -17,12 +18,12 @@ from fleetlife.reports import formats
     ],
 )
 def test_numbers(value, written):
-    assert formats.number(value) == written
+    assert wording.number(value) == written
 
 
 @given(st.floats(1e-12, 1e12))
 def test_rounding_keeps_three_digits(value):
-    assert float(formats.number(value).replace(",", "")) == pytest.approx(value, rel=0.00501, abs=0)
+    assert float(wording.number(value).replace(",", "")) == pytest.approx(value, rel=0.00501, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -30,19 +31,19 @@ def test_rounding_keeps_three_digits(value):
     [(0.99958, "99.958%"), (0.241462, "24.1%"), (1.0, "100%"), (0.0, "0%"), (3e-7, "<0.01%")],
 )
 def test_percentages(share, written):
-    assert formats.percent(share) == written
+    assert wording.percent(share) == written
 
 
 @given(st.floats(0, 1 - 1e-8))
 def test_a_share_below_one_never_reads_as_all(share):
-    assert float(formats.percent(share).strip("<%")) < 100
+    assert float(wording.percent(share).strip("<%")) < 100
 
 
 def test_the_least_p_that_a_bootstrap_can_give_is_a_limit():
-    assert formats.p_value(0.01, 99) == "p ≤ 0.010"
-    assert formats.p_value(0.01, 0) == "p ≤ 0.010"
-    assert formats.p_value(0.01, 999) == "p = 0.010"
+    assert wording.p_value(0.01, 99) == "p ≤ 0.010"
+    assert wording.p_value(0.01, 0) == "p ≤ 0.010"
+    assert wording.p_value(0.01, 999) == "p = 0.010"
 
 
 def test_prose_escapes_markup_inside_and_outside_code():
-    assert formats.prose("<b> `<i>`") == "&lt;b&gt; <code>&lt;i&gt;</code>"
+    assert phrases.prose("<b> `<i>`") == "&lt;b&gt; <code>&lt;i&gt;</code>"

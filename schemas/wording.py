@@ -1,11 +1,19 @@
-"""How figures are written for a reader."""
+"""How figures, dates and lists of names are written, in tables, findings and warnings.
+
+`number` and `percent` keep the digits that a table's column needs; `figure`, `times` and `share`
+round as people do in a sentence.
+"""
 
 import math
 import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
-from markupsafe import Markup, escape
+if TYPE_CHECKING:
+    import polars as pl
 
 MISSING = "–"
 _MAX_PERCENT_DECIMALS = 6
@@ -17,6 +25,8 @@ PHASES = {
     "too_few_data": "There are too few failures to say whether the rate changes with age.",
 }
 _ACRONYMS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
+_CALENDAR_UNITS = (("year", 8766), ("month", 730.5), ("day", 24))  # in hours
+_Bounded = tuple[float, float, float]  # a value, its lower bound and its upper bound
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -68,10 +78,43 @@ def chance(share: float | None) -> str:
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
+def figure(value: float, digits: int = 3) -> str:
+    """Rounded to significant digits, with thousands separators."""
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
+def times(ratio: float) -> str:
+    """A ratio, with a third digit only where two would read as 1."""
+    return figure(ratio, 3 if 0.95 < ratio < 1.15 else 2)
+
+
+def share(value: float) -> str:
+    """A share as a percentage, which rounds to neither 0% nor 100%."""
+    return f"{figure(100 * value, 3 if 0.99 < value < 1 else 1 if abs(value) < 0.095 else 2)}%"
+
+
+def bounded(estimate: _Bounded, form: Callable[[float], str], unit: str = "") -> str:
+    """As in "3.5 times as often (2.9 to 4.2)"."""
+    value, lower, upper = map(form, estimate)
+    return f"{value}{unit} ({lower} to {upper})"
+
+
+def change(ratio: _Bounded, rose: str = "rose", fell: str = "fell") -> str:
+    """As in "rose 3.5-fold (2.9 to 4.2)" or "fell by 75% (70% to 79%)"."""
+    value, lower, upper = ratio
+    if lower > 1000:
+        return f"{rose} more than a thousandfold"
+    if value >= 1.8:
+        return f"{rose} {bounded(ratio, times, '-fold')}"
+    if value > 1:
+        return f"{rose} by {bounded((value - 1, lower - 1, upper - 1), share)}"
+    return f"{fell} by {bounded((1 - value, 1 - upper, 1 - lower), share)}"
+
+
 def duration(span: timedelta) -> str:
     """A span in the largest unit of which it has at least two, as in "3 months"."""
     hours = span / timedelta(hours=1)
-    for name, length in (("year", 8766), ("month", 730.5), ("day", 24)):
+    for name, length in _CALENDAR_UNITS:
         if hours >= 2 * length:
             return counted(round(hours / length), name)
     return counted(round(hours), "hour") if hours >= 1 else "less than an hour"
@@ -114,6 +157,36 @@ def local_date(instant: datetime | None, zone: str) -> str:
     return local_time(instant, zone).partition(",")[0]
 
 
+@dataclass(frozen=True)
+class Units:
+    """How one fleet's ages and dates are said. `indices` is its row of indices."""
+
+    indices: dict[str, Any]
+    zone: str = "UTC"
+
+    def life(self, amount: float) -> str:
+        """An amount of life, as in "1,900 h"."""
+        unit = self.indices["life_unit"]
+        return f"{figure(amount)} {'h' if unit in ('hours', 'up hours') else unit or ''}".strip()
+
+    def age(self, amount: float) -> str:
+        """The same with the time that it takes, where that is known: "48,000 h (5.5 years)"."""
+        rate = self.indices.get("life_per_up_hour")
+        if rate and self.indices.get("since") and self.indices["life_unit"] != "days":
+            for name, hours in _CALENDAR_UNITS:
+                if amount / rate >= 3 * hours:
+                    return f"{self.life(amount)} (about {figure(amount / rate / hours, 2)} {name}s)"
+        return self.life(amount)
+
+    def instant(self, day: float) -> datetime:
+        """The UTC instant that lies `day` days after observation began."""
+        return self.indices["since"] + timedelta(seconds=round(day * 86_400))
+
+    def date(self, day: float) -> str:
+        """Its local date, as in "3 Mar 2025"."""
+        return local_date(self.instant(day), self.zone)
+
+
 def unit(life_unit: str | None) -> str:
     """A life unit as it follows a figure: "h" for hours, and any other as the user wrote it."""
     return "h" if life_unit in (None, "hour", "hours") else str(life_unit)
@@ -127,9 +200,25 @@ def words(code: str | None) -> str:
     return label[:1].upper() + label[1:]
 
 
-def prose(message: str | None) -> Markup:
-    """A message as HTML: all of it is escaped, and `settings` are then set as code."""
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(message or ""))))
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few names and a count of the rest, as in "P-1, P-2 and 3 more"."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if every[most:] else "")
+
+
+def in_quotes(names: Iterable[str], most: int = 8) -> str:
+    """The same with each name in quotation marks."""
+    return listed((f'"{name}"' for name in names), most)
+
+
+def examples(names: "pl.Series") -> str:
+    """The same for the distinct names of a column, in alphabetical order."""
+    return listed(names.unique().sort())
+
+
+def all_of(names: Sequence[str]) -> str:
+    """Every name, as in "site, model and age"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def sentences(message: str | None) -> list[str]:
