@@ -17,7 +17,7 @@ from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_records
 from fleetlife.transforms.questions.asking import Question, ask
 from fleetlife.transforms.questions.headlines import figures_of
-from fleetlife.transforms.questions.inputs import Holdings, LoadedFile, no_records
+from fleetlife.transforms.questions.trials import LoadedFile, LoadedFiles, no_records
 from fleetlife.warehouse.layout import current_among
 
 
@@ -79,16 +79,16 @@ def examine_files(
         orient="row",
     )
     keep_current = partial(current_among, ledger)
-    holdings = Holdings(loaded, no_records(), (), keep_current).with_readings(readings)
+    current = LoadedFiles(loaded, no_records(), (), keep_current).with_readings(readings)
     try:
-        accountant = BatchAccounting(holdings.records(fold_ids=settings.fold_ids), settings, now)
+        accountant = BatchAccounting(current.records(fold_ids=settings.fold_ids), settings, now)
         for _ in accountant.details():
             pass
     except (InputError, SettingsError):
         # A run would fail, and give no figures to ask about.
         return [], None
     taken = figures_of(accountant.fleets())
-    return ask(holdings, accountant.ambiguities(), taken, settings, now), accountant
+    return ask(current, accountant.ambiguities(), taken, settings, now), accountant
 
 
 def _loaded(load_id: int, given: GivenFile, reading: Reading) -> LoadedFile:

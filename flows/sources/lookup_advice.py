@@ -8,7 +8,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.evidence import Evidence
 from fleetlife.transforms.normalize.reading import read_table
-from fleetlife.transforms.questions.snippets import toml_keys
+from fleetlife.transforms.questions.asking import toml_keys
 
 # Each is read whole, only to word a refusal.
 _MOST_FILES = 3

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import polars as pl
 
 from fleetlife.flows.sources.current_records import current_records
-from fleetlife.flows.sources.holdings import holdings_of, stored_ambiguities
+from fleetlife.flows.sources.loaded_files import loaded_files, stored_ambiguities
 from fleetlife.flows.sources.new_rules import EarlierResults, figures_moved
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.questions import Ambiguity
@@ -77,8 +77,8 @@ def _ask_questions(
     """Save the questions, and say of each fleet whether one bears on it."""
     questions = []
     if (of_files := stored_ambiguities(build.warehouse)) or of_accounts:
-        holdings = holdings_of(build, of_files)
-        questions = ask(holdings, of_accounts, figures_of(fleets), build.settings, build.now)
+        loaded = loaded_files(build, of_files)
+        questions = ask(loaded, of_accounts, figures_of(fleets), build.settings, build.now)
     rows = question_rows(questions)
     build.save(QUESTIONS, rows)
     return fleets.select("fleet", provisional=pl.col("fleet").is_in(rows["fleet"].implode()))

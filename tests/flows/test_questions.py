@@ -102,9 +102,11 @@ def test_fleets_with_one_code_are_tried_in_one_pass(monkeypatch):
         )
         return [Ambiguity(code="size", question="?", fleet=f, answers=answers) for f in fleets]
 
-    account = trials.Trials._account
+    account = trials.TrialRunner._account
     monkeypatch.setattr(trials.BatchAccounting, "ambiguities", sizes)
-    monkeypatch.setattr(trials.Trials, "_account", lambda *a: accounts.append(1) or account(*a))
+    monkeypatch.setattr(
+        trials.TrialRunner, "_account", lambda *a: accounts.append(1) or account(*a)
+    )
     source = Source(path="0.csv", columns={"duration": "x1"}, duration_unit="hours")
     data = log(fleets=("a", "b", "c")).replace(b"\nc,", b'\n"Ta""ken\\ \x1b",')
     questions = ask_of_files([GivenFile("0.csv", data, source)], Settings(), NOW)

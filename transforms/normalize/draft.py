@@ -14,9 +14,14 @@ from fleetlife.schemas.sources import Origin, Source
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.evidence import Evidence
 from fleetlife.transforms.normalize.values.text import meanings_of, trimmed
-from fleetlife.transforms.questions.asking import WORTH_ASKING, Question
+from fleetlife.transforms.questions.asking import (
+    WORTH_ASKING,
+    Question,
+    short_origin,
+    toml_keys,
+    toml_value,
+)
 from fleetlife.transforms.questions.headlines import label, moved, value
-from fleetlife.transforms.questions.snippets import short_origin, toml_keys, toml_value
 
 # These keep the draft of a wide or untidy file readable.
 _MOST_WORDS = 40

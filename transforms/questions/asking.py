@@ -1,21 +1,24 @@
-"""Decide which ambiguities are worth a question, and word them."""
+"""Word the ambiguities that are worth a question, each with the TOML that settles it."""
 
+import glob
 import json
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
+from typing import Any
 
 import polars as pl
+import tomlkit
 
-from fleetlife.schemas.questions import Ambiguity
+from fleetlife.schemas.questions import Ambiguity, Answer, patched
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.questions import QUESTIONS
 from fleetlife.transforms.frames import schema_of
 from fleetlife.transforms.questions.headlines import Figures, label, moved, moves, value
-from fleetlife.transforms.questions.inputs import Holdings, LoadedFile
-from fleetlife.transforms.questions.snippets import setting_for
-from fleetlife.transforms.questions.trials import Doubt, Trials
+from fleetlife.transforms.questions.trials import LoadedFile, LoadedFiles, Trial, TrialRunner
 
 # A smaller move seldom changes a decision, and a question that is always there is ignored.
 WORTH_ASKING = 0.1
@@ -40,7 +43,7 @@ class Question:
 
 
 def ask(
-    holdings: Holdings,
+    loaded: LoadedFiles,
     of_accounts: Sequence[Ambiguity],
     taken: Figures,
     settings: Settings,
@@ -50,9 +53,9 @@ def ask(
 
     `taken` holds the figures under the readings that were taken.
     """
-    doubts = _doubts(holdings.files, of_accounts)
-    Trials(holdings, settings, now, taken).run(doubts)
-    asked = (_question(doubt, holdings, taken, settings) for doubt in doubts)
+    trials = _trials(loaded.files, of_accounts)
+    TrialRunner(loaded, settings, now, taken).run(trials)
+    asked = (_question(trial, loaded, taken, settings) for trial in trials)
     return sorted(filter(None, asked), key=lambda question: -question.impact)
 
 
@@ -66,34 +69,34 @@ def question_rows(questions: Sequence[Question]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=schema_of(QUESTIONS), orient="row")
 
 
-def _doubts(files: Sequence[LoadedFile], of_accounts: Sequence[Ambiguity]) -> list[Doubt]:
+def _trials(files: Sequence[LoadedFile], of_accounts: Sequence[Ambiguity]) -> list[Trial]:
     """One for each ambiguity, however many files or pieces of one source raised it."""
     logs = [each for each in files if SHAPES[each.shape].holds_failures]
     raised = [(ambiguity, [each]) for each in files for ambiguity in each.ambiguities]
     for ambiguity in of_accounts:
         named = [each for each in files if each.file == ambiguity.file] or logs
         raised.append((ambiguity, [f for f in named if f.source_name == named[0].source_name]))
-    doubts: dict[str, Doubt] = {}
+    trials: dict[str, Trial] = {}
     for ambiguity, where in raised:
         patches = [(answer.source, answer.settings) for answer in ambiguity.answers]
         source = where[0].source_name if where else None
         facts = [source, ambiguity.code, ambiguity.column, ambiguity.fleet, patches]
         key = json.dumps(facts, sort_keys=True, default=str)
-        doubt = doubts.setdefault(key, Doubt(ambiguity, []))
-        doubt.files += [each for each in where if each not in doubt.files]
-    return list(doubts.values())
+        trial = trials.setdefault(key, Trial(ambiguity, []))
+        trial.files += [each for each in where if each not in trial.files]
+    return list(trials.values())
 
 
 def _question(
-    doubt: Doubt, holdings: Holdings, taken: Figures, settings: Settings
+    trial: Trial, loaded: LoadedFiles, taken: Figures, settings: Settings
 ) -> Question | None:
-    ambiguity = doubt.ambiguity
-    kept = [at for at in range(len(ambiguity.answers)) if at not in doubt.refused]
+    ambiguity = trial.ambiguity
+    kept = [at for at in range(len(ambiguity.answers)) if at not in trial.refused]
     if len(kept) == 1:
         if not ambiguity.always_ask:
             return None
         kept = list(range(len(ambiguity.answers)))
-    figures = tuple(doubt.figures.get(at) for at in kept)
+    figures = tuple(trial.figures.get(at) for at in kept)
     if ambiguity.fleet is not None:
         own = ambiguity.fleet
         figures = tuple(each and ({own: each[own]} if own in each else {}) for each in figures)
@@ -101,25 +104,25 @@ def _question(
     movers = [fleet for fleet, share in shares.items() if share > WORTH_ASKING]
     # What was not tried, or was tried on a sample that holds no failure, may move anything.
     seen = {fleet for fleet, each in (figures[0] or {}).items() if each.get("failures")}
-    is_unknown = None in figures or (doubt.sample_rows is not None and not seen)
+    is_unknown = None in figures or (trial.sample_rows is not None and not seen)
     if not (movers or is_unknown or ambiguity.always_ask):
         return None
     fleets = [fleet for fleet in movers if fleet in taken]
     if ambiguity.fleet is not None:
         fleets = [ambiguity.fleet]
     elif not fleets or is_unknown or ambiguity.always_ask:
-        fleets += sorted(holdings.fleets_of(doubt.files) & set(taken) or taken)
-    elif doubt.sample_rows is not None:
-        fleets += sorted(holdings.fleets_of(doubt.files) & set(taken) - seen)
+        fleets += sorted(loaded.fleets_of(trial.files) & set(taken) or taken)
+    elif trial.sample_rows is not None:
+        fleets += sorted(loaded.fleets_of(trial.files) & set(taken) - seen)
     ambiguity = ambiguity.model_copy(update={"answers": tuple(ambiguity.answers[i] for i in kept)})
     return Question(
         ambiguity,
-        tuple(each.file for each in doubt.files),
+        tuple(each.file for each in trial.files),
         tuple(dict.fromkeys(fleets)),
         figures,
         min(1.0, max(shares.values(), default=0.0)),
-        " ".join(_sentences(ambiguity, doubt, figures, movers)),
-        setting_for(ambiguity, doubt.files, settings),
+        " ".join(_sentences(ambiguity, trial, figures, movers)),
+        setting_for(ambiguity, trial.files, settings),
     )
 
 
@@ -137,10 +140,10 @@ def _largest_moves(figures: Sequence[Figures | None]) -> dict[str, float]:
 
 
 def _sentences(
-    ambiguity: Ambiguity, doubt: Doubt, figures: Sequence[Figures | None], movers: list[str]
+    ambiguity: Ambiguity, trial: Trial, figures: Sequence[Figures | None], movers: list[str]
 ) -> Iterator[str]:
     place = [ambiguity.file] if ambiguity.file else []
-    if place and (more := len(doubt.files) - 1):
+    if place and (more := len(trial.files) - 1):
         place = [f"{ambiguity.file} and {more:,} more file{'s' * (more > 1)}"]
     if ambiguity.column and ambiguity.column not in ambiguity.question:
         place.append(f'column "{ambiguity.column}"')
@@ -162,10 +165,119 @@ def _sentences(
         yield f'Fleet "{fleet}": {"; ".join(readings)}.'
     if (more := len(movers) - _MOST_FLEETS_QUOTED) > 0:
         yield f"The figures of {more:,} more fleet{'s' * (more > 1)} move too."
-    if movers and doubt.sample_rows is not None:
-        yield f"These figures come from a sample of {doubt.sample_rows:,} rows, read each way."
+    if movers and trial.sample_rows is not None:
+        yield f"These figures come from a sample of {trial.sample_rows:,} rows, read each way."
     if not movers:
         others_named = " or as ".join(answer.meaning for answer in ambiguity.answers[1:])
         yield f"It could also be read as {others_named}."
     if None in figures:
         yield "Not every reading could be tried."
+
+
+def setting_for(ambiguity: Ambiguity, files: Sequence[LoadedFile], settings: Settings) -> str:
+    """Each answer under a comment that names it. All but the one taken are commented out."""
+    lines = []
+    for position, answer in enumerate(ambiguity.answers):
+        keys = [
+            *_settings_lines(answer, ambiguity.fleet, settings, is_top=True),
+            *_source_lines(answer, files, settings),
+            *_settings_lines(answer, ambiguity.fleet, settings, is_top=False),
+        ]
+        if position:
+            lines += [_comment(f"Or, to read as {answer.meaning}:"), *(f"# {key}" for key in keys)]
+        else:
+            lines += [_comment(f"To read as {answer.meaning}, as now:"), *keys]
+    return "\n".join(lines) + "\n"
+
+
+def _settings_lines(
+    answer: Answer, fleet: str | None, settings: Settings, *, is_top: bool
+) -> Iterator[str]:
+    if not answer.settings or is_top != (fleet is None):
+        return
+    if fleet is None:
+        yield _comment("At the top of the settings, above every [section]:")
+    else:
+        header = f"[fleet.{toml_value(fleet)}]"
+        yield _comment(f"Under {header}:") if fleet in settings.fleet else header
+    yield from toml_keys(answer.settings)
+
+
+def _source_lines(answer: Answer, files: Sequence[LoadedFile], settings: Settings) -> Iterator[str]:
+    if not answer.source or not files:
+        return
+    given = files[0].source.model_dump(mode="json", exclude_unset=True)
+    if files[0].source.database:
+        # The section is not repeated, since its address may be a secret.
+        which = f"the [[source]] that queries {toml_value(files[0].source_name)}"
+        yield _comment(f"In {which}, in place of any keys of the same names:")
+        changed = {key: given[key] for key in given.keys() & answer.source.keys() - {"columns"}}
+        yield from toml_keys(patched(changed, answer.source))
+        return
+    if files[0].source_name not in settings.named_sources:
+        yield _comment("If the file has a [[source]] by now, add the keys to that one.")
+        for path in _paths([each.file for each in files], files[0].source.path, settings.folder):
+            # By its name, the settings notice a second answer pasted as a section of its own.
+            own = {"path": path, "name": Path(path).name}
+            yield from ("[[source]]", *toml_keys(own | patched(given, answer.source) | own))
+        return
+    which = f"the [[source]] with path = {toml_value(given['path'])}"
+    if given.keys() & answer.source.keys():
+        # TOML lets no key be set twice, and the user may have written this one in any style.
+        yield _comment(f"In place of {which}:")
+        yield from ("[[source]]", *toml_keys(patched(given, answer.source)))
+    else:
+        yield _comment(f"In {which}, below that line:")
+        yield from toml_keys(answer.source)
+
+
+def _paths(files: list[str], first_path: str, folder: Path) -> list[str]:
+    """One pattern if it names exactly these files, since only one source's files are matched."""
+    start = os.path.commonprefix(files).rstrip("0123456789-")  # noqa: RUF071
+    pattern = f"{glob.escape(start)}*{Path(first_path).suffix}"
+    matched = glob.glob(pattern, root_dir=folder) if len(files) > 1 else []  # noqa: PTH207
+    paths = map(Path, [pattern] if sorted(matched) == sorted(files) else files)
+    return [(p.relative_to(folder) if p.is_relative_to(folder) else p).as_posix() for p in paths]
+
+
+def toml_keys(values: dict[str, Any]) -> Iterator[str]:
+    """One line for each key. Dotted keys, unlike a table's header, capture no later lines."""
+    for key, given in values.items():
+        if key == "columns":
+            yield from (
+                f"columns.{name} = {toml_value(short_origin(each))}" for name, each in given.items()
+            )
+        elif given is not None:
+            yield f"{tomlkit.key(key).as_string()} = {toml_value(given)}"
+
+
+def short_origin(origin: Any) -> Any:
+    """A column's origin as users write it."""
+    if not isinstance(origin, dict):
+        return origin
+    origin = {key: value for key, value in origin.items() if value or value == ""}
+    names = origin.get("columns")
+    return (names[0] if len(names) == 1 else names) if names else origin or False
+
+
+def toml_value(value: Any) -> str:
+    """A value as TOML, on one line."""
+    if isinstance(value, dict):
+        pairs = (
+            f"{tomlkit.key(k).as_string()} = {toml_value(v)}"
+            for k, v in value.items()
+            if v is not None
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, str):
+        # tomlkit writes the escape character as TOML 1.1 does, which Python's reader refuses.
+        parts = (tomlkit.string(part).as_string()[1:-1] for part in value.split("\x1b"))
+        return '"' + "\\u001b".join(parts) + '"'
+    return str(tomlkit.item(value).as_string())
+
+
+def _comment(text: str) -> str:
+    """A line break in a user's text would end the comment."""
+    return "# " + "".join(each if each.isprintable() else " " for each in text)

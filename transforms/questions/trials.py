@@ -1,19 +1,145 @@
-"""Work out the headline figures under the answers that were not taken."""
+"""Work out the headline figures under the answers that were not taken, from the loaded files."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, TypeVar
 
+import polars as pl
 from pydantic import ValidationError
 
 from fleetlife.schemas.errors import InputError, SettingsError, WorkspaceError
 from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.settings import FleetSection, Settings
 from fleetlife.schemas.shapes import SHAPES
+from fleetlife.schemas.sources import FileOptions, Source
+from fleetlife.schemas.tables.catalogue import STORED_RECORDS
 from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
+from fleetlife.transforms.accounting.inputs import Records
+from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
+from fleetlife.transforms.accounting.records.assemble import assemble
+from fleetlife.transforms.extract.pieces import opening_rows
+from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.frames import conform, empty
+from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
+from fleetlife.transforms.normalize.values.conventions import Conventions
 from fleetlife.transforms.questions.headlines import Figures, figures_of
-from fleetlife.transforms.questions.inputs import Holdings, LoadedFile
+
+# By the name of a shape, rows of its stored records.
+ByShape = dict[str, pl.DataFrame]
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedFile:
+    """A file that counts, with the means to read it again."""
+
+    load_id: int
+    file: str
+    source_name: str
+    # As the user gave it.
+    source: Source
+    shape: str
+    # As in `loads`.
+    mapping: str
+    rows_read: int
+    ambiguities: Sequence[Ambiguity]
+    data: Callable[[], bytes]
+    lookups: Callable[[], Sequence[RawTable]]
+    _tables: dict[tuple[str, int | None], RawTable] = field(default_factory=dict)
+
+    def read(self, source: Source, timezone: str, now: datetime, rows: int | None) -> Reading:
+        """The file, or its first `rows`, under other settings. Raises where a run would."""
+        key = source.model_dump_json(include=set(FileOptions.model_fields)), rows
+        if key not in self._tables:
+            self._tables[key] = self._table(source, rows)
+        table, lookups = self._tables[key], self.lookups()
+        # An expectation that only warns changes no figure, and is slow to check.
+        refusing = tuple(each for each in source.expect if each.action == "quarantine")
+        source = source.model_copy(update={"expect": refusing}) if source.expect else source
+        reading = records_of(
+            table, self.file, source, timezone, now, lookups, failing_rows_quickly, Conventions()
+        )
+        reading.refuse_if_mostly_bad(source.max_refused)
+        return reading
+
+    def _table(self, source: Source, rows: int | None) -> RawTable:
+        data = self.data()
+        if rows is None or rows >= self.rows_read:
+            return read_table(data, self.file, source)
+        table = opening_rows(data, self.file, source, rows) or read_table(data, self.file, source)
+        return replace(table, cells=table.cells.head(rows), places=table.places.head(rows))
+
+
+@dataclass(frozen=True)
+class LoadedFiles:
+    """Every file that counts, and their records."""
+
+    # In the order in which the files of a source replace each other's records.
+    files: Sequence[LoadedFile]
+    by_shape: ByShape
+    refused_fleets: tuple[str, ...]
+    # Given a shape's name and its rows, those that no later file of their source replaces.
+    keep_current: Callable[[str, pl.DataFrame], pl.DataFrame]
+
+    @property
+    def rows(self) -> int:
+        """How many records there are, of all shapes."""
+        return sum(rows.height for rows in self.by_shape.values())
+
+    def records(self, *, fold_ids: bool) -> Records:
+        """The accounts' input."""
+        files = pl.DataFrame(
+            [(each.load_id, each.source_name, each.file, each.mapping) for each in self.files],
+            schema={
+                "load_id": pl.Int64,
+                "source": pl.String,
+                "file": pl.String,
+                "mapping": pl.String,
+            },
+            orient="row",
+        )
+        return assemble(self.by_shape, files, self.refused_fleets, fold_ids=fold_ids).records
+
+    def without(self, load_ids: Collection[int]) -> "LoadedFiles":
+        """The same, less the records of these loads."""
+        is_kept = ~pl.col("load_id").is_in(list(load_ids))
+        return replace(
+            self, by_shape={n: rows.filter(is_kept) for n, rows in self.by_shape.items()}
+        )
+
+    def with_readings(self, readings: dict[int, Reading]) -> "LoadedFiles":
+        """The same, with these readings in place of those that their loads had."""
+        by_shape = self.without(readings).by_shape
+        for name in {reading.mapping.shape.name for reading in readings.values()}:
+            new = [
+                conform(rows.with_columns(load_id=load_id), STORED_RECORDS[name])
+                for load_id, reading in readings.items()
+                if reading.mapping.shape.name == name
+                for rows in (reading.validation.accepted, reading.withdrawals)
+            ]
+            old = conform(by_shape[name].with_columns(passes_where=True), STORED_RECORDS[name])
+            by_shape[name] = self.keep_current(name, pl.concat([old, *new]))
+        return replace(self, by_shape=by_shape)
+
+    def fleets_of(self, files: Sequence[LoadedFile]) -> set[str]:
+        """The fleets that these files' records name, or that the register gives their assets."""
+        register = self.by_shape["assets"].select("asset", listed="fleet")
+        fleets: set[str] = set()
+        for name in {each.shape for each in files}:
+            rows = self.by_shape[name].filter(pl.col("load_id").is_in([f.load_id for f in files]))
+            if "asset" in rows and "fleet" in rows:
+                pairs = rows.select("fleet", "asset").unique().join(register, "asset", "left")
+                rows = pairs.select(fleet=pl.coalesce("fleet", "listed"))
+            if "fleet" in rows:
+                fleets |= set(rows["fleet"].fill_null(DEFAULT_FLEET).unique())
+        return fleets
+
+
+def no_records() -> ByShape:
+    """An empty frame for each shape."""
+    return {name: empty(shape.table) for name, shape in SHAPES.items()}
+
 
 # So many rows show a move of a tenth clearly, and are read in about a second.
 SAMPLE_ROWS = 50_000
@@ -27,7 +153,7 @@ _Section = TypeVar("_Section", Settings, FleetSection)
 
 
 @dataclass
-class Doubt:
+class Trial:
     """An ambiguity, the files that share it, and what came of trying its answers."""
 
     ambiguity: Ambiguity
@@ -46,80 +172,80 @@ class Doubt:
 
 
 class _UntriedError(Exception):
-    """The budget is spent, or the sample does not hold what is in doubt."""
+    """The budget is spent, or the sample does not hold what is ambiguous."""
 
 
-class Trials:
+class TrialRunner:
     """Tries answers within a budget. `taken` holds the figures under the readings taken."""
 
     def __init__(
-        self, holdings: Holdings, settings: Settings, now: datetime, taken: Figures
+        self, loaded: LoadedFiles, settings: Settings, now: datetime, taken: Figures
     ) -> None:
-        self._holdings, self._settings, self._now, self._taken = holdings, settings, now, taken
-        self._rows_left = max(_BUDGET_ROWS, _BUDGET_TIMES * holdings.rows)
+        self._loaded, self._settings, self._now, self._taken = loaded, settings, now, taken
+        self._rows_left = max(_BUDGET_ROWS, _BUDGET_TIMES * loaded.rows)
 
-    def run(self, doubts: Sequence[Doubt]) -> None:
-        """Fill in each doubt's figures. Fleets that share a code are tried in one pass."""
-        passes: dict[str | int, list[Doubt]] = {}
-        for position, doubt in enumerate(doubts):
-            is_of_fleet = doubt.ambiguity.fleet is not None and not doubt.rereads
-            passes.setdefault(doubt.ambiguity.code if is_of_fleet else position, []).append(doubt)
+    def run(self, trials: Sequence[Trial]) -> None:
+        """Fill in each trial's figures. Fleets that share a code are tried in one pass."""
+        passes: dict[str | int, list[Trial]] = {}
+        for position, trial in enumerate(trials):
+            is_of_fleet = trial.ambiguity.fleet is not None and not trial.rereads
+            passes.setdefault(trial.ambiguity.code if is_of_fleet else position, []).append(trial)
         for together in passes.values():
             is_sampled = together[0].rereads and _is_large(together[0].files)
             if not is_sampled:
-                for doubt in together:
-                    doubt.figures[0] = self._taken
-            most = max(len(doubt.ambiguity.answers) for doubt in together)
+                for trial in together:
+                    trial.figures[0] = self._taken
+            most = max(len(trial.ambiguity.answers) for trial in together)
             for answer in range(0 if is_sampled else 1, most):
                 self._try([d for d in together if answer < len(d.ambiguity.answers)], answer)
                 if 0 not in together[0].figures:
                     break
 
-    def _try(self, doubts: list[Doubt], answer: int) -> None:
+    def _try(self, trials: list[Trial], answer: int) -> None:
         try:
-            settings = _answered(self._settings, doubts, answer) if answer else self._settings
-            holdings = self._holdings
-            if doubts[0].rereads:
-                holdings = self._read_again(doubts[0], answer, settings)
-            named = {doubt.ambiguity.fleet for doubt in doubts}
+            settings = _answered(self._settings, trials, answer) if answer else self._settings
+            loaded = self._loaded
+            if trials[0].rereads:
+                loaded = self._read_again(trials[0], answer, settings)
+            named = {trial.ambiguity.fleet for trial in trials}
             fleets = None if None in named else {name for name in named if name}
-            figures = self._account(holdings, settings, fleets)
+            figures = self._account(loaded, settings, fleets)
         except (_UntriedError, WorkspaceError):
             return
         except (InputError, SettingsError, ValidationError):
             # Of several fleets, or of a sample under the reading taken, this proves nothing.
-            if len(doubts) == 1 and 0 in doubts[0].figures:
-                doubts[0].refused.add(answer)
+            if len(trials) == 1 and 0 in trials[0].figures:
+                trials[0].refused.add(answer)
             return
-        for doubt in doubts:
-            doubt.figures[answer] = figures
+        for trial in trials:
+            trial.figures[answer] = figures
 
-    def _read_again(self, doubt: Doubt, answer: int, settings: Settings) -> Holdings:
-        holdings, files, rows = self._holdings, doubt.files, None
+    def _read_again(self, trial: Trial, answer: int, settings: Settings) -> LoadedFiles:
+        loaded, files, rows = self._loaded, trial.files, None
         if _is_large(files):
             files = files[:: -(-len(files) // SAMPLE_FILES)]
             rows = SAMPLE_ROWS // len(files)
-            doubt.sample_rows = sum(min(rows, each.rows_read) for each in files)
+            trial.sample_rows = sum(min(rows, each.rows_read) for each in files)
             # Beside whole logs, a sample would seem to matter less than its files do.
-            logs = [each for each in holdings.files if SHAPES[each.shape].holds_failures]
-            holdings = holdings.without([each.load_id for each in (*logs, *doubt.files)])
+            logs = [each for each in loaded.files if SHAPES[each.shape].holds_failures]
+            loaded = loaded.without([each.load_id for each in (*logs, *trial.files)])
         self._spend(len(files) * _ROWS_A_PASS // SAMPLE_FILES)
-        patch = doubt.ambiguity.answers[answer].source if answer else {}
+        patch = trial.ambiguity.answers[answer].source if answer else {}
         readings = {
             each.load_id: each.read(each.source.patched(patch), settings.timezone, self._now, rows)
             for each in files
         }
         raised = {found.code for reading in readings.values() for found in reading.ambiguities}
-        if not answer and doubt.ambiguity.code not in raised:
+        if not answer and trial.ambiguity.code not in raised:
             raise _UntriedError
-        return holdings.with_readings(readings)
+        return loaded.with_readings(readings)
 
     def _account(
-        self, holdings: Holdings, settings: Settings, fleets: Collection[str] | None
+        self, loaded: LoadedFiles, settings: Settings, fleets: Collection[str] | None
     ) -> Figures:
-        self._spend(max(holdings.rows, _ROWS_A_PASS))
+        self._spend(max(loaded.rows, _ROWS_A_PASS))
         accountant = BatchAccounting(
-            holdings.records(fold_ids=settings.fold_ids), settings, self._now
+            loaded.records(fold_ids=settings.fold_ids), settings, self._now
         )
         return figures_of(accountant.indices_alone(fleets))
 
@@ -133,10 +259,10 @@ def _is_large(files: Sequence[LoadedFile]) -> bool:
     return len(files) > SAMPLE_FILES or sum(each.rows_read for each in files) > SAMPLE_ROWS
 
 
-def _answered(settings: Settings, doubts: Sequence[Doubt], answer: int) -> Settings:
-    """The settings with each doubt's answer at this position laid over them."""
-    for doubt in doubts:
-        fleet, patch = doubt.ambiguity.fleet, doubt.ambiguity.answers[answer].settings
+def _answered(settings: Settings, trials: Sequence[Trial], answer: int) -> Settings:
+    """The settings with each trial's answer at this position laid over them."""
+    for trial in trials:
+        fleet, patch = trial.ambiguity.fleet, trial.ambiguity.answers[answer].settings
         if fleet is None:
             settings = _laid_over(settings, patch)
         else:

@@ -13,8 +13,7 @@ from fleetlife.schemas.tables.questions import QUESTIONS
 from fleetlife.transforms.analyses.model.fitted import costed_modes, fit_subject
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import schema_of
-from fleetlife.transforms.questions.asking import WORTH_ASKING
-from fleetlife.transforms.questions.snippets import setting_for
+from fleetlife.transforms.questions.asking import WORTH_ASKING, setting_for
 
 _MEANINGS = {
     "clock": {

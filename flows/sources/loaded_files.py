@@ -11,7 +11,7 @@ from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.ledger import Load
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.reading import read_table
-from fleetlife.transforms.questions.inputs import Holdings, LoadedFile
+from fleetlife.transforms.questions.trials import LoadedFile, LoadedFiles
 from fleetlife.warehouse import archive
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.database import Warehouse
@@ -31,7 +31,7 @@ def stored_ambiguities(warehouse: Warehouse) -> dict[int, list[Ambiguity]]:
     return dict(found)
 
 
-def holdings_of(build: Build, ambiguities: dict[int, list[Ambiguity]]) -> Holdings:
+def loaded_files(build: Build, ambiguities: dict[int, list[Ambiguity]]) -> LoadedFiles:
     """Every current record. A file's bytes come from the archive, when a trial needs them."""
     warehouse = build.warehouse
     loads = read_loads(warehouse)
@@ -63,4 +63,4 @@ def holdings_of(build: Build, ambiguities: dict[int, list[Ambiguity]]) -> Holdin
         for name, shape in SHAPES.items()
     }
     ledger = warehouse.query(f"SELECT load_id, source, run_id, newest_at {CURRENT_LOADS}")
-    return Holdings(files, by_shape, refused_fleets(warehouse), partial(current_among, ledger))
+    return LoadedFiles(files, by_shape, refused_fleets(warehouse), partial(current_among, ledger))
