@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.intervals.textbook import Bounds, rate_bounds
+from fleetlife.analytics.intervals import Bounds, rate_bounds
 from fleetlife.schemas.errors import DataError
 
 PLANS = ("NUN", "NUT", "NUr", "NMT", "NMr")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.intervals.dispersion import FailureCounts
+from fleetlife.analytics.dispersion import FailureCounts
 
 # Each has a mean of 1.
 REPAIR_LAWS: dict[str, Callable[[np.random.Generator, int], Floats]] = {

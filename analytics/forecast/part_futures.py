@@ -8,7 +8,7 @@ import numpy as np
 from fleetlife.analytics.arrays import Floats, Indices, Integers
 from fleetlife.analytics.forecast.parts import Part
 from fleetlife.analytics.forecast.streams import Bits, Sampler, bits_at, new_keys, uniform
-from fleetlife.analytics.intensity.calendar.factor import calendar_factor
+from fleetlife.analytics.intensity.model import calendar_factor
 
 # Shapes are drawn within three standard errors: far out, Wald errors give absurd laws.
 _Z = np.arange(-3.0, 4.0)

@@ -1,33 +1,216 @@
 """From the peak of a likelihood to a model's estimates and their bounds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.intensity.calendar.levels import YEAR
-from fleetlife.analytics.intensity.design import (
-    COSINE,
-    DRIFT,
-    SINE,
-    UNKNOWN_AGE,
-    Structure,
-    TimeAtRisk,
-    group_name,
-    is_group,
-    step_name,
-)
-from fleetlife.analytics.intensity.episodes import Clock
-from fleetlife.analytics.intensity.likelihood import FRAILTY, LEVEL, SHAPE, Likelihood, Peak
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.calendar import YEAR
+from fleetlife.analytics.intensity.likelihood import FRAILTY, LEVEL, SHAPE, Design, Likelihood, Peak
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
     Estimate,
     IntensityModel,
     Season,
+    Shock,
+    in_shock,
     unknown_age_power,
 )
+
+UNKNOWN_AGE, DRIFT, COSINE, SINE = "unknown age", "drift", "cosine", "sine"
+# The window of repeat failures has three levels, which end at these shares of it. So it can cover
+# the whole tail of an excess that dies away; what it left out would flatten a wear-out's shape.
+_WINDOW_ENDS = np.array([1 / 16, 1 / 4, 1.0])
+# Rounding matters once its step is this share of the mean life between failures.
+_COARSE = 0.02
+# Multiples of these, less their whole parts, fill a square evenly (the plastic number's powers).
+_EVEN = np.array([[0.7548776662466927], [0.5698402909980532]])
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Which parts a model has.
+
+    Attributes:
+        clock: None for a constant hazard.
+        starts_new: Whether unknown ages count from zero. If not, they share a constant hazard.
+        calendar: Gives the steps' days, and says whether there is a drift and a season.
+        window: Of repeat failures, in the life unit; 0 for none.
+    """
+
+    clock: Clock | None = None
+    starts_new: bool = False
+    frailty: bool = False
+    groups: tuple[str, ...] = ()
+    calendar: CalendarFactor = field(default_factory=CalendarFactor)
+    window: float = 0.0
+
+    @property
+    def ageless(self) -> "Structure":
+        """The same with a constant hazard."""
+        return replace(self, clock=None, starts_new=False)
+
+
+class TimeAtRisk:
+    """One subject's episodes, ready for the likelihood.
+
+    Attributes:
+        failed: By row: whether it ends in a failure that is no part of a shock.
+        lead, length: By row: the life that passes before a failure can be seen, and after.
+    """
+
+    def __init__(self, episodes: Episodes, shocks: tuple[Shock, ...] = ()) -> None:
+        self.episodes, self.failed = episodes, episodes.failed & ~in_shock(shocks, episodes.day_to)
+        self.failures = int(self.failed.sum())
+        self.lead, self.length = _unrounded(episodes)
+        self._ages: dict[Clock, tuple[Floats, Flags]] = {}
+        self._layouts: dict[Structure, tuple[Design, Flags]] = {}
+
+    def ages(self, clock: Clock) -> tuple[Floats, Flags]:
+        """As `Episodes.ages`, but remembered."""
+        if clock not in self._ages:
+            self._ages[clock] = self.episodes.ages(clock)
+        return self._ages[clock]
+
+    @cached_property
+    def since_repair(self) -> Floats:
+        """As `Episodes.since_repair`, but remembered."""
+        return self.episodes.since_repair()
+
+    def design(self, structure: Structure, shape: float = 1.0) -> Design:
+        """The pieces and covariates of one structure. `shape` is a guess at the Weibull's."""
+        key = replace(structure.ageless, frailty=False)
+        if key not in self._layouts:
+            self._layouts[key] = self._layout(key)
+        layout, in_window = self._layouts[key]
+        if structure.clock is None:
+            return layout
+        age, known = self.ages(structure.clock)
+        known = known[layout.row] | structure.starts_new
+        # Just after a renewal the Weibull hazard is 0 or infinite, so no factor on it would do.
+        is_flat = in_window & ("failure" in structure.clock.renewed_by)
+        unknown = ~known & ~is_flat
+        columns = dict(layout.columns)
+        if unknown.any():
+            power = np.where(unknown, unknown_age_power(shape), 1.0)
+            columns |= {name: power * columns[name] for name in columns if is_group(name)}
+            columns[UNKNOWN_AGE] = unknown.astype(float)
+        return replace(
+            layout,
+            start=layout.start + age[layout.row],
+            is_aged=known & ~is_flat,
+            columns=columns,
+        )
+
+    def _layout(self, structure: Structure) -> tuple[Design, Flags]:
+        """The design under a constant hazard, and which pieces lie in the window of repeats."""
+        row, start, length = np.arange(len(self.lead)), self.lead, self.length
+        columns: dict[str, Floats] = {}
+        knots = _knots(structure.calendar, self.episodes)
+        if len(knots):
+            days = self.episodes.day_from, self.episodes.day_to + 1e-7
+            row, cell, before, share = _cut(*days, knots)
+            start, length = start[row] + before * length[row], share * length[row]
+            edges = np.r_[days[0].min(), knots, days[1].max()]
+            values = _calendar_columns(structure.calendar, (edges[:-1] + edges[1:]) / 2)
+            columns = {name: value[cell] for name, value in values.items()}
+        in_window = np.zeros(len(row), bool)
+        if structure.window:
+            since = np.minimum(self.since_repair[row] + start, 2 * structure.window)
+            piece, cell, before, share = _cut(
+                since, since + length, structure.window * _WINDOW_ENDS
+            )
+            row, start = row[piece], start[piece] + before * length[piece]
+            length, in_window = share * length[piece], cell < len(_WINDOW_ENDS)
+            columns = {name: value[piece] for name, value in columns.items()}
+            columns |= {f"repeat {i}": 1.0 * (cell == i) for i in range(len(_WINDOW_ENDS))}
+        asset = self.episodes.asset[row]
+        for column in structure.groups:
+            value = self.episodes.groups[column]
+            for number in np.unique(value)[1:]:
+                columns[group_name(column, number)] = 1.0 * (value == number)[asset]
+        failed = self.failed[row] & (np.diff(row, append=-1) != 0)
+        return Design(row, asset, start, length, failed, np.zeros_like(failed), columns), in_window
+
+
+def group_name(column: str, number: int) -> str:
+    """The covariate of one value of a register column. The lowest number has none."""
+    return f"group {number} of {column}"
+
+
+def is_group(name: str) -> bool:
+    """Whether a parameter is the factor of a group."""
+    return name.startswith("group ")
+
+
+def step_name(number: int) -> str:
+    """The covariate of a step: −1 before it, so that the level is that of the end."""
+    return f"step {number}"
+
+
+def _unrounded(episodes: Episodes) -> tuple[Floats, Floats]:
+    """Spread coarsely recorded failures over their steps, as a constant rate would.
+
+    Lives of whole days, none shorter than one, would otherwise pass for wear-out.
+    """
+    life, step = episodes.life, episodes.resolution
+    fails = episodes.failed | episodes.ends_in.get("other_failure", False)
+    gap = life.sum() / max(fails.sum(), 1)
+    end = np.where(fails & (life <= 0), np.where(step > 0, step / 2, 1e-4 * gap), life)
+    is_coarse = fails & (step > _COARSE * gap)
+    if not is_coarse.any():
+        return np.zeros(len(life)), end
+    follows = np.append(False, is_coarse[:-1])
+    here, there = (0.5 + _EVEN * np.arange(len(life))) % 1
+    if (follows & is_coarse & (life < step / 2)).sum() > 0.01 * is_coarse.sum():
+        # Failures of one day are recorded apart, so each end of a life is anywhere in its day.
+        return np.zeros(len(life)), np.where(is_coarse, abs(life + step * (here - there)), end)
+    # They are merged: the rest of a failure's day is blind, and the first of a day comes early.
+    lead = np.minimum(follows * np.roll(step, 1) / 2, life)
+    chance = np.clip(step / gap, 1e-9, 0.9)
+    within = step * np.log1p(-here * chance) / np.log1p(-chance)
+    return lead, np.where(is_coarse, np.maximum(life - lead - step / 2, 0) + within, end - lead)
+
+
+def _knots(calendar: CalendarFactor, episodes: Episodes) -> Floats:
+    """The days between which the calendar factor is taken to be constant."""
+    knots = np.array([step.day.value for step in calendar.steps])
+    if calendar.drift or calendar.season:
+        first, last = episodes.day_from.min(), episodes.day_to.max()
+        # Monthly levels keep 99% of a season's amplitude.
+        cells = int((last - first) / YEAR * 12) if calendar.season else 16
+        knots = np.union1d(knots, np.linspace(first, last, cells + 1)[1:-1])
+    return knots
+
+
+def _calendar_columns(calendar: CalendarFactor, days: Floats) -> dict[str, Floats]:
+    columns = {
+        step_name(i): np.where(days < s.day.value, -1.0, 0.0) for i, s in enumerate(calendar.steps)
+    }
+    if calendar.drift:
+        columns[DRIFT] = (days - calendar.end_day) / YEAR
+    if calendar.season:
+        angle = 2 * np.pi * days / YEAR
+        columns |= {COSINE: np.cos(angle), SINE: np.sin(angle)}
+    return columns
+
+
+def _cut(low: Floats, high: Floats, knots: Floats) -> tuple[Indices, Indices, Floats, Floats]:
+    """Cut intervals at knots. By piece: its interval, its cell, and the shares before and in it."""
+    first = np.searchsorted(knots, low, side="right")
+    count = np.maximum(np.searchsorted(knots, high) - first, 0) + 1
+    owner = np.repeat(np.arange(len(low)), count)
+    cell = np.arange(len(owner)) + (first + count - count.cumsum())[owner]
+    edges, low, width = np.r_[-np.inf, knots, np.inf], low[owner], (high - low)[owner]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        before = np.maximum((edges[cell] - low) / width, 0)
+        after = np.minimum((edges[cell + 1] - low) / width, 1)
+    before = np.where(width > 0, before, 0.0)
+    return owner, cell, before, np.where(width > 0, after, 1.0) - before
+
 
 # With fewer assets, the scatter between them is too unsteady to widen bounds by.
 _ASSETS_FOR_SCATTER = 10

@@ -4,10 +4,14 @@ intensity = asset's own factor × its groups' factors × calendar factor × haza
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from fleetlife.analytics.intensity.episodes import Clock
+import numpy as np
+
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.calendar import YEAR, pieces
 
 
 class Estimate(NamedTuple):
@@ -16,11 +20,6 @@ class Estimate(NamedTuple):
     value: float
     lower: float
     upper: float
-
-    def mapped(self, function: Callable[[float], float]) -> "Estimate":
-        """The estimate and its bounds under a rising or a falling function."""
-        value, *ends = (float(function(each)) for each in self)
-        return Estimate(value, *sorted(ends))
 
 
 @dataclass(frozen=True)
@@ -130,3 +129,162 @@ class IntensityModel:
     misfit_p: float | None = None
     is_adequate: bool = True
     misfit_cause: str | None = None
+
+
+def calendar_factor(calendar: CalendarFactor, days: Floats) -> Floats:
+    """The product of steps, drift and season. After the end of observation the drift stays at 1."""
+    logarithm = np.zeros(np.shape(days))
+    for step in calendar.steps:
+        logarithm -= np.log(step.ratio.value) * (days < step.day.value - 1e-7)
+    if calendar.drift:
+        logarithm += np.log(calendar.drift.value) * np.minimum(days - calendar.end_day, 0) / YEAR
+    if season := calendar.season:
+        logarithm += season.amplitude.value * np.cos(2 * np.pi * (days - season.peak_day) / YEAR)
+    return np.exp(logarithm)
+
+
+def mean_factor(
+    calendar: CalendarFactor, episodes: Episodes, ages: Floats | None = None, shape: float = 1.0
+) -> Floats:
+    """By row: the factor's mean over its days, weighted by a Weibull hazard if `ages` are given."""
+    if not (calendar.steps or calendar.drift or calendar.season):
+        return np.ones(len(episodes.life))
+    grid = np.arange(np.floor(episodes.day_from.min()), np.ceil(episodes.day_to.max()) + 2)
+    integral = np.append(0.0, calendar_factor(calendar, grid[:-1] + 0.5).cumsum())
+    cuts, shares = pieces(episodes.life, ages, shape)
+    # An episode that takes no time gets the factor of its moment.
+    length = np.maximum(episodes.day_to - episodes.day_from, 1e-3)[:, None]
+    areas = np.diff(np.interp(episodes.day_from[:, None] + length * cuts, grid, integral))
+    return (shares * areas / (length * np.diff(cuts))).sum(axis=1)
+
+
+def in_shock(shocks: tuple[Shock, ...], days: Floats) -> Flags:
+    """Whether each day falls in one of the shocks, which are in order of time."""
+    started = np.searchsorted([shock.day_from for shock in shocks], days, side="right")
+    return days <= np.array([-np.inf, *(shock.day_to for shock in shocks)])[started]
+
+
+class AssetFactors(NamedTuple):
+    """By asset: the gamma posterior of its own factor, and the product of its groups' factors.
+
+    `shape` and `rate` are infinite where the assets are alike.
+    """
+
+    shape: Floats
+    rate: Floats
+    group: Floats
+
+    @property
+    def own(self) -> Floats:
+        """The posterior mean of each asset's own factor."""
+        is_finite = np.isfinite(self.shape)
+        return np.divide(self.shape, self.rate, out=np.ones(len(self.shape)), where=is_finite)
+
+
+def expected_failures(model: IntensityModel, episodes: Episodes) -> Floats:
+    """By row: the cumulative hazard with its groups and calendar, without assets' own factors."""
+    age, known = episodes.ages(model.clock)
+    hazard = weibull_hazard(model, age, known, episodes.life)
+    hazard *= mean_factor(model.calendar, episodes, age, model.shape.value if model.shape else 1.0)
+    if repeats := model.repeats:
+        span = (repeats.window - episodes.since_repair()).clip(0, episodes.life)
+        hazard += repeats.rate * span * calendar_factor(model.calendar, episodes.day_from)
+    return hazard * row_group_factors(model, episodes, known)
+
+
+def row_group_factors(model: IntensityModel, episodes: Episodes, known: Flags) -> Floats:
+    """By row: the factor of its asset's groups, which is milder where age is not `known`."""
+    factors = group_factors(model, episodes)[episodes.asset]
+    if model.groups and model.shape and model.unknown_age_rate is not None:
+        factors[~known] **= unknown_age_power(model.shape.value)
+    return factors
+
+
+def weibull_hazard(model: IntensityModel, age: Floats, known: Flags, span: Floats) -> Floats:
+    """The cumulative hazard from each age over each span of life, with every factor at 1."""
+    if model.shape is None:
+        return span / model.scale.value
+    shape, scale = model.shape.value, model.scale.value
+    hazard = ((age + span) / scale) ** shape - (age / scale) ** shape
+    if model.unknown_age_rate is None:
+        return hazard
+    return np.where(known, hazard, model.unknown_age_rate * span)
+
+
+def ordinary_failures(calendar: CalendarFactor, episodes: Episodes) -> Floats:
+    """By row: 1 if it ends in a failure that is no part of a shock, and otherwise 0."""
+    return (episodes.failed & ~in_shock(calendar.shocks, episodes.day_to)).astype(float)
+
+
+def group_factors(model: IntensityModel, episodes: Episodes) -> Floats:
+    """By asset: the product of its groups' factors."""
+    product = np.ones(len(episodes.first))
+    for column, factors in model.groups.items():
+        values = [factor.value for factor in factors] + [model.ungrouped.get(column, 1.0)]
+        product *= np.array(values)[episodes.groups[column]]
+    return product
+
+
+def asset_factors(model: IntensityModel, episodes: Episodes) -> AssetFactors:
+    """What each asset's record says of it."""
+    prior = 1 / model.frailty_variance.value if model.frailty_variance else np.inf
+    return AssetFactors(
+        prior + episodes.by_asset(ordinary_failures(model.calendar, episodes)),
+        prior + episodes.by_asset(expected_failures(model, episodes)),
+        group_factors(model, episodes),
+    )
+
+
+def present_ages(model: IntensityModel, episodes: Episodes) -> tuple[Floats, Flags]:
+    """By asset: its age on the model's clock when observation ends, and whether that is known."""
+    age, known = episodes.ages(model.clock)
+    return (age + episodes.life)[episodes.last], known[episodes.last] | model.starts_new
+
+
+# What some rows have accrued over the first part of their life: (rows, that life) to amounts.
+Accrual = Callable[[Indices, Floats], Floats]
+
+
+def hazard_accrual(model: IntensityModel, episodes: Episodes) -> Accrual:
+    """The failures that age and groups explain, without the calendar, repeats or own factors."""
+    age, known = episodes.ages(model.clock)
+    groups = row_group_factors(model, episodes, known)
+    return lambda rows, life: groups[rows] * weibull_hazard(model, age[rows], known[rows], life)
+
+
+def exposures(episodes: Episodes, edges: Floats, accrual: Accrual | None = None) -> Floats:
+    """The life used, or what it accrued, between days. Shape (assets, periods)."""
+    accrue = accrual or (lambda _, life: life)
+    before = np.append(0.0, accrue(np.arange(len(episodes.life)), episodes.life).cumsum())
+    stride = max(edges[-1], episodes.day_to.max()) - min(edges[0], episodes.day_from.min()) + 1
+    starts = episodes.asset * stride + episodes.day_from
+    wanted = np.arange(len(episodes.first))[:, None] * stride + edges
+    rows = np.maximum(np.searchsorted(starts, wanted, "right") - 1, episodes.first[:, None])
+    start, end = (episodes.logged_days(day[rows]) for day in (episodes.day_from, episodes.day_to))
+    passed = ((episodes.logged_days(edges) - start) / np.maximum(end - start, 1e-9)).clip(0, 1)
+    within = accrue(rows.ravel(), (passed * episodes.life[rows]).ravel()).reshape(rows.shape)
+    return np.diff(before[rows] + within).clip(0)
+
+
+def period_counts(groups: Indices, size: int, days: Floats, edges: Floats) -> Floats:
+    """The events of each of `size` groups between days. Shape (size, periods)."""
+    periods, inside = len(edges) - 1, (days >= edges[0]) & (days <= edges[-1])
+    cells = groups * periods + np.searchsorted(edges[1:-1], days, "right")
+    tally = np.bincount(cells[inside], minlength=size * periods)
+    return tally.reshape(size, periods).astype(np.float64)
+
+
+def record_before(episodes: Episodes, day: float) -> Episodes:
+    """What was known just before `day`. An asset that came later keeps one empty row."""
+    cut, is_over = episodes.until(day), episodes.day_to < day
+    kept: Flags = episodes.day_from < day
+    kept[episodes.first] = True
+    return replace(
+        cut,
+        asset=cut.asset[kept],
+        life=cut.life[kept],
+        day_from=cut.day_from[kept],
+        day_to=cut.day_to[kept],
+        resolution=cut.resolution[kept],
+        ends_in={event: (ends & is_over)[kept] for event, ends in cut.ends_in.items()},
+    )

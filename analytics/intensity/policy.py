@@ -6,10 +6,9 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.intensity.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.model import Estimate, IntensityModel, group_factors
 from fleetlife.analytics.intensity.policy_costs import Population, cycles_of, factor_mix
-from fleetlife.analytics.intensity.prediction import group_factors
 
 _DRAWS = 200
 # Fewer planned renewals than this are no programme.

@@ -6,13 +6,18 @@ from functools import cache
 import numpy as np
 from scipy import optimize, special
 
-from fleetlife.analytics.intensity.clocks import PlannedRenews, starts
-from fleetlife.analytics.intensity.design import Structure, TimeAtRisk
-from fleetlife.analytics.intensity.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.estimates import Fit, describe, fit_structure
+from fleetlife.analytics import counts as frailty
+from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.estimates import (
+    Fit,
+    Structure,
+    TimeAtRisk,
+    describe,
+    fit_structure,
+)
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
-from fleetlife.analytics.intervals.textbook import rate_bounds
-from fleetlife.analytics.repairable import frailty
+from fleetlife.analytics.intensity.search import PlannedRenews, starts
+from fleetlife.analytics.intervals import rate_bounds
 
 # With the number of parameters of each.
 PROCESSES = {"constant_rate": 1, "renewal": 2, "power_law": 2, "frailty": 2, "imperfect_repair": 3}

@@ -4,19 +4,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetlife.analytics.intensity.calendar.series import daily_series
-from fleetlife.analytics.intensity.calendar.shocks import find_shocks
-from fleetlife.analytics.intensity.clocks import Reading, follows_calendar, readings_of
-from fleetlife.analytics.intensity.clustering import with_clustering
-from fleetlife.analytics.intensity.design import TimeAtRisk
-from fleetlife.analytics.intensity.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.estimates import Fit, describe, fit_structure
-from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, IntensityModel, Shock
-from fleetlife.analytics.intensity.prediction import expected_failures, ordinary_failures
-from fleetlife.analytics.intensity.repeats import repeats_of
-from fleetlife.analytics.intensity.residuals import misfit_of
-from fleetlife.analytics.intensity.search import CLOSE, FEWEST_FAILURES, Search
-from fleetlife.analytics.intervals.textbook import rate_bounds
+from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.calendar import daily_series
+from fleetlife.analytics.intensity.diagnostics import (
+    comes_in_runs,
+    longest_window,
+    misfit_of,
+    repeats_of,
+)
+from fleetlife.analytics.intensity.estimates import Fit, TimeAtRisk, describe, fit_structure
+from fleetlife.analytics.intensity.model import (
+    CalendarFactor,
+    Estimate,
+    IntensityModel,
+    Shock,
+    expected_failures,
+    ordinary_failures,
+)
+from fleetlife.analytics.intensity.search import (
+    CLOSE,
+    FEWEST_FAILURES,
+    LEAST_SHAPE,
+    Reading,
+    Search,
+    follows_calendar,
+    readings_of,
+)
+from fleetlife.analytics.intensity.shocks import find_shocks
+from fleetlife.analytics.intervals import rate_bounds
 
 # So many failures show every effect that is large enough to keep. Beyond them, the parts are
 # chosen on a sample of the assets, and measured on a larger one.
@@ -151,3 +166,31 @@ def _levelled(model: IntensityModel, episodes: Episodes) -> IntensityModel:
         unknown_age_rate=model.unknown_age_rate and ratio * model.unknown_age_rate,
         repeats=model.repeats and replace(model.repeats, rate=ratio * model.repeats.rate),
     )
+
+
+# The first days are at least this many of the steps to which failures are dated.
+_FEWEST_STEPS = 3
+# Around a true renewal process, monthly failures have a dispersion of about 1.
+_WANDERS = 2.0
+
+
+def with_clustering(model: IntensityModel, fit: Fit, confidence: float) -> IntensityModel:
+    """The model, with `keeps_falling` and `early_excess` if its hazard falls after a repair.
+
+    A burst after repairs, and busy spells of the fleet or of an asset, each give a shape below 1.
+    The hazard goes on falling only if there are no such spells, and it falls after the first days.
+    """
+    if fit.shape >= 1 or "failure" not in model.clock.renewed_by:
+        return model
+    risk = fit.risk
+    step = float(np.median(risk.episodes.resolution[risk.failed]))
+    window = max(longest_window(risk), _FEWEST_STEPS * step)
+    structure = replace(fit.structure, window=window)
+    if fit.structure.calendar.dispersion < _WANDERS and not comes_in_runs(fit):
+        late = fit_structure(risk, structure, fit)
+        shape = late and describe(late, 0.9).shape
+        if shape and shape.value < 1 / LEAST_SHAPE and shape.upper < 1:
+            return model
+    level = fit_structure(risk, structure.ageless, fit)
+    excess = repeats_of(level, confidence) if level else None
+    return replace(model, keeps_falling=False, early_excess=excess)

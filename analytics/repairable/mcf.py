@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.intervals.textbook import Bounds, rate_bounds, tail_probability
+from fleetlife.analytics.intervals import Bounds, rate_bounds, tail_probability
 from fleetlife.analytics.repairable.histories import Histories
 
 # Ages are sums of gaps, so those equal in the log may differ by rounding.

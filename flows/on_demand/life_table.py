@@ -24,12 +24,8 @@ from fleetlife.schemas.shapes import LIFETIMES, RECURRENCES
 from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.analyses.comparisons.life_groups import (
-    GROUP_FITS,
-    GROUP_TESTS,
-    compare_lives,
-)
 from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life
+from fleetlife.transforms.analyses.table_groups import GROUP_FITS, GROUP_TESTS, compare_lives
 from fleetlife.transforms.extract.parquet import as_text
 from fleetlife.transforms.extract.raw_table import RawTable, places_from
 from fleetlife.transforms.frames import conform, empty, warnings_frame

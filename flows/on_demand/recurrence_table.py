@@ -15,10 +15,7 @@ from fleetlife.schemas.shapes import RECURRENCES
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.analyses.comparisons.recurrence_groups import (
-    group_curves,
-    group_differences,
-)
+from fleetlife.transforms.analyses.table_groups import group_curves, group_differences
 from fleetlife.transforms.frames import conform, warnings_frame
 from fleetlife.transforms.normalize.reading import read_table
 from fleetlife.transforms.questions.asking import question_rows

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fleetlife.analytics.intensity.episodes import Clock, Episodes
+from fleetlife.analytics.episodes import Clock, Episodes
 
 ENDS = np.array(["failure", "planned", "other_failure", "failure", "", "failure", ""])
 # The first asset is new. The second is 100 old, and was last serviced 7 before the log began.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.intervals.textbook import availability_f_bounds, mtbf_bounds, rate_bounds
+from fleetlife.analytics.intervals import availability_f_bounds, mtbf_bounds, rate_bounds
 from fleetlife.schemas.errors import DataError
 
 

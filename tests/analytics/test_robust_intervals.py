@@ -4,9 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from fleetlife.analytics.intervals.dispersion import FailureCounts, measure_dispersion
-from fleetlife.analytics.intervals.repair_mean import RepairDurations
-from fleetlife.analytics.intervals.robust import availability_bounds, mttr_bounds, robust_rate
+from fleetlife.analytics.dispersion import FailureCounts, measure_dispersion
+from fleetlife.analytics.robust_intervals import (
+    RepairDurations,
+    availability_bounds,
+    mttr_bounds,
+    robust_rate,
+)
 from fleetlife.demo.renewal_fleets import simulate_failures
 from tests.support.interval_coverage import CALENDAR, GREAT_STORMS, HARDER, SHARED, USUAL, study
 

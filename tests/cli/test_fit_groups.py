@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from fleetlife.api import FleetlifeError, fit_file
 from fleetlife.cli.app import app
-from fleetlife.transforms.analyses.comparisons.life_groups import compare_lives
+from fleetlife.transforms.analyses.table_groups import compare_lives
 
 
 def fit(*arguments):

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fleetlife.analytics.intervals.repair_mean import RepairDurations
-from fleetlife.analytics.intervals.robust import (
+from fleetlife.analytics.intervals import Bounds, availability_f_bounds
+from fleetlife.analytics.robust_intervals import (
+    RepairDurations,
     availability_bounds,
     mttr_bounds,
     robust_rate,
 )
-from fleetlife.analytics.intervals.textbook import Bounds, availability_f_bounds
 from fleetlife.demo.renewal_fleets import REPAIR_LAWS, ObservationPlan, simulate_failures
 
 MTTR = 0.05  # in mean lives

@@ -2,12 +2,7 @@
 
 import polars as pl
 
-from fleetlife.analytics.intervals.textbook import (
-    Bounds,
-    availability_f_bounds,
-    mtbf_bounds,
-    rate_bounds,
-)
+from fleetlife.analytics.intervals import Bounds, availability_f_bounds, mtbf_bounds, rate_bounds
 from fleetlife.schemas.indices import (
     AVAILABILITY,
     DOWNTIME_RATIO,

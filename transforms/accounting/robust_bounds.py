@@ -6,9 +6,13 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.intervals.dispersion import FailureCounts
-from fleetlife.analytics.intervals.repair_mean import RepairDurations
-from fleetlife.analytics.intervals.robust import availability_bounds, mttr_bounds, robust_rate
+from fleetlife.analytics.dispersion import FailureCounts
+from fleetlife.analytics.robust_intervals import (
+    RepairDurations,
+    availability_bounds,
+    mttr_bounds,
+    robust_rate,
+)
 from fleetlife.transforms.accounting.clock import hours
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory

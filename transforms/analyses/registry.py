@@ -1,18 +1,18 @@
 """The analyses of a run, in the order in which they run."""
 
-from fleetlife.transforms.analyses.advice.declaration import ADVICE
 from fleetlife.transforms.analyses.alerts.declaration import ALERTING
-from fleetlife.transforms.analyses.changes.declaration import CHANGES_AND_REPEATS
-from fleetlife.transforms.analyses.comparisons.declaration import COMPARING
+from fleetlife.transforms.analyses.changes import CHANGES_AND_REPEATS
+from fleetlife.transforms.analyses.comparisons import COMPARING
 from fleetlife.transforms.analyses.costs.declaration import COSTS
 from fleetlife.transforms.analyses.diagnosis.declaration import DIAGNOSIS
+from fleetlife.transforms.analyses.findings import ADVICE
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.life.declaration import LIFE_DATA
-from fleetlife.transforms.analyses.model.declaration import CLOCK_QUESTIONS, FLEET_MODELLING
+from fleetlife.transforms.analyses.model.fitted import CLOCK_QUESTIONS, FLEET_MODELLING
 from fleetlife.transforms.analyses.model.present import PRESENT_RATES
 from fleetlife.transforms.analyses.overview.declaration import OVERALL
-from fleetlife.transforms.analyses.priorities.declaration import PRIORITISING
-from fleetlife.transforms.analyses.repairable.declaration import REPAIRABLE_FLEETS
+from fleetlife.transforms.analyses.priorities.ranking import PRIORITISING
+from fleetlife.transforms.analyses.repairable import REPAIRABLE_FLEETS
 from fleetlife.transforms.analyses.systems.declaration import REDUNDANT_SYSTEMS
 
 # Each sees one batch of fleets at a time, perhaps in another process, and may write a part of

@@ -1,4 +1,4 @@
--- How far failures scatter beyond chance, as in analytics/intervals/dispersion.py. It follows a
+-- How far failures scatter beyond chance, as in analytics/dispersion.py. It follows a
 -- macro's `by_asset` and `by_day`, and gives `scatter`: the factor on each subject's variance.
 dated AS (
     SELECT *,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetlife.analytics.intensity.episodes import Episodes
+from fleetlife.analytics.episodes import Episodes
 
 DAYS = 1461
 

@@ -3,14 +3,18 @@
 import numpy as np
 import pytest
 
-from fleetlife.analytics.intensity.calendar.breaks import without_breaks
-from fleetlife.analytics.intensity.calendar.detection import detect_calendar
-from fleetlife.analytics.intensity.calendar.factor import calendar_factor, in_shock, mean_factor
-from fleetlife.analytics.intensity.calendar.present import present_mtbf
-from fleetlife.analytics.intensity.calendar.series import daily_series
-from fleetlife.analytics.intensity.calendar.shocks import find_shocks
-from fleetlife.analytics.intensity.episodes import Clock
-from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, IntensityModel
+from fleetlife.analytics.episodes import Clock
+from fleetlife.analytics.intensity.calendar import daily_series, detect_calendar
+from fleetlife.analytics.intensity.figures import present_mtbf
+from fleetlife.analytics.intensity.model import (
+    CalendarFactor,
+    Estimate,
+    IntensityModel,
+    calendar_factor,
+    in_shock,
+    mean_factor,
+)
+from fleetlife.analytics.intensity.shocks import find_shocks, without_breaks
 from tests.analytics.intensity.dated_logs import (
     DAYS,
     episodes_of,

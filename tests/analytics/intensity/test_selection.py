@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.analytics.intensity.episodes import Clock
-from fleetlife.analytics.intensity.prediction import asset_factors, expected_failures
+from fleetlife.analytics.episodes import Clock
+from fleetlife.analytics.intensity.model import asset_factors, expected_failures
 from fleetlife.analytics.intensity.selection import fit_intensity
 from fleetlife.demo.story_fleets import YEAR, Causes, Part, simulate
 from tests.analytics.intensity.told import episodes_of, undated

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.intensity.episodes import Episodes
+from fleetlife.analytics.episodes import Episodes
 from fleetlife.demo.story_fleets import HOURS, SINCE
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from fleetlife.analytics.repairable.frailty import fit_frailty
+from fleetlife.analytics.counts import fit_frailty
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import failure_flow, mean_cumulative
 from fleetlife.analytics.repairable.trend import trend_tests

@@ -6,13 +6,11 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.changes.own_rates import Scatter, filtered
-from fleetlife.analytics.changes.trends import trends
+from fleetlife.analytics.changes import Scatter, filtered
+from fleetlife.analytics.repairable.trend import trends
 from fleetlife.schemas.settings import Settings
-from fleetlife.transforms.analyses.advice.findings import findings_of
-from fleetlife.transforms.analyses.changes.fixes import changes_of
-from fleetlife.transforms.analyses.changes.mode_trends import mode_trends_of
-from fleetlife.transforms.analyses.changes.repeat_repairs import repeat_repairs_of
+from fleetlife.transforms.analyses.changes import changes_of, mode_trends_of, repeat_repairs_of
+from fleetlife.transforms.analyses.findings import findings_of
 from tests.support.change_study import FIXED_AT, Case, prepared, simulate, study
 
 pytestmark = pytest.mark.slow

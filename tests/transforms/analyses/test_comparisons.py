@@ -3,8 +3,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.comparisons.columns import compare
-from fleetlife.analytics.comparisons.tallies import Tallies
+from fleetlife.analytics.comparisons import Tallies, compare
 from fleetlife.demo.story_fleets import HOURS, Causes, Part
 from tests.support.comparison_study import CASES, compared
 

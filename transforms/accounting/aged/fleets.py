@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.intervals.dispersion import FailureCounts
-from fleetlife.analytics.intervals.robust import robust_rate
-from fleetlife.analytics.intervals.textbook import mtbf_bounds
+from fleetlife.analytics.dispersion import FailureCounts
+from fleetlife.analytics.intervals import mtbf_bounds
+from fleetlife.analytics.robust_intervals import robust_rate
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.indices import FAILURE_RATE, MTBF
 from fleetlife.schemas.settings import Settings

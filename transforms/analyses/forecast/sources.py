@@ -8,12 +8,19 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.forecast.parts import Part
 from fleetlife.analytics.forecast.planned import PlannedRenewals
-from fleetlife.analytics.intensity.calendar.factor import calendar_factor, in_shock, mean_factor
-from fleetlife.analytics.intensity.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, IntensityModel
-from fleetlife.analytics.intensity.prediction import asset_factors, present_ages
+from fleetlife.analytics.intensity.model import (
+    CalendarFactor,
+    Estimate,
+    IntensityModel,
+    asset_factors,
+    calendar_factor,
+    in_shock,
+    mean_factor,
+    present_ages,
+)
 from fleetlife.analytics.intensity.selection import fit_intensity
 from fleetlife.transforms.analyses.model.subjects import Modelled
 

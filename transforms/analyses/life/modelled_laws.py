@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from fleetlife.analytics.intensity.lives import life_figures
+from fleetlife.analytics.intensity.figures import life_figures
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.analytics.life.choice import LawChoice
 from fleetlife.analytics.life.fitting.fits import Fit, FitStatus

@@ -1,22 +1,112 @@
 """The models of a batch of fleets: fitted afresh, or stored ones joined to tonight's events."""
 
-from collections.abc import Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any
 
 import polars as pl
+from pydantic import TypeAdapter, ValidationError
 
-from fleetlife.analytics.intensity.episodes import Clock
-from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.episodes import Clock
+from fleetlife.analytics.intensity.figures import LifeFigures, life_figures
+from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, ASSET_SUMMARY
 from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.fleet_models import FLEET_MODELS
+from fleetlife.schemas.tables.questions import QUESTIONS
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.analyses.analysis import Inputs
-from fleetlife.transforms.analyses.model.building import FleetEvents, fleet_events
-from fleetlife.transforms.analyses.model.storing import StoredModels, stored_models
-from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
+from fleetlife.transforms.analyses.model.subjects import (
+    FleetEvents,
+    Grouping,
+    Modelled,
+    Subject,
+    fleet_events,
+)
+from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.questions.asking import WORTH_ASKING
+from fleetlife.transforms.questions.snippets import setting_for
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """A model, with what gives its numbers their meaning: its groups, day 0 and unit."""
+
+    model: IntensityModel
+    groupings: dict[str, Grouping]
+    since: datetime | None
+    life_unit: str
+
+    def suits(self, indices: dict[str, Any]) -> bool:
+        """Whether the fleet's days and life are still counted as they were for the fit."""
+        return (self.since, self.life_unit) == (indices["since"], indices["life_unit"])
+
+
+StoredModels = dict[tuple[str, str | None], StoredModel]
+_READER = TypeAdapter(StoredModel)
+
+
+def model_rows(models: StoredModels) -> pl.DataFrame:
+    """The table `fleet_models`."""
+    rows = [
+        {"fleet": fleet, "mode": mode, **_readable(stored.model), "parameters": _as_json(stored)}
+        for (fleet, mode), stored in models.items()
+    ]
+    return conform(pl.DataFrame(rows, schema_of(FLEET_MODELS)), FLEET_MODELS)
+
+
+def stored_models(rows: pl.DataFrame) -> StoredModels:
+    """The models of `fleet_models`. One in another release's layout is left out, to be refitted."""
+    models = {}
+    for fleet, mode, text in rows.select("fleet", "mode", "parameters").iter_rows():
+        try:
+            models[fleet, mode] = _READER.validate_python(json.loads(text))
+        except ValidationError:
+            continue
+    return models
+
+
+def _as_json(stored: StoredModel) -> str:
+    def plain(value: Any) -> Any:
+        return value.isoformat() if isinstance(value, datetime) else value.tolist()
+
+    return json.dumps(asdict(stored), default=plain)
+
+
+def _readable(model: IntensityModel) -> dict[str, Any]:
+    clock, calendar, rival = model.clock, model.calendar, model.rival
+    return {
+        "failures": int(model.failures),
+        "clock": clock.name,
+        "planned_renews": clock.planned_renews,
+        "age_kept": clock.age_kept if clock.name == "virtual" else None,
+        **_bounded("shape", model.shape),
+        **_bounded("scale", model.scale),
+        **_bounded("frailty_variance", model.frailty_variance),
+        "differs_by": ", ".join(model.groups) or None,
+        "steps": len(calendar.steps),
+        "yearly_drift": calendar.drift and calendar.drift.value,
+        "seasonal": calendar.season is not None,
+        "shocks": len(calendar.shocks),
+        "repeat_share": model.repeats and model.repeats.share.value,
+        "rival_clock": rival and rival.name,
+        "rival_planned_renews": rival and rival.planned_renews,
+        "loglik": model.loglik,
+        "misfit": model.misfit,
+        "misfit_p": model.misfit_p,
+        "is_adequate": bool(model.is_adequate),
+    }
+
+
+def _bounded(name: str, estimate: Estimate | None) -> dict[str, float]:
+    return dict(zip((name, f"{name}_lower", f"{name}_upper"), estimate or (), strict=False))
+
 
 # In the order of the arguments of `fleet_events`.
 EVENT_READS = (FLEET_INDICES, ASSET_EVENTS, ASSET_SUMMARY, ASSET_ATTRIBUTES)
@@ -75,3 +165,111 @@ def fit_subject(subject: Subject, settings: Settings, on: Clock | None = None) -
     """Fit `on` a given clock, or else on the likeliest that the fleet's settings allow."""
     clock, renews = (on.name, on.planned_renews) if on else settings.clock_of(subject.fleet)
     return fit_intensity(subject.reported, settings.confidence, clock, renews)
+
+
+_MEANINGS = {
+    "clock": {
+        "renewal": "repairs that make what failed as good as new",
+        "swap": "repairs that replace the whole unit",
+        "age": "repairs that leave the asset as old as it was",
+        "virtual": "repairs that take off part of the age",
+    },
+    "planned_renews": {
+        "nothing": "planned work that renews nothing",
+        "mode": "planned work that renews the part that it names",
+        "asset": "planned work that renews the whole asset",
+    },
+}
+_QUESTIONS = {
+    "clock": "What does a repair make new?",
+    "planned_renews": "What does planned work make new?",
+}
+
+
+def clock_questions(models: Sequence[Modelled], settings: Settings) -> pl.DataFrame:
+    """Rows of `questions`. One setting answers for a whole fleet, so each is asked once at most.
+
+    Only the fleet's own model and those of modes with costs bear on a headline or on advice.
+    """
+    rows: dict[str, dict[str, str]] = {}
+    for each in models:
+        fleet, mode = each.subject.fleet, each.subject.mode
+        matters = mode is None or mode in costed_modes(settings, fleet)
+        if matters and fleet not in rows and (row := _question(each, settings)):
+            rows[fleet] = row
+    return pl.DataFrame(list(rows.values()), schema_of(QUESTIONS))
+
+
+def _question(fitted: Modelled, settings: Settings) -> dict[str, str] | None:
+    subject, model = fitted.subject, fitted.model
+    if model.rival is None:
+        return None
+    readings = (model, fit_subject(subject, settings, on=model.rival))
+    taken, other = (_settings_of(clock) for clock in (model.clock, model.rival))
+    keys = [key for key in taken if taken[key] != other[key]]
+    figures = [life_figures(each, subject.reported, settings.confidence) for each in readings]
+    if not keys or _largest_move(*figures) <= WORTH_ASKING:
+        return None
+    answers = tuple(
+        Answer(
+            meaning=" and ".join(_MEANINGS[key][each[key]] for key in keys),
+            settings={key: each[key] for key in keys},
+        )
+        for each in (taken, other)
+    )
+    question = " ".join(_QUESTIONS[key] for key in keys)
+    ambiguity = Ambiguity(code=keys[0], question=question, answers=answers, fleet=subject.fleet)
+    whose = f'Fleet "{subject.fleet}"' + (f', mode "{subject.mode}"' if subject.mode else "")
+    outcomes = "; ".join(
+        f"with {answer.meaning}, {', '.join(_figures(reading, own, subject.indices['life_unit']))}"
+        for answer, reading, own in zip(answers, readings, figures, strict=True)
+    )
+    return {
+        "fleet": subject.fleet,
+        "code": ambiguity.code,
+        "message": f"{question} The failures fit two answers almost equally well. For now the log "
+        f"is read as {answers[0].meaning}. {whose}: {outcomes}.",
+        "setting": setting_for(ambiguity, (), settings),
+    }
+
+
+def _settings_of(clock: Clock) -> dict[str, str]:
+    return {"clock": clock.name, "planned_renews": clock.planned_renews}
+
+
+def _largest_move(one: LifeFigures, other: LifeFigures) -> float:
+    pairs = ((one.mttf.value, other.mttf.value), (one.b10.value, other.b10.value))
+    return max(1 - min(pair) / max(pair) for pair in pairs)
+
+
+def _figures(model: IntensityModel, figures: LifeFigures, unit: str) -> Iterator[str]:
+    yield f"shape {model.shape.value:.2f}" if model.shape else "a constant rate"
+    for name, figure in (("MTTF", figures.mttf), ("B10", figures.b10)):
+        yield f"{name} {float(f'{figure.value:.3g}'):,.10g} {unit}"
+
+
+def _compute(inputs: Inputs) -> Frames:
+    fleets = {fleet.indices["fleet"]: fleet for fleet in events_of(inputs)}
+    # Later analyses of the batch then find the models without reading them back.
+    models = inputs.cache[modelled] = list(models_of(fleets.values(), inputs.settings, {}))
+    stored = {
+        (each.subject.fleet, each.subject.mode): StoredModel(
+            each.model,
+            fleets[each.subject.fleet].groupings,
+            each.subject.indices["since"],
+            each.subject.indices["life_unit"],
+        )
+        for each in models
+    }
+    return {FLEET_MODELS: model_rows(stored)}
+
+
+def _ask(inputs: Inputs) -> Frames:
+    return {QUESTIONS: clock_questions(modelled(inputs), inputs.settings)}
+
+
+FLEET_MODELLING = Analysis(
+    _compute, reads=EVENT_READS, writes=(FLEET_MODELS,), runs_on_refresh=False
+)
+# Every run asks its questions afresh, so these are worked out from the stored models too.
+CLOCK_QUESTIONS = Analysis(_ask, reads=MODEL_READS, writes=(QUESTIONS,))

@@ -8,9 +8,8 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Flags
-from fleetlife.analytics.intensity.calendar.factor import calendar_factor
-from fleetlife.analytics.intensity.calendar.present import present_mtbf
-from fleetlife.analytics.intensity.model import CalendarFactor, Estimate
+from fleetlife.analytics.intensity.figures import present_mtbf
+from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, calendar_factor
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.present import CALENDAR_FACTORS, FLEET_NOW
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
@@ -83,7 +82,7 @@ def _break_warnings(subject: Subject) -> Iterator[RunWarning]:
         )
 
 
-def _compute(inputs: Inputs) -> Frames:
+def _present_rates(inputs: Inputs) -> Frames:
     fleets = [each for each in modelled(inputs) if each.subject.mode is None]
     whole = inputs[FLEET_INDICES].filter("repairable")
     rows = {row[0]: row for row in whole.select("fleet", "mtbf", "mtbf_lower", "mtbf_upper").rows()}
@@ -108,5 +107,5 @@ def _compute(inputs: Inputs) -> Frames:
 
 
 PRESENT_RATES = Analysis(
-    _compute, reads=MODEL_READS, writes=(FLEET_NOW, CALENDAR_FACTORS, WARNINGS)
+    _present_rates, reads=MODEL_READS, writes=(FLEET_NOW, CALENDAR_FACTORS, WARNINGS)
 )

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from scipy import integrate, optimize, stats
 
-from fleetlife.analytics.intensity.episodes import Clock, Episodes
+from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
     Estimate,
@@ -17,10 +17,8 @@ from fleetlife.analytics.intensity.model import (
 )
 from fleetlife.analytics.intensity.policy_costs import Population, cycles_of
 from fleetlife.schemas.settings import Settings
-from fleetlife.transforms.analyses.advice.bad_actors import bad_actors_of
-from fleetlife.transforms.analyses.advice.findings import findings_of
-from fleetlife.transforms.analyses.advice.part_findings import part_findings
 from fleetlife.transforms.analyses.advice.replacements import replacement_advice
+from fleetlife.transforms.analyses.findings import bad_actors_of, findings_of, part_findings
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
 from tests.support.story_study import accounted, told

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 from scipy import stats
 
+from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.forecast.fleet import AgeReplacement
 from fleetlife.analytics.forecast.parts import Part
 from fleetlife.analytics.forecast.scenario import Scenario
-from fleetlife.analytics.intensity.episodes import Clock
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.transforms.analyses.forecast.comparison import compare
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets

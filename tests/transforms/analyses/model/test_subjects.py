@@ -6,18 +6,19 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.analytics.intensity.episodes import Clock
+from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.life.clocked import clocked_lives
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from fleetlife.transforms.analyses.model import fitted
-from fleetlife.transforms.analyses.model.building import fleet_events
-from fleetlife.transforms.analyses.model.fitted import model_fleets
-from fleetlife.transforms.analyses.model.groups import grouping_of
-from fleetlife.transforms.analyses.model.rivals import clock_questions
-from fleetlife.transforms.analyses.model.storing import StoredModel, model_rows
-from fleetlife.transforms.analyses.model.subjects import Modelled
+from fleetlife.transforms.analyses.model.fitted import (
+    StoredModel,
+    clock_questions,
+    model_fleets,
+    model_rows,
+)
+from fleetlife.transforms.analyses.model.subjects import Modelled, fleet_events, grouping_of
 from fleetlife.transforms.analyses.systems.fleets import FleetFits
 from tests.transforms.accounting.builders import only, record, run, term
 

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.transforms.analyses.model.fitted import model_fleets
-from fleetlife.transforms.analyses.repairable.analysis import analyse_processes
+from fleetlife.transforms.analyses.repairable import analyse_processes
 from fleetlife.transforms.frames import empty, schema_of
 from tests.analytics.repairable.simulated import simulate
 from tests.transforms.accounting.builders import only, record, run, term

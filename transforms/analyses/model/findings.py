@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.intensity.episodes import Clock
+from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.model import Estimate, IntensityModel
 from fleetlife.schemas.wording import Units, bounded, change, share, times
 from fleetlife.transforms.analyses.model.subjects import Modelled

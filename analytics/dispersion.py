@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.intervals.textbook import Bounds, positive, rate_bounds, tail_probability
+from fleetlife.analytics.intervals import Bounds, positive, rate_bounds, tail_probability
 
 # Strict enough that fleets of alike assets nearly always keep the χ² bounds.
 SIGNIFICANCE = 0.025

@@ -7,13 +7,19 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from fleetlife.analytics.comparisons.columns import Comparison, compare
-from fleetlife.analytics.comparisons.regression import Contrast
-from fleetlife.analytics.comparisons.tallies import comparable_failures, tally
+from fleetlife.analytics.comparisons import (
+    Comparison,
+    Contrast,
+    comparable_failures,
+    compare,
+    tally,
+)
 from fleetlife.analytics.intensity.model import Estimate
 from fleetlife.schemas.tables.comparisons import COMPARISONS
-from fleetlife.schemas.wording import all_of, bounded, times
-from fleetlife.transforms.analyses.advice.model_findings import rate_power
+from fleetlife.transforms.analyses.advice.wording import bounded, times
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
+from fleetlife.transforms.analyses.model.findings import rate_power
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of
 
@@ -98,9 +104,20 @@ def _message(each: Comparison, row: Row, ratio: Estimate | None) -> str:
     else:
         size = f"fail {bounded(ratio, times, ' times as often')}"
     held = _held_equal(each)
-    sentence = f"{assets} {size} as the rest{f', allowing for {all_of(held)}' if held else ''}."
+    sentence = f"{assets} {size} as the rest{f', allowing for {_listed(held)}' if held else ''}."
     if not each.differs:
         return f"No clear difference. {sentence}"
     if others:
         sentence += f" The log cannot tell {each.column} from {others}: either may be the cause."
     return sentence
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _compute(inputs: Inputs) -> Frames:
+    return {COMPARISONS: comparisons_of(modelled(inputs), inputs.settings.confidence)}
+
+
+COMPARING = Analysis(_compute, reads=MODEL_READS, writes=(COMPARISONS,), runs_on_refresh=False)

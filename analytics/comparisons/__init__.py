@@ -1,1 +1,0 @@
-"""Failure rates of groups of assets, compared with other things held equal."""

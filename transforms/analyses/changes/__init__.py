@@ -1,1 +1,0 @@
-"""Whether a fix worked, whether repairs hold, and which modes are rising."""

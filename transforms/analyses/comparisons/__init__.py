@@ -1,1 +1,0 @@
-"""Which make, site or batch fails more."""

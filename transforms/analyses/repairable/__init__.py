@@ -1,1 +1,0 @@
-"""From lifetimes to the tables of process analysis."""
