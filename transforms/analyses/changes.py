@@ -22,14 +22,14 @@ from fleetlife.analytics.intensity.model import (
 from fleetlife.analytics.intensity.selection import fit_intensity
 from fleetlife.analytics.repairable.bad_actors import Comebacks, comebacks
 from fleetlife.analytics.repairable.trend import trends
+from fleetlife.schemas import wording
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.settings import Change, Settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.changes import CHANGES, MODE_TRENDS, REPEAT_REPAIRS, TABLES
 from fleetlife.schemas.tables.findings import FINDINGS
+from fleetlife.schemas.wording import bounded, change, figure, share, times
 from fleetlife.transforms.accounting.records.asset_ids import folded
-from fleetlife.transforms.analyses.advice import wording
-from fleetlife.transforms.analyses.advice.wording import bounded, change, figure, share, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, events_of, modelled
 from fleetlife.transforms.analyses.model.subjects import FleetEvents, Modelled, Subject

@@ -16,7 +16,7 @@ from fleetlife.analytics.comparisons import (
 )
 from fleetlife.analytics.intensity.model import Estimate
 from fleetlife.schemas.tables.comparisons import COMPARISONS
-from fleetlife.transforms.analyses.advice.wording import bounded, times
+from fleetlife.schemas.wording import bounded, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.findings import rate_power
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled

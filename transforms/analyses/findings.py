@@ -15,7 +15,8 @@ from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.schemas.tables.repairable import BAD_ACTORS
-from fleetlife.transforms.analyses.advice.wording import Units, bounded, change, mapped, share
+from fleetlife.schemas.wording import Units, bounded, change, share
+from fleetlife.transforms.analyses.advice.wording import mapped
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.findings import Finding, model_findings
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled

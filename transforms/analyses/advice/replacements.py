@@ -13,9 +13,9 @@ from fleetlife.schemas.tables.life import REPLACEMENT_AGES, REPLACEMENT_AGES_BY_
 from fleetlife.schemas.wording import Units
 from fleetlife.transforms.analyses.advice.cost_curves import cost_curve, curves_frame
 from fleetlife.transforms.analyses.advice.decision import decide
-from fleetlife.transforms.analyses.advice.model_findings import rival_clock
 from fleetlife.transforms.analyses.costs.logged import LoggedCosts
 from fleetlife.transforms.analyses.life.samples import SeededGenerators
+from fleetlife.transforms.analyses.model.findings import rival_clock
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of
 

@@ -30,8 +30,7 @@ from fleetlife.transforms.analyses.model.subjects import (
     fleet_events,
 )
 from fleetlife.transforms.frames import conform, schema_of
-from fleetlife.transforms.questions.asking import WORTH_ASKING
-from fleetlife.transforms.questions.snippets import setting_for
+from fleetlife.transforms.questions.asking import WORTH_ASKING, setting_for
 
 
 @dataclass(frozen=True)

@@ -25,14 +25,8 @@ from fleetlife.schemas.tables.forecasts import ASSET_RISKS, FORECASTS, MODE_FORE
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.repairable import BAD_ACTORS
-from fleetlife.transforms.analyses.advice.wording import (
-    Units,
-    bounded,
-    figure,
-    mapped,
-    share,
-    times,
-)
+from fleetlife.schemas.wording import Units, bounded, figure, share, times
+from fleetlife.transforms.analyses.advice.wording import mapped
 from fleetlife.transforms.analyses.model.subjects import grouping_of
 
 Row = dict[str, Any]

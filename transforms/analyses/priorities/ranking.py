@@ -19,7 +19,7 @@ from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.schemas.tables.priorities import PRIORITIES
 from fleetlife.schemas.tables.repairable import BAD_ACTORS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
-from fleetlife.transforms.analyses.advice.wording import share
+from fleetlife.schemas.wording import share
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.analyses.priorities import claims
 from fleetlife.transforms.analyses.priorities.claims import YEAR_DAYS, Outlook, Row, spares
