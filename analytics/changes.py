@@ -17,7 +17,6 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.calendar import YEAR
 from fleetlife.analytics.intensity.model import (
-    Estimate,
     IntensityModel,
     calendar_factor,
     exposures,
@@ -25,6 +24,7 @@ from fleetlife.analytics.intensity.model import (
     period_counts,
     unknown_age_power,
 )
+from fleetlife.analytics.intervals import Estimate
 
 # Each grid runs from nothing to more than real fleets show; all points are equally likely at first.
 _LASTING = (0.0, 0.03, 0.08, 0.16, 0.3, 0.5, 0.9, 1.7, 3.5)

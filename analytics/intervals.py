@@ -1,6 +1,7 @@
 """Bounds that assume a constant failure rate, for many fleets at once."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,39 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.schemas.errors import DataError
+
+
+class Estimate(NamedTuple):
+    """A value with its two-sided bounds."""
+
+    value: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of_row(cls, row: Mapping[str, Any], name: str) -> "Estimate":
+        """From a table's column `name` and those of its bounds; NaN where one is missing."""
+        return cls(*np.array([row.get(column) for column in bounded_names(name)], float))
+
+    @classmethod
+    def of_log(cls, logarithm: float, margin: float) -> "Estimate":
+        """From an estimate's logarithm, and the half-width of the bounds on that."""
+        logs = np.array([logarithm, logarithm - margin, logarithm + margin])
+        return cls(*np.exp(logs.clip(-200, 200)).tolist())
+
+    def columns(self, name: str) -> dict[str, float]:
+        """As a table's column `name` and those of its bounds."""
+        return dict(zip(bounded_names(name), map(float, self), strict=True))
+
+    def mapped(self, function: Callable[[float], float]) -> "Estimate":
+        """The estimate and its bounds under a rising or a falling function."""
+        value, *ends = (float(function(each)) for each in self)
+        return Estimate(value, *sorted(ends))
+
+
+def bounded_names(*names: str) -> list[str]:
+    """Each name, followed by those of its bounds."""
+    return [name + side for name in names for side in ("", "_lower", "_upper")]
 
 
 class Bounds(NamedTuple):
@@ -81,6 +115,11 @@ def tail_probability(confidence: float) -> float:
             f"The confidence level is {confidence:g}; give one between 0 and 1, such as 0.9."
         )
     return (1 - confidence) / 2
+
+
+def z_score(confidence: float) -> float:
+    """The half-width of a two-sided normal interval at `confidence`, in standard errors."""
+    return float(special.ndtri((1 + confidence) / 2))
 
 
 def _distinct(failures: ArrayLike) -> tuple[Floats, Indices]:

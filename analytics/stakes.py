@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intervals import Estimate
 
 _ITERATIONS = 50
 # A claim that others of its family leave less of than this is the same finding again.

@@ -9,7 +9,8 @@ from scipy.special import ndtri, xlogy
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import Episodes
-from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, Season, Shock, Step
+from fleetlife.analytics.intensity.model import CalendarFactor, Season, Shock, Step
+from fleetlife.analytics.intervals import Estimate
 
 # An episode is cut into pieces of even hazard. With 16, a Weibull of shape 6 is followed to within
 # 2% of its failures. Larger logs get fewer, because their episodes' errors average out.

@@ -15,13 +15,13 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intensity.estimates import Fit, Structure, TimeAtRisk, describe
 from fleetlife.analytics.intensity.likelihood import FRAILTY, Design
 from fleetlife.analytics.intensity.model import (
-    Estimate,
     Repeats,
     calendar_factor,
     group_factors,
     weibull_hazard,
 )
 from fleetlife.analytics.intensity.search import Reading
+from fleetlife.analytics.intervals import Estimate
 
 # A misfit misleads if it puts a tenth of the failures at the wrong ages, and is beyond chance.
 LARGEST_MISFIT = 0.1

@@ -12,13 +12,13 @@ from fleetlife.analytics.intensity.calendar import YEAR
 from fleetlife.analytics.intensity.likelihood import FRAILTY, LEVEL, SHAPE, Design, Likelihood, Peak
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
-    Estimate,
     IntensityModel,
     Season,
     Shock,
     in_shock,
     unknown_age_power,
 )
+from fleetlife.analytics.intervals import Estimate
 
 UNKNOWN_AGE, DRIFT, COSINE, SINE = "unknown age", "drift", "cosine", "sine"
 # The window of repeat failures has three levels, which end at these shares of it. So it can cover

@@ -15,12 +15,8 @@ from fleetlife.analytics.intensity.calendar import (
     fit_levels,
     ordinary_days,
 )
-from fleetlife.analytics.intensity.model import (
-    CalendarFactor,
-    Estimate,
-    IntensityModel,
-    asset_factors,
-)
+from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, asset_factors
+from fleetlife.analytics.intervals import Estimate
 
 # Quantiles of the assets' factors that stand for them all.
 _MOST_FACTORS = 500

@@ -12,14 +12,7 @@ import numpy as np
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.calendar import YEAR, pieces
-
-
-class Estimate(NamedTuple):
-    """A value with its two-sided bounds."""
-
-    value: float
-    lower: float
-    upper: float
+from fleetlife.analytics.intervals import Estimate
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel, group_factors
+from fleetlife.analytics.intensity.model import IntensityModel, group_factors
 from fleetlife.analytics.intensity.policy_costs import Population, cycles_of, factor_mix
+from fleetlife.analytics.intervals import Estimate
 
 _DRAWS = 200
 # Fewer planned renewals than this are no programme.

@@ -15,9 +15,9 @@ from fleetlife.analytics.intensity.estimates import (
     describe,
     fit_structure,
 )
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.search import PlannedRenews, starts
-from fleetlife.analytics.intervals import rate_bounds
+from fleetlife.analytics.intervals import Estimate, rate_bounds
 
 # With the number of parameters of each.
 PROCESSES = {"constant_rate": 1, "renewal": 2, "power_law": 2, "frailty": 2, "imperfect_repair": 3}

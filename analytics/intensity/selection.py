@@ -15,7 +15,6 @@ from fleetlife.analytics.intensity.diagnostics import (
 from fleetlife.analytics.intensity.estimates import Fit, TimeAtRisk, describe, fit_structure
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
-    Estimate,
     IntensityModel,
     Shock,
     expected_failures,
@@ -31,7 +30,7 @@ from fleetlife.analytics.intensity.search import (
     readings_of,
 )
 from fleetlife.analytics.intensity.shocks import find_shocks
-from fleetlife.analytics.intervals import rate_bounds
+from fleetlife.analytics.intervals import Estimate, rate_bounds
 
 # So many failures show every effect that is large enough to keep. Beyond them, the parts are
 # chosen on a sample of the assets, and measured on a larger one.

@@ -10,7 +10,6 @@ from scipy import special, stats
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.model import (
-    Estimate,
     IntensityModel,
     asset_factors,
     calendar_factor,
@@ -18,7 +17,7 @@ from fleetlife.analytics.intensity.model import (
     hazard_accrual,
     ordinary_failures,
 )
-from fleetlife.analytics.intervals import tail_probability
+from fleetlife.analytics.intervals import Estimate, tail_probability
 
 _FALSE_DISCOVERY_RATE = 0.01
 # With enough data any excess is significant; less than this is not worth a visit.

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.stakes import Ledger, failure_rate_under, shrunk
 
 Z = stats.norm.ppf(0.95)

@@ -12,7 +12,6 @@ from fleetlife.analytics.changes import WAITS, Trial, trial_of
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.calendar import YEAR
 from fleetlife.analytics.intensity.model import (
-    Estimate,
     IntensityModel,
     exposures,
     ordinary_failures,
@@ -20,6 +19,7 @@ from fleetlife.analytics.intensity.model import (
     record_before,
 )
 from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.repairable.bad_actors import Comebacks, comebacks
 from fleetlife.analytics.repairable.trend import trends
 from fleetlife.schemas import wording
@@ -28,7 +28,7 @@ from fleetlife.schemas.settings import Change, Settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.changes import CHANGES, MODE_TRENDS, REPEAT_REPAIRS, TABLES
 from fleetlife.schemas.tables.findings import FINDINGS
-from fleetlife.schemas.wording import bounded, change, figure, share, times
+from fleetlife.schemas.wording import Units, bounded, figure, in_quotes, share, times
 from fleetlife.transforms.accounting.records.asset_ids import folded
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, events_of, modelled
@@ -82,7 +82,9 @@ def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings:
     episodes, day = subject.reported, _day(change, subject, settings)
     changed, unknown = _matched(change.assets, subject.assets, settings.fold_ids)
     if unknown:
-        raise _CannotJudgeError(f"the fleet's log has no asset {_listed(unknown)}. Mend `assets`.")
+        raise _CannotJudgeError(
+            f"the fleet's log has no asset {in_quotes(unknown, _EXAMPLES)}. Mend `assets`."
+        )
     failed = ordinary_failures(whole.calendar, episodes) > 0
     _check_record(subject, failed, changed, day, settings)
     model = fit_intensity(record_before(episodes, day), settings.confidence, clock, renews)
@@ -112,7 +114,11 @@ def _mode(change: Change, fleet: FleetEvents) -> str | None:
     modes = fleet.events.filter(kind="failure")["mode"].drop_nulls().unique().sort()
     matches = modes.filter(_matched([change.mode], modes, may_fold=True)[0])
     if len(matches) != 1:
-        known = f"Its modes are {_listed(modes.to_list())}" if len(modes) else "It names no modes"
+        known = (
+            f"Its modes are {in_quotes(modes.to_list(), _EXAMPLES)}"
+            if len(modes)
+            else "It names no modes"
+        )
         raise _CannotJudgeError(f'no failure of the fleet has the mode "{change.mode}". {known}.')
     return matches.item()
 
@@ -139,7 +145,7 @@ def _matched(
 def _check_record(
     subject: Subject, failed: Flags, changed: Flags, day: float, settings: Settings
 ) -> None:
-    episodes, units = subject.reported, wording.Units(subject.indices, settings.timezone)
+    episodes, units = subject.reported, Units(subject.indices, settings.timezone)
     start, end = episodes.day_from.min(), episodes.day_to.max()
     if not start + _FEWEST_DAYS <= day < end:
         raise _CannotJudgeError(
@@ -182,14 +188,14 @@ def _wait(trial: Trial, ratio: Estimate, confidence: float) -> Row:
 
 def _change_message(row: Row, ratio: Estimate, overlapping: list[str]) -> str:
     if row["verdict"] == "unclear":
-        said = wording.bounded(ratio, wording.times, " times what it would have been")
+        said = bounded(ratio, times, " times what it would have been")
         said = f"No clear effect: the rate is {said}."
     else:
         said = f"The failure rate {wording.change(ratio)} after the change."
     sentences = [
         said,
         f"Failures since: {row['failures_after']:,}, against about "
-        f"{wording.figure(row['expected_after'], 2)} without it.",
+        f"{figure(row['expected_after'], 2)} without it.",
         f"Untouched assets as the control: {row['control_assets']:,}."
         if row["control_assets"]
         else "With no untouched assets this is a plain before-and-after, so anything else that "
@@ -198,7 +204,7 @@ def _change_message(row: Row, ratio: Estimate, overlapping: list[str]) -> str:
     if row["verdict"] == "unclear":
         sentences.append(_outlook(row["detectable_ratio"], row["days_to_tell"]))
     if overlapping:
-        sentences.append(f"The effect is mixed with that of {_listed(overlapping)}.")
+        sentences.append(f"The effect is mixed with that of {in_quotes(overlapping, _EXAMPLES)}.")
     return " ".join(sentences)
 
 
@@ -212,11 +218,6 @@ def _outlook(size: float | None, days: float | None) -> str:
         )
     months = round(days * 12 / YEAR)
     return f"It would take about {months} more month{'s' * (months > 1)} to show {_SIZES[size]}."
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _EXAMPLES:,} more" if len(names) > _EXAMPLES else ""
-    return ", ".join(f'"{name}"' for name in names[:_EXAMPLES]) + more
 
 
 def repeat_repairs_of(
@@ -342,7 +343,7 @@ def _trend_message(row: dict[str, Any], ratio: Estimate) -> str:
         said = f"No clear trend: last year's rate is {bounded(ratio, times, ' times the earlier')}."
     else:
         said = (
-            f"Its rate {change(ratio)} in the last year, which is about {figure(abs(extra), 2)} "
+            f"Its rate {wording.change(ratio)} in the last year, which is about {figure(abs(extra), 2)} "
             f"{'more' if extra > 0 else 'fewer'} failures a year."
         )
     if row["may_be_recoding"]:

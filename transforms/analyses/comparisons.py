@@ -14,9 +14,9 @@ from fleetlife.analytics.comparisons import (
     compare,
     tally,
 )
-from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.tables.comparisons import COMPARISONS
-from fleetlife.schemas.wording import bounded, times
+from fleetlife.schemas.wording import all_of, bounded, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.findings import rate_power
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
@@ -104,16 +104,12 @@ def _message(each: Comparison, row: Row, ratio: Estimate | None) -> str:
     else:
         size = f"fail {bounded(ratio, times, ' times as often')}"
     held = _held_equal(each)
-    sentence = f"{assets} {size} as the rest{f', allowing for {_listed(held)}' if held else ''}."
+    sentence = f"{assets} {size} as the rest{f', allowing for {all_of(held)}' if held else ''}."
     if not each.differs:
         return f"No clear difference. {sentence}"
     if others:
         sentence += f" The log cannot tell {each.column} from {others}: either may be the cause."
     return sentence
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _compute(inputs: Inputs) -> Frames:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.repairable.bad_actors import rank_assets
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
@@ -16,7 +16,6 @@ from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.schemas.tables.repairable import BAD_ACTORS
 from fleetlife.schemas.wording import Units, bounded, change, share
-from fleetlife.transforms.analyses.advice.wording import mapped
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.findings import Finding, model_findings
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
@@ -182,7 +181,7 @@ def _bathtub(law: Row, units: Units) -> Iterator[Finding]:
 
 
 def _part_ageing(shape: Estimate, law: Row) -> Finding:
-    effect = change(mapped(shape, lambda each: 2 ** (each - 1)), "rises", "falls")
+    effect = change(shape.mapped(lambda each: 2 ** (each - 1)), "rises", "falls")
     size = f"the failure rate {effect} each time a part's age doubles."
     if law["rejected"] or law["law"] == "lognormal":
         size += " That is an average: it does not hold at every age."

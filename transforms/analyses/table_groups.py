@@ -9,6 +9,7 @@ import polars as pl
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.intervals import bounded_names
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.life_groups import FAMILIES, GroupFit, fit_common_shape
 from fleetlife.analytics.repairable.histories import Histories
@@ -20,11 +21,6 @@ from fleetlife.transforms.accounting.aged.lifetimes import (
 )
 
 Row = dict[str, Any]
-
-
-def bounded_names(*names: str) -> list[str]:
-    """Each name, followed by those of its bounds."""
-    return [name + side for name in names for side in ("", "_lower", "_upper")]
 
 
 GROUP_FITS = pl.Schema(

@@ -8,13 +8,13 @@ from fleetlife.analytics.intensity.calendar import daily_series, detect_calendar
 from fleetlife.analytics.intensity.figures import present_mtbf
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
-    Estimate,
     IntensityModel,
     calendar_factor,
     in_shock,
     mean_factor,
 )
 from fleetlife.analytics.intensity.shocks import find_shocks, without_breaks
+from fleetlife.analytics.intervals import Estimate
 from tests.analytics.intensity.dated_logs import (
     DAYS,
     episodes_of,

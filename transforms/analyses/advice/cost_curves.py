@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.tables.life import REPLACEMENT_CURVES
 from fleetlife.transforms.frames import conform, schema_of
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.policy import Policies
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.replacement import LEAST_SAVING, WORTHWHILE_SAVING
 from fleetlife.schemas.wording import Units, bounded, share
 

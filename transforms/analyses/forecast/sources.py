@@ -13,7 +13,6 @@ from fleetlife.analytics.forecast.parts import Part
 from fleetlife.analytics.forecast.planned import PlannedRenewals
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
-    Estimate,
     IntensityModel,
     asset_factors,
     calendar_factor,
@@ -22,6 +21,7 @@ from fleetlife.analytics.intensity.model import (
     present_ages,
 )
 from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.transforms.analyses.model.subjects import Modelled
 
 YEAR_DAYS = 365

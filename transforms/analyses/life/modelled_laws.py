@@ -12,7 +12,8 @@ from typing import Any
 import polars as pl
 
 from fleetlife.analytics.intensity.figures import life_figures
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.choice import LawChoice
 from fleetlife.analytics.life.fitting.fits import Fit, FitStatus
 from fleetlife.analytics.life.laws import Exponential, Weibull

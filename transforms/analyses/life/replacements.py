@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.extrapolation import mean_is_unknown
 from fleetlife.analytics.life.fitting.fits import Fit
 from fleetlife.analytics.life.replacement import (

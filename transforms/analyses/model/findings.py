@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.episodes import Clock
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.wording import Units, bounded, change, share, times
 from fleetlife.transforms.analyses.model.subjects import Modelled
 

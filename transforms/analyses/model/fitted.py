@@ -11,8 +11,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.figures import LifeFigures, life_figures
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, ASSET_SUMMARY

@@ -9,7 +9,8 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags
 from fleetlife.analytics.intensity.figures import present_mtbf
-from fleetlife.analytics.intensity.model import CalendarFactor, Estimate, calendar_factor
+from fleetlife.analytics.intensity.model import CalendarFactor, calendar_factor
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.present import CALENDAR_FACTORS, FLEET_NOW
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning

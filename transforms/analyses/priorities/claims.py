@@ -11,7 +11,7 @@ import polars as pl
 from scipy import special, stats
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.intensity.model import Estimate
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.stakes import excess_share, failure_rate_under, shrunk
 from fleetlife.schemas.settings import FleetSection, Settings
 from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, OUTAGES
@@ -26,7 +26,6 @@ from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.repairable import BAD_ACTORS
 from fleetlife.schemas.wording import Units, bounded, figure, share, times
-from fleetlife.transforms.analyses.advice.wording import mapped
 from fleetlife.transforms.analyses.model.subjects import grouping_of
 
 Row = dict[str, Any]
@@ -315,7 +314,7 @@ def bad_actors(outlook: Outlook) -> Iterator[Claim]:
     """Assets in service that fail more than their like. Their rates are shrunk already."""
     assets, power = outlook.assets, outlook.rate_power
     for row in assets.filter("is_bad_actor").sort("rank").head(_MOST_BAD_ACTORS).to_dicts():
-        ratio = mapped(_estimate(row, "relative_rate"), lambda each: each**power)
+        ratio = _estimate(row, "relative_rate").mapped(lambda each: each**power)
         if ratio.lower > 1:
             yield Claim(
                 "bad_actor",

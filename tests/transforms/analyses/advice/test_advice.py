@@ -7,15 +7,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from fleetlife.analytics.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.model import (
-    CalendarFactor,
-    Estimate,
-    IntensityModel,
-    Repeats,
-    Shock,
-    Step,
-)
+from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, Repeats, Shock, Step
 from fleetlife.analytics.intensity.policy_costs import Population, cycles_of
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.findings import bad_actors_of, findings_of, part_findings

@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 
 from fleetlife.analytics.episodes import Clock
-from fleetlife.analytics.intensity.model import Estimate, IntensityModel
+from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.life.clocked import clocked_lives
 from fleetlife.transforms.analyses.life.estimates import estimate_life
