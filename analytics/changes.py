@@ -14,8 +14,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.episodes import Episodes
-from fleetlife.analytics.intensity.calendar import YEAR
+from fleetlife.analytics.episodes import YEAR, Episodes
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
     calendar_factor,

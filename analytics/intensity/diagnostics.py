@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.episodes import Reading
 from fleetlife.analytics.intensity.estimates import Fit, Structure, TimeAtRisk, describe
 from fleetlife.analytics.intensity.likelihood import FRAILTY, Design
 from fleetlife.analytics.intensity.model import (
@@ -20,7 +21,6 @@ from fleetlife.analytics.intensity.model import (
     group_factors,
     weibull_hazard,
 )
-from fleetlife.analytics.intensity.search import Reading
 from fleetlife.analytics.intervals import Estimate
 
 # A misfit misleads if it puts a tenth of the failures at the wrong ages, and is beyond chance.

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.calendar import YEAR
+from fleetlife.analytics.episodes import YEAR, Clock, Episodes
 from fleetlife.analytics.intensity.likelihood import FRAILTY, LEVEL, SHAPE, Design, Likelihood, Peak
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,

@@ -7,10 +7,9 @@ import numpy as np
 from scipy import optimize, special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.episodes import Episodes
+from fleetlife.analytics.episodes import Episodes, daily_series
 from fleetlife.analytics.intensity.calendar import (
     SLOW_BLOCKS,
-    daily_series,
     dispersion_of,
     fit_levels,
     ordinary_days,

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.calendar import YEAR, pieces
+from fleetlife.analytics.episodes import YEAR, Clock, Episodes, pieces
 from fleetlife.analytics.intervals import Estimate
 
 

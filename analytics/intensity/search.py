@@ -5,13 +5,13 @@ choices for one kind of part, having none among them, so the search runs forward
 """
 
 from dataclasses import replace
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.episodes import Clock, Episodes, Event
-from fleetlife.analytics.intensity.calendar import daily_series, detect_calendar, penalty
+from fleetlife.analytics.episodes import Clock, Episodes, Event, Reading, daily_series
+from fleetlife.analytics.intensity.calendar import detect_calendar, penalty
 from fleetlife.analytics.intensity.diagnostics import (
     likeliest_window,
     promising,
@@ -39,13 +39,6 @@ ClockName = Literal["renewal", "swap", "age", "virtual"]
 PlannedRenews = Literal["nothing", "mode", "asset"]
 # Kijima's q is profiled over these. Its effect goes with the logarithm, as repairs add up.
 AGES_KEPT = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
-
-
-class Reading(NamedTuple):
-    """A clock, and whether the ages that no record gives are taken as zero at the start."""
-
-    clock: Clock
-    starts_new: bool
 
 
 def readings_of(episodes: Episodes, name: str | None, planned_renews: str | None) -> list[Reading]:

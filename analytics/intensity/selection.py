@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fleetlife.analytics.episodes import Clock, Episodes
-from fleetlife.analytics.intensity.calendar import daily_series
+from fleetlife.analytics.episodes import Clock, Episodes, Reading, daily_series
 from fleetlife.analytics.intensity.diagnostics import (
     comes_in_runs,
     longest_window,
@@ -24,7 +23,6 @@ from fleetlife.analytics.intensity.search import (
     CLOSE,
     FEWEST_FAILURES,
     LEAST_SHAPE,
-    Reading,
     Search,
     follows_calendar,
     readings_of,

@@ -10,8 +10,8 @@ from scipy import ndimage, special
 
 from fleetlife.analytics.anomaly import silence_p_value
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.episodes import Episodes
-from fleetlife.analytics.intensity.calendar import SHORTEST_LEVEL, YEAR, DailySeries, moving_sum
+from fleetlife.analytics.episodes import YEAR, DailySeries, Episodes, moving_sum
+from fleetlife.analytics.intensity.calendar import SHORTEST_LEVEL
 from fleetlife.analytics.intensity.model import Shock
 
 # The chance that a log without shocks shows one.

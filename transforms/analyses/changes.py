@@ -9,8 +9,7 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.changes import WAITS, Trial, trial_of
-from fleetlife.analytics.episodes import Episodes
-from fleetlife.analytics.intensity.calendar import YEAR
+from fleetlife.analytics.episodes import YEAR, Episodes
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
     exposures,
@@ -48,7 +47,6 @@ _SIZES = {
     0.9: "a fall of 10%",
     1.1: "a rise of 10%",
 }
-_EXAMPLES = 5
 
 
 class _CannotJudgeError(Exception):
@@ -83,7 +81,7 @@ def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings:
     changed, unknown = _matched(change.assets, subject.assets, settings.fold_ids)
     if unknown:
         raise _CannotJudgeError(
-            f"the fleet's log has no asset {in_quotes(unknown, _EXAMPLES)}. Mend `assets`."
+            f"the fleet's log has no asset {in_quotes(unknown)}. Mend `assets`."
         )
     failed = ordinary_failures(whole.calendar, episodes) > 0
     _check_record(subject, failed, changed, day, settings)
@@ -114,11 +112,7 @@ def _mode(change: Change, fleet: FleetEvents) -> str | None:
     modes = fleet.events.filter(kind="failure")["mode"].drop_nulls().unique().sort()
     matches = modes.filter(_matched([change.mode], modes, may_fold=True)[0])
     if len(matches) != 1:
-        known = (
-            f"Its modes are {in_quotes(modes.to_list(), _EXAMPLES)}"
-            if len(modes)
-            else "It names no modes"
-        )
+        known = f"Its modes are {in_quotes(modes.to_list())}" if len(modes) else "It names no modes"
         raise _CannotJudgeError(f'no failure of the fleet has the mode "{change.mode}". {known}.')
     return matches.item()
 
@@ -204,7 +198,7 @@ def _change_message(row: Row, ratio: Estimate, overlapping: list[str]) -> str:
     if row["verdict"] == "unclear":
         sentences.append(_outlook(row["detectable_ratio"], row["days_to_tell"]))
     if overlapping:
-        sentences.append(f"The effect is mixed with that of {in_quotes(overlapping, _EXAMPLES)}.")
+        sentences.append(f"The effect is mixed with that of {in_quotes(overlapping)}.")
     return " ".join(sentences)
 
 
@@ -343,8 +337,8 @@ def _trend_message(row: dict[str, Any], ratio: Estimate) -> str:
         said = f"No clear trend: last year's rate is {bounded(ratio, times, ' times the earlier')}."
     else:
         said = (
-            f"Its rate {wording.change(ratio)} in the last year, which is about {figure(abs(extra), 2)} "
-            f"{'more' if extra > 0 else 'fewer'} failures a year."
+            f"Its rate {wording.change(ratio)} in the last year, which is about "
+            f"{figure(abs(extra), 2)} {'more' if extra > 0 else 'fewer'} failures a year."
         )
     if row["may_be_recoding"]:
         said += " Other failures moved the opposite way, so only the coding may have changed."

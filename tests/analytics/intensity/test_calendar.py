@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fleetlife.analytics.episodes import Clock
-from fleetlife.analytics.intensity.calendar import daily_series, detect_calendar
+from fleetlife.analytics.episodes import Clock, daily_series
+from fleetlife.analytics.intensity.calendar import detect_calendar
 from fleetlife.analytics.intensity.figures import present_mtbf
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
