@@ -1,7 +1,8 @@
 """The public Python API. Every other module may change between releases."""
 
 from fleetlife.analytics.systems.exact import build_diagram
-from fleetlife.analytics.systems.sampling.generators import (
+from fleetlife.analytics.systems.sampling import estimate as sample_failure
+from fleetlife.analytics.systems.state_vectors import (
     all_vectors,
     all_vectors_of_weight,
     independent_vectors,
@@ -9,7 +10,6 @@ from fleetlife.analytics.systems.sampling.generators import (
     uniform_vectors,
     uniform_vectors_of_weight,
 )
-from fleetlife.analytics.systems.sampling.methods import estimate as sample_failure
 from fleetlife.analytics.systems.structure import FunctionStructure
 from fleetlife.analytics.test_plans import (
     Demonstration,
@@ -18,10 +18,9 @@ from fleetlife.analytics.test_plans import (
     estimate_from_test,
     time_to_demonstrate,
 )
-from fleetlife.flows.on_demand.diagnosis import diagnose
-from fleetlife.flows.on_demand.life_table import LifeAnalysis, fit_file, fit_lives
+from fleetlife.flows.on_demand.age_tables import LifeAnalysis, fit_file, fit_lives
+from fleetlife.flows.on_demand.model_files import diagnose, load_system
 from fleetlife.flows.on_demand.run import RunResult, query, run
-from fleetlife.flows.on_demand.system import load_system
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.transforms.analyses.systems.assessment import Method, assess_system
 

@@ -14,8 +14,8 @@ import surpyval
 from scipy import stats
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.fitting.figures import bounded_figures
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.figures import bounded_figures
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import assess_fit
 from fleetlife.analytics.life.goodness.statistics import TESTS
 from fleetlife.analytics.life.laws import Weibull

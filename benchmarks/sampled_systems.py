@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from fleetlife.analytics.systems.sampling.methods import estimate
+from fleetlife.analytics.systems.sampling import estimate
 from tests.support.reference_system import EXACT, reference_q, reference_works
 
 TRIALS = (1_000_000, 4_000_000)

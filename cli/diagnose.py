@@ -10,7 +10,7 @@ from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
 
 if TYPE_CHECKING:
-    from fleetlife.transforms.analyses.diagnosis.assessment import Diagnosis
+    from fleetlife.transforms.analyses.systems.diagnosis import Diagnosis
 
 Minutes = float | None
 
@@ -87,9 +87,9 @@ def diagnose(
     if (file is None) == (depths is None):
         raise typer.BadParameter("give either a tree file or --depths, such as 5:14,6:35,7:2")
     target = options.picture_path(plot, picture, f"{file.stem if file else 'tree'}-diagnosis")
-    from fleetlife.flows.on_demand import diagnosis
+    from fleetlife.flows.on_demand import model_files
 
-    found = diagnosis.diagnose(
+    found = model_files.diagnose(
         file,
         workspace=workspace,
         depths=depths,

@@ -43,9 +43,11 @@ def fit(
     """Fit, rank and test life laws on one table. It needs no workspace."""
     from fleetlife.cli.group_tables import show_groups, show_recurrences
     from fleetlife.cli.life_tables import show_analysis, show_reading
-    from fleetlife.flows.on_demand.life_table import fit_file
-    from fleetlife.flows.on_demand.recurrence_table import analyse_recurrences
-    from fleetlife.flows.on_demand.table_file import RecurrenceTableError
+    from fleetlife.flows.on_demand.age_tables import (
+        RecurrenceTableError,
+        analyse_recurrences,
+        fit_file,
+    )
 
     if any("=" not in pair for pair in column or ()):
         raise typer.BadParameter(

@@ -7,8 +7,7 @@ import polars as pl
 from fleetlife.cli.life_tables import bounded, show_json, show_reading
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_records, print_table, say
-from fleetlife.flows.on_demand.life_table import LifeAnalysis
-from fleetlife.flows.on_demand.recurrence_table import RecurrenceAnalysis
+from fleetlife.flows.on_demand.age_tables import LifeAnalysis, RecurrenceAnalysis
 from fleetlife.schemas import wording
 from fleetlife.schemas.wording import number
 

@@ -7,8 +7,7 @@ import polars as pl
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import print_json, print_records, print_table, say
 from fleetlife.cli.questions import show_questions
-from fleetlife.flows.on_demand.life_table import LifeAnalysis
-from fleetlife.flows.on_demand.recurrence_table import RecurrenceAnalysis
+from fleetlife.flows.on_demand.age_tables import LifeAnalysis, RecurrenceAnalysis
 from fleetlife.reports.questions import marked
 from fleetlife.schemas import wording
 from fleetlife.schemas.wording import number

@@ -57,9 +57,9 @@ def system(
     form: options.FormatOption = Format.table,
 ) -> None:
     """How reliable a redundant system is. It needs a workspace only if a part names a fleet."""
-    from fleetlife.analytics.systems.nodes import TooLargeError
+    from fleetlife.analytics.systems.exact import TooLargeError
     from fleetlife.cli.system_tables import show_system
-    from fleetlife.flows.on_demand.system import load_system
+    from fleetlife.flows.on_demand.model_files import load_system
     from fleetlife.transforms.analyses.systems.assessment import (
         EXACT_METHODS,
         Method,

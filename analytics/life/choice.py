@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit
 from fleetlife.analytics.life.laws import TwoPopulations
 
@@ -24,7 +24,7 @@ class LawChoice:
     rejected: Flags
 
 
-def candidate_laws(fits: Sequence[Fit]) -> Flags:
+def candidate_laws(fits: Sequence[LawFit]) -> Flags:
     """Flags (laws, groups): the fits that could be chosen, whatever their tests may say.
 
     A candidate's penalised AICc is within 10 of the least (Burnham and Anderson 2002).
@@ -36,7 +36,7 @@ def candidate_laws(fits: Sequence[Fit]) -> Flags:
     return close & (sizes[:, None] >= sizes[scores.argmin(axis=0)])
 
 
-def choose_law(fits: Sequence[Fit], tests: Sequence[GoodnessOfFit]) -> LawChoice:
+def choose_law(fits: Sequence[LawFit], tests: Sequence[GoodnessOfFit]) -> LawChoice:
     """The best candidate that its test does not reject; failing that, the best, as rejected.
 
     `fits` and `tests` hold one entry for each law, in the same order, over the same groups.
@@ -51,7 +51,7 @@ def choose_law(fits: Sequence[Fit], tests: Sequence[GoodnessOfFit]) -> LawChoice
     return LawChoice(index, (index >= 0) & ~passed.any(axis=0))
 
 
-def _penalised_aicc(fits: Sequence[Fit]) -> Floats:
+def _penalised_aicc(fits: Sequence[LawFit]) -> Floats:
     """Penalised AICc, (laws, groups). Where there is no AICc, the penalty alone ranks a law."""
     penalties = np.array([[fit.law.aicc_penalty] for fit in fits])
     aicc = np.nan_to_num([fit.aicc for fit in fits], nan=1e14)

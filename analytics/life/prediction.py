@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.fitting.contours import PolarCoordinates
-from fleetlife.analytics.life.fitting.fits import Fit
-from fleetlife.analytics.life.fitting.likelihood import Likelihood
+from fleetlife.analytics.life.figures import PolarCoordinates
+from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.laws import Law
+from fleetlife.analytics.life.likelihood import LifeLikelihood
 from fleetlife.analytics.life.sample import Sample
 
 _DRAWS = 1000
@@ -25,8 +25,8 @@ _WIDENING = 1.3
 def predict_failures(
     survivors: Sample,
     ahead: float,
-    whole: tuple[Fit, int] | None,
-    modes: Sequence[tuple[Fit, int]],
+    whole: tuple[LawFit, int] | None,
+    modes: Sequence[tuple[LawFit, int]],
     confidence: float,
     rng: np.random.Generator,
 ) -> Floats:
@@ -76,7 +76,7 @@ def _classes(survivors: Sample) -> tuple[Floats, Flags, np.ndarray]:
     return np.bincount(place, survivors.count * ages) / count, labels % 2 == 1, count.astype(int)
 
 
-def _draw_laws(fit: Fit, group: int, rng: np.random.Generator) -> Law:
+def _draw_laws(fit: LawFit, group: int, rng: np.random.Generator) -> Law:
     """Laws in proportion to their likelihood, by sampling and importance resampling."""
     logs, failures = fit.law.take(group).logs(), fit.sample.failures[group]
     widening = _WIDENING if failures < _MANY_FAILURES else 1.0
@@ -90,7 +90,7 @@ def _draw_laws(fit: Fit, group: int, rng: np.random.Generator) -> Law:
             laws = _bent(fit.law.take(group), fit.covariance[group], widening * normal)
         weight = np.where(np.isfinite(laws.logs()).all(axis=1), 0, -np.inf)
         if failures < _MANY_FAILURES:
-            likelihood = Likelihood.of(fit.sample.one(group), type(laws)).of_groups(same)
+            likelihood = LifeLikelihood.of(fit.sample.one(group), type(laws)).of_groups(same)
             weight = weight + likelihood(laws) + (normal**2).sum(axis=1) / 2
     chance = np.exp(weight - weight.max())
     return laws.take(rng.choice(_DRAWS, _DRAWS, p=chance / chance.sum()))

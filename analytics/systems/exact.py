@@ -12,11 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.systems.connectivity import connected
-from fleetlife.analytics.systems.gates import AtLeast, Not
-from fleetlife.analytics.systems.nodes import FAILS, WORKS, Nodes, TooLargeError
-from fleetlife.analytics.systems.structure import Circuit, FunctionStructure, Structure
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.systems.structure import (
+    AtLeast,
+    Circuit,
+    Connected,
+    FunctionStructure,
+    Not,
+    Structure,
+)
 from fleetlife.schemas.errors import DataError
 
 # The default limit on building a diagram; past it, the user is told to sample.
@@ -28,6 +32,28 @@ _VALUES_AT_ONCE = 1 << 22
 # Importance is a difference of nearly equal probabilities. With this many decimal digits it
 # stays right down to the smallest double.
 _IMPORTANCE_DIGITS = 340
+
+FAILS, WORKS = 0, 1
+
+# A tuple of three integers, its place in a dictionary and in a list, and room for both to grow.
+_BYTES_PER_ENTRY = 200
+
+# Each cluster is a bit set of its frontier vertices, those with edges still to come. The lowest
+# bit says that it holds a terminal.
+Clusters = frozenset[int]
+_TERMINAL = 1
+# A state's memory, in the entries that `Nodes.check_memory` counts.
+_ENTRIES_PER_STATE = 5
+
+# Each part doubles the time, and mpmath's numbers are far slower than doubles.
+_MOST_PARTS = 30
+_MOST_PARTS_IN_LONG_ARITHMETIC = 24
+# 2¹⁶ states a batch: larger batches take more memory, smaller ones more Python calls.
+_PARTS_PER_BATCH = 16
+
+
+class TooLargeError(DataError):
+    """The system is too large for an exact method; sampling can still estimate it."""
 
 
 class DiagramLevel(NamedTuple):
@@ -141,6 +167,100 @@ def build_diagram(structure: Structure, memory_mb: float = MEMORY_MB) -> Diagram
     return _compacted(nodes, root, order, len(structure.parts))
 
 
+class Nodes:
+    """The table of unique nodes. A node's number is its index in `rows`.
+
+    A row is (level, node if that level's part has failed, node if it works).
+    """
+
+    def __init__(self, levels: int, memory_mb: float) -> None:
+        self.rows = [(levels, FAILS, FAILS), (levels, WORKS, WORKS)]
+        self._numbers: dict[tuple[int, int, int], int] = {}
+        self._memory_mb = memory_mb
+        self._most_entries = int(memory_mb * 1e6 / _BYTES_PER_ENTRY)
+
+    def check_memory(self, scratch_entries: int) -> None:
+        """Raise `TooLargeError` if the nodes and the caller's `scratch_entries` pass the limit."""
+        if len(self.rows) + scratch_entries > self._most_entries:
+            raise TooLargeError(
+                f"The exact method would outgrow its memory limit of {self._memory_mb:g} MB. "
+                "Sample with --method accelerated or --method weight, or raise --memory-mb."
+            )
+
+    def node(self, level: int, failed: int, working: int) -> int:
+        """The number of the node with these branches, made only if there is none like it."""
+        if failed == working:
+            return failed
+        row = (level, failed, working)
+        number = self._numbers.setdefault(row, len(self.rows))
+        if number == len(self.rows):
+            self.rows.append(row)
+        return number
+
+    def choose(self, test: int, then: int, otherwise: int) -> int:
+        """The node for "if `test` then `then` else `otherwise`" (Brace, Rudell and Bryant, 1990).
+
+        It keeps its own stack, as a diagram may be thousands of levels deep.
+        """
+        rows = self.rows
+        known: dict[tuple[int, int, int], int] = {}
+        results: list[int] = []
+        waiting = [((test, then, otherwise), -1)]
+        while waiting:
+            task, level = waiting.pop()
+            f, g, h = task
+            if level >= 0:  # both branches are done
+                working = results.pop()
+                results[-1] = known[task] = self.node(level, results[-1], working)
+                if not len(known) % 1024:
+                    self.check_memory(len(known))
+            elif f == WORKS or g == h:
+                results.append(g)
+            elif f == FAILS:
+                results.append(h)
+            elif g == WORKS and h == FAILS:
+                results.append(f)
+            elif task in known:
+                results.append(known[task])
+            else:
+                (at_f, f0, f1), (at_g, g0, g1), (at_h, h0, h1) = rows[f], rows[g], rows[h]
+                level = min(at_f, at_g, at_h)
+                if at_f != level:
+                    f0 = f1 = f
+                if at_g != level:
+                    g0 = g1 = g
+                if at_h != level:
+                    h0 = h1 = h
+                waiting += ((task, level), ((f1, g1, h1), -1), ((f0, g0, h0), -1))
+        return results[0]
+
+    def at_least(self, needed: int, inputs: list[int]) -> int:
+        """The node that is true while `needed` of the nodes `inputs` are: a k-out-of-n gate.
+
+        A counting recursion from the last input up, over only the counts that can occur.
+        """
+        rows, node = self.rows, self.node
+        inputs = sorted(inputs, key=lambda number: rows[number][0])
+        if not 0 < needed <= len(inputs):
+            return FAILS if needed else WORKS
+        enough = [WORKS] + [FAILS] * needed  # by the number still needed
+        next_level = rows[WORKS][0]
+        for position in reversed(range(len(inputs))):
+            most, least = min(needed, len(inputs) - position), max(1, needed - position)
+            level, low, high = rows[inputs[position]]
+            # A single part, above all that is built so far, needs only one new node a count.
+            is_plain = level < next_level and low <= WORKS and high <= WORKS
+            for count in range(most, least - 1, -1):
+                enough[count] = (
+                    node(level, enough[count - low], enough[count - high])
+                    if is_plain
+                    else self.choose(inputs[position], enough[count - 1], enough[count])
+                )
+            next_level = level
+            self.check_memory(0)
+        return enough[needed]
+
+
 def _from_gates(nodes: Nodes, circuit: Circuit, order: list[int]) -> int:
     """The circuit's root node. Negations go down to the parts, so that no diagram is copied."""
     level_of = {part: level for level, part in enumerate(order)}
@@ -203,3 +323,95 @@ def _compacted(nodes: Nodes, root: int, order: list[int], parts: int) -> Diagram
         for a, b in pairwise(cuts)
     )
     return Diagram(parts, levels, int(renumbered[root]))
+
+
+def connected(nodes: Nodes, graph: Connected, edges: list[int]) -> int:
+    """The node that is true while the graph's terminals are joined.
+
+    `edges` holds the node of each edge, in the order of `graph.ends`. This is the frontier method
+    for K-terminal reliability (Hardy, Lucet and Limnios, 2007).
+    """
+    first: dict[str, int] = {}
+    last: dict[str, int] = {}
+    for step, ends in enumerate(graph.ends):
+        for vertex in ends:
+            first.setdefault(vertex, step)
+            last[vertex] = step
+    bit = {vertex: 2 << position for position, vertex in enumerate(first)}
+    terminals = set(graph.terminals)
+    last_terminal_step = max(first[vertex] for vertex in terminals)
+
+    layers: list[dict[Clusters, list[Clusters | int]]] = []
+    states: set[Clusters] = {frozenset()}
+    scratch_entries = 0
+    for step, ends in enumerate(graph.ends):
+        new = {bit[v] | (v in terminals) for v in ends if first[v] == step}
+        closing = sum({bit[v] for v in ends if last[v] == step})
+        layer = {}
+        for state in states:
+            choices = (state | new, _joined(state | new, bit[ends[0]] | bit[ends[1]]))
+            layer[state] = [
+                _next_state(choice, closing, step >= last_terminal_step) for choice in choices
+            ]
+            scratch_entries += _ENTRIES_PER_STATE
+            nodes.check_memory(scratch_entries)
+        layers.append(layer)
+        states = {s for pair in layer.values() for s in pair if not isinstance(s, int)}
+
+    below: dict[Clusters | int, int] = {}
+    for edge, layer in zip(reversed(edges), reversed(layers), strict=True):
+        below |= {FAILS: FAILS, WORKS: WORKS}
+        below = {s: nodes.choose(edge, below[on], below[off]) for s, (off, on) in layer.items()}
+        nodes.check_memory(scratch_entries)
+    return below[frozenset()]
+
+
+def _joined(clusters: Clusters, ends: int) -> Clusters:
+    """Merge the clusters that hold either of an edge's `ends`."""
+    merged = 0
+    for cluster in clusters:
+        if cluster & ends:
+            merged |= cluster
+    return frozenset({merged, *(cluster for cluster in clusters if not cluster & ends)})
+
+
+def _next_state(clusters: Clusters, closing: int, all_terminals_seen: bool) -> Clusters | int:
+    """WORKS or FAILS if that is decided; else the clusters without the closing vertices."""
+    if all_terminals_seen and sum(cluster & _TERMINAL for cluster in clusters) == 1:
+        return WORKS
+    left = frozenset(cluster & ~closing for cluster in clusters)
+    return FAILS if _TERMINAL in left else left - {0}
+
+
+def enumerate_failure(structure: Structure, q: ArrayLike, p: ArrayLike | None = None) -> Any:
+    """Q = Σ P(X) over the states X in which the system fails.
+
+    `q` and `p` are the parts' probabilities of having failed and of working, shape (parts,).
+    Q is in the arithmetic of `q`: doubles, or mpmath's numbers.
+    """
+    n = len(structure.parts)
+    down, up = checked_probabilities(q, p, n)
+    most = _MOST_PARTS_IN_LONG_ARITHMETIC if down.dtype == object else _MOST_PARTS
+    if n > most:
+        raise TooLargeError(
+            f"{n} parts have 2^{n} states, and `enumerate` stops at {most} parts. "
+            "Use --method exact, or sample with --method accelerated or --method weight."
+        )
+    # Every batch holds all states of the first parts, so their probabilities are found once.
+    split = min(n, _PARTS_PER_BATCH)
+    inner, inner_probabilities = _all_states(down[:split], up[:split])
+    states = np.empty((len(inner), n), bool, order="F")
+    states[:, :split] = inner
+    total = 0
+    for outer, chance in zip(*_all_states(down[split:], up[split:]), strict=True):
+        states[:, split:] = outer
+        total += chance * inner_probabilities[~structure.works(states)].sum()
+    return total
+
+
+def _all_states(q: NDArray[Any], p: NDArray[Any]) -> tuple[Flags, NDArray[Any]]:
+    """Every state of these parts, shape (2ⁿ, n), and the probability of each."""
+    probabilities = np.ones(1, q.dtype)
+    for down, up in zip(q, p, strict=True):
+        probabilities = np.concatenate([probabilities * down, probabilities * up])
+    return np.arange(len(probabilities))[:, None] >> np.arange(len(q)) & 1 == 1, probabilities

@@ -65,7 +65,7 @@ Life = ConstantRate | AgeingLife
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class SystemPart:
     """How one part fails and is repaired.
 
     Parts that are alike are one object, so that their figures are worked out once.
@@ -88,8 +88,11 @@ class ParameterUncertainty(Protocol):
 
 
 def drawn_parts(
-    parts: Sequence[Part], uncertainties: Mapping[str, ParameterUncertainty], draws: int, seed: int
-) -> list[Part]:
+    parts: Sequence[SystemPart],
+    uncertainties: Mapping[str, ParameterUncertainty],
+    draws: int,
+    seed: int,
+) -> list[SystemPart]:
     """The parts, those from a fleet having `draws` draws of its parameters in place of the fit.
 
     Parts of one fleet share each draw, since an error in the fit is common to them all.
@@ -112,14 +115,16 @@ def drawn_parts(
     return [changed.get(part, part) for part in parts]
 
 
-def probabilities_at(parts: Sequence[Part], hours: Values) -> tuple[Floats, Floats]:
+def probabilities_at(parts: Sequence[SystemPart], hours: Values) -> tuple[Floats, Floats]:
     """q = 1 − exp(−H) and p = exp(−H) after `hours`, each of shape (parts, times or draws)."""
     hazards = {part: part.life.hazard(hours) for part in dict.fromkeys(parts) if part.life}
     cumulative = _rows(parts, hazards)
     return -np.expm1(-cumulative), np.exp(-cumulative)
 
 
-def mission_probabilities(parts: Sequence[Part], hours: float | None) -> tuple[Floats, Floats]:
+def mission_probabilities(
+    parts: Sequence[SystemPart], hours: float | None
+) -> tuple[Floats, Floats]:
     """q and p over a mission of `hours`, shape (parts, draws). A q given outright is kept."""
     if hours is None:
         q, p = np.empty((2, len(parts), 1))
@@ -131,12 +136,12 @@ def mission_probabilities(parts: Sequence[Part], hours: float | None) -> tuple[F
     return q, p
 
 
-def steady_state_probabilities(parts: Sequence[Part]) -> tuple[Floats, Floats]:
+def steady_state_probabilities(parts: Sequence[SystemPart]) -> tuple[Floats, Floats]:
     """Each part's unavailability MTTR ÷ (MTTF + MTTR) and availability, shape (parts, draws).
 
     A part that is never repaired ends up down.
     """
-    ratios: dict[Part, Values] = {}
+    ratios: dict[SystemPart, Values] = {}
     with np.errstate(divide="ignore", over="ignore"):
         for part in dict.fromkeys(parts):
             up = part.life.mean_hours() if part.life else 0.0
@@ -145,7 +150,7 @@ def steady_state_probabilities(parts: Sequence[Part]) -> tuple[Floats, Floats]:
         return 1 / (1 + ratio), 1 / (1 + 1 / ratio)
 
 
-def _rows(parts: Sequence[Part], values: Mapping[Part, Values]) -> Floats:
+def _rows(parts: Sequence[SystemPart], values: Mapping[SystemPart, Values]) -> Floats:
     rows = np.empty((len(parts), max(np.size(value) for value in values.values())))
     for row, part in enumerate(parts):
         rows[row] = values[part]

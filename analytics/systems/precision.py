@@ -7,7 +7,7 @@ from typing import Any
 import mpmath  # type: ignore[import-untyped]
 import numpy as np
 
-from fleetlife.analytics.systems.parts import AgeingLife, Part
+from fleetlife.analytics.systems.parts import AgeingLife, SystemPart
 
 # Carried beyond those asked for, so that rounding does not reach the digits shown.
 _GUARD_DIGITS = 25
@@ -21,14 +21,14 @@ _CDFS: dict[str, Callable[[Any, Any], Any]] = {  # by age ÷ scale, and shape
 }
 
 
-def has_decimal_parameters(part: Part) -> bool:
+def has_decimal_parameters(part: SystemPart) -> bool:
     """Whether the part's q can be computed to any precision; otherwise it is a double."""
     return part.q is not None or bool(part.written)
 
 
 def failure_in_digits(
     method: Callable[[Any, Any], Any],
-    parts: Sequence[Part],
+    parts: Sequence[SystemPart],
     doubles: Sequence[float],
     mission_hours: Decimal | None,
     digits: int,
@@ -53,7 +53,7 @@ def _with_complement(q: Decimal) -> tuple[Any, Any]:
     return mpmath.mpf(str(q)), 1 - mpmath.mpf(str(q))
 
 
-def _mission_probabilities(part: Part, mission_hours: Decimal | None) -> tuple[Any, Any]:
+def _mission_probabilities(part: SystemPart, mission_hours: Decimal | None) -> tuple[Any, Any]:
     """The part's q and p over the mission, as mpmath's numbers."""
     if part.q is not None:
         return _with_complement(part.q)

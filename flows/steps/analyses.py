@@ -20,7 +20,7 @@ from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.analyses.batches import analyse_batch, batches_of, concatenated
 from fleetlife.transforms.analyses.isolation import analyse_isolating
-from fleetlife.transforms.analyses.life.readiness import kept_laws
+from fleetlife.transforms.analyses.life.chosen_laws import kept_laws
 from fleetlife.transforms.analyses.registry import FLEET_ANALYSES, WORKSPACE_ANALYSES
 from fleetlife.transforms.frames import conform
 from fleetlife.warehouse.build import Build

@@ -8,7 +8,7 @@ import pytest
 
 from fleetlife.flows.delivery import webhook
 from fleetlife.flows.delivery.dispatch import deliver
-from fleetlife.flows.on_demand.life_table import fit_file
+from fleetlife.flows.on_demand.age_tables import fit_file
 from fleetlife.flows.on_demand.starter import Starter
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.sources import Source

@@ -1,6 +1,6 @@
 import pytest
 
-from fleetlife.flows.on_demand.diagnosis import diagnose
+from fleetlife.flows.on_demand.model_files import diagnose
 from fleetlife.schemas.errors import SettingsError
 
 TREE = 'tree = [["a", "b"], ["c", "d"]]\ncheck = 100\nfix = 50\nfleet = "{}"\n'

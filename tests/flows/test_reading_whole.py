@@ -5,8 +5,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from fleetlife.flows.on_demand.diagnosis import diagnose
-from fleetlife.flows.on_demand.system import load_system
+from fleetlife.flows.on_demand.model_files import diagnose, load_system
 from fleetlife.flows.questions import GivenFile, examine_files
 from fleetlife.schemas.errors import InputError, SettingsError
 from fleetlife.schemas.settings import Settings

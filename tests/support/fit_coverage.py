@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fleetlife.analytics.life.fitting.figures import bounded_figures
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.figures import bounded_figures
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
 from fleetlife.demo.life_samples import CASES, Case
 

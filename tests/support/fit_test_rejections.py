@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
 from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
 from fleetlife.demo.life_samples import FIT_CASES, Case

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.systems.sampling.generators import States
+from fleetlife.analytics.systems.state_vectors import States
 
 EXACT = 4.472241442943e-17  # Q at reference_q(40, 1e-5)
 

@@ -1,6 +1,6 @@
 """Tests of fit, with p-values from a parametric bootstrap that stops once the decision is clear."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,24 +9,24 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.goodness import bootstrap
-from fleetlife.analytics.life.goodness.asymptotic import MANY_FAILURES, fitted_directions, of_limit
-from fleetlife.analytics.life.goodness.batches import batches, in_fixed_order
-from fleetlife.analytics.life.goodness.bootstrap import FEWEST_FAILURES
-from fleetlife.analytics.life.goodness.chi_squared import GroupedCounts
-from fleetlife.analytics.life.goodness.replicates import (
+from fleetlife.analytics.life.goodness.bootstrap import (
+    FEWEST_FAILURES,
     SUBSAMPLE_FAILURES,
     ObservationScheme,
     rounding_error,
 )
+from fleetlife.analytics.life.goodness.grouped_counts import GroupedCounts
 from fleetlife.analytics.life.goodness.statistics import (
+    MANY_FAILURES,
     TESTS,
     cells_for,
     fit_statistics,
+    fitted_directions,
+    of_limit,
     scaled_statistics,
 )
-from fleetlife.analytics.life.goodness.stopping import SequentialTest
 from fleetlife.analytics.life.laws import Law, PivotalLaw
 from fleetlife.analytics.life.sample import Sample
 
@@ -47,6 +47,17 @@ _BY_LIFETIMES = "parametric bootstrap"
 _BY_LIMIT = "simulated large-sample law, allowing for the fitted parameters"
 _BY_TABLE = "parametric bootstrap of the table's cells"
 _BY_BOUND = "beyond the 1% point for a law given in advance"
+
+# The totals 49, 99 and 199 make p = (worse + 1) ÷ (tried + 1) a round number.
+_ROUNDS = (20, 29, 50, 100)
+# Besag and Clifford's rule: stop at this many replicates that fit worse than the data do.
+_ENOUGH_WORSE = 10
+# If none of this many fits worse, more would overturn the decision in one true law of a thousand.
+_ENOUGH_TO_REJECT = 49
+# With fewer replicates than this, p could never reach 5%.
+_FEWEST_REPLICATES = 19
+# A statistic this many times the greatest of the replicates' rejects without more rounds.
+_FAR = 2.0
 
 
 @dataclass(frozen=True)
@@ -76,8 +87,51 @@ class GoodnessOfFit:
         return self.p_value[:, TESTS.index("anderson_darling")]
 
 
+class SequentialTest:
+    """How many replicates fit worse than the data, by group and test.
+
+    Only the `needed` tests count. With `replicates`, there is one round of so many.
+    """
+
+    def __init__(self, observed: Floats, needed: Flags, replicates: int | None) -> None:
+        self.worse, self.tried = np.zeros((2, *observed.shape), np.intp)
+        self._observed, self._needed, self._replicates = observed, needed, replicates
+        self._greatest = np.zeros(observed.shape)
+        self._enough = _ENOUGH_WORSE if replicates is None else replicates + 1
+
+    def rounds(self, chosen: Flags) -> Iterator[tuple[Indices, int]]:
+        """The chosen groups that are still undecided, and how many replicates to `add` for each."""
+        undecided = chosen & self._needed.any(axis=1)
+        for size in _ROUNDS if self._replicates is None else (self._replicates,):
+            if not undecided.any():
+                return
+            yield np.flatnonzero(undecided), size
+            far = (self._observed > _FAR * self._greatest) & (self.tried >= _FEWEST_REPLICATES)
+            rejected = (self.worse == 0) & (far | (self.tried >= _ENOUGH_TO_REJECT))
+            undecided &= (self._needed & ~rejected & (self.worse < self._enough)).any(axis=1)
+
+    def add(self, groups: Indices | list[int], simulated: Floats) -> None:
+        """Count replicates, given by group, replicate and test."""
+        # A replicate that equals the data must count as worse, whatever the rounding error.
+        exceeds = simulated >= self._observed[groups, None] * (1 - 1e-9)
+        before = self.worse[groups, None] + np.cumsum(exceeds, axis=1) - exceeds
+        counts = (before < self._enough) & self._needed[groups, None]
+        self.worse[groups] += (counts & exceeds).sum(axis=1)
+        self.tried[groups] += (counts & ~np.isnan(simulated)).sum(axis=1)
+        self._greatest[groups] = np.fmax(self._greatest[groups], np.fmax.reduce(simulated, axis=1))
+
+    def p_value(self) -> Floats:
+        """The p-values, by group and test; NaN where too few replicates could be fitted."""
+        fewest = min(_FEWEST_REPLICATES, self._replicates or _FEWEST_REPLICATES)
+        return np.select(
+            [self.worse >= self._enough, self.tried >= fewest],
+            [self.worse / np.maximum(self.tried, 1), (self.worse + 1) / (self.tried + 1)],
+            np.nan,
+        )
+
+
 def assess_fit(
-    fit: Fit,
+    fit: LawFit,
     generators: Generators,
     *,
     wanted: Flags | None = None,
@@ -274,3 +328,31 @@ def _observed_statistics(
         ]
         uniform[sample.in_interval] = np.concatenate(draws)
     return fit_statistics(sample, law, uniform, cells)
+
+
+def batches(groups: Indices, rows: Floats, most_rows: int) -> Iterator[Indices]:
+    """Groups of like size, a few at a time, so that padding them wastes little."""
+    groups = groups[np.argsort(rows[groups], kind="stable")]
+    kind, so_far = np.log2(rows[groups]).astype(int), np.cumsum(rows[groups]) // most_rows
+    if len(groups):
+        yield from np.split(groups, np.flatnonzero(np.diff(kind) + np.diff(so_far)) + 1)
+
+
+def in_fixed_order(sample: Sample, groups: Indices) -> Sample:
+    """The groups, numbered afresh, with their rows in an order that no shuffle or unit alters."""
+    spans = [slice(*sample.starts[group : group + 2]) for group in groups]
+    index = np.concatenate(
+        [span.start + np.argsort(_sort_key(sample, span), kind="stable") for span in spans]
+    )
+    sizes = [span.stop - span.start for span in spans]
+    labels = np.repeat(np.arange(len(groups)), sizes)
+    return replace(sample.rows(index), groups=len(groups), group=labels)
+
+
+def _sort_key(sample: Sample, rows: slice) -> Floats:
+    """One number for each kind of row: sorting on it is far quicker than on every column."""
+    lower, upper, limit = sample.lower[rows], sample.upper[rows], sample.limit[rows]
+    failed = np.isfinite(upper)
+    rest = np.where(failed, upper, 0) / np.pi + sample.entry[rows] / np.e
+    key = lower + 1e-4 * (rest + np.where(np.isfinite(limit), limit, 0) * 7**0.5)
+    return key + 2 * key.max() * (failed + 2.0 * sample.age_known[rows])

@@ -6,12 +6,10 @@ see `base` for what it must and may define, and `estimators` for the optional es
 
 import numpy as np
 
-from fleetlife.analytics.life.laws.base import Law, Values
-from fleetlife.analytics.life.laws.bathtub import Bathtub
-from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlottableLaw
+from fleetlife.analytics.life.laws.base import Law, MomentLaw, PivotalLaw, PlottableLaw, Values
+from fleetlife.analytics.life.laws.compound import Bathtub, LimitedFailure, Mixture, TwoPopulations
 from fleetlife.analytics.life.laws.gamma import Gamma
 from fleetlife.analytics.life.laws.normal import Lognormal, Normal
-from fleetlife.analytics.life.laws.populations import LimitedFailure, Mixture, TwoPopulations
 from fleetlife.analytics.life.laws.weibull import Exponential, Weibull
 
 __all__ = [

@@ -1,16 +1,16 @@
 """What every life law can do. Parameters are arrays, so one object holds many laws."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.optimum import Optimum
-from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life.weighted_ages import WeightedAges
+from fleetlife.analytics.life.sample import Sample, WeightedAges
+from fleetlife.analytics.optimiser import Maximum
 
 Values = Floats | float
 
@@ -18,6 +18,10 @@ Values = Floats | float
 LEAST_VARIATION = 1e-8
 # A safeguard: each search of `residual_time_at` stops as soon as it has converged.
 _MOST_STEPS = 60
+
+# The step of finite differences in a log parameter: a smaller one would drown the second
+# differences in rounding error, and a larger one would bias them.
+DIFFERENCE = 5e-5
 
 
 @dataclass(frozen=True)
@@ -178,7 +182,7 @@ class Law(ABC):
         return np.zeros(sample.groups, bool)
 
     @classmethod
-    def direct_mle(cls, sample: Sample, start: "Law | None", tolerance: float) -> Optimum:
+    def direct_mle(cls, sample: Sample, start: "Law | None", tolerance: float) -> Maximum:
         """The MLE of groups that all pass `has_direct_mle`."""
         raise NotImplementedError
 
@@ -210,3 +214,78 @@ class Law(ABC):
     def residual_hazard_jet(self, time: Floats) -> Floats | None:
         """The residual life's cumulative hazard with its derivatives."""
         return None
+
+
+@dataclass(frozen=True)
+class PlotAxes:
+    """The transforms x(age) and y(share failed) that make a law a straight line."""
+
+    x: Callable[[Floats], Floats]
+    y: Callable[[Floats], Floats]
+    through_origin: bool = False
+
+
+class PlottableLaw(Law):
+    """A law that is a straight line on its own probability plot."""
+
+    plot_axes: ClassVar[PlotAxes]
+
+    @classmethod
+    @abstractmethod
+    def from_plot_line(cls, slope: Floats, root: Floats) -> Self:
+        """The law of the line y = slope · (x − root)."""
+
+
+class MomentLaw(Law):
+    """A law that has a method-of-moments estimator."""
+
+    @classmethod
+    @abstractmethod
+    def from_moments(cls, mean: Floats, variation: Floats) -> Self:
+        """The law with this mean and, if it has a shape, this coefficient of variation."""
+
+
+class PivotalLaw(Law):
+    """A law whose goodness-of-fit statistics, in a complete sample, are free of its parameters.
+
+    Its bootstrap can draw from the standard law, and refit each sample as one row of a table.
+    """
+
+    @staticmethod
+    @abstractmethod
+    def refitted_hazards(hazards: Floats) -> Floats:
+        """From true cumulative hazards (replicates, lives) to those of each row's own MLE."""
+
+
+AnyLaw = TypeVar("AnyLaw", bound=Law)
+
+
+def matching_points(shape: Values, scale: Values, share_failed: Floats) -> tuple[Floats, Floats]:
+    """Ages and cumulative hazards, each (2, groups), of a Weibull's early and late failures."""
+    hazards = np.multiply.outer([0.2, 1.5], share_failed)
+    return scale * np.power(hazards, 1 / shape), hazards
+
+
+def residual_hazard_jet(
+    law: AnyLaw, time: Floats, residual: Callable[[AnyLaw, Floats], Floats]
+) -> Floats:
+    """The jet of the residual life's cumulative hazard, by differences in the shape alone.
+
+    `law` has a shape and a scale. `residual(law, H)` is that hazard, given the life's own H(time).
+    The derivatives in the scale are exact, so it is evaluated three times and not seven.
+    """
+    laws = [
+        replace(law, **{"shape": vars(law)["shape"] * np.exp(d)})
+        for d in (0, DIFFERENCE, -DIFFERENCE)
+    ]
+    plain = [each.cumulative_hazard(time) for each in laws]
+    cumulative = np.array([residual(each, own) for each, own in zip(laws, plain, strict=True)])
+    # Time × hazard, of the residual life at the three shapes, and of the life itself.
+    rate = time * np.exp(cumulative - plain - [each.log_area() for each in laws])
+    own_rate = np.where(time > 0, time * np.exp(law.log_density(time) + plain[0]), 0)
+    a, ab = (
+        (cumulative[1] - cumulative[2]) / (2 * DIFFERENCE),
+        (rate[2] - rate[1]) / (2 * DIFFERENCE),
+    )
+    aa = (cumulative[1] + cumulative[2] - 2 * cumulative[0]) / DIFFERENCE**2
+    return np.array([cumulative[0], a, -rate[0], aa, ab, rate[0] * (1 - own_rate + rate[0])])

@@ -7,10 +7,15 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.laws.base import Law, Values
-from fleetlife.analytics.life.laws.estimators import MomentLaw
-from fleetlife.analytics.life.laws.shared import DIFFERENCE, matching_points, residual_hazard_jet
-from fleetlife.analytics.life.weighted_ages import WeightedAges
+from fleetlife.analytics.life.laws.base import (
+    DIFFERENCE,
+    Law,
+    MomentLaw,
+    Values,
+    matching_points,
+    residual_hazard_jet,
+)
+from fleetlife.analytics.life.sample import WeightedAges
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,17 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.laws.base import LEAST_VARIATION, Law, Values
-from fleetlife.analytics.life.laws.estimators import MomentLaw, PivotalLaw, PlotAxes, PlottableLaw
-from fleetlife.analytics.life.laws.shared import matching_points
-from fleetlife.analytics.life.weighted_ages import WeightedAges
+from fleetlife.analytics.life.laws.base import (
+    LEAST_VARIATION,
+    Law,
+    MomentLaw,
+    PivotalLaw,
+    PlotAxes,
+    PlottableLaw,
+    Values,
+    matching_points,
+)
+from fleetlife.analytics.life.sample import WeightedAges
 
 LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 

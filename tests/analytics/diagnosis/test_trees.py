@@ -3,9 +3,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetlife.analytics.diagnosis import enumeration, published
-from fleetlife.analytics.diagnosis.requirement import FaultSearch, _holds_from
-from fleetlife.analytics.diagnosis.tree import tree_from_depths, tree_from_lists
+from fleetlife.analytics.diagnosis import (
+    FaultSearch,
+    _holds_from,
+    deviation_bound,
+    deviation_with_any_errors,
+    enumerated_deviation,
+    enumerated_right_diagnosis,
+    greatest_deviation,
+    published_deviation,
+    tree_from_depths,
+    tree_from_lists,
+)
 from fleetlife.schemas.errors import DataError
 
 RECEIVER = {5: 14, 6: 35, 7: 2}
@@ -41,11 +50,11 @@ def test_the_reference_table(
 def test_enumeration_equals_the_formula_for_perfect_trees(m, depth):
     tree, p = tree_from_depths({depth: m**depth}, m), 0.93
     formula = (depth + (m**depth - 1) / (m - 1)) / 2 * (1 - p) * p ** (depth - 1)
-    assert enumeration.deviation(tree, p) == pytest.approx(formula)
-    assert published.deviation(tree, p) == pytest.approx(formula)
+    assert enumerated_deviation(tree, p) == pytest.approx(formula)
+    assert published_deviation(tree, p) == pytest.approx(formula)
     greatest = 2 * formula if m > 2 else (2**depth - 1) * (1 - p) * p ** (depth - 1)
-    assert published.greatest_deviation(tree, p) == pytest.approx(greatest)
-    assert enumeration.deviation_with_any_errors(tree, p) <= published.deviation_bound(tree, p)
+    assert greatest_deviation(tree, p) == pytest.approx(greatest)
+    assert deviation_with_any_errors(tree, p) <= deviation_bound(tree, p)
 
 
 @pytest.mark.parametrize(
@@ -55,11 +64,11 @@ def test_enumeration_equals_the_formula_for_perfect_trees(m, depth):
 def test_the_estimate_is_too_low_for_unbalanced_trees(depths, low, high):
     tree = tree_from_depths(depths)
     p = FaultSearch(tree, False).requirement(None).probability
-    assert low <= enumeration.deviation(tree, p) <= high
+    assert low <= enumerated_deviation(tree, p) <= high
 
 
 def test_a_chain_follows_its_approximation():
-    found = enumeration.deviation(tree_from_depths(CHAIN), 1 - 1e-6)
+    found = enumerated_deviation(tree_from_depths(CHAIN), 1 - 1e-6)
     assert found == pytest.approx(1e-6 * (25**2 - 1) / 6, rel=0.01)
 
 
@@ -94,9 +103,9 @@ def test_enumeration_equals_walking_every_search(root, p, group):
             for end, chance, wrong in searches(root, truth, p, group)
         ]
     ).T
-    assert enumeration.right_diagnosis(tree, p) == pytest.approx(chance[distance == 0].sum())
-    assert enumeration.deviation(tree, p) == pytest.approx((distance * chance)[wrong < 2].sum())
-    assert enumeration.deviation_with_any_errors(tree, p) == pytest.approx(distance @ chance)
+    assert enumerated_right_diagnosis(tree, p) == pytest.approx(chance[distance == 0].sum())
+    assert enumerated_deviation(tree, p) == pytest.approx((distance * chance)[wrong < 2].sum())
+    assert deviation_with_any_errors(tree, p) == pytest.approx(distance @ chance)
 
 
 @given(nested_lists)

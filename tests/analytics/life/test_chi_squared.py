@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, assess_fit
-from fleetlife.analytics.life.goodness.chi_squared import GroupedCounts
+from fleetlife.analytics.life.goodness.grouped_counts import GroupedCounts
 from fleetlife.analytics.life.laws import Exponential, Weibull
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from fleetlife.analytics.life.nonparametric.empirical import age_edges, kaplan_meier, tally_by_age
+from fleetlife.analytics.life.nonparametric import age_edges, kaplan_meier, tally_by_age
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life import simulated
 

@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from fleetlife.analytics.life.fitting.contours import threshold
-from fleetlife.analytics.life.fitting.figures import (
+from fleetlife.analytics.life.figures import (
     bounded_figures,
     bounds_method,
     corrected_shape,
     curve_bounds,
     shape_scale_covariance,
+    threshold,
 )
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Gamma, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.demo.life_samples import Case

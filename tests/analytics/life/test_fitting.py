@@ -6,13 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import differentiate, optimize, stats
 
-from fleetlife.analytics.life import weighted_ages
-from fleetlife.analytics.life.fitting import derivatives
-from fleetlife.analytics.life.fitting.figures import bounded_figures
-from fleetlife.analytics.life.fitting.fits import fit_law
-from fleetlife.analytics.life.fitting.likelihood import Likelihood
-from fleetlife.analytics.life.fitting.optimiser import maximise
-from fleetlife.analytics.life.fitting.terms import terms_of
+from fleetlife.analytics.life.figures import bounded_figures
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import (
     LAWS,
     Bathtub,
@@ -22,6 +17,7 @@ from fleetlife.analytics.life.laws import (
     Normal,
     Weibull,
 )
+from fleetlife.analytics.life.likelihood import LifeLikelihood, by_differences, terms_of
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.demo.life_samples import Case
 from tests.analytics.life import simulated
@@ -90,7 +86,7 @@ def test_estimates_and_covariance_agree_with_scipy(observe, family):
 def test_the_general_optimiser_finds_what_the_shortcut_does():
     sample = simulated.truncated(np.random.default_rng(2), 3.0, 50, 60)
     start = Weibull.resembling_exponential(np.full(50, 5000.0))
-    found = maximise(Likelihood.of(sample), start, 1e-5)
+    found = LifeLikelihood.of(sample).maximise(start, 1e-5)
     assert found.converged.all()
     assert found.logs == pytest.approx(fit_law(Weibull, sample).law.logs(), abs=1e-6)
 
@@ -165,10 +161,8 @@ def test_censored_fits_agree_with_scipy(family, peer):
 def test_fast_derivatives_agree_with_differences(family, observe):
     sample = observe(np.random.default_rng(6), 1.6, 1, 60)
     law = family(np.array([0.8]), np.array([90.0]))
-    fast = sum(term.jet(law) for term in Likelihood.of(sample, family).terms)
-    assert fast == pytest.approx(
-        derivatives.by_differences(Likelihood.of(sample), law), rel=1e-4, abs=1e-3
-    )
+    fast = sum(term.jet(law) for term in LifeLikelihood.of(sample, family).terms)
+    assert fast == pytest.approx(by_differences(LifeLikelihood.of(sample), law), rel=1e-4, abs=1e-3)
 
 
 @pytest.mark.parametrize("observe", OBSERVATIONS)
@@ -178,7 +172,7 @@ def test_condensing_and_row_order_change_no_estimate(observe, monkeypatch):
     assert sum(len(term.points.age) for term in terms_of(sample)) < 600
     families = [Exponential, Weibull, Lognormal, Gamma, Normal]
     condensed = [fit_law(family, sample) for family in families]
-    monkeypatch.setattr(weighted_ages, "_FEWEST_TO_CONDENSE", 10**9)
+    monkeypatch.setattr("fleetlife.analytics.life.sample._FEWEST_TO_CONDENSE", 10**9)
     for family, fit in zip(families, condensed, strict=True):
         full = fit_law(family, sample.rows(order))
         assert fit.law.logs() == pytest.approx(full.law.logs(), abs=1e-6)

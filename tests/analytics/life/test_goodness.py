@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
-from fleetlife.analytics.life.goodness.bootstrap import ordered_exponentials
-from fleetlife.analytics.life.goodness.replicates import ObservationScheme, simulate
+from fleetlife.analytics.life.goodness.bootstrap import (
+    ObservationScheme,
+    ordered_exponentials,
+    simulate,
+)
 from fleetlife.analytics.life.laws import (
     LAWS,
     Exponential,

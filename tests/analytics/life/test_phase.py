@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 
-from fleetlife.analytics.life.nonparametric.empirical import age_edges, tally_by_age
-from fleetlife.analytics.life.nonparametric.phase import phase_of, smoothed_hazard
+from fleetlife.analytics.life.nonparametric import (
+    age_edges,
+    phase_of,
+    smoothed_hazard,
+    tally_by_age,
+)
 from fleetlife.analytics.life.sample import Sample
 
 

@@ -2,20 +2,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.life.fitting.derivatives import by_differences
-from fleetlife.analytics.life.fitting.figures import bounded_figures
-from fleetlife.analytics.life.fitting.fits import fit_law
-from fleetlife.analytics.life.fitting.likelihood import Likelihood
+from fleetlife.analytics.life.figures import bounded_figures
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import LimitedFailure, Lognormal, Mixture, Normal
+from fleetlife.analytics.life.likelihood import LifeLikelihood, by_differences
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.flows.on_demand.life_table import fit_file, fit_lives
+from fleetlife.flows.on_demand.age_tables import fit_file, fit_lives
 
 
 @pytest.mark.parametrize("family", [LimitedFailure, Mixture])
 def test_derivatives_hold_under_censoring_and_truncation(family):
     law = family.from_logs(np.log([[2, 3, 0.2, 1.5, 20][: len(family.parameter_names())]]))
     sample = Sample.of([1, 0, 2, 9, 7], [1, 3, 4, np.inf, 7], entry=[0, 0, 1, 2, 3])
-    for term in Likelihood.of(sample).terms:
+    for term in LifeLikelihood.of(sample).terms:
         assert term.jet(law) == pytest.approx(by_differences(term.total, law), abs=1e-4)
 
 

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.life.classical.moments import fit_by_moments, sample_moments
-from fleetlife.analytics.life.classical.probability_plot import (
+from fleetlife.analytics.life.classical import (
     REASONS,
+    fit_by_moments,
     fit_by_rank_regression,
     plotting_positions,
+    sample_moments,
 )
 from fleetlife.analytics.life.laws import (
     PLOTTABLE_LAWS,

@@ -5,9 +5,8 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.life.extrapolation import mean_is_extrapolated
-from fleetlife.analytics.life.fitting.figures import bounded_figures
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.figures import bounded_figures, mean_is_extrapolated
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Exponential, Lognormal, Weibull
 from fleetlife.analytics.life.sample import Sample
 from tests.analytics.life.test_fitting import INF, weibull

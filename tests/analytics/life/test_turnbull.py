@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from fleetlife.analytics.life.nonparametric.empirical import kaplan_meier
-from fleetlife.analytics.life.nonparametric.turnbull import turnbull
+from fleetlife.analytics.life.nonparametric import kaplan_meier, turnbull
 from fleetlife.analytics.life.sample import Sample
 
 

@@ -8,10 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-from fleetlife.analytics.systems.enumeration import enumerate_failure
-from fleetlife.analytics.systems.exact import build_diagram
+from fleetlife.analytics.systems.exact import TooLargeError, build_diagram, enumerate_failure
 from fleetlife.analytics.systems.expressions import parse_graph, parse_structure
-from fleetlife.analytics.systems.nodes import TooLargeError
 from fleetlife.analytics.systems.structure import FunctionStructure
 from fleetlife.schemas.errors import DataError
 

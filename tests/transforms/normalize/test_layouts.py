@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from fleetlife.flows.on_demand.life_table import fit_lives
+from fleetlife.flows.on_demand.age_tables import fit_lives
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_records

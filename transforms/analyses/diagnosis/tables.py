@@ -11,7 +11,7 @@ from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.tables.diagnosis import DIAGNOSES, DIAGNOSIS_CURVES
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.trees import load_tree
-from fleetlife.transforms.analyses.diagnosis.assessment import Row, judge_tree
+from fleetlife.transforms.analyses.systems.diagnosis import Row, judge_tree
 from fleetlife.transforms.frames import schema_of, warnings_frame
 
 

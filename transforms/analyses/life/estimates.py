@@ -6,9 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field
 import polars as pl
 
 from fleetlife.analytics.life.choice import candidate_laws, choose_law
-from fleetlife.analytics.life.classical.moments import sample_moments
-from fleetlife.analytics.life.classical.probability_plot import positions_by_ranks
-from fleetlife.analytics.life.fitting.fits import fit_law
+from fleetlife.analytics.life.classical import positions_by_ranks, sample_moments
+from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import assess_fit
 from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS
 from fleetlife.schemas.settings import Settings
@@ -16,25 +15,22 @@ from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.analyses.life.chosen_laws import (
     chosen_law_frame,
-    fleet_law_frame,
-    with_phase_of_law,
-)
-from fleetlife.transforms.analyses.life.classical import (
-    classical_frame,
-    moments_frame,
-    plot_points,
-    probability_plot_frame,
-)
-from fleetlife.transforms.analyses.life.curves import observed_curves
-from fleetlife.transforms.analyses.life.fit_warnings import fit_warnings
-from fleetlife.transforms.analyses.life.fits import fit_frame, fit_test_frame
-from fleetlife.transforms.analyses.life.lifetimes import all_observations, commonest_modes
-from fleetlife.transforms.analyses.life.modelled_laws import (
     clock_frame,
+    fleet_law_frame,
     following_models,
     models_by_group,
     with_models_laws,
+    with_phase_of_law,
 )
+from fleetlife.transforms.analyses.life.curves import (
+    classical_frame,
+    moments_frame,
+    observed_curves,
+    plot_points,
+    probability_plot_frame,
+)
+from fleetlife.transforms.analyses.life.fits import fit_frame, fit_test_frame, fit_warnings
+from fleetlife.transforms.analyses.life.lifetimes import all_observations, commonest_modes
 from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frames
 from fleetlife.transforms.analyses.life.samples import (
     FittedSamples,

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.life.extrapolation import mean_is_unknown
-from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.figures import mean_is_unknown
+from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.replacement import (
     WORTHWHILE_SAVING,
     ReplacementAge,
@@ -78,7 +78,7 @@ def _advice(
     rng: np.random.Generator,
     units: Units,
 ) -> dict[str, Any]:
-    def best_under(fit: Fit) -> ReplacementAge:
+    def best_under(fit: LawFit) -> ReplacementAge:
         pair = costs.planned_cost, costs.failure_cost
         law, covariance = fit.law.take(group), fit.covariance[group]
         return best_replacement(law, covariance, *pair, fitted.confidence, rng)

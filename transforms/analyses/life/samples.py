@@ -11,8 +11,8 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.choice import LawChoice
-from fleetlife.analytics.life.fitting.figures import curve_bounds
-from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.figures import curve_bounds
+from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.goodness.assessment import GoodnessOfFit
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.transforms.analyses.life.lifetimes import KEY
@@ -31,7 +31,7 @@ class FittedSamples:
 
     keys: pl.DataFrame
     sample: Sample
-    fits: Sequence[Fit]
+    fits: Sequence[LawFit]
     tests: Sequence[GoodnessOfFit]
     tested: Flags  # by law and group
     choice: LawChoice

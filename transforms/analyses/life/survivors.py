@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.life.fitting.fits import Fit
+from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import Weibull
 from fleetlife.analytics.life.prediction import predict_failures
@@ -60,7 +60,7 @@ def _rows(fitted: FittedSamples, fleet: str, settings: Settings) -> Iterator[dic
         }
 
 
-def _law_for(fitted: FittedSamples, group: int) -> tuple[Fit, int]:
+def _law_for(fitted: FittedSamples, group: int) -> tuple[LawFit, int]:
     """The chosen law; but a constant rate that is merely not disproved gives way to the Weibull,
     which holds it as a special case and carries the doubt about ageing into the bounds."""
     chosen = fitted.fits[fitted.choice.index[group]]

@@ -21,7 +21,7 @@ _MEAN_MISMATCH_RATIO = 1.25
 
 
 @dataclass(frozen=True)
-class FleetModel:
+class FleetLife:
     """A fleet's life law, in `life_unit`, with its parameter uncertainty and notes for the user."""
 
     law: Law
@@ -39,7 +39,7 @@ class FleetFits:
     fits: pl.DataFrame
     confidence: float
 
-    def model_of(self, fleet: str) -> FleetModel:
+    def model_of(self, fleet: str) -> FleetLife:
         """The fleet's chosen life law, or else a constant rate from its failures and exposure."""
         rows = self.summary.filter(fleet=fleet).to_dicts()
         if not rows:
@@ -74,7 +74,7 @@ class FleetFits:
                 "`fleetlife status` gives the open question."
             )
         uncertainty = FleetUncertainty(life, self._repair(row))
-        return FleetModel(law, uncertainty, row["life_unit"], row["life_per_up_hour"], tuple(notes))
+        return FleetLife(law, uncertainty, row["life_unit"], row["life_per_up_hour"], tuple(notes))
 
     def _repair(self, row: dict[str, Any]) -> MeanRepair | None:
         if not (row["repairable"] and row["mttr_hours"] and row["repairs"]):

@@ -6,16 +6,21 @@ from pathlib import PurePath
 
 import polars as pl
 
+from fleetlife.analytics.systems.exact import TooLargeError
 from fleetlife.analytics.systems.figures import System
-from fleetlife.analytics.systems.nodes import TooLargeError
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.systems import SystemModel
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.systems import SYSTEM_CURVES, SYSTEM_PARTS, SYSTEMS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.analyses.systems.assembly import assemble_system
-from fleetlife.transforms.analyses.systems.assessment import Assessment, Method, Row, assess_system
+from fleetlife.transforms.analyses.systems.assessment import (
+    Assessment,
+    Method,
+    Row,
+    assemble_system,
+    assess_system,
+)
 from fleetlife.transforms.analyses.systems.fleets import FleetFits
 from fleetlife.transforms.frames import conform, schema_of, warnings_frame
 

@@ -6,9 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from fleetlife.analytics.systems.figures import System
-from fleetlife.analytics.systems.sampling.comparison import compare_methods
-from fleetlife.analytics.systems.sampling.methods import METHODS
-from fleetlife.analytics.systems.sampling.planning import trials_needed
+from fleetlife.analytics.systems.sampling import METHODS, compare_methods, trials_needed
 from fleetlife.transforms.analyses.systems.assessment import EXACT_METHODS, Method, Row
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.systems.sampling import generators as g
+from fleetlife.analytics.systems import state_vectors as g
 from fleetlife.schemas.errors import DataError
 
 Q = np.array([0.1, 0.5, 0.0, 0.7, 1.0, 0.3, 0.2])

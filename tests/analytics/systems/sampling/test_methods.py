@@ -4,9 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.analytics.systems.sampling.comparison import compare_methods
-from fleetlife.analytics.systems.sampling.methods import METHODS, estimate
-from fleetlife.analytics.systems.sampling.planning import trials_needed
+from fleetlife.analytics.systems.sampling import METHODS, compare_methods, estimate, trials_needed
 from fleetlife.reports.pictures.saving import save_picture
 from fleetlife.reports.pictures.systems import comparison_picture
 from fleetlife.schemas.errors import DataError

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
-from fleetlife.transforms.analyses.life.readiness import kept_laws
+from fleetlife.transforms.analyses.life.chosen_laws import kept_laws
 from fleetlife.transforms.frames import schema_of
 
 

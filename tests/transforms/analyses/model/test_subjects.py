@@ -10,8 +10,8 @@ from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.settings import Settings
-from fleetlife.transforms.analyses.life.clocked import clocked_lives
 from fleetlife.transforms.analyses.life.estimates import estimate_life
+from fleetlife.transforms.analyses.life.lifetimes import clocked_lives
 from fleetlife.transforms.analyses.model import fitted
 from fleetlife.transforms.analyses.model.fitted import (
     StoredModel,

@@ -10,8 +10,7 @@ from fleetlife.schemas.errors import DataError
 from fleetlife.schemas.systems import SystemModel
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.life import FITS
-from fleetlife.transforms.analyses.systems.assembly import assemble_system
-from fleetlife.transforms.analyses.systems.assessment import Method, assess_system
+from fleetlife.transforms.analyses.systems.assessment import Method, assemble_system, assess_system
 from fleetlife.transforms.analyses.systems.fleets import FleetFits
 from fleetlife.transforms.frames import schema_of
 

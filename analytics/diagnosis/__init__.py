@@ -1,1 +1,0 @@
-"""Fault-finding trees: how accurate must each reading be?"""

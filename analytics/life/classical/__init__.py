@@ -1,1 +1,0 @@
-"""The textbook estimators: probability plots and moments."""

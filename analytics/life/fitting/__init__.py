@@ -1,1 +1,0 @@
-"""Maximum likelihood: begin at `fits`, and find the bounds in `figures`."""

@@ -1,1 +1,0 @@
-"""What the lives show with no law assumed."""

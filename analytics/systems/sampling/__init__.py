@@ -1,1 +1,0 @@
-"""Estimates of a system's failure probability from a sample of its states."""
