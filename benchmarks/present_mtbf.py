@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from fleetlife.demo.stories import Story
-from fleetlife.demo.story_fleets import HOURS, SINCE, YEAR
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.model.present import mtbf_now
+from tests.support.stories import Story
+from tests.support.story_fleets import HOURS, SINCE, YEAR
 from tests.support.story_study import accounted, told
 
 STORIES = (

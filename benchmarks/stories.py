@@ -8,7 +8,7 @@ No constant was tuned on the seeds from 10,000 on, which are the default.
 import argparse
 from collections import Counter
 
-from fleetlife.demo.stories import STORIES
+from tests.support.stories import STORIES
 from tests.support.story_study import shares, study
 
 

@@ -7,19 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import (
-    diagnose,
-    expectations,
-    files,
-    fit,
-    forecast,
-    run,
-    serve,
-    sql,
-    status,
-    system,
-    test_plan,
-)
+from fleetlife.cli import diagnose, files, fit, forecast, run, system, test_plan, workspace
 from fleetlife.cli.output import say
 from fleetlife.flows.garbage import collect_seldom
 from fleetlife.flows.privacy import disable_telemetry
@@ -31,11 +19,11 @@ for command in (
     run.run,
     files.init,
     files.check,
-    sql.sql,
-    serve.serve,
-    status.status,
+    workspace.sql,
+    run.serve,
+    workspace.status,
     files.forget,
-    expectations.expectations,
+    workspace.expectations,
     fit.fit,
     forecast.forecast,
     system.system,

@@ -7,7 +7,7 @@ import typer
 
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
-from fleetlife.cli.output import print_json, print_records, print_table, say
+from fleetlife.cli.output import print_json, print_records, print_table, say, show
 
 if TYPE_CHECKING:
     from fleetlife.transforms.analyses.systems.diagnosis import Diagnosis
@@ -135,6 +135,6 @@ def _show(found: "Diagnosis", form: Format) -> None:
             print()
             rows = [[row[key] for key in _INSTRUMENT_HEADINGS] for row in found.instruments]
             print_table(list(_INSTRUMENT_HEADINGS.values()), rows)
-        say(f"\n{summary['reason']}", "bold", stderr=False)
+        show(f"\n{summary['reason']}", "bold")
     for warning in warnings:
         say(f"Warning: {warning}", "yellow")

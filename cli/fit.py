@@ -41,8 +41,7 @@ def fit(
     form: options.FormatOption = Format.table,
 ) -> None:
     """Fit, rank and test life laws on one table. It needs no workspace."""
-    from fleetlife.cli.group_tables import show_groups, show_recurrences
-    from fleetlife.cli.life_tables import show_analysis, show_reading
+    from fleetlife.cli.fit_tables import show_analysis, show_groups, show_reading, show_recurrences
     from fleetlife.flows.on_demand.age_tables import (
         RecurrenceTableError,
         analyse_recurrences,

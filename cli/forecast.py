@@ -10,10 +10,8 @@ import typer
 
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
-from fleetlife.cli.output import print_records, print_table, say
-from fleetlife.reports.questions import marked
-
-Row = dict[str, Any]
+from fleetlife.cli.output import print_records, print_table, say, show
+from fleetlife.reports.phrases import Row, marked
 
 
 def _positive(value: float | None) -> float | None:
@@ -88,14 +86,14 @@ def forecast(
 def _show_fleet(name: str, rows: list[Row]) -> None:
     made = sorted((row for row in rows if row["status"] == "ok"), key=itemgetter("horizon_days"))
     name = marked(name, rows[0]["provisional"])
-    say(f"{name}: {made[0]['model']}" if made else name, "bold", stderr=False)
+    show(f"{name}: {made[0]['model']}" if made else name, "bold")
     if made:
         columns = ["days", "metric", "base", "80% band"]
         if "difference" in made[0]:
             columns += ["scenario", "80% band", "difference", "± simulation"]
         print_table(columns, [_cells(row) for row in made])
     sentences = (s for row in rows for s in re.split(r"(?<=\.) ", row["reason"] or "") if s)
-    say("".join(f"{sentence}\n" for sentence in dict.fromkeys(sentences)), stderr=False)
+    show("".join(f"{sentence}\n" for sentence in dict.fromkeys(sentences)))
 
 
 def _cells(row: Row) -> list[Any]:

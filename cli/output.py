@@ -1,4 +1,4 @@
-"""Print rows as a table, CSV or JSON. Results go to standard output, all else to standard error."""
+"""Print rows, messages and questions. Results go to standard output, all else to standard error."""
 
 import csv
 import json
@@ -6,10 +6,11 @@ import math
 import re
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, time
 from decimal import Decimal
 from itertools import islice
+from textwrap import indent
 from typing import Any
 
 from rich import box
@@ -18,7 +19,9 @@ from rich.table import Table
 from rich.text import Text
 
 from fleetlife.cli.options import Format
+from fleetlife.reports.phrases import group_questions, several
 from fleetlife.schemas.spreadsheets import as_spreadsheet_text
+from fleetlife.schemas.wording import counted
 
 SCREEN_WIDTH = 100
 # A table is laid out in memory before it is printed, unlike CSV and JSON.
@@ -34,6 +37,11 @@ def plain(text: object, style: str = "") -> Text:
 def say(text: object, style: str = "", *, stderr: bool = True) -> None:
     """Print a message as plain text in a Rich `style`, to standard error by default."""
     Console(stderr=stderr).print(plain(text, style), soft_wrap=True)
+
+
+def show(text: object, style: str = "") -> None:
+    """`say` a line of the result, to standard output."""
+    say(text, style, stderr=False)
 
 
 def say_wrapped(
@@ -129,3 +137,31 @@ def _jsonable(value: object) -> object:
     if isinstance(value, date | time):
         return value.isoformat()
     return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def show_questions(rows: Iterable[Mapping[str, Any]], *, stderr: bool = True) -> None:
+    """Print rows of `questions`: each question once, with its fleets and settings. None is cut."""
+    for question in group_questions(rows):
+        say(f"\nQuestion: {question.message}", "bold yellow", stderr=stderr)
+        if question.fleets:
+            say(f"  Provisional until answered: {', '.join(question.fleets)}.", stderr=stderr)
+        _show_settings(question.setting, stderr)
+
+
+def list_questions(rows: Iterable[Mapping[str, Any]]) -> None:
+    """Print the first question with its figures and settings, and say where the rest are."""
+    questions = group_questions(rows)
+    if questions:
+        say_wrapped(f"Question: {questions[0].message}", "bold yellow")
+        _show_settings(questions[0].setting, stderr=True)
+        fleets = list(dict.fromkeys(fleet for question in questions for fleet in question.fleets))
+        provisional = f" Provisional until answered: {several(fleets)}." if fleets else ""
+        say_wrapped(
+            f"{counted(len(questions), 'question')} open; see `fleetlife status`.{provisional}"
+        )
+        say("")
+
+
+def _show_settings(settings: str, stderr: bool) -> None:
+    say("  To answer, put one of these in the settings:", stderr=stderr)
+    say(indent(settings.rstrip(), "    "), "cyan", stderr=stderr)

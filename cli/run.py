@@ -1,15 +1,22 @@
-"""`fleetlife run` and `fleetlife demo`."""
+"""`fleetlife run`, `fleetlife demo` and `fleetlife serve`, and the progress of a run."""
 
+import logging
+import os
+import signal
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
+from rich.console import Console
 
 from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
-from fleetlife.cli.output import print_table, say
-from fleetlife.cli.progress import showing_progress, silence_libraries
+from fleetlife.cli.output import print_table, say, show
+from fleetlife.flows.runner import on_step
 
 if TYPE_CHECKING:
     from fleetlife.flows.request import RunRequest
@@ -87,8 +94,7 @@ def demo(
         say(f"Wrote simulated work_orders.csv and register.csv, and truth.json, to {tutorial}")
         return
 
-    from fleetlife.flows.on_demand.demo import prepare_demo
-    from fleetlife.flows.on_demand.demo_truth import recovered
+    from fleetlife.flows.on_demand.demo import prepare_demo, recovered
     from fleetlife.flows.request import RunRequest
 
     today = datetime.now(UTC).date()
@@ -96,7 +102,7 @@ def demo(
     say(f"Simulated logs, their settings and their truth are in {config.parent}")
     execute(RunRequest(workspace=workspace, config=config), direct, form)
     if form is Format.table:
-        say("\nThe simulation's truth, and what the run found:", "bold", stderr=False)
+        show("\nThe simulation's truth, and what the run found:", "bold")
         rows = [row.rounded() for row in recovered(workspace, today)]
         print_table(("Fleet", "Figure", "True", "Found", "From", "To"), rows)
 
@@ -124,3 +130,53 @@ def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = Fa
     if strict and outcome.questions:
         say("The results are published, but --strict allows no open question.", "red")
         raise typer.Exit(1)
+
+
+def serve(
+    workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
+    config: options.ConfigOption = None,
+    cluster: options.ClusterOption = None,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="The local server's port (default 4200, if free)."),
+    ] = None,
+) -> None:
+    """Keep the nightly run and the forecast refresh on their schedules."""
+    from fleetlife.flows.request import RunRequest
+    from fleetlife.flows.scheduling.serving import serve_schedules
+
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    silence_libraries()
+    say("Starting Prefect…")
+    with suppress(KeyboardInterrupt):
+        serve_schedules(RunRequest(workspace=workspace, config=config, cluster=cluster), port, say)
+    say("Stopped.")
+
+
+def silence_libraries() -> None:
+    """The terminal gets one message for a failure. A Prefect server still gets the whole log."""
+    for handler in ("CONSOLE", "DEBUG"):
+        os.environ.setdefault(f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL", "CRITICAL")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+
+
+@contextmanager
+def showing_progress(first_label: str) -> Iterator[None]:
+    """A spinner on a terminal; in a log, one line for each finished step."""
+    console = Console(stderr=True, highlight=False)
+    label, began = first_label, time.monotonic()
+
+    def begin(next_label: str) -> None:
+        nonlocal label, began
+        console.print(f"  {label} [dim]({time.monotonic() - began:.1f} s)[/dim]")
+        label, began = next_label, time.monotonic()
+        spinner.update(label)
+
+    with console.status(label) as spinner:
+        token = on_step.set(begin)
+        try:
+            yield
+            begin("")
+        finally:
+            on_step.reset(token)

@@ -8,7 +8,7 @@ import typer
 
 from fleetlife.cli import options
 from fleetlife.cli.options import Format
-from fleetlife.cli.output import print_json, print_records, print_table, say
+from fleetlife.cli.output import print_json, print_records, print_table, show
 from fleetlife.schemas.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
@@ -99,10 +99,9 @@ def _print_result(result: "TrialResult", form: Format) -> None:
         row = _flat(result)
         print_json(row) if form is Format.json else print_records([row], form)
         return
-    say(
+    show(
         f"Plan [{result.plan}]. Units: {result.units:,}. Failures: {result.failures:,}. "
-        f"Total time on test: {result.total_time:,.10g}.\n",
-        stderr=False,
+        f"Total time on test: {result.total_time:,.10g}.\n"
     )
     figures = {"Failure rate": result.failure_rate, "MTBF": result.mtbf}
     if result.survival:
@@ -113,11 +112,11 @@ def _print_result(result: "TrialResult", form: Format) -> None:
     print_table(("Figure", "Estimate", "Lower", "Upper"), rows)
     sides = "Each bound is one-sided" if result.one_sided else "The bounds are two-sided"
     level = f"{100 * result.confidence:g}%"
-    say(f"\n{sides} at {level}. All figures assume a constant failure rate.", stderr=False)
+    show(f"\n{sides} at {level}. All figures assume a constant failure rate.")
     if not result.failures:
-        say("With no failures, MTBF has only a lower bound.", stderr=False)
+        show("With no failures, MTBF has only a lower bound.")
     elif result.failure_rate.value is None:
-        say("This plan's estimate of the rate, (r − 1) ÷ S, needs two failures.", stderr=False)
+        show("This plan's estimate of the rate, (r − 1) ÷ S, needs two failures.")
 
 
 def _flat(result: "TrialResult") -> dict[str, Any]:
@@ -145,14 +144,13 @@ def _print_demonstration(
         print_records([asdict(row) for row in (choices if failures is None else [asked])], form)
         return
     each = f" ({asked.time_per_unit:,.6g} on each of {units:,} units)" if units else ""
-    say(
+    show(
         f"To show an MTBF of at least {mtbf:,.10g} with {100 * confidence:g}% confidence, test for "
-        f"{asked.total_time:,.7g} in all{each}. Failures allowed: {asked.failures:,}.\n",
-        stderr=False,
+        f"{asked.total_time:,.7g} in all{each}. Failures allowed: {asked.failures:,}.\n"
     )
     shown = 3 if units else 2
     print_table(
         ("Failures allowed", "Total time", "Time per unit")[:shown],
         [(row.failures, row.total_time, row.time_per_unit)[:shown] for row in choices],
     )
-    say("\nThis assumes a constant failure rate, and that failed units are restored.", stderr=False)
+    show("\nThis assumes a constant failure rate, and that failed units are restored.")

@@ -7,9 +7,15 @@ import numpy as np
 import polars as pl
 
 from fleetlife.demo.files import truth_json, write_files
-from fleetlife.demo.fleet_specs import LOG_DAYS, Fix, FleetSpec
-from fleetlife.demo.history import LOG_END, AssetHistory, simulate_history
-from fleetlife.demo.truth import count_truth
+from fleetlife.demo.fleets import (
+    LOG_DAYS,
+    LOG_END,
+    AssetHistory,
+    Fix,
+    FleetSpec,
+    count_truth,
+    simulate_history,
+)
 
 # The dates are fixed, so that every reader gets the tutorial's figures.
 SINCE = date(2022, 1, 1)

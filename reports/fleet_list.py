@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.phrases import Row
 from fleetlife.warehouse.database import Warehouse
 
 # A year of 52 weeks, as in `overview`, with a bar for every four.

@@ -8,8 +8,8 @@ from fleetlife.reports.fleet.data import Fleet, read_fleets
 from fleetlife.reports.fleet.findings import Drawing, Picture, findings
 from fleetlife.reports.fleet.jackknife import jackknife
 from fleetlife.reports.fleet.rates import is_timed
-from fleetlife.reports.fleet_rows import Row, by_fleet
 from fleetlife.reports.page import render_part
+from fleetlife.reports.phrases import Row, by_fleet
 from fleetlife.reports.warning_groups import group_warnings
 from fleetlife.schemas import wording
 from fleetlife.warehouse.database import Warehouse

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.phrases import Row
 from fleetlife.warehouse.database import Warehouse
 
 # A figure over the whole record seldom moves by this share in a night.

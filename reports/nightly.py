@@ -3,12 +3,11 @@
 from fleetlife.reports.asset_files import run_stamp
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.fleet_list import fleet_list
-from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.fleets import fleet_views
 from fleetlife.reports.news import news_since_last_run
 from fleetlife.reports.page import render_page
+from fleetlife.reports.phrases import Row, group_questions
 from fleetlife.reports.quality import data_quality
-from fleetlife.reports.questions import group_questions
 from fleetlife.reports.systems import system_sections, tree_sections
 from fleetlife.reports.views import stored_views
 from fleetlife.reports.warning_groups import group_warnings

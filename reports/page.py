@@ -6,7 +6,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined, TemplateNotFound
 from markupsafe import Markup
 
-from fleetlife.reports import links, phrases, warning_groups
+from fleetlife.reports import phrases, warning_groups
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.vega_bundle import vega_bundle
 from fleetlife.schemas import wording
@@ -31,7 +31,7 @@ def render_page(template: str, registry: ChartRegistry, **context: object) -> st
 
 
 def render_part(template: str, **context: object) -> str:
-    """Render a template, escaping all text. `wording`, `links` and `phrases` give filters."""
+    """Render a template, escaping all text. `wording` and `phrases` give filters."""
     try:
         return _environment().get_template(template).render(**context)
     except TemplateNotFound as error:
@@ -47,7 +47,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for module in (wording, links, phrases):
+    for module in (wording, phrases):
         environment.filters.update(
             (name, function)
             for name, function in vars(module).items()

@@ -1,14 +1,17 @@
-"""How the first screen's figures are said, in the report and in the terminal alike."""
+"""How rows of the result tables are said and linked to, in the report and the terminal alike."""
 
 import re
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from markupsafe import Markup, escape
 
-from fleetlife.reports.fleet_rows import Row
-from fleetlife.reports.links import fleet_title
 from fleetlife.schemas import wording
 
+Row = dict[str, Any]
 # From this many hours on, people count in days.
 _MANY_HOURS = 72
 _FIGURES = {
@@ -22,6 +25,29 @@ _ORDERS = {
     "year_failures": "the past year’s failures",
     "failures": "failures",
 }
+
+
+def by_fleet(rows: list[Row]) -> Mapping[str, list[Row]]:
+    """Group rows by fleet, in order. A fleet without any gets an empty list."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["fleet"]].append(row)
+    return groups
+
+
+def fleet_address(fleet: str) -> str:
+    """What follows `#` in a link to a fleet's view, and that view's id."""
+    return f"fleet/{quote(fleet, safe='')}"
+
+
+def asset_address(fleet: str, asset: str) -> str:
+    """What follows `#` in a link to an asset's view."""
+    return f"asset/{quote(fleet, safe='')}/{quote(asset, safe='')}"
+
+
+def fleet_title(fleet: str) -> str:
+    """A fleet's name, with "Fleet" before a bare number, which would read as a count."""
+    return f"Fleet {fleet}" if fleet.isdigit() else fleet
 
 
 class Amount(NamedTuple):
@@ -103,3 +129,44 @@ def _amount(row: Row, column: str, unit: str, scale: float = 1) -> Amount | None
     ends = [row[f"{column}_lower"], row[f"{column}_upper"]]
     bounds = "" if None in ends else " to ".join(wording.rough(end / scale) for end in ends)
     return Amount(wording.rough(row[column] / scale), unit, bounds)
+
+
+@dataclass(frozen=True)
+class QuestionGroup:
+    """One question, and the fleets that it bears on."""
+
+    message: str
+    setting: str
+    fleets: list[str]
+
+    @property
+    def asked(self) -> str:
+        """The message as far as its question mark."""
+        return "".join(self.message.partition("? ")[:2]).rstrip()
+
+    @property
+    def readings(self) -> str:
+        """The rest of the message: what was assumed, and the figures under each answer."""
+        return self.message.partition("? ")[2]
+
+
+def marked(fleet: str, is_provisional: bool | None) -> str:
+    """A fleet's name, with a mark if a question bears on its figures."""
+    return f"{fleet} (provisional)" if is_provisional else fleet
+
+
+def alert_text(alert: Mapping[str, Any]) -> str:
+    """An alert's message, after its fleet if it has one."""
+    fleet = f"{marked(alert['fleet'], alert['provisional'])}: " if alert["fleet"] else ""
+    return f"{fleet}{alert['message']}"
+
+
+def group_questions(rows: Iterable[Mapping[str, Any]]) -> list[QuestionGroup]:
+    """One group for the rows that differ only in their fleet, in the rows' order."""
+    groups: dict[tuple[str, str], QuestionGroup] = {}
+    for row in rows:
+        key = (row["message"], row["setting"])
+        group = groups.setdefault(key, QuestionGroup(*key, fleets=[]))
+        if row["fleet"] is not None:
+            group.fleets.append(row["fleet"])
+    return list(groups.values())

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.phrases import Row
 from fleetlife.warehouse.database import Warehouse
 
 _EXAMPLES_PER_REASON = 3

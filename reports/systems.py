@@ -6,8 +6,8 @@ import altair as alt
 
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.charts.style import BAND, OBSERVED_COLOUR, Data, layered
-from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Panel
+from fleetlife.reports.phrases import Row
 from fleetlife.reports.pictures.diagnosis import deviation_chart, time_chart
 from fleetlife.warehouse.database import Warehouse
 

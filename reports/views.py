@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from fleetlife.reports.links import fleet_address
+from fleetlife.reports.phrases import fleet_address
 
 # Up to this many fleets read without JavaScript. More would make the page slow and large.
 MAX_PLAIN = 8

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.phrases import Row
 from fleetlife.schemas import wording
 
 # These can make a headline figure wrong, and someone can mend them, so the first screen has them.

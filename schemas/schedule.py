@@ -7,7 +7,7 @@ from fleetlife.schemas.secrets import WebAddress
 
 
 class ScheduleSection(Section):
-    """The `[schedule]` section. `flows/scheduling/cron.py` checks its cron lines."""
+    """The `[schedule]` section. `flows/scheduling/serving.py` checks its cron lines."""
 
     nightly: str | Literal[False] = "0 2 * * *"
     forecast: str | Literal[False] = "0 14 * * *"

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from fleetlife.demo.truth import cheapest_age
+from fleetlife.demo.fleets import cheapest_age
 from fleetlife.demo.tutorial import BLOWERS, PUMPS, write_tutorial
 from fleetlife.flows.steps import publish
 from fleetlife.schemas.errors import WorkspaceError

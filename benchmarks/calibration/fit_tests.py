@@ -3,8 +3,8 @@
 import numpy as np
 
 from fleetlife.analytics.life.goodness.assessment import TESTS
-from fleetlife.demo.life_samples import FIT_CASES
 from tests.support.fit_test_rejections import rejection_rows
+from tests.support.life_samples import FIT_CASES
 
 FLEETS = 1000
 

@@ -1,12 +1,14 @@
-"""What there is to tell, and which of it a recipient has not had yet."""
+"""What there is to tell as plain text, and which of it a recipient has not had yet."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fleetlife.reports.questions import alert_text
+from fleetlife.reports.phrases import alert_text, group_questions, marked
 from fleetlife.schemas.errors import FleetlifeError
+from fleetlife.schemas.wording import counted, level, local_date, number, percent, unit
+from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.run_lock import utc_now
 from fleetlife.warehouse.status import Rows, WorkspaceStatus, read_status
 from fleetlife.warehouse.workspace import Workspace
@@ -14,6 +16,10 @@ from fleetlife.warehouse.workspace import Workspace
 # Run numbers repeat once the database is deleted or restored, so a key holds an instant too.
 _IDENTITY = ("run_id", "started_at", "code", "fleet", "subject", "first_run_id", "first_seen_at")
 _MAX_FAILED_RUNS = 10
+# The report holds the rest.
+_MAX_FLEETS = 10
+_MAX_PRIORITIES = 3
+_LONGEST_LINE = 1000
 
 
 @dataclass(frozen=True)
@@ -73,3 +79,72 @@ def read_news(workspace: Workspace, error: Exception | None = None) -> News | No
 def _failure_text(run: dict[str, Any]) -> str:
     name = "A run" if run["run_id"] is None else f"Run {run['run_id']}"
     return f"{name} failed: {run['error']}"
+
+
+def summary_lines(warehouse: Warehouse) -> list[str]:
+    """The last run in brief, with its cautions first. Empty after a refresh, which has none."""
+    [run] = warehouse.records("FROM runs ORDER BY run_id DESC LIMIT 1")
+    if run["kind"] != "nightly":
+        return []
+    fleets = warehouse.records("FROM fleet_summary ORDER BY failures DESC NULLS LAST, fleet")
+    overview = warehouse.records("FROM overview")
+    priorities = warehouse.records(f"FROM priorities ORDER BY rank LIMIT {_MAX_PRIORITIES}")
+    lines = _standing(warehouse, run, fleets)
+    if overview:
+        lines += ["", f"The last {overview[0]['weeks']} weeks, against those before:"]
+        lines += [row["message"] for row in overview]
+        lines += dict.fromkeys(row["caution"] for row in overview if row["caution"])
+    if priorities:
+        lines += ["", "What to do first:"]
+        lines += [f"{marked(p['fleet'], p['provisional'])}: {p['action']}" for p in priorities]
+    if fleets:
+        lines += ["", f"Over the whole record, with {level(run['confidence'])} bounds:"]
+        lines += map(_fleet_line, fleets[:_MAX_FLEETS])
+    if len(fleets) > _MAX_FLEETS:
+        lines.append(f"The report has {counted(len(fleets) - _MAX_FLEETS, 'more fleet')}.")
+    return lines
+
+
+def fitted(lines: Sequence[str], characters: int, most_lines: int | None = None) -> str:
+    """The first lines that fit into so many `characters`, and then how many were left out."""
+    longest = max(min(_LONGEST_LINE, characters - 30), 1)
+    kept = [x if len(x) <= longest else f"{x[: longest - 1]}…" for x in lines[:most_lines]]
+    while True:
+        left_out = sum(map(bool, lines[len(kept) :]))
+        text = "\n".join(kept + [f"… and {left_out:,} more."] * bool(left_out))
+        if len(text) <= characters or not kept:
+            return text
+        kept.pop()
+
+
+def _standing(warehouse: Warehouse, run: dict[str, Any], fleets: list[dict[str, Any]]) -> list[str]:
+    """How fresh and how sure the figures are."""
+    [(alerts, quarantined)] = warehouse.rows(
+        "SELECT (SELECT count(*) FROM alerts), coalesce(sum(rows_quarantined), 0) "
+        "FROM loads WHERE status = 'current'"
+    )
+    as_of = max(filter(None, (fleet["as_of"] for fleet in fleets)), default=None)
+    until = f" up to {local_date(as_of, run['timezone'])}" if as_of else ""
+    lines = [
+        f"Run {run['run_id']}: {counted(len(fleets), 'fleet')}{until}; "
+        f"{counted(alerts, 'standing alert')}; {counted(quarantined, 'quarantined row')}."
+    ]
+    if questions := group_questions(warehouse.records("FROM questions")):
+        lines.append(
+            f"{counted(len(questions), 'open question')}: provisional figures rest on a guess."
+        )
+    return lines
+
+
+def _fleet_line(fleet: dict[str, Any]) -> str:
+    parts = [counted(fleet["failures"] or 0, "failure")]
+    for title, name, shown, after in (
+        ("MTBF", "mtbf", number, f" {unit(fleet['life_unit'])}"),
+        ("availability", "availability", percent, ""),
+    ):
+        value, lower, upper = (fleet[name + side] for side in ("", "_lower", "_upper"))
+        if value is not None:
+            bounds = "" if None in (lower, upper) else f" ({shown(lower)} to {shown(upper)})"
+            parts.append(f"{title} {shown(value)}{after}{bounds}")
+    caveat = " Only assets seen in the log are counted." * (fleet["asset_basis"] == "log")
+    return f"{marked(fleet['fleet'], fleet['provisional'])}: {', '.join(parts)}.{caveat}"

@@ -11,8 +11,7 @@ from apprise import Apprise, AppriseAsset, AppriseAttachment, NotifyFormat, Noti
 from apprise.conversion import convert_between
 from apprise.plugins.email import NotifyEmail
 
-from fleetlife.flows.delivery.news import News
-from fleetlife.reports.messages import fitted, summary_lines
+from fleetlife.flows.delivery.news import News, fitted, summary_lines
 from fleetlife.schemas.errors import DeliveryError, SettingsError
 from fleetlife.schemas.secrets import Secret
 from fleetlife.schemas.wording import counted

@@ -11,8 +11,7 @@ from email.utils import parsedate_to_datetime
 
 import httpx
 
-from fleetlife.flows.delivery.news import News
-from fleetlife.reports.messages import fitted
+from fleetlife.flows.delivery.news import News, fitted
 from fleetlife.schemas.errors import DeliveryError
 from fleetlife.schemas.secrets import Secret
 from fleetlife.warehouse.workspace import Workspace

@@ -31,7 +31,7 @@ class RunResult:
 
     Example:
         >>> from fleetlife.api import RunResult
-        >>> def fleets_in_doubt(result: RunResult) -> list[str]:
+        >>> def provisional_fleets(result: RunResult) -> list[str]:
         ...     return result.fleet_summary.filter("provisional")["fleet"].to_list()
     """
 

@@ -11,8 +11,14 @@ from pathlib import Path
 from fleetlife.flows.failures import recording_failed_start
 from fleetlife.flows.outcome import RunOutcome
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.scheduling.connection import cause_of, connected_to, prefect_settings, shown
-from fleetlife.flows.scheduling.local_server import LocalServerError, local_server
+from fleetlife.flows.scheduling.server import (
+    LocalServerError,
+    cause_of,
+    connected_to,
+    local_server,
+    prefect_settings,
+    shown,
+)
 from fleetlife.schemas.errors import OrchestrationError
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 

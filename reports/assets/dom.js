@@ -8,7 +8,7 @@ function make(tag, attributes, ...children) {
   return element;
 }
 
-// As in reports/links.py, which escapes five more characters than browsers do.
+// As in reports/phrases.py, which escapes five more characters than browsers do.
 const addressOf = (...names) =>
   names.map(encodeURIComponent).join("/").replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 

@@ -6,10 +6,12 @@ Each takes a frame with its table's columns, or the name of a data set that is s
 from fleetlife.reports.charts.by_age import (
     cumulative_cost_chart,
     hazard_chart,
+    jackknife_chart,
     mcf_chart,
     paper_for,
     probability_plot,
     repair_chart,
+    replacement_chart,
     survival_chart,
 )
 from fleetlife.reports.charts.by_date import (
@@ -19,7 +21,6 @@ from fleetlife.reports.charts.by_date import (
     season_chart,
     timeline_chart,
 )
-from fleetlife.reports.charts.decisions import jackknife_chart, replacement_chart
 from fleetlife.reports.charts.style import THEME
 
 __all__ = [

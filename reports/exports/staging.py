@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetWriter
 
 from fleetlife.reports.exports.selection import EXPORTS
-from fleetlife.reports.exports.workbook import write_workbook
+from fleetlife.reports.workbook import write_workbook
 from fleetlife.schemas.spreadsheets import FORMULA_START
 from fleetlife.warehouse.build import Build
 

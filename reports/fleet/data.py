@@ -10,7 +10,7 @@ import polars as pl
 from fleetlife.reports.chart_registry import ChartRegistry
 from fleetlife.reports.fleet.queries import CURVES, TABLES
 from fleetlife.reports.fleet.rates import RateUnit, rate_unit
-from fleetlife.reports.fleet_rows import Row, by_fleet
+from fleetlife.reports.phrases import Row, by_fleet
 from fleetlife.schemas import wording
 from fleetlife.warehouse.database import Warehouse
 

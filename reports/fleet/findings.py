@@ -6,8 +6,8 @@ from typing import Any
 
 from fleetlife.reports.fleet import by_age, by_date, ranges
 from fleetlife.reports.fleet.data import Fleet
-from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Panel
+from fleetlife.reports.phrases import Row
 from fleetlife.schemas import wording
 
 Picture = Panel | ranges.Ranges

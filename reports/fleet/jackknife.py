@@ -6,8 +6,8 @@ import polars as pl
 
 from fleetlife.reports import charts
 from fleetlife.reports.fleet.data import Fleet
-from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Panel
+from fleetlife.reports.phrases import Row
 from fleetlife.schemas import wording
 
 # Room around the points, as a share of each axis.

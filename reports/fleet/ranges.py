@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from fleetlife.reports.fleet.data import Fleet
-from fleetlife.reports.fleet_rows import Row
 from fleetlife.reports.panels import Legend, titled
+from fleetlife.reports.phrases import Row
 from fleetlife.schemas import wording
 
 _MOST_VALUES = 10

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from fleetlife.reports.fleet_rows import Row
+from fleetlife.reports.phrases import Row
 from fleetlife.schemas import wording
 
 _YEAR_HOURS = 8766

@@ -5,7 +5,7 @@ import polars as pl
 
 from fleetlife.reports import charts
 from fleetlife.reports.charts.style import fixed_size
-from fleetlife.reports.questions import marked
+from fleetlife.reports.phrases import marked
 from fleetlife.schemas import wording
 from fleetlife.schemas.errors import DataError
 

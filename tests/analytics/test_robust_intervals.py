@@ -11,8 +11,8 @@ from fleetlife.analytics.robust_intervals import (
     mttr_bounds,
     robust_rate,
 )
-from fleetlife.demo.renewal_fleets import simulate_failures
 from tests.support.interval_coverage import CALENDAR, GREAT_STORMS, HARDER, SHARED, USUAL, study
+from tests.support.renewal_fleets import simulate_failures
 
 
 def repairs_of(*fleets):

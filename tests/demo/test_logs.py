@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from fleetlife.demo.fleet_specs import BATTERIES, FLEET_SPECS, GENERATORS, PUMPS, RADIOS
-from fleetlife.demo.logs import simulate_demo
+from fleetlife.demo.files import simulate_demo
+from fleetlife.demo.fleets import BATTERIES, FLEET_SPECS, GENERATORS, PUMPS, RADIOS
 
 
 @pytest.fixture(scope="module")

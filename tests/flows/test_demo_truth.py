@@ -8,15 +8,9 @@ import polars as pl
 import pytest
 from scipy import integrate, stats
 
-from fleetlife.demo.fleet_specs import (
-    BATTERIES,
-    FLEET_SPECS,
-    GENERATORS,
-    PUMPS,
-    RADIOS,
-)
-from fleetlife.demo.logs import simulate_demo
-from fleetlife.flows.on_demand.demo_truth import recovered
+from fleetlife.demo.files import simulate_demo
+from fleetlife.demo.fleets import BATTERIES, FLEET_SPECS, GENERATORS, PUMPS, RADIOS
+from fleetlife.flows.on_demand.demo import recovered
 
 DEMO = simulate_demo(date(2025, 6, 1))
 

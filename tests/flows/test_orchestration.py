@@ -10,7 +10,7 @@ import pytest
 from fleetlife.flows import heartbeat
 from fleetlife.flows.failures import report_crash
 from fleetlife.flows.scheduling import serving, single_run
-from fleetlife.flows.scheduling.cron import check_schedule, overdue
+from fleetlife.flows.scheduling.serving import check_schedule, overdue
 from fleetlife.schemas.errors import OrchestrationError, SettingsError
 from fleetlife.schemas.schedule import ScheduleSection
 from fleetlife.warehouse.build import building

@@ -6,7 +6,7 @@ from base64 import b64decode
 from collections import defaultdict
 from html.parser import HTMLParser
 
-from fleetlife.reports.links import fleet_address
+from fleetlife.reports.phrases import fleet_address
 
 MARKUP = "</script><!--<img src=x onerror=alert(1)> \"a\" & 'b' {{ 7*7 }} a/b\\c"
 _HOLDERS = ("div", "section", "header", "script", "style")

@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from fleetlife.reports import views
-from fleetlife.reports.links import asset_address, fleet_address
 from fleetlife.reports.nightly import render_report
+from fleetlife.reports.phrases import asset_address, fleet_address
 from tests.reports.pages import MARKUP
 from tests.support.browser import CHROMIUM, DRAWN, chromium, watch
 

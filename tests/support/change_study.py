@@ -7,12 +7,12 @@ from zlib import crc32
 import numpy as np
 import polars as pl
 
-from fleetlife.demo.stories import Story
-from fleetlife.demo.story_fleets import SINCE, Causes, Part
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.changes import changes_of
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.model.subjects import fleet_events
+from tests.support.stories import Story
+from tests.support.story_fleets import SINCE, Causes, Part
 from tests.support.story_study import accounted
 
 DAYS, FIX_DAY = 1461, 1096

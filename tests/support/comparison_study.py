@@ -6,11 +6,11 @@ from zlib import crc32
 import numpy as np
 import polars as pl
 
-from fleetlife.demo.stories import STORIES
-from fleetlife.demo.story_fleets import HOURS, YEAR, Causes, Part, simulate
 from fleetlife.transforms.analyses.comparisons import comparisons_of
 from fleetlife.transforms.analyses.findings import findings_of
 from fleetlife.transforms.analyses.model.fitted import model_fleets
+from tests.support.stories import STORIES
+from tests.support.story_fleets import HOURS, YEAR, Causes, Part, simulate
 from tests.support.story_study import accounted
 
 

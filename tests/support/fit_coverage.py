@@ -8,7 +8,7 @@ import numpy as np
 from fleetlife.analytics.life.figures import bounded_figures
 from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
-from fleetlife.demo.life_samples import CASES, Case
+from tests.support.life_samples import CASES, Case
 
 CONFIDENCE = 0.9
 _WEIBULL, _LOGNORMAL = Weibull(2.0, 100.0), Lognormal(1.4, 100.0)

@@ -9,7 +9,7 @@ import numpy as np
 from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
 from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
-from fleetlife.demo.life_samples import FIT_CASES, Case
+from tests.support.life_samples import FIT_CASES, Case
 
 FLEETS = 2000
 TRUTHS = (Weibull(2.0, 100.0), Exponential(100.0))

@@ -12,7 +12,7 @@ from fleetlife.analytics.robust_intervals import (
     mttr_bounds,
     robust_rate,
 )
-from fleetlife.demo.renewal_fleets import REPAIR_LAWS, ObservationPlan, simulate_failures
+from tests.support.renewal_fleets import REPAIR_LAWS, ObservationPlan, simulate_failures
 
 MTTR = 0.05  # in mean lives
 USUAL = (

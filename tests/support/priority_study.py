@@ -7,11 +7,11 @@ from zlib import crc32
 import numpy as np
 import polars as pl
 
-from fleetlife.demo.story_fleets import HOURS, SINCE, YEAR, Causes, Part, simulate
 from fleetlife.flows.steps.accounts import keep_accounts
 from fleetlife.flows.steps.analyses import analyse_fleets, analyse_workspace
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.warehouse.build import building
+from tests.support.story_fleets import HOURS, SINCE, YEAR, Causes, Part, simulate
 
 FAULTS = ("none", "worse_group", "bad_actor", "rising", "repeat_repairs")
 AS_OF = SINCE + timedelta(hours=HOURS)

@@ -8,8 +8,6 @@ import numpy as np
 import polars as pl
 from scipy import integrate, stats
 
-from fleetlife.demo.stories import STORIES, Story
-from fleetlife.demo.story_fleets import HOURS, SINCE, YEAR, Causes, Part
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
@@ -19,6 +17,8 @@ from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.findings import findings_of
 from fleetlife.transforms.analyses.model.fitted import clock_questions, model_fleets
 from fleetlife.transforms.frames import conform, empty
+from tests.support.stories import STORIES, Story
+from tests.support.story_fleets import HOURS, SINCE, YEAR, Causes, Part
 
 AS_OF = SINCE + timedelta(hours=HOURS)
 PLANNED_COST, FAILURE_COST = 1.0, 10.0

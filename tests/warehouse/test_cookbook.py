@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from fleetlife.demo.fleet_specs import BATTERIES, GENERATORS, PUMPS, SITES
+from fleetlife.demo.fleets import BATTERIES, GENERATORS, PUMPS, SITES
 from fleetlife.warehouse.queries import run_query
 
 PAGE = (Path(__file__).parents[2] / "docs/guides/sql.md").read_text(encoding="utf-8")

@@ -7,8 +7,8 @@ import pytest
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.model import asset_factors, expected_failures
 from fleetlife.analytics.intensity.selection import fit_intensity
-from fleetlife.demo.story_fleets import YEAR, Causes, Part, simulate
 from tests.analytics.intensity.told import episodes_of, undated
+from tests.support.story_fleets import YEAR, Causes, Part, simulate
 
 WEARS = Causes(40, (Part(None, 3, 4000),))
 OLD = replace(WEARS, oldest=3 * YEAR, is_dated=False)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.episodes import Episodes
-from fleetlife.demo.story_fleets import HOURS, SINCE
+from tests.support.story_fleets import HOURS, SINCE
 
 
 def hours(column):

@@ -7,7 +7,7 @@ from fleetlife.analytics.life.choice import candidate_laws, choose_law
 from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Exponential, Gamma, Lognormal, Weibull
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.demo.life_samples import Case
+from tests.support.life_samples import Case
 
 NAMES = np.array(list(LAWS))
 

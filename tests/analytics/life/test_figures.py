@@ -13,8 +13,8 @@ from fleetlife.analytics.life.figures import (
 from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Gamma, Lognormal, Normal, Weibull
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.demo.life_samples import Case
 from tests.support.fit_coverage import study
+from tests.support.life_samples import Case
 
 
 def simulate(law, failures, observation, fleets=1):

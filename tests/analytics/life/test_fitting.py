@@ -19,8 +19,8 @@ from fleetlife.analytics.life.laws import (
 )
 from fleetlife.analytics.life.likelihood import LifeLikelihood, by_differences, terms_of
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.demo.life_samples import Case
 from tests.analytics.life import simulated
+from tests.support.life_samples import Case
 
 INF = np.inf
 

@@ -21,9 +21,9 @@ from fleetlife.analytics.life.laws import (
     Weibull,
 )
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.demo.life_samples import UNKNOWN_AGES, Case, Rounded
 from tests.analytics.life import simulated
 from tests.support.fit_test_rejections import study
+from tests.support.life_samples import UNKNOWN_AGES, Case, Rounded
 
 
 def assess(family, sample):

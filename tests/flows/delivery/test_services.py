@@ -9,8 +9,7 @@ from requests.adapters import HTTPAdapter
 
 from fleetlife.flows.delivery import services
 from fleetlife.flows.delivery.dispatch import deliver
-from fleetlife.flows.delivery.news import read_news
-from fleetlife.reports.messages import summary_lines
+from fleetlife.flows.delivery.news import read_news, summary_lines
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.secrets import Secret
 from fleetlife.schemas.settings_file import validate_settings

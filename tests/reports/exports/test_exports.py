@@ -5,7 +5,8 @@ import zipfile
 import polars as pl
 import pytest
 
-from fleetlife.reports.exports import staging, workbook
+from fleetlife.reports import workbook
+from fleetlife.reports.exports import staging
 from fleetlife.reports.exports.selection import EXPORTS
 from fleetlife.schemas.spreadsheets import as_spreadsheet_text
 from tests.project import Project

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from fleetlife.analytics.comparisons import Tallies, compare
-from fleetlife.demo.story_fleets import HOURS, Causes, Part
 from tests.support.comparison_study import CASES, compared
+from tests.support.story_fleets import HOURS, Causes, Part
 
 
 def compare_counts(failures, **groups):

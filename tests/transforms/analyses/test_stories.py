@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from fleetlife.demo.stories import STORIES
+from tests.support.stories import STORIES
 from tests.support.story_study import shares, study
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from fleetlife.demo.story_fleets import HOURS, YEAR, Causes, Part, simulate
+from tests.support.story_fleets import HOURS, YEAR, Causes, Part, simulate
 
 Rng = np.random.Generator
 

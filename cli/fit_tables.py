@@ -1,19 +1,37 @@
-"""Print what `fleetlife fit` found."""
+"""Print what `fleetlife fit` found: laws, groups' laws, or mean cumulative functions."""
 
 from typing import Any
 
 import polars as pl
 
 from fleetlife.cli.options import Format
-from fleetlife.cli.output import print_json, print_records, print_table, say
-from fleetlife.cli.questions import show_questions
+from fleetlife.cli.output import print_json, print_records, print_table, say, show, show_questions
 from fleetlife.flows.on_demand.age_tables import LifeAnalysis, RecurrenceAnalysis
-from fleetlife.reports.questions import marked
+from fleetlife.reports.phrases import Row, marked
 from fleetlife.schemas import wording
 from fleetlife.schemas.wording import number
 
-Row = dict[str, Any]
 _MAX_REFUSALS_SHOWN = 10
+_CLEAR = 0.05
+_PARAMETERS = {
+    "weibull": ("Shape", "Scale", "ratio"),
+    "lognormal": ("σ of ln age", "Median", "ratio"),
+    "normal": ("σ", "Mean", "difference"),
+}
+# Each test's name, and what it shows if it is clear and if it is not.
+_TESTS = {
+    ("separate", "one_law"): ("Separate laws against one", "the groups differ", "no difference"),
+    ("separate", "common_shape"): (
+        "Separate against common shape",
+        "the shapes differ, so go by the separate fits",
+        "no difference in shape",
+    ),
+    ("common_shape", "one_law"): (
+        "Common shape against one law",
+        "the lives differ",
+        "no difference",
+    ),
+}
 
 
 def show_analysis(
@@ -22,10 +40,12 @@ def show_analysis(
     """Print the results in the chosen format; questions, refusals and warnings go to stderr."""
     show_reading(analysis)
     if form is Format.json:
-        show_json(analysis, confidence)
+        _show_json(analysis, confidence)
     elif form is Format.csv:
-        doubts = analysis.fleet_summary.select("fleet", "provisional")
-        print_records(analysis.fits.join(doubts, "fleet", maintain_order="left").to_dicts(), form)
+        provisional = analysis.fleet_summary.select("fleet", "provisional")
+        print_records(
+            analysis.fits.join(provisional, "fleet", maintain_order="left").to_dicts(), form
+        )
     else:
         units = dict(analysis.fleet_summary.select("fleet", "life_unit").rows())
         for sample in analysis.samples.iter_rows(named=True):
@@ -52,7 +72,7 @@ def show_reading(analysis: LifeAnalysis | RecurrenceAnalysis) -> None:
         say(f"Warning: {message.replace('Set `life_unit`', 'Give --unit')}", "yellow")
 
 
-def show_json(analysis: LifeAnalysis | RecurrenceAnalysis, confidence: float) -> None:
+def _show_json(analysis: LifeAnalysis | RecurrenceAnalysis, confidence: float) -> None:
     """Print every table."""
     tables = {k: v.to_dicts() for k, v in vars(analysis).items() if isinstance(v, pl.DataFrame)}
     print_json({"confidence": confidence, "mapping": analysis.mapping, **tables})
@@ -70,7 +90,7 @@ def _show_forecasts(analysis: LifeAnalysis, confidence: float, stderr: bool) -> 
             f" in the next {number(rows[0]['ahead'])} {unit}, with {wording.level(confidence)} "
             "prediction bounds.",
             *(
-                f"  {row['mode'] or 'In all'}: {bounded(row, 'failures')}; "
+                f"  {row['mode'] or 'In all'}: {_bounded(row, 'failures')}; "
                 f"law: {wording.words(row['law'])}"
                 for row in rows
             ),
@@ -82,10 +102,6 @@ def _show_forecasts(analysis: LifeAnalysis, confidence: float, stderr: bool) -> 
         say("\n".join(lines), stderr=stderr)
 
 
-def _line(text: str = "", style: str = "") -> None:
-    say(text, style, stderr=False)
-
-
 def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: float) -> None:
     def rows_of(frame: pl.DataFrame) -> list[Row]:
         in_sample = (pl.col("fleet") == sample["fleet"]) & pl.col("mode").eq_missing(sample["mode"])
@@ -94,7 +110,7 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
     fleet = marked(sample["fleet"], sample["fleet"] in analysis.questions["fleet"])
     title = ", mode ".join(filter(None, (fleet, sample["mode"])))
     counts = f"{wording.counted(sample['lifetimes'], 'unit')}, {sample['failures']:,} failed"
-    _line(f"\n{title}: {counts}. Ages in {unit}; {wording.level(confidence)} bounds.", "bold")
+    show(f"\n{title}: {counts}. Ages in {unit}; {wording.level(confidence)} bounds.", "bold")
     fits = sorted(rows_of(analysis.fits), key=lambda fit: fit["rank"] or float("inf"))
     tests = {(test["law"], test["test"]): test for test in rows_of(analysis.fit_tests)}
     fitted = [fit for fit in fits if fit["status"] == "ok"]
@@ -105,24 +121,24 @@ def _show_sample(analysis: LifeAnalysis, sample: Row, unit: str, confidence: flo
         )
     for fit in fits:
         if fitted and fit["reason"] and fit["law"] == "weibull":
-            _line(f"{wording.words(fit['law'])}: {fit['reason']}")
+            show(f"{wording.words(fit['law'])}: {fit['reason']}")
         if fit["status"] == "no_failures" and fit["mttf_lower"]:
-            _line(f"At a constant rate, the mean life is at least {number(fit['mttf_lower'])}.")
-    _line(f"Verdict: {sample['law_reason']} {wording.PHASES[sample['phase']]}")
+            show(f"At a constant rate, the mean life is at least {number(fit['mttf_lower'])}.")
+    show(f"Verdict: {sample['law_reason']} {wording.PHASES[sample['phase']]}")
     for fit in (fit for fit in fitted if fit["chosen"]):
         labels = {"b10": "B10", "median": "median", "survival": "P(τ)"}
-        known = [f"{label} {bounded(fit, name)}" for name, label in labels.items() if fit[name]]
+        known = [f"{label} {_bounded(fit, name)}" for name, label in labels.items() if fit[name]]
         if fit["weak_share"]:
-            _line(_populations(fit))
+            show(_populations(fit))
         if known:
-            _line(f"Under that law: {', '.join(known)}.")
+            show(f"Under that law: {', '.join(known)}.")
         labels["mttf"] = "mean"
         if unseen := [label for name, label in labels.items() if fit[f"{name}_extrapolated"]]:
             seen = f"{number(fit['youngest_age'])}–{number(fit['oldest_age'])}"
-            _line(f"Extrapolated from the ages seen ({seen}): {', '.join(unseen)}.", "yellow")
+            show(f"Extrapolated from the ages seen ({seen}): {', '.join(unseen)}.", "yellow")
         _show_classical([c for c in rows_of(analysis.classical_fits) if c["law"] == fit["law"]])
     for replacement in rows_of(analysis.replacement_ages):
-        _line(replacement["reason"])
+        show(replacement["reason"])
 
 
 def _populations(fit: Row) -> str:
@@ -130,7 +146,7 @@ def _populations(fit: Row) -> str:
     if fit["late_shape"]:
         rest = f"have shape {number(fit['late_shape'], 4)} and scale {number(fit['late_scale'], 4)}"
     return (
-        f"A share of {bounded(fit, 'weak_share')} is weak, with the shape and scale above. The "
+        f"A share of {_bounded(fit, 'weak_share')} is weak, with the shape and scale above. The "
         f"rest {rest}."
     ) + " Too few of them have failed to give a mean life." * (fit["mttf"] is None)
 
@@ -144,13 +160,13 @@ def _fit_cells(fit: Row, tests: dict[tuple[str, str], Row]) -> list[str]:
 
     return [
         fit["law"] + " (chosen)" * fit["chosen"],
-        *(bounded(fit, name) for name in ("shape", "scale", "mttf")),
+        *(_bounded(fit, name) for name in ("shape", "scale", "mttf")),
         wording.MISSING if fit["aicc"] is None else f"{fit['aicc']:.1f}",
         *map(p_value_of, ("anderson_darling", "kolmogorov", "chi_squared")),
     ]
 
 
-def bounded(fit: Row, name: str) -> str:
+def _bounded(fit: Row, name: str) -> str:
     """A row's figure with its bounds."""
     lower, upper = fit[f"{name}_lower"], fit[f"{name}_upper"]
     if lower is None and upper is None:
@@ -163,4 +179,77 @@ def bounded(fit: Row, name: str) -> str:
 def _show_classical(estimates: list[Row]) -> None:
     for each in (each for each in estimates if each["status"] == "ok"):
         figures = f"shape {number(each['shape'], 4)}, scale {number(each['scale'], 4)}"
-        _line(f"  By {each['method'].replace('_', ' with ', 1).replace('_', ' ')}: {figures}")
+        show(f"  By {each['method'].replace('_', ' with ', 1).replace('_', ' ')}: {figures}")
+
+
+def show_groups(analysis: LifeAnalysis, confidence: float, form: Format) -> None:
+    """Print `group_fits` and `group_tests`; as CSV, only the former."""
+    if form is Format.csv:
+        print_records(analysis.group_fits.to_dicts(), form)
+        return
+    for (fleet, law), fits in analysis.group_fits.partition_by(
+        "fleet", "law", as_dict=True
+    ).items():
+        shape, scale, contrast = _PARAMETERS[str(law)]
+        unit = analysis.fleet_summary["life_unit"][0]
+        title = f"{fleet}, by group: {law}. Ages in {unit}; {wording.level(confidence)} bounds."
+        show(f"\n{title}", "bold")
+        reference = fits["group"][0]
+        against = f"Life ÷ {reference}'s" if contrast == "ratio" else f"Life − {reference}'s"
+        print_table(
+            ["Fit", "Group", "Units", "Failed", shape, scale, against],
+            [_group_cells(fit, contrast) for fit in fits.iter_rows(named=True)],
+        )
+        if fits["scale"].has_nulls():
+            show("A group without figures has too few failures for that fit.")
+        for test in analysis.group_tests.filter(fleet=fleet, law=law).iter_rows(named=True):
+            show(_verdict(test))
+
+
+def _group_cells(fit: Row, contrast: str) -> list[Any]:
+    figures = (_bounded(fit, name) for name in ("shape", "scale"))
+    compared = _bounded(fit, contrast) if fit["reference"] else ""
+    model = fit["model"].replace("_", " ")
+    return [model, fit["group"], fit["units"], fit["failures"], *figures, compared]
+
+
+def _verdict(test: Row) -> str:
+    name, clear, unclear = _TESTS[test["model"], test["against"]]
+    return (
+        f"{name}: likelihood-ratio statistic {number(test['statistic'], 4)} on "
+        f"{test['degrees_of_freedom']} df, p = {test['p_value']:.2g}; "
+        f"{clear if test['p_value'] < _CLEAR else f'{unclear} is shown'}."
+    )
+
+
+def show_recurrences(analysis: RecurrenceAnalysis, confidence: float, form: Format) -> None:
+    """Print the curves at round ages. JSON gives every table and age, and CSV all of `mcf`."""
+    show_reading(analysis)
+    if form is Format.json:
+        _show_json(analysis, confidence)
+        return
+    if form is Format.csv:
+        print_records(analysis.mcf.to_dicts(), form)
+        return
+    units = dict(analysis.fleet_summary.select("fleet", "life_unit").rows())
+    shown = analysis.mcf.filter("is_round_age").partition_by("fleet", "measure", as_dict=True)
+    for (fleet, measure), rows in shown.items():
+        what = "cost" if measure == "cost" else "number of events (MCF)"
+        level = wording.level(confidence)
+        title = (
+            f"{fleet}: an asset's mean cumulative {what}. Ages in {units[fleet]}; {level} bounds."
+        )
+        show(f"\n{title}", "bold")
+        names = {"group": "Group"} if rows["group"].count() else {}
+        _show_curve(rows, names | {"age": "Age", "at_risk": "At risk"}, "mcf", "Mean")
+        gaps = analysis.mcf_differences.filter("is_round_age", fleet=fleet, measure=measure)
+        if gaps.height:
+            show("\nThe difference between the groups:", "bold")
+            gaps = gaps.with_columns(pair=pl.format("{} − {}", "group", "reference"))
+            _show_curve(gaps, {"pair": "Groups", "age": "Age"}, "difference", "Difference")
+
+
+def _show_curve(rows: pl.DataFrame, keys: dict[str, str], name: str, heading: str) -> None:
+    figures = (name, "standard_error", f"{name}_lower", f"{name}_upper")
+    cells = rows.select(*keys, pl.col(figures).round_sig_figs(5)).rows()
+    print_table([*keys.values(), heading, "Standard error", "Lower", "Upper"], cells)
