@@ -22,8 +22,7 @@ from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
-from fleetlife.transforms.analyses.forecast.backtest.scores import summarise
+from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets, summarise
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 from tests.transforms.analyses.forecast.backtest.simulated import KINDS, accounts_of, simulated_log

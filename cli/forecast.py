@@ -59,8 +59,7 @@ def forecast(
     """Forecast from the last run, and show what a change would do. Nothing is written."""
     if replace_hours and not replace_at:
         raise typer.BadParameter("it needs --replace-at", param_hint="--replace-hours")
-    from fleetlife.analytics.forecast.fleet import AgeReplacement
-    from fleetlife.analytics.forecast.scenario import Scenario
+    from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
     from fleetlife.flows.on_demand.what_if import what_if
     from fleetlife.warehouse.workspace import Workspace
 

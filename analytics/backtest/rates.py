@@ -4,18 +4,52 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal, special
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.backtest.history import History, RiskSet
-from fleetlife.analytics.backtest.seasonality import (
-    WEEKLY,
-    Phasors,
-    amplitudes,
-    mean_factor,
-    phasors,
-)
 from fleetlife.analytics.life.laws import Values
+
+Phasors = NDArray[np.complex128]
+
+_HARMONICS = np.arange(1, 4)
+_FREQUENCIES = 2 * np.pi * np.concatenate([_HARMONICS / 7, _HARMONICS / 365.25])
+WEEKLY = np.repeat([True, False], len(_HARMONICS))
+_YEAR, _MOST_YEARS, _MOST_WEEKS = 365, 6, 104
+# A harmonic is kept only as far as its power exceeds so many times that of Poisson noise.
+_NOISE_MARGIN = 2
+
+
+def phasors(days: Values) -> Phasors:
+    """e^(iωd) for each day d, with one more axis, last, for the frequencies ω."""
+    return np.exp(1j * np.asarray(days)[..., None] * _FREQUENCIES)
+
+
+def amplitudes(counts: Floats, exposure: Floats, daily: Phasors, known: Indices) -> Phasors:
+    """Complex amplitudes, shrunk towards zero; shape (origins, frequencies).
+
+    `counts` and `exposure` (days of service) are by day, `daily` holds each day's phasors, and
+    `known` is the number of days before each origin. Only whole weeks and years are used.
+    """
+    # A whole year's rate has no season in it, so it takes a trend out and leaves the cycles.
+    year_ago = (np.arange(len(counts)) + 1 - _YEAR).clip(0)
+    failed, exposed = (np.append(0, by_day.cumsum()) for by_day in (counts, exposure))
+    usual = exposure * (failed[1:] - failed[year_ago]) / (exposed[1:] - exposed[year_ago] + 1e-9)
+    sums = np.vstack([0 * daily[:1], ((counts - usual)[:, None] * daily.conj()).cumsum(axis=0)])
+
+    weeks, years = (known // 7).clip(0, _MOST_WEEKS), (known // _YEAR - 1).clip(0, _MOST_YEARS)
+    start = known[:, None] - np.where(WEEKLY, 7 * weeks[:, None], _YEAR * years[:, None])
+    failures = (failed[known, None] - failed[start]).clip(1)
+    found = (sums[known] - sums[start, np.arange(len(WEEKLY))]) / failures
+    power = (np.abs(found) ** 2 * failures).clip(_NOISE_MARGIN)
+    return np.asarray(2 * found * (1 - _NOISE_MARGIN / power))
+
+
+def mean_factor(amplitude: Phasors, origin: Values, days: Values) -> Floats:
+    """The cycles' mean effect on the rate over the days ahead."""
+    total = (phasors(origin + days) - phasors(origin)) / (phasors(1.0) - 1)
+    return np.asarray(1 + (amplitude * total).real.sum(axis=-1) / np.maximum(days, 1e-9)).clip(0.05)
 
 
 class SmoothingModel(NamedTuple):
@@ -177,3 +211,43 @@ def frailty_variance(counts: Floats, expected: Floats) -> Floats:
     """The variance of the assets' relative rates, by moments along the last axis."""
     excess = ((counts - expected) ** 2 - counts).sum(axis=-1)
     return np.asarray(excess / np.maximum((expected**2).sum(axis=-1), _TINY)).clip(0)
+
+
+# The memories tried: a failure's weight falls by e in so many days.
+_MEMORY_DAYS = (np.inf, 730.0, 240.0, 80.0, 25.0)
+# A longer holdout chooses among them more surely, but from older data.
+_HOLDOUT_DAYS = 90.0
+
+
+def asset_shares(day: Floats, asset: Indices, enters: Floats, now: float) -> Floats:
+    """Each asset's expected share of the next failures; shape (assets,), adding up to 1.
+
+    `day` and `asset` list the failures of the assets now in service, and `enters` is the day on
+    which each entered it. An asset's exponentially weighted rate is shrunk towards the fleet's
+    (empirical Bayes, gamma frailty). The memory is the one that best predicts which assets failed
+    in a holdout of the latest days.
+    """
+    split = now - min(_HOLDOUT_DAYS, now / 3)
+    tested = enters < split
+    latest = np.bincount(asset[day >= split], minlength=len(enters))[tested]
+
+    def score(memory: float) -> float:
+        rates = _relative_rates(day, asset, enters, split, memory)[tested]
+        return float(latest @ np.log(rates / rates.sum()))
+
+    rates = _relative_rates(day, asset, enters, now, max(_MEMORY_DAYS, key=score))
+    return rates / rates.sum()
+
+
+def _relative_rates(
+    day: Floats, asset: Indices, enters: Floats, now: float, memory: float
+) -> Floats:
+    known, served = day <= now, (now - enters).clip(0)
+    weights = np.exp((day[known] - now) / memory)
+    counts = np.bincount(asset[known], weights, len(enters)).astype(float)
+    exposure = served if np.isinf(memory) else -memory * np.expm1(-served / memory)
+    expected = exposure * counts.sum() / max(exposure.sum(), 1e-9)
+    # Discounted counts have half the noise of whole ones, so each is worth two.
+    count_scale = 1 if np.isinf(memory) else 2
+    variance = count_scale * frailty_variance(count_scale * counts, count_scale * expected)
+    return np.asarray((1 + variance * counts) / (1 + variance * expected))

@@ -7,7 +7,7 @@ import numpy as np
 from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.poisson_process import Flow
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.streams import Sampler
+from fleetlife.analytics.forecast.sampling import Sampler
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Integers
-from fleetlife.analytics.forecast.event_counter import EventCounter
 from fleetlife.analytics.forecast.fleet import AssetStates, SamplePaths
 from fleetlife.analytics.forecast.repairs import RepairHistory
+from fleetlife.analytics.forecast.sampling import EventCounter, Sampler, bits_at, new_keys, uniform
 from fleetlife.analytics.forecast.simulation import in_batches
-from fleetlife.analytics.forecast.streams import Sampler, bits_at, new_keys, uniform
 
 # About so many repairs of a replicate are placed one by one, and at least so many of a flow.
 _LONG_REPAIRS, _FEWEST_LONG_REPAIRS = 40, 4

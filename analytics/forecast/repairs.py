@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices, Integers
-from fleetlife.analytics.forecast.streams import Bits, below, bits_at, new_keys
+from fleetlife.analytics.forecast.sampling import Bits, below, bits_at, new_keys
 
 
 @dataclass(frozen=True)

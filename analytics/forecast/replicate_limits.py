@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
-from fleetlife.analytics.forecast.streams import new_keys
+from fleetlife.analytics.forecast.sampling import new_keys
 
 # Limits are counted in random lives, and trade Monte Carlo error for run time. A horizon that needs
 # more than the draw limit in one replicate gets fewer replicates, but at least _LEAST_SHARE of

@@ -3,14 +3,13 @@
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
-from fleetlife.analytics.forecast.pooling import percentiles
+from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel, percentiles
 from fleetlife.analytics.forecast.repairs import RepairHistory
 
 # All assets meet the same draws, so that like assets get like chances.
 _DRAWS = 100
 # Evenly spaced quantiles, one for each draw.
-_LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
+_RISK_LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
 
 
 def renewal_risks(
@@ -46,7 +45,7 @@ def poisson_risks(
     `expected` holds draws of Λ, the whole fleet's Poisson mean over those hours.
     """
     exposed = _hours_up(repairs, assets, hours, rng) / hours if hours else 0.0
-    means = percentiles(expected, *_LEVELS)[:, None] * asset_shares * exposed
+    means = percentiles(expected, *_RISK_LEVELS)[:, None] * asset_shares * exposed
     return -np.expm1(-means).mean(axis=0)
 
 

@@ -9,9 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.forecast.event_counter import EventCounter
 from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel, SamplePaths
-from fleetlife.analytics.forecast.streams import Bits, bits_at, new_keys, uniform
+from fleetlife.analytics.forecast.sampling import Bits, EventCounter, bits_at, new_keys, uniform
 
 # Numbers in one working array: few enough to stay in the processor's cache.
 _CELLS = 2**15

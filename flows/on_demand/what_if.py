@@ -7,13 +7,13 @@ from typing import Any
 
 import polars as pl
 
-from fleetlife.analytics.forecast.scenario import Scenario
+from fleetlife.analytics.forecast.fleet import Scenario
 from fleetlife.flows.stored_accounts import accounts_of, opened_accounts
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import load_settings, validate_settings
-from fleetlife.transforms.analyses.forecast.backtest.backtests import current_ensembles
-from fleetlife.transforms.analyses.forecast.comparison import compare
+from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
+from fleetlife.transforms.analyses.forecast.forecasts import compare
 from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.warehouse.runs import settings_of_last_run

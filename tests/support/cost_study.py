@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from fleetlife.transforms.analyses.costs.cumulative import cumulative_costs
-from fleetlife.transforms.analyses.forecast.costs import CostHistory
+from fleetlife.transforms.analyses.costs import cumulative_costs
+from fleetlife.transforms.analyses.forecast.declaration import CostHistory
 
 SINCE = datetime(2020, 1, 1)
 

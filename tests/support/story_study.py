@@ -13,9 +13,9 @@ from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.findings import findings_of
 from fleetlife.transforms.analyses.model.fitted import clock_questions, model_fleets
+from fleetlife.transforms.analyses.replacement import replacement_advice
 from fleetlife.transforms.frames import conform, empty
 from tests.support.stories import STORIES, Story
 from tests.support.story_fleets import HOURS, SINCE, YEAR, Causes, Part

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fleetlife.analytics.backtest.downtime import down_hours
+from fleetlife.analytics.backtest.ensemble import down_hours
 from fleetlife.analytics.backtest.history import Failures, History, ServiceIntervals
 from fleetlife.analytics.backtest.renewal import renewal_moments
 

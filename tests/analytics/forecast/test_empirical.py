@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from fleetlife.analytics.forecast.empirical import EmpiricalLife
+from fleetlife.analytics.forecast.lives import EmpiricalLife
 from fleetlife.schemas.errors import DataError
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from fleetlife.analytics.forecast.gamma_lives import TabledGamma
+from fleetlife.analytics.forecast.lives import TabledGamma
 
 
 def test_tabled_lives_match_scipy_inside_and_outside_the_table():

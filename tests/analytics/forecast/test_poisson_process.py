@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.forecast.fleet import FleetModel
+from fleetlife.analytics.forecast.fleet import FleetModel, ModelRuns, ReplicatePool
 from fleetlife.analytics.forecast.lives import FittedLife
 from fleetlife.analytics.forecast.poisson_process import (
     Flow,
@@ -10,9 +10,8 @@ from fleetlife.analytics.forecast.poisson_process import (
     serving_share,
     simulate_poisson,
 )
-from fleetlife.analytics.forecast.pooling import ModelRuns, ReplicatePool
+from fleetlife.analytics.forecast.sampling import Sampler
 from fleetlife.analytics.forecast.simulation import simulate
-from fleetlife.analytics.forecast.streams import Sampler
 from tests.analytics.forecast.fleets import assert_mean, finished, states
 
 HOURS = 24.0 * np.array([7, 14, 21, 30, 60, 90])

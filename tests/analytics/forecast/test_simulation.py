@@ -12,8 +12,8 @@ from fleetlife.analytics.forecast.lives import BathtubLife, FittedLife
 from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.analytics.forecast.replicate_limits import replicates_within_limit
 from fleetlife.analytics.forecast.risks import renewal_risks
+from fleetlife.analytics.forecast.sampling import new_keys
 from fleetlife.analytics.forecast.simulation import simulate
-from fleetlife.analytics.forecast.streams import new_keys
 from fleetlife.analytics.life.laws import Bathtub, Exponential, Gamma, Lognormal, Normal, Weibull
 from fleetlife.analytics.repairable.renewal import renewal_curves
 from tests.analytics.forecast.fleets import assert_mean, exponential_repairs, finished, states

@@ -6,8 +6,8 @@ import pytest
 
 from fleetlife.analytics.forecast.costs import cost_of_failures
 from fleetlife.schemas.tables.forecasts import FORECASTS
-from fleetlife.transforms.analyses.costs.cumulative import cumulative_costs
-from fleetlife.transforms.analyses.forecast.costs import CostHistory, with_cost_forecasts
+from fleetlife.transforms.analyses.costs import cumulative_costs
+from fleetlife.transforms.analyses.forecast.declaration import CostHistory, with_cost_forecasts
 from fleetlife.transforms.frames import schema_of
 from tests.support.cost_study import SINCE, forecast_coverage, orders_on
 

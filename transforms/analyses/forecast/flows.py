@@ -9,21 +9,18 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.ensemble import FLEET_MODEL
-from fleetlife.analytics.forecast.fleet import SamplePaths
+from fleetlife.analytics.forecast.failures import lives_to_simulate, part_future
+from fleetlife.analytics.forecast.fleet import ModelRuns, SamplePaths, Scenario
 from fleetlife.analytics.forecast.mode_pool import ModePool
-from fleetlife.analytics.forecast.part_futures import lives_to_simulate, part_future
-from fleetlife.analytics.forecast.parts import Part
-from fleetlife.analytics.forecast.planned import PlannedRenewals
+from fleetlife.analytics.forecast.parts import Part, PlannedRenewals
 from fleetlife.analytics.forecast.poisson_process import (
     Flow,
     PoissonProcess,
     serving_share,
     simulate_poisson,
 )
-from fleetlife.analytics.forecast.pooling import ModelRuns
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.scenario import Scenario
-from fleetlife.analytics.forecast.streams import Sampler
+from fleetlife.analytics.forecast.sampling import Sampler
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
 from fleetlife.transforms.analyses.forecast.sources import share_corrections
 from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid

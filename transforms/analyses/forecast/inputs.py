@@ -10,14 +10,12 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.backtest.downtime import FEWEST_REPAIRS
-from fleetlife.analytics.forecast.empirical import EmpiricalLife
+from fleetlife.analytics.backtest.ensemble import FEWEST_REPAIRS
 from fleetlife.analytics.forecast.ensemble import FLEET_MODEL, RENEWAL, STAND_INS, Ensemble
-from fleetlife.analytics.forecast.fleet import AssetStates, FleetModel
-from fleetlife.analytics.forecast.lives import LifeModel, fitted_life
-from fleetlife.analytics.forecast.part_futures import Usage
+from fleetlife.analytics.forecast.failures import Usage
+from fleetlife.analytics.forecast.fleet import BASE_CASE, AssetStates, FleetModel, Scenario
+from fleetlife.analytics.forecast.lives import EmpiricalLife, LifeModel, fitted_life
 from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.schemas.calendar import Calendar
 from fleetlife.transforms.accounting.service import service_hours_ahead
 from fleetlife.transforms.analyses.forecast.sources import YEAR_DAYS, Source, sources_of

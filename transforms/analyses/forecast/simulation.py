@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fleetlife.analytics.forecast.pooling import ModelRuns, ReplicatePool
+from fleetlife.analytics.forecast.fleet import BASE_CASE, ModelRuns, ReplicatePool, Scenario
 from fleetlife.analytics.forecast.replicate_limits import (
     NIGHTLY_DRAW_LIMIT,
     replicates_within_limit,
 )
-from fleetlife.analytics.forecast.scenario import BASE_CASE, Scenario
 from fleetlife.analytics.forecast.simulation import simulate
 from fleetlife.transforms.analyses.forecast.flows import simulate_flows
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs
@@ -34,10 +33,13 @@ def simulate_fleet(
         runs = simulate_flows(fleet, steps, replicates, cases)
         return [ReplicatePool(each) for each in runs]
     draw_limit = _WHAT_IF_DRAW_LIMIT if scenarios else NIGHTLY_DRAW_LIMIT
-    return [ReplicatePool((run,)) for run in _renewal(fleet, steps, replicates, cases, draw_limit)]
+    return [
+        ReplicatePool((run,))
+        for run in _never_repaired(fleet, steps, replicates, cases, draw_limit)
+    ]
 
 
-def _renewal(
+def _never_repaired(
     fleet: FleetInputs, steps: TimeGrid, rows: int, scenarios: Sequence[Scenario], draw_limit: int
 ) -> list[ModelRuns]:
     cases = [(fleet.model(scenario), scenario.assets(fleet.states)) for scenario in scenarios]

@@ -9,8 +9,7 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import Clock, Episodes
-from fleetlife.analytics.forecast.parts import Part
-from fleetlife.analytics.forecast.planned import PlannedRenewals
+from fleetlife.analytics.forecast.parts import Part, PlannedRenewals
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
     IntensityModel,

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetlife.analytics.backtest.downtime import FEWEST_REPAIRS
-from fleetlife.analytics.backtest.procedure import FEWEST_FAILURES
+from fleetlife.analytics.backtest.ensemble import FEWEST_FAILURES, FEWEST_REPAIRS
 from fleetlife.analytics.forecast.ensemble import FLEET_MODEL, RENEWAL
-from fleetlife.analytics.forecast.pooling import ReplicatePool
+from fleetlife.analytics.forecast.fleet import ReplicatePool
 from fleetlife.transforms.analyses.forecast.inputs import EMPIRICAL, FleetInputs
 from fleetlife.transforms.analyses.forecast.sources import Source
 from fleetlife.transforms.analyses.forecast.time_grid import TimeGrid

@@ -7,11 +7,10 @@ from fleetlife.schemas.tables.accounting import LIFETIMES, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_LAW
 from fleetlife.schemas.tables.costs import MODE_SUMMARY, WORK_ORDERS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
-from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
-from fleetlife.transforms.analyses.costs.logged import logged_costs
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
+from fleetlife.transforms.analyses.replacement import logged_costs, replacement_advice
 
 _TABLES = (*life.TABLES, WARNINGS)
 

@@ -18,9 +18,8 @@ from fleetlife.analytics.life.replacement import (
 from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.schemas.wording import Units, share
-from fleetlife.transforms.analyses.advice.cost_curves import cost_curve, curves_frame
-from fleetlife.transforms.analyses.advice.decision import NONE_PAYS, UNCLEAR
 from fleetlife.transforms.analyses.life.samples import FittedSamples, SeededGenerators
+from fleetlife.transforms.analyses.replacement import NONE_PAYS, UNCLEAR, cost_curve, curves_frame
 from fleetlife.transforms.frames import conform, schema_of
 
 _NO_LAW_FITS = (

@@ -8,13 +8,13 @@ from scipy import integrate, optimize, stats
 
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, Repeats, Shock, Step
-from fleetlife.analytics.intensity.policy_costs import Population, cycles_of
+from fleetlife.analytics.intensity.policy import Population, cycles_of
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.settings import Settings
-from fleetlife.transforms.analyses.advice.replacements import replacement_advice
 from fleetlife.transforms.analyses.findings import bad_actors_of, findings_of, part_findings
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
+from fleetlife.transforms.analyses.replacement import replacement_advice
 from tests.support.story_study import accounted, told
 from tests.transforms.analyses.life.frames import estimate, observations
 

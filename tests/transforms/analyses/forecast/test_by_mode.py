@@ -6,13 +6,11 @@ import pytest
 from scipy import stats
 
 from fleetlife.analytics.episodes import Clock
-from fleetlife.analytics.forecast.fleet import AgeReplacement
+from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
 from fleetlife.analytics.forecast.parts import Part
-from fleetlife.analytics.forecast.scenario import Scenario
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.transforms.analyses.forecast.comparison import compare
-from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
+from fleetlife.transforms.analyses.forecast.forecasts import compare, forecast_fleets
 from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
 from fleetlife.transforms.analyses.forecast.sources import Source, share_corrections
 from tests.transforms.analyses.forecast.test_forecasts import (

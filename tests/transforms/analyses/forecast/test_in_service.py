@@ -4,7 +4,7 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from fleetlife.transforms.analyses.forecast.backtest.backtests import current_ensembles
+from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.forecast.in_service import flagged_assets
 from fleetlife.transforms.analyses.life.estimates import estimate_life

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from fleetlife.transforms.accounting.records.orders import join_orders
-from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
+from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log

@@ -7,8 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy import stats
 
-from fleetlife.transforms.analyses.forecast.backtest.backtests import backtest_fleets
-from fleetlife.transforms.analyses.forecast.backtest.scores import summarise
+from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets, summarise
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log
 
 pytestmark = pytest.mark.slow

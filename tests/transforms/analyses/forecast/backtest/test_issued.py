@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.transforms.analyses.forecast.backtest.issued import score_issued
+from fleetlife.transforms.analyses.forecast.backtests import score_issued
 from tests.transforms.accounting.builders import at, only, record, run
 
 LOG = [record(10, 12), record(46, 50), record(60, 63), record(70, 71, kind="planned")]

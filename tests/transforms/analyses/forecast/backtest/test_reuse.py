@@ -5,12 +5,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from fleetlife.analytics.backtest.procedure import RollingForecaster
-from fleetlife.transforms.analyses.forecast.backtest import backtests
-from fleetlife.transforms.analyses.forecast.backtest.backtests import (
-    backtest_fleets,
-    current_ensembles,
-)
+from fleetlife.analytics.backtest.ensemble import RollingForecaster
+from fleetlife.transforms.analyses.forecast import backtests
+from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets, current_ensembles
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log
 
 STARTED, ENDED = pl.col("started_at"), pl.col("ended_at")

@@ -8,7 +8,9 @@ import polars as pl
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import mean_cumulative
-from fleetlife.schemas.tables.costs import CUMULATIVE_COSTS
+from fleetlife.schemas.tables.accounting import ASSET_EVENTS, ASSET_SUMMARY
+from fleetlife.schemas.tables.costs import CUMULATIVE_COSTS, WORK_ORDERS
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.frames import conform, empty
 
 _MOST_ROWS = 200
@@ -83,3 +85,17 @@ def _curve(
             "costed_share": costed / curve.failures.cumsum()[shown],
         }
     )
+
+
+def _compute(inputs: Inputs) -> Frames:
+    orders, assets = inputs[WORK_ORDERS], inputs[ASSET_SUMMARY]
+    # A recurrence table's assets have no summary. Each is seen from new to its undated end.
+    ends = inputs[ASSET_EVENTS].filter(pl.col("at").is_null(), kind="end")
+    undated = ends.select("fleet", "asset", exposure="life_used", entry_age=0.0)
+    assets = pl.concat([assets.select(undated.columns), undated])
+    return {CUMULATIVE_COSTS: cumulative_costs(orders, assets, inputs.settings.confidence)}
+
+
+COSTS = Analysis(
+    _compute, reads=(WORK_ORDERS, ASSET_SUMMARY, ASSET_EVENTS), writes=(CUMULATIVE_COSTS,)
+)

@@ -7,13 +7,13 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices, Integers
 from fleetlife.analytics.forecast.parts import Part
-from fleetlife.analytics.forecast.streams import Bits, Sampler, bits_at, new_keys, uniform
+from fleetlife.analytics.forecast.sampling import Bits, Sampler, bits_at, new_keys, uniform
 from fleetlife.analytics.intensity.model import calendar_factor
 
 # Shapes are drawn within three standard errors: far out, Wald errors give absurd laws.
 _Z = np.arange(-3.0, 4.0)
 # Numbers in one working array: few enough to stay in the processor's cache.
-_CELLS = 2**15
+_WALK_CELLS = 2**15
 # After so many renewals an asset has forgotten its present age, and goes on at the same pace.
 _MOST_EVENTS = 60
 
@@ -147,7 +147,7 @@ def _simulate(
     part: Part, usage: Usage, hours: Floats, z: Floats, level: Floats, keys: Bits
 ) -> tuple[Floats, Floats, Floats]:
     """Failures and planned renewals by replicate and step, and by step the failures left over."""
-    batch = max(_CELLS // len(part.age), 1)
+    batch = max(_WALK_CELLS // len(part.age), 1)
     walks = [
         _Walk(part, usage, hours, z[rows], level[rows], keys[rows]).run()
         for rows in (slice(first, first + batch) for first in range(0, len(z), batch))

@@ -1,1 +1,0 @@
-"""What assets cost as they age, and the costs that the log gives for replacement advice."""

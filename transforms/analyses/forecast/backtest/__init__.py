@@ -1,1 +1,0 @@
-"""Score forecasts against what then happened."""
