@@ -118,7 +118,7 @@ def _identity(ambiguity: "Ambiguity") -> tuple[object, ...]:
 
 def _ask(question: "Question") -> "Answer | None":
     """The answer chosen; None if the question is left open."""
-    from fleetlife.transforms.normalize.draft import figures_under
+    from fleetlife.transforms.questions.draft import figures_under
 
     ambiguity = question.ambiguity
     subject = "".join(f"{name}: " for name in (ambiguity.file, ambiguity.fleet) if name)
@@ -170,7 +170,7 @@ def _show_previews(
 def _findings(preview: "Preview") -> dict[str, Any]:
     import polars as pl
 
-    from fleetlife.transforms.normalize.column_uses import column_uses
+    from fleetlife.transforms.normalize.mapping import column_uses
 
     reading = preview.reading
     if reading is None:

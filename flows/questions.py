@@ -13,7 +13,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import COMMAND_LINE, Source
 from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
 from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_records
 from fleetlife.transforms.questions.asking import Question, ask
 from fleetlife.transforms.questions.headlines import figures_of

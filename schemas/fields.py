@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
-from fleetlife.schemas.durations import parse_span
+from fleetlife.schemas.units import parse_span
 
 
 class Section(BaseModel):

@@ -16,11 +16,25 @@ from pydantic import (
 )
 
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
-from fleetlife.schemas.database_url import DatabaseUrl
 from fleetlife.schemas.fields import Section, Span, Timestamp, TimeZone, parse_datetime, to_utc
-from fleetlife.schemas.schedule import ScheduleSection
-from fleetlife.schemas.secrets import REFERENCE, UNSTORED, Secret, WebAddress
+from fleetlife.schemas.secrets import REFERENCE, UNSTORED, DatabaseUrl, Secret, WebAddress
 from fleetlife.schemas.sources import Source, Words
+
+
+class ScheduleSection(Section):
+    """The `[schedule]` section. `flows/scheduling/serving.py` checks its cron lines."""
+
+    nightly: str | Literal[False] = "0 2 * * *"
+    forecast: str | Literal[False] = "0 14 * * *"
+    timezone: TimeZone | None = None
+    heartbeat: WebAddress = None
+
+    @property
+    def lines(self) -> dict[str, str]:
+        """The cron line of each kind of run that is not turned off."""
+        lines = {"nightly": self.nightly, "forecast": self.forecast}
+        return {kind: line for kind, line in lines.items() if line is not False}
+
 
 Window = Literal["log", "fleet", "asset"]
 OpenTickets = Literal["auto", "down", "unknown"]

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from fleetlife.schemas.database_url import DatabaseUrl
-from fleetlife.schemas.durations import HOURS_PER_UNIT
+from fleetlife.schemas.expectations import Expect
 from fleetlife.schemas.fields import Section, Timestamp, TimeZone
-from fleetlife.schemas.own_expectations import Expect
 from fleetlife.schemas.questions import patched
+from fleetlife.schemas.secrets import DatabaseUrl
 from fleetlife.schemas.shapes import SHAPES
+from fleetlife.schemas.units import HOURS_PER_UNIT
 from fleetlife.schemas.vocabulary import as_code
 
 # Files that no source names are matched against each other as one source.

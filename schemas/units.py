@@ -1,9 +1,12 @@
-"""Units of time and of life: their names, their lengths, and finding one in a header."""
+"""Units of time and of life: their names and lengths, in headers and in settings."""
 
 import re
+from datetime import timedelta
 from functools import cache
 
-from fleetlife.schemas.languages import cldr, fold, languages, simplify, unit_words
+from pydantic import TypeAdapter
+
+from fleetlife.schemas.languages import fold, languages, simplify, time_units, unit_words
 
 HOURS_IN = {
     "milliseconds": 1 / 3_600_000,
@@ -19,8 +22,8 @@ UNIT_OF_WORD = {word: unit for unit in languages()["en"]["units"] for word in un
 
 # What follows a comma is set apart like a bracket: "Простой, час".
 _BRACKETED = re.compile(r"[(\[【,]([^(\[)\]】]*)")
-_CJK = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
-_TOKEN = re.compile(rf"[{_CJK}]+|[^\W\d_{_CJK}]+")
+CJK = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
+_TOKEN = re.compile(rf"[{CJK}]+|[^\W\d_{CJK}]+")
 # These say "time" as often as "hours", so they are a unit only in brackets.
 ALSO_TIME = frozenset({"時間", "시간", "时", "時", "час", "hora", "heure", "ora", "godzina"})
 
@@ -29,7 +32,7 @@ def unit_named(word: str) -> str | None:
     """The unit, such as `hours`, that a word spells in any language; None if it spells none."""
     word = simplify(word)
     # Our lists cover the Latin alphabet, so an English header never waits for CLDR.
-    return UNIT_OF_WORD.get(word) or (None if word.isascii() else cldr.time_units().get(word))
+    return UNIT_OF_WORD.get(word) or (None if word.isascii() else time_units().get(word))
 
 
 @cache
@@ -54,7 +57,55 @@ def unit_in_header(header: str) -> str | None:
 
 def _unit_of_token(token: str) -> str | None:
     """Chinese, Japanese and German join the unit to the end of the word before it."""
-    shortest = 2 if re.match(f"[{_CJK}]", token) else 6
+    shortest = 2 if re.match(f"[{CJK}]", token) else 6
     endings = (token[at:] for at in range(1, len(token) - shortest + 1))
     spelt = (word for word in (token, *endings) if word in UNIT_OF_WORD and word not in ALSO_TIME)
     return UNIT_OF_WORD.get(next(spelt, ""))
+
+
+# A lone letter heads a column of anything, so only h counts.
+LIFE_UNIT_OF_WORD = {
+    word: unit
+    for unit in dict.fromkeys(UNIT_OF_WORD.values())
+    for word in unit_words(unit) - {*ALSO_TIME, "год"}
+    if unit != "milliseconds" and (len(word) > 1 or word == "h")
+}
+
+
+MULTIPLES = {"hundreds", "thousands", "millions"}
+
+
+def split_header(column: str) -> list[str]:
+    """A header's words in lower case, split at punctuation and at camelCase."""
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column)))
+
+
+def life_unit_in(column: str) -> str | None:
+    """The unit that a header such as `Kilometers` or `Age (thousands of cycles)` states."""
+    words = split_header(column)
+    unit = next((LIFE_UNIT_OF_WORD[word] for word in words if word in LIFE_UNIT_OF_WORD), None)
+    multiple = next((word for word in words if word in MULTIPLES), None)
+    return f"{multiple} of {unit}" if unit and multiple else unit
+
+
+HOURS_PER_UNIT = {word: HOURS_IN[unit] for word, unit in UNIT_OF_WORD.items() if unit in HOURS_IN}
+
+_TERM = re.compile(r"(\d+(?:\.\d+)?)\s*([^\W\d_]+)[\s,]*")
+
+
+def parse_span(value: object) -> timedelta:
+    """Read a setting such as `4` (hours), `"90 min"` or `"1d 4h"`."""
+    if isinstance(value, timedelta):
+        return value
+    text = fold(str(value)).strip()
+    if text.startswith("p"):
+        return TypeAdapter(timedelta).validate_python(text.upper())
+    if re.fullmatch(r"\d+(\.\d+)?", text):
+        text += "h"
+    terms = _TERM.findall(text)
+    if not terms or _TERM.sub("", text) or any(unit not in HOURS_PER_UNIT for _, unit in terms):
+        raise ValueError('give hours as a number, or text such as "90 min", "30d" or "1d 4h"')
+    hours = sum(float(amount) * HOURS_PER_UNIT[unit] for amount, unit in terms)
+    if hours > 1000 * HOURS_PER_UNIT["year"]:
+        raise ValueError("give a length of at most 1,000 years")
+    return timedelta(hours=hours)

@@ -1,15 +1,13 @@
-"""The words that logs usually use in their cells: kinds of work, states and statuses."""
+"""What cells usually hold: words for kinds of work, states and statuses, and formulas."""
 
 import re
 
-from fleetlife.schemas.languages import cell_words, simplify, words
-
-__all__ = ["Vocabulary", "simplify", "words"]
+from fleetlife.schemas.languages import cell_words, words
 
 Vocabulary = dict[str, frozenset[str]]
 
 KINDS: Vocabulary = {kind: cell_words(kind) for kind in ("corrective", "planned", "ignored")}
-STATES: Vocabulary = {state: cell_words(state) for state in ("down", "up")}
+STATE_WORDS: Vocabulary = {state: cell_words(state) for state in ("down", "up")}
 
 YES, NO = cell_words("yes"), cell_words("no")
 
@@ -33,3 +31,13 @@ CANCELLED = cell_words("cancelled")
 def as_code(word: str) -> str:
     """A word without case, spacing and punctuation. Accents stay: Ö and O may be two codes."""
     return re.sub(r"(?!^-\d)[\W_]", "", word.strip().lower()) or word.strip()
+
+
+FORMULA_START = r"^\s*[=+\-@]|^[\t\r]"
+# What a cell shows when its formula fails. #N/A is not among them: it means "no value".
+FORMULA_ERROR = r"^#(DIV/0!|NAME\?|GETTING_DATA|(NULL|NUM|REF|VALUE|GETTINGDATA|SPILL|CALC)!)$"
+
+
+def as_spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before text that would be read as a formula (CSV injection)."""
+    return f"'{text}" if re.match(FORMULA_START, text) else text

@@ -12,7 +12,7 @@ import typer
 
 from fleetlife import api
 from fleetlife.cli.app import app
-from fleetlife.schemas import schedule, settings, sources
+from fleetlife.schemas import settings, sources
 from fleetlife.schemas.fields import Section
 from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.systems import SystemModel
@@ -91,7 +91,7 @@ def test_every_command_setting_and_public_name_is_listed():
 
     sections = [
         each
-        for module in (settings, sources, schedule)
+        for module in (settings, sources)
         for each in vars(module).values()
         if isinstance(each, type)
         and issubclass(each, Section)

@@ -29,11 +29,11 @@ from fleetlife.transforms.analyses.table_groups import (
 from fleetlife.transforms.extract.parquet import as_text
 from fleetlife.transforms.extract.raw_table import RawTable, places_from
 from fleetlife.transforms.frames import conform, empty, warnings_frame
-from fleetlife.transforms.normalize.grouped_lives import split_survivors
+from fleetlife.transforms.normalize.conventions import Conventions
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.mapping import column_named
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
-from fleetlife.transforms.normalize.values.conventions import Conventions
+from fleetlife.transforms.normalize.shapes.tables import split_survivors
 from fleetlife.transforms.questions.asking import Question, question_rows
 from fleetlife.warehouse.run_lock import utc_now
 

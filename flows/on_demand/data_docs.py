@@ -11,9 +11,8 @@ from typing import Any
 
 from fleetlife.flows.sources.plan import source_of
 from fleetlife.schemas.errors import WorkspaceError
-from fleetlife.schemas.own_expectations import by_rule_name
+from fleetlife.schemas.expectations import batch_suite, by_rule_name, row_suite
 from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.suites import batch_suite, row_suite
 from fleetlife.schemas.tables.ledger import LOOKUP, Load
 from fleetlife.transforms.normalize.expectations import own_expectation, start_importing
 from fleetlife.warehouse.loads import read_loads

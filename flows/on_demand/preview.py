@@ -20,7 +20,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Lookup
 from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_records, read_table
 from fleetlife.transforms.questions.asking import Question
 

@@ -26,7 +26,7 @@ from fleetlife.flows.scheduling.server import (
 )
 from fleetlife.flows.scheduling.single_run import run_without_prefect
 from fleetlife.schemas.errors import OrchestrationError, SettingsError
-from fleetlife.schemas.schedule import ScheduleSection
+from fleetlife.schemas.settings import ScheduleSection
 from fleetlife.warehouse.locks import holding_lock
 from fleetlife.warehouse.run_lock import utc_now
 from fleetlife.warehouse.runs import last_good_starts

@@ -1,7 +1,6 @@
 """Read the current records of every shape from the warehouse, ready for the accounts."""
 
-from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.shapes.outages import OUTAGES
+from fleetlife.schemas.shapes import OUTAGES, SHAPES
 from fleetlife.transforms.accounting.records.assemble import Assembly, assemble
 from fleetlife.warehouse.database import Warehouse, literal
 from fleetlife.warehouse.loads import CURRENT_LOADS

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -12,10 +12,14 @@ import polars as pl
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import call_part
 from fleetlife.flows.sources.discovery import FoundFile, find_files, lookup_sources
-from fleetlife.flows.sources.forgetting import apply_forgetting
-from fleetlife.flows.sources.half_written import refuse_half_written
-from fleetlife.flows.sources.lookup_advice import lookup_advice
-from fleetlife.flows.sources.plan import Plan, lookups_of, plan_loads, source_of
+from fleetlife.flows.sources.plan import (
+    Plan,
+    apply_forgetting,
+    lookups_of,
+    plan_loads,
+    refuse_half_written,
+    source_of,
+)
 from fleetlife.flows.sources.query_results import QueryResults
 from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
 from fleetlife.schemas.errors import InputError, WorkspaceError
@@ -24,8 +28,10 @@ from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
+from fleetlife.transforms.normalize.inference.evidence import Evidence
 from fleetlife.transforms.normalize.piecewise import PiecewiseReader
 from fleetlife.transforms.normalize.reading import READER_VERSION, read_table
+from fleetlife.transforms.questions.asking import toml_keys
 from fleetlife.warehouse import archive
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import (
@@ -235,3 +241,28 @@ def _refuse_if_history_is_dropped(old: Load, new: Load, build: Build) -> None:
             'source; if it holds only the latest days, set update = "rolling". '
             "For a file named on the command line, give --update."
         )
+
+
+# Each is read whole, only to word a refusal.
+_MOST_FILES = 3
+
+
+def lookup_advice(refused: FoundFile, found: Sequence[FoundFile]) -> str:
+    """Settings that look codes up in the `refused` file; empty if no other file has its codes."""
+    with suppress(InputError):
+        key = _table(refused)
+        if Evidence.from_cells(key.cells).has_dates:
+            return ""
+        unique = [column.name for column in key.cells if column.is_unique().all()]
+        others = sorted((each for each in found if each != refused), key=lambda each: -each.size)
+        for other in others[:_MOST_FILES] if unique else ():
+            cells = _table(other).cells
+            if on := next((c for c in unique if c in cells and not cells[c].is_unique().all()), ""):
+                keys = {"path": other.file, "lookup": {"path": refused.file, "on": on}}
+                lead = f'\nIt looks like a key to the column "{on}" of {other.file}. To use it so:'
+                return "\n".join([lead, "[[source]]", *toml_keys(keys)])
+    return ""
+
+
+def _table(file: FoundFile) -> RawTable:
+    return read_table(file.read(), file.file, file.source)

@@ -7,18 +7,21 @@ from datetime import datetime
 from fnmatch import fnmatch
 from pathlib import Path
 
+from fleetlife.flows.request import RunRequest
 from fleetlife.flows.sources.discovery import (
     FoundFile,
     file_name,
     lookup_name,
     lookup_sources,
 )
-from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.sources import COMMAND_LINE, Source
 from fleetlife.schemas.tables.ledger import LOOKUP, Load
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.warehouse import archive
+from fleetlife.warehouse.workspace import Workspace
 
 
 @dataclass
@@ -208,3 +211,55 @@ def _warnings(plan: Plan, settings: Settings) -> Iterator[RunWarning]:
             "count. To withdraw them, use `fleetlife forget`.",
             file=file,
         )
+
+
+def apply_forgetting(loads: list[Load], request: RunRequest) -> None:
+    """Set, in place, the status of every version of the files to forget or remember."""
+    for file in request.forget:
+        for load in _versions_of(file, loads):
+            load.status = "forgotten"
+    for file in request.remember:
+        for load in _versions_of(file, loads):
+            # The plan then decides which of the versions are current.
+            load.status = "replaced" if load.status == "forgotten" else load.status
+
+
+def _versions_of(file: Path, loads: list[Load]) -> list[Load]:
+    loads = [load for load in loads if load.shape != LOOKUP]
+    names = {
+        load.file
+        for load in loads
+        if load.file == file.as_posix() or Path(load.path).resolve() == file.resolve()
+    }
+    if not names:
+        names = {load.file for load in loads if Path(load.file).name == str(file)}
+        if len(names) != 1:
+            known = sorted(names or {load.file for load in loads})
+            raise InputError(
+                f"{file} is not the name of exactly one loaded file. Choose from: "
+                + ", ".join(known[:20])
+                + ", …" * (len(known) > 20)
+            )
+    return [load for load in loads if load.file in names]
+
+
+def refuse_half_written(plan: Plan, workspace: Workspace) -> None:
+    """Raise TransientError if a new version is the last one cut short.
+
+    A cut at the end of a row may be meant, and passes unless it leaves no row at all.
+    """
+    replaced = {(load.source, load.file): load for load in plan.loads if load.status == "replaced"}
+    for load_id, file in plan.on_disk.items():
+        new = plan.loads[load_id - 1]
+        old = replaced.get((new.source, new.file))
+        if new.shape or old is None or old.bytes <= new.bytes or new.status != "current":
+            continue
+        data, before = file.read(), archive.fetch(workspace, old)
+        ends_a_row = data.endswith(b"\n") or before[len(data)] in b"\r\n"
+        has_rows = b"\n" in data.strip() or may_shrink(old)
+        if before.startswith(data) and not (ends_a_row and has_rows):
+            raise TransientError(
+                f"{new.file} is only the first {new.bytes:,} of the {old.bytes:,} bytes that it "
+                "had, so it looks half written. Run again once it is whole. If the cut is "
+                "meant, withdraw the last version with `fleetlife forget` first."
+            )

@@ -15,8 +15,7 @@ from pathlib import Path
 
 import polars as pl
 
-from fleetlife.flows.databases.queries import cursor_column, fetch
-from fleetlife.flows.databases.results import have_same_rows, parquet_of
+from fleetlife.flows.databases.queries import cursor_column, fetch, have_same_rows, parquet_of
 from fleetlife.flows.sources.discovery import FoundFile
 from fleetlife.flows.sources.plan import source_of
 from fleetlife.schemas.errors import WorkspaceError

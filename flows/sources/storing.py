@@ -14,9 +14,9 @@ from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.questions import AMBIGUITIES
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform
+from fleetlife.transforms.normalize.conventions import InseparableError
 from fleetlife.transforms.normalize.piecewise import Bookmark, PiecewiseReader
 from fleetlife.transforms.normalize.reading import Reading, raw_cells
-from fleetlife.transforms.normalize.values.conventions import InseparableError
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.loads import add_rows, drop_readings, move_rows
 

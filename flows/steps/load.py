@@ -8,9 +8,8 @@ from fleetlife.flows.sources.new_rules import EarlierResults, note_reader_versio
 from fleetlife.schemas.tables.ledger import EXPECTATIONS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.frames import warnings_frame
-from fleetlife.transforms.normalize.batches import check_batches
-from fleetlife.transforms.normalize.expectations import start_importing
-from fleetlife.transforms.normalize.passes import TALLIED_WARNINGS
+from fleetlife.transforms.normalize.expectations import check_batches, start_importing
+from fleetlife.transforms.normalize.inference.passes import TALLIED_WARNINGS
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import CURRENT_LOADS, load_warnings, row_expectations
 

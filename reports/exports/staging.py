@@ -11,7 +11,7 @@ from pyarrow.parquet import ParquetWriter
 
 from fleetlife.reports.exports.selection import EXPORTS
 from fleetlife.reports.workbook import write_workbook
-from fleetlife.schemas.spreadsheets import FORMULA_START
+from fleetlife.schemas.vocabulary import FORMULA_START
 from fleetlife.warehouse.build import Build
 
 # Larger batches compress better and write faster, but take more memory.

@@ -12,9 +12,9 @@ from fleetlife.flows.on_demand.age_tables import fit_file
 from fleetlife.flows.on_demand.starter import Starter
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize import passes
-from fleetlife.transforms.normalize.column_uses import column_uses
-from fleetlife.transforms.normalize.inference import Proposal
+from fleetlife.transforms.normalize.inference import passes
+from fleetlife.transforms.normalize.inference.evidence import Proposal
+from fleetlife.transforms.normalize.mapping import column_uses
 
 # All of fleet "sure" is read either way. Of the others, an answer leaves out half the rows.
 LOG = "fleet,asset,start,end,zz\n" + "".join(

@@ -9,10 +9,10 @@ import pytest
 
 from fleetlife.schemas.errors import InputError, WorkspaceError
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.extract import pieces
-from fleetlife.transforms.normalize import batches, piecewise
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
-from fleetlife.transforms.normalize.values.conventions import InseparableError
+from fleetlife.transforms.extract import files
+from fleetlife.transforms.normalize import expectations, piecewise
+from fleetlife.transforms.normalize.conventions import InseparableError
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from tests.project import NOW, Project
 
 SOURCE = '[[source]]\npath = "log.csv"\n'
@@ -67,7 +67,7 @@ def validated(monkeypatch):
         return failing_rows_quickly(frame, rules)
 
     monkeypatch.setattr(piecewise, "failing_rows", judge)
-    monkeypatch.setattr(batches, "failing_rows", failing_rows_quickly)
+    monkeypatch.setattr(expectations, "failing_rows", failing_rows_quickly)
     return heights
 
 
@@ -241,7 +241,7 @@ def test_any_sequence_of_appends_and_pieces_equals_one_load(project, validated, 
             for _ in range(count)
         )
 
-    monkeypatch.setattr(pieces, "PIECE_BYTES", rng.choice([700, 2000]))
+    monkeypatch.setattr(files, "PIECE_BYTES", rng.choice([700, 2000]))
     title = rng.choice(["", "\ufeff", "sep=;\n", "Work orders\n\n"])
     settings = rng.choice(["", "where = \"status <> 'Held'\""])
     start(

@@ -12,7 +12,7 @@ from fleetlife.flows.failures import report_crash
 from fleetlife.flows.scheduling import serving, single_run
 from fleetlife.flows.scheduling.serving import check_schedule, overdue
 from fleetlife.schemas.errors import OrchestrationError, SettingsError
-from fleetlife.schemas.schedule import ScheduleSection
+from fleetlife.schemas.settings import ScheduleSection
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.status import read_status
 from tests.support.listener import deaf_address, listening

@@ -10,11 +10,11 @@ import pytest
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.extract import limits, pieces
+from fleetlife.transforms.extract import files, raw_table
 from fleetlife.transforms.normalize import piecewise
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.conventions import InseparableError
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_table
-from fleetlife.transforms.normalize.values.conventions import InseparableError
 from tests.project import NOW
 
 ROWS = pl.DataFrame(
@@ -40,7 +40,7 @@ FILES = {"gzip": gzip.compress(TEXT), "zip": zipped(TEXT), "parquet": parquet(RO
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", 30_000)
+    monkeypatch.setattr(files, "PIECE_BYTES", 30_000)
     monkeypatch.setattr(piecewise, "failing_rows", failing_rows_quickly)
 
 
@@ -52,7 +52,7 @@ def read(data, whole=False):
 @pytest.mark.parametrize("kind", FILES)
 def test_the_pieces_give_the_records_and_lineage_of_the_whole(kind, monkeypatch):
     [whole] = read(FILES[kind], whole=True)
-    monkeypatch.setattr(limits, "MAX_ROWS_AT_ONCE", 5500)
+    monkeypatch.setattr(raw_table, "MAX_ROWS_AT_ONCE", 5500)
     parts = read(FILES[kind])
     assert len(parts) > 2
     assert {part.table.format for part in parts} == {whole.table.format}

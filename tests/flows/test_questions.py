@@ -9,8 +9,9 @@ from fleetlife.flows.questions import GivenFile, ask_of_files
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize import passes, piecewise
-from fleetlife.transforms.normalize.inference import Proposal
+from fleetlife.transforms.normalize import piecewise
+from fleetlife.transforms.normalize.inference import passes
+from fleetlife.transforms.normalize.inference.evidence import Proposal
 from fleetlife.transforms.questions import trials
 from tests.project import NOW, Project
 

@@ -11,7 +11,7 @@ from fleetlife.schemas.errors import InputError, SettingsError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.extract import pieces
+from fleetlife.transforms.extract import files
 from tests.project import NOW
 
 START = datetime(2024, 1, 1, 8)
@@ -87,7 +87,7 @@ def test_a_person_is_never_offered_as_the_asset(person):
 @pytest.mark.slow
 @pytest.mark.parametrize("piece_bytes", [80_000, 10**7])
 def test_a_cancelled_order_is_left_out_however_far_down(project, monkeypatch, piece_bytes):
-    monkeypatch.setattr(pieces, "PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr(files, "PIECE_BYTES", piece_bytes)
     text = log(
         "asset,start,Status", lambda n, at: f"a,{at},{'Void' if n > 3899 else 'Done'}", 4000, 1
     )

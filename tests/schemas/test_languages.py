@@ -4,12 +4,12 @@ import pytest
 
 from fleetlife.schemas.languages import cell_words, header_words, languages, simplify, unit_words
 from fleetlife.schemas.units import unit_in_header
-from fleetlife.schemas.vocabulary import KINDS, LIFE_STATUSES, RECURRENCE_STATUSES, STATES
+from fleetlife.schemas.vocabulary import KINDS, LIFE_STATUSES, RECURRENCE_STATUSES, STATE_WORDS
 
 
 def test_no_word_means_two_opposed_things():
     groups = [
-        *(v.values() for v in (KINDS, STATES, LIFE_STATUSES, RECURRENCE_STATUSES)),
+        *(v.values() for v in (KINDS, STATE_WORDS, LIFE_STATUSES, RECURRENCE_STATUSES)),
         map(unit_words, languages()["en"]["units"]),
         map(cell_words, ("yes", "no")),
         map(cell_words, ("down", "up", "planned_state")),

@@ -7,10 +7,9 @@ from babel.dates import format_date
 from fleetlife.schemas.languages import languages
 from fleetlife.schemas.sources import FileOptions, Source
 from fleetlife.transforms.extract.encodings import decode
-from fleetlife.transforms.normalize.values.conventions import Conventions
-from fleetlife.transforms.normalize.values.instants import read_instants
-from fleetlife.transforms.normalize.values.numbers import read_numbers
-from fleetlife.transforms.normalize.values.text import meanings_of
+from fleetlife.transforms.normalize.conventions import Conventions
+from fleetlife.transforms.normalize.instants import read_instants
+from fleetlife.transforms.normalize.values import meanings_of, read_numbers
 
 
 def read(texts):

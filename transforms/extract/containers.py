@@ -14,9 +14,8 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.transforms.extract.limits import UnpackBudget, refusing_damage
 from fleetlife.transforms.extract.parts import chosen, joined, left_out
-from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.extract.raw_table import RawTable, UnpackBudget, refusing_damage
 
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
     "gzip": (rb"\x1f\x8b", lambda packed: gzip.GzipFile(fileobj=packed)),

@@ -1,22 +1,246 @@
-"""From a sheet's cells, laid out for people, to a table with a header."""
+"""From a sheet's cells, laid out for people, to a table with a header.
 
+Titles may stand above the column names, and a row of units below them. Repeated headers, totals,
+rules and footers hold no record.
+"""
+
+import re
+from collections import defaultdict
 from collections.abc import Sequence
+from statistics import median_high
+from typing import NamedTuple
 
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import header_words, simplify
+from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.sources import FileOptions
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.extract.header_row import (
-    HEAD_ROWS,
-    find_header,
-    find_units,
-    holds_values,
-    outline,
-)
-from fleetlife.transforms.extract.merged_cells import Merge, filled_down
-from fleetlife.transforms.extract.non_records import find_non_records
+from fleetlife.schemas.units import HOURS_PER_UNIT, LIFE_UNIT_OF_WORD
 from fleetlife.transforms.extract.raw_table import RawTable, places_from, unique_header
+
+Row = Sequence[str | None]
+
+# How many rows are looked at to find the header.
+HEAD_ROWS = 100
+# These two patterns serve Polars as well as `re`.
+DATE = r"\d{1,4}[-./ ](?:\d{1,2}|[A-Za-z]{3,9})[-./ ]\d{2,4}|[A-Za-z]{3,9} \d{1,2},? \d{4}"
+NUMBER = r"[-+$€£]? ?\d[\d.,:' \xa0]*(?:[eE][-+]?\d+)? ?[%€]?"
+
+_NAMES = frozenset(
+    name
+    for shape in SHAPES.values()
+    for field in shape.fields
+    if field.headers
+    for name in (field.name, *field.headers, *field.fallback_headers)
+)
+_UNITS = frozenset().union(HOURS_PER_UNIT, LIFE_UNIT_OF_WORD)
+_KNOWN = _NAMES | _UNITS
+_NAME_SUFFIX = re.compile(r"[(\[].*|[\W_](?:date|time|at|on)$", re.IGNORECASE)
+_UNIT_LIKE = re.compile(
+    r"[(\[].*[)\]]|[-%$€£#]|usd|eur|gbp|date|time|text|utc|[dmyhs]{2,4}(?:[-./: ][dmyhs]{2,4})+",
+    re.IGNORECASE,
+)
+
+
+class _CellCounts(NamedTuple):
+    """How many of a row's cells are filled, dates, numbers and known header names."""
+
+    filled: int
+    dates: int
+    numbers: int
+    known: int
+
+    @property
+    def could_be_names(self) -> bool:
+        # A column may be named by a year or a size, so allow numbers in under a fifth of the
+        # cells, or in under half if other cells are known names.
+        return not self.dates and self.numbers * (2 if self.known > 1 else 5) < self.filled
+
+
+def _filled(row: Row) -> list[str]:
+    return [text[:100] for cell in row[:500] if cell and (text := cell.strip())]
+
+
+def known_names(row: Row) -> int:
+    """How many of the usual header names the row holds."""
+    return len({cell for cell in _filled(row) if {simplify(cell), _bare_name(cell)} & _KNOWN})
+
+
+def _bare_name(cell: str) -> str:
+    return simplify(_NAME_SUFFIX.sub("", cell))
+
+
+def _count_cells(row: Row) -> _CellCounts:
+    cells = _filled(row)
+    dates = sum(re.match(DATE, cell) is not None for cell in cells)
+    numbers = sum(re.fullmatch(NUMBER, cell) is not None for cell in cells)
+    return _CellCounts(len(cells), dates, numbers, 0 if dates else known_names(row))
+
+
+def holds_values(row: Row) -> bool:
+    """Whether any cell is a date or a number, as in a record and seldom in a header."""
+    return any(re.match(DATE, cell) or re.fullmatch(NUMBER, cell) for cell in _filled(row))
+
+
+def outline(row: Row) -> list[tuple[int, int, int]]:
+    """Which cells are text, dates and numbers. A label such as "Printed:" counts as empty."""
+    return [_count_cells([None if cell and cell.endswith(":") else cell])[:3] for cell in row]
+
+
+def find_header(rows: Sequence[Row], header_row: int | None) -> int:
+    """The header's index among a table's first rows."""
+    if header_row is not None:
+        if header_row > len(rows) or not _filled(rows[header_row - 1]):
+            raise InputError(f"row {header_row} holds no column names. Correct `header_row`.")
+        return header_row - 1
+    counts = {at: count for at, row in enumerate(rows) if (count := _count_cells(row)).filled}
+    if not counts:
+        raise InputError("it is empty. Export it again, with the column names in its first row.")
+    usual = median_high(count.filled for count in counts.values())
+    candidates, records_follow = _rows_of_names(counts, usual)
+    if not candidates:
+        raise InputError(
+            "no row of column names was found above its records. Add one, or give its number "
+            "as `header_row`."
+        )
+    widest = max(counts[at].filled for at in candidates)
+    header = next(at for at in candidates if counts[at].filled > widest / 2 or counts[at].known > 1)
+    if records_follow:
+        # A title may be as wide as the table, so a later row with more known names wins.
+        for at in candidates:
+            is_better = (counts[at].known, counts[at].filled) > (counts[header].known, widest - 1)
+            named = counts[at].known >= min(2, counts[at].filled) and counts[at].filled > widest / 2
+            gains = counts[at].known > counts[header].known or counts[header].filled < widest
+            if at > header and is_better and named and gains and not find_units(rows[at:]):
+                header = at
+    return header
+
+
+def _rows_of_names(counts: dict[int, _CellCounts], usual: int) -> tuple[list[int], bool]:
+    """The rows above the first record that could be the header, and whether there is a record."""
+    candidates: list[int] = []
+    with_values = 0
+    for at, count in counts.items():
+        wide = count.filled > usual / 2
+        if count.could_be_names:
+            if count.known > 1 or (wide and not with_values):
+                candidates.append(at)
+        elif candidates and (wide or counts[candidates[-1]].known > 1):
+            return candidates, True
+        elif count.filled >= usual:
+            # One or two such rows may be a title's "Period, from, to". More are records.
+            with_values += 1
+            if with_values > 2:
+                break
+    return candidates, False
+
+
+def find_units(rows: Sequence[Row]) -> dict[int, str]:
+    """The unit at each position, if the first row is one of units for the values below it."""
+    cells = {at: text for at, cell in enumerate(rows[0]) if cell and (text := cell.strip())}
+    if not cells or holds_values(rows[0]):
+        return {}
+    labelled = simplify(cells[min(cells)]) in ("unit", "units", "uom")
+    if labelled:
+        del cells[min(cells)]
+    is_unit = {
+        at: simplify(text) in _UNITS or _UNIT_LIKE.fullmatch(text) is not None
+        for at, text in cells.items()
+    }
+    heads_values = any(
+        holds_values([row[at] for row in rows[1:20] if at < len(row)])
+        for at in cells
+        if is_unit[at]
+    )
+    if heads_values and (labelled or all(is_unit.values())):
+        return {at: text.strip("()[] ") for at, text in cells.items()}
+    return {}
+
+
+_TOTAL = (
+    r"(?i)^(?:(?:grand |sub[- ]?)?totals?(?: for .*| .*:)?|.+ (?:sub)?total|sum|summe|gesamt"
+    r"|итого|всего|\*+) ?:?$"
+)
+_FOOTER = (
+    r"(?i)^\W*(?:(?:report )?(?:printed|generated|exported|created|run)(?::| on | by | at | \d)"
+    r"|page \d|end of (?:report|list|file)|(?:source|notes?|totals?): "
+    r"|(?:total|number of) (?:rows|records)|\d[\d,.]* (?:rows?|records?)\b)"
+)
+_RULE = r"^[-=_+ ]{3,}$"
+_MAYBE_TOTAL = "The row looks like a total. Delete it; if it is a record, move it above another."
+
+
+def find_non_records(cells: pl.DataFrame, names: Row) -> pl.DataFrame:
+    """Classify each row whose first filled cell suggests that it may hold no record.
+
+    The result has the row's index `at`, and whether it is `blank` or to be `skipped`. `sums` marks
+    rows that look like totals, which only the other rows can confirm; an unconfirmed one in the
+    last row gets a `fault`. The columns of `cells` have positional names.
+    """
+    text = [pl.col(name).str.strip_chars().replace("", None) for name in cells.columns]
+    label = pl.coalesce(cells.columns).str.strip_chars()
+    first_name = next(name for name in names if name).strip().lower()
+    hinted = (
+        cells.with_row_index("at")
+        .lazy()
+        .with_columns(label=label.fill_null(""))
+        .filter(
+            pl.col("label").str.contains(
+                f"^$|{_RULE}|(?:{_TOTAL})|(?:{_FOOTER})|(?i:^{pl.escape_regex(first_name[:50])})"
+            )
+        )
+        .collect()
+    )
+    if hinted.is_empty():
+        return pl.DataFrame(
+            schema={
+                "at": pl.UInt32,
+                "blank": pl.Boolean,
+                "skipped": pl.Boolean,
+                "fault": pl.String,
+                "sums": pl.Boolean,
+            }
+        )
+
+    def count(pattern: str) -> pl.Expr:
+        return pl.sum_horizontal(cell.str.contains(pattern) for cell in text)
+
+    filled, dates, numbers = count(r"(?s)."), count(f"^(?:{DATE})"), count(f"^{NUMBER}$")
+    label = pl.coalesce(text)
+    repeats_header = pl.all_horizontal(
+        cell.str.to_lowercase().eq_missing((name or "").strip().lower() or None)
+        for cell, name in zip(text, names, strict=True)
+    )
+    sums = label.str.contains(_TOTAL) & (numbers > 0) & (numbers == filled - 1) & (dates == 0)
+    # A total lacks what records have: a date, or a number where it has its label.
+    head = cells.head(HEAD_ROWS).filter(~label.str.contains(_TOTAL))
+    lacks = [
+        ~cell.str.contains(f"^{NUMBER}$").fill_null(False)
+        for cell in text
+        if _mostly(head, cell, f"^(?:{DATE})")
+    ] + [cell.str.contains(_TOTAL) for cell in text if _mostly(head, cell, f"^{NUMBER}$")]
+    names_an_asset = label.is_in(hinted.filter(dates > 0)["label"].implode())
+    total = sums & pl.any_horizontal(False, *lacks) & ~names_an_asset
+    footer = label.str.contains(_FOOTER) & (filled == 1) & (cells.width > 1)
+    skipped = (repeats_header | total | footer | (count(_RULE) == filled)).fill_null(False)
+    last = cells.select(pl.any_horizontal(pl.all().is_not_null()).arg_true().max()).item()
+    return hinted.select(
+        "at",
+        blank=filled == 0,
+        skipped=skipped,
+        sums=sums,
+        fault=pl.when(sums & ~skipped & (pl.col("at") == pl.lit(last))).then(pl.lit(_MAYBE_TOTAL)),
+    )
+
+
+def _mostly(head: pl.DataFrame, cell: pl.Expr, pattern: str) -> bool:
+    return bool(head.select(cell.str.contains(pattern).sum() > pl.len() / 2).item())
+
+
+# A merged range's column in the sheet's grid, and its first and last row, all counted from 0.
+Merge = tuple[int, int, int]
 
 
 def table_from_grid(
@@ -45,7 +269,7 @@ def table_from_grid(
         places = places.update(damage, on="row_number")
     non_records = find_non_records(cells, names)
     cells, places = _mark_non_records(cells, places, non_records)
-    cells = filled_down(cells, places["row_number"], names, merges)
+    cells = _filled_down(cells, places["row_number"], names, merges)
 
     header = unique_header(names)
     units = find_units(cells.head(HEAD_ROWS).rows()) if cells.height else {}
@@ -109,3 +333,30 @@ def _check_titles(grid: pl.DataFrame, header_at: int, sheet: str) -> list[RunWar
         "If that is wrong, set `header_row`."
     )
     return [RunWarning("header_guessed", message, sheet=sheet or None, row_number=header_at + 1)]
+
+
+def _filled_down(
+    cells: pl.DataFrame, rows: pl.Series, names: Sequence[str | None], merges: Sequence[Merge]
+) -> pl.DataFrame:
+    """The cells under a header, with each merged value in all the rows that it spans.
+
+    `rows` numbers them from 1. A cost stays in its first row, as it would otherwise be added up
+    once for each.
+    """
+    spans = defaultdict(list)
+    for column, top, end in merges:
+        if end > top and 0 <= column < cells.width:
+            spans[column].append((top + 1, end + 1))
+    for column, bounds in spans.items():
+        if simplify((names[column] or "").split("(")[0]) in {"cost", *header_words("cost")}:
+            continue
+        own = pl.DataFrame({"row": rows, "text": cells.to_series(column)})
+        merged = (
+            pl.DataFrame(bounds, schema=["row", "end"], orient="row")
+            .join(own.rename({"text": "value"}), on="row")
+            .sort("row")
+        )
+        value = pl.when(pl.col("row") <= pl.col("end")).then("value")
+        filled = own.join_asof(merged, on="row").select(pl.coalesce("text", value))
+        cells = cells.with_columns(filled.to_series().alias(cells.columns[column]))
+    return cells

@@ -11,8 +11,14 @@ import polars as pl
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
 from fleetlife.schemas.wording import in_quotes
-from fleetlife.transforms.extract.limits import MAX_JSON_DEPTH, check_columns, check_json_depth
-from fleetlife.transforms.extract.raw_table import RawTable, places_from, unique_header
+from fleetlife.transforms.extract.raw_table import (
+    MAX_JSON_DEPTH,
+    RawTable,
+    check_columns,
+    check_json_depth,
+    places_from,
+    unique_header,
+)
 
 # A CSV header may also start with a bracket: `[Asset],[Start]`.
 _OPENING = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{"]|\]\s*$|null\s*,))')

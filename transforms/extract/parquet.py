@@ -8,13 +8,15 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fleetlife.transforms.extract.limits import (
+from fleetlife.transforms.extract.raw_table import (
+    RawTable,
     UnpackBudget,
     check_columns,
     check_rows,
+    places_from,
     refusing_damage,
+    unique_header,
 )
-from fleetlife.transforms.extract.raw_table import RawTable, places_from, unique_header
 
 
 def is_parquet(data: bytes) -> bool:

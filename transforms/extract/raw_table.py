@@ -1,10 +1,17 @@
-"""What every reader returns."""
+"""What every reader returns, and the limits on what it reads.
 
-from collections.abc import Mapping, Sequence
+The limits lie far above real use, so that a damaged or outsize file is refused and not waited for.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from io import BufferedIOBase
+from typing import IO
 
 import polars as pl
 
+from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
@@ -66,3 +73,121 @@ def places_from(first_row: int, height: int, sheet: str = "") -> pl.DataFrame:
     return rows.with_columns(
         sheet=pl.lit(sheet), skipped=pl.lit(False), fault=pl.lit(None), overflow=pl.lit(None)
     ).select(pl.col(name).cast(dtype) for name, dtype in PLACES.items())
+
+
+MAX_UNPACKED_BYTES = 2 * 2**30
+MAX_NESTED_ARCHIVES = 4
+MAX_SHEET_CELLS = 100_000_000
+# Of a file that is not read in pieces. Each row then takes about half a kilobyte of memory.
+MAX_ROWS_AT_ONCE = 20_000_000
+MAX_COLUMNS = 2_000
+MAX_CELL_LENGTH = 1_000_000
+MAX_JSON_DEPTH = 64
+
+
+class LimitError(InputError):
+    """A file is past one of the limits."""
+
+
+class UnpackBudget:
+    """The bytes that one file may still unpack to, over all its members and layers."""
+
+    def __init__(self) -> None:
+        self.left = MAX_UNPACKED_BYTES
+
+    def expect(self, size: int) -> None:
+        """Refuse the file now if `size` more unpacked bytes would exceed the budget."""
+        if size > self.left:
+            raise LimitError(
+                f"it unpacks to more than {MAX_UNPACKED_BYTES / 2**30:g} GiB, which is the limit. "
+                "Split it into several files."
+            )
+
+    def read(self, stream: IO[bytes] | BufferedIOBase) -> bytes:
+        """Read a stream, counting the bytes as they come: an archive may understate its size."""
+        chunks = []
+        while chunk := stream.read(2**22):
+            self.expect(len(chunk))
+            self.left -= len(chunk)
+            chunks.append(chunk)
+        return b"".join(chunks)
+
+
+def check_nesting(depth: int) -> None:
+    """Refuse archives inside archives beyond MAX_NESTED_ARCHIVES."""
+    if depth > MAX_NESTED_ARCHIVES:
+        raise LimitError(
+            f"it is packed more than {MAX_NESTED_ARCHIVES} times over, which is the limit. "
+            "Unpack it first."
+        )
+
+
+def check_extent(rows: int, columns: int) -> None:
+    """Refuse a sheet whose rectangle of cells, empty ones included, exceeds MAX_SHEET_CELLS."""
+    if rows * columns > MAX_SHEET_CELLS:
+        raise LimitError(
+            f"a sheet spans {rows:,} rows by {columns:,} columns, and the limit is "
+            f"{MAX_SHEET_CELLS:,} cells. Delete any stray cells far from the table, or save it "
+            "as CSV."
+        )
+
+
+def check_rows(count: int) -> None:
+    """Refuse to read more than MAX_ROWS_AT_ONCE rows in one piece."""
+    if count > MAX_ROWS_AT_ONCE:
+        raise LimitError(
+            f"it has about {count:,} rows that must be read at once, and the limit is "
+            f"{MAX_ROWS_AT_ONCE:,}. Split it by asset into several files."
+        )
+
+
+def check_columns(count: int) -> None:
+    """Refuse a table wider than MAX_COLUMNS."""
+    if count > MAX_COLUMNS:
+        raise LimitError(
+            f"it has {count:,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "Export one record a row, with fewer columns."
+        )
+
+
+def check_json_depth(depth: int) -> None:
+    """Refuse JSON nested deeper than MAX_JSON_DEPTH."""
+    if depth > MAX_JSON_DEPTH:
+        raise LimitError(
+            f"its JSON is nested {depth:,} deep, and the limit is {MAX_JSON_DEPTH}. "
+            "Export flatter records."
+        )
+
+
+def check_table(table: RawTable) -> None:
+    """Refuse a table with too many columns, or with a cell longer than MAX_CELL_LENGTH."""
+    check_columns(table.cells.width)
+    # Bytes are quick to count, and never fewer than characters.
+    for suspect in table.cells.select(pl.all().str.len_bytes().max() > MAX_CELL_LENGTH):
+        if not suspect.item():
+            continue
+        too_long = table.places.filter(table.cells[suspect.name].str.len_chars() > MAX_CELL_LENGTH)
+        if too_long.height:
+            sheet, row = too_long.select("sheet", "row_number").row(0)
+            place = f'row {row} of "{sheet}"' if sheet else f"row {row}"
+            raise LimitError(
+                f'the cell of "{suspect.name[:80]}" in {place} is longer than the limit of '
+                f"{MAX_CELL_LENGTH:,} characters. Shorten it, or close its quote."
+            )
+
+
+@contextmanager
+def refusing_damage(kind: str) -> Iterator[None]:
+    """Turn any error or Rust panic of a library into an InputError about a damaged `kind`."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except BaseException as error:
+        # Each Rust library has a PanicException of its own, and none is an Exception.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        raise InputError(
+            f"this {kind} is damaged or cut short ({cause}). Copy or export it again."
+        ) from None

@@ -1,26 +1,37 @@
-"""Excel and OpenDocument workbooks."""
+"""Excel and OpenDocument workbooks, as the text that a clean CSV export would hold."""
 
+import io
 import re
 import struct
+import subprocess
+import sys
 import zipfile
 from collections.abc import Callable, Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
+from xml.etree import ElementTree as ET
 
 import fastexcel
+import numpy as np
 import polars as pl
+from pydantic import TypeAdapter
+from python_calamine import CalamineWorkbook
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.transforms.extract import parts
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.vocabulary import FORMULA_ERROR
 from fleetlife.transforms.extract.containers import unpack
-from fleetlife.transforms.extract.grid import table_from_grid
-from fleetlife.transforms.extract.limits import UnpackBudget, check_extent, refusing_damage
-from fleetlife.transforms.extract.merged_cells import Merge, excel_merges, open_document_merges
-from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.extract.sheet_cells import sheet_cells
-from fleetlife.transforms.extract.sheet_choice import choose_sheets
-from fleetlife.transforms.extract.xls_trial import refuse_if_fatal
+from fleetlife.transforms.extract.grid import Merge, table_from_grid
+from fleetlife.transforms.extract.parts import choose_sheets, chosen, joined, left_out
+from fleetlife.transforms.extract.raw_table import (
+    RawTable,
+    UnpackBudget,
+    check_columns,
+    check_extent,
+    refusing_damage,
+)
 
 _PROTECTED = "it is protected by a password. Save a copy without one."
 # A sheet this short that holds no table is taken for a cover or a note.
@@ -116,7 +127,7 @@ def _read(
             raise
         names = book.sheet_names
         if options.sheet:
-            names = parts.chosen(names, options.sheet, "sheet")
+            names = chosen(names, options.sheet, "sheet")
         sheets = {name: sheet_cells(book, name) for name in names}
         sheets = {name: cells for name, cells in sheets.items() if not cells.grid.is_empty()}
         merges = find_merges(sheets) if find_merges else {}
@@ -137,11 +148,232 @@ def _read(
     if not tables:
         raise next(iter(notes.values()), InputError("its sheets are empty. Export it again."))
     log, ambiguities = (tables, []) if options.sheet else choose_sheets(tables)
-    table = parts.joined(log, "sheet")
+    table = joined(log, "sheet")
     others = [name for name in [*tables, *notes] if name not in log]
     return replace(
         table,
         usual_decimal=".",
         ambiguities=[*ambiguities, *table.ambiguities],
-        warnings=[*parts.left_out(others, "sheet"), *table.warnings],
+        warnings=[*left_out(others, "sheet"), *table.warnings],
     )
+
+
+_SECONDS = 120
+_TRIAL = """
+import sys, fastexcel
+data = sys.stdin.buffer.read()
+if sys.platform == "linux":
+    import resource
+    resource.setrlimit(resource.RLIMIT_DATA, (2**29 + 100 * len(data),) * 2)
+try:
+    fastexcel.read_excel(data)
+except BaseException:
+    pass  # The caller meets the same error, and explains it.
+"""
+
+
+def refuse_if_fatal(data: bytes) -> None:
+    """Refuse a workbook on which the reader crashes or does not finish in time."""
+    try:
+        subprocess.run(
+            [sys.executable, "-P", "-c", _TRIAL],
+            input=data,
+            capture_output=True,
+            timeout=_SECONDS,
+            check=True,
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(
+            f"this workbook did not open within {_SECONDS} seconds. Run again when the machine "
+            "is less busy, or save it as xlsx or CSV."
+        ) from None
+    except subprocess.CalledProcessError:
+        raise InputError("this workbook is damaged. Copy or export it again.") from None
+
+
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
+
+
+def excel_merges(data: bytes, sheets: Collection[str]) -> dict[str, list[Merge]]:
+    """The merges in these sheets of an xlsx or xls workbook."""
+    merges = {}
+    with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+        for name in sheets:
+            sheet = book.get_sheet_by_name(name)
+            # A grid begins at the first column that holds a value.
+            _, margin = sheet.start or (0, 0)
+            ranges = sheet.merged_cell_ranges or []
+            merges[name] = [(left - margin, top, end) for (top, left), (end, _) in ranges]
+    return merges
+
+
+def open_document_merges(content: bytes, sheets: Collection[str]) -> dict[str, list[Merge]]:
+    """The merges in these sheets of an OpenDocument workbook, from its content.xml."""
+    merges = {}
+    for sheet in ET.fromstring(content).iter(f"{_TABLE}table"):
+        spans, filled, row = [], set(), 0
+        for line in sheet.iter(f"{_TABLE}table-row"):
+            column = 0
+            for cell in line:
+                if _VALUE_TYPE in cell.attrib:
+                    filled.add(column)
+                    spans.append((column, row, row + _number(cell, "rows-spanned") - 1))
+                column += _number(cell, "columns-repeated")
+            row += _number(line, "rows-repeated")
+        margin = min(filled, default=0)
+        name = sheet.get(f"{_TABLE}name", "")
+        merges[name] = [(column - margin, top, end) for column, top, end in spans if end > top]
+    return {name: merges.get(name, []) for name in sheets}
+
+
+def _number(element: ET.Element, of: str) -> int:
+    return int(element.get(f"{_TABLE}number-{of}", 1))
+
+
+_ERRORS = {"NA": "#N/A", "Div0": "#DIV/0!", "Name": "#NAME?"}
+_ERROR_TEXT = f"^#N/A$|{FORMULA_ERROR}"
+_SERIAL = re.compile(r"value: ([-\d.e]+), datetime_type: (\w+)")
+_ISO_DURATION = TypeAdapter(timedelta)
+_COMMA_NUMBER = r"^\s*-?\d[\d. ]*,\d+\s*$"
+
+
+@dataclass(frozen=True)
+class SheetCells:
+    """A sheet as a grid of text, with the decimal mark of its numbers if that is known."""
+
+    # Row i is the row that a spreadsheet numbers i + 1.
+    grid: pl.DataFrame
+    decimal: str | None
+    warnings: list[RunWarning]
+
+
+def sheet_cells(book: fastexcel.ExcelReader, name: str) -> SheetCells:
+    """Read one sheet as text.
+
+    fastexcel gives each column a single type, so the sheet is loaded again as numbers or booleans
+    where the text alone does not show what a cell held.
+    """
+
+    def load(dtype: fastexcel.DType) -> fastexcel.ExcelSheet:
+        return book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype)
+
+    sheet = load("string")
+    check_columns(sheet.width)
+    if not sheet.width:
+        return SheetCells(pl.DataFrame(), None, [])
+    batch, failures = sheet.to_arrow_with_errors()
+    grid = pl.DataFrame(batch)
+    grid.columns = [str(position) for position in range(grid.width)]
+    grid = _with_texts(grid, {at: _untyped_text(why) for at, why in _details(failures)})
+
+    # Times of day and durations come as instants soon after the workbook's epoch.
+    if early := _columns_with(grid, r"^(18\d\d|19[0-6]\d)-\d\d-\d\d \d\d:"):
+        _, failures = load("float").to_arrow_with_errors()
+        spans = {at: _duration_text(why) for at, why in _details(failures) if str(at[1]) in early}
+        grid = _with_texts(grid, spans)
+    grid = grid.with_columns(_without_midnights(column) for column in grid)
+
+    decimal = None
+    long = _columns_with(grid, r"^-?(\d{16,}|\d+\.\d{7,})$")
+    commas = _columns_with(grid, _COMMA_NUMBER)
+    if long or commas or _columns_with(grid, r"^-?\d+\.\d+$"):
+        # Only a typed number can be read as a boolean; text that looks like one cannot.
+        typed = pl.DataFrame(load("boolean").to_arrow()).select(pl.all().is_not_null())
+        typed.columns = grid.columns
+        if long:
+            numbers = pl.DataFrame(load("float").to_arrow())
+            grid = grid.with_columns(
+                _without_float_noise(grid[c], numbers.to_series(int(c)), typed[c]).alias(c)
+                for c in long
+            )
+        if any((grid[c].str.contains(".", literal=True) & typed[c]).any() for c in grid.columns):
+            grid, decimal = grid.with_columns(_with_points(grid[c]) for c in commas), "."
+    return SheetCells(grid, decimal, _error_warnings(grid, name))
+
+
+def _details(failures: fastexcel.CellErrors | None) -> list[tuple[tuple[int, int], str]]:
+    return [(e.offset_position, e.detail) for e in failures.errors] if failures else []
+
+
+def _columns_with(grid: pl.DataFrame, pattern: str) -> list[str]:
+    return [found.name for found in grid.select(pl.all().str.contains(pattern).any()) if found[0]]
+
+
+def _with_texts(grid: pl.DataFrame, texts: dict[tuple[int, int], str | None]) -> pl.DataFrame:
+    patches = pl.DataFrame(
+        [(*at, text) for at, text in texts.items() if text is not None],
+        schema={"row": pl.Int64, "column": pl.Int64, "text": pl.String},
+        orient="row",
+    )
+    return grid.with_columns(
+        grid.to_series(patch["column"][0]).clone().scatter(patch["row"], patch["text"])
+        for patch in patches.sort("row").partition_by("column")
+    )
+
+
+def _untyped_text(detail: str) -> str:
+    """The cells that fastexcel will not give as text: errors, and OpenDocument's times."""
+    if error := re.search(r"Error\((\w+)\)", detail):
+        return _ERRORS.get(error[1], f"#{error[1].upper()}!")
+    if duration := re.search(r'DurationIso\("(.*)"\)', detail):
+        try:
+            return _clock(_ISO_DURATION.validate_python(duration[1]).total_seconds())
+        except ValueError:
+            return duration[1]
+    return "#VALUE!"
+
+
+def _duration_text(detail: str) -> str | None:
+    serial = _SERIAL.search(detail)
+    if serial and (serial[2] == "TimeDelta" or float(serial[1]) < 1):
+        return _clock(float(serial[1]) * 86_400)
+    return None
+
+
+def _clock(seconds: float) -> str:
+    minutes, milliseconds = divmod(round(abs(seconds) * 1000), 60_000)
+    text = f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}".removesuffix(".000")
+    return f"-{text}" if seconds < 0 else text
+
+
+def _without_midnights(text: pl.Series) -> pl.Series:
+    """Timestamps as plain dates if all are at midnight, which is how a sheet stores dates."""
+    is_instant = text.str.contains(r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?$")
+    if not is_instant.any():
+        return text
+    if text.filter(is_instant).str.slice(11).eq("00:00:00").all():
+        return text.str.slice(0, 10).zip_with(is_instant.fill_null(False), text)
+    return text.str.replace("T", " ").zip_with(is_instant.fill_null(False), text)
+
+
+def _without_float_noise(text: pl.Series, numbers: pl.Series, typed: pl.Series) -> pl.Series:
+    """A spreadsheet keeps 15 digits; any more come from binary arithmetic."""
+    rounded = numbers.round_sig_figs(15).cast(pl.String).str.strip_suffix(".0")
+    text = rounded.zip_with(typed & (numbers != numbers.floor()).fill_null(False), text)
+    rare = (typed & ((numbers.abs() > 2**53) | text.str.contains(r"\de"))).arg_true()
+    if rare.is_empty():
+        return text
+    return text.scatter(rare, [np.format_float_positional(n, trim="-") for n in numbers[rare]])
+
+
+def _with_points(text: pl.Series) -> pl.Series:
+    """Respell decimal commas that were entered as text, to match the typed numbers beside them."""
+    is_comma = text.str.contains(_COMMA_NUMBER).fill_null(False)
+    if not text.filter(is_comma).str.contains(r",\d\d?\s*$").any():
+        return text
+    return text.str.replace_all(r"[. ]", "").str.replace(",", ".").zip_with(is_comma, text)
+
+
+def _error_warnings(grid: pl.DataFrame, sheet: str) -> list[RunWarning]:
+    errors = grid.select(pl.sum_horizontal(pl.all().str.contains(_ERROR_TEXT))).to_series()
+    if not errors.sum():
+        return []
+    message = (
+        "Cells hold a formula's error in place of a value. #N/A counts as empty, and the others, "
+        "such as #REF!, are kept as that text. Mend the formulas."
+    )
+    first = (errors > 0).arg_true()[0] + 1
+    return [
+        RunWarning("error_cells", message, sheet=sheet, row_number=first, count=int(errors.sum()))
+    ]

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Literal
 
 import polars as pl
 
-from fleetlife.schemas.durations import HOURS_PER_UNIT
 from fleetlife.schemas.questions import Ambiguity
-from fleetlife.schemas.sources import DurationFormat
-from fleetlife.schemas.units import HOURS_IN, unit_in_header
-from fleetlife.transforms.normalize.evidence import ROWS_TO_LOOK_AT
+from fleetlife.schemas.sources import DurationFormat, Source
+from fleetlife.schemas.units import HOURS_IN, HOURS_PER_UNIT, unit_in_header
+from fleetlife.transforms.normalize.conventions import Conventions, InseparableError
+from fleetlife.transforms.normalize.inference.evidence import ROWS_TO_LOOK_AT
 from fleetlife.transforms.normalize.mapping import Mapping
-from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
-from fleetlife.transforms.normalize.values.durations import format_in_header
+from fleetlife.transforms.normalize.values import format_in_header
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,18 @@ class Candidates:
     conventions: Conventions
     # The time zone of instants that state none, and so of the days that dates name.
     zone: str
+    now: datetime
     # How many rows the earlier pieces of the file held.
     rows_above: int
     # The decimal mark by which its numbers were read.
     decimal: str = "."
     warnings: list[RowWarning] = field(default_factory=list)
     ambiguities: list[Ambiguity] = field(default_factory=list)
+
+    @property
+    def source(self) -> Source:
+        """The settings, completed by inference."""
+        return self.mapping.source
 
     def set(self, *columns: pl.Series, **named: pl.Expr | pl.Series) -> None:
         """Add or replace columns of `rows`."""
@@ -65,12 +71,12 @@ class Candidates:
     def duration_format(self) -> DurationFormat | None:
         """The format of durations with colons, if the settings or the header state it."""
         header = self.mapping.header_of("duration")
-        return self.mapping.source.duration_format or format_in_header(header)
+        return self.source.duration_format or format_in_header(header)
 
     @property
     def duration_unit(self) -> float | None:
         """The hours in a duration of 1, if the settings or the header state the unit."""
-        if unit := self.mapping.source.duration_unit:
+        if unit := self.source.duration_unit:
             return HOURS_PER_UNIT[unit]
         header = self.mapping.header_of("duration")
         leading = {"h:mm": "hours", "mm:ss": "minutes"}.get(format_in_header(header) or "")

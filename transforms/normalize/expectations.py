@@ -1,4 +1,4 @@
-"""Run a suite of rules, or one of the user's own expectations, through Great Expectations."""
+"""Apply rules through Great Expectations: to rows, and to each source as a whole."""
 
 import inspect
 import os
@@ -15,9 +15,12 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Integers
 from fleetlife.schemas.errors import SettingsError
+from fleetlife.schemas.expectations import Expect, Rule, batch_suite
 from fleetlife.schemas.fields import parse_datetime
-from fleetlife.schemas.own_expectations import Expect
-from fleetlife.schemas.suites import Rule
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.shapes import SHAPES
+from fleetlife.schemas.tables.ledger import EXPECTATIONS
+from fleetlife.transforms.frames import conform
 
 _ROWS_PER_CHUNK = 1_000_000
 # Asks for the position of every failing row, and for none of the costly extras.
@@ -133,3 +136,65 @@ def _great_expectations() -> tuple[Any, Any]:
     context = gx.get_context(project_config=config, mode="ephemeral")
     asset = context.data_sources.add_pandas("frames").add_dataframe_asset("rows")
     return gx, asset.add_batch_definition_whole_dataframe("chunk")
+
+
+def failing_rows_quickly(frame: pl.DataFrame, rules: Sequence[Rule]) -> dict[str, Integers]:
+    """By rule name, the positions of the rows that break it, as `failing_rows` gives them."""
+    return {
+        rule.name: np.flatnonzero(frame.select(_breaks(rule).fill_null(False)).to_numpy())
+        for rule in rules
+    }
+
+
+def _breaks(rule: Rule) -> pl.Expr:
+    first, last = pl.col(rule.columns[0]), pl.col(rule.columns[-1])
+    least, most = (pl.lit(rule.arguments.get(end)) for end in ("min_value", "max_value"))
+    return {
+        "ExpectColumnValuesToBeNull": first.is_not_null(),
+        "ExpectColumnValuesToNotBeNull": first.is_null(),
+        "ExpectColumnValuesToBeBetween": (first < least) | (first > most),
+        "ExpectColumnPairValuesToBeEqual": first != last,
+        "ExpectColumnPairValuesAToBeGreaterThanB": first < last,
+    }[rule.expectation]
+
+
+def check_batches(
+    loads: pl.DataFrame, previous_loads: pl.DataFrame, settings: Settings, now: datetime
+) -> pl.DataFrame:
+    """Rows of `expectations` for the current loads, given those of the previous run."""
+    as_of = settings.rules_for("").as_of
+    reference = min(as_of, now) if isinstance(as_of, datetime) else now
+    accepted, refused = pl.sum("rows_accepted"), pl.sum("rows_quarantined")
+    before = previous_loads.group_by("source").agg(before=accepted)
+    # Only logs are expected to change every week.
+    logs = [name for name, shape in SHAPES.items() if shape.is_log]
+    newest = pl.col("newest_at").filter(pl.col("shape").is_in(logs)).max()
+    sources = (
+        loads.group_by("source")
+        .agg(
+            accepted,
+            refused_share=refused / pl.max_horizontal(accepted + refused, 1),
+            freshness=((reference - newest) / settings.stale_after).clip(0),
+        )
+        .join(before, on="source", how="left")
+        .with_columns(
+            volume=pl.col("rows_accepted") / pl.coalesce("before", "rows_accepted").clip(1)
+        )
+        .sort("source")
+    )
+    rules = batch_suite()
+    failing = failing_rows(sources, rules)
+    results = (
+        sources.with_row_index().select(
+            "source",
+            level=pl.lit("batch"),
+            file=None,
+            rule=pl.lit(rule.name),
+            expectation=pl.lit(rule.expectation),
+            success=~pl.col("index").is_in(failing[rule.name].tolist()),
+            observed=rule.columns[0],
+            description=pl.lit(rule.message),
+        )
+        for rule in rules
+    )
+    return conform(pl.concat(results).drop_nulls("observed"), EXPECTATIONS)

@@ -1,15 +1,22 @@
-"""A file's column mapping: its shape, and where each field's value comes from."""
+"""A file's column mapping: where each field's text comes from, and which rows are read."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import PurePath
+
+import duckdb
+import polars as pl
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import header_words, simplify
 from fleetlife.schemas.questions import Ambiguity
-from fleetlife.schemas.shapes.model import Shape
-from fleetlife.schemas.sources import Origin, Source
+from fleetlife.schemas.shapes import Field, Shape
+from fleetlife.schemas.sources import Lookup, Origin, Source
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import simplify
+from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.normalize.values import meanings_of, trimmed, without_placeholders
 
 
 @dataclass(frozen=True)
@@ -62,3 +69,229 @@ def quoted_list(columns: Sequence[str], most: int = 40) -> str:
 def as_setting(columns: Sequence[str]) -> str | list[str] | bool:
     """A field's columns as [source.columns] gives them; false for none."""
     return columns[0] if len(columns) == 1 else list(columns) or False
+
+
+# A quoted name, a string, or a bare word.
+_SQL_TOKEN = re.compile(r'"((?:[^"]|"")*)"|' + r"'(?:[^']|'')*'|(\w+)")
+
+
+def column_uses(source: Source, header: Sequence[str]) -> dict[str, list[str]]:
+    """By column, the fields and settings that read it. An unused column has none."""
+    return {column: list(_uses_of(column, source)) for column in header}
+
+
+def _uses_of(column: str, source: Source) -> Iterator[str]:
+    for field, origin in source.columns.items():
+        if column in origin.columns:
+            yield field
+        elif _is_named_in(origin.sql, column):
+            yield f"{field}, through SQL"
+    if _is_named_in(source.where, column):
+        yield "which rows are read (where)"
+    if simplify(column) in (simplify(name) for name, words in source.leave_out.items() if words):
+        yield "which rows are read (leave_out)"
+    judged = (simplify(name) for each in source.expect for name in each.columns)
+    if simplify(column) in judged or any(_is_named_in(x.where, column) for x in source.expect):
+        yield "your expectations"
+    for lookup in source.lookup:
+        if simplify(column) in map(simplify, lookup.on):
+            yield f"the key into {lookup.path}"
+
+
+def _is_named_in(sql: str | None, column: str) -> bool:
+    names = (quoted.replace('""', '"') or bare for quoted, bare in _SQL_TOKEN.findall(sql or ""))
+    return any(name.lower() == column.lower() for name in names)
+
+
+_NO_EXTERNAL_ACCESS: dict[str, str | bool | int | float | list[str]] = {
+    "enable_external_access": False,
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+# SAP and MySQL write a missing date as zeros, with a time of 00:00:00 beside it.
+_ZERO_DATE = r"^[0:./\- ]*$"
+_FILE_ENDING = r"(?i)(\.(csv|tsv|txt|dat|xls[xmb]?|ods|(nd)?jsonl?|parquet|zip|gz|xz|bz2))+(?=/|$)"
+
+
+def field_texts(cells: pl.DataFrame, mapping: Mapping, sheets: pl.Series) -> pl.DataFrame:
+    """One column of text for each mapped field; NULL where the cell holds nothing."""
+    fields = [field for field in mapping.shape.fields if field.name in mapping.origins]
+
+    def text(field: Field) -> pl.Expr:
+        origin = mapping.origins[field.name]
+        if origin.name_of == "sheet":
+            ids = {name: id_in_name(name, origin) or None for name in sheets.unique()}
+            return pl.lit(sheets.replace_strict(ids, return_dtype=pl.String))
+        if origin.name_of:
+            return pl.lit(id_in_name(mapping.file, origin) or None, pl.String)
+        return _text_of(field, origin, cells)
+
+    return cells.with_columns(text(f).alias(f.name) for f in fields).select(*mapping.origins)
+
+
+def id_in_name(name: str, origin: Origin) -> str:
+    """What the name of a file, its folder or a sheet gives, less endings and `origin.without`."""
+    if origin.name_of != "sheet":
+        name = (PurePath(name).parent if origin.name_of == "folder" else PurePath(name)).name
+    name = re.sub(_FILE_ENDING, "", name)
+    if origin.without:
+        name = re.sub(r"([-_ .])[-_ .]+", r"\1", re.sub(origin.without, "", name))
+    return name.strip("-_ .")
+
+
+def joined_date(parts: Sequence[pl.Expr], *, year_first: bool = True) -> pl.Expr:
+    """Cells of year, month, day and perhaps hour, minute and second, as the text of one instant.
+
+    Cells that are no such parts are joined by spaces. A year of two digits counts as one only if
+    the first column is known to hold years.
+    """
+    cells = [without_placeholders(trimmed(p)).str.replace(r"^(\d+)\.0+$", "${1}") for p in parts]
+    year, month, day, *clock = cells
+    if year_first:
+        year = year.str.replace(r"^([0-6]\d)$", "20${1}").str.replace(r"^(\d\d)$", "19${1}")
+    date = (
+        pl.when(month.str.contains(r"^\d+$"))
+        .then(pl.concat_str(year, month.str.zfill(2), day.str.zfill(2), separator="-"))
+        .otherwise(pl.concat_str(day, month, year, separator=" "))
+    )
+    if clock:
+        time = pl.concat_str([c.str.zfill(2) for c in clock], separator=":", ignore_nulls=True)
+        time = pl.when(clock[0].is_not_null()).then(time.str.replace(r"^(\d\d)$", "${1}:00"))
+        date = pl.concat_str(date, time, separator=" ", ignore_nulls=True)
+    is_date = year.str.contains(r"^\d{4}$") & month.is_not_null() & day.str.contains(r"^\d\d?$")
+    as_written = trimmed(pl.concat_str(cells, separator=" ", ignore_nulls=True))
+    return pl.when(is_date).then(date).otherwise(as_written)
+
+
+def _text_of(field: Field, origin: Origin, cells: pl.DataFrame) -> pl.Expr:
+    if origin.value is not None:
+        return pl.lit(origin.value)
+    if origin.sql is not None:
+        parts = [pl.lit(_evaluate(cells, origin.sql, "VARCHAR", f"the SQL for {field.name}"))]
+    else:
+        parts = [pl.nth(cells.get_column_index(name)) for name in origin.columns]
+    # Worked out now, since an expression would be worked out again wherever it is used.
+    parts = [pl.lit(cells.select(trimmed(part)).to_series()) for part in parts]
+    # NA is a fair name for a fleet: North America.
+    if field.name != "fleet":
+        parts = [pl.lit(pl.select(without_placeholders(part)).to_series()) for part in parts]
+    text = parts[0]
+    if field.type == "instant" and len(parts) > 2:
+        names_year = any(word in simplify(origin.columns[0]) for word in header_words("year"))
+        text = pl.lit(pl.select(joined_date(parts, year_first=names_year)).to_series())
+    elif len(parts) > 1:
+        text = trimmed(pl.concat_str(parts, separator=" ", ignore_nulls=True))
+    if field.type == "instant":
+        return pl.when(~(text.str.contains(_ZERO_DATE) & (text.str.len_bytes() >= 8))).then(text)
+    return text
+
+
+def is_kept(cells: pl.DataFrame, source: Source) -> pl.Series:
+    """For each row, whether the source's `where` and `leave_out` both let it through."""
+    kept = passes_where(cells, source.where)
+    for name, values in source.leave_out.items():
+        column = cells[column_named(name, cells.columns, "`leave_out`")]
+        text = pl.select(without_placeholders(trimmed(pl.lit(column))).fill_null("")).to_series()
+        kept &= meanings_of(text, {}, {"left out": values}).is_null()
+    return kept
+
+
+def passes_where(cells: pl.DataFrame, where: str | None) -> pl.Series:
+    """For each row, whether it meets the source's SQL filter; all true if there is none."""
+    if where is None:
+        return pl.repeat(True, cells.height, eager=True)
+    passes = _evaluate(cells, where, "BOOLEAN", "`where`")
+    if passes.has_nulls():
+        # To SQL, an empty status is not <> 'Cancelled', and its row would vanish unasked.
+        as_empty_text = _evaluate(cells, f"try({where}\n)", "BOOLEAN", "`where`", empty="")
+        passes = passes.fill_null(as_empty_text)
+    return passes.fill_null(False)
+
+
+def _evaluate(
+    cells: pl.DataFrame, sql: str, result_type: str, purpose: str, empty: str | None = None
+) -> pl.Series:
+    text = trimmed(pl.all())
+    table = cells.select(text if empty is None else text.fill_null(empty))
+    with duckdb.connect(config=_NO_EXTERNAL_ACCESS) as connection:
+        try:
+            connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            expression = duckdb.SQLExpression(sql).cast(duckdb.sqltype(result_type))
+            result = connection.from_arrow(table.to_arrow()).select(expression).pl()
+        except duckdb.Error as error:
+            cause = str(error).split("\n\n")[0].replace("\n", " ")
+            raise InputError(
+                f"{purpose} ({sql}) failed: {cause} Columns are text; write their names in "
+                "double quotes and values in single quotes."
+            ) from None
+    if result.shape != (cells.height, 1):
+        raise InputError(f"{purpose} ({sql}) must give one value for each row.")
+    return result.to_series()
+
+
+def look_up(
+    cells: pl.DataFrame, places: pl.DataFrame, lookup: Lookup, other: RawTable
+) -> tuple[pl.DataFrame, list[RunWarning]]:
+    """`cells` with the other file's columns beside them. No row is added or lost."""
+    on = [column_named(name, cells.columns, f"the lookup {lookup.path}") for name in lookup.on]
+    try:
+        key = [column_named(name, other.header, "its key") for name in lookup.key or lookup.on]
+        entries = _entries(other, key)
+    except InputError as error:
+        raise InputError(f"its lookup {lookup.path} cannot be used: {error}") from None
+    wanted = _keys(cells, on).to_frame()
+    position = wanted.join(entries, on="key", how="left", maintain_order="left")["position"]
+    taken = {column.lower() for column in cells.columns}
+    added = [
+        column.gather(position).alias(_free_name(column.name, taken, lookup))
+        for column in other.cells
+        if column.name not in key
+    ]
+    unmatched = places.with_columns(wanted).filter(position.is_null(), ~pl.col("skipped"))
+    return cells.hstack(added), _unmatched_warnings(unmatched, lookup)
+
+
+def _keys(cells: pl.DataFrame, columns: list[str]) -> pl.Series:
+    parts = (trimmed(pl.nth(cells.get_column_index(name))) for name in columns)
+    return cells.select(key=pl.concat_str(parts, separator=" | ")).to_series()
+
+
+def _entries(other: RawTable, key: list[str]) -> pl.DataFrame:
+    """Each key's position in the other file."""
+    rows = other.places.with_row_index("position").with_columns(
+        _keys(other.cells, key), is_new=other.cells.to_struct().is_first_distinct()
+    )
+    for fault, row in rows.drop_nulls("fault").select("fault", "row_number").head(1).iter_rows():
+        raise InputError(f"row {row}: {fault}")
+    rows = rows.filter("is_new", ~pl.col("skipped")).drop_nulls("key")
+    clashes = rows.filter(pl.col("key").is_duplicated())
+    if clashes.height:
+        first, second = clashes.filter(key=clashes["key"][0])["row_number"][:2]
+        raise InputError(
+            f'rows {first} and {second} differ, yet both have the key "{clashes["key"][0]}". '
+            "Remove one, or add a column to `on`."
+        )
+    return rows.select("key", "position")
+
+
+def _free_name(name: str, taken: set[str], lookup: Lookup) -> str:
+    while name.lower() in taken:
+        name = f"{PurePath(lookup.path).stem}.{name}"
+    taken.add(name.lower())
+    return name
+
+
+def _unmatched_warnings(unmatched: pl.DataFrame, lookup: Lookup) -> list[RunWarning]:
+    if unmatched.is_empty():
+        return []
+    examples = ", ".join(
+        f'"{key or ""}"' for key in unmatched["key"].unique(maintain_order=True)[:5]
+    )
+    message = (
+        f"{lookup.path} has no entry for {unmatched.height:,} of the rows, with keys such as "
+        f"{examples}. Their looked-up columns are empty; add the keys to that file."
+    )
+    sheet, row = unmatched.select("sheet", "row_number").row(0)
+    return [
+        RunWarning("lookup_unmatched", message, sheet=sheet, row_number=row, count=unmatched.height)
+    ]

@@ -7,19 +7,17 @@ from typing import Any
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.own_expectations import Expect, by_rule_name
+from fleetlife.schemas.expectations import Expect, by_rule_name
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform, warnings_frame
 from fleetlife.transforms.normalize.candidates import Candidates
+from fleetlife.transforms.normalize.conventions import Conventions
 from fleetlife.transforms.normalize.expectations import judge, own_expectation
-from fleetlife.transforms.normalize.expressions import passes_where
-from fleetlife.transforms.normalize.mapping import column_named
+from fleetlife.transforms.normalize.instants import read_instants
+from fleetlife.transforms.normalize.mapping import column_named, passes_where
 from fleetlife.transforms.normalize.validation import ValidationResult
-from fleetlife.transforms.normalize.values.conventions import Conventions
-from fleetlife.transforms.normalize.values.instants import read_instants
-from fleetlife.transforms.normalize.values.numbers import read_numbers
-from fleetlife.transforms.normalize.values.text import trimmed, without_placeholders
+from fleetlife.transforms.normalize.values import read_numbers, trimmed, without_placeholders
 
 _NOT_MET = "expectation_not_met"
 _PLACE = ["sheet", "row_number"]
@@ -44,7 +42,7 @@ def apply_own_expectations(
 
     Each sees all the well-formed rows that `where` keeps, whatever other rules say of them.
     """
-    expectations = by_rule_name(candidates.mapping.source.expect)
+    expectations = by_rule_name(candidates.source.expect)
     if not expectations:
         return validation, []
     kept = candidates.rows.filter("passes_where").select(pl.struct(_PLACE)).to_series().implode()
@@ -117,7 +115,7 @@ def _values(
     """The cells as numbers, as local times or as text, by the conventions of the file."""
     if expect.cell_type == "text":
         return texts
-    rows, source = places["row_number"], candidates.mapping.source
+    rows, source = places["row_number"], candidates.source
     decimal = candidates.decimal
     if expect.cell_type == "number":
         return pl.DataFrame([read_numbers(text, decimal).alias(text.name) for text in texts])

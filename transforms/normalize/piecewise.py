@@ -9,14 +9,14 @@ from pydantic import BaseModel
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.extract.pieces import cut, find_header_sample, packed_pieces
+from fleetlife.transforms.extract.files import cut, find_header_sample, packed_pieces
 from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.normalize.evidence import ROWS_TO_LOOK_AT
+from fleetlife.transforms.normalize.conventions import Conventions, InseparableError
 from fleetlife.transforms.normalize.expectations import failing_rows
+from fleetlife.transforms.normalize.inference.evidence import ROWS_TO_LOOK_AT
+from fleetlife.transforms.normalize.inference.passes import digest_of
 from fleetlife.transforms.normalize.mapping import Mapping
-from fleetlife.transforms.normalize.passes import digest_of
 from fleetlife.transforms.normalize.reading import Reading, mapping_of, read_table, records_of
-from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 
 # SQL with a window or a subquery may look at other rows than its own.
 _SPANS_ROWS = re.compile(r"\b(over|select|from)\b", re.IGNORECASE)

@@ -15,17 +15,19 @@ from fleetlife.transforms.extract.files import read_file
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform, warnings_frame
 from fleetlife.transforms.normalize.candidates import Candidates, RowWarning
+from fleetlife.transforms.normalize.conventions import Conventions, InseparableError
 from fleetlife.transforms.normalize.expectations import failing_rows
-from fleetlife.transforms.normalize.lookups import look_up
-from fleetlife.transforms.normalize.mapping import Mapping
+from fleetlife.transforms.normalize.inference.passes import map_columns, map_later_piece
+from fleetlife.transforms.normalize.mapping import Mapping, look_up
 from fleetlife.transforms.normalize.own_expectations import apply_own_expectations
-from fleetlife.transforms.normalize.parsing import read_candidates
-from fleetlife.transforms.normalize.passes import map_columns, map_later_piece
-from fleetlife.transforms.normalize.refusals import explain_refusals
-from fleetlife.transforms.normalize.shapes.registry import handler_of
-from fleetlife.transforms.normalize.totals import skip_totals
-from fleetlife.transforms.normalize.validation import RuleChecker, ValidationResult, validate
-from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
+from fleetlife.transforms.normalize.parsing import read_candidates, skip_totals
+from fleetlife.transforms.normalize.shapes import handler_of
+from fleetlife.transforms.normalize.validation import (
+    RuleChecker,
+    ValidationResult,
+    explain_refusals,
+    validate,
+)
 
 # Raise this when a change to the readers gives different records, so that workspaces read their
 # archived files again.
@@ -144,7 +146,7 @@ def records_of(
         zone = source.timezone or timezone
         candidates = read_candidates(joined, mapping, source, zone, now, conventions)
         candidates.set(due_at=pl.lit(None, pl.Datetime("us")))
-        handler_of(mapping.shape).interpret(candidates, source, now)
+        handler_of(mapping.shape).interpret(candidates)
         _mark_future_dates(candidates, now)
         validation = validate(candidates, now, check_rules)
         validation, unmet = apply_own_expectations(validation, joined, candidates, now)

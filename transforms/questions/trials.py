@@ -18,12 +18,12 @@ from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
 from fleetlife.transforms.accounting.records.assemble import assemble
-from fleetlife.transforms.extract.pieces import opening_rows
+from fleetlife.transforms.extract.files import opening_rows
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform, empty
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.conventions import Conventions
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
-from fleetlife.transforms.normalize.values.conventions import Conventions
 from fleetlife.transforms.questions.headlines import Figures, figures_of
 
 # By the name of a shape, rows of its stored records.

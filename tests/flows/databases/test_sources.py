@@ -12,7 +12,7 @@ import pyarrow as pa
 import pytest
 
 from fleetlife.flows.databases import queries
-from fleetlife.flows.databases.results import frame_of, parquet_of
+from fleetlife.flows.databases.queries import frame_of, parquet_of
 from fleetlife.flows.on_demand.preview import preview_files
 from fleetlife.schemas.errors import FleetlifeError, InputError, TransientError
 from fleetlife.schemas.sources import Source

@@ -8,7 +8,7 @@ import pytest
 from fleetlife.reports import workbook
 from fleetlife.reports.exports import staging
 from fleetlife.reports.exports.selection import EXPORTS
-from fleetlife.schemas.spreadsheets import as_spreadsheet_text
+from fleetlife.schemas.vocabulary import as_spreadsheet_text
 from tests.project import Project
 
 NAMES = ["=1+1", "@SUM(A1)", "-2", "{=A1}", "https://example.invalid", "<r>&</r>", 'a,"b"/ї', "007"]

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import FileOptions
-from fleetlife.transforms.extract.delimited import read_delimited
-from fleetlife.transforms.extract.quoting import Splitter
+from fleetlife.transforms.extract.delimited import Splitter, read_delimited
 
 HEADER = "asset,start,note\n"
 CLEAN = HEADER + "A,2025-01-01,leak\nB,2025-01-02,worn\n"

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.transforms.extract import limits
+from fleetlife.transforms.extract import raw_table
 from tests.transforms.extract.packing import ods, read, xls, xlsx, zipped
 
 ROWS = [["asset", "hours"], *([f"P{n}", n + 0.5] for n in range(20))]
@@ -32,14 +32,14 @@ def parquet():
     ids=range(3),
 )
 def test_unpacked_size(data, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", len(CSV) + 1)
+    monkeypatch.setattr(raw_table, "MAX_UNPACKED_BYTES", len(CSV) + 1)
     with pytest.raises(InputError, match="unpacks to more than"):
         read(data)
 
 
 def test_nesting():
     data = CSV
-    for _ in range(limits.MAX_NESTED_ARCHIVES):
+    for _ in range(raw_table.MAX_NESTED_ARCHIVES):
         data = gzip.compress(data)
     assert read(data).cells.height == 20
     with pytest.raises(InputError, match="times over"):

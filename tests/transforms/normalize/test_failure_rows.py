@@ -5,7 +5,7 @@ import pytest
 import xlsxwriter
 
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_records
 
 C, P, X = "corrective", "planned", "ignored"

@@ -6,7 +6,7 @@ import xlsxwriter
 
 from fleetlife.flows.on_demand.age_tables import fit_lives
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_records
 from tests.project import Project
 

@@ -5,7 +5,7 @@ import pytest
 from fleetlife.schemas.errors import InputError, SettingsError
 from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_records
 from tests.project import NOW
 

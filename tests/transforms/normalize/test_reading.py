@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.expectations import Rule
 from fleetlife.schemas.sources import Source
-from fleetlife.schemas.suites import Rule
 from fleetlife.transforms.normalize import expectations
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_records
 from tests.project import NOW
 

@@ -6,7 +6,7 @@ import pytest
 
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.transforms.normalize import shapes
-from fleetlife.transforms.normalize.shapes.registry import handler_of
+from fleetlife.transforms.normalize.shapes import handler_of
 
 
 @pytest.mark.parametrize("name", SHAPES)

@@ -7,10 +7,10 @@ import pytest
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.plain_checks import failing_rows_quickly
+from fleetlife.transforms.normalize.conventions import Conventions, InseparableError
+from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import read_records, read_table, records_of
 from fleetlife.transforms.normalize.shapes.states import pair_states
-from fleetlife.transforms.normalize.values.conventions import Conventions, InseparableError
 from tests.project import NOW
 
 TIMES, ALL = "asset,started_at,ended_at", "asset,started_at,ended_at,duration"

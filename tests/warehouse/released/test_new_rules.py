@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.transforms.normalize import passes
-from fleetlife.transforms.normalize.inference import Proposal
+from fleetlife.transforms.normalize.inference import passes
+from fleetlife.transforms.normalize.inference.evidence import Proposal
 from fleetlife.warehouse.loads import read_loads
 from fleetlife.warehouse.workspace import Workspace
 

@@ -6,16 +6,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.shapes.corrections import CORRECTIONS
-from fleetlife.schemas.shapes.stints import STINTS
+from fleetlife.schemas.shapes import CORRECTIONS, SHAPES, STINTS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.membership import DEFAULT_FLEET
 from fleetlife.transforms.accounting.records.asset_ids import fold_asset_ids
 from fleetlife.transforms.accounting.records.corrections import Corrector
 from fleetlife.transforms.accounting.records.orders import join_orders
-from fleetlife.transforms.normalize.shapes.registry import handler_of
+from fleetlife.transforms.normalize.shapes import handler_of
 
 
 @dataclass(frozen=True)

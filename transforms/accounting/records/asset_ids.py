@@ -4,9 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from fleetlife.schemas.shapes import SHAPES, Shape
-from fleetlife.schemas.shapes.assets import ASSETS
-from fleetlife.schemas.shapes.corrections import CORRECTIONS
+from fleetlife.schemas.shapes import ASSETS, CORRECTIONS, SHAPES, Shape
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 
 _EXAMPLES = 10

@@ -6,7 +6,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.ledger import CORRECTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.frames import conform, empty
-from fleetlife.transforms.normalize.contribution import PLACE
+from fleetlife.transforms.normalize.shapes.common import PLACE
 
 
 class Corrector:

@@ -4,7 +4,7 @@ import polars as pl
 
 from fleetlife.schemas.languages import cell_words, simplify
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.normalize.contribution import PLACE
+from fleetlife.transforms.normalize.shapes.common import PLACE
 
 _ASSET = ["fleet", "asset"]
 # Ids may start again in each file or sheet, so an order's rows are looked for within one.

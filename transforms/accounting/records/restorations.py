@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from fleetlife.transforms.normalize.contribution import PLACE
+from fleetlife.transforms.normalize.shapes.common import PLACE
 
 
 def link_restorations(links: pl.DataFrame, restorations: pl.DataFrame) -> pl.DataFrame:

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.values.conventions import Conventions
-from fleetlife.transforms.normalize.values.instants import read_instants
+from fleetlife.transforms.normalize.conventions import Conventions
+from fleetlife.transforms.normalize.instants import read_instants
 
 
 def read(*texts, zone="UTC", **source):

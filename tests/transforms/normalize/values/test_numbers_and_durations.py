@@ -2,10 +2,11 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.transforms.normalize.values.durations import format_in_header, read_durations
-from fleetlife.transforms.normalize.values.numbers import (
+from fleetlife.transforms.normalize.values import (
     decide_decimal,
     decimal_votes,
+    format_in_header,
+    read_durations,
     read_numbers,
 )
 

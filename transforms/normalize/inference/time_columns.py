@@ -1,0 +1,256 @@
+"""The columns that could say when a stop began or ended, and how long it lasted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import header_words, simplify, term_words
+from fleetlife.schemas.shapes import AT, ENDED_AT, OUTAGES, STARTED_AT, Field
+from fleetlife.schemas.sources import Source
+from fleetlife.schemas.units import HOURS_IN, split_header, unit_in_header
+from fleetlife.transforms.normalize.conventions import Conventions
+from fleetlife.transforms.normalize.inference.evidence import (
+    DATE_WORDS,
+    Choice,
+    Evidence,
+    mentions,
+    names_of,
+)
+from fleetlife.transforms.normalize.instants import read_instants
+
+_PLAIN = frozenset(DATE_WORDS) - {"at", "on", "of", "utc", "local"}
+_STARTS = header_words("started_at") - AT.headers - header_words("reported") - _PLAIN | term_words(
+    "start"
+)
+_ENDS = header_words("ended_at") - {"to", "up"} | term_words("end")
+_CLOSED = term_words("closed")
+# Dates of the record or of the asset, and not of the stop.
+_UNRELATED = header_words("in_service_at") | header_words("retired_at")
+_UNRELATED |= term_words("other_date")
+_LENGTHS = header_words("duration") | header_words("labour")
+# A spreadsheet's serial date, or Unix time.
+_SERIAL = r"^([2-6]\d{4}|\d{9,10}(\d{3}){0,3})([.,]\d+)?$"
+# Enough rows to compare two columns by.
+ROWS_TO_COMPARE = 300
+# Two-digit years are read alike whatever the day, so that a file's mapping never changes.
+_ANY_DAY = date(2040, 1, 1)
+
+
+class Claim(IntEnum):
+    """How strongly a header claims that its column is the start, or the end, of a stop."""
+
+    NONE = 0
+    INTENDED = 1
+    UNKNOWN = 2
+    # When the record was opened or closed.
+    PAPERWORK = 3
+    # A bare "Date" or "Time".
+    PLAIN = 4
+    PART_OF_NAME = 5
+    WHOLE_NAME = 6
+    FIELD_NAME = 7
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A column of instants, or a date and its time of day, with its claim to each role."""
+
+    columns: Choice
+    start: Claim
+    end: Claim
+    is_timed: bool
+
+    def __str__(self) -> str:
+        return " + ".join(f'"{column}"' for column in self.columns)
+
+
+def claims_of(column: str) -> tuple[Claim, Claim]:
+    """A header's claims to be a start and to be an end."""
+
+    def is_named(field: Field) -> bool:
+        return bool(names_of(column, field) & field.headers)
+
+    if simplify(column) in ("startedat", "endedat"):
+        claims = (Claim.FIELD_NAME, Claim.NONE)
+        return claims if simplify(column) == "startedat" else claims[::-1]
+    starts, ends = mentions(column, _STARTS), mentions(column, _ENDS)
+    is_end = is_named(ENDED_AT) or (ends and not is_named(STARTED_AT))
+    if mentions(column, header_words("intended")) or names_of(column, STARTED_AT) & (
+        header_words("intended_start") | header_words("intended_end")
+    ):
+        is_start = not is_end and (starts or is_named(STARTED_AT))
+        return Claim(Claim.INTENDED * is_start), Claim(Claim.INTENDED * is_end)
+    if is_end and mentions(column, _CLOSED):
+        return Claim.NONE, Claim.PAPERWORK
+    if is_named(ENDED_AT):
+        return Claim.NONE, Claim.WHOLE_NAME
+    if mentions(column, _UNRELATED) and not is_named(STARTED_AT):
+        return Claim.NONE, Claim.NONE
+    if is_end:
+        # "Restoration start" says both, so the values must decide.
+        return Claim(Claim.UNKNOWN * starts), Claim.PART_OF_NAME
+    if mentions(column, header_words("reported")):
+        return Claim.PAPERWORK, Claim.NONE
+    if simplify(column) in _PLAIN or set(split_header(column)) <= DATE_WORDS | {"id", "event"}:
+        return Claim.PLAIN, Claim.NONE
+    if is_named(STARTED_AT):
+        return Claim.WHOLE_NAME, Claim.NONE
+    return (Claim.PART_OF_NAME, Claim.NONE) if starts else (Claim.UNKNOWN, Claim.UNKNOWN)
+
+
+def moments_in(evidence: Evidence, columns: Sequence[str], source: Source) -> list[Moment]:
+    """Every moment that these columns state, in the file's order."""
+    clocks = [column for column in columns if _is_clock(evidence, column)]
+    dates = [c for c in columns if c not in clocks and _is_date(evidence, c, source)]
+    days = [column for column in dates if evidence.profile(column).kind != "instant"]
+    order = evidence.sample.columns
+    joined = [(day, c) for c in clocks if (day := _day_of(c, days, order))]
+    moments = [
+        Moment((column,), *claims_of(column), evidence.profile(column).kind != "date")
+        for column in dates
+        if column not in {day for day, _ in joined}
+    ]
+    for day, clock in joined:
+        of_day, of_clock = claims_of(day), claims_of(clock)
+        is_shared = sum(other == day for other, _ in joined) > 1
+        says_more = max(of_clock) > Claim.PLAIN and max(of_day) in (Claim.PLAIN, Claim.UNKNOWN)
+        claims = of_clock if is_shared or says_more else of_day
+        moments.append(Moment((day, clock), *claims, is_timed=True))
+        if not claims[0] and of_day[0] and not is_shared:
+            # "Date" and "End time": the day is still the start's.
+            moments.append(Moment((day,), *of_day, is_timed=False))
+    return sorted(moments, key=lambda moment: order.index(moment.columns[-1]))
+
+
+def hours_of(evidence: Evidence, choice: Choice, source: Source) -> pl.Series:
+    """The first rows' instants, as hours since 1970; null where there is none."""
+    cells = evidence.sample.head(ROWS_TO_COMPARE)
+    text = cells.select(at=pl.concat_str(map(cells.get_column, choice), separator=" "))
+    rows = pl.int_range(text.height, eager=True)
+
+    def read(settings: Source) -> pl.Series:
+        instants = read_instants(text, rows, settings, "UTC", ".", _ANY_DAY, Conventions())
+        return instants["at"].utc.dt.epoch("s") / 3600
+
+    try:
+        return read(source)
+    except InputError:
+        # The order of day and month is settled later, from the whole file.
+        return read(source.model_copy(update={"date_order": "dmy"}))
+
+
+def _is_date(evidence: Evidence, column: str, source: Source) -> bool:
+    kind = evidence.profile(column).kind
+    if kind in ("date", "instant"):
+        return True
+    is_named = any(
+        names_of(column, f) & {simplify(f.name), *f.headers} for f in (STARTED_AT, ENDED_AT)
+    )
+    if kind == "number":
+        is_hinted = is_named or max(claims_of(column)) > Claim.UNKNOWN or mentions(column, _PLAIN)
+        return (is_named and source.epoch is not None) or (
+            is_hinted and evidence.mostly(column, _SERIAL)
+        )
+    # A named column may be empty so far, or spoilt in most rows: those are refused one by one.
+    has_a_date = evidence.values(column).str.contains(r"\d{4}|\d\D\d+\D\d").any()
+    return is_named and kind not in ("length", "money") and (kind == "empty" or has_a_date)
+
+
+def _is_clock(evidence: Evidence, column: str) -> bool:
+    kind, claim = evidence.profile(column).kind, max(claims_of(column))
+    if kind == "empty":
+        # With no value to judge by, "End time" is a time of day only beside an "End date".
+        as_date = simplify(column).replace("time", "date")
+        return any(c != column and simplify(c) == as_date for c in evidence.sample.columns)
+    is_named = any(names_of(column, f) & f.headers for f in (STARTED_AT, ENDED_AT))
+    is_named |= simplify(column) in _PLAIN
+    if kind == "number":
+        return is_named and evidence.mostly(column, r"^([01]\d|2[0-4])[0-5]\d([0-5]\d)?$")
+    if kind != "clock" or names_of(column, STARTED_AT) & _LENGTHS:
+        return False
+    if is_named or (claim > Claim.UNKNOWN and mentions(column, _ENDS | term_words("start"))):
+        return True
+    if mentions(column, _LENGTHS) or unit_in_header(column):
+        return False
+    # Lengths of time crowd towards zero, and times of day do not.
+    return claim > Claim.UNKNOWN or not evidence.mostly(column, r"^(1899\S+ )?0?[0-4]:")
+
+
+def _day_of(clock: str, days: Sequence[str], order: Sequence[str]) -> str | None:
+    """The date that a time of day belongs to: by its name, and else the nearest before it."""
+
+    def stem(column: str) -> set[str]:
+        return set(split_header(column)) - DATE_WORDS
+
+    def fit(day: str) -> tuple[bool, bool, Claim, bool, int]:
+        gap = order.index(clock) - order.index(day)
+        of_day, of_clock = claims_of(day), claims_of(clock)
+        same_role = any(min(pair) > Claim.PLAIN for pair in zip(of_day, of_clock, strict=True))
+        # A plain "Date" comes before a nearer date of the plan or of the report.
+        standing = min(max(of_day), Claim.PLAIN)
+        return stem(day) == stem(clock), same_role, standing, gap > 0, -abs(gap)
+
+    return max(days, key=fit, default=None)
+
+
+DURATION = next(field for field in OUTAGES.fields if field.name == "duration")
+_DOWNTIME = DURATION.headers | term_words("downtime")
+# Lengths of time, but of the work or of the plan.
+_NOT_DOWNTIME = header_words("labour") | header_words("intended") | term_words("other_length")
+# Numbers that measure something else.
+_OTHER_NUMBERS = frozenset().union(
+    *map(header_words, ("cost", "meter", "count", "record_id", "parent_id", "asset", "serial")),
+    term_words("other_number"),
+)
+
+
+@dataclass(frozen=True)
+class Length:
+    """A column of numbers or lengths of time, and whether its name says that it is the downtime."""
+
+    column: str
+    is_named: bool
+
+
+def is_named_as_duration(column: str) -> bool:
+    """Whether the whole header is a usual one for the downtime."""
+    return bool(names_of(column, DURATION) & {"duration", *DURATION.headers})
+
+
+def lengths_in(evidence: Evidence, columns: Sequence[str]) -> list[Length]:
+    """The candidates, the likeliest first."""
+    merits = {column: merit for column in columns if (merit := _merit_as_length(evidence, column))}
+    return [Length(c, merits[c] >= 3) for c in sorted(merits, key=lambda c: -merits[c])]
+
+
+def _merit_as_length(evidence: Evidence, column: str) -> int:
+    """5 or 4 for a whole name, 3 for part of one, 2 for any length of time, 1 for any measure."""
+    if is_named_as_duration(column):
+        return 0 if evidence.holds_words(column) else 4 + (simplify(column) == "duration")
+    profile, unit = evidence.profile(column), unit_in_header(column)
+    if profile.kind not in ("number", "clock", "length") or (unit and unit not in HOURS_IN):
+        return 0
+    is_time = profile.kind != "number" or unit is not None
+    is_other = mentions(column, _OTHER_NUMBERS)
+    if mentions(column, _DOWNTIME) and (is_time or not is_other):
+        return 2 if mentions(column, _NOT_DOWNTIME) else 3
+    if is_other or simplify(column) in header_words("month") | header_words("day") | header_words(
+        "year"
+    ):
+        return 0
+    return 2 if is_time else int(_is_measure(evidence, column))
+
+
+def _is_measure(evidence: Evidence, column: str) -> bool:
+    """False for flags, grades such as a priority, row numbers and codes of a fixed width."""
+    values = evidence.values(column)
+    whole = values.str.replace(r"^([01])[.,]0$", "${1}").cast(pl.Int64, strict=False)
+    if whole.has_nulls():
+        return not values.str.starts_with("-").any()
+    is_code = values.str.len_bytes().n_unique() == 1 and len(values[0]) > 3
+    is_counter = whole.len() > 3 and (whole.diff().drop_nulls() > 0).all()
+    return not (is_code or is_counter or (whole <= 5).all() or (whole < 0).any())

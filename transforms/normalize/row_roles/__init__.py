@@ -1,1 +1,0 @@
-"""The steps that tell failures from planned work, survivors and rows that do not count."""

@@ -1,0 +1,149 @@
+"""Shapes whose rows are spans of time: days down, a daily roll call, and the stints of parts."""
+
+import re
+from datetime import timedelta
+
+import polars as pl
+
+from fleetlife.schemas.languages import cell_words, simplify, term_words, words
+from fleetlife.schemas.shapes import FLAG
+from fleetlife.schemas.sources import Source
+from fleetlife.transforms.normalize.candidates import Candidates, RowWarning
+from fleetlife.transforms.normalize.shapes.common import (
+    PLACE,
+    Contribution,
+    as_outages,
+    as_register,
+)
+from fleetlife.transforms.normalize.values import meanings_of
+
+DAY = timedelta(days=1)
+# The day on which the clocks go back is longer than the others.
+LONGEST_DAY = timedelta(hours=25)
+
+
+def contribute_days_down(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
+    """An outage for each run of days."""
+    return Contribution({"outages": whole_days(records)})
+
+
+def whole_days(days: pl.DataFrame) -> pl.DataFrame:
+    """Outage records that each last to the next day's start, so that the accounts merge a run."""
+    start, key = pl.col("started_at"), ["fleet", "asset"]
+    following = start.shift(-1).over(key)
+    end = pl.when(following > start, following - start <= LONGEST_DAY).then(following)
+    rows = days.sort(*key, start, *PLACE).with_columns(ended_at=end.otherwise(start + DAY))
+    return as_outages(rows.with_columns(has_end_column=True))
+
+
+def interpret_daily_status(candidates: Candidates) -> None:
+    """Read the flags as yes or no."""
+    for name in ("failure", "down"):
+        candidates.set(read_flags(candidates.rows[f"{name}_text"], candidates.source).alias(name))
+
+
+def read_flags(cells: pl.Series, source: Source) -> pl.Series:
+    """Each cell as yes or no; NULL if it is empty or neither."""
+    words = cells.str.replace(r"^(\d)[.,]0+$", "${1}")
+    return meanings_of(words, FLAG, {"yes": source.failed, "no": source.censored})
+
+
+def contribute_daily_status(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
+    """Each asset's time in service, from its first row to the end of its last, and its failures.
+
+    Only those two rows and the flagged ones are needed.
+    """
+    at = pl.col("at")
+    days = records.join(files.select("load_id", "source"), on="load_id", how="left").with_columns(
+        started_at=at, log_begins=at.min().over("source"), log_ends=at.max().over("source")
+    )
+    spans = (
+        days.sort(at, *PLACE)
+        .group_by("fleet", "asset", maintain_order=True)
+        .agg(pl.exclude("started_at").last(), pl.col("started_at").first())
+        .with_columns(
+            # An asset that was there when the log began is of unknown age.
+            in_service_at=pl.when(pl.col("started_at") > pl.col("log_begins")).then("started_at"),
+            retired_at=pl.when(at < pl.col("log_ends")).then(at + DAY),
+        )
+    )
+    is_down = pl.col("down").eq_missing("yes")
+    outages = [
+        as_outages(days.filter(~is_down, failure="yes").with_columns(date_only=True)),
+        whole_days(days.filter(is_down)),
+        # These show how far the log runs.
+        as_outages(spans.with_columns(ended_at=at + DAY, kind=pl.lit("ignored"))),
+    ]
+    return Contribution({"outages": pl.concat(outages), "assets": as_register(spans)})
+
+
+_FAILED = (cell_words("corrective") | cell_words("failed")) | term_words("damaged")
+_SOUND = (cell_words("planned") | cell_words("censored") | cell_words("running")) | term_words(
+    "sound_removal"
+)
+_NEGATIONS = words("no, non, not, un, nicht, kein, sin, sans, sem, nie, не")
+
+
+def means_failure(reason: str, source: Source) -> bool | None:
+    """Whether a reason for removal is a failure; None if neither settings nor words say."""
+    whole = simplify(re.sub(r"^(\d)[.,]0+$", r"\1", reason))
+    for failed, sound in (
+        (set(map(simplify, source.failed)), set(map(simplify, source.censored))),
+        (_FAILED | cell_words("yes"), _SOUND | cell_words("no")),
+    ):
+        if whole in failed | sound:
+            return whole in failed
+    parts = {simplify(part) for part in re.findall(r"[^\W\d_]{2,}", reason)}
+    if bool(parts & _FAILED) != bool(parts & _SOUND) and not parts & _NEGATIONS:
+        return bool(parts & _FAILED)
+    # Whoever lists only the failures means that the rest are none, and the other way about.
+    return bool(source.censored) if bool(source.failed) != bool(source.censored) else None
+
+
+def interpret_stints(candidates: Candidates) -> None:
+    """Read each removal as a failure or not. One for an unknown reason is a failure, and warns."""
+    reason, removed = pl.col("reason"), pl.col("removed_at").is_not_null()
+    reasons = candidates.rows["reason"].drop_nulls().unique()
+    meanings = {each: means_failure(each, candidates.source) for each in reasons}
+    candidates.set(verdict=reason.replace_strict(meanings, default=None, return_dtype=pl.Boolean))
+    has_reasons = "reason" in candidates.mapping.origins
+    failed = pl.when(reason.is_null()).then(not has_reasons).otherwise("verdict").fill_null(True)
+    candidates.set(failed=removed & failed)
+    if "removed_at" in candidates.mapping.origins:
+        candidates.set(date_only=pl.col("removed_at_date_only"))
+    candidates.refuse(~removed & pl.col("verdict"), "A failure needs its date. Fill in removed_at.")
+    message = (
+        pl.when(reason.is_null())
+        .then(pl.lit("Removals with no reason do not count as failures. Fill in their reasons."))
+        .otherwise(
+            pl.format(
+                'The reason "{}" is not a known word, so it counts as a failure. '
+                "List it under `failed` or `censored`.",
+                reason,
+            )
+        )
+    )
+    unknown = removed & pl.col("verdict").is_null() & has_reasons
+    candidates.warnings.append(RowWarning("unknown_kind", unknown, message, grouped=True))
+
+
+def contribute_stints(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
+    """Each stint as an asset of its own, so that its age starts at zero, and its failure if any."""
+    number = pl.int_range(1, pl.len() + 1).over("fleet", "asset")
+    stints = records.sort("installed_at", *PLACE).with_columns(
+        asset=pl.when(number == 1).then("asset").otherwise(pl.format("{} #{}", "asset", number)),
+        in_service_at="installed_at",
+        retired_at="removed_at",
+    )
+    failures = stints.filter("failed").with_columns(started_at="removed_at", mode="reason")
+    is_flag = pl.col("mode").str.to_lowercase().is_in(cell_words("yes") | cell_words("failed"))
+    # These show how far the log runs.
+    spans = stints.drop("date_only").with_columns(
+        started_at="installed_at",
+        ended_at=pl.coalesce("removed_at", "installed_at"),
+        kind=pl.lit("ignored"),
+    )
+    outages = [failures.with_columns(mode=pl.when(~is_flag).then("mode")), spans]
+    return Contribution(
+        {"outages": pl.concat(map(as_outages, outages)), "assets": as_register(stints)}
+    )

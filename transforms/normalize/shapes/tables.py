@@ -1,0 +1,127 @@
+"""Shapes with ages and no dates: life tables, and the recurrent events of repairable assets."""
+
+import polars as pl
+
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import simplify
+from fleetlife.schemas.units import life_unit_in
+from fleetlife.schemas.vocabulary import LIFE_STATUSES, NO, RECURRENCE_STATUSES, YES, Vocabulary
+from fleetlife.transforms.normalize.candidates import Candidates, text_of
+from fleetlife.transforms.normalize.shapes.common import Contribution
+from fleetlife.transforms.normalize.values import meanings_of
+
+
+def interpret_lifetimes(candidates: Candidates) -> None:
+    """Reduce every way of writing a life to failed, censored or interval, with its bounds."""
+    time, upper, status = pl.col("time"), pl.col("time_upper"), pl.col("status")
+    entry = pl.col("entry").fill_null(0)
+    _read_statuses(candidates, LIFE_STATUSES)
+    candidates.blank("time_upper", text_of("time_upper").str.contains(r"(?i)^\+?(inf(inity)?|∞)$"))
+    mapped = candidates.mapping.origins
+    if "time_upper" in mapped:
+        by_bounds = pl.when(upper.is_null()).then(pl.lit("censored")).otherwise(pl.lit("failed"))
+        candidates.set(
+            status=pl.when(text_of("status").is_null()).then(by_bounds).otherwise(status),
+            time=pl.when(text_of("time").is_null() & upper.is_not_null())
+            .then(entry)
+            .otherwise(time),
+        )
+    elif "status" not in mapped:
+        # With no status, the settings may list the modes that mark a survivor.
+        modes = candidates.rows["mode_text"].fill_null("")
+        candidates.set(
+            status=meanings_of(modes, {}, {"censored": candidates.source.censored}).fill_null(
+                "failed"
+            )
+        )
+    candidates.refuse(
+        (status == "censored") & (upper > time),
+        "A survivor cannot have an upper bound on its life. Empty time_upper, or mend the status.",
+    )
+    candidates.refuse(
+        (status == "interval") & pl.lit("time_upper" not in mapped),
+        "An interval needs its end. Name that column as time_upper under [source.columns].",
+    )
+    is_left = (status == "left") & (time >= entry)
+    candidates.set(
+        time=pl.when(is_left).then(entry).otherwise(time),
+        time_upper=pl.when(is_left).then(pl.max_horizontal(time, upper)).otherwise(upper),
+    )
+    candidates.set(
+        status=pl.when(status.is_null())
+        .then(None)
+        .when((status == "censored") | ((status == "interval") & upper.is_null()))
+        .then(pl.lit("censored"))
+        .when(upper > time)
+        .then(pl.lit("interval"))
+        .otherwise(pl.lit("failed"))
+    )
+    candidates.blank("time_upper", upper == time)
+    # Tables write "Censored" or "None" in the mode column of a survivor.
+    candidates.blank("mode", status == "censored")
+    _fill_count_and_unit(candidates)
+
+
+def contribute_lifetimes(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
+    """The lives, with a grouped table's survivors in rows of their own."""
+    return Contribution({"lifetimes": split_survivors(records)})
+
+
+def split_survivors(table: pl.DataFrame) -> pl.DataFrame:
+    """A grouped table's survivors get rows of their own, at the end of their interval."""
+    survivors = table.filter(pl.col("survivors") > 0).with_columns(
+        count="survivors",
+        time=pl.coalesce("time_upper", "time"),
+        time_upper=pl.lit(None, pl.Float64),
+        status=pl.lit("censored"),
+        mode=pl.lit(None, pl.String),
+    )
+    # An inspection table lists the intervals in which nothing failed, too.
+    return pl.concat([table.filter(pl.col("count") > 0), survivors])
+
+
+def interpret_recurrences(candidates: Candidates) -> None:
+    """Read the statuses. Without that column, every row is an event."""
+    _read_statuses(candidates, RECURRENCE_STATUSES)
+    if "status" not in candidates.mapping.origins:
+        candidates.set(status=pl.lit("event"))
+    _fill_count_and_unit(candidates)
+
+
+def contribute_recurrences(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
+    """The ends of observation, and the rows that count at least one event."""
+    counted = records.filter((pl.col("count") > 0) | (pl.col("status") == "end"))
+    return Contribution({"recurrences": counted})
+
+
+def _fill_count_and_unit(candidates: Candidates) -> None:
+    """Default `count` to 1, and take `unit` from the settings or else the header of `time`."""
+    if "count" not in candidates.mapping.origins:
+        candidates.set(count=pl.lit(1, pl.Int64))
+    unit = life_unit_in(candidates.source.time_unit or candidates.mapping.header_of("time"))
+    candidates.set(unit=pl.lit(candidates.source.life_unit or unit, pl.String))
+
+
+def _read_statuses(candidates: Candidates, usual: Vocabulary) -> None:
+    """Read `status`. The first two meanings in `usual` are those of a failure and a survivor."""
+    # Numbers saved by a spreadsheet or by pandas may have become 1.0 and 0.0.
+    words = candidates.rows["status_text"].str.replace(r"^(\d)[.,]0+$", "${1}")
+    failed, survived, *_ = usual
+    if candidates.source.failed or candidates.source.censored:
+        # Once the settings say what 0 means, the usual meaning of 1 cannot be trusted either.
+        usual = {meaning: known - YES - NO for meaning, known in usual.items()}
+    else:
+        _refuse_ambiguous_codes(words, candidates.mapping.header_of("status"))
+    listed = {failed: candidates.source.failed, survived: candidates.source.censored}
+    candidates.set(status=meanings_of(words, usual, listed))
+
+
+def _refuse_ambiguous_codes(words: pl.Series, header: str) -> None:
+    codes = {simplify(word) for word in words.drop_nulls().unique()}
+    counts_survivors = any(stem in header.lower() for stem in ("censor", "suspen", "surviv"))
+    if (counts_survivors and codes & (YES | NO)) or codes & {"2", "-1"}:
+        raise InputError(
+            f'the column "{header}" holds {", ".join(sorted(codes)[:5])}, which could mark either '
+            'failures or survivors. Say which for this source, as failed = ["0"] and '
+            'censored = ["1"].'
+        )
