@@ -11,7 +11,7 @@ import traceback
 import warnings
 from pathlib import Path
 
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import disable_telemetry
 from tests.project import Project
 from tests.support.odd_logs import absurdities
 

@@ -20,7 +20,7 @@ from typing import Any
 import duckdb
 import psutil
 
-from fleetlife.flows.garbage import collect_seldom
+from fleetlife.flows.process import collect_seldom
 from fleetlife.schemas.errors import InputError
 
 _ADDED_SHARE = 0.001
@@ -67,7 +67,7 @@ def _nightly(log: Path, workspace: Path, config: Path | None = None) -> dict[str
     began, seconds = time.perf_counter(), {}
     collect_seldom()  # as the command does
     from fleetlife.flows.nightly import run_nightly
-    from fleetlife.flows.privacy import disable_telemetry
+    from fleetlife.flows.process import disable_telemetry
     from fleetlife.flows.request import RunRequest
 
     def timed(step: Callable[..., Any], /, *arguments: Any) -> Any:

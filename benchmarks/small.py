@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import disable_telemetry
 
 _LOG = """Equipment,Start,End
 P-101,2025-01-06 08:00,2025-01-06 14:30

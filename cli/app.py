@@ -9,8 +9,7 @@ import typer
 
 from fleetlife.cli import diagnose, files, fit, forecast, run, system, test_plan, workspace
 from fleetlife.cli.output import say
-from fleetlife.flows.garbage import collect_seldom
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import collect_seldom, disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

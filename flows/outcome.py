@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from fleetlife.warehouse.stale_outputs import read_stale_outputs
+from fleetlife.warehouse.notices import read_stale_outputs
 from fleetlife.warehouse.status import Rows, read_alerts, read_questions
 from fleetlife.warehouse.workspace import Workspace
 

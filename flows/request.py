@@ -7,8 +7,7 @@ from pydantic import BaseModel, NonNegativeFloat
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import DEFAULT_SETTINGS, load_settings
 from fleetlife.schemas.sources import DateOrder, Update
-from fleetlife.warehouse.runs import settings_of_last_run
-from fleetlife.warehouse.workspace import Workspace
+from fleetlife.warehouse.workspace import Workspace, settings_of_last_run
 
 
 class RunRequest(BaseModel):

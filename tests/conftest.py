@@ -8,8 +8,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from fleetlife.flows.garbage import collect_seldom
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import collect_seldom, disable_telemetry
 
 disable_telemetry()
 collect_seldom()

@@ -20,13 +20,11 @@ from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.atomic import move_each_into_place, move_into_place
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.history import record_history
-from fleetlife.warehouse.journal import UnpublishedRun
 from fleetlife.warehouse.layout import apply_layout, write_blank
 from fleetlife.warehouse.migrations import migrate
-from fleetlife.warehouse.run_lock import holding_run_lock, utc_now
-from fleetlife.warehouse.runs import settings_of_last_run
-from fleetlife.warehouse.stale_outputs import record_stale_outputs
-from fleetlife.warehouse.workspace import Workspace
+from fleetlife.warehouse.notices import record_stale_outputs
+from fleetlife.warehouse.run_lock import UnpublishedRun, holding_run_lock, utc_now
+from fleetlife.warehouse.workspace import Workspace, settings_of_last_run
 
 # In rows. Until a checkpoint frees the space of deleted rows, new ones make the file grow.
 _CHECKPOINT_ROWS = 100_000

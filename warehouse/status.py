@@ -5,10 +5,8 @@ from typing import Any
 
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
-from fleetlife.warehouse.deliveries import read_deliveries
-from fleetlife.warehouse.journal import read_journal
-from fleetlife.warehouse.locks import is_held
-from fleetlife.warehouse.stale_outputs import read_stale_outputs
+from fleetlife.warehouse.notices import read_deliveries, read_stale_outputs
+from fleetlife.warehouse.run_lock import is_held, read_journal
 from fleetlife.warehouse.workspace import Workspace
 
 Rows = list[dict[str, Any]]

@@ -10,7 +10,7 @@ from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.secrets import Secret
 from fleetlife.schemas.settings import AlertsSection
 from fleetlife.schemas.settings_file import read_recipients
-from fleetlife.warehouse.deliveries import (
+from fleetlife.warehouse.notices import (
     Deliveries,
     last_run_marked,
     read_deliveries,

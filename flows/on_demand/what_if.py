@@ -16,9 +16,8 @@ from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.forecasts import compare
 from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
 from fleetlife.transforms.analyses.model.fitted import model_fleets
-from fleetlife.warehouse.runs import settings_of_last_run
 from fleetlife.warehouse.status import provisional_fleets
-from fleetlife.warehouse.workspace import Workspace
+from fleetlife.warehouse.workspace import Workspace, settings_of_last_run
 
 
 def what_if(

@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import disable_telemetry
 
 disable_telemetry()
 

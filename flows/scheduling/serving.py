@@ -31,6 +31,9 @@ from fleetlife.warehouse.locks import holding_lock
 from fleetlife.warehouse.run_lock import utc_now
 from fleetlife.warehouse.runs import last_good_starts
 from fleetlife.warehouse.workspace import Workspace
+from fleetlife.schemas.schedule import ScheduleSection
+from fleetlife.warehouse.run_lock import holding_lock, utc_now
+from fleetlife.warehouse.workspace import Workspace, last_good_starts
 
 # A scheduled run waits this long for one that was started by hand.
 _WAIT_SECONDS = 3600

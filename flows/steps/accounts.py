@@ -27,8 +27,8 @@ from fleetlife.transforms.frames import schema_of, warnings_frame
 from fleetlife.transforms.questions.asking import ask, question_rows
 from fleetlife.transforms.questions.headlines import figures_of
 from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.database import available
 from fleetlife.warehouse.loads import CURRENT_LOADS
-from fleetlife.warehouse.resources import available
 
 # A fleet takes over 3 kB a record, so this refuses only one that would not fit.
 _RECORDS_PER_MB = 330

@@ -6,8 +6,7 @@ from functools import partial
 import polars as pl
 
 from fleetlife.flows.runner import call_part
-from fleetlife.flows.workers.cluster import cluster_workers
-from fleetlife.flows.workers.local import local_workers
+from fleetlife.flows.workers import cluster_workers, local_workers
 from fleetlife.schemas.tables.catalogue import (
     FLEET_INDICES,
     FLEET_LAW,

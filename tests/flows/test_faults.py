@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from fleetlife.schemas.errors import InputError, TransientError, WorkspaceError
-from fleetlife.warehouse.locks import holding_lock
+from fleetlife.warehouse.run_lock import holding_lock
 from fleetlife.warehouse.status import read_status
 from tests.project import Project
 from tests.support.kills import Nights

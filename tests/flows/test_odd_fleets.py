@@ -10,7 +10,7 @@ from fleetlife.flows.steps import analyses as step
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.transforms.analyses.analysis import Selection
-from fleetlife.warehouse.resources import Resources
+from fleetlife.warehouse.database import Resources
 from tests.support.odd_logs import absurdities
 
 START = np.datetime64("2022-01-01T00:00")

@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from fleetlife.flows import workers as cluster
 from fleetlife.flows.steps import analyses
-from fleetlife.flows.workers import cluster
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES

@@ -13,7 +13,7 @@ import polars as pl
 
 from fleetlife.demo.big_logs import work_orders, write_log
 from fleetlife.flows.nightly import run_nightly
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import disable_telemetry
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import on_step
 from fleetlife.schemas.errors import FleetlifeError

@@ -16,10 +16,9 @@ from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.clock import hours, position
-from fleetlife.transforms.accounting.expressions import look_up, of_fleet
+from fleetlife.transforms.accounting.expressions import by_fleet, look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.outages import IS_CORRECTIVE, IS_TICKET, clip_to_windows
-from fleetlife.transforms.accounting.quality.messages import by_fleet
 
 _START, _END = pl.col("started_at"), pl.col("ended_at")
 _LENGTH = _END - _START

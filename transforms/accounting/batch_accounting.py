@@ -11,29 +11,37 @@ from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables.costs import MODE_SUMMARY, WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
-from fleetlife.transforms.accounting import (
-    ambiguities,
-    row_accounting,
-    silent_fleets,
-    window_doubts,
+from fleetlife.transforms.accounting import ambiguities, row_accounting, window_doubts
+from fleetlife.transforms.accounting import coverage_warnings as coverage
+from fleetlife.transforms.accounting import coverage_warnings as meters
+from fleetlife.transforms.accounting import downtime_warnings as dates
+from fleetlife.transforms.accounting import downtime_warnings as downtime
+from fleetlife.transforms.accounting import silences as silence
+from fleetlife.transforms.accounting import silences as silent_fleets
+from fleetlife.transforms.accounting.aged import account_by_age
+from fleetlife.transforms.accounting.costs import (
+    cost_warnings,
+    periods_with_costs,
+    with_costs,
+    work_orders,
 )
-from fleetlife.transforms.accounting.aged.fleets import account_by_age
-from fleetlife.transforms.accounting.costs import periods_with_costs, with_costs, work_orders
 from fleetlife.transforms.accounting.details import outage_rows, stoppage_rows, usage_rows
-from fleetlife.transforms.accounting.events import entry_ages, event_rows
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
-from fleetlife.transforms.accounting.fleet_windows import stale_alerts
 from fleetlife.transforms.accounting.history import OperatingHistory, build_history
 from fleetlife.transforms.accounting.indices import with_indices
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.lifetimes import lifetime_rows, split_lifetimes
+from fleetlife.transforms.accounting.lifetimes import (
+    entry_ages,
+    event_rows,
+    lifetime_rows,
+    split_lifetimes,
+)
 from fleetlife.transforms.accounting.modes import summarise_modes
 from fleetlife.transforms.accounting.periods import period_tallies
 from fleetlife.transforms.accounting.prepared_log import prepare_log
-from fleetlife.transforms.accounting.quality import coverage, dates, downtime, meters, silence
-from fleetlife.transforms.accounting.quality.costs import cost_warnings
 from fleetlife.transforms.accounting.robust_bounds import with_robust_bounds
 from fleetlife.transforms.accounting.summaries import summarise_assets, summarise_fleets
+from fleetlife.transforms.accounting.windows import stale_alerts
 from fleetlife.transforms.frames import conform, warnings_frame
 
 DETAIL_TABLES = (

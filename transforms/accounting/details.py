@@ -6,7 +6,6 @@ from fleetlife.schemas.tables.accounting import METER_USAGE
 from fleetlife.transforms.accounting.clock import hours, position
 from fleetlife.transforms.accounting.expressions import is_first_of, look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
-from fleetlife.transforms.accounting.jobs import with_later_work
 from fleetlife.transforms.accounting.timeline import LENGTH
 from fleetlife.transforms.frames import empty
 
@@ -68,4 +67,26 @@ def stoppage_rows(history: OperatingHistory) -> pl.DataFrame:
         pl.concat([away, stopped])
         .sort("window_id", maintain_order=True)
         .with_columns(asset=look_up(history.windows["asset"], "window_id"), hours=hours(LENGTH))
+    )
+
+
+def with_later_work(spans: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+    """Add `later` to rows with an `outage_id`: the ticks of finished later work on its job."""
+    further = history.down.select("outage_id", "repair", "continues").filter("continues")
+    if further.is_empty():
+        return spans.with_columns(later=pl.lit(0, pl.Int64))
+    first_outages = (
+        history.corrective.select("asset_id", "job", "outage_id")
+        .drop_nulls("job")
+        .with_columns(first=pl.col("outage_id").min().over("asset_id", "job"))
+        .group_by("outage_id")
+        .agg(pl.col("first").min())
+    )
+    later = (
+        further.join(first_outages, on="outage_id")
+        .group_by(outage_id="first")
+        .agg(later=pl.col("repair").sum())
+    )
+    return spans.join(later, on="outage_id", how="left", maintain_order="left").with_columns(
+        pl.col("later").fill_null(0)
     )

@@ -5,9 +5,13 @@ by their row in their own frame, so `fleet_id`, `asset_id` and `window_id` fetch
 a join.
 """
 
+from collections.abc import Iterator
 from datetime import timedelta
 
 import polars as pl
+
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.units import HOURS_IN, unit_named
 
 
 def look_up(values: pl.Series, row: str) -> pl.Expr:
@@ -41,3 +45,36 @@ def run_number(
 def ratio(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
     """part ÷ whole, or NULL where the whole is not above zero."""
     return pl.when(whole > 0).then(part / whole)
+
+
+__all__ = ["HOURS", "HOURS_IN", "usual_name"]
+
+HOURS = "hours"
+
+
+def usual_name(unit: str) -> str:
+    """One spelling for each common unit; any other stays as it was written."""
+    unit = unit.strip()
+    # As a unit of life, m may be metres, miles or months.
+    return unit if unit.lower() == "m" else unit_named(unit) or unit
+
+
+def by_fleet(rows: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each fleet's name with its rows, in no set order."""
+    for (fleet,), part in rows.with_columns(of_fleet(fleets, "fleet")).group_by("fleet"):
+        yield str(fleet), part
+
+
+def with_files(rows: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
+    """Add the name of the `file` that each row's `load_id` came from."""
+    names = files.select("load_id", "file").unique("load_id")
+    return rows.join(names, on="load_id", how="left", maintain_order="left")
+
+
+def warning_at_first_row(
+    code: str, message: str, fleet: str | None, rows: pl.DataFrame, count: int
+) -> RunWarning:
+    """A warning that points to the first of the source rows."""
+    first = rows.sort("load_id", "sheet", "row_number").select("file", "sheet", "row_number")
+    file, sheet, row_number = first.row(0)
+    return RunWarning(code, message, fleet, file, sheet, row_number, count)

@@ -1,13 +1,14 @@
-"""The working frames from which every table and warning is drawn."""
+"""Which assets are observed and when, and what happened to each: the accounts' working frames."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
-from fleetlife.transforms.accounting import fleet_windows, observation, outages
-from fleetlife.transforms.accounting.clock import hours, total
+from fleetlife.transforms.accounting import outages
+from fleetlife.transforms.accounting import windows as fleet_windows
+from fleetlife.transforms.accounting.clock import hours, position, total
 from fleetlife.transforms.accounting.expressions import of_fleet, ratio
-from fleetlife.transforms.accounting.meters.usage import Usage, measure_usage
+from fleetlife.transforms.accounting.meters import Usage, measure_usage
 from fleetlife.transforms.accounting.prepared_log import PreparedLog
 from fleetlife.transforms.accounting.timeline import LENGTH, build_timeline, with_readiness
 
@@ -37,9 +38,9 @@ def build_history(batch: PreparedLog) -> OperatingHistory:
     log = fleet_windows.known_by_cutoff(batch.log, fleets)
 
     in_window = metered.filter(pl.col("at") >= of_fleet(fleets, "since"))
-    assets = observation.list_assets(log, register, in_window)
+    assets = list_assets(log, register, in_window)
     log = log.join(assets.select("fleet_id", "asset", "asset_id"), on=["fleet_id", "asset"])
-    windows = observation.observe(assets, register, log, fleets)
+    windows = observe(assets, register, log, fleets)
 
     log = outages.in_order(log.drop("asset"))
     log = outages.read_ends(log, fleets, of_fleet(fleets, "open_tickets"))
@@ -65,7 +66,7 @@ def build_history(batch: PreparedLog) -> OperatingHistory:
         timeline,
         readings,
         usage,
-        observation.joining(register, fleets),
+        joining(register, fleets),
     )
 
 
@@ -103,4 +104,108 @@ def _with_downtime_known(fleets: pl.DataFrame, down: pl.DataFrame) -> pl.DataFra
     )
     return fleets.join(timed, on="fleet_id", how="left", maintain_order="left").with_columns(
         knows_downtime=pl.col("repairable") & pl.col("has_ends") & pl.col("timed").fill_null(True)
+    )
+
+
+_KEY = ["fleet_id", "asset"]
+
+
+def list_assets(log: pl.DataFrame, register: pl.DataFrame, readings: pl.DataFrame) -> pl.DataFrame:
+    """Every asset of the log, the register or the readings, with the span of its records."""
+    logged = log.group_by(_KEY).agg(
+        first_at=pl.col("started_at").min(), last_at=pl.col("last_at").max()
+    )
+    registered = register.select(*_KEY, basis=pl.lit("register")).unique()
+    return (
+        logged.join(registered, on=_KEY, how="full", coalesce=True)
+        .join(readings.select(_KEY).unique(), on=_KEY, how="full", coalesce=True)
+        .with_columns(pl.col("basis").fill_null("log"))
+        .sort(_KEY)
+        .with_row_index("asset_id")
+    )
+
+
+def observe(
+    assets: pl.DataFrame, register: pl.DataFrame, log: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.DataFrame:
+    """The observation windows: one row for each unbroken time that an asset is observed.
+
+    Each runs from `since` to `as_of`, within its fleet's window. `limit_at` is when it would have
+    ended had a non-repairable asset not failed.
+    """
+    first, last = pl.col("first_at"), pl.col("last_at")
+    since, as_of = pl.col("since"), pl.col("as_of")
+    by_asset = of_fleet(fleets, "window") == "asset"
+    own_since = pl.when(by_asset & of_fleet(fleets, "set_since").is_null()).then(first)
+    own_as_of = pl.when(by_asset & of_fleet(fleets, "cutoff").is_null()).then(last)
+    fleet_as_of = of_fleet(fleets, "as_of")
+    retired = pl.coalesce("retired_at", last + of_fleet(fleets, "retire_after"))
+    known = (
+        assets.join(register, on=_KEY, how="left")
+        .join(_fatal_failures(log, register, fleets), on="asset_id", how="left")
+        .filter(_has_window(fleets))
+        .with_columns(
+            since=pl.max_horizontal("in_service_at", own_since, of_fleet(fleets, "since")),
+            limit_at=pl.min_horizontal(retired, own_as_of, fleet_as_of),
+            retired=retired <= fleet_as_of,
+            retires_at=pl.when(pl.col("retired_at") > fleet_as_of).then("retired_at"),
+            opened_at=own_since,
+        )
+        .with_columns(as_of=pl.min_horizontal("limit_at", "failed_at"))
+        # A single instant is observed only if a record falls on it.
+        .filter((since < as_of) | ((since == as_of) & ((first == since) | (last == since))))
+        .sort("asset_id", "since")
+    )
+    return (
+        pl.concat([known, _unseen(known, fleets, first_id=assets.height)], how="diagonal_relaxed")
+        .with_row_index("window_id")
+        .with_columns(
+            pl.col("moved_in", "retired").fill_null(False),
+            clock_start=position(fleets, "since"),
+            clock_end=position(fleets, "as_of"),
+        )
+    )
+
+
+def joining(register: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    """The intervals of service that begin after observation ends."""
+    return (
+        register.filter(pl.col("in_service_at") > of_fleet(fleets, "as_of"))
+        .select(*_KEY, joins_at="in_service_at", retires_at="retired_at")
+        .sort(*_KEY, "joins_at")
+    )
+
+
+def _has_window(fleets: pl.DataFrame) -> pl.Expr:
+    return (of_fleet(fleets, "since") <= of_fleet(fleets, "as_of")) & ~of_fleet(fleets, "refused")
+
+
+def _fatal_failures(
+    log: pl.DataFrame, register: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.DataFrame:
+    """When each non-repairable asset first failed in service."""
+    entered = register.group_by(_KEY).agg(pl.col("in_service_at").sort().first())
+    return (
+        log.filter(~of_fleet(fleets, "repairable"), pl.col("kind") == "corrective")
+        .join(entered, on=_KEY, how="left")
+        .filter((pl.col("started_at") >= pl.col("in_service_at")).fill_null(True))
+        .group_by("asset_id")
+        .agg(failed_at=pl.col("started_at").min())
+    )
+
+
+def _unseen(known: pl.DataFrame, fleets: pl.DataFrame, first_id: int) -> pl.DataFrame:
+    """The assets that make a fleet up to its `size`: never failed, and observed throughout."""
+    seen = known.group_by("fleet_id").agg(seen=pl.col("asset_id").n_unique())
+    return (
+        fleets.join(seen, on="fleet_id", how="left", maintain_order="left")
+        .filter(_has_window(fleets), pl.col("size") > pl.col("seen").fill_null(0))
+        .with_columns(number=pl.int_ranges(1, pl.col("size") - pl.col("seen").fill_null(0) + 1))
+        .select("fleet_id", "since", "as_of", "number")
+        .explode("number")
+        .with_row_index("asset_id", offset=first_id)
+        .with_columns(
+            asset=pl.format("(unseen {})", "number"), basis=pl.lit("size"), limit_at="as_of"
+        )
+        .drop("number")
     )

@@ -1,4 +1,7 @@
-"""Lifetimes: from each restoration to the next failure, or to the end of observation."""
+"""Each asset's lifetimes, and its events placed on the life that it had used by then.
+
+A lifetime runs from a restoration to the next failure, or to the end of observation.
+"""
 
 import polars as pl
 
@@ -6,7 +9,9 @@ from fleetlife.schemas.tables.model import LINEAGE
 from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR, hours, life, position
 from fleetlife.transforms.accounting.expressions import is_first_of, is_last_of, look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
-from fleetlife.transforms.accounting.meters.usage import Usage, life_at
+from fleetlife.transforms.accounting.meters import Usage, life_at
+from fleetlife.transforms.accounting.outages import IS_CORRECTIVE
+from fleetlife.transforms.accounting.timeline import uptime_until
 
 _MINUTE = TICKS_PER_HOUR // 60
 _SECOND = _MINUTE // 60
@@ -133,3 +138,151 @@ def _recording_step() -> pl.Expr:
     on_hour, on_minute = ~pl.col("failed") | (past_hour == 0), past_hour % _MINUTE == 0
     step = pl.when(on_hour).then(TICKS_PER_HOUR).when(on_minute).then(_MINUTE).otherwise(_SECOND)
     return step.min().over("fleet_id")
+
+
+# In the order that they take at one instant.
+_KIND = pl.Enum(["start", "failure", "planned", "end"])
+_UP, _USED = pl.col("up_before"), pl.col("life_used")
+
+
+def event_rows(history: OperatingHistory, lives: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `asset_events`, given those of `lifetimes` with their working columns."""
+    windows, fleets = history.windows, history.fleets
+    modes, jobs = _failure_modes(history), _planned_jobs(history)
+    half_day = hours(of_fleet(fleets, "day_ticks") // 2) * pl.col("hourly")
+    failures = lives.filter("failed").select(
+        "window_id", "outage_id", "up_before", "resolution", "date_only",
+        at="ended_at", blind_time=half_day * pl.col("hides_rest_of_day"),
+    )  # fmt: skip
+    ends = history.timeline.filter(is_last_of("window_id"))
+    parts = {
+        "start": windows.select("window_id", at="since", up_before=pl.lit(0, pl.Int64)),
+        "failure": failures.join(modes, "outage_id", "left", maintain_order="left_right"),
+        "planned": _observed_jobs(jobs, history),
+        "end": ends.select("window_id", "up_before", at="ended_at"),
+    }
+    observed = _of_kinds(parts).sort("window_id", "at", "kind", maintain_order=True)
+    # An asset that comes back to its fleet goes on from where it left.
+    brought = pl.when(is_first_of("window_id") & ~is_first_of("asset_id")).then(_USED.shift())
+    observed = _with_life_used(observed, history).with_columns(
+        _USED + brought.fill_null(0).cum_sum().over("asset_id")
+    )
+    earlier = _with_life_used(_earlier_events(history, modes, jobs), history)
+    rows = pl.concat(
+        [earlier.with_columns(event=0), observed.with_columns(event=_event_number())],
+        how="diagonal_relaxed",
+    )
+    rows = rows.drop_nulls("life_used").sort("fleet_id", "window_id", maintain_order=True)
+    return rows.with_columns(
+        pl.col("resolution", "blind_time").fill_null(0),
+        pl.col("date_only").fill_null(False),
+        asset=look_up(windows["asset"], "window_id"),
+    )
+
+
+def entry_ages(history: OperatingHistory) -> pl.DataFrame:
+    """By `asset_id`, the life used between entering service and the start of observation."""
+    fleets = history.fleets
+    dated = history.windows.filter(is_first_of("asset_id"), pl.col("new_at").is_not_null())
+    new = dated.select("window_id", up_before=position(fleets, "new_at") - pl.col("clock_start"))
+    return _with_life_used(new, history).select("asset_id", entry_age=_USED.abs())
+
+
+def life_used_at(
+    points: pl.DataFrame, history: OperatingHistory, events: pl.DataFrame
+) -> pl.Series:
+    """The `life_used` at each instant `at` within a window, given the rows of `asset_events`."""
+    up = uptime_until(points, "at", history.timeline, history.fleets)
+    starts = events.filter(kind="start").select("window_id", brought=_USED)
+    within = _with_life_used(points.select("window_id", up_before=up), history)
+    within = within.join(starts, "window_id", "left", maintain_order="left")
+    return within["life_used"] + within["brought"]
+
+
+def _of_kinds(parts: dict[str, pl.DataFrame]) -> pl.DataFrame:
+    named = (rows.with_columns(kind=pl.lit(kind, _KIND)) for kind, rows in parts.items())
+    return pl.concat(named, how="diagonal_relaxed")
+
+
+def _failure_modes(history: OperatingHistory) -> pl.DataFrame:
+    """Each outage with each mode that one of its records names."""
+    named = history.corrective.select("outage_id", "mode", "continues").drop_nulls("mode")
+    return named.filter(~pl.col("continues")).drop("continues").unique().sort("outage_id", "mode")
+
+
+def _planned_jobs(history: OperatingHistory) -> pl.DataFrame:
+    """Planned records, less those within an outage that name its mode or none: its repair."""
+    jobs = history.log.filter(~IS_CORRECTIVE).select("asset_id", "mode", "until", at="started_at")
+    outages = history.outages.select("asset_id", "outage_id", at="started_at", restored="until")
+    latest = jobs.join_asof(outages, on="at", by="asset_id", check_sortedness=False)
+    during = latest.with_columns(pl.when(pl.col("at") <= pl.col("restored")).then("outage_id"))
+    return (
+        during.filter(pl.col("outage_id").is_null() | pl.col("mode").is_not_null())
+        .join(history.corrective, ["outage_id", "mode"], "anti", maintain_order="left")
+        .unique(["asset_id", "at", "mode"], keep="last", maintain_order=True)
+        .drop("outage_id", "restored")
+    )
+
+
+def _observed_jobs(jobs: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+    windows = history.windows.select("asset_id", "fleet_id", "window_id", "since", "as_of")
+    inside = jobs.join(windows, "asset_id", maintain_order="left").filter(
+        pl.col("at").is_between("since", "as_of")
+    )
+    up = uptime_until(inside, "at", history.timeline, history.fleets)
+    return inside.select("window_id", "at", "mode", up_before=up)
+
+
+def _earlier_events(
+    history: OperatingHistory, modes: pl.DataFrame, jobs: pl.DataFrame
+) -> pl.DataFrame:
+    """The last event of each kind and mode before observation. The asset is taken to run since."""
+    first = history.windows.filter(is_first_of("asset_id"))
+    opening = first.select("asset_id", "fleet_id", "window_id", "since", "new_at", "opened_at")
+    at = pl.col("at")
+
+    def before(rows: pl.DataFrame, or_else: pl.Expr) -> pl.DataFrame:
+        return rows.join(opening, "asset_id", maintain_order="left").filter(
+            (at < pl.col("since")) | or_else, (at >= pl.col("new_at")).fill_null(True)
+        )
+
+    outages = history.outages.filter(~pl.col("continues"))
+    outages = outages.select("asset_id", "outage_id", "until", at="started_at")
+    # A failure that opens its asset's window is not counted, but its repair begins a life.
+    failures = before(outages, at == pl.col("opened_at")).join(
+        modes, "outage_id", "left", maintain_order="left_right"
+    )
+    idle = position(history.fleets, "until") - position(history.fleets, "since")
+    return (
+        _of_kinds({"failure": failures, "planned": before(jobs, pl.lit(False))})
+        .unique(["asset_id", "kind", "mode"], keep="last", maintain_order=True)
+        .select("window_id", "at", "kind", "mode", "outage_id", up_before=idle.clip(upper_bound=0))
+    )
+
+
+def _with_life_used(points: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+    """Add the life between a window's start and `up_before`, which may be negative."""
+    windows, usage = history.windows, history.usage
+    points = points.with_columns(
+        look_up(windows[key], "window_id").alias(key) for key in ("fleet_id", "asset_id")
+    ).with_columns(life_used=life(history.fleets, _UP))
+    if usage is None:
+        return points
+    points = points.with_row_index("point")
+    rows = points.join(usage.windows.select("window_id", "run", "fallback_rate"), on="window_id")
+    began, reached = (life_at(rows, pl.col("run") + up, usage.knots) for up in (0, _UP))
+    at_its_rate = hours(_UP) * pl.col("fallback_rate") * TICKS_PER_HOUR
+    metered = rows.select("point", life_used=pl.coalesce(reached - began, at_its_rate))
+    return points.update(metered, on="point").sort("point").drop("point")
+
+
+def _event_number() -> pl.Expr:
+    """Rows with no life between them are one event, but two outages never are."""
+    is_edge, outage = pl.col("kind").is_in(["start", "end"]), pl.col("outage_id")
+    moved = (is_edge | is_edge.shift() | (_USED.diff() != 0)).fill_null(True)
+    standstill = pl.when(outage.is_not_null()).then(moved.cum_sum())
+    fails_again = (standstill == standstill.forward_fill().shift()) & (
+        outage != outage.forward_fill().shift()
+    )
+    number = (moved | fails_again.fill_null(False)).cum_sum().cast(pl.Int64)
+    return number - pl.when(is_first_of("asset_id")).then(number).forward_fill() + 1

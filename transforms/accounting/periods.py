@@ -15,7 +15,7 @@ from fleetlife.schemas.indices import AVAILABILITY, DOWNTIME_RATIO, OBSERVED_REA
 from fleetlife.transforms.accounting.clock import position, total
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.indices import TALLIES, if_downtime_known
-from fleetlife.transforms.accounting.meters.usage import Usage
+from fleetlife.transforms.accounting.meters import Usage
 from fleetlife.transforms.accounting.timeline import LENGTH
 
 _GRAINS = {"day": "1d", "week": "1w", "month": "1mo", "year": "1y"}

@@ -11,10 +11,12 @@ import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting import dates, fleet_windows, membership, outages
+from fleetlife.transforms.accounting import dates, outages
+from fleetlife.transforms.accounting import windows as fleet_windows
+from fleetlife.transforms.accounting import windows as membership
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.meters.readings import assign_readings, check_units
+from fleetlife.transforms.accounting.meters import assign_readings, check_units
 from fleetlife.transforms.frames import conform
 
 _UNUSED = ("duration", "record_id", "parent_id")

@@ -14,10 +14,10 @@ from fleetlife.analytics.robust_intervals import (
     robust_rate,
 )
 from fleetlife.transforms.accounting.clock import hours
+from fleetlife.transforms.accounting.details import with_later_work
 from fleetlife.transforms.accounting.expressions import of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.indices import bound_columns
-from fleetlife.transforms.accounting.jobs import with_later_work
 
 # Blocks are four weeks, one week or one day long: the longest that gives this many. Whole weeks
 # cancel the pattern of working days. warehouse/models/scatter.sql does the same.

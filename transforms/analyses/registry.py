@@ -1,6 +1,6 @@
 """The analyses of a run, in the order in which they run."""
 
-from fleetlife.transforms.analyses.alerts.declaration import ALERTING
+from fleetlife.transforms.analyses.alerts import ALERTING
 from fleetlife.transforms.analyses.changes import CHANGES_AND_REPEATS
 from fleetlife.transforms.analyses.comparisons import COMPARING
 from fleetlife.transforms.analyses.costs import COSTS
@@ -10,7 +10,7 @@ from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.life.declaration import LIFE_DATA
 from fleetlife.transforms.analyses.model.fitted import CLOCK_QUESTIONS, FLEET_MODELLING
 from fleetlife.transforms.analyses.model.present import PRESENT_RATES
-from fleetlife.transforms.analyses.overview.declaration import OVERALL
+from fleetlife.transforms.analyses.overview import OVERALL
 from fleetlife.transforms.analyses.priorities.ranking import PRIORITISING
 from fleetlife.transforms.analyses.repairable import REPAIRABLE_FLEETS
 from fleetlife.transforms.analyses.systems.declaration import REDUNDANT_SYSTEMS

@@ -14,7 +14,7 @@ from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.life_groups import FAMILIES, GroupFit, fit_common_shape
 from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import mean_cumulative
-from fleetlife.transforms.accounting.aged.lifetimes import (
+from fleetlife.transforms.accounting.aged import (
     life_table_lifetimes,
     recurrence_lifetimes,
     with_ends,

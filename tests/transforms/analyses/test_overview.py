@@ -4,8 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.transforms.analyses.overview.figures import overview
-from fleetlife.transforms.analyses.overview.ratios import rate_ratio
+from fleetlife.transforms.analyses.overview import overview, rate_ratio
 
 END = date(2025, 1, 1)
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
 
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import disable_telemetry
 from fleetlife.schemas.errors import InputError
 from fleetlife.warehouse.migrations import MIGRATIONS
 from tests.project import Project

@@ -17,7 +17,7 @@ from fleetlife.analytics.forecast.fleet import BASE_CASE, AssetStates, FleetMode
 from fleetlife.analytics.forecast.lives import EmpiricalLife, LifeModel, fitted_life
 from fleetlife.analytics.forecast.repairs import RepairHistory
 from fleetlife.schemas.calendar import Calendar
-from fleetlife.transforms.accounting.service import service_hours_ahead
+from fleetlife.transforms.accounting.clock import service_hours_ahead
 from fleetlife.transforms.analyses.forecast.sources import YEAR_DAYS, Source, sources_of
 from fleetlife.transforms.analyses.model.subjects import Modelled
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.transforms.analyses.alerts import rules
+from fleetlife.transforms.analyses import alerts as rules
 
 AS_OF = datetime(2025, 6, 1)
 

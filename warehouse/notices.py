@@ -1,11 +1,12 @@
-"""Reports and exports that a published run could not replace, and the alerts that say so.
+"""What is known only after a run has published, and so is kept outside the database.
 
-The database is published first, so these alerts cannot be among its rows.
+That is what each address for alerts has been told (with no address), and the files that the run
+could not replace.
 """
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,36 @@ from typing import Any
 from fleetlife.schemas.tables.warnings_and_alerts import Alert
 from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Deliveries:
+    """The keys of the items that each recipient has taken, and why the last attempts failed."""
+
+    taken: dict[str, list[str]] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+
+def read_deliveries(workspace: Workspace) -> Deliveries:
+    """The record. Without one, all counts as undelivered: a repeat is better than silence."""
+    try:
+        return Deliveries(**json.loads(workspace.deliveries.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return Deliveries()
+
+
+def write_deliveries(workspace: Workspace, deliveries: Deliveries) -> None:
+    """Replace the record, and with it the mark of the first release."""
+    write_atomically(workspace.deliveries, json.dumps(asdict(deliveries)).encode())
+    workspace.webhook_mark.unlink(missing_ok=True)
+
+
+def last_run_marked(workspace: Workspace) -> int:
+    """The last run that the first release delivered to the webhook, or 0."""
+    try:
+        return int(workspace.webhook_mark.read_text())
+    except (OSError, ValueError):
+        return 0
 
 
 def record_stale_outputs(

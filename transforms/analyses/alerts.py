@@ -1,6 +1,7 @@
-"""One function for each kind of alert. Each yields an `Alert` for every case that it finds."""
+"""A run's alerts: one function for each kind, and which of them were already standing."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -9,7 +10,14 @@ import polars as pl
 
 from fleetlife.analytics.anomaly import exceedance_p_value, rate_increase_p_value
 from fleetlife.schemas.sources import source_title
-from fleetlife.schemas.tables.warnings_and_alerts import Alert
+from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
+from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
+from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_SUMMARY
+from fleetlife.schemas.tables.ledger import EXPECTATIONS, LOADS
+from fleetlife.schemas.tables.present import CALENDAR_FACTORS
+from fleetlife.schemas.tables.warnings_and_alerts import ALERTS, Alert
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
+from fleetlife.transforms.frames import conform, schema_of
 
 # The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
 # Bonferroni's correction shares it among the tests.
@@ -178,3 +186,64 @@ def _present(fleet: dict[str, Any]) -> str:
 
 def _day(instant: datetime) -> str:
     return f"{instant.day} {instant:%b %Y}"
+
+
+# Two runs raise the same alert if they agree in these.
+_IDENTITY = ["code", "fleet", "subject"]
+_DATING = ["first_run_id", "first_seen_at"]
+_SCORED = "fleet, origin, horizon_days, metric, actual, p10, p50, p90"
+
+
+def _compute(inputs: Inputs) -> Frames:
+    standing = inputs.previous[ALERTS].unique(_IDENTITY).select(*_IDENTITY, *_DATING)
+    alerts = (
+        _raised(inputs)
+        .drop(_DATING)
+        .join(standing, _IDENTITY, "left", nulls_equal=True, maintain_order="left")
+        .with_columns(
+            pl.col("first_run_id").fill_null(inputs.run_id),
+            pl.col("first_seen_at").fill_null(inputs.now),
+            is_new=pl.col("first_run_id").is_null(),
+        )
+    )
+    return {ALERTS: conform(alerts, ALERTS).sort("severity", "code", "fleet", maintain_order=True)}
+
+
+def _raised(inputs: Inputs) -> pl.DataFrame:
+    """The accounts' alerts, and those of every rule."""
+    fleets, from_accounts = inputs[FLEET_SUMMARY], inputs[ACCOUNT_ALERTS]
+    stale = stale_sources(inputs[EXPECTATIONS], inputs[LOADS])
+    found = [
+        *(alert for alert in stale if alert.subject not in from_accounts["subject"].to_list()),
+        *under_target(fleets),
+        *above_forecast(pl.concat([inputs[BACKTESTS], inputs[ISSUED_FORECASTS]]), fleets),
+        *worsening(ordinary_days(inputs[FLEET_PERIODS], inputs[CALENDAR_FACTORS]), fleets),
+        *long_open(inputs[OUTAGES], inputs.settings.alerts.long_open),
+    ]
+    return pl.concat([from_accounts, pl.DataFrame(map(asdict, found), schema=schema_of(ALERTS))])
+
+
+ALERTING = Analysis(
+    _compute,
+    reads=(
+        ACCOUNT_ALERTS,
+        FLEET_SUMMARY,
+        EXPECTATIONS,
+        CALENDAR_FACTORS,
+        Selection(LOADS, where="status = 'current'"),
+        Selection(BACKTESTS, _SCORED),
+        Selection(ISSUED_FORECASTS, _SCORED),
+        Selection(
+            FLEET_PERIODS,
+            "fleet, grain, started_at, failures, exposure",
+            "grain = 'day' AND NOT is_silent",
+        ),
+        Selection(
+            OUTAGES,
+            "fleet, asset, started_at, state, is_repair, duration_hours, down_hours",
+            "fleet IN (SELECT fleet FROM fleet_summary WHERE open_outages > 0)",
+        ),
+    ),
+    writes=(ALERTS,),
+    recalls=(ALERTS,),
+)

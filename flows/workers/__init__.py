@@ -1,1 +1,0 @@
-"""Where batches of fleets are worked on."""

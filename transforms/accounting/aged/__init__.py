@@ -1,1 +1,0 @@
-"""Fleets known by age rather than by date: life tables and recurrence tables."""

@@ -1,1 +1,0 @@
-"""Life measured by a meter: from readings to the life used in each stretch of uptime."""

@@ -1,1 +1,0 @@
-"""Warnings about the assumptions and oddities that shaped the accounts."""

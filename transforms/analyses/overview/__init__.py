@@ -1,1 +1,0 @@
-"""All the fleets together, against the period before."""
