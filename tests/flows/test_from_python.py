@@ -42,7 +42,7 @@ def test_worker_processes_do_not_run_the_users_script_again(project):
         "script.py",
         """
         import os
-        from fleetlife.flows.workers.local import local_workers
+        from fleetlife.flows.workers import local_workers
         print("begun")
         with local_workers(4, 2) as workers:
             print(os.getpid() in list(workers.results([os.getpid] * 4)))

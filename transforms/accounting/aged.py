@@ -18,6 +18,7 @@ from fleetlife.schemas.tables.accounting import ASSET_EVENTS, FLEET_INDICES, LIF
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Column, Table
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.units import HOURS_IN
 from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.expressions import (
     HOURS,
@@ -26,7 +27,6 @@ from fleetlife.transforms.accounting.expressions import (
     with_files,
 )
 from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.units import HOURS_IN
 from fleetlife.transforms.accounting.windows import DEFAULT_FLEET
 from fleetlife.transforms.frames import conform, empty
 

@@ -1,4 +1,4 @@
-"""What the work cost: each order once, the totals of any group of orders, and what they leave out."""
+"""What the work cost: each order once, the totals of any group of them, and what is left out."""
 
 from collections.abc import Iterator
 

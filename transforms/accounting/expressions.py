@@ -11,7 +11,7 @@ from datetime import timedelta
 import polars as pl
 
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.units import HOURS_IN, unit_named
+from fleetlife.schemas.units import unit_named
 
 
 def look_up(values: pl.Series, row: str) -> pl.Expr:
@@ -46,8 +46,6 @@ def ratio(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
     """part ÷ whole, or NULL where the whole is not above zero."""
     return pl.when(whole > 0).then(part / whole)
 
-
-__all__ = ["HOURS", "HOURS_IN", "usual_name"]
 
 HOURS = "hours"
 
