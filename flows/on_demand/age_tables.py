@@ -16,7 +16,6 @@ from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.shapes import LIFETIMES, RECURRENCES
 from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.accounting.aged.fleets import account_by_age
 from fleetlife.transforms.accounting.aged import account_by_age
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life

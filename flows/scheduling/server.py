@@ -21,11 +21,8 @@ from typing import Any
 
 import httpx
 
-from fleetlife.flows.garbage import collect_seldom
-from fleetlife.flows.privacy import disable_telemetry
+from fleetlife.flows.process import collect_seldom, disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError, OrchestrationError
-from fleetlife.flows.process import collect_seldom
-from fleetlife.schemas.errors import FleetlifeError
 
 _SECONDS_TO_FLUSH = 20
 _HOST = "127.0.0.1"

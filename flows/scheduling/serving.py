@@ -27,11 +27,6 @@ from fleetlife.flows.scheduling.server import (
 from fleetlife.flows.scheduling.single_run import run_without_prefect
 from fleetlife.schemas.errors import OrchestrationError, SettingsError
 from fleetlife.schemas.settings import ScheduleSection
-from fleetlife.warehouse.locks import holding_lock
-from fleetlife.warehouse.run_lock import utc_now
-from fleetlife.warehouse.runs import last_good_starts
-from fleetlife.warehouse.workspace import Workspace
-from fleetlife.schemas.schedule import ScheduleSection
 from fleetlife.warehouse.run_lock import holding_lock, utc_now
 from fleetlife.warehouse.workspace import Workspace, last_good_starts
 

@@ -17,9 +17,8 @@ from fleetlife.schemas.tables.catalogue import STORED_RECORDS
 from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
 from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.records.assemble import assemble
-from fleetlife.transforms.extract.files import opening_rows
 from fleetlife.transforms.accounting.windows import DEFAULT_FLEET
-from fleetlife.transforms.extract.pieces import opening_rows
+from fleetlife.transforms.extract.files import opening_rows
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.conventions import Conventions

@@ -12,9 +12,8 @@ from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.accounting.records.asset_ids import fold_asset_ids
 from fleetlife.transforms.accounting.records.corrections import Corrector
 from fleetlife.transforms.accounting.records.orders import join_orders
-from fleetlife.transforms.normalize.shapes import handler_of
 from fleetlife.transforms.accounting.windows import DEFAULT_FLEET
-from fleetlife.transforms.normalize.shapes.registry import handler_of
+from fleetlife.transforms.normalize.shapes import handler_of
 
 
 @dataclass(frozen=True)

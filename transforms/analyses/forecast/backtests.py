@@ -31,8 +31,12 @@ from fleetlife.schemas.tables.backtests import (
     ISSUED_FORECASTS,
 )
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR
-from fleetlife.transforms.accounting.service import Instants, service_hours_ahead, service_ticks
+from fleetlife.transforms.accounting.clock import (
+    TICKS_PER_HOUR,
+    Instants,
+    service_hours_ahead,
+    service_ticks,
+)
 from fleetlife.transforms.analyses.forecast.in_service import flagged_assets
 from fleetlife.transforms.frames import conform, empty, schema_of
 
