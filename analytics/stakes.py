@@ -4,11 +4,14 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intervals import Estimate, z_score
 
+# The chance that a sound fleet gets a priority of one kind. There are several kinds, and a
+# workspace has many fleets, so this is stricter than the tables that the findings come from.
+FALSE_PRIORITY_CHANCE = 0.003
 _ITERATIONS = 50
 # A claim that others of its family leave less of than this is the same finding again.
-_LEAST_LEFT = 0.25
+LEAST_CLAIM_LEFT = 0.25
 
 
 def shrunk(effect: Estimate, confidence: float, threshold: float) -> Estimate | None:
@@ -21,7 +24,7 @@ def shrunk(effect: Estimate, confidence: float, threshold: float) -> Estimate | 
     value, lower, upper = effect
     if not np.isfinite(value):
         return None
-    error = (value - lower) / special.ndtri((1 + confidence) / 2)
+    error = (value - lower) / z_score(confidence)
     if not value > max(threshold * error, 0):
         return None
     if error <= 0:
@@ -32,6 +35,24 @@ def shrunk(effect: Estimate, confidence: float, threshold: float) -> Estimate | 
         luck = np.exp(-(gap**2) / 2) / np.sqrt(2 * np.pi) / special.ndtr(gap)
         mean = max(seen - luck, seen / 2)
     return Estimate(mean * error, max(lower - (seen - mean) * error, 0.0), upper)
+
+
+def priority_threshold(searched: int = 1) -> float:
+    """In standard errors, for the largest of so many effects (Bonferroni)."""
+    return -special.ndtri(FALSE_PRIORITY_CHANCE / max(searched, 1))
+
+
+def shrunk_excess(ratio: Estimate, confidence: float, searched: int) -> Estimate | None:
+    """The share of failures behind a rate ratio, shrunk; None unless it is clearly above 1."""
+    with np.errstate(divide="ignore"):
+        effect = shrunk(Estimate(*np.log(ratio)), confidence, priority_threshold(searched))
+    return effect and excess_share(Estimate(*np.exp(effect)))
+
+
+def unmet_share(demand: float, stock: int) -> float:
+    """E[(N − stock)⁺] ÷ E[N], for a Poisson N whose mean is `demand`."""
+    at_least, beyond = special.gammainc([stock, stock + 1], demand)
+    return float(at_least - stock * beyond / demand)
 
 
 def excess_share(ratio: Estimate) -> Estimate:
@@ -70,7 +91,7 @@ class Ledger:
             return None
         claimed = self._claimed.setdefault((family, axis), np.zeros(len(scope)))
         earlier = float(np.average(claimed[scope], weights=whole))
-        if earlier and share - earlier <= _LEAST_LEFT * share:
+        if earlier and share - earlier <= LEAST_CLAIM_LEFT * share:
             return None
         net = (share - earlier) / (1 - earlier)
         modes, assets = self._left["modes"], self._left["assets"]

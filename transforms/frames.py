@@ -1,7 +1,8 @@
 """Make Polars frames that match the table definitions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -37,6 +38,33 @@ def conform(frame: pl.DataFrame, table: Table | Sequence[Column]) -> pl.DataFram
     typed = frame.select(pl.col(name).cast(dtype) for name, dtype in schema_of(table).items())
     numbers = pl.col(pl.Float64)
     return typed.with_columns(pl.when(numbers.is_finite()).then(numbers))
+
+
+def from_rows(rows: Iterable[Mapping[str, Any]], table: Table) -> pl.DataFrame:
+    """The table, from a dict for each row. A missing key, NaN and infinity become NULL."""
+    rows = list(rows)
+    columns = {column.name: [row.get(column.name) for row in rows] for column in table.columns}
+    return _from_values(columns, table)
+
+
+def from_columns(parts: Iterable[Mapping[str, Any]], table: Table) -> pl.DataFrame:
+    """The table, from parts that hold an array, or one value for all their rows, by column."""
+    pieces: dict[str, list[Any]] = {column.name: [] for column in table.columns}
+    for part in parts:
+        size = max(len(each) for each in part.values() if isinstance(each, np.ndarray))
+        for name, values in pieces.items():
+            values += part[name].tolist() if np.ndim(part[name]) else [part[name]] * size
+    return _from_values(pieces, table)
+
+
+def _from_values(columns: Mapping[str, list[Any]], table: Table) -> pl.DataFrame:
+    def series(name: str, dtype: pl.DataType) -> pl.Series:
+        if dtype != pl.Float64:
+            return pl.Series(name, columns[name], dtype, strict=False)
+        numbers = np.array(columns[name], float)
+        return pl.Series(name, np.where(np.isinf(numbers), np.nan, numbers), nan_to_null=True)
+
+    return pl.DataFrame([series(*column) for column in schema_of(table).items()])
 
 
 def string_series(words: ArrayLike) -> pl.Series:

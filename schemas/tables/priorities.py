@@ -1,5 +1,7 @@
 """The table of what to do first."""
 
+from dataclasses import replace
+
 from fleetlife.schemas.tables.model import FLEET, Table, bounded, flag, integer, number, text
 
 _METHOD = "from the finding's own bounds; NULL if it has none"
@@ -46,3 +48,5 @@ PRIORITIES = Table(
         text("caution", "Why it is provisional."),
     ),
 )
+# What each fleet's job finds, before the fleets are ranked together.
+FLEET_STAKES = replace(PRIORITIES, name="fleet_stakes", keeps_history=False)

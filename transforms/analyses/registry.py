@@ -11,7 +11,7 @@ from fleetlife.transforms.analyses.life.declaration import LIFE_DATA
 from fleetlife.transforms.analyses.model.fitted import CLOCK_QUESTIONS, FLEET_MODELLING
 from fleetlife.transforms.analyses.model.present import PRESENT_RATES
 from fleetlife.transforms.analyses.overview import OVERALL
-from fleetlife.transforms.analyses.priorities.ranking import PRIORITISING
+from fleetlife.transforms.analyses.priorities import PRIORITISING
 from fleetlife.transforms.analyses.repairable import REPAIRABLE_FLEETS
 from fleetlife.transforms.analyses.systems.declaration import REDUNDANT_SYSTEMS
 

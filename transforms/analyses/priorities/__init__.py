@@ -1,1 +1,0 @@
-"""What to do first, across all fleets."""
