@@ -1,4 +1,4 @@
-"""Newton's method for many maximum-likelihood problems at once.
+"""Newton's method for many maximum-likelihood problems at once, and bisection for many roots.
 
 Each problem takes its own steps and stops by its own convergence, and no sum runs across problems.
 So its estimate is the same to the last bit, whichever others share the batch.
@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 
@@ -123,6 +124,18 @@ def covariance_from(information: Floats) -> Floats:
         return (np.array([[c, -b], [-b, a]]) / determinant).T
     strength, axes = np.linalg.eigh(np.nan_to_num(information, posinf=0.0, neginf=0.0))
     return axes / np.where(strength > 0, strength, np.nan)[:, None] @ axes.mT
+
+
+def bisect(
+    lies_above: Callable[[Floats], Flags], low: ArrayLike, high: ArrayLike, halvings: int = 50
+) -> Floats:
+    """Each root between `low` and `high`, rounded up. `lies_above(x)` says if it is above x."""
+    below, above = np.asarray(low, float), np.asarray(high, float)
+    for _ in range(halvings):
+        middle = (below + above) / 2
+        is_above = lies_above(middle)
+        below, above = np.where(is_above, middle, below), np.where(is_above, above, middle)
+    return above
 
 
 def _uphill_step(slope: Floats, information: Floats) -> Floats:

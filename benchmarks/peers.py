@@ -23,7 +23,8 @@ from fleetlife.analytics.life.sample import Sample
 
 CONFIDENCE = 0.9
 PEER_FLEETS = 20
-REPLICATES = 999
+# SciPy gets as many replicates as our test ever draws.
+REPLICATES = 199
 REPEATS = 3
 # The peers' own searches stop at about this relative error.
 AGREEMENT = 1e-3
@@ -89,22 +90,21 @@ def _each(peer: Callable[[Floats, Flags], list[float]], ages: Floats, failed: Fl
 
 
 def _bootstrap(size: int) -> dict[str, float]:
-    """SciPy's bootstrap test takes complete samples. Up to 200 lives, ours are of full size too."""
+    """The test of fit as a run makes it, beside SciPy's bootstrap, which takes complete samples."""
     ages = 100 * np.random.default_rng(0).weibull(1.7, size)
 
     def test() -> Any:
         fit = fit_law(Weibull, Sample.of(ages, ages))
-        return assess_fit(fit, [np.random.default_rng(1)], replicates=REPLICATES)
+        return assess_fit(fit, [np.random.default_rng(1)])
 
     our_time, ours = _timed(test)
     known = {"known_params": {"loc": 0}, "n_mc_samples": REPLICATES, "rng": 1}
     their_time, theirs = _timed(lambda: stats.goodness_of_fit(stats.weibull_min, ages, **known))
     column = TESTS.index("anderson_darling")
     np.testing.assert_allclose(ours.statistic[0, column], theirs.statistic, AGREEMENT)
-    # Three standard errors of the difference between two bootstrap p-values.
-    np.testing.assert_allclose(
-        ours.p_value[0, column], theirs.pvalue, atol=3 / np.sqrt(2 * REPLICATES)
-    )
+    # Three standard errors of the difference between two simulated p-values.
+    error = np.sqrt(1 / REPLICATES + 1 / ours.replicates[0, column]) / 2
+    np.testing.assert_allclose(ours.p_value[0, column], theirs.pvalue, atol=3 * error)
     return {"fleetlife": our_time, "SciPy": their_time}
 
 
@@ -116,7 +116,7 @@ def main() -> None:
             partial(_fits, 1000, 200),
         ),
         ("one fleet of 1,000,000", 30, partial(_fits, 1, 1_000_000)),
-        (f"bootstrap test, 200 lives, {REPLICATES} replicates", 100, partial(_bootstrap, 200)),
+        ("fit and test of fit, 200 lives", 100, partial(_bootstrap, 200)),
     ]
     names = ["fleetlife", *PEERS]
     print("| Job |", " | ".join(names), "| Against the fastest | Target |")

@@ -1,14 +1,15 @@
-"""Model selection: the law chosen for each group."""
+"""Model selection: every law fitted and tested, and the one chosen for each group."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.fits import LawFit
-from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit
-from fleetlife.analytics.life.laws import TwoPopulations
+from fleetlife.analytics.life.fits import LawFit, fit_law
+from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit, assess_fit
+from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Law, TwoPopulations
+from fleetlife.analytics.life.sample import Sample
 
 # A law this far behind has under 1% of the leader's weight of evidence.
 _GREATEST_AICC_GAP = 10.0
@@ -18,10 +19,52 @@ _MOST_NEGATIVE_LIVES = 0.02
 
 @dataclass(frozen=True)
 class LawChoice:
-    """For each group: the chosen law's place in the list (−1 if none), and whether it fits."""
+    """Every law, fitted to every group of a sample.
 
-    index: Indices
-    rejected: Flags
+    Attributes:
+        fits, tests: One for each law.
+        tested: By law and group, whether a test was asked for.
+        chosen: By group, the place of its law in `fits`; −1 if none could be fitted.
+    """
+
+    fits: Sequence[LawFit]
+    tests: Sequence[GoodnessOfFit]
+    tested: Flags
+    chosen: Indices
+
+
+def fit_and_choose(
+    sample: Sample,
+    generators: Callable[[str], Sequence[np.random.Generator]],
+    *,
+    unrepaired: Flags,
+    test_all: Flags,
+    required: Mapping[int, type[Law]],
+) -> LawChoice:
+    """Fit and test the laws on each group, and choose one.
+
+    Args:
+        sample: The groups' lives.
+        generators: From a law's name to a generator for each group.
+        unrepaired: The groups of parts that are never repaired, which may be two populations.
+        test_all: The groups in which every single law is tested, and not only the candidates.
+        required: By group, a family that is chosen whenever it can be fitted.
+    """
+    fits = [fit_law(family, sample) for family in LAWS.values()]
+    if unrepaired.any():
+        fits += [fit_law(family, sample, wanted=unrepaired) for family in POPULATION_LAWS.values()]
+    # Replicates of two populations are slow to fit, so those are tested only as candidates.
+    tested = candidate_laws(fits)
+    tested[: len(LAWS)] |= test_all
+    tests = [
+        assess_fit(fit, generators(fit.law.name), wanted=groups)
+        for fit, groups in zip(fits, tested, strict=True)
+    ]
+    chosen = choose_law(fits, np.array([test.deciding_p for test in tests]))
+    for group, family in required.items():
+        if fits[place := list(LAWS).index(family.name)].ok[group]:
+            chosen[group] = place
+    return LawChoice(fits, tests, tested, chosen)
 
 
 def candidate_laws(fits: Sequence[LawFit]) -> Flags:
@@ -36,19 +79,18 @@ def candidate_laws(fits: Sequence[LawFit]) -> Flags:
     return close & (sizes[:, None] >= sizes[scores.argmin(axis=0)])
 
 
-def choose_law(fits: Sequence[LawFit], tests: Sequence[GoodnessOfFit]) -> LawChoice:
-    """The best candidate that its test does not reject; failing that, the best, as rejected.
+def choose_law(fits: Sequence[LawFit], p_values: Floats) -> Indices:
+    """By group: the best candidate that its test does not reject; failing that, the best, or −1.
 
-    `fits` and `tests` hold one entry for each law, in the same order, over the same groups.
+    `p_values` has shape (laws, groups), and is NaN where there was no test.
     """
     scores, candidates = _penalised_aicc(fits), candidate_laws(fits)
-    passed = candidates & ~np.array([test.deciding_p <= LEVEL for test in tests])
-    index = np.select(
+    passed = candidates & ~(p_values <= LEVEL)
+    return np.select(
         [passed.any(axis=0), candidates.any(axis=0)],
         [np.where(passed, scores, np.inf).argmin(axis=0), scores.argmin(axis=0)],
         -1,
     )
-    return LawChoice(index, (index >= 0) & ~passed.any(axis=0))
 
 
 def _penalised_aicc(fits: Sequence[LawFit]) -> Floats:

@@ -1,4 +1,7 @@
-"""Probability plots: failures plotted by rank, on axes that make a law a straight line."""
+"""The textbook estimators: rank regression on a probability plot, and the method of moments.
+
+A probability plot shows the failures by rank, on axes that make a law a straight line.
+"""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -16,6 +19,8 @@ Ranks = Literal["median", "mean"]
 ORDERS = (2, 3, 4)
 # An interval stands at its middle if that could move the mean by no more than this share.
 _GREATEST_MIDPOINT_ERROR = 0.25
+# Lives that deviate by a smaller share of their mean are equal, but for rounding.
+_ROUNDING = 1e-13
 
 
 class ClassicalStatus(StrEnum):
@@ -74,62 +79,46 @@ class PlottingPositions:
     share_failed: Floats
 
 
-def plotting_positions(sample: Sample, ranks: Ranks = "median") -> PlottingPositions:
+def plotting_positions(sample: Sample) -> dict[Ranks, PlottingPositions]:
     """The share failed at each failure of known age, from its adjusted rank i among n units.
 
     Mean ranks give i ÷ (n + 1), and median ranks (i − 0.3) ÷ (n + 0.4) (Benard and Bos-Levenbach
-    1953).
-    """
-    if ranks not in ("median", "mean"):
-        raise ValueError(f"ranks must be 'median' or 'mean', not {ranks!r}")
-    return positions_by_ranks(sample)[ranks]
-
-
-def positions_by_ranks(sample: Sample) -> dict[Ranks, PlottingPositions]:
-    """A point for each failure of known age, by Johnson's adjusted ranks.
-
-    A life is at risk only after its entry. Failures known only to an interval stand at its
+    1953). A life is at risk only after its entry. Failures known only to an interval stand at its
     middle, and those with the same middle share one point, at their mean position.
     """
-    known = sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
-    row, at_risk = _failures_in_order(known)
-    group, age, interval_censored = known.group[row], known.midpoint[row], known.in_interval[row]
-
-    # Each failure leaves k/(k + 1) of the share that had survived, with k at risk.
-    steps = np.log1p(1 / at_risk)
-    cumulative = np.cumsum(steps)
-    share = -np.expm1(
-        (cumulative - steps)[np.searchsorted(group, np.arange(known.groups))[group]] - cumulative
-    )
-
-    new = np.ones(len(row), bool)
-    new[1:] = (
-        (np.diff(group) != 0)
-        | (np.diff(age) != 0)
-        | ~interval_censored[1:]
-        | ~interval_censored[:-1]
-    )
-    point = np.cumsum(new) - 1
-    group, age, share = group[new], age[new], np.bincount(point, share) / np.bincount(point)
-    units = known.total()[group]
-    median = (share * (units + 1) - 0.3) / (units + 0.4)
+    known = sample.each_of_known_age
+    points = [_mean_ranks(each) for each in known]
+    group = np.arange(sample.groups).repeat([each.shape[1] for each in points])
+    age, share = np.hstack([np.empty((2, 0)), *points])
+    units = np.array([each.risk_table.ending.sum() for each in known])[group]
     return {
-        "median": PlottingPositions(group, age, median),
+        "median": PlottingPositions(group, age, (share * (units + 1) - 0.3) / (units + 0.4)),
         "mean": PlottingPositions(group, age, share),
     }
 
 
-def fit_by_rank_regression(
-    family: type[PlottableLaw],
-    sample: Sample,
-    ranks: Ranks = "median",
-    positions: PlottingPositions | None = None,
-) -> ClassicalFit:
-    """Rank regression: least squares of y on x on the family's probability plot, by group.
+def _mean_ranks(sample: Sample) -> Floats:
+    """One group's ages and shares failed, shape (2, points), by Johnson's (1964) adjusted ranks."""
+    table = sample.risk_table
+    step = np.flatnonzero(table.failures)
+    failures = table.failures[step].astype(np.intp)
+    age, earlier = table.age[step].repeat(failures), failures.cumsum() - failures
+    at_risk = (table.at_risk[step] + earlier).repeat(failures) - np.arange(len(age))
+    # Each failure leaves k/(k + 1) of the share that had survived, with k at risk.
+    share = -np.expm1(-np.cumsum(np.log1p(1 / at_risk)))
+    if not sample.in_interval.any():
+        return np.array([age, share])
+    in_interval = sample.in_interval[sample.failure_rows]
+    is_new = np.append(True, (age[1:] != age[:-1]) | ~in_interval[1:] | ~in_interval[:-1])
+    point = is_new.cumsum() - 1
+    return np.array([age[is_new], np.bincount(point, share) / np.bincount(point)])
 
-    `positions` saves working out the plotting positions again for each family.
-    """
-    axes, points = family.plot_axes, positions or plotting_positions(sample, ranks)
+
+def fit_by_rank_regression(
+    family: type[PlottableLaw], sample: Sample, points: PlottingPositions
+) -> ClassicalFit:
+    """Rank regression: least squares of y on x on the family's probability plot, by group."""
+    axes = family.plot_axes
     with np.errstate(all="ignore"):
         x, y = axes.x(points.age), axes.y(points.share_failed)
         group, drawn = points.group, np.isfinite(x) & np.isfinite(y)
@@ -157,26 +146,6 @@ def fit_by_rank_regression(
         return ClassicalFit.unless(faults, family.from_plot_line(slope, root), r_squared)
 
 
-def _failures_in_order(sample: Sample) -> tuple[Indices, Floats]:
-    """Each single failure's row, by group and age, and the number at risk just before it."""
-    rows, late = len(sample.group), np.flatnonzero(sample.entry > 0)
-    source = np.concatenate([np.arange(rows), late])
-    age = np.concatenate([sample.midpoint, sample.entry[late]])
-    # At one age, failures come first, then survivors leave, and only then do others enter.
-    event_kind = np.concatenate(
-        [np.where(sample.failed, sample.in_interval, 2), np.full(len(late), 3)]
-    ).astype(np.int8)
-    order = np.lexsort((event_kind, age, sample.group[source]))
-    row, event_kind = source[order], event_kind[order]
-    leaving = np.where(event_kind == 3, -1, 1) * sample.count[row]
-    at_risk = np.cumsum(sample.total(sample.entry <= 0))[sample.group[row]]
-    at_risk = np.maximum(at_risk - np.cumsum(leaving) + leaving, leaving)[event_kind < 2]
-    row = row[event_kind < 2]
-    copies = sample.count[row].astype(np.intp)
-    earlier = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
-    return np.repeat(row, copies), np.repeat(at_risk, copies) - earlier
-
-
 @dataclass(frozen=True)
 class SampleMoments:
     """A row for each group, NaN unless it is `complete`.
@@ -199,34 +168,36 @@ def sample_moments(sample: Sample) -> SampleMoments:
     Only a complete group has them: every life was seen from new to its failure, exactly or nearly
     so.
     """
-    size, age = sample.total(), sample.midpoint
-    partial = ~sample.failed | ~sample.age_known | (sample.entry > 0)
-    sharp = sample.total(age - sample.lower) <= _GREATEST_MIDPOINT_ERROR * sample.total(age)
-    complete = (size > 0) & (sample.total(partial) == 0) & sharp
-    size = np.where(complete, size, np.nan)
-    mean = sample.total(age) / size
+    complete = sample.is_complete & (sample.lives > 0)
+    part = sample.subset(complete)
+    age = part.midpoint
+
+    def means(*values: Floats) -> Floats:
+        found = np.full((sample.groups, len(values)), np.nan)
+        found[complete] = np.transpose([part.total(each) / part.lives for each in values])
+        return found
 
     def powers(values: Floats) -> Floats:
         square = values * values
-        sums = [sample.total(power) for power in (square, square * values, square * square)]
-        return np.stack(sums, axis=1) / size[:, None]
+        return means(square, square * values, square * square)
 
-    central = powers(age - mean[sample.group])
-    variance = central[:, 0] * size / np.where(size > 1, size - 1, np.nan)
+    mean, slack = means(age, age - part.lower).T
+    raw, central = powers(age), powers(age - mean[complete][part.group])
+    is_sharp = slack <= _GREATEST_MIDPOINT_ERROR * mean
+    mean[~is_sharp] = raw[~is_sharp] = central[~is_sharp] = np.nan
+    size = np.where(sample.lives > 1, sample.lives, np.nan)
+    variance = central[:, 0] * size / (size - 1)
     deviation = np.sqrt(variance)
     return SampleMoments(
-        complete, mean, variance, deviation, deviation / np.sqrt(size), powers(age), central
+        is_sharp, mean, variance, deviation, deviation / np.sqrt(size), raw, central
     )
 
 
-def fit_by_moments(
-    family: type[MomentLaw], sample: Sample, moments: SampleMoments | None = None
-) -> ClassicalFit:
+def fit_by_moments(family: type[MomentLaw], sample: Sample, moments: SampleMoments) -> ClassicalFit:
     """The law with each complete group's mean and, if it has a shape, its variance."""
-    moments = moments or sample_moments(sample)
-    one_age = sample.greatest(sample.midpoint) == sample.least(sample.midpoint)
+    one_age = moments.standard_deviation <= _ROUNDING * moments.mean
     faults = {
-        ClassicalStatus.NOT_COMPLETE: ~moments.complete & (sample.total() > 0),
+        ClassicalStatus.NOT_COMPLETE: ~moments.complete & (sample.lives > 0),
         ClassicalStatus.TOO_FEW_FAILURES: sample.failures < 2,
         ClassicalStatus.NO_SPREAD: one_age & (len(family.parameter_names()) > 1),
     }

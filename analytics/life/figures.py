@@ -1,6 +1,12 @@
-"""A fit's parameters and the figures that follow from them, each with two-sided bounds."""
+"""A fit's parameters and the figures that follow from them, each with two-sided bounds.
 
-from collections.abc import Callable
+Bounds are χ²'s for a constant rate, and Wald's with many failures. With few, they come from the
+likelihood ratio: the laws that the data do not rule out form a region, and a figure's bounds are
+its least and greatest values there. The region's edge is traced once, and serves every figure.
+
+Last comes which figures rest on ages at which no unit was observed.
+"""
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -11,10 +17,9 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.intervals import mtbf_bounds
-from fleetlife.analytics.life.fits import FitStatus, LawFit, gradient_of
+from fleetlife.analytics.life.fits import FitStatus, LawFit, covariance_of, value_and_gradient
 from fleetlife.analytics.life.laws import Law, Mixture, TwoPopulations
 from fleetlife.analytics.life.likelihood import LifeLikelihood
-from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.life.starting_values import weak_failures
 
 Bounded = tuple[Floats, Floats, Floats]
@@ -24,14 +29,7 @@ WALD_FAILURES = 50
 # Steps in ln age from a quantile, each 2% longer than the last.
 _LOG_DISTANCES = np.geomspace(1e-4, 12, 600)
 
-_LOG_FIGURES: dict[str, Callable[[Law], Floats]] = {
-    "shape": lambda law: law.logs()[..., 0],
-    "scale": lambda law: law.logs()[..., 1],
-    "mean": lambda law: law.log_mean(),
-    "variance": lambda law: law.log_variance(),
-    "b10": lambda law: np.log(law.age_at(-np.log(0.9))),
-    "median": lambda law: np.log(law.age_at(np.log(2))),
-}
+_FIGURES = ("mean", "variance", "b10", "median", "hazard")
 
 # Each ray costs several likelihoods; the points between the rays cost none.
 _RAYS, _POINTS = 12, 60
@@ -77,19 +75,25 @@ def corrected_shape(fit: LawFit) -> Floats:
     """The shape less its small-sample bias; NaN where no correction is known to hold."""
     sample = fit.sample
     with np.errstate(all="ignore"):
-        share = sample.failures / sample.total()
-        complete = (share == 1) & (sample.total(~sample.age_known | (sample.entry > 0)) == 0)
-        return fit.law.corrected_shape(sample.failures, share, complete)
+        share = sample.failures / sample.lives
+        return fit.law.corrected_shape(sample.failures, share, sample.is_complete)
 
 
-def curve_bounds(
-    fit: LawFit, group: ArrayLike, ages: ArrayLike, confidence: float
-) -> dict[str, Bounded]:
-    """`survival` P(t) and `hazard` λ(t) at pairs of group and age, by Wald on ln H and ln λ."""
-    index, age = np.broadcast_arrays(np.atleast_1d(group), np.asarray(ages, float))
-    cumulative = fit.wald(lambda law: np.log(law.cumulative_hazard(age)), confidence, index)
-    hazard = fit.wald(lambda law: law.log_hazard(age), confidence, index)
-    return {"survival": _survival(cumulative), "hazard": hazard}
+def survival_bounds(fit: LawFit, group: Indices, age: Floats, confidence: float) -> Bounded:
+    """P(t) at pairs of group and age, with Wald's bounds on ln H."""
+    return _survival(fit.wald(lambda law: np.log(law.cumulative_hazard(age)), confidence, group))
+
+
+def hazard_bounds(fit: LawFit, group: Indices, age: Floats, confidence: float) -> Bounded:
+    """λ(t) at pairs of group and age, with Wald's bounds on ln λ."""
+    return fit.wald(lambda law: law.log_hazard(age), confidence, group)
+
+
+def mission_bounds(fit: LawFit, group: Indices, mission: Floats, confidence: float) -> Bounded:
+    """The same for the chance that a unit met at a random moment lasts a `mission` more."""
+    return _survival(
+        fit.wald(lambda law: np.log(law.residual_cumulative_hazard(mission)), confidence, group)
+    )
 
 
 def shape_scale_covariance(fit: LawFit) -> Floats:
@@ -105,50 +109,50 @@ def _needs_likelihood_ratio(fit: LawFit) -> Flags:
     return fit.ok & (fit.sample.failures < WALD_FAILURES) & (len(fit.law.parameter_names()) == 2)
 
 
-def _shaped_figures(fit: LawFit, confidence: float, ages: Floats) -> dict[str, Bounded]:
-    def wanted(ages: Floats) -> dict[str, Callable[[Law], Floats]]:
-        late = {name: partial(_log_of, name) for name in fit.law.parameter_names()[2:]}
-        return _LOG_FIGURES | late | {"hazard": lambda law: np.log(law.cumulative_hazard(ages))}
+def _log_figures(mission: Floats, law: Law) -> Floats:
+    """The logarithms of the law's parameters and of `_FIGURES`, along a new first axis."""
+    figures = (
+        law.log_mean(),
+        law.log_variance(),
+        *np.log(law.age_at(-np.log([0.9, 0.5])[:, None, None])),
+        np.log(law.cumulative_hazard(mission)),
+    )
+    return np.array([*np.moveaxis(law.logs(), -1, 0), *figures])
 
+
+def _shaped_figures(fit: LawFit, confidence: float, ages: Floats) -> dict[str, Bounded]:
+    names = [*fit.law.parameter_names(), *_FIGURES]
     fitted, small = np.flatnonzero(fit.ok), np.flatnonzero(_needs_likelihood_ratio(fit))
-    figures = {name: np.full((3, len(fit.ok)), np.nan) for name in wanted(ages)}
-    for name, figure in wanted(ages[fitted]).items():
-        figures[name][:, fitted] = fit.wald(figure, confidence, fitted)
+    figures = np.full((3, len(names), len(fit.ok)), np.nan)
+    if len(fitted):
+        figures[..., fitted] = fit.wald(partial(_log_figures, ages[fitted]), confidence, fitted)
     if len(small):
         contour = Contour.of(fit, small, confidence)
-        for name, figure in wanted(ages[small]).items():
-            defined = ~np.isnan(figures[name][0, small])
-            figures[name][1:, small] = np.where(defined, np.exp(contour.bounds(figure)), np.nan)
+        bounds = [contour.bounds(each) for each in _log_figures(ages[small], contour.laws)]
+        defined = ~np.isnan(figures[0][:, small])
+        figures[1:, :, small] = np.where(defined, np.exp(bounds).swapaxes(0, 1), np.nan)
     if isinstance(fit.law, TwoPopulations) and len(fitted):
-        for name in ("b10", "median"):
-            ages = figures[name][0, fitted]
-            figures[name][1:, fitted] = _ages_within_band(fit, fitted, ages, confidence)
-    return {name: (values[0], values[1], values[2]) for name, values in figures.items()}
+        for row in (names.index("b10"), names.index("median")):
+            quantiles = figures[0, row, fitted]
+            figures[1:, row, fitted] = _ages_within_band(fit, fitted, quantiles, confidence)
+    return dict(zip(names, zip(*figures, strict=True), strict=True))
 
 
 def _ages_within_band(
     fit: LawFit, groups: Indices, ages: Floats, confidence: float
 ) -> list[Floats]:
-    """Bounds on quantiles, where the band about H(t) leaves their level on either side.
+    """Bounds on quantiles, where the band about P(t) leaves their level on either side.
 
     P(t) is nearly flat between two populations, so a quantile's own error is very lopsided.
     """
-    level, bounds = fit.law.take(groups).cumulative_hazard(ages), []
+    level, bounds = fit.law.take(groups).survival(ages), []
     for side, never in ((-1, 0.0), (1, np.inf)):
         grid = ages * np.exp(side * _LOG_DISTANCES[:, None])
-        _, least, most = fit.wald(partial(_log_hazard_by, grid), confidence, groups)
+        _, least, most = survival_bounds(fit, groups, grid[:, None], confidence)
         outside = (least > level) | (most < level)
         first = grid[outside.argmax(axis=0), np.arange(len(groups))]
         bounds.append(np.where(np.isfinite(ages), np.where(outside.any(0), first, never), np.nan))
     return bounds
-
-
-def _log_hazard_by(ages: Floats, law: Law) -> Floats:
-    return np.log(law.cumulative_hazard(ages))
-
-
-def _log_of(parameter: str, law: Law) -> Floats:
-    return np.log(getattr(law, parameter))
 
 
 def _survival(cumulative_hazard: Bounded) -> Bounded:
@@ -190,12 +194,12 @@ class Contour:
     def of(cls, fit: LawFit, groups: Indices, confidence: float) -> Self:
         """Trace the region at two-sided `confidence` for the fitted groups with these numbers.
 
-        The region is that of Meeker and Escobar (1998, chapter 8), with the level from `threshold`.
+        The region is that of Meeker and Escobar (1998, chapter 8).
         """
         with np.errstate(all="ignore"):
             polar = PolarCoordinates(fit, groups)
             likelihood = LifeLikelihood.of(fit.sample, type(fit.law)).of_groups(groups)
-            root = np.sqrt(threshold(fit.sample.failures[groups], confidence))
+            root = np.sqrt(likelihood_ratio_level(fit.sample.failures[groups], confidence))
             radius = _log_radius(likelihood, polar, root)
             # The edge is smooth and closed, so a Fourier series fills it in between the rays.
             spectrum = np.fft.rfft(radius, axis=0)
@@ -206,10 +210,8 @@ class Contour:
         nearest_ray = np.rint(np.arange(_POINTS) * _RAYS / _POINTS).astype(np.intp) % _RAYS
         return cls(laws, radius[nearest_ray] >= np.log(_FARTHEST) - 1e-9)
 
-    def bounds(self, log_figure: Callable[[Law], Floats]) -> tuple[Floats, Floats]:
-        """The least and the greatest of a figure's logarithm; infinite where the data set none."""
-        with np.errstate(all="ignore"):
-            values = log_figure(self.laws)
+    def bounds(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest of a figure of `laws`; infinite where the data set none."""
         return -self._greatest(-values), self._greatest(values)
 
     def _greatest(self, values: Floats) -> Floats:
@@ -220,7 +222,7 @@ class Contour:
         return np.where(self.open[best, groups] | beside, np.inf, known[best, groups])
 
 
-def threshold(failures: Floats, confidence: float) -> Floats:
+def likelihood_ratio_level(failures: Floats, confidence: float) -> Floats:
     """Twice the fall in log-likelihood at a bound: exact for a normal mean, and χ² in the limit."""
     student = special.stdtrit(failures - 1, (1 + confidence) / 2)
     return failures * np.log1p(student**2 / (failures - 1))
@@ -235,23 +237,19 @@ class PolarCoordinates:
 
     def __init__(self, fit: LawFit, groups: Indices) -> None:
         law, covariance = fit.law.take(groups), fit.covariance[groups]
-        self.family, self.log_shape = type(law), law.logs()[:, 0]
+        self.family, self.logs = type(law), law.logs()
         candidates = law.age_at(np.geomspace(1e-5, 3, 24)[:, None])
-        slopes = gradient_of(
-            lambda near: np.log(near.cumulative_hazard(candidates)), law, covariance
+        log_hazards, slopes = value_and_gradient(
+            lambda near: np.log(near.cumulative_hazard(candidates[:, None])), law, covariance
         )
-        gradients = np.moveaxis(slopes, -1, 0)
-        variance = np.einsum("icg,gij,jcg->cg", gradients, covariance, gradients)
+        variance = covariance_of(slopes, slopes, covariance)
         best = np.where((candidates > 0) & (variance > 0), variance, np.inf).argmin(axis=0)
         each = np.arange(len(groups))
-        self.age = candidates[best, each]
-        self.log_hazard = np.log(law.cumulative_hazard(self.age))
+        self.age, self.log_hazard = candidates[best, each], log_hazards[best, each]
         spread = np.array(law.log_spread_weights)
-        self.shape_error = np.sqrt(spread @ covariance @ spread)
-        with_shape = np.einsum("ig,gi->g", gradients[:, best, each], covariance @ spread)
-        self.tilt = with_shape / self.shape_error
+        self.shape_error = np.sqrt(covariance_of(spread, spread, covariance))
+        self.tilt = covariance_of(slopes[:, best, each], spread, covariance) / self.shape_error
         self.hazard_error = np.sqrt(variance[best, each] - self.tilt**2)
-        self.logs = law.logs()
 
     def law(self, group: Indices, angle: Floats, distance: Floats) -> Law:
         """The laws at polar coordinates about each group's estimate, in standard errors."""
@@ -260,7 +258,7 @@ class PolarCoordinates:
         hazard = np.exp(
             self.log_hazard[group] + self.tilt[group] * across + self.hazard_error[group] * up
         )
-        log_shape = self.log_shape[group] + shift
+        log_shape = self.logs[group, 0] + shift
         return self.family.through_point(log_shape, self.logs[group, 1], self.age[group], hazard)
 
 
@@ -292,15 +290,9 @@ def _log_radius(likelihood: LifeLikelihood, polar: PolarCoordinates, root: Float
     return radius.reshape(_RAYS, -1)
 
 
-def ages_observed(sample: Sample) -> tuple[Floats, Floats]:
-    """By group: the least and the greatest age under observation. An unknown age may be any."""
-    youngest = sample.least(sample.entry * sample.age_known)
-    return youngest, np.maximum(sample.greatest(sample.midpoint), 0)
-
-
 def age_is_extrapolated(fit: LawFit, age: Floats) -> Flags:
     """Whether each group's age lies outside those seen, or much of H(age) accrues before them."""
-    youngest, oldest = ages_observed(fit.sample)
+    youngest, oldest = fit.sample.ages_observed
     with np.errstate(all="ignore"):
         unseen = fit.law.cumulative_hazard(youngest) / fit.law.cumulative_hazard(age)
     return (age > oldest * (1 + 1e-9)) | ((youngest > 0) & (unseen > _UNSEEN_SHARE))
@@ -309,7 +301,7 @@ def age_is_extrapolated(fit: LawFit, age: Floats) -> Flags:
 def mean_is_extrapolated(fit: LawFit) -> Flags:
     """Whether the mean or much of the area under P(t) lies beyond every age seen, or many lives
     end before the first."""
-    youngest, oldest = ages_observed(fit.sample)
+    youngest, oldest = fit.sample.ages_observed
     return (
         (fit.law.mean() > oldest * (1 + 1e-9))
         | (fit.law.residual_survival(oldest) > _UNSEEN_SHARE)
@@ -321,6 +313,6 @@ def mean_is_unknown(fit: LawFit) -> Flags:
     """Whether the law has a long-lived population that was barely seen to fail, if at all."""
     if not isinstance(fit.law, Mixture):
         return fit.ok & isinstance(fit.law, TwoPopulations)
-    seen = 1 - fit.law.late.survival(ages_observed(fit.sample)[1])
+    seen = 1 - fit.law.late.survival(fit.sample.ages_observed[1])
     failures = fit.sample.failures - weak_failures(fit.law, fit.sample)
     return (seen < _LEAST_SHARE_SEEN) | (failures < _FEWEST_FAILURES_SEEN)

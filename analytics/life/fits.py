@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.intervals import z_score
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.likelihood import LifeLikelihood, terms_of
 from fleetlife.analytics.life.sample import Sample
@@ -70,28 +71,42 @@ class LawFit:
         return 2 * size - 2 * self.loglik + correction
 
     def wald(
-        self, log_figure: Callable[[Law], Floats], confidence: float, groups: Indices | None = None
+        self, log_figure: Callable[[Law], Floats], confidence: float, groups: Indices
     ) -> tuple[Floats, Floats, Floats]:
-        """A positive figure with two-sided bounds, by the delta method on its logarithm."""
-        index = slice(None) if groups is None else groups
-        law, covariance = self.law.take(index), self.covariance[index]
+        """A positive figure with two-sided bounds, by the delta method on its logarithm.
+
+        `log_figure` is as in `value_and_gradient`. `groups` gives each law's group.
+        """
+        law, covariance = self.law.take(groups), self.covariance[groups]
         with np.errstate(all="ignore"):
-            centre, gradient = log_figure(law), gradient_of(log_figure, law, covariance)
-            error = np.sqrt(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient))
+            centre, gradient = value_and_gradient(log_figure, law, covariance)
+            error = np.sqrt(covariance_of(gradient, gradient, covariance))
             # H(0) is exactly 0, whatever the parameters.
-            margin = np.where(np.isinf(centre), 0, special.ndtri((1 + confidence) / 2) * error)
+            margin = np.where(np.isinf(centre), 0, z_score(confidence) * error)
             return np.exp(centre), np.exp(centre - margin), np.exp(centre + margin)
 
 
-def gradient_of(figure: Callable[[Law], Floats], law: Law, covariance: Floats) -> Floats:
-    """A figure's slopes in the log parameters, along a new last axis, by central differences."""
+def value_and_gradient(
+    figure: Callable[[Law], Floats], law: Law, covariance: Floats
+) -> tuple[Floats, Floats]:
+    """A figure of a row of laws, and its slopes in the log parameters along a new first axis.
+
+    The slopes are central differences. `figure` is called once, on parameters of shape
+    (neighbours, laws), and may put axes of its own in front.
+    """
     # Tightly grouped lives fix the scale so well that an ordinary step would leap past them.
     logs, steps = law.logs(), np.fmin(1e-5, np.sqrt(np.diagonal(covariance, 0, -2, -1)) / 100)
-    rises = [
-        figure(law.from_logs(logs + steps * axis)) - figure(law.from_logs(logs - steps * axis))
-        for axis in np.eye(logs.shape[-1])
-    ]
-    return np.asarray(np.stack(rises, axis=-1) / (2 * steps))
+    size = logs.shape[-1]
+    shifts = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    values = np.moveaxis(figure(law.from_logs(logs + steps * shifts[:, None])), -2, 0)
+    slopes = [(values[1 + i] - values[1 + size + i]) / (2 * steps[:, i]) for i in range(size)]
+    return values[0], np.array(slopes)
+
+
+def covariance_of(first: Floats, second: Floats, covariance: Floats) -> Floats:
+    """The delta method's covariance of two figures, from gradients as `value_and_gradient` has."""
+    pairs = product(range(len(first)), repeat=2)
+    return np.asarray(sum(first[i] * covariance[:, i, j] * second[j] for i, j in pairs))
 
 
 def fit_law(
@@ -130,7 +145,7 @@ def fit_law(
         if start is None and searched.any():
             start = starting_values(family, sample, searched)
             if family.absent_status:
-                absent = searched & np.isnan(start.logs()[:, 0])
+                absent = searched & np.isnan(start.logs()).any(axis=1)
                 status[absent], searched = family.absent_status, searched & ~absent
         if start is not None and searched.any():
             first = start.take(searched)
@@ -144,7 +159,7 @@ def fit_law(
 def _screen(sample: Sample, parameters: int, fewest_failures: int) -> NDArray[np.str_]:
     """The groups for which the data alone show that no search can succeed."""
     faults = {
-        FitStatus.NO_LIFETIMES: sample.total() == 0,
+        FitStatus.NO_LIFETIMES: sample.lives == 0,
         FitStatus.NO_FAILURES: sample.failures == 0,
         FitStatus.NO_EXPOSURE: sample.no_exposure,
         FitStatus.NO_FINITE_ESTIMATE: sample.degenerate if parameters > 1 else np.False_,

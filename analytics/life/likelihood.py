@@ -18,7 +18,7 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.laws import Law
-from fleetlife.analytics.life.laws.base import DIFFERENCE, AnyLaw
+from fleetlife.analytics.life.laws.base import DIFFERENCE, AnyLaw, upper_triangle
 from fleetlife.analytics.life.sample import Sample, WeightedAges
 from fleetlife.analytics.optimiser import Maximum, maximise
 
@@ -33,6 +33,34 @@ class TermKind(Enum):
     # A failure at an unknown age gives ln P(t), and −ln ∫P, which is worked out once for a group.
     FIRST_FAILURE = auto()
     AREA = auto()
+
+
+def by_differences(function: Callable[[Law], Floats], law: Law) -> Floats:
+    """The jet of any function of any law, so that a law need supply no derivatives.
+
+    The function is called once, with the neighbouring laws along a new first axis.
+    """
+    logs = law.logs()
+    axes, (i, j) = np.eye(logs.shape[1]), upper_triangle(logs.shape[1])
+    mixed = i != j
+    shifts = np.vstack([axes, (axes[i] + axes[j])[mixed]])
+    shifts = DIFFERENCE * np.vstack([0 * axes[0], shifts, -shifts])
+    values = function(law.from_logs(logs + shifts[:, None]))
+    ahead, behind = np.split(values[1:] - values[0], 2)
+    curvature = ahead + behind
+    second = curvature[i]
+    second[mixed] = (curvature[len(axes) :] - curvature[i[mixed]] - curvature[j[mixed]]) / 2
+    first = (ahead - behind)[: len(axes)] / (2 * DIFFERENCE)
+    return np.vstack([values[0], first, second / DIFFERENCE**2])
+
+
+def log_failed(hazard: Floats) -> Floats:
+    """The jet of ln(1 − exp(−H)), from that of H."""
+    size = math.isqrt(2 * len(hazard)) - 1
+    value, first, second = hazard[0], hazard[1 : 1 + size], hazard[1 + size :]
+    slope, (i, j) = 1 / np.expm1(value), upper_triangle(size)
+    second = slope * second - slope * (1 + slope) * first[i] * first[j]
+    return np.vstack([np.log(-np.expm1(-value)), slope * first, second])
 
 
 @dataclass(frozen=True)
@@ -122,7 +150,7 @@ class LifeLikelihood:
     def derivatives(self, law: Law) -> tuple[Floats, Floats, Floats]:
         """The value, the gradient and minus the Hessian, in the log parameters."""
         size = len(law.parameter_names())
-        i, j = np.triu_indices(size)
+        i, j = upper_triangle(size)
         with np.errstate(all="ignore"):
             nothing = np.zeros((1 + size + len(i), self.groups))
             jet = sum((term.jet(law) for term in self.terms), nothing)
@@ -220,34 +248,3 @@ def _log_spread(sample: Sample) -> Floats:
         # A few failures show little of the spread, so they get a cautious one.
         deviation = np.sqrt(np.maximum(np.nan_to_num(variance), 0))
         return np.where(count < 2, 0.2, deviation)
-
-
-def by_differences(function: Callable[[Law], Floats], law: Law) -> Floats:
-    """The jet of any function of any law, so that a law need supply no derivatives."""
-    logs, value = law.logs(), function(law)
-    shifts = DIFFERENCE * np.eye(logs.shape[1])
-
-    def rise(shift: Floats) -> Floats:
-        return function(law.from_logs(logs + shift)) - value
-
-    ahead, behind = np.array([rise(s) for s in shifts]), np.array([rise(-s) for s in shifts])
-    curvature = ahead + behind
-    second = [
-        curvature[i]
-        if i == j
-        else (
-            rise(shifts[i] + shifts[j]) + rise(-shifts[i] - shifts[j]) - curvature[i] - curvature[j]
-        )
-        / 2
-        for i, j in zip(*np.triu_indices(len(shifts)), strict=True)
-    ]
-    return np.vstack([value, (ahead - behind) / (2 * DIFFERENCE), np.array(second) / DIFFERENCE**2])
-
-
-def log_failed(hazard: Floats) -> Floats:
-    """The jet of ln(1 − exp(−H)), from that of H."""
-    size = math.isqrt(2 * len(hazard)) - 1
-    value, first, second = hazard[0], hazard[1 : 1 + size], hazard[1 + size :]
-    slope, (i, j) = 1 / np.expm1(value), np.triu_indices(size)
-    second = slope * second - slope * (1 + slope) * first[i] * first[j]
-    return np.vstack([np.log(-np.expm1(-value)), slope * first, second])

@@ -1,16 +1,17 @@
-"""P(t) and λ(t) of one group, with no law assumed.
+"""P(t), λ(t) and the phase of life of one group, with no law assumed.
 
-Both take lives of known age only: the others cannot be placed on the axis of age. A failure known
+These take lives of known age only: the others cannot be placed on the axis of age. A failure known
 only to an interval stands at its middle; wide intervals go through `turnbull` first.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.intervals import z_score
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
@@ -60,100 +61,113 @@ class AgeIntervals:
     exposure: Floats
 
 
-def of_known_age(sample: Sample) -> Sample:
-    """The lives that say something about a known age."""
-    return sample.rows(sample.age_known & (sample.failed | (sample.lower > sample.entry)))
-
-
 def kaplan_meier(sample: Sample, confidence: float, most_steps: int = MOST_STEPS) -> SurvivalCurve:
     """P(t) = Π(1 − failures ÷ at risk) of one group (Kaplan and Meier 1958), with late entry.
 
     The two-sided bounds at `confidence` use Greenwood's (1926) variance on ln(−ln P). The curve
     runs from the first entry to the last age seen; beyond `most_steps` it is thinned, not smoothed.
     """
-    ages, failures, at_risk = sample.risk_table
-    steps = np.flatnonzero(failures)
-    if len(steps) > most_steps:
-        steps = steps[np.linspace(0, len(steps) - 1, most_steps).astype(np.intp)]
-    shown = np.union1d(steps, [len(ages) - 1])
-
+    table = sample.risk_table
+    has_step = table.failures > 0
+    steps = np.count_nonzero(has_step)
+    has_step[-1] = True
+    ages, failures, at_risk = table.age[has_step], table.failures[has_step], table.at_risk[has_step]
     survival = np.cumprod(1 - failures / at_risk)
+    shown = np.arange(len(ages))
+    if steps > most_steps:
+        shown = np.append(np.linspace(0, steps - 1, most_steps).astype(np.intp), shown[steps:])
+
     with np.errstate(all="ignore"):
         greenwood = np.cumsum(failures / (at_risk * (at_risk - failures)))
+        lower, upper = _log_log_bounds(survival[shown], np.sqrt(greenwood[shown]), confidence)
+        # Greenwood's variance says nothing where the curve is 1 or 0; binomial bounds stand in.
+        tail = (1 - confidence) / 2
+        if not steps:
+            lower = tail ** (1 / table.at_risk.min(keepdims=True))
+        if survival[-1] == 0:
+            end = int(np.argmax(survival == 0))
+            before = _log_log_bounds(survival[end - 1], np.sqrt(greenwood[end - 1]), confidence)[1]
+            lower[shown >= end] = 0
+            upper[shown >= end] = (before if end else 1) * (1 - tail ** (1 / at_risk[end]))
 
-    def bounds(at: Indices) -> tuple[Floats, Floats]:
-        with np.errstate(all="ignore"):
-            z = special.ndtri((1 + confidence) / 2)
-            spread = np.exp(z * np.sqrt(greenwood[at]) / -np.log(survival[at]))
-            return survival[at] ** spread, survival[at] ** (1 / spread)
+    failed = np.diff(failures.cumsum()[shown], prepend=0)
+    rows = np.array([ages[shown], at_risk[shown], failed, survival[shown], lower, upper])
+    return _from_first_entry(sample, rows) if ages[0] > sample.entry.min() else SurvivalCurve(*rows)
 
-    # Greenwood's variance says nothing where the curve is 1 or 0; binomial bounds stand in.
-    (lower, upper), tail = bounds(shown), (1 - confidence) / 2
-    fewest = np.minimum.accumulate(at_risk)[shown]
-    lower = np.where(survival[shown] == 1, tail ** (1 / fewest), lower)
-    if survival[-1] == 0:
-        end = int(np.argmax(survival == 0))
-        before = bounds(np.array([end - 1]))[1][0] if end else 1
-        lower[shown >= end], upper[shown >= end] = 0, before * (1 - tail ** (1 / at_risk[end]))
 
+def _log_log_bounds(
+    survival: Floats, log_error: Floats, confidence: float
+) -> tuple[Floats, Floats]:
+    """Wald's bounds on ln(−ln P), from the standard error of ln P."""
+    power = np.exp(z_score(confidence) * log_error / -np.log(survival))
+    return survival**power, survival ** (1 / power)
+
+
+def _from_first_entry(sample: Sample, rows: Floats) -> SurvivalCurve:
+    """The curve with these rows as its fields, begun at 1 where the first life came into view."""
     first = sample.entry.min()
-    rows = np.array(
-        [*(x[shown] for x in (ages, at_risk, failures.cumsum(), survival)), lower, upper]
-    )
-    if rows[0, 0] > first:
-        start = [first, sample.count[sample.entry == first].sum(), 0, 1, 1, 1]
-        rows = np.column_stack([start, rows])
-    rows[2] = np.diff(rows[2], prepend=0)
-    return SurvivalCurve(*rows)
+    start = [[first], [sample.count[sample.entry == first].sum()], [0], [1], [1], [1]]
+    return SurvivalCurve(*np.hstack([start, rows]))
 
 
 def age_edges(sample: Sample) -> Floats:
     """Edges of about √r intervals with like numbers of failures, none at a failure's own age."""
-    ages, at_age, _ = sample.risk_table
-    ages, so_far = ages[at_age > 0], at_age[at_age > 0].cumsum()
-    failures = sample.failures[0]
-    intervals = int(np.clip(np.sqrt(failures), 1, _MOST_INTERVALS))
+    table = sample.risk_table
+    has_step = table.failures > 0
+    ages, so_far = table.age[has_step], table.failures[has_step].cumsum()
+    failures = table.failures.sum()
+    intervals = min(max(int(failures**0.5), 1), _MOST_INTERVALS)
     cuts = np.unique(np.searchsorted(so_far, np.arange(1, intervals) * failures / intervals))
     cuts = cuts[cuts < len(ages) - 1]
     inner = (ages[cuts] + ages[cuts + 1]) / 2
-    return np.concatenate([[sample.entry.min()], inner, [sample.midpoint.max()]])
+    return np.concatenate([[sample.entry.min()], inner, table.age[-1:]])
 
 
 def tally_by_age(sample: Sample, edges: Floats) -> AgeIntervals:
     """Failures and exposure between edges that span the sample."""
-    ends = np.searchsorted(edges[1:-1], sample.midpoint)
-    failures = np.bincount(ends, sample.count * sample.failed, len(edges) - 1).astype(float)
-    exposure = _time_within(edges, sample.entry, sample.midpoint, sample.count)
-    return AgeIntervals(edges[:-1], edges[1:], failures, exposure)
+    table = sample.risk_table
+    failures = _sums_between(table.failures, table.age.searchsorted(edges[1:-1], side="right"))
+    return AgeIntervals(edges[:-1], edges[1:], failures, _exposure(sample, edges, np.asarray))
 
 
 def density(sample: Sample, edges: Floats) -> Floats:
     """f(t) between the edges: the fall of P(t) over the width, or n ÷ (N₀·Δt) if none was lost."""
-    ages, failures, at_risk = sample.risk_table
-    survival = np.append(1.0, np.cumprod(1 - failures / at_risk))
-    at_ends = np.append(1.0, survival[np.searchsorted(ages, edges[1:], side="right")])
-    return -np.diff(at_ends) / np.diff(edges)
+    table = sample.risk_table
+    with np.errstate(divide="ignore"):
+        log_steps = np.log1p(-table.failures / table.at_risk)
+    falls = _sums_between(log_steps, table.age.searchsorted(edges[1:-1], side="right"))
+    return np.exp(np.append(0, falls[:-1]).cumsum()) * -np.expm1(falls) / (edges[1:] - edges[:-1])
 
 
 def expected_failures(sample: Sample, edges: Floats, law: Law) -> Floats:
     """The failures that a law expects between the edges, from the exposure that there was."""
-    hazard = law.cumulative_hazard
-    entry = hazard(sample.entry if sample.entry.any() else sample.entry[:1])
-    entry = np.broadcast_to(entry, sample.entry.shape)
-    return _time_within(hazard(edges), entry, hazard(sample.midpoint), sample.count)
+    return _exposure(sample, edges, law.cumulative_hazard)
 
 
-def _time_within(edges: Floats, start: Floats, end: Floats, count: Floats) -> Floats:
-    """The exposure between each pair of edges, of lives watched from `start` to `end`."""
+def _exposure(sample: Sample, edges: Floats, clock: Callable[[Floats], Floats]) -> Floats:
+    """The time at risk between each pair of edges, on a `clock` that rises with age."""
+    marks = clock(edges)
 
-    def up_to(time: Floats) -> Floats:
-        place = np.searchsorted(edges[1:-1], time)
-        stopping = np.bincount(place, count, len(edges) - 1)
-        partial = np.bincount(place, count * (time - edges[place]), len(edges) - 1)
-        return partial + (count.sum() - np.cumsum(stopping)) * np.diff(edges)
+    def up_to(ages: Floats, count: Floats) -> Floats:
+        cuts = ages.searchsorted(edges[1:-1], side="right")
+        stopping = _sums_between(count, cuts)
+        within = _sums_between(count * clock(ages), cuts) - stopping * marks[:-1]
+        return within + (stopping.sum() - stopping.cumsum()) * (marks[1:] - marks[:-1])
 
+    exposure = up_to(sample.risk_table.age, sample.risk_table.ending)
     # Most often every life starts at the first edge.
-    return up_to(end) if (start == edges[0]).all() else up_to(end) - up_to(start)
+    if sample.entry.max() > edges[0]:
+        order = np.argsort(sample.entry)
+        exposure -= up_to(sample.entry[order], sample.count[order])
+    return exposure
+
+
+def _sums_between(values: Floats, cuts: Indices) -> Floats:
+    """The sums of the pieces into which the values fall when cut at these places."""
+    ends = np.concatenate([[0], cuts, [len(values)]])
+    filled, sums = ends[1:] > ends[:-1], np.zeros(len(cuts) + 1)
+    sums[filled] = np.add.reduceat(values, ends[:-1][filled])
+    return sums
 
 
 @dataclass(frozen=True)
@@ -205,27 +219,12 @@ def turnbull(sample: Sample, confidence: float) -> Turnbull:
     survival = (1 - so_far[steps + 1]).clip(0)
     error = _standard_errors(mass, first, stop, entered, sample.count)[steps]
     with np.errstate(all="ignore"):
-        power = np.exp(special.ndtri((1 + confidence) / 2) * error / -(survival * np.log(survival)))
+        bounds = _log_log_bounds(survival, error / survival, confidence)
     at_risk = (
         spread.count * (spread.entry < middle[:, None]) * (spread.midpoint >= middle[:, None])
     ).sum(1)
-    columns = (
-        end[steps],
-        at_risk.round(),
-        failures[steps].round(),
-        survival,
-        survival**power,
-        survival ** (1 / power),
-    )
-    at_entry = (
-        sample.entry.min(),
-        sample.count[sample.entry == sample.entry.min()].sum(),
-        0,
-        1,
-        1,
-        1,
-    )
-    curve = SurvivalCurve(*np.column_stack([at_entry, np.array(columns)]))
+    rows = np.array([end[steps], at_risk.round(), failures[steps].round(), survival, *bounds])
+    curve = _from_first_entry(sample, rows)
     return Turnbull(curve, spread, _edges(sample, spread), bool((stop - first > 1)[failed].any()))
 
 
@@ -234,9 +233,8 @@ def hazard_range(curve: SurvivalCurve, edges: Floats) -> tuple[Floats, Floats]:
     step = np.searchsorted(curve.age, edges, side="right") - 1
     with np.errstate(all="ignore"):
         least, most = -np.log(curve.survival_upper[step]), -np.log(curve.survival_lower[step])
-        return (least[1:] - most[:-1]).clip(0) / np.diff(edges), (most[1:] - least[:-1]) / np.diff(
-            edges
-        )
+        widths = np.diff(edges)
+        return (least[1:] - most[:-1]).clip(0) / widths, (most[1:] - least[:-1]) / widths
 
 
 def _innermost_intervals(lowers: Floats, uppers: Floats) -> tuple[Floats, Floats]:

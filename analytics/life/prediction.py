@@ -43,7 +43,7 @@ def predict_failures(
     failures = rng.binomial(count, _chances(drawn, ages, known, ahead, whole is not None))
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     bounds = np.quantile(failures.sum(axis=2), tails, axis=1, method="inverted_cdf")
-    return np.column_stack([chances[:, 0] @ survivors.count, *bounds])
+    return np.column_stack([(chances[:, 0] * survivors.count).sum(axis=1), *bounds])
 
 
 def _chances(

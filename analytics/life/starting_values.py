@@ -1,4 +1,9 @@
-"""Where the search for a law's maximum likelihood begins."""
+"""Where the search for a law's maximum likelihood begins.
+
+A law with one shape starts from a rough Weibull fit. A bathtub is sought only where the failure
+rate falls and then rises. The likelihood of two populations has many maxima, so they get several
+starts.
+"""
 
 from dataclasses import replace
 
@@ -8,6 +13,7 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.laws import Bathtub, Law, Mixture, TwoPopulations, Weibull
 from fleetlife.analytics.life.laws.weibull import profile_mle
 from fleetlife.analytics.life.likelihood import LifeLikelihood, TermKind, terms_of
+from fleetlife.analytics.life.nonparametric import tally_by_age
 from fleetlife.analytics.life.sample import Sample, WeightedAges
 
 # Age bands, as shares of a group's greatest age.
@@ -30,14 +36,14 @@ def starting_values(family: type[Law], sample: Sample, wanted: Flags) -> Law:
     A law of several parts has a search of its own, and is NaN where that finds none.
     """
     if issubclass(family, TwoPopulations):
-        return population_start(family, sample, wanted)
+        return _population_start(family, sample, wanted)
     if issubclass(family, Bathtub):
-        return bathtub_start(sample, wanted)
+        return _bathtub_start(sample, wanted)
     plain = family.resembling_exponential(sample.exposure / sample.failures)
     if len(family.parameter_names()) == 1:
         return plain
     rough = _rough_weibull(sample)
-    guess = family.resembling_weibull(rough.shape, rough.scale, sample.failures / sample.total())
+    guess = family.resembling_weibull(rough.shape, rough.scale, sample.failures / sample.lives)
     if guess is None:
         return plain
     return family.from_logs(np.where(guess.is_plausible()[:, None], guess.logs(), plain.logs()))
@@ -58,10 +64,9 @@ def _rough_weibull(sample: Sample) -> Weibull:
     return Weibull.from_logs(profile_mle(ends, np.asarray(ends.width, bool), None, None, 0.02).logs)
 
 
-def bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
+def _bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
     """A rough fit to the lives of known age, which is cheap; NaN where they show no bathtub."""
-    logs = _guess(sample).logs()
-    logs[~wanted] = np.nan
+    logs = _bathtub_guess(sample, wanted).logs()
     tried = ~np.isnan(logs[:, 1])
     if tried.any():
         likelihood = LifeLikelihood.of(sample).of_known_ages().subset(tried)
@@ -75,12 +80,17 @@ def bathtub_start(sample: Sample, wanted: Flags) -> Bathtub:
     return Bathtub.from_logs(logs)
 
 
-def _guess(sample: Sample) -> Bathtub:
+def _bathtub_guess(sample: Sample, wanted: Flags) -> Bathtub:
     """A first guess for each group whose hazard clearly falls and then rises; NaN for the rest."""
-    known = sample if sample.age_known.all() else sample.rows(sample.age_known)
-    oldest = known.greatest(known.midpoint)
+    oldest = np.full(sample.groups, np.nan)
+    failures, exposure = np.zeros((2, sample.groups, len(_EDGES) - 1))
     with np.errstate(all="ignore"):
-        failures, exposure = _by_band(known, oldest)
+        for group in np.flatnonzero(wanted & (sample.failures_of_known_age > 0)):
+            known = sample.each_of_known_age[group]
+            oldest[group] = known.midpoint[-1]
+            # The nudge keeps an age on an edge in one band, whatever the unit.
+            tally = tally_by_age(known, _EDGES * oldest[group] * (1 + 1e-9))
+            failures[group], exposure[group] = tally.failures, tally.exposure / oldest[group]
         early, late = np.triu_indices(len(_EDGES) - 2, 1)
         # Every way of cutting the bands into youth, middle age and old age.
         totals = np.cumsum([failures, exposure], axis=2)
@@ -103,40 +113,19 @@ def _guess(sample: Sample) -> Bathtub:
         )
 
 
-def _by_band(sample: Sample, oldest: Floats) -> tuple[Floats, Floats]:
-    """Failures and exposure, by group and band; exposure is in units of the greatest age."""
-    bands = len(_EDGES) - 1
-
-    def tally(rows: Sample, ages: Floats) -> tuple[Floats, Floats]:
-        share = np.nan_to_num(ages / oldest[rows.group])
-        # The nudge keeps an age on an edge in one band, whatever the unit.
-        band = np.searchsorted(_EDGES[1:-1] + 1e-9, share)
-
-        def total(weights: Floats) -> Floats:
-            sums = np.bincount(rows.group * bands + band, weights, rows.groups * bands)
-            return sums.reshape(-1, bands).astype(float)
-
-        ended = total(rows.count)
-        passed = ended.sum(axis=1, keepdims=True) - ended.cumsum(axis=1)
-        within = total(rows.count * share) - ended * _EDGES[:-1]
-        return total(rows.count * rows.failed), within + passed * np.diff(_EDGES)
-
-    failures, exposure = tally(sample, sample.midpoint)
-    late = sample.rows(sample.entry > 0)
-    return failures, exposure - tally(late, late.entry)[1]
-
-
 def _rate_difference_z(first: Floats, second: Floats) -> Floats:
     """By how many standard errors one (failures, exposure) pair's rate exceeds another's."""
     failures, share = first[0] + second[0], first[1] / (first[1] + second[1])
     return (first[0] - failures * share - 0.5) / np.sqrt(failures * share * (1 - share))
 
 
-def population_start(family: type[TwoPopulations], sample: Sample, wanted: Flags) -> TwoPopulations:
+def _population_start(
+    family: type[TwoPopulations], sample: Sample, wanted: Flags
+) -> TwoPopulations:
     """The highest of the peaks reached from several starts; NaN where none is plausible."""
     size, part = len(family.parameter_names()), sample.subset(wanted)
     cuts = _CUTS if family is Mixture else (_CUTS[-2], 1.0)
-    starts = np.array([_guesses(part.one(group), cuts) for group in range(part.groups)])
+    starts = np.array([_population_guesses(each, cuts) for each in part.each])
     likelihood = LifeLikelihood.of(part, family).of_groups(np.arange(part.groups).repeat(len(cuts)))
     first = family.from_logs(starts.reshape(-1, 5)[:, :size])
     rough = likelihood.maximise(first, _ROUGH_TOLERANCE)
@@ -163,9 +152,9 @@ def weak_failures(law: TwoPopulations, sample: Sample) -> Floats:
     return np.where(np.isnan(law.scale), np.nan, failures.total(np.nan_to_num(chance)))
 
 
-def _guesses(sample: Sample, cuts: tuple[float, ...]) -> Floats:
+def _population_guesses(sample: Sample, cuts: tuple[float, ...]) -> Floats:
     """A mixture's log parameters for each cut, from one group's Nelson–Aalen curve."""
-    ages, failures, at_risk = sample.risk_table
+    ages, failures, _, at_risk = sample.risk_table
     hazard = np.cumsum(failures / (at_risk + 0.5))
     logs, seen = np.log(np.maximum(ages, ages[-1] * 1e-9)), np.cumsum(failures)
     guesses = []

@@ -1,7 +1,8 @@
-"""The statistics of samples drawn from a fitted law and fitted afresh.
+"""The statistics of samples drawn from a fitted law, observed as the real one was, and refitted.
 
-Each function gives an array by group, replicate and test, with NaN for a replicate that would not
-itself be tested. A group draws only on its own generator.
+A replicate is censored, truncated and rounded like the data. Each `of_` function gives an array by
+group, replicate and test, with NaN for a replicate that would not itself be tested. A group draws
+only on its own generator.
 """
 
 from collections.abc import Sequence
@@ -28,10 +29,6 @@ from fleetlife.analytics.life.sample import Sample
 FEWEST_FAILURES = 5
 # The error left is about its square, far below a replicate's own scatter.
 _REFIT_TOLERANCE = 0.03
-# The scaled statistics change little with size, so a cap bounds the cost.
-_LARGEST_COMPLETE = 200
-# Tables of this size stay in the processor's cache, and need no fresh pages of memory.
-_VALUES_AT_ONCE = 25_000
 
 # The statistics' null laws have settled by this many failures, so a larger group is simulated as
 # a subsample. That bounds the cost of a test, whatever the size of the fleet.
@@ -57,7 +54,7 @@ class ObservationScheme:
     @classmethod
     def of(cls, sample: Sample, law: Law, failures: float = SUBSAMPLE_FAILURES) -> Self:
         """The scheme of one group with at most about `failures`, from evenly spaced lives."""
-        observations = int(sample.count.sum())
+        sample, observations = _in_fixed_order(sample), int(sample.count.sum())
         size = min(observations, int(max(failures, SUBSAMPLE_FAILURES)))
         simulated = max(size, observations * min(1, failures / sample.failures[0]))
         places = (np.arange(size) + 0.5) * observations / size
@@ -95,7 +92,7 @@ def of_lifetimes(
         statistics = fit_statistics(
             sample.subset(selected),
             refit.law.take(selected),
-            uniform[selected[sample.group]],
+            uniform[selected[sample.group] & sample.in_interval],
             cells[owner[selected]],
         )
         result[selected] = scaled_statistics(statistics, sample.failures[selected])
@@ -110,15 +107,8 @@ def of_complete(
     replicates: int,
 ) -> Floats:
     """Replicates of one complete sample of `lives` exact failures, with `cells` for χ²."""
-    size = min(lives, _LARGEST_COMPLETE)
-    step = _VALUES_AT_ONCE // size
-    parts = [
-        complete_sample_statistics(
-            family.refitted_hazards(ordered_exponentials(generator, min(step, left), size)), cells
-        )
-        for left in range(replicates, 0, -step)
-    ]
-    return scaled_statistics(np.concatenate(parts), size)[None]
+    hazards = family.refitted_hazards(ordered_exponentials(generator, replicates, lives))
+    return scaled_statistics(complete_sample_statistics(hazards, cells), lives)[None]
 
 
 def of_table(
@@ -144,6 +134,13 @@ def ordered_exponentials(generator: np.random.Generator, replicates: int, size: 
     gaps /= np.arange(size, 0, -1, dtype=gaps.dtype)
     gaps[:, 0] += 1e-12  # a draw may be exactly zero
     return np.cumsum(gaps, axis=1, out=gaps)
+
+
+def _in_fixed_order(sample: Sample) -> Sample:
+    """One group's rows by kind and age, in an order that rounding in another unit cannot alter."""
+    failed, limit = sample.failed, np.where(np.isfinite(sample.limit), sample.limit, 0)
+    rest = np.where(failed, sample.upper, 0) / np.pi + sample.entry / np.e + limit * 7**0.5
+    return sample.rows(np.lexsort([sample.lower + 1e-4 * rest, failed, sample.age_known]))
 
 
 def _limits(sample: Sample, rows: Sample) -> Floats:
@@ -177,11 +174,12 @@ def rounding_error(sample: Sample, law: Law) -> Floats:
     A rounded time is likelier near the middle of its interval than the likelihood assumes. The
     error goes as the square of the interval's probability, and does not shrink with more data.
     """
-    rows = sample.rows(sample.in_interval & (sample.resolution > 0))
+    rows = sample.rows(sample.in_interval)
+    rows = rows.rows(rows.resolution > 0)
     each = law.take(rows.group)
     with np.errstate(invalid="ignore"):
         width = np.nan_to_num(each.survival(rows.lower) - each.survival(rows.upper))
-    return np.sqrt(rows.total((width * width) ** 2) / sample.failures) / 2
+    return np.sqrt(rows.total((width * width) ** 2) / np.maximum(sample.failures, 1)) / 2
 
 
 def _rounding(sample: Sample) -> tuple[float, float]:

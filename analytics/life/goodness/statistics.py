@@ -4,21 +4,46 @@ On the scale of the law's cumulative hazard every life, whether truncated, censo
 age, fails at rate 1. So the total exposures between successive failures are independent standard
 exponentials, and dividing them by r, r − 1, …, 1 gives the gaps of an ordered *complete* sample of
 r. The classical statistics are taken on that sample. Complete data pass through unchanged.
+
+With many failures their null law can be drawn without simulating or refitting any lives. The
+exposures, summed in blocks, tend to independent normals. Fitting the law takes from them their
+projection on its scores, which are the slopes of the log hazard in the parameters (Durbin 1973).
+What is left is built up into the empirical process.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 
 TESTS = ("kolmogorov", "anderson_darling", "chi_squared")
+KOLMOGOROV, ANDERSON_DARLING, CHI_SQUARED = range(len(TESTS))
 # The usual least expected count in a cell of χ².
 FEWEST_EXPECTED = 5
 # More cells of χ² would show finer detail, but thin out its power.
 MOST_CELLS = 12
+
+# From this many failures on, the limit is as good as a bootstrap.
+MANY_FAILURES = 30
+
+# More blocks would follow the limit more closely, at a cost in time.
+_BLOCKS = 5 * MOST_CELLS
+_FAILURES_IN_A_BLOCK = 4
+_SHIFT = 1e-4  # the step of finite differences
+# Siegmund's constant: by how many steps' deviations a random walk misses the peak of its path.
+_OVERSHOOT = 0.5826
+
+_SHARE = np.arange(1, _BLOCKS + 1) / _BLOCKS
+_LEFT = 1 - _SHARE
+# From each block's standard normal to a Brownian bridge at the end of each block.
+_BRIDGE = np.zeros((_BLOCKS, _BLOCKS))
+_BRIDGE[:-1] = np.triu(_LEFT / np.sqrt(_BLOCKS * _LEFT * (_LEFT + 1 / _BLOCKS))[:-1, None])
+_AREA_WEIGHT = np.append(1 / (_BLOCKS * _SHARE * _LEFT)[:-1], 0)
 
 
 def cells_for(failures: Floats) -> Indices:
@@ -36,10 +61,12 @@ def scaled_statistics(statistic: Floats, failures: Floats | float) -> Floats:
 
 def cumulative_hazards(law: Law, time: Floats, age_known: Flags) -> Floats:
     """Each row's cumulative hazard under its own law: of its life, or of its residual life."""
-    # A residual life starts from zero, even under the normal law, whose own H(0) does not.
-    cumulative = np.where(age_known | (time > 0), law.cumulative_hazard(time), 0.0)
-    residual = np.flatnonzero(~age_known & (time > 0) & np.isfinite(time))
-    cumulative[residual] = law.take(residual).residual_cumulative_hazard(time[residual])
+    cumulative = law.cumulative_hazard(time)
+    if not age_known.all():
+        # A residual life starts from zero, even under the normal law, whose own H(0) does not.
+        cumulative[~age_known & (time == 0)] = 0
+        residual = np.flatnonzero(~age_known & (time > 0) & np.isfinite(time))
+        cumulative[residual] = law.of_rows(residual).residual_cumulative_hazard(time[residual])
     return cumulative
 
 
@@ -47,36 +74,35 @@ def fit_statistics(sample: Sample, law: Law, uniform: Floats, cells: Indices) ->
     """Each group's statistics. The groups should be of like size, as they are padded.
 
     Every failure must have a row of its own. One known only to an interval is placed in it as the
-    law would place it, by its row's `uniform` draw; otherwise rounding would look like a bad fit.
+    law would place it, by one of the `uniform` draws; otherwise rounding would look like a bad fit.
     """
-    each = law.take(sample.group)
-    exits = cumulative_hazards(each, sample.lower, sample.age_known)
-    interval_censored = np.flatnonzero(sample.in_interval)
-    latest = cumulative_hazards(
-        each.take(interval_censored),
-        sample.upper[interval_censored],
-        sample.age_known[interval_censored],
-    )
-    exits[interval_censored] -= np.log1p(
-        uniform[interval_censored] * np.expm1(exits[interval_censored] - latest)
-    )
+    each = law.of_rows(sample.group)
+    hazard = cumulative_hazards(each, sample.lower, sample.age_known)
+    if len(rows := np.flatnonzero(sample.in_interval)):
+        latest = cumulative_hazards(each.of_rows(rows), sample.upper[rows], sample.age_known[rows])
+        hazard[rows] -= np.log1p(uniform * np.expm1(hazard[rows] - latest))
 
-    events = [(exits, sample.count, sample.failed)]
+    hazard, leaving, failed = (_padded(sample, x) for x in (hazard, sample.count, sample.failed))
     if sample.entry.any():
         # A normal law's H(0) is not zero, yet a unit seen from new has met none of it.
         entries = cumulative_hazards(each, sample.entry, sample.age_known) * (sample.entry > 0)
-        events.append((entries, -sample.count, np.zeros_like(sample.failed)))
-    hazard, leaving, failed = (
-        np.hstack([_padded(sample, values) for values in column])
-        for column in zip(*events, strict=True)
-    )
-    order = np.argsort(hazard, axis=1) + hazard.shape[1] * np.arange(sample.groups)[:, None]
-    hazard, leaving, failed = hazard.take(order), leaving.take(order), failed.take(order)
+        hazard = np.hstack([_padded(sample, entries), hazard])
+        leaving, failed = np.hstack([-leaving, leaving]), np.hstack([failed & False, failed])
+    if (hazard[:, 1:] < hazard[:, :-1]).any():
+        order = np.argsort(hazard, axis=1) + hazard.shape[1] * np.arange(sample.groups)[:, None]
+        hazard, leaving, failed = hazard.take(order), leaving.take(order), failed.take(order)
 
-    exposure = np.diff(hazard, axis=1, prepend=0) * _sum_onwards(leaving)
-    to_come = _sum_onwards(failed)
-    complete = np.cumsum(exposure / np.maximum(to_come, 1), axis=1)
-    return _classical(complete[failed > 0], to_come[failed > 0], sample.failures, cells)
+    # Σ min(H, x) over the lives is the total exposure up to the hazard x.
+    ends, sizes = np.flatnonzero(failed), sample.failures.astype(np.intp)
+    spent = np.cumsum(leaving * hazard, axis=1).take(ends)
+    later = (leaving.sum(axis=1, keepdims=True) - leaving.cumsum(axis=1)).take(ends)
+    exposure = np.zeros((sample.groups, sizes.max() + 1))
+    to_come = sizes[:, None] - np.arange(sizes.max())
+    exposure[:, 1:][to_come > 0] = spent + later * hazard.take(ends)
+    gaps = (exposure[:, 1:] - exposure[:, :-1]).clip(0) / np.maximum(to_come, 1)
+    return _classical(
+        gaps.cumsum(axis=1)[to_come > 0], to_come[to_come > 0], sample.failures, cells
+    )
 
 
 def complete_sample_statistics(hazard: Floats, cells: int) -> Floats:
@@ -91,7 +117,7 @@ def complete_sample_statistics(hazard: Floats, cells: int) -> Floats:
     return np.stack([distance, area, _pearson(cell.ravel(), samples, cells, size, cells)], axis=1)
 
 
-def _classical(hazard: Floats, to_come: Floats, failures: Floats, cells: Indices) -> Floats:
+def _classical(hazard: Floats, to_come: Indices, failures: Floats, cells: Indices) -> Floats:
     """The statistics of ordered samples, laid end to end, against the standard exponential."""
     sizes = failures.astype(np.intp)
     starts, size = np.cumsum(sizes) - sizes, np.repeat(failures, sizes)
@@ -114,50 +140,36 @@ def _pearson(
     return np.asarray((observed**2).sum(axis=1) * cells / size - size, float)
 
 
-def _padded(sample: Sample, values: Floats | Flags) -> Floats:
+def _padded(sample: Sample, values: NDArray[Any]) -> NDArray[Any]:
     """A row for each group, filled up with zeros."""
+    if sample.groups == 1:
+        return values[None]
     sizes = np.diff(sample.starts)
-    table = np.zeros((sample.groups, sizes.max()))
+    table = np.zeros((sample.groups, sizes.max()), values.dtype)
     table[np.arange(table.shape[1]) < sizes[:, None]] = values
     return table
 
 
-def _sum_onwards(table: Floats) -> Floats:
-    return np.cumsum(table[:, ::-1], axis=1)[:, ::-1]
+def fitted_directions(sample: Sample, groups: Indices, law: Law) -> Floats:
+    """By group, block and parameter: V, such that z − zVVᵀ is what a fit leaves of normals z.
 
-
-# From this many failures on, the limit is as good as a bootstrap.
-MANY_FAILURES = 30
-
-# More blocks would follow the limit more closely, at a cost in time.
-_BLOCKS = 5 * MOST_CELLS
-_FAILURES_IN_A_BLOCK = 4
-_SHIFT = 1e-4  # the step of finite differences
-# Siegmund's constant: by how many steps' deviations a random walk misses the peak of its path.
-_OVERSHOOT = 0.5826
-
-_SHARE = np.arange(1, _BLOCKS + 1) / _BLOCKS
-_LEFT = 1 - _SHARE
-# From each block's standard normal to a Brownian bridge at the end of each block.
-_BRIDGE = np.zeros((_BLOCKS, _BLOCKS))
-_BRIDGE[:-1] = np.triu(_LEFT / np.sqrt(_BLOCKS * _LEFT * (_LEFT + 1 / _BLOCKS))[:-1, None])
-_AREA_WEIGHT = np.append(1 / (_BLOCKS * _SHARE * _LEFT)[:-1], 0)
-
-
-def fitted_directions(sample: Sample, law: Law) -> Floats:
-    """By group, block and parameter: V, such that z − zVVᵀ is what a fit leaves of normals z."""
-    size = _BLOCKS * _FAILURES_IN_A_BLOCK
-    before = np.cumsum(sample.failures) - sample.failures
-    places = before[:, None] + (np.arange(size) + 0.5) / size * sample.failures[:, None]
-    rows = sample.rows(np.searchsorted(np.cumsum(sample.count * sample.failed), places.ravel()))
+    The sample is in order of age, and `law` holds the law of each of its `groups`.
+    """
+    size, failures = _BLOCKS * _FAILURES_IN_A_BLOCK, sample.failures[groups, None]
+    before = (np.cumsum(sample.failures) - sample.failures)[groups, None]
+    places = before.astype(np.intp) + ((np.arange(size) + 0.5) / size * failures).astype(np.intp)
+    rows, owner = (
+        sample.rows(sample.failure_rows[places.ravel()]),
+        np.arange(len(groups)).repeat(size),
+    )
     # An exact failure's hazard is that of a very short interval.
     with np.errstate(all="ignore"):
         # Steps must stay short beside the spread of tightly grouped lives.
         step = _SHIFT * np.fmin(1, 20 * np.log(law.age_at(2.0) / law.age_at(0.5)))
-    upper = np.maximum(rows.upper, rows.lower * (1 + step[rows.group]))
+    upper = np.maximum(rows.upper, rows.lower * (1 + step[owner]))
 
     def hazards(logs: Floats) -> tuple[Floats, Floats]:
-        each = law.from_logs(logs).take(rows.group)
+        each = law.from_logs(logs).take(owner)
         early, late = (cumulative_hazards(each, age, rows.age_known) for age in (rows.lower, upper))
         return early, np.log(late - early)
 
@@ -167,8 +179,8 @@ def fitted_directions(sample: Sample, law: Law) -> Floats:
         slopes = [hazards(logs + step[:, None] * axis)[1] - base for axis in np.eye(logs.shape[1])]
         order = np.argsort((cumulative + np.exp(base) / 2).reshape(-1, size), axis=1, kind="stable")
     scores = np.nan_to_num(np.stack(slopes, axis=1), posinf=0, neginf=0)
-    scores = np.take_along_axis(scores.reshape(sample.groups, size, -1), order[..., None], axis=1)
-    unit = np.linalg.qr(scores)[0].reshape(sample.groups, _BLOCKS, _FAILURES_IN_A_BLOCK, -1)
+    scores = np.take_along_axis(scores.reshape(len(groups), size, -1), order[..., None], axis=1)
+    unit = np.linalg.qr(scores)[0].reshape(len(groups), _BLOCKS, _FAILURES_IN_A_BLOCK, -1)
     axes, seen, _ = np.linalg.svd(unit.sum(axis=2) / _FAILURES_IN_A_BLOCK**0.5, full_matrices=False)
     return np.asarray(axes * np.sqrt(1 - np.sqrt(np.maximum(1 - seen**2, 0)))[:, None])
 
@@ -185,7 +197,8 @@ def of_limit(
     distance = np.abs(bridge).max(axis=2) + _OVERSHOOT / _BLOCKS**0.5
     area = bridge**2 @ _AREA_WEIGHT + 1 / _BLOCKS
     # Cells end where blocks do; those beyond a group's last are empty.
-    ends = np.minimum(np.arange(1, MOST_CELLS + 1) * _BLOCKS // cells[:, None], _BLOCKS)[:, None]
-    excess = np.diff(np.take_along_axis(bridge, ends - 1, axis=2), prepend=0)
-    pearson = (excess**2 * _BLOCKS / np.maximum(np.diff(ends, prepend=0), 1)).sum(axis=2)
+    ends = np.minimum(np.arange(1, MOST_CELLS + 1) * _BLOCKS // cells[:, None], _BLOCKS)
+    excess = np.diff(bridge[np.arange(len(cells))[:, None], :, ends - 1], axis=1, prepend=0)
+    widths = np.maximum(np.diff(ends, prepend=0), 1)[..., None]
+    pearson = (excess**2 * _BLOCKS / widths).sum(axis=1)
     return np.stack([distance, area, pearson], axis=2)

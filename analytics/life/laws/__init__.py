@@ -1,7 +1,7 @@
 """Life laws. Parameters are arrays that broadcast against ages, so one object holds many laws.
 
 To add a law, subclass `Law` and list it in `LAWS`. Its class holds all that is special to it:
-see `base` for what it must and may define, and `estimators` for the optional estimators.
+see `base` for what it must and may define.
 """
 
 import numpy as np

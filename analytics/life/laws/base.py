@@ -1,4 +1,8 @@
-"""What every life law can do. Parameters are arrays, so one object holds many laws."""
+"""What every life law can do, and the estimators that only some laws have.
+
+Parameters are arrays, so one object holds many laws. A law offers an estimator by inheriting from
+its class: `PlottableLaw`, `MomentLaw` or `PivotalLaw`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,7 +12,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.sample import Sample, WeightedAges
 from fleetlife.analytics.optimiser import Maximum
 
@@ -76,11 +80,6 @@ class Law(ABC):
     @abstractmethod
     def residual_cumulative_hazard(self, time: Values) -> Floats:
         """−ln of the chance that the residual life outlasts `time`."""
-
-    @classmethod
-    @abstractmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        """The member of the family from which a search for the best fit starts."""
 
     def residual_time_at(self, cumulative_hazard: Values) -> Floats:
         """The inverse of `residual_cumulative_hazard`, by Newton's method on the logarithms."""
@@ -151,12 +150,16 @@ class Law(ABC):
 
     def logs(self) -> Floats:
         """The logarithms of the parameters, stacked along a new last axis."""
-        values = np.broadcast_arrays(*(getattr(self, name) for name in self.parameter_names()))
-        return np.log(np.stack(values, axis=-1))
+        values = [getattr(self, name) for name in self.parameter_names()]
+        return np.log(np.stack(np.broadcast_arrays(*values), axis=-1))
 
     def take(self, index: Any) -> Self:
         """The laws at a NumPy index."""
         return type(self)(*(np.asarray(getattr(self, n))[index] for n in self.parameter_names()))
+
+    def of_rows(self, rows: Indices) -> Self:
+        """As `take` on a row of laws, but a single law is left to broadcast."""
+        return self if np.size(vars(self)["scale"]) == 1 else self.take(rows)
 
     def flattened(self, shape: tuple[int, ...]) -> Self:
         """One law for each element of an array of this shape, in a row."""
@@ -170,6 +173,13 @@ class Law(ABC):
         """Whether the mean is finite and the shape lies within `shape_range`."""
         shape, (least, greatest) = getattr(self, "shape", 1.0), self.shape_range
         return np.isfinite(self.mean()) & (shape > least) & (shape < greatest)
+
+    @classmethod
+    def resembling_exponential(cls, mean: Floats) -> Self:
+        """Starting values for lives of this mean, where nothing better is known."""
+        return cls(
+            *(mean if name == "scale" else np.ones_like(mean) for name in cls.parameter_names())
+        )
 
     @classmethod
     def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self | None:
@@ -204,7 +214,7 @@ class Law(ABC):
         return np.full_like(failures, np.nan)
 
     def hazard_jet(self, age: Floats) -> Floats | None:
-        """H(age) with its derivatives, as `fitting.derivatives` lays them out."""
+        """H(age) with its derivatives, as `likelihood` lays them out."""
         return None
 
     def log_density_jet(self, age: Floats) -> Floats | None:
@@ -289,3 +299,9 @@ def residual_hazard_jet(
     )
     aa = (cumulative[1] + cumulative[2] - 2 * cumulative[0]) / DIFFERENCE**2
     return np.array([cumulative[0], a, -rate[0], aa, ab, rate[0] * (1 - own_rate + rate[0])])
+
+
+@cache
+def upper_triangle(size: int) -> tuple[Indices, ...]:
+    """The rows and columns of the Hessian's entries in a jet of `size` parameters."""
+    return np.triu_indices(size)

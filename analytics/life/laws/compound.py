@@ -1,15 +1,15 @@
-"""Early failures and wear-out as two competing Weibull risks."""
+"""Laws made of two Weibulls: two risks that compete for each part, or two populations of parts."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.life.laws.base import Law, Values
+from fleetlife.analytics.life.laws.base import Law, Values, upper_triangle
 from fleetlife.analytics.life.laws.weibull import Weibull
+from fleetlife.analytics.optimiser import bisect
 
 # Gauss–Legendre quadrature, moved to the interval from 0 to 1.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
@@ -53,15 +53,15 @@ class Bathtub(Law):
 
     def age_at(self, cumulative_hazard: Values) -> Floats:
         # ln H is convex in ln t, so Newton's method descends on the answer from above.
-        age = self._either_reaches(cumulative_hazard)
+        age, going = self._either_reaches(cumulative_hazard), np.True_
         with np.errstate(all="ignore"):
             for _ in range(_MOST_NEWTON_STEPS):
                 early, late = self.early.cumulative_hazard(age), self.late.cumulative_hazard(age)
                 slope = (self.shape * early + self.late_shape * late) / (early + late)
                 step = np.log((early + late) / cumulative_hazard) / slope
-                step = np.where(np.isfinite(step), step, 0)
-                age = age * np.exp(-step)
-                if not (np.abs(step) > 1e-7).any():
+                step = np.where(going & np.isfinite(step), step, 0)
+                age, going = age * np.exp(-step), np.abs(step) > 1e-7
+                if not going.any():
                     break
         return age
 
@@ -88,10 +88,6 @@ class Bathtub(Law):
             result[~young] = old.cumulative_hazard(age) - np.log(beyond)
         return np.where(np.isinf(time), np.inf, result)
 
-    @classmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        return cls(np.full_like(mean, 0.6), 2 * mean, np.full_like(mean, 3.0), 2 * mean)
-
     def is_plausible(self) -> Flags:
         both = self.early.is_plausible() & (self.late_shape < self.shape_range[1])
         both &= self.late.is_plausible()
@@ -108,7 +104,7 @@ class Bathtub(Law):
             share = np.exp(z + np.log(k / age) - total)
             factors = np.ones_like(z), 1 + z, -k, z + (1 + z) ** 2, -k * (2 + z), k * k
             shares.append(share * np.array(factors))
-        jet, (i, j) = _jet_of_sum(*shares), np.triu_indices(4)
+        jet, (i, j) = _jet_of_sum(*shares), upper_triangle(4)
         jet[0] = total
         jet[5:] -= jet[1 + i] * jet[1 + j]
         return jet - self.hazard_jet(age)
@@ -126,16 +122,16 @@ class Bathtub(Law):
 
     def _area_before(self, age: Floats, order: int) -> Floats:
         """∫ u^(order − 1) P(u) du up to the age. Cubing the nodes smooths the cusp at zero."""
-        survival = self.survival(np.multiply.outer(_NODES**3, age))
-        return age**order * np.tensordot(3 * _WEIGHTS * _NODES ** (3 * order - 1), survival, 1)
+        survival = self.take(np.s_[..., None]).survival(age[..., None] * _NODES**3)
+        return age**order * (3 * _WEIGHTS * _NODES ** (3 * order - 1) * survival).sum(axis=-1)
 
     def _area_beyond(self, age: Floats, order: int) -> Floats:
         """∫ u^(order − 1) P(u) du beyond the age, divided by P(age)."""
         cumulative = self.cumulative_hazard(age)
         span = np.log(self._either_reaches(cumulative + _TAIL_HAZARD) / age)
-        ages = age * np.exp(np.multiply.outer(_NODES, span))
-        heights = ages**order * np.exp(cumulative - self.cumulative_hazard(ages))
-        return span * np.tensordot(_WEIGHTS, heights, 1)
+        ages = age[..., None] * np.exp(span[..., None] * _NODES)
+        later = self.take(np.s_[..., None]).cumulative_hazard(ages)
+        return span * (_WEIGHTS * ages**order * np.exp(cumulative[..., None] - later)).sum(axis=-1)
 
 
 def _jet_of_sum(first: Floats, second: Floats) -> Floats:
@@ -193,7 +189,7 @@ class TwoPopulations(Law):
             slopes[part, [a, b]] = jet[1:3]
             curves[part, [a, a, b], [a, b, b]] = jet[3:]
         slopes[0, 2] = 1
-        i, j = np.triu_indices(size)
+        i, j = upper_triangle(size)
         gap = slopes[0] - slopes[1]
         slope = (weights[:, None] * slopes).sum(axis=0)[:size]
         curve = (weights[:, None] * curves[:, i, j]).sum(axis=0)
@@ -236,10 +232,6 @@ class LimitedFailure(TwoPopulations):
     def residual_time_at(self, cumulative_hazard: Values) -> Floats:
         return cumulative_hazard + self.log_mean()
 
-    @classmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        return cls(np.ones_like(mean), mean, np.full_like(mean, 10.0))
-
     def is_plausible(self) -> Flags:
         return _within(self.shape, self.shape_range) & np.isfinite(self.scale * self.odds)
 
@@ -275,21 +267,17 @@ class Mixture(TwoPopulations):
             return np.logaddexp(weak, self.late.log_density(age)) - np.log1p(self.odds)
 
     def age_at(self, cumulative_hazard: Values) -> Floats:
-        def excess(log_age: Floats, wanted: Floats, *parameters: Floats) -> Floats:
-            return np.log(Mixture(*parameters).cumulative_hazard(np.exp(log_age)) / wanted)
+        def lies_above(log_age: Floats) -> Flags:
+            return self.cumulative_hazard(np.exp(log_age)) < cumulative_hazard
 
         # The answer lies between those of the two parts.
-        ends = self.weak.age_at(cumulative_hazard), self.late.age_at(cumulative_hazard)
-        young, old = np.minimum(*ends), np.maximum(*ends)
-        parameters = (getattr(self, name) for name in self.parameter_names())
+        weak, late = self.weak.age_at(cumulative_hazard), self.late.age_at(cumulative_hazard)
         with np.errstate(all="ignore"):
-            root = elementwise.find_root(
-                excess,
-                (np.log(young) - 1e-6, np.log(old) + 1e-6),
-                args=(cumulative_hazard, *parameters),
-                tolerances={"xatol": 1e-12},
+            young = np.log(np.maximum(np.minimum(weak, late), 1e-300))
+            old = np.maximum(weak, late)
+            return np.where(
+                np.isfinite(np.log(old)), np.exp(bisect(lies_above, young, np.log(old))), old
             )
-            return np.where(root.success, np.exp(root.x), old)
 
     def log_mean(self) -> Floats:
         return np.log((self.odds * self.weak.mean() + self.late.mean()) / (1 + self.odds))
@@ -306,11 +294,6 @@ class Mixture(TwoPopulations):
             self.weak.residual_cumulative_hazard(time),
             self.late.residual_cumulative_hazard(time),
         )
-
-    @classmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        one = np.ones_like(mean)
-        return cls(one, mean / 2, one, one, 1.5 * mean)
 
     def is_plausible(self) -> Flags:
         shapes = _within(self.shape, self.shape_range) & _within(self.late_shape, self.shape_range)

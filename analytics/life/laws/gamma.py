@@ -68,10 +68,6 @@ class Gamma(MomentLaw):
             return np.where(np.isinf(x), np.inf, np.where(failed < 0.9, -np.log1p(-failed), tail))
 
     @classmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        return cls(np.ones_like(mean), mean)
-
-    @classmethod
     def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self:
         ages, hazards = matching_points(shape, scale, share_failed)
         order = shape ** (1 + 0.7 * np.sqrt(share_failed))

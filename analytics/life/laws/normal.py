@@ -158,10 +158,6 @@ class Normal(PlottableLaw, MomentLaw):
         return np.where(np.isinf(time), np.inf, np.maximum(cumulative, 0))
 
     @classmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        return cls(np.ones_like(mean), mean)
-
-    @classmethod
     def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self:
         (young, old), hazards = matching_points(shape, scale, share_failed)
         low, high = -special.ndtri_exp(-hazards)

@@ -1,12 +1,16 @@
-"""The Weibull law, and the exponential, which is its case of shape 1."""
+"""The Weibull law, and the exponential, which is its case of shape 1.
+
+Without intervals or unknown ages, the Weibull's maximum-likelihood estimate needs only a search in
+the shape, on the profile likelihood. That is several times quicker than the general optimiser.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import ClassVar, Self
 
 import numpy as np
 from scipy import special
-from scipy.optimize import elementwise
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.laws.base import (
@@ -21,7 +25,7 @@ from fleetlife.analytics.life.laws.base import (
 )
 from fleetlife.analytics.life.laws.gamma import log_upper_gamma, standard_gamma_at
 from fleetlife.analytics.life.sample import Sample, WeightedAges
-from fleetlife.analytics.optimiser import Maximum
+from fleetlife.analytics.optimiser import Maximum, bisect
 
 # Newton's method leaves an error of about the square of its last step: ample for a replicate.
 _REFIT_TOLERANCE = 0.02
@@ -63,10 +67,6 @@ class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
         return self.age_at(cumulative_hazard)
 
     @classmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        return cls(mean)
-
-    @classmethod
     def from_plot_line(cls, slope: Floats, root: Floats) -> Self:
         return cls(1 / slope)
 
@@ -80,7 +80,7 @@ class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
 
     @classmethod
     def has_direct_mle(cls, sample: Sample) -> Flags:
-        return sample.total(sample.in_interval) == 0
+        return sample.interval_failures == 0
 
     @classmethod
     def direct_mle(cls, sample: Sample, start: Law | None, tolerance: float) -> Maximum:
@@ -144,10 +144,6 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
         return np.where(hazard < 1e-30, failed * self.mean(), self.age_at(hazard))
 
     @classmethod
-    def resembling_exponential(cls, mean: Floats) -> Self:
-        return cls(np.ones_like(mean), mean)
-
-    @classmethod
     def resembling_weibull(cls, shape: Values, scale: Values, share_failed: Floats) -> Self:
         return cls(shape, scale)
 
@@ -157,13 +153,14 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
 
     @classmethod
     def from_moments(cls, mean: Floats, variation: Floats) -> Self:
-        def excess(inverse_shape: Floats, target: Floats) -> Floats:
-            spread = special.gammaln(1 + 2 * inverse_shape) - 2 * special.gammaln(1 + inverse_shape)
-            return spread - target
+        def spread(log_shape: Floats) -> Floats:
+            inverse = np.exp(-log_shape)
+            return special.gammaln(1 + 2 * inverse) - 2 * special.gammaln(1 + inverse)
 
-        root = elementwise.find_root(excess, (1 / 500, 50.0), args=(np.log1p(variation**2),))
-        inverse_shape = np.where(root.success, root.x, np.nan)
-        return cls(1 / inverse_shape, mean / special.gamma(1 + inverse_shape))
+        wanted, (low, high) = np.log1p(variation**2), np.log(Law.shape_range)
+        shape = np.exp(bisect(lambda log_shape: spread(log_shape) > wanted, low, high))
+        shape = np.where((spread(low) > wanted) & (spread(high) < wanted), shape, np.nan)
+        return cls(shape, mean / special.gamma(1 + 1 / shape))
 
     @staticmethod
     def refitted_hazards(hazards: Floats) -> Floats:
@@ -264,8 +261,7 @@ def profile_mle(
     Σ(t^shape − entry^shape) ÷ failures, so only the shape is searched for.
     """
     # Ages are taken as shares of the group's greatest, so that no power overflows.
-    is_alone = len(ends.sizes) == 1 and len(ends.age) > 0  # a plain maximum is then much faster
-    oldest = ends.age.max(keepdims=True) if is_alone else ends.reduce(np.maximum, ends.age)
+    oldest = ends.reduce(np.maximum, ends.age)
     blocks = _Blocks(ends, oldest)
     late = _Blocks(entries, oldest) if entries is not None and len(entries.age) else None
     failures, mean_log_failure, square = blocks.sums(lambda rows, *_: failed[rows].astype(float))
@@ -302,16 +298,18 @@ class _Blocks:
 
     def __init__(self, points: WeightedAges, oldest: Floats) -> None:
         self.points, self.blocks = points, []
-        filled = np.flatnonzero(points.sizes)
-        starts = points.starts[filled]
-        for first in range(0, len(points.age), _BLOCK):
-            rows = slice(first, min(first + _BLOCK, len(points.age)))
-            runs = slice(starts.searchsorted(first, "right") - 1, starts.searchsorted(rows.stop))
-            edges = np.append(np.maximum(starts[runs], first), rows.stop) - first
-            groups, sizes = filled[runs], np.diff(edges)
+        # A group is cut at multiples of a block from its own start, so its sums stand alone.
+        pieces = -(-points.sizes // _BLOCK)
+        group = np.repeat(np.arange(len(pieces)), pieces)
+        offset = _BLOCK * (np.arange(len(group)) - (np.cumsum(pieces) - pieces)[group])
+        edges = np.append(points.starts[group] + offset, len(points.age))
+        firsts = np.flatnonzero(np.diff(edges[:-1] // _BLOCK, prepend=-1)).tolist()
+        for first, stop in pairwise([*firsts, len(group)]):
+            rows, groups = slice(edges[first], edges[stop]), group[first:stop]
+            sizes = np.diff(edges[first : stop + 1])
             logs = points.age[rows] * _by_row(1 / oldest[groups], sizes)
             np.log(np.maximum(logs, 1e-300, out=logs), out=logs)
-            self.blocks.append((rows, groups, sizes, logs, edges[:-1]))
+            self.blocks.append((rows, groups, sizes, logs, edges[first:stop] - rows.start))
 
     def sums(self, factor: Callable[[slice, Indices, Indices, Floats], Floats]) -> Floats:
         """Each group's Σ w·f, Σ w·f·ln t and Σ w·f·(ln t)², for a factor f given by block."""
@@ -319,11 +317,6 @@ class _Blocks:
         for rows, groups, sizes, logs, starts in self.blocks:
             values = factor(rows, groups, sizes, logs)
             values *= self.points.weight[rows]
-            if len(groups) == 1:  # Products are then summed without being stored.
-                first = np.einsum("i,i", values, logs)
-                second = np.einsum("i,i,i", values, logs, logs)
-                sums[:, groups[0]] += values.sum(), first, second
-                continue
             sums[0, groups] += np.add.reduceat(values, starts)
             for order in (1, 2):
                 values *= logs

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -19,7 +17,7 @@ def fitted(law, failures, fleets=60):
 
 def choose(fits, p_values):
     p_values = np.broadcast_to(p_values, (len(fits), len(fits[0].ok)))
-    return choose_law(fits, [SimpleNamespace(deciding_p=p) for p in p_values])
+    return choose_law(fits, p_values)
 
 
 @pytest.mark.parametrize(
@@ -33,7 +31,7 @@ def choose(fits, p_values):
     ],
 )
 def test_the_true_law_is_usually_chosen(law, failures):
-    assert np.mean(NAMES[choose(fitted(law, failures), 0.5).index] == law.name) > 0.8
+    assert np.mean(NAMES[choose(fitted(law, failures), 0.5)] == law.name) > 0.8
 
 
 def test_a_rejected_leader_gives_way_only_to_a_contender():
@@ -41,18 +39,15 @@ def test_a_rejected_leader_gives_way_only_to_a_contender():
     running = candidate_laws(fits)
     assert not running[0].any()
     all_rejected = choose(fits, np.where(running, 0.01, np.nan))
-    assert all_rejected.rejected.all()
-    assert (all_rejected.index == choose(fits, 0.5).index).all()
+    assert (all_rejected == choose(fits, 0.5)).all()
 
     only_gamma = choose(fits, np.where(NAMES == "gamma", 0.5, 0.01)[:, None])
     gamma_runs = running[NAMES == "gamma"][0]
     assert 0 < gamma_runs.mean() < 1
-    assert ((NAMES[only_gamma.index] == "gamma") == gamma_runs).all()
-    assert (only_gamma.rejected == ~gamma_runs).all()
+    assert ((NAMES[only_gamma] == "gamma") == gamma_runs).all()
 
 
 def test_scant_data_get_the_exponential_or_nothing():
     sample = Sample.of([5, 3, 8], [np.inf, 3, 8], group=[0, 1, 1])
     choice = choose([fit_law(family, sample) for family in LAWS.values()], np.nan)
-    assert choice.index.tolist() == [-1, 0]
-    assert not choice.rejected.any()
+    assert choice.tolist() == [-1, 0]

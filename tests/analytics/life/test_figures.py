@@ -6,9 +6,10 @@ from fleetlife.analytics.life.figures import (
     bounded_figures,
     bounds_method,
     corrected_shape,
-    curve_bounds,
+    hazard_bounds,
+    likelihood_ratio_level,
     shape_scale_covariance,
-    threshold,
+    survival_bounds,
 )
 from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.laws import LAWS, Bathtub, Gamma, Lognormal, Normal, Weibull
@@ -47,7 +48,7 @@ def test_b10_bounds_lie_where_scipys_profile_likelihood_says(family, peer, obser
 
     for bound in bounded_figures(fit, 0.9)["b10"][1:]:
         least = optimize.minimize_scalar(fall, bounds=(-2, 3), args=(bound[0],)).fun
-        assert least == pytest.approx(threshold(sample.failures, 0.9)[0], rel=0.03)
+        assert least == pytest.approx(likelihood_ratio_level(sample.failures, 0.9)[0], rel=0.03)
 
 
 @pytest.mark.parametrize("family", LAWS.values())
@@ -70,7 +71,8 @@ def test_every_law_bounds_every_figure(family):
 
 def test_curve_bounds_agree_with_those_on_a_mission():
     fit = fit_law(Weibull, simulate(Weibull(2.0, 100.0), 200, "half censored", 2))
-    curves = curve_bounds(fit, [1, 1], [0.0, 70.0], 0.9)
+    at = (fit, np.array([1, 1]), np.array([0.0, 70.0]), 0.9)
+    curves = {"survival": survival_bounds(*at), "hazard": hazard_bounds(*at)}
     mission = np.array(bounded_figures(fit, 0.9, 70.0)["survival"])[:, 1]
     assert pytest.approx(np.array([np.ones(3), mission])) == np.array(curves["survival"]).T
     peer = stats.weibull_min(fit.law.shape[1], scale=fit.law.scale[1])

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from fleetlife.analytics.life.fits import fit_law
+from fleetlife.analytics.life.goodness import assessment
 from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
 from fleetlife.analytics.life.goodness.bootstrap import (
     ObservationScheme,
@@ -134,13 +135,6 @@ def test_each_test_says_why_it_was_not_made_and_asks_for_no_idle_generator():
     assert (np.isnan(result.p_value) == (result.status != "ok")).all()
 
 
-def test_a_stated_number_of_replicates_is_drawn_in_full():
-    fit = fit_law(Exponential, simulated.complete(np.random.default_rng(5), 3.0, 2, 60))
-    result = assess_fit(fit, simulated.generators(2), replicates=399)
-    assert (result.replicates == 399).all()
-    assert (result.p_value == 1 / 400).all()
-
-
 @pytest.mark.parametrize("family", [law for law in LAWS.values() if issubclass(law, PivotalLaw)])
 def test_the_quick_refit_of_complete_samples_is_the_likelihood_fit(family):
     hazard = ordered_exponentials(np.random.default_rng(1), 1, 30)
@@ -151,11 +145,13 @@ def test_the_quick_refit_of_complete_samples_is_the_likelihood_fit(family):
 
 
 @pytest.mark.parametrize("truth", [Weibull(0.7, 9.0), Lognormal(1.2, 9.0), Gamma(3.0, 9.0)])
-def test_the_large_sample_law_agrees_with_the_bootstrap(truth):
+def test_the_large_sample_law_agrees_with_the_bootstrap(truth, monkeypatch):
     sample = Case(80, "half censored").simulate(truth, 12, np.random.default_rng(1))
     fit = fit_law(type(truth), sample)
+    monkeypatch.setattr(assessment, "_ENOUGH_WORSE", 50)
     quick = assess_fit(fit, simulated.generators(12)).p_value
-    full = assess_fit(fit, simulated.generators(12), replicates=99).p_value
+    monkeypatch.setattr(assessment, "MANY_FAILURES", 10**9)
+    full = assess_fit(fit, simulated.generators(12)).p_value
     assert np.mean(quick - full) == pytest.approx(0, abs=0.08)
     assert np.corrcoef(quick.ravel(), full.ravel())[0, 1] > 0.8
 

@@ -1,23 +1,26 @@
-"""Each sample's chosen law, why it was chosen, and the readiness that follows from it."""
+"""Each sample's chosen law and why it was chosen, and each fleet's mean life and readiness.
+
+Where a sample has a model that holds more than age, the model's figures replace the pooled law's.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.intensity.figures import life_figures
 from fleetlife.analytics.intensity.model import IntensityModel
-from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.life.choice import LawChoice
-from fleetlife.analytics.life.fits import FitStatus, LawFit
+from fleetlife.analytics.intervals import bounded_names
+from fleetlife.analytics.life.figures import mission_bounds
+from fleetlife.analytics.life.fits import FitStatus
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
-from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Exponential, Law, Weibull
-from fleetlife.analytics.life.nonparametric import FEWEST_FOR_CONSTANT, Phase
+from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Weibull
+from fleetlife.analytics.life.modelled import allowances, law_of_model, phase_of_model
+from fleetlife.analytics.life.nonparametric import Phase
 from fleetlife.schemas.tables.catalogue import FLEET_LAW
+from fleetlife.schemas.wording import all_of
 from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS, WHOLE_LIFE, FittedSamples
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform
@@ -31,14 +34,11 @@ _MTBF_STANDS_IN = (
     & pl.col("mtbf").is_not_null()
 )
 
-ModelsByGroup = dict[int, Modelled]
-_SIDES = ("", "_lower", "_upper")
-_NO_LAW = {
+_NO_B10 = {"b10_withheld": True, **dict.fromkeys(["b10_extrapolated", *bounded_names("b10")])}
+_NO_LAW = _NO_B10 | {
     "law_status": FitStatus.NO_FAILURES.value,
     "law_reason": "Every failure had a common cause, so none tells how long an asset lasts.",
-    "b10_withheld": True,
-    **dict.fromkeys(["law", "gof_p", "scale", "b10_extrapolated"]),
-    **{name + side: None for name in ("shape", "mttf", "b10") for side in _SIDES},
+    **dict.fromkeys(["law", "gof_p", "scale", *bounded_names("shape", "mttf")]),
 }
 
 # The columns of `fleet_summary` that `with_readiness` reads.
@@ -72,65 +72,6 @@ def chosen_law_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
             .otherwise(pl.lit("ok")),
             law_reason=pl.coalesce("reason", _reason_for_choice(simplest)),
         )
-    )
-
-
-def with_phase_of_law(chosen_laws: pl.DataFrame) -> pl.DataFrame:
-    """Where a part's failures are too few to show a phase, a clear Weibull shape names it."""
-    is_open = (pl.col("phase") == Phase.TOO_FEW_DATA.value) & pl.col("clock").is_null()
-    speaks = is_open & (pl.col("law") == Weibull.name) & (pl.col("law_status") == "ok")
-    return chosen_laws.with_columns(
-        phase=pl.when(speaks, pl.col("shape_lower") > 1)
-        .then(pl.lit(Phase.WEAR_OUT.value))
-        .when(speaks, pl.col("shape_upper") < 1)
-        .then(pl.lit(Phase.EARLY_FAILURES.value))
-        .otherwise("phase")
-    )
-
-
-def fleet_law_frame(
-    fitted: FittedSamples, chosen_laws: pl.DataFrame, fleets: pl.DataFrame
-) -> pl.DataFrame:
-    """A row for each fleet: its chosen laws, its MTTF, and its operational readiness.
-
-    The law's part in readiness is the chance that the residual life outlasts the mission.
-    """
-
-    def log_hazard_in_mission(law: Law) -> Floats:
-        return np.log(law.residual_cumulative_hazard(fitted.mission))
-
-    with np.errstate(all="ignore"):
-        hazards = [fit.wald(log_hazard_in_mission, fitted.confidence) for fit in fitted.fits]
-    survival, most, least = (
-        pl.Series(np.exp(-fitted.of_chosen(each))) for each in zip(*hazards, strict=True)
-    )
-    keyed = chosen_laws.with_columns(
-        *fitted.keys, mission_survival=survival, least=least, most=most
-    )
-    # The residual life rests on the mean, so it is withheld with it.
-    keyed = keyed.with_columns(
-        pl.when(pl.col("mttf").is_not_null()).then(pl.col("mission_survival", "least", "most"))
-    )
-    repairs = keyed.filter(pl.col("mode").is_null(), subject="repair", law_status="ok")
-    return (
-        keyed.filter(WHOLE_LIFE)
-        .join(
-            fleets.select("fleet", pl.col("^mtbf.*$"), INDICES),
-            "fleet",
-            maintain_order="left",
-        )
-        .join(repairs.select("fleet", repair_law="law"), "fleet", "left", maintain_order="left")
-        .pipe(with_readiness)
-        .with_columns(
-            *(_mean_life(side) for side in ("", "_lower", "_upper")),
-            mttf_extrapolated=pl.col("mttf_extrapolated") & ~_MTBF_STANDS_IN,
-        )
-    )
-
-
-def _mean_life(side: str) -> pl.Expr:
-    return (
-        pl.when(_MTBF_STANDS_IN).then(f"mtbf{side}").otherwise(f"mttf{side}").alias(f"mttf{side}")
     )
 
 
@@ -172,100 +113,39 @@ def _reason_for_choice(simplest: pl.Expr) -> pl.Expr:
     return (reason + others.fill_null("")).str.replace_all("weibull", "Weibull")
 
 
-def models_by_group(keys: pl.DataFrame, models: Sequence[Modelled]) -> ModelsByGroup:
-    """The model of each group of lives that has one."""
-    named = {(each.subject.fleet, "life", each.subject.mode): each for each in models}
-    return {group: named[key] for group, key in enumerate(keys.rows()) if key in named}
-
-
-def with_models_laws(choice: LawChoice, fits: Sequence[LawFit], models: ModelsByGroup) -> LawChoice:
-    """Where the model speaks for a sample, choose the law that its hazard has."""
-    index, names = choice.index.copy(), [fit.law.name for fit in fits]
-    for group, each in models.items():
-        place = names.index(_law(each.model))
-        if _model_decides(each.model) and fits[place].ok[group]:
-            index[group] = place
-    return replace(choice, index=index)
-
-
-def following_models(laws: pl.DataFrame, models: ModelsByGroup, confidence: float) -> pl.DataFrame:
+def following_models(
+    laws: pl.DataFrame, models: Mapping[int, Modelled], confidence: float
+) -> pl.DataFrame:
     """Each group's chosen law, with what its model says in place of what the pooled lives do."""
     laws = laws.with_columns(b10_withheld=False)
     rows = laws.to_dicts()
     for group, each in models.items():
         row, model = rows[group], each.model
-        row["phase"] = _phase(model, row["phase"])
+        row["phase"] = phase_of_model(model, row["phase"]).value
         if row["law"] is None:
             continue
         if math.isinf(model.scale.value):
             row |= _NO_LAW
             continue
-        if _model_decides(model):
-            row |= _law_of_model(each, confidence)
+        if family := law_of_model(model):
+            row |= {"law": family.name} | _figures_of_model(each, confidence)
             youngest, oldest = row["youngest_age"] or 0, row["oldest_age"] or 0
             row["b10_extrapolated"] = not youngest <= row["b10"] <= oldest
         # A law of another family may fit where the model's Weibull hazard does not.
         if not model.is_adequate and row["law_status"] == "rejected":
-            row |= {"b10_withheld": True, "b10_extrapolated": None} | _columns("b10", None)
+            row |= _NO_B10
             row["law_reason"] += f" {_misfit(model)}"
         row["law_reason"] = " ".join([row["law_reason"], *_meaning_of_a_life(each)])
     return pl.DataFrame(rows, laws.schema)
 
 
-def clock_frame(keys: pl.DataFrame, fleets: pl.DataFrame, models: ModelsByGroup) -> pl.DataFrame:
-    """Each group's clock. A repairable fleet's lives that have no model are on `renewal`."""
-    repairable = fleets.filter("repairable")["fleet"].implode()
-    renewed = (keys["subject"] == "life") & keys["fleet"].is_in(repairable)
-    rows = [("renewal", "nothing") if each else (None, None) for each in renewed]
-    for group, each in models.items():
-        rows[group] = (each.model.clock.name, each.model.clock.planned_renews)
-    schema = {"clock": pl.String, "planned_renews": pl.String}
-    return pl.DataFrame(rows, schema, orient="row")
-
-
-def _law(model: IntensityModel) -> str:
-    return Weibull.name if model.shape else Exponential.name
-
-
-def _model_decides(model: IntensityModel) -> bool:
-    """Whether the sample is anything but independent lives of one law."""
-    return any(_allowances(model)) or "failure" not in model.clock.renewed_by
-
-
-def _allowances(model: IntensityModel) -> Iterator[str]:
-    """What the model holds besides age."""
-    calendar = model.calendar
-    parts = {
-        "unlike assets": model.frailty_variance or model.groups,
-        "changes over time": calendar.steps or calendar.drift,
-        "the seasons": calendar.season,
-        "common causes": calendar.shocks,
-        "repeat failures": model.repeats,
-    }
-    return (name for name, part in parts.items() if part)
-
-
-def _phase(model: IntensityModel, observed: str | None) -> str:
-    is_plain = not any(_allowances(model))
-    if is_plain and observed == Phase.BATHTUB:
-        return Phase.BATHTUB.value
-    # Repeat failures and busy spells are no phase of life.
-    if model.shape is None or not model.keeps_falling:
-        is_enough = model.failures >= FEWEST_FOR_CONSTANT and observed != Phase.TOO_FEW_DATA
-        return (Phase.CONSTANT if is_enough else Phase.TOO_FEW_DATA).value
-    if model.shape.value > 1:
-        return Phase.WEAR_OUT.value
-    # A rate that falls over time, in assets of one age, may have nothing to do with their youth.
-    return (Phase.TOO_FEW_DATA if model.age_or_calendar else Phase.EARLY_FAILURES).value
-
-
-def _law_of_model(fitted: Modelled, confidence: float) -> dict[str, Any]:
+def _figures_of_model(fitted: Modelled, confidence: float) -> dict[str, Any]:
     model = fitted.model
     figures = life_figures(model, fitted.subject.reported, confidence)
-    allowed = " and ".join(", ".join(_allowances(model)).rsplit(", ", 1))
     effect = "follows a Weibull law of age" if model.shape else "shows no clear effect of age"
     effect = effect if model.is_adequate else "fits no law of age well"
-    reason = f"{f'Allowing for {allowed}, the' if allowed else 'The'} failure rate {effect}."
+    opening = f"Allowing for {all_of(allowed)}, the" if (allowed := allowances(model)) else "The"
+    reason = f"{opening} failure rate {effect}."
     if not model.keeps_falling:
         reason += " Its shape is below 1 because failures come in clusters, not because of youth."
     if model.calendar.steps or model.calendar.drift:
@@ -275,20 +155,14 @@ def _law_of_model(fitted: Modelled, confidence: float) -> dict[str, Any]:
         reason += f" MTTF and B10 leave out {' and '.join(names)}."
     is_tested = model.misfit_p is not None
     return {
-        "law": _law(model),
         "law_status": "rejected" if not model.is_adequate else "ok" if is_tested else "untested",
         "law_reason": reason,
         "gof_p": model.misfit_p,
         "scale": figures.scale,
-        **_columns("shape", model.shape),
-        **_columns("mttf", figures.mttf),
-        **_columns("b10", figures.b10),
+        **(model.shape.columns("shape") if model.shape else dict.fromkeys(bounded_names("shape"))),
+        **figures.mttf.columns("mttf"),
+        **figures.b10.columns("b10"),
     }
-
-
-def _columns(name: str, estimate: Estimate | None) -> dict[str, float | None]:
-    values = estimate or (None,) * len(_SIDES)
-    return {name + side: value for side, value in zip(_SIDES, values, strict=True)}
 
 
 def _misfit(model: IntensityModel) -> str:
@@ -311,6 +185,49 @@ def _meaning_of_a_life(fitted: Modelled) -> Iterator[str]:
         yield "Any failure of the asset begins a new life."
     if clock.planned_renews != "nothing":
         yield "Planned work begins a new life, so the law's mean is that of a life left to run."
+
+
+def with_phase_of_law(chosen_laws: pl.DataFrame) -> pl.DataFrame:
+    """Where a part's failures are too few to show a phase, a clear Weibull shape names it."""
+    is_open = (pl.col("phase") == Phase.TOO_FEW_DATA.value) & pl.col("clock").is_null()
+    is_clear = is_open & (pl.col("law") == Weibull.name) & (pl.col("law_status") == "ok")
+    return chosen_laws.with_columns(
+        phase=pl.when(is_clear, pl.col("shape_lower") > 1)
+        .then(pl.lit(Phase.WEAR_OUT.value))
+        .when(is_clear, pl.col("shape_upper") < 1)
+        .then(pl.lit(Phase.EARLY_FAILURES.value))
+        .otherwise("phase")
+    )
+
+
+def with_mission_survival(chosen_laws: pl.DataFrame, fitted: FittedSamples) -> pl.DataFrame:
+    """Add the chance that the residual life outlasts the mission, between `least` and `most`."""
+    figures = fitted.under_chosen(mission_bounds, np.arange(len(fitted.keys)), fitted.mission)
+    # The residual life rests on the mean, so it is withheld with it.
+    figures[:, chosen_laws["mttf"].is_null().to_numpy()] = np.nan
+    return chosen_laws.hstack(
+        pl.DataFrame(figures.T, ["mission_survival", "least", "most"], orient="row").fill_nan(None)
+    )
+
+
+def fleet_law_frame(keyed: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    """From each sample's chosen law, a row for each fleet: its laws, MTTF and readiness."""
+    means = zip(bounded_names("mtbf"), bounded_names("mttf"), strict=True)
+    repairs = keyed.filter(pl.col("mode").is_null(), subject="repair", law_status="ok")
+    return (
+        keyed.filter(WHOLE_LIFE)
+        .join(
+            fleets.select("fleet", pl.col("^mtbf.*$"), INDICES),
+            "fleet",
+            maintain_order="left",
+        )
+        .join(repairs.select("fleet", repair_law="law"), "fleet", "left", maintain_order="left")
+        .pipe(with_readiness)
+        .with_columns(
+            **{mttf: pl.when(_MTBF_STANDS_IN).then(mtbf).otherwise(mttf) for mtbf, mttf in means},
+            mttf_extrapolated=pl.col("mttf_extrapolated") & ~_MTBF_STANDS_IN,
+        )
+    )
 
 
 def with_readiness(laws: pl.DataFrame) -> pl.DataFrame:

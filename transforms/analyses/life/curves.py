@@ -1,4 +1,8 @@
-"""Rows of `hazard` and `survival`: the empirical curves, with the chosen law's beside them."""
+"""What the lives show with no law assumed, beside the chosen law.
+
+These are the rows of `hazard` and `survival`, and those of the textbook methods:
+`probability_paper`, `classical_fits`, and the moments in `samples`.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +11,6 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.intervals import rate_bounds
 from fleetlife.analytics.life.classical import (
     REASONS,
@@ -18,10 +21,10 @@ from fleetlife.analytics.life.classical import (
     fit_by_moments,
     fit_by_rank_regression,
 )
-from fleetlife.analytics.life.laws import MOMENT_LAWS, PLOTTABLE_LAWS, Law
+from fleetlife.analytics.life.figures import hazard_bounds, survival_bounds
+from fleetlife.analytics.life.laws import MOMENT_LAWS, PLOTTABLE_LAWS
 from fleetlife.analytics.life.nonparametric import (
     MOST_STEPS,
-    AgeIntervals,
     Phase,
     age_edges,
     density,
@@ -29,19 +32,15 @@ from fleetlife.analytics.life.nonparametric import (
     hazard_range,
     is_inspection_data,
     kaplan_meier,
-    of_known_age,
     phase_of,
     smoothed_hazard,
     tally_by_age,
     turnbull,
 )
-from fleetlife.analytics.life.sample import Sample
 from fleetlife.schemas.tables.life import HAZARD, SURVIVAL
-from fleetlife.schemas.tables.model import Table
-from fleetlife.transforms.analyses.life.samples import FittedSamples
-from fleetlife.transforms.frames import empty, string_series
+from fleetlife.transforms.analyses.life.samples import FittedSamples, stacked
+from fleetlife.transforms.frames import empty
 
-Columns = dict[str, Floats]
 TURNBULL = "Turnbull"
 # Modes are many, so their stored curves are thinned further than a fleet's.
 _MOST_STEPS_OF_A_MODE = 50
@@ -61,51 +60,47 @@ class Curves:
 
 def observed_curves(fitted: FittedSamples) -> Curves:
     """The curves of each sample that has lives of known age."""
-    sample = of_known_age(fitted.sample)
-    hazards, survivals = {}, {}
-    methods = ["Kaplan–Meier"] * sample.groups
+    hazards, survivals = [], []
     phases = [Phase.TOO_FEW_DATA.value if s == "life" else None for s in fitted.keys["subject"]]
-    for group in np.flatnonzero(sample.exposure > 0).tolist():
+    for group, lives in enumerate(fitted.sample.each_of_known_age):
+        if not (lives.midpoint > lives.entry).any():
+            continue
         # Where no law was chosen none was fitted, and the fitted curves come out as NaN.
-        observations, law = (
-            sample.one(group),
-            fitted.fits[fitted.choice.index[group]].law.take(group),
-        )
-        found = (
-            turnbull(observations, fitted.confidence) if is_inspection_data(observations) else None
-        )
+        law = fitted.fits[fitted.chosen[group]].law.take(group)
+        found = turnbull(lives, fitted.confidence) if is_inspection_data(lives) else None
         if found:
-            methods[group] = TURNBULL
-            curve, observations, edges = found.curve, found.spread, found.edges
+            curve, lives, edges = found.curve, found.spread, found.edges
         else:
             steps = _MOST_STEPS_OF_A_MODE if fitted.of_a_mode[group] else MOST_STEPS
-            curve = kaplan_meier(observations, fitted.confidence, steps)
-            edges = age_edges(observations)
-        tally = tally_by_age(observations, edges)
-        hazards[group] = _hazard(observations, edges, tally, law)
+            curve, edges = kaplan_meier(lives, fitted.confidence, steps), age_edges(lives)
+        tally = tally_by_age(lives, edges)
         if phases[group]:  # Repairs have none.
             phases[group] = phase_of(tally).value
         unknown = np.full(len(tally.failures), np.nan)
         least, most = hazard_range(curve, edges) if found and found.overlaps else (unknown, unknown)
-        hazards[group] |= {"hazard_lower": least, "hazard_upper": most}
-        cumulative = law.cumulative_hazard(curve.age)
-        survivals[group] = vars(curve) | {"fitted_survival": np.exp(cumulative[0] - cumulative)}
-    survival = _stacked(survivals, SURVIVAL).with_columns(
-        share_ended=1 - pl.col("survival"),
-        method=pl.lit(pl.Series(methods, dtype=pl.String)).gather("group"),
-    )
-    hazard = _with_bounds(_stacked(hazards, HAZARD), fitted)
+        with np.errstate(all="ignore"):
+            cumulative = law.cumulative_hazard(curve.age)
+            fitted_survival = np.exp(cumulative[0] - cumulative)
+            rates = {
+                "hazard": tally.failures / tally.exposure,
+                "hazard_lower": least,
+                "hazard_upper": most,
+                "density": density(lives, edges),
+                "smoothed_hazard": smoothed_hazard(tally),
+                "fitted_hazard": expected_failures(lives, edges, law) / tally.exposure,
+            }
+        hazards.append({"group": group, **vars(tally), **rates})
+        survivals.append(
+            {"group": group, "method": TURNBULL if found else "Kaplan–Meier", **vars(curve)}
+            | {"share_ended": 1 - curve.survival, "fitted_survival": fitted_survival}
+        )
+    if hazards:
+        hazard, survival = _with_bounds(stacked(hazards), fitted), stacked(survivals)
+    else:
+        hazard, survival = (
+            empty(table).with_columns(group=pl.lit(0, pl.Int64)) for table in (HAZARD, SURVIVAL)
+        )
     return Curves(hazard, survival, pl.Series(phases, dtype=pl.String))
-
-
-def _hazard(observations: Sample, edges: Floats, tally: AgeIntervals, law: Law) -> Columns:
-    with np.errstate(all="ignore"):
-        return vars(tally) | {
-            "hazard": tally.failures / tally.exposure,
-            "density": density(observations, edges),
-            "smoothed_hazard": smoothed_hazard(tally),
-            "fitted_hazard": expected_failures(observations, edges, law) / tally.exposure,
-        }
 
 
 def _with_bounds(hazard: pl.DataFrame, fitted: FittedSamples) -> pl.DataFrame:
@@ -113,23 +108,16 @@ def _with_bounds(hazard: pl.DataFrame, fitted: FittedSamples) -> pl.DataFrame:
     hazard = hazard.with_columns(pl.col("failures").round())
     lower, upper = rate_bounds(hazard["failures"], hazard["exposure"], fitted.confidence)
     middle = (hazard["age_from"] + hazard["age_to"]) / 2
-    at_middle, least, most = fitted.chosen_curves(hazard["group"].to_numpy(), middle.to_numpy())[1]
+    at_middle, least, most = fitted.under_chosen(
+        hazard_bounds, hazard["group"].to_numpy(), middle.to_numpy()
+    )
     with np.errstate(all="ignore"):
         return hazard.with_columns(
-            hazard_lower=pl.min_horizontal(pl.col("hazard_lower").fill_nan(None), pl.Series(lower)),
-            hazard_upper=pl.max_horizontal(pl.col("hazard_upper").fill_nan(None), pl.Series(upper)),
+            hazard_lower=pl.min_horizontal("hazard_lower", pl.Series(lower)),
+            hazard_upper=pl.max_horizontal("hazard_upper", pl.Series(upper)),
             fitted_hazard_lower=pl.col("fitted_hazard") * pl.Series(least / at_middle),
             fitted_hazard_upper=pl.col("fitted_hazard") * pl.Series(most / at_middle),
         )
-
-
-def _stacked(curves: dict[int, Columns], table: Table) -> pl.DataFrame:
-    if not curves:
-        return empty(table).with_columns(group=pl.lit(0, pl.Int64))
-    parts = list(curves.values())
-    columns: dict[str, Any] = {n: np.concatenate([part[n] for part in parts]) for n in parts[0]}
-    groups = np.repeat(list(curves), [len(part["failures"]) for part in parts])
-    return pl.DataFrame({"group": groups, **columns})
 
 
 def moments_frame(found: SampleMoments) -> pl.DataFrame:
@@ -156,34 +144,35 @@ def classical_frame(
     fitted: FittedSamples, points: dict[Ranks, pl.DataFrame], moments: SampleMoments
 ) -> pl.DataFrame:
     """Rows of `classical_fits`: each group's laws by rank regression and by moments."""
-    sample, frames = fitted.sample, []
+    sample, parts = fitted.sample, []
     for ranks, frame in points.items():
         positions = PlottingPositions(*(column.to_numpy() for column in frame))
         by_regression = (
-            fit_by_rank_regression(family, sample, ranks, positions) for family in PLOTTABLE_LAWS
+            fit_by_rank_regression(family, sample, positions) for family in PLOTTABLE_LAWS
         )
-        frames += [_classical_rows(fit, f"paper_{ranks}_ranks") for fit in by_regression]
-    frames += [
+        parts += [_classical_rows(fit, f"paper_{ranks}_ranks") for fit in by_regression]
+    parts += [
         _classical_rows(fit_by_moments(family, sample, moments), "moments")
         for family in MOMENT_LAWS
     ]
     reasons = {str(status): reason for status, reason in REASONS.items()}
-    return pl.concat(frames).with_columns(
+    return stacked(parts).with_columns(
         reason=pl.col("status").replace_strict(reasons, default=None)
     )
 
 
-def _classical_rows(fit: ClassicalFit, method: str) -> pl.DataFrame:
+def _classical_rows(fit: ClassicalFit, method: str) -> dict[str, Any]:
     mean = fit.law.mean()
-    columns = {
+    return {
+        "law": fit.law.name,
+        "method": method,
         "group": np.arange(len(mean)),
-        "status": string_series(fit.status),
+        "status": fit.status,
         "shape": getattr(fit.law, "shape", mean / mean),
         "scale": vars(fit.law)["scale"],
         "mttf": mean,
         "r_squared": fit.r_squared,
     }
-    return pl.DataFrame(columns).with_columns(law=pl.lit(fit.law.name), method=pl.lit(method))
 
 
 def probability_plot_frame(fitted: FittedSamples, points: pl.DataFrame) -> pl.DataFrame:
@@ -198,7 +187,9 @@ def probability_plot_frame(fitted: FittedSamples, points: pl.DataFrame) -> pl.Da
     moved = (np.diff(cell, prepend=-1) != 0) | (np.diff(group, prepend=-1) != 0)
     selected = (sizes <= allowed)[group] | moved
     points = points.filter(selected)
-    survival, least, most = fitted.chosen_curves(group[selected], points["age"].to_numpy())[0]
+    survival, least, most = fitted.under_chosen(
+        survival_bounds, group[selected], points["age"].to_numpy()
+    )
     return points.with_columns(
         fitted_share=1 - survival, fitted_share_lower=1 - most, fitted_share_upper=1 - least
     )

@@ -1,25 +1,27 @@
 """The life-data step of a run: lifetimes and outages in; laws, tests and curves out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 
 import polars as pl
 
-from fleetlife.analytics.life.choice import candidate_laws, choose_law
-from fleetlife.analytics.life.classical import positions_by_ranks, sample_moments
-from fleetlife.analytics.life.fits import fit_law
-from fleetlife.analytics.life.goodness.assessment import assess_fit
-from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS
+from fleetlife.analytics.episodes import Clock
+from fleetlife.analytics.life.choice import fit_and_choose
+from fleetlife.analytics.life.classical import (
+    plotting_positions,
+    sample_moments,
+)
+from fleetlife.analytics.life.modelled import law_of_model
+from fleetlife.analytics.life.sample import Sample
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.analyses.life.chosen_laws import (
     chosen_law_frame,
-    clock_frame,
     fleet_law_frame,
     following_models,
-    models_by_group,
-    with_models_laws,
+    with_mission_survival,
     with_phase_of_law,
 )
 from fleetlife.transforms.analyses.life.curves import (
@@ -30,16 +32,22 @@ from fleetlife.transforms.analyses.life.curves import (
     probability_plot_frame,
 )
 from fleetlife.transforms.analyses.life.fits import fit_frame, fit_test_frame, fit_warnings
-from fleetlife.transforms.analyses.life.lifetimes import all_observations, commonest_modes
+from fleetlife.transforms.analyses.life.lifetimes import (
+    Key,
+    commonest_modes,
+    samples_by_key,
+)
 from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frames
 from fleetlife.transforms.analyses.life.samples import (
     FittedSamples,
     SeededGenerators,
-    grouped_sample,
 )
 from fleetlife.transforms.analyses.life.survivors import survivor_forecast_frame
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, warnings_frame
+
+# Samples are fitted together up to this many lives, which bounds the memory of a giant fleet.
+_LIVES_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -73,81 +81,108 @@ def estimate_life(
 
     A fleet or mode among the `models` has its lives on its model's clock.
     """
-    fitted = _fit_samples(lifetimes, outages, fleets, settings, models)
-    by_group = models_by_group(fitted.keys, models)
-    clocks = clock_frame(fitted.keys, fleets, by_group)
-    labels = fitted.keys.hstack(clocks)
+    modes = pl.concat(
+        [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
+    ).unique()
+    repairable = fleets.filter("repairable")["fleet"]
+    repaired = outages.filter(pl.col("fleet").is_in(repairable.implode()))
+    by_key: dict[Key, Modelled] = {(m.subject.fleet, "life", m.subject.mode): m for m in models}
+    samples = samples_by_key(lifetimes, repaired, modes, fleets["fleet"], by_key)
+    parts = [
+        _tables_of(keys, sample, by_key, lifetimes, fleets, settings)
+        for keys, sample in _batches(samples, set(repairable))
+    ]
+    found = {name: pl.concat(part[name] for part in parts) for name in parts[0]}
+    summary = conform(fleet_law_frame(found["samples"], fleets), tables.FLEET_LAW)
+    found["samples"] = conform(found["samples"], tables.SAMPLES)
+    warnings = warnings_frame(fit_warnings(found["fits"], summary, found["survival"]))
+    return LifeEstimates(fleet_summary=summary, warnings=warnings, **found)
+
+
+def _batches(
+    samples: Iterable[tuple[Key, Sample]], repairable: set[str]
+) -> Iterator[tuple[list[Key], Sample]]:
+    """The samples as groups of a few larger ones. Modes that compete for parts stay together."""
+    waiting: dict[Key, Sample] = {}
+    lives, last_fleet = 0, None
+    for key, sample in samples:
+        lives += len(sample.lower)
+        if waiting and lives > _LIVES_AT_ONCE and (key[0] != last_fleet or key[0] in repairable):
+            yield list(waiting), Sample.joined(list(waiting.values()))
+            waiting, lives = {}, len(sample.lower)
+        waiting[key], last_fleet = sample, key[0]
+    keys = list(waiting)
+    yield keys, Sample.joined([waiting.pop(key) for key in keys])
+
+
+def _tables_of(
+    keys: list[Key],
+    sample: Sample,
+    models: Mapping[Key, Modelled],
+    lifetimes: pl.DataFrame,
+    fleets: pl.DataFrame,
+    settings: Settings,
+) -> dict[str, pl.DataFrame]:
+    """By table, the rows of these samples. Those of `samples` still hold what the summary needs."""
+    by_group = {group: models[key] for group, key in enumerate(keys) if key in models}
+    labels = _labels(keys, fleets, by_group)
+    fleets = fleets.join(labels, "fleet", "semi")
+    choice = fit_and_choose(
+        sample,
+        partial(SeededGenerators, keys, settings.seed),
+        unrepaired=~labels["repairable"].to_numpy(),
+        # Modes are many, so only the laws that could still be chosen for them are tested.
+        test_all=labels["mode"].is_null().to_numpy(),
+        required={g: law for g, each in by_group.items() if (law := law_of_model(each.model))},
+    )
+    fitted = FittedSamples(
+        **vars(choice),
+        keys=labels.select("fleet", "subject", "mode"),
+        sample=sample,
+        mission=labels["mission"].to_numpy(),
+        confidence=settings.confidence,
+    )
+    labels = labels.drop("repairable", "mission")
 
     def keyed(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
         ordered = frame.sort("group", maintain_order=True)
         return conform(ordered.with_columns(labels[ordered["group"]]), table)
 
-    fit_rows = fit_frame(fitted)
-    curves = observed_curves(fitted)
-    positions, moments = positions_by_ranks(fitted.sample), sample_moments(fitted.sample)
-    points = {ranks: plot_points(ranked, curves.survival) for ranks, ranked in positions.items()}
-    chosen_laws = chosen_law_frame(fit_rows).with_columns(phase=curves.phases)
-    chosen_laws = following_models(chosen_laws.hstack(clocks), by_group, settings.confidence)
-    chosen_laws = with_phase_of_law(chosen_laws)
-    is_withheld = pl.lit(chosen_laws["b10_withheld"]).gather("group")
+    fit_rows, curves, moments = fit_frame(fitted), observed_curves(fitted), sample_moments(sample)
+    points = {
+        ranks: plot_points(positions, curves.survival)
+        for ranks, positions in plotting_positions(sample).items()
+    }
+    laws = chosen_law_frame(fit_rows).with_columns(*labels, phase=curves.phases)
+    laws = with_phase_of_law(following_models(laws, by_group, settings.confidence))
+    is_withheld = pl.lit(laws["b10_withheld"]).gather("group")
     fit_rows = fit_rows.with_columns(pl.when(~is_withheld).then(pl.col("^b10.*$")))
-    samples = keyed(chosen_laws.with_columns(moments_frame(moments)), tables.SAMPLES)
-    fits, survival = keyed(fit_rows, tables.FITS), keyed(curves.survival, tables.SURVIVAL)
-    summary = conform(fleet_law_frame(fitted, chosen_laws, fleets), tables.FLEET_LAW)
-    return LifeEstimates(
-        fleet_summary=summary,
-        samples=samples,
-        fits=fits,
-        fit_tests=keyed(fit_test_frame(fitted), tables.FIT_TESTS),
-        classical_fits=keyed(classical_frame(fitted, points, moments), tables.CLASSICAL_FITS),
-        probability_paper=keyed(
-            probability_plot_frame(fitted, points["median"]), tables.PROBABILITY_PAPER
-        ),
-        hazard=keyed(curves.hazard, tables.HAZARD),
-        survival=survival,
-        **replacement_frames(fitted, samples, fleets, settings),
-        survivor_forecasts=survivor_forecast_frame(fitted, lifetimes, fleets, settings),
-        warnings=warnings_frame(fit_warnings(fits, summary, survival)),
-    )
+    plot = probability_plot_frame(fitted, points["median"])
+    return {
+        "samples": with_mission_survival(laws, fitted).with_columns(moments_frame(moments)),
+        "fits": keyed(fit_rows, tables.FITS),
+        "fit_tests": keyed(fit_test_frame(fitted), tables.FIT_TESTS),
+        "classical_fits": keyed(classical_frame(fitted, points, moments), tables.CLASSICAL_FITS),
+        "probability_paper": keyed(plot, tables.PROBABILITY_PAPER),
+        "hazard": keyed(curves.hazard, tables.HAZARD),
+        "survival": keyed(curves.survival, tables.SURVIVAL),
+        **replacement_frames(fitted, laws, fleets, settings),
+        "survivor_forecasts": survivor_forecast_frame(fitted, lifetimes, fleets, settings),
+    }
 
 
-def _fit_samples(
-    lifetimes: pl.DataFrame,
-    outages: pl.DataFrame,
-    fleets: pl.DataFrame,
-    settings: Settings,
-    models: Sequence[Modelled],
-) -> FittedSamples:
-    modes = pl.concat(
-        [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
-    ).unique()
-    repaired = outages.join(fleets.filter("repairable"), "fleet", "semi")
-    keys, sample = grouped_sample(
-        all_observations(lifetimes, repaired, modes, fleets["fleet"], models), fleets["fleet"]
-    )
-    fits = [fit_law(family, sample) for family in LAWS.values()]
-    never_repaired = keys["fleet"].is_in(fleets.filter(~pl.col("repairable"))["fleet"].implode())
-    if never_repaired.any():
-        parts = never_repaired.to_numpy()
-        fits += [fit_law(family, sample, wanted=parts) for family in POPULATION_LAWS.values()]
-    # Modes are many, so only the laws that could still be chosen for them are tested.
-    wanted = candidate_laws(fits) | keys["mode"].is_null().to_numpy()
-    # The same goes for two populations, whose replicates are slow to fit.
-    wanted[len(LAWS) :] = candidate_laws(fits)[len(LAWS) :]
-    tests = [
-        assess_fit(fit, SeededGenerators(keys.rows(), settings.seed, fit.law.name), wanted=groups)
-        for fit, groups in zip(fits, wanted, strict=True)
-    ]
-    mission = keys.join(fleets, "fleet", maintain_order="left").select(
-        pl.when(subject="life").then(pl.col("mission_hours") * pl.col("life_per_up_hour"))
-    )
-    return FittedSamples(
-        keys,
-        sample,
-        fits,
-        tests,
-        wanted,
-        with_models_laws(choose_law(fits, tests), fits, models_by_group(keys, models)),
-        mission.to_series().to_numpy(),
-        settings.confidence,
+def _labels(keys: list[Key], fleets: pl.DataFrame, models: Mapping[int, Modelled]) -> pl.DataFrame:
+    """Each group's key and clock, with `repairable` and the `mission` in the life unit."""
+    mission = pl.col("mission_hours") * pl.col("life_per_up_hour")
+    by_fleet = {row[0]: row[1:] for row in fleets.select("fleet", "repairable", mission).rows()}
+    rows = []
+    for group, (fleet, subject, mode) in enumerate(keys):
+        (repairable, length), is_life = by_fleet[fleet], subject == "life"
+        # A repairable fleet's lives that have no model are on the default clock.
+        clock = models[group].model.clock if group in models else Clock()
+        names = (clock.name, clock.planned_renews) if is_life and repairable else (None, None)
+        rows.append((fleet, subject, mode, *names, repairable, length if is_life else None))
+    words = dict.fromkeys(["fleet", "subject", "mode", "clock", "planned_renews"], pl.String)
+    return pl.DataFrame(
+        rows, {**words, "repairable": pl.Boolean, "mission": pl.Float64}, orient="row"
     )

@@ -1,13 +1,15 @@
-"""Rows of `fits` and `fit_tests`."""
+"""Rows of `fits` and `fit_tests`, and what a reader must know before trusting them."""
 
 from collections.abc import Iterator
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.intervals import bounded_names
 from fleetlife.analytics.life.figures import (
     age_is_extrapolated,
-    ages_observed,
     bounded_figures,
     bounds_method,
     corrected_shape,
@@ -17,11 +19,11 @@ from fleetlife.analytics.life.figures import (
 )
 from fleetlife.analytics.life.fits import FitStatus
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES, LEVEL, TESTS
+from fleetlife.analytics.life.goodness.statistics import ANDERSON_DARLING
 from fleetlife.analytics.life.laws import TwoPopulations
 from fleetlife.analytics.life.starting_values import weak_failures
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples
-from fleetlife.transforms.frames import string_series
+from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples, stacked
 
 _REASONS = {
     FitStatus.NO_LIFETIMES: "The fleet has no lifetimes under observation.",
@@ -58,18 +60,17 @@ _MANY_UNKNOWN_AGES = 0.25
 def fit_frame(fitted: FittedSamples) -> pl.DataFrame:
     """A row for each group and law."""
     sample = fitted.sample
-    sizes = pl.DataFrame(
-        {
-            "group": np.arange(sample.groups),
-            "lifetimes": sample.total(),
-            "failures": sample.failures,
-            "censored": sample.total(~sample.failed),
-            "interval_censored": sample.total(sample.in_interval),
-            "truncated": sample.total(sample.age_known & (sample.entry > 0)),
-            "unknown_age": sample.total(~sample.age_known),
-        }
-    )
-    rows = pl.concat(sizes.hstack(_estimates(fitted, place)) for place in range(len(fitted.fits)))
+    counts = {
+        "group": np.arange(sample.groups),
+        "lifetimes": sample.lives,
+        "failures": sample.failures,
+        "censored": sample.lives - sample.failures,
+        "interval_censored": sample.interval_failures,
+        "truncated": sample.total(sample.age_known & (sample.entry > 0)),
+        "unknown_age": sample.total(~sample.age_known),
+        **dict(zip(("youngest_age", "oldest_age"), sample.ages_observed, strict=True)),
+    }
+    rows = stacked([counts | _estimates(fitted, place) for place in range(len(fitted.fits))])
     return rows.filter(pl.col("status") != FitStatus.NOT_APPLICABLE.value).with_columns(
         *(
             pl.when(pl.col(name).is_finite()).then(f"{name}_extrapolated")
@@ -78,12 +79,13 @@ def fit_frame(fitted: FittedSamples) -> pl.DataFrame:
         reason=pl.col("status").replace_strict(
             {status.value: reason for status, reason in _REASONS.items()}, default=None
         ),
+        method=pl.col("method").replace_strict(_METHODS, return_dtype=pl.String),
         rank=pl.col("aicc").rank("ordinal").over("group"),
         rejected=pl.col("gof_p") <= LEVEL,
     )
 
 
-def _estimates(fitted: FittedSamples, place: int) -> pl.DataFrame:
+def _estimates(fitted: FittedSamples, place: int) -> dict[str, Any]:
     fit, test = fitted.fits[place], fitted.tests[place]
     figures = bounded_figures(fit, fitted.confidence, fitted.mission)
     absent, unknown = np.full(len(fit.ok), np.nan), mean_is_unknown(fit)
@@ -96,16 +98,11 @@ def _estimates(fitted: FittedSamples, place: int) -> pl.DataFrame:
     figures = {name: figure for name, figure in figures.items() if not name.startswith("late_")}
     covariance = shape_scale_covariance(fit)
     shape_error, scale_error = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)).T
-    columns = {
-        "status": string_series(fit.status),
-        "method": string_series(bounds_method(fit)).replace_strict(
-            _METHODS, return_dtype=pl.String
-        ),
-        **{
-            name + side: values
-            for name, figure in figures.items()
-            for side, values in zip(("", "_lower", "_upper"), figure, strict=True)
-        },
+    return {
+        "law": fit.law.name,
+        "status": fit.status,
+        "method": bounds_method(fit),
+        **dict(zip(bounded_names(*figures), chain(*figures.values()), strict=True)),
         "shape_corrected": corrected_shape(fit),
         **{name: getattr(fit.law, name, absent) for name in ("late_shape", "late_scale")},
         "log_shape_se": shape_error,
@@ -114,50 +111,43 @@ def _estimates(fitted: FittedSamples, place: int) -> pl.DataFrame:
         / np.where(shape_error > 0, shape_error * scale_error, 1),
         "mttf_extrapolated": mean_is_extrapolated(fit),
         **{f"{name}_extrapolated": age_is_extrapolated(fit, age) for name, age in ages.items()},
-        **dict(zip(("youngest_age", "oldest_age"), ages_observed(fit.sample), strict=True)),
         "weak_failures": weak_failures(fit.law, fit.sample)
         if isinstance(fit.law, TwoPopulations)
         else absent,
         "loglik": fit.loglik,
         "aicc": fit.aicc,
         "gof_p": test.deciding_p,
-        "gof_at_floor": test.at_floor[:, TESTS.index("anderson_darling")],
+        "gof_at_floor": test.at_floor[:, ANDERSON_DARLING],
         "gof_distance": test.distance,
-        "chosen": fitted.choice.index == place,
+        "chosen": fitted.chosen == place,
     }
-    return pl.DataFrame(columns, nan_to_null=True).with_columns(law=pl.lit(fit.law.name))
 
 
 def fit_test_frame(fitted: FittedSamples) -> pl.DataFrame:
     """A row for each test of each law that was fitted and put to the test."""
-    frame = pl.concat(
-        pl.DataFrame(
-            {
-                "group": np.arange(fitted.sample.groups),
-                "failures": fitted.sample.failures,
-                "lifetimes": fitted.sample.total(),
-                **{
-                    name: string_series(getattr(test, name)[:, place])
-                    for name in ("status", "method")
-                },
-                **{
-                    name: getattr(test, name)[:, place]
-                    for name in ("statistic", "p_value", "replicates", "degrees")
-                },
-            },
-            nan_to_null=True,
-        )
-        .filter(fit.ok & wanted)
-        .with_columns(law=pl.lit(fit.law.name), test=pl.lit(name))
+    sample = fitted.sample
+    counts = {
+        "group": np.arange(sample.groups),
+        "failures": sample.failures,
+        "lifetimes": sample.lives,
+    }
+    parts = [
+        counts
+        | {"law": fit.law.name, "test": name, "was_made": fit.ok & wanted}
+        | {column: values[:, place] for column, values in vars(test).items()}
         for fit, test, wanted in zip(fitted.fits, fitted.tests, fitted.tested, strict=True)
         for place, name in enumerate(TESTS)
-    )
-    return frame.with_columns(
-        reason=pl.col("status").replace_strict(_TEST_REASONS, default=None),
-        scaled_statistic=pl.when(test="kolmogorov").then(
-            pl.col("statistic") * pl.col("failures").sqrt()
-        ),
-        rejected=pl.col("p_value") <= LEVEL,
+    ]
+    return (
+        stacked(parts)
+        .filter("was_made")
+        .with_columns(
+            reason=pl.col("status").replace_strict(_TEST_REASONS, default=None),
+            scaled_statistic=pl.when(test="kolmogorov").then(
+                pl.col("statistic") * pl.col("failures").sqrt()
+            ),
+            rejected=pl.col("p_value") <= LEVEL,
+        )
     )
 
 

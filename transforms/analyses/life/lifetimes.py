@@ -1,14 +1,17 @@
-"""Lives and repair times as censored observations, for all modes together and for each."""
+"""Lives and repair times as censored samples: of all modes together, and of each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.life.modelled import clocked_lives
+from fleetlife.analytics.life.sample import DATED_MARGIN, Sample
 from fleetlife.transforms.analyses.model.subjects import Modelled
 
-KEY = ("fleet", "subject", "mode")
-_SUBJECTS = pl.Enum(["life", "repair"])
+# What a sample is of: the fleet, `life` or `repair`, and the mode or None.
+Key = tuple[str, str, str | None]
 # Clock steps in hours, coarsest first.
 _STEPS = (24.0, 1.0, 1 / 60)
 _FINEST_STEP = 1 / 3600
@@ -26,59 +29,82 @@ def commonest_modes(lifetimes: pl.DataFrame, most: int) -> pl.DataFrame:
     )
 
 
-def all_observations(
+def samples_by_key(
     lifetimes: pl.DataFrame,
     outages: pl.DataFrame,
     modes: pl.DataFrame,
     fleets: pl.Series,
-    models: Sequence[Modelled] = (),
-) -> pl.DataFrame:
-    """These fleets' lives and repairs. KEY is held as enums, which join and sort faster.
+    models: Mapping[Key, Modelled],
+) -> Iterator[tuple[Key, Sample]]:
+    """These fleets' samples in order of key, each made only when it is asked for.
 
-    The lives of a fleet or mode with a model are on its clock. The rest come from `lifetimes`.
+    The lives of a fleet or mode with a model are on its clock, and the rest come from `lifetimes`.
+    Every fleet has a sample of its lives, even if it is empty.
     """
-    named = [(each.subject.fleet, each.subject.mode) for each in models]
-    modelled = pl.DataFrame(named, {"fleet": pl.String, "mode": pl.String}, orient="row")
-    modes = pl.concat([modes, modelled.drop_nulls()]).unique()
-    codes = [
-        pl.col(names.name).cast(pl.Enum(names.unique().sort()), strict=False)
-        for names in (fleets, modes["mode"].drop_nulls())
-    ]
-    lifetimes, outages, modes, modelled = (
-        frame.with_columns(codes).drop_nulls("fleet")
-        for frame in (lifetimes, outages, modes, modelled)
-    )
+    named = [(fleet, mode) for fleet, _, mode in models if mode is not None]
+    modelled = pl.DataFrame(named, modes.schema, orient="row")
     other_modes = modes.join(modelled, ["fleet", "mode"], "anti")
-    needless = modelled.join(other_modes, "fleet", "anti")
-    others = life_observations(lifetimes.join(needless, "fleet", "anti"), other_modes)
-    parts = [others.join(modelled, ["fleet", "mode"], "anti", nulls_equal=True)]
-    if models:
-        clocked = _censored(pl.concat(map(clocked_lives, models)).with_columns(codes))
-        parts.append(_sample_columns(_past_blind_time(clocked), "life"))
-    return pl.concat([*parts, repair_observations(outages, modes)])
+    names = set(fleets)
+    unmodelled = {fleet for fleet in names if (fleet, "life", None) not in models}
+    frames = _repair_observations(outages, pl.concat([other_modes, modelled]))
+    if wanted := unmodelled | (set(other_modes["fleet"]) & names):
+        lives = lifetimes.filter(pl.col("fleet").is_in(list(wanted)))
+        frames |= life_observations(lives, other_modes)
+    keys = {*frames, *models, *((fleet, "life", None) for fleet in names)}
+    for key in sorted(keys, key=lambda key: (*key[:2], key[2] is not None, key[2])):
+        if found := models.get(key):
+            own = found.subject
+            sample = clocked_lives(own.episodes, found.model, own.date_only, own.blind_time)
+        else:
+            sample = _sample(frames.pop(key)) if key in frames else Sample.of([], [])
+        if len(sample.lower) or key[1:] == ("life", None):
+            yield key, sample.sorted()
 
 
-def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
-    """Lifetimes as censored observations: once for all modes together, then for each of `modes`."""
-    observations = _censored(lifetimes, "asset", "started_at")
-    parts = (
-        _of_any_mode(observations),
-        *_by_mode(observations.join(modes, "fleet", "semi"), modes),
+def _sample(observations: pl.DataFrame) -> Sample:
+    """From a frame whose columns are arguments of `Sample.of`, and perhaps `blind_time`."""
+    columns: dict[str, Any] = {column.name: column.to_numpy() for column in observations}
+    blind_time = columns.pop("blind_time", np.zeros(1))
+    # A unit was seen alive at its entry, whatever the rounding of its failure.
+    columns["lower"] = np.maximum(columns["lower"], columns.get("entry", 0.0))
+    return Sample.of(**columns).seen_after(blind_time)
+
+
+def _by_key(
+    subject: str, together: pl.DataFrame, by_mode: pl.DataFrame, *columns: str
+) -> dict[Key, pl.DataFrame]:
+    """These columns of the rows of each fleet, and of each of its modes."""
+    fleets = together.select("fleet", *columns).partition_by(
+        "fleet", as_dict=True, include_key=False
     )
-    return pl.concat(_sample_columns(_past_blind_time(part), "life") for part in parts)
+    modes = by_mode.select("fleet", "mode", *columns).partition_by(
+        "fleet", "mode", as_dict=True, include_key=False
+    )
+    frames: dict[Key, pl.DataFrame] = {(key[0], subject, None): x for key, x in fleets.items()}
+    return frames | {(fleet, subject, mode): frame for (fleet, mode), frame in modes.items()}
 
 
-def _censored(lifetimes: pl.DataFrame, *kept: str) -> pl.DataFrame:
+def life_observations(lifetimes: pl.DataFrame, modes: pl.DataFrame) -> dict[Key, pl.DataFrame]:
+    """Lifetimes as censored observations: for all modes together, and for each of `modes`."""
+    together = _censored(lifetimes)
+    columns = ("lower", "upper", "entry", "limit", "age_known", "resolution", "count", "blind_time")
+    by_mode = pl.concat(
+        part.select("fleet", "mode", *columns)
+        for part in _by_mode(together.join(modes, "fleet", "semi"), modes)
+    )
+    return _by_key("life", together, by_mode, *columns)
+
+
+def _censored(lifetimes: pl.DataFrame) -> pl.DataFrame:
     """Each life with the `lower` and `upper` ends of its failure's age."""
-    # A life between two dates can be out by a day either way, but the error is triangular. Half a
-    # day either way matches it better: the full range would blur the short lives into wear-out.
-    time, half_day = pl.col("time"), pl.col("resolution") / 2
+    time, half_day = pl.col("time"), pl.col("resolution") * DATED_MARGIN
     dated = pl.when(pl.col("date_only"))
     lower = dated.then(pl.max_horizontal(time - half_day, "entry"))
     return lifetimes.select(
         "fleet",
         "mode",
-        *kept,
+        "asset",
+        "started_at",
         "failed",
         "time",
         pl.col("age_known").fill_null(True),
@@ -90,15 +116,6 @@ def _censored(lifetimes: pl.DataFrame, *kept: str) -> pl.DataFrame:
         .then(pl.coalesce(dated.then(time + half_day), "time_upper", time))
         .otherwise(np.inf),
     ).filter(pl.col("count") > 0)
-
-
-def _past_blind_time(observations: pl.DataFrame) -> pl.DataFrame:
-    """A life too short to be told from the failure before is never seen: left truncation."""
-    blind = pl.min_horizontal("blind_time", "lower")
-    is_unseen = (
-        (pl.col("blind_time") > 0) & (pl.col("upper") == np.inf) & (blind == pl.col("lower"))
-    )
-    return observations.filter(~is_unseen).with_columns(entry=pl.max_horizontal("entry", blind))
 
 
 def _by_mode(observations: pl.DataFrame, modes: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -148,22 +165,25 @@ def _from_renewal(observations: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def repair_observations(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
+def _repair_observations(outages: pl.DataFrame, modes: pl.DataFrame) -> dict[Key, pl.DataFrame]:
     """Repair times in hours as censored observations, for all modes together and for each.
 
     An outage under way when observation began is left out: long ones are likelier to be
     caught so (length bias).
     """
-    hours, step, is_closed = (
-        pl.coalesce("job_hours", "duration_hours"),
-        pl.col("resolution"),
-        pl.col("state") == "closed",
-    )
+    hours, step, is_closed = pl.col("hours"), pl.col("resolution"), pl.col("is_closed")
 
     def all_are_whole(unit: float) -> pl.Expr:
         return ((hours / unit - (hours / unit).round()).abs() < 1e-6).filter(is_closed).all()
 
-    known = outages.filter("is_failure", hours.is_not_null(), pl.col("state") != "unknown")
+    known = outages.select(
+        "fleet",
+        "mode",
+        is_closed=pl.col("state") == "closed",
+        hours=pl.when("is_failure", pl.col("state") != "unknown").then(
+            pl.coalesce("job_hours", "duration_hours")
+        ),
+    ).drop_nulls("hours")
     steps = (
         known.group_by("fleet")
         .agg(
@@ -181,88 +201,11 @@ def repair_observations(outages: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFr
         .when(hours == 0)
         .then(step)
         .when(step >= 24)
-        .then(step / 2)
+        .then(step * DATED_MARGIN)
         .otherwise(0.0)
     )
-    observations = known.join(steps, "fleet").with_columns(
-        lower=hours - margin,
-        upper=pl.when(is_closed).then(hours + margin).otherwise(np.inf),
-        entry=0.0,
-        count=1,
-        age_known=True,
-        limit=np.inf,
+    together = known.join(steps, "fleet").with_columns(
+        lower=hours - margin, upper=pl.when(is_closed).then(hours + margin).otherwise(np.inf)
     )
-    parts = (_of_any_mode(observations), observations.join(modes, ["fleet", "mode"], "semi"))
-    return pl.concat(_sample_columns(part, "repair") for part in parts)
-
-
-def _of_any_mode(observations: pl.DataFrame) -> pl.DataFrame:
-    return observations.with_columns(mode=pl.lit(None, observations.schema["mode"]))
-
-
-def _sample_columns(observations: pl.DataFrame, subject: str) -> pl.DataFrame:
-    """KEY and the columns that `Sample.of` takes."""
-    return observations.select(
-        "fleet",
-        pl.lit(subject, _SUBJECTS).alias("subject"),
-        "mode",
-        # A unit was seen alive at its entry, whatever the rounding of its failure.
-        pl.max_horizontal("lower", "entry"),
-        "upper",
-        "entry",
-        "limit",
-        "age_known",
-        "resolution",
-        pl.col("count").cast(pl.Float64),
-    )
-
-
-def clocked_lives(fitted: Modelled) -> pl.DataFrame:
-    """Rows like those of `lifetimes`: each runs to a failure, a renewal or the end of observation.
-
-    A renewal that is not the subject's own failure is a suspension. Where a repair leaves the age
-    as it was, the next row enters at that age.
-    """
-    subject, model = fitted.subject, fitted.model
-    episodes, clock = subject.episodes, model.clock
-    age, known = episodes.ages(clock)
-    ends = episodes.failed.copy()
-    for event in set(clock.renewed_by) & set(episodes.ends_in):
-        ends |= episodes.ends_in[event]
-    ends[episodes.last] = True
-    last = np.flatnonzero(ends)
-    first = np.append(0, last[:-1] + 1)
-    failed, entry, known = episodes.failed[last], age[first], known[first]
-    used = np.add.reduceat(episodes.life, first)
-
-    repairs_renew = "failure" in clock.renewed_by
-    if (model.starts_new and model.shape) or not (repairs_renew or known.any()):
-        known = np.ones_like(known)
-    # With other renewals about, when this life would have been cut short is not known.
-    lived = episodes.life.cumsum()
-    remaining = lived[episodes.last][episodes.asset[last]] - lived[last]
-    if set(clock.renewed_by) - {"failure"}:
-        remaining = np.where(failed, np.inf, 0.0)
-
-    time, resolution = entry + used, episodes.resolution[last] * failed
-    blind = np.zeros(len(last))
-    if subject.blind_time is not None:
-        blind[1:] = (subject.blind_time[last] * failed)[:-1]
-    lives = pl.DataFrame(
-        {
-            "failed": failed,
-            "entry": entry,
-            "time": time,
-            "time_lower": np.maximum(entry, time - resolution),
-            "time_upper": time + resolution,
-            "limit_time": time + remaining,
-            "resolution": resolution,
-            "date_only": failed & (subject.date_only is not None and subject.date_only[last]),
-            "blind_time": np.where(blind > 0, entry + blind, 0.0),
-            "age_known": known,
-        }
-    )
-    # The fits' steady state, which stands in for an unknown age, holds only where repairs renew.
-    return lives.filter((failed | (used > 0)) & (known | repairs_renew)).with_columns(
-        fleet=pl.lit(subject.fleet), mode=pl.lit(subject.mode, pl.String), count=1
-    )
+    by_mode = together.join(modes, ["fleet", "mode"], "semi")
+    return _by_key("repair", together, by_mode, "lower", "upper", "resolution")

@@ -82,7 +82,7 @@ def _advice(
         law, covariance = fit.law.take(group), fit.covariance[group]
         return best_replacement(law, covariance, *pair, fitted.confidence, rng)
 
-    chosen, sample = fitted.fits[fitted.choice.index[group]], fitted.sample
+    chosen, sample = fitted.fits[fitted.chosen[group]], fitted.sample
     if chosen.law.name == "limited_failure":
         reason = "No replacement age pays: only weak parts fail, and a new part may be one."
         return {"status": "none_pays", "reason": reason}

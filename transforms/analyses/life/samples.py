@@ -1,7 +1,7 @@
 """The samples of a run, numbered as groups so that a law is fitted to all of them at once."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,11 +11,9 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.choice import LawChoice
-from fleetlife.analytics.life.figures import curve_bounds
-from fleetlife.analytics.life.fits import LawFit
-from fleetlife.analytics.life.goodness.assessment import GoodnessOfFit
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.transforms.analyses.life.lifetimes import KEY
+from fleetlife.transforms.analyses.life.lifetimes import Key
+from fleetlife.transforms.frames import string_series
 
 # The rows about a fleet's lives with all failure modes together.
 WHOLE_LIFE = (pl.col("subject") == "life") & pl.col("mode").is_null()
@@ -26,15 +24,11 @@ IS_LAW_OF_GAPS = (
 
 
 @dataclass(frozen=True)
-class FittedSamples:
+class FittedSamples(LawChoice):
     """Every law, fitted and tested on every group. Row i of `keys` says what group i is."""
 
     keys: pl.DataFrame
     sample: Sample
-    fits: Sequence[LawFit]
-    tests: Sequence[GoodnessOfFit]
-    tested: Flags  # by law and group
-    choice: LawChoice
     mission: Floats  # τ in the life unit; NaN for repairs
     confidence: float
 
@@ -43,57 +37,41 @@ class FittedSamples:
         """By group: whether it is of one failure mode, and not of all together."""
         return self.keys["mode"].is_not_null().to_numpy()
 
-    def of_chosen(self, by_law: Sequence[Floats]) -> Floats:
-        """Each group's value under its chosen law. With none, no law was fitted and it is NaN."""
-        return np.asarray(by_law)[self.choice.index, np.arange(self.sample.groups)]
+    def under_chosen(self, figure: Callable[..., Any], group: Indices, ages: Floats) -> Floats:
+        """A figure and its bounds, shape (3, ages), each under its group's law; NaN with none.
 
-    def chosen_curves(self, group: Indices, ages: Floats) -> Floats:
-        """P(t) and λ(t) of each age's group, each as an estimate, a lower and an upper bound."""
-        curves = np.full((2, 3, len(ages)), np.nan)
+        `figure` takes a fit, groups, ages and the confidence, as `survival_bounds` does.
+        """
+        found, chosen = np.full((3, len(ages)), np.nan), self.chosen[group]
         for place, fit in enumerate(self.fits):
-            if (rows := self.choice.index[group] == place).any():
-                found = curve_bounds(fit, group[rows], ages[rows], self.confidence)
-                curves[:, :, rows] = found["survival"], found["hazard"]
-        return curves
+            if (rows := chosen == place).any():
+                found[:, rows] = figure(fit, group[rows], ages[rows], self.confidence)
+        return found
 
 
-def grouped_sample(observations: pl.DataFrame, fleets: pl.Series) -> tuple[pl.DataFrame, Sample]:
-    """The key of each group, and the groups. Every fleet has one for its lives, even if empty."""
-    whole = pl.DataFrame({"fleet": fleets}).with_columns(
-        subject=pl.lit("life"), mode=pl.lit(None, pl.String)
-    )
-    found = observations.select(KEY).with_row_index().group_by(KEY).agg("index")
-    found = found.with_columns(pl.col(KEY).cast(pl.String))
-    groups = whole.join(found, KEY, "full", nulls_equal=True, coalesce=True).sort(KEY)
-    sizes = groups["index"].list.len().fill_null(0).to_numpy()
-    columns = {column.name: column.to_numpy() for column in observations.drop(KEY)}
-    parts = [_in_order(rows.to_numpy(), columns) for rows in groups["index"].drop_nulls()]
-    order = np.concatenate([np.zeros(0, np.intp), *parts])
-    return groups.select(KEY), Sample.of(
-        groups=groups.height,
-        group=np.arange(groups.height).repeat(sizes),
-        **{name: values.take(order) for name, values in columns.items()},
-    )
+def stacked(parts: Sequence[dict[str, Any]]) -> pl.DataFrame:
+    """One frame from parts with the same columns. A single value holds for all its part's rows.
 
-
-def _in_order(rows: Indices, columns: dict[str, Any]) -> Indices:
-    """One fixed order, which seeded draws rely on. Only ties in age need the other columns."""
-    ages = columns["lower"].take(rows)
-    order = np.argsort(ages)
-    rows, same = rows.take(order), np.diff(ages.take(order)) == 0
-    tied = np.append(same, False) | np.append(False, same)
-    ties = rows[tied]
-    keys = (values.take(ties) for values in reversed(columns.values()))
-    if varying := [key for key in keys if (key != key[:1]).any()]:
-        rows[tied] = ties[np.lexsort(varying)]
-    return rows
+    NaN becomes NULL.
+    """
+    sizes = [next(len(x) for x in part.values() if not np.isscalar(x)) for part in parts]
+    columns = {}
+    for name, first in parts[0].items():
+        pieces = [part[name] for part in parts]
+        if np.isscalar(first):
+            columns[name] = pl.Series(pieces).gather(np.arange(len(parts)).repeat(sizes))
+        elif first.dtype.kind == "U":
+            columns[name] = string_series(np.concatenate(pieces))
+        else:
+            columns[name] = pl.Series(np.concatenate(pieces), nan_to_null=True)
+    return pl.DataFrame(columns)
 
 
 @dataclass(frozen=True)
 class SeededGenerators(Sequence[np.random.Generator]):
     """A stream of random numbers for each sample, seeded by name so that no other affects it."""
 
-    keys: list[tuple[str, str, str | None]]
+    keys: list[Key]
     seed: int
     purpose: str
 

@@ -32,7 +32,7 @@ def survivor_forecast_frame(
 
 def _rows(fitted: FittedSamples, fleet: str, settings: Settings) -> Iterator[dict[str, Any]]:
     keys = fitted.keys.with_row_index("group").filter(fleet=fleet, subject="life")
-    groups = dict(keys.filter(fitted.choice.index[keys["group"]] >= 0)["mode", "group"].rows())
+    groups = dict(keys.filter(fitted.chosen[keys["group"]] >= 0)["mode", "group"].rows())
     if None not in groups:
         return
     whole = groups.pop(None)
@@ -63,7 +63,7 @@ def _rows(fitted: FittedSamples, fleet: str, settings: Settings) -> Iterator[dic
 def _law_for(fitted: FittedSamples, group: int) -> tuple[LawFit, int]:
     """The chosen law; but a constant rate that is merely not disproved gives way to the Weibull,
     which holds it as a special case and carries the doubt about ageing into the bounds."""
-    chosen = fitted.fits[fitted.choice.index[group]]
+    chosen = fitted.fits[fitted.chosen[group]]
     weibull = next(fit for fit in fitted.fits if isinstance(fit.law, Weibull))
     usable = weibull.ok[group] and fitted.sample.failures[group] >= FEWEST_FAILURES
     return (weibull if chosen.law.has_constant_rate and usable else chosen), group

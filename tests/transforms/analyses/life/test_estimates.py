@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from scipy import integrate, stats
 
+from fleetlife.analytics.life.laws import Bathtub
 from fleetlife.schemas.tables.life import FIT_TESTS, FITS, FLEET_LAW, HAZARD, SURVIVAL
 from fleetlife.transforms.frames import schema_of
 from tests.analytics.life import simulated
+from tests.support.life_samples import Case
 from tests.transforms.analyses.life.frames import estimate, observations, observations_of
 
 TABLES = {
@@ -204,3 +206,26 @@ def test_a_normal_law_that_puts_lives_below_zero_is_never_chosen():
 )
 def test_a_clear_shape_names_the_phase_of_a_few_parts(ages, phase):
     assert estimate(observations("a", ages), repairable=False).samples["phase"].item() == phase
+
+
+@pytest.mark.parametrize("repairable", [True, False])
+@pytest.mark.slow
+def test_a_fleet_s_results_are_the_same_to_the_bit_whatever_its_neighbours(repairable, monkeypatch):
+    rng = np.random.default_rng(3)
+    tub = Case(400, "half censored").simulate(Bathtub(0.5, 1000.0, 5.0, 100.0), 2, rng)
+    kinds = [simulated.complete, simulated.truncated, simulated.renewing, simulated.rounded]
+    samples = [kind(rng, 1.7, 1, size) for kind in kinds for size in (16, 45, 700)]
+    samples += [*tub.each, simulated.censored(rng, 0.8, 1, 20_000)]
+    fleets = [observations_of(sample, f"{place:02} ") for place, sample in enumerate(samples)]
+    fleets.append(observations("counted", [3, 5, 8, 13, 21, 34], count=[1, 2, 3, 4, 5, 6]))
+
+    together = estimate(*fleets, repairable=repairable)
+    assert together.fits.filter(law="bathtub", status="ok").height >= 2
+    for fleet in fleets:
+        for name, alone in vars(estimate(fleet, repairable=repairable)).items():
+            among = getattr(together, name).filter(fleet=fleet["fleet"][0])
+            assert_frame_equal(among, alone, check_exact=True)
+
+    monkeypatch.setattr("fleetlife.transforms.analyses.life.estimates._LIVES_AT_ONCE", 1000)
+    for name, frame in vars(estimate(*fleets, repairable=repairable)).items():
+        assert_frame_equal(frame, getattr(together, name), check_exact=True)

@@ -25,8 +25,14 @@ def test_a_mode_s_age_runs_on_through_the_asset_s_other_failures():
         age_known=[False, True, True, True],
         started_at=[datetime(2025, 1, 1) + timedelta(days) for days in range(4)],
     ).reverse()
-    found = life_observations(lifetimes, commonest_modes(lifetimes, 10)).drop_nulls("mode")
-    assert sorted(found.select("mode", "lower", "upper", "age_known").rows()) == [
+    found = life_observations(lifetimes, commonest_modes(lifetimes, 10))
+    rows = [
+        (mode, *row)
+        for (_, _, mode), frame in found.items()
+        for row in frame.select("lower", "upper", "age_known").rows()
+        if mode
+    ]
+    assert sorted(rows) == [
         ("seal", 5, np.inf, True),
         ("seal", 10, 10, False),
         ("seal", 50, 50, True),

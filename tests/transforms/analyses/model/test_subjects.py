@@ -9,9 +9,9 @@ import pytest
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.life.modelled import clocked_lives
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.life.estimates import estimate_life
-from fleetlife.transforms.analyses.life.lifetimes import clocked_lives
 from fleetlife.transforms.analyses.model import fitted
 from fleetlife.transforms.analyses.model.fitted import (
     StoredModel,
@@ -19,7 +19,7 @@ from fleetlife.transforms.analyses.model.fitted import (
     model_fleets,
     model_rows,
 )
-from fleetlife.transforms.analyses.model.subjects import Modelled, fleet_events, grouping_of
+from fleetlife.transforms.analyses.model.subjects import fleet_events, grouping_of
 from fleetlife.transforms.analyses.systems.fleets import FleetFits
 from tests.transforms.accounting.builders import only, record, run, term
 
@@ -60,8 +60,8 @@ def pump():
 )
 def test_a_mode_s_lives_on_each_clock(pump, clock, lives):
     model = IntensityModel(2, clock, Estimate(50, 20, 200))
-    found = clocked_lives(Modelled(pump.subject("seal", {}), model))
-    assert found.select("entry", "time", "failed").rows() == lives
+    found = clocked_lives(pump.subject("seal", {}).episodes, model, None, None)
+    assert list(zip(found.entry, found.midpoint, found.failed, strict=True)) == lives
 
 
 def test_a_job_on_another_part_renews_this_one_only_if_the_settings_say_so(pump):
