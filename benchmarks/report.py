@@ -15,8 +15,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-from fleetlife.reports.asset_files import write_asset_files
-from fleetlife.reports.nightly import render_report, reported_run
+from fleetlife.reports.asset_files import cell_files, index_file
+from fleetlife.reports.fleet_pages import fleet_pages, stored_tables
+from fleetlife.reports.nightly import render_report, reported_run, run_stamp
 from fleetlife.warehouse.database import Warehouse, quoted
 from fleetlife.warehouse.workspace import Workspace, asset_folder
 from tests.support.browser import DRAWN, chromium, watch
@@ -29,7 +30,7 @@ _WITHOUT_CHARTS = """async () => {
     const bare = [];
     for (const view of document.querySelectorAll(".view[id^='fleet/']")) {
         const packed = view.querySelector(":scope > script");
-        const html = packed ? await unpacked(packed.textContent) : view.innerHTML;
+        const html = packed ? await unpacked(packed.textContent.split(" ")[0]) : view.innerHTML;
         if (!html.includes("data-chart")) bare.push(decodeURIComponent(view.id).slice(6));
     }
     return bare;
@@ -47,14 +48,20 @@ def multiply_fleets(warehouse: Warehouse, fleets: int) -> None:
 
 
 def write(warehouse: Warehouse, report: Path) -> dict[str, float]:
-    began = time.process_time()
-    report.write_text(render_report(warehouse), encoding="utf-8")
-    rendered, run = time.process_time(), reported_run(warehouse)
+    began, run = time.process_time(), reported_run(warehouse)
+    zone, confidence = run["timezone"], run["confidence"]
+    pages = [p for rows in stored_tables(warehouse) for p in fleet_pages(rows, zone, confidence)]
+    made = time.process_time()
+    report.write_text(render_report(warehouse, pages), encoding="utf-8")
+    cells, assets = list(cell_files(warehouse)), {each.fleet: each.assets for each in pages}
+    index = index_file(warehouse, run_stamp(run), assets, cells[-1].name)
     folder = report.parent / asset_folder(run["run_id"])
-    write_asset_files(warehouse, run, folder)
+    folder.mkdir(parents=True)
+    for name, content in (index, *cells, *(file for p in pages for file in p.contents.items())):
+        (folder / f"{name}.js").write_bytes(content)
     return {
-        "processor s to write the page": rendered - began,
-        "processor s to write the asset files": time.process_time() - rendered,
+        "processor s for the fleets' pages": made - began,
+        "processor s for the page and the cells": time.process_time() - made,
         "page MB": report.stat().st_size / 1e6,
         "asset files MB": sum(path.stat().st_size for path in folder.iterdir()) / 1e6,
     }

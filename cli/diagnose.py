@@ -104,8 +104,8 @@ def diagnose(
     )
     _show(found, form)
     if target:
-        from fleetlife.reports.pictures.diagnosis import diagnosis_picture
-        from fleetlife.reports.pictures.saving import save_picture
+        from fleetlife.reports.charts.style import save_picture
+        from fleetlife.reports.charts.systems import diagnosis_picture
 
         save_picture(diagnosis_picture(found.curve, found.summary), target, found.summary["tree"])
         say(f"Wrote {target}.")

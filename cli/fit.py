@@ -86,8 +86,8 @@ def fit(
     if units is None and counted["interval_censored"].sum() and not counted["censored"].sum():
         say("Every unit is taken to have failed. If some outlived the table, give --units.")
     if target:
-        from fleetlife.reports.pictures.life import MAX_FLEETS, life_picture
-        from fleetlife.reports.pictures.saving import save_picture
+        from fleetlife.reports.charts.by_age import MAX_FLEETS, life_picture
+        from fleetlife.reports.charts.style import save_picture
 
         frames = (analysis.fleet_summary, analysis.probability_paper, analysis.hazard)
         save_picture(life_picture(*frames), target, file.name)

@@ -1,7 +1,6 @@
 """`fleetlife forecast`."""
 
 import math
-import re
 from itertools import groupby
 from operator import itemgetter
 from typing import Annotated, Any
@@ -12,6 +11,7 @@ from fleetlife.cli import options
 from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
 from fleetlife.cli.output import print_records, print_table, say, show
 from fleetlife.reports.phrases import Row, marked
+from fleetlife.schemas.wording import sentences
 
 
 def _positive(value: float | None) -> float | None:
@@ -91,8 +91,8 @@ def _show_fleet(name: str, rows: list[Row]) -> None:
         if "difference" in made[0]:
             columns += ["scenario", "80% band", "difference", "± simulation"]
         print_table(columns, [_cells(row) for row in made])
-    sentences = (s for row in rows for s in re.split(r"(?<=\.) ", row["reason"] or "") if s)
-    show("".join(f"{sentence}\n" for sentence in dict.fromkeys(sentences)))
+    notes = (s for row in rows for s in sentences(row["reason"]))
+    show("".join(f"{sentence}\n" for sentence in dict.fromkeys(notes)))
 
 
 def _cells(row: Row) -> list[Any]:

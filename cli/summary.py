@@ -16,8 +16,7 @@ from fleetlife.flows.outcome import RunOutcome
 from fleetlife.reports import phrases
 from fleetlife.reports.fleet_list import FleetList, fleet_list
 from fleetlife.reports.nightly import reported_run
-from fleetlife.reports.phrases import Row
-from fleetlife.reports.warning_groups import group_warnings
+from fleetlife.reports.phrases import Row, group_warnings
 from fleetlife.schemas import wording
 from fleetlife.warehouse.workspace import Workspace
 

@@ -127,8 +127,8 @@ def system(
 def _draw(assessment: "Assessment", comparison: list[dict[str, Any]], target: Path) -> None:
     import polars as pl
 
-    from fleetlife.reports.pictures.saving import save_picture
-    from fleetlife.reports.pictures.systems import comparison_picture, system_picture
+    from fleetlife.reports.charts.style import save_picture
+    from fleetlife.reports.charts.systems import comparison_picture, system_picture
 
     if comparison:
         chart = comparison_picture(pl.DataFrame(comparison))

@@ -1,86 +1,50 @@
 """The files beside the report that hold each asset's figures, events and source rows.
 
-They are scripts, as a page opened from disk can load nothing else. Each hands assets/asset.js its
-run's stamp and deflated JSON, in columns. `index.js` says in which numbered file an asset is.
+They are scripts, as a page opened from disk can load nothing else. Each hands assets/asset_files.js
+deflated JSON: some tables, in columns. There are three kinds:
+
+- a fleet's files of events, which its job makes from its own rows;
+- the files of the source rows' cells, which only the warehouse has, and a list of them;
+- `index.js`, which names the run and says in which file an asset is.
+
+All but the index are named by their content, so that a later run can take them over.
 """
 
-import json
-from collections.abc import Iterator
-from pathlib import Path
+import hashlib
+from collections.abc import Iterator, Mapping
+from io import BytesIO
+from typing import NamedTuple
 
 import polars as pl
 import polars.selectors as cs
 
-from fleetlife.reports.phrases import Row
-from fleetlife.reports.views import packed
+from fleetlife.reports.fleet.rows import Tables, local
+from fleetlife.reports.page import packed
 from fleetlife.warehouse.database import Warehouse
 
-# The same figures for an asset and for its fleet, so that they can stand side by side.
-_FIGURES = """
-    failures, availability, mttr_hours,
-    failures * 8766 / nullif(observed_hours, 0) AS failures_per_year,
-    coalesce(corrective_cost + planned_cost, corrective_cost, planned_cost) AS cost,
-    cost * 8766 / nullif(observed_hours, 0) AS cost_per_year
-"""
+# Beyond these, a fleet's oldest events are left out, and the cells of the workspace's oldest rows.
+MAX_EVENTS = 1_000_000
+MAX_CELL_BYTES = 64_000_000
+# A file of about this many events opens at once. An asset's figures weigh as much as a few.
+_EVENTS_IN_A_FILE, _EVENTS_IN_AN_ASSET = 10_000, 5
+_ASSET, _JOB = ["fleet", "asset"], ["fleet", "asset", "at"]
+_LINEAGE = ["load_id", "sheet", "row_number"]
 
-FLEETS = f"""
-    SELECT fleet, currency, life_unit, provisional, repairable, {_FIGURES}, chance, ranked
-    FROM fleet_summary LEFT JOIN (
-        SELECT fleet, avg(failure_chance_30d) AS chance, count(failure_chance_30d) AS ranked
-        FROM asset_risks GROUP BY fleet
-    ) USING (fleet)
-"""
-
-# The units of a life table or a recurrence table may have lifetimes and nothing else.
-ASSETS = f"""
-    FROM (SELECT fleet, asset, since, as_of, state, {_FIGURES} FROM asset_summary)
-    FULL JOIN (
-        SELECT DISTINCT fleet, asset FROM lifetimes WHERE asset IS NOT NULL AND load_id IS NOT NULL
-    ) USING (fleet, asset)
-    LEFT JOIN (
-        SELECT fleet, asset, failure_chance_30d AS chance, rank, reason FROM asset_risks
-    ) USING (fleet, asset)
-    LEFT JOIN (
-        SELECT fleet, asset, is_bad_actor, failures AS seen_failures, expected_failures
-        FROM bad_actors
-    ) USING (fleet, asset)
-    LEFT JOIN (
-        SELECT fleet, asset, list(attribute || ': ' || value ORDER BY attribute) AS attributes
-        FROM asset_attributes GROUP BY ALL
-    ) USING (fleet, asset)
-    WHERE asset IS NOT NULL ORDER BY fleet, asset
-"""
-
-# One row for each source row of an outage, each planned job, and each row of a table of lives.
-EVENTS = """
-    SELECT fleet, asset, outage_id, started_at AS "at", mode, duration_hours AS hours, cost,
-           if(is_failure, 'failure', 'uncounted') AS kind, state = 'open' AS is_open,
-           load_id, sheet, row_number
-    FROM outages LEFT JOIN outage_links USING (outage_id)
-    UNION ALL BY NAME
-    SELECT 'planned' AS kind, * FROM (
-        SELECT fleet, asset, "at", string_agg(mode, ', ' ORDER BY mode) AS mode FROM asset_events
-        WHERE kind = 'planned' AND "at" IS NOT NULL GROUP BY ALL
+_CELLS = """
+    WITH newest AS (
+        SELECT fleet, asset, load_id, sheet, row_number FROM (
+            SELECT fleet, asset, started_at, load_id, sheet, row_number
+            FROM outages JOIN outage_links USING (outage_id)
+            UNION ALL
+            SELECT fleet, asset, started_at, load_id, sheet, row_number
+            FROM work_orders WHERE kind = 'planned'
+            UNION ALL
+            SELECT fleet, asset, NULL, load_id, sheet, row_number
+            FROM lifetimes WHERE asset IS NOT NULL AND load_id IS NOT NULL
+        ) ORDER BY started_at DESC NULLS LAST, row_number DESC LIMIT {rows}
     )
-    FULL JOIN (
-        SELECT fleet, asset, started_at AS "at", load_id, sheet, row_number,
-               sum(cost) OVER (PARTITION BY fleet, asset, started_at) AS cost
-        FROM work_orders WHERE kind = 'planned'
-    ) USING (fleet, asset, "at")
-    LEFT JOIN (
-        SELECT fleet, asset, started_at AS "at", sum(hours) AS hours FROM stoppages
-        WHERE kind = 'planned' GROUP BY ALL
-    ) USING (fleet, asset, "at")
-    UNION ALL BY NAME
-    SELECT fleet, asset, mode, if(failed, 'failure', 'survived') AS kind, time AS life,
-           load_id, sheet, row_number
-    FROM lifetimes WHERE asset IS NOT NULL AND load_id IS NOT NULL
-"""
-
-# `wanted` is a frame of the rows whose cells are kept.
-CELLS = """
-    SELECT load_id, sheet, row_number, json_extract_string(cells, '$.*') AS cells, corrections
-    FROM store.raw_cells SEMI JOIN wanted USING (load_id, sheet, row_number)
+    SELECT fleet, asset, load_id, sheet, row_number, cells, corrections
+    FROM store.raw_cells JOIN newest USING (load_id, sheet, row_number)
     LEFT JOIN (
         SELECT load_id, sheet, row_number, list(
             concat(action, ' (', correction_file, ', row ', correction_row, ')', ': ' || note)
@@ -89,95 +53,206 @@ CELLS = """
         FROM corrections GROUP BY ALL
     ) USING (load_id, sheet, row_number)
 """
+_FLEETS = """
+    FROM fleet_summary
+    LEFT JOIN (
+        SELECT fleet, avg(failure_chance_30d) AS chance, count(failure_chance_30d) AS ranked
+        FROM asset_risks GROUP BY fleet
+    ) USING (fleet)
+    LEFT JOIN (SELECT fleet, min(outage_id) AS first_outage FROM outages GROUP BY fleet)
+        USING (fleet)
+"""
 
 
-# Beyond these, the oldest events are left out, and the cells of the oldest rows. Together they
-# keep the files of any log under some tens of MB, and their writing to a few seconds.
-MAX_EVENTS = 1_000_000
-MAX_CELL_BYTES = 64_000_000
-# A file of about this many events opens at once. An asset's figures weigh as much as a few.
-_EVENTS_IN_A_FILE, _EVENTS_IN_AN_ASSET = 10_000, 5
-_ASSET = ["fleet", "asset"]
+class AssetFile(NamedTuple):
+    """A file's name, without its ending, and its content."""
+
+    name: str
+    content: bytes
 
 
-def run_stamp(run: Row) -> str:
-    """What tells this run's files from those of any other, in any workspace."""
-    return f"{run['run_id']} {run['started_at']}"
+def event_files(tables: Tables, zone: str) -> Iterator[tuple[str, list[str], AssetFile]]:
+    """The files of the fleets in `tables`, each after its fleet and the assets that it holds."""
+    assets, events = pl.collect_all([_assets(tables), _events(tables)], engine="in-memory")
+    # Local minutes would not keep the events in order.
+    events = _plain(events.with_columns(order=pl.col("at").dt.epoch()), zone)
+    assets_of = _plain(assets, zone).partition_by("fleet", as_dict=True, include_key=False)
+    events_of = events.partition_by("fleet", as_dict=True, include_key=False)
+    for key, own in assets_of.items():
+        rows = events_of.pop(key, events.clear().drop("fleet"))
+        limits = pl.DataFrame(schema={"events": pl.Int64, "events_from": pl.Int64})
+        if rows.height > MAX_EVENTS:
+            rows = rows.top_k(MAX_EVENTS, by=["order", "row_number"])
+            limits = rows.select(events=pl.len(), events_from=pl.col("at").min())
+        for group, part in _in_files(own, rows, ["asset"], "order", "row_number", "outage"):
+            file = _named(_json(assets=group, events=part.drop("order"), limits=limits))
+            yield key[0], group["asset"].to_list(), file
 
 
-def write_asset_files(warehouse: Warehouse, run: Row, folder: Path) -> None:
-    """Write the files of `run`, a row of `runs`, into a new `folder`."""
-    folder.mkdir(parents=True)
-    for name, content in _contents(warehouse, run["timezone"]):
-        # The fastest level: the others take three times as long to save a fifth.
-        arguments = json.dumps([name, run_stamp(run), packed(content, level=1)])
-        (folder / f"{name}.js").write_text(f"assetFile(...{arguments});\n", encoding="utf-8")
+def cell_files(warehouse: Warehouse) -> Iterator[AssetFile]:
+    """The files of the newest events' cells, and last the file that lists them by asset.
 
-
-def _contents(warehouse: Warehouse, zone: str) -> Iterator[tuple[str, str]]:
-    """Each file's name and JSON."""
-    assets = warehouse.query(ASSETS).with_row_index("number")
-    events, limits = _events(warehouse)
-    events = events.join(assets.select("number", *_ASSET), _ASSET).drop(_ASSET)
-    counts = events.group_by("number").len()
-    weight = pl.col("len").fill_null(0) + _EVENTS_IN_AN_ASSET
-    assets = assets.join(counts, "number", "left", maintain_order="left").with_columns(
-        file=(weight.cum_sum() - weight) // _EVENTS_IN_A_FILE
-    )
-    index = {
-        "assets": assets.select(*_ASSET, "file"),
-        "fleets": warehouse.query(FLEETS),
-        "loads": warehouse.query("SELECT load_id, file, header FROM loads"),
-        "limits": limits,
-    }
-    yield "index", _json(index, zone)
-    rows_of = events.join(assets.select("number", "file"), "number").partition_by(
-        "file", as_dict=True, include_key=False
-    )
-    for key, group in assets.drop("len").partition_by("file", as_dict=True).items():
-        rows = rows_of.pop(key, events.clear()).sort(
-            "number", "at", "row_number", "outage_id", descending=[False, True, True, True]
-        )
-        yield str(key[0]), _json({"assets": group, "events": rows}, zone)
-
-
-def _events(warehouse: Warehouse) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The events that are kept, with any cells; and one row that says what the limits left out."""
-    # Events from before the first that is left out are not even read, which bounds the memory.
-    every = f"FROM ({EVENTS})"
-    [(cutoff,)] = warehouse.rows(
-        f'SELECT (SELECT "at" {every} ORDER BY "at" DESC NULLS LAST LIMIT 1 OFFSET {MAX_EVENTS})'
-    )
-    events = (
-        warehouse.query(f'{every} WHERE "at" >= ?', [cutoff]) if cutoff else warehouse.query(every)
-    )
+    Undated rows have their cells only if there is room after the dated.
+    """
     [(row_bytes,)] = warehouse.rows("SELECT coalesce(avg(strlen(cells)), 1) FROM store.raw_cells")
-    has_row = pl.col("row_number").is_not_null()
-    # Undated rows come last, and have their cells only if there is room after the dated.
-    newest = events.sort("at", "row_number", descending=True, nulls_last=True).head(MAX_EVENTS)
-    with_cells = newest.filter(has_row).head(int(MAX_CELL_BYTES / row_bytes))
-    lineage = ["load_id", "sheet", "row_number"]
-    warehouse.connection.register("wanted", with_cells.select(lineage).to_arrow())
-    cells = warehouse.query(CELLS)
-    warehouse.connection.unregister("wanted")
-    is_cut = events.height > MAX_EVENTS
-    limits = {
-        "events": MAX_EVENTS if is_cut else None,
-        "events_from": newest["at"].min() if is_cut else None,
-        "cells": with_cells.height,
-    }
-    return newest.join(cells, lineage, "left"), pl.DataFrame([limits])
+    rows = warehouse.query(_CELLS.format(rows=int(MAX_CELL_BYTES / row_bytes)))
+    assets = rows.select(_ASSET).unique().sort(_ASSET)
+    listed = [assets.clear().with_columns(file=pl.lit(""))]
+    for group, part in _in_files(assets, rows, _ASSET, *_LINEAGE):
+        # The cells are JSON already.
+        cells = part["cells"].str.join(",").cast(pl.Binary)[0]
+        head = _json(rows=part.drop("number", "cells")).rstrip(b"}\n")
+        yield (file := _named(b'%b,"cells":[%b]}}' % (head, cells)))
+        listed.append(group.select(*_ASSET, file=pl.lit(file.name)))
+    yield _named(_json(assets=pl.concat(listed), limits=pl.DataFrame({"cells": [rows.height]})))
 
 
-def _json(frames: dict[str, pl.DataFrame], zone: str) -> str:
-    """An object of tables, each an object of columns. Instants become local minutes from 1970."""
-    local = cs.datetime().dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
-    plain = (
-        local.dt.replace_time_zone(None).dt.epoch("s") // 60,
+def index_file(
+    warehouse: Warehouse, stamp: str, assets: Mapping[str, Mapping[str, list[str]]], cells: str
+) -> AssetFile:
+    """The index of the run of that `stamp`.
+
+    Args:
+        assets: For each fleet, the assets in each of its files.
+        cells: The name of the last of `cell_files`.
+    """
+    files = [(fleet, *each) for fleet, own in sorted(assets.items()) for each in own.items()]
+    schema = {"fleet": pl.String, "file": pl.String, "assets": pl.List(pl.String)}
+    fleets = warehouse.query(_FLEETS).select(
+        *("fleet", "currency", "life_unit", "provisional", "repairable", "first_outage"),
+        *("chance", "ranked", *_figures()),
+    )
+    content = _json(
+        run=pl.DataFrame({"stamp": [stamp], "cells": [cells]}),
+        files=pl.DataFrame(files, schema, orient="row"),
+        fleets=_plain(fleets, "UTC"),
+        loads=warehouse.query("SELECT load_id, file, header FROM loads"),
+    )
+    return _named(content, "index")
+
+
+def _figures() -> list[pl.Expr]:
+    """The same figures for an asset and for its fleet, so that they can stand side by side."""
+    repairs, planned = pl.col("corrective_cost"), pl.col("planned_cost")
+    cost, years = pl.coalesce(repairs + planned, repairs, planned), pl.col("observed_hours") / 8766
+    return [
+        pl.col("failures", "availability", "mttr_hours"),
+        (pl.col("failures") / years).alias("failures_per_year"),
+        cost.alias("cost"),
+        (cost / years).alias("cost_per_year"),
+    ]
+
+
+def _table_rows(tables: Tables) -> pl.LazyFrame:
+    """The lifetimes that are rows of a life table or a recurrence table."""
+    return tables["lifetimes"].lazy().drop_nulls(["load_id", "asset"])
+
+
+def _assets(tables: Tables) -> pl.LazyFrame:
+    """Each asset's figures. The units of a table of lives may have lifetimes and nothing else."""
+    summary, risks, actors, attributes = (
+        tables[name].lazy()
+        for name in ("asset_summary", "asset_risks", "bad_actors", "asset_attributes")
+    )
+    assets = summary.select(*_ASSET, "since", "as_of", "state", *_figures())
+    assets = assets.join(_table_rows(tables).select(_ASSET).unique(), _ASSET, "full", coalesce=True)
+    described = pl.format("{}: {}", "attribute", "value").sort_by("attribute")
+    for more in (
+        risks.select(*_ASSET, "rank", "reason", chance="failure_chance_30d"),
+        actors.select(*_ASSET, "is_bad_actor", "expected_failures", seen_failures="failures"),
+        attributes.group_by(_ASSET).agg(attributes=described),
+    ):
+        assets = assets.join(more, _ASSET, "left")
+    return assets.drop_nulls("asset").sort(_ASSET)
+
+
+def _events(tables: Tables) -> pl.LazyFrame:
+    """One row for each source row of an outage, each planned job, and each row of a table of lives.
+
+    An `outage` is numbered from its fleet's first, which the index gives.
+    """
+
+    def newest(rows: pl.LazyFrame, table: str) -> pl.LazyFrame:
+        """Enough rows to tell that a fleet has too many, which bounds the memory of the joins."""
+        if tables[table].height <= MAX_EVENTS:
+            return rows
+        earliest = pl.col("at").top_k(MAX_EVENTS + 1).min().over("fleet")
+        return rows.filter((pl.col("at") >= earliest).fill_null(True))
+
+    def planned(table: str, at: str, *columns: str) -> pl.LazyFrame:
+        rows = tables[table].lazy().filter(kind="planned").select(*_ASSET, *columns, at=at)
+        return newest(rows, table)
+
+    number = pl.col("outage_id")
+    outages = (
+        tables["outages"]
+        .lazy()
+        .select(
+            *(*_ASSET, "outage_id", "mode", "cost"),
+            outage=number - number.min().over("fleet"),
+            at="started_at",
+            hours="duration_hours",
+            kind=pl.when("is_failure").then(pl.lit("failure")).otherwise(pl.lit("uncounted")),
+            is_open=pl.col("state") == "open",
+        )
+    )
+    links = tables["outage_links"].lazy().select("outage_id", *_LINEAGE)
+    outages = newest(outages, "outages").join(links, "outage_id", "left").drop("outage_id")
+    jobs = planned("asset_events", "at", "mode").drop_nulls("at")
+    modes = jobs.drop_nulls("mode").group_by(_JOB).agg(pl.col("mode").sort().str.join(", "))
+    orders = planned("work_orders", "started_at", "cost", *_LINEAGE)
+    costs = orders.drop_nulls("cost").group_by(_JOB).agg(pl.col("cost").sum())
+    hours = planned("stoppages", "started_at", "hours").drop_nulls("hours").group_by(_JOB).sum()
+    jobs = jobs.select(_JOB).unique().join(orders.drop("cost"), _JOB, "full", coalesce=True)
+    for more in (modes, costs, hours):
+        jobs = jobs.join(more, _JOB, "left", nulls_equal=True)
+    lives = _table_rows(tables).select(
+        *(*_ASSET, "mode", *_LINEAGE),
+        kind=pl.when("failed").then(pl.lit("failure")).otherwise(pl.lit("survived")),
+        life="time",
+    )
+    return pl.concat([outages, jobs.with_columns(kind=pl.lit("planned")), lives], how="diagonal")
+
+
+def _in_files(
+    assets: pl.DataFrame, rows: pl.DataFrame, keys: list[str], *order: str
+) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    """Each file's assets, and their rows, which name them by `number` and descend in `order`."""
+    assets = assets.with_row_index("number")
+    rows = rows.join(assets.select("number", *keys), keys).drop(keys)
+    rows = rows.sort("number", *order, descending=[False, *[True] * len(order)])
+    # Where each asset's rows begin, and where the last one's end.
+    starts = rows["number"].search_sorted(pl.int_range(assets.height + 1, eager=True)).to_list()
+    first = 0
+    for end in range(1, assets.height + 1):
+        weight = starts[end] - starts[first] + _EVENTS_IN_AN_ASSET * (end - first)
+        if weight >= _EVENTS_IN_A_FILE or end == assets.height:
+            yield assets[first:end], rows[starts[first] : starts[end]]
+            first = end
+
+
+def _plain(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
+    """Instants as local minutes from 1970, and numbers to seven digits."""
+    return rows.with_columns(
+        local(cs.datetime(), zone).dt.epoch("s") // 60,
         pl.when(cs.float().is_finite()).then(cs.float().round_sig_figs(7)),
     )
-    tables = (
-        f'"{name}":{frame.with_columns(plain).select(pl.all().implode()).write_ndjson()}'
-        for name, frame in frames.items()
-    )
-    return "{" + ",".join(tables) + "}"
+
+
+def _json(**frames: pl.DataFrame) -> bytes:
+    """An object of tables, each an object of columns."""
+    tables = (b'"%b":%b' % (name.encode(), _columns(frame)) for name, frame in frames.items())
+    return b"{%b}" % b",".join(tables)
+
+
+def _columns(frame: pl.DataFrame) -> bytes:
+    lists = frame.lazy().select(pl.all().implode()).collect(engine="in-memory")
+    lists.write_ndjson(text := BytesIO())
+    return text.getvalue()
+
+
+def _named(content: bytes, name: str | None = None) -> AssetFile:
+    # The fastest level: the others take three times as long to save a fifth.
+    text = packed(content, level=1)
+    name = name or hashlib.sha256(text.encode()).hexdigest()[:20]
+    return AssetFile(name, f'assetFile("{name}", "{text}");\n'.encode())

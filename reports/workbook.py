@@ -1,20 +1,29 @@
 """The Excel workbook of summary tables: its sheets, headers and number formats."""
 
 import io
-import math
+import re
 from dataclasses import dataclass
-from datetime import date
+from datetime import datetime
+from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
+from zipfile import ZIP_DEFLATED, ZipFile
 
+import polars as pl
 from xlsxwriter import Workbook
-from xlsxwriter.worksheet import Worksheet
 
-from fleetlife.reports.exports.selection import PROVISIONAL
+from fleetlife.reports.exports import PROVISIONAL
 from fleetlife.warehouse.database import Warehouse, quoted
 
 TEXT, COUNT, HOURS, FIGURE, SHARE = "@", "#,##0", "#,##0.0", "#,##0.00", "0.000%"
 INSTANT = "yyyy-mm-dd hh:mm"
+# Far below Excel's 1,048,576, so that the workbook opens at once. The CSV files have every row.
+MAX_ROWS = 5_000
+# Excel's own limits: the length of a cell's text, and the year at which its dates begin.
+_MAX_CHARACTERS = 32_767
+_FIRST_YEAR, _DAY_ZERO = 1900, datetime(1899, 12, 30)
+# Excel writes these as _x0001_, and so must write that form's own underscore likewise.
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 class Heading(NamedTuple):
@@ -177,37 +186,41 @@ SHEETS = (
 )
 
 
-# Far below Excel's 1,048,576: cells are written one by one, and the CSV files have every row.
-MAX_ROWS = 5_000
-# Excel's own limits: the length of a cell's text, and the year at which its dates begin.
-_MAX_CHARACTERS = 32_767
-_FIRST_YEAR = 1900
-
-
 def write_workbook(warehouse: Warehouse, path: Path) -> None:
-    """Write each of `SHEETS`, and an About sheet that names the run and any rows left out."""
-    content = io.BytesIO()
-    with Workbook(content, {"in_memory": True}) as book:
-        sheets = [
-            s for s in SHEETS if not s.is_optional or warehouse.rows(f"FROM {s.rows} LIMIT 1")
-        ]
-        extents = [(sheet.name, _add_sheet(book, sheet, warehouse)) for sheet in sheets]
+    """Write each of `SHEETS`, and an About sheet that names the run and any rows left out.
+
+    XlsxWriter lays the sheets out, each with one blank row in its columns' formats. It is slow to
+    write cells, so that row's XML is then replaced by the table's.
+    """
+    layout, tables, extents = io.BytesIO(), {}, []
+    with Workbook(layout, {"in_memory": True}) as book:
+        for sheet in SHEETS:
+            columns = ", ".join(heading.sql or quoted(heading.column) for heading in sheet.headings)
+            rows = warehouse.query(f"SELECT {columns} FROM {sheet.rows} LIMIT {MAX_ROWS}")
+            if rows.height or not sheet.is_optional:
+                extents.append((sheet.name, _add_sheet(book, sheet, rows.height, warehouse)))
+                tables[f"xl/worksheets/sheet{len(extents)}.xml"] = rows
         _add_about(book, warehouse, extents)
-    path.write_bytes(content.getvalue())
+    with ZipFile(layout) as source, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as target:
+        for name in source.namelist():
+            content = source.read(name)
+            if name in tables and tables[name].height:
+                content = _filled(content.decode(), tables[name]).encode()
+            target.writestr(name, content)
 
 
-def _add_sheet(book: Workbook, sheet: Sheet, warehouse: Warehouse) -> str:
-    """Write the sheet, and say how much of its table it holds."""
-    columns = ", ".join(heading.sql or quoted(heading.column) for heading in sheet.headings)
-    rows = warehouse.rows(f"SELECT {columns} FROM {sheet.rows} LIMIT {MAX_ROWS}")
-    [(total,)] = warehouse.rows(f"SELECT count(*) FROM (FROM {sheet.rows})")
+def _add_sheet(book: Workbook, sheet: Sheet, rows: int, warehouse: Warehouse) -> str:
+    """Lay out a sheet of so many rows, and say how much of its table it holds."""
+    total = rows
+    if rows == MAX_ROWS:
+        [(total,)] = warehouse.rows(f"SELECT count(*) FROM (FROM {sheet.rows})")
     worksheet = book.add_worksheet(sheet.name)
     if sheet.is_optional:
         worksheet.activate()
     top, extent = 0, f"All rows: {total:,}."
-    if total > len(rows):
+    if total > rows:
         top = 1
-        extent = f"Only the first {len(rows):,} of {total:,} rows; {sheet.export}.csv has them all."
+        extent = f"Only the first {rows:,} of {total:,} rows; {sheet.export}.csv has them all."
         worksheet.write_string(
             0, 0, extent, book.add_format({"bold": True, "font_color": "#B00020"})
         )
@@ -216,16 +229,50 @@ def _add_sheet(book: Workbook, sheet: Sheet, warehouse: Warehouse) -> str:
     )
     worksheet.set_row(top, 46)
     for column, heading in enumerate(sheet.headings):
-        worksheet.set_column(
-            column, column, heading.width, book.add_format({"num_format": heading.format})
-        )
+        form = book.add_format({"num_format": heading.format})
+        worksheet.set_column(column, column, heading.width, form)
         worksheet.write_string(top, column, heading.title, header)
-    for row, values in enumerate(rows, top + 1):
-        for column, value in enumerate(values):
-            _write(worksheet, row, column, value)
+        if rows:
+            worksheet.write_blank(top + rows, column, None, form)
     worksheet.freeze_panes(top + 1, 1)
-    worksheet.autofilter(top, 0, top + len(rows), len(sheet.headings) - 1)
+    worksheet.autofilter(top, 0, top + rows, len(sheet.headings) - 1)
     return extent
+
+
+def _filled(xml: str, rows: pl.DataFrame) -> str:
+    """A worksheet's XML with `rows` in place of its last row, on whose number they end."""
+    start, end = xml.rindex("<row "), xml.index("</sheetData>")
+    blanks = re.findall(r'<c r="([A-Z]+)(\d+)" s="(\d+)"/>', xml[start:end])
+    number = (pl.int_range(pl.len()) + int(blanks[0][1]) - rows.height + 1).cast(pl.String)
+    cells = (
+        pl.format(f'<c r="{letters}{{}}" s="{style}"{{}}</c>', "#", _content(column))
+        for (letters, _, style), column in zip(blanks, rows, strict=True)
+    )
+    line = pl.concat_str(pl.format('<row r="{}">', "#"), *cells, ignore_nulls=True) + "</row>"
+    lines = rows.lazy().with_columns(number.alias("#")).select(line.str.join(""))
+    return f"{xml[:start]}{lines.collect(engine='in-memory').item()}{xml[end:]}"
+
+
+def _content(column: pl.Series) -> pl.Expr:
+    """What follows a cell's style in its XML (ECMA-376, 18.3.1.4). Null if the cell is empty."""
+    value = pl.col(column.name)
+    text, number = ' t="inlineStr"><is><t xml:space="preserve">{}</t></is>', "><v>{}</v>"
+    if column.dtype == pl.String:
+        escaped = {each: _escaped(each) for each in column.drop_nulls().unique()}
+        return pl.format(text, value.replace(escaped))
+    if column.dtype.is_temporal():
+        days = (value.cast(pl.Datetime("us")) - _DAY_ZERO).dt.total_seconds() / 86_400
+        as_text = pl.format(text, value.dt.to_string().str.strip_suffix(".000000"))
+        return (
+            pl.when(value.dt.year() > _FIRST_YEAR).then(pl.format(number, days)).otherwise(as_text)
+        )
+    return pl.when(value.cast(pl.Float64).is_finite()).then(pl.format(number, value))
+
+
+def _escaped(text: str) -> str:
+    if len(text) > _MAX_CHARACTERS:
+        text = text[: _MAX_CHARACTERS - 1] + "…"
+    return _NOT_IN_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text, quote=False))
 
 
 def _add_about(book: Workbook, warehouse: Warehouse, extents: list[tuple[str, str]]) -> None:
@@ -244,28 +291,4 @@ def _add_about(book: Workbook, warehouse: Warehouse, extents: list[tuple[str, st
         *extents,
     ]
     for row, (name, fact) in enumerate(facts):
-        _write(worksheet, row, 0, name)
-        _write(worksheet, row, 1, fact)
-
-
-def _write(worksheet: Worksheet, row: int, column: int, value: Any) -> None:
-    """Write by type: `worksheet.write` would turn text into formulas and links."""
-    if isinstance(value, str):
-        _write_text(worksheet, row, column, value)
-    elif isinstance(value, date):
-        if value.year > _FIRST_YEAR:
-            worksheet.write_datetime(row, column, value)
-        else:
-            worksheet.write_string(row, column, str(value))
-    elif value is not None and math.isfinite(value):
-        worksheet.write_number(row, column, value)
-
-
-def _write_text(worksheet: Worksheet, row: int, column: int, text: str) -> None:
-    if len(text) > _MAX_CHARACTERS:
-        text = text[: _MAX_CHARACTERS - 1] + "…"
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter takes such a string for its own XML, and would not escape it.
-        worksheet.write_rich_string(row, column, text[0], text[1], text[2:])
-    else:
-        worksheet.write_string(row, column, text)
+        worksheet.write_row(row, 0, (name, fact))

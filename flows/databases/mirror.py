@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from fleetlife.flows.databases.connections import with_connection
-from fleetlife.reports.exports.selection import EXPORTS, Export
+from fleetlife.reports.exports import EXPORTS, Export
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import MirrorSection
 from fleetlife.warehouse.database import Warehouse, quoted

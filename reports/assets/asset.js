@@ -186,16 +186,27 @@ const assetView = (() => {
     ];
   }
 
+  // An asset's rows of events, with each outage's id and such cells of their source rows as are kept.
+  async function withSources(rows, fleet, name, list) {
+    const entry = list.assets.find((row) => row.asset === name && row.fleet === fleet.fleet);
+    const lineage = (row) => `${row.load_id} ${row.row_number} ${row.sheet}`;
+    const sources = new Map((entry ? (await assetTables(entry.file)).rows : []).map((row) => [lineage(row), row]));
+    return rows.map((row) => {
+      const { cells, corrections } = sources.get(lineage(row)) ?? {};
+      return { ...row, outage_id: row.outage === null ? null : fleet.first_outage + row.outage, cells: cells && Object.values(cells), corrections };
+    });
+  }
+
   async function content(fleetName, name) {
     const index = await assetTables("index");
-    const isIt = (row) => row.asset === name && row.fleet === fleetName;
-    const entry = index.assets.find(isIt);
+    const entry = index.files.find((row) => row.fleet === fleetName && row.assets.includes(name));
     if (!entry) throw new Error("This run has no such asset in this fleet.");
-    const file = await assetTables(String(entry.file));
-    const [asset, fleet, [limits]] = [file.assets.find(isIt), index.fleets.find((row) => row.fleet === fleetName), index.limits];
+    const [file, cellFiles] = await Promise.all([entry.file, index.run[0].cells].map(assetTables));
+    const [asset, fleet] = [file.assets.find((row) => row.asset === name), index.fleets.find((row) => row.fleet === fleetName)];
+    const limits = { ...file.limits[0], ...cellFiles.limits[0] };
     const loads = new Map(index.loads.map((load) => [load.load_id, load]));
     const money = (value) => `${number(value)} ${fleet.currency ?? ""}`.trim();
-    const events = eventsOf(file.events.filter((row) => row.number === asset.number));
+    const events = eventsOf(await withSources(file.events.filter((row) => row.number === asset.number), fleet, name, cellFiles));
     const about = [asset.since !== null && `Observed from ${day(asset.since)} to ${day(asset.as_of)}`, ...(asset.attributes ?? [])];
     return [
       make("p", { class: "note" }, STATES[asset.state] && [make("span", { class: "tag caution" }, STATES[asset.state]), " "], about.filter(Boolean).join(" · ")),
@@ -204,7 +215,7 @@ const assetView = (() => {
       figures(asset, fleet, money),
       asset.reason && make("p", { class: "note" }, "On its chance of failing: ", asset.reason),
       ...history(asset, fleet, events, (event) => eventItem(event, fleet, money, loads, limits)),
-      limits.events && make("p", { class: "note" }, `Only the workspace’s newest ${counted(limits.events, "row")} are listed${limits.events_from === null ? "" : `, from ${day(limits.events_from)}`}. The figures count them all.`),
+      limits.events && make("p", { class: "note" }, `Only its fleet’s newest ${counted(limits.events, "row")} are listed${limits.events_from === null ? "" : `, from ${day(limits.events_from)}`}. The figures count them all.`),
     ];
   }
 

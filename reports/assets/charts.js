@@ -1,4 +1,4 @@
-// Draws each chart as it nears the screen. A chart's place holds its spec's number and its rows.
+// Draws each chart as it nears the screen. A chart's place holds its spec's key and its rows.
 (() => {
   const specs = JSON.parse(document.getElementById("chart-specs").textContent);
   const PRINT_WIDTH = 440;

@@ -6,12 +6,16 @@
   let address = null;
   let isLinkFollowed = false;
 
+  // Puts in what this run says of a fleet, as reports/fleet/view.py does.
+  const completed = (html, late) =>
+    html.replace(/<late (not )?(\w+)(?:\/>|>(.*?)<\/late>)/gs, (_, not, name, content) => (content === undefined ? (late[name] ?? "") : Boolean(late[name]) !== Boolean(not) ? content : ""));
+
   async function unpack(view) {
     const packed = view.querySelector(":scope > script");
     if (!packed) return;
-    const html = await unpacked(packed.textContent);
+    const [html, late] = await Promise.all(packed.textContent.split(" ").map(unpacked));
     // This HTML was escaped when it was rendered, like the rest of the page.
-    if (packed.isConnected) view.innerHTML = html;
+    if (packed.isConnected) view.innerHTML = completed(html, JSON.parse(late));
   }
 
   // Browsers and mail programs differ in which characters of an address they escape.

@@ -11,8 +11,8 @@
   async function gather() {
     const entries = fleets.map((fleet) => entry(fleet, "fleet", "fleet", fleet));
     try {
-      const { assets } = await assetTables("index");
-      return { entries: entries.concat(assets.map(({ fleet, asset }) => entry(asset, fleetTitle(fleet), "asset", fleet, asset))) };
+      const { files } = await assetTables("index");
+      return { entries: entries.concat(files.flatMap(({ fleet, assets }) => assets.map((asset) => entry(asset, fleetTitle(fleet), "asset", fleet, asset)))) };
     } catch (error) {
       return { entries, trouble: error.message };
     }

@@ -1,8 +1,9 @@
-"""Charts whose horizontal axis is age, or time under repair."""
+"""Charts of lives and repairs: by age, by time under repair, and by mode."""
 
 from typing import Any
 
 import altair as alt
+import polars as pl
 
 from fleetlife.reports.charts.style import (
     BAND,
@@ -11,11 +12,16 @@ from fleetlife.reports.charts.style import (
     MODEL_COLOUR,
     MUTED,
     OBSERVED_COLOUR,
+    THEME,
     Data,
     Scale,
     bounded_tooltip,
+    fixed_size,
     layered,
 )
+from fleetlife.reports.phrases import marked
+from fleetlife.schemas import wording
+from fleetlife.schemas.errors import DataError
 
 # Each paper's age scale, its transform of the share failed, and the inverse, as Vega expressions.
 _PAPERS: dict[str, tuple[Scale, str, str]] = {
@@ -30,6 +36,8 @@ _SIDES: dict[str, dict[str, Any]] = {
     "above": {"dy": -16},
     "below": {"dy": 17},
 }
+# A taller picture is slow to draw, and too large for PNG.
+MAX_FLEETS = 20
 
 
 def hazard_chart(
@@ -102,13 +110,9 @@ def survival_chart(data: Data, unit: str) -> alt.LayerChart:
     )
 
 
-def paper_for(law: str | None) -> str:
-    """The probability paper on which to draw a law: its own if it has one, else Weibull."""
-    return law if law in _PAPERS else "weibull"
-
-
-def probability_plot(data: Data, unit: str, paper: str) -> alt.LayerChart:
-    """Rows of `probability_paper`, on the axes that make one family of laws straight."""
+def probability_plot(data: Data, unit: str, law: str | None) -> alt.LayerChart:
+    """Rows of `probability_paper`, on the law's own paper if it has one, else on Weibull's."""
+    paper = law if law in _PAPERS else "weibull"
     age_scale, linearize, inverse = _PAPERS[paper]
     shares = ("share_failed", "fitted_share", "fitted_share_lower", "fitted_share_upper")
     base = (
@@ -279,3 +283,25 @@ def replacement_chart(data: Data, unit: str) -> alt.LayerChart:
         marks.mark_text(color=INK, dy=offset, fontWeight="bold").encode(text="mark:N"),
         curve.mark_circle(size=120, opacity=0).encode(tooltip=tooltip),
     )
+
+
+def life_picture(
+    fleets: pl.DataFrame, paper: pl.DataFrame, hazard: pl.DataFrame
+) -> alt.VConcatChart:
+    """A row for each fleet: its probability paper beside its hazard."""
+    rows = []
+    for fleet in fleets.filter(pl.col("failures") > 0).head(MAX_FLEETS).iter_rows(named=True):
+        in_fleet = (pl.col("fleet") == fleet["fleet"]) & pl.col("mode").is_null()
+        unit, law = wording.unit(fleet["life_unit"]), wording.words(fleet["law"])
+        pair = (
+            probability_plot(paper.filter(in_fleet), unit, fleet["law"]),
+            hazard_chart(hazard.filter(in_fleet), unit),
+        )
+        title = alt.Title(
+            marked(fleet["fleet"], fleet.get("provisional")),
+            subtitle=f"Blue: observed. Dashed: the {law} law.",
+        )
+        rows.append(alt.hconcat(*map(fixed_size, pair), title=title))
+    if not rows:
+        raise DataError("Nothing has failed, so there is nothing to plot.")
+    return alt.vconcat(*rows, config=THEME)

@@ -1,9 +1,13 @@
-"""What all charts share: colours, axes and size."""
+"""What all charts share: colours, axes and size, and saving one as a picture."""
 
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import altair as alt
 import polars as pl
+from markupsafe import Markup
+
+from fleetlife.schemas.errors import InputError
 
 Data: TypeAlias = pl.DataFrame | alt.NamedData
 Scale = Literal["linear", "log"]
@@ -38,6 +42,11 @@ THEME = {
     "axisX": {"grid": False},
     "axisY": {"domain": False, "ticks": False, "labelPadding": 6},
 }
+_PAGE = Markup(
+    '<!doctype html><html lang="en"><meta charset="utf-8"><title>{}</title>'
+    '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    "<style>svg {{ max-width: 100%; height: auto }}</style>{}</html>"
+)
 
 
 def bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tooltip]:
@@ -57,3 +66,23 @@ def layered(*layers: alt.Chart, height: int = 210) -> alt.LayerChart:
 def fixed_size(chart: alt.LayerChart) -> alt.LayerChart:
     """The chart as one panel of a saved picture, which has no container to take a width from."""
     return alt.layer(*chart.layer, data=chart.data, width=420, height=320)
+
+
+def save_picture(chart: alt.TopLevelMixin, path: Path, title: str) -> None:
+    """The path's ending chooses the format: html, svg, png or pdf."""
+    import vl_convert
+
+    with alt.data_transformers.disable_max_rows():
+        spec, ending = chart.to_dict(validate=False), path.suffix.lower()
+    spec["background"] = "white"
+    if ending == ".png":
+        data = vl_convert.vegalite_to_png(spec, scale=2, allowed_base_urls=[])
+    elif ending == ".pdf":
+        data = vl_convert.vegalite_to_pdf(spec, allowed_base_urls=[])
+    else:
+        svg = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
+        data = (svg if ending == ".svg" else _PAGE.format(title, Markup(svg))).encode()
+    try:
+        path.write_bytes(data)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Name another file.") from None

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
-from fleetlife.reports.fleet.data import Fleet
-from fleetlife.reports.panels import Legend, titled
+from fleetlife.reports.fleet.rows import ShownFleet
+from fleetlife.reports.page import Legend, titled
 from fleetlife.reports.phrases import Row
 from fleetlife.schemas import wording
 
@@ -35,7 +35,7 @@ class Ranges:
     are_assets: bool = False
 
 
-def comparison(fleet: Fleet, attribute: str) -> Ranges | None:
+def comparison(fleet: ShownFleet, attribute: str) -> Ranges | None:
     """The values of one register column, each against the rest."""
     rows = [
         row
@@ -53,7 +53,7 @@ def comparison(fleet: Fleet, attribute: str) -> Ranges | None:
     return _ratios(title, shown, "The same as the rest")
 
 
-def standings(fleet: Fleet) -> Ranges | None:
+def standings(fleet: ShownFleet) -> Ranges | None:
     """The assets that fail most, for their use, age and group."""
     shown = [
         (
@@ -75,7 +75,7 @@ def standings(fleet: Fleet) -> Ranges | None:
     return picture and replace(picture, legend=(*picture.legend, note), are_assets=True)
 
 
-def change(fleet: Fleet, name: str) -> Ranges | None:
+def change(fleet: ShownFleet, name: str) -> Ranges | None:
     """A declared change: the failures after it, against those expected without it."""
     shown = [
         (
@@ -91,7 +91,7 @@ def change(fleet: Fleet, name: str) -> Ranges | None:
     return _ratios("Failure rate, against that without the change", shown, "No effect")
 
 
-def repeats(fleet: Fleet, mode: str | None = None) -> Ranges | None:
+def repeats(fleet: ShownFleet, mode: str | None = None) -> Ranges | None:
     """The share of repairs that soon fail again, against chance."""
     rows = [row for row in fleet.rows["repeats"] if row["mode"] == mode and row["repeats"] > 1]
     if not rows:

@@ -16,9 +16,9 @@ def unpacked(text):
     return zlib.decompress(b64decode(text)).decode()
 
 
-def asset_tables(path):
+def asset_tables(content):
     """The tables of an asset file, each as a list of rows."""
-    *_, packed = json.loads(path.read_text().removeprefix("assetFile(...").removesuffix(");\n"))
+    _, packed = json.loads(f"[{content.decode().removeprefix('assetFile(')[:-3]}]")
     return {
         name: [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         for name, columns in json.loads(unpacked(packed)).items()

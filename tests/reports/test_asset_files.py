@@ -1,38 +1,41 @@
 import csv
-
-import pytest
+from operator import itemgetter
 
 from fleetlife.reports import asset_files
+from fleetlife.reports.fleet_pages import fleet_pages, stored_tables
 from fleetlife.reports.nightly import reported_run
 from tests.reports.pages import MARKUP, asset_tables
 
+LINEAGE = itemgetter("load_id", "sheet", "row_number")
 
-@pytest.fixture
-def written(tmp_path):
-    """The index of a warehouse's asset files, and their events by fleet and asset."""
 
-    def write(warehouse):
-        folder = tmp_path / "assets"
-        asset_files.write_asset_files(warehouse, reported_run(warehouse), folder)
-        files = {path.stem: asset_tables(path) for path in folder.iterdir()}
-        index, events = files.pop("index"), {}
-        for name, file in files.items():
-            names = {row["number"]: (row["fleet"], row["asset"]) for row in file["assets"]}
-            listed = [row for row in index["assets"] if str(row["file"]) == name]
-            assert list(names.values()) == [(row["fleet"], row["asset"]) for row in listed]
+def written(warehouse):
+    """A warehouse's limits, and its events with their cells, by fleet and asset."""
+    *files, listing = asset_files.cell_files(warehouse)
+    cells = {file.name: asset_tables(file.content)["rows"] for file in files}
+    listing = asset_tables(listing.content)
+    cells_of = {(row["fleet"], row["asset"]): cells[row["file"]] for row in listing["assets"]}
+    limits, events, zone = listing["limits"][0], {}, reported_run(warehouse)["timezone"]
+    for pages in (p for rows in stored_tables(warehouse) for p in fleet_pages(rows, zone, 0.9)):
+        for name, content in pages.contents.items():
+            file = asset_tables(content)
+            names = {row["number"]: row["asset"] for row in file["assets"]}
+            assert list(names.values()) == pages.assets[name]
+            limits[pages.fleet] = file["limits"]
             for event in file["events"]:
-                events.setdefault(names[event["number"]], []).append(event)
-        return index, events
-
-    return write
+                key = pages.fleet, names[event["number"]]
+                own = [row for row in cells_of.get(key, []) if LINEAGE(row) == LINEAGE(event)]
+                event["cells"] = own and list(own[0]["cells"].values())
+                events.setdefault(key, []).append(event)
+    return limits, events
 
 
 def test_each_event_holds_the_row_of_the_file_that_it_names(
-    written, warehouse, awkward_workspace, monkeypatch
+    warehouse, awkward_workspace, monkeypatch
 ):
     monkeypatch.setattr(asset_files, "_EVENTS_IN_A_FILE", 30)
-    index, events = written(warehouse)
-    files = {load["load_id"]: load["file"] for load in index["loads"]}
+    _, events = written(warehouse)
+    files = dict(warehouse.rows("SELECT load_id, file FROM loads"))
     assert len(events[MARKUP, f"{MARKUP} 0"]) == 20
     # The first outage began at midnight in Kyiv, 19,732 days after 1 January 1970.
     assert events[MARKUP, f"{MARKUP} 0"][-1]["at"] == 19_732 * 1440
@@ -44,21 +47,30 @@ def test_each_event_holds_the_row_of_the_file_that_it_names(
             assert tuple(cells[:2]) == key
 
 
-def test_every_asset_lists_as_many_failures_as_its_summary_counts(written, demo):
+def test_every_asset_lists_as_many_failures_as_its_summary_counts(demo):
     _, events = written(demo)
     for fleet, asset, failures in demo.rows("SELECT fleet, asset, failures FROM asset_summary"):
         listed = [row for row in events.get((fleet, asset), []) if row["kind"] == "failure"]
-        assert len({row["outage_id"] for row in listed}) == failures
+        assert len({row["outage"] for row in listed}) == failures
 
 
-def test_past_the_limits_the_oldest_are_left_out_and_the_index_says_so(
-    written, warehouse, monkeypatch
-):
+def test_past_the_limits_the_oldest_are_left_out_and_the_files_say_so(warehouse, monkeypatch):
     monkeypatch.setattr(asset_files, "MAX_EVENTS", 20)
     monkeypatch.setattr(asset_files, "MAX_CELL_BYTES", 1000)
-    index, events = written(warehouse)
-    kept = sorted((row for rows in events.values() for row in rows), key=lambda row: -row["at"])
-    [limits] = index["limits"]
-    assert (limits["events"], limits["events_from"]) == (len(kept), kept[-1]["at"])
+    limits, events = written(warehouse)
+    kept = [row for (fleet, _), rows in events.items() for row in rows if fleet == MARKUP]
+    kept.sort(key=lambda row: -row["at"])
+    assert limits[MARKUP] == [{"events": 20, "events_from": kept[-1]["at"]}]
+    assert [row["row_number"] for row in kept] == list(range(61, 41, -1))
+    assert limits["Serviced only"] == []
     assert 0 < limits["cells"] < 20
     assert [bool(row["cells"]) for row in kept] == [place < limits["cells"] for place in range(20)]
+
+
+def test_a_fleets_pages_are_the_same_alone_and_whatever_its_first_outage_id(demo):
+    [together] = stored_tables(demo)
+    pages = {each.fleet: each for each in fleet_pages(together, "UTC", 0.9)}
+    [alone] = stored_tables(demo, skipped=pages.keys() - {"Radios"})
+    for name in ("outage_links", "outages"):
+        alone[name] = alone[name].with_columns(alone[name]["outage_id"] + 1000)
+    assert fleet_pages(alone, "UTC", 0.9) == [pages["Radios"]]

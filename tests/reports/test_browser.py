@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from fleetlife.reports import views
+from fleetlife.reports.fleet import view
 from fleetlife.reports.nightly import render_report
 from fleetlife.reports.phrases import asset_address, fleet_address
 from tests.reports.pages import MARKUP
@@ -49,7 +49,7 @@ def packed_report(warehouse, awkward_workspace, tmp_path_factory):
     folder = tmp_path_factory.mktemp("packed") / "reports"
     shutil.copytree(awkward_workspace / "reports", folder)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(views, "MAX_PLAIN", 0)
+        patch.setattr(view, "MAX_PLAIN", 0)
         (folder / "latest.html").write_text(render_report(warehouse), encoding="utf-8")
     return folder / "latest.html"
 

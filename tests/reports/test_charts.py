@@ -1,13 +1,13 @@
 import json
 
 import altair as alt
-import polars as pl
 import pytest
 import vl_convert
 
-from fleetlife.reports import charts
-from fleetlife.reports.chart_registry import ChartRegistry
-from tests.reports.fleet.reading import fleets_in, html_of
+from fleetlife.reports.charts import by_age, by_date
+from fleetlife.reports.fleet.view import fleet_view
+from fleetlife.reports.page import Panel, chart_specs
+from tests.reports.fleet.reading import fleets_in
 from tests.reports.pages import MARKUP
 
 WEEKS = "fleet_periods WHERE grain = 'week' AND"
@@ -16,14 +16,14 @@ WEEKS = "fleet_periods WHERE grain = 'week' AND"
 @pytest.mark.parametrize(
     ("builder", "rows", "options", "axis"),
     [
-        (charts.hazard_chart, "hazard WHERE", ("km",), "Failures per km"),
-        (charts.hazard_chart, "hazard WHERE", ("km", "log"), "Age (km, log scale)"),
-        (charts.survival_chart, "survival WHERE", ("km",), "Age (km)"),
-        (charts.probability_plot, "probability_paper WHERE", ("km", "weibull"), "Weibull paper"),
-        (charts.mcf_chart, "mcf WHERE", ("km", "new"), "Use since new (km)"),
-        (charts.repair_chart, "survival WHERE", (), "Back in service (%)"),
-        (charts.backtest_chart, "backtests WHERE", (30,), "Failures in the next 30 days"),
-        (charts.availability_chart, WEEKS, ("week",), "100%"),
+        (by_age.hazard_chart, "hazard WHERE", ("km",), "Failures per km"),
+        (by_age.hazard_chart, "hazard WHERE", ("km", "log"), "Age (km, log scale)"),
+        (by_age.survival_chart, "survival WHERE", ("km",), "Age (km)"),
+        (by_age.probability_plot, "probability_paper WHERE", ("km", "weibull"), "Weibull paper"),
+        (by_age.mcf_chart, "mcf WHERE", ("km", "new"), "Use since new (km)"),
+        (by_age.repair_chart, "survival WHERE", (), "Back in service (%)"),
+        (by_date.backtest_chart, "backtests WHERE", (30,), "Failures in the next 30 days"),
+        (by_date.availability_chart, WEEKS, ("week",), "100%"),
     ],
 )
 def test_a_valid_chart_is_drawn_straight_from_a_table(warehouse, builder, rows, options, axis):
@@ -33,20 +33,17 @@ def test_a_valid_chart_is_drawn_straight_from_a_table(warehouse, builder, rows, 
 
 
 def test_every_chart_of_the_demos_fleets_is_valid(demo):
-    fleets = fleets_in(demo).values()
-    for fleet in fleets:
-        html_of(fleet)
-    specs = fleet.registry.specs()
+    kinds = [kind for fleet in fleets_in(demo).values() for kind in fleet_view(fleet, 0.9)[1]]
+    specs = chart_specs(kinds).values()
     assert len(specs) >= 12
     for spec in specs:
         alt.LayerChart.validate(spec)
 
 
 def test_chart_data_keeps_text_and_drops_what_json_cannot_hold():
-    registry = ChartRegistry()
-    rows = pl.DataFrame({"mode": [MARKUP] * 3, "age": [1.5, float("inf"), float("nan")]})
-    first, second = (json.loads(registry.add(charts.survival_chart, rows, MARKUP)) for _ in "12")
-    assert first["columns"] == {"mode": [MARKUP] * 3, "age": [1.5, None, None]}
-    assert first["spec"] == second["spec"]
-    [spec] = registry.specs()
+    ages = [1.5, float("inf"), float("-inf"), float("nan"), None]
+    panel = Panel("", ("survival_chart", MARKUP), {"mode": [MARKUP] * 5, "age": ages})
+    chart = json.loads(panel.chart)
+    assert chart["columns"] == {"mode": [MARKUP] * 5, "age": [1.5, None, None, None, None]}
+    spec = chart_specs([panel.kind])[chart["spec"]]
     assert spec["layer"][0]["encoding"]["x"]["title"] == f"Age ({MARKUP})"

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from fleetlife.flows.databases import mirror
-from fleetlife.reports.exports.selection import EXPORTS
+from fleetlife.reports.exports import EXPORTS
 from fleetlife.schemas.errors import SettingsError, TransientError
 from fleetlife.schemas.settings import MirrorSection
 from fleetlife.warehouse.status import read_status

@@ -2,8 +2,8 @@ from datetime import datetime
 
 import pytest
 
-from fleetlife.reports.fleet import by_age, by_date, ranges
-from fleetlife.reports.fleet.findings import findings
+from fleetlife.reports.fleet import pictures, ranges
+from fleetlife.reports.fleet.view import findings
 from tests.reports.fleet.reading import altered, columns_of, text_of
 from tests.reports.pages import MARKUP
 
@@ -28,15 +28,15 @@ def ratio(estimate, lower, upper):
 @pytest.mark.parametrize(
     ("row", "drawing"),
     [
-        (finding("wear_out", "shape"), (by_age.hazard, None)),
-        (finding("wear_out", "shape", mode="Seal"), (by_age.hazard, "Seal")),
-        (finding("rate_change", "rate_ratio"), (by_date.timeline, None)),
-        (finding("trend", "yearly_ratio"), (by_date.timeline, None)),
-        (finding("trend", "shape"), (by_age.mcf,)),
-        (finding("seasonal", "rate_ratio"), (by_date.seasons, None)),
-        (finding("repeat_failures", "share"), (by_age.hazard, None)),
+        (finding("wear_out", "shape"), (pictures.hazard, None)),
+        (finding("wear_out", "shape", mode="Seal"), (pictures.hazard, "Seal")),
+        (finding("rate_change", "rate_ratio"), (pictures.timeline, None)),
+        (finding("trend", "yearly_ratio"), (pictures.timeline, None)),
+        (finding("trend", "shape"), (pictures.mcf,)),
+        (finding("seasonal", "rate_ratio"), (pictures.seasons, None)),
+        (finding("repeat_failures", "share"), (pictures.hazard, None)),
         (finding("unlike_assets", "frailty_variance"), (ranges.standings,)),
-        (finding("two_populations", "share"), (by_age.paper,)),
+        (finding("two_populations", "share"), (pictures.paper,)),
     ],
 )
 def test_each_finding_has_the_picture_that_shows_it(plain, row, drawing):
@@ -53,7 +53,7 @@ def test_repeats_are_set_against_chance_where_that_shows_them(plain):
 def test_a_step_is_marked_on_the_timeline_which_is_drawn_once(plain):
     step = finding("rate_change", "rate_ratio", estimate=2.0, found_at=MAY)
     fleet = altered(plain, findings=[step])
-    columns = columns_of(by_date.timeline(fleet))
+    columns = columns_of(pictures.timeline(fleet))
     assert (columns["mark"][-1], columns["marked_at"][-1]) == ("Rise", 1714521600000)
     assert text_of(fleet).count("Failures per asset-year, by") == 1
 
@@ -100,6 +100,6 @@ def test_the_largest_modes_get_the_pictures(plain):
 def test_the_demos_fix_and_make_are_shown_with_their_pictures(demo_fleets):
     shown, _ = findings(demo_fleets["Generators"])
     drawings = {drawing for each in shown for drawing in each.drawings}
-    assert drawings >= {(by_date.timeline, "Starter"), (ranges.comparison, "make")}
+    assert drawings >= {(pictures.timeline, "Starter"), (ranges.comparison, "make")}
     shown, _ = findings(demo_fleets["Fire-engine pumps"])
-    assert ((by_age.replacement, None),) in [each.drawings for each in shown]
+    assert ((pictures.replacement, None),) in [each.drawings for each in shown]

@@ -4,16 +4,22 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from fleetlife.reports.fleet import by_age, by_date
-from fleetlife.reports.fleet.jackknife import jackknife
-from fleetlife.reports.fleet.rates import rate_unit
+from fleetlife.reports.fleet import pictures
+from fleetlife.reports.fleet.pictures import jackknife
+from fleetlife.reports.fleet.rows import rate_unit
 from fleetlife.warehouse.database import Warehouse
 from tests.reports.fleet.reading import altered, columns_of, fleets_in
 from tests.reports.pages import MARKUP
 
 
+def head(fleet, name, count):
+    return {column: values[:count] for column, values in fleet.curve(name).items()}
+
+
 def with_curves(fleet, **curves):
-    return replace(fleet, curves=fleet.curves | curves)
+    return replace(
+        fleet, curves=fleet.curves | {(name, None): each for name, each in curves.items()}
+    )
 
 
 @pytest.mark.parametrize(
@@ -35,7 +41,7 @@ def test_rates_are_in_units_that_people_say(unit, pace, rate, name, shown):
 
 
 def test_the_timeline_holds_every_failure_and_marks_a_month_cut_short(awkward):
-    columns = columns_of(by_date.timeline(awkward[MARKUP]))
+    columns = columns_of(pictures.timeline(awkward[MARKUP]))
     # From 1 January in Kyiv to 15 November.
     assert columns["is_partial"][:11] == [False] * 10 + [True]
     assert sum(filter(None, columns["failures"])) == 60
@@ -43,23 +49,29 @@ def test_the_timeline_holds_every_failure_and_marks_a_month_cut_short(awkward):
 
 def test_the_hazard_is_drawn_in_the_unit_of_the_rate(demo_fleets):
     fleet = demo_fleets["Fire-engine pumps"]
-    per_year = fleet.curve_of("hazard", None)["hazard"] * 8766
-    assert columns_of(by_age.hazard(fleet))["hazard"] == pytest.approx(per_year.to_list(), rel=1e-3)
+    per_year = [8766 * each for each in fleet.curve("hazard")["hazard"]]
+    assert columns_of(pictures.hazard(fleet))["hazard"] == pytest.approx(per_year, rel=1e-3)
 
 
 def test_no_curve_is_drawn_from_one_failure(awkward):
     fleet = awkward[MARKUP]
-    hazard = fleet.curve_of("hazard", None).head(1).with_columns(failures=1)
-    steps = {name: fleet.curves[name].head(2) for name in ("survival", "paper", "mcf", "repairs")}
-    for draw in (by_age.hazard, by_age.survival, by_age.paper, by_age.mcf, by_age.repairs):
+    hazard = head(fleet, "hazard", 1) | {"failures": [1]}
+    steps = {name: head(fleet, name, 2) for name in ("survival", "paper", "mcf", "repairs")}
+    for draw in (
+        pictures.hazard,
+        pictures.survival,
+        pictures.paper,
+        pictures.mcf,
+        pictures.repairs,
+    ):
         assert draw(with_curves(fleet, hazard=hazard, **steps)) is None
-    assert by_age.hazard(fleet) is not None
+    assert pictures.hazard(fleet) is not None
 
 
 def test_survival_says_where_it_cuts_a_long_tail(awkward):
     survival = [1.0, 0.5, 0.009, 0.001]
-    rows = pl.DataFrame({"age": [0, 1, 2, 900], "survival": survival, "fitted_survival": None})
-    panel = by_age.survival(with_curves(awkward[MARKUP], survival=rows))
+    rows = {"age": [0, 1, 2, 900], "survival": survival, "fitted_survival": [None] * 4}
+    panel = pictures.survival(with_curves(awkward[MARKUP], survival=rows))
     assert columns_of(panel)["age"] == [0, 1, 2]
     assert panel.legend[-1] == ("", "Drawn down to 1%")
 
@@ -69,7 +81,7 @@ def test_the_jackknife_places_modes_among_lines_of_equal_downtime(awkward):
         {"mode": "Fuse", "failures": 50, "mttr_hours": 0.5},
         {"mode": "Gearbox", "failures": 2, "mttr_hours": 200.0},
     ]
-    rows = pl.DataFrame(columns_of(jackknife(altered(awkward[MARKUP], modes=modes))))
+    rows = pl.DataFrame(columns_of(jackknife(altered(awkward[MARKUP], modes=modes))), strict=False)
     assert rows.drop_nulls("mode").sort("number").select("mode", "x", "y").rows() == [
         ("Fuse", 50, 0.5),
         ("Gearbox", 2, 200),
@@ -82,11 +94,12 @@ def test_the_jackknife_places_modes_among_lines_of_equal_downtime(awkward):
 
 def test_a_falling_pooled_law_is_not_drawn_beside_wear_out(awkward):
     fleet = awkward[MARKUP]
-    falling = fleet.curve_of("hazard", None).with_columns(fitted_hazard=1 / pl.col("age_to"))
+    points = fleet.curve("hazard")
+    falling = points | {"fitted_hazard": [1 / age for age in points["age_to"]]}
     fleet = altered(with_curves(fleet, hazard=falling), findings=[])
-    assert all(columns_of(by_age.hazard(fleet))["fitted_hazard"])
+    assert all(columns_of(pictures.hazard(fleet))["fitted_hazard"])
     worn = altered(fleet, findings=[{"code": "wear_out", "mode": None}])
-    assert not any(columns_of(by_age.hazard(worn))["fitted_hazard"])
+    assert not any(columns_of(pictures.hazard(worn))["fitted_hazard"])
 
 
 def test_the_seasons_of_a_fleet_and_of_a_mode_hold_their_failures(awkward_workspace, tmp_path):
@@ -100,4 +113,4 @@ def test_the_seasons_of_a_fleet_and_of_a_mode_hold_their_failures(awkward_worksp
         fleet = fleets_in(warehouse)[MARKUP]
     # The log falls silent in September, so that month and its 3 failures are left out.
     for mode, failures in ((None, 57), (f"{MARKUP} 0", 29)):
-        assert sum(columns_of(by_date.seasons(fleet, mode))["failures"]) == failures
+        assert sum(columns_of(pictures.seasons(fleet, mode))["failures"]) == failures

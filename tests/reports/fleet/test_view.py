@@ -3,7 +3,7 @@ from datetime import datetime
 
 import pytest
 
-from tests.reports.fleet.reading import altered, html_of, text_of
+from tests.reports.fleet.reading import html_of, text_of
 from tests.reports.pages import MARKUP, Page
 
 
@@ -35,7 +35,7 @@ def test_users_text_stays_text(awkward):
     warning |= {"row_number": 1, "count": 1}
     alert = {"code": "long_open_outage", "fleet": MARKUP, "subject": MARKUP, "message": MARKUP}
     alert |= {"severity": "high", "is_new": True}
-    page = Page(html_of(awkward[MARKUP], [alert], [warning]))
+    page = Page(html_of(awkward[MARKUP], alerts=[alert], warnings=[warning]))
     assert not {"img", "script"} & {tag for tag, _ in page.elements}
     assert all(re.fullmatch(r"#[\w%/.~-]+", link) for link in page.attributes("href"))
     assert f"{MARKUP} 0" in text_of(awkward[MARKUP])
@@ -64,21 +64,30 @@ def test_a_dormant_fleets_forecast_is_folded_and_called_out_of_date(awkward):
     fleet = awkward[MARKUP]
     assert "out of date" not in text_of(fleet)
     folded = r"<summary>[^<]*out of date</summary>((?!</details>).)*What to expect"
-    assert re.search(folded, html_of(altered(fleet, {"is_dormant": True})), re.DOTALL)
+    assert re.search(folded, html_of(fleet, is_dormant=True), re.DOTALL)
+
+
+def test_a_dormant_fleets_past_is_shown_without_its_future(demo_fleets):
+    active, dormant = (text_of(demo_fleets["Generators"], is_dormant=each) for each in (0, 1))
+    assert "Most likely to fail" in active
+    assert "Most likely to fail" not in dormant
+    assert dormant.count("Availability by") == active.count("Availability by") == 1
+    assert dormant.count("Forecast, 80% range") == active.count("Forecast, 80% range") - 1
 
 
 def test_an_issued_forecast_is_shown_once_it_has_been_scored(awkward):
     issued = {"origin": datetime(2024, 3, 1), "horizon_days": 30, "mean": 4.2, "p10": 2, "p90": 7}
-    fleet = altered(awkward["No ends"], issued=[issued | {"actual": 9, "in_band": False}])
-    assert re.search(r"1 Mar 2024 ?30 days 4.20 2 to 7 9 ?out of range", text_of(fleet))
+    text = text_of(awkward["No ends"], issued=[issued | {"actual": 9, "in_band": False}])
+    assert re.search(r"1 Mar 2024 ?30 days 4.20 2 to 7 9 ?out of range", text)
+    assert "no track record" not in text
 
 
 def test_priorities_are_rounded_and_share_one_caution(awkward):
     stakes = {"failures_per_year": 139.2, "down_hours_per_year": None, "cost_per_year": 208607.0}
-    row = {"action": "Look.", "reason": "It fails.", "asset": None, "total": 2, **stakes}
+    row = {"action": "Look.", "reason": "It fails.", "asset": None, **stakes}
     row |= {f"{name}_{end}": None for name in stakes for end in ("lower", "upper")}
     row |= {"provisional": True, "caution": "Costs are few."}
-    text = text_of(altered(awkward[MARKUP], priorities=[row, row]))
+    text = text_of(awkward[MARKUP], priorities=[row, row])
     assert text.count("139 209,000") == 2
     assert text.count("Costs are few.") == 1
     assert "Downtime (h) a" not in text

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from fleetlife.analytics.systems.sampling import METHODS, compare_methods, estimate, trials_needed
-from fleetlife.reports.pictures.saving import save_picture
-from fleetlife.reports.pictures.systems import comparison_picture
+from fleetlife.reports.charts.style import save_picture
+from fleetlife.reports.charts.systems import comparison_picture
 from fleetlife.schemas.errors import DataError
 from tests.support.reference_system import EXACT, reference_q, reference_works
 

@@ -1,17 +1,19 @@
 import csv
 import io
 import zipfile
+from dataclasses import replace
 
 import polars as pl
 import pytest
 
-from fleetlife.reports import workbook
-from fleetlife.reports.exports import staging
-from fleetlife.reports.exports.selection import EXPORTS
+from fleetlife.reports import exports, staging, workbook
+from fleetlife.reports.exports import EXPORTS, restamp_export, write_export
 from fleetlife.schemas.vocabulary import as_spreadsheet_text
+from fleetlife.warehouse.database import literal
 from tests.project import Project
 
 NAMES = ["=1+1", "@SUM(A1)", "-2", "{=A1}", "https://example.invalid", "<r>&</r>", 'a,"b"/ї', "007"]
+ODD_TEXTS = ["a\x01b", "_x0041_", " <&> "]
 LOG = "asset,started_at,ended_at\nA,2025-01-01 10:00,2025-01-01 12:00\n"
 
 
@@ -31,7 +33,7 @@ def awkward(tmp_path_factory):
     rows = [(name, name, "2025-01-01 10:00", "2025-01-02 10:00") for name in NAMES]
     csv.writer(log).writerows([("fleet", "asset", "started_at", "ended_at"), *rows])
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(staging, "BATCH_ROWS", 3)  # so that files are written in several pieces
+        patch.setattr(exports, "BATCH_ROWS", 3)  # so that files are written in several pieces
         project.run(project.write("log.csv", log.getvalue().encode()))
     return project.workspace.root / "exports"
 
@@ -91,6 +93,38 @@ def test_names_stay_text_in_the_workbook(awkward):
     assert b"<f>" not in pages
     assert b"<f " not in pages
     assert b"<hyperlink" not in pages
+
+
+def test_the_workbook_keeps_odd_text_and_old_dates_and_leaves_out_what_is_no_number(
+    demo_workspace, tmp_path, monkeypatch
+):
+    texts = ", ".join(map(literal, ODD_TEXTS))
+    rows = f"(SELECT unnest([{texts}]) AS text, DATE '1850-02-01' AS day, 'inf'::DOUBLE AS figure)"
+    headings = tuple(workbook.Heading(name, name) for name in ("text", "day", "figure"))
+    monkeypatch.setattr(workbook, "SHEETS", [workbook.Sheet("Odd", rows, "odd", headings)])
+    with demo_workspace.read() as warehouse:
+        workbook.write_workbook(warehouse, tmp_path / "odd.xlsx")
+    found = sheet(tmp_path / "odd.xlsx", "Odd", drop_empty_cols=False).rows()
+    assert found == [(text, "1850-02-01", None) for text in ODD_TEXTS]
+
+
+@pytest.mark.parametrize(("text", "is_possible"), [("ї", True), ("a\n9,b", False)])
+def test_a_restamped_export_is_the_one_that_would_be_written(
+    demo_workspace, tmp_path, monkeypatch, text, is_possible
+):
+    monkeypatch.setattr(exports, "BATCH_ROWS", 30)
+    monkeypatch.setattr(exports, "_PIECE_BYTES", 7)
+    export = replace(EXPORTS[0], select=f"SELECT range, {literal(text)} AS text FROM range(100)")
+    old, new, copied = folders = [tmp_path / name for name in ("old", "new", "copied")]
+    for folder in folders:
+        folder.mkdir()
+    with demo_workspace.read() as warehouse:
+        write_export(warehouse, export, old, 9, for_excel=True)
+        write_export(warehouse, export, new, 10, for_excel=True)
+    assert not restamp_export(export.files(old), copied, 8, 10)
+    assert restamp_export(export.files(old), copied, 9, 10) == is_possible
+    for path in export.files(new) if is_possible else ():
+        assert (copied / path.name).read_bytes() == path.read_bytes()
 
 
 def test_a_sheet_that_is_cut_short_says_so(demo_workspace, tmp_path, monkeypatch):

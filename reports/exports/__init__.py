@@ -1,1 +1,0 @@
-"""The files that dashboards and spreadsheets read."""
