@@ -151,8 +151,8 @@ def _check_record(
     earlier = failed & (episodes.day_to < day)
     if earlier.sum() < FEWEST_FAILURES_BEFORE_CHANGE or not changed[episodes.asset[earlier]].any():
         raise _CannotJudgeError(
-            f"it needs {FEWEST_FAILURES_BEFORE_CHANGE} earlier failures in the fleet, and one among the "
-            "changed assets. Load older records, if there are any."
+            f"it needs {FEWEST_FAILURES_BEFORE_CHANGE} earlier failures in the fleet, and one "
+            "among the changed assets. Load older records, if there are any."
         )
 
 
