@@ -7,6 +7,7 @@ import polars as pl
 
 from fleetlife.schemas.shapes import Shape
 from fleetlife.transforms.normalize.candidates import Candidates
+from fleetlife.transforms.normalize.shapes import outages, service, states, supplements, tables
 from fleetlife.transforms.normalize.shapes.common import Contribution, classify_kinds
 
 
