@@ -30,6 +30,19 @@ _EVENTS_IN_A_FILE, _EVENTS_IN_AN_ASSET = 10_000, 5
 _ASSET, _JOB = ["fleet", "asset"], ["fleet", "asset", "at"]
 _LINEAGE = ["load_id", "sheet", "row_number"]
 
+# The start of the day that holds the oldest of the newest $1 events; none if there are fewer.
+_FIRST_DAY = """
+    WITH days AS (
+        SELECT date_trunc('day', started_at) AS day, sum(count(*)) OVER (ORDER BY day DESC) AS newer
+        FROM (
+            SELECT started_at FROM outages
+            UNION ALL
+            SELECT started_at FROM work_orders WHERE kind = 'planned'
+        ) WHERE started_at IS NOT NULL GROUP BY day
+    )
+    SELECT max(day) FROM days WHERE newer >= $1
+"""
+# `is_recent` keeps the joins as small for any log. The order only brings an asset's rows together.
 _CELLS = """
     WITH newest AS (
         SELECT fleet, asset, load_id, sheet, row_number FROM (
@@ -41,7 +54,7 @@ _CELLS = """
             UNION ALL
             SELECT fleet, asset, NULL, load_id, sheet, row_number
             FROM lifetimes WHERE asset IS NOT NULL AND load_id IS NOT NULL
-        ) ORDER BY started_at DESC NULLS LAST, row_number DESC LIMIT {rows}
+        ) WHERE {is_recent} ORDER BY started_at DESC NULLS LAST, row_number DESC LIMIT {rows}
     )
     SELECT fleet, asset, load_id, sheet, row_number, cells, corrections
     FROM store.raw_cells JOIN newest USING (load_id, sheet, row_number)
@@ -52,6 +65,7 @@ _CELLS = """
         ) AS corrections
         FROM corrections GROUP BY ALL
     ) USING (load_id, sheet, row_number)
+    ORDER BY hash(fleet, asset)
 """
 _FLEETS = """
     FROM fleet_summary
@@ -73,38 +87,43 @@ class AssetFile(NamedTuple):
 
 def event_files(tables: Tables, zone: str) -> Iterator[tuple[str, list[str], AssetFile]]:
     """The files of the fleets in `tables`, each after its fleet and the assets that it holds."""
-    assets, events = pl.collect_all([_assets(tables), _events(tables)], engine="in-memory")
+    assets = _plain(_assets(tables), zone).collect(engine="in-memory")
     # Local minutes would not keep the events in order.
-    events = _plain(events.with_columns(order=pl.col("at").dt.epoch()), zone)
-    assets_of = _plain(assets, zone).partition_by("fleet", as_dict=True, include_key=False)
-    events_of = events.partition_by("fleet", as_dict=True, include_key=False)
-    for key, own in assets_of.items():
-        rows = events_of.pop(key, events.clear().drop("fleet"))
-        limits = pl.DataFrame(schema={"events": pl.Int64, "events_from": pl.Int64})
+    events = _plain(_events(tables).with_columns(order=pl.col("at").dt.epoch()), zone)
+    events = events.join(assets.lazy().select(*_ASSET, "number"), _ASSET).drop("asset")
+    found = events.collect(engine="in-memory")
+    events_of = found.partition_by("fleet", as_dict=True, include_key=False)
+    found = found.clear().drop("fleet")
+    for key, own in assets.partition_by("fleet", as_dict=True, include_key=False).items():
+        rows, limits = events_of.pop(key, found), pl.DataFrame()
         if rows.height > MAX_EVENTS:
             rows = rows.top_k(MAX_EVENTS, by=["order", "row_number"])
             limits = rows.select(events=pl.len(), events_from=pl.col("at").min())
-        for group, part in _in_files(own, rows, ["asset"], "order", "row_number", "outage"):
-            file = _named(_json(assets=group, events=part.drop("order"), limits=limits))
+        for group, part in _in_files(own, rows):
+            file = _named(_json(assets=group, events=part, limits=limits))
             yield key[0], group["asset"].to_list(), file
 
 
 def cell_files(warehouse: Warehouse) -> Iterator[AssetFile]:
-    """The files of the newest events' cells, and last the file that lists them by asset.
+    """The files of the newest events' cells, and last the file that says which hold each asset's.
 
     Undated rows have their cells only if there is room after the dated.
     """
     [(row_bytes,)] = warehouse.rows("SELECT coalesce(avg(strlen(cells)), 1) FROM store.raw_cells")
-    rows = warehouse.query(_CELLS.format(rows=int(MAX_CELL_BYTES / row_bytes)))
-    assets = rows.select(_ASSET).unique().sort(_ASSET)
-    listed = [assets.clear().with_columns(file=pl.lit(""))]
-    for group, part in _in_files(assets, rows, _ASSET, *_LINEAGE):
+    most = int(MAX_CELL_BYTES / row_bytes)
+    [(day,)] = warehouse.rows(_FIRST_DAY, [most])
+    query = _CELLS.format(rows=most, is_recent=f"started_at >= '{day}'" if day else "true")
+    listed, count = [pl.DataFrame(schema=dict.fromkeys([*_ASSET, "file"], pl.String))], 0
+    for rows in map(
+        pl.DataFrame, warehouse.connection.sql(query).to_arrow_reader(_EVENTS_IN_A_FILE)
+    ):
         # The cells are JSON already.
-        cells = part["cells"].str.join(",").cast(pl.Binary)[0]
-        head = _json(rows=part.drop("number", "cells")).rstrip(b"}\n")
+        cells = rows["cells"].str.join(",").cast(pl.Binary)[0]
+        head = _json(rows=rows.drop(*_ASSET, "cells")).rstrip(b"}\n")
         yield (file := _named(b'%b,"cells":[%b]}}' % (head, cells)))
-        listed.append(group.select(*_ASSET, file=pl.lit(file.name)))
-    yield _named(_json(assets=pl.concat(listed), limits=pl.DataFrame({"cells": [rows.height]})))
+        listed.append(rows.select(_ASSET).unique().with_columns(file=pl.lit(file.name)))
+        count += rows.height
+    yield _named(_json(assets=pl.concat(listed), limits=pl.DataFrame({"cells": [count]})))
 
 
 def index_file(
@@ -125,7 +144,7 @@ def index_file(
     content = _json(
         run=pl.DataFrame({"stamp": [stamp], "cells": [cells]}),
         files=pl.DataFrame(files, schema, orient="row"),
-        fleets=_plain(fleets, "UTC"),
+        fleets=_plain(fleets.lazy(), "UTC").collect(),
         loads=warehouse.query("SELECT load_id, file, header FROM loads"),
     )
     return _named(content, "index")
@@ -149,7 +168,7 @@ def _table_rows(tables: Tables) -> pl.LazyFrame:
 
 
 def _assets(tables: Tables) -> pl.LazyFrame:
-    """Each asset's figures. The units of a table of lives may have lifetimes and nothing else."""
+    """Each asset's figures and `number` in its fleet. A life table's units may have no figures."""
     summary, risks, actors, attributes = (
         tables[name].lazy()
         for name in ("asset_summary", "asset_risks", "bad_actors", "asset_attributes")
@@ -163,7 +182,8 @@ def _assets(tables: Tables) -> pl.LazyFrame:
         attributes.group_by(_ASSET).agg(attributes=described),
     ):
         assets = assets.join(more, _ASSET, "left")
-    return assets.drop_nulls("asset").sort(_ASSET)
+    assets = assets.drop_nulls("asset").sort(_ASSET)
+    return assets.with_columns(number=pl.int_range(pl.len()).over("fleet"))
 
 
 def _events(tables: Tables) -> pl.LazyFrame:
@@ -172,32 +192,30 @@ def _events(tables: Tables) -> pl.LazyFrame:
     An `outage` is numbered from its fleet's first, which the index gives.
     """
 
-    def newest(rows: pl.LazyFrame, table: str) -> pl.LazyFrame:
+    def newest(rows: pl.LazyFrame, table: str, order: str = "at") -> pl.LazyFrame:
         """Enough rows to tell that a fleet has too many, which bounds the memory of the joins."""
         if tables[table].height <= MAX_EVENTS:
             return rows
-        earliest = pl.col("at").top_k(MAX_EVENTS + 1).min().over("fleet")
-        return rows.filter((pl.col("at") >= earliest).fill_null(True))
+        least = pl.col(order).top_k(MAX_EVENTS + 1).min().over("fleet")
+        return rows.filter((pl.col(order) >= least).fill_null(True))
 
     def planned(table: str, at: str, *columns: str) -> pl.LazyFrame:
         rows = tables[table].lazy().filter(kind="planned").select(*_ASSET, *columns, at=at)
         return newest(rows, table)
 
     number = pl.col("outage_id")
-    outages = (
-        tables["outages"]
-        .lazy()
-        .select(
-            *(*_ASSET, "outage_id", "mode", "cost"),
-            outage=number - number.min().over("fleet"),
-            at="started_at",
-            hours="duration_hours",
-            kind=pl.when("is_failure").then(pl.lit("failure")).otherwise(pl.lit("uncounted")),
-            is_open=pl.col("state") == "open",
-        )
+    outages = tables["outages"].lazy().with_columns(outage=number - number.min().over("fleet"))
+    outages = newest(outages, "outages", "started_at").select(
+        *(*_ASSET, "outage_id", "mode", "cost", "outage"),
+        at="started_at",
+        hours="duration_hours",
+        kind=pl.when("is_failure").then(pl.lit("failure")).otherwise(pl.lit("uncounted")),
+        is_open=pl.col("state") == "open",
     )
     links = tables["outage_links"].lazy().select("outage_id", *_LINEAGE)
-    outages = newest(outages, "outages").join(links, "outage_id", "left").drop("outage_id")
+    if tables["outage_links"].height > MAX_EVENTS:
+        links = links.join(outages, "outage_id", "semi")
+    outages = outages.join(links, "outage_id", "left").drop("outage_id")
     jobs = planned("asset_events", "at", "mode").drop_nulls("at")
     modes = jobs.drop_nulls("mode").group_by(_JOB).agg(pl.col("mode").sort().str.join(", "))
     orders = planned("work_orders", "started_at", "cost", *_LINEAGE)
@@ -206,7 +224,7 @@ def _events(tables: Tables) -> pl.LazyFrame:
     jobs = jobs.select(_JOB).unique().join(orders.drop("cost"), _JOB, "full", coalesce=True)
     for more in (modes, costs, hours):
         jobs = jobs.join(more, _JOB, "left", nulls_equal=True)
-    lives = _table_rows(tables).select(
+    lives = newest(_table_rows(tables), "lifetimes", "row_number").select(
         *(*_ASSET, "mode", *_LINEAGE),
         kind=pl.when("failed").then(pl.lit("failure")).otherwise(pl.lit("survived")),
         life="time",
@@ -215,27 +233,25 @@ def _events(tables: Tables) -> pl.LazyFrame:
 
 
 def _in_files(
-    assets: pl.DataFrame, rows: pl.DataFrame, keys: list[str], *order: str
+    assets: pl.DataFrame, events: pl.DataFrame
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-    """Each file's assets, and their rows, which name them by `number` and descend in `order`."""
-    assets = assets.with_row_index("number")
-    rows = rows.join(assets.select("number", *keys), keys).drop(keys)
-    rows = rows.sort("number", *order, descending=[False, *[True] * len(order)])
-    # Where each asset's rows begin, and where the last one's end.
-    starts = rows["number"].search_sorted(pl.int_range(assets.height + 1, eager=True)).to_list()
+    """Each file's assets, and their events, by the assets' `number` and then newest first."""
+    order = ("number", "order", "row_number", "outage")
+    events = events.sort(order, descending=[False, True, True, True]).drop("order")
+    # Where each asset's events begin, and where the last one's end.
+    starts = events["number"].search_sorted(pl.int_range(assets.height + 1, eager=True)).to_list()
     first = 0
     for end in range(1, assets.height + 1):
         weight = starts[end] - starts[first] + _EVENTS_IN_AN_ASSET * (end - first)
         if weight >= _EVENTS_IN_A_FILE or end == assets.height:
-            yield assets[first:end], rows[starts[first] : starts[end]]
+            yield assets[first:end], events[starts[first] : starts[end]]
             first = end
 
 
-def _plain(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
-    """Instants as local minutes from 1970, and numbers to seven digits."""
+def _plain(rows: pl.LazyFrame, zone: str) -> pl.LazyFrame:
+    """Instants as local minutes from 1970, and numbers to about seven digits."""
     return rows.with_columns(
-        local(cs.datetime(), zone).dt.epoch("s") // 60,
-        pl.when(cs.float().is_finite()).then(cs.float().round_sig_figs(7)),
+        local(cs.datetime(), zone).dt.epoch("s") // 60, cs.float().cast(pl.Float32)
     )
 
 
@@ -246,6 +262,9 @@ def _json(**frames: pl.DataFrame) -> bytes:
 
 
 def _columns(frame: pl.DataFrame) -> bytes:
+    """Numbers that are not finite become null."""
+    if not frame.width:
+        return b"{}"
     lists = frame.lazy().select(pl.all().implode()).collect(engine="in-memory")
     lists.write_ndjson(text := BytesIO())
     return text.getvalue()

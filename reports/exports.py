@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from struct import Struct
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 from pyarrow.parquet import ParquetWriter, read_metadata
@@ -30,7 +31,8 @@ _COSTS = "corrective_cost, planned_cost, downtime_cost, orders, costed_orders"
 _PERIOD_FIGURES = f"{_ADDITIVE}, {PROVISIONAL} AS provisional, is_silent, {_COSTS}"
 # Larger batches compress better and write faster, but take more memory.
 BATCH_ROWS = 125_000
-_PIECE_BYTES = 1 << 20
+_FILTERED_BY = ("fleet", "period_start", "started_at")
+_PIECE_BYTES = 1 << 18
 _INT64 = Struct("<q")
 
 
@@ -140,7 +142,8 @@ def write_export(
         # once for each row group, uncompressed and with no statistics, for `restamp_export`.
         use_dictionary=["run_id", *text_columns],
         compression=dict.fromkeys(others, "snappy") | {"run_id": "none"},
-        write_statistics=others,
+        # Readers skip row groups by these. On figures they would add a third to the time.
+        write_statistics=[name for name in others if name in _FILTERED_BY],
     )
     with writer, ExitStack() as files:
         csv_files = [files.enter_context(each.open("wb")) for each in csv_paths]
@@ -161,6 +164,8 @@ def restamp_export(files: list[Path], folder: Path, earlier: int, run_id: int) -
 
     This is several times as quick as writing them. Returns False if it cannot be done.
     """
+    if len(str(earlier)) != len(str(run_id)):
+        return False
     parquet, *csv_paths = files
     layout = read_metadata(parquet)
     with Path(shutil.copyfile(parquet, folder / parquet.name)).open("r+b") as file:
@@ -172,18 +177,26 @@ def restamp_export(files: list[Path], folder: Path, earlier: int, run_id: int) -
                     return False
                 file.seek(place)
                 file.write(_INT64.pack(run_id))
-    old, new = b"\n%d," % earlier, b"\n%d," % run_id
-    for path in csv_paths:
-        replaced = 0
-        with path.open("rb") as source, (folder / path.name).open("wb") as target:
-            # A piece ends past the start of a line, so that no `run_id` is cut in two.
-            while piece := source.read(_PIECE_BYTES) + source.readline() + source.read(len(old)):
-                replaced += piece.count(old)
-                target.write(piece.replace(old, new))
-        # A line break within a text could look like the start of a row.
-        if replaced != layout.num_rows:
-            return False
-    return True
+    return all(_restamp_csv(path, folder, run_id) == layout.num_rows for path in csv_paths)
+
+
+def _restamp_csv(path: Path, folder: Path, run_id: int) -> int:
+    """Copy the file with `run_id` over the start of each line but the header, and count those.
+
+    If a text holds a line break, there are more lines than rows, and the copy is of no use.
+    """
+    lines = 0
+    with path.open("rb") as source, (folder / path.name).open("wb") as target:
+        target.write(source.readline())
+        while piece := bytearray(source.read(_PIECE_BYTES)):
+            piece += source.readline()
+            text = np.frombuffer(piece, np.uint8)
+            starts = np.append(0, np.flatnonzero(text[:-1] == ord("\n")) + 1)
+            for place, digit in enumerate(b"%d" % run_id):
+                text.put(starts + place, digit, mode="clip")
+            lines += len(starts)
+            target.write(piece)
+    return lines
 
 
 def _mark_as_utf_8(path: Path) -> None:

@@ -42,17 +42,13 @@ def fleet_pages(tables: Tables, zone: str, confidence: float) -> list[FleetPages
         zone: The settings' time zone.
         confidence: The level of the tables' bounds.
     """
-    pages = {each.fleet: each for each in fleet_views(tables, zone, confidence)}
+    pages = {}
+    for shown in shown_fleets(tables, zone):
+        fleet, (html, charts) = shown.summary["fleet"], fleet_view(shown, confidence)
+        pages[fleet] = FleetPages(fleet, packed(html), charts)
     for fleet, assets, file in event_files(tables, zone):
         pages[fleet].assets[file.name], pages[fleet].contents[file.name] = assets, file.content
     return list(pages.values())
-
-
-def fleet_views(tables: Tables, zone: str, confidence: float) -> Iterator[FleetPages]:
-    """`fleet_pages` without the files."""
-    for fleet in shown_fleets(tables, zone):
-        html, charts = fleet_view(fleet, confidence)
-        yield FleetPages(fleet.summary["fleet"], packed(html), charts)
 
 
 def stored_tables(warehouse: Warehouse, skipped: Collection[str] = ()) -> Iterator[Tables]:

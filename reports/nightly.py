@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fleetlife.reports.fleet.view import stored_views
 from fleetlife.reports.fleet_list import fleet_list
-from fleetlife.reports.fleet_pages import FleetPages, fleet_views, stored_tables
+from fleetlife.reports.fleet_pages import FleetPages
 from fleetlife.reports.page import Panel, render_page
 from fleetlife.reports.phrases import Row, by_fleet, group_questions, group_warnings
 from fleetlife.schemas.errors import WorkspaceError
@@ -44,13 +44,10 @@ _LISTS = {
 }
 
 
-def render_report(warehouse: Warehouse, pages: list[FleetPages] | None = None) -> str:
-    """The HTML of the latest successful run. Without the fleets' `pages`, it makes their views."""
+def render_report(warehouse: Warehouse, pages: list[FleetPages]) -> str:
+    """The HTML of the latest successful run, given the `pages` of all its fleets."""
     run = reported_run(warehouse)
     zone = run["timezone"]
-    if pages is None:
-        batches = stored_tables(warehouse)
-        pages = [each for rows in batches for each in fleet_views(rows, zone, run["confidence"])]
     rows = {name: warehouse.records(sql) for name, sql in _LISTS.items()}
     alerts, warnings = rows["alerts"], rows["warnings"]
     fleets, questions = fleet_list(warehouse, zone), read_questions(warehouse)

@@ -117,9 +117,18 @@ def render_part(template: str, **context: object) -> str:
         raise InstallationError.lacking(f"reports/templates/{error.name}") from None
 
 
+class _RowEnvironment(Environment):
+    """Jinja finds `row.column` only after an AttributeError, which is slow."""
+
+    def getattr(self, obj: Any, attribute: str) -> Any:
+        if type(obj) is dict and attribute in obj:
+            return obj[attribute]
+        return super().getattr(obj, attribute)
+
+
 @cache
 def _environment() -> Environment:
-    environment = Environment(
+    environment = _RowEnvironment(
         loader=PackageLoader("fleetlife.reports"),
         autoescape=True,
         undefined=StrictUndefined,

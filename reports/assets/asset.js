@@ -188,9 +188,10 @@ const assetView = (() => {
 
   // An asset's rows of events, with each outage's id and such cells of their source rows as are kept.
   async function withSources(rows, fleet, name, list) {
-    const entry = list.assets.find((row) => row.asset === name && row.fleet === fleet.fleet);
+    const entries = list.assets.filter((row) => row.asset === name && row.fleet === fleet.fleet);
+    const files = await Promise.all(entries.map((entry) => assetTables(entry.file)));
     const lineage = (row) => `${row.load_id} ${row.row_number} ${row.sheet}`;
-    const sources = new Map((entry ? (await assetTables(entry.file)).rows : []).map((row) => [lineage(row), row]));
+    const sources = new Map(files.flatMap((file) => file.rows).map((row) => [lineage(row), row]));
     return rows.map((row) => {
       const { cells, corrections } = sources.get(lineage(row)) ?? {};
       return { ...row, outage_id: row.outage === null ? null : fleet.first_outage + row.outage, cells: cells && Object.values(cells), corrections };

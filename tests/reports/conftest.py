@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from fleetlife.reports.nightly import render_report
 from fleetlife.warehouse.database import Warehouse
-from tests.reports.pages import MARKUP
+from tests.reports.pages import MARKUP, report_of
 
 
 def _outages(fleet, number, *, ends=True, kind="corrective"):
@@ -52,7 +51,7 @@ def warehouse(awkward_workspace):
 
 @pytest.fixture(scope="session")
 def html(warehouse):
-    return render_report(warehouse)
+    return report_of(warehouse)
 
 
 @pytest.fixture(scope="session")
@@ -63,4 +62,4 @@ def demo(demo_workspace):
 
 @pytest.fixture(scope="session")
 def demo_html(demo):
-    return render_report(demo)
+    return report_of(demo)

@@ -6,6 +6,8 @@ from base64 import b64decode
 from collections import defaultdict
 from html.parser import HTMLParser
 
+from fleetlife.reports.fleet_pages import fleet_pages, stored_tables
+from fleetlife.reports.nightly import render_report, reported_run
 from fleetlife.reports.phrases import fleet_address
 
 MARKUP = "</script><!--<img src=x onerror=alert(1)> \"a\" & 'b' {{ 7*7 }} a/b\\c"
@@ -55,3 +57,11 @@ class Page(HTMLParser):
 
     def attributes(self, name):
         return [attrs[name] for _, attrs in self.elements if name in attrs]
+
+
+def report_of(warehouse):
+    """The page of the warehouse's last run, with its fleets' views made afresh."""
+    run = reported_run(warehouse)
+    options = run["timezone"], run["confidence"]
+    pages = [page for rows in stored_tables(warehouse) for page in fleet_pages(rows, *options)]
+    return render_report(warehouse, pages)

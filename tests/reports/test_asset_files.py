@@ -1,4 +1,5 @@
 import csv
+from collections import defaultdict
 from operator import itemgetter
 
 from fleetlife.reports import asset_files
@@ -12,9 +13,11 @@ LINEAGE = itemgetter("load_id", "sheet", "row_number")
 def written(warehouse):
     """A warehouse's limits, and its events with their cells, by fleet and asset."""
     *files, listing = asset_files.cell_files(warehouse)
-    cells = {file.name: asset_tables(file.content)["rows"] for file in files}
+    cells = {f.name: {LINEAGE(r): r for r in asset_tables(f.content)["rows"]} for f in files}
     listing = asset_tables(listing.content)
-    cells_of = {(row["fleet"], row["asset"]): cells[row["file"]] for row in listing["assets"]}
+    cells_of = defaultdict(dict)
+    for row in listing["assets"]:
+        cells_of[row["fleet"], row["asset"]][row["file"]] = cells[row["file"]]
     limits, events, zone = listing["limits"][0], {}, reported_run(warehouse)["timezone"]
     for pages in (p for rows in stored_tables(warehouse) for p in fleet_pages(rows, zone, 0.9)):
         for name, content in pages.contents.items():
@@ -24,7 +27,9 @@ def written(warehouse):
             limits[pages.fleet] = file["limits"]
             for event in file["events"]:
                 key = pages.fleet, names[event["number"]]
-                own = [row for row in cells_of.get(key, []) if LINEAGE(row) == LINEAGE(event)]
+                own = [
+                    rows[at] for rows in cells_of[key].values() if (at := LINEAGE(event)) in rows
+                ]
                 event["cells"] = own and list(own[0]["cells"].values())
                 events.setdefault(key, []).append(event)
     return limits, events

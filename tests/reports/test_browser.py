@@ -5,9 +5,8 @@ import shutil
 import pytest
 
 from fleetlife.reports.fleet import view
-from fleetlife.reports.nightly import render_report
 from fleetlife.reports.phrases import asset_address, fleet_address
-from tests.reports.pages import MARKUP
+from tests.reports.pages import MARKUP, report_of
 from tests.support.browser import CHROMIUM, DRAWN, chromium, watch
 
 pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
@@ -50,7 +49,7 @@ def packed_report(warehouse, awkward_workspace, tmp_path_factory):
     shutil.copytree(awkward_workspace / "reports", folder)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(view, "MAX_PLAIN", 0)
-        (folder / "latest.html").write_text(render_report(warehouse), encoding="utf-8")
+        (folder / "latest.html").write_text(report_of(warehouse), encoding="utf-8")
     return folder / "latest.html"
 
 

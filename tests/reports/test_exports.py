@@ -108,7 +108,7 @@ def test_the_workbook_keeps_odd_text_and_old_dates_and_leaves_out_what_is_no_num
     assert found == [(text, "1850-02-01", None) for text in ODD_TEXTS]
 
 
-@pytest.mark.parametrize(("text", "is_possible"), [("ї", True), ("a\n9,b", False)])
+@pytest.mark.parametrize(("text", "is_possible"), [("ї", True), ("a\n19,b", False)])
 def test_a_restamped_export_is_the_one_that_would_be_written(
     demo_workspace, tmp_path, monkeypatch, text, is_possible
 ):
@@ -119,10 +119,11 @@ def test_a_restamped_export_is_the_one_that_would_be_written(
     for folder in folders:
         folder.mkdir()
     with demo_workspace.read() as warehouse:
-        write_export(warehouse, export, old, 9, for_excel=True)
-        write_export(warehouse, export, new, 10, for_excel=True)
-    assert not restamp_export(export.files(old), copied, 8, 10)
-    assert restamp_export(export.files(old), copied, 9, 10) == is_possible
+        write_export(warehouse, export, old, 19, for_excel=True)
+        write_export(warehouse, export, new, 20, for_excel=True)
+    assert not restamp_export(export.files(old), copied, 18, 20)
+    assert not restamp_export(export.files(old), copied, 19, 100)
+    assert restamp_export(export.files(old), copied, 19, 20) == is_possible
     for path in export.files(new) if is_possible else ():
         assert (copied / path.name).read_bytes() == path.read_bytes()
 
@@ -141,7 +142,7 @@ def test_a_run_replaces_every_export_and_a_failed_one_none(project, monkeypatch)
     def contents():
         return {p: p.read_bytes() for p in (project.workspace.root / "exports").iterdir()}
 
-    def fail(*_):
+    def fail(warehouse, path):
         raise RuntimeError("no workbook")
 
     log = project.write("log.csv", LOG)

@@ -2,11 +2,10 @@ import re
 
 import pytest
 
-from fleetlife.reports.nightly import render_report
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.layout import write_blank
-from tests.reports.pages import MARKUP, Page
+from tests.reports.pages import MARKUP, Page, report_of
 
 
 @pytest.fixture(scope="module")
@@ -58,14 +57,14 @@ def test_users_text_stays_text(page):
 
 def test_a_warehouse_without_a_run_is_refused(empty):
     with pytest.raises(WorkspaceError, match="no run"):
-        render_report(empty)
+        report_of(empty)
 
 
 def test_a_run_without_fleets_still_shows_its_warnings(empty):
     empty.execute("INSERT INTO runs (run_id, timezone, confidence) VALUES (1, 'UTC', 0.9)")
     empty.execute("INSERT INTO alerts (code, message) VALUES ('stale', ?)", [MARKUP])
     empty.execute("INSERT INTO warnings (code, fleet, message) VALUES ('odd', 'Gone', ?)", [MARKUP])
-    page = Page(render_report(empty))
+    page = Page(report_of(empty))
     assert "no record was accepted" in page.text("fleets")
     assert MARKUP in page.text("attention")
     assert MARKUP in page.text("quality")
@@ -77,6 +76,6 @@ def test_alike_warnings_share_one_plain_headline(empty):
         "INSERT INTO warnings (code, message) "
         "SELECT 'dominant_downtime', 'Record ' || range FROM range(5)"
     )
-    page = Page(render_report(empty))
+    page = Page(report_of(empty))
     assert page.text("attention").count("stuck alarms") == 1
     assert "Record 0 4 more like it Record 1" in page.text("quality")

@@ -6,9 +6,8 @@ import shutil
 import pytest
 
 from fleetlife.reports.fleet_list import fleet_list
-from fleetlife.reports.nightly import render_report
 from fleetlife.warehouse.database import Warehouse
-from tests.reports.pages import MARKUP, Page, unpacked
+from tests.reports.pages import MARKUP, Page, report_of, unpacked
 
 
 @pytest.fixture
@@ -65,7 +64,7 @@ def test_every_link_leads_somewhere_in_the_page(html, demo_html):
 
 def test_dormant_fleets_are_folded_away_and_keep_their_views(copy):
     add_closed_depots(copy, 6, failures=30)
-    page = Page(render_report(copy))
+    page = Page(report_of(copy))
     table, _, fold = page.text("fleets").partition("6 dormant fleets")
     assert "Depot" not in table
     assert "Depot 0 3 assets, until 1 Mar 2008" in fold
