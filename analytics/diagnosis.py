@@ -1,4 +1,9 @@
-"""A tree of checks over states that lie in a row, built from nested lists or from depths."""
+"""Fault-finding trees: how accurate each reading must be for a search to end at the true state.
+
+A tree of checks over states that lie in a row is built from nested lists or from depths. Its
+figures come by enumeration, or from the published estimates; `FaultSearch` turns either into the
+least probability of a right reading.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -79,20 +79,9 @@ def maximise(
                 found.information[problems], found.converged[problems] = information, arrived
                 if not going.any():
                     break
-                problems, here, value, slope, information, step, length, share, strikes = (
-                    each[going]
-                    for each in (
-                        problems,
-                        here,
-                        value,
-                        slope,
-                        information,
-                        step,
-                        length,
-                        share,
-                        strikes,
-                    )
-                )
+                problems, here, value, slope = (x[going] for x in (problems, here, value, slope))
+                information, step, length = information[going], step[going], length[going]
+                share, strikes = share[going], strikes[going]
 
             trial = here + step * (share / np.maximum(1, length / longest_step))[:, None]
             reached, gradient, curvature = derivatives(trial, problems)
@@ -102,10 +91,8 @@ def maximise(
             if better.all():
                 here, value, slope, information = trial, reached, gradient, curvature
             else:
-                here, value = (
-                    np.where(better[:, None], trial, here),
-                    np.where(better, reached, value),
-                )
+                here = np.where(better[:, None], trial, here)
+                value = np.where(better, reached, value)
                 slope = np.where(better[:, None], gradient, slope)
                 information = np.where(better[:, None, None], curvature, information)
             share = np.where(better, np.minimum(share / _SHORTENING, 1), share * _SHORTENING)

@@ -18,7 +18,7 @@ PLANS = ("NUN", "NUT", "NUr", "NMT", "NMr")
 
 
 @dataclass(frozen=True)
-class Estimate:
+class TrialEstimate:
     """A figure from a reliability test, with its confidence bounds.
 
     Attributes:
@@ -68,11 +68,11 @@ class TrialResult:
     total_time: float
     confidence: float
     one_sided: bool
-    failure_rate: Estimate
+    failure_rate: TrialEstimate
     unbiased_rate: float | None
-    mtbf: Estimate
+    mtbf: TrialEstimate
     mission: float | None
-    survival: Estimate | None
+    survival: TrialEstimate | None
 
 
 @dataclass(frozen=True)
@@ -184,10 +184,8 @@ def time_to_demonstrate(
         3890
     """
     _check_positive(mtbf, "mtbf")
-    failures, units = (
-        _whole_number(failures, "failures", least=0),
-        _whole_number(units, "units", least=1),
-    )
+    failures = _whole_number(failures, "failures", least=0)
+    units = _whole_number(units, "units", least=1)
     total = mtbf * float(rate_bounds(failures, 1, confidence, one_sided=True).upper)
     return Demonstration(float(mtbf), failures, confidence, total, units, total / units)
 
@@ -259,9 +257,9 @@ def _end_of_test(plan: str, times: Floats, duration: float | None) -> float:
     return float(duration)
 
 
-def _estimate(value: float | None, bounds: Bounds) -> Estimate:
+def _estimate(value: float | None, bounds: Bounds) -> TrialEstimate:
     upper = float(bounds.upper)
-    return Estimate(value, float(bounds.lower), upper if math.isfinite(upper) else None)
+    return TrialEstimate(value, float(bounds.lower), upper if math.isfinite(upper) else None)
 
 
 def _whole_number(value: float, name: str, least: int) -> int:

@@ -13,11 +13,11 @@ from fleetlife.analytics.systems.state_vectors import (
 from fleetlife.analytics.systems.structure import FunctionStructure
 from fleetlife.analytics.test_plans import (
     Demonstration,
-    Estimate,
     TrialResult,
     estimate_from_test,
     time_to_demonstrate,
 )
+from fleetlife.analytics.test_plans import TrialEstimate as Estimate
 from fleetlife.flows.on_demand.age_tables import LifeAnalysis, fit_file, fit_lives
 from fleetlife.flows.on_demand.model_files import diagnose, load_system
 from fleetlife.flows.on_demand.run import RunResult, query, run

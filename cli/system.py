@@ -88,6 +88,8 @@ def system(
         EXACT_METHODS,
         Method,
         assess_system,
+        compare_samplers,
+        plan_trials,
     )
 
     if gamma is not None and method != "accelerated":
@@ -111,11 +113,6 @@ def system(
         assessment = assess_system(loaded, replace(chosen_method, name="accelerated"))
     summary, needed, comparison = assessment.summary, {}, []
     if about_sampling:
-        from fleetlife.transforms.analyses.systems.sampling_studies import (
-            compare_samplers,
-            plan_trials,
-        )
-
         exact = summary.get("exact_failure_probability", summary["failure_probability"])
         needed = {} if error is None else plan_trials(loaded, chosen_method, error)
         comparison = compare_samplers(loaded, chosen_method, exact) if compare else []

@@ -230,11 +230,9 @@ class _Parser:
         token, following = tokens.peek(), tokens.peek(1).kind
         names: Sequence[str]
         if following == "..":
-            first, _, last = (
-                self._known_name(tokens.take()),
-                tokens.take(),
-                self._known_name(tokens.take()),
-            )
+            first = self._known_name(tokens.take())
+            tokens.take()
+            last = self._known_name(tokens.take())
             names = self._parts[self._signals[first] : self._signals[last] + 1]
             if last not in names:
                 raise tokens.error(token, "a range runs from an earlier part to a later one.")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.optimiser import bisect
 from fleetlife.analytics.systems.exact import Diagram
 from fleetlife.analytics.systems.parts import (
     ParameterUncertainty,
@@ -168,12 +169,13 @@ class SystemFigures:
 
 def hours_until(diagram: Diagram, parts: Sequence[SystemPart], reliability: Floats) -> Floats:
     """When the reliability has fallen to each value, to about 1%; infinity if it never does."""
-    low, high = (np.full(reliability.shape, end) for end in _LOG_HOURS)
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        later = diagram.reliability(*probabilities_at(parts, np.exp(middle))) > reliability
-        low, high = np.where(later, middle, low), np.where(later, high, middle)
-    return np.where(high == _LOG_HOURS[1], np.inf, np.exp(high))
+    log_hours = bisect(
+        lambda x: diagram.reliability(*probabilities_at(parts, np.exp(x))) > reliability,
+        np.full(reliability.shape, _LOG_HOURS[0]),
+        _LOG_HOURS[1],
+        _HALVINGS,
+    )
+    return np.where(log_hours == _LOG_HOURS[1], np.inf, np.exp(log_hours))
 
 
 def mean_life(diagram: Diagram, parts: Sequence[SystemPart]) -> float:

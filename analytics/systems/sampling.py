@@ -31,8 +31,6 @@ from fleetlife.analytics.systems.strata import (
 )
 from fleetlife.schemas.errors import DataError
 
-__all__ = ["LEAST_TRIALS", "METHODS", "SampledFailure", "check_method", "estimate"]
-
 METHODS = ("direct", "accelerated", "uniform", "weight", "weight-probability")
 # Leaves trials for the main run after a pilot has had its share.
 LEAST_TRIALS = 20
@@ -251,14 +249,11 @@ def run_stratified(
     budget = max(int(PILOT_SHARE * trials), min(2 * len(strata), trials // 4))
     pilots = _layer_pilots(system, strata, np.argsort(-system.log_masses).tolist(), budget // 2)
     pilot_series = list(pilots.values())
-    pilots = _layer_pilots(
-        system, strata, list(pilots), budget - sum(p.trials for p in pilot_series)
-    )
+    budget -= sum(p.trials for p in pilot_series)
+    pilots = _layer_pilots(system, strata, list(pilots), budget)
     pilot_series += pilots.values()
-    spent, pilot_estimate = (
-        sum(p.trials for p in pilot_series),
-        sum(p.value for p in pilots.values()),
-    )
+    spent = sum(p.trials for p in pilot_series)
+    pilot_estimate = sum(p.value for p in pilots.values())
     done, waiting, left = [], dict(pilots), trials - spent
     enumeration_budget = ENUMERATION_SHARE * trials
     for failed, pilot in pilots.items():

@@ -1,4 +1,4 @@
-"""A system as the samplers see it: its uncertain parts, and its states by number failed."""
+"""What all samplers share: the layers of states, a stratum's estimate, and bounds on their sum."""
 
 import math
 from collections.abc import Callable

@@ -4,7 +4,6 @@ from fleetlife.transforms.analyses.alerts import ALERTING
 from fleetlife.transforms.analyses.changes import CHANGES_AND_REPEATS
 from fleetlife.transforms.analyses.comparisons import COMPARING
 from fleetlife.transforms.analyses.costs import COSTS
-from fleetlife.transforms.analyses.diagnosis.declaration import DIAGNOSIS
 from fleetlife.transforms.analyses.findings import ADVICE
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.life.declaration import LIFE_DATA
@@ -13,7 +12,7 @@ from fleetlife.transforms.analyses.model.present import PRESENT_RATES
 from fleetlife.transforms.analyses.overview import OVERALL
 from fleetlife.transforms.analyses.priorities import PRIORITISING
 from fleetlife.transforms.analyses.repairable import REPAIRABLE_FLEETS
-from fleetlife.transforms.analyses.systems.declaration import REDUNDANT_SYSTEMS
+from fleetlife.transforms.analyses.systems.nightly import DIAGNOSIS, REDUNDANT_SYSTEMS
 
 # Each sees one batch of fleets at a time, perhaps in another process, and may write a part of
 # `fleet_summary`.

@@ -1,1 +1,1 @@
-"""From system models and fleets' fits to figures and tables."""
+"""From system models, fault-finding trees and fleets' fits to figures and tables."""

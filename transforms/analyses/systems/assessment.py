@@ -1,6 +1,10 @@
-"""Work out one system's figures, by any method."""
+"""Assemble a system from its model, and work out its figures by any method.
+
+Polars, SciPy and mpmath are imported only for a model or a method that needs them.
+"""
 
 import math
+import time
 from dataclasses import asdict, dataclass
 from decimal import MAX_PREC, Context, Decimal
 from functools import partial
@@ -27,6 +31,9 @@ from fleetlife.analytics.systems.structure import Circuit
 from fleetlife.schemas.errors import DataError
 from fleetlife.schemas.systems import PartSection, SystemModel
 from fleetlife.schemas.wording import listed
+
+if TYPE_CHECKING:
+    from fleetlife.transforms.analyses.systems.fleets import FleetFits, FleetLife
 
 Row = dict[str, Any]
 
@@ -183,6 +190,40 @@ def _sampled(system: System, method: Method, exact: float | None, notes: list[st
     return row | {"exact_failure_probability": exact, "actual_error": deviation}
 
 
+def plan_trials(system: System, method: Method, relative_error: float) -> dict[str, int]:
+    """The trials that `relative_error` needs: by the method if it samples, else by each sampler."""
+    from fleetlife.analytics.systems.sampling import METHODS, trials_needed
+
+    return {
+        name: trials_needed(
+            system.structure.works,
+            system.chances[0],
+            name,
+            relative_error,
+            rng=np.random.default_rng([method.seed, 1]),
+            gamma=method.gamma,
+            confidence=method.confidence,
+        )
+        for name in (METHODS if method.name in EXACT_METHODS else [method.name])
+    }
+
+
+def compare_samplers(system: System, method: Method, exact: float | None) -> list[Row]:
+    """Rows of error against CPU time for every sampling method. `exact` is Q, if it is known."""
+    from fleetlife.analytics.systems.sampling import compare_methods
+
+    rows = compare_methods(
+        system.structure.works,
+        system.chances[0],
+        exact,
+        trials=method.trials,
+        rng=np.random.default_rng([method.seed, 2]),
+        clock=time.process_time,
+        confidence=method.confidence,
+    )
+    return [asdict(row) for row in rows]
+
+
 def _in_digits(system: System, diagram: Diagram | None, digits: int, notes: list[str]) -> str:
     from fleetlife.analytics.systems.precision import failure_in_digits, has_decimal_parameters
 
@@ -240,10 +281,6 @@ def _missing_figure_notes(system: System, figures: SystemFigures | None) -> list
             f"Availability needs `mttr_hours` for {listed(system.unrepaired(), NAMES_SHOWN)}."
         )
     return gaps
-
-
-if TYPE_CHECKING:  # Polars and SciPy are loaded only for a model that needs them
-    from fleetlife.transforms.analyses.systems.fleets import FleetFits, FleetLife
 
 
 def assemble_system(model: SystemModel, fleets: "FleetFits | None" = None) -> System:

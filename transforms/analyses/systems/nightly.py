@@ -1,19 +1,21 @@
-"""The tables of the systems that the settings list. No model can stop the run."""
+"""The tables of the systems and the fault-finding trees that the settings list.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import PurePath
+No model or tree can stop the run: a bad one gets a row and a warning that say why.
+"""
 
-import polars as pl
+from dataclasses import replace
+from pathlib import Path
 
 from fleetlife.analytics.systems.exact import TooLargeError
-from fleetlife.analytics.systems.figures import System
 from fleetlife.schemas.errors import FleetlifeError
-from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.systems import SystemModel
-from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.systems import load_model
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.diagnosis import DIAGNOSES, DIAGNOSIS_CURVES
+from fleetlife.schemas.tables.life import FITS
 from fleetlife.schemas.tables.systems import SYSTEM_CURVES, SYSTEM_PARTS, SYSTEMS
-from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
+from fleetlife.schemas.trees import load_tree
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.systems.assessment import (
     Assessment,
     Method,
@@ -21,44 +23,25 @@ from fleetlife.transforms.analyses.systems.assessment import (
     assemble_system,
     assess_system,
 )
+from fleetlife.transforms.analyses.systems.diagnosis import judge_tree
 from fleetlife.transforms.analyses.systems.fleets import FleetFits
-from fleetlife.transforms.frames import conform, schema_of, warnings_frame
+from fleetlife.transforms.frames import from_rows, warnings_frame
 
 # For a system too large for the exact method: fewer than on request, to keep the run short.
 _TRIALS = 200_000
 
 
-@dataclass(frozen=True)
-class SystemFrames:
-    """A frame for each table of the same name."""
-
-    systems: pl.DataFrame
-    system_parts: pl.DataFrame
-    system_curves: pl.DataFrame
-    warnings: pl.DataFrame
-
-
-def assess_systems(
-    models: Mapping[str, SystemModel | FleetlifeError],
-    fleet_summary: pl.DataFrame,
-    fits: pl.DataFrame,
-    settings: Settings,
-) -> SystemFrames:
-    """Assess each model exactly, or by sampling if it is too large; a bad one is refused.
-
-    `models` holds, by file, each model or the reason why it could not be read.
-    """
-    fleets = FleetFits(fleet_summary, fits, settings.confidence)
+def _assess_systems(inputs: Inputs) -> Frames:
+    settings, warnings = inputs.settings, []
+    fleets = FleetFits(inputs[FLEET_SUMMARY], inputs[FITS], settings.confidence)
     method = Method(trials=_TRIALS, seed=settings.seed, confidence=settings.confidence)
     systems: list[Row] = []
     parts: list[Row] = []
     curves: list[Row] = []
-    warnings = []
-    for file, model in models.items():
-        name = (model.name if isinstance(model, SystemModel) else None) or PurePath(file).stem
+    for file in dict.fromkeys(settings.systems):
+        name, assessment, status, reason = _assess_file(settings.folder / file, fleets, method)
         if any(row["system"] == name for row in systems):
             name = f"{name} ({file})"
-        assessment, status, reason = _assess_or_refuse(model, fleets, method)
         notes = " ".join(assessment.notes) or None
         outcome = {"system": name, "file": file, "status": status, "reason": reason, "notes": notes}
         systems.append(assessment.summary | outcome)
@@ -67,33 +50,62 @@ def assess_systems(
         if reason:
             message = f'The system "{name}" was {status}. {reason}'
             warnings.append(RunWarning(f"system_{status}", message, file=file))
-    return SystemFrames(
-        _frame(systems, SYSTEMS),
-        _frame(parts, SYSTEM_PARTS),
-        _frame(curves, SYSTEM_CURVES),
-        warnings_frame(warnings),
-    )
+    return {
+        SYSTEMS: from_rows(systems, SYSTEMS),
+        SYSTEM_PARTS: from_rows(parts, SYSTEM_PARTS),
+        SYSTEM_CURVES: from_rows(curves, SYSTEM_CURVES),
+        WARNINGS: warnings_frame(warnings),
+    }
 
 
-def _assess_or_refuse(
-    model: SystemModel | FleetlifeError, fleets: FleetFits, method: Method
-) -> tuple[Assessment, str, str | None]:
+def _assess_file(
+    path: Path, fleets: FleetFits, method: Method
+) -> tuple[str, Assessment, str, str | None]:
+    """The system's name, its figures, their status and the reason. One too large is sampled."""
+    name = path.stem
     try:
-        if isinstance(model, FleetlifeError):
-            raise model
-        return _exact_or_sampled(assemble_system(model, fleets), method)
+        model = load_model(path)
+        name = model.name or name
+        system = assemble_system(model, fleets)
+        try:
+            return name, assess_system(system, method), "ok", None
+        except TooLargeError:
+            assessment = assess_system(system, replace(method, name="accelerated"))
+            return name, assessment, "sampled", "It is too large for the exact method."
     except (FleetlifeError, ArithmeticError, ValueError, MemoryError) as error:
         reason = str(error) if isinstance(error, FleetlifeError) else repr(error)
-        return Assessment({}, [], [], []), "refused", reason
+        return name, Assessment({}, [], [], []), "refused", reason
 
 
-def _exact_or_sampled(system: System, method: Method) -> tuple[Assessment, str, str | None]:
-    try:
-        return assess_system(system, method), "ok", None
-    except TooLargeError:
-        assessment = assess_system(system, replace(method, name="accelerated"))
-        return assessment, "sampled", "It is too large for the exact method."
+def _assess_trees(inputs: Inputs) -> Frames:
+    settings, fleets, warnings = inputs.settings, inputs[FLEET_SUMMARY].to_dicts(), []
+    summaries: list[Row] = []
+    curves: list[Row] = []
+    for file in dict.fromkeys(settings.trees):
+        try:
+            found = judge_tree(load_tree(settings.folder / file), fleets, file)
+        except FleetlifeError as error:
+            refusal = {"status": "refused", "reason": str(error)}
+            summaries.append({"tree": Path(file).stem, "file": file} | refusal)
+            message = f"A tree was not judged. {error}"
+            warnings.append(RunWarning("tree_refused", message, file=file))
+            continue
+        summaries.append(found.summary)
+        curves += found.curve
+        fleet = found.summary["fleet"]
+        warnings += [RunWarning(code, text, fleet, file) for code, text in found.warnings.items()]
+    return {
+        DIAGNOSES: from_rows(summaries, DIAGNOSES),
+        DIAGNOSIS_CURVES: from_rows(curves, DIAGNOSIS_CURVES),
+        WARNINGS: warnings_frame(warnings),
+    }
 
 
-def _frame(rows: list[Row], table: Table) -> pl.DataFrame:
-    return conform(pl.DataFrame(rows, schema=schema_of(table)), table)
+REDUNDANT_SYSTEMS = Analysis(
+    _assess_systems,
+    reads=(FLEET_SUMMARY, FITS),
+    writes=(SYSTEMS, SYSTEM_PARTS, SYSTEM_CURVES, WARNINGS),
+)
+DIAGNOSIS = Analysis(
+    _assess_trees, reads=(FLEET_SUMMARY,), writes=(DIAGNOSES, DIAGNOSIS_CURVES, WARNINGS)
+)

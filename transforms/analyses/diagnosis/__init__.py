@@ -1,1 +1,0 @@
-"""From a tree file to the accuracy that its readings need, and its tables."""
