@@ -1,15 +1,20 @@
-"""What a number of failures, and the usual planned work, will cost."""
+"""What a number of failures, and the usual planned work, will cost at a fleet's recent prices."""
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Floats, Integers
+from fleetlife.analytics.forecast.sampling import LEVELS
 
-_LEVELS = np.array([0.1, 0.5, 0.9])
+# Prices move, so the last year's are used, or the latest so many failures if that is more.
+_RECENT_DAYS, _RECENT_FAILURES = 365, 100
+_MONTH_DAYS = _RECENT_DAYS / 12
 # The width of a normal law's 80% band, in standard deviations.
-_BAND = 2 * special.ndtri(0.9)
+_BAND = 2 * float(special.ndtri(0.9))
 
 
 class Spend(NamedTuple):
@@ -28,33 +33,106 @@ class Spend(NamedTuple):
         """The 10th, 50th and 90th percentiles, with a lognormal law for what is not nothing."""
         some = 1 - self.chance_of_none
         if self.mean <= 0 or some <= 0:
-            return np.full(len(_LEVELS), min(self.mean, 0.0))
-        spread = np.sqrt(np.log(max(some * (1 + self.variance / self.mean**2), 1 + 1e-12)))
-        score = special.ndtri(((_LEVELS - self.chance_of_none) / some).clip(0))
+            return np.full(len(LEVELS), min(self.mean, 0.0))
+        spread = math.sqrt(math.log(max(some * (1 + self.variance / self.mean**2), 1 + 1e-12)))
+        score = special.ndtri([max(level - self.chance_of_none, 0) / some for level in LEVELS])
         return np.asarray(self.mean / some * np.exp(spread * score - spread**2 / 2))
 
 
-def cost_of_failures(mean: float, band_width: float, costs: Floats) -> Spend:
+class Amounts(NamedTuple):
+    """The moments of some past amounts of money."""
+
+    size: int
+    mean: float
+    variance: float
+    share_of_none: float
+
+    @classmethod
+    def of(cls, amounts: Floats) -> Self:
+        """A single amount is taken to be as uncertain as it is large."""
+        size = max(len(amounts), 1)
+        mean = float(amounts.sum()) / size
+        variance = float(np.square(amounts - mean).sum()) / (size - 1) if size > 1 else mean**2
+        return cls(size, mean, variance, 1 - np.count_nonzero(amounts) / size)
+
+
+def cost_of_failures(mean: float, band_width: float, costs: Amounts) -> Spend:
     """A compound sum: a negative binomial number of failures, each with a cost like `costs`.
 
     Args:
         mean, band_width: The count's mean and the width of its 80% band. It is taken to vary at
             least as much as a Poisson count.
-        costs: Those of at least two past failures. The error of their mean is allowed for.
+        costs: Those of past failures. The error of their mean is allowed for.
     """
     variance = max((band_width / _BAND) ** 2, mean)
-    each, scatter = costs.mean(), costs.var(ddof=1)
     excess = max(variance / max(mean, 1e-12) - 1, 1e-9)
-    no_failure = np.exp(-mean * np.log1p(excess) / excess)
-    return Spend(
-        mean * each,
-        mean * scatter + variance * each**2 + (mean**2 + variance) * scatter / len(costs),
-        no_failure,
-    )
+    scatter = costs.variance * (mean + (mean**2 + variance) / costs.size)
+    no_failure = math.exp(-mean * math.log1p(excess) / excess)
+    return Spend(mean * costs.mean, scatter + variance * costs.mean**2, no_failure)
 
 
-def cost_at_past_pace(totals: Floats, periods: float) -> Spend:
-    """The spend in so many `periods`, each like one of those that had the `totals`."""
-    scatter = totals.var(ddof=1) if len(totals) > 1 else totals[0] ** 2
-    variance = scatter * periods * (1 + periods / len(totals))
-    return Spend(totals.mean() * periods, variance, np.mean(totals == 0) ** periods)
+@dataclass(frozen=True)
+class Prices:
+    """What was known of a fleet's costs at an origin. Work with no cost counts as 0."""
+
+    failure_costs: Amounts
+    failures_a_day: float
+    planned_by_month: Amounts
+    costed_failures: int
+    costed_share: float
+    lacks_planned_costs: bool
+
+    def spend(self, failures: float, band_width: float, days: int) -> Spend:
+        """The cost of some `failures`, and of `days` of planned work at the past months' pace."""
+        past, months = self.planned_by_month, days / _MONTH_DAYS
+        variance = past.variance * months * (1 + months / past.size)
+        planned = Spend(past.mean * months, variance, past.share_of_none**months)
+        return cost_of_failures(failures, band_width, self.failure_costs).plus(planned)
+
+
+class CostHistory:
+    """One fleet's work orders.
+
+    Args:
+        day: On which each began, counted from the start of observation.
+        cost: NaN if it has none.
+        outage: Its outage's number; −1 for planned work.
+    """
+
+    def __init__(self, day: Floats, cost: Floats, outage: Integers) -> None:
+        order = np.lexsort((outage, cost, day))
+        self._day, cost, outage = day[order], cost[order], outage[order]
+        self._cost, self._has_cost = np.nan_to_num(cost), np.isfinite(cost)
+        ids, first, place = np.unique(outage, return_index=True, return_inverse=True)
+        # The row of the first order of each order's outage; -1 for planned work.
+        self._first = np.where(outage < 0, -1, first[place])
+        self._failures = np.sort(first[ids >= 0])
+
+    def spent(self, origin: float, days: int) -> float:
+        """What the orders that began in the `days` from the day `origin` cost."""
+        return float(self._cost[slice(*self._day.searchsorted([origin, origin + days]))].sum())
+
+    def prices(self, origin: float) -> Prices:
+        """From the orders that began up to the day `origin`."""
+        span = min(max(origin, 1), _RECENT_DAYS)
+        year, end = self._day.searchsorted([origin - span, origin])
+        before_year, known = self._failures.searchsorted([year, end])
+        start = self._failures[:known][-_RECENT_FAILURES:].min(initial=year)
+        repairs = start + (self._first[start:end] >= start).nonzero()[0]
+        jobs = year + (self._first[year:end] < 0).nonzero()[0]
+        failure, is_costed = self._first[repairs] - start, self._has_cost[repairs]
+        costs = np.bincount(failure, self._cost[repairs])[np.bincount(failure) > 0]
+        months = max(round(span / _MONTH_DAYS), 1)
+        month = np.minimum(((origin - self._day[jobs]) / span * months).astype(np.intp), months - 1)
+        planned = np.bincount(month, self._cost[jobs], months) * months * _MONTH_DAYS / span
+        # A log that prices no planned work at all can still tell what repairs will cost.
+        costed_jobs = np.count_nonzero(self._has_cost[jobs])
+        judged = len(repairs) + (len(jobs) if costed_jobs else 0)
+        return Prices(
+            Amounts.of(costs.astype(float)),
+            float(known - before_year) / span,
+            Amounts.of(planned),
+            int(np.count_nonzero(np.bincount(failure[is_costed]))),
+            float(np.count_nonzero(is_costed) + costed_jobs) / max(judged, 1),
+            len(jobs) > 0 and not costed_jobs,
+        )

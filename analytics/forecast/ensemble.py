@@ -1,11 +1,28 @@
-"""What the backtests hand to the simulator: which models to trust, and what they expect."""
+"""Weight the candidates by their discounted log scores on rolling-origin folds.
+
+A *candidate* is a model with one amount of bursts (overdispersion) and of drift, so the spread is
+learnt along with the weights. The renewal model is the last candidate. A *fold* is a past origin
+and horizon whose count is known (Tashman, 2000). Old scores are discounted, as in dynamic model
+averaging (Raftery, Kárný and Ettler, 2010).
+"""
 
 from collections.abc import Collection
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.forecast.fleet import by_step
+from fleetlife.analytics.forecast.history import History
+from fleetlife.analytics.forecast.rates import (
+    MODELS,
+    STEADY,
+    Phasors,
+    Rates,
+    growth,
+)
+from fleetlife.analytics.forecast.renewal import CountMoments
 
 # The fleet model's three simplest forms. They are cheap enough to refit at every past origin, where
 # they stand in for it and earn its weight.
@@ -13,26 +30,209 @@ RENEWAL = "renewal"
 STAND_INS = (RENEWAL, "asset_rates", "trend")
 FLEET_MODEL = "fleet_model"
 
+FOLD_STEP_DAYS = 15
+FOLD_HORIZONS = np.array([30.0, 90.0])
+# Two discount times: older folds would cost time and carry little weight.
+OLDEST_FOLD_DAYS = 1080
 
-class Ensemble(Protocol):
-    """A fleet's forecasting models, weighted by their backtests."""
+# Folds overlap, so each counts for only a part of an observation.
+_FOLD_WEIGHT = np.array([0.4, 0.3])
+# A score's weight falls by e in this time: shorter adapts sooner, longer is steadier.
+_DISCOUNT_DAYS = 540
+# A wide law is mixed into every score, so that no one period can rule a candidate out.
+_OUTLIER_WEIGHT, _OUTLIER_VARIANCE = 0.02, 2.0
+
+# The relative variance that each adds to the rate in 30 days, and its prior chance.
+_BURSTS = {0: 0.55, 0.004: 0.07, 0.015: 0.08, 0.05: 0.1, 0.15: 0.12, 0.5: 0.08}
+_DRIFTS = {0.0003: 0.2, 0.0015: 0.25, 0.006: 0.25, 0.025: 0.2, 0.1: 0.1}
+# Each model's prior weight; every smoothing model gets _LEVEL_PRIOR.
+_PRIORS = {"constant": 0.15, "asset_rates": 0.1, "trend": 0.1}
+_LEVEL_PRIOR, _RENEWAL_PRIOR = 0.06, 0.25
+
+_model, _bursts, _drift, _prior = np.array(
+    [
+        (index, bursts, drift, _PRIORS.get(model, _LEVEL_PRIOR) * burst_chance * drift_chance)
+        for index, model in enumerate(MODELS)
+        for bursts, burst_chance in _BURSTS.items()
+        for drift, drift_chance in ({0.0: 1.0} if model in STEADY else _DRIFTS).items()
+    ]
+).T
+# By candidate, but for the last: its index in MODELS, its bursts and its drift.
+MODEL = _model.astype(np.intp)
+BURST_DAYS = _bursts * 30  # ÷ a period's days: the relative variance of its rate
+DRIFT_PER_DAY = _drift / 30
+
+
+def is_fold(origins: Floats) -> Flags:
+    """Whether a fold starts at each origin (row), for each of FOLD_HORIZONS (column).
+
+    Folds start half their length apart.
+    """
+    return np.asarray(origins[:, None] % (FOLD_HORIZONS / 2) == 0)
+
+
+def candidate_weights(
+    history: History, origins: Floats, rates: Rates, renewal: CountMoments, wanted: Floats
+) -> Floats:
+    """Weights ∝ prior × exp(Σ discounted log scores); shape (wanted, candidates).
+
+    `origins` are the days for which `rates` and `renewal` were estimated, and `wanted` is a subset.
+    Each uses only the folds that had ended by then. The first columns of `renewal` are for
+    FOLD_HORIZONS.
+    """
+    scores = np.tile(np.log(np.append(_prior, _RENEWAL_PRIOR)), (len(wanted), 1))
+    usable = is_fold(origins) & (history.failures_before(origins)[:, None] > 0)
+    for column, days in enumerate(FOLD_HORIZONS):
+        folds = np.flatnonzero(usable[:, column] & (origins + days <= history.days))
+        logs = _log_scores(history, origins, folds, rates, renewal, column)
+        # One at a time, so that not even an origin's rounding depends on which others are wanted.
+        for score, age in zip(scores, wanted[:, None] - origins[folds], strict=True):
+            included = (age >= days) & (age <= OLDEST_FOLD_DAYS)
+            weight = _FOLD_WEIGHT[column] * np.exp((days - age[included]) / _DISCOUNT_DAYS)
+            score += np.einsum("f,fc->c", weight, logs[included])
+    scores[np.isnan(renewal.mean[np.searchsorted(origins, wanted), 0]), -1] = -np.inf
+    return np.asarray(special.softmax(scores, axis=1))
+
+
+def level_variance(rates: Rates, origins: np.ndarray | int) -> Floats:
+    """The relative variance of each candidate's rate at the origins; candidates are columns."""
+    relative_variance, span, lag = (
+        part.T[origins][..., MODEL] for part in (rates.relative_variance, rates.span, rates.lag)
+    )
+    return np.asarray(relative_variance + BURST_DAYS / span + DRIFT_PER_DAY * lag)
+
+
+def _log_scores(
+    history: History,
+    origins: Floats,
+    folds: np.ndarray,
+    rates: Rates,
+    renewal: CountMoments,
+    column: int,
+) -> Floats:
+    """The log probability of each fold's actual count; shape (folds, candidates)."""
+    start, days = origins[folds, None], FOLD_HORIZONS[column]
+    actual = (history.failures_before(start + days) - history.failures_before(start)).astype(float)
+    served = history.served_by(start + days) - history.served_by(start)
+    means = (
+        rates.per_day.T[folds]
+        * served
+        * growth(rates.exponent.T[folds], rates.cycles.swapaxes(0, 1)[folds], start, days)
+        + 1e-9
+    )
+    excess = level_variance(rates, folds) + BURST_DAYS / days + DRIFT_PER_DAY * days / 3
+    poisson = _negative_binomial(actual, means[:, MODEL], excess)
+
+    mean, variance = renewal.mean[folds, column, None], renewal.variance[folds, column, None]
+    gap, sd = np.abs(actual - mean), np.sqrt(variance)
+    underdispersed = special.ndtr((0.5 - gap) / sd) - special.ndtr((-0.5 - gap) / sd)
+    overdispersed = _negative_binomial(actual, mean, ((variance - mean) / mean**2).clip(1e-6, 1e6))
+    renewals = np.where(variance < mean, underdispersed, overdispersed)
+    # Until a law can be fitted, the simulator's lives are as good as exponential.
+    renewals = np.where(np.isnan(mean), poisson[:, :1], renewals)
+    outlier = _negative_binomial(actual, means.mean(axis=1, keepdims=True), _OUTLIER_VARIANCE)
+    return np.asarray(np.log(np.hstack([poisson, renewals]) + _OUTLIER_WEIGHT * outlier + 1e-300))
+
+
+def _negative_binomial(count: Floats, mean: Floats, excess: Floats | float) -> Floats:
+    """The chance of a Poisson count whose mean has the relative variance `excess`."""
+    size, odds = 1 / excess, mean * excess
+    ways = special.gammaln(count + size) - special.gammaln(size) - special.gammaln(count + 1)
+    return np.asarray(np.exp(ways + count * np.log(odds) - (count + size) * np.log1p(odds)))
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The `Ensemble` that the simulator is given: a mixture of Cox processes and renewal."""
+
+    origin: float
+    clock: Floats  # days of service in each whole number of days ahead
+    candidate_weights: Floats  # by candidate
+    relative_variance: Floats  # by candidate but the last
+    per_day: Floats  # by model
+    exponent: Floats  # by model
+    cycles: Phasors  # by model and frequency
+    asset_shares: Floats
 
     @property
     def weights(self) -> dict[str, float]:
-        """By model; they add up to 1. All but RENEWAL are Poisson, at an uncertain rate."""
-
-    @property
-    def asset_shares(self) -> Floats:
-        """Each in-service asset's share of the Poisson failures, in the order of their ids."""
+        """Each model's weight, summed over its candidates."""
+        poisson = np.bincount(MODEL, self.candidate_weights[:-1]).tolist()
+        return dict(zip(MODELS, poisson, strict=True)) | {
+            RENEWAL: float(self.candidate_weights[-1])
+        }
 
     def expected_failures(
         self, days: Floats, replicates: int, rng: np.random.Generator, without: Collection[str] = ()
     ) -> Floats:
-        """Draws of the fleet's cumulative Poisson mean, from all models but RENEWAL and `without`.
+        """Draws of the cumulative Poisson mean at rising `days`; shape (replicates, days).
 
-        There is a row for each replicate, and a rising column for each number of days ahead. It
-        holds for the assets in service now, at their recent usage and share of uptime.
+        A replicate picks a candidate, and multiplies its mean by three factors of mean 1: a gamma
+        for the uncertainty of the level, a gamma in each step for bursts, and a geometric random
+        walk for drift.
         """
+        allowed = np.array([model not in without for model in MODELS]).take(MODEL)
+        picked = _pick(self.candidate_weights[:-1] * allowed, replicates, rng)
+        served = np.interp(days, np.arange(len(self.clock)), self.clock)
+        means = (
+            self.per_day[:, None]
+            * served
+            * growth(self.exponent[:, None], self.cycles[:, None], self.origin, days)
+        )
+        steps, widths = np.maximum(by_step(means), 0).take(MODEL[picked], axis=0), by_step(days)
+
+        relative_variance = self.relative_variance[picked, None]
+        level = rng.standard_gamma(1 / relative_variance) * relative_variance
+        bursts = _burst_factors(BURST_DAYS[picked], widths, rng)
+        # The logarithm of the rate wanders, and a step takes the walk's mean across it.
+        variance = DRIFT_PER_DAY[picked, None] * widths
+        moves, within = rng.standard_normal((2, *steps.shape)) * np.sqrt(variance)
+        walk = moves.cumsum(axis=1) - moves / 2 + within / np.sqrt(12)
+        walk -= (variance.cumsum(axis=1) - 2 * variance / 3) / 2
+        return np.asarray((steps * level * bursts * np.exp(walk)).cumsum(axis=1))
 
     def bursts(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
-        """Factors of mean 1 on each step's failures, as wide as STAND_INS have needed."""
+        """Factors of mean 1 on each step's failures, as wide as the stand-ins have needed."""
+        stands_in = np.append(np.isin(MODELS, STAND_INS)[MODEL], True)
+        picked = _pick(self.candidate_weights * stands_in, replicates, rng)
+        return _burst_factors(np.append(BURST_DAYS, 0)[picked], by_step(days), rng)
+
+    def failures(
+        self,
+        days: Floats,
+        mean: Floats,
+        variance: Floats,
+        replicates: int,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """Counts from all the models, given the renewal model's moments at those days."""
+        renewing = round(self.candidate_weights[-1] * replicates)
+        poisson = rng.poisson(
+            self.expected_failures(days, replicates - renewing, rng).clip(max=1e15)
+        )
+        if not renewing:
+            return poisson.astype(float)
+        counts = [_count_with(*each, renewing, rng) for each in zip(mean, variance, strict=True)]
+        return np.concatenate([poisson, np.transpose(counts)])
+
+
+def _count_with(mean: float, variance: float, size: int, rng: np.random.Generator) -> Floats:
+    """Draws of a count: negative binomial, or a rounded normal if it varies less than Poisson."""
+    if variance < mean:
+        return np.maximum(np.rint(rng.normal(mean, np.sqrt(variance), size)), 0)
+    excess = min(max((variance - mean) / mean**2, 1e-6), 1e6)
+    return rng.poisson(rng.gamma(1 / excess, excess * mean, size)).astype(float)
+
+
+def _pick(weights: Floats, replicates: int, rng: np.random.Generator) -> Indices:
+    """Evenly spaced picks give each candidate its share of the replicates with no noise."""
+    cumulative = (weights + 1e-300).cumsum()
+    levels = (rng.permutation(replicates) + 0.5) / replicates
+    return np.searchsorted(cumulative, levels * cumulative[-1])
+
+
+def _burst_factors(burst_days: Floats, widths: Floats, rng: np.random.Generator) -> Floats:
+    factors, bursting = np.ones((len(burst_days), len(widths))), np.flatnonzero(burst_days)
+    variance = burst_days[bursting, None] / np.maximum(widths, 1e-9)
+    factors[bursting] = rng.standard_gamma(1 / variance) * variance
+    return factors

@@ -1,25 +1,39 @@
-"""A part's failures in each step ahead: worked out where they are Poisson, or else simulated."""
+"""The simulator of a repairable part's failures.
+
+Where nothing that happens changes the hazard, the failures are Poisson and only their mean is
+worked out. Otherwise `Walk` follows every asset of every replicate from event to event. Repairs
+enter only as a slower use of life; their downtime is drawn afterwards, in `repairs`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fleetlife.analytics.arrays import Floats, Indices, Integers
-from fleetlife.analytics.forecast.parts import Part
-from fleetlife.analytics.forecast.sampling import Bits, Sampler, bits_at, new_keys, uniform
-from fleetlife.analytics.intensity.model import calendar_factor
+from fleetlife.analytics.arrays import Flags, Floats, Indices, Integers
+from fleetlife.analytics.forecast.fleet import TimeGrid, by_step
+from fleetlife.analytics.forecast.parts import EXPONENTIAL_QUANTILES, QUANTILE_BITS, Part
+from fleetlife.analytics.forecast.sampling import (
+    Bits,
+    Sampler,
+    batches,
+    bits_at,
+    exponential,
+    new_keys,
+    uniform,
+)
 
 # Shapes are drawn within three standard errors: far out, Wald errors give absurd laws.
 _Z = np.arange(-3.0, 4.0)
-# Numbers in one working array: few enough to stay in the processor's cache.
-_WALK_CELLS = 2**15
-# After so many renewals an asset has forgotten its present age, and goes on at the same pace.
+# Paths in one walk: few enough to stay in the processor's cache.
+_CELLS = 2**15
+# After so many events an asset has forgotten its present age, and goes on at the same pace.
 _MOST_EVENTS = 60
 
 
 @dataclass(frozen=True)
-class Usage:
+class LifeUse:
     """How the assets use life: by asset, at `speed` an hour, from `start` to `end` in hours."""
 
     speed: Floats
@@ -29,7 +43,7 @@ class Usage:
 
     def life_by(self, hours: Floats) -> Floats:
         """The life used by each of `hours`; shape (times, assets)."""
-        return self.speed * (np.minimum(self.end, hours[:, None]) - self.start).clip(0)
+        return self.speed * np.maximum(np.minimum(self.end, hours[:, None]) - self.start, 0)
 
 
 @dataclass(frozen=True)
@@ -37,24 +51,24 @@ class PartFuture:
     """Replicates (rows) of what happens in each step (columns), before the calendar acts.
 
     Attributes:
-        simulated: Failures that were followed one by one.
+        walked: Failures that were followed one by one; None for a Poisson part.
         poisson: The mean of the others.
         shocks: The mean of the failures in common-cause shocks.
         renewals: Planned ones.
         season: By step, the factor on the failures.
     """
 
-    simulated: Floats
+    walked: Floats | None
     poisson: Floats
     shocks: Floats
     renewals: Floats
     season: Floats
-    is_simulated: bool
 
     @cached_property
     def mean(self) -> Floats:
         """The expected failures in each step."""
-        return ((self.simulated + self.poisson) * self.season + self.shocks).mean(axis=0)
+        ordinary = self.poisson if self.walked is None else self.walked + self.poisson
+        return (ordinary * self.season + self.shocks).mean(axis=0)
 
     def draw(
         self, rows: Indices, bursts: Floats, sampler: Sampler
@@ -64,161 +78,199 @@ class PartFuture:
         Counts that are simply Poisson are left to the caller.
         """
         # Shocks are the model's own account of bursts.
-        factor = self.season * (np.ones_like(bursts) if self.shocks.any() else bursts)
-        usual, means = self.simulated.mean(axis=0), self.poisson[rows] * factor + self.shocks[rows]
-        if not self.is_simulated:
+        factor = self.season if self.shocks.any() else self.season * bursts
+        means = self.poisson[rows] * factor + self.shocks[rows]
+        if self.walked is None:
             return means, None
-        counts = sampler.poisson(means + usual * (factor - 1).clip(0))
-        counts += sampler.binomial(self.simulated[rows].astype(np.int64), factor.clip(max=1))
+        # A factor under 1 thins the walked failures, and one over 1 adds to them.
+        usual, walked = self.walked.mean(axis=0), self.walked[rows].astype(np.int64)
+        counts = walked - sampler.binomial(walked, np.maximum(1 - factor, 0))
+        counts += sampler.poisson(means + usual * np.maximum(factor - 1, 0))
         return means + usual * factor, counts
 
 
-def lives_to_simulate(part: Part, usage: Usage, hours: float) -> float:
-    """About how many lives one replicate of the part draws."""
+def lives_to_walk(part: Part, use: LifeUse, hours: float) -> float:
+    """About how many lives one replicate of the part draws in so many hours."""
     if part.is_poisson:
         return 0.0
     cycle = part.model.scale.value / part.factor ** (1 / part.shape)
     if part.planned:
-        cycle = np.minimum(cycle, np.median(part.planned.ages))
-    events = usage.life_by(np.array([hours])) * (1 / cycle + part.swap_rate)
-    return float((1 + events).clip(max=_MOST_EVENTS).sum())
+        cycle = np.minimum(cycle, part.planned.typical_age)
+    events = use.life_by(np.array([hours])) * (1 / cycle + part.swap_rate)
+    return float(np.minimum(1 + events, _MOST_EVENTS).sum())
 
 
 def part_future(
-    part: Part, usage: Usage, days: Floats, hours: Floats, replicates: int, rng: np.random.Generator
+    part: Part,
+    use: LifeUse,
+    grid: TimeGrid,
+    today: float,
+    replicates: int,
+    rng: np.random.Generator,
 ) -> PartFuture:
-    """The part's future over steps that end at the rising service `hours`.
+    """The part's future. `today` is in days from the start of observation.
 
-    `days` are the steps' edges, the origin first, counted from the start of observation. Each
-    replicate draws its own shape and level. The same `rng` gives common random numbers.
+    Each replicate draws its own shape and level. The same `rng` gives common random numbers.
     """
     z = rng.standard_normal(replicates).clip(_Z[0], _Z[-1])
     level = rng.standard_gamma(part.evidence, replicates) / part.evidence
-    keys, life = new_keys(replicates, rng), usage.life_by(hours)
-    season = season_factors(part, days)
+    keys, edges = new_keys(replicates, rng), today + np.append(0, grid.days)
+    season, shocks = part.season(edges), np.zeros((replicates, len(grid)))
+    if part.model.calendar.shocks:
+        shocks = _shocks(part, edges, replicates, rng)
+        shocks *= (by_step(use.life_by(grid.hours).T) > 0).sum(axis=0)
     if part.is_poisson:
-        simulated = renewals = np.zeros((replicates, len(hours)))
-        poisson = level[:, None] * _expected(part, life, z) / (1 - part.repeat_share)
-    else:
-        # Rescaled, so that the drawn levels add spread but no Monte Carlo error.
-        simulated, renewals, pace = _simulate(part, usage, hours, z, level / level.mean(), keys)
-        poisson = level[:, None] * pace
-        if simulated.sum() > replicates * len(part.age):
-            # A part that fails often is renewed often: its rate follows the scale, not the hazard.
-            season = season ** (1 / part.shape)
-    serving = (np.diff(life, axis=0, prepend=0) > 0).sum(axis=1)
-    return PartFuture(
-        simulated,
-        poisson,
-        _shocks(part, days, serving, replicates, rng),
-        renewals,
-        season,
-        not part.is_poisson,
-    )
-
-
-def season_factors(part: Part, days: Floats) -> Floats:
-    """The calendar factor in the middle of each step between `days`."""
-    return calendar_factor(part.model.calendar, (days[1:] + days[:-1]) / 2)
+        means = level[:, None] * _expected(part, use.life_by(grid.hours), z)
+        return PartFuture(None, means / (1 - part.repeat_share), shocks, 0 * means, season)
+    # Rescaled, so that the drawn levels add spread but no Monte Carlo error.
+    rescaled = level / level.mean()
+    walks = [
+        Walk(part, use, grid.hours[-1], z[rows], rescaled[rows], keys[rows]).counts(grid)
+        for rows in batches(replicates, len(part.age), _CELLS)
+    ]
+    failures, renewals, beyond = (np.concatenate(each) for each in zip(*walks, strict=True))
+    more_failures, more_renewals = beyond.sum(axis=0) / replicates
+    if failures.sum() > replicates * len(part.age):
+        # A part that fails often is renewed often: its rate follows the scale, not the hazard.
+        season = season ** (1 / part.shape)
+    poisson = level[:, None] * more_failures
+    return PartFuture(failures, poisson, shocks, renewals + more_renewals, season)
 
 
 def _expected(part: Part, life: Floats, z: Floats) -> Floats:
     """The Poisson mean in each step under each shape, interpolated between whole errors."""
     if part.model.shape is None:
-        return np.tile(np.diff(part.hazard_over(life).sum(axis=1), prepend=0), (len(z), 1))
-    table = np.diff([part.hazard_over(life, each).sum(axis=1) for each in _Z], prepend=0)
+        return by_step(part.hazard_over(life).sum(axis=1))
+    table = by_step(np.array([part.hazard_over(life, each).sum(axis=1) for each in _Z]))
     return np.exp([np.interp(z, _Z, step) for step in np.log(table.T.clip(1e-300))]).T
 
 
-def _shocks(
-    part: Part, days: Floats, serving: Integers, replicates: int, rng: np.random.Generator
-) -> Floats:
-    """Shocks come at random, at an uncertain rate, and each is like one in the log."""
-    past, shape = part.model.calendar.shocks, (replicates, len(serving))
-    if not past:
-        return np.zeros(shape)
-    rate = rng.standard_gamma(len(past), (replicates, 1)) / days[0]
-    cell = np.repeat(np.arange(np.prod(shape)), rng.poisson(rate * np.diff(days)).ravel())
-    sizes = rng.choice([each.failures / max(each.assets_at_risk, 1) for each in past], len(cell))
-    return np.bincount(cell, sizes, int(np.prod(shape))).reshape(shape) * serving * 1.0
+def _shocks(part: Part, edges: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+    """An asset's failures in shocks, which come at an uncertain rate, each like one in the log."""
+    past = part.shock_sizes
+    counts = rng.poisson(rng.standard_gamma(len(past), (replicates, 1)) / edges[0] * np.diff(edges))
+    cell = np.repeat(np.arange(counts.size), counts.ravel())
+    sizes = np.bincount(cell, rng.choice(past, len(cell)), counts.size)
+    return sizes.reshape(counts.shape).astype(float)
 
 
-def _simulate(
-    part: Part, usage: Usage, hours: Floats, z: Floats, level: Floats, keys: Bits
-) -> tuple[Floats, Floats, Floats]:
-    """Failures and planned renewals by replicate and step, and by step the failures left over."""
-    batch = max(_WALK_CELLS // len(part.age), 1)
-    walks = [
-        _Walk(part, usage, hours, z[rows], level[rows], keys[rows]).run()
-        for rows in (slice(first, first + batch) for first in range(0, len(z), batch))
-    ]
-    failures, renewals, beyond = zip(*walks, strict=True)
-    more_failures, more_renewals = np.sum(beyond, axis=0) / len(z)
-    return np.vstack(failures), np.vstack(renewals) + more_renewals, more_failures
+class WalkEvents(NamedTuple):
+    """Each event's path and hour, and whether it is a failure or else a planned renewal."""
+
+    path: Indices
+    hours: Floats
+    failed: Flags
 
 
-class _Walk:
-    """Some replicates of a part. A *path* is one asset in one replicate."""
+class Walk:
+    """Some replicates of a part, for `hours` of service. A *path* is one asset in one replicate.
+
+    Three things compete to end a life: a failure, planned work, and a swap of the whole unit after
+    another mode's failure. The last two make the part new, and a failure does what its clock says.
+
+    Args:
+        z, level, keys: By replicate: its shape, in standard errors from the fit's; its factor on
+            the hazard; and the key of its random numbers.
+    """
 
     def __init__(
-        self, part: Part, usage: Usage, hours: Floats, z: Floats, level: Floats, keys: Bits
+        self, part: Part, use: LifeUse, hours: float, z: Floats, level: Floats, keys: Bits
     ) -> None:
-        self.part, self.usage, self.hours, self.level = part, usage, hours, level
-        self.shapes, self.scales = part.laws(z)
-        self.keys = bits_at(keys[:, None], usage.serial).ravel()
-        self.replicate, self.asset = np.indices((len(z), len(part.age))).reshape(2, -1)
-        self.age, self.known = part.age[self.asset], part.age_known[self.asset]
-        self.time, self.repaired = usage.start[self.asset], np.zeros(len(self.asset), bool)
-        # By path, the failures and the planned renewals so far.
-        self.events = np.zeros((2, len(self.asset)))
+        self.part, self.use, self.replicates = part, use, len(z)
+        shape, scale = part.laws(z[:, None])
+        factor = part.factor * level[:, None]
 
-    def run(self) -> tuple[Floats, Floats, Floats]:
-        """Failures and renewals by replicate and step, and the means of both after the walk."""
-        size, end = len(self.level) * len(self.hours), self.usage.end.clip(max=self.hours[-1])
-        counts, clock = np.zeros((2, size)), self.part.model.clock
-        # The share of the age gained since the last repair that a repair leaves.
-        kept = {"age": 1.0, "virtual": clock.age_kept}.get(clock.name)
-        for event in range(_MOST_EVENTS):
-            lives = self._lives(event)
-            life = lives.min(axis=0)
-            self.time = self.time + life / self.usage.speed[self.asset]
-            going = np.flatnonzero(self.time < end[self.asset])
-            for name in ("keys", "replicate", "asset", "age", "known", "time"):
-                setattr(self, name, getattr(self, name)[going])
-            life, self.repaired = life[going], lives[0, going] == life[going]
-            happened = np.array([self.repaired, ~self.repaired & (lives[1, going] == life)])
-            self.events = self.events[:, going] + happened
-            if not len(going):
+        def by_path(values: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(values, factor.shape).ravel()
+
+        self.replicate, self.asset = np.indices(factor.shape).reshape(2, -1)
+        self.keys = by_path(bits_at(keys[:, None], use.serial))
+        self.last_life = by_path(use.life_by(np.array([hours])))
+        self.power = by_path((1 / shape).astype(np.float32))
+        with np.errstate(divide="ignore", over="ignore"):
+            self.scale = by_path(scale * np.exp(-np.log(factor) / shape))
+            self.mean_life_unknown = by_path(1 / (factor * part.unknown_age_rate))
+
+    def events(self) -> tuple[WalkEvents, WalkEvents]:
+        """All but the swaps, and the last event of each path cut short at `_MOST_EVENTS`."""
+        part, kept, rounds = self.part, self.part.age_kept, []
+        # In the first round, what belongs to an asset is broadcast over the replicates.
+        path, used = np.arange(len(self.keys)).reshape(self.replicates, -1), np.zeros(1)
+        age: Floats | None = part.age
+        known, failed = part.age_known, np.zeros(1, bool)
+        for number in range(_MOST_EVENTS):
+            life, failed, planned = self._next_event(number, path, age, known, failed)
+            used = used + life
+            happens = used < self.last_life.take(path)
+            going, noted = np.flatnonzero(happens), np.flatnonzero(happens & (failed | planned))
+            rounds.append((path.take(noted), used.take(noted), failed.take(noted)))
+            if age is None or kept is None:
+                age = None
+            else:
+                age = np.where(failed, age + kept * life, 0.0).take(going)
+                known = (known | ~failed).take(going)
+            path, used, failed = path.take(going), used.take(going), failed.take(going)
+            if not len(path):
                 break
-            cell = self.replicate * len(self.hours) + np.searchsorted(self.hours, self.time)
-            counts += [np.bincount(cell, each, size) for each in happened]
-            ages_on = self.repaired & (kept is not None)
-            self.age = np.where(ages_on, self.age + (kept or 0) * life, 0.0)
-            self.known = self.known | ~ages_on
-        failures, renewals = counts.reshape(2, len(self.level), -1)
-        pace = self.events / (self.time - self.usage.start[self.asset]).clip(1e-9)
-        ahead = (np.minimum(end[self.asset, None], self.hours) - self.time[:, None]).clip(0)
-        return failures, renewals, np.diff(pace @ ahead, prepend=0)
+        everything = map(np.concatenate, zip(*rounds, strict=True))
+        return self._timed(*everything), self._timed(path, used, failed)
 
-    def _lives(self, event: int) -> Floats:
-        """By path, the life until it would fail, have planned work, or be swapped; (3, paths)."""
+    def counts(self, grid: TimeGrid) -> tuple[Floats, Floats, Floats]:
+        """Failures and planned renewals by replicate and step, and what the walk left undone.
 
-        def draws(purpose: int) -> Floats:
-            return uniform(bits_at(self.keys, np.array([4 * event + purpose])))
+        That has shape (1, 2, steps): both kinds, summed over the paths that were cut short, if each
+        goes on at its pace so far.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            events, last = self.events()
+        # Both kinds are tallied at once, as two blocks of rows.
+        row = self.replicate.take(events.path) + events.failed * self.replicates
+        tally = grid.tally(2 * self.replicates, row, grid.step_of(events.hours))
+        renewals, failures = tally.reshape(2, self.replicates, -1)
+        beyond = np.zeros((2, len(grid)))
+        if len(last.path):
+            kinds, asset = (events.failed, ~events.failed), self.asset[last.path]
+            so_far = [np.bincount(events.path, each, len(self.keys))[last.path] for each in kinds]
+            pace = so_far / (last.hours - self.use.start[asset]).clip(1e-9)
+            ahead = np.minimum(self.use.end[asset, None], grid.hours) - last.hours[:, None]
+            beyond = by_step(pace @ ahead.clip(0))
+        return failures, renewals, beyond[None]
 
-        part, lives = self.part, np.full((3, len(self.keys)), np.inf)
-        shape, scale = self.shapes[self.replicate], self.scales[self.replicate]
-        hazard = -np.log(draws(0)) / (part.factor[self.asset] * self.level[self.replicate])
-        reached = (self.age / scale) ** shape if self.age.any() else 0.0
-        with np.errstate(over="ignore", divide="ignore"):
-            aged = (scale * (reached + hazard) ** (1 / shape) - self.age).clip(0)
-            lives[0] = np.where(self.known, aged, hazard / part.unknown_age_rate)
+    def _timed(self, path: Indices, life_used: Floats, failed: Flags) -> WalkEvents:
+        asset = self.asset.take(path)
+        hours = self.use.start.take(asset) + life_used / self.use.speed.take(asset)
+        return WalkEvents(path, hours, failed)
+
+    def _next_event(
+        self, number: int, path: Indices, age: Floats | None, known: Flags, repaired: Flags
+    ) -> tuple[Floats, Flags, Flags]:
+        """By path: the life until its next event, and whether that is a failure, or planned.
+
+        With no `age`, every part is new. `repaired` says whether the last event was a failure.
+        """
+        part, keys = self.part, self.keys.take(path)
+        bits = bits_at(keys, np.array([2 * number]))
+        hazard = exponential(bits)
+        scale, power = self.scale.take(path), self.power.take(path)
+        if age is None:
+            life = scale * np.exp(power * np.log(hazard))
+        else:
+            power = power.astype(float)  # The life left is a small difference of large ages.
+            life = np.maximum(scale * ((age / scale) ** (1 / power) + hazard) ** power - age, 0)
+            if not known.all():
+                life = np.where(known, life, hazard * self.mean_life_unknown.take(path))
         if (repeats := part.model.repeats) and part.repeat_share:
-            within = draws(1) / part.repeat_share
-            soon = np.where(self.repaired & (within < 1), within * repeats.window, np.inf)
-            lives[0] = np.minimum(lives[0], soon)
-        if part.planned:
-            lives[1] = part.planned.life_left(self.age, -np.log(draws(2)))
+            within = uniform(bits_at(keys, np.array([2 * number + 1]))) / part.repeat_share
+            soon = np.where(repaired & (within < 1), within * repeats.window, np.inf)
+            life = np.minimum(life, soon)
+
+        # The bits that the failure did not use pick the quantiles of its two rivals.
+        spare, mask = bits.view(np.int64), 2**QUANTILE_BITS - 1
+        failure, planned = life, np.zeros(life.shape, bool)
         if part.swap_rate:
-            lives[2] = -np.log(draws(3)) / part.swap_rate
-        return lives
+            swap = EXPONENTIAL_QUANTILES.take(spare >> QUANTILE_BITS & mask) / part.swap_rate
+            life = np.minimum(life, swap)
+        if part.planned:
+            due = part.planned.life_left(age, spare & mask)
+            planned, life = due < life, np.minimum(life, due)
+        return life, life == failure, planned

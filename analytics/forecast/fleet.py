@@ -1,14 +1,18 @@
-"""What the simulators are given, and what they return."""
+"""What a simulation is given (assets, a scenario, the times ahead) and what it returns."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices, Integers
-from fleetlife.analytics.forecast.lives import LifeModel
-from fleetlife.analytics.forecast.repairs import RepairHistory
+
+# Days ahead, about a week apart, that include 30 and 60.
+_WEEKS = (7, 14, 21, 30, 37, 44, 51, 60, 67, 74, 81)
+# Steps that would need a larger lookup table than this get a binary search.
+_MOST_BUCKETS = 4096
 
 
 @dataclass(frozen=True)
@@ -36,14 +40,10 @@ class AssetStates:
         """Whether each asset is in service at each of `hours` from now; shape (assets, times)."""
         return (self.joins_in_hours[:, None] <= hours) & (hours < self.retires_in_hours[:, None])
 
-    def in_service(self, hours: Floats) -> Integers:
-        """The number of assets in service at each of `hours` from now."""
-        return np.asarray(self.serving(hours).sum(axis=0))
-
     def hours_served(self, hours: Floats) -> Floats:
         """Each asset's service hours from now to each of `hours`; shape (assets, times)."""
         until = np.minimum(self.retires_in_hours[:, None], hours)
-        return (until - self.joins_in_hours[:, None]).clip(0)
+        return np.maximum(until - self.joins_in_hours[:, None], 0)
 
 
 @dataclass(frozen=True)
@@ -52,63 +52,6 @@ class AgeReplacement:
 
     age: float
     down_hours: float = 0.0
-
-
-@dataclass(frozen=True)
-class FleetModel:
-    """An alternating renewal process: a life, then a repair that leaves the asset as new."""
-
-    life: LifeModel
-    # None for a non-repairable fleet: an asset fails once and stays down.
-    repairs: RepairHistory | None
-    mission_hours: float = 0.0
-    replacement: AgeReplacement | None = None
-
-
-@dataclass(frozen=True)
-class SamplePaths:
-    """A row for each replicate and a column for each time. Totals run from now to that time.
-
-    An asset is *ready* when it is up and will not fail during a mission that starts then.
-    """
-
-    failures: Floats
-    replacements: Floats
-    down_hours: Floats
-    ready_hours: Floats
-    assets_up: Floats
-    assets_ready: Floats
-    # By replicate, source of failures and horizon; only for a repairable fleet.
-    mode_down_hours: Floats | None = None
-    mode_failures: Floats | None = None
-    # These two are the same in every replicate.
-    service_hours: Floats = field(kw_only=True)  # up + down
-    in_service: Integers = field(kw_only=True)
-
-    @property
-    def availability(self) -> Floats:
-        """Interval availability from now to each time: 1 − down hours ÷ service hours."""
-        return 1 - _share(self.down_hours, self.service_hours)
-
-    @property
-    def operational_readiness(self) -> Floats:
-        """Ready hours ÷ service hours, from now to each time."""
-        return _share(self.ready_hours, self.service_hours)
-
-    @property
-    def step_availability(self) -> Floats:
-        """Interval availability between each time and the one before it."""
-        down, service = (np.diff(h, prepend=0) for h in (self.down_hours, self.service_hours))
-        return 1 - _share(down, service)
-
-    @property
-    def point_readiness(self) -> Floats:
-        """The share of the assets in service that are ready at each time."""
-        return _share(self.assets_ready, self.in_service)
-
-
-def _share(part: Floats, whole: Floats | Integers) -> Floats:
-    return (part / np.where(whole > 0, whole, np.nan)).clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -131,6 +74,8 @@ class Scenario:
 
     def assets(self, present: AssetStates) -> AssetStates:
         """The scenario's assets. One that is added copies a present asset, but starts up."""
+        if self == BASE_CASE:
+            return present
         members = self.members(present)
         chosen = AssetStates(*(getattr(present, f.name)[members] for f in fields(present)))
         added = np.diff(members, prepend=-1) == 0
@@ -157,105 +102,149 @@ class Scenario:
 BASE_CASE = Scenario()
 
 
-Measure = Callable[[SamplePaths], Floats]
+@dataclass(frozen=True)
+class TimeGrid:
+    """The ends of the steps ahead, at which sample paths are recorded."""
+
+    days: Floats
+    hours: Floats  # of service, outside planned work
+    horizons: dict[int, int]  # the step that ends at each horizon, in days
+
+    @classmethod
+    def of(cls, horizon_days: Sequence[int], hours_in: Callable[[Floats], Floats]) -> Self:
+        """About weekly to 90 days and monthly after, with each horizon in place of a near step."""
+        horizons = sorted(set(horizon_days))
+        regular = [
+            day
+            for day in (*_WEEKS, *range(90, horizons[-1], 30))
+            if min(abs(day - each) for each in horizons) > (10 if day > 90 else 2)
+        ]
+        days = sorted([*horizons, *(day for day in regular if day < horizons[-1])])
+        ends = np.array(days, float)
+        return cls(ends, hours_in(ends), {each: days.index(each) for each in horizons})
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @cached_property
+    def widths(self) -> Floats:
+        """The service hours in each step."""
+        return by_step(self.hours)
+
+    def step_of(self, hours: Floats) -> Indices:
+        """The step that holds each of the finite `hours`; one more than the last if none does."""
+        if self._buckets is None:
+            return np.searchsorted(self.hours, hours)
+        per_hour, passed, next_end = self._buckets
+        bucket = np.minimum(hours * per_hour, len(passed) - 1).astype(np.intp)
+        return passed.take(bucket) + (hours > next_end.take(bucket))
+
+    def tally(
+        self, rows: int, row: Indices, step: Indices, amounts: Floats | None = None
+    ) -> Floats:
+        """The number of events in each row and step, or the sum of their `amounts`."""
+        cells = np.bincount(row * (len(self) + 1) + step, amounts, rows * (len(self) + 1))
+        return cells.reshape(rows, -1)[:, :-1].astype(float)
+
+    @cached_property
+    def _buckets(self) -> tuple[float, Indices, Floats] | None:
+        """A table of buckets that hold at most one end each is far faster than a binary search."""
+        width = self.widths.min() / 2
+        if not self.hours[-1] < width * _MOST_BUCKETS:
+            return None
+        passed = np.searchsorted(self.hours, np.arange(self.hours[-1] / width + 2) * width)
+        return 1 / width, passed, np.append(self.hours, np.inf)[passed]
+
+
+def by_step(totals: Floats) -> Floats:
+    """What running totals gain in each step, along the last axis."""
+    gains = totals.astype(float)
+    gains[..., 1:] -= totals[..., :-1]
+    return gains
 
 
 @dataclass(frozen=True)
-class ModelRuns:
-    """One model's rows of the pool, and its runs, of which the first reaches furthest.
+class FailurePaths:
+    """A row for each replicate and a column for each step. Totals run from now to its end."""
 
-    At a time that fewer replicates reach than there are rows, those replicates are repeated.
+    failures: Floats
+    replacements: Floats
+
+
+@dataclass(frozen=True)
+class SamplePaths(FailurePaths):
+    """The same for a repairable fleet, with what its repairs bring.
+
+    An asset is *ready* when it is up and will not fail during a mission that starts then.
     """
 
-    rows: int
-    runs: tuple[SamplePaths, ...]
+    down_hours: Floats
+    ready_hours: Floats
+    assets_up: Floats
+    assets_ready: Floats
+    # By replicate, source of failures and horizon.
+    mode_down_hours: Floats
+    mode_failures: Floats
+    # These two are the same in every replicate.
+    _: KW_ONLY
+    service_hours: Floats  # up + down
+    in_service: Integers
 
-    def reaching(self, steps: int) -> Integers:
-        """The number of replicates that reach each time."""
-        shapes = np.array([run.failures.shape for run in self.runs], np.int64).reshape(-1, 2)
-        return shapes[:, 0] @ (shapes[:, 1:] > np.arange(steps))
+    @property
+    def availability(self) -> Floats:
+        """Interval availability from now to each time: 1 − down hours ÷ service hours."""
+        return 1 - _share(self.down_hours, self.service_hours)
+
+    @property
+    def operational_readiness(self) -> Floats:
+        """Ready hours ÷ service hours, from now to each time."""
+        return _share(self.ready_hours, self.service_hours)
+
+    @property
+    def step_availability(self) -> Floats:
+        """Interval availability in each step."""
+        return 1 - _share(by_step(self.down_hours), by_step(self.service_hours))
+
+    @property
+    def point_readiness(self) -> Floats:
+        """The share of the assets in service that are ready at each time."""
+        return _share(self.assets_ready, self.in_service)
 
 
-@dataclass(frozen=True)
-class PooledMetric:
-    """One quantity, with a row for each replicate and a column for each time."""
-
-    values: Floats
-    monte_carlo_error: Floats  # of the mean
-
-    def band(self) -> dict[str, Floats]:
-        """The mean and the 10th, 50th and 90th percentiles, each of shape (times,)."""
-        p10, p50, p90 = percentiles(self.values, 0.1, 0.5, 0.9)
-        return {"mean": self.values.mean(axis=0), "p10": p10, "p50": p50, "p90": p90}
+def _share(part: Floats, whole: Floats | Integers) -> Floats:
+    return (part / np.where(whole > 0, whole, np.nan)).clip(0, 1)
 
 
 @dataclass(frozen=True)
 class ReplicatePool:
-    """A sample of the mixture of models: each fills rows in proportion to its weight."""
+    """A sample of a mixture of models. Each model's paths fill `rows` in proportion to its weight.
 
-    models: tuple[ModelRuns, ...]
-
-    @cached_property
-    def steps(self) -> int:
-        """How many of the times every model reaches."""
-        return min(model.runs[0].failures.shape[1] if model.runs else 0 for model in self.models)
-
-    @cached_property
-    def replicates(self) -> Integers:
-        """The number of distinct replicates behind each time; shape (times,)."""
-        return np.sum([model.reaching(self.steps) for model in self.models], axis=0)
-
-    def rows(self, measure: Measure) -> Floats:
-        """A measure of any shape over all rows, where each model has one run."""
-        own = [(measure(model.runs[0]), model.rows) for model in self.models]
-        return np.concatenate([values[np.arange(rows) % len(values)] for values, rows in own])
-
-    def collect(self, measure: Measure, minus: "ReplicatePool | None" = None) -> PooledMetric:
-        """A metric over all replicates, or its paired difference from `minus`.
-
-        `minus` must have the same layout, as two scenarios on common random numbers do.
-        """
-        # Column by column in memory, as that is how it is summed and sorted.
-        values = np.empty((sum(model.rows for model in self.models), self.steps), order="F")
-        variance, top = np.zeros(self.steps), 0
-        for position, model in enumerate(self.models):
-            runs = [measure(run) for run in model.runs]
-            if minus:
-                others = minus.models[position].runs
-                runs = [ours - measure(run) for ours, run in zip(runs, others, strict=True)]
-            rows, first = values[top : top + model.rows], 0
-            # The nearest times are reached by every run, and each later stretch by one fewer.
-            for reaching in range(len(runs), 0, -1):
-                times = slice(first, min(runs[reaching - 1].shape[1], self.steps))
-                own = np.vstack([run[:, times] for run in runs[:reaching]])
-                each, extra = divmod(model.rows, len(own))
-                rows[:, times] = np.vstack([own] * each + [own[:extra]])
-                # A replicate that fills k rows adds k² times its variance to that of the total.
-                squares = len(own) * each**2 + extra * (2 * each + 1)
-                variance[times] += squares * own.var(axis=0, ddof=1)
-                first = times.stop
-            top += model.rows
-        return PooledMetric(values, np.sqrt(variance) / len(values))
-
-
-def percentiles(values: Floats | Integers, *levels: float) -> Floats:
-    """A row for each level. They are values that some replicate took, so counts stay whole."""
-    ranks = np.ceil(np.array(levels) * len(values) - 1e-9).astype(np.intp).clip(1) - 1
-    return np.asarray(np.sort(values, axis=0)[ranks], float)
-
-
-def spares_needed(
-    failures: Floats, past: Integers, service_level: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """The mean demand and the stock, with a row for each horizon and a column for each mode.
-
-    `failures` has a row a replicate and a column a horizon. Each replicate draws its own shares
-    of the modes, given their `past` counts and Jeffreys's prior.
+    A model that has fewer replicates than rows repeats them.
     """
-    if len(past) == 1:
-        return failures.mean(axis=0)[:, None], percentiles(failures, service_level).T
-    evidence = past + 0.5
-    shares = rng.dirichlet(evidence, len(failures)).clip(0, 1)
-    demand = rng.binomial(failures.astype(np.int64)[:, :, None], shares[:, None, :])
-    mean = np.outer(failures.mean(axis=0), evidence / evidence.sum())
-    return mean, percentiles(demand, service_level)[0]
+
+    paths: Sequence[FailurePaths]
+    rows: Sequence[int]
+
+    @property
+    def replicates(self) -> int:
+        """The number of distinct replicates."""
+        return sum(len(each.failures) for each in self.paths)
+
+    def measured(self, measure: str | Callable[[Any], Floats]) -> list[Floats]:
+        """By model, an attribute or a function of its paths, with a row for each replicate."""
+        return [getattr(p, measure) if isinstance(measure, str) else measure(p) for p in self.paths]
+
+    def pooled(self, by_model: Sequence[Floats]) -> Floats:
+        """What was `measured`, over all the rows."""
+        parts = zip(by_model, self.rows, strict=True)
+        return np.concatenate([own.take(np.arange(rows) % len(own), axis=0) for own, rows in parts])
+
+    def monte_carlo_error(self, by_model: Sequence[Floats]) -> Floats:
+        """The standard error of the pooled mean."""
+        variance = np.zeros(1)
+        for own, rows in zip(by_model, self.rows, strict=True):
+            # A replicate that fills k rows adds k² times its variance to that of the total.
+            each, extra = divmod(rows, len(own))
+            squares = len(own) * each**2 + extra * (2 * each + 1)
+            variance = variance + squares * own.var(axis=0, ddof=1)
+        return np.sqrt(variance) / sum(self.rows)

@@ -1,90 +1,40 @@
-"""Where simulated lives come from. Each replicate draws its own law, then lives from that law."""
+"""Units that are never repaired: the laws of their lives, and the one draw that fails each unit.
+
+Each replicate draws its own law from what the data leave uncertain, and then lives from that law.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cache
 from typing import Any, Protocol, Self
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.life.laws import (
-    LAWS,
-    POPULATION_LAWS,
-    Bathtub,
-    Gamma,
-    Law,
-    LimitedFailure,
-    Values,
-    law_named,
-)
-from fleetlife.analytics.life.laws.gamma import standard_gamma_at
+from fleetlife.analytics.forecast.fleet import AgeReplacement, AssetStates, FailurePaths, TimeGrid
+from fleetlife.analytics.forecast.sampling import batches, bits_at, new_keys, uniform
+from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Bathtub, Law, law_named
+from fleetlife.analytics.thresholds import FAILURES_PER_HAZARD_STEP
 from fleetlife.schemas.errors import DataError
 
-# ln age is all but straight in ln shape and ln hazard, so these steps err by about 0.01%.
-_SHAPE_STEP, _HAZARD_STEP = 0.02, 0.05
-# Draws beyond these ranges take the exact inverse, so the ranges bear only on speed.
-_LOG_HAZARDS = np.arange(-9, 3, _HAZARD_STEP)
-_LEAST_SHAPE, _MOST_SHAPE = 0.3, 1000
-
-
-@dataclass(frozen=True)
-class TabledGamma(Gamma):
-    """The gamma law, with its inverse interpolated in ln shape and ln cumulative hazard."""
-
-    def age_at(self, cumulative_hazard: Values) -> Floats:
-        """The age at which H(t) reaches `cumulative_hazard`; exact outside the table."""
-        shape, hazards = np.broadcast_arrays(self.shape, cumulative_hazard)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            row = np.log(shape) / _SHAPE_STEP
-            column = (np.log(hazards) - _LOG_HAZARDS[0]) / _HAZARD_STEP
-        tabled = (column >= 0) & (column < len(_LOG_HAZARDS) - 1)
-        tabled &= (shape > _LEAST_SHAPE) & (shape < _MOST_SHAPE)
-        ages = np.empty(hazards.shape)
-        ages[~tabled] = standard_gamma_at(shape[~tabled], hazards[~tabled])
-        if tabled.any():
-            ages[tabled] = np.exp(_log_ages(row[tabled], column[tabled]))
-        return self.scale * ages
-
-
-def _log_ages(row: Floats, column: Floats) -> Floats:
-    """Bilinear interpolation of ln age, at fractional rows and columns of the table."""
-    above, before = np.floor(row).astype(np.intp), column.astype(np.intp)
-    first, width = int(above.min()), len(_LOG_HAZARDS)
-    table = np.concatenate([_row(number) for number in range(first, above.max() + 2)])
-    cell, across = (above - first) * width + before, column - before
-    low, high = (
-        table.take(at) * (1 - across) + table.take(at + 1) * across for at in (cell, cell + width)
-    )
-    return np.asarray(low + (high - low) * (row - above))
-
-
-@cache
-def _row(number: int) -> Floats:
-    """ln age at scale 1 for each of `_LOG_HAZARDS`, at ln shape = `number` × `_SHAPE_STEP`."""
-    return np.log(standard_gamma_at(np.exp(number * _SHAPE_STEP), np.exp(_LOG_HAZARDS)))
-
-
+_MOST_INTERVALS = 40
 # Wald errors describe the middle of the likelihood; far out they give absurd laws.
-_MAX_DEVIATIONS = 3.5
+_MOST_ERRORS = 3.5
 # Keeps a drawn scale from overflowing.
-_MAX_LOG_SCALE_SHIFT = 200.0
+_MOST_LOG_SCALE_SHIFT = 200.0
+# Numbers in one working array.
+_CELLS = 2**16
+# Draws of the law behind a unit's risk. All units meet the same, so like units get like chances.
+_RISK_DRAWS = 100
 
 
 class Lives(Protocol):
-    """One law for each replicate. Lives are found by inversion of standard exponential draws."""
+    """One law for each replicate. Where age is not known, it is the part of it that was seen."""
 
-    def new(self, replicate: Indices, draws: Floats) -> Floats:
-        """Lives of restored assets; `replicate` names the law of each column of `draws`."""
+    def hazard(self, age: Floats, age_known: bool) -> Floats:
+        """The cumulative hazard at each unit's age; shape (replicates, units)."""
 
-    def remaining(self, age: Floats, draws: Floats) -> Floats:
-        """The life left at known ages; `draws` has a row a replicate and a column an asset."""
-
-    def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
-        """The same when only `seen` of the age is known. Beyond `within` it may be infinite."""
-
-    def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
-        """The cumulative hazard over the next `ahead` of life, which has a row a replicate."""
+    def age_at(self, replicate: Indices, hazard: Floats, age_known: bool) -> Floats:
+        """Its inverse; `replicate` names the law of each element of `hazard`."""
 
 
 class LifeModel(Protocol):
@@ -92,6 +42,115 @@ class LifeModel(Protocol):
 
     def draw(self, replicates: int, rng: np.random.Generator) -> Lives:
         """A law for each replicate, drawn from the uncertainty of the parameters."""
+
+
+def simulate_units(
+    life: LifeModel,
+    units: AssetStates,
+    grid: TimeGrid,
+    replicates: int,
+    rng: np.random.Generator,
+    replacement: AgeReplacement | None = None,
+    width: int = 0,
+) -> FailurePaths:
+    """Each unit fails at most once, unless a `replacement` keeps renewing it first.
+
+    To share random numbers, fleets of different sizes give the larger size as `width`.
+    """
+    start = np.where(units.down, np.inf, units.joins_in_hours)
+    end, speed = np.minimum(units.retires_in_hours, grid.hours[-1]), units.life_per_up_hour
+    within = (end - start).clip(0) * speed
+    failures, replacements = np.zeros((2, replicates, len(grid)))
+    for rows in batches(replicates, max(width, len(units)), _CELLS):
+        count = len(failures[rows])
+        keys, lives = bits_at(new_keys(count, rng)[:, None], units.serial), life.draw(count, rng)
+        left = lives_left(lives, units.age, units.age_known, -np.log(uniform(keys)), within)
+        hours = start + left / speed
+        if replacement:
+            # The hazard to be outlived is spent on whole cycles first, and fails the next.
+            due = start + (replacement.age - units.age).clip(0) / speed
+            cycle = replacement.down_hours + replacement.age / speed
+            new, known = np.zeros(len(units)), np.ones(len(units), bool)
+            each = lives.hazard(new[:1] + replacement.age, True) - lives.hazard(new[:1], True)
+            draws = -np.log(uniform(bits_at(keys, np.array([1]))))
+            cycles, rest = np.divmod(draws, each.clip(1e-100))
+            last = lives_left(lives, new, known, rest, new + replacement.age) / speed
+            is_renewed = hours >= due
+            hours = np.where(
+                is_renewed, due + cycles * cycle + replacement.down_hours + last, hours
+            )
+            for step, now in enumerate(grid.hours):
+                fallen_due = np.ceil((np.minimum(end, now) - due).clip(0) / cycle)
+                replacements[rows, step] = np.minimum(fallen_due, (cycles + 1) * is_renewed).sum(1)
+        row, unit = np.nonzero(hours < end)
+        failures[rows] = grid.tally(count, row, grid.step_of(hours[row, unit])).cumsum(axis=1)
+    return FailurePaths(failures, replacements)
+
+
+def lives_left(lives: Lives, age: Floats, known: Flags, draws: Floats, within: Floats) -> Floats:
+    """H⁻¹(H(age) + E) − age, for standard exponential `draws` E of shape (replicates, units).
+
+    Inverses are slow, so a life that outlasts the unit's `within` is left infinite.
+    """
+    left = np.full(draws.shape, np.inf)
+    for age_known in np.unique(known).tolist():
+        units = np.flatnonzero(known == age_known)
+        now, ahead = _hazards(lives, age[units], within[units], age_known)
+        row, place = np.nonzero(draws[:, units] < ahead)
+        unit = units[place]
+        with np.errstate(all="ignore"):
+            found = lives.age_at(row, now[row, place] + draws[row, unit], age_known) - age[unit]
+            # So far into the tail that the inverse overflows, the hazard is all but constant.
+            at_mean_rate = within[unit] * draws[row, unit] / ahead[row, place]
+        left[row, unit] = np.where(np.isfinite(found), found.clip(0), at_mean_rate)
+    return left
+
+
+def unit_risks(
+    life: LifeModel, units: AssetStates, hours: float, rng: np.random.Generator
+) -> Floats:
+    """Each unit's chance of failing within `hours`: 1 − exp(−ΔH), averaged over the drawn laws."""
+    lives, risks = life.draw(_RISK_DRAWS, rng), np.zeros(len(units))
+    ahead = units.hours_served(np.array([hours]))[:, 0] * units.life_per_up_hour * ~units.down
+    for age_known in np.unique(units.age_known).tolist():
+        kind = np.flatnonzero(units.age_known == age_known)
+        for some in (kind[each] for each in batches(len(kind), _RISK_DRAWS, _CELLS)):
+            gained = _hazards(lives, units.age[some], ahead[some], age_known)[1]
+            risks[some] = -np.expm1(-gained).mean(axis=0)
+    return risks
+
+
+def _hazards(lives: Lives, age: Floats, ahead: Floats, age_known: bool) -> tuple[Floats, Floats]:
+    """The cumulative hazard at `age`, and what it gains in the life `ahead`."""
+    with np.errstate(invalid="ignore"):
+        now = lives.hazard(age, age_known)
+        gained = lives.hazard(age + ahead, age_known) - now
+    # A unit so far past its law that the hazard overflows is sure to fail.
+    return now, np.where(np.isnan(gained), np.inf, np.maximum(gained, 0))
+
+
+@dataclass(frozen=True)
+class ParametricLives:
+    """`Lives` from a law whose parameters have shape (replicates,). Ages are in the life unit.
+
+    A unit of unknown age has the stationary residual life.
+    """
+
+    laws: Law
+
+    def hazard(self, age: Floats, age_known: bool) -> Floats:
+        """H(age), of shape (replicates, units)."""
+        laws = self.laws.take(np.s_[:, None])
+        if age_known:
+            return laws.cumulative_hazard(age)
+        # The residual law is slow, and most such units have been watched equally long.
+        distinct, which = np.unique(age, return_inverse=True)
+        return laws.residual_cumulative_hazard(distinct)[:, which]
+
+    def age_at(self, replicate: Indices, hazard: Floats, age_known: bool) -> Floats:
+        """H⁻¹(hazard), under the law of each `replicate`."""
+        laws = self.laws.take(replicate)
+        return laws.age_at(hazard) if age_known else laws.residual_time_at(hazard)
 
 
 @dataclass(frozen=True)
@@ -112,7 +171,7 @@ class FittedLife:
         laws that contradict the failures seen. A law that is a straight line against ln t is
         therefore turned about the age at which its height and slope are uncorrelated.
         """
-        z = rng.standard_normal((2, replicates)).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+        z = rng.standard_normal((2, replicates)).clip(-_MOST_ERRORS, _MOST_ERRORS)
         log_change = self.log_shape_se * z[0]
         # The error of ln scale, in the parts that are and are not correlated with ln shape.
         along = self.log_correlation * self.log_scale_se
@@ -122,11 +181,8 @@ class FittedLife:
         if power is not None and self.log_shape_se > 0:
             pivot = power * along / self.log_shape_se  # ln(that age ÷ scale)
             shift = pivot - (pivot + across) * np.exp(-power * log_change)
-        scale = self.scale * np.exp(shift.clip(-_MAX_LOG_SCALE_SHIFT, _MAX_LOG_SCALE_SHIFT))
-        shape = self.shape * np.exp(log_change)
-        if self.law == TabledGamma.name:
-            return ParametricLives(TabledGamma(shape, scale))
-        return ParametricLives(law_named(self.law, shape, scale))
+        scale = self.scale * np.exp(shift.clip(-_MOST_LOG_SCALE_SHIFT, _MOST_LOG_SCALE_SHIFT))
+        return ParametricLives(law_named(self.law, self.shape * np.exp(log_change), scale))
 
 
 @dataclass(frozen=True)
@@ -187,63 +243,6 @@ def fitted_life(fit: Mapping[str, Any]) -> LifeModel:
 
 
 @dataclass(frozen=True)
-class ParametricLives:
-    """`Lives` from a law whose parameters have shape (replicates,). Ages are in the life unit."""
-
-    laws: Law
-
-    def new(self, replicate: Indices, draws: Floats) -> Floats:
-        """H⁻¹(E) for standard exponential `draws` E; `replicate` names each column's law."""
-        laws = self.laws.take(replicate)
-        return laws.life_beyond(0.0, draws) if laws.allows_negative_ages else laws.age_at(draws)
-
-    def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
-        """H(age + ahead) − H(age), of shape (replicates, assets)."""
-        laws = self.laws.take(np.s_[:, None])
-        with np.errstate(invalid="ignore"):
-            if age_known:
-                return laws.cumulative_hazard(age + ahead) - laws.cumulative_hazard(age)
-            # An asset of unknown age is up, so its time ahead is the same in every replicate.
-            times, which = np.unique(np.append(age, age + ahead[0]), return_inverse=True)
-            now, then = np.hsplit(laws.residual_cumulative_hazard(times)[:, which], 2)
-            return np.asarray(then - now)
-
-    def remaining(self, age: Floats, draws: Floats) -> Floats:
-        """H⁻¹(H(age) + E) − age, for `draws` E of shape (replicates, assets)."""
-        left = self.laws.take(np.s_[:, None]).life_beyond(age, draws) - age
-        # Where only some parts can fail, an endless life is no overflow.
-        if np.isfinite(left).all() or isinstance(self.laws, LimitedFailure):
-            return left
-        # So far into the tail that the inverse overflows, the hazard is all but constant.
-        with np.errstate(all="ignore"):
-            at_present_rate = draws / np.exp(self.laws.take(np.s_[:, None]).log_hazard(age))
-        return np.where(np.isfinite(left), left, np.nan_to_num(at_present_rate, posinf=np.inf))
-
-    def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
-        """As `remaining`, under the stationary residual life; infinite beyond `within`."""
-        # The residual law is slow to evaluate and slower to invert. Most such assets have been
-        # watched equally long, and only those that fail in time need an exact life.
-        laws = self.laws.take(np.s_[:, None])
-        distinct, which = np.unique(seen, return_inverse=True)
-        reached = laws.residual_cumulative_hazard(distinct)[:, which] + draws
-        fails = reached <= laws.residual_cumulative_hazard(distinct + within)[:, which]
-        replicate, asset = np.nonzero(fails)
-        failing = self.laws.take(replicate)
-        ends = failing.residual_time_at(reached[fails])
-        # So far into the tail that the inverse overflows, the two laws have the same hazard.
-        ends = np.where(np.isfinite(ends), ends, failing.life_beyond(seen[asset], draws[fails]))
-        left = np.full(draws.shape, np.inf)
-        left[fails] = ends - seen[asset]
-        return left
-
-
-# More intervals follow the hazard more closely, but each rate is noisier: 8 failures give a
-# relative standard error of 35%.
-_MAX_INTERVALS = 40
-_FAILURES_PER_INTERVAL = 8
-
-
-@dataclass(frozen=True)
 class _StepLaws:
     """A hazard that is constant in each interval of age: a row a replicate, a column a step."""
 
@@ -265,10 +264,6 @@ class _StepLaws:
         step = np.searchsorted(self.starts, age, side="right") - 1
         cell = np.arange(len(self.rates))[:, None] * len(self.starts) + step
         return self.hazard_at_starts.take(cell) + self.rates.take(cell) * (age - self.starts[step])
-
-    def remaining(self, age: Floats, draws: Floats) -> Floats:
-        reached = self.cumulative_hazard(age)
-        return self.age_at(np.arange(len(self.rates))[:, None], reached + draws) - age
 
 
 @dataclass(frozen=True)
@@ -301,10 +296,10 @@ class _AgeTable:
 
 def _interval_starts(ages: Floats) -> Floats:
     """Cut sorted failure ages into equal groups, halfway between ages, so that ties stay whole."""
-    intervals = min(_MAX_INTERVALS, len(ages) // _FAILURES_PER_INTERVAL)
+    intervals = min(_MOST_INTERVALS, len(ages) // FAILURES_PER_HAZARD_STEP)
     last_in_group = ages[np.arange(1, intervals) * len(ages) // max(intervals, 1) - 1]
     following = np.unique(np.searchsorted(ages, last_in_group, side="right"))
-    following = following[following <= len(ages) - _FAILURES_PER_INTERVAL]
+    following = following[following <= len(ages) - FAILURES_PER_HAZARD_STEP]
     cuts = (ages[following - 1] + ages[following]) / 2
     # Between neighbouring floats there is no halfway, and an interval would be left empty.
     return np.append(0.0, cuts[cuts > ages[following - 1]])
@@ -315,18 +310,11 @@ class _EmpiricalLives:
     known: _StepLaws
     unknown: _StepLaws
 
-    def new(self, replicate: Indices, draws: Floats) -> Floats:
-        return self.known.age_at(replicate, draws)
+    def hazard(self, age: Floats, age_known: bool) -> Floats:
+        return (self.known if age_known else self.unknown).cumulative_hazard(age)
 
-    def remaining(self, age: Floats, draws: Floats) -> Floats:
-        return self.known.remaining(age, draws)
-
-    def remaining_unknown(self, seen: Floats, draws: Floats, within: float) -> Floats:
-        return self.unknown.remaining(seen, draws)
-
-    def hazard_ahead(self, age: Floats, ahead: Floats, age_known: bool) -> Floats:
-        laws = self.known if age_known else self.unknown
-        return laws.cumulative_hazard(age + ahead) - laws.cumulative_hazard(age)
+    def age_at(self, replicate: Indices, hazard: Floats, age_known: bool) -> Floats:
+        return (self.known if age_known else self.unknown).age_at(replicate, hazard)
 
 
 @dataclass(frozen=True)
@@ -351,7 +339,7 @@ class EmpiricalLife:
         """
 
         def table(own: Flags) -> _AgeTable:
-            enough = failed[own].sum() >= _FAILURES_PER_INTERVAL and (time > entry)[own].any()
+            enough = failed[own].sum() >= FAILURES_PER_HAZARD_STEP and (time > entry)[own].any()
             rows = own if enough else np.ones_like(own)
             return _AgeTable.from_lifetimes(entry[rows], time[rows], failed[rows], count[rows])
 

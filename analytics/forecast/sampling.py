@@ -1,27 +1,37 @@
-"""Common random numbers, so that the difference of two scenarios is not lost in noise.
+"""Random numbers that two scenarios can share, so that their difference is not lost in noise.
 
 A *stream* belongs to one thing, such as an asset in a replicate. Its n-th number depends on its key
 and on n alone. NumPy's generators cannot do that for many keys at once, so this is SplitMix64
 (Steele, Lea and Flood, 2014).
 """
 
+import hashlib
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
-from fleetlife.analytics.arrays import Floats, Indices, Integers
-from fleetlife.analytics.life.laws import Values
+from fleetlife.analytics.arrays import Floats, Integers
 
 Bits = NDArray[np.uint64]
+
+# The percentiles of every forecast: an 80% band and its middle.
+LEVELS = (0.1, 0.5, 0.9)
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
+def named_generator(seed: int, purpose: str, name: object) -> np.random.Generator:
+    """A generator seeded by name, so that one fleet's draws do not depend on any other's."""
+    digest = hashlib.sha256(repr((seed, purpose, name)).encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16]))
+
+
 def new_keys(count: int, rng: np.random.Generator) -> Bits:
     """The keys of `count` independent streams."""
-    return rng.integers(2**64, size=count, dtype=np.uint64)
+    return rng.bit_generator.random_raw(count)
 
 
 def bits_at(keys: Bits, position: Integers) -> Bits:
@@ -40,6 +50,12 @@ def uniform(bits: Bits) -> Floats:
     return ((bits >> np.uint64(32)).view(np.int64) + 0.5) * 2.0**-32
 
 
+def exponential(bits: Bits) -> NDArray[np.float32]:
+    """A standard exponential variate from the top 23 bits. Single precision is far quicker."""
+    share = (bits >> np.uint64(41)).view(np.int64).astype(np.float32)
+    return np.asarray(-np.log((share + 0.5) * 2.0**-23))
+
+
 def below(bits: Bits, limit: Integers | int) -> Integers:
     """A whole number under `limit`, from the lower half: so it is independent of `uniform`."""
     return (bits.view(np.int64) & 0xFFFFFFFF) * limit >> 32
@@ -52,16 +68,24 @@ class Sampler:
     rng: np.random.Generator
     paired: bool = False
 
+    def spawn(self) -> "Sampler":
+        """One for work that spends more numbers in one scenario than in another."""
+        return Sampler(self.rng.spawn(1)[0], paired=True) if self.paired else self
+
     def poisson(self, mean: Floats) -> Integers:
         """A Poisson count for each element of `mean`."""
         if not self.paired:
             return self.rng.poisson(mean)
+        from scipy import stats  # Slow to import, and only a what-if needs it.
+
         return np.asarray(stats.poisson.ppf(self._uniform(mean.shape), mean), np.int64)
 
-    def binomial(self, trials: Integers, chance: Values) -> Integers:
+    def binomial(self, trials: Integers, chance: Floats) -> Integers:
         """The successes in each element of `trials`, with probability `chance`."""
         if not self.paired:
-            return np.asarray(self.rng.binomial(trials, chance))
+            return self.rng.binomial(trials, chance)
+        from scipy import stats
+
         return np.asarray(stats.binom.ppf(self._uniform(trials.shape), trials, chance), np.int64)
 
     def gamma(self, shape: Floats) -> Floats:
@@ -74,48 +98,26 @@ class Sampler:
         return self.rng.uniform(np.finfo(float).eps, 1, shape)
 
 
-# Times that would need a larger lookup table than this get a binary search.
-_MOST_BUCKETS = 4096
+def batches(rows: int, width: int, cells: int) -> list[slice]:
+    """Runs of rows that hold about `cells` numbers each, to bound the working memory."""
+    size = max(cells // max(width, 1), 1)
+    return [slice(first, min(first + size, rows)) for first in range(0, rows, size)]
 
 
-class EventCounter:
-    """Events of one kind, summed up to each of some rising times. Results have a row a replicate.
+def percentiles(values: Floats | Integers, *levels: float) -> Floats:
+    """A row for each level. They are values that some replicate took, so counts stay whole."""
+    ranks = [max(math.ceil(level * len(values) - 1e-9), 1) - 1 for level in levels]
+    return np.asarray(np.sort(values, axis=0)[ranks], float)
 
-    Downtime is `hours_since` of the outages' starts less that of their ends, and the number of
-    assets down is the same difference of `counts`.
-    """
 
-    def __init__(self, replicates: int, times: Floats) -> None:
-        self._times = times
-        # The extra column takes the events after the last time.
-        self._counts = np.zeros((replicates, len(times) + 1))
-        self._sums = np.zeros_like(self._counts)
-        # A table of buckets that hold at most one time each is far faster than a binary search.
-        self._bucket = np.diff(times, prepend=0).min() / 2
-        self._passed = None
-        if times[-1] < self._bucket * _MOST_BUCKETS:
-            self._passed = np.searchsorted(
-                times, np.arange(times[-1] / self._bucket + 2) * self._bucket
-            )
-            self._next = np.append(times, np.inf)
+def slice_means(values: Floats, weights: Floats, slices: int) -> Floats:
+    """The mean in each equally likely slice of a weighted sample: fewer values of the same mean."""
+    order = values.argsort()
+    share, total = (np.append(0, each[order].cumsum()) for each in (weights, weights * values))
+    edges = np.linspace(0, share[-1], slices + 1)
+    return np.diff(np.interp(edges, share, total)) * slices / share[-1]
 
-    def add(self, replicate: Indices, hours: Floats) -> None:
-        """Record events at `hours` from now, each in its `replicate`; both are (events,)."""
-        cell = replicate * self._counts.shape[1] + self._times_before(hours)
-        shape, size = self._counts.shape, self._counts.size
-        self._counts += np.bincount(cell, minlength=size).reshape(shape)
-        self._sums += np.bincount(cell, hours, size).reshape(shape)
 
-    def counts(self) -> Floats:
-        """The number of events up to each time; shape (replicates, times)."""
-        return self._counts[:, :-1].cumsum(axis=1)
-
-    def hours_since(self) -> Floats:
-        """Σ (time − event) over the events up to each time."""
-        return self.counts() * self._times - self._sums[:, :-1].cumsum(axis=1)
-
-    def _times_before(self, hours: Floats) -> Indices:
-        if self._passed is None:
-            return np.searchsorted(self._times, hours)
-        passed = self._passed.take((hours * (1 / self._bucket)).astype(np.intp), mode="clip")
-        return passed + (hours > self._next.take(passed))
+def mean_and_band(values: Floats) -> Floats:
+    """The mean over the first axis, and then the percentiles at LEVELS."""
+    return np.concatenate([values.mean(axis=0)[None], percentiles(values, *LEVELS)])

@@ -1,40 +1,56 @@
-"""The cheapest planned renewal under a fleet's model, beside the one that its log shows in use."""
+"""The age of planned renewal that costs least in the long run (Barlow and Hunter, 1960).
 
-from dataclasses import dataclass, replace
+    C(T) = mean cost of a cycle ÷ its mean length, where planned work ends a cycle at the age T
+
+`cycles_of` tabulates both for any life law. `best_replacement` reads the best age off for a single
+law, and `Policies` for a fleet's model, beside the programme that its log shows in use.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import integrate, special
+from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.forecast.sampling import slice_means
 from fleetlife.analytics.intensity.model import IntensityModel, group_factors
 from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.life.laws import Law, Weibull
+from fleetlife.analytics.repairable.renewal import kijima_failures
+from fleetlife.analytics.thresholds import (
+    FEWEST_RENEWALS_IN_PROGRAMME,
+    LEAST_SAVING,
+    LIVES_AT_OLDEST_AGE,
+)
 
 # Ages are searched between these cumulative hazards of the worst and the best assets.
 _HAZARDS = (1e-5, 30.0)
-_AGES = 320
+# Ages in the search. A single law has no kinds of asset to pay for, so it gets more.
+_AGES, _AGES_OF_ONE_LAW = 320, 2000
 _FACTORS = 12
-# Kijima's process has no closed form, so it is simulated: this many assets and failures of each.
-_PATHS = (400, 40)
+# Draws of the parameters: more would steady the bounds, at a cost in time.
+_DRAWS, _DRAWS_OF_ONE_LAW = 200, 400
+_PLANNED_QUANTILES = (np.arange(15) + 0.5) / 15
 
 
 @dataclass(frozen=True)
 class Population:
-    """Assets with the hazard factor × Weibull(shape, scale), as several draws of the parameters.
+    """Assets with the hazard factor × that of a law, as several draws of the parameters.
 
     Attributes:
-        shape, scale: Shape (draws,); the first is the estimate.
+        laws: With parameters of shape (draws, 1); the first is the estimate.
         factors, weights: Shape (kinds,): the assets' factors, and the share that has each.
-        age_kept: The share of the age gained that a repair leaves; None if it renews.
+        age_kept: The share of the age gained that a repair leaves; None if it renews. A share
+            under 1 needs Weibull laws.
         shock_rate: Failures per unit of life that no renewal prevents.
         swap_rate: Renewals per unit of life that come free with failures of other modes.
         repeat_share: The share of repairs that fail again at once.
     """
 
-    shape: Floats
-    scale: Floats
-    factors: Floats
-    weights: Floats
+    laws: Law
+    factors: Floats = field(default_factory=lambda: np.ones(1))
+    weights: Floats = field(default_factory=lambda: np.ones(1))
     age_kept: float | None = None
     shock_rate: float = 0.0
     swap_rate: float = 0.0
@@ -42,8 +58,7 @@ class Population:
 
     def hazard(self, ages: Floats) -> Floats:
         """The cumulative hazard, shape (draws, kinds, ages)."""
-        base = (ages / self.scale[:, None]) ** self.shape[:, None]
-        return self.factors[:, None] * base[:, None]
+        return self.factors[:, None] * self.laws.cumulative_hazard(ages)[:, None]
 
 
 @dataclass(frozen=True)
@@ -96,64 +111,97 @@ def factor_mix(group_factors: Floats, frailty_variance: float) -> tuple[Floats, 
         own = _FACTORS * np.diff(special.gammainc(shape + 1, special.gammaincinv(shape, edges)))
         factors, weights = np.outer(factors, own).ravel(), weights.repeat(_FACTORS) / _FACTORS
     if len(factors) > 2 * _FACTORS:
-        order = factors.argsort()
-        shares, sums = (np.append(0, each[order].cumsum()) for each in (weights, weights * factors))
-        factors = _FACTORS * np.diff(np.interp(edges, shares, sums))
-        weights = np.diff(edges)
+        factors, weights = slice_means(factors, weights, _FACTORS), np.diff(edges)
     return factors.clip(1e-6), weights
 
 
 def cycles_of(
-    population: Population, planned_cost: float, failure_cost: float, rng: np.random.Generator
+    population: Population, planned_cost: float, failure_cost: float, count: int = _AGES
 ) -> Cycles:
-    """Each age's cycle. The costs share any one currency."""
-    shape, scale, factors = population.shape[0], population.scale[0], population.factors
-    ends = scale * (np.array(_HAZARDS) / [factors.max(), factors.min()]) ** (1 / max(shape, 1))
-    ages = np.geomspace(ends[0], 2 * ends[1], _AGES)
+    """The cycle at each of `count` ages. The costs share any one currency."""
+    laws, factors = population.laws, population.factors
+    # The dearer a failure is, the earlier the best age comes.
+    least = np.clip(planned_cost / failure_cost / 100, 1e-9, _HAZARDS[0])
+    hazards = np.array([least, 1, _HAZARDS[1]]) / [factors.max(), factors.max(), factors.min()]
+    first, typical, last = laws.take(0).age_at(hazards)
+    ages = np.geomspace(max(first, least * typical), 2 * last, count)
     hazard = population.hazard(ages)
     with_repeats = failure_cost / (1 - population.repeat_share)
     if population.age_kept is None:
         survival = np.exp(-hazard - (population.shock_rate + population.swap_rate) * ages)
-        length = ages[0] + integrate.cumulative_simpson(
-            survival * ages, dx=np.log(ages[1] / ages[0]), initial=0
-        )
+        length = ages[0] + _running_integral(survival * ages, np.log(ages[1] / ages[0]))
         failures = (1 - survival - population.swap_rate * length).clip(0)
         cost = planned_cost * survival + with_repeats * failures
     else:
-        length = np.broadcast_to(ages, hazard.shape)
-        failures = _failures_by(hazard, population.shape, population.age_kept, rng)
+        length, failures = np.broadcast_to(ages, hazard.shape), hazard
+        if population.age_kept < 1:
+            assert isinstance(laws, Weibull)
+            failures = kijima_failures(hazard, np.ravel(laws.shape), population.age_kept)
         cost = planned_cost + with_repeats * (failures + population.shock_rate * ages)
     return Cycles(ages, cost, length, population.weights)
 
 
-def _failures_by(hazard: Floats, shapes: Floats, kept: float, rng: np.random.Generator) -> Floats:
-    """The failures expected of a new asset by the age at which its hazard reaches `hazard`."""
-    if kept == 1:
-        return hazard
-    (paths, most), shape = _PATHS, shapes[:, None]
-    now, times = np.zeros((len(shapes), paths)), []
-    for _ in range(most):
-        # One draw from each equally likely slice of the exponential law.
-        draw = -np.log((rng.permutation(paths) + 0.5) / paths)
-        now = (1 - kept) * now + ((kept * now) ** shape + draw) ** (1 / shape)
-        times.append(now**shape)
-    later = np.sort(np.hstack(times[1:]), axis=1)
-    counts = np.arange(later.shape[1] + 1) / paths
-    simulated = [
-        np.interp(each, np.append(0, reached), counts)
-        for each, reached in zip(hazard, later, strict=True)
-    ]
-    # The first failure is exact. Beyond the paths' end, the cost of minimal repair is a ceiling.
-    is_covered = hazard <= times[-1].min(axis=1)[:, None, None]
-    return np.where(is_covered, -np.expm1(-hazard) + simulated, hazard)
+def _running_integral(values: Floats, step: float) -> Floats:
+    """Along the last axis: the trapezoid rule with Euler and Maclaurin's first correction."""
+    ends = values / 2 + np.gradient(values, axis=-1, edge_order=2) / 12
+    return np.asarray(step * (values.cumsum(axis=-1) - ends + ends[..., :1] - values[..., :1]))
 
 
-_DRAWS = 200
-# Fewer planned renewals than this are no programme.
-_FEWEST_PLANNED = 5
-# The oldest age seen is the one that this many lives reached, so that one stray cannot set it.
-_LIVES_AT_OLDEST = 3
-_PLANNED_QUANTILES = (np.arange(15) + 0.5) / 15
+@dataclass(frozen=True)
+class ReplacementAge:
+    """Costs are per unit of life. Where no age pays, the age is infinite and the saving 0."""
+
+    age: float
+    age_lower: float
+    age_upper: float
+    cost_rate: float
+    run_to_failure_cost_rate: float
+    saving: float
+    saving_lower: float
+    saving_upper: float
+
+
+def best_replacement(
+    law: Law,
+    covariance: Floats,
+    planned_cost: float,
+    failure_cost: float,
+    confidence: float,
+    rng: np.random.Generator,
+) -> ReplacementAge:
+    """The age T that minimises C(T) = (planned·P(T) + failure·(1 − P(T))) ÷ ∫₀ᵀ P.
+
+    This is age replacement (Barlow and Proschan 1965). `law` is a single law, and `covariance`,
+    (parameters, parameters), is that of its log parameters. The costs share any one currency; ages
+    are in the law's unit. Two-sided bounds at `confidence` come from draws of the parameters, and
+    those of the saving hold the age at its estimate, or at each draw's best if none pays.
+    """
+    logs = law.logs().reshape(-1)
+    drawn = rng.multivariate_normal(logs, covariance, _DRAWS_OF_ONE_LAW, method="eigh")
+    laws = law.from_logs(np.vstack([logs, drawn])[:, None])
+    with np.errstate(all="ignore"):
+        cycles = cycles_of(Population(laws), planned_cost, failure_cost, _AGES_OF_ONE_LAW)
+        unplanned = failure_cost / np.exp(laws.log_area()).ravel()
+        savings = np.nan_to_num(1 - cycles.rates.min(axis=1) / unplanned)
+        ages = np.where(savings >= LEAST_SAVING, cycles.best_ages(), np.inf)
+        savings[np.isinf(ages)] = 0
+        if np.isfinite(ages[0]):
+            savings = 1 - cycles.rate_at(ages[:1]) / unplanned
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
+    age_lower, age_upper = np.quantile(ages[1:], tails, method="inverted_cdf").tolist()
+    saving_bounds = np.nanquantile(savings[1:].clip(-1e9), tails).tolist()
+    saving, cost = float(savings[0]), float(unplanned[0])
+    return ReplacementAge(
+        float(ages[0]), age_lower, age_upper, cost * (1 - saving), cost, saving, *saving_bounds
+    )
+
+
+def cost_rate(law: Law, age: float, planned_cost: float, failure_cost: float) -> float:
+    """C(T) of a single law, at the age T."""
+    one = Population(law.from_logs(law.logs().reshape(1, 1, -1)))
+    with np.errstate(all="ignore"):
+        cycles = cycles_of(one, planned_cost, failure_cost, _AGES_OF_ONE_LAW)
+    return float(cycles.rate_at(np.array([age]))[0])
 
 
 @dataclass(frozen=True)
@@ -200,7 +248,7 @@ class Policies:
         self.practice = practice_of(episodes, clock, assets, model.starts_new)
         self.population = _population(model, episodes, assets, factor_error, rng)
         with np.errstate(all="ignore"):
-            self._cycles = cycles_of(self.population, *costs, rng)
+            self._cycles = cycles_of(self.population, *costs)
             self.best_ages = self._cycles.best_ages()
             self.unplanned = self._unplanned(costs[1])
 
@@ -234,7 +282,7 @@ class Policies:
             return self.rate_at(np.inf)
         people = self.population
         ages = np.quantile(self.practice.present, _PLANNED_QUANTILES).clip(1e-9)
-        hazard = people.shape * (people.weights @ (people.hazard(ages) / ages)).mean(axis=1)
+        hazard = people.weights @ people.factors * np.exp(people.laws.log_hazard(ages)).mean(axis=1)
         return failure_cost * (hazard + people.shock_rate) / (1 - people.repeat_share)
 
 
@@ -255,13 +303,13 @@ def practice_of(episodes: Episodes, clock: Clock, assets: Flags, starts_new: boo
     planned &= ~episodes.failed
     lives = rows & ends & (end > 0)
     present = (episodes.ages(clock)[0] + episodes.life)[episodes.last][assets]
-    oldest = np.sort(end[lives])[-_LIVES_AT_OLDEST:][0] if lives.any() else 0.0
+    oldest = np.sort(end[lives])[-LIVES_AT_OLDEST_AGE:][0] if lives.any() else 0.0
     return Practice(start[rows].min(), oldest, present, _planned_ages(end[lives], planned[lives]))
 
 
 def _planned_ages(ages: Floats, is_planned: Flags) -> Floats | None:
     """Kaplan–Meier quantiles of the age at planned renewal, which a failure hides."""
-    if is_planned.sum() < _FEWEST_PLANNED:
+    if is_planned.sum() < FEWEST_RENEWALS_IN_PROGRAMME:
         return None
     order = np.lexsort((~is_planned, ages))
     renewed = 1 - np.cumprod(1 - is_planned[order] / np.arange(len(ages), 0, -1))
@@ -292,8 +340,7 @@ def _population(
     season = model.calendar.season
     shape, scale = _draws(model, factor_error, rng)
     population = Population(
-        shape,
-        scale,
+        Weibull(shape[:, None], scale[:, None]),
         factors * (special.i0(season.amplitude.value) if season else 1.0),
         weights,
         shock_rate=sum(shock.failures for shock in model.calendar.shocks) / life,

@@ -14,7 +14,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import load_settings, validate_settings
 from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.forecasts import compare
-from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.warehouse.status import provisional_fleets
 from fleetlife.warehouse.workspace import Workspace, settings_of_last_run

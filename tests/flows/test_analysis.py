@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.backtest.ensemble import RollingForecaster
+from fleetlife.analytics.forecast.backtest import RollingForecaster
 
 
 def test_a_second_night_takes_its_backtests_from_the_warehouse(project, monkeypatch):

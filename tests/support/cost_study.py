@@ -1,13 +1,13 @@
 """How often the bands on cost hold, on simulated fleets whose costs are known."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 import polars as pl
 from scipy import stats
 
+from fleetlife.analytics.forecast.costs import CostHistory
 from fleetlife.transforms.analyses.costs import cumulative_costs
-from fleetlife.transforms.analyses.forecast.declaration import CostHistory
 
 SINCE = datetime(2020, 1, 1)
 
@@ -31,14 +31,14 @@ def forecast_coverage(seeds, failures_a_year, sigma, days):
     """The share of 80% bands that hold, given two years' orders and the true law of the count."""
     held, expected = [], failures_a_year * days / 365
     width = np.ptp(stats.poisson.ppf([0.1, 0.9], expected))
-    origin = SINCE + timedelta(730)
     for rng in map(np.random.default_rng, seeds):
         failures, jobs = (rng.uniform(0, 1095, rng.poisson(n * failures_a_year)) for n in (3, 1))
-        repairs = orders_on(failures, 500 * rng.lognormal(0, sigma, len(failures)))
-        planned = orders_on(jobs, 200 * rng.lognormal(0, 0.3, len(jobs)), is_planned=True)
-        history = CostHistory(pl.concat([repairs, planned]), SINCE)
-        low, _, high = history.prices(origin).spend(expected, width, days).band()
-        held.append(low <= history.spent(origin, days) <= high)
+        repairs = 500 * rng.lognormal(0, sigma, len(failures))
+        costs = np.append(repairs, 200 * rng.lognormal(0, 0.3, len(jobs)))
+        outages = np.append(np.arange(len(failures)), np.full(len(jobs), -1))
+        history = CostHistory(np.append(failures, jobs), costs, outages)
+        low, _, high = history.prices(730).spend(expected, width, days).band()
+        held.append(low <= history.spent(730, days) <= high)
     return float(np.mean(held))
 
 

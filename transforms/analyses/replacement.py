@@ -1,4 +1,4 @@
-"""The costs for replacement advice that a log gives, where the settings give none."""
+"""Advice on when to replace or overhaul, from each model and its costs: given, or else logged."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -7,10 +7,16 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from fleetlife.analytics.forecast.sampling import named_generator
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.policy import Policies
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.life.replacement import LEAST_SAVING, WORTHWHILE_SAVING
+from fleetlife.analytics.thresholds import (
+    FEWEST_COSTED_JOBS,
+    LEAST_COSTED_SHARE,
+    LEAST_SAVING,
+    WORTHWHILE_SAVING,
+)
 from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import (
     REPLACEMENT_AGES,
@@ -18,7 +24,6 @@ from fleetlife.schemas.tables.life import (
     REPLACEMENT_CURVES,
 )
 from fleetlife.schemas.wording import Units, bounded, figure, share
-from fleetlife.transforms.analyses.life.samples import SeededGenerators
 from fleetlife.transforms.analyses.model.findings import rival_clock
 from fleetlife.transforms.analyses.model.fitted import costed_modes
 from fleetlife.transforms.analyses.model.subjects import Modelled
@@ -26,9 +31,16 @@ from fleetlife.transforms.frames import conform, schema_of
 
 Row = dict[str, Any]
 
-# A mean cost needs this many jobs that carry one, and they must be this share of all such jobs:
-# where few are costed, it is usually the dear ones.
-_FEWEST_JOBS, _LEAST_SHARE = 5, 0.5
+# The cost soars towards age 0, and has levelled off well before three times the best age.
+_FROM, _TO, _AGES = 0.3, 2.5, 30
+# A programme is lengthened to at most this multiple of the oldest age seen.
+_REACH = 1.25
+# A programme whose planned ages vary less than this, between their quartiles, is a fixed one.
+_REGULAR_SPREAD = 1.5
+NONE_PAYS = "No replacement age pays: at these costs, running to failure is cheapest."
+UNCLEAR = "The data cannot tell whether replacing by age would pay"
+# A sentence names the ages of at most this many groups.
+_NAMED_GROUPS = 4
 
 
 class LoggedCosts(NamedTuple):
@@ -90,13 +102,9 @@ def _mean_cost(orders: pl.DataFrame, *job: str) -> float | None:
     cost = pl.col("cost")
     jobs = orders.group_by(job).agg(cost.sort().sum(), costed=cost.count() > 0)
     known = jobs.filter("costed")["cost"].sort().to_numpy()
-    if len(known) < max(_FEWEST_JOBS, _LEAST_SHARE * jobs.height) or known.mean() <= 0:
+    if len(known) < max(FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE * jobs.height) or known.mean() <= 0:
         return None
     return float(known.mean())
-
-
-# The cost soars towards age 0, and has levelled off well before three times the best age.
-_FROM, _TO, _AGES = 0.3, 2.5, 30
 
 
 def cost_curve(advice: Row, cost_at: Callable[[float], Estimate]) -> list[Row]:
@@ -121,14 +129,6 @@ def curves_frame(advice: Iterable[Row]) -> pl.DataFrame:
     ]
     frame = pl.DataFrame(points, schema_of(REPLACEMENT_CURVES)).fill_nan(None)
     return conform(frame.filter(pl.col("cost_rate").is_finite()), REPLACEMENT_CURVES)
-
-
-# A programme is lengthened to at most this multiple of the oldest age seen.
-_REACH = 1.25
-# A programme whose planned ages vary less than this, between their quartiles, is a fixed one.
-_REGULAR_SPREAD = 1.5
-NONE_PAYS = "No replacement age pays: at these costs, running to failure is cheapest."
-UNCLEAR = "The data cannot tell whether replacing by age would pay"
 
 
 def decide(model: IntensityModel, policies: Policies, units: Units) -> Row:
@@ -189,8 +189,8 @@ def _no_age(model: IntensityModel, policies: Policies, units: Units) -> Row:
         return {"status": "unclear", "action": "keep", "reason": reason}
     if most >= WORTHWHILE_SAVING or oldest < _youngest_that_tells(model):
         hope = f"a saving of up to {share(most)} is possible"
-        doubt = hope if most >= WORTHWHILE_SAVING else f"few have run past {units.life(oldest)}"
-        return {"status": "unclear", "reason": f"{UNCLEAR}: no wear-out is clear, but {doubt}."}
+        why = hope if most >= WORTHWHILE_SAVING else f"few have run past {units.life(oldest)}"
+        return {"status": "unclear", "reason": f"{UNCLEAR}: no wear-out is clear, but {why}."}
     reason = NONE_PAYS
     if interval is not None:
         reason += (
@@ -270,10 +270,6 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
     return row | {"action": action, "reason": reason}
 
 
-# A sentence names the ages of at most this many groups.
-_NAMED_GROUPS = 4
-
-
 class ReplacementAdvice(NamedTuple):
     """Each frame is named after its table."""
 
@@ -329,7 +325,7 @@ def _advise(
     units = Units(subject.indices)
 
     def advice(assets: np.ndarray, factor_error: float = 0.0) -> Row:
-        rng = SeededGenerators([(subject.fleet, "life", costs.mode)], settings.seed, "advice")[0]
+        rng = named_generator(settings.seed, "advice", (subject.fleet, "life", costs.mode))
         pair = costs.planned_cost, costs.failure_cost
         policies = Policies(
             model, subject.reported, pair, settings.confidence, rng, assets, factor_error

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from fleetlife.analytics.forecast.fleet import AssetStates
+from fleetlife.analytics.forecast.fleet import AssetStates, TimeGrid
 from fleetlife.analytics.forecast.repairs import RepairHistory
 
 
@@ -20,12 +20,17 @@ def states(
     return AssetStates(*(np.broadcast_to(column, count) for column in columns))
 
 
+def grid_at(hours):
+    hours = np.array(hours, dtype=float)
+    return TimeGrid(hours / 24, hours, {round(each / 24): n for n, each in enumerate(hours)})
+
+
 def finished(hours):
     return RepairHistory(np.asarray(hours, dtype=float), np.empty(0))
 
 
-def exponential_repairs(mean, count=4000):
-    return finished(stats.expon(scale=mean).ppf((np.arange(count) + 0.5) / count))
+def quantiles(law, count=4000):
+    return law.ppf((np.arange(count) + 0.5) / count)
 
 
 def assert_mean(replicates, expected, other_error=0.0):

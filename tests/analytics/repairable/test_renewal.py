@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from fleetlife.analytics.life.laws import Bathtub, Exponential, Gamma, Lognormal, Normal, Weibull
-from fleetlife.analytics.repairable.renewal import renewal_curves
+from fleetlife.analytics.repairable.renewal import kijima_failures, renewal_curves
 
 
 @pytest.mark.parametrize("repair", [20.0, 0.01])
@@ -44,3 +44,16 @@ def test_the_steady_state(life):
     steady = mean / (mean + repair.mean())
     assert curves.availability[-1] == pytest.approx(steady, rel=1e-4)
     assert curves.readiness[-1] == pytest.approx(steady * life.residual_survival(2.0), rel=1e-3)
+
+
+@pytest.mark.parametrize("shape", [0.7, 2.0, 5.0])
+@pytest.mark.parametrize("kept", [0, 0.1, 0.5, 1])
+def test_kijimas_equation_gives_the_mean_of_a_plain_simulation(shape, kept):
+    rng, hazards = np.random.default_rng(0), np.array([0.5, 3.0, 10.0])
+    now, counts = np.zeros(20_000), np.zeros(3)
+    while now.min() ** shape < hazards[-1]:
+        draws = rng.standard_exponential(len(now))
+        now = (1 - kept) * now + ((kept * now) ** shape + draws) ** (1 / shape)
+        counts += (now[:, None] ** shape < hazards).mean(axis=0)
+    [expected] = kijima_failures(hazards[None], np.array([shape]), kept)
+    assert expected == pytest.approx(counts, rel=0.02)

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.analytics.forecast.costs import cost_of_failures
+from fleetlife.analytics.forecast.costs import Amounts, cost_of_failures
 from fleetlife.schemas.tables.forecasts import FORECASTS
 from fleetlife.transforms.analyses.costs import cumulative_costs
-from fleetlife.transforms.analyses.forecast.declaration import CostHistory, with_cost_forecasts
+from fleetlife.transforms.analyses.forecast.declaration import cost_histories, with_cost_forecasts
 from fleetlife.transforms.frames import schema_of
 from tests.support.cost_study import SINCE, forecast_coverage, orders_on
 
@@ -35,9 +35,9 @@ def test_the_band_is_near_that_of_a_simulated_compound_sum():
     rng = np.random.default_rng(0)
     costs, counts = rng.lognormal(5, 0.8, 5000), rng.poisson(20, 4000)
     sums = np.bincount(np.repeat(np.arange(4000), counts), rng.choice(costs, counts.sum()))
-    band = cost_of_failures(20, 0, costs).band()
+    band = cost_of_failures(20, 0, Amounts.of(costs)).band()
     assert band == pytest.approx(np.quantile(sums, [0.1, 0.5, 0.9]), rel=0.05)
-    assert cost_of_failures(0.3, 1, costs).band()[:2].tolist() == [0, 0]
+    assert cost_of_failures(0.3, 1, Amounts.of(costs)).band()[:2].tolist() == [0, 0]
 
 
 @pytest.mark.slow
@@ -53,7 +53,8 @@ def test_a_forecast_is_cautioned_and_then_withheld_as_costs_thin_out(tenths, sta
     row = {"fleet": "F", "horizon_days": 10, "metric": "failures", "status": "ok"}
     row |= {"origin": SINCE + timedelta(200), "mean": 10, "p10": 6, "p90": 14}
     failures = pl.DataFrame([row], schema_of(FORECASTS))
-    cost = with_cost_forecasts(failures, {"F": CostHistory(orders, SINCE)}).row(1, named=True)
+    histories = cost_histories(orders, pl.DataFrame({"fleet": "F", "since": SINCE}))
+    cost = with_cost_forecasts(failures, histories).row(1, named=True)
     assert (cost["metric"], cost["status"], cost["mean"]) == ("cost", status, pytest.approx(mean))
     assert (f"{tenths}0%" in (cost["reason"] or "")) == (tenths < 10)
 

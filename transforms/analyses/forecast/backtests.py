@@ -1,4 +1,4 @@
-"""How near a band came to what happened."""
+"""Backtests from the accounts, their scores, and those of the forecasts that were really issued."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,16 +11,18 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.backtest.ensemble import FEWEST_FAILURES, LEVELS, RollingForecaster
-from fleetlife.analytics.backtest.history import (
+from fleetlife.analytics.forecast.backtest import RollingForecaster
+from fleetlife.analytics.forecast.ensemble import Ensemble
+from fleetlife.analytics.forecast.history import (
     Failures,
     History,
     LaterWork,
     ServiceIntervals,
     fingerprint,
 )
-from fleetlife.analytics.backtest.rates import asset_shares
-from fleetlife.analytics.forecast.ensemble import Ensemble
+from fleetlife.analytics.forecast.rates import asset_shares
+from fleetlife.analytics.forecast.sampling import LEVELS
+from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_FORECAST
 from fleetlife.schemas.calendar import Calendar
 from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.settings import FleetRules, ForecastSection, Settings
@@ -37,8 +39,8 @@ from fleetlife.transforms.accounting.clock import (
     service_hours_ahead,
     service_ticks,
 )
-from fleetlife.transforms.analyses.forecast.in_service import flagged_assets
-from fleetlife.transforms.frames import conform, empty, schema_of
+from fleetlife.transforms.analyses.forecast.inputs import flagged_assets, has_windows
+from fleetlife.transforms.frames import conform, empty, from_rows, schema_of
 
 PERCENTILES = ("p10", "p50", "p90")
 
@@ -124,7 +126,7 @@ def backtest_inputs(accounts: Accounts, settings: Settings) -> Iterator[Backtest
     fleets = accounts.fleets.filter(
         "repairable",
         pl.col("asset_basis") != "table",
-        pl.col("failures") >= FEWEST_FAILURES,
+        pl.col("failures") >= FEWEST_FAILURES_TO_FORECAST,
         pl.col("since") < pl.col("as_of"),
     ).sort("fleet")
     assets = _assets(accounts)
@@ -149,7 +151,7 @@ def backtest_inputs(accounts: Accounts, settings: Settings) -> Iterator[Backtest
         history = replace(
             _history(fleet, settings.rules_for(name), reach, own_assets, failures, away),
             later_work=LaterWork(
-                _days(later["ended_at"], since), later["repair_hours"].to_numpy() / 24
+                days_since(later["ended_at"], since), later["repair_hours"].to_numpy() / 24
             ),
         )
         yield BacktestInputs(name, since, history, reach, _shares(history, own_assets, since), down)
@@ -188,7 +190,8 @@ def _failures(accounts: Accounts, numbers: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _days(instants: pl.Series, since: datetime) -> Floats:
+def days_since(instants: pl.Series, since: datetime) -> Floats:
+    """The days from `since` to each of `instants`."""
     return np.asarray((instants.to_numpy() - np.datetime64(since, "us")) / _DAY)
 
 
@@ -203,8 +206,7 @@ def _history(
     since = fleet["since"]
     days = (fleet["as_of"] - since).total_seconds() / 86400
     clock = service_hours_ahead(rules.calendar, since, np.arange(days + reach + 2)) / 24
-    # Under these rules, an asset's window depends on records that came after the origin.
-    has_dates = rules.window != "asset" and rules.retire_after is None
+    has_dates = has_windows(rules)
     first_age = assets["first_age"].to_numpy()
     if fleet["life_unit"] in ("hours", "operating hours"):
         first_age = first_age / (rules.hours_per_day or 24)
@@ -224,8 +226,8 @@ def _history(
 
 
 def _failure_arrays(failures: pl.DataFrame, rules: FleetRules, since: datetime) -> Failures:
-    day, asset = _days(failures["started_at"], since), failures["number"].to_numpy()
-    back = np.where(failures["open"].to_numpy(), np.inf, _days(failures["ended_at"], since))
+    day, asset = days_since(failures["started_at"], since), failures["number"].to_numpy()
+    back = np.where(failures["open"].to_numpy(), np.inf, days_since(failures["ended_at"], since))
     if rules.open_tickets == "auto" and np.isnan(back).any() and np.isfinite(back).any():
         # A ticket with no end looked open until a later repair of its asset was finished.
         rows = pl.DataFrame({"asset": asset, "day": day, "back": back}).fill_nan(None)
@@ -241,10 +243,12 @@ def _service_intervals(
     assets: pl.DataFrame, away: pl.DataFrame, since: datetime
 ) -> ServiceIntervals:
     listed = assets["listed"].to_numpy()
-    ends = np.where(assets["in_service"].to_numpy(), np.inf, _days(assets["as_of"], since))
+    ends = np.where(assets["in_service"].to_numpy(), np.inf, days_since(assets["as_of"], since))
     asset = np.append(np.flatnonzero(listed), away["number"].to_numpy())
-    enters = np.append(_days(assets["since"], since)[listed], _days(away["ended_at"], since))
-    leaves = np.append(ends[listed], _days(away["started_at"], since))
+    enters = np.append(
+        days_since(assets["since"], since)[listed], days_since(away["ended_at"], since)
+    )
+    leaves = np.append(ends[listed], days_since(away["started_at"], since))
     return ServiceIntervals(
         np.sort(asset), *(days[np.lexsort((days, asset))] for days in (enters, leaves))
     )
@@ -255,7 +259,7 @@ def _shares(history: History, assets: pl.DataFrame, since: datetime) -> Floats:
     if not serving.any():
         return np.zeros(0)
     own, place = serving[failures.asset], serving.cumsum() - 1
-    enters = _days(assets["since"], since)[serving]
+    enters = days_since(assets["since"], since)[serving]
     return asset_shares(failures.day[own], place[failures.asset[own]], enters, history.days)
 
 
@@ -304,7 +308,7 @@ def backtest_fleets(
         if len(fleet.asset_shares):
             ensemble = procedure.ensemble(fleet.history.days, fleet.asset_shares, fleet.reach_days)
             ensembles[fleet.name] = ensemble
-    backtests = conform(pl.DataFrame(rows, schema_of(BACKTESTS)), BACKTESTS)
+    backtests = from_rows(rows, BACKTESTS)
     weights = [(name, *pair) for name, own in ensembles.items() for pair in own.weights.items()]
     return Backtests(
         ensembles,
@@ -325,7 +329,9 @@ def _origins(history: History, options: ForecastSection, shift_days: int) -> Flo
     step = options.backtest_step_days
     last = (history.days - min(options.horizon_days) - shift_days) // step
     origins = shift_days + step * (last - np.arange(options.backtest_origins)[::-1])
-    return np.asarray(origins[history.failures_before(origins) >= FEWEST_FAILURES], float)
+    return np.asarray(
+        origins[history.failures_before(origins) >= FEWEST_FAILURES_TO_FORECAST], float
+    )
 
 
 def _by_fingerprint(backtests: pl.DataFrame) -> dict[str, list[Row]]:

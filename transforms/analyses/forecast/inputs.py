@@ -1,6 +1,7 @@
-"""One fleet's frames, as the arrays that the simulator takes."""
+"""Each fleet's part of the accounts, as the arrays that the simulator takes."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -9,41 +10,38 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.backtest.ensemble import FEWEST_REPAIRS
-from fleetlife.analytics.forecast.ensemble import FLEET_MODEL, RENEWAL, STAND_INS, Ensemble
-from fleetlife.analytics.forecast.failures import Usage
-from fleetlife.analytics.forecast.fleet import BASE_CASE, AssetStates, FleetModel, Scenario
+from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.forecast.ensemble import Ensemble
+from fleetlife.analytics.forecast.fleet import AssetStates
 from fleetlife.analytics.forecast.lives import EmpiricalLife, LifeModel, fitted_life
-from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.schemas.calendar import Calendar
+from fleetlife.analytics.forecast.parts import FailureSource, sources_of
+from fleetlife.analytics.forecast.sampling import named_generator
+from fleetlife.analytics.forecast.simulation import FleetSimulator, PastRepairs
+from fleetlife.analytics.thresholds import SILENT_ASSET_LEVEL, SILENT_ASSET_PRIOR_FAILURES
+from fleetlife.schemas.settings import FleetRules, FleetSection, Settings
+from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.accounting.clock import service_hours_ahead
-from fleetlife.transforms.analyses.forecast.sources import YEAR_DAYS, Source, sources_of
+from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.model.subjects import Modelled
 
 EMPIRICAL = "empirical"
 
+_DAY = pl.duration(days=1)
 # A retirement further off than this lies beyond every horizon.
 _FAR_DAYS = 4000
 # An asset whose meter stands still is given this share of the usual rate, to keep times finite.
 _IDLE = 1e-9
-# A wearing mode leads when its next year differs from its last by this many standard deviations.
-_WAVE_DEVIATIONS = 2
 
 
 @dataclass(frozen=True)
 class FleetInputs:
-    """All that one fleet's forecast depends on."""
+    """One fleet's rows, and the simulator that they make."""
 
     indices: dict[str, Any]  # the fleet's row of indices
     fit: dict[str, Any] | None  # its chosen row of fits
     models: Sequence[Modelled]  # its own, then its modes'; none unless it is repairable
     ensemble: Ensemble | None
-    calendar: Calendar | None
-    assets_needed: int | None
-    has_windows: bool  # False if assets' windows end with their records, which inflates their rates
-    seed: int
-    confidence: float
+    settings: Settings
     latest: datetime | None  # the latest end of observation in the workspace
     assets: pl.DataFrame  # only those in service
     joining: pl.DataFrame
@@ -60,127 +58,50 @@ class FleetInputs:
         return EMPIRICAL if self.fit["rejected"] else self.fit["law"]
 
     @property
+    def assets_needed(self) -> int | None:
+        """The number that the settings want up, or ready."""
+        return self.settings.fleet.get(self.indices["fleet"], FleetSection()).assets_needed
+
+    @property
     def working_share(self) -> float:
         """The share of time outside planned work, which neither ages an asset nor is downtime."""
         return 1 - (self.indices["planned_hours"] or 0) / self.indices["observed_hours"]
 
     def working_hours(self, days: Floats) -> Floats:
         """Service hours outside planned work in each number of days from now."""
-        return service_hours_ahead(self.calendar, self.indices["as_of"], days) * self.working_share
-
-    @property
-    def has_life_law(self) -> bool:
-        """Whether lives can be simulated: that needs a law, exposure and a usage rate."""
-        return bool(self.law and self.indices["exposure"] and self.indices["life_per_up_hour"])
-
-    @property
-    def observed_days(self) -> float:
-        """The length of the fleet's observation."""
-        return float((self.indices["as_of"] - self.indices["since"]).total_seconds() / 86400)
-
-    @property
-    def availability(self) -> float:
-        """As observed; 1 if the log has no repair times."""
-        return 1.0 if self.indices["availability"] is None else self.indices["availability"]
-
-    @cached_property
-    def sources(self) -> list[Source]:
-        """The main modes and the rest, each under its model."""
-        if not (self.models and self.indices["life_per_up_hour"]):
-            return []
-        return sources_of(self.models, self.assets["asset"], self.joining.height, self.confidence)
-
-    @cached_property
-    def trusts_model(self) -> bool:
-        """Whether the fleet model may set the total: most failures must follow it."""
-        follow = sum(s.failures for s in self.sources if s.is_adequate or s.part.wears)
-        return self.has_windows and 2 * follow > sum(s.failures for s in self.sources)
-
-    @cached_property
-    def weights(self) -> dict[str, float]:
-        """By model. The fleet model takes the weight that its stand-ins have earned."""
-        if not self.indices["repairable"]:
-            return {RENEWAL: 1.0} if self.has_life_law else {}
-        earned = dict(self.ensemble.weights) if self.ensemble else {}
-        if self.trusts_model:
-            earned[FLEET_MODEL] = sum(earned.pop(model, 0) for model in STAND_INS)
-        usable = {model: w for model, w in earned.items() if w > 0 and model != RENEWAL}
-        if not usable or (self.sources and all(self.leads)):
-            return {FLEET_MODEL: 1.0} if self.sources else {}
-        return {model: weight / sum(usable.values()) for model, weight in usable.items()}
-
-    @cached_property
-    def leads(self) -> list[bool]:
-        """By source: whether its ages foretell a wave, or the end of one, that the total hides.
-
-        Such a source follows its model in every replicate, whatever the weights.
-        """
-        if len(self.sources) < 2 or not self.has_windows:
-            return [False] * len(self.sources)
-        life = self.life_ahead(min(self.observed_days, YEAR_DAYS))
-
-        def leads(source: Source) -> bool:
-            # Its failures lie between the first failures and those of a part never renewed.
-            most = source.part.hazard_until_failure(life)
-            least = most if source.part.is_poisson else -np.expm1(-most)
-            margin = _WAVE_DEVIATIONS * np.sqrt(source.last_year + 1)
-            return not least.sum() - margin < source.last_year < most.sum() + margin
-
-        return [each.part.wears and each.is_adequate and leads(each) for each in self.sources]
-
-    @property
-    def replaced(self) -> list[int]:
-        """The sources that a replacement policy renews: those that wear, or else the largest."""
-        wearing = [number for number, source in enumerate(self.sources) if source.part.wears]
-        return wearing or [int(np.argmax([source.failures for source in self.sources]))]
-
-    def past_share(self, chosen: Flags) -> float:
-        """The share of some sources in the last year's failures."""
-        counts = np.array([(each.last_year + 1e-3) * each.own_share for each in self.sources])
-        return float(counts[chosen].sum() / counts.sum())
-
-    def calendar_failures(self, days: Floats, replicates: int, purpose: str) -> Floats:
-        """Draws of the cumulative mean failures, from every model but the fleet model."""
-        if self.ensemble is None:
-            return np.zeros((replicates, len(days)))
-        without = STAND_INS if self.trusts_model else ()
-        return self.ensemble.expected_failures(days, replicates, self.generator(purpose), without)
-
-    @property
-    def asset_shares(self) -> Floats:
-        """Each asset's share of the calendar models' failures. One that joins is average."""
-        shares = np.full(len(self.states), 1 / self.assets.height)
-        if self.ensemble:
-            shares[: self.assets.height] = self.ensemble.asset_shares
-        return shares
-
-    def life_ahead(self, days: float) -> Floats:
-        """The life that each asset is expected to use in so many days."""
-        return np.asarray(self._usage.life_by(self.working_hours(np.array([float(days)])))[0])
-
-    @cached_property
-    def _usage(self) -> Usage:
-        return self.usage()
-
-    def usage(self, scenario: Scenario = BASE_CASE) -> Usage:
-        """How each asset of a scenario uses life, allowing for the time that repairs will take."""
-        assets, repairs = scenario.assets(self.states), self.repairs(scenario)
-        rate = self.indices["failures"] / (self.indices["up_hours"] or np.inf)
-        down_per_up_hour = rate * scenario.usage_factor * repairs.finished.mean()
-        start = assets.joins_in_hours.copy()
-        if assets.down.any():
-            left = repairs.hours_left(assets.down_for_hours[assets.down], 99, self.generator("up"))
-            start[assets.down] = np.median(left, axis=0)
-        speed = assets.life_per_up_hour / (1 + down_per_up_hour)
-        return Usage(speed, start, assets.retires_in_hours, assets.serial)
+        hours = service_hours_ahead(self._rules.calendar, self.indices["as_of"], days)
+        return hours * self.working_share
 
     def generator(self, purpose: str) -> np.random.Generator:
         """Seeded by name, so that a fleet's forecast does not depend on the other fleets."""
-        name = f"{purpose}/{self.indices['fleet']}".encode()
-        return np.random.default_rng([self.seed, int.from_bytes(name)])
+        return named_generator(self.settings.seed, purpose, self.indices["fleet"])
 
     @cached_property
-    def states(self) -> AssetStates:
+    def simulator(self) -> FleetSimulator:
+        """It needs dates, and an asset in service."""
+        indices = self.indices
+        days = (indices["as_of"] - indices["since"]).total_seconds() / 86400
+        sources = self._sources(days)
+        return FleetSimulator(
+            self._states(),
+            self._life(),
+            sources,
+            self.ensemble,
+            self._past_repairs(sources),
+            has_windows(self._rules),
+            days,
+            1.0 if indices["availability"] is None else indices["availability"],
+            indices["failures"] / (indices["up_hours"] or np.inf),
+            indices["mission_hours"],
+            self.working_hours,
+            self.generator,
+        )
+
+    @cached_property
+    def _rules(self) -> FleetRules:
+        return self.settings.rules_for(self.indices["fleet"])
+
+    def _states(self) -> AssetStates:
         """The present state of each of `assets`, and then of each of `joining`."""
         assets = self.assets
         if self.joining.height:
@@ -202,33 +123,161 @@ class FleetInputs:
             joins_in_hours=np.where(np.arange(assets.height) < len(self.assets), 0, joins + 1e-9),
         )
 
-    def model(self, scenario: Scenario = BASE_CASE) -> FleetModel:
-        """The lives of units that are never repaired, under a scenario."""
-        return FleetModel(self._life, None, self.indices["mission_hours"], scenario.replacement)
-
-    def repairs(
-        self, scenario: Scenario = BASE_CASE, source: Source | None = None
-    ) -> RepairHistory:
-        """Finished and open repair times: a source's own if it has enough, or else the fleet's."""
-        hours, is_open = (self._by_length[name].to_numpy() for name in ("hours", "open"))
-        if source:
-            own = self._by_length["source"].eq_missing(source.mode).to_numpy()
-            if (own & ~is_open).sum() >= FEWEST_REPAIRS:
-                hours, is_open = hours[own], is_open[own]
-        return RepairHistory(hours[~is_open], hours[is_open], scenario.repair_factor)
-
-    @cached_property
-    def _by_length(self) -> pl.DataFrame:
-        """The outages, each with its source's mode. Sorted once, they are quick to sort again."""
-        named = pl.col("mode").is_in([source.mode for source in self.sources if source.mode])
-        return self.outages.select("hours", "open", source=pl.when(named).then("mode")).sort(
-            "hours"
-        )
-
-    @cached_property
-    def _life(self) -> LifeModel:
-        fit = self.fit
-        if fit is None or self.law == EMPIRICAL:
+    def _life(self) -> LifeModel | None:
+        """To simulate units that are never repaired takes a law, exposure and a usage rate."""
+        is_used = self.indices["exposure"] and self.indices["life_per_up_hour"]
+        if self.fit is None or self.indices["repairable"] or not is_used:
+            return None
+        if self.law == EMPIRICAL:
             lifetimes = self.lifetimes.drop("fleet").sort("time", "entry", "count")
             return EmpiricalLife.from_lifetimes(**{c.name: c.to_numpy() for c in lifetimes})
-        return fitted_life(fit)
+        return fitted_life(self.fit)
+
+    def _sources(self, days: float) -> list[FailureSource]:
+        if not (self.models and self.indices["life_per_up_hour"]):
+            return []
+        seen = _places(self.assets["asset"], self.models[0].subject.assets)
+        models = [(each.subject.mode, each.model, each.subject.reported) for each in self.models]
+        numbers = np.append(seen, np.full(self.joining.height, -1))
+        return sources_of(models, numbers, days, self.settings.confidence)
+
+    def _past_repairs(self, sources: list[FailureSource]) -> PastRepairs:
+        """The source of all other modes, if there is one, comes after those with a name."""
+        named = pl.Series([each.mode for each in sources if each.mode is not None], dtype=pl.String)
+        source = _places(self.outages["mode"], named) % (len(named) + 1)
+        return PastRepairs(
+            self.outages["hours"].to_numpy(), self.outages["open"].to_numpy(), source
+        )
+
+
+def _places(names: pl.Series, known: pl.Series) -> Indices:
+    """Each name's place among the `known`; −1 if it has none."""
+    return names.cast(pl.Enum(known), strict=False).to_physical().cast(int).fill_null(-1).to_numpy()
+
+
+def has_windows(rules: FleetRules) -> bool:
+    """False if an asset's window of observation depends on the records that come later."""
+    return rules.window != "asset" and rules.retire_after is None
+
+
+def inputs_by_fleet(
+    accounts: Accounts,
+    fits: pl.DataFrame,
+    ensembles: Mapping[str, Ensemble],
+    settings: Settings,
+    models: Sequence[Modelled] | None = None,
+    latest: datetime | None = None,
+) -> Iterator[FleetInputs]:
+    """The inputs of every fleet in the accounts. A fleet may lack a fit, a model or an ensemble.
+
+    `models` are fitted here if none are given. `latest` is the last `as_of` in the workspace, if
+    the accounts are only a part of it.
+    """
+    latest = latest or accounts.fleets.select(pl.col("as_of").max()).item()
+    models_of = defaultdict(list)
+    for each in model_fleets(accounts, settings) if models is None else models:
+        models_of[each.subject.fleet].append(each)
+    chosen = fits.filter("chosen", pl.col("subject") == "life", pl.col("mode").is_null())
+    fit_of = {fit["fleet"]: fit for fit in chosen.iter_rows(named=True)}
+    # An outage under way when observation began was caught for being long, so it is left out.
+    failures = accounts.outages.filter("is_failure")
+    timed = failures.filter(pl.col("state") != "unknown", pl.col("duration_hours").is_not_null())
+    frames = (
+        _in_service(accounts),
+        _joining(accounts),
+        timed.select(
+            *("fleet", "mode"),
+            hours=pl.coalesce("job_hours", "duration_hours"),
+            open=pl.col("state") == "open",
+        ),
+        accounts.lifetimes.join(accounts.fleets.filter(repairable=False), "fleet", "semi").select(
+            "fleet",
+            pl.col("entry").fill_null(0),
+            "time",
+            "failed",
+            "age_known",
+            pl.col("count").cast(pl.Float64),
+        ),
+        _mode_counts(failures, settings.most_modes),
+    )
+    split = [(frame.partition_by("fleet", as_dict=True), frame.clear()) for frame in frames]
+    for indices in accounts.fleets.iter_rows(named=True):
+        name = indices["fleet"]
+        yield FleetInputs(
+            indices,
+            fit_of.get(name),
+            models_of[name],
+            ensembles.get(name),
+            settings,
+            latest,
+            *(parts.get((name,), nothing) for parts, nothing in split),
+        )
+
+
+def flagged_assets(accounts: Accounts) -> pl.DataFrame:
+    """The assets, with their fleet's `as_of` as `origin`, and whether each is `in_service` then.
+
+    Under `window = "asset"`, observation ends at an asset's last record whether or not it has left.
+    It has left if its silence since then is too long for the rate at which it used to fail.
+    """
+    fleets = accounts.fleets.select("fleet", "window_rule", origin="as_of")
+    span, silence = (
+        (pl.col(end) - pl.col(start)).dt.total_seconds()
+        for start, end in (("since", "as_of"), ("as_of", "origin"))
+    )
+    prior = SILENT_ASSET_PRIOR_FAILURES
+    usual_gap = (span.sum() / pl.col("failures").sum()).over("fleet")
+    # The gamma-Poisson chance of no failure during the silence.
+    chance = (1 + silence / (span + prior * usual_gap)) ** -(pl.col("failures") + prior)
+    # A retirement date still to come vouches for the asset.
+    silent = (
+        (pl.col("window_rule") == "asset")
+        & pl.col("retires_at").is_null()
+        & (chance < SILENT_ASSET_LEVEL)
+    )
+    return accounts.assets.join(fleets, "fleet").with_columns(
+        in_service=~pl.col("state").is_in(["retired", "failed"]) & ~silent.fill_null(False)
+    )
+
+
+def _in_service(accounts: Accounts) -> pl.DataFrame:
+    """Sorted, so that each asset meets the same random numbers whatever the order of the log."""
+    return (
+        flagged_assets(accounts)
+        .filter("in_service")
+        .select(
+            *("fleet", "asset", "state", "age", "down_for_hours", "life_per_up_hour"),
+            pl.col("age_known").fill_null(False),
+            down=pl.col("state") == "down",
+            joins_in_days=0.0,
+            retires_in_days=((pl.col("retires_at") - pl.col("origin")) / _DAY).fill_null(np.inf),
+        )
+        .sort("asset")
+    )
+
+
+def _joining(accounts: Accounts) -> pl.DataFrame:
+    """Assets that are to join, which are taken to be new."""
+    return (
+        accounts.joining.join(accounts.fleets.select("fleet", "as_of"), "fleet")
+        .sort("asset", "joins_at")
+        .select(
+            *("fleet", "asset"),
+            age_known=True,
+            down=False,
+            joins_in_days=(pl.col("joins_at") - pl.col("as_of")) / _DAY,
+            retires_in_days=((pl.col("retires_at") - pl.col("as_of")) / _DAY).fill_null(np.inf),
+        )
+    )
+
+
+def _mode_counts(failures: pl.DataFrame, most_modes: int) -> pl.DataFrame:
+    """Each fleet's commonest modes, then the rest together under a null mode."""
+    count, unnamed = pl.col("len"), pl.col("mode").is_null()
+    counts = failures.group_by("fleet", "mode").len().sort(unnamed, -count.cast(int), "mode")
+    common = pl.int_range(pl.len()).over("fleet") < most_modes
+    return (
+        counts.with_columns(mode=pl.when(common).then("mode"))
+        .group_by("fleet", "mode", maintain_order=True)
+        .agg(past_failures=count.sum().cast(int))
+    )

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.life.figures import mean_is_unknown
-from fleetlife.analytics.life.fits import LawFit
-from fleetlife.analytics.life.replacement import (
-    WORTHWHILE_SAVING,
+from fleetlife.analytics.intensity.policy import (
     ReplacementAge,
     best_replacement,
     cost_rate,
 )
+from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.life.figures import mean_is_unknown
+from fleetlife.analytics.life.fits import LawFit
+from fleetlife.analytics.thresholds import WORTHWHILE_SAVING
 from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.schemas.wording import Units, share

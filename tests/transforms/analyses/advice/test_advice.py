@@ -8,7 +8,6 @@ from scipy import integrate, optimize, stats
 
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, Repeats, Shock, Step
-from fleetlife.analytics.intensity.policy import Population, cycles_of
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.findings import bad_actors_of, findings_of, part_findings
@@ -75,14 +74,6 @@ def test_the_overhaul_period_is_that_published_for_the_transformers():
     row, _ = advise(fleet(1.9945, 24_366, clock=Clock("age"), age_or_calendar=True), 15)
     assert (row["policy"], row["age"]) == ("overhaul", pytest.approx(6285, rel=1e-3))
     assert "age, not the calendar" in row["reason"]
-
-
-def test_kijimas_process_without_age_kept_follows_the_renewal_theorem():
-    one = np.ones(1)
-    cycles = cycles_of(Population(2 * one, one, one, one, 0.0), 0, 1, np.random.default_rng(0))
-    mean, variance = stats.weibull_min(2).stats()
-    expected = 3 / mean + (variance / mean**2 - 1) / 2
-    assert 3 * cycles.rate_at(3 * one) == pytest.approx(expected, rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,11 @@ from scipy import stats
 
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
-from fleetlife.analytics.forecast.parts import Part
+from fleetlife.analytics.forecast.parts import FailureSource, Part, share_corrections
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.transforms.analyses.forecast.forecasts import compare, forecast_fleets
-from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
-from fleetlife.transforms.analyses.forecast.sources import Source, share_corrections
+from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from tests.transforms.analyses.forecast.test_forecasts import (
     AS_OF,
     YEAR,
@@ -114,7 +113,9 @@ def test_a_fleet_that_ended_long_before_the_others_has_no_forecast(days, status)
 def test_a_share_that_last_year_contradicts_goes_back_to_last_years():
     def source(last_year, shape=None):
         model = IntensityModel(500, Clock("age"), Estimate(1, 1, 1), shape=shape)
-        return Source("a mode", Part(model, *np.ones((4, 1)), 500), 500, last_year, 1.0, True)
+        return FailureSource(
+            "a mode", Part(model, *np.ones((4, 1)), 500), 500, last_year, 1.0, True
+        )
 
     sources = [source(100), source(410), source(490), source(5, Estimate(4, 3, 5))]
     factors = share_corrections(sources, np.array([200.0, 380, 420, 60]), 3000)

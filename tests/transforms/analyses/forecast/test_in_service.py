@@ -6,7 +6,7 @@ import pytest
 
 from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
-from fleetlife.transforms.analyses.forecast.in_service import flagged_assets
+from fleetlife.transforms.analyses.forecast.inputs import flagged_assets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log
 

@@ -8,7 +8,7 @@ from fleetlife.analytics.forecast.ensemble import RENEWAL
 from fleetlife.analytics.forecast.fleet import BASE_CASE, AgeReplacement, Scenario
 from fleetlife.schemas.tables.forecasts import TABLES
 from fleetlife.transforms.analyses.forecast.forecasts import compare
-from fleetlife.transforms.analyses.forecast.gathering import inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from fleetlife.transforms.frames import schema_of
 from tests.transforms.analyses.forecast.test_forecasts import cell, fitted, steady_log, tables
 

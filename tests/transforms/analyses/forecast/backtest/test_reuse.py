@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from fleetlife.analytics.backtest.ensemble import RollingForecaster
+from fleetlife.analytics.forecast.backtest import RollingForecaster
 from fleetlife.transforms.analyses.forecast import backtests
 from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets, current_ensembles
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log

@@ -1,14 +1,15 @@
 """The Poisson models: each one's failure rate, estimated afresh at every origin."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal, special
+from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.backtest.history import History, RiskSet
+from fleetlife.analytics.forecast.history import History, RiskSet
 from fleetlife.analytics.life.laws import Values
 
 Phasors = NDArray[np.complex128]
@@ -24,6 +25,12 @@ _NOISE_MARGIN = 2
 def phasors(days: Values) -> Phasors:
     """e^(iωd) for each day d, with one more axis, last, for the frequencies ω."""
     return np.exp(1j * np.asarray(days)[..., None] * _FREQUENCIES)
+
+
+@cache
+def _daily_phasors(years: int) -> Phasors:
+    """Those of day 0, day 1 and so on, which all fleets share."""
+    return phasors(np.arange(years * _YEAR, dtype=float))
 
 
 def amplitudes(counts: Floats, exposure: Floats, daily: Phasors, known: Indices) -> Phasors:
@@ -80,6 +87,8 @@ _PRIOR_FAILURES = 0.5
 # cap resists bursts better, but follows a real rise more slowly.
 _BURST_CAP = 2
 _TINY = 1e-9
+# Discounted sums are taken over so many days at a time, within which no weight underflows.
+_BLOCK_DAYS = 4096
 
 
 @dataclass(frozen=True)
@@ -132,6 +141,19 @@ def estimate_rates(history: History, origins: Floats, risk_set: RiskSet) -> Rate
     return Rates(per_day, exponent, np.array(cycles), relative_variance, span, lag)
 
 
+def discounted_sums(by_day: Floats, discount: float) -> Floats:
+    """Running sums along the last axis, with a day's weight `discount` times that of the next."""
+    if discount == 1:
+        return by_day.cumsum(axis=-1)
+    sums, carried = np.empty(by_day.shape), np.zeros(1)
+    for first in range(0, by_day.shape[-1], _BLOCK_DAYS):
+        block = np.s_[..., first : first + _BLOCK_DAYS]
+        fading = np.exp(np.log(discount) * np.arange(by_day[block].shape[-1]))
+        sums[block] = ((by_day[block] / fading).cumsum(axis=-1) + discount * carried) * fading
+        carried = sums[block][..., -1:]
+    return sums
+
+
 class _DailySeries:
     """Failures and exposure by day, summed up to each origin."""
 
@@ -148,20 +170,17 @@ class _DailySeries:
         self._last = np.ceil(origins).astype(np.intp) - 1
         self._unlisted = risk_set.unlisted
         self._serving = np.maximum(risk_set.serving.sum(axis=1) + risk_set.unidentified, _TINY)
-        self._phasors = phasors(self.edges[:-1])
+        self._phasors = _daily_phasors(len(self.counts) // _YEAR + 1)[: len(self.counts)]
         self.cycles = amplitudes(self.counts, self._service, self._phasors, origins.astype(np.intp))
         # An exponentially weighted mean of the days before, with a memory of 30 days.
-        sums, days = signal.lfilter([0, 1], [1, -29 / 30], [self.counts, np.ones_like(self.counts)])
+        sums, days = discounted_sums(np.array([self.counts, np.ones_like(self.counts)]), 29 / 30)
         # The first day has none before it, and is its own level.
-        usual = np.append(self.counts[:1], sums[1:] / days[1:])
+        usual = np.append(self.counts[:1], sums[:-1] / days[:-1])
         self.capped = np.minimum(self.counts, _BURST_CAP * (usual + np.sqrt(usual)) + 2)
 
     def total(self, by_day: Floats, discount: float = 1) -> Floats:
         """The sum up to each origin, with a day's weight `discount` times that of the next."""
-        sums = (
-            by_day.cumsum(axis=-1) if discount == 1 else signal.lfilter([1], [1, -discount], by_day)
-        )
-        return np.asarray(sums[..., self._last])
+        return discounted_sums(by_day, discount)[..., self._last]
 
     def cycle_factor(self, cycles: Phasors, discount: float) -> Floats:
         """The cycles' mean effect on the days that a level remembers."""
@@ -173,9 +192,8 @@ class _DailySeries:
 
     def exposure(self, discount: float = 1, weight: Floats | float = 1) -> Floats:
         """In days of service of a fleet as large as it is at the origin."""
-        listed, one = (
-            self.total(days * weight, discount) for days in (self._listed, self._service)
-        )
+        listed = self.total(self._listed * weight, discount) if self._listed.any() else 0
+        one = self.total(self._service * weight, discount) if self._unlisted.any() else 0
         return np.maximum((listed + self._unlisted * one) / self._serving, _TINY)
 
 

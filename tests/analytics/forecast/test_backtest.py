@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from fleetlife.analytics.backtest.ensemble import down_hours
-from fleetlife.analytics.backtest.history import Failures, History, ServiceIntervals
-from fleetlife.analytics.backtest.renewal import renewal_moments
+from fleetlife.analytics.forecast.backtest import down_hours
+from fleetlife.analytics.forecast.history import Failures, History, ServiceIntervals
+from fleetlife.analytics.forecast.renewal import renewal_moments
 
 
 def history_of(times, days, repair_days=lambda count: np.zeros(count)):

@@ -7,17 +7,22 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import ndimage, signal, special
+from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.backtest.history import History, RiskSet
+from fleetlife.analytics.forecast.history import History, RiskSet
+from fleetlife.analytics.life.laws import Weibull
+from fleetlife.analytics.life.laws.weibull import solve_shape
+from fleetlife.analytics.repairable.renewal import renewal_curves
+from fleetlife.analytics.thresholds import FEWEST_LIVES_FOR_RENEWAL_MODEL
 
-# The Weibull shapes at which the likelihood is worked out; its peak is interpolated.
-_SHAPES = np.geomspace(0.4, 12, 18)
-_LOG_STEP = float(np.log(_SHAPES[1] / _SHAPES[0]))
-_FEWEST_LIVES = 5
-# Keeps the logarithm of a life of zero finite.
-_SHORTEST_DAYS = 1e-3
+# The renewal function is tabulated at these shapes, and a fit is kept within them.
+_SHAPES = np.geomspace(0.3, 15, 21)
+# Lives are counted at these logarithms of days, each shared between the two nearest. Every origin
+# then has the same short sums, whatever its number of lives.
+_LOG_DAYS = np.arange(-7, 11, 1 / 16)
+# The error of ln shape is capped: few lives would otherwise give absurd laws.
+_MOST_SHAPE_ERROR = 0.3
 # The renewal function is tabulated in mean lives, and is a straight line beyond them.
 _TABLED_LIVES, _STEPS_PER_LIFE = 12, 50
 # Intervals for the time to an asset's next failure, as shares of the period; narrower at first.
@@ -46,13 +51,14 @@ def renewal_moments(
     if not history.has_ages or not len(history.failures.day):
         return CountMoments(mean, variance)
     lifetimes = _Lifetimes(history, origins, risk_set)
-    fitted = np.flatnonzero(lifetimes.lives >= _FEWEST_LIVES)
+    fitted = np.flatnonzero(lifetimes.lives >= FEWEST_LIVES_FOR_RENEWAL_MODEL)
     blocks = -(-len(fitted) * risk_set.serving.shape[1] // _CELLS)
     for rows in np.array_split(fitted, min(blocks, len(fitted))) if blocks else ():
         shapes, scales = lifetimes.fit(rows)
         for column, days in enumerate(ahead[rows].T):
             use = np.isfinite(days)
-            at = rows[use]
+            if not len(at := rows[use]):
+                continue
             means, variances = _count_moments(
                 lifetimes, at, shapes[:, use], scales[:, use], days[use]
             )
@@ -91,9 +97,10 @@ class _Lifetimes:
         began = np.where(previous < 0, born[failures.asset], renewed[previous])
         # A life that began unseen says little about the shape, and is left out of the fit.
         in_fit = (previous >= 0) | has_first_age[failures.asset]
-        self._logs = np.log((failures.served - began).clip(_SHORTEST_DAYS)[in_fit])
-        self._ended = np.searchsorted(failures.day[in_fit], origins)
-        self.lives = self._ended.astype(float)
+        first_to_know = np.searchsorted(origins, failures.day[in_fit], side="right")
+        lives = _binned(first_to_know, (failures.served - began)[in_fit], len(origins) + 1)
+        self._finished = lives[:-1].cumsum(axis=0)
+        self.lives = np.searchsorted(failures.day[in_fit], origins).astype(float)
 
         last = by_asset[(first + risk_set.failures - 1).clip(0, len(by_asset) - 1)]
         has_failed, now = risk_set.failures > 0, history.served_by(origins)[:, None]
@@ -108,27 +115,36 @@ class _Lifetimes:
         repairs = np.searchsorted(failures.restored_day[finished], origins, side="right")
         total = np.append(0, failures.repair_days[finished].cumsum())[repairs]
         self.mean_repair = total / np.maximum(repairs, 1)
-        self._powers = np.exp(_SHAPES[:, None] * self._logs).cumsum(axis=1)
 
     def fit(self, rows: Indices) -> tuple[Floats, Floats]:
         """Two laws for each origin: a standard error either side of the likeliest shape."""
-        lives, ended, known = self.lives[rows], self._ended[rows] - 1, self.known[rows]
-        log_age = np.log(self.age[rows].clip(_SHORTEST_DAYS))
-        running = np.array(
-            [((np.exp(s * log_age) - self.entry**s) * known).sum(axis=1) for s in _SHAPES]
-        )
-        log_sums = np.log((self._powers[:, ended] + running).clip(1e-300) / lives)
-        shapes = _SHAPES[:, None]
-        loglik = lives * (np.log(shapes) - log_sums) + shapes * self._logs.cumsum()[ended]
+        lives, finished = self.lives[rows], self._finished[rows]
+        row, asset = np.nonzero(self.known[rows])
+        reached = finished + _binned(row, self.age[rows[row], asset], len(rows))
+        reached -= _binned(row, self.entry[asset], len(rows))
 
-        best, each = loglik.argmax(axis=0).clip(1, len(_SHAPES) - 2), np.arange(len(rows))
-        below, top, above = (loglik[best + step, each] for step in (-1, 0, 1))
-        curvature = np.maximum(2 * top - below - above, 0.1)
-        peak = ((above - below) / (2 * curvature)).clip(-1, 1)
-        steps = peak + np.array([[-1], [1]]) / np.sqrt(curvature).clip(0.7)
-        below, top, above = (log_sums[best + s, each] / _SHAPES[best + s] for s in (-1, 0, 1))
-        log_scale = top + steps * (above - below) / 2 + steps**2 * (above + below - 2 * top) / 2
-        return _SHAPES[best] * np.exp(steps * _LOG_STEP), np.exp(log_scale.clip(-20, 20))
+        def power_sums(shape: Floats) -> Floats:
+            terms = reached * np.exp(np.minimum(shape, _SHAPES[-1])[:, None] * _LOG_DAYS)
+            return np.einsum("ob,jb->jo", terms, _LOG_DAYS ** np.arange(3)[:, None])
+
+        mean_log = (finished * _LOG_DAYS).sum(axis=1) / lives
+        with np.errstate(all="ignore"):
+            shape, step, curvature, _ = solve_shape(power_sums, mean_log, np.ones(len(rows)), 0.05)
+        error = np.fmin(1 / np.sqrt(np.abs(curvature) * lives), _MOST_SHAPE_ERROR)
+        shapes = np.nan_to_num(shape * np.exp(step + [[-1], [1]] * error), nan=1.0)
+        shapes = shapes.clip(_SHAPES[0], _SHAPES[-1])
+        sums = np.array([power_sums(each)[0] for each in shapes]).clip(1e-300)
+        return shapes, np.exp((np.log(sums / lives) / shapes).clip(-20, 20))
+
+
+def _binned(row: Indices, days: Floats, rows: int) -> Floats:
+    """How many of each row's lives fall at each of `_LOG_DAYS`."""
+    size, logs = len(_LOG_DAYS), np.log(np.maximum(days, 1e-300))
+    place = ((logs - _LOG_DAYS[0]) / (_LOG_DAYS[1] - _LOG_DAYS[0])).clip(0, size - 1.001)
+    below = place.astype(np.intp)
+    cell, above = row * size + below, place - below
+    counts = np.bincount(cell, 1 - above, rows * size) + np.bincount(cell + 1, above, rows * size)
+    return counts.reshape(rows, size).astype(float)
 
 
 def _count_moments(
@@ -145,30 +161,35 @@ def _count_moments(
     age = np.hstack([lifetimes.age[rows], lifetimes.now[rows]])
     copies = np.column_stack([lifetimes.serving[rows], lifetimes.unidentified[rows]])
     unknown = ~np.pad(lifetimes.known[rows], ((0, 0), (0, 1))) & (copies > 0)
+    # The axes are law, origin, edge and asset.
     shape, scale = shapes[..., None, None], scales[..., None, None]
-    hazard = np.exp(shape * np.log((age[..., None] + edges[:, :, None]) / scale + 1e-30))
+    hazard = np.exp(shape * np.log((age[:, None] + edges[..., None]) / scale + 1e-30))
     if unknown.any():
         # The stationary residual life, given the part already seen.
-        inverse = np.broadcast_to(1 / shape, (*hazard.shape[:-1], 1))[:, unknown]
-        seen = hazard[:, unknown]
-        tail = special.gammaincc(inverse, seen.clip(max=500))
-        hazard[:, unknown] = (seen - 500).clip(0) - np.log(tail)
-    chances = -np.diff(np.exp(hazard[..., :1] - hazard))
+        row, asset = np.nonzero(unknown)
+        seen = hazard[:, row, :, asset]
+        tail = special.gammaincc(1 / shapes.T[row, :, None], seen.clip(max=500))
+        hazard[:, row, :, asset] = (seen - 500).clip(0) - np.log(tail)
+    chances = -np.diff(np.exp(hazard[:, :, :1] - hazard), axis=2)
     # Within an interval, failures lean towards the side on which they are denser.
-    density = np.log((copies[:, None] @ chances)[:, :, 0].clip(1e-12) / widths)
+    density = np.log((chances @ copies[..., None])[..., 0].clip(1e-12) / widths)
     lean = np.gradient(density, axis=-1) / (np.gradient(middles, axis=-1) + 1e-12) * widths / 12
     left = days[..., None] - middles - widths * lean.clip(-0.25, 0.25)
     moments = _renewals(shapes, left / life[..., None])
-    mean, square = ((chances @ moment[..., None])[..., 0] for moment in moments)
+    mean, square = ((moment[:, :, None] @ chances)[:, :, 0] for moment in moments)
     return (mean * copies).sum(axis=-1), ((square - mean**2) * copies).sum(axis=-1)
 
 
 def _renewals(shapes: Floats, lives: Floats) -> tuple[Floats, Floats]:
     """E N and E N², where N counts a failure and those in so many mean lives after it."""
-    rows = np.log(shapes / _SHAPES[0])[..., None] / _LOG_STEP
-    cells = np.broadcast_arrays(rows, lives * _STEPS_PER_LIFE - 0.5)
+    row = np.interp(np.log(shapes), np.log(_SHAPES), np.arange(len(_SHAPES)))[..., None]
+    below = np.minimum(row.astype(np.intp), len(_SHAPES) - 2)
+    # The tables' rows lie end to end, so one interpolation serves all shapes.
+    width = _TABLED_LIVES * _STEPS_PER_LIFE + 1
+    cells = below * width + lives.clip(0, _TABLED_LIVES) * _STEPS_PER_LIFE
     mean, variance = (
-        ndimage.map_coordinates(table, cells, order=1, mode="nearest")
+        np.interp(cells, np.arange(len(table)), table) * (below + 1 - row)
+        + np.interp(cells + width, np.arange(len(table)), table) * (row - below)
         for table in _renewal_tables()
     )
     beyond = (lives - _TABLED_LIVES).clip(0)
@@ -178,13 +199,13 @@ def _renewals(shapes: Floats, lives: Floats) -> tuple[Floats, Floats]:
 
 @cache
 def _renewal_tables() -> tuple[Floats, Floats]:
-    steps = np.arange(_TABLED_LIVES * _STEPS_PER_LIFE)
-    means, variances = np.empty((2, len(_SHAPES), len(steps)))
-    for row, shape in enumerate(_SHAPES):
-        lives = (steps + 0.5) / _STEPS_PER_LIFE * special.gamma(1 + 1 / shape)
-        mass = np.diff(-np.expm1(-(lives**shape)), prepend=0)
-        renewals = signal.lfilter([1], (steps == 0) - mass, steps == 0)
-        means[row] = renewals.cumsum()
-        pairs = np.convolve(renewals, renewals)[: len(steps)].cumsum()
-        variances[row] = 2 * pairs - means[row] - means[row] ** 2
-    return means, variances
+    """1 + M, where M is the renewal function, and the count's variance 2 M∗M + M − M²."""
+    means, variances = [], []
+    for shape in _SHAPES:
+        law = Weibull(shape, 1 / special.gamma(1 + 1 / shape))
+        curves = renewal_curves(law, None, _TABLED_LIVES, steps=_TABLED_LIVES * _STEPS_PER_LIFE)
+        count = curves.expected_failures
+        pairs = np.convolve(np.diff(count), count[1:] + count[:-1])[: len(count) - 1]
+        means.append(1 + count)
+        variances.append(np.append(0, pairs) + count - count**2)
+    return np.concatenate(means), np.concatenate(variances).clip(0)

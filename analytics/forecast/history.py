@@ -43,6 +43,11 @@ class ServiceIntervals:
     enters: Floats
     leaves: Floats  # infinite for one that has not left
 
+    def is_serving(self, assets: Indices, day: float) -> Flags:
+        """Whether each of `assets` is in service on `day`. One with no interval always is."""
+        now = self.asset[(self.enters < day) & (day <= self.leaves)]
+        return np.isin(assets, now, kind="table") | ~np.isin(assets, self.asset, kind="table")
+
 
 @dataclass(frozen=True)
 class RiskSet:

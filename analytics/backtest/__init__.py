@@ -1,1 +1,0 @@
-"""Candidate models of a fleet's failure count, weighted by how they have done."""
