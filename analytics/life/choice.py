@@ -1,4 +1,9 @@
-"""Model selection: every law fitted and tested, and the one chosen for each group."""
+"""Model selection: every law fitted and tested, and the one chosen for each group.
+
+A law fitted to pooled lives takes unlike assets, or a rate that changes, for early failures. So
+where a sample has an intensity model, the choice stands only if that model found like assets and
+nothing but age.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,9 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.life.fits import LawFit, fit_law
 from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit, assess_fit
-from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Law, TwoPopulations
+from fleetlife.analytics.life.laws import (
+    LAWS,
+    POPULATION_LAWS,
+    Exponential,
+    Law,
+    TwoPopulations,
+    Weibull,
+)
+from fleetlife.analytics.life.nonparametric import FEWEST_FOR_CONSTANT, Phase
 from fleetlife.analytics.life.sample import Sample
 
 # A law this far behind has under 1% of the leader's weight of evidence.
@@ -102,3 +116,37 @@ def _penalised_aicc(fits: Sequence[LawFit]) -> Floats:
     # Two populations are a strong claim: a single law's chance rejection is no ground for it.
     mixed = np.array([[isinstance(fit.law, TwoPopulations)] for fit in fits])
     return np.where(mixed & (scores >= np.where(mixed, np.inf, scores).min(axis=0)), np.inf, scores)
+
+
+def allowances(model: IntensityModel) -> list[str]:
+    """What the model holds besides age."""
+    calendar = model.calendar
+    parts = {
+        "unlike assets": model.frailty_variance or model.groups,
+        "changes over time": calendar.steps or calendar.drift,
+        "the seasons": calendar.season,
+        "common causes": calendar.shocks,
+        "repeat failures": model.repeats,
+    }
+    return [name for name, part in parts.items() if part]
+
+
+def law_of_model(model: IntensityModel) -> type[Law] | None:
+    """The family of the model's hazard; None if its lives are independent and of one law."""
+    if not allowances(model) and "failure" in model.clock.renewed_by:
+        return None
+    return Weibull if model.shape else Exponential
+
+
+def phase_of_model(model: IntensityModel, observed: str | None) -> Phase:
+    """The phase that the model's hazard shows, given the one `observed` in the pooled lives."""
+    if observed == Phase.BATHTUB and not allowances(model):
+        return Phase.BATHTUB
+    # Repeat failures and busy spells are no phase of life.
+    if model.shape is None or not model.keeps_falling:
+        is_enough = model.failures >= FEWEST_FOR_CONSTANT and observed != Phase.TOO_FEW_DATA
+        return Phase.CONSTANT if is_enough else Phase.TOO_FEW_DATA
+    if model.shape.value > 1:
+        return Phase.WEAR_OUT
+    # A rate that falls over time, in assets of one age, may have nothing to do with their youth.
+    return Phase.TOO_FEW_DATA if model.age_or_calendar else Phase.EARLY_FAILURES

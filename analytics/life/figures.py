@@ -197,7 +197,7 @@ class Contour:
         The region is that of Meeker and Escobar (1998, chapter 8).
         """
         with np.errstate(all="ignore"):
-            polar = PolarCoordinates(fit, groups)
+            polar = PolarCoordinates(fit.law.take(groups), fit.covariance[groups])
             likelihood = LifeLikelihood.of(fit.sample, type(fit.law)).of_groups(groups)
             root = np.sqrt(likelihood_ratio_level(fit.sample.failures[groups], confidence))
             radius = _log_radius(likelihood, polar, root)
@@ -235,8 +235,7 @@ class PolarCoordinates:
     ln scale, heavy censoring would bend the region into a thin crescent.
     """
 
-    def __init__(self, fit: LawFit, groups: Indices) -> None:
-        law, covariance = fit.law.take(groups), fit.covariance[groups]
+    def __init__(self, law: Law, covariance: Floats) -> None:
         self.family, self.logs = type(law), law.logs()
         candidates = law.age_at(np.geomspace(1e-5, 3, 24)[:, None])
         log_hazards, slopes = value_and_gradient(
@@ -244,7 +243,7 @@ class PolarCoordinates:
         )
         variance = covariance_of(slopes, slopes, covariance)
         best = np.where((candidates > 0) & (variance > 0), variance, np.inf).argmin(axis=0)
-        each = np.arange(len(groups))
+        each = np.arange(len(covariance))
         self.age, self.log_hazard = candidates[best, each], log_hazards[best, each]
         spread = np.array(law.log_spread_weights)
         self.shape_error = np.sqrt(covariance_of(spread, spread, covariance))

@@ -1,6 +1,8 @@
 """How many of a sample's survivors fail within some further age (Escobar and Meeker 1999)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -20,30 +22,56 @@ _STEPS = 8
 _MANY_FAILURES = 200
 # Proposals are this much wider than Wald's errors, so that they cover a skewed likelihood.
 _WIDENING = 1.3
+# Each survivor takes a number for every mode and step, so they are worked through in batches.
+_SURVIVORS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class FittedLaw:
+    """One group's part of a `LawFit`. It holds no lives, so it stays small however many they are.
+
+    `law` and `covariance` have a first axis of length one.
+    """
+
+    law: Law
+    covariance: Floats
+    failures: float
+    likelihood: LifeLikelihood
+
+    @classmethod
+    def of(cls, fit: LawFit, group: int) -> Self:
+        """The fit of the group with this number."""
+        own = np.array([group])
+        likelihood = LifeLikelihood.of(fit.sample, type(fit.law)).of_groups(own)
+        return cls(fit.law.take(own), fit.covariance[own], fit.sample.failures[group], likelihood)
 
 
 def predict_failures(
     survivors: Sample,
     ahead: float,
-    whole: tuple[LawFit, int] | None,
-    modes: Sequence[tuple[LawFit, int]],
+    whole: FittedLaw | None,
+    modes: Sequence[FittedLaw],
     confidence: float,
     rng: np.random.Generator,
 ) -> Floats:
     """Rows of expected failures, lower and upper bound: first in all, then for each mode.
 
-    Each law is a fit and a group's number in it. Without a `whole` law, the `modes` are all the
-    risks that there are. The bounds allow for chance and for the errors of the parameters.
+    Without a `whole` law, the `modes` are all the risks that there are. The bounds allow for chance
+    and for the errors of the parameters.
     """
     risks = [*([whole] if whole else []), *modes]
-    estimates = [fit.law.take([group]) for fit, group in risks]
-    chances = _chances(estimates, survivors.lower, survivors.age_known, ahead, whole is not None)
+    estimates, expected = [risk.law for risk in risks], np.zeros(len(modes) + 1)
+    for start in range(0, len(survivors.count), _SURVIVORS_AT_ONCE):
+        rows = np.s_[start : start + _SURVIVORS_AT_ONCE]
+        ages, known = survivors.lower[rows], survivors.age_known[rows]
+        chances = _chances(estimates, ages, known, ahead, whole is not None)
+        expected += (chances[:, 0] * survivors.count[rows]).sum(axis=1)
     ages, known, count = _classes(survivors)
-    drawn = [_draw_laws(fit, group, rng) for fit, group in risks]
+    drawn = [_draw_laws(risk, rng) for risk in risks]
     failures = rng.binomial(count, _chances(drawn, ages, known, ahead, whole is not None))
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     bounds = np.quantile(failures.sum(axis=2), tails, axis=1, method="inverted_cdf")
-    return np.column_stack([(chances[:, 0] * survivors.count).sum(axis=1), *bounds])
+    return np.column_stack([expected, *bounds])
 
 
 def _chances(
@@ -76,22 +104,20 @@ def _classes(survivors: Sample) -> tuple[Floats, Flags, np.ndarray]:
     return np.bincount(place, survivors.count * ages) / count, labels % 2 == 1, count.astype(int)
 
 
-def _draw_laws(fit: LawFit, group: int, rng: np.random.Generator) -> Law:
+def _draw_laws(fit: FittedLaw, rng: np.random.Generator) -> Law:
     """Laws in proportion to their likelihood, by sampling and importance resampling."""
-    logs, failures = fit.law.take(group).logs(), fit.sample.failures[group]
-    widening = _WIDENING if failures < _MANY_FAILURES else 1.0
-    normal = rng.standard_normal((_DRAWS, len(logs)))
-    same, (x, *others) = np.zeros(_DRAWS, np.intp), widening * normal.T
+    size, is_few = len(fit.law.parameter_names()), fit.failures < _MANY_FAILURES
+    normal, same = rng.standard_normal((_DRAWS, size)), np.zeros(_DRAWS, np.intp)
+    errors = normal * (_WIDENING if is_few else 1.0)
     with np.errstate(all="ignore"):
-        if len(logs) == 2:
-            polar = PolarCoordinates(fit, np.array([group]))
-            laws = polar.law(same, np.arctan2(others[0], x), np.hypot(x, others[0]))
+        if size == 2:
+            polar, (x, y) = PolarCoordinates(fit.law, fit.covariance), errors.T
+            laws = polar.law(same, np.arctan2(y, x), np.hypot(x, y))
         else:
-            laws = _bent(fit.law.take(group), fit.covariance[group], widening * normal)
+            laws = _bent(fit.law, fit.covariance[0], errors)
         weight = np.where(np.isfinite(laws.logs()).all(axis=1), 0, -np.inf)
-        if failures < _MANY_FAILURES:
-            likelihood = LifeLikelihood.of(fit.sample.one(group), type(laws)).of_groups(same)
-            weight = weight + likelihood(laws) + (normal**2).sum(axis=1) / 2
+        if is_few:
+            weight = weight + fit.likelihood.of_groups(same)(laws) + (normal**2).sum(axis=1) / 2
     chance = np.exp(weight - weight.max())
     return laws.take(rng.choice(_DRAWS, _DRAWS, p=chance / chance.sum()))
 

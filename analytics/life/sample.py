@@ -259,11 +259,13 @@ class Sample:
 
         Such a life cannot be told from the failure before it, so the others are left-truncated.
         """
+        # A unit was seen alive at its entry, whatever the rounding of its failure.
+        lives = replace(self, lower=np.maximum(self.lower, self.entry))
         if not blind_time.any():
-            return self
-        entry = np.maximum(self.entry, np.minimum(blind_time, self.lower))
-        is_seen = self.failed | (blind_time == 0) | (blind_time < self.lower)
-        return replace(self, entry=entry).rows(is_seen)
+            return lives
+        entry = np.maximum(self.entry, np.minimum(blind_time, lives.lower))
+        is_seen = self.failed | (blind_time == 0) | (blind_time < lives.lower)
+        return replace(lives, entry=entry).rows(is_seen)
 
     def sorted(self) -> Self:
         """A single group's rows in one fixed order: unknown ages first, and each kind by age.

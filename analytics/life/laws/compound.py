@@ -53,7 +53,8 @@ class Bathtub(Law):
 
     def age_at(self, cumulative_hazard: Values) -> Floats:
         # ln H is convex in ln t, so Newton's method descends on the answer from above.
-        age, going = self._either_reaches(cumulative_hazard), np.True_
+        age = self._either_reaches(cumulative_hazard)
+        going = np.ones(np.shape(age), bool)
         with np.errstate(all="ignore"):
             for _ in range(_MOST_NEWTON_STEPS):
                 early, late = self.early.cumulative_hazard(age), self.late.cumulative_hazard(age)

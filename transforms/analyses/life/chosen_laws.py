@@ -13,11 +13,11 @@ import polars as pl
 from fleetlife.analytics.intensity.figures import life_figures
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import bounded_names
+from fleetlife.analytics.life.choice import allowances, law_of_model, phase_of_model
 from fleetlife.analytics.life.figures import mission_bounds
 from fleetlife.analytics.life.fits import FitStatus
 from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Weibull
-from fleetlife.analytics.life.modelled import allowances, law_of_model, phase_of_model
 from fleetlife.analytics.life.nonparametric import Phase
 from fleetlife.schemas.tables.catalogue import FLEET_LAW
 from fleetlife.schemas.wording import all_of

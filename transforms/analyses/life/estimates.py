@@ -3,20 +3,25 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from itertools import starmap
 
 import polars as pl
 
 from fleetlife.analytics.episodes import Clock
-from fleetlife.analytics.life.choice import fit_and_choose
+from fleetlife.analytics.life.choice import fit_and_choose, law_of_model
 from fleetlife.analytics.life.classical import (
     plotting_positions,
     sample_moments,
 )
-from fleetlife.analytics.life.modelled import law_of_model
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
+from fleetlife.schemas.tables.accounting import LIFETIMES, OUTAGES
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_LAW
+from fleetlife.schemas.tables.costs import MODE_SUMMARY, WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
 from fleetlife.transforms.analyses.life.chosen_laws import (
     chosen_law_frame,
     fleet_law_frame,
@@ -37,17 +42,25 @@ from fleetlife.transforms.analyses.life.lifetimes import (
     commonest_modes,
     samples_by_key,
 )
-from fleetlife.transforms.analyses.life.replacements import modes_with_costs, replacement_frames
+from fleetlife.transforms.analyses.life.parts import (
+    PartLife,
+    modes_with_costs,
+    part_lives,
+    replacement_frames,
+    survivor_forecast_frame,
+)
 from fleetlife.transforms.analyses.life.samples import (
     FittedSamples,
     SeededGenerators,
 )
-from fleetlife.transforms.analyses.life.survivors import survivor_forecast_frame
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled
+from fleetlife.transforms.analyses.replacement import logged_costs, replacement_advice
 from fleetlife.transforms.frames import conform, warnings_frame
 
-# Samples are fitted together up to this many lives, which bounds the memory of a giant fleet.
-_LIVES_AT_ONCE = 1_000_000
+# Samples are fitted together until they have this many lives, which bounds the memory.
+_LIVES_AT_ONCE = 300_000
+_TABLES = (*tables.TABLES, WARNINGS)
 
 
 @dataclass(frozen=True)
@@ -84,53 +97,51 @@ def estimate_life(
     modes = pl.concat(
         [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
     ).unique()
-    repairable = fleets.filter("repairable")["fleet"]
-    repaired = outages.filter(pl.col("fleet").is_in(repairable.implode()))
     by_key: dict[Key, Modelled] = {(m.subject.fleet, "life", m.subject.mode): m for m in models}
-    samples = samples_by_key(lifetimes, repaired, modes, fleets["fleet"], by_key)
-    parts = [
-        _tables_of(keys, sample, by_key, lifetimes, fleets, settings)
-        for keys, sample in _batches(samples, set(repairable))
-    ]
-    found = {name: pl.concat(part[name] for part in parts) for name in parts[0]}
-    summary = conform(fleet_law_frame(found["samples"], fleets), tables.FLEET_LAW)
+    batches = _batches(samples_by_key(lifetimes, outages, modes, fleets, by_key))
+    done = list(starmap(partial(_tables_of, by_key, fleets, settings), batches))
+    found = {name: pl.concat(frames[name] for frames, _ in done) for name in done[0][0]}
+    parts = {key: part for _, own in done for key, part in own.items()}
+    found |= replacement_frames(parts, fleets, settings)
+    found["survivor_forecasts"] = survivor_forecast_frame(parts, lifetimes, settings)
+    summary = conform(fleet_law_frame(found["samples"], fleets), FLEET_LAW)
     found["samples"] = conform(found["samples"], tables.SAMPLES)
     warnings = warnings_frame(fit_warnings(found["fits"], summary, found["survival"]))
     return LifeEstimates(fleet_summary=summary, warnings=warnings, **found)
 
 
-def _batches(
-    samples: Iterable[tuple[Key, Sample]], repairable: set[str]
-) -> Iterator[tuple[list[Key], Sample]]:
-    """The samples as groups of a few larger ones. Modes that compete for parts stay together."""
+def _batches(samples: Iterable[tuple[Key, Sample]]) -> Iterator[tuple[list[Key], Sample]]:
+    """The samples as the groups of a few larger ones. With no samples, there is an empty batch."""
     waiting: dict[Key, Sample] = {}
-    lives, last_fleet = 0, None
+    lives, is_first = 0, True
     for key, sample in samples:
-        lives += len(sample.lower)
-        if waiting and lives > _LIVES_AT_ONCE and (key[0] != last_fleet or key[0] in repairable):
-            yield list(waiting), Sample.joined(list(waiting.values()))
-            waiting, lives = {}, len(sample.lower)
-        waiting[key], last_fleet = sample, key[0]
-    keys = list(waiting)
-    yield keys, Sample.joined([waiting.pop(key) for key in keys])
+        waiting[key], lives = sample, lives + len(sample.lower)
+        del sample  # or it would outlive its batch
+        if lives >= _LIVES_AT_ONCE:
+            yield list(waiting), Sample.joined([waiting.pop(each) for each in list(waiting)])
+            lives, is_first = 0, False
+    if waiting or is_first:
+        yield list(waiting), Sample.joined([waiting.pop(each) for each in list(waiting)])
 
 
 def _tables_of(
-    keys: list[Key],
-    sample: Sample,
     models: Mapping[Key, Modelled],
-    lifetimes: pl.DataFrame,
     fleets: pl.DataFrame,
     settings: Settings,
-) -> dict[str, pl.DataFrame]:
-    """By table, the rows of these samples. Those of `samples` still hold what the summary needs."""
+    keys: list[Key],
+    sample: Sample,
+) -> tuple[dict[str, pl.DataFrame], dict[Key, PartLife]]:
+    """By table, the rows of these samples; and what the advice on unrepaired parts needs of them.
+
+    The rows of `samples` still hold what the summary needs.
+    """
     by_group = {group: models[key] for group, key in enumerate(keys) if key in models}
     labels = _labels(keys, fleets, by_group)
-    fleets = fleets.join(labels, "fleet", "semi")
+    unrepaired = ~labels["repairable"].to_numpy()
     choice = fit_and_choose(
         sample,
         partial(SeededGenerators, keys, settings.seed),
-        unrepaired=~labels["repairable"].to_numpy(),
+        unrepaired=unrepaired,
         # Modes are many, so only the laws that could still be chosen for them are tested.
         test_all=labels["mode"].is_null().to_numpy(),
         required={g: law for g, each in by_group.items() if (law := law_of_model(each.model))},
@@ -158,7 +169,7 @@ def _tables_of(
     is_withheld = pl.lit(laws["b10_withheld"]).gather("group")
     fit_rows = fit_rows.with_columns(pl.when(~is_withheld).then(pl.col("^b10.*$")))
     plot = probability_plot_frame(fitted, points["median"])
-    return {
+    frames = {
         "samples": with_mission_survival(laws, fitted).with_columns(moments_frame(moments)),
         "fits": keyed(fit_rows, tables.FITS),
         "fit_tests": keyed(fit_test_frame(fitted), tables.FIT_TESTS),
@@ -166,9 +177,8 @@ def _tables_of(
         "probability_paper": keyed(plot, tables.PROBABILITY_PAPER),
         "hazard": keyed(curves.hazard, tables.HAZARD),
         "survival": keyed(curves.survival, tables.SURVIVAL),
-        **replacement_frames(fitted, laws, fleets, settings),
-        "survivor_forecasts": survivor_forecast_frame(fitted, lifetimes, fleets, settings),
     }
+    return frames, part_lives(fitted, laws, unrepaired)
 
 
 def _labels(keys: list[Key], fleets: pl.DataFrame, models: Mapping[int, Modelled]) -> pl.DataFrame:
@@ -186,3 +196,25 @@ def _labels(keys: list[Key], fleets: pl.DataFrame, models: Mapping[int, Modelled
     return pl.DataFrame(
         rows, {**words, "repairable": pl.Boolean, "mission": pl.Float64}, orient="row"
     )
+
+
+def _compute(inputs: Inputs) -> Frames:
+    fleets, models = inputs[FLEET_INDICES], modelled(inputs)
+    laws = estimate_life(inputs[LIFETIMES], inputs[OUTAGES], fleets, inputs.settings, models)
+    # The laws give the ages of parts that are never repaired, and the models give the rest.
+    logged = logged_costs(models, inputs[WORK_ORDERS], inputs[MODE_SUMMARY], inputs.settings)
+    ages, by_group, curves = replacement_advice(models, inputs.settings, fleets, logged)
+    return frames_by_table(laws, _TABLES) | {
+        FLEET_LAW: laws.fleet_summary,
+        tables.REPLACEMENT_AGES: pl.concat([ages, laws.replacement_ages]),
+        tables.REPLACEMENT_AGES_BY_GROUP: by_group,
+        tables.REPLACEMENT_CURVES: pl.concat([curves, laws.replacement_curves]),
+    }
+
+
+LIFE_DATA = Analysis(
+    _compute,
+    reads=(*MODEL_READS, LIFETIMES, OUTAGES, WORK_ORDERS, MODE_SUMMARY),
+    writes=(FLEET_LAW, *_TABLES, tables.REPLACEMENT_AGES_BY_GROUP, tables.REPLACEMENT_CURVES),
+    runs_on_refresh=False,
+)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.transforms.analyses.life.lifetimes import commonest_modes, life_observations
+from fleetlife.transforms.analyses.life.lifetimes import commonest_modes, samples_by_key
 from tests.transforms.analyses.life.frames import estimate, observations
 
 
@@ -25,11 +25,12 @@ def test_a_mode_s_age_runs_on_through_the_asset_s_other_failures():
         age_known=[False, True, True, True],
         started_at=[datetime(2025, 1, 1) + timedelta(days) for days in range(4)],
     ).reverse()
-    found = life_observations(lifetimes, commonest_modes(lifetimes, 10))
+    fleets = pl.DataFrame({"fleet": "F", "repairable": False})
+    found = samples_by_key(lifetimes, None, commonest_modes(lifetimes, 10), fleets, {})
     rows = [
         (mode, *row)
-        for (_, _, mode), frame in found.items()
-        for row in frame.select("lower", "upper", "age_known").rows()
+        for (_, _, mode), sample in found
+        for row in zip(sample.lower, sample.upper, sample.age_known, strict=True)
         if mode
     ]
     assert sorted(rows) == [

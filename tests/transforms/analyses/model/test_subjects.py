@@ -9,7 +9,7 @@ import pytest
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.life.modelled import clocked_lives
+from fleetlife.analytics.life.observations import clocked_lives
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from fleetlife.transforms.analyses.model import fitted

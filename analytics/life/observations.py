@@ -1,17 +1,17 @@
-"""The lives, the law and the phase of life of a fleet or mode that has an intensity model.
+"""Histories as censored samples: lives on a model's clock, one mode's lives, and repair times."""
 
-A law fitted to pooled lives takes unlike assets, or a rate that changes, for early failures. So it
-stands for a sample only where the model found like assets and nothing but age.
-"""
+from dataclasses import replace
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.model import IntensityModel
-from fleetlife.analytics.life.laws import Exponential, Law, Weibull
-from fleetlife.analytics.life.nonparametric import FEWEST_FOR_CONSTANT, Phase
 from fleetlife.analytics.life.sample import DATED_MARGIN, Sample
+
+# The steps to which repairs may be timed, in hours, coarsest first.
+_CLOCK_STEPS = (24.0, 1.0, 1 / 60)
+_FINEST_STEP = 1 / 3600
 
 
 def clocked_lives(
@@ -57,7 +57,7 @@ def clocked_lives(
     if blind_time is not None:
         blind[1:] = (blind_time[last] * failed)[:-1]
     lives = Sample.of(
-        np.maximum(entry, time - margin),
+        time - margin,
         np.where(failed, time + margin, np.inf),
         entry=entry,
         age_known=known,
@@ -69,35 +69,49 @@ def clocked_lives(
     return lives.rows(counts).seen_after(np.where(blind > 0, entry + blind, 0.0)[counts])
 
 
-def allowances(model: IntensityModel) -> list[str]:
-    """What the model holds besides age."""
-    calendar = model.calendar
-    parts = {
-        "unlike assets": model.frailty_variance or model.groups,
-        "changes over time": calendar.steps or calendar.drift,
-        "the seasons": calendar.season,
-        "common causes": calendar.shocks,
-        "repeat failures": model.repeats,
-    }
-    return [name for name, part in parts.items() if part]
+def lives_of_mode(
+    lives: Sample, blind_time: Floats, clock: Floats, is_last: Flags, is_own: Flags
+) -> Sample:
+    """One mode's failures and survivors, with ages measured from its last failure.
+
+    A repair renews only the part that failed, so a mode's age runs on through an asset's other
+    failures. A unit that is not repaired is simply a survivor of every mode but its own.
+
+    Args:
+        lives: Chains of lives that follow one another, aged from the start of their chain.
+        blind_time: By row, as in `Sample.seen_after`.
+        clock: By row, the age at its end.
+        is_last: By row, whether it ends its chain.
+        is_own: By row, whether it ends in a failure of this mode.
+    """
+    own, last = np.flatnonzero(is_own), np.flatnonzero(is_last)
+    rows, failed = np.append(own, last), np.arange(len(own) + len(last)) < len(own)
+    # The mode's latest failure before each of its own, and up to each chain's end.
+    renewal = np.append(-1, own)[np.append(np.arange(len(own)), own.searchsorted(last, "right"))]
+    is_renewed = renewal > np.append(-1, last)[last.searchsorted(rows)]
+    origin, lives = clock[renewal] * is_renewed, lives.rows(rows)
+    lives = replace(
+        lives,
+        lower=lives.lower - origin,
+        upper=np.where(failed, lives.upper - origin, np.inf),
+        limit=np.where(failed, lives.limit, lives.lower) - origin,
+        entry=lives.entry * ~is_renewed,
+        age_known=lives.age_known | is_renewed,
+    )
+    counts = failed | (lives.lower > lives.entry)
+    return lives.rows(counts).seen_after((blind_time[rows] * is_renewed)[counts])
 
 
-def law_of_model(model: IntensityModel) -> type[Law] | None:
-    """The family of the model's hazard; None if its lives are independent and of one law."""
-    if not allowances(model) and "failure" in model.clock.renewed_by:
+def repair_times(hours: Floats, is_closed: Flags) -> Sample | None:
+    """Repairs of these lengths, the open ones censored; None if none was timed.
+
+    A repair of no length, or one known only to the day, is an interval.
+    """
+    closed = hours[is_closed]
+    if not (closed > 0).any():
         return None
-    return Weibull if model.shape else Exponential
-
-
-def phase_of_model(model: IntensityModel, observed: str | None) -> Phase:
-    """The phase that the model's hazard shows, given the one `observed` in the pooled lives."""
-    if observed == Phase.BATHTUB and not allowances(model):
-        return Phase.BATHTUB
-    # Repeat failures and busy spells are no phase of life.
-    if model.shape is None or not model.keeps_falling:
-        is_enough = model.failures >= FEWEST_FOR_CONSTANT and observed != Phase.TOO_FEW_DATA
-        return Phase.CONSTANT if is_enough else Phase.TOO_FEW_DATA
-    if model.shape.value > 1:
-        return Phase.WEAR_OUT
-    # A rate that falls over time, in assets of one age, may have nothing to do with their youth.
-    return Phase.TOO_FEW_DATA if model.age_or_calendar else Phase.EARLY_FAILURES
+    whole = (s for s in _CLOCK_STEPS if (np.abs(closed / s - np.round(closed / s)) < 1e-6).all())
+    step = next(whole, _FINEST_STEP)
+    margin = is_closed * np.where(hours == 0, step, step * DATED_MARGIN if step >= 24 else 0.0)
+    upper = np.where(is_closed, hours + margin, np.inf)
+    return Sample.of(np.maximum(hours - margin, 0), upper, resolution=step)
