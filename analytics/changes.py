@@ -1,4 +1,7 @@
-"""What a record says of the rate to come, where rates are unlike, wander and come in bursts.
+"""Whether a rate has changed: after a declared change, or for one mode in the last year.
+
+A change is judged against what the record before it foretold, where rates are unlike, wander and
+come in bursts.
 
 Each series has a lasting factor, and a present one that wanders around it. They are filtered by
 linear Bayes (West and Harrison, 1997), which gives the gamma posterior if nothing wanders.
@@ -14,6 +17,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.dispersion import pearson_dispersion
 from fleetlife.analytics.episodes import YEAR, Episodes
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
@@ -23,7 +27,7 @@ from fleetlife.analytics.intensity.model import (
     period_counts,
     unknown_age_power,
 )
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intervals import Estimate, z_score
 
 # Each grid runs from nothing to more than real fleets show; all points are equally likely at first.
 _LASTING = (0.0, 0.03, 0.08, 0.16, 0.3, 0.5, 0.9, 1.7, 3.5)
@@ -151,7 +155,7 @@ _ERROR_OF_CORRECTION = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ChangeTrial:
     """A change, as failures by series and period. A series is an asset, or else the whole fleet.
 
     Attributes:
@@ -176,10 +180,12 @@ class Trial:
     def rate_ratio(self, confidence: float) -> tuple[Estimate, float]:
         """The failures after ÷ those expected without the change, and the latter."""
         observed = self.failures[self.changed][:, self.after].sum()
-        foreseen, doubt, bursts = self._foreseen(self._ahead, self.edges[self.edges >= 0])
+        foreseen, uncertainty, bursts = self._foreseen(self._ahead, self.edges[self.edges >= 0])
         # A ratio of two gamma variables; the half is Jeffreys' prior.
         count, tail = observed / bursts + 0.5, (1 - confidence) / 2
-        ends = special.fdtri(2 * count, 2 / doubt, [tail, 1 - tail]) * count * bursts / foreseen
+        ends = (
+            special.fdtri(2 * count, 2 / uncertainty, [tail, 1 - tail]) * count * bursts / foreseen
+        )
         ratio = observed / foreseen
         value, lower, upper = np.array([ratio, min(ends[0], ratio), ends[1]]) ** self.exponent
         return Estimate(value, lower, upper), observed / value if observed else foreseen
@@ -189,13 +195,15 @@ class Trial:
         edges, hazard_ratio = self.edges[self.edges >= 0], ratio ** (1 / self.exponent)
         daily = self._ahead.sum(axis=1) / max(self.life[:, self.after].sum(), 1e-12)
         daily = daily * self.life[:, -1].sum() / (edges[-1] - edges[-2]) * (self.life[:, -1] > 0)
-        needed = special.ndtri((1 + confidence) / 2) + special.ndtri(POWER)
+        needed = z_score(confidence) + special.ndtri(POWER)
         for wait in WAITS:
             more = np.linspace(0, wait, 2 + int(wait / YEAR * 4))
             ahead = np.hstack([self._ahead, np.outer(daily, np.diff(more))])
-            foreseen, doubt, bursts = self._foreseen(ahead, np.append(edges, edges[-1] + more[1:]))
+            foreseen, uncertainty, bursts = self._foreseen(
+                ahead, np.append(edges, edges[-1] + more[1:])
+            )
             counting = bursts / (foreseen * np.sqrt(hazard_ratio))
-            if np.log(hazard_ratio) ** 2 >= needed**2 * (doubt + counting):
+            if np.log(hazard_ratio) ** 2 >= needed**2 * (uncertainty + counting):
                 return float(wait)
         return None
 
@@ -227,13 +235,13 @@ class Trial:
         scatter, belief = self._learnt
         days = edges[:-1] + np.diff(edges) / 2 - self.edges[self.edges < 0][-1] / 2
         mean, variance = total_ahead(scatter, belief, ahead, days, self.changed)
-        doubt, correction = variance / mean**2, self._correction(self.changed)
+        uncertainty, correction = variance / mean**2, self._correction(self.changed)
         if (control := ~self.changed).any():
             observed = self._control_scale * ahead[control].sum()
             theirs, variance = total_ahead(scatter, belief, ahead, days, control)
-            doubt += variance / theirs**2 + scatter.bursts[:, 0] / observed
+            uncertainty += variance / theirs**2 + scatter.bursts[:, 0] / observed
             mean, correction = mean * observed / theirs, correction - self._correction(control)
-        total = doubt.mean() + np.log(mean).var() + (_ERROR_OF_CORRECTION * correction) ** 2
+        total = uncertainty.mean() + np.log(mean).var() + (_ERROR_OF_CORRECTION * correction) ** 2
         return float(mean.mean()), float(total), float(scatter.bursts.mean())
 
     def _correction(self, series: Flags) -> float:
@@ -250,11 +258,11 @@ def trial_of(
     day: float,
     changed: Flags,
     untouched_until: Floats,
-) -> Trial:
+) -> ChangeTrial:
     """Lay out a change. The changed assets must have used life on both sides of it.
 
     Args:
-        failed: By row: whether it ends in a failure that period_counts.
+        failed: By row: whether it ends in a failure that counts.
         model: Fitted to the record before `day`, so that no part of it absorbs the effect.
         changed: By asset.
         untouched_until: By asset: the day until which it can be a control.
@@ -282,7 +290,7 @@ def trial_of(
         failures, expected, life = (each.sum(axis=0)[None] for each in (failures, expected, life))
         series = np.ones(1, bool)
     expected *= failures[:, edges[1:] <= 0].sum() / expected[:, edges[1:] <= 0].sum()
-    return Trial(failures, expected, life, edges, series, _exponent(model, episodes))
+    return ChangeTrial(failures, expected, life, edges, series, _exponent(model, episodes))
 
 
 def _edges(before: float, after: float, width: float) -> Floats:
@@ -293,8 +301,73 @@ def _edges(before: float, after: float, width: float) -> Floats:
 
 def _exponent(model: IntensityModel, episodes: Episodes) -> float:
     """Parts that run until they wear out live longer at a lower hazard, which offsets it."""
-    renewals = sum(
-        episodes.ends_in[e].sum() for e in model.clock.renewed_by if e in episodes.ends_in
-    )
+    renewals = episodes.ends_in_any(model.clock.renewed_by).sum()
     runs_to_failure = "failure" in model.clock.renewed_by and renewals < 2 * episodes.failed.sum()
     return unknown_age_power(model.shape.value) if model.shape and runs_to_failure else 1.0
+
+
+# The other failures must move the opposite way by this many standard errors, and make up for
+# this share of the mode's change, before recoding is suggested.
+_OPPOSITE_ERRORS, _MADE_UP = 1.5, 0.5
+
+
+class ModeTrends(NamedTuple):
+    """By mode. `extra` is the recent failures beyond the earlier rate; `p_value` is Holm's."""
+
+    before: Floats
+    recent: Floats
+    ratio: Floats
+    lower: Floats
+    upper: Floats
+    p_value: Floats
+    extra: Floats
+    is_offset: Flags
+
+
+def mode_trends(
+    failures: Floats, total: Floats, life: Floats, recent: Flags, confidence: float
+) -> ModeTrends:
+    """Compare two spans of months, each of which has used some life.
+
+    Args:
+        failures: Shape (modes, months).
+        total: By month: all failures, also those of no mode.
+        life, recent: By month: the exposure, and whether it belongs to the later span.
+    """
+    modes, odds = len(failures), life[recent].sum() / life[~recent].sum()
+    both = np.vstack([failures, total - failures])
+    before, after = both @ ~recent, both @ recent
+    shares = life / np.where(recent, life[recent].sum(), life[~recent].sum())
+    fitted = np.where(recent, after[:, None], before[:, None]) * shares
+    # Quarters show the scatter of spells that outlast a month.
+    quarters = np.union1d(0, np.arange(len(life))[::-1][2::3])
+    seen, mean = (np.add.reduceat(each, quarters, axis=1) for each in (both, fitted))
+    scatter = np.maximum(pearson_dispersion(both, fitted, 2), pearson_dispersion(seen, mean, 2))
+    freedom = max(int((life > 0).sum()) - 2, 1)
+    even = (before + after) / (1 + odds)
+    deviance = 2 * (special.kl_div(before, even) + special.kl_div(after, even * odds))
+    errors, extra = np.sqrt(deviance.clip(0) / scatter), after - before * odds
+    # The scatter is estimated, so the tails are those of Student's t.
+    tail = special.ndtr(special.stdtrit(freedom, (1 - confidence) / 2))
+    later, earlier = after / scatter + 0.5, before / scatter + 0.5
+    ends = special.betaincinv(later, earlier, np.array([[tail], [1 - tail]]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio, (lower, upper) = after / before / odds, ends / (1 - ends) / odds
+    own, rest = slice(modes), slice(modes, None)
+    made_up = -extra[rest] * extra[own] > _MADE_UP * extra[own] ** 2
+    return ModeTrends(
+        before[own],
+        after[own],
+        ratio[own],
+        np.fmin(lower, ratio)[own],
+        np.fmax(upper, ratio)[own],
+        _holm(2 * special.stdtr(freedom, -errors[own])),
+        extra[own],
+        made_up & (errors[rest] > _OPPOSITE_ERRORS),
+    )
+
+
+def _holm(p_values: Floats) -> Floats:
+    order = np.argsort(p_values)
+    adjusted = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)[np.argsort(order)]

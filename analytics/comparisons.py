@@ -1,14 +1,21 @@
-"""A fleet's failures and exposure, by asset and band of age."""
+"""Compare the makes, sites and batches of a fleet, with age and the other columns held equal.
+
+Failures and exposure are tallied by asset and band of age, and fitted by negative binomial
+regression. Tests are by likelihood ratio, under control of the false discovery rate.
+"""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Floats, Indices
+from fleetlife.analytics.counts import SETTLED, CountRegression
+from fleetlife.analytics.dispersion import frailty_by_moments
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
@@ -16,6 +23,7 @@ from fleetlife.analytics.intensity.model import (
     ordinary_failures,
     weibull_hazard,
 )
+from fleetlife.analytics.intervals import Estimate, false_discovery_limit
 
 # Narrow bands leave little ageing within them; each needs a few failures to set its level.
 _MOST_BANDS, _FAILURES_PER_BAND = 20, 8
@@ -24,8 +32,8 @@ _ENOUGH_UNITS = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Tallies:
-    """Counts by unit, which is one asset or, in a large fleet, a few with the same values.
+class CountTable:
+    """Episodes summed by unit, which is one asset or, in a large fleet, a few with the same values.
 
     Attributes:
         assets, failures: Shape (units,).
@@ -43,29 +51,26 @@ class Tallies:
     least_dispersion: float = 1.0
 
 
-def tally(model: IntensityModel, episodes: Episodes, power: float) -> tuple[Tallies, Tallies]:
+def tally(model: IntensityModel, episodes: Episodes) -> tuple[CountTable, CountTable]:
     """The tallies by band of the assets' age, and in one band under the model's own ageing.
 
     A part's age is no yardstick, since it is low just where failures are many. Shocks are left out.
-
-    Args:
-        power: That of a hazard ratio which gives the ratio of failure rates.
     """
     unit, failed = _units(episodes), comparable_failures(model, episodes)
     row_unit, first = unit[episodes.asset], np.unique(unit, return_index=True)[1]
     age, known = episodes.ages(Clock("age"))
-    calendar = mean_factor(model.calendar, episodes) ** power
+    calendar = mean_factor(model.calendar, episodes) ** model.rate_power
     expected = episodes.life
     if model.shape and model.clock.name == "age":
         expected = weibull_hazard(model, *episodes.ages(model.clock), episodes.life)
-    plain = Tallies(
+    plain = CountTable(
         np.bincount(unit).astype(float),
         np.bincount(row_unit, failed).astype(float),
         np.bincount(row_unit, expected * calendar).astype(float)[:, None],
         failed.sum(keepdims=True),
         {column: numbers[first] for column, numbers in episodes.groups.items()},
         # Lives that wear out are regular: their coefficient of variation is about 1 ÷ shape.
-        min(power, 1.0) ** 2,
+        model.rate_power**2,
     )
     # Ages that count only from the start of observation get bands of their own, after the rest.
     beyond = (age + episodes.life)[known].max(initial=0.0)
@@ -121,8 +126,6 @@ def _below(ages: Floats, edges: Floats, unit: Indices, weight: Floats) -> Floats
 # finite where a group has no failures or two columns coincide.
 _PRIOR = 1 / 5**2
 _MOST_STEPS = 40
-# A step that would gain less log-likelihood than this moves no estimate by 2% of its error.
-_SETTLED = 2e-4
 
 
 class Contrast(NamedTuple):
@@ -133,14 +136,22 @@ class Contrast(NamedTuple):
     p_value: float
     freedom: float
 
+    def ratio(self, failures: float, rest: float, confidence: float) -> Estimate:
+        """The ratio of rates. Where one side has no failures, only one bound means anything."""
+        margin = special.stdtrit(self.freedom, (1 + confidence) / 2) * self.error
+        ratio = Estimate.of_log(self.logarithm, margin)
+        if not failures:
+            return Estimate(0.0, 0.0, ratio.upper)
+        return ratio if rest else Estimate(np.inf, ratio.lower, np.inf)
 
-class Regression:
+
+class GroupRegression:
     """A level for each band of age, a factor for each value of `columns`, and a gamma frailty.
 
     The frailty's variance comes from the moments of the residuals, allowing for the parameters.
     """
 
-    def __init__(self, tallies: Tallies, columns: tuple[str, ...]) -> None:
+    def __init__(self, tallies: CountTable, columns: tuple[str, ...]) -> None:
         self.tallies, self.bands = tallies, len(tallies.by_band)
         self.terms = [(name, int(n)) for name in columns for n in np.unique(tallies.groups[name])]
         dummies = [tallies.groups[name] == number for name, number in self.terms]
@@ -149,25 +160,34 @@ class Regression:
             max(int(np.linalg.matrix_rank(self.design.T @ self.design)), 1) if columns else 1
         )
         self.freedom = max(int(tallies.exposure.any(axis=1).sum()) - self.rank, 0)
-        self.prior = np.repeat([1e-9, _PRIOR], [self.bands, len(self.terms)])
-        self.variance, self.dispersion = 0.0, 1.0
-        level = np.log(tallies.by_band / tallies.exposure.sum(axis=0))
-        self.origin = np.append(level, np.zeros(len(self.terms)))
-        self.peak = np.zeros(len(self.origin))
+        # Each band's crude rate is built in, so that zero is a fair start.
+        expected = tallies.exposure * (tallies.by_band / tallies.exposure.sum(axis=0))
+        prior = np.repeat([1e-9, _PRIOR], [self.bands, len(self.terms)])
+        self.kernel = CountRegression(
+            tallies.failures, tallies.by_band, expected, self.design, prior
+        )
+        self.variance, self.dispersion, self.mle = 0.0, 1.0, np.zeros(len(prior))
         for _ in range(3):
-            before, self.peak = self.variance, self.maximise(self.peak, self.variance)
+            before, self.mle = self.variance, self.kernel.fit(self.mle, self._variances)
             self._measure_scatter()
             if self.variance == before:
                 break
-        self.peak = self.maximise(self.peak, self.variance)
+        self.mle = self.kernel.fit(self.mle, self._variances)
+        self.loglik, _, self.information = self.kernel.derivatives(self.mle, self._variances)
 
-    def gain_over(self, smaller: "Regression") -> tuple[float, float]:
+    @property
+    def _variances(self) -> Floats:
+        """By unit: that of the mean of its assets' factors."""
+        return self.variance / self.tallies.assets
+
+    def gain_over(self, smaller: "GroupRegression") -> tuple[float, float]:
         """The likelihood-ratio statistic against a model with fewer columns, and its F test's p."""
         added = self.rank - smaller.rank
         if added < 1 or self.freedom < 1:
             return 0.0, 1.0
-        rival = smaller.loglik(smaller.maximise(smaller.peak, self.variance), self.variance)
-        statistic = max(2 * (self.loglik(self.peak, self.variance) - rival), 0) / self.dispersion
+        refitted = smaller.kernel.fit(smaller.mle, self._variances)
+        rival = smaller.kernel.derivatives(refitted, self._variances)[0]
+        statistic = max(2 * (self.loglik - rival), 0) / self.dispersion
         return statistic, float(special.fdtrc(added, self.freedom, statistic / added))
 
     def contrast(self, column: str, value: int, *, by_wald: bool = False) -> Contrast:
@@ -178,16 +198,16 @@ class Regression:
         own = self.bands + self.terms.index((column, value))
         is_rest = [name == column and number not in (value, -1) for name, number in self.terms]
         rest = self.bands + np.flatnonzero(is_rest)
-        shares = self._cells(self.peak).sum(axis=1) @ self.design[:, is_rest]
-        shares /= np.exp(self.peak[rest])
+        shares = self.kernel.cells(self.mle).sum(axis=1) @ self.design[:, is_rest]
+        shares /= np.exp(self.mle[rest])
 
         def ratio(at: Floats) -> tuple[float, Floats]:
             rates, slopes = shares * np.exp(at[rest]), np.zeros(len(at))
             slopes[own], slopes[rest] = 1, -rates / rates.sum()
             return at[own] - np.log(rates.sum() / shares.sum()), slopes
 
-        logarithm, slopes = ratio(self.peak)
-        error = float(np.sqrt(slopes @ self._covariance @ slopes * self.dispersion))
+        logarithm, slopes = ratio(self.mle)
+        error = float(np.sqrt(slopes @ np.linalg.solve(self.information, slopes) * self.dispersion))
         root = abs(logarithm) / error
         # So near a ratio of 1, the two tests agree.
         if root > 1 and not by_wald:
@@ -199,79 +219,27 @@ class Regression:
 
     def _root_of_loss(self, ratio: Callable[[Floats], tuple[float, Floats]]) -> float:
         """The root of the likelihood-ratio statistic against `ratio`, with its slopes, being 0."""
-        at = self.peak
+        at = self.mle
         for _ in range(_MOST_STEPS):
-            (gap, slopes), (score, information) = ratio(at), self._slopes(at, self.variance)
+            gap, slopes = ratio(at)
+            _, score, information = self.kernel.derivatives(at, self._variances)
             free, along = np.linalg.solve(information, np.column_stack([score, slopes])).T
             step = free - along * (gap + slopes @ free) / (slopes @ along)
             at = at + step / max(abs(step).max(), 1)
-            if step @ information @ step < _SETTLED:
+            if step @ information @ step < SETTLED:
                 break
-        loss = self.loglik(self.peak, self.variance) - self.loglik(at, self.variance)
+        loss = self.loglik - self.kernel.derivatives(at, self._variances)[0]
         return float(np.sqrt(max(2 * loss, 0) / self.dispersion))
 
-    def loglik(self, at: Floats, variance: float) -> float:
-        """The penalised log-likelihood, up to a term that depends on `variance` alone."""
-        tallies, mean = self.tallies, self._cells(at).sum(axis=1)
-        shape = tallies.assets / max(variance, 1e-9)
-        linear = at @ np.append(tallies.by_band, tallies.failures @ self.design)
-        spent = (tallies.failures + shape) @ np.log1p(mean / shape)
-        return float(linear - spent - self.prior @ at**2 / 2)
-
-    def maximise(self, at: Floats, variance: float) -> Floats:
-        """Newton's method, with steps of at most a factor of e."""
-        for _ in range(_MOST_STEPS):
-            score, information = self._slopes(at, variance)
-            step = np.linalg.solve(information, score)
-            at = at + step / max(abs(step).max(), 1)
-            if step @ score < _SETTLED:
-                break
-        return at
-
-    @cached_property
-    def _covariance(self) -> Floats:
-        return np.linalg.inv(self._slopes(self.peak, self.variance)[1]).astype(float)
-
-    def _cells(self, at: Floats) -> Floats:
-        """The expected failures by unit and band."""
-        factors = np.exp(self.design @ at[self.bands :])
-        levels = np.exp((self.origin + at)[: self.bands])
-        return self.tallies.exposure * levels * factors[:, None]
-
-    def _slopes(self, at: Floats, variance: float) -> tuple[Floats, Floats]:
-        """The score and the observed information."""
-        tallies, cells, bands = self.tallies, self._cells(at), self.bands
-        mean, spread = cells.sum(axis=1), variance / tallies.assets
-        own = (1 + spread * tallies.failures) / (1 + spread * mean)
-        slopes = np.hstack([cells, self.design * mean[:, None]])
-        fitted = own @ slopes
-        information = -(slopes.T * (own * spread / (1 + spread * mean))) @ slopes
-        crossed = (self.design.T * own) @ slopes
-        information[bands:] += crossed
-        information[:bands, bands:] += crossed[:, :bands].T
-        information += np.diag(self.prior + np.append(fitted[:bands], np.zeros(len(self.terms))))
-        observed = np.append(tallies.by_band, tallies.failures @ self.design)
-        return observed - fitted - self.prior * at, information
-
     def _measure_scatter(self) -> None:
-        tallies, mean = self.tallies, self._cells(self.peak).sum(axis=1)
+        tallies, mean = self.tallies, self.kernel.cells(self.mle).sum(axis=1)
         squares = (tallies.failures - mean) ** 2 * (1 + self.rank / max(self.freedom, 1))
-        for _ in range(4):
-            weight = 1 / (1 + self.variance * mean / tallies.assets) ** 2 / tallies.assets
-            excess = weight @ (squares - mean) / (weight @ (mean**2 / tallies.assets))
-            self.variance = max(float(excess), 0.0)
+        self.variance = frailty_by_moments(squares, mean, tallies.assets, self.variance)
         self.dispersion = float(np.clip(squares.sum() / mean.sum(), tallies.least_dispersion, 1))
 
 
-FALSE_DISCOVERIES = 0.05
-# A column is held equal in the others' comparisons if it adds to them at this level.
-_MATTERS = 0.05
-# With fewer assets to spare, the scatter between them cannot be measured.
-_LEAST_FREEDOM = 3
 # Holding age equal widens the bounds this much only where the groups' ages hardly overlap.
 _AGE_WIDENING = 2.5
-# Smaller differences are in every large fleet, and change no decision.
-_LEAST_RATIO = 1.1
 
 
 @dataclass(frozen=True)
@@ -295,7 +263,9 @@ class Comparison:
     differs: bool = False
 
 
-def compare(by_age: Tallies, plain: Tallies, modelled: Collection[str] = ()) -> list[Comparison]:
+def compare(
+    by_age: CountTable, plain: CountTable, modelled: Collection[str] = ()
+) -> list[Comparison]:
     """Every value of every column that has two or more in use.
 
     Args:
@@ -320,10 +290,12 @@ def compare(by_age: Tallies, plain: Tallies, modelled: Collection[str] = ()) -> 
         follows = fits.containing(column, others)
         for value in numbers:
             each = Comparison(column, value, None, _ordered(others), _ordered(own_twins), follows)
-            if not follows and fit.freedom >= _LEAST_FREEDOM:
+            if not follows and fit.freedom >= thresholds.FEWEST_SPARE_ASSETS:
                 contrast = fit.contrast(column, value)
                 each = replace(each, contrast=contrast)
-                is_lost = contrast.p_value > FALSE_DISCOVERIES / len(values) / len(numbers)
+                is_lost = contrast.p_value > thresholds.FALSE_DIFFERENCES / len(values) / len(
+                    numbers
+                )
                 narrowest = flat.contrast(column, value, by_wald=True).error
                 if is_lost and contrast.error > _AGE_WIDENING * narrowest:
                     fallback = flat.contrast(column, value) if column in modelled else None
@@ -335,10 +307,10 @@ def compare(by_age: Tallies, plain: Tallies, modelled: Collection[str] = ()) -> 
 class _Fits:
     """The regressions on any set of columns, each fitted once."""
 
-    def __init__(self, tallies: Tallies) -> None:
-        self._fit = cache(lambda columns: Regression(tallies, columns))
+    def __init__(self, tallies: CountTable) -> None:
+        self._fit = cache(lambda columns: GroupRegression(tallies, columns))
 
-    def __call__(self, columns: set[str]) -> Regression:
+    def __call__(self, columns: set[str]) -> GroupRegression:
         return self._fit(_ordered(columns))
 
     def gain(self, column: str, others: set[str]) -> tuple[float, float]:
@@ -350,11 +322,14 @@ class _Fits:
         kept: set[str] = set()
         while p_values := {c: self.gain(c, kept)[1] for c in columns if c not in kept}:
             best = min(p_values, key=p_values.__getitem__)
-            if p_values[best] > _MATTERS or self(kept | {best}).freedom < _LEAST_FREEDOM:
+            if (
+                p_values[best] > thresholds.CONFOUNDER_LEVEL
+                or self(kept | {best}).freedom < thresholds.FEWEST_SPARE_ASSETS
+            ):
                 break
             kept.add(best)
         for column in sorted(kept):
-            if len(kept) > 1 and self.gain(column, kept)[1] > _MATTERS:
+            if len(kept) > 1 and self.gain(column, kept)[1] > thresholds.CONFOUNDER_LEVEL:
                 kept.remove(column)
         return kept
 
@@ -363,7 +338,7 @@ class _Fits:
         if new in kept:
             return False
         left, p_value = self.gain(old, kept | {new})
-        return p_value > _MATTERS and left < self.gain(old, kept)[0] / 2
+        return p_value > thresholds.CONFOUNDER_LEVEL and left < self.gain(old, kept)[0] / 2
 
     def containing(self, column: str, others: set[str]) -> tuple[str, ...]:
         """Those of the others that settle this column's value, as a model settles its make."""
@@ -385,13 +360,15 @@ def _with_discoveries(found: list[Comparison], values: dict[str, int]) -> list[C
     is_test = np.array([values[c.column] > 2 or c.value == firsts[c.column] for c in found], bool)
     tests = np.array([values[c.column] if values[c.column] > 2 else 1 for c in found])
     scaled = np.array([c.contrast.p_value if c.contrast else 1.0 for c in found])
-    scaled = scaled * tests * len(values)
-    ordered = np.sort(scaled[is_test])
-    limits = FALSE_DISCOVERIES * np.arange(1, len(ordered) + 1)
-    limit = limits[ordered <= limits].max(initial=-1)
+    scaled *= tests * len(values) / max(is_test.sum(), 1)
+    limit = false_discovery_limit(scaled[is_test], thresholds.FALSE_DIFFERENCES)
     return [
-        replace(each, differs=abs(each.contrast.logarithm) > float(np.log(_LEAST_RATIO)))
-        if each.contrast and p_value <= limit and each.contrast.p_value <= FALSE_DISCOVERIES
+        replace(
+            each, differs=abs(each.contrast.logarithm) > float(np.log(thresholds.LEAST_GROUP_RATIO))
+        )
+        if each.contrast
+        and p_value <= limit
+        and each.contrast.p_value <= thresholds.FALSE_DIFFERENCES
         else each
         for each, p_value in zip(found, scaled, strict=True)
     ]

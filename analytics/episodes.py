@@ -1,5 +1,10 @@
-"""A fleet's time at risk in counting-process form, and the clocks on which age can be read."""
+"""A fleet's one timeline: its time at risk in counting-process form, and the views of it.
 
+`Episodes` gives the age on any clock, the lives between failures, a sample of the assets, the
+record before a day, and the life used by period. `daily_series` lays it out by the calendar.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -38,6 +43,11 @@ class Clock:
         """The events after which the age is zero."""
         return _FAILURES_THAT_RENEW[self.name] + _PLANNED_THAT_RENEWS[self.planned_renews]
 
+    @property
+    def repairs_renew(self) -> bool:
+        """Whether a repair takes off most of the age."""
+        return self.name != "age" and self.age_kept < 0.5
+
 
 _FAILURES_THAT_RENEW: dict[str, tuple[Event, ...]] = {
     "renewal": ("failure",),
@@ -52,7 +62,7 @@ _PLANNED_THAT_RENEWS: dict[str, tuple[Event, ...]] = {
 }
 
 
-class Reading(NamedTuple):
+class AgeReading(NamedTuple):
     """A clock, and whether the ages that no record gives are taken as zero at the start."""
 
     clock: Clock
@@ -93,15 +103,26 @@ class Episodes:
     has_parts: bool = False
     breaks: tuple[tuple[int, int], ...] = ()
 
+    @classmethod
+    def of_lives(cls, asset: Indices, life: Floats, failed: Flags, entry_age: Floats) -> "Episodes":
+        """Rows that have no dates, and no event but failure."""
+        undated, exact = (np.broadcast_to(each, len(life)) for each in (np.nan, 0.0))
+        return cls(asset, life, undated, undated, exact, {"failure": failed}, entry_age)
+
     @property
     def failed(self) -> Flags:
         """By row: whether it ends in a failure of the subject."""
         return self.ends_in["failure"]
 
+    @property
+    def has_ages(self) -> bool:
+        """Whether every asset's age is known."""
+        return not np.isnan(self.entry_age).any()
+
     @cached_property
     def first(self) -> Indices:
         """Each asset's first row."""
-        return np.flatnonzero(np.diff(self.asset, prepend=-1))
+        return np.searchsorted(self.asset, np.arange(len(self.entry_age)))
 
     @cached_property
     def last(self) -> Indices:
@@ -112,9 +133,17 @@ class Episodes:
         """Sum values of shape (rows,) to shape (assets,)."""
         return np.add.reduceat(values, self.first)
 
+    def ends_in_any(self, events: Iterable[Event]) -> Flags:
+        """By row: whether it ends in one of the events."""
+        ends = np.zeros(len(self.asset), bool)
+        for event in self.ends_in.keys() & events:
+            ends |= self.ends_in[event]
+        return ends
+
     def logged_days(self, days: Floats) -> Floats:
         """The days, counted as if the breaks took no time."""
-        return days - sum((days - start).clip(0, end - start) for start, end in self.breaks)
+        missing = [(days - start).clip(0, end - start) for start, end in self.breaks]
+        return days - sum(missing) if missing else days
 
     def until(self, day: float) -> "Episodes":
         """The same rows, without the life that was used after `day`."""
@@ -125,21 +154,27 @@ class Episodes:
         )
         return replace(self, life=self.life * kept, day_from=day_from, day_to=day_to)
 
+    def before(self, day: float) -> "Episodes":
+        """What was known just before `day`. An asset that came later keeps one empty row."""
+        kept: Flags = self.day_from < day
+        kept[self.first] = True
+        ends_in = {event: ends & (self.day_to < day) for event, ends in self.ends_in.items()}
+        return replace(self.until(day), ends_in=ends_in)._rows(np.flatnonzero(kept))
+
     def ages(self, clock: Clock) -> tuple[Floats, Flags]:
         """The age on `clock` at each row's start, and whether it is known.
 
         An age that is not known is counted from the start of the asset's observation.
         """
         entry = self.entry_ages(clock)
-        follows_renewal = self._follows(clock.renewed_by)
-        origin = self._latest(follows_renewal)
-        from_entry = np.where(follows_renewal[origin], 0.0, entry[self.asset])
-        used = np.append(0.0, self.life.cumsum()[:-1])
-        age = np.nan_to_num(from_entry) + (used - used[origin])
+        age, is_renewed = self._life_since(clock.renewed_by)
+        if (entry > 0).any():
+            age += np.fmax(entry, 0)[self.asset] * ~is_renewed
         if clock.name == "virtual":
-            repaired = self._latest(follows_renewal | self._follows(("failure",)))
-            age -= (1 - clock.age_kept) * np.where(repaired > origin, age[repaired], 0.0)
-        return age, ~np.isnan(from_entry)
+            since_repair, is_repaired = self._life_since(("failure",))
+            repaired_at = np.where(is_repaired, np.maximum(age - since_repair, 0), 0.0)
+            age -= (1 - clock.age_kept) * repaired_at
+        return age, is_renewed | ~np.isnan(entry)[self.asset]
 
     def entry_ages(self, clock: Clock) -> Floats:
         """By asset: the age on `clock` when observation began; NaN if it is not known.
@@ -155,9 +190,19 @@ class Episodes:
 
     def since_repair(self) -> Floats:
         """The life from the last failure to each row's start; infinite before the first."""
-        follows = self._follows(("failure",))
-        origin, used = self._latest(follows), np.append(0.0, self.life.cumsum()[:-1])
-        return np.where(follows[origin], used - used[origin], np.inf)
+        life, is_repaired = self._life_since(("failure",))
+        return np.where(is_repaired, life, np.inf)
+
+    def life_used(self) -> Floats:
+        """By row: the life that its asset has used under observation by its end."""
+        return self._life_since(())[0] + self.life
+
+    def life_between(self, days: Floats) -> Floats:
+        """The life that the whole fleet used between each two of the rising `days`."""
+        start = self.logged_days(self.day_from)
+        length = np.maximum(self.logged_days(self.day_to) - start, 1e-9)
+        passed = (((day - start) / length).clip(0, 1) for day in self.logged_days(days))
+        return np.diff([self.life @ share for share in passed]).clip(0)
 
     def sample(self, failures: int) -> "Episodes":
         """A seeded sample of the assets with about so many failures, or all if there are few."""
@@ -166,55 +211,57 @@ class Episodes:
         size = max(int(assets * failures / max(self.failed.sum(), 1)), 40)
         if size >= 0.8 * assets:
             return self
-        kept = np.random.default_rng(0).permutation(assets) < size
-        rows = np.flatnonzero(kept[self.asset])
+        return self.of_assets(np.random.default_rng(0).permutation(assets) < size)
+
+    def of_assets(self, kept: Flags) -> "Episodes":
+        """The rows of some assets, which are numbered afresh."""
+        if kept.all():
+            return self
+        sampled = self._rows(np.flatnonzero(kept[self.asset]))
         return replace(
-            self,
-            asset=(kept.cumsum() - 1)[self.asset[rows]],
-            life=self.life[rows],
-            day_from=self.day_from[rows],
-            day_to=self.day_to[rows],
-            resolution=self.resolution[rows],
-            ends_in={event: ends[rows] for event, ends in self.ends_in.items()},
+            sampled,
+            asset=(kept.cumsum() - 1)[sampled.asset],
             entry_age=self.entry_age[kept],
             entry_since={event: since[kept] for event, since in self.entry_since.items()},
             groups={column: numbers[kept] for column, numbers in self.groups.items()},
         )
 
     def cut_only_at(self, events: set[Event]) -> "Episodes":
-        """Fewer rows: those that end in none of `events` are joined to the next.
-
-        A row's life is spread evenly over its days, so nothing is joined where use is uneven.
-        """
-        is_end = np.any([self.ends_in[event] for event in events & set(self.ends_in)], axis=0)
+        """Fewer rows: those that end in none of `events` are joined to the next."""
+        is_end = self.ends_in_any(events)
         is_end[self.last] = True
-        days = self.logged_days(self.day_to) - self.logged_days(self.day_from)
-        uneven = abs(self.life * days.sum() - days * self.life.sum()).sum()
-        if is_end.all() or not uneven <= _EVEN_USE * self.life.sum() * days.sum():
+        if is_end.all():
             return self
         ends = np.flatnonzero(is_end)
         starts = np.append(0, ends[:-1] + 1)
-        return replace(
-            self,
-            asset=self.asset[ends],
-            life=np.add.reduceat(self.life, starts),
-            day_from=self.day_from[starts],
-            day_to=self.day_to[ends],
-            resolution=self.resolution[ends],
-            ends_in={event: self.ends_in[event][ends] for event in events & set(self.ends_in)},
-        )
+        kept = replace(self, ends_in={e: each for e, each in self.ends_in.items() if e in events})
+        life = np.add.reduceat(self.life, starts)
+        return replace(kept._rows(ends), life=life, day_from=self.day_from[starts])
 
-    def _follows(self, events: tuple[Event, ...]) -> Flags:
-        """By row: whether the row before it ended in one of the events."""
-        follows = np.zeros(len(self.asset), bool)
-        for event in set(events) & set(self.ends_in):
-            follows[1:] |= self.ends_in[event][:-1]
-        return follows
+    @property
+    def is_evenly_used(self) -> bool:
+        """Whether life passes with the days, so that joining rows moves none to other days."""
+        days = self.logged_days(self.day_to) - self.logged_days(self.day_from)
+        uneven = abs(self.life * days.sum() - days * self.life.sum()).sum()
+        return bool(uneven <= _EVEN_USE * self.life.sum() * days.sum())
 
-    def _latest(self, marked: Flags) -> Indices:
-        """By row: the last marked row up to it, or else its asset's first."""
-        rows = np.where(marked, np.arange(len(marked)), self.first[self.asset])
-        return np.maximum.accumulate(rows)
+    def _rows(self, rows: Indices) -> "Episodes":
+        names = "asset", "life", "day_from", "day_to", "resolution"
+        ends_in = {event: ends[rows] for event, ends in self.ends_in.items()}
+        return replace(self, ends_in=ends_in, **{name: getattr(self, name)[rows] for name in names})
+
+    def _life_since(self, events: tuple[Event, ...]) -> tuple[Floats, Flags]:
+        """By row: the life from the last of the events to its start, and whether there was one.
+
+        Before the first, it is counted from the start of observation.
+        """
+        used, origin = np.zeros(len(self.life)), np.arange(len(self.life))
+        np.cumsum(self.life[:-1], out=used[1:])
+        origin[1:] *= self.ends_in_any(events)[:-1]
+        origin[self.first] = self.first
+        np.maximum.accumulate(origin, out=origin)
+        used -= used[origin]
+        return used, origin > self.first[self.asset]
 
 
 # An episode is cut into pieces of even hazard. With 16, a Weibull of shape 6 is followed to within
@@ -263,25 +310,23 @@ def daily_series(
         return None
     first_day, end = float(np.floor(episodes.day_from.min())), float(episodes.day_to.max())
     cells = max(int(np.ceil(end - first_day)), 1)
-    start, length = episodes.day_from - first_day, episodes.day_to - episodes.day_from
+    length = episodes.day_to - episodes.day_from
     # Pieces of about ten days are fine enough, since no level is shorter than three weeks.
     most = int(np.clip(length @ expected / max(expected.sum(), 1e-300) / 10, 4, MOST_PIECES))
     cuts, shares = pieces(episodes.life, ages, shape, most)
     logged_from, logged_to = map(episodes.logged_days, (episodes.day_from, episodes.day_to))
-    edges = (logged_from - first_day)[:, None] + (logged_to - logged_from)[:, None] * cuts
-    is_logged = (
-        np.diff(episodes.logged_days(np.arange(cells + 1, dtype=np.float64) + first_day)) > 0
-    )
-    amounts = expected[:, None] * shares
+    is_logged = np.diff(episodes.logged_days(first_day + np.arange(cells + 1.0))) > 0
     spread = np.zeros(cells)
     spread[is_logged] = _spread(
-        edges[:, :-1].ravel(), edges[:, 1:].ravel(), amounts.ravel(), int(is_logged.sum())
+        logged_from - first_day, logged_to - logged_from, cuts, expected * shares, is_logged.sum()
     )
-    failed = episodes.failed & ~_closes_window(episodes, end)
+    failed = np.flatnonzero(episodes.failed & ~_closes_window(episodes, end))
     failure_day = episodes.day_to[failed]
     failure_cell = _cell(failure_day - first_day, cells)
-    joins = np.bincount(_cell(start[episodes.first], cells), minlength=cells)
-    leaves = np.bincount(_cell((start + length)[episodes.last], cells), minlength=cells)
+    joins = np.bincount(
+        _cell(episodes.day_from[episodes.first] - first_day, cells), minlength=cells
+    )
+    leaves = np.bincount(_cell(episodes.day_to[episodes.last] - first_day, cells), minlength=cells)
     return DailySeries(
         first_day,
         end,
@@ -303,15 +348,20 @@ def moving_sum(values: Floats, reach: int) -> Floats:
 def pieces(
     life: Floats, ages: Floats | None, shape: float, most: int = MOST_PIECES
 ) -> tuple[Floats, Floats]:
-    """Where rows are cut, from 0 to 1, and each piece's share of its row's cumulative hazard."""
+    """Where rows are cut, from 0 to 1, and each piece's share of its row's cumulative hazard.
+
+    The shapes are (pieces + 1, 1) and (pieces, rows), or (1, 1) where no row is cut.
+    """
     count = min(most, MOST_PIECES_IN_ALL // len(life))
     if ages is None or shape == 1 or count < 2:
-        return np.array([0.0, 1.0]), np.ones((1, 1))
-    cuts = np.linspace(0, 1, count + 1)
+        return np.array([[0.0], [1.0]]), np.ones((1, 1))
+    cuts = np.arange(count + 1)[:, None] / count
     with np.errstate(invalid="ignore", divide="ignore"):
-        hazard = ((ages[:, None] + life[:, None] * cuts) / (ages + life)[:, None]) ** shape
-        shares = np.diff(hazard) / (1 - hazard[:, :1])
-    return cuts, np.where(np.isfinite(shares), shares, 1 / count)
+        hazard = np.ones((count + 1, len(life)))
+        hazard[:-1] = ((ages + life * cuts[:-1]) / (ages + life)) ** shape
+        shares = (hazard[1:] - hazard[:-1]) / (1 - hazard[0])
+    shares[~np.isfinite(shares)] = 1 / count
+    return cuts, shares
 
 
 def _closes_window(episodes: Episodes, end: float) -> Flags:
@@ -330,12 +380,14 @@ def _cell(days: Floats, cells: int) -> Indices:
     return np.clip((days + 1e-7).astype(np.int64), 0, cells - 1)
 
 
-def _spread(start: Floats, end: Floats, amounts: Floats, cells: int) -> Floats:
-    """Share each amount evenly between the cells from its start to its end."""
-    first, last = _cell(start, cells), _cell(end, cells)
-    within = first == last
-    rate = np.where(within, 0.0, amounts / np.maximum(end - start, 1e-6))
-    whole = np.bincount(first, rate, cells) - np.bincount(last, rate, cells)
-    head = np.bincount(first, np.where(within, amounts, -rate * (start - first)), cells)
-    spread = whole.cumsum() + head + np.bincount(last, rate * (end - last), cells)
+def _spread(start: Floats, length: Floats, cuts: Floats, amounts: Floats, cells: int) -> Floats:
+    """Share each piece's amount evenly between its days, by adding up the changes of the rate."""
+    # A row that takes no time gets a few seconds.
+    length = np.maximum(length, 1e-4)
+    rates = amounts * (len(amounts) / length)
+    changes = np.vstack([rates[:1], rates[1:] - rates[:-1], -rates[-1:]]).ravel()
+    days = (start + length * cuts).ravel()
+    cell = _cell(days, cells)
+    days -= cell
+    spread = np.bincount(cell, changes, cells).cumsum() - np.bincount(cell, changes * days, cells)
     return np.where(spread > 1e-9 * spread.max(), spread, 0.0)

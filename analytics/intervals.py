@@ -122,6 +122,26 @@ def z_score(confidence: float) -> float:
     return float(special.ndtri((1 + confidence) / 2))
 
 
+def is_significant(effect: Estimate, confidence: float, level: float, is_ratio: bool) -> bool:
+    """Whether an effect with bounds at `confidence` passes a two-sided test at another `level`.
+
+    A ratio is tested against 1, by its logarithm. A share or a variance is tested against 0, by
+    its square root, which is about normal.
+    """
+    value, lower, upper = effect
+    if is_ratio:
+        size, nearest = np.log([value, max(lower, 1e-12) if value > 1 else upper])
+    else:
+        size, nearest = np.sqrt([value, max(lower, 0)])
+    return bool(abs(size) >= z_score(1 - level) * abs(size - nearest) / z_score(confidence))
+
+
+def false_discovery_limit(p_values: Floats, rate: float) -> float:
+    """The limit for a p-value to be a discovery, or −1 (Benjamini and Hochberg, 1995)."""
+    limits = rate * np.arange(1, len(p_values) + 1) / len(p_values)
+    return float(limits[np.sort(p_values) <= limits].max(initial=-1))
+
+
 def _distinct(failures: ArrayLike) -> tuple[Floats, Indices]:
     """Quantiles are slow and counts repeat, so each count is worked out once."""
     counts, position = np.unique(np.asarray(failures, dtype=float), return_inverse=True)

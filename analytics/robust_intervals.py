@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.dispersion import (
     Dispersion,
@@ -249,8 +250,6 @@ _FALLBACK_WEIGHT = 1.5
 # Repeat failures scatter assets, blocks and lives about equally. Another cause is named only where
 # its scatter is this many times that of the lives.
 _BEYOND_REPEATS = 1.75
-# Fewer failures than this may look regular by luck, and keep the χ² bounds.
-_FEWEST_TO_NARROW = 15
 # From this many on, the gamma interval's lower bound held under every simulated law.
 _ENOUGH_REPAIRS = 10
 
@@ -298,7 +297,10 @@ def robust_rate(
     # small. Assets measure it without bias but may be few; lives are always as many as failures.
     observed = _shrink(between.ratio, between.degrees, _shrink(within.ratio, failures, 1.0))
     is_regular = (
-        within.is_deficient & (inflation == 1) & (observed < 1) & (failures >= _FEWEST_TO_NARROW)
+        within.is_deficient
+        & (inflation == 1)
+        & (observed < 1)
+        & (failures >= thresholds.FEWEST_FAILURES_TO_NARROW)
     )
     rate = widened_rate_bounds(failures, exposure, inflation, confidence)
     narrow = widened_rate_bounds(failures, exposure, positive(observed), confidence)

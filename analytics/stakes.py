@@ -3,12 +3,10 @@
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intervals import Estimate, z_score
 
-# The chance that a sound fleet gets a priority of one kind. There are several kinds, and a
-# workspace has many fleets, so this is stricter than the tables that the findings come from.
-FALSE_PRIORITY_CHANCE = 0.003
 _ITERATIONS = 50
 # A claim that others of its family leave less of than this is the same finding again.
 LEAST_CLAIM_LEFT = 0.25
@@ -39,7 +37,7 @@ def shrunk(effect: Estimate, confidence: float, threshold: float) -> Estimate | 
 
 def priority_threshold(searched: int = 1) -> float:
     """In standard errors, for the largest of so many effects (Bonferroni)."""
-    return -special.ndtri(FALSE_PRIORITY_CHANCE / max(searched, 1))
+    return -special.ndtri(thresholds.FALSE_PRIORITIES / max(searched, 1))
 
 
 def shrunk_excess(ratio: Estimate, confidence: float, searched: int) -> Estimate | None:
@@ -47,6 +45,11 @@ def shrunk_excess(ratio: Estimate, confidence: float, searched: int) -> Estimate
     with np.errstate(divide="ignore"):
         effect = shrunk(Estimate(*np.log(ratio)), confidence, priority_threshold(searched))
     return effect and excess_share(Estimate(*np.exp(effect)))
+
+
+def is_rise(past: int, expected: float, searched: int) -> bool:
+    """Whether a `past` count is clearly too low for a Poisson mean that is `expected` now."""
+    return bool(special.pdtr(past, expected) <= thresholds.FALSE_PRIORITIES / searched)
 
 
 def unmet_share(demand: float, stock: int) -> float:

@@ -8,6 +8,60 @@
 
 # --- The fleet model, findings and priorities -----------------------------------------------------
 
+# A part of the model must add its cost to the log-likelihood. Chance gives one parameter this much
+# in 1% of logs, and the three levels and the window of repeat failures theirs in under 1%.
+PART_COST, REPEATS_COST = 3.3, 8.0
+# A choice between readings of age claims no new effect, so it needs less.
+READING_COST = 1.5
+# A clock within this log-likelihood of the best is not ruled out. It matters if its shape or scale
+# differs by this ratio.
+RIVAL_MARGIN, LEAST_RIVAL_RATIO = 2.0, 1.2
+# What a part of the calendar must add to twice the log-likelihood, divided by the dispersion. Each
+# is passed by chance in about 0.4% of logs; a step's allows for the search over its date.
+STEP_COST, SEASON_COST, DRIFT_COST = 15.0, 11.0, 8.5
+
+# Smaller effects are in every large log, and change no decision.
+LEAST_SHAPE = 1.15  # a Weibull shape's ratio to 1
+LEAST_PART_AGEING = 0.1  # a part's shape less 1: the rate moves by 7% when the age doubles
+LEAST_SPREAD = 0.2  # the deviation of assets' rates; that of groups' rates is half of it
+LEAST_REPEAT_SHARE, LEAST_REPEAT_RATIO = 0.03, 1.5  # of repairs, and to what the hazard explains
+LEAST_STEP, LEAST_SEASON, LEAST_DRIFT = 1.3, 1.25, 1.25  # after/before, peak/trough, end/start
+LEAST_SHOCK_RATIO, FEWEST_IN_SHOCK = 3.0, 4  # to the usual number of assets that fail, and in all
+LEAST_TURNOVER = 1.1  # the rate of the assets that remain, to that of all that served
+LEAST_BAD_ACTOR_RATIO = 1.5  # failures ÷ expected; less is not worth a visit
+LEAST_GROUP_RATIO, LEAST_TREND_RATIO = 1.1, 1.15  # a group to the rest, a mode's year to its past
+LEAST_DEMAND_RISE = 1.5  # stores that reorder by past use absorb a smaller ratio
+
+# The chances of a false finding. Those that change the model, or that a workspace of many fleets
+# would show daily, are strict.
+SHOCK_FALSE_ALARMS = BREAK_FALSE_ALARMS = 0.005  # in a whole log
+FALSE_AMONG_MODES = 0.005  # of one kind, among all of a fleet's modes (Bonferroni)
+FALSE_PRIORITIES = 0.003  # of one kind, for a sound fleet
+FALSE_BAD_ACTORS, FALSE_DIFFERENCES = 0.01, 0.05  # false discovery rates, of assets and of groups
+REPEAT_TEST_LEVEL = 0.005  # that failures are more frequent in the window than just after it
+TREND_TEST_LEVEL = 0.05  # of a trend with age, and of one among a fleet's modes (Holm)
+CONFOUNDER_LEVEL = 0.05  # at which a column is held equal in the others' comparisons
+DISPERSION_LEVEL = 0.025  # so that fleets of alike assets nearly always keep the χ² bounds
+# A misfit misleads if it puts a tenth of the failures at the wrong ages, and is beyond chance.
+LARGEST_MISFIT, RESIDUAL_TEST_LEVEL = 0.1, 0.01
+# Around a true renewal process, monthly failures have a dispersion of about 1.
+WANDERING_DISPERSION = 2.0
+# An MTBF now of so many times the whole window's is more often a dying log than a cure.
+MOST_MTBF_GAIN = 10
+
+# With fewer failures, no part of a model, no misfit and no trend could be clear.
+FEWEST_FAILURES_FOR_MODEL, FEWEST_FAILURES_FOR_MODE_MODEL = 6, 5
+FEWEST_FAILURES_FOR_CALENDAR, FEWEST_FAILURES_FOR_RESIDUALS = 12, 10
+FEWEST_FAILURES_FOR_TREND, FAILURES_PER_PROCESS_PARAMETER = 5, 3
+# Fewer could not show a difference even if one of two equal groups had them all.
+FEWEST_FAILURES_TO_COMPARE = 5
+# Fewer may look regular by luck, and keep the χ² bounds.
+FEWEST_FAILURES_TO_NARROW = 15
+# With less, the rate before a change is little more than a guess.
+FEWEST_FAILURES_BEFORE_CHANGE, FEWEST_DAYS_BEFORE_CHANGE = 5, 28
+# With fewer assets, in all or beyond a regression's parameters, their scatter is too unsteady.
+FEWEST_ASSETS_FOR_SANDWICH, FEWEST_SPARE_ASSETS = 10, 3
+
 
 # --- Forecasts, backtests and replacement ---------------------------------------------------------
 

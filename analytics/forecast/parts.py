@@ -20,7 +20,7 @@ from fleetlife.analytics.intensity.model import (
     in_shock,
     mean_factor,
 )
-from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.analytics.intensity.search import fit_intensity
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.thresholds import (
     FEWEST_FAILURES_FOR_RECENT_RATE,

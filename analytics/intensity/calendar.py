@@ -1,16 +1,25 @@
-"""A fleet's failures day by day, beside those that the rest of its model expects."""
+"""What acts on all of a fleet's assets at once: steps, a drift, a season, shocks and breaks.
 
+Each day's failures are set beside those that the rest of the model expects. Days are counted whole,
+so neither shifts nor a log without times of day can look like a shock.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtri, xlogy
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+from scipy.special import xlogy
 
-from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.episodes import YEAR, DailySeries
+from fleetlife.analytics import thresholds
+from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.dispersion import pearson_dispersion, pooled_dispersion, silence_p_value
+from fleetlife.analytics.episodes import YEAR, DailySeries, Episodes, moving_sum
 from fleetlife.analytics.intensity.model import CalendarFactor, Season, Shock, Step
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intervals import Estimate, z_score
 
 # A level must last three weeks: anything shorter is a bad spell, or a holiday.
 SHORTEST_LEVEL = 21
@@ -79,9 +88,9 @@ class Levels:
         total = self.fitted.cumsum()
         block = np.minimum((total - self.fitted / 2) / total[-1] * blocks, blocks - 1).astype(int)
         observed, fitted = np.bincount(block, self.counts.observed), np.bincount(block, self.fitted)
-        used = fitted > 0
-        freedom = used.sum() - 1 - len(self.slopes) - 2 * len(self.cuts)
-        return float(((observed - fitted)[used] ** 2 / fitted[used]).sum() / max(freedom, 1))
+        return float(
+            pearson_dispersion(observed, fitted, 1 + len(self.slopes) + 2 * len(self.cuts))
+        )
 
 
 def fit_levels(
@@ -138,21 +147,12 @@ def with_another_step(levels: Levels) -> Levels | None:
     return fit_levels(levels.counts, tuple(edges[1:-1]), levels.drifts, levels.is_seasonal)
 
 
-# What each part must add to twice the log-likelihood, after dividing by the dispersion. Each is
-# passed by chance in about 0.4% of logs; a step's allows for the search over its date.
-STEP_COST = 15.0
-SEASON_COST = 11.0
-DRIFT_COST = 8.5
 MOST_STEPS = 4
-FEWEST_FAILURES_FOR_CALENDAR = 12
 FEWEST_BATCHES = 6
 # Dispersion is measured in this many blocks: the months and quarters of a four-year log.
 FAST_BLOCKS, SLOW_BLOCKS = 48, 16
-# Smaller effects are in every large log, and change no decision. Each is a ratio: after to
-# before, peak to trough, and end to start.
-LEAST_STEP = 1.3
-LEAST_SEASON = 1.25
-LEAST_DRIFT = 1.25
+# One standard error above 1, for a dispersion that is measured on so few blocks: 1 + √(2 ÷ 15).
+_SLOW_NOISE = 1.4
 # The search is spared where no part scores this share of its cost, and the dispersion is below
 # this, so that no pair of steps hides in it.
 _NEAR_COST, _QUIET = 0.7, 1.3
@@ -186,7 +186,7 @@ def ordinary_days(series: DailySeries, shocks: tuple[Shock, ...]) -> Counts | No
     observed = _unbatched(series.observed)
     kept &= ~np.isnan(observed)
     observed, expected = observed[kept], series.expected[kept]
-    if observed.sum() < FEWEST_FAILURES_FOR_CALENDAR or len(observed) < 2:
+    if observed.sum() < thresholds.FEWEST_FAILURES_FOR_CALENDAR or len(observed) < 2:
         return None
     scale = float(observed.sum() / expected.sum())
     return Counts(series.days[kept], observed, expected * scale, scale)
@@ -208,7 +208,11 @@ def _unbatched(observed: Floats) -> Floats:
 
 
 def _cost(steps: int, drifts: bool, is_seasonal: bool) -> float:
-    return STEP_COST * steps + DRIFT_COST * drifts + SEASON_COST * is_seasonal
+    return (
+        thresholds.STEP_COST * steps
+        + thresholds.DRIFT_COST * drifts
+        + thresholds.SEASON_COST * is_seasonal
+    )
 
 
 def _choose(counts: Counts) -> tuple[Levels, float]:
@@ -240,7 +244,14 @@ def _suggests_a_part(plain: Levels) -> bool:
     terms -= (terms @ plain.fitted / plain.fitted.sum())[:, None]
     drift, *wave = (terms @ counts.observed) ** 2 / (terms**2 @ plain.fitted + 1e-9)
     step = split_gains(plain, 0, len(angle)).max()
-    return bool(max(step / STEP_COST, drift / DRIFT_COST, sum(wave) / SEASON_COST) > _NEAR_COST)
+    return bool(
+        max(
+            step / thresholds.STEP_COST,
+            drift / thresholds.DRIFT_COST,
+            sum(wave) / thresholds.SEASON_COST,
+        )
+        > _NEAR_COST
+    )
 
 
 def _candidates(counts: Counts) -> list[Levels]:
@@ -248,10 +259,10 @@ def _candidates(counts: Counts) -> list[Levels]:
     found: list[Levels] = []
     for is_seasonal in (False, True)[: 1 + is_long]:
         plain = fit_levels(counts, is_seasonal=is_seasonal)
-        if is_seasonal and plain.gain < SEASON_COST / 3 and not found[-1].cuts:
+        if is_seasonal and plain.gain < thresholds.SEASON_COST / 3 and not found[-1].cuts:
             break
         found += [plain, drifting := fit_levels(counts, drifts=True, is_seasonal=is_seasonal)]
-        if drifting.gain - plain.gain > DRIFT_COST:
+        if drifting.gain - plain.gain > thresholds.DRIFT_COST:
             found += _stepped(drifting, 1)
         found += _stepped(plain, MOST_STEPS)
     return found
@@ -262,7 +273,7 @@ def _stepped(levels: Levels, most: int) -> list[Levels]:
     found: list[Levels] = []
     while len(found) < most:
         richer = with_another_step(levels)
-        if richer is None or richer.gain - levels.gain < STEP_COST / 3:
+        if richer is None or richer.gain - levels.gain < thresholds.STEP_COST / 3:
             break
         found.append(levels := richer)
     return found
@@ -276,14 +287,14 @@ def dispersion_of(levels: Levels) -> float:
     """
     counts = levels.counts
     blocks = int(np.clip(min(counts.observed.sum() / 3, len(counts.days) / 7), 4, FAST_BLOCKS))
-    slow = levels.scatter(SLOW_BLOCKS) / 1.4 if blocks > FAST_BLOCKS / 2 else 0.0
-    return max(1.0, levels.scatter(blocks), slow)
+    slow = levels.scatter(SLOW_BLOCKS) / _SLOW_NOISE if blocks > FAST_BLOCKS / 2 else 0.0
+    return max(levels.scatter(blocks), slow)
 
 
 def _is_credible(levels: Levels) -> bool:
     """Whether every part is large enough to matter, and is what its name says."""
     years = (levels.counts.days[-1] - levels.counts.days[0]) / YEAR
-    if levels.drifts and abs(levels.slopes[0]) * years < np.log(LEAST_DRIFT):
+    if levels.drifts and abs(levels.slopes[0]) * years < np.log(thresholds.LEAST_DRIFT):
         return False
     if levels.is_seasonal and not _season_recurs(levels):
         return False
@@ -292,7 +303,7 @@ def _is_credible(levels: Levels) -> bool:
 
 def _season_recurs(levels: Levels) -> bool:
     """Whether the season is large, and each half of the log shows a quarter of it or more."""
-    if 2 * np.hypot(*levels.slopes[-2:]) < np.log(LEAST_SEASON):
+    if 2 * np.hypot(*levels.slopes[-2:]) < np.log(thresholds.LEAST_SEASON):
         return False
     wave = levels.terms[:, -2:] @ levels.slopes[-2:]
     for half in np.array_split(np.arange(len(wave)), 2):
@@ -318,7 +329,7 @@ def _is_abrupt(levels: Levels, at: int) -> bool:
     smooth = np.array([levels.smooth[side].sum() for side in sides])
     near = np.diff(np.log(observed / smooth))[0] * np.sign(size)
     error = np.sqrt((1 / observed).sum())
-    return bool(abs(size) >= np.log(LEAST_STEP) and near + error >= 0.6 * abs(size))
+    return bool(abs(size) >= np.log(thresholds.LEAST_STEP) and near + error >= 0.6 * abs(size))
 
 
 def _log_ratios(levels: Levels) -> list[float]:
@@ -328,30 +339,23 @@ def _log_ratios(levels: Levels) -> list[float]:
 
 
 def _describe(levels: Levels, dispersion: float, confidence: float, end: float) -> CalendarFactor:
-    z = float(ndtri((1 + confidence) / 2))
+    z = z_score(confidence)
     covariance = dispersion * np.linalg.inv(levels.information)
     drift = season = None
     if levels.drifts:
-        drift = _ratio(levels.slopes[0], z * np.sqrt(covariance[0, 0]))
+        drift = Estimate.of_log(levels.slopes[0], z * np.sqrt(covariance[0, 0]))
     if levels.is_seasonal:
         wave = levels.slopes[-2:]
-        size = float(np.hypot(*wave))
-        margin = z * float(np.sqrt(wave @ covariance[-2:, -2:] @ wave)) / size
-        peak = float(np.arctan2(wave[1], wave[0]) / (2 * np.pi) % 1 * YEAR)
-        season = Season(Estimate(size, max(size - margin, 0.0), size + margin), peak)
+        season = Season.of(wave, z * float(np.sqrt(wave @ covariance[-2:, -2:] @ wave)))
     variances = dispersion / np.maximum(levels.totals[0], 0.5)
     steps = tuple(
         Step(
             _step_day(levels, at, dispersion, confidence),
-            _ratio(size, z * np.sqrt(variances[at : at + 2].sum())),
+            Estimate.of_log(size, z * np.sqrt(variances[at : at + 2].sum())),
         )
         for at, size in enumerate(_log_ratios(levels))
     )
     return CalendarFactor(steps, drift, season, end_day=end, dispersion=dispersion)
-
-
-def _ratio(logarithm: float, margin: float) -> Estimate:
-    return Estimate(*np.exp(np.clip(logarithm + np.array([0, -margin, margin]), -50, 50)).tolist())
 
 
 def _step_day(levels: Levels, at: int, dispersion: float, confidence: float) -> Estimate:
@@ -362,3 +366,131 @@ def _step_day(levels: Levels, at: int, dispersion: float, confidence: float) -> 
     near = start + np.flatnonzero(gains >= gains[cut - start] - allowed)
     days = levels.counts.days
     return Estimate(float(days[cut] - 0.5), float(days[near[0]] - 1), float(days[near[-1]]))
+
+
+# The local level is that of four weeks on either side.
+REACH = 28
+# Rounds of inspection, and logs dated by the month, come back after these numbers of days.
+ROUTINES = (14.0, 21.0, 28.0, 365.25 / 12, 42.0, 365.25 / 6, 365.25 / 4, 365.25 / 2, 365.25)
+# A round may slip by this many days, as "the first Monday of the month" does.
+SLIP = 3
+
+
+def find_shocks(series: DailySeries) -> tuple[Shock, ...]:
+    """The shocks, in order of time."""
+    observed = series.observed
+    if (observed + np.append(observed[1:], 0)).max() < thresholds.FEWEST_IN_SHOCK:
+        return ()
+    daily, two_daily = _assets_failing(series)
+    struck = np.zeros(len(daily), bool)
+    # Shocks raise the level by which they are judged, so look again without the suspects.
+    usual = _usual(series, daily, struck)
+    suspect = _is_beyond(daily, usual, 1.0, 1e-3)
+    if suspect.any():
+        usual = _usual(series, daily, suspect)
+    scatter = float(pooled_dispersion(daily[~suspect], usual[~suspect]))
+    chance = thresholds.SHOCK_FALSE_ALARMS / len(daily)
+    for _ in range(2):
+        in_pair = _is_beyond(two_daily, usual + np.append(usual[1:], 0), scatter, chance)
+        in_pair[1:] |= in_pair[:-1].copy()
+        struck = _is_beyond(daily, usual, scatter, chance) | (in_pair & (daily > 2 * usual))
+        if not struck.any():
+            return ()
+        usual = np.maximum(usual, _routine(daily, struck))
+    return tuple(_as_shocks(series, struck))
+
+
+def _assets_failing(series: DailySeries) -> tuple[Floats, Floats]:
+    """The distinct assets that fail on each day, and on it or the next."""
+    cells, cell, asset = len(series.observed), series.failure_cell, series.failure_asset
+    since_last = np.where(np.diff(asset, prepend=-1) == 0, np.diff(cell, prepend=0), cells + 2)
+    daily = np.bincount(cell[since_last > 0], minlength=cells).astype(float)
+    afresh = np.bincount(cell[since_last > 1], minlength=cells)
+    return daily, daily + np.append(afresh[1:], 0)
+
+
+def _usual(series: DailySeries, daily: Floats, left_out: Flags) -> Floats:
+    """The assets that fail on such a day, by its weekday and the level around it."""
+    weekday = np.arange(len(daily)) % 7
+    counted, expected = np.where(left_out, 0.0, daily), np.where(left_out, 0.0, series.expected)
+    level = max(counted.sum(), 1.0) / max(expected.sum(), 1e-300)
+    # Two failures' worth of prior keeps a sparse log's weekdays alike.
+    by_weekday = (np.bincount(weekday, counted) + 2) / (level * np.bincount(weekday, expected) + 2)
+    usual = series.expected * level * by_weekday[weekday]
+    nearby = moving_sum(np.where(left_out, 0.0, usual), REACH)
+    local = (moving_sum(counted, REACH) + 1) / (nearby + 1)
+    # A quiet month around a day is as often luck, so it lowers the bar only by half.
+    return np.maximum(usual * np.maximum(local, (1 + local) / 2), 1e-3)
+
+
+def _is_beyond(count: Floats, usual: Floats, scatter: float, chance: float) -> Flags:
+    """Whether each count is large, and too large for a negative binomial of that mean."""
+    beyond = (count >= thresholds.FEWEST_IN_SHOCK) & (count >= thresholds.LEAST_SHOCK_RATIO * usual)
+    excess = max(scatter - 1, 1e-6)
+    tail = special.betainc(count[beyond], usual[beyond] / excess, excess / (1 + excess))
+    beyond[beyond] = tail < chance
+    return beyond
+
+
+def _routine(daily: Floats, struck: Flags) -> Floats:
+    """For each struck day, the peak that comes back at the same point of some routine, or 0."""
+    peaks = sliding_window_view(np.pad(daily, SLIP), 2 * SLIP + 1).max(axis=1)
+    days, routine = np.flatnonzero(struck), np.zeros(len(daily))
+    ordinary = np.median(peaks)
+    for period in (7.0, *ROUTINES):
+        turns = np.round(period * np.r_[-6:0, 1:7]).astype(int)
+        peers = days[:, None] + turns
+        seen = (peers >= 0) & (peers < len(daily))
+        heights = np.where(seen, (daily if period == 7 else peaks)[peers % len(daily)], np.inf)
+        count = seen.sum(axis=1)
+        # A little under the median, since two of three peers are storms by chance too often.
+        typical = np.sort(heights)[np.arange(len(days)), np.maximum(count - 3, 0) // 2]
+        recurs = (count >= 3) & ((typical > ordinary + 1) | (period == 7))
+        routine[days] = np.maximum(routine[days], np.where(recurs, typical, 0.0))
+    return routine
+
+
+def _as_shocks(series: DailySeries, struck: Flags) -> Iterator[Shock]:
+    """Join neighbouring days, and narrow each run to its first and last failure."""
+    days, cells = np.sort(series.failure_day), np.sort(series.failure_cell)
+    for run in np.flatnonzero(np.diff(struck, prepend=False, append=False)).reshape(-1, 2):
+        first, end = np.searchsorted(cells, run).tolist()
+        at_risk = int(series.at_risk[slice(*run)].max())
+        yield Shock(float(days[first]), float(days[end - 1]), end - first, at_risk)
+
+
+# More are the fleet's way of working, as are two that lie a year apart to within this share of it.
+_MOST_BREAKS, _SEASONAL_SLIP = 2, 0.1
+# Lives with a smaller coefficient of variation fail in waves, with lulls between them.
+_REGULAR_LIVES = 0.5
+
+
+def without_breaks(episodes: Episodes) -> Episodes:
+    """The episodes with their `breaks` named, and without the life that was used in them."""
+    breaks = _find_breaks(episodes)
+    if not breaks:
+        return episodes
+    broken = replace(episodes, breaks=breaks)
+    length = episodes.day_to - episodes.day_from
+    logged = broken.logged_days(episodes.day_to) - broken.logged_days(episodes.day_from)
+    life = episodes.life * np.divide(logged, length, out=np.ones(len(length)), where=length > 0)
+    # Assets that were down or idle all that time lost nothing to it.
+    return replace(broken, life=life) if life.sum() < 0.99 * episodes.life.sum() else episodes
+
+
+def _find_breaks(episodes: Episodes) -> tuple[tuple[int, int], ...]:
+    ended = episodes.ends_in_any(episodes.ends_in)
+    if not ended.any() or np.isnan(episodes.day_to).any():
+        return ()
+    days = np.flatnonzero(np.bincount(episodes.day_to[ended].clip(0).astype(int)))
+    gaps, lives = np.diff(days).astype(float), episodes.life[ended]
+    found = [
+        (int(days[at]) + 1, int(days[at + 1]))
+        for at in np.flatnonzero(gaps > max(SHORTEST_LEVEL, 5 * gaps.sum() / len(days)))
+        if max(silence_p_value(side, gaps[at]) for side in (gaps[:at], gaps[:at:-1]))
+        < thresholds.BREAK_FALSE_ALARMS / len(gaps)
+    ]
+    if len(found) > _MOST_BREAKS or lives.std() < _REGULAR_LIVES * lives.mean():
+        return ()
+    is_yearly = len(found) > 1 and abs((found[1][0] - found[0][0]) / YEAR - 1) < _SEASONAL_SLIP
+    return () if is_yearly else tuple(found)

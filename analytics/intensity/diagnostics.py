@@ -4,29 +4,25 @@ If the model holds, the intensity that an asset gathers between two failures is 
 mean of 1 (Ogata, 1988). With a frailty, that is the intensity given the asset's record so far.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.episodes import Reading
-from fleetlife.analytics.intensity.estimates import Fit, Structure, TimeAtRisk, describe
-from fleetlife.analytics.intensity.likelihood import FRAILTY, Design
+from fleetlife.analytics.episodes import AgeReading
+from fleetlife.analytics.intensity.estimates import Fit, Structure, TimeAtRisk
+from fleetlife.analytics.intensity.likelihood import FRAILTY
 from fleetlife.analytics.intensity.model import (
     Repeats,
     calendar_factor,
     group_factors,
     weibull_hazard,
 )
-from fleetlife.analytics.intervals import Estimate
-
-# A misfit misleads if it puts a tenth of the failures at the wrong ages, and is beyond chance.
-LARGEST_MISFIT = 0.1
-RESIDUAL_TEST_LEVEL = 0.01
-FEWEST_FAILURES_FOR_MISFIT = 10
+from fleetlife.analytics.intervals import Estimate, z_score
 
 
 class Misfit(NamedTuple):
@@ -44,7 +40,7 @@ def rescaled_residuals(fit: Fit) -> tuple[Floats, Flags]:
     starts = np.flatnonzero(opens_asset | np.append(False, design.failed[:-1]))
     gathered = np.add.reduceat(fit.hazards, starts)
     if fit.structure.frailty:
-        prior = np.exp(-fit.peak.values[FRAILTY])
+        prior = np.exp(-fit.mle.values[FRAILTY])
         first = np.flatnonzero(opens_asset[starts])[design.asset[starts]]
         before = gathered.cumsum() - gathered
         failures, before = np.arange(len(starts)) - first, before - before[first]
@@ -62,7 +58,9 @@ def comes_in_runs(fit: Fit) -> bool:
     shortness = np.exp(-residuals[follows - 1])
     shortness -= shortness @ residuals[follows] / max(residuals[follows].sum(), 1e-300)
     error = np.sqrt(shortness**2 @ residuals[follows])
-    return bool(shortness @ failed[follows] > -special.ndtri(RESIDUAL_TEST_LEVEL) * error)
+    return bool(
+        shortness @ failed[follows] > -special.ndtri(thresholds.RESIDUAL_TEST_LEVEL) * error
+    )
 
 
 def misfit_of(fit: Fit) -> Misfit | None:
@@ -73,7 +71,7 @@ def misfit_of(fit: Fit) -> Misfit | None:
     """
     residuals, failed = rescaled_residuals(fit)
     count, order = int(failed.sum()), np.argsort(residuals)
-    if count < FEWEST_FAILURES_FOR_MISFIT:
+    if count < thresholds.FEWEST_FAILURES_FOR_RESIDUALS:
         return None
     residuals = residuals[order]
     on_test = residuals.cumsum() + residuals * np.arange(len(residuals))[::-1]
@@ -82,7 +80,7 @@ def misfit_of(fit: Fit) -> Misfit | None:
     worst = int(abs(excess).argmax())
     distance = float(abs(excess[worst]) + 0.5 / count)
     p_value = float(special.kolmogorov(np.sqrt(count) * distance))
-    misleads = distance > LARGEST_MISFIT and p_value < RESIDUAL_TEST_LEVEL
+    misleads = distance > thresholds.LARGEST_MISFIT and p_value < thresholds.RESIDUAL_TEST_LEVEL
     cause = _cause(excess[worst] > 0, uniform[worst], fit.shape) if misleads else None
     return Misfit(distance, p_value, cause)
 
@@ -100,9 +98,6 @@ def _cause(too_many: bool, place: float, shape: float) -> str:
 # "Just after" is within this share of the mean life between failures, and within so many days.
 _LONGEST_SHARE = 0.3
 _LONGEST_DAYS = 45.0
-# Failures in the window must be this many times those that the hazard explains, and more frequent
-# than in the next two windows' time at this level of significance.
-LEAST_REPEAT_RATIO, REPEAT_EXCESS_LEVEL = 1.5, 0.005
 
 
 def longest_window(risk: TimeAtRisk) -> float:
@@ -124,13 +119,13 @@ def within(fit: Fit, window: Floats) -> tuple[Floats, Floats, Floats]:
 
     Life is weighted by the factors of assets, groups and the calendar.
     """
-    risk, model, episodes = fit.risk, describe(fit, 0.5), fit.risk.episodes
+    risk, model, episodes = fit.risk, fit.model, fit.risk.episodes
     rows = np.flatnonzero(risk.since_repair < window.max())
     room = window[:, None] - (risk.since_repair + risk.lead)[rows]
     span = room.clip(0, risk.length[rows])
     age, known = risk.ages(model.clock)
     hazard = weibull_hazard(model, (age + risk.lead)[rows], known[rows], span)
-    factor = fit.likelihood.own_factors(fit.peak.values) * group_factors(model, episodes)
+    factor = fit.own_factors * group_factors(model, episodes)
     weight = factor[episodes.asset[rows]] * calendar_factor(model.calendar, episodes.day_from[rows])
     return (room >= risk.length[rows]) @ (1.0 * risk.failed[rows]), hazard @ weight, span @ weight
 
@@ -153,14 +148,17 @@ def repeats_of(fit: Fit, confidence: float) -> Repeats | None:
     window = fit.structure.window
     counts, hazards, lives = within(fit, window * np.array([1.0, 3.0]))
     observed, expected, life = float(counts[0]), float(hazards[0]), float(lives[0])
-    if observed <= LEAST_REPEAT_RATIO * expected or life <= 0:
+    if observed <= thresholds.LEAST_REPEAT_RATIO * expected or life <= 0:
         return None
-    if special.bdtrc(observed - 1, int(counts[1]), min(life / lives[1], 1.0)) > REPEAT_EXCESS_LEVEL:
+    if (
+        special.bdtrc(observed - 1, int(counts[1]), min(life / lives[1], 1.0))
+        > thresholds.REPEAT_TEST_LEVEL
+    ):
         return None
     repairs = int(fit.risk.episodes.failed.sum())
     share = (observed - expected) / repairs
     error = np.sqrt(observed * (1 - observed / repairs)) / (observed - expected)
-    spread = float(np.exp(special.ndtri((1 + confidence) / 2) * error))
+    spread = float(np.exp(z_score(confidence) * error))
     bounded = Estimate(share, share / spread, min(share * spread, 1.0))
     return Repeats(window, bounded, (observed - expected) / life)
 
@@ -168,57 +166,63 @@ def repeats_of(fit: Fit, confidence: float) -> Repeats | None:
 # A score is only a guess at the gain in log-likelihood, so each bar is far below that for keeping
 # the part: a third of the gain, half of the departure from a shape of 1, one standard error.
 _LEAST_GAIN, _LEAST_DEPARTURE, _LEAST_Z = 1.1, 0.07, 1.0
-# A clock is fitted if it promises this share of what the best one does, less this much.
+# A clock is fitted if it scores this share of what the best one does, less this much.
 _SHARE_OF_BEST, _SLACK = 0.75, 4.0
 
 
 def suggests_frailty(fit: Fit) -> bool:
     """Whether assets' counts scatter more than a fit without a frailty expects (Dean, 1992)."""
-    design = fit.likelihood.design
-    counts = np.bincount(design.asset, design.failed)
-    means = np.bincount(design.asset, fit.hazards)
+    counts, means = fit.likelihood.totals(fit.mle.values)
     return bool(((counts - means) ** 2 - counts).sum() > _LEAST_Z * np.sqrt(2 * means @ means))
 
 
-def promising(ageless: Fit, readings: Iterable[Reading]) -> list[Structure]:
+def screen_clocks(ageless: Fit, readings: Sequence[AgeReading]) -> list[Structure]:
     """The structures of those readings that could be the best, given a fit of a constant hazard."""
-    design, values = ageless.likelihood.design, ageless.peak.values
-    expected = ageless.hazards * ageless.likelihood.own_factors(values)[design.asset]
-    variance = np.exp(values.get(FRAILTY, -np.inf))
-    absorbed = variance / (1 + variance * np.bincount(design.asset, design.failed))
-    structures = [replace(ageless.structure, **reading._asdict()) for reading in readings]
-    gains = [_gain(ageless.risk.design(each), expected, absorbed) for each in structures]
-    bar = max(_SHARE_OF_BEST * max(gains, default=0.0) - _SLACK, _LEAST_GAIN)
+    design, base = ageless.likelihood.design, ageless.structure
+    # Single precision is enough to screen by, and several times quicker.
+    expected = (ageless.hazards * ageless.own_factors[design.asset]).astype(np.float32)
+    length, failures = design.length.astype(np.float32), np.flatnonzero(design.failed)
+    first = np.searchsorted(design.asset, np.arange(design.asset[-1] + 1))
+    variance = np.exp(ageless.mle.values.get(FRAILTY, -np.inf))
+    # By this much a frailty takes up the differences between assets.
+    absorbed = variance / (1 + variance * np.bincount(design.asset[failures], None, len(first)))
+    in_all = float(expected.sum())
+
+    def gain(is_aged: Flags, log_end: Floats, mean: Floats, square: Floats) -> float:
+        """Half the score statistic of a Weibull shape, plus the gain from the unknown ages."""
+        weight, failed = expected * is_aged, failures[is_aged[failures]]
+        count, total = len(failed), float(weight.sum())
+        if not count or total <= 0:
+            return 0.0
+        centre = float(weight @ mean) / total
+        information = count * (float(weight @ square) / total - centre**2)
+        if variance:
+            by_asset = np.add.reduceat(weight * (mean - centre), first) * (count / total)
+            information -= absorbed @ by_asset**2
+        score = float(log_end[failed].sum()) - count * centre
+        if information <= 0 or abs(score) < _LEAST_DEPARTURE * information:
+            return 0.0
+        rest = len(failures) - count, max(in_all - total, 1e-9)
+        by_level = special.kl_div(float(count), total) + special.kl_div(*rest)
+        by_shape = score**2 / information / 2
+        return float(by_shape + by_level) if by_shape >= _LEAST_GAIN else 0.0
+
+    gains = dict.fromkeys(readings, 0.0)
+    for clock in dict.fromkeys(reading.clock for reading in readings):
+        start, known, is_flat = ageless.risk.piece_ages(base, clock)
+        moments = _log_age_moments(start.astype(np.float32), length, ageless.likelihood.gap)
+        for each in (reading for reading in readings if reading.clock == clock):
+            gains[each] = gain((known | each.starts_new) & ~is_flat, *moments)
+    bar = max(_SHARE_OF_BEST * max(gains.values(), default=0.0) - _SLACK, _LEAST_GAIN)
     # The likeliest goes first, so that the others' fits can stop early. Near ties keep their order.
-    order = np.argsort(-np.floor(np.array(gains) / _SLACK), kind="stable")
-    return [structures[at] for at in order if gains[at] >= bar]
+    ranked = sorted(readings, key=lambda each: -(gains[each] // _SLACK))
+    return [replace(base, **each._asdict()) for each in ranked if gains[each] >= bar]
 
 
-def _gain(design: Design, expected: Floats, absorbed: Floats) -> float:
-    """The log-likelihood that a Weibull shape promises, with a level for the unknown ages.
-
-    Args:
-        expected: By piece, the failures under a constant hazard.
-        absorbed: By asset, θ ÷ (1 + θn), by which a frailty takes up differences between assets.
-    """
-    weight, failed = expected * design.is_aged, design.failed & design.is_aged
-    count, total = failed.sum(), weight.sum()
-    if not count or total <= 0:
-        return 0.0
-    rest = len(np.flatnonzero(design.failed)) - count, max(expected.sum() - total, 1e-9)
-    by_level = special.kl_div(count, total) + special.kl_div(*rest)
-    weight *= count / total
-    # The mean and the variance of ln age over each piece, from its start ÷ its end.
-    end = np.maximum(design.start + design.length, 1e-300)
-    ratio, log_end = (design.start / end).clip(1e-12, 1 - 1e-4), np.log(end)
+def _log_age_moments(start: np.ndarray, length: np.ndarray, unit: float) -> list[Floats]:
+    """By piece: ln (age ÷ `unit`) at its end, and the mean of that and of its square within it."""
+    end = np.maximum(start + length, 1e-30 * unit)
+    ratio, log_end = (start / end).clip(1e-12, 1 - 1e-4), np.log(end / unit)
     log_ratio = np.log(ratio) / (1 - ratio)
-    mean, spread = log_end - 1 - ratio * log_ratio, 1 - ratio * log_ratio**2
-    centre = weight @ mean / count
-    mean -= centre
-    by_asset = np.bincount(design.asset, weight * mean)
-    information = weight @ (mean**2 + spread) - absorbed @ by_asset**2
-    score = log_end @ failed - count * centre
-    if information <= 0 or abs(score) < _LEAST_DEPARTURE * information:
-        return 0.0
-    gain = score**2 / information / 2
-    return float(gain + by_level) if gain >= _LEAST_GAIN else 0.0
+    mean = log_end - 1 - ratio * log_ratio
+    return [log_end, mean, mean**2 + 1 - ratio * log_ratio**2]

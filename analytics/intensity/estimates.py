@@ -1,14 +1,21 @@
-"""From the peak of a likelihood to a model's estimates and their bounds."""
+"""Fit one structure of the fleet model, and give its estimates their bounds."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import YEAR, Clock, Episodes
-from fleetlife.analytics.intensity.likelihood import FRAILTY, LEVEL, SHAPE, Design, Likelihood, Peak
+from fleetlife.analytics.intensity.likelihood import (
+    FRAILTY,
+    LEVEL,
+    MLE,
+    SHAPE,
+    Design,
+    IntensityLikelihood,
+)
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
     IntensityModel,
@@ -17,7 +24,7 @@ from fleetlife.analytics.intensity.model import (
     in_shock,
     unknown_age_power,
 )
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intervals import Estimate, z_score
 
 UNKNOWN_AGE, DRIFT, COSINE, SINE = "unknown age", "drift", "cosine", "sine"
 # The window of repeat failures has three levels, which end at these shares of it. So it can cover
@@ -66,10 +73,12 @@ class TimeAtRisk:
         self.failures = int(self.failed.sum())
         self.lead, self.length = _unrounded(episodes)
         self._ages: dict[Clock, tuple[Floats, Flags]] = {}
-        self._layouts: dict[Structure, tuple[Design, Flags]] = {}
+        self._layouts: dict[object, tuple[Design, Flags]] = {}
 
     def ages(self, clock: Clock) -> tuple[Floats, Flags]:
-        """As `Episodes.ages`, but remembered."""
+        """As `Episodes.ages`, but remembered. Each of Kijima's clocks is seldom read twice."""
+        if clock.name == "virtual":
+            return self.episodes.ages(clock)
         if clock not in self._ages:
             self._ages[clock] = self.episodes.ages(clock)
         return self._ages[clock]
@@ -79,33 +88,35 @@ class TimeAtRisk:
         """As `Episodes.since_repair`, but remembered."""
         return self.episodes.since_repair()
 
+    def layout(self, structure: Structure) -> tuple[Design, Flags]:
+        """The design under a constant hazard, and which pieces lie in the window of repeats."""
+        key = structure.groups, structure.calendar, structure.window
+        if key not in self._layouts:
+            self._layouts[key] = self._layout(structure)
+        return self._layouts[key]
+
+    def piece_ages(self, structure: Structure, clock: Clock) -> tuple[Floats, Flags, Flags]:
+        """By piece: its first age, whether that is known, and whether the hazard is kept flat."""
+        (layout, in_window), (age, known) = self.layout(structure), self.ages(clock)
+        if len(layout.row) > len(age):
+            age, known = age[layout.row], known[layout.row]
+        # Just after a renewal the Weibull hazard is 0 or infinite, so no factor on it would do.
+        return layout.start + age, known, in_window & ("failure" in clock.renewed_by)
+
     def design(self, structure: Structure, shape: float = 1.0) -> Design:
         """The pieces and covariates of one structure. `shape` is a guess at the Weibull's."""
-        key = replace(structure.ageless, frailty=False)
-        if key not in self._layouts:
-            self._layouts[key] = self._layout(key)
-        layout, in_window = self._layouts[key]
+        layout = self.layout(structure)[0]
         if structure.clock is None:
             return layout
-        age, known = self.ages(structure.clock)
-        known = known[layout.row] | structure.starts_new
-        # Just after a renewal the Weibull hazard is 0 or infinite, so no factor on it would do.
-        is_flat = in_window & ("failure" in structure.clock.renewed_by)
-        unknown = ~known & ~is_flat
-        columns = dict(layout.columns)
-        if unknown.any():
-            power = np.where(unknown, unknown_age_power(shape), 1.0)
-            columns |= {name: power * columns[name] for name in columns if is_group(name)}
+        start, known, is_flat = self.piece_ages(structure, structure.clock)
+        known, columns = known | structure.starts_new, dict(layout.columns)
+        if (unknown := ~known & ~is_flat).any():
+            for name in filter(is_group, layout.columns):
+                columns[name] = np.where(unknown, unknown_age_power(shape), 1.0) * columns[name]
             columns[UNKNOWN_AGE] = unknown.astype(float)
-        return replace(
-            layout,
-            start=layout.start + age[layout.row],
-            is_aged=known & ~is_flat,
-            columns=columns,
-        )
+        return replace(layout, start=start, is_aged=known & ~is_flat, columns=columns)
 
     def _layout(self, structure: Structure) -> tuple[Design, Flags]:
-        """The design under a constant hazard, and which pieces lie in the window of repeats."""
         row, start, length = np.arange(len(self.lead)), self.lead, self.length
         columns: dict[str, Floats] = {}
         knots = _knots(structure.calendar, self.episodes)
@@ -131,7 +142,8 @@ class TimeAtRisk:
             value = self.episodes.groups[column]
             for number in np.unique(value)[1:]:
                 columns[group_name(column, number)] = 1.0 * (value == number)[asset]
-        failed = self.failed[row] & (np.diff(row, append=-1) != 0)
+        failed = self.failed[row]
+        failed[:-1] &= row[1:] != row[:-1]
         return Design(row, asset, start, length, failed, np.zeros_like(failed), columns), in_window
 
 
@@ -156,7 +168,7 @@ def _unrounded(episodes: Episodes) -> tuple[Floats, Floats]:
     Lives of whole days, none shorter than one, would otherwise pass for wear-out.
     """
     life, step = episodes.life, episodes.resolution
-    fails = episodes.failed | episodes.ends_in.get("other_failure", False)
+    fails = episodes.ends_in_any(("failure", "other_failure"))
     gap = life.sum() / max(fails.sum(), 1)
     end = np.where(fails & (life <= 0), np.where(step > 0, step / 2, 1e-4 * gap), life)
     is_coarse = fails & (step > _COARSE * gap)
@@ -211,34 +223,40 @@ def _cut(low: Floats, high: Floats, knots: Floats) -> tuple[Indices, Indices, Fl
     return owner, cell, before, np.where(width > 0, after, 1.0) - before
 
 
-# With fewer assets, the scatter between them is too unsteady to widen bounds by.
-_ASSETS_FOR_SCATTER = 10
-
-
 @dataclass(frozen=True, eq=False)
 class Fit:
     """One structure, fitted."""
 
     risk: TimeAtRisk
     structure: Structure
-    likelihood: Likelihood
-    peak: Peak
+    likelihood: IntensityLikelihood
+    mle: MLE
 
     @property
     def shape(self) -> float:
         """The Weibull's shape; 1 for a constant hazard."""
-        return float(np.exp(self.peak.values.get(SHAPE, 0.0)))
+        return float(np.exp(self.mle.values.get(SHAPE, 0.0)))
 
     @cached_property
     def hazards(self) -> Floats:
         """Each piece's cumulative hazard, without its asset's own factor."""
-        return self.likelihood.hazards(self.peak.values)
+        return self.likelihood.hazards(self.mle.values)
+
+    @cached_property
+    def model(self) -> IntensityModel:
+        """The estimates, for uses that need no bounds."""
+        return describe(self, 0.5)
+
+    @cached_property
+    def own_factors(self) -> Floats:
+        """By asset: the posterior mean of its own factor."""
+        return self.likelihood.own_factors(self.mle.values)
 
     def group_logs(self, column: str) -> tuple[Floats, Floats]:
         """ln of each value's factor, last that of no value; and the share of assets with each."""
         numbers = self.risk.episodes.groups[column]
         order = [*range(numbers.max() + 1), -1]
-        logs = np.array([self.peak.values.get(group_name(column, n), 0.0) for n in order])
+        logs = np.array([self.mle.values.get(group_name(column, n), 0.0) for n in order])
         return logs, np.bincount(numbers % len(order), minlength=len(order)) / len(numbers)
 
 
@@ -246,26 +264,26 @@ def fit_structure(
     risk: TimeAtRisk,
     structure: Structure,
     near: Fit | None = None,
-    bar: float = -np.inf,
+    bar: float | None = None,
     rounds: int = 4,
 ) -> Fit | None:
-    """None if the likelihood has no peak, or none above `bar`. The search starts from `near`."""
+    """None if the likelihood has no maximum, or none above `bar`. The search starts from `near`."""
     guess = near.shape if near else 1.0
-    likelihood = Likelihood(risk.design(structure, guess), frailty=structure.frailty)
+    likelihood = IntensityLikelihood(risk.design(structure, guess), frailty=structure.frailty)
     if structure.clock and not likelihood.has_shape:
         return None
-    start = dict(near.peak.values) if near else {}
+    start = dict(near.mle.values) if near else {}
     if near and near.structure.clock and near.structure.clock != structure.clock:
         # Another clock's level and shape would lead astray, and so would factors on its scale.
         shape = max(np.exp(start.pop(SHAPE)), 1)
         start = {name: value / shape for name, value in start.items() if name != UNKNOWN_AGE}
-    peak = likelihood.maximise(start, bar)
-    if peak is None:
+    mle = likelihood.maximise(start, bar)
+    if mle is None:
         return None
-    fit = Fit(risk, structure, likelihood, peak)
+    fit = Fit(risk, structure, likelihood, mle)
     # The groups' columns for unknown ages rest on the shape, so a poor guess at it is mended.
     is_poor = abs(unknown_age_power(fit.shape) / unknown_age_power(guess) - 1) > 0.03
-    if is_poor and rounds > 1 and structure.groups and UNKNOWN_AGE in peak.values:
+    if is_poor and rounds > 1 and structure.groups and UNKNOWN_AGE in mle.values:
         return fit_structure(risk, structure, fit, rounds=rounds - 1) or fit
     return fit
 
@@ -275,7 +293,7 @@ def describe(fit: Fit, confidence: float, *, widened: bool = False) -> Intensity
 
     If `widened`, they allow for more scatter between assets or months than the model explains.
     """
-    values, structure, likelihood = fit.peak.values, fit.structure, fit.likelihood
+    values, structure, likelihood = fit.mle.values, fit.structure, fit.likelihood
     bounds = _Bounds(fit, confidence, widened=widened)
     # The level is that of an average asset, so each column's factors are scaled to a mean of 1.
     level, level_slopes, groups, ungrouped = values[LEVEL], bounds.along(LEVEL), {}, {}
@@ -312,7 +330,7 @@ def describe(fit: Fit, confidence: float, *, widened: bool = False) -> Intensity
         calendar=_calendar(structure.calendar, bounds),
         starts_new=structure.starts_new,
         unknown_age_rate=unknown_rate,
-        loglik=fit.peak.loglik,
+        loglik=fit.mle.loglik,
     )
 
 
@@ -320,8 +338,8 @@ class _Bounds:
     """Wald bounds on functions of a fit's parameters, by the delta method."""
 
     def __init__(self, fit: Fit, confidence: float, *, widened: bool) -> None:
-        self.values, self.covariance = fit.peak.values, fit.peak.covariance
-        self.z = float(special.ndtri((1 + confidence) / 2))
+        self.values, self.covariance = fit.mle.values, fit.mle.covariance
+        self.z = z_score(confidence)
         if widened:
             stretch = np.sqrt(_widening(fit))
             self.covariance = self.covariance * np.outer(stretch, stretch)
@@ -333,8 +351,7 @@ class _Bounds:
         return self.z * max(float(slopes @ self.covariance @ slopes), 0.0) ** 0.5
 
     def of(self, logarithm: float, slopes: Floats) -> Estimate:
-        logs = logarithm + self.margin(slopes) * np.array([0, -1, 1])
-        return Estimate(*np.exp(logs.clip(-200, 200)).tolist())
+        return Estimate.of_log(logarithm, self.margin(slopes))
 
     def named(self, name: str) -> Estimate:
         return self.of(self.values[name], self.along(name))
@@ -342,11 +359,11 @@ class _Bounds:
 
 def _widening(fit: Fit) -> Floats:
     """By parameter: the sandwich variance over the model's, or the calendar's dispersion."""
-    names, covariance = list(fit.peak.values), fit.peak.covariance
+    names, covariance = list(fit.mle.values), fit.mle.covariance
     is_timed = [name != SHAPE and name != FRAILTY and not is_group(name) for name in names]
     widening = np.where(is_timed, fit.structure.calendar.dispersion, 1.0)
-    if len(fit.risk.episodes.first) >= _ASSETS_FOR_SCATTER:
-        scores = fit.likelihood.scores(fit.peak.values)
+    if len(fit.risk.episodes.first) >= thresholds.FEWEST_ASSETS_FOR_SANDWICH:
+        scores = fit.likelihood.scores(fit.mle.values)
         influence = covariance[:, : len(scores)] @ scores
         widening = np.maximum(widening, (influence**2).sum(axis=1) / np.diag(covariance))
     return widening
@@ -357,10 +374,7 @@ def _calendar(found: CalendarFactor, bounds: _Bounds) -> CalendarFactor:
     steps = [replace(step, ratio=bounds.named(step_name(i))) for i, step in enumerate(found.steps)]
     season = None
     if found.season:
-        cosine, sine = bounds.values[COSINE], bounds.values[SINE]
-        size = float(np.hypot(cosine, sine))
-        margin = bounds.margin(cosine * bounds.along(COSINE) + sine * bounds.along(SINE)) / size
-        peak = float(np.arctan2(sine, cosine) / (2 * np.pi) % 1 * YEAR)
-        season = Season(Estimate(size, max(size - margin, 0.0), size + margin), peak)
+        wave = np.array([bounds.values[COSINE], bounds.values[SINE]])
+        season = Season.of(wave, bounds.margin(wave @ [bounds.along(COSINE), bounds.along(SINE)]))
     drift = bounds.named(DRIFT) if found.drift else None
     return replace(found, steps=tuple(steps), drift=drift, season=season)

@@ -1,4 +1,4 @@
-"""What a fleet's model says of a life: its law, mean and B10, over all of the fleet's assets."""
+"""What a fleet's model says: the law of a life, the MTBF now, and the size of each cause."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.episodes import Episodes, daily_series
 from fleetlife.analytics.intensity.calendar import (
@@ -15,7 +16,7 @@ from fleetlife.analytics.intensity.calendar import (
     ordinary_days,
 )
 from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, asset_factors
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intervals import Estimate, rate_bounds, z_score
 
 # Quantiles of the assets' factors that stand for them all.
 _MOST_FACTORS = 500
@@ -54,7 +55,7 @@ def life_figures(model: IntensityModel, episodes: Episodes, confidence: float) -
         gradient = np.array([slope, 1.0])
         error = np.sqrt(max(gradient @ np.array(model.covariance) @ gradient, 0.0))
         with np.errstate(over="ignore"):
-            margin = np.exp(special.ndtri((1 + confidence) / 2) * error)
+            margin = np.exp(z_score(confidence) * error)
         return Estimate(value, value / margin, value * margin)
 
     mean_slope = np.average(np.log(each), weights=pace) - special.digamma(1 + 1 / shape)
@@ -65,33 +66,41 @@ def life_figures(model: IntensityModel, episodes: Episodes, confidence: float) -
     )
 
 
-# The assets that remain must differ by this ratio from all that served, to be worth a figure.
-_LEAST_TURNOVER = 1.1
 # A cohort is on its first lives until it has had this many failures for each asset.
 _FIRST_LIVES = 1.0
 # The dispersion that comes of half of all repairs failing again. More is put down to the level.
 _BURSTS_EXPLAIN = 3.0
 
 
+# Where an asset's window ends at its last record, it has left only if its silence since then is
+# this many of the fleet's mean gaps. An average one in service is silent so long 1 time in 20.
+_GAPS_TO_LEAVE = 3
+
+
+def in_service(episodes: Episodes, *, ends_at_records: bool) -> Flags:
+    """By asset: whether it still serves when observation ends. Without dates, every asset does."""
+    left = episodes.day_to[episodes.last]
+    mean_gap = (left - episodes.day_from[episodes.first]).sum() / max(episodes.failed.sum(), 1)
+    return ~(left.max() - left > 1 + ends_at_records * _GAPS_TO_LEAVE * mean_gap)
+
+
 def present_mtbf(
-    model: IntensityModel, episodes: Episodes, in_service: Flags, confidence: float
+    model: IntensityModel, episodes: Episodes, serving: Flags, confidence: float
 ) -> Estimate | None:
-    """In the life unit, for the assets `in_service`. None if it is that of the whole window."""
+    """In the life unit, for the assets `serving`. None if it is that of the whole window."""
     calendar, life = model.calendar, episodes.by_asset(episodes.life)
-    if not (in_service.any() and model.failures and life.sum() > 0):
+    if not (serving.any() and model.failures and life.sum() > 0):
         return None
     factors, shape = _relative_rates(model, episodes), _ageing_shape(model, episodes)
-    turnover = factors[in_service].mean() / np.average(factors, weights=life)
+    turnover = factors[serving].mean() / np.average(factors, weights=life)
     is_steady = not (calendar.steps or calendar.drift or shape)
-    if is_steady and abs(np.log(turnover)) < np.log(_LEAST_TURNOVER):
+    if is_steady and abs(np.log(turnover)) < np.log(thresholds.LEAST_TURNOVER):
         return None
 
     def rate(shape: float, calendar: CalendarFactor = calendar) -> tuple[float, float]:
-        return _ordinary_rate(
-            replace(model, calendar=calendar), episodes, factors, in_service, shape
-        )
+        return _ordinary_rate(replace(model, calendar=calendar), episodes, factors, serving, shape)
 
-    z, power = float(special.ndtri((1 + confidence) / 2)), shape.value if shape else 1.0
+    z, power = z_score(confidence), shape.value if shape else 1.0
     ordinary, variance = rate(power)
     if shape:
         variance += (np.log(rate(shape.upper)[0] / rate(shape.lower)[0]) / (2 * z)) ** 2
@@ -115,7 +124,7 @@ def _ageing_shape(model: IntensityModel, episodes: Episodes) -> Estimate | None:
         return None
     if clock.name in ("age", "virtual"):
         return shape
-    renewals = np.any([episodes.ends_in[e] for e in clock.renewed_by if e in episodes.ends_in], 0)
+    renewals = episodes.ends_in_any(clock.renewed_by)
     is_cohort = renewals.sum() < _FIRST_LIVES * len(episodes.first) and shape.value > 1
     return shape if is_cohort and (model.starts_new or episodes.ages(clock)[1].all()) else None
 
@@ -135,7 +144,7 @@ def _moved(calendar: CalendarFactor, day: float) -> CalendarFactor:
 
 
 def _ordinary_rate(
-    model: IntensityModel, episodes: Episodes, factors: Floats, in_service: Flags, shape: float
+    model: IntensityModel, episodes: Episodes, factors: Floats, serving: Flags, shape: float
 ) -> tuple[float, float]:
     """Failures outside shocks for each unit of life now, and the variance of its logarithm."""
     calendar, (age, known) = model.calendar, episodes.ages(model.clock)
@@ -147,7 +156,7 @@ def _ordinary_rate(
         mean = hazard[known].sum() / episodes.life[known].sum()
         hazard, now = np.where(known, hazard, mean * episodes.life), np.where(known, now, mean)
     expected = hazard * factors[episodes.asset]
-    present = float((now[episodes.last] * factors)[in_service].mean())
+    present = float((now[episodes.last] * factors)[serving].mean())
     series = daily_series(episodes, expected, age, shape)
     counts = ordinary_days(series, calendar.shocks) if series else None
     if counts is None:
@@ -167,3 +176,31 @@ def _ordinary_rate(
     # A level that wanders is not at its mean today.
     wander = max(dispersion - _BURSTS_EXPLAIN, 0) * SLOW_BLOCKS / counts.observed.sum()
     return present * float(level), float(dispersion * variance + wander)
+
+
+def shock_share(model: IntensityModel, episodes: Episodes, confidence: float) -> Estimate:
+    """The share of failures that come in shocks. Its bounds are those of the count of shocks."""
+    count, within = len(model.calendar.shocks), sum(each.failures for each in model.calendar.shocks)
+    odds = within / max(episodes.failed.sum() - within, 1)
+    lower, upper = rate_bounds([count], count, confidence)
+    return Estimate(1.0, lower[0], upper[0]).mapped(lambda each: 1 / (1 + 1 / (odds * each)))
+
+
+def widest_group_ratio(model: IntensityModel, column: str) -> tuple[int, int, Estimate]:
+    """The worst and the best value of a register column, and the ratio of their failure rates.
+
+    They are those that are most surely high and low, so that a rare one does not lead by chance.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value, lower, upper = np.log(np.array(model.groups[column])).T
+        worst, best = int(lower.argmax()), int(upper.argmin())
+        below = np.hypot(value[worst] - lower[worst], upper[best] - value[best])
+        above = np.hypot(upper[worst] - value[worst], value[best] - lower[best])
+    logs = value[worst] - value[best] + np.array([0, -below, above])
+    return worst, best, Estimate(*np.exp(logs * model.rate_power).tolist())
+
+
+def share_of_worst_fifth(frailty_variance: Estimate, rate_power: float) -> Estimate:
+    """The long-run share of the failures that the worst fifth of the assets have."""
+    shapes = 1 / np.maximum(frailty_variance, 1e-6)
+    return Estimate(*special.gammaincc(shapes + rate_power, special.gammainccinv(shapes, 0.2)))

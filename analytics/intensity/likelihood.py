@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics.counts import count_terms, one_problem
+from fleetlife.analytics.optimiser import maximise
 
 LEVEL, SHAPE, FRAILTY = "level", "shape", "frailty"
 # A normal prior of deviation 30 on each ln factor keeps that of a group with no failures finite.
 RIDGE = 1 / 30**2
-# A search that leaves these shapes has no peak, as when failures come at even intervals.
+# A search that leaves these shapes has no maximum, as when failures come at even intervals.
 _LOG_SHAPE_RANGE = np.log([0.02, 100.0])
 # The last step is still taken, and squares this error.
 _TOLERANCE = 1e-3
@@ -42,8 +44,8 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Peak:
-    """The maximum of a likelihood. Every parameter is a logarithm."""
+class MLE:
+    """A maximum-likelihood estimate. Every parameter is a logarithm."""
 
     values: dict[str, float]
     loglik: float
@@ -56,11 +58,14 @@ class Peak:
         return axes / np.maximum(curvatures, 1e-9) @ axes.T
 
 
-class Likelihood:
+class IntensityLikelihood:
     """The log-likelihood of a design, with its exact first and second derivatives.
 
     The hazard is exp(xβ) · k · (age ÷ `pivot`)^(k − 1) ÷ `gap`, where `gap` is the mean life per
     failure and `pivot` a typical age at failure. So zero is a fair start in any unit.
+
+    The sums run over *cells*: runs of an asset's pieces with the same covariates. Within a cell the
+    powers of age cancel wherever one piece goes on from the last, so only the other ages are kept.
     """
 
     def __init__(self, design: Design, *, frailty: bool) -> None:
@@ -68,143 +73,155 @@ class Likelihood:
         aged, failed = design.is_aged, design.failed
         self.has_shape = bool((aged & failed).any())
         self.names = [LEVEL, *design.columns] + [SHAPE] * self.has_shape + [FRAILTY] * frailty
-        self.x = np.array([np.ones(len(aged)), *design.columns.values()])
-        self.failures = int(failed.sum())
+        self.failures = np.count_nonzero(failed)
         self.gap = self.pivot = float(design.length.sum() / self.failures)
-        self._x_failed, self._span = self.x @ failed, design.length / self.gap
-        self._first = np.searchsorted(design.asset, np.arange(design.asset[-1] + 1))
-        self._ridge = np.append(0.0, np.full(len(design.columns), RIDGE))
+        opens = np.ones(len(aged), bool)
+        opens[1:] = design.asset[1:] != design.asset[:-1]
+        for column in design.columns.values():
+            opens[1:] |= column[1:] != column[:-1]
+        starts = np.flatnonzero(opens)
+        self._cell = np.repeat(np.arange(len(starts)), np.append(starts[1:], len(aged)) - starts)
+        self._asset = design.asset[starts]
+        self._first = np.searchsorted(self._asset, np.arange(self._asset[-1] + 1))
+        self.x = np.array([np.ones(len(starts)), *(c[starts] for c in design.columns.values())])
+        self._failed = np.add.reduceat(failed, starts, dtype=float)
+        self._x_failed, self._counts = self.x @ self._failed, self._by_asset(self._failed)
+        self._ridge = np.array([0.0] + [RIDGE] * len(design.columns))
+        flat = design.length * ~aged if self.has_shape else design.length
+        self._span = np.add.reduceat(flat, starts) / self.gap
         if self.has_shape:
-            with np.errstate(divide="ignore"):
-                logs = np.log([design.start, design.start + design.length])
-            counts = aged & np.isfinite(logs)
-            centre = logs[1, counts[1] & failed].sum() / max((counts[1] & failed).sum(), 1)
-            self.pivot, self._aged_failures = float(np.exp(centre)), int((aged & failed).sum())
-            self._logs = np.where(counts, logs - centre, 0.0)
-            self._signs = counts * np.array([[-1.0], [1.0]]) * self.pivot / self.gap
-            self._span = np.where(aged, 0.0, self._span)
+            self._keep_ages(opens)
         if frailty:
-            self._counts = np.add.reduceat(failed.astype(np.intp), self._first)
             # For each j, the assets with more than j failures.
-            self._beyond = np.bincount(self._counts)[:0:-1].cumsum()[::-1]
+            self._beyond = np.bincount(self._counts.astype(np.intp))[:0:-1].cumsum()[::-1]
+
+    def _keep_ages(self, opens: Flags) -> None:
+        """Set the pivot, and list the ages whose powers are added or subtracted."""
+        design, aged = self.design, self.design.is_aged
+        start, end = design.start, design.start + design.length
+        has_start, has_end = aged & (start > 0), aged & (end > 0)
+        self._aged_failures = np.count_nonzero(aged & design.failed)
+        at_failure = np.log(end.compress(has_end & design.failed))
+        self.pivot = float(np.exp(at_failure.sum() / max(len(at_failure), 1)))
+        goes_on = has_start[1:] & has_end[:-1] & ~opens[1:]
+        goes_on &= abs(start[1:] - end[:-1]) <= 1e-10 * end[:-1]
+        has_start[1:] &= ~goes_on
+        has_end[:-1] &= ~goes_on
+        starts, ends = np.flatnonzero(has_start), np.flatnonzero(has_end)
+        self._logs = np.log(np.concatenate([start[starts], end[ends]]) / self.pivot)
+        self._owner = self._cell[np.concatenate([starts, ends])]
+        self._signs = np.full(len(self._logs), self.pivot / self.gap)
+        self._signs[: len(starts)] *= -1
 
     def hazards(self, values: dict[str, float]) -> Floats:
         """Each piece's cumulative hazard, without its asset's own factor."""
-        return self._hazards(self._vector(values))[0]
+        design, span = self.design, self.design.length
+        if self.has_shape:
+            shape, start = np.exp(values[SHAPE]), design.start / self.pivot
+            aged = self.pivot * ((start + span / self.pivot) ** shape - start**shape)
+            span = np.where(design.is_aged, aged, span)
+        return span * (np.exp(self._vector(values)[: len(self.x)] @ self.x) / self.gap)[self._cell]
+
+    def totals(self, values: dict[str, float]) -> tuple[Floats, Floats]:
+        """By asset: its failures, and its cumulative hazard without its own factor."""
+        return self._counts, self._by_asset(self._slopes(self._vector(values))[0][0])
 
     def own_factors(self, values: dict[str, float]) -> Floats:
         """By asset: the posterior mean of its own factor."""
         if not self.has_frailty:
             return np.ones(len(self._first))
-        prior = np.exp(-values[FRAILTY])
-        return (prior + self._counts) / (prior + np.add.reduceat(self.hazards(values), self._first))
+        prior, (counts, hazards) = np.exp(-values[FRAILTY]), self.totals(values)
+        return (prior + counts) / (prior + hazards)
 
     def scores(self, values: dict[str, float]) -> Floats:
         """Each asset's share of the gradient in β and ln k: shape (parameters, assets)."""
-        events = self.x
+        design, gained = self.design, self.x * self._failed
         if self.has_shape:
-            events = np.vstack(
-                [events, self.design.is_aged + np.exp(values[SHAPE]) * self._logs[1]]
-            )
-        gained = np.add.reduceat(events * self.design.failed, self._first, axis=1)
-        lost = np.add.reduceat(self._hazards(self._vector(values))[1], self._first, axis=1)
-        return gained - self.own_factors(values) * lost
+            rows = np.flatnonzero(design.failed & design.is_aged)
+            ages = (design.start[rows] + design.length[rows]) / self.pivot
+            terms = 1 + np.exp(values[SHAPE]) * np.log(np.where(ages > 0, ages, 1))
+            gained = np.vstack([gained, np.bincount(self._cell[rows], terms, len(self._span))])
+        lost = self._by_asset(self._slopes(self._vector(values))[0])
+        return self._by_asset(gained) - self.own_factors(values) * lost
 
-    def maximise(self, start: dict[str, float], bar: float = -np.inf) -> Peak | None:
-        """Newton's method from `start`. None if there is no peak, or none can reach `bar`."""
-        with np.errstate(all="ignore"):
-            here = self._vector(start)
-            if not (self.has_frailty and LEVEL in start):
-                here[0] += np.log(self.failures / self._hazards(here)[0].sum())
-            value, slope, information = self.derivatives(here)
-            for _ in range(60):
-                if not np.isfinite(value + information.sum()):
-                    return None
-                # Taking the curvatures' sizes turns the step uphill where there is no peak yet.
-                curvatures, axes = np.linalg.eigh(information)
-                step = axes @ (slope @ axes / np.maximum(abs(curvatures), 1e-9))
-                # This is the score statistic: twice the gain, were the surface quadratic.
-                promise = step @ slope
-                if promise < _TOLERANCE:
-                    values = (here + step.clip(-0.05, 0.05)).tolist()
-                    named = dict(zip(self.names, values, strict=True))
-                    return Peak(named, float(value + promise / 2), information)
-                if value + 2 * promise + 0.5 < bar:
-                    return None
-                step /= max(1, abs(step).max() / 3)
-                for share in 0.3 ** np.arange(10):
-                    reached = self.derivatives(here + share * step)
-                    if value - 1e-9 <= reached[0] < np.inf:
-                        break
-                else:
-                    return None
-                here, (value, slope, information) = here + share * step, reached
-                least, most = _LOG_SHAPE_RANGE
-                if self.has_shape and not least < here[len(self.x)] < most:
-                    return None
-        return None
+    def maximise(self, start: dict[str, float], bar: float | None = None) -> MLE | None:
+        """Newton's method from `start`. None if there is no maximum, or none can reach `bar`."""
+        here, (least, most) = self._vector(start), _LOG_SHAPE_RANGE
+        if not (self.has_frailty and LEVEL in start):
+            with np.errstate(all="ignore"):
+                here[0] += np.log(self.failures / self._slopes(here)[0][0].sum())
+
+        def derivatives(point: Floats) -> tuple[float, Floats, Floats]:
+            value, score, information = self.derivatives(point)
+            runs_off = self.has_shape and not least < point[len(self.x)] < most
+            return value, score * np.nan if runs_off else score, information
+
+        found = maximise(
+            one_problem(derivatives), here[None], least_score=_TOLERANCE, longest_step=3.0, bar=bar
+        )
+        values = dict(zip(self.names, found.logs[0].tolist(), strict=True))
+        estimate = MLE(values, float(found.loglik[0]), found.information[0])
+        return estimate if found.converged[0] else None
 
     def derivatives(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient and the observed information, in order of `names`."""
         size = len(self.x)
-        beta, (hazard, slopes, bend) = point[:size], self._hazards(point)
-        value = self._x_failed @ beta - self.failures * np.log(self.gap) - self._ridge @ beta**2 / 2
-        slope, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
-        slope[:size] = self._x_failed - self._ridge * beta
+        beta, (slopes, bend) = point[:size], self._slopes(point)
+        value = (self._x_failed - self._ridge * beta / 2) @ beta - self.failures * np.log(self.gap)
+        score, information = np.zeros(len(point)), np.zeros((len(point), len(point)))
+        score[:size] = self._x_failed - self._ridge * beta
+        if self.has_frailty:
+            term, own = self._frailty(np.exp(point[-1]), slopes, score, information)
+            value, slopes, bend = value + term, slopes * own, bend * own
+        mixed = slopes @ self.x.T
+        value -= 0 if self.has_frailty else mixed[0, 0]
+        score[: len(slopes)] -= mixed[:, 0]
+        information[: len(slopes), :size] += mixed
+        information.ravel()[:: len(point) + 1][:size] += self._ridge
         if self.has_shape:
             # The ln ages at failure add up to zero, by the choice of the pivot.
             value += self._aged_failures * point[size]
-            slope[size] = self._aged_failures
-        if self.has_frailty:
-            term, own = self._frailty(np.exp(point[-1]), slopes, slope, information)
-            value, slopes, bend = value + term, slopes * own, bend * own
-        else:
-            value -= hazard.sum()
-        slope[: len(slopes)] -= slopes.sum(axis=1)
-        mixed = slopes @ self.x.T
-        information[: len(slopes), :size] += mixed
-        information[range(size), range(size)] += self._ridge
-        if self.has_shape:
+            score[size] += self._aged_failures
             information[:size, size] += mixed[size]
-            information[size, size] += bend.sum()
-        return float(value), slope, information
+            information[size, size] += mixed[size, 0] + bend.sum()
+        return float(value), score, information
 
     def _vector(self, values: dict[str, float]) -> Floats:
         return np.array([values.get(name, -1.0 * (name == FRAILTY)) for name in self.names])
 
-    def _hazards(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """By piece: H, its slopes in β and ln k, and its second derivative in ln k."""
+    def _by_asset(self, by_cell: Floats) -> Floats:
+        return np.add.reduceat(by_cell, self._first, axis=-1)
+
+    def _slopes(self, point: Floats) -> tuple[Floats, Floats]:
+        """By cell: H's slopes in β (the first is H) and ln k, and k² times its second in k."""
         factor = np.exp(point[: len(self.x)] @ self.x)
         if not self.has_shape:
-            hazard = factor * self._span
-            return hazard, self.x * hazard, hazard
+            return self.x * (factor * self._span), factor
         power = np.exp(point[len(self.x)]) * self._logs
         terms = self._signs * np.exp(power)
-        hazard = factor * (terms[0] + terms[1] + self._span)
-        terms *= power
-        slopes = np.empty((len(self.x) + 1, len(hazard)))
-        slopes[:-1], slopes[-1] = self.x * hazard, factor * (terms[0] + terms[1])
-        terms *= power
-        return hazard, slopes, slopes[-1] + factor * (terms[0] + terms[1])
+        sums: list[np.ndarray] = []
+        for _ in range(3):
+            sums.append(factor * np.bincount(self._owner, terms, len(factor)))
+            terms *= power
+        return np.concatenate([self.x * (sums[0] + factor * self._span), sums[1][None]]), sums[2]
 
     def _frailty(
-        self, variance: float, slopes: Floats, slope: Floats, information: Floats
+        self, variance: float, slopes: Floats, score: Floats, information: Floats
     ) -> tuple[float, Floats]:
-        """Add the frailty's terms to `slope` and `information`.
+        """Add the frailty's terms to `score` and `information`.
 
-        Returns its term of the log-likelihood, and by piece the posterior mean of the factor.
+        Returns its term of the log-likelihood, and by cell the posterior mean of the factor.
         """
-        by_asset = np.add.reduceat(slopes, self._first, axis=1)
+        by_asset = self._by_asset(slopes)
         counts, total = self._counts, by_asset[0]
-        spread, log_spread = 1 + variance * total, np.log1p(variance * total)
-        own, ranks = (1 + variance * counts) / spread, variance * np.arange(len(self._beyond))
+        value, own, absorbed = count_terms(counts, total, by_asset, variance)
+        spread, ranks = 1 + variance * total, variance * np.arange(len(self._beyond))
         surprise = variance * (counts - total) / spread**2
-        mean_log = log_spread.sum() / variance
-        slope[-1] = self._beyond @ (ranks / (1 + ranks)) + mean_log - own @ total
-        information[:-1, :-1] -= by_asset * (own * variance / spread) @ by_asset.T
+        mean_log = np.log1p(variance * total).sum() / variance
+        score[-1] = self._beyond @ (ranks / (1 + ranks)) + mean_log - own @ total
+        information[:-1, :-1] -= absorbed
         information[-1, :-1] = information[:-1, -1] = by_asset @ surprise
         information[-1, -1] = (
             mean_log + total @ (surprise - 1 / spread) - self._beyond @ (ranks / (1 + ranks) ** 2)
         )
-        value = self._beyond @ np.log1p(ranks) - counts @ log_spread - mean_log
-        return value, np.repeat(own, np.diff(self._first, append=slopes.shape[1]))
+        return value + self._beyond @ np.log1p(ranks), own[self._asset]

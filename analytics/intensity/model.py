@@ -4,7 +4,7 @@ intensity = asset's own factor × its groups' factors × calendar factor × haza
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,14 @@ class Season:
 
     amplitude: Estimate
     peak_day: float
+
+    @classmethod
+    def of(cls, wave: Floats, margin: float) -> "Season":
+        """From the coefficients of a cosine and a sine, and the margin of half their squares."""
+        size, peak = float(np.hypot(*wave)), np.arctan2(wave[1], wave[0]) / (2 * np.pi) % 1 * YEAR
+        return cls(
+            Estimate(size, max(size - margin / size, 0.0), size + margin / size), float(peak)
+        )
 
 
 @dataclass(frozen=True)
@@ -122,6 +130,11 @@ class IntensityModel:
     is_adequate: bool = True
     misfit_cause: str | None = None
 
+    @property
+    def rate_power(self) -> float:
+        """Under wear-out, a factor on the hazard moves the count of failures by this power."""
+        return unknown_age_power(self.shape.value) if self.shape and self.clock.repairs_renew else 1
+
 
 def calendar_factor(calendar: CalendarFactor, days: Floats) -> Floats:
     """The product of steps, drift and season. After the end of observation the drift stays at 1."""
@@ -145,13 +158,15 @@ def mean_factor(
     integral = np.append(0.0, calendar_factor(calendar, grid[:-1] + 0.5).cumsum())
     cuts, shares = pieces(episodes.life, ages, shape)
     # An episode that takes no time gets the factor of its moment.
-    length = np.maximum(episodes.day_to - episodes.day_from, 1e-3)[:, None]
-    areas = np.diff(np.interp(episodes.day_from[:, None] + length * cuts, grid, integral))
-    return (shares * areas / (length * np.diff(cuts))).sum(axis=1)
+    length = np.maximum(episodes.day_to - episodes.day_from, 1e-3)
+    areas = np.diff(np.interp(episodes.day_from + length * cuts, grid, integral), axis=0)
+    return (shares * areas).sum(axis=0) * len(areas) / length
 
 
 def in_shock(shocks: tuple[Shock, ...], days: Floats) -> Flags:
     """Whether each day falls in one of the shocks, which are in order of time."""
+    if not shocks:
+        return np.zeros(len(days), bool)
     started = np.searchsorted([shock.day_from for shock in shocks], days, side="right")
     return days <= np.array([-np.inf, *(shock.day_to for shock in shocks)])[started]
 
@@ -219,12 +234,12 @@ def group_factors(model: IntensityModel, episodes: Episodes) -> Floats:
 
 def asset_factors(model: IntensityModel, episodes: Episodes) -> AssetFactors:
     """What each asset's record says of it."""
-    prior = 1 / model.frailty_variance.value if model.frailty_variance else np.inf
-    return AssetFactors(
-        prior + episodes.by_asset(ordinary_failures(model.calendar, episodes)),
-        prior + episodes.by_asset(expected_failures(model, episodes)),
-        group_factors(model, episodes),
-    )
+    groups = group_factors(model, episodes)
+    if model.frailty_variance is None:
+        return AssetFactors(np.full_like(groups, np.inf), np.full_like(groups, np.inf), groups)
+    record = ordinary_failures(model.calendar, episodes), expected_failures(model, episodes)
+    shape, rate = (1 / model.frailty_variance.value + episodes.by_asset(each) for each in record)
+    return AssetFactors(shape, rate, groups)
 
 
 def present_ages(model: IntensityModel, episodes: Episodes) -> tuple[Floats, Flags]:
@@ -264,19 +279,3 @@ def period_counts(groups: Indices, size: int, days: Floats, edges: Floats) -> Fl
     cells = groups * periods + np.searchsorted(edges[1:-1], days, "right")
     tally = np.bincount(cells[inside], minlength=size * periods)
     return tally.reshape(size, periods).astype(np.float64)
-
-
-def record_before(episodes: Episodes, day: float) -> Episodes:
-    """What was known just before `day`. An asset that came later keeps one empty row."""
-    cut, is_over = episodes.until(day), episodes.day_to < day
-    kept: Flags = episodes.day_from < day
-    kept[episodes.first] = True
-    return replace(
-        cut,
-        asset=cut.asset[kept],
-        life=cut.life[kept],
-        day_from=cut.day_from[kept],
-        day_to=cut.day_to[kept],
-        resolution=cut.resolution[kept],
-        ends_in={event: (ends & is_over)[kept] for event, ends in cut.ends_in.items()},
-    )

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
-from fleetlife.analytics import counts as frailty
+from fleetlife.analytics import thresholds
+from fleetlife.analytics.counts import fit_frailty
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.estimates import (
     Fit,
@@ -15,14 +16,14 @@ from fleetlife.analytics.intensity.estimates import (
     describe,
     fit_structure,
 )
+from fleetlife.analytics.intensity.likelihood import IntensityLikelihood
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.search import PlannedRenews, starts
-from fleetlife.analytics.intervals import Estimate, rate_bounds
+from fleetlife.analytics.intervals import Estimate, rate_bounds, z_score
 
 # With the number of parameters of each.
 PROCESSES = {"constant_rate": 1, "renewal": 2, "power_law": 2, "frailty": 2, "imperfect_repair": 3}
 _OF_CLOCK = {"age": "power_law", "virtual": "imperfect_repair"}
-_FAILURES_PER_PARAMETER = 3
 # Beyond this, a sample of the assets gives every parameter to three figures.
 _MOST_FAILURES = 250_000
 # The profile of Kijima's q often has a peak towards each end, so a grid of ln q comes first.
@@ -51,22 +52,23 @@ class ProcessFit:
         return 2 * (size + size * (size + 1) / max(self.failures - size - 1, 1) - self.loglik)
 
 
-def too_few_failures(process: str) -> ProcessFit:
-    """A process that is not fitted for want of failures."""
-    return ProcessFit(process, "too_few_failures", f"It needs {_needed(process)} or more failures.")
-
-
 def fit_processes(
-    episodes: Episodes, model: IntensityModel, confidence: float
+    episodes: Episodes, model: IntensityModel | None, confidence: float
 ) -> dict[str, ProcessFit]:
     """Fit each of PROCESSES, and choose the one that is nearest to the fleet's `model`.
 
     They are the homogeneous Poisson process, the Weibull renewal process, the power-law process
     (Crow, 1974), gamma frailty, and imperfect repair (Kijima, 1989). Planned work renews what it
-    does in `model`. Bounds are two-sided at `confidence`.
+    does in `model`, which is None if the fleet has never failed.
+    Bounds are two-sided at `confidence`.
     """
+    fits = {
+        name: ProcessFit(name, "too_few_failures", f"It needs {_needed(name)} or more failures.")
+        for name in PROCESSES
+    }
+    if model is None:
+        return fits
     risk, planned = TimeAtRisk(episodes.sample(_MOST_FAILURES)), model.clock.planned_renews
-    fits = {process: too_few_failures(process) for process in PROCESSES}
     if risk.failures >= _needed("constant_rate"):
         fits["constant_rate"] = constant = _constant_rate(risk, confidence)
     if risk.failures >= _needed("frailty"):
@@ -89,7 +91,11 @@ def fit_processes(
 
 
 def _needed(process: str) -> int:
-    return 1 if process == "constant_rate" else _FAILURES_PER_PARAMETER * PROCESSES[process]
+    return (
+        1
+        if process == "constant_rate"
+        else thresholds.FAILURES_PER_PROCESS_PARAMETER * PROCESSES[process]
+    )
 
 
 def _constant_rate(risk: TimeAtRisk, confidence: float) -> ProcessFit:
@@ -102,35 +108,19 @@ def _constant_rate(risk: TimeAtRisk, confidence: float) -> ProcessFit:
 
 def _frailty(episodes: Episodes, constant_loglik: float, confidence: float) -> ProcessFit:
     """Under a constant hazard the likelihood needs only each asset's count and exposure."""
-    counts = episodes.by_asset(episodes.failed.astype(float))
-    exposures = episodes.by_asset(episodes.life)
+    counts, exposures = map(episodes.by_asset, (episodes.failed.astype(float), episodes.life))
     if len(counts) < 2:
         return ProcessFit("frailty", "too_few_assets", "One asset has no others to differ from.")
-    fit, z = frailty.fit_frailty(counts, exposures), special.ndtri((1 + confidence) / 2)
-
-    def deviance_margin(log: float) -> float:
-        """Half of (the χ² limit − the profile deviance): positive inside the interval."""
-        return frailty.profile(counts, exposures, np.exp(log))[0] - fit.gain + z**2 / 2
-
-    least, most = np.log(frailty.VARIANCE_RANGE)
-    centre = np.log(fit.variance) if fit.variance else least
-    lower, upper = (
-        np.exp(optimize.brentq(deviance_margin, centre, end, xtol=1e-3))
-        if deviance_margin(end) < 0 < deviance_margin(centre)
-        else limit
-        for end, limit in ((least, 0.0), (most, np.inf))
-    )
-    means = fit.rate * exposures
-    rate = _around(fit.rate, z / np.sqrt((means / (1 + fit.variance * means)).sum()))
-    estimates = {"rate": rate, "frailty_variance": Estimate(fit.variance, lower, upper)}
-    return ProcessFit("frailty", loglik=constant_loglik + fit.gain, estimates=estimates)
+    rate, variance, gain = fit_frailty(counts, exposures, confidence)
+    estimates = {"rate": rate, "frailty_variance": variance}
+    return ProcessFit("frailty", loglik=constant_loglik + gain, estimates=estimates)
 
 
 def _on_clock(risk: TimeAtRisk, clock: Clock) -> Fit | None:
     """The fit with the least AIC among the readings of the ages at the start."""
     fits = [fit_structure(risk, Structure(*reading)) for reading in starts(risk.episodes, clock)]
     found = (fit for fit in fits if fit)
-    return max(found, key=lambda fit: fit.peak.loglik - len(fit.peak.values), default=None)
+    return max(found, key=lambda fit: fit.mle.loglik - len(fit.mle.values), default=None)
 
 
 def _weibull(process: str, fit: Fit | None, confidence: float) -> ProcessFit:
@@ -146,17 +136,19 @@ def _imperfect_repair(
     risk: TimeAtRisk, planned: PlannedRenews, ends: dict[float, ProcessFit], confidence: float
 ) -> ProcessFit:
     """Kijima's q by its profile. `ends` are the fits at q = 0 and 1."""
-
-    fits: dict[float, Fit] = {}
+    starts_at: dict[float, dict[str, float]] = {}
 
     @cache
     def at(log_q: float) -> ProcessFit:
         clock = Clock("virtual", planned, float(np.exp(log_q)))
         structure = Structure(*starts(risk.episodes, clock)[-1])
-        # The peak moves smoothly with q, so the search starts from that of the nearest q.
-        near = fits[min(fits, key=lambda each: abs(each - log_q))] if fits else None
-        if fit := fit_structure(risk, structure, near and replace(near, structure=structure)):
-            fits[log_q] = fit
+        # The maximum moves smoothly with q, so the search starts from that of the nearest q.
+        nearest = min(starts_at, key=lambda each: abs(each - log_q), default=log_q)
+        likelihood = IntensityLikelihood(risk.design(structure), frailty=False)
+        mle = likelihood.maximise(starts_at.get(nearest, {})) if likelihood.has_shape else None
+        if mle:
+            starts_at[log_q] = mle.values
+        fit = Fit(risk, structure, likelihood, mle) if mle else None
         return _weibull("imperfect_repair", fit, confidence)
 
     def loss(fit: ProcessFit) -> float:
@@ -191,15 +183,12 @@ def _with_age_kept(log_q: float, fits: list[ProcessFit], confidence: float) -> P
     if not curvature > 1e-3:
         unbounded = {"age_kept": Estimate(np.exp(log_q), 0.0, 1.0)}
         return replace(peak, estimates=peak.estimates | unbounded)
-    margin = special.ndtri((1 + confidence) / 2) / np.sqrt(curvature)
-    q = _around(np.exp(log_q), margin)
+    margin = z_score(confidence) / np.sqrt(curvature)
+    q = Estimate.of_log(log_q, margin)
     estimates = {"age_kept": q._replace(upper=min(q.upper, 1.0))}
     for name, (value, _, upper) in peak.estimates.items():
         slope = np.log(above.estimates[name].value / below.estimates[name].value) / 0.1
-        estimates[name] = _around(value, np.hypot(np.log(upper / value), slope * margin))
+        estimates[name] = Estimate.of_log(
+            np.log(value), np.hypot(np.log(upper / value), slope * margin)
+        )
     return replace(peak, estimates=estimates)
-
-
-def _around(value: float, log_margin: float) -> Estimate:
-    spread = float(np.exp(min(log_margin, 200)))
-    return Estimate(value, value / spread, value * spread)

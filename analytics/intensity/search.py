@@ -1,7 +1,7 @@
-"""Choose a model's parts, one kind at a time, until no change is a clear gain.
+"""Fit the model of one fleet or mode: shocks first, then the search, the bounds and the test.
 
-A structure's score is its log-likelihood less the cost of its parts. Each turn tries the other
-choices for one kind of part, having none among them, so the search runs forward and backward.
+A structure's score is its log-likelihood less the cost of its parts. Each turn of the search tries
+the other choices for one kind of part, having none among them, so it runs forward and backward.
 """
 
 from dataclasses import replace
@@ -10,12 +10,17 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.episodes import Clock, Episodes, Event, Reading, daily_series
-from fleetlife.analytics.intensity.calendar import detect_calendar, penalty
+from fleetlife.analytics import thresholds
+from fleetlife.analytics.counts import fit_level
+from fleetlife.analytics.episodes import AgeReading, Clock, Episodes, Event, daily_series
+from fleetlife.analytics.intensity.calendar import detect_calendar, find_shocks, penalty
 from fleetlife.analytics.intensity.diagnostics import (
+    comes_in_runs,
     likeliest_window,
-    promising,
+    longest_window,
+    misfit_of,
     repeats_of,
+    screen_clocks,
     suggests_frailty,
     windows,
 )
@@ -30,10 +35,14 @@ from fleetlife.analytics.intensity.estimates import (
 from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
+    IntensityModel,
     Shock,
+    expected_failures,
+    ordinary_failures,
     row_group_factors,
     weibull_hazard,
 )
+from fleetlife.analytics.intervals import Estimate, rate_bounds
 
 ClockName = Literal["renewal", "swap", "age", "virtual"]
 PlannedRenews = Literal["nothing", "mode", "asset"]
@@ -41,7 +50,9 @@ PlannedRenews = Literal["nothing", "mode", "asset"]
 AGES_KEPT = (0.02, 0.05, 0.1, 0.2, 0.35, 0.6)
 
 
-def readings_of(episodes: Episodes, name: str | None, planned_renews: str | None) -> list[Reading]:
+def readings_of(
+    episodes: Episodes, name: str | None, planned_renews: str | None
+) -> list[AgeReading]:
     """The readings that differ on these episodes, plainest first. A setting fixes its part."""
 
     def occurs(event: Event) -> bool:
@@ -61,20 +72,22 @@ def readings_of(episodes: Episodes, name: str | None, planned_renews: str | None
     return [r for each in names for plan in plans for r in starts(episodes, Clock(each, plan))]
 
 
-def virtual_readings(episodes: Episodes, planned_renews: PlannedRenews) -> list[Reading]:
+def virtual_readings(episodes: Episodes, planned_renews: PlannedRenews) -> list[AgeReading]:
     """Kijima's clock at each of `AGES_KEPT`."""
     return [starts(episodes, Clock("virtual", planned_renews, q))[-1] for q in AGES_KEPT]
 
 
-def starts(episodes: Episodes, clock: Clock) -> list[Reading]:
+def starts(episodes: Episodes, clock: Clock) -> list[AgeReading]:
     """What the ages on a clock may have been when observation began."""
     unknown = np.isnan(episodes.entry_ages(clock))
-    found = [Reading(clock, False)]
+    found = [AgeReading(clock, False)]
     if (unknown & (episodes.entry_age > 0)).any():
-        found.append(Reading(Clock(clock.name, clock.planned_renews, clock.age_kept, True), False))
+        found.append(
+            AgeReading(Clock(clock.name, clock.planned_renews, clock.age_kept, True), False)
+        )
     # An asset that the register shows to be older may have been renewed, but hardly on that day.
     if (unknown & np.isnan(episodes.entry_age)).any():
-        found.append(Reading(clock, True))
+        found.append(AgeReading(clock, True))
     return found
 
 
@@ -92,20 +105,8 @@ def follows_calendar(risk: TimeAtRisk, clock: Clock) -> bool:
     return bool(np.corrcoef(days, ages)[0, 1] ** 2 > 0.9)
 
 
-# Costs are in log-likelihood. Chance gives one parameter this much in 1% of logs.
-CLEAR = 3.3
-# Three levels and a search over the window: chance gives this much in under 1% of logs.
-_REPEATS_COST = 8.0
-# A choice between readings of age claims no new effect, so it needs less.
-_READING_COST = 1.5
-# A clock whose score is within this of the best is not ruled out.
-CLOSE = 2.0
-# Smaller effects are in every large log, and change no decision: a shape within this ratio of 1,
-# rates of assets or groups that differ by this deviation, and this share of repeats.
-LEAST_SHAPE, _LEAST_SPREAD, _LEAST_REPEATS = 1.15, 0.2, 0.03
 # A register column with more values, or fewer assets for each, is left to the frailty.
 _MOST_VALUES, _ASSETS_PER_VALUE = 20, 3
-FEWEST_FAILURES = 6
 
 
 class Search:
@@ -114,7 +115,7 @@ class Search:
     def __init__(
         self,
         risk: TimeAtRisk,
-        readings: list[Reading],
+        readings: list[AgeReading],
         shocks: tuple[Shock, ...],
         confidence: float,
     ) -> None:
@@ -124,12 +125,12 @@ class Search:
         self._settled: dict[Structure, Fit | None] = {}
         self._without_age: dict[Structure, Fit | None] = {}
         constant = fit_structure(risk, Structure())
-        assert constant, "a constant rate always has a peak"
+        assert constant, "a constant rate always has a maximum"
         self.best = constant
 
     def run(self, *, virtual: bool) -> None:
         """Take turns until each has seen the best structure. `virtual` adds Kijima's clock."""
-        if self.risk.failures < FEWEST_FAILURES:
+        if self.risk.failures < thresholds.FEWEST_FAILURES_FOR_MODEL:
             return
         turns = self._frailty, self._clock, self._repeats, self._groups, self._calendar
         unchanged = 0
@@ -150,23 +151,29 @@ class Search:
 
     def score(self, fit: Fit) -> float:
         """The log-likelihood, less the cost of the parts."""
-        unknown = _READING_COST * (UNKNOWN_AGE in fit.peak.values)
-        return fit.peak.loglik - self._cost(fit.structure) - unknown
+        unknown = thresholds.READING_COST * (UNKNOWN_AGE in fit.mle.values)
+        return fit.mle.loglik - self._cost(fit.structure) - unknown
 
     def _cost(self, structure: Structure) -> float:
-        cost = CLEAR * structure.frailty + _REPEATS_COST * bool(structure.window)
+        cost = thresholds.PART_COST * structure.frailty + thresholds.REPEATS_COST * bool(
+            structure.window
+        )
         cost += penalty(replace(structure.calendar, dispersion=self.dispersion))
         cost += sum(self._group_cost(column) for column in structure.groups)
         # Where a trend may be either, the power law of age is the more useful reading.
-        cost += CLOSE * bool(structure.calendar.drift)
+        cost += thresholds.RIVAL_MARGIN * bool(structure.calendar.drift)
         if clock := structure.clock:
             # A level that wanders from month to month passes for a trend with age.
-            cost += CLEAR * (1 if is_renewing(clock) else self.dispersion)
-            cost += CLEAR * (clock.name == "virtual")
+            cost += thresholds.PART_COST * (1 if is_renewing(clock) else self.dispersion)
+            cost += thresholds.PART_COST * (clock.name == "virtual")
             # A part that is replaced as planned work is most likely replaced when it fails, too.
-            cost += _READING_COST * (clock.name == "age" and clock.planned_renews == "mode")
+            cost += thresholds.READING_COST * (
+                clock.name == "age" and clock.planned_renews == "mode"
+            )
             cost += (
-                _READING_COST * ((clock.name == "swap") + (clock.planned_renews != "nothing")) / 2
+                thresholds.READING_COST
+                * ((clock.name == "swap") + (clock.planned_renews != "nothing"))
+                / 2
             )
         return cost
 
@@ -188,32 +195,32 @@ class Search:
         """The fit of a structure, without those of its parts that are too small to matter."""
         if structure not in self._settled:
             fit = fit_structure(self.risk, structure, near, least_score + self._cost(structure))
-            simpler = fit and self._without_trifles(fit)
+            simpler = fit and self._drop_small_effects(fit)
             if fit and simpler and simpler != structure:
                 fit = self._settle(simpler, fit, least_score)
             self._settled[structure] = fit
         return self._settled[structure]
 
-    def _without_trifles(self, fit: Fit) -> Structure:
-        structure, values = fit.structure, fit.peak.values
-        if structure.frailty and values[FRAILTY] < 2 * np.log(_LEAST_SPREAD):
+    def _drop_small_effects(self, fit: Fit) -> Structure:
+        structure, values = fit.structure, fit.mle.values
+        if structure.frailty and values[FRAILTY] < 2 * np.log(thresholds.LEAST_SPREAD):
             return replace(structure, frailty=False)
         if structure.clock:
             # The gain must come from the shape, not from the level of the unknown ages.
             at = list(values).index(SHAPE)
             if abs(values[SHAPE]) < max(
-                np.log(LEAST_SHAPE), 2 * fit.peak.covariance[at, at] ** 0.5
+                np.log(thresholds.LEAST_SHAPE), 2 * fit.mle.covariance[at, at] ** 0.5
             ):
                 return structure.ageless
             if structure.calendar.drift and follows_calendar(self.risk, structure.clock):
                 return replace(structure, calendar=replace(structure.calendar, drift=None))
         if structure.window:
             repeats = repeats_of(fit, self.confidence)
-            if repeats is None or repeats.share.value < _LEAST_REPEATS:
+            if repeats is None or repeats.share.value < thresholds.LEAST_REPEAT_SHARE:
                 return replace(structure, window=0.0)
         for column in structure.groups:
             logs, shares = fit.group_logs(column)
-            if shares @ (logs - shares @ logs) ** 2 < (_LEAST_SPREAD / 2) ** 2:
+            if shares @ (logs - shares @ logs) ** 2 < (thresholds.LEAST_SPREAD / 2) ** 2:
                 return _toggled(structure, column)
         return structure
 
@@ -241,7 +248,10 @@ class Search:
             if ageless := self._ageless(base):
                 if self.score(ageless) > self.score(self.best):
                     self._try(ageless.structure)
-                fits += [self._try(each, CLOSE) for each in promising(ageless, readings)]
+                fits += [
+                    self._try(each, thresholds.RIVAL_MARGIN)
+                    for each in screen_clocks(ageless, readings)
+                ]
         self.rivals = [fit for fit in fits if fit and fit.structure.clock]
 
     def _virtual(self, clock: Clock) -> None:
@@ -249,15 +259,15 @@ class Search:
         base, readings = self.best, virtual_readings(self.risk.episodes, clock.planned_renews)
         for virtual, starts_new in readings[:: -1 if clock.name == "age" else 1]:
             structure = replace(base.structure, clock=virtual, starts_new=starts_new)
-            fit = self._try(structure, CLEAR + _READING_COST)
-            if fit is None or fit.peak.loglik < self.best.peak.loglik - 0.5:
+            fit = self._try(structure, thresholds.PART_COST + thresholds.READING_COST)
+            if fit is None or fit.mle.loglik < self.best.mle.loglik - 0.5:
                 break
 
     def _repeats(self) -> None:
         if self.best.structure.window:
             self._try(replace(self.best.structure, window=0.0))
         # A falling hazard takes up much of an excess, so a slight one is worth a trial.
-        elif window := likeliest_window(self.best, _REPEATS_COST / 3):
+        elif window := likeliest_window(self.best, thresholds.REPEATS_COST / 3):
             self._try(replace(self.best.structure, window=window))
         if self.best.structure.window:
             # A longer or a shorter window is followed only while it gains.
@@ -285,7 +295,7 @@ class Search:
             self._try(_toggled(before.structure, column))
             if column in self.best.structure.groups and self.best is not before:
                 rival = fit_structure(self.risk, replace(before.structure, frailty=True), before)
-                if rival and self.best.peak.loglik - rival.peak.loglik < self._group_cost(column):
+                if rival and self.best.mle.loglik - rival.mle.loglik < self._group_cost(column):
                     self.best = before
 
     def _calendar(self) -> None:
@@ -303,11 +313,11 @@ class Search:
                 self._try(replace(fit.structure, calendar=calendar))
 
     def _detect(self, fit: Fit) -> CalendarFactor | None:
-        episodes, model = self.risk.episodes, describe(fit, self.confidence)
+        episodes, model = self.risk.episodes, fit.model
         age, known = self.risk.ages(model.clock if model.shape else Clock())
         expected = weibull_hazard(model, age, known, episodes.life)
         expected *= row_group_factors(model, episodes, known)
-        expected *= fit.likelihood.own_factors(fit.peak.values)[episodes.asset]
+        expected *= fit.own_factors[episodes.asset]
         # Any guess at wear of unknown age is rough, and its error would show as a step early in
         # the log. So those rows are left out, unless they hold a third of the failures.
         if fit.shape > 1 and 2 / 3 < known[episodes.failed].mean() < 1:
@@ -321,3 +331,161 @@ class Search:
 
 def _toggled(structure: Structure, column: str) -> Structure:
     return replace(structure, groups=tuple(sorted(set(structure.groups) ^ {column})))
+
+
+# So many failures show every effect that is large enough to keep. Beyond them, the parts are
+# chosen on a sample of the assets, and measured on a larger one.
+FAILURES_TO_CHOOSE = 5_000
+FAILURES_TO_MEASURE = 50_000
+
+
+def fit_intensity(
+    episodes: Episodes,
+    confidence: float,
+    clock: str | None = None,
+    planned_renews: str | None = None,
+) -> IntensityModel:
+    """The model of one subject, with two-sided bounds at `confidence`.
+
+    `clock` and `planned_renews` fix what None or "auto" leaves to the likelihood.
+    """
+    readings, failures = readings_of(episodes, clock, planned_renews), int(episodes.failed.sum())
+    renewals = {event for reading in readings for event in reading.clock.renewed_by}
+    needed = episodes.cut_only_at(renewals | {"failure"}) if episodes.is_evenly_used else episodes
+    series = daily_series(needed, needed.life) if failures and needed.life.any() else None
+    shocks = find_shocks(series) if series else ()
+    sample = needed.sample(FAILURES_TO_CHOOSE)
+    risk = TimeAtRisk(sample, shocks)
+    if risk.failures < thresholds.FEWEST_FAILURES_FOR_MODEL or not sample.life.any():
+        return _constant(episodes, confidence, readings[0].clock, shocks)
+
+    search = Search(risk, readings, shocks, confidence)
+    search.run(virtual=clock in (None, "auto"))
+    fit = search.best
+    calendar = replace(fit.structure.calendar, shocks=shocks, dispersion=search.dispersion)
+    calendar = replace(calendar, end_day=series.end) if series else calendar
+    fit = replace(fit, structure=replace(fit.structure, calendar=calendar))
+    chosen = fit
+    if sample is not needed:
+        larger = TimeAtRisk(needed.sample(FAILURES_TO_MEASURE), shocks)
+        fit = fit_structure(larger, fit.structure, fit) or fit
+
+    model, misfit = describe(fit, confidence, widened=True), misfit_of(fit)
+    model = replace(
+        model,
+        failures=failures,
+        clock=fit.structure.clock or readings[0].clock,
+        groups={column: _padded(model, column, episodes) for column in model.groups},
+        shape_range=model.shape or _shape_range(search.best, readings, confidence),
+        repeats=repeats_of(fit, confidence) if fit.structure.window else None,
+        age_or_calendar=_is_age_or_calendar(fit),
+        rival=_rival(search),
+        misfit=misfit and misfit.distance,
+        misfit_p=misfit and misfit.p_value,
+        misfit_cause=misfit and misfit.cause,
+        is_adequate=not (misfit and misfit.cause),
+    )
+    model = with_clustering(model, chosen, confidence)
+    is_whole = fit.risk.episodes is needed and not fit.risk.lead.any()
+    return model if is_whole else _levelled(model, needed)
+
+
+def _is_age_or_calendar(fit: Fit) -> bool:
+    clock = fit.structure.clock
+    if clock and clock.name == "virtual" and fit.shape < 1:
+        # However little age a repair keeps, it adds up to a slow fall, as the calendar's would.
+        clock = replace(clock, age_kept=1.0)
+    return clock is not None and follows_calendar(fit.risk, clock)
+
+
+def _constant(
+    episodes: Episodes, confidence: float, clock: Clock, shocks: tuple[Shock, ...]
+) -> IntensityModel:
+    """A constant rate with χ² bounds, which is all that a few failures allow."""
+    calendar, life = CalendarFactor(shocks=shocks), episodes.life.sum()
+    count = ordinary_failures(calendar, episodes).sum()
+    scale = Estimate(np.inf, 0.0, np.inf)
+    if life > 0:
+        lower, upper = rate_bounds([count], life, confidence)
+        with np.errstate(divide="ignore"):
+            scale = Estimate(*(1 / np.array([count / life, upper[0], lower[0]])).tolist())
+    covariance = (0.0, 0.0), (0.0, 1 / max(count, 1))
+    failures = int(episodes.failed.sum())
+    return IntensityModel(failures, clock, scale, covariance=covariance, calendar=calendar)
+
+
+def _padded(model: IntensityModel, column: str, episodes: Episodes) -> tuple[Estimate, ...]:
+    """A value that the sample of assets missed is taken as average."""
+    missed = episodes.groups[column].max() + 1 - len(model.groups[column])
+    return model.groups[column] + (Estimate(1.0, 0.0, np.inf),) * missed
+
+
+def _shape_range(fit: Fit, readings: list[AgeReading], confidence: float) -> Estimate | None:
+    """The shape on the plainest clock that gives one."""
+    for clock, starts_new in readings:
+        if clock.name == readings[0].clock.name:
+            structure = replace(fit.structure, clock=clock, starts_new=starts_new)
+            if aged := fit_structure(fit.risk, structure, fit):
+                return describe(aged, confidence, widened=True).shape
+    return None
+
+
+def _rival(search: Search) -> Clock | None:
+    """The best other clock, if it is close and would lead to other advice."""
+    bar = search.score(search.best) - thresholds.RIVAL_MARGIN
+    close = [fit for fit in search.rivals if fit is not search.best and search.score(fit) >= bar]
+    for fit in sorted(close, key=search.score, reverse=True):
+        best, other = search.best.model, fit.model
+        if not (best.shape and other.shape):
+            break
+        if set(other.clock.renewed_by) == set(best.clock.renewed_by):
+            continue
+        ratios = other.shape.value / best.shape.value, other.scale.value / best.scale.value
+        is_other_kind = (other.clock.name == "age") != (best.clock.name == "age")
+        if is_other_kind or abs(np.log(ratios)).max() > np.log(thresholds.LEAST_RIVAL_RATIO):
+            return other.clock
+    return None
+
+
+def _levelled(model: IntensityModel, episodes: Episodes) -> IntensityModel:
+    """Scale the intensity so that it expects the failures on record, in all the life on record."""
+    counts = episodes.by_asset(ordinary_failures(model.calendar, episodes))
+    expected = episodes.by_asset(expected_failures(model, episodes))
+    ratio = fit_level(
+        counts, expected, model.frailty_variance.value if model.frailty_variance else 0
+    )
+    stretch = ratio ** (-1 / model.shape.value if model.shape else -1)
+    return replace(
+        model,
+        scale=Estimate(*(stretch * each for each in model.scale)),
+        unknown_age_rate=model.unknown_age_rate and ratio * model.unknown_age_rate,
+        repeats=model.repeats and replace(model.repeats, rate=ratio * model.repeats.rate),
+    )
+
+
+# The first days are at least this many of the steps to which failures are dated.
+_FEWEST_STEPS = 3
+
+
+def with_clustering(model: IntensityModel, fit: Fit, confidence: float) -> IntensityModel:
+    """The model, with `keeps_falling` and `early_excess` if its hazard falls after a repair.
+
+    A burst after repairs, and busy spells of the fleet or of an asset, each give a shape below 1.
+    The hazard goes on falling only if there are no such spells, and it falls after the first days.
+    """
+    if fit.shape >= 1 or "failure" not in model.clock.renewed_by:
+        return model
+    risk = fit.risk
+    step = float(np.median(risk.episodes.resolution[risk.failed]))
+    window = max(longest_window(risk), _FEWEST_STEPS * step)
+    structure = replace(fit.structure, window=window)
+    if fit.structure.calendar.dispersion < thresholds.WANDERING_DISPERSION and not comes_in_runs(
+        fit
+    ):
+        late = fit_structure(risk, structure, fit)
+        shape = late and describe(late, 0.9).shape
+        if shape and shape.value < 1 / thresholds.LEAST_SHAPE and shape.upper < 1:
+            return model
+    level = fit_structure(risk, structure.ageless, fit)
+    excess = repeats_of(level, confidence) if level else None
+    return replace(model, keeps_falling=False, early_excess=excess)

@@ -1,13 +1,15 @@
-"""Which assets fail more than the fleet's model expects of assets like them."""
+"""Assets that fail more than the fleet's model expects, and repairs that soon fail again."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
-from fleetlife.analytics.arrays import Flags, Floats, Indices
+from fleetlife.analytics import thresholds
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.dispersion import effective_size, split_half_dispersion
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
@@ -17,11 +19,8 @@ from fleetlife.analytics.intensity.model import (
     hazard_accrual,
     ordinary_failures,
 )
-from fleetlife.analytics.intervals import Estimate, tail_probability
+from fleetlife.analytics.intervals import Estimate, false_discovery_limit, tail_probability, z_score
 
-_FALSE_DISCOVERY_RATE = 0.01
-# With enough data any excess is significant; less than this is not worth a visit.
-_MATERIAL_EXCESS = 1.5
 # A group under both this count and this share of the fleet is too small to be its own yardstick.
 _FEW_PEERS = (10, 0.2)
 
@@ -57,7 +56,7 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
         return AssetRanking(
             counts, expected, np.ones_like(counts), unknown, unknown, unknown, unknown > 0
         )
-    overdispersion, prior = _overdispersion(episodes, by_row), 1 / variance
+    overdispersion, prior = split_half_dispersion(episodes, by_row), 1 / variance
     shape, rate = prior + counts / overdispersion, prior + expected / overdispersion
     # Quantiles are slow, and counts repeat.
     shapes, position = np.unique(shape, return_inverse=True)
@@ -73,8 +72,8 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
         special.gammaincinv(shapes, tail)[position] / rate,
         special.gammainccinv(shapes, tail)[position] / rate,
         special.gammaincc(shape, rate),
-        (stats.false_discovery_control(p_values) <= _FALSE_DISCOVERY_RATE)
-        & (counts >= _MATERIAL_EXCESS * expected),
+        (p_values <= false_discovery_limit(p_values, thresholds.FALSE_BAD_ACTORS))
+        & (counts >= thresholds.LEAST_BAD_ACTOR_RATIO * expected),
     )
 
 
@@ -100,22 +99,11 @@ def _expected_in_shocks(model: IntensityModel, episodes: Episodes) -> Floats:
     return expected
 
 
-def _overdispersion(episodes: Episodes, by_row: Floats) -> float:
-    """How much more than Poisson an asset's count varies between the halves of its own history.
-
-    Failures that come in bursts make alike assets look unlike, but they show here too.
-    """
-    reached = by_row.cumsum()
-    middle = reached[episodes.last] - episodes.by_asset(by_row) / 2
-    imbalance = episodes.by_asset(episodes.failed * np.sign(reached - middle[episodes.asset]))
-    return max(1.0, float(imbalance @ imbalance / max(episodes.failed.sum(), 1)))
-
-
 WINDOWS = (7, 30)
 _STEPS_A_DAY = 8
 
 
-class Comebacks(NamedTuple):
+class RepeatShare(NamedTuple):
     """The repairs, those that failed again within `days`, and their share beside chance's."""
 
     days: int
@@ -125,9 +113,9 @@ class Comebacks(NamedTuple):
     chance: float
 
 
-def comebacks(
+def repeat_failures(
     model: IntensityModel, episodes: Episodes, up_share: float, confidence: float
-) -> Iterator[Comebacks]:
+) -> Iterator[RepeatShare]:
     """One for each of WINDOWS through which a repair was followed. Shocks are no repeats.
 
     Days are those of the asset's usual use, so time under repair does not count. `up_share` is the
@@ -149,9 +137,9 @@ def comebacks(
         share, repeated = 1 - survival[: last + 1][-1], came_back * (step <= last)
         is_known = (step > last) | (came_back > 0)
         if is_known.any():
-            size = _effective_size(asset[is_known], repeated[is_known])
+            size = effective_size(asset[is_known], repeated[is_known])
             bounded = _wilson(float(share), size, confidence)
-            yield Comebacks(days, len(repaired), int(repeated.sum()), bounded, float(chance))
+            yield RepeatShare(days, len(repaired), int(repeated.sum()), bounded, float(chance))
 
 
 def _chances(model: IntensityModel, episodes: Episodes, pace: Floats) -> Floats:
@@ -161,27 +149,19 @@ def _chances(model: IntensityModel, episodes: Episodes, pace: Floats) -> Floats:
     asset, accrue = episodes.asset[rows], hazard_accrual(model, episodes)
     factor = asset_factors(model, episodes).own[asset]
     factor *= calendar_factor(model.calendar, episodes.day_from[rows])
-    limits = np.array([0, *WINDOWS])
+    limits = np.array(WINDOWS)
     lives = ((limits[:, None] - since[rows]) * pace[asset]).clip(0, episodes.life[rows])
-    hazard = np.diff([accrue(rows, life) @ factor for life in lives])
-    days = np.diff(lives @ (1 / pace[asset]))
+    hazard = np.diff([0, *(accrue(rows, life) @ factor for life in lives)])
+    days = np.diff([0, *lives @ (1 / pace[asset])])
     # Where failures are known only to the day, a day holds at most one.
-    step = max(
-        float(np.median((episodes.resolution / pace[episodes.asset])[episodes.failed])), 1e-6
-    )
+    repaired = np.flatnonzero(episodes.failed)
+    step = max(np.median(episodes.resolution[repaired] / pace[episodes.asset[repaired]]), 1e-6)
     each_step = (step * hazard / np.maximum(days, 1e-9)).clip(0, 1 - 1e-9)
-    return -np.expm1((np.log1p(-each_step) / step * np.diff(limits)).cumsum())
-
-
-def _effective_size(asset: Indices, repeated: Floats) -> float:
-    """The number of repairs ÷ the design effect of their coming from few assets (Kish, 1965)."""
-    residual = repeated - repeated.mean()
-    effect = (np.bincount(asset, residual) ** 2).sum() / max((residual**2).sum(), 1e-12)
-    return len(asset) / max(effect, 1.0)
+    return -np.expm1((np.log1p(-each_step) / step * np.diff([0, *limits])).cumsum())
 
 
 def _wilson(share: float, size: float, confidence: float) -> Estimate:
-    pull = special.ndtri((1 + confidence) / 2) ** 2 / size
+    pull = z_score(confidence) ** 2 / size
     middle, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     lower, upper = (middle - half) / (1 + pull), (middle + half) / (1 + pull)
     return Estimate(share, float(np.clip(lower, 0, share)), float(np.clip(upper, share, 1)))

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.anomaly import VIEWS, silence_p_value
+from fleetlife.analytics.dispersion import VIEWS, silence_p_value
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.anomaly import exceedance_p_value, rate_increase_p_value
+from fleetlife.analytics.dispersion import exceedance_p_value, rate_increase_p_value
 from fleetlife.schemas.sources import source_title
 from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
 from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS

@@ -1,4 +1,4 @@
-"""Rows of `changes`: each declared change, judged, or with the reason why it cannot be."""
+"""Rows of `changes`, `repeat_repairs` and `mode_trends`, with their sentences."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.changes import WAITS, Trial, trial_of
+from fleetlife.analytics.changes import WAITS, ChangeTrial, mode_trends, trial_of
 from fleetlife.analytics.episodes import YEAR, Episodes
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
     exposures,
     ordinary_failures,
     period_counts,
-    record_before,
 )
-from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.analytics.intensity.search import fit_intensity
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.repairable.bad_actors import Comebacks, comebacks
-from fleetlife.analytics.repairable.trend import trends
+from fleetlife.analytics.repairable.bad_actors import RepeatShare, repeat_failures
 from fleetlife.schemas import wording
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.settings import Change, Settings
@@ -32,12 +31,10 @@ from fleetlife.transforms.accounting.records.asset_ids import folded
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, events_of, modelled
 from fleetlife.transforms.analyses.model.subjects import FleetEvents, Modelled, Subject
-from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.frames import from_rows, schema_of
 
 Row = dict[str, Any]
 
-# With less, the rate before the change is little more than a guess.
-FEWEST_FAILURES_BEFORE_CHANGE, _FEWEST_DAYS = 5, 28
 # The wait is given for the first of these ratios that the bounds still allow.
 _SIZES = {
     0.5: "a halved rate",
@@ -71,7 +68,7 @@ def changes_of(
             except _CannotJudgeError as reason:
                 row |= {"verdict": "unclear", "message": f"It cannot be judged: {reason}"}
             rows.append(row)
-    return conform(pl.DataFrame(rows, schema_of(CHANGES)), CHANGES)
+    return from_rows(rows, CHANGES)
 
 
 def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings: Settings) -> Row:
@@ -85,7 +82,7 @@ def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings:
         )
     failed = ordinary_failures(whole.calendar, episodes) > 0
     _check_record(subject, failed, changed, day, settings)
-    model = fit_intensity(record_before(episodes, day), settings.confidence, clock, renews)
+    model = fit_intensity(episodes.before(day), settings.confidence, clock, renews)
     untouched_until, overlapping = _other_changes(change, subject, changed, settings)
     trial = trial_of(episodes, failed, model, day, changed, untouched_until)
     ratio, expected = trial.rate_ratio(settings.confidence)
@@ -97,7 +94,7 @@ def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings:
         "failures_before": int(before),
         "failures_after": int(after),
         "expected_after": expected,
-        **dict(zip(("rate_ratio", "rate_ratio_lower", "rate_ratio_upper"), ratio, strict=True)),
+        **ratio.columns("rate_ratio"),
         "verdict": "better" if ratio.upper < 1 else "worse" if ratio.lower > 1 else "unclear",
         "extra_failures_per_year": (after - expected) * YEAR / trial.edges[-1],
     }
@@ -109,7 +106,7 @@ def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings:
 def _mode(change: Change, fleet: FleetEvents) -> str | None:
     if change.mode is None:
         return None
-    modes = fleet.events.filter(kind="failure")["mode"].drop_nulls().unique().sort()
+    modes = pl.Series(fleet.named_modes, dtype=pl.String)
     matches = modes.filter(_matched([change.mode], modes, may_fold=True)[0])
     if len(matches) != 1:
         known = f"Its modes are {in_quotes(modes.to_list())}" if len(modes) else "It names no modes"
@@ -141,17 +138,18 @@ def _check_record(
 ) -> None:
     episodes, units = subject.reported, Units(subject.indices, settings.timezone)
     start, end = episodes.day_from.min(), episodes.day_to.max()
-    if not start + _FEWEST_DAYS <= day < end:
+    if not start + thresholds.FEWEST_DAYS_BEFORE_CHANGE <= day < end:
         raise _CannotJudgeError(
             f"the log runs from {units.date(start)} to {units.date(end)}, and `at` must lie "
-            f"within it, at least {_FEWEST_DAYS} days after its start."
+            f"within it, at least {thresholds.FEWEST_DAYS_BEFORE_CHANGE} days after its start."
         )
     if not exposures(episodes, np.array([start, day, end]))[changed].any(axis=0).all():
         raise _CannotJudgeError("the changed assets were not in use both before and after it.")
     earlier = failed & (episodes.day_to < day)
-    if earlier.sum() < FEWEST_FAILURES_BEFORE_CHANGE or not changed[episodes.asset[earlier]].any():
+    fewest = thresholds.FEWEST_FAILURES_BEFORE_CHANGE
+    if earlier.sum() < fewest or not changed[episodes.asset[earlier]].any():
         raise _CannotJudgeError(
-            f"it needs {FEWEST_FAILURES_BEFORE_CHANGE} earlier failures in the fleet, and one "
+            f"it needs {fewest} earlier failures in the fleet, and one "
             "among the changed assets. Load older records, if there are any."
         )
 
@@ -175,7 +173,7 @@ def _other_changes(
     return until, overlapping
 
 
-def _wait(trial: Trial, ratio: Estimate, confidence: float) -> Row:
+def _wait(trial: ChangeTrial, ratio: Estimate, confidence: float) -> Row:
     size = next((each for each in _SIZES if ratio.lower < each < ratio.upper), None)
     return {"detectable_ratio": size, "days_to_tell": size and trial.days_to_tell(size, confidence)}
 
@@ -231,26 +229,18 @@ def repeat_repairs_of(
         span = np.array([episodes.day_from.min(), episodes.day_to.max()])
         years = max(np.ptp(episodes.logged_days(span)), 1.0) / YEAR
         up, *down = (subject.indices[f"{kind}_hours"] or 0 for kind in ("up", "down", "planned"))
-        for each in comebacks(
-            fitted.model, episodes, up / (up + sum(down)) if up else 1, confidence
-        ):
+        up_share = up / (up + sum(down)) if up else 1
+        for each in repeat_failures(fitted.model, episodes, up_share, confidence):
             extra = max(each.share.value - each.chance, 0.0) * each.repairs / years
             exceeds = bool(is_found and extra > 0)
             key = subject.fleet, subject.mode, each.days, each.repairs, each.repeats
-            rows.append(
-                (
-                    *key,
-                    *each.share,
-                    each.chance,
-                    extra,
-                    exceeds,
-                    _repeat_message(each, extra, exceeds),
-                )
-            )
-    return conform(pl.DataFrame(rows, schema_of(REPEAT_REPAIRS), orient="row"), REPEAT_REPAIRS)
+            message = _repeat_message(each, extra, exceeds)
+            values = *key, *each.share, each.chance, extra, exceeds, message
+            rows.append(dict(zip(schema_of(REPEAT_REPAIRS), values, strict=True)))
+    return from_rows(rows, REPEAT_REPAIRS)
 
 
-def _repeat_message(found: Comebacks, extra: float, exceeds: bool) -> str:
+def _repeat_message(found: RepeatShare, extra: float, exceeds: bool) -> str:
     said = (
         f"{bounded(found.share, share, ' of repairs')} fail again within {found.days} days; "
         f"chance would give {share(found.chance)}."
@@ -263,10 +253,6 @@ def _repeat_message(found: Comebacks, extra: float, exceeds: bool) -> str:
 
 
 _MONTH, _FEWEST_MONTHS = 365 / 12, 18
-# With fewer failures no trend could be clear, and the mode would only dilute the others' tests.
-FEWEST_FAILURES_FOR_MODE_TREND = 5
-# The chance of a false trend among a fleet's modes, and the least ratio that is worth naming.
-_LEVEL, _LEAST_RATIO = 0.05, 1.15
 
 
 def mode_trends_of(
@@ -280,21 +266,19 @@ def mode_trends_of(
         if fleet.indices["since"] and (name := fleet.indices["fleet"]) in whole
         for row in _trend_rows(fleet, whole[name].reported, confidence)
     ]
-    return conform(pl.DataFrame(rows, schema_of(MODE_TRENDS)), MODE_TRENDS)
+    return from_rows(rows, MODE_TRENDS)
 
 
-def _trend_rows(
-    fleet: FleetEvents, episodes: Episodes, confidence: float
-) -> Iterator[dict[str, Any]]:
-    failures = fleet.events.filter(pl.col("event") > 0, kind="failure").select("mode", "at")
-    listed = failures["mode"].drop_nulls().value_counts()
-    modes = listed.filter(pl.col("count") >= FEWEST_FAILURES_FOR_MODE_TREND)["mode"].sort()
-    if modes.is_empty():
+def _trend_rows(fleet: FleetEvents, episodes: Episodes, confidence: float) -> Iterator[Row]:
+    places = np.flatnonzero(
+        np.array([*fleet.modes.values()]) >= thresholds.FEWEST_FAILURES_FOR_TREND
+    )
+    if not (modes := np.array([*fleet.modes])[places].tolist()):
         return
     start, end = episodes.day_from.min(), episodes.day_to.max()
     months = max(round((end - start) / _MONTH), 1)
     edges = np.append(start, end + 1e-6 - _MONTH * np.arange(months)[::-1])
-    life, recent = exposures(episodes, edges).sum(axis=0), np.arange(months) >= months - 12
+    life, recent = episodes.life_between(edges), np.arange(months) >= months - 12
     if months < _FEWEST_MONTHS or not (life[recent].any() and life[~recent].any()):
         reason = (
             f"A trend needs {_FEWEST_MONTHS} months of log, with use in and before the last 12."
@@ -304,32 +288,33 @@ def _trend_rows(
     if seems_to_shrink := fleet.indices["window_rule"] == "asset":
         # Only the assets that fail often stay in view to the end, which would pass for a rise.
         life = np.maximum.accumulate(life)
-    number = failures["mode"].cast(pl.Enum(modes), strict=False).to_physical().cast(pl.Int64)
-    days = (failures["at"] - fleet.indices["since"]).dt.total_microseconds().to_numpy() / 86_400e6
-    table = period_counts(number.fill_null(len(modes)).to_numpy(), len(modes) + 1, days, edges)
-    found = trends(table[:-1], table.sum(axis=0), life, recent, confidence)
+    number, days = fleet.failure_days()
+    table = period_counts(number + 1, len(fleet.modes) + 1, days, edges)
+    found = mode_trends(table[places + 1], table.sum(axis=0), life, recent, confidence)
     for mode, *values in zip(modes, *(field.tolist() for field in found), strict=True):
         before, last_year, value, lower, upper, p_value, extra, is_offset = values
-        is_clear = p_value <= _LEVEL and not 1 / _LEAST_RATIO < value < _LEAST_RATIO
+        ratio = Estimate(value, lower, upper)
+        is_clear = (
+            p_value <= thresholds.TREND_TEST_LEVEL
+            and not 1 / thresholds.LEAST_TREND_RATIO < value < thresholds.LEAST_TREND_RATIO
+        )
         row = {
             "mode": mode,
             "failures_before": int(before),
             "failures_last_year": int(last_year),
-            "rate_ratio": value,
-            "rate_ratio_lower": lower,
-            "rate_ratio_upper": upper,
+            **ratio.columns("rate_ratio"),
             "p_value": p_value,
             "trend": ("rising" if extra > 0 else "falling") if is_clear else "unclear",
             "extra_failures_per_year": extra,
             "may_be_recoding": is_clear and is_offset,
         }
-        message = _trend_message(row, Estimate(value, lower, upper))
+        message = _trend_message(row, ratio)
         if seems_to_shrink and row["trend"] == "falling":
             message += " A smaller fleet would look the same; a register with dates would tell."
         yield row | {"message": message}
 
 
-def _trend_message(row: dict[str, Any], ratio: Estimate) -> str:
+def _trend_message(row: Row, ratio: Estimate) -> str:
     extra = row["extra_failures_per_year"]
     if not row["failures_before"]:
         said = f"It is new in the last year, with {row['failures_last_year']:,} failures."

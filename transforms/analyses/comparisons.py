@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.comparisons import (
     Comparison,
-    Contrast,
     comparable_failures,
     compare,
     tally,
@@ -18,28 +17,25 @@ from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.tables.comparisons import COMPARISONS
 from fleetlife.schemas.wording import all_of, bounded, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
-from fleetlife.transforms.analyses.model.findings import rate_power
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled
-from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.frames import from_rows
 
 Row = dict[str, Any]
-# Fewer failures could not show a difference even if one of two equal groups had them all.
-_FEWEST_FAILURES = 5
 
 
 def comparisons_of(modelled: list[Modelled], confidence: float) -> pl.DataFrame:
     """The comparisons of each fleet that has a usable register column, for all modes together."""
     fleets = (each for each in modelled if each.subject.mode is None and each.subject.values)
     rows = [row for fleet in fleets for row in _of_fleet(fleet, confidence)]
-    return conform(pl.DataFrame(rows, schema_of(COMPARISONS)), COMPARISONS)
+    return from_rows(rows, COMPARISONS)
 
 
 def _of_fleet(fitted: Modelled, confidence: float) -> Iterator[Row]:
     subject, model, episodes = fitted.subject, fitted.model, fitted.subject.episodes
     reported, found = subject.reported, {}
-    if comparable_failures(model, reported).sum() >= _FEWEST_FAILURES:
-        compared = compare(*tally(model, reported, rate_power(model)), model.groups)
+    if comparable_failures(model, reported).sum() >= thresholds.FEWEST_FAILURES_TO_COMPARE:
+        compared = compare(*tally(model, reported), model.groups)
         found = {(each.column, each.value): each for each in compared}
     failures, life = map(episodes.by_asset, (episodes.failed.astype(float), episodes.life))
     for column, values in subject.values.items():
@@ -62,21 +58,10 @@ def _of_fleet(fitted: Modelled, confidence: float) -> Iterator[Row]:
             }
             ratio = None
             if each.contrast and any(counts):
-                ratio = _ratio(each.contrast, *counts, confidence)
-                names = ("rate_ratio", "rate_ratio_lower", "rate_ratio_upper")
-                row |= {name: x for name, x in zip(names, ratio, strict=True) if np.isfinite(x)}
-                row["p_value"] = each.contrast.p_value
+                ratio = each.contrast.ratio(*counts, confidence)
+                row |= ratio.columns("rate_ratio") | {"p_value": each.contrast.p_value}
                 row["adjusted_for"] = ", ".join(_held_equal(each)) or None
             yield row | {"message": _message(each, row, ratio)}
-
-
-def _ratio(contrast: Contrast, failures: float, rest: float, confidence: float) -> Estimate:
-    """Where one side has no failures, only one bound means anything."""
-    margin = special.stdtrit(contrast.freedom, (1 + confidence) / 2) * contrast.error
-    value, lower, upper = np.exp(contrast.logarithm + np.array([0, -margin, margin])).tolist()
-    if not failures:
-        return Estimate(0.0, 0.0, upper)
-    return Estimate(value, lower, upper) if rest else Estimate(np.inf, lower, np.inf)
 
 
 def _confounders(each: Comparison) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Floats
-from fleetlife.analytics.repairable.histories import Histories
+from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.repairable.mcf import mean_cumulative
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, ASSET_SUMMARY
 from fleetlife.schemas.tables.costs import CUMULATIVE_COSTS, WORK_ORDERS
@@ -66,8 +66,8 @@ def _curve(
     rows = pl.concat(parts, how="diagonal").sort("number", used, "is_end", "cost")
     gap = rows.select(used - used.shift(fill_value=0).over("number")).to_series().to_numpy()
     is_order = ~rows["is_end"].to_numpy()
-    histories = Histories(rows["number"].to_numpy().astype(np.intp), gap, is_order, is_order, entry)
-    curve = mean_cumulative(histories, rows["cost"].fill_null(0).to_numpy())
+    episodes = Episodes.of_lives(rows["number"].to_numpy().astype(np.intp), gap, is_order, entry)
+    curve = mean_cumulative(episodes, rows["cost"].fill_null(0).to_numpy())
     shown = curve.shown(_MOST_ROWS)
     lower, upper = curve.bounds(shown, confidence)
     has_cost = rows["cost"].is_not_null().to_numpy()[is_order]

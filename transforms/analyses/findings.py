@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
 
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics import thresholds
+from fleetlife.analytics.intervals import Estimate, is_significant
 from fleetlife.analytics.repairable.bad_actors import rank_assets
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
@@ -20,12 +20,10 @@ from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.findings import Finding, model_findings
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled
-from fleetlife.transforms.frames import conform, empty, schema_of
+from fleetlife.transforms.frames import conform, empty, from_rows
 
 Keyed = tuple[str, str | None, Finding]
 
-# The chance of a false finding of one kind among all of a fleet's modes (Bonferroni).
-_FALSE_AMONG_MODES = 0.005
 # A mode with this share of the failures is the fleet under another name.
 _NEARLY_ALL = 0.9
 # A mode with less than this share of the failures is reported only if it wears out.
@@ -45,13 +43,11 @@ def findings_of(modelled: list[Modelled], settings: Settings) -> pl.DataFrame:
 
 def findings_frame(findings: Iterable[Keyed]) -> pl.DataFrame:
     """The table's rows, from each finding with its fleet and mode."""
-    rows = [
-        vars(finding)
-        | dict(zip(("estimate", "estimate_lower", "estimate_upper"), finding.estimate, strict=True))
-        | {"fleet": fleet, "mode": mode}
+    rows = (
+        vars(finding) | finding.estimate.columns("estimate") | {"fleet": fleet, "mode": mode}
         for fleet, mode, finding in findings
-    ]
-    return conform(pl.DataFrame(rows, schema_of(FINDINGS)), FINDINGS)
+    )
+    return from_rows(rows, FINDINGS)
 
 
 def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
@@ -95,16 +91,12 @@ def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
 
 def is_clear(finding: Finding, modes: int, confidence: float) -> bool:
     """Whether a mode's finding stands, given that so many modes were searched for one."""
-    value, lower, upper = finding.estimate
     if modes < 2 or finding.code in ("common_cause", "two_populations"):
         return True
-    if finding.measure in ("share", "frailty_variance"):
-        # No effect is 0, and the square root is about normal.
-        size, nearest = np.sqrt([value, max(lower, 0)])
-    else:
-        size, nearest = np.log([value, max(lower, 1e-12) if value > 1 else upper])
-    error = abs(size - nearest) / special.ndtri((1 + confidence) / 2)
-    return bool(abs(size) >= -special.ndtri(_FALSE_AMONG_MODES / 2 / modes) * error)
+    is_ratio = finding.measure not in ("share", "frailty_variance")
+    return is_significant(
+        finding.estimate, confidence, thresholds.FALSE_AMONG_MODES / modes, is_ratio
+    )
 
 
 def _repeats(finding: Finding, general: Finding) -> bool:
@@ -118,9 +110,6 @@ def _repeats(finding: Finding, general: Finding) -> bool:
 
 
 Row = dict[str, Any]
-
-# A shape nearer to 1 moves the rate by under 7% when the age doubles.
-_LEAST_DEPARTURE = 0.1
 
 
 def part_findings(fits: pl.DataFrame, fleets: pl.DataFrame, settings: Settings) -> pl.DataFrame:
@@ -145,11 +134,6 @@ def _of_parts(fits: pl.DataFrame, units: Units, confidence: float) -> Iterator[K
                 yield law["fleet"], mode, finding
 
 
-def _estimate(row: Row, name: str) -> Estimate:
-    values = (row.get(name + side) for side in ("", "_lower", "_upper"))
-    return Estimate(*(float("nan") if value is None else value for value in values))
-
-
 def _of_law(law: Row, weibull: Row | None, units: Units) -> Iterator[Finding]:
     if law["law"] in ("mixture", "limited_failure"):
         yield _two_populations(law, units)
@@ -157,13 +141,15 @@ def _of_law(law: Row, weibull: Row | None, units: Units) -> Iterator[Finding]:
         yield from _bathtub(law, units)
     elif law["law"] != "exponential" and weibull:
         # Whichever law is chosen, the Weibull shape says which way the rate goes.
-        shape = _estimate(weibull, "shape")
-        if abs(shape.value - 1) >= _LEAST_DEPARTURE and (shape.lower > 1 or shape.upper < 1):
+        shape = Estimate.of_row(weibull, "shape")
+        if abs(shape.value - 1) >= thresholds.LEAST_PART_AGEING and (
+            shape.lower > 1 or shape.upper < 1
+        ):
             yield _part_ageing(shape, law)
 
 
 def _two_populations(law: Row, units: Units) -> Finding:
-    weak = _estimate(law, "weak_share")
+    weak = Estimate.of_row(law, "weak_share")
     rest = "last much longer" if law["law"] == "mixture" else "show no sign of failing"
     message = (
         f"Two populations: {bounded(weak, share, ' of parts')} are weak, with a typical life of "
@@ -175,9 +161,9 @@ def _two_populations(law: Row, units: Units) -> Finding:
 
 def _bathtub(law: Row, units: Units) -> Iterator[Finding]:
     message = "Some parts fail early: the failure rate falls at first."
-    yield Finding("early_failures", "shape", _estimate(law, "shape"), message)
+    yield Finding("early_failures", "shape", Estimate.of_row(law, "shape"), message)
     message = f"Wear-out follows, at a typical age of {units.life(law['late_scale'])}."
-    yield Finding("wear_out", "shape", _estimate(law, "late_shape"), message)
+    yield Finding("wear_out", "shape", Estimate.of_row(law, "late_shape"), message)
 
 
 def _part_ageing(shape: Estimate, law: Row) -> Finding:

@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.stakes import (
-    FALSE_PRIORITY_CHANCE,
     Ledger,
     excess_share,
     failure_rate_under,
+    is_rise,
     priority_threshold,
     shrunk,
     shrunk_excess,
@@ -57,8 +57,6 @@ LEAST_COSTED_FOR_PRICES = 0.5
 WELL_COSTED_SHARE = 0.8
 # A rise older than this many days has become the fleet's usual rate.
 RECENT_RISE_DAYS = 730
-# Stores that reorder by past use absorb a smaller rise in demand than this ratio.
-LEAST_DEMAND_RISE = 1.5
 # More than a crew would visit; `bad_actors` lists the rest.
 _MOST_BAD_ACTORS = 10
 _MEASURES = {
@@ -183,7 +181,7 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class Claim:
+class StakeClaim:
     """One finding, as a share of the failures of a mode, of some assets, or of the fleet.
 
     Attributes:
@@ -210,7 +208,7 @@ def _failures(mode: str | None) -> str:
     return "failures" if mode is None else f"“{mode}” failures"
 
 
-def renewals(outlook: Outlook) -> Iterator[Claim]:
+def renewals(outlook: Outlook) -> Iterator[StakeClaim]:
     """Replacement ages and overhaul intervals that clearly cost less than today's practice."""
     for row in outlook.rows(REPLACEMENT_AGES, status="ok"):
         mode, in_use = row["mode"], row["cost_rate_in_use"]
@@ -232,7 +230,7 @@ def renewals(outlook: Outlook) -> Iterator[Claim]:
         verb = "Replace" if mode or not outlook.summary["repairable"] else "Renew"
         replace = f"{verb} {part} at an age of {age}."
         is_rough = row["extrapolated"] or row["provisional"]
-        yield Claim(
+        yield StakeClaim(
             "overhaul" if is_overhaul else "replacement",
             "ageing",
             mode or outlook.fleet,
@@ -245,11 +243,11 @@ def renewals(outlook: Outlook) -> Iterator[Claim]:
         )
 
 
-def rises(outlook: Outlook) -> Iterator[Claim]:
+def rises(outlook: Outlook) -> Iterator[StakeClaim]:
     """Modes that failed more last year than before, and then the fleet's own recent rise."""
     searched, found = len(outlook.rows(MODE_TRENDS)), []
     for row in outlook.rows(MODE_TRENDS, trend="rising"):
-        is_new = row["rate_ratio"] is None and row["p_value"] <= FALSE_PRIORITY_CHANCE
+        is_new = row["rate_ratio"] is None and row["p_value"] <= thresholds.FALSE_PRIORITIES
         excess = outlook.excess(row, "rate_ratio", searched)
         found.append((row, Estimate(1.0, np.nan, np.nan) if is_new else excess))
     # Where assets drop out of view after their last record, the fleet's rise may be only that.
@@ -262,7 +260,7 @@ def rises(outlook: Outlook) -> Iterator[Claim]:
     for row, excess in found:
         if excess:
             mode, recoded = row["mode"], row.get("may_be_recoding")
-            yield Claim(
+            yield StakeClaim(
                 "rising",
                 "ageing",
                 mode or outlook.fleet,
@@ -274,17 +272,19 @@ def rises(outlook: Outlook) -> Iterator[Claim]:
             )
 
 
-def repeats(outlook: Outlook) -> Iterator[Claim]:
+def repeats(outlook: Outlook) -> Iterator[StakeClaim]:
     """Repairs that soon fail again."""
     for row in outlook.rows(FINDINGS, code="repeat_failures"):
         mode, share = row["mode"], Estimate.of_row(row, "estimate")
         if excess := shrunk(share, outlook.inputs.settings.confidence, priority_threshold()):
             action = f"Check why {_failures(mode)} come back after repair."
             subject = mode or outlook.fleet
-            yield Claim("repeat_repairs", "repeats", subject, action, row["message"], excess, mode)
+            yield StakeClaim(
+                "repeat_repairs", "repeats", subject, action, row["message"], excess, mode
+            )
 
 
-def worse_groups(outlook: Outlook) -> Iterator[Claim]:
+def worse_groups(outlook: Outlook) -> Iterator[StakeClaim]:
     """Makes, sites and batches that fail more than the rest, the surest first."""
     searched, named = len(outlook.rows(COMPARISONS)), set[str]()
     surest = itemgetter("p_value", "attribute", "value")
@@ -297,11 +297,11 @@ def worse_groups(outlook: Outlook) -> Iterator[Claim]:
             continue
         named.add(column)
         cells = outlook.frame(ASSET_ATTRIBUTES, attribute=column)
-        has_it = cells["value"].eq_missing(value).to_numpy()
+        has_it = (cells["value"] == str(value)).fill_null(False).to_numpy()
         if not has_it.any() and (bands := grouping_of(cells["value"])) and value in bands.values:
             has_it = bands.numbers(cells["value"]) == bands.values.index(value)
         members = outlook.assets["asset"].is_in(cells["asset"].filter(has_it).implode())
-        yield Claim(
+        yield StakeClaim(
             "worse_group",
             "groups",
             value,
@@ -314,7 +314,7 @@ def worse_groups(outlook: Outlook) -> Iterator[Claim]:
         )
 
 
-def bad_actors(outlook: Outlook) -> Iterator[Claim]:
+def bad_actors(outlook: Outlook) -> Iterator[StakeClaim]:
     """Assets in service that fail more than their like. Their rates are shrunk already."""
     if not outlook.rows(BAD_ACTORS):
         return
@@ -324,7 +324,7 @@ def bad_actors(outlook: Outlook) -> Iterator[Claim]:
     for row in assets.filter("is_bad_actor").sort("rank").head(_MOST_BAD_ACTORS).to_dicts():
         ratio = Estimate.of_row(row, "relative_rate").mapped(lambda each: each**power)
         if ratio.lower > 1:
-            yield Claim(
+            yield StakeClaim(
                 "bad_actor",
                 "assets",
                 row["asset"],
@@ -337,7 +337,7 @@ def bad_actors(outlook: Outlook) -> Iterator[Claim]:
             )
 
 
-def spares(outlook: Outlook) -> Iterator[Claim]:
+def spares(outlook: Outlook) -> Iterator[StakeClaim]:
     """Spares that will run out, at one a failure: by the stock, or else by last year's use."""
     stock = outlook.inputs.settings.fleet.get(outlook.fleet, FleetSection()).stock
     rows = [row for row in outlook.rows(SPARES, horizon_days=outlook.days) if row["mode"]]
@@ -348,12 +348,12 @@ def spares(outlook: Outlook) -> Iterator[Claim]:
             yield from _rising_demand(row, outlook, len(rows))
 
 
-def _short_stock(row: Row, held: int) -> Iterator[Claim]:
+def _short_stock(row: Row, held: int) -> Iterator[StakeClaim]:
     mean, mode, days = row["expected_failures"], row["mode"], row["horizon_days"]
     if held >= row["spares"] or not mean:
         return
     lasts = f", about {figure(days * held / mean, 2)} days' use" if 0 < held < mean else ""
-    yield Claim(
+    yield StakeClaim(
         "spares",
         "stock",
         mode,
@@ -366,7 +366,7 @@ def _short_stock(row: Row, held: int) -> Iterator[Claim]:
     )
 
 
-def _rising_demand(row: Row, outlook: Outlook, modes: int) -> Iterator[Claim]:
+def _rising_demand(row: Row, outlook: Outlook, modes: int) -> Iterator[StakeClaim]:
     mode, summary = row["mode"], outlook.summary
     # Only ageing foretells a demand that the log has not yet shown.
     ageing = (outlook.rows(FINDINGS, code=code, measure="shape") for code in ("wear_out", "trend"))
@@ -374,14 +374,13 @@ def _rising_demand(row: Row, outlook: Outlook, modes: int) -> Iterator[Claim]:
         return
     years, used = outlook.days / YEAR_DAYS, outlook.last_year.get(mode, 0)
     yearly, logged = row["expected_failures"] / years, summary["as_of"] - summary["since"]
-    if logged < timedelta(YEAR_DAYS) or yearly < LEAST_DEMAND_RISE * used:
+    if logged < timedelta(YEAR_DAYS) or yearly < thresholds.LEAST_DEMAND_RISE * used:
         return
     low = outlook.frame(MODE_FORECASTS, horizon_days=outlook.days, mode=mode, metric="failures")
     # One quiet year is no rise in demand.
-    is_chance = special.pdtr(used, yearly) > FALSE_PRIORITY_CHANCE / modes
-    if is_chance or (low["p10"] <= used * years).any():
+    if not is_rise(used, yearly, modes) or (low["p10"] <= used * years).any():
         return
-    yield Claim(
+    yield StakeClaim(
         "spares",
         "ageing",
         mode,

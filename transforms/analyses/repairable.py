@@ -1,102 +1,35 @@
-"""Each repairable fleet's rows of `lifetimes`, as the arrays that process analysis takes."""
+"""The classical analyses of a repairable fleet: trend, MCF, ROCOF, processes and renewal curves."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.processes import (
     PROCESSES,
-    ProcessFit,
     fit_processes,
-    too_few_failures,
 )
 from fleetlife.analytics.life.laws import Law, law_named
-from fleetlife.analytics.repairable.histories import Histories
-from fleetlife.analytics.repairable.mcf import MeanCumulative, failure_flow, mean_cumulative
+from fleetlife.analytics.repairable.mcf import (
+    METHODS,
+    MeanCumulative,
+    failure_flow,
+    mean_cumulative,
+    trend_tests,
+)
 from fleetlife.analytics.repairable.renewal import renewal_curves
-from fleetlife.analytics.repairable.trend import METHODS, trend_tests
-from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables import repairable
 from fleetlife.schemas.tables import repairable as tables
-from fleetlife.schemas.tables.accounting import LIFETIMES
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.life import FITS
-from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
-from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
-from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
-from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
-from fleetlife.transforms.frames import conform, empty, schema_of, warnings_frame
-
-
-@dataclass(frozen=True)
-class FleetHistories:
-    """One fleet's histories. `basis` says whether ages count from new or from observation."""
-
-    name: str
-    basis: str
-    assets: pl.Series
-    recorded: Histories
-    # For the trend tests: a gap of zero lasts half the step to which times were recorded.
-    untied: Histories
-
-
-def fleet_histories(
-    lifetimes: pl.DataFrame, fleets: pl.DataFrame, subjects: Mapping[str, Subject]
-) -> Iterator[FleetHistories]:
-    """Only for fleets that used some life under observation. `subjects` give assets' ages."""
-    entry, gap = pl.col("entry").fill_null(0), pl.col("gap")
-    columns = ("fleet", "asset", "ended_at", "limit_time", "failed", "age_known", "count")
-    parts = lifetimes.select(*columns, "resolution", entry, gap=pl.col("time") - entry)
-    by_fleet = parts.partition_by("fleet", as_dict=True, include_key=False)
-    for indices in fleets.iter_rows(named=True):
-        own = by_fleet.get((indices["fleet"],))
-        if own is not None and own["gap"].sum() > 0:
-            # Lifetimes without dates follow each other as the time left to watch them shrinks.
-            order = ("asset", "ended_at", -pl.col("limit_time"), ~pl.col("failed"), gap)
-            histories = _histories(own.sort(order), indices)
-            subject = subjects.get(histories.name)
-            yield _from_new(histories, subject) if subject else histories
-
-
-def _from_new(fleet: FleetHistories, subject: Subject) -> FleetHistories:
-    """Count ages from entry into service, if the register dates every asset."""
-    if fleet.basis == "new":
-        return fleet
-    entry = fleet.assets.replace_strict(
-        subject.assets, subject.episodes.entry_age, default=np.nan, return_dtype=pl.Float64
-    ).to_numpy()
-    if np.isnan(entry).any():
-        return fleet
-    recorded, untied = replace(fleet.recorded, entry=entry), replace(fleet.untied, entry=entry)
-    return replace(fleet, basis="new", recorded=recorded, untied=untied)
-
-
-def _histories(lifetimes: pl.DataFrame, indices: dict[str, Any]) -> FleetHistories:
-    rows = np.repeat(np.arange(lifetimes.height), lifetimes["count"].to_numpy())
-
-    def column(name: str) -> np.ndarray:
-        return lifetimes[name].to_numpy()[rows]
-
-    asset = lifetimes["asset"].rle_id().to_numpy().astype(np.intp)[rows]
-    first = np.flatnonzero(np.diff(asset, prepend=-1))
-    gap, known = column("gap"), column("age_known")
-    recorded = Histories(asset, gap, column("failed"), known, column("entry")[first])
-    # Without a register, a first lifetime of known age follows a repair, not commissioning.
-    registered = indices["asset_basis"] == "register" and indices["window_rule"] != "asset"
-    from_new = indices["asset_basis"] == "table" or (registered and known[first].all())
-    return FleetHistories(
-        indices["fleet"],
-        "new" if from_new else "observation",
-        lifetimes["asset"].gather(rows[first]),
-        recorded,
-        replace(recorded, gap=np.where(gap > 0, gap, column("resolution") / 2)),
-    )
-
+from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, events_of, modelled
+from fleetlife.transforms.analyses.model.subjects import FleetEvents, Modelled
+from fleetlife.transforms.frames import from_columns, from_rows, warnings_frame
 
 # The curves run for so many mean cycles of life and repair.
 _CYCLES = 4
@@ -106,7 +39,7 @@ _SHOWN = np.arange(31) ** 2
 
 
 def renewal_rows(
-    fleets: pl.DataFrame, fits: pl.DataFrame, ageing: set[str]
+    fleets: pl.DataFrame, fits: pl.DataFrame, ageing: list[str]
 ) -> Iterator[dict[str, Any]]:
     """For each fleet with a life law, its columns of `renewal_curves`.
 
@@ -156,75 +89,58 @@ _MCF_ROWS = 200
 _NO_EXPOSURE = {"status": "no_exposure", "reason": "No life was used under observation."}
 
 
-@dataclass(frozen=True)
-class ProcessAnalysis:
-    """Frames that conform to the definitions in `schemas.tables.repairable`."""
-
-    trend_tests: pl.DataFrame
-    mcf: pl.DataFrame
-    failure_flow: pl.DataFrame
-    process_models: pl.DataFrame
-    renewal_curves: pl.DataFrame
-    warnings: pl.DataFrame
+_NO_ONE_LAW = (
+    "A repair does not make an asset new, so the gaps between failures follow no one law and the "
+    "renewal curves do not hold. Rely on the mean cumulative function and the failure flow by age."
+)
 
 
 def analyse_processes(
-    lifetimes: pl.DataFrame,
     fleets: pl.DataFrame,
+    events: Iterable[FleetEvents],
     fits: pl.DataFrame,
     models: Iterable[Modelled],
-    settings: Settings,
-) -> ProcessAnalysis:
-    """Trend tests, MCF, ROCOF, process models and renewal curves, by fleet."""
-    fleets, confidence = fleets.filter("repairable").sort("fleet"), settings.confidence
-    trends, curves, flows, processes = [], [], [], []
-    warnings: list[RunWarning] = []
+    confidence: float,
+) -> Frames:
+    """The tables of `schemas.tables.repairable` but `bad_actors`, and their warnings."""
+    fleets = fleets.filter("repairable").sort("fleet")
+    used = {each.indices["fleet"]: each for each in events}
     whole = {each.subject.fleet: each for each in models if each.subject.mode is None}
-    subjects = {name: each.subject for name, each in whole.items()}
-    for fleet in fleet_histories(lifetimes, fleets, subjects):
-        named, modelled = {"fleet": fleet.name, "basis": fleet.basis}, whole.get(fleet.name)
-        tests, model = trend_tests(fleet.untied), modelled.model if modelled else None
-        curve = mean_cumulative(fleet.recorded)
-        trends += [named | vars(test) | {"method": METHODS[test.test]} for test in tests]
-        processes += [named | _process_row(fit) for fit in _processes(modelled, confidence)]
-        curves.append(named | _mcf_columns(curve, confidence))
-        flows.append(named | _flow_columns(fleet, model, confidence))
-        warnings += _trend_warnings(fleet.name, model)
-    for name in set(fleets["fleet"]) - {row["fleet"] for row in trends}:
-        trends += [{"fleet": name, "test": test, **_NO_EXPOSURE} for test in METHODS]
-        processes += [
-            {"fleet": name, "model": m, "chosen": False, **_NO_EXPOSURE} for m in PROCESSES
-        ]
-    ageing = {name for name, each in whole.items() if _outlives_repairs(each.model)}
-    return ProcessAnalysis(
-        trend_tests=_from_rows(trends, tables.TREND_TESTS),
-        mcf=_from_columns(curves, tables.MCF),
-        failure_flow=_from_columns(flows, tables.FAILURE_FLOW),
-        process_models=_from_rows(processes, tables.PROCESS_MODELS),
-        renewal_curves=_from_columns(renewal_rows(fleets, fits, ageing), tables.RENEWAL_CURVES),
-        warnings=warnings_frame(warnings),
-    )
-
-
-def _processes(modelled: Modelled | None, confidence: float) -> Iterable[ProcessFit]:
-    """A fleet that has never failed has no model."""
-    if modelled is None:
-        return map(too_few_failures, PROCESSES)
-    return fit_processes(modelled.subject.episodes, modelled.model, confidence).values()
+    trends, curves, flows, processes = [], [], [], []
+    for name in fleets["fleet"]:
+        if name not in used:
+            unused = {"fleet": name, "chosen": False, **_NO_EXPOSURE}
+            trends += [unused | {"test": test} for test in METHODS]
+            processes += [unused | {"model": process} for process in PROCESSES]
+            continue
+        # A fleet that has never failed has no model.
+        model = whole[name].model if name in whole else None
+        episodes = (whole[name].subject if model else used[name].subject(None, {})).episodes
+        seen = episodes.of_assets(episodes.by_asset(episodes.life + episodes.failed) > 0)
+        named = {"fleet": name, "basis": "new" if seen.has_ages else "observation"}
+        trends += [named | vars(t) | {"method": METHODS[t.test]} for t in trend_tests(seen)]
+        curves.append(named | _mcf_columns(mean_cumulative(seen), confidence))
+        flows.append(named | _flow_columns(seen, model, confidence))
+        for fit in fit_processes(episodes, model, confidence).values():
+            processes.append(named | vars(fit) | {"aicc": fit.aicc})
+            for parameter, estimate in fit.estimates.items():
+                processes[-1] |= estimate.columns(parameter)
+    ageing = [name for name, each in whole.items() if _outlives_repairs(each.model)]
+    return {
+        tables.TREND_TESTS: from_rows(trends, tables.TREND_TESTS),
+        tables.MCF: from_columns(curves, tables.MCF),
+        tables.FAILURE_FLOW: from_columns(flows, tables.FAILURE_FLOW),
+        tables.PROCESS_MODELS: from_rows(processes, tables.PROCESS_MODELS),
+        tables.RENEWAL_CURVES: from_columns(
+            renewal_rows(fleets, fits, ageing), tables.RENEWAL_CURVES
+        ),
+        WARNINGS: warnings_frame(RunWarning("failure_trend", _NO_ONE_LAW, name) for name in ageing),
+    }
 
 
 def _outlives_repairs(model: IntensityModel) -> bool:
     """Whether age matters, and a repair does not set it back to zero."""
     return model.shape is not None and "failure" not in model.clock.renewed_by
-
-
-def _process_row(fit: ProcessFit) -> _Columns:
-    estimates = {
-        name + side: float(value)
-        for name, values in fit.estimates.items()
-        for side, value in zip(("", "_lower", "_upper"), values, strict=True)
-    }
-    return vars(fit) | estimates | {"aicc": fit.aicc}
 
 
 def _mcf_columns(curve: MeanCumulative, confidence: float) -> _Columns:
@@ -240,10 +156,8 @@ def _mcf_columns(curve: MeanCumulative, confidence: float) -> _Columns:
     }
 
 
-def _flow_columns(
-    fleet: FleetHistories, model: IntensityModel | None, confidence: float
-) -> _Columns:
-    flow = failure_flow(fleet.recorded, confidence)
+def _flow_columns(episodes: Episodes, model: IntensityModel | None, confidence: float) -> _Columns:
+    flow = failure_flow(episodes, confidence)
     poisson = model is None or _is_poisson(model)
     widths = np.diff(flow.edges) if poisson else np.nan
     return {
@@ -266,40 +180,11 @@ def _is_poisson(model: IntensityModel) -> bool:
     return not clusters and (model.shape is None or model.clock.name == "age")
 
 
-def _trend_warnings(fleet: str, model: IntensityModel | None) -> Iterator[RunWarning]:
-    if model and model.shape and _outlives_repairs(model):
-        yield RunWarning(
-            "failure_trend",
-            "A repair does not make an asset new, so the gaps between failures follow no one law "
-            "and the renewal curves do not hold. Rely on the mean cumulative function and the "
-            "failure flow by age.",
-            fleet,
-        )
-
-
-def _from_rows(rows: list[_Columns], table: Table) -> pl.DataFrame:
-    frame = pl.DataFrame(rows, schema=schema_of(table))
-    return conform(frame, table).sort("fleet", maintain_order=True)
-
-
-def _from_columns(parts: Iterable[_Columns], table: Table) -> pl.DataFrame:
-    """Each part holds one fleet's columns; a single value stands for a whole column."""
-    schema = schema_of(table)
-    frames = (pl.DataFrame({name: part[name] for name in schema}, schema) for part in parts)
-    return conform(pl.concat([empty(table), *frames], rechunk=True), table)
-
-
-_TABLES = (*repairable.TABLES, WARNINGS)
-
-
 def _compute(inputs: Inputs) -> Frames:
-    lifetimes, fleets = inputs[LIFETIMES], inputs[FLEET_INDICES]
-    processes = analyse_processes(
-        lifetimes, fleets, inputs[FITS], modelled(inputs), inputs.settings
-    )
-    return frames_by_table(processes, _TABLES)
+    fleets, confidence = inputs[FLEET_INDICES], inputs.settings.confidence
+    return analyse_processes(fleets, events_of(inputs), inputs[FITS], modelled(inputs), confidence)
 
 
 REPAIRABLE_FLEETS = Analysis(
-    _compute, reads=(*MODEL_READS, LIFETIMES, FITS), writes=_TABLES, runs_on_refresh=False
+    _compute, reads=(*MODEL_READS, FITS), writes=(*tables.TABLES, WARNINGS), runs_on_refresh=False
 )

@@ -9,10 +9,10 @@ import polars as pl
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intervals import bounded_names
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.life_groups import FAMILIES, GroupFit, fit_common_shape
-from fleetlife.analytics.repairable.histories import Histories
 from fleetlife.analytics.repairable.mcf import mean_cumulative
 from fleetlife.transforms.accounting.aged import (
     life_table_lifetimes,
@@ -188,8 +188,8 @@ def _curve(lives: pl.DataFrame, weight: str, ages: Floats, confidence: float) ->
     """The curve at those of the ages at which some asset was still under observation."""
     asset, failed = lives["asset"].rle_id().to_numpy().astype(np.intp), lives["failed"].to_numpy()
     assets = int(asset.max()) + 1
-    histories = Histories(asset, lives["time"].to_numpy(), failed, failed, np.zeros(assets))
-    curve = mean_cumulative(histories, lives[weight].cast(pl.Float64).to_numpy())
+    episodes = Episodes.of_lives(asset, lives["time"].to_numpy(), failed, np.zeros(assets))
+    curve = mean_cumulative(episodes, lives[weight].cast(pl.Float64).to_numpy())
     ages = ages[ages * (1 - 1e-9) <= curve.age[-1]]
     rows = np.searchsorted(curve.age, ages * (1 + 1e-9), "right") - 1
     lower, upper = curve.bounds(rows, confidence)

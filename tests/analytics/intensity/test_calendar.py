@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fleetlife.analytics.episodes import Clock, daily_series
-from fleetlife.analytics.intensity.calendar import detect_calendar
+from fleetlife.analytics.intensity.calendar import detect_calendar, find_shocks, without_breaks
 from fleetlife.analytics.intensity.figures import present_mtbf
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
@@ -13,7 +13,6 @@ from fleetlife.analytics.intensity.model import (
     in_shock,
     mean_factor,
 )
-from fleetlife.analytics.intensity.shocks import find_shocks, without_breaks
 from fleetlife.analytics.intervals import Estimate
 from tests.analytics.intensity.dated_logs import (
     DAYS,

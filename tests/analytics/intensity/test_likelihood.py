@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from fleetlife.analytics.intensity.likelihood import RIDGE, Design, Likelihood
+from fleetlife.analytics.intensity.likelihood import RIDGE, Design, IntensityLikelihood
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def plain_loglik(design, likelihood, point):
 
 
 def test_the_peak_is_that_of_a_plain_likelihood_by_a_general_optimiser(design):
-    likelihood = Likelihood(design, frailty=True)
+    likelihood = IntensityLikelihood(design, frailty=True)
     best = optimize.minimize(lambda point: -plain_loglik(design, likelihood, point), np.zeros(4))
     peak = likelihood.maximise({})
     assert peak.loglik == pytest.approx(-best.fun, abs=1e-5)
@@ -44,7 +44,7 @@ def test_the_peak_is_that_of_a_plain_likelihood_by_a_general_optimiser(design):
 
 @pytest.mark.parametrize("frailty", [False, True])
 def test_the_derivatives_are_exact(design, frailty):
-    likelihood = Likelihood(design, frailty=frailty)
+    likelihood = IntensityLikelihood(design, frailty=frailty)
     point = np.array([0.2, -0.3, 0.5, -0.7])[: 3 + frailty]
     _, slope, information = likelihood.derivatives(point)
     for at, step in enumerate(1e-5 * np.eye(len(point))):

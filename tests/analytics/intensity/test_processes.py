@@ -4,16 +4,13 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from fleetlife.analytics.intensity.processes import fit_processes
-from fleetlife.analytics.intensity.selection import fit_intensity
-from tests.analytics.intensity.told import undated
+from fleetlife.analytics.intensity.search import fit_intensity
 from tests.analytics.repairable.simulated import simulate
 
 UNLIKE = np.random.default_rng(0).gamma(2, 0.5, 200)
 
 
-def processes_of(fleet, confidence):
-    entry_age = np.where(fleet.age_known[fleet.first], fleet.entry, np.nan)
-    episodes = undated(fleet.asset, fleet.gap, fleet.failed, entry_age)
+def processes_of(episodes, confidence):
     return fit_processes(episodes, fit_intensity(episodes, confidence), confidence)
 
 
@@ -44,8 +41,8 @@ def test_fits_and_bounds_agree_with_a_general_optimiser(process, q):
 
     def cost(logs):
         shape, scale, kept = [*np.exp(logs), q][:3]
-        law, start = stats.weibull_min, kept * (fleet.age - fleet.gap).clip(0)
-        ends = start + fleet.gap, shape, 0, scale
+        law, start = stats.weibull_min, kept * (fleet.life_used() - fleet.life).clip(0)
+        ends = start + fleet.life, shape, 0, scale
         reached = np.where(fleet.failed, law.logpdf(*ends), law.logsf(*ends))
         return (law.logsf(start, shape, 0, scale) - reached).sum()
 

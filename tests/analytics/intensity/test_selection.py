@@ -6,7 +6,7 @@ import pytest
 
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.model import asset_factors, expected_failures
-from fleetlife.analytics.intensity.selection import fit_intensity
+from fleetlife.analytics.intensity.search import fit_intensity
 from tests.analytics.intensity.told import episodes_of, undated
 from tests.support.story_fleets import YEAR, Causes, Part, simulate
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fleetlife.analytics.repairable.histories import Histories
+from fleetlife.analytics.episodes import Episodes
 
 
 def simulate(seed, assets=30, span=10.0, shape=1.0, q=0.0, rates=1.0, entry=0.0, unseen=0.0):
     """A Weibull hazard of scale 1 on Kijima's virtual age.
 
     Assets are watched for half to all of `span`, from the age `entry`. With `unseen`, they have
-    run for that long beforehand, and their first spells are of unknown age.
+    run for that long beforehand, and their ages are not known.
     """
     random = np.random.default_rng(seed)
     entry = np.zeros(assets) + entry
@@ -22,5 +22,7 @@ def simulate(seed, assets=30, span=10.0, shape=1.0, q=0.0, rates=1.0, entry=0.0,
     ages = np.array(ages).T
     gaps = np.diff(ages.clip(start[:, None], end[:, None]))
     seen = gaps > 0
-    failed, known = ages[:, 1:] < end[:, None], ages[:, :-1] >= start[:, None]
-    return Histories(np.nonzero(seen)[0], gaps[seen], failed[seen], known[seen], entry)
+    failed = ages[:, 1:] < end[:, None]
+    return Episodes.of_lives(
+        np.nonzero(seen)[0], gaps[seen], failed[seen], entry * np.nan if unseen else entry
+    )

@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from fleetlife.analytics.counts import fit_frailty
-from fleetlife.analytics.repairable.histories import Histories
-from fleetlife.analytics.repairable.mcf import failure_flow, mean_cumulative
-from fleetlife.analytics.repairable.trend import trend_tests
+from fleetlife.analytics.episodes import Episodes
+from fleetlife.analytics.repairable.mcf import failure_flow, mean_cumulative, trend_tests
 from tests.analytics.repairable.simulated import simulate
 
 LATE = np.linspace(0, 6, 30)
@@ -18,7 +17,7 @@ UNLIKE = np.random.default_rng(0).gamma(2, 0.5, 200)
 def one_asset(gaps):
     size = len(gaps)
     failed = np.arange(size) < size - 1
-    return Histories(np.zeros(size, int), np.array(gaps), failed, np.ones(size, bool), np.zeros(1))
+    return Episodes.of_lives(np.zeros(size, int), np.array(gaps), failed, np.zeros(1))
 
 
 def test_trend_statistics_by_their_definitions():
@@ -54,10 +53,10 @@ def test_trends_are_found(shape, direction):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_mcf_agrees_with_a_matrix_of_assets_and_ages(seed):
     drawn = simulate(seed, span=4, entry=LATE.round())
-    fleet = Histories(drawn.asset, drawn.gap.round(1), drawn.failed, drawn.age_known, drawn.entry)
-    curve, age = mean_cumulative(fleet), fleet.age.round(6)
+    fleet = Episodes.of_lives(drawn.asset, drawn.life.round(1), drawn.failed, drawn.entry_age)
+    curve, age = mean_cumulative(fleet), (fleet.entry_age[fleet.asset] + fleet.life_used()).round(6)
     ages = curve.age.round(6)
-    watched = (fleet.entry[:, None] <= ages) & (ages <= age[fleet.last, None])
+    watched = (fleet.entry_age[:, None] <= ages) & (ages <= age[fleet.last, None])
     events = np.zeros(watched.shape)
     np.add.at(events, (fleet.asset[fleet.failed], np.searchsorted(ages, age[fleet.failed])), 1)
     steps = events.sum(axis=0) / watched.sum(axis=0)
@@ -79,14 +78,14 @@ def test_bounds_cover_for_unlike_assets():
 
 def test_the_frailty_is_a_negative_binomial_fit():
     fleet = simulate(5, 200, rates=UNLIKE)
-    counts, exposures = fleet.counts, fleet.exposures
+    counts, exposures = fleet.by_asset(1.0 * fleet.failed), fleet.by_asset(fleet.life)
 
     def cost(logs):
         rate, variance = np.exp(logs)
         chance = 1 / (1 + variance * rate * exposures)
         return -stats.nbinom.logpmf(counts, 1 / variance, chance).sum()
 
-    best, fit = optimize.minimize(cost, [0, 0]), fit_frailty(counts, exposures)
-    assert_allclose([fit.rate, fit.variance], np.exp(best.x), rtol=2e-3)
+    best, fit = optimize.minimize(cost, [0, 0]), fit_frailty(counts, exposures, 0.9)
+    assert_allclose([fit.rate.value, fit.variance.value], np.exp(best.x), rtol=2e-3)
     alike = stats.poisson.logpmf(counts, exposures * counts.sum() / exposures.sum()).sum()
     assert fit.gain == pytest.approx(-best.fun - alike, abs=1e-4)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.analytics.anomaly import silence_p_value
+from fleetlife.analytics.dispersion import silence_p_value
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.transforms.analyses.model.present import mtbf_now

@@ -6,8 +6,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.changes import Scatter, filtered
-from fleetlife.analytics.repairable.trend import trends
+from fleetlife.analytics.changes import Scatter, filtered, mode_trends
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.changes import changes_of, mode_trends_of, repeat_repairs_of
 from fleetlife.transforms.analyses.findings import findings_of
@@ -119,5 +118,7 @@ def test_observation_that_ends_at_each_assets_last_failure_shows_no_rise():
 def test_steady_modes_seldom_show_a_trend(burst):
     rng, recent = np.random.default_rng(10_000), np.arange(48) >= 36
     logs = 1.0 * burst * rng.poisson(rng.uniform(0.3, 6, (300, 8, 1)), (300, 8, 48))
-    least = [trends(log, log.sum(axis=0), np.ones(48), recent, 0.9).p_value.min() for log in logs]
+    least = [
+        mode_trends(log, log.sum(axis=0), np.ones(48), recent, 0.9).p_value.min() for log in logs
+    ]
     assert np.mean(np.array(least) <= 0.05) <= 0.06

@@ -3,14 +3,14 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.comparisons import Tallies, compare
+from fleetlife.analytics.comparisons import CountTable, compare
 from tests.support.comparison_study import CASES, compared
 from tests.support.story_fleets import HOURS, Causes, Part
 
 
 def compare_counts(failures, **groups):
     ones = np.ones(len(failures))
-    tallies = Tallies(ones, failures * ones, ones[:, None], np.array([ones @ failures]), groups)
+    tallies = CountTable(ones, failures * ones, ones[:, None], np.array([ones @ failures]), groups)
     return {(each.column, each.value): each for each in compare(tallies, tallies)}
 
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
-from scipy import special
 
-from fleetlife.analytics.episodes import Clock
+from fleetlife.analytics.intensity.figures import (
+    share_of_worst_fifth,
+    shock_share,
+    widest_group_ratio,
+)
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.wording import Units, bounded, change, share, times
 from fleetlife.transforms.analyses.model.subjects import Modelled
 
-# A repair that leaves more of the age than this is nearer to minimal than to a renewal.
-_MOST_AGE_KEPT = 0.5
 # With fewer failures an asset, a burst and a bad asset leave the same record.
 _FAILURES_TO_TELL_ASSETS = 3
-_WORST_SHARE = 0.2
 # Few real fixes remove more than four failures in five.
 _SUSPECT_FALL = 0.2
 # Assets so nearly alike that the worst fifth have less of the failures need no attention.
@@ -70,17 +70,12 @@ def model_findings(fitted: Modelled, units: Units, confidence: float) -> list[Fi
     ]
 
 
-def repairs_renew(clock: Clock) -> bool:
-    """Whether a repair takes off most of the age."""
-    return clock.name != "age" and clock.age_kept < _MOST_AGE_KEPT
-
-
 def rival_clock(model: IntensityModel) -> str:
     """A sentence on what else fits the data, with a space before it; empty if nothing does."""
     clock, rival = model.clock, model.rival
     if rival is None:
         return ""
-    names, agree = {clock.name, rival.name}, repairs_renew(clock) == repairs_renew(rival)
+    names, agree = {clock.name, rival.name}, clock.repairs_renew == rival.repairs_renew
     if agree and "virtual" in names and clock.planned_renews == rival.planned_renews:
         return ""
     if rival.name != clock.name:
@@ -110,7 +105,7 @@ def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
         return
     if not rises and clock.renewed_by:
         code, message = "early_failures", _clustering(fitted, model.shape, renewal, units)
-    elif rises and repairs_renew(clock):
+    elif rises and clock.repairs_renew:
         code = "wear_out"
         message = f"Wear-out: the failure rate {effect} each time the age since {renewal} doubles."
         message += _first_tenth(fitted, model.shape.value, units)
@@ -177,7 +172,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
         return
     # The latest step sets today's rate; those before it are its history.
     *earlier, step = steps
-    ratio = step.ratio.mapped(lambda each: each ** rate_power(model))
+    ratio = step.ratio.mapped(lambda each: each**model.rate_power)
     day, first, last = (units.date(each) for each in step.day)
     when = f"around {day}" + (f", between {first} and {last}" if first != last else "")
     if ratio.value < _SUSPECT_FALL and fitted.subject.mode is None:
@@ -203,7 +198,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
 def _is_settling(fitted: Modelled, day: float) -> bool:
     """Whether wearing parts' ages were mostly unknown until then, which can pass for a step."""
     model, episodes = fitted.model, fitted.subject.reported
-    if rate_power(model) == 1:
+    if model.rate_power == 1:
         return False
     before = (np.minimum(episodes.day_to, day) - episodes.day_from).clip(0)
     return bool(before @ episodes.ages(model.clock)[1] < before.sum() / 2)
@@ -223,7 +218,7 @@ def _turnover(fitted: Modelled, ratio: Estimate) -> str:
 
 def _calendar(fitted: Modelled, units: Units) -> Iterator[Finding]:
     model, calendar = fitted.model, fitted.model.calendar
-    power = rate_power(model)
+    power = model.rate_power
     if calendar.drift:
         ratio = calendar.drift.mapped(lambda each: each**power)
         message = f"Over time the failure rate {change(ratio, 'rises', 'falls')} a year."
@@ -240,24 +235,11 @@ def _calendar(fitted: Modelled, units: Units) -> Iterator[Finding]:
         yield Finding("seasonal", "rate_ratio", ratio, message)
 
 
-def rate_power(model: IntensityModel) -> float:
-    """Under wear-out, a factor on the hazard moves the count of failures by this power of it."""
-    wears = model.shape and model.shape.value > 1 and repairs_renew(model.clock)
-    return 1 / model.shape.value if model.shape and wears else 1.0
-
-
 def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Finding]:
     shocks = fitted.model.calendar.shocks
     if not shocks:
         return
-    count, within = len(shocks), sum(shock.failures for shock in shocks)
-    others = max(fitted.subject.reported.failed.sum() - within, 1)
-    # It is the number of shocks that is uncertain, so the bounds are a Poisson count's.
-    tail = (1 - confidence) / 2
-    counts = Estimate(
-        count, special.gammaincinv(count, tail), special.gammainccinv(count + 1, tail)
-    )
-    part = counts.mapped(lambda each: 1 / (1 + others * count / (within * each)))
+    count, part = len(shocks), shock_share(fitted.model, fitted.subject.reported, confidence)
     long_run = f" ({share(part.lower)} to {share(part.upper)} in the long run)" if count > 1 else ""
     worst = max(shocks, key=lambda shock: shock.failures)
     is_wide = worst.failures >= max(_NOTABLE_SHOCK * worst.assets_at_risk, _MANY_ASSETS)
@@ -288,24 +270,14 @@ def _repeats(model: IntensityModel, units: Units) -> Iterator[Finding]:
 
 
 def _groups(fitted: Modelled) -> Iterator[Finding]:
-    power = rate_power(fitted.model)
-    for column, factors in fitted.model.groups.items():
-        with np.errstate(divide="ignore"):
-            logs = np.log(np.array(factors))
-        # The values that are most surely high and low, so that a rare one does not lead by chance.
-        worst, best = logs[:, 1].argmax(), logs[:, 2].argmin()
-        if worst == best:
-            continue
-        gap = logs[worst, 0] - logs[best, 0]
-        below = np.hypot(logs[worst, 0] - logs[worst, 1], logs[best, 2] - logs[best, 0])
-        above = np.hypot(logs[worst, 2] - logs[worst, 0], logs[best, 0] - logs[best, 1])
-        ratio = Estimate(gap, gap - below, gap + above).mapped(lambda each: np.exp(each * power))
-        values = fitted.subject.values[column]
-        message = (
-            f"Assets differ by {column}: “{values[worst]}” fails "
-            f"{bounded(ratio, times, ' times as often')} as “{values[best]}”."
-        )
-        if np.isfinite(ratio).all():
+    for column in fitted.model.groups:
+        worst, best, ratio = widest_group_ratio(fitted.model, column)
+        if worst != best and np.isfinite(ratio).all():
+            values = fitted.subject.values[column]
+            message = (
+                f"Assets differ by {column}: “{values[worst]}” fails "
+                f"{bounded(ratio, times, ' times as often')} as “{values[best]}”."
+            )
             yield Finding("unlike_assets", "rate_ratio", ratio, message, attribute=column)
 
 
@@ -313,13 +285,7 @@ def _frailty(fitted: Modelled) -> Iterator[Finding]:
     model = fitted.model
     if model.frailty_variance is None:
         return
-    power = rate_power(model)
-
-    def share_of_worst(variance: float) -> float:
-        shape = 1 / max(variance, 1e-6)
-        return float(special.gammaincc(shape + power, special.gammainccinv(shape, _WORST_SHARE)))
-
-    worst = model.frailty_variance.mapped(share_of_worst)
+    worst = share_of_worst_fifth(model.frailty_variance, model.rate_power)
     if worst.value < _NOTABLE_WORST_SHARE:
         return
     beyond = f", even allowing for {' and '.join(model.groups)}" if model.groups else ""

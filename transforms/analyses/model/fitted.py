@@ -2,18 +2,18 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, is_dataclass
 from datetime import datetime
 from typing import Any
 
 import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.figures import LifeFigures, life_figures
 from fleetlife.analytics.intensity.model import IntensityModel
-from fleetlife.analytics.intensity.selection import fit_intensity
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intensity.search import fit_intensity
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, ASSET_SUMMARY
@@ -30,7 +30,7 @@ from fleetlife.transforms.analyses.model.subjects import (
     Subject,
     fleet_events,
 )
-from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.frames import from_rows
 from fleetlife.transforms.questions.asking import WORTH_ASKING, setting_for
 
 
@@ -58,7 +58,7 @@ def model_rows(models: StoredModels) -> pl.DataFrame:
         {"fleet": fleet, "mode": mode, **_readable(stored.model), "parameters": _as_json(stored)}
         for (fleet, mode), stored in models.items()
     ]
-    return conform(pl.DataFrame(rows, schema_of(FLEET_MODELS)), FLEET_MODELS)
+    return from_rows(rows, FLEET_MODELS)
 
 
 def stored_models(rows: pl.DataFrame) -> StoredModels:
@@ -74,9 +74,11 @@ def stored_models(rows: pl.DataFrame) -> StoredModels:
 
 def _as_json(stored: StoredModel) -> str:
     def plain(value: Any) -> Any:
+        if is_dataclass(value):
+            return vars(value)
         return value.isoformat() if isinstance(value, datetime) else value.tolist()
 
-    return json.dumps(asdict(stored), default=plain)
+    return json.dumps(stored, default=plain)
 
 
 def _readable(model: IntensityModel) -> dict[str, Any]:
@@ -86,9 +88,9 @@ def _readable(model: IntensityModel) -> dict[str, Any]:
         "clock": clock.name,
         "planned_renews": clock.planned_renews,
         "age_kept": clock.age_kept if clock.name == "virtual" else None,
-        **_bounded("shape", model.shape),
-        **_bounded("scale", model.scale),
-        **_bounded("frailty_variance", model.frailty_variance),
+        **(model.shape.columns("shape") if model.shape else {}),
+        **model.scale.columns("scale"),
+        **(model.frailty_variance.columns("frailty_variance") if model.frailty_variance else {}),
         "differs_by": ", ".join(model.groups) or None,
         "steps": len(calendar.steps),
         "yearly_drift": calendar.drift and calendar.drift.value,
@@ -104,15 +106,9 @@ def _readable(model: IntensityModel) -> dict[str, Any]:
     }
 
 
-def _bounded(name: str, estimate: Estimate | None) -> dict[str, float]:
-    return dict(zip((name, f"{name}_lower", f"{name}_upper"), estimate or (), strict=False))
-
-
 # In the order of the arguments of `fleet_events`.
 EVENT_READS = (FLEET_INDICES, ASSET_EVENTS, ASSET_SUMMARY, ASSET_ATTRIBUTES)
 MODEL_READS = (*EVENT_READS, FLEET_MODELS)
-# With fewer, no part of a model could be kept, so a mode gets one only if it has costs.
-_FEWEST_FAILURES = 5
 
 
 def modelled(inputs: Inputs) -> list[Modelled]:
@@ -124,7 +120,7 @@ def modelled(inputs: Inputs) -> list[Modelled]:
 
 
 def events_of(inputs: Inputs) -> list[FleetEvents]:
-    """The batch's fleets that have a model. List EVENT_READS in `reads`."""
+    """The batch's repairable fleets. List EVENT_READS in `reads`."""
     if events_of not in inputs.cache:
         inputs.cache[events_of] = list(fleet_events(*(inputs[table] for table in EVENT_READS)))
     return list(inputs.cache[events_of])
@@ -142,12 +138,19 @@ def models_of(
     fleets: Iterable[FleetEvents], settings: Settings, stored: StoredModels
 ) -> Iterator[Modelled]:
     """Each fleet and its main modes, with the stored model if one suits, or else a new one."""
-    for fleet in fleets:
+    for fleet in (each for each in fleets if each.indices["failures"]):
         name = fleet.indices["fleet"]
         costed = costed_modes(settings, name)
         main = fleet.main_modes(settings.most_modes, costed)
         jobs_renew_all = settings.clock_of(name)[1] == "asset"
-        for mode in (None, *(m for m in main if main[m] >= _FEWEST_FAILURES or m in costed)):
+        for mode in (
+            None,
+            *(
+                m
+                for m in main
+                if main[m] >= thresholds.FEWEST_FAILURES_FOR_MODE_MODEL or m in costed
+            ),
+        ):
             if (kept := stored.get((name, mode))) and kept.suits(fleet.indices):
                 yield Modelled(fleet.subject(mode, kept.groupings, jobs_renew_all), kept.model)
             else:
@@ -197,7 +200,7 @@ def clock_questions(models: Sequence[Modelled], settings: Settings) -> pl.DataFr
         matters = mode is None or mode in costed_modes(settings, fleet)
         if matters and fleet not in rows and (row := _question(each, settings)):
             rows[fleet] = row
-    return pl.DataFrame(list(rows.values()), schema_of(QUESTIONS))
+    return from_rows(rows.values(), QUESTIONS)
 
 
 def _question(fitted: Modelled, settings: Settings) -> dict[str, str] | None:

@@ -7,8 +7,8 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.arrays import Flags
-from fleetlife.analytics.intensity.figures import present_mtbf
+from fleetlife.analytics import thresholds
+from fleetlife.analytics.intensity.figures import in_service, present_mtbf
 from fleetlife.analytics.intensity.model import CalendarFactor, calendar_factor
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
@@ -19,11 +19,6 @@ from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
 from fleetlife.transforms.frames import conform, schema_of, warnings_frame
 
-# Where an asset's window ends at its last record, it has left only if its silence since then is
-# this many of the fleet's mean gaps. An average one in service is silent so long 1 time in 20.
-_GAPS_TO_LEAVE = 3
-# An MTBF now of so many times the whole window's is more often a dying log than a cure.
-_TOO_GOOD = 10
 _DWINDLES = (
     "The log ends with under a tenth of its usual rate of failures, which more often means missing "
     "records than a cure, so `mtbf_now` is withheld. If records are missing, set `as_of` to the "
@@ -34,22 +29,12 @@ _DWINDLES = (
 def mtbf_now(fleet: Modelled, confidence: float) -> Estimate | None:
     """The MTBF at `as_of`, or before a silence. None if it is the whole window's `mtbf`."""
     subject, episodes = fleet.subject, fleet.subject.reported
-    present = present_mtbf(fleet.model, episodes, _in_service(subject), confidence)
+    serving = in_service(episodes, ends_at_records=subject.indices["window_rule"] == "asset")
+    present = present_mtbf(fleet.model, episodes, serving, confidence)
     if present or episodes is subject.episodes or not subject.indices["mtbf"]:
         return present
     share = episodes.life.sum() / subject.episodes.life.sum()
-    return Estimate(*(share * subject.indices[f"mtbf{end}"] for end in ("", "_lower", "_upper")))
-
-
-def _in_service(subject: Subject) -> Flags:
-    episodes = subject.reported
-    left = episodes.day_to[episodes.last]
-    allowed = 1.0
-    if subject.indices["window_rule"] == "asset":
-        days = (left - episodes.day_from[episodes.first]).sum()
-        allowed += _GAPS_TO_LEAVE * days / max(episodes.failed.sum(), 1)
-    # Without dates, every asset counts.
-    return ~(left.max() - left > allowed)
+    return Estimate(*(share * each for each in Estimate.of_row(subject.indices, "mtbf")))
 
 
 def _factor_rows(fleet: Modelled) -> pl.DataFrame:
@@ -58,17 +43,14 @@ def _factor_rows(fleet: Modelled) -> pl.DataFrame:
     in_shock = np.zeros(len(days), bool)
     for shock in calendar.shocks:
         in_shock[max(int(shock.day_from), 0) : int(shock.day_to) + 1] = True
-    rows = pl.DataFrame(
-        {
-            "day": days,
-            "level": calendar_factor(replace(calendar, season=None), days + 0.5),
-            "season": calendar_factor(CalendarFactor(season=calendar.season), days + 0.5),
-            "in_shock": in_shock,
-        }
-    ).with_columns(
-        fleet=pl.lit(fleet.subject.fleet), started_at=indices["since"] + pl.duration(days="day")
-    )
-    return conform(rows, CALENDAR_FACTORS)
+    rows = {
+        "fleet": fleet.subject.fleet,
+        "started_at": np.datetime64(indices["since"], "us") + days.astype("timedelta64[D]"),
+        "level": calendar_factor(replace(calendar, season=None), days + 0.5),
+        "season": calendar_factor(CalendarFactor(season=calendar.season), days + 0.5),
+        "in_shock": in_shock,
+    }
+    return conform(pl.DataFrame(rows), CALENDAR_FACTORS)
 
 
 def _break_warnings(subject: Subject) -> Iterator[RunWarning]:
@@ -93,7 +75,11 @@ def _present_rates(inputs: Inputs) -> Frames:
         name, calendar = fleet.subject.fleet, fleet.model.calendar
         warnings += _break_warnings(fleet.subject)
         present = mtbf_now(fleet, inputs.settings.confidence)
-        if present and calendar.steps and present.value > _TOO_GOOD * fleet.subject.indices["mtbf"]:
+        if (
+            present
+            and calendar.steps
+            and present.value > thresholds.MOST_MTBF_GAIN * fleet.subject.indices["mtbf"]
+        ):
             del rows[name]
             warnings.append(RunWarning("records_dwindle", _DWINDLES, name))
         elif present:

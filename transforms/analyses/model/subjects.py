@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import Episodes, Event
+from fleetlife.analytics.intensity.calendar import without_breaks
 from fleetlife.analytics.intensity.model import IntensityModel
-from fleetlife.analytics.intensity.shocks import without_breaks
 
 OTHERS = "(others)"
 # With fewer assets, a value's factor cannot be told from its assets' own.
@@ -95,13 +96,17 @@ class Subject:
         """The fleet's name."""
         return self.indices["fleet"]
 
-    @cached_property
+    @property
     def reported(self) -> Episodes:
         """The episodes without the life used in a break in the log, or since it fell silent."""
-        episodes = without_breaks(self.episodes)
+        # It is not remembered, since each subject would keep its own copy of the days.
         if silent_since := self.indices.get("silent_since"):
-            return episodes.until((silent_since - self.indices["since"]) / timedelta(days=1))
-        return episodes
+            return self._unbroken.until((silent_since - self.indices["since"]) / timedelta(days=1))
+        return self._unbroken
+
+    @cached_property
+    def _unbroken(self) -> Episodes:
+        return without_breaks(self.episodes)
 
 
 @dataclass(frozen=True)
@@ -112,31 +117,96 @@ class Modelled:
     model: IntensityModel
 
 
-_MICROSECONDS_A_DAY = 86_400e6
-_FAILS, _IS_PLANNED = pl.col("kind") == "failure", pl.col("kind") == "planned"
+_FAILS = pl.col("kind") == "failure"
 
 
-class _Coded(NamedTuple):
-    """Rows of events. `mode` is the place among the modes that fail, or −1."""
+class _EventRows(NamedTuple):
+    """Rows of `asset_events`. `mode` is the place among the modes that fail, or −1."""
 
     fails: Flags
     is_planned: Flags
     mode: Indices
 
 
-@dataclass(frozen=True)
 class FleetEvents:
-    """One fleet's row of indices, and its `asset_events`, `asset_summary` and attributes."""
+    """One fleet's `asset_events` as arrays, from which each of its subjects is made.
 
-    indices: dict[str, Any]
-    events: pl.DataFrame
-    assets: pl.DataFrame
-    attributes: pl.DataFrame
+    Attributes:
+        indices: The fleet's row of indices.
+        assets: The ids, in order.
+        modes: The failures under observation by mode, in order of name.
+        named_modes: Also those that failed only before observation.
+    """
+
+    def __init__(
+        self,
+        indices: dict[str, Any],
+        events: pl.DataFrame,
+        assets: pl.DataFrame,
+        attributes: pl.DataFrame,
+    ) -> None:
+        self.indices, self.assets = indices, events["asset"].unique().sort()
+        failures = events.lazy().filter(_FAILS).group_by("mode").agg((pl.col("event") > 0).sum())
+        counts = sorted(failures.drop_nulls().collect().rows())
+        self.named_modes, self.modes = [row[0] for row in counts], {m: n for m, n in counts if n}
+
+        def numbered(column: str, values: Collection[str]) -> pl.Expr:
+            return pl.col(column).cast(pl.Enum(values), strict=False).to_physical().cast(pl.Int32)
+
+        asset = numbered("asset", self.assets)
+        coded = events.select(
+            asset,
+            _FAILS.alias("fails"),
+            (pl.col("kind") == "planned").alias("planned"),
+            numbered("mode", list(self.modes)).fill_null(-1),
+            # An event is described by its failure, if it has one, so that comes first.
+            order=pl.arg_sort_by(asset, "event", ~_FAILS, "at"),
+        )
+        number, *kinds, order = (column.to_numpy() for column in coded)
+        event = events["event"].to_numpy()
+        rows, earlier = order[event[order] > 0], np.flatnonzero(event == 0)
+        self._within, self._before = (_EventRows(*(k[at] for k in kinds)) for at in (rows, earlier))
+        self._earlier = number[earlier], abs(events["life_used"].to_numpy()[earlier])
+        # Each event but an asset's first ends an episode.
+        begins, event = np.diff(event[rows], prepend=0) != 0, event[rows]
+        self._ended = (begins & (event > 1)).cumsum() - 1
+        is_end = event[begins] > 1
+        starts, ends = rows[begins][:-1][is_end[1:]], rows[begins][is_end]
+
+        def column(name: str, at: Indices = ends) -> np.ndarray:
+            return events[name].to_numpy()[at]
+
+        def by_asset(rows: pl.DataFrame, name: str) -> pl.Series:
+            return self.assets.to_frame().join(rows, "asset", "left", maintain_order="left")[name]
+
+        since, day = np.datetime64(indices["since"], "us"), np.timedelta64(1, "D")
+        # A recurrence table counts from each asset's age 0.
+        entry_age = by_asset(assets, "entry_age").fill_null(np.nan if indices["since"] else 0.0)
+        serviced = self._within.mode[self._within.is_planned]
+        self._dating = column("date_only"), column("blind_time")
+        self._episodes = Episodes(
+            asset=number[ends].astype(np.intp),
+            life=(column("life_used") - column("life_used", starts)).clip(0),
+            day_from=(column("at", starts) - since) / day,
+            day_to=(column("at") - since) / day,
+            resolution=column("resolution"),
+            ends_in={},
+            entry_age=entry_age.to_numpy(),
+            # Where planned jobs name several of the parts that fail, the unit is not swapped whole.
+            has_parts=len(np.unique(serviced[serviced >= 0])) > 1,
+        )
+        by_attribute = sorted(attributes.partition_by("attribute", as_dict=True).items())
+        self._cells = {str(name): by_asset(rows, "value") for (name,), rows in by_attribute}
 
     def main_modes(self, most: int, costed: Collection[str | None]) -> dict[str, int]:
         """The failures of the `most` commonest modes, and of those that are `costed`."""
-        ranked = self._failures_by_mode.sort("count", "mode", descending=[True, False]).rows()
-        return dict(sorted(ranked[:most] + [each for each in ranked[most:] if each[0] in costed]))
+        main = {*sorted(self.modes, key=lambda mode: -self.modes[mode])[:most], *costed}
+        return {mode: count for mode, count in self.modes.items() if mode in main}
+
+    def failure_days(self) -> tuple[Indices, Floats]:
+        """Each failure's place in `modes`, or −1, and its day. One with two modes comes twice."""
+        fails = self._within.fails
+        return self._within.mode[fails], self._episodes.day_to[self._ended[fails]]
 
     @cached_property
     def groupings(self) -> dict[str, Grouping]:
@@ -152,137 +222,53 @@ class FleetEvents:
         A job that names one part is taken not to renew another, unless `jobs_renew_all`. It may
         renew the asset as a whole if that part has most of the failures.
         """
-        within, before = (self._kinds(rows, mode, jobs_renew_all) for rows in self._coded)
-        blank = pl.Series([None] * len(self._ids), dtype=pl.String)
-        episodes = replace(
-            self._episodes,
-            ends_in={event: self._ends_in(rows) for event, rows in within.items()},
-            entry_since={event: self._entry_since(rows) for event, rows in before.items()},
-            groups={
-                name: by.numbers(self._cells.get(name, blank)) for name, by in groupings.items()
-            },
-        )
-        values = {name: list(grouping.values) for name, grouping in groupings.items()}
-        return Subject(self.indices, mode, episodes, self._ids, values, *self._dating)
-
-    @cached_property
-    def _failures_by_mode(self) -> pl.DataFrame:
-        return self._rows.select(pl.col("mode").filter(_FAILS))["mode"].drop_nulls().value_counts()
-
-    @cached_property
-    def _dating(self) -> tuple[Flags, Floats]:
-        ends = self._events.select("event", "date_only", "blind_time").filter(pl.col("event") > 1)
-        return ends["date_only"].to_numpy(), ends["blind_time"].to_numpy()
-
-    @cached_property
-    def _ids(self) -> pl.Series:
-        return self.events["asset"].unique().sort()
-
-    @cached_property
-    def _numbered(self) -> pl.DataFrame:
-        number = pl.col("asset").cast(pl.Enum(self._ids)).to_physical().cast(pl.Int64)
-        return self.events.drop("fleet", "outage_id").with_columns(number)
-
-    @cached_property
-    def _rows(self) -> pl.DataFrame:
-        """The rows under observation, in order, each with the `episode` that it ends."""
-        begins = (pl.col("event").diff() != 0).fill_null(True)
-        return (
-            self._numbered.filter(pl.col("event") > 0)
-            .sort("asset", "event", ~_FAILS, "at")
-            .with_columns(begins=begins, episode=(begins & (pl.col("event") > 1)).cum_sum())
-            .with_columns(pl.col("episode").cast(pl.Int64) - 1)
-        )
-
-    @cached_property
-    def _events(self) -> pl.DataFrame:
-        """One row for each event: a failure's, if it has one."""
-        return self._rows.filter("begins")
-
-    @cached_property
-    def _episodes(self) -> Episodes:
-        """What all of the fleet's subjects share."""
-        since = pl.lit(self.indices["since"], pl.Datetime("us"))
-        day = (pl.col("at") - since).dt.total_microseconds() / _MICROSECONDS_A_DAY
-        rows = self._events.select(
-            "event",
-            "asset",
-            "resolution",
-            life=pl.col("life_used").diff().clip(lower_bound=0),
-            day_from=day.shift(),
-            day_to=day,
-        ).filter(pl.col("event") > 1)
-        ages = self._ids.to_frame().join(self.assets, "asset", "left", maintain_order="left")
-        # A recurrence table counts from each asset's age 0.
-        entry_age = ages["entry_age"].fill_null(np.nan if self.indices["since"] else 0.0)
-        columns: dict[str, Any] = {column.name: column.to_numpy() for column in rows.drop("event")}
-        # Where planned jobs name several of the parts that fail, the unit is not swapped whole.
-        serviced = self._rows.select(pl.col("mode").filter(_IS_PLANNED).unique())
-        has_parts = serviced.join(self._failures_by_mode, "mode").height > 1
-        return Episodes(**columns, ends_in={}, entry_age=entry_age.to_numpy(), has_parts=has_parts)
-
-    @cached_property
-    def _cells(self) -> dict[str, pl.Series]:
-        """By attribute, each asset's value."""
-        assets = self._ids.to_frame()
-        return {
-            str(name): assets.join(rows, "asset", "left", maintain_order="left")["value"]
-            for (name,), rows in sorted(
-                self.attributes.partition_by("attribute", as_dict=True).items()
-            )
+        ends_in, entry_since, size, (asset, life) = {}, {}, len(self.assets), self._earlier
+        for event, which in self._kinds(self._within, mode, jobs_renew_all).items():
+            ends_in[event] = np.zeros(len(self._episodes.life), bool)
+            ends_in[event][self._ended.compress(which)] = True
+        for event, which in self._kinds(self._before, mode, jobs_renew_all).items():
+            entry_since[event] = np.full(size, np.nan)
+            np.fmin.at(entry_since[event], asset[which], life[which])
+        groups = {
+            name: by.numbers(self._cells[name]) if name in self._cells else np.full(size, -1)
+            for name, by in groupings.items()
         }
+        episodes = replace(self._episodes, ends_in=ends_in, entry_since=entry_since, groups=groups)
+        values = {name: list(grouping.values) for name, grouping in groupings.items()}
+        return Subject(self.indices, mode, episodes, self.assets, values, *self._dating)
 
-    @cached_property
-    def _earlier(self) -> pl.DataFrame:
-        return self._numbered.filter(event=0)
-
-    @cached_property
-    def _coded(self) -> list[_Coded]:
-        """The rows under observation, and those before it."""
-        modes = pl.col("mode").cast(pl.Enum(self._failures_by_mode["mode"]), strict=False)
-        columns = (
-            _FAILS,
-            _IS_PLANNED.alias("planned"),
-            modes.to_physical().cast(pl.Int64).fill_null(-1),
-        )
-        frames = (rows.select(columns) for rows in (self._rows, self._earlier))
-        return [_Coded(*(column.to_numpy() for column in frame)) for frame in frames]
-
-    def _kinds(self, rows: _Coded, mode: str | None, jobs_renew_all: bool) -> dict[Event, Flags]:
+    def _kinds(self, rows: _EventRows, mode: str | None, renew_all: bool) -> dict[Event, Flags]:
         """By event, which of the rows are one."""
-        names, counts = self._failures_by_mode
-        is_part = (counts.to_numpy() <= self.indices["failures"] / 2) | (mode is not None)
-        is_general = rows.is_planned & (~np.append(is_part, False)[rows.mode] | jobs_renew_all)
         if mode is None:
-            return {"failure": rows.fails, "planned": is_general}
-        is_own = np.append(names.to_numpy() == mode, False)[rows.mode]
+            is_part = [count <= self.indices["failures"] / 2 for count in self.modes.values()]
+            is_general = ~np.array([*is_part, False])[rows.mode] | renew_all
+            return {"failure": rows.fails, "planned": rows.is_planned & is_general}
+        is_own = rows.mode == [*self.modes, mode].index(mode)
         return {
             "failure": rows.fails & is_own,
             "planned": rows.is_planned & is_own,
             "other_failure": rows.fails & ~is_own,
-            "other_planned": is_general & ~is_own,
+            "other_planned": rows.is_planned & ((rows.mode < 0) | renew_all) & ~is_own,
         }
-
-    def _ends_in(self, which: Flags) -> Flags:
-        flags = np.zeros(len(self._episodes.life), bool)
-        flags[self._rows["episode"].to_numpy()[which]] = True
-        return flags
-
-    def _entry_since(self, which: Flags) -> Floats:
-        since = np.full(len(self._ids), np.nan)
-        asset, life = (self._earlier[name].to_numpy()[which] for name in ("asset", "life_used"))
-        np.fmin.at(since, asset, abs(life))
-        return since
 
 
 def fleet_events(
     fleets: pl.DataFrame, events: pl.DataFrame, assets: pl.DataFrame, attributes: pl.DataFrame
 ) -> Iterator[FleetEvents]:
-    """Each repairable fleet that has failed and used some life, in order of name."""
+    """Each repairable fleet that has used some life, in order of name."""
     frames = (events, assets.select("fleet", "asset", "entry_age"), attributes)
-    parts = [frame.partition_by("fleet", as_dict=True) for frame in frames]
-    modelled = fleets.filter("repairable", pl.col("failures") > 0, pl.col("exposure") > 0)
-    for indices in modelled.sort("fleet").iter_rows(named=True):
-        if (key := (indices["fleet"],)) in parts[0]:
+    # A lone fleet may be huge, so its rows are not copied.
+    parts = [
+        {(names[0],): frame}
+        if len(names := frame["fleet"].unique()) == 1
+        else frame.partition_by("fleet", as_dict=True)
+        for frame in frames
+    ]
+    for indices in sorted(fleets.to_dicts(), key=itemgetter("fleet")):
+        if (
+            indices["repairable"]
+            and indices["exposure"]
+            and (key := (indices["fleet"],)) in parts[0]
+        ):
             own = (part.get(key, frame.clear()) for part, frame in zip(parts, frames, strict=True))
             yield FleetEvents(indices, *own)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -8,20 +9,25 @@ from polars.testing import assert_frame_equal
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.transforms.analyses.model.fitted import model_fleets
+from fleetlife.transforms.analyses.model.subjects import fleet_events
 from fleetlife.transforms.analyses.repairable import analyse_processes
 from fleetlife.transforms.frames import empty, schema_of
 from tests.analytics.repairable.simulated import simulate
 from tests.transforms.accounting.builders import only, record, run, term
 
 
-def log_of(fleet, histories):
-    failures = zip(histories.asset[histories.failed], histories.age[histories.failed], strict=True)
+def log_of(fleet, episodes):
+    failures = zip(
+        episodes.asset[episodes.failed], episodes.life_used()[episodes.failed], strict=True
+    )
     return [record(100 * age, 100 * age, str(asset), fleet) for asset, age in failures if age < 5]
 
 
 def analyse(accounts, fits=None):
     fits, models = empty(FITS) if fits is None else fits, model_fleets(accounts, Settings())
-    return analyse_processes(accounts.lifetimes, accounts.fleets, fits, models, Settings())
+    events = fleet_events(accounts.fleets, accounts.events, accounts.assets, accounts.attributes)
+    tables = analyse_processes(accounts.fleets, events, fits, models, 0.9)
+    return SimpleNamespace(**{table.name: frame for table, frame in tables.items()})
 
 
 @pytest.fixture(scope="module")
@@ -76,20 +82,15 @@ def test_the_mcf_is_thinned_and_names_its_basis(accounts, result):
 
 
 def test_row_order_and_other_fleets_do_not_matter(accounts, result):
-    shuffled = accounts.lifetimes.sample(fraction=1, shuffle=True, seed=1)
     events, fleets = accounts.events.sample(fraction=1, shuffle=True, seed=1), accounts.fleets
-    alone = analyse(
-        replace(accounts, lifetimes=shuffled, events=events, fleets=fleets.filter(fleet="ageing"))
-    )
+    alone = analyse(replace(accounts, events=events, fleets=fleets.filter(fleet="ageing")))
     for name, frame in vars(alone).items():
         assert_frame_equal(frame, getattr(result, name).filter(fleet="ageing"), check_exact=True)
 
 
 def test_the_unit_does_not_matter(accounts, result):
-    ages = pl.col("entry", "time", "resolution", "limit_time")
     events = accounts.events.with_columns(pl.col("life_used", "resolution") * 3600)
-    lifetimes = accounts.lifetimes.with_columns(ages * 3600)
-    seconds = analyse(replace(accounts, lifetimes=lifetimes, events=events))
+    seconds = analyse(replace(accounts, events=events))
     for name, columns in {
         "trend_tests": ["p_value"],
         "mcf": ["mcf", "mcf_upper", "at_risk"],
@@ -128,7 +129,7 @@ def test_ages_come_from_the_register():
 
 def test_no_fleets(accounts):
     nothing = analyse(
-        replace(accounts, lifetimes=accounts.lifetimes.clear(), fleets=accounts.fleets.clear())
+        replace(accounts, events=accounts.events.clear(), fleets=accounts.fleets.clear())
     )
     assert all(frame.is_empty() for frame in vars(nothing).values())
 
