@@ -20,7 +20,7 @@ from rich.text import Text
 
 from fleetlife.cli.options import Format
 from fleetlife.reports.phrases import group_questions, several
-from fleetlife.schemas.vocabulary import as_spreadsheet_text
+from fleetlife.schemas.languages import as_spreadsheet_text
 from fleetlife.schemas.wording import counted
 
 SCREEN_WIDTH = 100

@@ -12,11 +12,11 @@ import polars as pl
 import pyarrow as pa
 from pyarrow.parquet import ParquetWriter, read_metadata
 
+from fleetlife.schemas.languages import FORMULA_START
 from fleetlife.schemas.tables import accounting, attributes, forecasts, ledger, life, repairable
 from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.vocabulary import FORMULA_START
 from fleetlife.warehouse.database import Warehouse, quoted
 
 # Positions on a fleet's clock mean nothing outside the warehouse.

@@ -47,3 +47,11 @@ def _check_zone(name: str) -> str:
 Timestamp = Annotated[datetime, BeforeValidator(parse_datetime)]
 Span = Annotated[timedelta, BeforeValidator(parse_span)]
 TimeZone = Annotated[str, AfterValidator(_check_zone)]
+
+
+def _as_tables(value: object) -> object:
+    return [value] if isinstance(value, dict) else value
+
+
+# Lets a single [table] stand where a list of [[tables]] is expected.
+ONE_OR_MORE = BeforeValidator(_as_tables)

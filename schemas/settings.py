@@ -16,7 +16,15 @@ from pydantic import (
 )
 
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
-from fleetlife.schemas.fields import Section, Span, Timestamp, TimeZone, parse_datetime, to_utc
+from fleetlife.schemas.fields import (
+    ONE_OR_MORE,
+    Section,
+    Span,
+    Timestamp,
+    TimeZone,
+    parse_datetime,
+    to_utc,
+)
 from fleetlife.schemas.secrets import REFERENCE, UNSTORED, DatabaseUrl, Secret, WebAddress
 from fleetlife.schemas.sources import Source, Words
 
@@ -104,12 +112,8 @@ class FleetSection(_Inherited):
     assets_needed: PositiveInt | None = None
     stock: dict[str, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
     ahead: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
-    replacement: Annotated[
-        tuple[ReplacementCosts, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
-    ] = ()
-    change: Annotated[
-        tuple[Change, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
-    ] = ()
+    replacement: Annotated[tuple[ReplacementCosts, ...], ONE_OR_MORE] = ()
+    change: Annotated[tuple[Change, ...], ONE_OR_MORE] = ()
 
 
 class ForecastSection(Section):

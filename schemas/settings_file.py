@@ -1,16 +1,17 @@
-"""Read `fleetlife.toml`, and put what is wrong with it in plain words."""
+"""Read `fleetlife.toml`, put what is wrong with it in plain words, and write keys for it."""
 
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, get_args
 
+import tomlkit
 from pydantic import BaseModel, ValidationError
 
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import AlertsSection, Settings
+from fleetlife.schemas.wording import nearest
 
 DEFAULT_SETTINGS = Path("fleetlife.toml")
 _SECRET_KEYS = {"webhook", "notify", "summary", "database", "heartbeat"}
@@ -83,13 +84,13 @@ def read_toml(path: Path, parse_float: Callable[[str], Any] = float) -> dict[str
         ) from None
 
 
-def explain(problem: Mapping[str, Any]) -> str:
+def explain(problem: Mapping[str, Any], model: type[BaseModel] = Settings) -> str:
     """One entry of Pydantic's `ValidationError.errors()`, as a sentence that names the key."""
     # Pydantic names the branches of a union among the keys; users never wrote those.
     keys = [key for key in problem["loc"] if not (isinstance(key, str) and "[" in key)]
     place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
     if problem["type"] == "extra_forbidden":
-        return f"unknown key `{place}`; {_suggestion(keys)}"
+        return f"unknown key `{place}`; {_suggestion(keys, model)}"
     if problem["type"] == "missing":
         return f"`{place}` is missing."
     if keys == ["source"]:
@@ -101,17 +102,17 @@ def explain(problem: Mapping[str, Any]) -> str:
     return f"`{place}`{shown}: {message}." if place else f"{message}."
 
 
-def _suggestion(keys: list[Any]) -> str:
+def _suggestion(keys: list[Any], model: type[BaseModel]) -> str:
     """Advice for an unknown key: move it to the top, or use its section's nearest name."""
     *parents, unknown = keys
-    section: type[BaseModel] = Settings
+    section = model
     for key in parents:
         if key in section.model_fields:
             section = next(_sections_in(section.model_fields[key].annotation), section)
-    if section is not Settings and unknown in Settings.model_fields:
+    if section is not model and unknown in model.model_fields:
         return "it belongs at the top of the file, above every [section]."
     known = [field.alias or name for name, field in section.model_fields.items()]
-    return f"did you mean `{get_close_matches(unknown, known, 1, cutoff=0)[0]}`?"
+    return f"did you mean `{nearest(unknown, known)}`?"
 
 
 def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -119,3 +120,41 @@ def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for argument in get_args(annotation):
         yield from _sections_in(argument)
+
+
+def toml_keys(values: dict[str, Any]) -> Iterator[str]:
+    """One line for each key. Dotted keys, unlike a table's header, capture no later lines."""
+    for key, given in values.items():
+        if key == "columns":
+            yield from (
+                f"columns.{name} = {toml_value(short_origin(each))}" for name, each in given.items()
+            )
+        elif given is not None:
+            yield f"{tomlkit.key(key).as_string()} = {toml_value(given)}"
+
+
+def short_origin(origin: Any) -> Any:
+    """A column's origin as users write it."""
+    if not isinstance(origin, dict):
+        return origin
+    origin = {key: value for key, value in origin.items() if value or value == ""}
+    names = origin.get("columns")
+    return (names[0] if len(names) == 1 else list(names)) if names else origin or False
+
+
+def toml_value(value: Any) -> str:
+    """A value as TOML, on one line."""
+    if isinstance(value, dict):
+        pairs = (
+            f"{tomlkit.key(k).as_string()} = {toml_value(v)}"
+            for k, v in value.items()
+            if v is not None
+        )
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, str):
+        # tomlkit writes the escape character as TOML 1.1 does, which Python's reader refuses.
+        parts = (tomlkit.string(part).as_string()[1:-1] for part in value.split("\x1b"))
+        return '"' + "\\u001b".join(parts) + '"'
+    return str(tomlkit.item(value).as_string())

@@ -8,16 +8,18 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from fleetlife.schemas.languages import cell_words, header_words, words
-from fleetlife.schemas.tables.model import LINEAGE, Column, SqlType, Table, flag, text
-from fleetlife.schemas.vocabulary import (
+from fleetlife.schemas.languages import (
     ACTIONS,
     KINDS,
     LIFE_STATUSES,
     RECURRENCE_STATUSES,
     STATE_WORDS,
     Vocabulary,
+    cell_words,
+    header_words,
+    words,
 )
+from fleetlife.schemas.tables.model import LINEAGE, Column, SqlType, Table, flag, text
 
 # A word is one of a few known ones; an amount is a number that cannot be negative.
 FieldType = Literal["text", "word", "instant", "duration", "number", "amount", "count"]
@@ -36,7 +38,7 @@ _UNITS = {"instant": "UTC", "duration": "h"}
 
 @dataclass(frozen=True)
 class Field:
-    """One field of a shape. Its type and flags generate its row rules, in `schemas.suites`."""
+    """One field of a shape. Its type and flags generate its row rules, in `expectations.py`."""
 
     name: str
     type: FieldType
@@ -212,8 +214,6 @@ COUNT = Field(
 DATE_ONLY = flag("date_only", "Whether the instant is known only to the day.")
 UNIT = text("unit", "The unit of its numbers, from the settings or the header; NULL if unstated.")
 
-
-# An outage log: work orders, alarms or stoppages, each with a start.
 OUTAGES = Shape(
     "outages",
     "outage_records",
@@ -268,8 +268,6 @@ OUTAGES = Shape(
     holds_failures=True,
 )
 
-
-# An asset register: which assets exist, and when each was in service.
 ASSETS = Shape(
     "assets",
     "asset_records",
@@ -295,8 +293,6 @@ ASSETS = Shape(
     match_key=("fleet", "asset"),
 )
 
-
-# A state log: each change of an asset to down or to up.
 STATES = Shape(
     "states",
     "state_records",
@@ -333,8 +329,6 @@ STATES = Shape(
     holds_failures=True,
 )
 
-
-# Meter readings: an asset's use, such as distance or running hours, at an instant.
 METERS = Shape(
     "meters",
     "meter_records",
@@ -345,8 +339,6 @@ METERS = Shape(
     is_log=True,
 )
 
-
-# A life table: ages at failure or censoring, with no dates.
 LIFETIMES = Shape(
     "lifetimes",
     "lifetime_records",
@@ -392,8 +384,6 @@ LIFETIMES = Shape(
     holds_failures=True,
 )
 
-
-# Recurrent events: the ages at which each repairable asset failed, with no dates.
 RECURRENCES = Shape(
     "recurrences",
     "recurrence_records",
@@ -424,8 +414,6 @@ RECURRENCES = Shape(
     holds_failures=True,
 )
 
-
-# Corrections: facts added by hand, which close, exclude or rename other records.
 CORRECTIONS = Shape(
     "corrections",
     "correction_records",
@@ -450,8 +438,6 @@ CORRECTIONS = Shape(
     may_shrink=True,
 )
 
-
-# A log with one row for each day on which an asset was down.
 DAYS_DOWN = Shape(
     "days_down",
     "day_down_records",
@@ -508,8 +494,6 @@ DAILY_STATUS = Shape(
 )
 FLAG_HEADERS = header_words("failure_flag")
 
-
-# Stints: a part from its installation to its removal.
 STINTS = Shape(
     "stints",
     "stint_records",

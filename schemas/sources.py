@@ -1,18 +1,18 @@
 """What a `[[source]]` section of the settings may hold."""
 
 import re
-from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fleetlife.schemas.expectations import Expect
-from fleetlife.schemas.fields import Section, Timestamp, TimeZone
+from fleetlife.schemas.fields import ONE_OR_MORE, Section, Timestamp, TimeZone
+from fleetlife.schemas.languages import as_code
 from fleetlife.schemas.questions import patched
 from fleetlife.schemas.secrets import DatabaseUrl
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.units import HOURS_PER_UNIT
-from fleetlife.schemas.vocabulary import as_code
+from fleetlife.schemas.wording import nearest
 
 # Files that no source names are matched against each other as one source.
 COMMAND_LINE = "command line"
@@ -34,10 +34,6 @@ def source_title(name: str | None) -> str:
 
 def _as_words(value: object) -> tuple[str, ...]:
     return tuple(str(word) for word in (value if isinstance(value, list | tuple) else [value]))
-
-
-def _as_tables(value: object) -> object:
-    return [value] if isinstance(value, dict) else value
 
 
 def _known_unit(unit: str) -> str:
@@ -167,8 +163,8 @@ class Source(FileOptions):
     failed: Words = ()
     censored: Words = ()
     life_unit: str | None = None
-    lookup: Annotated[tuple[Lookup, ...], BeforeValidator(_as_tables)] = ()
-    expect: Annotated[tuple[Expect, ...], BeforeValidator(_as_tables)] = ()
+    lookup: Annotated[tuple[Lookup, ...], ONE_OR_MORE] = ()
+    expect: Annotated[tuple[Expect, ...], ONE_OR_MORE] = ()
     timezone: TimeZone | None = None
     date_order: DateOrder | None = None
     epoch: Timestamp | None = None
@@ -211,9 +207,8 @@ class Source(FileOptions):
         known = list(dict.fromkeys(name for shape in shapes for name in shape.field_names))
         for name in self.columns:
             if name not in known:
-                nearest = get_close_matches(name, known, n=1, cutoff=0)[0]
                 raise ValueError(
-                    f"unknown key `columns.{name}`; did you mean `{nearest}`? "
+                    f"unknown key `columns.{name}`; did you mean `{nearest(name, known)}`? "
                     f"The fields are {', '.join(known)}"
                 )
         return self

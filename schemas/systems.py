@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.fields import Section
-from fleetlife.schemas.settings_file import read_toml
+from fleetlife.schemas.settings_file import explain, read_toml
 
 # Keeps a mistyped `count` from exhausting memory.
 _MOST_PARTS = 20_000
@@ -129,17 +128,9 @@ def load_model(path: Path) -> SystemModel:
 def _explain(problem: Mapping[str, Any]) -> str:
     keys = problem["loc"]
     place = ".".join(str(key + 1 if isinstance(key, int) else key) for key in keys)
-    if problem["type"] == "extra_forbidden":
-        if keys[-1] in SystemModel.model_fields:
-            return f"`{place}` belongs at the top of the file, above every [section]."
-        section = (SystemModel, StructureSection, PartSection)[len(keys) - 1]
-        nearest = get_close_matches(keys[-1], section.model_fields, 1, cutoff=0)[0]
-        return f"unknown key `{place}`; did you mean `{nearest}`?"
     if keys[:2] == ("system", "edges"):
         return f'`{place}`: write each edge as ["vertex", "vertex", "expression"].'
-    if problem["type"] == "missing":
-        return f"`{place}` is missing."
     if problem["type"] == "model_type" and keys[0] == "parts":
         return f"`{place}`: write a part as {keys[-1]} = {{ q = 1e-5 }}."
-    message = problem["msg"].removeprefix("Value error, ")
-    return f"`{place}`: {message}." if place else f"{message}."
+    # Its place names the part and the key, and the value may be a whole table.
+    return explain({**problem, "input": {}}, SystemModel)

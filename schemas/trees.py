@@ -3,14 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.schemas.fields import Section
+from fleetlife.schemas.fields import ONE_OR_MORE, Section
 from fleetlife.schemas.settings_file import explain, read_toml
 
 Probability = Annotated[float, Field(gt=0, le=1, strict=True)]
@@ -73,9 +72,7 @@ class TreeFile(Section):
     allowed: Annotated[Amount, Field(gt=0)] | None = None
     fleet: Name | None = None
     probability: Probability | None = None
-    instrument: Annotated[
-        tuple[Instrument, ...], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
-    ] = ()
+    instrument: Annotated[tuple[Instrument, ...], ONE_OR_MORE] = ()
 
     @model_validator(mode="after")
     def _keys_agree(self) -> "TreeFile":
@@ -104,16 +101,9 @@ def load_tree(path: Path | None, overrides: Mapping[str, Any] | None = None) -> 
     except RecursionError:
         raise SettingsError(f"{path or 'The tree'} is nested too deeply. Give `depths`.") from None
     except ValidationError as error:
-        problems = dict.fromkeys(map(_explain_in_tree, error.errors()))
+        # A whole tree is too long to quote.
+        found = (
+            p | {"input": {}} if p["loc"] == ("tree",) else p for p in map(dict, error.errors())
+        )
+        problems = dict.fromkeys(explain(problem, TreeFile) for problem in found)
         raise SettingsError(f"{path or 'The options'}: " + "\n  ".join(problems)) from None
-
-
-def _explain_in_tree(problem: Mapping[str, Any]) -> str:
-    if problem["type"] == "extra_forbidden":
-        *parents, key = problem["loc"]
-        if parents and key in TreeFile.model_fields:
-            return f"`{key}` belongs at the top of the file, above every [[instrument]]."
-        known = (Instrument if parents else TreeFile).model_fields
-        return f"unknown key `{key}`; did you mean `{get_close_matches(key, known, 1, 0)[0]}`?"
-    # A whole tree is too long to quote.
-    return explain({**problem, "input": {}} if problem["loc"] == ("tree",) else problem)

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
@@ -224,3 +225,8 @@ def all_of(names: Sequence[str]) -> str:
 def sentences(message: str | None) -> list[str]:
     """Split a message at each full stop that a space and a capital follow."""
     return re.split(r"(?<=\.) (?=[A-Z])", message) if message else []
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The known name that is spelt most like this one, for "did you mean"."""
+    return get_close_matches(name, list(known), n=1, cutoff=0)[0]

@@ -2,6 +2,7 @@
 
 import glob
 import hashlib
+import io
 import os
 import re
 from collections import Counter
@@ -9,14 +10,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from io import BufferedReader
 from itertools import takewhile
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 from fleetlife.flows.request import RunRequest
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import COMMAND_LINE, Lookup, Source
+from fleetlife.warehouse.archive import chunks_of, copy_hashing
 from fleetlife.warehouse.workspace import Workspace
 
 _DATA_SUFFIXES = {
@@ -28,6 +31,8 @@ _TEXT_SUFFIXES = {".txt", ".tab", ".psv", ".dat"}
 _NOTES = re.compile(r"read[ _-]?me|licen[cs]e|requirements|constraints", re.IGNORECASE)
 _WORKSPACE_FOLDERS = ("archive", "exports", "reports", ".staging")
 _JOURNAL = "failed-runs.json"
+# Files up to this size are held in memory, and read together with their like.
+SMALL_FILE_BYTES = 2**17
 
 
 @dataclass(frozen=True)
@@ -46,15 +51,25 @@ class FoundFile:
 
     def read(self) -> bytes:
         """The file's bytes, provided that they are still those that were hashed."""
+        with self.opened() as file:
+            return file.read()
+
+    @contextmanager
+    def opened(self, scratch: str | None = None) -> Iterator[IO[bytes]]:
+        """The same as a temporary copy in the folder `scratch`: a log may go on growing."""
         if self.data is not None:
-            return self.data
-        with _opened(self.path) as stream:
-            data = stream.read()
-        if hashlib.sha256(data).hexdigest() != self.sha256:
-            raise TransientError(
-                f"{self.file} changed while it was being read. Run again once it is complete."
-            )
-        return data
+            yield io.BytesIO(self.data)
+            return
+        with SpooledTemporaryFile(SMALL_FILE_BYTES, dir=scratch) as copy:
+            if copy_hashing(self._chunks(), copy) != self.sha256:
+                raise TransientError(
+                    f"{self.file} changed while it was being read. Run again once it is complete."
+                )
+            yield copy
+
+    def _chunks(self) -> Iterator[bytes]:
+        with _naming_errors(self.path), self.path.open("rb") as stream:
+            yield from chunks_of(stream)
 
 
 def find_files(settings: Settings, request: RunRequest) -> list[FoundFile]:
@@ -161,7 +176,7 @@ def _holds_a_table(path: Path) -> bool:
     """Whether most of a text's first lines have equally many separators, as notes do not."""
     if not path.is_file() or _NOTES.match(path.name):
         return False
-    with _opened(path) as stream:
+    with _naming_errors(path), path.open("rb") as stream:
         lines = [line for line in stream.read(2**16).splitlines() if line.strip(b"\0 ")]
     for separator in b",;\t|":
         counts = Counter(line.count(separator) for line in lines if separator in line)
@@ -180,16 +195,15 @@ def _is_input(path: Path, workspace: Path) -> bool:
 
 
 def _describe(source_name: str, source: Source, file: str, path: Path) -> FoundFile:
-    with _opened(path) as stream:
+    with _naming_errors(path), path.open("rb") as stream:
         sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
         return FoundFile(source_name, source, file, path, sha256, stream.tell())
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[BufferedReader]:
+def _naming_errors(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as stream:
-            yield stream
+        yield
     except PermissionError:
         raise InputError(f"Cannot read {path}. Check its permissions, or close it.") from None
     except OSError as error:

@@ -1,17 +1,25 @@
 """Carry out a plan: read what is new or must be read differently, and store it."""
 
 import hashlib
+import io
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import IO
 
 import polars as pl
 
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import call_part
-from fleetlife.flows.sources.discovery import FoundFile, find_files, lookup_sources
+from fleetlife.flows.sources.discovery import (
+    SMALL_FILE_BYTES,
+    FoundFile,
+    find_files,
+    lookup_sources,
+)
 from fleetlife.flows.sources.plan import (
     Plan,
     apply_forgetting,
@@ -21,17 +29,28 @@ from fleetlife.flows.sources.plan import (
     source_of,
 )
 from fleetlife.flows.sources.query_results import QueryResults
-from fleetlife.flows.sources.storing import store_added_records, store_raw, store_records
+from fleetlife.flows.sources.storing import (
+    store_added_records,
+    store_raw,
+    store_records,
+    store_together,
+)
 from fleetlife.schemas.errors import InputError, WorkspaceError
+from fleetlife.schemas.settings_file import toml_keys
 from fleetlife.schemas.sources import COMMAND_LINE
 from fleetlife.schemas.tables.ledger import LOADS, LOOKUP, Load
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
+from fleetlife.transforms.normalize.conventions import ROWS_TO_LOOK_AT
+from fleetlife.transforms.normalize.expectations import start_importing
 from fleetlife.transforms.normalize.inference.evidence import Evidence
-from fleetlife.transforms.normalize.piecewise import PiecewiseReader
-from fleetlife.transforms.normalize.reading import READER_VERSION, read_table
-from fleetlife.transforms.questions.asking import toml_keys
+from fleetlife.transforms.normalize.reading import (
+    READER_VERSION,
+    PiecewiseReader,
+    map_table,
+    read_table,
+)
 from fleetlife.warehouse import archive
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import (
@@ -46,6 +65,8 @@ from fleetlife.warehouse.loads import (
 # Unless `update` is set, a new version that lacks more than this share of the old records is
 # refused. A lower share would stop ordinary deletions; a higher one could lose history unnoticed.
 _MAX_DROPPED_SHARE = 0.1
+# So many small files are together no larger than one piece of a large file.
+_FILES_AT_ONCE = 256
 
 
 def load_files(build: Build, request: RunRequest) -> list[RunWarning]:
@@ -77,6 +98,7 @@ def _load(build: Build, request: RunRequest, found: list[FoundFile]) -> list[Run
     """Bring the ledger and the records up to date in one transaction, so a retry starts clean."""
     warehouse = build.warehouse
     loads = read_loads(warehouse)
+    before = [replace(load) for load in loads]
     apply_forgetting(loads, request)
     plan = plan_loads(loads, found, build.settings, build.run_id, build.now)
     refuse_half_written(plan, build.workspace)
@@ -94,7 +116,9 @@ def _load(build: Build, request: RunRequest, found: list[FoundFile]) -> list[Run
         outdated = [load for load in loads if load.status != "current" and load.reading_key]
         for load in outdated:
             load.reading_key = load.bookmark = None
-        warehouse.replace(LOADS, pl.DataFrame(map(asdict, loads), schema=schema_of(LOADS)))
+        if loads == before:
+            return plan.warnings
+        warehouse.replace(LOADS, pl.DataFrame(map(vars, loads), schema=schema_of(LOADS)))
         for old, new in unconfirmed:
             _refuse_if_history_is_dropped(old, new, build)
         drop_readings(warehouse, [load.load_id for load in outdated])
@@ -110,17 +134,21 @@ class _Loader:
 
     def load_source(self, source: str) -> None:
         """Bring the current files of one source up to date."""
-        for load in self.plan.loads:
-            if (load.source, load.status) == (source, "current"):
-                self.bring_up_to_date_or_keep(load)
+        current = (x for x in self.plan.loads if (x.source, x.status) == (source, "current"))
+        outdated = list(filter(self._is_outdated, current))
+        if outdated:
+            start_importing()
+        small = [x for x in outdated if x.bytes <= SMALL_FILE_BYTES and not self._is_lookup(x)]
+        for start in range(0, len(small), _FILES_AT_ONCE):
+            self._store_together(small[start : start + _FILES_AT_ONCE])
+        for load in outdated:
+            self.bring_up_to_date_or_keep(load)
 
     def bring_up_to_date(self, load: Load) -> None:
         """Read the load if it is new, its settings changed, or a future date in it has passed."""
-        key = self._reading_key(load)
-        if self._is_due(load) or key != load.reading_key:
-            is_lookup = load.shape == LOOKUP or load.source in lookup_sources(self.build.settings)
-            (self._store_lookup if is_lookup else self._store_records)(load)
-            load.reading_key = key
+        if self._is_outdated(load):
+            (self._store_lookup if self._is_lookup(load) else self._store_records)(load)
+            load.reading_key = self._reading_key(load)
 
     def bring_up_to_date_or_keep(self, load: Load) -> None:
         """A file that an earlier release loaded keeps that reading if the new rules refuse it."""
@@ -143,6 +171,12 @@ class _Loader:
                 RunWarning("earlier_reading_kept", message, file=load.file, count=load.rows_read)
             )
 
+    def _is_outdated(self, load: Load) -> bool:
+        return self._is_due(load) or self._reading_key(load) != load.reading_key
+
+    def _is_lookup(self, load: Load) -> bool:
+        return load.shape == LOOKUP or load.source in lookup_sources(self.build.settings)
+
     def _is_due(self, load: Load) -> bool:
         return load.recheck_at is not None and load.recheck_at <= self.build.now
 
@@ -157,37 +191,43 @@ class _Loader:
 
     def _lookup_table(self, load: Load) -> RawTable:
         if load.load_id not in self.lookup_tables:
-            with self._bytes_of(load) as (data, _):
-                self.lookup_tables[load.load_id] = read_table(data, load.file, source_of(load))
+            with self._bytes_of(load) as (file, _):
+                table = read_table(file.read(), load.file, source_of(load))
+                self.lookup_tables[load.load_id] = table
         return self.lookup_tables[load.load_id]
 
     @contextmanager
-    def _bytes_of(self, load: Load) -> Iterator[tuple[bytes, Load | None]]:
+    def _bytes_of(self, load: Load) -> Iterator[tuple[IO[bytes], Load | None]]:
         """The load's bytes, and the earlier version with which they begin, if any.
 
         They come from the file or the archive. Once read well, they are archived.
         """
-        on_disk = self.plan.on_disk.get(load.load_id)
-        data = on_disk.read() if on_disk else archive.fetch(self.build.workspace, load)
-        earlier = self._beginning_of(load, data)
-        try:
-            yield data, earlier
-        except InputError as error:
-            if on_disk:
-                raise
-            raise InputError(
-                f"{error} (This is the archived version of {load.loaded_at:%Y-%m-%d}. "
-                "If it should no longer count, use `fleetlife forget`.)"
-            ) from None
-        archive.keep(self.build.workspace, load.sha256, data, earlier)
+        with self._opened(load) as file:
+            earlier = self._beginning_of(load, file)
+            file.seek(0)
+            try:
+                yield file, earlier
+            except InputError as error:
+                if load.load_id in self.plan.on_disk:
+                    raise
+                raise InputError(
+                    f"{error} (This is the archived version of {load.loaded_at:%Y-%m-%d}. "
+                    "If it should no longer count, use `fleetlife forget`.)"
+                ) from None
+            archive.keep(self.build.workspace, load, file, earlier)
 
-    def _beginning_of(self, load: Load, data: bytes) -> Load | None:
+    def _opened(self, load: Load) -> AbstractContextManager[IO[bytes]]:
+        on_disk = self.plan.on_disk.get(load.load_id)
+        workspace = self.build.workspace
+        scratch = str(workspace.staging)
+        return on_disk.opened(scratch) if on_disk else archive.opened(workspace, load)
+
+    def _beginning_of(self, load: Load, file: IO[bytes]) -> Load | None:
         before = reversed(self.plan.loads[: load.load_id - 1])
-        last = next((x for x in before if (x.source, x.file) == (load.source, load.file)), None)
+        last = next((x for x in before if x.file == load.file and x.source == load.source), None)
         if last is None or last.bytes >= load.bytes:
             return None
-        beginning = hashlib.sha256(memoryview(data)[: last.bytes]).hexdigest()
-        return last if beginning == last.sha256 else None
+        return last if archive.digest_of(file, last.bytes) == last.sha256 else None
 
     def _store_lookup(self, load: Load) -> None:
         table, warehouse = self._lookup_table(load), self.build.warehouse
@@ -198,12 +238,38 @@ class _Loader:
         load.rows_read = load.rows_accepted = table.cells.height
         load.rows_superseded = 0
 
+    def _lookups_of(self, load: Load) -> list[RawTable]:
+        return [self._lookup_table(lookup) for lookup in lookups_of(load, self.plan.loads)]
+
+    def _store_together(self, loads: list[Load]) -> None:
+        """Store the short files among these. Others, and refused ones, stay outdated."""
+        build, tables, copies = self.build, [], {}
+        for load in loads:
+            with suppress(InputError, WorkspaceError), self._opened(load) as file:
+                data, source, earlier = file.read(), source_of(load), self._beginning_of(load, file)
+                if earlier and earlier.bookmark:
+                    continue
+                table = read_table(data, load.file, source)
+                # A longer file gets a bookmark, from which rows that are appended can be read.
+                if table.cells.height < ROWS_TO_LOOK_AT:
+                    tables.append(
+                        (load, map_table(table, load.file, source, self._lookups_of(load)))
+                    )
+                    copies[load.load_id] = (load, io.BytesIO(data), earlier)
+        stored = store_together(build.warehouse, tables, build.settings.timezone, build.now)
+        distinct = {load.sha256: copies[load.load_id] for load in stored}.values()
+        # Each waits for the disk, so they wait together.
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(lambda each: archive.keep(build.workspace, *each), distinct))
+        for load in stored:
+            load.reading_key = self._reading_key(load)
+
     def _store_records(self, load: Load) -> None:
         build, warehouse = self.build, self.build.warehouse
-        lookups = [self._lookup_table(lookup) for lookup in lookups_of(load, self.plan.loads)]
-        with self._bytes_of(load) as (data, earlier):
+        lookups = self._lookups_of(load)
+        with self._bytes_of(load) as (file, earlier):
             timezone = build.settings.timezone
-            reader = PiecewiseReader(data, load.file, source_of(load), timezone, build.now, lookups)
+            reader = PiecewiseReader(file, load.file, source_of(load), timezone, build.now, lookups)
             if earlier is None or not self._may_continue(earlier, load):
                 store_records(warehouse, load, reader)
             elif not self._is_due(earlier) and store_added_records(

@@ -115,13 +115,11 @@ def _reasons(
         file = loads[load_id - 1].file
         yield load_id, None, f"in {file}, a date with no time now means some time that day"
     ids = {load.file: load.load_id for load in current}
-    for code, fleet, file, message in warehouse.rows(
-        "SELECT code, fleet, file, first(message ORDER BY rowid) FROM warnings "
-        "GROUP BY code, fleet, file ORDER BY min(rowid)"
+    for code, fleet, file in warehouse.rows(
+        "SELECT code, fleet, file FROM warnings GROUP BY code, fleet, file ORDER BY min(rowid)"
     ):
         if code not in earlier.warning_codes:
-            opening = message.split(". ")[0].rstrip(".")
-            yield ids.get(file), fleet, f"the warning {code} is new ({opening})"
+            yield ids.get(file), fleet, f"the warning {code} is new"
 
 
 def _changes(old: Load, new: Load) -> Iterator[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from fnmatch import fnmatch
+from functools import lru_cache
 from pathlib import Path
 
 from fleetlife.flows.request import RunRequest
@@ -43,7 +44,11 @@ def may_shrink(load: Load) -> bool:
 
 def source_of(load: Load) -> Source:
     """The settings under which the load is read."""
-    return Source.model_validate_json(load.settings)
+    return _parsed_source(load.settings)
+
+
+# Many files share their settings.
+_parsed_source = lru_cache(maxsize=1024)(Source.model_validate_json)
 
 
 def lookups_of(load: Load, loads: list[Load]) -> list[Load]:
@@ -249,15 +254,19 @@ def refuse_half_written(plan: Plan, workspace: Workspace) -> None:
     A cut at the end of a row may be meant, and passes unless it leaves no row at all.
     """
     replaced = {(load.source, load.file): load for load in plan.loads if load.status == "replaced"}
-    for load_id, file in plan.on_disk.items():
+    for load_id in plan.on_disk:
         new = plan.loads[load_id - 1]
         old = replaced.get((new.source, new.file))
         if new.shape or old is None or old.bytes <= new.bytes or new.status != "current":
             continue
-        data, before = file.read(), archive.fetch(workspace, old)
-        ends_a_row = data.endswith(b"\n") or before[len(data)] in b"\r\n"
-        has_rows = b"\n" in data.strip() or may_shrink(old)
-        if before.startswith(data) and not (ends_a_row and has_rows):
+        with archive.opened(workspace, old) as before:
+            if archive.digest_of(before, new.bytes) != new.sha256:
+                continue
+            before.seek(max(new.bytes - 1, 0))
+            last, following = before.read(min(new.bytes, 1)), before.read(1)
+            before.seek(0)
+            has_rows = b"\n" in before.read(min(new.bytes, 2**20)).strip() or may_shrink(old)
+        if not ((last == b"\n" or following in b"\r\n") and has_rows):
             raise TransientError(
                 f"{new.file} is only the first {new.bytes:,} of the {old.bytes:,} bytes that it "
                 "had, so it looks half written. Run again once it is whole. If the cut is "

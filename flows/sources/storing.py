@@ -1,24 +1,40 @@
-"""Read one load's records and write them to the warehouse, a piece at a time."""
+"""Write loads' records to the warehouse: a large file's piece by piece, small files' together."""
 
 import json
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
+import numpy as np
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.tables import catalogue
+from fleetlife.schemas.tables.catalogue import LOAD_EXPECTATIONS, LOAD_WARNINGS, STORED_RECORDS
 from fleetlife.schemas.tables.ledger import RAW_CELLS, REFUSALS, Load
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.questions import AMBIGUITIES
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import conform
 from fleetlife.transforms.normalize.conventions import InseparableError
-from fleetlife.transforms.normalize.piecewise import Bookmark, PiecewiseReader
-from fleetlife.transforms.normalize.reading import Reading, raw_cells
+from fleetlife.transforms.normalize.expectations import failing_rows, start_importing
+from fleetlife.transforms.normalize.reading import (
+    Bookmark,
+    MappedTable,
+    Parsed,
+    PiecewiseReader,
+    Reading,
+    finish,
+    parse_together,
+    raw_cells,
+)
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.loads import add_rows, drop_readings, move_rows
+
+# While Great Expectations is being imported, so many more pieces are parsed and kept waiting.
+_PIECES_AHEAD = 1
 
 
 def store_records(warehouse: Warehouse, load: Load, reader: PiecewiseReader) -> None:
@@ -57,9 +73,35 @@ def store_added_records(
     return read is not None
 
 
+def store_together(
+    warehouse: Warehouse, tables: Sequence[tuple[Load, MappedTable]], timezone: str, now: datetime
+) -> list[Load]:
+    """Parse, validate and store whole files at once, in place of what their loads had.
+
+    Returns the loads that were stored. One that is refused is left as it was.
+    """
+    loads, files = {id(table): load for load, table in tables}, []
+    parsed = parse_together([table for _, table in tables], timezone, now)
+    parsed.sort(key=lambda each: loads[id(each[0])].load_id)
+    with suppress(InputError):
+        for (table, _), reading in zip(parsed, finish(parsed, failing_rows), strict=True):
+            with suppress(InputError):
+                reading.refuse_if_mostly_bad(table.mapping.source.max_refused)
+                files.append((loads[id(table)], reading))
+    if not files:
+        return []
+    drop_readings(warehouse, [load.load_id for load, _ in files if load.shape], raw_too=True)
+    _append(warehouse, RAW_CELLS, [(load.load_id, raw_cells(x.table)) for load, x in files])
+    _store_readings(warehouse, [(load.load_id, reading) for load, reading in files])
+    for load, reading in files:
+        vars(load).update(vars(_unread(load, load.load_id)), bookmark=None)
+        _count(load, reading)
+    return [load for load, _ in files]
+
+
 def store_raw(warehouse: Warehouse, load_id: int, table: RawTable) -> None:
     """Keep the table's cells as text, so that each record can be traced to its row."""
-    _append(warehouse, load_id, RAW_CELLS, raw_cells(table))
+    _append(warehouse, RAW_CELLS, [(load_id, raw_cells(table))])
 
 
 def _unread(load: Load, load_id: int) -> Load:
@@ -75,17 +117,26 @@ def _read(
     """The load with the reader's rows added; None if the file has to be read whole."""
     load = replace(so_far)
     reader = replace(reader, bookmark=reader.bookmark.model_copy(deep=True))
+    waiting: list[Parsed] = []
+
+    def validate_waiting() -> None:
+        for reading in finish(waiting, failing_rows):
+            writer.write(_store_readings, warehouse, [(load.load_id, reading)])
+            _count(load, reading)
+            if not reader.is_partial:
+                reading.refuse_if_mostly_bad(reader.source.max_refused)
+        waiting.clear()
+
     try:
         with _Writer(max_workers=1) as writer:
             for table in reader.tables(whole=whole):
                 writer.write(store_raw, warehouse, load.load_id, table)
-                reading = reader.records(table)
-                writer.write(_store_reading, warehouse, load.load_id, reading)
-                _count(load, reading)
+                waiting.append(reader.parse(table))
+                if start_importing().done() or len(waiting) > _PIECES_AHEAD:
+                    validate_waiting()
+            validate_waiting()
         checked = load.rows_accepted + load.rows_quarantined
-        if not reader.is_partial:
-            reading.refuse_if_mostly_bad(reader.source.max_refused)
-        elif load.rows_quarantined > reader.source.max_refused * checked:
+        if load.rows_quarantined > reader.source.max_refused * checked:
             raise InseparableError
     except (InputError, InseparableError):
         drop_readings(warehouse, [load.load_id], raw_too=True)
@@ -130,18 +181,30 @@ def _count(load: Load, reading: Reading) -> None:
     load.rows_filtered += reading.rows_filtered
 
 
-def _store_reading(warehouse: Warehouse, load_id: int, reading: Reading) -> None:
-    validation, records = reading.validation, catalogue.STORED_RECORDS[reading.mapping.shape.name]
-    expectations = validation.expectations.with_columns(source=None, file=None)
-    _append(warehouse, load_id, records, validation.accepted)
-    _append(warehouse, load_id, records, reading.withdrawals)
-    _append(warehouse, load_id, REFUSALS, validation.refused)
-    _append(warehouse, load_id, catalogue.LOAD_WARNINGS, reading.warnings)
-    _append(warehouse, load_id, catalogue.LOAD_EXPECTATIONS, expectations)
-    if reading.ambiguities:
-        as_json = [each.model_dump_json() for each in reading.ambiguities]
-        _append(warehouse, load_id, AMBIGUITIES, pl.DataFrame({"ambiguity": as_json}))
+def _store_readings(warehouse: Warehouse, readings: Sequence[tuple[int, Reading]]) -> None:
+    by_table = defaultdict(list)
+    for load_id, reading in readings:
+        checked, records = reading.validation, STORED_RECORDS[reading.mapping.shape.name]
+        as_json = pl.Series(
+            [each.model_dump_json() for each in reading.ambiguities], dtype=pl.String
+        )
+        for table, rows in (
+            (records, checked.accepted),
+            (records, reading.withdrawals),
+            (REFUSALS, checked.refused),
+            (LOAD_WARNINGS, reading.warnings),
+            (LOAD_EXPECTATIONS, checked.expectations),
+            (AMBIGUITIES, as_json.to_frame("ambiguity")),
+        ):
+            if rows.height:
+                by_table[table].append((load_id, rows))
+    for table, parts in by_table.items():
+        _append(warehouse, table, parts)
 
 
-def _append(warehouse: Warehouse, load_id: int, table: Table, rows: pl.DataFrame) -> None:
-    add_rows(warehouse, table, conform(rows.with_columns(load_id=load_id), table))
+def _append(warehouse: Warehouse, table: Table, parts: Sequence[tuple[int, pl.DataFrame]]) -> None:
+    """Insert several loads' rows in one statement. Columns that they lack are NULL."""
+    ids = np.repeat([load_id for load_id, _ in parts], [rows.height for _, rows in parts])
+    rows = pl.concat([rows for _, rows in parts], how="diagonal_relaxed", rechunk=len(parts) > 1)
+    present = [column for column in table.columns if column.name in ("load_id", *rows.columns)]
+    add_rows(warehouse, table, conform(rows.with_columns(load_id=ids), present))

@@ -8,8 +8,12 @@ from fleetlife.flows.sources.new_rules import EarlierResults, note_reader_versio
 from fleetlife.schemas.tables.ledger import EXPECTATIONS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.frames import warnings_frame
-from fleetlife.transforms.normalize.expectations import check_batches, start_importing
-from fleetlife.transforms.normalize.inference.passes import TALLIED_WARNINGS
+from fleetlife.transforms.normalize.expectations import (
+    check_batches,
+    failing_rows,
+    failing_rows_quickly,
+)
+from fleetlife.transforms.normalize.inference import TALLIED_WARNINGS
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.loads import CURRENT_LOADS, load_warnings, row_expectations
 
@@ -20,11 +24,13 @@ def load_and_validate(build: Build, request: RunRequest) -> EarlierResults | Non
     Returns the last run's results, if it read the files by the rules of an earlier release.
     """
     query = build.warehouse.query
-    start_importing()
     earlier = note_reader_version(build)
     previous_loads = query(CURRENT_LOADS)
     run_warnings = load_files(build, request)
-    batch_results = check_batches(query(CURRENT_LOADS), previous_loads, build.settings, build.now)
+    loads = query(CURRENT_LOADS)
+    # With no news, three comparisons are not worth the import of Great Expectations.
+    check = failing_rows_quickly if loads.equals(previous_loads) else failing_rows
+    batch_results = check_batches(loads, previous_loads, build.settings, build.now, check)
     build.save(EXPECTATIONS, pl.concat([batch_results, row_expectations(build.warehouse)]))
     warnings = load_warnings(build.warehouse, TALLIED_WARNINGS)
     build.save(WARNINGS, pl.concat([warnings_frame(run_warnings), warnings]))

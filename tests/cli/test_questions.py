@@ -12,7 +12,7 @@ from fleetlife.flows.on_demand.age_tables import fit_file
 from fleetlife.flows.on_demand.starter import Starter
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.inference import passes
+from fleetlife.transforms.normalize import inference
 from fleetlife.transforms.normalize.inference.evidence import Proposal
 from fleetlife.transforms.normalize.mapping import column_uses
 
@@ -52,7 +52,7 @@ def doubts(monkeypatch):
             ]
         )
 
-    monkeypatch.setattr(passes, "PASSES", (*passes.PASSES, doubt))
+    monkeypatch.setattr(inference, "PASSES", (*inference.PASSES, doubt))
 
 
 @pytest.fixture

@@ -1,16 +1,19 @@
 """A file that comes again with rows appended, and a large file that is read in pieces."""
 
 import gzip
+import io
 import random
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
 
+from fleetlife.flows.sources import storing
+from fleetlife.flows.steps import load
 from fleetlife.schemas.errors import InputError, WorkspaceError
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.extract import files
-from fleetlife.transforms.normalize import expectations, piecewise
+from fleetlife.transforms.normalize import reading
 from fleetlife.transforms.normalize.conventions import InseparableError
 from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from tests.project import NOW, Project
@@ -52,7 +55,7 @@ def rebuilt(project, now=NOW):
     for name in ("log.csv", "fleetlife.toml"):
         fresh.write(name, (project.folder / name).read_bytes())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(piecewise, "find_header_sample", lambda *_: None)
+        patch.setattr(reading, "find_header_sample", lambda *_: None)
         fresh.load(now=now)
     return seen(fresh)
 
@@ -66,8 +69,8 @@ def validated(monkeypatch):
         heights.append(frame.height)
         return failing_rows_quickly(frame, rules)
 
-    monkeypatch.setattr(piecewise, "failing_rows", judge)
-    monkeypatch.setattr(expectations, "failing_rows", failing_rows_quickly)
+    monkeypatch.setattr(storing, "failing_rows", judge)
+    monkeypatch.setattr(load, "failing_rows", failing_rows_quickly)
     return heights
 
 
@@ -146,14 +149,14 @@ CHANGES_THE_OLD_ROWS = {
 
 def reads_tail_alone(old, tail, **settings):
     source = Source(path="log.csv", **settings)
-    reader = piecewise.PiecewiseReader(old, "log.csv", source, "UTC", NOW, ())
+    reader = reading.PiecewiseReader(io.BytesIO(old), "log.csv", source, "UTC", NOW, ())
     for table in reader.tables():
-        reader.records(table)
+        reader.parse(table)
     if not reader.can_go_on:
         return False
-    reader.data += tail
+    reader.stream = io.BytesIO(old + tail)
     try:
-        return sum(reader.records(table).rows_read for table in reader.tables()) < OLD
+        return sum(reader.parse(table)[1].rows.height for table in reader.tables()) < OLD
     except (InseparableError, InputError):
         return False
 
@@ -255,3 +258,13 @@ def test_any_sequence_of_appends_and_pieces_equals_one_load(project, validated, 
         project.load()
     assert max(validated[1:]) < 200
     assert seen(project) == rebuilt(project)
+
+
+def test_a_log_may_grow_while_it_is_loaded(project, monkeypatch):
+    def judge(frame, rules):
+        append(project, rows(2 * OLD, 1))
+        return failing_rows_quickly(frame, rules)
+
+    monkeypatch.setattr(storing, "failing_rows", judge)
+    start(project, HEADER + rows(0, 2 * OLD))
+    assert project.column("SELECT rows_read FROM loads") == [2 * OLD]

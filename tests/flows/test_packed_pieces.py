@@ -11,10 +11,10 @@ import pytest
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.extract import files, raw_table
-from fleetlife.transforms.normalize import piecewise
+from fleetlife.transforms.normalize import reading
 from fleetlife.transforms.normalize.conventions import InseparableError
 from fleetlife.transforms.normalize.expectations import failing_rows_quickly
-from fleetlife.transforms.normalize.reading import read_table
+from fleetlife.transforms.normalize.reading import finish, read_table
 from tests.project import NOW
 
 ROWS = pl.DataFrame(
@@ -41,12 +41,13 @@ FILES = {"gzip": gzip.compress(TEXT), "zip": zipped(TEXT), "parquet": parquet(RO
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
     monkeypatch.setattr(files, "PIECE_BYTES", 30_000)
-    monkeypatch.setattr(piecewise, "failing_rows", failing_rows_quickly)
 
 
 def read(data, whole=False):
-    reader = piecewise.PiecewiseReader(data, "log", Source(path="log"), "UTC", NOW, ())
-    return [reader.records(table) for table in reader.tables(whole=whole)]
+    reader = reading.PiecewiseReader(io.BytesIO(data), "log", Source(path="log"), "UTC", NOW, ())
+    return finish(
+        [reader.parse(table) for table in reader.tables(whole=whole)], failing_rows_quickly
+    )
 
 
 @pytest.mark.parametrize("kind", FILES)

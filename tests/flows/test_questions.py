@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 import pytest
 
 from fleetlife.flows.questions import GivenFile, ask_of_files
+from fleetlife.flows.sources import ingest
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize import piecewise
-from fleetlife.transforms.normalize.inference import passes
+from fleetlife.transforms.normalize import inference, reading
 from fleetlife.transforms.normalize.inference.evidence import Proposal
 from fleetlife.transforms.questions import trials
 from tests.project import NOW, Project
@@ -43,7 +43,7 @@ def doubtful_duration(monkeypatch):
         names = {name: name for name in ("fleet", "asset", "started_at")}
         return Proposal({"shape": "outages", "columns": names})
 
-    monkeypatch.setattr(passes, "PASSES", (either_column, as_given))
+    monkeypatch.setattr(inference, "PASSES", (either_column, as_given))
 
 
 def asked(*contents):
@@ -142,7 +142,8 @@ def test_a_question_stands_until_its_setting_is_pasted(tmp_path, settings):
 @pytest.mark.slow
 def test_a_question_survives_added_rows_and_a_refresh(tmp_path, monkeypatch):
     # So that the added rows are read alone.
-    monkeypatch.setattr(piecewise, "ROWS_TO_LOOK_AT", 4)
+    for module in (reading, ingest):
+        monkeypatch.setattr(module, "ROWS_TO_LOOK_AT", 4)
     project = Project(tmp_path)
     for rows, is_refresh in ((8, False), (12, True)):
         project.write("log.csv", log(rows))

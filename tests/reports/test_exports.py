@@ -8,7 +8,7 @@ import pytest
 
 from fleetlife.reports import exports, staging, workbook
 from fleetlife.reports.exports import EXPORTS, restamp_export, write_export
-from fleetlife.schemas.vocabulary import as_spreadsheet_text
+from fleetlife.schemas.languages import as_spreadsheet_text
 from fleetlife.warehouse.database import literal
 from tests.project import Project
 

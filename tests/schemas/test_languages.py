@@ -2,9 +2,18 @@ from itertools import combinations
 
 import pytest
 
-from fleetlife.schemas.languages import cell_words, header_words, languages, simplify, unit_words
+from fleetlife.schemas.languages import (
+    KINDS,
+    LIFE_STATUSES,
+    RECURRENCE_STATUSES,
+    STATE_WORDS,
+    cell_words,
+    header_words,
+    languages,
+    simplify,
+    unit_words,
+)
 from fleetlife.schemas.units import unit_in_header
-from fleetlife.schemas.vocabulary import KINDS, LIFE_STATUSES, RECURRENCE_STATUSES, STATE_WORDS
 
 
 def test_no_word_means_two_opposed_things():

@@ -11,6 +11,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 import polars as pl
 
@@ -20,6 +22,7 @@ from fleetlife.transforms.extract.containers import (
     compression_of,
     decompress,
     open_zip,
+    opening_bytes,
     read_zip,
     unwrap,
     within,
@@ -36,7 +39,6 @@ from fleetlife.transforms.extract.raw_table import (
     check_table,
     refusing_damage,
 )
-from fleetlife.transforms.extract.workbooks import is_workbook, read_xls, read_zipped_workbook
 
 _EXPORT = "Export the records as CSV or xlsx."
 _UNREADABLE = {
@@ -50,6 +52,8 @@ _UNREADABLE = {
         "a 7z, RAR, Zstandard or tar archive. Unpack it, or pack it as zip."
     ),
 }
+# One of these makes a zip archive an xlsx, xlsb or OpenDocument file.
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _MARKUP = re.compile(
     r"\s*(<(\?xml|!doctype|!--|html|head|meta|body|table|style|div|workbook)|MIME-Version:)",
     re.IGNORECASE,
@@ -69,15 +73,21 @@ def _read(
     check_nesting(depth)
     read_inner = partial(_read, budget=budget, depth=depth + 1)
     if kind := compression_of(data):
-        return within(kind, read_inner(decompress(data, kind, budget), name, options))
+        inner = b"".join(decompress(io.BytesIO(data), kind, budget))
+        return within(kind, read_inner(inner, name, options))
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with open_zip(data) as archive:
-            if is_workbook(archive):
+        with open_zip(io.BytesIO(data)) as archive:
+            if _WORKBOOK_PARTS & set(archive.namelist()):
+                # The spreadsheet libraries are imported only for a spreadsheet.
+                from fleetlife.transforms.extract.workbooks import read_zipped_workbook
+
                 return read_zipped_workbook(data, archive, options, budget)
             if "[Content_Types].xml" in archive.namelist():
                 raise InputError(f"it is an Office document but not a workbook. {_EXPORT}")
             return read_zip(archive, options, budget, read_inner)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
+        from fleetlife.transforms.extract.workbooks import read_xls
+
         return read_xls(data, options)
     if is_parquet(data):
         return read_parquet(data, budget)
@@ -126,29 +136,39 @@ class HeaderSample:
         own = self.table
         return table.is_separable and (table.header, table.format) == (own.header, own.format)
 
-    def read_below(self, piece: memoryview, last_row: int) -> RawTable:
-        """The piece's rows, numbered on from the last row before it."""
-        both = read_file(self.text + piece, self.name, self.options)
-        own, shift = self.table.cells.height, last_row - self.table.last_row
-        return replace(
-            both,
-            cells=both.cells[own:],
-            places=both.places[own:].with_columns(pl.col("row_number") + shift),
-            last_row=both.last_row + shift,
-            warnings=[],
-        )
+    def pieces(self, file: IO[bytes], start: int = 0, last_row: int = 0) -> Iterator[RawTable]:
+        """The tables from the byte `start` on, with their rows numbered on from `last_row`."""
+        file.seek(start)
+        while text := _whole_records(file, max(PIECE_BYTES, len(self.text) - start - 1)):
+            table = read_file(self.text + text if start else text, self.name, self.options)
+            del text
+            if start:
+                own, shift = self.table.cells.height, last_row - self.table.last_row
+                table = replace(
+                    table,
+                    cells=table.cells[own:],
+                    places=table.places[own:].with_columns(pl.col("row_number") + shift),
+                    last_row=table.last_row + shift,
+                    warnings=[],
+                )
+            start, last_row = file.tell(), table.last_row
+            yield table
 
 
 def find_header_sample(
-    data: bytes, name: str, options: FileOptions, records: int
+    file: IO[bytes], name: str, options: FileOptions, records: int
 ) -> HeaderSample | None:
     """The first lines, with at least that many records; None if the file has none to build on."""
     lines = records + records // 4
     with suppress(InputError):
         while True:
-            head = list(islice(io.BytesIO(data), lines))
-            text = data[: _end_of_record(data, 0, sum(map(len, head)) - 1)]
-            if len(head) < lines or b"\0" in text or not text.endswith(b"\n"):
+            file.seek(0)
+            lengths = [len(line) for line in islice(file, lines)]
+            if len(lengths) < lines:
+                break
+            file.seek(0)
+            text = _whole_records(file, sum(lengths) - 1)
+            if b"\0" in text or not text.endswith(b"\n"):
                 break
             table = read_file(text, name, options)
             if not table.is_separable:
@@ -159,64 +179,60 @@ def find_header_sample(
     return None
 
 
+def fills_pieces(file: IO[bytes]) -> bool:
+    """Whether a text is longer than one piece."""
+    return file.seek(0, io.SEEK_END) > PIECE_BYTES
+
+
 def packed_pieces(
-    data: bytes, name: str, options: FileOptions, records: int
+    file: IO[bytes], name: str, options: FileOptions, records: int
 ) -> Iterator[RawTable | None]:
     """The tables of a large Parquet, compressed or zipped file; the first has `records` at least.
 
     Any other file gives none. None stands for a piece that would read otherwise within the whole.
     """
-    inner, marked = unwrap(data, options)
-    if is_parquet(inner):
-        for table in parquet_pieces(inner, PIECE_BYTES // _BYTES_PER_CELL, records):
-            check_table(table)
-            yield marked(table)
-    elif inner is not data and len(inner) > PIECE_BYTES:
-        if not (sample := find_header_sample(inner, name, options, records)):
-            return
-        last_row = 0
-        for start, end in cut(inner, 0, len(sample.text)):
-            piece = memoryview(inner)[start:end]
-            table = (
-                sample.read_below(piece, last_row)
-                if start
-                else read_file(bytes(piece), name, options)
-            )
-            last_row = table.last_row
-            yield marked(table) if sample.fits(table) else None
+    with SpooledTemporaryFile(PIECE_BYTES) as unpacked:
+        marked = unwrap(file, unpacked, options)
+        inner = unpacked if marked else file
+        if is_parquet(opening_bytes(inner)):
+            for table in parquet_pieces(inner, PIECE_BYTES // _BYTES_PER_CELL, records):
+                check_table(table)
+                yield marked(table) if marked else table
+        elif marked and fills_pieces(inner):
+            sample = find_header_sample(inner, name, options, records)
+            if sample:
+                yield from (marked(t) if sample.fits(t) else None for t in sample.pieces(inner))
 
 
 def opening_rows(data: bytes, name: str, options: FileOptions, records: int) -> RawTable | None:
     """A table with the file's first `records` at least; None if only the whole can be read."""
-    if sample := find_header_sample(data, name, options, records):
+    file = io.BytesIO(data)
+    if sample := find_header_sample(file, name, options, records):
         return sample.table
     with suppress(InputError):
-        return next(packed_pieces(data, name, options, records), None)
+        return next(packed_pieces(file, name, options, records), None)
     return None
 
 
-def cut(data: bytes, start: int, least_end: int) -> Iterator[tuple[int, int]]:
-    """The bounds of the pieces from `start` on. The first reaches at least to `least_end`."""
-    while start < len(data):
-        end = _end_of_record(data, start, max(start + PIECE_BYTES, least_end - 1))
-        yield start, end
-        start = end
-
-
-def _end_of_record(data: bytes, start: int, near: int) -> int:
-    """The first line end from `near` on that seems to lie outside any quoted cell.
+def _whole_records(file: IO[bytes], size: int) -> bytes:
+    """Read more than `size` bytes, to the first line end that seems to lie outside any quotes.
 
     This is a guess. A cut inside a quoted cell shows as a stray quote when the piece is read.
     """
-    begin = max(start, data.rfind(b"\n", start, near) + 1)
-    quotes, fallback_ends = data.count(b'"', start, begin), []
+    start = file.tell()
+    text = file.read(size)
+    begin = text.rfind(b"\n") + 1
+    quotes, fallback_ends = text.count(b'"', 0, begin) if b'"' in text else 0, []
+    file.seek(start + begin)
     for _ in range(_LINES_IN_A_RECORD):
-        end = data.find(b"\n", begin) + 1 or len(data)
-        in_line = data.count(b'"', begin, end)
-        quotes, begin = quotes + in_line, end
+        in_line = file.readline().count(b'"')
+        quotes, end = quotes + in_line, file.tell()
         if in_line % 2 == 0:
             if quotes % 2 == 0:
-                return end
+                break
             fallback_ends.append(end)
-    # An inch mark further up leaves the count odd for good.
-    return fallback_ends[0] if fallback_ends else end
+    else:
+        # An inch mark further up leaves the count odd for good.
+        end = fallback_ends[0] if fallback_ends else end
+    file.seek(start + len(text))
+    return text + file.read(end - start - len(text))

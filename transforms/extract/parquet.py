@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator
+from typing import IO
 
 import polars as pl
 import pyarrow as pa
@@ -27,7 +28,7 @@ def is_parquet(data: bytes) -> bool:
 def read_parquet(data: bytes, budget: UnpackBudget) -> RawTable:
     """Read a Parquet file as text, checking its size before unpacking it."""
     with refusing_damage("Parquet file"):
-        file = _opened(data, budget)
+        file = _opened(io.BytesIO(data), budget)
         check_rows(file.metadata.num_rows)
         table = _as_raw_table(file.read(), last_row=0)
         if table.cells.height != file.metadata.num_rows:
@@ -35,10 +36,10 @@ def read_parquet(data: bytes, budget: UnpackBudget) -> RawTable:
     return table
 
 
-def parquet_pieces(data: bytes, cells: int, least_rows: int) -> Iterator[RawTable]:
+def parquet_pieces(source: IO[bytes], cells: int, least_rows: int) -> Iterator[RawTable]:
     """The table of `read_parquet`, in pieces of about that many `cells`; none if one would do."""
     with refusing_damage("Parquet file"):
-        file = _opened(data, UnpackBudget())
+        file = _opened(source, UnpackBudget())
         rows, last_row = max(least_rows, cells // max(file.metadata.num_columns, 1)), 0
         # Whether bytes are text or hex is settled by the whole column.
         has_bytes = pl.Binary in pl.DataFrame(file.schema_arrow.empty_table()).dtypes
@@ -51,9 +52,9 @@ def parquet_pieces(data: bytes, cells: int, least_rows: int) -> Iterator[RawTabl
             raise ValueError("rows are missing")
 
 
-def _opened(data: bytes, budget: UnpackBudget) -> pq.ParquetFile:
+def _opened(source: IO[bytes], budget: UnpackBudget) -> pq.ParquetFile:
     # Arrow raises on damaged pages where Polars' own reader may end the process.
-    file = pq.ParquetFile(io.BytesIO(data), page_checksum_verification=True)
+    file = pq.ParquetFile(source, page_checksum_verification=True)
     check_columns(file.metadata.num_columns)
     groups = map(file.metadata.row_group, range(file.num_row_groups))
     budget.expect(sum(group.total_byte_size for group in groups))

@@ -69,10 +69,10 @@ def unique_header(names: Sequence[str | None]) -> list[str]:
 
 def places_from(first_row: int, height: int, sheet: str = "") -> pl.DataFrame:
     """Places for consecutive sound rows."""
-    rows = pl.select(row_number=pl.int_range(first_row, first_row + height))
-    return rows.with_columns(
-        sheet=pl.lit(sheet), skipped=pl.lit(False), fault=pl.lit(None), overflow=pl.lit(None)
-    ).select(pl.col(name).cast(dtype) for name, dtype in PLACES.items())
+    rows = pl.int_range(first_row, first_row + height)
+    values = (pl.repeat(sheet, height), rows, pl.repeat(False, height), pl.lit(None), pl.lit(None))
+    typed = zip(values, PLACES.items(), strict=True)
+    return pl.select(value.cast(dtype).alias(name) for value, (name, dtype) in typed)
 
 
 MAX_UNPACKED_BYTES = 2 * 2**30
@@ -103,14 +103,12 @@ class UnpackBudget:
                 "Split it into several files."
             )
 
-    def read(self, stream: IO[bytes] | BufferedIOBase) -> bytes:
+    def chunks(self, stream: IO[bytes] | BufferedIOBase) -> Iterator[bytes]:
         """Read a stream, counting the bytes as they come: an archive may understate its size."""
-        chunks = []
         while chunk := stream.read(2**22):
             self.expect(len(chunk))
             self.left -= len(chunk)
-            chunks.append(chunk)
-        return b"".join(chunks)
+            yield chunk
 
 
 def check_nesting(depth: int) -> None:

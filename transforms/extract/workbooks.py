@@ -19,12 +19,11 @@ from pydantic import TypeAdapter
 from python_calamine import CalamineWorkbook
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.languages import FORMULA_ERROR
 from fleetlife.schemas.sources import FileOptions
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import FORMULA_ERROR
-from fleetlife.transforms.extract.containers import unpack
+from fleetlife.transforms.extract.containers import choose_sheets, chosen, joined, left_out, unpack
 from fleetlife.transforms.extract.grid import Merge, table_from_grid
-from fleetlife.transforms.extract.parts import choose_sheets, chosen, joined, left_out
 from fleetlife.transforms.extract.raw_table import (
     RawTable,
     UnpackBudget,
@@ -40,11 +39,6 @@ _NOTE_ROWS = 30
 _MergeFinder = Callable[[Collection[str]], dict[str, list[Merge]]]
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    """Whether a zip archive is an xlsx, xlsb or OpenDocument file."""
-    return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
-
-
 def read_zipped_workbook(
     data: bytes, archive: zipfile.ZipFile, options: FileOptions, budget: UnpackBudget
 ) -> RawTable:
@@ -56,7 +50,7 @@ def read_zipped_workbook(
     # Finding merged cells takes a second reading, so it is done only where there are some.
     find_merges: _MergeFinder | None = None
     for name in archive.namelist():
-        part = unpack(archive, name, budget)
+        part = b"".join(unpack(archive, name, budget))
         if name == "META-INF/manifest.xml" and b"encryption-data" in part:
             raise InputError(_PROTECTED)
         if "worksheets/" in name and name.endswith(".xml"):

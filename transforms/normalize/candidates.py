@@ -1,17 +1,15 @@
 """Rows with their values read, awaiting validation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 import polars as pl
 
-from fleetlife.schemas.questions import Ambiguity
+from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.sources import DurationFormat, Source
 from fleetlife.schemas.units import HOURS_IN, HOURS_PER_UNIT, unit_in_header
-from fleetlife.transforms.normalize.conventions import Conventions, InseparableError
-from fleetlife.transforms.normalize.inference.evidence import ROWS_TO_LOOK_AT
+from fleetlife.transforms.normalize.conventions import ByFile, Conventions, FirstRowsRule
 from fleetlife.transforms.normalize.mapping import Mapping
 from fleetlife.transforms.normalize.values import format_in_header
 
@@ -104,23 +102,28 @@ class Candidates:
         later = self.to_utc(self.to_local(changed), "latest")
         return pl.when(later > pl.col(name)).then(later)
 
-    def count(self, key: str, condition: pl.Expr) -> int:
+    def count(self, key: str, condition: pl.Expr) -> ByFile:
         """How many rows pass `where` and meet the condition, in this piece and those before."""
-        here = self.rows.select((condition & pl.col("passes_where")).sum()).item()
-        return self.conventions.tally(key, here)
+        return self.conventions.count(key, self.rows, condition & pl.col("passes_where"))
 
-    def is_time_to_ask(self, code: str, is_open: bool) -> bool:
+    def is_time_to_ask(self, code: str, is_open: ByFile) -> bool:
         """Whether to raise an ambiguity now. One that concerns the whole file is raised once."""
-        return self.conventions.hold(f"ask {code}", is_open) and not self.rows_above
+        return self.conventions.is_ambiguous(code, is_open) and not self.rows_above
 
-    def by_first_rows(self, key: str, decide: Callable[[pl.DataFrame], list[str]]) -> list[str]:
+    def ask(
+        self, code: str, question: str, answers: dict[str, dict[str, Any]], **more: Any
+    ) -> None:
+        """Raise an ambiguity. `answers` has the source's keys by meaning, the one taken first."""
+        readings = tuple(Answer(meaning=meaning, source=keys) for meaning, keys in answers.items())
+        self.ambiguities.append(Ambiguity(code=code, question=question, answers=readings, **more))
+
+    def warn(self, code: str, applies: pl.Expr, message: pl.Expr, *, grouped: bool = False) -> None:
+        """Add a `RowWarning`."""
+        self.warnings.append(RowWarning(code, applies, message, grouped))
+
+    def by_first_rows(self, key: str, rule: FirstRowsRule) -> list[str]:
         """A decision that is taken from the file's first rows, and kept for its later pieces."""
-        decisions = self.conventions.by_first_rows
-        if not self.rows_above:
-            decisions[key] = decide(self.rows.head(ROWS_TO_LOOK_AT).filter("passes_where"))
-        elif key not in decisions or self.rows_above < ROWS_TO_LOOK_AT:
-            raise InseparableError
-        return decisions[key]
+        return self.conventions.decide(key, self.rows, rule, self.rows_above)
 
     def refuse(self, condition: pl.Expr, message: str) -> None:
         """Mark rows whose cells contradict each other, for the suite's first rule to find."""

@@ -16,6 +16,7 @@ _MONTHS = {
     for spelling in (name, name[:3])
 } | {"sept": 9}
 
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*"
 _GAP = r"[-/.,\s]+"
 # Only a word before all three parts of a date is a weekday: "mar" is also March.
@@ -38,22 +39,18 @@ def read_dates(text: pl.Series, order: DateOrder, today: date) -> pl.Series:
     return pl.select(pl.coalesce(*readings, _assemble(numbers, today))).to_series()
 
 
-def depending_on_order(dates: pl.DataFrame) -> pl.DataFrame:
-    """The first row of each `text` that is three numbers, with no four-digit year in front."""
-    dates = dates.unique("text", keep="first", maintain_order=True)
-    return dates.filter(_without_weekday(dates["text"]).str.contains(_THREE_NUMBERS))
+def read_each_way(dates: pl.DataFrame, today: date) -> pl.DataFrame:
+    """The rows whose date depends on the order, with a column of dates for each order.
+
+    `dates` has their lower-case `text` and its `row`. A date depends on the order if it is three
+    numbers, with no four-digit year in front.
+    """
+    dates = dates.filter(_without_weekday(dates["text"]).str.contains(_THREE_NUMBERS))
+    return dates.with_columns(read_dates(dates["text"], x, today).alias(x) for x in _ORDERS)
 
 
 def decide_order(dates: pl.DataFrame, today: date) -> DateOrder | None:
-    """The order that a file's dates show, if any depends on it.
-
-    `dates` has their lower-case `text` and its `row`.
-    """
-    dates = depending_on_order(dates)
-    orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
-    dates = dates.with_columns(
-        read_dates(dates["text"], each, today).alias(each) for each in orders
-    )
+    """The order that a file's dates show, if any depends on it. They are `read_each_way`."""
     day_first = dates.filter(pl.col("dmy").is_not_null() & pl.col("mdy").is_null())
     month_first = dates.filter(pl.col("mdy").is_not_null() & pl.col("dmy").is_null())
     either = dates.filter(pl.col("dmy") != pl.col("mdy"))
@@ -128,19 +125,15 @@ def _assemble(parts: pl.DataFrame, today: date) -> pl.Series:
     return parts.select(iso.str.to_date("%Y-%m-%d", strict=False)).to_series()
 
 
-_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
-
-
 def plausible_orders(dates: pl.DataFrame, today: date) -> list[DateOrder]:
     """The orders that read all the dates, the likeliest first; none if they contradict each other.
 
     A log has no future dates, runs in one direction, and covers its period closely. Dots are not
-    used with the month first. `dates` has the lower-case `text` and its `row`.
+    used with the month first.
     """
-    texts = dates.sort("row", maintain_order=True)["text"]
-    read = pl.DataFrame([read_dates(texts, order, today).alias(order) for order in _ORDERS])
-    read = read.filter(pl.any_horizontal(pl.all().is_not_null()))
-    has_dots = texts.str.contains(".", literal=True).all()
+    read = dates.sort("row", maintain_order=True)
+    read = read.filter(pl.any_horizontal(pl.col(_ORDERS).is_not_null()))
+    has_dots = dates["text"].str.contains(".", literal=True).all()
 
     def oddness(order: DateOrder) -> tuple[int, ...]:
         days = read[order].cast(pl.Int64)

@@ -2,10 +2,9 @@
 
 import inspect
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import datetime
-from difflib import get_close_matches
 from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -20,7 +19,11 @@ from fleetlife.schemas.fields import parse_datetime
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.ledger import EXPECTATIONS
+from fleetlife.schemas.wording import nearest
 from fleetlife.transforms.frames import conform
+
+# Finds the positions of the rows that break each rule.
+RuleChecker = Callable[[pl.DataFrame, Sequence[Rule]], dict[str, Integers]]
 
 _ROWS_PER_CHUNK = 1_000_000
 # Asks for the position of every failing row, and for none of the costly extras.
@@ -69,14 +72,14 @@ def own_expectation(expect: Expect, zone: str) -> Any:
     gx, _ = start_importing().result()
     types: dict[str, Any] = dict(inspect.getmembers(gx.expectations, inspect.isclass))
     if expect.type not in types:
-        nearest = get_close_matches(expect.type, types, n=1, cutoff=0)[0]
+        meant = nearest(expect.type, types)
         raise SettingsError(
-            f'[[source.expect]] has the unknown type "{expect.type}"; did you mean "{nearest}"?'
+            f'[[source.expect]] has the unknown type "{expect.type}"; did you mean "{meant}"?'
         )
     kind, arguments = types[expect.type], expect.arguments
     for key in arguments.keys() - kind.__fields__:
-        nearest = get_close_matches(key, [*kind.__fields__, *Expect.model_fields], 1, cutoff=0)[0]
-        raise SettingsError(_misuse(expect.type, f"unknown key `{key}`; did you mean `{nearest}`?"))
+        meant = nearest(key, [*kind.__fields__, *Expect.model_fields])
+        raise SettingsError(_misuse(expect.type, f"unknown key `{key}`; did you mean `{meant}`?"))
     try:
         if expect.cell_type == "time":
             for key in arguments.keys() & {"min_value", "max_value", "value_set"}:
@@ -159,7 +162,11 @@ def _breaks(rule: Rule) -> pl.Expr:
 
 
 def check_batches(
-    loads: pl.DataFrame, previous_loads: pl.DataFrame, settings: Settings, now: datetime
+    loads: pl.DataFrame,
+    previous_loads: pl.DataFrame,
+    settings: Settings,
+    now: datetime,
+    check_rules: RuleChecker,
 ) -> pl.DataFrame:
     """Rows of `expectations` for the current loads, given those of the previous run."""
     as_of = settings.rules_for("").as_of
@@ -183,7 +190,7 @@ def check_batches(
         .sort("source")
     )
     rules = batch_suite()
-    failing = failing_rows(sources, rules)
+    failing = check_rules(sources, rules)
     results = (
         sources.with_row_index().select(
             "source",

@@ -10,7 +10,7 @@ from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.sources import DateOrder, Source
 from fleetlife.schemas.units import HOURS_PER_UNIT
 from fleetlife.transforms.normalize.conventions import Conventions
-from fleetlife.transforms.normalize.dates import decide_order, read_dates
+from fleetlife.transforms.normalize.dates import decide_order, read_dates, read_each_way
 from fleetlife.transforms.normalize.values import per_distinct, read_numbers
 
 _HOUR = 3_600_000_000
@@ -100,7 +100,7 @@ def read_instants(
 def order_of_dates(columns: Sequence[pl.Series], today: date) -> DateOrder | None:
     """The order that these columns' dates show; None if none of them depends on it."""
     dates = [_split(column.unique()).select(text="date", row=0) for column in columns]
-    return decide_order(pl.concat(dates), today) if dates else None
+    return decide_order(read_each_way(pl.concat(dates), today), today) if dates else None
 
 
 def _reading(
@@ -124,21 +124,24 @@ def _read_uniform_iso(text: pl.Series) -> pl.DataFrame | None:
         if wall.null_count() == text.null_count() and is_padded:
             if (wall.dt.year() < 100).any():
                 return None
-            return _reading(wall.to_frame("t"), pl.col("t"), pl.lit(None), pl.lit("%H" not in form))
+            date_only = pl.col("t").is_not_null() & ("%H" not in form)
+            return _reading(wall.to_frame("t"), pl.col("t"), pl.lit(None), date_only)
     return None
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
     text = text.str.to_lowercase().str.replace_all(r"\s{2,}|[^\S ]", " ")
-    respellings: tuple[tuple[str, str], ...] = _RESPELLINGS
-    if text.str.contains(_WORDY).any():
-        text = text.str.normalize("NFKC")
-        respellings = _WORDY_RESPELLINGS + _RESPELLINGS
+    # Only those cells, so that how one is read does not depend on the cells beside it.
+    if len(wordy := text.str.contains(_WORDY).arg_true()):
+        text.scatter(wordy, _respelt(text[wordy].str.normalize("NFKC"), _WORDY_RESPELLINGS))
+    return _respelt(text, _RESPELLINGS).str.extract_groups(_DATE_THEN_CLOCK).struct.unnest()
+
+
+def _respelt(text: pl.Series, respellings: Sequence[tuple[str, str]]) -> pl.Series:
     for spelling, usual in respellings:
-        matches = text.str.contains(spelling)
-        if matches.any():
+        if text.str.contains(spelling).any():
             text = text.str.replace(spelling, usual)
-    return text.str.extract_groups(_DATE_THEN_CLOCK).struct.unnest()
+    return text
 
 
 def _join(days: pl.Series, clocks: pl.Series) -> pl.DataFrame:

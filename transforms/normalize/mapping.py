@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import PurePath
 
 import duckdb
@@ -15,6 +14,7 @@ from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.shapes import Field, Shape
 from fleetlife.schemas.sources import Lookup, Origin, Source
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import in_quotes, nearest
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.values import meanings_of, trimmed, without_placeholders
 
@@ -54,16 +54,10 @@ def column_named(wanted: str, header: Sequence[str], purpose: str) -> str:
     alike = [column for column in header if simplify(column) == simplify(wanted)]
     if wanted in header or len(alike) == 1:
         return wanted if wanted in header else alike[0]
-    nearest = get_close_matches(wanted, header, n=1, cutoff=0)[0]
     raise InputError(
-        f'it has no column "{wanted}" for {purpose}; did you mean "{nearest}"? '
-        f"Its columns are {quoted_list(header)}."
+        f'it has no column "{wanted}" for {purpose}; did you mean "{nearest(wanted, header)}"? '
+        f"Its columns are {in_quotes(header, most=40)}."
     )
-
-
-def quoted_list(columns: Sequence[str], most: int = 40) -> str:
-    """Column names, quoted, for a message."""
-    return ", ".join(f'"{name}"' for name in columns[:most]) + (", …" * (len(columns) > most))
 
 
 def as_setting(columns: Sequence[str]) -> str | list[str] | bool:
@@ -113,15 +107,19 @@ _ZERO_DATE = r"^[0:./\- ]*$"
 _FILE_ENDING = r"(?i)(\.(csv|tsv|txt|dat|xls[xmb]?|ods|(nd)?jsonl?|parquet|zip|gz|xz|bz2))+(?=/|$)"
 
 
-def field_texts(cells: pl.DataFrame, mapping: Mapping, sheets: pl.Series) -> pl.DataFrame:
-    """One column of text for each mapped field; NULL where the cell holds nothing."""
+def field_texts(cells: pl.DataFrame, mapping: Mapping, places: pl.DataFrame) -> pl.DataFrame:
+    """One column of text for each mapped field; NULL where the cell holds nothing.
+
+    The `places` of a stack of files have a column `file`.
+    """
     fields = [field for field in mapping.shape.fields if field.name in mapping.origins]
 
     def text(field: Field) -> pl.Expr:
         origin = mapping.origins[field.name]
-        if origin.name_of == "sheet":
-            ids = {name: id_in_name(name, origin) or None for name in sheets.unique()}
-            return pl.lit(sheets.replace_strict(ids, return_dtype=pl.String))
+        named_by = "sheet" if origin.name_of == "sheet" else "file"
+        if origin.name_of and named_by in places:
+            ids = {name: id_in_name(name, origin) or None for name in places[named_by].unique()}
+            return pl.lit(places[named_by].replace_strict(ids, return_dtype=pl.String))
         if origin.name_of:
             return pl.lit(id_in_name(mapping.file, origin) or None, pl.String)
         return _text_of(field, origin, cells)

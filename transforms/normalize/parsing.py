@@ -5,32 +5,30 @@ from datetime import datetime, time
 
 import polars as pl
 
-from fleetlife.schemas.languages import cell_words, simplify
-from fleetlife.schemas.questions import Ambiguity, Answer
+from fleetlife.schemas.languages import FORMULA_ERROR, cell_words, simplify
 from fleetlife.schemas.shapes import LIFETIMES, Shape
-from fleetlife.schemas.sources import Source
-from fleetlife.schemas.vocabulary import FORMULA_ERROR
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
-from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, is_unreadable, text_of
+from fleetlife.transforms.normalize.candidates import Candidates, is_unreadable, text_of
 from fleetlife.transforms.normalize.conventions import Conventions
 from fleetlife.transforms.normalize.instants import Instants, read_instants
 from fleetlife.transforms.normalize.mapping import Mapping, field_texts, is_kept
+from fleetlife.transforms.normalize.shapes import handler_of
 from fleetlife.transforms.normalize.values import read_durations, read_numbers, trimmed
 
 
 def read_candidates(
-    table: RawTable,
-    mapping: Mapping,
-    source: Source,
-    zone: str,
-    now: datetime,
-    conventions: Conventions,
+    table: RawTable, mapping: Mapping, timezone: str, now: datetime, conventions: Conventions
 ) -> Candidates:
-    """Parse each mapped field by its type. `zone` is that of instants which state none."""
+    """Parse each mapped field by its type, and let the shape complete the rows.
+
+    `timezone` is that of instants which state none, unless the source has its own.
+    """
+    source = mapping.source
+    zone = source.timezone or timezone
     holds_record = ~table.places["skipped"]
     cells, places = table.cells.filter(holds_record), table.places.filter(holds_record)
-    texts = field_texts(cells, mapping, places["sheet"])
+    texts = field_texts(cells, mapping, places)
     shape = mapping.shape
     rows = places.select("sheet", "row_number", fault_text="fault").with_columns(
         *(pl.lit(None, dtype).alias(name) for name, dtype in _field_types(shape).items()),
@@ -42,6 +40,8 @@ def read_candidates(
             for flag in ("date_only", "at_clock_change", "takes_date")
         ),
         fault=pl.col("fault_text"),
+        # When a date that is still in the future will change how the row is read.
+        due_at=pl.lit(None, pl.Datetime("us")),
         # A malformed row's cells may be in the wrong columns, so `where` cannot judge it.
         passes_where=is_kept(cells, source) | places["fault"].is_not_null(),
     )
@@ -58,8 +58,16 @@ def read_candidates(
     decimal = table.decimal or source.decimal or _decimal_of(candidates, texts, table.usual_decimal)
     candidates.decimal = decimal
     _add_numbers(candidates, _of_type(texts, shape, "number", "amount", "count"), decimal)
-    add_durations(candidates, _of_type(texts, shape, "duration"), decimal)
-    add_instants(candidates, _of_type(texts, shape, "instant"), decimal, now)
+    _add_durations(candidates, _of_type(texts, shape, "duration"), decimal)
+    _add_instants(candidates, _of_type(texts, shape, "instant"), decimal)
+    handler_of(shape).interpret(candidates)
+    due = [pl.when(pl.col(f.name) > now).then(f.name) for f in shape.fields if f.never_future]
+    candidates.set(due_at=pl.min_horizontal(*due, "due_at"))
+    # Most warnings apply to no row.
+    applying = candidates.rows.select(
+        each.applies.any().alias(str(at)) for at, each in enumerate(candidates.warnings)
+    )
+    candidates.warnings = [w for w, a in zip(candidates.warnings, applying, strict=True) if a[0]]
     return candidates
 
 
@@ -89,17 +97,9 @@ def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> N
         count = pl.col(name)
         whole = pl.when(count % 1 == 0, count < 1e12).then(count).cast(pl.Int64, strict=False)
         candidates.set(**{name: whole})
-    candidates.warnings += [
-        RowWarning(
-            f"unreadable_{each.name}",
-            is_unreadable(each.name),
-            pl.format(
-                f'{each.name} "{{}}" is not a number, so it is left empty.', text_of(each.name)
-            ),
-        )
-        for each in candidates.mapping.shape.fields
-        if each.dispensable and each.name in texts
-    ]
+    for name in (f.name for f in candidates.mapping.shape.fields if f.dispensable):
+        message = pl.format(f'{name} "{{}}" is not a number, so it is left empty.', text_of(name))
+        candidates.warn(f"unreadable_{name}", is_unreadable(name), message)
 
 
 _CLOCK_ALONE = r"(?i)^(18\d\d-12-3\d[ T])?\d{1,2}[:.h]\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?$"
@@ -108,7 +108,7 @@ _MIDNIGHTS_TO_MEAN_DATES = 3
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def add_durations(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
+def _add_durations(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
     """Add each field's hours, with `<field>_step` and `<field>_is_plain`."""
     form = candidates.duration_format
     for text in texts:
@@ -126,13 +126,15 @@ def _was_typed_as_time_of_day(candidates: Candidates, name: str) -> bool:
     return candidates.conventions.hold("retyped", others == 0)
 
 
-def add_instants(candidates: Candidates, texts: pl.DataFrame, decimal: str, now: datetime) -> None:
+def _add_instants(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
     """Add each field's instant, with `<field>_date_only` and `<field>_at_clock_change`."""
 
     def read(columns: pl.DataFrame) -> dict[str, Instants]:
         rows, source = candidates.rows["row_number"], candidates.source
         zone, conventions = candidates.zone, candidates.conventions
-        return read_instants(columns, rows, source, zone, decimal, now.date(), conventions)
+        return read_instants(
+            columns, rows, source, zone, decimal, candidates.now.date(), conventions
+        )
 
     for name, instants in read(texts).items():
         _set(candidates, name, instants)
@@ -140,10 +142,8 @@ def add_instants(candidates: Candidates, texts: pl.DataFrame, decimal: str, now:
             f'{name} "{{}}" was repeated or skipped when the clocks changed in {candidates.zone}. '
             "The earlier instant is taken, unless only the later keeps the times in order."
         )
-        candidates.warnings.append(
-            RowWarning(
-                "clock_change", pl.col(f"{name}_at_clock_change"), pl.format(message, text_of(name))
-            )
+        candidates.warn(
+            "clock_change", pl.col(f"{name}_at_clock_change"), pl.format(message, text_of(name))
         )
     _ask_date_order(candidates, texts.columns)
     if not candidates.mapping.shape.holds_failures:
@@ -187,15 +187,9 @@ def _read_midnights_as_dates(candidates: Candidates, name: str) -> None:
     has_clock = pl.col(name).is_not_null() & ~pl.col(f"{name}_date_only")
     is_midnight = candidates.to_local(pl.col(name)).dt.time() == time()
     is_timed = has_clock & (~is_midnight | text_of(name).str.contains("24:00", literal=True))
-    # The first rows nearly always settle it, which spares a pass over the rest.
-    timed = (
-        candidates.rows.head(100).select(is_timed.sum()).item()
-        or candidates.rows.select(is_timed.sum()).item()
-    )
-    are_dates = (
-        candidates.conventions.tally(f"timed {name}", timed) == 0
-        and candidates.count(f"midnight {name}", has_clock) >= _MIDNIGHTS_TO_MEAN_DATES
-    )
+    has_times = candidates.conventions.has_any(f"timed {name}", candidates.rows, is_timed)
+    midnights = candidates.count(f"midnight {name}", has_clock)
+    are_dates = ~has_times & (midnights >= _MIDNIGHTS_TO_MEAN_DATES)
     if candidates.conventions.hold(f"dates {name}", are_dates):
         candidates.set(**{f"{name}_date_only": pl.col(name).is_not_null()})
 
@@ -205,17 +199,15 @@ def _ask_date_order(candidates: Candidates, names: list[str]) -> None:
     orders = conventions.open_orders
     if candidates.is_time_to_ask("date_order", len(orders) > 1):
         column = candidates.column_of(names[0])
-        candidates.ambiguities.append(
-            Ambiguity(
-                code="date_order",
-                question=f'No date shows the order of those in "{column}", such as '
-                f'"{conventions.dates[0]}". Are they written {_ORDERS[orders[0]]}?',
-                answers=tuple(Answer(meaning=_ORDERS[o], source={"date_order": o}) for o in orders),
-                column=column,
-                samples=tuple(conventions.dates[:3]),
-                # The totals may stay the same while every outage moves to another month.
-                always_ask=True,
-            )
+        candidates.ask(
+            "date_order",
+            f'No date shows the order of those in "{column}", such as '
+            f'"{conventions.dates[0]}". Are they written {_ORDERS[orders[0]]}?',
+            {_ORDERS[o]: {"date_order": o} for o in orders},
+            column=column,
+            samples=tuple(conventions.dates[:3]),
+            # The totals may stay the same while every outage moves to another month.
+            always_ask=True,
         )
 
 

@@ -1,21 +1,42 @@
-"""Sort rows into accepted and refused, and say which setting mends a file of mostly bad rows."""
+"""Sort rows into accepted and refused, by their shape's rules and the user's own expectations.
 
-import json
-from collections.abc import Callable, Sequence
+For a file of mostly bad rows, say which setting mends it.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Integers
-from fleetlife.schemas.expectations import Rule, row_suite
+from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.expectations import Expect, Rule, by_rule_name, row_suite
+from fleetlife.schemas.settings_file import toml_value
 from fleetlife.schemas.shapes import Field
+from fleetlife.schemas.tables.ledger import EXPECTATIONS
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
+from fleetlife.transforms.extract.raw_table import RawTable
+from fleetlife.transforms.frames import conform, schema_of, warnings_frame
 from fleetlife.transforms.normalize.candidates import Candidates, text_of
-from fleetlife.transforms.normalize.mapping import Mapping
+from fleetlife.transforms.normalize.conventions import Conventions
+from fleetlife.transforms.normalize.expectations import RuleChecker, judge, own_expectation
+from fleetlife.transforms.normalize.instants import read_instants
+from fleetlife.transforms.normalize.mapping import Mapping, as_setting, column_named, passes_where
+from fleetlife.transforms.normalize.values import (
+    mostly,
+    read_numbers,
+    trimmed,
+    without_placeholders,
+)
 
-# Finds the positions of the rows that break each rule.
-RuleChecker = Callable[[pl.DataFrame, Sequence[Rule]], dict[str, Integers]]
+_NO_REFUSALS = pl.DataFrame(schema={"rule": pl.String, "message": pl.String})
+_RESULTS = pl.Schema(
+    (name, schema_of(EXPECTATIONS)[name])
+    for name in ("rule", "expectation", "observed", "success", "level", "description")
+)
 
 
 @dataclass(frozen=True)
@@ -29,31 +50,46 @@ class ValidationResult:
     expectations: pl.DataFrame
 
 
-def validate(candidates: Candidates, now: datetime, check_rules: RuleChecker) -> ValidationResult:
-    """Check the rows against their shape's rules. A refusal quotes the first rule broken."""
-    rows = candidates.rows.filter("passes_where")
-    mapped = list(candidates.mapping.origins)
-    rules = row_suite(candidates.mapping.shape, mapped, now)
-    implied = [f.name for f in candidates.mapping.shape.fields if f.is_implied_by(mapped)]
-    failing = check_rules(_checkable(rows, list(dict.fromkeys(mapped + implied))), rules)
+def validate(files: Sequence[Candidates], check_rules: RuleChecker) -> list[ValidationResult]:
+    """Check each file's rows against its shape's rules. A refusal quotes the first rule broken.
+
+    A check has a fixed cost, so files with the same rules are checked as one frame.
+    """
+    alike = defaultdict(list)
+    for position, each in enumerate(files):
+        alike[each.mapping.shape, tuple(each.mapping.origins), each.now].append(position)
+    results = {}
+    for (shape, mapped, now), positions in alike.items():
+        rules = row_suite(shape, mapped, now)
+        fields = [f.name for f in shape.fields if f.name in mapped or f.is_implied_by(mapped)]
+        frames = [files[position].rows.filter("passes_where") for position in positions]
+        failing = check_rules(_checkable(pl.concat(frames, how="diagonal"), fields), rules)
+        start = 0
+        for position, rows in zip(positions, frames, strict=True):
+            end = start + rows.height
+            own = {rule: at[(at >= start) & (at < end)] - start for rule, at in failing.items()}
+            results[position], start = _sorted(rows, rules, own), end
+    return [results[position] for position in range(len(files))]
+
+
+def _sorted(
+    rows: pl.DataFrame, rules: list[Rule], failing: dict[str, Integers]
+) -> ValidationResult:
     is_refused = np.zeros(rows.height, bool)
-    refused = []
+    refused = [rows.head(0).hstack(_NO_REFUSALS)]
     for rule in rules:
-        first_broken_here = failing[rule.name][~is_refused[failing[rule.name]]]
-        is_refused[first_broken_here] = True
-        refused.append(
-            rows[first_broken_here].with_columns(rule=pl.lit(rule.name), message=_message(rule))
-        )
-    expectations = pl.DataFrame(
-        [(rule.name, rule.expectation, len(failing[rule.name])) for rule in rules],
-        schema={"rule": pl.String, "expectation": pl.String, "observed": pl.Float64},
-        orient="row",
-    ).with_columns(
-        success=pl.col("observed") == 0, level=pl.lit("row"), description=pl.lit(None, pl.String)
-    )
-    return ValidationResult(
-        rows.filter(~is_refused), pl.concat(refused).sort("sheet", "row_number"), expectations
-    )
+        first_here = failing[rule.name][~is_refused[failing[rule.name]]]
+        if first_here.size:
+            is_refused[first_here] = True
+            named = rows[first_here].with_columns(rule=pl.lit(rule.name), message=_message(rule))
+            refused.append(named)
+    counts = ((rule, len(failing[rule.name])) for rule in rules)
+    results = [(rule.name, rule.expectation, n, n == 0, "row", None) for rule, n in counts]
+    expectations = pl.DataFrame(results, _RESULTS, orient="row")
+    if not is_refused.any():
+        return ValidationResult(rows, refused[0], expectations)
+    refusals = pl.concat(refused).sort("sheet", "row_number")
+    return ValidationResult(rows.filter(~is_refused), refusals, expectations)
 
 
 def _checkable(rows: pl.DataFrame, fields: list[str]) -> pl.DataFrame:
@@ -121,7 +157,7 @@ def _swapped(field: Field, rows: pl.DataFrame, mapping: Mapping) -> str:
     advice = "The two seem to be swapped. Exchange them under [source.columns]"
     if earlier and later:
         advice += f": {first} = {_toml(later)} and {second} = {_toml(earlier)}"
-    if _mostly(rows[f"{second}_text"], _NUMERIC_DATE):
+    if mostly(rows[f"{second}_text"], _NUMERIC_DATE):
         advice += ". If they are not, check `date_order`"
     return f"{advice}."
 
@@ -130,16 +166,16 @@ def _misread(fault: str, field: Field, texts: pl.Series, mapping: Mapping) -> st
     """The mend if the column seems to be the right one, but is written in an unexpected way."""
     name, source = field.name, mapping.source
     if field.type == "instant" and fault in ("unreadable", "future"):
-        if _mostly(texts, _NUMERIC_DATE) and (source.date_order or fault == "future"):
+        if mostly(texts, _NUMERIC_DATE) and (source.date_order or fault == "future"):
             others = [f'"{order}"' for order in ("dmy", "mdy", "ymd") if order != source.date_order]
             return f"The dates may be in another order. Set date_order = {' or '.join(others)}."
-        if _mostly(texts, r"^\d{1,2}:\d\d"):
+        if mostly(texts, r"^\d{1,2}:\d\d"):
             clock = _toml(mapping.origins[name].columns[-1:])
             return (
                 "These are times of day with no date. Under [source.columns], name the column of "
                 f'dates too: {name} = ["…", {clock}].'
             )
-        if _mostly(texts, r"^[\d.,]+$"):
+        if mostly(texts, r"^[\d.,]+$"):
             return (
                 "If these numbers count time from some instant, set `epoch` and `time_unit`, as "
                 f'time_unit = "hours". {_wrong_column(fault, field, mapping)}'
@@ -150,7 +186,7 @@ def _misread(fault: str, field: Field, texts: pl.Series, mapping: Mapping) -> st
         lists = ", ".join(f"{key} = […]" for key in _WORD_LISTS[name])
         words = _toml(texts.unique().sort().str.slice(0, 40).to_list())
         return f"Say what these words mean, {words}, by listing each for this source: {lists}."
-    if field.type not in ("instant", "word") and _mostly(texts, r"^[\d\s']*[.,][\d\s.,']+$"):
+    if field.type not in ("instant", "word") and mostly(texts, r"^[\d\s']*[.,][\d\s.,']+$"):
         return 'Check the decimal mark: set decimal = "," or ".".'
     return None
 
@@ -167,9 +203,153 @@ def _wrong_column(fault: str, field: Field, mapping: Mapping) -> str:
     return advice
 
 
-def _mostly(texts: pl.Series, pattern: str) -> bool:
-    return 2 * texts.str.contains(pattern).sum() > len(texts)
-
-
 def _toml(words: Sequence[str]) -> str:
-    return json.dumps(words[0] if len(words) == 1 else list(words), ensure_ascii=False)
+    return toml_value(as_setting(words) or [])
+
+
+_NOT_MET = "expectation_not_met"
+_PLACE = ["sheet", "row_number"]
+_NO_ROWS = pl.DataFrame(schema={"sheet": pl.String, "row_number": pl.Int64, "message": pl.String})
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    success: bool
+    # The number of rows that broke it, or the measured value.
+    observed: float | None
+    # The place of each row that broke it, and a `message`.
+    broken: pl.DataFrame
+    # What was found, where no rows can show it.
+    finding: str | None = None
+
+
+def apply_own_expectations(
+    validation: ValidationResult, table: RawTable, candidates: Candidates
+) -> tuple[ValidationResult, list[pl.DataFrame]]:
+    """The result with the source's own expectations applied, and their rows of `warnings`.
+
+    Each sees all the well-formed rows that `where` keeps, whatever other rules say of them.
+    """
+    expectations = by_rule_name(candidates.source.expect)
+    if not expectations:
+        return validation, []
+    kept = candidates.rows.filter("passes_where").select(pl.struct(_PLACE)).to_series().implode()
+    counts = table.places.select(pl.struct(_PLACE).is_in(kept) & pl.col("fault").is_null())
+    cells, places = (each.filter(counts.to_series()) for each in (table.cells, table.places))
+    accepted, refused = validation.accepted, [validation.refused]
+    results, warnings = [], []
+    for rule, expect in expectations.items():
+        verdict = _verdict(expect, cells, places.select(_PLACE), candidates)
+        level = "row" if expect.action == "quarantine" else "batch"
+        results.append(
+            (rule, expect.type, verdict.observed, verdict.success, level, expect.sentence)
+        )
+        if expect.action == "quarantine":
+            broken = verdict.broken.select(*_PLACE, rule=pl.lit(rule), message="message")
+            refused.append(accepted.join(broken, _PLACE))
+            accepted = accepted.join(broken, _PLACE, "anti", maintain_order="left")
+        elif not verdict.success:
+            warnings.append(_unmet(expect, verdict))
+    own = pl.DataFrame(results, schema=validation.expectations.schema, orient="row")
+    together = pl.concat([validation.expectations, own])
+    return ValidationResult(accepted, pl.concat(refused).sort(_PLACE), together), warnings
+
+
+def _verdict(
+    expect: Expect, cells: pl.DataFrame, places: pl.DataFrame, candidates: Candidates
+) -> _Verdict:
+    expectation = own_expectation(expect, candidates.zone)
+    try:
+        applies = passes_where(cells, expect.where)
+        columns = {
+            name: column_named(name, cells.columns, "[[source.expect]]") for name in expect.columns
+        }
+        cells, places = (each.filter(applies) for each in (cells, places))
+        texts = cells.select(
+            without_placeholders(trimmed(pl.col(found))).alias(name)
+            for name, found in columns.items()
+        )
+        values = _values(expect, texts, places, candidates) if columns else cells
+    except InputError as error:
+        if expect.action == "quarantine":
+            raise
+        return _Verdict(False, None, _NO_ROWS, f"It could not be checked: {error}")
+    if columns and places.is_empty():
+        return _Verdict(True, 0 if expect.names_rows else None, _NO_ROWS)
+
+    success, result = judge(expectation, values, by_row=expect.names_rows)
+    # The library passes an empty cell, but one that holds no number is not empty.
+    unreadable = pl.repeat(False, places.height, eager=True)
+    for name in columns:
+        unreadable |= texts[name].is_not_null() & values[name].is_null()
+    breaks = unreadable.clone().scatter(result.get("unexpected_index_list") or [], True)
+    broken = _broken_rows(expect, texts, places, breaks, unreadable)
+    if expect.names_rows and "unexpected_count" in result:
+        allowed = (1 - expect.arguments.get("mostly", 1)) * _given(texts)
+        is_met = success and (not unreadable.any() or broken.height <= allowed + 1e-9)
+        return _Verdict(is_met, broken.height, broken)
+    seen = result.get("partial_unexpected_list") or result.get("observed_value")
+    return _Verdict(
+        success and broken.is_empty(),
+        _as_number(seen),
+        broken,
+        None if success else "It is not met." if seen is None else f"Found: {str(seen)[:200]}.",
+    )
+
+
+def _values(
+    expect: Expect, texts: pl.DataFrame, places: pl.DataFrame, candidates: Candidates
+) -> pl.DataFrame:
+    """The cells as numbers, as local times or as text, by the conventions of the file."""
+    if expect.cell_type == "text":
+        return texts
+    rows, source = places["row_number"], candidates.source
+    decimal = candidates.decimal
+    if expect.cell_type == "number":
+        return pl.DataFrame([read_numbers(text, decimal).alias(text.name) for text in texts])
+    order = source.date_order or candidates.conventions.order
+    source = source.model_copy(update={"date_order": order})
+    read = read_instants(
+        texts, rows, source, candidates.zone, decimal, candidates.now.date(), Conventions()
+    )
+    instants = pl.DataFrame({name: each.utc for name, each in read.items()})
+    return instants.select(candidates.to_local(pl.all()))
+
+
+def _broken_rows(
+    expect: Expect,
+    texts: pl.DataFrame,
+    places: pl.DataFrame,
+    breaks: pl.Series,
+    unreadable: pl.Series,
+) -> pl.DataFrame:
+    if not breaks.any():
+        return _NO_ROWS
+    quotes = (
+        pl.concat_str(
+            pl.lit(f"{text.name} "),
+            pl.lit('"' + text.filter(breaks).str.slice(0, 200) + '"').fill_null("(empty)"),
+        )
+        for text in texts
+    )
+    fault = (
+        pl.when(unreadable.filter(breaks))
+        .then(pl.lit(f" is not a {expect.cell_type}, which your expectation needs. "))
+        .otherwise(pl.lit(" breaks your expectation. "))
+    )
+    message = pl.concat_str(quotes, separator=", ") + fault + pl.lit(expect.sentence)
+    return places.filter(breaks).with_columns(message=message)
+
+
+def _unmet(expect: Expect, verdict: _Verdict) -> pl.DataFrame:
+    whole = [RunWarning(_NOT_MET, f"{expect.sentence} {verdict.finding}")] * bool(verdict.finding)
+    by_row = verdict.broken.with_columns(code=pl.lit(_NOT_MET), count=1, file=None, fleet=None)
+    return pl.concat([warnings_frame(whole), conform(by_row, WARNINGS)])
+
+
+def _given(texts: pl.DataFrame) -> int:
+    return texts.select(pl.any_horizontal(pl.all().is_not_null()).sum()).item()
+
+
+def _as_number(value: Any) -> float | None:
+    return float(value) if isinstance(value, int | float) and value == value else None

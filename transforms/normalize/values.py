@@ -10,10 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 import polars as pl
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.schemas.languages import simplify
+from fleetlife.schemas.languages import Vocabulary, as_code, simplify
 from fleetlife.schemas.sources import DurationFormat
 from fleetlife.schemas.units import HOURS_IN, unit_named
-from fleetlife.schemas.vocabulary import Vocabulary, as_code
 
 _INVISIBLE = " \t\r\n\u00a0\u200b\u202f\ufeff"
 _PLACEHOLDERS = ["", "NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "Null", "NaN", "nan", "NaT"]
@@ -28,6 +27,11 @@ def trimmed(cells: pl.Expr) -> pl.Expr:
 def without_placeholders(cells: pl.Expr) -> pl.Expr:
     """NULL in place of `NA` and the like."""
     return pl.when(~cells.is_in(_PLACEHOLDERS)).then(cells)
+
+
+def mostly(texts: pl.Series, pattern: str) -> bool:
+    """Whether more than half of the cells match a regular expression."""
+    return 2 * texts.str.contains(pattern).sum() > len(texts)
 
 
 def meanings_of(
@@ -63,22 +67,26 @@ def _pattern(decimal: str) -> str:
 
 
 def _bare(text: pl.Series) -> pl.Series:
+    if not text.str.contains(r"[^0-9.,]").any():
+        return text
     text = text.str.replace_many(_FULL_WIDTH)
     signed = text.str.replace_all(_CURRENCY_AND_SPACING, "").str.replace("−", "-")
     # Accountants write a credit as (12.50); SAP writes 12.50-.
     return signed.str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
 
 
-def decimal_votes(columns: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
-    """Each distinct number with a mark, its first row, and whether just one reading fits it."""
-    marked = pl.concat(
-        pl.DataFrame({"text": column, "row": rows}).filter(column.str.contains_any([*".,．，"]))
-        for column in columns
-    ).unique("text", keep="first", maintain_order=True)
-    bare = _bare(marked["text"])
+def decimal_votes(numbers: pl.DataFrame) -> pl.DataFrame:
+    """The rows whose `text` is a number with a mark, and whether just one reading fits each."""
+    bare = _bare(numbers["text"])
     as_point, as_comma = (bare.str.contains(_pattern(mark)) for mark in ".,")
-    votes = marked.with_columns(only_point=as_point & ~as_comma, only_comma=as_comma & ~as_point)
+    votes = numbers.with_columns(only_point=as_point & ~as_comma, only_comma=as_comma & ~as_point)
     return votes.filter(as_point | as_comma)
+
+
+def marked_numbers(columns: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
+    """The `text` and the `row` of each cell that holds a point or a comma."""
+    cells = pl.concat(pl.DataFrame({"text": column, "row": rows}) for column in columns)
+    return cells.filter(pl.col("text").str.contains_any([*".,．，"]))
 
 
 def decide_decimal(votes: pl.DataFrame, usual: str | None) -> str:

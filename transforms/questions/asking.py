@@ -7,13 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import polars as pl
-import tomlkit
 
 from fleetlife.schemas.questions import Ambiguity, Answer, patched
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.settings_file import toml_keys, toml_value
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.questions import QUESTIONS
 from fleetlife.transforms.frames import schema_of
@@ -238,44 +237,6 @@ def _paths(files: list[str], first_path: str, folder: Path) -> list[str]:
     matched = glob.glob(pattern, root_dir=folder) if len(files) > 1 else []  # noqa: PTH207
     paths = map(Path, [pattern] if sorted(matched) == sorted(files) else files)
     return [(p.relative_to(folder) if p.is_relative_to(folder) else p).as_posix() for p in paths]
-
-
-def toml_keys(values: dict[str, Any]) -> Iterator[str]:
-    """One line for each key. Dotted keys, unlike a table's header, capture no later lines."""
-    for key, given in values.items():
-        if key == "columns":
-            yield from (
-                f"columns.{name} = {toml_value(short_origin(each))}" for name, each in given.items()
-            )
-        elif given is not None:
-            yield f"{tomlkit.key(key).as_string()} = {toml_value(given)}"
-
-
-def short_origin(origin: Any) -> Any:
-    """A column's origin as users write it."""
-    if not isinstance(origin, dict):
-        return origin
-    origin = {key: value for key, value in origin.items() if value or value == ""}
-    names = origin.get("columns")
-    return (names[0] if len(names) == 1 else names) if names else origin or False
-
-
-def toml_value(value: Any) -> str:
-    """A value as TOML, on one line."""
-    if isinstance(value, dict):
-        pairs = (
-            f"{tomlkit.key(k).as_string()} = {toml_value(v)}"
-            for k, v in value.items()
-            if v is not None
-        )
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(toml_value, value))}]"
-    if isinstance(value, str):
-        # tomlkit writes the escape character as TOML 1.1 does, which Python's reader refuses.
-        parts = (tomlkit.string(part).as_string()[1:-1] for part in value.split("\x1b"))
-        return '"' + "\\u001b".join(parts) + '"'
-    return str(tomlkit.item(value).as_string())
 
 
 def _comment(text: str) -> str:

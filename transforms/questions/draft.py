@@ -8,18 +8,13 @@ from typing import Any
 import polars as pl
 
 from fleetlife.schemas.questions import Answer
+from fleetlife.schemas.settings_file import short_origin, toml_keys, toml_value
 from fleetlife.schemas.shapes import OUTAGES, SHAPES
 from fleetlife.schemas.sources import Origin, Source
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.inference.evidence import Evidence
 from fleetlife.transforms.normalize.values import meanings_of, trimmed
-from fleetlife.transforms.questions.asking import (
-    WORTH_ASKING,
-    Question,
-    short_origin,
-    toml_keys,
-    toml_value,
-)
+from fleetlife.transforms.questions.asking import WORTH_ASKING, Question
 from fleetlife.transforms.questions.headlines import label, moved, value
 
 # These keep the draft of a wide or untidy file readable.

@@ -4,7 +4,7 @@ import pytest
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.inference.passes import map_columns
+from fleetlife.transforms.normalize.inference import map_columns
 from fleetlife.transforms.normalize.reading import read_table
 
 GIVEN = Source(path="log.csv")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from fleetlife.schemas.errors import InputError
-from fleetlife.transforms.normalize.inference import passes
+from fleetlife.transforms.normalize import inference
 from fleetlife.transforms.normalize.inference.evidence import Proposal
 from fleetlife.warehouse.loads import read_loads
 from fleetlife.warehouse.workspace import Workspace
@@ -44,7 +44,7 @@ def test_one_run_says_which_figures_moved_and_why(released, monkeypatch):
         is_log = context.file == "orders.csv"
         return Proposal({"columns": {"ended_at": False}} if is_log else {})
 
-    monkeypatch.setattr(passes, "PASSES", (*passes.PASSES, without_ends))
+    monkeypatch.setattr(inference, "PASSES", (*inference.PASSES, without_ends))
     released.account()
     [(fleet, impact, message)] = released.rows(MOVED)
     assert (fleet, impact) == ("Pumps", 1)
@@ -60,7 +60,7 @@ def test_a_file_that_the_new_rules_refuse_keeps_its_records(released, monkeypatc
     def refusing(context):
         raise InputError("it is refused.")
 
-    monkeypatch.setattr(passes, "PASSES", (refusing,))
+    monkeypatch.setattr(inference, "PASSES", (refusing,))
     for _ in range(2):
         released.account()
         kept = released.column("SELECT file FROM warnings WHERE code = 'earlier_reading_kept'")

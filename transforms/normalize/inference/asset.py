@@ -6,8 +6,8 @@ from fleetlife.schemas.languages import header_words, simplify, term_words
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.shapes import ASSET
 from fleetlife.schemas.units import unit_in_header
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.normalize.inference.evidence import Evidence, mentions, names_of
-from fleetlife.transforms.normalize.mapping import quoted_list
 
 _ASSET_WORDS = ASSET.headers | ASSET.fallback_headers
 # With one of these, a header says something about the asset or the work, and names neither.
@@ -70,7 +70,7 @@ def asset_ambiguities(evidence: Evidence, ranked: Sequence[str], file: str) -> I
         yield Ambiguity(
             code="which_asset",
             question=f'Does "{best}" name the asset'
-            + (f", or does {quoted_list(rivals[:_MOST_RIVALS])}?" if rivals else "?"),
+            + (f", or does {in_quotes(rivals[:_MOST_RIVALS])}?" if rivals else "?"),
             column=best,
             samples=evidence.profile(best).examples,
             answers=tuple(answers),

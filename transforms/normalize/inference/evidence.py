@@ -1,14 +1,25 @@
 """What a file's headers and first values say, and what a pass of inference concludes from them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import chain, filterfalse
 from typing import Any, Literal
 
 import polars as pl
 
-from fleetlife.schemas.languages import fold, header_words, simplify
+from fleetlife.schemas.languages import (
+    LIFE_STATUSES,
+    NO,
+    RECURRENCE_STATUSES,
+    YES,
+    Vocabulary,
+    fold,
+    header_words,
+    simplify,
+)
 from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.shapes import SHAPES, Field
 from fleetlife.schemas.sources import Source
@@ -21,14 +32,8 @@ from fleetlife.schemas.units import (
     UNIT_OF_WORD,
     split_header,
 )
-from fleetlife.schemas.vocabulary import (
-    LIFE_STATUSES,
-    NO,
-    RECURRENCE_STATUSES,
-    YES,
-    Vocabulary,
-)
-from fleetlife.transforms.normalize.values import trimmed, without_placeholders
+from fleetlife.transforms.normalize.conventions import ROWS_TO_LOOK_AT
+from fleetlife.transforms.normalize.values import mostly, trimmed, without_placeholders
 
 DATE_WORDS = {"datetime", "timestamp", "at", "on", "of", "utc", "local"}
 DATE_WORDS |= header_words("date") | header_words("time_of_day")
@@ -113,6 +118,14 @@ _PATTERNS: dict[Kind, str] = {
     "money": r"^[-(]?(\p{Sc}\s?-?[\d\s.,']+|[\d\s.,']+(\p{Sc}|USD|EUR|GBP))\)?$",
     "id": r"^\S*\d\S*$|^\S+( \S+)? #?\S*\d\S*$",
 }
+_CELL = pl.col("cell")
+_TRAITS = {kind: _CELL.str.contains(pattern) for kind, pattern in _PATTERNS.items()} | {
+    "unit": pl.when(~_CELL.str.contains(_YEAR)).then(_CELL.str.extract(_AMOUNT_THEN_WORD)),
+    "timed": _CELL.str.contains(_TIMED) & ~_CELL.str.contains(_MIDNIGHT),
+    "sentence": _CELL.str.contains(r"(\S+\s+){4}"),
+}
+# SAP writes a date that is still to come as zeros.
+_ZERO_DATE = re.compile(r"0[0./-]{7,}")
 # Enough to tell one kind from another, and cheap for a file of a hundred columns.
 _VALUES_TO_JUDGE = 200
 # More distinct values than this are not a list of choices.
@@ -137,39 +150,28 @@ class Profile:
         return _IN_WORDS[self.kind] + "".join(f', such as "{each}"' for each in self.examples[:1])
 
 
-def profile_of(values: pl.Series) -> Profile:
-    """Profile a column's cells, which are trimmed text with no nulls."""
-    distinct = values.unique(maintain_order=True)
-    spread = values.gather_every(values.len() // _VALUES_TO_JUDGE + 1)
-    examples = tuple(distinct.head(3).str.slice(0, 40))
-    return Profile(_kind_of(spread, distinct.len()), values.len(), distinct.len(), examples)
+def _kind_of(traits: dict[str, list[Any]], distinct: int) -> Kind:
+    """A column's kind, from the `_TRAITS` of some of its cells, and its `distinct` values."""
+    cells = len(traits["unit"])
 
+    def is_usual(trait: str) -> bool:
+        return 2 * sum(traits[trait]) > cells
 
-def _kind_of(values: pl.Series, distinct: int) -> Kind:
-    def mostly(pattern: str) -> bool:
-        return 2 * values.str.contains(pattern).sum() > values.len()
-
-    # SAP writes a date that is still to come as zeros.
-    if values.is_empty() or values.str.contains(r"^0[0./-]{7,}$").all():
+    if not cells:
         return "empty"
-    values = values.filter(~values.str.contains(r"^0[0./-]{7,}$"))
-    units = values.filter(~values.str.contains(_YEAR)).str.extract(_AMOUNT_THEN_WORD).drop_nulls()
-    timed = [word for word in units.unique() if UNIT_OF_WORD.get(simplify(word)) in HOURS_IN]
-    if timed and 2 * units.is_in(timed).sum() > values.len():
+    units = (UNIT_OF_WORD.get(simplify(word)) for word in traits["unit"] if word)
+    if 2 * sum(unit in HOURS_IN for unit in units) > cells:
         return "length"
-    kind = next((kind for kind, pattern in _PATTERNS.items() if mostly(pattern)), None)
+    kind = next(filter(is_usual, _PATTERNS), None)
     if kind == "date":
-        is_timed = values.str.contains(_TIMED) & ~values.str.contains(_MIDNIGHT)
-        return "instant" if is_timed.any() else "date"
+        return "instant" if any(traits["timed"]) else "date"
     if kind not in (None, "id"):
         return kind
-    if distinct <= 2 and {simplify(word) for word in values.unique()} <= YES | NO | {"x"}:
+    if distinct <= 2 and set(map(simplify, traits["cell"])) <= YES | NO | {"x"}:
         return "flag"
-    return kind or ("words" if distinct <= _FEW and not mostly(r"(\S+\s+){4}") else "text")
+    return kind or ("words" if distinct <= _FEW and not is_usual("sentence") else "text")
 
 
-# Columns are recognised from this many first rows, so the cost does not grow with the file.
-ROWS_TO_LOOK_AT = 2000
 _FIELD_OF_TALLY = {
     header: field.name
     for shape in SHAPES.values()
@@ -188,8 +190,30 @@ class Evidence:
     sample: pl.DataFrame
 
     @cached_property
+    def _values(self) -> dict[str, pl.Series]:
+        return {column.name: column.drop_nulls() for column in self.sample}
+
+    @cached_property
+    def _distinct(self) -> dict[str, list[str]]:
+        return {name: list(dict.fromkeys(cells.to_list())) for name, cells in self._values.items()}
+
+    @cached_property
     def _profiles(self) -> dict[str, Profile]:
-        return {}
+        """All the columns' cells are matched at once, since each match has a fixed cost."""
+        spreads = {}
+        for name, values in self._values.items():
+            spread = values.to_list()[:: len(values) // _VALUES_TO_JUDGE + 1]
+            spreads[name] = list(filterfalse(_ZERO_DATE.fullmatch, spread))
+        cells = pl.Series("cell", list(chain(*spreads.values())), pl.String).to_frame()
+        traits = cells.with_columns(**_TRAITS).to_dict(as_series=False)
+        profiles, end = {}, 0
+        for name, spread in spreads.items():
+            start, end, distinct = end, end + len(spread), self._distinct[name]
+            own = {trait: found[start:end] for trait, found in traits.items()}
+            kind = _kind_of(own, len(distinct))
+            examples = tuple(cell[:40] for cell in distinct[:3])
+            profiles[name] = Profile(kind, len(self._values[name]), len(distinct), examples)
+        return profiles
 
     @classmethod
     def from_cells(cls, cells: pl.DataFrame) -> "Evidence":
@@ -198,12 +222,10 @@ class Evidence:
 
     def values(self, column: str) -> pl.Series:
         """The column's sampled cells that are not empty."""
-        return self.sample.get_column(column).drop_nulls()
+        return self._values[column]
 
     def profile(self, column: str) -> Profile:
-        """What the column holds. It is worked out when first asked for."""
-        if column not in self._profiles:
-            self._profiles[column] = profile_of(self.values(column))
+        """What the column holds."""
         return self._profiles[column]
 
     def described(self, most: int = 40) -> str:
@@ -214,13 +236,16 @@ class Evidence:
 
     def mostly(self, column: str, pattern: str) -> bool:
         """Whether more than half of the column's values match a regular expression."""
-        values = self.values(column)
-        return 2 * values.str.contains(pattern).sum() > values.len()
+        return mostly(self.values(column), pattern)
 
     def meanings(self, column: str, vocabulary: Vocabulary) -> set[str | None]:
         """What the column's words mean; None stands for the unknown ones."""
-        known = {word: meaning for meaning, words in vocabulary.items() for word in words}
-        return {known.get(simplify(word)) for word in self.values(column).unique()}
+        words, meanings = set(map(simplify, self._distinct[column])), set[str | None]()
+        for meaning, known in reversed(vocabulary.items()):
+            if not words.isdisjoint(known):
+                meanings.add(meaning)
+                words -= known
+        return meanings | {None} if words else meanings
 
     @property
     def has_dates(self) -> bool:
@@ -229,7 +254,7 @@ class Evidence:
 
     def choices(self, field: Field, columns: Sequence[str]) -> list[Choice]:
         """Every way in which these columns could fill the field, by their whole names."""
-        tallies = {c: name for c in columns if (name := self._tally_of(c))}
+        tallies = {c: name for c, name in self._tallies.items() if c in columns}
         if field.name in tallies.values():
             return [(column,) for column, name in tallies.items() if name == field.name]
         columns = [column for column in columns if column not in tallies]
@@ -241,18 +266,17 @@ class Evidence:
                 return [(column,) for column in found]
         return []
 
-    def _tally_of(self, column: str) -> str | None:
-        """The field that a column of counts fills. Values up to 2 alone could be status codes."""
-        field = _FIELD_OF_TALLY.get(simplify(column))
-        if field is None:
-            return None
-        numbers = self.values(column).cast(pl.Int32, strict=False)
-        return field if not numbers.has_nulls() and (numbers > 2).any() else None
+    @cached_property
+    def _tallies(self) -> dict[str, str]:
+        """The field that each column of counts fills. Values up to 2 could be status codes."""
+        named = {c: field for c in self._values if (field := _FIELD_OF_TALLY.get(simplify(c)))}
+        numbers = {c: self.values(c).cast(pl.Int32, strict=False) for c in named}
+        return {c: named[c] for c, n in numbers.items() if not n.has_nulls() and (n > 2).any()}
 
     def holds_words(self, column: str) -> bool:
         """Whether the column has values and hardly a digit, so that it cannot hold times."""
-        values = self.values(column)
-        return 10 * values.str.contains(r"\d").sum() < values.len()
+        cells = self.values(column).to_list()
+        return 10 * sum(bool(re.search(r"\d", cell)) for cell in cells) < len(cells)
 
 
 def looks_like_status(evidence: Evidence, column: str) -> bool:
@@ -331,11 +355,11 @@ def shares(context: Context, column: str) -> dict[str, float]:
 
     Nothing is returned for a column that holds more than a short list of words.
     """
-    words = context.evidence.sample.get_column(column).fill_null("").alias("word")
-    if words.n_unique() > MOST_WORDS:
+    if context.evidence.profile(column).distinct > MOST_WORDS:
         return {}
-    tally = words.value_counts(normalize=True, name="share")
-    return dict(tally.sort(-pl.col("share"), "word").iter_rows())
+    cells = context.evidence.sample[column].to_list()
+    tally = sorted(Counter(cell or "" for cell in cells).items(), key=lambda x: (-x[1], x[0]))
+    return {word: rows / len(cells) for word, rows in tally if len(tally) <= MOST_WORDS}
 
 
 def terms(text: str) -> set[str]:

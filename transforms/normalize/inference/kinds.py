@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
-from fleetlife.schemas.languages import cell_words, header_words, simplify
+from fleetlife.schemas.languages import KINDS, NO, YES, cell_words, header_words, simplify
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import KINDS, NO, YES
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.normalize.inference.evidence import (
     NOTABLE_SHARE,
     Context,
@@ -22,7 +22,6 @@ from fleetlife.transforms.normalize.inference.evidence import (
     shares,
     terms,
 )
-from fleetlife.transforms.normalize.mapping import quoted_list
 
 # Spreadsheets tick with an x, Access writes true as -1, and pandas writes 1.0.
 _SET, _UNSET = YES | {"x", "✓", "✔", "-1", "10"}, NO | {"", "00"}
@@ -309,7 +308,7 @@ def _further_filter(flag: KindColumn, own: KindColumn, context: Context) -> Ambi
 
 
 def _either(words: list[str]) -> str:
-    written = quoted_list([word for word in words if word], most=5)
+    written = in_quotes([word for word in words if word], most=5)
     return " or ".join(filter(None, [written, "empty" * ("" in words)]))
 
 
@@ -382,7 +381,7 @@ def _planned_sheets(context: Context) -> Proposal | None:
     is_taken = not is_fully_given(context)
     ambiguity = Ambiguity(
         code="planned_file",
-        question=f"Do the sheets {quoted_list(planned)} hold planned work, or failures?",
+        question=f"Do the sheets {in_quotes(planned)} hold planned work, or failures?",
         answers=tuple(answers[::-1] if is_taken else answers),
     )
     return Proposal(by_sheet if is_taken else {}, [ambiguity])

@@ -7,10 +7,10 @@ installations and removals from a register.
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from math import exp, lgamma, log
 from pathlib import PurePath
 
 import polars as pl
-from scipy.special import gammainc
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.languages import header_words, simplify
@@ -28,6 +28,7 @@ from fleetlife.schemas.shapes import (
 )
 from fleetlife.schemas.sources import Origin
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.normalize.conventions import Conventions
 from fleetlife.transforms.normalize.inference.columns import identify_columns
 from fleetlife.transforms.normalize.inference.evidence import Context, Proposal, names_of
@@ -40,7 +41,6 @@ from fleetlife.transforms.normalize.inference.implied_columns import (
     with_stand_ins,
 )
 from fleetlife.transforms.normalize.instants import read_instants
-from fleetlife.transforms.normalize.mapping import quoted_list
 from fleetlife.transforms.normalize.shapes.service import means_failure, read_flags
 
 
@@ -98,7 +98,9 @@ class Runs:
     @property
     def chance(self) -> float:
         """The Poisson probability of so many, which overstates the true one."""
-        return float(gammainc(self.following, self.expected)) if self.following else 1.0
+        # Summed here, since a load with no news must not wait for SciPy's import.
+        mean = self.expected
+        return 1 - sum(exp(n * log(mean) - mean - lgamma(n + 1)) for n in range(self.following))
 
     @property
     def are_plain(self) -> bool:
@@ -317,7 +319,7 @@ def _removal_ambiguities(context: Context) -> list[Ambiguity]:
     return [
         Ambiguity(
             code="removal_reasons",
-            question=f"Were the removals for {quoted_list(unknown, 8)} failures?",
+            question=f"Were the removals for {in_quotes(unknown)} failures?",
             column=reason.columns[0],
             samples=tuple(unknown[:5]),
             answers=(

@@ -8,10 +8,17 @@ from dataclasses import replace
 
 import polars as pl
 
-from fleetlife.schemas.languages import cell_words, header_words, simplify
+from fleetlife.schemas.languages import (
+    CANCELLED,
+    LIFE_STATUSES,
+    YES,
+    cell_words,
+    header_words,
+    simplify,
+)
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import CANCELLED, LIFE_STATUSES, YES
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.normalize.conventions import InseparableError
 from fleetlife.transforms.normalize.inference.evidence import (
     MOST_WORDS,
@@ -28,7 +35,7 @@ from fleetlife.transforms.normalize.inference.evidence import (
     terms,
 )
 from fleetlife.transforms.normalize.inference.kinds import identify_kinds, planned_file
-from fleetlife.transforms.normalize.mapping import Mapping, is_kept, quoted_list
+from fleetlife.transforms.normalize.mapping import Mapping, is_kept
 
 
 def identify_failures(context: Context) -> Proposal:
@@ -63,12 +70,12 @@ def cancelled_orders(context: Context) -> Proposal:
         if words and is_status and not is_fully_given(context):
             leave_out[column] = words
             message = (
-                f'Rows whose "{column}" is {quoted_list(words)} are left out. To count them, give '
+                f'Rows whose "{column}" is {in_quotes(words)} are left out. To count them, give '
                 "that column an empty list under `leave_out`."
             )
             warnings.append(RunWarning("rows_classified", message))
         elif words:
-            question = f'Do the rows whose "{column}" is {quoted_list(words)} count?'
+            question = f'Do the rows whose "{column}" is {in_quotes(words)} count?'
             ambiguities.append(_whether_kept("cancelled_records", question, column, words))
             warnings += _still_counted(column, tally)
     return Proposal({"leave_out": leave_out} if leave_out else {}, ambiguities, warnings)
@@ -108,7 +115,7 @@ def placeholder_assets(context: Context) -> Proposal:
         return Proposal()
     share = tally.filter(pl.col("id").is_in(found))["rows"].sum() / context.evidence.sample.height
     question = (
-        f'"{column}" is {quoted_list(found)} on {share:.0%} of the first rows. Is that a real '
+        f'"{column}" is {in_quotes(found)} on {share:.0%} of the first rows. Is that a real '
         "asset, or does it mean that none was recorded?"
     )
     return Proposal(ambiguities=[_whether_kept("placeholder_asset", question, column, found)])
@@ -233,7 +240,7 @@ def survivors_among_modes(context: Context) -> Proposal:
         if plain:
             if is_settled:
                 return Proposal(source)
-            message = f'Rows whose "{column}" is {quoted_list(plain)} are read as survivors.'
+            message = f'Rows whose "{column}" is {in_quotes(plain)} are read as survivors.'
             warning = RunWarning("rows_classified", message)
             return Proposal(source | {"censored": plain}, warnings=[warning])
         ambiguous = [w for w in words if not w or simplify(w) in LIFE_STATUSES["censored"]]

@@ -3,11 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fleetlife.schemas.languages import simplify, words
+from fleetlife.schemas.languages import (
+    ACTIONS,
+    LIFE_STATUSES,
+    RECURRENCE_STATUSES,
+    STATE_WORDS,
+    simplify,
+    words,
+)
 from fleetlife.schemas.shapes import ASSET, ENDED_AT, SHAPES, Field, Shape
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.units import life_unit_in
-from fleetlife.schemas.vocabulary import ACTIONS, LIFE_STATUSES, RECURRENCE_STATUSES, STATE_WORDS
 from fleetlife.transforms.normalize.inference.asset import asset_columns, looks_like_id
 from fleetlife.transforms.normalize.inference.evidence import (
     NUMBER,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
+from functools import lru_cache
 
 import polars as pl
 
@@ -68,6 +69,7 @@ class Moment:
         return " + ".join(f'"{column}"' for column in self.columns)
 
 
+@lru_cache(maxsize=4096)
 def claims_of(column: str) -> tuple[Claim, Claim]:
     """A header's claims to be a start and to be an end."""
 
@@ -155,9 +157,10 @@ def _is_date(evidence: Evidence, column: str, source: Source) -> bool:
         return (is_named and source.epoch is not None) or (
             is_hinted and evidence.mostly(column, _SERIAL)
         )
+    if not is_named or kind in ("length", "money"):
+        return False
     # A named column may be empty so far, or spoilt in most rows: those are refused one by one.
-    has_a_date = evidence.values(column).str.contains(r"\d{4}|\d\D\d+\D\d").any()
-    return is_named and kind not in ("length", "money") and (kind == "empty" or has_a_date)
+    return kind == "empty" or evidence.values(column).str.contains(r"\d{4}|\d\D\d+\D\d").any()
 
 
 def _is_clock(evidence: Evidence, column: str) -> bool:

@@ -11,6 +11,7 @@ from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.units import HOURS_IN, unit_in_header
+from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.normalize.inference.evidence import Choice, Evidence, Proposal
 from fleetlife.transforms.normalize.inference.time_columns import (
     ROWS_TO_COMPARE,
@@ -22,7 +23,7 @@ from fleetlife.transforms.normalize.inference.time_columns import (
     lengths_in,
     moments_in,
 )
-from fleetlife.transforms.normalize.mapping import as_setting, quoted_list
+from fleetlife.transforms.normalize.mapping import as_setting
 from fleetlife.transforms.normalize.values import read_durations
 
 # Real logs have slips of the pen, so a rule holds if it holds on this share of the rows.
@@ -299,7 +300,7 @@ def _other_spans(spans: Spans, best: Span) -> Iterator[Ambiguity]:
     disputed = next((c for c in columns if any(c not in each for each in used)), columns[0])
     yield Ambiguity(
         code="which_times",
-        question=f"Which of {quoted_list(columns)} say when the asset stopped, and when it was "
+        question=f"Which of {in_quotes(columns)} say when the asset stopped, and when it was "
         "back in service?",
         column=disputed,
         samples=spans.evidence.profile(disputed).examples,

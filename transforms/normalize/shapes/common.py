@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from fleetlife.schemas.languages import KINDS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import KINDS
 from fleetlife.transforms.frames import conform, empty
-from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, text_of
+from fleetlife.transforms.normalize.candidates import Candidates, text_of
 from fleetlife.transforms.normalize.values import meanings_of
 
 # The columns that say where a record came from, and so identify it.
@@ -55,6 +55,4 @@ def classify_kinds(candidates: Candidates) -> None:
         "List it under `corrective`, `planned` or `ignored`."
     )
     unknown = text_of("kind").is_not_null() & ~pl.col("kind_is_known")
-    candidates.warnings.append(
-        RowWarning("unknown_kind", unknown, pl.format(message, text_of("kind")), grouped=True)
-    )
+    candidates.warn("unknown_kind", unknown, pl.format(message, text_of("kind")), grouped=True)

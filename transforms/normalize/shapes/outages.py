@@ -6,9 +6,8 @@ stated duration needs a unit, and either it or the times give the length.
 
 import polars as pl
 
-from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.units import HOURS_IN, unit_in_header
-from fleetlife.transforms.normalize.candidates import Candidates, RowWarning, is_unreadable, text_of
+from fleetlife.transforms.normalize.candidates import Candidates, is_unreadable, text_of
 from fleetlife.transforms.normalize.shapes.common import classify_kinds
 
 
@@ -39,7 +38,7 @@ def _open_future_ends(candidates: Candidates) -> None:
         "The end {} is in the future, so the record is read as still open.",
         pl.col("future_end").dt.strftime("%Y-%m-%d %H:%M UTC"),
     )
-    candidates.warnings.append(RowWarning("future_end", is_future, message))
+    candidates.warn("future_end", is_future, message)
 
 
 # A stop that is logged by times of day alone seldom outlasts a long shift.
@@ -78,10 +77,8 @@ def _pass_midnight(candidates: Candidates) -> None:
     message = (
         'The end "{}" is earlier in the day than the start "{}", so it is put on the next day.'
     )
-    candidates.warnings.append(
-        RowWarning(
-            "next_day", is_long, pl.format(message, *map(text_of, ("ended_at", "started_at")))
-        )
+    candidates.warn(
+        "next_day", is_long, pl.format(message, *map(text_of, ("ended_at", "started_at")))
     )
     mapping = candidates.mapping
     start, end = (list(mapping.origins[name].columns) for name in ("started_at", "ended_at"))
@@ -91,18 +88,16 @@ def _pass_midnight(candidates: Candidates) -> None:
     if candidates.is_time_to_ask("swapped_times", are_most):
         as_read = {"started_at": start, "ended_at": end}
         swapped = {"started_at": [*start[:-1], end[-1]], "ended_at": start}
-        candidates.ambiguities.append(
-            Ambiguity(
-                code="swapped_times",
-                question=f'In most rows "{end[-1]}" is earlier in the day than "{start[-1]}". '
-                "Did these stops end on the next day?",
-                answers=(
-                    Answer(meaning="stops that end the next day", source={"columns": as_read}),
-                    Answer(meaning="a start and an end swapped", source={"columns": swapped}),
-                ),
-                column=end[-1],
-                samples=candidates.samples("ended_at", is_long),
-            )
+        candidates.ask(
+            "swapped_times",
+            f'In most rows "{end[-1]}" is earlier in the day than "{start[-1]}". '
+            "Did these stops end on the next day?",
+            {
+                "stops that end the next day": {"columns": as_read},
+                "a start and an end swapped": {"columns": swapped},
+            },
+            column=end[-1],
+            samples=candidates.samples("ended_at", is_long),
         )
 
 
@@ -189,15 +184,13 @@ def _ask_unit(candidates: Candidates, units: list[str]) -> None:
     is_used = _IS_PLAIN & pl.col("length_stated")
     is_open = candidates.count("unitless", is_used & (len(units) > 1)) > 0
     if candidates.is_time_to_ask("duration_unit", is_open):
-        candidates.ambiguities.append(
-            Ambiguity(
-                code="duration_unit",
-                question=f'"{candidates.column_of("duration")}" holds numbers with no unit. '
-                f"Are they {units[0]}?",
-                answers=tuple(Answer(meaning=u, source={"duration_unit": u}) for u in units),
-                column=candidates.column_of("duration"),
-                samples=candidates.samples("duration", is_used),
-            )
+        candidates.ask(
+            "duration_unit",
+            f'"{candidates.column_of("duration")}" holds numbers with no unit. '
+            f"Are they {units[0]}?",
+            {u: {"duration_unit": u} for u in units},
+            column=candidates.column_of("duration"),
+            samples=candidates.samples("duration", is_used),
         )
 
 
@@ -208,17 +201,15 @@ def _ask_format(candidates: Candidates) -> None:
         return
     is_used = text_of("duration").str.contains(r"^\d+:\d\d$") & pl.col("length_stated")
     if candidates.is_time_to_ask("duration_format", candidates.count("two_parts", is_used) > 0):
-        candidates.ambiguities.append(
-            Ambiguity(
-                code="duration_format",
-                question=f'"{header}" holds lengths with a colon. Are they hours and minutes?',
-                answers=(
-                    Answer(meaning="hours and minutes", source={"duration_format": "h:mm"}),
-                    Answer(meaning="minutes and seconds", source={"duration_format": "mm:ss"}),
-                ),
-                column=candidates.column_of("duration"),
-                samples=candidates.samples("duration", is_used),
-            )
+        candidates.ask(
+            "duration_format",
+            f'"{header}" holds lengths with a colon. Are they hours and minutes?',
+            {
+                "hours and minutes": {"duration_format": "h:mm"},
+                "minutes and seconds": {"duration_format": "mm:ss"},
+            },
+            column=candidates.column_of("duration"),
+            samples=candidates.samples("duration", is_used),
         )
 
 
@@ -230,18 +221,16 @@ def _ask_which_length(candidates: Candidates) -> None:
     compared, differing = candidates.count("compared", has_both), candidates.count("far", differs)
     if candidates.is_time_to_ask("length_from", 2 * differing > compared):
         column = candidates.column_of("duration")
-        candidates.ambiguities.append(
-            Ambiguity(
-                code="length_from",
-                question=f'In most rows, "{column}" is far from the time between the start and '
-                "the end. Was the asset down from the start to the end?",
-                answers=(
-                    Answer(meaning="down from start to end", source={"length_from": "timestamps"}),
-                    Answer(meaning="down for the stated time", source={"length_from": "duration"}),
-                ),
-                column=column,
-                samples=candidates.samples("duration", differs),
-            )
+        candidates.ask(
+            "length_from",
+            f'In most rows, "{column}" is far from the time between the start and '
+            "the end. Was the asset down from the start to the end?",
+            {
+                "down from start to end": {"length_from": "timestamps"},
+                "down for the stated time": {"length_from": "duration"},
+            },
+            column=column,
+            samples=candidates.samples("duration", differs),
         )
 
 
@@ -282,12 +271,10 @@ def _warn_of_disputes(candidates: Candidates) -> None:
     quoted = ("disputed_duration", "elapsed_hours")
     if candidates.source.length_from is None:
         message = pl.when("length_stated").then(pl.format(used, *quoted))
-        candidates.warnings.append(
-            RowWarning(
-                "duration_disagrees",
-                pl.col("disputed_duration").is_not_null(),
-                message.otherwise(pl.format(outranked, *quoted)),
-            )
+        candidates.warn(
+            "duration_disagrees",
+            pl.col("disputed_duration").is_not_null(),
+            message.otherwise(pl.format(outranked, *quoted)),
         )
 
 
@@ -307,6 +294,4 @@ def _warn_of_default(candidates: Candidates) -> None:
             "MTTR and availability reflect it, and not the real repairs."
         )
         applies = pl.col("length_stated") & (text_of("duration") == text)
-        candidates.warnings.append(
-            RowWarning("default_duration", applies, pl.lit(message), grouped=True)
-        )
+        candidates.warn("default_duration", applies, pl.lit(message), grouped=True)

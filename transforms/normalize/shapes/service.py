@@ -8,7 +8,7 @@ import polars as pl
 from fleetlife.schemas.languages import cell_words, simplify, term_words, words
 from fleetlife.schemas.shapes import FLAG
 from fleetlife.schemas.sources import Source
-from fleetlife.transforms.normalize.candidates import Candidates, RowWarning
+from fleetlife.transforms.normalize.candidates import Candidates
 from fleetlife.transforms.normalize.shapes.common import (
     PLACE,
     Contribution,
@@ -124,7 +124,7 @@ def interpret_stints(candidates: Candidates) -> None:
         )
     )
     unknown = removed & pl.col("verdict").is_null() & has_reasons
-    candidates.warnings.append(RowWarning("unknown_kind", unknown, message, grouped=True))
+    candidates.warn("unknown_kind", unknown, message, grouped=True)
 
 
 def contribute_stints(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:

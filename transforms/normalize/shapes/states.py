@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import polars as pl
 
-from fleetlife.schemas.languages import cell_words, simplify
+from fleetlife.schemas.languages import STATE_WORDS, cell_words, simplify
 from fleetlife.schemas.tables.records import OUTAGE_RECORDS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.vocabulary import STATE_WORDS
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.candidates import Candidates
 from fleetlife.transforms.normalize.shapes.common import PLACE, Contribution, classify_kinds

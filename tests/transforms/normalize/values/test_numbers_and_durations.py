@@ -2,9 +2,8 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.errors import InputError
+from fleetlife.transforms.normalize.conventions import Conventions
 from fleetlife.transforms.normalize.values import (
-    decide_decimal,
-    decimal_votes,
     format_in_header,
     read_durations,
     read_numbers,
@@ -13,7 +12,7 @@ from fleetlife.transforms.normalize.values import (
 
 def numbers(*texts, usual=None):
     column = pl.Series("x", texts)
-    decimal = decide_decimal(decimal_votes(column.to_frame(), pl.Series(range(len(texts)))), usual)
+    decimal = Conventions().decimal_mark(column.to_frame(), pl.Series(range(len(texts))), usual)
     return read_numbers(column, decimal).to_list()
 
 
