@@ -5,6 +5,59 @@
 
 # --- Life laws and systems ------------------------------------------------------------------------
 
+# The significance level of every test of fit: the customary one.
+FIT_TEST_LEVEL = 0.05
+# With fewer, a test of fit has almost no power.
+FEWEST_FAILURES_TO_TEST_FIT = 5
+# The usual least expected count in a cell of χ².
+FEWEST_EXPECTED_IN_CELL = 5
+# From this many failures on, a statistic's large-sample law is as good as a bootstrap.
+FAILURES_FOR_LIMIT_TEST = 30
+# Beside the chance variation of D√r, a clock's error of this size goes unnoticed.
+HARMLESS_CLOCK_ERROR = 0.2
+# From this many failures on, Wald's bounds are as good as the likelihood ratio's.
+FAILURES_FOR_WALD_BOUNDS = 50
+# With this many the likelihood is close to normal, and draws of a law need no weights.
+FAILURES_FOR_NORMAL_DRAWS = 200
+# A law this far behind has under 1% of the leader's weight of evidence.
+GREATEST_AICC_GAP = 10.0
+# A wide normal law puts lives below zero; with a greater share there, it is never chosen.
+MOST_NEGATIVE_LIVES = 0.02
+# A bathtub is fitted only if the rate's fall and its rise each reach this many standard errors,
+BATHTUB_SEARCH_Z = 2.0
+# and it gains this much in log-likelihood over one Weibull, at which AIC breaks even.
+LEAST_BATHTUB_GAIN = 2.0
+# A population that explains fewer failures is a few stray points.
+FEWEST_FAILURES_OF_POPULATION = 2.5
+# With a smaller share failed by the greatest age, or fewer failures, a population's mean could be
+# almost anything.
+LEAST_SHARE_FAILED_FOR_MEAN = 0.25
+FEWEST_FAILURES_FOR_MEAN = 5
+# A figure counts as extrapolated if more than this share of it comes from ages that were not seen.
+EXTRAPOLATED_SHARE = 0.25
+# So does a mean if more than this share of lives end before the least age seen: B10 is then unseen.
+UNSEEN_EARLY_LIVES = 0.1
+# Above this share of lives, the assumption behind unknown ages shapes the fit.
+MANY_UNKNOWN_AGES = 0.25
+# For moments, an interval stands at its middle if that could move the mean by at most this share.
+GREATEST_MIDPOINT_ERROR = 0.25
+# With fewer there are at most two intervals of age to compare, so no phase of life is named.
+FEWEST_FAILURES_FOR_PHASE = 8
+# Finding no slope in the failure rate says little until there are this many.
+FEWEST_FAILURES_FOR_CONSTANT = 20
+# A slope is tested at 5%. The two sides of a turning point are tested after looking, so need more.
+PHASE_Z = 1.96
+PHASE_Z_AT_TURN = 2.5
+# The least shift of the failures' mean place in the total time on test that counts as a slope:
+# about what a Weibull shape of 0.94 or 1.06 gives. Enough data would find any slope at all.
+LEAST_PHASE_SHIFT = 0.02
+# A law's mean and the fleet's MTBF always differ a little; beyond this ratio a note says so.
+MEAN_MISMATCH_RATIO = 1.25
+# Below this many sampled failing states, the relative standard error of their count is above 10%.
+FEW_FAILING_STATES = 100
+# The usual rule of thumb for a weighted sample whose own variance can be trusted.
+FEW_EFFECTIVE_STATES = 30
+
 
 # --- The fleet model, findings and priorities -----------------------------------------------------
 

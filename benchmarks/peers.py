@@ -95,7 +95,7 @@ def _bootstrap(size: int) -> dict[str, float]:
 
     def test() -> Any:
         fit = fit_law(Weibull, Sample.of(ages, ages))
-        return assess_fit(fit, [np.random.default_rng(1)])
+        return assess_fit(fit, lambda _: np.random.default_rng(1))
 
     our_time, ours = _timed(test)
     known = {"known_params": {"loc": 0}, "n_mc_samples": REPLICATES, "rng": 1}

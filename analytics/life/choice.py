@@ -7,13 +7,14 @@ nothing but age.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.life.fits import LawFit, fit_law
-from fleetlife.analytics.life.goodness.assessment import LEVEL, GoodnessOfFit, assess_fit
+from fleetlife.analytics.life.goodness.assessment import GoodnessOfFit, assess_fit
 from fleetlife.analytics.life.laws import (
     LAWS,
     POPULATION_LAWS,
@@ -22,13 +23,14 @@ from fleetlife.analytics.life.laws import (
     TwoPopulations,
     Weibull,
 )
-from fleetlife.analytics.life.nonparametric import FEWEST_FOR_CONSTANT, Phase
+from fleetlife.analytics.life.nonparametric import Phase
 from fleetlife.analytics.life.sample import Sample
-
-# A law this far behind has under 1% of the leader's weight of evidence.
-_GREATEST_AICC_GAP = 10.0
-# A wide normal law puts lives below zero; with a greater share there, it is never chosen.
-_MOST_NEGATIVE_LIVES = 0.02
+from fleetlife.analytics.thresholds import (
+    FEWEST_FAILURES_FOR_CONSTANT,
+    FIT_TEST_LEVEL,
+    GREATEST_AICC_GAP,
+    MOST_NEGATIVE_LIVES,
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class LawChoice:
 
 def fit_and_choose(
     sample: Sample,
-    generators: Callable[[str], Sequence[np.random.Generator]],
+    generator_of: Callable[[str, int], np.random.Generator],
     *,
     unrepaired: Flags,
     test_all: Flags,
@@ -59,7 +61,7 @@ def fit_and_choose(
 
     Args:
         sample: The groups' lives.
-        generators: From a law's name to a generator for each group.
+        generator_of: From a law's name and a group's number, to a generator of their own.
         unrepaired: The groups of parts that are never repaired, which may be two populations.
         test_all: The groups in which every single law is tested, and not only the candidates.
         required: By group, a family that is chosen whenever it can be fitted.
@@ -71,7 +73,7 @@ def fit_and_choose(
     tested = candidate_laws(fits)
     tested[: len(LAWS)] |= test_all
     tests = [
-        assess_fit(fit, generators(fit.law.name), wanted=groups)
+        assess_fit(fit, partial(generator_of, fit.law.name), wanted=groups)
         for fit, groups in zip(fits, tested, strict=True)
     ]
     chosen = choose_law(fits, np.array([test.deciding_p for test in tests]))
@@ -88,7 +90,7 @@ def candidate_laws(fits: Sequence[LawFit]) -> Flags:
     """
     scores = _penalised_aicc(fits)
     sizes = np.array([len(fit.law.parameter_names()) for fit in fits])
-    close = np.isfinite(scores) & (scores <= scores.min(axis=0) + _GREATEST_AICC_GAP)
+    close = np.isfinite(scores) & (scores <= scores.min(axis=0) + GREATEST_AICC_GAP)
     # The likelihood has already rejected any law that is simpler than the leader.
     return close & (sizes[:, None] >= sizes[scores.argmin(axis=0)])
 
@@ -99,7 +101,7 @@ def choose_law(fits: Sequence[LawFit], p_values: Floats) -> Indices:
     `p_values` has shape (laws, groups), and is NaN where there was no test.
     """
     scores, candidates = _penalised_aicc(fits), candidate_laws(fits)
-    passed = candidates & ~(p_values <= LEVEL)
+    passed = candidates & ~(p_values <= FIT_TEST_LEVEL)
     return np.select(
         [passed.any(axis=0), candidates.any(axis=0)],
         [np.where(passed, scores, np.inf).argmin(axis=0), scores.argmin(axis=0)],
@@ -111,7 +113,7 @@ def _penalised_aicc(fits: Sequence[LawFit]) -> Floats:
     """Penalised AICc, (laws, groups). Where there is no AICc, the penalty alone ranks a law."""
     penalties = np.array([[fit.law.aicc_penalty] for fit in fits])
     aicc = np.nan_to_num([fit.aicc for fit in fits], nan=1e14)
-    possible = [fit.ok & (fit.law.survival(0.0) >= 1 - _MOST_NEGATIVE_LIVES) for fit in fits]
+    possible = [fit.ok & (fit.law.survival(0.0) >= 1 - MOST_NEGATIVE_LIVES) for fit in fits]
     scores = np.where(possible, aicc + penalties, np.inf)
     # Two populations are a strong claim: a single law's chance rejection is no ground for it.
     mixed = np.array([[isinstance(fit.law, TwoPopulations)] for fit in fits])
@@ -144,7 +146,9 @@ def phase_of_model(model: IntensityModel, observed: str | None) -> Phase:
         return Phase.BATHTUB
     # Repeat failures and busy spells are no phase of life.
     if model.shape is None or not model.keeps_falling:
-        is_enough = model.failures >= FEWEST_FOR_CONSTANT and observed != Phase.TOO_FEW_DATA
+        is_enough = (
+            model.failures >= FEWEST_FAILURES_FOR_CONSTANT and observed != Phase.TOO_FEW_DATA
+        )
         return Phase.CONSTANT if is_enough else Phase.TOO_FEW_DATA
     if model.shape.value > 1:
         return Phase.WEAR_OUT

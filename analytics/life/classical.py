@@ -13,12 +13,10 @@ from numpy.typing import NDArray
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.laws import Law, MomentLaw, PlottableLaw
 from fleetlife.analytics.life.sample import Sample, WeightedAges
+from fleetlife.analytics.thresholds import GREATEST_MIDPOINT_ERROR
 
 Ranks = Literal["median", "mean"]
 
-ORDERS = (2, 3, 4)
-# An interval stands at its middle if that could move the mean by no more than this share.
-_GREATEST_MIDPOINT_ERROR = 0.25
 # Lives that deviate by a smaller share of their mean are equal, but for rounding.
 _ROUNDING = 1e-13
 
@@ -150,7 +148,7 @@ def fit_by_rank_regression(
 class SampleMoments:
     """A row for each group, NaN unless it is `complete`.
 
-    `variance` divides by N − 1. `raw` and `central` divide by N, with a column for each of ORDERS.
+    `variance` divides by N − 1. `raw` and `central` divide by N, with columns for orders 2 to 4.
     """
 
     complete: Flags
@@ -183,7 +181,7 @@ def sample_moments(sample: Sample) -> SampleMoments:
 
     mean, slack = means(age, age - part.lower).T
     raw, central = powers(age), powers(age - mean[complete][part.group])
-    is_sharp = slack <= _GREATEST_MIDPOINT_ERROR * mean
+    is_sharp = slack <= GREATEST_MIDPOINT_ERROR * mean
     mean[~is_sharp] = raw[~is_sharp] = central[~is_sharp] = np.nan
     size = np.where(sample.lives > 1, sample.lives, np.nan)
     variance = central[:, 0] * size / (size - 1)

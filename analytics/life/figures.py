@@ -17,15 +17,25 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.intervals import mtbf_bounds
-from fleetlife.analytics.life.fits import FitStatus, LawFit, covariance_of, value_and_gradient
+from fleetlife.analytics.life.fits import (
+    FitStatus,
+    LawFit,
+    covariance_of,
+    value_and_gradient,
+    weak_failures,
+)
 from fleetlife.analytics.life.laws import Law, Mixture, TwoPopulations
 from fleetlife.analytics.life.likelihood import LifeLikelihood
-from fleetlife.analytics.life.starting_values import weak_failures
+from fleetlife.analytics.thresholds import (
+    EXTRAPOLATED_SHARE,
+    FAILURES_FOR_WALD_BOUNDS,
+    FEWEST_FAILURES_FOR_MEAN,
+    LEAST_SHARE_FAILED_FOR_MEAN,
+    UNSEEN_EARLY_LIVES,
+)
 
 Bounded = tuple[Floats, Floats, Floats]
 
-# From this many failures on, Wald's bounds are as good as the likelihood ratio's.
-WALD_FAILURES = 50
 # Steps in ln age from a quantile, each 2% longer than the last.
 _LOG_DISTANCES = np.geomspace(1e-4, 12, 600)
 
@@ -36,14 +46,6 @@ _RAYS, _POINTS = 12, 60
 _MOST_STEPS = 14
 # A ray that is still inside at this many times Wald's distance is taken never to leave.
 _FARTHEST = 6.0
-
-# A figure counts as extrapolated if more than this share of it comes from ages that were not seen.
-_UNSEEN_SHARE = 0.25
-# So does a mean if more than this share of lives end before the least age seen: B10 is then unseen.
-_UNSEEN_EARLY_LIVES = 0.1
-# With less than this share of it failed by the greatest age, or fewer failures, a population's
-# mean could be almost anything.
-_LEAST_SHARE_SEEN, _FEWEST_FAILURES_SEEN = 0.25, 5
 
 
 def bounded_figures(
@@ -106,7 +108,11 @@ def shape_scale_covariance(fit: LawFit) -> Floats:
 
 
 def _needs_likelihood_ratio(fit: LawFit) -> Flags:
-    return fit.ok & (fit.sample.failures < WALD_FAILURES) & (len(fit.law.parameter_names()) == 2)
+    return (
+        fit.ok
+        & (fit.sample.failures < FAILURES_FOR_WALD_BOUNDS)
+        & (len(fit.law.parameter_names()) == 2)
+    )
 
 
 def _log_figures(mission: Floats, law: Law) -> Floats:
@@ -294,7 +300,7 @@ def age_is_extrapolated(fit: LawFit, age: Floats) -> Flags:
     youngest, oldest = fit.sample.ages_observed
     with np.errstate(all="ignore"):
         unseen = fit.law.cumulative_hazard(youngest) / fit.law.cumulative_hazard(age)
-    return (age > oldest * (1 + 1e-9)) | ((youngest > 0) & (unseen > _UNSEEN_SHARE))
+    return (age > oldest * (1 + 1e-9)) | ((youngest > 0) & (unseen > EXTRAPOLATED_SHARE))
 
 
 def mean_is_extrapolated(fit: LawFit) -> Flags:
@@ -303,8 +309,8 @@ def mean_is_extrapolated(fit: LawFit) -> Flags:
     youngest, oldest = fit.sample.ages_observed
     return (
         (fit.law.mean() > oldest * (1 + 1e-9))
-        | (fit.law.residual_survival(oldest) > _UNSEEN_SHARE)
-        | ((youngest > 0) & (fit.law.survival(youngest) < 1 - _UNSEEN_EARLY_LIVES))
+        | (fit.law.residual_survival(oldest) > EXTRAPOLATED_SHARE)
+        | ((youngest > 0) & (fit.law.survival(youngest) < 1 - UNSEEN_EARLY_LIVES))
     )
 
 
@@ -314,4 +320,4 @@ def mean_is_unknown(fit: LawFit) -> Flags:
         return fit.ok & isinstance(fit.law, TwoPopulations)
     seen = 1 - fit.law.late.survival(fit.sample.ages_observed[1])
     failures = fit.sample.failures - weak_failures(fit.law, fit.sample)
-    return (seen < _LEAST_SHARE_SEEN) | (failures < _FEWEST_FAILURES_SEEN)
+    return (seen < LEAST_SHARE_FAILED_FOR_MEAN) | (failures < FEWEST_FAILURES_FOR_MEAN)

@@ -12,8 +12,14 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.intervals import z_score
-from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.thresholds import (
+    FEWEST_FAILURES_FOR_CONSTANT,
+    FEWEST_FAILURES_FOR_PHASE,
+    LEAST_PHASE_SHIFT,
+    PHASE_Z,
+    PHASE_Z_AT_TURN,
+)
 
 # These caps keep the stored curves small, and a chart of them legible.
 MOST_STEPS = 200
@@ -26,17 +32,6 @@ _LEAST_MASS = 1e-7
 # The bounds invert a matrix with a row for each step, so a longer curve goes without them.
 _MOST_STEPS_WITH_BOUNDS = 2_000
 _MOST_TABLE_EDGES = 31
-
-# With fewer there are at most two intervals of age to compare.
-_FEWEST_FAILURES = 8
-# Finding no slope says little until there are this many.
-FEWEST_FOR_CONSTANT = 20
-_CRITICAL_Z = 1.96
-# The two sides of a turning point are tested after looking, so they need more.
-_CRITICAL_Z_AT_A_TURN = 2.5
-# The least shift of the failures' mean place in the total time on test that counts as a trend:
-# about what a Weibull shape of 0.94 or 1.06 gives. Enough data would find any slope at all.
-_LEAST_SHIFT = 0.02
 
 
 @dataclass(frozen=True)
@@ -72,7 +67,7 @@ def kaplan_meier(sample: Sample, confidence: float, most_steps: int = MOST_STEPS
     steps = np.count_nonzero(has_step)
     has_step[-1] = True
     ages, failures, at_risk = table.age[has_step], table.failures[has_step], table.at_risk[has_step]
-    survival = np.cumprod(1 - failures / at_risk)
+    survival: Floats = np.cumprod(1 - failures / at_risk, dtype=float)
     shown = np.arange(len(ages))
     if steps > most_steps:
         shown = np.append(np.linspace(0, steps - 1, most_steps).astype(np.intp), shown[steps:])
@@ -127,7 +122,8 @@ def tally_by_age(sample: Sample, edges: Floats) -> AgeIntervals:
     """Failures and exposure between edges that span the sample."""
     table = sample.risk_table
     failures = _sums_between(table.failures, table.age.searchsorted(edges[1:-1], side="right"))
-    return AgeIntervals(edges[:-1], edges[1:], failures, _exposure(sample, edges, np.asarray))
+    exposure = exposure_between(sample, edges, np.asarray)
+    return AgeIntervals(edges[:-1], edges[1:], failures, exposure)
 
 
 def density(sample: Sample, edges: Floats) -> Floats:
@@ -139,27 +135,16 @@ def density(sample: Sample, edges: Floats) -> Floats:
     return np.exp(np.append(0, falls[:-1]).cumsum()) * -np.expm1(falls) / (edges[1:] - edges[:-1])
 
 
-def expected_failures(sample: Sample, edges: Floats, law: Law) -> Floats:
-    """The failures that a law expects between the edges, from the exposure that there was."""
-    return _exposure(sample, edges, law.cumulative_hazard)
+def exposure_between(sample: Sample, edges: Floats, clock: Callable[[Floats], Floats]) -> Floats:
+    """The time at risk between each pair of edges, on a `clock` that rises with age.
 
-
-def _exposure(sample: Sample, edges: Floats, clock: Callable[[Floats], Floats]) -> Floats:
-    """The time at risk between each pair of edges, on a `clock` that rises with age."""
-    marks = clock(edges)
-
-    def up_to(ages: Floats, count: Floats) -> Floats:
-        cuts = ages.searchsorted(edges[1:-1], side="right")
-        stopping = _sums_between(count, cuts)
-        within = _sums_between(count * clock(ages), cuts) - stopping * marks[:-1]
-        return within + (stopping.sum() - stopping.cumsum()) * (marks[1:] - marks[:-1])
-
-    exposure = up_to(sample.risk_table.age, sample.risk_table.ending)
-    # Most often every life starts at the first edge.
-    if sample.entry.max() > edges[0]:
-        order = np.argsort(sample.entry)
-        exposure -= up_to(sample.entry[order], sample.count[order])
-    return exposure
+    On the clock of a law's cumulative hazard, that is the failures which the law expects.
+    """
+    ages, at_risk = sample.at_risk_steps
+    marks, step = clock(ages), ages.searchsorted(edges, side="right") - 1
+    whole_steps = _sums_between(at_risk[:-1] * (marks[1:] - marks[:-1]), step)[1:-1]
+    part_steps = at_risk[step] * (clock(edges) - marks[step])
+    return whole_steps + part_steps[1:] - part_steps[:-1]
 
 
 def _sums_between(values: Floats, cuts: Indices) -> Floats:
@@ -317,16 +302,16 @@ def phase_of(tally: AgeIntervals) -> Phase:
     It is a bathtub if the rate falls significantly to its lowest interval, and rises after it.
     """
     failures, exposure = tally.failures, tally.exposure
-    if failures.sum() < _FEWEST_FAILURES:
+    if failures.sum() < FEWEST_FAILURES_FOR_PHASE:
         return Phase.TOO_FEW_DATA
     bottom = int(np.nanargmin(smoothed_hazard(tally)))
-    before = _trend_sign(failures[: bottom + 1], exposure[: bottom + 1], _CRITICAL_Z_AT_A_TURN)
-    after = _trend_sign(failures[bottom:], exposure[bottom:], _CRITICAL_Z_AT_A_TURN)
+    before = _trend_sign(failures[: bottom + 1], exposure[: bottom + 1], PHASE_Z_AT_TURN)
+    after = _trend_sign(failures[bottom:], exposure[bottom:], PHASE_Z_AT_TURN)
     if before < 0 < after:
         return Phase.BATHTUB
-    if slope := _trend_sign(failures, exposure, _CRITICAL_Z):
+    if slope := _trend_sign(failures, exposure, PHASE_Z):
         return Phase.WEAR_OUT if slope > 0 else Phase.EARLY_FAILURES
-    return Phase.CONSTANT if failures.sum() >= FEWEST_FOR_CONSTANT else Phase.TOO_FEW_DATA
+    return Phase.CONSTANT if failures.sum() >= FEWEST_FAILURES_FOR_CONSTANT else Phase.TOO_FEW_DATA
 
 
 def _trend_sign(failures: Floats, exposure: Floats, threshold: float) -> int:
@@ -338,4 +323,4 @@ def _trend_sign(failures: Floats, exposure: Floats, threshold: float) -> int:
     place = share.cumsum() - share / 2 - 0.5
     shift = failures @ place / total
     error = np.sqrt(share @ place**2 / total)
-    return int(np.sign(shift)) if abs(shift) > max(threshold * error, _LEAST_SHIFT) else 0
+    return int(np.sign(shift)) if abs(shift) > max(threshold * error, LEAST_PHASE_SHIFT) else 0

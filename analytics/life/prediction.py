@@ -12,14 +12,13 @@ from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.likelihood import LifeLikelihood
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.thresholds import FAILURES_FOR_NORMAL_DRAWS
 
 _DRAWS = 1000
 # For the bounds, survivors are pooled into so many classes of age.
 _CLASSES = 50
 # Modes compete within each of so many steps of the horizon as if their rates were constant.
 _STEPS = 8
-# With more failures the likelihood is close to normal, and draws need no weights.
-_MANY_FAILURES = 200
 # Proposals are this much wider than Wald's errors, so that they cover a skewed likelihood.
 _WIDENING = 1.3
 # Each survivor takes a number for every mode and step, so they are worked through in batches.
@@ -106,7 +105,7 @@ def _classes(survivors: Sample) -> tuple[Floats, Flags, np.ndarray]:
 
 def _draw_laws(fit: FittedLaw, rng: np.random.Generator) -> Law:
     """Laws in proportion to their likelihood, by sampling and importance resampling."""
-    size, is_few = len(fit.law.parameter_names()), fit.failures < _MANY_FAILURES
+    size, is_few = len(fit.law.parameter_names()), fit.failures < FAILURES_FOR_NORMAL_DRAWS
     normal, same = rng.standard_normal((_DRAWS, size)), np.zeros(_DRAWS, np.intp)
     errors = normal * (_WIDENING if is_few else 1.0)
     with np.errstate(all="ignore"):

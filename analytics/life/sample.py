@@ -212,6 +212,15 @@ class Sample:
         return RiskTable(ages, failures, ending.astype(float), np.maximum(at_risk, ending))
 
     @cached_property
+    def at_risk_steps(self) -> tuple[Floats, Floats]:
+        """Of a single group: the ages at which lives enter or end, and those at risk after each."""
+        table, late = self.risk_table, self.entry > 0
+        ages = np.concatenate([[0], self.entry[late], table.age])
+        change = np.concatenate([[self.count[~late].sum()], self.count[late], -table.ending])
+        order = np.argsort(ages, kind="stable") if late.any() else np.s_[:]
+        return ages[order], change[order].cumsum()
+
+    @cached_property
     def no_exposure(self) -> Flags:
         """The groups in which no life is known to have lasted any time."""
         return self.total(self.lower > self.entry) == 0

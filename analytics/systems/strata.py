@@ -16,6 +16,7 @@ from fleetlife.analytics.systems.state_vectors import (
     log_failure_counts,
     probabilities,
 )
+from fleetlife.analytics.thresholds import FEW_EFFECTIVE_STATES, FEW_FAILING_STATES
 from fleetlife.schemas.errors import DataError
 
 Works = Callable[[States], States]
@@ -25,11 +26,6 @@ Works = Callable[[States], States]
 # Stricter values widen the upper bound more often.
 _ENOUGH_IN_LAYER = 30
 _LOG_ODDS_SPREAD = math.log(30)  # between the greatest and least odds of failure
-
-# Below 100 failing states, the relative standard error of a count is above 10%.
-_FEW_FAILING = 100
-# The usual rule of thumb for a sample whose own variance can be trusted.
-_FEW_EFFECTIVE = 30
 
 
 class SampledSystem:
@@ -265,7 +261,7 @@ def summarise(run: SamplingRun, confidence: float) -> SampledFailure:
 
 
 def _is_undersampled(series: StratumEstimate) -> bool:
-    return series.effective < _FEW_EFFECTIVE or series.missed_large_weights
+    return series.effective < FEW_EFFECTIVE_STATES or series.missed_large_weights
 
 
 def _dominated(drawn: list[StratumEstimate], value: float) -> bool:
@@ -294,7 +290,7 @@ def _warning(run: SamplingRun, drawn: list[StratumEstimate], value: float, skewe
             "There were too few trials to reach every number of failed parts. The rest, of "
             f"probability {run.unsampled:.2g}, count only in the upper bound. Use more trials."
         )
-    if failing < _FEW_FAILING and sum(s.mass for s in drawn) > 1e-3 * value:
+    if failing < FEW_FAILING_STATES and sum(s.mass for s in drawn) > 1e-3 * value:
         return f"Few failing states were seen ({failing}): go by the bounds, or use more trials."
     if _dominated(drawn, value):
         return (

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fleetlife.analytics.life.fits import fit_law
-from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
+from fleetlife.analytics.life.goodness.assessment import TESTS, assess_fit
 from fleetlife.analytics.life.laws import Exponential, Law, Lognormal, Weibull
+from fleetlife.analytics.thresholds import FIT_TEST_LEVEL
 from tests.support.life_samples import FIT_CASES, Case
 
 FLEETS = 2000
@@ -32,9 +33,11 @@ def rejection_rows(fleets: int, cases: Sequence[Case]) -> Iterator[dict[str, Any
 def _rejections(truth: Law, family: type[Law], case: Case, fleets: int) -> dict[str, Any]:
     rng = np.random.default_rng([10_000, zlib.crc32(f"{truth.name} {case}".encode())])
     fit = fit_law(family, case.simulate(truth, fleets, rng))
-    p_value = assess_fit(fit, rng.spawn(fleets)).p_value
+    p_value = assess_fit(fit, rng.spawn(fleets).__getitem__).p_value
     tested = (~np.isnan(p_value)).sum(axis=0)
-    shares = (p_value <= LEVEL).sum(axis=0) / np.where(tested >= _FEWEST_TESTED, tested, np.nan)
+    shares = (p_value <= FIT_TEST_LEVEL).sum(axis=0) / np.where(
+        tested >= _FEWEST_TESTED, tested, np.nan
+    )
     if type(truth) is family:
         met = not ((shares < SIZE_TARGET[0]) | (shares > SIZE_TARGET[1])).any()
     else:

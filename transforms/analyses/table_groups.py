@@ -1,4 +1,4 @@
-"""The groups of one life table under each law: apart, with a common shape, and as one."""
+"""The groups of one table compared: their lives under each law, or their cumulative failures."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intervals import bounded_names
+from fleetlife.analytics.life.groups import (
+    FAMILIES,
+    fit_common_shape,
+    likelihood_ratio_tests,
+    welch_margin,
+)
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.life_groups import FAMILIES, GroupFit, fit_common_shape
 from fleetlife.analytics.repairable.mcf import mean_cumulative
 from fleetlife.transforms.accounting.aged import (
     life_table_lifetimes,
@@ -42,99 +46,43 @@ def compare_lives(records: pl.DataFrame, confidence: float) -> tuple[pl.DataFram
         .agg(pl.sum("count"))
         .sort(pl.all())
     )
-    fits: list[Row] = []
-    tests: list[Row] = []
-    for (fleet,), own in lives.partition_by("fleet", as_dict=True).items():
-        for law in FAMILIES:
-            groups, key = _Groups(own, law, confidence), {"fleet": fleet, "law": law}
-            fits += [key | row for row in groups.fits()]
-            tests += [key | row for row in groups.tests()]
+    found = [each for own in lives.partition_by("fleet") for each in _compare(own, confidence)]
+    fits, tests = ([row for each in found for row in each[side]] for side in (0, 1))
     return pl.DataFrame(fits, GROUP_FITS), pl.DataFrame(tests, GROUP_TESTS)
 
 
-class _Groups:
-    """One fleet's groups under one law. The reference is the one that fails most for its life."""
-
-    def __init__(self, lives: pl.DataFrame, law: str, confidence: float) -> None:
-        self.law, self.z = law, float(special.ndtri((1 + confidence) / 2))
-        count = pl.col("count")
-        self.counts = (
-            lives.group_by("group")
-            .agg(
-                units=count.sum(),
-                failures=count.filter("failed").sum(),
-                used=(count * (pl.col("time") - pl.col("entry"))).sum(),
-            )
-            .sort(-pl.col("failures") / pl.col("used"), "group")
-        )
-        # A group with no failures has no estimate; at its limit it adds nothing to the likelihood.
-        self.failing = self.counts.filter(pl.col("failures") > 0)["group"].to_list()
-        self.separate = [self._fit(lives.filter(group=name), [name]) for name in self.failing]
-        self.common = self._fit(lives.filter(pl.col("group").is_in(self.failing)), self.failing)
-        self.pooled = self._fit(lives.with_columns(group=pl.lit("")), [""])
-
-    def _fit(self, lives: pl.DataFrame, names: list[str]) -> GroupFit | None:
-        if not lives["failed"].any():
-            return None
-        upper = lives["time_upper"].fill_null(np.inf)
-        sample = Sample.of(lives["time_lower"], upper, entry=lives["entry"], count=lives["count"])
-        group = lives["group"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.intp)
-        return fit_common_shape(FAMILIES[self.law], sample, group)
-
-    def fits(self) -> Iterator[Row]:
-        """A row for each model and group, with no estimates where there are none."""
+def _compare(lives: pl.DataFrame, confidence: float) -> Iterator[tuple[list[Row], list[Row]]]:
+    """One fleet's fits and tests by law. The reference group has the highest failure rate."""
+    count = pl.col("count")
+    used = (count * (pl.col("time") - pl.col("entry"))).sum()
+    counts = (
+        lives.group_by("fleet", "group")
+        .agg(units=count.sum(), failures=count.filter("failed").sum(), used=used)
+        .sort(-pl.col("failures") / pl.col("used"), "group")
+        .drop("used")
+    )
+    ages = lives["time_lower"], lives["time_upper"].fill_null(np.inf)
+    pooled = Sample.of(*ages, entry=lives["entry"], count=lives["count"])
+    place = lives["group"].cast(pl.Enum(counts["group"])).to_physical().to_numpy()
+    apart = Sample.of(*ages, entry=pooled.entry, count=pooled.count, group=place)
+    failing = apart.subset(apart.failures > 0)
+    for family in FAMILIES:
+        separate = [fit_common_shape(family, each) for each in failing.each]
+        common, key = fit_common_shape(family, failing), {"law": family.name}
+        fits = []
         for model in ("separate", "common_shape"):
-            for counts in self.counts.drop("used").iter_rows(named=True):
-                row = counts | {"model": model}
-                if counts["failures"]:
-                    place = self.failing.index(counts["group"])
-                    if model == "separate":
-                        row |= self._estimates(self.separate[place], 0)
-                    else:
-                        row |= self._estimates(self.common, place)
-                yield row
-
-    def _estimates(self, fit: GroupFit | None, place: int) -> Row:
-        if fit is None:
-            return {}
-        along, is_logarithmic = np.eye(len(fit.values)), FAMILIES[self.law].is_logarithmic
-
-        def estimate(name: str, slopes: Floats, is_logarithm: bool) -> Row:
-            margin = self.z * np.sqrt(slopes @ fit.covariance @ slopes)
-            values = slopes @ fit.values + np.array([0, -margin, margin])
-            figures = np.exp(values.clip(-700, 700)) if is_logarithm else values
-            return dict(zip(bounded_names(name), figures.tolist(), strict=True))
-
-        row = estimate("shape", along[-1] * (-1 if self.law == "weibull" else 1), True)
-        row |= estimate("scale", along[place], is_logarithmic)
-        if place:
-            name = "ratio" if is_logarithmic else "difference"
-            row |= estimate(name, along[place] - along[0], is_logarithmic)
-            row["reference"] = self.failing[0]
-        return row
-
-    def tests(self) -> Iterator[Row]:
-        """The likelihood-ratio tests between those of the three models that could be fitted."""
-        groups, models = self.counts.height, {}
-        if self.pooled:
-            models["one_law"] = self.pooled.loglik, 2
-        if self.common:
-            models["common_shape"] = self.common.loglik, groups + 1
-        if self.separate and all(self.separate):
-            loglik = sum(fit.loglik for fit in self.separate if fit)
-            models["separate"] = loglik, groups + len(self.separate)
-        pairs = ("separate", "one_law"), ("separate", "common_shape"), ("common_shape", "one_law")
-        for larger, smaller in pairs:
-            if {larger, smaller} <= set(models) and models[larger][1] > models[smaller][1]:
-                gain, freedom = np.subtract(models[larger], models[smaller])
-                statistic = max(2 * float(gain), 0.0)
-                yield {
-                    "model": larger,
-                    "against": smaller,
-                    "statistic": statistic,
-                    "degrees_of_freedom": int(freedom),
-                    "p_value": float(special.chdtrc(freedom, statistic)),
-                }
+            # The groups with failures come first; the others have no estimates.
+            for group, row in enumerate(counts.to_dicts()):
+                fits.append(key | row | {"model": model})
+                if group >= failing.groups:
+                    continue
+                fit, own = (separate[group], 0) if model == "separate" else (common, group)
+                for name, estimate in (fit.estimates(own, confidence) if fit else {}).items():
+                    fits[-1] |= estimate.columns(name)
+                    fits[-1]["reference"] = counts["group"][0] if own else None
+        one_law = fit_common_shape(family, pooled)
+        tests = likelihood_ratio_tests(apart.groups, separate, common, one_law)
+        yield fits, [key | test._asdict() | {"fleet": lives["fleet"][0]} for test in tests]
 
 
 DIFFERENCES = pl.Schema(
@@ -214,10 +162,7 @@ def group_differences(curves: pl.DataFrame, confidence: float) -> pl.DataFrame:
         both = second.join(first, ["fleet", "measure", "age"], maintain_order="left")
         errors = both.select("standard_error", "standard_error_right").to_numpy().T
         assets = both.select("assets", "assets_right").to_numpy().T
-        with np.errstate(all="ignore"):
-            variances = errors**2 * assets / (assets - 1)
-            freedom = variances.sum(axis=0) ** 2 / (variances**2 / (assets - 1)).sum(axis=0)
-        margin = special.stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(variances.sum(axis=0))
+        margin = welch_margin(errors, assets, confidence)
         difference = (both["mcf"] - both["mcf_right"]).to_numpy()
         both = both.with_columns(
             reference="group_right",

@@ -1,6 +1,6 @@
 """Tests of fit, with p-values from a parametric bootstrap that stops once the decision is clear."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -13,18 +13,16 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fits import LawFit
 from fleetlife.analytics.life.goodness import bootstrap
 from fleetlife.analytics.life.goodness.bootstrap import (
-    FEWEST_FAILURES,
     SUBSAMPLE_FAILURES,
     ObservationScheme,
     rounding_error,
 )
-from fleetlife.analytics.life.goodness.grouped_counts import GroupedCounts
 from fleetlife.analytics.life.goodness.statistics import (
     ANDERSON_DARLING,
     CHI_SQUARED,
     KOLMOGOROV,
-    MANY_FAILURES,
     TESTS,
+    GroupedCounts,
     cells_for,
     fit_statistics,
     fitted_directions,
@@ -33,11 +31,15 @@ from fleetlife.analytics.life.goodness.statistics import (
 )
 from fleetlife.analytics.life.laws import Law, PivotalLaw
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.thresholds import (
+    FAILURES_FOR_LIMIT_TEST,
+    FEWEST_FAILURES_TO_TEST_FIT,
+    HARMLESS_CLOCK_ERROR,
+)
 
 # From a group's number to its own stream of random numbers.
 GeneratorOf = Callable[[int], np.random.Generator]
 
-LEVEL = 0.05  # the significance level of every test
 
 # Larger batches take more memory; smaller ones make more calls to NumPy.
 _ROWS_IN_A_BATCH = 40_000
@@ -45,8 +47,6 @@ _ROWS_IN_A_BATCH = 40_000
 _ROWS_WORTH_A_CALL = 1000
 # The 1% points of D√r and A² for a law given in advance. Fitting the law only lowers them.
 _CRITICAL_P, _CRITICAL_D, _CRITICAL_A2 = 0.01, 1.63, 3.9
-# Beside the chance variation of D√r, a clock's error of this size goes unnoticed.
-_HARMLESS_ROUNDING = 0.2
 
 _BY_LIFETIMES = "parametric bootstrap"
 _BY_LIMIT = "simulated large-sample law, allowing for the fitted parameters"
@@ -138,18 +138,18 @@ class SequentialTest:
 
 
 def assess_fit(
-    fit: LawFit, generators: Sequence[np.random.Generator], *, wanted: Flags | None = None
+    fit: LawFit, generator_of: GeneratorOf, *, wanted: Flags | None = None
 ) -> GoodnessOfFit:
     """Test each group's fitted law by Kolmogorov's D, Anderson and Darling's (1954) A², and χ².
 
     The p-values allow for the fitted parameters, by a parametric bootstrap or its large-sample
     limit, with only as many replicates as the decision needs (Besag and Clifford 1991).
-    `generators` holds one for each group, which draws on no other; `wanted` flags those to test.
+    Each group draws only on its own generator; `wanted` flags those to test.
     """
-    sample, law, generator_of = fit.sample.ordered(), fit.law, cache(generators.__getitem__)
+    sample, law, generator_of = fit.sample.ordered(), fit.law, cache(generator_of)
     failures, cells = sample.failures, cells_for(sample.failures)
     asked = np.ones(sample.groups, bool) if wanted is None else np.asarray(wanted, bool)
-    tested = asked & (failures >= FEWEST_FAILURES) & fit.ok
+    tested = asked & (failures >= FEWEST_FAILURES_TO_TEST_FIT) & fit.ok
     in_intervals = np.flatnonzero(tested & (sample.interval_failures == failures)).tolist()
     tables = {
         group: table for group in in_intervals if (table := GroupedCounts.of(sample.each[group]))
@@ -158,10 +158,8 @@ def assess_fit(
     by_life = tested & ~by_table
 
     statistic = _observed_statistics(sample, law, generator_of, by_life)
-    observed, degrees = (
-        scaled_statistics(statistic, np.maximum(failures, 1)),
-        cells - 1 - len(law.parameter_names()),
-    )
+    observed = scaled_statistics(statistic, np.maximum(failures, 1))
+    degrees = cells - 1 - len(law.parameter_names())
     possible = tested[:, None].repeat(len(TESTS), axis=1)
     pools = {group: table.pools(law.take([group])) for group, table in tables.items()}
     for group, table in tables.items():
@@ -173,10 +171,10 @@ def assess_fit(
     possible[:, CHI_SQUARED] = tested & (degrees > 0)
 
     clock = rounding_error(sample, law) * np.sqrt(failures)
-    coarse = clock > _HARMLESS_ROUNDING
+    coarse = clock > HARMLESS_CLOCK_ERROR
     obvious = _exceeds_critical_value(observed, cells, np.where(coarse, clock, 0))
     obvious &= possible & by_life[:, None]
-    by_limit = by_life & (failures >= MANY_FAILURES) & ~coarse
+    by_limit = by_life & (failures >= FAILURES_FOR_LIMIT_TEST) & ~coarse
     sequential = SequentialTest(observed, possible & ~obvious)
     _draw_limits(sample, law, generator_of, sequential, by_limit)
     # A subsample would hide the error of a coarse clock, which grows with the sample.
@@ -191,7 +189,7 @@ def assess_fit(
     has_p = ~np.isnan(p_value)
     statuses = {
         "ok": has_p,
-        "too_few_failures": possible | (asked & (failures < FEWEST_FAILURES))[:, None],
+        "too_few_failures": possible | (asked & (failures < FEWEST_FAILURES_TO_TEST_FIT))[:, None],
         "too_few_cells": tested[:, None],
     }
     methods = {

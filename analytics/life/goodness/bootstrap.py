@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fits import fit_law
-from fleetlife.analytics.life.goodness.grouped_counts import GroupedCounts
 from fleetlife.analytics.life.goodness.statistics import (
     TESTS,
+    GroupedCounts,
     complete_sample_statistics,
     cumulative_hazards,
     fit_statistics,
@@ -24,9 +24,8 @@ from fleetlife.analytics.life.goodness.statistics import (
 )
 from fleetlife.analytics.life.laws import Law, PivotalLaw
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_TEST_FIT
 
-# With fewer, a test has almost no power.
-FEWEST_FAILURES = 5
 # The error left is about its square, far below a replicate's own scatter.
 _REFIT_TOLERANCE = 0.03
 
@@ -86,7 +85,7 @@ def of_lifetimes(
     sample, uniform = simulate(schemes, law, generators, replicates)
     owner = np.arange(sample.groups) // replicates
     refit = fit_law(type(law), sample, start=law.take(owner), tolerance=_REFIT_TOLERANCE)
-    selected = refit.ok & (sample.failures >= FEWEST_FAILURES)
+    selected = refit.ok & (sample.failures >= FEWEST_FAILURES_TO_TEST_FIT)
     result = np.full((sample.groups, len(TESTS)), np.nan)
     if selected.any():
         statistics = fit_statistics(
@@ -118,7 +117,7 @@ def of_table(
     tables = table.simulate(law, generator, replicates)
     sample = tables.sample()
     refit = fit_law(type(law), sample, start=law.take(np.zeros(replicates, np.intp)))
-    selected = refit.ok & (sample.failures >= FEWEST_FAILURES)
+    selected = refit.ok & (sample.failures >= FEWEST_FAILURES_TO_TEST_FIT)
     result = np.full((replicates, len(TESTS)), np.nan)
     if selected.any():
         result[selected] = tables.only(selected).statistics(refit.law.take(selected), pools)

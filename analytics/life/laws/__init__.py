@@ -8,9 +8,8 @@ import numpy as np
 
 from fleetlife.analytics.life.laws.base import Law, MomentLaw, PivotalLaw, PlottableLaw, Values
 from fleetlife.analytics.life.laws.compound import Bathtub, LimitedFailure, Mixture, TwoPopulations
-from fleetlife.analytics.life.laws.gamma import Gamma
 from fleetlife.analytics.life.laws.normal import Lognormal, Normal
-from fleetlife.analytics.life.laws.weibull import Exponential, Weibull
+from fleetlife.analytics.life.laws.weibull import Exponential, Gamma, Weibull
 
 __all__ = [
     "LAWS",

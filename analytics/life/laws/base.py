@@ -62,10 +62,6 @@ class Law(ABC):
         """H(t) = −ln P(t). Ages are in the unit of the scale, and broadcast with the parameters."""
 
     @abstractmethod
-    def log_hazard(self, age: Values) -> Floats:
-        """ln λ(t), where λ = dH/dt is the failure rate per unit of age."""
-
-    @abstractmethod
     def age_at(self, cumulative_hazard: Values) -> Floats:
         """The inverse of `cumulative_hazard`."""
 
@@ -107,6 +103,10 @@ class Law(ABC):
                 found[left] = np.where(inside, trial, np.minimum((below + above) / 2, below + 5))
                 left = left[~inside | (np.abs(excess) > 1e-5)]
             return np.exp(found).reshape(shape)
+
+    def log_hazard(self, age: Values) -> Floats:
+        """ln λ(t), the failure rate per unit of age. A law defines this or `log_density`."""
+        return self.log_density(age) + self.cumulative_hazard(age)
 
     def log_density(self, age: Values) -> Floats:
         """ln f(t) = ln λ(t) − H(t)."""
@@ -293,10 +293,8 @@ def residual_hazard_jet(
     # Time × hazard, of the residual life at the three shapes, and of the life itself.
     rate = time * np.exp(cumulative - plain - [each.log_area() for each in laws])
     own_rate = np.where(time > 0, time * np.exp(law.log_density(time) + plain[0]), 0)
-    a, ab = (
-        (cumulative[1] - cumulative[2]) / (2 * DIFFERENCE),
-        (rate[2] - rate[1]) / (2 * DIFFERENCE),
-    )
+    a = (cumulative[1] - cumulative[2]) / (2 * DIFFERENCE)
+    ab = (rate[2] - rate[1]) / (2 * DIFFERENCE)
     aa = (cumulative[1] + cumulative[2] - 2 * cumulative[0]) / DIFFERENCE**2
     return np.array([cumulative[0], a, -rate[0], aa, ab, rate[0] * (1 - own_rate + rate[0])])
 

@@ -174,9 +174,6 @@ class TwoPopulations(Law):
     def cumulative_hazard(self, age: Values) -> Floats:
         return _mixed_hazard(self.odds, self.weak.cumulative_hazard(age), self.sound_hazard(age))
 
-    def log_hazard(self, age: Values) -> Floats:
-        return self.log_density(age) + self.cumulative_hazard(age)
-
     def _log_mixed_jet(self, weak: Floats, sound: Floats) -> Floats:
         """The jet of ln(share · e^weak + (1 − share) · e^sound), from the two Weibull jets."""
         size = len(self.parameter_names())

@@ -45,9 +45,6 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
         z = self.standardised(age)
         return -z * (z / 2 + self.shape) - np.log(self.shape * self.scale) - LOG_ROOT_TWO_PI
 
-    def log_hazard(self, age: Values) -> Floats:
-        return self.log_density(age) + self.cumulative_hazard(age)
-
     def age_at(self, cumulative_hazard: Values) -> Floats:
         with np.errstate(over="ignore"):
             z = -special.ndtri_exp(np.negative(cumulative_hazard))
@@ -134,9 +131,6 @@ class Normal(PlottableLaw, MomentLaw):
 
     def log_density(self, age: Values) -> Floats:
         return -(self.standardised(age) ** 2 + self.log_variance()) / 2 - LOG_ROOT_TWO_PI
-
-    def log_hazard(self, age: Values) -> Floats:
-        return self.log_density(age) + self.cumulative_hazard(age)
 
     def age_at(self, cumulative_hazard: Values) -> Floats:
         z = -special.ndtri_exp(np.negative(cumulative_hazard))

@@ -64,5 +64,9 @@ def rounded(rng, shape, groups, size, step=SCALE / 5):
     )
 
 
+def generator_of(groups):
+    return generators(groups).__getitem__
+
+
 def generators(groups):
     return np.random.default_rng(7).spawn(groups)

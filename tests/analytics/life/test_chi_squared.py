@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from fleetlife.analytics.life.fits import fit_law
-from fleetlife.analytics.life.goodness.assessment import LEVEL, assess_fit
-from fleetlife.analytics.life.goodness.grouped_counts import GroupedCounts
+from fleetlife.analytics.life.goodness.assessment import assess_fit
+from fleetlife.analytics.life.goodness.statistics import GroupedCounts
 from fleetlife.analytics.life.laws import Exponential, Weibull
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.thresholds import FIT_TEST_LEVEL
 from tests.analytics.life import simulated
 
 FIFTY = Sample.of(
@@ -24,10 +25,10 @@ def test_the_fifty_units_of_the_reference():
 
 
 def test_cells_are_pooled_until_they_expect_five():
-    result = assess_fit(fit_law(Exponential, FIFTY), simulated.generators(1))
+    result = assess_fit(fit_law(Exponential, FIFTY), simulated.generator_of(1))
     assert result.degrees[0, 2] == 1
-    assert (result.p_value > LEVEL).all()
-    richer = assess_fit(fit_law(Weibull, FIFTY), simulated.generators(1))
+    assert (result.p_value > FIT_TEST_LEVEL).all()
+    richer = assess_fit(fit_law(Weibull, FIFTY), simulated.generator_of(1))
     assert richer.status[0].tolist() == ["ok", "ok", "too_few_cells"]
 
 
@@ -41,8 +42,8 @@ def inspected(followed, shape, groups):
 
 @pytest.mark.parametrize("followed", [True, False])
 def test_inspections_pass_a_true_law_and_refuse_a_false_one(followed):
-    true = assess_fit(fit_law(Exponential, inspected(followed, 1, 80)), simulated.generators(80))
+    true = assess_fit(fit_law(Exponential, inspected(followed, 1, 80)), simulated.generator_of(80))
     assert "table" in true.method[0, 0]
     assert true.p_value.mean(axis=0) == pytest.approx([0.52] * 3, abs=0.11)
-    false = assess_fit(fit_law(Exponential, inspected(followed, 3, 5)), simulated.generators(5))
-    assert (false.p_value <= LEVEL).all()
+    false = assess_fit(fit_law(Exponential, inspected(followed, 3, 5)), simulated.generator_of(5))
+    assert (false.p_value <= FIT_TEST_LEVEL).all()

@@ -6,7 +6,7 @@ from scipy import stats
 
 from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness import assessment
-from fleetlife.analytics.life.goodness.assessment import LEVEL, TESTS, assess_fit
+from fleetlife.analytics.life.goodness.assessment import TESTS, assess_fit
 from fleetlife.analytics.life.goodness.bootstrap import (
     ObservationScheme,
     ordered_exponentials,
@@ -22,13 +22,14 @@ from fleetlife.analytics.life.laws import (
     Weibull,
 )
 from fleetlife.analytics.life.sample import Sample
+from fleetlife.analytics.thresholds import FIT_TEST_LEVEL
 from tests.analytics.life import simulated
 from tests.support.fit_test_rejections import study
 from tests.support.life_samples import UNKNOWN_AGES, Case, Rounded
 
 
 def assess(family, sample):
-    return assess_fit(fit_law(family, sample), simulated.generators(sample.groups))
+    return assess_fit(fit_law(family, sample), simulated.generator_of(sample.groups))
 
 
 def test_complete_samples_get_the_classical_statistics():
@@ -69,19 +70,21 @@ def test_a_true_law_is_rejected_one_time_in_twenty(observe, size, family, shape)
     tested = p_value[~np.isnan(p_value).any(axis=1)]
     assert len(tested) > 480
     # Three standard errors of a share of 500.
-    assert (tested <= LEVEL).mean(axis=0) == pytest.approx([LEVEL, LEVEL], abs=0.03)
+    assert (tested <= FIT_TEST_LEVEL).mean(axis=0) == pytest.approx(
+        [FIT_TEST_LEVEL, FIT_TEST_LEVEL], abs=0.03
+    )
 
 
 def test_anderson_darling_tells_a_lognormal_from_a_weibull():
     time = np.random.default_rng(3).lognormal(size=20_000)
     result = assess(Weibull, Sample.of(time, time, group=np.arange(len(time)) // 100))
-    assert np.mean(result.deciding_p <= LEVEL) > 0.8
+    assert np.mean(result.deciding_p <= FIT_TEST_LEVEL) > 0.8
 
 
 @pytest.mark.parametrize("observe", [simulated.truncated, simulated.renewing, simulated.rounded])
 def test_wear_is_seen_through_every_kind_of_window(observe):
     result = assess(Exponential, observe(np.random.default_rng(4), 3.0, 40, 150))
-    assert np.mean(result.deciding_p <= LEVEL) > 0.9
+    assert np.mean(result.deciding_p <= FIT_TEST_LEVEL) > 0.9
 
 
 def test_clear_verdicts_stop_early():
@@ -125,7 +128,7 @@ def test_each_test_says_why_it_was_not_made_and_asks_for_no_idle_generator():
     time = np.random.default_rng(1).weibull(2, 73)
     sample = Sample.of(time, time, group=np.repeat([0, 1, 2, 3], [3, 10, 30, 30]))
     only = dict(zip([1, 2], simulated.generators(2), strict=True))
-    result = assess_fit(fit_law(Weibull, sample), only, wanted=np.arange(4) < 3)
+    result = assess_fit(fit_law(Weibull, sample), only.__getitem__, wanted=np.arange(4) < 3)
     assert result.status.tolist() == [
         ["too_few_failures"] * 3,
         ["ok", "ok", "too_few_cells"],
@@ -149,9 +152,9 @@ def test_the_large_sample_law_agrees_with_the_bootstrap(truth, monkeypatch):
     sample = Case(80, "half censored").simulate(truth, 12, np.random.default_rng(1))
     fit = fit_law(type(truth), sample)
     monkeypatch.setattr(assessment, "_ENOUGH_WORSE", 50)
-    quick = assess_fit(fit, simulated.generators(12)).p_value
-    monkeypatch.setattr(assessment, "MANY_FAILURES", 10**9)
-    full = assess_fit(fit, simulated.generators(12)).p_value
+    quick = assess_fit(fit, simulated.generator_of(12)).p_value
+    monkeypatch.setattr(assessment, "FAILURES_FOR_LIMIT_TEST", 10**9)
+    full = assess_fit(fit, simulated.generator_of(12)).p_value
     assert np.mean(quick - full) == pytest.approx(0, abs=0.08)
     assert np.corrcoef(quick.ravel(), full.ravel())[0, 1] > 0.8
 
@@ -165,7 +168,7 @@ def test_row_order_the_unit_and_other_groups_change_nothing(observe, size):
     alone = alone.rows(rng.permutation(len(alone.group)))
     times = ("lower", "upper", "entry", "limit", "resolution")
     alone = replace(alone, **{name: 3600 * getattr(alone, name) for name in times})
-    result = assess_fit(fit_law(Weibull, alone), simulated.generators(3)[2:])
+    result = assess_fit(fit_law(Weibull, alone), simulated.generators(3)[2:].__getitem__)
     assert result.p_value[0] == pytest.approx(assess(Weibull, sample).p_value[2], nan_ok=True)
 
 
@@ -186,7 +189,9 @@ def test_a_coarse_clock_does_not_condemn_a_large_sample():
 
 def test_the_quick_calibration_study():
     power, *sizes = study(300, [Case(20, "half censored"), Case(200, UNKNOWN_AGES)])
-    assert [row[test] for row in sizes for test in TESTS] == pytest.approx([LEVEL] * 12, abs=0.04)
+    assert [row[test] for row in sizes for test in TESTS] == pytest.approx(
+        [FIT_TEST_LEVEL] * 12, abs=0.04
+    )
     assert power["met"]
 
 

@@ -16,9 +16,9 @@ from fleetlife.analytics.intervals import bounded_names
 from fleetlife.analytics.life.choice import allowances, law_of_model, phase_of_model
 from fleetlife.analytics.life.figures import mission_bounds
 from fleetlife.analytics.life.fits import FitStatus
-from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Weibull
 from fleetlife.analytics.life.nonparametric import Phase
+from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_TEST_FIT
 from fleetlife.schemas.tables.catalogue import FLEET_LAW
 from fleetlife.schemas.wording import all_of
 from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS, WHOLE_LIFE, FittedSamples
@@ -86,7 +86,7 @@ def _reason_for_choice(simplest: pl.Expr) -> pl.Expr:
         pl.format(" The tests also allow: {}.", "also_fit")
     )
     reason = (
-        pl.when(pl.col("failures") < FEWEST_FAILURES)
+        pl.when(pl.col("failures") < FEWEST_FAILURES_TO_TEST_FIT)
         .then(pl.format("The {} law is assumed: there are too few failures to test it.", "law"))
         .when(pl.col("law").is_in(list(POPULATION_LAWS)), pl.col("rejected").is_null())
         .then(pl.lit("Two populations clearly outdo any one law, but could not be tested."))

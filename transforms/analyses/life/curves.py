@@ -28,7 +28,7 @@ from fleetlife.analytics.life.nonparametric import (
     Phase,
     age_edges,
     density,
-    expected_failures,
+    exposure_between,
     hazard_range,
     is_inspection_data,
     kaplan_meier,
@@ -81,13 +81,14 @@ def observed_curves(fitted: FittedSamples) -> Curves:
         with np.errstate(all="ignore"):
             cumulative = law.cumulative_hazard(curve.age)
             fitted_survival = np.exp(cumulative[0] - cumulative)
+            expected = exposure_between(lives, edges, law.cumulative_hazard)
             rates = {
                 "hazard": tally.failures / tally.exposure,
                 "hazard_lower": least,
                 "hazard_upper": most,
                 "density": density(lives, edges),
                 "smoothed_hazard": smoothed_hazard(tally),
-                "fitted_hazard": expected_failures(lives, edges, law) / tally.exposure,
+                "fitted_hazard": expected / tally.exposure,
             }
         hazards.append({"group": group, **vars(tally), **rates})
         survivals.append(

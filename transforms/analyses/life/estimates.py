@@ -8,11 +8,9 @@ from itertools import starmap
 import polars as pl
 
 from fleetlife.analytics.episodes import Clock
+from fleetlife.analytics.forecast.sampling import named_generator
 from fleetlife.analytics.life.choice import fit_and_choose, law_of_model
-from fleetlife.analytics.life.classical import (
-    plotting_positions,
-    sample_moments,
-)
+from fleetlife.analytics.life.classical import plotting_positions, sample_moments
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import life as tables
@@ -37,11 +35,7 @@ from fleetlife.transforms.analyses.life.curves import (
     probability_plot_frame,
 )
 from fleetlife.transforms.analyses.life.fits import fit_frame, fit_test_frame, fit_warnings
-from fleetlife.transforms.analyses.life.lifetimes import (
-    Key,
-    commonest_modes,
-    samples_by_key,
-)
+from fleetlife.transforms.analyses.life.lifetimes import Key, commonest_modes, samples_by_key
 from fleetlife.transforms.analyses.life.parts import (
     PartLife,
     modes_with_costs,
@@ -49,10 +43,7 @@ from fleetlife.transforms.analyses.life.parts import (
     replacement_frames,
     survivor_forecast_frame,
 )
-from fleetlife.transforms.analyses.life.samples import (
-    FittedSamples,
-    SeededGenerators,
-)
+from fleetlife.transforms.analyses.life.samples import FittedSamples
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.analyses.replacement import logged_costs, replacement_advice
@@ -140,7 +131,7 @@ def _tables_of(
     unrepaired = ~labels["repairable"].to_numpy()
     choice = fit_and_choose(
         sample,
-        partial(SeededGenerators, keys, settings.seed),
+        lambda law, group: named_generator(settings.seed, law, keys[group]),
         unrepaired=unrepaired,
         # Modes are many, so only the laws that could still be chosen for them are tested.
         test_all=labels["mode"].is_null().to_numpy(),

@@ -17,11 +17,15 @@ from fleetlife.analytics.life.figures import (
     mean_is_unknown,
     shape_scale_covariance,
 )
-from fleetlife.analytics.life.fits import FitStatus
-from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES, LEVEL, TESTS
+from fleetlife.analytics.life.fits import FitStatus, weak_failures
+from fleetlife.analytics.life.goodness.assessment import TESTS
 from fleetlife.analytics.life.goodness.statistics import ANDERSON_DARLING
 from fleetlife.analytics.life.laws import TwoPopulations
-from fleetlife.analytics.life.starting_values import weak_failures
+from fleetlife.analytics.thresholds import (
+    FEWEST_FAILURES_TO_TEST_FIT,
+    FIT_TEST_LEVEL,
+    MANY_UNKNOWN_AGES,
+)
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.analyses.life.samples import WHOLE_LIFE, FittedSamples, stacked
 
@@ -46,15 +50,12 @@ _METHODS = {
 }
 _TEST_REASONS = {
     "too_few_failures": (
-        f"A test needs at least {FEWEST_FAILURES} failures, in the data and in its simulated "
-        "samples."
+        f"A test needs at least {FEWEST_FAILURES_TO_TEST_FIT} failures, in the data and in its "
+        "simulated samples."
     ),
     "too_few_cells": "Too few cells are left once those that expect few failures are pooled.",
     "not_applicable": "This test does not apply to this kind of data.",
 }
-
-# Above this share of lives, the assumption behind unknown ages shapes the fit.
-_MANY_UNKNOWN_AGES = 0.25
 
 
 def fit_frame(fitted: FittedSamples) -> pl.DataFrame:
@@ -81,7 +82,7 @@ def fit_frame(fitted: FittedSamples) -> pl.DataFrame:
         ),
         method=pl.col("method").replace_strict(_METHODS, return_dtype=pl.String),
         rank=pl.col("aicc").rank("ordinal").over("group"),
-        rejected=pl.col("gof_p") <= LEVEL,
+        rejected=pl.col("gof_p") <= FIT_TEST_LEVEL,
     )
 
 
@@ -146,7 +147,7 @@ def fit_test_frame(fitted: FittedSamples) -> pl.DataFrame:
             scaled_statistic=pl.when(test="kolmogorov").then(
                 pl.col("statistic") * pl.col("failures").sqrt()
             ),
-            rejected=pl.col("p_value") <= LEVEL,
+            rejected=pl.col("p_value") <= FIT_TEST_LEVEL,
         )
     )
 
@@ -171,7 +172,7 @@ def fit_warnings(
         )
 
     unknown = fits.filter(
-        WHOLE_LIFE, "chosen", pl.col("unknown_age") > _MANY_UNKNOWN_AGES * pl.col("lifetimes")
+        WHOLE_LIFE, "chosen", pl.col("unknown_age") > MANY_UNKNOWN_AGES * pl.col("lifetimes")
     )
     for fleet, count, total in unknown.select("fleet", "unknown_age", "lifetimes").iter_rows():
         yield RunWarning(

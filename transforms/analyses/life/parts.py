@@ -13,23 +13,19 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.arrays import Flags
-from fleetlife.analytics.intensity.policy import (
-    ReplacementAge,
-    best_replacement,
-    cost_rate,
-)
+from fleetlife.analytics.forecast.sampling import named_generator
+from fleetlife.analytics.intensity.policy import ReplacementAge, best_replacement, cost_rate
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.figures import mean_is_unknown
-from fleetlife.analytics.life.goodness.assessment import FEWEST_FAILURES
 from fleetlife.analytics.life.laws import LAWS, LimitedFailure, Weibull
 from fleetlife.analytics.life.prediction import FittedLaw, predict_failures
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.analytics.thresholds import WORTHWHILE_SAVING
+from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_TEST_FIT, WORTHWHILE_SAVING
 from fleetlife.schemas.settings import ReplacementCosts, Settings
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES, SURVIVOR_FORECASTS
 from fleetlife.schemas.wording import Units, share
 from fleetlife.transforms.analyses.life.lifetimes import Key
-from fleetlife.transforms.analyses.life.samples import FittedSamples, SeededGenerators
+from fleetlife.transforms.analyses.life.samples import FittedSamples
 from fleetlife.transforms.analyses.replacement import NONE_PAYS, UNCLEAR, cost_curve, curves_frame
 from fleetlife.transforms.frames import from_rows
 
@@ -101,7 +97,7 @@ def replacement_frames(
             return {"status": "no_law", "reason": reason}
         if part.chosen is None:
             return {"status": "no_law", "reason": part.row["law_reason"]}
-        rng = SeededGenerators([key], settings.seed, "replacement")[0]
+        rng = named_generator(settings.seed, "replacement", key)
         advice = _advice(part, part.chosen, costs, units[fleet], settings.confidence, rng)
         return advice | {"law": part.row["law"], "policy": "age"}
 
@@ -185,7 +181,9 @@ def _law_to_predict_by(part: PartLife) -> FittedLaw | None:
     """The chosen law; but a constant rate that is merely not disproved gives way to the Weibull,
     which holds it as a special case and carries the uncertainty about ageing into the bounds."""
     chosen = part.chosen
-    gives_way = chosen and chosen.law.has_constant_rate and chosen.failures >= FEWEST_FAILURES
+    gives_way = (
+        chosen and chosen.law.has_constant_rate and chosen.failures >= FEWEST_FAILURES_TO_TEST_FIT
+    )
     return part.weibull or chosen if gives_way else chosen
 
 
@@ -199,7 +197,7 @@ def _survivor_rows(
     section, laws = settings.fleet.get(fleet), list(modes.values())
     ahead = (section and section.ahead) or float(f"{_USUAL_REACH * oldest:.1g}")
     overall = None if sum(law.failures for law in laws) == whole.failures else whole
-    rng = SeededGenerators([(fleet, "life", None)], settings.seed, "survivors")[0]
+    rng = named_generator(settings.seed, "survivors", (fleet, "life", None))
     figures = predict_failures(survivors, ahead, overall, laws, settings.confidence, rng)
     beyond = np.average(survivors.lower + ahead > oldest, weights=survivors.count)
     for mode, fit, row in zip((None, *modes), (overall, *laws), figures, strict=True):

@@ -1,6 +1,5 @@
 """The samples of a run, numbered as groups so that a law is fitted to all of them at once."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,6 @@ import polars as pl
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.choice import LawChoice
 from fleetlife.analytics.life.sample import Sample
-from fleetlife.transforms.analyses.life.lifetimes import Key
 from fleetlife.transforms.frames import string_series
 
 # The rows about a fleet's lives with all failure modes together.
@@ -65,19 +63,3 @@ def stacked(parts: Sequence[dict[str, Any]]) -> pl.DataFrame:
         else:
             columns[name] = pl.Series(np.concatenate(pieces), nan_to_null=True)
     return pl.DataFrame(columns)
-
-
-@dataclass(frozen=True)
-class SeededGenerators(Sequence[np.random.Generator]):
-    """A stream of random numbers for each sample, seeded by name so that no other affects it."""
-
-    keys: list[Key]
-    seed: int
-    purpose: str
-
-    def __len__(self) -> int:
-        return len(self.keys)
-
-    def __getitem__(self, group: Any) -> Any:
-        digest = hashlib.sha256(repr((self.seed, self.purpose, self.keys[group])).encode()).digest()
-        return np.random.default_rng(int.from_bytes(digest[:16]))

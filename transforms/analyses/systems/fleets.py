@@ -13,11 +13,9 @@ from fleetlife.analytics.systems.parameter_uncertainty import (
     MeanRepair,
     PoissonRate,
 )
+from fleetlife.analytics.thresholds import MEAN_MISMATCH_RATIO
 from fleetlife.schemas.errors import DataError
 from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS
-
-# A law's mean and the fleet's MTBF always differ a little; beyond this ratio a note says so.
-_MEAN_MISMATCH_RATIO = 1.25
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ def _fitted_law(fit: dict[str, Any], row: dict[str, Any]) -> tuple[Law, LifeMode
     if (
         row["repairable"]
         and mtbf
-        and not 1 / _MEAN_MISMATCH_RATIO < mean / mtbf < _MEAN_MISMATCH_RATIO
+        and not 1 / MEAN_MISMATCH_RATIO < mean / mtbf < MEAN_MISMATCH_RATIO
     ):
         notes.append(
             f'The law of "{row["fleet"]}" has a mean life of {mean:.3g}, and the fleet an MTBF '
