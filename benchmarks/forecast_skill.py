@@ -17,10 +17,11 @@ import polars as pl
 
 from fleetlife.flows import stored_accounts
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.steps.accounts import keep_accounts
+from fleetlife.flows.steps.fleets import work_on_fleets
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets, summarise
 from fleetlife.warehouse.build import building
@@ -69,7 +70,8 @@ def public_accounts(data: Path, first_line: str) -> tuple[Accounts, Settings]:
             Workspace(request.workspace), request.settings(), datetime(2030, 1, 1)
         ) as build:
             load_and_validate(build, request)
-            fleets = keep_accounts(build)[FLEET_INDICES]
+            work_on_fleets(build, depth=Depth.ACCOUNTS)
+            fleets = build.warehouse.select(FLEET_SUMMARY)
             return stored_accounts.accounts_of(build.warehouse, fleets), build.settings
 
 

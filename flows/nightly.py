@@ -9,12 +9,13 @@ from fleetlife.flows.failures import posting_failure, recording_failed_start
 from fleetlife.flows.heartbeat import send_heartbeat
 from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.runner import StepRunner, call_directly
-from fleetlife.flows.steps.accounts import keep_accounts
-from fleetlife.flows.steps.analyses import analyse_fleets, analyse_workspace
+from fleetlife.flows.runner import StepRunner, call_directly, explaining_failures
+from fleetlife.flows.steps.analyses import analyse_workspace
+from fleetlife.flows.steps.fleets import work_on_fleets
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.flows.steps.mirror import publish_mirror
 from fleetlife.flows.steps.publish import report_and_publish
+from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.frames import warnings_frame
 from fleetlife.warehouse.build import building
@@ -42,15 +43,16 @@ def run_nightly(
         settings = request.settings()
     with (
         posting_failure(request),
+        explaining_failures(),
         building(workspace, settings, now, kind, request.wait_seconds) as build,
     ):
         earlier = run(load_and_validate, build, request)
         build.add(WARNINGS, warnings_frame(warnings))
-        accounts = run(keep_accounts, build, earlier)
         # Laws that were fitted under an earlier release's rules are not worth keeping.
-        run(analyse_fleets, build, accounts, request.cluster, is_refresh and not earlier)
-        run(analyse_workspace, build, accounts)
-        run(report_and_publish, build)
+        depth = Depth.REFRESH if is_refresh and not earlier else Depth.FULL
+        done = run(work_on_fleets, build, earlier, depth, request.cluster)
+        run(analyse_workspace, build, done.alerts)
+        run(report_and_publish, build, done.kept)
         if settings.mirror:
             run(publish_mirror, build)
         outcome = read_outcome(workspace)

@@ -4,21 +4,20 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 
 import polars as pl
 
 from fleetlife.schemas.errors import InputError, SettingsError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import COMMAND_LINE, Source
-from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
+from fleetlife.transforms.accounting.records import FILES, Records
+from fleetlife.transforms.accounting.whole_log import WholeLog, account_in_memory
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_records
 from fleetlife.transforms.questions.asking import Question, ask
 from fleetlife.transforms.questions.headlines import figures_of
-from fleetlife.transforms.questions.trials import LoadedFile, LoadedFiles, no_records
-from fleetlife.warehouse.layout import current_among
+from fleetlife.transforms.questions.trials import LoadedFile, LoadedFiles
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ def ask_of_files(files: Sequence[GivenFile], settings: Settings, now: datetime) 
 
 def examine_files(
     files: Sequence[GivenFile], settings: Settings, now: datetime
-) -> tuple[list[Question], BatchAccounting | None]:
+) -> tuple[list[Question], WholeLog | None]:
     """Those questions, and the finished accounts, if any. A file's load id is its place, from 1."""
     loaded, readings = [], {}
     for load_id, each in enumerate(files, start=1):
@@ -68,27 +67,16 @@ def examine_files(
     if not loaded:
         return [], None
     loaded.sort(key=lambda each: readings[each.load_id].newest_at or datetime.min)
-    ledger = pl.DataFrame(
-        [(each.load_id, each.source_name, 1, readings[each.load_id].newest_at) for each in loaded],
-        schema={
-            "load_id": pl.Int64,
-            "source": pl.String,
-            "run_id": pl.Int64,
-            "newest_at": pl.Datetime("us"),
-        },
-        orient="row",
-    )
-    keep_current = partial(current_among, ledger)
-    current = LoadedFiles(loaded, no_records(), (), keep_current).with_readings(readings)
+    rows = [(each.load_id, each.source_name, each.file, each.mapping) for each in loaded]
+    no_records = Records(pl.DataFrame(rows, FILES, orient="row"))
+    current = LoadedFiles(loaded, no_records).with_readings(readings)
     try:
-        accountant = BatchAccounting(current.records(fold_ids=settings.fold_ids), settings, now)
-        for _ in accountant.details():
-            pass
+        accounts = account_in_memory(current.records, settings, now)
     except (InputError, SettingsError):
         # A run would fail, and give no figures to ask about.
         return [], None
-    taken = figures_of(accountant.fleets())
-    return ask(current, accountant.ambiguities(), taken, settings, now), accountant
+    taken = figures_of(accounts.fleets())
+    return ask(current, accounts.ambiguities(), taken, settings, now), accounts
 
 
 def _loaded(load_id: int, given: GivenFile, reading: Reading) -> LoadedFile:

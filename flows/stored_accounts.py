@@ -7,7 +7,8 @@ import polars as pl
 
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
-from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.frames import conform
@@ -25,15 +26,16 @@ def opened_accounts(workspace: Workspace) -> Iterator[tuple[Warehouse, pl.DataFr
     """
     with workspace.read() as warehouse:
         if not lacks_columns(warehouse):
-            yield warehouse, warehouse.query("FROM fleet_summary ORDER BY fleet")
+            yield warehouse, warehouse.select(FLEET_SUMMARY)
             return
     # The readers are slow to import, and seldom needed here.
     from fleetlife.flows.sources.ingest import reload_archive
-    from fleetlife.flows.steps.accounts import keep_accounts
+    from fleetlife.flows.steps.fleets import work_on_fleets
 
     with scratch_build(workspace) as build:
         reload_archive(build)
-        yield build.warehouse, keep_accounts(build)[FLEET_INDICES].sort("fleet")
+        work_on_fleets(build, depth=Depth.ACCOUNTS)
+        yield build.warehouse, build.warehouse.select(FLEET_SUMMARY)
 
 
 def accounts_of(warehouse: Warehouse, fleets: pl.DataFrame) -> Accounts:

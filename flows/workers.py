@@ -1,4 +1,4 @@
-"""Work on batches of fleets in this process, or in one process for each core."""
+"""Run the fleets' jobs in this process, in one process for each core, or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -8,7 +8,7 @@ import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ from types import ModuleType
 from typing import Any
 
 from fleetlife.flows.process import collect_seldom, disable_telemetry
-from fleetlife.schemas.errors import FleetlifeError, WorkspaceError
+from fleetlife.flows.runner import LESS_MEMORY
+from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.warehouse.database import available
 
 Job = Callable[[], Any]
@@ -51,13 +52,14 @@ class Workers:
 
 
 @contextmanager
-def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
-    """A pool for `batches` jobs, of `wanted` processes or else one for each core.
+def local_workers(sizes: Sequence[int], wanted: int | None) -> Iterator[Workers]:
+    """A pool for jobs of these numbers of records, of `wanted` processes or else one for each core.
 
     With one core or few batches, no process is started.
     """
-    count = min(wanted or min(available().workers, _MAX_PROCESSES), batches)
-    if count == 1 or batches < _MIN_BATCHES_FOR_POOL:
+    fitting = available().workers(max(sizes, default=0))
+    count = min(wanted or min(fitting, _MAX_PROCESSES), len(sizes))
+    if count == 1 or len(sizes) < _MIN_BATCHES_FOR_POOL:
         yield Workers()
         return
     # Each process has one core, so its libraries should start no threads of their own.
@@ -67,9 +69,8 @@ def local_workers(batches: int, wanted: int | None) -> Iterator[Workers]:
     try:
         yield Workers(partial(_start, pool), count + 1)
     except BrokenExecutor:
-        raise WorkspaceError(
-            "A worker process died, perhaps for want of memory. Run again, or set workers = 1."
-        ) from None
+        cause = "A worker process died, most likely for want of memory."
+        raise FleetlifeError(f"{cause} {LESS_MEMORY}") from None
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
@@ -91,6 +92,8 @@ def _prepare_worker() -> None:
             parent.join()
             os._exit(1)
 
+    # Polars reads this when it is imported, which in a worker is still to come.
+    os.environ.setdefault("POLARS_MAX_THREADS", "1")
     collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
@@ -106,11 +109,11 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     """Connect to the Dask scheduler at `address`, whose workers must have this release."""
     disable_telemetry()
     try:
-        from prefect_dask import PrefectDaskClient
+        from distributed import Client
     except ImportError:
         raise FleetlifeError('--cluster needs an extra: pip install "fleetlife[cluster]"') from None
     try:
-        client = PrefectDaskClient(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+        client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:
         raise FleetlifeError(
             f"No Dask scheduler answers at {address} ({error}). Start it, or run without --cluster."

@@ -244,6 +244,12 @@ class Settings(_Inherited):
         blank = {"source": (), "mirror": None, "alerts": alerts, "schedule": ScheduleSection()}
         return self.model_copy(update=blank)
 
+    def bearing_on(self, fleet: str) -> str:
+        """As JSON, every setting that can change this fleet's results, apart from its sources'."""
+        idle = {"workers", "retention", "csv_for_excel", "systems", "trees", "fleet"}
+        own = self.fleet.get(fleet, FleetSection()).model_dump_json(exclude_unset=True)
+        return self.without_addresses().model_dump_json(exclude=idle, exclude_unset=True) + own
+
     def sets(self, fleet: str, name: str) -> bool:
         """Whether a setting is given for the fleet, in its section or at the top level."""
         return name in self.model_fields_set | self.fleet.get(fleet, self).model_fields_set

@@ -5,9 +5,10 @@ from textwrap import dedent
 
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.steps.accounts import keep_accounts
+from fleetlife.flows.steps.fleets import work_on_fleets
 from fleetlife.flows.steps.load import load_and_validate
-from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
@@ -56,9 +57,10 @@ class Project:
         """The steps up to the accounts and their questions, without the analyses. Gives indices."""
         request = self.request(*files, **options)
         with building(self.workspace, request.settings(), now) as build:
-            accounts = keep_accounts(build, load_and_validate(build, request))
+            work_on_fleets(build, load_and_validate(build, request), Depth.ACCOUNTS)
+            fleets = build.warehouse.select(FLEET_SUMMARY)
             build.publish()
-        return accounts[FLEET_INDICES]
+        return fleets
 
     def rows(self, sql):
         with self.workspace.read() as warehouse:

@@ -1,7 +1,9 @@
 """Make Polars frames that match the table definitions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
+from functools import cache
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,10 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from fleetlife.schemas.tables.model import Column, SqlType, Table
-from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
+from fleetlife.schemas.tables.warnings_and_alerts import ALERTS, WARNINGS, Alert, RunWarning
+
+# Some rows of each of some tables.
+Frames = dict[Table, pl.DataFrame]
 
 _POLARS_TYPES: dict[SqlType, pl.DataType] = {
     "VARCHAR": pl.String(),
@@ -30,14 +35,43 @@ def schema_of(table: Table | Sequence[Column]) -> pl.Schema:
 
 def empty(table: Table | Sequence[Column]) -> pl.DataFrame:
     """A frame with the table's columns and no rows."""
-    return pl.DataFrame(schema=schema_of(table))
+    return _empty(table if isinstance(table, Table) else tuple(table)).clone()
+
+
+@cache
+def _empty(table: Table | tuple[Column, ...]) -> pl.DataFrame:
+    return pl.DataFrame([pl.Series(name, dtype=dtype) for name, dtype in schema_of(table).items()])
 
 
 def conform(frame: pl.DataFrame, table: Table | Sequence[Column]) -> pl.DataFrame:
     """The table's columns, in its order and types. NaN and infinity become NULL."""
-    typed = frame.select(pl.col(name).cast(dtype) for name, dtype in schema_of(table).items())
-    numbers = pl.col(pl.Float64)
-    return typed.with_columns(pl.when(numbers.is_finite()).then(numbers))
+
+    def typed(name: str, dtype: pl.DataType) -> pl.Series:
+        column = frame.get_column(name)
+        if column.dtype != dtype:
+            column = column.cast(dtype)
+        if dtype == pl.Float64 and not isfinite(column.sum()):
+            column = column.set(~column.is_finite().fill_null(True), None)
+        return column
+
+    return pl.DataFrame([typed(*column) for column in schema_of(table).items()])
+
+
+def concatenated(parts: Iterable[Frames]) -> Frames:
+    """Each table's rows from all `parts`, in their order."""
+    parts = list(parts)
+    tables = dict.fromkeys(table for part in parts for table in part)
+    return {table: pl.concat(part[table] for part in parts if table in part) for table in tables}
+
+
+class LazyFrames(dict[Table, pl.DataFrame]):
+    """Fetches each table's rows when they are first asked for."""
+
+    def __init__(self, fetch: Callable[[Table], pl.DataFrame]) -> None:
+        self._fetch = fetch
+
+    def __missing__(self, table: Table) -> pl.DataFrame:
+        return self.setdefault(table, self._fetch(table))
 
 
 def from_rows(rows: Iterable[Mapping[str, Any]], table: Table) -> pl.DataFrame:
@@ -75,3 +109,8 @@ def string_series(words: ArrayLike) -> pl.Series:
 def warnings_frame(warnings: Iterable[RunWarning]) -> pl.DataFrame:
     """The warnings as rows of the `warnings` table, in the order given."""
     return pl.DataFrame([asdict(warning) for warning in warnings], schema=schema_of(WARNINGS))
+
+
+def alerts_frame(alerts: Iterable[Alert]) -> pl.DataFrame:
+    """The alerts as rows of the `alerts` table, not yet dated."""
+    return from_rows(map(vars, alerts), ALERTS)

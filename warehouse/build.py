@@ -26,9 +26,6 @@ from fleetlife.warehouse.notices import record_stale_outputs
 from fleetlife.warehouse.run_lock import UnpublishedRun, holding_run_lock, utc_now
 from fleetlife.warehouse.workspace import Workspace, settings_of_last_run
 
-# In rows. Until a checkpoint frees the space of deleted rows, new ones make the file grow.
-_CHECKPOINT_ROWS = 100_000
-
 
 @dataclass(frozen=True)
 class Build:
@@ -39,25 +36,19 @@ class Build:
     settings: Settings
     run_id: int
     now: datetime
-    # The names of the result tables that this run has saved.
-    _saved: set[str] = field(default_factory=set, init=False)
+    # The names of the result tables whose rows this run has changed, and of those that it has
+    # worked out or found still to stand. `history` shows only the latter for it.
+    changed: set[str] = field(default_factory=set, init=False)
+    renewed: set[str] = field(default_factory=set, init=False)
 
     def save(self, table: Table, frame: pl.DataFrame) -> None:
         """Make `frame` this run's version of a result table."""
-        self.clear(table)
-        self.add(table, frame)
-
-    def clear(self, *tables: Table) -> None:
-        """Empty this run's version of result tables."""
-        warehouse, removed = self.warehouse, 0
-        for table in tables:
-            removed += warehouse.rows(f"TRUNCATE main.{table.name}")[0][0]
-            self._saved.add(table.name)
-        if removed > _CHECKPOINT_ROWS:
-            warehouse.execute("CHECKPOINT")
+        self.warehouse.replace(table, frame)
+        self.changed.add(table.name)
+        self.renewed.add(table.name)
 
     def add(self, table: Table, frame: pl.DataFrame) -> None:
-        """Add rows to a result table that this run has already saved or cleared."""
+        """Add rows to a result table that this run has already saved."""
         self.warehouse.append("main", table, frame)
 
     def staged(self, output: Path) -> Path:
@@ -68,8 +59,16 @@ class Build:
 
     def publish(self) -> None:
         """Add the results to `history`. Move the database into place, then the other files."""
-        saved = [table.name for table in WITH_HISTORY if table.name in self._saved]
-        record_history(self.warehouse, self.run_id, {name: f"main.{name}" for name in saved})
+        record_history(
+            self.warehouse,
+            self.run_id,
+            {
+                t.name: f"main.{t.name}"
+                for t in WITH_HISTORY
+                if t.name in self.changed & self.renewed
+            },
+            [t.name for t in WITH_HISTORY if t.name in self.renewed - self.changed],
+        )
         self.warehouse.execute(
             "UPDATE runs SET finished_at = ? WHERE run_id = ?", [utc_now(), self.run_id]
         )

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.schemas.tables.catalogue import full_name, schema_name
 from fleetlife.schemas.tables.model import Table
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ _CONFIG: dict[str, Any] = {
     # The drivers of BI tools bundle DuckDB 1.x, which cannot open the default format.
     "storage_compatibility_version": "v1.0.0",
 }
+_SESSION = "SET TimeZone = 'UTC'; SET enable_progress_bar = false"
 # Only a run's private copy is written, and any failure throws it away. So it needs no log to
 # recover from, and no checkpoints on the way, each of which would compress the same rows again.
 _FOR_WRITING = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'"
@@ -56,7 +58,7 @@ class Warehouse:
                 f"Cannot open {path}: {error} Close any program that has it open for writing; "
                 "if it is damaged, restore it from a backup."
             ) from None
-        self.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        self.execute(_SESSION)
         if not read_only:
             resources = available()
             self.execute(
@@ -64,6 +66,10 @@ class Warehouse:
                 f"SET memory_limit = '{resources.duckdb_mb} MB'; "
                 f"SET temp_directory = {literal(f'{path}.tmp')}"
             )
+
+    def cursor(self) -> duckdb.DuckDBPyConnection:
+        """Another connection to it, with temporary tables of its own, as for another thread."""
+        return self.connection.cursor().execute(f"USE fleet; {_SESSION}")
 
     def __enter__(self) -> "Warehouse":
         return self
@@ -82,6 +88,13 @@ class Warehouse:
     def table(self, name: str) -> "pl.DataFrame":
         """A whole table or view. `name` goes into the SQL as it is, so never pass a user's text."""
         return self.query(f"FROM {name}")
+
+    def select(self, table: Table, columns: str = "*", where: str = "true") -> "pl.DataFrame":
+        """Part of a stored table, in order of fleet, however many runs it took to write."""
+        order = "fleet, rowid" if "fleet" in table.column_names else "rowid"
+        return self.query(
+            f"SELECT {columns} FROM {full_name(table)} WHERE {where} ORDER BY {order}"
+        )
 
     def rows(self, sql: str, parameters: Sequence[object] | None = None) -> list[tuple[Any, ...]]:
         """A query's result as tuples, without importing Polars."""
@@ -105,9 +118,9 @@ class Warehouse:
             self.connection.unregister("new_rows")
 
     def replace(self, table: Table, frame: "pl.DataFrame") -> None:
-        """Make the frame the whole content of the table in the schema `main`."""
-        self.execute(f"TRUNCATE main.{table.name}")
-        self.append("main", table, frame)
+        """Make the frame the whole content of the table."""
+        self.execute(f"TRUNCATE {full_name(table)}")
+        self.append(schema_name(table), table, frame)
 
     def close_into_file(self) -> Path:
         """Write everything to disk, close, and give the file that holds it.
@@ -154,8 +167,8 @@ class Warehouse:
 
 # Beyond its limit DuckDB spills to a folder beside the file. Each thread needs room to work.
 _LEAST_DUCKDB_MB, _MB_PER_THREAD = 1500, 250
-# A worker process holds its own libraries and one batch of fleets.
-_MB_PER_WORKER = 750
+# A worker process holds its own libraries, and one job's records and tables.
+_MB_PER_WORKER, _RECORDS_PER_MB = 500, 400
 
 
 @dataclass(frozen=True)
@@ -175,10 +188,10 @@ class Resources:
         """How many threads fit within `duckdb_mb`."""
         return max(1, min(self.cores, self.duckdb_mb // _MB_PER_THREAD))
 
-    @property
-    def workers(self) -> int:
-        """How many worker processes fit beside the run's own."""
-        return max(1, min(self.cores, self.memory_mb // 2 // _MB_PER_WORKER))
+    def workers(self, records: int) -> int:
+        """How many worker processes fit beside the run's own, with jobs of so many records."""
+        each = _MB_PER_WORKER + records // _RECORDS_PER_MB
+        return max(1, min(self.cores, self.memory_mb // 2 // each))
 
 
 @cache

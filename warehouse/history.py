@@ -42,11 +42,14 @@ def history_view(table: Table) -> tuple[Table, str]:
     )
 
 
-def record_history(warehouse: Warehouse, run_id: int, sources: dict[str, str]) -> None:
+def record_history(
+    warehouse: Warehouse, run_id: int, sources: dict[str, str], unchanged: Iterable[str] = ()
+) -> None:
     """Store how one run's results differ from the last that were recorded.
 
     Args:
         sources: By the name of each result table, a table or subquery with the run's rows.
+        unchanged: The result tables that stand as they were last recorded.
     """
     types = dict(
         warehouse.rows(
@@ -66,7 +69,8 @@ def record_history(warehouse: Warehouse, run_id: int, sources: dict[str, str]) -
         elif has_rows:
             warehouse.execute(f"INSERT INTO {versions} SELECT {run_id}, NULL, cells FROM ({new})")
     warehouse.execute(
-        f"INSERT INTO store.{KEPT_RUNS.name} SELECT ?, unnest(?::VARCHAR[])", [run_id, [*sources]]
+        f"INSERT INTO store.{KEPT_RUNS.name} SELECT ?, unnest(?::VARCHAR[])",
+        [run_id, [*sources, *unchanged]],
     )
 
 

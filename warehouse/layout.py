@@ -3,9 +3,6 @@
 import hashlib
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import duckdb
 
 from fleetlife.schemas.shapes import SHAPES, Shape
 from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS, WITH_HISTORY
@@ -14,9 +11,6 @@ from fleetlife.warehouse.database import Warehouse, literal, quoted
 from fleetlife.warehouse.history import VERSION_COMMENTS, create_versions, history_view, versions_of
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS, Macro, read_sql
-
-if TYPE_CHECKING:
-    import polars as pl
 
 # The bytes of an empty warehouse, cached by `write_blank`.
 _blank = bytearray()
@@ -133,25 +127,6 @@ def _macro_statements(kind: str, macros: tuple[Macro, ...]) -> list[str]:
         f"{macro.statement}; COMMENT ON {kind} {macro.name} IS {literal(macro.meaning)}"
         for macro in macros
     ]
-
-
-def current_among(loads: "pl.DataFrame", shape_name: str, rows: "pl.DataFrame") -> "pl.DataFrame":
-    """The rows that the shape's view would hold, were these its stored records.
-
-    `loads` has the `load_id`, `source`, `run_id` and `newest_at` of the rows' loads.
-    """
-    shape = SHAPES[shape_name]
-    if loads.join(rows, "load_id", "semi")["source"].is_unique().all():
-        return rows.filter("passes_where").select(shape.table.column_names)
-    with duckdb.connect() as memory:
-        memory.register("given_loads", loads)
-        memory.register("given_rows", rows)
-        memory.execute(
-            f"CREATE SCHEMA store; CREATE TABLE store.{shape.table_name} AS FROM given_rows; "
-            f"CREATE TABLE loads AS SELECT *, 'current' AS status, {literal(shape.name)} AS shape "
-            "FROM given_loads"
-        )
-        return memory.sql(_current_records(shape)).pl()
 
 
 def _current_records(shape: Shape) -> str:

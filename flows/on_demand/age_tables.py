@@ -17,7 +17,6 @@ from fleetlife.schemas.shapes import LIFETIMES, RECURRENCES
 from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.accounting.aged import account_by_age
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.life.estimates import LifeEstimates, estimate_life
 from fleetlife.transforms.analyses.table_groups import (
     GROUP_FITS,
@@ -266,8 +265,7 @@ def _analyse(
         raise DataError(f"Cannot look {ahead} ahead; give a finite length above zero.")
     rows = rows.with_columns(pl.col("fleet").fill_null(name), load_id=1)
     files = pl.DataFrame({"load_id": [1], "source": [name], "file": [reading.file]})
-    records = Records(lifetimes=conform(rows, LIFETIMES.table), files=files)
-    accounts = account_by_age(records, pl.Series(dtype=pl.String), settings)
+    accounts = account_by_age({"lifetimes": conform(rows, LIFETIMES.table)}, files, settings)
     fleets = accounts.fleets.with_columns(
         mission_hours=pl.lit(mission, pl.Float64), life_per_up_hour=1.0
     )
@@ -358,8 +356,7 @@ def analyse_recurrences(
     rows = rows.with_columns(pl.col("fleet").fill_null(path.stem), load_id=1)
     rows = _with_one_group(conform(rows, RECURRENCES.table), path)
     files = pl.DataFrame({"load_id": [1], "source": [path.stem], "file": [reading.file]})
-    no_fleets = pl.Series(dtype=pl.String)
-    accounts = account_by_age(Records(recurrences=rows, files=files), no_fleets, settings)
+    accounts = account_by_age({"recurrences": rows}, files, settings)
     if rows.is_empty() or not (accounts.fleets["exposure"] > 0).all():
         raise InputError(f"{path} has a fleet with no age above zero. Check its column of ages.")
     curves = group_curves(rows, [mission] if mission else [], confidence)

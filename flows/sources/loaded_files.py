@@ -1,25 +1,51 @@
-"""The warehouse's current files and records, for the trials of other readings."""
+"""The warehouse's current records, and their files for the trials of other readings."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import datetime
 from functools import cache, partial
 
-from fleetlife.flows.sources.current_records import refused_fleets
 from fleetlife.flows.sources.plan import lookups_of, source_of
 from fleetlife.schemas.questions import Ambiguity
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.ledger import Load
+from fleetlife.transforms.accounting.records import Records
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.reading import read_table
 from fleetlife.transforms.questions.trials import LoadedFile, LoadedFiles
 from fleetlife.warehouse import archive
 from fleetlife.warehouse.build import Build
-from fleetlife.warehouse.database import Warehouse
-from fleetlife.warehouse.layout import current_among
+from fleetlife.warehouse.database import Warehouse, literal
 from fleetlife.warehouse.loads import CURRENT_LOADS, read_loads
+from fleetlife.warehouse.stored_macros import read_sql
 
 
-def stored_ambiguities(warehouse: Warehouse) -> dict[int, list[Ambiguity]]:
+def current_records(warehouse: Warehouse) -> Records:
+    """The records that count, from the current version of every file. None is read yet."""
+    files = warehouse.query(
+        f"SELECT load_id, source, file, mapping, shape {CURRENT_LOADS} "
+        "ORDER BY run_id, newest_at NULLS FIRST, load_id"
+    )
+    with_failures = ", ".join(literal(s.name) for s in SHAPES.values() if s.holds_failures)
+    refused = warehouse.rows(
+        "SELECT DISTINCT fleet FROM store.refusals "
+        f"SEMI JOIN ({CURRENT_LOADS} AND shape IN ({with_failures})) USING (load_id) "
+        "WHERE fleet IS NOT NULL AND rule <> 'malformed_row' ORDER BY fleet"
+    )
+    return Records(
+        files.drop("shape"),
+        stored={
+            name: shape.needed_rows or f"FROM {shape.table_name}"
+            for name, shape in SHAPES.items()
+            if name in files["shape"]
+        },
+        connect=warehouse.cursor,
+        refused_fleets=tuple(fleet for (fleet,) in refused),
+        attributes=read_sql("models", "asset_attributes"),
+    )
+
+
+def _stored_ambiguities(warehouse: Warehouse) -> dict[int, list[Ambiguity]]:
     """By load id, what the readings of the current files were not sure of."""
     found = defaultdict(list)
     for load_id, file, text in warehouse.rows(
@@ -31,10 +57,10 @@ def stored_ambiguities(warehouse: Warehouse) -> dict[int, list[Ambiguity]]:
     return dict(found)
 
 
-def loaded_files(build: Build, ambiguities: dict[int, list[Ambiguity]]) -> LoadedFiles:
+def loaded_files(build: Build) -> LoadedFiles:
     """Every current record. A file's bytes come from the archive, when a trial needs them."""
     warehouse = build.warehouse
-    loads = read_loads(warehouse)
+    loads, ambiguities = read_loads(warehouse), _stored_ambiguities(warehouse)
 
     def lookup_tables(load: Load) -> list[RawTable]:
         return [
@@ -58,9 +84,4 @@ def loaded_files(build: Build, ambiguities: dict[int, list[Ambiguity]]) -> Loade
         for load in sorted(loads, key=lambda x: (x.run_id, x.newest_at or datetime.min))
         if load.status == "current" and load.shape in SHAPES
     ]
-    by_shape = {
-        name: warehouse.query(shape.needed_rows or f"FROM {shape.table_name}")
-        for name, shape in SHAPES.items()
-    }
-    ledger = warehouse.query(f"SELECT load_id, source, run_id, newest_at {CURRENT_LOADS}")
-    return LoadedFiles(files, by_shape, refused_fleets(warehouse), partial(current_among, ledger))
+    return LoadedFiles(files, replace(current_records(warehouse), attributes=None))

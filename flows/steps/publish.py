@@ -1,19 +1,23 @@
 """The step that writes the report and the exports, and publishes them with the database."""
 
-from fleetlife.flows.contradictions import withhold_contradictions
+from collections.abc import Collection
+
 from fleetlife.reports.staging import Outputs
+from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.warnings_and_alerts import RANKED_WARNINGS
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.retention import prune_history, prune_reports
 from fleetlife.warehouse.stored_macros import read_sql
 
 
-def report_and_publish(build: Build) -> None:
-    """Writing the report and publishing"""
-    withhold_contradictions(build)
+def report_and_publish(build: Build, kept_fleets: Collection[str] = ()) -> None:
+    """Writing the report and publishing
+
+    `kept_fleets` are those whose results this run has left as they were.
+    """
     build.save(RANKED_WARNINGS, build.warehouse.query(read_sql("models", "ranked_warnings")))
     retention = build.settings.retention
-    Outputs(build, kept_fleets=(), kept_tables=()).stage()
+    Outputs(build, kept_fleets, {table.name for table in RESULTS} - build.changed).stage()
     prune_history(build.warehouse, retention.runs)
     build.publish()
     prune_reports(build.workspace, retention.reports)

@@ -13,6 +13,7 @@ from fleetlife.schemas.tables import (
     diagnosis,
     findings,
     fleet_models,
+    fleet_state,
     forecasts,
     ledger,
     life,
@@ -29,7 +30,7 @@ from fleetlife.schemas.tables.model import FLEET, Column, Table, flag, text
 # A run hands these on in memory, and joins them by fleet into `fleet_summary`.
 FLEET_INDICES = Table("fleet_indices", "One fleet's accounts.", accounting.FLEET_INDICES)
 FLEET_LAW = Table("fleet_law", "One fleet's chosen law.", life.FLEET_LAW)
-SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW, present.FLEET_NOW, questions.FLEET_DOUBT)
+SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW, present.FLEET_NOW, questions.FLEET_PROVISIONAL)
 FLEET_SUMMARY = Table(
     "fleet_summary",
     "One fleet.",
@@ -38,36 +39,11 @@ FLEET_SUMMARY = Table(
 # Also in memory: the alerts that the accounts raise, before they are dated.
 ACCOUNT_ALERTS = replace(warnings_and_alerts.ALERTS, name="account_alerts")
 
-# Worked out afresh by every run.
-RESULTS = (
-    FLEET_SUMMARY,
-    accounting.FLEET_PERIODS,
-    accounting.ASSET_SUMMARY,
-    costs.MODE_SUMMARY,
-    costs.WORK_ORDERS,
-    costs.CUMULATIVE_COSTS,
-    accounting.JOINING_ASSETS,
-    accounting.OUTAGES,
-    accounting.OUTAGE_LINKS,
-    accounting.STOPPAGES,
-    accounting.METER_USAGE,
-    accounting.LIFETIMES,
-    accounting.ASSET_EVENTS,
+# A run makes these afresh from all fleets together. The others have rows by fleet, from its job.
+WORKSPACE_RESULTS = (
     accounting.ROW_ACCOUNTING,
-    fleet_models.FLEET_MODELS,
-    findings.FINDINGS,
-    comparisons.COMPARISONS,
-    *changes.TABLES,
     priorities.PRIORITIES,
     overview.OVERVIEW,
-    *life.TABLES,
-    life.REPLACEMENT_AGES_BY_GROUP,
-    life.REPLACEMENT_CURVES,
-    *repairable.TABLES,
-    repairable.BAD_ACTORS,
-    present.CALENDAR_FACTORS,
-    *forecasts.TABLES,
-    *backtests.TABLES,
     *systems.TABLES,
     *diagnosis.TABLES,
     ledger.CORRECTIONS,
@@ -76,6 +52,36 @@ RESULTS = (
     warnings_and_alerts.RANKED_WARNINGS,
     warnings_and_alerts.ALERTS,
 )
+ACCOUNT_TABLES = (
+    accounting.FLEET_PERIODS,
+    accounting.ASSET_SUMMARY,
+    accounting.OUTAGES,
+    accounting.OUTAGE_LINKS,
+    accounting.STOPPAGES,
+    accounting.METER_USAGE,
+    accounting.LIFETIMES,
+    accounting.ASSET_EVENTS,
+    accounting.JOINING_ASSETS,
+    costs.MODE_SUMMARY,
+    costs.WORK_ORDERS,
+)
+ANALYSIS_TABLES = (
+    costs.CUMULATIVE_COSTS,
+    fleet_models.FLEET_MODELS,
+    findings.FINDINGS,
+    comparisons.COMPARISONS,
+    *changes.TABLES,
+    *life.TABLES,
+    life.REPLACEMENT_AGES_BY_GROUP,
+    life.REPLACEMENT_CURVES,
+    *repairable.TABLES,
+    repairable.BAD_ACTORS,
+    present.CALENDAR_FACTORS,
+    *forecasts.TABLES,
+    *backtests.TABLES,
+)
+FLEET_RESULTS = (FLEET_SUMMARY, *ACCOUNT_TABLES, *ANALYSIS_TABLES)
+RESULTS = (*FLEET_RESULTS, *WORKSPACE_RESULTS)
 
 # Each is defined by the file of its name in warehouse/models.
 VIEWS = (ledger.RAW_ROWS, ledger.QUARANTINE, accounting.ASSET_PERIODS, attributes.ASSET_ATTRIBUTES)
@@ -94,8 +100,6 @@ _PASSES_WHERE = flag("passes_where", "False for a row kept only to withdraw its 
 STORED_RECORDS = {name: _with(shape.table, _PASSES_WHERE) for name, shape in SHAPES.items()}
 LOAD_WARNINGS = _with(warnings_and_alerts.WARNINGS, ledger.LOAD_ID)
 LOAD_EXPECTATIONS = _with(ledger.EXPECTATIONS, ledger.LOAD_ID)
-# The warnings that come with the laws, which a forecast refresh keeps along with them.
-LAW_WARNINGS = replace(warnings_and_alerts.WARNINGS, name="law_warnings")
 # What reading a load yields, beside its raw cells.
 READINGS = (
     *STORED_RECORDS.values(),
@@ -115,5 +119,15 @@ KEPT_RUNS = Table(
 
 TABLES_BY_SCHEMA = {
     "main": (ledger.RUNS, ledger.LOADS, *RESULTS),
-    "store": (ledger.RAW_CELLS, *READINGS, LAW_WARNINGS, KEPT_RUNS),
+    "store": (ledger.RAW_CELLS, *READINGS, *fleet_state.TABLES, fleet_state.DIGESTS, KEPT_RUNS),
 }
+
+
+def schema_name(table: Table) -> str:
+    """The schema that holds a table or view."""
+    return "store" if table in TABLES_BY_SCHEMA["store"] else "main"
+
+
+def full_name(table: Table) -> str:
+    """Its name with its schema, for SQL."""
+    return f"{schema_name(table)}.{table.name}"

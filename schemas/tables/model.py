@@ -31,6 +31,10 @@ class Table:
     # Results are kept for every run, except detail that is as large as the log itself.
     keeps_history: bool = True
 
+    def __hash__(self) -> int:
+        # Frames are looked up by table all the time, and hashing every column is slow.
+        return hash(self.name)
+
     @property
     def column_names(self) -> list[str]:
         """The names, in stored order."""

@@ -2,8 +2,8 @@
 
 from fleetlife.schemas.tables.model import FLEET, LINEAGE, Table, flag, text
 
-FLEET_DOUBT = Table(
-    "fleet_doubt",
+FLEET_PROVISIONAL = Table(
+    "fleet_provisional",
     "Whether one fleet's figures wait on an answer.",
     (FLEET, flag("provisional", "Whether a row of questions bears on the fleet's figures.")),
 )

@@ -8,11 +8,11 @@ import pytest
 
 from fleetlife.flows.on_demand.starter import Starter
 from fleetlife.flows.request import RunRequest
-from fleetlife.flows.steps.accounts import keep_accounts
+from fleetlife.flows.steps.fleets import work_on_fleets
 from fleetlife.flows.steps.load import load_and_validate
-from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.warehouse.build import building
-from fleetlife.warehouse.consistency import find_breaches
 
 FOLDER = Path(__file__).parents[1] / "cases"
 # After the last date in any case.
@@ -24,8 +24,9 @@ def accounted(project, **given):
     """The fleets' indices and the questions. Nothing is published, so the workspace stays empty."""
     request = RunRequest(workspace=project.workspace.root, **given)
     with building(project.workspace, request.settings(), NOW) as build:
-        fleets = keep_accounts(build, load_and_validate(build, request))[FLEET_INDICES]
-        assert find_breaches(build.warehouse) == []
+        work_on_fleets(build, load_and_validate(build, request), Depth.ACCOUNTS)
+        fleets = build.warehouse.select(FLEET_SUMMARY)
+        assert build.warehouse.rows("FROM warnings WHERE code = 'figures_contradict'") == []
         return fleets, build.warehouse.rows("SELECT message FROM questions")
 
 

@@ -44,7 +44,7 @@ def test_worker_processes_do_not_run_the_users_script_again(project):
         import os
         from fleetlife.flows.workers import local_workers
         print("begun")
-        with local_workers(4, 2) as workers:
+        with local_workers([1] * 4, 2) as workers:
             print(os.getpid() in list(workers.results([os.getpid] * 4)))
         """,
     )

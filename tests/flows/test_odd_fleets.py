@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fleetlife.flows.steps import accounts
-from fleetlife.flows.steps import analyses as step
+from fleetlife.flows import fleet_job as step
+from fleetlife.flows.steps import fleets as fleet_steps
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
-from fleetlife.transforms.analyses.analysis import Selection
 from fleetlife.warehouse.database import Resources
 from tests.support.odd_logs import absurdities
 
@@ -76,7 +75,8 @@ def test_a_what_if_can_replace_one_mode_of_several(project, fleetlife):
 
 
 def test_a_fleet_too_large_for_the_memory_is_refused_with_the_mend(project, monkeypatch):
-    monkeypatch.setattr(accounts, "available", lambda: Resources(cores=1, memory_mb=1))
+    monkeypatch.setattr(fleet_steps, "available", lambda: Resources(cores=1, memory_mb=1))
+    monkeypatch.setattr(fleet_steps, "_GIANT_RECORDS_PER_MB", 330)
     hours = np.random.default_rng(0).uniform(0, 9000, (5, 100))
     log = project.write("log.csv", "\n".join(["fleet,asset,started_at", *rows("Big", hours)]))
     with pytest.raises(InputError, match=r'"Big" has 500 records.*allows 330. Divide it'):
@@ -93,8 +93,7 @@ def test_a_fault_in_any_analysis_costs_only_that_fleet_those_figures(project, mo
                 raise ZeroDivisionError("unforeseen")
             return analysis.compute(inputs)
 
-        reads = dict.fromkeys([*analysis.selections, Selection(FLEET_INDICES)])
-        return replace(analysis, compute=compute, reads=tuple(reads))
+        return replace(analysis, compute=compute, reads=(*analysis.reads, FLEET_INDICES))
 
     fleets = [f"F{number}" for number in range(len(step.FLEET_ANALYSES))]
     hours = np.random.default_rng(0).uniform(0, 9000, (4, 6))
@@ -106,6 +105,7 @@ def test_a_fault_in_any_analysis_costs_only_that_fleet_those_figures(project, mo
     before = project.rows(sound), project.rows(issued)
 
     monkeypatch.setattr(step, "FLEET_ANALYSES", tuple(map(failing, step.FLEET_ANALYSES, fleets)))
+    monkeypatch.setattr(fleet_steps, "_release", lambda: "a faulty one")
     with pytest.warns(RuntimeWarning, match="unforeseen"):
         project.run("log.csv")
     assert (project.rows(sound), project.rows(issued)) == before

@@ -10,6 +10,7 @@ from fleetlife.flows.sources import ingest
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import Source
+from fleetlife.transforms.accounting.whole_log import WholeLog
 from fleetlife.transforms.normalize import inference, reading
 from fleetlife.transforms.normalize.inference.evidence import Proposal
 from fleetlife.transforms.questions import trials
@@ -104,7 +105,7 @@ def test_fleets_with_one_code_are_tried_in_one_pass(monkeypatch):
         return [Ambiguity(code="size", question="?", fleet=f, answers=answers) for f in fleets]
 
     account = trials.TrialRunner._account
-    monkeypatch.setattr(trials.BatchAccounting, "ambiguities", sizes)
+    monkeypatch.setattr(WholeLog, "ambiguities", sizes)
     monkeypatch.setattr(
         trials.TrialRunner, "_account", lambda *a: accounts.append(1) or account(*a)
     )

@@ -23,7 +23,7 @@ from fleetlife.flows.scheduling.server import connected_to
 from fleetlife.flows.scheduling.single_run import run_under_prefect
 from fleetlife.flows.steps import load
 from fleetlife.schemas.errors import InputError, OrchestrationError, TransientError
-from fleetlife.transforms.analyses import batches
+from fleetlife.transforms.accounting import plan
 from fleetlife.warehouse.status import read_status
 from tests.project import Project
 from tests.support.listener import deaf_address, listening
@@ -131,7 +131,7 @@ def test_the_exported_flow_has_a_task_for_each_source_and_batch(
 ):
     from fleetlife.api.flows import nightly
 
-    monkeypatch.setattr(batches, "_COST_OF_A_BATCH", 1)
+    monkeypatch.setattr(plan, "COST_OF_A_BATCH", 1)
     project.write("a.csv", LOG)
     project.write("b.csv", LOG.replace("<b>|{x},A", "pumps,B"))
     project.configure('source = [{ path = "a.csv", name = "{a}" }, { path = "b.csv" }]')
@@ -143,7 +143,7 @@ def test_the_exported_flow_has_a_task_for_each_source_and_batch(
     this = {"id": {"any_": [str(state.state_details.flow_run_id)]}}
     [artifact] = served.post("/artifacts/filter", flow_runs=this)
     assert "| &#60;b&#62;&#124;&#123;x&#125; | 1 | 2 |" in artifact["data"]
-    parts = {"Load {a}", "Load b.csv", "Analyse <b>|{x}", "Analyse pumps"}
+    parts = {"Load {a}", "Load b.csv", "Work on <b>|{x}", "Work on pumps"}
     wait_until(
         lambda: parts <= {t["name"] for t in served.post("/task_runs/filter", flow_runs=this)}, 60
     )

@@ -7,25 +7,22 @@ import subprocess
 import sys
 import threading
 import time
-from types import SimpleNamespace
+from contextlib import nullcontext
 
 import numpy as np
 import polars as pl
 import pytest
 
 from fleetlife.flows import workers as cluster
-from fleetlife.flows.steps import analyses
+from fleetlife.flows.steps import fleets
 from fleetlife.schemas.errors import FleetlifeError
-from fleetlife.schemas.settings_file import validate_settings
-from fleetlife.schemas.tables.catalogue import FLEET_INDICES
-from fleetlife.transforms.analyses import batches
-from fleetlife.transforms.frames import empty
+from fleetlife.transforms.accounting import plan
 from tests.project import Project
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("workers")]
 
 TABLES = ("fleet_summary", "fits", "fit_tests", "mcf", "forecasts", "backtests", "spares")
-TABLES += ("warnings", "asset_risks")
+TABLES += ("warnings", "asset_risks", "outages", "outage_links", "priorities")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -48,7 +45,7 @@ def run(tmp_path_factory):
         return project.figures(TABLES)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batches, "_COST_OF_A_BATCH", 1)
+        patch.setattr(plan, "COST_OF_A_BATCH", 1)
         yield figures
 
 
@@ -82,22 +79,23 @@ def dask(tmp_path):
             process.wait()
 
 
-def test_a_batch_carries_no_password_or_address():
-    database, address = "postgresql://me:hunter2@db.example/a", "https://a.example/hunter2"
-    alerts = {"webhook": address, "notify": address, "summary": address, "long_open": "2d"}
-    settings = validate_settings(
-        {
-            "source": [{"database": database, "query": "SELECT 1"}],
-            "mirror": {"database": database},
-            "alerts": alerts,
-            "schedule": {"heartbeat": address},
-        }
-    )
-    build = SimpleNamespace(settings=settings, run_id=1, now=None)
-    inputs = analyses._inputs(build, [], {FLEET_INDICES: empty(FLEET_INDICES)})
-    assert b"hunter2" in pickle.dumps(settings)
-    assert b"hunter2" not in pickle.dumps(inputs)
-    assert inputs.settings.alerts.long_open.days == 2
+def test_a_job_carries_no_password_or_address(project, monkeypatch):
+    sent = []
+
+    def start(job):
+        sent.append(pickle.dumps(job))
+        return job
+
+    monkeypatch.setattr(fleets, "local_workers", lambda *_: nullcontext(cluster.Workers(start)))
+    project.configure("""
+        mirror.database = "postgresql://me:hunter2@db.example/a"
+        schedule.heartbeat = "https://a.example/hunter2"
+        alerts = { webhook = "https://a.example/hunter2", long_open = "2d" }
+    """)
+    project.account(project.write("log.csv", "asset,started_at\nA,2025-01-01\nA,2025-01-09\n"))
+    [job] = sent
+    assert b"hunter2" not in job
+    assert pickle.loads(job).args[1].settings.alerts.long_open.days == 2
 
 
 def test_local_processes_change_no_figure(run, in_one_process):

@@ -7,8 +7,8 @@ from zlib import crc32
 import numpy as np
 import polars as pl
 
-from fleetlife.flows.steps.accounts import keep_accounts
-from fleetlife.flows.steps.analyses import analyse_fleets, analyse_workspace
+from fleetlife.flows.steps.analyses import analyse_workspace
+from fleetlife.flows.steps.fleets import work_on_fleets
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.warehouse.build import building
 from tests.support.story_fleets import HOURS, SINCE, YEAR, Causes, Part, simulate
@@ -59,9 +59,8 @@ def run(project, fleets, settings=""):
     project.configure(SETTINGS + settings)
     request = project.request()
     with building(project.workspace, request.settings(), AS_OF + timedelta(days=1)) as build:
-        accounts = keep_accounts(build, load_and_validate(build, request))
-        analyse_fleets(build, accounts, None, False)
-        analyse_workspace(build, accounts)
+        done = work_on_fleets(build, load_and_validate(build, request))
+        analyse_workspace(build, done.alerts)
         build.publish()
     with project.workspace.read() as warehouse:
         return warehouse.query("FROM priorities ORDER BY rank")

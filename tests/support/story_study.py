@@ -11,12 +11,11 @@ from scipy import integrate, stats
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.findings import findings_of
 from fleetlife.transforms.analyses.model.fitted import clock_questions, model_fleets
 from fleetlife.transforms.analyses.replacement import replacement_advice
 from fleetlife.transforms.frames import conform, empty
+from tests.support.accounts import account, records_of
 from tests.support.stories import STORIES, Story
 from tests.support.story_fleets import HOURS, SINCE, YEAR, Causes, Part
 
@@ -57,7 +56,7 @@ def accounted(stories: dict[str, Story], window: str | None = None):
     log = log.with_columns(
         has_end_column=~pl.col("date_only"), end_date_only=False, length_stated=False
     )
-    records = Records(
+    records = records_of(
         *(
             conform(pl.concat([empty(table), rows], how="diagonal_relaxed"), table)
             for rows, table in ((log, OUTAGE_RECORDS), (register, ASSET_RECORDS))

@@ -1,6 +1,6 @@
 """The accounts of fleets that have ages but no dates."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from math import log
 from typing import Any
@@ -14,6 +14,7 @@ from fleetlife.analytics.robust_intervals import robust_rate
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.indices import FAILURE_RATE, MTBF
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, FLEET_INDICES, LIFETIMES
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Column, Table
@@ -21,13 +22,12 @@ from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.units import HOURS_IN
 from fleetlife.schemas.wording import counted, examples
 from fleetlife.transforms.accounting.expressions import (
+    DEFAULT_FLEET,
     HOURS,
     usual_name,
     warning_at_first_row,
     with_files,
 )
-from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.windows import DEFAULT_FLEET
 from fleetlife.transforms.frames import conform, empty
 
 _NAMES = {"life_table": "life table", "recurrences": "recurrence table"}
@@ -45,22 +45,34 @@ class AgedAccounts:
     warnings: list[RunWarning]
 
 
-def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings) -> AgedAccounts:
-    """The indices and lifetimes of the life tables and recurrence tables among the records.
+def account_by_age(
+    records: Mapping[str, pl.DataFrame],
+    files: pl.DataFrame,
+    settings: Settings,
+    dated_fleets: Collection[str] = (),
+) -> AgedAccounts:
+    """The indices and lifetimes of life tables and recurrence tables.
 
-    Raises InputError if a fleet mixes units or kinds of table, or is among the `dated_fleets`.
+    Args:
+        records: The records of the shapes `lifetimes` and `recurrences`; either may be absent.
+        files: The `file` of each `load_id`.
+        dated_fleets: The fleets that have a dated log or a register.
+
+    Raises:
+        InputError: If a fleet mixes units or kinds of table, or is among the dated.
     """
-    if records.lifetimes.is_empty() and records.recurrences.is_empty():
+    given = [records.get(name, empty(SHAPES[name].table)) for name in ("lifetimes", "recurrences")]
+    if not any(map(len, given)):
         return AgedAccounts(
             empty(FLEET_INDICES), empty(LIFETIMES), empty(ASSET_EVENTS), empty(WORK_ORDERS), []
         )
     table, events = (
-        with_files(rows, records.files).with_columns(
+        with_files(rows, files).with_columns(
             pl.col("fleet").fill_null(DEFAULT_FLEET),
             pl.col("count").fill_null(1),
             status_of_fleet=pl.lit(status),
         )
-        for rows, status in zip((records.lifetimes, records.recurrences), _NAMES, strict=True)
+        for rows, status in zip(given, _NAMES, strict=True)
     )
     origins = pl.concat(
         rows.select("fleet", "status_of_fleet", "unit", "file").unique() for rows in (table, events)
@@ -90,7 +102,9 @@ def account_by_age(records: Records, dated_fleets: pl.Series, settings: Settings
     )
 
 
-def _rules(origins: pl.DataFrame, dated_fleets: pl.Series, settings: Settings) -> dict[str, Any]:
+def _rules(
+    origins: pl.DataFrame, dated_fleets: Collection[str], settings: Settings
+) -> dict[str, Any]:
     """What holds for the one fleet of `origins`, whose rows must be of one kind and one unit."""
     fleet, status = origins["fleet"][0], origins["status_of_fleet"][0]
     where = f'The fleet "{fleet}" ({examples(origins["file"].drop_nulls())})'

@@ -10,6 +10,7 @@ from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.wording import counted
 from fleetlife.transforms.accounting.expressions import (
     by_fleet,
+    is_first_of,
     look_up,
     of_fleet,
     ratio,
@@ -28,38 +29,46 @@ _COST = pl.col("cost")
 _PARTS = 1_000_000
 
 
-def work_orders(history: OperatingHistory, events: pl.DataFrame) -> pl.DataFrame:
-    """The rows of `work_orders`, with their ids, given those of `asset_events`."""
+def work_orders(history: OperatingHistory) -> pl.DataFrame:
+    """The rows of `work_orders`, with their ids, but without `life_used`."""
     log = history.log
-    if log["cost"].null_count() == log.height:
-        return empty(WORK_ORDERS).with_columns(fleet_id=pl.lit(0, pl.UInt32))
     own = [name for name in WORK_ORDERS.column_names if name in log]
     wanted = ("fleet_id", "asset_id", "continues", *own)
-    orders = pl.concat(
-        [
-            history.corrective.select(*wanted, "outage_id"),
-            log.select(wanted).filter(~IS_CORRECTIVE),
-        ],
-        how="diagonal",
-    ).filter(~pl.col("continues"), _COST.count().over("fleet_id") > 0)
+    parts = [history.corrective.select(*wanted, "outage_id"), log.select(wanted)]
+    if log["cost"].null_count() == log.height:
+        parts = [rows.clear() for rows in parts]
+    orders = pl.concat([parts[0], parts[1].filter(~IS_CORRECTIVE)], how="diagonal")
+    orders = orders.filter(~pl.col("continues"), _COST.count().over("fleet_id") > 0)
     # Many systems write 0 in a cell that nobody filled in.
     zeros = (_COST == 0).mean()
     zero_is_blank = (zeros.over("fleet_id") > 0.5) | (zeros.over("fleet_id", "kind") > 0.5)
     orders = orders.with_columns(pl.when((_COST != 0) | ~zero_is_blank).then(_COST))
     orders = orders.sort("asset_id", "started_at", maintain_order=True).with_row_index("order")
+    inside = _in_windows(orders, history)["order"]
+    return orders.with_columns(is_counted=pl.col("order").is_in(inside.implode()))
 
+
+def order_rows(orders: pl.DataFrame, part: OperatingHistory, events: pl.DataFrame) -> pl.DataFrame:
+    """The finished rows of those `orders` that are of a part's assets, given its `asset_events`."""
+    ids = part.log["asset_id"]
+    orders = orders.filter(pl.col("asset_id").is_between(ids.min(), ids.max()))
+    if orders.is_empty():
+        return empty(WORK_ORDERS).with_columns(fleet_id=pl.lit(0, pl.UInt32))
+    inside = _in_windows(orders, part)
+    placed = inside.select("order", life_used=life_used_at(inside, part, events))
+    return orders.join(placed, "order", "left", maintain_order="left").with_columns(
+        asset=look_up(part.assets["asset"], "asset_id")
+    )
+
+
+def _in_windows(orders: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+    """The orders that began under observation, each with its window."""
     windows = history.windows.select("asset_id", "window_id", "since", "as_of")
-    inside = (
+    return (
         orders.select("order", "fleet_id", "asset_id", at="started_at")
         .join(windows, "asset_id", maintain_order="left_right")
         .filter(pl.col("at").is_between("since", "as_of"))
-        .unique("order", keep="first", maintain_order=True)
-    )
-    placed = inside.select(
-        "order", is_counted=True, life_used=life_used_at(inside, history, events)
-    )
-    return orders.join(placed, "order", "left", maintain_order="left").with_columns(
-        pl.col("is_counted").fill_null(False), asset=look_up(history.assets["asset"], "asset_id")
+        .filter(is_first_of("order"))
     )
 
 

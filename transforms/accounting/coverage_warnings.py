@@ -1,6 +1,6 @@
 """Warnings about which assets, records and meter readings the figures cover."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime
 from difflib import get_close_matches
 
@@ -22,19 +22,18 @@ from fleetlife.transforms.accounting.timeline import LENGTH
 
 
 def unusable_settings(
-    summary: pl.DataFrame, aged_fleets: pl.Series, settings: Settings, now: datetime
+    dated: Collection[str], every: Collection[str], settings: Settings, now: datetime
 ) -> Iterator[RunWarning]:
-    """Warn of a section for no known fleet, an `as_of` in the future, or too small a `size`."""
-    names = summary["fleet"].to_list()
-    for section in sorted(set(settings.fleet) - {*names, *aged_fleets}):
-        nearest = get_close_matches(section, [*names, *aged_fleets], n=1)
+    """Warn of a section for none of `every` fleet, or a `dated` one's `as_of` in the future."""
+    for section in sorted(set(settings.fleet) - set(every)):
+        nearest = get_close_matches(section, every, n=1)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
         yield RunWarning(
             "unknown_fleet_section",
             f'No record names the fleet of the section [fleet."{section}"], so its settings were '
             f"not used.{hint}",
         )
-    for fleet in names:
+    for fleet in dated:
         as_of = settings.rules_for(fleet).as_of
         if isinstance(as_of, datetime) and as_of > now:
             yield RunWarning(
@@ -42,6 +41,10 @@ def unusable_settings(
                 f'`as_of` ({as_of:%Y-%m-%d %H:%M} UTC) has not come yet, and was read as "now".',
                 fleet,
             )
+
+
+def missing_assets(history: OperatingHistory, summary: pl.DataFrame) -> Iterator[RunWarning]:
+    """Warn where assets that never failed may be left out, or `size` or the register lacks some."""
     too_small = summary.filter(pl.col("size") < pl.col("assets"))
     for fleet, size, assets in too_small.select("fleet", "size", "assets").iter_rows():
         yield RunWarning(
@@ -51,12 +54,6 @@ def unusable_settings(
             fleet,
             count=assets - size,
         )
-
-
-def missing_assets(
-    history: OperatingHistory, summary: pl.DataFrame, has_register: bool
-) -> Iterator[RunWarning]:
-    """Warn where assets that never failed may be left out, or the register lacks logged ones."""
     from_log = summary.filter(pl.col("asset_basis") == "log", pl.col("assets") > 0)
     for fleet, assets in from_log.select("fleet", "assets").iter_rows():
         yield RunWarning(
@@ -67,7 +64,7 @@ def missing_assets(
             fleet,
             count=assets,
         )
-    if has_register:
+    if history.fleets["has_register"].any():
         for fleet, rows in by_fleet(history.windows.filter(basis="log"), history.fleets):
             yield RunWarning(
                 "not_in_register",
@@ -81,7 +78,7 @@ def missing_assets(
 
 def shared_ids(windows: pl.DataFrame) -> Iterator[RunWarning]:
     """Warn of ids that are observed in several fleets at once. `windows` cover all fleets."""
-    windows = windows.filter(pl.col("basis") != "size").sort("asset", "since", "as_of")
+    windows = windows.sort("asset", "since", "as_of")
     overlaps = pl.col("since") < pl.col("as_of").cum_max().shift().over("asset")
     shared = windows.filter(overlaps)["asset"].unique()
     if len(shared):
@@ -123,7 +120,9 @@ def uncounted_failures(history: OperatingHistory, files: pl.DataFrame) -> Iterat
     """Outages that start inside the fleet's window, while their asset is not observed."""
     fleets = history.fleets
     started = pl.col("started_at")
-    inside = history.down.filter(started == pl.col("from_at"))
+    inside = history.down.select("outage_id", started, "from_at").filter(
+        started == pl.col("from_at")
+    )
     stray = history.outages.join(inside, on="outage_id", how="anti").filter(
         started.is_between(of_fleet(fleets, "since"), of_fleet(fleets, "as_of"))
     )
@@ -163,8 +162,8 @@ def unused_readings(history: OperatingHistory) -> Iterator[RunWarning]:
 
 
 def unassigned_readings(readings: pl.DataFrame, files: pl.DataFrame) -> Iterator[RunWarning]:
-    """Warn of readings that belong to no single fleet."""
-    stray = with_files(readings.filter(pl.col("fleet_id").is_null()), files)
+    """Warn of these readings, which belong to no single fleet."""
+    stray = with_files(readings, files)
     if stray.height:
         message = (
             f"Not used: {counted(stray.height, 'meter reading')} of {examples(stray['asset'])}, "

@@ -3,6 +3,7 @@
 A date is stored as its day's first instant, but means some time that day.
 """
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 import polars as pl
@@ -35,21 +36,22 @@ def latest(column: str, timezone: str) -> pl.Expr:
     return pl.when(IS_BLURRED & is_dated).then(day_end(pl.col(column), timezone)).otherwise(column)
 
 
-def with_unresolved(fleets: pl.DataFrame, log: pl.DataFrame, timezone: str) -> pl.DataFrame:
-    """Add `unresolved`: most repairs are known by dates that cannot show them to last a day."""
-    if not log.select(IS_BLURRED.any()).item():
-        return fleets.with_columns(unresolved=False)
+def with_unresolved(
+    fleets: pl.DataFrame, pieces: Iterable[pl.DataFrame], timezone: str
+) -> pl.DataFrame:
+    """Set `unresolved`: most repairs are known by dates that cannot show them to last a day."""
     may_be_brief = IS_BLURRED & (_END - latest("started_at", timezone) < _DAY)
-    shares = (
+    counts = pl.concat(
         log.filter(IS_CORRECTIVE, _END.is_not_null())
         .filter((of_fleet(fleets, "set_since") <= _START).fill_null(True))
         .filter((of_fleet(fleets, "set_as_of") > _START).fill_null(True))
         .group_by("fleet_id")
-        .agg(unresolved=may_be_brief.mean() > 0.5)
+        .agg(brief=may_be_brief.sum(), repairs=pl.len())
+        for log in pieces
     )
-    return fleets.join(shares, on="fleet_id", how="left", maintain_order="left").with_columns(
-        pl.col("unresolved").fill_null(False) & pl.col("repairable")
-    )
+    mostly_brief = counts.filter((pl.sum("brief") / pl.sum("repairs") > 0.5).over("fleet_id"))
+    is_brief = pl.col("fleet_id").is_in(mostly_brief["fleet_id"].implode())
+    return fleets.with_columns(unresolved=is_brief & pl.col("repairable"))
 
 
 def place_in_days(
@@ -98,7 +100,7 @@ def _centred(rows: pl.DataFrame, fleets: pl.DataFrame, timezone: str) -> pl.Data
     def middle(first: pl.Expr, last: pl.Expr, otherwise: pl.Expr) -> pl.Expr:
         return pl.when(first < last).then(first + (last - first) / 2).otherwise(otherwise)
 
-    return rows.sort(*_ASSET, "started_at", "ended_at").with_columns(
+    return rows.sort(*_ASSET, "started_at", "ended_at", "row").with_columns(
         started_at=middle(earliest_start, latest_start, _START),
         ended_at=middle(_END, latest_end, _END),
     )
@@ -158,7 +160,7 @@ def _queued(spans: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
     return (
         spans.with_columns(turn=pl.when(loose).then(_START + _DAY).otherwise(_START))
         # The longest goes last, so that the others start within the day.
-        .sort(*_ASSET, "turn", ~loose, "length", "kind", "mode", "cost")
+        .sort(*_ASSET, "turn", ~loose, "length", "kind", "mode", "cost", "row")
         .with_columns(owner=pl.struct(_ASSET).rle_id())
         .with_columns(day=pl.struct("owner", "turn", "loose").rle_id(), reach=reach)
         .with_columns(timed_reach=timed_reach)

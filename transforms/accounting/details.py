@@ -2,12 +2,13 @@
 
 import polars as pl
 
-from fleetlife.schemas.tables.accounting import METER_USAGE
+from fleetlife.schemas.tables.accounting import METER_USAGE, OUTAGE_LINKS
 from fleetlife.transforms.accounting.clock import hours, position
 from fleetlife.transforms.accounting.expressions import is_first_of, look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.timeline import LENGTH
-from fleetlife.transforms.frames import empty
+from fleetlife.transforms.frames import conform, empty
+from fleetlife.transforms.normalize.shapes.common import PLACE
 
 
 def outage_rows(history: OperatingHistory) -> pl.DataFrame:
@@ -39,6 +40,15 @@ def outage_rows(history: OperatingHistory) -> pl.DataFrame:
             ),
         )
     )
+
+
+def link_rows(history: OperatingHistory, restorations: pl.DataFrame | None) -> pl.DataFrame:
+    """The rows of `outage_links`: each outage's records, and in a states log those that end it."""
+    links = conform(history.corrective, OUTAGE_LINKS)
+    if restorations is not None:
+        ups = links.join(restorations, PLACE).select("outage_id", **{n: f"up_{n}" for n in PLACE})
+        links = pl.concat([links, ups.unique()])
+    return links.sort(links.columns)
 
 
 def usage_rows(history: OperatingHistory) -> pl.DataFrame:

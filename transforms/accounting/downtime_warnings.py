@@ -60,7 +60,7 @@ def open_ticket_sensitivity(
         windows = history.windows.filter(affected)
         log = read_ends(history.log.filter(affected), fleets, pl.lit(reading))
         _, _, down, planned = derive_outages(log, windows, fleets)
-        before = history.timeline.join(windows, on="window_id", how="semi")
+        before = history.timeline_of(windows)
         after = build_timeline(windows, down, planned, fleets)
         up = hours(pl.col("up") - pl.col("up_old") + pl.col("up_new"))
         stopped = hours(pl.col("down") - pl.col("down_old") + pl.col("down_new"))

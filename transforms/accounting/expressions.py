@@ -13,10 +13,20 @@ import polars as pl
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.units import unit_named
 
+# The fleet of records that name none.
+DEFAULT_FLEET = "all"
+
+
+def with_fleet_ids(rows: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
+    """Put `fleet_id` in place of `fleet`. It is NULL for a name that is not in `fleets`."""
+    position = pl.col("fleet").cast(pl.Enum(fleets["fleet"]), strict=False).to_physical()
+    return rows.with_columns(fleet_id=position.cast(pl.UInt32)).drop("fleet")
+
 
 def look_up(values: pl.Series, row: str) -> pl.Expr:
     """The element of `values` that the column `row` points to."""
-    return pl.lit(values).gather(pl.col(row))
+    # One value alone would make a scalar, by which Polars divides with another rounding.
+    return pl.lit(values.extend_constant(None, 1)).gather(pl.col(row))
 
 
 def of_fleet(fleets: pl.DataFrame, column: str) -> pl.Expr:

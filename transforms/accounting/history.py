@@ -1,16 +1,26 @@
 """Which assets are observed and when, and what happened to each: the accounts' working frames."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import polars as pl
 
 from fleetlife.transforms.accounting import outages
 from fleetlife.transforms.accounting import windows as fleet_windows
-from fleetlife.transforms.accounting.clock import hours, position, total
-from fleetlife.transforms.accounting.expressions import of_fleet, ratio
-from fleetlife.transforms.accounting.meters import Usage, measure_usage
-from fleetlife.transforms.accounting.prepared_log import PreparedLog
+from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR, hours, position, total
+from fleetlife.transforms.accounting.expressions import is_first_of, of_fleet, ratio, with_fleet_ids
+from fleetlife.transforms.accounting.meters import Usage, all_readings, check_units, measure_usage
+from fleetlife.transforms.accounting.plan import FleetRecords
 from fleetlife.transforms.accounting.timeline import LENGTH, build_timeline, with_readiness
+
+_KEY = ["fleet_id", "asset"]
+_MINUTE, _SECOND = TICKS_PER_HOUR // 60, TICKS_PER_HOUR // 3600
+# The working frames take about a kilobyte a record. So a larger fleet than this is worked on a run
+# of its assets at a time, which changes no figure.
+PART_ROWS = 250_000
 
 
 @dataclass(frozen=True)
@@ -25,49 +35,82 @@ class OperatingHistory:
     outages: pl.DataFrame  # all outages, observed or not
     down: pl.DataFrame  # the part of each outage within each window
     planned: pl.DataFrame  # the part of each planned record within each window
-    timeline: pl.DataFrame  # each window as consecutive stretches
     readings: pl.DataFrame  # meter readings up to as_of, used or not
     usage: Usage | None  # what the meters measured; None if no fleet's life is by meter
     joining: pl.DataFrame  # the register's intervals of service that begin after observation
 
+    @cached_property
+    def timeline(self) -> pl.DataFrame:
+        """Each window as consecutive stretches. Ask it of `parts`, as it is the largest frame."""
+        stretches = build_timeline(self.windows, self.down, self.planned, self.fleets)
+        return with_readiness(stretches, self.windows, self.fleets)
 
-def build_history(batch: PreparedLog) -> OperatingHistory:
-    """Turn a batch's records into observation windows, outages, a timeline and metered usage."""
-    fleets, register, readings = batch.fleets, batch.register, batch.readings
+    def timeline_of(self, windows: pl.DataFrame) -> pl.DataFrame:
+        """The timeline of only some of the `windows`, without readiness."""
+        is_wanted = pl.col("window_id").is_in(windows["window_id"].implode())
+        down, planned = self.down.filter(is_wanted), self.planned.filter(is_wanted)
+        return build_timeline(windows, down, planned, self.fleets)
+
+    def parts(self) -> Iterator["OperatingHistory"]:
+        """The histories of runs of assets, in order. Each numbers its own windows."""
+        runs = _runs_of_assets(self.assets)
+        return iter([self]) if len(runs) == 1 else map(self._part, runs)
+
+    def _part(self, is_within: pl.Expr) -> "OperatingHistory":
+        first = self.windows.filter(is_within)["window_id"].min() or 0
+
+        def own(whole: object, *names: str) -> dict[str, Any]:
+            renumbered = pl.col("^window_id$") - first
+            return {n: getattr(whole, n).filter(is_within).with_columns(renumbered) for n in names}
+
+        usage = self.usage and replace(self.usage, **own(self.usage, "windows", "pieces"))
+        frames = own(self, "windows", "log", "corrective", "outages", "down", "planned")
+        return replace(self, usage=usage, **frames)
+
+
+def build_history(records: FleetRecords) -> OperatingHistory:
+    """Turn a batch's records into observation windows, outages and metered usage."""
+    fleets, log = records.fleets, records.rows["log"]
+    register = with_fleet_ids(records.rows["register"], fleets)
+    readings = all_readings(records.rows.get("readings"), log, fleets)
     metered = readings.filter(of_fleet(fleets, "by_meter"))
-    log = fleet_windows.known_by_cutoff(batch.log, fleets)
+    check_units(metered, fleets, records.files)
+    log = fleet_windows.known_by_cutoff(log.drop("meter"), fleets)
 
-    in_window = metered.filter(pl.col("at") >= of_fleet(fleets, "since"))
-    assets = list_assets(log, register, in_window)
-    log = log.join(assets.select("fleet_id", "asset", "asset_id"), on=["fleet_id", "asset"])
+    assets = list_assets(log, register, metered.filter(pl.col("at") >= of_fleet(fleets, "since")))
+    numbers = assets.select(*_KEY, "asset_id")
+    coded = numbers.with_columns(pl.col("asset").cast(log.schema["asset"], strict=False))
+    asset_ids = log.select(_KEY).join(coded, _KEY, maintain_order="left")["asset_id"]
+    log = log.drop("asset").with_columns(asset_ids)
     windows = observe(assets, register, log, fleets)
 
-    log = outages.in_order(log.drop("asset"))
-    log = outages.read_ends(log, fleets, of_fleet(fleets, "open_tickets"))
-    corrective, merged, down, planned = derive_outages(log, windows, fleets)
-    timeline = with_readiness(build_timeline(windows, down, planned, fleets), windows, fleets)
-    fleets = _with_downtime_known(fleets, down)
-    usage = None
+    parts, outages_so_far = [], 0
+    for is_within in _runs_of_assets(assets):
+        own = outages.in_order(log.filter(is_within))
+        own = outages.read_ends(own, fleets, of_fleet(fleets, "open_tickets"))
+        derived = derive_outages(own, windows, fleets)
+        renumbered = pl.col("^outage_id$") + outages_so_far
+        parts.append([own, *(rows.with_columns(renumbered) for rows in derived)])
+        outages_so_far += derived[1].height
+    log, corrective, merged, down, planned = map(pl.concat, zip(*parts, strict=True))
+    fleets, usage = _with_facts_of_outages(fleets, down), None
     if fleets["by_meter"].any():
-        metered = metered.join(
-            assets.select("fleet_id", "asset", "asset_id"), ["fleet_id", "asset"]
-        )
-        usage = measure_usage(metered, windows, timeline, fleets)
+        timeline = build_timeline(windows, down, planned, fleets)
+        usage = measure_usage(metered.join(numbers, _KEY), windows, timeline, fleets)
         fleets = _with_usage_rates(fleets, usage)
+    later = joining(register, fleets)
     return OperatingHistory(
-        fleets,
-        assets,
-        windows,
-        log,
-        corrective,
-        merged,
-        down,
-        planned,
-        timeline,
-        readings,
-        usage,
-        joining(register, fleets),
+        fleets, assets, windows, log, corrective, merged, down, planned, readings, usage, later
     )
+
+
+def _runs_of_assets(assets: pl.DataFrame) -> list[pl.Expr]:
+    """Conditions on `asset_id` that divide the assets into runs of about PART_ROWS records."""
+    records = pl.col("records").fill_null(0)
+    runs = assets.with_columns(run=(records.cum_sum() - records) // PART_ROWS)
+    # The last run takes the assets that only `size` adds, whose ids follow all the others.
+    edges = [0, *runs.filter(is_first_of("run"))["asset_id"][1:], 2**32 - 1]
+    return [pl.col("asset_id").is_between(*each, closed="left") for each in pairwise(edges)]
 
 
 def derive_outages(
@@ -97,27 +140,33 @@ def _with_usage_rates(fleets: pl.DataFrame, usage: Usage) -> pl.DataFrame:
     )
 
 
-def _with_downtime_known(fleets: pl.DataFrame, down: pl.DataFrame) -> pl.DataFrame:
-    """Availability needs repairs, and the length of at least one outage if there were any."""
-    timed = down.group_by("fleet_id").agg(
-        timed=(pl.col("is_open") | pl.col("ended_at").is_not_null()).any()
-    )
-    return fleets.join(timed, on="fleet_id", how="left", maintain_order="left").with_columns(
-        knows_downtime=pl.col("repairable") & pl.col("has_ends") & pl.col("timed").fill_null(True)
-    )
+def _with_facts_of_outages(fleets: pl.DataFrame, down: pl.DataFrame) -> pl.DataFrame:
+    """Add `knows_downtime` and `recording_step`.
 
-
-_KEY = ["fleet_id", "asset"]
+    Availability needs repairs, and the length of at least one outage if there were any. The step is
+    an hour, a minute or a second: the coarsest that all of a fleet's failures fall on.
+    """
+    past_hour = pl.col("started_at").dt.epoch("us") % TICKS_PER_HOUR
+    on_hour, on_minute = ~pl.col("is_failure") | (past_hour == 0), past_hour % _MINUTE == 0
+    step = pl.when(on_hour).then(TICKS_PER_HOUR).when(on_minute).then(_MINUTE).otherwise(_SECOND)
+    is_timed = pl.col("is_open") | pl.col("ended_at").is_not_null()
+    facts = down.select("fleet_id", timed=is_timed, recording_step=step)
+    facts = facts.group_by("fleet_id").agg(pl.col("timed").any(), pl.min("recording_step"))
+    return fleets.join(facts, on="fleet_id", how="left", maintain_order="left").with_columns(
+        pl.col("recording_step").fill_null(TICKS_PER_HOUR),
+        knows_downtime=pl.col("repairable") & pl.col("has_ends") & pl.col("timed").fill_null(True),
+    )
 
 
 def list_assets(log: pl.DataFrame, register: pl.DataFrame, readings: pl.DataFrame) -> pl.DataFrame:
     """Every asset of the log, the register or the readings, with the span of its records."""
     logged = log.group_by(_KEY).agg(
-        first_at=pl.col("started_at").min(), last_at=pl.col("last_at").max()
+        first_at=pl.col("started_at").min(), last_at=pl.col("last_at").max(), records=pl.len()
     )
     registered = register.select(*_KEY, basis=pl.lit("register")).unique()
     return (
-        logged.join(registered, on=_KEY, how="full", coalesce=True)
+        logged.cast({"asset": pl.String})
+        .join(registered, on=_KEY, how="full", coalesce=True)
         .join(readings.select(_KEY).unique(), on=_KEY, how="full", coalesce=True)
         .with_columns(pl.col("basis").fill_null("log"))
         .sort(_KEY)
@@ -140,9 +189,9 @@ def observe(
     own_as_of = pl.when(by_asset & of_fleet(fleets, "cutoff").is_null()).then(last)
     fleet_as_of = of_fleet(fleets, "as_of")
     retired = pl.coalesce("retired_at", last + of_fleet(fleets, "retire_after"))
+    known = assets.join(register, on=_KEY, how="left")
     known = (
-        assets.join(register, on=_KEY, how="left")
-        .join(_fatal_failures(log, register, fleets), on="asset_id", how="left")
+        known.join(_fatal_failures(log, known, fleets), on="asset_id", how="left")
         .filter(_has_window(fleets))
         .with_columns(
             since=pl.max_horizontal("in_service_at", own_since, of_fleet(fleets, "since")),
@@ -181,13 +230,13 @@ def _has_window(fleets: pl.DataFrame) -> pl.Expr:
 
 
 def _fatal_failures(
-    log: pl.DataFrame, register: pl.DataFrame, fleets: pl.DataFrame
+    log: pl.DataFrame, intervals: pl.DataFrame, fleets: pl.DataFrame
 ) -> pl.DataFrame:
     """When each non-repairable asset first failed in service."""
-    entered = register.group_by(_KEY).agg(pl.col("in_service_at").sort().first())
+    entered = intervals.group_by("asset_id").agg(pl.col("in_service_at").sort().first())
     return (
         log.filter(~of_fleet(fleets, "repairable"), pl.col("kind") == "corrective")
-        .join(entered, on=_KEY, how="left")
+        .join(entered, on="asset_id", how="left")
         .filter((pl.col("started_at") >= pl.col("in_service_at")).fill_null(True))
         .group_by("asset_id")
         .agg(failed_at=pl.col("started_at").min())

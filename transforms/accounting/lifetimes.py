@@ -13,9 +13,6 @@ from fleetlife.transforms.accounting.meters import Usage, life_at
 from fleetlife.transforms.accounting.outages import IS_CORRECTIVE
 from fleetlife.transforms.accounting.timeline import uptime_until
 
-_MINUTE = TICKS_PER_HOUR // 60
-_SECOND = _MINUTE // 60
-
 
 def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
     """One lifetime for each failure, and a censored one, even if empty, to end each window.
@@ -109,7 +106,7 @@ def lifetime_rows(all_lives: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame
         pl.when(pl.col("failed") & pl.col("date_only"))
         .then(of_fleet(fleets, "day_ticks"))
         .when(used == 0)
-        .then(_recording_step())
+        .then(of_fleet(fleets, "recording_step"))
         .otherwise(0)
     )
     return (
@@ -129,15 +126,6 @@ def lifetime_rows(all_lives: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame
             count=1,
         )
     )
-
-
-def _recording_step() -> pl.Expr:
-    """An hour, a minute or a second: the coarsest that all of a fleet's failures fall on."""
-
-    past_hour = pl.col("ended_at").dt.epoch("us") % TICKS_PER_HOUR
-    on_hour, on_minute = ~pl.col("failed") | (past_hour == 0), past_hour % _MINUTE == 0
-    step = pl.when(on_hour).then(TICKS_PER_HOUR).when(on_minute).then(_MINUTE).otherwise(_SECOND)
-    return step.min().over("fleet_id")
 
 
 # In the order that they take at one instant.

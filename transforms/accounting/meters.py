@@ -20,6 +20,7 @@ from fleetlife.transforms.accounting.expressions import (
     ratio,
     usual_name,
     with_files,
+    with_fleet_ids,
 )
 from fleetlife.transforms.accounting.timeline import LENGTH
 
@@ -27,21 +28,28 @@ _COLUMNS = ("fleet_id", "asset", "at", "meter", "unit", "load_id", "sheet", "row
 
 
 def assign_readings(
-    meters: pl.DataFrame, log: pl.DataFrame, register: pl.DataFrame, fleets: pl.DataFrame
+    meters: pl.DataFrame, logged: pl.DataFrame, register: pl.DataFrame, fleets: pl.DataFrame
 ) -> pl.DataFrame:
-    """The readings in meter files and on work orders, up to `as_of`.
+    """The readings of meter files, each with its `fleet`, which is NULL where none fits.
 
-    `fleet_id` is NULL where no fleet fits.
+    `logged` holds the `fleet_id` and `asset` of the log's assets.
     """
+    named = with_fleet_ids(meters.drop_nulls("fleet"), fleets)
+    unnamed = _by_asset(meters.filter(pl.col("fleet").is_null()), logged, register, fleets)
+    readings = pl.concat(rows.select(_COLUMNS) for rows in (named, unnamed))
+    return readings.with_columns(of_fleet(fleets, "fleet")).drop("fleet_id")
+
+
+def all_readings(
+    of_files: pl.DataFrame | None, log: pl.DataFrame, fleets: pl.DataFrame
+) -> pl.DataFrame:
+    """The readings on work orders and those of `assign_readings`, up to `as_of`."""
     # Work-order systems write 0 where nobody read the meter.
-    readings = log.filter(pl.col("meter") > 0).with_columns(
-        pl.col("sheet").cast(pl.String), at="started_at", unit=pl.lit(None, pl.String)
+    on_orders = log.filter(pl.col("meter") > 0).with_columns(
+        pl.col("sheet", "asset").cast(pl.String), at="started_at", unit=pl.lit(None, pl.String)
     )
-    if not meters.is_empty():
-        named = meters.drop_nulls("fleet").join(fleets.select("fleet", "fleet_id"), "fleet", "left")
-        unnamed = _by_asset(meters.filter(pl.col("fleet").is_null()), log, register, fleets)
-        readings = pl.concat(rows.select(_COLUMNS) for rows in (readings, named, unnamed))
-    return readings.select(_COLUMNS).filter(
+    parts = [on_orders] if of_files is None else [on_orders, with_fleet_ids(of_files, fleets)]
+    return pl.concat(rows.select(_COLUMNS) for rows in parts).filter(
         (pl.col("at") <= of_fleet(fleets, "as_of")).fill_null(True)
     )
 

@@ -27,10 +27,10 @@ def unstuck(log: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
 
 
 def in_order(log: pl.DataFrame) -> pl.DataFrame:
-    """The records that count, in an order that depends only on what they say."""
+    """The records that count, in the order of what they say, and only then of where they stand."""
     # Of records that start and end together, one that names a mode comes first.
     order = ("asset_id", "started_at", "last_at", pl.col("mode").is_null(), "mode", "cost")
-    return log.filter(pl.col("kind") != "ignored").sort(order)
+    return log.filter(pl.col("kind") != "ignored").sort(*order, "load_id", "sheet", "row_number")
 
 
 def read_ends(log: pl.DataFrame, fleets: pl.DataFrame, open_tickets: pl.Expr) -> pl.DataFrame:

@@ -5,6 +5,8 @@ away where it ends, so the work grows with spans plus days, not with their produ
 """
 
 from datetime import UTC, datetime, time
+from functools import reduce
+from operator import add
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,9 +28,10 @@ _LEVELS = ("up_then", "down_then", "judged_then", "ready_then")
 
 def period_tallies(history: OperatingHistory, orders: pl.DataFrame, timezone: str) -> pl.DataFrame:
     """One row for each fleet and period in which anything was observed, or an order counted."""
-    timeline, fleets = history.timeline, history.fleets
-    days = _with_metered(_days(timeline, fleets, timezone), history.usage)
-    daily = _with_counts(_with_times(days, timeline), history.down)
+    fleets = history.fleets
+    days = _with_metered(_days(history.windows, fleets, timezone), history.usage)
+    times = reduce(add, (_times(days, part.timeline) for part in history.parts()))
+    daily = _with_counts(days.hstack(times), history.down)
     daily = _with_orders(daily, orders.filter("is_counted"))
     periods = pl.concat(_roll_up(daily, grain) for grain in _GRAINS)
     # A period with no service time has no first instant of service to look at.
@@ -44,16 +47,14 @@ def period_tallies(history: OperatingHistory, orders: pl.DataFrame, timezone: st
     )
 
 
-def _days(timeline: pl.DataFrame, fleets: pl.DataFrame, timezone: str) -> pl.DataFrame:
+def _days(windows: pl.DataFrame, fleets: pl.DataFrame, timezone: str) -> pl.DataFrame:
     """Each fleet's local days, from the first of the week or year in which observation begins."""
-    local_date = pl.col("started_at").dt.convert_time_zone(timezone).dt.date()
+    ends = pl.col("first", "last")
     first, last = pl.col("first"), pl.col("last")
     days = (
-        timeline.with_columns(pl.col("started_at").dt.replace_time_zone("UTC"))
-        .group_by("fleet_id")
-        .agg(pl.col("started_at").min(), latest=pl.col("started_at").max())
-        .with_columns(first=local_date, started_at="latest")
-        .with_columns(last=local_date)
+        windows.group_by("fleet_id")
+        .agg(first=pl.min("since"), last=pl.max("as_of"))
+        .with_columns(ends.dt.replace_time_zone("UTC").dt.convert_time_zone(timezone).dt.date())
         .sort("fleet_id")
         .select(
             "fleet_id",
@@ -81,8 +82,8 @@ def _days(timeline: pl.DataFrame, fleets: pl.DataFrame, timezone: str) -> pl.Dat
     )
 
 
-def _with_times(days: pl.DataFrame, timeline: pl.DataFrame) -> pl.DataFrame:
-    """Add each day's ticks in each state, and the assets in that state at its first instant."""
+def _times(days: pl.DataFrame, timeline: pl.DataFrame) -> pl.DataFrame:
+    """Each day's ticks in each state, and the assets in that state at its first instant."""
     # Laid end to end, all fleets' days form one rising axis that one search can use.
     lengths = days.select(LENGTH).to_series().to_numpy()
     day_ends = lengths.cumsum()
@@ -121,7 +122,7 @@ def _with_times(days: pl.DataFrame, timeline: pl.DataFrame) -> pl.DataFrame:
     for part in ("judged", "ready"):
         stop = f"{part}_stop"
         columns += spread(part, pl.col(part), on_axis(stop), pl.col(stop) > pl.col("clock_start"))
-    return days.with_columns(columns)
+    return pl.DataFrame(columns)
 
 
 def _with_metered(days: pl.DataFrame, usage: Usage | None) -> pl.DataFrame:

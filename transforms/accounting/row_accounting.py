@@ -21,29 +21,29 @@ _ROLES = {
 }
 
 
-def kinds_by_load(log: pl.DataFrame) -> pl.DataFrame:
-    """Each load's records of each kind."""
-    return log.group_by("load_id").agg((pl.col("kind") == k).sum().alias(k) for k in _KINDS)
-
-
 def failures_by_load(history: OperatingHistory) -> pl.DataFrame:
-    """Each load's failures, and how many of its records are `counted` in them."""
+    """By fleet, each load's failures, and how many of its records are `counted` in them."""
     failed = history.down.select("outage_id", "is_failure").filter("is_failure")["outage_id"]
     return (
-        history.corrective.select("load_id", "outage_id")
+        history.corrective.select("fleet_id", "load_id", "outage_id")
         .filter(pl.col("outage_id").is_in(failed.implode()))
-        .group_by("load_id")
+        .group_by("fleet_id", "load_id")
         .agg(counted=pl.len(), failures=pl.col("outage_id").n_unique())
     )
 
 
 def aged_failures_by_load(lifetimes: pl.DataFrame) -> pl.DataFrame:
     """The failures of each life table or recurrence table."""
-    return lifetimes.group_by("load_id").agg(failures=(pl.col("count") * pl.col("failed")).sum())
+    return lifetimes.group_by("fleet", "load_id").agg(
+        counted=0, failures=(pl.col("count") * pl.col("failed")).sum()
+    )
 
 
-def row_accounting(loads: pl.DataFrame, counts: list[pl.DataFrame]) -> pl.DataFrame:
-    """The table `row_accounting`, from the current rows of `loads` and the counts made above."""
+def row_accounting(
+    loads: pl.DataFrame, activity: pl.DataFrame, failures: pl.DataFrame
+) -> pl.DataFrame:
+    """The table `row_accounting`, from the current `loads`, the plan and the fleets' jobs."""
+    counts = [activity.select("load_id", *_KINDS), failures.drop("fleet")]
     totals = pl.concat(counts, how="diagonal_relaxed").group_by("load_id").sum()
     records = pl.sum_horizontal(_KINDS)
     rows = (

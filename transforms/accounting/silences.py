@@ -38,7 +38,7 @@ _START = pl.col("started_at")
 def find_silences(
     history: OperatingHistory, files: pl.DataFrame, settings: Settings
 ) -> pl.DataFrame:
-    """A row for each silent fleet: `silent_since`, `silent_until`, and `p_value`."""
+    """The rows of SILENCES, one for each silent fleet, with their `fleet_id`."""
     fleets, days = history.fleets, _record_days(history, files)
     clock = pl.col("clock")
     gaps = clock.diff().fill_null(clock.first()).tail(max(VIEWS)).cast(pl.Float64)
@@ -59,7 +59,10 @@ def find_silences(
     return (
         found.with_columns(is_true=pl.Series(is_true, dtype=pl.Boolean))
         .join(_seasonal(days, found), "fleet_id", "anti")
-        .with_columns(is_counted=~pl.col("is_true") & (pl.col("as_of") > pl.col("last_at")))
+        .with_columns(
+            is_counted=~pl.col("is_true") & (pl.col("as_of") > pl.col("last_at")),
+            days_due=pl.col("idle") / pl.col("gaps").list.mean(),
+        )
     )
 
 
@@ -90,7 +93,7 @@ def silence_alerts(silences: pl.DataFrame, fleets: int, timezone: str) -> Iterat
             yield Alert(
                 "silent_fleet",
                 f"There has been no record for {length.days:,} days, since {day.day} {day:%b %Y}, "
-                f"where about {row['idle'] / np.mean(row['gaps']):,.0f} days with records were due."
+                f"where about {row['days_due']:,.0f} days with records were due."
                 + " MTBF and availability count that time as free of failures." * row["is_counted"]
                 + " Check the export. If the fleet has closed, set its `as_of` to that date.",
                 row["fleet"],
@@ -268,7 +271,7 @@ def _silent_uptime(side: Side, windows: pl.DataFrame, history: OperatingHistory)
     )
     if suspect.is_empty():
         return suspect.with_columns(silent=pl.lit(0, pl.Int64))
-    timeline = history.timeline.filter(pl.col("window_id").is_in(suspect["window_id"].implode()))
+    timeline = history.timeline_of(suspect)
     start, end = ("since", "record_at") if side == "start" else ("record_at", "as_of")
     silent = uptime_until(suspect, end, timeline, fleets) - uptime_until(
         suspect, start, timeline, fleets

@@ -1,4 +1,4 @@
-"""Which fleet each record belongs to, each fleet's rules and window, and doubts about its ends."""
+"""Each fleet's rules and window, and the register's intervals of service."""
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -9,9 +9,13 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import source_title
 from fleetlife.schemas.tables.warnings_and_alerts import Alert
 from fleetlife.transforms.accounting.clock import longest_day
-from fleetlife.transforms.accounting.expressions import HOURS, of_fleet, run_number, usual_name
-
-DEFAULT_FLEET = "all"
+from fleetlife.transforms.accounting.expressions import (
+    DEFAULT_FLEET,
+    HOURS,
+    of_fleet,
+    run_number,
+    usual_name,
+)
 
 
 def assign_register_fleets(register: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
@@ -42,34 +46,6 @@ def assign_register_fleets(register: pl.DataFrame, log: pl.DataFrame) -> pl.Data
         in_service_at=pl.when(entered > datetime.min).then(entered),
         retired_at=pl.when(left < datetime.max).then(left),
         new_at=pl.when(pl.col("new") > datetime.min).then("new"),
-    )
-
-
-def assign_log_fleets(log: pl.DataFrame, register: pl.DataFrame) -> pl.DataFrame:
-    """Give a record that names no fleet the one in which the register has its asset that day."""
-    if not log["fleet"].has_nulls():
-        return log
-    has_one_interval = pl.col("asset").is_unique()
-    unambiguous = register.filter(has_one_interval).select("asset", only_fleet="fleet")
-    started = pl.col("started_at")
-    # Negative or zero within an interval; otherwise how far outside it the record lies.
-    outside = pl.max_horizontal(pl.col("in_service_at") - started, started - pl.col("retired_at"))
-    dated = (
-        log.lazy()
-        .filter(pl.col("fleet").is_null())
-        .select("asset", "started_at")
-        .join(register.lazy().filter(~has_one_interval), on="asset")
-        .with_columns(outside=outside.dt.total_microseconds().fill_null(0).clip(lower_bound=0))
-        .sort("outside", "in_service_at", "fleet", descending=[False, True, False], nulls_last=True)
-        .unique(["asset", "started_at"], keep="first", maintain_order=True)
-        .select("asset", "started_at", dated_fleet="fleet")
-        .collect()
-    )
-    return (
-        log.join(unambiguous, on="asset", how="left")
-        .join(dated, on=["asset", "started_at"], how="left")
-        .with_columns(pl.coalesce("fleet", "only_fleet", "dated_fleet", pl.lit(DEFAULT_FLEET)))
-        .drop("only_fleet", "dated_fleet")
     )
 
 
@@ -141,16 +117,11 @@ def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.D
     return pl.DataFrame(rows, schema=_RULES).with_row_index("fleet_id")
 
 
-def source_activity(log: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
-    """For each fleet and source: the first start, the last timestamp, and the source's last."""
+def with_sources(activity: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
+    """Add each load's `source`, its `last_at` for the fleet, and the source's own last instant."""
     return (
-        log.group_by("fleet_id", "load_id")
-        .agg(
-            first_at=pl.col("started_at").min(),
-            last_start=pl.col("started_at").max(),
-            last_at=pl.max_horizontal(pl.col("started_at").max(), pl.col("ended_at").max()),
-        )
-        .join(files.select("load_id", pl.col("source").cast(pl.String)), on="load_id", how="left")
+        activity.join(files.select("load_id", "source"), "load_id", "left", maintain_order="left")
+        .with_columns(last_at=pl.max_horizontal("last_start", "last_end"))
         .with_columns(source_last_at=pl.col("last_at").max().over("source"))
     )
 
@@ -158,7 +129,7 @@ def source_activity(log: pl.DataFrame, files: pl.DataFrame) -> pl.DataFrame:
 def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add `since`, `as_of`, and the `cutoff` from which nothing is known, if there is one.
 
-    `log_last_at` is the start of the latest record of any fleet.
+    `log_last_at` is the start of the latest record of any fleet, where there is no cutoff.
     """
     first, last, source_last = pl.col("first_at"), pl.col("last_at"), pl.col("source_last_at")
     own = activity.group_by("fleet_id").agg(first.min(), last.max(), source_last.max())
@@ -169,9 +140,10 @@ def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Setting
 
     goes_stale = source_last.fill_null(source_last.max()) + settings.stale_after
     cutoff = pl.min_horizontal("set_as_of", pl.when("runs_to_now").then(goes_stale))
+    latest_start = pl.lit(activity["last_start"].max(), pl.Datetime("us"))
     return fleets.join(own, on="fleet_id", how="left", maintain_order="left").with_columns(
         cutoff=cutoff,
-        log_last_at=pl.lit(activity["last_start"].max(), pl.Datetime("us")),
+        log_last_at=pl.when(cutoff.is_null()).then(latest_start),
         since=pl.coalesce("set_since", default_end(first, first.min())),
         as_of=pl.coalesce(cutoff, default_end(last, last.max())),
     )

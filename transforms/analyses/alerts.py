@@ -1,7 +1,6 @@
 """A run's alerts: one function for each kind, and which of them were already standing."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -13,11 +12,12 @@ from fleetlife.schemas.sources import source_title
 from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
 from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_SUMMARY
+from fleetlife.schemas.tables.fleet_state import FLEET_ALERTS
 from fleetlife.schemas.tables.ledger import EXPECTATIONS, LOADS
 from fleetlife.schemas.tables.present import CALENDAR_FACTORS
 from fleetlife.schemas.tables.warnings_and_alerts import ALERTS, Alert
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
-from fleetlife.transforms.frames import conform, schema_of
+from fleetlife.transforms.frames import alerts_frame, conform
 
 # The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
 # Bonferroni's correction shares it among the tests.
@@ -137,7 +137,12 @@ def long_open(outages: pl.DataFrame, limit: timedelta | None) -> Iterator[Alert]
     rare = pl.when(pl.len() >= _FEWEST_REPAIRS_TO_JUDGE_BY).then(
         hours.quantile(0.99).clip(least, most)
     )
-    by_fleet = outages.filter("is_repair").group_by("fleet").agg(rare=rare)
+    by_fleet = (
+        outages.select("fleet", "is_repair", hours)
+        .filter("is_repair")
+        .group_by("fleet")
+        .agg(rare=rare)
+    )
     threshold = pl.lit(limit / timedelta(hours=1)) if limit else pl.col("rare").fill_null(usual)
     found = (
         outages.filter(state="open")
@@ -218,15 +223,22 @@ def _raised(inputs: Inputs) -> pl.DataFrame:
         *under_target(fleets),
         *above_forecast(pl.concat([inputs[BACKTESTS], inputs[ISSUED_FORECASTS]]), fleets),
         *worsening(ordinary_days(inputs[FLEET_PERIODS], inputs[CALENDAR_FACTORS]), fleets),
-        *long_open(inputs[OUTAGES], inputs.settings.alerts.long_open),
     ]
-    return pl.concat([from_accounts, pl.DataFrame(map(asdict, found), schema=schema_of(ALERTS))])
+    return pl.concat([from_accounts, inputs[FLEET_ALERTS], alerts_frame(found)])
 
 
+def _open_outages(inputs: Inputs) -> Frames:
+    found = long_open(inputs[OUTAGES], inputs.settings.alerts.long_open)
+    return {FLEET_ALERTS: alerts_frame(found)}
+
+
+# This one kind needs every outage, so each fleet's job looks for it.
+OPEN_OUTAGES = Analysis(_open_outages, reads=(OUTAGES,), writes=(FLEET_ALERTS,))
 ALERTING = Analysis(
     _compute,
     reads=(
         ACCOUNT_ALERTS,
+        FLEET_ALERTS,
         FLEET_SUMMARY,
         EXPECTATIONS,
         CALENDAR_FACTORS,
@@ -237,11 +249,6 @@ ALERTING = Analysis(
             FLEET_PERIODS,
             "fleet, grain, started_at, failures, exposure",
             "grain = 'day' AND NOT is_silent",
-        ),
-        Selection(
-            OUTAGES,
-            "fleet, asset, started_at, state, is_repair, duration_hours, down_hours",
-            "fleet IN (SELECT fleet FROM fleet_summary WHERE open_outages > 0)",
         ),
     ),
     writes=(ALERTS,),

@@ -1,21 +1,28 @@
-"""How an analysis is declared: the tables that it reads and writes, and the function between."""
+"""How an analysis is declared, and how some are run on a batch of fleets.
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+An analysis is frames in, frames out, so that it can run in any process.
+"""
+
+import warnings
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 import polars as pl
 
+from fleetlife.schemas.errors import OUR_FAULT
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.model import Table
-
-Frames = dict[Table, pl.DataFrame]
+from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
+from fleetlife.transforms.frames import Frames, LazyFrames, concatenated, empty, warnings_frame
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Part of a table that is too large to read whole. `columns` and `where` are SQL."""
+    """Part of a large table, for an analysis of all fleets. `columns` and `where` are SQL."""
 
     table: Table
     columns: str = "*"
@@ -77,3 +84,77 @@ class Analysis:
 def frames_by_table(result: object, tables: Iterable[Table]) -> Frames:
     """The attributes of `result` that are named after `tables`."""
     return {table: getattr(result, table.name) for table in tables}
+
+
+# What data that an estimator did not foresee can raise. A fault of the machine fails the run.
+_FAULTS = (ArithmeticError, LookupError, TypeError, ValueError, pl.exceptions.PolarsError)
+Fetch = Callable[[Table], pl.DataFrame]
+
+
+def analyse(analyses: Sequence[Analysis], fetch: Fetch, inputs: Inputs) -> list[Frames]:
+    """Run `analyses` in order on a batch of fleets, and give what each wrote.
+
+    If one fails, they are run again fleet by fleet, and only what cannot be had is withheld.
+
+    Args:
+        fetch: Gives the batch's rows of a table that none of them writes. Each analysis fetches
+            what it uses and then lets it go, so a giant fleet's tables are never all in memory.
+        inputs: All but `current`.
+    """
+    try:
+        results: list[Frames] = []
+        for analysis in analyses:
+            results.append(_run(analysis, ChainMap(*results), fetch, inputs))
+    except _FAULTS:
+        by_fleet = [
+            _analyse_alone(analyses, fetch, inputs, f) for f in fetch(FLEET_INDICES)["fleet"]
+        ]
+        return [concatenated(parts) for parts in zip(*by_fleet, strict=True)]
+    return results
+
+
+def _run(
+    analysis: Analysis, written: Mapping[Table, pl.DataFrame], fetch: Fetch, inputs: Inputs
+) -> Frames:
+    def declared(table: Table) -> pl.DataFrame:
+        if table not in analysis.reads:
+            raise KeyError(f"`{table.name}` is not among the tables that it reads")
+        return written[table] if table in written else fetch(table)
+
+    frames = analysis.compute(replace(inputs, current=LazyFrames(declared)))
+    return {table: frames[table] for table in analysis.writes}
+
+
+def _analyse_alone(
+    analyses: Sequence[Analysis], fetch: Fetch, inputs: Inputs, fleet: str
+) -> list[Frames]:
+    """An analysis that reads what a failed one should have written is left out too."""
+    previous = {table: rows.filter(fleet=fleet) for table, rows in inputs.previous.items()}
+    inputs = replace(inputs, previous=previous, cache={})
+    results: list[Frames] = []
+    lacking: set[Table] = set()
+
+    def own(table: Table) -> pl.DataFrame:
+        return fetch(table).filter(fleet=fleet)
+
+    for analysis in analyses:
+        cause = "it needs the results of one that failed"
+        if lacking.isdisjoint(analysis.reads):
+            try:
+                results.append(_run(analysis, ChainMap(*results), own, inputs))
+                continue
+            except _FAULTS as error:
+                cause = f"{type(error).__name__}: {error}"
+                # For whoever mends it. The tests take this for an error.
+                warnings.warn(f"{fleet}: {cause}", RuntimeWarning, stacklevel=1)
+        message = (
+            f"The analysis that gives `{analysis.writes[0].name}` failed for this fleet ({cause}), "
+            f"so its figures are withheld. {OUR_FAULT}"
+        )
+        lacking.update(analysis.writes)
+        results.append(
+            {table: empty(table) for table in analysis.writes}
+            | {table: previous[table] for table in analysis.accumulates}
+            | {WARNINGS: warnings_frame([RunWarning("analysis_failed", message, fleet)])}
+        )
+    return results

@@ -27,7 +27,7 @@ from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.changes import CHANGES, MODE_TRENDS, REPEAT_REPAIRS, TABLES
 from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.wording import Units, bounded, figure, in_quotes, share, times
-from fleetlife.transforms.accounting.records.asset_ids import folded
+from fleetlife.transforms.accounting.corrections import folded
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, events_of, modelled
 from fleetlife.transforms.analyses.model.subjects import FleetEvents, Modelled, Subject

@@ -325,6 +325,10 @@ def _caution(periods: Periods, fleets: pl.DataFrame) -> str | None:
 
 # Two of the longest periods, and half a year for a silence after them.
 _LOOKBACK = timedelta(weeks=2 * WEEKS[0] + 26)
+_RECENT_SQL = (
+    "(SELECT max(coalesce(silent_since, as_of)) FROM fleet_summary) "
+    f"- INTERVAL {_LOOKBACK.days} DAYS"
+)
 
 
 def _compute(inputs: Inputs) -> Frames:
@@ -358,13 +362,16 @@ OVERALL = Analysis(
     reads=(
         FLEET_SUMMARY,
         Selection(WARNINGS, "fleet", "code = 'records_dwindle'"),
-        Selection(OUTAGES, "fleet, started_at, down_hours", "down_hours > 0"),
+        Selection(
+            OUTAGES,
+            "fleet, started_at, down_hours",
+            f"down_hours > 0 AND coalesce(ended_at, 'infinity') > {_RECENT_SQL}",
+        ),
         Selection(
             FLEET_PERIODS,
             "fleet, period_start, started_at, failures, repairs, observed_hours, up_hours, "
             "down_hours, corrective_cost, planned_cost, orders, costed_orders",
-            f"grain = 'day' AND period_start + {_LOOKBACK.days} > "
-            "(SELECT max(coalesce(silent_since, as_of)) FROM fleet_summary)",
+            f"grain = 'day' AND period_start > {_RECENT_SQL}",
         ),
     ),
     writes=(OVERVIEW,),

@@ -487,14 +487,12 @@ def _compute(inputs: Inputs) -> Frames:
     return {FLEET_STAKES: from_rows(rows, FLEET_STAKES), WARNINGS: warnings}
 
 
-def _compute_ranked(inputs: Inputs) -> Frames:
-    found = _compute(inputs)
-    ranked = rank_priorities(found[FLEET_STAKES], inputs[FLEET_SUMMARY])
-    return {PRIORITIES: ranked, WARNINGS: found[WARNINGS]}
+def _rank(inputs: Inputs) -> Frames:
+    return {PRIORITIES: rank_priorities(inputs[FLEET_STAKES], inputs[FLEET_SUMMARY])}
 
 
 _LONG = (MODE_SUMMARY, MODE_FORECASTS, BAD_ACTORS, ASSET_SUMMARY, ASSET_RISKS, ASSET_ATTRIBUTES)
 STAKES = Analysis(
     _compute, reads=(FLEET_SUMMARY, OUTAGES, *_SHORT, *_LONG), writes=(FLEET_STAKES, WARNINGS)
 )
-PRIORITISING = Analysis(_compute_ranked, reads=STAKES.reads, writes=(PRIORITIES, WARNINGS))
+PRIORITISING = Analysis(_rank, reads=(FLEET_STAKES, FLEET_SUMMARY), writes=(PRIORITIES,))

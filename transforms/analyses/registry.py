@@ -1,6 +1,6 @@
-"""The analyses of a run, in the order in which they run."""
+"""The analyses of a fleet's job, in the order in which they run."""
 
-from fleetlife.transforms.analyses.alerts import ALERTING
+from fleetlife.transforms.analyses.alerts import OPEN_OUTAGES
 from fleetlife.transforms.analyses.changes import CHANGES_AND_REPEATS
 from fleetlife.transforms.analyses.comparisons import COMPARING
 from fleetlife.transforms.analyses.costs import COSTS
@@ -9,10 +9,8 @@ from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.life.estimates import LIFE_DATA
 from fleetlife.transforms.analyses.model.fitted import CLOCK_QUESTIONS, FLEET_MODELLING
 from fleetlife.transforms.analyses.model.present import PRESENT_RATES
-from fleetlife.transforms.analyses.overview import OVERALL
-from fleetlife.transforms.analyses.priorities import PRIORITISING
+from fleetlife.transforms.analyses.priorities import STAKES
 from fleetlife.transforms.analyses.repairable import REPAIRABLE_FLEETS
-from fleetlife.transforms.analyses.systems.nightly import DIAGNOSIS, REDUNDANT_SYSTEMS
 
 # Each sees one batch of fleets at a time, perhaps in another process, and may write a part of
 # `fleet_summary`.
@@ -28,5 +26,5 @@ FLEET_ANALYSES = (
     COMPARING,
     FORECASTING,
 )
-# These follow. They see all fleets at once, and the assembled `fleet_summary`.
-WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, PRIORITISING, ALERTING, OVERALL)
+# These follow, and see the assembled `fleet_summary`.
+CLOSING_ANALYSES = (STAKES, OPEN_OUTAGES)

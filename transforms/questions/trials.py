@@ -1,5 +1,6 @@
 """Work out the headline figures under the answers that were not taken, from the loaded files."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -14,20 +15,16 @@ from fleetlife.schemas.settings import FleetSection, Settings
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.sources import FileOptions, Source
 from fleetlife.schemas.tables.catalogue import STORED_RECORDS
-from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
-from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.records.assemble import assemble
-from fleetlife.transforms.accounting.windows import DEFAULT_FLEET
+from fleetlife.transforms.accounting.accounts import headline_indices
+from fleetlife.transforms.accounting.plan import Plan
+from fleetlife.transforms.accounting.records import Records
 from fleetlife.transforms.extract.files import opening_rows
 from fleetlife.transforms.extract.raw_table import RawTable
-from fleetlife.transforms.frames import conform, empty
+from fleetlife.transforms.frames import conform
 from fleetlife.transforms.normalize.conventions import Conventions
 from fleetlife.transforms.normalize.expectations import failing_rows_quickly
 from fleetlife.transforms.normalize.reading import Reading, read_table, records_of
 from fleetlife.transforms.questions.headlines import Figures, figures_of
-
-# By the name of a shape, rows of its stored records.
-ByShape = dict[str, pl.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,68 +74,24 @@ class LoadedFiles:
 
     # In the order in which the files of a source replace each other's records.
     files: Sequence[LoadedFile]
-    by_shape: ByShape
-    refused_fleets: tuple[str, ...]
-    # Given a shape's name and its rows, those that no later file of their source replaces.
-    keep_current: Callable[[str, pl.DataFrame], pl.DataFrame]
-
-    @property
-    def rows(self) -> int:
-        """How many records there are, of all shapes."""
-        return sum(rows.height for rows in self.by_shape.values())
-
-    def records(self, *, fold_ids: bool) -> Records:
-        """The accounts' input."""
-        files = pl.DataFrame(
-            [(each.load_id, each.source_name, each.file, each.mapping) for each in self.files],
-            schema={
-                "load_id": pl.Int64,
-                "source": pl.String,
-                "file": pl.String,
-                "mapping": pl.String,
-            },
-            orient="row",
-        )
-        return assemble(self.by_shape, files, self.refused_fleets, fold_ids=fold_ids).records
-
-    def without(self, load_ids: Collection[int]) -> "LoadedFiles":
-        """The same, less the records of these loads."""
-        is_kept = ~pl.col("load_id").is_in(list(load_ids))
-        return replace(
-            self, by_shape={n: rows.filter(is_kept) for n, rows in self.by_shape.items()}
-        )
+    records: Records
 
     def with_readings(self, readings: dict[int, Reading]) -> "LoadedFiles":
         """The same, with these readings in place of those that their loads had."""
-        by_shape = self.without(readings).by_shape
-        for name in {reading.mapping.shape.name for reading in readings.values()}:
-            new = [
-                conform(rows.with_columns(load_id=load_id), STORED_RECORDS[name])
-                for load_id, reading in readings.items()
-                if reading.mapping.shape.name == name
-                for rows in (reading.validation.accepted, reading.withdrawals)
-            ]
-            old = conform(by_shape[name].with_columns(passes_where=True), STORED_RECORDS[name])
-            by_shape[name] = self.keep_current(name, pl.concat([old, *new]))
-        return replace(self, by_shape=by_shape)
+        records = self.records.without(readings)
+        parts = defaultdict(list, {name: [rows] for name, rows in records.in_memory.items()})
+        for load_id, reading in readings.items():
+            name = reading.mapping.shape.name
+            for rows in (reading.validation.accepted, reading.withdrawals):
+                parts[name].append(
+                    conform(rows.with_columns(load_id=load_id), STORED_RECORDS[name])
+                )
+        in_memory = {name: pl.concat(each) for name, each in parts.items()}
+        return replace(self, records=replace(records, in_memory=in_memory))
 
     def fleets_of(self, files: Sequence[LoadedFile]) -> set[str]:
         """The fleets that these files' records name, or that the register gives their assets."""
-        register = self.by_shape["assets"].select("asset", listed="fleet")
-        fleets: set[str] = set()
-        for name in {each.shape for each in files}:
-            rows = self.by_shape[name].filter(pl.col("load_id").is_in([f.load_id for f in files]))
-            if "asset" in rows and "fleet" in rows:
-                pairs = rows.select("fleet", "asset").unique().join(register, "asset", "left")
-                rows = pairs.select(fleet=pl.coalesce("fleet", "listed"))
-            if "fleet" in rows:
-                fleets |= set(rows["fleet"].fill_null(DEFAULT_FLEET).unique())
-        return fleets
-
-
-def no_records() -> ByShape:
-    """An empty frame for each shape."""
-    return {name: empty(shape.table) for name, shape in SHAPES.items()}
+        return self.records.fleets_of([each.load_id for each in files])
 
 
 # So many rows show a move of a tenth clearly, and are read in about a second.
@@ -182,7 +135,7 @@ class TrialRunner:
         self, loaded: LoadedFiles, settings: Settings, now: datetime, taken: Figures
     ) -> None:
         self._loaded, self._settings, self._now, self._taken = loaded, settings, now, taken
-        self._rows_left = max(_BUDGET_ROWS, _BUDGET_TIMES * loaded.rows)
+        self._rows_left = max(_BUDGET_ROWS, _BUDGET_TIMES * loaded.records.count())
 
     def run(self, trials: Sequence[Trial]) -> None:
         """Fill in each trial's figures. Fleets that share a code are tried in one pass."""
@@ -228,7 +181,8 @@ class TrialRunner:
             trial.sample_rows = sum(min(rows, each.rows_read) for each in files)
             # Beside whole logs, a sample would seem to matter less than its files do.
             logs = [each for each in loaded.files if SHAPES[each.shape].holds_failures]
-            loaded = loaded.without([each.load_id for each in (*logs, *trial.files)])
+            left_out = [each.load_id for each in (*logs, *trial.files)]
+            loaded = replace(loaded, records=loaded.records.without(left_out))
         self._spend(len(files) * _ROWS_A_PASS // SAMPLE_FILES)
         patch = trial.ambiguity.answers[answer].source if answer else {}
         readings = {
@@ -243,11 +197,12 @@ class TrialRunner:
     def _account(
         self, loaded: LoadedFiles, settings: Settings, fleets: Collection[str] | None
     ) -> Figures:
-        self._spend(max(loaded.rows, _ROWS_A_PASS))
-        accountant = BatchAccounting(
-            loaded.records(fold_ids=settings.fold_ids), settings, self._now
-        )
-        return figures_of(accountant.indices_alone(fleets))
+        self._spend(max(loaded.records.count(), _ROWS_A_PASS))
+        figures: Figures = {}
+        with Plan(loaded.records, settings, self._now) as plan:
+            for batch in plan.batches(plan.sizes.keys() & (fleets or plan.sizes)):
+                figures |= figures_of(headline_indices(batch.fetch(), settings))
+        return figures
 
     def _spend(self, rows: int) -> None:
         if rows > self._rows_left:

@@ -7,11 +7,9 @@ import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.batch_accounting import BATCH_ROWS
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.frames import schema_of
 from fleetlife.warehouse.stored_macros import read_sql
+from tests.support.accounts import account, records_of
 
 ORIGIN = datetime(2024, 12, 29)
 NOW = datetime(2026, 1, 1)
@@ -50,17 +48,16 @@ def loaded(rows, table):
 
 
 def run(log=(), register=(), window_hours=None, refused=(), now=NOW, meters=(), **settings):
-    batch_rows = settings.pop("batch_rows", BATCH_ROWS)
     if window_hours:
         settings |= {"since": at(window_hours[0]), "as_of": at(window_hours[1])}
-    records = Records(
+    records = records_of(
         loaded(log, OUTAGE_RECORDS),
         pl.DataFrame(list(register), schema=schema_of(ASSET_RECORDS)),
         FILES,
         refused,
-        loaded(meters, METER_RECORDS),
+        meters=loaded(meters, METER_RECORDS),
     )
-    return account(records, Settings(**settings), now, batch_rows)
+    return account(records, Settings(**settings), now)
 
 
 def only(frame, *columns, **where):

@@ -8,9 +8,8 @@ import pytest
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_PERIODS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.frames import schema_of
+from tests.support.accounts import account, records_of
 from tests.transforms.accounting.builders import NOW, asset_periods, at, only, record, run, term
 
 
@@ -231,7 +230,7 @@ def test_a_fleet_with_no_observed_time_has_a_status(case):
 
 
 def test_no_records_give_empty_tables_of_the_usual_shape():
-    nothing, something = account(Records(), Settings(), NOW), run([record(0, 1)])
+    nothing, something = account(records_of(), Settings(), NOW), run([record(0, 1)])
     assert nothing.alerts == []
     for table in (each for each in fields(nothing) if each.name != "alerts"):
         assert getattr(nothing, table.name).is_empty()

@@ -4,10 +4,9 @@ from scipy.stats import chi2
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import LIFETIME_RECORDS, OUTAGE_RECORDS, RECURRENCE_RECORDS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
+from tests.support.accounts import account, records_of
 from tests.transforms.accounting.builders import FILES, NOW, loaded, only, record
 
 TABLE = [
@@ -19,11 +18,11 @@ TABLE = [
 
 def by_age(table=(), events=(), log=(), **settings):
     rows = [dict(zip(("asset", "time", "status", "count"), row, strict=False)) for row in events]
-    records = Records(
+    records = records_of(
         loaded(log, OUTAGE_RECORDS),
         files=FILES,
-        lifetimes=loaded(table, LIFETIME_RECORDS),
-        recurrences=loaded(rows, RECURRENCE_RECORDS),
+        lifetimes=loaded([{"count": 1} | row for row in table], LIFETIME_RECORDS),
+        recurrences=loaded([{"count": 1} | row for row in rows], RECURRENCE_RECORDS),
     )
     return account(records, Settings(**settings), NOW)
 

@@ -6,8 +6,7 @@ import pytest
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import OUTAGE_RECORDS
-from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
-from fleetlife.transforms.accounting.inputs import Records
+from tests.support.accounts import records_of, whole_log
 from tests.transforms.accounting.builders import FILES, NOW, at, loaded, only, record
 
 STEADY = [record(hour, hour + 2) for hour in range(0, 2000, 100)]
@@ -15,10 +14,8 @@ STEADY = [record(hour, hour + 2) for hour in range(0, 2000, 100)]
 
 def accounted(log, **settings):
     files = FILES.with_columns(mapping=pl.lit(r'{"ended_at": "\"End\"", "duration": "\"Hours\""}'))
-    records = Records(loaded(log, OUTAGE_RECORDS), files=files)
-    accounting = BatchAccounting(records, Settings(**settings), NOW)
-    list(accounting.details())
-    return accounting
+    records = records_of(loaded(log, OUTAGE_RECORDS), files=files)
+    return whole_log(records, Settings(**settings), NOW)
 
 
 @pytest.mark.parametrize(

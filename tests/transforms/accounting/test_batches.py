@@ -1,4 +1,4 @@
-"""Cutting the work into batches of fleets must change nothing."""
+"""Cutting the work into batches of fleets, or a fleet into runs of assets, must change nothing."""
 
 from dataclasses import fields
 from random import Random
@@ -6,13 +6,10 @@ from random import Random
 import pytest
 from polars.testing import assert_frame_equal
 
-from fleetlife.flows.steps.accounts import keep_accounts
-from fleetlife.flows.steps.load import load_and_validate
-from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.catalogue import ACCOUNT_TABLES, FLEET_SUMMARY
 from fleetlife.schemas.tables.ledger import CORRECTIONS
-from fleetlife.transforms.accounting.batch_accounting import DETAIL_TABLES, BatchAccounting
-from fleetlife.warehouse.build import building
-from tests.transforms.accounting.builders import NOW, reading, record, run, term
+from fleetlife.transforms.accounting import history, plan, views
+from tests.transforms.accounting.builders import reading, record, run, term
 
 FLEETS = {
     "metered": {"life_unit": "km"},
@@ -28,6 +25,7 @@ def tangled_records():
     log = [
         record(start, random.choice([None, *range(start, start + 9)]), f"{fleet} {n}", fleet)
         | {"kind": random.choice(["corrective"] * 3 + ["planned"]), "load_id": 1 + shift % 2}
+        | {"cost": random.choice([None, 0.0, 5.0, 80.0]), "mode": random.choice("xyz")}
         for shift, fleet in enumerate(["metered", "office", "parts", "plain"])
         for n in range(3)
         for start in random.sample(range(100 * shift, 900 + 200 * shift), 12)
@@ -43,12 +41,18 @@ def tangled_records():
     return {"log": log, "register": register, "meters": meters, "refused": ("broken",)}
 
 
+def cut_finely(monkeypatch):
+    monkeypatch.setattr(plan, "COST_OF_A_BATCH", 1)
+    monkeypatch.setattr(history, "PART_ROWS", 20)
+    monkeypatch.setattr(views, "PIECE_ROWS", 50)
+
+
 @pytest.mark.parametrize("rules", [{}, {"window": "fleet"}, {"as_of": "now"}], ids=str)
 @pytest.mark.slow
-def test_a_fleet_at_a_time_equals_one_pass(rules):
-    whole, cut = (
-        run(**tangled_records(), fleet=FLEETS, batch_rows=rows, **rules) for rows in (10**9, 1)
-    )
+def test_a_few_assets_at_a_time_equal_one_pass(rules, monkeypatch):
+    whole = run(**tangled_records(), fleet=FLEETS, **rules)
+    cut_finely(monkeypatch)
+    cut = run(**tangled_records(), fleet=FLEETS, **rules)
     crossing = {"id_in_several_fleets", "not_in_register", "meter_without_asset", "transfers"}
     assert crossing <= set(whole.warnings["code"])
     assert cut.alerts == whole.alerts
@@ -76,18 +80,11 @@ def test_a_run_saves_every_batch_with_its_states_and_corrections(project, monkey
         path = "fixes.csv"
         shape = "corrections"
     """)
-    request = project.request()
-    tables = [table.name for table in (*DETAIL_TABLES, CORRECTIONS)]
-
-    def saved():
-        with building(project.workspace, request.settings(), NOW) as build:
-            load_and_validate(build, request)
-            fleets = keep_accounts(build)[FLEET_INDICES]
-            build.publish()
-        return project.figures(tables) | {"fleets": fleets.rows()}
-
-    whole = saved()
-    details = BatchAccounting.details
-    monkeypatch.setattr(BatchAccounting, "details", lambda accountant: details(accountant, 1))
-    assert saved() == whole
+    tables = [table.name for table in (*ACCOUNT_TABLES, CORRECTIONS, FLEET_SUMMARY)]
+    project.account()
+    whole = project.figures(tables)
+    project.workspace.database.unlink()
+    cut_finely(monkeypatch)
+    project.account()
+    assert project.figures(tables) == whole
     assert (len(whole["outages"]), len(whole["outage_links"])) == (8, 16)

@@ -1,16 +1,15 @@
 from datetime import datetime, timedelta
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.shapes import SHAPES
-from fleetlife.schemas.tables import accounting as tables
-from fleetlife.transforms.accounting.batch_accounting import BatchAccounting
-from fleetlife.transforms.accounting.records.assemble import assemble
-from fleetlife.transforms.frames import conform, empty
+from fleetlife.transforms.accounting.records import resolve
+from fleetlife.transforms.accounting.views import Views
+from tests.support.accounts import account, records_of
 
-FILES = pl.DataFrame({"load_id": [1, 2], "source": "log", "file": ["a.csv", "b.csv"]})
+FILES = pl.DataFrame({"load_id": [1, 2], "source": ["a", "b"], "file": ["a.csv", "b.csv"]})
 START = datetime(2025, 1, 1)
 
 
@@ -21,26 +20,34 @@ def order(day, record_id=None, parent_id=None, asset="P", **more):
     return {"kind": "corrective", "date_only": False} | ids | times | more
 
 
-def assembled(fold_ids=True, **rows):
-    by_shape = {name: empty(shape.table) for name, shape in SHAPES.items()}
-    for name, given in rows.items():
-        frame = pl.DataFrame(
-            [{"load_id": 1, "sheet": "", "row_number": n} | r for n, r in enumerate(given)]
+def given(**rows):
+    frames = {
+        name: pl.DataFrame(
+            [{"load_id": 1, "sheet": "", "row_number": n} | r for n, r in enumerate(own)]
         )
-        stacked = pl.concat([by_shape[name], frame], how="diagonal_relaxed")
-        by_shape[name] = conform(stacked, SHAPES[name].table)
-    return assemble(by_shape, FILES, (), fold_ids=fold_ids)
+        for name, own in rows.items()
+    }
+    return records_of(files=FILES, **frames)
+
+
+def assembled(fold_ids=True, **rows):
+    records = given(**rows)
+    views = Views(records.connect())
+    resolved = resolve(records, views, fold_ids=fold_ids)
+    frames = {
+        n: views.query(f"FROM {view} ORDER BY row_number") for n, view in resolved.inputs.items()
+    }
+    return SimpleNamespace(records=SimpleNamespace(**frames), **vars(resolved))
 
 
 def test_a_child_adds_downtime_but_no_failure_and_the_gap_is_uptime():
     log = [order(1, "1", cost=100.0), order(2, "2", "1", cost=50.0), order(5, "3")]
     settings = Settings(since=START, as_of=START + timedelta(days=10))
-    accounts = BatchAccounting(assembled(outages=log).records, settings, datetime(2026, 1, 1))
-    details, *_ = accounts.details()
-    figures = accounts.fleets().select("failures", "down_hours", "up_hours", "mttr_hours")
+    accounts = account(given(outages=log), settings, datetime(2026, 1, 1))
+    figures = accounts.fleets.select("failures", "down_hours", "up_hours", "mttr_hours")
     assert figures.row(0) == (2, 6, 234, 3)
-    assert details[tables.OUTAGES]["cost"].to_list() == [150, None, None]
-    lives = details[tables.LIFETIMES]
+    assert accounts.outages["cost"].to_list() == [150, None, None]
+    lives = accounts.lifetimes
     assert lives["time"].to_list() == [24, 92, 118]
     assert lives["started_at"][0] == START
 

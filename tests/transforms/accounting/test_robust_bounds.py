@@ -2,11 +2,8 @@ import numpy as np
 import pytest
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.inputs import Records
-from fleetlife.transforms.accounting.records.orders import join_orders
-from fleetlife.transforms.frames import empty
+from fleetlife.schemas.tables.records import OUTAGE_RECORDS
+from tests.support.accounts import account, records_of
 from tests.transforms.accounting.builders import (
     FILES,
     NOW,
@@ -79,8 +76,7 @@ def test_a_few_long_repairs_get_bounds_beyond_the_mean_and_a_warning():
 
 def test_a_job_in_several_spans_is_one_repair_of_their_total_length():
     def accounts(*log):
-        joined, _ = join_orders(loaded(log, OUTAGE_RECORDS), FILES)
-        records = Records(joined, empty(ASSET_RECORDS), FILES, ())
+        records = records_of(loaded(log, OUTAGE_RECORDS), files=FILES)
         return account(records, Settings(since=at(0), as_of=at(100)), NOW)
 
     others = record(20, 22), record(70, 75)

@@ -20,7 +20,7 @@ PLACE = ["load_id", "sheet", "row_number"]
 class Contribution:
     """Rows for the accounts' inputs, and the warnings that came of making them."""
 
-    # By the name of a frame of `accounting.inputs.Records`, rows with that frame's columns.
+    # By the name of the shape that the accounts take them for, rows with that shape's columns.
     records: dict[str, pl.DataFrame] = field(default_factory=dict)
     # Where a second row ends an outage: the outage's PLACE, and that row's as up_load_id and so on.
     restorations: list[pl.DataFrame] = field(default_factory=list)

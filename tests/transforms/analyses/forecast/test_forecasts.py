@@ -8,11 +8,10 @@ from polars.testing import assert_frame_equal
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.forecasts import FORECASTS
 from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from fleetlife.transforms.frames import conform, empty, schema_of
+from tests.support.accounts import account, records_of
 
 SINCE, AS_OF = datetime(2023, 1, 1), datetime(2024, 1, 1)
 YEAR = 8760
@@ -50,7 +49,7 @@ def records(rows, table, **constants):
 def fitted(log, register=(), has_ends=True, **settings):
     settings = Settings(since=SINCE, as_of=AS_OF, **settings)
     outages = records(log, OUTAGE_RECORDS, has_end_column=has_ends, date_only=False, sheet="")
-    accounts = account(Records(outages, records(register, ASSET_RECORDS)), settings, AS_OF)
+    accounts = account(records_of(outages, records(register, ASSET_RECORDS)), settings, AS_OF)
     fits = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, settings).fits
     return accounts, fits, settings
 

@@ -3,7 +3,6 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from fleetlife.transforms.accounting.records.orders import join_orders
 from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
@@ -24,7 +23,7 @@ def in_two_visits(until=START + timedelta(9999)):
         ended_at=start + timedelta(2, hours=3),
         row_number=pl.col("row_number") + log.height,
     ).filter(pl.col("ended_at") <= until)
-    return accounts_of(join_orders(pl.concat([first, second]), FILES)[0], register, **OPTIONS)
+    return accounts_of(pl.concat([first, second]), register, **OPTIONS)
 
 
 def hours_a_failure(rows):

@@ -8,9 +8,8 @@ from scipy import special
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
-from fleetlife.transforms.accounting.accounts import account
-from fleetlife.transforms.accounting.inputs import Records
 from fleetlife.transforms.frames import schema_of
+from tests.support.accounts import account, records_of
 
 START = datetime(2020, 1, 1)
 KINDS = ("steady", "wear-out", "cohort", "ageing", "bad-actor", "drifting")
@@ -64,4 +63,4 @@ def _filled(frame, table):
 
 def accounts_of(log, register, days=1460, **options):
     settings = Settings(**{"since": START, "as_of": START + timedelta(days)} | options)
-    return account(Records(log, register), settings, datetime(2030, 1, 1)), settings
+    return account(records_of(log, register), settings, datetime(2030, 1, 1)), settings

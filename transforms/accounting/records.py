@@ -1,0 +1,199 @@
+"""From the current records of every shape to one log, corrected, with its orders joined."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+import duckdb
+import polars as pl
+
+from fleetlife.schemas.languages import cell_words, simplify
+from fleetlife.schemas.shapes import ASSETS, CORRECTIONS, METERS, OUTAGES, SHAPES, STINTS, Shape
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
+from fleetlife.transforms.accounting.corrections import Corrector, fold_asset_ids
+from fleetlife.transforms.accounting.expressions import DEFAULT_FLEET
+from fleetlife.transforms.accounting.views import Views, template
+from fleetlife.transforms.frames import empty
+from fleetlife.transforms.normalize.shapes import handler_of
+
+FILES = pl.Schema(
+    {"load_id": pl.Int64, "source": pl.String, "file": pl.String, "mapping": pl.String}
+)
+
+
+@dataclass(frozen=True)
+class Records:
+    """Validated records, by the name of their shape: in a warehouse, in memory, or in both.
+
+    Attributes:
+        files: The FILES that they came from, the oldest first. `mapping` is as in `loads`.
+        in_memory: Frames of records as they are stored, of which later files may replace some.
+        stored: Queries that give current records.
+        connect: Opens a new connection, in which those queries run.
+        refused_fleets: The fleets named on quarantined rows that may be failures.
+        attributes: The query of the view `asset_attributes`, if the connection can run it.
+    """
+
+    files: pl.DataFrame
+    in_memory: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    stored: Mapping[str, str] = field(default_factory=dict)
+    connect: Callable[[], duckdb.DuckDBPyConnection] = duckdb.connect
+    refused_fleets: tuple[str, ...] = ()
+    attributes: str | None = None
+
+    def without(self, load_ids: Collection[int]) -> "Records":
+        """The same, less the records of these loads."""
+        ids = list(map(int, load_ids))
+        is_kept, condition = ~pl.col("load_id").is_in(ids), f"load_id NOT IN {ids}"
+        return replace(
+            self,
+            in_memory={name: rows.filter(is_kept) for name, rows in self.in_memory.items()},
+            stored={name: f"FROM ({sql}) WHERE {condition}" for name, sql in self.stored.items()},
+        )
+
+    def count(self) -> int:
+        """How many there are, of all shapes."""
+        with closing(Views(self.connect())) as views:
+            counts = [views.rows(f"SELECT count(*) FROM ({sql})") for sql in self.stored.values()]
+        return sum(count for [(count,)] in counts) + sum(map(len, self.in_memory.values()))
+
+    def fleets_of(self, load_ids: Collection[int]) -> set[str]:
+        """The fleets that these loads' records name, or that the register gives their assets."""
+        with closing(Views(self.connect())) as views:
+            by_shape, fleets = _current(self, views), set()
+            register = by_shape.get(ASSETS.name) or views.holding(empty(ASSETS.table))
+            for name, view in by_shape.items():
+                asset = "records.asset" if "asset" in SHAPES[name].field_names else "NULL"
+                found = views.rows(
+                    f"SELECT DISTINCT coalesce(records.fleet, register.fleet, '{DEFAULT_FLEET}') "
+                    f"FROM {view} AS records LEFT JOIN {register} AS register "
+                    f"ON register.asset = {asset} WHERE records.load_id IN {list(load_ids)}"
+                )
+                fleets |= {fleet for (fleet,) in found}
+        return fleets
+
+
+@dataclass(frozen=True)
+class Resolved:
+    """The accounts' inputs, with the trail and the warnings of putting them together."""
+
+    # Views, by the names that `Contribution.records` uses, and `restorations`. There is always one
+    # of `outages`, with `continues` and `job` as sql/jobs.sql gives them.
+    inputs: dict[str, str]
+    # The rows of the table `corrections`.
+    corrections: pl.DataFrame
+    # The fleets known only by their stints, which are not repaired unless the settings say so.
+    stint_fleets: list[str]
+    warnings: list[RunWarning]
+
+
+def resolve(records: Records, views: Views, *, fold_ids: bool) -> Resolved:
+    """Stack what each shape contributes, apply the corrections, and join each order's rows."""
+    files, by_shape = records.files, _current(records, views)
+    warnings: list[RunWarning] = []
+    if fold_ids:
+        with_assets = {n: view for n, view in by_shape.items() if "asset" in SHAPES[n].field_names}
+        respelt, warnings = fold_asset_ids(views, with_assets)
+        for name, view in respelt.items():
+            # With their ids alike, more of a source's records may replace one another.
+            is_keyed = "asset" in SHAPES[name].match_key
+            by_shape[name] = _latest(views, view, SHAPES[name], files) if is_keyed else view
+    corrector = Corrector(views, by_shape.pop(CORRECTIONS.name, None), files)
+    parts = defaultdict(list)
+    for name, view in by_shape.items():
+        aliased = corrector.alias(view) if "asset" in SHAPES[name].required else view
+        for target, part in _contributions(views, aliased, SHAPES[name], files, warnings):
+            parts[target].append(f"FROM {part}")
+    inputs = {name: views.view(" UNION ALL BY NAME ".join(each)) for name, each in parts.items()}
+    log = corrector.close_and_exclude(inputs.get("outages") or views.holding(empty(OUTAGES.table)))
+    inputs["outages"], joined = _join_orders(views, log, files)
+    warnings += joined + corrector.warnings()
+    return Resolved(inputs, corrector.trail(), _stint_fleets(views, by_shape), warnings)
+
+
+def _current(records: Records, views: Views) -> dict[str, str]:
+    """A view of the current records of each shape that has any."""
+    by_shape = {name: views.view(sql) for name, sql in records.stored.items()}
+    for name, rows in records.in_memory.items():
+        stored = f"SELECT *, true AS passes_where FROM {by_shape[name]}" if name in by_shape else ""
+        both = " UNION ALL BY NAME ".join(filter(None, [f"FROM {views.holding(rows)}", stored]))
+        latest = _latest(views, views.view(both), SHAPES[name], records.files)
+        by_shape[name] = views.view(
+            f"SELECT * EXCLUDE (passes_where) FROM {latest} WHERE passes_where"
+        )
+    return {name: by_shape[name] for name in SHAPES if name in by_shape}
+
+
+def _latest(views: Views, records: str, shape: Shape, files: pl.DataFrame) -> str:
+    if not shape.match_key or files["source"].is_unique().all():
+        return records
+    order = views.holding(files.select("load_id", "source").with_row_index("load_order"))
+    key = ", ".join(shape.key_expressions)
+    return views.table(template("latest", records=records, files=order, key=key))
+
+
+def _contributions(
+    views: Views, view: str, shape: Shape, files: pl.DataFrame, warnings: list[RunWarning]
+) -> Iterator[tuple[str, str]]:
+    """Views of what a shape gives to each of the accounts' inputs. It adds to `warnings`."""
+    if shape in (OUTAGES, ASSETS, METERS):
+        yield shape.name, view
+        return
+    is_long = shape.is_log and not shape.needed_rows and shape is not STINTS
+    whole = (views.query(f"FROM {view} ORDER BY load_id, sheet, row_number") for _ in range(1))
+    by_file: dict[tuple[str, str | None], RunWarning] = {}
+    for piece in views.by_assets(view) if is_long else whole:
+        contribution = handler_of(shape).contribute(piece, files)
+        yield from ((name, views.holding(rows)) for name, rows in contribution.records.items())
+        yield from (("restorations", views.holding(rows)) for rows in contribution.restorations)
+        for each in contribution.warnings:
+            first = by_file.get((each.code, each.file), replace(each, count=0))
+            by_file[each.code, each.file] = replace(first, count=first.count + each.count)
+    warnings += by_file.values()
+
+
+def _stint_fleets(views: Views, by_shape: Mapping[str, str]) -> list[str]:
+    """The fleets whose failures all come from stints."""
+    if STINTS.name not in by_shape:
+        return []
+    others = [n for n in by_shape if SHAPES[n].holds_failures and n != STINTS.name]
+    fleets = (
+        f"SELECT DISTINCT coalesce(fleet, '{DEFAULT_FLEET}') FROM {by_shape[name]}"
+        for name in (STINTS.name, *others)
+    )
+    return [fleet for (fleet,) in views.rows(" EXCEPT ".join(fleets))]
+
+
+def _join_orders(views: Views, log: str, files: pl.DataFrame) -> tuple[str, list[RunWarning]]:
+    """Join the rows of one work order, and an order's children, into one job."""
+    alone = f"SELECT *, NULL::UBIGINT AS job, false AS continues FROM {log}"
+    ids = views.table(
+        f"SELECT record_id FROM {log} WHERE record_id IS NOT NULL GROUP BY 1 HAVING count(*) > 1 "
+        f"UNION SELECT parent_id FROM {log} WHERE parent_id IS NOT NULL"
+    )
+    if not views.rows(f"FROM {ids} LIMIT 1"):
+        return views.view(alone), []
+    # "0" or "TBD" names no order. Such words are short, which spares a look at most real ids.
+    short = views.rows(
+        f"FROM {ids} WHERE length(record_id) <= 14 AND NOT regexp_matches(record_id, '[1-9]')"
+    )
+    placeholders = cell_words("placeholder_id")
+    blank = [word for (word,) in short if simplify(word) in placeholders or not word.strip("0")]
+    blanks = views.holding(pl.DataFrame({"word": blank}, {"word": pl.String}))
+    is_related = f"kind <> 'ignored' AND (parent_id IS NOT NULL OR record_id IN (FROM {ids}))"
+    jobs = views.table(template("jobs", log=log, blanks=blanks, is_related=is_related))
+    by_file = views.query(
+        "SELECT file, unnest(first((sheet, row_number)::STRUCT(sheet TEXT, row_number BIGINT) "
+        "ORDER BY load_id, sheet, row_number)), count(*) AS count "
+        f"FROM {jobs} JOIN {views.holding(files)} USING (load_id) WHERE continues "
+        "GROUP BY file ORDER BY min(load_id)"
+    )
+    message = (
+        "Further rows of a work order, and its child orders, add downtime but no failure. To count "
+        "each, set record_id = false or parent_id = false under [source.columns]."
+    )
+    return (
+        views.view(f"{alone} WHERE ({is_related}) IS NOT true UNION ALL BY NAME FROM {jobs}"),
+        [RunWarning("orders_joined", message, **row) for row in by_file.to_dicts()],
+    )

@@ -1,1 +1,0 @@
-"""From the current records of every file to the accounts' input: states paired, facts corrected."""

@@ -1,0 +1,88 @@
+-- Grain: one outage record that shares its id, has a parent or is one.
+-- A job is a corrective order on one asset, with its corrective descendants on that asset. Its
+-- first record takes its whole cost, and each of the others `continues` it.
+WITH RECURSIVE related AS (
+    SELECT * REPLACE (CASE WHEN record_id NOT IN (FROM {blanks}) THEN record_id END AS record_id)
+    FROM {log}
+    WHERE {is_related}
+),
+
+-- A cost that is the same on all of an order's rows is the order's, so they share it. Ids may
+-- start again in each file or sheet, so an order's rows are looked for within one.
+costed AS MATERIALIZED (
+    SELECT * REPLACE (
+        CASE
+            WHEN record_id IS NOT NULL
+                AND min(cost) OVER one_order = max(cost) OVER one_order
+                AND count(cost) OVER one_order = count(*) OVER one_order
+                THEN cost / count(*) OVER one_order
+            ELSE cost
+        END AS cost
+    )
+    FROM related
+    WINDOW one_order AS (PARTITION BY load_id, sheet, record_id)
+),
+
+numbered AS (
+    SELECT *, row_number() OVER (
+        PARTITION BY fleet, asset ORDER BY started_at, load_id, sheet, row_number
+    ) AS position
+    FROM costed
+    WHERE kind = 'corrective'
+),
+
+-- An order's key rests on its own asset's records alone, so other fleets never change it.
+corrective AS MATERIALIZED (
+    SELECT *, hash(fleet, asset, CASE
+        WHEN record_id IS NULL THEN position
+        ELSE min(position) OVER (PARTITION BY fleet, asset, load_id, sheet, record_id)
+    END) AS order_key
+    FROM numbered
+),
+
+-- Where files reuse an id, the parent is the one in the child's own file.
+parents AS MATERIALIZED (
+    SELECT
+        child.order_key,
+        first(parent.order_key ORDER BY parent.load_id <> child.load_id, parent.position) AS parent
+    FROM corrective AS child
+    JOIN corrective AS parent
+        ON parent.record_id = child.parent_id
+        AND parent.asset = child.asset
+        AND parent.fleet IS NOT DISTINCT FROM child.fleet
+        AND parent.order_key <> child.order_key
+    GROUP BY child.order_key
+),
+
+-- The limit on generations ends the walk even on a circle.
+ancestors AS (
+    SELECT order_key, parent AS ancestor, 1 AS generation FROM parents
+    UNION ALL
+    SELECT ancestors.order_key, parent, generation + 1
+    FROM ancestors
+    JOIN parents ON parents.order_key = ancestor
+    WHERE generation < 256
+),
+
+in_jobs AS MATERIALIZED (
+    SELECT corrective.*, coalesce(root, order_key) AS job
+    FROM corrective
+    LEFT JOIN (
+        SELECT order_key, arg_max(ancestor, generation) AS root FROM ancestors GROUP BY order_key
+    ) AS roots USING (order_key)
+),
+
+jobs AS (
+    SELECT job, min(position) AS first_position, list_sum(list(cost ORDER BY position)) AS job_cost
+    FROM in_jobs
+    GROUP BY job
+)
+
+SELECT
+    in_jobs.* EXCLUDE (position, order_key)
+    REPLACE (CASE WHEN position = first_position THEN job_cost END AS cost),
+    position > first_position AS continues
+FROM in_jobs
+JOIN jobs USING (job)
+UNION ALL BY NAME
+SELECT *, false AS continues FROM costed WHERE kind <> 'corrective'
