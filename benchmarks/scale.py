@@ -2,8 +2,9 @@
 
     python -m benchmarks.scale [--records 1000000] [--nights 2] [--parts workers large one-fleet]
 
-`workers` repeats the first night with one worker; `large` and `one-fleet` have ten times the
-records. Each job has a process of its own. Times are wall-clock seconds, so use an idle machine.
+After the first night comes one with no change, and then `--nights` that add 0.1% each. `workers`
+repeats the first night with one worker; `large` and `one-fleet` have ten times the records. Each
+job has a process of its own. Times are wall-clock seconds, so use an idle machine.
 """
 
 import argparse
@@ -26,8 +27,7 @@ from fleetlife.schemas.errors import InputError
 _ADDED_SHARE = 0.001
 _FLEETS = 200
 _PARTS = ["workers", "large", "one-fleet"]
-_TO_INDICES = ("load_and_validate", "keep_accounts")
-_FIGURES = ("fleet_summary", "fleet_periods", "fits", "forecasts", "backtests")
+_FIGURES = ("fleet_summary", "fleet_periods", "outages", "fits", "forecasts", "backtests")
 
 
 def _apart(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -105,7 +105,6 @@ def first_night(records: int, fleets: int, nights: int, folder: Path) -> dict[st
         "seconds": seconds,
         "peak GB": gigabytes,
         "database MB": _megabytes(folder / "workspace"),
-        "to indices / floor": sum(seconds[step] for step in _TO_INDICES) / floor,
         "whole run / floor": seconds["all"] / floor,
     }
 
@@ -116,6 +115,18 @@ def with_one_worker(folder: Path) -> dict[str, float]:
     config.write_text("workers = 1")
     seconds: dict[str, float] = _apart(_nightly, folder / "orders.csv", folder / "alone", config)[0]
     return seconds
+
+
+def unchanged_night(folder: Path, first_seconds: float) -> dict[str, Any]:
+    """Run again on the same file."""
+    workspace = folder / "workspace"
+    before = _megabytes(workspace)
+    seconds, _ = _apart(_nightly, folder / "orders.csv", workspace)
+    return {
+        "unchanged night": seconds,
+        "time / first": seconds["all"] / first_seconds,
+        "growth MB": _megabytes(workspace) - before,
+    }
 
 
 def further_nights(nights: int, folder: Path) -> dict[str, Any]:
@@ -141,6 +152,7 @@ def _show(found: dict[str, Any]) -> None:
 def main(records: int, nights: int, parts: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         _show(first := first_night(records, _FLEETS, nights, Path(folder)))
+        _show(unchanged_night(Path(folder), first["seconds"]["all"]))
         if "workers" in parts:
             _show({"with one worker": with_one_worker(Path(folder))})
         if nights:
@@ -153,7 +165,8 @@ def main(records: int, nights: int, parts: list[str]) -> None:
                 except InputError as refusal:
                     _show({"refused": str(refusal)})
                     continue
-            _show(found | {"time / first": found["seconds"]["all"] / first["seconds"]["all"]})
+            found["time / first"] = found["seconds"]["all"] / first["seconds"]["all"]
+            _show(found | {"memory / first": found["peak GB"] / first["peak GB"]})
 
 
 if __name__ == "__main__":

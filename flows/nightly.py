@@ -13,8 +13,7 @@ from fleetlife.flows.runner import StepRunner, call_directly, explaining_failure
 from fleetlife.flows.steps.analyses import analyse_workspace
 from fleetlife.flows.steps.fleets import work_on_fleets
 from fleetlife.flows.steps.load import load_and_validate
-from fleetlife.flows.steps.mirror import publish_mirror
-from fleetlife.flows.steps.publish import report_and_publish
+from fleetlife.flows.steps.publish import publish_mirror, report_and_publish
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.frames import warnings_frame

@@ -1,7 +1,8 @@
-"""The step that writes the report and the exports, and publishes them with the database."""
+"""The steps that publish the database, the report and the exports, and copy them to a mirror."""
 
 from collections.abc import Collection
 
+from fleetlife.flows.databases.mirror import mirror_run
 from fleetlife.reports.staging import Outputs
 from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.warnings_and_alerts import RANKED_WARNINGS
@@ -21,3 +22,10 @@ def report_and_publish(build: Build, kept_fleets: Collection[str] = ()) -> None:
     prune_history(build.warehouse, retention.runs)
     build.publish()
     prune_reports(build.workspace, retention.reports)
+
+
+def publish_mirror(build: Build) -> None:
+    """Publishing to the mirror"""
+    assert build.settings.mirror
+    with build.workspace.read() as warehouse:
+        mirror_run(warehouse, build.run_id, build.settings.mirror, build.settings.folder)

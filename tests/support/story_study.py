@@ -10,12 +10,12 @@ from scipy import integrate, stats
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
-from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.analyses.findings import findings_of
 from fleetlife.transforms.analyses.model.fitted import clock_questions, model_fleets
 from fleetlife.transforms.analyses.replacement import replacement_advice
 from fleetlife.transforms.frames import conform, empty
 from tests.support.accounts import account, records_of
+from tests.support.record_tables import ASSET_RECORDS, OUTAGE_RECORDS
 from tests.support.stories import STORIES, Story
 from tests.support.story_fleets import HOURS, SINCE, YEAR, Causes, Part
 

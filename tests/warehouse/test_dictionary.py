@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from fleetlife.warehouse.dictionary import COMMAND, dictionary
+from docs.reference.make_tables import COMMAND, dictionary
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS
 
 # Users' queries and dashboards rely on these names, so they never change.

@@ -6,10 +6,10 @@ import duckdb
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.frames import schema_of
 from fleetlife.warehouse.stored_macros import read_sql
 from tests.support.accounts import account, records_of
+from tests.support.record_tables import ASSET_RECORDS, METER_RECORDS, OUTAGE_RECORDS
 
 ORIGIN = datetime(2024, 12, 29)
 NOW = datetime(2026, 1, 1)

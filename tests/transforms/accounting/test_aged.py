@@ -3,10 +3,10 @@ from scipy.stats import chi2
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import LIFETIME_RECORDS, OUTAGE_RECORDS, RECURRENCE_RECORDS
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from tests.support.accounts import account, records_of
+from tests.support.record_tables import LIFETIME_RECORDS, OUTAGE_RECORDS, RECURRENCE_RECORDS
 from tests.transforms.accounting.builders import FILES, NOW, loaded, only, record
 
 TABLE = [

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import OUTAGE_RECORDS
 from tests.support.accounts import records_of, whole_log
+from tests.support.record_tables import OUTAGE_RECORDS
 from tests.transforms.accounting.builders import FILES, NOW, at, loaded, only, record
 
 STEADY = [record(hour, hour + 2) for hour in range(0, 2000, 100)]

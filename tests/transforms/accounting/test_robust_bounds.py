@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import OUTAGE_RECORDS
 from tests.support.accounts import account, records_of
+from tests.support.record_tables import OUTAGE_RECORDS
 from tests.transforms.accounting.builders import (
     FILES,
     NOW,

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetlife.schemas.tables.records import STATE_RECORDS
 from fleetlife.transforms.frames import schema_of
 from fleetlife.transforms.normalize.shapes.states import pair_states
+from tests.support.record_tables import STATE_RECORDS
 
 ORIGIN = datetime(2025, 1, 1)
 CHANGES = st.lists(

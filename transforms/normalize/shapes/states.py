@@ -6,7 +6,7 @@ from itertools import pairwise
 import polars as pl
 
 from fleetlife.schemas.languages import STATE_WORDS, cell_words, simplify
-from fleetlife.schemas.tables.records import OUTAGE_RECORDS
+from fleetlife.schemas.shapes import OUTAGES
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.transforms.frames import conform, empty
 from fleetlife.transforms.normalize.candidates import Candidates
@@ -103,7 +103,7 @@ def pair_states(states: pl.DataFrame) -> PairedStates:
     }
     records = [rows.with_columns(**usual) for rows in records]
     return PairedStates(
-        conform(pl.concat([empty(OUTAGE_RECORDS), *records], how="diagonal"), OUTAGE_RECORDS),
+        conform(pl.concat([empty(OUTAGES.table), *records], how="diagonal"), OUTAGES.table),
         downs.select(PLACE).hstack(restorations.drop("up_at")).drop_nulls(),
         unpaired,
     )

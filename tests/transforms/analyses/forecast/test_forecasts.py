@@ -7,11 +7,11 @@ from polars.testing import assert_frame_equal
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.forecasts import FORECASTS
-from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
 from fleetlife.transforms.frames import conform, empty, schema_of
 from tests.support.accounts import account, records_of
+from tests.support.record_tables import ASSET_RECORDS, OUTAGE_RECORDS
 
 SINCE, AS_OF = datetime(2023, 1, 1), datetime(2024, 1, 1)
 YEAR = 8760

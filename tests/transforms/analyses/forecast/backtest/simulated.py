@@ -7,9 +7,9 @@ import polars as pl
 from scipy import special
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.records import ASSET_RECORDS, OUTAGE_RECORDS
 from fleetlife.transforms.frames import schema_of
 from tests.support.accounts import account, records_of
+from tests.support.record_tables import ASSET_RECORDS, OUTAGE_RECORDS
 
 START = datetime(2020, 1, 1)
 KINDS = ("steady", "wear-out", "cohort", "ageing", "bad-actor", "drifting")

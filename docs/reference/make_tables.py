@@ -7,7 +7,7 @@ from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, VIEWS, WITH_HIS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS
 
-COMMAND = "python -m fleetlife.warehouse.dictionary > docs/reference/tables.md"
+COMMAND = "python -m docs.reference.make_tables > docs/reference/tables.md"
 
 _INTRODUCTION = f"""\
 # Tables

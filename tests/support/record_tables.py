@@ -1,4 +1,4 @@
-"""Validated records: the tables of the shapes that the accounts read."""
+"""The tables of the shapes that the accounts read."""
 
 from fleetlife.schemas.shapes import ASSETS, LIFETIMES, METERS, OUTAGES, RECURRENCES, STATES
 
