@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from itertools import product
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,8 @@ _BAND_EDGES = np.array([0, 0.01, 0.04, 0.15, 0.3, 0.45, 0.6, 0.8, 1])
 # Each start takes this share of the failures, the earliest, for those of the weak parts.
 _CUTS = (0.05, 0.2, 0.45, 0.7, 0.9)
 _ROUGH_TOLERANCE = 0.02
+# Several laws start from one rough fit, so it is kept for as long as its sample is.
+_ROUGH_WEIBULLS: WeakKeyDictionary[Sample, Weibull] = WeakKeyDictionary()
 
 
 class FitStatus(StrEnum):
@@ -209,7 +212,8 @@ def starting_values(family: type[Law], sample: Sample, wanted: Flags) -> Law:
     plain = family.resembling_exponential(sample.exposure / sample.failures)
     if len(family.parameter_names()) == 1:
         return plain
-    rough = _rough_weibull(sample)
+    if (rough := _ROUGH_WEIBULLS.get(sample)) is None:
+        rough = _ROUGH_WEIBULLS[sample] = _rough_weibull(sample)
     guess = family.resembling_weibull(rough.shape, rough.scale, sample.failures / sample.lives)
     if guess is None:
         return plain
@@ -316,8 +320,9 @@ def _population_start(
 
 def weak_failures(law: TwoPopulations, sample: Sample) -> Floats:
     """By group: the sum of each failure's chance of being that of a weak part."""
-    failures = sample.rows(sample.failed & np.isfinite(law.scale)[sample.group])
-    each, age = law.of_rows(failures.group), np.maximum(failures.midpoint, 1e-300)
+    ages = WeightedAges(np.diff(sample.starts), sample.count, sample.midpoint)
+    failures = ages.where(sample.failed & ages.spread(np.isfinite(law.scale)))
+    each, age = law.of_rows(failures.spread(np.arange(sample.groups))), failures.age.clip(1e-300)
     with np.errstate(all="ignore"):
         chance = each.weak_share * np.exp(each.weak.log_density(age) - each.log_density(age))
     return np.where(np.isnan(law.scale), np.nan, failures.total(np.nan_to_num(chance)))

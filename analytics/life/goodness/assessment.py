@@ -29,7 +29,7 @@ from fleetlife.analytics.life.goodness.statistics import (
     of_limit,
     scaled_statistics,
 )
-from fleetlife.analytics.life.laws import Law, PivotalLaw
+from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.thresholds import (
     FAILURES_FOR_LIMIT_TEST,
@@ -254,25 +254,16 @@ def _draw_samples(
     most: Floats,
 ) -> None:
     """Add bootstrap replicates of about `most` failures to `sequential`, for the chosen groups."""
-    family, cells = type(law), cells_for(sample.failures)
-    schemes, rows = {}, np.zeros(sample.groups)
+    cells, schemes, rows = cells_for(sample.failures), {}, np.zeros(sample.groups)
     for group in np.flatnonzero(sequential.needs(chosen)).tolist():
-        each = sample.each[group]
-        is_plain = sample.is_complete[group] and not sample.interval_failures[group]
-        if not (issubclass(family, PivotalLaw) and is_plain and np.isinf(each.limit).all()):
-            schemes[group] = ObservationScheme.of(each, law.take([group]), most[group])
-            rows[group] = len(schemes[group].count) + most[group]
+        schemes[group] = ObservationScheme.of(sample.each[group], law.take([group]), most[group])
+        rows[group] = len(schemes[group].count) + most[group]
 
     for active, size in sequential.rounds(chosen):
-        for group in active[rows[active] == 0].tolist():
-            assert issubclass(family, PivotalLaw)
-            lives, rng = int(sample.failures[group]), generator_of(group)
-            sequential.add([group], bootstrap.of_complete(family, lives, cells[group], rng, size))
-        for batch in _batches(active[rows[active] > 0], rows * size):
+        for batch in _batches(active, rows * size):
             these, rngs = [schemes[g] for g in batch], [generator_of(g) for g in batch.tolist()]
-            sequential.add(
-                batch, bootstrap.of_lifetimes(these, law.take(batch), cells[batch], rngs, size)
-            )
+            simulated = bootstrap.of_lifetimes(these, law.take(batch), cells[batch], rngs, size)
+            sequential.add(batch, simulated)
 
 
 def _exceeds_critical_value(observed: Floats, cells: Indices, clock: Floats) -> Flags:

@@ -7,22 +7,20 @@ only on its own generator.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.life.fits import fit_law
 from fleetlife.analytics.life.goodness.statistics import (
     TESTS,
     GroupedCounts,
-    complete_sample_statistics,
     cumulative_hazards,
     fit_statistics,
     scaled_statistics,
 )
-from fleetlife.analytics.life.laws import Law, PivotalLaw
+from fleetlife.analytics.life.laws import Law
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_TEST_FIT
 
@@ -98,18 +96,6 @@ def of_lifetimes(
     return result.reshape(len(schemes), replicates, len(TESTS))
 
 
-def of_complete(
-    family: type[PivotalLaw],
-    lives: int,
-    cells: int,
-    generator: np.random.Generator,
-    replicates: int,
-) -> Floats:
-    """Replicates of one complete sample of `lives` exact failures, with `cells` for χ²."""
-    hazards = family.refitted_hazards(ordered_exponentials(generator, replicates, lives))
-    return scaled_statistics(complete_sample_statistics(hazards, cells), lives)[None]
-
-
 def of_table(
     table: GroupedCounts, law: Law, pools: Indices, generator: np.random.Generator, replicates: int
 ) -> Floats:
@@ -122,17 +108,6 @@ def of_table(
     if selected.any():
         result[selected] = tables.only(selected).statistics(refit.law.take(selected), pools)
     return result[None]
-
-
-def ordered_exponentials(generator: np.random.Generator, replicates: int, size: int) -> Floats:
-    """Rényi's representation gives them in order, with no sorting.
-
-    Single precision is ample for a replicate, and its exp and log are several times faster.
-    """
-    gaps: NDArray[Any] = generator.standard_exponential((replicates, size), np.float32)
-    gaps /= np.arange(size, 0, -1, dtype=gaps.dtype)
-    gaps[:, 0] += 1e-12  # a draw may be exactly zero
-    return np.cumsum(gaps, axis=1, out=gaps)
 
 
 def _in_fixed_order(sample: Sample) -> Sample:

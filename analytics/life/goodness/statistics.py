@@ -86,11 +86,12 @@ def fit_statistics(sample: Sample, law: Law, uniform: Floats, cells: Indices) ->
         latest = cumulative_hazards(each.of_rows(rows), sample.upper[rows], sample.age_known[rows])
         hazard[rows] -= np.log1p(uniform * np.expm1(hazard[rows] - latest))
 
-    hazard, leaving, failed = (_padded(sample, x) for x in (hazard, sample.count, sample.failed))
+    rows = np.diff(sample.starts)
+    hazard, leaving, failed = (_padded(rows, x) for x in (hazard, sample.count, sample.failed))
     if sample.entry.any():
         # A normal law's H(0) is not zero, yet a unit seen from new has met none of it.
         entries = cumulative_hazards(each, sample.entry, sample.age_known) * (sample.entry > 0)
-        hazard = np.hstack([_padded(sample, entries), hazard])
+        hazard = np.hstack([_padded(rows, entries), hazard])
         leaving, failed = np.hstack([-leaving, leaving]), np.hstack([failed & False, failed])
     if (hazard[:, 1:] < hazard[:, :-1]).any():
         # A long row is a few runs that are in order already, which a stable sort only merges.
@@ -100,58 +101,38 @@ def fit_statistics(sample: Sample, law: Law, uniform: Floats, cells: Indices) ->
 
     # Σ min(H, x) over the lives is the total exposure up to the hazard x.
     ends, sizes = np.flatnonzero(failed), sample.failures.astype(np.intp)
-    spent = np.cumsum(leaving * hazard, axis=1).take(ends)
-    later = (leaving.sum(axis=1, keepdims=True) - leaving.cumsum(axis=1)).take(ends)
-    exposure = np.zeros((sample.groups, sizes.max() + 1))
-    to_come = sizes[:, None] - np.arange(sizes.max())
-    exposure[:, 1:][to_come > 0] = spent + later * hazard.take(ends)
-    gaps = (exposure[:, 1:] - exposure[:, :-1]).clip(0) / np.maximum(to_come, 1)
-    return _classical(
-        gaps.cumsum(axis=1)[to_come > 0], to_come[to_come > 0], sample.failures, cells
-    )
+    later = leaving.sum(axis=1).repeat(sizes) - leaving.cumsum(axis=1).take(ends)
+    exposure = np.cumsum(leaving * hazard, axis=1).take(ends) + later * hazard.take(ends)
+    del hazard, leaving, later
+    starts, gaps = sizes.cumsum() - sizes, np.diff(exposure, prepend=0)
+    gaps[starts] = exposure[starts]
+    to_come = (starts + sizes).repeat(sizes) - np.arange(len(ends), dtype=float)
+    ordered = _padded(sizes, gaps.clip(0) / to_come).cumsum(axis=1)
+    ordered = ordered[0] if len(sizes) == 1 else ordered[_padded(sizes, to_come > 0)]
+    return _classical(ordered, to_come, sample.failures, cells)
 
 
-def complete_sample_statistics(hazard: Floats, cells: int) -> Floats:
-    """The statistics of rows of ordered cumulative hazards, each a complete sample."""
-    samples, size = hazard.shape
-    chance = np.maximum(1 - np.exp(-hazard), 1e-8)
-    odd = np.arange(1, 2 * size, 2, dtype=hazard.dtype)
-    distance = np.abs(chance - odd / (2 * size)).max(axis=1) + 0.5 / size
-    area = (hazard @ odd[::-1].copy() - np.log(chance) @ odd) / size - size
-    cell = (chance * (float(cells) - 1e-5)).astype(np.intp)
-    cell += cells * np.arange(samples)[:, None]
-    return np.stack([distance, area, _pearson(cell.ravel(), samples, cells, size, cells)], axis=1)
-
-
-def _classical(hazard: Floats, to_come: Indices, failures: Floats, cells: Indices) -> Floats:
+def _classical(hazard: Floats, to_come: Floats, failures: Floats, cells: Indices) -> Floats:
     """The statistics of ordered samples, laid end to end, against the standard exponential."""
     sizes = failures.astype(np.intp)
     starts, size = np.cumsum(sizes) - sizes, np.repeat(failures, sizes)
-    rank = size - to_come + 1
+    middle = size - to_come + 0.5  # each rank, less a half
     chance = np.maximum(-np.expm1(-hazard), 1e-300)
-    distance = np.maximum.reduceat(np.abs(chance - (rank - 0.5) / size), starts) + 0.5 / failures
-    terms = (2 * rank - 1) * np.log(chance) - (2 * to_come - 1) * hazard
-    area = -failures - np.add.reduceat(terms, starts) / failures
+    distance = np.maximum.reduceat(np.abs(chance - middle / size), starts) + 0.5 / failures
+    terms = middle * np.log(chance) - (to_come - 0.5) * hazard
+    area = -failures - 2 * np.add.reduceat(terms, starts) / failures
     cell = (np.fmin(chance, 1 - 1e-12) * np.repeat(cells, sizes)).astype(np.intp)
     cell += np.repeat(MOST_CELLS * np.arange(len(sizes)), sizes)
-    pearson = _pearson(cell, len(sizes), MOST_CELLS, failures, cells)
+    observed = np.bincount(cell, minlength=len(sizes) * MOST_CELLS).reshape(-1, MOST_CELLS)
+    pearson = (observed**2).sum(axis=1) * cells / failures - failures
     return np.stack([distance, area, pearson], axis=1)
 
 
-def _pearson(
-    cell: Indices, samples: int, stride: int, size: Floats | int, cells: Indices | int
-) -> Floats:
-    """χ² over equally likely cells, which are numbered from `stride` times their sample."""
-    observed = np.bincount(cell, minlength=samples * stride).reshape(samples, stride)
-    return np.asarray((observed**2).sum(axis=1) * cells / size - size, float)
-
-
-def _padded(sample: Sample, values: NDArray[Any]) -> NDArray[Any]:
-    """A row for each group, filled up with zeros."""
-    if sample.groups == 1:
+def _padded(sizes: Indices, values: NDArray[Any]) -> NDArray[Any]:
+    """A row for each group of values, `sizes` to a group, filled up with zeros."""
+    if len(sizes) == 1:
         return values[None]
-    sizes = np.diff(sample.starts)
-    table = np.zeros((sample.groups, sizes.max()), values.dtype)
+    table = np.zeros((len(sizes), sizes.max()), values.dtype)
     table[np.arange(table.shape[1]) < sizes[:, None]] = values
     return table
 

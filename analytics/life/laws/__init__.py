@@ -6,7 +6,7 @@ see `base` for what it must and may define.
 
 import numpy as np
 
-from fleetlife.analytics.life.laws.base import Law, MomentLaw, PivotalLaw, PlottableLaw, Values
+from fleetlife.analytics.life.laws.base import Law, MomentLaw, PlottableLaw, Values
 from fleetlife.analytics.life.laws.compound import Bathtub, LimitedFailure, Mixture, TwoPopulations
 from fleetlife.analytics.life.laws.normal import Lognormal, Normal
 from fleetlife.analytics.life.laws.weibull import Exponential, Gamma, Weibull
@@ -25,7 +25,6 @@ __all__ = [
     "Mixture",
     "MomentLaw",
     "Normal",
-    "PivotalLaw",
     "PlottableLaw",
     "TwoPopulations",
     "Values",

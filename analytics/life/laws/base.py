@@ -1,7 +1,7 @@
 """What every life law can do, and the estimators that only some laws have.
 
 Parameters are arrays, so one object holds many laws. A law offers an estimator by inheriting from
-its class: `PlottableLaw`, `MomentLaw` or `PivotalLaw`.
+its class: `PlottableLaw` or `MomentLaw`.
 """
 
 from abc import ABC, abstractmethod
@@ -253,18 +253,6 @@ class MomentLaw(Law):
     @abstractmethod
     def from_moments(cls, mean: Floats, variation: Floats) -> Self:
         """The law with this mean and, if it has a shape, this coefficient of variation."""
-
-
-class PivotalLaw(Law):
-    """A law whose goodness-of-fit statistics, in a complete sample, are free of its parameters.
-
-    Its bootstrap can draw from the standard law, and refit each sample as one row of a table.
-    """
-
-    @staticmethod
-    @abstractmethod
-    def refitted_hazards(hazards: Floats) -> Floats:
-        """From true cumulative hazards (replicates, lives) to those of each row's own MLE."""
 
 
 AnyLaw = TypeVar("AnyLaw", bound=Law)

@@ -11,7 +11,6 @@ from fleetlife.analytics.life.laws.base import (
     LEAST_VARIATION,
     Law,
     MomentLaw,
-    PivotalLaw,
     PlotAxes,
     PlottableLaw,
     Values,
@@ -23,7 +22,7 @@ LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
 
 
 @dataclass(frozen=True)
-class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
+class Lognormal(PlottableLaw, MomentLaw):
     """ln t is normal, with mean ln scale and standard deviation `shape`."""
 
     name: ClassVar[str] = "lognormal"
@@ -85,12 +84,6 @@ class Lognormal(PlottableLaw, MomentLaw, PivotalLaw):
     @classmethod
     def from_moments(cls, mean: Floats, variation: Floats) -> Self:
         return cls(np.sqrt(np.log1p(variation**2)), mean / np.sqrt(1 + variation**2))
-
-    @staticmethod
-    def refitted_hazards(hazards: Floats) -> Floats:
-        logs = special.ndtri(np.exp(-hazards.astype(float)))
-        logs -= logs.mean(axis=1, keepdims=True)
-        return -np.log(special.ndtr(logs / logs.std(axis=1, keepdims=True)))
 
     @classmethod
     def sufficient_ages(cls, failures: WeightedAges) -> Floats:

@@ -18,7 +18,6 @@ from fleetlife.analytics.life.laws.base import (
     LEAST_VARIATION,
     Law,
     MomentLaw,
-    PivotalLaw,
     PlotAxes,
     PlottableLaw,
     Values,
@@ -28,16 +27,13 @@ from fleetlife.analytics.life.laws.base import (
 from fleetlife.analytics.life.sample import Sample, WeightedAges
 from fleetlife.analytics.optimiser import Maximum, bisect
 
-# Newton's method leaves an error of about the square of its last step: ample for a replicate.
-_REFIT_TOLERANCE = 0.02
-
 _MOST_STEPS = 40
 # Rows are worked through in blocks that stay in the processor's cache.
 _BLOCK = 16_384
 
 
 @dataclass(frozen=True)
-class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
+class Exponential(PlottableLaw, MomentLaw):
     """P(t) = exp(−t ÷ scale). It has no memory, so its residual life is the law itself."""
 
     name: ClassVar[str] = "exponential"
@@ -75,10 +71,6 @@ class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
     def from_moments(cls, mean: Floats, variation: Floats) -> Self:
         return cls(mean)
 
-    @staticmethod
-    def refitted_hazards(hazards: Floats) -> Floats:
-        return hazards / (hazards.sum(axis=1, keepdims=True) / hazards.shape[1])
-
     @classmethod
     def has_direct_mle(cls, sample: Sample) -> Flags:
         return sample.interval_failures == 0
@@ -95,7 +87,7 @@ class Exponential(PlottableLaw, MomentLaw, PivotalLaw):
 
 
 @dataclass(frozen=True)
-class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
+class Weibull(PlottableLaw, MomentLaw):
     """P(t) = exp(−(t ÷ scale)^shape)."""
 
     name: ClassVar[str] = "weibull"
@@ -163,24 +155,6 @@ class Weibull(PlottableLaw, MomentLaw, PivotalLaw):
         shape = np.where((spread(low) > wanted) & (spread(high) < wanted), shape, np.nan)
         return cls(shape, mean / special.gamma(1 + 1 / shape))
 
-    @staticmethod
-    def refitted_hazards(hazards: Floats) -> Floats:
-        logs = np.log(hazards)
-        lives = logs.shape[1]  # In a small table, sum ÷ lives is quicker than NumPy's mean.
-        logs -= logs.sum(axis=1, keepdims=True) / lives
-        squares, buffer = logs * logs, np.empty_like(logs)
-
-        def powers(shape: Floats) -> Floats:
-            return np.exp(np.multiply(logs, shape[:, None], out=buffer), out=buffer)
-
-        def power_sums(shape: Floats) -> Floats:
-            power = powers(shape)
-            return np.array([power.sum(axis=1), np.vecdot(power, logs), np.vecdot(power, squares)])
-
-        start = np.pi / np.sqrt(6 * (squares.sum(axis=1) / lives))
-        shape, step, *_ = solve_shape(power_sums, 0.0, start, _REFIT_TOLERANCE, lockstep=True)
-        return Exponential.refitted_hazards(powers(shape * np.exp(step)))
-
     @classmethod
     def has_direct_mle(cls, sample: Sample) -> Flags:
         return sample.total(sample.in_interval | ~sample.age_known) == 0
@@ -222,15 +196,13 @@ def solve_shape(
     mean_log_failure: Values,
     shape: Floats,
     tolerance: float,
-    *,
-    lockstep: bool = False,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Solve 1/k + mean(ln t of the failures) = Σ tᵏ ln t ÷ Σ tᵏ by Newton's method in ln k.
 
     The equation is Cohen's (1965). `power_sums(k)` gives Σ tᵏ (ln t)ʲ for j = 0, 1, 2, with shape
     (3, groups), and `shape` is the first k of each group. A group stops once its step is below
-    `tolerance`; in `lockstep`, all go on until the last has. Returns k, the step in ln k that is
-    still to be taken, the profile's curvature for each failure, and the sums at k.
+    `tolerance`. Returns k, the step in ln k that is still to be taken, the profile's curvature for
+    each failure, and the sums at k.
     """
     for _ in range(_MOST_STEPS):
         sums = power_sums(shape)
@@ -238,13 +210,10 @@ def solve_shape(
         curvature = 1 + shape**2 * (square - mean**2)
         step = (1 + shape * (mean_log_failure - mean)) / np.abs(curvature)
         step = np.minimum(np.maximum(step, -1), 1)
-        going = np.abs(step) >= tolerance
-        if not lockstep:
-            going &= (shape < 10 / LEAST_VARIATION) & (shape > 1e-3)
+        going = (np.abs(step) >= tolerance) & (shape < 10 / LEAST_VARIATION) & (shape > 1e-3)
         if not going.any():
             break
-        stepped = shape * np.exp(step)
-        shape = stepped if lockstep else np.where(going, stepped, shape)
+        shape = np.where(going, shape * np.exp(step), shape)
     return shape, step, curvature, sums
 
 

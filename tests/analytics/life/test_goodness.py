@@ -9,16 +9,13 @@ from fleetlife.analytics.life.goodness import assessment
 from fleetlife.analytics.life.goodness.assessment import TESTS, assess_fit
 from fleetlife.analytics.life.goodness.bootstrap import (
     ObservationScheme,
-    ordered_exponentials,
     simulate,
 )
 from fleetlife.analytics.life.laws import (
-    LAWS,
     Exponential,
     Gamma,
     Lognormal,
     Normal,
-    PivotalLaw,
     Weibull,
 )
 from fleetlife.analytics.life.sample import Sample
@@ -136,15 +133,6 @@ def test_each_test_says_why_it_was_not_made_and_asks_for_no_idle_generator():
         ["not_applicable"] * 3,
     ]
     assert (np.isnan(result.p_value) == (result.status != "ok")).all()
-
-
-@pytest.mark.parametrize("family", [law for law in LAWS.values() if issubclass(law, PivotalLaw)])
-def test_the_quick_refit_of_complete_samples_is_the_likelihood_fit(family):
-    hazard = ordered_exponentials(np.random.default_rng(1), 1, 30)
-    truth = family(*[1.5] * len(family.parameter_names()))
-    time = truth.age_at(hazard[0].astype(float))
-    fitted = fit_law(family, Sample.of(time, time)).law.cumulative_hazard(time)
-    assert family.refitted_hazards(hazard)[0] == pytest.approx(fitted, rel=2e-3)
 
 
 @pytest.mark.parametrize("truth", [Weibull(0.7, 9.0), Lognormal(1.2, 9.0), Gamma(3.0, 9.0)])

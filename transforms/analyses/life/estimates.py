@@ -50,7 +50,7 @@ from fleetlife.transforms.analyses.replacement import logged_costs, replacement_
 from fleetlife.transforms.frames import conform, warnings_frame
 
 # Samples are fitted together until they have this many lives, which bounds the memory.
-_LIVES_AT_ONCE = 300_000
+_LIVES_AT_ONCE = 500_000
 _TABLES = (*tables.TABLES, WARNINGS)
 
 

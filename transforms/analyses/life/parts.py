@@ -6,7 +6,6 @@ a life table's survivors.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -60,14 +59,14 @@ class PartLife:
 def part_lives(fitted: FittedSamples, laws: pl.DataFrame, wanted: Flags) -> dict[Key, PartLife]:
     """By key, for the `wanted` groups. `laws` has a row for every group."""
     weibull, found = fitted.fits[list(LAWS).index(Weibull.name)], {}
-    unknown = cache(lambda place: mean_is_unknown(fitted.fits[place]))
+    unknown = {place: mean_is_unknown(fitted.fits[place]) for place in set(fitted.chosen[wanted])}
     for group in np.flatnonzero(wanted).tolist():
         place, lives = fitted.chosen[group], fitted.sample.each[group]
         found[fitted.keys.row(group)] = PartLife(
             laws.row(group, named=True),
             FittedLaw.of(fitted.fits[place], group) if place >= 0 else None,
             FittedLaw.of(weibull, group) if weibull.ok[group] else None,
-            place >= 0 and unknown(place)[group],
+            place >= 0 and unknown[place][group],
             (lives.entry.min(initial=np.inf), lives.lower.max(initial=0)),
             None if fitted.of_a_mode[group] else lives.rows(~lives.failed),
         )

@@ -3,6 +3,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from fleetlife.transforms.analyses.life.lifetimes import commonest_modes, samples_by_key
 from tests.transforms.analyses.life.frames import estimate, observations
@@ -92,3 +93,19 @@ def test_no_age_is_advised_where_every_law_is_rejected():
     costs = {"replacement": {"planned_cost": 1, "failure_cost": 10}}
     found = estimate(observations("F", ages), settings={"fleet": {"F": costs}}, repairable=False)
     assert found.replacement_ages["status", "age"].rows() == [("poor_fit", None)]
+
+
+def test_the_advice_on_parts_is_the_same_when_each_mode_is_fitted_alone(monkeypatch):
+    lives = np.random.default_rng(5).weibull([[3], [1]], (2, 90)) * [[100], [200]]
+    time = lives.min(axis=0).clip(max=90)
+    modes = np.where(time < 90, np.array(["wear", "chance"])[lives.argmin(axis=0)], None)
+    parts = observations("F", time, time < 90, mode=modes.tolist())
+    costs = [{"mode": "wear", "planned_cost": 1, "failure_cost": 9}]
+    given = {"settings": {"fleet": {"F": {"replacement": costs}}}, "repairable": False}
+    together = estimate(parts, **given)
+    assert together.replacement_ages["status"].to_list() == ["ok"]
+    assert together.survivor_forecasts["mode"].to_list() == [None, "chance", "wear"]
+
+    monkeypatch.setattr("fleetlife.transforms.analyses.life.estimates._LIVES_AT_ONCE", 1)
+    for name, frame in vars(estimate(parts, **given)).items():
+        assert_frame_equal(frame, getattr(together, name), check_exact=True)
