@@ -14,8 +14,10 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from fleetlife.flows.process import collect_seldom
+
 _HEADER = "Work order,Equipment,Order type,Start,End,Failure mode,Cost\n"
-_REPEATS = 3
+_REPEATS = 2
 
 
 def _row(number: int) -> str:
@@ -41,6 +43,7 @@ def _load(folder: Path, workspace: Path) -> float:
 
 
 def _cold_and_warm(folder: Path) -> tuple[float, float]:
+    collect_seldom()
     with TemporaryDirectory() as scratch:
         return _load(folder, Path(scratch, "cold")), _load(folder, Path(scratch, "warm"))
 

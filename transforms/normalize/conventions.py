@@ -206,4 +206,4 @@ def _agreed(verdicts: Sequence[_Verdict]) -> _Verdict:
 
 
 def _distinct(cells: pl.DataFrame) -> pl.DataFrame:
-    return cells.unique("text", keep="first", maintain_order=True)
+    return cells[cells["text"].arg_unique()]
