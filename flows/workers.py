@@ -13,6 +13,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from importlib.metadata import version
 from types import ModuleType
 from typing import Any
@@ -67,6 +68,9 @@ def local_workers(sizes: Sequence[int], wanted: int | None) -> Iterator[Workers]
         os.environ.setdefault(name, "1")
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
     try:
+        # They start, and import the job's libraries, while this process fetches the first records.
+        for _ in range(count):
+            _start(pool, _import_job)
         yield Workers(partial(_start, pool), count + 1)
     except BrokenExecutor:
         cause = "A worker process died, most likely for want of memory."
@@ -82,6 +86,10 @@ def _start(pool: ProcessPoolExecutor, job: Job) -> Job:
         return pool.submit(job).result
     finally:
         sys.modules["__main__"] = script
+
+
+def _import_job() -> None:
+    import_module("fleetlife.flows.fleet_job")
 
 
 def _prepare_worker() -> None:

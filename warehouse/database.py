@@ -166,7 +166,7 @@ class Warehouse:
 
 
 # Beyond its limit DuckDB spills to a folder beside the file. Each thread needs room to work.
-_LEAST_DUCKDB_MB, _MB_PER_THREAD = 1500, 250
+_LEAST_DUCKDB_MB, _MB_PER_THREAD = 600, 250
 # A worker process holds its own libraries, and one job's records and tables.
 _MB_PER_WORKER, _RECORDS_PER_MB = 500, 400
 

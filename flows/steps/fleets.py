@@ -13,7 +13,7 @@ import polars as pl
 from fleetlife.flows.runner import call_part
 from fleetlife.flows.sources.loaded_files import current_records, loaded_files
 from fleetlife.flows.sources.new_rules import EarlierResults, figures_moved
-from fleetlife.flows.workers import cluster_workers, local_workers
+from fleetlife.flows.workers import Workers, cluster_workers, local_workers
 from fleetlife.reports.staging import stage_fleet_pages
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables import fleet_state as state
@@ -74,7 +74,12 @@ def work_on_fleets(
         kept = {f for f, (was, deep) in standing.items() if was == digests.get(f) and deep >= depth}
         is_same = bool(kept) and kept == digests.keys() == standing.keys() - {None}
         if not is_same:
-            _run_jobs(build, plan, kept, depth, cluster)
+            _require_memory(plan.sizes)
+            batches = plan.batches(plan.sizes.keys() - kept)
+            sizes = [batch.size for batch in batches if batch.size <= GIANT_ROWS]
+            local = partial(local_workers, sizes, build.settings.workers)
+            with cluster_workers(cluster) if cluster else local() as workers:
+                _run_jobs(build, plan, batches, depth, workers)
         build.renewed.update(table.name for table in _written_tables(depth))
         whole = WholeLog(plan, LazyFrames(partial(_of_all_fleets, build)))
         _take_stock(build, whole, earlier)
@@ -99,18 +104,19 @@ def _written_tables(depth: Depth) -> Sequence[Table]:
     return written_tables(depth)
 
 
-def _run_jobs(build: Build, plan: Plan, kept: set[str], depth: Depth, cluster: str | None) -> None:
-    """Run the job of every fleet that is not `kept`, and write each one's results as they come."""
+def _run_jobs(
+    build: Build, plan: Plan, batches: list[Batch], depth: Depth, workers: Workers
+) -> None:
+    """Run each batch's job, and write its results as they come."""
     # The analyses are slow to import, and a night with no change needs none.
     from fleetlife.flows import fleet_job
 
-    _require_memory(plan.sizes)
-    batches = plan.batches(plan.sizes.keys() - kept)
-    ordinary = [batch for batch in batches if batch.size <= GIANT_ROWS]
     settings, latest = build.settings.without_addresses(), plan.latest_as_of
     shared = Inputs({}, {}, settings, build.run_id, build.now, latest)
-    local = partial(local_workers, [batch.size for batch in ordinary], build.settings.workers)
-    writer = FleetWriter(build, plan.sizes.keys() - kept, kept)
+    redone = {fleet for batch in batches for fleet in batch.fleets}
+    writer = FleetWriter(build, redone, kept=plan.sizes.keys() - redone)
+    writer.recall(fleet_job.recalled_tables(depth))
+    writer.clear(fleet_job.written_tables(depth), fleet_job.accumulating_tables())
 
     def inputs_of(batch: Batch) -> Inputs:
         return replace(shared, previous=writer.previous(batch.fleets))
@@ -130,17 +136,15 @@ def _run_jobs(build: Build, plan: Plan, kept: set[str], depth: Depth, cluster: s
 
         writer.write(fleet_job.analyse_accounts(fetch, inputs_of(batch), depth))
 
-    with cluster_workers(cluster) if cluster else local() as workers:
-        writer.recall(fleet_job.recalled_tables(depth))
-        writer.clear(fleet_job.written_tables(depth), fleet_job.accumulating_tables())
-        results = workers.results(
-            partial(fleet_job.process_fleets, batch.fetch(), inputs_of(batch), depth)
-            for batch in ordinary
-        )
-        for batch in batches:
-            writer.begin_job()
-            part = partial(work_on_giant, batch) if batch.size > GIANT_ROWS else write_next
-            call_part("process_fleets", _name_of(batch.fleets), part)
+    results = workers.results(
+        partial(fleet_job.process_fleets, batch.fetch(), inputs_of(batch), depth)
+        for batch in batches
+        if batch.size <= GIANT_ROWS
+    )
+    for batch in batches:
+        writer.begin_job()
+        part = partial(work_on_giant, batch) if batch.size > GIANT_ROWS else write_next
+        call_part("process_fleets", _name_of(batch.fleets), part)
     writer.finish()
 
 

@@ -46,8 +46,10 @@ class OperatingHistory:
         return with_readiness(stretches, self.windows, self.fleets)
 
     def timeline_of(self, windows: pl.DataFrame) -> pl.DataFrame:
-        """The timeline of only some of the `windows`, without readiness."""
+        """The timeline of only some of the `windows`, which may lack readiness."""
         is_wanted = pl.col("window_id").is_in(windows["window_id"].implode())
+        if "timeline" in vars(self):
+            return self.timeline.filter(is_wanted)
         down, planned = self.down.filter(is_wanted), self.planned.filter(is_wanted)
         return build_timeline(windows, down, planned, self.fleets)
 

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from fleetlife.analytics.dispersion import VIEWS, silence_p_value
+from fleetlife.analytics.intervals import false_discovery_limit
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.warnings_and_alerts import Alert, RunWarning
@@ -307,11 +308,10 @@ def _asset_is_silent(side: Side, windows: pl.DataFrame, fleets: pl.DataFrame) ->
     candidates = tests.filter(pl.col("p_value").min().over("fleet_id") <= _EDGE_SILENCE_LEVEL)
     is_silent = np.zeros(windows.height, bool)
     for fleet in candidates.partition_by("fleet_id"):
-        # Here, since importing it takes longer than checking a small log does.
-        from scipy.stats import false_discovery_control
-
-        adjusted = false_discovery_control(fleet["p_value"].to_numpy(), method="bh")
-        is_silent[fleet["index"].to_numpy()] = adjusted <= _EDGE_SILENCE_LEVEL
+        own = fleet["p_value"].to_numpy()
+        is_silent[fleet["index"].to_numpy()] = own <= false_discovery_limit(
+            own, _EDGE_SILENCE_LEVEL
+        )
     return pl.lit(pl.Series(is_silent))
 
 

@@ -4,6 +4,7 @@ DuckDB spills to disk, so planning takes about the same memory however long the 
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from importlib.resources import files
 from itertools import count
 from math import ceil
@@ -66,11 +67,14 @@ class Views:
 
     def in_parts(self, sql: str, parts: int) -> Callable[[int], Iterator[pl.DataFrame]]:
         """For a query with a column `part`, a function that gives one part's rows, in pieces."""
-        # In this order, fetching a part skips the blocks of all the others.
-        source = self.table(f"FROM ({sql}) ORDER BY part") if parts > 1 else self.view(sql)
+
+        @cache
+        def source() -> str:
+            # In this order, fetching a part skips the blocks of all the others.
+            return self.table(f"FROM ({sql}) ORDER BY part") if parts > 1 else self.view(sql)
 
         def fetch(part: int) -> Iterator[pl.DataFrame]:
-            query = f"SELECT * EXCLUDE (part) FROM {source} WHERE part = {part}"
+            query = f"SELECT * EXCLUDE (part) FROM {source()} WHERE part = {part}"
             reader = self._connection.sql(query).to_arrow_reader(PIECE_ROWS)
             yield pl.DataFrame(reader.schema.empty_table())
             yield from map(pl.DataFrame, reader)

@@ -53,7 +53,8 @@ def ask(
     `taken` holds the figures under the readings that were taken.
     """
     trials = _trials(loaded.files, of_accounts)
-    TrialRunner(loaded, settings, now, taken).run(trials)
+    if trials:
+        TrialRunner(loaded, settings, now, taken).run(trials)
     asked = (_question(trial, loaded, taken, settings) for trial in trials)
     return sorted(filter(None, asked), key=lambda question: -question.impact)
 
