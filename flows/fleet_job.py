@@ -129,8 +129,12 @@ def _analysed(analyses: Sequence[Analysis], fetch: Fetch, inputs: Inputs) -> Fra
             WARNINGS: state.ANALYSIS_WARNINGS if analysis.runs_on_refresh else state.LAW_WARNINGS,
             QUESTIONS: state.FLEET_QUESTIONS,
         }
-        parts.append({stored.get(table, table): rows for table, rows in frames.items()})
+        parts.append({stored.get(t, t): _rounded(rows, t.digits) for t, rows in frames.items()})
     return concatenated(parts)
+
+
+def _rounded(rows: pl.DataFrame, digits: int | None) -> pl.DataFrame:
+    return rows.with_columns(pl.col(pl.Float64).round_sig_figs(digits)) if digits else rows
 
 
 def _checked(frames: Frames, warnings_table: Table) -> Frames:

@@ -36,9 +36,10 @@ def dictionary() -> str:
 
 
 def _table_section(table: Table) -> str:
-    has_history = table in WITH_HISTORY
+    notes = " *With history.*" * (table in WITH_HISTORY)
+    notes += f" Figures have {table.digits} significant digits." * bool(table.digits)
     return (
-        f"### {table.name}\n\n{table.grain}{' *With history.*' if has_history else ''}\n\n"
+        f"### {table.name}\n\n{table.grain}{notes}\n\n"
         "| Column | Type | Unit | Meaning |\n|---|---|---|---|\n"
     ) + "".join(_row(f"`{c.name}`", c.type, c.unit, c.meaning) for c in table.columns)
 

@@ -2,6 +2,7 @@
 
 from fleetlife.schemas.tables.model import (
     ASSET,
+    CURVE_DIGITS,
     FLEET,
     LINEAGE,
     Table,
@@ -83,4 +84,5 @@ CUMULATIVE_COSTS = Table(
         number("standard_error", "The robust standard error; NULL for one asset.", "currency"),
         number("costed_share", "The share of the orders up to that age that carry a cost."),
     ),
+    digits=CURVE_DIGITS,
 )

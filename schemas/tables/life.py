@@ -1,6 +1,15 @@
 """Tables of life-data statistics: samples, fitted laws, their tests, and curves by age."""
 
-from fleetlife.schemas.tables.model import FLEET, Table, bounded, flag, integer, number, text
+from fleetlife.schemas.tables.model import (
+    CURVE_DIGITS,
+    FLEET,
+    Table,
+    bounded,
+    flag,
+    integer,
+    number,
+    text,
+)
 
 _CLOCK = (
     text(
@@ -202,6 +211,7 @@ HAZARD = Table(
             "Wald, on the logarithm",
         ),
     ),
+    digits=CURVE_DIGITS,
 )
 
 SURVIVAL = Table(
@@ -220,6 +230,7 @@ SURVIVAL = Table(
         text("method", "Kaplan–Meier, or Turnbull for inspection data."),
         number("fitted_survival", "P(t) under the chosen law, from the same first age."),
     ),
+    digits=CURVE_DIGITS,
 )
 
 _COST_RATE = "per life unit"

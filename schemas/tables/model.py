@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 SqlType = Literal["VARCHAR", "BIGINT", "DOUBLE", "BOOLEAN", "TIMESTAMP", "DATE", "VARCHAR[]"]
+# One new record moves every point of a curve, so curves are most of what `history` stores. Rounded
+# to this many digits, they take three fifths of the room.
+CURVE_DIGITS = 7
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Table:
     columns: tuple[Column, ...]
     # Results are kept for every run, except detail that is as large as the log itself.
     keeps_history: bool = True
+    # The significant digits of its figures, if they are rounded.
+    digits: int | None = None
 
     def __hash__(self) -> int:
         # Frames are looked up by table all the time, and hashing every column is slow.

@@ -1,6 +1,16 @@
 """Tables of process analysis: how the failures of repairable assets unfold with age."""
 
-from fleetlife.schemas.tables.model import ASSET, FLEET, Table, bounded, flag, integer, number, text
+from fleetlife.schemas.tables.model import (
+    ASSET,
+    CURVE_DIGITS,
+    FLEET,
+    Table,
+    bounded,
+    flag,
+    integer,
+    number,
+    text,
+)
 
 _AGE = "life unit"
 _RATE = "per life unit"
@@ -34,6 +44,7 @@ MCF = Table(
         *bounded(number("mcf", "Mean failures per asset up to that age."), "robust"),
         number("standard_error", "Lawless and Nadeau's; NULL for a fleet of one asset."),
     ),
+    digits=CURVE_DIGITS,
 )
 
 FAILURE_FLOW = Table(
