@@ -49,7 +49,7 @@ def frailty_by_moments(squares: Floats, means: Floats, assets: Floats, variance:
     return variance
 
 
-def effective_size(cluster: Indices, values: Floats) -> float:
+def effective_size(cluster: Indices, values: Floats | Flags) -> float:
     """The number of values ÷ the design effect of their coming in clusters (Kish, 1965)."""
     residual = values - values.mean()
     effect = (np.bincount(cluster, residual) ** 2).sum() / max(residual @ residual, 1e-12)

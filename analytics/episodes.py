@@ -171,9 +171,7 @@ class Episodes:
         if (entry > 0).any():
             age += np.fmax(entry, 0)[self.asset] * ~is_renewed
         if clock.name == "virtual":
-            since_repair, is_repaired = self._life_since(("failure",))
-            repaired_at = np.where(is_repaired, np.maximum(age - since_repair, 0), 0.0)
-            age -= (1 - clock.age_kept) * repaired_at
+            age -= (1 - clock.age_kept) * np.maximum(age - self.since_repair(), 0)
         return age, is_renewed | ~np.isnan(entry)[self.asset]
 
     def entry_ages(self, clock: Clock) -> Floats:
@@ -268,6 +266,8 @@ class Episodes:
 # 2% of its failures. Larger logs get fewer, because their episodes' errors average out.
 MOST_PIECES = 16
 MOST_PIECES_IN_ALL = 400_000
+# So many stay in the processor's cache.
+_PIECES_AT_ONCE = 14_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -377,17 +377,20 @@ def _closes_window(episodes: Episodes, end: float) -> Flags:
 
 def _cell(days: Floats, cells: int) -> Indices:
     # The nudge keeps a midnight that rounding has made 23:59:59.999 in its own day.
-    return np.clip((days + 1e-7).astype(np.int64), 0, cells - 1)
+    return (days + 1e-7).clip(0, cells - 1).astype(np.intp)
 
 
 def _spread(start: Floats, length: Floats, cuts: Floats, amounts: Floats, cells: int) -> Floats:
     """Share each piece's amount evenly between its days, by adding up the changes of the rate."""
-    # A row that takes no time gets a few seconds.
-    length = np.maximum(length, 1e-4)
-    rates = amounts * (len(amounts) / length)
-    changes = np.vstack([rates[:1], rates[1:] - rates[:-1], -rates[-1:]]).ravel()
-    days = (start + length * cuts).ravel()
-    cell = _cell(days, cells)
-    days -= cell
-    spread = np.bincount(cell, changes, cells).cumsum() - np.bincount(cell, changes * days, cells)
+    spread, block = np.zeros(cells), _PIECES_AT_ONCE // len(cuts)
+    for rows in (slice(at, at + block) for at in range(0, len(start), block)):
+        # A row that takes no time gets a few seconds.
+        span = np.maximum(length[rows], 1e-4)
+        rates, changes = amounts[:, rows] * (len(amounts) / span), np.zeros((len(cuts), len(span)))
+        changes[:-1] = rates
+        changes[1:] -= rates
+        days = (start[rows] + span * cuts).ravel()
+        cell = _cell(days, cells)
+        spread += np.bincount(cell, changes.ravel(), cells).cumsum()
+        spread -= np.bincount(cell, changes.ravel() * (days - cell), cells)
     return np.where(spread > 1e-9 * spread.max(), spread, 0.0)

@@ -76,12 +76,17 @@ class TimeAtRisk:
         self._layouts: dict[object, tuple[Design, Flags]] = {}
 
     def ages(self, clock: Clock) -> tuple[Floats, Flags]:
-        """As `Episodes.ages`, but remembered. Each of Kijima's clocks is seldom read twice."""
-        if clock.name == "virtual":
-            return self.episodes.ages(clock)
+        """As `Episodes.ages`, but remembered. Kijima's age is linear in the share that is kept."""
+        if 0 < clock.age_kept < 1:
+            (new, known), (old, _) = (self.ages(replace(clock, age_kept=q)) for q in (0.0, 1.0))
+            return new + clock.age_kept * (old - new), known
         if clock not in self._ages:
             self._ages[clock] = self.episodes.ages(clock)
         return self._ages[clock]
+
+    def forget(self) -> None:
+        """Free the memory of the remembered ages and designs."""
+        self._ages, self._layouts = {}, {}
 
     @cached_property
     def since_repair(self) -> Floats:
@@ -101,7 +106,8 @@ class TimeAtRisk:
         if len(layout.row) > len(age):
             age, known = age[layout.row], known[layout.row]
         # Just after a renewal the Weibull hazard is 0 or infinite, so no factor on it would do.
-        return layout.start + age, known, in_window & ("failure" in clock.renewed_by)
+        start = layout.start + age if layout.start.any() else age
+        return start, known, in_window & ("failure" in clock.renewed_by)
 
     def design(self, structure: Structure, shape: float = 1.0) -> Design:
         """The pieces and covariates of one structure. `shape` is a guess at the Weibull's."""
@@ -137,7 +143,7 @@ class TimeAtRisk:
             length, in_window = share * length[piece], cell < len(_WINDOW_ENDS)
             columns = {name: value[piece] for name, value in columns.items()}
             columns |= {f"repeat {i}": 1.0 * (cell == i) for i in range(len(_WINDOW_ENDS))}
-        asset = self.episodes.asset[row]
+        asset = self.episodes.asset[row] if len(row) > len(self.lead) else self.episodes.asset
         for column in structure.groups:
             value = self.episodes.groups[column]
             for number in np.unique(value)[1:]:
@@ -170,7 +176,9 @@ def _unrounded(episodes: Episodes) -> tuple[Floats, Floats]:
     life, step = episodes.life, episodes.resolution
     fails = episodes.ends_in_any(("failure", "other_failure"))
     gap = life.sum() / max(fails.sum(), 1)
-    end = np.where(fails & (life <= 0), np.where(step > 0, step / 2, 1e-4 * gap), life)
+    end = life
+    if (is_instant := fails & (life <= 0)).any():
+        end = np.where(is_instant, np.where(step > 0, step / 2, 1e-4 * gap), life)
     is_coarse = fails & (step > _COARSE * gap)
     if not is_coarse.any():
         return np.zeros(len(life)), end

@@ -80,7 +80,8 @@ class IntensityLikelihood:
         for column in design.columns.values():
             opens[1:] |= column[1:] != column[:-1]
         starts = np.flatnonzero(opens)
-        self._cell = np.repeat(np.arange(len(starts)), np.append(starts[1:], len(aged)) - starts)
+        sizes = np.append(starts[1:], len(aged)) - starts
+        self._cell = np.arange(len(starts), dtype=np.int32).repeat(sizes)
         self._asset = design.asset[starts]
         self._first = np.searchsorted(self._asset, np.arange(self._asset[-1] + 1))
         self.x = np.array([np.ones(len(starts)), *(c[starts] for c in design.columns.values())])
@@ -104,12 +105,15 @@ class IntensityLikelihood:
         at_failure = np.log(end.compress(has_end & design.failed))
         self.pivot = float(np.exp(at_failure.sum() / max(len(at_failure), 1)))
         goes_on = has_start[1:] & has_end[:-1] & ~opens[1:]
-        goes_on &= abs(start[1:] - end[:-1]) <= 1e-10 * end[:-1]
+        goes_on &= start[1:] >= (1 - 1e-10) * end[:-1]
+        goes_on &= start[1:] <= (1 + 1e-10) * end[:-1]
         has_start[1:] &= ~goes_on
         has_end[:-1] &= ~goes_on
         starts, ends = np.flatnonzero(has_start), np.flatnonzero(has_end)
         self._logs = np.log(np.concatenate([start[starts], end[ends]]) / self.pivot)
-        self._owner = self._cell[np.concatenate([starts, ends])]
+        owner = self._cell[np.concatenate([starts, ends])]
+        self._runs = np.flatnonzero(owner != np.concatenate([[-1], owner])[:-1])
+        self._owner, self._last_log_shape = owner[self._runs], np.nan
         self._signs = np.full(len(self._logs), self.pivot / self.gap)
         self._signs[: len(starts)] *= -1
 
@@ -197,13 +201,20 @@ class IntensityLikelihood:
         factor = np.exp(point[: len(self.x)] @ self.x)
         if not self.has_shape:
             return self.x * (factor * self._span), factor
-        power = np.exp(point[len(self.x)]) * self._logs
-        terms = self._signs * np.exp(power)
-        sums: list[np.ndarray] = []
-        for _ in range(3):
-            sums.append(factor * np.bincount(self._owner, terms, len(factor)))
-            terms *= power
-        return np.concatenate([self.x * (sums[0] + factor * self._span), sums[1][None]]), sums[2]
+        hazard, slope, bend = factor * self._power_sums(point[len(self.x)])
+        return np.concatenate([self.x * hazard, slope[None]]), bend
+
+    def _power_sums(self, log_shape: float) -> Floats:
+        """The same three with every factor at 1. Those of the last shape are remembered."""
+        if log_shape != self._last_log_shape:
+            power = np.exp(log_shape) * self._logs
+            terms, self._sums = self._signs * np.exp(power), np.empty((3, len(self._span)))
+            for sums in self._sums:
+                sums[:] = np.bincount(self._owner, np.add.reduceat(terms, self._runs), len(sums))
+                terms *= power
+            self._sums[0] += self._span
+            self._last_log_shape = log_shape
+        return self._sums
 
     def _frailty(
         self, variance: float, slopes: Floats, score: Floats, information: Floats

@@ -201,8 +201,10 @@ def expected_failures(model: IntensityModel, episodes: Episodes) -> Floats:
 
 def row_group_factors(model: IntensityModel, episodes: Episodes, known: Flags) -> Floats:
     """By row: the factor of its asset's groups, which is milder where age is not `known`."""
+    if not model.groups:
+        return np.broadcast_to(1.0, len(known))
     factors = group_factors(model, episodes)[episodes.asset]
-    if model.groups and model.shape and model.unknown_age_rate is not None:
+    if model.shape and model.unknown_age_rate is not None:
         factors[~known] **= unknown_age_power(model.shape.value)
     return factors
 
@@ -240,12 +242,6 @@ def asset_factors(model: IntensityModel, episodes: Episodes) -> AssetFactors:
     record = ordinary_failures(model.calendar, episodes), expected_failures(model, episodes)
     shape, rate = (1 / model.frailty_variance.value + episodes.by_asset(each) for each in record)
     return AssetFactors(shape, rate, groups)
-
-
-def present_ages(model: IntensityModel, episodes: Episodes) -> tuple[Floats, Flags]:
-    """By asset: its age on the model's clock when observation ends, and whether that is known."""
-    age, known = episodes.ages(model.clock)
-    return (age + episodes.life)[episodes.last], known[episodes.last] | model.starts_new
 
 
 # What some rows have accrued over the first part of their life: (rows, that life) to amounts.

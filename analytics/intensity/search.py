@@ -109,6 +109,10 @@ def follows_calendar(risk: TimeAtRisk, clock: Clock) -> bool:
 _MOST_VALUES, _ASSETS_PER_VALUE = 20, 3
 
 
+# So many times its own length from new, a row's hazard is even, as it is where age is not known.
+_EVEN_HAZARD_AGE = 1e3
+
+
 class Search:
     """The search for one subject. `best` is the result, and `rivals` the other clocks' fits."""
 
@@ -285,11 +289,8 @@ class Search:
     def _groups(self) -> None:
         """A column must beat a frailty that costs nothing: any split of unlike assets gains."""
         for column, numbers in sorted(self.risk.episodes.groups.items()):
-            if (
-                not 1
-                < len(np.unique(numbers))
-                <= min(_MOST_VALUES, len(numbers) / _ASSETS_PER_VALUE)
-            ):
+            most = min(_MOST_VALUES, len(numbers) / _ASSETS_PER_VALUE)
+            if not 1 < len(np.unique(numbers)) <= most:
                 continue
             before = self.best
             self._try(_toggled(before.structure, column))
@@ -323,8 +324,7 @@ class Search:
         if fit.shape > 1 and 2 / 3 < known[episodes.failed].mean() < 1:
             expected *= known
             episodes = replace(episodes, ends_in={"failure": episodes.failed & known})
-        # At a great age a row's hazard is even, as it is where age is not known.
-        age = np.where(known | model.starts_new, age, 1e3 * episodes.life)
+        age = np.where(known | model.starts_new, age, _EVEN_HAZARD_AGE * episodes.life)
         series = daily_series(episodes, expected, age, fit.shape)
         return detect_calendar(series, self.confidence, self.shocks) if series else None
 
@@ -361,12 +361,14 @@ def fit_intensity(
 
     search = Search(risk, readings, shocks, confidence)
     search.run(virtual=clock in (None, "auto"))
-    fit = search.best
-    calendar = replace(fit.structure.calendar, shocks=shocks, dispersion=search.dispersion)
+    best, rival = search.best, _rival(search)
+    calendar = replace(best.structure.calendar, shocks=shocks, dispersion=search.dispersion)
     calendar = replace(calendar, end_day=series.end) if series else calendar
-    fit = replace(fit, structure=replace(fit.structure, calendar=calendar))
-    chosen = fit
+    fit = chosen = replace(best, structure=replace(best.structure, calendar=calendar))
     if sample is not needed:
+        # The search's fits would add much to the memory that the next one needs.
+        del search, series
+        risk.forget()
         larger = TimeAtRisk(needed.sample(FAILURES_TO_MEASURE), shocks)
         fit = fit_structure(larger, fit.structure, fit) or fit
 
@@ -376,10 +378,10 @@ def fit_intensity(
         failures=failures,
         clock=fit.structure.clock or readings[0].clock,
         groups={column: _padded(model, column, episodes) for column in model.groups},
-        shape_range=model.shape or _shape_range(search.best, readings, confidence),
+        shape_range=model.shape or _shape_range(best, readings, confidence),
         repeats=repeats_of(fit, confidence) if fit.structure.window else None,
         age_or_calendar=_is_age_or_calendar(fit),
-        rival=_rival(search),
+        rival=rival,
         misfit=misfit and misfit.distance,
         misfit_p=misfit and misfit.p_value,
         misfit_cause=misfit and misfit.cause,

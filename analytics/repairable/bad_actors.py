@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics import thresholds
-from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.dispersion import effective_size, split_half_dispersion
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.model import (
@@ -123,41 +123,50 @@ def repeat_failures(
     """
     days_up = up_share * episodes.by_asset(episodes.day_to - episodes.day_from)
     pace = np.maximum(episodes.by_asset(episodes.life) / np.maximum(days_up, 1e-9), 1e-12)
+    chances, asset = _chances(model, episodes, pace), episodes.asset[episodes.failed]
+    step, failed_again = _after_repairs(model, episodes, pace)
+    at_risk = np.bincount(step)[::-1].cumsum()[::-1]
+    survival = (1 - np.bincount(step, failed_again) / at_risk).cumprod()
+    for days, chance in zip(WINDOWS, chances, strict=True):
+        last = days * _STEPS_A_DAY
+        share, repeated = 1 - survival[: last + 1][-1], failed_again & (step <= last)
+        is_known = (step > last) | failed_again
+        if is_known.any():
+            size = effective_size(asset[is_known], repeated[is_known])
+            bounded = _wilson(float(share), size, confidence)
+            yield RepeatShare(days, len(asset), int(repeated.sum()), bounded, float(chance))
+
+
+def _after_repairs(
+    model: IntensityModel, episodes: Episodes, pace: Floats
+) -> tuple[Indices, Flags]:
+    """By repair: the steps to the next failure or the end of observation, and which it is."""
     repaired = np.flatnonzero(episodes.failed)
     asset, used = episodes.asset[repaired], episodes.life.cumsum()
     until = np.minimum(np.append(repaired[1:], len(used)), episodes.last[asset])
     gap = (used[until] - used[repaired]) / pace[asset]
-    came_back = ordinary_failures(model.calendar, episodes)[until]
     # A gap of exactly 7 days, as between dates, lies within 7 days.
     step = np.ceil(gap * _STEPS_A_DAY - 1e-6).clip(0, WINDOWS[-1] * _STEPS_A_DAY + 1).astype(int)
-    at_risk = np.bincount(step)[::-1].cumsum()[::-1]
-    survival = (1 - np.bincount(step, came_back) / at_risk).cumprod()
-    for days, chance in zip(WINDOWS, _chances(model, episodes, pace), strict=True):
-        last = days * _STEPS_A_DAY
-        share, repeated = 1 - survival[: last + 1][-1], came_back * (step <= last)
-        is_known = (step > last) | (came_back > 0)
-        if is_known.any():
-            size = effective_size(asset[is_known], repeated[is_known])
-            bounded = _wilson(float(share), size, confidence)
-            yield RepeatShare(days, len(repaired), int(repeated.sum()), bounded, float(chance))
+    return step, ordinary_failures(model.calendar, episodes)[until] > 0
 
 
 def _chances(model: IntensityModel, episodes: Episodes, pace: Floats) -> Floats:
     """By window: the share that the mean hazard of the repaired assets gives, without repeats."""
     since = episodes.since_repair() / pace[episodes.asset]
     rows = np.flatnonzero(since < WINDOWS[-1])
-    asset, accrue = episodes.asset[rows], hazard_accrual(model, episodes)
+    asset, since = episodes.asset[rows], since[rows]
     factor = asset_factors(model, episodes).own[asset]
     factor *= calendar_factor(model.calendar, episodes.day_from[rows])
-    limits = np.array(WINDOWS)
-    lives = ((limits[:, None] - since[rows]) * pace[asset]).clip(0, episodes.life[rows])
-    hazard = np.diff([0, *(accrue(rows, life) @ factor for life in lives)])
-    days = np.diff([0, *lives @ (1 / pace[asset])])
+    accrue, totals = hazard_accrual(model, episodes), [(0.0, 0.0)]
+    for window in WINDOWS:
+        life = ((window - since) * pace[asset]).clip(0, episodes.life[rows])
+        totals.append((float(accrue(rows, life) @ factor), life @ (1 / pace[asset])))
+    hazard, days = np.diff(totals, axis=0).T
     # Where failures are known only to the day, a day holds at most one.
     repaired = np.flatnonzero(episodes.failed)
     step = max(np.median(episodes.resolution[repaired] / pace[episodes.asset[repaired]]), 1e-6)
     each_step = (step * hazard / np.maximum(days, 1e-9)).clip(0, 1 - 1e-9)
-    return -np.expm1((np.log1p(-each_step) / step * np.diff([0, *limits])).cumsum())
+    return -np.expm1((np.log1p(-each_step) / step * np.diff([0, *WINDOWS])).cumsum())
 
 
 def _wilson(share: float, size: float, confidence: float) -> Estimate:

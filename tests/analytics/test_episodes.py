@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -32,3 +34,18 @@ def test_ages_on_each_clock(clock, ages, unknown_rows):
     found, known = EPISODES.ages(clock)
     assert found.tolist() == ages
     assert np.flatnonzero(~known).tolist() == unknown_rows
+
+
+def test_joined_rows_keep_the_ages_at_failure():
+    gaps = EPISODES.cut_only_at({"failure"})
+    assert gaps.life.tolist() == [10, 90, 50, 5, 6]
+    assert gaps.life_used()[gaps.failed].tolist() == [10, 100, 5]
+
+
+def test_the_life_between_days_leaves_out_a_break():
+    days = np.array([0.0, 10, 30, 40])
+    one = Episodes.of_lives(
+        np.zeros(3, int), np.array([5.0, 20, 10]), np.zeros(3, bool), np.zeros(1)
+    )
+    dated = replace(one, day_from=days[:-1], day_to=days[1:], breaks=((15, 25),))
+    assert dated.life_between(np.array([0.0, 20, 25, 35])).tolist() == [15, 0, 15]

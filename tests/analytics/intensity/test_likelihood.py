@@ -53,3 +53,14 @@ def test_the_derivatives_are_exact(design, frailty):
         assert_allclose((behind[1] - ahead[1]) / 2e-5, information[at], rtol=1e-5, atol=1e-7)
     scores = likelihood.scores(dict(zip(likelihood.names, point, strict=True)))
     assert_allclose(scores.sum(axis=1), slope[:3], atol=1e-3)
+
+
+def test_cutting_a_life_in_two_changes_nothing(design):
+    twice = np.repeat(np.arange(72), 2)
+    is_second, half = np.arange(144) % 2 == 1, design.length[twice] / 2
+    start, failed = design.start[twice] + is_second * half, design.failed[twice] & is_second
+    columns = {"x": design.columns["x"][twice]}
+    cut = Design(twice, design.asset[twice], start, half, failed, design.is_aged[twice], columns)
+    whole, halves = (IntensityLikelihood(each, frailty=True).maximise({}) for each in (design, cut))
+    assert halves.values == pytest.approx(whole.values, rel=1e-9)
+    assert_allclose(halves.information, whole.information, rtol=1e-9)

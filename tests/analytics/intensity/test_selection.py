@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fleetlife.analytics.episodes import Clock
+from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.model import asset_factors, expected_failures
 from fleetlife.analytics.intensity.search import fit_intensity
-from tests.analytics.intensity.told import episodes_of, undated
+from tests.analytics.intensity.told import episodes_of
 from tests.support.story_fleets import YEAR, Causes, Part, simulate
 
 WEARS = Causes(40, (Part(None, 3, 4000),))
@@ -36,7 +36,9 @@ def renewals(lives):
     """A row of lives for each asset; the last is cut short by the end of observation."""
     assets, each = lives.shape
     failed = np.tile(np.arange(each) < each - 1, assets)
-    return undated(np.repeat(np.arange(assets), each), lives.ravel(), failed, np.zeros(assets))
+    return Episodes.of_lives(
+        np.repeat(np.arange(assets), each), lives.ravel(), failed, np.zeros(assets)
+    )
 
 
 @pytest.mark.parametrize(
@@ -139,6 +141,6 @@ def test_transformers_follow_the_published_power_law(public_data):
     ages = pl.col("hours").cast(pl.Float64)
     life = rows.select(ages.diff().over("asset").fill_null(ages)).to_series().to_numpy()
     asset, failed = rows["asset"].rle_id().to_numpy(), (rows["status"] == "event").to_numpy()
-    model = fit_intensity(undated(asset.astype(np.intp), life, failed, np.zeros(40)), 0.9)
+    model = fit_intensity(Episodes.of_lives(asset.astype(np.intp), life, failed, np.zeros(40)), 0.9)
     assert (model.clock.name, model.rival.name) == ("age", "renewal")
     assert (model.shape.value, model.scale.value) == pytest.approx((1.9945, 24_366), rel=3e-5)

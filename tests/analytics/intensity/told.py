@@ -41,8 +41,3 @@ def episodes_of(log, register, mode=None, *, date_only=False, makes=True):
         register.select(-hours("in_service_at")).to_series().to_numpy(),
         groups={"make": (register["make"] == "B").to_numpy().astype(np.intp)} if makes else {},
     )
-
-
-def undated(asset, life, failed, entry_age):
-    no_days = np.full(len(life), np.nan)
-    return Episodes(asset, life, no_days, no_days, 0 * life, {"failure": failed}, entry_age)

@@ -89,3 +89,11 @@ def test_the_frailty_is_a_negative_binomial_fit():
     assert_allclose([fit.rate.value, fit.variance.value], np.exp(best.x), rtol=2e-3)
     alike = stats.poisson.logpmf(counts, exposures * counts.sum() / exposures.sum()).sum()
     assert fit.gain == pytest.approx(-best.fun - alike, abs=1e-4)
+
+
+def test_planned_stops_and_an_empty_last_row_change_no_trend_test():
+    ends_at_failure = one_asset([9.0, 7.0, 4.0, 2.0, 3.0, 1.0, 0.0])
+    life, failed = np.array([4.0, 5, 7, 4, 2, 3, 1]), np.array([0, 1, 1, 1, 1, 1, 0], bool)
+    with_a_stop = Episodes.of_lives(np.zeros(7, int), life, failed, np.zeros(1))
+    plain = trend_tests(one_asset([9.0, 7.0, 4.0, 2.0, 3.0, 1.0]))
+    assert trend_tests(ends_at_failure) == trend_tests(with_a_stop) == plain

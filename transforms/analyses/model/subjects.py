@@ -153,17 +153,18 @@ class FleetEvents:
         def numbered(column: str, values: Collection[str]) -> pl.Expr:
             return pl.col(column).cast(pl.Enum(values), strict=False).to_physical().cast(pl.Int32)
 
-        asset = numbered("asset", self.assets)
         coded = events.select(
-            asset,
+            numbered("asset", self.assets),
             _FAILS.alias("fails"),
             (pl.col("kind") == "planned").alias("planned"),
             numbered("mode", list(self.modes)).fill_null(-1),
-            # An event is described by its failure, if it has one, so that comes first.
-            order=pl.arg_sort_by(asset, "event", ~_FAILS, "at"),
         )
-        number, *kinds, order = (column.to_numpy() for column in coded)
-        event = events["event"].to_numpy()
+        number, *kinds = (column.to_numpy() for column in coded)
+        event, instants = events["event"].to_numpy(), events["at"].to_numpy()
+        # An event is described by its failure, if it has one, so that comes first.
+        order = np.lexsort(
+            (instants.view(np.int64), (number * np.int64(len(event)) + event) * 2 + ~kinds[0])
+        )
         rows, earlier = order[event[order] > 0], np.flatnonzero(event == 0)
         self._within, self._before = (_EventRows(*(k[at] for k in kinds)) for at in (rows, earlier))
         self._earlier = number[earlier], abs(events["life_used"].to_numpy()[earlier])
@@ -172,6 +173,7 @@ class FleetEvents:
         self._ended = (begins & (event > 1)).cumsum() - 1
         is_end = event[begins] > 1
         starts, ends = rows[begins][:-1][is_end[1:]], rows[begins][is_end]
+        del order, rows, event
 
         def column(name: str, at: Indices = ends) -> np.ndarray:
             return events[name].to_numpy()[at]
@@ -187,8 +189,8 @@ class FleetEvents:
         self._episodes = Episodes(
             asset=number[ends].astype(np.intp),
             life=(column("life_used") - column("life_used", starts)).clip(0),
-            day_from=(column("at", starts) - since) / day,
-            day_to=(column("at") - since) / day,
+            day_from=(instants[starts] - since) / day,
+            day_to=(instants[ends] - since) / day,
             resolution=column("resolution"),
             ends_in={},
             entry_age=entry_age.to_numpy(),
