@@ -100,7 +100,7 @@ class CostHistory:
     """
 
     def __init__(self, day: Floats, cost: Floats, outage: Integers) -> None:
-        order = np.lexsort((outage, cost, day))
+        order = np.lexsort((outage, np.nan_to_num(cost, nan=-np.inf), day))
         self._day, cost, outage = day[order], cost[order], outage[order]
         self._cost, self._has_cost = np.nan_to_num(cost), np.isfinite(cost)
         ids, first, place = np.unique(outage, return_index=True, return_inverse=True)
