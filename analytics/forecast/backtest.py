@@ -15,7 +15,7 @@ from fleetlife.analytics.forecast.ensemble import (
     is_fold,
     level_variance,
 )
-from fleetlife.analytics.forecast.history import History
+from fleetlife.analytics.forecast.history import ServiceRecord
 from fleetlife.analytics.forecast.rates import estimate_rates
 from fleetlife.analytics.forecast.renewal import renewal_moments
 from fleetlife.analytics.forecast.repairs import RepairHistory
@@ -44,7 +44,7 @@ class RollingForecaster:
     always an origin too.
     """
 
-    def __init__(self, history: History, origins: Floats, horizons: Floats) -> None:
+    def __init__(self, history: ServiceRecord, origins: Floats, horizons: Floats) -> None:
         self._history, self._horizons = history, horizons
         wanted = np.append(origins, history.days)
         folds = np.arange(FOLD_STEP_DAYS, history.days, FOLD_STEP_DAYS)
@@ -111,7 +111,7 @@ def _poisson_band(means: Floats) -> Floats:
 
 
 def down_hours(
-    history: History, origin: float, days: Floats, counts: Floats, rng: np.random.Generator
+    history: ServiceRecord, origin: float, days: Floats, counts: Floats, rng: np.random.Generator
 ) -> Floats | None:
     """Draws of the fleet's hours down in each of `days` after the day `origin`.
 

@@ -14,7 +14,7 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.forecast.fleet import by_step
-from fleetlife.analytics.forecast.history import History
+from fleetlife.analytics.forecast.history import ServiceRecord
 from fleetlife.analytics.forecast.rates import (
     MODELS,
     STEADY,
@@ -72,7 +72,7 @@ def is_fold(origins: Floats) -> Flags:
 
 
 def candidate_weights(
-    history: History, origins: Floats, rates: Rates, renewal: CountMoments, wanted: Floats
+    history: ServiceRecord, origins: Floats, rates: Rates, renewal: CountMoments, wanted: Floats
 ) -> Floats:
     """Weights ∝ prior × exp(Σ discounted log scores); shape (wanted, candidates).
 
@@ -103,7 +103,7 @@ def level_variance(rates: Rates, origins: np.ndarray | int) -> Floats:
 
 
 def _log_scores(
-    history: History,
+    history: ServiceRecord,
     origins: Floats,
     folds: np.ndarray,
     rates: Rates,
@@ -207,9 +207,8 @@ class Ensemble:
     ) -> Floats:
         """Counts from all the models, given the renewal model's moments at those days."""
         renewing = round(self.candidate_weights[-1] * replicates)
-        poisson = rng.poisson(
-            self.expected_failures(days, replicates - renewing, rng).clip(max=1e15)
-        )
+        means = self.expected_failures(days, replicates - renewing, rng)
+        poisson = rng.poisson(np.minimum(means, 1e15))
         if not renewing:
             return poisson.astype(float)
         counts = [_count_with(*each, renewing, rng) for each in zip(mean, variance, strict=True)]

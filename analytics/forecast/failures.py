@@ -190,6 +190,7 @@ class Walk:
         with np.errstate(divide="ignore", over="ignore"):
             self.scale = by_path(scale * np.exp(-np.log(factor) / shape))
             self.mean_life_unknown = by_path(1 / (factor * part.unknown_age_rate))
+            self._swap_lives = EXPONENTIAL_QUANTILES / part.swap_rate
 
     def events(self) -> tuple[WalkEvents, WalkEvents]:
         """All but the swaps, and the last event of each path cut short at `_MOST_EVENTS`."""
@@ -199,10 +200,10 @@ class Walk:
         age: Floats | None = part.age
         known, failed = part.age_known, np.zeros(1, bool)
         for number in range(_MOST_EVENTS):
-            life, failed, planned = self._next_event(number, path, age, known, failed)
+            life, failed, swapped = self._next_event(number, path, age, known, failed)
             used = used + life
             happens = used < self.last_life.take(path)
-            going, noted = np.flatnonzero(happens), np.flatnonzero(happens & (failed | planned))
+            going, noted = (each.ravel().nonzero()[0] for each in (happens, happens & ~swapped))
             rounds.append((path.take(noted), used.take(noted), failed.take(noted)))
             if age is None or kept is None:
                 age = None
@@ -244,7 +245,7 @@ class Walk:
     def _next_event(
         self, number: int, path: Indices, age: Floats | None, known: Flags, repaired: Flags
     ) -> tuple[Floats, Flags, Flags]:
-        """By path: the life until its next event, and whether that is a failure, or planned.
+        """By path: the life until its next event, and whether that is a failure, or a swap.
 
         With no `age`, every part is new. `repaired` says whether the last event was a failure.
         """
@@ -266,11 +267,10 @@ class Walk:
 
         # The bits that the failure did not use pick the quantiles of its two rivals.
         spare, mask = bits.view(np.int64), 2**QUANTILE_BITS - 1
-        failure, planned = life, np.zeros(life.shape, bool)
+        failure = swap = life
         if part.swap_rate:
-            swap = EXPONENTIAL_QUANTILES.take(spare >> QUANTILE_BITS & mask) / part.swap_rate
+            swap = self._swap_lives.take(spare >> QUANTILE_BITS & mask)
             life = np.minimum(life, swap)
         if part.planned:
-            due = part.planned.life_left(age, spare & mask)
-            planned, life = due < life, np.minimum(life, due)
-        return life, life == failure, planned
+            life = np.minimum(life, part.planned.life_left(age, spare & mask))
+        return life, life == failure, (life == swap) & (swap < failure)

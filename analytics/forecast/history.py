@@ -5,6 +5,7 @@ Times are days since observation began. An origin knows the failures before it.
 
 import hashlib
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class RiskSet:
 
 
 @dataclass(frozen=True)
-class History:
+class ServiceRecord:
     """One fleet's failures and service over `days` days of observation."""
 
     days: float
@@ -75,7 +76,11 @@ class History:
 
     def served_by(self, days: Values) -> Floats:
         """The days of service from the start of observation to each of the calendar `days`."""
-        return np.asarray(np.interp(days, np.arange(len(self.clock)), self.clock))
+        return np.asarray(np.interp(days, self._whole_days, self.clock))
+
+    @cached_property
+    def _whole_days(self) -> Floats:
+        return np.arange(len(self.clock), dtype=float)
 
     def failures_before(self, days: Floats) -> Indices:
         """The number of failures strictly before each of `days`."""
@@ -102,7 +107,7 @@ class History:
         return RiskSet(serving, served, failures, seen + unidentified, unidentified)
 
 
-def fingerprint(history: History, origin: float, reach_days: int, context: object) -> str:
+def fingerprint(history: ServiceRecord, origin: float, reach_days: int, context: object) -> str:
     """Equal fingerprints mean equal forecasts. `context` is whatever else these depend on."""
     failures, intervals = history.failures, history.intervals
     known, entered = slice(int(np.searchsorted(failures.day, origin))), intervals.enters < origin

@@ -17,6 +17,7 @@ from fleetlife.analytics.intensity.model import (
     IntensityModel,
     asset_factors,
     calendar_factor,
+    group_factors,
     in_shock,
     mean_factor,
 )
@@ -74,7 +75,7 @@ class PlannedRenewals:
         overdue = ages[-1] + (EXPONENTIAL_QUANTILES - hazard[-1]) / rate
         within = ages.repeat(np.diff(EXPONENTIAL_QUANTILES.searchsorted(hazard), prepend=0))
         table = np.append(within, overdue[len(within) :])
-        return cls(table, float(ages[-1]), rate, float(np.median(ages)))
+        return cls(table, float(ages[-1]), rate, float(ages[len(ages) // 2]))
 
     def life_left(self, age: Floats | None, quantile: Integers) -> Floats:
         """That `quantile` of the life until the next renewal, from an `age` or else from new."""
@@ -324,7 +325,7 @@ class _SourceMaker:
         return np.where(self.numbers < 0, np.array(unseen, values.dtype), values[self.numbers])
 
     def _part(self, model: IntensityModel, rows: Episodes) -> Part:
-        factors, level = asset_factors(model, rows), 1.0
+        (factors, factor_shapes), level = _factors(model, rows), 1.0
         age, known = np.zeros(len(rows.first)), np.ones(len(rows.first), bool)
         observed, planned = (0.0, np.inf), None
         if model.shape:
@@ -346,8 +347,8 @@ class _SourceMaker:
             model,
             self._by_asset(age, 0.0),
             self._by_asset(known, True),
-            level * self._by_asset(factors.own * factors.group, 1.0),
-            self._by_asset(factors.shape, prior),
+            level * self._by_asset(factors, 1.0),
+            self._by_asset(factor_shapes, prior),
             _evidence(model.calendar, rows.day_to[rows.failed]),
             observed,
             planned,
@@ -377,8 +378,7 @@ class _SourceMaker:
 
     @cached_property
     def _relative_rates(self) -> Floats:
-        factors = asset_factors(self.model, self.episodes)
-        return factors.own * factors.group
+        return _factors(self.model, self.episodes)[0]
 
     @cached_property
     def _exposures(self) -> tuple[Flags, float, float]:
@@ -397,6 +397,14 @@ class _SourceMaker:
         model = IntensityModel(count, Clock("age"), Estimate(exposure / count, 0, np.inf))
         ones, factor = np.ones(len(self.numbers)), self._by_asset(self._relative_rates, 1.0)
         return Part(model, 0 * ones, ones > 0, factor, np.inf * ones, count)
+
+
+def _factors(model: IntensityModel, rows: Episodes) -> tuple[Floats, Floats]:
+    """By asset, `factor` and `factor_shape` as in `Part`."""
+    if not model.frailty_variance:
+        return group_factors(model, rows), np.full(len(rows.first), np.inf)
+    factors = asset_factors(model, rows)
+    return factors.own * factors.group, factors.shape
 
 
 def _varies(calendar: CalendarFactor) -> bool:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.forecast.history import History, RiskSet
+from fleetlife.analytics.forecast.history import RiskSet, ServiceRecord
 from fleetlife.analytics.life.laws import Values
 
 Phasors = NDArray[np.complex128]
@@ -110,7 +110,7 @@ def growth(exponent: Floats, cycles: Phasors, origin: Values, days: Values) -> F
     return np.asarray(trend * mean_factor(cycles, origin, days))
 
 
-def estimate_rates(history: History, origins: Floats, risk_set: RiskSet) -> Rates:
+def estimate_rates(history: ServiceRecord, origins: Floats, risk_set: RiskSet) -> Rates:
     """The rate of each of MODELS at each origin, from the failures before it.
 
     They are the long-run rate, the sum of the assets' own rates under gamma frailty, a power-law
@@ -157,7 +157,7 @@ def discounted_sums(by_day: Floats, discount: float) -> Floats:
 class _DailySeries:
     """Failures and exposure by day, summed up to each origin."""
 
-    def __init__(self, history: History, origins: Floats, risk_set: RiskSet) -> None:
+    def __init__(self, history: ServiceRecord, origins: Floats, risk_set: RiskSet) -> None:
         self.edges = np.append(np.arange(np.ceil(history.days)), history.days)
         self.counts = np.diff(history.failures_before(self.edges)).astype(float)
         self._service = np.diff(history.served_by(self.edges))

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Floats, Indices
-from fleetlife.analytics.forecast.history import History, RiskSet
+from fleetlife.analytics.forecast.history import RiskSet, ServiceRecord
 from fleetlife.analytics.life.laws import Weibull
 from fleetlife.analytics.life.laws.weibull import solve_shape
 from fleetlife.analytics.repairable.renewal import renewal_curves
@@ -40,7 +40,7 @@ class CountMoments:
 
 
 def renewal_moments(
-    history: History, origins: Floats, risk_set: RiskSet, ahead: Floats
+    history: ServiceRecord, origins: Floats, risk_set: RiskSet, ahead: Floats
 ) -> CountMoments:
     """The mean and variance of the failure count, under the Weibull fitted at each origin.
 
@@ -72,7 +72,7 @@ def renewal_moments(
 class _Lifetimes:
     """Finished lifetimes in the order of their ends, and each asset's age at each origin."""
 
-    def __init__(self, history: History, origins: Floats, risk_set: RiskSet) -> None:
+    def __init__(self, history: ServiceRecord, origins: Floats, risk_set: RiskSet) -> None:
         failures, intervals = history.failures, history.intervals
         entered = np.full(len(history.first_age), np.inf)
         np.minimum.at(entered, intervals.asset, intervals.enters)
@@ -121,7 +121,8 @@ class _Lifetimes:
         lives, finished = self.lives[rows], self._finished[rows]
         row, asset = np.nonzero(self.known[rows])
         reached = finished + _binned(row, self.age[rows[row], asset], len(rows))
-        reached -= _binned(row, self.entry[asset], len(rows))
+        late = self.entry[asset] > 0
+        reached -= _binned(row[late], self.entry[asset[late]], len(rows))
 
         def power_sums(shape: Floats) -> Floats:
             terms = reached * np.exp(np.minimum(shape, _SHAPES[-1])[:, None] * _LOG_DAYS)
@@ -162,15 +163,17 @@ def _count_moments(
     copies = np.column_stack([lifetimes.serving[rows], lifetimes.unidentified[rows]])
     unknown = ~np.pad(lifetimes.known[rows], ((0, 0), (0, 1))) & (copies > 0)
     # The axes are law, origin, edge and asset.
-    shape, scale = shapes[..., None, None], scales[..., None, None]
-    hazard = np.exp(shape * np.log((age[:, None] + edges[..., None]) / scale + 1e-30))
+    # Single precision is several times quicker, and ample for a stand-in.
+    lives = ((age[:, None] + edges[..., None]) / scales[..., None, None]).astype(np.float32)
+    logs = shapes.astype(np.float32)[..., None, None] * np.log(lives + 1e-30)
+    hazard = np.exp(logs.clip(-60, 60))
     if unknown.any():
         # The stationary residual life, given the part already seen.
         row, asset = np.nonzero(unknown)
-        seen = hazard[:, row, :, asset]
+        seen = hazard[:, row, :, asset].astype(float)
         tail = special.gammaincc(1 / shapes.T[row, :, None], seen.clip(max=500))
         hazard[:, row, :, asset] = (seen - 500).clip(0) - np.log(tail)
-    chances = -np.diff(np.exp(hazard[:, :, :1] - hazard), axis=2)
+    chances = -np.diff(np.exp(np.maximum(hazard[:, :, :1] - hazard, -60)), axis=2).astype(float)
     # Within an interval, failures lean towards the side on which they are denser.
     density = np.log((chances @ copies[..., None])[..., 0].clip(1e-12) / widths)
     lean = np.gradient(density, axis=-1) / (np.gradient(middles, axis=-1) + 1e-12) * widths / 12

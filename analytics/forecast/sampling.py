@@ -107,7 +107,9 @@ def batches(rows: int, width: int, cells: int) -> list[slice]:
 def percentiles(values: Floats | Integers, *levels: float) -> Floats:
     """A row for each level. They are values that some replicate took, so counts stay whole."""
     ranks = [max(math.ceil(level * len(values) - 1e-9), 1) - 1 for level in levels]
-    return np.asarray(np.sort(values, axis=0)[ranks], float)
+    ordered = values.T.copy()  # Rows are far quicker to sort than columns.
+    ordered.sort()
+    return np.asarray(ordered[..., ranks].T, float)
 
 
 def slice_means(values: Floats, weights: Floats, slices: int) -> Floats:

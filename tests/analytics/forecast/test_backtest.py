@@ -3,7 +3,7 @@ import pytest
 from scipy import special
 
 from fleetlife.analytics.forecast.backtest import down_hours
-from fleetlife.analytics.forecast.history import Failures, History, ServiceIntervals
+from fleetlife.analytics.forecast.history import Failures, ServiceIntervals, ServiceRecord
 from fleetlife.analytics.forecast.renewal import renewal_moments
 
 
@@ -12,7 +12,9 @@ def history_of(times, days, repair_days=lambda count: np.zeros(count)):
     asset, day, repairs = asset[day.argsort()], np.sort(day), repair_days(len(day))
     assets, failures = len(times), Failures(day, asset, day, day + repairs, repairs)
     intervals = ServiceIntervals(np.arange(assets), np.zeros(assets), np.full(assets, np.inf))
-    return History(days, np.arange(days + 999.0), failures, intervals, np.zeros(assets), 0, True)
+    return ServiceRecord(
+        days, np.arange(days + 999.0), failures, intervals, np.zeros(assets), 0, True
+    )
 
 
 @pytest.mark.parametrize("shape", [0.7, 1, 3])

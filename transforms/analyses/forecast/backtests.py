@@ -15,9 +15,9 @@ from fleetlife.analytics.forecast.backtest import RollingForecaster
 from fleetlife.analytics.forecast.ensemble import Ensemble
 from fleetlife.analytics.forecast.history import (
     Failures,
-    History,
     LaterWork,
     ServiceIntervals,
+    ServiceRecord,
     fingerprint,
 )
 from fleetlife.analytics.forecast.rates import asset_shares
@@ -115,7 +115,7 @@ class BacktestInputs:
 
     name: str
     since: datetime
-    history: History
+    history: ServiceRecord
     reach_days: int
     asset_shares: Floats  # of the assets in service at the end
     down: pl.DataFrame  # its corrective stoppages
@@ -202,7 +202,7 @@ def _history(
     assets: pl.DataFrame,
     failures: pl.DataFrame,
     away: pl.DataFrame,
-) -> History:
+) -> ServiceRecord:
     since = fleet["since"]
     days = (fleet["as_of"] - since).total_seconds() / 86400
     clock = service_hours_ahead(rules.calendar, since, np.arange(days + reach + 2)) / 24
@@ -212,7 +212,7 @@ def _history(
         first_age = first_age / (rules.hours_per_day or 24)
     else:  # A meter's usage rate is known only with hindsight.
         first_age = np.where(first_age == 0, 0, np.nan)
-    return History(
+    return ServiceRecord(
         days,
         clock,
         _failure_arrays(failures, rules, since),
@@ -254,7 +254,7 @@ def _service_intervals(
     )
 
 
-def _shares(history: History, assets: pl.DataFrame, since: datetime) -> Floats:
+def _shares(history: ServiceRecord, assets: pl.DataFrame, since: datetime) -> Floats:
     serving, failures = assets["in_service"].to_numpy(), history.failures
     if not serving.any():
         return np.zeros(0)
@@ -324,7 +324,7 @@ def current_ensembles(accounts: Accounts, settings: Settings) -> dict[str, Ensem
     return backtest_fleets(accounts, settings.model_copy(update={"forecast": options})).ensembles
 
 
-def _origins(history: History, options: ForecastSection, shift_days: int) -> Floats:
+def _origins(history: ServiceRecord, options: ForecastSection, shift_days: int) -> Floats:
     """Counted from the start of observation, so that they stay put from night to night."""
     step = options.backtest_step_days
     last = (history.days - min(options.horizon_days) - shift_days) // step
