@@ -84,10 +84,12 @@ class Cycles:
         below = np.minimum(place.astype(int), len(self.ages) - 2)
         part = place - below
         cost, length = (
-            (each[..., below] * (1 - part) + each[..., below + 1] * part).sum(axis=-1)
+            each[..., below] * (1 - part) + each[..., below + 1] * part
             for each in (self.cost, self.length)
         )
-        return (cost / length) @ self.weights
+        # Before the first age nothing wears out, so a cycle costs the same and is only shorter.
+        length = length * np.minimum(planned_ages / self.ages[0], 1)
+        return (cost.sum(axis=-1) / length.sum(axis=-1)) @ self.weights
 
     def best_ages(self) -> Floats:
         """By draw: the vertex of a parabola through the cheapest three; inf if it is the last."""
@@ -190,7 +192,7 @@ def best_replacement(
     tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     age_lower, age_upper = np.quantile(ages[1:], tails, method="inverted_cdf").tolist()
     saving_bounds = np.nanquantile(savings[1:].clip(-1e9), tails).tolist()
-    saving, cost = float(savings[0]), float(unplanned[0])
+    saving, cost = float(savings[0]), failure_cost / float(laws.mean()[0, 0])
     return ReplacementAge(
         float(ages[0]), age_lower, age_upper, cost * (1 - saving), cost, saving, *saving_bounds
     )
@@ -201,7 +203,8 @@ def cost_rate(law: Law, age: float, planned_cost: float, failure_cost: float) ->
     one = Population(law.from_logs(law.logs().reshape(1, 1, -1)))
     with np.errstate(all="ignore"):
         cycles = cycles_of(one, planned_cost, failure_cost, _AGES_OF_ONE_LAW)
-    return float(cycles.rate_at(np.array([age]))[0])
+    # The area under P is the mean life, but for a normal law with a part below zero.
+    return float((cycles.rate_at(np.array([age])) * np.exp(law.log_area()) / law.mean()).item())
 
 
 @dataclass(frozen=True)
