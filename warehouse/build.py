@@ -59,16 +59,9 @@ class Build:
 
     def publish(self) -> None:
         """Add the results to `history`. Move the database into place, then the other files."""
-        record_history(
-            self.warehouse,
-            self.run_id,
-            {
-                t.name: f"main.{t.name}"
-                for t in WITH_HISTORY
-                if t.name in self.changed & self.renewed
-            },
-            [t.name for t in WITH_HISTORY if t.name in self.renewed - self.changed],
-        )
+        names = [table.name for table in WITH_HISTORY]
+        changed = {name: f"main.{name}" for name in names if name in self.changed}
+        record_history(self.warehouse, self.run_id, changed, sorted(self.renewed & {*names}))
         self.warehouse.execute(
             "UPDATE runs SET finished_at = ? WHERE run_id = ?", [utc_now(), self.run_id]
         )

@@ -43,13 +43,13 @@ def history_view(table: Table) -> tuple[Table, str]:
 
 
 def record_history(
-    warehouse: Warehouse, run_id: int, sources: dict[str, str], unchanged: Iterable[str] = ()
+    warehouse: Warehouse, run_id: int, sources: dict[str, str], shown: Iterable[str]
 ) -> None:
     """Store how one run's results differ from the last that were recorded.
 
     Args:
         sources: By the name of each result table, a table or subquery with the run's rows.
-        unchanged: The result tables that stand as they were last recorded.
+        shown: The result tables that `history` is to show for this run, changed or not.
     """
     types = dict(
         warehouse.rows(
@@ -70,7 +70,7 @@ def record_history(
             warehouse.execute(f"INSERT INTO {versions} SELECT {run_id}, NULL, cells FROM ({new})")
     warehouse.execute(
         f"INSERT INTO store.{KEPT_RUNS.name} SELECT ?, unnest(?::VARCHAR[])",
-        [run_id, [*sources, *unchanged]],
+        [run_id, list(shown)],
     )
 
 

@@ -49,7 +49,7 @@ def _store_only_changes(warehouse: Warehouse) -> None:
         for (run_id,) in warehouse.rows(f"SELECT DISTINCT run_id FROM history.{name}"):
             sources[run_id][name] = f"(SELECT {names} FROM history.{name} WHERE run_id = {run_id})"
     for run_id in sorted(sources):
-        record_history(warehouse, run_id, sources[run_id])
+        record_history(warehouse, run_id, sources[run_id], shown=sources[run_id])
     for name, _ in tables:
         warehouse.execute(f"DROP TABLE history.{name}")
 

@@ -27,7 +27,7 @@ from fleetlife.schemas.tables.warnings_and_alerts import RANKED_WARNINGS, WARNIN
 from fleetlife.transforms.accounting.plan import Batch, Plan
 from fleetlife.transforms.accounting.whole_log import WholeLog
 from fleetlife.transforms.analyses.analysis import Inputs
-from fleetlife.transforms.frames import LazyFrames, conform, schema_of, warnings_frame
+from fleetlife.transforms.frames import LazyFrames, conform, warnings_frame
 from fleetlife.transforms.questions.asking import ask, question_rows
 from fleetlife.transforms.questions.headlines import figures_of
 from fleetlife.warehouse.build import Build
@@ -42,6 +42,11 @@ _GIANT_RECORDS_PER_MB = 1_400
 # What the figures depend on, besides the records and the settings.
 _PACKAGES = ("analytics", "flows", "reports", "schemas", "transforms")
 _LIBRARIES = ("duckdb", "numpy", "polars", "scipy")
+# An earlier release that has run since would have replaced the results, and left the digests.
+_STANDING = """
+    SELECT fleet, digest, depth FROM store.digests
+    WHERE run_id = (SELECT max(run_id) FROM runs WHERE status = 'ok' AND run_id < ?)
+"""
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ def work_on_fleets(
     with Plan(current_records(warehouse), build.settings, build.now) as plan:
         build.save(CORRECTIONS, plan.corrections)
         digests = plan.digests(_release())
-        standing = {row[0]: row[1:] for row in warehouse.rows("FROM store.digests")}
+        standing = {row[0]: row[1:] for row in warehouse.rows(_STANDING, [build.run_id])}
         # A refresh never stands for a full run.
         kept = {f for f, (was, deep) in standing.items() if was == digests.get(f) and deep >= depth}
         is_same = bool(kept) and kept == digests.keys() == standing.keys() - {None}
@@ -84,16 +89,17 @@ def work_on_fleets(
         whole = WholeLog(plan, LazyFrames(partial(_of_all_fleets, build)))
         _take_stock(build, whole, earlier)
         asked = _questions_digest(build)
-        if not is_same or standing.get(None) != (asked, None):
+        if not is_same or asked not in standing.get(None, ()):
             _ask_questions(build, whole)
         build.renewed.add(QUESTIONS.name)
-        rows = [(f, each, standing[f][1] if f in kept else depth) for f, each in digests.items()]
-        warehouse.replace(state.DIGESTS, _digest_rows([*rows, (None, asked, None)]))
+        rows = [
+            (f, each, standing[f][1] if f in kept else depth.value) for f, each in digests.items()
+        ]
+        noted = pl.DataFrame(
+            [(None, asked, depth.value), *rows], ["fleet", "digest", "depth"], orient="row"
+        )
+        warehouse.replace(state.DIGESTS, noted.with_columns(run_id=build.run_id))
         return FleetsDone(kept, whole.alerts())
-
-
-def _digest_rows(rows: list[tuple[str | None, str, int | None]]) -> pl.DataFrame:
-    return pl.DataFrame(rows, schema_of(state.DIGESTS), orient="row")
 
 
 def _written_tables(depth: Depth) -> Sequence[Table]:

@@ -37,6 +37,7 @@ DIGESTS = Table(
         FLEET,
         text("digest", "The SHA-256 of the records, the rules, the window and the release."),
         integer("depth", "1 for the accounts alone, 2 for a refresh, 3 for a full run."),
+        integer("run_id", "The last run that vouched for it."),
     ),
 )
 SILENCES = Table(

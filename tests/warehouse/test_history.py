@@ -31,7 +31,7 @@ def record(warehouse, run_id, rows):
     warehouse.execute("TRUNCATE readings")
     for row in rows:
         warehouse.execute("INSERT INTO readings VALUES (?, ?::DOUBLE)", row)
-    history.record_history(warehouse, run_id, {"readings": "readings"})
+    history.record_history(warehouse, run_id, {"readings": "readings"}, ["readings"])
 
 
 def test_random_runs_come_back_with_their_repeats_nulls_and_gaps(warehouse):
