@@ -39,7 +39,7 @@ class CommonShapeFit:
             return float(z * np.sqrt(slopes @ self.covariance @ slopes))
 
         def estimate(weights: Floats) -> Estimate:
-            return Estimate.of_log(weights @ self.logs, margin(weights))
+            return Estimate.of_log(float(weights @ self.logs), margin(weights))
 
         def of_means(weights: Floats) -> Estimate:
             slopes = weights * np.exp(self.logs)
