@@ -16,8 +16,8 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 # log-likelihood, gradient and observed information.
 Derivatives = Callable[[Floats, Indices], tuple[Floats, Floats, Floats]]
 
-# A step that does not climb is shortened by this factor. Below the least share, it has stalled.
-_SHORTENING, _LEAST_SHARE_OF_STEP = 0.3, 1e-4
+# A search that must shorten its step to less than this share has stalled.
+_LEAST_SHARE_OF_STEP = 1e-4
 # A search may pass through implausible points, but one that stays there is running off.
 _MOST_IMPLAUSIBLE_STEPS = 3
 # The last step is taken unchecked, so it is kept this short.
@@ -42,6 +42,7 @@ def maximise(
     least_score: float = 0.0,
     most_steps: int = 80,
     longest_step: float = 2.0,
+    shortening: float = 0.3,
     is_plausible: Callable[[Floats], Flags] | None = None,
     bar: float | None = None,
 ) -> Maximum:
@@ -56,6 +57,7 @@ def maximise(
         least_score: or once the score statistic, twice the gain that the step expects, is less.
         most_steps: A search gives up after so many trials.
         longest_step: The cap on a step: far from the maximum, a full one can overflow.
+        shortening: The factor on a step that does not climb.
         is_plausible: Flags the points from which a search is worth going on.
         bar: A search also gives up once it clearly cannot reach this log-likelihood.
     """
@@ -95,7 +97,7 @@ def maximise(
                 value = np.where(better, reached, value)
                 slope = np.where(better[:, None], gradient, slope)
                 information = np.where(better[:, None, None], curvature, information)
-            share = np.where(better, np.minimum(share / _SHORTENING, 1), share * _SHORTENING)
+            share = np.where(better, np.minimum(share / shortening, 1), share * shortening)
             if is_plausible is not None:
                 strikes = np.where(is_plausible(here), 0, strikes + better)
     return found

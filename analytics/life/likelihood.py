@@ -173,6 +173,8 @@ class LifeLikelihood:
             start.logs(),
             tolerance=tolerance,
             most_steps=family.most_newton_steps,
+            # The path decides which of a mixture's several maxima is reached.
+            shortening=1 / 3,
             is_plausible=lambda logs: family.from_logs(logs).is_plausible(),
         )
 

@@ -81,3 +81,10 @@ def test_published_values(public_data):
     # Chance alone would allow 2 to 9.
     assert forecast["failures_lower"] <= 2
     assert forecast["failures_upper"] > 9
+
+
+def test_the_ball_bearings_mixture_reaches_the_higher_of_its_maxima():
+    # Lieblein and Zelen (1956), in millions of revolutions. Another maximum lies at −112.48.
+    lives = [17.88, 28.92, 33.0, 41.52, 42.12, 45.6, 48.4, 51.84, 51.96, 54.12, 55.56, 67.8]
+    lives += [68.64, 68.64, 68.88, 84.12, 93.12, 98.64, 105.12, 105.84, 127.92, 128.04, 173.4]
+    assert fit_law(Mixture, Sample.of(lives, lives)).loglik[0] > -112
