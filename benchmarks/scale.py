@@ -43,7 +43,7 @@ def _apart(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 def _write(records: int, fleets: int, nights: int, folder: Path) -> None:
     """The log, and a file of the rows that each further night adds to it."""
-    from fleetlife.demo.big_logs import work_orders, write_log
+    from tests.support.big_logs import work_orders, write_log
 
     added = round(records * _ADDED_SHARE)
     rows = work_orders(records + nights * added, fleets=fleets)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import diagnose, files, fit, forecast, run, system, test_plan, workspace
+from fleetlife.cli import files, fit, forecast, models, run, test_plan, workspace
 from fleetlife.cli.output import say
 from fleetlife.flows.process import collect_seldom, disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
@@ -25,8 +25,8 @@ for command in (
     workspace.expectations,
     fit.fit,
     forecast.forecast,
-    system.system,
-    diagnose.diagnose,
+    models.system,
+    models.diagnose,
 ):
     app.command()(command)
 app.command("test-plan")(test_plan.reliability_test_plan)

@@ -14,8 +14,7 @@ from fleetlife.cli.run import execute
 from fleetlife.schemas.errors import SettingsError
 
 if TYPE_CHECKING:
-    from fleetlife.flows.on_demand.preview import Preview
-    from fleetlife.flows.on_demand.starter import Starter
+    from fleetlife.flows.on_demand.trial_readings import Preview, Starter
     from fleetlife.schemas.questions import Ambiguity, Answer
     from fleetlife.transforms.questions.asking import Question
 
@@ -31,7 +30,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Overwrite existing settings.")] = False,
 ) -> None:
     """Ask what the files leave open, and write a commented fleetlife.toml."""
-    from fleetlife.flows.on_demand.starter import Starter
+    from fleetlife.flows.on_demand.trial_readings import Starter
     from fleetlife.schemas.settings_file import DEFAULT_SETTINGS
     from fleetlife.warehouse.run_lock import utc_now
 
@@ -64,9 +63,9 @@ def check(
     form: options.FormatOption = Format.table,
 ) -> None:
     """Show how files would be read and what would be refused. Nothing is stored."""
-    from fleetlife.flows.on_demand.preview import preview_files
+    from fleetlife.flows.on_demand.trial_readings import preview_files
     from fleetlife.flows.request import RunRequest
-    from fleetlife.flows.scheduling.serving import check_schedule
+    from fleetlife.flows.scheduling.runs import check_schedule
     from fleetlife.warehouse.run_lock import utc_now
 
     request = RunRequest(

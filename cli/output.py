@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, time
 from decimal import Decimal
 from itertools import islice
+from pathlib import Path
 from textwrap import indent
 from typing import Any
 
@@ -165,3 +166,11 @@ def list_questions(rows: Iterable[Mapping[str, Any]]) -> None:
 def _show_settings(settings: str, stderr: bool) -> None:
     say("  To answer, put one of these in the settings:", stderr=stderr)
     say(indent(settings.rstrip(), "    "), "cyan", stderr=stderr)
+
+
+def write_picture(chart: Any, target: Path, title: str) -> None:
+    """Save the chart that `--plot` asks for, and say where."""
+    from fleetlife.reports.charts.style import save_picture
+
+    save_picture(chart, target, title)
+    say(f"Wrote {target}.")

@@ -123,7 +123,7 @@ def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = Fa
 
             outcome = run_nightly(request)
         else:
-            from fleetlife.flows.scheduling.single_run import run_under_prefect
+            from fleetlife.flows.scheduling.runs import run_under_prefect
 
             outcome = run_under_prefect(request)
     show_outcome(outcome, Workspace(request.workspace), form)
@@ -143,7 +143,7 @@ def serve(
 ) -> None:
     """Keep the nightly run and the forecast refresh on their schedules."""
     from fleetlife.flows.request import RunRequest
-    from fleetlife.flows.scheduling.serving import serve_schedules
+    from fleetlife.flows.scheduling.runs import serve_schedules
 
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)

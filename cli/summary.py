@@ -14,8 +14,7 @@ from fleetlife.cli.output import (
 from fleetlife.cli.workspace import alert_line
 from fleetlife.flows.outcome import RunOutcome
 from fleetlife.reports import phrases
-from fleetlife.reports.fleet_list import FleetList, fleet_list
-from fleetlife.reports.nightly import reported_run
+from fleetlife.reports.nightly import FleetList, fleet_list, reported_run
 from fleetlife.reports.phrases import Row, group_warnings
 from fleetlife.schemas import wording
 from fleetlife.warehouse.workspace import Workspace

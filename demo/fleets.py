@@ -63,11 +63,6 @@ class FleetSpec:
     # It thins the failures, which gives the stated ratio only where the shape is 1.
     fix: Fix | None = None
 
-    @property
-    def mean_repair_hours(self) -> float:
-        """The lognormal mean, median · exp(σ²/2)."""
-        return self.repair_median_hours * math.exp(self.repair_sigma**2 / 2)
-
     def asset_id(self, number: int) -> str:
         """The id of the asset at a position from 0, such as PUMP-001."""
         return f"{self.id_prefix}-{number + 1:03}"

@@ -4,7 +4,7 @@ import time
 
 import httpx
 
-from fleetlife.flows.delivery.webhook import unlogged
+from fleetlife.flows.delivery.dispatch import unlogged
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.secrets import Secret
 

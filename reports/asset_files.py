@@ -136,10 +136,11 @@ def index_file(
         cells: The name of the last of `cell_files`.
     """
     files = [(fleet, *each) for fleet, own in sorted(assets.items()) for each in own.items()]
-    schema = {"fleet": pl.String, "file": pl.String, "assets": pl.List(pl.String)}
+    schema = pl.Schema({"fleet": pl.String(), "file": pl.String(), "assets": pl.List(pl.String)})
     fleets = warehouse.query(_FLEETS).select(
-        *("fleet", "currency", "life_unit", "provisional", "repairable", "first_outage"),
-        *("chance", "ranked", *_figures()),
+        pl.col("fleet", "currency", "life_unit", "provisional", "repairable", "first_outage"),
+        pl.col("chance", "ranked"),
+        *_figures(),
     )
     content = _json(
         run=pl.DataFrame({"stamp": [stamp], "cells": [cells]}),

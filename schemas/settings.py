@@ -30,7 +30,7 @@ from fleetlife.schemas.sources import Source, Words
 
 
 class ScheduleSection(Section):
-    """The `[schedule]` section. `flows/scheduling/serving.py` checks its cron lines."""
+    """The `[schedule]` section. `flows/scheduling/runs.py` checks its cron lines."""
 
     nightly: str | Literal[False] = "0 2 * * *"
     forecast: str | Literal[False] = "0 14 * * *"

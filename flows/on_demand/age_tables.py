@@ -1,4 +1,4 @@
-"""Analyse one life table, with no workspace."""
+"""Analyse one life table or recurrence table, with no workspace."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -133,11 +133,9 @@ def fit_file(
         450
     """
     path = Path(path)
-    data = bytes_of(path)
     source: dict[str, Any] = {"columns": columns or {}, "failed": failed, "censored": censored}
-    source |= {"path": str(path), "sheet": sheet or (), "life_unit": unit}
-    settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
-    reading = read_alone(read_table(data, settings.source[0].path, settings.source[0]), settings)
+    source |= {"sheet": sheet or (), "life_unit": unit}
+    reading, settings, data = _read_file(path, source, confidence, seed)
     if reading.mapping.shape is RECURRENCES:
         raise RecurrenceTableError(
             f"{path} holds recurrences, not a life table. Use `fleetlife run` or `fleetlife fit`."
@@ -152,12 +150,11 @@ def fit_file(
     accepted = reading.validation.accepted
     last_age = accepted.select(pl.max_horizontal("time", "time_upper").max()).item()
     rows = _with_survivors(split_survivors(accepted), units, last_age)
-    given = GivenFile(reading.file, data, settings.source[0], path.stem, reading=reading)
-    questions = ask_of_files([given], settings, utc_now()) if reading.ambiguities else []
+    questions = _questions(reading, settings, data)
     analysis = _analyse(reading, rows, settings, mission, ahead, costs, questions)
     if by is None:
         return analysis
-    grouped = with_groups(rows, reading, by).with_columns(pl.col("group").fill_null(BLANK))
+    grouped = _with_groups(rows, reading, by).with_columns(pl.col("group").fill_null(BLANK))
     fits, tests = compare_lives(grouped, confidence)
     return replace(analysis, group_fits=fits, group_tests=tests)
 
@@ -220,7 +217,7 @@ def fit_lives(
         raise DataError(f"Give numbers, in arrays of one length ({error}).") from None
     source = {"path": "lives", "shape": "lifetimes", "life_unit": "units"}
     settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
-    reading = read_alone(_as_cells(table), settings)
+    reading = _read_alone(_as_cells(table), settings)
     for row, message in reading.validation.refused.select("row_number", "message").head(1).rows():
         raise DataError(f"At index {row - 1}: {message}")
     return _analyse(
@@ -342,16 +339,12 @@ def analyse_recurrences(
     if mission is not None and not mission > 0:
         raise DataError(f"The mission is {mission}; give a length above zero.")
     source: dict[str, Any] = {"columns": columns or {}, "failed": failed, "censored": censored}
-    source |= {"path": str(path), "sheet": sheet or (), "life_unit": unit}
-    settings, data = (
-        validate_settings({"source": [source], "confidence": confidence}),
-        bytes_of(path),
-    )
-    reading = read_alone(read_table(data, str(path), settings.source[0]), settings)
+    source |= {"sheet": sheet or (), "life_unit": unit}
+    reading, settings, data = _read_file(path, source, confidence)
     reading.refuse_if_mostly_bad(settings.source[0].max_refused)
     rows, mapping = reading.validation.accepted, reading.mapping.described()
     if by is not None:
-        rows, mapping = with_groups(rows, reading, by), mapping | {"group": f'"{by}"'}
+        rows, mapping = _with_groups(rows, reading, by), mapping | {"group": f'"{by}"'}
     rows = rows.filter((pl.col("count") > 0) | (pl.col("status") == "end"))
     rows = rows.with_columns(pl.col("fleet").fill_null(path.stem), load_id=1)
     rows = _with_one_group(conform(rows, RECURRENCES.table), path)
@@ -360,8 +353,7 @@ def analyse_recurrences(
     if rows.is_empty() or not (accounts.fleets["exposure"] > 0).all():
         raise InputError(f"{path} has a fleet with no age above zero. Check its column of ages.")
     curves = group_curves(rows, [mission] if mission else [], confidence)
-    given = GivenFile(reading.file, data, settings.source[0], path.stem, reading=reading)
-    questions = ask_of_files([given], settings, utc_now()) if reading.ambiguities else []
+    questions = _questions(reading, settings, data)
     warnings = warnings_frame([*accounts.warnings, *_uncosted(rows)])
     return RecurrenceAnalysis(
         accounts.fleets.select("fleet", "assets", "failures", "life_unit", "exposure"),
@@ -401,15 +393,26 @@ class RecurrenceTableError(InputError):
     """A life table was wanted, and the file holds repeated events of the same assets."""
 
 
-def bytes_of(path: Path) -> bytes:
-    """The file's bytes, or an InputError that names it."""
+def _read_file(
+    path: Path, source: dict[str, Any], confidence: float, seed: int = 0
+) -> tuple[Reading, Settings, bytes]:
+    """The file's records, settings that have it as their only source, and its content."""
     try:
-        return path.read_bytes()
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
+    source = source | {"path": str(path)}
+    settings = validate_settings({"source": [source], "confidence": confidence, "seed": seed})
+    return _read_alone(read_table(data, str(path), settings.source[0]), settings), settings, data
 
 
-def read_alone(table: RawTable, settings: Settings) -> Reading:
+def _questions(reading: Reading, settings: Settings, data: bytes) -> list[Question]:
+    name = Path(reading.file).stem
+    given = GivenFile(reading.file, data, settings.source[0], name, reading=reading)
+    return ask_of_files([given], settings, utc_now()) if reading.ambiguities else []
+
+
+def _read_alone(table: RawTable, settings: Settings) -> Reading:
     """The table's records, as the settings' only source."""
     source, now = settings.source[0], utc_now()
     return records_of(
@@ -417,7 +420,7 @@ def read_alone(table: RawTable, settings: Settings) -> Reading:
     )
 
 
-def with_groups(rows: pl.DataFrame, reading: Reading, by: str) -> pl.DataFrame:
+def _with_groups(rows: pl.DataFrame, reading: Reading, by: str) -> pl.DataFrame:
     """The rows with their cell of the column `by` as `group`, and with a fleet.
 
     If that column names the fleets, they are the groups of one fleet, named after the file.

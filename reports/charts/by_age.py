@@ -1,5 +1,6 @@
 """Charts of lives and repairs: by age, by time under repair, and by mode."""
 
+from collections.abc import Callable
 from typing import Any
 
 import altair as alt
@@ -18,6 +19,8 @@ from fleetlife.reports.charts.style import (
     bounded_tooltip,
     fixed_size,
     layered,
+    tip,
+    y_axis,
 )
 from fleetlife.reports.phrases import marked
 from fleetlife.schemas import wording
@@ -46,14 +49,9 @@ def hazard_chart(
     """λ(t) by interval of age, from rows of `hazard`. `per` is the rates' unit, if not `unit`."""
     note = ", log scale" if scale == "log" else ""
     ticks = alt.Axis(format=",.6~r", tickCount=4 if scale == "log" else 5)
-    base = alt.Chart(data)
-    if scale == "log":
-        # A log axis has no zero: the first interval is drawn from a third of its end.
-        base = base.transform_calculate(
-            start="datum.age_from > 0 ? datum.age_from : datum.age_to / 3"
-        )
-    else:
-        base = base.transform_calculate(start="datum.age_from")
+    # A log axis has no zero: the first interval is drawn from a third of its end.
+    start = "datum.age_from" + " > 0 ? datum.age_from : datum.age_to / 3" * (scale == "log")
+    base = alt.Chart(data).transform_calculate(start=start)
 
     def age(field: str) -> alt.X:
         fitted = alt.Scale(type=scale, nice=False)
@@ -66,9 +64,9 @@ def hazard_chart(
 
     intervals = base.encode(x=age("start"), x2="age_to:Q")
     tooltip = [
-        alt.Tooltip("age_from:Q", title="From age", format=",.4~r"),
-        alt.Tooltip("age_to:Q", title="To age", format=",.4~r"),
-        alt.Tooltip("failures:Q", title="Failures", format=","),
+        tip("age_from", "From age", ",.4~r"),
+        tip("age_to", "To age", ",.4~r"),
+        tip("failures", "Failures"),
         *bounded_tooltip("hazard", "λ(t)", ".3~g"),
     ]
     middle = (
@@ -87,26 +85,23 @@ def hazard_chart(
 
 def survival_chart(data: Data, unit: str) -> alt.LayerChart:
     """P(t), from rows of `survival`."""
-    base = alt.Chart(data).encode(
-        x=alt.X("age:Q", title=f"Age ({unit})", axis=alt.Axis(tickCount=6)).scale(nice=False)
-    )
+    age = alt.X("age:Q", title=f"Age ({unit})").axis(tickCount=6).scale(nice=False)
+    share = y_axis("Still working (%)", zero=False, format="~%")
+    tooltip = [tip("age", "Age", ",.4~r"), tip("at_risk", "At risk")]
+    tooltip += bounded_tooltip("survival", "P(t)", ".1%")
+    return _steps(alt.Chart(data).encode(x=age), share, "survival", tooltip, "fitted_survival")
 
-    def share(field: str) -> alt.Y:
-        axis = alt.Axis(format="~%", tickCount=5)
-        return alt.Y(f"{field}:Q", title="Still working (%)", axis=axis).scale(zero=False)
 
-    tooltip = [
-        alt.Tooltip("age:Q", title="Age", format=",.4~r"),
-        alt.Tooltip("at_risk:Q", title="At risk", format=","),
-        *bounded_tooltip("survival", "P(t)", ".1%"),
-    ]
+def _steps(
+    base: alt.Chart, y: Callable[[str], alt.Y], name: str, tooltip: list[alt.Tooltip], *fitted: str
+) -> alt.LayerChart:
+    """An observed step curve within its bounds, and any `fitted` curve."""
+    band = base.mark_area(**BAND, interpolate="step-after")
     return layered(
-        base.mark_area(**BAND, interpolate="step-after").encode(
-            y=share("survival_lower"), y2="survival_upper:Q"
-        ),
-        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=share("survival")),
-        base.mark_line(**MODEL).encode(y=share("fitted_survival")),
-        base.mark_circle(size=120, opacity=0).encode(y=share("survival"), tooltip=tooltip),
+        band.encode(y=y(f"{name}_lower"), y2=f"{name}_upper:Q"),
+        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=y(name)),
+        *(base.mark_line(**MODEL).encode(y=y(each)) for each in fitted),
+        base.mark_circle(size=120, opacity=0).encode(y=y(name), tooltip=tooltip),
     )
 
 
@@ -114,6 +109,7 @@ def probability_plot(data: Data, unit: str, law: str | None) -> alt.LayerChart:
     """Rows of `probability_paper`, on the law's own paper if it has one, else on Weibull's."""
     paper = law if law in _PAPERS else "weibull"
     age_scale, linearize, inverse = _PAPERS[paper]
+    zero: dict[str, Any] = {} if age_scale == "log" else {"zero": False}
     shares = ("share_failed", "fitted_share", "fitted_share_lower", "fitted_share_upper")
     base = (
         alt.Chart(data)
@@ -121,12 +117,7 @@ def probability_plot(data: Data, unit: str, law: str | None) -> alt.LayerChart:
         .transform_calculate(**{f"y_{name}": linearize.format(f"datum.{name}") for name in shares})
         .encode(
             x=alt.X("age:Q", title=f"Age ({unit}{', log scale' * (age_scale == 'log')})")
-            .scale(
-                type=age_scale,
-                nice=False,
-                padding=8,
-                **({} if age_scale == "log" else {"zero": False}),
-            )
+            .scale(type=age_scale, nice=False, padding=8, **zero)
             .axis(format=",.6~r", tickCount=5)
         )
     )
@@ -142,10 +133,7 @@ def probability_plot(data: Data, unit: str, law: str | None) -> alt.LayerChart:
         )
 
     fitted = base.transform_filter("datum.fitted_share_lower > 0 && datum.fitted_share_upper < 1")
-    tooltip = [
-        alt.Tooltip("age:Q", title="Age", format=",.4~r"),
-        alt.Tooltip("share_failed:Q", title="Failed", format=".2%"),
-    ]
+    tooltip = [tip("age", "Age", ",.4~r"), tip("share_failed", "Failed", ".2%")]
     return layered(
         fitted.mark_area(color=MODEL_COLOUR, opacity=0.12).encode(
             y=height("fitted_share_lower"), y2="y_fitted_share_upper:Q"
@@ -170,22 +158,8 @@ def cumulative_cost_chart(data: Data, unit: str, basis: str) -> alt.LayerChart:
 def _cumulative(data: Data, unit: str, basis: str, name: str, label: str) -> alt.LayerChart:
     title = f"Use since {'new' if basis == 'new' else 'observation began'} ({unit})"
     base = alt.Chart(data).encode(x=alt.X("age:Q", title=title).axis(tickCount=6).scale(nice=False))
-
-    def mean(field: str) -> alt.Y:
-        return alt.Y(f"{field}:Q", title=label).axis(tickCount=5)
-
-    tooltip = [
-        alt.Tooltip("age:Q", title="Use", format=",.4~r"),
-        alt.Tooltip("at_risk:Q", title="Assets observed", format=","),
-        *bounded_tooltip(name, label, ",.3~r"),
-    ]
-    return layered(
-        base.mark_area(**BAND, interpolate="step-after").encode(
-            y=mean(f"{name}_lower"), y2=f"{name}_upper:Q"
-        ),
-        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=mean(name)),
-        base.mark_circle(size=120, opacity=0).encode(y=mean(name), tooltip=tooltip),
-    )
+    tooltip = [tip("age", "Use", ",.4~r"), tip("at_risk", "Assets observed")]
+    return _steps(base, y_axis(label), name, tooltip + bounded_tooltip(name, label, ",.3~r"))
 
 
 def repair_chart(data: Data) -> alt.LayerChart:
@@ -202,30 +176,17 @@ def repair_chart(data: Data) -> alt.LayerChart:
         )
         .encode(x=hours.scale(type="log", nice=False).axis(format=",.6~r", tickCount=4))
     )
-
-    def share(field: str) -> alt.Y:
-        return alt.Y(f"{field}:Q", title="Back in service (%)").axis(format="~%", tickCount=5)
-
     tooltip = [
-        alt.Tooltip("age:Q", title="Within (h)", format=",.3~r"),
+        tip("age", "Within (h)", ",.3~r"),
         *bounded_tooltip("done", "Back in service", ".1%"),
     ]
-    return layered(
-        base.mark_area(**BAND, interpolate="step-after").encode(
-            y=share("done_lower"), y2="done_upper:Q"
-        ),
-        base.mark_line(color=OBSERVED_COLOUR, interpolate="step-after").encode(y=share("done")),
-        base.mark_line(**MODEL).encode(y=share("fitted")),
-        base.mark_circle(size=120, opacity=0).encode(y=share("done"), tooltip=tooltip),
-    )
+    return _steps(base, y_axis("Back in service (%)", format="~%"), "done", tooltip, "fitted")
 
 
 def jackknife_chart(data: Data) -> alt.LayerChart:
     """Modes at (`x` failures, `y` hours). Rows with `x2` are lines, and bare rows are corners."""
-    scale, ticks = (
-        alt.Scale(type="log", nice=False),
-        alt.Axis(format=",~r", tickCount=5, grid=False),
-    )
+    scale = alt.Scale(type="log", nice=False)
+    ticks = alt.Axis(format=",~r", tickCount=5, grid=False)
     base = alt.Chart(data).encode(
         x=alt.X("x:Q", title="Failures (log scale)", scale=scale, axis=ticks),
         y=alt.Y("y:Q", title="Mean repair (h, log scale)", scale=scale, axis=ticks),
@@ -234,8 +195,8 @@ def jackknife_chart(data: Data) -> alt.LayerChart:
     modes = base.transform_filter("isValid(datum.number)")
     tooltip = [
         alt.Tooltip("mode:N", title="Mode"),
-        alt.Tooltip("x:Q", title="Failures", format=","),
-        alt.Tooltip("y:Q", title="Mean repair (h)", format=",.3~r"),
+        tip("x", "Failures"),
+        tip("y", "Mean repair (h)", ",.3~r"),
     ]
     labels = (
         modes.transform_filter(f"datum.side == '{side}'")
@@ -262,16 +223,10 @@ def replacement_chart(data: Data, unit: str) -> alt.LayerChart:
     """Rows of `replacement_curves`, with each `mark`, and the `unplanned` cost as a line."""
     age = alt.X("age:Q", title=f"Age at planned work ({unit})").scale(nice=False).axis(tickCount=6)
     base = alt.Chart(data).encode(x=age)
-
-    def cost(field: str) -> alt.Y:
-        return alt.Y(f"{field}:Q", title=None).axis(tickCount=5)
-
+    cost = y_axis(None)
     curve = base.encode(y=cost("cost_rate"))
     marks = curve.transform_filter("isValid(datum.mark)")
-    tooltip = [
-        alt.Tooltip("age:Q", title="Age", format=",.3~r"),
-        *bounded_tooltip("cost_rate", "Cost", ",.3~r"),
-    ]
+    tooltip = [tip("age", "Age", ",.3~r"), *bounded_tooltip("cost_rate", "Cost", ",.3~r")]
     # One label goes under the curve and one over it, so that near ages stay legible.
     offset = alt.ExprRef("datum.mark == 'Advised' ? 15 : -13")
     return layered(

@@ -11,6 +11,8 @@ from fleetlife.reports.charts.style import (
     PLANNED_COLOUR,
     Data,
     layered,
+    tip,
+    y_axis,
 )
 
 # Paler than a line of observations, so that the model's line shows against it.
@@ -29,15 +31,8 @@ def availability_chart(data: Data, grain: str) -> alt.LayerChart:
     future = (
         alt.Chart(data).transform_filter("isValid(datum.ends_at)").encode(x=_date_axis("ends_at"))
     )
-
-    def share(field: str) -> alt.Y:
-        axis = alt.Axis(format="~%", tickCount=5)
-        return alt.Y(f"{field}:Q", title=None, axis=axis).scale(zero=False)
-
-    tooltip = [
-        _period_tooltip(grain),
-        alt.Tooltip("availability:Q", title="Availability", format=".3%"),
-    ]
+    share = y_axis(None, zero=False, format="~%")
+    tooltip = [_period_tooltip(grain), tip("availability", "Availability", ".3%")]
     line = past.mark_line(
         color=OBSERVED_COLOUR, strokeWidth=1.5, point={"color": OBSERVED_COLOUR, "size": 14}
     )
@@ -61,7 +56,7 @@ def timeline_chart(data: Data, grain: str, is_count: bool) -> alt.LayerChart:
     ticks = _counts() if is_count else alt.Axis(tickCount=5)
     periods = _periods(data, grain)
     marks = alt.Chart(data).transform_filter("datum.mark").encode(x=_date_axis("marked_at"))
-    tooltip = [_period_tooltip(grain), alt.Tooltip("failures:Q", title="Failures", format=",")]
+    tooltip = [_period_tooltip(grain), tip("failures", "Failures")]
     return layered(
         _silence(data, grain),
         _bars(periods).encode(
@@ -87,7 +82,7 @@ def season_chart(data: Data) -> alt.LayerChart:
     return layered(
         base.mark_bar(color=_BAR_COLOUR).encode(
             y=alt.Y("rate:Q", title=None).axis(tickCount=5),
-            tooltip=[alt.Tooltip("failures:Q", title="Failures", format=",")],
+            tooltip=[tip("failures", "Failures")],
         ),
         base.mark_line(color=INK, strokeWidth=2).encode(y="level:Q"),
     )
@@ -96,9 +91,7 @@ def season_chart(data: Data) -> alt.LayerChart:
 def cost_chart(data: Data, grain: str) -> alt.LayerChart:
     """Corrective cost with planned cost on top, from one grain of `fleet_periods`."""
     titles = {"corrective_cost": "Repairs", "planned_cost": "Planned work"}
-    tooltip = [
-        alt.Tooltip(f"{name}:Q", title=title, format=",.0f") for name, title in titles.items()
-    ]
+    tooltip = [tip(name, title, ",.0f") for name, title in titles.items()]
     bars = _bars(
         _periods(data, grain).transform_calculate(
             repairs="datum.corrective_cost || 0", both="datum.repairs + (datum.planned_cost || 0)"
@@ -123,7 +116,7 @@ def backtest_chart(data: Data, days: int) -> alt.LayerChart:
         return alt.Y(f"{field}:Q", title=f"Failures in the next {days} days", axis=ticks)
 
     titles = {"actual": "Happened", "p50": "Forecast", "p10": "From", "p90": "To"}
-    tooltip = [alt.Tooltip(f"{name}:Q", title=title, format=",") for name, title in titles.items()]
+    tooltip = [tip(name, title) for name, title in titles.items()]
     missed = "datum.actual < datum.p10 || datum.actual > datum.p90"
     return layered(
         base.mark_rule(color=FORECAST_COLOUR, opacity=0.25, strokeWidth=9).encode(

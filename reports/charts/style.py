@@ -1,5 +1,6 @@
 """What all charts share: colours, axes and size, and saving one as a picture."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -49,13 +50,21 @@ _PAGE = Markup(
 )
 
 
+def tip(field: str, title: str, number_format: str = ",") -> alt.Tooltip:
+    """A tooltip's line for a number, in a d3 format."""
+    return alt.Tooltip(f"{field}:Q", title=title, format=number_format)
+
+
 def bounded_tooltip(field: str, title: str, number_format: str) -> list[alt.Tooltip]:
-    """Tooltip lines for an estimate and its `_lower` and `_upper` columns, in a d3 format."""
+    """Tooltip lines for an estimate and its `_lower` and `_upper` columns."""
     titles = {field: title, f"{field}_lower": "Lower bound", f"{field}_upper": "Upper bound"}
-    return [
-        alt.Tooltip(f"{name}:Q", title=label, format=number_format)
-        for name, label in titles.items()
-    ]
+    return [tip(name, label, number_format) for name, label in titles.items()]
+
+
+def y_axis(title: str | None, zero: bool = True, **axis: Any) -> Callable[[str], alt.Y]:
+    """A function that puts any field on one vertical axis, for the layers that share it."""
+    scale: dict[str, Any] = {} if zero else {"scale": {"zero": False}}
+    return lambda field: alt.Y(f"{field}:Q", title=title, **scale).axis(tickCount=5, **axis)
 
 
 def layered(*layers: alt.Chart, height: int = 210) -> alt.LayerChart:

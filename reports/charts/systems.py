@@ -15,6 +15,7 @@ from fleetlife.reports.charts.style import (
     Data,
     fixed_size,
     layered,
+    y_axis,
 )
 from fleetlife.reports.phrases import Row
 from fleetlife.schemas.errors import DataError
@@ -30,21 +31,19 @@ _PANELS = {"relative_error": "Stated error", "actual_relative_error": "Actual er
 def reliability_chart(data: Data) -> alt.LayerChart:
     """A system's reliability against time, with bounds, from rows of `system_curves`."""
     base = alt.Chart(data).encode(x=alt.X("hours:Q", title="Time (h)").scale(nice=False))
-
-    def share(field: str) -> alt.Y:
-        return alt.Y(f"{field}:Q", title="Working (%)").axis(format="~%", tickCount=5)
-
+    share = y_axis("Working (%)", format="~%")
     return layered(
         base.mark_area(**BAND).encode(y=share("reliability_lower"), y2="reliability_upper:Q"),
         base.mark_line(color=OBSERVED_COLOUR).encode(y=share("reliability")),
     )
 
 
-def comparison_picture(frame: pl.DataFrame) -> alt.HConcatChart:
+def comparison_picture(comparison: list[Row]) -> alt.HConcatChart:
     """Relative error against time, from the rows of a comparison of sampling methods.
 
     The actual error gets a panel if the exact value is known.
     """
+    frame = pl.DataFrame(comparison)
     methods = frame["method"].unique(maintain_order=True).to_list()
     panels = [
         _panel(frame, column, methods).properties(title=title, width=380, height=320)
@@ -87,12 +86,8 @@ def system_picture(curve: list[dict[str, Any]], parts: list[dict[str, Any]]) -> 
     """A system's reliability curve beside its parts' criticality. Give the most critical first."""
     panels: list[Any] = []
     if curve:
-        base = alt.Chart(alt.InlineData(values=curve)).encode(alt.X("hours:Q", title="Hours"))
-        layers = [base.mark_line().encode(alt.Y("reliability:Q", title="Reliability"))]
-        if curve[0]["reliability_lower"] is not None:
-            lower = alt.Y("reliability_lower:Q", title="Reliability")
-            layers.append(base.mark_area(opacity=0.2).encode(lower, y2="reliability_upper:Q"))
-        panels.append(alt.layer(*layers, title="With no repair", width=380, height=300))
+        figures = pl.DataFrame(curve).select(pl.col("hours", "^reliability.*$").cast(pl.Float64))
+        panels.append(fixed_size(reliability_chart(figures)).properties(title="With no repair"))
     if parts[0]["criticality"] is not None:
         bars = alt.Chart(alt.InlineData(values=parts[:_PARTS_SHOWN]), title="What matters most")
         name, share = alt.Y("part:N", title=None, sort=None), alt.X("criticality:Q")

@@ -293,12 +293,12 @@ def _calendar_curves(of: _Lazy, zone: str) -> dict[str, pl.LazyFrame]:
     of_modes = of_modes.with_columns(failures=seen, rate=seen / rated, in_shock=False, level=None)
 
     seasonal = of.findings.filter(code="seasonal").select("fleet", "mode")
-    counts = failures_of(seasonal).group_by("fleet", "mode", period_start=day.dt.truncate("1mo"))
+    by_month = failures_of(seasonal).group_by("fleet", "mode", period_start=day.dt.truncate("1mo"))
     seasons = factors.group_by("fleet", month=pl.col("day").dt.month()).agg(pl.col("season").mean())
     months = (
         of.fleet_periods.filter(~is_silent, grain="month")
         .join(seasonal, "fleet")
-        .join(counts.len(), [*_PERIOD, "mode"], "left")
+        .join(by_month.len(), [*_PERIOD, "mode"], "left")
         .group_by("fleet", "mode", month=pl.col("period_start").dt.month())
         .agg(exposure.sum(), pl.when(_MODE.is_null()).then(_FAILURES).otherwise(seen).sum())
         .join(seasons, ["fleet", "month"], "left")

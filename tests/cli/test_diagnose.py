@@ -72,6 +72,6 @@ def test_a_lone_name_after_depths_is_the_picture(project, fleetlife):
 
 
 def test_it_loads_no_heavy_library():
-    code = "import sys, fleetlife.flows.on_demand.diagnosis; print(*sys.modules)"
+    code = "import sys, fleetlife.flows.on_demand.model_files; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"polars", "duckdb", "scipy", "prefect"} & set(loaded)

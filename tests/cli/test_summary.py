@@ -9,7 +9,7 @@ import pytest
 from fleetlife.cli.options import Format
 from fleetlife.cli.summary import show_outcome
 from fleetlife.flows.outcome import read_outcome
-from fleetlife.reports.fleet_list import fleet_list
+from fleetlife.reports.nightly import fleet_list
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.workspace import Workspace
 

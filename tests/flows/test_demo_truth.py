@@ -1,5 +1,6 @@
 """The demo's files give back the truth behind them."""
 
+import math
 from datetime import date
 from types import SimpleNamespace
 
@@ -55,7 +56,8 @@ def test_the_chosen_law_is_the_true_one_within_sampling_error(run, story):
 def test_mtbf_and_mttr_are_the_true_ones_within_sampling_error(run, story):
     fleet = run.fleets.filter(fleet=story.fleet).row(0, named=True)
     repair_error = np.sqrt(np.expm1(story.repair_sigma**2) / fleet["repairs"])
-    assert fleet["mttr_hours"] == pytest.approx(story.mean_repair_hours, rel=3 * repair_error)
+    mean_repair = story.repair_median_hours * math.exp(story.repair_sigma**2 / 2)
+    assert fleet["mttr_hours"] == pytest.approx(mean_repair, rel=3 * repair_error)
     if not story.bad_actors:
         life = stats.weibull_min(story.life_shape, scale=story.life_scale_hours)
         age = story.replace_at_hours or np.inf

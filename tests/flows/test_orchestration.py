@@ -9,8 +9,8 @@ import pytest
 
 from fleetlife.flows import heartbeat
 from fleetlife.flows.failures import report_crash
-from fleetlife.flows.scheduling import serving, single_run
-from fleetlife.flows.scheduling.serving import check_schedule, overdue
+from fleetlife.flows.scheduling import runs
+from fleetlife.flows.scheduling.runs import check_schedule, overdue
 from fleetlife.schemas.errors import OrchestrationError, SettingsError
 from fleetlife.schemas.settings import ScheduleSection
 from fleetlife.warehouse.build import building
@@ -70,7 +70,7 @@ def test_a_server_that_hangs_or_is_not_prefect_is_a_failed_run(project, listener
         if fault == "ReadTimeout":
             settings |= {"api.url": hanging, "api.request_timeout": 0.2}
         with temporary_settings(settings), pytest.raises(OrchestrationError, match=fault):
-            single_run.run_under_prefect(project.request())
+            runs.run_under_prefect(project.request())
     assert fault in listener.posts[-1]["text"]
 
 
@@ -78,7 +78,7 @@ def test_if_our_own_server_times_out_the_work_is_done_without_it(project, listen
     monkeypatch.setenv("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "0")
     monkeypatch.setattr(heartbeat, "RETRY_DELAYS_IN_SECONDS", [0])
     listener.status = 404
-    outcome = single_run.run_under_prefect(project.request())
+    outcome = runs.run_under_prefect(project.request())
     [message] = project.column("SELECT message FROM warnings WHERE code = 'without_prefect'")
     assert "did not start" in message
     assert project.column("SELECT status FROM runs") == ["ok"]
@@ -99,7 +99,7 @@ def test_the_heartbeat_takes_its_secret_from_the_environment(monkeypatch):
 
 def test_if_its_own_server_fails_serve_keeps_the_schedules_itself(project, listener, monkeypatch):
     project.write("workspace/.prefect", "a file, where the server needs a folder")
-    clock, runs, lines = [datetime(2025, 6, 1, 13)], [], []
+    clock, made, lines = [datetime(2025, 6, 1, 13)], [], []
 
     def an_hour_passes(_):
         if clock[0].hour == 15:
@@ -107,15 +107,15 @@ def test_if_its_own_server_fails_serve_keeps_the_schedules_itself(project, liste
         clock[0] = clock[0].replace(hour=clock[0].hour + 1, second=1)
 
     def run(request, error):
-        runs.append((clock[0].hour, request.refresh))
+        made.append((clock[0].hour, request.refresh))
         raise SettingsError("no luck")
 
-    monkeypatch.setattr(serving, "utc_now", lambda: clock[0])
-    monkeypatch.setattr(serving, "sleep", an_hour_passes)
-    monkeypatch.setattr(serving, "run_without_prefect", run)
+    monkeypatch.setattr(runs, "utc_now", lambda: clock[0])
+    monkeypatch.setattr(runs, "sleep", an_hour_passes)
+    monkeypatch.setattr(runs, "run_without_prefect", run)
     with pytest.raises(KeyboardInterrupt):
-        serving.serve_schedules(project.request(), 0, lines.append)
-    assert runs == [(13, False), (14, True)]
+        runs.serve_schedules(project.request(), 0, lines.append)
+    assert made == [(13, False), (14, True)]
     assert "The schedules go on without it" in lines[0]
     assert lines[-1] == "2025-06-01 14:00 UTC: fleetlife-forecast failed. no luck"
 

@@ -19,8 +19,8 @@ import psutil
 import pytest
 
 from fleetlife.flows.scheduling import orchestration
+from fleetlife.flows.scheduling.runs import run_under_prefect
 from fleetlife.flows.scheduling.server import connected_to
-from fleetlife.flows.scheduling.single_run import run_under_prefect
 from fleetlife.flows.steps import load
 from fleetlife.schemas.errors import InputError, OrchestrationError, TransientError
 from fleetlife.transforms.accounting import plan

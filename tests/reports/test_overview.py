@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from fleetlife.reports.fleet_list import fleet_list
+from fleetlife.reports.nightly import fleet_list
 from fleetlife.warehouse.database import Warehouse
 from tests.reports.pages import MARKUP, Page, report_of, unpacked
 

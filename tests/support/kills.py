@@ -11,7 +11,6 @@ from pathlib import Path
 
 import polars as pl
 
-from fleetlife.demo.big_logs import work_orders, write_log
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.process import disable_telemetry
 from fleetlife.flows.request import RunRequest
@@ -20,6 +19,7 @@ from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.warehouse import atomic
 from fleetlife.warehouse.status import read_status
 from fleetlife.warehouse.workspace import Workspace
+from tests.support.big_logs import work_orders, write_log
 
 _FIRST_ROWS, _ROWS_A_NIGHT = 100, 2
 _FIGURES = ("fleet_summary", "fleet_periods", "fits", "forecasts", "backtests")

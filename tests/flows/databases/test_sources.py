@@ -13,7 +13,7 @@ import pytest
 
 from fleetlife.flows.databases import queries
 from fleetlife.flows.databases.queries import frame_of, parquet_of
-from fleetlife.flows.on_demand.preview import preview_files
+from fleetlife.flows.on_demand.trial_readings import preview_files
 from fleetlife.schemas.errors import FleetlifeError, InputError, TransientError
 from fleetlife.schemas.sources import Source
 from fleetlife.transforms.extract.parquet import as_text

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 from aiosmtpd.controller import Controller
 
-from fleetlife.flows.delivery import webhook
+from fleetlife.flows.delivery import dispatch
 from tests.project import Project
 
 LOG = """
@@ -63,7 +63,7 @@ def hook(monkeypatch):
             pass
 
     waits = []
-    monkeypatch.setattr(webhook, "time", SimpleNamespace(sleep=waits.append))
+    monkeypatch.setattr(dispatch, "time", SimpleNamespace(sleep=waits.append))
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.posts, server.requests, server.answers, server.waits = [], [], [], waits

@@ -5,7 +5,7 @@ from email.utils import format_datetime
 
 import pytest
 
-from fleetlife.flows.delivery import webhook
+from fleetlife.flows.delivery import dispatch
 from fleetlife.flows.delivery.dispatch import deliver
 from fleetlife.flows.delivery.news import read_news
 from fleetlife.schemas.secrets import Secret
@@ -27,7 +27,7 @@ from tests.flows.delivery.test_alerts import fail
 )
 def test_a_failed_run_is_posted(project, hook, monkeypatch, answers, waits, problem):
     if "silence" in answers:
-        monkeypatch.setattr(webhook, "TIMEOUT_IN_SECONDS", 0.3)
+        monkeypatch.setattr(dispatch, "TIMEOUT_IN_SECONDS", 0.3)
     project.configure(hook.settings)
     hook.answers = list(answers)
     notes = getattr(fail(project), "__notes__", [])
@@ -47,7 +47,7 @@ def test_retry_after_may_be_a_date(published, hook):
 def test_a_flood_is_cut_to_size_and_counted(first_night, hook, alerts, message):
     news = read_news(first_night)
     flood = replace(news, alerts=[news.alerts[0] | {"message": message}] * alerts)
-    webhook.post_news(Secret(hook.root), first_night, flood)
+    dispatch.post_news(Secret(hook.root), first_night, flood)
     [post] = hook.posts
     assert len(hook.requests[0].body) <= 100_000
     assert len(post["alerts"]) + post["omitted"]["alerts"] == alerts

@@ -1,7 +1,7 @@
 import itertools
+from dataclasses import asdict
 
 import numpy as np
-import polars as pl
 import pytest
 
 from fleetlife.analytics.systems.sampling import METHODS, compare_methods, estimate, trials_needed
@@ -153,7 +153,7 @@ def test_comparison_and_its_picture(exact, tmp_path):
     rows = compare_methods(not_monotone, Q, exact, trials=3000, rng=rng, clock=clock)
     assert [(row.method, row.seconds) for row in rows[::4]] == [(m, 1) for m in METHODS]
     assert rows[0].actual_error == (exact and abs(rows[0].failure_probability - exact))
-    save_picture(comparison_picture(pl.DataFrame(rows)), tmp_path / "errors.svg", "Errors")
+    save_picture(comparison_picture(list(map(asdict, rows))), tmp_path / "errors.svg", "Errors")
     drawn = (tmp_path / "errors.svg").read_text()
     assert "weight-probability" in drawn
     assert ("Actual error" in drawn) == (exact is not None)

@@ -1,4 +1,4 @@
-"""`fleetlife system`."""
+"""`fleetlife system` and `fleetlife diagnose`, which judge a model file."""
 
 import math
 from dataclasses import replace
@@ -9,25 +9,26 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from fleetlife.cli import options
-from fleetlife.cli.options import Format
-from fleetlife.cli.output import print_json, print_records, print_table, say, show
+from fleetlife.cli.options import DEFAULT_WORKSPACE, Format
+from fleetlife.cli.output import print_json, print_records, print_table, say, show, write_picture
 from fleetlife.reports.phrases import Row
 
 if TYPE_CHECKING:
     from fleetlife.transforms.analyses.systems.assessment import Assessment
+    from fleetlife.transforms.analyses.systems.diagnosis import Diagnosis
 
 MethodName = Literal[
     "exact", "enumerate", "direct", "accelerated", "uniform", "weight", "weight-probability"
 ]
 _PARTS_SHOWN = 10
-_FIGURES = {
+_SYSTEM_LABELS = {
     "failure_probability": "Failure probability Q",
     "reliability": "Reliability",
     "mttf_hours": "MTTF with no repair, h",
     "availability": "Availability",
     "unavailability": "Unavailability",
 }
-_ERRORS = {
+_SAMPLING_LABELS = {
     "trials": "Trials",
     "failing_states": "Failing states seen",
     "error_bound_before": "Error bound before the run",
@@ -118,21 +119,14 @@ def system(
         comparison = compare_samplers(loaded, chosen_method, exact) if compare else []
     _show_system(assessment, needed, comparison, form)
     if target:
-        _draw(assessment, comparison, target)
+        from fleetlife.reports.charts.systems import comparison_picture, system_picture
 
-
-def _draw(assessment: "Assessment", comparison: list[dict[str, Any]], target: Path) -> None:
-    import polars as pl
-
-    from fleetlife.reports.charts.style import save_picture
-    from fleetlife.reports.charts.systems import comparison_picture, system_picture
-
-    if comparison:
-        chart = comparison_picture(pl.DataFrame(comparison))
-    else:
-        chart = system_picture(assessment.curve, assessment.parts)
-    save_picture(chart, target, assessment.summary["system"])
-    say(f"Wrote {target}.")
+        chart = (
+            comparison_picture(comparison)
+            if comparison
+            else system_picture(assessment.curve, assessment.parts)
+        )
+        write_picture(chart, target, summary["system"])
 
 
 def _show_system(
@@ -172,7 +166,7 @@ def _show_figures(summary: Row) -> None:
         endings |= {"_lower": f"Lower ({level}, from the fits)", "_upper": "Upper"}
     rows = [
         [label, *(_number(summary, key + ending) for ending in endings)]
-        for key, label in _FIGURES.items()
+        for key, label in _SYSTEM_LABELS.items()
         if summary[key] is not None
     ]
     print_table(["Figure", *endings.values()], rows)
@@ -180,7 +174,7 @@ def _show_figures(summary: Row) -> None:
         print(f"\nQ = {summary['failure_probability_digits']}")
     if "trials" in summary:
         print()
-        errors = [(label, summary[key]) for key, label in _ERRORS.items()]
+        errors = [(label, summary[key]) for key, label in _SAMPLING_LABELS.items()]
         print_table([f"Sampling ({level})", "Value"], [e for e in errors if e[1] is not None])
 
 
@@ -206,3 +200,133 @@ def _show_parts(parts: list[Row]) -> None:
     print_table(["Part", "q", "Birnbaum", "Criticality"], rows)
     if len(parts) > _PARTS_SHOWN:
         say(f"These are the {_PARTS_SHOWN} most critical parts; --format json gives all.")
+
+
+Minutes = float | None
+
+_DIAGNOSIS_LABELS = {
+    "form": "form",
+    "states": "L, states",
+    "outcomes": "m, outcomes of a check",
+    "group_size": "μ, readings in a check",
+    "mean_checks": "K, mean checks",
+    "flawless_minutes": "minutes with no wrong reading",
+    "allowed_minutes": "minutes allowed",
+    "allowed_minutes_lower": "  at MTBF's lower bound",
+    "allowed_minutes_upper": "  at MTBF's upper bound",
+    "required_probability": "least p",
+    "required_probability_upper": "  at MTBF's lower bound",
+    "required_probability_lower": "  at MTBF's upper bound",
+    "probability_for_deviation": "  for ρ ≤ 0.5",
+    "probability_for_time": "  for the time allowed",
+    "published_probability": "  by the published estimate",
+    "enumerated_probability": "  by enumeration",
+    "probability": "at p",
+    "good_enough": "  good enough",
+    "right_diagnosis": "  P, right diagnosis",
+    "expected_minutes": "  T, expected minutes",
+    "published_deviation": "  ρ, published",
+    "enumerated_deviation": "  ρ, enumerated",
+    "greatest_deviation": "  ρ_max, published",
+    "any_errors_deviation": "  ρ with any wrong readings, enumerated",
+    "any_errors_bound": "  its published bound",
+}
+_INSTRUMENT_HEADINGS = {
+    "name": "instrument",
+    "probability": "p",
+    "price": "price",
+    "deviation": "ρ",
+    "expected_minutes": "T, min",
+    "good_enough": "good enough",
+}
+
+
+def diagnose(
+    file: Annotated[Path | None, typer.Argument(metavar="[TREE.toml]", help="A tree file.")] = None,
+    picture: options.PictureArgument = None,
+    depths: Annotated[
+        str | None,
+        typer.Option(metavar="I:N,…", help="N states are found after I checks: 5:14,6:35,7:2."),
+    ] = None,
+    outcomes: Annotated[int | None, typer.Option(help="Outcomes of a check (default 2).")] = None,
+    group: Annotated[
+        int | None, typer.Option(metavar="MU", help="Parameters that a group check reads at once.")
+    ] = None,
+    check: Annotated[Minutes, typer.Option(help="Minutes for one check.")] = None,
+    fix: Annotated[Minutes, typer.Option(help="Minutes to mend the fault once found.")] = None,
+    allowed: Annotated[Minutes, typer.Option(help="Minutes allowed for both.")] = None,
+    fleet: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Allow the time that this fleet's MTBF and target do."),
+    ] = None,
+    probability: Annotated[
+        float | None, typer.Option(metavar="P", help="Give P, ρ and T at this p.")
+    ] = None,
+    instrument: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME:P:PRICE", help="One to choose from; may be repeated."),
+    ] = None,
+    plot: Annotated[bool, typer.Option("--plot", help="Draw ρ and T against p.")] = False,
+    workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
+    config: options.UnusedConfigOption = None,
+    form: options.FormatOption = Format.table,
+) -> None:
+    """How accurate an instrument a fault-finding tree needs. Options override the file."""
+    if depths is not None and file and not picture and file.suffix.lower() != ".toml":
+        file, picture = None, file
+    if (file is None) == (depths is None):
+        raise typer.BadParameter("give either a tree file or --depths, such as 5:14,6:35,7:2")
+    target = options.picture_path(plot, picture, f"{file.stem if file else 'tree'}-diagnosis")
+    from fleetlife.flows.on_demand import model_files
+
+    found = model_files.diagnose(
+        file,
+        workspace=workspace,
+        depths=depths,
+        outcomes=outcomes,
+        group=group,
+        check=check,
+        fix=fix,
+        allowed=allowed,
+        fleet=fleet,
+        probability=probability,
+        instrument=[_instrument(text) for text in instrument] if instrument else None,
+    )
+    _show_diagnosis(found, form)
+    if target:
+        from fleetlife.reports.charts.systems import diagnosis_picture
+
+        write_picture(diagnosis_picture(found.curve, found.summary), target, found.summary["tree"])
+
+
+def _instrument(text: str) -> dict[str, Any]:
+    try:
+        name, probability, price = text.rsplit(":", 2)
+        return {"name": name, "probability": float(probability), "price": float(price)}
+    except ValueError:
+        raise typer.BadParameter(
+            f"write {text!r} as NAME:P:PRICE, such as meter:0.99:450", param_hint="--instrument"
+        ) from None
+
+
+def _show_diagnosis(found: "Diagnosis", form: Format) -> None:
+    summary, warnings = found.summary, list(found.warnings.values())
+    if form is Format.json:
+        print_json(summary | {"instruments": found.instruments, "warnings": warnings})
+    elif form is Format.csv:
+        print_records([summary], form)
+    else:
+        shown = summary | {"required_probability": summary["required_probability"] or "none"}
+        known = [
+            (label, shown[key])
+            for key, label in _DIAGNOSIS_LABELS.items()
+            if shown[key] is not None
+        ]
+        print_table([summary["tree"], ""], known)
+        if found.instruments:
+            print()
+            rows = [[row[key] for key in _INSTRUMENT_HEADINGS] for row in found.instruments]
+            print_table(list(_INSTRUMENT_HEADINGS.values()), rows)
+        show(f"\n{summary['reason']}", "bold")
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")

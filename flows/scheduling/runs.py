@@ -1,13 +1,18 @@
-"""Keep the nightly run and the forecast refresh on their schedules.
+"""Runs under Prefect, once or on their schedules: on the user's server, or else on our own.
 
 Cron lines are read by Prefect's parser, since it is Prefect that follows them.
 """
 
 import asyncio
 import hashlib
-from collections.abc import Callable, Mapping
+import os
+import secrets
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 from time import sleep
 from typing import Any, cast
@@ -15,6 +20,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from fleetlife.flows.failures import recording_failed_start
+from fleetlife.flows.outcome import RunOutcome
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.scheduling.server import (
     LocalServerError,
@@ -24,15 +30,83 @@ from fleetlife.flows.scheduling.server import (
     prefect_settings,
     shown,
 )
-from fleetlife.flows.scheduling.single_run import run_without_prefect
 from fleetlife.schemas.errors import OrchestrationError, SettingsError
 from fleetlife.schemas.settings import ScheduleSection
+from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.warehouse.run_lock import holding_lock, utc_now
 from fleetlife.warehouse.workspace import Workspace, last_good_starts
 
 # A scheduled run waits this long for one that was started by hand.
 _WAIT_SECONDS = 3600
 _POLL_SECONDS = 10
+
+
+def run_under_prefect(request: RunRequest) -> RunOutcome:
+    """Run the request as a flow.
+
+    If the user's server fails before the work begins, that is a failed run. If only our own does,
+    the work is done without it. Once the work has begun, its own ending is all that counts.
+    """
+    work: Future[RunOutcome] = Future()
+    try:
+        with recording_failed_start(request), _server() as address:
+            from fleetlife.flows.scheduling.orchestration import run_as_flow
+
+            try:
+                run_as_flow(request, work)
+            except Exception as error:
+                if not work.done():
+                    raise OrchestrationError(
+                        f"The Prefect server at {shown(address)} did not start the run "
+                        f"({cause_of(error)}). Check its log and release, or run with --direct."
+                    ) from None
+    except LocalServerError as error:
+        return run_without_prefect(request, error)
+    return work.result()
+
+
+def run_without_prefect(request: RunRequest, error: LocalServerError) -> RunOutcome:
+    """Do the work directly, with a warning that says why."""
+    from fleetlife.flows.nightly import run_nightly
+
+    message = f"{error} So this run was made without Prefect, which changes no figure."
+    return run_nightly(request, warnings=[RunWarning("without_prefect", message)])
+
+
+@contextmanager
+def _server() -> Iterator[str]:
+    if address := prefect_settings().api.url:
+        with connected_to(address):
+            yield address
+        return
+    # Nobody else needs to reach this server, and it has no pages, schedules or blocks.
+    password = f"fleetlife:{secrets.token_hex()}"
+    settings = {
+        "PREFECT_SERVER_API_AUTH_STRING": password,
+        "PREFECT__SERVER_EPHEMERAL": "1",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    }
+    with local_server(_home(), 0, settings) as server:
+        _import_libraries()
+        server.wait()
+        try:
+            with connected_to(server.address, password):
+                yield server.address
+        except OrchestrationError:
+            raise server.failure("did not take the run") from None
+
+
+def _import_libraries() -> None:
+    """This takes about as long as the server's start, so neither waits for the other."""
+    import_module("fleetlife.flows.scheduling.orchestration")
+    import_module("fleetlife.flows.nightly")
+    import_module("fleetlife.transforms.normalize.expectations").start_importing().exception()
+
+
+def _home() -> Path:
+    """By default not Prefect's usual home, whose database may belong to another release."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return Path(os.environ.get("PREFECT_HOME") or cache / "fleetlife" / "prefect")
 
 
 def serve_schedules(request: RunRequest, port: int | None, notify: Callable[[str], None]) -> None:
