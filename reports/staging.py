@@ -212,7 +212,6 @@ def _asset_file(build: Build, name: str) -> Path:
 def _on_own_connection(warehouse: Warehouse, task: Callable[[Warehouse], None]) -> None:
     """Threads must not share a DuckDB connection."""
     own = copy.copy(warehouse)
-    own.connection = warehouse.connection.cursor()
+    own.connection = warehouse.cursor()
     with own:
-        own.execute("USE fleet; SET TimeZone = 'UTC'; SET enable_progress_bar = false")
         task(own)
