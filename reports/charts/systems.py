@@ -86,8 +86,12 @@ def system_picture(curve: list[dict[str, Any]], parts: list[dict[str, Any]]) -> 
     """A system's reliability curve beside its parts' criticality. Give the most critical first."""
     panels: list[Any] = []
     if curve:
-        figures = pl.DataFrame(curve).select(pl.col("hours", "^reliability.*$").cast(pl.Float64))
-        panels.append(fixed_size(reliability_chart(figures)).properties(title="With no repair"))
+        base = alt.Chart(alt.InlineData(values=curve)).encode(alt.X("hours:Q", title="Hours"))
+        layers = [base.mark_line().encode(alt.Y("reliability:Q", title="Reliability"))]
+        if curve[0]["reliability_lower"] is not None:
+            lower = alt.Y("reliability_lower:Q", title="Reliability")
+            layers.append(base.mark_area(opacity=0.2).encode(lower, y2="reliability_upper:Q"))
+        panels.append(alt.layer(*layers, title="With no repair", width=380, height=300))
     if parts[0]["criticality"] is not None:
         bars = alt.Chart(alt.InlineData(values=parts[:_PARTS_SHOWN]), title="What matters most")
         name, share = alt.Y("part:N", title=None, sort=None), alt.X("criticality:Q")
