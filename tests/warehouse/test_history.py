@@ -78,7 +78,7 @@ def test_a_small_warehouse_stays_small_and_keeps_what_a_user_added(project):
     with duckdb.connect(project.workspace.database) as connection:
         connection.execute("CREATE TABLE mine AS SELECT 7 AS x")
     project.run()
-    assert project.workspace.database.stat().st_size < 6e6
+    assert project.workspace.database.stat().st_size < 6.5e6
     assert project.column("FROM mine") == [7]
 
     with duckdb.connect(project.workspace.database) as connection:

@@ -24,7 +24,7 @@ from fleetlife.transforms.extract.grid import DATE, HEAD_ROWS
 from fleetlife.transforms.extract.raw_table import RawTable, UnpackBudget, refusing_damage
 
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], io.BufferedIOBase]]] = {
-    "gzip": (rb"\x1f\x8b", lambda packed: gzip.GzipFile(fileobj=packed)),
+    "gzip": (rb"\x1f\x8b", lambda packed: gzip.GzipFile(fileobj=packed, mode="rb")),
     "xz": (rb"\xfd7zXZ", lzma.LZMAFile),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2File),
 }
