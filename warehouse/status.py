@@ -52,9 +52,9 @@ def provisional_fleets(warehouse: Warehouse) -> set[str]:
 
 def read_alerts(warehouse: Warehouse) -> Rows:
     """The rows of `alerts`, each with whether its fleet is `provisional`."""
-    in_doubt = provisional_fleets(warehouse)
+    provisional = provisional_fleets(warehouse)
     alerts = warehouse.records("FROM alerts")
-    return [alert | {"provisional": alert["fleet"] in in_doubt} for alert in alerts]
+    return [alert | {"provisional": alert["fleet"] in provisional} for alert in alerts]
 
 
 def read_status(workspace: Workspace) -> WorkspaceStatus:

@@ -48,7 +48,7 @@ class System:
         structure: In which states of its parts the system works.
         parts: How each fails and is repaired, in the order of the structure's names.
         mission_hours: The mission's length; None if every part has a fixed q.
-        doubts: The parameter uncertainty of each fleet that a part names.
+        uncertainties: The parameter uncertainty of each fleet that a part names.
         name: The model's name.
         notes: The assumptions made in reading the model.
     """
@@ -56,7 +56,7 @@ class System:
     structure: Structure
     parts: tuple[SystemPart, ...]
     mission_hours: Decimal | None = None
-    doubts: Mapping[str, ParameterUncertainty] = field(default_factory=dict)
+    uncertainties: Mapping[str, ParameterUncertainty] = field(default_factory=dict)
     name: str = "system"
     notes: tuple[str, ...] = ()
 
@@ -105,7 +105,7 @@ class SystemFigures:
         self._tails = [(1 - confidence) / 2, (1 + confidence) / 2]
         affordable = _NODES_TIMES_DRAWS // (diagram.size + diagram.parts)
         self._draws = min(_MOST_DRAWS, max(_FEWEST_DRAWS, affordable))
-        self._drawn = drawn_parts(system.parts, system.doubts, self._draws, seed)
+        self._drawn = drawn_parts(system.parts, system.uncertainties, self._draws, seed)
 
     def mission(self) -> tuple[Bounded, Bounded]:
         """The failure probability and the reliability."""
@@ -123,7 +123,7 @@ class SystemFigures:
         if system.hours is None or not system.structure.is_monotone():
             return Bounded()
         value = mean_life(self._diagram, system.parts)
-        if not system.doubts:
+        if not system.uncertainties:
             return Bounded(value)
         return self._bounded(value, mean_lives(self._diagram, self._drawn, self._draws))
 
@@ -153,7 +153,7 @@ class SystemFigures:
     def _down_and_up(self, probabilities: PartProbabilities) -> tuple[Bounded, Bounded]:
         """The probabilities of being down and up, given a way to find those of the parts."""
         point = probabilities(self._system.parts)
-        drawn = probabilities(self._drawn) if self._system.doubts else None
+        drawn = probabilities(self._drawn) if self._system.uncertainties else None
         down, up = (
             self._bounded(float(evaluate(*point)[0]), evaluate(*drawn) if drawn else None)
             for evaluate in (self._diagram.failure_probability, self._diagram.reliability)

@@ -39,13 +39,13 @@ def what_if(
         accounts = accounts_of(warehouse, summary.filter(fleet=fleet) if fleet else summary)
         fits = warehouse.table("fits")
         stored = warehouse.table("fleet_models")
-        in_doubt = provisional_fleets(warehouse)
+        provisional = provisional_fleets(warehouse)
     ensembles = {} if scenario.replacement else current_ensembles(accounts, settings)
     models = model_fleets(accounts, settings, stored)
     latest = summary.select(pl.col("as_of").max()).item()
     fleets = inputs_by_fleet(accounts, fits, ensembles, settings, models, latest)
     return [
-        row | {"provisional": row["fleet"] in in_doubt}
+        row | {"provisional": row["fleet"] in provisional}
         for inputs in fleets
         for row in compare(inputs, scenario, settings.forecast)
     ]

@@ -21,7 +21,7 @@ from fleetlife.flows.sources.discovery import (
     lookup_sources,
 )
 from fleetlife.flows.sources.plan import (
-    Plan,
+    LoadPlan,
     apply_forgetting,
     lookups_of,
     plan_loads,
@@ -129,7 +129,7 @@ def _load(build: Build, request: RunRequest, found: list[FoundFile]) -> list[Run
 @dataclass
 class _Loader:
     build: Build
-    plan: Plan
+    plan: LoadPlan
     lookup_tables: dict[int, RawTable] = field(default_factory=dict)
 
     def load_source(self, source: str) -> None:

@@ -26,7 +26,7 @@ from fleetlife.warehouse.workspace import Workspace
 
 
 @dataclass
-class Plan:
+class LoadPlan:
     """The ledger as it should be after this run, and the files to read to make it so."""
 
     loads: list[Load]
@@ -61,9 +61,9 @@ def lookups_of(load: Load, loads: list[Load]) -> list[Load]:
 
 def plan_loads(
     loads: list[Load], found: list[FoundFile], settings: Settings, run_id: int, now: datetime
-) -> Plan:
+) -> LoadPlan:
     """Bring `loads` up to date in place: new versions are added, and each gets its status."""
-    plan = Plan(loads)
+    plan = LoadPlan(loads)
     _adopt_orphans(loads, found, settings)
     versions: dict[tuple[str, str], list[Load]] = defaultdict(list)
     for load in loads:
@@ -174,7 +174,7 @@ def _new_load(
     )
 
 
-def _set_statuses(history: list[Load], plan: Plan) -> None:
+def _set_statuses(history: list[Load], plan: LoadPlan) -> None:
     remembered = [load for load in history if load.status != "forgotten"]
     if not remembered:
         return
@@ -191,7 +191,7 @@ def _set_statuses(history: list[Load], plan: Plan) -> None:
         load.status = "current" if update == "rolling" else "replaced"
 
 
-def _require_files(plan: Plan, settings: Settings) -> None:
+def _require_files(plan: LoadPlan, settings: Settings) -> None:
     loaded = {load.source for load in plan.loads}
     for name, source in (settings.named_sources | lookup_sources(settings)).items():
         if name not in loaded:
@@ -206,7 +206,7 @@ def _require_files(plan: Plan, settings: Settings) -> None:
         )
 
 
-def _warnings(plan: Plan, settings: Settings) -> Iterator[RunWarning]:
+def _warnings(plan: LoadPlan, settings: Settings) -> Iterator[RunWarning]:
     known = {COMMAND_LINE, *settings.named_sources, *lookup_sources(settings)}
     current = (load for load in plan.loads if load.status == "current" and load.shape != LOOKUP)
     for source, file in dict.fromkeys((x.source, x.file) for x in current if x.source not in known):
@@ -248,7 +248,7 @@ def _versions_of(file: Path, loads: list[Load]) -> list[Load]:
     return [load for load in loads if load.file in names]
 
 
-def refuse_half_written(plan: Plan, workspace: Workspace) -> None:
+def refuse_half_written(plan: LoadPlan, workspace: Workspace) -> None:
     """Raise TransientError if a new version is the last one cut short.
 
     A cut at the end of a row may be meant, and passes unless it leaves no row at all.

@@ -69,8 +69,8 @@ def find_silences(
 
 def with_silent_since(summary: pl.DataFrame, silences: pl.DataFrame) -> pl.DataFrame:
     """Add `silent_since` to each fleet's indices."""
-    doubted = silences.filter(~pl.col("is_true")).select("fleet_id", "silent_since")
-    return summary.join(doubted, "fleet_id", "left", maintain_order="left")
+    unexplained = silences.filter(~pl.col("is_true")).select("fleet_id", "silent_since")
+    return summary.join(unexplained, "fleet_id", "left", maintain_order="left")
 
 
 def with_silent_flag(
