@@ -1,7 +1,57 @@
 """The statistical thresholds: how much evidence a figure or a finding needs, and why."""
 
-# --- The accounts ---------------------------------------------------------------------------------
+# --- The accounts, alerts and the overview --------------------------------------------------------
 
+# Half of the tenth by which a figure must move to be asked about: the quick tests are rough.
+MATERIAL_MOVE = 0.05
+# An open ticket is overdue at this many times the length within which 19 repairs in 20 end.
+OVERDUE_TICKET_FACTOR = 3
+# An asset that logs new faults on this many days of one outage was probably running.
+BUSY_DAYS_OF_A_STOP = 4
+# The chance that a steady rate leaves so long a stretch with no failure. Real failures cluster.
+UNCOVERED_END_LEVEL = 1e-4
+# Up to this many days with records are lone, beyond a gap of a month or more that is this many
+# times any other (so not a season), and that a steady rate would leave with this chance.
+MOST_LONE_DAYS, LEAST_LONE_GAP, LONE_GAP_FACTOR, LONE_GAP_LEVEL = 3, 30, 3, 1e-4
+# A less likely silence is marked and kept out of the model, however many other fleets there are.
+FLEET_SILENCE_LEVEL = 0.005
+# A pause is seasonal if one of this share of its length lay at the same time a year before.
+SEASONAL_PAUSE_SHARE = 0.6
+# The false discovery rate among a fleet's assets, and the level for the fleet as a whole. It is
+# strict because real records cluster.
+EDGE_SILENCE_LEVEL = 0.001
+# A smaller share of the exposure moves no figure enough to be worth a warning.
+MATERIAL_SILENT_SHARE = 0.05
+# A record stands out when it is this many times as long as the fleet's median record.
+OUTLYING_REPAIR_FACTOR = 10
+# With fewer repairs than this, any three make up much of the total.
+FEWEST_REPAIRS_TO_BE_LOPSIDED = 10
+# How many times its usual advance a meter may make across a drop, and without one.
+# Lower values would take a busy period for a new meter; higher ones would count a false jump.
+PLAUSIBLE_ADVANCE, IMPLAUSIBLE_ADVANCE = 3, 10
+# With fewer steps than this, one bad reading could set an asset's usual rate.
+FEWEST_METER_STEPS = 5
+# Below this share of orders with a cost, a total is likely short by more than a fifth.
+MOSTLY_COSTED = 0.8
+# Two years' shares that differ by this factor move the totals as much as a change worth noting.
+COSTED_DRIFT = 1.25
+# Strict, since the orders of one month or workshop tend to be costed alike.
+COSTED_DRIFT_LEVEL = 0.001
+# A year with fewer orders has no share worth quoting.
+FEWEST_ORDERS_IN_A_YEAR = 20
+# The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
+# Bonferroni's correction shares it among the tests.
+FALSE_ALERT_CHANCE = 0.01
+# In a large fleet a trivial rise is significant; a smaller ratio than this is not reported.
+LEAST_ALERTED_RISE = 1.25
+# The fleets compared must hold this share of the recent failures, to speak for the whole.
+OVERVIEW_SHARE = 0.8
+# A week or more without failures, where this many were due, is a gap in the log or a shutdown.
+LOG_GAP_DAYS, LOG_GAP_FAILURES = 7, 15
+# A total cannot be compared if the share of the work that it covers has moved by more than this.
+COVERAGE_SHIFT = 0.05
+# Bounds that leave room for no change and differ by more than this factor say nothing.
+UNINFORMATIVE_BOUNDS = 20
 
 # --- Life laws and systems ------------------------------------------------------------------------
 

@@ -10,6 +10,7 @@ from math import ceil
 
 import polars as pl
 
+from fleetlife.analytics import thresholds
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.wording import counted, examples
@@ -20,15 +21,9 @@ from fleetlife.transforms.accounting.outages import IS_CORRECTIVE, IS_TICKET, cl
 
 _START, _END = pl.col("started_at"), pl.col("ended_at")
 _LENGTH = _END - _START
-# Half of the tenth by which a figure must move to be asked about: the quick tests are rough.
-MATERIAL = 0.05
-# An open ticket is overdue at this many times the length within which 19 repairs in 20 end.
-_OVERDUE_FACTOR = 3
 # A record may be stuck if it lasts a week, and this many times as long as the median record.
 # Lognormal repairs with a σ of 1 do so once in 20,000.
 _STUCK_FACTOR, _STUCK_LEAST = 50, timedelta(days=7)
-# An asset that logs new faults on this many days of one outage was probably running.
-_BUSY_DAYS = 4
 
 
 def of_outages(
@@ -63,7 +58,9 @@ def _overdue_tickets(history: OperatingHistory) -> pl.DataFrame:
     if tickets.is_empty():
         return tickets
     usual = records.group_by("fleet_id").agg(usual=_LENGTH.quantile(0.95, "higher"))
-    overdue = pl.max_horizontal(pl.col("usual") * _OVERDUE_FACTOR, timedelta(days=1))
+    overdue = pl.max_horizontal(
+        pl.col("usual") * thresholds.OVERDUE_TICKET_FACTOR, timedelta(days=1)
+    )
     return tickets.join(usual, on="fleet_id").filter(pl.col("until") - _START > overdue)
 
 
@@ -105,10 +102,10 @@ def _stuck_records(history: OperatingHistory, summary: pl.DataFrame) -> pl.DataF
     return (
         clip_to_windows(long, history.windows)
         .join(busy, on="outage_id")
-        .with_columns(share=share, hiding=share * (pl.col("days") > _BUSY_DAYS))
+        .with_columns(share=share, hiding=share * (pl.col("days") > thresholds.BUSY_DAYS_OF_A_STOP))
         .filter(
             (pl.col("share").fill_nan(0).sum().over("fleet_id") > 0.5)
-            | (pl.col("hiding").fill_nan(0).sum().over("fleet_id") > MATERIAL)
+            | (pl.col("hiding").fill_nan(0).sum().over("fleet_id") > thresholds.MATERIAL_MOVE)
         )
     )
 
@@ -137,7 +134,7 @@ def _shortened_durations(history: OperatingHistory) -> pl.DataFrame:
     served = (position(fleets, _END) - position(fleets, _START)).sum().over("fleet_id")
     stated = _LENGTH.dt.total_microseconds().sum().over("fleet_id")
     return history.log.filter("length_stated", IS_CORRECTIVE, _END.is_not_null()).filter(
-        served < stated * (1 - MATERIAL)
+        served < stated * (1 - thresholds.MATERIAL_MOVE)
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from scipy import special
 
+from fleetlife.analytics import thresholds
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.wording import counted
@@ -137,16 +138,6 @@ def periods_with_costs(
     return with_costs(periods, ["period"], orders, fleets)
 
 
-# Below this share of orders with a cost, a total is likely short by more than a fifth.
-MOSTLY_COSTED = 0.8
-# Two years' shares that differ by this factor move the totals as much as a change worth noting.
-_DRIFT = 1.25
-# Strict, since the orders of one month or workshop tend to be costed alike.
-_DRIFT_LEVEL = 0.001
-# A year with fewer orders has no share worth quoting.
-_FEWEST_ORDERS = 20
-
-
 def cost_warnings(
     orders: pl.DataFrame, fleets: pl.DataFrame, files: pl.DataFrame
 ) -> Iterator[RunWarning]:
@@ -178,7 +169,7 @@ def _few_costs(fleet: str, orders: pl.DataFrame) -> Iterator[RunWarning]:
     short = [
         f"{costed:,} of {counted(count, f'{kind} order')} ({costed / count:.0%})"
         for kind, costed, count in kinds.rows()
-        if costed < MOSTLY_COSTED * count
+        if costed < thresholds.MOSTLY_COSTED * count
     ]
     if short:
         yield RunWarning(
@@ -193,13 +184,13 @@ def _drift(fleet: str, orders: pl.DataFrame, timezone: str) -> Iterator[RunWarni
     """Pearson's χ² test that each year has the same share of orders with a cost."""
     local = pl.col("started_at").dt.replace_time_zone("UTC").dt.convert_time_zone(timezone)
     years = orders.group_by(year=local.dt.year()).agg(share=_COST.count() / pl.len(), n=pl.len())
-    years = years.filter(pl.col("n") >= _FEWEST_ORDERS).sort("year")
+    years = years.filter(pl.col("n") >= thresholds.FEWEST_ORDERS_IN_A_YEAR).sort("year")
     year, share, count = (column.to_numpy() for column in years)
-    if len(year) < 2 or share.max() <= _DRIFT * share.min():
+    if len(year) < 2 or share.max() <= thresholds.COSTED_DRIFT * share.min():
         return
     overall = share @ count / count.sum()
     statistic = count @ (share - overall) ** 2 / (overall * (1 - overall))
-    if special.chdtrc(len(year) - 1, statistic) < _DRIFT_LEVEL:
+    if special.chdtrc(len(year) - 1, statistic) < thresholds.COSTED_DRIFT_LEVEL:
         first, last = sorted((share.argmin(), share.argmax()))
         yield RunWarning(
             "costed_share_drifts",

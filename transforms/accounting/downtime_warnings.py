@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from fleetlife.analytics import thresholds
 from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.wording import counted, examples
@@ -21,10 +22,6 @@ from fleetlife.transforms.accounting.timeline import build_timeline, time_in
 
 # Few enough to check by hand.
 _MOST_NAMED = 5
-# A record stands out when it is this many times as long as the fleet's median record.
-_OUTLIER_FACTOR = 10
-# With fewer repairs than this, any three make up much of the total.
-_FEWEST_REPAIRS = 10
 _TICKET_RULES = {"down": "as down until `as_of`", "unknown": "as of unknown duration"}
 
 
@@ -117,7 +114,10 @@ def dominant_records(
         clip_to_windows(spans, history.windows)
         .with_columns(length=end - start)
         .filter(length > 0)
-        .filter(length >= _OUTLIER_FACTOR * length.quantile(0.5, "lower").over("fleet_id"))
+        .filter(
+            length
+            >= thresholds.OUTLYING_REPAIR_FACTOR * length.quantile(0.5, "lower").over("fleet_id")
+        )
         .sort(-length, *lineage)
         .filter(pl.int_range(pl.len()).over("fleet_id") < _MOST_NAMED)
         .sort("window_id", "from_at", *lineage)
@@ -156,9 +156,10 @@ def dominant_records(
 def uncertain_mttr(summary: pl.DataFrame) -> Iterator[RunWarning]:
     """Fleets whose mean repair rests on so few long ones that no bounds can be trusted."""
     lopsided = summary.filter(
-        pl.col("repairs") >= _FEWEST_REPAIRS,
+        pl.col("repairs") >= thresholds.FEWEST_REPAIRS_TO_BE_LOPSIDED,
         pl.col("three_longest_share").fill_nan(0) > 0.5,
-        pl.col("repair_longest_hours") >= _OUTLIER_FACTOR * pl.col("repair_median_hours"),
+        pl.col("repair_longest_hours")
+        >= thresholds.OUTLYING_REPAIR_FACTOR * pl.col("repair_median_hours"),
     )
     for row in lopsided.iter_rows(named=True):
         yield RunWarning(

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from fleetlife.analytics import thresholds
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.wording import examples
 from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR, position
@@ -99,11 +100,6 @@ def check_units(readings: pl.DataFrame, fleets: pl.DataFrame, files: pl.DataFram
 
 # The shortest uptime over which a usage rate is trusted, since use comes in bursts.
 WEEK = 168 * TICKS_PER_HOUR
-# How many times its usual advance a meter may make across a drop, and without one.
-# Lower values would take a busy period for a new meter; higher ones would count a false jump.
-_PLAUSIBLE, _IMPLAUSIBLE = 3, 10
-# With fewer steps than this, one bad reading could set an asset's usual rate.
-_FEWEST_STEPS = 5
 
 _METER, _RUN, _USUAL = pl.col("meter"), pl.col("run"), pl.col("usual")
 
@@ -134,7 +130,7 @@ def read_steps(readings: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 def _with_usual_rates(readings: pl.DataFrame) -> pl.DataFrame:
     rate = pl.col("rate")
     own, shared = rate.median().over("asset_id"), rate.median().over("fleet_id")
-    has_own = rate.count().over("asset_id") >= _FEWEST_STEPS
+    has_own = rate.count().over("asset_id") >= thresholds.FEWEST_METER_STEPS
     return (
         readings.with_columns(rate=pl.when(_RISE > 0).then(ratio(_RISE, _SPAN)))
         .with_columns(usual=pl.when(has_own).then(own).otherwise(shared), shared=shared)
@@ -176,14 +172,18 @@ def _with_advances(readings: pl.DataFrame) -> pl.DataFrame:
     expected = pl.col("high_rate") * _SPAN.clip(lower_bound=WEEK)
     dial = 10 ** (before.log10().floor() + 1)
     rolled = dial + _RISE
-    rolls_over = (_RISE < 0) & (before >= 0.9 * dial) & (rolled <= _PLAUSIBLE * expected)
-    jumps = (_IMPLAUSIBLE * expected < _RISE).fill_null(False)
+    rolls_over = (
+        (_RISE < 0) & (before >= 0.9 * dial) & (rolled <= thresholds.PLAUSIBLE_ADVANCE * expected)
+    )
+    jumps = (thresholds.IMPLAUSIBLE_ADVANCE * expected < _RISE).fill_null(False)
     return readings.with_columns(
         span=_SPAN,
         rolled_over=rolls_over.fill_null(False),
         advance=pl.when(rolls_over).then(rolled).when((_RISE >= 0) & ~jumps).then(_RISE),
         # A meter that started again from zero has run at least as far as it shows.
-        at_least=pl.when(_RISE < 0, _PLAUSIBLE * expected >= _METER).then(_METER).otherwise(0),
+        at_least=pl.when(_RISE < 0, thresholds.PLAUSIBLE_ADVANCE * expected >= _METER)
+        .then(_METER)
+        .otherwise(0),
     ).with_columns(changed=pl.col("span").is_not_null() & pl.col("advance").is_null())
 
 

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.dispersion import VIEWS, silence_p_value
 from fleetlife.analytics.intervals import false_discovery_limit
 from fleetlife.schemas.questions import Ambiguity, Answer
@@ -24,14 +25,8 @@ from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.outages import IS_CORRECTIVE
 from fleetlife.transforms.accounting.timeline import uptime_until
 
-# A less likely silence is marked and kept out of the model, however many other fleets there are.
-_FLEET_SILENCE_LEVEL = 0.005
-# The chance of a false alert in a night, shared among all fleets.
-_FALSE_ALERTS = 0.01
 # After half a year a fleet has more likely closed than lost its feed. After a year it is no news.
 _URGENT_FOR, _ALERTED_FOR = timedelta(days=182), timedelta(days=365)
-# A pause is seasonal if one of this share of its length lay at the same time a year before.
-_SEASONAL_SHARE = 0.6
 _YEAR = timedelta(days=364)
 _START = pl.col("started_at")
 
@@ -55,7 +50,7 @@ def find_silences(
     found = last.join(_idle_time(history, last), "fleet_id", maintain_order="left")
     chances = [silence_p_value(np.array(gaps), idle) for gaps, idle in found["gaps", "idle"].rows()]
     found = found.with_columns(p_value=pl.Series(chances, dtype=pl.Float64))
-    found = found.filter(pl.col("p_value") < _FLEET_SILENCE_LEVEL)
+    found = found.filter(pl.col("p_value") < thresholds.FLEET_SILENCE_LEVEL)
     is_true = [settings.sets(fleet, "keep_silence") for fleet in found["fleet"]]
     return (
         found.with_columns(is_true=pl.Series(is_true, dtype=pl.Boolean))
@@ -88,7 +83,9 @@ def with_silent_flag(
 
 def silence_alerts(silences: pl.DataFrame, fleets: int, timezone: str) -> Iterator[Alert]:
     """`silent_fleet`, for each silence that is still news. `fleets` is how many were tested."""
-    for row in silences.filter(pl.col("p_value") * fleets < _FALSE_ALERTS).to_dicts():
+    for row in silences.filter(
+        pl.col("p_value") * fleets < thresholds.FALSE_ALERT_CHANCE
+    ).to_dicts():
         length, day = row["silent_until"] - row["silent_since"], _day(row["silent_since"], timezone)
         if length <= _ALERTED_FOR:
             yield Alert(
@@ -197,7 +194,7 @@ def _seasonal(days: pl.DataFrame, silences: pl.DataFrame) -> pl.DataFrame:
         .join(silences.select("fleet_id", since, until), "fleet_id")
         .filter(
             length < _YEAR,
-            _START - earlier >= length * _SEASONAL_SHARE,
+            _START - earlier >= length * thresholds.SEASONAL_PAUSE_SHARE,
             earlier < until - _YEAR,
             since - _YEAR < _START,
         )
@@ -210,11 +207,6 @@ def _day(instant: datetime, timezone: str) -> date:
 
 Side = Literal["start", "end"]
 
-# The false discovery rate among a fleet's assets, and the level for the fleet as a whole. It is
-# strict because real records cluster.
-_EDGE_SILENCE_LEVEL = 0.001
-# A smaller share of the exposure moves no figure enough to be worth a warning.
-_MATERIAL_SHARE = 0.05
 _ADVICE: dict[Side, str] = {
     "start": "set `since` or `window`, or give in-service dates in a register",
     "end": "set `as_of`, `window` or `retire_after`, or give retirement dates in a register",
@@ -245,7 +237,7 @@ def implausible_silence(history: OperatingHistory, summary: pl.DataFrame) -> Ite
                 of_fleet(fleets, "life_unit"),
                 share=pl.col("suspect") / of_fleet(summary, "exposure"),
             )
-            .filter(pl.col("share") >= _MATERIAL_SHARE)
+            .filter(pl.col("share") >= thresholds.MATERIAL_SILENT_SHARE)
         )
         for fleet, rows in by_fleet(material, fleets):
             row, assets = rows.row(0, named=True), rows["asset_id"].n_unique()
@@ -305,12 +297,14 @@ def _asset_is_silent(side: Side, windows: pl.DataFrame, fleets: pl.DataFrame) ->
     p_value = pl.when(tested).then((1 - ratio(silence, end - start)) ** (pl.col("days") - 1))
     tests = windows.select("fleet_id", p_value=p_value).with_row_index().drop_nulls()
     # A fleet with no p-value under the level can have no discovery, and most fleets are such.
-    candidates = tests.filter(pl.col("p_value").min().over("fleet_id") <= _EDGE_SILENCE_LEVEL)
+    candidates = tests.filter(
+        pl.col("p_value").min().over("fleet_id") <= thresholds.EDGE_SILENCE_LEVEL
+    )
     is_silent = np.zeros(windows.height, bool)
     for fleet in candidates.partition_by("fleet_id"):
         own = fleet["p_value"].to_numpy()
         is_silent[fleet["index"].to_numpy()] = own <= false_discovery_limit(
-            own, _EDGE_SILENCE_LEVEL
+            own, thresholds.EDGE_SILENCE_LEVEL
         )
     return pl.lit(pl.Series(is_silent))
 
@@ -324,4 +318,6 @@ def _fleet_is_silent(side: Side, fleets: pl.DataFrame) -> pl.Expr:
     share = ratio(silence.sum().over("fleet_id"), observed.sum().over("fleet_id"))
     p_value = (1 - share) ** (pl.col("days").sum().over("fleet_id").cast(pl.Int64) - 1)
     # Parts that wear out and are not repaired are expected to be quiet at first.
-    return (p_value < _EDGE_SILENCE_LEVEL) & (of_fleet(fleets, "repairable") | (side == "end"))
+    return (p_value < thresholds.EDGE_SILENCE_LEVEL) & (
+        of_fleet(fleets, "repairable") | (side == "end")
+    )

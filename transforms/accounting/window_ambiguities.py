@@ -7,18 +7,13 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from fleetlife.analytics import thresholds
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.wording import counted
-from fleetlife.transforms.accounting.ambiguities import MATERIAL, origin_of
+from fleetlife.transforms.accounting.ambiguities import origin_of
 from fleetlife.transforms.accounting.expressions import with_fleet_ids
 from fleetlife.transforms.accounting.plan import Plan
-
-# The chance that a steady rate leaves so long a stretch with no failure. Real failures cluster.
-_CHANCE = 1e-4
-# Up to this many days with records are lone, beyond a gap of a month or more that is this many
-# times any other (so not a season), and that a steady rate would leave with this chance.
-_MOST_LONE, _LEAST_GAP_DAYS, _GAP_FACTOR, _GAP_CHANCE = 3, 30, 3, 1e-4
 
 
 def uncovered_ends(plan: Plan) -> Iterator[Ambiguity]:
@@ -40,7 +35,7 @@ def uncovered_ends(plan: Plan) -> Iterator[Ambiguity]:
         beyond = abs(whole[side] - covered[side])
         if not beyond or fleets[f"set_{end}"].is_not_null().any():
             continue
-        if (1 - beyond / (whole[1] - whole[0])) ** (days - 1) < _CHANCE:
+        if (1 - beyond / (whole[1] - whole[0])) ** (days - 1) < thresholds.UNCOVERED_END_LEVEL:
             outer, inner = (
                 each[side].replace(tzinfo=UTC).astimezone(zone).date() for each in (whole, covered)
             )
@@ -116,7 +111,7 @@ def lone_records(plan: Plan) -> Iterator[Ambiguity]:
             # An asset's own window stretches that asset alone.
             diluted = plan.assets.filter(fleet=name).height if fleet["window"] == "asset" else 1
             is_inside = fleet["since"].date() <= gap["day"] <= fleet["as_of"].date()
-            if not is_inside or gap["beyond"] / gap["span"] / diluted <= MATERIAL:
+            if not is_inside or gap["beyond"] / gap["span"] / diluted <= thresholds.MATERIAL_MOVE:
                 continue
             if shares_window:
                 shared.append(name)
@@ -132,10 +127,11 @@ def _lone_gaps(days: pl.DataFrame) -> dict[tuple[int, str], dict[str, Any]]:
     found: dict[tuple[int, str], dict[str, Any]] = {}
     for end, descending in (("since", False), ("as_of", True)):
         gap, rank, count = pl.col("gap"), pl.col("rank"), pl.col("count")
-        outer = (rank <= _MOST_LONE) & (rank * 4 <= count)
+        outer = (rank <= thresholds.MOST_LONE_DAYS) & (rank * 4 <= count)
         # Lone records at the other end are no part of the usual gaps.
         inner = ~outer & (
-            (count - rank > _MOST_LONE) | (count < 4 * _MOST_LONE) & (count - rank > 1)
+            (count - rank > thresholds.MOST_LONE_DAYS)
+            | (count < 4 * thresholds.MOST_LONE_DAYS) & (count - rank > 1)
         )
         gaps = (
             days.sort("day", descending=descending)
@@ -147,9 +143,9 @@ def _lone_gaps(days: pl.DataFrame) -> dict[tuple[int, str], dict[str, Any]]:
             .with_columns(span=gap.sum().over("fleet_id"), beyond=gap.cum_sum().over("fleet_id"))
             .filter(
                 outer,
-                gap >= _LEAST_GAP_DAYS,
-                gap > _GAP_FACTOR * pl.when(inner).then(gap).max().over("fleet_id"),
-                (1 - gap / pl.col("span")) ** (count - 2) < _GAP_CHANCE,
+                gap >= thresholds.LEAST_LONE_GAP,
+                gap > thresholds.LONE_GAP_FACTOR * pl.when(inner).then(gap).max().over("fleet_id"),
+                (1 - gap / pl.col("span")) ** (count - 2) < thresholds.LONE_GAP_LEVEL,
             )
         )
         # The innermost gap comes last, and stands.

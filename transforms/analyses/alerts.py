@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.dispersion import exceedance_p_value, rate_increase_p_value
 from fleetlife.schemas.sources import source_title
 from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
@@ -19,15 +20,10 @@ from fleetlife.schemas.tables.warnings_and_alerts import ALERTS, Alert
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.frames import alerts_frame, conform
 
-# The chance that a statistical rule alerts on any fleet at all, on a night when nothing is amiss.
-# Bonferroni's correction shares it among the tests.
-FAMILYWISE_ERROR_RATE = 0.01
 # A rise is sought in the latest one and three periods, against the rest of about two years.
 _PERIOD_DAYS = 30
 _PERIODS = 25
 _RECENT_PERIODS = (1, 3)
-# In a large fleet a trivial rise is significant; a smaller ratio than this is not reported.
-_LEAST_RISE = 1.25
 _FEWEST_REPAIRS_TO_JUDGE_BY = 20
 # The threshold's floor, its value for a fleet with too few repairs, and its ceiling.
 _LONG_OPEN_HOURS = (72.0, 168.0, 720.0)
@@ -67,7 +63,7 @@ def above_forecast(scored: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert
         .unique("fleet", keep="last")
     )
     p_value = exceedance_p_value(*(latest[name].to_numpy() for name in ("actual", "p50", "p90")))
-    for row in latest.filter(p_value * latest.height < FAMILYWISE_ERROR_RATE).to_dicts():
+    for row in latest.filter(p_value * latest.height < thresholds.FALSE_ALERT_CHANCE).to_dicts():
         yield Alert(
             "above_forecast",
             f"There were {row['actual']:,.0f} failures in the {row['horizon_days']} days from "
@@ -114,13 +110,15 @@ def worsening(periods: pl.DataFrame, fleets: pl.DataFrame) -> Iterator[Alert]:
     for recent in _RECENT_PERIODS:
         p_value = rate_increase_p_value(failures, exposure, recent)
         tests = np.isfinite(p_value).sum() * len(_RECENT_PERIODS)
-        for row in np.flatnonzero((p_value * tests < FAMILYWISE_ERROR_RATE) & ~alerted).tolist():
+        for row in np.flatnonzero(
+            (p_value * tests < thresholds.FALSE_ALERT_CHANCE) & ~alerted
+        ).tolist():
             count, rate = (
                 failures[row, :recent].sum(),
                 failures[row, recent:].sum() / exposure[row, recent:].sum(),
             )
             usual = rate * exposure[row, :recent].sum()
-            if count >= _LEAST_RISE * usual:
+            if count >= thresholds.LEAST_ALERTED_RISE * usual:
                 alerted[row] = True
                 yield Alert(
                     "worsening",

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import polars as pl
 from scipy.special import stdtrit
 
+from fleetlife.analytics import thresholds
 from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.overview import OVERVIEW
@@ -17,13 +18,9 @@ from fleetlife.transforms.frames import conform, empty, schema_of
 
 # Whole weeks, so that weekdays balance. 52 come first, as seasons then balance too.
 WEEKS = (52, 26, 13, 4)
-# The fleets compared must hold this share of the recent failures, to speak for the whole.
-_MOST = 0.8
 _RECENT = timedelta(weeks=13)
 # The periods end up to this much sooner, to take in fleets whose records end a little earlier.
 _LAG = timedelta(weeks=1)
-# A week or more without failures, where this many were due, is a gap in the log or a shutdown.
-_GAP_DAYS, _GAP_FAILURES = 7, 15
 
 _DAY = pl.col("period_start")
 
@@ -58,13 +55,13 @@ def comparable_periods(days: pl.DataFrame) -> Periods | None:
         .sort("end", descending=True)
     )
     weight = pl.col("weight")
-    end = spans.filter(weight.cum_sum() >= _MOST * weight.sum())["end"][0]
+    end = spans.filter(weight.cum_sum() >= thresholds.OVERVIEW_SHARE * weight.sum())["end"][0]
     end = spans.filter(pl.col("end") >= end - _LAG)["end"][-1]
     active = spans.filter(pl.col("end") >= end)
     for weeks in WEEKS:
         start = end - timedelta(weeks=2 * weeks)
         compared = active.filter(pl.col("first") <= start)
-        if compared["weight"].sum() >= _MOST * float(active["weight"].sum()):
+        if compared["weight"].sum() >= thresholds.OVERVIEW_SHARE * float(active["weight"].sum()):
             within = days.join(compared, "fleet", "semi").filter(
                 _DAY.is_between(start, end, closed="left")
             )
@@ -85,7 +82,9 @@ def _paired(days: pl.DataFrame, weeks: int, end: date) -> Periods:
             spell=(failures > 0).rle_id(),
         )
         .with_columns(
-            in_gap=(failures == 0) & (pl.len().over(spell) >= _GAP_DAYS) & (due >= _GAP_FAILURES)
+            in_gap=(failures == 0)
+            & (pl.len().over(spell) >= thresholds.LOG_GAP_DAYS)
+            & (due >= thresholds.LOG_GAP_FAILURES)
         )
         .with_columns(pl.col("in_gap").any().over("fleet", "offset"))
     )
@@ -155,10 +154,6 @@ def at_latest_sizes(days: pl.DataFrame) -> pl.DataFrame:
 
 
 _HOURS_IN_A_YEAR = 8766
-# A total cannot be compared if the share of the work that it covers has moved by more than this.
-_COVERAGE_SHIFT = 0.05
-# Bounds that leave room for no change and differ by more than this factor say nothing.
-_TOO_WIDE = 20
 
 
 @dataclass(frozen=True)
@@ -282,7 +277,9 @@ def _judged(
 ) -> dict[str, Any]:
     """The ratio and its verdict. A difference that the records could fake gets none."""
     ratio = rate_ratio(days, weeks, confidence)
-    if ratio is None or (not ratio.direction and ratio.upper > _TOO_WIDE * ratio.lower):
+    if ratio is None or (
+        not ratio.direction and ratio.upper > thresholds.UNINFORMATIVE_BOUNDS * ratio.lower
+    ):
         return {"verdict": "unclear", "message": "There is too little on record to compare."}
     alike = rate_ratio(at_latest_sizes(days), weeks, confidence)
     size = f"{abs(ratio.estimate - 1):.0%} {'higher' if ratio.estimate > 1 else 'lower'}"
@@ -291,7 +288,7 @@ def _judged(
         ending = "which could be chance"
     elif ratio.direction < 0 and is_thinning:
         ending = "but the latest records may be incomplete"
-    elif ratio.direction * coverage_shift > _COVERAGE_SHIFT:
+    elif ratio.direction * coverage_shift > thresholds.COVERAGE_SHIFT:
         ending = f"but there are {'fewer' if coverage_shift > 0 else 'more'} {figure.lack}"
     elif alike is None or alike.direction != ratio.direction:
         ending = "but the mix of fleets has changed"
