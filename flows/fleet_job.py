@@ -14,8 +14,7 @@ from fleetlife.flows.runner import explaining_failures
 from fleetlife.reports.fleet_pages import FleetPages, fleet_pages
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import fleet_state as state
-from fleetlife.schemas.tables.accounting import ASSET_SUMMARY
-from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES, ASSET_SUMMARY
 from fleetlife.schemas.tables.catalogue import (
     ACCOUNT_TABLES,
     ANALYSIS_TABLES,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import polars as pl
 
 from fleetlife.schemas.tables import accounting
-from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.model import Table

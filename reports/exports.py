@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetWriter, read_metadata
 
 from fleetlife.schemas.languages import FORMULA_START
-from fleetlife.schemas.tables import accounting, attributes, forecasts, ledger, life, repairable
+from fleetlife.schemas.tables import accounting, fleet_models, forecasts, ledger, life
 from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
@@ -110,8 +110,8 @@ EXPORTS = (
         accounting.FLEET_PERIODS.grain,
     ),
     _whole(forecasts.ASSET_RISKS),
-    _whole(repairable.BAD_ACTORS),
-    _whole(attributes.ASSET_ATTRIBUTES),
+    _whole(fleet_models.BAD_ACTORS),
+    _whole(accounting.ASSET_ATTRIBUTES),
     _whole(accounting.OUTAGES, as_csv=False),
     _whole(WORK_ORDERS, as_csv=False),
     _whole(ledger.QUARANTINE, "raw_row", as_csv=False),

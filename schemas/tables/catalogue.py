@@ -5,23 +5,14 @@ from dataclasses import replace
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import (
     accounting,
-    attributes,
-    backtests,
-    changes,
-    comparisons,
     costs,
-    diagnosis,
     findings,
     fleet_models,
     fleet_state,
     forecasts,
     ledger,
     life,
-    overview,
-    present,
-    priorities,
     questions,
-    repairable,
     systems,
     warnings_and_alerts,
 )
@@ -30,7 +21,7 @@ from fleetlife.schemas.tables.model import FLEET, Column, Table, flag, text
 # A run hands these on in memory, and joins them by fleet into `fleet_summary`.
 FLEET_INDICES = Table("fleet_indices", "One fleet's accounts.", accounting.FLEET_INDICES)
 FLEET_LAW = Table("fleet_law", "One fleet's chosen law.", life.FLEET_LAW)
-SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW, present.FLEET_NOW, questions.FLEET_PROVISIONAL)
+SUMMARY_PARTS = (FLEET_INDICES, FLEET_LAW, fleet_models.FLEET_NOW, questions.FLEET_PROVISIONAL)
 FLEET_SUMMARY = Table(
     "fleet_summary",
     "One fleet.",
@@ -42,10 +33,10 @@ ACCOUNT_ALERTS = replace(warnings_and_alerts.ALERTS, name="account_alerts")
 # A run makes these afresh from all fleets together. The others have rows by fleet, from its job.
 WORKSPACE_RESULTS = (
     accounting.ROW_ACCOUNTING,
-    priorities.PRIORITIES,
-    overview.OVERVIEW,
+    findings.PRIORITIES,
+    findings.OVERVIEW,
     *systems.TABLES,
-    *diagnosis.TABLES,
+    *systems.TREE_TABLES,
     ledger.CORRECTIONS,
     ledger.EXPECTATIONS,
     questions.QUESTIONS,
@@ -69,22 +60,22 @@ ANALYSIS_TABLES = (
     costs.CUMULATIVE_COSTS,
     fleet_models.FLEET_MODELS,
     findings.FINDINGS,
-    comparisons.COMPARISONS,
-    *changes.TABLES,
+    findings.COMPARISONS,
+    *findings.CHANGE_TABLES,
     *life.TABLES,
     life.REPLACEMENT_AGES_BY_GROUP,
     life.REPLACEMENT_CURVES,
-    *repairable.TABLES,
-    repairable.BAD_ACTORS,
-    present.CALENDAR_FACTORS,
+    *fleet_models.PROCESS_TABLES,
+    fleet_models.BAD_ACTORS,
+    fleet_models.CALENDAR_FACTORS,
     *forecasts.TABLES,
-    *backtests.TABLES,
+    *forecasts.BACKTEST_TABLES,
 )
 FLEET_RESULTS = (FLEET_SUMMARY, *ACCOUNT_TABLES, *ANALYSIS_TABLES)
 RESULTS = (*FLEET_RESULTS, *WORKSPACE_RESULTS)
 
 # Each is defined by the file of its name in warehouse/models.
-VIEWS = (ledger.RAW_ROWS, ledger.QUARANTINE, accounting.ASSET_PERIODS, attributes.ASSET_ATTRIBUTES)
+VIEWS = (ledger.RAW_ROWS, ledger.QUARANTINE, accounting.ASSET_PERIODS, accounting.ASSET_ATTRIBUTES)
 
 
 def _with(table: Table, *columns: Column) -> Table:

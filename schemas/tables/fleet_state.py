@@ -6,6 +6,7 @@ With these, a fleet that has not changed needs no job.
 from dataclasses import replace
 from enum import IntEnum
 
+from fleetlife.schemas.tables.findings import FLEET_STAKES
 from fleetlife.schemas.tables.model import (
     ASSET,
     FLEET,
@@ -17,7 +18,6 @@ from fleetlife.schemas.tables.model import (
     number,
     text,
 )
-from fleetlife.schemas.tables.priorities import FLEET_STAKES
 from fleetlife.schemas.tables.questions import AMBIGUITIES, QUESTIONS
 from fleetlife.schemas.tables.warnings_and_alerts import ALERTS, WARNINGS
 

@@ -9,7 +9,7 @@ import polars as pl
 from scipy import integrate, stats
 
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES
 from fleetlife.transforms.analyses.findings import findings_of
 from fleetlife.transforms.analyses.model.fitted import clock_questions, model_fleets
 from fleetlife.transforms.analyses.replacement import replacement_advice

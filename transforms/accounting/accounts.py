@@ -8,7 +8,7 @@ import polars as pl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import accounting as tables
 from fleetlife.schemas.tables import fleet_state as state
-from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.costs import MODE_SUMMARY, WORK_ORDERS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning

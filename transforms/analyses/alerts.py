@@ -11,11 +11,11 @@ from fleetlife.analytics import thresholds
 from fleetlife.analytics.dispersion import exceedance_p_value, rate_increase_p_value
 from fleetlife.schemas.sources import source_title
 from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
-from fleetlife.schemas.tables.backtests import BACKTESTS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS, FLEET_SUMMARY
+from fleetlife.schemas.tables.fleet_models import CALENDAR_FACTORS
 from fleetlife.schemas.tables.fleet_state import FLEET_ALERTS
+from fleetlife.schemas.tables.forecasts import BACKTESTS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.ledger import EXPECTATIONS, LOADS
-from fleetlife.schemas.tables.present import CALENDAR_FACTORS
 from fleetlife.schemas.tables.warnings_and_alerts import ALERTS, Alert
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.frames import alerts_frame, conform

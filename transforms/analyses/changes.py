@@ -24,8 +24,13 @@ from fleetlife.schemas import wording
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.settings import Change, Settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
-from fleetlife.schemas.tables.changes import CHANGES, MODE_TRENDS, REPEAT_REPAIRS, TABLES
-from fleetlife.schemas.tables.findings import FINDINGS
+from fleetlife.schemas.tables.findings import (
+    CHANGE_TABLES,
+    CHANGES,
+    FINDINGS,
+    MODE_TRENDS,
+    REPEAT_REPAIRS,
+)
 from fleetlife.schemas.wording import Units, bounded, figure, in_quotes, share, times
 from fleetlife.transforms.accounting.corrections import folded
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
@@ -340,5 +345,5 @@ def _compute(inputs: Inputs) -> Frames:
 
 
 CHANGES_AND_REPEATS = Analysis(
-    _compute, reads=(*MODEL_READS, FINDINGS), writes=TABLES, runs_on_refresh=False
+    _compute, reads=(*MODEL_READS, FINDINGS), writes=CHANGE_TABLES, runs_on_refresh=False
 )

@@ -14,7 +14,7 @@ from fleetlife.analytics.comparisons import (
     tally,
 )
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.schemas.tables.comparisons import COMPARISONS
+from fleetlife.schemas.tables.findings import COMPARISONS
 from fleetlife.schemas.wording import all_of, bounded, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled

@@ -13,8 +13,8 @@ from fleetlife.analytics.repairable.bad_actors import rank_assets
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.findings import FINDINGS
+from fleetlife.schemas.tables.fleet_models import BAD_ACTORS
 from fleetlife.schemas.tables.life import FITS
-from fleetlife.schemas.tables.repairable import BAD_ACTORS
 from fleetlife.schemas.wording import Units, bounded, change, share
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.findings import Finding, model_findings

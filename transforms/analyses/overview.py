@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from fleetlife.analytics import thresholds
 from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
-from fleetlife.schemas.tables.overview import OVERVIEW
+from fleetlife.schemas.tables.findings import OVERVIEW
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, Selection
 from fleetlife.transforms.frames import conform, empty, schema_of

@@ -29,19 +29,20 @@ from fleetlife.analytics.stakes import (
     unmet_share,
 )
 from fleetlife.schemas.settings import FleetSection
-from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, OUTAGES
-from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES, ASSET_SUMMARY, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
-from fleetlife.schemas.tables.changes import MODE_TRENDS
-from fleetlife.schemas.tables.comparisons import COMPARISONS
 from fleetlife.schemas.tables.costs import MODE_SUMMARY
-from fleetlife.schemas.tables.findings import FINDINGS
-from fleetlife.schemas.tables.fleet_models import FLEET_MODELS
+from fleetlife.schemas.tables.findings import (
+    COMPARISONS,
+    FINDINGS,
+    FLEET_STAKES,
+    MODE_TRENDS,
+    PRIORITIES,
+)
+from fleetlife.schemas.tables.fleet_models import BAD_ACTORS, FLEET_MODELS
 from fleetlife.schemas.tables.forecasts import ASSET_RISKS, FORECASTS, MODE_FORECASTS, SPARES
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.schemas.tables.model import Table
-from fleetlife.schemas.tables.priorities import FLEET_STAKES, PRIORITIES
-from fleetlife.schemas.tables.repairable import BAD_ACTORS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.schemas.wording import Units, bounded, figure, share, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs

@@ -22,7 +22,7 @@ from fleetlife.analytics.repairable.mcf import (
     trend_tests,
 )
 from fleetlife.analytics.repairable.renewal import renewal_curves
-from fleetlife.schemas.tables import repairable as tables
+from fleetlife.schemas.tables import fleet_models as tables
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
@@ -186,5 +186,8 @@ def _compute(inputs: Inputs) -> Frames:
 
 
 REPAIRABLE_FLEETS = Analysis(
-    _compute, reads=(*MODEL_READS, FITS), writes=(*tables.TABLES, WARNINGS), runs_on_refresh=False
+    _compute,
+    reads=(*MODEL_READS, FITS),
+    writes=(*tables.PROCESS_TABLES, WARNINGS),
+    runs_on_refresh=False,
 )

@@ -26,7 +26,7 @@ from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_FORECAST
 from fleetlife.schemas.calendar import Calendar
 from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.settings import FleetRules, ForecastSection, Settings
-from fleetlife.schemas.tables.backtests import (
+from fleetlife.schemas.tables.forecasts import (
     BACKTEST_SCORES,
     BACKTESTS,
     FORECAST_MODELS,

@@ -10,7 +10,7 @@ import polars as pl
 
 from fleetlife.analytics.forecast.costs import CostHistory, Prices
 from fleetlife.analytics.thresholds import FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE
-from fleetlife.schemas.tables import backtests, forecasts
+from fleetlife.schemas.tables import forecasts
 from fleetlife.schemas.tables.accounting import (
     ASSET_SUMMARY,
     JOINING_ASSETS,
@@ -18,9 +18,9 @@ from fleetlife.schemas.tables.accounting import (
     OUTAGES,
     STOPPAGES,
 )
-from fleetlife.schemas.tables.backtests import BACKTESTS, FORECAST_MODELS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.costs import WORK_ORDERS
+from fleetlife.schemas.tables.forecasts import BACKTESTS, FORECAST_MODELS, ISSUED_FORECASTS
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs, frames_by_table
@@ -142,7 +142,7 @@ def _compute(inputs: Inputs) -> Frames:
     ended = forecast.forecasts.filter(status=OBSERVATION_ENDED)
     return {
         BACKTESTS: past,
-        backtests.BACKTEST_SCORES: conform(scores, backtests.BACKTEST_SCORES),
+        forecasts.BACKTEST_SCORES: conform(scores, forecasts.BACKTEST_SCORES),
         **frames_by_table(forecast, forecasts.TABLES),
         forecasts.FORECASTS: ahead,
         FORECAST_MODELS: replayed.forecast_models.join(
@@ -155,7 +155,7 @@ def _compute(inputs: Inputs) -> Frames:
 FORECASTING = Analysis(
     _compute,
     reads=(*_ACCOUNTS, JOINING_ASSETS, WORK_ORDERS, FITS, *MODEL_READS),
-    writes=(*backtests.TABLES, *forecasts.TABLES),
+    writes=(*forecasts.BACKTEST_TABLES, *forecasts.TABLES),
     recalls=(BACKTESTS, ISSUED_FORECASTS),
     accumulates=(ISSUED_FORECASTS,),
 )

@@ -16,8 +16,7 @@ from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.search import fit_intensity
 from fleetlife.schemas.questions import Ambiguity, Answer
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.accounting import ASSET_EVENTS, ASSET_SUMMARY
-from fleetlife.schemas.tables.attributes import ASSET_ATTRIBUTES
+from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES, ASSET_EVENTS, ASSET_SUMMARY
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.fleet_models import FLEET_MODELS
 from fleetlife.schemas.tables.questions import QUESTIONS

@@ -12,7 +12,7 @@ from fleetlife.analytics.intensity.figures import in_service, present_mtbf
 from fleetlife.analytics.intensity.model import CalendarFactor, calendar_factor
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
-from fleetlife.schemas.tables.present import CALENDAR_FACTORS, FLEET_NOW
+from fleetlife.schemas.tables.fleet_models import CALENDAR_FACTORS, FLEET_NOW
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled

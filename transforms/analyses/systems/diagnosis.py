@@ -23,7 +23,7 @@ from fleetlife.analytics.diagnosis import (
     tree_from_lists,
 )
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.schemas.tables.diagnosis import DIAGNOSES
+from fleetlife.schemas.tables.systems import DIAGNOSES
 from fleetlife.schemas.trees import TreeFile
 
 Row = dict[str, Any]

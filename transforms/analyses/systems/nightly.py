@@ -10,9 +10,14 @@ from fleetlife.analytics.systems.exact import TooLargeError
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.schemas.systems import load_model
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
-from fleetlife.schemas.tables.diagnosis import DIAGNOSES, DIAGNOSIS_CURVES
 from fleetlife.schemas.tables.life import FITS
-from fleetlife.schemas.tables.systems import SYSTEM_CURVES, SYSTEM_PARTS, SYSTEMS
+from fleetlife.schemas.tables.systems import (
+    DIAGNOSES,
+    DIAGNOSIS_CURVES,
+    SYSTEM_CURVES,
+    SYSTEM_PARTS,
+    SYSTEMS,
+)
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.schemas.trees import load_tree
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
