@@ -7,7 +7,6 @@ import pytest
 
 from fleetlife.demo.fleets import cheapest_age
 from fleetlife.demo.tutorial import BLOWERS, PUMPS, write_tutorial
-from fleetlife.flows.steps import publish
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.workspace import Workspace
 from tests.support.tutorial import PAGE, follow_tutorial
@@ -22,11 +21,7 @@ TOLERANCE = 0.03
 @pytest.fixture(scope="module")
 def followed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tutorial")
-    with pytest.MonkeyPatch.context() as patch:
-        # The page uses neither the exports nor the assets' views, and both take time.
-        for step in ("stage_exports", "write_asset_files"):
-            patch.setattr(publish, step, lambda *_: None)
-        return list(follow_tutorial(folder)), folder / "waterworks"
+    return list(follow_tutorial(folder)), folder / "waterworks"
 
 
 def numbers(text):

@@ -80,7 +80,7 @@ class FleetWriter:
                 continue
             if "outage_id" in rows:
                 rows = rows.with_columns(pl.col("outage_id") + self._outage_offset)
-            self._last_outage_id += rows.height * (table is OUTAGES)
+            self._last_outage_id += rows.height * (table == OUTAGES)
             self._waiting[table].append(rows.select(table.column_names))
             if sum(map(len, self._waiting[table])) >= _ROW_GROUP:
                 self._warehouse.append(

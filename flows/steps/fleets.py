@@ -130,7 +130,8 @@ def _run_jobs(
     def write_next() -> None:
         done = next(results)
         writer.write(done.tables)
-        stage_fleet_pages(build, done.pages)
+        if done.pages:
+            stage_fleet_pages(build, done.pages)
 
     def work_on_giant(batch: Batch) -> None:
         """The same job, but for its pages, which the report makes from the warehouse."""

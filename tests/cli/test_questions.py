@@ -104,7 +104,7 @@ def test_an_open_question_comes_first_and_marks_every_output(project, fleetlife,
         assert set(rows.filter("provisional")["fleet"]) == {"a", "<b>"}
     with zipfile.ZipFile(exports / "fleetlife.xlsx") as book:
         assert b'name="Questions"' in book.read("xl/workbook.xml")
-        assert b">provisional<" in book.read("xl/sharedStrings.xml")
+        assert b">provisional<" in book.read("xl/worksheets/sheet1.xml")
 
     posted = []
     monkeypatch.setattr(dispatch, "_post", lambda _, body: posted.append(json.loads(body)))

@@ -206,7 +206,7 @@ def test_with_no_server_named_a_run_starts_its_own_behind_a_proxy(served, projec
         ended = "SELECT id, state_name FROM flow_run WHERE parameters LIKE '%own.csv%'"
         [(run, state)] = database.execute(ended)
         tasks = database.execute("SELECT state_name FROM task_run WHERE flow_run_id = ?", [run])
-        assert [state, *(task for (task,) in tasks)] == ["Completed"] * 8
+        assert [state, *(task for (task,) in tasks)] == ["Completed"] * 7
 
 
 def test_the_next_scheduled_run_publishes_and_sends_a_heartbeat(served):

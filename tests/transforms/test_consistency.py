@@ -18,9 +18,7 @@ def frames(demo_workspace):
 
 def spoil(frames, table, column, value):
     """Change the first row that has a figure in the column."""
-    is_first = (
-        pl.col(column).is_not_null().cum_sum().is_first_distinct() & pl.col(column).is_not_null()
-    )
+    is_first = pl.int_range(pl.len()) == pl.col(column).is_not_null().arg_max()
     spoilt = pl.when(is_first).then(pl.sql_expr(value)).otherwise(column).alias(column)
     frames[TABLES[table]] = frames[TABLES[table]].with_columns(spoilt)
 

@@ -18,7 +18,7 @@ from fleetlife.schemas.settings import Settings
 from fleetlife.warehouse import build, migrations, workspace
 
 record = migrations.record_history
-migrations.record_history = lambda *arguments: (record(*arguments), os._exit(9))
+migrations.record_history = lambda *given, **named: (record(*given, **named), os._exit(9))
 with build.building(workspace.Workspace(pathlib.Path(sys.argv[1])), Settings(), None):
     pass
 """
