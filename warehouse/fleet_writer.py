@@ -1,6 +1,5 @@
 """Replace some fleets' rows of the results as their jobs end, and leave the others' alone."""
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 import polars as pl
@@ -11,7 +10,8 @@ from fleetlife.schemas.tables.fleet_state import TABLES as STATE_TABLES
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.build import Build
 
-# DuckDB compresses and writes so many rows at once. Fewer stay in its memory until the run ends.
+# DuckDB compresses and writes so many rows at once. Part-filled groups would be merged by the next
+# run, in new blocks, which makes the file grow.
 _ROW_GROUP = 122_880
 _AMONG = "fleet IN (SELECT unnest(?::VARCHAR[]))"
 
@@ -23,7 +23,7 @@ class FleetWriter:
         """The fleets that are neither `redone` nor `kept` have left the log."""
         self._build, self._warehouse = build, build.warehouse
         self._redone, self._kept = list(redone), list(kept)
-        self._waiting: dict[Table, list[pl.DataFrame]] = defaultdict(list)
+        self._waiting: dict[Table, pl.DataFrame] = {}
         self._recalled: Collection[Table] = ()
         self._last_outage_id = self._outage_offset = 0
 
@@ -81,11 +81,13 @@ class FleetWriter:
             if "outage_id" in rows:
                 rows = rows.with_columns(pl.col("outage_id") + self._outage_offset)
             self._last_outage_id += rows.height * (table == OUTAGES)
-            self._waiting[table].append(rows.select(table.column_names))
-            if sum(map(len, self._waiting[table])) >= _ROW_GROUP:
-                self._warehouse.append(
-                    schema_name(table), table, pl.concat(self._waiting.pop(table))
-                )
+            rows = rows.select(table.column_names)
+            if table in self._waiting:
+                rows = pl.concat([self._waiting[table], rows])
+            while rows.height >= _ROW_GROUP:
+                self._warehouse.append(schema_name(table), table, rows[:_ROW_GROUP])
+                rows = rows[_ROW_GROUP:]
+            self._waiting[table] = rows
 
     def finish(self) -> None:
         """Write what is waiting, and number the outages in order of fleet, as a rebuild would."""
@@ -108,8 +110,8 @@ class FleetWriter:
 
     def _flush(self) -> None:
         while self._waiting:
-            table, parts = self._waiting.popitem()
-            self._warehouse.append(schema_name(table), table, pl.concat(parts))
+            table, rows = self._waiting.popitem()
+            self._warehouse.append(schema_name(table), table, rows)
 
     def _rows(self, name: str, fleets: list[str]) -> pl.DataFrame:
         return self._warehouse.query(f"FROM {name} WHERE {_AMONG}", [fleets])
