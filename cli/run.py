@@ -110,14 +110,15 @@ def demo(
 def execute(request: "RunRequest", direct: bool, form: Format, strict: bool = False) -> None:
     """Run the pipeline, directly or as a Prefect flow, showing progress and then the summary."""
     from fleetlife.cli.summary import show_outcome
-    from fleetlife.flows.failures import recording_failed_start
+    from fleetlife.flows.failures import recording_failed_start, watching_for_crash
     from fleetlife.warehouse.workspace import Workspace
 
     silence_libraries()
     # A slip in the settings should not have to wait for Prefect to start.
     with recording_failed_start(request):
         request.settings()
-    with showing_progress("Starting" if direct else "Starting Prefect"):
+    label = "Starting" if direct else "Starting Prefect"
+    with watching_for_crash(request), showing_progress(label):
         if direct:
             from fleetlife.flows.nightly import run_nightly
 

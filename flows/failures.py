@@ -1,5 +1,7 @@
 """Make sure that a failed run is seen, even one that never reached its first step."""
 
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -47,3 +49,32 @@ def report_crash(request: RunRequest, cause: str) -> None:
         error = FleetlifeError(f"The run was interrupted. {cause}".strip())
         record_crash(workspace, error)
         raise error
+
+
+# It waits for a word from the run, and imports nothing unless the pipe closes without one.
+_WATCHER = """
+import signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+if not sys.stdin.read():
+    from fleetlife.flows.failures import RunRequest, report_crash
+    cause = "It was killed, or ran out of memory."
+    print(f"Error: The run was interrupted. {cause}", file=sys.stderr)
+    report_crash(RunRequest.model_validate_json(sys.argv[1]), cause)
+"""
+
+
+@contextmanager
+def watching_for_crash(request: RunRequest) -> Iterator[None]:
+    """If alerts have an address, keep a small process at hand to send word of this one's death.
+
+    For want of memory the system kills a process, or Polars aborts it, with no exception to catch.
+    """
+    if not read_recipients(request.config).has_addresses:
+        yield
+        return
+    command = [sys.executable, "-P", "-c", _WATCHER, request.model_dump_json()]
+    watcher = subprocess.Popen(command, stdin=subprocess.PIPE)
+    try:
+        yield
+    finally:
+        watcher.communicate(b"ended")

@@ -32,7 +32,7 @@ class MeanCumulative:
 
     def shown(self, most: int) -> Indices:
         """Up to `most` positions: failures and the last age, thinned evenly in rank and age."""
-        rows = np.union1d(np.flatnonzero(self.failures), [len(self.age) - 1])
+        rows = np.append(np.flatnonzero(self.failures[:-1]), len(self.age) - 1)
         if len(rows) <= most:
             return rows
         ages = self.age[rows]

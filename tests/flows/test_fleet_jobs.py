@@ -1,5 +1,8 @@
 """Whichever fleets a night works on, and however, its results are those of a rebuild."""
 
+import subprocess
+import sys
+
 import numpy as np
 import polars as pl
 import pytest
@@ -131,3 +134,26 @@ def test_want_of_memory_gives_one_line_and_an_alert(project, monkeypatch, error)
             project.run()
         assert "memory" in str(listener.posts)
     assert "memory" in str(read_status(project.workspace))
+
+
+ABORTING = """
+import os
+from fleetlife.cli.app import main
+from fleetlife.flows import fleet_job
+
+fleet_job.account = lambda *_: os._exit(134)
+main(["run", "--direct"])
+"""
+
+
+def test_a_process_that_dies_without_a_word_is_reported_at_once(project):
+    with listening() as listener:
+        with_logs(project, "A").configure(f'{SETTINGS}alerts.webhook = "{listener.address}"')
+        done = subprocess.run(
+            [sys.executable, "-c", ABORTING], cwd=project.folder, capture_output=True, text=True
+        )
+        assert done.returncode == 134
+        assert done.stderr.splitlines()[-1].endswith("or ran out of memory.")
+        assert "ran out of memory" in str(listener.posts)
+    [run] = read_status(project.workspace).runs
+    assert "ran out of memory" in run["error"]

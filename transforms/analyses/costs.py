@@ -21,6 +21,7 @@ def cumulative_costs(orders: pl.DataFrame, assets: pl.DataFrame, confidence: flo
 
     `orders` and `assets` are rows of `work_orders` and `asset_summary`.
     """
+    orders = orders.select("fleet", "asset", "kind", "cost", "life_used")
     placed = orders.drop_nulls("life_used").partition_by("fleet", as_dict=True)
     observed = assets.filter(
         pl.col("exposure").is_not_null(), pl.col("fleet").is_in([name for (name,) in placed])
@@ -40,7 +41,7 @@ def _curves(
     is_dated = not assets["entry_age"].has_nulls()
     entry = assets["entry_age"].to_numpy() if is_dated else np.zeros(assets.height)
     ends = assets.select("asset", "exposure").with_row_index("number")
-    orders = orders.select("asset", "kind", "cost", "life_used").join(ends, "asset")
+    orders = orders.join(ends, "asset").drop("fleet", "asset")
     kinds = orders.partition_by("kind", as_dict=True)
     curves = {
         kind: _curve(own, ends, entry, confidence)
@@ -64,7 +65,8 @@ def _curve(
         ends.select("number", life_used="exposure", is_end=True),
     ]
     rows = pl.concat(parts, how="diagonal").sort("number", used, "is_end", "cost")
-    gap = rows.select(used - used.shift(fill_value=0).over("number")).to_series().to_numpy()
+    before = pl.when(~pl.col("is_end")).then(used).otherwise(0).shift(fill_value=0)
+    gap = rows.select(used - before).to_series().to_numpy()
     is_order = ~rows["is_end"].to_numpy()
     episodes = Episodes.of_lives(rows["number"].to_numpy().astype(np.intp), gap, is_order, entry)
     curve = mean_cumulative(episodes, rows["cost"].fill_null(0).to_numpy())
