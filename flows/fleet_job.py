@@ -4,6 +4,7 @@ It is a pure function, and no fleet's results depend on its neighbours in the ba
 the same in this process, in a local worker and on a cluster.
 """
 
+from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,12 +15,13 @@ from fleetlife.flows.runner import explaining_failures
 from fleetlife.reports.fleet_pages import FleetPages, fleet_pages
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables import fleet_state as state
-from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES, ASSET_SUMMARY
+from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.catalogue import (
     ACCOUNT_TABLES,
     ANALYSIS_TABLES,
     FLEET_INDICES,
     FLEET_LAW,
+    FLEET_RESULTS,
     FLEET_SUMMARY,
     SUMMARY_PARTS,
 )
@@ -33,7 +35,14 @@ from fleetlife.transforms.analyses.analysis import Analysis, Fetch, Inputs, anal
 from fleetlife.transforms.analyses.life.chosen_laws import kept_laws
 from fleetlife.transforms.analyses.registry import CLOSING_ANALYSES, FLEET_ANALYSES
 from fleetlife.transforms.consistency import withhold_contradictions
-from fleetlife.transforms.frames import Frames, concatenated, conform, empty, warnings_frame
+from fleetlife.transforms.frames import (
+    Frames,
+    LazyFrames,
+    concatenated,
+    conform,
+    empty,
+    warnings_frame,
+)
 
 
 @dataclass(frozen=True)
@@ -79,14 +88,8 @@ def process_fleets(records: FleetRecords, inputs: Inputs, depth: Depth) -> Fleet
     """
     with explaining_failures():
         accounts = concatenated(checked_accounts(records, inputs.settings))
-        given = {**inputs.previous, **accounts, ASSET_ATTRIBUTES: _attributes(records, accounts)}
-        tables = concatenated([accounts, analyse_accounts(given.__getitem__, inputs, depth)])
-        if depth is Depth.ACCOUNTS:
-            return FleetResults(tables, [])
-        by_name = {table.name: rows for table, rows in (given | tables).items()}
-        by_name[WARNINGS.name] = tables[state.FLEET_WARNINGS].with_columns(impact=0.0)
-        settings = inputs.settings
-        return FleetResults(tables, fleet_pages(by_name, settings.timezone, settings.confidence))
+        done = analyse_accounts(accounts.__getitem__, inputs, depth)
+        return replace(done, tables=concatenated([accounts, done.tables]))
 
 
 def checked_accounts(records: FleetRecords, settings: Settings) -> Iterator[Frames]:
@@ -94,8 +97,14 @@ def checked_accounts(records: FleetRecords, settings: Settings) -> Iterator[Fram
     return map(partial(_checked, warnings_table=state.FLEET_WARNINGS), account(records, settings))
 
 
-def analyse_accounts(fetch: Fetch, inputs: Inputs, depth: Depth) -> Frames:
-    """The job's second half: the analyses and `fleet_summary`. `fetch` gives the accounts."""
+def analyse_accounts(accounts: Fetch, inputs: Inputs, depth: Depth) -> FleetResults:
+    """The job's second half: the analyses, `fleet_summary` and the pages."""
+    results: Frames = {}
+
+    def fetch(table: Table) -> pl.DataFrame:
+        known = ChainMap(results, dict(inputs.previous))
+        return known[table] if table in known else accounts(table)
+
     results = _analysed(_due(FLEET_ANALYSES, depth), fetch, inputs)
     last = inputs.previous.get(FLEET_SUMMARY, empty(FLEET_SUMMARY))
     summary = fetch(FLEET_INDICES)
@@ -107,11 +116,14 @@ def analyse_accounts(fetch: Fetch, inputs: Inputs, depth: Depth) -> Frames:
     # Only the questions of the whole run can say which fleets are provisional.
     results[FLEET_SUMMARY] = summary.with_columns(provisional=False)
     results = _checked(results, state.ANALYSIS_WARNINGS)
-
-    def known(table: Table) -> pl.DataFrame:
-        return results[table] if table in results else fetch(table)
-
-    return concatenated([results, _analysed(_due(CLOSING_ANALYSES, depth), known, inputs)])
+    results = concatenated([results, _analysed(_due(CLOSING_ANALYSES, depth), fetch, inputs)])
+    if depth is Depth.ACCOUNTS:
+        return FleetResults(results, [])
+    named = {table.name: table for table in (*FLEET_RESULTS, ASSET_ATTRIBUTES)}
+    shown = LazyFrames(lambda name: fetch(named[name]))
+    shown[WARNINGS.name] = fetch(state.FLEET_WARNINGS).with_columns(impact=0.0)
+    settings = inputs.settings
+    return FleetResults(results, fleet_pages(shown, settings.timezone, settings.confidence))
 
 
 def _due(analyses: Sequence[Analysis], depth: Depth) -> list[Analysis]:
@@ -139,10 +151,3 @@ def _rounded(rows: pl.DataFrame, digits: int | None) -> pl.DataFrame:
 def _checked(frames: Frames, warnings_table: Table) -> Frames:
     checked, warnings = withhold_contradictions(frames)
     return concatenated([checked, {warnings_table: warnings_frame(warnings)}])
-
-
-def _attributes(records: FleetRecords, accounts: Frames) -> pl.DataFrame:
-    """The fleets' rows of `asset_attributes`, which leaves out a dated asset never observed."""
-    rows = conform(records.rows.get("attributes", empty(ASSET_ATTRIBUTES)), ASSET_ATTRIBUTES)
-    observed = rows.join(accounts[ASSET_SUMMARY], ["fleet", "asset"], "semi", maintain_order="left")
-    return pl.concat([observed, rows.join(records.fleets, "fleet", "anti", maintain_order="left")])

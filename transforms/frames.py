@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cache
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -64,13 +64,16 @@ def concatenated(parts: Iterable[Frames]) -> Frames:
     return {table: pl.concat(part[table] for part in parts if table in part) for table in tables}
 
 
-class LazyFrames(dict[Table, pl.DataFrame]):
+_Key = TypeVar("_Key", Table, str)
+
+
+class LazyFrames(dict[_Key, pl.DataFrame]):
     """Fetches each table's rows when they are first asked for."""
 
-    def __init__(self, fetch: Callable[[Table], pl.DataFrame]) -> None:
-        self._fetch = fetch
+    def __init__(self, fetch: Callable[[_Key], pl.DataFrame]) -> None:
+        self._fetch: Callable[[_Key], pl.DataFrame] = fetch
 
-    def __missing__(self, table: Table) -> pl.DataFrame:
+    def __missing__(self, table: _Key) -> pl.DataFrame:
         return self.setdefault(table, self._fetch(table))
 
 

@@ -46,7 +46,7 @@ class Warehouse:
     """An open warehouse. One thread uses it at a time."""
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
-        self._path = path
+        self._path, self.folder = path, path.parent
         # A fresh instance sees a newly published file; DuckDB's own cache would keep the old one.
         self.connection = duckdb.connect(config=_CONFIG)
         try:

@@ -38,12 +38,10 @@ class FleetWriter:
 
     def previous(self, fleets: list[str]) -> dict[Table, pl.DataFrame]:
         """Some fleets' rows of the recalled tables, as the last run left them."""
-        return {table: self._rows(f"previous_{table.name}", fleets) for table in self._recalled}
-
-    def stored(self, table: Table, fleets: list[str]) -> pl.DataFrame:
-        """Some fleets' rows of a table or view, with all that has been written."""
-        self._flush()
-        return self._rows(full_name(table), fleets)
+        query = self._warehouse.query
+        return {
+            t: query(f"FROM previous_{t.name} WHERE {_AMONG}", [fleets]) for t in self._recalled
+        }
 
     def clear(self, written: Collection[Table], accumulating: Collection[Table]) -> None:
         """Delete the redone fleets' rows of the `written` tables, and those of fleets that left."""
@@ -91,7 +89,9 @@ class FleetWriter:
 
     def finish(self) -> None:
         """Write what is waiting, and number the outages in order of fleet, as a rebuild would."""
-        self._flush()
+        while self._waiting:
+            table, rows = self._waiting.popitem()
+            self._warehouse.append(schema_name(table), table, rows)
         execute = self._warehouse.execute
         for table in self._recalled:
             execute(f"DROP TABLE previous_{table.name}")
@@ -107,11 +107,3 @@ class FleetWriter:
                     "FROM moves WHERE outage_id BETWEEN first AND last"
                 )
         execute("DROP TABLE moves")
-
-    def _flush(self) -> None:
-        while self._waiting:
-            table, rows = self._waiting.popitem()
-            self._warehouse.append(schema_name(table), table, rows)
-
-    def _rows(self, name: str, fleets: list[str]) -> pl.DataFrame:
-        return self._warehouse.query(f"FROM {name} WHERE {_AMONG}", [fleets])

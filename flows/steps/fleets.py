@@ -34,8 +34,9 @@ from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.database import available
 from fleetlife.warehouse.fleet_writer import FleetWriter
 from fleetlife.warehouse.loads import CURRENT_LOADS
+from fleetlife.warehouse.spill import Spill
 
-# A larger fleet is a giant: its job runs in this process, and keeps its tables in the warehouse.
+# A larger fleet is a giant: its job runs in this process, and keeps its tables on disk.
 GIANT_ROWS = 1_000_000
 # Measured on giants, so that only one that would not fit is refused.
 _GIANT_RECORDS_PER_MB = 1_400
@@ -127,21 +128,19 @@ def _run_jobs(
     def inputs_of(batch: Batch) -> Inputs:
         return replace(shared, previous=writer.previous(batch.fleets))
 
-    def write_next() -> None:
-        done = next(results)
+    def work_on_giant(batch: Batch) -> fleet_job.FleetResults:
+        """The same job, with the accounts written as they come, and kept for it on disk."""
+        for frames in fleet_job.checked_accounts(batch.fetch(), settings):
+            writer.write(frames)
+            spill.add(frames)
+        return fleet_job.analyse_accounts(spill.read, inputs_of(batch), depth)
+
+    def write_next(batch: Batch) -> None:
+        writer.begin_job()
+        done = work_on_giant(batch) if batch.size > GIANT_ROWS else next(results)
         writer.write(done.tables)
         if done.pages:
             stage_fleet_pages(build, done.pages)
-
-    def work_on_giant(batch: Batch) -> None:
-        """The same job, but for its pages, which the report makes from the warehouse."""
-        for frames in fleet_job.checked_accounts(batch.fetch(), settings):
-            writer.write(frames)
-
-        def fetch(table: Table) -> pl.DataFrame:
-            return frames[table] if table is FLEET_INDICES else writer.stored(table, batch.fleets)
-
-        writer.write(fleet_job.analyse_accounts(fetch, inputs_of(batch), depth))
 
     results = workers.results(
         partial(fleet_job.process_fleets, batch.fetch(), inputs_of(batch), depth)
@@ -149,9 +148,8 @@ def _run_jobs(
         if batch.size <= GIANT_ROWS
     )
     for batch in batches:
-        writer.begin_job()
-        part = partial(work_on_giant, batch) if batch.size > GIANT_ROWS else write_next
-        call_part("process_fleets", _name_of(batch.fleets), part)
+        with Spill(build.warehouse.folder / "spill") as spill:
+            call_part("process_fleets", _name_of(batch.fleets), partial(write_next, batch))
     writer.finish()
 
 

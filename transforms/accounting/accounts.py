@@ -57,6 +57,7 @@ def account(records: FleetRecords, settings: Settings) -> Iterator[Frames]:
     fleets, files, confidence = records.fleets, records.files, settings.confidence
     aged = account_by_age(records.rows, files, settings, fleets["fleet"].to_list())
     restorations = records.rows.get("restorations")
+    attributes = conform(records.rows.get("attributes", empty(ASSET_ATTRIBUTES)), ASSET_ATTRIBUTES)
     history = build_history(records)
     del records  # The history holds them in another form.
     orders = costs.work_orders(history)
@@ -93,7 +94,10 @@ def account(records: FleetRecords, settings: Settings) -> Iterator[Frames]:
         (state.LOAD_FAILURES, conform(aged_failures_by_load(aged.lifetimes), state.LOAD_FAILURES)),
     ):
         totals[table] = pl.concat([totals[table], rows]).sort("fleet", maintain_order=True)
-    yield totals
+    # As in the view of that name, a dated fleet's assets count only if they were observed.
+    observed = attributes.join(totals[tables.ASSET_SUMMARY], ["fleet", "asset"], "semi")
+    attributes = pl.concat([observed, attributes.join(fleets, "fleet", "anti")])
+    yield totals | {ASSET_ATTRIBUTES: attributes.sort(pl.all())}
 
 
 def headline_indices(records: FleetRecords, settings: Settings) -> pl.DataFrame:

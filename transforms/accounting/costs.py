@@ -88,7 +88,8 @@ def with_costs(
         return rows.with_columns(
             pl.lit(None).alias(name) for name in (*unknown, "corrective_cost", "planned_cost")
         )
-    counted = orders.filter("is_counted")
+    needed = dict.fromkeys(["fleet_id", "kind", "cost", "is_counted", *keys])
+    counted = orders.select(*needed).filter("is_counted")
 
     def in_fleet_of(some: pl.DataFrame) -> pl.Expr:
         return pl.col("fleet_id").is_in(some["fleet_id"].unique().implode())
@@ -127,15 +128,16 @@ def periods_with_costs(
 ) -> pl.DataFrame:
     """Add the cost columns to the periods. An order falls in those in which it began."""
     periods = periods.with_row_index("period")
-    if not orders.is_empty():
-        starts = periods.select("fleet_id", "grain", "started_at", "period").sort("started_at")
-        dated = orders.select("fleet_id", "started_at", "kind", "cost", "is_counted")
-        dated = dated.sort("started_at")
-        orders = pl.concat(
-            dated.join_asof(grain, on="started_at", by="fleet_id", check_sortedness=False)
-            for grain in starts.partition_by("grain", include_key=False) or [starts]
-        )
-    return with_costs(periods, ["period"], orders, fleets)
+    if orders.is_empty() or periods.is_empty():
+        return with_costs(periods, ["period"], orders.clear(), fleets)
+    dated = orders.select("fleet_id", "started_at", "kind", "cost", "is_counted").sort("started_at")
+
+    def of_grain(rows: pl.DataFrame) -> pl.DataFrame:
+        starts = rows.select("fleet_id", "started_at", "period").sort("started_at")
+        placed = dated.join_asof(starts, on="started_at", by="fleet_id", check_sortedness=False)
+        return with_costs(rows, ["period"], placed, fleets)
+
+    return pl.concat(map(of_grain, periods.partition_by("grain")))
 
 
 def cost_warnings(

@@ -92,7 +92,7 @@ def _curve(
 def _compute(inputs: Inputs) -> Frames:
     orders, assets = inputs[WORK_ORDERS], inputs[ASSET_SUMMARY]
     # A recurrence table's assets have no summary. Each is seen from new to its undated end.
-    ends = inputs[ASSET_EVENTS].filter(pl.col("at").is_null(), kind="end")
+    ends = inputs[ASSET_EVENTS].filter(pl.col("at").is_null()).filter(kind="end")
     undated = ends.select("fleet", "asset", exposure="life_used", entry_age=0.0)
     assets = pl.concat([assets.select(undated.columns), undated])
     return {CUMULATIVE_COSTS: cumulative_costs(orders, assets, inputs.settings.confidence)}

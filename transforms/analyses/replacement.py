@@ -58,7 +58,8 @@ def logged_costs(
 
     `orders` and `modes` are rows of `work_orders` and `mode_summary`.
     """
-    by_fleet = orders.filter("is_counted").partition_by("fleet", as_dict=True)
+    needed = ("fleet", "asset", "started_at", "kind", "mode", "outage_id", "cost", "is_counted")
+    by_fleet = orders.select(needed).filter("is_counted").partition_by("fleet", as_dict=True)
     repair_hours = {(f, m): hours for f, m, hours in modes["fleet", "mode", "mttr_hours"].rows()}
     advised = set()
     for each in sorted(modelled, key=lambda each: each.subject.mode is None):

@@ -179,14 +179,15 @@ def _assets(accounts: Accounts) -> pl.DataFrame:
 
 def _failures(accounts: Accounts, numbers: pl.DataFrame) -> pl.DataFrame:
     return (
-        accounts.outages.filter("is_failure")
-        .select("fleet", "asset", "started_at", "ended_at", "duration_hours", "state")
-        .join(numbers, ["fleet", "asset"])
+        accounts.outages.lazy()
+        .filter("is_failure")
+        .join(numbers.lazy(), ["fleet", "asset"], maintain_order="left")
         .select(
             *("fleet", "number", "started_at", "ended_at"),
             repair_days=pl.when(state="closed").then(pl.col("duration_hours") / 24),
             open=pl.col("state") == "open",
         )
+        .collect()
     )
 
 
@@ -420,12 +421,16 @@ def _actuals(record: pl.DataFrame, accounts: Accounts, settings: Settings) -> np
         .filter(pl.col("since") <= pl.col("origin"), pl.col("end") <= pl.col("as_of"))
         .filter(pl.col("metric").is_in(["failures", "cost"]) | pl.col("down_hours").is_not_null())
     )
+    if due.is_empty():
+        return np.full(record.height, np.nan)
     frames = (
         due,
-        accounts.outages.filter("is_failure").select("fleet", "started_at"),
+        accounts.outages.select("fleet", "started_at", "is_failure").filter("is_failure"),
         accounts.assets.select("fleet", "clock_start", "clock_end"),
         accounts.stoppages.select("fleet", "kind", "clock_start", "clock_end"),
-        accounts.orders.filter("is_counted").select("fleet", "started_at", "cost").drop_nulls(),
+        accounts.orders.select("fleet", "started_at", "cost", "is_counted")
+        .filter("is_counted")
+        .drop_nulls(),
     )
     names, actuals = due["fleet"].unique(), np.full(record.height, np.nan)
     split = [by_fleet(frame, names) for frame in frames]

@@ -46,6 +46,7 @@ _COST_FIGURES = ("mean", *PERCENTILES, "monte_carlo_error", "model", "replicates
 
 def cost_histories(orders: pl.DataFrame, fleets: pl.DataFrame) -> CostHistories:
     """By name, each fleet whose log has costs and dates: its day 0, and its orders."""
+    orders = orders.select("fleet", "started_at", "cost", "outage_id", "is_counted")
     dated = orders.filter("is_counted", pl.col("started_at").is_not_null())
     columns = dated.select("fleet", "started_at", "cost", pl.col("outage_id").fill_null(-1))
     since, histories = dict(fleets.select("fleet", "since").rows()), {}

@@ -180,7 +180,7 @@ def inputs_by_fleet(
     chosen = fits.filter("chosen", pl.col("subject") == "life", pl.col("mode").is_null())
     fit_of = {fit["fleet"]: fit for fit in chosen.iter_rows(named=True)}
     # An outage under way when observation began was caught for being long, so it is left out.
-    failures = accounts.outages.filter("is_failure")
+    failures = accounts.outages.lazy().filter("is_failure")
     timed = failures.filter(pl.col("state") != "unknown", pl.col("duration_hours").is_not_null())
     frames = (
         _in_service(accounts),
@@ -189,7 +189,7 @@ def inputs_by_fleet(
             *("fleet", "mode"),
             hours=pl.coalesce("job_hours", "duration_hours"),
             open=pl.col("state") == "open",
-        ),
+        ).collect(),
         accounts.lifetimes.join(accounts.fleets.filter(repairable=False), "fleet", "semi").select(
             "fleet",
             pl.col("entry").fill_null(0),
@@ -198,7 +198,7 @@ def inputs_by_fleet(
             "age_known",
             pl.col("count").cast(pl.Float64),
         ),
-        _mode_counts(failures, settings.most_modes),
+        _mode_counts(failures.select("fleet", "mode").collect(), settings.most_modes),
     )
     split = [(frame.partition_by("fleet", as_dict=True), frame.clear()) for frame in frames]
     for indices in accounts.fleets.iter_rows(named=True):
