@@ -120,7 +120,7 @@ def analyse_accounts(accounts: Fetch, inputs: Inputs, depth: Depth) -> FleetResu
     if depth is Depth.ACCOUNTS:
         return FleetResults(results, [])
     named = {table.name: table for table in (*FLEET_RESULTS, ASSET_ATTRIBUTES)}
-    shown = LazyFrames(lambda name: fetch(named[name]))
+    shown = LazyFrames[str](lambda name: fetch(named[name]))
     shown[WARNINGS.name] = fetch(state.FLEET_WARNINGS).with_columns(impact=0.0)
     settings = inputs.settings
     return FleetResults(results, fleet_pages(shown, settings.timezone, settings.confidence))

@@ -302,10 +302,9 @@ def _asset_is_silent(side: Side, windows: pl.DataFrame, fleets: pl.DataFrame) ->
     )
     is_silent = np.zeros(windows.height, bool)
     for fleet in candidates.partition_by("fleet_id"):
-        own = fleet["p_value"].to_numpy()
-        is_silent[fleet["index"].to_numpy()] = own <= false_discovery_limit(
-            own, thresholds.EDGE_SILENCE_LEVEL
-        )
+        chances = fleet["p_value"].to_numpy()
+        limit = false_discovery_limit(chances, thresholds.EDGE_SILENCE_LEVEL)
+        is_silent[fleet["index"].to_numpy()] = chances <= limit
     return pl.lit(pl.Series(is_silent))
 
 
