@@ -31,7 +31,10 @@ _FIGURES = ("fleet_summary", "fleet_periods", "outages", "fits", "forecasts", "b
 
 
 def _apart(job: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The job's result, and the peak gigabytes of its process and their children together."""
+    """The job's result, and the peak gigabytes of its process and their children together.
+
+    That is resident memory, with the pages of mapped files, which the system could take back.
+    """
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         future, peak = pool.submit(job, *arguments), 0
         while not wait([future], 0.2).done:

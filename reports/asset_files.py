@@ -165,7 +165,7 @@ def _figures() -> list[pl.Expr]:
 
 def _table_rows(tables: Tables) -> pl.LazyFrame:
     """The lifetimes that are rows of a life table or a recurrence table."""
-    return tables["lifetimes"].lazy().drop_nulls(["load_id", "asset"])
+    return tables["lifetimes"].drop_nulls("load_id").drop_nulls("asset").lazy()
 
 
 def _assets(tables: Tables) -> pl.LazyFrame:
@@ -198,7 +198,7 @@ def _events(tables: Tables) -> pl.LazyFrame:
         if tables[table].height <= MAX_EVENTS:
             return rows
         least = pl.col(order).top_k(MAX_EVENTS + 1).min().over("fleet")
-        return rows.filter((pl.col(order) >= least).fill_null(True))
+        return rows.filter((pl.col(order) >= least).fill_null(True)).collect().lazy()
 
     def planned(table: str, at: str, *columns: str) -> pl.LazyFrame:
         rows = tables[table].lazy().filter(kind="planned").select(*_ASSET, *columns, at=at)

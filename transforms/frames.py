@@ -68,13 +68,13 @@ _Key = TypeVar("_Key", Table, str)
 
 
 class LazyFrames(dict[_Key, pl.DataFrame]):
-    """Fetches each table's rows when they are first asked for."""
+    """Fetches a table's rows whenever they are asked for, and keeps none."""
 
     def __init__(self, fetch: Callable[[_Key], pl.DataFrame]) -> None:
         self._fetch: Callable[[_Key], pl.DataFrame] = fetch
 
     def __missing__(self, table: _Key) -> pl.DataFrame:
-        return self.setdefault(table, self._fetch(table))
+        return self._fetch(table)
 
 
 def from_rows(rows: Iterable[Mapping[str, Any]], table: Table) -> pl.DataFrame:
