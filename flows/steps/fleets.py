@@ -1,4 +1,4 @@
-"""The steps that plan the fleets' jobs, run those that are due, and take stock of all fleets."""
+"""The step that plans the fleets' jobs, runs those that are due, and takes stock of all fleets."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
