@@ -19,7 +19,9 @@ checks: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Many tests start a process, which should not have to compile the source each time.
 pytest: install .venv/duckdb-1
+	$(BIN)/python -m compileall -q analytics api cli demo flows reports schemas transforms warehouse
 	OMP_NUM_THREADS=1 FLEETLIFE_OLD_DUCKDB=.venv/duckdb-1 $(BIN)/pytest -n 2 --dist loadgroup
 
 # Build a wheel from the tracked files, and run the demo from it in a new environment elsewhere.

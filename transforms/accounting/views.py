@@ -76,9 +76,8 @@ class Views:
 
         def fetch(part: int) -> Iterator[pl.DataFrame]:
             query = f"SELECT * EXCLUDE (part) FROM {source()} WHERE part = {part}"
-            reader = self._connection.sql(query).to_arrow_reader(PIECE_ROWS)
-            yield pl.DataFrame(reader.schema.empty_table())
-            yield from map(pl.DataFrame, reader)
+            yield self.query(f"{query} LIMIT 0")
+            yield from map(pl.DataFrame, self._connection.sql(query).to_arrow_reader(PIECE_ROWS))
 
         return fetch
 
