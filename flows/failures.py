@@ -56,23 +56,23 @@ _WATCHER = """
 import signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 if not sys.stdin.read():
-    from fleetlife.flows.failures import RunRequest, report_crash
     cause = "It was killed, or ran out of memory."
     print(f"Error: The run was interrupted. {cause}", file=sys.stderr)
-    report_crash(RunRequest.model_validate_json(sys.argv[1]), cause)
+    for request in sys.argv[1:]:
+        from fleetlife.flows.failures import RunRequest, report_crash
+        report_crash(RunRequest.model_validate_json(request), cause)
 """
 
 
 @contextmanager
 def watching_for_crash(request: RunRequest) -> Iterator[None]:
-    """If alerts have an address, keep a small process at hand to send word of this one's death.
+    """Keep a small process at hand to say if this one dies, and to alert any address of it.
 
     For want of memory the system kills a process, or Polars aborts it, with no exception to catch.
     """
-    if not read_recipients(request.config).has_addresses:
-        yield
-        return
-    command = [sys.executable, "-P", "-c", _WATCHER, request.model_dump_json()]
+    command = [sys.executable, "-P", "-c", _WATCHER]
+    if read_recipients(request.config).has_addresses:
+        command.append(request.model_dump_json())
     watcher = subprocess.Popen(command, stdin=subprocess.PIPE)
     try:
         yield
