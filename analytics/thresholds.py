@@ -211,5 +211,7 @@ LEAST_SAVING = 0.005
 WORTHWHILE_SAVING = 0.05
 # Fewer planned renewals than this are no programme.
 FEWEST_RENEWALS_IN_PROGRAMME = 5
+# Planned jobs that name a mode less often than this, for each of its failures, are slips of coding.
+LEAST_REPLACED_SHARE = 0.1
 # The oldest age seen is the one that this many lives reached, so that one stray cannot set it.
 LIVES_AT_OLDEST_AGE = 3
