@@ -1,4 +1,4 @@
-"""How often each story's findings appear, and how near the advice comes to the best policy.
+"""How often each story's findings, advice and bounds on `mtbf_now` are right.
 
     python -m benchmarks.stories [FLEETS [STORY ...]] [--first-seed N]
 
@@ -8,18 +8,17 @@ No constant was tuned on the seeds from 10,000 on, which are the default.
 import argparse
 from collections import Counter
 
-from tests.support.stories import STORIES
-from tests.support.story_study import shares, study
+from tests.support.story_study import EVERY_STORY, shares, study
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("fleets", type=int, nargs="?", default=200)
-    parser.add_argument("stories", nargs="*", default=list(STORIES))
+    parser.add_argument("stories", nargs="*", default=list(EVERY_STORY))
     parser.add_argument("--first-seed", type=int, default=10_000)
     given = parser.parse_args()
-    print("| Story | Found | False finding | Near best | Dearer than now | Clock asked | Errors |")
-    print("|---" * 7 + "|")
+    print("| Story | Found | False | Near best | Dearer | mtbf_now holds | Clock asked | Errors |")
+    print("|---" * 8 + "|")
     for name in given.stories:
         judged = study(name, range(given.first_seed, given.first_seed + given.fleets))
         errors = Counter(
@@ -28,7 +27,7 @@ def main() -> None:
             for codes in judged[kind]
             for code in codes.split()
         )
-        cells = [f"{share:.1%}" for share in shares(judged).values()]
+        cells = ["" if share is None else f"{share:.1%}" for share in shares(judged).values()]
         listed = ", ".join(f"{error} {count}" for error, count in errors.most_common())
         print("|", " | ".join([name, *cells, listed]), "|", flush=True)
 

@@ -13,22 +13,36 @@ Rng = np.random.Generator
 
 @dataclass(frozen=True)
 class Story:
-    """A fleet's causes, its log and its register."""
+    """A fleet's causes, its log and its register.
+
+    Attributes:
+        also_true: Codes that are right though no cause names them, and need not be found.
+        notice: The code of a warning that a right analysis gives.
+    """
 
     causes: Causes
     log: pl.DataFrame
     register: pl.DataFrame
+    also_true: frozenset[str] = frozenset()
+    notice: str | None = None
+
+    @property
+    def shows_best_policy(self) -> bool:
+        """Not if the asset as a whole ages, and no register says how old it is."""
+        return self.causes.is_dated or "trend" not in self.findings
 
     @property
     def findings(self) -> set[str]:
         """The codes that a right analysis reports, for the fleet or for one of its modes."""
         causes = self.causes
         ageing = [part for part in causes.parts if part.shape > 1]
+        # Parts that have no codes, and are renewed one at a time, age the asset as a whole.
+        is_pooled = len(ageing) > 1 and not causes.swaps_unit and ageing[0].mode is None
         holds = {
-            "wear_out": any(part.is_renewed for part in ageing),
+            "wear_out": any(part.is_renewed for part in ageing) and not is_pooled,
             "early_failures": any(part.shape < 1 for part in causes.parts),
-            "trend": any(not part.is_renewed for part in ageing),
-            "unlike_assets": causes.frailty > 0 or causes.better_make != 1,
+            "trend": any(not part.is_renewed for part in ageing) or is_pooled,
+            "unlike_assets": causes.frailty > 0 or causes.better_make != 1 or causes.dust != 1,
             "rate_change": causes.step[1] != 1,
             "seasonal": causes.season > 0,
             "common_cause": causes.storms > 0,
@@ -37,7 +51,7 @@ class Story:
         return {code for code, is_true in holds.items() if is_true}
 
 
-def _near(rng: Rng, value: float, factor: float = 1.3) -> float:
+def near(rng: Rng, value: float, factor: float = 1.3) -> float:
     return value * factor ** rng.uniform(-1, 1)
 
 
@@ -45,72 +59,72 @@ def _fleet(rng: Rng, assets: int, *parts: Part) -> Causes:
     """Half the fleets are new when the log begins, and half are older and have no dates."""
     is_new = bool(rng.random() < 0.5)
     oldest = 0.0 if is_new else 3 * YEAR
-    return Causes(round(_near(rng, assets)), parts, oldest=oldest, is_dated=is_new)
+    return Causes(round(near(rng, assets)), parts, oldest=oldest, is_dated=is_new)
 
 
 def _steady(rng: Rng, assets: int = 40, mtbf: float = 2500) -> Causes:
-    return _fleet(rng, assets, Part(None, 1, _near(rng, mtbf, 1.6)))
+    return _fleet(rng, assets, Part(None, 1, near(rng, mtbf, 1.6)))
 
 
 def _wear_out(rng: Rng) -> Causes:
-    return _fleet(rng, 40, Part(None, _near(rng, 2.8), _near(rng, 4000)))
+    return _fleet(rng, 40, Part(None, near(rng, 2.8), near(rng, 4000)))
 
 
 def _early_failures(rng: Rng) -> Causes:
-    return _fleet(rng, 40, Part(None, _near(rng, 0.62, 1.12), _near(rng, 1800)))
+    return _fleet(rng, 40, Part(None, near(rng, 0.62, 1.12), near(rng, 1800)))
 
 
 def _preventive(rng: Rng) -> Causes:
-    scale = _near(rng, 5000)
-    return _fleet(rng, 50, Part("seal", _near(rng, 3, 1.2), scale, True, _near(rng, 0.4) * scale))
+    scale = near(rng, 5000)
+    return _fleet(rng, 50, Part("seal", near(rng, 3, 1.2), scale, True, near(rng, 0.4) * scale))
 
 
 def _two_makes(rng: Rng) -> Causes:
-    fleet = _fleet(rng, 40, Part(None, _near(rng, 3), _near(rng, 1500)))
-    return replace(fleet, better_make=_near(rng, 6, 1.5))
+    fleet = _fleet(rng, 40, Part(None, near(rng, 3), near(rng, 1500)))
+    return replace(fleet, better_make=near(rng, 6, 1.5))
 
 
 def _minimal_repair(rng: Rng) -> Causes:
-    shape = _near(rng, 2.5, 1.2)
-    part = Part(None, shape, HOURS / _near(rng, 12) ** (1 / shape), is_renewed=False)
-    return Causes(round(_near(rng, 40)), (part,), is_dated=bool(rng.random() < 0.5))
+    shape = near(rng, 2.5, 1.2)
+    part = Part(None, shape, HOURS / near(rng, 12) ** (1 / shape), is_renewed=False)
+    return Causes(round(near(rng, 40)), (part,), is_dated=bool(rng.random() < 0.5))
 
 
 def _ageing_register(rng: Rng) -> Causes:
-    shape, middle = _near(rng, 2.3, 1.2), 9.5 * YEAR
-    scale = middle / (_near(rng, 10) * middle / (shape * HOURS)) ** (1 / shape)
-    return Causes(round(_near(rng, 80)), (Part(None, shape, scale, False),), oldest=15 * YEAR)
+    shape, middle = near(rng, 2.3, 1.2), 9.5 * YEAR
+    scale = middle / (near(rng, 10) * middle / (shape * HOURS)) ** (1 / shape)
+    return Causes(round(near(rng, 80)), (Part(None, shape, scale, False),), oldest=15 * YEAR)
 
 
 def _gearboxes(rng: Rng) -> Causes:
-    parts = Part("sensor", 1, _near(rng, 9000)), Part("gearbox", _near(rng, 6, 1.2), 48_000)
-    return Causes(round(_near(rng, 200, 1.2)), parts, is_dated=bool(rng.random() < 0.5))
+    parts = Part("sensor", 1, near(rng, 9000)), Part("gearbox", near(rng, 6, 1.2), 48_000)
+    return Causes(round(near(rng, 200, 1.2)), parts, is_dated=bool(rng.random() < 0.5))
 
 
 def _swapped_unit(rng: Rng) -> Causes:
-    parts = Part("board", 1, _near(rng, 9000)), Part("bearing", _near(rng, 4), _near(rng, 6000))
+    parts = Part("board", 1, near(rng, 9000)), Part("bearing", near(rng, 4), near(rng, 6000))
     return replace(_fleet(rng, 60, *parts), swaps_unit=True)
 
 
 def _unlike(fleet: Causes, rng: Rng) -> Causes:
-    return replace(fleet, frailty=_near(rng, 0.8, 1.5))
+    return replace(fleet, frailty=near(rng, 0.8, 1.5))
 
 
 def _step(fleet: Causes, rng: Rng) -> Causes:
-    ratio = _near(rng, 3.5) ** rng.choice([-1, 1], p=[0.7, 0.3])
-    return replace(fleet, step=(24 * _near(rng, 250, 1.5), ratio))
+    ratio = near(rng, 3.5) ** rng.choice([-1, 1], p=[0.7, 0.3])
+    return replace(fleet, step=(24 * near(rng, 250, 1.5), ratio))
 
 
 def _seasonal(fleet: Causes, rng: Rng) -> Causes:
-    return replace(fleet, season=_near(rng, 0.55))
+    return replace(fleet, season=near(rng, 0.55))
 
 
 def _storms(fleet: Causes, rng: Rng) -> Causes:
-    return replace(fleet, storms=_near(rng, 3), storm_share=_near(rng, 0.55))
+    return replace(fleet, storms=near(rng, 3), storm_share=near(rng, 0.55))
 
 
 def _repeats(fleet: Causes, rng: Rng) -> Causes:
-    return replace(fleet, repeat_share=_near(rng, 0.25))
+    return replace(fleet, repeat_share=near(rng, 0.25))
 
 
 def _story(

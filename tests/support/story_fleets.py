@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from fleetlife.analytics.arrays import Floats
 
@@ -15,13 +16,26 @@ HOURS = 4 * YEAR
 
 @dataclass(frozen=True)
 class Part:
-    """A mode with a Weibull hazard. Times are hours of uptime."""
+    """A mode with a Weibull hazard, or a lognormal one with σ = 1 ÷ shape. Times are up hours."""
 
     mode: str | None
     shape: float
     scale: float
     is_renewed: bool = True  # by its repair; otherwise the repair is minimal
     replaced_at: float = np.inf  # as planned work
+    is_lognormal: bool = False
+
+    def hazard(self, age):
+        """The cumulative hazard."""
+        if self.is_lognormal:
+            return -special.log_ndtr(-self.shape * np.log(np.maximum(age, 1e-9) / self.scale))
+        return (age / self.scale) ** self.shape
+
+    def age_at(self, hazard):
+        """Its inverse."""
+        if self.is_lognormal:
+            return self.scale * np.exp(-special.ndtri_exp(-hazard) / self.shape)
+        return self.scale * hazard ** (1 / self.shape)
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,9 @@ class Causes:
         repeat_share: The share of repairs that fail again, after two days on average.
         swaps_unit: Whether any failure renews every part.
         long_repairs: The share of repairs that take three weeks; the rest then take 20 minutes.
+        harm: The share of planned jobs that cause a failure, after two days on average.
+        dust: The factor on the intensity at a site that has mostly make B.
+        failure_cost: In planned jobs.
     """
 
     assets: int
@@ -55,6 +72,9 @@ class Causes:
     swaps_unit: bool = False
     long_repairs: float = 0.0
     date_only: bool = False
+    harm: float = 0.0
+    dust: float = 1.0
+    failure_cost: float = 10.0
 
 
 def simulate(causes: Causes, rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -62,7 +82,9 @@ def simulate(causes: Causes, rng: np.random.Generator) -> tuple[pl.DataFrame, pl
     n = causes.assets
     born = -rng.uniform(0, causes.oldest, n)
     is_better = np.arange(n) >= n / 2
-    events = _events(causes, born, np.where(is_better, causes.better_make, 1.0), rng)
+    is_dusty = is_better ^ (np.arange(n) % 7 == 3)
+    stretch, level = np.where(is_better, causes.better_make, 1), np.where(is_dusty, causes.dust, 1)
+    events = _events(causes, born, stretch[:, None], level, rng)
     log = (
         events.filter(pl.col("start") >= 0)
         .sort("start")
@@ -73,6 +95,8 @@ def simulate(causes: Causes, rng: np.random.Generator) -> tuple[pl.DataFrame, pl
     register = pl.DataFrame(
         {"asset": np.arange(n), "born": born, "make": np.where(is_better, "B", "A")}
     ).select("asset", "make", in_service_at=pl.when(causes.is_dated).then(_instant("born")))
+    if causes.dust != 1:
+        register = register.with_columns(site=pl.Series(np.where(is_dusty, "Quarry", "Town")))
     named = pl.format("U{}", pl.col("asset") + 100).alias("asset")
     return log.with_columns(named), register.with_columns(named)
 
@@ -82,23 +106,25 @@ def _instant(hours: str) -> pl.Expr:
 
 
 def _events(
-    causes: Causes, born: Floats, stretch: Floats, rng: np.random.Generator
+    causes: Causes, born: Floats, stretch: Floats, own: Floats, rng: np.random.Generator
 ) -> pl.DataFrame:
     """Advance all assets together, one event at a time. The calendar acts by thinning."""
     n, parts = causes.assets, causes.parts
-    shape, scale, renewed, replaced_at = (
-        np.array([getattr(part, name) for part in parts])
-        for name in ("shape", "scale", "is_renewed", "replaced_at")
+    renewed, replaced_at = (
+        np.array([getattr(part, name) for part in parts]) for name in ("is_renewed", "replaced_at")
     )
-    scale = scale * stretch[:, None]
-    own = rng.gamma(1 / causes.frailty, causes.frailty, n) if causes.frailty else np.ones(n)
+    own = own * (rng.gamma(1 / causes.frailty, causes.frailty, n) if causes.frailty else 1)
     peak, highest = rng.uniform(0, YEAR), max(causes.step[1], 1) * np.exp(causes.season)
     storms = np.append(np.sort(rng.uniform(0, HOURS, rng.poisson(4 * causes.storms))), np.inf)
     now, age, rows = born.copy(), np.zeros((n, len(parts))), np.arange(n)
     repeat_in, last_part, found = np.full(n, np.inf), np.zeros(n, int), []
     while (now < HOURS).any():
         hazard = rng.exponential(size=age.shape) / (own[:, None] * highest + 1e-12)
-        to_failure = scale * ((age / scale) ** shape + hazard) ** (1 / shape) - age
+        ends = [
+            part.age_at(part.hazard(start) + more)
+            for part, start, more in zip(parts, (age / stretch).T, hazard.T, strict=True)
+        ]
+        to_failure = stretch * np.column_stack(ends) - age
         to_storm = storms[np.searchsorted(storms, now + 1e-6)] - now
         waits = np.column_stack([to_failure, replaced_at - age, repeat_in, to_storm])
         first = waits.argmin(axis=1)
@@ -119,10 +145,12 @@ def _events(
         renews = happens & (is_planned | renewed[part])
         age[rows[renews], part[renews]] = 0
         age[fails & causes.swaps_unit] = 0
-        comes_back = np.where(rng.random(n) < causes.repeat_share, rng.exponential(48, n), np.inf)
+        comes_back = rng.random(n) < np.where(is_planned, causes.harm, causes.repeat_share)
+        comes_back = np.where(comes_back, rng.exponential(48, n), np.inf)
+        is_reset = fails | (is_planned & (causes.harm > 0))
         repeat_in, last_part = (
-            np.where(fails, comes_back, repeat_in),
-            np.where(fails, part, last_part),
+            np.where(is_reset, comes_back, repeat_in),
+            np.where(is_reset, part, last_part),
         )
         found.append(
             np.column_stack([rows, is_planned, part, start, now])[happens & (start < HOURS)]
