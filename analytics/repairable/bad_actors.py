@@ -1,25 +1,19 @@
-"""Assets that fail more than the fleet's model expects, and repairs that soon fail again."""
+"""Assets that fail more than the fleet's model expects."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fleetlife.analytics import thresholds
-from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.dispersion import effective_size, split_half_dispersion
+from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.dispersion import split_half_dispersion
 from fleetlife.analytics.episodes import Episodes
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
-    asset_factors,
-    calendar_factor,
     expected_failures,
-    hazard_accrual,
-    ordinary_failures,
 )
-from fleetlife.analytics.intervals import Estimate, false_discovery_limit, tail_probability, z_score
+from fleetlife.analytics.intervals import false_discovery_limit, tail_probability
 
 # A group under both this count and this share of the fleet is too small to be its own yardstick.
 _FEW_PEERS = (10, 0.2)
@@ -97,80 +91,3 @@ def _expected_in_shocks(model: IntensityModel, episodes: Episodes) -> Floats:
         present = (first <= shock.day_to) & (last >= shock.day_from)
         expected += present * shock.failures / max(present.sum(), 1)
     return expected
-
-
-WINDOWS = (7, 30)
-_STEPS_A_DAY = 8
-
-
-class RepeatShare(NamedTuple):
-    """The repairs, those that failed again within `days`, and their share beside chance's."""
-
-    days: int
-    repairs: int
-    repeats: int
-    share: Estimate
-    chance: float
-
-
-def repeat_failures(
-    model: IntensityModel, episodes: Episodes, up_share: float, confidence: float
-) -> Iterator[RepeatShare]:
-    """One for each of WINDOWS through which a repair was followed. Shocks are no repeats.
-
-    Days are those of the asset's usual use, so time under repair does not count. `up_share` is the
-    share of its time in which the fleet is up.
-    """
-    days_up = up_share * episodes.by_asset(episodes.day_to - episodes.day_from)
-    pace = np.maximum(episodes.by_asset(episodes.life) / np.maximum(days_up, 1e-9), 1e-12)
-    chances, asset = _chances(model, episodes, pace), episodes.asset[episodes.failed]
-    step, failed_again = _after_repairs(model, episodes, pace)
-    at_risk = np.bincount(step)[::-1].cumsum()[::-1]
-    survival = (1 - np.bincount(step, failed_again) / at_risk).cumprod()
-    for days, chance in zip(WINDOWS, chances, strict=True):
-        last = days * _STEPS_A_DAY
-        share, repeated = 1 - survival[: last + 1][-1], failed_again & (step <= last)
-        is_known = (step > last) | failed_again
-        if is_known.any():
-            size = effective_size(asset[is_known], repeated[is_known])
-            bounded = _wilson(float(share), size, confidence)
-            yield RepeatShare(days, len(asset), int(repeated.sum()), bounded, float(chance))
-
-
-def _after_repairs(
-    model: IntensityModel, episodes: Episodes, pace: Floats
-) -> tuple[Indices, Flags]:
-    """By repair: the steps to the next failure or the end of observation, and which it is."""
-    repaired = np.flatnonzero(episodes.failed)
-    asset, used = episodes.asset[repaired], episodes.life.cumsum()
-    until = np.minimum(np.append(repaired[1:], len(used)), episodes.last[asset])
-    gap = (used[until] - used[repaired]) / pace[asset]
-    # A gap of exactly 7 days, as between dates, lies within 7 days.
-    step = np.ceil(gap * _STEPS_A_DAY - 1e-6).clip(0, WINDOWS[-1] * _STEPS_A_DAY + 1).astype(int)
-    return step, ordinary_failures(model.calendar, episodes)[until] > 0
-
-
-def _chances(model: IntensityModel, episodes: Episodes, pace: Floats) -> Floats:
-    """By window: the share that the mean hazard of the repaired assets gives, without repeats."""
-    since = episodes.since_repair() / pace[episodes.asset]
-    rows = np.flatnonzero(since < WINDOWS[-1])
-    asset, since = episodes.asset[rows], since[rows]
-    factor = asset_factors(model, episodes).own[asset]
-    factor *= calendar_factor(model.calendar, episodes.day_from[rows])
-    accrue, totals = hazard_accrual(model, episodes), [(0.0, 0.0)]
-    for window in WINDOWS:
-        life = ((window - since) * pace[asset]).clip(0, episodes.life[rows])
-        totals.append((float(accrue(rows, life) @ factor), life @ (1 / pace[asset])))
-    hazard, days = np.diff(totals, axis=0).T
-    # Where failures are known only to the day, a day holds at most one.
-    repaired = np.flatnonzero(episodes.failed)
-    step = max(np.median(episodes.resolution[repaired] / pace[episodes.asset[repaired]]), 1e-6)
-    each_step = (step * hazard / np.maximum(days, 1e-9)).clip(0, 1 - 1e-9)
-    return -np.expm1((np.log1p(-each_step) / step * np.diff([0, *WINDOWS])).cumsum())
-
-
-def _wilson(share: float, size: float, confidence: float) -> Estimate:
-    pull = z_score(confidence) ** 2 / size
-    middle, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    lower, upper = (middle - half) / (1 + pull), (middle + half) / (1 + pull)
-    return Estimate(share, float(np.clip(lower, 0, share)), float(np.clip(upper, share, 1)))

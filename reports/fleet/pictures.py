@@ -440,24 +440,31 @@ def change(fleet: ShownFleet, name: str) -> Ranges | None:
 
 
 def repeats(fleet: ShownFleet, mode: str | None = None) -> Ranges | None:
-    """The share of repairs that soon fail again, against chance."""
-    rows = [row for row in fleet.rows["repeats"] if row["mode"] == mode and row["repeats"] > 1]
-    if not rows:
+    """The share of repairs that soon fail again, and the finding's share beyond chance."""
+    shown = [
+        (f"Within {row['within_days']} days", "by chance or not", _estimate(row, "share"), False)
+        for row in fleet.rows["repeats"]
+        if row["mode"] == mode and row["repeats"] > 1
+    ] + [
+        ("Beyond chance", "within the finding’s time", _estimate(row, "estimate"), True)
+        for row in fleet.rows["findings"]
+        if (row["code"], row["mode"]) == ("repeat_failures", mode)
+    ]
+    if not shown:
         return None
-    shares = [(*_estimate(row, "share"), row["chance_share"] or 0.0) for row in rows]
-    widest = max(map(max, shares))
+    widest = max(max(values) for _, _, values, _ in shown)
     ranges = [
         Range(
-            f"Within {row['within_days']} days",
-            f"{wording.percent(row['chance_share'])} by chance",
+            label,
+            note,
             wording.percent(values[0]),
-            " to ".join(map(wording.percent, values[1:3])),
-            tuple(100 * each / widest for each in values),
-            row["exceeds_chance"],
+            " to ".join(map(wording.percent, values[1:])),
+            (*(100 * each / widest for each in values), 0),
+            is_finding,
         )
-        for row, values in zip(rows, shares, strict=True)
+        for label, note, values, is_finding in shown
     ]
-    legend = _legend(ranges, "What chance would give", "Clearly more", "Not clearly more")
+    legend = _legend(ranges, "Zero", "The finding", "As counted")
     return Ranges(titled("Repairs that fail again", mode), ranges, legend)
 
 

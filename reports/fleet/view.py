@@ -184,9 +184,7 @@ def _drawings(fleet: ShownFleet, finding: Row) -> tuple[Drawing, ...]:
     """The picture that shows a row of `findings`; none where the tables have none for a mode."""
     code, mode = finding["code"], finding["mode"]
     if code == "repeat_failures":
-        # The model also sees clusters that the windows of 7 and 30 days miss.
-        shows = any(row["exceeds_chance"] for row in fleet.rows["repeats"] if row["mode"] == mode)
-        return ((ranges.repeats if shows else pictures.hazard, mode),)
+        return ((ranges.repeats, mode),)
     if code == "seasonal":
         return ((pictures.seasons, mode),)
     if code == "unlike_assets":

@@ -113,9 +113,9 @@ REPEAT_REPAIRS = Table(
             ),
             "Wilson's, widened for unlike assets",
         ),
-        number("chance_share", "The share that the assets' own rates and ages would give."),
-        number("extra_failures_per_year", "The repeats beyond chance; 0 if there are fewer."),
-        flag("exceeds_chance", "Whether the excess is clear, and findings has repeat_failures."),
+        number("chance_share", "The part of share that is left to chance; NULL with no finding."),
+        number("extra_failures_per_year", "The repeats beyond chance; 0 with no finding."),
+        flag("exceeds_chance", "Whether any of the finding repeat_failures came within the days."),
         _MESSAGE,
     ),
 )

@@ -19,7 +19,7 @@ from fleetlife.analytics.intensity.model import (
 )
 from fleetlife.analytics.intensity.search import fit_intensity
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.repairable.bad_actors import RepeatShare, repeat_failures
+from fleetlife.analytics.repairable.repeats import RepeatShare, repeat_failures
 from fleetlife.schemas import wording
 from fleetlife.schemas.fields import to_utc
 from fleetlife.schemas.settings import Change, Settings
@@ -228,33 +228,30 @@ def repeat_repairs_of(
         if subject.indices["since"] is None or not episodes.failed.any():
             continue
         # A mode's finding is not listed where it only repeats its fleet's.
-        is_found = fitted.model.repeats is not None and bool(
-            found & {(subject.fleet, subject.mode), (subject.fleet, None)}
-        )
+        is_found = found & {(subject.fleet, subject.mode), (subject.fleet, None)}
         span = np.array([episodes.day_from.min(), episodes.day_to.max()])
         years = max(np.ptp(episodes.logged_days(span)), 1.0) / YEAR
         up, *down = (subject.indices[f"{kind}_hours"] or 0 for kind in ("up", "down", "planned"))
         up_share = up / (up + sum(down)) if up else 1
         for each in repeat_failures(fitted.model, episodes, up_share, confidence):
-            extra = max(each.share.value - each.chance, 0.0) * each.repairs / years
-            exceeds = bool(is_found and extra > 0)
+            excess = each.excess if is_found else 0.0
+            chance = each.share.value - excess if excess else None
+            extra = excess * each.repairs / years
             key = subject.fleet, subject.mode, each.days, each.repairs, each.repeats
-            message = _repeat_message(each, extra, exceeds)
-            values = *key, *each.share, each.chance, extra, exceeds, message
+            message = _repeat_message(each, chance, extra)
+            values = *key, *each.share, chance, extra, bool(excess), message
             rows.append(dict(zip(schema_of(REPEAT_REPAIRS), values, strict=True)))
     return from_rows(rows, REPEAT_REPAIRS)
 
 
-def _repeat_message(found: RepeatShare, extra: float, exceeds: bool) -> str:
-    said = (
-        f"{bounded(found.share, share, ' of repairs')} fail again within {found.days} days; "
-        f"chance would give {share(found.chance)}."
+def _repeat_message(found: RepeatShare, chance: float | None, extra: float) -> str:
+    said = f"{bounded(found.share, share, ' of repairs')} fail again within {found.days} days"
+    if chance is None:
+        return f"{said}."
+    return (
+        f"{said}: {share(chance)} by chance, and {share(found.excess)} beyond it, which is about "
+        f"{figure(extra, 2)} failures a year."
     )
-    if exceeds:
-        return f"{said} The excess is about {figure(extra, 2)} failures a year."
-    if found.share.lower > found.chance:
-        return f"{said} The excess is too small or too uncertain to blame the repairs."
-    return said
 
 
 _MONTH, _FEWEST_MONTHS = 365 / 12, 18

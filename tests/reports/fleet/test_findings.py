@@ -34,7 +34,7 @@ def ratio(estimate, lower, upper):
         (finding("trend", "yearly_ratio"), (pictures.timeline, None)),
         (finding("trend", "shape"), (pictures.mcf,)),
         (finding("seasonal", "rate_ratio"), (pictures.seasons, None)),
-        (finding("repeat_failures", "share"), (pictures.hazard, None)),
+        (finding("repeat_failures", "share"), (pictures.repeats, None)),
         (finding("unlike_assets", "frailty_variance"), (pictures.standings,)),
         (finding("two_populations", "share"), (pictures.paper,)),
     ],
@@ -44,10 +44,12 @@ def test_each_finding_has_the_picture_that_shows_it(plain, row, drawing):
     assert (shown.drawings, folded) == ((drawing,), [])
 
 
-def test_repeats_are_set_against_chance_where_that_shows_them(plain):
-    rows = {"findings": [finding("repeat_failures", "share")]}
-    [shown], _ = findings(altered(plain, repeats=[{"mode": None, "exceeds_chance": True}], **rows))
-    assert shown.drawings == ((pictures.repeats, None),)
+def test_the_chart_of_repeats_draws_the_findings_own_estimate(plain):
+    bounds = {"estimate": 0.4, "estimate_lower": 0.3, "estimate_upper": 0.5}
+    found = finding("repeat_failures", "share") | bounds
+    *counted, beyond = pictures.repeats(altered(plain, findings=[found])).ranges
+    assert (beyond.figure, beyond.is_clear) == ("40.0%", True)
+    assert not any(each.is_clear for each in counted)
 
 
 def test_a_step_is_marked_on_the_timeline_which_is_drawn_once(plain):

@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 from fleetlife.analytics.changes import Scatter, filtered, mode_trends
+from fleetlife.analytics.intensity.model import Repeats
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.settings import Settings
 from fleetlife.transforms.analyses.changes import changes_of, mode_trends_of, repeat_repairs_of
 from fleetlife.transforms.analyses.findings import findings_of
@@ -88,12 +90,24 @@ def test_repeats_are_set_against_chance_and_agree_with_the_findings(fleets):
     findings = findings_of(fleets[1], Settings())
     table = repeat_repairs_of(fleets[1], findings, 0.99).filter(pl.col("mode").is_null())
     for row in table.filter(fleet="steady").iter_rows(named=True):
-        assert row["chance_share"] == pytest.approx(
-            stats.expon.cdf(row["within_days"] * 3 / 365), 0.1
-        )
-        assert row["share_lower"] < row["chance_share"] < row["share_upper"]
+        by_chance = stats.expon.cdf(row["within_days"] * 3 / 365)
+        assert row["share_lower"] < by_chance < row["share_upper"]
+        assert (row["chance_share"], row["extra_failures_per_year"]) == (None, 0)
+    month = table.filter(fleet="bursty", within_days=30).row(0, named=True)
+    found = findings.filter(pl.col("mode").is_null(), fleet="bursty", code="repeat_failures")
+    assert month["share"] - month["chance_share"] == pytest.approx(found["estimate"].item())
     flagged = set(table.filter("exceeds_chance")["fleet"])
     assert flagged == set(findings.filter(code="repeat_failures")["fleet"]) == {"bursty"}
+
+
+def test_clusters_that_the_model_holds_in_its_hazard_are_in_the_table_too(fleets):
+    [steady] = (m for m in fleets[1] if (m.subject.fleet, m.subject.mode) == ("steady", None))
+    excess = Repeats(24 * 14, Estimate(0.06, 0.04, 0.08))
+    fitted = [replace(steady, model=replace(steady.model, early_excess=excess))]
+    table = repeat_repairs_of(fitted, findings_of(fitted, Settings()), 0.9)
+    assert table["exceeds_chance"].all()
+    # About half of a fortnight's failures come in its first week.
+    assert list(table["share"] - table["chance_share"]) == pytest.approx([0.03, 0.06], abs=0.006)
 
 
 def test_recoding_is_told_from_a_change_in_the_total(fleets):
