@@ -320,17 +320,22 @@ class _Fits:
     def that_matter(self, columns: list[str]) -> set[str]:
         """Add the clearest column while one matters, then drop those that later ones explain."""
         kept: set[str] = set()
-        while p_values := {c: self.gain(c, kept)[1] for c in columns if c not in kept}:
-            best = min(p_values, key=p_values.__getitem__)
-            if (
-                p_values[best] > thresholds.CONFOUNDER_LEVEL
-                or self(kept | {best}).freedom < thresholds.FEWEST_SPARE_ASSETS
-            ):
+
+        def clarity(column: str) -> tuple[float, float]:
+            statistic, p_value = self.gain(column, kept)
+            return -p_value, statistic
+
+        while others := set(columns) - kept:
+            best = max(sorted(others), key=clarity)
+            is_clear = self.gain(best, kept)[1] <= thresholds.CONFOUNDER_LEVEL
+            if not is_clear or self(kept | {best}).freedom < thresholds.FEWEST_SPARE_ASSETS:
                 break
             kept.add(best)
-        for column in sorted(kept):
-            if len(kept) > 1 and self.gain(column, kept)[1] > thresholds.CONFOUNDER_LEVEL:
-                kept.remove(column)
+        while len(kept) > 1:
+            weakest = min(sorted(kept), key=clarity)
+            if self.gain(weakest, kept)[1] <= thresholds.CONFOUNDER_LEVEL:
+                break
+            kept.remove(weakest)
         return kept
 
     def can_replace(self, new: str, old: str, kept: set[str]) -> bool:

@@ -89,6 +89,7 @@ class Episodes:
         groups: By register column, shape (assets,): the number of the asset's value, or −1.
         has_parts: Whether the log shows that parts are replaced one at a time.
         breaks: Whole days, from and to, for which the log is missing and `life` counts nothing.
+        skipped: Shape (assets,): the life that `within` has cut from the start of the record.
     """
 
     asset: Indices
@@ -102,6 +103,7 @@ class Episodes:
     groups: dict[str, Indices] = field(default_factory=dict)
     has_parts: bool = False
     breaks: tuple[tuple[int, int], ...] = ()
+    skipped: Floats | None = None
 
     @classmethod
     def of_lives(cls, asset: Indices, life: Floats, failed: Flags, entry_age: Floats) -> "Episodes":
@@ -154,6 +156,41 @@ class Episodes:
         )
         return replace(self, life=self.life * kept, day_from=day_from, day_to=day_to)
 
+    def within(self, start: Floats, end: Floats) -> "Episodes":
+        """The same rows, with only the life and the events strictly between two days by asset.
+
+        Ages go on from what the record before `start` shows.
+        """
+        low, high = start[self.asset], np.maximum(start, end)[self.asset]
+        length = self.day_to - self.day_from
+
+        def life_by(day: Floats) -> Floats:
+            passed = 1.0 * (self.day_to <= day)
+            np.divide(day - self.day_from, length, out=passed, where=length > 0)
+            return self.life * passed.clip(0, 1)
+
+        early = life_by(low)
+        skipped, used, entry_since = self.by_asset(early), self.life_used(), {}
+        for event, ends in self.ends_in.items():
+            latest = np.fmax.reduceat(
+                np.where(ends & (self.day_to <= low), used, np.nan), self.first
+            )
+            earlier = self.entry_since.get(event, np.nan)
+            entry_since[event] = np.fmin(skipped - latest, skipped + earlier).clip(0)
+        first, last = self.day_from[self.first][self.asset], self.day_to[self.last][self.asset]
+        span = low.clip(first, last), high.clip(first, last)
+        is_inside = (low < self.day_to) & (self.day_to < high)
+        return replace(
+            self,
+            life=life_by(high) - early,
+            day_from=self.day_from.clip(*span),
+            day_to=self.day_to.clip(*span),
+            ends_in={event: ends & is_inside for event, ends in self.ends_in.items()},
+            entry_age=self.entry_age + skipped,
+            entry_since=entry_since,
+            skipped=skipped,
+        )
+
     def before(self, day: float) -> "Episodes":
         """What was known just before `day`. An asset that came later keeps one empty row."""
         kept: Flags = self.day_from < day
@@ -168,8 +205,9 @@ class Episodes:
         """
         entry = self.entry_ages(clock)
         age, is_renewed = self._life_since(clock.renewed_by)
-        if (entry > 0).any():
-            age += np.fmax(entry, 0)[self.asset] * ~is_renewed
+        start = np.where(np.isnan(entry), 0.0 if self.skipped is None else self.skipped, entry)
+        if (start > 0).any():
+            age += start.clip(0)[self.asset] * ~is_renewed
         if clock.name == "virtual":
             age -= (1 - clock.age_kept) * np.maximum(age - self.since_repair(), 0)
         return age, is_renewed | ~np.isnan(entry)[self.asset]
@@ -222,6 +260,7 @@ class Episodes:
             entry_age=self.entry_age[kept],
             entry_since={event: since[kept] for event, since in self.entry_since.items()},
             groups={column: numbers[kept] for column, numbers in self.groups.items()},
+            skipped=None if self.skipped is None else self.skipped[kept],
         )
 
     def cut_only_at(self, events: set[Event]) -> "Episodes":

@@ -149,8 +149,31 @@ DISPERSION_LEVEL = 0.025  # so that fleets of alike assets nearly always keep th
 LARGEST_MISFIT, RESIDUAL_TEST_LEVEL = 0.1, 0.01
 # Around a true renewal process, monthly failures have a dispersion of about 1.
 WANDERING_DISPERSION = 2.0
-# An MTBF now of so many times the whole window's is more often a dying log than a cure.
-MOST_MTBF_GAIN = 10
+# The shapes on either side of the lowest hazard are tested after looking, so need many errors.
+STAGE_Z = 3.0
+
+# A claim survives a rival that the data support if this share of its effect is left under it,
+SURVIVING_SHARE = 0.5
+# and so many standard errors. A false one passes both in under 1 log of 40.
+SURVIVING_Z = 2.0
+# Age and the calendar may hide much of each other, but this share of each must show in the counts.
+SHARE_SHOWN_ALONE = 0.25
+# The chance that assets which were observed throughout are as silent at an end of their windows.
+UNOBSERVED_LEVEL = 0.002
+# That rival needs several failures an asset: this share must be left between the first and last.
+LEAST_SHARE_BETWEEN = 1 / 3
+# A rate so many times under the usual one is more often a thin log than a cure.
+THIN_LOG_RATIO = 10
+# Orders are closed and exported within a quarter, so a later fall may be one of missing records.
+DAYS_TO_COMPLETE_LOG = 92
+# Assets that were new together age if their rate rises so many times from a first level that
+# holds under this share of the failures.
+RISE_FROM_NEW, FIRST_LEVEL_SHARE = 4, 0.15
+# Faults are found on rounds if the gaps between them keep this well to the multiples of a period
+# (a mean cosine), which a round that slips by a sixth of its period still does.
+LEAST_ROUND_FIT, FEWEST_GAPS_FOR_ROUNDS = 0.6, 25
+# Years whose rates differ by this factor, beyond chance at this level, need an explanation.
+UNEVEN_YEARS_RATIO, UNEVEN_YEARS_LEVEL = 3.0, 1e-6
 
 # With fewer failures, no part of a model, no misfit and no trend could be clear.
 FEWEST_FAILURES_FOR_MODEL, FEWEST_FAILURES_FOR_MODE_MODEL = 6, 5

@@ -41,6 +41,14 @@ _TO_CHECK = {
     "availability are overstated",
     "records_dwindle": "The log ends with very few records. If some are missing, MTBF and "
     "availability are overstated",
+    "assets_unobserved": "Some assets may have joined or left unrecorded. If so, MTBF and "
+    "availability are overstated",
+    "log_incomplete": "The log’s start or last weeks may be incomplete. If so, MTBF and "
+    "availability are overstated",
+    "uneven_years": "Failures vary from year to year far beyond chance. The recording may have "
+    "changed",
+    "mode_renamed": "A failure code may have been renamed",
+    "found_on_rounds": "Faults are found on rounds, so their hidden time counts as uptime",
     "cancelled_records": "Rows that look cancelled count like any other",
     "downtime_withheld": "The downtime is withheld, as no reading of it is believable",
     "intended_date": "A date says when work was planned, not when it happened",
@@ -64,6 +72,7 @@ _ASSUMPTIONS = {
     "clock_change": "Some times fall in a change of the clocks",
     "costed_share_drifts": "The share of orders with a cost changes from year to year",
     "costs_outside_window": "Some costs fall outside the time observed",
+    "against_counts": "A change that the plain counts contradict is not stated",
     "column_renamed": "An export has renamed a column",
     "credits": "Some orders have a negative cost, taken as a credit",
     "default_duration": "One duration fills most rows, and may be a default",

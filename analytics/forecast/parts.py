@@ -12,6 +12,7 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices, Integers
 from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.fitting import fit_intensity
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
     IntensityModel,
@@ -21,7 +22,6 @@ from fleetlife.analytics.intensity.model import (
     in_shock,
     mean_factor,
 )
-from fleetlife.analytics.intensity.search import fit_intensity
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.thresholds import (
     FEWEST_FAILURES_FOR_RECENT_RATE,

@@ -13,11 +13,12 @@ from scipy import special
 
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.episodes import AgeReading
+from fleetlife.analytics.episodes import AgeReading, Clock
 from fleetlife.analytics.intensity.estimates import Fit, Structure, TimeAtRisk
-from fleetlife.analytics.intensity.likelihood import FRAILTY
+from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE, IntensityLikelihood
 from fleetlife.analytics.intensity.model import (
     Repeats,
+    Stages,
     calendar_factor,
     group_factors,
     weibull_hazard,
@@ -92,7 +93,58 @@ def _cause(too_many: bool, place: float, shape: float) -> str:
         return "failures come in bursts, as when one fault is logged several times"
     if too_many:
         return "short and long lives are mixed, as when several modes or kinds of part are pooled"
-    return "short lives are rarer than the model allows, as when faults are found on regular rounds"
+    return "short lives are rarer than the model allows, as when a part has a time free of failures"
+
+
+# The ages at failure are cut into so many bands, to find where the hazard is lowest.
+_BANDS = 12
+
+
+def stages_of(fit: Fit, confidence: float) -> Stages | None:
+    """The Weibull shapes on either side of the age at which the observed hazard is lowest.
+
+    None unless the hazard clearly rises after that age. The other parts of the fit are held equal.
+    """
+    clock = fit.structure.clock or Clock()
+    if not clock.repairs_renew:
+        return None
+    design = fit.risk.design(replace(fit.structure, clock=clock, window=0.0), fit.shape)
+    start, end = design.start, design.start + design.length
+    ages = end[design.failed & design.is_aged]
+    if len(ages) < _BANDS * thresholds.FEWEST_EXPECTED_IN_CELL:
+        return None
+    edges = np.unique(np.append(0, np.quantile(ages, np.arange(1, _BANDS + 1) / _BANDS)))
+    life = np.diff([design.is_aged @ (edge - start).clip(0, design.length) for edge in edges])
+    lowest = (life / np.histogram(ages, edges)[0].clip(1)).argmax()
+    turn = float(np.sqrt(edges[lowest] * edges[lowest + 1]))
+
+    def shape(low: float, high: float, sign: int) -> Estimate | None:
+        """Between two ages, if it is clearly on that side of 1."""
+        first = start.clip(low, high)
+        length = (end.clip(low, high) - first) * design.is_aged
+        failed = design.failed & design.is_aged & (low < end) & (end <= high)
+        if not failed.any():
+            return None
+        within = replace(design, start=first, length=length, failed=failed, is_aged=length > 0)
+        likelihood = IntensityLikelihood(within, frailty=fit.structure.frailty)
+        if not likelihood.has_shape or (mle := likelihood.maximise({})) is None:
+            return None
+        error = mle.covariance[(at := list(mle.values).index(SHAPE)), at] ** 0.5
+        least = max(thresholds.STAGE_Z * error, np.log(thresholds.LEAST_SHAPE))
+        is_clear = sign * mle.values[SHAPE] > least
+        return Estimate.of_log(mle.values[SHAPE], z_score(confidence) * error) if is_clear else None
+
+    late = shape(turn, np.inf, 1)
+    return late and Stages(None if _comes_back_at_once(fit) else shape(0.0, turn, -1), turn, late)
+
+
+def _comes_back_at_once(fit: Fit) -> bool:
+    """Whether four fifths of an excess after repairs lie in a quarter of the longest window."""
+    if not fit.structure.window:
+        return False
+    observed, expected, _ = within(fit, longest_window(fit.risk) * np.array([0.25, 1.0]))
+    first, whole = observed - expected
+    return bool(first > 0.8 * whole)
 
 
 # "Just after" is within this share of the mean life between failures, and within so many days.

@@ -15,7 +15,14 @@ from fleetlife.analytics.intensity.calendar import (
     fit_levels,
     ordinary_days,
 )
-from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, asset_factors
+from fleetlife.analytics.intensity.model import (
+    CalendarFactor,
+    IntensityModel,
+    asset_factors,
+    calendar_factor,
+    expected_over_time,
+    ordinary_failures,
+)
 from fleetlife.analytics.intervals import Estimate, rate_bounds, z_score
 
 # Quantiles of the assets' factors that stand for them all.
@@ -85,15 +92,20 @@ def in_service(episodes: Episodes, *, ends_at_records: bool) -> Flags:
 
 
 def present_mtbf(
-    model: IntensityModel, episodes: Episodes, serving: Flags, confidence: float
+    model: IntensityModel,
+    episodes: Episodes,
+    serving: Flags,
+    confidence: float,
+    *,
+    always: bool = False,
 ) -> Estimate | None:
-    """In the life unit, for the assets `serving`. None if it is that of the whole window."""
+    """In the life unit, for the assets `serving`. Unless `always`, None if it is the window's."""
     calendar, life = model.calendar, episodes.by_asset(episodes.life)
     if not (serving.any() and model.failures and life.sum() > 0):
         return None
     factors, shape = _relative_rates(model, episodes), _ageing_shape(model, episodes)
     turnover = factors[serving].mean() / np.average(factors, weights=life)
-    is_steady = not (calendar.steps or calendar.drift or shape)
+    is_steady = not (always or calendar.steps or calendar.drift or shape)
     if is_steady and abs(np.log(turnover)) < np.log(thresholds.LEAST_TURNOVER):
         return None
 
@@ -113,8 +125,22 @@ def present_mtbf(
     count = total**2 / (variance * ordinary**2 + (shocks**2).sum())
     tail = (1 - confidence) / 2
     most, fewest = special.gammaincinv([count + 0.5, count + 0.5], [1 - tail, tail]) / count
-    estimate = Estimate(float(1 / total), float(1 / (total * most)), float(1 / (total * fewest)))
+    rates = [total]
+    if model.age_or_calendar or calendar.drift:
+        # The curve's form is then a guess, so the bounds take in a drift, and no curve at all.
+        drifting = replace(calendar, steps=(), drift=Estimate(1.0, 1.0, 1.0))
+        rates += [rate(1.0, drifting)[0] + shocks.sum()] if shape else []
+        rates.append(_latest_rate(episodes))
+    estimate = Estimate(*(1 / np.array([total, max(rates) * most, min(rates) * fewest])).tolist())
     return estimate if np.isfinite(estimate).all() else None
+
+
+def _latest_rate(episodes: Episodes) -> float:
+    """Failures for each unit of life, over the time of the last fifth of them."""
+    days = np.sort(episodes.day_to[episodes.failed])
+    start = days[int(0.8 * len(days)) - 1] if len(days) > 1 else 0.0
+    life = episodes.life_between(np.array([start, episodes.day_to.max()]))[0]
+    return float(max((days > start).sum(), 0.5) / life) if life > 0 else np.nan
 
 
 def _ageing_shape(model: IntensityModel, episodes: Episodes) -> Estimate | None:
@@ -176,6 +202,36 @@ def _ordinary_rate(
     # A level that wanders is not at its mean today.
     wander = max(dispersion - _BURSTS_EXPLAIN, 0) * SLOW_BLOCKS / counts.observed.sum()
     return present * float(level), float(dispersion * variance + wander)
+
+
+def uneven_periods(model: IntensityModel, episodes: Episodes, edges: Floats) -> slice | None:
+    """The run of periods between `edges` over which the rate departs far from the model's, if any.
+
+    Periods with under half of the usual life are passed over. Bursts of failures are allowed for.
+    """
+    if model.calendar.dispersion < thresholds.WANDERING_DISPERSION:
+        return None
+    months = np.linspace(edges[:-1], edges[1:], 12, endpoint=False)
+    expected = calendar_factor(model.calendar, months).mean(axis=0) ** model.rate_power
+    timeless = replace(model, calendar=CalendarFactor())
+    by_row = (
+        expected_over_time(timeless, episodes)
+        * _relative_rates(replace(model, groups={}), episodes)[episodes.asset]
+    )
+    expected *= replace(episodes, life=by_row).life_between(edges)
+    life = episodes.life_between(edges)
+    full = np.flatnonzero(life > np.median(life[life > 0]) / 2)
+    counts = np.histogram(
+        episodes.day_to, edges, weights=ordinary_failures(model.calendar, episodes)
+    )[0][full]
+    if len(full) < 3:
+        return None
+    expected = expected[full] * counts.sum() / expected[full].sum()
+    deviance = 2 * special.kl_div(counts, expected).sum() / _BURSTS_EXPLAIN
+    ratios = (counts + 1) / (expected + 1)
+    is_uneven = ratios.max() > thresholds.UNEVEN_YEARS_RATIO * ratios.min()
+    is_real = special.chdtrc(len(full) - 1, deviance) < thresholds.UNEVEN_YEARS_LEVEL
+    return slice(full[0], full[-1] + 1) if is_uneven and is_real else None
 
 
 def shock_share(model: IntensityModel, episodes: Episodes, confidence: float) -> Estimate:

@@ -4,13 +4,15 @@ intensity = asset's own factor × its groups' factors × calendar factor × haza
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import YEAR, Clock, Episodes, pieces
+from fleetlife.analytics.intensity.coverage import Coverage
 from fleetlife.analytics.intervals import Estimate
 
 
@@ -62,6 +64,11 @@ class CalendarFactor:
     # The variance of monthly failures around the model, over that of a Poisson count.
     dispersion: float = 1.0
 
+    @property
+    def dwindles(self) -> bool:
+        """Whether the failures have all but stopped, so that no life can be told from the rest."""
+        return bool(self.steps) and self.steps[-1].ratio.value * thresholds.THIN_LOG_RATIO < 1
+
 
 @dataclass(frozen=True)
 class Repeats:
@@ -72,6 +79,32 @@ class Repeats:
     share: Estimate
     # The same as a hazard, which is added throughout the window.
     rate: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stages:
+    """A hazard that rises beyond the age `turn`, with its Weibull shape before and after that.
+
+    `early` is None unless the hazard clearly falls until then, which makes a bathtub.
+    """
+
+    early: Estimate | None
+    turn: float
+    late: Estimate
+
+
+Rival = Literal["incomplete", "renamed", "rounds", "unobserved", "counts"]
+
+
+@dataclass(frozen=True)
+class Dispute:
+    """Another way in which the log may have come about, and the claims that it defeats.
+
+    A claim is "age", "frailty", "steps", "drift", "season", "repeats", or "group" and a column.
+    """
+
+    rival: Rival
+    claims: tuple[str, ...]
 
 
 def unknown_age_power(shape: float) -> float:
@@ -101,10 +134,16 @@ class IntensityModel:
             the hazard already, unlike `repeats`.
         starts_new: Whether ages that no record gives are taken to be zero at the start.
         age_or_calendar: Whether the assets are so alike in age that a trend may be either.
+        rises_from_new: Whether its steps stand for the ageing of assets that were new together.
         rival: A clock that fits almost as well and would lead to other advice.
+        rival_columns: By register column of `groups`, the others that would fit about as well.
         misfit: Kolmogorov's D of the rescaled residuals, and `misfit_p` its p-value.
         is_adequate: False if the misfit is both real and large enough to mislead.
         misfit_cause: If so, its likely cause, as a clause in lower case.
+        stages: What the observed hazard shows, where one Weibull law does not describe it.
+        disputes: The rival explanations that stand. The claims that they defeat are left out.
+        coverage: How the record was read in the light of these.
+        as_recorded: The model before that, which is the one that predicts the next records.
     """
 
     failures: int
@@ -129,6 +168,12 @@ class IntensityModel:
     misfit_p: float | None = None
     is_adequate: bool = True
     misfit_cause: str | None = None
+    rival_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    rises_from_new: bool = False
+    stages: Stages | None = None
+    disputes: tuple[Dispute, ...] = ()
+    coverage: Coverage = field(default_factory=Coverage)
+    as_recorded: "IntensityModel | None" = None
 
     @property
     def rate_power(self) -> float:
@@ -197,6 +242,13 @@ def expected_failures(model: IntensityModel, episodes: Episodes) -> Floats:
         span = (repeats.window - episodes.since_repair()).clip(0, episodes.life)
         hazard += repeats.rate * span * calendar_factor(model.calendar, episodes.day_from)
     return hazard * row_group_factors(model, episodes, known)
+
+
+def expected_over_time(model: IntensityModel, episodes: Episodes) -> Floats:
+    """The same without a hazard that events set back, which would depend on when they fell."""
+    if model.clock.renewed_by:
+        model = replace(model, shape=None)
+    return expected_failures(replace(model, repeats=None), episodes)
 
 
 def row_group_factors(model: IntensityModel, episodes: Episodes, known: Flags) -> Floats:

@@ -1,7 +1,12 @@
-"""Fit the model of one fleet or mode: shocks first, then the search, the bounds and the test.
+"""Choose the parts of one fleet's or mode's model, by stepwise penalised likelihood.
 
-A structure's score is its log-likelihood less the cost of its parts. Each turn of the search tries
-the other choices for one kind of part, having none among them, so it runs forward and backward.
+    score = log-likelihood − the cost of each part (`Search.cost`)
+
+The search starts from a constant rate. Each turn tries the other choices for one kind of part,
+having none among them, and takes the one that scores best; so it runs forward and backward. It
+ends when no turn gains. One rule stands beside the score: a part too small to matter is dropped,
+however clear it is (`Search._drop_small_effects`). Screens by score tests, and the bar at which a
+hopeless fit stops, only save time. `thresholds` holds each cost and least size.
 """
 
 from dataclasses import replace
@@ -11,14 +16,10 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics import thresholds
-from fleetlife.analytics.counts import fit_level
 from fleetlife.analytics.episodes import AgeReading, Clock, Episodes, Event, daily_series
-from fleetlife.analytics.intensity.calendar import detect_calendar, find_shocks, penalty
+from fleetlife.analytics.intensity.calendar import detect_calendar, penalty
 from fleetlife.analytics.intensity.diagnostics import (
-    comes_in_runs,
     likeliest_window,
-    longest_window,
-    misfit_of,
     repeats_of,
     screen_clocks,
     suggests_frailty,
@@ -29,20 +30,15 @@ from fleetlife.analytics.intensity.estimates import (
     Fit,
     Structure,
     TimeAtRisk,
-    describe,
     fit_structure,
 )
 from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE
 from fleetlife.analytics.intensity.model import (
     CalendarFactor,
-    IntensityModel,
     Shock,
-    expected_failures,
-    ordinary_failures,
     row_group_factors,
     weibull_hazard,
 )
-from fleetlife.analytics.intervals import Estimate, rate_bounds
 
 ClockName = Literal["renewal", "swap", "age", "virtual"]
 PlannedRenews = Literal["nothing", "mode", "asset"]
@@ -114,7 +110,7 @@ _EVEN_HAZARD_AGE = 1e3
 
 
 class Search:
-    """The search for one subject. `best` is the result, and `rivals` the other clocks' fits."""
+    """The search for one subject. `best` is the result."""
 
     def __init__(
         self,
@@ -124,7 +120,12 @@ class Search:
         confidence: float,
     ) -> None:
         self.risk, self.readings, self.shocks, self.confidence = risk, readings, shocks, confidence
-        self.rivals: list[Fit] = []
+        self._columns = [
+            column
+            for column, numbers in risk.episodes.groups.items()
+            if 1 < len(np.unique(numbers)) <= min(_MOST_VALUES, len(numbers) / _ASSETS_PER_VALUE)
+        ]
+        self._clocks: list[Fit] = []
         self.dispersion = 1.0
         self._settled: dict[Structure, Fit | None] = {}
         self._without_age: dict[Structure, Fit | None] = {}
@@ -134,8 +135,6 @@ class Search:
 
     def run(self, *, virtual: bool) -> None:
         """Take turns until each has seen the best structure. `virtual` adds Kijima's clock."""
-        if self.risk.failures < thresholds.FEWEST_FAILURES_FOR_MODEL:
-            return
         turns = self._frailty, self._clock, self._repeats, self._groups, self._calendar
         unchanged = 0
         # The calendar's dispersion can move scores a little, so the rounds are counted.
@@ -154,32 +153,63 @@ class Search:
                 self._calendar()
 
     def score(self, fit: Fit) -> float:
-        """The log-likelihood, less the cost of the parts."""
+        """The log-likelihood, less the cost of the parts and of a level for unknown ages."""
         unknown = thresholds.READING_COST * (UNKNOWN_AGE in fit.mle.values)
-        return fit.mle.loglik - self._cost(fit.structure) - unknown
+        return fit.mle.loglik - self.cost(fit.structure) - unknown
 
-    def _cost(self, structure: Structure) -> float:
-        cost = thresholds.PART_COST * structure.frailty + thresholds.REPEATS_COST * bool(
-            structure.window
+    def cost(self, structure: Structure) -> float:
+        """The log-likelihood that the parts must add to a constant rate's."""
+        part, reading, clock = thresholds.PART_COST, thresholds.READING_COST, structure.clock
+        costs = [
+            part * structure.frailty,
+            thresholds.REPEATS_COST * bool(structure.window),
+            *map(self._group_cost, structure.groups),
+            penalty(replace(structure.calendar, dispersion=self.dispersion)),
+            # Where a trend may be either, the power law of age is the more useful reading.
+            thresholds.RIVAL_MARGIN * bool(structure.calendar.drift),
+        ]
+        if clock:
+            costs += [
+                # A level that wanders from month to month passes for a trend with age.
+                part * (1 if is_renewing(clock) else self.dispersion),
+                part * (clock.name == "virtual"),
+                # A part that is replaced as planned work is most likely replaced when it fails.
+                reading * (clock.name == "age" and clock.planned_renews == "mode"),
+                reading / 2 * (clock.name == "swap"),
+                reading / 2 * (clock.planned_renews != "nothing"),
+            ]
+        return sum(costs)
+
+    def rival_clock(self) -> Clock | None:
+        """The best other clock, if it is close and would lead to other advice."""
+        bar = self.score(self.best) - thresholds.RIVAL_MARGIN
+        close = [fit for fit in self._clocks if fit is not self.best and self.score(fit) >= bar]
+        for fit in sorted(close, key=self.score, reverse=True):
+            best, other = self.best.model, fit.model
+            if not (best.shape and other.shape):
+                break
+            if set(other.clock.renewed_by) == set(best.clock.renewed_by):
+                continue
+            ratios = other.shape.value / best.shape.value, other.scale.value / best.scale.value
+            is_other_kind = (other.clock.name == "age") != (best.clock.name == "age")
+            if is_other_kind or abs(np.log(ratios)).max() > np.log(thresholds.LEAST_RIVAL_RATIO):
+                return other.clock
+        return None
+
+    def rival_columns(self, column: str) -> tuple[str, ...]:
+        """The register's columns that, put in this one's place, fit about as well."""
+        without = _toggled(self.best.structure, column)
+
+        def is_close(other: str) -> bool:
+            swapped = _toggled(without, other)
+            bar = self.best.mle.loglik - thresholds.PART_COST
+            bar += self.cost(swapped) - self.cost(self.best.structure)
+            fit = fit_structure(self.risk, swapped, self.best, bar)
+            return fit is not None and fit.mle.loglik >= bar
+
+        return tuple(
+            c for c in self._columns if c not in self.best.structure.groups and is_close(c)
         )
-        cost += penalty(replace(structure.calendar, dispersion=self.dispersion))
-        cost += sum(self._group_cost(column) for column in structure.groups)
-        # Where a trend may be either, the power law of age is the more useful reading.
-        cost += thresholds.RIVAL_MARGIN * bool(structure.calendar.drift)
-        if clock := structure.clock:
-            # A level that wanders from month to month passes for a trend with age.
-            cost += thresholds.PART_COST * (1 if is_renewing(clock) else self.dispersion)
-            cost += thresholds.PART_COST * (clock.name == "virtual")
-            # A part that is replaced as planned work is most likely replaced when it fails, too.
-            cost += thresholds.READING_COST * (
-                clock.name == "age" and clock.planned_renews == "mode"
-            )
-            cost += (
-                thresholds.READING_COST
-                * ((clock.name == "swap") + (clock.planned_renews != "nothing"))
-                / 2
-            )
-        return cost
 
     def _group_cost(self, column: str) -> float:
         """Chance gives some column this much in 0.5% of logs."""
@@ -198,7 +228,7 @@ class Search:
     def _settle(self, structure: Structure, near: Fit, least_score: float) -> Fit | None:
         """The fit of a structure, without those of its parts that are too small to matter."""
         if structure not in self._settled:
-            fit = fit_structure(self.risk, structure, near, least_score + self._cost(structure))
+            fit = fit_structure(self.risk, structure, near, least_score + self.cost(structure))
             simpler = fit and self._drop_small_effects(fit)
             if fit and simpler and simpler != structure:
                 fit = self._settle(simpler, fit, least_score)
@@ -256,7 +286,7 @@ class Search:
                     self._try(each, thresholds.RIVAL_MARGIN)
                     for each in screen_clocks(ageless, readings)
                 ]
-        self.rivals = [fit for fit in fits if fit and fit.structure.clock]
+        self._clocks = [fit for fit in fits if fit and fit.structure.clock]
 
     def _virtual(self, clock: Clock) -> None:
         """Walk along Kijima's q from the end that `clock` is at, until the likelihood falls."""
@@ -287,17 +317,23 @@ class Search:
                         break
 
     def _groups(self) -> None:
-        """A column must beat a frailty that costs nothing: any split of unlike assets gains."""
-        for column, numbers in sorted(self.risk.episodes.groups.items()):
-            most = min(_MOST_VALUES, len(numbers) / _ASSETS_PER_VALUE)
-            if not 1 < len(np.unique(numbers)) <= most:
-                continue
-            before = self.best
-            self._try(_toggled(before.structure, column))
-            if column in self.best.structure.groups and self.best is not before:
-                rival = fit_structure(self.risk, replace(before.structure, frailty=True), before)
-                if rival and self.best.mle.loglik - rival.mle.loglik < self._group_cost(column):
-                    self.best = before
+        """Add or drop the column that gains most, while one does."""
+        for _ in self._columns:
+            start, least = self.best, self.score(self.best) + 1e-3
+            tried = (
+                self._settle(_toggled(start.structure, c), start, least) for c in self._columns
+            )
+            better = [f for f in tried if f and self.score(f) > least and self._beats_frailty(f)]
+            if not better:
+                break
+            self.best = max(better, key=self.score)
+
+    def _beats_frailty(self, fit: Fit) -> bool:
+        """A new column must beat a frailty that costs nothing: any split of unlike assets gains."""
+        added = set(fit.structure.groups) - set(self.best.structure.groups)
+        unlike = replace(self.best.structure, frailty=True)
+        rival = fit_structure(self.risk, unlike, self.best) if added else None
+        return not rival or fit.mle.loglik - rival.mle.loglik >= sum(map(self._group_cost, added))
 
     def _calendar(self) -> None:
         """Age can hide a step, so the calendar is also sought under a constant hazard."""
@@ -331,163 +367,3 @@ class Search:
 
 def _toggled(structure: Structure, column: str) -> Structure:
     return replace(structure, groups=tuple(sorted(set(structure.groups) ^ {column})))
-
-
-# So many failures show every effect that is large enough to keep. Beyond them, the parts are
-# chosen on a sample of the assets, and measured on a larger one.
-FAILURES_TO_CHOOSE = 5_000
-FAILURES_TO_MEASURE = 50_000
-
-
-def fit_intensity(
-    episodes: Episodes,
-    confidence: float,
-    clock: str | None = None,
-    planned_renews: str | None = None,
-) -> IntensityModel:
-    """The model of one subject, with two-sided bounds at `confidence`.
-
-    `clock` and `planned_renews` fix what None or "auto" leaves to the likelihood.
-    """
-    readings, failures = readings_of(episodes, clock, planned_renews), int(episodes.failed.sum())
-    renewals = {event for reading in readings for event in reading.clock.renewed_by}
-    needed = episodes.cut_only_at(renewals | {"failure"}) if episodes.is_evenly_used else episodes
-    series = daily_series(needed, needed.life) if failures and needed.life.any() else None
-    shocks = find_shocks(series) if series else ()
-    sample = needed.sample(FAILURES_TO_CHOOSE)
-    risk = TimeAtRisk(sample, shocks)
-    if risk.failures < thresholds.FEWEST_FAILURES_FOR_MODEL or not sample.life.any():
-        return _constant(episodes, confidence, readings[0].clock, shocks)
-
-    search = Search(risk, readings, shocks, confidence)
-    search.run(virtual=clock in (None, "auto"))
-    best, rival = search.best, _rival(search)
-    calendar = replace(best.structure.calendar, shocks=shocks, dispersion=search.dispersion)
-    calendar = replace(calendar, end_day=series.end) if series else calendar
-    fit = chosen = replace(best, structure=replace(best.structure, calendar=calendar))
-    if sample is not needed:
-        # The search's fits would add much to the memory that the next one needs.
-        del search, series
-        risk.forget()
-        larger = TimeAtRisk(needed.sample(FAILURES_TO_MEASURE), shocks)
-        fit = fit_structure(larger, fit.structure, fit) or fit
-
-    model, misfit = describe(fit, confidence, widened=True), misfit_of(fit)
-    model = replace(
-        model,
-        failures=failures,
-        clock=fit.structure.clock or readings[0].clock,
-        groups={column: _padded(model, column, episodes) for column in model.groups},
-        shape_range=model.shape or _shape_range(best, readings, confidence),
-        repeats=repeats_of(fit, confidence) if fit.structure.window else None,
-        age_or_calendar=_is_age_or_calendar(fit),
-        rival=rival,
-        misfit=misfit and misfit.distance,
-        misfit_p=misfit and misfit.p_value,
-        misfit_cause=misfit and misfit.cause,
-        is_adequate=not (misfit and misfit.cause),
-    )
-    model = with_clustering(model, chosen, confidence)
-    is_whole = fit.risk.episodes is needed and not fit.risk.lead.any()
-    return model if is_whole else _levelled(model, needed)
-
-
-def _is_age_or_calendar(fit: Fit) -> bool:
-    clock = fit.structure.clock
-    if clock and clock.name == "virtual" and fit.shape < 1:
-        # However little age a repair keeps, it adds up to a slow fall, as the calendar's would.
-        clock = replace(clock, age_kept=1.0)
-    return clock is not None and follows_calendar(fit.risk, clock)
-
-
-def _constant(
-    episodes: Episodes, confidence: float, clock: Clock, shocks: tuple[Shock, ...]
-) -> IntensityModel:
-    """A constant rate with χ² bounds, which is all that a few failures allow."""
-    calendar, life = CalendarFactor(shocks=shocks), episodes.life.sum()
-    count = ordinary_failures(calendar, episodes).sum()
-    scale = Estimate(np.inf, 0.0, np.inf)
-    if life > 0:
-        lower, upper = rate_bounds([count], life, confidence)
-        with np.errstate(divide="ignore"):
-            scale = Estimate(*(1 / np.array([count / life, upper[0], lower[0]])).tolist())
-    covariance = (0.0, 0.0), (0.0, 1 / max(count, 1))
-    failures = int(episodes.failed.sum())
-    return IntensityModel(failures, clock, scale, covariance=covariance, calendar=calendar)
-
-
-def _padded(model: IntensityModel, column: str, episodes: Episodes) -> tuple[Estimate, ...]:
-    """A value that the sample of assets missed is taken as average."""
-    missed = episodes.groups[column].max() + 1 - len(model.groups[column])
-    return model.groups[column] + (Estimate(1.0, 0.0, np.inf),) * missed
-
-
-def _shape_range(fit: Fit, readings: list[AgeReading], confidence: float) -> Estimate | None:
-    """The shape on the plainest clock that gives one."""
-    for clock, starts_new in readings:
-        if clock.name == readings[0].clock.name:
-            structure = replace(fit.structure, clock=clock, starts_new=starts_new)
-            if aged := fit_structure(fit.risk, structure, fit):
-                return describe(aged, confidence, widened=True).shape
-    return None
-
-
-def _rival(search: Search) -> Clock | None:
-    """The best other clock, if it is close and would lead to other advice."""
-    bar = search.score(search.best) - thresholds.RIVAL_MARGIN
-    close = [fit for fit in search.rivals if fit is not search.best and search.score(fit) >= bar]
-    for fit in sorted(close, key=search.score, reverse=True):
-        best, other = search.best.model, fit.model
-        if not (best.shape and other.shape):
-            break
-        if set(other.clock.renewed_by) == set(best.clock.renewed_by):
-            continue
-        ratios = other.shape.value / best.shape.value, other.scale.value / best.scale.value
-        is_other_kind = (other.clock.name == "age") != (best.clock.name == "age")
-        if is_other_kind or abs(np.log(ratios)).max() > np.log(thresholds.LEAST_RIVAL_RATIO):
-            return other.clock
-    return None
-
-
-def _levelled(model: IntensityModel, episodes: Episodes) -> IntensityModel:
-    """Scale the intensity so that it expects the failures on record, in all the life on record."""
-    counts = episodes.by_asset(ordinary_failures(model.calendar, episodes))
-    expected = episodes.by_asset(expected_failures(model, episodes))
-    ratio = fit_level(
-        counts, expected, model.frailty_variance.value if model.frailty_variance else 0
-    )
-    stretch = ratio ** (-1 / model.shape.value if model.shape else -1)
-    return replace(
-        model,
-        scale=Estimate(*(stretch * each for each in model.scale)),
-        unknown_age_rate=model.unknown_age_rate and ratio * model.unknown_age_rate,
-        repeats=model.repeats and replace(model.repeats, rate=ratio * model.repeats.rate),
-    )
-
-
-# The first days are at least this many of the steps to which failures are dated.
-_FEWEST_STEPS = 3
-
-
-def with_clustering(model: IntensityModel, fit: Fit, confidence: float) -> IntensityModel:
-    """The model, with `keeps_falling` and `early_excess` if its hazard falls after a repair.
-
-    A burst after repairs, and busy spells of the fleet or of an asset, each give a shape below 1.
-    The hazard goes on falling only if there are no such spells, and it falls after the first days.
-    """
-    if fit.shape >= 1 or "failure" not in model.clock.renewed_by:
-        return model
-    risk = fit.risk
-    step = float(np.median(risk.episodes.resolution[risk.failed]))
-    window = max(longest_window(risk), _FEWEST_STEPS * step)
-    structure = replace(fit.structure, window=window)
-    if fit.structure.calendar.dispersion < thresholds.WANDERING_DISPERSION and not comes_in_runs(
-        fit
-    ):
-        late = fit_structure(risk, structure, fit)
-        shape = late and describe(late, 0.9).shape
-        if shape and shape.value < 1 / thresholds.LEAST_SHAPE and shape.upper < 1:
-            return model
-    level = fit_structure(risk, structure.ageless, fit)
-    excess = repeats_of(level, confidence) if level else None
-    return replace(model, keeps_falling=False, early_excess=excess)

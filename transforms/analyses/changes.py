@@ -11,13 +11,13 @@ from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.changes import WAITS, ChangeTrial, mode_trends, trial_of
 from fleetlife.analytics.episodes import YEAR, Episodes
+from fleetlife.analytics.intensity.fitting import fit_intensity
 from fleetlife.analytics.intensity.model import (
     IntensityModel,
     exposures,
     ordinary_failures,
     period_counts,
 )
-from fleetlife.analytics.intensity.search import fit_intensity
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.repairable.repeats import RepeatShare, repeat_failures
 from fleetlife.schemas import wording
@@ -261,7 +261,7 @@ def mode_trends_of(
     fleets: list[FleetEvents], models: list[Modelled], confidence: float
 ) -> pl.DataFrame:
     """A row for each mode of a dated fleet that has failed a few times."""
-    whole = {each.subject.fleet: each.subject for each in models if each.subject.mode is None}
+    whole = {e.subject.fleet: e.as_recorded.subject for e in models if e.subject.mode is None}
     rows = [
         {"fleet": name, **row}
         for fleet in fleets

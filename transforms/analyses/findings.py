@@ -1,6 +1,7 @@
 """Rows of `findings`: what holds for each fleet, and then what is special to one of its modes."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -15,9 +16,10 @@ from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.findings import FINDINGS
 from fleetlife.schemas.tables.fleet_models import BAD_ACTORS
 from fleetlife.schemas.tables.life import FITS
-from fleetlife.schemas.wording import Units, bounded, change, share
+from fleetlife.schemas.wording import Units, bounded, share
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
-from fleetlife.transforms.analyses.model.findings import Finding, model_findings
+from fleetlife.transforms.analyses.known_parts import is_known_part
+from fleetlife.transforms.analyses.model.findings import Finding, by_doubling, model_findings
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, empty, from_rows
@@ -28,6 +30,8 @@ Keyed = tuple[str, str | None, Finding]
 _NEARLY_ALL = 0.9
 # A mode with less than this share of the failures is reported only if it wears out.
 _MINOR_MODE = 0.05
+# Beyond this Weibull shape, lives are too alike to end in accidents.
+_PLAIN_WEAR = 2.0
 # Modes' findings fill a fleet's list up to this length; `fleet_models` holds the rest.
 _MOST_FINDINGS = 6
 # A worn part among other modes, or many that were new together, give the fleet these patterns.
@@ -56,6 +60,10 @@ def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
     found = {each.subject.mode: model_findings(each, units, confidence) for each in models}
     failures = {each.subject.mode: each.subject.episodes.failed.sum() for each in models}
     whole, total = found.pop(None, []), failures.pop(None, 0)
+    for each in models:
+        if not is_known_part(each.subject, settings):
+            mode = each.subject.mode
+            found[mode] = [_of_unknown_code(f, failures[mode] / max(total, 1)) for f in found[mode]]
     of_modes = [
         (mode, finding)
         for mode, findings in found.items()
@@ -87,6 +95,18 @@ def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
     )
     room = max(_MOST_FINDINGS - len(whole), sum(row[1].code == "wear_out" for row in ranked))
     yield from ((name, *row) for row in special_to_modes if row in ranked[:room])
+
+
+def _of_unknown_code(finding: Finding, share_of_failures: float) -> Finding:
+    """A code may name a cause or a job. It passes for a part only if it plainly behaves as one."""
+    is_plain = share_of_failures >= _MINOR_MODE or finding.estimate.lower > _PLAIN_WEAR
+    if finding.code != "wear_out" or is_plain:
+        return finding
+    message = (
+        f"This code rises with age: its rate {by_doubling(finding.estimate)} each time the age "
+        "since the last one doubles. If it names a part, give that part's costs."
+    )
+    return replace(finding, code="trend", message=message)
 
 
 def is_clear(finding: Finding, modes: int, confidence: float) -> bool:
@@ -135,9 +155,9 @@ def _of_parts(fits: pl.DataFrame, units: Units, confidence: float) -> Iterator[K
 
 
 def _of_law(law: Row, weibull: Row | None, units: Units) -> Iterator[Finding]:
-    if law["law"] in ("mixture", "limited_failure"):
+    if law["law"] in ("mixture", "limited_failure") and not law["rejected"]:
         yield _two_populations(law, units)
-    elif law["law"] == "bathtub":
+    elif law["law"] == "bathtub" and not law["rejected"]:
         yield from _bathtub(law, units)
     elif law["law"] != "exponential" and weibull:
         # Whichever law is chosen, the Weibull shape says which way the rate goes.
@@ -167,10 +187,12 @@ def _bathtub(law: Row, units: Units) -> Iterator[Finding]:
 
 
 def _part_ageing(shape: Estimate, law: Row) -> Finding:
-    effect = change(shape.mapped(lambda each: 2 ** (each - 1)), "rises", "falls")
+    effect = by_doubling(shape)
     size = f"the failure rate {effect} each time a part's age doubles."
     if law["rejected"] or law["law"] == "lognormal":
         size += " That is an average: it does not hold at every age."
+    if law["rejected"]:
+        return Finding("trend", "shape", shape, f"No law fits, so no cause is named, but {size}")
     if shape.value > 1:
         return Finding("wear_out", "shape", shape, f"Wear-out: {size}")
     message = f"Early failures: {size} A mix of weaker and stronger parts would look the same."
@@ -187,6 +209,7 @@ def bad_actors_of(modelled: list[Modelled], confidence: float) -> pl.DataFrame:
 def _standings(fitted: Modelled, confidence: float) -> pl.DataFrame:
     subject, episodes = fitted.subject, fitted.subject.reported
     found = rank_assets(fitted.model, episodes, confidence)
+    left_out = np.bincount(episodes.asset, subject.episodes.failed & ~episodes.failed)
     excess = found.failures - found.expected_failures
     order = np.lexsort((-excess.round(9), -found.relative_rate.round(9)))
     columns = vars(found) | {
@@ -194,6 +217,9 @@ def _standings(fitted: Modelled, confidence: float) -> pl.DataFrame:
         "asset": subject.assets,
         "rank": order.argsort() + 1,
         "exposure": episodes.by_asset(subject.episodes.life),
+        # The failures that only set an asset's window are no surprise.
+        "failures": found.failures + left_out,
+        "expected_failures": found.expected_failures + left_out,
     }
     return conform(pl.DataFrame(columns), BAD_ACTORS)
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+from fleetlife.analytics.intensity.fitting import fit_intensity
 from fleetlife.analytics.intensity.processes import fit_processes
-from fleetlife.analytics.intensity.search import fit_intensity
 from tests.analytics.repairable.simulated import simulate
 
 UNLIKE = np.random.default_rng(0).gamma(2, 0.5, 200)

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from fleetlife.analytics.episodes import Clock, Episodes
+from fleetlife.analytics.intensity.fitting import fit_intensity
 from fleetlife.analytics.intensity.model import asset_factors, expected_failures
-from fleetlife.analytics.intensity.search import fit_intensity
 from tests.analytics.intensity.told import episodes_of
 from tests.support.story_fleets import YEAR, Causes, Part, simulate
 

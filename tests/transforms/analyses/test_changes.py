@@ -123,9 +123,7 @@ def test_observation_that_ends_at_each_assets_last_failure_shows_no_rise():
     fleets, models = prepared({"cut": replace(story, register=story.register.clear())}, 0, "asset")
     assert mode_trends_of(fleets, models, 0.9)["trend"].to_list() == ["unclear"] * 2
     rises = findings_of(models, Settings()).filter(pl.col("code").is_in(["trend", "rate_change"]))
-    assert all(
-        "drop out of view" in said for said in rises.filter(pl.col("estimate") > 1)["message"]
-    )
+    assert rises.filter(pl.col("estimate") > 1).is_empty()
 
 
 @pytest.mark.parametrize("burst", [1, 3])

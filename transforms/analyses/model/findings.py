@@ -6,12 +6,13 @@ from datetime import datetime
 
 import numpy as np
 
+from fleetlife.analytics.episodes import YEAR
 from fleetlife.analytics.intensity.figures import (
     share_of_worst_fifth,
     shock_share,
     widest_group_ratio,
 )
-from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intensity.model import IntensityModel, Stages
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.wording import Units, bounded, change, share, times
 from fleetlife.transforms.analyses.model.subjects import Modelled
@@ -49,12 +50,6 @@ class Finding:
     message: str
     found_at: datetime | None = None
     attribute: str | None = None
-
-
-_FAKE_RISE = (
-    " Assets drop out of view after their last record, which makes the log's last years look "
-    "worse; a register with dates would tell."
-)
 
 
 def model_findings(fitted: Modelled, units: Units, confidence: float) -> list[Finding]:
@@ -95,10 +90,14 @@ def _is_sparse(fitted: Modelled) -> bool:
 
 def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
     model = fitted.model
-    if model.shape is None:
+    if model.stages and (model.stages.early or not model.is_adequate):
+        yield from _stages(model.stages, units)
+        return
+    # A hazard that fails its test of fit states no cause. A trend over the years is only a count.
+    if model.shape is None or (model.clock.renewed_by and not model.is_adequate):
         return
     clock, rises = model.clock, model.shape.value > 1
-    effect = change(model.shape.mapped(lambda shape: 2 ** (shape - 1)), "rises", "falls")
+    effect = by_doubling(model.shape)
     renewal = "any failure" if clock.name == "swap" else "a repair"
     renewal += "" if clock.planned_renews == "nothing" else " or planned work"
     if not rises and not model.keeps_falling:
@@ -110,14 +109,32 @@ def _ageing(fitted: Modelled, units: Units) -> Iterator[Finding]:
         message = f"Wear-out: the failure rate {effect} each time the age since {renewal} doubles."
         message += _first_tenth(fitted, model.shape.value, units)
     else:
-        code, message = "trend", _trend_with_age(model, effect, rises)
-        if rises and fitted.subject.indices.get("window_rule") == "asset":
-            message += _FAKE_RISE
+        code, message = "trend", _trend_with_age(model, effect, rises) + _turnover(fitted)
     if clock.name == "virtual" and rises:
         message += f" A repair leaves about {share(clock.age_kept)} of the age gained."
-    if not model.is_adequate:
-        message += " The model fits only roughly, so take the size as a guide."
     yield Finding(code, "shape", model.shape, message + rival_clock(model) * rises)
+
+
+def _stages(stages: Stages, units: Units) -> Iterator[Finding]:
+    """What the observed hazard shows, where one Weibull law does not describe it."""
+    beyond = f"Beyond {units.age(stages.turn)}, the" if stages.turn else "The"
+    if stages.early:
+        message = (
+            f"Early failures: after a repair the failure rate {by_doubling(stages.early)} each "
+            f"time the age doubles, until about {units.age(stages.turn)}. Check workmanship and "
+            "the quality of spares."
+        )
+        yield Finding("early_failures", "shape", stages.early, message)
+    message = (
+        f"Wear-out: the failure rate rises with the age since a repair. {beyond} rate "
+        f"{by_doubling(stages.late)} on average each time that age doubles."
+    )
+    yield Finding("wear_out", "shape", stages.late, message)
+
+
+def by_doubling(shape: Estimate) -> str:
+    """How a Weibull hazard moves when the age doubles, as in "rises 4-fold (3.2 to 5)"."""
+    return change(shape.mapped(lambda each: 2 ** (each - 1)), "rises", "falls")
 
 
 def _clustering(fitted: Modelled, shape: Estimate, renewal: str, units: Units) -> str:
@@ -142,7 +159,7 @@ def _first_tenth(fitted: Modelled, shape: float, units: Units) -> str:
     """B10, where one figure serves the whole fleet and the ages observed reach it."""
     model, episodes = fitted.model, fitted.subject.reported
     b10 = model.scale.value * (-np.log(0.9)) ** (1 / shape)
-    if model.groups or model.clock.age_kept or not model.is_adequate:
+    if model.groups or model.clock.age_kept or model.calendar.dwindles:
         return ""
     reached = episodes.ages(model.clock)[0] + episodes.life
     beyond = ", which is beyond the ages seen" if b10 > reached.max() else ""
@@ -170,6 +187,10 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
     steps = [step for step in model.calendar.steps if not _is_settling(fitted, step.day.value)]
     if not steps:
         return
+    if model.rises_from_new:
+        if model.shape is None or model.clock.repairs_renew:
+            yield _rise_from_new(fitted, units)
+        return
     # The latest step sets today's rate; those before it are its history.
     *earlier, step = steps
     ratio = step.ratio.mapped(lambda each: each**model.rate_power)
@@ -185,7 +206,7 @@ def _steps(fitted: Modelled, units: Units) -> Iterator[Finding]:
             f"The failure rate {change(ratio)} {when}. Look for what changed then, in the assets, "
             f"their use or {'how this mode is coded' if fitted.subject.mode else 'the recording'}."
         )
-        message += _turnover(fitted, ratio)
+        message += _turnover(fitted)
     if earlier:
         moves = (
             f"{'rose' if each.ratio.value > 1 else 'fell'} around {units.date(each.day.value)}"
@@ -204,27 +225,42 @@ def _is_settling(fitted: Modelled, day: float) -> bool:
     return bool(before @ episodes.ages(model.clock)[1] < before.sum() / 2)
 
 
-def _turnover(fitted: Modelled, ratio: Estimate) -> str:
-    """With no register all assets count throughout, so those that come or go move the rate."""
-    subject = fitted.subject
-    if subject.indices.get("window_rule") == "asset":
-        return _FAKE_RISE if ratio.value > 1 else ""
-    is_undated = subject.mode is None and subject.indices.get("asset_basis") in ("log", "size")
-    if not is_undated or len(subject.assets) < 2:
+def _rise_from_new(fitted: Modelled, units: Units) -> Finding:
+    """Steps that stand for the ageing of assets which were new together."""
+    steps = fitted.model.calendar.steps
+    rises = [step for step in steps if step.ratio.value > 1]
+    ratio, (first, *_, last) = rises[-1].ratio, (rises[0], *rises)
+    message = (
+        "Failures came faster as the assets aged from new: there were hardly any before "
+        f"{units.date(first.day.value)}. The assets were new together, so this assumes that age "
+        "is the cause, and not a change in use, upkeep or recording."
+    )
+    return Finding("trend", "rate_ratio", ratio, message, units.instant(last.day.value))
+
+
+def _turnover(fitted: Modelled) -> str:
+    """The rival of assets that were not observed throughout, where the log cannot test it."""
+    indices = fitted.subject.indices
+    is_undated = indices.get("asset_basis") in ("log", "size") and len(fitted.subject.assets) > 1
+    if not (is_undated and _is_sparse(fitted)) or fitted.subject.mode is not None:
         return ""
-    moved = "came into" if ratio.value > 1 else "left"
-    return f" Assets that {moved} service would look the same; a register with dates would tell."
+    return " Assets that came or went would look the same; a register with dates would tell."
 
 
 def _calendar(fitted: Modelled, units: Units) -> Iterator[Finding]:
     model, calendar = fitted.model, fitted.model.calendar
     power = model.rate_power
     if calendar.drift:
-        ratio = calendar.drift.mapped(lambda each: each**power)
-        message = f"Over time the failure rate {change(ratio, 'rises', 'falls')} a year."
+        # A ratio is not carried beyond the time observed.
+        days = np.ptp(fitted.subject.reported.day_to)
+        ratio = calendar.drift.mapped(lambda each: each ** (power * min(days / YEAR, 1)))
+        measure, time = (
+            ("yearly_ratio", "a year") if days >= YEAR else ("rate_ratio", f"in {days:.0f} days")
+        )
+        message = f"Over time the failure rate {change(ratio, 'rises', 'falls')} {time}."
         if model.age_or_calendar:
             message += " The log cannot tell ageing from a change in use, upkeep or recording."
-        yield Finding("trend", "yearly_ratio", ratio, message + _turnover(fitted, ratio))
+        yield Finding("trend", measure, ratio, message + _turnover(fitted))
     if season := calendar.season:
         ratio = season.amplitude.mapped(lambda each: np.exp(2 * each * power))
         peak, trough = (f"{units.instant(season.peak_day + days):%B}" for days in (0, 182.6))
@@ -258,7 +294,8 @@ def _shocks(fitted: Modelled, units: Units, confidence: float) -> Iterator[Findi
 
 
 def _repeats(model: IntensityModel, units: Units) -> Iterator[Finding]:
-    if repeats := model.early_excess or model.repeats:
+    is_bathtub = model.stages and model.stages.early
+    if (repeats := model.early_excess or model.repeats) and not is_bathtub:
         message = (
             f"Failures cluster after a repair: {bounded(repeats.share, share, ' of repairs')} are "
             f"followed by another failure within {units.age(float(f'{repeats.window:.2g}'))}, "
@@ -274,11 +311,27 @@ def _groups(fitted: Modelled) -> Iterator[Finding]:
         worst, best, ratio = widest_group_ratio(fitted.model, column)
         if worst != best and np.isfinite(ratio).all():
             values = fitted.subject.values[column]
-            message = (
-                f"Assets differ by {column}: “{values[worst]}” fails "
-                f"{bounded(ratio, times, ' times as often')} as “{values[best]}”."
+            size = (
+                f"“{values[worst]}” fails {bounded(ratio, times, ' times as often')} as "
+                f"“{values[best]}”."
             )
-            yield Finding("unlike_assets", "rate_ratio", ratio, message, attribute=column)
+            if rivals := fitted.model.rival_columns.get(column):
+                message = (
+                    f"Assets differ by {' or by '.join(sorted([column, *rivals]))}, and the log "
+                    f"cannot tell which. By {column}, {size} Assets that break the pattern, or "
+                    "are moved, would decide."
+                )
+                yield Finding("unlike_assets", "rate_ratio", ratio, message)
+            else:
+                message = f"Assets differ by {column}: {size}{_use(fitted)}"
+                yield Finding("unlike_assets", "rate_ratio", ratio, message, attribute=column)
+
+
+def _use(fitted: Modelled) -> str:
+    """Without a meter, a busy asset cannot be told from a bad one."""
+    indices = fitted.subject.indices
+    is_unmetered = indices["life_unit"] == "hours" and indices.get("life_per_up_hour") == 1
+    return " With no meter, harder use would look the same." if is_unmetered else ""
 
 
 def _frailty(fitted: Modelled) -> Iterator[Finding]:
@@ -295,4 +348,5 @@ def _frailty(fitted: Modelled) -> Iterator[Finding]:
     )
     if _is_sparse(fitted):
         message += " With so few failures an asset, passing bursts would look the same."
+    message += _use(fitted)
     yield Finding("unlike_assets", "frailty_variance", model.frailty_variance, message)

@@ -12,8 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.intensity.figures import LifeFigures, life_figures
+from fleetlife.analytics.intensity.fitting import fit_intensity
 from fleetlife.analytics.intensity.model import IntensityModel
-from fleetlife.analytics.intensity.search import fit_intensity
+from fleetlife.analytics.intensity.rivals import surviving_model
 from fleetlife.schemas.questions import Ambiguity, Answer, Offer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES, ASSET_EVENTS, ASSET_SUMMARY
@@ -144,19 +145,15 @@ def models_of(
         costed = costed_modes(settings, name)
         main = fleet.main_modes(settings.most_modes, costed)
         jobs_renew_all = settings.clock_of(name)[1] == "asset"
-        for mode in (
-            None,
-            *(
-                m
-                for m in main
-                if main[m] >= thresholds.FEWEST_FAILURES_FOR_MODE_MODEL or m in costed
-            ),
-        ):
+        fewest, whole = thresholds.FEWEST_FAILURES_FOR_MODE_MODEL, None
+        for mode in (None, *(m for m in main if main[m] >= fewest or m in costed)):
             if (kept := stored.get((name, mode))) and kept.suits(fleet.indices):
-                yield Modelled(fleet.subject(mode, kept.groupings, jobs_renew_all), kept.model)
+                subject, model = fleet.subject(mode, kept.groupings, jobs_renew_all), kept.model
             else:
                 subject = fleet.subject(mode, fleet.groupings, jobs_renew_all)
-                yield Modelled(subject, fit_subject(subject, settings))
+                model = _surviving(subject, settings, whole)
+            whole = whole or model
+            yield Modelled.of(subject, model)
 
 
 def costed_modes(settings: Settings, fleet: str) -> set[str | None]:
@@ -165,10 +162,18 @@ def costed_modes(settings: Settings, fleet: str) -> set[str | None]:
     return {costs.mode for costs in section.replacement} if section else set()
 
 
-def fit_subject(subject: Subject, settings: Settings, on: Clock | None = None) -> IntensityModel:
-    """Fit `on` a given clock, or else on the likeliest that the fleet's settings allow."""
-    clock, renews = (on.name, on.planned_renews) if on else settings.clock_of(subject.fleet)
-    return fit_intensity(subject.reported, settings.confidence, clock, renews)
+def _surviving(
+    subject: Subject, settings: Settings, fleet: IntensityModel | None
+) -> IntensityModel:
+    """On the likeliest clock that the fleet's settings allow."""
+    confidence, clock = settings.confidence, settings.clock_of(subject.fleet)
+    return surviving_model(
+        subject.logged,
+        lambda episodes: fit_intensity(episodes, confidence, *clock),
+        confidence,
+        fleet,
+        ends_at_records=subject.indices["window_rule"] == "asset",
+    )
 
 
 _MEANINGS = {
@@ -212,7 +217,8 @@ def _question(fitted: Modelled, settings: Settings) -> dict[str, str | None] | N
     subject, model = fitted.subject, fitted.model
     if model.rival is None:
         return None
-    readings = (model, fit_subject(subject, settings, on=model.rival))
+    rival = model.rival.name, model.rival.planned_renews
+    readings = (model, fit_intensity(subject.reported, settings.confidence, *rival))
     taken, other = (_settings_of(clock) for clock in (model.clock, model.rival))
     keys = [key for key in taken if taken[key] != other[key]]
     figures = [life_figures(each, subject.reported, settings.confidence) for each in readings]

@@ -1,8 +1,7 @@
-"""Each fleet's MTBF now, and its calendar factor day by day."""
+"""Each fleet's MTBF now, its calendar factor day by day, and its model's warnings."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
+from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -14,9 +13,11 @@ from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.fleet_models import CALENDAR_FACTORS, FLEET_NOW
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
+from fleetlife.schemas.wording import Units
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
+from fleetlife.transforms.analyses.model.disputes import model_warnings
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
-from fleetlife.transforms.analyses.model.subjects import Modelled, Subject
+from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of, warnings_frame
 
 _DWINDLES = (
@@ -27,14 +28,21 @@ _DWINDLES = (
 
 
 def mtbf_now(fleet: Modelled, confidence: float) -> Estimate | None:
-    """The MTBF at `as_of`, or before a silence. None if it is the whole window's `mtbf`."""
+    """The MTBF at `as_of`, or where the log stops being complete. None if it is `mtbf`.
+
+    Where a rival reading of the log stands, the bounds take in the log as it was recorded too.
+    """
     subject, episodes = fleet.subject, fleet.subject.reported
-    serving = in_service(episodes, ends_at_records=subject.indices["window_rule"] == "asset")
-    present = present_mtbf(fleet.model, episodes, serving, confidence)
-    if present or episodes is subject.episodes or not subject.indices["mtbf"]:
+    ends_at_records = subject.indices["window_rule"] == "asset" or subject.coverage.to_last
+    serving = in_service(episodes, ends_at_records=ends_at_records)
+    is_whole = episodes is subject.episodes
+    present = present_mtbf(fleet.model, episodes, serving, confidence, always=not is_whole)
+    before = fleet.model.as_recorded
+    if present is None or before is None or before.calendar.dwindles:
         return present
-    share = episodes.life.sum() / subject.episodes.life.sum()
-    return Estimate(*(share * each for each in Estimate.of_row(subject.indices, "mtbf")))
+    recorded = mtbf_now(fleet.as_recorded, confidence)
+    other = recorded.value if recorded else subject.indices["mtbf"]
+    return Estimate(present.value, min(present.lower, other), max(present.upper, other))
 
 
 def _factor_rows(fleet: Modelled) -> pl.DataFrame:
@@ -53,32 +61,23 @@ def _factor_rows(fleet: Modelled) -> pl.DataFrame:
     return conform(pl.DataFrame(rows), CALENDAR_FACTORS)
 
 
-def _break_warnings(subject: Subject) -> Iterator[RunWarning]:
-    for start, end in subject.reported.breaks:
-        first = subject.indices["since"] + timedelta(days=start)
-        yield RunWarning(
-            "break_in_log",
-            f"There is no record in the {end - start:,} days from about {first:%Y-%m-%d}, which is "
-            "too long for chance. The model and `mtbf_now` leave that time out, but MTBF and "
-            "availability count it as free of failures. Load any missing records.",
-            subject.fleet,
-        )
-
-
 def _present_rates(inputs: Inputs) -> Frames:
-    fleets = [each for each in modelled(inputs) if each.subject.mode is None]
     whole = inputs[FLEET_INDICES].filter("repairable")
     rows = {row[0]: row for row in whole.select("fleet", "mtbf", "mtbf_lower", "mtbf_upper").rows()}
     factors = [pl.DataFrame(schema=schema_of(CALENDAR_FACTORS))]
     warnings: list[RunWarning] = []
-    for fleet in fleets:
-        name, calendar = fleet.subject.fleet, fleet.model.calendar
-        warnings += _break_warnings(fleet.subject)
+    for name, models in groupby(modelled(inputs), lambda each: each.subject.fleet):
+        fleet, *_ = subjects = list(models)
+        calendar, units = (
+            fleet.model.calendar,
+            Units(fleet.subject.indices, inputs.settings.timezone),
+        )
+        warnings += (found for each in subjects for found in model_warnings(each, subjects, units))
         present = mtbf_now(fleet, inputs.settings.confidence)
         if (
             present
             and calendar.steps
-            and present.value > thresholds.MOST_MTBF_GAIN * fleet.subject.indices["mtbf"]
+            and present.value > thresholds.THIN_LOG_RATIO * fleet.subject.indices["mtbf"]
         ):
             del rows[name]
             warnings.append(RunWarning("records_dwindle", _DWINDLES, name))

@@ -1,7 +1,7 @@
 """What a model is fitted to: a repairable fleet as a whole, or one of its main modes."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
@@ -14,6 +14,7 @@ import polars as pl
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 from fleetlife.analytics.episodes import Episodes, Event
 from fleetlife.analytics.intensity.calendar import without_breaks
+from fleetlife.analytics.intensity.coverage import Coverage
 from fleetlife.analytics.intensity.model import IntensityModel
 
 OTHERS = "(others)"
@@ -81,6 +82,7 @@ class Subject:
         assets: The id of each asset of `episodes`.
         values: By register column, the value behind each number in `episodes.groups`.
         date_only, blind_time: By episode, those of the failure that ends it; see `asset_events`.
+        coverage: The reading of the record that its model rests on.
     """
 
     indices: dict[str, Any]
@@ -90,6 +92,7 @@ class Subject:
     values: dict[str, list[str]]
     date_only: Flags | None = None
     blind_time: Floats | None = None
+    coverage: Coverage = field(default_factory=Coverage)
 
     @property
     def fleet(self) -> str:
@@ -98,6 +101,15 @@ class Subject:
 
     @property
     def reported(self) -> Episodes:
+        """The `logged` episodes, with only the life and the events that the model trusts."""
+        return self.logged if self.coverage == Coverage() else self._covered
+
+    @cached_property
+    def _covered(self) -> Episodes:
+        return self.coverage.of(self.logged)
+
+    @property
+    def logged(self) -> Episodes:
         """The episodes without the life used in a break in the log, or since it fell silent."""
         # It is not remembered, since each subject would keep its own copy of the days.
         if silent_since := self.indices.get("silent_since"):
@@ -115,6 +127,17 @@ class Modelled:
 
     subject: Subject
     model: IntensityModel
+
+    @classmethod
+    def of(cls, subject: Subject, model: IntensityModel) -> "Modelled":
+        """With the subject read as the model reads it."""
+        is_same = subject.coverage == model.coverage
+        return cls(subject if is_same else replace(subject, coverage=model.coverage), model)
+
+    @property
+    def as_recorded(self) -> "Modelled":
+        """Before rivals took claims away. It predicts the records, whatever their cause."""
+        return Modelled.of(self.subject, self.model.as_recorded or self.model)
 
 
 _FAILS = pl.col("kind") == "failure"

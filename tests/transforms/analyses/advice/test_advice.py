@@ -198,17 +198,11 @@ def test_clusters_are_repeat_failures_and_several_steps_are_one_finding():
 
 
 @pytest.mark.parametrize(
-    ("basis", "window", "ratio", "doubt"),
-    [
-        ("log", "fleet", 9.0, "Assets that came into service"),
-        ("size", "log", 0.4, "Assets that left service"),
-        ("register", "log", 0.4, None),
-        ("log", "asset", 0.4, None),
-    ],
+    ("basis", "failures", "is_named"),
+    [("log", 40, True), ("register", 40, False), ("log", 180, False)],
 )
-def test_without_dates_of_service_a_step_may_be_assets_coming_or_going(basis, window, ratio, doubt):
-    fitted = fleet(None, calendar=CalendarFactor((Step(near(6.0), near(ratio)),)))
-    indices = INDICES | {"asset_basis": basis, "window_rule": window}
+def test_assets_coming_or_going_are_named_where_the_log_cannot_test_that(basis, failures, is_named):
+    fitted = fleet(None, failures=failures, calendar=CalendarFactor((Step(near(6.0), near(0.4)),)))
+    indices = INDICES | {"asset_basis": basis, "window_rule": "log"}
     fitted = replace(fitted, subject=replace(fitted.subject, indices=indices))
-    message = findings_of([fitted], Settings())["message"].item()
-    assert doubt in message if doubt else "service" not in message
+    assert ("came or went" in findings_of([fitted], Settings())["message"].item()) == is_named
