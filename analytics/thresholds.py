@@ -132,6 +132,7 @@ LEAST_STEP, LEAST_SEASON, LEAST_DRIFT = 1.3, 1.25, 1.25  # after/before, peak/tr
 LEAST_SHOCK_RATIO, FEWEST_IN_SHOCK = 3.0, 4  # to the usual number of assets that fail, and in all
 LEAST_TURNOVER = 1.1  # the rate of the assets that remain, to that of all that served
 LEAST_BAD_ACTOR_RATIO = 1.5  # failures ÷ expected; less is not worth a visit
+LEAST_SERVICED_SHARE = 0.8  # of assets, for one with no planned work to be unlike a machine
 LEAST_GROUP_RATIO, LEAST_TREND_RATIO = 1.1, 1.15  # a group to the rest, a mode's year to its past
 LEAST_DEMAND_RISE = 1.5  # stores that reorder by past use absorb a smaller ratio
 
@@ -232,6 +233,10 @@ FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE = 5, 0.5
 LEAST_SAVING = 0.005
 # "No age pays" is said only where the bounds rule out a saving of this size.
 WORTHWHILE_SAVING = 0.05
+# With fewer failures of known age, the observed curve is too rough to advise from.
+FEWEST_FAILURES_FOR_CURVE = 30
+# A rate that falls by this factor at a greater age was not raised by wear.
+LEAST_COLLAPSE = 5.0
 # Fewer planned renewals than this are no programme.
 FEWEST_RENEWALS_IN_PROGRAMME = 5
 # Planned jobs that name a mode less often than this, for each of its failures, are slips of coding.

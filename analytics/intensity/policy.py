@@ -3,7 +3,7 @@
     C(T) = mean cost of a cycle ÷ its mean length, where planned work ends a cycle at the age T
 
 `cycles_of` tabulates both for any life law. `best_replacement` reads the best age off for a single
-law, and `Policies` for a fleet's model, beside the programme that its log shows in use.
+law, and `Policies` for a fleet's model or an observed hazard, beside the programme in use.
 """
 
 from dataclasses import dataclass, field, replace
@@ -15,6 +15,7 @@ from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.forecast.sampling import slice_means
 from fleetlife.analytics.intensity.model import IntensityModel, group_factors
+from fleetlife.analytics.intensity.observed import StepHazard
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.laws import Law, Weibull
 from fleetlife.analytics.repairable.renewal import kijima_failures
@@ -48,7 +49,7 @@ class Population:
         repeat_share: The share of repairs that fail again at once.
     """
 
-    laws: Law
+    laws: Law | StepHazard
     factors: Floats = field(default_factory=lambda: np.ones(1))
     weights: Floats = field(default_factory=lambda: np.ones(1))
     age_kept: float | None = None
@@ -125,7 +126,7 @@ def cycles_of(
     # The dearer a failure is, the earlier the best age comes.
     least = np.clip(planned_cost / failure_cost / 100, 1e-9, _HAZARDS[0])
     hazards = np.array([least, 1, _HAZARDS[1]]) / [factors.max(), factors.max(), factors.min()]
-    first, typical, last = laws.take(0).age_at(hazards)
+    first, typical, last = (laws if isinstance(laws, StepHazard) else laws.take(0)).age_at(hazards)
     ages = np.geomspace(max(first, least * typical), 2 * last, count)
     hazard = population.hazard(ages)
     with_repeats = failure_cost / (1 - population.repeat_share)
@@ -229,31 +230,27 @@ class Practice:
 
 
 class Policies:
-    """The cost of each age of planned renewal, by draw of the parameters, for some of the assets.
-
-    Args:
-        assets: By asset, whether it is among them.
-        factor_error: The standard error of the logarithm of their group's factor.
-    """
+    """The cost of each age of planned renewal, by draw of the parameters."""
 
     def __init__(
         self,
-        model: IntensityModel,
-        episodes: Episodes,
+        population: Population,
+        practice: Practice,
         costs: tuple[float, float],
         confidence: float,
-        rng: np.random.Generator,
-        assets: Flags,
-        factor_error: float = 0.0,
     ) -> None:
-        self._tails = [(1 - confidence) / 2, (1 + confidence) / 2]
-        clock = _clock_of(model, episodes)
-        self.practice = practice_of(episodes, clock, assets, model.starts_new)
-        self.population = _population(model, episodes, assets, factor_error, rng)
+        self.population, self.practice, self.confidence = population, practice, confidence
         with np.errstate(all="ignore"):
-            self._cycles = cycles_of(self.population, *costs)
+            self._cycles = cycles_of(population, *costs)
             self.best_ages = self._cycles.best_ages()
             self.unplanned = self._unplanned(costs[1])
+        if isinstance(hazard := population.laws, StepHazard):
+            # The lowest point of a rough curve is partly luck; the draws' median is steadier.
+            self.best_ages[0] = np.quantile(self.best_ages, 0.5, method="inverted_cdf")
+            if hazard.falls_back(self.best_ages[0]):
+                self.best_ages[:] = np.inf
+            elif practice.planned is not None:
+                self.best_ages = self.best_ages.clip(None, practice.oldest)
 
     @property
     def policy(self) -> str:
@@ -264,9 +261,21 @@ class Policies:
         """By draw: the cost per unit of life of renewing at this age, or at these at random."""
         return self._cycles.rate_at(np.atleast_1d(ages))
 
+    def rate_under(self, age: float | None) -> Floats:
+        """The same for one age, which is infinite for no planned work, or None for today's."""
+        ages = self.practice.planned if age is None else age
+        return self.unplanned if ages is None or np.all(np.isinf(ages)) else self.rate_at(ages)
+
     def bounded(self, draws: Floats) -> Estimate:
         """The first draw, which is the estimate, with the bounds that the others give."""
-        return Estimate(draws[0], *np.quantile(draws[1:], self._tails, method="inverted_cdf"))
+        tails = [(1 - self.confidence) / 2, (1 + self.confidence) / 2]
+        return Estimate(draws[0], *np.quantile(draws[1:], tails, method="inverted_cdf"))
+
+    @property
+    def best(self) -> Estimate:
+        """The cheapest age; infinite if none pays."""
+        best, laws = self.bounded(self.best_ages), self.population.laws
+        return laws.widened(best) if isinstance(laws, StepHazard) else best
 
     def greatest_saving(self) -> float:
         """The upper bound of what the best age would save, against no planned renewal."""
@@ -320,20 +329,21 @@ def _planned_ages(ages: Floats, is_planned: Flags) -> Floats | None:
     return quantiles if np.isfinite(np.median(quantiles)) else None
 
 
-def _clock_of(model: IntensityModel, episodes: Episodes) -> Clock:
+def clock_of(model: IntensityModel, episodes: Episodes) -> Clock:
     """Few failures may be the work of a programme, so one counts unless it is shown not to."""
     if model.shape is None and model.clock.planned_renews == "nothing":
         return Clock("renewal", "mode" if "planned" in episodes.ends_in else "nothing")
     return model.clock
 
 
-def _population(
+def population_of(
     model: IntensityModel,
     episodes: Episodes,
     assets: Flags,
     factor_error: float,
     rng: np.random.Generator,
 ) -> Population:
+    """Of some `assets`. `factor_error` is the standard error of their group's log factor."""
     life, clock = episodes.life.sum(), model.clock
     others = episodes.ends_in.get("other_failure", False) & ~episodes.failed
     factors, weights = factor_mix(

@@ -135,7 +135,8 @@ def replacement(fleet: ShownFleet, mode: str | None) -> Panel | None:
         "unplanned": [fleet.rate.of(advice["run_to_failure_cost_rate"])] * len(ages),
     }
     is_overhaul = advice["policy"] == "overhaul"
-    legend: Legend = (("observed", "By the model"),)
+    source = "As observed" if advice["law"] == "observed" else "By the model"
+    legend: Legend = (("observed", source),)
     legend += (("band", "Bounds"),) * bool(_known(points["cost_rate_lower"]))
     legend += (("dotted", "Beyond the ages seen"),) * any(points["extrapolated"])
     legend += (("model", "No overhaul, at today’s ages" if is_overhaul else "Running to failure"),)

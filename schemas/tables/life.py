@@ -241,7 +241,7 @@ _ADVICE = (
         "poor_fit; or no_law.",
     ),
     text("reason", "The advice, or why there is none, in words."),
-    text("law", "The life law or hazard that the advice rests on."),
+    text("law", "The law that the advice rests on; observed for the log's own curve."),
     number("planned_cost", "The cost of a planned replacement or overhaul."),
     number("failure_cost", "The whole cost of a failure."),
     *bounded(
@@ -261,7 +261,7 @@ _ADVICE = (
     ),
     *bounded(number("saving", "The share of that cost which is saved."), _DRAWN),
     text("policy", "age, if a failure renews the part too; or overhaul, counted from the last."),
-    text("action", "What to do with the planned work: start, keep, shorten or lengthen."),
+    text("action", "What to do with the planned work: start, keep, shorten, lengthen or stop."),
     number("interval_in_use", "The median age of planned renewal in the log.", "life unit"),
     number("cost_rate_in_use", "The long-run cost under the planned work in the log.", _COST_RATE),
     *bounded(number("saving_on_use", "The share of cost_rate_in_use which is saved."), _DRAWN),

@@ -1,19 +1,22 @@
 """Advice on when to replace or overhaul, from each model and its costs: given, or else logged."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from scipy import special
 
+from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.forecast.sampling import named_generator
 from fleetlife.analytics.intensity.model import IntensityModel
-from fleetlife.analytics.intensity.policy import Policies
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intensity.observed import Spans, observed_hazard, stopping
+from fleetlife.analytics.intensity.policy import Policies, clock_of, population_of, practice_of
+from fleetlife.analytics.intervals import Estimate, bounded_names
+from fleetlife.analytics.stakes import priority_threshold, shrunk
 from fleetlife.analytics.thresholds import (
-    FEWEST_COSTED_JOBS,
-    LEAST_COSTED_SHARE,
+    FEWEST_FAILURES_FOR_CONSTANT,
     LEAST_SAVING,
     WORTHWHILE_SAVING,
 )
@@ -23,13 +26,14 @@ from fleetlife.schemas.tables.life import (
     REPLACEMENT_AGES_BY_GROUP,
     REPLACEMENT_CURVES,
 )
-from fleetlife.schemas.wording import Units, bounded, figure, share
+from fleetlife.schemas.wording import Units, bounded, share
+from fleetlife.transforms.analyses.logged_costs import LoggedCosts
 from fleetlife.transforms.analyses.model.findings import rival_clock
-from fleetlife.transforms.analyses.model.fitted import costed_modes
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, schema_of
 
 Row = dict[str, Any]
+Costs = tuple[float, float]  # of planned work, and of a failure
 
 # The cost soars towards age 0, and has levelled off well before three times the best age.
 _FROM, _TO, _AGES = 0.3, 2.5, 30
@@ -39,73 +43,23 @@ _REACH = 1.25
 _REGULAR_SPREAD = 1.5
 NONE_PAYS = "No replacement age pays: at these costs, running to failure is cheapest."
 UNCLEAR = "The data cannot tell whether replacing by age would pay"
+_AGE_OR_CALENDAR = (
+    "No overhaul is advised. Failures have grown, but the assets' ages are unknown, so ageing "
+    "cannot be told from a change in use or recording. A register with dates of entry into service "
+    "would decide."
+)
+_HIDDEN_WEAR = (
+    f"{UNCLEAR}: these assets were not seen from new, and many parts that wear at their own pace "
+    "add up to a flat rate. Give costs by failure mode to test each part."
+)
+_IF_PLANNED_WORK_FAILS_EARLY = (
+    " This assumes that early failures follow only repairs. If they follow planned work too, the "
+    "best age is later and saves less."
+)
+# The observed curve of a larger log is taken from a sample of its assets.
+_MOST_FAILURES = 20_000
 # A sentence names the ages of at most this many groups.
 _NAMED_GROUPS = 4
-
-
-class LoggedCosts(NamedTuple):
-    """A pair of mean costs, and a sentence that says where they come from."""
-
-    fleet: str
-    costs: ReplacementCosts
-    caution: str
-
-
-def logged_costs(
-    modelled: list[Modelled], orders: pl.DataFrame, modes: pl.DataFrame, settings: Settings
-) -> Iterator[LoggedCosts]:
-    """For each mode that its planned work renews; failing that, for an asset that it renews.
-
-    `orders` and `modes` are rows of `work_orders` and `mode_summary`.
-    """
-    needed = ("fleet", "asset", "started_at", "kind", "mode", "outage_id", "cost", "is_counted")
-    by_fleet = orders.select(needed).filter("is_counted").partition_by("fleet", as_dict=True)
-    repair_hours = {(f, m): hours for f, m, hours in modes["fleet", "mode", "mttr_hours"].rows()}
-    advised = set()
-    for each in sorted(modelled, key=lambda each: each.subject.mode is None):
-        fleet, mode, renews = each.subject.fleet, each.subject.mode, each.model.clock.planned_renews
-        given = costed_modes(settings, fleet)
-        if (own := by_fleet.get((fleet,))) is None or each.model.shape is None:
-            continue
-        if mode is None:
-            is_wanted = renews != "nothing" and not given and fleet not in advised
-            hours = each.subject.indices["mttr_hours"]
-        else:
-            is_wanted = renews == "mode" and given.isdisjoint({mode, None})
-            own, hours = own.filter(mode=mode), repair_hours.get((fleet, mode))
-        if is_wanted and (found := _costs(fleet, mode, own, hours, settings)):
-            advised.add(fleet)
-            yield found
-
-
-def _costs(
-    fleet: str, mode: str | None, orders: pl.DataFrame, hours: float | None, settings: Settings
-) -> LoggedCosts | None:
-    planned = _mean_cost(orders.filter(kind="planned"), "asset", "started_at")
-    repair = _mean_cost(orders.filter(kind="corrective"), "outage_id")
-    if planned is None or repair is None:
-        return None
-    rules = settings.rules_for(fleet)
-    downtime = (rules.downtime_cost_per_hour or 0) * (hours or 0)
-    unit = f" {rules.currency}" if rules.currency else ""
-    priced = (
-        f"with {figure(downtime)} for its downtime" if downtime else "with no price on downtime"
-    )
-    caution = (
-        f"Provisional, on the log's mean costs: {figure(planned)}{unit} for a planned job, and "
-        f"{figure(repair + downtime)} for a failure, {priced}. Set `replacement` to give your own."
-    )
-    costs = ReplacementCosts(mode=mode, planned_cost=planned, failure_cost=repair + downtime)
-    return LoggedCosts(fleet, costs, caution)
-
-
-def _mean_cost(orders: pl.DataFrame, *job: str) -> float | None:
-    cost = pl.col("cost")
-    jobs = orders.group_by(job).agg(cost.sort().sum(), costed=cost.count() > 0)
-    known = jobs.filter("costed")["cost"].sort().to_numpy()
-    if len(known) < max(FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE * jobs.height) or known.mean() <= 0:
-        return None
-    return float(known.mean())
 
 
 def cost_curve(advice: Row, cost_at: Callable[[float], Estimate]) -> list[Row]:
@@ -115,7 +69,7 @@ def cost_curve(advice: Row, cost_at: Callable[[float], Estimate]) -> list[Row]:
         return []
     ages = np.union1d(np.geomspace(_FROM * min(marks), _TO * max(marks), _AGES), marks)
     return [
-        dict(zip(("cost_rate", "cost_rate_lower", "cost_rate_upper"), cost_at(age), strict=True))
+        cost_at(age).columns("cost_rate")
         | {"age": age, "extrapolated": not advice["youngest_age"] <= age <= advice["oldest_age"]}
         for age in ages.tolist()
     ]
@@ -132,49 +86,80 @@ def curves_frame(advice: Iterable[Row]) -> pl.DataFrame:
     return conform(frame.filter(pl.col("cost_rate").is_finite()), REPLACEMENT_CURVES)
 
 
-def decide(model: IntensityModel, policies: Policies, units: Units) -> Row:
-    """The columns of `replacement_ages` that follow from the model."""
+def _practice(policies: Policies) -> Row:
     practice = policies.practice
-    row = {
-        "law": "weibull" if model.shape else "exponential",
+    return {
         "policy": policies.policy,
         "interval_in_use": practice.interval,
         "youngest_age": practice.youngest,
         "oldest_age": practice.oldest,
     }
+
+
+def _present_costs(policies: Policies) -> Row:
+    in_use = None if policies.practice.planned is None else policies.rate_under(None)[0]
+    return {"run_to_failure_cost_rate": policies.unplanned[0], "cost_rate_in_use": in_use}
+
+
+def decide(model: IntensityModel, policies: Policies, units: Units) -> Row:
+    """The columns of `replacement_ages` that follow from the model."""
+    row = _practice(policies) | {"law": "weibull" if model.shape else "exponential"}
     if not model.is_adequate:
         size = f" by up to {share(model.misfit)}" if model.misfit else ""
         reason = f"No age is advised: the model misses the observed chances of failure{size}."
         reason += f" The likely cause: {model.misfit_cause}." if model.misfit_cause else ""
         return row | {"status": "poor_fit", "reason": reason}
-    row["run_to_failure_cost_rate"] = policies.unplanned[0]
-    if practice.planned is not None:
-        row["cost_rate_in_use"] = policies.rate_at(practice.planned)[0]
-    best = policies.bounded(policies.best_ages)
+    row |= _present_costs(policies)
+    best = policies.best
     saving = 1 - policies.rate_at(best.value)[0] / policies.unplanned[0]
     if np.isinf(best.value) or (policies.policy == "age" and saving < LEAST_SAVING):
         return row | _no_age(model, policies, units)
-    if practice.planned is None:
-        return row | _start(policies, best, units)
-    return row | _adjust(policies, best, practice.planned, units)
+    return row | _with_age(policies, best, units)
 
 
-def _columns(name: str, estimate: Estimate) -> Row:
-    return dict(zip((name, f"{name}_lower", f"{name}_upper"), estimate, strict=True))
+def _with_age(policies: Policies, best: Estimate, units: Units) -> Row:
+    planned = policies.practice.planned
+    if planned is None:
+        return _start(policies, best, units)
+    return _adjust(policies, best, planned, units)
+
+
+def _is_shown(saving: Estimate, confidence: float) -> bool:
+    """Whether a saving is worth having, and stands although it was picked for being the largest."""
+    is_clear = shrunk(saving, confidence, priority_threshold()) is not None
+    return is_clear and saving.value >= WORTHWHILE_SAVING
+
+
+def observed_advice(policies: Policies, units: Units) -> Row | None:
+    """The cheapest age on the observed curve, if it is clearly cheaper than today's practice."""
+    best = policies.best
+    saving = policies.bounded(1 - policies.rate_under(best.value) / policies.rate_under(None))
+    if best.value > policies.practice.oldest or not _is_shown(saving, policies.confidence):
+        return None
+    row = _practice(policies) | _present_costs(policies) | _with_age(policies, best, units)
+    row["curve"] = cost_curve(row, lambda age: policies.bounded(policies.rate_at(age)))
+    row["reason"] += " This is read from the failures seen at each age, which no law fits as well."
+    return row | {"law": "observed"}
 
 
 def _at(policies: Policies, age: float, best: Estimate) -> Row:
     """The columns of advice to renew at `age`."""
     practice, rates = policies.practice, policies.rate_at(age)
-    row = _columns("age", best._replace(value=age)) | {
+    row: Row = best._replace(value=age).columns("age") | {
         "status": "ok",
         "cost_rate": rates[0],
         "extrapolated": not practice.youngest <= age <= practice.oldest * (1 + 1e-6),
     }
     # Under a programme of overhauls, the log does not show what going without them would cost.
     if policies.policy == "age" or practice.planned is None:
-        row |= _columns("saving", policies.bounded(1 - rates / policies.unplanned))
+        row |= policies.bounded(1 - rates / policies.unplanned).columns("saving")
+        row["saving_lower"] = meaningful(row["saving_lower"])
     return row
+
+
+def meaningful(least_saving: float) -> float:
+    """NaN for a lower bound so far below zero that it says only that the law is barely known."""
+    return least_saving if least_saving > -1 else np.nan
 
 
 def _no_age(model: IntensityModel, policies: Policies, units: Units) -> Row:
@@ -198,7 +183,7 @@ def _no_age(model: IntensityModel, policies: Policies, units: Units) -> Row:
             f" The planned work at about {units.age(interval)} shows no effect on these "
             "failures, though it may serve another purpose."
         )
-    none = {"cost_rate": policies.unplanned[0], **_columns("saving", Estimate(0.0, 0.0, most))}
+    none = {"cost_rate": policies.unplanned[0], **Estimate(0.0, 0.0, most).columns("saving")}
     return none | {"status": "none_pays", "reason": reason}
 
 
@@ -229,7 +214,7 @@ def _start(policies: Policies, best: Estimate, units: Units) -> Row:
         reason = f"{work} saves {bounded(saving, share, f' of the cost of {against}')}."
     elif policies.policy == "overhaul" and is_near and np.isfinite(best.upper):
         reason = f"{work} is cheapest in the long run, though it saves little at today's ages."
-        row |= dict.fromkeys(_columns("saving", saving)) if saving.value < 0 else {}
+        row |= dict.fromkeys(bounded_names("saving")) if saving.value < 0 else {}
     else:
         hope = f"{work[0].lower()}{work[1:]} looks best, but it may save nothing"
         return {"status": "unclear", "reason": f"{UNCLEAR}: {hope}."}
@@ -243,7 +228,7 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
     age = interval if best.lower <= interval <= best.upper else min(best.value, reach)
     rates = policies.rate_at(age)
     gain = policies.bounded(1 - rates / policies.rate_at(planned))
-    row = _at(policies, age, best) | _columns("saving_on_use", gain)
+    row = _at(policies, age, best) | gain.columns("saving_on_use")
     # Part of that gain may come from keeping to a schedule, which any interval would bring.
     by_change = policies.bounded(1 - rates / policies.rate_at(interval))
     early, late = np.quantile(planned, [0.25, 0.75], method="nearest")
@@ -323,32 +308,111 @@ def _advise(
     if not 0 < model.scale.value < np.inf:
         reason = "No failure tells how long a part lasts: each had a common cause, or no known age."
         return {"status": "no_law", "reason": reason}, []
-    units = Units(subject.indices)
+    units, episodes, confidence = Units(subject.indices), subject.reported, settings.confidence
+    if model.age_or_calendar and not episodes.has_ages and _is_rising(model):
+        return {"status": "unclear", "reason": _AGE_OR_CALENDAR}, []
+    pair = costs.planned_cost, costs.failure_cost
 
-    def advice(assets: np.ndarray, factor_error: float = 0.0) -> Row:
-        rng = named_generator(settings.seed, "advice", (subject.fleet, "life", costs.mode))
-        pair = costs.planned_cost, costs.failure_cost
-        policies = Policies(
-            model, subject.reported, pair, settings.confidence, rng, assets, factor_error
-        )
-        row = decide(model, policies, units)
-        if assets.all() and model.shape and model.is_adequate:
-            row["curve"] = cost_curve(row, lambda age: policies.bounded(policies.rate_at(age)))
-        return row
+    def generator() -> np.random.Generator:
+        return named_generator(settings.seed, "advice", (subject.fleet, "life", costs.mode))
 
-    row = advice(np.ones(len(subject.assets), bool))
-    if model.shape is None or model.shape.value <= 1 or not model.is_adequate:
-        return row, []
-    groups = [
-        {"attribute": column, "value": value, "assets": assets.sum(), **advice(assets, error)}
-        for column, value, assets, error in _groups(fitted, settings.confidence)
-    ]
-    row["reason"] += _age_for_each(groups, units)
-    if row["policy"] == "overhaul" and row["status"] == "ok":
+    def by_model(assets: np.ndarray, factor_error: float = 0.0) -> Policies:
+        population = population_of(model, episodes, assets, factor_error, generator())
+        practice = practice_of(episodes, clock_of(model, episodes), assets, model.starts_new)
+        return Policies(population, practice, pair, confidence)
+
+    policies, groups = by_model(np.ones(len(subject.assets), bool)), []
+    row = decide(model, policies, units)
+    is_clock_given = settings.clock_of(subject.fleet)[0] is not None
+    seen = _observed(fitted, policies, pair, is_clock_given, generator())
+    # The curve charges planned work too with the failures that the model lays on repairs.
+    if seen and not (model.is_adequate and (model.repeats or not _overrules(seen, row))):
+        doubt = "No age is advised: the failures seen at each age do not bear the model out."
+        withheld = _practice(policies) | {"status": "poor_fit", "reason": doubt}
+        row = observed_advice(seen, units) or (withheld if row.get("age") else row)
+    elif model.shape and model.is_adequate:
+        row["curve"] = cost_curve(row, lambda age: policies.bounded(policies.rate_at(age)))
+        groups = [
+            {"attribute": column, "value": value, "assets": assets.sum()}
+            | decide(model, by_model(assets, error), units)
+            for column, value, assets, error in _groups(fitted, confidence)
+            if model.shape.value > 1
+        ]
+        row["reason"] += _age_for_each(groups, units) + rival_clock(model) * (model.shape.value > 1)
+        if model.repeats and seen and row.get("age") and _overrules(seen, row):
+            row["reason"] += _IF_PLANNED_WORK_FAILS_EARLY
+    if row.get("age") is None and policies.practice.interval:
+        row |= _stop(fitted, row, policies, pair, generator())
+    elif row["status"] == "none_pays" and not is_clock_given and _hides_wear(fitted):
+        row = _practice(policies) | {"status": "unclear", "reason": _HIDDEN_WEAR}
+    elif row["status"] == "ok" and row["policy"] == "overhaul":
         cause = " and that age, not the calendar, causes the trend" if model.age_or_calendar else ""
         row["reason"] += f" This assumes that an overhaul makes an asset as good as new{cause}."
-    row["reason"] += rival_clock(model)
     return row, groups
+
+
+def _is_rising(model: IntensityModel) -> bool:
+    calendar = model.calendar
+    ratios = (model.shape, calendar.drift, *(step.ratio for step in calendar.steps))
+    return any(ratio and ratio.value > 1 for ratio in ratios)
+
+
+def _hides_wear(fitted: Modelled) -> bool:
+    """Whether whole assets were mostly seen only after their first failures would have come."""
+    is_young = fitted.subject.reported.entry_age < fitted.model.scale.value / 2
+    few = min(FEWEST_FAILURES_FOR_CONSTANT, len(is_young) / 2)
+    return fitted.subject.mode is None and fitted.model.shape is None and is_young.sum() < few
+
+
+def _observed(
+    fitted: Modelled, law: Policies, costs: Costs, is_clock_given: bool, rng: np.random.Generator
+) -> Policies | None:
+    """The same assets under the hazard that the log shows, unless the model's `law` follows it."""
+    model, episodes = fitted.model, fitted.subject.reported.sample(_MOST_FAILURES)
+    found = observed_hazard(model, episodes, is_clock_given, rng)
+    if not found or (model.is_adequate and not found.contradicts):
+        return None
+    clock, hazard, _ = found
+    kept = None if clock.repairs_renew else 1.0
+    population = replace(law.population, laws=hazard, age_kept=kept, repeat_share=0.0)
+    practice = practice_of(episodes, clock, np.ones(len(episodes.first), bool), False)
+    return Policies(population, practice, costs, law.confidence)
+
+
+def _overrules(seen: Policies, advice: Row) -> bool:
+    """Whether, on the observed curve, the model's advice is clearly not the cheapest."""
+    gain = seen.bounded(1 - seen.rate_under(seen.best_ages[0]) / seen.rate_under(advice.get("age")))
+    return gain.lower > 0 and gain.value >= WORTHWHILE_SAVING
+
+
+def _stop(
+    fitted: Modelled, row: Row, policies: Policies, costs: Costs, rng: np.random.Generator
+) -> Row:
+    """Cost the end of a programme that no age bears out. Only harm, or no wear, justifies it."""
+    model, episodes, interval = fitted.model, fitted.subject.reported, row["interval_in_use"]
+    spans = Spans.on(Clock("age", clock_of(model, episodes).planned_renews), model, episodes)
+    if not (found := stopping(spans, interval, costs, rng)):
+        return {}
+    saving = policies.bounded(1 - found.stopped / found.in_use)
+    if not _is_shown(saving, policies.confidence):
+        return {}
+    saves = f"Stopping it would save {bounded(saving, share, ' of the cost')}"
+    if not found.is_harmful and row["status"] != "none_pays":
+        return {"reason": f"{row['reason']} {saves}, but only if nothing wears out later."}
+    effect = "prevents none of these failures, though it may serve another purpose"
+    if found.is_harmful:
+        effect = "is followed by extra failures. Unless it only finds them, it causes them"
+    reason = (
+        f"The planned work, about every {Units(fitted.subject.indices).age(interval)}, {effect}. "
+        f"{saves}. The log says little of longer gaps, so try it on a few assets first."
+    )
+    return {
+        **dict.fromkeys(bounded_names("saving")),
+        **dict.fromkeys(("cost_rate", "run_to_failure_cost_rate"), found.stopped[0]),
+        **saving.columns("saving_on_use"),
+        **{"status": "ok", "action": "stop", "law": "observed", "extrapolated": True},
+        **{"cost_rate_in_use": found.in_use[0], "reason": reason, "curve": []},
+    }
 
 
 def _groups(fitted: Modelled, confidence: float) -> Iterator[tuple[str, str, np.ndarray, float]]:

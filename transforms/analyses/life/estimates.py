@@ -44,9 +44,10 @@ from fleetlife.transforms.analyses.life.parts import (
     survivor_forecast_frame,
 )
 from fleetlife.transforms.analyses.life.samples import FittedSamples
+from fleetlife.transforms.analyses.logged_costs import logged_costs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.analyses.model.subjects import Modelled
-from fleetlife.transforms.analyses.replacement import logged_costs, replacement_advice
+from fleetlife.transforms.analyses.replacement import replacement_advice
 from fleetlife.transforms.frames import conform, warnings_frame
 
 # Samples are fitted together until they have this many lives, which bounds the memory.

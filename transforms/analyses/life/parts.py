@@ -13,10 +13,19 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Flags
 from fleetlife.analytics.forecast.sampling import named_generator
-from fleetlife.analytics.intensity.policy import ReplacementAge, best_replacement, cost_rate
+from fleetlife.analytics.intensity.observed import Spans
+from fleetlife.analytics.intensity.policy import (
+    Policies,
+    Population,
+    Practice,
+    ReplacementAge,
+    best_replacement,
+    cost_rate,
+)
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.figures import mean_is_unknown
 from fleetlife.analytics.life.laws import LAWS, LimitedFailure, Weibull
+from fleetlife.analytics.life.nonparametric import is_inspection_data
 from fleetlife.analytics.life.prediction import FittedLaw, predict_failures
 from fleetlife.analytics.life.sample import Sample
 from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_TEST_FIT, WORTHWHILE_SAVING
@@ -25,11 +34,18 @@ from fleetlife.schemas.tables.life import REPLACEMENT_AGES, SURVIVOR_FORECASTS
 from fleetlife.schemas.wording import Units, share
 from fleetlife.transforms.analyses.life.lifetimes import Key
 from fleetlife.transforms.analyses.life.samples import FittedSamples
-from fleetlife.transforms.analyses.replacement import NONE_PAYS, UNCLEAR, cost_curve, curves_frame
+from fleetlife.transforms.analyses.replacement import (
+    NONE_PAYS,
+    UNCLEAR,
+    cost_curve,
+    curves_frame,
+    meaningful,
+    observed_advice,
+)
 from fleetlife.transforms.frames import from_rows
 
 _NO_LAW_FITS = (
-    "No age is advised: no law fits these lives, and a best age rests on the law's form. "
+    "No age is advised: no law fits these lives, and their observed curve shows no clear saving. "
     "If several modes or kinds of part are pooled, give each its own costs."
 )
 # The default horizon, as a share of the greatest age: far enough to plan by, yet near the data.
@@ -48,6 +64,7 @@ class PartLife:
         is_mean_unknown: Whether the chosen law has a population that was barely seen to fail.
         ages_seen: The least and the greatest age that a part is known to have reached.
         survivors: Only for all modes together.
+        spans: Its lives of known age, only if no law fits them and they were not inspected.
     """
 
     row: dict[str, Any]
@@ -56,6 +73,7 @@ class PartLife:
     is_mean_unknown: bool
     ages_seen: tuple[float, float]
     survivors: Sample | None
+    spans: Spans | None
 
 
 def part_lives(fitted: FittedSamples, laws: pl.DataFrame, wanted: Flags) -> dict[Key, PartLife]:
@@ -64,13 +82,17 @@ def part_lives(fitted: FittedSamples, laws: pl.DataFrame, wanted: Flags) -> dict
     unknown = {place: mean_is_unknown(fitted.fits[place]) for place in set(fitted.chosen[wanted])}
     for group in np.flatnonzero(wanted).tolist():
         place, lives = fitted.chosen[group], fitted.sample.each[group]
+        row, known = laws.row(group, named=True), lives.rows(lives.age_known)
+        needs_curve = row["law_status"] == "rejected" and not is_inspection_data(lives)
+        spans = Spans(known.entry, known.midpoint, known.count * known.failed, known.count)
         found[fitted.keys.row(group)] = PartLife(
-            laws.row(group, named=True),
+            row,
             FittedLaw.of(fitted.fits[place], group) if place >= 0 else None,
             FittedLaw.of(weibull, group) if weibull.ok[group] else None,
             place >= 0 and unknown[place][group],
             (lives.entry.min(initial=np.inf), lives.lower.max(initial=0)),
             None if fitted.of_a_mode[group] else lives.rows(~lives.failed),
+            spans if needs_curve else None,
         )
     return found
 
@@ -100,7 +122,7 @@ def replacement_frames(
             return {"status": "no_law", "reason": part.row["law_reason"]}
         rng = named_generator(settings.seed, "replacement", key)
         advice = _advice(part, part.chosen, costs, units[fleet], settings.confidence, rng)
-        return advice | {"law": part.row["law"], "policy": "age"}
+        return {"law": part.row["law"], "policy": "age"} | advice
 
     rows = [
         {"fleet": fleet, "provisional": False, **costs.model_dump(), **result_columns(fleet, costs)}
@@ -124,6 +146,11 @@ def _advice(
     def best_under(fit: FittedLaw) -> ReplacementAge:
         return best_replacement(fit.law.take(0), fit.covariance[0], *pair, confidence, rng)
 
+    if part.spans and (steps := part.spans.steps()) is not None:
+        population = Population(part.spans.hazard(steps, rng))
+        practice = Practice(*part.ages_seen, present=np.empty(0), planned=None)
+        if advice := observed_advice(Policies(population, practice, pair, confidence), units):
+            return advice
     if part.row["law_status"] == "rejected":
         return {"status": "poor_fit", "reason": _NO_LAW_FITS}
     if isinstance(law, LimitedFailure):
@@ -137,6 +164,7 @@ def _advice(
         return {"status": "no_law", "reason": reason}
     best, (youngest, oldest) = best_under(chosen), part.ages_seen
     row = asdict(best) | {"youngest_age": youngest, "oldest_age": oldest}
+    row["saving_lower"] = meaningful(best.saving_lower)
     if not best.saving > 0:
         most = best.saving_upper
         if law.has_constant_rate and costs.planned_cost < costs.failure_cost:
@@ -151,11 +179,12 @@ def _advice(
     seen = f"{units.life(youngest)} to {units.life(oldest)}"
     reason = (
         f"Replacing at an age of {units.life(best.age)} saves {share(best.saving)} of the cost of "
-        f"running to failure ({share(best.saving_lower)} to {share(best.saving_upper)})."
+        "running to failure"
     )
-    reason += (
-        " The data are too few to be sure that it saves anything." if best.saving_lower <= 0 else ""
-    )
+    if best.saving_lower > 0:
+        reason += f" ({share(best.saving_lower)} to {share(best.saving_upper)})."
+    else:
+        reason += " by the estimate. The data are too few to be sure that it saves anything."
     reason += f" This is extrapolated: the ages seen run from {seen}." if is_outside else ""
     return row | {"status": "ok", "reason": reason, "extrapolated": is_outside}
 

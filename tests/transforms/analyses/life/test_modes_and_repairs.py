@@ -87,12 +87,15 @@ def test_repairs_are_fitted_with_open_outages_censored():
     assert restored[-1] == pytest.approx(0.5, abs=0.05)
 
 
-def test_no_age_is_advised_where_every_law_is_rejected():
+def test_the_observed_curve_advises_where_every_law_is_rejected():
     random = np.random.default_rng(5)
     ages = random.choice([100, 400, 900, 2000], 400) * random.weibull(40, 400)
     costs = {"replacement": {"planned_cost": 1, "failure_cost": 10}}
     found = estimate(observations("F", ages), settings={"fleet": {"F": costs}}, repairable=False)
-    assert found.replacement_ages["status", "age"].rows() == [("poor_fit", None)]
+    [row] = found.replacement_ages.to_dicts()
+    rate = np.where(ages <= row["age"], 10, 1).sum() / np.minimum(ages, row["age"]).sum()
+    assert (row["law"], row["age"]) == ("observed", pytest.approx(1830, rel=0.05))
+    assert row["saving"] == pytest.approx(1 - rate * ages.mean() / 10, abs=0.03)
 
 
 def test_the_advice_on_parts_is_the_same_when_each_mode_is_fitted_alone(monkeypatch):
