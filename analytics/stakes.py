@@ -44,7 +44,7 @@ def shrunk_excess(ratio: Estimate, confidence: float, searched: int) -> Estimate
     """The share of failures behind a rate ratio, shrunk; None unless it is clearly above 1."""
     with np.errstate(divide="ignore"):
         effect = shrunk(Estimate(*np.log(ratio)), confidence, priority_threshold(searched))
-    return effect and excess_share(Estimate(*np.exp(effect)))
+    return effect and effect.mapped(lambda each: -np.expm1(-each))
 
 
 def is_rise(past: int, expected: float, searched: int) -> bool:
@@ -56,11 +56,6 @@ def unmet_share(demand: float, stock: int) -> float:
     """E[(N − stock)⁺] ÷ E[N], for a Poisson N whose mean is `demand`."""
     at_least, beyond = special.gammainc([stock, stock + 1], demand)
     return float(at_least - stock * beyond / demand)
-
-
-def excess_share(ratio: Estimate) -> Estimate:
-    """The share of failures that would go if a rate `ratio` times the usual became the usual."""
-    return Estimate(*(1 - 1 / max(each, 1.0) for each in ratio))
 
 
 class Ledger:
@@ -105,15 +100,15 @@ class Ledger:
 
 
 def failure_rate_under(
-    policy: str, age: float, cost_rate: float, planned_cost: float, failure_cost: float
+    policy: str, age: float | None, cost_rate: float, planned_cost: float, failure_cost: float
 ) -> float:
-    """The failures per unit of life behind the cost rate of renewing at `age`.
+    """The failures per unit of life behind the cost rate of renewing at `age`, or never.
 
     It is exact for an overhaul. For replacement by age it takes a part's mean service as
     age × (1 − F ÷ 3), F being the chance of failing first, as is near so for a Weibull shape of 2.
     """
-    if policy == "overhaul":
-        return max(cost_rate - planned_cost / age, 0) / failure_cost
+    if policy == "overhaul" or age is None:
+        return max(cost_rate - planned_cost / (age or np.inf), 0) / failure_cost
     spent, extra = cost_rate * age, failure_cost - planned_cost
     fails = min(max((spent - planned_cost) / (extra + spent / 3), 0), 1)
     return cost_rate * fails / (planned_cost + extra * fails)

@@ -119,15 +119,15 @@ def _show_overview(rows: list[Row]) -> None:
 def _show_priorities(priorities: list[Row], fleets: FleetList) -> None:
     """Print the first rows of `priorities`, each with its stake."""
     currencies = {fleet["fleet"]: fleet["currency"] for fleet in fleets.every}
-    is_priced = priorities[0]["ranked_by"] == "cost" and fleets.is_downtime_priced
-    at_stake = "what a year of waiting puts at stake" + ", downtime at its price" * is_priced
-    _heading(f"Do first{_part(_MAX_PRIORITIES, priorities)}, with {at_stake}")
+    _heading(f"Do first{_part(_MAX_PRIORITIES, priorities)}, and the most it could save a year")
     for row in priorities[:_MAX_PRIORITIES]:
         stake = phrases.stake(row, currencies[row["fleet"]])
         amount = f" {_with_bounds(stake)}." if stake else ""
         note = " Provisional." if row["provisional"] else ""
         fleet = phrases.fleet_title(row["fleet"])
         _line(f"  {row['rank']}. {fleet}: {row['action']}{amount}{note}")
+        if row["ranked_by"] == "cost":
+            _line(f"     {phrases.stake_basis(row, currencies[row['fleet']])}", "dim")
 
 
 def _show_findings(findings: list[Row], fleets: FleetList) -> None:

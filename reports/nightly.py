@@ -337,11 +337,6 @@ class FleetList:
         """The active fleets, and then the dormant."""
         return [*self.active, *self.dormant]
 
-    @property
-    def is_downtime_priced(self) -> bool:
-        """Whether any fleet's downtime has a cost, which the priorities' stakes then include."""
-        return any(fleet["downtime_cost"] for fleet in self.every)
-
     def in_order(self, rows: list[Row]) -> list[Row]:
         """Sort rows as their fleets are. What concerns no one fleet concerns all, and is first."""
         place = {row["fleet"]: place for place, row in enumerate(self.every)}

@@ -13,6 +13,7 @@ from fleetlife.schemas import wording
 from fleetlife.schemas.questions import Ambiguity, Offer
 
 Row = dict[str, Any]
+_STAKES = ("cost_per_year", "down_hours_per_year", "failures_per_year")
 # From this many hours on, people count in days.
 _MANY_HOURS = 72
 _FIGURES = {
@@ -199,6 +200,13 @@ def stake(priority: Row, currency: str | None) -> Amount | None:
         unit, scale = ("days down", 24) if in_days else ("h down", 1)
         return _amount(priority, "down_hours_per_year", unit, scale)
     return _amount(priority, "failures_per_year", "failures")
+
+
+def stake_basis(priority: Row, currency: str | None) -> str:
+    """The fleet's whole year, in the terms of the row's stake."""
+    whole = stake(priority | {name: priority[f"fleet_{name}"] for name in _STAKES}, currency)
+    covers = f", for {priority['cost_basis']}" * (priority["ranked_by"] == "cost")
+    return f"The fleet's coming year: {whole.value} {whole.unit}{covers}." if whole else ""
 
 
 def mean_time(fleet: Row, column: str) -> Amount | None:

@@ -30,6 +30,7 @@ class AssetRanking:
     relative_rate_upper: Floats
     probability_worse: Floats
     is_bad_actor: Flags
+    may_be_account: Flags
 
 
 def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) -> AssetRanking:
@@ -46,9 +47,9 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
     variance = model.frailty_variance.value if model.frailty_variance else 0.0
     variance += float(excess.var() / excess.mean() ** 2)
     if not variance:
-        unknown = np.full_like(counts, np.nan)
+        unknown, none = np.full_like(counts, np.nan), np.zeros(len(counts), bool)
         return AssetRanking(
-            counts, expected, np.ones_like(counts), unknown, unknown, unknown, unknown > 0
+            counts, expected, np.ones_like(counts), unknown, unknown, unknown, none, none
         )
     overdispersion, prior = split_half_dispersion(episodes, by_row), 1 / variance
     shape, rate = prior + counts / overdispersion, prior + expected / overdispersion
@@ -59,6 +60,9 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
     # asset doubles the dispersion in excess of Poisson.
     dispersion = 2 * overdispersion - 1
     p_values = np.where(counts > 0, special.gammainc(counts / dispersion, expected / dispersion), 1)
+    stands_out = p_values <= false_discovery_limit(p_values, thresholds.FALSE_BAD_ACTORS)
+    stands_out &= counts >= thresholds.LEAST_BAD_ACTOR_RATIO * expected
+    is_account = stands_out & _is_never_serviced(episodes, counts * ~stands_out)
     return AssetRanking(
         counts,
         expected,
@@ -66,9 +70,22 @@ def rank_assets(model: IntensityModel, episodes: Episodes, confidence: float) ->
         special.gammaincinv(shapes, tail)[position] / rate,
         special.gammainccinv(shapes, tail)[position] / rate,
         special.gammaincc(shape, rate),
-        (p_values <= false_discovery_limit(p_values, thresholds.FALSE_BAD_ACTORS))
-        & (counts >= thresholds.LEAST_BAD_ACTOR_RATIO * expected),
+        stands_out & ~is_account,
+        is_account,
     )
+
+
+def _is_never_serviced(episodes: Episodes, weights: Floats) -> Flags:
+    """By asset: whether it lacks the planned work that a machine of this fleet would have had.
+
+    An account for odd jobs collects repairs, but there is nothing to service. That marks it only
+    where nearly all the assets get planned work, counted by their `weights`.
+    """
+    jobs = episodes.by_asset(episodes.ends_in_any(["planned"]).astype(float))
+    life = episodes.by_asset(episodes.life)
+    is_due = life * jobs.sum() > -np.log(thresholds.FALSE_PRIORITIES) * life.sum()
+    serviced = weights @ (is_due & (jobs > 0))
+    return is_due & (jobs == 0) & (serviced > thresholds.LEAST_SERVICED_SHARE * (weights @ is_due))
 
 
 def _excess_of_small_groups(model: IntensityModel, episodes: Episodes) -> Floats:

@@ -150,17 +150,18 @@ _METHOD = "from the finding's own bounds; NULL if it has none"
 
 PRIORITIES = Table(
     "priorities",
-    "One thing to do, with what a year of leaving it undone puts at stake. Stakes add up.",
+    "One thing to do, with the most that it could save in a year: its stake. Stakes add up.",
     (
         FLEET,
         integer("rank", "Its place in the whole workspace, from 1."),
         text(
             "kind",
-            "bad_actor, worse_group, rising, repeat_repairs, replacement, overhaul or spares.",
+            "bad_actor, worse_group, rising, repeat_repairs, replacement, overhaul, "
+            "stop_planned_work or spares.",
         ),
         text("subject", "What it is about: an asset, a register value, a mode, or the fleet."),
         text("mode", "The failure mode; NULL for all modes together."),
-        text("asset", "The asset, for a bad actor."),
+        text("asset", "The worst of the bad actors that reason lists."),
         text("attribute", "The register's column, for a worse group; subject is its value."),
         text("action", "What to do, as a short sentence."),
         text("reason", "The evidence, in words."),
@@ -184,6 +185,14 @@ PRIORITIES = Table(
                 "currency per year",
             ),
             _METHOD,
+        ),
+        number("fleet_failures_per_year", "All the failures forecast for the fleet.", "per year"),
+        number("fleet_down_hours_per_year", "All its downtime forecast.", "h per year"),
+        number("fleet_cost_per_year", "All its cost, on cost_basis.", "currency per year"),
+        text(
+            "cost_basis",
+            "What both costs cover: repairs, downtime or both, at the log's means; or failures and "
+            "planned work, at the costs in replacement_ages.",
         ),
         text("ranked_by", "What orders the workspace's list: cost, downtime or failures."),
         flag("provisional", "Whether it carries a caution, or rests on a provisional fleet."),

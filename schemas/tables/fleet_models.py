@@ -182,6 +182,11 @@ BAD_ACTORS = Table(
         ),
         number("probability_worse", f"The chance that relative_rate exceeds 1: {_POSTERIOR}."),
         flag("is_bad_actor", "Whether it fails at least 1.5 times as expected, beyond chance."),
+        flag(
+            "may_be_account",
+            "Whether it would be one, but has never had the planned work that the rest get: it may "
+            "be an account for odd jobs, or an asset that the plan has missed.",
+        ),
     ),
     keeps_history=False,
 )

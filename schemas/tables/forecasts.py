@@ -103,6 +103,11 @@ SPARES = Table(
         number("expected_failures", "The mean number expected by the horizon."),
         number("service_level", "The wanted chance of not running out, from the settings."),
         integer("spares", "The least stock that lasts to the horizon with that chance."),
+        flag(
+            "is_known_part",
+            "Whether the mode has costs or stock in the settings, or replacements in the log. If "
+            "not, it may name no part, and spares is only a limit on its failures.",
+        ),
         _CAUTION,
     ),
 )

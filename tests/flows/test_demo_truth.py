@@ -120,10 +120,12 @@ def test_the_verdicts_are_true_and_nothing_is_asked(demo_workspace):
 
 def test_the_priorities_are_the_true_faults_by_cost(demo_workspace):
     with demo_workspace.read() as warehouse:
-        first, second, *rest = warehouse.records("FROM priorities ORDER BY rank")
+        first, second, third = warehouse.records("FROM priorities ORDER BY rank")
     assert (first["subject"], first["kind"]) == (PUMPS.fleet, "replacement")
     assert (second["attribute"], second["subject"]) == ("make", "Make B")
     in_service = set(DEMO.register.filter(pl.col("Retired").is_null())["Equipment"])
     bad_actors = set(DEMO.truth[GENERATORS.fleet].bad_actors)
-    assert {row["asset"] for row in rest} == bad_actors & in_service
+    assert {asset for asset in in_service if asset in third["reason"]} == bad_actors & in_service
+    assert "hard use" in third["action"]
+    assert first["cost_per_year"] / first["fleet_cost_per_year"] == pytest.approx(0.31, abs=0.05)
     assert first["ranked_by"] == "cost"

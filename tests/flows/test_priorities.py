@@ -54,6 +54,15 @@ def test_a_fault_is_listed_once_at_about_its_true_stake(workspace, fault):
     assert row["failures_per_year"] < row["failures_per_year_upper"]
 
 
+def test_stakes_lie_within_the_fleets_forecast_year(workspace):
+    project, listed = workspace
+    forecast = dict(project.rows("SELECT fleet, mean FROM forecasts WHERE metric = 'failures'"))
+    for row in listed.to_dicts():
+        assert row["fleet_failures_per_year"] == pytest.approx(forecast[row["fleet"]])
+        for name in ("failures_per_year", "down_hours_per_year", "cost_per_year"):
+            assert (row[name] or 0) <= (row[f"fleet_{name}"] or 0)
+
+
 def test_sound_and_dormant_fleets_and_retired_assets_get_none(workspace):
     project, listed = workspace
     assert not {"none", "dormant", "retired"} & set(listed["fleet"])

@@ -44,7 +44,7 @@ def test_the_first_screen_gives_the_year_the_priorities_and_the_fleets_by_cost(d
     )
     assert f"{failures:,} failures in all" in page.text("standing")
     actions = demo.query("SELECT action FROM priorities ORDER BY rank LIMIT 5")["action"]
-    assert len(actions) == 5
+    assert len(actions) == 3
     assert re.search(".*".join(map(re.escape, actions)), page.text("priorities"))
     fleets = fleet_list(demo, "UTC").active
     assert sum(fleet["year_failures"] for fleet in fleets) == failures

@@ -1,31 +1,26 @@
 """What to do first: each finding's stake in its fleet's coming year, and one order for all fleets.
 
 A finding makes a claim on a share of some failures. A ledger counts each failure once, and the
-forecast and the logged costs price it. All of it rests on the other analyses' tables alone.
+forecast and the logged costs price it.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cached_property
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags
-from fleetlife.analytics.intervals import Estimate
+from fleetlife.analytics.intervals import Estimate, bounded_names
 from fleetlife.analytics.stakes import (
     Ledger,
-    excess_share,
     failure_rate_under,
     is_rise,
     priority_threshold,
     shrunk,
-    shrunk_excess,
     unmet_share,
 )
 from fleetlife.schemas.settings import FleetSection
@@ -38,22 +33,18 @@ from fleetlife.schemas.tables.findings import (
     FLEET_STAKES,
     MODE_TRENDS,
     PRIORITIES,
+    REPEAT_REPAIRS,
 )
 from fleetlife.schemas.tables.fleet_models import BAD_ACTORS, FLEET_MODELS
-from fleetlife.schemas.tables.forecasts import ASSET_RISKS, FORECASTS, MODE_FORECASTS, SPARES
+from fleetlife.schemas.tables.forecasts import ASSET_RISKS, MODE_FORECASTS, SPARES
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES
-from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
-from fleetlife.schemas.wording import Units, bounded, figure, share, times
+from fleetlife.schemas.wording import Units, all_of, bounded, figure, listed, share, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.subjects import grouping_of
+from fleetlife.transforms.analyses.outlook import PACE, SHORT, YEAR_DAYS, Outlook, Row, outlooks
 from fleetlife.transforms.frames import from_rows, warnings_frame
 
-Row = dict[str, Any]
-
-YEAR_DAYS = 365
-# With costs on fewer of its orders than this, a fleet's costs are not known.
-LEAST_COSTED_FOR_PRICES = 0.5
 # With costs on fewer of its orders, a fleet's stakes are noticeably too low.
 WELL_COSTED_SHARE = 0.8
 # A rise older than this many days has become the fleet's usual rate.
@@ -65,120 +56,6 @@ _MEASURES = {
     "downtime": "down_hours_per_year",
     "failures": "failures_per_year",
 }
-# These have a few rows for each fleet, which are quicker to search as dicts than as frames.
-_SHORT = (FORECASTS, SPARES, FLEET_MODELS, FINDINGS, REPLACEMENT_AGES, COMPARISONS, MODE_TRENDS)
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """The coming year of a fleet that has a forecast: who fails, how, and at what price.
-
-    Attributes:
-        summary: Its row of `fleet_summary`.
-        forecast: Its row of `forecasts` for failures, at the horizon nearest to a year.
-        short: Its rows of the short tables and its bad actors, with modes before the whole fleet,
-            which keeps only what they do not explain.
-    """
-
-    summary: Row
-    forecast: Row
-    short: Mapping[Table, list[Row]]
-    inputs: Inputs
-
-    @property
-    def fleet(self) -> str:
-        """The fleet's name."""
-        return self.summary["fleet"]
-
-    @property
-    def days(self) -> int:
-        """The forecast's horizon."""
-        return self.forecast["horizon_days"]
-
-    def rows(self, table: Table, **equal: object) -> list[Row]:
-        """Its rows of a short table that have the given values."""
-        return [row for row in self.short[table] if equal.items() <= row.items()]
-
-    def frame(self, table: Table, **equal: object) -> pl.DataFrame:
-        """The same of any table, as a frame."""
-        return self.inputs[table].filter(fleet=self.fleet, **equal)
-
-    @cached_property
-    def modes(self) -> pl.DataFrame:
-        """Each mode's `yearly` failures, and the `hours` and `price` of one; NaN if unknown."""
-        years, past = self.days / YEAR_DAYS, pl.col("failures")
-        yearly = self.forecast["mean"] / years
-        expected = self.frame(SPARES, horizon_days=self.days).select("mode", "expected_failures")
-        ahead = (pl.col("expected_failures") / years).fill_null(yearly * past / past.sum())
-        usual = pl.col("corrective_cost").sum() / past.filter(pl.col("corrective_cost") != 0).sum()
-        price = (pl.col("corrective_cost") / past).fill_null(usual).clip(0)
-        price += (pl.col("downtime_cost") / past).fill_null(0)
-        if (self.summary["costed_share"] or 0) < LEAST_COSTED_FOR_PRICES:
-            price = pl.col("downtime_cost") / past
-        modes = (
-            self.frame(MODE_SUMMARY)
-            .filter(past > 0)
-            .join(expected, "mode", "left")
-            .sort("mode")
-            .select(
-                "mode",
-                yearly=ahead * yearly / ahead.sum(),
-                hours=(pl.col("down_hours") / past).fill_null(np.nan),
-                price=price.fill_null(np.nan),
-            )
-        )
-        # An asset that is down cannot fail, so the past's long outages can add up to too much.
-        downtime = self.rows(FORECASTS, horizon_days=self.days, metric="down_hours")
-        down = sum(row["mean"] or 0 for row in downtime) / years
-        implied = (modes["yearly"] * modes["hours"]).fill_nan(0).sum()
-        return modes.with_columns(pl.col("hours") * down / implied) if 0 < down < implied else modes
-
-    def of_mode(self, mode: str | None) -> Flags:
-        """Which of `modes` a finding covers; one that names no mode covers all."""
-        return np.array([mode in (None, each) for each in self.modes["mode"]], bool)
-
-    def yearly(self, mode: str | None) -> float:
-        """The failures expected in a year."""
-        return float(self.modes["yearly"].to_numpy() @ self.of_mode(mode))
-
-    @cached_property
-    def assets(self) -> pl.DataFrame:
-        """The assets in service, with the `life` each will use, and its failures as `weight`."""
-        days_left = (pl.col("retires_at") - pl.col("as_of")).dt.total_days()
-        stays = (days_left / YEAR_DAYS).clip(0, 1).fill_null(1)
-
-        def a_year(amount: pl.Expr) -> pl.Expr:
-            rate = amount / pl.when(pl.col("observed_hours") > 0).then("observed_hours")
-            return stays * 24 * YEAR_DAYS * rate.fill_null(rate.mean()).fill_null(1)
-
-        fitted = pl.col("relative_rate") * pl.col("expected_failures")
-        return (
-            self.frame(ASSET_SUMMARY)
-            .select("asset", "as_of", "retires_at", "observed_hours", "exposure")
-            .join(self.frame(ASSET_RISKS), "asset", "semi")
-            .join(self.frame(BAD_ACTORS).drop("fleet", "exposure"), "asset", "left")
-            .sort("asset")
-            .with_columns(life=a_year(pl.col("exposure")), weight=a_year(fitted))
-        )
-
-    @cached_property
-    def last_year(self) -> dict[str | None, int]:
-        """By mode, the failures of the last year."""
-        outages, since = self.inputs[OUTAGES].lazy(), self.summary["as_of"] - timedelta(YEAR_DAYS)
-        recent = outages.filter("is_failure", pl.col("started_at") >= since, fleet=self.fleet)
-        return dict(recent.group_by("mode").len().collect().rows())
-
-    def excess(self, row: Row, column: str, searched: int) -> Estimate | None:
-        """The share of failures behind a row's rate ratio, if that is clearly above 1."""
-        ratio = Estimate.of_row(row, column)
-        return shrunk_excess(ratio, self.inputs.settings.confidence, searched)
-
-    def cautions(self, mode: str | None) -> list[str | None]:
-        """What makes any stake in the fleet, or in one of its modes, provisional."""
-        return [
-            "The model fits poorly." * bool(self.rows(FLEET_MODELS, mode=mode, is_adequate=False)),
-            self.forecast["reason"] and f"On the forecast: {self.forecast['reason']}",
-        ]
 
 
 @dataclass(frozen=True)
@@ -189,6 +66,7 @@ class StakeClaim:
         family: Claims of one family may be the same failures under another name.
         assets: Which of the outlook's assets it concerns; None for all.
         saving: The cost saved for each failure now in its scope, where the finding prices itself.
+        cost, basis: What its scope now costs a year at those prices, and what they are.
     """
 
     kind: str
@@ -202,6 +80,8 @@ class StakeClaim:
     attribute: str | None = None
     assets: Flags | None = None
     saving: Estimate | None = None
+    cost: float = np.nan
+    basis: str = ""
     caution: str | None = None
 
 
@@ -210,7 +90,7 @@ def _failures(mode: str | None) -> str:
 
 
 def renewals(outlook: Outlook) -> Iterator[StakeClaim]:
-    """Replacement ages and overhaul intervals that clearly cost less than today's practice."""
+    """Changes to the planned work that clearly cost less than today's practice."""
     for row in outlook.rows(REPLACEMENT_AGES, status="ok"):
         mode, in_use = row["mode"], row["cost_rate_in_use"]
         gain = Estimate.of_row(row, "saving_on_use" if in_use else "saving")
@@ -226,22 +106,35 @@ def renewals(outlook: Outlook) -> Iterator[StakeClaim]:
             continue
         costs = row["cost_rate"], row["planned_cost"], row["failure_cost"]
         avoided = max(1 - failure_rate_under(row["policy"], row["age"], *costs) / rate, 0)
-        age, part = Units(outlook.summary).life(row["age"]), f"“{mode}”" if mode else "each asset"
-        is_overhaul = row["policy"] == "overhaul"
-        verb = "Replace" if mode or not outlook.summary["repairable"] else "Renew"
-        replace = f"{verb} {part} at an age of {age}."
+        kind, action = _planned_work(row, outlook.summary)
         is_rough = row["extrapolated"] or row["provisional"]
         yield StakeClaim(
-            "overhaul" if is_overhaul else "replacement",
+            kind,
             "ageing",
             mode or outlook.fleet,
-            f"Overhaul {part} every {age}." if is_overhaul else replace,
+            action,
             row["reason"],
             Estimate(avoided, np.nan, np.nan),
             mode,
             saving=Estimate(*(each * base / rate for each in gain)),
-            caution="The age is extrapolated, or its costs are estimated." if is_rough else None,
+            cost=base * life,
+            basis=f"planned work, and failures at {figure(row['failure_cost'])} each",
+            caution="It goes beyond the ages seen, or its costs are estimated." * bool(is_rough),
         )
+
+
+def _planned_work(row: Row, summary: Row) -> tuple[str, str]:
+    """The kind and the action of a row of `replacement_ages`."""
+    mode = row["mode"]
+    if row["action"] == "stop":
+        work = "the planned work" + (f" on “{mode}”" if mode else "")
+        return "stop_planned_work", f"Try stopping {work}, on a few assets first."
+    age, part = Units(summary).life(row["age"]), f"“{mode}”" if mode else "each asset"
+    if row["policy"] == "overhaul":
+        return "overhaul", f"Overhaul {part} every {age}."
+    if mode or not summary["repairable"]:
+        return "replacement", f"Replace {part} at an age of {age}."
+    return "replacement", f"Overhaul each asset {age} after its last repair or overhaul."
 
 
 def rises(outlook: Outlook) -> Iterator[StakeClaim]:
@@ -250,7 +143,9 @@ def rises(outlook: Outlook) -> Iterator[StakeClaim]:
     for row in outlook.rows(MODE_TRENDS, trend="rising"):
         is_new = row["rate_ratio"] is None and row["p_value"] <= thresholds.FALSE_PRIORITIES
         excess = outlook.excess(row, "rate_ratio", searched)
-        found.append((row, Estimate(1.0, np.nan, np.nan) if is_new else excess))
+        # Failures that have only moved from one code to another put nothing at stake.
+        if not row["may_be_recoding"]:
+            found.append((row, Estimate(1.0, np.nan, np.nan) if is_new else excess))
     # Where assets drop out of view after their last record, the fleet's rise may be only that.
     if outlook.summary["window_rule"] != "asset":
         since = outlook.summary["as_of"] - timedelta(RECENT_RISE_DAYS)
@@ -260,24 +155,26 @@ def rises(outlook: Outlook) -> Iterator[StakeClaim]:
         found += [(row, outlook.excess(row, "estimate", 1)) for row in recent + drifts]
     for row, excess in found:
         if excess:
-            mode, recoded = row["mode"], row.get("may_be_recoding")
-            yield StakeClaim(
-                "rising",
-                "ageing",
-                mode or outlook.fleet,
-                f"Find out why {_failures(mode)} have risen.",
-                row["message"],
-                excess,
-                mode,
-                caution="Failures may only be coded differently." if recoded else None,
-            )
+            mode, said = row["mode"], row["message"]
+            action = f"Find out why {_failures(mode)} have risen."
+            yield StakeClaim("rising", "ageing", mode or outlook.fleet, action, said, excess, mode)
 
 
 def repeats(outlook: Outlook) -> Iterator[StakeClaim]:
-    """Repairs that soon fail again."""
+    """Repairs that fail again soon, far beyond chance, and often enough to matter.
+
+    Failures that merely come in spells are left out, since hard use would explain them as well.
+    """
     for row in outlook.rows(FINDINGS, code="repeat_failures"):
         mode, share = row["mode"], Estimate.of_row(row, "estimate")
-        if excess := shrunk(share, outlook.inputs.settings.confidence, priority_threshold()):
+        is_sudden = any(model["repeat_share"] for model in outlook.rows(FLEET_MODELS, mode=mode))
+        is_shown = any(
+            seen["share_lower"] >= thresholds.LEAST_REPEAT_RATIO * (seen["chance_share"] or 0)
+            for seen in outlook.rows(REPEAT_REPAIRS, mode=mode, exceeds_chance=True)
+        )
+        least = thresholds.WORTHWHILE_SAVING * outlook.yearly(None)
+        excess = shrunk(share, outlook.inputs.settings.confidence, priority_threshold())
+        if is_sudden and is_shown and excess and excess.value * outlook.yearly(mode) >= least:
             action = f"Check why {_failures(mode)} come back after repair."
             subject = mode or outlook.fleet
             yield StakeClaim(
@@ -316,26 +213,38 @@ def worse_groups(outlook: Outlook) -> Iterator[StakeClaim]:
 
 
 def bad_actors(outlook: Outlook) -> Iterator[StakeClaim]:
-    """Assets in service that fail more than their like. Their rates are shrunk already."""
+    """The worst assets in service, as one claim. Their rates are shrunk already."""
     if not outlook.rows(BAD_ACTORS):
         return
     # Under wear-out, a factor on the hazard moves the count of failures by its shape-th root.
     models, assets = outlook.rows(FLEET_MODELS, mode=None), outlook.assets
     power = 1 / max([1, *(row["shape"] or 1 for row in models if row["clock"] != "age")])
-    for row in assets.filter("is_bad_actor").sort("rank").head(_MOST_BAD_ACTORS).to_dicts():
-        ratio = Estimate.of_row(row, "relative_rate").mapped(lambda each: each**power)
-        if ratio.lower > 1:
-            yield StakeClaim(
-                "bad_actor",
-                "assets",
-                row["asset"],
-                f"Inspect {row['asset']} for a lasting fault.",
-                f"It has failed {figure(row['failures'], 9)} times. In the long run it fails "
-                f"{bounded(ratio, times, ' times as often')} as assets like it.",
-                excess_share(ratio),
-                asset=row["asset"],
-                assets=(assets["asset"] == row["asset"]).to_numpy(),
-            )
+    is_clear = pl.col("is_bad_actor") & (pl.col("relative_rate_lower") > 1)
+    worst = assets.filter(is_clear).sort("rank").head(_MOST_BAD_ACTORS)
+    if not worst["weight"].sum():
+        return
+    names, ratios = worst["asset"].to_list(), worst[bounded_names("relative_rate")].to_numpy()
+    ratios = ratios**power
+    if len(names) == 1:
+        reason = (
+            f"It fails {bounded(tuple(ratios[0]), times, ' times as often')} as assets like it."
+        )
+    else:
+        least, most = times(ratios[:, 0].min()), times(ratios[:, 0].max())
+        span = least if least == most else f"{least} to {most}"
+        reason = f"{all_of(names)} fail {span} times as often as assets like them."
+    few = listed(names, 3) if names[3:] else all_of(names)
+    action = f"Inspect {few} for a lasting fault."
+    if assets[PACE].n_unique() == 1:
+        action = f"Check whether hard use explains the failures of {few}."
+        reason += " The log has no meter, so hard use and a lasting fault look the same."
+    if odd := assets.filter("may_be_account").sort("rank")["asset"].to_list():
+        reason += f" Left out as likely accounts for odd jobs, never serviced: {listed(odd, 3)}."
+    excess = Estimate(*np.average(1 - 1 / ratios, axis=0, weights=worst["weight"].to_numpy()))
+    scope = assets["asset"].is_in(names).to_numpy()
+    yield StakeClaim(
+        "bad_actor", "assets", names[0], action, reason, excess, asset=names[0], assets=scope
+    )
 
 
 def spares(outlook: Outlook) -> Iterator[StakeClaim]:
@@ -345,7 +254,7 @@ def spares(outlook: Outlook) -> Iterator[StakeClaim]:
     for row in rows:
         if row["mode"] in stock:
             yield from _short_stock(row, stock[row["mode"]])
-        else:
+        elif row["is_known_part"]:
             yield from _rising_demand(row, outlook, len(rows))
 
 
@@ -409,7 +318,7 @@ def _stakes(outlook: Outlook) -> Iterator[Row]:
             continue
         pool, net = taken
         kept = net / claim.share.value if claim.share.value else 1.0
-        shares, has = kept * np.array(claim.share), pool > 0
+        shares, has = (kept * np.array(claim.share)).clip(0, 1), pool > 0
         stakes = {
             "failures_per_year": shares * pool.sum(),
             "down_hours_per_year": shares * (pool[has] @ hours[has]),
@@ -423,28 +332,27 @@ def _stakes(outlook: Outlook) -> Iterator[Row]:
             cautions.append(f"The cost is too low: only {share(costed)} of orders carry one.")
         caution = " ".join(dict.fromkeys(filter(None, cautions))) or None
         row = vars(claim) | {"fleet": outlook.fleet, "caution": caution}
+        row |= _whole_year(outlook, claim)
         for name, values in stakes.items():
             row |= Estimate(*values).columns(name)
         yield row
 
 
-def _outlooks(inputs: Inputs) -> Iterator[Outlook]:
-    """A dormant fleet has none: it has no forecast, or has fallen silent."""
-    frames = {table: inputs[table] for table in _SHORT}
-    frames[BAD_ACTORS] = inputs[BAD_ACTORS].filter("is_bad_actor")
-    short: dict[str, dict[Table, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for table, frame in frames.items():
-        for row in sorted(frame.to_dicts(), key=lambda r: (not r.get("mode"), r.get("mode") or "")):
-            short[row["fleet"]][table].append(row)
-    for summary in inputs[FLEET_SUMMARY].to_dicts():
-        own = short[summary["fleet"]]
-        usable = [
-            (abs(row["horizon_days"] - YEAR_DAYS), row["horizon_days"], row)
-            for row in own[FORECASTS]
-            if (row["metric"], row["status"]) == ("failures", "ok") and row["mean"]
-        ]
-        if usable and not summary["silent_since"]:
-            yield Outlook(summary, min(usable, key=itemgetter(0, 1))[-1], own, inputs)
+def _whole_year(outlook: Outlook, claim: StakeClaim) -> Row:
+    """The fleet's coming year, at the prices of the claim's stake."""
+    yearly, hours, price = outlook.modes.select("yearly", "hours", "price").to_numpy().T
+    paid = {"repairs": outlook.is_costed, "downtime": outlook.summary["downtime_cost"]}
+    basis = " and ".join(name for name, is_priced in paid.items() if is_priced)
+    cost = np.nansum(yearly * price)
+    if claim.saving:
+        basis = claim.basis
+        cost = claim.cost + np.nansum((yearly * price)[~outlook.of_mode(claim.mode)])
+    return {
+        "fleet_failures_per_year": yearly.sum(),
+        "fleet_down_hours_per_year": outlook.down_hours or np.nansum(yearly * hours) or None,
+        "fleet_cost_per_year": cost or None,
+        "cost_basis": basis or None,
+    }
 
 
 def _unknown_stock(inputs: Inputs) -> Iterator[RunWarning]:
@@ -483,7 +391,7 @@ def rank_priorities(stakes: pl.DataFrame, fleet_summary: pl.DataFrame) -> pl.Dat
 
 
 def _compute(inputs: Inputs) -> Frames:
-    rows = (row for outlook in _outlooks(inputs) for row in _stakes(outlook))
+    rows = (row for outlook in outlooks(inputs) for row in _stakes(outlook))
     warnings = warnings_frame(_unknown_stock(inputs))
     return {FLEET_STAKES: from_rows(rows, FLEET_STAKES), WARNINGS: warnings}
 
@@ -494,6 +402,6 @@ def _rank(inputs: Inputs) -> Frames:
 
 _LONG = (MODE_SUMMARY, MODE_FORECASTS, BAD_ACTORS, ASSET_SUMMARY, ASSET_RISKS, ASSET_ATTRIBUTES)
 STAKES = Analysis(
-    _compute, reads=(FLEET_SUMMARY, OUTAGES, *_SHORT, *_LONG), writes=(FLEET_STAKES, WARNINGS)
+    _compute, reads=(FLEET_SUMMARY, OUTAGES, *SHORT, *_LONG), writes=(FLEET_STAKES, WARNINGS)
 )
 PRIORITISING = Analysis(_rank, reads=(FLEET_STAKES, FLEET_SUMMARY), writes=(PRIORITIES,))

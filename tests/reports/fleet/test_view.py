@@ -86,10 +86,12 @@ def test_priorities_are_rounded_and_share_one_caution(awkward):
     stakes = {"failures_per_year": 139.2, "down_hours_per_year": None, "cost_per_year": 208607.0}
     row = {"action": "Look.", "reason": "It fails.", "asset": None, **stakes}
     row |= {f"{name}_{end}": None for name in stakes for end in ("lower", "upper")}
-    row |= {"provisional": True, "caution": "Costs are few."}
+    row |= {"provisional": True, "caution": "Costs are few.", "ranked_by": "cost"}
+    row |= {f"fleet_{name}": 650_000 for name in stakes} | {"cost_basis": "repairs"}
     text = text_of(awkward[MARKUP], priorities=[row, row])
     assert text.count("139 209,000") == 2
     assert text.count("Costs are few.") == 1
+    assert re.search(r"coming year: 650,000 .*, for repairs\.", text)
     assert "Downtime (h) a" not in text
 
 

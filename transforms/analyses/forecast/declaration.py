@@ -12,6 +12,7 @@ from fleetlife.analytics.forecast.costs import CostHistory, Prices
 from fleetlife.analytics.thresholds import FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE
 from fleetlife.schemas.tables import forecasts
 from fleetlife.schemas.tables.accounting import (
+    ASSET_EVENTS,
     ASSET_SUMMARY,
     JOINING_ASSETS,
     LIFETIMES,
@@ -33,6 +34,7 @@ from fleetlife.transforms.analyses.forecast.backtests import (
 )
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.forecast.statuses import OBSERVATION_ENDED
+from fleetlife.transforms.analyses.known_parts import known_parts
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.frames import conform
 
@@ -140,12 +142,14 @@ def _compute(inputs: Inputs) -> Frames:
     past = with_cost_backtests(replayed.backtests, histories)
     scores = summarise(past, "fleet", "horizon_days", "metric")
     issued = inputs.previous[ISSUED_FORECASTS]
+    is_part = known_parts(forecast.spares, inputs[ASSET_EVENTS], accounts.fleets, settings)
     ended = forecast.forecasts.filter(status=OBSERVATION_ENDED)
     return {
         BACKTESTS: past,
         forecasts.BACKTEST_SCORES: conform(scores, forecasts.BACKTEST_SCORES),
         **frames_by_table(forecast, forecasts.TABLES),
         forecasts.FORECASTS: ahead,
+        forecasts.SPARES: forecast.spares.with_columns(is_part),
         FORECAST_MODELS: replayed.forecast_models.join(
             ended, "fleet", "anti", maintain_order="left"
         ),
