@@ -14,7 +14,6 @@ from tests.support.story_fleets import HOURS, SINCE, YEAR, Causes, Part, simulat
 
 START = pl.col("started_at")
 HOUR = (START - SINCE).dt.total_minutes() / 60
-UNOBSERVED, THIN, ROUNDS = "assets_unobserved", "log_incomplete", "found_on_rounds"
 
 
 def told(rng, assets, *parts, **causes):
@@ -47,14 +46,14 @@ def phased_sites(rng):
     site = np.arange(story.causes.assets) % 3
     begins = np.array([0, near(rng, 1.1, 1.2), near(rng, 2.3, 1.15)])[site] * YEAR
     register = story.register.with_columns(site=pl.Series(np.array(["N", "S", "W"])[site]))
-    return logged(story, by_asset(story, begins) <= HOUR, register=register, notice=UNOBSERVED)
+    return logged(story, by_asset(story, begins) <= HOUR, register=register)
 
 
 def half_sold(rng, story=None):
     story = story or steady(rng, 450, is_dated=False)
     n = story.causes.assets
     sold = np.where(rng.random(n) < 0.5, rng.uniform(0.1, 0.8, n) * HOURS, np.inf)
-    return logged(story, by_asset(story, sold) > HOUR, notice=UNOBSERVED)
+    return logged(story, by_asset(story, sold) > HOUR)
 
 
 def growing_share(rng):
@@ -78,7 +77,7 @@ def quarterly_tests(rng, story=None):
     wait = (by_asset(story, offsets) - HOUR) % period
     log = story.log.with_columns(wait=wait + slip, test=(HOUR + wait).round(0))
     log = moved(log.unique(["asset", "test"], keep="first", maintain_order=True), pl.col("wait"))
-    return replace(story, log=log.filter(HOUR > 0).drop("wait", "test"), notice=ROUNDS)
+    return replace(story, log=log.filter(HOUR > 0).drop("wait", "test"))
 
 
 def bathtub(rng):
@@ -114,7 +113,7 @@ def renamed_code(rng):
     story, day = told(rng, round(near(rng, 42)), *parts), timedelta(days=near(rng, 800))
     is_new = (pl.col("mode") == "seal") & (SINCE + day < START)
     log = story.log.with_columns(mode=pl.when(is_new).then(pl.lit("MECH-07")).otherwise("mode"))
-    return replace(story, log=log, notice=THIN)
+    return replace(story, log=log)
 
 
 def one_crew(rng):

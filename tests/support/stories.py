@@ -17,19 +17,19 @@ class Story:
 
     Attributes:
         also_true: Codes that are right though no cause names them, and need not be found.
-        notice: The code of a warning that a right analysis gives.
+        is_idle: Whether assets stand idle unrecorded, so that the log's hours are not their ages.
     """
 
     causes: Causes
     log: pl.DataFrame
     register: pl.DataFrame
     also_true: frozenset[str] = frozenset()
-    notice: str | None = None
+    is_idle: bool = False
 
     @property
     def shows_best_policy(self) -> bool:
         """Not if the asset as a whole ages, and no register says how old it is."""
-        return self.causes.is_dated or "trend" not in self.findings
+        return not self.is_idle and (self.causes.is_dated or "trend" not in self.findings)
 
     @property
     def findings(self) -> set[str]:

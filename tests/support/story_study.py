@@ -20,10 +20,11 @@ from tests.support.rival_stories import RIVAL_STORIES
 from tests.support.stories import STORIES, Story
 from tests.support.story_fleets import HOURS, SINCE
 from tests.support.story_truths import cost_rates, true_mtbf
+from tests.support.unseen_stories import UNSEEN_STORIES
 
 AS_OF = SINCE + timedelta(hours=HOURS)
 PLANNED_COST = 1.0
-EVERY_STORY = STORIES | RIVAL_STORIES
+EVERY_STORY = STORIES | RIVAL_STORIES | UNSEEN_STORIES
 
 
 def told(name: str, seeds: range) -> dict[str, Story]:

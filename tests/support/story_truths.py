@@ -18,7 +18,7 @@ def true_mtbf(story: Story) -> float | None:
     is_planned = any(each.shape != 1 and each.replaced_at < np.inf for each in parts)
     is_mixed = causes.frailty or causes.better_make != 1 or causes.repeat_share or causes.date_only
     is_reset = causes.storms and parts[0].shape != 1
-    if is_mixed or is_planned or is_reset or "falling" in story.also_true:
+    if is_mixed or is_planned or is_reset or story.is_idle or "falling" in story.also_true:
         return None
     if not parts[0].is_renewed:
         [part] = parts
