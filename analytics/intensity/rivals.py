@@ -39,6 +39,7 @@ def surviving_model(
     fleet: IntensityModel | None = None,
     *,
     ends_at_records: bool = False,
+    is_complete: bool = False,
 ) -> IntensityModel:
     """Fit a subject, and then try the rivals in turn.
 
@@ -46,13 +47,14 @@ def surviving_model(
         fit: Chooses and fits the model of some episodes.
         fleet: For a mode, its fleet's surviving model, whose reading of the log it shares.
         ends_at_records: Whether each asset's window was made to end at its last record.
+        is_complete: Whether the owner says that the log's silences are truly free of failures.
     """
     shared = fleet.coverage if fleet else Coverage()
     logged = Coverage(shared.since, shared.until)
     model = replace(fit(logged.of(episodes)), coverage=logged)
     if np.isnan(episodes.day_to).any():
         return model
-    if fleet is None and (logged := _complete_days(model, episodes)) != Coverage():
+    if not (fleet or is_complete) and (logged := _complete_days(model, episodes)) != Coverage():
         disputes = (Dispute("incomplete", ("steps",)),)
         model = replace(fit(logged.of(episodes)), coverage=logged, disputes=disputes)
     trial = _Trial(episodes, model, confidence)
@@ -64,7 +66,7 @@ def surviving_model(
     if fleet:
         ends = {name: getattr(shared, name) for name in ("from_first", "to_last", "last_counts")}
         trial.under("unobserved", replace(trial.model.coverage, **ends))
-    else:
+    elif not is_complete:
         trial.unobserved(ends_at_records=ends_at_records)
     trial.each_alone()
     found, from_new = trial.model, _ages_from_new(trial.model, episodes)

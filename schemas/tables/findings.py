@@ -32,7 +32,7 @@ FINDINGS = Table(
         ),
         *bounded(number("estimate", "The size of the effect."), "from the fitted model"),
         instant("found_at", "When the rate changed, or the largest shock began."),
-        text("attribute", "The register column by which assets differ, if any."),
+        text("attribute", "The register column by which assets differ, if just one explains it."),
         text("message", "The finding, in words. The first sentence stands alone."),
     ),
 )

@@ -173,6 +173,7 @@ def _surviving(
         confidence,
         fleet,
         ends_at_records=subject.indices["window_rule"] == "asset",
+        is_complete=settings.sets(subject.fleet, "keep_silence"),
     )
 
 
