@@ -163,6 +163,8 @@ SHARE_SHOWN_ALONE = 0.25
 UNOBSERVED_LEVEL = 0.002
 # That rival needs several failures an asset: this share must be left between the first and last.
 LEAST_SHARE_BETWEEN = 1 / 3
+# Unless it defeats a claim, it must raise the failure rate by this factor.
+LEAST_UNOBSERVED_RISE = 1.15
 # A rate so many times under the usual one is more often a thin log than a cure.
 THIN_LOG_RATIO = 10
 # Orders are closed and exported within a quarter, so a later fall may be one of missing records.
@@ -173,6 +175,8 @@ RISE_FROM_NEW, FIRST_LEVEL_SHARE = 4, 0.15
 # Faults are found on rounds if the gaps between them keep this well to the multiples of a period
 # (a mean cosine), which a round that slips by a sixth of its period still does.
 LEAST_ROUND_FIT, FEWEST_GAPS_FOR_ROUNDS = 0.6, 25
+# A period under this share of the mean gap hardly bends a law.
+COARSE_ROUND = 0.2
 # Years whose rates differ by this factor, beyond chance at this level, need an explanation.
 UNEVEN_YEARS_RATIO, UNEVEN_YEARS_LEVEL = 3.0, 1e-6
 

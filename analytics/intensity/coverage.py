@@ -66,8 +66,8 @@ def silent_ends(episodes: Episodes, expected: Floats) -> tuple[bool, bool]:
     """Whether the assets are too long silent before their first record, and after their last.
 
     Whatever an asset's own rate, all its n records miss a share s of what is `expected` by row
-    with the chance (1 − s)ⁿ. Fisher's method combines these. Records that come in bursts leave
-    longer silences, by the factor (1 + cv²) ÷ 2 of the gaps between them, which is allowed for.
+    with the chance (1 − s)ⁿ. Fisher's method combines these. Bursts leave longer silences and
+    regular lives shorter ones, by the factor (1 + cv²) ÷ 2 of the gaps, which is allowed for.
     """
     is_record = _is_record(episodes)
     records, total = episodes.by_asset(is_record.astype(float)), episodes.by_asset(expected)
@@ -77,16 +77,18 @@ def silent_ends(episodes: Episodes, expected: Floats) -> tuple[bool, bool]:
     is_tested = (records > 0) & (total > 0)
     if is_between.sum() < thresholds.FEWEST_FAILURES_FOR_CALENDAR:
         return False, False
-    bursts = max(_mean_square_gap(episodes, expected * is_between, earlier, records - 1) / 2, 1.0)
+    spread = _mean_square_gap(episodes, expected * is_between, earlier, records - 1) / 2
 
-    def is_silent(rows: Flags) -> bool:
+    def is_silent(rows: Flags, bursts: float) -> bool:
         share = episodes.by_asset(expected * rows)[is_tested] / total[is_tested]
         surprise = -records[is_tested] @ np.log1p(-share.clip(0, 0.999))
         return bool(
             special.gammaincc(is_tested.sum(), surprise / bursts) < thresholds.UNOBSERVED_LEVEL
         )
 
-    return is_silent(rank == 0), is_silent(rank == records[episodes.asset])
+    # A new part waits a whole life for its first failure, however regular its lives are.
+    late = is_silent(rank == 0, max(spread, 1.0))
+    return late, is_silent(rank == records[episodes.asset], spread)
 
 
 def _mean_square_gap(episodes: Episodes, lengths: Floats, gap: Indices, gaps: Floats) -> float:
@@ -101,25 +103,17 @@ def _mean_square_gap(episodes: Episodes, lengths: Floats, gap: Indices, gaps: Fl
 
 # Shorter rounds differ little from a log of dates, which is allowed for already.
 _SHORTEST_ROUND = 5.0
-# A period under this share of the usual gap hardly bends a law.
-_COARSE_ROUND = 0.2
 _PERIODS, _MOST_GAPS = 400, 500
 
 
-def round_days(episodes: Episodes, known: float = 0.0) -> float:
-    """The period of the rounds on which failures are found, in days; 0 if none matter.
+def round_days(episodes: Episodes) -> float:
+    """The period of the rounds on which failures are found, in days; 0 if there are none.
 
     The gaps between an asset's failures are then whole periods, and not nearly always the same
-    number of them, as they would be for a part that wears out punctually. A period that is `known`
-    for the fleet is taken as it is.
+    number of them, as they would be for a part that wears out punctually.
     """
     days, asset = episodes.day_to[episodes.failed], episodes.asset[episodes.failed]
     gaps = np.diff(days)[np.diff(asset) == 0]
-    period = known or _period_of(gaps)
-    return period if len(gaps) and period >= _COARSE_ROUND * np.median(gaps) else 0.0
-
-
-def _period_of(gaps: Floats) -> float:
     long = np.sort(gaps[gaps >= _SHORTEST_ROUND])
     if len(long) < max(thresholds.FEWEST_GAPS_FOR_ROUNDS, len(gaps) / 2):
         return 0.0

@@ -61,8 +61,7 @@ def surviving_model(
     if fleet:
         trial.under("renamed", _days_of_code(model, episodes))
     if model.shape or not model.is_adequate or shared.round_days:
-        days = round_days(episodes, shared.round_days)
-        trial.under("rounds", replace(trial.model.coverage, round_days=days))
+        trial.on_rounds(shared.round_days or round_days(episodes))
     if fleet:
         ends = {name: getattr(shared, name) for name in ("from_first", "to_last", "last_counts")}
         trial.under("unobserved", replace(trial.model.coverage, **ends))
@@ -100,27 +99,36 @@ class _Trial:
         disputes = (*self.model.disputes, Dispute(rival, tuple(kinds)))
         self.model = replace(found, coverage=coverage, disputes=disputes)
 
+    def on_rounds(self, days: float) -> None:
+        """Rounds that are short beside the lives matter only if a claim rests on them."""
+        if days:
+            coverage = replace(self.model.coverage, round_days=days)
+            found = self._refit(structure_of(self.model), coverage)
+            at_risk = (self.episodes.day_to - self.episodes.day_from).sum()
+            is_coarse = days > thresholds.COARSE_ROUND * at_risk / self.episodes.failed.sum()
+            if is_coarse or self._defeated(found):
+                self.under("rounds", coverage, found)
+
     def unobserved(self, *, ends_at_records: bool) -> None:
-        """The silences must be too long under the rival's own model, which may explain them."""
+        """The silences must be too long under the rival's own model, and must matter."""
         model, episodes = self.model, self.model.coverage.of(self.episodes)
         late, gone = silent_ends(episodes, episodes.life)
         late &= not (ends_at_records or _ages_from_new(model, episodes))
-        if not (late or gone or ends_at_records):
+        gone |= ends_at_records
+        if not (late or gone):
             return
-
-        def between(late: bool, gone: bool) -> Coverage:
-            counts = (1 - model.rate_power) * gone
-            return replace(model.coverage, from_first=late, to_last=gone, last_counts=counts)
-
-        coverage = between(late, gone or ends_at_records)
-        if (
-            coverage.of(self.episodes).failed.sum()
-            < thresholds.LEAST_SHARE_BETWEEN * model.failures
-        ):
+        counts = (1 - model.rate_power) * gone
+        coverage = replace(model.coverage, from_first=late, to_last=gone, last_counts=counts)
+        between = coverage.of(self.episodes)
+        share = between.failed.sum() / max(model.failures, 1)
+        if share < thresholds.LEAST_SHARE_BETWEEN:
             return
-        rival = self._refit(structure_of(model), coverage)
-        still = silent_ends(episodes, expected_over_time(rival, episodes))
-        if ends_at_records or (late and still[0]) or (gone and still[1]):
+        rival = refit(model, structure_of(model), between, self.confidence)
+        expected = expected_over_time(rival, episodes)
+        is_shown = any(np.array([late, gone]) & silent_ends(episodes, expected))
+        rise = share * expected.sum() / expected_over_time(rival, between).sum()
+        matters = rise > thresholds.LEAST_UNOBSERVED_RISE or self._defeated(rival)
+        if ends_at_records or (is_shown and matters):
             self.under("unobserved", coverage, rival)
 
     def each_alone(self) -> None:
