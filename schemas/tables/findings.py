@@ -215,6 +215,8 @@ OVERVIEW = Table(
         integer("fleets", "The fleets compared."),
         number("latest", "The figure in the latest period."),
         number("earlier", "The figure in the period before."),
+        number("lowest", "The lowest of the fleets' own figures in the latest period."),
+        number("highest", "The highest of them."),
         number("latest_total", "The failures, hours down or cost of the latest period."),
         number("earlier_total", "The same for the period before."),
         *bounded(

@@ -169,6 +169,11 @@ class _Figure:
     work: str = "failures"
     lack: str = ""
 
+    def of(self, amount: pl.Expr, hours: pl.Expr) -> pl.Expr:
+        """The figure as it is published."""
+        rate = amount / hours
+        return 1 - rate if self.name == "availability" else rate * _HOURS_IN_A_YEAR
+
 
 _OBSERVED, _FAILURES, _DOWN = pl.col("observed_hours"), pl.col("failures"), pl.col("down_hours")
 _COSTS = pl.col("corrective_cost", "planned_cost")
@@ -178,7 +183,8 @@ _FIGURES = (
     _Figure(
         "availability",
         "Downtime",
-        _DOWN,
+        # What is never repaired has no downtime, and so no availability.
+        pl.when("repairable").then(_DOWN),
         pl.col("up_hours") + _DOWN,
         pl.col("down_squares"),
         "repairs",
@@ -233,7 +239,8 @@ def _row(
     figure: _Figure, periods: Periods, fleets: pl.DataFrame, dwindling: pl.Series, confidence: float
 ) -> dict[str, Any] | None:
     days = (
-        periods.days.with_columns(amount=figure.amount, hours=figure.hours, squares=figure.squares)
+        periods.days.join(fleets.select("fleet", "repairable"), "fleet", maintain_order="left")
+        .with_columns(amount=figure.amount, hours=figure.hours, squares=figure.squares)
         .filter(pl.col("amount").is_not_null().any().over("fleet"))
         .with_columns(pl.col("amount", "hours", "squares").cast(pl.Float64).fill_null(0))
     )
@@ -247,8 +254,11 @@ def _row(
     currencies = compared["currency"].unique() if figure.name == "cost" else [None]
     if totals.height < 2 or not totals["amount"].sum() or len(currencies) > 1:
         return None
-    rates = totals["amount"] / totals["hours"]
-    earlier, latest = 1 - rates if figure.name == "availability" else rates * _HOURS_IN_A_YEAR
+    value = figure.of(pl.sum("amount"), pl.sum("hours")).alias("value")
+    earlier, latest = days.group_by("is_latest").agg(value).sort("is_latest")["value"]
+    # The check before publishing sets the total against the fleets that have the figure themselves.
+    having = fleets.drop_nulls("availability") if figure.name == "availability" else fleets
+    parts = days.filter("is_latest").join(having, "fleet", "semi").group_by("fleet").agg(value)
     is_thinning = dwindling.has_nulls() or compared["fleet"].is_in(dwindling.implode()).any()
     shift = totals["coverage"][1] - totals["coverage"][0]
     return {
@@ -259,6 +269,8 @@ def _row(
         "fleets": compared.height,
         "latest": latest,
         "earlier": earlier,
+        "lowest": parts["value"].min(),
+        "highest": parts["value"].max(),
         "latest_total": totals["amount"][1],
         "earlier_total": totals["amount"][0],
         "currency": currencies[0],

@@ -36,13 +36,24 @@ def compare(*fleets, dwindling=(), window="log", asked=()):
     days = pl.concat(fleets)
     summary = days.select(pl.col("fleet").unique(), currency=pl.lit("EUR"))
     summary = summary.with_columns(
-        window_rule=pl.lit(window), provisional=pl.col("fleet").is_in(asked)
+        window_rule=pl.lit(window),
+        provisional=pl.col("fleet").is_in(asked),
+        repairable=pl.col("fleet") != "parts",
+        availability=pl.when(pl.col("fleet") != "parts").then(0.99),
     )
     rows = overview(days, summary, pl.Series(dwindling, dtype=pl.String), 0.9)
     return {row["figure"]: row for row in rows.to_dicts()}
 
 
 HALVED = [2] * 364 + [1] * 364
+
+
+def test_parts_that_are_never_repaired_have_failures_and_no_availability():
+    parts = fleet("parts", [1] * 728, 90, down_hours=0.0)
+    rows = compare(fleet("a", [1] * 728), fleet("b", [3] * 728), parts)
+    found = [rows["availability"][name] for name in ("fleets", "lowest", "latest", "highest")]
+    assert found == pytest.approx([2, 1 - 6 / 240, 1 - 4 / 240, 1 - 2 / 240])
+    assert rows["failures"]["fleets"] == 3
 
 
 def test_a_year_is_set_against_the_year_before():
