@@ -244,7 +244,17 @@ def _asset_risks(fleet: FleetInputs) -> pl.DataFrame:
     present = slice(fleet.assets.height)
     chance = pl.Series("failure_chance_30d", fleet.simulator.risks(_RISK_DAYS)[present])
     reason = risk_caveats(fleet.simulator, _RISK_DAYS)[present].alias("reason")
-    return fleet.assets.hstack([chance, reason])
+    return fleet.assets.hstack([chance, reason]).update(_ages_on_clock(fleet), on="asset")
+
+
+def _ages_on_clock(fleet: FleetInputs) -> pl.DataFrame:
+    """Each asset's age as its fleet's model counts it, which planned work may have set back."""
+    if not fleet.models:
+        return fleet.assets.select("asset", "age", "age_known")
+    subject, clock = fleet.models[0].subject, fleet.models[0].model.clock
+    (age, known), last = subject.episodes.ages(clock), subject.episodes.last
+    ages = {"age": (age + subject.episodes.life)[last], "age_known": known[last]}
+    return pl.DataFrame({"asset": subject.assets, **ages})
 
 
 def _ranked(risks: list[pl.DataFrame]) -> pl.DataFrame:
