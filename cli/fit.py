@@ -232,7 +232,10 @@ def _show_sample(analysis: "LifeAnalysis", sample: Row, unit: str, confidence: f
             show(f"{wording.words(fit['law'])}: {fit['reason']}")
         if fit["status"] == "no_failures" and fit["mttf_lower"]:
             show(f"At a constant rate, the mean life is at least {number(fit['mttf_lower'])}.")
-    show(f"Verdict: {sample['law_reason']} {wording.PHASES[sample['phase']]}")
+    course, cause = wording.PHASES[sample["phase"]]
+    if cause and sample["law_status"] == "rejected":
+        cause = ", on the whole; with no law that fits, the cause is open"
+    show(f"Verdict: {sample['law_reason']} {course}{cause}.")
     for fit in (fit for fit in fitted if fit["chosen"]):
         labels = {"b10": "B10", "median": "median", "survival": "P(τ)"}
         known = [f"{label} {_bounded(fit, name)}" for name, label in labels.items() if fit[name]]

@@ -18,12 +18,13 @@ if TYPE_CHECKING:
 
 MISSING = "–"
 _MAX_PERCENT_DECIMALS = 6
+# What is seen, and what follows from it if a law fits.
 PHASES = {
-    "early_failures": "The failure rate falls with age, so replacing by age would not help.",
-    "constant": "The failure rate shows no steady change with age.",
-    "wear_out": "The failure rate rises with age: units wear out.",
-    "bathtub": "The failure rate falls with age at first and then rises: a bathtub.",
-    "too_few_data": "There are too few failures to say whether the rate changes with age.",
+    "early_failures": ("The failure rate falls with age", ", so replacing by age would not help"),
+    "constant": ("The failure rate shows no steady change with age", ""),
+    "wear_out": ("The failure rate rises with age", ": units wear out"),
+    "bathtub": ("The failure rate falls with age at first and then rises", ": a bathtub"),
+    "too_few_data": ("There are too few failures to say whether the rate changes with age", ""),
 }
 _ACRONYMS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
 _CALENDAR_UNITS = (("year", 8766), ("month", 730.5), ("day", 24))  # in hours

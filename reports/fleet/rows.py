@@ -149,6 +149,8 @@ def _lists(of: _Lazy) -> dict[str, pl.LazyFrame]:
     of_costs = of.warnings.filter(pl.col("code").is_in(["few_costs", "costed_share_drifts"]))
     of_costs = of_costs.unique(["fleet", "code"], keep="first", maintain_order=True)
     modal = of.samples.filter(_OF_LIFE, _MODE.is_not_null(), pl.col("law").is_not_null())
+    counts = of.mode_summary.select("fleet", "mode", mode_failures="failures")
+    modal = modal.join(counts, ["fleet", "mode"], "left", maintain_order="left")
     return {
         "findings": _ordered(of.findings, _MODE.is_not_null(), pl.col("code") != "wear_out"),
         "changes": of.changes.sort("at", "name", descending=[True, False], nulls_last=True),

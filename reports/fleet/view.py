@@ -188,9 +188,10 @@ def _drawings(fleet: ShownFleet, finding: Row) -> tuple[Drawing, ...]:
     if code == "seasonal":
         return ((pictures.seasons, mode),)
     if code == "unlike_assets":
-        if mode is not None:
-            return ()
         column = finding["attribute"]
+        # Where two columns cannot be told apart, the finding names neither.
+        if mode is not None or (column is None and finding["measure"] == "rate_ratio"):
+            return ()
         return ((ranges.comparison, column) if column else (ranges.standings,),)
     if mode is None:
         if code == "two_populations":

@@ -103,7 +103,7 @@ TREND_TESTS = Table(
         FLEET,
         text("test", "laplace, lewis_robinson (the robust one) or mil_hdbk_189."),
         text("status", "ok, no_exposure, too_few_failures or no_spread."),
-        text("reason", "Why there is no result, as a sentence."),
+        text("reason", "Why there is no result, or why the model does not share it."),
         number("statistic", "A normal score, positive for deterioration; χ² for mil_hdbk_189."),
         number("p_value", "Two-sided."),
         text("method", "How the p-value was found."),

@@ -62,13 +62,14 @@ _MTTF = (
         number(
             "mttf",
             "T₁: the law's mean, which on the age clock is the mean age at the first failure; in "
-            "fleet_summary, MTBF if no law fits assets that only repairs renew.",
+            "fleet_summary, MTBF if no law gives the mean of assets that only repairs renew.",
             _AGE,
         ),
         _FIT_BOUNDS,
     ),
     flag("mttf_extrapolated", "Whether much of the mean rests on ages that were not observed."),
 )
+_MTTF_BASIS = text("mttf_basis", "What sets mttf apart from MTBF, as a phrase.")
 _GOF_P = number("gof_p", "Bootstrap p-value of the Anderson–Darling test; NULL if not tested.")
 
 SAMPLES = Table(
@@ -82,6 +83,7 @@ SAMPLES = Table(
         *bounded(_SHAPE, _CHOSEN_BOUNDS),
         _SCALE,
         *_MTTF,
+        _MTTF_BASIS,
         *_B10,
         flag("complete", "Whether every lifetime was seen from its start to its end."),
         number("mean", "The sample's mean.", _AGE),
@@ -346,6 +348,7 @@ FLEET_LAW = (
     _SCALE,
     number("gof_p", "The p-value of the law's test of fit, or of the model's; NULL if not tested."),
     *_MTTF,
+    _MTTF_BASIS,
     *_B10,
     text("repair_law", "The chosen law of repair times; NULL if none was fitted or none fits."),
     number("mission_survival", "P(τ): the chance that an asset up at a random moment lasts τ."),

@@ -96,6 +96,15 @@ def test_the_command_ranks_laws_gives_a_verdict_and_draws(project, fleetlife):
     assert not project.workspace.root.exists()
 
 
+def test_a_verdict_with_no_law_that_fits_states_no_cause(project, fleetlife):
+    lives = [*range(100, 130), *range(200, 230), *range(300, 330)]
+    project.write("p.csv", "\n".join(map(str, ["time", *lives])))
+    said = " ".join(fleetlife("fit", "p.csv").out.split())
+    assert "No law fits" in said
+    assert "rises with age, on the whole" in said
+    assert "wear out" not in said
+
+
 def test_the_command_s_json_stands_alone(project, fleetlife):
     result = fleetlife("fit", project.write("units.csv", FIFTY_UNITS), "--format", "json")
     assert {fit["failures"] for fit in json.loads(result.out)["fits"]} == {18}

@@ -13,10 +13,12 @@ from fleetlife.analytics.intensity.processes import (
     PROCESSES,
     fit_processes,
 )
+from fleetlife.analytics.life.choice import allowances
 from fleetlife.analytics.life.laws import Law, law_named
 from fleetlife.analytics.repairable.mcf import (
     METHODS,
     MeanCumulative,
+    TrendTest,
     failure_flow,
     mean_cumulative,
     trend_tests,
@@ -26,6 +28,7 @@ from fleetlife.schemas.tables import fleet_models as tables
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
+from fleetlife.schemas.wording import all_of
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, events_of, modelled
 from fleetlife.transforms.analyses.model.subjects import FleetEvents, Modelled
@@ -119,7 +122,9 @@ def analyse_processes(
         episodes = (whole[name].subject if model else used[name].subject(None, {})).episodes
         seen = episodes.of_assets(episodes.by_asset(episodes.life + episodes.failed) > 0)
         named = {"fleet": name, "basis": "new" if seen.has_ages else "observation"}
-        trends += [named | vars(t) | {"method": METHODS[t.test]} for t in trend_tests(seen)]
+        for test in trend_tests(seen):
+            said = test.reason or (model and _why_unlike(test, model))
+            trends.append(named | vars(test) | {"method": METHODS[test.test], "reason": said})
         curves.append(named | _mcf_columns(mean_cumulative(seen), confidence))
         flows.append(named | _flow_columns(seen, model, confidence))
         for fit in fit_processes(episodes, model, confidence).values():
@@ -137,6 +142,27 @@ def analyse_processes(
         ),
         WARNINGS: warnings_frame(RunWarning("failure_trend", _NO_ONE_LAW, name) for name in ageing),
     }
+
+
+def _why_unlike(test: TrendTest, model: IntensityModel) -> str | None:
+    """Why the model does not show the trend that a classical test does; None if it shows it."""
+    calendar = model.calendar
+    ratios = [step.ratio for step in calendar.steps]
+    ratios += filter(None, [calendar.drift, model.shape if _outlives_repairs(model) else None])
+    found = {"deteriorating" if ratio.value > 1 else "improving" for ratio in ratios}
+    if test.direction in ("none", *found):
+        return None
+    parts = allowances(model) + ["the age since each renewal"] * bool(model.shape and not found)
+    if any(dispute.claims for dispute in model.disputes):
+        cause = "has a rival explanation, which a warning gives"
+    elif parts:
+        cause = f"allows for {all_of(parts)}, which the tests do not"
+    else:
+        cause = "tries many patterns, and so asks for more evidence than one test at 5% does"
+    return (
+        f"A classical test finds the fleet {test.direction}. That is no finding, since the fleet's "
+        f"model {cause}."
+    )
 
 
 def _outlives_repairs(model: IntensityModel) -> bool:

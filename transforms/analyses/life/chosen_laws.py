@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fleetlife.analytics.intensity.coverage import Coverage
 from fleetlife.analytics.intensity.figures import life_figures
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import bounded_names
@@ -18,7 +19,11 @@ from fleetlife.analytics.life.figures import mission_bounds
 from fleetlife.analytics.life.fits import FitStatus
 from fleetlife.analytics.life.laws import LAWS, POPULATION_LAWS, Weibull
 from fleetlife.analytics.life.nonparametric import Phase
-from fleetlife.analytics.thresholds import FEWEST_FAILURES_TO_TEST_FIT
+from fleetlife.analytics.thresholds import (
+    FEWEST_FAILURES_TO_TEST_FIT,
+    MEAN_MISMATCH_RATIO,
+    THIN_LOG_RATIO,
+)
 from fleetlife.schemas.tables.catalogue import FLEET_LAW
 from fleetlife.schemas.wording import all_of
 from fleetlife.transforms.analyses.life.samples import IS_LAW_OF_GAPS, WHOLE_LIFE, FittedSamples
@@ -27,9 +32,9 @@ from fleetlife.transforms.frames import conform
 
 _CONSTANT_RATE = [name for name, law in LAWS.items() if law.has_constant_rate]
 # A rejected law's mean can be far off, so a repairable fleet's observed MTBF stands in for it,
-# unless planned work cuts lives short.
+# and for a mean that is withheld, unless planned work cuts lives short.
 _MTBF_STANDS_IN = (
-    (pl.col("law_status") == "rejected")
+    ((pl.col("law_status") == "rejected") | pl.col("mttf_withheld"))
     & pl.col("planned_renews").eq_missing("nothing")
     & pl.col("mtbf").is_not_null()
 )
@@ -40,6 +45,11 @@ _NO_LAW = _NO_B10 | {
     "law_reason": "Every failure had a common cause, so none tells how long an asset lasts.",
     **dict.fromkeys(["law", "gof_p", "scale", *bounded_names("shape", "mttf")]),
 }
+
+_DESPITE_POOLED_TEST = (
+    " The pooled lives reject that law, and may allow another. It is used because the model, which "
+    "takes only a Weibull or a constant hazard, passes its own test."
+)
 
 # The columns of `fleet_summary` that `with_readiness` reads.
 INDICES = pl.col("^(availability|failure_rate).*$", "mission_hours", "life_per_up_hour")
@@ -77,10 +87,9 @@ def chosen_law_frame(fit_rows: pl.DataFrame) -> pl.DataFrame:
 
 def _reason_for_choice(simplest: pl.Expr) -> pl.Expr:
     evidence = pl.format(
-        "(p {} {}, D = {})",
+        "(Anderson–Darling p {} {})",
         pl.when("gof_at_floor").then(pl.lit("≤")).otherwise(pl.lit("=")),
         pl.col("gof_p").round_sig_figs(2),
-        pl.col("gof_distance").round(3),
     )
     others = pl.when(pl.col("also_fit") != "", ~simplest).then(
         pl.format(" The tests also allow: {}.", "also_fit")
@@ -94,6 +103,8 @@ def _reason_for_choice(simplest: pl.Expr) -> pl.Expr:
         .then(pl.format("Two populations clearly outdo any one law, and fit {}.", evidence))
         .when(pl.col("rejected").is_null())
         .then(pl.format("The {} law is assumed: it could not be tested on these data.", "law"))
+        .when("rejected", pl.col("also_fit") != "")
+        .then(pl.format("The {} law is rejected {}, but is far the best by AICc.", "law", evidence))
         .when("rejected")
         .then(pl.format("No law fits; the {} law is only the nearest {}.", "law", evidence))
         .when(pl.col("rivals") == 0)
@@ -117,7 +128,9 @@ def following_models(
     laws: pl.DataFrame, models: Mapping[int, Modelled], confidence: float
 ) -> pl.DataFrame:
     """Each group's chosen law, with what its model says in place of what the pooled lives do."""
-    laws = laws.with_columns(b10_withheld=False)
+    laws = laws.with_columns(
+        b10_withheld=False, mttf_withheld=False, mttf_basis=pl.lit(None, pl.String)
+    )
     rows = laws.to_dicts()
     for group, each in models.items():
         row, model = rows[group], each.model
@@ -131,11 +144,15 @@ def following_models(
             row |= {"law": family.name} | _figures_of_model(each, confidence)
             youngest, oldest = row["youngest_age"] or 0, row["oldest_age"] or 0
             row["b10_extrapolated"] = not youngest <= row["b10"] <= oldest
+            row["mttf_extrapolated"] = row["mttf_extrapolated"] or row["mttf"] > oldest
+            if row["rejected"] and model.is_adequate:
+                row["law_reason"] += _DESPITE_POOLED_TEST
         # A law of another family may fit where the model's Weibull hazard does not.
         if not model.is_adequate and row["law_status"] == "rejected":
             row |= _NO_B10
             row["law_reason"] += f" {_misfit(model)}"
         row["law_reason"] = " ".join([row["law_reason"], *_meaning_of_a_life(each)])
+        row |= _beside_mtbf(row, each) if row["mttf"] else {}
     return pl.DataFrame(rows, laws.schema)
 
 
@@ -163,6 +180,34 @@ def _figures_of_model(fitted: Modelled, confidence: float) -> dict[str, Any]:
         **figures.mttf.columns("mttf"),
         **figures.b10.columns("b10"),
     }
+
+
+def _beside_mtbf(row: dict[str, Any], fitted: Modelled) -> dict[str, Any]:
+    """What sets the law's mean apart from the sample's MTBF; or that it is withheld, and why."""
+    model, episodes = fitted.model, fitted.subject.reported
+    clock, calendar = model.clock, model.calendar
+    ratio = row["mttf"] * episodes.failed.sum() / episodes.life.sum()
+    is_apart = not 1 / MEAN_MISMATCH_RATIO < ratio < MEAN_MISMATCH_RATIO
+    renews = "failure" in clock.renewed_by
+    is_far = renews and ratio > THIN_LOG_RATIO
+    # Such a mean lies in the tail of a shape that clusters gave, or after a log has thinned out.
+    is_thin = calendar.dwindles or (is_far and calendar.steps)
+    if is_thin or is_far or (is_apart and not model.keeps_falling):
+        reason = f"{row['law_reason']} The record does not bear out the law's mean, so go by MTBF."
+        return {"mttf_withheld": True, "law_reason": reason} | (_NO_B10 if is_thin else {})
+    bases = {
+        "to the first failure": not renews,
+        "with no planned work": clock.planned_renews != "nothing",
+        "if nothing else failed first": clock.name == "swap" and fitted.subject.mode,
+        "without repeat failures": model.repeats,
+        "without common causes": calendar.shocks,
+        "at the end of the record": calendar.steps or calendar.drift,
+        "from the part of the log that is trusted": model.coverage != Coverage(),
+    }
+    basis = ", ".join(phrase for phrase, applies in bases.items() if applies)
+    # Unless the rate is constant, the lives that are still running pull MTBF off their mean.
+    is_unsettled = is_apart and row["law"] not in _CONSTANT_RATE
+    return {"mttf_basis": basis or ("of a whole life, from new" if is_unsettled else None)}
 
 
 def _misfit(model: IntensityModel) -> str:
@@ -227,6 +272,9 @@ def fleet_law_frame(keyed: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             **{mttf: pl.when(_MTBF_STANDS_IN).then(mtbf).otherwise(mttf) for mtbf, mttf in means},
             mttf_extrapolated=pl.col("mttf_extrapolated") & ~_MTBF_STANDS_IN,
+            mttf_basis=pl.when(_MTBF_STANDS_IN)
+            .then(pl.lit("taken as MTBF"))
+            .otherwise("mttf_basis"),
             law_reason=pl.coalesce("no_lives", "law_reason"),
         )
     )

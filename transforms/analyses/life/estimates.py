@@ -160,9 +160,10 @@ def _tables_of(
     laws = with_phase_of_law(following_models(laws, by_group, settings.confidence))
     is_withheld = pl.lit(laws["b10_withheld"]).gather("group")
     fit_rows = fit_rows.with_columns(pl.when(~is_withheld).then(pl.col("^b10.*$")))
+    means = pl.when(~pl.col("mttf_withheld")).then(pl.col("^mttf(_lower|_upper|_extrapolated)?$"))
     plot = probability_plot_frame(fitted, points["median"])
     frames = {
-        "samples": with_mission_survival(laws, fitted).with_columns(moments_frame(moments)),
+        "samples": with_mission_survival(laws, fitted).with_columns(*moments_frame(moments), means),
         "fits": keyed(fit_rows, tables.FITS),
         "fit_tests": keyed(fit_test_frame(fitted), tables.FIT_TESTS),
         "classical_fits": keyed(classical_frame(fitted, points, moments), tables.CLASSICAL_FITS),

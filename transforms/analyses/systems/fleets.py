@@ -95,8 +95,8 @@ def _fitted_law(fit: dict[str, Any], row: dict[str, Any]) -> tuple[Law, LifeMode
         )
     if fit["rejected"]:
         notes.append(
-            f'Every life law was rejected for "{row["fleet"]}". The nearest, {fit["law"]}, is '
-            "used, and the bounds do not allow for its misfit."
+            f'"{row["fleet"]}" is given its chosen law, {fit["law"]}, which is rejected on its '
+            "pooled lives. The bounds do not allow for that misfit."
         )
     mean, mtbf = float(law.mean()), row["mtbf"]
     if (

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from fleetlife.analytics.episodes import Clock
-from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel, Season, Step
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.observations import clocked_lives
 from fleetlife.schemas.questions import Offer
@@ -115,6 +115,40 @@ def test_unlike_assets_are_not_early_failures(unlike):
     summary = estimated(accounts, models).fleet_summary
     assert only(summary, "phase", "law", "clock") == ("constant", "exponential", "renewal")
     assert only(summary, "mttf") == pytest.approx(only(accounts.fleets, "mtbf"), rel=0.1)
+
+
+def test_a_law_that_the_pooled_lives_reject_is_used_with_its_reason(unlike):
+    found = estimated(*unlike)
+    assert only(found.fits.filter("chosen", subject="life"), "rejected")
+    status, reason = only(found.fleet_summary, "law_status", "law_reason")
+    assert (status, "It is used because the model" in reason) == ("ok", True)
+
+
+SLIGHT = Estimate(0.01, 0.005, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("changed", "stretch", "basis"),
+    [
+        ({}, 1, None),
+        ({"clock": Clock("age")}, 0.1, "to the first failure"),
+        ({"clock": Clock("virtual", age_kept=0.5)}, 0.1, "to the first failure"),
+        ({"clock": Clock("renewal", "asset")}, 0.5, "with no planned work"),
+        ({"keeps_falling": False}, 3, "taken as MTBF"),
+        ({}, 45, "taken as MTBF"),
+        ({"calendar": CalendarFactor((Step(SLIGHT, SLIGHT),))}, 2, "taken as MTBF"),
+    ],
+)
+def test_mttf_is_mtbf_or_says_why_not(unlike, changed, stretch, basis):
+    accounts, [each] = unlike
+    scale = each.model.scale.mapped(lambda each: stretch * each)
+    seasonal = {"frailty_variance": None, "calendar": CalendarFactor(season=Season(SLIGHT, 0))}
+    model = replace(each.model, scale=scale, **seasonal | changed)
+    found = estimated(accounts, [replace(each, model=model)])
+    mttf, mtbf = only(found.fleet_summary, "mttf"), only(accounts.fleets, "mtbf")
+    assert only(found.fleet_summary, "mttf_basis") == basis
+    if basis == "taken as MTBF":
+        assert (mttf, only(found.samples.filter(subject="life"), "mttf")) == (mtbf, None)
 
 
 def test_a_model_that_misfits_gives_no_b10(unlike):

@@ -55,6 +55,12 @@ def test_only_a_real_trend_is_warned_of(result):
     assert settling == "improving"
 
 
+def test_a_test_that_disagrees_with_the_model_says_why(result):
+    said = dict(result.trend_tests.filter(test="lewis_robinson").select("fleet", "reason").rows())
+    assert (said["ageing"], said["steady"]) == (None, None)
+    assert "allows for the age since each renewal" in said["renewed"]
+
+
 def test_thin_fleets_get_a_status(result):
     power_law = result.process_models.filter(model="power_law")
     statuses = dict(power_law.select("fleet", "status").rows())
@@ -143,3 +149,5 @@ def test_valve_seats(project, public_data):
     assert [row["mcf"] for row in found] == pytest.approx([0.6585, 1.0143, 1.5427], abs=5e-5)
     assert found[-1]["standard_error"] == pytest.approx(0.312, abs=5e-4)
     assert found[-1]["basis"] == "new"
+    [(direction, reason)] = project.rows("SELECT DISTINCT direction, reason FROM trend_tests")
+    assert (direction, "asks for more evidence" in reason) == ("deteriorating", True)
