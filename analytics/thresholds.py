@@ -103,6 +103,11 @@ PHASE_Z_AT_TURN = 2.5
 LEAST_PHASE_SHIFT = 0.02
 # A law's mean and the fleet's MTBF always differ a little; beyond this ratio a note says so.
 MEAN_MISMATCH_RATIO = 1.25
+# The checks before publishing are wide, since they look for faults and not for chance.
+FAR_MEANS_RATIO = 2.0  # between MTBF and the nearer bound of MTTF
+FAR_FORECAST = (4.0, 10.0)  # so many times the failures on record, and so many more
+CLEAR_COURSE_Z = 2.0  # of the counts, against a trend
+NEARLY_A_YEAR = 0.9  # years of log that can bear a yearly ratio
 # Below this many sampled failing states, the relative standard error of their count is above 10%.
 FEW_FAILING_STATES = 100
 # The usual rule of thumb for a weighted sample whose own variance can be trusted.

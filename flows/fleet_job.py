@@ -114,8 +114,9 @@ def analyse_accounts(accounts: Fetch, inputs: Inputs, depth: Depth) -> FleetResu
         summary = summary.join(rows, "fleet", "left", maintain_order="left")
     # Only the questions of the whole run can say which fleets are provisional.
     results[FLEET_SUMMARY] = summary.with_columns(provisional=False)
-    results = _checked(results, state.ANALYSIS_WARNINGS)
-    results = concatenated([results, _analysed(_due(CLOSING_ANALYSES, depth), fetch, inputs)])
+    results = _checked(results, state.ANALYSIS_WARNINGS, fetch)
+    closing = _analysed(_due(CLOSING_ANALYSES, depth), fetch, inputs)
+    results = concatenated([results, _checked(closing, state.ANALYSIS_WARNINGS, fetch)])
     if depth is Depth.ACCOUNTS:
         return FleetResults(results, [])
     named = {table.name: table for table in (*FLEET_RESULTS, ASSET_ATTRIBUTES)}
@@ -146,6 +147,6 @@ def _rounded(rows: pl.DataFrame, digits: int | None) -> pl.DataFrame:
     return rows.with_columns(pl.col(pl.Float64).round_sig_figs(digits)) if digits else rows
 
 
-def _checked(frames: Frames, warnings_table: Table) -> Frames:
-    checked, warnings = withhold_contradictions(frames)
+def _checked(frames: Frames, warnings_table: Table, fetch: Fetch | None = None) -> Frames:
+    checked, warnings = withhold_contradictions(frames, fetch)
     return concatenated([checked, {warnings_table: warnings_frame(warnings)}])
