@@ -203,7 +203,7 @@ FEWEST_ASSETS_FOR_SANDWICH, FEWEST_SPARE_ASSETS = 10, 3
 
 # With fewer failures the rate is not known even to a factor of three, so nothing is forecast.
 FEWEST_FAILURES_TO_FORECAST = 3
-# The backtests' renewal model fits two parameters, and fewer lives leave its shape unbounded.
+# The ensemble's renewal model fits two parameters, and fewer lives leave its shape unbounded.
 FEWEST_LIVES_FOR_RENEWAL_MODEL = 5
 # Under `window = "asset"`, at most this share of the assets in service is taken to have left.
 SILENT_ASSET_LEVEL = 0.01
@@ -211,12 +211,17 @@ SILENT_ASSET_LEVEL = 0.01
 SILENT_ASSET_PRIOR_FAILURES = 2
 # Downtime is resampled from finished repairs, and fewer than this say nothing of their spread.
 FEWEST_REPAIRS_TO_RESAMPLE = 5
+# Long repairs come together if the rank correlation of successive ones is this many standard
+# errors, which independent repairs reach in about one log in 700.
+REPAIR_SPELL_ERRORS = 3.0
+# That is judged on so many of the latest repairs: they give a correlation to within 0.03.
+REPAIRS_TO_JUDGE_SPELLS = 1000
 # More steps follow an observed hazard more closely, but each rate is noisier: 8 failures give a
 # relative standard error of 35%.
 FAILURES_PER_HAZARD_STEP = 8
-# A wearing mode leads when its next year differs from its last by this many standard deviations,
-# which chance alone does about one time in twenty.
-WAVE_DEVIATIONS = 2
+# A wearing mode leads when its ages foretell a count so many standard deviations from its record
+# and from the ensemble's forecast. Chance alone does that less than one time in twenty.
+WAVE_DEVIATIONS = (1, 2)
 # An age counts as beyond those observed when it exceeds the oldest by this factor: the oldest
 # asset passes its own record every day.
 UNSEEN_AGE_FACTOR = 1.1
@@ -233,8 +238,9 @@ LEAST_SHARE_OF_OTHER_FAILURES = 0.25
 # A rate is taken from the last year if that holds this many failures, and so errs by under a
 # quarter; or else from the whole log.
 FEWEST_FAILURES_FOR_RECENT_RATE = 20
-# In Poisson standard errors: chance takes about one source in 400 further from its share.
-SHARE_CORRECTION_ERRORS = 3.0
+# A share's correction begins and is complete at these Poisson standard errors. Chance takes about
+# one source in 20 past the first, and one in 15,000 past the second.
+SHARE_CORRECTION_ERRORS = (2.0, 4.0)
 # A mean cost needs this many jobs that carry one, and they must be this share of all such jobs:
 # where few are costed, it is usually the dear ones.
 FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE = 5, 0.5

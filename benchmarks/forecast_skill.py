@@ -24,6 +24,7 @@ from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.analyses.forecast.backtests import backtest_fleets, summarise
+from fleetlife.transforms.analyses.model.fitted import model_fleets
 from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 from tests.transforms.analyses.forecast.backtest.simulated import KINDS, accounts_of, simulated_log
@@ -79,7 +80,9 @@ def public_logs(data: Path) -> None:
     for name, first_line in LOGS:
         accounts, settings = public_accounts(data / name, first_line)
         large = accounts.fleets.filter(pl.col("failures") >= LARGE_FLEET_FAILURES)
-        runs = [backtest_fleets(replace(accounts, fleets=large), settings, s) for s in SHIFTS]
+        accounts = replace(accounts, fleets=large)
+        models = model_fleets(accounts, settings.model_copy(update={"most_modes": 0}))
+        runs = [backtest_fleets(accounts, settings, shift, models=models) for shift in SHIFTS]
         show(name, pl.concat(run.backtests for run in runs))
 
 

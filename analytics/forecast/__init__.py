@@ -1,7 +1,7 @@
 """A fleet's next failures, downtime and cost, from the present state of each asset.
 
-`simulation` is the top: it draws each of the `parts`' `failures`, and then the `repairs` that they
-need. Units that are never repaired take one draw from their `lives`. How far the fleet model is
-trusted against simpler models of the `rates` is settled by the `ensemble`, from the fleet's
-`history`, and `backtest` replays that procedure at past origins.
+The `ensemble` forecasts a fleet's total failures from its `history`, by weighting models of the
+`rates` and one of `renewal`, and `repairs` turns failures into downtime. `backtest` runs both at
+past origins. `simulation` runs them at the present one, and divides the total among the `parts` by
+their `failures` under the fleet model. Units that are never repaired draw once from their `lives`.
 """

@@ -1,12 +1,13 @@
-"""Replay the forecasting procedure at past origins, each from its own past alone."""
+"""The forecasting procedure at any origin, past or present, from that origin's past alone."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from fleetlife.analytics.arrays import Floats
+from fleetlife.analytics.arrays import Floats, Integers
 from fleetlife.analytics.forecast.ensemble import (
+    DRIFT_PER_DAY,
     FOLD_HORIZONS,
     FOLD_STEP_DAYS,
     OLDEST_FOLD_DAYS,
@@ -15,18 +16,19 @@ from fleetlife.analytics.forecast.ensemble import (
     is_fold,
     level_variance,
 )
+from fleetlife.analytics.forecast.fleet import TimeGrid, by_step
 from fleetlife.analytics.forecast.history import ServiceRecord
 from fleetlife.analytics.forecast.rates import estimate_rates
 from fleetlife.analytics.forecast.renewal import renewal_moments
-from fleetlife.analytics.forecast.repairs import RepairHistory
-from fleetlife.analytics.forecast.sampling import LEVELS, mean_and_band
+from fleetlife.analytics.forecast.repairs import Downtime, RepairHistory, Spells
+from fleetlife.analytics.forecast.sampling import LEVELS, Sampler, mean_and_band
 from fleetlife.analytics.thresholds import FEWEST_REPAIRS_TO_RESAMPLE
 
 # Draws at each past origin: more steady the percentiles, but every origin pays for them.
 _ORIGIN_REPLICATES = 500
-_BASELINE_DAYS = 365
-# About so many repairs of a replicate are drawn one by one, and the shorter ones as one sum.
+# For the same reason, only about so many repairs of a replicate are placed one by one.
 _LONG_REPAIRS = 3
+_BASELINE_DAYS = 365
 
 
 @dataclass(frozen=True)
@@ -52,31 +54,31 @@ class RollingForecaster:
         risk_set = history.risk_set(self._origins)
         self._rates = estimate_rates(history, self._origins, risk_set)
 
-        days = np.append(FOLD_HORIZONS, np.setdiff1d(horizons, FOLD_HORIZONS))
-        self._columns = [days.tolist().index(horizon) for horizon in horizons]
+        days = self._days = np.append(FOLD_HORIZONS, np.setdiff1d(horizons, FOLD_HORIZONS))
         start = self._origins[:, None]
         ahead = history.served_by(start + days) - history.served_by(start)
         needed = np.pad(is_fold(self._origins), ((0, 0), (0, len(days) - len(FOLD_HORIZONS))))
-        needed |= np.isin(start, origins) & (start + days <= history.days)
-        # Every wanted origin has the first column, which says whether a law could be fitted.
-        needed[:, 0] |= np.isin(self._origins, wanted)
+        needed |= np.isin(start, wanted)
         ahead[~needed] = np.nan
         self._renewal = renewal_moments(history, self._origins, risk_set, ahead)
         weights = candidate_weights(history, self._origins, self._rates, self._renewal, wanted)
         self._weights = dict(zip(wanted.tolist(), weights, strict=True))
 
-    def ensemble(self, origin: float, asset_shares: Floats, reach_days: int) -> Ensemble:
-        """The weighted models at `origin`, able to forecast up to `reach_days` ahead."""
-        row, rates = int(np.searchsorted(self._origins, origin)), self._rates
-        clock = self._history.served_by(np.arange(reach_days + 1, dtype=float) + origin)
+    def ensemble(self, origin: float, asset_shares: Floats) -> Ensemble:
+        """The weighted models at `origin`. After the history's end they are as it left them."""
+        known = min(origin, self._history.days)
+        row, rates = int(np.searchsorted(self._origins, known)), self._rates
+        clock = self._history.served_by(np.arange(len(self._history.clock) - origin) + origin)
+        renewal = np.array([self._days, self._renewal.mean[row], self._renewal.variance[row]])
         return Ensemble(
             origin,
             clock - clock[0],
-            self._weights[origin],
-            level_variance(rates, row),
+            self._weights[known],
+            level_variance(rates, row) + DRIFT_PER_DAY * (origin - known),
             rates.per_day[:, row],
             rates.exponent[:, row],
             rates.cycles[:, row],
+            renewal[:, self._days.argsort()],
             asset_shares,
         )
 
@@ -86,19 +88,18 @@ class RollingForecaster:
         It is for the horizons that have passed, of which there must be one.
         """
         history, days = self._history, self._horizons[origin + self._horizons <= self._history.days]
-        mixture = self.ensemble(origin, np.zeros(0), int(days[-1]))
-        cells = (self._origins.searchsorted(origin), self._columns[: len(days)])
-        mean, variance = self._renewal.mean[cells], self._renewal.variance[cells]
-        counts = mixture.failures(days, mean, variance, _ORIGIN_REPLICATES, rng)
+        mixture, sampler = self.ensemble(origin, np.zeros(0)), Sampler(rng)
+        counts = sampler.counts(*mixture.draw(days, _ORIGIN_REPLICATES, rng))
 
         year = np.array([max(origin - _BASELINE_DAYS, 0), origin])
         (first, last), (start, end) = history.failures_before(year), history.served_by(year)
         usual = (last - first) / max(end - start, 1e-9) * mixture.clock[days.astype(np.intp)]
-        figures = {"failures": np.concatenate([mean_and_band(counts), _poisson_band(usual)])}
-        both = np.array([counts, rng.poisson(usual[:, None], counts.shape[::-1]).T])
+        figures = {"failures": np.vstack([mean_and_band(counts.cumsum(1)), _poisson_band(usual)])}
+        both = np.array([counts, rng.poisson(by_step(usual), counts.shape)])
         if (hours := down_hours(history, origin, days, both, rng)) is not None:
-            bands = mean_and_band(hours.swapaxes(0, 1))
-            figures["down_hours"] = np.concatenate([bands[:, 0], bands[1:, 1]])
+            figures["down_hours"] = np.vstack(
+                [mean_and_band(hours[0]), mean_and_band(hours[1])[1:]]
+            )
         weights = mixture.weights
         return PastForecast(figures, max(weights, key=weights.__getitem__))
 
@@ -111,12 +112,12 @@ def _poisson_band(means: Floats) -> Floats:
 
 
 def down_hours(
-    history: ServiceRecord, origin: float, days: Floats, counts: Floats, rng: np.random.Generator
+    history: ServiceRecord, origin: float, days: Floats, counts: Integers, rng: np.random.Generator
 ) -> Floats | None:
     """Draws of the fleet's hours down in each of `days` after the day `origin`.
 
-    `counts` of failures and the result have shape (forecasters, replicates, horizons). Outages open
-    at the origin are included. None if too few repairs had finished by then.
+    `counts` of failures by step and the result have shape (forecasters, replicates, horizons). Only
+    the first forecaster allows for `Spells`. None if too few repairs had finished by the origin.
     """
     failures, known = history.failures, slice(int(np.searchsorted(history.failures.day, origin)))
     is_open, lengths = failures.restored_day[known] > origin, failures.repair_days[known]
@@ -125,43 +126,16 @@ def down_hours(
         return None
     now = history.served_by(origin)
     so_far = 24 * (now - failures.served[known][is_open]).clip(0)
-    repairs = RepairHistory(finished, so_far)
-    left = repairs.hours_left(so_far, counts.shape[1], rng)
-    sample = repairs.finished
-    if len(so_far):
-        sample = np.sort(np.append(sample, so_far + left[0]))
-        left = left[:, history.intervals.is_serving(failures.asset[known][is_open], origin)]
+    hours = 24 * (history.served_by(origin + days) - now)
+    repairs, downtime = RepairHistory(finished, so_far), Downtime(TimeGrid(days, hours, {}))
+    long_share = _LONG_REPAIRS / max(counts.mean() * len(days), _LONG_REPAIRS)
+    work, _ = downtime.of_failures(np.concatenate(counts), repairs, long_share, Sampler(rng))
     # A job's whole length takes hindsight, so the later work known by then is shared out.
-    sample *= 1 + 24 * history.later_work.days_by(origin) / max(sample.sum(), 1e-9)
-    totals = [
-        _new_work(counts[..., column], sample, hours, rng) + np.minimum(left, hours).sum(axis=1)
-        for column, hours in enumerate(24 * (history.served_by(origin + days) - now) + 1e-12)
-    ]
-    return np.stack(totals, axis=-1)
-
-
-def _new_work(counts: Floats, repairs: Floats, hours: float, rng: np.random.Generator) -> Floats:
-    """Each failure starts anywhere in the period, and only the part of it inside counts."""
-    total = len(repairs)
-    longest = int(np.ceil(total * _LONG_REPAIRS / max(counts.mean(), _LONG_REPAIRS)))
-    # The share of long repairs is itself uncertain, as in a bootstrap.
-    share = rng.beta(longest, total - longest + 1e-9, counts.shape[-1])
-    long = rng.binomial(counts.astype(np.int64), share)
-    cell = np.repeat(np.arange(long.size), long.ravel())
-    # One number picks the repair by its whole part, and the start by its fraction.
-    number = rng.random(len(cell)) * longest
-    picked = number.astype(np.intp)
-    within = np.minimum(repairs[total - longest :].take(picked), hours * (number - picked))
-    work = np.bincount(cell, within, long.size)
-
-    short = np.minimum(repairs[: total - longest], hours)
-    if not short.any():
-        return work.reshape(counts.shape).astype(float)
-    squares = short @ short
-    mean = (short.sum() - squares / (2 * hours)) / len(short)
-    variance = (squares - 2 * (short * short) @ short / (3 * hours)) / len(short) - mean**2
-    short_counts = counts - long
-    scale = max(variance / mean, 1e-9) * (1 + short_counts / len(short))
-    return np.asarray(
-        work.reshape(counts.shape) + rng.standard_gamma(short_counts * mean / scale) * scale
-    )
+    work *= 1 + 24 * history.later_work.days_by(origin) / max(finished.sum() + so_far.sum(), 1e-9)
+    work, rows = work.reshape(counts.shape), counts.shape[1]
+    if spells := Spells.of(finished):
+        work[0] = (by_step(work[0]) * spells.factors(counts[0].mean(axis=0), rows, rng)).cumsum(1)
+    if len(so_far):
+        so_far = so_far[history.intervals.is_serving(failures.asset[known][is_open], origin)]
+        work += downtime.of_open_outages(repairs.hours_left(so_far, rows, rng))[0]
+    return work

@@ -6,8 +6,8 @@ and horizon whose count is known (Tashman, 2000). Old scores are discounted, as 
 averaging (Raftery, Kárný and Ettler, 2010).
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,11 +24,7 @@ from fleetlife.analytics.forecast.rates import (
 )
 from fleetlife.analytics.forecast.renewal import CountMoments
 
-# The fleet model's three simplest forms. They are cheap enough to refit at every past origin, where
-# they stand in for it and earn its weight.
 RENEWAL = "renewal"
-STAND_INS = (RENEWAL, "asset_rates", "trend")
-FLEET_MODEL = "fleet_model"
 
 FOLD_STEP_DAYS = 15
 FOLD_HORIZONS = np.array([30.0, 90.0])
@@ -128,7 +124,7 @@ def _log_scores(
     underdispersed = special.ndtr((0.5 - gap) / sd) - special.ndtr((-0.5 - gap) / sd)
     overdispersed = _negative_binomial(actual, mean, ((variance - mean) / mean**2).clip(1e-6, 1e6))
     renewals = np.where(variance < mean, underdispersed, overdispersed)
-    # Until a law can be fitted, the simulator's lives are as good as exponential.
+    # Until a law can be fitted, lives are as good as exponential.
     renewals = np.where(np.isnan(mean), poisson[:, :1], renewals)
     outlier = _negative_binomial(actual, means.mean(axis=1, keepdims=True), _OUTLIER_VARIANCE)
     return np.asarray(np.log(np.hstack([poisson, renewals]) + _OUTLIER_WEIGHT * outlier + 1e-300))
@@ -141,9 +137,19 @@ def _negative_binomial(count: Floats, mean: Floats, excess: Floats | float) -> F
     return np.asarray(np.exp(ways + count * np.log(odds) - (count + size) * np.log1p(odds)))
 
 
+class FailureMeans(NamedTuple):
+    """By replicate and step: the mean failures, and the share of them that comes on time.
+
+    The rest are Poisson. Wear-out makes a count vary less than that, by the `regular` share.
+    """
+
+    means: Floats
+    regular: Floats
+
+
 @dataclass(frozen=True)
 class Ensemble:
-    """The `Ensemble` that the simulator is given: a mixture of Cox processes and renewal."""
+    """The forecast of a fleet's failures at one origin: a mixture of Cox processes and renewal."""
 
     origin: float
     clock: Floats  # days of service in each whole number of days ahead
@@ -152,6 +158,7 @@ class Ensemble:
     per_day: Floats  # by model
     exponent: Floats  # by model
     cycles: Phasors  # by model and frequency
+    renewal: Floats  # three rows: rising days ahead, and its count's mean and variance by then
     asset_shares: Floats
 
     @property
@@ -162,21 +169,37 @@ class Ensemble:
             RENEWAL: float(self.candidate_weights[-1])
         }
 
-    def expected_failures(
-        self, days: Floats, replicates: int, rng: np.random.Generator, without: Collection[str] = ()
-    ) -> Floats:
-        """Draws of the cumulative Poisson mean at rising `days`; shape (replicates, days).
+    def draw(self, days: Floats, replicates: int, rng: np.random.Generator) -> FailureMeans:
+        """The failures in each step up to the rising `days`. A replicate follows one candidate."""
+        picked = _pick(self.candidate_weights, replicates, rng)
+        renews, (means, regular) = picked == len(MODEL), np.zeros((2, replicates, len(days)))
+        means[~renews] = self._cox_means(days, picked[~renews], rng)
+        if renews.any():
+            # Each step adds what the count's mean and variance gain in it.
+            mean, variance = (by_step(each).clip(1e-12) for each in self._renewal_moments(days))
+            excess = ((variance - mean) / mean**2).clip(1e-9, 1e6)
+            means[renews] = rng.gamma(1 / excess, excess * mean, (renews.sum(), len(days)))
+            regular[renews] = (1 - variance / mean).clip(0)
+        return FailureMeans(means.clip(max=1e15), regular)
 
-        A replicate picks a candidate, and multiplies its mean by three factors of mean 1: a gamma
-        for the uncertainty of the level, a gamma in each step for bursts, and a geometric random
-        walk for drift.
+    def _served(self, days: Floats) -> Floats:
+        return np.asarray(np.interp(days, np.arange(len(self.clock)), self.clock))
+
+    def _renewal_moments(self, days: Floats) -> Floats:
+        """Between the days at which they are known, they grow as a power of the time served."""
+        known, wanted = (self._served(each) + 1e-9 for each in (self.renewal[0], days))
+        rates = [np.interp(np.log(wanted), *np.log([known, m / known])) for m in self.renewal[1:]]
+        return np.asarray(np.exp(rates) * wanted)
+
+    def _cox_means(self, days: Floats, picked: Indices, rng: np.random.Generator) -> Floats:
+        """Each `picked` candidate's mean in each step, times three factors of mean 1.
+
+        They are a gamma for the uncertainty of the level, a gamma in each step for bursts, and a
+        geometric random walk for drift.
         """
-        allowed = np.array([model not in without for model in MODELS]).take(MODEL)
-        picked = _pick(self.candidate_weights[:-1] * allowed, replicates, rng)
-        served = np.interp(days, np.arange(len(self.clock)), self.clock)
         means = (
             self.per_day[:, None]
-            * served
+            * self._served(days)
             * growth(self.exponent[:, None], self.cycles[:, None], self.origin, days)
         )
         steps, widths = np.maximum(by_step(means), 0).take(MODEL[picked], axis=0), by_step(days)
@@ -189,38 +212,7 @@ class Ensemble:
         moves, within = rng.standard_normal((2, *steps.shape)) * np.sqrt(variance)
         walk = moves.cumsum(axis=1) - moves / 2 + within / np.sqrt(12)
         walk -= (variance.cumsum(axis=1) - 2 * variance / 3) / 2
-        return np.asarray((steps * level * bursts * np.exp(walk)).cumsum(axis=1))
-
-    def bursts(self, days: Floats, replicates: int, rng: np.random.Generator) -> Floats:
-        """Factors of mean 1 on each step's failures, as wide as the stand-ins have needed."""
-        stands_in = np.append(np.isin(MODELS, STAND_INS)[MODEL], True)
-        picked = _pick(self.candidate_weights * stands_in, replicates, rng)
-        return _burst_factors(np.append(BURST_DAYS, 0)[picked], by_step(days), rng)
-
-    def failures(
-        self,
-        days: Floats,
-        mean: Floats,
-        variance: Floats,
-        replicates: int,
-        rng: np.random.Generator,
-    ) -> Floats:
-        """Counts from all the models, given the renewal model's moments at those days."""
-        renewing = round(self.candidate_weights[-1] * replicates)
-        means = self.expected_failures(days, replicates - renewing, rng)
-        poisson = rng.poisson(np.minimum(means, 1e15))
-        if not renewing:
-            return poisson.astype(float)
-        counts = [_count_with(*each, renewing, rng) for each in zip(mean, variance, strict=True)]
-        return np.concatenate([poisson, np.transpose(counts)])
-
-
-def _count_with(mean: float, variance: float, size: int, rng: np.random.Generator) -> Floats:
-    """Draws of a count: negative binomial, or a rounded normal if it varies less than Poisson."""
-    if variance < mean:
-        return np.maximum(np.rint(rng.normal(mean, np.sqrt(variance), size)), 0)
-    excess = min(max((variance - mean) / mean**2, 1e-6), 1e6)
-    return rng.poisson(rng.gamma(1 / excess, excess * mean, size)).astype(float)
+        return np.asarray(steps * level * bursts * np.exp(walk))
 
 
 def _pick(weights: Floats, replicates: int, rng: np.random.Generator) -> Indices:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices, Integers
 from fleetlife.analytics.forecast.fleet import TimeGrid, by_step
@@ -70,15 +71,9 @@ class PartFuture:
         ordinary = self.poisson if self.walked is None else self.walked + self.poisson
         return (ordinary * self.season + self.shocks).mean(axis=0)
 
-    def draw(
-        self, rows: Indices, bursts: Floats, sampler: Sampler
-    ) -> tuple[Floats, Integers | None]:
-        """The means and the counts of failures in some `rows`, with `bursts` as further factors.
-
-        Counts that are simply Poisson are left to the caller.
-        """
-        # Shocks are the model's own account of bursts.
-        factor = self.season if self.shocks.any() else self.season * bursts
+    def draw(self, rows: Indices, sampler: Sampler) -> tuple[Floats, Integers | None]:
+        """The means and the counts of failures in some `rows`; no counts if they are Poisson."""
+        factor = self.season
         means = self.poisson[rows] * factor + self.shocks[rows]
         if self.walked is None:
             return means, None
@@ -112,8 +107,9 @@ def part_future(
 
     Each replicate draws its own shape and level. The same `rng` gives common random numbers.
     """
-    z = rng.standard_normal(replicates).clip(_Z[0], _Z[-1])
+    z = special.ndtri((rng.permutation(replicates) + 0.5) / replicates).clip(_Z[0], _Z[-1])
     level = rng.standard_gamma(part.evidence, replicates) / part.evidence
+    level /= level.mean()  # The drawn levels add spread, but no Monte Carlo error.
     keys, edges = new_keys(replicates, rng), today + np.append(0, grid.days)
     season, shocks = part.season(edges), np.zeros((replicates, len(grid)))
     if part.model.calendar.shocks:
@@ -122,17 +118,15 @@ def part_future(
     if part.is_poisson:
         means = level[:, None] * _expected(part, use.life_by(grid.hours), z)
         return PartFuture(None, means / (1 - part.repeat_share), shocks, 0 * means, season)
-    # Rescaled, so that the drawn levels add spread but no Monte Carlo error.
-    rescaled = level / level.mean()
     walks = [
-        Walk(part, use, grid.hours[-1], z[rows], rescaled[rows], keys[rows]).counts(grid)
+        Walk(part, use, grid.hours[-1], z[rows], level[rows], keys[rows]).counts(grid)
         for rows in batches(replicates, len(part.age), _CELLS)
     ]
     failures, renewals, beyond = (np.concatenate(each) for each in zip(*walks, strict=True))
     more_failures, more_renewals = beyond.sum(axis=0) / replicates
-    if failures.sum() > replicates * len(part.age):
-        # A part that fails often is renewed often: its rate follows the scale, not the hazard.
-        season = season ** (1 / part.shape)
+    # A part that fails often is renewed often: its rate follows the scale, not the hazard.
+    each = failures.sum() / (replicates * len(part.age))
+    season = season ** np.interp(each, (0.5, 1.5), (1, 1 / part.shape))
     poisson = level[:, None] * more_failures
     return PartFuture(failures, poisson, shocks, renewals + more_renewals, season)
 
@@ -151,7 +145,9 @@ def _shocks(part: Part, edges: Floats, replicates: int, rng: np.random.Generator
     counts = rng.poisson(rng.standard_gamma(len(past), (replicates, 1)) / edges[0] * np.diff(edges))
     cell = np.repeat(np.arange(counts.size), counts.ravel())
     sizes = np.bincount(cell, rng.choice(past, len(cell)), counts.size)
-    return sizes.reshape(counts.shape).astype(float)
+    # Rescaled to the log's own pace, or a few large shocks would move the mean with the seed.
+    usual = past.sum() / edges[0] * (edges[-1] - edges[0]) * replicates
+    return np.asarray(sizes.reshape(counts.shape) * usual / max(sizes.sum(), 1e-300))
 
 
 class WalkEvents(NamedTuple):

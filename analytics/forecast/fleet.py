@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -213,38 +213,3 @@ class SamplePaths(FailurePaths):
 
 def _share(part: Floats, whole: Floats | Integers) -> Floats:
     return (part / np.where(whole > 0, whole, np.nan)).clip(0, 1)
-
-
-@dataclass(frozen=True)
-class ReplicatePool:
-    """A sample of a mixture of models. Each model's paths fill `rows` in proportion to its weight.
-
-    A model that has fewer replicates than rows repeats them.
-    """
-
-    paths: Sequence[FailurePaths]
-    rows: Sequence[int]
-
-    @property
-    def replicates(self) -> int:
-        """The number of distinct replicates."""
-        return sum(len(each.failures) for each in self.paths)
-
-    def measured(self, measure: str | Callable[[Any], Floats]) -> list[Floats]:
-        """By model, an attribute or a function of its paths, with a row for each replicate."""
-        return [getattr(p, measure) if isinstance(measure, str) else measure(p) for p in self.paths]
-
-    def pooled(self, by_model: Sequence[Floats]) -> Floats:
-        """What was `measured`, over all the rows."""
-        parts = zip(by_model, self.rows, strict=True)
-        return np.concatenate([own.take(np.arange(rows) % len(own), axis=0) for own, rows in parts])
-
-    def monte_carlo_error(self, by_model: Sequence[Floats]) -> Floats:
-        """The standard error of the pooled mean."""
-        variance = np.zeros(1)
-        for own, rows in zip(by_model, self.rows, strict=True):
-            # A replicate that fills k rows adds k² times its variance to that of the total.
-            each, extra = divmod(rows, len(own))
-            squares = len(own) * each**2 + extra * (2 * each + 1)
-            variance = variance + squares * own.var(axis=0, ddof=1)
-        return np.sqrt(variance) / sum(self.rows)

@@ -228,6 +228,8 @@ class FailureSource:
             modes counts for each, but only once in the total.
         is_adequate: False if its model failed the test of fit. Unless it wears out, `part` is then
             a constant rate.
+        has_risen: Whether its rate has risen, though not clearly with age. `part` is then the
+            constant rate of its latest failures.
     """
 
     mode: str | None
@@ -236,10 +238,11 @@ class FailureSource:
     last_year: int
     own_share: float
     is_adequate: bool
+    has_risen: bool = False
 
 
 def sources_of(
-    models: Sequence[tuple[str | None, IntensityModel, Episodes]],
+    models: Sequence[tuple[str | None, IntensityModel, Episodes, bool]],
     numbers: Indices,
     days: float,
     confidence: float,
@@ -247,26 +250,28 @@ def sources_of(
     """Each main mode as a source of failures, and then the rest as one.
 
     Args:
-        models: One fleet's own, then its modes': each mode's name, model and episodes.
+        models: One fleet's own, then its modes': each one's name, model and episodes, and whether
+            a rival explanation disputes its effect of age.
         numbers: Each simulated asset's number in the episodes; −1 if the models have not seen it.
         days: The length of the log.
     """
-    (_, whole, all_rows), *modes = models
+    (_, whole, all_rows, is_whole_disputed), *modes = models
     maker = _SourceMaker(whole, all_rows, numbers, days)
     sources, left = [], all_rows.failed.copy()
-    for mode, model, rows in modes:
+    for mode, model, rows, is_disputed in modes:
         if rows.failed.any():
-            sources.append(maker.source(mode, model, rows, float(left[rows.failed].mean())))
+            own_share = float(left[rows.failed].mean())
+            sources.append(maker.source(mode, model, rows, is_disputed, own_share))
             left &= ~rows.failed
     if not sources:
-        return [maker.source(None, whole, all_rows)]
+        return [maker.source(None, whole, all_rows, is_whole_disputed)]
     if left.any():
         ends = dict(all_rows.ends_in)
         ends["failure"], ends["other_failure"] = left, all_rows.failed & ~left
         rows = replace(all_rows, ends_in=ends, entry_since={})
         fewest = max(FEWEST_OTHER_FAILURES, LEAST_SHARE_OF_OTHER_FAILURES * all_rows.failed.sum())
         rest = fit_intensity(rows, confidence) if left.sum() >= fewest else None
-        sources.append(maker.source(None, rest, rows))
+        sources.append(maker.source(None, rest, rows, is_whole_disputed))
     return sources
 
 
@@ -277,10 +282,10 @@ def share_corrections(sources: Sequence[FailureSource], expected: Floats, days: 
     `days` the log's length. A source with a reason to differ from last year keeps its share.
     """
 
-    def is_steady(part: Part) -> bool:
-        calendar = part.model.calendar
+    def is_steady(source: FailureSource) -> bool:
+        calendar = source.part.model.calendar
         has_stepped = any(step.day.value > days - YEAR_DAYS for step in calendar.steps)
-        return not (part.wears or calendar.season or has_stepped)
+        return not (source.part.wears or source.has_risen or calendar.season or has_stepped)
 
     def ordinary(source: FailureSource) -> float:
         """Last year's failures, with the shocks of an average year in place of its own."""
@@ -289,13 +294,16 @@ def share_corrections(sources: Sequence[FailureSource], expected: Floats, days: 
         usual = sum(shock.failures for shock in shocks) * YEAR_DAYS / max(days, YEAR_DAYS)
         return source.last_year - own + usual
 
-    steady = np.array([is_steady(source.part) for source in sources]) & (expected > 0)
+    steady = np.array([is_steady(source) for source in sources]) & (expected > 0)
     seen = np.array([ordinary(source) for source in sources])[steady]
     factors = np.ones(len(sources))
     if seen.any():
         due = seen.sum() * expected[steady] / expected[steady].sum()
-        is_far = abs(seen - due) > SHARE_CORRECTION_ERRORS * np.sqrt(np.maximum(due, seen))
-        factors[steady] = np.where(is_far, np.maximum(seen, 1) / due, 1)
+        errors = abs(seen - due) / np.sqrt(np.maximum(due, seen))
+        # The correction sets in by degrees, or a hair's difference would make the share jump.
+        factors[steady] = (np.maximum(seen, 1) / due) ** np.interp(
+            errors, SHARE_CORRECTION_ERRORS, (0, 1)
+        )
     return factors
 
 
@@ -309,17 +317,28 @@ class _SourceMaker:
     days: float
 
     def source(
-        self, mode: str | None, model: IntensityModel | None, rows: Episodes, own_share: float = 1.0
+        self,
+        mode: str | None,
+        model: IntensityModel | None,
+        rows: Episodes,
+        is_disputed: bool,
+        own_share: float = 1.0,
     ) -> FailureSource:
         """With no `model`, or one that misleads, the failures go on at their recent rate."""
-        wears = bool(model and model.shape and model.shape.value > 1)
-        if model and (model.is_adequate or wears):
+        rises = bool(model and model.shape and model.shape.value > 1)
+        # Unless repairs or a register date the ages, a rise may as well be the calendar's.
+        is_dated = bool(model and (model.clock.repairs_renew or rows.has_ages))
+        wears = rises and is_dated and not is_disputed
+        days, year_ago = rows.day_to[rows.failed], self.days - YEAR_DAYS
+        if model and (wears or (model.is_adequate and not rises)):
             part = self._part(model, rows)
         else:
-            part = self._recent_rate(rows.failed)
-        last_year = int((rows.failed & (rows.day_to > self.days - YEAR_DAYS)).sum())
-        is_adequate = model is None or model.is_adequate
-        return FailureSource(mode, part, int(rows.failed.sum()), last_year, own_share, is_adequate)
+            # After a rise, a short log's last year is too long to give the present level.
+            part = self._rate_since(max(year_ago, 0.75 * self.days) if rises else year_ago, days)
+        last_year, is_adequate = int((days > year_ago).sum()), model is None or model.is_adequate
+        return FailureSource(
+            mode, part, len(days), last_year, own_share, is_adequate, rises and not wears
+        )
 
     def _by_asset(self, values: np.ndarray, unseen: float) -> np.ndarray:
         return np.where(self.numbers < 0, np.array(unseen, values.dtype), values[self.numbers])
@@ -380,20 +399,14 @@ class _SourceMaker:
     def _relative_rates(self) -> Floats:
         return _factors(self.model, self.episodes)[0]
 
-    @cached_property
-    def _exposures(self) -> tuple[Flags, float, float]:
-        """The last year's rows; and life times the asset's rate, in that year and in all."""
-        rows, start = self.episodes, self.days - YEAR_DAYS
+    def _rate_since(self, start: float, failure_days: Floats) -> Part:
+        """The constant rate after the day `start`, or the whole log's if few failures follow."""
+        rows, count = self.episodes, int((failure_days > start).sum())
+        life = rows.life * self._relative_rates[rows.asset]
         share = ((rows.day_to - start) / (rows.day_to - rows.day_from).clip(1e-9)).clip(0, 1)
-        exposure = rows.life * self._relative_rates[rows.asset]
-        return rows.day_to > start, float(exposure @ share), float(exposure.sum())
-
-    def _recent_rate(self, failed: Flags) -> Part:
-        is_recent, recent_exposure, exposure = self._exposures
-        count = int(failed.sum())
-        recent = int((failed & is_recent).sum())
-        if recent >= FEWEST_FAILURES_FOR_RECENT_RATE and recent_exposure:
-            count, exposure = recent, recent_exposure
+        exposure = float(life @ share)
+        if count < FEWEST_FAILURES_FOR_RECENT_RATE or not exposure:
+            count, exposure = len(failure_days), float(life.sum())
         model = IntensityModel(count, Clock("age"), Estimate(exposure / count, 0, np.inf))
         ones, factor = np.ones(len(self.numbers)), self._by_asset(self._relative_rates, 1.0)
         return Part(model, 0 * ones, ones > 0, factor, np.inf * ones, count)

@@ -1,7 +1,4 @@
-"""The moments of a fleet's failure count, were each asset to renew under a Weibull law.
-
-This stands in for the fleet model, which is too slow to select and simulate at every origin.
-"""
+"""The moments of a fleet's failure count, were each asset to renew under a Weibull law."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -163,7 +160,7 @@ def _count_moments(
     copies = np.column_stack([lifetimes.serving[rows], lifetimes.unidentified[rows]])
     unknown = ~np.pad(lifetimes.known[rows], ((0, 0), (0, 1))) & (copies > 0)
     # The axes are law, origin, edge and asset.
-    # Single precision is several times quicker, and ample for a stand-in.
+    # Single precision is several times quicker, and ample for two moments.
     lives = ((age[:, None] + edges[..., None]) / scales[..., None, None]).astype(np.float32)
     logs = shapes.astype(np.float32)[..., None, None] * np.log(lives + 1e-30)
     hazard = np.exp(logs.clip(-60, 60))

@@ -2,17 +2,18 @@
 
 Repair times are resampled from the fleet's own. Failures fall at random within their step. Only the
 longest repairs are placed in time one by one; the many short ones of a step are drawn as one sum.
-So the work does not grow with the failures. No repair waits for a crew or a spare.
+So the work does not grow with the failures. Queues are not simulated: they show as `Spells`.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from fleetlife.analytics.arrays import Floats, Indices, Integers
-from fleetlife.analytics.forecast.fleet import AssetStates, SamplePaths, TimeGrid
+from fleetlife.analytics.forecast.fleet import AssetStates, SamplePaths, TimeGrid, by_step
 from fleetlife.analytics.forecast.sampling import (
     Bits,
     Sampler,
@@ -23,6 +24,7 @@ from fleetlife.analytics.forecast.sampling import (
     slice_means,
     uniform,
 )
+from fleetlife.analytics.thresholds import REPAIR_SPELL_ERRORS, REPAIRS_TO_JUDGE_SPELLS
 
 # About so many repairs of a replicate are placed one by one, and at least so many of a flow.
 _LONG_REPAIRS, _FEWEST_LONG_REPAIRS = 40, 4
@@ -67,6 +69,57 @@ class RepairHistory:
         return np.where(picked < count, self.finished.take(picked, mode="clip"), record)
 
 
+@dataclass(frozen=True)
+class Spells:
+    """A level that successive repair times share, as they do when they wait for one crew.
+
+    Attributes:
+        variance: Of the level, whose mean is 1.
+        memory: The repairs in which its correlation falls by e.
+        repairs: The number on which the mean repair time rests.
+    """
+
+    variance: float
+    memory: float
+    repairs: int
+
+    @classmethod
+    def of(cls, hours: Floats) -> Self | None:
+        """From finished repairs in the order of their starts; None if they seem independent.
+
+        That is judged by their ranks, which no one long repair can sway. The covariances are summed
+        up to the first that is not positive, much as Geyer (1992) does.
+        """
+        recent = hours[-REPAIRS_TO_JUDGE_SPELLS:]
+        count, ordered = len(recent), np.sort(recent)
+        ranks = ordered.searchsorted(recent) + ordered.searchsorted(recent, "right") - count
+        if ranks[1:] @ ranks[:-1] * np.sqrt(count) <= REPAIR_SPELL_ERRORS * (ranks @ ranks):
+            return None
+        power = np.abs(np.fft.rfft(recent / recent.mean() - 1, 2 * count)) ** 2
+        by_lag = np.fft.irfft(power)[1:count] / count
+        if not (lags := int(np.argmax(by_lag <= 0))):
+            return None
+        # Taking out the log's own mean has lowered each covariance by about 2 × their sum ÷ count.
+        total = by_lag[:lags].sum() / max(1 - 2 * lags / count, 0.5)
+        return cls(by_lag[0], total / by_lag[0], len(hours))
+
+    def factors(self, failures: Floats, rows: int, rng: np.random.Generator) -> Floats:
+        """Lognormal draws of the mean level in each step, given each step's mean `failures`."""
+
+        def variance_of_sum(repairs: Floats) -> Floats:
+            spells = np.abs(repairs) / self.memory
+            return 2 * self.variance * self.memory**2 * (spells + np.expm1(-spells))
+
+        widths = failures.clip(1e-2)
+        edges = np.append(0, widths.cumsum())
+        sums = -np.diff(np.diff(variance_of_sum(edges - edges[:, None]), axis=0)) / 2
+        # The log's own mean is uncertain too, since it holds only so many spells.
+        of_mean = variance_of_sum(np.array(self.repairs)) / self.repairs**2
+        covariance = np.log1p(sums / np.outer(widths, widths)) + np.log1p(of_mean)
+        centre = -np.diag(covariance) / 2
+        return np.exp(rng.multivariate_normal(centre, covariance, rows, "ignore", method="eigh"))
+
+
 class RepairBootstrap:
     """A bootstrap sample of the repairs for each replicate (Efron, 1979), less the `short`est.
 
@@ -104,7 +157,7 @@ class Flow:
 
 @dataclass(frozen=True)
 class ModePool:
-    """Several modes' Poisson failures, repaired as one flow and then divided among the modes.
+    """Several modes' failures, repaired as one flow and then divided among the modes.
 
     Attributes:
         means: The expected failures by mode, replicate and step.
@@ -117,7 +170,7 @@ class ModePool:
     own_shares: Floats
     repairs: list[RepairHistory]
 
-    def flow(self, size: int, sampler: Sampler) -> Flow:
+    def flow(self, size: int, regular: Floats, sampler: Sampler) -> Flow:
         """All the modes together, with `size` repairs in the mix that is expected."""
         means, repairs = np.einsum("m,mrs->rs", self.own_shares, self.means), self.repairs[0]
         if len(self.repairs) > 1:
@@ -128,7 +181,7 @@ class ModePool:
             # Modes with few repairs all have the fleet's, and so the same open ones.
             unfinished = np.unique(np.concatenate([each.unfinished for each in self.repairs]))
             repairs = RepairHistory(mixed.clip(0), unfinished)
-        return Flow(means, sampler.poisson(means), repairs)
+        return Flow(means, sampler.counts(means, regular), repairs)
 
     def divide(
         self, counts: Integers, down_hours: Floats, columns: list[int], rng: np.random.Generator
@@ -153,6 +206,88 @@ class ModePool:
 
 
 @dataclass(frozen=True)
+class Downtime:
+    """The cumulative hours down at each step of `grid`, with a row for each replicate."""
+
+    grid: TimeGrid
+
+    def of_failures(
+        self, counts: Integers, history: RepairHistory, long_share: float, sampler: Sampler
+    ) -> tuple[Floats, Floats]:
+        """A flow's cumulative downtime, and the chances of `progress` that a repair is going."""
+        grid, rng, lengths = self.grid, sampler.rng, history.finished
+        if not (lengths[-1] or len(history.unfinished)):
+            return np.zeros(counts.shape), np.zeros((len(grid), len(grid)))
+        short = min(int(len(history) * (1 - long_share)), len(lengths) - 1)
+        sample = RepairBootstrap(history, short, len(counts), rng)
+        long = sampler.binomial(counts, sample.sizes[:, None] / len(history)) if short else counts
+        work = self._short_work(lengths[:short], counts - long, sampler)
+
+        number = long.ravel()
+        cell = np.arange(long.size).repeat(number)
+        ordinal = np.arange(len(cell)) - (number.cumsum() - number).take(cell)
+        bits = bits_at(new_keys(long.size, rng).take(cell), ordinal)
+        replicate = cell // len(grid)
+        step = cell - replicate * len(grid)
+        start = grid.hours.take(step) - uniform(bits) * grid.widths.take(step)
+        end = np.minimum(start + sample.hours(replicate, bits), grid.hours[-1] + 1)
+        work += self._hours_since(len(counts), replicate, step, start)[0]
+        work -= self._hours_since(len(counts), replicate, grid.step_of(end), end)[0]
+        if sample.completed.size:
+            medians = np.sort(sample.completed, axis=0)[len(counts) // 2]
+            lengths = np.sort(np.append(lengths, medians))
+        return work, self.progress(lengths)[0]
+
+    def _short_work(self, short: Floats, counts: Integers, sampler: Sampler) -> Floats:
+        """Cumulative downtime from the short repairs, whose sum in a step is taken as gamma."""
+        if not short.any():
+            return np.zeros(counts.shape)
+        mean, variance = _moments(short)
+        squared_cv = max(variance / mean**2, 1e-9)
+        # The same uncertainty of their mean as a bootstrap would give.
+        level = sampler.gamma(np.full((len(counts), 1), len(short) / squared_cv)) / len(short)
+        repairs = sampler.gamma(counts / squared_cv) * (level * squared_cv**2)
+        return repairs @ self.progress(short)[1]
+
+    def of_open_outages(self, left: Floats) -> tuple[Floats, Integers]:
+        """The downtime of outages with `left` hours to go in each row, and how many still last."""
+        grid, (rows, outages) = self.grid, left.shape
+        end, row = np.minimum(left, grid.hours[-1] + 1).ravel(), np.arange(rows).repeat(outages)
+        hours, restored = self._hours_since(rows, row, grid.step_of(end), end)
+        return outages * grid.hours - hours, outages - restored.astype(np.int64)
+
+    def _hours_since(
+        self, rows: int, row: Indices, step: Indices, hours: Floats
+    ) -> tuple[Floats, Floats]:
+        """Σ (time − event) over the events up to each step's end, and the number of them."""
+        counts = self.grid.tally(rows, row, step).cumsum(axis=1)
+        sums = self.grid.tally(rows, row, step, hours).cumsum(axis=1)
+        return counts * self.grid.hours - sums, counts
+
+    def progress(self, repairs: Floats) -> tuple[Floats, Floats]:
+        """For a failure anywhere in a step (row), at each step's end (column): the chance that its
+        repair is under way, and the mean hours of it done. `repairs` are sorted.
+
+        They are the slopes, across the step, of E min(R, u) and of its integral in u.
+        """
+        u, widths = self._lags
+        ended, sums = repairs.searchsorted(u), np.zeros((2, len(repairs) + 1))
+        sums[:, 1:] = repairs.cumsum(), (repairs * repairs).cumsum()
+        (first, second), lasting = sums.take(ended, axis=1), (len(repairs) - ended) * u
+        done, area = first + lasting, (first + lasting / 2) * u - second / 2
+        widths = widths * len(repairs)
+        return (done[1] - done[0]) / widths, (area[1] - area[0]) / widths
+
+    @cached_property
+    def _lags(self) -> tuple[Floats, Floats]:
+        """The hours to each step's end from the end and from the start of each, and their gap."""
+        # A step with no service time still needs a slope.
+        widths = np.maximum(self.grid.widths, 1e-3)[:, None]
+        after = self.grid.hours - self.grid.hours[:, None]
+        return np.stack([after, after + widths]).clip(0), widths
+
+
+@dataclass(frozen=True)
 class Workshop:
     """Turns a fleet's flows of stoppages into its sample paths.
 
@@ -166,6 +301,7 @@ class Workshop:
     repairs: RepairHistory
     mission_hours: float
     grid: TimeGrid
+    spells: Spells | None = None
 
     def simulate(
         self, flows: Sequence[Flow], planned: Flow | None, usual: Sequence[float], sampler: Sampler
@@ -210,15 +346,24 @@ class Workshop:
         counts = np.stack([flow.counts[rows] for flow in flows], axis=1).cumsum(axis=2, dtype=float)
         failures, by_flow = counts.sum(axis=1), np.empty(counts.shape)
         means, in_repair, replacements = np.zeros((3, *failures.shape))
-        work, still_down = self._present_outages(len(failures), sampler.spawn().rng)
+        downtime, down, rng = Downtime(self.grid), self.assets.down, sampler.spawn().rng
+        left = self.repairs.hours_left(self.assets.down_for_hours[down], len(failures), rng)
+        work, still_down = downtime.of_open_outages(
+            left.clip(max=self.assets.retires_in_hours[down])
+        )
         for place, (flow, long) in enumerate(zip(flows, long_shares, strict=True)):
             own = sampler.spawn()
-            by_flow[:, place], under_way = self._work(flow.counts[rows], flow.repairs, long, own)
+            by_flow[:, place], under_way = downtime.of_failures(
+                flow.counts[rows], flow.repairs, long, own
+            )
             means += flow.means[rows]
             in_repair += flow.means[rows] @ under_way
+        if self.spells:
+            level = self.spells.factors(means.mean(axis=0), len(means), rng)
+            by_flow, in_repair = (by_step(by_flow) * level[:, None]).cumsum(2), in_repair * level
         work += by_flow.sum(axis=1)
         if planned:  # It all takes as long, and needs no placing.
-            under_way, done = self._progress(planned.repairs.finished)
+            under_way, done = downtime.progress(planned.repairs.finished)
             replacements += planned.counts[rows].cumsum(axis=1)
             work += planned.counts[rows] @ done
             in_repair += planned.means[rows] @ under_way
@@ -243,83 +388,6 @@ class Workshop:
             by_flow,
             counts,
         )
-
-    def _work(
-        self, counts: Integers, history: RepairHistory, long_share: float, sampler: Sampler
-    ) -> tuple[Floats, Floats]:
-        """A flow's cumulative downtime, and the chances of `_progress` that a repair is going."""
-        grid, rng, lengths = self.grid, sampler.rng, history.finished
-        if not (lengths[-1] or len(history.unfinished)):
-            return np.zeros(counts.shape), np.zeros((len(grid), len(grid)))
-        short = min(int(len(history) * (1 - long_share)), len(lengths) - 1)
-        sample = RepairBootstrap(history, short, len(counts), rng)
-        long = sampler.binomial(counts, sample.sizes[:, None] / len(history)) if short else counts
-        work = self._short_work(lengths[:short], counts - long, sampler)
-
-        number = long.ravel()
-        cell = np.arange(long.size).repeat(number)
-        ordinal = np.arange(len(cell)) - (number.cumsum() - number).take(cell)
-        bits = bits_at(new_keys(long.size, rng).take(cell), ordinal)
-        replicate = cell // len(grid)
-        step = cell - replicate * len(grid)
-        start = grid.hours.take(step) - uniform(bits) * grid.widths.take(step)
-        end = np.minimum(start + sample.hours(replicate, bits), grid.hours[-1] + 1)
-        work += self._hours_since(len(counts), replicate, step, start)[0]
-        work -= self._hours_since(len(counts), replicate, grid.step_of(end), end)[0]
-        if sample.completed.size:
-            medians = np.sort(sample.completed, axis=0)[len(counts) // 2]
-            lengths = np.sort(np.append(lengths, medians))
-        return work, self._progress(lengths)[0]
-
-    def _short_work(self, short: Floats, counts: Integers, sampler: Sampler) -> Floats:
-        """Cumulative downtime from the short repairs, whose sum in a step is taken as gamma."""
-        if not short.any():
-            return np.zeros(counts.shape)
-        mean, variance = _moments(short)
-        squared_cv = max(variance / mean**2, 1e-9)
-        # The same uncertainty of their mean as a bootstrap would give.
-        level = sampler.gamma(np.full((len(counts), 1), len(short) / squared_cv)) / len(short)
-        repairs = sampler.gamma(counts / squared_cv) * (level * squared_cv**2)
-        return repairs @ self._progress(short)[1]
-
-    def _present_outages(self, rows: int, rng: np.random.Generator) -> tuple[Floats, Integers]:
-        """The downtime of the assets that are down now, and how many of them still are."""
-        down, grid = self.assets.down, self.grid
-        left = self.repairs.hours_left(self.assets.down_for_hours[down], rows, rng)
-        last = np.minimum(self.assets.retires_in_hours[down], grid.hours[-1] + 1)
-        end, row = np.minimum(left, last).ravel(), np.arange(rows).repeat(len(last))
-        hours, restored = self._hours_since(rows, row, grid.step_of(end), end)
-        return len(last) * grid.hours - hours, len(last) - restored.astype(np.int64)
-
-    def _hours_since(
-        self, rows: int, row: Indices, step: Indices, hours: Floats
-    ) -> tuple[Floats, Floats]:
-        """Σ (time − event) over the events up to each step's end, and the number of them."""
-        counts = self.grid.tally(rows, row, step).cumsum(axis=1)
-        sums = self.grid.tally(rows, row, step, hours).cumsum(axis=1)
-        return counts * self.grid.hours - sums, counts
-
-    def _progress(self, repairs: Floats) -> tuple[Floats, Floats]:
-        """For a failure anywhere in a step (row), at each step's end (column): the chance that its
-        repair is under way, and the mean hours of it done. `repairs` are sorted.
-
-        They are the slopes, across the step, of E min(R, u) and of its integral in u.
-        """
-        u, widths = self._lags
-        ended, sums = repairs.searchsorted(u), np.zeros((2, len(repairs) + 1))
-        sums[:, 1:] = repairs.cumsum(), (repairs * repairs).cumsum()
-        (first, second), lasting = sums.take(ended, axis=1), (len(repairs) - ended) * u
-        done, area = first + lasting, (first + lasting / 2) * u - second / 2
-        widths = widths * len(repairs)
-        return (done[1] - done[0]) / widths, (area[1] - area[0]) / widths
-
-    @cached_property
-    def _lags(self) -> tuple[Floats, Floats]:
-        """The hours to each step's end from the end and from the start of each, and their gap."""
-        # A step with no service time still needs a slope.
-        widths = np.maximum(self.grid.widths, 1e-3)[:, None]
-        after = self.grid.hours - self.grid.hours[:, None]
-        return np.stack([after, after + widths]).clip(0), widths
 
     def _mission_survival(self, failures_per_up_hour: Floats) -> Floats:
         """The share of the assets that are up that get through a mission, each at its own rate."""

@@ -80,6 +80,11 @@ class Sampler:
 
         return np.asarray(stats.poisson.ppf(self._uniform(mean.shape), mean), np.int64)
 
+    def counts(self, mean: Floats, regular: Floats) -> Integers:
+        """Counts by replicate and step: the share `regular` of `mean` on time, the rest Poisson."""
+        due = (mean * regular).cumsum(axis=1) + self.rng.random((len(mean), 1))
+        return np.diff(due.astype(np.int64), prepend=0) + self.poisson(mean * (1 - regular))
+
     def binomial(self, trials: Integers, chance: Floats) -> Integers:
         """The successes in each element of `trials`, with probability `chance`."""
         if not self.paired:

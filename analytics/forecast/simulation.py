@@ -1,7 +1,7 @@
-"""One fleet's future: which models forecast it, their replicates, and each asset's risk.
+"""One fleet's future: its replicates, and each asset's risk.
 
-The *fleet model* knows each asset's age. The *calendar models* know only the fleet's rate by date.
-They share the replicates by the weights that they have earned in the `ensemble`.
+The `ensemble` forecasts the total, as it does in the backtests. The *fleet model*, which knows each
+part's age, divides that among the modes. It sets a mode's level only where it `leads`.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,16 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices, Integers
-from fleetlife.analytics.forecast.ensemble import FLEET_MODEL, RENEWAL, STAND_INS, Ensemble
+from fleetlife.analytics.forecast.ensemble import RENEWAL, Ensemble
 from fleetlife.analytics.forecast.failures import LifeUse, lives_to_walk, part_future
 from fleetlife.analytics.forecast.fleet import (
     BASE_CASE,
     AssetStates,
-    ReplicatePool,
+    FailurePaths,
     SamplePaths,
     Scenario,
     TimeGrid,
-    by_step,
 )
 from fleetlife.analytics.forecast.lives import LifeModel, simulate_units, unit_risks
 from fleetlife.analytics.forecast.parts import (
@@ -36,6 +35,7 @@ from fleetlife.analytics.forecast.repairs import (
     Flow,
     ModePool,
     RepairHistory,
+    Spells,
     Workshop,
 )
 from fleetlife.analytics.forecast.sampling import Sampler, percentiles
@@ -54,7 +54,7 @@ _RISK_LEVELS, _RISK_DRAWS = (np.arange(100) + 0.5) / 100, 400
 
 
 class PastRepairs(NamedTuple):
-    """By failure of known length: its hours, whether it is still open, and its source's number."""
+    """By failure of known length, in order of time: its hours, if it is open, and its source."""
 
     hours: Floats
     is_open: Flags
@@ -89,64 +89,57 @@ class FleetSimulator:
     _unseen: dict[float, list[Floats]] = field(default_factory=dict, init=False)
 
     @cached_property
-    def weights(self) -> dict[str, float]:
-        """By model. The fleet model takes the weight that its stand-ins have earned."""
-        if self.life:
-            return {RENEWAL: 1.0}
-        earned = dict(self.ensemble.weights) if self.ensemble else {}
-        if self._trusts_model:
-            earned[FLEET_MODEL] = sum(earned.pop(model, 0) for model in STAND_INS)
-        usable = {model: w for model, w in earned.items() if w > 0 and model != RENEWAL}
-        if not usable or (self.sources and all(self.leads)):
-            return {FLEET_MODEL: 1.0} if self.sources else {}
-        return {model: weight / sum(usable.values()) for model, weight in usable.items()}
-
-    @cached_property
     def leads(self) -> list[bool]:
-        """By source: whether its ages foretell a wave, or the end of one, that the total hides.
+        """By source: whether it follows the fleet model, as all do if there is no ensemble.
 
-        Such a source follows its model in every replicate, whatever the weights.
+        One that wears out does if its ages foretell a wave, or the end of one, that neither its
+        record nor the ensemble shows.
         """
-        if len(self.sources) < 2 or not self.has_windows:
-            return [False] * len(self.sources)
-        life = self._life_ahead(min(self.observed_days, YEAR_DAYS))
+        if self.ensemble is None or not self.has_windows:
+            return [self.ensemble is None] * len(self.sources)
+        span = min(self.observed_days, YEAR_DAYS)
+        life, total = self._life_ahead(span), self.expected_failures(span).mean()
+        last_year = sum(each.last_year * each.own_share for each in self.sources)
 
         def leads(source: FailureSource) -> bool:
             # Its failures lie between the first failures and those of a part never renewed.
             most = source.part.hazard_until_failure(life)
             least = most if source.part.is_poisson else -np.expm1(-most)
-            margin = WAVE_DEVIATIONS * np.sqrt(source.last_year + 1)
-            return not least.sum() - margin < source.last_year < most.sum() + margin
+            usual = source.last_year * np.array([1, total / max(last_year, 1)])
+            margin = np.sqrt(usual + 1) * WAVE_DEVIATIONS
+            return bool(((usual < least.sum() - margin) | (usual > most.sum() + margin)).all())
 
         return [each.part.wears and each.is_adequate and leads(each) for each in self.sources]
 
     def simulate(
         self, grid: TimeGrid, replicates: int, scenarios: Sequence[Scenario] = (BASE_CASE,)
-    ) -> list[ReplicatePool]:
-        """A pool for each scenario. Several are simulated on common random numbers."""
+    ) -> Sequence[FailurePaths]:
+        """The paths under each scenario. Several are simulated on common random numbers."""
         replicates, is_paired = min(replicates, MOST_REPLICATES), len(scenarios) > 1
         if self.life:
             return self._simulate_units(self.life, grid, replicates, scenarios)
-        # A single replicate has no spread from which to tell its error, so shares go by twos.
-        rows = 2 * round(self.weights.get(FLEET_MODEL, 0) * replicates / 2)
-        rows = replicates if rows >= replicates - 1 else rows
         cases = [_Case(self, scenario, grid, is_paired) for scenario in scenarios]
         lives = max(sum(lives_to_walk(p, c.use, grid.hours[-1]) for p in c.parts) for c in cases)
         affordable = replicates * (_WHAT_IF_LIVES if is_paired else _NIGHTLY_LIVES) / max(lives, 1)
-        if not (rows or any(self.leads)):
+        if not any(self.leads):
             affordable /= 4  # Only the means are needed, to divide the total among the modes.
         distinct = min(max(int(affordable), _FEWEST_REPLICATES), replicates)
-        return [case.pool(rows, replicates - rows, distinct, cases[0]) for case in cases]
+        rows = distinct if self.sources and all(self.leads) else replicates
+        return [case.paths(rows, distinct, cases[0]) for case in cases]
 
     def risks(self, days: float) -> Floats:
         """Each asset's chance of failing within `days`: a mean of exact chances, not a count.
 
-        Modes that wear follow the fleet model; for the others it has only its weight.
+        Modes that wear follow the fleet model. The others do so as far as the ensemble has found
+        it to pay to know each asset's age and rate.
         """
         hours, rng = float(self.working_hours(np.array([days]))[0]), self.generator("risks")
         if self.life:
             return unit_risks(self.life, self.states, hours, rng)
-        life, weight = self._life_ahead(days), self.weights.get(FLEET_MODEL, 0)
+        life, weight = self._life_ahead(days), 1.0
+        if self.ensemble:
+            earned = self.ensemble.weights[RENEWAL] + self.ensemble.weights["asset_rates"]
+            weight = earned * bool(self.sources and self.has_windows)
         wears = np.array([each.part.wears and self.has_windows for each in self.sources], bool)
         survivals = np.ones((len(wears), len(life)))
         for survival, source in zip(survivals, self.sources, strict=True):
@@ -158,7 +151,7 @@ class FleetSimulator:
         if weight < 1:
             # The mean of exp(−Λ × the asset's share × the part of the period that it is up).
             states, draws = self.states, len(_RISK_LEVELS)
-            expected = self.calendar_failures(np.array([days]), _RISK_DRAWS, "risk levels")[:, 0]
+            expected = self.expected_failures(days)
             expected *= self.past_share(~wears) if wears.any() else 1
             up = np.tile(states.hours_served(np.array([hours])).T, (draws, 1))
             so_far = states.down_for_hours[states.down]
@@ -180,16 +173,24 @@ class FleetSimulator:
         counts = np.array([(each.last_year + 1e-3) * each.own_share for each in self.sources])
         return float(counts[chosen].sum() / counts.sum())
 
-    def calendar_failures(self, days: Floats, replicates: int, purpose: str) -> Floats:
-        """Draws of the cumulative mean failures, from every model but the fleet model."""
+    def expected_failures(self, days: float) -> Floats:
+        """Draws of the ensemble's mean failures within `days`; zeros if there is none.
+
+        Choices rest on them, so they do not depend on the seed.
+        """
         if self.ensemble is None:
-            return np.zeros((replicates, len(days)))
-        without = STAND_INS if self._trusts_model else ()
-        return self.ensemble.expected_failures(days, replicates, self.generator(purpose), without)
+            return np.zeros(_RISK_DRAWS)
+        draws = self.ensemble.draw(np.array([days]), _RISK_DRAWS, np.random.default_rng(0))
+        return draws.means[:, 0]
+
+    @cached_property
+    def spells(self) -> Spells | None:
+        """How far long repairs come together, if they do."""
+        return Spells.of(self.past_repairs.hours[~self.past_repairs.is_open])
 
     @cached_property
     def asset_shares(self) -> Floats:
-        """Each asset's share of the calendar models' failures. One that joins is average."""
+        """Each asset's share of the ensemble's failures. One that joins is average."""
         present = int(self.states.present.sum())
         shares = np.full(len(self.states), 1 / present)
         if self.ensemble:
@@ -226,24 +227,17 @@ class FleetSimulator:
     def _life_ahead(self, days: float) -> Floats:
         return np.asarray(self._use.life_by(self.working_hours(np.array([float(days)])))[0])
 
-    @cached_property
-    def _trusts_model(self) -> bool:
-        """Whether the fleet model may set the total: most failures must follow it."""
-        follow = sum(s.failures for s in self.sources if s.is_adequate or s.part.wears)
-        return self.has_windows and 2 * follow > sum(s.failures for s in self.sources)
-
     def _simulate_units(
         self, life: LifeModel, grid: TimeGrid, rows: int, scenarios: Sequence[Scenario]
-    ) -> list[ReplicatePool]:
+    ) -> list[FailurePaths]:
         fleets = [scenario.assets(self.states) for scenario in scenarios]
         width, limit = max(map(len, fleets)), _WHAT_IF_LIVES if scenarios[1:] else _NIGHTLY_UNITS
         affordable = min(rows * max(limit / width, _LEAST_UNIT_SHARE), _MOST_UNIT_LIVES / width)
         count = min(max(int(affordable), _FEWEST_REPLICATES), rows)
-        paths = (
+        return [
             simulate_units(life, units, grid, count, self.generator("units"), s.replacement, width)
             for s, units in zip(scenarios, fleets, strict=True)
-        )
-        return [ReplicatePool([each], [rows]) for each in paths]
+        ]
 
 
 def spares_needed(
@@ -263,7 +257,7 @@ def spares_needed(
     return mean, percentiles(demand, service_level)[0]
 
 
-# A source's mean failures and its counts, by replicate and step. With no counts, they are Poisson.
+# A source's mean failures and its counts, by replicate and step. With no counts, it is pooled.
 _Draws = tuple[Floats, Integers | None]
 
 
@@ -290,66 +284,59 @@ class _Case:
         assets, rates = scenario.assets(fleet.states), rates.clip(1e-300)
         repairs = fleet.repairs_of(None, scenario.repair_factor)
         shares = rates / rates[assets.present].sum()
-        self.workshop = Workshop(assets, shares, repairs, fleet.mission_hours, grid)
+        self.workshop = Workshop(assets, shares, repairs, fleet.mission_hours, grid, fleet.spells)
         self.use = fleet.life_use(assets, repairs, scenario.usage_factor)
         self.own_shares = np.array([source.own_share for source in sources] or [1.0])
         numbers = range(len(sources))
         self.repairs = [fleet.repairs_of(n, scenario.repair_factor) for n in numbers] or [repairs]
-        # By run, each flow's mean failures: all cases tell long repairs from short by the base's.
-        self.usual: dict[str, list[float]] = {}
+        # Each flow's mean failures: all cases tell long repairs from short by the base's.
+        self.usual: list[float] = []
 
-    def pool(self, of_model: int, of_calendar: int, distinct: int, base: "_Case") -> ReplicatePool:
-        """The rows of the fleet model, from `distinct` replicates, and of the calendar models."""
-        fleet, grid, paths = self.fleet, self.grid, []
+    def paths(self, rows: int, distinct: int, base: "_Case") -> SamplePaths:
+        """So many `rows`, among which `distinct` replicates of the fleet model are repeated."""
+        fleet, grid, sampler = self.fleet, self.grid, self._sampler("model")
         self.futures = [
             part_future(
                 part, self.use, grid, fleet.observed_days, distinct, fleet.generator(f"{n}")
             )
             for n, part in enumerate(self.parts)
         ]
-        if of_model:
-            paths.append(self._repair(self._model_draws(min(of_model, distinct)), "model", base))
-        if of_calendar:
-            paths.append(
-                self._repair(self._calendar_draws(of_calendar, distinct), "calendar", base)
-            )
-        return ReplicatePool(paths, [rows for rows in (of_model, of_calendar) if rows])
+        self.repeated, regular = np.arange(rows) % distinct, np.zeros((rows, len(grid)))
+        draws: dict[int, _Draws] = {}
+        if fleet.ensemble and not (fleet.sources and all(fleet.leads)):
+            total, regular = fleet.ensemble.draw(grid.days, rows, fleet.generator("outlook"))
+            draws = {n: (means, None) for n, means in enumerate(self._divided(total, base))}
+        for number in np.flatnonzero(fleet.leads).tolist():
+            draws[number] = self.futures[number].draw(self.repeated, sampler)
+        return self._repair(list(draws.values()), regular, base)
 
     def _sampler(self, purpose: str) -> Sampler:
         return Sampler(self.fleet.generator(purpose), self.is_paired)
 
-    def _model_draws(self, rows: int) -> list[_Draws]:
-        sampler, bursts = self._sampler("model"), np.ones(1)
-        if self.fleet.ensemble:
-            bursts = self.fleet.ensemble.bursts(self.grid.days, rows, sampler.rng)
-        return [future.draw(np.arange(rows), bursts, sampler) for future in self.futures]
-
-    def _calendar_draws(self, rows: int, distinct: int) -> list[_Draws]:
-        """The calendar models set the level, and the fleet model divides it among the sources."""
-        fleet, sampler = self.fleet, self._sampler("calendar")
-        level = by_step(fleet.calendar_failures(self.grid.days, rows, "outlook")).clip(0)
-        level *= self.scenario.intensity_factor(fleet.states.present.sum(), fleet.availability)
-        level *= self.workshop.serving_share()
+    def _divided(self, total: Floats, base: "_Case") -> Floats:
+        """Each source's part of the ensemble's `total`, under the scenario."""
+        fleet, rng = self.fleet, self.fleet.generator("shares")
+        change = self.scenario.intensity_factor(fleet.states.present.sum(), fleet.availability)
         if not self.futures:
-            return [(level, None)]
+            return total[None] * change * self.workshop.serving_share()
         follows = ~np.array(fleet.leads)
-        expected = np.array([future.mean for future in self.futures])
+        expected = np.array([future.mean for future in base.futures]) + 1e-12
+        # Harder use or other assets change a wearing part's failures as its ages say.
+        changes = np.where(
+            [[part.wears and self is not base] for part in self.parts],
+            [future.mean for future in self.futures] / expected * base.workshop.serving_share(),
+            change * self.workshop.serving_share(),
+        )
         expected *= share_corrections(fleet.sources, expected.sum(1), fleet.observed_days)[:, None]
         # Each source's share is as uncertain as its own level.
         evidence = np.array([part.evidence for part in self.parts])[:, None, None]
-        factors = sampler.rng.standard_gamma(evidence, (len(follows), rows, 1)) / evidence
-        means = expected[:, None] * factors + 1e-12
-        total = np.einsum("m,mrs->rs", follows * self.own_shares, means)
-        level *= fleet.past_share(follows) / total.clip(1e-300)
-        repeated = np.arange(rows) % distinct
-        return [
-            future.draw(repeated, np.ones(1), sampler) if leads else (level * mean, None)
-            for future, mean, leads in zip(self.futures, means, fleet.leads, strict=True)
-        ]
+        means = expected[:, None] * rng.gamma(evidence, 1 / evidence, (len(follows), len(total), 1))
+        together = np.einsum("m,mrs->rs", follows * self.own_shares, means).clip(1e-300)
+        return np.asarray(means / together * changes[:, None] * total * fleet.past_share(follows))
 
-    def _repair(self, draws: list[_Draws], run: str, base: "_Case") -> SamplePaths:
-        """The Poisson sources are repaired as one flow, so that many modes cost little time."""
-        sampler, rows = self._sampler(f"{run} repairs"), len(draws[0][0])
+    def _repair(self, draws: list[_Draws], regular: Floats, base: "_Case") -> SamplePaths:
+        """The sources with no counts are repaired as one flow, so many modes cost little time."""
+        sampler, rows = self._sampler("repairs"), len(regular)
         columns, flows, planned = list(self.grid.horizons.values()), [], None
         failures, down_hours = np.zeros((2, rows, len(draws), len(columns)))
         for number, (means, counts) in enumerate(draws):
@@ -364,12 +351,14 @@ class _Case:
             pool = ModePool(
                 pooled, self.own_shares[is_pooled], [*compress(self.repairs, is_pooled)]
             )
-            flows.append(pool.flow(len(self.workshop.repairs.finished), sampler))
-        self.usual[run] = [float(flow.means.sum()) / rows for flow in flows]
+            flows.append(pool.flow(len(self.workshop.repairs.finished), regular, sampler))
+        self.usual = [float(flow.means.sum()) / rows for flow in flows]
         # A replacement policy can take a source out of the pool, and the flows then do not pair.
-        usual = (base if len(base.usual[run]) == len(flows) else self).usual[run]
+        usual = (base if len(base.usual) == len(flows) else self).usual
         if policy := self.scenario.replacement:
-            renewals = np.sum([self.futures[n].renewals[:rows] for n in self.replaced], axis=0)
+            renewals = np.sum(
+                [self.futures[n].renewals[self.repeated] for n in self.replaced], axis=0
+            )
             hours = RepairHistory(np.array([policy.down_hours]), np.empty(0))
             planned = Flow(renewals, renewals.round().astype(np.int64), hours)
         paths = self.workshop.simulate(flows, planned, usual, sampler)

@@ -40,8 +40,8 @@ def what_if(
         fits = warehouse.table("fits")
         stored = warehouse.table("fleet_models")
         provisional = provisional_fleets(warehouse)
-    ensembles = {} if scenario.replacement else current_ensembles(accounts, settings)
     models = model_fleets(accounts, settings, stored)
+    ensembles = {} if scenario.replacement else current_ensembles(accounts, settings, models)
     latest = summary.select(pl.col("as_of").max()).item()
     fleets = inputs_by_fleet(accounts, fits, ensembles, settings, models, latest)
     return [

@@ -188,11 +188,7 @@ FORECAST_MODELS = Table(
     (
         FLEET,
         text("model", "constant, asset_rates, trend, renewal, or a level with its memory in days."),
-        number(
-            "weight",
-            "Its share of the forecast, earned at earlier origins. Where the fleet model fits, "
-            "it takes the weights of renewal, asset_rates and trend.",
-        ),
+        number("weight", "Its share of the forecast of the total, earned at earlier origins."),
     ),
 )
 

@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.forecast.fleet import FailurePaths, ReplicatePool, by_step
-from fleetlife.analytics.forecast.repairs import Flow, RepairBootstrap, RepairHistory, Workshop
+from fleetlife.analytics.forecast.fleet import by_step
+from fleetlife.analytics.forecast.repairs import (
+    Flow,
+    RepairBootstrap,
+    RepairHistory,
+    Spells,
+    Workshop,
+)
 from fleetlife.analytics.forecast.sampling import Sampler, new_keys
 from tests.analytics.forecast.fleets import assert_mean, finished, grid_at, quantiles, states
 
@@ -67,11 +73,26 @@ def test_an_outage_longer_than_any_repair_is_as_likely_as_not_to_last_as_long_ag
     assert (resampled(history, 5000, 4) >= 500).mean() == pytest.approx(1 / 4, abs=0.02)
 
 
-def test_the_monte_carlo_error_of_a_pool_is_the_scatter_of_its_mean():
-    rng, means, errors = np.random.default_rng(0), [], []
+def test_regular_failures_keep_the_mean_and_lose_their_share_of_the_variance():
+    means = np.tile([0.3, 40, 60], (8000, 1))
+    totals = Sampler(np.random.default_rng(0)).counts(means, np.array(0.75)).cumsum(axis=1)
+    assert_mean(totals, [0.3, 40.3, 100.3])
+    assert totals[:, -1].var() == pytest.approx(25.3, rel=0.06)
+
+
+def test_independent_or_equal_repairs_have_no_spells():
+    rng = np.random.default_rng(0)
+    assert sum(Spells.of(rng.lognormal(1, 2, 300)) is not None for _ in range(500)) <= 3
+    assert [Spells.of(np.ones(count)) for count in (0, 1, 50)] == [None] * 3
+
+
+def test_spells_give_the_scatter_of_the_mean_stay_in_a_simulated_queue():
+    rng, load, found, sums = np.random.default_rng(0), 0.7, [], []
     for _ in range(400):
-        paths = [FailurePaths(*rng.normal(0, sd, (2, n, 1))) for sd, n in ((3, 30), (1, 50))]
-        pool = ReplicatePool(paths, [100, 50])
-        means.append(pool.pooled(pool.measured("failures")).mean())
-        errors.append(pool.monte_carlo_error(pool.measured("failures")))
-    assert np.mean(errors) == pytest.approx(np.std(means), rel=0.1)
+        reported, work = rng.exponential(1 / load, 1200).cumsum(), rng.exponential(1, 1200)
+        done = np.maximum.accumulate(reported - work.cumsum() + work) + work.cumsum()
+        stays = (done - reported)[200:]
+        sums.append(stays[:200].mean() / stays[200:].mean())
+        if len(found) < 40:
+            found.append(Spells.of(stays[200:]).factors(np.array([200.0]), 500, rng).std())
+    assert np.mean(found) == pytest.approx(np.std(sums), rel=0.2)

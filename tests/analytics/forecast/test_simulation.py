@@ -32,7 +32,10 @@ def simulator(assets, shape, scale, repairs=(), clock=RENEWAL, evidence=1e9, err
         shape and Estimate(shape, shape, shape),
         covariance=((error**2, 0), (0, error**2)),
     )
-    ones, hours = np.ones(len(assets)), np.array(repairs, dtype=float)
+    ones, hours = (
+        np.ones(len(assets)),
+        np.random.default_rng(0).permutation(np.array(repairs, float)),
+    )
     part = Part(model, assets.age, assets.age_known, ones, np.inf * ones, evidence, **more)
     return FleetSimulator(
         states=assets,
@@ -51,8 +54,8 @@ def simulator(assets, shape, scale, repairs=(), clock=RENEWAL, evidence=1e9, err
 
 
 def run(fleet, hours, replicates=2000, scenario=BASE_CASE):
-    [pool] = fleet.simulate(grid_at(hours), replicates, [scenario])
-    return pool.paths[0]
+    [paths] = fleet.simulate(grid_at(hours), replicates, [scenario])
+    return paths
 
 
 @pytest.mark.parametrize("shape", [0.5, 1.0, 3.0])

@@ -1,7 +1,7 @@
 """Backtests from the accounts, their scores, and those of the forecasts that were really issued."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from importlib.metadata import version
@@ -27,7 +27,6 @@ from fleetlife.schemas.calendar import Calendar
 from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.settings import FleetRules, ForecastSection, Settings
 from fleetlife.schemas.tables.forecasts import (
-    BACKTEST_SCORES,
     BACKTESTS,
     FORECAST_MODELS,
     ISSUED_FORECASTS,
@@ -39,7 +38,13 @@ from fleetlife.transforms.accounting.clock import (
     service_hours_ahead,
     service_ticks,
 )
-from fleetlife.transforms.analyses.forecast.inputs import flagged_assets, has_windows
+from fleetlife.transforms.analyses.forecast.inputs import (
+    by_fleet,
+    flagged_assets,
+    has_windows,
+    reported_days,
+)
+from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.frames import conform, empty, from_rows, schema_of
 
 PERCENTILES = ("p10", "p50", "p90")
@@ -96,12 +101,6 @@ def hours_between(spans: pl.DataFrame, start: Floats, end: Floats) -> Floats:
     return total.round(6).clip(0)
 
 
-def by_fleet(frame: pl.DataFrame, fleets: pl.Series) -> dict[str, pl.DataFrame]:
-    """Split a frame by fleet; a fleet with no rows gets an empty frame."""
-    parts, nothing = frame.partition_by("fleet", as_dict=True), frame.clear()
-    return {name: parts.get((name,), nothing) for name in fleets}
-
-
 Row = dict[str, Any]
 
 _DAY = np.timedelta64(1, "D")
@@ -116,12 +115,14 @@ class BacktestInputs:
     name: str
     since: datetime
     history: ServiceRecord
-    reach_days: int
+    observed_days: float  # more than the history's if the last records are missing
     asset_shares: Floats  # of the assets in service at the end
     down: pl.DataFrame  # its corrective stoppages
 
 
-def backtest_inputs(accounts: Accounts, settings: Settings) -> Iterator[BacktestInputs]:
+def backtest_inputs(
+    accounts: Accounts, settings: Settings, models: Sequence[Modelled]
+) -> Iterator[BacktestInputs]:
     """The repairable fleets that have dates, and enough failures for a forecast."""
     fleets = accounts.fleets.filter(
         "repairable",
@@ -143,18 +144,22 @@ def backtest_inputs(accounts: Accounts, settings: Settings) -> Iterator[Backtest
         stoppages.filter(kind="away").join(numbers, ["fleet", "asset"]),
         stoppages.filter(kind="down").select("fleet", "clock_start", "clock_end"),
     )
-    split = [by_fleet(frame, fleets["fleet"]) for frame in frames]
+    rows_of = by_fleet(frames)
     reach = max(*settings.forecast.horizon_days, _LEAST_REACH_DAYS)
     for fleet in fleets.iter_rows(named=True):
         name, since = fleet["fleet"], fleet["since"]
-        own_assets, failures, later, away, down = (parts[name] for parts in split)
+        own_assets, failures, later, away, down = rows_of(name)
+        observed = _history(fleet, settings.rules_for(name), reach, own_assets, failures, away)
         history = replace(
-            _history(fleet, settings.rules_for(name), reach, own_assets, failures, away),
+            observed,
+            days=reported_days(fleet, models) or observed.days,
             later_work=LaterWork(
                 days_since(later["ended_at"], since), later["repair_hours"].to_numpy() / 24
             ),
         )
-        yield BacktestInputs(name, since, history, reach, _shares(history, own_assets, since), down)
+        yield BacktestInputs(
+            name, since, history, observed.days, _shares(history, own_assets, since), down
+        )
 
 
 def _assets(accounts: Accounts) -> pl.DataFrame:
@@ -271,11 +276,10 @@ _RELEASE = [version(package) for package in ("fleetlife", "numpy", "scipy")]
 
 @dataclass(frozen=True)
 class Backtests:
-    """Each fleet's ensemble, and a frame for each table that a run works out afresh."""
+    """Each fleet's ensemble, and the frames of two tables."""
 
     ensembles: dict[str, Ensemble]
     backtests: pl.DataFrame
-    backtest_scores: pl.DataFrame
     forecast_models: pl.DataFrame
 
 
@@ -284,17 +288,19 @@ def backtest_fleets(
     settings: Settings,
     shift_days: int = 0,
     previous: pl.DataFrame | None = None,
+    models: Sequence[Modelled] = (),
 ) -> Backtests:
     """Backtest each repairable fleet, and weight its models for the present forecast.
 
     Forecasts in `previous`, an earlier run's `backtests`, are kept if their fingerprints hold.
-    `shift_days` moves the grid of origins, to see how much of a score is luck.
+    `shift_days` moves the grid of origins, to see how much of a score is luck. Only the time for
+    which `models` take the log to be complete is learnt from, or scored.
     """
     horizons = np.unique(settings.forecast.horizon_days).astype(float)
     cached = _by_fingerprint(empty(BACKTESTS) if previous is None else previous)
     ensembles: dict[str, Ensemble] = {}
     rows: list[Row] = []
-    for fleet in backtest_inputs(accounts, settings):
+    for fleet in backtest_inputs(accounts, settings, models):
         origins = _origins(fleet.history, settings.forecast, shift_days)
         fingerprints = {
             day: _fingerprint(fleet, day, horizons, settings.seed) for day in origins.tolist()
@@ -307,22 +313,19 @@ def backtest_fleets(
             )
         rows += _scored(fleet, fingerprints, cached, horizons)
         if len(fleet.asset_shares):
-            ensemble = procedure.ensemble(fleet.history.days, fleet.asset_shares, fleet.reach_days)
-            ensembles[fleet.name] = ensemble
-    backtests = from_rows(rows, BACKTESTS)
+            ensembles[fleet.name] = procedure.ensemble(fleet.observed_days, fleet.asset_shares)
     weights = [(name, *pair) for name, own in ensembles.items() for pair in own.weights.items()]
-    return Backtests(
-        ensembles,
-        backtests,
-        conform(summarise(backtests, "fleet", "horizon_days", "metric"), BACKTEST_SCORES),
-        pl.DataFrame(weights, schema_of(FORECAST_MODELS), orient="row"),
-    )
+    models_table = pl.DataFrame(weights, schema_of(FORECAST_MODELS), orient="row")
+    return Backtests(ensembles, from_rows(rows, BACKTESTS), models_table)
 
 
-def current_ensembles(accounts: Accounts, settings: Settings) -> dict[str, Ensemble]:
+def current_ensembles(
+    accounts: Accounts, settings: Settings, models: Sequence[Modelled] = ()
+) -> dict[str, Ensemble]:
     """Each fleet's ensemble with no replays: weights come from folds, not from the backtests."""
     options = settings.forecast.model_copy(update={"backtest_origins": 0})
-    return backtest_fleets(accounts, settings.model_copy(update={"forecast": options})).ensembles
+    settings = settings.model_copy(update={"forecast": options})
+    return backtest_fleets(accounts, settings, models=models).ensembles
 
 
 def _origins(history: ServiceRecord, options: ForecastSection, shift_days: int) -> Floats:
@@ -432,10 +435,9 @@ def _actuals(record: pl.DataFrame, accounts: Accounts, settings: Settings) -> np
         .filter("is_counted")
         .drop_nulls(),
     )
-    names, actuals = due["fleet"].unique(), np.full(record.height, np.nan)
-    split = [by_fleet(frame, names) for frame in frames]
-    for name in names:
-        rows, *own = (parts[name] for parts in split)
+    rows_of, actuals = by_fleet(frames), np.full(record.height, np.nan)
+    for name in due["fleet"].unique():
+        rows, *own = rows_of(name)
         actuals[rows["index"].to_numpy()] = _observed_metrics(
             settings.rules_for(name).calendar, rows, *own
         )

@@ -33,7 +33,6 @@ from fleetlife.transforms.analyses.forecast.backtests import (
     summarise,
 )
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
-from fleetlife.transforms.analyses.forecast.statuses import OBSERVATION_ENDED
 from fleetlife.transforms.analyses.known_parts import known_parts
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
 from fleetlife.transforms.frames import conform
@@ -132,10 +131,12 @@ def _compute(inputs: Inputs) -> Frames:
         joining=inputs[JOINING_ASSETS],
         orders=inputs[WORK_ORDERS],
     )
-    settings = inputs.settings
-    replayed = backtest_fleets(accounts, settings, previous=inputs.previous[BACKTESTS])
+    settings, models = inputs.settings, modelled(inputs)
+    replayed = backtest_fleets(
+        accounts, settings, previous=inputs.previous[BACKTESTS], models=models
+    )
     forecast = forecast_fleets(
-        accounts, inputs[FITS], replayed.ensembles, settings, modelled(inputs), inputs.latest_as_of
+        accounts, inputs[FITS], replayed.ensembles, settings, models, inputs.latest_as_of
     )
     histories = cost_histories(accounts.orders, accounts.fleets)
     ahead = with_cost_forecasts(forecast.forecasts, histories)
@@ -143,16 +144,13 @@ def _compute(inputs: Inputs) -> Frames:
     scores = summarise(past, "fleet", "horizon_days", "metric")
     issued = inputs.previous[ISSUED_FORECASTS]
     is_part = known_parts(forecast.spares, inputs[ASSET_EVENTS], accounts.fleets, settings)
-    ended = forecast.forecasts.filter(status=OBSERVATION_ENDED)
     return {
         BACKTESTS: past,
         forecasts.BACKTEST_SCORES: conform(scores, forecasts.BACKTEST_SCORES),
         **frames_by_table(forecast, forecasts.TABLES),
         forecasts.FORECASTS: ahead,
         forecasts.SPARES: forecast.spares.with_columns(is_part),
-        FORECAST_MODELS: replayed.forecast_models.join(
-            ended, "fleet", "anti", maintain_order="left"
-        ),
+        FORECAST_MODELS: replayed.forecast_models,
         ISSUED_FORECASTS: score_issued(issued, ahead, accounts, inputs.run_id, settings),
     }
 

@@ -122,7 +122,8 @@ class _FleetForecast:
         self.fleet, self.options, self.sources = fleet, options, fleet.simulator.sources
         self.grid = grid = TimeGrid.of(options.horizon_days, fleet.working_hours)
         scenarios = [BASE_CASE] if scenario == BASE_CASE else [BASE_CASE, scenario]
-        self.pool, *self.changed = fleet.simulator.simulate(grid, options.replicates, scenarios)
+        self.paths, *self.changed = fleet.simulator.simulate(grid, options.replicates, scenarios)
+        self.replicates = len(self.paths.failures)
         # Only the nearest horizons can be missing, for want of service hours.
         self.reached = {days: step for days, step in grid.horizons.items() if grid.hours[step]}
         self.no_downtime, self.model = refuse_downtime(fleet), model_name(fleet)
@@ -155,24 +156,23 @@ class _FleetForecast:
                 continue
             row |= {"status": "ok", "reason": self.notes[days] or None, "model": self.model}
             row |= {name: float(values[place]) for name, values in figures.items()}
-            yield row | {"replicates": self.pool.replicates}
+            yield row | {"replicates": self.replicates}
 
     def _figures(self, measure: Measure, has_band: bool) -> dict[str, Floats]:
         figures: dict[str, Floats] = {}
-        pools, steps = [self.pool, *self.changed], list(self.grid.horizons.values())
-        values = [[own[:, steps] for own in pool.measured(measure)] for pool in pools]
+        steps = list(self.grid.horizons.values())
+        values = [_measured(paths, measure)[:, steps] for paths in (self.paths, *self.changed)]
         for prefix, own in zip(("", "scenario_"), values, strict=False):
-            band = zip(_BAND, mean_and_band(self.pool.pooled(own)), strict=True)
+            band = zip(_BAND, mean_and_band(own), strict=True)
             figures |= {prefix + name: each for name, each in band if has_band or name == "mean"}
-            figures[f"{prefix}monte_carlo_error"] = self.pool.monte_carlo_error(own)
+            figures[f"{prefix}monte_carlo_error"] = _standard_error(own)
         if self.changed:
-            differences = [new - old for old, new in zip(*values, strict=True)]
-            figures["difference"] = self.pool.pooled(differences).mean(axis=0)
-            figures["difference_error"] = self.pool.monte_carlo_error(differences)
+            figures["difference"] = (values[1] - values[0]).mean(axis=0)
+            figures["difference_error"] = _standard_error(values[1] - values[0])
         return figures
 
     def _values(self, measure: str) -> Floats:
-        return self.pool.pooled(self.pool.measured(measure))
+        return _measured(self.paths, measure)
 
     def _curve_rows(self) -> Iterator[Row]:
         columns: dict[str, list[float]] = {}
@@ -181,7 +181,7 @@ class _FleetForecast:
             columns |= {f"{name}_{figure}": each for figure, each in zip(_BAND, band, strict=True)}
         for step, days in enumerate(self.grid.days.tolist()):
             row = {name: values[step] for name, values in columns.items()}
-            row |= {"days_ahead": int(days), "replicates": self.pool.replicates}
+            row |= {"days_ahead": int(days), "replicates": self.replicates}
             yield row | {"ends_at": self.fleet.indices["as_of"] + timedelta(days)}
 
     def _mode_rows(self) -> Iterator[Row]:
@@ -235,8 +235,16 @@ class _FleetForecast:
                 "chance_enough_ready": needed and float((ready[:, n] >= needed).mean()),
                 "assets_up_90": int(up_90[n]),
                 "assets_ready_90": int(ready_90[n]),
-                "replicates": self.pool.replicates,
+                "replicates": self.replicates,
             }
+
+
+def _measured(paths: Any, measure: Measure) -> Floats:
+    return getattr(paths, measure) if isinstance(measure, str) else measure(paths)
+
+
+def _standard_error(replicates: Floats) -> Floats:
+    return np.asarray(replicates.std(axis=0, ddof=1) / np.sqrt(len(replicates)))
 
 
 def _asset_risks(fleet: FleetInputs) -> pl.DataFrame:

@@ -1,9 +1,9 @@
 """Each fleet's part of the accounts, as the arrays that the simulator takes."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -45,7 +45,7 @@ class FleetInputs:
     latest: datetime | None  # the latest end of observation in the workspace
     assets: pl.DataFrame  # only those in service
     joining: pl.DataFrame
-    outages: pl.DataFrame  # only failures of known length
+    outages: pl.DataFrame  # only failures of known length, in order of time
     lifetimes: pl.DataFrame
     modes: pl.DataFrame
 
@@ -67,6 +67,11 @@ class FleetInputs:
         """The share of time outside planned work, which neither ages an asset nor is downtime."""
         return 1 - (self.indices["planned_hours"] or 0) / self.indices["observed_hours"]
 
+    @cached_property
+    def reported_days(self) -> float:
+        """The days from the start of observation for which the log is complete."""
+        return reported_days(self.indices, self.models)
+
     def working_hours(self, days: Floats) -> Floats:
         """Service hours outside planned work in each number of days from now."""
         hours = service_hours_ahead(self._rules.calendar, self.indices["as_of"], days)
@@ -81,12 +86,14 @@ class FleetInputs:
         """It needs dates, and an asset in service."""
         indices = self.indices
         days = (indices["as_of"] - indices["since"]).total_seconds() / 86400
-        sources = self._sources(days)
+        sources, ensemble = self._sources(), self.ensemble
+        if ensemble and self.models and _is_disputed(self.models[0], "age", "drift", "steps"):
+            ensemble = replace(ensemble, exponent=np.ones_like(ensemble.exponent))
         return FleetSimulator(
             self._states(),
             self._life(),
             sources,
-            self.ensemble,
+            ensemble,
             self._past_repairs(sources),
             has_windows(self._rules),
             days,
@@ -133,13 +140,17 @@ class FleetInputs:
             return EmpiricalLife.from_lifetimes(**{c.name: c.to_numpy() for c in lifetimes})
         return fitted_life(self.fit)
 
-    def _sources(self, days: float) -> list[FailureSource]:
+    def _sources(self) -> list[FailureSource]:
         if not (self.models and self.indices["life_per_up_hour"]):
             return []
         seen = _places(self.assets["asset"], self.models[0].subject.assets)
-        models = [(each.subject.mode, each.model, each.subject.reported) for each in self.models]
+        # A forecast is of the next records, whatever their cause; but no disputed claim goes on.
+        models = [
+            (each.subject.mode, own.model, own.subject.reported, _is_disputed(each, "age"))
+            for each, own in ((each, each.as_recorded) for each in self.models)
+        ]
         numbers = np.append(seen, np.full(self.joining.height, -1))
-        return sources_of(models, numbers, days, self.settings.confidence)
+        return sources_of(models, numbers, self.reported_days, self.settings.confidence)
 
     def _past_repairs(self, sources: list[FailureSource]) -> PastRepairs:
         """The source of all other modes, if there is one, comes after those with a name."""
@@ -150,9 +161,33 @@ class FleetInputs:
         )
 
 
+def _is_disputed(fitted: Modelled, *claims: str) -> bool:
+    """Whether a rival explanation defeats one of the `claims` of the model as recorded."""
+    disputes = (each for each in fitted.model.disputes if each.rival != "incomplete")
+    return any(claim in each.claims for each in disputes for claim in claims)
+
+
 def _places(names: pl.Series, known: pl.Series) -> Indices:
     """Each name's place among the `known`; −1 if it has none."""
     return names.cast(pl.Enum(known), strict=False).to_physical().cast(int).fill_null(-1).to_numpy()
+
+
+def reported_days(indices: dict[str, Any], models: Iterable[Modelled]) -> float:
+    """Where a fleet's log stops being complete, in days from its start. `models` hold its own."""
+    days = (indices["as_of"] - indices["since"]) / timedelta(days=1)
+    own = next(
+        (each.as_recorded for each in models if each.subject.fleet == indices["fleet"]), None
+    )
+    if own is None:
+        return float(days)
+    end = own.subject.reported.day_to.max()
+    return float(end if end < own.subject.episodes.day_to.max() else days)
+
+
+def by_fleet(frames: Iterable[pl.DataFrame]) -> Callable[[str], list[pl.DataFrame]]:
+    """A function that gives one fleet's rows of each frame."""
+    split = [(frame.partition_by("fleet", as_dict=True), frame.clear()) for frame in frames]
+    return lambda name: [parts.get((name,), nothing) for parts, nothing in split]
 
 
 def has_windows(rules: FleetRules) -> bool:
@@ -185,11 +220,13 @@ def inputs_by_fleet(
     frames = (
         _in_service(accounts),
         _joining(accounts),
-        timed.select(
+        timed.sort("started_at", "asset")
+        .select(
             *("fleet", "mode"),
             hours=pl.coalesce("job_hours", "duration_hours"),
             open=pl.col("state") == "open",
-        ).collect(),
+        )
+        .collect(),
         accounts.lifetimes.join(accounts.fleets.filter(repairable=False), "fleet", "semi").select(
             "fleet",
             pl.col("entry").fill_null(0),
@@ -200,7 +237,7 @@ def inputs_by_fleet(
         ),
         _mode_counts(failures.select("fleet", "mode").collect(), settings.most_modes),
     )
-    split = [(frame.partition_by("fleet", as_dict=True), frame.clear()) for frame in frames]
+    rows_of = by_fleet(frames)
     for indices in accounts.fleets.iter_rows(named=True):
         name = indices["fleet"]
         yield FleetInputs(
@@ -210,7 +247,7 @@ def inputs_by_fleet(
             ensembles.get(name),
             settings,
             latest,
-            *(parts.get((name,), nothing) for parts, nothing in split),
+            *rows_of(name),
         )
 
 

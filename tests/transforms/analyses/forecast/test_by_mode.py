@@ -10,6 +10,7 @@ from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
 from fleetlife.analytics.forecast.parts import FailureSource, Part, share_corrections
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intervals import Estimate
+from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.forecasts import compare, forecast_fleets
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from tests.transforms.analyses.forecast.test_forecasts import (
@@ -41,10 +42,9 @@ def gearboxes():
     return fitted(log, registered(range(ASSETS)), forecast={"horizon_days": [90]}), log
 
 
-@pytest.mark.parametrize("weight", [0, 1])
-def test_a_wave_of_wear_out_is_forecast_whatever_the_weights(gearboxes, weight):
+def test_a_wave_of_wear_out_is_forecast_though_the_ensemble_misses_it(gearboxes):
     (accounts, fits, settings), log = gearboxes
-    ensemble = Known(len(log) / 365, renewal=weight)
+    ensemble = Known(len(log) / 365)
     ensemble.asset_shares = np.full(ASSETS, 1 / ASSETS)
     result = forecast_fleets(accounts, fits, {"a": ensemble}, settings)
     due = ASSETS * (GEARBOX.cdf(YEAR + 90 * 24) - GEARBOX.cdf(YEAR))
@@ -53,7 +53,8 @@ def test_a_wave_of_wear_out_is_forecast_whatever_the_weights(gearboxes, weight):
     assert sensor["expected_failures"] == pytest.approx(
         sensor["past_failures"] * 90 / 365, rel=0.05
     )
-    assert "beyond the ages observed" in gearbox["reason"]
+    assert "ages that the log does not show" in gearbox["reason"]
+    assert "backtests do not check this" in cell(result.forecasts, "failures", 90)["reason"]
     assert sensor["reason"] is None
 
     for metric in ("failures", "down_hours"):
@@ -102,12 +103,39 @@ def test_assets_that_will_join_count_from_their_date(ensemble):
     assert after.asset_risks.height == new["assets"] == 20
 
 
-@pytest.mark.parametrize(("days", "status"), [(365, "ok"), (366, "observation_ended")])
-def test_a_fleet_that_ended_long_before_the_others_has_no_forecast(days, status):
+@pytest.mark.parametrize("days", [365, 366])
+def test_a_fleet_that_ended_long_before_the_others_is_forecast_from_its_own_end(days):
     accounts, fits, settings = fitted(steady_log(assets=2))
     result = forecast_fleets(accounts, fits, {}, settings, latest=AS_OF + timedelta(days))
-    assert statuses(result.forecasts) == [status] * 4
-    assert result.spares.is_empty() == result.asset_risks.is_empty() == (status != "ok")
+    assert statuses(result.forecasts) == ["ok"] * 4
+    year = cell(result.forecasts, "failures")
+    assert year["origin"] == AS_OF
+    assert ("starts on 1 Jan 2024" in year["reason"]) == (days > 365)
+
+
+def test_a_late_burst_among_assets_of_unknown_age_is_not_extrapolated():
+    log = [
+        row | {"mode": "usual"} for row in steady_log(assets=60, life=lambda r: r.exponential(2000))
+    ]
+    hours = YEAR * ((np.arange(14) + 0.5) / 14) ** (1 / 6)
+    log += [order(n, start, start + 1) | {"mode": "burst"} for n, start in enumerate(hours)]
+    accounts, fits, settings = fitted(log, fleet={"a": {"clock": "age"}})
+    spares = forecast_fleets(accounts, fits, current_ensembles(accounts, settings), settings).spares
+    burst = spares.filter(mode="burst", horizon_days=365).row(0, named=True)
+    assert burst["expected_failures"] == pytest.approx(14, rel=0.25)
+    assert "goes no further" in burst["reason"]
+
+
+def test_harder_use_brings_a_cohorts_wear_out_forward():
+    lives = GEARBOX.ppf((np.arange(ASSETS) + 0.5) / ASSETS)
+    log = [order(asset, life, life + 1) for asset, life in enumerate(lives) if life < YEAR - 1]
+    accounts, fits, settings = fitted(
+        log, registered(range(ASSETS)), forecast={"horizon_days": [30]}
+    )
+    [fleet] = inputs_by_fleet(accounts, fits, current_ensembles(accounts, settings), settings)
+    row = compare(fleet, Scenario(usage_factor=2), settings.forecast)[0]
+    usual, harder = np.diff(GEARBOX.cdf(YEAR + np.array([0, 720, 1440]))).cumsum()
+    assert row["scenario_mean"] / row["mean"] == pytest.approx(harder / usual, rel=0.08)
 
 
 def test_a_share_that_last_year_contradicts_goes_back_to_last_years():
@@ -119,4 +147,4 @@ def test_a_share_that_last_year_contradicts_goes_back_to_last_years():
 
     sources = [source(100), source(410), source(490), source(5, Estimate(4, 3, 5))]
     factors = share_corrections(sources, np.array([200.0, 380, 420, 60]), 3000)
-    assert factors == pytest.approx([0.5, 1, 490 / 420, 1])
+    assert factors == pytest.approx([0.5, 1, (490 / 420) ** ((70 / 490**0.5 - 2) / 2), 1])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fleetlife.analytics.forecast.ensemble import RENEWAL
-from fleetlife.analytics.forecast.fleet import BASE_CASE, AgeReplacement, Scenario
+from fleetlife.analytics.forecast.ensemble import RENEWAL, FailureMeans
+from fleetlife.analytics.forecast.fleet import BASE_CASE, AgeReplacement, Scenario, by_step
 from fleetlife.schemas.tables.forecasts import TABLES
 from fleetlife.transforms.analyses.forecast.forecasts import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
@@ -18,28 +18,24 @@ class Known:
     """An ensemble whose rate is certain. The first asset fails most."""
 
     per_day: float
-    renewal: float = 0.0
     asset_shares = np.append(0.24, np.full(19, 0.04))
 
     @property
     def weights(self):
-        return {"level": 1 - self.renewal, RENEWAL: self.renewal}
+        return {"constant": 1.0, "asset_rates": 0.0, RENEWAL: 0.0}
 
-    def expected_failures(self, days, replicates, rng, without=()):
-        return np.tile(self.per_day * days, (replicates, 1))
-
-    def bursts(self, days, replicates, rng):
-        return np.ones((replicates, len(days)))
+    def draw(self, days, replicates, rng):
+        means = np.tile(self.per_day * by_step(days), (replicates, 1))
+        return FailureMeans(means, 0 * means)
 
 
-def test_models_are_mixed_by_weight_and_the_curve_passes_through_the_horizons():
-    log = steady_log()
-    result = tables(log, ensemble=Known(3, renewal=0.3))
+def test_the_ensemble_sets_the_total_and_the_curve_passes_through_the_horizons():
+    result = tables(steady_log(), ensemble=Known(3))
     assert all(getattr(result, table.name).schema == schema_of(table) for table in TABLES)
     year = cell(result.forecasts, "failures")
-    assert year["model"] == "level (70%) and the fleet model (30%)"
-    assert year["mean"] == pytest.approx(0.7 * 3 * 365 + 0.3 * len(log), rel=0.01)
-    assert year["p10"] < 400 < 1000 < year["p50"]
+    assert year["model"] == "the long-run failure rate"
+    assert year["mean"] == pytest.approx(3 * 365, rel=0.005)
+    assert year["monte_carlo_error"] == pytest.approx((3 * 365 / 1000) ** 0.5, rel=0.1)
     curve = result.forecast_curves
     assert curve["days_ahead"].to_list()[-3:] == [300, 330, 365]
     assert curve["failures_mean"].is_sorted()
@@ -84,7 +80,7 @@ def test_the_asset_with_the_largest_share_is_most_at_risk():
 
 def test_a_log_without_ends_has_no_chances_and_only_a_curve_of_failures():
     log = [row | {"ended_at": None} for row in steady_log()]
-    result = tables(log, has_ends=False, ensemble=Known(1, renewal=0.5))
+    result = tables(log, has_ends=False, ensemble=Known(1))
     assert result.forecast_chances.is_empty()
     assert result.forecast_curves["availability_mean"].is_null().all()
     assert result.forecast_curves["failures_mean"].null_count() == 0
@@ -92,7 +88,7 @@ def test_a_log_without_ends_has_no_chances_and_only_a_curve_of_failures():
 
 def test_a_pool_outlasts_a_shutdown():
     holidays = ["2024-01-01 to 2024-01-31"]
-    result = tables(steady_log(), ensemble=Known(1, renewal=0.5), holidays=holidays)
+    result = tables(steady_log(), ensemble=Known(1), holidays=holidays)
     assert cell(result.forecasts, "availability")["mean"] == pytest.approx(0.96, abs=0.01)
     assert result.forecast_curves["failures_mean"][0] == 0
     assert result.asset_risks["failure_chance_30d"].max() == 0
@@ -103,13 +99,13 @@ def steady():
     return fitted(steady_log(), forecast={"horizon_days": [90], "replicates": 400})
 
 
-def compared(steady, scenario, renewal):
+def compared(steady, scenario, ensembles):
     accounts, fits, settings = steady
-    [fleet] = inputs_by_fleet(accounts, fits, {"a": Known(1, renewal)}, settings)
+    [fleet] = inputs_by_fleet(accounts, fits, ensembles, settings)
     return {row["metric"]: row for row in compare(fleet, scenario, settings.forecast)}
 
 
-@pytest.mark.parametrize("renewal", [0, 1])
+@pytest.mark.parametrize("ensembles", [{}, {"a": Known(1)}])
 @pytest.mark.parametrize(
     ("scenario", "failures", "down_hours"),
     [
@@ -121,9 +117,9 @@ def compared(steady, scenario, renewal):
     ],
 )
 def test_a_scenario_shares_its_random_numbers_with_the_base(
-    steady, scenario, failures, down_hours, renewal
+    steady, scenario, failures, down_hours, ensembles
 ):
-    rows = compared(steady, scenario, renewal)
+    rows = compared(steady, scenario, ensembles)
     for row, ratio in ((rows["failures"], failures), (rows["down_hours"], down_hours)):
         assert row["scenario_mean"] / row["mean"] == pytest.approx(ratio, rel=0.015)
         assert row["difference"] == pytest.approx(row["scenario_mean"] - row["mean"])
@@ -132,10 +128,10 @@ def test_a_scenario_shares_its_random_numbers_with_the_base(
 
 
 def test_replacing_assets_that_do_not_wear_prevents_no_failure(steady):
-    rows = compared(steady, Scenario(replacement=AgeReplacement(300)), renewal=0)
+    rows = compared(steady, Scenario(replacement=AgeReplacement(300)), {"a": Known(1)})
     failures = rows["failures"]
     assert failures["model"] == "the fleet model"
     assert "fleet model alone" in failures["reason"]
     assert abs(failures["difference"]) < 4 * failures["difference_error"]
     assert rows["replacements"]["difference"] > 50
-    assert "difference" not in compared(steady, BASE_CASE, 0)["failures"]
+    assert "difference" not in compared(steady, BASE_CASE, {})["failures"]

@@ -89,7 +89,7 @@ def test_a_season_is_seen_coming():
     log, register = simulated_log("steady", 1, gap=15)
     log = log.filter(STARTED.dt.month().is_in([1, 2, 3]) | (pl.col("row_number") % 3 == 0))
     [ensemble] = backtest(log, register).ensembles.values()
-    expected = ensemble.expected_failures(np.array([90.0]), 2000, np.random.default_rng(0))
+    expected = ensemble.draw(np.array([90.0]), 2000, np.random.default_rng(0)).means
     assert expected.mean() == pytest.approx(100 / 15 * 90, rel=0.15)
 
 
@@ -124,7 +124,7 @@ def test_spread_grows_with_drift_and_silent_assets_get_little():
     [ensemble] = pickle.loads(pickle.dumps(backtest(log, register).ensembles)).values()
     assert ensemble.asset_shares.sum() == pytest.approx(1)
     assert ensemble.asset_shares.argmin() == 0
-    draws = ensemble.expected_failures(np.array([7.0, 30, 365]), 2000, np.random.default_rng(0))
+    draws = ensemble.draw(np.array([7.0, 30, 365]), 2000, np.random.default_rng(0)).means.cumsum(1)
     assert (np.diff(draws) >= 0).all()
     spread = draws.std(axis=0) / draws.mean(axis=0)
     assert spread[2] > 1.3 * spread[1]
@@ -153,6 +153,6 @@ def test_odd_logs_give_finite_figures(hours, days):
     assert result.backtests.null_count().sum_horizontal().item() == 0
     assert len(result.ensembles) == (accounts.fleets["failures"].sum() >= 3)
     for ensemble in result.ensembles.values():
-        draws = ensemble.expected_failures(np.array([30.0, 365]), 50, np.random.default_rng(0))
+        draws = ensemble.draw(np.array([30.0, 365]), 50, np.random.default_rng(0))
         assert np.isfinite(draws).all()
         assert sum(ensemble.weights.values()) == pytest.approx(1)

@@ -44,7 +44,7 @@ def replays(monkeypatch):
         rebuilt = backtest_fleets(*night)
         origins.clear()
         reused = backtest_fleets(*night, previous=previous.reverse())
-        for table in ("backtests", "backtest_scores", "forecast_models"):
+        for table in ("backtests", "forecast_models"):
             assert_frame_equal(getattr(reused, table), getattr(rebuilt, table), check_exact=True)
         assert_same_ensembles(reused.ensembles, rebuilt.ensembles)
         return origins
