@@ -17,7 +17,7 @@ PICTURES = {
     "wear-out": ("fleet/Blowers", ".finding:has-text('Wear-out')", None),
     "makes": ("fleet/Pumps", ".finding:has-text('Make B')", None),
     "fix": ("fleet/Pumps", ".finding:has-text('Cartridge seal')", None),
-    "replacement": ("fleet/Blowers", ".finding:has-text('Replacing at')", None),
+    "replacement": ("fleet/Blowers", ".finding:has-text('at an age of')", None),
 }
 
 

@@ -167,7 +167,7 @@ def repeats(outlook: Outlook) -> Iterator[StakeClaim]:
     """
     for row in outlook.rows(FINDINGS, code="repeat_failures"):
         mode, share = row["mode"], Estimate.of_row(row, "estimate")
-        is_sudden = any(model["repeat_share"] for model in outlook.rows(FLEET_MODELS, mode=mode))
+        is_sudden = bool(outlook.rows(FLEET_MODELS, mode=mode, repeat_share=share.value))
         is_shown = any(
             seen["share_lower"] >= thresholds.LEAST_REPEAT_RATIO * (seen["chance_share"] or 0)
             for seen in outlook.rows(REPEAT_REPAIRS, mode=mode, exceeds_chance=True)
@@ -236,8 +236,8 @@ def bad_actors(outlook: Outlook) -> Iterator[StakeClaim]:
     few = listed(names, 3) if names[3:] else all_of(names)
     action = f"Inspect {few} for a lasting fault."
     if assets[PACE].n_unique() == 1:
-        action = f"Check whether hard use explains the failures of {few}."
-        reason += " The log has no meter, so hard use and a lasting fault look the same."
+        action = f"Find out why {few} {'fail' if names[1:] else 'fails'} so often."
+        reason += " With no meter, the log cannot tell a fault from heavier use or a larger asset."
     if odd := assets.filter("may_be_account").sort("rank")["asset"].to_list():
         reason += f" Left out as likely accounts for odd jobs, never serviced: {listed(odd, 3)}."
     excess = Estimate(*np.average(1 - 1 / ratios, axis=0, weights=worst["weight"].to_numpy()))
@@ -324,6 +324,9 @@ def _stakes(outlook: Outlook) -> Iterator[Row]:
             "down_hours_per_year": shares * (pool[has] @ hours[has]),
             "cost_per_year": shares * (pool[has] @ price[has]),
         }
+        failures = stakes["failures_per_year"][0]
+        if not claim.saving and failures < min(1, thresholds.LEAST_STAKE * yearly.sum()):
+            continue
         cautions = [claim.caution, *outlook.cautions(claim.mode)]
         costed = outlook.summary["costed_share"]
         if claim.saving:

@@ -193,7 +193,8 @@ def _youngest_that_tells(model: IntensityModel) -> float:
 
 
 def _work(policies: Policies, age: float, units: Units) -> str:
-    verb = "Replacing at an age of" if policies.policy == "age" else "An overhaul every"
+    work = "Planned work" if units.indices.get("repairable") else "Replacing"
+    verb = f"{work} at an age of" if policies.policy == "age" else "An overhaul every"
     return f"{verb} {units.age(age)}"
 
 

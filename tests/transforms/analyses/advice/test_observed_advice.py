@@ -27,8 +27,6 @@ def test_the_observed_curve_gives_nearly_the_best_policy_and_its_true_saving(nam
     stories = told(name, range(1))
     accounts, settings = accounted(stories)
     [fitted], [story] = model_fleets(accounts, settings), stories.values()
-    if name == "eight_parts":
-        fitted = replace(fitted, model=replace(fitted.model, age_or_calendar=True))
     [row] = replacement_advice([fitted], settings).replacement_ages.to_dicts()
     assert (row["law"], row["action"]) == ("observed", action)
     advised, best, present = cost_rates(story.causes, row["age"] or np.inf, {})
