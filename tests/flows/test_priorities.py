@@ -8,6 +8,7 @@ import pytest
 
 from tests.project import Project
 from tests.support.priority_study import AS_OF, FAULTS, faulty_fleet, run
+from tests.support.rival_stories import harmful_service
 
 pytestmark = pytest.mark.slow
 
@@ -16,6 +17,8 @@ SETTINGS = f"""
 stock = {{ seal = 5, motor = 900, sael = 1 }}
 [fleet.worse_group]
 downtime_cost_per_hour = 10
+[fleet.harmed]
+replacement = {{ planned_cost = 1, failure_cost = 8 }}
 [fleet.dormant]
 as_of = {(AS_OF - timedelta(days=400)).isoformat()}
 """
@@ -26,6 +29,7 @@ def fleet_with(fault, seed=1):
 
 
 FLEETS = {fault: fleet_with(fault) for fault in FAULTS}
+HARMED = harmful_service(np.random.default_rng(0))
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +39,7 @@ def workspace(tmp_path_factory):
     is_it = pl.col("asset") == "U100"
     others = {
         "stocked": fleet_with("none", 2),
+        "harmed": (HARMED.log, HARMED.register),
         "dormant": FLEETS["worse_group"],
         "retired": (
             log.filter(~is_it | (pl.col("ended_at") < left)),
@@ -63,6 +68,14 @@ def test_stakes_lie_within_the_fleets_forecast_year(workspace):
             assert (row[name] or 0) <= (row[f"fleet_{name}"] or 0)
 
 
+def test_planned_work_that_causes_failures_is_to_be_stopped(workspace):
+    [row] = workspace[1].filter(fleet="harmed").to_dicts()
+    assert row["kind"] == "stop_planned_work"
+    caused = HARMED.causes.harm * HARMED.log.filter(kind="planned").height / 4
+    assert row["failures_per_year"] == pytest.approx(caused, rel=0.3)
+    assert row["cost_per_year"] == pytest.approx(caused * (8 + 1 / HARMED.causes.harm), rel=0.2)
+
+
 def test_sound_and_dormant_fleets_and_retired_assets_get_none(workspace):
     project, listed = workspace
     assert not {"none", "dormant", "retired"} & set(listed["fleet"])
@@ -73,7 +86,7 @@ def test_fleets_without_costs_keep_their_place_by_downtime(workspace):
     listed = workspace[1]
     assert set(listed["ranked_by"]) == {"downtime"}
     assert listed["down_hours_per_year"].is_sorted(descending=True)
-    [priced] = listed.drop_nulls("cost_per_year").to_dicts()
+    [priced] = listed.filter(cost_basis="downtime").to_dicts()
     assert priced["cost_per_year"] == pytest.approx(10 * priced["down_hours_per_year"])
 
 
