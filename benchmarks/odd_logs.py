@@ -2,7 +2,8 @@
 
     python -m benchmarks.odd_logs [LOGS] [FIRST_SEED]
 
-A log has eight fleets. It goes wrong by an error, a numerical warning or an absurd figure.
+A log has eight fleets. It goes wrong by an error, a numerical warning, an absurd figure or a
+failed check.
 """
 
 import sys

@@ -43,7 +43,8 @@ class Project:
     def run(self, *files, now=NOW, **options):
         outcome = run_nightly(self.request(*files, **options), now=now)
         # A user gets a warning; here it is a fault of whichever test made it.
-        assert [w["message"] for w in outcome.warnings if w["code"] == "figures_contradict"] == []
+        faults = [each for each in outcome.warnings if each["code"] == "figures_contradict"]
+        assert not faults, [(each["fleet"], each["message"]) for each in faults]
         return outcome
 
     def load(self, *files, now=NOW, **options):

@@ -11,7 +11,12 @@ import polars as pl
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.episodes import YEAR
 from fleetlife.schemas.errors import OUR_FAULT, FleetlifeError
-from fleetlife.schemas.tables.accounting import FLEET_PERIODS, JOINING_ASSETS, LIFETIMES, OUTAGES
+from fleetlife.schemas.tables.accounting import (
+    ASSET_EVENTS,
+    FLEET_PERIODS,
+    JOINING_ASSETS,
+    LIFETIMES,
+)
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_SUMMARY, RESULTS
 from fleetlife.schemas.tables.findings import FINDINGS, FLEET_STAKES, OVERVIEW
 from fleetlife.schemas.tables.forecasts import FORECASTS, MODE_FORECASTS, SPARES
@@ -181,10 +186,10 @@ def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
     fleets = fetch(FLEET_INDICES).lazy().filter("repairable").select("fleet", "since", end=end)
     moving = fetch(FINDINGS).lazy().filter(pl.col("code").is_in(_MOVES_THE_RATE))
     failures = (
-        fetch(OUTAGES)
+        fetch(ASSET_EVENTS)
         .lazy()
-        .filter("is_failure")
-        .group_by(*by, day=pl.col("started_at").dt.truncate("1d"))
+        .filter(kind="failure")
+        .group_by(*by, day=pl.col("at").dt.truncate("1d"))
         .len()
         .join(fleets.join(fetch(JOINING_ASSETS).lazy(), "fleet", "anti"), "fleet")
         .join(moving.filter(pl.col("mode").is_null()), "fleet", "anti")
@@ -230,7 +235,11 @@ _BETWEEN_TABLES = {
             | _exceeds(pl.col("down_hours_per_year"), 1.01 * pl.col("down_hours")),
             "more is at stake than the forecast gives for the fleet's whole year",
             beside=_forecast_year,
-        )
+        ),
+        _Rule(
+            _exceeds(pl.col("cost_per_year"), pl.col("fleet_cost_per_year")),
+            "more cost is at stake than the fleet has in a year",
+        ),
     ],
     FINDINGS: [
         _Rule(

@@ -104,6 +104,7 @@ def test_bounds_that_say_nothing_are_withheld(frames, table, column, value, faul
         ("overview", "latest", "lowest * 0.999", "does not lie among their own"),
         ("fleet_stakes", "failures_per_year", "1e3", "more is at stake than"),
         ("fleet_stakes", "down_hours_per_year", "1e5", "more is at stake than"),
+        ("fleet_stakes", "cost_per_year", "1.1 * fleet_cost_per_year", "more cost is at stake"),
         ("findings", "estimate_upper", "1e9", "are out of range"),
     ],
 )

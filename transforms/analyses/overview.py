@@ -183,8 +183,8 @@ _FIGURES = (
     _Figure(
         "availability",
         "Downtime",
-        # What is never repaired has no downtime, and so no availability.
-        pl.when("repairable").then(_DOWN),
+        # A fleet that is never repaired has none, nor has one whose downtime is in doubt.
+        pl.when(pl.col("availability").is_not_null()).then(_DOWN),
         pl.col("up_hours") + _DOWN,
         pl.col("down_squares"),
         "repairs",
@@ -239,7 +239,7 @@ def _row(
     figure: _Figure, periods: Periods, fleets: pl.DataFrame, dwindling: pl.Series, confidence: float
 ) -> dict[str, Any] | None:
     days = (
-        periods.days.join(fleets.select("fleet", "repairable"), "fleet", maintain_order="left")
+        periods.days.join(fleets.select("fleet", "availability"), "fleet", maintain_order="left")
         .with_columns(amount=figure.amount, hours=figure.hours, squares=figure.squares)
         .filter(pl.col("amount").is_not_null().any().over("fleet"))
         .with_columns(pl.col("amount", "hours", "squares").cast(pl.Float64).fill_null(0))

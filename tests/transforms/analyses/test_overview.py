@@ -38,7 +38,6 @@ def compare(*fleets, dwindling=(), window="log", asked=()):
     summary = summary.with_columns(
         window_rule=pl.lit(window),
         provisional=pl.col("fleet").is_in(asked),
-        repairable=pl.col("fleet") != "parts",
         availability=pl.when(pl.col("fleet") != "parts").then(0.99),
     )
     rows = overview(days, summary, pl.Series(dwindling, dtype=pl.String), 0.9)
