@@ -63,7 +63,7 @@ def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
     for each in models:
         if not is_known_part(each.subject, settings):
             mode = each.subject.mode
-            found[mode] = [_of_unknown_code(f, failures[mode] / max(total, 1)) for f in found[mode]]
+            found[mode] = [_of_unknown_code(f, failures[mode], total) for f in found[mode]]
     of_modes = [
         (mode, finding)
         for mode, findings in found.items()
@@ -97,10 +97,12 @@ def _of_fleet(models: list[Modelled], settings: Settings) -> Iterator[Keyed]:
     yield from ((name, *row) for row in special_to_modes if row in ranked[:room])
 
 
-def _of_unknown_code(finding: Finding, share_of_failures: float) -> Finding:
+def _of_unknown_code(finding: Finding, failures: int, total: int) -> Finding:
     """A code may name a cause or a job. It passes for a part only if it plainly behaves as one."""
-    is_plain = share_of_failures >= _MINOR_MODE or finding.estimate.lower > _PLAIN_WEAR
-    if finding.code != "wear_out" or is_plain:
+    is_plain = failures >= _MINOR_MODE * total or finding.estimate.lower > _PLAIN_WEAR
+    if finding.code != "wear_out" or (
+        is_plain and failures >= thresholds.FEWEST_FAILURES_TO_NARROW
+    ):
         return finding
     message = (
         f"This code rises with age: its rate {by_doubling(finding.estimate)} each time the age "
