@@ -93,7 +93,7 @@ class Stages:
     late: Estimate
 
 
-Rival = Literal["incomplete", "renamed", "rounds", "unobserved", "counts"]
+Rival = Literal["incomplete", "steep", "renamed", "rounds", "unobserved", "counts"]
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,9 @@ class Dispute:
 
     rival: Rival
     claims: tuple[str, ...]
+
+
+STEEP_RISE = Dispute("steep", ("drift",))
 
 
 def unknown_age_power(shape: float) -> float:

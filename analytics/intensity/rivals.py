@@ -7,7 +7,8 @@ rival never adds a claim.
 | Rival      | Reading                                                           |
 |------------|-------------------------------------------------------------------|
 | incomplete | the log is thin at its start, or in its last weeks                |
-| renamed    | a mode's failures begin or end as those of the other modes make up for it |
+| steep      | the records grow tenfold, as those of a log that fills up do      |
+| renamed    | a mode begins or ends, and the other modes make up for it         |
 | rounds     | faults are found only on rounds, and began at some time before    |
 | unobserved | each asset is observed only from its first record, or to its last |
 | counts     | age and the calendar only cancel out, so each is tried alone      |
@@ -22,11 +23,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetlife.analytics import thresholds
-from fleetlife.analytics.episodes import Episodes, Event
+from fleetlife.analytics.episodes import YEAR, Episodes, Event
 from fleetlife.analytics.intensity.coverage import Coverage, round_days, silent_ends
 from fleetlife.analytics.intensity.estimates import Structure
 from fleetlife.analytics.intensity.fitting import refit, structure_of
-from fleetlife.analytics.intensity.model import Dispute, IntensityModel, Rival, expected_over_time
+from fleetlife.analytics.intensity.model import (
+    STEEP_RISE,
+    Dispute,
+    IntensityModel,
+    Rival,
+    expected_over_time,
+)
 from fleetlife.analytics.intervals import Estimate, z_score
 
 Fitter = Callable[[Episodes], IntensityModel]
@@ -68,10 +75,12 @@ def surviving_model(
     elif not is_complete:
         trial.unobserved(ends_at_records=ends_at_records)
     trial.each_alone()
+    if not is_complete:
+        trial.too_steep(fleet)
     found, from_new = trial.model, _ages_from_new(trial.model, episodes)
     return replace(
         found,
-        as_recorded=None if found is model else model,
+        as_recorded=None if found.scale is model.scale else model,
         rises_from_new=from_new,
         age_or_calendar=found.age_or_calendar or from_new or trial.drift_fits_as_well(),
     )
@@ -146,6 +155,13 @@ class _Trial:
         if opposed:
             rest = self._refit(_without(structure, opposed), model.coverage)
             self.under("counts", model.coverage, rest)
+
+    def too_steep(self, fleet: IntensityModel | None) -> None:
+        """A tenfold drift stays in the model, as the records do rise, but is not stated."""
+        drift, years = self.model.calendar.drift, np.ptp(self.episodes.day_to) / YEAR
+        is_steep = drift and years * np.log(drift.value) > np.log(thresholds.THIN_LOG_RATIO)
+        if STEEP_RISE in fleet.disputes if fleet else is_steep and not self.episodes.has_ages:
+            self.model = replace(self.model, disputes=(*self.model.disputes, STEEP_RISE))
 
     def drift_fits_as_well(self) -> bool:
         """Whether the calendar can take the place of an age that nothing sets back."""

@@ -1,12 +1,12 @@
 """Warnings on what a log seems to show and a rival explanation defeats, or nothing explains."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from fleetlife.analytics.intensity.coverage import first_and_last_records
 from fleetlife.analytics.intensity.figures import uneven_periods
-from fleetlife.analytics.intensity.model import Dispute
+from fleetlife.analytics.intensity.model import Dispute, Rival
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.wording import Units, all_of, figure, listed
 from fleetlife.transforms.analyses.model.subjects import Modelled
@@ -65,6 +65,14 @@ def _incomplete(fitted: Modelled, _: Dispute, __: list[Modelled], units: Units) 
             "A later export will tell."
         )
     return " ".join([*said, "Findings, forecasts and `mtbf_now` leave that time out."])
+
+
+def _steep(*_: object) -> str:
+    return (
+        "Recorded failures grow more than tenfold over the log. Either the assets are failing "
+        "fast, or the older records are thin: logging was phased in, or the export holds mostly "
+        "open or recent orders. A full export of the early months would decide."
+    )
 
 
 def _renamed(fitted: Modelled, _: Dispute, fleet: list[Modelled], units: Units) -> str:
@@ -148,8 +156,9 @@ def _counts(_: Modelled, dispute: Dispute, __: list[Modelled], ___: Units) -> st
     )
 
 
-_RIVALS = {
+_RIVALS: dict[Rival, tuple[str, Callable[[Modelled, Dispute, list[Modelled], Units], str]]] = {
     "incomplete": ("log_incomplete", _incomplete),
+    "steep": ("log_incomplete", _steep),
     "renamed": ("mode_renamed", _renamed),
     "rounds": ("found_on_rounds", _rounds),
     "unobserved": ("assets_unobserved", _unobserved),

@@ -12,7 +12,7 @@ from fleetlife.analytics.intensity.figures import (
     shock_share,
     widest_group_ratio,
 )
-from fleetlife.analytics.intensity.model import IntensityModel, Stages
+from fleetlife.analytics.intensity.model import STEEP_RISE, IntensityModel, Stages
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.wording import Units, bounded, change, share, times
 from fleetlife.transforms.analyses.model.subjects import Modelled
@@ -250,7 +250,7 @@ def _turnover(fitted: Modelled) -> str:
 def _calendar(fitted: Modelled, units: Units) -> Iterator[Finding]:
     model, calendar = fitted.model, fitted.model.calendar
     power = model.rate_power
-    if calendar.drift:
+    if calendar.drift and STEEP_RISE not in model.disputes:
         # A ratio is not carried beyond the time observed.
         days = np.ptp(fitted.subject.reported.day_to)
         ratio = calendar.drift.mapped(lambda each: each ** (power * min(days / YEAR, 1)))

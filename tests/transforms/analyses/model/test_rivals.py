@@ -88,6 +88,15 @@ def test_the_day_that_logging_began_is_no_rise():
     assert "Either logging began then" in warnings["log_incomplete"]
 
 
+def test_an_export_that_thins_out_into_the_past_is_no_trend():
+    rng = np.random.default_rng(0)
+    story = steady(rng, 3000, is_dated=False)
+    is_still_open = pl.Series(rng.exponential(0.8 * YEAR, story.log.height)) > 4 * YEAR - HOUR
+    _, findings, warnings = analysed({"open": logged(story, is_still_open)})
+    assert findings.is_empty()
+    assert "more than tenfold" in warnings["log_incomplete"]
+
+
 def test_a_worse_make_survives_assets_that_left():
     story = steady(np.random.default_rng(0), 700, better_make=3.0)
     ends = np.where(np.arange(story.causes.assets) % 3 == 0, 1.5 * YEAR, np.inf)
