@@ -59,20 +59,21 @@ def forecast(
     """Forecast from the last run, and show what a change would do. Nothing is written."""
     if replace_hours and not replace_at:
         raise typer.BadParameter("it needs --replace-at", param_hint="--replace-hours")
-    from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
-    from fleetlife.flows.on_demand.what_if import what_if
+    from fleetlife.flows.on_demand.what_if import WhatIf, what_if
     from fleetlife.warehouse.workspace import Workspace
 
-    replacement = AgeReplacement(replace_at, replace_hours or 0.0) if replace_at else None
-    given = {"horizon_days": horizon, "replicates": replicates}
-    rows = what_if(
-        Workspace(workspace),
-        Scenario(repair_factor, usage_factor, size, replacement),
+    asked = WhatIf(
         config=config,
-        fleet=fleet,
-        options={name: value for name, value in given.items() if value},
+        horizon=tuple(horizon or ()),
+        repair_factor=repair_factor,
+        usage_factor=usage_factor,
+        size=size,
+        replace_at=replace_at,
+        replace_hours=replace_hours,
+        replicates=replicates,
         seed=seed,
     )
+    rows = what_if(Workspace(workspace), fleet, asked)
     if form is not Format.table:
         print_records(rows, form)
         return
