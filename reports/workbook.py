@@ -1,4 +1,4 @@
-"""The Excel workbook of summary tables: its sheets, headers and number formats."""
+"""The Excel workbook of summary tables: its sheets, headers, number formats and charts."""
 
 import io
 import re
@@ -49,6 +49,8 @@ class Sheet:
     headings: tuple[Heading, ...]
     # Such a sheet is left out when it has no rows; when it has, the workbook opens at it.
     is_optional: bool = False
+    # The columns that get a chart for each fleet, and its type. The second column is their date.
+    charted: tuple[tuple[str, str], ...] = ()
 
 
 def _bounded(column: str, title: str, form: str) -> tuple[Heading, ...]:
@@ -59,6 +61,7 @@ def _bounded(column: str, title: str, form: str) -> tuple[Heading, ...]:
 _FLEET = Heading("fleet", "Fleet", width=24)
 _PROVISIONAL = Heading("provisional", "Provisional", sql=f"if({PROVISIONAL}, 'provisional', NULL)")
 _UNIT = Heading("life_unit", "Life unit")
+_CURRENCY = Heading("currency", "Currency")
 _TOTALS = (
     Heading("failures", "Failures", COUNT),
     Heading("up_hours", "Up (h)", HOURS, 16),
@@ -79,6 +82,26 @@ def _periods(grain: str, date_format: str) -> Sheet:
         (_FLEET, start, *_TOTALS, _AVAILABILITY, _MTBF, _UNIT, _PROVISIONAL),
     )
 
+
+# The latest whole months, or weeks if the record is short, of the fleets that failed most in them.
+_MAX_CHARTED, _MAX_PERIODS = 12, 36
+_TRENDS = f"""(
+    SELECT *, sum(failures) OVER (PARTITION BY fleet) AS weight FROM (
+        SELECT fleet, period_start, grain, currency,
+               if(is_silent, NULL, p.failures) AS failures,
+               if(is_silent, NULL, p.availability) AS availability,
+               if(is_silent OR p.costed_orders = 0, NULL,
+                  coalesce(p.corrective_cost + p.planned_cost, p.corrective_cost, p.planned_cost))
+                   AS cost
+        FROM fleet_periods AS p JOIN fleet_summary USING (fleet)
+        WHERE grain = if(as_of - since < INTERVAL 180 DAY, 'week', 'month')
+          AND period_start > since - INTERVAL 1 DAY
+          AND period_start + ('1 ' || grain)::INTERVAL < as_of + INTERVAL 1 DAY
+        QUALIFY row_number() OVER (PARTITION BY fleet ORDER BY period_start DESC) <= {_MAX_PERIODS}
+    )
+    QUALIFY count(*) OVER (PARTITION BY fleet) > 1
+) QUALIFY dense_rank() OVER (ORDER BY weight DESC, fleet) <= {_MAX_CHARTED}
+ORDER BY weight DESC, fleet, period_start"""
 
 SHEETS = (
     Sheet(
@@ -154,6 +177,40 @@ SHEETS = (
             _PROVISIONAL,
         ),
     ),
+    Sheet(
+        "Modes",
+        "mode_summary LEFT JOIN (SELECT fleet, currency FROM fleet_summary) USING (fleet) "
+        "ORDER BY failures DESC, fleet, mode",
+        "mode_summary",
+        (
+            _FLEET,
+            Heading("mode", "Mode", width=30),
+            Heading("failures", "Failures", COUNT),
+            Heading("down_hours", "Down (h)", HOURS),
+            Heading("mttr_hours", "MTTR (h)", FIGURE),
+            Heading("corrective_cost", "Cost of repairs", COUNT),
+            Heading("planned_cost", "Cost of planned work", COUNT),
+            _CURRENCY,
+            Heading("costed_share", "Orders with a cost", "0%"),
+            _PROVISIONAL,
+        ),
+    ),
+    Sheet(
+        "Trends",
+        _TRENDS,
+        "fleet_periods",
+        (
+            _FLEET,
+            Heading("period_start", "From", "yyyy-mm-dd"),
+            Heading("grain", "Period"),
+            Heading("failures", "Failures", COUNT),
+            _AVAILABILITY,
+            Heading("cost", "Cost of work", COUNT),
+            _CURRENCY,
+            _PROVISIONAL,
+        ),
+        charted=(("failures", "column"), ("availability", "line"), ("cost", "column")),
+    ),
     _periods("year", "yyyy"),
     _periods("month", "yyyy-mm"),
     Sheet(
@@ -188,7 +245,7 @@ SHEETS = (
 
 
 def write_workbook(warehouse: Warehouse, path: Path) -> None:
-    """Write each of `SHEETS`, and an About sheet that names the run and any rows left out.
+    """Write each of `SHEETS`, their charts, and a sheet that names the run and rows left out.
 
     XlsxWriter lays the sheets out, each with one blank row in its columns' formats. It is slow to
     write cells, so that row's XML is then replaced by the table's.
@@ -200,7 +257,9 @@ def write_workbook(warehouse: Warehouse, path: Path) -> None:
             rows = warehouse.query(f"SELECT {columns} FROM {sheet.rows} LIMIT {MAX_ROWS}")
             if rows.height or not sheet.is_optional:
                 extents.append((sheet.name, _add_sheet(book, sheet, rows.height, warehouse)))
-                tables[f"xl/worksheets/sheet{len(extents)}.xml"] = rows
+                tables[f"xl/worksheets/sheet{len(book.worksheets())}.xml"] = rows
+            if sheet.charted and rows.height:
+                _add_charts(book, sheet, rows)
         _add_about(book, warehouse, extents)
     with ZipFile(layout) as source, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as target:
         for name in source.namelist():
@@ -238,6 +297,42 @@ def _add_sheet(book: Workbook, sheet: Sheet, rows: int, warehouse: Warehouse) ->
     worksheet.freeze_panes(top + 1, 1)
     worksheet.autofilter(top, 0, top + rows, len(sheet.headings) - 1)
     return extent
+
+
+def _add_charts(book: Workbook, sheet: Sheet, rows: pl.DataFrame) -> None:
+    """A row of Excel's own charts for each fleet. They refer to the cells of `sheet`.
+
+    Each also holds its values, for viewers that do not read the cells.
+    """
+    worksheet, first = book.add_worksheet("Charts"), 1
+    worksheet.hide_gridlines(2)
+    worksheet.set_landscape()
+    worksheet.fit_to_pages(1, 0)
+    for place, own in enumerate(rows.partition_by("fleet", maintain_order=True)):
+        fleet, _, grain, *_, currency, provisional = own.row(0)
+        last, days = first + own.height - 1, own["period_start"] - _DAY_ZERO.date()
+        for across, (name, kind) in enumerate(each for each in sheet.charted if own[each[0]].sum()):
+            column, chart = own.get_column_index(name), book.add_chart({"type": kind})
+            notes = ", ".join(filter(None, (currency if name == "cost" else None, provisional)))
+            label = f"{sheet.headings[column].title} by {grain}" + f" ({notes})" * bool(notes)
+            series = {
+                "categories": [sheet.name, first, 1, last, 1],
+                "categories_data": days.dt.total_days().to_list(),
+                "values": [sheet.name, first, column, last, column],
+                "values_data": ["" if value is None else value for value in own[name]],
+                "line" if kind == "line" else "fill": {"color": "#0072B2"},
+            }
+            chart.add_series(series | {"gap": 30})
+            # XlsxWriter would read some fleets' names as formulas, so the title refers to its cell.
+            title = {"name": [sheet.name, first, 0], "data": [fleet], "name_font": {"size": 13}}
+            chart.set_title(title)
+            dates = "mmm yyyy" if grain == "month" else "d mmm yyyy"
+            chart.set_x_axis({"text_axis": True, "num_format": dates})
+            grid = {"visible": True, "line": {"color": "#DDE3E9"}}
+            chart.set_y_axis({"name": label, "major_gridlines": grid})
+            chart.set_legend({"none": True})
+            worksheet.insert_chart(15 * place, 8 * across, chart)
+        first = last + 1
 
 
 def _filled(xml: str, rows: pl.DataFrame) -> str:

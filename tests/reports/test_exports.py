@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import zipfile
 from dataclasses import replace
 
@@ -62,8 +63,29 @@ def test_the_workbook_holds_the_warehouses_figures(demo):
     shown = sheet(demo / "fleetlife.xlsx", "Fleets")
     assert shown["Availability"].to_list() == pytest.approx(fleets["availability"].to_list())
     assert shown["As of (UTC)"].to_list() == fleets["as_of"].dt.date().to_list()
-    for name in ("Years", "Months", "Assets"):
+    for name in ("Modes", "Years", "Months", "Assets"):
         assert sheet(demo / "fleetlife.xlsx", name)["Failures"].sum() == fleets["failures"].sum()
+
+
+def test_the_workbooks_charts_point_at_their_fleets_cells(demo):
+    trends = sheet(demo / "fleetlife.xlsx", "Trends")
+    months = pl.read_parquet(demo / "fleet_months.parquet")
+    with zipfile.ZipFile(demo / "fleetlife.xlsx") as book:
+        charts = [book.read(name).decode() for name in book.namelist() if "charts/chart" in name]
+    counts = [chart for chart in charts if "Failures by month" in chart]
+    assert len(counts) == months["fleet"].n_unique()
+    assert any("Cost of work by month (EUR)" in chart for chart in charts)
+    assert any("Availability by month" in chart and "lineChart" in chart for chart in charts)
+    for chart in counts:
+        first, last = map(int, re.search(r"Trends!\$D\$(\d+):\$D\$(\d+)", chart).groups())
+        cells = trends[first - 2 : last - 1]
+        [fleet] = cells["Fleet"].unique()
+        assert f"<c:v>{fleet}</c:v>" in chart
+        # The first and the last month are seen only in part.
+        whole = months.filter(fleet=fleet).sort("period_start")[1:-1]
+        assert set(whole.select("period_start", "failures").rows()) <= set(
+            cells.select("From", "Failures").rows()
+        )
 
 
 @pytest.mark.slow
