@@ -19,12 +19,15 @@ from fleetlife.analytics.test_plans import (
 )
 from fleetlife.analytics.test_plans import TrialEstimate as Estimate
 from fleetlife.flows.on_demand.age_tables import LifeAnalysis, fit_file, fit_lives
+from fleetlife.flows.on_demand.charts import Chart, charts
 from fleetlife.flows.on_demand.model_files import diagnose, load_system
 from fleetlife.flows.on_demand.run import RunResult, query, run
+from fleetlife.flows.on_demand.what_if import forecast
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.transforms.analyses.systems.assessment import Method, assess_system
 
 __all__ = [
+    "Chart",
     "Demonstration",
     "Estimate",
     "FleetlifeError",
@@ -37,10 +40,12 @@ __all__ = [
     "all_vectors_of_weight",
     "assess_system",
     "build_diagram",
+    "charts",
     "diagnose",
     "estimate_from_test",
     "fit_file",
     "fit_lives",
+    "forecast",
     "independent_vectors",
     "load_system",
     "probable_vectors_of_weight",

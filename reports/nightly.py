@@ -9,6 +9,7 @@ from fleetlife.reports.fleet.view import stored_views
 from fleetlife.reports.fleet_pages import FleetPages
 from fleetlife.reports.page import Panel, render_page
 from fleetlife.reports.phrases import Row, by_fleet, group_questions, group_warnings
+from fleetlife.schemas import wording
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.status import read_questions
@@ -83,6 +84,7 @@ def render_report(warehouse: Warehouse, pages: list[FleetPages]) -> str:
         quality=_data_quality(warehouse),
         asset_folder=asset_folder(run["run_id"]),
         stamp=run_stamp(run),
+        slide_note=slide_note(warehouse),
     )
 
 
@@ -91,6 +93,13 @@ def reported_run(warehouse: Warehouse) -> Row:
     if not (runs := warehouse.records(_RUN)):
         raise WorkspaceError("The warehouse holds no run to report on. Use `fleetlife run` first.")
     return runs[0]
+
+
+def slide_note(warehouse: Warehouse) -> str:
+    """What a chart must say of its source, once it has left the report."""
+    run, [window] = reported_run(warehouse), warehouse.records(_WINDOW)
+    dated = f" as of {wording.local_date(at, run['timezone'])}" if (at := window["as_of"]) else ""
+    return f"From the report{dated}. Any bounds are at {wording.level(run['confidence'])}."
 
 
 def run_stamp(run: Row) -> str:
@@ -229,6 +238,17 @@ class SystemSection:
     panels: list[Panel]
     parts: list[Row]
 
+    @property
+    def branches(self) -> object:
+        """A tree's checks, each as a list of its outcomes."""
+        return json.loads(self.summary["branches"])
+
+
+def system_panels(warehouse: Warehouse) -> list[tuple[str, Panel]]:
+    """The charts of the systems and the trees, each after the name of its own."""
+    kinds = {"system": _system_sections(warehouse), "tree": _tree_sections(warehouse)}
+    return [(s.summary[kind], panel) for kind in kinds for s in kinds[kind] for panel in s.panels]
+
 
 def _system_sections(warehouse: Warehouse) -> list[SystemSection]:
     """A section for each system, with its reliability curve and most critical parts."""
@@ -244,8 +264,12 @@ def _system_sections(warehouse: Warehouse) -> list[SystemSection]:
         ).head(_MAX_PARTS)
         panels = []
         if curve.height:
-            title = "Chance that it still works, with no repair"
-            panels.append(Panel(title, ("reliability_chart",), curve.to_dict(as_series=False)))
+            title, points = (
+                "Chance that it still works, with no repair",
+                curve.to_dict(as_series=False),
+            )
+            legend = (("band", "Bounds"),) * bool(curve["reliability_lower"].count())
+            panels.append(Panel(title, ("reliability_chart",), points, legend))
         return SystemSection(system, panels, parts.to_dicts())
 
     return [section(system) for system in warehouse.records("FROM systems")]

@@ -8,9 +8,9 @@ import hashlib
 import json
 import zlib
 from base64 import b64decode, b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -21,6 +21,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined, TemplateNotFound
 from jinja2.bccache import Bucket, BytecodeCache
 from markupsafe import Markup, escape
@@ -37,6 +38,10 @@ Legend = tuple[tuple[str, str], ...]
 
 # In order: each may use what those before it define.
 _SCRIPTS = ("dom.js", "asset_files.js", "asset.js", "search.js", "page.js", "router.js")
+# Every page can save a chart, and has assets whose timelines it may be asked for.
+_SLIDE, _ASSET_CHART = '["slide"]', '["asset_chart"]'
+# Six digits would round such a sum of money.
+_LARGE = 10_000
 _MAX_CACHED_SPECS = 300
 _EPOCH = datetime(1970, 1, 1)
 
@@ -48,12 +53,16 @@ class Panel:
     Attributes:
         builder: The name of a function of `reports.charts`, and its arguments after the data.
             Charts with the same builder share one Vega-Lite spec.
+        units: The unit of the columns whose names hold each word.
+        drawn_only: The columns that place marks and labels, and are no part of its data.
     """
 
     title: str
     builder: tuple[Any, ...]
     columns: Columns
     legend: Legend = ()
+    units: Mapping[str, str | None] = field(default_factory=dict)
+    drawn_only: tuple[str, ...] = ()
 
     @property
     def kind(self) -> str:
@@ -62,16 +71,52 @@ class Panel:
 
     @property
     def chart(self) -> str:
-        """Its kind and its points, as assets/charts.js reads them."""
+        """Its kind, its points and what is needed to save them, as the page's scripts read them."""
         columns = ",".join(f'"{name}":{_json_list(each)}' for name, each in self.columns.items())
-        return f'{{"spec":{json.dumps(self.kind)},"columns":{{{columns}}}}}'
+        dates = [name for name, each in self.columns.items() if isinstance(_first(each), date)]
+        about = {"spec": self.kind, "headings": self.headings, "dates": dates, "key": self.legend}
+        return f'{json.dumps(about, separators=(",", ":"))[:-1]},"columns":{{{columns}}}}}'
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """The heading of each column of its data, with any unit."""
+        headings = {}
+        for name, values in self.columns.items():
+            unit = next(filter(None, map(self.units.get, name.split("_"))), None)
+            unit = "UTC" if isinstance(_first(values), datetime) else unit
+            if name not in self.drawn_only and _first(values) is not None:
+                headings[name] = f"{name} ({unit})" if unit else name
+        return headings
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """Its data, without the rows that only draw something."""
+        columns = {heading: self.columns[name] for name, heading in self.headings.items()}
+        return pl.DataFrame(columns, strict=False).filter(pl.any_horizontal(pl.all().is_not_null()))
+
+    def slide(self, subtitle: list[str]) -> dict[str, Any]:
+        """Its whole Vega-Lite spec, with a title and a key, as assets/save.js makes it."""
+        specs, points = chart_specs([self.kind, _SLIDE]), json.loads(self.chart)["columns"]
+        (frame, key), chart = specs[_SLIDE]["hconcat"], specs[self.kind]
+        rows = [dict(zip(points, row, strict=True)) for row in zip(*points.values(), strict=True)]
+        keys = [{"swatch": swatch, "label": label} for swatch, label in self.legend]
+        return specs[_SLIDE] | {
+            "title": {"text": self.title, "subtitle": subtitle},
+            "hconcat": [frame | {"layer": chart["layer"]}, key | {"data": {"values": keys}}],
+            "data": {"values": rows},
+        }
+
+
+def _first(values: list[Any]) -> Any:
+    return next((each for each in values if each is not None), None)
 
 
 def _json_list(values: list[Any]) -> str:
-    """Floats keep six digits, and are null unless finite. Dates are milliseconds from 1970."""
-    first = next((each for each in values if each is not None), None)
+    """Floats keep six digits or more, and are null unless finite. Dates are ms from 1970."""
+    first = _first(values)
     if isinstance(first, float):
-        text = ("%.6g," * len(values)) % tuple(nan if each is None else each for each in values)
+        form = "%.10g," if max(filter(None, values), default=0) >= _LARGE else "%.6g,"
+        text = (form * len(values)) % tuple(nan if each is None else each for each in values)
         return f"[{text[:-1].replace('-inf', 'nan').replace('inf', 'nan').replace('nan', 'null')}]"
     if isinstance(first, date):
         epoch = _EPOCH if isinstance(first, datetime) else _EPOCH.date()
@@ -97,12 +142,11 @@ def unpacked(text: str) -> str:
 
 def render_page(template: str, chart_kinds: Iterable[str], **context: object) -> str:
     """Render a template with `context`, inlining the styles, scripts and the charts' specs."""
-    specs = chart_specs(chart_kinds)
     return render_part(
         template,
-        specs=specs,
-        vega=Markup(vega_bundle()) if specs else None,
-        chart_script=assets("charts.js"),
+        specs=chart_specs([*chart_kinds, _SLIDE, _ASSET_CHART]),
+        vega=Markup(vega_bundle()),
+        chart_script=assets("charts.js", "save.js"),
         page_script=assets(*_SCRIPTS),
         style=assets("report.css", "fleet.css"),
         **context,
@@ -205,9 +249,9 @@ def _spec(builder: str, *options: object) -> Any:
     import altair as alt
     from altair.utils.schemapi import debug_mode
 
-    from fleetlife.reports.charts import by_age, by_date, systems
+    from fleetlife.reports.charts import by_age, by_date, slides, systems
 
-    function = (vars(by_age) | vars(by_date) | vars(systems))[builder]
+    function = (vars(by_age) | vars(by_date) | vars(slides) | vars(systems))[builder]
     # The tests validate every kind of spec, so a run need not.
     with debug_mode(False):
         return function(alt.NamedData("rows"), *options).to_dict(validate=False)

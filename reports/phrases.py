@@ -133,6 +133,14 @@ def asset_address(fleet: str, asset: str) -> str:
     return f"asset/{quote(fleet, safe='')}/{quote(asset, safe='')}"
 
 
+def evidence_place(priority: Row) -> str:
+    """What follows a fleet's address in a link to the evidence for a priority."""
+    kind, about = priority["kind"], priority.get("attribute") or priority.get("mode")
+    kind = "replacement" if kind in ("overhaul", "stop_planned_work") else kind
+    finding = f"findings/{kind}" + (f"/{quote(about, safe='')}" if about else "")
+    return {"bad_actor": "assets/worst", "spares": "forecasts/spares"}.get(kind, finding)
+
+
 def fleet_title(fleet: str) -> str:
     """A fleet's name, with "Fleet" before a bare number, which would read as a count."""
     return f"Fleet {fleet}" if fleet.isdigit() else fleet

@@ -110,6 +110,20 @@ class SystemModel(Section):
         return self
 
     @property
+    def logic(self) -> str:
+        """When it works or fails, and then a line for each edge and block."""
+        system = self.system
+        ends = ", ".join(system.between) or "all vertices"
+        lines = [
+            f"Fails when: {system.fails}"
+            if system.fails
+            else f"Works while: {system.works or f'working edges join {ends}'}",
+            *(f"{start} – {end}: {works}" for start, end, works in system.edges or ()),
+            *(f"{name} = {block}" for name, block in self.blocks.items()),
+        ]
+        return "\n".join(" ".join(line.split()) for line in lines)
+
+    @property
     def fleets(self) -> set[str]:
         """The fleets that its parts name."""
         return {part.fleet for part in self.parts.values() if part.fleet is not None}

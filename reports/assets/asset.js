@@ -56,9 +56,11 @@ const assetView = (() => {
     }
   }
 
+  const atFleetRate = (asset, fleet) => (asset.failures / asset.failures_per_year) * fleet.failures_per_year;
+
   // The count of the asset's failures as a staircase, beside a straight line at its fleet's pace.
   function pace(asset, fleet, failures, share) {
-    const expected = (asset.failures / asset.failures_per_year) * fleet.failures_per_year;
+    const expected = atFleetRate(asset, fleet);
     const top = Math.max(failures.length, expected);
     const y = (count) => 98 - (96 * count) / top;
     const start = `M${share(asset.since)} ${y(0)}`;
@@ -69,6 +71,24 @@ const assetView = (() => {
         make("path", { d: `${start}${steps}H${share(asset.as_of)}` })),
       [key("line", `Its failures so far: ${number(failures.length)}`), key("model", `At the fleet’s average rate: ${number(expected)}`)],
     ];
+  }
+
+  // The timeline as save.js takes a chart: a row for each event, and for both ends of observation.
+  function saved(asset, fleet, dated, hasPace) {
+    const ends = asset.since === null ? [] : [{ at: asset.since, end: "Observation begins" }, { at: asset.as_of, end: "Observation ends" }];
+    const rows = [...ends.slice(0, 1), ...dated.toReversed(), ...ends.slice(1)].sort((a, b) => a.at - b.at);
+    // Where old events were left out, the count starts from them.
+    let count = Math.max(0, asset.failures - dated.filter(({ kind }) => kind === "failure").length);
+    const columns = {
+      at: rows.map(({ at }) => 60000 * at),
+      event: rows.map(({ kind, end }) => end ?? KINDS[kind]),
+      ...Object.fromEntries(["mode", "hours", "cost"].map((name) => [name, rows.map((row) => row[name] ?? null)])),
+      failures_so_far: rows.map(({ kind }) => (count += kind === "failure")),
+      at_fleet_rate: rows.map(({ at, end }) => (hasPace && end ? (at === asset.since ? 0 : atFleetRate(asset, fleet)) : null)),
+    };
+    const headings = { ...Object.fromEntries(Object.keys(columns).map((name) => [name, name])), cost: fleet.currency ? `cost (${fleet.currency})` : "cost" };
+    const keys = [["observed", "Its failures so far"], hasPace && ["model", "At the fleet’s average rate"], columns.event.includes(KINDS.planned) && ["planned", KINDS.planned]];
+    return JSON.stringify({ spec: '["asset_chart"]', headings, dates: ["at"], key: keys.filter(Boolean), columns });
   }
 
   function timeline(asset, fleet, events, open) {
@@ -98,8 +118,8 @@ const assetView = (() => {
     ]);
     const observed = asset.since !== null && make("rect", { class: "observed", x: x(asset.since), width: `${Math.max(0, share(asset.as_of) - share(asset.since))}%`, y: 0, height: foot });
     // Crowded marks are paler, so that they still show where they are thickest.
-    return make("figure", { class: "timeline", style: `--ink-share: ${dated.length > 150 ? 0.4 : 1}` },
-      make("h3", {}, "Timeline ", dated.some((event) => event.hours > 0) && make("small", {}, "a long stop is a wide mark")),
+    return make("figure", { class: "timeline", "data-saved": saved(asset, fleet, dated, hasPace), style: `--ink-share: ${dated.length > 150 ? 0.4 : 1}` },
+      make("figcaption", {}, make("h3", {}, "Timeline ", dated.some((event) => event.hours > 0) && make("small", {}, "a long stop is a wide mark"))),
       make("svg", { width: "100%", height: foot + 24, role: "img", "aria-label": "A timeline of the events that are listed below" }, observed, axis, curves, marks),
       make("p", { class: "key note" }, curveKeys, ["failure", "planned", "uncounted"].filter(has).map((kind) => key(kind, KINDS[kind])), observed && key("observed", "Under observation")),
     );
@@ -122,11 +142,12 @@ const assetView = (() => {
     return [loads.get(row.load_id).file, row.sheet, `row ${row.row_number}`].filter(Boolean).join(", ");
   }
 
-  function sourceRow(row, loads, limits) {
+  function sourceRow(row, loads, limits, link) {
     const header = loads.get(row.load_id).header ?? [];
     const cell = (value, place) => make("code", {}, make("b", {}, `${header[place] ?? "(extra)"}: `), value || make("i", {}, "empty"));
-    return make("div", { class: "source" },
-      make("strong", {}, placeOf(row, loads)),
+    const place = placeOf(row, loads);
+    return make("div", { class: place === link.wanted ? "source linked" : "source" },
+      make("strong", {}, place), " ", make("a", { class: "more", href: `#${addressOf(...link.names, place)}` }, "Link to this row"),
       row.cells
         ? make("div", { class: "cells" }, row.cells.map(cell))
         : make("p", { class: "note" }, `Cells are kept for the newest ${counted(limits.cells, "row")} of the workspace. `, row.outage_id !== null && ["For this one: ", make("code", {}, `fleetlife sql "FROM outage_sources(${row.outage_id})"`)]),
@@ -134,7 +155,7 @@ const assetView = (() => {
     );
   }
 
-  function eventItem(event, fleet, money, loads, limits) {
+  function eventItem(event, fleet, money, loads, limits, link) {
     const [first, ...others] = event.sources;
     const facts = [event.mode, event.hours > 0 && length(event.hours), event.is_open && "still open", event.cost && `cost ${money(event.cost)}`];
     const line = [
@@ -144,13 +165,13 @@ const assetView = (() => {
     ];
     if (!first) return make("div", { class: "event", tabindex: -1 }, line);
     const where = make("span", { class: "where" }, placeOf(first, loads), others.length > 0 && ` and ${others.length} more`);
-    const rows = event.sources.map((row) => sourceRow(row, loads, limits));
+    const rows = event.sources.map((row) => sourceRow(row, loads, limits, link));
     const rest = rows.splice(FIRST_ROWS);
     return make("details", {}, make("summary", { class: "event" }, line, where), rows,
       rest.length > 0 && make("details", {}, make("summary", {}, counted(rest.length, "more row")), rest));
   }
 
-  function history(asset, fleet, events, itemOf) {
+  function history(asset, fleet, events, itemOf, linked) {
     if (!events.length) return [make("p", { class: "absent" }, `No ${asset.failures ? "single " : ""}failure or planned work is on record for this asset.`)];
     const outages = events.filter((event) => event.kind !== "planned");
     const list = make("div", { class: "events" });
@@ -175,6 +196,7 @@ const assetView = (() => {
     withPlanned.addEventListener("change", () => fill(FIRST_EVENTS));
     more.addEventListener("click", () => reach(listed()[FIRST_EVENTS]));
     fill(FIRST_EVENTS);
+    if (linked) reach(linked);
     return [
       commonestModes(events),
       timeline(asset, fleet, events, (event) => (reach(event).open = true)),
@@ -198,7 +220,7 @@ const assetView = (() => {
     });
   }
 
-  async function content(fleetName, name) {
+  async function content(fleetName, name, wanted) {
     const index = await assetTables("index");
     const entry = index.files.find((row) => row.fleet === fleetName && row.assets.includes(name));
     if (!entry) throw new Error("This run has no such asset in this fleet.");
@@ -208,21 +230,25 @@ const assetView = (() => {
     const loads = new Map(index.loads.map((load) => [load.load_id, load]));
     const money = (value) => `${number(value)} ${fleet.currency ?? ""}`.trim();
     const events = eventsOf(await withSources(file.events.filter((row) => row.number === asset.number), fleet, name, cellFiles));
+    const link = { names: ["asset", fleetName, name], wanted };
+    const linked = wanted && events.find(({ sources }) => sources.some((row) => placeOf(row, loads) === wanted));
     const about = [asset.since !== null && `Observed from ${day(asset.since)} to ${day(asset.as_of)}`, ...(asset.attributes ?? [])];
     return [
       make("p", { class: "note" }, STATES[asset.state] && [make("span", { class: "tag caution" }, STATES[asset.state]), " "], about.filter(Boolean).join(" · ")),
       fleet.provisional && make("p", { class: "note" }, "Its fleet’s figures are provisional until a ", make("a", { href: "#questions" }, "question"), " is answered."),
       asset.is_bad_actor && make("p", { class: "flag" }, `It fails more often than assets like it, beyond chance: ${counted(asset.seen_failures, "failure")}, where ${number(asset.expected_failures)} were expected.`),
+      wanted && !linked && make("p", { class: "absent" }, `The link names ${wanted}, which is not in this asset’s history.`),
       figures(asset, fleet, money),
       asset.reason && make("p", { class: "note" }, "On its chance of failing: ", asset.reason),
-      ...history(asset, fleet, events, (event) => eventItem(event, fleet, money, loads, limits)),
+      ...history(asset, fleet, events, (event) => eventItem(event, fleet, money, loads, limits, link), linked),
       limits.events && make("p", { class: "note" }, `Only its fleet’s newest ${counted(limits.events, "row")} are listed${limits.events_from === null ? "" : `, from ${day(limits.events_from)}`}. The figures count them all.`),
     ];
   }
 
-  return async (fleet, name) =>
+  // `place` is that of a source row to open, as in "log.csv, row 12".
+  return async (fleet, name, place) =>
     make("section", {},
       make("header", {}, make("h2", {}, /^\d+$/.test(name) ? `Asset ${name}` : name), make("span", {}, "in ", make("a", { href: `#${addressOf("fleet", fleet)}` }, fleetTitle(fleet)))),
-      await content(fleet, name).catch((error) => make("p", { class: "absent" }, error.message)),
+      await content(fleet, name, place).catch((error) => make("p", { class: "absent" }, error.message)),
     );
 })();

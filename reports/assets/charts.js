@@ -5,6 +5,17 @@
   const drawn = new WeakSet();
   const places = () => document.querySelectorAll(".view.shown [data-chart]");
 
+  // The figures of the mark under the pointer stand below the chart, so that they cover none of it.
+  function readOut(place) {
+    const line = make("p", { class: "readout", hidden: "" });
+    place.after(make("div", {}, line));
+    return (_handler, _event, _item, figures) => {
+      const known = Object.entries(figures || {}).filter(([, value]) => !["null", "NaN", "undefined"].includes(`${value}`));
+      line.replaceChildren(...known.map(([name, value]) => make("span", {}, `${name} `, make("b", {}, `${value}`))));
+      line.hidden = !known.length;
+    };
+  }
+
   async function draw(place, width) {
     if (drawn.has(place)) return;
     drawn.add(place);
@@ -12,7 +23,7 @@
     const { spec, columns } = JSON.parse(place.dataset.chart);
     try {
       const filled = { ...specs[spec], width, autosize: { type: "fit-x", contains: "padding" }, datasets: { rows: rowsOf(columns) } };
-      await vegaEmbed(place, filled, { actions: false, renderer: "svg" });
+      await vegaEmbed(place, filled, { actions: false, renderer: "svg", tooltip: readOut(place) });
     } catch (error) {
       place.textContent = `This chart could not be drawn: ${error.message}`;
       console.error(error);

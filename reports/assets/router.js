@@ -27,16 +27,19 @@
     }
   }
 
+  // The element at an address, or else the nearest part of the page that would hold it.
+  const nearest = (names) => document.getElementById(addressOf(...names)) ?? nearest(names.slice(0, -1));
+
   async function targetOf(hash) {
     const names = namesIn(hash || "overview");
     // The parts of a packed view are not in the page until it is opened.
     const fleet = names[0] === "fleet" && document.getElementById(addressOf(...names.slice(0, 2)));
-    if (fleet) return unpack(fleet).then(() => document.getElementById(addressOf(...names)) ?? fleet);
-    if (names[0] !== "asset" || names.length !== 3) return document.getElementById(addressOf(...names)) ?? document.getElementById("missing");
+    if (fleet) return unpack(fleet).then(() => nearest(names));
+    if (names[0] !== "asset" || names.length < 3) return document.getElementById(addressOf(...names)) ?? document.getElementById("missing");
     const view = document.getElementById("asset");
-    const section = await assetView(names[1], names[2]);
+    const section = await assetView(...names.slice(1));
     if (address === hash) view.replaceChildren(section);
-    return view;
+    return view.querySelector(".linked") ?? view;
   }
 
   async function route() {
@@ -54,6 +57,8 @@
     view.classList.add("shown");
     for (const link of document.querySelectorAll("#top nav > a")) link.ariaCurrent = link.hash === `#${view.id}` ? "page" : null;
     for (let fold = target.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+    document.querySelector(".reached")?.classList.remove("reached");
+    if (target.matches("p, li, figure, .source")) target.classList.add("reached");
     const heading = view.querySelector("h2");
     document.title = view.id === "overview" || !heading ? title : `${heading.textContent} · ${title}`;
 

@@ -3,8 +3,9 @@
   const MOST = 12;
   const box = document.getElementById("search");
   const list = document.getElementById("found");
-  const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
-  const entry = (name, note, ...address) => ({ name, note, address, key: folded(name), all: folded(`${name} ${note}`) });
+  // Case, accents, spaces and punctuation do not count, unless there is nothing else.
+  const folded = (text) => text.normalize("NFKD").replace(/[^\p{L}\p{N}]/gu, "").toLowerCase() || text;
+  const entry = (name, note, ...address) => ({ name, note, address, key: folded(name), all: `${name} ${folded(name)} ${folded(note)}` });
   const fleets = [...document.querySelectorAll(".view[id^='fleet/']")].map((view) => decodeURIComponent(view.id.slice("fleet/".length)));
   let everything = null;
 
@@ -18,10 +19,12 @@
     }
   }
 
-  // Whole names come first, then those that begin so, then those with all the words.
-  function matches(entries, wanted) {
-    const words = wanted.split(/\s+/);
-    const grade = ({ key }) => (key === wanted ? 0 : key.startsWith(wanted) ? 1 : key.includes(wanted) ? 2 : 3);
+  // Whole names come first, as typed before others. Then fleets, or their many assets would bury them.
+  // Within each kind: names that begin so, names that hold it, and those with all the words.
+  function matches(entries, typed) {
+    const [wanted, words] = [folded(typed), typed.split(/\s+/).map(folded)];
+    const part = (key) => (key.startsWith(wanted) ? 0 : key.includes(wanted) ? 1 : 2);
+    const grade = ({ name, key, address }) => (name === typed ? 0 : key === wanted ? 1 : (address[0] === "fleet" ? 2 : 5) + part(key));
     return entries.filter(({ all }) => words.every((word) => all.includes(word))).sort((a, b) => grade(a) - grade(b));
   }
 
@@ -40,7 +43,7 @@
 
   async function search() {
     const { entries, trouble } = await (everything ??= gather());
-    const wanted = folded(box.value.trim());
+    const wanted = box.value.trim();
     const found = wanted ? matches(entries, wanted) : [];
     const rest = found.length > MOST ? `${(found.length - MOST).toLocaleString("en")} more. Keep typing.` : !found.length && "Nothing has that name.";
     list.replaceChildren(

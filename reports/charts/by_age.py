@@ -38,6 +38,10 @@ _SIDES: dict[str, dict[str, Any]] = {
     "left": {"align": "right", "dx": -11},
     "above": {"dy": -16},
     "below": {"dy": 17},
+    "above right": {"align": "left", "dx": 2, "dy": -16},
+    "above left": {"align": "right", "dx": -2, "dy": -16},
+    "below right": {"align": "left", "dx": 2, "dy": 17},
+    "below left": {"align": "right", "dx": -2, "dy": 17},
 }
 # A taller picture is slow to draw, and too large for PNG.
 MAX_FLEETS = 20
@@ -150,9 +154,9 @@ def mcf_chart(data: Data, unit: str, basis: str) -> alt.LayerChart:
     return _cumulative(data, unit, basis, "mcf", "Failures per asset")
 
 
-def cumulative_cost_chart(data: Data, unit: str, basis: str) -> alt.LayerChart:
+def cumulative_cost_chart(data: Data, unit: str, basis: str, title: str = "Cost") -> alt.LayerChart:
     """The mean cumulative cost, from one kind of `cumulative_costs`."""
-    return _cumulative(data, unit, basis, "cost", "Cost per asset")
+    return _cumulative(data, unit, basis, "cost", title)
 
 
 def _cumulative(data: Data, unit: str, basis: str, name: str, label: str) -> alt.LayerChart:
@@ -219,14 +223,14 @@ def jackknife_chart(data: Data) -> alt.LayerChart:
     )
 
 
-def replacement_chart(data: Data, unit: str) -> alt.LayerChart:
+def replacement_chart(data: Data, unit: str, title: str = "Cost") -> alt.LayerChart:
     """Rows of `replacement_curves`, with each `mark`, and the `unplanned` cost as a line."""
     age = alt.X("age:Q", title=f"Age at planned work ({unit})").scale(nice=False).axis(tickCount=6)
     base = alt.Chart(data).encode(x=age)
-    cost = y_axis(None)
+    cost = y_axis(title)
     curve = base.encode(y=cost("cost_rate"))
     marks = curve.transform_filter("isValid(datum.mark)")
-    tooltip = [tip("age", "Age", ",.3~r"), *bounded_tooltip("cost_rate", "Cost", ",.3~r")]
+    tooltip = [tip("age", "Age", ",.3~r"), *bounded_tooltip("cost_rate", title, ",.3~r")]
     # One label goes under the curve and one over it, so that near ages stay legible.
     offset = alt.ExprRef("datum.mark == 'Advised' ? 15 : -13")
     return layered(

@@ -88,16 +88,16 @@ def season_chart(data: Data) -> alt.LayerChart:
     )
 
 
-def cost_chart(data: Data, grain: str) -> alt.LayerChart:
+def cost_chart(data: Data, grain: str, title: str = "Cost") -> alt.LayerChart:
     """Corrective cost with planned cost on top, from one grain of `fleet_periods`."""
     titles = {"corrective_cost": "Repairs", "planned_cost": "Planned work"}
-    tooltip = [tip(name, title, ",.0f") for name, title in titles.items()]
+    tooltip = [tip(name, label, ",.0f") for name, label in titles.items()]
     bars = _bars(
         _periods(data, grain).transform_calculate(
             repairs="datum.corrective_cost || 0", both="datum.repairs + (datum.planned_cost || 0)"
         )
     ).encode(tooltip=[_period_tooltip(grain), *tooltip])
-    repairs = alt.Y("repairs:Q", title=None).axis(tickCount=5)
+    repairs = alt.Y("repairs:Q", title=title).axis(tickCount=5)
     return layered(
         _silence(data, grain),
         bars.encode(y=repairs, y2=alt.datum(0), color=alt.value(OBSERVED_COLOUR)),

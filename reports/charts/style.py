@@ -21,7 +21,7 @@ PLANNED_COLOUR = "#e69f00"
 INK, MUTED = "#1c2630", "#55616d"
 BAND: dict[str, Any] = {"color": OBSERVED_COLOUR, "opacity": 0.18}
 MODEL: dict[str, Any] = {"color": MODEL_COLOUR, "strokeDash": [6, 3], "strokeWidth": 2}
-THEME = {
+THEME: dict[str, Any] = {
     # Tooltips and captions describe the charts; a label for each mark would only slow them.
     "aria": False,
     "background": "transparent",
@@ -77,13 +77,13 @@ def fixed_size(chart: alt.LayerChart) -> alt.LayerChart:
     return alt.layer(*chart.layer, data=chart.data, width=420, height=320)
 
 
-def save_picture(chart: alt.TopLevelMixin, path: Path, title: str) -> None:
-    """The path's ending chooses the format: html, svg, png or pdf."""
+def save_picture(chart: alt.TopLevelMixin | dict[str, Any], path: Path, title: str) -> None:
+    """Write a chart or its spec. The path's ending chooses the format: html, svg, png or pdf."""
     import vl_convert
 
     with alt.data_transformers.disable_max_rows():
-        spec, ending = chart.to_dict(validate=False), path.suffix.lower()
-    spec["background"] = "white"
+        spec = chart if isinstance(chart, dict) else chart.to_dict(validate=False)
+    spec, ending = spec | {"background": "white"}, path.suffix.lower()
     if ending == ".png":
         data = vl_convert.vegalite_to_png(spec, scale=2, allowed_base_urls=[])
     elif ending == ".pdf":

@@ -62,7 +62,8 @@ def hazard(fleet: ShownFleet, mode: str | None = None) -> Panel | None:
     elif clock != "age" and fleet.has_finding("unlike_assets", mode):
         legend += (("", "Unlike assets tilt the observed rate down: the worse ones fail young"),)
     builder = ("hazard_chart", fleet.unit, "log" if is_wide else "linear", fleet.rate.name)
-    return Panel(titled("Failure rate by age, λ(t)", mode), builder, shown, legend)
+    units = {"age": fleet.unit, "hazard": f"per {fleet.rate.name}"}
+    return Panel(titled("Failure rate by age, λ(t)", mode), builder, shown, legend, units)
 
 
 def survival(fleet: ShownFleet) -> Panel | None:
@@ -74,8 +75,8 @@ def survival(fleet: ShownFleet) -> Panel | None:
     legend = _OBSERVED + _law(fleet, points["fitted_survival"])
     if count < len(points["age"]):
         legend += (("", f"Drawn down to {wording.level(_MIN_SURVIVAL)}"),)
-    title = "Chance of no failure by age, P(t)"
-    return Panel(title, ("survival_chart", fleet.unit), _head(points, count), legend)
+    title, units = "Chance of no failure by age, P(t)", {"age": fleet.unit}
+    return Panel(title, ("survival_chart", fleet.unit), _head(points, count), legend, units)
 
 
 def paper(fleet: ShownFleet) -> Panel | None:
@@ -85,7 +86,7 @@ def paper(fleet: ShownFleet) -> Panel | None:
         return None
     legend = (("dot", "Failures"), *_law(fleet, points["fitted_share"]))
     builder = ("probability_plot", fleet.unit, fleet.summary["law"])
-    return Panel("Probability paper", builder, points, legend)
+    return Panel("Probability paper", builder, points, legend, {"age": fleet.unit})
 
 
 def mcf(fleet: ShownFleet) -> Panel | None:
@@ -96,7 +97,14 @@ def mcf(fleet: ShownFleet) -> Panel | None:
 
 def cumulative_cost(fleet: ShownFleet) -> Panel | None:
     """What an asset has cost by each age, on average."""
-    return _cumulative(fleet, "cumulative_cost", "cost", "Cost per asset so far", ())
+    title = "Cost per asset so far"
+    panel = _cumulative(fleet, "cumulative_cost", "cost", title, ())
+    return panel and replace(panel, builder=(*panel.builder, _cost_axis(fleet)))
+
+
+def _cost_axis(fleet: ShownFleet) -> str:
+    currency = fleet.summary["currency"] or "in the log’s currency"
+    return f"Cost ({currency})"
 
 
 def _cumulative(fleet: ShownFleet, name: str, mean: str, title: str, notes: Legend) -> Panel | None:
@@ -109,7 +117,8 @@ def _cumulative(fleet: ShownFleet, name: str, mean: str, title: str, notes: Lege
     if has_gap and len(ages) >= _MANY_POINTS and basis == "new":
         notes += (("", "A flat stretch may be ages at which no asset was seen"),)
     builder = (f"{name}_chart", fleet.unit, basis)
-    return Panel(title, builder, _without(points, "basis"), _OBSERVED + notes)
+    units = {"age": fleet.unit, "cost": fleet.summary["currency"]}
+    return Panel(title, builder, _without(points, "basis"), _OBSERVED + notes, units)
 
 
 def repairs(fleet: ShownFleet) -> Panel | None:
@@ -118,7 +127,9 @@ def repairs(fleet: ShownFleet) -> Panel | None:
     if sum(age > 0 for age in points["age"]) <= FEWEST_TO_DRAW:
         return None
     legend = _OBSERVED + _law(fleet, points["fitted_survival"], subject="repair")
-    return Panel("How long repairs take", ("repair_chart",), points, legend)
+    return Panel(
+        "How long repairs take", ("repair_chart",), points, legend, {"age": "h under repair"}
+    )
 
 
 def replacement(fleet: ShownFleet, mode: str | None) -> Panel | None:
@@ -141,7 +152,10 @@ def replacement(fleet: ShownFleet, mode: str | None) -> Panel | None:
     legend += (("dotted", "Beyond the ages seen"),) * any(points["extrapolated"])
     legend += (("model", "No overhaul, at today’s ages" if is_overhaul else "Running to failure"),)
     title = f"Cost per {fleet.rate.name}, by age of {'overhaul' if is_overhaul else 'replacement'}"
-    return Panel(titled(title, mode), ("replacement_chart", fleet.unit), shown, legend)
+    money = f"{fleet.summary['currency'] or 'cost'} per {fleet.rate.name}"
+    units = {"age": fleet.unit, "cost": money, "unplanned": money}
+    builder = ("replacement_chart", fleet.unit, _cost_axis(fleet))
+    return Panel(titled(title, mode), builder, shown, legend, units)
 
 
 def _law(
@@ -179,7 +193,8 @@ def timeline(fleet: ShownFleet, mode: str | None = None) -> Panel | None:
     if marks := _marks(fleet, mode):
         shown = _stacked(shown, {"marked_at": list(marks), "mark": list(marks.values())})
     title = f"Failures per {fleet.rate.name}, by {grain}" if is_rate else f"Failures by {grain}"
-    return Panel(titled(title, mode), ("timeline_chart", grain, not is_rate), shown, legend)
+    units = dict.fromkeys(("value", "level"), "failures" + f" per {fleet.rate.name}" * is_rate)
+    return Panel(titled(title, mode), ("timeline_chart", grain, not is_rate), shown, legend, units)
 
 
 def _marks(fleet: ShownFleet, mode: str | None) -> dict[datetime, str]:
@@ -206,7 +221,8 @@ def seasons(fleet: ShownFleet, mode: str | None) -> Panel | None:
         return None
     title = titled(f"Failures per {fleet.rate.name}, by month of the year", mode)
     legend: Legend = (("level", "The model’s season"),) * bool(_known(points["level"]))
-    return Panel(title, ("season_chart",), _as_rates(fleet, points, "rate", "level"), legend)
+    units = dict.fromkeys(("rate", "level"), f"failures per {fleet.rate.name}")
+    return Panel(title, ("season_chart",), _as_rates(fleet, points, *units), legend, units)
 
 
 def availability(fleet: ShownFleet, with_forecast: bool) -> Panel | None:
@@ -240,7 +256,8 @@ def costs(fleet: ShownFleet) -> Panel | None:
         return None
     grain = periods["grain"][0]
     shown = _only(periods, "period_start", *kinds, "is_partial", "is_silent")
-    return Panel(f"Cost by {grain}", ("cost_chart", grain), shown, legend + _gaps(periods))
+    builder, units = ("cost_chart", grain, _cost_axis(fleet)), {"cost": fleet.summary["currency"]}
+    return Panel(f"Cost by {grain}", builder, shown, legend + _gaps(periods), units)
 
 
 def backtests(fleet: ShownFleet) -> Panel | None:
@@ -256,7 +273,7 @@ def backtests(fleet: ShownFleet) -> Panel | None:
 def jackknife(fleet: ShownFleet) -> Panel | None:
     """The jack-knife plot (Knights 2001): how often each mode fails, against how long it takes.
 
-    Each dot is numbered as in the table of modes, and named where there is room.
+    Each dot is numbered as in the table of modes, and named beside it or else in the key.
     """
     modes = [
         (number, row)
@@ -277,14 +294,19 @@ def jackknife(fleet: ShownFleet) -> Panel | None:
         point["is_covered"] = any(
             math.dist((x, y), at) < _DOT_WIDTH for at in places[: len(points)]
         )
-        points.append(point | {"mode": name, "label": label, "side": side})
+        figures = {"mode": name, "failures": row["failures"], "mttr_hours": row["mttr_hours"]}
+        points.append(point | figures | {"label": label, "side": side})
     corners = [{"x": 10**x, "y": 10**y} for x, y in zip(across, up, strict=True)]
     rows = [*reversed(points), *corners, *_equal_downtime(across, up)]
     shown = {name: [row.get(name) for row in rows] for name in (*points[0], "x2", "y2")}
-    legend = (("dotted", "Equal total downtime"), ("", "Up: long repairs. Right: frequent ones"))
-    return Panel(
-        "Jack-knife plot: how often, against how long", ("jackknife_chart",), shown, legend
+    legend = (
+        *(("", f"{each['number']}: {each['mode']}") for each in points if not each["side"]),
+        ("dotted", "Equal total downtime"),
+        ("", "Up: long repairs. Right: frequent ones"),
     )
+    title = "Jack-knife plot: how often, against how long"
+    drawn_only = ("x", "y", "x2", "y2", "is_covered", "label", "side")
+    return Panel(title, ("jackknife_chart",), shown, legend, drawn_only=drawn_only)
 
 
 def _span(values: list[float]) -> Span:
@@ -307,6 +329,10 @@ def _free_side(
         ("left", x - _DOT_WIDTH - width, y),
         ("above", x - width / 2, y + _DOT_HEIGHT),
         ("below", x - width / 2, y - _DOT_HEIGHT),
+        ("above right", x, y + _DOT_HEIGHT),
+        ("above left", x - width, y + _DOT_HEIGHT),
+        ("below right", x, y - _DOT_HEIGHT),
+        ("below left", x - width, y - _DOT_HEIGHT),
     ):
         end = start + width
         covers = any(start < b and a < end and abs(level - c) < _LINE_HEIGHT for a, b, c in taken)
@@ -372,6 +398,7 @@ class Range:
     bounds: str
     places: tuple[float, ...]
     is_clear: bool
+    values: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -382,6 +409,19 @@ class Ranges:
     ranges: list[Range]
     legend: Legend
     are_assets: bool = False
+
+    @property
+    def panel(self) -> Panel:
+        """The same as a chart, to be saved."""
+        places = ("at", "at_lower", "at_upper", "at_reference")
+        names = ("label", "note", "estimate", "lower", "upper", "is_clear", "figure", "bounds")
+        rows = [
+            (r.label, r.note, *r.values, r.is_clear, r.figure, r.bounds, *map(float, r.places))
+            for r in self.ranges
+        ]
+        columns = dict(zip((*names, *places), map(list, zip(*rows, strict=True)), strict=True))
+        drawn_only = ("figure", "bounds", *places)
+        return Panel(self.title, ("ranges_chart",), columns, self.legend, drawn_only=drawn_only)
 
 
 def comparison(fleet: ShownFleet, attribute: str) -> Ranges | None:
@@ -462,6 +502,7 @@ def repeats(fleet: ShownFleet, mode: str | None = None) -> Ranges | None:
             " to ".join(map(wording.percent, values[1:])),
             (*(100 * each / widest for each in values), 0),
             is_finding,
+            values,
         )
         for label, note, values, is_finding in shown
     ]
@@ -506,6 +547,7 @@ def _ratios(
             " to ".join(wording.number(end, 2) for end in estimate[1:]),
             tuple(map(place, (*estimate, 1.0))),
             is_clear,
+            estimate,
         )
         for label, note, estimate, is_clear in rows
     ]

@@ -14,7 +14,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from markupsafe import Markup
@@ -23,7 +23,13 @@ from fleetlife.reports.fleet import pictures
 from fleetlife.reports.fleet import pictures as ranges
 from fleetlife.reports.fleet.rows import ShownFleet, is_timed
 from fleetlife.reports.page import Panel, packed, render_part, unpacked
-from fleetlife.reports.phrases import Row, fleet_address, group_questions, group_warnings
+from fleetlife.reports.phrases import (
+    Row,
+    evidence_place,
+    fleet_address,
+    group_questions,
+    group_warnings,
+)
 from fleetlife.schemas import wording
 
 Picture = Panel | ranges.Ranges
@@ -36,6 +42,8 @@ MAX_PLAIN = 8
 _MODE_PICTURES = 3
 _VALUES_SAID = 3
 _MAX_PRIORITIES = 8
+# The kind of priority that can rest on a finding, by its code.
+_EVIDENCE_FOR = {"repeat_failures": "repeat_repairs", "rate_change": "rising", "trend": "rising"}
 _LATE = re.compile(r"<late (not )?(\w+)(?:/>|>(.*?)</late>)", re.DOTALL)
 # The pictures of the later sections. One that stands beside a finding is not drawn again.
 _USUAL: dict[str, Drawing] = {
@@ -62,13 +70,11 @@ def fleet_view(fleet: ShownFleet, confidence: float) -> tuple[str, list[str]]:
 
     def draw(*drawings: Drawing) -> list[Picture]:
         drawn = list(filter(None, (each[0](fleet, *each[1:]) for each in drawings)))
-        kinds.extend(each.kind for each in drawn if isinstance(each, Panel))
+        kinds.extend(_as_panel(each).kind for each in drawn)
         return drawn
 
     shown, folded = findings(fleet)
     above = {drawing for each in shown for drawing in each.drawings}
-    columns = dict.fromkeys(row["attribute"] for row in fleet.rows["comparisons"])
-    groups: list[Drawing] = [(ranges.comparison, column) for column in columns]
     html = render_part(
         "fleet/view.html.jinja",
         confidence=confidence,
@@ -82,11 +88,28 @@ def fleet_view(fleet: ShownFleet, confidence: float) -> tuple[str, list[str]]:
         more_findings=folded,
         pictures={name: [] if each in above else draw(each) for name, each in _USUAL.items()},
         drawn_above={name for name, each in _USUAL.items() if each in above},
-        groups=draw(*(each for each in groups if each not in above)),
+        groups=draw(*(each for each in _groups(fleet) if each not in above)),
         fewest_failures=pictures.FEWEST_TO_DRAW,
         forecast_notes=_notes(fleet.rows["forecasts"]),
     )
     return html, sorted(set(kinds))
+
+
+def fleet_panels(fleet: ShownFleet) -> list[Panel]:
+    """The charts of a fleet's view: those of its findings, and then the rest."""
+    usual = (each for name, each in _USUAL.items() if name != "past_availability")
+    above = (drawing for each in findings(fleet)[0] for drawing in each.drawings)
+    drawings = dict.fromkeys((*above, *usual, *_groups(fleet)))
+    return [_as_panel(drawn) for each in drawings if (drawn := each[0](fleet, *each[1:]))]
+
+
+def _as_panel(picture: Picture) -> Panel:
+    return picture if isinstance(picture, Panel) else picture.panel
+
+
+def _groups(fleet: ShownFleet) -> list[Drawing]:
+    columns = dict.fromkeys(row["attribute"] for row in fleet.rows["comparisons"])
+    return [(ranges.comparison, column) for column in columns]
 
 
 def _notes(forecasts: list[Row]) -> str:
@@ -104,11 +127,15 @@ def _notes(forecasts: list[Row]) -> str:
 
 @dataclass(frozen=True)
 class Sentence:
-    """A message from a table, with the mode or change that it is about, if it does not name it."""
+    """A message from a table, with the mode or change that it is about, if it does not name it.
+
+    `place` is where the priority that rests on it links to.
+    """
 
     message: str
     subject: str | None = None
     is_provisional: bool = False
+    place: str | None = None
 
 
 @dataclass
@@ -123,8 +150,10 @@ class PicturedFinding:
 def findings(fleet: ShownFleet) -> tuple[list[PicturedFinding], list[Sentence]]:
     """The findings to show with pictures, the fleet's and then the largest modes'; and the rest."""
     found: dict[object, PicturedFinding] = {}
-    others = []
-    for mode, drawings, sentence in _sentences(fleet):
+    others, taken = [], set()
+    for mode, drawings, said in _sentences(fleet):
+        sentence = replace(said, place=None) if said.place in taken else said
+        taken.add(said.place)
         if drawings:
             found.setdefault(drawings, PicturedFinding(drawings, mode)).sentences.append(sentence)
         else:
@@ -139,10 +168,12 @@ def findings(fleet: ShownFleet) -> tuple[list[PicturedFinding], list[Sentence]]:
     return whole + of_modes[:_MODE_PICTURES], folded + others
 
 
-def _said(row: Row, column: str = "message") -> Sentence:
+def _said(row: Row, kind: str | None = None, column: str = "message") -> Sentence:
+    """A row's sentence, as the evidence for a `kind` of priority."""
     message, mode = row[column], row.get("mode")
     is_named = mode is not None and f"“{mode}”" in message
-    return Sentence(message, None if is_named else mode, bool(row.get("provisional")))
+    place = evidence_place(row | {"kind": kind}) if kind else None
+    return Sentence(message, None if is_named else mode, bool(row.get("provisional")), place)
 
 
 def _sentences(fleet: ShownFleet) -> Iterator[tuple[str | None, tuple[Drawing, ...], Sentence]]:
@@ -163,21 +194,21 @@ def _sentences(fleet: ShownFleet) -> Iterator[tuple[str | None, tuple[Drawing, .
         # Of two values, each sentence is the other's mirror.
         is_pair = sum(row["attribute"] == attribute for row in rows["comparisons"]) == 2
         for row in values[: 1 if is_pair else _VALUES_SAID]:
-            yield None, ((ranges.comparison, attribute),), _said(row)
+            yield None, ((ranges.comparison, attribute),), _said(row, "worse_group")
     for row in rows["findings"]:
         if row["mode"] is None and row["attribute"] not in compared:
-            yield None, _drawings(fleet, row), _said(row)
+            yield None, _drawings(fleet, row), _said(row, _EVIDENCE_FOR.get(row["code"]))
     for row in rows["replacements"]:
         # The user who gave the costs asked the question, so any answer stays in view.
         is_asked, is_advised = not row["provisional"], row["status"] == "ok"
         drawings = ((pictures.replacement, row["mode"]),) if is_asked or is_advised else ()
-        yield None if is_asked else row["mode"], drawings, _said(row, "reason")
+        yield None if is_asked else row["mode"], drawings, _said(row, "replacement", "reason")
     for row in rows["mode_trends"]:
         drawings = ((pictures.timeline, row["mode"]),) if row["trend"] == "rising" else ()
-        yield row["mode"], drawings, _said(row)
+        yield row["mode"], drawings, _said(row, "rising")
     for row in rows["findings"]:
         if row["mode"] is not None:
-            yield row["mode"], _drawings(fleet, row), _said(row)
+            yield row["mode"], _drawings(fleet, row), _said(row, _EVIDENCE_FOR.get(row["code"]))
 
 
 def _drawings(fleet: ShownFleet, finding: Row) -> tuple[Drawing, ...]:

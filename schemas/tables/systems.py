@@ -23,6 +23,7 @@ SYSTEMS = Table(
         *bounded(number("availability", "Long-run share of time up, with repair."), _DRAWN),
         *bounded(number("unavailability", "1 − availability, at full precision."), _DRAWN),
         text("notes", "The assumptions behind the figures, and why any is missing."),
+        text("logic", "When it works or fails, and then a line for each edge and block."),
     ),
 )
 
@@ -110,6 +111,7 @@ DIAGNOSES = Table(
         number("any_errors_deviation", "ρ by enumeration, with any wrong readings.", "states"),
         number("any_errors_bound", "The published bound on that.", "states"),
         _T,
+        text("branches", "The file's tree as JSON: a list is a check. NULL for depths."),
     ),
 )
 

@@ -4,6 +4,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from fleetlife import api
+
 
 @pytest.fixture
 def published(project):
@@ -35,6 +37,17 @@ def test_it_answers_from_the_warehouse_and_writes_nothing(published, fleetlife):
 
     faster = answer("--repair-factor", 0.5, "--horizon", 90)["down_hours", 90]
     assert faster["scenario_mean"] == pytest.approx(faster["mean"] / 2, rel=0.05)
+    root = published.workspace.root
+    from_python = api.forecast("Pumps", root, repair_factor=0.5, horizon=90)
+    assert from_python.filter(metric="down_hours").to_dicts() == [faster]
+    for options, complaint in [
+        ({"repair": 0.5}, "did you mean `repair_factor`"),
+        ({"size": 0}, "`size` is 0"),
+        ({"horizon": [0]}, "horizon"),
+        ({"replace_hours": 1}, "needs `replace_at`"),
+    ]:
+        with pytest.raises(api.FleetlifeError, match=complaint):
+            api.forecast("Pumps", root, **options)
     renewed = answer("--replace-at", 400, "--replace-hours", 1, "--horizon", 90)["failures", 90]
     assert renewed["scenario_mean"] < renewed["mean"] / 2
 

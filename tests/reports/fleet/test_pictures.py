@@ -92,6 +92,15 @@ def test_the_jackknife_places_modes_among_lines_of_equal_downtime(awkward):
     assert ends == pytest.approx([100, 100], rel=2e-3)
 
 
+def test_every_dot_of_a_crowded_jackknife_is_named_beside_it_or_in_the_key(awkward):
+    modes = [{"mode": f"Part {n}", "failures": 4, "mttr_hours": 2.0} for n in range(12)]
+    panel = jackknife(altered(awkward[MARKUP], modes=modes))
+    dots = pl.DataFrame(columns_of(panel), strict=False).drop_nulls("mode")
+    unnamed = dots.filter(pl.col("side").is_null()).select("number", "mode").rows()
+    assert 0 < len(unnamed) < len(modes)
+    assert {("", f"{number}: {mode}") for number, mode in unnamed} < set(panel.legend)
+
+
 def test_a_falling_pooled_law_is_not_drawn_beside_wear_out(awkward):
     fleet = awkward[MARKUP]
     points = fleet.curve("hazard")

@@ -84,7 +84,7 @@ def test_an_issued_forecast_is_shown_once_it_has_been_scored(awkward):
 
 def test_priorities_are_rounded_and_share_one_caution(awkward):
     stakes = {"failures_per_year": 139.2, "down_hours_per_year": None, "cost_per_year": 208607.0}
-    row = {"action": "Look.", "reason": "It fails.", "asset": None, **stakes}
+    row = {"kind": "rising", "action": "Look.", "reason": "It fails.", "asset": None, **stakes}
     row |= {f"{name}_{end}": None for name in stakes for end in ("lower", "upper")}
     row |= {"provisional": True, "caution": "Costs are few.", "ranked_by": "cost"}
     row |= {f"fleet_{name}": 650_000 for name in stakes} | {"cost_basis": "repairs"}

@@ -1,5 +1,6 @@
 """Assess one tree. Rows are plain dictionaries, so that the command starts without Polars."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -73,6 +74,7 @@ def judge_tree(
     chosen = next((row for row in instruments if row["good_enough"]), {})
     names = {"tree": given.name, "file": file}
     summary: Row = dict.fromkeys(DIAGNOSES.column_names) | {
+        "branches": given.tree and json.dumps(given.tree, ensure_ascii=False),
         **names,
         "status": "unreachable" if requirement.probability is None else "ok",
         "fleet": given.fleet,

@@ -73,10 +73,12 @@ def _assess_file(
         name = model.name or name
         system = assemble_system(model, fleets)
         try:
-            return name, assess_system(system, method), "ok", None
+            assessment, status, reason = assess_system(system, method), "ok", None
         except TooLargeError:
             assessment = assess_system(system, replace(method, name="accelerated"))
-            return name, assessment, "sampled", "It is too large for the exact method."
+            status, reason = "sampled", "It is too large for the exact method."
+        assessment.summary["logic"] = model.logic
+        return name, assessment, status, reason
     except (FleetlifeError, ArithmeticError, ValueError, MemoryError) as error:
         reason = str(error) if isinstance(error, FleetlifeError) else repr(error)
         return name, Assessment({}, [], [], []), "refused", reason
