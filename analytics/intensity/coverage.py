@@ -7,7 +7,7 @@ from scipy import special
 
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats, Indices
-from fleetlife.analytics.episodes import Episodes
+from fleetlife.analytics.episodes import Clock, Episodes
 
 # Multiples of this, less their whole parts, fill the unit interval evenly.
 _GOLDEN = 0.6180339887498949
@@ -106,11 +106,12 @@ _SHORTEST_ROUND = 5.0
 _PERIODS, _MOST_GAPS = 400, 500
 
 
-def round_days(episodes: Episodes) -> float:
+def round_days(episodes: Episodes, clock: Clock) -> float:
     """The period of the rounds on which failures are found, in days; 0 if there are none.
 
     The gaps between an asset's failures are then whole periods, and not nearly always the same
-    number of them, as they would be for a part that wears out punctually.
+    number of them, as they would be for a part that wears out punctually. Planned renewals make
+    such gaps too, so the ages on the model's `clock` must keep to the period as well.
     """
     days, asset = episodes.day_to[episodes.failed], episodes.asset[episodes.failed]
     gaps = np.diff(days)[np.diff(asset) == 0]
@@ -124,8 +125,13 @@ def round_days(episodes: Episodes) -> float:
     # Half of a period fits its gaps too.
     turns = np.round(long / periods[fits >= 0.95 * fits.max()].max(initial=periods[0]))
     is_varied = np.unique(turns, return_counts=True)[1].max() < 0.8 * len(long)
-    is_round = fits.max() >= thresholds.LEAST_ROUND_FIT and is_varied
-    return float(long.sum() / turns.sum()) if is_round else 0.0
+    if fits.max() < thresholds.LEAST_ROUND_FIT or not is_varied:
+        return 0.0
+    period, in_days = long.sum() / turns.sum(), episodes.day_to - episodes.day_from
+    ages = (replace(episodes, life=in_days).ages(clock)[0] + in_days)[episodes.failed]
+    is_planned = clock.planned_renews != "nothing"
+    keeps_to_it = np.cos(2 * np.pi * ages / period).mean() >= thresholds.LEAST_ROUND_FIT
+    return float(period) if keeps_to_it or not is_planned else 0.0
 
 
 def _before_rounds(episodes: Episodes, days: float) -> Episodes:

@@ -96,7 +96,7 @@ def _cause(too_many: bool, place: float, shape: float) -> str:
     return "short lives are rarer than the model allows, as when a part has a time free of failures"
 
 
-# The ages at failure are cut into so many bands, to find where the hazard is lowest.
+# The ages at failure are cut into up to so many bands, to find where the hazard is lowest.
 _BANDS = 12
 
 
@@ -111,9 +111,10 @@ def stages_of(fit: Fit, confidence: float) -> Stages | None:
     design = fit.risk.design(replace(fit.structure, clock=clock, window=0.0), fit.shape)
     start, end = design.start, design.start + design.length
     ages = end[design.failed & design.is_aged]
-    if len(ages) < _BANDS * thresholds.FEWEST_EXPECTED_IN_CELL:
+    bands = min(len(ages) // thresholds.FEWEST_EXPECTED_IN_CELL, _BANDS)
+    if bands < 2:
         return None
-    edges = np.unique(np.append(0, np.quantile(ages, np.arange(1, _BANDS + 1) / _BANDS)))
+    edges = np.unique(np.append(0, np.quantile(ages, np.arange(1, bands + 1) / bands)))
     life = np.diff([design.is_aged @ (edge - start).clip(0, design.length) for edge in edges])
     lowest = (life / np.histogram(ages, edges)[0].clip(1)).argmax()
     turn = float(np.sqrt(edges[lowest] * edges[lowest + 1]))

@@ -68,7 +68,7 @@ def surviving_model(
     if fleet:
         trial.under("renamed", _days_of_code(model, episodes))
     if model.shape or not model.is_adequate or shared.round_days:
-        trial.on_rounds(shared.round_days or round_days(episodes))
+        trial.on_rounds(shared.round_days or round_days(episodes, model.clock))
     if fleet:
         ends = {name: getattr(shared, name) for name in ("from_first", "to_last", "last_counts")}
         trial.under("unobserved", replace(trial.model.coverage, **ends))

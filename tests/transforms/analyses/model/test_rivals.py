@@ -190,7 +190,7 @@ def test_punctual_wear_out_is_no_round():
     worn = Episodes(
         asset, lives.ravel(), ends - lives.ravel(), ends, 0 * ends, failed, np.zeros(40)
     )
-    assert round_days(worn) == 0
+    assert round_days(worn, Clock()) == 0
 
 
 def test_an_owner_who_vouches_for_the_log_rules_its_rivals_out():
@@ -198,3 +198,10 @@ def test_an_owner_who_vouches_for_the_log_rules_its_rivals_out():
     vouched = Settings(**settings.model_dump(include={"since", "as_of"}), keep_silence=True)
     assert model_fleets(accounts, settings)[0].model.disputes
     assert not model_fleets(accounts, vouched)[0].model.disputes
+
+
+def test_a_programme_of_renewals_is_no_round_and_a_few_failures_still_show_its_wear():
+    for seed in (40_000, 40_048):
+        _, findings, warnings = analysed(told("preventive", [seed]))
+        assert "wear_out" in findings["code"]
+        assert "found_on_rounds" not in warnings
