@@ -20,6 +20,7 @@ from fleetlife.analytics.test_plans import (
 from fleetlife.analytics.test_plans import TrialEstimate as Estimate
 from fleetlife.flows.on_demand.age_tables import LifeAnalysis, fit_file, fit_lives
 from fleetlife.flows.on_demand.charts import Chart, charts
+from fleetlife.flows.on_demand.closing import close
 from fleetlife.flows.on_demand.model_files import diagnose, load_system
 from fleetlife.flows.on_demand.run import RunResult, query, run
 from fleetlife.flows.on_demand.what_if import forecast
@@ -41,6 +42,7 @@ __all__ = [
     "assess_system",
     "build_diagram",
     "charts",
+    "close",
     "diagnose",
     "estimate_from_test",
     "fit_file",

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.cli import files, fit, forecast, models, run, settle, test_plan, workspace
+from fleetlife.cli import closing, files, fit, forecast, models, run, settle, test_plan, workspace
 from fleetlife.cli.output import say
 from fleetlife.flows.process import collect_seldom, disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
@@ -24,6 +24,7 @@ for command in (
     run.serve,
     workspace.status,
     files.forget,
+    closing.close,
     workspace.expectations,
     fit.fit,
     forecast.forecast,

@@ -28,7 +28,7 @@ from fleetlife.schemas.tables.catalogue import (
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS
-from fleetlife.transforms.accounting.accounts import account
+from fleetlife.transforms.accounting.accounts import account, without_outliers
 from fleetlife.transforms.accounting.plan import FleetRecords
 from fleetlife.transforms.analyses.analysis import Analysis, Fetch, Inputs, analyse
 from fleetlife.transforms.analyses.life.chosen_laws import kept_laws
@@ -104,7 +104,7 @@ def analyse_accounts(accounts: Fetch, inputs: Inputs, depth: Depth) -> FleetResu
         known = ChainMap(results, dict(inputs.previous))
         return known[table] if table in known else accounts(table)
 
-    results = _analysed(_due(FLEET_ANALYSES, depth), fetch, inputs)
+    results = _analysed(_due(FLEET_ANALYSES, depth), lambda t: without_outliers(fetch(t)), inputs)
     last = inputs.previous.get(FLEET_SUMMARY, empty(FLEET_SUMMARY))
     summary = fetch(FLEET_INDICES)
     if depth < Depth.FULL:

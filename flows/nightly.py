@@ -11,9 +11,11 @@ from fleetlife.flows.outcome import RunOutcome, read_outcome
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import StepRunner, call_directly, explaining_failures
 from fleetlife.flows.steps.analyses import analyse_workspace
+from fleetlife.flows.steps.closing import close_period
 from fleetlife.flows.steps.fleets import work_on_fleets
 from fleetlife.flows.steps.load import load_and_validate
 from fleetlife.flows.steps.publish import publish_mirror, report_and_publish
+from fleetlife.schemas.periods import Period
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.transforms.frames import warnings_frame
@@ -45,6 +47,8 @@ def run_nightly(
         explaining_failures(),
         building(workspace, settings, now, kind, request.wait_seconds) as build,
     ):
+        if request.close:
+            run(close_period, build, Period.parse(request.close), request.force)
         earlier = run(load_and_validate, build, request)
         build.add(WARNINGS, warnings_frame(warnings))
         # Laws that were fitted under an earlier release's rules are not worth keeping.

@@ -26,6 +26,9 @@ class RunRequest(BaseModel):
     # Files to withdraw, and withdrawn files to restore. With either, the run loads no new files.
     forget: list[Path] = []
     remember: list[Path] = []
+    # A period to close, with no new files; and whether to do so again, or before the log fills it.
+    close: str | None = None
+    force: bool = False
     # Bring the forecasts up to date, and keep the last run's laws.
     refresh: bool = False
     # The address of a Dask scheduler.
@@ -40,14 +43,13 @@ class RunRequest(BaseModel):
 
     @property
     def only_amends(self) -> bool:
-        """Whether the run only withdraws or restores files that were loaded before."""
-        return bool(self.forget or self.remember)
+        """Whether the run only withdraws or restores files, or closes a period."""
+        return bool(self.forget or self.remember or self.close)
 
     def settings(self) -> Settings:
         """The settings file with this request's overrides.
 
-        A run that only withdraws or restores files takes the last run's settings, unless
-        `config` names others.
+        A run that `only_amends` takes the last run's settings, unless `config` names others.
         """
         if self.only_amends and self.config is None:
             return settings_of_last_run(Workspace(self.workspace))

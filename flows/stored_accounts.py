@@ -10,7 +10,7 @@ from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.model import Table
-from fleetlife.transforms.accounting.accounts import Accounts
+from fleetlife.transforms.accounting.accounts import Accounts, without_outliers
 from fleetlife.transforms.frames import conform
 from fleetlife.warehouse.build import scratch_build
 from fleetlife.warehouse.database import Warehouse
@@ -43,7 +43,7 @@ def accounts_of(warehouse: Warehouse, fleets: pl.DataFrame) -> Accounts:
 
     def rows(table: Table) -> pl.DataFrame:
         sql = f"FROM {table.name} WHERE fleet IN (SELECT unnest(?::VARCHAR[]))"
-        return conform(warehouse.query(sql, [fleets["fleet"].to_list()]), table)
+        return without_outliers(conform(warehouse.query(sql, [fleets["fleet"].to_list()]), table))
 
     return Accounts(
         fleets=conform(fleets, accounting.FLEET_INDICES).sort("fleet"),

@@ -60,7 +60,10 @@ _CELLS = """
     FROM store.raw_cells JOIN newest USING (load_id, sheet, row_number)
     LEFT JOIN (
         SELECT load_id, sheet, row_number, list(
-            concat(action, ' (', correction_file, ', row ', correction_row, ')', ': ' || note)
+            concat(
+                action, ' ' || field || ' to ' || value, ' by ' || made_by,
+                ' (', correction_file, ', row ', correction_row, ')', ': ' || note
+            )
             ORDER BY correction_file, correction_row
         ) AS corrections
         FROM corrections GROUP BY ALL

@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow.parquet import ParquetWriter, read_metadata
 
 from fleetlife.schemas.languages import FORMULA_START
-from fleetlife.schemas.tables import accounting, fleet_models, forecasts, ledger, life
+from fleetlife.schemas.tables import accounting, closing, fleet_models, forecasts, ledger, life
 from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
@@ -114,6 +114,8 @@ EXPORTS = (
     _whole(accounting.ASSET_ATTRIBUTES),
     _whole(accounting.OUTAGES, as_csv=False),
     _whole(WORK_ORDERS, as_csv=False),
+    _whole(ledger.CORRECTIONS),
+    *map(_whole, closing.TABLES),
     _whole(ledger.QUARANTINE, "raw_row", as_csv=False),
     # Settings and paths stay out of files that are made to be shared.
     _whole(ledger.LOADS, "path", "settings", "reading_key", "bookmark", "header", "mapping"),

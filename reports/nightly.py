@@ -7,6 +7,7 @@ import polars as pl
 
 from fleetlife.reports.fleet.view import stored_views
 from fleetlife.reports.fleet_pages import FleetPages
+from fleetlife.reports.month_end import month_end
 from fleetlife.reports.page import Panel, render_page
 from fleetlife.reports.phrases import Row, by_fleet, group_questions, group_warnings
 from fleetlife.schemas import wording
@@ -81,6 +82,7 @@ def render_report(warehouse: Warehouse, pages: list[FleetPages]) -> str:
         views=list(views),
         systems=systems,
         trees=trees,
+        month_end=month_end(warehouse),
         quality=_data_quality(warehouse),
         asset_folder=asset_folder(run["run_id"]),
         stamp=run_stamp(run),

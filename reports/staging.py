@@ -33,6 +33,7 @@ _MANIFEST, _NEW_PAGES = ".outputs.json", ".new-pages.jsonl"
 # Each holds a batch of an export in memory.
 _MAX_THREADS = 4
 _EARLIER = "FROM runs WHERE status = 'ok' ORDER BY run_id DESC LIMIT 1 OFFSET 1"
+_CLOSED = "SELECT DISTINCT report FROM closed_periods WHERE run_id = ?"
 _PROVISIONAL = "SELECT fleet FROM fleet_summary WHERE provisional ORDER BY fleet"
 # What the files of cells depend on, besides the fleets' own rows.
 _SOURCES = """
@@ -118,7 +119,9 @@ class Outputs:
         build = self._build
         today = build.now.replace(tzinfo=UTC).astimezone(ZoneInfo(build.settings.timezone))
         dated = build.workspace.reports / f"{today:%Y-%m-%d}-run-{build.run_id}.html"
-        for path in (dated, build.workspace.latest_report):
+        closed = build.warehouse.rows(_CLOSED, [build.run_id])
+        kept = (build.workspace.reports / name for (name,) in closed)
+        for path in (dated, build.workspace.latest_report, *kept):
             build.staged(path).write_bytes(page)
 
     def _fleet_pages(self) -> list[FleetPages]:

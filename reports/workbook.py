@@ -13,6 +13,7 @@ import polars as pl
 from xlsxwriter import Workbook
 
 from fleetlife.reports.exports import PROVISIONAL
+from fleetlife.schemas.wording import words
 from fleetlife.warehouse.database import Warehouse, quoted
 
 TEXT, COUNT, HOURS, FIGURE, SHARE = "@", "#,##0", "#,##0.0", "#,##0.00", "0.000%"
@@ -47,7 +48,7 @@ class Sheet:
     # The export that has every row.
     export: str
     headings: tuple[Heading, ...]
-    # Such a sheet is left out when it has no rows; when it has, the workbook opens at it.
+    # Such a sheet is left out when it has no rows.
     is_optional: bool = False
     # The columns that get a chart for each fleet, and its type. The second column is their date.
     charted: tuple[tuple[str, str], ...] = ()
@@ -229,6 +230,31 @@ SHEETS = (
         ),
     ),
     Sheet(
+        "Restatements",
+        "restatements ORDER BY period DESC, rowid",
+        "restatements",
+        (
+            Heading("period", "Period"),
+            _FLEET,
+            Heading("figure", "Figure", width=22),
+            Heading("reported", "Reported", "General"),
+            Heading("restated", "Now", "General"),
+            Heading("reason", "Why", width=120),
+        ),
+        is_optional=True,
+    ),
+    Sheet(
+        "Corrections",
+        "corrections ORDER BY rowid",
+        "corrections",
+        (
+            *(Heading(n, words(n)) for n in ("action", "record_id", "asset", "field", "was")),
+            *(Heading(n, words(n), width=20) for n in ("value", "same_as", "made_by", "note")),
+            Heading("made_at", "Made at (UTC)", INSTANT, 17),
+        ),
+        is_optional=True,
+    ),
+    Sheet(
         "Questions",
         "questions ORDER BY rowid",
         "questions",
@@ -275,7 +301,7 @@ def _add_sheet(book: Workbook, sheet: Sheet, rows: int, warehouse: Warehouse) ->
     if rows == MAX_ROWS:
         [(total,)] = warehouse.rows(f"SELECT count(*) FROM (FROM {sheet.rows})")
     worksheet = book.add_worksheet(sheet.name)
-    if sheet.is_optional:
+    if sheet.export == "questions":
         worksheet.activate()
     top, extent = 0, f"All rows: {total:,}."
     if total > rows:

@@ -24,7 +24,7 @@ USUAL_REFUSED_SHARE = 0.05
 # A smaller fall is put down to ordinary deletions; a larger one could lose history unnoticed.
 LEAST_VOLUME = 0.9
 
-_HOW_TO_WRITE = {
+HOW_TO_WRITE = {
     "instant": "a date or time. Write it like 2025-01-31 14:30, or check `date_order` and `epoch`",
     "duration": "a duration. Write it like 2.5, 2:30 or 1d 4h",
     "number": "a number. Write it like 1234.5, or check `decimal`",
@@ -91,7 +91,7 @@ def _presence_rules(field: Field) -> Iterator[Rule]:
             f"unreadable_{name}",
             "ExpectColumnPairValuesToBeEqual",
             {"column_A": f"{name}_given", "column_B": f"{name}_read"},
-            f'{name} "{{}}" is not {_HOW_TO_WRITE.get(field.type, field.expected)}.',
+            f'{name} "{{}}" is not {HOW_TO_WRITE.get(field.type, field.expected)}.',
             (name,),
         )
     if field.required or field.never_empty:

@@ -1,4 +1,4 @@
-"""Delete old results and reports. Raw rows, the archive and issued forecasts always stay."""
+"""Delete old results and reports. Raw rows, the archive, issued forecasts and closings stay."""
 
 import re
 import shutil
@@ -9,6 +9,7 @@ from fleetlife.warehouse.history import forget_history
 from fleetlife.warehouse.workspace import Workspace, asset_folder
 
 _DATED_REPORT = re.compile(r"\d{4}-\d\d-\d\d-run-(\d+)\.html")
+_CLOSING_REPORT = re.compile(r"closed-.+-run-(\d+)\.html")
 # The asset files are large. Those of the run before stay, for a page that is still open.
 _RUNS_WITH_ASSETS = 2
 
@@ -27,7 +28,7 @@ def prune_history(warehouse: Warehouse, good_runs: int) -> None:
 def prune_reports(workspace: Workspace, reports: int) -> None:
     """Keep the latest `reports` dated reports, and the asset files of the last two of them.
 
-    A copy under another name is never removed.
+    A copy under another name is never removed, nor is a closing's report or its asset files.
     """
     found = (_DATED_REPORT.fullmatch(path.name) for path in workspace.reports.iterdir())
     newest_first = sorted(filter(None, found), key=lambda name: -int(name[1]))
@@ -35,6 +36,9 @@ def prune_reports(workspace: Workspace, reports: int) -> None:
         with suppress(OSError):  # The next run will try again.
             (workspace.reports / name[0]).unlink()
     with_assets = newest_first[: max(1, min(reports, _RUNS_WITH_ASSETS))]
+    with_assets += filter(
+        None, (_CLOSING_REPORT.match(p.name) for p in workspace.reports.iterdir())
+    )
     kept = {workspace.reports / asset_folder(int(name[1])) for name in with_assets}
     for folder in (workspace.reports / asset_folder(0)).parent.glob("run-*"):
         if folder.name.removeprefix("run-").isdecimal() and folder not in kept:

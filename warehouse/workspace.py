@@ -15,6 +15,11 @@ def asset_folder(run_id: int) -> str:
     return f"assets/run-{run_id}"
 
 
+def closing_report(period: str, run_id: int) -> str:
+    """The name under which the report of a run that closes a period is kept."""
+    return f"closed-{period}-run-{run_id}.html"
+
+
 @dataclass(frozen=True)
 class Workspace:
     """The paths within a workspace. Making one creates nothing on disk."""

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from fleetlife.flows.databases.mirror import mirror_run
+from fleetlife.flows.steps.closing import restate_closed_periods
 from fleetlife.reports.staging import Outputs
 from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.warnings_and_alerts import RANKED_WARNINGS
@@ -17,6 +18,7 @@ def report_and_publish(build: Build, kept_fleets: Collection[str] = ()) -> None:
     `kept_fleets` are those whose results this run has left as they were.
     """
     build.save(RANKED_WARNINGS, build.warehouse.query(read_sql("models", "ranked_warnings")))
+    restate_closed_periods(build)
     retention = build.settings.retention
     Outputs(build, kept_fleets, {table.name for table in RESULTS} - build.changed).stage()
     prune_history(build.warehouse, retention.runs)

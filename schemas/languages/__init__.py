@@ -147,7 +147,7 @@ RECURRENCE_STATUSES: Vocabulary = {
     "end": cell_words("censored") | NO,
 }
 
-ACTIONS: Vocabulary = {action: words(action) for action in ("close", "exclude", "alias")}
+ACTIONS: Vocabulary = {a: words(a) for a in ("close", "exclude", "alias", "amend", "outlier")}
 
 CANCELLED = cell_words("cancelled")
 

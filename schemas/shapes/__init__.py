@@ -5,6 +5,8 @@ a shape does with its rows is in `transforms.normalize.shapes`.
 """
 
 from fleetlife.schemas.shapes.logs import (
+    AMENDABLE,
+    AMENDED_VALUES,
     ASSETS,
     CORRECTIONS,
     DAILY_STATUS,
@@ -42,6 +44,8 @@ from fleetlife.schemas.shapes.tables import (
 )
 
 __all__ = [
+    "AMENDABLE",
+    "AMENDED_VALUES",
     "ASSET",
     "ASSETS",
     "AT",

@@ -171,6 +171,19 @@ METERS = Shape(
     is_log=True,
 )
 
+AMENDABLE = {
+    field.name: field
+    for field in OUTAGES.fields
+    if field.name not in ("record_id", "parent_id", "currency")
+}
+# An amendment's `value` is read as the one of these that has its field's type.
+AMENDED_VALUES = (
+    Field("new_instant", "instant", "The value of an amended start or end."),
+    Field("new_duration", "duration", "The value of an amended duration."),
+    Field("new_number", "number", "The value of an amended cost or meter."),
+    Field("new_word", "text", "That of another field; for a cost, the currency that it names."),
+)
+
 CORRECTIONS = Shape(
     "corrections",
     "correction_records",
@@ -179,18 +192,27 @@ CORRECTIONS = Shape(
         Field(
             "action",
             "word",
-            "close, exclude or alias.",
+            "close, exclude, alias, amend or outlier.",
             required=True,
             vocabulary=ACTIONS,
-            expected="an action. Write close, exclude or alias",
+            expected="an action. Write close, exclude, alias, amend or outlier",
         ),
-        replace(RECORD_ID, meaning="The id of the record to close or exclude."),
+        replace(RECORD_ID, meaning="The id of the record to correct."),
         FLEET,
         replace(ASSET, meaning="The record's asset; for alias, the id to replace.", required=False),
         replace(STARTED_AT, meaning="The record's start, where it has no id."),
         replace(ENDED_AT, meaning="For close: when it ended."),
         Field("same_as", "text", "For alias: the id to use.", headers=header_words("same_as")),
         Field("note", "text", "Why.", headers=header_words("note")),
+        Field("field", "text", "For amend: the field to change."),
+        Field("value", "text", "For amend: its new value, as written.", headers=words("new value")),
+        Field("old_cost", "number", "The record's cost in the export, to tell it from others."),
+        Field("made_by", "text", "Who made it.", headers=words("author, changed by")),
+        Field("made_at", "instant", "When it was made.", headers=words("made on, changed at")),
+    ),
+    derived=(
+        *(each.column for each in AMENDED_VALUES),
+        flag("date_only", "Whether new_instant is known only to the day."),
     ),
     may_shrink=True,
 )

@@ -229,6 +229,7 @@ OUTAGES = Table(
         integer("records", "How many records were merged into it."),
         number("job_hours", "For a failure, its length and that of later work on its job.", "h"),
         number("repair_hours", "What it adds to the repair time behind MTTR.", "h"),
+        flag("is_outlier", "Whether a correction leaves it out of the fits. It is in the totals."),
     ),
     keeps_history=False,
 )

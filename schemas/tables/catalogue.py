@@ -5,6 +5,7 @@ from dataclasses import replace
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import (
     accounting,
+    closing,
     costs,
     findings,
     fleet_models,
@@ -38,6 +39,7 @@ WORKSPACE_RESULTS = (
     *systems.TABLES,
     *systems.TREE_TABLES,
     ledger.CORRECTIONS,
+    *closing.TABLES,
     ledger.EXPECTATIONS,
     questions.READINGS,
     questions.QUESTIONS,
@@ -110,9 +112,10 @@ KEPT_RUNS = Table(
     (ledger.RUN_ID, text("table_name", "The table.")),
 )
 
+_STATE = (*fleet_state.TABLES, fleet_state.DIGESTS, KEPT_RUNS, closing.CLOSING_FACTS)
 TABLES_BY_SCHEMA = {
     "main": (ledger.RUNS, ledger.LOADS, *RESULTS),
-    "store": (ledger.RAW_CELLS, *READINGS, *fleet_state.TABLES, fleet_state.DIGESTS, KEPT_RUNS),
+    "store": (ledger.RAW_CELLS, *READINGS, *_STATE),
 }
 
 

@@ -50,6 +50,7 @@ WORK_ORDERS = Table(
         flag("is_counted", "Whether it is in the totals: it began under observation, or opens it."),
         number("life_used", "The life that the asset had used under observation.", "life unit"),
         *LINEAGE,
+        flag("is_outlier", "Whether a correction leaves it out of the fits. It is in the totals."),
     ),
     keeps_history=False,
 )

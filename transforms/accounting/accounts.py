@@ -50,6 +50,12 @@ class Accounts:
     attributes: pl.DataFrame = field(default_factory=lambda: empty(ASSET_ATTRIBUTES), kw_only=True)
 
 
+def without_outliers(rows: pl.DataFrame) -> pl.DataFrame:
+    """A table of the accounts as fits and forecasts see it."""
+    has_any = "is_outlier" in rows and rows["is_outlier"].any()
+    return rows.filter(~pl.col("is_outlier")) if has_any else rows
+
+
 def account(records: FleetRecords, settings: Settings) -> Iterator[Frames]:
     """The rows of ACCOUNT_TABLES in instalments, so that a giant fleet's need not fit in memory.
 

@@ -47,6 +47,8 @@ def fold_asset_ids(views: Views, by_shape: Mapping[str, str], found: Findings) -
     ]
     corrections = by_shape.get(CORRECTIONS.name)
     edits = views.query(f"FROM {corrections}") if corrections else empty(CORRECTIONS.table)
+    amended = edits.filter(field="asset").group_by("fleet", "load_id", asset="same_as").len()
+    uses.append(amended.with_columns(listed=False))
     renames = _renames(uses, edits.filter(action="alias"))
     if renames.is_empty():
         return {}

@@ -36,15 +36,17 @@ def split_lifetimes(history: OperatingHistory) -> pl.DataFrame:
     # Both frames hold the failures in the same order: by window, then by time.
     failures = (
         down.filter("is_failure")
-        .select(*kept, ended_at="started_at")
+        .select(*kept, "is_outlier", ended_at="started_at")
         .with_columns(timeline.filter("fails")["up_before"], failed=True)
+        # To the fits, a life runs on through an outlier.
+        .filter(~pl.col("is_outlier"))
     )
     censored = timeline.filter(is_last_of("window_id")).select(
         "window_id", "ended_at", "up_before", failed=False
     )
     # An outage under way when observation begins is no failure, but its end is a restoration.
     inherited = (
-        down.filter(~pl.col("is_failure"), ~pl.col("continues"))
+        down.filter(~pl.any_horizontal("is_failure", "continues", "is_outlier"))
         .group_by("window_id")
         .agg(restored_at=pl.col("to_at").max(), restored_blind=pl.col("hides_rest_of_day").max())
     )
@@ -200,7 +202,8 @@ def _failure_modes(history: OperatingHistory) -> pl.DataFrame:
 
 def _planned_jobs(history: OperatingHistory) -> pl.DataFrame:
     """Planned records, less those within an outage that name its mode or none: its repair."""
-    jobs = history.log.filter(~IS_CORRECTIVE).select("asset_id", "mode", "until", at="started_at")
+    planned = history.log.filter(~IS_CORRECTIVE, ~pl.col("is_outlier"))
+    jobs = planned.select("asset_id", "mode", "until", at="started_at")
     outages = history.outages.select("asset_id", "outage_id", at="started_at", restored="until")
     latest = jobs.join_asof(outages, on="at", by="asset_id", check_sortedness=False)
     during = latest.with_columns(pl.when(pl.col("at") <= pl.col("restored")).then("outage_id"))
@@ -234,7 +237,7 @@ def _earlier_events(
             (at < pl.col("since")) | or_else, (at >= pl.col("new_at")).fill_null(True)
         )
 
-    outages = history.outages.filter(~pl.col("continues"))
+    outages = history.outages.filter(~pl.col("continues"), ~pl.col("is_outlier"))
     outages = outages.select("asset_id", "outage_id", "until", at="started_at")
     # A failure that opens its asset's window is not counted, but its repair begins a life.
     failures = before(outages, at == pl.col("opened_at")).join(

@@ -81,7 +81,7 @@ def merge(corrective: pl.DataFrame) -> pl.DataFrame:
     """One row for each outage. One of unknown duration reaches no further than its start."""
     merged = corrective.group_by("outage_id", maintain_order=True).agg(
         pl.col("fleet_id", "asset_id", "started_at", "mode").first(),
-        pl.col("until", "is_open", "ended_at", "date_only", "length_stated").max(),
+        pl.col("until", "is_open", "ended_at", "date_only", "length_stated", "is_outlier").max(),
         pl.col("cost").sum(),
         pl.col("continues").all(),
         costed=pl.col("cost").count(),

@@ -36,7 +36,7 @@ COST_OF_A_BATCH = 150_000
 _UNUSED = ("duration", "record_id", "parent_id", "currency")
 _LOG_COLUMNS = ", ".join(
     f"coalesce({name}, false) AS {name}" if name in dates.FLAGS else name
-    for name in (*OUTAGES.table.column_names, "continues", "job")
+    for name in (*OUTAGES.table.column_names, "continues", "job", "is_outlier")
     if name not in _UNUSED
 )
 

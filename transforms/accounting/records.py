@@ -109,7 +109,7 @@ def resolve(records: Records, views: Views, settings: Settings, found: Findings)
             parts[target].append(f"FROM {part}")
     inputs = {name: views.view(" UNION ALL BY NAME ".join(each)) for name, each in parts.items()}
     log = inputs.get("outages") or views.holding(empty(OUTAGES.table))
-    inputs["outages"] = corrector.close_and_exclude(log)
+    inputs["outages"] = corrector.correct(log)
     inputs["outages"] = split_lists(views, inputs, corrector.final_ids, settings.split_ids, found)
     found.warnings += corrector.warnings()
     return Resolved(inputs, corrector.trail(), _stint_fleets(views, by_shape, blank), blank)

@@ -58,7 +58,8 @@ class Candidates:
 
     def column_of(self, name: str) -> str:
         """The header of a field's first column, or the field's name if it has none."""
-        return next(iter(self.mapping.origins[name].columns), name)
+        origin = self.mapping.origins.get(name)
+        return origin.columns[0] if origin and origin.columns else name
 
     def samples(self, name: str, condition: pl.Expr) -> tuple[str, ...]:
         """A few of a field's cells, from rows that meet the condition."""

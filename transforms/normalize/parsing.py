@@ -6,7 +6,7 @@ from datetime import datetime, time
 import polars as pl
 
 from fleetlife.schemas.languages import FORMULA_ERROR, cell_words, simplify
-from fleetlife.schemas.shapes import LIFETIMES, Shape
+from fleetlife.schemas.shapes import AMENDED_VALUES, LIFETIMES, Shape
 from fleetlife.schemas.units import currency_in, currency_named
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
@@ -16,6 +16,7 @@ from fleetlife.transforms.normalize.instants import Instants, read_instants
 from fleetlife.transforms.normalize.mapping import Mapping, field_texts, is_kept
 from fleetlife.transforms.normalize.periods import first_days, is_any_day
 from fleetlife.transforms.normalize.shapes import handler_of
+from fleetlife.transforms.normalize.shapes.corrections import with_amended_values
 from fleetlife.transforms.normalize.shapes.tables import NO_VALUE
 from fleetlife.transforms.normalize.values import (
     CURRENCY_SIGN,
@@ -37,7 +38,7 @@ def read_candidates(
     zone = source.timezone or timezone
     holds_record = ~table.places["skipped"]
     cells, places = table.cells.filter(holds_record), table.places.filter(holds_record)
-    texts = field_texts(cells, mapping, places)
+    texts = with_amended_values(field_texts(cells, mapping, places))
     shape = mapping.shape
     rows = places.select("sheet", "row_number", fault_text="fault").with_columns(
         *(pl.lit(None, dtype).alias(name) for name, dtype in _field_types(shape).items()),
@@ -92,7 +93,8 @@ def _field_types(shape: Shape) -> pl.Schema:
 
 
 def _of_type(texts: pl.DataFrame, shape: Shape, *types: str) -> pl.DataFrame:
-    return texts.select(f.name for f in shape.fields if f.type in types and f.name in texts)
+    fields = (*shape.fields, *AMENDED_VALUES)
+    return texts.select(f.name for f in fields if f.type in types and f.name in texts)
 
 
 def _decimal_of(candidates: Candidates, texts: pl.DataFrame, usual: str | None) -> str:

@@ -10,7 +10,8 @@ corrected AS (
         row_number,
         string_agg(
             concat(
-                action, ' at ' || ended_at::VARCHAR || ' UTC', ' to ' || same_as,
+                action, ' at ' || ended_at::VARCHAR || ' UTC', ' ' || field,
+                ' to ' || coalesce(same_as, value), ' by ' || made_by,
                 ' (', correction_file, ', row ', correction_row, ')', ': ' || note
             ),
             '; ' ORDER BY correction_file, correction_row

@@ -59,7 +59,8 @@ def _fill(draft: Draft, field: Field) -> None:
     evidence = draft.evidence
     assets = asset_columns(evidence, draft.free) if "asset" in draft.shape.required else {}
     reserved = [column for column, merit in list(assets.items())[:1] if merit >= NAMED]
-    is_dated = field.type != "instant"
+    # An amendment's value may be anything.
+    is_dated = field.type != "instant" and field.name != "value"
     free = [
         c
         for c in draft.free

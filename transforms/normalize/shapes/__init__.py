@@ -7,7 +7,14 @@ import polars as pl
 
 from fleetlife.schemas.shapes import Shape
 from fleetlife.transforms.normalize.candidates import Candidates
-from fleetlife.transforms.normalize.shapes import outages, service, states, tables, warranty
+from fleetlife.transforms.normalize.shapes import (
+    corrections,
+    outages,
+    service,
+    states,
+    tables,
+    warranty,
+)
 from fleetlife.transforms.normalize.shapes.common import Contribution, classify_kinds
 
 
@@ -39,7 +46,7 @@ _HANDLERS = {
     "assets": ShapeHandler(tables.interpret_assets, _as_they_stand("assets")),
     "meters": ShapeHandler(tables.interpret_meters, _as_they_stand("meters")),
     # They add no records: the accounts apply them to those of the other shapes.
-    "corrections": ShapeHandler(tables.interpret_corrections, lambda *_: Contribution()),
+    "corrections": ShapeHandler(corrections.interpret_corrections, lambda *_: Contribution()),
     "other": ShapeHandler(lambda _: None, lambda *_: Contribution()),
 }
 

@@ -1,4 +1,4 @@
-"""Shapes that are no logs: lives, recurrences, totals, registers, meters and corrections."""
+"""Shapes that are no logs: lives, recurrences, totals, registers and meters."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -8,7 +8,6 @@ import polars as pl
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.fields import parse_datetime, to_utc
 from fleetlife.schemas.languages import (
-    ACTIONS,
     LIFE_STATUSES,
     NO,
     RECURRENCE_STATUSES,
@@ -264,28 +263,4 @@ def interpret_meters(candidates: Candidates) -> None:
     candidates.set(
         unit=pl.coalesce(pl.lit(each, pl.String) for each in units),
         meter_name=pl.coalesce("meter_name", pl.when(stated.is_null()).then("meter_unit")),
-    )
-
-
-def interpret_corrections(candidates: Candidates) -> None:
-    """Read the actions, and refuse a row that lacks what its action needs."""
-
-    def lacks(*fields: str) -> pl.Expr:
-        return pl.any_horizontal(text_of(field).is_null() for field in fields)
-
-    action, end = pl.col("action"), pl.col("ended_at")
-    candidates.set(
-        action=meanings_of(candidates.rows["action_text"], ACTIONS, {}),
-        due_at=pl.when(end > candidates.now).then(end),
-    )
-    candidates.refuse(
-        (action == "alias") & lacks("asset", "same_as"), "An alias needs asset and same_as."
-    )
-    candidates.refuse(
-        (action != "alias") & lacks("record_id") & lacks("asset", "started_at"),
-        "Name the record by its record_id, or by asset and started_at.",
-    )
-    candidates.refuse(
-        (action == "close") & (lacks("ended_at") | (end > candidates.now)),
-        "To close a record, give an ended_at that has passed.",
     )
