@@ -180,7 +180,8 @@ def _course_of_counts(fetch: Fetch) -> pl.LazyFrame:
 def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
     """The failures `on_record` in each horizon: in the log's last such days, or on average.
 
-    It is the greater of the two. Left out are those that a finding or new assets may explain.
+    It is the greater of the two. The average runs from the fleet's first failure, as logging may
+    have begun late. Left out are those that a finding or new assets may explain.
     """
     end = pl.min_horizontal("as_of", "silent_since")
     fleets = fetch(FLEET_INDICES).lazy().filter("repairable").select("fleet", "since", end=end)
@@ -191,6 +192,7 @@ def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
         .filter(kind="failure")
         .group_by(*by, day=pl.col("at").dt.truncate("1d"))
         .len()
+        .with_columns(first=pl.col("day").min().over("fleet"))
         .join(fleets.join(fetch(JOINING_ASSETS).lazy(), "fleet", "anti"), "fleet")
         .join(moving.filter(pl.col("mode").is_null()), "fleet", "anti")
         .join(moving, by, "anti")
@@ -198,7 +200,7 @@ def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
     )
     count, horizon = pl.col("len"), pl.duration(days="horizon_days")
     lately = count.filter(pl.col("day") >= pl.col("end") - horizon).sum()
-    usually = (count * (horizon / (pl.col("end") - pl.col("since")))).sum()
+    usually = (count * (horizon / (pl.col("end") - pl.max_horizontal("since", "first")))).sum()
     return failures.group_by(*by, "horizon_days").agg(on_record=pl.max_horizontal(lately, usually))
 
 
