@@ -69,9 +69,12 @@ def timeline_chart(data: Data, grain: str, is_count: bool) -> alt.LayerChart:
         .mark_line(color=INK, strokeWidth=2)
         .encode(x=_date_axis("middle"), y="level:Q"),
         marks.mark_rule(color=INK, strokeDash=[3, 3]),
-        marks.mark_text(color=INK, baseline="bottom", dy=-2, limit=150).encode(
-            y=alt.value(0), text="mark:N"
-        ),
+        # Neighbours stand on different lines, so that near dates stay legible.
+        marks.transform_window(place="row_number()", sort=[alt.SortField("marked_at")])
+        .mark_text(
+            color=INK, baseline="bottom", limit=150, dy=alt.ExprRef("datum.place % 2 ? -2 : -14")
+        )
+        .encode(y=alt.value(0), text="mark:N"),
     )
 
 
@@ -163,9 +166,13 @@ def _periods(data: Data, grain: str) -> alt.Chart:
 
 def _bars(periods: alt.Chart) -> alt.Chart:
     """Bars as wide as their periods. Those partly observed are pale."""
-    return periods.mark_rect(stroke="white", strokeWidth=0.3).encode(
+    # A white outline in place of this gap would blot out thin bars in a PDF.
+    bars = periods.transform_calculate(
+        end="lerp([time(datum.period_start), datum.period_end], 0.94)"
+    )
+    return bars.mark_rect().encode(
         x=_date_axis("period_start"),
-        x2="period_end:T",
+        x2="end:T",
         opacity=alt.condition("datum.is_partial || datum.is_silent", alt.value(0.35), alt.value(1)),
     )
 

@@ -1,5 +1,7 @@
 """Charts as they are saved: the key beside them, and those that the page draws without Vega."""
 
+from typing import Any
+
 import altair as alt
 
 from fleetlife.reports.charts.style import (
@@ -38,6 +40,18 @@ SWATCHES = {
 }
 # With the key, about the shape of a slide.
 _WIDTH, _HEIGHT = 620, 380
+_LEFT, _RIGHT = (
+    {"align": "right", "x": -16, "limit": 260},
+    {"align": "left", "x": "width", "dx": 16},
+)
+_OVER, _UNDER = {"dy": -7, "fontSize": 14}, {"dy": 9, "color": MUTED}
+# Where the words of an estimate stand.
+_TEXTS: dict[str, dict[str, Any]] = {
+    "label": _LEFT | _OVER,
+    "note": _LEFT | _UNDER,
+    "figure": _RIGHT | _OVER,
+    "bounds": _RIGHT | _UNDER,
+}
 _WRAPPED = r"split(trim(replace(datum.label, regexp('(.{1,30})( |$)', 'g'), '$1\n')), '\n')"
 
 
@@ -80,16 +94,7 @@ def ranges_chart(data: Data) -> alt.LayerChart:
     rows = alt.Chart(data).transform_window(row="row_number()")
     base = rows.encode(y=alt.Y("row:O", axis=None))
     fill = alt.condition("datum.is_clear", alt.value(OBSERVED_COLOUR), alt.value("white"))
-    texts = (
-        base.mark_text(**side, **line).encode(text=f"{field}:N")
-        for side, fields in (
-            ({"align": "right", "x": -16, "limit": 260}, ("label", "note")),
-            ({"align": "left", "x": "width", "dx": 16}, ("figure", "bounds")),
-        )
-        for field, line in zip(
-            fields, ({"dy": -7, "fontSize": 14}, {"dy": 9, "color": MUTED}), strict=True
-        )
-    )
+    texts = (base.mark_text(**place).encode(text=f"{name}:N") for name, place in _TEXTS.items())
     return layered(
         rows.transform_filter("datum.row == 1").mark_rule(**MODEL).encode(at("at_reference")),
         base.mark_rule(color="#a6cee4", strokeWidth=8).encode(at("at_lower"), x2="at_upper:Q"),

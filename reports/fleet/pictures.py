@@ -25,7 +25,7 @@ _MANY_POINTS, _WIDE_GAP = 30, 0.2
 # Room around the jack-knife plot's points, as a share of each axis.
 _MARGIN = 0.12
 # The size of a dot and of a letter, as shares of a plot that is as narrow as a phone's.
-_DOT_WIDTH, _DOT_HEIGHT, _LETTER_WIDTH, _LINE_HEIGHT = 0.04, 0.05, 0.02, 0.045
+_DOT_WIDTH, _DOT_HEIGHT, _LETTER_WIDTH, _LINE_HEIGHT = 0.04, 0.05, 0.024, 0.045
 _LONGEST_LABEL = 18
 _MOST_VALUES = 10
 # A ratio's axis spans 1/2 to 2 at least, and 1/30 to 30 at most.
@@ -299,8 +299,9 @@ def jackknife(fleet: ShownFleet) -> Panel | None:
     corners = [{"x": 10**x, "y": 10**y} for x, y in zip(across, up, strict=True)]
     rows = [*reversed(points), *corners, *_equal_downtime(across, up)]
     shown = {name: [row.get(name) for row in rows] for name in (*points[0], "x2", "y2")}
+    unnamed = (each for each in points if not each["side"] or each["label"] != each["mode"])
     legend = (
-        *(("", f"{each['number']}: {each['mode']}") for each in points if not each["side"]),
+        *(("", f"{each['number']}: {each['mode']}") for each in unnamed),
         ("dotted", "Equal total downtime"),
         ("", "Up: long repairs. Right: frequent ones"),
     )

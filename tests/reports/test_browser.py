@@ -259,8 +259,9 @@ def test_print_has_no_controls_or_settings_and_repeats_a_lists_headings(visit, p
     )
     text = subprocess.run(["pdftotext", "-", "-"], input=page.pdf(), capture_output=True).stdout
     sheets = text.decode().split("\f")[:-1]
-    assert len(sheets) > 1
-    assert all("whole record" in sheet for sheet in sheets if "Serviced only" in sheet)
+    listing = [sheet for sheet in sheets if sheet.count("Serviced only") > 3]
+    assert len(listing) > 1
+    assert all(re.search(r"^Fleet$", sheet, re.MULTILINE) for sheet in listing)
     for control in ("Find an asset", "Terms", "↕", "a_setting"):
         assert control not in "".join(sheets)
 
