@@ -345,7 +345,7 @@ def _add_charts(book: Workbook, sheet: Sheet, rows: pl.DataFrame) -> None:
                 "categories": [sheet.name, first, 1, last, 1],
                 "categories_data": days.dt.total_days().to_list(),
                 "values": [sheet.name, first, column, last, column],
-                "values_data": ["" if value is None else value for value in own[name]],
+                "values_data": own[name].to_list(),
                 "line" if kind == "line" else "fill": {"color": "#0072B2"},
             }
             chart.add_series(series | {"gap": 30})

@@ -88,6 +88,24 @@ def test_the_workbooks_charts_point_at_their_fleets_cells(demo):
         )
 
 
+def test_a_blank_is_not_charted_as_zero_and_a_name_is_no_formula(
+    demo_workspace, tmp_path, monkeypatch
+):
+    rows = """(
+        SELECT '=Fleets!$A$1' AS fleet, DATE '2025-01-06' + 7 * range::INT AS period_start,
+               'week' AS grain, nullif(range + 4, 5) AS failures, NULL::DOUBLE AS availability,
+               NULL::DOUBLE AS cost, 'EUR' AS currency FROM range(3)
+    )"""
+    [trends] = (each for each in workbook.SHEETS if each.charted)
+    monkeypatch.setattr(workbook, "SHEETS", [replace(trends, rows=rows)])
+    with demo_workspace.read() as warehouse:
+        workbook.write_workbook(warehouse, tmp_path / "gap.xlsx")
+    with zipfile.ZipFile(tmp_path / "gap.xlsx") as book:
+        chart = book.read("xl/charts/chart1.xml").decode()
+    assert re.findall(r"<c:v>(.*?)<", chart.partition("<c:val>")[2]) == ["4", "6"]
+    assert all(cells.startswith("Trends!") for cells in re.findall(r"<c:f>(.*?)<", chart))
+
+
 @pytest.mark.slow
 def test_names_are_unaltered_in_parquet_and_inert_in_csv(awkward):
     assert set(pl.read_parquet(awkward / "asset_summary.parquet")["asset"]) == set(NAMES)
