@@ -49,6 +49,8 @@ def amplitudes(counts: Floats, exposure: Floats, daily: Phasors, known: Indices)
     start = known[:, None] - np.where(WEEKLY, 7 * weeks[:, None], _YEAR * years[:, None])
     failures = (failed[known, None] - failed[start]).clip(1)
     found = (sums[known] - sums[start, np.arange(len(WEEKLY))]) / failures
+    # A mean of phasors cannot pass 1. What does is the wake of a burst before the window.
+    found[np.abs(found) > 1] = 0
     power = (np.abs(found) ** 2 * failures).clip(_NOISE_MARGIN)
     return np.asarray(2 * found * (1 - _NOISE_MARGIN / power))
 

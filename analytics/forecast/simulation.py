@@ -321,18 +321,28 @@ class _Case:
             return total[None] * change * self.workshop.serving_share()
         follows = ~np.array(fleet.leads)
         expected = np.array([future.mean for future in base.futures]) + 1e-12
-        # Harder use or other assets change a wearing part's failures as its ages say.
-        changes = np.where(
-            [[part.wears and self is not base] for part in self.parts],
-            [future.mean for future in self.futures] / expected * base.workshop.serving_share(),
-            change * self.workshop.serving_share(),
-        )
+        changes = np.tile(change * self.workshop.serving_share(), (len(follows), 1))
+        for number, part in enumerate(self.parts):
+            if part.wears and self is not base:
+                changes[number] = self._response(number, base, changes[number])
         expected *= share_corrections(fleet.sources, expected.sum(1), fleet.observed_days)[:, None]
         # Each source's share is as uncertain as its own level.
         evidence = np.array([part.evidence for part in self.parts])[:, None, None]
         means = expected[:, None] * rng.gamma(evidence, 1 / evidence, (len(follows), len(total), 1))
         together = np.einsum("m,mrs->rs", follows * self.own_shares, means).clip(1e-300)
-        return np.asarray(means / together * changes[:, None] * total * fleet.past_share(follows))
+        # A mode that shares its outages with others is still in no more than all of them.
+        shares = np.minimum(means / together, 1)
+        return np.asarray(shares * changes[:, None] * total * fleet.past_share(follows))
+
+    def _response(self, source: int, base: "_Case", plain: Floats) -> Floats:
+        """By step, the factor by which the scenario changes a wearing source, as its ages say.
+
+        It is measured from horizon to horizon, since a step may hold no failure. The `plain`
+        factor, that of a constant rate, counts as one failure more.
+        """
+        period = np.searchsorted(list(self.grid.horizons.values()), np.arange(len(self.grid)))
+        new, old = (np.bincount(period, case.futures[source].mean)[period] for case in (self, base))
+        return np.asarray((new * base.workshop.serving_share() + plain) / (old + 1))
 
     def _repair(self, draws: list[_Draws], regular: Floats, base: "_Case") -> SamplePaths:
         """The sources with no counts are repaired as one flow, so many modes cost little time."""

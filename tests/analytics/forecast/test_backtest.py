@@ -4,6 +4,7 @@ from scipy import special
 
 from fleetlife.analytics.forecast.backtest import down_hours
 from fleetlife.analytics.forecast.history import Failures, ServiceIntervals, ServiceRecord
+from fleetlife.analytics.forecast.rates import amplitudes, phasors
 from fleetlife.analytics.forecast.renewal import renewal_moments
 
 
@@ -41,3 +42,8 @@ def test_downtime_matches_a_plain_compound_sum(count):
     plain = 24 * np.minimum(repairs, rng.uniform(0, 30, repairs.shape)).sum(axis=1)
     levels = [0.1, 0.5, 0.9]
     assert np.quantile(drawn, levels) == pytest.approx(np.quantile(plain, levels), rel=0.08)
+
+
+def test_a_burst_before_the_window_leaves_no_cycle_behind():
+    counts, days = np.append(np.full(5, 70.0), np.zeros(687)), np.arange(692.0)
+    assert not amplitudes(counts, np.ones(692), phasors(days), np.array([692])).any()

@@ -48,6 +48,7 @@ class Refusal(NamedTuple):
 
 
 NO_LIFE_LAW = Refusal("no_life_law", "No life law could be fitted; the fits table says why.")
+NO_TIME = Refusal("too_few_failures", "The fleet's failures span no time, so give no rate.")
 NO_SERVICE = Refusal("no_service", "The calendar has no service hours this soon.")
 
 
@@ -68,12 +69,14 @@ def refuse_fleet(fleet: FleetInputs) -> Refusal | None:
         )
     if fleet.assets.is_empty():
         return Refusal("no_assets", "No asset of the fleet is still in service.")
+    if not fleet.indices["observed_hours"]:
+        return NO_TIME
     simulator = fleet.simulator
     if not (simulator.life or simulator.ensemble or simulator.sources):
         return NO_LIFE_LAW
     per_day = simulator.expected_failures(7.0).mean() / 7
     if per_day * simulator.observed_days > _ABSURD * failures:
-        return Refusal("too_few_failures", "The fleet's failures span no time, so give no rate.")
+        return NO_TIME
     return None
 
 

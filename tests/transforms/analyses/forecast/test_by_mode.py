@@ -138,6 +138,15 @@ def test_harder_use_brings_a_cohorts_wear_out_forward():
     assert row["scenario_mean"] / row["mean"] == pytest.approx(harder / usual, rel=0.08)
 
 
+@pytest.mark.parametrize("scenario", [Scenario(size=2), Scenario(usage_factor=2)])
+def test_twice_the_use_doubles_the_failures_of_one_punctual_asset(scenario):
+    log = [order(0, 770 * n + n % 3 * 12, 770 * n + n % 3 * 12 + 1) for n in range(1, 12)]
+    accounts, fits, settings = fitted(log, forecast={"horizon_days": [90]})
+    [fleet] = inputs_by_fleet(accounts, fits, current_ensembles(accounts, settings), settings)
+    row = compare(fleet, scenario, settings.forecast)[0]
+    assert row["scenario_mean"] / row["mean"] == pytest.approx(2, rel=0.15)
+
+
 def test_a_share_that_last_year_contradicts_goes_back_to_last_years():
     def source(last_year, shape=None):
         model = IntensityModel(500, Clock("age"), Estimate(1, 1, 1), shape=shape)
