@@ -121,13 +121,14 @@ def _changes(then: pl.DataFrame, now: pl.DataFrame) -> pl.DataFrame:
         now.join(then, keys, "full", suffix="_was", coalesce=True, nulls_equal=True)
         .filter(retimed | repriced)
         .with_columns(
-            *(pl.coalesce(name, f"{name}_was") for name in ("scope", "label")),
+            pl.coalesce("label", "label_was"),
+            scope=pl.coalesce("scope_was", "scope"),
             fleet=pl.concat_list("fleet", "fleet_was").list.drop_nulls().list.unique(),
             how=how.otherwise(pl.lit("changed")),
         )
         .explode("fleet", empty_as_null=True)
         # A new source or fleet brings settings, but it is its rows that move the figures.
-        .filter((pl.col("cause") != "settings") | (pl.col("how") == "changed"))
+        .filter(is_counted | (pl.col("cause") == "amendments") | (pl.col("how") == "changed"))
         .with_columns(
             scope=pl.when(is_record).then(one_scope).otherwise("scope"),
             key=pl.when(~is_counted).then("key"),
@@ -160,9 +161,7 @@ def _sentence(change: dict[str, Any]) -> str:
     if cause == "settings":
         return f"The setting `{key}` was {was}, and is now {value}."
     if key:
-        return (
-            f"Observation ended at {was}, and has gone on." if was else "Observation ends sooner."
-        )
+        return f"Observation ended at {was}, and now ends at {value}."
     state = {"added": "newly", "removed": "no longer", "changed": "differently"}[how]
     more = f" and {count - len(labels):,} more" * (count > len(labels))
     return f"{counted(count, 'asset')} {state} observed in the period: {', '.join(labels)}{more}."

@@ -61,9 +61,8 @@ _FACTS = """
            ) AS label
     FROM corrections AS edits JOIN records USING (load_id, sheet, row_number)
     WHERE action <> 'outlier' AND field IS DISTINCT FROM 'mode' AND is_overridden IS NOT true AND (
-        is_within OR least(new_instant, reach_from) < $2 AND (
-            field = 'duration' OR greatest(new_instant, ended_at, reach_to) >= $1
-        )
+        is_within
+        OR least(new_instant, reach_from) < $2 AND greatest(new_instant, ended_at, reach_to) >= $1
     )
     UNION ALL BY NAME
     SELECT DISTINCT 'settings' AS cause, 'source ' || source AS key, settings AS value, fleet,
@@ -79,10 +78,11 @@ _FACTS = """
     FROM asset_summary WHERE since < $2 AND as_of >= $1
     UNION ALL BY NAME
     -- Missions begun in its last hours, and repairs under way, are judged only after the period.
-    SELECT 'observation' AS cause, fleet, 'end' AS key, {local_as_of} AS value, 'ending' AS scope
+    SELECT 'observation' AS cause, fleet, 'end' AS key, {local_as_of} AS value,
+           CASE WHEN as_of < $2 + to_seconds(3600 * mission_hours)
+               OR fleet IN (SELECT fleet FROM outages WHERE state = 'open' AND started_at < $2)
+           THEN 'ending' ELSE 'nothing' END AS scope
     FROM fleet_summary
-    WHERE as_of < $2 + to_seconds(3600 * mission_hours)
-        OR fleet IN (SELECT fleet FROM outages WHERE state = 'open' AND started_at < $2)
     UNION ALL BY NAME
     SELECT 'release' AS cause, 'fleetlife' AS key, $4 AS value
 """

@@ -113,7 +113,7 @@ class Corrector:
         unmatched = self._corrections.join(self.trail(), _CORRECTION, "anti", maintain_order="left")
         message = (
             "This correction matches no record, so it changes nothing. "
-            "Check its id, or its asset and start."
+            "Check its id, or its asset and start, and any old_cost."
         )
         return [
             RunWarning("correction_unmatched", message, file=file, row_number=row)
@@ -142,7 +142,11 @@ class Corrector:
             f"OVER (PARTITION BY {', '.join(PLACE)}, target) AS is_overridden "
             f"FROM ({'UNION ALL '.join(queries)})"
         )
-        self._trail.append(conform(self._views.query(f"FROM {matches}"), ledger.CORRECTIONS))
+        new_end = pl.col("started_at") + pl.duration(seconds=pl.col("new_duration") * 3600)
+        rows = self._views.query(f"FROM {matches}").with_columns(
+            pl.coalesce("new_instant", new_end)
+        )
+        self._trail.append(conform(rows, ledger.CORRECTIONS))
         return matches
 
 
