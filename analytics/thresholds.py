@@ -259,3 +259,5 @@ FEWEST_RENEWALS_IN_PROGRAMME = 5
 LEAST_REPLACED_SHARE = 0.1
 # The oldest age seen is the one that this many lives reached, so that one stray cannot set it.
 LIVES_AT_OLDEST_AGE = 3
+# Where this share of orders state an action, one that states none is not taken for a replacement.
+LEAST_SHARE_WITH_ACTIONS = 0.2

@@ -81,6 +81,7 @@ class _Inherited(Section):
     holidays: Holidays = ()
     clock: Literal["auto", ClockName] = "auto"
     planned_renews: Literal["auto", PlannedRenews] = "auto"
+    analyse_by: Literal["mode", "component"] = "mode"
     downtime_cost_per_hour: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     currency: Annotated[str, Field(pattern=r"\S")] | None = None
     # What one of each other currency is worth in `currency`; false leaves its costs out.
@@ -274,6 +275,11 @@ class Settings(_Inherited):
         renews = (own if "planned_renews" in own.model_fields_set else self).planned_renews
         return None if clock == "auto" else clock, None if renews == "auto" else renews
 
+    def analysed_by(self, fleet: str) -> str:
+        """The fleet's `analyse_by`."""
+        own = self.fleet.get(fleet, self)
+        return (own if "analyse_by" in own.model_fields_set else self).analyse_by
+
     def rules_for(self, fleet: str) -> FleetRules:
         """The top-level settings, overridden by those that the fleet's section sets."""
         section = self.fleet.get(fleet, FleetSection())
@@ -285,6 +291,7 @@ class Settings(_Inherited):
         values["stuck_after"] = values["stuck_after"] or None
         del values["keep_lone_records"], values["keep_silence"]  # they only answer questions
         del values["clock"], values["planned_renews"]  # the accounts do not depend on them
+        del values["analyse_by"]  # it is applied to the records, before the accounts
         values["size"] = section.size
         shifts, holidays = values.pop("service_hours"), values.pop("holidays")
         values["calendar"] = None

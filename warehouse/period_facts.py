@@ -10,7 +10,7 @@ import polars as pl
 
 from fleetlife.schemas.periods import Period
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.shapes import CORRECTIONS, SHAPES, Shape
+from fleetlife.schemas.shapes import CODE_FIELDS, CORRECTIONS, SHAPES, Shape
 from fleetlife.warehouse.database import Warehouse, quoted
 from fleetlife.warehouse.loads import CURRENT_LOADS
 
@@ -23,7 +23,7 @@ _REACH = {
     "meters": (_BETWEEN.format("lag"), _BETWEEN.format("lead")),
     "daily_status": ("""CASE WHEN 'yes' IN (failure, down) THEN "at" END""", '"at"'),
 }
-_NOT_TIMING = ("cost", "currency", "mode", "record_id")
+_NOT_TIMING = ("cost", "currency", "mode", "record_id", *(each.name for each in CODE_FIELDS))
 
 # $1 and $2 are the period's edges, in UTC, and $3 is the time zone.
 _FACTS = """

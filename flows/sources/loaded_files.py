@@ -45,6 +45,7 @@ def current_records(warehouse: Warehouse) -> Records:
         connect=warehouse.cursor,
         refused_fleets=tuple(fleet for (fleet,) in refused),
         attributes=read_sql("models", "asset_attributes"),
+        texts="FROM store.text_codes",
     )
 
 

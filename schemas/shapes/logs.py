@@ -27,6 +27,14 @@ from fleetlife.schemas.shapes.shared import (
 from fleetlife.schemas.tables.model import Column, flag
 from fleetlife.schemas.units import LIFE_UNIT_OF_WORD
 
+# They say what an order was about. They move no figure unless `analyse_by` is set.
+CODE_FIELDS = (
+    Field("component", "text", "The part worked on.", headers=header_words("component")),
+    Field("position", "text", "Which of several like parts.", headers=header_words("side")),
+    Field("action", "text", "What was done, as written.", headers=header_words("work_done")),
+    Field("description", "text", "Its free text.", headers=header_words("description")),
+)
+
 OUTAGES = Shape(
     "outages",
     "outage_records",
@@ -66,6 +74,7 @@ OUTAGES = Shape(
             headers=header_words("cost"),
         ),
         CURRENCY,
+        *CODE_FIELDS,
     ),
     match_key=("fleet", "asset", "started_at", "kind = 'planned'"),
     derived=(
@@ -174,7 +183,7 @@ METERS = Shape(
 AMENDABLE = {
     field.name: field
     for field in OUTAGES.fields
-    if field.name not in ("record_id", "parent_id", "currency")
+    if field.name not in ("record_id", "parent_id", "currency") and field not in CODE_FIELDS
 }
 # An amendment's `value` is read as the one of these that has its field's type.
 AMENDED_VALUES = (

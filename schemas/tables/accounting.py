@@ -79,6 +79,11 @@ FLEET_INDICES = (
     instant("as_of", "When observation ended."),
     instant("silent_since", "Its last record, if the silence since then is too long for chance."),
     flag("repairable", "Whether an asset returns to service after a failure."),
+    text(
+        "part_basis",
+        "Under analyse_by, what shows that its modes are parts: the orders' actions, or names "
+        "from the log or the dictionary. NULL if nothing does.",
+    ),
     text("life_unit", "The unit of exposure, lifetimes, MTBF and MTTF."),
     _LIFE_RATE,
     number("mission_hours", "τ: the mission that readiness refers to.", "h"),

@@ -6,6 +6,7 @@ from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import (
     accounting,
     closing,
+    codes,
     costs,
     findings,
     fleet_models,
@@ -58,6 +59,8 @@ ACCOUNT_TABLES = (
     accounting.JOINING_ASSETS,
     costs.MODE_SUMMARY,
     costs.WORK_ORDERS,
+    codes.ORDER_CODES,
+    codes.COMPONENT_SUMMARY,
 )
 ANALYSIS_TABLES = (
     costs.CUMULATIVE_COSTS,
@@ -115,7 +118,7 @@ KEPT_RUNS = Table(
 _STATE = (*fleet_state.TABLES, fleet_state.DIGESTS, KEPT_RUNS, closing.CLOSING_FACTS)
 TABLES_BY_SCHEMA = {
     "main": (ledger.RUNS, ledger.LOADS, *RESULTS),
-    "store": (ledger.RAW_CELLS, *READINGS, *_STATE),
+    "store": (ledger.RAW_CELLS, *READINGS, *_STATE, codes.TEXT_CODES),
 }
 
 

@@ -16,6 +16,7 @@ from fleetlife.transforms.accounting import ambiguities, costs, details, lifetim
 from fleetlife.transforms.accounting import coverage_warnings as coverage
 from fleetlife.transforms.accounting import downtime_warnings as downtime
 from fleetlife.transforms.accounting.aged import account_by_age
+from fleetlife.transforms.accounting.components import component_tables
 from fleetlife.transforms.accounting.expressions import look_up, of_fleet
 from fleetlife.transforms.accounting.history import OperatingHistory, build_history
 from fleetlife.transforms.accounting.indices import with_indices
@@ -69,6 +70,7 @@ def account(records: FleetRecords, settings: Settings) -> Iterator[Frames]:
     history = build_history(records, settings)
     del records  # The history holds them in another form.
     orders = costs.work_orders(history)
+    yield _named(component_tables(history, orders), fleets)
     by_asset, spells = [], []
     for part in history.parts():
         all_lives = lifetimes.split_lifetimes(part)

@@ -30,6 +30,11 @@ _COST = pl.col("cost")
 _PARTS = 1_000_000
 
 
+def exact_total(cost: pl.Expr) -> pl.Expr:
+    """A sum of money that is the same in any order."""
+    return (cost * _PARTS).round().cast(pl.Int128, strict=False).sum().cast(pl.Float64) / _PARTS
+
+
 def work_orders(history: OperatingHistory) -> pl.DataFrame:
     """The rows of `work_orders`, with their ids, but without `life_used`."""
     log = history.log
@@ -45,7 +50,7 @@ def work_orders(history: OperatingHistory) -> pl.DataFrame:
     zero_is_blank = (zeros.over("fleet_id") > 0.5) | (zeros.over("fleet_id", "kind") > 0.5)
     orders = orders.with_columns(pl.when((_COST != 0) | ~zero_is_blank).then(_COST))
     orders = orders.sort("asset_id", "started_at", maintain_order=True).with_row_index("order")
-    inside = _in_windows(orders, history)["order"]
+    inside = in_windows(orders, history)["order"]
     return orders.with_columns(is_counted=pl.col("order").is_in(inside.implode()))
 
 
@@ -55,14 +60,14 @@ def order_rows(orders: pl.DataFrame, part: OperatingHistory, events: pl.DataFram
     orders = orders.filter(pl.col("asset_id").is_between(ids.min(), ids.max()))
     if orders.is_empty():
         return empty(WORK_ORDERS).with_columns(fleet_id=pl.lit(0, pl.UInt32))
-    inside = _in_windows(orders, part)
+    inside = in_windows(orders, part)
     placed = inside.select("order", life_used=life_used_at(inside, part, events))
     return orders.join(placed, "order", "left", maintain_order="left").with_columns(
         asset=look_up(part.assets["asset"], "asset_id")
     )
 
 
-def _in_windows(orders: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
+def in_windows(orders: pl.DataFrame, history: OperatingHistory) -> pl.DataFrame:
     """The orders that began under observation, each with its window."""
     windows = history.windows.select("asset_id", "window_id", "since", "as_of")
     return (
@@ -97,19 +102,19 @@ def with_costs(
     for kind in _KINDS:
         own = counted.filter(kind=kind)
         tallies = own.group_by(keys).agg(
-            (_COST * _PARTS).round().cast(pl.Int128, strict=False).sum().alias("parts"),
+            exact_total(_COST).alias("spent"),
             pl.len().alias(f"{kind}_orders"),
             _COST.count().alias(f"{kind}_costed"),
         )
         rows = rows.join(tallies, keys, "left", nulls_equal=True, maintain_order="left")
         rows = rows.with_columns(
             pl.when(pl.col(f"{kind}_costed") > 0)
-            .then(pl.col("parts").cast(pl.Float64) / _PARTS)
-            .when(pl.col("parts").is_null() & in_fleet_of(own.drop_nulls("cost")))
+            .then("spent")
+            .when(pl.col("spent").is_null() & in_fleet_of(own.drop_nulls("cost")))
             .then(0.0)
             .round(6)
             .alias(f"{kind}_cost")
-        ).drop("parts")
+        ).drop("spent")
     count, costed = pl.col("orders"), pl.col("costed_orders")
     spent = pl.sum_horizontal("corrective_cost", "planned_cost")
     is_known = (costed > 0) | ((count == 0) & in_fleet_of(counted.drop_nulls("cost")))

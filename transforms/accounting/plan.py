@@ -16,8 +16,10 @@ import polars as pl
 
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.shapes import ASSETS, OUTAGES
+from fleetlife.schemas.tables.codes import CODE_NAMES
 from fleetlife.transforms.accounting import dates, windows
 from fleetlife.transforms.accounting.aged import TABLES
+from fleetlife.transforms.accounting.codes import with_codes
 from fleetlife.transforms.accounting.expressions import Findings, of_fleet, with_fleet_ids
 from fleetlife.transforms.accounting.meters import assign_readings
 from fleetlife.transforms.accounting.orders import in_one_currency, join_orders
@@ -33,10 +35,11 @@ COST_OF_A_FLEET = 5_000
 COST_OF_A_BATCH = 150_000
 
 # The ends were worked out from the durations on loading, and the orders are joined and priced.
-_UNUSED = ("duration", "record_id", "parent_id", "currency")
+_UNUSED = ("duration", "record_id", "parent_id", "currency", "description")
+_ADDED = (*CODE_NAMES, "has_text", "continues", "job", "is_outlier")
 _LOG_COLUMNS = ", ".join(
     f"coalesce({name}, false) AS {name}" if name in dates.FLAGS else name
-    for name in (*OUTAGES.table.column_names, "continues", "job", "is_outlier")
+    for name in dict.fromkeys((*OUTAGES.table.column_names, *_ADDED))
     if name not in _UNUSED
 )
 
@@ -96,6 +99,7 @@ class Plan:
         }
         aged = {fleet for name in self.inputs for fleet in self._counts(name)}
         register = self._assign_fleets(given, blank)
+        bases = self._code_orders(records.texts)
         currencies = self._settle_orders()
         self.activity = self.views.query(template("activity", log=self.inputs["log"]))
         logged = set(self.activity["fleet"])
@@ -108,6 +112,7 @@ class Plan:
             refused=pl.col("fleet").is_in(list(refused)),
             repairable=pl.col("repairable") & ~pl.col("fleet").is_in(replaced),
             currency=pl.col("fleet").replace_strict(currencies, default=pl.col("currency")),
+            part_basis=pl.col("fleet").replace_strict(bases, default=None, return_dtype=pl.String),
             has_register=not register.is_empty(),
         )
         self._settle_windows()
@@ -210,6 +215,11 @@ class Plan:
         self.inputs |= {"log": log, "register": intervals}
         return register
 
+    def _code_orders(self, texts: str | None) -> dict[str, str]:
+        """Give the log its codes, and any modes that follow. Returns the fleets' `part_basis`."""
+        self.inputs["log"], bases = with_codes(self.views, self.inputs["log"], texts, self.settings)
+        return bases
+
     def _settle_orders(self) -> dict[str, str]:
         """Convert the costs and join each order's rows. Returns the currencies that were chosen."""
         views, files, currencies = self.views, self.files, dict[str, str]()
@@ -278,7 +288,7 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _compact(pieces: Iterator[pl.DataFrame], fleets: pl.DataFrame) -> pl.DataFrame:
     """The log, with numbers in the order of its texts, which are much quicker to sort and move."""
-    texts = ("asset", "sheet", "mode")
+    texts = ("asset", "sheet", "mode", *CODE_NAMES)
     types: dict[Any, Any] = dict.fromkeys(texts, pl.Categorical(pl.Categories.random()))
     log = pl.concat(with_fleet_ids(rows, fleets).cast(types | {"kind": KIND}) for rows in pieces)
     return log.with_columns(

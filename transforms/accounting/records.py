@@ -34,6 +34,7 @@ class Records:
         connect: Opens a new connection, in which those queries run.
         refused_fleets: The fleets named on quarantined rows that may be failures.
         attributes: The query of the view `asset_attributes`, if the connection can run it.
+        texts: The query of `store.text_codes`, likewise.
     """
 
     files: pl.DataFrame
@@ -42,6 +43,7 @@ class Records:
     connect: Callable[[], duckdb.DuckDBPyConnection] = duckdb.connect
     refused_fleets: tuple[str, ...] = ()
     attributes: str | None = None
+    texts: str | None = None
 
     def without(self, load_ids: Collection[int]) -> "Records":
         """The same, less the records of these loads."""

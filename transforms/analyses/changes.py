@@ -77,8 +77,9 @@ def changes_of(
 
 
 def _judged(change: Change, fleet: FleetEvents, whole: IntensityModel, settings: Settings) -> Row:
-    clock, renews = settings.clock_of(fleet.indices["fleet"])
-    subject = fleet.subject(_mode(change, fleet), fleet.groupings, renews == "asset")
+    renews_all = settings.clock_of(fleet.indices["fleet"])[1] == "asset"
+    subject = fleet.subject(_mode(change, fleet), fleet.groupings, renews_all)
+    clock, renews = subject.clock(settings)
     episodes, day = subject.reported, _day(change, subject, settings)
     changed, unknown = _matched(change.assets, subject.assets, settings.fold_ids)
     if unknown:

@@ -7,12 +7,14 @@ import polars as pl
 
 from fleetlife.analytics.thresholds import FEWEST_RENEWALS_IN_PROGRAMME, LEAST_REPLACED_SHARE
 from fleetlife.schemas.settings import FleetSection, Settings
-from fleetlife.transforms.analyses.model.subjects import Subject
+from fleetlife.transforms.analyses.model.subjects import Subject, is_part
 
 
 def _is_known(settings: Settings, fleet: str, mode: str | None, planned: int, failed: int) -> bool:
     """The settings give its costs or stock, or planned jobs name it too often to be slips."""
     section = settings.fleet.get(fleet, FleetSection())
+    if mode and not is_part(mode):
+        return False
     is_given = mode in (None, *section.stock, *(costs.mode for costs in section.replacement))
     return is_given or planned >= max(FEWEST_RENEWALS_IN_PROGRAMME, LEAST_REPLACED_SHARE * failed)
 
@@ -20,7 +22,8 @@ def _is_known(settings: Settings, fleet: str, mode: str | None, planned: int, fa
 def is_known_part(subject: Subject, settings: Settings) -> bool:
     """Whether a model's subject is a known part. The asset as a whole always is."""
     planned, failed = (subject.episodes.ends_in_any([e]).sum() for e in ("planned", "failure"))
-    return _is_known(settings, subject.fleet, subject.mode, planned, failed)
+    is_coded = bool(subject.indices.get("part_basis")) and is_part(subject.mode)
+    return is_coded or _is_known(settings, subject.fleet, subject.mode, planned, failed)
 
 
 def known_parts(
@@ -38,8 +41,11 @@ def known_parts(
     )
     counts = {row[:2]: row[2:] for row in jobs.collect().rows()}
     replaced = set(fleets.filter(~pl.col("repairable"))["fleet"])
+    coded = set(fleets.drop_nulls("part_basis")["fleet"])
     known = [
-        fleet in replaced or _is_known(settings, fleet, mode, *counts.get((fleet, mode), (0, 0)))
+        fleet in replaced
+        or (fleet in coded and is_part(mode))
+        or _is_known(settings, fleet, mode, *counts.get((fleet, mode), (0, 0)))
         for fleet, mode in rows.select("fleet", "mode").rows()
     ]
     return pl.Series("is_known_part", known, pl.Boolean)

@@ -324,7 +324,7 @@ def _advise(
 
     policies, groups = by_model(np.ones(len(subject.assets), bool)), []
     row = decide(model, policies, units)
-    is_clock_given = settings.clock_of(subject.fleet)[0] is not None
+    is_clock_given = subject.clock(settings)[0] is not None
     seen = _observed(fitted, policies, pair, is_clock_given, generator())
     # The curve charges planned work too with the failures that the model lays on repairs.
     if seen and not (model.is_adequate and (model.repeats or not _overrules(seen, row))):

@@ -190,7 +190,8 @@ def _text_of(field: Field, origin: Origin, cells: pl.DataFrame, real: Sequence[s
         if field.type == "instant":
             # A workbook holds midnight as 0.
             parts[1] = parts[1].replace("0", "00:00:00")
-        text = trimmed(pl.concat_str(parts, separator=" ", ignore_nulls=True))
+        separator = "; " if field.name == "description" else " "
+        text = trimmed(pl.concat_str(parts, separator=separator, ignore_nulls=True))
     if field.type == "instant":
         return pl.when(~(text.str.contains(_ZERO_DATE) & (text.str.len_bytes() >= 8))).then(text)
     return text

@@ -36,7 +36,7 @@ costed AS MATERIALIZED (
 numbered AS (
     SELECT *, row_number() OVER (
         PARTITION BY fleet, asset ORDER BY started_at, load_id, sheet, row_number
-    ) AS position
+    ) AS turn
     FROM costed
     WHERE kind = 'corrective'
 ),
@@ -44,8 +44,8 @@ numbered AS (
 -- An order's key rests on its own asset's records alone, so other fleets never change it.
 corrective AS MATERIALIZED (
     SELECT *, hash(fleet, asset, CASE
-        WHEN record_id IS NULL THEN position
-        ELSE min(position) OVER (PARTITION BY fleet, asset, load_id, sheet, record_id)
+        WHEN record_id IS NULL THEN turn
+        ELSE min(turn) OVER (PARTITION BY fleet, asset, load_id, sheet, record_id)
     END) AS order_key
     FROM numbered
 ),
@@ -54,7 +54,7 @@ corrective AS MATERIALIZED (
 parents AS MATERIALIZED (
     SELECT
         child.order_key,
-        first(parent.order_key ORDER BY parent.load_id <> child.load_id, parent.position) AS parent
+        first(parent.order_key ORDER BY parent.load_id <> child.load_id, parent.turn) AS parent
     FROM corrective AS child
     JOIN corrective AS parent
         ON parent.record_id = child.parent_id
@@ -83,15 +83,15 @@ in_jobs AS MATERIALIZED (
 ),
 
 jobs AS (
-    SELECT job, min(position) AS first_position, list_sum(list(cost ORDER BY position)) AS job_cost
+    SELECT job, min(turn) AS first_turn, list_sum(list(cost ORDER BY turn)) AS job_cost
     FROM in_jobs
     GROUP BY job
 )
 
 SELECT
-    in_jobs.* EXCLUDE (position, order_key)
-    REPLACE (CASE WHEN position = first_position THEN job_cost END AS cost),
-    position > first_position AS continues
+    in_jobs.* EXCLUDE (turn, order_key)
+    REPLACE (CASE WHEN turn = first_turn THEN job_cost END AS cost),
+    turn > first_turn AS continues
 FROM in_jobs
 JOIN jobs USING (job)
 UNION ALL BY NAME

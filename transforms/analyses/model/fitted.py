@@ -166,7 +166,7 @@ def _surviving(
     subject: Subject, settings: Settings, fleet: IntensityModel | None
 ) -> IntensityModel:
     """On the likeliest clock that the fleet's settings allow."""
-    confidence, clock = settings.confidence, settings.clock_of(subject.fleet)
+    confidence, clock = settings.confidence, subject.clock(settings)
     return surviving_model(
         subject.logged,
         lambda episodes: fit_intensity(episodes, confidence, *clock),

@@ -16,6 +16,8 @@ from fleetlife.analytics.episodes import Episodes, Event
 from fleetlife.analytics.intensity.calendar import without_breaks
 from fleetlife.analytics.intensity.coverage import Coverage
 from fleetlife.analytics.intensity.model import IntensityModel
+from fleetlife.schemas.settings import ClockName, PlannedRenews, Settings
+from fleetlife.schemas.tables.codes import OTHER_WORK
 
 OTHERS = "(others)"
 # With fewer assets, a value's factor cannot be told from its assets' own.
@@ -72,6 +74,11 @@ def _bands(measures: np.ndarray) -> Grouping | None:
     return Grouping((f"under {edges[0]}", *between, f"{edges[-1]} or more"), tuple(cuts.tolist()))
 
 
+def is_part(mode: str | None) -> bool:
+    """Whether a mode that was made from a component stands for the part's replacements."""
+    return mode is not None and not mode.endswith(OTHER_WORK)
+
+
 @dataclass(frozen=True)
 class Subject:
     """One fleet or mode, as arrays, with the names behind their numbers.
@@ -98,6 +105,20 @@ class Subject:
     def fleet(self) -> str:
         """The fleet's name."""
         return self.indices["fleet"]
+
+    def clock(self, settings: Settings) -> tuple[ClockName | None, PlannedRenews | None]:
+        """The `clock` and `planned_renews` that are known before any fit; None where one is not.
+
+        A planned job that names a part renews it, and so does its replacement after a failure.
+        """
+        clock, renews = settings.clock_of(self.fleet)
+        if settings.analysed_by(self.fleet) != "component" or not is_part(self.mode):
+            return clock, renews
+        is_replaced = self.indices.get("part_basis") == "actions"
+        is_planned = self.episodes.ends_in_any(["planned"]).any()
+        return clock or ("renewal" if is_replaced else None), renews or (
+            "mode" if is_planned else None
+        )
 
     @property
     def reported(self) -> Episodes:

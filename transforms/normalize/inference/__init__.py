@@ -16,12 +16,20 @@ from fleetlife.schemas.sources import Source
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.inference.asset import decide_fleet
 from fleetlife.transforms.normalize.inference.decisions import Draft
+from fleetlife.transforms.normalize.inference.descriptions import find_descriptions
 from fleetlife.transforms.normalize.inference.rows import cancelled_below, decide_rows
 from fleetlife.transforms.normalize.inference.shape import decide_shape, refuse_if_unreadable
 from fleetlife.transforms.normalize.inference.signs import decide_asset_and_times
 from fleetlife.transforms.normalize.mapping import Mapping, column_named
 
-PASSES = (decide_shape, decide_asset_and_times, refuse_if_unreadable, decide_fleet, decide_rows)
+PASSES = (
+    decide_shape,
+    decide_asset_and_times,
+    refuse_if_unreadable,
+    decide_fleet,
+    decide_rows,
+    find_descriptions,
+)
 # Warnings that count rows. Each piece of a file gives its own, and they add up.
 TALLIED_WARNINGS = ("default_duration", "rows_skipped", "cancelled_records", "unknown_kind")
 _FIELDS = {

@@ -86,7 +86,10 @@ def _lists(draft: Draft, *, has_start: bool) -> Iterator[Candidate]:
     """Corrections, and a register. That needs only ids, so a log must not pass for one."""
     evidence = draft.evidence
     actions = [column for column in draft.free if simplify(column) in header_words("action")]
-    if draft.has("action") or any(evidence.meanings(c, ACTIONS) != {None} for c in actions):
+    # A log's own `action` says what was done to a part.
+    is_named = draft.has("action") and draft.given.shape == "corrections"
+    actions += filter(None, [draft.column_of("action")])
+    if is_named or any(evidence.meanings(c, ACTIONS) != {None} for c in actions):
         yield _as("corrections", 9)
     if _names(draft, "assets", "asset"):
         asset = draft.column_of("asset") or next(iter(asset_columns(evidence, draft.free)), None)

@@ -7,7 +7,7 @@ import polars as pl
 
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.languages import simplify
-from fleetlife.schemas.shapes import OUTAGES, SHAPES, Field
+from fleetlife.schemas.shapes import CODE_FIELDS, OUTAGES, SHAPES, Field
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.normalize.inference.asset import NAMED, asset_columns
@@ -41,7 +41,7 @@ def decide_shape(draft: Draft) -> None:
     # Two readings of one shape differ in a column, which the settings may have named.
     is_set = bool(given.shape) and not any(each.source.get("columns") for each in found[1:])
     draft.decide("shape", found, "which_shape", "What does each row stand for?", is_set=is_set)
-    for field in draft.shape.fields:
+    for field in (each for each in draft.shape.fields if each not in CODE_FIELDS):
         is_decided = field.name in _DECIDED and (field.required or draft.shape is OUTAGES)
         # Complete settings leave no decision about a column of that very name.
         is_named = field.name == "kind" and draft.is_fixed and "kind" in map(simplify, draft.free)

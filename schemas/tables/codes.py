@@ -1,0 +1,72 @@
+"""Tables of what each order was about, and the stored inputs from which texts get their codes."""
+
+from fleetlife.schemas.tables.model import (
+    ASSET,
+    FLEET,
+    LINEAGE,
+    Table,
+    flag,
+    instant,
+    integer,
+    number,
+    text,
+)
+
+WORK_ACTIONS = ("replace", "repair", "adjust", "inspect", "service")
+# The coders that guess. Their codes are marked wherever they are shown.
+GUESSES = ("learned", "mined")
+# It ends the mode of a component's orders that are not known to have replaced it.
+OTHER_WORK = ": other work"
+
+_COMPONENT = text("component", "The part that was worked on; NULL if nothing codes the order.")
+_SYSTEM = text("system", "The component's top-level group.")
+CODES = (
+    _COMPONENT,
+    _SYSTEM,
+    text("position", "Which of several like parts, such as left rear."),
+    text("action", "replace, repair, adjust, inspect or service; NULL if unknown."),
+    text("symptom", "What was wrong, such as leak."),
+    text("coded_by", "Where the component is from: column, dictionary, learned or mined."),
+)
+CODE_NAMES = tuple(column.name for column in CODES)
+
+ORDER_CODES = Table(
+    "order_codes",
+    "One corrective or planned record of a fleet whose log has descriptions or components.",
+    (
+        *LINEAGE,
+        *CODES,
+        FLEET,
+        ASSET,
+        instant("started_at", "When it began."),
+        text("kind", "corrective or planned."),
+        text("mode", "The mode under which it is analysed."),
+        flag("is_counted", "Whether it began under observation, and continues no other order."),
+        number("down_hours", "Its share of its outage's downtime. The records share equally.", "h"),
+        number("cost", "Its cost, if it is counted, as in work_orders.", "currency"),
+    ),
+    keeps_history=False,
+)
+
+COMPONENT_SUMMARY = Table(
+    "component_summary",
+    "One component of one fleet, or the fleet's uncoded orders. Hours and costs add up to the "
+    "fleet's.",
+    (
+        FLEET,
+        _SYSTEM,
+        _COMPONENT,
+        integer("orders", "Its corrective and planned orders under observation."),
+        integer("replacements", "Those whose action is replace."),
+        number("down_hours", "The downtime of its failures.", "h"),
+        number("cost", "What its orders cost; NULL if none says.", "currency"),
+        integer("guessed_orders", "The orders whose component was learned or mined."),
+        text("coded_by", "The least sure coder that gave it an order."),
+    ),
+)
+
+TEXT_CODES = Table(
+    "text_codes",
+    "One distinct description, action or component as the log writes it, and what it says.",
+    (text("text", "The text."), *CODES),
+)

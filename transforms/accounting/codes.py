@@ -1,0 +1,36 @@
+"""What each order was about: its codes, and the mode that follows from them."""
+
+import polars as pl
+
+from fleetlife.analytics import thresholds
+from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.codes import OTHER_WORK, TEXT_CODES
+from fleetlife.transforms.accounting.views import Views, template
+from fleetlife.transforms.frames import empty
+
+
+def with_codes(
+    views: Views, log: str, texts: str | None, settings: Settings
+) -> tuple[str, dict[str, str]]:
+    """The log with its codes and modes, and the `part_basis` of each fleet that has one.
+
+    Args:
+        texts: A query of the rows of `store.text_codes`; None if no text has been coded.
+    """
+    known = views.view(texts) if texts else views.holding(empty(TEXT_CODES))
+    log = views.view(template("coded", log=log, texts=known))
+    if "component" not in {settings.analysed_by(fleet) for fleet in ("", *settings.fleet)}:
+        return log, {}
+    kinds = views.query(
+        "SELECT fleet, kind, count(action) >= ? * count(*) AS states_actions, "
+        "2 * count(*) FILTER (coded_by = 'mined') < count(*) AS are_named "
+        f"FROM {log} WHERE component IS NOT NULL AND kind <> 'ignored' GROUP BY fleet, kind",
+        thresholds.LEAST_SHARE_WITH_ACTIONS,
+    )
+    chosen = [name for name in set(kinds["fleet"]) if settings.analysed_by(name) == "component"]
+    kinds = kinds.filter(pl.col("fleet").is_in(chosen))
+    basis = (
+        pl.when("states_actions").then(pl.lit("actions")).when("are_named").then(pl.lit("names"))
+    )
+    sql = template("by_component", log=log, kinds=views.holding(kinds), other_work=OTHER_WORK)
+    return views.view(sql), dict(kinds.filter(kind="corrective").select("fleet", basis).rows())
