@@ -46,6 +46,7 @@ _MAY_BE_POINTS = (*SYSTEM_TABLES, *TREE_TABLES, SURVIVOR_FORECASTS, FITS, PROBAB
 # A row of these says one thing, often in words too, so it stands or falls whole.
 _STATEMENTS = (FINDINGS, FLEET_STAKES, SPARES, MODE_FORECASTS, OVERVIEW)
 _KEYS = ("fleet", "mode", "horizon_days")
+_QUARTER = pl.duration(days=91)
 
 
 @dataclass(frozen=True)
@@ -178,10 +179,10 @@ def _course_of_counts(fetch: Fetch) -> pl.LazyFrame:
 
 
 def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
-    """The failures `on_record` in each horizon: in the log's last such days, or on average.
+    """The failures `on_record` in each horizon, at the log's mean rate or its last quarter's.
 
-    It is the greater of the two. The average runs from the fleet's first failure, as logging may
-    have begun late. Left out are those that a finding or new assets may explain.
+    It is the greater of the two. The mean runs from the fleet's first failure, as logging may have
+    begun late. Left out are those that a finding or new assets may explain.
     """
     end = pl.min_horizontal("as_of", "silent_since")
     fleets = fetch(FLEET_INDICES).lazy().filter("repairable").select("fleet", "since", end=end)
@@ -199,13 +200,14 @@ def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
         .join(fetch(FORECASTS).lazy().select("fleet", "horizon_days").unique(), "fleet")
     )
     count, horizon = pl.col("len"), pl.duration(days="horizon_days")
-    lately = count.filter(pl.col("day") >= pl.col("end") - horizon).sum()
+    lately = (count * (horizon / _QUARTER)).filter(pl.col("day") >= pl.col("end") - _QUARTER).sum()
     usually = (count * (horizon / (pl.col("end") - pl.max_horizontal("since", "first")))).sum()
     return failures.group_by(*by, "horizon_days").agg(on_record=pl.max_horizontal(lately, usually))
 
 
 def _record_by_mode(fetch: Fetch) -> pl.LazyFrame:
-    return _record(fetch, ("fleet", "mode"))
+    # A forecast with no mode is of all the rarer ones together.
+    return _record(fetch, ("fleet", "mode")).drop_nulls("mode")
 
 
 def _is_far_above(forecast: str) -> pl.Expr:

@@ -173,6 +173,12 @@ def test_a_forecast_far_above_the_record_needs_a_finding(frames, table, where, c
     assert said_of(frames) == []
 
 
+def test_the_rarer_modes_together_are_not_set_against_the_failures_with_no_mode(frames):
+    change(frames, "asset_events", f"{RADIOS} AND mode = 'Water ingress'", mode="NULL")
+    change(frames, "spares", f"{RADIOS} AND mode = 'Antenna'", mode="NULL", expected_failures="400")
+    assert said_of(frames) == []
+
+
 def test_a_run_publishes_its_pages_without_what_a_check_withholds(project, monkeypatch):
     never = replace(
         consistency._BETWEEN_TABLES[TABLES["forecasts"]][0], is_broken=pl.col("mean") >= 0
