@@ -25,6 +25,7 @@ from fleetlife.schemas.fields import (
     parse_datetime,
     to_utc,
 )
+from fleetlife.schemas.resources import Resources
 from fleetlife.schemas.secrets import REFERENCE, UNSTORED, DatabaseUrl, Secret, WebAddress
 from fleetlife.schemas.sources import Source, Words
 
@@ -113,11 +114,10 @@ class Change(Section):
     assets: Annotated[tuple[str, ...], BeforeValidator(_ids), Field(min_length=1)] | None = None
 
 
-class FleetSection(_Inherited):
+class FleetSection(_Inherited, Resources):
     """One `[fleet."name"]` section."""
 
     size: PositiveInt | None = None
-    assets_needed: PositiveInt | None = None
     stock: dict[str, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
     ahead: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     warranty: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
@@ -208,7 +208,7 @@ class FleetRules:
     meter_readings: MeterReadings | None
 
 
-class Settings(_Inherited):
+class Settings(_Inherited, Resources):
     """A whole settings file."""
 
     timezone: TimeZone = "UTC"
@@ -280,6 +280,16 @@ class Settings(_Inherited):
         own = self.fleet.get(fleet, self)
         return (own if "analyse_by" in own.model_fields_set else self).analyse_by
 
+    def resources_of(self, fleet: str) -> Resources:
+        """The fleet's own facts, or else the top level's. It has the parts and tasks of both."""
+        own = self.fleet.get(fleet, FleetSection())
+        values = {
+            name: getattr(own if name in own.model_fields_set else self, name)
+            for name in Resources.model_fields
+        }
+        values |= {"part": own.part + self.part, "task": own.task + self.task}
+        return Resources.model_construct(**values)
+
     def rules_for(self, fleet: str) -> FleetRules:
         """The top-level settings, overridden by those that the fleet's section sets."""
         section = self.fleet.get(fleet, FleetSection())
@@ -309,6 +319,7 @@ class Settings(_Inherited):
                     f"`hours_per_day` and `service_hours` both apply{whose}, which would leave "
                     "idle time out twice; keep one"
                 )
+            self.resources_of(fleet).check_names()
             if rules.since and isinstance(rules.as_of, datetime) and rules.since >= rules.as_of:
                 raise ValueError(f"`since` must be earlier than `as_of`{whose}")
         return self

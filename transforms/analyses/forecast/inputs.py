@@ -18,7 +18,7 @@ from fleetlife.analytics.forecast.parts import FailureSource, sources_of
 from fleetlife.analytics.forecast.sampling import named_generator
 from fleetlife.analytics.forecast.simulation import FleetSimulator, PastRepairs
 from fleetlife.analytics.thresholds import SILENT_ASSET_LEVEL, SILENT_ASSET_PRIOR_FAILURES
-from fleetlife.schemas.settings import FleetRules, FleetSection, Settings
+from fleetlife.schemas.settings import FleetRules, Settings
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.accounting.clock import service_hours_ahead
 from fleetlife.transforms.analyses.model.fitted import model_fleets
@@ -60,7 +60,7 @@ class FleetInputs:
     @property
     def assets_needed(self) -> int | None:
         """The number that the settings want up, or ready."""
-        return self.settings.fleet.get(self.indices["fleet"], FleetSection()).assets_needed
+        return self.settings.resources_of(self.indices["fleet"]).assets_needed
 
     @property
     def working_share(self) -> float:

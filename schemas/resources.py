@@ -1,0 +1,134 @@
+"""The facts behind decisions, which a log seldom holds: parts, planned tasks, crews and prices."""
+
+import re
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+
+from fleetlife.schemas.fields import ONE_OR_MORE, Section
+from fleetlife.schemas.units import parse_span
+
+
+def parse_period(value: object) -> timedelta:
+    """A span above zero, with its unit: a bare 30 would be taken for hours where days are meant."""
+    if re.fullmatch(r"[-\d.\s]+", str(value)):
+        raise ValueError('give a length of time with its unit, such as "30d" or "8h"')
+    if (span := parse_span(value)) <= timedelta(0):
+        raise ValueError("give a length of time above zero")
+    return span
+
+
+def _names(value: object) -> object:
+    """One name or several, which TOML may give as numbers."""
+    names = value if isinstance(value, list | tuple) else [value]
+    return [str(each) if type(each) is int else each for each in names]
+
+
+Period = Annotated[timedelta, BeforeValidator(parse_period)]
+Name = Annotated[str, Field(pattern=r"\S")]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_names)]
+Count = Annotated[int, Field(ge=0, le=10**9)]
+Money = Annotated[float, Field(ge=0)]
+
+
+def same_name(name: str) -> str:
+    """A name without the case and the spacing, in which a log and its settings may differ."""
+    return " ".join(name.casefold().split())
+
+
+def names_mode(names: tuple[str, ...], mode: str | None) -> bool:
+    """Whether a mode is one of `names`, or one of them in a position, as in "Seal (left)"."""
+    forms = {mode, re.sub(r" \([^()]*\)$", "", mode)} if mode else set()
+    return not set(map(same_name, forms)).isdisjoint(map(same_name, names))
+
+
+class Part(Section):
+    """One `[[part]]`: a consumable that is bought, or with a `turnaround`, a unit in a pool."""
+
+    name: Name
+    modes: Names = ()
+    codes: Names = ()
+    per_job: Annotated[int, Field(ge=1, le=1000)] = 1
+    price: PositiveFloat | None = None
+    lead_time: Period | None = None
+    turnaround: Period | None = None
+    stock: Count | None = None
+    reorder_point: Annotated[int, Field(ge=-1, le=10**9)] | None = None
+    order_quantity: Annotated[int, Field(ge=1, le=10**6)] | None = None
+
+    def serves(self, mode: str | None) -> bool:
+        """Whether the jobs of a mode or component take this part."""
+        return names_mode(self.modes or (self.name,), mode)
+
+    def has_code(self, code: str) -> bool:
+        """Whether stores book this part under a code."""
+        return same_name(code) in map(same_name, self.codes or (self.name,))
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> "Part":
+        if self.turnaround and (self.reorder_point is not None or self.order_quantity):
+            raise ValueError(
+                "a part with a `turnaround` is overhauled and returned, so it has no "
+                "`reorder_point` or `order_quantity`"
+            )
+        return self
+
+
+class Task(Section):
+    """One `[[task]]`: planned work that renews a part or, with an `availability`, tests it."""
+
+    name: Name
+    mode: Name | None = None
+    part: Name | None = None
+    every: Period | None = None
+    planned_cost: PositiveFloat | None = None
+    failure_cost: PositiveFloat | None = None
+    availability: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_subject(self) -> "Task":
+        if self.mode and self.part:
+            raise ValueError("give the task's `mode` or its `part`, and not both")
+        return self
+
+
+class Resources(Section):
+    """The facts that may stand at the top level, or in a fleet's own section."""
+
+    part: Annotated[tuple[Part, ...], ONE_OR_MORE] = ()
+    task: Annotated[tuple[Task, ...], ONE_OR_MORE] = ()
+    crews: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    assets_needed: PositiveInt | None = None
+    assumed_repair: Period | None = None
+    purchase_cost: PositiveFloat | None = None
+    resale: tuple[Money, ...] = ()
+    discount_rate: Annotated[float, Field(ge=0, lt=1)] | None = None
+    labour_rate: Money | None = None
+    holding_rate: Annotated[float, Field(gt=0, le=1)] | None = None
+    ordering_cost: Money | None = None
+
+    def modes_of(self, task: Task) -> tuple[str, ...]:
+        """The names of the modes that a task concerns, for `names_mode`."""
+        if task.part:
+            return self.part_named(task.part).modes or (task.part,)
+        return (task.mode or task.name,)
+
+    def check_names(self) -> None:
+        """Raise `ValueError` if a name stands twice, or a task names an unknown part."""
+        for key, sections in (("part", self.part), ("task", self.task)):
+            names = [same_name(each.name) for each in sections]
+            for each in sections:
+                if names.count(same_name(each.name)) > 1:
+                    raise ValueError(f'two [[{key}]] sections have the name "{each.name}"')
+        for task in self.task:
+            if task.part:
+                self.part_named(task.part)
+
+    def part_named(self, name: str) -> Part:
+        """The part of that name, or a `ValueError` that lists the known ones."""
+        for part in self.part:
+            if same_name(part.name) == same_name(name):
+                return part
+        known = ", ".join(f'"{part.name}"' for part in self.part) or "none"
+        raise ValueError(f'no [[part]] has the name "{name}"; the settings have {known}')
