@@ -179,10 +179,11 @@ def _course_of_counts(fetch: Fetch) -> pl.LazyFrame:
 
 
 def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
-    """The failures `on_record` in each horizon, at the log's mean rate or its last quarter's.
+    """The failures `on_record` in each horizon: in the log's last such days, or on average.
 
-    It is the greater of the two. The mean runs from the fleet's first failure, as logging may have
-    begun late. Left out are those that a finding or new assets may explain.
+    It is the greater of the two. The average runs from the fleet's first failure, and grows as the
+    fleet's last quarter has, since logging may have begun late or by degrees. Left out are those
+    that a finding or new assets may explain.
     """
     end = pl.min_horizontal("as_of", "silent_since")
     fleets = fetch(FLEET_INDICES).lazy().filter("repairable").select("fleet", "since", end=end)
@@ -193,16 +194,19 @@ def _record(fetch: Fetch, by: tuple[str, ...] = ("fleet",)) -> pl.LazyFrame:
         .filter(kind="failure")
         .group_by(*by, day=pl.col("at").dt.truncate("1d"))
         .len()
-        .with_columns(first=pl.col("day").min().over("fleet"))
         .join(fleets.join(fetch(JOINING_ASSETS).lazy(), "fleet", "anti"), "fleet")
         .join(moving.filter(pl.col("mode").is_null()), "fleet", "anti")
         .join(moving, by, "anti")
         .join(fetch(FORECASTS).lazy().select("fleet", "horizon_days").unique(), "fleet")
     )
     count, horizon = pl.col("len"), pl.duration(days="horizon_days")
-    lately = (count * (horizon / _QUARTER)).filter(pl.col("day") >= pl.col("end") - _QUARTER).sum()
-    usually = (count * (horizon / (pl.col("end") - pl.max_horizontal("since", "first")))).sum()
-    return failures.group_by(*by, "horizon_days").agg(on_record=pl.max_horizontal(lately, usually))
+    before_end = pl.col("end") - pl.col("day")
+    span = pl.col("end") - pl.max_horizontal("since", pl.col("day").min())
+    growth = count.filter(before_end <= _QUARTER).sum() / count.sum() * (span / _QUARTER)
+    usual = (count * (horizon / span) * growth.clip(1)).over("fleet", "horizon_days")
+    lately = count.filter(before_end <= horizon).sum()
+    by_horizon = failures.with_columns(usual=usual).group_by(*by, "horizon_days")
+    return by_horizon.agg(on_record=pl.max_horizontal(lately, pl.sum("usual")))
 
 
 def _record_by_mode(fetch: Fetch) -> pl.LazyFrame:

@@ -173,6 +173,15 @@ def test_a_forecast_far_above_the_record_needs_a_finding(frames, table, where, c
     assert said_of(frames) == []
 
 
+def test_a_modes_late_burst_is_no_ground_for_a_year_of_them(frames):
+    events = frames[TABLES["asset_events"]]
+    burst = events.filter(fleet="Radios", kind="failure").sort("at").tail(14)
+    frames[TABLES["asset_events"]] = pl.concat([events, burst.with_columns(mode=pl.lit("New"))])
+    where = f"{RADIOS} AND mode = 'Antenna' AND horizon_days = 365"
+    change(frames, "spares", where, mode="'New'", expected_failures="195")
+    assert len(said_of(frames)) == 1
+
+
 def test_the_rarer_modes_together_are_not_set_against_the_failures_with_no_mode(frames):
     change(frames, "asset_events", f"{RADIOS} AND mode = 'Water ingress'", mode="NULL")
     change(frames, "spares", f"{RADIOS} AND mode = 'Antenna'", mode="NULL", expected_failures="400")
