@@ -334,9 +334,10 @@ def mttr_bounds(repairs: RepairDurations, mttr: Floats, confidence: float) -> Bo
     """Two-sided bounds on the mean repair time, whichever law the repairs follow.
 
     `mttr` is each fleet's mean of `repairs`, of shape (fleets,), and gives the bounds their unit.
-    They are NaN if no repair took any time.
+    They are NaN if no repair took any time, or if they all but meet, as with one default length.
     """
     factor = _ratio_bounds(repairs, len(mttr), None, confidence)
+    mttr = np.where(np.isclose(factor.lower, factor.upper, rtol=2e-4), np.nan, mttr)
     return Bounds(mttr * factor.lower, mttr * factor.upper)
 
 

@@ -86,3 +86,8 @@ def test_a_job_in_several_spans_is_one_repair_of_their_total_length():
     assert only(split.fleets, *names) == pytest.approx(only(whole.fleets, *names))
     assert split.outages["job_hours"].to_list() == [9, 2, None, 5]
     assert asset_periods(split).filter(grain="year")["repair_hours"].sum() == 16
+
+
+def test_repairs_of_one_length_give_mttr_no_bounds():
+    fleets = run([record(10 * n, 10 * n + 4) for n in range(1, 400)]).fleets
+    assert fleets.select("mttr_hours", "mttr_hours_lower").row(0) == (4, None)
