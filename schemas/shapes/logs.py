@@ -51,6 +51,13 @@ OUTAGES = Shape(
         ),
         ENDED_AT,
         Field(
+            "work_started_at",
+            "instant",
+            "When work began. Planned work takes its asset down only from then.",
+            dispensable=True,
+        ),
+        Field("parts_ready_at", "instant", "When its parts were at hand.", dispensable=True),
+        Field(
             "duration",
             "duration",
             "Its length, as the log states it.",
@@ -183,7 +190,8 @@ METERS = Shape(
 AMENDABLE = {
     field.name: field
     for field in OUTAGES.fields
-    if field.name not in ("record_id", "parent_id", "currency") and field not in CODE_FIELDS
+    if field.name not in ("record_id", "parent_id", "currency", "work_started_at", "parts_ready_at")
+    and field not in CODE_FIELDS
 }
 # An amendment's `value` is read as the one of these that has its field's type.
 AMENDED_VALUES = (

@@ -235,6 +235,8 @@ OUTAGES = Table(
         number("job_hours", "For a failure, its length and that of later work on its job.", "h"),
         number("repair_hours", "What it adds to the repair time behind MTTR.", "h"),
         flag("is_outlier", "Whether a correction leaves it out of the fits. It is in the totals."),
+        instant("work_started_at", "When work first began, if its records say."),
+        instant("parts_ready_at", "When the last of its parts was at hand, if its records say."),
     ),
     keeps_history=False,
 )

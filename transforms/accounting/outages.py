@@ -82,6 +82,8 @@ def merge(corrective: pl.DataFrame) -> pl.DataFrame:
     merged = corrective.group_by("outage_id", maintain_order=True).agg(
         pl.col("fleet_id", "asset_id", "started_at", "mode").first(),
         pl.col("until", "is_open", "ended_at", "date_only", "length_stated", "is_outlier").max(),
+        pl.col("work_started_at").min(),
+        pl.col("parts_ready_at").max(),
         pl.col("cost").sum(),
         pl.col("continues").all(),
         costed=pl.col("cost").count(),
@@ -130,5 +132,5 @@ def observed_outages(
         # Further work on an earlier failure adds to its repair time, but to neither count.
         .with_columns(continues=pl.col("continues") & pl.col("is_failure"))
         .with_columns(pl.col("is_failure", "is_repair") & ~pl.col("continues"))
-        .drop("since", "as_of", "opened_at", "cost", "records")
+        .drop("since", "as_of", "opened_at", "cost", "records", "work_started_at", "parts_ready_at")
     )

@@ -115,8 +115,9 @@ def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> N
         count = pl.col(name)
         whole = pl.when(count % 1 == 0, count < 1e12).then(count).cast(pl.Int64, strict=False)
         candidates.set(**{name: whole})
-    for name in (f.name for f in candidates.mapping.shape.fields if f.dispensable):
-        message = pl.format(f'{name} "{{}}" is not a number, so it is left empty.', text_of(name))
+    for field in (each for each in candidates.mapping.shape.fields if each.dispensable):
+        name, kind = field.name, "date" if field.type == "instant" else "number"
+        message = pl.format(f'{name} "{{}}" is not a {kind}, so it is left empty.', text_of(name))
         candidates.warn(f"unreadable_{name}", is_unreadable(name), message)
 
 

@@ -1,5 +1,5 @@
 // The page's panels, each drawn from the server's view. A cell's text is only ever a text node.
-const FIELD_NAMES = { started_at: "start", ended_at: "end", at: "time", kind: "kind", mode: "mode", record_id: "order id", parent_id: "parent order", time: "age" };
+const FIELD_NAMES = { started_at: "start", ended_at: "end", at: "time", kind: "kind", mode: "mode", record_id: "order id", parent_id: "parent order", work_started_at: "start of work", parts_ready_at: "parts ready", time: "age" };
 const fieldName = (field) => FIELD_NAMES[field] ?? spaced(field);
 const DECISIONS = { shape: "Each row is", asset: "The asset", start: "The start", end: "The end", rows: "Failures are", fleet: "The fleet" };
 const BASES = { set: "Set by you", clear: "Clear from the file", open: "A guess: look it over" };

@@ -85,9 +85,24 @@ def _starts(draft: Draft, start: Moment | None, starts: list[Moment | None]) -> 
         "happened. To accept that, name it as `columns.started_at`.",
     )
     source = {"columns": {"started_at": setting}}
+    if work := _start_of_work(draft, start, starts):
+        source["columns"]["work_started_at"] = work.origin.setting
+        meaning += f", with work from {work.origin}"
     yield Candidate(
         meaning, source, merit, warning=warning if start.start == Claim.INTENDED else None
     )
+
+
+def _start_of_work(draft: Draft, start: Moment, starts: list[Moment | None]) -> Moment | None:
+    """Beside the time of a report, the column that is named as a start and comes after it."""
+    if start.start != Claim.PAPERWORK or "work_started_at" not in draft.shape.field_names:
+        return None
+    for other in starts if "work_started_at" not in draft.source.columns else ():
+        if other and other.start > Claim.PLAIN and other.is_timed:
+            waits = elapsed_hours(draft, start.origin, other.origin)
+            if (waits > 0).any() and (waits >= 0).sum() >= NEARLY_ALL * (~np.isnan(waits)).sum():
+                return other
+    return None
 
 
 def _ends(

@@ -25,8 +25,21 @@ def interpret_outages(candidates: Candidates) -> None:
         place_ends(candidates)
     if "duration" in mapped:
         use_durations(candidates)
+    if "work_started_at" in mapped:
+        _start_planned_work(candidates)
     _open_future_ends(candidates)
     candidates.set(end_date_only=pl.col("end_date_only") & pl.col("ended_at").is_not_null())
+
+
+def _start_planned_work(candidates: Candidates) -> None:
+    """An asset runs on while its planned job waits, so that job starts when the work does."""
+    begun = pl.col("work_started_at")
+    waited = (pl.col("kind") == "planned") & (begun > _START) & (begun <= _END).fill_null(True)
+    waited &= begun <= candidates.now
+    candidates.set(
+        started_at=pl.when(waited).then(begun).otherwise(_START),
+        date_only=pl.when(waited).then("work_started_at_date_only").otherwise("date_only"),
+    )
 
 
 def _open_future_ends(candidates: Candidates) -> None:
