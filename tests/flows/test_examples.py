@@ -23,7 +23,7 @@ def example(project, public_data):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(EXAMPLES.glob("*/fleetlife.toml")), ids=lambda p: p.parent.name
+    "path", sorted(EXAMPLES.glob("*/*.toml")), ids=lambda p: f"{p.parent.name}/{p.stem}"
 )
 def test_the_settings_are_valid(path):
     assert load_settings(path).source
@@ -34,7 +34,7 @@ def test_the_settings_are_valid(path):
     [
         ("lanl-hpc", 23_739, 126),
         ("wind-alarms", 5_604, 0),
-        ("excavators", 5_485 + 7 + 27, 0),
+        ("excavators", 5_485 + 7, 0),
         ("grid-outages", 1_534 + 1, 9),
         ("relife-breakers", 4_204, 0),
     ],
@@ -76,6 +76,8 @@ def test_cincinnati_reads_departments_and_kinds_from_its_lookups(example):
 def test_the_excavators_orders_add_up_with_those_that_open_a_window(example):
     fleets = example("excavators").account().filter(fleet="Excavators")
     assert fleets["corrective_cost"].item() == pytest.approx(13_527_379.53, abs=0.005)
+    assert fleets["planned_cost"].item() > 3_900_000
+    assert fleets.select("assets", "failures", "up_hours").row(0) == (5, 2997, 282_864)
 
 
 def test_the_classics_give_their_published_fits_in_a_nightly_run(example):
