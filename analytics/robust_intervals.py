@@ -7,6 +7,7 @@ record needs no law, and would be misled by a slightly wrong one, so the weight 
 sample's moments.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -252,6 +253,8 @@ _FALLBACK_WEIGHT = 1.5
 _BEYOND_REPEATS = 1.75
 # From this many on, the gamma interval's lower bound held under every simulated law.
 _ENOUGH_REPAIRS = 10
+# Fewer assets or stretches of time show too little of the scatter of planned work.
+_FEWEST_PARTS = 5
 
 
 @dataclass(frozen=True)
@@ -355,6 +358,38 @@ def availability_bounds(
     factor = _ratio_bounds(outages, len(up), effective_failures(count, inflation), confidence)
     up, down = positive(up), positive(down)
     return Bounds(up / (up + down * factor.upper), up / (up + down * factor.lower))
+
+
+class PlannedWork(NamedTuple):
+    """The hours of each part of each fleet: its assets, or its stretches of the calendar."""
+
+    fleet: Indices  # numbered from 0; all three have the shape (parts,)
+    planned: Floats
+    up: Floats
+
+
+def utilization_bounds(
+    availability: Floats, of_availability: Bounds, splits: Sequence[PlannedWork], confidence: float
+) -> Bounds:
+    """Two-sided bounds on up ÷ (up + down + planned), given availability and its bounds.
+
+    Its odds against are down ÷ up plus planned ÷ up, whose margins add in quadrature (MOVER: Zou
+    and Donner, 2008). Planned work follows a schedule and no law, so its margin is Student's, on
+    the log scale, from the scatter of a ratio (Cochran, 1977) in whichever of `splits` has most.
+    """
+    fleets, margin = len(availability), np.nan
+    for fleet, planned, up in splits:
+        count = np.bincount(fleet, up > 0, fleets)
+        work, uptime = (positive(np.bincount(fleet, hours, fleets)) for hours in (planned, up))
+        squares = np.bincount(fleet, (planned / work[fleet] - up / uptime[fleet]) ** 2, fleets)
+        degrees = np.where(count >= _FEWEST_PARTS, count - 1, np.nan)
+        student = special.stdtrit(degrees, 1 - tail_probability(confidence))
+        margin = np.fmax(margin, student * np.sqrt(squares * count / degrees))
+    ratio, margin = np.nan_to_num(work / uptime), np.where(work > 0, margin, 0)
+    odds, most, least = (1 / positive(each) - 1 for each in (availability, *of_availability))
+    above = np.hypot(most - odds, ratio * np.expm1(margin))
+    below = np.hypot(odds - least, ratio * np.expm1(-margin))
+    return Bounds(1 / (1 + odds + ratio + above), 1 / (1 + odds + ratio - below))
 
 
 def _shrink(measured: Floats, weight: Floats, fallback: Floats | float) -> Floats:

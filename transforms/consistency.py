@@ -37,7 +37,7 @@ _RISING_ENDINGS = (("lower", "upper"), ("p10", "p50", "p90"))
 _READINESS = tuple(f"operational_readiness{side}" for side in ("", "_lower", "_upper"))
 # By a word in a figure's name, the range of its bounds. Any other's need only be finite.
 _RANGES = {
-    "availability|readiness|survival|share|probability|reliability": (0, 1),
+    "availability|utilization|readiness|survival|share|probability|reliability": (0, 1),
     "saving": (-1e3, 1),
     "ratio|estimate": (0, 1e6),
 }

@@ -33,6 +33,7 @@ _PERIOD = (
 _MTBF = number("mtbf", "T₀: exposure ÷ failures.", "life unit")
 _MTTR = number("mttr_hours", "T_r: repair_hours ÷ repairs.", "h")
 _AVAILABILITY = number("availability", "K_g: up ÷ (up + down).")
+_UTILIZATION = number("technical_utilization", "K_tu: up ÷ (up + down + planned).")
 _CHI_SQUARED = "the textbook χ², which assumes one constant failure rate"
 _F = "the textbook F, which assumes exponential lives and repairs; long repairs make it too narrow"
 
@@ -52,7 +53,7 @@ def _indices(rate_method: str, availability_method: str) -> tuple[Column, ...]:
         _MTTR,
         *bounded(_AVAILABILITY, availability_method),
         number("downtime_ratio", "K_p: 1 − availability."),
-        number("technical_utilization", "K_tu: up ÷ (up + down + planned)."),
+        _UTILIZATION,
         number(
             "observed_readiness", "Share of moments up and then free of failure for the mission."
         ),
@@ -93,6 +94,7 @@ FLEET_INDICES = (
         "allows for heavy-tailed repairs, the spread of lives, storms, and unlike assets",
     ),
     *_bounds_named("mttr_hours", _MTTR, "allows for light- and heavy-tailed repairs"),
+    *bounded(_UTILIZATION, "those of availability, and the scatter of planned work")[1:],
     *_bounds_named("mtbf_chi2", _MTBF, _CHI_SQUARED),
     *_bounds_named("availability_f", _AVAILABILITY, _F),
     number(

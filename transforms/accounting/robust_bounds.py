@@ -7,11 +7,14 @@ import polars as pl
 
 from fleetlife.analytics.arrays import Floats, Indices
 from fleetlife.analytics.dispersion import FailureCounts
+from fleetlife.analytics.intervals import Bounds
 from fleetlife.analytics.robust_intervals import (
+    PlannedWork,
     RepairDurations,
     availability_bounds,
     mttr_bounds,
     robust_rate,
+    utilization_bounds,
 )
 from fleetlife.transforms.accounting.clock import hours
 from fleetlife.transforms.accounting.details import with_later_work
@@ -22,6 +25,8 @@ from fleetlife.transforms.accounting.indices import bound_columns
 # Blocks are four weeks, one week or one day long: the longest that gives this many. Whole weeks
 # cancel the pattern of working days. warehouse/models/scatter.sql does the same.
 _FEWEST_BLOCKS = 24
+# Planned work is compared between this many stretches, so that a long shutdown falls in one or two.
+_STRETCHES = 10
 
 
 def with_robust_bounds(
@@ -32,7 +37,7 @@ def with_robust_bounds(
     periods: pl.DataFrame,
     confidence: float,
 ) -> pl.DataFrame:
-    """Add bounds on MTBF, failure rate, MTTR and availability, and the spread of the repairs.
+    """Add bounds on MTBF, failure rate, MTTR, availability and utilization, and repairs' spread.
 
     `summary` has one row for each fleet, in the order of `fleet_id`. `assets`, `lives` and
     `periods` show how far failures scatter. The bounds are two-sided at `confidence`.
@@ -49,9 +54,9 @@ def with_robust_bounds(
         fleet, *values = repairable.drop_nulls().cast(pl.Float64)
         return FailureCounts(_indices(fleet), *(v.to_numpy() for v in values))
 
-    days = periods.select("fleet_id", "grain", "period_start", "failures", "exposure").filter(
-        grain="day"
-    )
+    days = periods.select(
+        "fleet_id", "grain", "period_start", "failures", "exposure", "planned_hours", "up_hours"
+    ).filter(grain="day")
     block_of = _block_number(days, summary)
     blocks = (
         days.group_by("fleet_id", block=block_of("period_start"))
@@ -89,6 +94,7 @@ def with_robust_bounds(
             failure_rate=estimate.rate,
             mttr_hours=mttr_bounds(_durations(repairs), of_fleets("mttr_hours"), confidence),
             availability=availability,
+            technical_utilization=of_utilization(summary, availability, assets, days, confidence),
         ),
         mtbf_chi2_lower="mtbf_lower",
         mtbf_chi2_upper="mtbf_upper",
@@ -99,6 +105,27 @@ def with_robust_bounds(
             pl.Series(estimate.method, dtype=pl.String)
         ),
     )
+
+
+def of_utilization(
+    summary: pl.DataFrame,
+    availability: Bounds,
+    assets: pl.DataFrame,
+    days: pl.DataFrame,
+    confidence: float,
+) -> Bounds:
+    """Bounds on each fleet's technical utilization. A fleet's `days` are in order."""
+    stretch = (pl.int_range(pl.len()) * _STRETCHES // pl.len()).over("fleet_id")
+    columns = ["fleet_id", "planned_hours", "up_hours"]
+    stretches = days.select(*columns, stretch=stretch).group_by(
+        "fleet_id", "stretch", maintain_order=True
+    )
+    # A running sum adds in order, so that other fleets cannot change its last bit.
+    splits = [
+        PlannedWork(_indices(rows["fleet_id"]), *rows[columns[1:]].fill_null(0).to_numpy().T)
+        for rows in (assets, stretches.agg(pl.all().cum_sum().last()))
+    ]
+    return utilization_bounds(summary["availability"].to_numpy(), availability, splits, confidence)
 
 
 def _block_number(days: pl.DataFrame, summary: pl.DataFrame) -> Callable[[str], pl.Expr]:

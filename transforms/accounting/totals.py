@@ -21,6 +21,7 @@ from fleetlife.transforms.accounting.expressions import (
     with_files,
 )
 from fleetlife.transforms.accounting.indices import TALLIES, bound_columns, with_indices
+from fleetlife.transforms.accounting.robust_bounds import of_utilization
 from fleetlife.transforms.accounting.windows import fleet_rules
 from fleetlife.transforms.frames import Frames, concatenated, warnings_frame
 from fleetlife.transforms.normalize.periods import period_length
@@ -215,11 +216,15 @@ def _with_robust_bounds(
     )
     groups = tuple(lost[key].to_numpy().astype(np.intp) for key in ("asset", "day"))
     outages = RepairDurations(np.zeros(lost.height, np.intp), lost["down"].to_numpy(), groups)
+    availability = availability_bounds(outages, up, down, np.ones(1), confidence)
     return summary.with_columns(
         *bound_columns(
             mtbf=estimate.rate.reciprocal(),
             failure_rate=estimate.rate,
-            availability=availability_bounds(outages, up, down, np.ones(1), confidence),
+            availability=availability,
+            technical_utilization=of_utilization(
+                summary, availability, assets, periods, confidence
+            ),
         ),
         mtbf_chi2_lower="mtbf_lower",
         mtbf_chi2_upper="mtbf_upper",
