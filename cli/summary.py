@@ -103,9 +103,9 @@ def _show_overview(rows: list[Row]) -> None:
     """Print rows of `overview`, if two periods could be compared."""
     if not rows:
         return
-    first, last_day = rows[0], rows[0]["last_day"]
+    first, last_day = rows[0], wording.calendar_day(rows[0]["last_day"])
     fleets = wording.counted(first["fleets"], "fleet")
-    _heading(f"{phrases.periods_compared(first)} (to {last_day.day} {last_day:%b %Y}, {fleets})")
+    _heading(f"{phrases.periods_compared(first)} (to {last_day}, {fleets})")
     for row in rows:
         latest, earlier = (phrases.overview_figure(row, period) for period in ("latest", "earlier"))
         verdict = "" if row["verdict"] == "unclear" else f"{wording.words(row['verdict'])}. "

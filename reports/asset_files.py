@@ -18,7 +18,7 @@ from typing import NamedTuple
 import polars as pl
 import polars.selectors as cs
 
-from fleetlife.reports.fleet.rows import Tables, local
+from fleetlife.reports.fleet.rows import YEARLY, Tables, local
 from fleetlife.reports.page import packed
 from fleetlife.warehouse.database import Warehouse
 
@@ -156,14 +156,7 @@ def index_file(
 
 def _figures() -> list[pl.Expr]:
     """The same figures for an asset and for its fleet, so that they can stand side by side."""
-    repairs, planned = pl.col("corrective_cost"), pl.col("planned_cost")
-    cost, years = pl.coalesce(repairs + planned, repairs, planned), pl.col("observed_hours") / 8766
-    return [
-        pl.col("failures", "availability", "mttr_hours"),
-        (pl.col("failures") / years).alias("failures_per_year"),
-        cost.alias("cost"),
-        (cost / years).alias("cost_per_year"),
-    ]
+    return [pl.col("failures", "availability", "mttr_hours", "orders", "costed_orders"), *YEARLY]
 
 
 def _table_rows(tables: Tables) -> pl.LazyFrame:

@@ -115,32 +115,39 @@ _MOVED = 0.1
 _EARLIER = "FROM runs WHERE status = 'ok' AND run_id < ? ORDER BY run_id DESC LIMIT 1"
 
 
-def _new(table: str, identity: str) -> str:
-    """Rows that the last run did not have. A refresh keeps those of the full run before it."""
-    return f"""
-        FROM {table} WHERE [{identity}] NOT IN (
-            SELECT [{identity}] FROM history.{table} WHERE run_id <= $1 AND run_id >= (
-                SELECT coalesce(max(run_id), 0) FROM runs
-                WHERE status = 'ok' AND kind IS DISTINCT FROM 'forecast' AND run_id <= $1
-            )
+def _before(table: str) -> str:
+    """The last run's rows. A refresh keeps those of the full run before it."""
+    return f"""(
+        FROM history.{table} WHERE run_id <= $1 AND run_id >= (
+            SELECT coalesce(max(run_id), 0) FROM runs
+            WHERE status = 'ok' AND kind IS DISTINCT FROM 'forecast' AND run_id <= $1
         )
-    """
+    )"""
 
 
-def _identity(*columns: str) -> str:
-    return ", ".join(f"coalesce({column}, '')" for column in columns)
+def _only_in(rows: str, others: str, *keys: str) -> str:
+    """The `rows` whose `keys` the `others` lack."""
+    key = ", ".join(f"coalesce({column}, '')" for column in keys)
+    return f"SELECT * FROM {rows} WHERE [{key}] NOT IN (SELECT [{key}] FROM {others})"
 
 
-_ALERT = _identity("code", "fleet", "subject")
+def _new(table: str, *keys: str) -> str:
+    return _only_in(table, _before(table), *keys)
+
+
+_PRIORITY = ("fleet", "kind", "subject", "mode")
+_LAST_ALERTS = "(FROM history.alerts WHERE run_id = $1)"
 # In each, $1 is the earlier run.
 _NEWS = {
     "files": "FROM loads WHERE status = 'current' AND run_id > $1 ORDER BY file",
-    "findings": _new("findings", _identity("fleet", "mode", "code", "attribute")),
-    "questions": _new("questions", _identity("fleet", "code", "file", "column_name")),
-    "priorities": _new("priorities", _identity("fleet", "kind", "subject", "mode")),
-    "cleared": f"""
-        FROM history.alerts WHERE run_id = $1 AND [{_ALERT}] NOT IN (SELECT [{_ALERT}] FROM alerts)
+    "findings": _new("findings", "fleet", "mode", "code", "attribute"),
+    "questions": _new("questions", "fleet", "code", "file", "column_name"),
+    "priorities": _new("priorities", *_PRIORITY),
+    "dropped": f"""
+        {_only_in(_before("priorities"), "priorities", *_PRIORITY)}
+        QUALIFY run_id = max(run_id) OVER () ORDER BY rank
     """,
+    "cleared": _only_in(_LAST_ALERTS, "alerts", "code", "fleet", "subject"),
     "fleets": """
         SELECT fleet, was.fleet IS NULL AS is_new, now.fleet IS NULL AS is_gone,
                coalesce(now.failures, 0) - coalesce(was.failures, 0) AS more_failures
@@ -172,6 +179,7 @@ class NewsSinceLastRun:
     findings: list[Row]
     questions: list[Row]
     priorities: list[Row]
+    dropped: list[Row]
     cleared: list[Row]
     fleets: list[Row]
     moved: list[Row]
@@ -299,32 +307,47 @@ def _tree_sections(warehouse: Warehouse) -> list[SystemSection]:
 
 # A year of 52 weeks, as in `overview`, with a bar for every four.
 BARS, BAR_DAYS = 13, 28
-# Cost or downtime orders the list if it is known for fleets with this share of the failures.
+# Cost or downtime orders the list if it is known for fleets with this share of the failures. A
+# fleet's cost is known if this share of its orders have one.
 _MOSTLY_KNOWN = 0.8
 # Fleets that ended long ago are not folded away if the rest have less than this share of failures.
 _LEAST_ACTIVE = 0.2
 
-# $1 is the time zone. Bar 0 holds the last whole days before the newest record of any fleet.
+# $1 is the time zone. The year is that of `overview`; failing that, it ends with the newest record.
 _FLEETS = f"""
-    WITH latest AS (
+    WITH newest AS (
         SELECT max(coalesce(silent_since, as_of)) AS latest_at,
-               timezone($1, timezone('UTC', latest_at))::DATE AS latest_day
+               coalesce(
+                   (SELECT max(last_day) FROM overview WHERE weeks * 7 = {BARS * BAR_DAYS}),
+                   timezone($1, timezone('UTC', latest_at))::DATE
+               ) AS last_day
         FROM fleet_summary
     ),
+    latest AS (SELECT *, last_day - {BARS * BAR_DAYS - 1} AS first_day FROM newest),
     bars AS (
-        SELECT fleet, greatest(latest_day - period_start - 1, 0) // {BAR_DAYS} AS bar,
+        SELECT fleet, (last_day - period_start) // {BAR_DAYS} AS bar,
                sum(failures) AS failures, sum(down_hours) AS down_hours,
                bool_or(observed_hours > 0 AND NOT is_silent) AS is_observed,
-               sum(coalesce(corrective_cost + planned_cost, corrective_cost, planned_cost)) AS cost
+               sum(coalesce(corrective_cost + planned_cost, corrective_cost, planned_cost)) AS cost,
+               sum(orders) AS orders, sum(costed_orders) AS costed_orders
         FROM fleet_periods, latest
-        WHERE grain = 'day' AND bar < {BARS} GROUP BY ALL
+        WHERE grain = 'day' AND period_start BETWEEN first_day AND last_day GROUP BY ALL
     ),
     past_year AS (
         SELECT fleet, sum(failures)::BIGINT AS year_failures, sum(down_hours) AS down_sum,
-               sum(cost) AS year_cost,
+               sum(costed_orders) / nullif(sum(orders), 0) AS year_costed,
+               if(year_costed = 0, NULL, sum(cost)) AS year_cost,
                list({{'bar': bar, 'failures': failures::BIGINT}} ORDER BY bar)
                    FILTER (is_observed) AS bars
         FROM bars GROUP BY fleet HAVING bool_or(is_observed)
+    ),
+    in_service AS (
+        SELECT fleet, round(sum(until - start) / (max(until) - min(start)))::BIGINT AS year_assets
+        FROM (
+            SELECT fleet, epoch(greatest(since, first_day)) AS start,
+                   epoch(least(as_of, last_day + 1)) AS until
+            FROM asset_summary, latest WHERE since IS NOT NULL
+        ) WHERE start < until GROUP BY fleet
     ),
     ahead AS (
         SELECT fleet, horizon_days, mean AS forecast, p10, p90 FROM forecasts
@@ -347,6 +370,7 @@ _FLEETS = f"""
            coalesce(last_at < latest_at - INTERVAL {BAR_DAYS} DAY, false) AS is_behind
     FROM fleet_summary CROSS JOIN latest
     LEFT JOIN past_year USING (fleet) LEFT JOIN ahead USING (fleet) LEFT JOIN alerted USING (fleet)
+    LEFT JOIN in_service USING (fleet)
 """
 
 
@@ -402,7 +426,10 @@ def _stake(fleets: pl.DataFrame) -> str:
     """The most telling column by which these fleets can be compared."""
     failures = fleets["year_failures"]
     has_one_currency = fleets["currency"].drop_nulls().n_unique() <= 1
-    for column in ("year_cost", "year_down_hours") if has_one_currency else ("year_down_hours",):
-        if failures.filter(fleets[column] > 0).sum() > _MOSTLY_KNOWN * float(failures.sum()):
+    is_costed = (fleets["year_costed"] >= _MOSTLY_KNOWN) & has_one_currency
+    for column, is_known in (("year_cost", is_costed), ("year_down_hours", True)):
+        if failures.filter((fleets[column] > 0) & is_known).sum() > _MOSTLY_KNOWN * float(
+            failures.sum()
+        ):
             return column
     return "year_failures" if failures.count() else "failures"

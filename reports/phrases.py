@@ -27,6 +27,18 @@ _ORDERS = {
     "year_failures": "the past year’s failures",
     "failures": "failures",
 }
+_ROW_FAULTS = {
+    r"missing_(\w+)": "The {} is missing",
+    r"unreadable_(\w+)": "The {} cannot be read",
+    r"placeholder_(\w+)": "The {} is before 1901",
+    r"future_(\w+)": "The {} is in the future",
+    r"negative_(\w+)": "The {} is negative",
+    r"(\w+)_before_(\w+)": "The {} is before the {}",
+}
+_TIMES = {"started_at": "start", "ended_at": "end", "at": "date", "made_at": "date"} | {
+    f"{name}_at": f"date {name.replace('_', ' ')}"
+    for name in ("in_service", "retired", "installed", "removed", "failed", "shipped")
+}
 # These can make a headline figure wrong, and someone can mend them, so the first screen has them.
 _TO_CHECK = {
     "analysis_failed": "An analysis failed for some fleets, so their figures are incomplete",
@@ -62,6 +74,11 @@ _TO_CHECK = {
     "column_lost": "An export no longer has a column that was in use",
     "records_left_behind": "Some records still count, though a later export lacks them",
 }
+# These say what a log seems to show and why it is not stated, so they stand beside the findings.
+_UNSTATED = (
+    *("assets_unobserved", "log_incomplete", "mode_renamed"),
+    *("found_on_rounds", "against_counts", "uneven_years"),
+)
 _ASSUMPTIONS = {
     "ids_folded": "Ids that differ only in case or spacing are one asset",
     "orders_joined": "A work order’s rows and child orders are one failure",
@@ -142,8 +159,16 @@ def evidence_place(priority: Row) -> str:
 
 
 def fleet_title(fleet: str) -> str:
-    """A fleet's name, with "Fleet" before a bare number, which would read as a count."""
-    return f"Fleet {fleet}" if fleet.isdigit() else fleet
+    """A fleet's name, with "Fleet" before a bare number or "all", which would not read as one."""
+    return f"Fleet {fleet}" if fleet.isdigit() else "Fleet “all”" if fleet == "all" else fleet
+
+
+def row_fault(rule: str) -> str:
+    """What is wrong with a row that breaks a rule of `expectations`."""
+    for pattern, sentence in _ROW_FAULTS.items():
+        if found := re.fullmatch(pattern, rule):
+            return sentence.format(*(_TIMES.get(x, x.replace("_", " ")) for x in found.groups()))
+    return wording.words(rule)
 
 
 class Amount(NamedTuple):
@@ -202,7 +227,7 @@ def fleet_order(column: str) -> str:
 def stake(priority: Row, currency: str | None) -> Amount | None:
     """What a row of `priorities` puts at stake in a year, in the terms that rank the list."""
     if priority["ranked_by"] == "cost" and priority["cost_per_year"] is not None:
-        return _amount(priority, "cost_per_year", currency or "in cost")
+        return _amount(priority, "cost_per_year", currency or "currency units")
     if priority["ranked_by"] == "downtime" and priority["down_hours_per_year"] is not None:
         in_days = priority["down_hours_per_year"] >= _MANY_HOURS
         unit, scale = ("days down", 24) if in_days else ("h down", 1)
@@ -304,6 +329,11 @@ class WarningGroup:
     def needs_check(self) -> bool:
         """Whether these warnings can make a headline figure wrong, and can be mended."""
         return self.code in _TO_CHECK
+
+    @property
+    def is_about_findings(self) -> bool:
+        """Whether these warnings say why something is no finding."""
+        return self.code in _UNSTATED
 
     @property
     def impact(self) -> float:

@@ -54,3 +54,17 @@ INDICES = (
     TECHNICAL_UTILIZATION,
     OBSERVED_READINESS,
 )
+
+HOURS_IN_A_YEAR = 8766
+
+# Repairs and planned work together: unknown, and not 0, if there are orders and none has a cost.
+WORK_COST = pl.when((pl.col("costed_orders") > 0) | (pl.col("orders") == 0)).then(
+    pl.coalesce(
+        pl.col("corrective_cost") + pl.col("planned_cost"), "corrective_cost", "planned_cost"
+    )
+)
+
+
+def per_asset_year(amount: pl.Expr, observed_hours: pl.Expr) -> pl.Expr:
+    """An amount for each year that an asset is observed, whether it is up or not."""
+    return pl.when(observed_hours > 0).then(amount / observed_hours * HOURS_IN_A_YEAR)

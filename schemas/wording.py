@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
@@ -144,6 +144,11 @@ def p_value(value: float, replicates: int | None = None) -> str:
         value, 1 / (replicates + 1) if replicates else 0.01
     )
     return f"p {'≤' if is_floor else '='} {value:.{3 if value < 0.1 else 2}f}"
+
+
+def calendar_day(day: date) -> str:
+    """As in "3 Mar 2025"."""
+    return f"{day.day} {day:%b %Y}"
 
 
 def local_time(instant: datetime | None, zone: str) -> str:

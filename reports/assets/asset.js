@@ -23,12 +23,13 @@ const assetView = (() => {
     const tile = (label, name, written, more) =>
       asset[name] !== null &&
       make("div", {}, make("dt", {}, label), make("dd", {}, written(asset[name]), fleet[name] !== null && make("small", {}, `Fleet average ${written(fleet[name])}`), more && make("small", {}, more)));
+    const costed = asset.costed_orders < asset.orders ? `, from the ${number(asset.costed_orders)} of ${number(asset.orders)} orders with a cost` : "";
     return make("dl", { class: "tiles" },
-      fleet.repairable && tile("Failures a year", "failures_per_year", number, `${number(asset.failures ?? 0)} in all`),
+      fleet.repairable && tile("Failures per asset-year", "failures_per_year", number, `${number(asset.failures ?? 0)} in all`),
       tile("Chance of failing in 30 days", "chance", chance, `No. ${number(asset.rank ?? 0)} of ${number(fleet.ranked ?? 0)} by risk`),
-      tile("Cost a year", "cost_per_year", money, `${money(asset.cost ?? 0)} in all`),
+      tile("Cost per asset-year", "cost_per_year", money, `${money(asset.cost ?? 0)} in all${costed}`),
       tile("Availability", "availability", percent),
-      tile("Mean repair", "mttr_hours", length),
+      tile("MTTR", "mttr_hours", length),
     );
   }
 

@@ -12,7 +12,7 @@ function make(tag, attributes, ...children) {
 const addressOf = (...names) =>
   names.map(encodeURIComponent).join("/").replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 
-const fleetTitle = (fleet) => (/^\d+$/.test(fleet) ? `Fleet ${fleet}` : fleet);
+const fleetTitle = (fleet) => (/^\d+$/.test(fleet) ? `Fleet ${fleet}` : fleet === "all" ? "Fleet “all”" : fleet);
 
 function unpacked(base64) {
   const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0));

@@ -11,6 +11,7 @@ import polars as pl
 from fleetlife.reports.page import Columns
 from fleetlife.reports.phrases import Row, by_fleet
 from fleetlife.schemas import wording
+from fleetlife.schemas.indices import HOURS_IN_A_YEAR, WORK_COST, per_asset_year
 
 # Rows of the result tables by the tables' names, for some fleets.
 Tables = Mapping[str, pl.DataFrame]
@@ -28,7 +29,6 @@ _FAILURES_A_PERIOD, _FEWEST_PERIODS = 3, 8
 _LEAST_EXPOSURE = 0.15
 # Under one failure in ten years, people count by the hundred assets.
 _LEAST_A_YEAR = 0.1
-_YEAR_HOURS = 8766
 # The units that can be plain time, and how many of each pass in an hour.
 _PER_HOUR = {"hours": 1.0, "up hours": 1.0, "days": 1 / 24}
 _GRAINS = {"day": "1d", "week": "1w", "month": "1mo", "year": "1y"}
@@ -38,6 +38,12 @@ _OF_LIFE = pl.col("subject") == "life"
 _WHOLE_LIFE = _OF_LIFE & _MODE.is_null()
 _HAS_TREND = pl.col("trend").is_in(["rising", "falling"])
 _PERIOD = ["fleet", "period_start"]
+# A fleet's view and its assets' views show these, of rows of `fleet_summary` or `asset_summary`.
+YEARLY = (
+    per_asset_year(_FAILURES, pl.col("observed_hours")).alias("failures_per_year"),
+    per_asset_year(WORK_COST, pl.col("observed_hours")).alias("cost_per_year"),
+    WORK_COST.alias("cost"),
+)
 
 
 @dataclass(frozen=True)
@@ -59,12 +65,18 @@ def is_timed(fleet: Row) -> bool:
 
 
 def rate_unit(fleet: Row) -> RateUnit:
-    """Asset-years if life is time; else the power of ten of use that holds 1 to 10 failures."""
+    """Years if life is time; else the power of ten of use that holds 1 to 10 failures.
+
+    Life passes only while an asset is up, so its years are asset-years only if none is ever down.
+    """
     rate = fleet["failure_rate"]
     if is_timed(fleet):
-        year = _YEAR_HOURS * _PER_HOUR[fleet["life_unit"]]
-        is_rare = rate and rate * year < _LEAST_A_YEAR
-        return RateUnit(100 * year, "100 asset-years") if is_rare else RateUnit(year, "asset-year")
+        year = HOURS_IN_A_YEAR * _PER_HOUR[fleet["life_unit"]]
+        is_always_up = fleet["up_hours"] == fleet["observed_hours"]
+        name = "asset-year{}" if is_always_up else "year{} of uptime"
+        if rate and rate * year < _LEAST_A_YEAR:
+            return RateUnit(100 * year, f"100 {name.format('s')}")
+        return RateUnit(year, name.format(""))
     size = 10 ** max(math.ceil(-math.log10(rate)), 1) if rate else 1000
     return RateUnit(size, f"{size:,} {wording.unit(fleet['life_unit'])}")
 
@@ -108,7 +120,7 @@ def shown_fleets(tables: Tables, zone: str) -> Iterator[ShownFleet]:
         keys = [key for key in ("fleet", "mode") if key in frame.columns]
         for key, part in frame.partition_by(keys, as_dict=True, include_key=False).items():
             points[key[0]][name, key[1] if key[1:] else None] = part.to_dict(as_series=False)
-    for summary in tables["fleet_summary"].iter_rows(named=True):
+    for summary in tables["fleet_summary"].with_columns(YEARLY).iter_rows(named=True):
         name = summary["fleet"]
         yield ShownFleet(summary, {key: of[name] for key, of in rows.items()}, points[name], zone)
 
@@ -204,12 +216,16 @@ def _modes(of: _Lazy) -> pl.LazyFrame:
         ],
         how="diagonal_relaxed",
     )
-    shares = {"failure_share": _FAILURES, "down_share": pl.col("down_hours")}
-    modes = modes.filter(_FAILURES > 0).with_columns(
-        (each / each.sum().over("fleet")).fill_nan(None).alias(name)
-        for name, each in shares.items()
+    # A failure with two modes counts under both, while its downtime is shared between them.
+    named, down = _FAILURES.sum().over("fleet"), pl.col("down_hours")
+    totals = of.fleet_summary.select("fleet", of_fleet="failures")
+    modes = modes.join(totals, "fleet").with_columns(
+        named=named,
+        failure_share=_FAILURES / pl.col("of_fleet"),
+        down_share=(down / down.sum().over("fleet")).fill_nan(None),
     )
-    return _top(_MAX_MODES, modes, -pl.max_horizontal(*shares), "mode")
+    largest = pl.max_horizontal("failure_share", "down_share")
+    return _top(_MAX_MODES, modes.filter(_FAILURES > 0), -largest, "mode")
 
 
 def _curves(of: _Lazy, zone: str) -> dict[str, pl.LazyFrame]:

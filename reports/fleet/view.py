@@ -268,9 +268,12 @@ def late_values(fleet: Row, zone: str, **rows: list[Row]) -> dict[str, str | boo
     """What the `<late>` tags of a view stand for, given the fleet's `rows` of each kind."""
     priorities = rows["priorities"][:_MAX_PRIORITIES]
     cautions = [wording.sentences(row["caution"]) for row in priorities]
+    warnings = group_warnings(rows["warnings"])
+    unstated = [kind for kind in warnings if kind.is_about_findings]
     context = rows | {
         "questions": group_questions(rows["questions"]),
-        "warnings": group_warnings(rows["warnings"]),
+        "warnings": warnings,
+        "unstated": unstated,
         "priorities": priorities,
         "all_priorities": len(rows["priorities"]),
         "shared_cautions": [
@@ -279,7 +282,7 @@ def late_values(fleet: Row, zone: str, **rows: list[Row]) -> dict[str, str | boo
             if all(each in c for c in cautions)
         ],
     }
-    parts = {name: rows[name] for name in ("questions", "priorities", "issued")}
+    parts = {name: context[name] for name in ("questions", "priorities", "issued", "unstated")}
     parts["notices"] = rows["alerts"] + rows["warnings"]
     return {
         "provisional": bool(fleet["provisional"]),

@@ -218,7 +218,7 @@ def test_sorting_searching_and_printing(visit, demo_workspace, demo):
     asset = shown(page, "asset")
     [(failures,)] = demo.rows("SELECT failures FROM asset_summary WHERE asset = 'GEN-003'")
     assert f"Its failures so far: {failures}" in asset.inner_text()
-    assert "Cost a year" in asset.inner_text()
+    assert "Cost per asset-year" in asset.inner_text()
     assert asset.locator("rect.planned").count() > 0
     asset.get_by_label("planned jobs").uncheck()
     asset.get_by_role("button", name=f"Show all {failures}").click()

@@ -7,7 +7,7 @@ import polars as pl
 from fleetlife.analytics import thresholds
 from fleetlife.schemas.indices import AVAILABILITY
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.wording import counted, examples
+from fleetlife.schemas.wording import counted, examples, percent
 from fleetlife.transforms.accounting.clock import hours, position, total
 from fleetlife.transforms.accounting.dates import latest
 from fleetlife.transforms.accounting.expressions import by_fleet, look_up, of_fleet, with_files
@@ -41,7 +41,7 @@ def unknown_durations(summary: pl.DataFrame) -> Iterator[RunWarning]:
 def open_ticket_sensitivity(
     history: OperatingHistory, summary: pl.DataFrame
 ) -> Iterator[RunWarning]:
-    """Say how far each other value of `open_tickets` would move availability.
+    """Say how far each other value of `open_tickets` would move availability, if that shows.
 
     Only the assets that it would change are accounted for again.
     """
@@ -75,6 +75,8 @@ def open_ticket_sensitivity(
             .drop_nulls("other")
         )
         for fleet, count, availability, other in moves.iter_rows():
+            if percent(availability) == percent(other):
+                continue
             now = "unknown" if availability is None else f"{availability:.3%}"
             yield RunWarning(
                 "open_tickets",

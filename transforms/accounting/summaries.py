@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from fleetlife.schemas.indices import per_asset_year
 from fleetlife.transforms.accounting.clock import hours, position, total
 from fleetlife.transforms.accounting.costs import with_costs
 from fleetlife.transforms.accounting.expressions import is_first_of, is_last_of, of_fleet, ratio
@@ -161,7 +162,6 @@ def summarise_fleets(assets: pl.DataFrame, fleets: pl.DataFrame, confidence: flo
 
 
 _KEYS = ["fleet_id", "mode"]
-_HOURS_A_YEAR = 8766
 
 
 def summarise_modes(
@@ -198,9 +198,7 @@ def summarise_modes(
     failures = pl.col("failures").fill_null(0)
     modes = modes.sort(_KEYS, nulls_last=True).with_columns(
         failures,
-        failures_per_asset_year=ratio(
-            failures.cast(pl.Int64) * _HOURS_A_YEAR, of_fleet(summary, "observed_hours")
-        ),
+        failures_per_asset_year=per_asset_year(failures, of_fleet(summary, "observed_hours")),
         mttr_hours=if_downtime_known(fleets, ratio(hours(pl.col("repair")), pl.col("repairs"))),
         down_hours=if_downtime_known(fleets, hours(pl.col("down").fill_null(0))),
         exposure=of_fleet(summary, "exposure"),

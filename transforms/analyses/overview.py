@@ -9,6 +9,8 @@ import polars as pl
 from scipy.special import stdtrit
 
 from fleetlife.analytics import thresholds
+from fleetlife.schemas import wording
+from fleetlife.schemas.indices import WORK_COST, per_asset_year
 from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.findings import OVERVIEW
@@ -153,9 +155,6 @@ def at_latest_sizes(days: pl.DataFrame) -> pl.DataFrame:
     return days.with_columns(pl.col("amount", "hours") * scale, pl.col("squares") * scale**2)
 
 
-_HOURS_IN_A_YEAR = 8766
-
-
 @dataclass(frozen=True)
 class _Figure:
     """An amount for so many hours. `covered` of `work` have an amount; `lack` names the rest."""
@@ -171,13 +170,10 @@ class _Figure:
 
     def of(self, amount: pl.Expr, hours: pl.Expr) -> pl.Expr:
         """The figure as it is published."""
-        rate = amount / hours
-        return 1 - rate if self.name == "availability" else rate * _HOURS_IN_A_YEAR
+        return 1 - amount / hours if self.name == "availability" else per_asset_year(amount, hours)
 
 
 _OBSERVED, _FAILURES, _DOWN = pl.col("observed_hours"), pl.col("failures"), pl.col("down_hours")
-_COSTS = pl.col("corrective_cost", "planned_cost")
-_COST = pl.when(pl.any_horizontal(_COSTS.is_not_null())).then(pl.sum_horizontal(_COSTS))
 _FIGURES = (
     _Figure("failures", "The failure rate", _FAILURES, _OBSERVED, _FAILURES),
     _Figure(
@@ -193,9 +189,9 @@ _FIGURES = (
     _Figure(
         "cost",
         "Cost",
-        _COST,
+        WORK_COST,
         _OBSERVED,
-        _COST**2 / pl.col("costed_orders").clip(1),
+        WORK_COST**2 / pl.col("costed_orders").clip(1),
         "costed_orders",
         "orders",
         "orders with no cost",
@@ -248,6 +244,8 @@ def _row(
         days.group_by("is_latest")
         .agg(pl.sum("amount", "hours"), coverage=pl.sum(figure.covered) / pl.sum(figure.work))
         .filter(pl.col("hours") > 0)
+        # The cost of a period whose orders all lack one is unknown, and not 0.
+        .filter((pl.col("coverage") != 0) | (figure.name != "cost"))
         .sort("is_latest")
     )
     compared = fleets.join(days, "fleet", "semi")
@@ -260,7 +258,12 @@ def _row(
     having = fleets.drop_nulls("availability") if figure.name == "availability" else fleets
     parts = days.filter("is_latest").join(having, "fleet", "semi").group_by("fleet").agg(value)
     is_thinning = dwindling.has_nulls() or compared["fleet"].is_in(dwindling.implode()).any()
-    shift = totals["coverage"][1] - totals["coverage"][0]
+    before, covered = totals["coverage"]
+    judged = _judged(figure, days, periods.weeks, confidence, is_thinning, covered - before)
+    if figure.name == "cost" and covered < thresholds.MOSTLY_COSTED:
+        judged["message"] += (
+            f" Only {wording.share(covered)} of orders have a cost: more was spent."
+        )
     return {
         "figure": figure.name,
         "weeks": periods.weeks,
@@ -275,7 +278,7 @@ def _row(
         "earlier_total": totals["amount"][0],
         "currency": currencies[0],
         "caution": _caution(periods, fleets),
-        **_judged(figure, days, periods.weeks, confidence, is_thinning, shift),
+        **judged,
     }
 
 

@@ -232,7 +232,9 @@ def bad_actors(outlook: Outlook) -> Iterator[StakeClaim]:
     else:
         least, most = times(ratios[:, 0].min()), times(ratios[:, 0].max())
         span = least if least == most else f"{least} to {most}"
-        reason = f"{all_of(names)} fail {span} times as often as assets like them."
+        reason = f"They fail {span} times as often as assets like them."
+        if others := names[3:]:
+            reason += f" The {'others are' if others[1:] else 'other is'} {all_of(others)}."
     few = listed(names, 3) if names[3:] else all_of(names)
     action = f"Inspect {few} for a lasting fault."
     if assets[PACE].n_unique() == 1:

@@ -210,7 +210,9 @@ def _volumes(loads: pl.DataFrame, previous: pl.DataFrame) -> pl.DataFrame:
     def ratios(by: list[str], rows: pl.Expr) -> pl.DataFrame:
         before = previous.group_by(by).agg(before=rows.sum())
         now = loads.group_by(by).agg(now=rows.sum()).join(before, by, "left")
-        return now.select("source", volume=pl.col("now") / pl.coalesce("before", "now").clip(1))
+        # What the previous run did not have can fail only by being empty.
+        before_or_empty = pl.coalesce("before", pl.when(now=0).then(0))
+        return now.select("source", volume=pl.col("now") / before_or_empty.clip(1))
 
     # Under new settings fewer rows may count, which is no fault of the files.
     keys = previous.group_by("source").agg(keys="reading_key")

@@ -57,7 +57,7 @@ def test_a_step_is_marked_on_the_timeline_which_is_drawn_once(plain):
     fleet = altered(plain, findings=[step])
     columns = columns_of(pictures.timeline(fleet))
     assert (columns["mark"][-1], columns["marked_at"][-1]) == ("Rise", 1714521600000)
-    assert text_of(fleet).count("Failures per asset-year, by") == 1
+    assert text_of(fleet).count("Failures per year of uptime, by") == 1
 
 
 def test_no_finding_is_lost_among_many_modes(plain):

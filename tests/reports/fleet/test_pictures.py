@@ -34,9 +34,8 @@ def with_curves(fleet, **curves):
     ],
 )
 def test_rates_are_in_units_that_people_say(unit, pace, rate, name, shown):
-    said = rate_unit(
-        {"life_unit": unit, "life_per_up_hour": pace, "failure_rate": rate, "since": 1}
-    )
+    fleet = {"life_unit": unit, "life_per_up_hour": pace, "failure_rate": rate, "since": 1}
+    said = rate_unit(fleet | {"up_hours": 100, "observed_hours": 100})
     assert (said.name, said.of(rate)) == (name, pytest.approx(shown, rel=2e-3))
 
 

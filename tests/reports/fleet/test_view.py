@@ -3,7 +3,9 @@ from datetime import datetime
 
 import pytest
 
-from tests.reports.fleet.reading import html_of, text_of
+from fleetlife.schemas.wording import percent
+from fleetlife.transforms.analyses.model import disputes
+from tests.reports.fleet.reading import altered, html_of, text_of
 from tests.reports.pages import MARKUP, Page
 
 
@@ -11,7 +13,7 @@ def test_a_view_has_every_part_with_the_findings_first(demo_fleets):
     text = text_of(demo_fleets["Fire-engine pumps"])
     parts = (
         "per asset-year", "MTBF", "MTTF", "MTTR", "Availability", "Readiness", "Wear-out",
-        "Forecast, 80% range", "How long repairs take", "Jack-knife plot", "Work, per asset-year",
+        "Forecast, 80% range", "How long repairs take", "Jack-knife plot", "Repairs, in all",
         "Chance of meeting the target", "Spares to hold", "Track record", "P(t)",
         "Probability paper", "Kolmogorov", "Most likely to fail",
     )  # fmt: skip
@@ -25,9 +27,45 @@ def test_no_missing_value_leaks_and_no_rate_is_a_row_of_zeros(awkward, demo_flee
         assert not re.search(r"\b(None|nan|NaN|inf)\b|\b0\.000\d+ per", text_of(fleet))
 
 
-def test_the_rate_is_per_asset_year(awkward):
-    # 3 assets for 319 days, less 60 outages of 5 h, leave 22,668 h up.
-    assert f"{60 / 22668 * 8766:.1f} per asset-year" in text_of(awkward[MARKUP])
+def test_an_asset_year_counts_downtime_and_a_year_of_uptime_does_not(awkward):
+    # 3 assets for 319 days make 22,968 h. Less 60 outages of 5 h, that leaves 22,668 h up.
+    text = text_of(awkward[MARKUP])
+    assert f"{60 / 22668 * 8766:.1f} per year of uptime" in text
+    assert re.findall(r"(\S+) per asset-year", text) == [f"{60 / 22968 * 8766:.1f}"]
+    assert "of uptime" not in text_of(awkward["No ends"])
+
+
+def test_readiness_and_utilization_have_names_and_bounds(demo_fleets):
+    fleet = demo_fleets["Fire-engine pumps"]
+    for label, name in (
+        ("utilization", "technical_utilization"),
+        ("24 h", "operational_readiness"),
+    ):
+        value, lower, upper = (fleet.summary[name + side] for side in ("", "_lower", "_upper"))
+        assert lower < value < upper
+        shown = f"{percent(value)} {percent(lower)} to {percent(upper)}"
+        assert re.search(f"{label}, K \\w+ {shown}", text_of(fleet))
+
+
+def test_a_mode_has_one_count_and_modes_that_overlap_say_so(demo_fleets):
+    fleet = demo_fleets["Generators"]
+    assert not re.search("in the fit|add up to", text_of(fleet))
+    first, count = fleet.rows["mode_fits"][0], fleet.summary["failures"]
+    modes = [row | {"named": count + 7} for row in fleet.rows["modes"]]
+    text = text_of(altered(fleet, mode_fits=[first | {"failures": 18}], modes=modes))
+    assert re.search(f"{first['mode']} {modes[0]['failures']} ?18 in the fit", text)
+    assert f"add up to {count + 7:,} where the fleet has {count:,} failures" in text
+
+
+@pytest.mark.parametrize(
+    "code", sorted({code for code, _ in disputes._RIVALS.values()} | {"uneven_years"})
+)
+def test_what_is_not_stated_stands_unfolded_beside_the_findings(awkward, code):
+    html = html_of(awkward["No ends"], warnings=[{"code": code, "message": "It may be so."}])
+    assert "It may be so." in Page(html).text("fleet/No%20ends/findings")
+    assert html.count("It may be so.") == 1
+    above = html.partition("It may be so.")[0]
+    assert above.count("<details") == above.count("</details>")
 
 
 def test_users_text_stays_text(awkward):

@@ -63,6 +63,13 @@ def test_the_other_reading_of_open_tickets_is_what_a_run_with_it_gives():
     assert only(result.warnings, "count", code="unknown_durations") == 1
 
 
+def test_a_reading_of_open_tickets_that_would_not_show_is_no_warning():
+    log = [record(10, 30), record(999.99, None, "b")]
+    assert "open_tickets" not in codes(run(log, window_hours=(0, 1000)))
+    log = [record(10, 30), record(980, None, "b")]
+    assert "open_tickets" in codes(run(log, window_hours=(0, 1000)))
+
+
 def test_planned_work_with_no_end_lasts_unless_later_work_follows():
     log = [record(10, kind="planned"), record(20, 21), record(90, kind="planned")]
     result = run(log, window_hours=(0, 100))

@@ -69,6 +69,21 @@ def test_a_year_is_set_against_the_year_before():
     assert {row["verdict"] for row in rows.values()} == {"better"}
 
 
+def test_a_cost_says_if_few_orders_have_one_and_is_withheld_if_none_has():
+    assert "orders" not in compare(fleet("A", HALVED))["cost"]["message"]
+    few = fleet("A", HALVED, orders=6 * pl.col("failures"))
+    assert "Only 17% of orders have a cost" in compare(few)["cost"]["message"]
+    # A day with no order costs 0, which must not stand for a year whose orders have no cost.
+    is_known = pl.col("failures") != 1
+    lapsed = fleet(
+        "A",
+        [2] * 364 + [0, 1] * 182,
+        costed_orders=pl.col("orders") * is_known,
+        corrective_cost=pl.when(is_known).then("corrective_cost"),
+    )
+    assert set(compare(lapsed)) == {"failures", "availability"}
+
+
 def test_assets_that_drop_out_of_view_do_not_make_a_fleet_worse():
     fading = fleet("A", [2] * 728, assets=np.minimum(10, np.linspace(20, 0.5, 728)))
     assert compare(fading)["failures"]["verdict"] == "worse"
