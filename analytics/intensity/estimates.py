@@ -21,6 +21,7 @@ from fleetlife.analytics.intensity.model import (
     IntensityModel,
     Season,
     Shock,
+    Step,
     in_shock,
     unknown_age_power,
 )
@@ -32,6 +33,7 @@ UNKNOWN_AGE, DRIFT, COSINE, SINE = "unknown age", "drift", "cosine", "sine"
 _WINDOW_ENDS = np.array([1 / 16, 1 / 4, 1.0])
 # Rounding matters once its step is this share of the mean life between failures.
 _COARSE = 0.02
+_USELESS_MARGIN = 100.0
 # Multiples of these, less their whole parts, fill a square evenly (the plastic number's powers).
 _EVEN = np.array([[0.7548776662466927], [0.5698402909980532]])
 
@@ -379,10 +381,18 @@ def _widening(fit: Fit) -> Floats:
 
 def _calendar(found: CalendarFactor, bounds: _Bounds) -> CalendarFactor:
     """The calendar's parts as they were found, with their sizes from the joint fit."""
-    steps = [replace(step, ratio=bounds.named(step_name(i))) for i, step in enumerate(found.steps)]
+    steps = [_measured(step, bounds.named(step_name(i))) for i, step in enumerate(found.steps)]
     season = None
     if found.season:
         wave = np.array([bounds.values[COSINE], bounds.values[SINE]])
         season = Season.of(wave, bounds.margin(wave @ [bounds.along(COSINE), bounds.along(SINE)]))
     drift = bounds.named(DRIFT) if found.drift else None
     return replace(found, steps=tuple(steps), drift=drift, season=season)
+
+
+def _measured(step: Step, ratio: Estimate) -> Step:
+    """A level with no failures has no Wald bounds, so those of the counts stand in."""
+    if ratio.upper > _USELESS_MARGIN * ratio.value:
+        lower, upper = min(step.ratio.lower, ratio.value), max(step.ratio.upper, ratio.value)
+        ratio = Estimate(ratio.value, lower, upper)
+    return replace(step, ratio=ratio)

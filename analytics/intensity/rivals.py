@@ -135,8 +135,8 @@ class _Trial:
         rival = refit(model, structure_of(model), between, self.confidence)
         expected = expected_over_time(rival, episodes)
         is_shown = any(np.array([late, gone]) & silent_ends(episodes, expected))
-        rise = share * expected.sum() / expected_over_time(rival, between).sum()
-        matters = rise > thresholds.LEAST_UNOBSERVED_RISE or self._defeated(rival)
+        least = thresholds.LEAST_UNOBSERVED_RISE * expected_over_time(rival, between).sum()
+        matters = share * expected.sum() > least or self._defeated(rival)
         if ends_at_records or (is_shown and matters):
             self.under("unobserved", coverage, rival)
 

@@ -205,3 +205,10 @@ def test_a_programme_of_renewals_is_no_round_and_a_few_failures_still_show_its_w
         _, findings, warnings = analysed(told("preventive", [seed]))
         assert "wear_out" in findings["code"]
         assert "found_on_rounds" not in warnings
+
+
+def test_a_mode_that_stops_altogether_has_bounds_on_its_fall():
+    [story] = told("renamed_code", range(1, 2)).values()
+    models, _, _ = analysed({"cured": logged(story, pl.col("mode") != "MECH-07")})
+    [seal] = [each.model for each in models if each.subject.mode == "seal"]
+    assert 0 < seal.calendar.steps[-1].ratio.upper < 0.2
