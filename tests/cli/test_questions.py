@@ -49,7 +49,8 @@ def doubts(monkeypatch):
             )
         )
 
-    monkeypatch.setattr(inference, "PASSES", (*inference.PASSES[:-1], doubt))
+    passes = [doubt if each is inference.decide_rows else each for each in inference.PASSES]
+    monkeypatch.setattr(inference, "PASSES", passes)
 
 
 @pytest.fixture
