@@ -377,9 +377,9 @@ def utilization_bounds(
     and Donner, 2008). Planned work follows a schedule and no law, so its margin is Student's, on
     the log scale, from the scatter of a ratio (Cochran, 1977) in whichever of `splits` has most.
     """
-    fleets, margin = len(availability), np.nan
+    fleets, margin = len(availability), np.full(len(availability), np.nan)
     for fleet, planned, up in splits:
-        count = np.bincount(fleet, up > 0, fleets)
+        count = np.bincount(fleet, planned + up > 0, fleets)
         work, uptime = (positive(np.bincount(fleet, hours, fleets)) for hours in (planned, up))
         squares = np.bincount(fleet, (planned / work[fleet] - up / uptime[fleet]) ** 2, fleets)
         degrees = np.where(count >= _FEWEST_PARTS, count - 1, np.nan)

@@ -130,7 +130,7 @@ const assetView = (() => {
     const counts = new Map();
     for (const { kind, mode } of events) if (kind === "failure" && mode) counts.set(mode, (counts.get(mode) ?? 0) + 1);
     const modes = [...counts].sort((a, b) => b[1] - a[1]).slice(0, 5);
-    return modes[0]?.[1] > 1 && make("p", {}, "Its commonest failures: ", modes.map(([mode, count]) => `${mode} (${number(count)})`).join(", "), ".");
+    return modes[0]?.[1] > 1 && make("p", {}, "Its commonest failures, each under its main mode: ", modes.map(([mode, count]) => `${mode} (${number(count)})`).join(", "), ".");
   }
 
   // What a person wrote in the row, which says most about the job: its longest cell of three words.

@@ -117,9 +117,8 @@ def of_utilization(
     """Bounds on each fleet's technical utilization. A fleet's `days` are in order."""
     stretch = (pl.int_range(pl.len()) * _STRETCHES // pl.len()).over("fleet_id")
     columns = ["fleet_id", "planned_hours", "up_hours"]
-    stretches = days.select(*columns, stretch=stretch).group_by(
-        "fleet_id", "stretch", maintain_order=True
-    )
+    in_use = days.select(columns).filter(pl.sum_horizontal(columns[1:]) > 0)
+    stretches = in_use.group_by("fleet_id", stretch.alias("stretch"), maintain_order=True)
     # A running sum adds in order, so that other fleets cannot change its last bit.
     splits = [
         PlannedWork(_indices(rows["fleet_id"]), *rows[columns[1:]].fill_null(0).to_numpy().T)

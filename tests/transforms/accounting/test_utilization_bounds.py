@@ -60,6 +60,14 @@ def test_the_bounds_hold(story):
     assert 0.85 <= coverage(story, 400) <= 0.99
 
 
+def test_a_fleet_that_is_down_for_most_of_its_record_has_bounds():
+    log = [record(30, 32), record(50, 53, kind="planned"), record(200, 1000)]
+    fleets = run(log, window_hours=(0, 1000)).fleets
+    names = [f"technical_utilization{side}" for side in ("_lower", "", "_upper")]
+    lower, value, upper = only(fleets, *names)
+    assert lower < value < upper
+
+
 def test_without_planned_work_they_are_those_of_availability():
     fleets = run([record(10, 12), record(30, 37), record(60, 61)], window_hours=(0, 100)).fleets
     assert only(fleets, "technical_utilization_lower", "technical_utilization_upper") == (
