@@ -15,7 +15,7 @@ from fleetlife.analytics.arrays import Flags, Floats, Indices
 
 YEAR = 365.25
 # What can end an episode, seen from one subject: a mode, or the whole fleet, which has no "other".
-Event = Literal["failure", "other_failure", "planned", "other_planned"]
+Event = Literal["failure", "other_failure", "planned", "other_planned", "exchange"]
 # Use is even if the life in the rows departs by this share, on average, from what their days give.
 _EVEN_USE = 0.1
 
@@ -31,17 +31,20 @@ class Clock:
         planned_renews: Which planned work makes it new: that on this `mode`, any on the `asset`,
             or `nothing`.
         is_original: Whether a part with no renewal on record is as old as its asset.
+        follows_units: Whether the age is that of the unit that is fitted, which may not be new.
     """
 
     name: Literal["renewal", "swap", "age", "virtual"] = "renewal"
     planned_renews: Literal["nothing", "mode", "asset"] = "nothing"
     age_kept: float = 0.0
     is_original: bool = False
+    follows_units: bool = False
 
     @property
     def renewed_by(self) -> tuple[Event, ...]:
-        """The events after which the age is zero."""
-        return _FAILURES_THAT_RENEW[self.name] + _PLANNED_THAT_RENEWS[self.planned_renews]
+        """The events after which the age is zero, or that of another unit."""
+        events = _FAILURES_THAT_RENEW[self.name] + _PLANNED_THAT_RENEWS[self.planned_renews]
+        return (*events, "exchange") if self.follows_units else events
 
     @property
     def repairs_renew(self) -> bool:
@@ -90,6 +93,8 @@ class Episodes:
         has_parts: Whether the log shows that parts are replaced one at a time.
         breaks: Whole days, from and to, for which the log is missing and `life` counts nothing.
         skipped: Shape (assets,): the life that `within` has cut from the start of the record.
+        unit_age: Where units have serial numbers, the age of the one in place at each row's start;
+            NaN if it is not known.
     """
 
     asset: Indices
@@ -104,6 +109,7 @@ class Episodes:
     has_parts: bool = False
     breaks: tuple[tuple[int, int], ...] = ()
     skipped: Floats | None = None
+    unit_age: Floats | None = None
 
     @classmethod
     def of_lives(cls, asset: Indices, life: Floats, failed: Flags, entry_age: Floats) -> "Episodes":
@@ -189,7 +195,29 @@ class Episodes:
             entry_age=self.entry_age + skipped,
             entry_since=entry_since,
             skipped=skipped,
+            unit_age=None if self.unit_age is None else self.unit_age + early,
         )
+
+    def with_units(self, exchanged: Flags, age: Floats, is_vacated: Flags) -> "Episodes":
+        """The same rows, with the age of the unit that is in place.
+
+        Args:
+            exchanged: By row, whether a unit is fitted or removed at its end.
+            age: The age of the unit that is then fitted; NaN if it is unknown, or none is.
+            is_vacated: Whether the position is then left empty. Nothing in it can wear or fail.
+        """
+        rows = replace(self, ends_in=self.ends_in | {"exchange": exchanged})
+        since, is_followed = rows._life_since(("exchange",))
+        latest = np.maximum.accumulate(np.where(exchanged, np.arange(len(age)), 0))
+        latest = np.append(0, latest[:-1])
+        if "planned" in self.ends_in:
+            # A planned job renews such a part only by fitting a new unit.
+            rows.ends_in["planned"] = self.ends_in["planned"] & (~is_followed | (age == 0))
+        plain, known = self.ages(Clock("renewal", "mode"))
+        unit_age = np.where(is_followed, age[latest] + since, np.where(known, plain, np.nan))
+        is_empty = is_followed & is_vacated[latest] & ~self.failed
+        unit_age[is_empty] = 0
+        return replace(rows, life=self.life * ~is_empty, unit_age=unit_age)
 
     def before(self, day: float) -> "Episodes":
         """What was known just before `day`. An asset that came later keeps one empty row."""
@@ -210,6 +238,9 @@ class Episodes:
             age += start.clip(0)[self.asset] * ~is_renewed
         if clock.name == "virtual":
             age -= (1 - clock.age_kept) * np.maximum(age - self.since_repair(), 0)
+        if clock.follows_units and self.unit_age is not None:
+            known = ~np.isnan(self.unit_age)
+            return np.where(known, self.unit_age, age), known
         return age, is_renewed | ~np.isnan(entry)[self.asset]
 
     def entry_ages(self, clock: Clock) -> Floats:
@@ -273,7 +304,8 @@ class Episodes:
         starts = np.append(0, ends[:-1] + 1)
         kept = replace(self, ends_in={e: each for e, each in self.ends_in.items() if e in events})
         life = np.add.reduceat(self.life, starts)
-        return replace(kept._rows(ends), life=life, day_from=self.day_from[starts])
+        ages = None if self.unit_age is None else self.unit_age[starts]
+        return replace(kept._rows(ends), life=life, day_from=self.day_from[starts], unit_age=ages)
 
     @property
     def is_evenly_used(self) -> bool:
@@ -283,7 +315,8 @@ class Episodes:
         return bool(uneven <= _EVEN_USE * self.life.sum() * days.sum())
 
     def _rows(self, rows: Indices) -> "Episodes":
-        names = "asset", "life", "day_from", "day_to", "resolution"
+        names = ["asset", "life", "day_from", "day_to", "resolution"]
+        names += ["unit_age"] * (self.unit_age is not None)
         ends_in = {event: ends[rows] for event, ends in self.ends_in.items()}
         return replace(self, ends_in=ends_in, **{name: getattr(self, name)[rows] for name in names})
 

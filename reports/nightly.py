@@ -10,6 +10,7 @@ from fleetlife.reports.fleet_pages import FleetPages
 from fleetlife.reports.month_end import month_end
 from fleetlife.reports.page import Panel, render_page
 from fleetlife.reports.phrases import Row, by_fleet, group_questions, group_warnings
+from fleetlife.reports.places import places
 from fleetlife.schemas import wording
 from fleetlife.schemas.errors import WorkspaceError
 from fleetlife.warehouse.database import Warehouse
@@ -83,6 +84,7 @@ def render_report(warehouse: Warehouse, pages: list[FleetPages]) -> str:
         systems=systems,
         trees=trees,
         month_end=month_end(warehouse),
+        places=places(warehouse),
         quality=_data_quality(warehouse),
         asset_folder=asset_folder(run["run_id"]),
         stamp=run_stamp(run),

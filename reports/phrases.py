@@ -150,6 +150,11 @@ def asset_address(fleet: str, asset: str) -> str:
     return f"asset/{quote(fleet, safe='')}/{quote(asset, safe='')}"
 
 
+def location_address(location: str) -> str:
+    """What follows `#` in a link to a location's view, and that view's id."""
+    return f"location/{quote(location, safe='')}"
+
+
 def evidence_place(priority: Row) -> str:
     """What follows a fleet's address in a link to the evidence for a priority."""
     kind, about = priority["kind"], priority.get("attribute") or priority.get("mode")

@@ -45,7 +45,7 @@ class ScheduleSection(Section):
         return {kind: line for kind, line in lines.items() if line is not False}
 
 
-Window = Literal["log", "fleet", "asset"]
+Window = Literal["log", "days", "fleet", "asset"]
 OpenTickets = Literal["auto", "down", "unknown"]
 DurationsIn = Literal["clock", "service"]
 ClockName = Literal["renewal", "swap", "age", "virtual"]
@@ -218,6 +218,10 @@ class Settings(_Inherited, Resources):
     fold_ids: bool = True
     split_ids: SplitIds | None = None
     order_cost: OrderCost | None = None
+    # A level is named by its number from the top, or by a `level_name` of the register.
+    asset_level: Words = ()
+    needs: dict[str, PositiveInt | Literal["all"]] = Field(default_factory=dict)
+    location_separator: Annotated[str, Field(min_length=1)] | Literal[False] | None = None
     csv_for_excel: bool = True
     most_modes: Annotated[int, Field(ge=0)] = 10
     forecast: ForecastSection = ForecastSection()
@@ -260,7 +264,7 @@ class Settings(_Inherited, Resources):
 
     def bearing_on(self, fleet: str) -> str:
         """As JSON, every setting that can change this fleet's results, apart from its sources'."""
-        idle = {"workers", "retention", "csv_for_excel", "systems", "trees", "fleet"}
+        idle = {"workers", "retention", "csv_for_excel", "systems", "trees", "needs", "fleet"}
         own = self.fleet.get(fleet, FleetSection()).model_dump_json(exclude_unset=True)
         return self.without_addresses().model_dump_json(exclude=idle, exclude_unset=True) + own
 

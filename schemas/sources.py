@@ -185,6 +185,10 @@ class Source(FileOptions):
     up: Words = ()
     failed: Words = ()
     censored: Words = ()
+    # The reasons for removal after which a unit is new. Unset: failures, and the usual words.
+    overhauled: Words | None = None
+    issues: Words = ()
+    receipts: Words = ()
     # Ids of assets, such as NA, that would otherwise be read as empty cells.
     real_ids: Words = ()
     life_unit: str | None = None
@@ -251,6 +255,7 @@ class Source(FileOptions):
             (self.corrective, self.planned, self.ignored),
             (self.down, self.up),
             (self.failed, self.censored),
+            (self.issues, self.receipts),
         ):
             seen: set[str] = set()
             for words in lists:

@@ -54,6 +54,10 @@ def readings_of(
     def occurs(event: Event) -> bool:
         return event in episodes.ends_in and bool(episodes.ends_in[event].any())
 
+    if episodes.unit_age is not None:
+        # The stints say what each repair and each planned job did.
+        clock = Clock("renewal", "mode" if occurs("planned") else "nothing", follows_units=True)
+        return [AgeReading(clock, False)]
     names: list[ClockName] = [each for each in get_args(ClockName) if each == name]
     may_swap = occurs("other_failure") and not episodes.has_parts
     names = names or (["renewal", "swap", "age"] if may_swap else ["renewal", "age"])

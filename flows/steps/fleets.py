@@ -22,9 +22,12 @@ from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_RESULTS, FLE
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.ledger import CORRECTIONS
 from fleetlife.schemas.tables.model import Table
+from fleetlife.schemas.tables.places import LOCATION_SUMMARY
 from fleetlife.schemas.tables.questions import QUESTIONS, READINGS
 from fleetlife.schemas.tables.warnings_and_alerts import RANKED_WARNINGS, WARNINGS, Alert
+from fleetlife.transforms.accounting.location_summary import summarise_locations
 from fleetlife.transforms.accounting.plan import Batch, Plan
+from fleetlife.transforms.accounting.serials import follow_units
 from fleetlife.transforms.accounting.whole_log import WholeLog
 from fleetlife.transforms.analyses.analysis import Inputs
 from fleetlife.transforms.frames import LazyFrames, conform, warnings_frame
@@ -76,6 +79,8 @@ def work_on_fleets(
     warehouse = build.warehouse
     with Plan(current_records(warehouse), build.settings, build.now) as plan:
         build.save(CORRECTIONS, plan.corrections)
+        for table, units in follow_units(plan).items():
+            build.save(table, units)
         digests = plan.digests(_release())
         standing = {row[0]: row[1:] for row in warehouse.rows(_STANDING, [build.run_id])}
         # A refresh never stands for a full run.
@@ -192,6 +197,7 @@ def _take_stock(build: Build, whole: WholeLog, earlier: EarlierResults | None) -
     """Save how each file was read and what became of its rows, and every fleet's warnings."""
     loads = build.warehouse.query(f"SELECT load_id, file, shape, COLUMNS('^rows_') {CURRENT_LOADS}")
     build.save(ROW_ACCOUNTING, whole.rows_by_file(loads))
+    build.save(LOCATION_SUMMARY, summarise_locations(whole.plan, whole.tables))
     build.save(READINGS, build.warehouse.query(read_sql("models", READINGS.name)))
     build.add(WARNINGS, pl.concat([warnings_frame(whole.plan.warnings), whole.warnings()]))
     if earlier:

@@ -15,9 +15,11 @@ from fleetlife.schemas.shapes.logs import (
     FLAG,
     FLAG_HEADERS,
     METERS,
+    MOVEMENTS,
     OTHER,
     OUTAGES,
     STATES,
+    STOCK_MOVES,
 )
 from fleetlife.schemas.shapes.model import Field, FieldType, Shape
 from fleetlife.schemas.shapes.shared import (
@@ -65,6 +67,7 @@ __all__ = [
     "METER",
     "METERS",
     "MODE",
+    "MOVEMENTS",
     "OTHER",
     "OUTAGES",
     "RECORD_ID",
@@ -74,6 +77,7 @@ __all__ = [
     "STATES",
     "STATUS",
     "STINTS",
+    "STOCK_MOVES",
     "TIME",
     "TOTALS",
     "UNIT",
@@ -88,6 +92,6 @@ SHAPES: dict[str, Shape] = {
     shape.name: shape
     for shape in (
         *(OUTAGES, ASSETS, STATES, METERS, LIFETIMES, RECURRENCES, CORRECTIONS),
-        *(DAYS_DOWN, DAILY_STATUS, STINTS, WARRANTY, TOTALS, OTHER),
+        *(DAYS_DOWN, DAILY_STATUS, STINTS, WARRANTY, TOTALS, STOCK_MOVES, OTHER),
     )
 }

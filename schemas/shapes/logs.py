@@ -119,6 +119,20 @@ ASSETS = Shape(
             not_before="in_service_at",
             headers=header_words("retired_at"),
         ),
+        Field("parent", "text", "The id of the location that it is part of."),
+        Field(
+            "level_name",
+            "text",
+            "What kind of location it is, such as site, system or pump.",
+            headers=header_words("level_name"),
+        ),
+        Field(
+            "needs",
+            "count",
+            "How many of its children must be up; NULL for all, or as the settings say.",
+            dispensable=True,
+            headers=header_words("needs"),
+        ),
     ),
     match_key=("fleet", "asset"),
 )
@@ -291,5 +305,44 @@ DAILY_STATUS = Shape(
 FLAG_HEADERS = header_words("failure_flag")
 
 
-# Such as movements of stores. Its rows are kept as raw rows, for SQL.
+MOVEMENTS = {name: cell_words(name) for name in ("issue", "receipt", "return", "adjustment")}
+
+STOCK_MOVES = Shape(
+    "stock_moves",
+    "stock_move_records",
+    "One issue or receipt of a part in the stores.",
+    (
+        FLEET,
+        Field("part", "text", "The part's code.", required=True, headers=header_words("part")),
+        replace(AT, meaning="When the stock changed."),
+        Field(
+            "movement",
+            "word",
+            "issue, receipt, return (unused, from a job) or adjustment.",
+            never_empty=True,
+            vocabulary=MOVEMENTS,
+            expected="a known movement. List it under `issues` or `receipts`, or leave it out "
+            "with `leave_out`",
+            headers=header_words("movement"),
+        ),
+        Field(
+            "quantity",
+            "number",
+            "The change in the stock: negative for an issue. One part, unless given.",
+            required=True,
+            follows_from=("movement",),
+            headers=header_words("quantity"),
+        ),
+        replace(RECORD_ID, name="order_id", meaning="The record_id of the job that it was for."),
+        Field(
+            "ordered_at",
+            "instant",
+            "For a receipt, when it was ordered.",
+            headers=header_words("ordered_at"),
+        ),
+    ),
+    match_key=("fleet", "part", '"at"', "movement", "order_id"),
+)
+
+# Such as a logger's measurements. Its rows are kept as raw rows, for SQL.
 OTHER = Shape("other", "other_records", "One row of a file that is no log of failures.", (FLEET,))

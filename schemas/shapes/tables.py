@@ -177,9 +177,30 @@ STINTS = Shape(
                 powód, przyczyna, причина, причина снятия, причина зняття, 原因, 理由, 사유"""
             ),
         ),
+        Field("serial", "text", "The unit, if it is followed from host to host."),
+        Field("position", "text", "Where on its host the unit served."),
+        Field(
+            "component",
+            "text",
+            "What kind of unit it is, as the work orders name it.",
+            headers=header_words("component") | header_words("part"),
+        ),
+        *(
+            Field(name, "amount", meaning, dispensable=True, headers=header_words(name))
+            for name, meaning in (
+                ("meter_on", "The host's meter when the unit was installed."),
+                ("meter_off", "The host's meter when it was removed."),
+            )
+        ),
     ),
-    match_key=("fleet", "asset", "installed_at"),
-    derived=(flag("failed", "Whether it was removed because it had failed."), DATE_ONLY),
+    match_key=("fleet", "asset", "installed_at", '"position"'),
+    derived=(
+        flag("failed", "Whether it was removed because it had failed."),
+        DATE_ONLY,
+        flag("overhauled", "Whether the unit was made new after this removal."),
+        flag("on_shelf", "Whether the row puts a unit in store, and not on a host."),
+        UNIT,
+    ),
     is_log=True,
     holds_failures=True,
 )

@@ -75,7 +75,7 @@ FLEET_INDICES = (
     text("reason", "The status, as a sentence."),
     integer("assets", "Assets under observation, or units in a life table."),
     text("asset_basis", "Where the assets come from: register, size, table, or log (those seen)."),
-    text("window_rule", "What stands in for an unset since or as_of: log, fleet or asset."),
+    text("window_rule", "What stands in for an unset since or as_of: log, days, fleet or asset."),
     instant("since", "When observation began."),
     instant("as_of", "When observation ended."),
     instant("silent_since", "Its last record, if the silence since then is too long for chance."),
@@ -256,7 +256,7 @@ ASSET_EVENTS = Table(
             "marks the last failure or planned job of each mode before observation.",
         ),
         instant("at", "When it began; NULL in a recurrence table."),
-        text("kind", "start, failure, planned or end."),
+        text("kind", "start, failure, planned or end; for a serial number, removed or fitted."),
         text("mode", "The mode that failed, or that the job was on."),
         integer("outage_id", "A failure's outage. One with two modes has two rows."),
         number(
@@ -272,6 +272,7 @@ ASSET_EVENTS = Table(
             "The life after a failure in which another would merge with it.",
             "life unit",
         ),
+        number("age", "The age that a fitted unit brought; NULL if unknown.", "life unit"),
     ),
     keeps_history=False,
 )

@@ -47,6 +47,7 @@ class OperatingHistory:
     readings: pl.DataFrame  # meter readings up to as_of, used or not
     usage: Usage | None  # what the meters measured; None if no fleet's life is by meter
     joining: pl.DataFrame  # the register's intervals of service that begin after observation
+    fittings: pl.DataFrame | None  # when units with serial numbers were removed and fitted
     found: Findings  # what was left out or in doubt among the readings
 
     @cached_property
@@ -124,6 +125,7 @@ def build_history(records: FleetRecords, settings: Settings) -> OperatingHistory
         readings,
         usage,
         later,
+        records.rows.get("fittings"),
         found,
     )
 

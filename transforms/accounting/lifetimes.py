@@ -7,7 +7,13 @@ import polars as pl
 
 from fleetlife.schemas.tables.model import LINEAGE
 from fleetlife.transforms.accounting.clock import TICKS_PER_HOUR, hours, life, position
-from fleetlife.transforms.accounting.expressions import is_first_of, is_last_of, look_up, of_fleet
+from fleetlife.transforms.accounting.expressions import (
+    is_first_of,
+    is_last_of,
+    look_up,
+    of_fleet,
+    with_fleet_ids,
+)
 from fleetlife.transforms.accounting.history import OperatingHistory
 from fleetlife.transforms.accounting.meters import Usage, life_at
 from fleetlife.transforms.accounting.outages import IS_CORRECTIVE
@@ -131,7 +137,7 @@ def lifetime_rows(all_lives: pl.DataFrame, fleets: pl.DataFrame) -> pl.DataFrame
 
 
 # In the order that they take at one instant.
-_KIND = pl.Enum(["start", "failure", "planned", "end"])
+_KIND = pl.Enum(["start", "failure", "planned", "removed", "fitted", "end"])
 _UP, _USED = pl.col("up_before"), pl.col("life_used")
 
 
@@ -146,9 +152,12 @@ def event_rows(history: OperatingHistory, lives: pl.DataFrame) -> pl.DataFrame:
     )  # fmt: skip
     ends = history.timeline.filter(is_last_of("window_id"))
     parts = {
-        "start": windows.select("window_id", at="since", up_before=pl.lit(0, pl.Int64)),
+        "start": windows.select(
+            "window_id", at="since", up_before=pl.lit(0, pl.Int64), age=pl.lit(None, pl.Float64)
+        ),
         "failure": failures.join(modes, "outage_id", "left", maintain_order="left_right"),
         "planned": _observed_jobs(jobs, history),
+        **_exchanges(history),
         "end": ends.select("window_id", "up_before", at="ended_at"),
     }
     observed = _of_kinds(parts).sort("window_id", "at", "kind", maintain_order=True)
@@ -187,6 +196,34 @@ def life_used_at(
     within = _with_life_used(points.select("window_id", up_before=up), history)
     within = within.join(starts, "window_id", "left", maintain_order="left")
     return within["life_used"] + within["brought"]
+
+
+def life_since_opening(points: pl.DataFrame, history: OperatingHistory) -> pl.Series:
+    """The life used from the start of each row's window to its `at`; negative before the start."""
+    fleets, at, since = history.fleets, pl.col("at"), pl.col("since")
+    ordered = points.with_row_index("row").sort("window_id", "at")
+    inside = ordered.with_columns(at=pl.max_horizontal(at, since))
+    # No stop is known before observation, so the asset is taken to have run.
+    early = (position(fleets, at) - position(fleets, since)).clip(upper_bound=0)
+    up = early + uptime_until(inside, "at", history.timeline, fleets)
+    reached = _with_life_used(ordered.select("row", "window_id", up_before=up), history)
+    return reached.sort("row")["life_used"]
+
+
+def _exchanges(history: OperatingHistory) -> dict[str, pl.DataFrame]:
+    """By kind, the events at which a unit with a serial number was removed or fitted."""
+    if history.fittings is None:
+        return {}
+    windows = history.windows.select("fleet_id", "asset", "window_id", "since", "as_of")
+    rows = (
+        with_fleet_ids(history.fittings, history.fleets)
+        .join(windows, ["fleet_id", "asset"])
+        .filter(pl.col("at").is_between("since", "as_of"))
+        .sort("window_id", "at", "mode", "age")
+    )
+    rows = rows.with_columns(up_before=uptime_until(rows, "at", history.timeline, history.fleets))
+    columns = ("window_id", "at", "mode", "age", "up_before")
+    return {kind: rows.filter(kind=kind).select(columns) for kind in ("removed", "fitted")}
 
 
 def _of_kinds(parts: dict[str, pl.DataFrame]) -> pl.DataFrame:

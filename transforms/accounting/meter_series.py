@@ -32,14 +32,15 @@ def as_series(
     parts = [readings.clear()]
     for fleet, given in sorted(by_fleet(readings, fleets), key=lambda pair: pair[0]):
         rules, given = settings.rules_for(fleet), with_files(given, files)
-        own = _in_unit(given, fleet, rules.life_unit or "")
+        unit = rules.life_unit or fleets.filter(fleet=fleet)["life_unit"].item()
+        own = _in_unit(given, fleet, unit)
         own = _of_one_meter(own, fleet, rules.meter_name, files, found)
         if left_out := given.height - own.height:
             rows = given.join(own, PLACE, "anti")
             kinds = examples(rows.select(pl.coalesce(_NAME, "unit", "meter_unit")).to_series())
             message = (
                 f"Not used: {counted(left_out, 'reading')} of other meters ({kinds}). Life is "
-                f"measured in {rules.life_unit}; `life_unit` and `meter_name` choose the meter."
+                f"measured in {unit}; `life_unit` and `meter_name` choose the meter."
             )
             found.warnings.append(
                 warning_at_first_row("meter_other", message, fleet, rows, left_out)

@@ -20,8 +20,10 @@ from fleetlife.schemas.tables.codes import CODE_NAMES
 from fleetlife.transforms.accounting import dates, windows
 from fleetlife.transforms.accounting.aged import TABLES
 from fleetlife.transforms.accounting.codes import with_codes
-from fleetlife.transforms.accounting.expressions import Findings, of_fleet, with_fleet_ids
+from fleetlife.transforms.accounting.expressions import HOURS, Findings, of_fleet, with_fleet_ids
+from fleetlife.transforms.accounting.locations import Hierarchy, find_tree, lift_records
 from fleetlife.transforms.accounting.meters import assign_readings
+from fleetlife.transforms.accounting.moves import settle_moves
 from fleetlife.transforms.accounting.orders import in_one_currency, join_orders
 from fleetlife.transforms.accounting.outages import KIND, unstuck
 from fleetlife.transforms.accounting.records import Records, resolve
@@ -79,6 +81,8 @@ class Plan:
         assets: Each `fleet` and `asset` of the log, with its number of `records`.
         activity: What each load says of each fleet, as in sql/activity.sql.
         found: The warnings and the ambiguities of planning.
+        hierarchy: The tree of locations, if there is one.
+        moves: The stints of units with serial numbers, if there are any.
         sizes: The number of rows of every fleet, dated or aged, in order of name.
     """
 
@@ -98,6 +102,11 @@ class Plan:
             if name in given
         }
         aged = {fleet for name in self.inputs for fleet in self._counts(name)}
+        self._place_records(given, resolved.aliases)
+        if stores := given.get("stock_moves"):
+            given["outages"] = self.views.view(
+                template("issued", log=given["outages"], stores=stores)
+            )
         register = self._assign_fleets(given, blank)
         bases = self._code_orders(records.texts)
         currencies = self._settle_orders()
@@ -115,7 +124,12 @@ class Plan:
             part_basis=pl.col("fleet").replace_strict(bases, default=None, return_dtype=pl.String),
             has_register=not register.is_empty(),
         )
+        self._follow_hosts_meters(given.get("meters"))
         self._settle_windows()
+        if self.fleets["in_whole_days"].any():
+            read = "meters" in given and self.views.rows(f'SELECT max("at") FROM {given["meters"]}')
+            last = read[0][0] if read else None
+            self.fleets = windows.in_whole_days(self.fleets, last, settings.timezone, now)
         if "meters" in given:
             self._assign_readings(given["meters"], register)
         if "restorations" in given:
@@ -194,6 +208,40 @@ class Plan:
             Batch(group, sum(map(self.sizes.__getitem__, group)), partial(fetch, part))
             for part, group in enumerate(groups)
         ]
+
+    def fleets_of(self, assets: pl.Series) -> set[str]:
+        """The fleets in which the log or the register has any of these ids."""
+        register = self.views.query(f"SELECT fleet, asset FROM {self.inputs['register']}")
+        known = pl.concat([register, self.assets.select("fleet", "asset")])
+        return set(known.filter(pl.col("asset").is_in(assets.implode()))["fleet"])
+
+    def _place_records(self, given: dict[str, str], aliases: pl.DataFrame) -> None:
+        """Give the records of components, and those of the units fitted there, to their assets."""
+        views, files, found = self.views, self.files, self.found
+        tree = find_tree(views, given, aliases, files, self.settings, found)
+        if tree is not None:
+            lift_records(views, given, tree)
+        self.moves = settle_moves(views, given, tree, files, found) if "moves" in given else None
+        self.hierarchy = None if tree is None else Hierarchy(tree, given["outages"])
+
+    def _follow_hosts_meters(self, meters: str | None) -> None:
+        """Where stints give their hosts' meters, life is by those unless `life_unit` is set."""
+        if self.moves is None or meters is None:
+            return
+        hosts = self.moves.drop_nulls("meter_on")["asset"]
+        chosen = [
+            name for name in self.fleets_of(hosts) if not self.settings.sets(name, "life_unit")
+        ]
+        [(unit,)] = self.views.rows(
+            f"SELECT mode(unit ORDER BY unit) FROM {meters} WHERE list_contains(?, asset)",
+            hosts.unique().to_list(),
+        )
+        unit = {None: "meter units", HOURS: "running hours"}.get(unit, unit)
+        is_chosen = pl.col("fleet").is_in(chosen)
+        self.fleets = self.fleets.with_columns(
+            pl.col("by_meter") | is_chosen,
+            life_unit=pl.when(is_chosen).then(pl.lit(unit)).otherwise("life_unit"),
+        )
 
     def _counts(self, name: str) -> dict[str, int]:
         sql = f"SELECT fleet, count(*) FROM {self.inputs[name]} WHERE fleet NOTNULL GROUP BY 1"

@@ -91,6 +91,8 @@ class Resolved:
     stint_fleets: list[str]
     # The fleet of the records that name none.
     blank_fleet: str
+    # Each aliased `asset`, and the id `same_as` that it ends as.
+    aliases: pl.DataFrame
 
 
 def resolve(records: Records, views: Views, settings: Settings, found: Findings) -> Resolved:
@@ -114,7 +116,8 @@ def resolve(records: Records, views: Views, settings: Settings, found: Findings)
     inputs["outages"] = corrector.correct(log)
     inputs["outages"] = split_lists(views, inputs, corrector.final_ids, settings.split_ids, found)
     found.warnings += corrector.warnings()
-    return Resolved(inputs, corrector.trail(), _stint_fleets(views, by_shape, blank), blank)
+    replaced = _stint_fleets(views, by_shape, blank)
+    return Resolved(inputs, corrector.trail(), replaced, blank, corrector.final_ids)
 
 
 def _current(records: Records, views: Views) -> dict[str, str]:
@@ -165,6 +168,7 @@ def _stint_fleets(views: Views, by_shape: Mapping[str, str], blank: str) -> list
     others = [n for n in by_shape if SHAPES[n].holds_failures and n != STINTS.name]
     fleets = (
         f"SELECT DISTINCT coalesce(fleet, '{blank}') FROM {by_shape[name]}"
+        + " WHERE serial IS NULL" * (name == STINTS.name)
         for name in (STINTS.name, *others)
     )
     return [fleet for (fleet,) in views.rows(" EXCEPT ".join(fleets))]

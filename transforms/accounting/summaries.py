@@ -154,7 +154,7 @@ def summarise_fleets(assets: pl.DataFrame, fleets: pl.DataFrame, confidence: flo
         .when(pl.col("size") >= pl.col("assets"))
         .then(pl.lit("size"))
         .otherwise(pl.lit("log")),
-        window_rule="window",
+        window_rule=pl.when("in_whole_days").then(pl.lit("days")).otherwise("window"),
         repair_rate=ratio(pl.lit(1.0), pl.col("mttr_hours")),
         readiness_exponential=pl.col("availability")
         * (-mission_life * pl.col("failure_rate")).exp(),

@@ -71,6 +71,7 @@ _RULES = pl.Schema(
         "set_as_of": pl.Datetime("us"),
         "runs_to_now": pl.Boolean(),
         "window": pl.String(),
+        "in_whole_days": pl.Boolean(),
         "downtime_cost_per_hour": pl.Float64(),
         "currency": pl.String(),
         "mission_hours": pl.Float64(),
@@ -100,6 +101,8 @@ def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.D
         rules = settings.rules_for(name)
         as_of = now if rules.as_of == "now" else rules.as_of and min(rules.as_of, now)
         ends = {"set_since": rules.since, "set_as_of": as_of, "runs_to_now": as_of == now}
+        if rules.window == "days":
+            ends |= {"window": "log", "in_whole_days": True}
         unit = usual_name(rules.life_unit or HOURS)
         usage = {
             "by_meter": unit != HOURS,
@@ -145,6 +148,26 @@ def with_windows(fleets: pl.DataFrame, activity: pl.DataFrame, settings: Setting
         log_last_at=pl.when(cutoff.is_null()).then(latest_start),
         since=pl.coalesce("set_since", default_end(first, first.min())),
         as_of=pl.coalesce(cutoff, default_end(last, last.max())),
+    )
+
+
+def in_whole_days(
+    fleets: pl.DataFrame, last_reading: datetime | None, zone: str, now: datetime
+) -> pl.DataFrame:
+    """Under `window = "days"`, an unset end reaches the last reading, and both take whole days."""
+
+    def midnight(instant: pl.Expr, rounding_up: bool) -> pl.Expr:
+        local = instant.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
+        if rounding_up:
+            local = (local - timedelta(microseconds=1)).dt.truncate("1d").dt.offset_by("1d")
+        return local.dt.truncate("1d").dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+
+    last = pl.max_horizontal("as_of", pl.lit(last_reading, pl.Datetime("us")))
+    opens, closes = midnight(pl.col("since"), False), pl.min_horizontal(midnight(last, True), now)
+    applies = pl.col("in_whole_days")
+    return fleets.with_columns(
+        since=pl.when(applies, pl.col("set_since").is_null()).then(opens).otherwise("since"),
+        as_of=pl.when(applies, pl.col("cutoff").is_null()).then(closes).otherwise("as_of"),
     )
 
 

@@ -1,5 +1,5 @@
--- Grain: one asset and one column of the register that is not one of its fields, or its group
--- in a recurrence table.
+-- Grain: one asset and one column of the register that is not one of its fields, its parent or
+-- its level's name; or its group in a recurrence table.
 WITH other_columns AS (
     SELECT load_id, place, lower(trim(heading)) AS attribute
     FROM (
@@ -8,6 +8,7 @@ WITH other_columns AS (
         WHERE shape = 'assets' AND status = 'current'
     ) AS headings
     WHERE NOT list_contains(json_extract_string(mapping, '$.*'), '"' || heading || '"')
+        OR list_contains(json_extract_string(mapping, ['parent', 'level_name']), '"' || heading || '"')
 ),
 
 aliases AS (

@@ -74,7 +74,7 @@ const FILE_OPTIONS = [
 const LOG_OPTIONS = [
   ["since", "Observed from", DATE],
   ["as_of", "Observed until", { placeholder: "year-month-day, or now" }],
-  ["window", "Without those dates, observe", [["log", "over the whole log"], ["fleet", "each fleet over its records"], ["asset", "each asset over its records"]]],
+  ["window", "Without those dates, observe", [["log", "over the whole log"], ["days", "in whole days, with the meters"], ["fleet", "each fleet over its records"], ["asset", "each asset over its records"]]],
   ["timezone", "Time zone", ZONE],
   ["merge_gap", "Join stops that are closer than", { placeholder: "such as 30 min" }],
   ["open_tickets", "A row with no end", [["down", "is still down"], ["unknown", "has an unknown length"]]],

@@ -172,6 +172,16 @@ class _EventRows(NamedTuple):
     mode: Indices
 
 
+def _exchanges(events: pl.DataFrame, rows: Indices, episodes: Indices) -> pl.DataFrame | None:
+    """Those of the `rows` that remove or fit a unit, each with the `episode` that it ends."""
+    is_exchange = events["kind"].is_in(["removed", "fitted"])
+    if not is_exchange.any():
+        return None
+    chosen = is_exchange.to_numpy()[rows]
+    found = events["at", "kind", "mode", "age"][rows[chosen]].with_columns(episode=episodes[chosen])
+    return found.sort("episode", "at", pl.col("kind") == "fitted")
+
+
 class FleetEvents:
     """One fleet's `asset_events` as arrays, from which each of its subjects is made.
 
@@ -215,6 +225,7 @@ class FleetEvents:
         # Each event but an asset's first ends an episode.
         begins, event = np.diff(event[rows], prepend=0) != 0, event[rows]
         self._ended = (begins & (event > 1)).cumsum() - 1
+        self._exchanges = _exchanges(events, rows, self._ended)
         is_end = event[begins] > 1
         starts, ends = rows[begins][:-1][is_end[1:]], rows[begins][is_end]
         del order, rows, event
@@ -282,8 +293,26 @@ class FleetEvents:
             for name, by in groupings.items()
         }
         episodes = replace(self._episodes, ends_in=ends_in, entry_since=entry_since, groups=groups)
+        episodes = self._with_units(episodes, mode)
         values = {name: list(grouping.values) for name, grouping in groupings.items()}
         return Subject(self.indices, mode, episodes, self.assets, values, *self._dating)
+
+    def _with_units(self, episodes: Episodes, mode: str | None) -> Episodes:
+        """An exchange that names no mode is of the whole unit, and so bears on every mode."""
+        if self._exchanges is None:
+            return episodes
+        own = self._exchanges.filter(pl.col("mode").is_null() | pl.col("mode").eq_missing(mode))
+        if own.is_empty():
+            return episodes
+        last, size = own.unique("episode", keep="last"), len(episodes.life)
+        ended, age = last["episode"].to_numpy(), np.full(size, np.nan)
+        exchanged, is_vacated = np.zeros((2, size), bool)
+        exchanged[ended], is_vacated[ended], age[ended] = (
+            True,
+            last["kind"] == "removed",
+            last["age"].to_numpy(),
+        )
+        return episodes.with_units(exchanged, age, is_vacated)
 
     def _kinds(self, rows: _EventRows, mode: str | None, renew_all: bool) -> dict[Event, Flags]:
         """By event, which of the rows are one."""

@@ -17,6 +17,7 @@ from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.inference.asset import decide_fleet
 from fleetlife.transforms.normalize.inference.decisions import Draft
 from fleetlife.transforms.normalize.inference.descriptions import find_descriptions
+from fleetlife.transforms.normalize.inference.places import decide_parent
 from fleetlife.transforms.normalize.inference.rows import cancelled_below, decide_rows
 from fleetlife.transforms.normalize.inference.shape import decide_shape, refuse_if_unreadable
 from fleetlife.transforms.normalize.inference.signs import decide_asset_and_times
@@ -26,6 +27,7 @@ PASSES = (
     decide_shape,
     decide_asset_and_times,
     refuse_if_unreadable,
+    decide_parent,
     decide_fleet,
     decide_rows,
     find_descriptions,

@@ -19,6 +19,7 @@ from fleetlife.schemas.wording import in_quotes
 from fleetlife.transforms.normalize.inference.asset import asset_candidates, asset_columns
 from fleetlife.transforms.normalize.inference.decisions import Candidate, Draft
 from fleetlife.transforms.normalize.inference.evidence import MOST_LISTED, headers_of, mentions
+from fleetlife.transforms.normalize.inference.places import stock_moves
 from fleetlife.transforms.normalize.inference.ticks import state_tick
 from fleetlife.transforms.normalize.inference.time_columns import Claim, lengths_in
 from fleetlife.transforms.normalize.shapes.service import read_flags
@@ -52,6 +53,7 @@ def log_shapes(draft: Draft) -> Iterator[Candidate]:
     of_work = not is_bare or _names(draft, "outages", "kind", "mode", "record_id", "cost")
     # A date that is named for a failure is not that of a meter reading.
     is_plain = _is_plainly_at(at) or all(m.start <= Claim.PLAIN for m in moments)
+    yield from stock_moves(draft, at) if is_bare or given.shape else ()
     yield from _meters(draft, series, is_likely=is_plain and not of_work)
     if not has_end or given.down or given.up or given.shape:
         yield from _states(draft, series)

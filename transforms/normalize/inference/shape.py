@@ -43,6 +43,7 @@ def decide_shape(draft: Draft) -> None:
     draft.decide("shape", found, "which_shape", "What does each row stand for?", is_set=is_set)
     for field in (each for each in draft.shape.fields if each not in CODE_FIELDS):
         is_decided = field.name in _DECIDED and (field.required or draft.shape is OUTAGES)
+        is_decided |= field.name in ("parent", "serial")
         # Complete settings leave no decision about a column of that very name.
         is_named = field.name == "kind" and draft.is_fixed and "kind" in map(simplify, draft.free)
         if field.name not in draft.source.columns and (is_named or not is_decided):

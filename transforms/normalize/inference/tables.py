@@ -33,6 +33,7 @@ from fleetlife.transforms.normalize.inference.evidence import (
     mentions,
     names_of,
 )
+from fleetlife.transforms.normalize.inference.places import units_and_hosts
 from fleetlife.transforms.normalize.inference.statuses import last_mark, status_columns
 from fleetlife.transforms.normalize.inference.summaries import (
     numbers_in,
@@ -201,7 +202,9 @@ def _stints(draft: Draft) -> Iterator[Candidate]:
     for name, ranks in (("asset", _ID_HEADERS), ("reason", _REASON_HEADERS)):
         named = [column for headers in ranks for column in free if simplify(column) in headers]
         found |= {name: named[0]} if named else {}
-    if not asset_columns(evidence, free):
+    if units := units_and_hosts(draft):
+        found |= units
+    elif not asset_columns(evidence, free):
         found["asset"] = {"value": "unit"}
     merit = 9.0
     if "failed_at" in found and not draft.given.shape:

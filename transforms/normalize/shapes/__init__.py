@@ -12,6 +12,7 @@ from fleetlife.transforms.normalize.shapes import (
     outages,
     service,
     states,
+    stores,
     tables,
     warranty,
 )
@@ -47,6 +48,7 @@ _HANDLERS = {
     "meters": ShapeHandler(tables.interpret_meters, _as_they_stand("meters")),
     # They add no records: the accounts apply them to those of the other shapes.
     "corrections": ShapeHandler(corrections.interpret_corrections, lambda *_: Contribution()),
+    "stock_moves": ShapeHandler(stores.interpret_stock_moves, _as_they_stand("stock_moves")),
     "other": ShapeHandler(lambda _: None, lambda *_: Contribution()),
 }
 

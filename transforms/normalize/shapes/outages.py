@@ -32,11 +32,16 @@ def interpret_outages(candidates: Candidates) -> None:
 
 
 def _start_planned_work(candidates: Candidates) -> None:
-    """An asset runs on while its planned job waits, so that job starts when the work does."""
+    """An asset runs on while its planned job waits, so that job starts when the work does.
+
+    One that has neither begun nor ended has stopped nothing, and renewed nothing.
+    """
     begun = pl.col("work_started_at")
     waited = (pl.col("kind") == "planned") & (begun > _START) & (begun <= _END).fill_null(True)
     waited &= begun <= candidates.now
+    is_backlog = (pl.col("kind") == "planned") & begun.is_null() & text_of("ended_at").is_null()
     candidates.set(
+        kind=pl.when(is_backlog, _END.is_null()).then(pl.lit("ignored")).otherwise("kind"),
         started_at=pl.when(waited).then(begun).otherwise(_START),
         date_only=pl.when(waited).then("work_started_at_date_only").otherwise("date_only"),
     )

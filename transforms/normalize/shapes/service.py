@@ -9,7 +9,7 @@ from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.languages import cell_words, simplify, term_words, words
 from fleetlife.schemas.shapes import FLAG, LIFETIMES
 from fleetlife.schemas.sources import Source
-from fleetlife.schemas.units import HOURS_IN, unit_named
+from fleetlife.schemas.units import HOURS_IN, life_unit_in, unit_named
 from fleetlife.transforms.normalize.candidates import Candidates
 from fleetlife.transforms.normalize.shapes.common import (
     PLACE,
@@ -81,9 +81,9 @@ def contribute_daily_status(records: pl.DataFrame, files: pl.DataFrame) -> Contr
 
 
 _FAILED = (cell_words("corrective") | cell_words("failed")) | term_words("damaged")
-_SOUND = (cell_words("planned") | cell_words("censored") | cell_words("running")) | term_words(
-    "sound_removal"
-)
+_OVERHAUL = term_words("overhaul")
+_SOUND = cell_words("planned") | cell_words("censored") | cell_words("running")
+_SOUND |= term_words("sound_removal") | _OVERHAUL
 _NEGATIONS = words("no, non, not, un, nicht, kein, sin, sans, sem, nie, не")
 # A reason is the failure's mode, unless it is a mere flag.
 _IS_FLAG = pl.col("reason").str.to_lowercase().is_in(cell_words("yes") | cell_words("failed"))
@@ -99,11 +99,15 @@ def means_failure(reason: str, source: Source) -> bool | None:
     ):
         if whole in failed | sound:
             return whole in failed
-    parts = {simplify(part) for part in re.findall(r"[^\W\d_]{2,}", reason)}
+    parts = _words_in(reason)
     if bool(parts & _FAILED) != bool(parts & _SOUND) and not parts & _NEGATIONS:
         return bool(parts & _FAILED)
     # Whoever lists only the failures means that the rest are none, and the other way about.
     return bool(source.censored) if bool(source.failed) != bool(source.censored) else None
+
+
+def _words_in(reason: str) -> set[str]:
+    return {simplify(part) for part in re.findall(r"[^\W\d_]{2,}", reason)}
 
 
 def interpret_stints(candidates: Candidates) -> None:
@@ -136,12 +140,38 @@ def interpret_stints(candidates: Candidates) -> None:
     )
     unknown = removed & pl.col("verdict").is_null() & (has_reasons and is_usual)
     candidates.warn("unknown_kind", unknown, message, grouped=True)
+    _interpret_units(candidates)
+
+
+def _interpret_units(candidates: Candidates) -> None:
+    """Say after which removals a unit is new, and which rows put it in store."""
+    source, mapping, reasons = candidates.source, candidates.mapping, candidates.rows["reason"]
+    if source.overhauled is None:
+        named = [each for each in reasons.drop_nulls().unique() if _words_in(each) & _OVERHAUL]
+        overhauled = pl.col("failed") | pl.col("reason").is_in(named).fill_null(False)
+    else:
+        overhauled = pl.lit(meanings_of(reasons, {}, {"new": source.overhauled}).is_not_null())
+    in_store = meanings_of(candidates.rows["asset"], {"shelf": cell_words("shelf")}, {})
+    is_followed = pl.col("serial").is_not_null()
+    candidates.set(
+        overhauled=overhauled,
+        on_shelf=is_followed & (pl.col("asset").is_null() | in_store.is_not_null()),
+        asset=pl.coalesce("asset", pl.when(is_followed).then(pl.lit("shelf"))),
+        unit=pl.lit(source.life_unit or life_unit_in(mapping.header_of("meter_on")), pl.String),
+    )
+    if "serial" in mapping.origins:
+        candidates.refuse(~is_followed, "serial is empty. Fill it in; any new id will do.")
 
 
 def contribute_stints(records: pl.DataFrame, files: pl.DataFrame) -> Contribution:
-    """Each stint as an asset of its own, so that its age starts at zero, and its failure if any."""
+    """Each stint as an asset of its own, so that its age starts at zero, and its failure if any.
+
+    Those that follow a serial number are `moves`, for `accounting/serials.py`.
+    """
     number = pl.int_range(1, pl.len() + 1).over("fleet", "asset")
     records = records.with_columns(removed_at=pl.coalesce("failed_at", "removed_at"))
+    moves = records.drop_nulls("serial").with_columns(mode=_MODE)
+    records = records.filter(pl.col("serial").is_null()).drop("position", "component")
     stints = records.sort("installed_at", *PLACE).with_columns(
         asset=pl.when(number == 1).then("asset").otherwise(pl.format("{} #{}", "asset", number)),
         in_service_at="installed_at",
@@ -154,9 +184,9 @@ def contribute_stints(records: pl.DataFrame, files: pl.DataFrame) -> Contributio
         ended_at=pl.coalesce("removed_at", "installed_at"),
         kind=pl.lit("ignored"),
     )
-    return Contribution(
-        {"outages": pl.concat(map(as_outages, (failures, spans))), "assets": as_register(stints)}
-    )
+    outages = pl.concat(map(as_outages, (failures, spans)))
+    parts = {"outages": outages, "assets": as_register(stints), "moves": moves}
+    return Contribution({name: rows for name, rows in parts.items() if rows.height})
 
 
 def stint_lives(records: pl.DataFrame, unit: str | None) -> pl.DataFrame:
@@ -165,11 +195,29 @@ def stint_lives(records: pl.DataFrame, unit: str | None) -> pl.DataFrame:
     if unit not in HOURS_IN:
         raise InputError(f"Dates give no ages in {unit}. Choose a unit of time.")
     age = left.fill_null(pl.coalesce(left, "installed_at").max()) - pl.col("installed_at")
-    lives = records.with_columns(
-        time=age / timedelta(hours=HOURS_IN[unit]),
+    lives = records.with_columns(used=age / timedelta(hours=HOURS_IN[unit]))
+    lives = with_entry_ages(lives).with_columns(
+        entry=pl.when(pl.col("entry_age") > 0).then("entry_age"),
+        time=pl.col("entry_age") + pl.col("used"),
         status=pl.when("failed").then(pl.lit("failed")).otherwise(pl.lit("censored")),
         mode=pl.when("failed").then(_MODE),
         count=1,
         unit=pl.lit(unit),
     )
-    return completed(lives, LIFETIMES.table)
+    return completed(lives.filter(~pl.col("on_shelf")).sort(PLACE), LIFETIMES.table)
+
+
+def with_entry_ages(stints: pl.DataFrame) -> pl.DataFrame:
+    """Add `entry_age`: what the unit had `used` since it was first seen, or last overhauled.
+
+    It is NULL if the use in one of those stints is. The rows come back by serial and time.
+    """
+    used, serial = pl.col("used"), pl.col("serial")
+    goes_on = (serial == serial.shift()) & ~pl.col("overhauled").shift()
+    earlier = used.shift(fill_value=0)
+    age = pl.when(earlier.is_null().cum_sum() == 0).then(earlier.cum_sum())
+    return (
+        stints.sort("serial", "installed_at", *PLACE)
+        .with_columns(life=(~goes_on.fill_null(False)).cum_sum())
+        .with_columns(entry_age=age.over("life"))
+    )
