@@ -179,12 +179,7 @@ STINTS = Shape(
         ),
         Field("serial", "text", "The unit, if it is followed from host to host."),
         Field("position", "text", "Where on its host the unit served."),
-        Field(
-            "component",
-            "text",
-            "What kind of unit it is, as the work orders name it.",
-            headers=header_words("component") | header_words("part"),
-        ),
+        Field("component", "text", "What kind of unit it is, as the work orders name it."),
         *(
             Field(name, "amount", meaning, dispensable=True, headers=header_words(name))
             for name, meaning in (

@@ -46,7 +46,9 @@ def units_and_hosts(draft: Draft) -> dict[str, Any]:
     has_meters = "meter_on" in given or headed(draft, header_words("meter_on") | {"meteron"})
     if not (has_meters or "serial" in given or draft.evidence.profile(serial).repeats):
         return {}
-    return {"serial": serial, "asset": host, "position": (position != host and position) or False}
+    kind = headed(draft, header_words("component") | header_words("part") | {"component"})
+    found = {"serial": serial, "asset": host, "position": position != host and position}
+    return {name: column or False for name, column in (found | {"component": kind}).items()}
 
 
 def decide_parent(draft: Draft) -> None:

@@ -19,6 +19,8 @@ from fleetlife.transforms.normalize.inference.tables import table_shapes
 _MINOR_FIELDS = {"mode", "cost", "record_id", "parent_id", "note", "meter"}
 # Other decisions fill these in a log of stops, and wherever they are required.
 _DECIDED = {"asset", "started_at", "ended_at", "duration", "kind", "record_id"}
+# Their values, and not their names alone, say whether these are used; see `places.py`.
+_OF_PLACES = {"assets": ("parent",), "stints": ("serial", "position", "component")}
 
 
 def decide_shape(draft: Draft) -> None:
@@ -43,7 +45,7 @@ def decide_shape(draft: Draft) -> None:
     draft.decide("shape", found, "which_shape", "What does each row stand for?", is_set=is_set)
     for field in (each for each in draft.shape.fields if each not in CODE_FIELDS):
         is_decided = field.name in _DECIDED and (field.required or draft.shape is OUTAGES)
-        is_decided |= field.name in ("parent", "serial")
+        is_decided |= field.name in _OF_PLACES.get(draft.shape.name, ())
         # Complete settings leave no decision about a column of that very name.
         is_named = field.name == "kind" and draft.is_fixed and "kind" in map(simplify, draft.free)
         if field.name not in draft.source.columns and (is_named or not is_decided):
