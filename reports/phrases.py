@@ -41,6 +41,10 @@ _TIMES = {"started_at": "start", "ended_at": "end", "at": "date", "made_at": "da
 }
 # These can make a headline figure wrong, and someone can mend them, so the first screen has them.
 _TO_CHECK = {
+    "no_hierarchy": "A setting needs a hierarchy, and none was found",
+    "needs_unused": "The redundancy of some locations could not be used",
+    "stints_overlap": "A unit was in two places, or two units in one",
+    "stint_age_unknown": "Some units’ ages are not known",
     "analysis_failed": "An analysis failed for some fleets, so their figures are incomplete",
     "figures_contradict": "Some figures contradicted each other, and are withheld",
     "dates_only": "Dates with no time cannot show how long repairs take",
@@ -80,6 +84,8 @@ _UNSTATED = (
     *("found_on_rounds", "against_counts", "uneven_years"),
 )
 _ASSUMPTIONS = {
+    "parent_changed": "Locations that moved count under their latest parent",
+    "stint_meter_estimated": "Missing meters of stints are taken from the hosts’ readings",
     "ids_folded": "Ids that differ only in case or spacing are one asset",
     "orders_joined": "A work order’s rows and child orders are one failure",
     "rows_classified": "A column or a file’s name decides which rows are failures",
