@@ -26,6 +26,15 @@ def _factor(value: float) -> float:
     return value
 
 
+def _by_name(pairs: list[str] | None, option: str, example: str) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, _, value in (pair.rpartition("=") for pair in pairs or ()):
+        if not (name.strip() and value.strip()):
+            raise typer.BadParameter(f"give a name and a value, as in {example}", param_hint=option)
+        found[name.strip()] = int(value) if value.strip().isdecimal() else value
+    return found
+
+
 def forecast(
     workspace: options.WorkspaceOption = DEFAULT_WORKSPACE,
     config: options.ConfigOption = None,
@@ -50,6 +59,17 @@ def forecast(
     replace_hours: Annotated[
         float | None, typer.Option(callback=_positive, help="The downtime of each such renewal.")
     ] = None,
+    crews: Annotated[
+        int | None, typer.Option(min=1, max=100_000, help="The number of repair crews.")
+    ] = None,
+    spares: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PART=N", help="The most spares of a part to hold; may be repeated."),
+    ] = None,
+    every: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TASK=SPAN", help="A task's interval, as 182d; may be repeated."),
+    ] = None,
     replicates: Annotated[
         int | None, typer.Option(min=100, max=50_000, help="How many futures to simulate.")
     ] = None,
@@ -62,7 +82,7 @@ def forecast(
     from fleetlife.flows.on_demand.what_if import WhatIf, what_if
     from fleetlife.warehouse.workspace import Workspace
 
-    asked = WhatIf(
+    asked = WhatIf.of(
         config=config,
         horizon=tuple(horizon or ()),
         repair_factor=repair_factor,
@@ -70,6 +90,9 @@ def forecast(
         size=size,
         replace_at=replace_at,
         replace_hours=replace_hours,
+        crews=crews,
+        spares=_by_name(spares, "--spares", "Gearbox=3"),
+        every=_by_name(every, "--every", "Seal=182d"),
         replicates=replicates,
         seed=seed,
     )
@@ -90,19 +113,28 @@ def _show_fleet(name: str, rows: list[Row]) -> None:
     if made:
         columns = ["days", "metric", "base", "80% band"]
         if "difference" in made[0]:
-            columns += ["scenario", "80% band", "difference", "± simulation"]
+            columns += ["scenario", "80% band", "difference"]
+            columns += ["± simulation" if made[0]["difference_lower"] is None else "bounds"]
         print_table(columns, [_cells(row) for row in made])
     notes = (s for row in rows for s in sentences(row["reason"]))
     show("".join(f"{sentence}\n" for sentence in dict.fromkeys(notes)))
 
 
 def _cells(row: Row) -> list[Any]:
-    digits = 1 if row["metric"] in ("failures", "replacements", "down_hours") else 4
+    digits = {"failures": 1, "replacements": 1, "down_hours": 1, "cost": 0}.get(row["metric"], 4)
+
+    def between(low: float | None, high: float) -> str:
+        return (
+            "" if low is None else " to ".join(f"{round(x, digits) + 0:,.10g}" for x in (low, high))
+        )
+
     cells = [row["horizon_days"], row["metric"]]
     for side in ("", "scenario_") if "difference" in row else ("",):
-        low, high = row[f"{side}p10"], row[f"{side}p90"]
-        band = "" if low is None else f"{round(low, digits):,.10g} to {round(high, digits):,.10g}"
-        cells += [round(row[f"{side}mean"], digits), band]
+        cells += [round(row[f"{side}mean"], digits), between(row[f"{side}p10"], row[f"{side}p90"])]
     if "difference" in row:
-        cells += [float(f"{row['difference']:.4g}"), float(f"{row['difference_error']:.2g}")]
+        bounds = between(row["difference_lower"], row["difference_upper"])
+        cells += [
+            float(f"{row['difference']:.4g}"),
+            bounds or float(f"{row['difference_error']:.2g}"),
+        ]
     return cells

@@ -8,6 +8,7 @@ import polars as pl
 from fleetlife.schemas.tables import accounting
 from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.fleet_state import Depth
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts, without_outliers
@@ -53,5 +54,6 @@ def accounts_of(warehouse: Warehouse, fleets: pl.DataFrame) -> Accounts:
         stoppages=rows(accounting.STOPPAGES),
         events=rows(accounting.ASSET_EVENTS),
         joining=rows(accounting.JOINING_ASSETS),
+        orders=rows(WORK_ORDERS),
         attributes=rows(ASSET_ATTRIBUTES),
     )

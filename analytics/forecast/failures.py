@@ -188,15 +188,21 @@ class Walk:
             self.mean_life_unknown = by_path(1 / (factor * part.unknown_age_rate))
             self._swap_lives = EXPONENTIAL_QUANTILES / part.swap_rate
 
-    def events(self) -> tuple[WalkEvents, WalkEvents]:
-        """All but the swaps, and the last event of each path cut short at `_MOST_EVENTS`."""
+    def events(self, most: int = _MOST_EVENTS) -> tuple[WalkEvents, WalkEvents]:
+        """All but the swaps, and the last event of each path that was cut short at `most`."""
         part, kept, rounds = self.part, self.part.age_kept, []
         # In the first round, what belongs to an asset is broadcast over the replicates.
         path, used = np.arange(len(self.keys)).reshape(self.replicates, -1), np.zeros(1)
         age: Floats | None = part.age
         known, failed = part.age_known, np.zeros(1, bool)
-        for number in range(_MOST_EVENTS):
+        for number in range(most):
             life, failed, swapped = self._next_event(number, path, age, known, failed)
+            if part.cycles is not None:
+                first, cycle = part.cycles[:, self.asset.take(path)]
+                # Rounding must not make the renewal that was just done fall due again.
+                due = first + cycle * np.floor((used - first) / cycle + 1 + 1e-9).clip(0) - used
+                failed, swapped = failed & (life < due), swapped & (life < due)
+                life = np.minimum(life, due)
             used = used + life
             happens = used < self.last_life.take(path)
             going, noted = (each.ravel().nonzero()[0] for each in (happens, happens & ~swapped))

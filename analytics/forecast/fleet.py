@@ -56,12 +56,24 @@ class AgeReplacement:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Factors on repair times and usage, a new number of assets, and a replacement policy."""
+    """Factors on repair times and usage, a new number of assets, and a replacement policy.
+
+    The rest need `Operations`: a number of `crews`, the `spares` held of some parts, and for some
+    modes the days between planned renewals.
+    """
 
     repair_factor: float = 1.0
     usage_factor: float = 1.0
     size: int | None = None
     replacement: AgeReplacement | None = None
+    crews: int | None = None
+    spares: tuple[tuple[str, int], ...] = ()
+    every: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def needs_queues(self) -> bool:
+        """Whether only `Operations` can simulate it."""
+        return bool(self.crews or self.spares or self.every)
 
     def members(self, assets: AssetStates) -> Indices:
         """The present asset that each of the scenario's is, or copies: an even cross-section."""

@@ -101,6 +101,8 @@ class Part:
         ages_observed: The youngest and the oldest age at which the log saw the part at risk.
         planned: The planned renewals in use, which are taken to go on.
         swap_rate: Renewals by other modes' failures, per unit of life.
+        cycles: For a `Walk`, renewals by the calendar. By asset, the life until the next, and in a
+            second row the life between two. A failure does not put the next one off.
     """
 
     model: IntensityModel
@@ -112,6 +114,7 @@ class Part:
     ages_observed: tuple[float, float] = (0.0, np.inf)
     planned: PlannedRenewals | None = None
     swap_rate: float = 0.0
+    cycles: Floats | None = None
 
     @property
     def shape(self) -> float:

@@ -2,7 +2,7 @@
 
 Repair times are resampled from the fleet's own. Failures fall at random within their step. Only the
 longest repairs are placed in time one by one; the many short ones of a step are drawn as one sum.
-So the work does not grow with the failures. Queues are not simulated: they show as `Spells`.
+So the work does not grow with the failures. Queues show only as `Spells`; `operations` has them.
 """
 
 from collections.abc import Sequence
@@ -231,8 +231,8 @@ class Downtime:
         step = cell - replicate * len(grid)
         start = grid.hours.take(step) - uniform(bits) * grid.widths.take(step)
         end = np.minimum(start + sample.hours(replicate, bits), grid.hours[-1] + 1)
-        work += self._hours_since(len(counts), replicate, step, start)[0]
-        work -= self._hours_since(len(counts), replicate, grid.step_of(end), end)[0]
+        work += self.hours_since(len(counts), replicate, step, start)[0]
+        work -= self.hours_since(len(counts), replicate, grid.step_of(end), end)[0]
         if sample.completed.size:
             medians = np.sort(sample.completed, axis=0)[len(counts) // 2]
             lengths = np.sort(np.append(lengths, medians))
@@ -253,10 +253,10 @@ class Downtime:
         """The downtime of outages with `left` hours to go in each row, and how many still last."""
         grid, (rows, outages) = self.grid, left.shape
         end, row = np.minimum(left, grid.hours[-1] + 1).ravel(), np.arange(rows).repeat(outages)
-        hours, restored = self._hours_since(rows, row, grid.step_of(end), end)
+        hours, restored = self.hours_since(rows, row, grid.step_of(end), end)
         return outages * grid.hours - hours, outages - restored.astype(np.int64)
 
-    def _hours_since(
+    def hours_since(
         self, rows: int, row: Indices, step: Indices, hours: Floats
     ) -> tuple[Floats, Floats]:
         """Σ (time − event) over the events up to each step's end, and the number of them."""

@@ -111,6 +111,25 @@ class FleetSimulator:
 
         return [each.part.wears and each.is_adequate and leads(each) for each in self.sources]
 
+    @cached_property
+    def replaced(self) -> list[int]:
+        """The sources that a policy of replacement renews.
+
+        They are those that planned work renews now, or else those that wear, or else the largest.
+        """
+        wearing = [number for number, each in enumerate(self.sources) if each.part.wears]
+        planned = [number for number in wearing if self.sources[number].part.planned]
+        return planned or wearing or [int(np.argmax([each.failures for each in self.sources]))]
+
+    def parts_under(self, scenario: Scenario) -> list[Part]:
+        """By source, its part on the scenario's assets, and under its policy."""
+        members = scenario.members(self.states)
+        parts = [source.part.of(members) for source in self.sources]
+        if policy := scenario.replacement:
+            for number in self.replaced:
+                parts[number] = _renewed_at(policy.age, parts[number], self.states, members)
+        return parts
+
     def simulate(
         self, grid: TimeGrid, replicates: int, scenarios: Sequence[Scenario] = (BASE_CASE,)
     ) -> Sequence[FailurePaths]:
@@ -269,15 +288,7 @@ class _Case:
     ) -> None:
         self.fleet, self.scenario, self.grid, self.is_paired = fleet, scenario, grid, is_paired
         sources, members = fleet.sources, scenario.members(fleet.states)
-        self.parts = [source.part.of(members) for source in sources]
-        # A policy renews the sources that wear, or else the largest.
-        self.replaced = [number for number, part in enumerate(self.parts) if part.wears]
-        if policy := scenario.replacement:
-            self.replaced = self.replaced or [int(np.argmax([each.failures for each in sources]))]
-            for number in self.replaced:
-                self.parts[number] = _renewed_at(
-                    policy.age, self.parts[number], fleet.states, members
-                )
+        self.parts = fleet.parts_under(scenario)
         rates = fleet.asset_shares[members]
         if not fleet.ensemble:
             rates = np.sum([part.factor / part.model.scale.value for part in self.parts], axis=0)
@@ -367,7 +378,7 @@ class _Case:
         usual = (base if len(base.usual) == len(flows) else self).usual
         if policy := self.scenario.replacement:
             renewals = np.sum(
-                [self.futures[n].renewals[self.repeated] for n in self.replaced], axis=0
+                [self.futures[n].renewals[self.repeated] for n in self.fleet.replaced], axis=0
             )
             hours = RepairHistory(np.array([policy.down_hours]), np.empty(0))
             planned = Flow(renewals, renewals.round().astype(np.int64), hours)

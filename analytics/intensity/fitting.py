@@ -89,6 +89,20 @@ def refit(
     return _constant(episodes, confidence, model.clock, shocks)
 
 
+def renewed_by_plan(model: IntensityModel, episodes: Episodes, confidence: float) -> IntensityModel:
+    """For a constant hazard, the Weibull law of a part that failures and planned jobs renew.
+
+    Planned work hides wear, so a shape too unsure to report must still be allowed for before the
+    work is changed. Any other model is returned as it is.
+    """
+    if model.shape:
+        return model
+    structure = Structure(Clock("renewal", "mode"), calendar=model.calendar)
+    risk = TimeAtRisk(episodes.sample(FAILURES_TO_MEASURE), model.calendar.shocks)
+    fit = risk.failures >= thresholds.FEWEST_FAILURES_TO_FORECAST and fit_structure(risk, structure)
+    return describe(fit, confidence, widened=True) if fit else model
+
+
 def structure_of(model: IntensityModel) -> Structure:
     """Which parts a model has."""
     return Structure(

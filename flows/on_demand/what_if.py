@@ -1,8 +1,9 @@
 """Forecast from the published warehouse, with or without a change. Nothing is written."""
 
+from datetime import timedelta
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import polars as pl
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, ValidationError
@@ -11,6 +12,7 @@ from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
 from fleetlife.flows.stored_accounts import accounts_of, opened_accounts
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.fields import Section
+from fleetlife.schemas.resources import Count, Name, Period
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import explain, load_settings, validate_settings
 from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
@@ -34,6 +36,9 @@ class WhatIf(Section):
     size: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     replace_at: PositiveFloat | None = None
     replace_hours: PositiveFloat | None = None
+    crews: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    spares: dict[Name, Count] = Field(default_factory=dict)
+    every: dict[Name, Period] = Field(default_factory=dict)
     replicates: int | None = None
     seed: NonNegativeInt | None = None
 
@@ -44,7 +49,17 @@ class WhatIf(Section):
         if hours and not age:
             raise SettingsError("`replace_hours` needs `replace_at`.")
         replacement = AgeReplacement(age, hours or 0.0) if age else None
-        return Scenario(self.repair_factor, self.usage_factor, self.size, replacement)
+        every = tuple((task, span / timedelta(days=1)) for task, span in self.every.items())
+        changes = (self.size, replacement, self.crews, tuple(self.spares.items()), every)
+        return Scenario(self.repair_factor, self.usage_factor, *changes)
+
+    @classmethod
+    def of(cls, **options: Any) -> Self:
+        """The options, or a `SettingsError` that names the wrong one."""
+        try:
+            return cls.model_validate(options)
+        except ValidationError as error:
+            raise SettingsError(explain(error.errors()[0], cls)) from None
 
 
 def forecast(
@@ -60,8 +75,10 @@ def forecast(
         workspace: The folder that a run has published to.
         **options: The command's options, with _ for -. `repair_factor` and `usage_factor` scale
             repair times and use; `size` is the number of assets; `replace_at` is an age of renewal
-            in life units, and `replace_hours` its downtime. `horizon` is one number of days or
-            several. It, `replicates`, `seed` and `config` replace the last run's settings.
+            in life units, and `replace_hours` its downtime. `crews` is their number, `spares` the
+            number held by part, and `every` the interval by task, as in {"Seal": "182d"}.
+            `horizon` is one number of days or several. It, `replicates`, `seed` and `config`
+            replace the last run's settings.
 
     Example:
         >>> from pathlib import Path
@@ -73,10 +90,7 @@ def forecast(
         >>> round((found["scenario_mean"] / found["mean"]).item())
         2
     """
-    try:
-        asked = WhatIf.model_validate(options)
-    except ValidationError as error:
-        raise SettingsError(explain(error.errors()[0], WhatIf)) from None
+    asked = WhatIf.of(**options)
     return pl.DataFrame(what_if(Workspace(Path(workspace)), fleet, asked), infer_schema_length=None)
 
 
@@ -90,7 +104,8 @@ def what_if(workspace: Workspace, fleet: str | None, asked: WhatIf) -> list[dict
         stored = warehouse.table("fleet_models")
         provisional = provisional_fleets(warehouse)
     models = model_fleets(accounts, settings, stored)
-    ensembles = {} if scenario.replacement else current_ensembles(accounts, settings, models)
+    is_by_model = scenario.replacement or scenario.needs_queues
+    ensembles = {} if is_by_model else current_ensembles(accounts, settings, models)
     latest = summary.select(pl.col("as_of").max()).item()
     fleets = inputs_by_fleet(accounts, fits, ensembles, settings, models, latest)
     return [
@@ -115,8 +130,12 @@ def _check_choice(fleet: str | None, names: list[str], scenario: Scenario) -> No
         nearest = get_close_matches(fleet.casefold(), folded, n=1, cutoff=0)
         hint = f' The nearest is "{folded[nearest[0]]}".' if nearest else ""
         raise SettingsError(f'The warehouse has no fleet "{fleet}".{hint}')
-    if fleet is None and len(names) > 1 and (scenario.size or scenario.replacement):
+    is_particular = scenario.size or scenario.replacement or scenario.needs_queues
+    if fleet is None and len(names) > 1 and is_particular:
+        options = (
+            "--crews, --spares and --every" if scenario.needs_queues else "--size and --replace-at"
+        )
         raise SettingsError(
-            f"--size and --replace-at suit one fleet, and the warehouse has {len(names)}. "
+            f"{options} suit one fleet, and the warehouse has {len(names)}. "
             f'Name one, as in --fleet "{names[0]}".'
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.tables import (
     accounting,
+    capacity,
     closing,
     codes,
     costs,
@@ -76,6 +77,7 @@ ANALYSIS_TABLES = (
     *fleet_models.PROCESS_TABLES,
     fleet_models.BAD_ACTORS,
     fleet_models.CALENDAR_FACTORS,
+    capacity.DOWNTIME_SPLIT,
     *forecasts.TABLES,
     *forecasts.BACKTEST_TABLES,
 )

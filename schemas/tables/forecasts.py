@@ -1,5 +1,6 @@
 """Tables of what is expected after the end of the log, and of how past forecasts scored."""
 
+from fleetlife.schemas.tables.capacity import CAPACITY_OPTIONS
 from fleetlife.schemas.tables.model import (
     ASSET,
     FLEET,
@@ -132,7 +133,15 @@ ASSET_RISKS = Table(
     keeps_history=False,
 )
 
-TABLES = (FORECASTS, FORECAST_CURVES, FORECAST_CHANCES, MODE_FORECASTS, SPARES, ASSET_RISKS)
+TABLES = (
+    FORECASTS,
+    FORECAST_CURVES,
+    FORECAST_CHANCES,
+    MODE_FORECASTS,
+    SPARES,
+    ASSET_RISKS,
+    CAPACITY_OPTIONS,
+)
 
 
 _UNIT = "the metric's"

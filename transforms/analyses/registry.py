@@ -6,6 +6,7 @@ from fleetlife.transforms.analyses.comparisons import COMPARING
 from fleetlife.transforms.analyses.costs import COSTS
 from fleetlife.transforms.analyses.findings import ADVICE
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
+from fleetlife.transforms.analyses.forecast.waiting import SPLITTING
 from fleetlife.transforms.analyses.life.estimates import LIFE_DATA
 from fleetlife.transforms.analyses.model.fitted import CLOCK_QUESTIONS, FLEET_MODELLING
 from fleetlife.transforms.analyses.model.present import PRESENT_RATES
@@ -24,6 +25,7 @@ FLEET_ANALYSES = (
     ADVICE,
     CHANGES_AND_REPEATS,
     COMPARING,
+    SPLITTING,
     FORECASTING,
 )
 # These follow, and see the assembled `fleet_summary`.

@@ -128,6 +128,7 @@ _ACCOUNTS = (FLEET_INDICES, ASSET_SUMMARY, OUTAGES, LIFETIMES, STOPPAGES)
 def _compute(inputs: Inputs) -> Frames:
     accounts = Accounts(
         *(inputs[table] for table in _ACCOUNTS),
+        events=inputs[ASSET_EVENTS],
         joining=inputs[JOINING_ASSETS],
         orders=inputs[WORK_ORDERS],
     )
@@ -143,7 +144,7 @@ def _compute(inputs: Inputs) -> Frames:
     past = with_cost_backtests(replayed.backtests, histories)
     scores = summarise(past, "fleet", "horizon_days", "metric")
     issued = inputs.previous[ISSUED_FORECASTS]
-    is_part = known_parts(forecast.spares, inputs[ASSET_EVENTS], accounts.fleets, settings)
+    is_part = known_parts(forecast.spares, accounts.events, accounts.fleets, settings)
     return {
         BACKTESTS: past,
         forecasts.BACKTEST_SCORES: conform(scores, forecasts.BACKTEST_SCORES),

@@ -11,14 +11,18 @@ from scipy import special
 
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.forecast.ensemble import Ensemble
-from fleetlife.analytics.forecast.fleet import BASE_CASE, SamplePaths, Scenario, TimeGrid
+from fleetlife.analytics.forecast.fleet import BASE_CASE, FailurePaths, Scenario, TimeGrid
+from fleetlife.analytics.forecast.operations import QueuedPaths, mean_with_bounds
 from fleetlife.analytics.forecast.sampling import mean_and_band, percentiles
 from fleetlife.analytics.forecast.simulation import spares_needed
 from fleetlife.schemas.settings import ForecastSection, Settings
 from fleetlife.schemas.tables import forecasts as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
+from fleetlife.transforms.analyses.forecast.capacity import capacity_rows
+from fleetlife.transforms.analyses.forecast.changes import queue_notes, scenario_notes
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs, inputs_by_fleet
+from fleetlife.transforms.analyses.forecast.resources import FleetResources
 from fleetlife.transforms.analyses.forecast.statuses import (
     NO_SERVICE,
     caveats,
@@ -33,7 +37,7 @@ from fleetlife.transforms.frames import conform, empty, from_rows
 
 Row = dict[str, Any]
 # An attribute of the sample paths, or a function of them.
-Measure = str | Callable[[SamplePaths], Floats]
+Measure = str | Callable[[Any], Floats]
 
 METRICS = ("failures", "down_hours", "availability", "operational_readiness")
 _CURVES = {
@@ -46,10 +50,10 @@ _BAND = ("mean", "p10", "p50", "p90")
 _FIGURES = (*_BAND, "monte_carlo_error")
 _KEYS = ("fleet", "horizon_days", "metric", "status", "reason", "model", "replicates")
 _SCENARIO = (*(f"scenario_{name}" for name in _FIGURES), "difference", "difference_error")
-_MODEL_ONLY = (
-    "Replacement at an age needs the assets' ages, so both sides use the fleet model alone, and "
-    "the base case may differ from the nightly forecast. Each mode that wears out is renewed at "
-    "that age, in place of its present planned renewals. Replacement time counts as downtime."
+_SCENARIO += ("difference_lower", "difference_upper")
+_QUEUED = (
+    "The forecast of downtime simulates the queues for crews and spares; backtests do not check "
+    "this."
 )
 
 
@@ -63,6 +67,7 @@ class Forecasts:
     mode_forecasts: pl.DataFrame
     spares: pl.DataFrame
     asset_risks: pl.DataFrame
+    capacity_options: pl.DataFrame
 
 
 def forecast_fleets(
@@ -82,11 +87,13 @@ def forecast_fleets(
     for fleet in inputs_by_fleet(accounts, fits, ensembles, settings, models, latest):
         shared = {"fleet": fleet.indices["fleet"], "origin": fleet.indices["as_of"]}
         shared["assets"] = fleet.assets.height
+        own = FleetResources(fleet)
+        rows[tables.CAPACITY_OPTIONS] += (shared | row for row in capacity_rows(own))
         if refusal := refuse_fleet(fleet):
             keys = ({"metric": m, "horizon_days": days} for m in METRICS for days in horizons)
             rows[tables.FORECASTS] += (shared | key | refusal._asdict() for key in keys)
             continue
-        for table, found in _FleetForecast(fleet, settings.forecast).tables():
+        for table, found in _FleetForecast(own, settings.forecast).tables():
             rows[table] += (shared | row for row in found)
         risks.append(_asset_risks(fleet))
     frames = {table.name: from_rows(found, table) for table, found in rows.items()}
@@ -99,9 +106,21 @@ def compare(fleet: FleetInputs, scenario: Scenario, options: ForecastSection) ->
     blank["fleet"] = fleet.indices["fleet"]
     measures: dict[str, Measure] = {name: name for name in METRICS}
     if scenario.replacement:
-        fleet, measures["replacements"] = replace(fleet, ensemble=None), "replacements"
+        fleet = replace(fleet, ensemble=None, rescheduled=fleet.serviced_modes)
+        measures["replacements"] = "replacements"
     if refusal := refuse_fleet(fleet) or (scenario.repair_factor != 1 and refuse_downtime(fleet)):
         return [blank | refusal._asdict()]
+    own = FleetResources(fleet)
+    if scenario.every:
+        modes = {mode for name, _ in scenario.every for mode in own.modes_of(name)}
+        own = FleetResources(replace(fleet, rescheduled=fleet.rescheduled | modes))
+    if scenario.needs_queues:
+        if refusal := own.refusal(max(options.horizon_days), scenario):
+            return [blank | refusal._asdict()]
+        scenario = own.resolved(scenario)
+    forecast = _FleetForecast(own, options, scenario)
+    if forecast.changed and forecast.is_queued and own.prices:
+        measures["cost"] = own.cost
     if target := fleet.indices["availability_target"]:
         measures["chance_of_target"] = lambda paths: (paths.availability >= target) * 1.0
     if needed := fleet.assets_needed:
@@ -109,7 +128,6 @@ def compare(fleet: FleetInputs, scenario: Scenario, options: ForecastSection) ->
         measures["chance_enough_ready"] = lambda paths: special.bdtrc(
             needed - 1, paths.assets_ready.astype(int).clip(needed - 1), fleet.working_share
         )
-    forecast = _FleetForecast(fleet, options, scenario)
     return [blank | row for each in measures.items() for row in forecast.metric_rows(*each)]
 
 
@@ -117,18 +135,26 @@ class _FleetForecast:
     """A fleet that can be forecast, simulated as it is and under any other `scenario`."""
 
     def __init__(
-        self, fleet: FleetInputs, options: ForecastSection, scenario: Scenario = BASE_CASE
+        self, own: FleetResources, options: ForecastSection, scenario: Scenario = BASE_CASE
     ) -> None:
-        self.fleet, self.options, self.sources = fleet, options, fleet.simulator.sources
+        self.fleet = fleet = own.fleet
+        self.options, self.sources = options, fleet.simulator.sources
         self.grid = grid = TimeGrid.of(options.horizon_days, fleet.working_hours)
-        scenarios = [BASE_CASE] if scenario == BASE_CASE else [BASE_CASE, scenario]
-        self.paths, *self.changed = fleet.simulator.simulate(grid, options.replicates, scenarios)
-        self.replicates = len(self.paths.failures)
         # Only the nearest horizons can be missing, for want of service hours.
         self.reached = {days: step for days, step in grid.horizons.items() if grid.hours[step]}
+        scenarios = [BASE_CASE] if scenario == BASE_CASE else [BASE_CASE, scenario]
+        self.is_queued = scenario.needs_queues or own.has_queues(grid.days[-1], scenario)
+        simulator = own.operations if self.is_queued else fleet.simulator
+        self.paths, *self.changed = simulator.simulate(grid, options.replicates, scenarios)
+        self.replicates, self.counted = len(self.paths.failures), self.paths
         self.no_downtime, self.model = refuse_downtime(fleet), model_name(fleet)
-        note = _MODEL_ONLY if scenario.replacement else None
-        self.notes = {d: " ".join(filter(None, (caveats(fleet, d), note))) for d in self.reached}
+        notes = [*scenario_notes(own, scenario, self.is_queued)] if self.changed else []
+        if isinstance(self.paths, QueuedPaths):
+            notes += queue_notes(own, self.paths, grid.days[-1]) if self.changed else [_QUEUED]
+            if not self.changed:
+                # The nightly count of failures stays the ensemble's, which the backtests score.
+                [self.counted] = fleet.simulator.simulate(grid, options.replicates)
+        self.notes = {d: " ".join(filter(None, (caveats(fleet, d), *notes))) for d in self.reached}
         self.source_notes = [
             [" ".join(model_caveats(fleet.simulator, [number], d)) or None for d in self.reached]
             for number in range(len(self.sources))
@@ -155,13 +181,16 @@ class _FleetForecast:
                 yield row | refusal._asdict()
                 continue
             row |= {"status": "ok", "reason": self.notes[days] or None, "model": self.model}
+            if self.is_queued and (self.changed or metric != "failures"):
+                row["model"] = "the fleet model, with its jobs followed one by one"
             row |= {name: float(values[place]) for name, values in figures.items()}
-            yield row | {"replicates": self.replicates}
+            yield row | {"replicates": len(self._base(measure).failures)}
 
     def _figures(self, measure: Measure, has_band: bool) -> dict[str, Floats]:
         figures: dict[str, Floats] = {}
         steps = list(self.grid.horizons.values())
-        values = [_measured(paths, measure)[:, steps] for paths in (self.paths, *self.changed)]
+        cases = (self._base(measure), *self.changed)
+        values = [_measured(paths, measure)[:, steps] for paths in cases]
         for prefix, own in zip(("", "scenario_"), values, strict=False):
             band = zip(_BAND, mean_and_band(own), strict=True)
             figures |= {prefix + name: each for name, each in band if has_band or name == "mean"}
@@ -169,10 +198,16 @@ class _FleetForecast:
         if self.changed:
             figures["difference"] = (values[1] - values[0]).mean(axis=0)
             figures["difference_error"] = _standard_error(values[1] - values[0])
+        if self.changed and self.is_queued:
+            bounds = mean_with_bounds(values[1] - values[0], self.fleet.settings.confidence)
+            figures["difference_lower"], figures["difference_upper"] = bounds[1:]
         return figures
 
+    def _base(self, measure: Measure) -> FailurePaths:
+        return self.counted if measure in ("failures", "mode_failures") else self.paths
+
     def _values(self, measure: str) -> Floats:
-        return _measured(self.paths, measure)
+        return _measured(self._base(measure), measure)
 
     def _curve_rows(self) -> Iterator[Row]:
         columns: dict[str, list[float]] = {}

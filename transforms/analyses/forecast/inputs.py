@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,12 @@ from fleetlife.analytics.forecast.lives import EmpiricalLife, LifeModel, fitted_
 from fleetlife.analytics.forecast.parts import FailureSource, sources_of
 from fleetlife.analytics.forecast.sampling import named_generator
 from fleetlife.analytics.forecast.simulation import FleetSimulator, PastRepairs
-from fleetlife.analytics.thresholds import SILENT_ASSET_LEVEL, SILENT_ASSET_PRIOR_FAILURES
+from fleetlife.analytics.intensity.fitting import renewed_by_plan
+from fleetlife.analytics.thresholds import (
+    FEWEST_RENEWALS_IN_PROGRAMME,
+    SILENT_ASSET_LEVEL,
+    SILENT_ASSET_PRIOR_FAILURES,
+)
 from fleetlife.schemas.settings import FleetRules, Settings
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.accounting.clock import service_hours_ahead
@@ -43,11 +48,14 @@ class FleetInputs:
     ensemble: Ensemble | None
     settings: Settings
     latest: datetime | None  # the latest end of observation in the workspace
+    accounts: Accounts  # of other fleets too
     assets: pl.DataFrame  # only those in service
     joining: pl.DataFrame
     outages: pl.DataFrame  # only failures of known length, in order of time
     lifetimes: pl.DataFrame
     modes: pl.DataFrame
+    # The modes whose planned work a what-if changes.
+    rescheduled: frozenset[str] = field(default=frozenset(), kw_only=True)
 
     @property
     def law(self) -> str | None:
@@ -149,13 +157,31 @@ class FleetInputs:
             (each.subject.mode, own.model, own.subject.reported, _is_disputed(each, "age"))
             for each, own in ((each, each.as_recorded) for each in self.models)
         ]
+        for place, (mode, model, rows, is_disputed) in enumerate(models):
+            if mode in self.rescheduled:
+                law = renewed_by_plan(model, rows, self.settings.confidence)
+                models[place] = mode, law, rows, is_disputed and law is model
         numbers = np.append(seen, np.full(self.joining.height, -1))
         return sources_of(models, numbers, self.reported_days, self.settings.confidence)
 
-    def _past_repairs(self, sources: list[FailureSource]) -> PastRepairs:
-        """The source of all other modes, if there is one, comes after those with a name."""
+    @property
+    def serviced_modes(self) -> frozenset[str]:
+        """The main modes that a programme of planned jobs names."""
+        return frozenset(
+            each.subject.mode
+            for each in self.models
+            if each.subject.mode
+            and each.subject.episodes.ends_in["planned"].sum() >= FEWEST_RENEWALS_IN_PROGRAMME
+        )
+
+    @staticmethod
+    def source_numbers(modes: pl.Series, sources: list[FailureSource]) -> Indices:
+        """Each mode's source. That of all other modes comes after those with a name."""
         named = pl.Series([each.mode for each in sources if each.mode is not None], dtype=pl.String)
-        source = _places(self.outages["mode"], named) % (len(named) + 1)
+        return _places(modes, named) % (len(named) + 1)
+
+    def _past_repairs(self, sources: list[FailureSource]) -> PastRepairs:
+        source = self.source_numbers(self.outages["mode"], sources)
         return PastRepairs(
             self.outages["hours"].to_numpy(), self.outages["open"].to_numpy(), source
         )
@@ -247,6 +273,7 @@ def inputs_by_fleet(
             ensembles.get(name),
             settings,
             latest,
+            accounts,
             *rows_of(name),
         )
 
