@@ -12,6 +12,7 @@ from fleetlife.schemas.tables.costs import MODE_SUMMARY, WORK_ORDERS
 from fleetlife.transforms.accounting import accounts
 from fleetlife.transforms.accounting.plan import Plan
 from fleetlife.transforms.accounting.records import FILES, Records
+from fleetlife.transforms.accounting.serials import follow_units
 from fleetlife.transforms.accounting.whole_log import WholeLog
 from fleetlife.transforms.frames import concatenated, conform, empty
 
@@ -46,6 +47,7 @@ def whole_log(records, settings, now):
     """With all the accounts' tables, the long ones too."""
     plan, outages = Plan(records, settings, now), 0
     parts = [{t: empty(t) for t in (FLEET_INDICES, *ACCOUNT_TABLES, *fleet_state.OF_ACCOUNTS)}]
+    parts.append(follow_units(plan))
     for batch in plan.batches(plan.sizes):
         frames = concatenated(accounts.account(batch.fetch(), settings))
         renumbered = pl.col("^outage_id$") + outages

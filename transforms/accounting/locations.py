@@ -122,14 +122,14 @@ def _with_implied(
     nodes = nodes.join(used.to_frame(), "location", "full", coalesce=True)
 
     def separator_among(parents: pl.Series) -> str | None:
-        """That by which most ids have one of these parents."""
+        """That by which most ids, or most of those with records, have one of these parents."""
         if settings.location_separator is not None or parents.is_empty():
             return None
-        shares = nodes.select(
-            _above(each).is_in(parents.implode()).fill_null(False).mean().alias(each)
-            for each in _SEPARATORS
-        )
-        return next((each for each in _SEPARATORS if 2 * shares[each][0] > 1), None)
+        for separator in _SEPARATORS:
+            has_parent = _above(separator).is_in(parents.implode()).fill_null(False)
+            if any(ids.select(has_parent.mean() > 0.5).item() for ids in (nodes, used.to_frame())):
+                return separator
+        return None
 
     separator = settings.location_separator or separator_among(listed_ids)
     if not separator:

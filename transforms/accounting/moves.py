@@ -94,7 +94,7 @@ def _without_overlaps(moves: pl.DataFrame, found: Findings) -> pl.DataFrame:
 
     # A table with no dates of removal is in order all the same: each unit ousts the one before.
     is_crowded = outlasts("ousted_at") & (
-        _REMOVED.is_not_null() | (pl.col("ousted_at") == _INSTALLED)
+        (_REMOVED.count() > 0) | (pl.col("ousted_at") == _INSTALLED)
     )
     crowded = (is_crowded.mean() > _MOST_OVERLAPS) & (is_crowded.sum() > 1)
     moves = moves.with_columns(is_alone=~crowded.over("component")).with_columns(

@@ -101,8 +101,7 @@ def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.D
         rules = settings.rules_for(name)
         as_of = now if rules.as_of == "now" else rules.as_of and min(rules.as_of, now)
         ends = {"set_since": rules.since, "set_as_of": as_of, "runs_to_now": as_of == now}
-        if rules.window == "days":
-            ends |= {"window": "log", "in_whole_days": True}
+        days = {"window": "log", "in_whole_days": True} if rules.window == "days" else {}
         unit = usual_name(rules.life_unit or HOURS)
         usage = {
             "by_meter": unit != HOURS,
@@ -115,7 +114,7 @@ def fleet_rules(names: Iterable[str], settings: Settings, now: datetime) -> pl.D
             "timezone": settings.timezone,
             "day_ticks": longest_day(rules.calendar) // timedelta(microseconds=1),
         }
-        rows.append(vars(rules) | ends | usage | service | {"fleet": name})
+        rows.append(vars(rules) | ends | days | usage | service | {"fleet": name})
     return pl.DataFrame(rows, schema=_RULES).with_row_index("fleet_id")
 
 

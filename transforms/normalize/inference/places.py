@@ -23,11 +23,15 @@ def stock_moves(draft: Draft, at: Origin) -> Iterator[Candidate]:
         if field.name != "at" and (choices := evidence.choices(field, draft.free))
     }
     movement, quantity = found.get("movement"), found.get("quantity")
-    has_words = movement and evidence.meanings(movement, MOVEMENTS) & {"issue", "receipt"}
+    has_words = movement and (
+        draft.given.issues or evidence.meanings(movement, MOVEMENTS) & {"issue", "receipt"}
+    )
     is_signed = quantity and evidence.values(quantity).str.contains(r"^[-(−]|-$").any()
-    if draft.given.shape or ("part" in found and (has_words or is_signed)):
+    # Work orders too may list their parts, with a credit among them.
+    is_stores = has_words or (is_signed and not evidence.choices(ASSET, draft.free))
+    if draft.given.shape or ("part" in found and is_stores):
         # Codes that nobody has explained would refuse the rows, where their signs are enough.
-        is_explained = has_words or draft.given.issues or not is_signed
+        is_explained = has_words or not is_signed
         dates = [m.origin for m in draft.moments if found.get("ordered_at") not in m.columns]
         columns: dict[str, Any] = found | {"movement": (is_explained and movement) or False}
         columns["at"] = (at if at in dates or not dates else dates[0]).setting

@@ -20,7 +20,7 @@ def interpret_stock_moves(candidates: Candidates) -> None:
         return bool(candidates.by_first_rows(name, lambda r: [name] * r.select(condition).item()))
 
     if "quantity" not in mapped:
-        candidates.set(quantity=1.0)
+        candidates.set(quantity=pl.lit(1.0))
     if "movement" in mapped:
         listed = {"issue": source.issues, "receipt": source.receipts}
         candidates.set(movement=meanings_of(candidates.rows["movement_text"], MOVEMENTS, listed))
