@@ -266,3 +266,23 @@ LEAST_REPLACED_SHARE = 0.1
 LIVES_AT_OLDEST_AGE = 3
 # Where this share of orders state an action, one that states none is not taken for a replacement.
 LEAST_SHARE_WITH_ACTIONS = 0.2
+# A log is also in a second language if that explains this share of the words that its first does.
+LEAST_SHARE_OF_LANGUAGE = 0.1
+# A word is taken for a misspelling of one that is this many times as common.
+LEAST_RATIO_TO_MISSPELLING = 8
+# The cosine between the words that stand beside an abbreviation, and beside its full form.
+LEAST_LIKENESS_OF_COMPANY = 0.5
+# A mined phrase of several words is the subject of this many orders, and this share of them.
+FEWEST_ORDERS_OF_PHRASE, LEAST_SHARE_OF_PHRASE = 3, 0.001
+# A noun alone means its commonest phrase, if that is this share of the phrases that it heads.
+LEAST_SHARE_OF_USUAL_PHRASE = 0.8
+# A part belongs to the system that this share of its texts name.
+LEAST_SHARE_IN_SYSTEM = 0.6
+# A vocabulary is said to be outgrown once the log has this many times the orders that it saw.
+GROWTH_TO_RETRAIN = 2
+# More top-level groups than this are no overview.
+MOST_SYSTEMS = 40
+# A classifier needs this many coded orders, and this many of a component to learn that one.
+FEWEST_ORDERS_TO_LEARN, FEWEST_ORDERS_OF_CLASS = 30, 3
+# In cross-validation it must be right on this share of its answers, and of its least sure ones.
+LEAST_ACCURACY, LEAST_MARGINAL_ACCURACY = 0.8, 0.5

@@ -54,6 +54,9 @@ def run(
     refresh: Annotated[
         bool, typer.Option("--refresh", help="Renew the forecasts, and keep the last run's laws.")
     ] = False,
+    retrain: Annotated[
+        bool, typer.Option("--retrain", help="Learn the components from the log's text again.")
+    ] = False,
     cluster: options.ClusterOption = None,
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="How long to wait for another run.")
@@ -75,6 +78,7 @@ def run(
         update=update,
         allow_shrink=allow_shrink,
         refresh=refresh,
+        retrain=retrain,
         cluster=cluster,
         wait_seconds=wait,
     )

@@ -53,7 +53,7 @@ def run_nightly(
         build.add(WARNINGS, warnings_frame(warnings))
         # Laws that were fitted under an earlier release's rules are not worth keeping.
         depth = Depth.REFRESH if is_refresh and not earlier else Depth.FULL
-        done = run(work_on_fleets, build, earlier, depth, request.cluster)
+        done = run(work_on_fleets, build, earlier, depth, request.cluster, request.retrain)
         run(analyse_workspace, build, done.alerts)
         run(report_and_publish, build, done.kept)
         if settings.mirror:

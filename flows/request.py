@@ -31,6 +31,8 @@ class RunRequest(BaseModel):
     force: bool = False
     # Bring the forecasts up to date, and keep the last run's laws.
     refresh: bool = False
+    # Mine the components' vocabulary, and train their classifier, again.
+    retrain: bool = False
     # The address of a Dask scheduler.
     cluster: str | None = None
     # How long to wait for another run to leave the workspace.

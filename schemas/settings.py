@@ -228,6 +228,7 @@ class Settings(_Inherited, Resources):
     workers: PositiveInt | None = None
     systems: Words = ()
     trees: Words = ()
+    dictionary: Annotated[str, Field(min_length=1)] = "dictionary.csv"
     alerts: AlertsSection = AlertsSection()
     mirror: MirrorSection | None = None
     retention: RetentionSection = RetentionSection()
@@ -265,6 +266,7 @@ class Settings(_Inherited, Resources):
     def bearing_on(self, fleet: str) -> str:
         """As JSON, every setting that can change this fleet's results, apart from its sources'."""
         idle = {"workers", "retention", "csv_for_excel", "systems", "trees", "needs", "fleet"}
+        idle |= {"dictionary"}  # its codes are among the records
         own = self.fleet.get(fleet, FleetSection()).model_dump_json(exclude_unset=True)
         return self.without_addresses().model_dump_json(exclude=idle, exclude_unset=True) + own
 

@@ -58,7 +58,9 @@ class Project:
         """The steps up to the accounts and their questions, without the analyses. Gives indices."""
         request = self.request(*files, **options)
         with building(self.workspace, request.settings(), now) as build:
-            work_on_fleets(build, load_and_validate(build, request), Depth.ACCOUNTS)
+            work_on_fleets(
+                build, load_and_validate(build, request), Depth.ACCOUNTS, None, request.retrain
+            )
             fleets = build.warehouse.select(FLEET_SUMMARY)
             build.publish()
         return fleets

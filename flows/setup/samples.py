@@ -16,7 +16,6 @@ from fleetlife.flows.setup.draft import Draft
 from fleetlife.flows.sources.discovery import FoundFile, find_files, lookup_name
 from fleetlife.flows.sources.query_results import whole_results
 from fleetlife.schemas.errors import FleetlifeError, InputError, SettingsError
-from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import FileOptions, Lookup, Source
 from fleetlife.transforms.extract.files import opening_rows
 from fleetlife.transforms.extract.raw_table import RawTable
@@ -79,7 +78,7 @@ class Sampler:
     def found(self, draft: Draft, source: Source) -> list[FoundFile]:
         """The source's files, or its query's result."""
         bare = source.model_copy(update={"lookup": ()})
-        alone = Settings(source=(bare,)).in_folder(draft.settings.folder)
+        alone = draft.settings.model_copy(update={"source": (bare,)})
         request = RunRequest(workspace=draft.workspace)
         key = source.path, source.database, source.query
         return self._once(key, lambda: find_files(alone, request) + whole_results(alone))

@@ -16,6 +16,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from fleetlife.flows.request import RunRequest
+from fleetlife.flows.sources.dictionary_file import is_dictionary
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.sources import COMMAND_LINE, Lookup, Source
@@ -75,11 +76,19 @@ class FoundFile:
 def find_files(settings: Settings, request: RunRequest) -> list[FoundFile]:
     """The files of the settings' sources and lookups, then those only the command line names."""
     workspace = request.workspace.resolve()
+
+    def is_no_log(path: Path) -> bool:
+        """A pattern such as *.csv takes it in."""
+        return path.name == Path(settings.dictionary).name and is_dictionary(
+            path.resolve(), settings
+        )
+
     found = [
         _describe(name, source, file_name(path, source, settings.folder), path)
         for name, source in settings.named_sources.items()
         if not source.database
         for path in _expand(source.path, settings.folder, workspace)
+        if not is_no_log(path)
     ]
     found += [
         _describe(name, source, source.path, path)
@@ -94,6 +103,7 @@ def find_files(settings: Settings, request: RunRequest) -> list[FoundFile]:
     return found + [
         _describe(COMMAND_LINE, Source(path=str(path), **options), str(path), path)
         for path in sorted(named - configured)
+        if not is_no_log(path)
     ]
 
 

@@ -13,6 +13,7 @@ import polars as pl
 from fleetlife.flows.runner import call_part
 from fleetlife.flows.sources.loaded_files import current_records, loaded_files
 from fleetlife.flows.sources.new_rules import EarlierResults, figures_moved
+from fleetlife.flows.steps.coding import code_texts
 from fleetlife.flows.workers import Workers, cluster_workers, local_workers
 from fleetlife.reports.staging import stage_fleet_pages
 from fleetlife.schemas.errors import InputError
@@ -68,6 +69,7 @@ def work_on_fleets(
     earlier: EarlierResults | None = None,
     depth: Depth = Depth.FULL,
     cluster: str | None = None,
+    retrain: bool = False,
 ) -> FleetsDone:
     """Accounting, fitting and forecasting, fleet by fleet
 
@@ -75,8 +77,10 @@ def work_on_fleets(
         earlier: The last run's results, if it read the files by other rules.
         depth: How much to work out for each fleet that has changed.
         cluster: The address of a Dask scheduler, or None for this machine's cores.
+        retrain: As for `code_texts`.
     """
     warehouse = build.warehouse
+    build.add(WARNINGS, warnings_frame(code_texts(build, _release(), retrain)))
     with Plan(current_records(warehouse), build.settings, build.now) as plan:
         build.save(CORRECTIONS, plan.corrections)
         for table, units in follow_units(plan).items():

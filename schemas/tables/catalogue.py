@@ -121,8 +121,8 @@ KEPT_RUNS = Table(
 
 _STATE = (*fleet_state.TABLES, fleet_state.DIGESTS, KEPT_RUNS, closing.CLOSING_FACTS)
 TABLES_BY_SCHEMA = {
-    "main": (ledger.RUNS, ledger.LOADS, *RESULTS),
-    "store": (ledger.RAW_CELLS, *READINGS, *_STATE, codes.TEXT_CODES),
+    "main": (ledger.RUNS, ledger.LOADS, codes.VOCABULARY, codes.CODERS, *RESULTS),
+    "store": (ledger.RAW_CELLS, *READINGS, *_STATE, codes.TEXT_CODES, codes.CLASSIFIER_WEIGHTS),
 }
 
 

@@ -17,6 +17,8 @@ WORK_ACTIONS = ("replace", "repair", "adjust", "inspect", "service")
 GUESSES = ("learned", "mined")
 # It ends the mode of a component's orders that are not known to have replaced it.
 OTHER_WORK = ": other work"
+# In letters, as `order_codes` repeats it.
+LONGEST_DESCRIPTION = 200
 
 _COMPONENT = text("component", "The part that was worked on; NULL if nothing codes the order.")
 _SYSTEM = text("system", "The component's top-level group.")
@@ -41,6 +43,7 @@ ORDER_CODES = Table(
         instant("started_at", "When it began."),
         text("kind", "corrective or planned."),
         text("mode", "The mode under which it is analysed."),
+        text("description", f"Its text, up to {LONGEST_DESCRIPTION} letters."),
         flag("is_counted", "Whether it began under observation, and continues no other order."),
         number("down_hours", "Its share of its outage's downtime. The records share equally.", "h"),
         number("cost", "Its cost, if it is counted, as in work_orders.", "currency"),
@@ -68,5 +71,46 @@ COMPONENT_SUMMARY = Table(
 TEXT_CODES = Table(
     "text_codes",
     "One distinct description, action or component as the log writes it, and what it says.",
-    (text("text", "The text."), *CODES),
+    (
+        text("text", "The text."),
+        *CODES,
+        text("phrase", "The phrase of the dictionary or the vocabulary that gave its component."),
+        text("own_system", "The system, where the text is a cell of the column `component`."),
+    ),
+)
+
+VOCABULARY = Table(
+    "vocabulary",
+    "One entry of what was mined from the descriptions. It stands until `run --retrain`.",
+    (
+        text("phrase", "A phrase, a word, or a language's code."),
+        text("field", "component, whole (a word that names a system), spelling or language."),
+        text("value", "Its component, its usual spelling, or the language's rank from 0."),
+        _SYSTEM,
+    ),
+)
+
+CODERS = Table(
+    "coders",
+    "One source of the codes that descriptions get.",
+    (
+        text("coder", "dictionary, learned or mined."),
+        instant("made_at", "When it was trained, or when the dictionary last changed."),
+        integer("orders", "The orders that the log had to train it on."),
+        integer("components", "The components that it can give."),
+        number("accuracy", "The share of the classifier's answers right in cross-validation."),
+        number("answered_share", "The share of the orders that it answered then."),
+        number("margin", "The lead over the next component that an answer must have."),
+        text("digest", "A hash of what the stored codes of texts rest on."),
+    ),
+)
+
+CLASSIFIER_WEIGHTS = Table(
+    "classifier_weights",
+    "One weight of the classifier.",
+    (
+        text("feature", "A word, two words, or after # some letters of a word."),
+        text("component", "Its class; empty for all that are too rare to learn."),
+        number("weight", "What the feature adds to the score of that class."),
+    ),
 )

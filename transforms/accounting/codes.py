@@ -4,7 +4,7 @@ import polars as pl
 
 from fleetlife.analytics import thresholds
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.tables.codes import OTHER_WORK, TEXT_CODES
+from fleetlife.schemas.tables.codes import LONGEST_DESCRIPTION, OTHER_WORK, TEXT_CODES
 from fleetlife.transforms.accounting.views import Views, template
 from fleetlife.transforms.frames import empty
 
@@ -18,7 +18,13 @@ def with_codes(
         texts: A query of the rows of `store.text_codes`; None if no text has been coded.
     """
     known = views.view(texts) if texts else views.holding(empty(TEXT_CODES))
-    log = views.view(template("coded", log=log, texts=known))
+    names = views.table(
+        f"SELECT lower(component) AS folded, min(component) AS name FROM {log} "
+        "WHERE component IS NOT NULL GROUP BY folded"
+    )
+    log = views.view(
+        template("coded", log=log, texts=known, names=names, longest=str(LONGEST_DESCRIPTION))
+    )
     if "component" not in {settings.analysed_by(fleet) for fleet in ("", *settings.fleet)}:
         return log, {}
     kinds = views.query(

@@ -12,12 +12,13 @@ from fleetlife.transforms.accounting.outages import IS_CORRECTIVE
 from fleetlife.transforms.frames import Frames, empty
 from fleetlife.transforms.normalize.shapes.common import PLACE
 
+_HAS_TEXT = pl.col("description").is_not_null() | pl.col("component").is_not_null()
 _CODERS = pl.Enum(["column", "dictionary", *GUESSES])
 
 
 def component_tables(history: OperatingHistory, orders: pl.DataFrame) -> Frames:
     """`order_codes` and `component_summary`, by `fleet_id`, given the rows of `work_orders`."""
-    if not history.log["has_text"].any():
+    if not history.log.select(_HAS_TEXT.any()).item():
         blank = pl.lit(0, pl.UInt32)
         return {t: empty(t).with_columns(fleet_id=blank) for t in (ORDER_CODES, COMPONENT_SUMMARY)}
     rows, counted = _coded_records(history, orders), pl.col("is_counted")
@@ -45,7 +46,7 @@ def component_tables(history: OperatingHistory, orders: pl.DataFrame) -> Frames:
 
 def _coded_records(history: OperatingHistory, orders: pl.DataFrame) -> pl.DataFrame:
     """The records of the fleets that have text, each with its cost and its ticks `down`."""
-    wanted = ("fleet_id", "asset_id", "started_at", "kind", "mode", "continues", "has_text")
+    wanted = ("fleet_id", "asset_id", "started_at", "kind", "mode", "continues", "description")
     wanted += (*PLACE, *CODE_NAMES)
     down = history.down.group_by("outage_id").agg(pl.col("down").sum())
     corrective = (
@@ -56,7 +57,7 @@ def _coded_records(history: OperatingHistory, orders: pl.DataFrame) -> pl.DataFr
     planned = history.log.select(wanted).filter(~IS_CORRECTIVE)
     rows = (
         pl.concat([corrective, planned], how="diagonal")
-        .filter(pl.col("has_text").any().over("fleet_id"))
+        .filter(_HAS_TEXT.any().over("fleet_id"))
         .sort("asset_id", "started_at", maintain_order=True)
         .with_row_index("order")
     )

@@ -37,8 +37,8 @@ COST_OF_A_FLEET = 5_000
 COST_OF_A_BATCH = 150_000
 
 # The ends were worked out from the durations on loading, and the orders are joined and priced.
-_UNUSED = ("duration", "record_id", "parent_id", "currency", "description")
-_ADDED = (*CODE_NAMES, "has_text", "continues", "job", "is_outlier")
+_UNUSED = ("duration", "record_id", "parent_id", "currency")
+_ADDED = (*CODE_NAMES, "continues", "job", "is_outlier")
 _LOG_COLUMNS = ", ".join(
     f"coalesce({name}, false) AS {name}" if name in dates.FLAGS else name
     for name in dict.fromkeys((*OUTAGES.table.column_names, *_ADDED))

@@ -1,0 +1,1 @@
+"""From the free text of orders to their codes. `coder.py` puts the pieces together."""
