@@ -266,8 +266,9 @@ LEAST_REPLACED_SHARE = 0.1
 LIVES_AT_OLDEST_AGE = 3
 # Where this share of orders state an action, one that states none is not taken for a replacement.
 LEAST_SHARE_WITH_ACTIONS = 0.2
-# A log is also in a second language if that explains this share of the words that its first does.
-LEAST_SHARE_OF_LANGUAGE = 0.1
+# A log is also in a second language if that explains this share of the words that its first does,
+# and this many different ones.
+LEAST_SHARE_OF_LANGUAGE, FEWEST_WORDS_OF_LANGUAGE = 0.1, 5
 # A word is taken for a misspelling of one that is this many times as common.
 LEAST_RATIO_TO_MISSPELLING = 8
 # The cosine between the words that stand beside an abbreviation, and beside its full form.

@@ -99,7 +99,7 @@ def demo(
         from fleetlife.demo.tutorial import write_tutorial
 
         write_tutorial(tutorial)
-        say(f"Wrote simulated work_orders.csv and register.csv, and truth.json, to {tutorial}")
+        say(f"Wrote simulated logs, a register and truth.json to {tutorial}")
         return
 
     from fleetlife.flows.on_demand.demo import prepare_demo, recovered

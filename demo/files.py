@@ -26,6 +26,7 @@ from fleetlife.demo.fleets import (
     leave_one_ticket_open,
     simulate_history,
 )
+from fleetlife.demo.texts import describe
 from fleetlife.schemas.errors import WorkspaceError
 
 _SHARE_WITH_SECOND_ORDER = 0.12
@@ -60,6 +61,7 @@ started_at = "Opened"
 ended_at = "Closed"         # empty while the order is open
 mode = "Failure mode"
 cost = "Cost"
+description = "Text"        # free text, from which the pumps' components are mined
 
 # The register makes the assets that never failed count.
 [[source]]
@@ -163,10 +165,15 @@ def simulate_demo(today: date, seed: int = 0) -> Demo:
 
     numbered = pl.DataFrame(orders, infer_schema_length=None).sort("start", maintain_order=True)
     numbered = numbered.with_columns(order=pl.format("WO-{}", pl.int_range(pl.len()) + 100_001))
+    typing = np.random.default_rng([seed, 1])
+    texts = [
+        describe(mode, None, True, typing) if mode and fleet == PUMPS.fleet else None
+        for fleet, mode in numbered["fleet", "mode"].rows()
+    ]
     return Demo(
         since=since,
         as_of=today,
-        work_orders=_export_orders(numbered, since),
+        work_orders=_export_orders(numbered, since).with_columns(Text=pl.Series(texts)),
         register=_export_register(register, since),
         truth=truth,
         bad_orders=dict(numbered.select("order", "mistake").drop_nulls().iter_rows()),

@@ -1,6 +1,6 @@
 """The export of docs/tutorial.md: a simulated waterworks, untidily logged, and its truth."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from fleetlife.demo.fleets import (
     count_truth,
     simulate_history,
 )
+from fleetlife.demo.texts import conveyor_orders
 
 # The dates are fixed, so that every reader gets the tutorial's figures.
 SINCE = date(2022, 1, 1)
@@ -63,7 +64,7 @@ _CANCELLED_ORDERS = 12
 
 
 def write_tutorial(folder: Path, seed: int = TYPICAL_SEED) -> None:
-    """Write work_orders.csv, register.csv and truth.json. Files that are there are not replaced."""
+    """Write the logs, the register and truth.json. Files that are there are not replaced."""
     rng = np.random.default_rng(seed)
     fleets = [(spec, simulate_history(spec, rng)) for spec in (PUMPS, BLOWERS)]
     orders, bad_orders = _work_orders([asset for _, assets in fleets for asset in assets], rng)
@@ -73,6 +74,7 @@ def write_tutorial(folder: Path, seed: int = TYPICAL_SEED) -> None:
     files = {
         "work_orders.csv": title + orders.write_csv(separator=";"),
         "register.csv": pl.concat(_register(*fleet) for fleet in fleets).write_csv(separator=";"),
+        "conveyors.csv": conveyor_orders(datetime.combine(SINCE, time()), rng).write_csv(),
         "truth.json": truth_json(truth, bad_orders, seed),
     }
     write_files(folder, files, may_replace=False)

@@ -15,6 +15,7 @@ from pyarrow.parquet import ParquetWriter, read_metadata
 from fleetlife.schemas.languages import FORMULA_START
 from fleetlife.schemas.tables import accounting, closing, fleet_models, forecasts, ledger, life
 from fleetlife.schemas.tables.catalogue import RESULTS
+from fleetlife.schemas.tables.codes import ORDER_CODES
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import Warehouse, quoted
@@ -114,6 +115,7 @@ EXPORTS = (
     _whole(accounting.ASSET_ATTRIBUTES),
     _whole(accounting.OUTAGES, as_csv=False),
     _whole(WORK_ORDERS, as_csv=False),
+    _whole(ORDER_CODES, as_csv=False),
     _whole(ledger.CORRECTIONS),
     *map(_whole, closing.TABLES),
     _whole(ledger.QUARANTINE, "raw_row", as_csv=False),

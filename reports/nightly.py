@@ -369,7 +369,8 @@ _FLEETS = f"""
            if(is_mean_life, mttf_lower, mtbf_lower) AS life_lower,
            if(is_mean_life, mttf_upper, mtbf_upper) AS life_upper,
            coalesce(last_at < latest_at - INTERVAL {BARS * BAR_DAYS} DAY, false) AS is_dormant,
-           coalesce(last_at < latest_at - INTERVAL {BAR_DAYS} DAY, false) AS is_behind
+           coalesce(last_at < latest_at - INTERVAL {BAR_DAYS} DAY, false) AS is_behind,
+           (SELECT max(accuracy) FROM coders) AS coder_accuracy
     FROM fleet_summary CROSS JOIN latest
     LEFT JOIN past_year USING (fleet) LEFT JOIN ahead USING (fleet) LEFT JOIN alerted USING (fleet)
     LEFT JOIN in_service USING (fleet)

@@ -95,6 +95,8 @@ _ASSUMPTIONS = {
     "other_currencies": "Costs in other currencies are left out",
     "clock_change": "Some times fall in a change of the clocks",
     "costed_share_drifts": "The share of orders with a cost changes from year to year",
+    "vocabulary_outgrown": "The log has outgrown its vocabulary of components",
+    "dictionary_unused": "A file named like the dictionary is not used",
     "costs_outside_window": "Some costs fall outside the time observed",
     "against_counts": "A change that the plain counts contradict is not stated",
     "column_renamed": "An export has renamed a column",

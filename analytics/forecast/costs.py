@@ -56,6 +56,25 @@ class Amounts(NamedTuple):
         return cls(size, mean, variance, 1 - np.count_nonzero(amounts) / size)
 
 
+def share_out(total: float, group: Integers, cost: Floats, rate: Floats) -> list[Spend]:
+    """A forecast `total` by group, if each past job recurs as a Poisson process of mean `rate`.
+
+    The rates are scaled to give the total. Since the past jobs were themselves such a draw, each
+    adds cost² × rate² to the variance, beside the cost² × rate of its recurring. A few dear
+    jobs make most of that variance, so it is widened by Student's t, with Satterthwaite's freedom.
+    """
+    if (unscaled := float(cost @ rate)) <= 0 or total < 0:
+        return []
+    rate = rate * total / unscaled
+    terms = cost**2 * (rate + rate**2)
+    mean, jobs, variance, squares = (
+        np.bincount(group, x) for x in (cost * rate, rate, terms, terms**2)
+    )
+    freedom = np.divide(variance**2, squares, out=np.ones_like(mean), where=squares > 0)
+    variance = variance * (special.stdtrit(freedom, LEVELS[-1]) / special.ndtri(LEVELS[-1])) ** 2
+    return list(map(Spend, mean, variance, np.exp(-jobs)))
+
+
 def cost_of_failures(mean: float, band_width: float, costs: Amounts) -> Spend:
     """A compound sum: a negative binomial number of failures, each with a cost like `costs`.
 

@@ -33,6 +33,8 @@ class Draft:
     config: Path
     workspace: Path
     values: Values
+    # Rows that are yet to be laid over the dictionary.
+    entries: tuple[tuple[str | None, ...], ...] = ()
 
     @classmethod
     def of(cls, config: Path, workspace: Path) -> "Draft":

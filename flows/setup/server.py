@@ -24,7 +24,7 @@ _ASSETS = {
     "page.css": ("text/css", ["setup/page.css"]),
     "page.js": (
         "text/javascript",
-        ["dom.js", "setup/controls.js", "setup/panels.js", "setup/page.js"],
+        ["dom.js", "setup/controls.js", "setup/panels.js", "setup/phrases.js", "setup/page.js"],
     ),
 }
 _POLICY = (

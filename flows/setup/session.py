@@ -13,6 +13,7 @@ from fleetlife.flows.questions import ask_of_files
 from fleetlife.flows.request import RunRequest
 from fleetlife.flows.setup import view
 from fleetlife.flows.setup.draft import Draft
+from fleetlife.flows.setup.review import Review, by_component_if_apt, save_dictionary
 from fleetlife.flows.setup.samples import EVERY_ROW, SAMPLE_ROWS, Sampler, SourceSample
 from fleetlife.flows.setup.writer import Values
 from fleetlife.schemas.errors import InputError, SettingsError, WorkspaceError
@@ -51,6 +52,7 @@ class Request(Section):
     column: str = ""
     key: str = ""
     as_filter: bool = False
+    phrases: tuple[str, ...] = ()
     ticks: tuple[tuple[str | None, str], ...] = ()
 
 
@@ -63,6 +65,7 @@ class Session:
         if not self.draft.sources:
             raise InputError("Name the files to read, as in `fleetlife setup outages.csv`.")
         self._sampler, self._revision, self._lock = Sampler(now), 0, threading.Lock()
+        self._review = Review()
         self._asked: tuple[Draft | None, list[tuple[str, Offer]]] = None, []
 
     @property
@@ -113,6 +116,7 @@ class Session:
             "decide": self._decide,
             "answer": self._answer,
             "tick": self._tick,
+            "phrases": lambda asked: self._review.edited(self.draft, asked.phrases, asked.patch),
             "look-up": self._look_up,
             "split": self._split,
             "remove": self._remove,
@@ -138,6 +142,7 @@ class Session:
         samples = self._sampler.read(self.draft)
         return view.whole_view(self.draft, samples, fleet, self._sampler.now) | {
             "revision": self._revision,
+            "phrases": self._review.view(self.draft, samples),
             "can_undo": len(self._history) > 1,
             "is_saved": self.draft == self._saved,
             "every_row": self._sampler.rows == EVERY_ROW,
@@ -244,6 +249,9 @@ class Session:
             settled = self._sampler.confirm(draft, name)
             unsettled += [name] * (settled is draft)
             draft = settled
+        if not self._saved.sources:
+            draft = by_component_if_apt(draft, self._sampler.read(draft))
+        draft = save_dictionary(draft)
         draft.save()
         self._history += [draft] * (draft != self.draft)
         self._saved = draft

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fleetlife.flows.questions import ask_of_files
 from fleetlife.flows.setup.draft import Draft
+from fleetlife.flows.setup.review import by_component_if_apt
 from fleetlife.flows.setup.samples import EVERY_ROW, Sampler, SourceSample
 from fleetlife.flows.setup.writer import Values, write_settings
 from fleetlife.flows.sources.discovery import named_files
@@ -64,6 +65,7 @@ class Starter:
         waiting = {q.offer.source for q in self.questions if q.ambiguity.answers[-1].source}
         for each in (each for each in samples if each.name not in waiting):
             draft = self._sampler.confirm(draft, each.name, doubts_too=False)
+        draft = by_component_if_apt(draft, samples)
         text = "\n".join([*_lines(draft, samples, self.questions), ""])
         write_settings(draft.config, draft.values, start=text)
 

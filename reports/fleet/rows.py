@@ -8,6 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
+from fleetlife.reports.fleet.components import component_lists
 from fleetlife.reports.page import Columns
 from fleetlife.reports.phrases import Row, by_fleet
 from fleetlife.schemas import wording
@@ -112,7 +113,7 @@ class ShownFleet:
 def shown_fleets(tables: Tables, zone: str) -> Iterator[ShownFleet]:
     """Each fleet of `fleet_summary`. Its periods are those of the IANA time `zone`."""
     lazy = _Lazy(tables)
-    lists, curves = _lists(lazy), _curves(lazy, zone)
+    lists, curves = _lists(lazy) | component_lists(tables), _curves(lazy, zone)
     frames = iter(pl.collect_all([*lists.values(), *curves.values()], engine="in-memory"))
     rows = {name: by_fleet(next(frames).to_dicts()) for name in lists}
     points: dict[str, dict[tuple[str, str | None], Columns]] = defaultdict(dict)

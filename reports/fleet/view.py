@@ -288,6 +288,7 @@ def late_values(fleet: Row, zone: str, **rows: list[Row]) -> dict[str, str | boo
         "provisional": bool(fleet["provisional"]),
         "dormant": fleet["is_dormant"],
         "behind": fleet["is_behind"],
+        "accuracy": bool(accuracy := fleet.get("coder_accuracy")) and wording.percent(accuracy),
     } | {
         name: render_part(f"fleet/late/{name}.html.jinja", fleet=fleet, zone=zone, **context)
         for name in parts

@@ -82,8 +82,8 @@ FLEET_INDICES = (
     flag("repairable", "Whether an asset returns to service after a failure."),
     text(
         "part_basis",
-        "Under analyse_by, what shows that its modes are parts: the orders' actions, or names "
-        "from the log or the dictionary. NULL if nothing does.",
+        "If its modes are components, what shows that they are parts: the orders' `actions`, "
+        "`names` that the log or the dictionary gives, or only mined `words`. Otherwise NULL.",
     ),
     text("life_unit", "The unit of exposure, lifetimes, MTBF and MTTF."),
     _LIFE_RATE,

@@ -68,6 +68,19 @@ COMPONENT_SUMMARY = Table(
     ),
 )
 
+COMPONENT_FORECASTS = Table(
+    "component_forecasts",
+    'One component of a fleet with analyse_by = "component", over the horizon nearest to a year. '
+    "The means add up to the fleet's forecast of cost.",
+    (
+        FLEET,
+        _COMPONENT,
+        integer("horizon_days", "How far ahead.", "days"),
+        number("mean", "The expected cost.", "currency"),
+        *(number(f"p{n}", f"Its {n}th percentile.", "currency") for n in (10, 50, 90)),
+    ),
+)
+
 TEXT_CODES = Table(
     "text_codes",
     "One distinct description, action or component as the log writes it, and what it says.",

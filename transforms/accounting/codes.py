@@ -36,7 +36,13 @@ def with_codes(
     chosen = [name for name in set(kinds["fleet"]) if settings.analysed_by(name) == "component"]
     kinds = kinds.filter(pl.col("fleet").is_in(chosen))
     basis = (
-        pl.when("states_actions").then(pl.lit("actions")).when("are_named").then(pl.lit("names"))
+        pl.when("states_actions")
+        .then(pl.lit("actions"))
+        .when("are_named")
+        .then(pl.lit("names"))
+        .otherwise(pl.lit("words"))
     )
     sql = template("by_component", log=log, kinds=views.holding(kinds), other_work=OTHER_WORK)
-    return views.view(sql), dict(kinds.filter(kind="corrective").select("fleet", basis).rows())
+    # The corrective orders come last, and decide.
+    by_kind = kinds.sort("kind", descending=True)
+    return views.view(sql), dict(by_kind.select("fleet", basis).rows())

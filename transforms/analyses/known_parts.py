@@ -9,6 +9,9 @@ from fleetlife.analytics.thresholds import FEWEST_RENEWALS_IN_PROGRAMME, LEAST_R
 from fleetlife.schemas.settings import FleetSection, Settings
 from fleetlife.transforms.analyses.model.subjects import Subject, is_part
 
+# A mined word, with no action beside it, may name anything.
+_SURE_BASES = ("actions", "names")
+
 
 def _is_known(settings: Settings, fleet: str, mode: str | None, planned: int, failed: int) -> bool:
     """The settings give its costs or stock, or planned jobs name it too often to be slips."""
@@ -22,7 +25,7 @@ def _is_known(settings: Settings, fleet: str, mode: str | None, planned: int, fa
 def is_known_part(subject: Subject, settings: Settings) -> bool:
     """Whether a model's subject is a known part. The asset as a whole always is."""
     planned, failed = (subject.episodes.ends_in_any([e]).sum() for e in ("planned", "failure"))
-    is_coded = bool(subject.indices.get("part_basis")) and is_part(subject.mode)
+    is_coded = subject.indices.get("part_basis") in _SURE_BASES and is_part(subject.mode)
     return is_coded or _is_known(settings, subject.fleet, subject.mode, planned, failed)
 
 
@@ -41,7 +44,7 @@ def known_parts(
     )
     counts = {row[:2]: row[2:] for row in jobs.collect().rows()}
     replaced = set(fleets.filter(~pl.col("repairable"))["fleet"])
-    coded = set(fleets.drop_nulls("part_basis")["fleet"])
+    coded = set(fleets.filter(pl.col("part_basis").is_in(_SURE_BASES))["fleet"])
     known = [
         fleet in replaced
         or (fleet in coded and is_part(mode))

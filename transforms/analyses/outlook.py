@@ -18,6 +18,7 @@ from fleetlife.analytics.stakes import (
 )
 from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.codes import COMPONENT_SUMMARY, OTHER_WORK
 from fleetlife.schemas.tables.costs import MODE_SUMMARY
 from fleetlife.schemas.tables.findings import (
     COMPARISONS,
@@ -40,7 +41,7 @@ LEAST_COSTED_FOR_PRICES = 0.5
 PACE = "life_per_up_hour"
 # These have a few rows for each fleet, which are quicker to search as dicts than as frames.
 _EVIDENCE = (FLEET_MODELS, FINDINGS, REPLACEMENT_AGES, COMPARISONS, MODE_TRENDS, REPEAT_REPAIRS)
-SHORT = (FORECASTS, SPARES, *_EVIDENCE)
+SHORT = (FORECASTS, SPARES, COMPONENT_SUMMARY, *_EVIDENCE)
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,11 @@ class Outlook:
 
     def cautions(self, mode: str | None) -> list[str | None]:
         """What makes any stake in the fleet, or in one of its modes, provisional."""
+        components = self.rows(COMPONENT_SUMMARY) if mode and self.summary["part_basis"] else ()
+        names = (mode, str(mode).removesuffix(OTHER_WORK), str(mode).rpartition(" (")[0])
+        is_guessed = any(row["guessed_orders"] for row in components if row["component"] in names)
         return [
+            "The component is mined or learned from the orders' text." * is_guessed,
             "The model fits poorly." * bool(self.rows(FLEET_MODELS, mode=mode, is_adequate=False)),
             self.forecast["reason"],
         ]

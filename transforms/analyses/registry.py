@@ -3,6 +3,7 @@
 from fleetlife.transforms.analyses.alerts import OPEN_OUTAGES
 from fleetlife.transforms.analyses.changes import CHANGES_AND_REPEATS
 from fleetlife.transforms.analyses.comparisons import COMPARING
+from fleetlife.transforms.analyses.components import COMPONENT_COSTS
 from fleetlife.transforms.analyses.costs import COSTS
 from fleetlife.transforms.analyses.findings import ADVICE
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
@@ -27,6 +28,7 @@ FLEET_ANALYSES = (
     COMPARING,
     SPLITTING,
     FORECASTING,
+    COMPONENT_COSTS,
 )
 # These follow, and see the assembled `fleet_summary`.
 CLOSING_ANALYSES = (STAKES, OPEN_OUTAGES)

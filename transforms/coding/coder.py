@@ -7,7 +7,7 @@ import polars as pl
 
 from fleetlife.schemas.tables.codes import TEXT_CODES
 from fleetlife.transforms.coding.classifier import Classifier
-from fleetlife.transforms.coding.dictionary import meanings
+from fleetlife.transforms.coding.dictionary import COLUMNS, meanings
 from fleetlife.transforms.coding.sentences import Parser, noun_runs, stated
 from fleetlife.transforms.coding.words import Lexicon, find_phrases
 from fleetlife.transforms.frames import conform
@@ -93,8 +93,10 @@ class Coder:
         system = pl.coalesce(
             each.drop_nulls().first().over("value") for each in (pl.col("system"), found)
         )
-        return self.dictionary.filter(_IS_COMPONENT).with_columns(
-            system=pl.coalesce(system, "value")
+        return (
+            self.dictionary.select(COLUMNS)
+            .filter(_IS_COMPONENT)
+            .with_columns(system=pl.coalesce(system, "value"))
         )
 
     def _system_of(self, component: pl.Expr) -> pl.Expr:

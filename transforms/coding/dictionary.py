@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterable
 
 import polars as pl
 
@@ -31,7 +32,7 @@ def has_phrases(data: bytes, file: str) -> bool:
 
 
 def read_dictionary(data: bytes, file: str) -> pl.DataFrame:
-    """The entries, in COLUMNS. Raises at the first bad line, with its row and the mend."""
+    """The entries, in COLUMNS and any others. Raises at a bad line, with its row and the mend."""
     try:
         table = read_table(data, file, Source(path=file))
     except InputError as error:
@@ -42,11 +43,14 @@ def read_dictionary(data: bytes, file: str) -> pl.DataFrame:
             f'The dictionary {file} has no column "{name}". Its first row must be '
             f"{','.join(COLUMNS[:4])}; it has {in_quotes(table.header)}."
         )
+    # The owner's other columns, such as notes, are kept for when the file is written again.
+    names = {n: header.get(n, n) for n in COLUMNS}
+    names |= {name: name for name in table.header if name not in names.values()}
     entries: dict[tuple[str, str], tuple[int, Entry]] = {}
     systems: dict[str | None, tuple[int, str]] = {}
     for place, cells in zip(table.places.to_dicts(), table.cells.to_dicts(), strict=True):
-        row, given = place["row_number"], {n: _text(cells.get(header.get(n, ""))) for n in COLUMNS}
-        if not any(given.values()) and not place["fault"]:
+        row, given = place["row_number"], {n: _text(cells.get(c)) for n, c in names.items()}
+        if not any(given[name] for name in COLUMNS) and not place["fault"]:
             continue
         try:
             if place["fault"]:
@@ -68,7 +72,7 @@ def read_dictionary(data: bytes, file: str) -> pl.DataFrame:
                     )
         except InputError as error:
             raise InputError(f"The dictionary {file}, row {row}: {error}") from None
-    return pl.DataFrame([entry for _, entry in entries.values()], NO_ENTRIES.schema)
+    return pl.DataFrame([entry for _, entry in entries.values()], dict.fromkeys(names, pl.String))
 
 
 def checked(given: Entry) -> Entry:
@@ -92,6 +96,19 @@ def checked(given: Entry) -> Entry:
     return entry
 
 
+def with_entries(entries: pl.DataFrame, edits: Iterable[tuple[str | None, ...]]) -> pl.DataFrame:
+    """The dictionary with rows of COLUMNS laid over it. A component's last system is its own."""
+    by_phrase = {(plain(x["phrase"]), x["field"]): x for x in entries.to_dicts()}
+    systems = {}
+    for edit in (dict(zip(COLUMNS, each, strict=True)) for each in edits):
+        key = plain(str(edit["phrase"])), edit["field"]
+        by_phrase[key] = by_phrase.get(key, {}) | edit
+        systems |= {edit["value"]: edit["system"]} if edit["system"] else {}
+    for row in (x for x in by_phrase.values() if x["field"] == "component"):
+        row["system"] = systems.get(row["value"], row["system"])
+    return pl.DataFrame(list(by_phrase.values()), entries.schema)
+
+
 def _text(cell: str | None) -> str | None:
     text = " ".join((cell or "").split())
     is_guarded = text.startswith("'") and as_spreadsheet_text(text[1:]) == text
@@ -100,8 +117,8 @@ def _text(cell: str | None) -> str | None:
 
 def as_csv(entries: pl.DataFrame) -> bytes:
     """The file that `read_dictionary` reads back. A spreadsheet finds no formula in it."""
-    rows = ([as_spreadsheet_text(cell or "") for cell in row] for row in entries[COLUMNS].rows())
-    csv.writer(text := io.StringIO()).writerows([COLUMNS, *rows])
+    rows = ([as_spreadsheet_text(cell or "") for cell in row] for row in entries.rows())
+    csv.writer(text := io.StringIO()).writerows([entries.columns, *rows])
     return text.getvalue().encode("utf-8-sig")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import polars as pl
 
@@ -89,8 +90,11 @@ class Parser:
             forms = [word] if self._meaning(word)[0] else self.lexicon.bare_forms(word)
             found[word] = next((known[form] for form in forms if form in known), None)
         new = [word for word in words if not found[word] and not self._meaning(word)[0]]
-        slips = nearest_words(new, sorted(set(known.values()))) if new and known else {}
-        return {word: found[word] or slips.get(word, word) for word in words}
+        forms_of = {word: self.lexicon.bare_forms(word) for word in new if known and word.isalpha()}
+        slips = nearest_words({*chain(*forms_of.values())}, sorted(set(known.values())))
+        for word, forms in forms_of.items():
+            found[word] = next((slips[form] for form in forms if form in slips), None)
+        return {word: found[word] or word for word in words}
 
     def _meaning(self, word: str) -> tuple[str | None, str | None]:
         if not word:

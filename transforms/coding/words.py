@@ -104,7 +104,9 @@ class Lexicon:
         chosen: dict[str, int] = {}
         while True:
             # Each language counts only for the words that those before it do not know.
-            known = {each: sum(n for word, n in left if each.meaning(word)) for each in candidates}
+            hits = {each: [n for word, n in left if each.meaning(word)] for each in candidates}
+            fewest = thresholds.FEWEST_WORDS_OF_LANGUAGE if chosen else 1
+            known = {each: sum(ns) * (len(ns) >= fewest) for each, ns in hits.items()}
             best = max(known, key=known.__getitem__)
             if known[best] <= thresholds.LEAST_SHARE_OF_LANGUAGE * max(chosen.values(), default=0):
                 return cls(tuple(dict.fromkeys([*chosen, "en"])))
@@ -141,7 +143,14 @@ class Lexicon:
     def meaning(self, word: str) -> Meaning | None:
         """What a plain word means, if it is listed or has a listed stem."""
         stems = (self._stems.get(word[:n]) for n in range(len(word), 1, -1))
-        return self._whole.get(word) or next(filter(None, stems), None)
+        by_stem = next(filter(None, stems), None)
+        if by_stem and by_stem[0] != "position" and word.endswith(self._tools):
+            by_stem = None
+        return self._whole.get(word) or by_stem
+
+    @cached_property
+    def _tools(self) -> tuple[str, ...]:
+        return tuple(map(fold, _listed(self.languages[0], "grammar", "tools")))
 
     def bare_forms(self, word: str) -> list[str]:
         """The word, and whatever it may be without an ending."""

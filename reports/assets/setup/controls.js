@@ -78,6 +78,7 @@ const LOG_OPTIONS = [
   ["timezone", "Time zone", ZONE],
   ["merge_gap", "Join stops that are closer than", { placeholder: "such as 30 min" }],
   ["open_tickets", "A row with no end", [["down", "is still down"], ["unknown", "has an unknown length"]]],
+  ["analyse_by", "Analyse by", [["mode", "failure mode"], ["component", "component"]]],
   ["currency", "Currency", { placeholder: "such as EUR" }],
   ["downtime_cost_per_hour", "Cost of an hour down", { ...AMOUNT, placeholder: "" }],
 ];

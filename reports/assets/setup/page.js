@@ -98,7 +98,7 @@ function drawQuestions() {
 // Drawing replaces the controls, so the focus, what is being typed and the scrolling are put back.
 function keepingFocus(redraw, focus) {
   const active = document.activeElement, typed = active.matches("input:not([type=radio])") ? active.value : null;
-  const scrolled = ["grid", "list"].map((id) => [id, document.getElementById(id)]).map(([id, box]) => [id, box?.scrollLeft ?? 0, box?.scrollTop ?? 0]);
+  const scrolled = ["grid", "list", "phrase-list"].map((id) => [id, document.getElementById(id)]).map(([id, box]) => [id, box?.scrollLeft ?? 0, box?.scrollTop ?? 0]);
   const submit = active.onchange;
   active.onchange = null;
   redraw();
@@ -126,6 +126,7 @@ function draw(focus) {
     place("values", valuesPanel());
     place("decisions", decisionsPanel(source));
     place("fields", fieldsPanel(source));
+    place("phrases", phrasesPanel());
     place("options", optionsPanels(source));
     place("figures", figuresPanel());
     drawQuestions();

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,8 @@ from fleetlife.analytics.thresholds import (
 from fleetlife.schemas.settings import FleetRules, Settings
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.accounting.clock import service_hours_ahead
-from fleetlife.transforms.analyses.model.fitted import model_fleets
-from fleetlife.transforms.analyses.model.subjects import Modelled
+from fleetlife.transforms.analyses.model.fitted import model_fleets, modelled_parts
+from fleetlife.transforms.analyses.model.subjects import IS_OTHER_WORK, Modelled
 
 EMPIRICAL = "empirical"
 
@@ -238,6 +239,7 @@ def inputs_by_fleet(
     models_of = defaultdict(list)
     for each in model_fleets(accounts, settings) if models is None else models:
         models_of[each.subject.fleet].append(each)
+    parts = modelled_parts(chain(*models_of.values()), settings)
     chosen = fits.filter("chosen", pl.col("subject") == "life", pl.col("mode").is_null())
     fit_of = {fit["fleet"]: fit for fit in chosen.iter_rows(named=True)}
     # An outage under way when observation began was caught for being long, so it is left out.
@@ -261,7 +263,7 @@ def inputs_by_fleet(
             "age_known",
             pl.col("count").cast(pl.Float64),
         ),
-        _mode_counts(failures.select("fleet", "mode").collect(), settings.most_modes),
+        _mode_counts(failures.select("fleet", "mode").collect(), settings.most_modes, parts),
     )
     rows_of = by_fleet(frames)
     for indices in accounts.fleets.iter_rows(named=True):
@@ -335,11 +337,16 @@ def _joining(accounts: Accounts) -> pl.DataFrame:
     )
 
 
-def _mode_counts(failures: pl.DataFrame, most_modes: int) -> pl.DataFrame:
-    """Each fleet's commonest modes, then the rest together under a null mode."""
+def _mode_counts(failures: pl.DataFrame, most_modes: int, parts: pl.DataFrame) -> pl.DataFrame:
+    """Each fleet's commonest modes and its `parts`, then the rest together under a null mode."""
     count, unnamed = pl.col("len"), pl.col("mode").is_null()
-    counts = failures.group_by("fleet", "mode").len().sort(unnamed, -count.cast(int), "mode")
+    counts = (
+        failures.group_by("fleet", "mode")
+        .len()
+        .sort(unnamed, IS_OTHER_WORK, -count.cast(int), "mode")
+    )
     common = pl.int_range(pl.len()).over("fleet") < most_modes
+    common |= pl.struct("fleet", "mode").is_in(parts.to_struct().implode())
     return (
         counts.with_columns(mode=pl.when(common).then("mode"))
         .group_by("fleet", "mode", maintain_order=True)

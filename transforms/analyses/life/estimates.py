@@ -45,7 +45,7 @@ from fleetlife.transforms.analyses.life.parts import (
 )
 from fleetlife.transforms.analyses.life.samples import FittedSamples
 from fleetlife.transforms.analyses.logged_costs import logged_costs
-from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled
+from fleetlife.transforms.analyses.model.fitted import MODEL_READS, modelled, modelled_parts
 from fleetlife.transforms.analyses.model.subjects import Modelled
 from fleetlife.transforms.analyses.replacement import replacement_advice
 from fleetlife.transforms.frames import conform, warnings_frame
@@ -86,9 +86,9 @@ def estimate_life(
 
     A fleet or mode among the `models` has its lives on its model's clock.
     """
-    modes = pl.concat(
-        [commonest_modes(lifetimes, settings.most_modes), modes_with_costs(lifetimes, settings)]
-    ).unique()
+    commonest = commonest_modes(lifetimes, settings.most_modes)
+    parts_modelled = modelled_parts(models, settings)
+    modes = pl.concat([commonest, modes_with_costs(lifetimes, settings), parts_modelled]).unique()
     by_key: dict[Key, Modelled] = {(m.subject.fleet, "life", m.subject.mode): m for m in models}
     batches = _batches(samples_by_key(lifetimes, outages, modes, fleets, by_key))
     done = list(starmap(partial(_tables_of, by_key, fleets, settings), batches))

@@ -9,7 +9,7 @@ import polars as pl
 from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.life.observations import clocked_lives, lives_of_mode, repair_times
 from fleetlife.analytics.life.sample import DATED_MARGIN, Sample
-from fleetlife.transforms.analyses.model.subjects import Modelled
+from fleetlife.transforms.analyses.model.subjects import IS_OTHER_WORK, Modelled
 
 # What a sample is of: the fleet, `life` or `repair`, and the mode or None.
 Key = tuple[str, str, str | None]
@@ -24,7 +24,7 @@ def commonest_modes(lifetimes: pl.DataFrame, most: int) -> pl.DataFrame:
         .group_by("fleet", "mode", "failed")
         .agg(pl.sum("count"))
         .filter("failed", pl.col("mode").is_not_null())
-        .sort("fleet", "count", "mode", descending=[False, True, False])
+        .sort("fleet", IS_OTHER_WORK, "count", "mode", descending=[False, False, True, False])
         .filter(pl.int_range(pl.len()).over("fleet") < most)
         .select("fleet", "mode")
     )

@@ -1,7 +1,7 @@
 """The models of a batch of fleets: fitted afresh, or stored ones joined to tonight's events."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, is_dataclass
 from datetime import datetime
 from typing import Any
@@ -19,12 +19,14 @@ from fleetlife.schemas.questions import Ambiguity, Answer, Offer
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES, ASSET_EVENTS, ASSET_SUMMARY
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.schemas.tables.costs import MODE_SUMMARY
 from fleetlife.schemas.tables.fleet_models import FLEET_MODELS
 from fleetlife.schemas.tables.fleet_state import FLEET_QUESTIONS
 from fleetlife.schemas.wording import figure, unit
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.model.subjects import (
+    IS_OTHER_WORK,
     FleetEvents,
     Grouping,
     Modelled,
@@ -137,13 +139,22 @@ def model_fleets(
 
 
 def models_of(
-    fleets: Iterable[FleetEvents], settings: Settings, stored: StoredModels
+    fleets: Iterable[FleetEvents],
+    settings: Settings,
+    stored: StoredModels,
+    costly: Collection[tuple[str, str | None]] = (),
 ) -> Iterator[Modelled]:
-    """Each fleet and its main modes, with the stored model if one suits, or else a new one."""
+    """Each fleet and its main modes, with the stored model if one suits, or else a new one.
+
+    Args:
+        costly: The fleet and mode of parts that are among the main modes however few they are.
+    """
     for fleet in (each for each in fleets if each.indices["failures"]):
         name = fleet.indices["fleet"]
         costed = costed_modes(settings, name)
-        main = fleet.main_modes(settings.most_modes, costed)
+        parts = {mode for own, mode in (*costly, *stored) if own == name}
+        is_by_part = settings.analysed_by(name) == "component"
+        main = fleet.main_modes(settings.most_modes, costed | parts if is_by_part else costed)
         jobs_renew_all = settings.clock_of(name)[1] == "asset"
         fewest, whole = thresholds.FEWEST_FAILURES_FOR_MODE_MODEL, None
         for mode in (None, *(m for m in main if main[m] >= fewest or m in costed)):
@@ -154,6 +165,13 @@ def models_of(
                 model = _surviving(subject, settings, whole)
             whole = whole or model
             yield Modelled.of(subject, model)
+
+
+def modelled_parts(models: Iterable[Modelled], settings: Settings) -> pl.DataFrame:
+    """The `fleet` and `mode` of the models of parts, in the fleets that are analysed by them."""
+    keys = ((each.subject.fleet, each.subject.mode) for each in models)
+    parts = [key for key in keys if key[1] and settings.analysed_by(key[0]) == "component"]
+    return pl.DataFrame(parts, {"fleet": pl.String, "mode": pl.String}, orient="row")
 
 
 def costed_modes(settings: Settings, fleet: str) -> set[str | None]:
@@ -263,10 +281,19 @@ def _in_words(figures: LifeFigures, life_unit: str) -> str:
     return f"a new one lasts {mean} on average, and one in ten fails within {tenth}"
 
 
+def _costliest_parts(modes: pl.DataFrame, most: int) -> list[tuple[str, str | None]]:
+    """Of each fleet's rows of `mode_summary`. The dearest parts are seldom the commonest."""
+    is_common = pl.col("failures") >= thresholds.FEWEST_FAILURES_FOR_MODE_MODEL
+    parts = modes.filter(is_common, ~IS_OTHER_WORK, pl.col("corrective_cost") > 0)
+    first = parts.sort(-pl.col("corrective_cost"), "mode").group_by("fleet").head(most)
+    return first["fleet", "mode"].rows()
+
+
 def _compute(inputs: Inputs) -> Frames:
     fleets = {fleet.indices["fleet"]: fleet for fleet in events_of(inputs)}
+    costly = _costliest_parts(inputs[MODE_SUMMARY], inputs.settings.most_modes)
     # Later analyses of the batch then find the models without reading them back.
-    models = inputs.cache[modelled] = list(models_of(fleets.values(), inputs.settings, {}))
+    models = inputs.cache[modelled] = list(models_of(fleets.values(), inputs.settings, {}, costly))
     stored = {
         (each.subject.fleet, each.subject.mode): StoredModel(
             each.model,
@@ -284,7 +311,7 @@ def _ask(inputs: Inputs) -> Frames:
 
 
 FLEET_MODELLING = Analysis(
-    _compute, reads=EVENT_READS, writes=(FLEET_MODELS,), runs_on_refresh=False
+    _compute, reads=(*EVENT_READS, MODE_SUMMARY), writes=(FLEET_MODELS,), runs_on_refresh=False
 )
 # Every run asks its questions afresh, so these are worked out from the stored models too.
 CLOCK_QUESTIONS = Analysis(_ask, reads=MODEL_READS, writes=(FLEET_QUESTIONS,))

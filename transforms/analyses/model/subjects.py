@@ -74,6 +74,9 @@ def _bands(measures: np.ndarray) -> Grouping | None:
     return Grouping((f"under {edges[0]}", *between, f"{edges[-1]} or more"), tuple(cuts.tolist()))
 
 
+IS_OTHER_WORK = pl.col("mode").str.ends_with(OTHER_WORK)
+
+
 def is_part(mode: str | None) -> bool:
     """Whether a mode that was made from a component stands for the part's replacements."""
     return mode is not None and not mode.endswith(OTHER_WORK)
@@ -258,8 +261,11 @@ class FleetEvents:
         self._cells = {str(name): by_asset(rows, "value") for (name,), rows in by_attribute}
 
     def main_modes(self, most: int, costed: Collection[str | None]) -> dict[str, int]:
-        """The failures of the `most` commonest modes, and of those that are `costed`."""
-        main = {*sorted(self.modes, key=lambda mode: -self.modes[mode])[:most], *costed}
+        """The failures of the `most` commonest modes, parts first, and of the `costed`."""
+        main = {
+            *sorted(self.modes, key=lambda mode: (not is_part(mode), -self.modes[mode]))[:most],
+            *costed,
+        }
         return {mode: count for mode, count in self.modes.items() if mode in main}
 
     def failure_days(self) -> tuple[Indices, Floats]:
