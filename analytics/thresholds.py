@@ -281,6 +281,9 @@ LEAST_SHARE_OF_USUAL_PHRASE = 0.8
 LEAST_SHARE_IN_SYSTEM = 0.6
 # A vocabulary is said to be outgrown once the log has this many times the orders that it saw.
 GROWTH_TO_RETRAIN = 2
+# A word is a filler if it opens this share of its texts, before so many different words; or if
+# this share of all texts have it.
+LEAST_SHARE_OF_FILLER, FEWEST_TEXTS_OF_FILLER = 0.9, 15
 # More top-level groups than this are no overview.
 MOST_SYSTEMS = 40
 # A classifier needs this many coded orders, and this many of a component to learn that one.

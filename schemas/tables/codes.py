@@ -97,7 +97,9 @@ VOCABULARY = Table(
     "One entry of what was mined from the descriptions. It stands until `run --retrain`.",
     (
         text("phrase", "A phrase, a word, or a language's code."),
-        text("field", "component, whole (a word that names a system), spelling or language."),
+        text(
+            "field", "component, whole (a word that names a system), filler, spelling or language."
+        ),
         text("value", "Its component, its usual spelling, or the language's rank from 0."),
         _SYSTEM,
     ),

@@ -9,7 +9,7 @@ from fleetlife.schemas.tables.codes import TEXT_CODES
 from fleetlife.transforms.coding.classifier import Classifier
 from fleetlife.transforms.coding.dictionary import COLUMNS, meanings
 from fleetlife.transforms.coding.sentences import Parser, noun_runs, stated
-from fleetlife.transforms.coding.words import Lexicon, find_phrases
+from fleetlife.transforms.coding.words import FILLER, Lexicon, find_phrases
 from fleetlife.transforms.frames import conform
 
 _IS_COMPONENT = pl.col("field") == "component"
@@ -74,7 +74,11 @@ class Coder:
 
         languages = listed("language")
         lexicon = Lexicon(tuple(sorted(languages, key=languages.__getitem__)) or ("en",))
-        return Parser(lexicon, listed("spelling"), meanings(self.dictionary))
+        return Parser(
+            lexicon,
+            listed("spelling"),
+            dict.fromkeys(listed("filler"), FILLER) | meanings(self.dictionary),
+        )
 
     def _keyed(self, entries: pl.DataFrame) -> pl.DataFrame:
         """Components' phrases by `key`. Of two with one key, the first stands."""

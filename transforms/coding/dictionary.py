@@ -11,7 +11,7 @@ from fleetlife.schemas.languages import as_spreadsheet_text, simplify
 from fleetlife.schemas.sources import Source
 from fleetlife.schemas.tables.codes import WORK_ACTIONS
 from fleetlife.schemas.wording import in_quotes, nearest
-from fleetlife.transforms.coding.words import Meaning, plain
+from fleetlife.transforms.coding.words import FILLER, Meaning, plain
 from fleetlife.transforms.normalize.reading import read_table
 
 COLUMNS = ("phrase", "field", "value", "system", "match")
@@ -126,6 +126,6 @@ def meanings(entries: pl.DataFrame) -> dict[str, Meaning]:
     """By phrase, what it means to the `Parser`. A phrase may be a component and one more thing."""
     in_order = entries.sort(pl.col("field") != "component", maintain_order=True)
     return {
-        phrase: ("stop", "") if field == "ignore" else (field, value)
+        phrase: FILLER if field == "ignore" else (field, value)
         for phrase, field, value in in_order["phrase", "field", "value"].rows()
     }

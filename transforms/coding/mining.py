@@ -11,7 +11,7 @@ from fleetlife.analytics import thresholds
 from fleetlife.schemas.tables.codes import VOCABULARY
 from fleetlife.transforms.coding.sentences import Parser, noun_runs
 from fleetlife.transforms.coding.spellings import merge_spellings
-from fleetlife.transforms.coding.words import Lexicon, Meaning
+from fleetlife.transforms.coding.words import FILLER, Lexicon, Meaning
 from fleetlife.transforms.frames import from_rows
 
 # A phrase's words from its head outwards: ("pump", "water") for "water pump" and "bomba de agua".
@@ -32,7 +32,8 @@ def mine(texts: pl.DataFrame, own: Mapping[str, Meaning]) -> pl.DataFrame:
         Parser(lexicon, own=own).words(texts["text"]).filter(~pl.col("word").str.contains(r"^$|\d"))
     )
     words = words.with_columns(meant=pl.col("field").is_not_null(), orders=weights[words["text"]])
-    spellings = merge_spellings(words, lexicon)
+    spellings, fillers = merge_spellings(words, lexicon), _fillers(words)
+    own = {**dict.fromkeys(fillers, FILLER), **own}
     nouns = noun_runs(Parser(lexicon, spellings, own).parse(texts["text"]), lexicon.head_is_first)
     runs = (
         nouns.sort("run", "depth")
@@ -59,6 +60,7 @@ def mine(texts: pl.DataFrame, own: Mapping[str, Meaning]) -> pl.DataFrame:
         {"phrase": name, "field": "language", "value": str(rank)}
         for rank, name in enumerate(lexicon.languages)
     ]
+    rows += [{"phrase": word, "field": "filler"} for word in fillers]
     rows += [{"phrase": k, "field": "spelling", "value": x} for k, x in sorted(spellings.items())]
     rows += [
         {
@@ -73,6 +75,21 @@ def mine(texts: pl.DataFrame, own: Mapping[str, Meaning]) -> pl.DataFrame:
         {"phrase": shown((w,)), "field": "whole", "value": w, "system": names[w]} for w in wholes
     ]
     return from_rows(rows, VOCABULARY)
+
+
+def _fillers(words: pl.DataFrame) -> list[str]:
+    """A template's words, which nearly every text has, and tags that open all sorts of texts."""
+    text, usual = pl.col("text"), thresholds.LEAST_SHARE_OF_FILLER
+    uses = words.with_columns(opens=text.ne_missing(text.shift()), then=pl.col("word").shift(-1))
+    is_tag = (pl.col("opens").mean() >= usual) & (pl.col("word").str.len_chars().max() <= 3)
+    is_tag &= pl.col("then").n_unique() >= thresholds.FEWEST_TEXTS_OF_FILLER
+    is_template = text.n_unique() >= max(
+        usual * words["text"].n_unique(), 2 * thresholds.FEWEST_TEXTS_OF_FILLER
+    )
+    found = (
+        uses.filter(~pl.col("meant")).group_by(filler="word").agg(is_filler=is_tag | is_template)
+    )
+    return sorted(found.filter("is_filler")["filler"])
 
 
 @dataclass

@@ -9,6 +9,7 @@ import polars as pl
 
 from fleetlife.transforms.coding.spellings import nearest_words
 from fleetlife.transforms.coding.words import (
+    FILLER,
     Lexicon,
     Meaning,
     find_phrases,
@@ -102,7 +103,7 @@ class Parser:
         # Numbers, ids and initials name no part.
         is_name = word.isalpha() and (len(word) > 1 or bool(unspaced([word])))
         is_name |= not word.isascii() and not any(map(str.isdigit, word)) and len(word) > 1
-        return self.lexicon.meaning(word) or ((None, None) if is_name else ("stop", ""))
+        return self.lexicon.meaning(word) or ((None, None) if is_name else FILLER)
 
 
 def stated(words: pl.DataFrame) -> pl.DataFrame:

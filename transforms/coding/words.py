@@ -10,9 +10,11 @@ import polars as pl
 from fleetlife.analytics import thresholds
 from fleetlife.schemas.languages import fold, languages
 
-_LETTER = r"[\p{L}\p{M}\p{N}]"
-# An abbreviation such as L/H or R&R; a word, with any English contraction; or a mark that ends one.
-_WORD = rf"\b\p{{L}}(?: ?[/&.] ?\p{{L}}\b)+|{_LETTER}+(?:['’][st]\b)?|[,;:.()/&+!?\n]|\s-|-\s"
+# An id such as CV-02; an abbreviation such as L/H; a word, with any English contraction; or a mark.
+_WORD = (
+    r"\b\p{L}{1,4}-\d+|\b\p{L}(?: ?[/&.] ?\p{L}\b)+|[\p{L}\p{M}\p{N}]+(?:['’][st]\b)?"
+    r"|[,;:.()/&+!?|\n]|\s-|-\s"
+)
 # In letters. A long text says early what it is about, and goes on to other things.
 _LONGEST_TEXT = 300
 _UNSPACED = re.compile(r"[\u3040-\u30ff\u3400-\u9fff]")
@@ -20,6 +22,8 @@ _FIELD_OF_TABLE = {"actions": "action", "symptoms": "symptom", "positions": "pos
 
 # The field to which a phrase gives a value, and that value.
 Meaning = tuple[str, str]
+# That of a word to be passed over.
+FILLER = "stop", ""
 
 
 def plain(word: str) -> str:

@@ -69,6 +69,17 @@ def test_a_stop_word_of_another_language_may_be_a_part():
     assert coded("replace worn die", ["replace the die", "die is cracked"])[0] == "die"
 
 
+def test_the_words_of_a_template_and_an_opening_tag_name_no_part():
+    parts = [
+        f"{a}{b}on"
+        for a in ("bar", "cal", "dum", "fet", "gor", "hux")
+        for b in ("b", "kl", "mnt", "prst", "vwxzq", "")
+    ]
+    assert coded("barbon replaced", [f"ticket for {x} broken" for x in parts])[0] == "barbon"
+    log = [*(f"KU {x} broken" for x in parts[:20]), *parts[20:]]
+    assert coded("KU barbon broken CV-02", log)[0] == "barbon"
+
+
 def test_the_dictionary_teaches_words_and_names_the_thing_replaced():
     words = "kiln,component,Kiln,\nbrander,component,Burner,\nvervangen,action,replace,\n"
     assert coded("kiln brander vervangen", KILN, words) == ("Burner", None, "replace", None)
