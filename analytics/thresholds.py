@@ -254,12 +254,17 @@ FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE = 5, 0.5
 LEAST_SAVING = 0.005
 # "No age pays" is said only where the bounds rule out a saving of this size.
 WORTHWHILE_SAVING = 0.05
+LEAST_STOCK_SAVING = 0.01  # of all that a part costs in a year
 # With fewer failures of known age, the observed curve is too rough to advise from.
 FEWEST_FAILURES_FOR_CURVE = 30
 # A rate that falls by this factor at a greater age was not raised by wear.
 LEAST_COLLAPSE = 5.0
 # Fewer planned renewals than this are no programme.
 FEWEST_RENEWALS_IN_PROGRAMME = 5
+# A planned job that comes within this share of its usual interval is on time.
+SCHEDULE_SLACK = 0.2
+# A programme hides most failures, so its part's ageing is weighed from as few as this.
+FEWEST_FAILURES_UNDER_PROGRAMME = 3
 # Planned jobs that name a mode less often than this, for each of its failures, are slips of coding.
 LEAST_REPLACED_SHARE = 0.1
 # The oldest age seen is the one that this many lives reached, so that one stray cannot set it.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from fleetlife.reports.decisions import decisions
 from fleetlife.reports.fleet.view import stored_views
 from fleetlife.reports.fleet_pages import FleetPages
 from fleetlife.reports.month_end import month_end
@@ -63,6 +64,8 @@ def render_report(warehouse: Warehouse, pages: list[FleetPages]) -> str:
     )
     systems, trees = _system_sections(warehouse), _tree_sections(warehouse)
     charts = [panel.kind for section in systems + trees for panel in section.panels]
+    decided = decisions(warehouse)
+    charts += decided.charts if decided else []
     known = {row["fleet"]: row for row in fleets.every}
     return render_page(
         "nightly.html.jinja",
@@ -83,6 +86,7 @@ def render_report(warehouse: Warehouse, pages: list[FleetPages]) -> str:
         views=list(views),
         systems=systems,
         trees=trees,
+        decisions=decided,
         month_end=month_end(warehouse),
         places=places(warehouse),
         quality=_data_quality(warehouse),

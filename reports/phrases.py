@@ -72,6 +72,7 @@ _TO_CHECK = {
     "size_too_small": "The log has more assets than the fleet’s stated size",
     "as_of_in_future": "The settings end observation in the future",
     "unknown_fleet_section": "The settings name a fleet that the log does not have",
+    "setting_unused": "A setting could not be used",
     "unit_assumed": "A unit of time was not given, and had to be assumed",
     "correction_unmatched": "A correction matches no record",
     "meter_not_used": "Meter readings could not be used",
@@ -83,6 +84,8 @@ _UNSTATED = (
     *("assets_unobserved", "log_incomplete", "mode_renamed"),
     *("found_on_rounds", "against_counts", "uneven_years"),
 )
+# The part of the view of decisions that is behind each kind of priority.
+_DECISIONS = {"stock": "stock", "test_interval": "tasks", "retirement": "lives"}
 _ASSUMPTIONS = {
     "parent_changed": "Locations that moved count under their latest parent",
     "stint_meter_estimated": "Missing meters of stints are taken from the hosts’ readings",
@@ -169,6 +172,13 @@ def evidence_place(priority: Row) -> str:
     kind = "replacement" if kind in ("overhaul", "stop_planned_work") else kind
     finding = f"findings/{kind}" + (f"/{quote(about, safe='')}" if about else "")
     return {"bad_actor": "assets/worst", "spares": "forecasts/spares"}.get(kind, finding)
+
+
+def evidence_address(priority: Row) -> str:
+    """Where a priority's link leads: into its fleet's view, or to the view of decisions."""
+    part = _DECISIONS.get(priority["kind"])
+    own = f"{fleet_address(priority['fleet'])}/{evidence_place(priority)}"
+    return f"decisions-{part}" if part else own
 
 
 def fleet_title(fleet: str) -> str:

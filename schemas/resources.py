@@ -85,11 +85,15 @@ class Task(Section):
     planned_cost: PositiveFloat | None = None
     failure_cost: PositiveFloat | None = None
     availability: Annotated[float, Field(gt=0, lt=1)] | None = None
+    life: Period | None = None
+    shape: Annotated[float, Field(ge=0.2, le=20)] = 1.0
 
     @model_validator(mode="after")
     def _has_one_subject(self) -> "Task":
         if self.mode and self.part:
             raise ValueError("give the task's `mode` or its `part`, and not both")
+        if (self.life and not self.availability) or (self.shape != 1 and not self.life):
+            raise ValueError("a `shape` needs a `life`, and both are for a test's `availability`")
         return self
 
 
@@ -100,6 +104,7 @@ class Resources(Section):
     task: Annotated[tuple[Task, ...], ONE_OR_MORE] = ()
     crews: Annotated[int, Field(ge=1, le=100_000)] | None = None
     assets_needed: PositiveInt | None = None
+    ready_chance: Annotated[float, Field(gt=0, lt=1)] = 0.95
     assumed_repair: Period | None = None
     purchase_cost: PositiveFloat | None = None
     resale: tuple[Money, ...] = ()
@@ -113,6 +118,10 @@ class Resources(Section):
         if task.part:
             return self.part_named(task.part).modes or (task.part,)
         return (task.mode or task.name,)
+
+    def task_for(self, mode: str | None) -> Task | None:
+        """The first task that concerns a mode."""
+        return next((task for task in self.task if names_mode(self.modes_of(task), mode)), None)
 
     def check_names(self) -> None:
         """Raise `ValueError` if a name stands twice, or a task names an unknown part."""

@@ -11,6 +11,7 @@ import polars as pl
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.episodes import YEAR
 from fleetlife.schemas.errors import OUR_FAULT, FleetlifeError
+from fleetlife.schemas.tables import decisions
 from fleetlife.schemas.tables.accounting import (
     ASSET_EVENTS,
     FLEET_PERIODS,
@@ -18,7 +19,7 @@ from fleetlife.schemas.tables.accounting import (
     LIFETIMES,
 )
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_SUMMARY, RESULTS
-from fleetlife.schemas.tables.findings import FINDINGS, FLEET_STAKES, OVERVIEW
+from fleetlife.schemas.tables.findings import FINDINGS, FLEET_STAKES, OVERVIEW, PRIORITIES
 from fleetlife.schemas.tables.forecasts import FORECASTS, MODE_FORECASTS, SPARES
 from fleetlife.schemas.tables.life import FITS, PROBABILITY_PAPER, SURVIVOR_FORECASTS
 from fleetlife.schemas.tables.model import Table
@@ -36,13 +37,16 @@ _HOURS = ("up_hours", "down_hours", "planned_hours")
 _RISING_ENDINGS = (("lower", "upper"), ("p10", "p50", "p90"))
 _READINESS = tuple(f"operational_readiness{side}" for side in ("", "_lower", "_upper"))
 # By a word in a figure's name, the range of its bounds. Any other's need only be finite.
-_RANGES = {
+_RANGES: dict[str, tuple[float, float]] = {
     "availability|utilization|readiness|survival|share|probability|reliability": (0, 1),
     "saving": (-1e3, 1),
     "ratio|estimate": (0, 1e6),
 }
 # Bounds may meet in exact results, in quantiles of counts, and far out on a law or a curve.
-_MAY_BE_POINTS = (*SYSTEM_TABLES, *TREE_TABLES, SURVIVOR_FORECASTS, FITS, PROBABILITY_PAPER)
+_MAY_BE_POINTS = (
+    *(*SYSTEM_TABLES, *TREE_TABLES, SURVIVOR_FORECASTS, FITS, PROBABILITY_PAPER),
+    *(*decisions.OF_FLEETS, *decisions.OF_WORKSPACE, PRIORITIES),
+)
 # A row of these says one thing, often in words too, so it stands or falls whole.
 _STATEMENTS = (FINDINGS, FLEET_STAKES, SPARES, MODE_FORECASTS, OVERVIEW)
 _KEYS = ("fleet", "mode", "horizon_days")
@@ -133,15 +137,18 @@ def _rules_by_name(table: Table) -> Iterator[_Rule]:
         for stem in (n.removesuffix(endings[0]) for n in names if n.endswith(endings[0])):
             if set(columns := tuple(stem + ending for ending in endings)) <= set(names):
                 may_meet = len(columns) > 2 or table in _MAY_BE_POINTS or table.digits is not None
-                yield from _rules_of_bounds(columns, may_meet)
+                is_money = "currency" in table.columns[names.index(columns[0])].unit
+                yield from _rules_of_bounds(columns, may_meet, {} if is_money else _RANGES)
 
 
-def _rules_of_bounds(columns: tuple[str, ...], may_meet: bool) -> Iterator[_Rule]:
+def _rules_of_bounds(
+    columns: tuple[str, ...], may_meet: bool, ranges: dict[str, tuple[float, float]]
+) -> Iterator[_Rule]:
     listed, bounds = ", ".join(f"`{name}`" for name in columns), pl.col(columns)
     tests = [_exceeds(pl.col(a), pl.col(b)) for a, b in combinations(columns, 2)]
     yield _Rule(pl.any_horizontal(tests), f"{listed} are out of order", columns)
     is_out = ~bounds.is_finite()
-    for words, (least, most) in _RANGES.items():
+    for words, (least, most) in ranges.items():
         if re.search(rf"(^|_)({words})_", columns[0]):
             is_out |= ~bounds.is_between(least - _TOLERANCE, most + _TOLERANCE)
     yield _Rule(pl.any_horizontal(is_out), f"{listed} are out of range", columns)

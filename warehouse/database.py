@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from fleetlife.schemas.errors import WorkspaceError
-from fleetlife.schemas.tables.catalogue import full_name, schema_name
+from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, full_name, schema_name
 from fleetlife.schemas.tables.model import Table
 
 if TYPE_CHECKING:
@@ -92,6 +92,7 @@ class Warehouse:
     def select(self, table: Table, columns: str = "*", where: str = "true") -> "pl.DataFrame":
         """Part of a stored table, in order of fleet, however many runs it took to write."""
         order = "fleet, rowid" if "fleet" in table.column_names else "rowid"
+        order = order if table in TABLES_BY_SCHEMA[schema_name(table)] else "ALL"  # a view
         return self.query(
             f"SELECT {columns} FROM {full_name(table)} WHERE {where} ORDER BY {order}"
         )

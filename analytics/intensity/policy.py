@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from fleetlife.analytics.arrays import Flags, Floats
+from fleetlife.analytics.decisions.tasks import Schedule, schedule_of
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.forecast.sampling import slice_means
 from fleetlife.analytics.intensity.model import IntensityModel, group_factors
-from fleetlife.analytics.intensity.observed import StepHazard
+from fleetlife.analytics.intensity.observed import Spans, StepHazard
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.life.laws import Law, Weibull
 from fleetlife.analytics.repairable.renewal import kijima_failures
@@ -81,6 +82,15 @@ class Cycles:
 
     def rate_at(self, planned_ages: Floats) -> Floats:
         """The same by draw, if each cycle's planned age is one of these, at random."""
+        cost, length = self._at(planned_ages)
+        return (cost.sum(axis=-1) / length.sum(axis=-1)) @ self.weights
+
+    def at_paces(self, paces: Floats) -> "Cycles":
+        """If in an interval each asset gains one of these multiples of the age, with mean 1."""
+        rates = np.mean([pace * np.divide(*self._at(pace * self.ages)) for pace in paces], axis=0)
+        return replace(self, cost=rates * self.ages, length=np.broadcast_to(self.ages, rates.shape))
+
+    def _at(self, planned_ages: Floats) -> tuple[Floats, Floats]:
         place = np.interp(np.log(planned_ages), np.log(self.ages), np.arange(len(self.ages)))
         below = np.minimum(place.astype(int), len(self.ages) - 2)
         part = place - below
@@ -89,8 +99,7 @@ class Cycles:
             for each in (self.cost, self.length)
         )
         # Before the first age nothing wears out, so a cycle costs the same and is only shorter.
-        length = length * np.minimum(planned_ages / self.ages[0], 1)
-        return (cost.sum(axis=-1) / length.sum(axis=-1)) @ self.weights
+        return cost, length * np.minimum(planned_ages / self.ages[0], 1)
 
     def best_ages(self) -> Floats:
         """By draw: the vertex of a parabola through the cheapest three; inf if it is the last."""
@@ -119,7 +128,11 @@ def factor_mix(group_factors: Floats, frailty_variance: float) -> tuple[Floats, 
 
 
 def cycles_of(
-    population: Population, planned_cost: float, failure_cost: float, count: int = _AGES
+    population: Population,
+    planned_cost: float,
+    failure_cost: float,
+    count: int = _AGES,
+    schedule: Schedule | None = None,
 ) -> Cycles:
     """The cycle at each of `count` ages. The costs share any one currency."""
     laws, factors = population.laws, population.factors
@@ -141,7 +154,19 @@ def cycles_of(
             assert isinstance(laws, Weibull)
             failures = kijima_failures(hazard, np.ravel(laws.shape), population.age_kept)
         cost = planned_cost + with_repeats * (failures + population.shock_rate * ages)
-    return Cycles(ages, cost, length, population.weights)
+    cycles = Cycles(ages, cost, length, population.weights)
+    if schedule is None:
+        return cycles
+    if schedule.is_block and population.age_kept is None and not population.swap_rate:
+        # Any law is taken as the Weibull that it follows where parts come to fail twice.
+        halfway, full = laws.cumulative_hazard(np.array([typical / 2, typical])).T
+        failures = kijima_failures(hazard, np.log2(full / halfway).clip(0.2, 20), 0.0)
+        spent = planned_cost + with_repeats * (failures + population.shock_rate * ages)
+        cycles = replace(cycles, cost=spent, length=np.broadcast_to(ages, hazard.shape))
+    cycles = cycles.at_paces(schedule.paces)
+    # The last age stands for no planned work at all.
+    cycles.cost[..., -1] = (cost / length)[..., -1] * ages[-1]
+    return cycles
 
 
 def _running_integral(values: Floats, step: float) -> Floats:
@@ -216,12 +241,15 @@ class Practice:
         youngest, oldest: The ages observed.
         present: The assets' ages now.
         planned: Equally likely ages of planned renewal, inf for never; None without a programme.
+        schedule: The programme, if it runs on the calendar. Ages are then those that an asset in
+            average use reaches in an interval.
     """
 
     youngest: float
     oldest: float
     present: Floats
     planned: Floats | None
+    schedule: Schedule | None = None
 
     @property
     def interval(self) -> float | None:
@@ -241,7 +269,7 @@ class Policies:
     ) -> None:
         self.population, self.practice, self.confidence = population, practice, confidence
         with np.errstate(all="ignore"):
-            self._cycles = cycles_of(population, *costs)
+            self._cycles = cycles_of(population, *costs, schedule=practice.schedule)
             self.best_ages = self._cycles.best_ages()
             self.unplanned = self._unplanned(costs[1])
         if isinstance(hazard := population.laws, StepHazard):
@@ -256,6 +284,11 @@ class Policies:
     def policy(self) -> str:
         """`age` where a failure renews the part, and `overhaul` where it does not."""
         return "age" if self.population.age_kept is None else "overhaul"
+
+    @property
+    def has_shape(self) -> bool:
+        """Whether the hazard may vary with age, and the draws are those of a fit."""
+        return len(self.best_ages) > 2
 
     def rate_at(self, ages: Floats | float) -> Floats:
         """By draw: the cost per unit of life of renewing at this age, or at these at random."""
@@ -311,11 +344,15 @@ def practice_of(episodes: Episodes, clock: Clock, assets: Flags, starts_new: boo
     for event in set(clock.renewed_by) & set(episodes.ends_in):
         ends |= episodes.ends_in[event]
         planned |= episodes.ends_in[event] & event.endswith("planned")
+    schedule = schedule_of(episodes, planned, assets)
     # A renewal that comes with a failure was not planned.
     planned &= ~episodes.failed
     lives = rows & ends & (end > 0)
     present = (episodes.ages(clock)[0] + episodes.life)[episodes.last][assets]
     oldest = np.sort(end[lives])[-LIVES_AT_OLDEST_AGE:][0] if lives.any() else 0.0
+    if schedule:
+        oldest = max(oldest / schedule.paces.max(), schedule.life)
+        return Practice(start[rows].min(), oldest, present, np.array([schedule.life]), schedule)
     return Practice(start[rows].min(), oldest, present, _planned_ages(end[lives], planned[lives]))
 
 
@@ -362,6 +399,20 @@ def population_of(
     )
     kept = {"age": 1.0, "virtual": clock.age_kept}.get(clock.name) if model.shape else None
     return replace(population, age_kept=kept)
+
+
+def weighed_laws(spans: Spans, rng: np.random.Generator) -> Weibull:
+    """Weibull laws for failures too few to settle a shape: the likeliest, and then draws.
+
+    The draws are from the exact posterior, under a prior that is flat in ln shape and ln rate.
+    """
+    shapes, unit, failures = np.geomspace(0.3, 10, 120), spans.end.max(), spans.failures.sum()
+    start, end = spans.start / unit, (spans.end / unit).clip(1e-9)
+    exposure = np.array([spans.weight @ (end**shape - start**shape) for shape in shapes])
+    loglik = failures * np.log(shapes / exposure) + shapes * (spans.failures @ np.log(end))
+    drawn = np.append(loglik.argmax(), rng.choice(len(shapes), _DRAWS, p=special.softmax(loglik)))
+    rates = np.append(failures, rng.standard_gamma(failures, _DRAWS)) / exposure[drawn]
+    return Weibull(shapes[drawn, None], (unit * rates ** (-1 / shapes[drawn]))[:, None])
 
 
 def _draws(

@@ -16,7 +16,10 @@ from fleetlife.schemas.questions import Offer
 from fleetlife.schemas.settings import FleetSection
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.sources import FileOptions, Source
-from fleetlife.schemas.tables.accounting import FLEET_PERIODS
+from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, FLEET_PERIODS
+from fleetlife.schemas.tables.costs import MODE_SUMMARY
+from fleetlife.transforms.analyses.decisions.facts import wanted_facts
+from fleetlife.transforms.frames import empty
 from fleetlife.transforms.normalize.mapping import column_uses
 
 FILE_OPTIONS = set(FileOptions.model_fields)
@@ -116,6 +119,10 @@ def _figures(
     if FLEET_PERIODS in accounts.tables:
         months = accounts.tables[FLEET_PERIODS].filter(fleet=name, grain="month")
         periods = months.sort("period_start").select("period_start", "failures").rows()
+    modes, assets = (
+        accounts.tables.get(table, empty(table)).filter(fleet=name)
+        for table in (MODE_SUMMARY, ASSET_SUMMARY)
+    )
     window = (wording.local_date(row[x], draft.settings.timezone) for x in ("since", "as_of"))
     return shown | {
         "fleet": name,
@@ -130,6 +137,7 @@ def _figures(
         "window": " to ".join(window) if row["since"] else None,
         "reason": row["reason"],
         "months": periods,
+        "facts": wanted_facts(row, modes.to_dicts(), draft.settings, assets["new_at"].count() > 0),
     }
 
 

@@ -4,6 +4,7 @@ from fleetlife.schemas.tables.catalogue import ACCOUNT_ALERTS
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, Alert
 from fleetlife.transforms.analyses.alerts import ALERTING
 from fleetlife.transforms.analyses.analysis import Inputs
+from fleetlife.transforms.analyses.decisions.stock import STOCKING
 from fleetlife.transforms.analyses.overview import OVERALL
 from fleetlife.transforms.analyses.priorities import PRIORITISING
 from fleetlife.transforms.analyses.systems.nightly import DIAGNOSIS, REDUNDANT_SYSTEMS
@@ -11,7 +12,7 @@ from fleetlife.transforms.consistency import withhold_contradictions
 from fleetlife.transforms.frames import alerts_frame, conform, warnings_frame
 from fleetlife.warehouse.build import Build
 
-WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, PRIORITISING, ALERTING, OVERALL)
+WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, STOCKING, PRIORITISING, ALERTING, OVERALL)
 
 
 def analyse_workspace(build: Build, alerts: list[Alert]) -> None:

@@ -244,6 +244,24 @@ def replacement_chart(data: Data, unit: str, title: str = "Cost") -> alt.LayerCh
     )
 
 
+def decision_chart(data: Data, across: str, up: str, number_format: str) -> alt.LayerChart:
+    """Rows of `decision_curves`. The outcome is written in a d3 `number_format`."""
+    choice = alt.X("choice:Q", title=across).scale(nice=False).axis(tickCount=6, tickMinStep=1)
+    base, outcome = alt.Chart(data).encode(x=choice), y_axis(up, format=number_format)
+    curve = base.encode(y=outcome("outcome"))
+    marks = curve.transform_filter("isValid(datum.mark)")
+    tooltip = [tip("choice", across, ",.3~r"), *bounded_tooltip("outcome", up, number_format)]
+    offset = alt.ExprRef("datum.mark == 'Advised' ? 15 : -13")
+    return layered(
+        base.mark_area(**BAND).encode(y=outcome("outcome_lower"), y2="outcome_upper:Q"),
+        curve.mark_line(color=OBSERVED_COLOUR, strokeDash=[2, 3]),
+        curve.transform_filter("!datum.extrapolated").mark_line(color=OBSERVED_COLOUR),
+        marks.mark_circle(color=INK, size=70, opacity=1),
+        marks.mark_text(color=INK, dy=offset, fontWeight="bold").encode(text="mark:N"),
+        curve.mark_circle(size=120, opacity=0).encode(tooltip=tooltip),
+    )
+
+
 def life_picture(
     fleets: pl.DataFrame, paper: pl.DataFrame, hazard: pl.DataFrame
 ) -> alt.VConcatChart:

@@ -124,6 +124,7 @@ ASSET_SUMMARY = Table(
         text("basis", "register, log, or size for an asset known only from the fleet's size."),
         instant("since", "When its observation began."),
         instant("as_of", "When its observation ended."),
+        instant("new_at", "When it was new; NULL unless the register says."),
         instant("retires_at", "A retirement after as_of that the register announces."),
         *_INDICES,
         text("state", "At the end of its observation: up, down, planned, failed or retired."),

@@ -9,6 +9,7 @@ from fleetlife.schemas.tables import (
     closing,
     codes,
     costs,
+    decisions,
     findings,
     fleet_models,
     fleet_state,
@@ -39,6 +40,7 @@ WORKSPACE_RESULTS = (
     accounting.ROW_ACCOUNTING,
     findings.PRIORITIES,
     findings.OVERVIEW,
+    *decisions.OF_WORKSPACE,
     *systems.TABLES,
     *systems.TREE_TABLES,
     ledger.CORRECTIONS,
@@ -81,6 +83,7 @@ ANALYSIS_TABLES = (
     *forecasts.TABLES,
     *forecasts.BACKTEST_TABLES,
     codes.COMPONENT_FORECASTS,
+    *decisions.OF_FLEETS,
 )
 FLEET_RESULTS = (FLEET_SUMMARY, *ACCOUNT_TABLES, *ANALYSIS_TABLES)
 RESULTS = (*FLEET_RESULTS, *WORKSPACE_RESULTS)

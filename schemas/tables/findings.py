@@ -157,9 +157,11 @@ PRIORITIES = Table(
         text(
             "kind",
             "bad_actor, worse_group, rising, repeat_repairs, replacement, overhaul, "
-            "stop_planned_work or spares.",
+            "stop_planned_work, spares, stock, test_interval or retirement.",
         ),
-        text("subject", "What it is about: an asset, a register value, a mode, or the fleet."),
+        text(
+            "subject", "What it is about: an asset, a register value, a mode, a part or the fleet."
+        ),
         text("mode", "The failure mode; NULL for all modes together."),
         text("asset", "The worst of the bad actors that reason lists."),
         text("attribute", "The register's column, for a worse group; subject is its value."),

@@ -95,7 +95,8 @@ MODE_FORECASTS = Table(
 
 SPARES = Table(
     "spares",
-    "One failure mode of one fleet, from the origin to one horizon, at one spare a failure.",
+    "The demand of one failure mode of one fleet, up to one horizon, at one spare a failure. It "
+    "leaves out planned work and supply: stock_plans says what to hold.",
     (
         FLEET,
         _HORIZON,
@@ -103,7 +104,7 @@ SPARES = Table(
         integer("past_failures", "Failures of this mode in the log."),
         number("expected_failures", "The mean number expected by the horizon."),
         number("service_level", "The wanted chance of not running out, from the settings."),
-        integer("spares", "The least stock that lasts to the horizon with that chance."),
+        integer("spares", "The demand that is not exceeded, with that chance."),
         flag(
             "is_known_part",
             "Whether the mode has costs or stock in the settings, or replacements in the log. If "

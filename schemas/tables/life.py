@@ -265,6 +265,12 @@ _ADVICE = (
     text("policy", "age, if a failure renews the part too; or overhaul, counted from the last."),
     text("action", "What to do with the planned work: start, keep, shorten, lengthen or stop."),
     number("interval_in_use", "The median age of planned renewal in the log.", "life unit"),
+    number(
+        "interval_days",
+        "The interval of planned work that runs on the calendar. Its ages are then the life that "
+        "an asset in average use gains in one interval.",
+        "days",
+    ),
     number("cost_rate_in_use", "The long-run cost under the planned work in the log.", _COST_RATE),
     *bounded(number("saving_on_use", "The share of cost_rate_in_use which is saved."), _DRAWN),
     number("youngest_age", "The least age observed.", "life unit"),

@@ -164,3 +164,30 @@ def test_a_night_equals_a_rebuild_though_units_and_locations_span_fleets(project
     tables.remove("serial_stints")  # Its rows name their loads.
     assert project.figures(tables) == rebuilt.figures(tables)
     assert project.figures(tables)["asset_events"] != before["asset_events"]
+
+
+def test_the_example_plans_its_stock_and_its_seal_change(plant):
+    with plant.workspace.read() as warehouse:
+        plans = {row["part"]: row for row in warehouse.records("FROM stock_plans")}
+        [task] = warehouse.records("FROM task_reviews")
+        first, *_ = listed = warehouse.records("FROM priorities ORDER BY rank")
+    seal, gearbox = plans["SEAL"], plans["GBX"]
+    assert seal["demand_per_year"] == pytest.approx(65, abs=1)
+    assert (seal["reorder_point"], seal["order_quantity"], seal["is_change"]) == (6, 12, False)
+    # Over 60 simulated histories, a 19th gearbox saves 1,150 h a year: 23,000 EUR, for 8,000.
+    assert (gearbox["pool_size"], gearbox["order_quantity"]) == (3, None)
+    assert gearbox["down_hours_saved_lower"] < 1150 < gearbox["down_hours_saved_upper"]
+    assert first["action"] == "Keep 3 spares in the pool of “GBX”, in place of 2."
+    assert first["cost_per_year_lower"] < 15_000 < first["cost_per_year_upper"]
+    assert (task["verdict"], task["interval_days"]) == ("extend", pytest.approx(91, abs=0.2))
+    [renewal] = (row for row in listed if row["mode"] == "SEAL")
+    assert renewal["cost_per_year"] == pytest.approx(task["saving_per_year"], rel=0.01)
+    # And changing the seal every 182 days saves 9,000 EUR.
+    days, *costs = np.array(
+        plant.rows(
+            "SELECT choice, outcome_lower, outcome_upper FROM decision_curves WHERE curve = 'task' "
+            "ORDER BY 1"
+        )
+    ).T
+    least, most = (np.interp(182, days, each) for each in costs)
+    assert least < task["cost_per_year"] - 9000 < most

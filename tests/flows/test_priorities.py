@@ -96,7 +96,9 @@ def test_a_short_stock_is_listed_and_a_misspelt_one_warned_of(workspace):
     [(demand, needed)] = project.rows(
         "SELECT expected_failures, spares FROM spares WHERE fleet = 'stocked' AND mode = 'seal'"
     )
-    assert row["action"] == f"Order {needed - 5} more “seal” spares."
+    assert row["action"] == "Check the supply of “seal” spares."
+    assert f"{needed} would last" in row["reason"]
+    assert "`lead_time` or `turnaround`" in row["caution"]
     assert row["failures_per_year"] == pytest.approx(demand - 5, rel=0.02)
     [warning] = project.column("SELECT message FROM warnings WHERE code = 'unknown_stock'")
     assert '"sael"' in warning

@@ -101,7 +101,7 @@ def summarise_assets(
         )
         .group_by("asset_id", maintain_order=True)
         .agg(
-            pl.col("fleet_id", "asset", "basis", "since", "clock_start").first(),
+            pl.col("fleet_id", "asset", "basis", "since", "new_at", "clock_start").first(),
             pl.col("as_of", "clock_end", "retires_at", "state", "down_for_hours").last(),
             pl.col("age", "age_known").last(),
             total(*TALLIES, "unknown_durations"),

@@ -19,6 +19,8 @@ def _is_known(settings: Settings, fleet: str, mode: str | None, planned: int, fa
     if mode and not is_part(mode):
         return False
     is_given = mode in (None, *section.stock, *(costs.mode for costs in section.replacement))
+    facts = settings.resources_of(fleet)
+    is_given |= any(part.serves(mode) for part in facts.part) or bool(facts.task_for(mode))
     return is_given or planned >= max(FEWEST_RENEWALS_IN_PROGRAMME, LEAST_REPLACED_SHARE * failed)
 
 

@@ -41,6 +41,7 @@ from fleetlife.schemas.tables.life import REPLACEMENT_AGES
 from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.schemas.wording import Units, all_of, bounded, figure, listed, share, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
+from fleetlife.transforms.analyses.decisions.priorities import DECIDED, DECISION_READS
 from fleetlife.transforms.analyses.model.subjects import grouping_of
 from fleetlife.transforms.analyses.outlook import PACE, SHORT, YEAR_DAYS, Outlook, Row, outlooks
 from fleetlife.transforms.frames import from_rows, warnings_frame
@@ -51,6 +52,10 @@ WELL_COSTED_SHARE = 0.8
 RECENT_RISE_DAYS = 730
 # More than a crew would visit; `bad_actors` lists the rest.
 _MOST_BAD_ACTORS = 10
+_NO_SUPPLY = (
+    "This is the stake if none is delivered or overhauled. For a plan, give a `[[part]]` with its "
+    "`lead_time` or `turnaround`."
+)
 _MEASURES = {
     "cost": "cost_per_year",
     "downtime": "down_hours_per_year",
@@ -105,7 +110,8 @@ def renewals(outlook: Outlook) -> Iterator[StakeClaim]:
         if base <= 0:
             continue
         costs = row["cost_rate"], row["planned_cost"], row["failure_cost"]
-        avoided = max(1 - failure_rate_under(row["policy"], row["age"], *costs) / rate, 0)
+        policy = "overhaul" if row["interval_days"] else row["policy"]
+        avoided = max(1 - failure_rate_under(policy, row["age"], *costs) / rate, 0)
         kind, action = _planned_work(row, outlook.summary)
         is_rough = row["extrapolated"] or row["provisional"]
         yield StakeClaim(
@@ -130,6 +136,14 @@ def _planned_work(row: Row, summary: Row) -> tuple[str, str]:
         work = "the planned work" + (f" on “{mode}”" if mode else "")
         return "stop_planned_work", f"Try stopping {work}, on a few assets first."
     age, part = Units(summary).life(row["age"]), f"“{mode}”" if mode else "each asset"
+    if days := row["interval_days"]:
+        best, kind = days * row["age"] / row["interval_in_use"], row["policy"] == "overhaul"
+        when = f"every {figure(best)} days, in place of {figure(days)}."
+        return (
+            ("overhaul", f"Overhaul {part} {when}")
+            if kind
+            else ("replacement", f"Renew {part} {when}")
+        )
     if row["policy"] == "overhaul":
         return "overhaul", f"Overhaul {part} every {age}."
     if mode or not summary["repairable"]:
@@ -250,10 +264,14 @@ def bad_actors(outlook: Outlook) -> Iterator[StakeClaim]:
 
 
 def spares(outlook: Outlook) -> Iterator[StakeClaim]:
-    """Spares that will run out, at one a failure: by the stock, or else by last year's use."""
+    """Spares that will run out, at one a failure: by the stock, or else by last year's use.
+
+    A `[[part]]` has a plan instead, which knows of its supply.
+    """
+    parts = outlook.inputs.settings.resources_of(outlook.fleet).part
     stock = outlook.inputs.settings.fleet.get(outlook.fleet, FleetSection()).stock
     rows = [row for row in outlook.rows(SPARES, horizon_days=outlook.days) if row["mode"]]
-    for row in rows:
+    for row in (row for row in rows if not any(part.serves(row["mode"]) for part in parts)):
         if row["mode"] in stock:
             yield from _short_stock(row, stock[row["mode"]])
         elif row["is_known_part"]:
@@ -269,12 +287,12 @@ def _short_stock(row: Row, held: int) -> Iterator[StakeClaim]:
         "spares",
         "stock",
         mode,
-        f"Order {row['spares'] - held:,} more “{mode}” spares.",
+        f"Check the supply of “{mode}” spares.",
         f"The stock is {held:,}{lasts}. About {figure(mean)} are needed in {days} days, and "
         f"{row['spares']:,} would last with a chance of {share(row['service_level'])}.",
         Estimate(unmet_share(mean, held), np.nan, np.nan),
         mode,
-        caution=row["reason"],
+        caution=f"{_NO_SUPPLY} {row['reason'] or ''}".strip(),
     )
 
 
@@ -402,11 +420,15 @@ def _compute(inputs: Inputs) -> Frames:
 
 
 def _rank(inputs: Inputs) -> Frames:
-    return {PRIORITIES: rank_priorities(inputs[FLEET_STAKES], inputs[FLEET_SUMMARY])}
+    decided = from_rows((row for rows in DECIDED for row in rows(inputs)), FLEET_STAKES)
+    stakes = pl.concat([inputs[FLEET_STAKES], decided])
+    return {PRIORITIES: rank_priorities(stakes, inputs[FLEET_SUMMARY])}
 
 
 _LONG = (MODE_SUMMARY, MODE_FORECASTS, BAD_ACTORS, ASSET_SUMMARY, ASSET_RISKS, ASSET_ATTRIBUTES)
 STAKES = Analysis(
     _compute, reads=(FLEET_SUMMARY, OUTAGES, *SHORT, *_LONG), writes=(FLEET_STAKES, WARNINGS)
 )
-PRIORITISING = Analysis(_rank, reads=(FLEET_STAKES, FLEET_SUMMARY), writes=(PRIORITIES,))
+PRIORITISING = Analysis(
+    _rank, reads=(FLEET_STAKES, FLEET_SUMMARY, *DECISION_READS), writes=(PRIORITIES,)
+)

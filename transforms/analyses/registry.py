@@ -5,6 +5,7 @@ from fleetlife.transforms.analyses.changes import CHANGES_AND_REPEATS
 from fleetlife.transforms.analyses.comparisons import COMPARING
 from fleetlife.transforms.analyses.components import COMPONENT_COSTS
 from fleetlife.transforms.analyses.costs import COSTS
+from fleetlife.transforms.analyses.decisions.declaration import DECIDING
 from fleetlife.transforms.analyses.findings import ADVICE
 from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.forecast.waiting import SPLITTING
@@ -27,6 +28,7 @@ FLEET_ANALYSES = (
     CHANGES_AND_REPEATS,
     COMPARING,
     SPLITTING,
+    DECIDING,
     FORECASTING,
     COMPONENT_COSTS,
 )

@@ -12,11 +12,19 @@ from fleetlife.analytics.episodes import Clock
 from fleetlife.analytics.forecast.sampling import named_generator
 from fleetlife.analytics.intensity.model import IntensityModel
 from fleetlife.analytics.intensity.observed import Spans, observed_hazard, stopping
-from fleetlife.analytics.intensity.policy import Policies, clock_of, population_of, practice_of
+from fleetlife.analytics.intensity.policy import (
+    Policies,
+    clock_of,
+    population_of,
+    practice_of,
+    weighed_laws,
+)
 from fleetlife.analytics.intervals import Estimate, bounded_names
 from fleetlife.analytics.stakes import priority_threshold, shrunk
 from fleetlife.analytics.thresholds import (
     FEWEST_FAILURES_FOR_CONSTANT,
+    FEWEST_FAILURES_FOR_CURVE,
+    FEWEST_FAILURES_UNDER_PROGRAMME,
     LEAST_SAVING,
     WORTHWHILE_SAVING,
 )
@@ -26,7 +34,7 @@ from fleetlife.schemas.tables.life import (
     REPLACEMENT_AGES_BY_GROUP,
     REPLACEMENT_CURVES,
 )
-from fleetlife.schemas.wording import Units, bounded, share
+from fleetlife.schemas.wording import Units, bounded, figure, share
 from fleetlife.transforms.analyses.logged_costs import LoggedCosts
 from fleetlife.transforms.analyses.model.findings import rival_clock
 from fleetlife.transforms.analyses.model.subjects import Modelled
@@ -91,6 +99,7 @@ def _practice(policies: Policies) -> Row:
     return {
         "policy": policies.policy,
         "interval_in_use": practice.interval,
+        "interval_days": practice.schedule and practice.schedule.days,
         "youngest_age": practice.youngest,
         "oldest_age": practice.oldest,
     }
@@ -103,7 +112,7 @@ def _present_costs(policies: Policies) -> Row:
 
 def decide(model: IntensityModel, policies: Policies, units: Units) -> Row:
     """The columns of `replacement_ages` that follow from the model."""
-    row = _practice(policies) | {"law": "weibull" if model.shape else "exponential"}
+    row = _practice(policies) | {"law": "weibull" if policies.has_shape else "exponential"}
     if not model.is_adequate:
         size = f" by up to {share(model.misfit)}" if model.misfit else ""
         reason = f"No age is advised: the model misses the observed chances of failure{size}."
@@ -168,8 +177,8 @@ def _no_age(model: IntensityModel, policies: Policies, units: Units) -> Row:
     most = policies.greatest_saving()
     if interval is not None and (most >= WORTHWHILE_SAVING or oldest < model.scale.value):
         reason = (
-            f"Keep the planned work at about {units.age(interval)}. No wear-out shows by then, "
-            f"but the log says little of ages beyond {units.life(oldest)}: to learn more, "
+            f"Keep the planned work at about {_span(policies, interval, units)}. No wear-out shows "
+            f"by then, but the log says little of ages beyond {units.life(oldest)}: to learn more, "
             "lengthen the interval on a few assets."
         )
         return {"status": "unclear", "action": "keep", "reason": reason}
@@ -180,8 +189,8 @@ def _no_age(model: IntensityModel, policies: Policies, units: Units) -> Row:
     reason = NONE_PAYS
     if interval is not None:
         reason += (
-            f" The planned work at about {units.age(interval)} shows no effect on these "
-            "failures, though it may serve another purpose."
+            f" The planned work at about {_span(policies, interval, units)} shows no effect on "
+            "these failures, though it may serve another purpose."
         )
     none = {"cost_rate": policies.unplanned[0], **Estimate(0.0, 0.0, most).columns("saving")}
     return none | {"status": "none_pays", "reason": reason}
@@ -192,14 +201,24 @@ def _youngest_that_tells(model: IntensityModel) -> float:
     return model.scale.value * 0.4 ** (1 / model.shape.value if model.shape else 1)
 
 
+def _span(policies: Policies, age: float, units: Units) -> str:
+    """An interval of planned work: in days, if it runs on the calendar."""
+    schedule = policies.practice.schedule
+    return f"{figure(age * schedule.days / schedule.life)} days" if schedule else units.age(age)
+
+
 def _work(policies: Policies, age: float, units: Units) -> str:
     work = "Planned work" if units.indices.get("repairable") else "Replacing"
     verb = f"{work} at an age of" if policies.policy == "age" else "An overhaul every"
-    return f"{verb} {units.age(age)}"
+    return (
+        f"{f'{work} every' if policies.practice.schedule else verb} {_span(policies, age, units)}"
+    )
 
 
 def _outside(row: Row, policies: Policies, units: Units) -> str:
     youngest, oldest = policies.practice.youngest, policies.practice.oldest
+    if policies.practice.schedule:
+        return " This takes parts beyond the ages seen." * bool(row["extrapolated"])
     seen = f"{units.life(youngest)} to {units.life(oldest)}"
     return f" This is extrapolated: the ages seen run from {seen}." if row["extrapolated"] else ""
 
@@ -237,8 +256,8 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
     if by_change.lower <= 0 or by_change.value < WORTHWHILE_SAVING / 2:
         action = "keep"
         reason = (
-            f"Keep the planned work at about {units.age(interval)}: no other interval is clearly "
-            "cheaper."
+            f"Keep the planned work at about {_span(policies, interval, units)}: no other "
+            "interval is clearly cheaper."
         )
         if is_irregular and gain.lower > 0:
             reason += f" Its timing varies; holding to it would save {bounded(gain, share)}."
@@ -247,8 +266,11 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
             reason += " to failure, by extrapolation." if policies.is_cut_short else " to failure."
     else:
         action = "lengthen" if age > interval else "shorten"
+        now = (
+            _span(policies, interval, units) if policies.practice.schedule else units.life(interval)
+        )
         reason = (
-            f"{_work(policies, age, units)}, in place of the {units.life(interval)} now in use"
+            f"{_work(policies, age, units)}, in place of the {now} now in use"
             f"{' with varying timing' if is_irregular else ''}, "
             f"saves {bounded(gain, share, ' of the cost')}."
         )
@@ -320,6 +342,11 @@ def _advise(
     def by_model(assets: np.ndarray, factor_error: float = 0.0) -> Policies:
         population = population_of(model, episodes, assets, factor_error, generator())
         practice = practice_of(episodes, clock_of(model, episodes), assets, model.starts_new)
+        if model.shape is None and practice.planned is not None and costs.mode:
+            # Under a programme, few failures are no sign that the part does not wear.
+            spans = Spans.on(clock_of(model, episodes), model, episodes)
+            if FEWEST_FAILURES_UNDER_PROGRAMME <= spans.failures.sum() < FEWEST_FAILURES_FOR_CURVE:
+                population = replace(population, laws=weighed_laws(spans, generator()))
         return Policies(population, practice, pair, confidence)
 
     policies, groups = by_model(np.ones(len(subject.assets), bool)), []
@@ -331,15 +358,16 @@ def _advise(
         doubt = "No age is advised: the failures seen at each age do not bear the model out."
         withheld = _practice(policies) | {"status": "poor_fit", "reason": doubt}
         row = observed_advice(seen, units) or (withheld if row.get("age") else row)
-    elif model.shape and model.is_adequate:
+    elif policies.has_shape and model.is_adequate:
         row["curve"] = cost_curve(row, lambda age: policies.bounded(policies.rate_at(age)))
+        wears = bool(model.shape and model.shape.value > 1)
         groups = [
             {"attribute": column, "value": value, "assets": assets.sum()}
             | decide(model, by_model(assets, error), units)
             for column, value, assets, error in _groups(fitted, confidence)
-            if model.shape.value > 1
+            if wears
         ]
-        row["reason"] += _age_for_each(groups, units) + rival_clock(model) * (model.shape.value > 1)
+        row["reason"] += _age_for_each(groups, units) + rival_clock(model) * wears
         if model.repeats and seen and row.get("age") and _overrules(seen, row):
             row["reason"] += _IF_PLANNED_WORK_FAILS_EARLY
     if row.get("age") is None and policies.practice.interval:
@@ -403,8 +431,9 @@ def _stop(
     effect = "prevents none of these failures, though it may serve another purpose"
     if found.is_harmful:
         effect = "is followed by extra failures. Unless it only finds them, it causes them"
+    every = _span(policies, interval, Units(fitted.subject.indices))
     reason = (
-        f"The planned work, about every {Units(fitted.subject.indices).age(interval)}, {effect}. "
+        f"The planned work, about every {every}, {effect}. "
         f"{saves}. The log says little of longer gaps, so try it on a few assets first."
     )
     return {

@@ -82,6 +82,8 @@ const LOG_OPTIONS = [
   ["currency", "Currency", { placeholder: "such as EUR" }],
   ["downtime_cost_per_hour", "Cost of an hour down", { ...AMOUNT, placeholder: "" }],
 ];
+const SPAN = { placeholder: "such as 30d" }, SHARE = { ...AMOUNT, max: 1, placeholder: "such as 0.1" };
+const FACT_BOXES = { lead_time: SPAN, turnaround: SPAN, assumed_repair: { placeholder: "such as 8h" }, resale: { placeholder: "such as 300 150 75" }, discount_rate: SHARE, holding_rate: SHARE };
 const FLEET_OPTIONS = [["size", "Assets in all, failed or not", { type: "number", min: 1, placeholder: "those in the log" }]];
 
 // `given` holds what the settings say, and `taken` what was then worked out.

@@ -164,7 +164,26 @@ function optionsPanels(source) {
   return [
     panel("This file", actions, optionGrid("source", [...fitting, ...FILE_OPTIONS], source.given, source.taken, setSource)),
     panel("All files", null, optionGrid("all", LOG_OPTIONS, view.settings, {}, (patch) => change("settings", { patch })), zones),
+    factsPanel(),
   ];
+}
+
+// A fact of a part or a task goes into its section, wherever that stands. Any other is the fleet's.
+function setFact({ key, part, task }, value) {
+  const fleet = view.figures.fleet, list = part ? "part" : task ? "task" : null, name = part ?? task;
+  if (key === "resale" && value !== null) value = value.split(/[;\s]+/).map(Number);
+  if (!list) return change("settings", { patch: { [key]: value }, of_fleet: fleet });
+  const sections = (of) => [of?.[list] ?? []].flat(), isNamed = (each) => each.name === name;
+  const isShared = sections(view.settings).some(isNamed), had = sections(isShared ? view.settings : view.settings.fleet?.[fleet]);
+  const all = (had.some(isNamed) ? had : [...had, { name }]).map((each) => (isNamed(each) ? { ...each, [key]: value } : each));
+  change("settings", { patch: { [list]: all }, of_fleet: isShared ? null : fleet });
+}
+
+function factsPanel() {
+  const facts = view.figures.facts ?? [], capital = (text) => text[0].toUpperCase() + text.slice(1);
+  const box = (fact) => make("label", {}, capital(fact.label), input(`fact-${fact.key}-${fact.part ?? fact.task ?? ""}`, `${fact.why}: ${fact.label}`, null, (value) => value !== null && setFact(fact, value), FACT_BOXES[fact.key] ?? AMOUNT));
+  const groups = [...new Set(facts.map((fact) => fact.why))].map((why) => [make("h3", {}, why), make("div", { class: "options" }, facts.filter((fact) => fact.why === why).map(box))]);
+  return facts.length && panel("Facts for decisions", note(view.figures.fleet), fold("facts", `${counted(facts.length, "fact")} that the log does not hold, the most valuable first`, groups.flat()));
 }
 
 function monthsChart(months) {

@@ -14,7 +14,7 @@ def test_a_view_has_every_part_with_the_findings_first(demo_fleets):
     parts = (
         "per asset-year", "MTBF", "MTTF", "MTTR", "Availability", "Readiness", "Wear-out",
         "Forecast, 80% range", "How long repairs take", "Jack-knife plot", "Repairs, in all",
-        "Chance of meeting the target", "Spares to hold", "Track record", "P(t)",
+        "Chance of meeting the target", "Demand for spares", "Track record", "P(t)",
         "Probability paper", "Kolmogorov", "Most likely to fail",
     )  # fmt: skip
     places = [text.index(part) for part in parts]

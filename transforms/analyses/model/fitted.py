@@ -151,7 +151,8 @@ def models_of(
     """
     for fleet in (each for each in fleets if each.indices["failures"]):
         name = fleet.indices["fleet"]
-        costed = costed_modes(settings, name)
+        task_for = settings.resources_of(name).task_for
+        costed = costed_modes(settings, name) | set(filter(task_for, fleet.modes))
         parts = {mode for own, mode in (*costly, *stored) if own == name}
         is_by_part = settings.analysed_by(name) == "component"
         main = fleet.main_modes(settings.most_modes, costed | parts if is_by_part else costed)

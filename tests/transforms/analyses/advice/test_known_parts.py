@@ -29,6 +29,6 @@ def test_a_part_is_known_by_the_settings_or_by_its_replacements(section, planned
     subject = replace(subject, episodes=replace(subject.episodes, ends_in=ends_in))
     kinds = np.where(is_planned, "planned", "failure")
     events = pl.DataFrame({"fleet": "F", "mode": "X", "event": 1, "kind": kinds})
-    fleets = pl.DataFrame({"fleet": "F", "repairable": True})
+    fleets = pl.DataFrame({"fleet": "F", "repairable": True, "part_basis": None})
     assert is_known_part(subject, settings) == is_known
     assert known_parts(events.head(1), events, fleets, settings).item() == is_known
