@@ -88,6 +88,8 @@ def test_init_drafts_what_the_files_show_and_asks_for_the_rest(project, fleetlif
     ):
         assert line in drafted
     assert drafted.count("# QUESTION") == 3
+    # Whenever stops are taken to begin, no gearbox's failure counts twice.
+    assert "failures 1" not in asked.out + asked.err
     for words in (
         "Which is that of the assets?",
         "How many must be up",
@@ -137,9 +139,13 @@ def check_against_truth(project, truth):
     assert law == pytest.approx(weibull_of(truth.lives), rel=error)
 
 
-@pytest.mark.parametrize("name", LAYOUTS)
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 6))]
+    ("name", "seed"),
+    [
+        pytest.param(name, seed, marks=[pytest.mark.thorough] * bool(seed or number))
+        for number, name in enumerate(LAYOUTS)
+        for seed in range(6)
+    ],
 )
 def test_other_plants_give_their_true_figures(project, name, seed):
     truth = plants.simulate(LAYOUTS[name], seed)
@@ -148,6 +154,7 @@ def test_other_plants_give_their_true_figures(project, name, seed):
     check_against_truth(project, truth)
 
 
+@pytest.mark.thorough
 def test_a_night_equals_a_rebuild_though_units_and_locations_span_fleets(project, tmp_path_factory):
     truth = plants.simulate(Layout((2, 2), (None, 1), fleet_by_top=True, days=500), 7)
     plants.write(truth, project.folder)

@@ -55,13 +55,12 @@ def summarise_locations(plan: Plan, tables: Mapping[Table, pl.DataFrame]) -> pl.
         separator=" ",
         ignore_nulls=True,
     )
+    cost = pl.when(pl.col("orders").is_not_null()).then("cost").otherwise(0)
     timed = pl.col("function_losses", "down_hours", "planned_hours")
     rows = rows.with_columns(
         pl.when(is_observed, is_timed).then(timed),
         pl.when(is_observed).then(pl.col("failures").fill_null(0)),
-        pl.when(is_priced).then(
-            pl.col("cost").fill_null(pl.when(~pl.col("orders").is_not_null()).then(0))
-        ),
+        pl.when(is_priced).then(cost),
         pl.when(is_priced).then("currency"),
         pl.when(pl.col("asset").is_not_null()).then("fleet"),
         reason=reason.replace("", None),

@@ -126,6 +126,8 @@ def _with_implied(
         if settings.location_separator is not None or parents.is_empty():
             return None
         for separator in _SEPARATORS:
+            if not nodes["location"].str.contains(separator, literal=True).any():
+                continue
             has_parent = _above(separator).is_in(parents.implode()).fill_null(False)
             if any(ids.select(has_parent.mean() > 0.5).item() for ids in (nodes, used.to_frame())):
                 return separator

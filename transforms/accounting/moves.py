@@ -125,19 +125,26 @@ def _with_orders(moves: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
     kind = pl.when("failed").then(pl.lit("corrective")).when("overhauled").then(pl.lit("planned"))
     moves = moves.with_columns(kind=kind).with_row_index("stint")
     start = pl.col("order_started_at")
+    end = pl.coalesce("order_ended_at", start)
     is_other = pl.col("order_component").str.to_lowercase() != pl.col("part").str.to_lowercase()
-    elsewhere = (pl.col("order_position") != pl.col("side")) | (
-        is_other & (pl.col("place") != pl.col("asset"))
+    is_in_tree = pl.col("place") != pl.col("asset")
+    elsewhere = (pl.col("order_position") != pl.col("side")) | (is_other & is_in_tree)
+    # The work may wait for a spare, so it may begin at any time while the position is empty.
+    refitted = pl.when("is_alone", "failed").then("ousted_at")
+    is_in_time = (start <= pl.max_horizontal(_REMOVED, refitted) + _SLACK) | (
+        pl.col("failed") & refitted.is_null() & ~is_other
     )
+    place = [f"order_{name}" for name in PLACE]
+    named = log.lazy().select(pl.all().name.prefix("order_"), "asset", "kind")
     orders = (
-        moves.join(log.select(pl.all().name.prefix("order_"), "asset", "kind"), ["asset", "kind"])
-        .filter(_REMOVED.is_between(start - _SLACK, pl.coalesce("order_ended_at", start) + _SLACK))
-        .filter(~elsewhere.fill_null(False), start >= _INSTALLED)
-        .sort(
-            is_other, (start - _REMOVED).abs(), "order_load_id", "order_row_number", nulls_last=True
-        )
+        moves.lazy()
+        .join(named, ["asset", "kind"])
+        .filter(is_in_time, start >= _INSTALLED, end + _SLACK >= _REMOVED)
+        .filter(~elsewhere.fill_null(False))
+        .sort(is_other.fill_null(False), (start - _REMOVED).abs(), *place)
         .unique("stint", keep="first")
-        .select("stint", start, *(f"order_{name}" for name in PLACE))
+        .select("stint", start, *place)
+        .collect(engine="streaming")
     )
     dated = moves.join(orders, "stint", "left", maintain_order="left").with_columns(
         removed_at=pl.coalesce(start, _REMOVED)
@@ -154,16 +161,20 @@ def _own_records(moves: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
     Stints often reach back further than the orders. That time is not observed, since the hosts'
     other failures in it are not known.
     """
-    starts, failures = log["started_at"], log.filter(kind="corrective").height
+    first, last = pl.lit(log["started_at"]).min(), pl.lit(log["started_at"]).max()
+    # However few the failures, the margin is at most a tenth of the log.
+    gaps = max(log.filter(kind="corrective").height, 10 * _QUIET_GAPS)
+    margin = (last - first) * _QUIET_GAPS / gaps
 
     def if_logged(at: pl.Expr) -> pl.Expr:
         if log.is_empty():
             return at
-        first, last = pl.lit(starts).min(), pl.lit(starts).max()
-        margin = (last - first) * _QUIET_GAPS / max(failures, 10 * _QUIET_GAPS)
         return pl.when(at.is_between(first - margin, last + margin)).then(at)
 
     installed, removed = if_logged(_INSTALLED), if_logged(_REMOVED)
+    # A host with no order is an asset all the same, if it had a unit while the log was kept.
+    within = _INSTALLED.clip(first, last)
+    seen = pl.when((within <= _REMOVED).fill_null(True), within >= _INSTALLED).then(within)
     moves = moves.with_columns(component="part", position="side", location="place")
     jobs = moves.filter(pl.col("kind").is_not_null(), pl.col("order_started_at").is_null())
     parts = (
@@ -171,8 +182,8 @@ def _own_records(moves: pl.DataFrame, log: pl.DataFrame) -> pl.DataFrame:
             started_at=removed, mode=pl.coalesce("part_mode", pl.when("failed").then("mode"))
         ),
         moves.drop("date_only", "mode", "component", "position").with_columns(
-            started_at=pl.coalesce(installed, removed),
-            ended_at=pl.coalesce(removed, installed),
+            started_at=pl.coalesce(installed, removed, seen),
+            ended_at=pl.coalesce(removed, installed, seen),
             kind=pl.lit("ignored"),
         ),
     )

@@ -243,3 +243,34 @@ def test_a_removal_and_its_order_are_one_failure_of_the_unit_that_was_removed():
     plant = Plant({"analyse_by": "component"}, stints=stints, outages=log)
     assert plant.whole.tables[OUTAGES]["mode"].to_list() == [None, "engine"]
     assert plant.units("used", table=SERIAL_STINTS) == [(59,), (30,)]
+
+
+def test_an_order_that_waits_for_a_spare_is_still_that_removals():
+    stints = """serial,asset,installed_at,removed_at,failed,overhauled
+        U1,A,0,48,true,true
+        U2,A,510,,false,false"""
+    log = "asset,started_at,ended_at\nB,2,3\nA,500,510\nA,10,11"
+    plant = Plant({"as_of": START + timedelta(days=30)}, stints=stints, outages=log)
+    assert plant.fleets("failures") == [(3,)]
+
+
+def test_a_fleet_is_worked_again_if_a_unit_brings_it_another_age():
+    stints = "fleet,serial,asset,installed_at,removed_at\nx,U,A,0,50\ny,U,B,50,\nz,V,C,0,"
+
+    def digests(stop):
+        log = f"fleet,asset,started_at,ended_at\nx,A,10,{stop}\nx,A,90,91"
+        return Plant(stints=stints, outages=log).whole.plan.digests("")
+
+    before, after = digests(12), digests(15)
+    assert [fleet for fleet in before if before[fleet] != after[fleet]] == ["x", "y"]
+
+
+def test_stints_from_before_the_log_give_ages_and_hosts_but_no_exposure():
+    stints = """serial,asset,installed_at,removed_at,failed,overhauled
+        U1,A,-9000,-5000,true,true
+        U2,A,-5000,,false,false
+        U3,B,-7000,,false,false"""
+    log = "asset,started_at,ended_at\nA,0,10\nA,90,100"
+    plant = Plant({"since": None, "as_of": None}, stints=stints, outages=log)
+    assert plant.fleets("assets", "failures", "exposure") == [(2, 2, 180)]
+    assert plant.units("age", "failures") == [(0, 1), (5080, 0), (7100, 0)]
