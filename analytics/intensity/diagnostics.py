@@ -13,7 +13,7 @@ from scipy import special
 
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.arrays import Flags, Floats
-from fleetlife.analytics.episodes import AgeReading, Clock
+from fleetlife.analytics.episodes import AgeReading, Clock, Episodes
 from fleetlife.analytics.intensity.estimates import Fit, Structure, TimeAtRisk
 from fleetlife.analytics.intensity.likelihood import FRAILTY, SHAPE, IntensityLikelihood
 from fleetlife.analytics.intensity.model import (
@@ -62,6 +62,20 @@ def comes_in_runs(fit: Fit) -> bool:
     return bool(
         shortness @ failed[follows] > -special.ndtri(thresholds.RESIDUAL_TEST_LEVEL) * error
     )
+
+
+def lives_are_alike(episodes: Episodes) -> bool:
+    """Whether assets have several whole lives each, and these are alike (Kruskal–Wallis)."""
+    since = episodes.since_repair()
+    is_whole = episodes.failed & np.isfinite(since)
+    ranks, asset = (since + episodes.life)[is_whole].argsort().argsort(), episodes.asset[is_whole]
+    counts = np.bincount(asset)
+    assets = np.count_nonzero(counts)
+    if assets < 2 or len(ranks) < 3 * assets:
+        return False
+    between = (np.bincount(asset, ranks - ranks.mean()) ** 2 / counts.clip(1)).sum()
+    statistic = between / ranks.var(ddof=1)
+    return bool(special.chdtrc(assets - 1, statistic) > thresholds.RESIDUAL_TEST_LEVEL)
 
 
 def misfit_of(fit: Fit) -> Misfit | None:

@@ -126,7 +126,7 @@ def present_mtbf(
     tail = (1 - confidence) / 2
     most, fewest = special.gammaincinv([count + 0.5, count + 0.5], [1 - tail, tail]) / count
     rates = [total]
-    if model.age_or_calendar or calendar.drift:
+    if model.age_or_calendar or calendar.drift or (shape and model.clock.name == "virtual"):
         # The curve's form is then a guess, so the bounds take in a drift, and no curve at all.
         drifting = replace(calendar, steps=(), drift=Estimate(1.0, 1.0, 1.0))
         rates += [rate(1.0, drifting)[0] + shocks.sum()] if shape else []
@@ -149,7 +149,8 @@ def _ageing_shape(model: IntensityModel, episodes: Episodes) -> Estimate | None:
     if shape is None or clock.planned_renews != "nothing":
         return None
     if clock.name in ("age", "virtual"):
-        return shape
+        # Lives that no Weibull law fits can pass for repairs that leave a little age.
+        return shape if model.is_adequate or not clock.repairs_renew else None
     renewals = episodes.ends_in_any(clock.renewed_by)
     is_cohort = renewals.sum() < _FIRST_LIVES * len(episodes.first) and shape.value > 1
     return shape if is_cohort and (model.starts_new or episodes.ages(clock)[1].all()) else None

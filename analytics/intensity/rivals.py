@@ -25,6 +25,7 @@ import numpy as np
 from fleetlife.analytics import thresholds
 from fleetlife.analytics.episodes import YEAR, Episodes, Event
 from fleetlife.analytics.intensity.coverage import Coverage, round_days, silent_ends
+from fleetlife.analytics.intensity.diagnostics import lives_are_alike
 from fleetlife.analytics.intensity.estimates import Structure
 from fleetlife.analytics.intensity.fitting import refit, structure_of
 from fleetlife.analytics.intensity.model import (
@@ -75,6 +76,7 @@ def surviving_model(
     elif not is_complete:
         trial.unobserved(ends_at_records=ends_at_records)
     trial.each_alone()
+    trial.any_law()
     if not is_complete:
         trial.too_steep(fleet)
     found, from_new = trial.model, _ages_from_new(trial.model, episodes)
@@ -155,6 +157,17 @@ class _Trial:
         if opposed:
             rest = self._refit(_without(structure, opposed), model.coverage)
             self.under("counts", model.coverage, rest)
+
+    def any_law(self) -> None:
+        """Assets that differ must do so in the ranks of their lives, whatever law these follow.
+
+        Lives with a longer tail than Weibull's would otherwise pass for unlike assets.
+        """
+        model = self.model
+        wears = model.rate_power < 1 and model.clock.renewed_by == ("failure",)
+        if model.frailty_variance and wears and lives_are_alike(model.coverage.of(self.episodes)):
+            alike = self._refit(_without(structure_of(model), ["frailty"]), model.coverage)
+            self.model = replace(alike, coverage=model.coverage, disputes=model.disputes)
 
     def too_steep(self, fleet: IntensityModel | None) -> None:
         """A tenfold drift stays in the model, as the records do rise, but is not stated."""

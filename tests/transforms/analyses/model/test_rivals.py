@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from scipy import stats
 
 from fleetlife.analytics.episodes import Clock, Episodes
 from fleetlife.analytics.intensity.coverage import Coverage, round_days, silent_ends
+from fleetlife.analytics.intensity.diagnostics import lives_are_alike
 from fleetlife.analytics.intensity.figures import life_figures, uneven_periods
 from fleetlife.analytics.intensity.model import CalendarFactor, IntensityModel
 from fleetlife.analytics.intervals import Estimate
@@ -212,3 +214,12 @@ def test_a_mode_that_stops_altogether_has_bounds_on_its_fall():
     models, _, _ = analysed({"cured": logged(story, pl.col("mode") != "MECH-07")})
     [seal] = [each.model for each in models if each.subject.mode == "seal"]
     assert 0 < seal.calendar.steps[-1].ratio.upper < 0.2
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.15, 0.5])
+def test_lives_are_alike_where_kruskal_and_wallis_find_them_so(spread):
+    rng = np.random.default_rng(0)
+    lives = rng.lognormal(rng.normal(0, spread, (30, 1)), 0.4, (30, 8))
+    failed, asset = np.tile(np.arange(8) < 7, 30), np.repeat(np.arange(30), 8)
+    episodes = Episodes.of_lives(asset, lives.ravel(), failed, np.zeros(30))
+    assert lives_are_alike(episodes) == (stats.kruskal(*lives[:, 1:7]).pvalue > 0.01)
