@@ -14,7 +14,7 @@ from fleetlife.schemas.errors import InputError, SettingsError, WorkspaceError
 from fleetlife.schemas.shapes import OUTAGES
 from fleetlife.schemas.tables.codes import VOCABULARY
 from fleetlife.transforms.coding.coder import Coder
-from fleetlife.transforms.coding.dictionary import as_csv, checked, meanings, with_entries
+from fleetlife.transforms.coding.dictionary import Entry, as_csv, checked, meanings, with_entries
 from fleetlife.transforms.coding.mining import MOST_TEXTS, mine
 from fleetlife.transforms.normalize.shapes.common import completed
 from fleetlife.warehouse.atomic import write_atomically
@@ -110,7 +110,7 @@ class Review:
             name = " ".join(str(patch.get("component") or listed[phrase]["component"]).split())
             # A phrase that is merged into another component joins its system.
             system = patch.get("system") or systems.get(name, listed[phrase]["system"])
-            entry = {"phrase": phrase, "field": "component", "value": name}
+            entry: Entry = {"phrase": phrase, "field": "component", "value": name}
             entry |= {"system": system and str(system), "match": matches.get(phrase, "subject")}
             if patch.get("ignore"):
                 entry |= {"field": "ignore", "value": None, "system": None, "match": None}

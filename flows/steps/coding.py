@@ -22,10 +22,9 @@ _TEXTS_AT_ONCE = 200_000
 # More would slow the training, and teach it little.
 _MOST_LESSONS = 10_000
 _RECORDS = f"FROM store.outage_records SEMI JOIN ({CURRENT_LOADS}) USING (load_id)"
-_COUNTS = f"""
-    SELECT count(description), count(description) FILTER (component IS NOT NULL),
-           count(coalesce(description, component, action))
-    {_RECORDS} WHERE passes_where
+_ANY_TEXT = f"{_RECORDS} WHERE coalesce(description, component, action) IS NOT NULL LIMIT 1"
+_COUNTS = """
+    SELECT count(description), count(description) FILTER (component IS NOT NULL) FROM outage_records
 """
 _NEW_TEXTS = f"""
     SELECT DISTINCT text FROM (
@@ -56,9 +55,9 @@ def code_texts(build: Build, release: str, retrain: bool = False) -> list[RunWar
     """
     warehouse = build.warehouse
     dictionary, warnings = load_dictionary(build.settings)
-    [(described, coded, with_text)] = warehouse.rows(_COUNTS)
-    if not with_text:
+    if not warehouse.rows(_ANY_TEXT):
         return warnings
+    [(described, coded)] = warehouse.rows(_COUNTS)
     stored = {row["coder"]: row for row in warehouse.select(CODERS).to_dicts()}
     made: dict[str, dict[str, Any]] = {}
 
@@ -79,7 +78,8 @@ def code_texts(build: Build, release: str, retrain: bool = False) -> list[RunWar
     has_lessons = coded >= thresholds.FEWEST_ORDERS_TO_LEARN and described > coded
     if has_lessons and is_due("learned", coded):
         made["learned"] = _train(build) | {"orders": coded}
-    elif retrain and stored.pop("learned", None):
+    elif retrain:
+        stored.pop("learned", None)
         warehouse.execute("TRUNCATE store.classifier_weights")
     if made or retrain:
         stored |= {name: row | {"coder": name, "made_at": build.now} for name, row in made.items()}

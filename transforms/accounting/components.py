@@ -46,8 +46,8 @@ def component_tables(history: OperatingHistory, orders: pl.DataFrame) -> Frames:
 
 def _coded_records(history: OperatingHistory, orders: pl.DataFrame) -> pl.DataFrame:
     """The records of the fleets that have text, each with its cost and its ticks `down`."""
-    wanted = ("fleet_id", "asset_id", "started_at", "kind", "mode", "continues", "description")
-    wanted += (*PLACE, *CODE_NAMES)
+    wanted = ["fleet_id", "asset_id", "started_at", "kind", "mode", "continues", "description"]
+    wanted += [*PLACE, *CODE_NAMES]
     down = history.down.group_by("outage_id").agg(pl.col("down").sum())
     corrective = (
         history.corrective.select(*wanted, "outage_id")

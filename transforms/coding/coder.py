@@ -5,6 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
+from fleetlife.schemas.languages import languages
 from fleetlife.schemas.tables.codes import TEXT_CODES
 from fleetlife.transforms.coding.classifier import Classifier
 from fleetlife.transforms.coding.dictionary import COLUMNS, meanings
@@ -72,8 +73,9 @@ class Coder:
         def listed(field: str) -> dict[str, str]:
             return dict(self.vocabulary.filter(field=field)["phrase", "value"].rows())
 
-        languages = listed("language")
-        lexicon = Lexicon(tuple(sorted(languages, key=languages.__getitem__)) or ("en",))
+        # With no descriptions to tell the language by, a column of actions may be in any.
+        ranks = listed("language") or {name: str(name != "en") for name in languages()}
+        lexicon = Lexicon(tuple(sorted(ranks, key=ranks.__getitem__)))
         return Parser(
             lexicon,
             listed("spelling"),

@@ -99,7 +99,7 @@ def checked(given: Entry) -> Entry:
 def with_entries(entries: pl.DataFrame, edits: Iterable[tuple[str | None, ...]]) -> pl.DataFrame:
     """The dictionary with rows of COLUMNS laid over it. A component's last system is its own."""
     by_phrase = {(plain(x["phrase"]), x["field"]): x for x in entries.to_dicts()}
-    systems = {}
+    systems: dict[str | None, str] = {}
     for edit in (dict(zip(COLUMNS, each, strict=True)) for each in edits):
         key = plain(str(edit["phrase"])), edit["field"]
         by_phrase[key] = by_phrase.get(key, {}) | edit

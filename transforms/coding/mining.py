@@ -56,7 +56,7 @@ def mine(texts: pl.DataFrame, own: Mapping[str, Meaning]) -> pl.DataFrame:
         return " ".join(written.get(word, word) for word in in_order(phrase))
 
     names = {word: shown(counts.name_of(word)) for word in {*wholes, *systems.values()}}
-    rows = [
+    rows: list[dict[str, str | None]] = [
         {"phrase": name, "field": "language", "value": str(rank)}
         for rank, name in enumerate(lexicon.languages)
     ]

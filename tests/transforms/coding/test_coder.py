@@ -4,10 +4,12 @@ import pytest
 
 from fleetlife.analytics.forecast.costs import share_out
 from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.tables.codes import VOCABULARY
 from fleetlife.transforms.coding.classifier import learn
 from fleetlife.transforms.coding.coder import Coder
 from fleetlife.transforms.coding.dictionary import NO_ENTRIES, as_csv, read_dictionary
 from fleetlife.transforms.coding.mining import mine
+from fleetlife.transforms.frames import empty
 from tests.support import excavator_codes
 
 HEADER = "phrase,field,value,system\n"
@@ -63,6 +65,12 @@ def test_a_text_gets_its_subject_position_action_and_symptom(text, codes):
 )
 def test_every_language_has_actions_and_positions(text, component):
     assert coded(text, [text]) == (component, "left", "replace", None)
+
+
+def test_with_no_vocabulary_actions_may_be_in_any_language():
+    cells = pl.Series(["Replaced", "Getauscht", "Ajuste", "Z9"])
+    actions = Coder(NO_ENTRIES, empty(VOCABULARY)).code(cells)["action"]
+    assert actions.to_list() == ["replace", "replace", "adjust", None]
 
 
 def test_a_stop_word_of_another_language_may_be_a_part():
