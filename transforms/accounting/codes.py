@@ -22,9 +22,9 @@ def with_codes(
         f"SELECT lower(component) AS folded, min(component) AS name FROM {log} "
         "WHERE component IS NOT NULL GROUP BY folded"
     )
-    log = views.view(
-        template("coded", log=log, texts=known, names=names, longest=str(LONGEST_DESCRIPTION))
-    )
+    coded = template("coded", log=log, texts=known, names=names, longest=str(LONGEST_DESCRIPTION))
+    # The plan reads the log several times, and the joins on long texts are slow.
+    log = views.table(coded) if views.rows(f"FROM {known} LIMIT 1") else views.view(coded)
     if "component" not in {settings.analysed_by(fleet) for fleet in ("", *settings.fleet)}:
         return log, {}
     kinds = views.query(

@@ -112,13 +112,13 @@ class _Counts:
         # A rare noun may well be a costly part, and nothing shorter can stand in for it.
         kept = {p: p for p, n in self.heads.items() if n >= (least if p[1:] else max(2, least / 3))}
         longer = Counter[Phrase]()
-        for phrase in (each for each in self.heads if len(each) == 2):
-            longer[phrase[:1]] += self.heads[phrase]
-        for phrase in (each for each in kept if len(each) == 2):
-            count, noun = self.heads[phrase], phrase[:1]
+        for pair in (each for each in self.heads if len(each) == 2):
+            longer[pair[:1]] += self.heads[pair]
+        for pair in (each for each in kept if len(each) == 2):
+            count, noun = self.heads[pair], pair[:1]
             is_usual = count >= thresholds.LEAST_SHARE_OF_USUAL_PHRASE * longer[noun]
             if is_usual and 3 * count >= self.heads[noun]:
-                kept[noun] = phrase
+                kept[noun] = pair
         # "gear box" is "gearbox", under the commoner of the two.
         alike: dict[str, Phrase] = {}
         for phrase in sorted(kept, key=lambda each: (-self.heads[each], each)):
