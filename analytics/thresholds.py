@@ -220,8 +220,9 @@ REPAIRS_TO_JUDGE_SPELLS = 1000
 # Unless crews are nearly always busy, the quickest tenth of repairs found one free. So what those
 # waited is a call-out, which no further crew would shorten.
 CALL_OUT_QUANTILE = 0.1
-# Simulated waiting is unlike the log's if they differ by so many standard deviations of a history.
-WAITING_MISFIT_DEVIATIONS = 3.0
+# Simulated waiting is unlike the log's if under this share of the replicates wait as little, or as
+# much. It is low because the rates were fitted to that log, and a misfit withholds the advice.
+WAITING_MISFIT_LEVEL = 0.005
 # More steps follow an observed hazard more closely, but each rate is noisier: 8 failures give a
 # relative standard error of 35%.
 FAILURES_PER_HAZARD_STEP = 8

@@ -151,7 +151,8 @@ class Operations:
             done = case.jobs.failed & np.isfinite(started)
             waited = started[done] - supplied[done] - case.jobs.delay[done]
             tried.append(max(waited.sum() / max(done.sum(), 1), 1e-9))
-        wanted = waits.mean() * self._levels(_evidence(waits), "waiting")
+        # The mean of a few long waits is likelier too low than too high: an inverse gamma law.
+        wanted = waits.mean() / self._levels(_evidence(waits) + 1, "waiting")
         return rate, np.interp(np.log(wanted), np.log(np.maximum.accumulate(tried)), lengths)
 
     def parts_under(self, scenario: Scenario) -> list[tuple[Part, Rounds | None]]:

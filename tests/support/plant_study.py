@@ -72,17 +72,20 @@ def study(seed: int) -> list[dict]:
     """A row for each saving: its truth, whether the bounds hold it, and what following it gains."""
     plant = random_plant(seed)
     tables = analysed(History(plant, seed, plant.years).records(), settings_of(plant))
-    (down_hours, seal_cost), rows = long_run(plant), []
+    base, rows = long_run(plant), []
 
     def judged(subject, row, name, truth, gain):
         lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
         holds = None if lower is None else lower <= truth <= upper
         found = {"estimate": row[name], "truth": truth, "holds": holds, "gain": gain}
+        found["is_misfit"] = row.get("status") == "misfit"
         rows.append({"seed": seed, "subject": subject} | found)
 
     for row in tables["capacity_options"].filter(pl.col("part").ne_missing("seal")).to_dicts():
         part = row["part"]
-        saved = down_hours - long_run(with_one_more(plant, part))[0]
+        # A crew's few hours would be lost in the scatter of the waits for parts.
+        measure = "down_hours" if part else "crew_wait"
+        saved = base[measure] - long_run(with_one_more(plant, part))[measure]
         cost = plant.prices[part] * HOLDING_RATE if part else plant.labour_rate * YEAR
         is_advised = row["status"] == "ok" and row["saving_per_year_lower"] > 0
         gain = saved * plant.downtime_price - cost if is_advised else None
@@ -90,7 +93,7 @@ def study(seed: int) -> list[dict]:
     for row in tables["task_reviews"].to_dicts() if "task_reviews" in tables else ():
         if row["verdict"] in ("extend", "shorten", "drop"):
             days = math.inf if row["verdict"] == "drop" else row["best_interval_days"]
-            saved = seal_cost - long_run(replace(plant, seal_days=days))[1]
+            saved = base["seal_cost"] - long_run(replace(plant, seal_days=days))["seal_cost"]
             judged("task", row, "saving_per_year", saved, saved)
     return rows
 
@@ -108,6 +111,7 @@ def summary(rows: list[dict]) -> pl.DataFrame:
             bounded=pl.col("holds").count(),
             holds=pl.col("holds").mean(),
             median_ratio=(pl.col("estimate") / pl.col("truth")).median(),
+            misfits=pl.col("is_misfit").sum(),
             advised=gain.count(),
             dearer=(gain < 0).sum(),
         )

@@ -8,7 +8,7 @@ a call-out, then for one of the crews, who have other work too. Seals are change
 import heapq
 import math
 import random
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import count
@@ -250,17 +250,21 @@ def with_one_more(plant: Plant, part: str | None) -> Plant:
     return replace(plant, stores=plant.stores | {part: (point + 1, *rest)})
 
 
-def long_run(plant: Plant, histories: int = 12) -> tuple[float, float]:
-    """A year's mean downtime, and the mean cost of the seals' jobs and of their downtime.
+def long_run(plant: Plant, histories: int = 12) -> Counter:
+    """A year's mean downtime, its wait for a crew, and the cost of the seals and their downtime.
 
     Two variants of a plant meet the same random numbers, but drift apart, so many short histories
     tell their difference better than a long one. The first two years are left out.
     """
-    down_hours = seal_cost = 0.0
+    totals, share = Counter(), 1 / (8 * histories)
     for number in range(histories):
         history = History(plant, -1 - number, 10)
         for order in (each for each in history.orders if each.reported > 2 * YEAR):
-            down_hours += history.down_hours(order)
+            hours = history.down_hours(order)
+            totals["down_hours"] += share * hours
+            if order.is_failure and order.started:
+                asked = order.issued or order.reported
+                totals["crew_wait"] += share * (order.started - asked - plant.call_out)
             if order.part == "seal":
-                seal_cost += history.cost(order) + plant.downtime_price * history.down_hours(order)
-    return down_hours / (8 * histories), seal_cost / (8 * histories)
+                totals["seal_cost"] += share * (history.cost(order) + plant.downtime_price * hours)
+    return totals

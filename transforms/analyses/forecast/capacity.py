@@ -9,7 +9,7 @@ from fleetlife.analytics.forecast.fleet import BASE_CASE, Scenario, TimeGrid
 from fleetlife.analytics.forecast.operations import MOST_JOBS, QueuedPaths, mean_with_bounds
 from fleetlife.analytics.forecast.parts import YEAR_DAYS
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.thresholds import WAITING_MISFIT_DEVIATIONS
+from fleetlife.analytics.thresholds import WAITING_MISFIT_LEVEL
 from fleetlife.schemas.resources import Part
 from fleetlife.schemas.wording import bounded, rough
 from fleetlife.transforms.analyses.forecast.resources import NO_CREWS, FleetResources, Lack
@@ -86,9 +86,11 @@ def _figures(
     waits = base.part_waits[:, own.sources_of(part)] if part else base.crew_waits
     waits, observed = waits[:, :, -1].sum(axis=1) / years, observed_wait(own, part)
     # A log that is shorter than a replicate strays further.
-    spread = waits.std() * np.sqrt(max(years * YEAR_DAYS / fleet.simulator.observed_days, 1))
-    slack = fleet.indices["mttr_hours"] or 0
-    is_unlike = abs(observed - waits.mean()) > WAITING_MISFIT_DEVIATIONS * spread + slack
+    stretch = np.sqrt(max(years * YEAR_DAYS / fleet.simulator.observed_days, 1))
+    low, middle, high = np.quantile(waits, [WAITING_MISFIT_LEVEL, 0.5, 1 - WAITING_MISFIT_LEVEL])
+    # A difference of under one repair's time in a year is of no account.
+    beyond = abs(observed - middle) - (fleet.indices["mttr_hours"] or 0)
+    is_unlike = beyond > stretch * (high - middle if observed > middle else middle - low)
     what = f'{"One" if size == 1 else size} more "{part.name}"' if part else "One more crew"
     notes = [
         f"{what} would save {bounded(hours, rough, ' h')} of downtime a year.",
