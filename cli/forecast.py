@@ -59,9 +59,7 @@ def forecast(
     replace_hours: Annotated[
         float | None, typer.Option(callback=_positive, help="The downtime of each such renewal.")
     ] = None,
-    crews: Annotated[
-        int | None, typer.Option(min=1, max=100_000, help="The number of repair crews.")
-    ] = None,
+    crews: Annotated[int | None, typer.Option(min=1, help="The number of repair crews.")] = None,
     spares: Annotated[
         list[str] | None,
         typer.Option(metavar="PART=N", help="The most spares of a part to hold; may be repeated."),

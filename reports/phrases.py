@@ -85,7 +85,7 @@ _UNSTATED = (
     *("found_on_rounds", "against_counts", "uneven_years"),
 )
 # The part of the view of decisions that is behind each kind of priority.
-_DECISIONS = {"stock": "stock", "test_interval": "tasks", "retirement": "lives"}
+_DECISIONS = {"stock": "stock", "crew": "options", "test_interval": "tasks", "retirement": "lives"}
 _ASSUMPTIONS = {
     "parent_changed": "Locations that moved count under their latest parent",
     "stint_meter_estimated": "Missing meters of stints are taken from the hosts’ readings",

@@ -103,6 +103,7 @@ class Resources(Section):
     part: Annotated[tuple[Part, ...], ONE_OR_MORE] = ()
     task: Annotated[tuple[Task, ...], ONE_OR_MORE] = ()
     crews: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    crew_cost: Money | None = None
     assets_needed: PositiveInt | None = None
     ready_chance: Annotated[float, Field(gt=0, lt=1)] = 0.95
     assumed_repair: Period | None = None

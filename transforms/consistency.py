@@ -18,6 +18,7 @@ from fleetlife.schemas.tables.accounting import (
     JOINING_ASSETS,
     LIFETIMES,
 )
+from fleetlife.schemas.tables.capacity import CAPACITY_OPTIONS
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES, FLEET_SUMMARY, RESULTS
 from fleetlife.schemas.tables.findings import FINDINGS, FLEET_STAKES, OVERVIEW, PRIORITIES
 from fleetlife.schemas.tables.forecasts import FORECASTS, MODE_FORECASTS, SPARES
@@ -45,7 +46,7 @@ _RANGES: dict[str, tuple[float, float]] = {
 # Bounds may meet in exact results, in quantiles of counts, and far out on a law or a curve.
 _MAY_BE_POINTS = (
     *(*SYSTEM_TABLES, *TREE_TABLES, SURVIVOR_FORECASTS, FITS, PROBABILITY_PAPER),
-    *(*decisions.OF_FLEETS, *decisions.OF_WORKSPACE, PRIORITIES),
+    *(*decisions.OF_FLEETS, *decisions.OF_WORKSPACE, PRIORITIES, CAPACITY_OPTIONS),
 )
 # A row of these says one thing, often in words too, so it stands or falls whole.
 _STATEMENTS = (FINDINGS, FLEET_STAKES, SPARES, MODE_FORECASTS, OVERVIEW)

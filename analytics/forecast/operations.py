@@ -26,6 +26,8 @@ from fleetlife.analytics.thresholds import CALL_OUT_QUANTILE, FEWEST_REPAIRS_TO_
 DRAWS = 50
 # Jobs in one replicate, and in all the cases' replicates together. Jobs are counted, not seconds.
 MOST_JOBS, _ALL_JOBS = 20_000, 1_000_000
+# Each job's time grows with the crews.
+MOST_CREWS = 100
 # The shares of the crews' free time at which unlogged work is tried, and the jobs in that trial.
 _LOADS, _TRIAL_JOBS = np.array([0, 0.15, 0.3, 0.45, 0.58, 0.7, 0.8, 0.9, 0.97]), 150
 # The fewest and the most unlogged jobs for each logged one. Their length makes up the load.
@@ -143,7 +145,10 @@ class Operations:
         load = optimize.brentq(lambda load: erlang_c(crews, load) - share, 1e-9, crews)
         rate = (load - logged) / (waits.mean() / share * (crews - load))
         rate = float(np.clip(rate / self.job_rate, *_UNLOGGED_JOBS) * self.job_rate)
-        lengths, hours = _LOADS * (crews - logged) / rate, _TRIAL_JOBS * crews / self.job_rate
+        lengths, hours = (
+            _LOADS * (crews - logged) / rate,
+            _TRIAL_JOBS * np.sqrt(crews) / self.job_rate,
+        )
         case = self._draw(BASE_CASE, 2 * DRAWS, hours)
         shops = [replace(self.shop, unlogged_rate=rate, unlogged_hours=each) for each in lengths]
         tried = []

@@ -12,8 +12,8 @@ import numpy as np
 
 from fleetlife.analytics.arrays import Flags, Floats, Indices
 
-# Unlogged jobs are read from a ring of so many, and begin so many before the present.
-_RING, _WARM_UP_JOBS = 2**16, 50
+# Unlogged jobs are read from a ring of so many. So many for each crew come before the present.
+_RING, _WARM_UP_JOBS = 2**16, 15
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,9 @@ class _Crews:
         self.gaps, self.lengths = draws / draws.mean(axis=1, keepdims=True)
         self.place = np.tile(rng.integers(_RING, size=replicates), len(shops))
         self.mean_gap = 1 / self.rate.clip(1e-12)
-        self.arrives = np.where(self.rate > 0, -_WARM_UP_JOBS * self.mean_gap, np.inf)
+        self.arrives = np.where(
+            self.rate > 0, -_WARM_UP_JOBS * counts.max() * self.mean_gap, np.inf
+        )
 
     def catch_up(self, now: Floats, rounds: int) -> Flags:
         """Take on up to `rounds` of each row's unlogged jobs. By row, whether none is left."""

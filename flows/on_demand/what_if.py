@@ -9,6 +9,7 @@ import polars as pl
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, ValidationError
 
 from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
+from fleetlife.analytics.forecast.operations import MOST_CREWS
 from fleetlife.flows.stored_accounts import accounts_of, opened_accounts
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.fields import Section
@@ -36,7 +37,7 @@ class WhatIf(Section):
     size: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     replace_at: PositiveFloat | None = None
     replace_hours: PositiveFloat | None = None
-    crews: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    crews: Annotated[int, Field(ge=1, le=MOST_CREWS)] | None = None
     spares: dict[Name, Count] = Field(default_factory=dict)
     every: dict[Name, Period] = Field(default_factory=dict)
     replicates: int | None = None

@@ -262,6 +262,16 @@ def decision_chart(data: Data, across: str, up: str, number_format: str) -> alt.
     )
 
 
+def hours_chart(data: Data, title: str, has_bounds: bool) -> alt.LayerChart:
+    """A bar of `hours` for each `subject`, in their order, with any bounds as a line."""
+    base = alt.Chart(data).encode(y=alt.Y("subject:N", title=None, sort=None))
+    hours = alt.X("hours:Q", title=title).axis(tickCount=5)
+    tooltip = bounded_tooltip("hours", title, ",.3~r")[: 3 if has_bounds else 1]
+    bars = base.mark_bar(color=OBSERVED_COLOUR, opacity=0.6).encode(hours, tooltip=tooltip)
+    bounds = base.mark_rule(color=INK, strokeWidth=2).encode(x="hours_lower:Q", x2="hours_upper:Q")
+    return layered(bars, *[bounds] * has_bounds)
+
+
 def life_picture(
     fleets: pl.DataFrame, paper: pl.DataFrame, hazard: pl.DataFrame
 ) -> alt.VConcatChart:

@@ -157,7 +157,7 @@ PRIORITIES = Table(
         text(
             "kind",
             "bad_actor, worse_group, rising, repeat_repairs, replacement, overhaul, "
-            "stop_planned_work, spares, stock, test_interval or retirement.",
+            "stop_planned_work, spares, stock, crew, test_interval or retirement.",
         ),
         text(
             "subject", "What it is about: an asset, a register value, a mode, a part or the fleet."

@@ -41,7 +41,7 @@ def settings_of(plant: Plant, **changed) -> Settings:
         "part": [each | {"price": plant.prices[each["name"]]} for each in (pool, *bought)],
         "task": [{"name": "Seal change", "part": "seal"}],
         "downtime_cost_per_hour": plant.downtime_price,
-        "labour_rate": plant.labour_rate,
+        "crew_cost": plant.crew_cost,
         "holding_rate": HOLDING_RATE,
         "forecast": {"replicates": 100, "horizon_days": [365], "backtest_origins": 0},
     }
@@ -86,11 +86,11 @@ def study(seed: int) -> list[dict]:
         # A crew's few hours would be lost in the scatter of the waits for parts.
         measure = "down_hours" if part else "crew_wait"
         saved = base[measure] - long_run(with_one_more(plant, part))[measure]
-        cost = plant.prices[part] * HOLDING_RATE if part else plant.labour_rate * YEAR
+        cost = plant.prices[part] * HOLDING_RATE if part else plant.crew_cost
         is_advised = row["status"] == "ok" and row["saving_per_year_lower"] > 0
         gain = saved * plant.downtime_price - cost if is_advised else None
         judged(part or "crew", row, "down_hours_saved", saved, gain)
-    for row in tables["task_reviews"].to_dicts() if "task_reviews" in tables else ():
+    for row in tables["task_reviews"].to_dicts():
         if row["verdict"] in ("extend", "shorten", "drop"):
             days = math.inf if row["verdict"] == "drop" else row["best_interval_days"]
             saved = base["seal_cost"] - long_run(replace(plant, seal_days=days))["seal_cost"]

@@ -38,7 +38,7 @@ class Plant:
     seal_days: float
     seal_failure_cost: float
     downtime_price: float
-    labour_rate: float
+    crew_cost: float
     prices: dict[str, float]
     years: int
 
@@ -65,7 +65,7 @@ def random_plant(seed: int) -> Plant:
         seal_days=rng.choice((60, 91, 120, 182)),
         seal_failure_cost=uniform(1_500, 6_000),
         downtime_price=math.exp(uniform(math.log(10), math.log(600))),
-        labour_rate=uniform(5, 20),
+        crew_cost=uniform(20_000, 100_000),
         prices={"gearbox": uniform(20_000, 200_000), "seal": 200, "bearing": 800},
         years=rng.randint(4, 7),
     )

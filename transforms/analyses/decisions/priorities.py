@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import polars as pl
 
 from fleetlife.analytics.intervals import Estimate, bounded_names
+from fleetlife.schemas.tables.capacity import CAPACITY_OPTIONS
 from fleetlife.schemas.tables.decisions import (
     ECONOMIC_LIVES,
     RETIREMENTS,
@@ -37,6 +38,15 @@ def _stock(inputs: Inputs) -> Iterator[Row]:
         )
 
 
+def _crews(inputs: Inputs) -> Iterator[Row]:
+    """One more spare is no priority of its own, since the stock's plan says how many to hold."""
+    pays = pl.col("saving_per_year_lower") > 0
+    for row in inputs[CAPACITY_OPTIONS].filter(pays, option="crew", status="ok").to_dicts():
+        about = {"kind": "crew", "subject": "Crews", "cost_basis": "downtime, and the crew"}
+        action = f"Add a crew, to make {row['present'] + 1}."
+        yield row | stake(row, "saving_per_year", "down_hours_saved") | about | {"action": action}
+
+
 def _tests(inputs: Inputs) -> Iterator[Row]:
     tests = inputs[TASK_REVIEWS].filter(pl.col("saving_per_year") > 0, verdict="extend")
     for row in tests.drop_nulls("availability").to_dicts():
@@ -61,5 +71,5 @@ def _retirements(inputs: Inputs) -> Iterator[Row]:
 
 
 # Each gives rows of `priorities` without their rank, from the tables of DECISION_READS.
-DECIDED: tuple[Callable[[Inputs], Iterator[Row]], ...] = (_stock, _tests, _retirements)
-DECISION_READS = (STOCK_PLANS, TASK_REVIEWS, RETIREMENTS, ECONOMIC_LIVES)
+DECIDED: tuple[Callable[[Inputs], Iterator[Row]], ...] = (_stock, _crews, _tests, _retirements)
+DECISION_READS = (STOCK_PLANS, CAPACITY_OPTIONS, TASK_REVIEWS, RETIREMENTS, ECONOMIC_LIVES)

@@ -1,7 +1,7 @@
 """What one more crew, and one more spare of each part, would buy."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +11,13 @@ from fleetlife.analytics.forecast.parts import YEAR_DAYS
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.thresholds import WAITING_MISFIT_LEVEL
 from fleetlife.schemas.resources import Part
-from fleetlife.schemas.wording import bounded, rough
+from fleetlife.schemas.wording import bounded, whole
 from fleetlife.transforms.analyses.forecast.resources import NO_CREWS, FleetResources, Lack
 
 Row = dict[str, Any]
 # A saving is a mean over so many years, so that it does not hang on the parts' present ages. With
 # these replicates, each draw of the rates has 40 years.
 _YEARS, _REPLICATES = 5, 400
-_SIDES = ("", "_lower", "_upper")
 
 
 def capacity_rows(own: FleetResources) -> Iterator[Row]:
@@ -42,20 +41,45 @@ def capacity_rows(own: FleetResources) -> Iterator[Row]:
         yield _key(part) | found
 
 
-def observed_wait(own: FleetResources, part: Part | None) -> float:
-    """The hours a year for which the log's repairs waited for a part, or else for a crew."""
+class Waits(NamedTuple):
+    """The hours a year for which repairs wait in one queue, and whether the two are unlike."""
+
+    observed: float
+    simulated: float
+    are_unlike: bool
+    sentences: str
+
+
+def waits_for(own: FleetResources, part: Part | None, base: QueuedPaths, days: float) -> Waits:
+    """For a part, or else for a crew: in the log, and in a `base` case of so many `days`."""
     fleet, stages = own.fleet, own.waiting.stages
+    hours, paths = own.operations.crew_waits, base.crew_waits
     if part:
         sources = fleet.source_numbers(stages["mode"], fleet.simulator.sources)
-        hours = stages["wait_parts_hours"].filter(np.isin(sources, own.sources_of(part))).sum()
-    else:
-        hours = own.operations.crew_waits.sum()
+        hours = stages["wait_parts_hours"].to_numpy()[np.isin(sources, own.sources_of(part))]
+        paths = base.part_waits[:, own.sources_of(part)]
     # As if the fleet had always had its present size.
-    return float(hours) * own.year_hours * fleet.assets.height / _served_hours(own)
-
-
-def _served_hours(own: FleetResources) -> float:
-    return float(own.fleet.indices["observed_hours"] * own.fleet.working_share)
+    served = fleet.indices["observed_hours"] * fleet.working_share
+    observed = hours.sum() * own.year_hours * fleet.assets.height / served
+    waits = paths[:, :, -1].sum(axis=1) * YEAR_DAYS / days
+    low, middle, high = np.quantile(waits, [WAITING_MISFIT_LEVEL, 0.5, 1 - WAITING_MISFIT_LEVEL])
+    # A log that is shorter than a replicate strays further, and one repair's time is of no account.
+    stretch = np.sqrt(max(days / fleet.simulator.observed_days, 1))
+    allowed = stretch * (high - middle if observed > middle else middle - low)
+    are_unlike = abs(observed - middle) > allowed + (fleet.indices["mttr_hours"] or 0)
+    # The next weeks may well be unlike the past, as when the pool is empty today.
+    are_unlike &= days >= YEAR_DAYS
+    subject = f'"{part.name}"' if part else "a crew"
+    sentences = (
+        f"Repairs waited {whole(observed)} h a year for {subject} in the log, and wait "
+        f"{whole(waits.mean())} h in the simulation."
+    )
+    if are_unlike:
+        sentences += (
+            " Those are too far apart to act on: check the settings, and whether other fleets "
+            f"share the {'part' if part else 'crews'}."
+        )
+    return Waits(observed, waits.mean(), bool(are_unlike), sentences)
 
 
 def _key(part: Part | None) -> Row:
@@ -63,7 +87,7 @@ def _key(part: Part | None) -> Row:
 
 
 def _lacking(lack: Lack) -> Row:
-    return lack._asdict() | {"status": "missing_fact" if lack.missing else "too_few_failures"}
+    return lack._asdict() | {"status": "missing_fact" if lack.missing else "not_simulated"}
 
 
 def _present(own: FleetResources, part: Part | None) -> int:
@@ -80,48 +104,36 @@ def _one_more(own: FleetResources, part: Part | None) -> Scenario:
 def _figures(
     own: FleetResources, part: Part | None, base: QueuedPaths, changed: QueuedPaths, years: int
 ) -> Row:
-    fleet, size = own.fleet, part.per_job if part else 1
-    saved = (base.down_hours - changed.down_hours)[:, -1] / years
-    hours = Estimate(*mean_with_bounds(saved, fleet.settings.confidence).clip(0).tolist())
-    waits = base.part_waits[:, own.sources_of(part)] if part else base.crew_waits
-    waits, observed = waits[:, :, -1].sum(axis=1) / years, observed_wait(own, part)
-    # A log that is shorter than a replicate strays further.
-    stretch = np.sqrt(max(years * YEAR_DAYS / fleet.simulator.observed_days, 1))
-    low, middle, high = np.quantile(waits, [WAITING_MISFIT_LEVEL, 0.5, 1 - WAITING_MISFIT_LEVEL])
-    # A difference of under one repair's time in a year is of no account.
-    beyond = abs(observed - middle) - (fleet.indices["mttr_hours"] or 0)
-    is_unlike = beyond > stretch * (high - middle if observed > middle else middle - low)
-    what = f'{"One" if size == 1 else size} more "{part.name}"' if part else "One more crew"
-    notes = [
-        f"{what} would save {bounded(hours, rough, ' h')} of downtime a year.",
-        f"Repairs waited {rough(observed)} h a year for {'it' if part else 'a crew'} in the log, "
-        f"and wait {rough(waits.mean())} h in the simulation.",
-    ]
-    if is_unlike:
-        notes.append(
-            "Those are too far apart to act on: check the settings, and whether other fleets "
-            f"share the {'part' if part else 'crews'}."
-        )
-    row: Row = {f"down_hours_saved{side}": each for side, each in zip(_SIDES, hours, strict=True)}
-    row |= {"observed_wait_hours": observed, "simulated_wait_hours": waits.mean()}
-    row |= {"status": "misfit" if is_unlike else "ok", "present": _present(own, part) * size}
+    waits, size = waits_for(own, part, base, years * YEAR_DAYS), part.per_job if part else 1
+    row: Row = {"observed_wait_hours": waits.observed, "simulated_wait_hours": waits.simulated}
+    row["present"] = _present(own, part) * size
+    if waits.are_unlike:
+        return row | {"status": "misfit", "reason": waits.sentences}
     if not part:
         rate, lengths = own.operations.unlogged
         row["unlogged_load"] = rate * lengths.mean()
-    return row | {"reason": " ".join(notes)} | _money(own, part, hours)
+    saved = (base.down_hours - changed.down_hours)[:, -1] / years
+    hours = Estimate(*mean_with_bounds(saved, own.fleet.settings.confidence).clip(0).tolist())
+    row |= hours.columns("down_hours_saved") | _money(own, part, hours)
+    what = f'{"One" if size == 1 else size} more "{part.name}"' if part else "One more crew"
+    reason = (
+        f"{what} would save {bounded(hours, whole, ' h')} of downtime a year. {waits.sentences}"
+    )
+    if missing := row.get("missing"):
+        reason += f" To tell whether it pays, give `{missing.replace(', ', '`, `')}`."
+    return row | {"status": "ok", "reason": reason}
 
 
 def _money(own: FleetResources, part: Part | None, hours: Estimate) -> Row:
-    """A spare costs its holding, and a crew the labour rate for every service hour."""
+    """The option's cost and its saving in a year, or the prices that are missing."""
     facts, fleet = own.facts, own.fleet
     price = fleet.settings.rules_for(fleet.indices["fleet"]).downtime_cost_per_hour
-    factors = {"labour_rate": facts.labour_rate}
+    factors = {"crew_cost": facts.crew_cost}
     if part:
         factors = {"price": part.price, "holding_rate": facts.holding_rate}
     given = factors | {"downtime_cost_per_hour": price}
     if missing := [name for name, value in given.items() if value is None]:
         return {"missing": ", ".join(missing)}
-    amount = part.per_job if part else own.year_hours / fleet.working_share
-    cost = amount * np.prod(np.array([*factors.values()]))
-    savings = zip(_SIDES, np.array(hours) * price - cost, strict=True)
-    return {f"saving_per_year{side}": each for side, each in savings} | {"cost_per_year": cost}
+    cost = (part.per_job if part else 1) * np.prod(np.array([*factors.values()]))
+    saving = Estimate(*(np.array(hours) * price - cost))
+    return saving.columns("saving_per_year") | {"cost_per_year": cost}

@@ -2,13 +2,8 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from fleetlife.analytics.forecast.fleet import Scenario
-from fleetlife.analytics.forecast.operations import QueuedPaths
-from fleetlife.analytics.forecast.parts import YEAR_DAYS
 from fleetlife.schemas.wording import counted, in_quotes, rough, unit
-from fleetlife.transforms.analyses.forecast.capacity import observed_wait
 from fleetlife.transforms.analyses.forecast.resources import FleetResources
 
 
@@ -57,15 +52,3 @@ def scenario_notes(own: FleetResources, scenario: Scenario, is_queued: bool) -> 
         yield "The repair factor scales the work, and not the waiting."
     if is_queued and own.prices:
         yield "The cost is that of the jobs. It leaves out crews, stock and the price of downtime."
-
-
-def queue_notes(own: FleetResources, base: QueuedPaths, days: float) -> Iterator[str]:
-    """For each queue that is simulated, its waiting in the base case of `days` beside the log's."""
-    for part in (each for each in (None, *own.facts.part) if not own.lack(each)):
-        waits = base.part_waits[:, own.sources_of(part)] if part else base.crew_waits
-        ahead = np.sum(waits[:, :, -1]) / len(waits) * YEAR_DAYS / days
-        subject = f'"{part.name}"' if part else "a crew"
-        yield (
-            f"Repairs wait {rough(ahead)} h a year for {subject} in the base case, and waited "
-            f"{rough(observed_wait(own, part))} h in the log."
-        )

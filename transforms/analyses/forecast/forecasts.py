@@ -19,8 +19,8 @@ from fleetlife.schemas.settings import ForecastSection, Settings
 from fleetlife.schemas.tables import forecasts as tables
 from fleetlife.schemas.tables.model import Table
 from fleetlife.transforms.accounting.accounts import Accounts
-from fleetlife.transforms.analyses.forecast.capacity import capacity_rows
-from fleetlife.transforms.analyses.forecast.changes import queue_notes, scenario_notes
+from fleetlife.transforms.analyses.forecast.capacity import capacity_rows, waits_for
+from fleetlife.transforms.analyses.forecast.changes import scenario_notes
 from fleetlife.transforms.analyses.forecast.inputs import FleetInputs, inputs_by_fleet
 from fleetlife.transforms.analyses.forecast.resources import FleetResources
 from fleetlife.transforms.analyses.forecast.statuses import (
@@ -88,8 +88,8 @@ def forecast_fleets(
         shared = {"fleet": fleet.indices["fleet"], "origin": fleet.indices["as_of"]}
         shared["assets"] = fleet.assets.height
         own = FleetResources(fleet)
-        rows[tables.CAPACITY_OPTIONS] += (shared | row for row in capacity_rows(own))
         if refusal := refuse_fleet(fleet):
+            rows[tables.CAPACITY_OPTIONS] += (shared | row for row in capacity_rows(own))
             keys = ({"metric": m, "horizon_days": days} for m in METRICS for days in horizons)
             rows[tables.FORECASTS] += (shared | key | refusal._asdict() for key in keys)
             continue
@@ -144,14 +144,20 @@ class _FleetForecast:
         self.reached = {days: step for days, step in grid.horizons.items() if grid.hours[step]}
         scenarios = [BASE_CASE] if scenario == BASE_CASE else [BASE_CASE, scenario]
         self.is_queued = scenario.needs_queues or own.has_queues(grid.days[-1], scenario)
+        self.capacity = [] if scenarios[1:] else [*capacity_rows(own)]
+        # Queues that the log contradicts would make a worse forecast than its own repair times.
+        self.is_queued &= all(row["status"] != "misfit" for row in self.capacity)
         simulator = own.operations if self.is_queued else fleet.simulator
         self.paths, *self.changed = simulator.simulate(grid, options.replicates, scenarios)
         self.replicates, self.counted = len(self.paths.failures), self.paths
         self.no_downtime, self.model = refuse_downtime(fleet), model_name(fleet)
         notes = [*scenario_notes(own, scenario, self.is_queued)] if self.changed else []
         if isinstance(self.paths, QueuedPaths):
-            notes += queue_notes(own, self.paths, grid.days[-1]) if self.changed else [_QUEUED]
-            if not self.changed:
+            if self.changed:
+                queues = (each for each in (None, *own.facts.part) if not own.lack(each))
+                notes += (waits_for(own, x, self.paths, grid.days[-1]).sentences for x in queues)
+            else:
+                notes.append(_QUEUED)
                 # The nightly count of failures stays the ensemble's, which the backtests score.
                 [self.counted] = fleet.simulator.simulate(grid, options.replicates)
         self.notes = {d: " ".join(filter(None, (caveats(fleet, d), *notes))) for d in self.reached}
@@ -163,6 +169,7 @@ class _FleetForecast:
     def tables(self) -> Iterator[tuple[Table, Iterator[Row]]]:
         """The nightly rows."""
         yield from ((tables.FORECASTS, self.metric_rows(metric, metric)) for metric in METRICS)
+        yield tables.CAPACITY_OPTIONS, iter(self.capacity)
         if self.reached:
             yield tables.FORECAST_CURVES, self._curve_rows()
             yield tables.SPARES, self._spare_rows()

@@ -11,6 +11,7 @@ import polars as pl
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.forecast.fleet import Scenario
 from fleetlife.analytics.forecast.operations import (
+    MOST_CREWS,
     MOST_JOBS,
     Operations,
     QueuedPaths,
@@ -97,6 +98,8 @@ class FleetResources:
         if part is None:
             if not self.facts.crews:
                 return NO_CREWS
+            if self.facts.crews > MOST_CREWS:
+                return Lack(None, f"Queues are simulated for at most {MOST_CREWS} crews.")
             return None if self.waiting.has_starts else Lack("work_started_at", NO_START_OF_WORK)
         given = {
             "lead_time": part.turnaround or part.lead_time,

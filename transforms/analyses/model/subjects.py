@@ -115,9 +115,10 @@ class Subject:
         A planned job that names a part renews it, and so does its replacement after a failure.
         """
         clock, renews = settings.clock_of(self.fleet)
-        if (
-            task := settings.resources_of(self.fleet).task_for(self.mode)
-        ) and not task.availability:
+        facts = settings.resources_of(self.fleet)
+        if any(part.serves(self.mode) for part in facts.part):
+            clock = clock or "renewal"
+        if (task := facts.task_for(self.mode)) and not task.availability:
             renews = renews or ("mode" if self.episodes.ends_in_any(["planned"]).any() else None)
         if settings.analysed_by(self.fleet) != "component" or not is_part(self.mode):
             return clock, renews

@@ -70,7 +70,7 @@ def test_a_store_that_does_not_explain_the_waiting_gives_no_advice(fleet):
     wrong = {"name": "bearing", "stock": 9, "lead_time": "28d"}
     found = options(with_facts(fleet, crews=None, task=(), part=[wrong, {"name": "gearbox"}]))
     assert found["bearing"]["status"] == "misfit"
-    assert found["bearing"]["missing"] == "price"
+    assert "down_hours_saved" not in found["bearing"]
     assert [found[each]["missing"] for each in (None, "gearbox")] == ["crews", "lead_time, stock"]
 
 
