@@ -65,3 +65,9 @@ def test_it_answers_from_the_warehouse_and_writes_nothing(published, fleetlife):
 )
 def test_a_senseless_option_is_wrong_usage(fleetlife, options):
     assert fleetlife("forecast", *options).status == 2
+
+
+def test_a_part_needs_its_number(fleetlife):
+    done = fleetlife("forecast", "--spares", "Gearbox")
+    assert done.status == 2
+    assert "Gearbox=3" in done.err

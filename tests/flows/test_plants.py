@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from fleetlife.flows.on_demand.what_if import forecast
 from fleetlife.schemas.tables import places
 from tests.project import Project
 from tests.support import plants
@@ -198,3 +199,31 @@ def test_the_example_plans_its_stock_and_its_seal_change(plant):
     ).T
     least, most = (np.interp(182, days, each) for each in costs)
     assert least < task["cost_per_year"] - 9000 < most
+
+
+def test_the_example_splits_its_downtime_and_values_a_crew_and_a_gearbox(plant):
+    [(down, parts, crew, other, work)] = plant.rows("SELECT COLUMNS('_hours') FROM downtime_split")
+    assert (down, parts + crew + other + work, work) == (16626, 16626, 1361)
+    assert (parts / down, crew / down) == pytest.approx((0.82, 0.09), abs=0.01)
+    # These are means over 60 simulated histories.
+    bounds = "SELECT part, down_hours_saved_lower, down_hours_saved_upper FROM capacity_options"
+    saved = {part: rest for part, *rest in plant.rows(bounds)}
+    assert saved[None][0] < 195 < saved[None][1]
+    assert saved["GBX"][0] < 1150 < saved["GBX"][1]
+    [(mean,)] = plant.rows(
+        "SELECT mean FROM forecasts WHERE metric = 'down_hours' AND horizon_days = 365"
+    )
+    assert mean == pytest.approx(2980, rel=0.15)
+    page = (plant.workspace.root / "reports" / "latest.html").read_text(encoding="utf-8")
+    assert "Waiting for parts" in page.split('id="decisions-split"')[1].split("</section>")[0]
+
+
+def test_the_example_fails_more_and_costs_less_with_a_longer_interval(plant):
+    def changed(**options):
+        rows = forecast(workspace=plant.workspace.root, horizon=365, **options).to_dicts()
+        return {row["metric"]: row for row in rows}
+
+    rows = changed(every={"Seal change": "182d"})
+    for metric, truth in (("failures", 6.3 - 2.5), ("cost", -9000)):
+        assert rows[metric]["difference_lower"] < truth < rows[metric]["difference_upper"]
+    assert changed(replace_at=3300)["failures"]["difference"] > 1

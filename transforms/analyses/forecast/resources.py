@@ -175,6 +175,8 @@ class FleetResources:
     def modes_of(self, name: str) -> list[str]:
         """The main modes that a [[task]] renews, or that have its name."""
         tasks = [each for each in self.facts.task if same_name(each.name) == same_name(name)]
+        if tasks and tasks[0].availability:
+            raise SettingsError(f'"{name}" is a test, and renews nothing. See `task_reviews`.')
         names = self.facts.modes_of(tasks[0]) if tasks else (name,)
         modes = [each.subject.mode for each in self.fleet.models if each.subject.mode]
         if found := [mode for mode in modes if names_mode(names, mode)]:

@@ -7,14 +7,17 @@ import polars as pl
 import pytest
 
 from fleetlife.analytics.forecast.fleet import AgeReplacement, Scenario
+from fleetlife.analytics.intervals import Estimate
 from fleetlife.schemas.errors import SettingsError
+from fleetlife.schemas.tables.capacity import CAPACITY_OPTIONS
 from fleetlife.schemas.tables.life import FITS
 from fleetlife.transforms.accounting.accounts import Accounts
+from fleetlife.transforms.analyses.decisions.priorities import DECIDED, DECISION_READS
 from fleetlife.transforms.analyses.forecast.capacity import capacity_rows
 from fleetlife.transforms.analyses.forecast.forecasts import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from fleetlife.transforms.analyses.forecast.resources import FleetResources
-from fleetlife.transforms.frames import empty
+from fleetlife.transforms.frames import empty, from_rows
 from tests.support.plant_study import analysed, settings_of
 from tests.support.workshop_plants import SINCE, History, long_run, random_plant, with_one_more
 
@@ -64,6 +67,19 @@ def test_the_savings_hold_those_of_a_second_simulator(fleet):
     assert crew["unlogged_load"] == pytest.approx(PLANT.other_load, rel=0.3)
     worth = gearbox["down_hours_saved"] * PLANT.downtime_price
     assert gearbox["saving_per_year"] == pytest.approx(worth - 0.2 * PLANT.prices["gearbox"])
+
+
+def test_a_crew_is_a_priority_only_if_it_surely_pays():
+    rows = [
+        {"fleet": name, "option": "crew", "status": "ok", "present": 2}
+        | Estimate(9000, least, 20_000).columns("saving_per_year")
+        for name, least in (("sure", 100), ("unsure", -100))
+    ]
+    tables = {table: empty(table) for table in DECISION_READS}
+    tables[CAPACITY_OPTIONS] = from_rows(rows, CAPACITY_OPTIONS)
+    [row] = (row for decide in DECIDED for row in decide(tables))
+    assert (row["fleet"], row["action"]) == ("sure", "Add a crew, to make 3.")
+    assert row["cost_per_year"] == 9000
 
 
 def test_a_store_that_does_not_explain_the_waiting_gives_no_advice(fleet):
