@@ -35,7 +35,7 @@ def by_component_if_apt(draft: Draft, samples: Sequence[SourceSample]) -> Draft:
         for c in x.validation.accepted
         if c.name in x.mapping.origins and c.count()
     }
-    is_apt = filled & {"description", "component"} and not {"mode"} & filled
+    is_apt = filled & {"description", "component", "parent", "serial"} and not {"mode"} & filled
     if not is_apt or "analyse_by" in draft.values:
         return draft
     return draft.with_settings({"analyse_by": "component"}, None)

@@ -85,6 +85,7 @@ def test_init_drafts_what_the_files_show_and_asks_for_the_rest(project, fleetlif
     for line in (
         *('shape = "meters"', 'shape = "stock_moves"', 'columns.parent = "Parent"'),
         *('columns.serial = "Serial"', 'columns.meter_on = "Meter On"'),
+        'analyse_by = "component"',
         '"Functional Location", such as "NTH-CW-PA-SEAL": asset',
     ):
         assert line in drafted

@@ -138,7 +138,9 @@ def test_movements_of_stores_are_no_failures():
     reading = read(
         log(Machine=None, End=None, Part=["Seal", "Belt"], Qty=[1, 2], Movement=["Issue"])
     )
-    assert (reading.mapping.shape.name, opened(reading)) == ("other", ["shape"])
+    assert (reading.mapping.shape.name, opened(reading)) == ("stock_moves", [])
+    vague = read(log(Machine=None, End=None, Part=["Seal", "Belt"], Qty=[1, 2], Bin=["A"]))
+    assert (vague.mapping.shape.name, opened(vague)) == ("other", ["shape"])
 
 
 @pytest.mark.slow

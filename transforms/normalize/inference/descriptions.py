@@ -15,7 +15,8 @@ def find_descriptions(draft: Draft) -> None:
         return
     for field in (each for each in CODE_FIELDS if each.name not in draft.source.columns):
         profiles = {column: draft.evidence.profile(column) for column in draft.free}
-        worded = [c for c, profile in profiles.items() if profile.kind in ("words", "text", "id")]
+        # "3M service" opens like a length of time.
+        worded = [c for c, x in profiles.items() if x.kind in ("words", "text", "id", "length")]
         found = [column for (column,) in draft.evidence.choices(field, worded)]
         if field.name == "description":
             # "Equipment description" tells of the asset, and never varies on it.
