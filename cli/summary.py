@@ -126,8 +126,9 @@ def _show_priorities(priorities: list[Row], fleets: FleetList) -> None:
         note = " Provisional." if row["provisional"] else ""
         fleet = phrases.fleet_title(row["fleet"])
         _line(f"  {row['rank']}. {fleet}: {row['action']}{amount}{note}")
-        if row["ranked_by"] == "cost":
-            _line(f"     {phrases.stake_basis(row, currencies[row['fleet']])}", "dim")
+        basis = phrases.stake_basis(row, currencies[row["fleet"]])
+        if basis and row["ranked_by"] == "cost":
+            _line(f"     {basis}", "dim")
 
 
 def _show_findings(findings: list[Row], fleets: FleetList) -> None:

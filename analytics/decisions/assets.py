@@ -1,4 +1,4 @@
-"""How long to keep an asset, and how many to own (Jardine and Tsang, 2013, chapter 4).
+"""How long to keep an asset, and how many to own.
 
 Years count from 0. A year's running cost and the resale both fall at its end.
 """
@@ -31,6 +31,10 @@ def running_costs(costs: Floats, years: Floats, draws: int, rng: np.random.Gener
     weights = np.vstack([np.ones(len(costs)), rng.standard_exponential((draws, len(costs)))])
     ages, seen = np.arange(costs.shape[1]), years.any(axis=0)
     means = (weights @ costs[:, seen]) / (weights @ years[:, seen])
+    # A bootstrap of few assets is too sure: widen it to Student's t, at its 95th percentile.
+    count = (years.sum(axis=0)[seen] ** 2 / (years**2).sum(axis=0)[seen]).clip(3)
+    widening = special.stdtrit(count - 1, 0.95) / special.ndtri(0.95) * np.sqrt((count + 1) / (count - 1))
+    means = means[0] + (means - means[0]) * widening
     return np.array([np.interp(ages, ages[seen], each) for each in means])
 
 

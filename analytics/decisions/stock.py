@@ -1,4 +1,4 @@
-"""What a stock gives: fill rate, backorders and cost (Snyder and Shen, 2019, chapters 4 and 5).
+"""What a stock gives: fill rate, backorders and cost (Snyder and Shen, 2019).
 
 A rule orders Q when the stock in hand and on order falls to r, so that this position is equally
 often at r + 1 … r + Q. A pool of s overhauled spares is the rule r = s − 1, Q = 1.

@@ -60,7 +60,7 @@ def schedule_of(episodes: Episodes, is_planned: Flags, assets: Flags) -> Schedul
 def availability_under_tests(interval: float, scale: float, shape: float = 1.0) -> float:
     """The share of time that a Weibull item works, if each test leaves it as good as new.
 
-    It is the mean of P(t) over the interval (Rausand and Høyland, 2004, chapter 10).
+    It is the mean of P(t) over the interval.
     """
     hazard = (interval / scale) ** shape
     if hazard < 1e-12:

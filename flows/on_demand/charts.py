@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from fleetlife.reports.decisions import decisions
 from fleetlife.reports.fleet.rows import shown_fleets
 from fleetlife.reports.fleet.view import fleet_panels
 from fleetlife.reports.fleet_pages import stored_tables
@@ -61,7 +62,7 @@ def charts(subject: str | None = None, workspace: str | Path = "workspace") -> l
     """The charts of the last run's report: those of each fleet, and then of systems and trees.
 
     Args:
-        subject: The name of one fleet, system or tree. By default, all of them.
+        subject: The name of one fleet, system or tree, or "Decisions". By default, all of them.
         workspace: The folder that a run has published to.
 
     Example:
@@ -78,7 +79,8 @@ def charts(subject: str | None = None, workspace: str | Path = "workspace") -> l
     with Workspace(Path(workspace)).read() as warehouse:
         run, note = reported_run(warehouse), slide_note(warehouse)
         fleets = [name for (name,) in warehouse.rows("SELECT fleet FROM fleet_summary")]
-        systems = system_panels(warehouse)
+        systems, decided = system_panels(warehouse), decisions(warehouse)
+        systems += [("Decisions", x) for own in (decided.panels if decided else {}).values() for x in own]
         if subject is not None and subject not in (names := [*fleets, *dict(systems)]):
             hint = f' The nearest is "{nearest(subject, names)}".' if names else ""
             raise SettingsError(f'The report has no fleet, system or tree "{subject}".{hint}')

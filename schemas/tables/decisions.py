@@ -115,6 +115,7 @@ RETIREMENTS = Table(
         *bounded(
             number("saving", "Its least annual cost if kept, less a new one's.", _YEARLY), _ASSETS
         ),
+        flag("is_clear", "Whether the saving stands, though it was picked for looking large."),
     ),
 )
 

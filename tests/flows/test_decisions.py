@@ -2,9 +2,12 @@
 
 from datetime import datetime, timedelta
 
+import altair as alt
 import numpy as np
 import pytest
 
+from fleetlife import api
+from fleetlife.reports.page import chart_specs
 from tests.project import Project
 
 START, YEAR = datetime(2015, 1, 1), timedelta(days=365.25)
@@ -137,3 +140,7 @@ def test_the_report_shows_the_decisions_of_the_fleets_that_ask(decided):
     assert "Plain" not in view
     assert 'href="#decisions-lives"' in page
     assert 'id="decisions-lives"' in view
+    [chart] = api.charts("Decisions", decided.workspace.root)
+    assert chart.data["outcome"].min() == pytest.approx(300.28, abs=0.05)
+    for spec in chart_specs(['["decision_chart", "Years", "Cost", "%"]']).values():
+        alt.LayerChart.validate(spec)

@@ -126,3 +126,24 @@ def test_saving_confirms_the_values_that_were_only_assumed_to_be_failures(projec
     with setup_page(project, Path(__file__).parents[2] / "cases" / "reasons-not-failures") as page:
         assert page.post("save")["unsettled"] == []
     assert "Camera" in saved(project)["source"][0]["corrective"]
+
+
+def test_the_facts_for_decisions_are_asked_for_by_their_value(project):
+    rows = (
+        f"P{n % 3},2024-{n % 12 + 1:02}-{n + 1:02} 08:00,{'Gearbox,90' if n % 4 == 0 else 'Lamp,1'}\n"
+        for n in range(24)
+    )
+    log = project.write("log.csv", "asset,started_at,mode,downtime hours\n" + "".join(rows))
+    with setup_page(project, log) as page:
+
+        def asked():
+            return [(fact["key"], fact.get("part")) for fact in page.view["figures"]["facts"]]
+
+        first = asked()
+        assert first[:2] == [("downtime_cost_per_hour", None), ("lead_time", "Gearbox")]
+        assert first.index(("crews", None)) < first.index(("lead_time", "Lamp"))
+        page.set_all("all", part=[{"name": "Gearbox", "turnaround": "60d"}], crews=2)
+        assert asked()[:2] == [("price", "Gearbox"), ("stock", "Gearbox")]
+        assert ("crews", None) not in asked()
+        with pytest.raises(RefusedError, match="greater than 0"):
+            page.set_all("all", purchase_cost=-1)

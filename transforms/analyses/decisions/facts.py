@@ -105,7 +105,8 @@ def wanted_facts(indices: Row, modes: list[Row], settings: Settings, has_dates: 
         part = next((x for x in facts.part if x.serves(mode)), None)
         keys = unset(part or Part(name=mode), "lead_time", "turnaround", "stock", "price")
         if part and (part.lead_time or part.turnaround):
-            keys = [key for key in keys if key in ("stock", "price")]
+            rule = ("stock",) if part.turnaround else ("reorder_point", "order_quantity")
+            keys = unset(part, "price", *rule)
         why = f"What to stock, if “{mode}” is a part: {share(weight)} of the {noun}"
         found.append((weight + bool(part), keys, {"part": part.name if part else mode, "why": why}))
     if facts.part:

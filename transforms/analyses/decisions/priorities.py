@@ -56,7 +56,7 @@ def _tests(inputs: Inputs) -> Iterator[Row]:
 
 
 def _retirements(inputs: Inputs) -> Iterator[Row]:
-    clear = inputs[RETIREMENTS].filter(pl.col("saving_lower") > 0).sort("fleet", "rank")
+    clear = inputs[RETIREMENTS].filter("is_clear").sort("fleet", "rank")
     lives = dict(inputs[ECONOMIC_LIVES].select("fleet", "reason").rows())
     for (fleet,), rows in clear.partition_by("fleet", as_dict=True).items():
         names, total = rows["asset"].to_list(), rows[bounded_names("saving")].sum().to_dicts()[0]

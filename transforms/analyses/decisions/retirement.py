@@ -9,6 +9,7 @@ from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.decisions.assets import annual_costs, own_factors, running_costs
 from fleetlife.analytics.forecast.sampling import named_generator
 from fleetlife.analytics.intervals import Estimate, bounded_names
+from fleetlife.analytics.stakes import priority_threshold, shrunk
 from fleetlife.schemas.resources import Resources
 from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, OUTAGES
 from fleetlife.schemas.tables.costs import WORK_ORDERS
@@ -103,6 +104,7 @@ def retirement(inputs: Inputs, indices: Row, facts: Resources) -> dict[Table, li
                 drawn * (usual[:, span] - new[:, term]) + capital[span] - new_capital[term]
             )
             own = {"asset": assets["asset"][int(one)], "age_years": now[one]}
+            own["is_clear"] = shrunk(saving, settings.confidence, priority_threshold()) is not None
             rows.append(own | {"cost_factor": factors[at]} | saving.columns("saving"))
     rows.sort(key=lambda each: (-each["saving"], each["asset"]))
     ranked = [each | {"rank": rank} for rank, each in enumerate(rows, start=1)]

@@ -42,7 +42,9 @@ def _correlation(days: pl.DataFrame, repair_hours: float) -> float:
         span = max(round(repair_hours / 24), 1)
         out = pl.min_horizontal(pl.col("failures").rolling_sum(span, min_samples=1), assets)
     rows = days.filter(~pl.col("is_silent")).sort("period_start").tail(365)
-    return state_correlation(*rows.select(out=out, assets=assets).drop_nulls().to_numpy().T)
+    # Where assets drop out of view after their last record, the last days show only busy ones.
+    rows = rows.select(out=out, assets=assets).filter(pl.col("assets") > 0.8 * pl.median("assets"))
+    return state_correlation(*rows.drop_nulls().to_numpy().T)
 
 
 def fleet_size(inputs: Inputs, indices: Row, facts: Resources) -> dict[Table, list[Row]]:

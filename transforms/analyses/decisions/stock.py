@@ -29,7 +29,7 @@ _DAY, _YEAR = timedelta(days=1), timedelta(days=365.25)
 _RECENT, _ENOUGH_JOBS = 3 * _YEAR, 100
 _CURVE_POINTS = 25
 # Larger issues are of bulk, such as grams of grease, and are not counted out one by one.
-_MOST_UNITS = 10_000_000
+_MOST_UNITS = 200_000
 _UNLIKE_THE_LOG = (
     "Today's stock would cause more waiting than all the downtime of these failures, so no saving "
     "is stated. Check the stock and the time of supply."
@@ -125,7 +125,7 @@ def _plan(item: _Item, inputs: Inputs) -> Row:
     row |= Estimate(*rates).columns("demand_per_year")
     if lead is None:
         return row | needs(["lead_time", "turnaround"]) | {"missing": "lead_time"}
-    if max(amounts.sum(), rates[2] * (lead / _YEAR), 20 * amounts.max()) > _MOST_UNITS:
+    if max(rates[2] * (lead / _YEAR), 20 * amounts.max()) > _MOST_UNITS:
         return row | {"reason": "It is issued in bulk. Book it in larger units to get a plan."}
     times = ((demands["at"] - start).dt.total_seconds() / _YEAR.total_seconds()).to_numpy()
     pipeline = Pipeline.of_log(times, np.ceil(amounts).astype(int), span, rates, lead / _YEAR)
@@ -243,12 +243,13 @@ def _items(inputs: Inputs) -> Iterator[tuple[str | None, _Item]]:
     parts: list[tuple[str | None, Part]] = [(None, part) for part in settings.part]
     parts += [(fleet, part) for fleet, own in settings.fleet.items() for part in own.part]
     others = [code for code in sorted(by_code) if not any(x.has_code(code) for _, x in parts)]
+    unlisted = set(others)
     for fleet, part in parts + [(None, Part(name=code)) for code in others]:
         is_own = pl.col("fleet") == fleet if fleet else pl.lit(True)
         jobs = inputs[PART_DEMANDS].filter(is_own, part=part.name)
         users = fleets.join(jobs, "fleet", "semi")
         observed = users.select(pl.min("since"), pl.max("as_of")).row(0)
-        codes = [part.name] if part.name in others else filter(part.has_code, by_code)
+        codes = [part.name] if part.name in unlisted else filter(part.has_code, by_code)
         own = pl.concat([moves.clear(), *(by_code[code] for code in codes)])
         own = own.filter(is_own) if fleet in own["fleet"] else own
         # Shared stores take the prices of the fleet that uses them most, where the top has none.

@@ -8,7 +8,7 @@ import polars as pl
 
 from fleetlife.analytics.decisions.tasks import availability_under_tests, hidden_mtbf, interval_for
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.thresholds import FEWEST_RENEWALS_IN_PROGRAMME
+from fleetlife.analytics.thresholds import FEWEST_RENEWALS_IN_PROGRAMME, LEAST_REPLACED_SHARE
 from fleetlife.schemas.resources import Resources, Task, names_mode
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, ASSET_SUMMARY
 from fleetlife.schemas.tables.decisions import DECISION_CURVES, TASK_REVIEWS
@@ -106,7 +106,7 @@ def _others(
             yield unreviewed(task, own[0][0] if own else None, planned, failed)
     for mode, planned, failed in jobs[:_MOST_UNREVIEWED]:
         is_new = not (facts.task_for(mode) or reviewed & {mode, None})
-        if is_new and planned >= FEWEST_RENEWALS_IN_PROGRAMME:
+        if is_new and planned >= max(FEWEST_RENEWALS_IN_PROGRAMME, LEAST_REPLACED_SHARE * failed):
             yield unreviewed(Task(name=mode or _UNNAMED), mode, planned, failed)
 
 
