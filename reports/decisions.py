@@ -25,7 +25,7 @@ _ROWS = {
     "stock": "FROM stock_plans ORDER BY action IS NULL, saving_per_year DESC, rowid",
     "tasks": f"FROM task_reviews WHERE {_DECLARING} ORDER BY saving_per_year DESC, fleet, task",
     "lives": "FROM economic_lives ORDER BY annual_cost IS NULL, fleet",
-    "retirements": "FROM retirements ORDER BY saving DESC, fleet, asset",
+    "retirements": "FROM retirements WHERE saving_lower > 0 ORDER BY saving DESC, fleet, asset",
     "sizes": "FROM fleet_sizes ORDER BY size IS NULL, fleet",
 }
 _CURVES = f"""

@@ -33,7 +33,9 @@ def running_costs(costs: Floats, years: Floats, draws: int, rng: np.random.Gener
     means = (weights @ costs[:, seen]) / (weights @ years[:, seen])
     # A bootstrap of few assets is too sure: widen it to Student's t, at its 95th percentile.
     count = (years.sum(axis=0)[seen] ** 2 / (years**2).sum(axis=0)[seen]).clip(3)
-    widening = special.stdtrit(count - 1, 0.95) / special.ndtri(0.95) * np.sqrt((count + 1) / (count - 1))
+    widening = (
+        special.stdtrit(count - 1, 0.95) / special.ndtri(0.95) * np.sqrt((count + 1) / (count - 1))
+    )
     means = means[0] + (means - means[0]) * widening
     return np.array([np.interp(ages, ages[seen], each) for each in means])
 

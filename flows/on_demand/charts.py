@@ -80,7 +80,9 @@ def charts(subject: str | None = None, workspace: str | Path = "workspace") -> l
         run, note = reported_run(warehouse), slide_note(warehouse)
         fleets = [name for (name,) in warehouse.rows("SELECT fleet FROM fleet_summary")]
         systems, decided = system_panels(warehouse), decisions(warehouse)
-        systems += [("Decisions", x) for own in (decided.panels if decided else {}).values() for x in own]
+        systems += [
+            ("Decisions", x) for own in (decided.panels if decided else {}).values() for x in own
+        ]
         if subject is not None and subject not in (names := [*fleets, *dict(systems)]):
             hint = f' The nearest is "{nearest(subject, names)}".' if names else ""
             raise SettingsError(f'The report has no fleet, system or tree "{subject}".{hint}')

@@ -46,15 +46,16 @@ def judged(seed, growth, size=60):
         for at in times[rng.uniform(0, most, len(times)) < 1 + growth * times]:
             orders.append((f"{number}", new + at * YEAR, 500 * rng.lognormal(-0.5, 1)))
     tables = {
-        ASSET_SUMMARY: pl.DataFrame(assets, ["asset", "new_at", "since"], orient="row").with_columns(
-            fleet=pl.lit("F"), as_of=END, state=pl.lit("up"), retires_at=None
-        ),
-        WORK_ORDERS: pl.DataFrame(orders, ["asset", "started_at", "cost"], orient="row").with_columns(
-            fleet=pl.lit("F"), is_counted=True
-        ),
+        ASSET_SUMMARY: pl.DataFrame(
+            assets, ["asset", "new_at", "since"], orient="row"
+        ).with_columns(fleet=pl.lit("F"), as_of=END, state=pl.lit("up"), retires_at=None),
+        WORK_ORDERS: pl.DataFrame(
+            orders, ["asset", "started_at", "cost"], orient="row"
+        ).with_columns(fleet=pl.lit("F"), is_counted=True),
         OUTAGES: empty(OUTAGES),
     }
     indices = {"fleet": "F", "costed_share": 1.0, "mttr_hours": None, "as_of": END}
+    indices["repairable"] = True
     found = retirement(Inputs(tables, {}, SETTINGS, 1, END), indices, SETTINGS.resources_of("F"))
     for row in found[RETIREMENTS]:
         age, factor = round(row["age_years"]), factors[int(row["asset"])]
@@ -69,7 +70,9 @@ def study(fleets, growth, size=60):
     held = [x["saving_lower"] <= x["truth"] <= x["saving_upper"] for own in rows for x in own]
     clear = [[x["truth"] for x in own if x["is_clear"]] for own in rows]
     return {
-        "cost_held": np.mean([x["annual_cost_lower"] <= cost <= x["annual_cost_upper"] for x in lives]),
+        "cost_held": np.mean(
+            [x["annual_cost_lower"] <= cost <= x["annual_cost_upper"] for x in lives]
+        ),
         "savings_held": np.mean(held or [np.nan]),
         "advised": np.mean([bool(own) for own in clear]),
         "dearer": np.mean([sum(own) < 0 for own in clear]),

@@ -130,7 +130,7 @@ def test_saving_confirms_the_values_that_were_only_assumed_to_be_failures(projec
 
 def test_the_facts_for_decisions_are_asked_for_by_their_value(project):
     rows = (
-        f"P{n % 3},2024-{n % 12 + 1:02}-{n + 1:02} 08:00,{'Gearbox,90' if n % 4 == 0 else 'Lamp,1'}\n"
+        f"P{n % 3},2024-{n % 12 + 1:02}-{n + 1:02} 08:00,{'Lamp,1' if n % 4 else 'Gearbox,90'}\n"
         for n in range(24)
     )
     log = project.write("log.csv", "asset,started_at,mode,downtime hours\n" + "".join(rows))

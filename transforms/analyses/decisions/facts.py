@@ -77,6 +77,8 @@ def lacking_for_size(indices: Row, facts: Resources) -> list[str]:
 
 def lacking_for_life(indices: Row, facts: Resources, has_dates: bool) -> list[str]:
     """What `economic_lives` lacks. `has_dates` says whether the register dates any asset."""
+    if not indices["repairable"]:
+        return ["started_at"]
     is_costed = (indices["costed_share"] or 0) >= LEAST_COSTED_SHARE
     lacks = ["in_service_at"] * (not has_dates) + ["cost"] * (not is_costed)
     return unset(facts, "purchase_cost", "resale", "discount_rate") + lacks

@@ -118,7 +118,7 @@ def _life(life: Estimate, cost: Estimate, oldest: int, unseen: int) -> Row:
     costs = f"costs {bounded(cost, figure, ' a year')}"
     reason = f"Keep an asset for {counted(oldest, 'year')} at least, which {costs}."
     if value:
-        span = f" ({lower} to {upper or 'more'})" * (lower != upper)
+        span = f" ({lower} {f'to {upper}' if upper else 'or more'})" * (lower != upper)
         reason = f"Replace an asset after {counted(value, 'year')}{span}. It then {costs}."
     else:
         reason += " The log shows no older ones."

@@ -72,7 +72,7 @@ def fleet_size(inputs: Inputs, indices: Row, facts: Resources) -> dict[Table, li
     reason += f", if a repair takes {duration(assumed)} as assumed." if assumed else "."
     if size is None:
         return {FLEET_SIZES: [row | {"reason": f"No fleet of any likely size will do. {reason}"}]}
-    span = f" ({least:,} to {f'{most:,}' if most else 'more'})" * (least != most)
+    span = f" ({least:,} {f'to {most:,}' if most else 'or more'})" * (least != most)
     lead = f"Own {counted(size, 'asset')}{span} to have {needed:,} ready"
     row |= dict(zip(bounded_names("size"), (size, least, most), strict=True))
     row["chance"] = chance_of_enough(size, needed, ready.value, together)

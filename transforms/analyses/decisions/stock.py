@@ -206,7 +206,8 @@ def _action(part: Part, now: Rule | None, rule: Rule) -> str:
         today = f", in place of {now[0] + 1:,}" if now and now != rule else ""
         return f"Keep {counted(point + 1, 'spare')} in the pool of {name}{today}."
     when = f"when the stock falls to {point:,}" if point >= 0 else "only when a job needs one"
-    today = f", in place of {now[1]:,} at {now[0]:,}" if now and now != rule else ""
+    is_stated = part.reorder_point is not None
+    today = f", in place of {now[1]:,} at {now[0]:,}" if now and is_stated and now != rule else ""
     is_due = part.stock is not None and part.stock <= point
     due = f" Order {point + quantity - (part.stock or 0):,} now." * is_due
     return f"Reorder {quantity:,} of {name} {when}{today}.{due}"
