@@ -125,7 +125,7 @@ def test_priorities_are_rounded_and_share_one_caution(awkward):
     row = {"kind": "rising", "action": "Look.", "reason": "It fails.", "asset": None, **stakes}
     row |= {f"{name}_{end}": None for name in stakes for end in ("lower", "upper")}
     row |= {"provisional": True, "caution": "Costs are few.", "ranked_by": "cost"}
-    row |= {f"fleet_{name}": 650_000 for name in stakes} | {"cost_basis": "repairs"}
+    row |= {f"fleet_{name}": 650_000 for name in stakes} | {"cost_basis": "repairs", "fleet": "F"}
     text = text_of(awkward[MARKUP], priorities=[row, row])
     assert text.count("139 209,000") == 2
     assert text.count("Costs are few.") == 1

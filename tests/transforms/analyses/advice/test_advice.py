@@ -104,7 +104,7 @@ def test_a_mode_does_not_repeat_its_fleet_and_needs_more_evidence():
     step = CalendarFactor((Step(Estimate(59, 50, 70), near(0.25)),))
     modes = [
         fleet(None, mode="quiet", ends="other_failure", calendar=step),
-        fleet(mode="clear", ends="other_failure"),
+        fleet(mode="clear"),
         fleet(mode="faint", ends="other_failure"),
     ]
     modes[2] = replace(modes[2], model=replace(modes[2].model, shape=Estimate(1.5, 1.1, 2.0)))
