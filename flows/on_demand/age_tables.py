@@ -230,6 +230,15 @@ def fit_lives(
     return _analyse(reading, _rows_of(reading), settings, mission, {"ahead": ahead}, costs)
 
 
+def _unmetered(reading: Reading) -> Iterator[RunWarning]:
+    if "serial" in reading.mapping.origins:
+        message = (
+            "Each stint is counted as a unit, with the age that it brought, by the calendar. For "
+            "ages by the hosts' meters or uptime, use `fleetlife run` and see `serial_laws`."
+        )
+        yield RunWarning("calendar_ages", message)
+
+
 def _rows_of(reading: Reading) -> pl.DataFrame:
     """The rows that a run would give to its accounts; stints, as a life table."""
     shape = reading.mapping.shape
@@ -294,7 +303,11 @@ def _analyse(
         .join(estimates.fleet_summary, "fleet", maintain_order="left")
         .with_columns(provisional=pl.col("fleet").is_in(asked["fleet"].implode())),
         warnings=pl.concat(
-            [reading.warnings, warnings_frame(accounts.warnings), estimates.warnings]
+            [
+                reading.warnings,
+                warnings_frame([*accounts.warnings, *_unmetered(reading)]),
+                estimates.warnings,
+            ]
         ),
     )
     return LifeAnalysis(

@@ -4,6 +4,9 @@ from datetime import datetime
 
 import pytest
 
+from fleetlife.schemas import shapes
+from fleetlife.transforms.frames import conform
+from fleetlife.transforms.normalize.shapes.service import stint_lives
 from tests.transforms.normalize.test_layouts import read, values
 
 DAYS = [f"2025-01-{day} 08:00" for day in (13, 14, 15)]
@@ -89,3 +92,13 @@ def test_a_planned_job_that_has_not_begun_stops_nothing():
     reading = read(text, columns=columns)
     assert values(reading, "kind") == ["ignored", "corrective", "planned"]
     assert values(reading, "started_at")[2] == datetime(2025, 1, 16, 9)
+
+
+def test_a_fit_of_the_stints_alone_carries_ages_by_the_calendar(project, fleetlife):
+    lives = stint_lives(
+        conform(read(STINTS).validation.accepted.with_columns(load_id=1), shapes.STINTS.table),
+        "days",
+    )
+    assert lives["entry", "time"].rows() == [(None, 31), (31, 60), (None, 30)]
+    fitted = fleetlife("fit", project.write("moves.csv", STINTS.replace(" / ", "\n")))
+    assert "`serial_laws`" in fitted.out + fitted.err

@@ -195,7 +195,8 @@ def stint_lives(records: pl.DataFrame, unit: str | None) -> pl.DataFrame:
     if unit not in HOURS_IN:
         raise InputError(f"Dates give no ages in {unit}. Choose a unit of time.")
     age = left.fill_null(pl.coalesce(left, "installed_at").max()) - pl.col("installed_at")
-    lives = records.with_columns(used=age / timedelta(hours=HOURS_IN[unit]))
+    used = pl.when("on_shelf").then(0).otherwise(age / timedelta(hours=HOURS_IN[unit]))
+    lives = records.with_columns(used=used)
     lives = with_entry_ages(lives).with_columns(
         entry=pl.when(pl.col("entry_age") > 0).then("entry_age"),
         time=pl.col("entry_age") + pl.col("used"),
