@@ -6,7 +6,7 @@ rival never adds a claim.
 
 | Rival      | Reading                                                           |
 |------------|-------------------------------------------------------------------|
-| incomplete | the log is thin at its start, or in its last weeks                |
+| incomplete | the log is thin at its start or its end                           |
 | steep      | the records grow tenfold, as those of a log that fills up do      |
 | renamed    | a mode begins or ends, and the other modes make up for it         |
 | rounds     | faults are found only on rounds, and began at some time before    |
@@ -291,20 +291,20 @@ def _thin_ends(levels: list[_Level]) -> tuple[int, int]:
 
 
 def _complete_days(model: IntensityModel, episodes: Episodes) -> Coverage:
-    """Leave out a thin start, unless age explains it, and a fall too recent to be trusted."""
-    if not model.calendar.steps:
+    """Leave out a thin start that age does not explain, a stray end, and a very recent fall."""
+    steps = model.calendar.steps
+    if not steps:
         return Coverage()
     levels = _levels(model, episodes)
-    first, end = _thin_ends(levels)[0], levels[-1].end
+    (first, last), until = _thin_ends(levels), None
+    recent = levels[-1].end - thresholds.DAYS_TO_COMPLETE_LOG
+    falls = [step.day.lower for step in steps if step.ratio.value < 1 and step.day.value > recent]
+    if falls and steps[-1].ratio.value < 1:
+        until = max(falls[0], recent)
+    elif last < len(steps) and levels[-1].failures <= thresholds.MOST_LONE_DAYS:
+        until = levels[-1].start
     is_late = first > 0 and not _ages_from_new(model, episodes)
-    falls = [
-        step.day.lower
-        for step in model.calendar.steps
-        if step.ratio.value < 1 and end - step.day.value < thresholds.DAYS_TO_COMPLETE_LOG
-    ]
-    is_cut = falls and model.calendar.steps[-1].ratio.value < 1
-    until = max(falls[0], end - thresholds.DAYS_TO_COMPLETE_LOG) if is_cut else None
-    return Coverage(float(levels[first].start) if is_late else None, until)
+    return Coverage(float(levels[first].start) if is_late else None, until and float(until))
 
 
 def _days_of_code(model: IntensityModel, episodes: Episodes) -> Coverage:

@@ -130,7 +130,7 @@ def backtest_inputs(
         pl.col("failures") >= FEWEST_FAILURES_TO_FORECAST,
         pl.col("since") < pl.col("as_of"),
     ).sort("fleet")
-    assets = _assets(accounts)
+    assets = _assets(accounts, models)
     numbers = assets.select("fleet", "asset", "number")
     stoppages = accounts.stoppages.select(
         "fleet", "asset", "kind", "started_at", "ended_at", "clock_start", "clock_end"
@@ -162,7 +162,7 @@ def backtest_inputs(
         )
 
 
-def _assets(accounts: Accounts) -> pl.DataFrame:
+def _assets(accounts: Accounts, models: Sequence[Modelled]) -> pl.DataFrame:
     first_lifetimes = (
         accounts.lifetimes.select("fleet", "asset", "started_at", "entry", "age_known")
         .join(accounts.assets.filter(basis="register"), ["fleet", "asset"], "semi")
@@ -171,7 +171,7 @@ def _assets(accounts: Accounts) -> pl.DataFrame:
         .agg(first_age=pl.when("age_known").then(pl.col("entry").fill_null(0)).max())
     )
     return (
-        flagged_assets(accounts)
+        flagged_assets(accounts, models)
         .select("fleet", "asset", "basis", "since", "as_of", "in_service")
         .join(first_lifetimes, ["fleet", "asset"], "left")
         .sort("fleet", "asset")

@@ -246,7 +246,7 @@ def inputs_by_fleet(
     failures = accounts.outages.lazy().filter("is_failure")
     timed = failures.filter(pl.col("state") != "unknown", pl.col("duration_hours").is_not_null())
     frames = (
-        _in_service(accounts),
+        _in_service(accounts, [own for own, *_ in models_of.values()]),
         _joining(accounts),
         timed.sort("started_at", "asset")
         .select(
@@ -280,16 +280,23 @@ def inputs_by_fleet(
         )
 
 
-def flagged_assets(accounts: Accounts) -> pl.DataFrame:
+def flagged_assets(accounts: Accounts, models: Sequence[Modelled] = ()) -> pl.DataFrame:
     """The assets, with their fleet's `as_of` as `origin`, and whether each is `in_service` then.
 
     Under `window = "asset"`, observation ends at an asset's last record whether or not it has left.
-    It has left if its silence since then is too long for the rate at which it used to fail.
+    It has left if its silence since then is too long for the rate at which it used to fail. Time
+    for which the `models` find the log incomplete is no silence.
     """
-    fleets = accounts.fleets.select("fleet", "window_rule", origin="as_of")
+    ends = [
+        row["since"] + timedelta(reported_days(row, models)) if row["since"] else None
+        for row in accounts.fleets.select("fleet", "since", "as_of").to_dicts()
+    ]
+    fleets = accounts.fleets.select(
+        "fleet", "window_rule", origin="as_of", logged_to=pl.Series(ends, dtype=pl.Datetime("us"))
+    )
     span, silence = (
-        (pl.col(end) - pl.col(start)).dt.total_seconds()
-        for start, end in (("since", "as_of"), ("as_of", "origin"))
+        (pl.col(end) - pl.col(start)).dt.total_seconds().clip(0)
+        for start, end in (("since", "as_of"), ("as_of", "logged_to"))
     )
     prior = SILENT_ASSET_PRIOR_FAILURES
     usual_gap = (span.sum() / pl.col("failures").sum()).over("fleet")
@@ -306,10 +313,10 @@ def flagged_assets(accounts: Accounts) -> pl.DataFrame:
     )
 
 
-def _in_service(accounts: Accounts) -> pl.DataFrame:
+def _in_service(accounts: Accounts, models: Sequence[Modelled]) -> pl.DataFrame:
     """Sorted, so that each asset meets the same random numbers whatever the order of the log."""
     return (
-        flagged_assets(accounts)
+        flagged_assets(accounts, models)
         .filter("in_service")
         .select(
             *("fleet", "asset", "state", "age", "down_for_hours", "life_per_up_hour"),

@@ -60,9 +60,10 @@ def _incomplete(fitted: Modelled, _: Dispute, __: list[Modelled], units: Units) 
         )
     if until is not None:
         said.append(
-            f"The last weeks may be incomplete: there are fewer failures from {units.date(until)} "
-            "on. Either the rate has fallen, or the export lacks orders that are still open. "
-            "A later export will tell."
+            f"The end of the log may be incomplete: there are far fewer failures from "
+            f"{units.date(until)} on. Either the rate has fallen, or the export lacks records, "
+            "such as orders that are still open. A later export will tell; if the log truly ends "
+            "then, set `as_of` to that date."
         )
     return " ".join([*said, "Findings, forecasts and `mtbf_now` leave that time out."])
 

@@ -8,6 +8,7 @@ from fleetlife.transforms.analyses.forecast.backtests import current_ensembles
 from fleetlife.transforms.analyses.forecast.forecasts import forecast_fleets
 from fleetlife.transforms.analyses.forecast.inputs import flagged_assets
 from fleetlife.transforms.analyses.life.estimates import estimate_life
+from fleetlife.transforms.analyses.model.fitted import model_fleets
 from tests.transforms.analyses.forecast.backtest.simulated import START, accounts_of, simulated_log
 
 BY_ASSET = {"window": "asset", "since": None, "as_of": None}
@@ -22,7 +23,8 @@ def half_gone(**options):
 
 def forecasts(accounts, settings):
     fits = estimate_life(accounts.lifetimes, accounts.outages, accounts.fleets, settings).fits
-    return forecast_fleets(accounts, fits, current_ensembles(accounts, settings), settings)
+    ensembles = current_ensembles(accounts, settings, model_fleets(accounts, settings))
+    return forecast_fleets(accounts, fits, ensembles, settings)
 
 
 def test_assets_long_silent_are_not_forecast_but_the_failures_stay():
@@ -58,3 +60,16 @@ def test_every_model_is_named_in_words():
     [name] = set(forecasts(accounts, settings).forecasts["model"])
     assert "failure rate" in name
     assert "_" not in name
+
+
+def test_a_stray_record_long_after_the_rest_retires_no_asset():
+    log, register = simulated_log("steady", 1, assets=20, gap=10)
+    stray = log.tail(1).with_columns(pl.col("started_at", "ended_at") + timedelta(400))
+    without, including = (
+        forecasts(*accounts_of(each, register.clear(), **BY_ASSET))
+        .forecasts.filter(horizon_days=90, metric="failures")
+        .row(0, named=True)
+        for each in (log, pl.concat([log, stray]))
+    )
+    assert including["assets"] == without["assets"]
+    assert including["mean"] == pytest.approx(without["mean"], rel=0.2)

@@ -55,7 +55,7 @@ def poisson_episodes(rng, ends, rate=0.01, days=1000.0):
         ("phased_sites", "assets_unobserved", "By site, the log has “S” from"),
         ("half_sold", "assets_unobserved", "some may have left unrecorded"),
         ("quarterly_tests", "found_on_rounds", "about every 91 days"),
-        ("closed_late", "log_incomplete", "The last weeks may be incomplete"),
+        ("closed_late", "log_incomplete", "The end of the log may be incomplete"),
     ],
 )
 def test_a_defeated_claim_is_a_warning_that_names_the_rival(story, code, words):
