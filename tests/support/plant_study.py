@@ -7,9 +7,13 @@ from datetime import timedelta
 import polars as pl
 
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.shapes import STOCK_MOVES
+from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
+from fleetlife.schemas.tables.decisions import PART_DEMANDS, STOCK_PLANS
 from fleetlife.transforms.accounting.accounts import account
 from fleetlife.transforms.accounting.plan import Plan
 from fleetlife.transforms.analyses.analysis import Inputs, analyse
+from fleetlife.transforms.analyses.decisions.stock import STOCKING
 from fleetlife.transforms.analyses.registry import FLEET_ANALYSES
 from fleetlife.transforms.frames import concatenated, empty
 from tests.support.accounts import records_of
@@ -95,7 +99,32 @@ def study(seed: int) -> list[dict]:
             days = math.inf if row["verdict"] == "drop" else row["best_interval_days"]
             saved = base["seal_cost"] - long_run(replace(plant, seal_days=days))["seal_cost"]
             judged("task", row, "saving_per_year", saved, saved)
+    for row in stock_plans(tables, settings_of(plant)):
+        if row["is_change"] and row["saving_per_year"] is not None:
+            saved = _stock_saving(plant, row, base)
+            judged(f"{row['part']} stock", row, "saving_per_year", saved, saved)
     return rows
+
+
+def stock_plans(tables: dict[str, pl.DataFrame], settings: Settings) -> list[dict]:
+    read = {FLEET_SUMMARY: tables["fleet_indices"], PART_DEMANDS: tables["part_demands"]}
+    read[STOCK_MOVES.table] = empty(STOCK_MOVES.table)
+    return STOCKING.compute(Inputs(read, {}, settings, 1, SINCE))[STOCK_PLANS].to_dicts()
+
+
+def _stock_saving(plant: Plant, plan: dict, base: dict) -> float:
+    """The downtime that a plan truly saves, less the holding of the stock that it adds."""
+    name = plan["part"]
+    if plan["is_overhauled"]:
+        changed = replace(plant, gearboxes=plan["pool_size"])
+        added = plan["pool_size"] - plant.gearboxes
+    else:
+        point, batch, days = plant.stores[name]
+        rule = plan["reorder_point"], plan["order_quantity"], days
+        changed = replace(plant, stores=plant.stores | {name: rule})
+        added = rule[0] - point + (rule[1] - batch) / 2
+    hours = base["down_hours"] - long_run(changed)["down_hours"]
+    return hours * plant.downtime_price - added * plant.prices[name] * HOLDING_RATE
 
 
 def summary(rows: list[dict]) -> pl.DataFrame:
