@@ -255,7 +255,6 @@ FEWEST_COSTED_JOBS, LEAST_COSTED_SHARE = 5, 0.5
 LEAST_SAVING = 0.005
 # "No age pays" is said only where the bounds rule out a saving of this size.
 WORTHWHILE_SAVING = 0.05
-LEAST_STOCK_SAVING = 0.01  # of all that a part costs in a year
 # With fewer failures of known age, the observed curve is too rough to advise from.
 FEWEST_FAILURES_FOR_CURVE = 30
 # A rate that falls by this factor at a greater age was not raised by wear.

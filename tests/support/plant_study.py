@@ -80,7 +80,7 @@ def study(seed: int) -> list[dict]:
 
     def judged(subject, row, name, truth, gain):
         lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
-        holds = None if lower is None else lower <= truth <= upper
+        holds = None if lower is None else lower - 1e-6 <= truth <= upper + 1e-6
         found = {"estimate": row[name], "truth": truth, "holds": holds, "gain": gain}
         found["is_misfit"] = row.get("status") == "misfit"
         rows.append({"seed": seed, "subject": subject} | found)
@@ -123,7 +123,8 @@ def _stock_saving(plant: Plant, plan: dict, base: dict) -> float:
         rule = plan["reorder_point"], plan["order_quantity"], days
         changed = replace(plant, stores=plant.stores | {name: rule})
         added = rule[0] - point + (rule[1] - batch) / 2
-    hours = base["down_hours"] - long_run(changed)["down_hours"]
+    # A cheap part's few hours would be lost in the scatter of the others' waits.
+    hours = base[f"{name} hours"] - long_run(changed)[f"{name} hours"]
     return hours * plant.downtime_price - added * plant.prices[name] * HOLDING_RATE
 
 

@@ -262,6 +262,7 @@ def long_run(plant: Plant, histories: int = 12) -> Counter:
         for order in (each for each in history.orders if each.reported > 2 * YEAR):
             hours = history.down_hours(order)
             totals["down_hours"] += share * hours
+            totals[f"{order.part} hours"] += share * hours
             if order.is_failure and order.started:
                 asked = order.issued or order.reported
                 totals["crew_wait"] += share * (order.started - asked - plant.call_out)

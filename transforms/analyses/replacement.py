@@ -47,6 +47,9 @@ Costs = tuple[float, float]  # of planned work, and of a failure
 _FROM, _TO, _AGES = 0.3, 2.5, 30
 # A programme is lengthened to at most this multiple of the oldest age seen.
 _REACH = 1.25
+# Work on the calendar grows to at most this multiple, since stores and crews must keep up.
+_MOST_ADDED_WORK = 1.5
+_MORE_WORK = " A shorter one may be better still, if stores and crews can keep up: go by steps."
 # A programme whose planned ages vary less than this, between their quartiles, is a fixed one.
 _REGULAR_SPREAD = 1.5
 NONE_PAYS = "No replacement age pays: at these costs, running to failure is cheapest."
@@ -245,7 +248,8 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
     """Change a programme only where its interval is clearly not the best."""
     interval = float(np.median(planned))
     reach = max(_REACH * policies.practice.oldest, interval)
-    age = interval if best.lower <= interval <= best.upper else min(best.value, reach)
+    least = interval / _MOST_ADDED_WORK if policies.practice.schedule else 0.0
+    age = interval if best.lower <= interval <= best.upper else max(min(best.value, reach), least)
     rates = policies.rate_at(age)
     gain = policies.bounded(1 - rates / policies.rate_at(planned))
     row = _at(policies, age, best) | gain.columns("saving_on_use")
@@ -275,6 +279,7 @@ def _adjust(policies: Policies, best: Estimate, planned: np.ndarray, units: Unit
             f"saves {bounded(gain, share, ' of the cost')}."
         )
         reason += " A longer interval may be better still: go by steps." if age < best.value else ""
+        reason += _MORE_WORK if age == least else ""
         reason += _outside(row, policies, units)
     return row | {"action": action, "reason": reason}
 

@@ -28,6 +28,7 @@ FACTS = {
     "failure_cost": "the cost of a failure",
     "every": "today's interval",
     "crews": "the number of crews",
+    "crew_cost": "the yearly cost of one more",
     "purchase_cost": "the price of a new asset",
     "resale": "its resale value after each year",
     "discount_rate": "the discount rate",
@@ -114,7 +115,9 @@ def wanted_facts(indices: Row, modes: list[Row], settings: Settings, has_dates: 
     if facts.part:
         found.append((1, unset(facts, "holding_rate"), {"why": "Whether more stock pays"}))
     if indices["down_hours"]:
-        found.append((_USUAL_WORTH, unset(facts, "crews"), {"why": "What one more crew buys"}))
+        found.append(
+            (_USUAL_WORTH, unset(facts, "crews", "crew_cost"), {"why": "What one more crew buys"})
+        )
     for task in facts.task if not spent else ():
         keys = unset(task, "planned_cost", *["failure_cost"] * (not task.availability))
         found.append((1, keys, {"task": task.name, "why": f"Whether “{task.name}” pays"}))

@@ -10,7 +10,7 @@ import polars as pl
 from fleetlife.analytics.arrays import Floats
 from fleetlife.analytics.decisions.stock import Pipeline, Prices
 from fleetlife.analytics.intervals import Estimate, rate_bounds
-from fleetlife.analytics.thresholds import LEAST_STOCK_SAVING
+from fleetlife.analytics.thresholds import WORTHWHILE_SAVING
 from fleetlife.schemas.resources import Part, Resources
 from fleetlife.schemas.shapes import STOCK_MOVES
 from fleetlife.schemas.tables.accounting import ASSET_EVENTS, OUTAGES
@@ -177,7 +177,7 @@ def _cheapest(
         today - pipeline.cost(*rule, prices),
         today[0] + price * pipeline.rates[0] * (not is_pool),
     )
-    is_worthwhile = saved.min() > 0 and saved[0] >= LEAST_STOCK_SAVING * spent
+    is_worthwhile = saved.min() > 0 and saved[0] >= WORTHWHILE_SAVING * spent
     return (rule, saved) if is_worthwhile else (now, 0 * today)
 
 
