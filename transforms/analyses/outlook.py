@@ -20,6 +20,7 @@ from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.codes import COMPONENT_SUMMARY, OTHER_WORK
 from fleetlife.schemas.tables.costs import MODE_SUMMARY
+from fleetlife.schemas.tables.decisions import TASK_REVIEWS
 from fleetlife.schemas.tables.findings import (
     COMPARISONS,
     FINDINGS,
@@ -41,7 +42,7 @@ LEAST_COSTED_FOR_PRICES = 0.5
 PACE = "life_per_up_hour"
 # These have a few rows for each fleet, which are quicker to search as dicts than as frames.
 _EVIDENCE = (FLEET_MODELS, FINDINGS, REPLACEMENT_AGES, COMPARISONS, MODE_TRENDS, REPEAT_REPAIRS)
-SHORT = (FORECASTS, SPARES, COMPONENT_SUMMARY, *_EVIDENCE)
+SHORT = (FORECASTS, SPARES, TASK_REVIEWS, COMPONENT_SUMMARY, *_EVIDENCE)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from fleetlife.schemas.settings import FleetSection
 from fleetlife.schemas.tables.accounting import ASSET_ATTRIBUTES, ASSET_SUMMARY, OUTAGES
 from fleetlife.schemas.tables.catalogue import FLEET_SUMMARY
 from fleetlife.schemas.tables.costs import MODE_SUMMARY
+from fleetlife.schemas.tables.decisions import TASK_REVIEWS
 from fleetlife.schemas.tables.findings import (
     COMPARISONS,
     FINDINGS,
@@ -96,7 +97,11 @@ def _failures(mode: str | None) -> str:
 
 def renewals(outlook: Outlook) -> Iterator[StakeClaim]:
     """Changes to the planned work that clearly cost less than today's practice."""
+    unclear = outlook.rows(TASK_REVIEWS, verdict="unclear")
+    doubted = {row["mode"] for row in unclear if row["provisional"]}
     for row in outlook.rows(REPLACEMENT_AGES, status="ok"):
+        if row["mode"] in doubted:
+            continue
         mode, in_use = row["mode"], row["cost_rate_in_use"]
         gain = Estimate.of_row(row, "saving_on_use" if in_use else "saving")
         life = float(outlook.assets["life"].sum())

@@ -7,9 +7,8 @@ import polars as pl
 
 from fleetlife.schemas.resources import Resources
 from fleetlife.schemas.tables import decisions as tables
-from fleetlife.schemas.tables.accounting import FLEET_PERIODS, OUTAGES
+from fleetlife.schemas.tables.accounting import FLEET_PERIODS
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
-from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.fleet_models import FLEET_NOW
 from fleetlife.schemas.tables.life import REPLACEMENT_AGES, REPLACEMENT_CURVES
 from fleetlife.schemas.tables.model import Table
@@ -20,6 +19,7 @@ from fleetlife.transforms.analyses.decisions.retirement import retirement
 from fleetlife.transforms.analyses.decisions.sizes import fleet_size
 from fleetlife.transforms.analyses.decisions.stock import part_demands
 from fleetlife.transforms.analyses.decisions.tasks import task_reviews
+from fleetlife.transforms.analyses.forecast.declaration import ACCOUNT_READS
 from fleetlife.transforms.analyses.model.fitted import MODEL_READS
 from fleetlife.transforms.frames import empty, from_rows, warnings_frame
 
@@ -66,8 +66,7 @@ DECIDING = Analysis(
         *MODEL_READS,
         FLEET_NOW,
         FLEET_PERIODS,
-        OUTAGES,
-        WORK_ORDERS,
+        *ACCOUNT_READS,
         REPLACEMENT_AGES,
         REPLACEMENT_CURVES,
     ),

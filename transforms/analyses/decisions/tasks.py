@@ -17,6 +17,7 @@ from fleetlife.schemas.tables.model import Table
 from fleetlife.schemas.wording import counted, figure, level, percent
 from fleetlife.transforms.analyses.analysis import Inputs
 from fleetlife.transforms.analyses.decisions.facts import Row, declares_any, marked, needs, unset
+from fleetlife.transforms.analyses.decisions.simulated import with_queues
 from fleetlife.transforms.analyses.outlook import YEAR_DAYS
 
 _VERDICTS = {"keep": "keep", "lengthen": "extend", "shorten": "shorten", "stop": "drop"}
@@ -42,7 +43,8 @@ def task_reviews(inputs: Inputs, indices: Row, facts: Resources) -> dict[Table, 
         task = facts.task_for(row["mode"])
         days = row["interval_days"] or row["interval_in_use"] * serving.height / daily
         name = task.name if task else row["mode"] or _UNNAMED
-        rows.append(_review(row, days, daily * YEAR_DAYS) | {"task": name})
+        review = _review(row, days, daily * YEAR_DAYS) | {"task": name}
+        rows.append(with_queues(inputs, fleet, review))
         points = inputs[REPLACEMENT_CURVES].filter(
             pl.col("mode").eq_missing(row["mode"]), fleet=fleet
         )

@@ -31,14 +31,20 @@ def capacity_rows(own: FleetResources) -> Iterator[Row]:
         return
     options = {part: _one_more(own, part) for part in parts if not own.lack(part)}
     if options:
-        years = np.clip(MOST_JOBS / 10 / own.operations.jobs_in(own.year_hours), 1, _YEARS)
-        grid = TimeGrid.of([int(years) * YEAR_DAYS], own.fleet.working_hours)
-        base, *changed = own.operations.simulate(grid, _REPLICATES, [BASE_CASE, *options.values()])
+        years, (base, *changed) = long_run(own, [BASE_CASE, *options.values()])
         paths = dict(zip(options, changed, strict=True))
     for part in parts:
         lack = own.lack(part)
-        found = _lacking(lack) if lack else _figures(own, part, base, paths[part], int(years))
+        found = _lacking(lack) if lack else _figures(own, part, base, paths[part], years)
         yield _key(part) | found
+
+
+def long_run(own: FleetResources, scenarios: list[Scenario]) -> tuple[int, list[QueuedPaths]]:
+    """The years over which savings are averaged, and each scenario's paths."""
+    jobs = max(own.operations.jobs_in(own.year_hours, each) for each in scenarios)
+    years = int(np.clip(MOST_JOBS / 10 / jobs, 1, _YEARS))
+    grid = TimeGrid.of([years * YEAR_DAYS], own.fleet.working_hours)
+    return years, own.operations.simulate(grid, _REPLICATES, scenarios)
 
 
 class Waits(NamedTuple):

@@ -123,16 +123,21 @@ def _joined(table: pl.DataFrame, rows: list[Row]) -> pl.DataFrame:
 
 # In the order of the fields of `Accounts`.
 _ACCOUNTS = (FLEET_INDICES, ASSET_SUMMARY, OUTAGES, LIFETIMES, STOPPAGES)
+ACCOUNT_READS = (*_ACCOUNTS, ASSET_EVENTS, JOINING_ASSETS, WORK_ORDERS)
 
 
-def _compute(inputs: Inputs) -> Frames:
-    accounts = Accounts(
+def accounts_in(inputs: Inputs) -> Accounts:
+    """The batch's accounts. List ACCOUNT_READS in `reads`."""
+    return Accounts(
         *(inputs[table] for table in _ACCOUNTS),
         events=inputs[ASSET_EVENTS],
         joining=inputs[JOINING_ASSETS],
         orders=inputs[WORK_ORDERS],
     )
-    settings, models = inputs.settings, modelled(inputs)
+
+
+def _compute(inputs: Inputs) -> Frames:
+    accounts, settings, models = accounts_in(inputs), inputs.settings, modelled(inputs)
     replayed = backtest_fleets(
         accounts, settings, previous=inputs.previous[BACKTESTS], models=models
     )
@@ -158,7 +163,7 @@ def _compute(inputs: Inputs) -> Frames:
 
 FORECASTING = Analysis(
     _compute,
-    reads=(*_ACCOUNTS, JOINING_ASSETS, WORK_ORDERS, FITS, *MODEL_READS),
+    reads=(*ACCOUNT_READS, FITS, *MODEL_READS),
     writes=(*forecasts.BACKTEST_TABLES, *forecasts.TABLES),
     recalls=(BACKTESTS, ISSUED_FORECASTS),
     accumulates=(ISSUED_FORECASTS,),

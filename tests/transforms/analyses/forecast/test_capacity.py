@@ -14,9 +14,11 @@ from fleetlife.schemas.tables.life import FITS
 from fleetlife.transforms.accounting.accounts import Accounts
 from fleetlife.transforms.analyses.decisions.priorities import DECIDED, DECISION_READS
 from fleetlife.transforms.analyses.forecast.capacity import capacity_rows
+from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.transforms.analyses.forecast.forecasts import compare
 from fleetlife.transforms.analyses.forecast.inputs import inputs_by_fleet
 from fleetlife.transforms.analyses.forecast.resources import FleetResources
+from fleetlife.transforms.analyses.registry import FLEET_ANALYSES
 from fleetlife.transforms.frames import empty, from_rows
 from tests.support.plant_study import analysed, settings_of
 from tests.support.workshop_plants import SINCE, History, long_run, random_plant, with_one_more
@@ -80,6 +82,15 @@ def test_a_crew_is_a_priority_only_if_it_surely_pays():
     [row] = (row for decide in DECIDED for row in decide(tables))
     assert (row["fleet"], row["action"]) == ("sure", "Add a crew, to make 3.")
     assert row["cost_per_year"] == 9000
+
+
+def test_a_shorter_interval_that_would_empty_the_stores_is_not_advised():
+    plant = random_plant(10_028)
+    records = History(plant, 10_028, plant.years).records()
+    analyses = FLEET_ANALYSES[: FLEET_ANALYSES.index(FORECASTING)]
+    tables = analysed(records, settings_of(plant), analyses)
+    assert tables["replacement_ages"].filter(mode="seal")["action"].item() == "shorten"
+    assert tables["task_reviews"]["verdict", "saving_per_year"].rows() == [("unclear", None)]
 
 
 def test_a_store_that_does_not_explain_the_waiting_gives_no_advice(fleet):
