@@ -32,9 +32,9 @@ def with_queues(inputs: Inputs, fleet: str, review: Row) -> Row:
     facts, price = settings.resources_of(fleet), settings.rules_for(fleet).downtime_cost_per_hour
     task = facts.task_for(mode)
     # A failure's cost that the settings give is taken as the whole of it.
-    is_estimated = price and review["provisional"] and not (task and task.failure_cost)
+    is_estimated = review["provisional"] and not (task and task.failure_cost)
     is_change = review.get("saving_per_year_lower") is not None
-    if not (is_estimated and is_change and mode and (facts.crews or facts.part)):
+    if not (price and is_estimated and is_change and mode and (facts.crews or facts.part)):
         return review
     fleets = inputs_by_fleet(accounts_in(inputs), empty(FITS), {}, settings, modelled(inputs))
     found = next(each for each in fleets if each.indices["fleet"] == fleet)
