@@ -72,13 +72,16 @@ def test_the_history_of_format_1_keeps_every_row_and_column(tmp_path):
             assert after.sort(after.columns).equals(rows.sort(rows.columns)), name
 
 
-def test_a_small_warehouse_stays_small_and_keeps_what_a_user_added(project):
+def test_a_small_warehouse_stays_small_and_keeps_what_a_user_added(project, monkeypatch):
     log = project.write("log.csv", "asset,started_at\nA,2025-01-01\nA,2025-02-01\nB,2025-03-01\n")
-    project.run(log)
+    with monkeypatch.context() as patch:
+        patch.setattr("fleetlife.warehouse.database._SMALL_ROWS", -1)
+        project.run(log)
+    uncopied = project.workspace.database.stat().st_size
     with duckdb.connect(project.workspace.database) as connection:
         connection.execute("CREATE TABLE mine AS SELECT 7 AS x")
     project.run()
-    assert project.workspace.database.stat().st_size < 6.5e6
+    assert project.workspace.database.stat().st_size < 0.7 * uncopied
     assert project.column("FROM mine") == [7]
 
     with duckdb.connect(project.workspace.database) as connection:
