@@ -125,7 +125,7 @@ def test_the_priorities_are_the_true_faults_by_cost(demo_workspace):
     assert (second["attribute"], second["subject"]) == ("make", "Make B")
     in_service = set(DEMO.register.filter(pl.col("Retired").is_null())["Equipment"])
     bad_actors = set(DEMO.truth[GENERATORS.fleet].bad_actors)
-    assert {asset for asset in in_service if asset in third["reason"]} == bad_actors & in_service
+    assert {asset for asset in in_service if asset in third["action"]} == bad_actors & in_service
     assert "heavier use" in third["reason"]
     assert first["cost_per_year"] / first["fleet_cost_per_year"] == pytest.approx(0.31, abs=0.05)
     assert first["ranked_by"] == "cost"
