@@ -9,6 +9,7 @@ from fleetlife.flows import fleet_job as step
 from fleetlife.flows.steps import fleets as fleet_steps
 from fleetlife.schemas.errors import InputError
 from fleetlife.schemas.tables.catalogue import FLEET_INDICES
+from fleetlife.transforms.analyses.forecast.declaration import FORECASTING
 from fleetlife.warehouse.database import Resources
 from tests.support.odd_logs import absurdities
 
@@ -96,7 +97,8 @@ def test_a_fault_in_any_analysis_costs_only_that_fleet_those_figures(project, mo
 
         return replace(analysis, compute=compute, reads=(*analysis.reads, FLEET_INDICES))
 
-    fleets = [f"F{number}" for number in range(len(step.FLEET_ANALYSES))]
+    fleets = [f"F{number:02}" for number in range(len(step.FLEET_ANALYSES))]
+    unforecast = fleets[step.FLEET_ANALYSES.index(FORECASTING)]
     hours = np.random.default_rng(0).uniform(0, 9000, (4, 6))
     log = [row for fleet in [*fleets, "Sound"] for row in rows(fleet, hours)]
     project.configure(QUICK)
@@ -112,6 +114,6 @@ def test_a_fault_in_any_analysis_costs_only_that_fleet_those_figures(project, mo
     assert (project.rows(sound), project.rows(issued)) == before
     warned = project.column("SELECT DISTINCT fleet FROM warnings WHERE code = 'analysis_failed'")
     assert sorted(warned) == fleets
-    assert project.rows(f"FROM forecasts WHERE fleet = '{fleets[-1]}'") == []
+    assert project.rows(f"FROM forecasts WHERE fleet = '{unforecast}'") == []
     assert project.column("SELECT DISTINCT failures FROM fleet_summary") == [hours.size]
     assert "An analysis failed for some fleets" in project.workspace.latest_report.read_text()
