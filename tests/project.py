@@ -1,6 +1,11 @@
 """A user's folder, with files, settings and a workspace, for tests that go through the flows."""
 
+import atexit
+import shutil
+from contextlib import ExitStack
 from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from textwrap import dedent
 
 from fleetlife.flows.nightly import run_nightly
@@ -13,6 +18,33 @@ from fleetlife.warehouse.build import building
 from fleetlife.warehouse.workspace import Workspace
 
 NOW = datetime(2025, 6, 1)
+
+
+class _Reader:
+    """Opening takes far longer than a query, so the last database stays open until it changes.
+
+    It is a copy, so that no lock on the workspace's own file is held.
+    """
+
+    def __init__(self):
+        self.version, self.stack = None, ExitStack()
+        atexit.register(self.stack.close)
+
+    def rows(self, database, sql):
+        stat = database.stat()
+        version = database, stat.st_ino, stat.st_mtime_ns, stat.st_size
+        if version != self.version:
+            self.stack.close()
+            self.version, copy = (
+                None,
+                Workspace(Path(self.stack.enter_context(TemporaryDirectory()))),
+            )
+            shutil.copy(database, copy.database)
+            self.warehouse, self.version = self.stack.enter_context(copy.read()), version
+        return self.warehouse.rows(sql)
+
+
+_READER = _Reader()
 
 
 class Project:
@@ -66,8 +98,7 @@ class Project:
         return fleets
 
     def rows(self, sql):
-        with self.workspace.read() as warehouse:
-            return warehouse.rows(sql)
+        return _READER.rows(self.workspace.database, sql)
 
     def column(self, sql):
         return [row[0] for row in self.rows(sql)]
