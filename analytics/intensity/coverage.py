@@ -103,7 +103,7 @@ def _mean_square_gap(episodes: Episodes, lengths: Floats, gap: Indices, gaps: Fl
 
 # Shorter rounds differ little from a log of dates, which is allowed for already.
 _SHORTEST_ROUND = 5.0
-_PERIODS, _MOST_GAPS = 400, 500
+_PERIODS, _MOST_GAPS = 400, 100
 
 
 def round_days(episodes: Episodes, clock: Clock) -> float:
@@ -121,7 +121,7 @@ def round_days(episodes: Episodes, clock: Clock) -> float:
     long = long[:: 1 + len(long) // _MOST_GAPS]
     shortest = long[len(long) // 20]
     periods = np.geomspace(max(shortest / 3, _SHORTEST_ROUND), 1.5 * shortest, _PERIODS)
-    fits = np.cos(2 * np.pi * long / periods[:, None]).mean(axis=1)
+    fits = np.cos((2 * np.pi * long / periods[:, None]).astype(np.float32)).mean(axis=1)
     # Half of a period fits its gaps too.
     turns = np.round(long / periods[fits >= 0.95 * fits.max()].max(initial=periods[0]))
     is_varied = np.unique(turns, return_counts=True)[1].max() < 0.8 * len(long)

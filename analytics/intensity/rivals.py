@@ -2,7 +2,7 @@
 
 Each rival is another reading of the record, and is tried only where the data call for it. The
 model's parts are measured again under it, and a part whose effect is then gone is defeated. So a
-rival never adds a claim.
+rival never adds a claim; but where some days are left out, the model is chosen afresh on the rest.
 
 | Rival      | Reading                                                           |
 |------------|-------------------------------------------------------------------|
@@ -12,6 +12,7 @@ rival never adds a claim.
 | rounds     | faults are found only on rounds, and began at some time before    |
 | unobserved | each asset is observed only from its first record, or to its last |
 | counts     | age and the calendar only cancel out, so each is tried alone      |
+| any law    | lives have a long tail, and the assets are alike                  |
 
 Another register column, or another clock, is put in its rival's place by the `search`.
 """
@@ -77,12 +78,14 @@ def surviving_model(
         trial.unobserved(ends_at_records=ends_at_records)
     trial.each_alone()
     trial.any_law()
-    if not is_complete:
-        trial.too_steep(fleet)
     found, from_new = trial.model, _ages_from_new(trial.model, episodes)
+    is_steep = (
+        STEEP_RISE in fleet.disputes if fleet else not is_complete and _is_steep(found, episodes)
+    )
     return replace(
         found,
-        as_recorded=None if found.scale is model.scale else model,
+        disputes=found.disputes + (STEEP_RISE,) * is_steep,
+        as_recorded=None if found is model else model,
         rises_from_new=from_new,
         age_or_calendar=found.age_or_calendar or from_new or trial.drift_fits_as_well(),
     )
@@ -168,13 +171,6 @@ class _Trial:
         if model.frailty_variance and wears and lives_are_alike(model.coverage.of(self.episodes)):
             alike = self._refit(_without(structure_of(model), ["frailty"]), model.coverage)
             self.model = replace(alike, coverage=model.coverage, disputes=model.disputes)
-
-    def too_steep(self, fleet: IntensityModel | None) -> None:
-        """A tenfold drift stays in the model, as the records do rise, but is not stated."""
-        drift, years = self.model.calendar.drift, np.ptp(self.episodes.day_to) / YEAR
-        is_steep = drift and years * np.log(drift.value) > np.log(thresholds.THIN_LOG_RATIO)
-        if STEEP_RISE in fleet.disputes if fleet else is_steep and not self.episodes.has_ages:
-            self.model = replace(self.model, disputes=(*self.model.disputes, STEEP_RISE))
 
     def drift_fits_as_well(self) -> bool:
         """Whether the calendar can take the place of an age that nothing sets back."""
@@ -305,6 +301,13 @@ def _complete_days(model: IntensityModel, episodes: Episodes) -> Coverage:
         until = levels[-1].start
     is_late = first > 0 and not _ages_from_new(model, episodes)
     return Coverage(float(levels[first].start) if is_late else None, until and float(until))
+
+
+def _is_steep(model: IntensityModel, episodes: Episodes) -> bool:
+    """A tenfold drift stays in the model, as the records do rise, but is not stated."""
+    drift, years = model.calendar.drift, np.ptp(episodes.day_to) / YEAR
+    rise = years * np.log(drift.value) if drift and not episodes.has_ages else 0.0
+    return bool(rise > np.log(thresholds.THIN_LOG_RATIO))
 
 
 def _days_of_code(model: IntensityModel, episodes: Episodes) -> Coverage:
