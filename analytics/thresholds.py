@@ -173,6 +173,8 @@ LEAST_SHARE_BETWEEN = 1 / 3
 LEAST_UNOBSERVED_RISE = 1.15
 # A rate so many times under the usual one is more often a thin log than a cure.
 THIN_LOG_RATIO = 10
+# With under this share of the failures by the end of a thin time, the log begins after it.
+EARLY_RECORDS_SHARE = 0.25
 # Orders are closed and exported within a quarter, so a later fall may be one of missing records.
 DAYS_TO_COMPLETE_LOG = 92
 # Assets that were new together age if their rate rises so many times from a first level that

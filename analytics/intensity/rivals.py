@@ -280,10 +280,16 @@ def _levels(model: IntensityModel, episodes: Episodes, event: Event = "failure")
 
 
 def _thin_ends(levels: list[_Level]) -> tuple[int, int]:
-    """The first and the last level that is not thin beside the one that has most failures."""
-    usual = max(levels, key=lambda level: level.failures).rate
-    full = [n for n, level in enumerate(levels) if level.rate * thresholds.THIN_LOG_RATIO >= usual]
-    return full[0], full[-1]
+    """The first and the last level of the log proper, beside the one that has most failures.
+
+    A few early records do not open the log if a thin time follows them.
+    """
+    failures, rates = np.array([(level.failures, level.rate) for level in levels]).T
+    is_thin = rates * thresholds.THIN_LOG_RATIO < rates[failures.argmax()]
+    is_early = failures.cumsum() < thresholds.EARLY_RECORDS_SHARE * failures.sum()
+    full = np.flatnonzero(~is_thin)
+    start = np.flatnonzero(is_thin & is_early).max(initial=-1)
+    return int(full[full > start][0]), int(full[-1])
 
 
 def _complete_days(model: IntensityModel, episodes: Episodes) -> Coverage:

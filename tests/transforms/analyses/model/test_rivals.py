@@ -81,10 +81,11 @@ def test_a_mode_that_is_cured_is_not_taken_for_a_renamed_one():
     assert "mode_renamed" not in warnings
 
 
-def test_the_day_that_logging_began_is_no_rise():
+@pytest.mark.parametrize("trial_hours", [0, 2500])
+def test_the_day_that_logging_began_is_no_rise(trial_hours):
     rng = np.random.default_rng(0)
     story = steady(rng, 600)
-    is_carried = pl.Series(rng.random(story.log.height) < 0.02)
+    is_carried = (trial_hours > HOUR) | pl.Series(rng.random(story.log.height) < 0.02)
     _, findings, warnings = analysed({"new": logged(story, (HOUR > 1.5 * YEAR) | is_carried)})
     assert findings.is_empty()
     assert "Either logging began then" in warnings["log_incomplete"]
