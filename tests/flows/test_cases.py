@@ -46,6 +46,7 @@ def test_case(project, name):
 
 
 @pytest.mark.parametrize("name", list(CASES)[::8])
+@pytest.mark.thorough
 def test_the_settings_that_init_writes_settle_no_question_and_raise_none(project, name):
     config = project.folder / "fleetlife.toml"
     starter = Starter([FOLDER / name], config, project.workspace.root, NOW)

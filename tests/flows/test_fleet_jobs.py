@@ -88,6 +88,7 @@ def test_only_changed_fleets_are_worked_on_and_the_night_equals_a_rebuild(
     assert project.figures(TABLES) == night
 
 
+@pytest.mark.thorough
 def test_a_refresh_never_stands_for_a_full_run(project, worked_on):
     worked_on(with_logs(project, "AB"))
     assert worked_on(project, refresh=True) == ""

@@ -118,6 +118,7 @@ def test_public_logs_give_their_known_figures(public_data, tmp_path, name, quara
     assert project.column("SELECT count(*) FROM quarantine") == [quarantined]
 
 
+@pytest.mark.thorough
 def test_a_refresh_loads_new_records_and_keeps_the_night_s_laws(project):
     days = [1, 2, 5, 9, 10, 14, 20, 22]
     rows = "".join(f"A,2025-01-{day:02} 08:00,2025-01-{day:02} 1{day % 7}:00\n" for day in days)

@@ -88,6 +88,7 @@ def test_a_fleet_too_large_for_the_memory_is_refused_with_the_mend(project, monk
     assert project.account(log).height == 2
 
 
+@pytest.mark.thorough
 def test_a_fault_in_any_analysis_costs_only_that_fleet_those_figures(project, monkeypatch):
     def failing(analysis, fleet):
         def compute(inputs):

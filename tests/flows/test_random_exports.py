@@ -4,6 +4,7 @@ from tests.support.reading_trials import shares, trial
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_an_export_in_any_form_is_read_rightly_or_asked_about():
     trials = [trial(seed) for seed in range(24)]
     misread = [each for each in trials if each.verdict in ("refused", "silently wrong")]

@@ -98,6 +98,7 @@ def test_a_job_carries_no_password_or_address(project, monkeypatch):
     assert pickle.loads(job).args[1].settings.alerts.long_open.days == 2
 
 
+@pytest.mark.thorough
 def test_local_processes_change_no_figure(run, in_one_process):
     assert run("workers = 2") == in_one_process
 

@@ -5,6 +5,8 @@ import tomllib
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import pytest
+
 from fleetlife.schemas.questions import Answer
 from tests.support.answers import NOW, answered_and_fresh, questionnaire
 
@@ -77,6 +79,7 @@ def test_accepting_sets_every_decision_and_moves_no_figure(project, fleetlife):
     assert project.column("SELECT DISTINCT basis FROM readings") == ["set"]
 
 
+@pytest.mark.thorough
 def test_an_answer_given_to_a_workspace_equals_a_fresh_run(tmp_path):
     """benchmarks/answers.py tries every answer of every case."""
     case = Path(__file__).parents[2] / "cases" / "tickets-left-open"

@@ -49,6 +49,7 @@ def cut_finely(monkeypatch):
 
 @pytest.mark.parametrize("rules", [{}, {"window": "fleet"}, {"as_of": "now"}], ids=str)
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_few_assets_at_a_time_equal_one_pass(rules, monkeypatch):
     whole = run(**tangled_records(), fleet=FLEETS, **rules)
     cut_finely(monkeypatch)
