@@ -19,8 +19,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from fleetlife.reports.fleet import pictures
-from fleetlife.reports.fleet import pictures as ranges
+from fleetlife.reports.fleet import pictures, ranges
 from fleetlife.reports.fleet.rows import ShownFleet, is_timed
 from fleetlife.reports.page import Panel, packed, render_part, unpacked
 from fleetlife.reports.phrases import (

@@ -2,7 +2,7 @@ from datetime import datetime
 
 import pytest
 
-from fleetlife.reports.fleet import pictures
+from fleetlife.reports.fleet import pictures, ranges
 from fleetlife.reports.fleet.view import findings
 from tests.reports.fleet.reading import altered, columns_of, text_of
 from tests.reports.pages import MARKUP
@@ -34,8 +34,8 @@ def ratio(estimate, lower, upper):
         (finding("trend", "yearly_ratio"), (pictures.timeline, None)),
         (finding("trend", "shape"), (pictures.mcf,)),
         (finding("seasonal", "rate_ratio"), (pictures.seasons, None)),
-        (finding("repeat_failures", "share"), (pictures.repeats, None)),
-        (finding("unlike_assets", "frailty_variance"), (pictures.standings,)),
+        (finding("repeat_failures", "share"), (ranges.repeats, None)),
+        (finding("unlike_assets", "frailty_variance"), (ranges.standings,)),
         (finding("two_populations", "share"), (pictures.paper,)),
     ],
 )
@@ -47,7 +47,7 @@ def test_each_finding_has_the_picture_that_shows_it(plain, row, drawing):
 def test_the_chart_of_repeats_draws_the_findings_own_estimate(plain):
     bounds = {"estimate": 0.4, "estimate_lower": 0.3, "estimate_upper": 0.5}
     found = finding("repeat_failures", "share") | bounds
-    *counted, beyond = pictures.repeats(altered(plain, findings=[found])).ranges
+    *counted, beyond = ranges.repeats(altered(plain, findings=[found])).ranges
     assert (beyond.figure, beyond.is_clear) == ("40.0%", True)
     assert not any(each.is_clear for each in counted)
 
@@ -86,7 +86,7 @@ def test_two_makes_get_one_sentence_whose_bounds_are_the_pictures(plain):
     [shown], _ = findings(fleet)
     assert [each.message for each in shown.sentences] == ["B is worse."]
     # The axis is logarithmic, from 1/4 to 4.
-    worse, better = pictures.comparison(fleet, "make").ranges
+    worse, better = ranges.comparison(fleet, "make").ranges
     assert worse.places == pytest.approx((75, 50, 100, 50))
     assert better.places == pytest.approx((25, 0, 50, 50))
 
@@ -102,6 +102,6 @@ def test_the_largest_modes_get_the_pictures(plain):
 def test_the_demos_fix_and_make_are_shown_with_their_pictures(demo_fleets):
     shown, _ = findings(demo_fleets["Generators"])
     drawings = {drawing for each in shown for drawing in each.drawings}
-    assert drawings >= {(pictures.timeline, "Starter"), (pictures.comparison, "make")}
+    assert drawings >= {(pictures.timeline, "Starter"), (ranges.comparison, "make")}
     shown, _ = findings(demo_fleets["Fire-engine pumps"])
     assert ((pictures.replacement, None),) in [each.drawings for each in shown]
