@@ -227,15 +227,14 @@ def _is_settling(fitted: Modelled, day: float) -> bool:
 
 def _rise_from_new(fitted: Modelled, units: Units) -> Finding:
     """Steps that stand for the ageing of assets which were new together."""
-    steps = fitted.model.calendar.steps
-    rises = [step for step in steps if step.ratio.value > 1]
-    ratio, (first, *_, last) = rises[-1].ratio, (rises[0], *rises)
+    rises = [step for step in fitted.model.calendar.steps if step.ratio.value > 1]
+    first, last = rises[0], rises[-1]
     message = (
         "Failures came faster as the assets aged from new: there were hardly any before "
         f"{units.date(first.day.value)}. The assets were new together, so this assumes that age "
         "is the cause, and not a change in use, upkeep or recording."
     )
-    return Finding("trend", "rate_ratio", ratio, message, units.instant(last.day.value))
+    return Finding("trend", "rate_ratio", last.ratio, message, units.instant(last.day.value))
 
 
 def _turnover(fitted: Modelled) -> str:
