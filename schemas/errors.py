@@ -49,6 +49,11 @@ class DeliveryError(FleetlifeError):
 class TransientError(FleetlifeError):
     """A failure that may pass by itself, such as a file that is still being written."""
 
+    def __init__(self, message: str, wait_seconds: float = 0.0) -> None:
+        super().__init__(message)
+        # How long the other side has asked to be left alone.
+        self.wait_seconds = wait_seconds
+
 
 class OrchestrationError(FleetlifeError):
     """Prefect cannot read its settings, or its server does not take the run."""
