@@ -198,11 +198,15 @@ class Expect(Section):
     model_config = ConfigDict(extra="allow")
 
     type: Annotated[str, AfterValidator(_class_name)]
+    """A type of Great Expectations, as `ExpectColumnToExist` or `expect_column_to_exist`."""
     action: Literal["warn", "quarantine"] = "warn"
-    # SQL that picks the rows to which it applies, like a source's `where`.
+    """What becomes of a row that breaks it."""
     where: str | None = None
+    """SQL that picks the rows to judge, like a source's `where`. It replaces `row_condition`."""
     read_as: ReadAs | None = None
+    """How the cells are compared; by default, like the type's arguments."""
     description: str | None = None
+    """The rule in your own words, for messages and the report."""
 
     @property
     def arguments(self) -> dict[str, Any]:

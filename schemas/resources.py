@@ -44,18 +44,28 @@ def names_mode(names: tuple[str, ...], mode: str | None) -> bool:
 
 
 class Part(Section):
-    """One `[[part]]`: a consumable that is bought, or with a `turnaround`, a unit in a pool."""
+    """A consumable that is bought, or with a `turnaround`, a unit in a pool."""
 
     name: Name
+    """The part's name. Case does not matter in it, nor in `modes` and `codes`."""
     modes: Names = ()
+    """The modes or components whose jobs take it, in any position; by default, its name."""
     codes: Names = ()
+    """Its codes in the stores' log; by default, its name."""
     per_job: Annotated[int, Field(ge=1, le=1000)] = 1
+    """How many one job takes."""
     price: PositiveFloat | None = None
+    """The price of one."""
     lead_time: Period | None = None
+    """The time from an order to its receipt; by default, from the stores' log."""
     turnaround: Period | None = None
+    """For a part that is overhauled, the time from its removal until it is ready again."""
     stock: Count | None = None
+    """How many are in hand or on order. In a pool, how many are owned beyond those fitted."""
     reorder_point: Annotated[int, Field(ge=-1, le=10**9)] | None = None
+    """Today's rule: an order is placed when the stock in hand and on order falls to this."""
     order_quantity: Annotated[int, Field(ge=1, le=10**6)] | None = None
+    """How many are then ordered; by default, from the stores' log."""
 
     def serves(self, mode: str | None) -> bool:
         """Whether the jobs of a mode or component take this part."""
@@ -76,17 +86,26 @@ class Part(Section):
 
 
 class Task(Section):
-    """One `[[task]]`: planned work that renews a part or, with an `availability`, tests it."""
+    """Planned work that renews a part or, with an `availability`, tests it."""
 
     name: Name
+    """The task's name. Planned jobs that name a mode are a task already, without this section."""
     mode: Name | None = None
+    """The mode or component that it concerns; by default, its name."""
     part: Name | None = None
+    """In place of `mode`, the name of a `[[part]]`."""
     every: Period | None = None
+    """Today's interval of a test, such as `"91d"`. That of work which renews is the log's."""
     planned_cost: PositiveFloat | None = None
+    """The cost of one planned job; by default, from `replacement` or the log."""
     failure_cost: PositiveFloat | None = None
+    """The cost of one failure; likewise."""
     availability: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Makes it a test for a hidden fault: the share of time for which the item must work."""
     life: Period | None = None
+    """For a test, the scale of the item's Weibull law; by default, from the log."""
     shape: Annotated[float, Field(ge=0.2, le=20)] = 1.0
+    """The shape of that law. With 1, `life` is the item's MTBF, such as `"10 years"`."""
 
     @model_validator(mode="after")
     def _has_one_subject(self) -> "Task":
@@ -98,21 +117,32 @@ class Task(Section):
 
 
 class Resources(Section):
-    """The facts that may stand at the top level, or in a fleet's own section."""
+    """Facts for the top level or a fleet's own section. Their lengths of time need a unit."""
 
     part: Annotated[tuple[Part, ...], ONE_OR_MORE] = ()
     task: Annotated[tuple[Task, ...], ONE_OR_MORE] = ()
     crews: Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """How many jobs the fleet can have in hand at once."""
     crew_cost: Money | None = None
+    """What one more crew would cost in a year."""
     assets_needed: PositiveInt | None = None
+    """How many assets must be ready at once."""
     ready_chance: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """The share of the time for which that many must be ready."""
     assumed_repair: Period | None = None
+    """The mean time that a failure keeps an asset down, where the log has no ends."""
     purchase_cost: PositiveFloat | None = None
+    """The price of a new asset."""
     resale: tuple[Money, ...] = ()
+    """What an asset sells for after each year, as `[300, 150, 75]`. The last value holds on."""
     discount_rate: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """The real cost of money for a year, such as `0.08`."""
     labour_rate: Money | None = None
+    """The price of an hour of repair, for an economic life, if the log's costs leave it out."""
     holding_rate: Annotated[float, Field(gt=0, le=1)] | None = None
+    """What it costs to own a spare for a year, as a share of its price, such as `0.2`."""
     ordering_cost: Money | None = None
+    """What it costs to place one order."""
 
     def modes_of(self, task: Task) -> tuple[str, ...]:
         """The names of the modes that a task concerns, for `names_mode`."""

@@ -31,12 +31,16 @@ from fleetlife.schemas.sources import Source, Words
 
 
 class ScheduleSection(Section):
-    """The `[schedule]` section. `flows/scheduling/runs.py` checks its cron lines."""
+    """When `fleetlife serve` runs."""
 
     nightly: str | Literal[False] = "0 2 * * *"
+    """The cron line of the full run, or `false` for none."""
     forecast: str | Literal[False] = "0 14 * * *"
+    """The cron line of the run that only loads new records and refreshes the forecasts."""
     timezone: TimeZone | None = None
+    """The zone of the cron lines; by default, the top level's."""
     heartbeat: WebAddress = None
+    """An address that is requested after each run that publishes, for a monitor."""
 
     @property
     def lines(self) -> dict[str, str]:
@@ -63,40 +67,70 @@ class _Inherited(Section):
     """Settings that hold for every fleet unless the fleet's own section says otherwise."""
 
     since: Timestamp | None = None
+    """When observation begins."""
     as_of: AsOf | None = None
+    """When observation ends."""
     window: Window = "log"
+    """Where those are unset, observation spans the records of the whole `log`, the `fleet` or the
+    `asset`. `days` is `log` in whole days, up to the last meter reading."""
     mission_hours: PositiveFloat = 24.0
+    """The mission that readiness refers to."""
     merge_gap: Span = timedelta(0)
+    """Corrective records that follow within this time are one failure."""
     open_tickets: OpenTickets = "auto"
+    """What a record with no end is. `auto` is down, unless a later repair has finished."""
     stuck_after: Literal[False] | Span | None = None
+    """A longer repair is a failure of unknown length. `false` says that long ones are true."""
     durations_in: DurationsIn = "clock"
+    """Whether the log's durations count every hour, or only those in service."""
     keep_lone_records: Literal[True] | None = None
+    """Says that a record long before or after the rest belongs in the window."""
     keep_silence: Literal[True] | None = None
+    """Says that the log is complete, and its silences truly free of failures."""
     retire_after: Span | None = None
+    """End an asset's observation this long after its last record."""
     availability_target: Share | None = None
+    """The availability to be met, as a share such as `0.98`."""
     repairable: bool = True
+    """With `false`, an asset's first failure ends its life."""
     hours_per_day: Annotated[float, Field(gt=0, le=24)] | None = None
+    """Hours of use in a day of uptime. It cannot be combined with `service_hours`."""
     life_unit: Annotated[str, Field(pattern=r"\S")] | None = None
+    """The unit of the meters, such as `"km"`. Life is then measured by meter, not in hours."""
     usage_per_hour: PositiveFloat | None = None
+    """Life used in an hour of uptime, where the readings do not tell."""
     service_hours: ServiceHours = ALWAYS
+    """Such as `"Mon-Fri 06:00-22:00"`. Other time is neither uptime nor downtime."""
     holidays: Holidays = ()
+    """Days out of service, such as `["Dec 25"]`."""
     clock: Literal["auto", ClockName] = "auto"
+    """What a repair makes new: the part that failed (`renewal`), the whole unit (`swap`), nothing
+    (`age`) or part of the age (`virtual`). `auto` takes the likeliest."""
     planned_renews: Literal["auto", PlannedRenews] = "auto"
+    """What planned work makes new; `mode` is the part that it names. `auto` is the likeliest."""
     analyse_by: Literal["mode", "component"] = "mode"
+    """With `component`, each order's component and position serve as its mode."""
     downtime_cost_per_hour: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    """The price of an hour of corrective downtime."""
     currency: Annotated[str, Field(pattern=r"\S")] | None = None
-    # What one of each other currency is worth in `currency`; false leaves its costs out.
+    """The name of the costs' currency, such as `"EUR"`."""
     exchange_rates: dict[str, Literal[False] | PositiveFloat] = Field(default_factory=dict)
+    """Others' worth in `currency`, as `{ JPY = 0.0062 }`. `false` leaves their costs out."""
     meter_name: str | None = None
+    """Which of an asset's meters measures its life. Unset, the likeliest, with a question."""
     meter_readings: MeterReadings | None = None
+    """Whether a reading is a running total, or the use since the last or until the next."""
 
 
 class ReplacementCosts(Section):
-    """The costs from which a mode's best replacement age follows. No mode means all modes."""
+    """The costs from which a mode's best replacement age follows."""
 
     mode: str | None = None
+    """The failure mode; by default, all modes together."""
     planned_cost: PositiveFloat
+    """The cost of one planned replacement."""
     failure_cost: PositiveFloat
+    """The cost of one failure."""
 
 
 def _ids(value: object) -> object:
@@ -106,42 +140,57 @@ def _ids(value: object) -> object:
 
 
 class Change(Section):
-    """A fix to be judged. No mode means all modes, and no assets the whole fleet."""
+    """A fix, to learn whether it worked."""
 
     name: Annotated[str, Field(pattern=r"\S")]
+    """What the report calls it."""
     at: Timestamp
+    """When it was made."""
     mode: str | None = None
+    """The failure mode that it aims at; by default, all modes."""
     assets: Annotated[tuple[str, ...], BeforeValidator(_ids), Field(min_length=1)] | None = None
+    """The assets that got it; by default, the whole fleet."""
 
 
 class FleetSection(_Inherited, Resources):
     """One `[fleet."name"]` section."""
 
     size: PositiveInt | None = None
+    """How many assets the fleet has, counting those that never failed."""
     stock: dict[str, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
+    """The spares in hand by mode, such as `{ "Shaft seal" = 12 }`, for the priorities."""
     ahead: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """How far on a life table's survivors are forecast; by default, a tenth of its top age."""
     warranty: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """The age, in the life unit, past which `survivor_forecasts` counts no failure."""
     replacement: Annotated[tuple[ReplacementCosts, ...], ONE_OR_MORE] = ()
     change: Annotated[tuple[Change, ...], ONE_OR_MORE] = ()
 
 
 class ForecastSection(Section):
-    """The `[forecast]` section."""
+    """Forecasts, and the backtests that score them."""
 
     horizon_days: Annotated[
         tuple[Annotated[int, Field(ge=1, le=3660)], ...], Field(min_length=1)
     ] = (30, 90, 365)
+    """How far ahead to forecast."""
     replicates: Annotated[int, Field(ge=100, le=1_000_000)] = 1000
+    """How many futures to simulate: at least 100. At most 50,000 are used."""
     backtest_origins: Annotated[int, Field(ge=0, le=120)] = 12
+    """How many past forecasts to replay."""
     backtest_step_days: Annotated[int, Field(ge=1, le=366)] = 30
+    """How far apart they are."""
     spares_service_level: Share = 0.95
+    """The chance with which the forecast of spares should suffice."""
 
 
 class RetentionSection(Section):
-    """The `[retention]` section."""
+    """How much of the past a workspace keeps."""
 
     runs: PositiveInt = 30
+    """How many runs' results are kept."""
     reports: PositiveInt = 90
+    """How many dated reports are kept."""
 
 
 def _service_addresses(value: object) -> object:
@@ -158,12 +207,16 @@ ServiceAddresses = Annotated[tuple[Secret, ...], BeforeValidator(_service_addres
 
 
 class AlertsSection(Section):
-    """The `[alerts]` section."""
+    """Who is told of alerts and failed runs."""
 
     long_open: Span | None = None
+    """How long an outage may stay open with no alert; by default, judged by the fleet's repairs."""
     webhook: WebAddress = None
+    """An `http` or `https` address that takes new alerts and failed runs as JSON."""
     notify: ServiceAddresses = ()
+    """Chat or e-mail addresses, in Apprise's form, for new alerts and failed runs."""
     summary: ServiceAddresses = ()
+    """Addresses that get those, and a summary after each full run."""
 
     @property
     def has_addresses(self) -> bool:
@@ -172,13 +225,15 @@ class AlertsSection(Section):
 
 
 class MirrorSection(Section):
-    """The `[mirror]` section."""
+    """A copy of the exports in a database, for dashboards."""
 
     model_config = ConfigDict(serialize_by_alias=True)
 
     database: DatabaseUrl
+    """The URL of a PostgreSQL database."""
     # Pydantic has a `schema` of its own. PostgreSQL would cut a longer name short.
     schema_name: Annotated[str, Field(alias="schema", min_length=1, max_length=63)] = "fleetlife"
+    """The schema that holds the tables."""
 
 
 @dataclass(frozen=True)
@@ -212,23 +267,38 @@ class Settings(_Inherited, Resources):
     """A whole settings file."""
 
     timezone: TimeZone = "UTC"
+    """The zone of timestamps that carry no offset, and of days, weeks, months and years."""
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.90
+    """The two-sided level of confidence bounds. Forecast bands are always 80%."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """The seed of every bootstrap and simulation."""
     stale_after: Span = timedelta(days=7)
+    """How long a log may go without a record before it raises an alert."""
     fold_ids: bool = True
+    """Whether asset ids that differ only in case, spacing or a number's zeros are one asset."""
     split_ids: SplitIds | None = None
+    """Which cells are read as lists of assets. Unset, the `clear` ones, with a question."""
     order_cost: OrderCost | None = None
-    # A level is named by its number from the top, or by a `level_name` of the register.
+    """Whose a cost is, if repeated for each asset of an order. Unset, `whole`, with a question."""
     asset_level: Words = ()
+    """The levels of a hierarchy that hold the assets, by depth from 1 or by `level_name`."""
     needs: dict[str, PositiveInt | Literal["all"]] = Field(default_factory=dict)
+    """By level, how many of a location's children must be up, as `{ System = 1 }`. Unset, all."""
     location_separator: Annotated[str, Field(min_length=1)] | Literal[False] | None = None
+    """What divides ids into levels, such as `"-"`. Unset, it is found from the register."""
     csv_for_excel: bool = True
+    """Whether CSV exports with accents or symbols begin with a byte-order mark, for Excel."""
     most_modes: Annotated[int, Field(ge=0)] = 10
+    """How many of a fleet's commonest failure modes get their own fits."""
     forecast: ForecastSection = ForecastSection()
     workers: PositiveInt | None = None
+    """How many processes work on a large log's fleets; by default one a core, up to 8."""
     systems: Words = ()
+    """Files of system models to refresh each night."""
     trees: Words = ()
+    """Files of fault-finding trees to refresh each night."""
     dictionary: Annotated[str, Field(min_length=1)] = "dictionary.csv"
+    """The file of your own phrases and their components. The default one need not exist."""
     alerts: AlertsSection = AlertsSection()
     mirror: MirrorSection | None = None
     retention: RetentionSection = RetentionSection()

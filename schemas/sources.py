@@ -76,16 +76,20 @@ TimeUnit = Annotated[str, AfterValidator(_known_unit)]
 
 
 class Origin(Section):
-    """Where a field's value comes from: columns, a constant, SQL, a name, or (none) nowhere."""
+    """Where a field's value comes from. `cost = false` says that the field is not used."""
 
     columns: Words = ()
-    # The columns to read in rows where those are empty.
+    """The column, or several to join. `asset = "Tag"` is short for `{ columns = "Tag" }`."""
     otherwise: Words = ()
+    """The columns to read in rows where those are empty."""
     value: Annotated[str, BeforeValidator(str)] | None = None
+    """The same value for every row."""
     sql: str | None = None
+    """A DuckDB expression over the file's columns, which are text."""
     name_of: Literal["file", "folder", "sheet"] | None = None
-    # A regular expression for the parts of that name to leave out, such as a year.
+    """Take the value from this name."""
     without: Annotated[str, AfterValidator(_valid_pattern)] | None = None
+    """A regular expression for the parts of that name to leave out, such as a year."""
 
     @model_validator(mode="before")
     @classmethod
@@ -134,24 +138,28 @@ class FileOptions(Section):
     """How to read files into a table of text. Each option is detected unless it is set."""
 
     path: Annotated[str, Field(min_length=1), AfterValidator(_no_url)]
+    """A file, folder or glob, relative to the settings file."""
     encoding: str | None = None
+    """Such as `"windows-1250"`. A byte-order mark outranks it."""
     separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
-    # 0 for a file with no row of column names.
+    """Such as `";"`. Unset, a tab, `;`, `|` or comma, or that of a first line `sep=;`."""
     header_row: Annotated[int, Field(ge=0)] | None = None
-    # The sheets of a workbook or the members of a zip file.
+    """The row of column names, from 1. With 0 there is none: they are "Column 1" and so on."""
     sheet: Words = ()
-    # The key that holds the list of records in a JSON document, dotted if it is nested.
+    """The sheets or zip members to read, such as `["Jan", "Feb"]` or `"orders-*.csv"`."""
     records: str | None = None
-    # By column, the other names that exports have given it. An empty list says that it is gone.
+    """The key of the list of records in a JSON document, dotted if nested: `"data.orders"`."""
     renamed: dict[str, Words] = Field(default_factory=dict)
+    """By column, the other names that exports have given it. `[]` says that it is gone."""
 
 
 class Lookup(FileOptions):
     """Another file, whose columns are added to each row that has its key."""
 
     on: Annotated[Words, Field(min_length=1)]
-    # The same columns as the other file names them, if it names them differently.
+    """The source's column or columns that hold the key."""
     key: Words = ()
+    """The same columns as the other file names them, if it names them differently."""
 
     @model_validator(mode="after")
     def _keys_pair_up(self) -> "Lookup":
@@ -164,50 +172,77 @@ class Source(FileOptions):
     """A set of files, or a query of a database, that holds records of one shape."""
 
     database: DatabaseUrl | None = None
+    """In place of `path`, the URL of a database."""
     query: Annotated[str, Field(pattern=r"\S")] | None = None
-    # A column of the query that grows whenever a row is added or changed.
+    """The SELECT to run on it."""
     cursor: str | None = None
+    """A column of the query that grows when a row is added or changed, to fetch only those."""
     name: str | None = None
+    """Its name in the warehouse and the report; by default, its path or its query's table."""
     shape: ShapeName | None = None
+    """What one row stands for. Unset, it is recognised from the file."""
     update: Update | None = None
+    """Whether a new version of a file replaces the old (`snapshot`), or adds to it."""
     max_refused: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """A file with a larger share of refused rows fails the run."""
     where: str | None = None
-    # By column, the values whose rows are left out. An empty list keeps them all, for good.
+    """SQL on the file's columns that picks rows. An empty cell is NULL, but passes `<> 'x'`."""
     leave_out: dict[str, Words] = Field(default_factory=dict)
-    # By column, the only values whose rows are read.
+    """By column, the values whose rows are left out. `[]` keeps even cancelled orders."""
     keep: dict[str, Words] = Field(default_factory=dict)
+    """By column, the only values whose rows are read, as `{ Status = ["Closed"] }`."""
     corrective: Words = ()
+    """Values of `kind` that are failures, besides the usual words. `""` is an empty cell."""
     planned: Words = ()
+    """Values of `kind`, or of `state`, that are planned work."""
     ignored: Words = ()
-    # The kind of the words that are neither listed nor usual. Unset, they are corrective and warn.
+    """Values of `kind` that are neither."""
     unlisted: Literal["corrective", "planned", "ignored", "down", "up"] | None = None
+    """The kind, or the state, of the values that are neither listed nor usual words."""
     down: Words = ()
+    """Values of `state` that mean down, besides the usual words."""
     up: Words = ()
+    """Values of `state` that mean up."""
     failed: Words = ()
+    """Values of `status`, of a daily flag or of a removal's `reason` that mean a failure."""
     censored: Words = ()
-    # The reasons for removal after which a unit is new. Unset: failures, and the usual words.
+    """Those that mean that the unit had not failed."""
     overhauled: Words | None = None
+    """The reasons for removal after which a unit is new. Unset: failures, and the usual words."""
     issues: Words = ()
+    """Values of `movement` that take a part out of the stores."""
     receipts: Words = ()
-    # Ids of assets, such as NA, that would otherwise be read as empty cells.
+    """Values of `movement` that bring one in."""
     real_ids: Words = ()
+    """Ids of assets, such as `"NA"`, that would otherwise be read as empty cells."""
     life_unit: str | None = None
-    # For a warranty chart: what numbered columns count, and where in its period a return lies.
+    """The unit of a life table, a recurrence table or a meter; by default, the header's."""
     returns_by: Literal["age", "calendar"] | None = None
+    """What a warranty chart's numbered columns count; by default, `age`."""
     returns_at: Literal["within", "end"] = "within"
+    """Where in its period a warranty return lies."""
     lookup: Annotated[tuple[Lookup, ...], ONE_OR_MORE] = ()
     expect: Annotated[tuple[Expect, ...], ONE_OR_MORE] = ()
     timezone: TimeZone | None = None
+    """The zone of this source's timestamps; by default, the top level's."""
     date_order: DateOrder | None = None
+    """The order of day, month and year. Unset, the dates decide."""
     epoch: Timestamp | None = None
+    """The instant from which times are counted, if they are numbers. It needs `time_unit`."""
     time_unit: TimeUnit | None = None
+    """The unit of those counts, such as `"days"`."""
     duration_unit: TimeUnit | None = None
+    """The unit of plain numbers in `duration`. Unset, the header or the values decide."""
     duration_format: DurationFormat | None = None
+    """How to read a duration with colons. Unset, as the header says, or else `h:mm`."""
     length_from: Literal["timestamps", "duration"] | None = None
+    """Which gives a record's length if it has both; by default, `timestamps`."""
     midnights_are_dates: bool = True
+    """Whether a column of timestamps that are all at midnight holds dates with no time."""
     decimal: Literal[".", ","] | None = None
-    # Whether to look for the other columns, though `columns` names every required one.
+    """The decimal mark. Unset, the numbers decide."""
     infer: bool = False
+    """Whether to look for the other columns, though `columns` names every required one."""
     columns: dict[str, Origin] = Field(default_factory=dict)
 
     def patched(self, patch: dict[str, Any]) -> "Source":

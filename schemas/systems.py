@@ -36,21 +36,34 @@ Vertex = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is 
 
 
 class PartSection(Section):
-    """One entry of [parts]: how a part, or `count` like parts, fails and is repaired."""
+    """How a part fails and is repaired. Give exactly one of q, p, rate, mtbf, law and fleet."""
 
     q: Probability | None = None
+    """The chance of failing in the mission. With `mission_hours`, it implies a constant rate."""
     p: Probability | None = None
+    """The chance of lasting the mission."""
     rate: Amount | None = None
+    """A constant rate, in failures per hour."""
     mtbf: Positive | None = None
+    """The same, as hours between failures."""
     law: Literal["exponential", "weibull", "lognormal", "gamma", "normal"] | None = None
+    """A life distribution, with its parameters as in the table `fits`."""
     shape: Positive | None = None
+    """The law's shape. The exponential has none."""
     scale: Positive | None = None
+    """The law's scale."""
     fleet: str | None = None
+    """The fleet whose chosen law and mean repair time it has, from the workspace."""
     age: Annotated[Amount | None, BeforeValidator(_age)] = Decimal(0)  # None if unknown
+    """With a law or a fleet: an age, `"new"`, or `"unknown"` if it is met at a random moment."""
     usage_per_hour: Positive | None = None
+    """Life used in an hour, such as km or cycles; by default 1, or the fleet's own rate."""
     mttr_hours: Positive | None = None
+    """The mean repair time."""
     repair_rate: Positive | None = None
+    """In its place, repairs per hour."""
     count: Annotated[int, Field(ge=1, le=_MOST_PARTS, strict=True)] | None = None
+    """So many like parts: `pump1`, `pump2` and so on."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -74,12 +87,16 @@ class PartSection(Section):
 
 
 class StructureSection(Section):
-    """The [system] section: an expression for working or for failing, or a network's edges."""
+    """When the system works. Give exactly one of `works`, `fails` and `edges`."""
 
     works: str | None = None
+    """An expression that holds while it works, such as `"atleast(2, pump)"`."""
     fails: str | None = None
+    """An expression that holds when it has failed."""
     edges: tuple[tuple[Vertex, Vertex, str], ...] | None = None
+    """A network's edges, each as `["vertex", "vertex", "expression"]`."""
     between: tuple[Vertex, ...] = ()
+    """The vertices that working edges must join; by default, all."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -94,9 +111,12 @@ class SystemModel(Section):
     """A whole model file."""
 
     name: str | None = None
+    """Its name in tables and pictures; by default, the file's."""
     mission_hours: Positive | None = None
+    """The mission's length. It is needed unless every part has only a `q` or a `p`."""
     parts: Annotated[dict[str, PartSection], Field(min_length=1)]
     blocks: dict[str, str] = Field(default_factory=dict)
+    """Named expressions, for use in others."""
     system: StructureSection
 
     @model_validator(mode="after")

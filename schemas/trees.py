@@ -52,26 +52,39 @@ def _distinct_states(root: list[Any]) -> list[Any]:
 
 
 class Instrument(Section):
-    """One `[[instrument]]` section."""
+    """An instrument to choose from."""
 
     name: Name
+    """The instrument's name."""
     probability: Probability
+    """The chance p that one of its checks is right."""
     price: Amount
+    """Its price."""
 
 
 class TreeFile(Section):
     """A whole tree file."""
 
     name: Name = "tree"
+    """Its name in tables and pictures. A file's own name takes the place of the default."""
     tree: Annotated[list[Any], AfterValidator(_distinct_states)] | None = None
+    """The checks, as nested lists of the states that they find."""
     depths: Annotated[dict[int, int], BeforeValidator(_read_depths)] | None = None
+    """In its place, how many states lie at each depth, as `"5:14,6:35,7:2"`."""
     outcomes: Count | None = None
+    """m, the outcomes of a check; by default 2 for `depths`, and the widest check for a `tree`."""
     group: Count = 1
+    """μ, the parameters that one check reads at once; then m = μ + 1."""
     check: Amount | None = None
+    """Minutes for one check. Without it and `fix`, only ρ is judged."""
     fix: Amount | None = None
+    """Minutes to mend the fault once it is found."""
     allowed: Annotated[Amount, Field(gt=0)] | None = None
+    """Minutes allowed for the search and the fix."""
     fleet: Name | None = None
+    """In its place, the fleet whose MTBF and availability target set that time."""
     probability: Probability | None = None
+    """The p at which P, ρ and T are shown; by default, the least that will do."""
     instrument: Annotated[tuple[Instrument, ...], ONE_OR_MORE] = ()
 
     @model_validator(mode="after")
