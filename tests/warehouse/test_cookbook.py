@@ -1,4 +1,4 @@
-"""The queries in docs/guides/sql.md, on the demo, whose truth is known."""
+"""The queries in docs/guides/results.md, on the demo, whose truth is known."""
 
 import json
 import math
@@ -11,8 +11,9 @@ import pytest
 from fleetlife.demo.fleets import BATTERIES, GENERATORS, PUMPS, SITES
 from fleetlife.warehouse.queries import run_query
 
-PAGE = (Path(__file__).parents[2] / "docs/guides/sql.md").read_text(encoding="utf-8")
-QUERIES = dict(re.findall(r"### (.+)\n\n```sql\n([^`]+)```", PAGE))
+PAGE = (Path(__file__).parents[2] / "docs/guides/results.md").read_text(encoding="utf-8")
+[COOKBOOK] = re.findall(r"```sql\n([^`]+)```", PAGE)
+QUERIES = dict(re.findall(r"^-- (.+)\n((?:.+\n)+)", COOKBOOK, re.MULTILINE))
 CHECKS = {}
 FIRST_QUARTER = """
     SELECT fleet, sum(failures) AS failures, sum(down_hours) AS down_hours FROM fleet_periods
@@ -48,7 +49,7 @@ def _(rows, query):
     assert all(0.98 < share < 0.999 for share in column(rows, "availability"))
 
 
-@answers("one make")
+@answers("each make")
 def _(rows, query):
     worse, better = rows
     assert (worse["make"], worse["assets"]) == ("Make B", GENERATORS.assets / 2)
@@ -113,4 +114,4 @@ def test_the_answer_makes_sense(demo_workspace, question):
 
 
 def test_no_query_on_the_page_is_missed():
-    assert len(QUERIES) == PAGE.count("```sql")
+    assert len(QUERIES) == len(COOKBOOK.split("\n\n"))
