@@ -12,7 +12,12 @@ from fleetlife.cli.output import say
 from fleetlife.flows.process import collect_seldom, disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",  # as docs/reference/commands.md, which is made from the help
+)
 for command in (
     run.demo,
     run.run,

@@ -62,7 +62,10 @@ def check(
     strict: options.StrictOption = False,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Show how files would be read and what would be refused. Nothing is stored."""
+    """Show how files would be read and what would be refused. Nothing is stored.
+
+    It exits with 1 if a run would fail on a file, or `serve` on a cron line.
+    """
     from fleetlife.flows.on_demand.trial_readings import preview_files
     from fleetlife.flows.request import RunRequest
     from fleetlife.flows.scheduling.runs import check_schedule
@@ -89,7 +92,7 @@ def forget(
     undo: Annotated[bool, typer.Option("--undo", help="Bring the rows back.")] = False,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Withdraw a file's rows, and compute the figures again without them."""
+    """Withdraw every loaded version of a file, and compute the figures again without it."""
     from fleetlife.flows.request import RunRequest
 
     forgotten, remembered = ([], files) if undo else (files, [])

@@ -66,9 +66,9 @@ def fit(
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     unit: Annotated[str | None, typer.Option(help="The unit of the ages.")] = None,
     units: Annotated[
-        int | None, typer.Option(help="Units on test, if the table lists only the failures.")
+        int | None, typer.Option(help="All units on test; those unlisted outlived the last age.")
     ] = None,
-    mission: Annotated[float | None, typer.Option(help="Also give P(τ) at this age.")] = None,
+    mission: Annotated[float | None, typer.Option(help="The age τ for survival P(τ).")] = None,
     ahead: Annotated[
         float | None, typer.Option(help="Forecast the survivors' failures over this further age.")
     ] = None,
@@ -84,7 +84,11 @@ def fit(
     seed: Annotated[int, typer.Option(help="The seed of the tests.")] = 0,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Fit, rank and test life laws on one table. It needs no workspace."""
+    """Fit, rank and test life laws on one table. It needs no workspace.
+
+    Of a recurrence table, it gives the mean cumulative function and cost. The two costs give the
+    best replacement age. JSON has every table; CSV has `fits`, or with `--by`, `group_fits`.
+    """
     from fleetlife.flows.on_demand.age_tables import (
         RecurrenceTableError,
         analyse_recurrences,

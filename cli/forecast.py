@@ -74,7 +74,13 @@ def forecast(
     seed: Annotated[int | None, typer.Option(min=0, help="The seed of the simulation.")] = None,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Forecast from the last run, and show what a change would do. Nothing is written."""
+    """Forecast from the last run, and show what a change would do. Nothing is written.
+
+    It uses the last run's settings, unless `-c` names others. With several fleets, every change
+    but the two factors needs `--fleet`. A smaller `--size` is a cross-section of today's assets,
+    and a larger one adds copies of them. `--replace-at` renews older parts at once. For a
+    consumable, `--spares` is its reorder point plus its order quantity.
+    """
     if replace_hours and not replace_at:
         raise typer.BadParameter("it needs --replace-at", param_hint="--replace-hours")
     from fleetlife.flows.on_demand.what_if import WhatIf, what_if

@@ -45,7 +45,7 @@ _COMPARED = (
 
 
 def system(
-    model: Annotated[Path, typer.Argument(help="A TOML file with [parts] and [system].")],
+    model: Annotated[Path, typer.Argument(help="A TOML file with `[parts]` and `[system]`.")],
     picture: options.PictureArgument = None,
     method: Annotated[
         MethodName,
@@ -57,13 +57,13 @@ def system(
     trials: Annotated[int, typer.Option(min=1, help="States to sample.")] = 1_000_000,
     seed: Annotated[int, typer.Option(min=0, help="The seed of the draws.")] = 0,
     gamma: Annotated[
-        float | None, typer.Option(help="The acceleration; chosen for you unless given.")
+        float | None, typer.Option(help="With accelerated: the factor on the odds of failure.")
     ] = None,
     no_repeats: Annotated[
         bool, typer.Option("--no-repeats", help="With uniform or weight: draw no state twice.")
     ] = False,
     digits: Annotated[
-        int | None, typer.Option(min=1, max=4000, help="Work out Q to this many digits.")
+        int | None, typer.Option(min=1, max=4000, help="With exact or enumerate: Q's digits.")
     ] = None,
     error: Annotated[
         float | None, typer.Option(help="Also give the trials this relative error needs, as 0.01.")

@@ -26,18 +26,18 @@ ConfigOption = Annotated[
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 DirectOption = Annotated[
-    bool, typer.Option("--direct", help="Run the same steps without Prefect, for a quick look.")
+    bool, typer.Option("--direct", help="Run without Prefect: a quicker start, but no retries.")
 ]
 StrictOption = Annotated[
     bool, typer.Option("--strict", help="Exit with 1 if there is a question to answer.")
 ]
 ClusterOption = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", help="Fit and forecast on this existing Dask cluster."),
+    typer.Option(metavar="ADDRESS", help="Work on the fleets on this existing Dask cluster."),
 ]
 FilesArgument = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="[FILE]...", help="Files whose headers are usual need no settings."),
+    typer.Argument(metavar="[FILE]...", help="Files to read, besides the settings' sources."),
 ]
 DateOrderOption = Annotated[
     Literal["dmy", "mdy", "ymd"] | None,
@@ -46,7 +46,8 @@ DateOrderOption = Annotated[
 PictureArgument = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[PICTURE]", help="With --plot: an html, svg, png or pdf file to write."
+        metavar="[PICTURE]",
+        help="With --plot: an html, svg, png or pdf file; by default, html named after the input.",
     ),
 ]
 # Accepted, so that a script can give every command the same -w and -c.

@@ -52,7 +52,7 @@ def run(
         bool, typer.Option("--allow-shrink", help="Accept an export that is empty or cut short.")
     ] = False,
     refresh: Annotated[
-        bool, typer.Option("--refresh", help="Renew the forecasts, and keep the last run's laws.")
+        bool, typer.Option("--refresh", help="Load and forecast, but keep the last run's models.")
     ] = False,
     retrain: Annotated[
         bool, typer.Option("--retrain", help="Learn the components from the log's text again.")
@@ -65,7 +65,12 @@ def run(
     strict: options.StrictOption = False,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Load the logs, compute every figure and write the report."""
+    """Load the logs, compute every figure and write the report.
+
+    A workspace remembers its files and their options, so with no file and no settings it computes
+    again from what it holds. `--since` and `--as-of` replace the settings' for every fleet. It
+    prints a summary of one screen, or with `--format csv` or `json` all of `fleet_summary`.
+    """
     from fleetlife.flows.request import RunRequest
 
     request = RunRequest(
@@ -94,7 +99,7 @@ def demo(
         typer.Option(metavar="DIR", help="Only write the tutorial's untidy export to this folder."),
     ] = None,
 ) -> None:
-    """Write simulated logs with a known truth, and run on them."""
+    """Write simulated logs, run on them, and print their truth beside what the run found."""
     if tutorial:
         from fleetlife.demo.tutorial import write_tutorial
 
@@ -150,7 +155,7 @@ def serve(
         typer.Option(min=0, max=65535, help="The local server's port (default 4200, if free)."),
     ] = None,
 ) -> None:
-    """Keep the nightly run and the forecast refresh on their schedules."""
+    """Keep the nightly run and the forecast refresh of the settings' sources on schedule."""
     from fleetlife.flows.request import RunRequest
     from fleetlife.flows.scheduling.runs import serve_schedules
 

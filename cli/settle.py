@@ -52,7 +52,7 @@ def _values(meaning: str) -> Any:
 
 def answer(
     question: Annotated[int | None, typer.Argument(help="A question's number.")] = None,
-    choice: Annotated[int | None, typer.Argument(metavar="[ANSWER]", help="Its answer's.")] = None,
+    choice: Annotated[int | None, typer.Argument(metavar="[ANSWER]", help="Its answer.")] = None,
     failures: Annotated[list[str] | None, _values("a failure")] = None,
     planned: Annotated[list[str] | None, _values("planned work")] = None,
     neither: Annotated[list[str] | None, _values("neither")] = None,
@@ -65,7 +65,12 @@ def answer(
     config: options.ConfigOption = None,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """List the open questions by number, or write an answer into the settings."""
+    """List the open questions by number, or write an answer into the settings.
+
+    The numbers are the last run's, and hold until the next. A new answer to a question replaces
+    the old; one that would undo another question's is refused until you have run again. In a list
+    of states, `--failures` means down and `--neither` up; of rows to read, kept and left out.
+    """
     from fleetlife.flows.setup.answering import Questionnaire
     from fleetlife.schemas.settings_file import DEFAULT_SETTINGS
     from fleetlife.warehouse.run_lock import utc_now

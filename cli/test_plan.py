@@ -46,7 +46,12 @@ def reliability_test_plan(
     config: options.UnusedConfigOption = None,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Estimates and bounds from a reliability test, or the test time that shows an MTBF."""
+    """Estimates and bounds from a reliability test, or the test time that shows an MTBF.
+
+    A plan needs `--units` and the failures' `--times`, all in one unit. NUT and NMT also need the
+    `--duration`. With a duration, `--failures` can stand for the times in NMT and NMr, and in NUT
+    if it is 0. `--demonstrate` takes no plan, is one-sided, and allows `--failures` (default 0).
+    """
     from fleetlife.analytics.test_plans import estimate_from_test
 
     try:

@@ -41,7 +41,11 @@ def sql(
     config: options.UnusedConfigOption = None,
     form: options.FormatOption = Format.table,
 ) -> None:
-    """Ask the warehouse a question. It cannot be changed from here."""
+    """Ask the warehouse a question. A query changes nothing, and reaches no other file.
+
+    Of several statements, the last gives the result. A table shows the first 1,000 rows; CSV and
+    JSON give all. `EXPLAIN` shows a query's plan.
+    """
     from fleetlife.warehouse.queries import run_query
     from fleetlife.warehouse.workspace import Workspace
 

@@ -117,7 +117,10 @@ class Task(Section):
 
 
 class Resources(Section):
-    """Facts for the top level or a fleet's own section. Their lengths of time need a unit."""
+    """Facts for the top level or a fleet's own section. Their lengths of time need a unit.
+
+    A `[[part]]` is in one store for all fleets, and a `[[fleet."name".part]]` in that fleet's.
+    """
 
     part: Annotated[tuple[Part, ...], ONE_OR_MORE] = ()
     task: Annotated[tuple[Task, ...], ONE_OR_MORE] = ()

@@ -64,7 +64,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class _Inherited(Section):
-    """Settings that hold for every fleet unless the fleet's own section says otherwise."""
+    """Settings that hold for every fleet unless its `[fleet."name"]` section says otherwise."""
 
     since: Timestamp | None = None
     """When observation begins."""

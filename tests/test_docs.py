@@ -1,4 +1,4 @@
-"""The manual's commands and examples run, and its links and lists are whole."""
+"""The manual's commands and examples run, and its links are whole, and its references current."""
 
 import io
 import re
@@ -8,11 +8,8 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import typer
 
-from fleetlife import api
-from fleetlife.cli.app import app
-from fleetlife.schemas import settings, sources
+from docs.reference import make
 from fleetlife.schemas.fields import Section
 from fleetlife.schemas.settings_file import validate_settings
 from fleetlife.schemas.systems import SystemModel
@@ -80,32 +77,42 @@ def test_every_link_leads_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in map(make.anchor, headings), f"{file}#{anchor}"
 
 
-def test_every_command_setting_and_public_name_is_listed():
-    def unlisted(page, names):
-        text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-        return {name for name in names if not re.search(rf"[`\[.]{name}\b", text)}
+@pytest.mark.parametrize("file", make.PAGES)
+def test_a_generated_page_is_current(file):
+    is_current = (make.FOLDER / file).read_text(encoding="utf-8") == make.PAGES[file]()
+    assert is_current, f"docs/reference/{file} is out of date. Run: {make.COMMAND}"
 
-    sections = [
-        each
-        for module in (settings, sources)
-        for each in vars(module).values()
-        if isinstance(each, type)
-        and issubclass(each, Section)
-        and each.__module__ == module.__name__
-    ]
-    told_elsewhere = {
-        *settings.ReplacementCosts.model_fields,
-        *sources.Lookup.model_fields,
-        "value",
-        "sql",
-    }
-    fields = [pair for section in sections for pair in section.model_fields.items()]
-    keys = {field.alias or name for name, field in fields} - told_elsewhere
-    commands = (f"fleetlife {name}" for name in typer.main.get_command(app).commands)
-    assert unlisted("reference/settings.md", keys) == set()
-    assert unlisted("reference/commands.md", commands) == set()
-    assert unlisted("reference/api.md", api.__all__) == set()
+
+def test_a_key_without_a_description_stops_the_page():
+    class Oven(Section):
+        heat: int = 200
+        """In degrees."""
+        minutes: int = 20
+
+    rows = make.key_rows(Oven)
+    assert next(rows) == ("`heat`", "whole number", "`200`", "In degrees.")
+    with pytest.raises(make.UndescribedError, match=r"Oven\.minutes"):
+        next(rows)
+
+
+def test_an_option_without_help_stops_the_page(monkeypatch):
+    def bake(minutes: int = 20):
+        """Bake it."""
+
+    monkeypatch.setattr(make.app, "registered_commands", [*make.app.registered_commands])
+    make.app.command()(bake)
+    with pytest.raises(make.UndescribedError, match="`--minutes` of fleetlife bake"):
+        make.commands()
+
+
+def test_the_keys_that_a_listed_section_inherits_are_listed_too():
+    bases = {base for model in make.SECTIONS for base in model.__bases__}
+    assert bases - {Section} <= set(make.SECTIONS)
+
+
+def test_help_keeps_the_names_of_sections(fleetlife):
+    assert "[parts]" in fleetlife("system", "--help").out

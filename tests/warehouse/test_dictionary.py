@@ -1,8 +1,6 @@
-from pathlib import Path
-
 import pytest
 
-from docs.reference.make_tables import COMMAND, dictionary
+from docs.reference.make import tables
 from fleetlife.warehouse.stored_macros import SCALAR_MACROS, TABLE_MACROS
 
 # Users' queries and dashboards rely on these names, so they never change.
@@ -39,19 +37,13 @@ def warehouse(demo_workspace):
         yield opened
 
 
-def test_the_page_is_current():
-    page = (Path(__file__).parents[2] / "docs/reference/tables.md").read_text(encoding="utf-8")
-    is_current = page == dictionary()
-    assert is_current, f"docs/reference/tables.md is out of date. Run: {COMMAND}"
-
-
 @pytest.mark.parametrize("table", PROMISED)
 def test_the_promised_names_resolve(warehouse, table):
     assert set(PROMISED[table].split()) <= set(warehouse.query(f"FROM {table} LIMIT 0").columns)
 
 
 def test_every_column_of_the_main_schema_is_on_the_page(warehouse):
-    sections = {part.split()[0]: part for part in dictionary().split("\n### ")}
+    sections = {part.split()[0]: part for part in tables().split("\n### ")}
     columns = warehouse.rows(
         "SELECT table_name, column_name, data_type FROM duckdb_columns() "
         "WHERE schema_name = 'main' AND NOT internal"
