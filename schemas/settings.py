@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from fleetlife.schemas.calendar import ALWAYS, Calendar, Holidays, ServiceHours
+from fleetlife.schemas.database_urls import DatabaseUrl
 from fleetlife.schemas.fields import (
     ONE_OR_MORE,
     Section,
@@ -26,7 +27,7 @@ from fleetlife.schemas.fields import (
     to_utc,
 )
 from fleetlife.schemas.resources import Resources
-from fleetlife.schemas.secrets import REFERENCE, UNSTORED, DatabaseUrl, Secret, WebAddress
+from fleetlife.schemas.secrets import REFERENCE, UNSTORED, Secret, WebAddress
 from fleetlife.schemas.sources import Source, Words
 
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from fleetlife.schemas.database_urls import DatabaseUrl
 from fleetlife.schemas.expectations import Expect
 from fleetlife.schemas.fields import ONE_OR_MORE, Section, Timestamp, TimeZone
 from fleetlife.schemas.languages import as_code
 from fleetlife.schemas.questions import patched
-from fleetlife.schemas.secrets import DatabaseUrl
 from fleetlife.schemas.shapes import SHAPES
 from fleetlife.schemas.units import HOURS_PER_UNIT
 from fleetlife.schemas.wording import nearest

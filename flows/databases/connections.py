@@ -10,8 +10,8 @@ from time import sleep
 from types import ModuleType
 from typing import Any, TypeVar
 
+from fleetlife.schemas.database_urls import Address, DatabaseUrl
 from fleetlife.schemas.errors import FleetlifeError, SettingsError, TransientError
-from fleetlife.schemas.secrets import Address, DatabaseUrl
 
 Result = TypeVar("Result")
 

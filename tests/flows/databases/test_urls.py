@@ -1,7 +1,7 @@
 import pytest
 
+from fleetlife.schemas.database_urls import DatabaseUrl
 from fleetlife.schemas.errors import SettingsError
-from fleetlife.schemas.secrets import DatabaseUrl
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import validate_settings
 from tests.support.postgres import PASSWORD
