@@ -83,8 +83,9 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Form
 
 
 def print_records(records: Sequence[dict[str, Any]], form: Format) -> None:
-    """`print_rows` for dictionaries that all have the first one's keys."""
-    print_rows(list(records[0]) if records else [], (list(r.values()) for r in records), form)
+    """`print_rows` for dictionaries. Any key of any of them is a column, blank where it lacks."""
+    columns = list(dict.fromkeys(key for record in records for key in record))
+    print_rows(columns, ([record.get(key) for key in columns] for record in records), form)
 
 
 def print_json(value: object) -> None:

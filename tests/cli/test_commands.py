@@ -4,6 +4,9 @@ import sys
 
 import pytest
 
+from fleetlife.cli.options import Format
+from fleetlife.cli.output import print_records
+
 LOG = """
     Fleet,Equipment,Start,End
     =[red]Pumps,007,2025-01-01 08:00,2025-01-01 12:00
@@ -89,3 +92,8 @@ def test_quick_commands_import_nothing_heavy(project, arguments):
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported
     assert not imported & {"prefect", "great_expectations", "scipy"}
+
+
+def test_rows_with_unlike_keys_keep_each_value_under_its_header(capsys):
+    print_records([{"a": 1, "b": 2}, {"c": 5, "b": 4, "a": 3}, {"b": 6}], Format.csv)
+    assert capsys.readouterr().out.splitlines() == ["a,b,c", "1,2,", "3,4,5", ",6,"]
