@@ -33,7 +33,7 @@ RETRY_DELAYS_IN_SECONDS = [5.0, 30.0]
 def _announce(flow: Any, flow_run: Any, state: State) -> None:
     """One line for each scheduled run, in the output of `fleetlife serve` or of a worker."""
     if flow_run.deployment_id:
-        name = _flow_name(flow_run.parameters.get("refresh", False))
+        name = _flow_name(True) if flow_run.parameters.get("refresh") else flow.name
         cause = (state.message or "").rpartition("exception: ")[2]
         ending = "published." if state.is_completed() else f"failed. {cause}"
         print(f"{state.timestamp:%Y-%m-%d %H:%M} UTC: {name} {ending}", file=sys.stderr)
@@ -42,21 +42,30 @@ def _announce(flow: Any, flow_run: Any, state: State) -> None:
 def _report_crash(flow: Any, flow_run: Any, state: State) -> None:
     """Prefect calls this in the process that started the run, so even after a kill."""
     if flow_run.deployment_id:
-        given = {key: value for key, value in flow_run.parameters.items() if value is not None}
-        report_crash(RunRequest.model_validate(given), state.message or "")
+        report_crash(_request_from(**flow_run.parameters), state.message or "")
+
+
+def _request_from(request: object = None, **options: object) -> RunRequest:
+    """A flow's parameters as one request. An option that is not at its default beats `request`."""
+    given = RunRequest.model_validate({k: v for k, v in options.items() if v is not None})
+    whole = RunRequest.model_validate(request or {})
+    return RunRequest.model_validate(dict(whole) | given.model_dump(exclude_defaults=True))
 
 
 def _flow_name(is_refresh: bool) -> str:
     return "fleetlife-forecast" if is_refresh else "fleetlife-nightly"
 
 
-@flow(
-    name="fleetlife-nightly",
-    persist_result=False,
-    on_completion=[_announce],
-    on_failure=[_announce],
-    on_crashed=[_report_crash, _announce],
-)
+# Deployments on users' servers hold these flows' module, names and parameters: keep them all.
+_DEPLOYED: dict[str, Any] = {
+    "persist_result": False,
+    "on_completion": [_announce],
+    "on_failure": [_announce],
+    "on_crashed": [_report_crash, _announce],
+}
+
+
+@flow(name="fleetlife-nightly", **_DEPLOYED)
 def nightly(
     files: list[Path] | None = None,
     config: Path | None = None,
@@ -68,6 +77,7 @@ def nightly(
     refresh: bool = False,
     cluster: str | None = None,
     wait_seconds: NonNegativeFloat = 0,
+    request: RunRequest | None = None,
 ) -> RunResult:
     """Load the logs, compute every fleet's figures and forecasts, and publish the report.
 
@@ -82,9 +92,11 @@ def nightly(
         refresh: Renew the forecasts, and keep the last run's laws.
         cluster: The address of a Dask scheduler.
         wait_seconds: How long to wait for another run to leave the workspace.
+        request: The same options in one object, as deployments of version 0.1 pass them.
     """
-    request = RunRequest(
-        files=files or [],
+    request = _request_from(
+        request,
+        files=files,
         config=config,
         workspace=workspace,
         since=since,
@@ -95,6 +107,16 @@ def nightly(
         cluster=cluster,
         wait_seconds=wait_seconds,
     )
+    return _run_deployed(request)
+
+
+@flow(name="fleetlife-forecast", **_DEPLOYED)
+def refresh(request: RunRequest) -> RunResult:
+    """Renew the forecasts, and keep the last run's laws. Deployments of version 0.1 name this."""
+    return _run_deployed(_request_from(request, refresh=True))
+
+
+def _run_deployed(request: RunRequest) -> RunResult:
     outcome = _run_in_tasks(request)
     _tell_prefect(outcome)
     return result_of(outcome)
