@@ -113,7 +113,7 @@ def main(program, root, screenshot=None):
     program = Path(shutil.which(program) or program).absolute()
     with Postgres() as postgres, tempfile.TemporaryDirectory() as scratch:
         with Workspace(Path(root)).read() as warehouse:
-            [(run_id,)] = warehouse.rows("SELECT max(run_id) FROM runs WHERE status = 'ok'")
+            [(run_id,)] = warehouse.rows("SELECT max(run_id) FROM runs WHERE status <> 'failed'")
             mirror_run(warehouse, run_id, MirrorSection(database=postgres.url()), Path())
             truth = dict(warehouse.rows(TRUTH))
         postgres.sql(READER.format(password))

@@ -145,6 +145,8 @@ def _show_headline(last: dict[str, Any], last_good: dict[str, Any] | None) -> No
         show(
             f"The figures are those of run {last_good['run_id']}, {_ago(last_good['started_at'])}."
         )
+        if last_good["status"] == "incomplete":
+            show("Until the next run, the report, the exports or the mirror may be older.")
 
 
 def _show_table(title: str, rows: list[dict[str, Any]]) -> None:

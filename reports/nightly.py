@@ -118,7 +118,7 @@ def run_stamp(run: Row) -> str:
 # A figure over the whole record seldom moves by this share in a night.
 _MOVED = 0.1
 
-_EARLIER = "FROM runs WHERE status = 'ok' AND run_id < ? ORDER BY run_id DESC LIMIT 1"
+_EARLIER = "FROM runs WHERE status <> 'failed' AND run_id < ? ORDER BY run_id DESC LIMIT 1"
 
 
 def _before(table: str) -> str:
@@ -126,7 +126,7 @@ def _before(table: str) -> str:
     return f"""(
         FROM history.{table} WHERE run_id <= $1 AND run_id >= (
             SELECT coalesce(max(run_id), 0) FROM runs
-            WHERE status = 'ok' AND kind IS DISTINCT FROM 'forecast' AND run_id <= $1
+            WHERE status <> 'failed' AND kind IS DISTINCT FROM 'forecast' AND run_id <= $1
         )
     )"""
 

@@ -32,7 +32,7 @@ from fleetlife.warehouse.workspace import asset_folder
 _MANIFEST, _NEW_PAGES = ".outputs.json", ".new-pages.jsonl"
 # Each holds a batch of an export in memory.
 _MAX_THREADS = 4
-_EARLIER = "FROM runs WHERE status = 'ok' ORDER BY run_id DESC LIMIT 1 OFFSET 1"
+_EARLIER = "FROM runs WHERE status <> 'failed' ORDER BY run_id DESC LIMIT 1 OFFSET 1"
 _CLOSED = "SELECT DISTINCT report FROM closed_periods WHERE run_id = ?"
 _PROVISIONAL = "SELECT fleet FROM fleet_summary WHERE provisional ORDER BY fleet"
 # What the files of cells depend on, besides the fleets' own rows.

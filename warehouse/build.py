@@ -137,6 +137,9 @@ def _record_runs(build: Build, kind: str, failed: list[UnpublishedRun]) -> None:
             "VALUES (?, 'failed', ?, ?, ?)",
             [run.run_id, run.started_at, run.finished_at, run.error],
         )
+    build.warehouse.execute(
+        "UPDATE runs SET status = 'incomplete' WHERE status = 'ok' AND error IS NOT NULL"
+    )
     settings = build.settings
     # The copy is published only if the run succeeds, so its row can say so already.
     build.warehouse.execute(

@@ -17,7 +17,7 @@ _RUNS_WITH_ASSETS = 2
 def prune_history(warehouse: Warehouse, good_runs: int) -> None:
     """Keep the latest `good_runs` successful runs, and all that followed the one before them."""
     expired = warehouse.rows(
-        "SELECT run_id FROM runs WHERE status = 'ok' ORDER BY run_id DESC LIMIT 1 OFFSET ?",
+        "SELECT run_id FROM runs WHERE status <> 'failed' ORDER BY run_id DESC LIMIT 1 OFFSET ?",
         [good_runs],
     )
     for (last,) in expired:

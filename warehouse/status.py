@@ -1,6 +1,7 @@
 """How a workspace stands: its runs, published or not, its sources and its alerts."""
 
 from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 from fleetlife.schemas.errors import WorkspaceError
@@ -11,7 +12,8 @@ from fleetlife.warehouse.workspace import Workspace
 
 Rows = list[dict[str, Any]]
 
-_RUNS = "SELECT run_id, status, started_at, finished_at, error FROM runs ORDER BY run_id DESC"
+_RUN_COLUMNS = ("run_id", "status", "started_at", "finished_at", "error")
+_RUNS = f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs ORDER BY run_id DESC"
 _SOURCES = """
     SELECT source, count(*) AS files, max(loaded_at) AS loaded_at, max(newest_at) AS newest_at,
            sum(rows_accepted) AS rows_accepted, sum(rows_quarantined) AS rows_quarantined
@@ -80,10 +82,25 @@ def read_status(workspace: Workspace) -> WorkspaceStatus:
         if run["status"] == "ok" and run["error"]:
             run["status"] = "incomplete"
     unpublished = [
-        {"status": "failed", **asdict(run)} for run in journal[::-1] if run.run_id > last
+        dict.fromkeys(_RUN_COLUMNS) | asdict(run) | {"status": "failed"}
+        for run in journal[::-1]
+        if run.run_id > last
     ]
     if under_way and unpublished:
         unpublished[0] |= {"status": "running", "error": None}
     published.alerts[:0] = read_stale_outputs(workspace)
     published.runs[:0] = unpublished
     return replace(published, delivery_problems=read_deliveries(workspace).problems)
+
+
+def last_good_starts(workspace: Workspace) -> dict[str, datetime]:
+    """When the latest whole run of each kind began. Empty if the warehouse cannot be read."""
+    cut_short = [run.run_id for run in read_journal(workspace)]
+    latest = (
+        f"SELECT kind, max(started_at) FROM runs WHERE status = 'ok' AND run_id NOT IN {cut_short}"
+    )
+    try:
+        with workspace.read() as warehouse:
+            return dict(warehouse.rows(f"{latest} GROUP BY kind"))
+    except WorkspaceError:
+        return {}

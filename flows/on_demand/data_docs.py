@@ -29,7 +29,7 @@ _NO_TAGS = str.maketrans("<>", "＜＞")
 _RESULTS = """
     SELECT source, file, rule, bool_and(success), sum(observed) FROM expectations GROUP BY ALL
 """
-_LAST_RUN = "SELECT run_id, started_at, timezone FROM runs WHERE status = 'ok' ORDER BY run_id DESC"
+_LAST_RUN = "SELECT run_id, started_at, timezone FROM runs ORDER BY run_id DESC LIMIT 1"
 
 
 @dataclass(frozen=True)

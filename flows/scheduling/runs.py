@@ -11,13 +11,14 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from importlib import import_module
 from pathlib import Path
 from time import sleep
 from typing import Any, cast
 from uuid import UUID
-from zoneinfo import ZoneInfo
+
+from pydantic import ValidationError
 
 from fleetlife.flows.failures import recording_failed_start
 from fleetlife.flows.outcome import RunOutcome
@@ -34,11 +35,13 @@ from fleetlife.schemas.errors import OrchestrationError, SettingsError
 from fleetlife.schemas.settings import ScheduleSection
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
 from fleetlife.warehouse.run_lock import holding_lock, utc_now
-from fleetlife.warehouse.workspace import Workspace, last_good_starts
+from fleetlife.warehouse.status import last_good_starts
+from fleetlife.warehouse.workspace import Workspace
 
 # A scheduled run waits this long for one that was started by hand.
 _WAIT_SECONDS = 3600
 _POLL_SECONDS = 10
+_LONG_AGO = datetime(2000, 1, 1)
 
 
 def run_under_prefect(request: RunRequest) -> RunOutcome:
@@ -245,14 +248,10 @@ def _problem_of(line: str) -> str | None:
     if len(line.split()) > 5:
         return "it must have five fields"
     prefect_settings()
-    from prefect.client.schemas.schedules import CronSchedule
-
     try:
-        CronSchedule(cron=line)
-    except ValueError:
+        _next_due(line, "UTC", _LONG_AGO)
+    except ValidationError:
         return "Prefect cannot read it"
-    try:
-        _last_due(line, "UTC", datetime(2000, 1, 1))
     except ValueError:
         return "it never comes"
     return None
@@ -267,19 +266,17 @@ def overdue(
         zone: The time zone of the cron lines.
         last: When a run of each kind last began, in naive UTC like `now`.
     """
-    nightly = last.get("nightly", datetime.min)
+    nightly = last.get("nightly", _LONG_AGO)
     # A full run renews the forecasts too.
     made = {"nightly": nightly, "forecast": max(nightly, last.get("forecast", nightly))}
     lines = schedule.lines.items()
-    return next((kind for kind, line in lines if made[kind] < _last_due(line, zone, now)), None)
+    return next((kind for kind, line in lines if _next_due(line, zone, made[kind]) <= now), None)
 
 
-def _last_due(line: str, zone: str, now: datetime) -> datetime:
-    from prefect._vendor.croniter import croniter
+def _next_due(line: str, zone: str, after: datetime) -> datetime:
+    """When Prefect's scheduler would next start the line. Instants are in naive UTC."""
+    from prefect.server.schemas.schedules import CronSchedule
 
-    local = now.replace(tzinfo=UTC).astimezone(ZoneInfo(zone))
-    times = croniter(line, local.replace(tzinfo=None))
-    # A time that the clocks skipped falls after the change, and so may be yet to come.
-    while (due := times.get_prev(datetime).replace(tzinfo=local.tzinfo).astimezone(UTC)) > local:
-        pass
-    return due.replace(tzinfo=None)
+    start = after.replace(tzinfo=UTC) + timedelta(microseconds=1)
+    [due] = asyncio.run(CronSchedule(cron=line, timezone=zone).get_dates(1, start))
+    return datetime.fromtimestamp(due.timestamp(), UTC).replace(tzinfo=None)

@@ -48,7 +48,8 @@ def note_reader_version(build: Build) -> EarlierResults | None:
         "UPDATE runs SET reader_version = ? WHERE run_id = ?", [READER_VERSION, build.run_id]
     )
     this, *earlier = warehouse.rows(
-        "SELECT reader_version, settings FROM runs WHERE status = 'ok' ORDER BY run_id DESC LIMIT 2"
+        "SELECT reader_version, settings FROM runs WHERE status <> 'failed' "
+        "ORDER BY run_id DESC LIMIT 2"
     )
     if not earlier or earlier[0][0] == READER_VERSION:
         return None

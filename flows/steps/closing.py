@@ -25,7 +25,9 @@ _ROWS = (
     "FROM fleet_periods WHERE grain = ? AND period_start >= ? AND period_start < ? ORDER BY 1, 3"
 )
 # The last run's own row is the latest but one, since this run has added its own.
-_LAST_VERSION = "SELECT version FROM runs WHERE status = 'ok' ORDER BY run_id DESC OFFSET 1 LIMIT 1"
+_LAST_VERSION = (
+    "SELECT version FROM runs WHERE status <> 'failed' ORDER BY run_id DESC OFFSET 1 LIMIT 1"
+)
 
 
 def require_closable(

@@ -52,7 +52,7 @@ _LIBRARIES = ("duckdb", "numpy", "polars", "scipy")
 # An earlier release that has run since would have replaced the results, and left the digests.
 _STANDING = """
     SELECT fleet, digest, depth FROM store.digests
-    WHERE run_id = (SELECT max(run_id) FROM runs WHERE status = 'ok' AND run_id < ?)
+    WHERE run_id = (SELECT max(run_id) FROM runs WHERE status <> 'failed' AND run_id < ?)
 """
 
 

@@ -26,11 +26,15 @@ RUNS = Table(
     "One run, failed ones included.",
     (
         integer("run_id", "The run's number, from 1."),
-        text("status", "ok or failed."),
+        text(
+            "status",
+            "ok, failed, or incomplete if it failed or was killed after it had published this "
+            "database. The run after it records that; `fleetlife status` shows it at once.",
+        ),
         text("kind", "nightly, or forecast for a refresh that kept the previous laws."),
         instant("started_at", "When it began: the run's idea of now."),
         instant("finished_at", "When it ended."),
-        text("error", "Why it failed; for a run that is ok, what failed after it had published."),
+        text("error", "Why it failed, or is incomplete."),
         text("version", "The release of fleetlife."),
         text("timezone", "The zone in which periods were cut."),
         number("confidence", "The two-sided level of every bound."),

@@ -1,5 +1,6 @@
 """Whatever goes wrong, the last good outputs stay whole and the next run recovers."""
 
+import csv
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import pytest
 
 from fleetlife.schemas.errors import InputError, TransientError, WorkspaceError
 from fleetlife.warehouse.run_lock import holding_lock
-from fleetlife.warehouse.status import read_status
+from fleetlife.warehouse.status import last_good_starts, read_status
 from tests.project import Project
 from tests.support.kills import Nights
 
@@ -37,6 +38,49 @@ def test_a_full_disk_a_kill_while_publishing_and_kills_at_random_lose_nothing(tm
     assert read_status(nights.workspace).runs[0]["status"] == "incomplete"
     assert nights.kill(3).total() == 3
     nights.check_recovery()
+
+
+# It stops with the database in place and the report not yet, and waits to be killed.
+PAUSED_RUN = """
+import sys
+from fleetlife.cli.app import main
+from fleetlife.warehouse import build
+build.move_each_into_place = lambda _: print("publishing", flush=True) or sys.stdin.read()
+main()
+"""
+
+
+def test_a_run_killed_while_publishing_is_incomplete_and_is_made_up(project, fleetlife):
+    project.configure('source = [{ path = "log.csv" }]')
+    project.write("log.csv", LOG)
+    command = [sys.executable, "-c", PAUSED_RUN, "run", "--direct"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
+        assert run.stdout.readline().strip() == b"publishing"
+        run.kill()
+    assert not project.workspace.latest_report.exists()
+    assert "the report, the exports or the mirror may be older" in fleetlife("status").out
+    assert last_good_starts(project.workspace) == {}
+
+    with pytest.raises(InputError):
+        project.run("absent.csv")
+    rows = list(csv.DictReader(fleetlife("status", "--format", "csv").out.splitlines()))
+    assert list(rows[0]) == ["run_id", "status", "started_at", "finished_at", "error"]
+    assert [(row["run_id"], row["status"], row["error"][:16]) for row in rows] == [
+        ("2", "failed", "There is no file"),
+        ("1", "incomplete", "The run was inte"),
+    ]
+
+    project.run()
+    assert project.workspace.latest_report.exists()
+    assert project.column("SELECT status FROM runs ORDER BY run_id") == [
+        "incomplete",
+        "failed",
+        "ok",
+    ]
+    assert list(last_good_starts(project.workspace)) == ["nightly"]
+    # Its results were published, so they stay in the history.
+    assert project.column("SELECT run_id FROM history.fleet_summary ORDER BY 1") == [1, 3]
+    assert fleetlife("sql", "FROM compare_runs(1, 3)").status == 0
 
 
 def test_a_half_written_snapshot_replaces_nothing(project):

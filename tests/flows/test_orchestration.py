@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 from datetime import datetime
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -120,6 +122,43 @@ def test_if_its_own_server_fails_serve_keeps_the_schedules_itself(project, liste
     assert lines[-1] == "2025-06-01 14:00 UTC: fleetlife-forecast failed. no luck"
 
 
+# As `serve` of version 0.1 stored them on the user's server.
+OLD_PARAMETERS = {"files": [], "since": None, "as_of": "2025-02-01", "date_order": None}
+OLD_PARAMETERS |= {"update": None, "forget": [], "remember": [], "refresh": False}
+OLD_PARAMETERS |= {"cluster": None, "wait_seconds": 3600.0, "config": "/srv/fleetlife.toml"}
+
+
+@pytest.mark.parametrize(
+    ("function", "name", "as_stored", "is_refresh"),
+    [
+        ("nightly", "fleetlife-nightly", lambda options: {"request": options}, False),
+        ("refresh", "fleetlife-forecast", lambda options: {"request": options}, True),
+        ("nightly", "fleetlife-nightly", lambda options: options | {"refresh": True}, True),
+        ("nightly", "fleetlife-nightly", lambda o: {"request": o, "refresh": True}, True),
+    ],
+)
+def test_a_deployment_of_any_release_asks_for_the_same_run(
+    project, monkeypatch, function, name, as_stored, is_refresh
+):
+    from prefect.flows import load_flow_from_entrypoint
+    from prefect.states import Crashed
+
+    from fleetlife.flows.scheduling import orchestration
+
+    parameters = as_stored(OLD_PARAMETERS | {"workspace": str(project.workspace.root)})
+    parameters = {key: x for key, x in parameters.items() if key not in ("forget", "remember")}
+    flow = load_flow_from_entrypoint(f"fleetlife.flows.scheduling.orchestration.{function}")
+    monkeypatch.setattr(orchestration, "_run_deployed", lambda request: request)
+    assert flow.name == name
+    assert dict(flow.fn(**flow.validate_parameters(parameters))) == dict(
+        project.request(as_of="2025-02-01", wait_seconds=3600, refresh=is_refresh)
+    ) | {"config": Path("/srv/fleetlife.toml")}
+    # Its kill is recorded in its own workspace, too.
+    for hook in flow.on_crashed_hooks:
+        hook(flow, SimpleNamespace(deployment_id=1, parameters=parameters), Crashed(message="-9"))
+    assert read_status(project.workspace).runs[0]["error"] == "The run was interrupted. -9"
+
+
 def test_a_run_killed_at_work_is_reported_under_its_own_number(project, listener):
     request = project.request()
     with pytest.raises(SystemExit), building(project.workspace, request.settings(), None):
@@ -155,6 +194,12 @@ def test_check_refuses_a_bad_cron_line(project, fleetlife):
         ("0 2 * * *", "05-20 23:01", "06-02 11:01", "06-02 12:00", "nightly"),
         ("@daily", "06-01 20:59", None, "06-01 21:01", "nightly"),
         ("0 2 * * SAT-SUN", "06-01 12:00", "06-06 11:01", "06-06 12:00", None),
+        ("0 2 * * *", "06-01 23:00", None, "06-02 05:00", None),
+        ("0 2 L * *", "06-01 12:00", "06-29 11:01", "06-29 23:00", "nightly"),
+        ("0 2 * * MON#2", "06-01 12:00", "06-08 11:01", "06-08 22:59", None),
+        ("0 2 * * MON#2", "06-01 12:00", "06-08 11:01", "06-08 23:01", "nightly"),
+        # On 26 October 03:30 comes twice, and only the first counts.
+        ("30 3 * * *", "10-26 00:31", None, "10-26 01:40", None),
         (False, "05-20 23:01", None, "06-02 05:00", "forecast"),
         # On 30 March the clocks skip 03:30, which then falls at 01:30 UTC.
         ("30 3 * * *", "03-29 13:00", None, "03-30 01:10", None),

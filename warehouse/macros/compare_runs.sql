@@ -26,7 +26,7 @@ checked AS (
     END AS both_exist
     FROM runs
     CROSS JOIN asked
-    WHERE status = 'ok'
+    WHERE status <> 'failed'
 )
 
 SELECT
