@@ -3,7 +3,9 @@
 python -m benchmarks.superset_dashboard SUPERSET WORKSPACE [SCREENSHOT]
 
 SUPERSET is the `superset` program, in an environment of its own. PostgreSQL and Superset start
-on loopback ports, and the browser may reach nothing else. Linux only.
+on loopback ports, and the browser may reach nothing else. Linux only. It passes on the demo with:
+
+pip install apache-superset==6.1.0 psycopg2-binary rich cachetools "flask-caching<2.4"
 """
 
 import os
@@ -26,7 +28,7 @@ from tests.support.postgres import Postgres, free_port
 
 BUNDLE = Path(__file__).parents[1] / "examples" / "superset"
 PLACEHOLDER = "postgresql://dashboards:XXXXXXXXXX@db.example/analytics"
-# As in docs/guides/databases.md.
+# As in docs/guides/operating.md.
 READER = """
     CREATE ROLE dashboards LOGIN PASSWORD '{}';
     GRANT USAGE ON SCHEMA fleetlife TO dashboards;

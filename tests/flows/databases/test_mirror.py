@@ -66,9 +66,9 @@ def test_the_dashboard_and_the_recipes_give_the_warehouses_availability(
     )
     assert postgres.sql(query)[0][0] == pytest.approx(overall)
 
-    guide = (root / "docs" / "guides" / "dashboards.md").read_text(encoding="utf-8")
+    guide = (root / "docs" / "guides" / "operating.md").read_text(encoding="utf-8")
     guide = guide.replace("FROM fleetlife.", "FROM recipes.").replace("$__timeFilter(", "isfinite(")
-    series, stat, model = re.findall(r"```sql\n(.*?)```", guide, re.DOTALL)
+    series, stat, model = re.findall(r"```sql\n(SELECT.*?)```", guide, re.DOTALL)
     assert {fleet for _, fleet, _ in postgres.sql(series)} == set(judged["fleet"])
     for each in (stat, f"SELECT sum(up_hours) / sum(up_hours + down_hours) FROM ({model}) model"):
         assert postgres.sql(each) == [(pytest.approx(overall),)]
