@@ -26,10 +26,10 @@ LEAST_VOLUME = 0.9
 
 HOW_TO_WRITE = {
     "instant": "a date or time. Write it like 2025-01-31 14:30, or check `date_order` and `epoch`",
-    "duration": "a duration. Write it like 2.5, 2:30 or 1d 4h",
-    "number": "a number. Write it like 1234.5, or check `decimal`",
-    "amount": "a number. Write it like 1234.5, or check `decimal`",
-    "count": "a whole number. Correct it",
+    "duration": "a duration, or is too long to be real. Write it like 2.5, 2:30 or 1d 4h",
+    "number": "a number, or is too large to be real. Write it like 1234.5, or check `decimal`",
+    "amount": "a number, or is too large to be real. Write it like 1234.5, or check `decimal`",
+    "count": "a whole number, or is too large to be real. Correct it",
     "counts": "a row of whole numbers, none negative. Correct it",
 }
 

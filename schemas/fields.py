@@ -4,15 +4,31 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    field_validator,
+)
 
-from fleetlife.schemas.units import parse_span
+from fleetlife.schemas.units import TOO_LARGE, parse_span
 
 
 class Section(BaseModel):
     """A table of the settings file. An unknown key is an error, never ignored."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _is_real(cls, value: object, info: ValidationInfo) -> object:
+        values = value.values() if isinstance(value, dict) else [value]
+        is_huge = any(isinstance(x, int | float) and abs(x) >= TOO_LARGE for x in values)
+        if is_huge and info.field_name != "seed":
+            raise ValueError(f"it is too large to be real; give a number under {TOO_LARGE:.0e}")
+        return value
 
 
 def parse_datetime(value: object) -> datetime:

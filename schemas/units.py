@@ -8,6 +8,10 @@ from pydantic import TypeAdapter
 
 from fleetlife.schemas.languages import fold, languages, simplify, time_units, unit_words
 
+# No count, cost, age or meter comes near this. Doubles skip whole numbers from 9e15, so a larger
+# one is a placeholder or a slip, and would swamp every sum that it joined.
+TOO_LARGE = 1e15
+
 HOURS_IN = {
     "milliseconds": 1 / 3_600_000,
     "seconds": 1 / 3600,

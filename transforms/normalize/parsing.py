@@ -5,9 +5,10 @@ from datetime import datetime, time
 
 import polars as pl
 
+from fleetlife.schemas.expectations import HOW_TO_WRITE
 from fleetlife.schemas.languages import FORMULA_ERROR, cell_words, simplify
 from fleetlife.schemas.shapes import AMENDED_VALUES, LIFETIMES, Shape
-from fleetlife.schemas.units import currency_in, currency_named
+from fleetlife.schemas.units import TOO_LARGE, currency_in, currency_named
 from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
 from fleetlife.transforms.normalize.candidates import Candidates, is_unreadable, text_of
@@ -110,15 +111,19 @@ def _decimal_of(candidates: Candidates, texts: pl.DataFrame, usual: str | None) 
 
 
 def _add_numbers(candidates: Candidates, texts: pl.DataFrame, decimal: str) -> None:
-    candidates.set(*(read_numbers(text, decimal).alias(text.name) for text in texts))
+    for text in texts:
+        numbers = read_numbers(text, decimal)
+        candidates.set(**{text.name: pl.when(numbers.abs() < TOO_LARGE).then(numbers)})
     for name in _of_type(texts, candidates.mapping.shape, "count").columns:
         count = pl.col(name)
         whole = pl.when(count % 1 == 0, count < 1e12).then(count).cast(pl.Int64, strict=False)
         candidates.set(**{name: whole})
     for field in (each for each in candidates.mapping.shape.fields if each.dispensable):
-        name, kind = field.name, "date" if field.type == "instant" else "number"
-        message = pl.format(f'{name} "{{}}" is not a {kind}, so it is left empty.', text_of(name))
-        candidates.warn(f"unreadable_{name}", is_unreadable(name), message)
+        name = field.name
+        message = f'{name} "{{}}" is not {HOW_TO_WRITE[field.type]}. Until then it is left empty.'
+        candidates.warn(
+            f"unreadable_{name}", is_unreadable(name), pl.format(message, text_of(name))
+        )
 
 
 def _read_counts(text: pl.Series, decimal: str) -> pl.Series:

@@ -185,3 +185,31 @@ def test_the_quick_checks_refuse_the_same_rows_as_great_expectations():
     quick = read_records(data, "f", Source(path="f"), "UTC", NOW, check_rules=failing_rows_quickly)
     assert quick.validation.refused["rule"].n_unique() == 6
     assert quick.validation.expectations.equals(read(data).validation.expectations)
+
+
+@pytest.mark.parametrize("huge", ["1e15", "1e35", "-1e35", "1e308", "1e999", "9" * 20])
+def test_a_cost_too_large_to_be_real_is_left_empty_and_its_failure_is_kept(huge):
+    rows = [f"A,2025-01-0{day},{cost}\n" for day, cost in enumerate((5, huge, 9.9e14), start=1)]
+    reading = read("asset,started_at,cost\n" + "".join(rows), shape="outages")
+    assert reading.validation.accepted["cost"].to_list() == [5, None, 9.9e14]
+    [warning] = reading.warnings.filter(code="unreadable_cost").to_dicts()
+    assert warning["row_number"] == 3
+    assert f'cost "{huge}" is not a number, or is too large to be real' in warning["message"]
+
+
+@pytest.mark.parametrize(
+    ("shape", "header", "row", "field"),
+    [
+        ("outages", "asset,started_at,duration", "A,2025-01-0{day},{x}", "duration"),
+        ("meters", "asset,at,meter", "A,2025-01-0{day},{x}", "meter"),
+        ("lifetimes", "time,status", "{x},failed", "time"),
+        ("lifetimes", "time,status,count", "{day},failed,{x}", "count"),
+        ("stock_moves", "part,at,quantity", "Seal,2025-01-0{day},{x}", "quantity"),
+    ],
+)
+def test_any_other_number_too_large_to_be_real_is_quarantined(shape, header, row, field):
+    rows = [row.format(day=day, x=x) for day, x in enumerate((1, "1e35", 2, 3), start=1)]
+    validation = read("\n".join([header, *rows, ""]), shape=shape).validation
+    [refused] = validation.refused.to_dicts()
+    assert (refused["row_number"], refused["rule"]) == (3, f"unreadable_{field}")
+    assert "to be real" in refused["message"]
