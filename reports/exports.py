@@ -3,7 +3,7 @@
 import codecs
 import shutil
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from struct import Struct
 
@@ -19,6 +19,7 @@ from fleetlife.schemas.tables.codes import ORDER_CODES
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
 from fleetlife.warehouse.database import Warehouse, quoted
+from fleetlife.warehouse.spellings import Twins, with_twins_marked
 
 # Positions on a fleet's clock mean nothing outside the warehouse.
 _INTERNAL = ("clock_start", "clock_end")
@@ -58,6 +59,10 @@ class Export:
     def select_for(self, run_id: int) -> str:
         """The query, with the run that writes it as a first column."""
         return f"SELECT {run_id}::BIGINT AS run_id, * FROM ({self.select})"
+
+    def keeping_apart(self, twins: Twins) -> "Export":
+        """The same, for a tool that ignores letter case."""
+        return replace(self, select=with_twins_marked(self.select, self.table.column_names, twins))
 
     @property
     def comments(self) -> dict[str, str]:

@@ -64,6 +64,7 @@ _TO_CHECK = {
     "availability are overstated",
     "uneven_years": "Failures vary from year to year far beyond chance. The recording may have "
     "changed",
+    "names_alike": "Some names differ only in letter case, and are counted apart",
     "mode_renamed": "A failure code may have been renamed",
     "found_on_rounds": "Faults are found on rounds, so their hidden time counts as uptime",
     "cancelled_records": "Rows that look cancelled count like any other",

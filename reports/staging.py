@@ -27,6 +27,7 @@ from fleetlife.reports.nightly import render_report, reported_run, run_stamp
 from fleetlife.reports.workbook import write_workbook
 from fleetlife.warehouse.build import Build
 from fleetlife.warehouse.database import Warehouse, available
+from fleetlife.warehouse.spellings import find_twins
 from fleetlife.warehouse.workspace import asset_folder
 
 _MANIFEST, _NEW_PAGES = ".outputs.json", ".new-pages.jsonl"
@@ -79,7 +80,8 @@ class Outputs:
         self._build, self._kept_fleets, self._kept_tables = build, kept_fleets, kept_tables
         self._root, warehouse = build.workspace.root, build.warehouse
         self._earlier = _earlier_manifest(build)
-        options = (version("fleetlife"), build.settings.csv_for_excel)
+        self._twins = find_twins(warehouse)
+        options = (self._twins, version("fleetlife"), build.settings.csv_for_excel)
         self._manifest = _Manifest(
             build.run_id,
             run_stamp(reported_run(warehouse)),
@@ -93,7 +95,7 @@ class Outputs:
         workbook = build.staged(self._root / "exports" / "fleetlife.xlsx")
         tasks: list[Callable[[Warehouse], None]] = [
             self._stage_cells,
-            *(partial(self._stage_export, export) for export in reversed(EXPORTS)),
+            *(partial(self._stage_export, e.keeping_apart(self._twins)) for e in reversed(EXPORTS)),
             partial(write_workbook, path=workbook),
         ]
         pool = ThreadPoolExecutor(min(available().duckdb_threads, _MAX_THREADS))

@@ -14,6 +14,7 @@ from fleetlife.reports.exports import EXPORTS, Export
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.settings import MirrorSection
 from fleetlife.warehouse.database import Warehouse, quoted
+from fleetlife.warehouse.spellings import find_twins
 
 # A table is ours only if its comment ends so. No other is ever written to.
 MARK = "Written by fleetlife."
@@ -70,9 +71,10 @@ def _write(warehouse: Warehouse, run_id: int, schema: str, failure: str, connect
             f'{failure}: the schema "{schema}" already has {", ".join(taken)}, which fleetlife '
             "did not make. Rename that, or give [mirror] a `schema` of its own."
         )
+    twins = find_twins(warehouse)
     for export in EXPORTS:
         name = f"{quoted(schema)}.{quoted(export.name)}"
-        rows = warehouse.connection.sql(export.select_for(run_id))
+        rows = warehouse.connection.sql(export.keeping_apart(twins).select_for(run_id))
         types = dict(zip(rows.columns, map(str, rows.types), strict=True))
         # TRUNCATE would show an empty table to a reader whose snapshot is older, and DROP would
         # take the readers' grants and views with it.

@@ -11,6 +11,7 @@ from fleetlife.transforms.analyses.systems.nightly import DIAGNOSIS, REDUNDANT_S
 from fleetlife.transforms.consistency import withhold_contradictions
 from fleetlife.transforms.frames import alerts_frame, conform, warnings_frame
 from fleetlife.warehouse.build import Build
+from fleetlife.warehouse.spellings import find_twins, twin_warnings
 
 WORKSPACE_ANALYSES = (REDUNDANT_SYSTEMS, DIAGNOSIS, STOCKING, PRIORITISING, ALERTING, OVERALL)
 
@@ -33,3 +34,4 @@ def analyse_workspace(build: Build, alerts: list[Alert]) -> None:
         build.add(WARNINGS, warnings_frame(warnings))
         for table in analysis.writes:
             (build.add if table is WARNINGS else build.save)(table, checked[table])
+    build.add(WARNINGS, warnings_frame(list(twin_warnings(find_twins(build.warehouse)))))

@@ -197,3 +197,23 @@ def test_a_run_replaces_every_export_and_a_failed_one_none(project, monkeypatch)
     assert contents().keys() == before.keys()
     runs = {run for p in before if p.suffix == ".parquet" for run in pl.read_parquet(p)["run_id"]}
     assert runs == {3}
+
+
+def test_names_that_differ_only_in_case_stay_apart_for_a_tool_that_ignores_case(project):
+    rows = [("Насоси", "p1", "Seal")] * 3 + [("НАСОСИ", "P1", "seal")] * 2
+    rows += [("насоси", "P2", "Shaft"), ("Fans", "F1", "Seal")]
+    log = [f"{','.join(row)},2025-01-{day:02}\n" for day, row in enumerate(rows, start=1)]
+    project.run(project.write("log.csv", "fleet,asset,mode,started_at\n" + "".join(log)))
+    folder = project.workspace.root / "exports"
+    fleets = {"Насоси": 3, "НАСОСИ (spelling 2)": 2, "насоси (spelling 3)": 1, "Fans": 1}
+    for name in ("fleet_summary", "fleet_days", "asset_summary", "mode_summary"):
+        totals = pl.read_csv(folder / f"{name}.csv").group_by("fleet").agg(pl.sum("failures"))
+        assert dict(totals.rows()) == fleets
+    outages = pl.read_parquet(folder / "outages.parquet")
+    assert set(outages["asset"]) == {"p1", "P1 (spelling 2)", "P2", "F1"}
+    assert set(outages["mode"]) == {"Seal", "seal (spelling 2)", "Shaft"}
+    # The warehouse keeps the user's own spellings, and the user is told of them.
+    assert set(project.column("SELECT fleet FROM fleet_summary")) == {row[0] for row in rows}
+    told = project.column("SELECT message FROM warnings WHERE code = 'names_alike'")
+    assert len(told) == 3
+    assert 'such as "Насоси", "НАСОСИ", "насоси", and are counted apart' in " ".join(told)
