@@ -57,6 +57,8 @@ _model, _bursts, _drift, _prior = np.array(
 MODEL = _model.astype(np.intp)
 BURST_DAYS = _bursts * 30  # ÷ a period's days: the relative variance of its rate
 DRIFT_PER_DAY = _drift / 30
+# By candidate. These can stray far from the rate so far, so they wait for a fold to score them.
+_EXTRAPOLATES = np.append(MODELS.index("trend") == MODEL, True)
 
 
 def is_fold(origins: Floats) -> Flags:
@@ -86,6 +88,8 @@ def candidate_weights(
             included = (age >= days) & (age <= OLDEST_FOLD_DAYS)
             weight = _FOLD_WEIGHT[column] * np.exp((days - age[included]) / _DISCOUNT_DAYS)
             score += np.einsum("f,fc->c", weight, logs[included])
+    is_unscored = wanted < (origins[usable[:, 0]] + FOLD_HORIZONS[0]).min(initial=np.inf)
+    scores[np.ix_(is_unscored, _EXTRAPOLATES)] = -np.inf
     scores[np.isnan(renewal.mean[np.searchsorted(origins, wanted), 0]), -1] = -np.inf
     return np.asarray(special.softmax(scores, axis=1))
 

@@ -156,3 +156,13 @@ def test_odd_logs_give_finite_figures(hours, days):
         draws = ensemble.draw(np.array([30.0, 365]), 50, np.random.default_rng(0))
         assert np.isfinite(draws).all()
         assert sum(ensemble.weights.values()) == pytest.approx(1)
+
+
+def test_one_assets_burst_in_a_short_log_is_not_taken_for_the_life_of_all():
+    log, _ = simulated_log("steady", 1, assets=1, gap=1)
+    starts = pl.Series([day(4) + timedelta(minutes=20 * n) for n in range(8)], dtype=pl.Datetime)
+    log = log.head(8).with_columns(started_at=starts, ended_at=starts)
+    accounts = accounts_of(log, None, 5, fleet={"steady 0": {"size": 70}})
+    [ensemble] = backtest_fleets(*accounts).ensembles.values()
+    means = ensemble.draw(np.array([30.0]), 500, np.random.default_rng(0)).means
+    assert means.mean() == pytest.approx(8 * 30 / 5, rel=0.5)
