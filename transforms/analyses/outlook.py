@@ -38,8 +38,6 @@ Row = dict[str, Any]
 YEAR_DAYS = 365
 # With costs on fewer of its orders than this, a fleet's costs are not known.
 LEAST_COSTED_FOR_PRICES = 0.5
-# Only a meter makes this differ between assets.
-PACE = "life_per_up_hour"
 # These have a few rows for each fleet, which are quicker to search as dicts than as frames.
 _EVIDENCE = (FLEET_MODELS, FINDINGS, REPLACEMENT_AGES, COMPARISONS, MODE_TRENDS, REPEAT_REPAIRS)
 SHORT = (FORECASTS, SPARES, TASK_REVIEWS, COMPONENT_SUMMARY, *_EVIDENCE)
@@ -139,7 +137,9 @@ class Outlook:
         fitted = pl.col("relative_rate") * pl.col("expected_failures")
         return (
             self.frame(ASSET_SUMMARY)
-            .select("asset", "as_of", "retires_at", "observed_hours", "exposure", PACE)
+            .select(
+                "asset", "as_of", "retires_at", "observed_hours", "exposure", "life_per_up_hour"
+            )
             .join(self.frame(ASSET_RISKS), "asset", "semi")
             .join(self.frame(BAD_ACTORS).drop("fleet", "exposure"), "asset", "left")
             .sort("asset")

@@ -43,8 +43,8 @@ from fleetlife.schemas.tables.warnings_and_alerts import WARNINGS, RunWarning
 from fleetlife.schemas.wording import Units, all_of, bounded, figure, listed, share, times
 from fleetlife.transforms.analyses.analysis import Analysis, Frames, Inputs
 from fleetlife.transforms.analyses.decisions.priorities import DECIDED, DECISION_READS
-from fleetlife.transforms.analyses.model.subjects import grouping_of
-from fleetlife.transforms.analyses.outlook import PACE, SHORT, YEAR_DAYS, Outlook, Row, outlooks
+from fleetlife.transforms.analyses.model.subjects import grouping_of, has_meter
+from fleetlife.transforms.analyses.outlook import SHORT, YEAR_DAYS, Outlook, Row, outlooks
 from fleetlife.transforms.frames import from_rows, warnings_frame
 
 # With costs on fewer of its orders, a fleet's stakes are noticeably too low.
@@ -256,7 +256,7 @@ def bad_actors(outlook: Outlook) -> Iterator[StakeClaim]:
             reason += f" The {'others are' if others[1:] else 'other is'} {all_of(others)}."
     few = listed(names, 3) if names[3:] else all_of(names)
     action = f"Inspect {few} for a lasting fault."
-    if assets[PACE].n_unique() == 1:
+    if not has_meter(assets):
         action = f"Find out why {few} {'fail' if names[1:] else 'fails'} so often."
         reason += " With no meter, the log cannot tell a fault from heavier use or a larger asset."
     if odd := assets.filter("may_be_account").sort("rank")["asset"].to_list():

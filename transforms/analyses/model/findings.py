@@ -328,9 +328,7 @@ def _groups(fitted: Modelled) -> Iterator[Finding]:
 
 def _use(fitted: Modelled) -> str:
     """Without a meter, a busy asset cannot be told from a bad one."""
-    indices = fitted.subject.indices
-    is_unmetered = indices["life_unit"] == "hours" and indices.get("life_per_up_hour") == 1
-    return " With no meter, harder use would look the same." if is_unmetered else ""
+    return "" if fitted.subject.has_meter else " With no meter, harder use would look the same."
 
 
 def _frailty(fitted: Modelled) -> Iterator[Finding]:

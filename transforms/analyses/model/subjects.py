@@ -92,6 +92,7 @@ class Subject:
         assets: The id of each asset of `episodes`.
         values: By register column, the value behind each number in `episodes.groups`.
         date_only, blind_time: By episode, those of the failure that ends it; see `asset_events`.
+        has_meter: Whether its assets' own use is measured.
         coverage: The reading of the record that its model rests on.
     """
 
@@ -102,6 +103,7 @@ class Subject:
     values: dict[str, list[str]]
     date_only: Flags | None = None
     blind_time: Floats | None = None
+    has_meter: bool = False
     coverage: Coverage = field(default_factory=Coverage)
 
     @property
@@ -190,6 +192,11 @@ def _exchanges(events: pl.DataFrame, rows: Indices, episodes: Indices) -> pl.Dat
     return found.sort("episode", "at", pl.col("kind") == "fitted")
 
 
+def has_meter(assets: pl.DataFrame) -> bool:
+    """Of a fleet's rows of `asset_summary`. Only a meter makes their rates of use differ."""
+    return assets["life_per_up_hour"].n_unique() > 1
+
+
 class FleetEvents:
     """One fleet's `asset_events` as arrays, from which each of its subjects is made.
 
@@ -245,12 +252,13 @@ class FleetEvents:
             return self.assets.to_frame().join(rows, "asset", "left", maintain_order="left")[name]
 
         since, day = np.datetime64(indices["since"], "us"), np.timedelta64(1, "D")
+        is_metered = not indices["since"] or has_meter(assets)
         if not indices["since"]:
             # A recurrence table's events are at the asset's own ages.
             assets = events.filter(kind="start").select("asset", entry_age="life_used")
         entry_age = by_asset(assets, "entry_age").fill_null(np.nan)
         serviced = self._within.mode[self._within.is_planned]
-        self._dating = column("date_only"), column("blind_time")
+        self._recording = column("date_only"), column("blind_time"), is_metered
         self._episodes = Episodes(
             asset=number[ends].astype(np.intp),
             life=(column("life_used") - column("life_used", starts)).clip(0),
@@ -306,7 +314,7 @@ class FleetEvents:
         episodes = replace(self._episodes, ends_in=ends_in, entry_since=entry_since, groups=groups)
         episodes = self._with_units(episodes, mode)
         values = {name: list(grouping.values) for name, grouping in groupings.items()}
-        return Subject(self.indices, mode, episodes, self.assets, values, *self._dating)
+        return Subject(self.indices, mode, episodes, self.assets, values, *self._recording)
 
     def _with_units(self, episodes: Episodes, mode: str | None) -> Episodes:
         """An exchange that names no mode is of the whole unit, and so bears on every mode."""
@@ -344,7 +352,7 @@ def fleet_events(
     fleets: pl.DataFrame, events: pl.DataFrame, assets: pl.DataFrame, attributes: pl.DataFrame
 ) -> Iterator[FleetEvents]:
     """Each repairable fleet that has used some life, in order of name."""
-    frames = (events, assets.select("fleet", "asset", "entry_age"), attributes)
+    frames = (events, assets.select("fleet", "asset", "entry_age", "life_per_up_hour"), attributes)
     # A lone fleet may be huge, so its rows are not copied.
     parts = [
         {(names[0],): frame}

@@ -114,6 +114,14 @@ def test_a_mode_does_not_repeat_its_fleet_and_needs_more_evidence():
     assert found["message"][0].startswith("The failure rate fell by 75% (74% to 76%) around 1 Mar")
 
 
+@pytest.mark.parametrize("has_meter", [False, True])
+def test_only_a_fleet_with_no_meter_is_told_that_use_could_explain_a_worse_make(has_meter):
+    fitted = fleet(None, groups={"make": (near(1.0), near(4.0))})
+    subject = replace(fitted.subject, has_meter=has_meter)
+    [message] = findings_of([Modelled(subject, fitted.model)], Settings())["message"]
+    assert ("With no meter" in message) != has_meter
+
+
 def test_messages_name_the_column_the_shock_and_the_doubt():
     shocks = CalendarFactor(shocks=(Shock(3, 4, 18, 20),))
     makes = {"make": (near(1.0), near(4.0))}
