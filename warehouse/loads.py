@@ -13,6 +13,8 @@ from fleetlife.warehouse.database import Warehouse
 
 CURRENT_LOADS = "FROM loads WHERE status = 'current'"
 _CURRENT = f"(SELECT load_id, source, file {CURRENT_LOADS}) AS loads"
+# Fewer ages at failure could agree by chance.
+_FEWEST_AGES_TO_RECOGNISE = 5
 
 
 def read_loads(warehouse: Warehouse) -> list[Load]:
@@ -159,15 +161,22 @@ def repeating_loads(warehouse: Warehouse, loads: Sequence[Load]) -> list[tuple[i
     """Each load most of whose records come next in one later load, of these that are in order.
 
     With the two ids comes the number of its records that are older than all of the later one's.
+    A table with no key is known by its failures, since its survivors age between exports.
     """
     shape = SHAPES[loads[0].shape]
     instants = (f'"{f.name}"' for f in shape.fields if f.type == "instant" and shape.is_log)
+    key = ", ".join(shape.key_expressions or shape.failure_key)
+    record, rows, fewest = f"hash({key})", "true", 1
+    if shape.failure_key:
+        # Two sites' tables share round ages, but seldom with as many failures at each.
+        record, fewest = f"hash({key}, count(*))", _FEWEST_AGES_TO_RECOGNISE
+        rows = "status NOT IN ('censored', 'end')"
     return warehouse.rows(
         f"""
         WITH keyed AS (
-            SELECT load_id, hash({", ".join(shape.key_expressions)}) AS record,
-                   min({next(instants, "NULL")}) AS began
-            FROM store.{shape.table_name} WHERE load_id IN (SELECT unnest($1)) GROUP BY ALL
+            SELECT load_id, {record} AS record, min({next(instants, "NULL")}) AS began
+            FROM store.{shape.table_name} WHERE load_id IN (SELECT unnest($1)) AND {rows}
+            GROUP BY load_id, {key}
         ),
         firsts AS (SELECT load_id, min(began) AS first, count(*) AS total FROM keyed GROUP BY ALL),
         followed AS (
@@ -178,7 +187,7 @@ def repeating_loads(warehouse: Warehouse, loads: Sequence[Load]) -> list[tuple[i
         ),
         pairs AS (
             SELECT load_id, later FROM followed JOIN firsts USING (load_id)
-            GROUP BY load_id, later, total HAVING 2 * count(later) > total
+            GROUP BY load_id, later, total HAVING 2 * count(later) > total AND total >= {fewest}
         )
         SELECT load_id, later, count(*) FILTER (began < first)
         FROM pairs JOIN keyed USING (load_id)

@@ -67,7 +67,7 @@ def mark_full_exports(plan: LoadPlan, source: str, build: Build) -> None:
     longest = max((x.rows_read for x in current if x.run_id == build.run_id), default=0)
     for shape in dict.fromkeys(load.shape for load in current):
         loads = [x for x in current if x.shape == shape and x.rows_read < 2 * longest]
-        if len(loads) > 1 and SHAPES[shape].match_key:
+        if len(loads) > 1 and (SHAPES[shape].match_key or SHAPES[shape].failure_key):
             found = repeating_loads(build.warehouse, sorted(loads, key=Load.sequence))
             for load_id, later, records_before in found:
                 load = plan.loads[load_id - 1]
@@ -77,13 +77,15 @@ def mark_full_exports(plan: LoadPlan, source: str, build: Build) -> None:
 
 
 def _left_behind(loads: list[Load], update: str | None) -> Iterator[tuple[Load, str]]:
-    """The files that still count for records which a later full export lacks, and a sentence."""
+    """The files that still count beside a later full export, each with a sentence."""
     for load in loads:
         if load.repeated_by and load.status == "current" and source_of(load).update == update:
             later = loads[load.repeated_by - 1]
             if load.rows_accepted and later.status != "forgotten":
-                lacks = counted(load.rows_accepted, "record")
-                yield load, f"A later export, {later.file}, repeats most of it but lacks {lacks}."
+                repeats = f"it but lacks {counted(load.rows_accepted, 'record')}"
+                if SHAPES[load.shape].failure_key:
+                    repeats = "its failures, which then count twice"
+                yield load, f"A later export, {later.file}, repeats most of {repeats}."
 
 
 def export_questions(loads: list[Load]) -> Iterator[tuple[Load, Ambiguity]]:
@@ -106,4 +108,6 @@ def export_warnings(loads: list[Load]) -> Iterator[RunWarning]:
             f"{found} They still count. If they were deleted, or came again with another start, "
             'set update = "snapshot", or add a column of record ids to the export.'
         )
+        if SHAPES[load.shape].failure_key:
+            message = f'{found} If it is a newer copy, set update = "snapshot".'
         yield RunWarning("records_left_behind", message, file=load.file, count=load.rows_accepted)

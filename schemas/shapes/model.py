@@ -77,6 +77,8 @@ class Shape:
     fields: tuple[Field, ...]
     # SQL expressions that identify a record across files, where it has no record_id.
     match_key: tuple[str, ...] = ()
+    # In a table with no key: the columns of a failure's row that a later export repeats unchanged.
+    failure_key: tuple[str, ...] = ()
     # Stored columns that no file supplies; the shape's `interpret` fills them.
     derived: tuple[Column, ...] = ()
     # A log gains dated records all the time, so `stale_after` applies to it.

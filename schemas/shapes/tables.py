@@ -94,6 +94,7 @@ LIFETIMES = Shape(
         ),
         MODE,
     ),
+    failure_key=("fleet", '"time"', "time_upper", '"count"', "mode"),
     derived=(UNIT,),
     holds_failures=True,
 )
@@ -132,6 +133,7 @@ RECURRENCES = Shape(
             headers=header_words("group"),
         ),
     ),
+    failure_key=("fleet", "asset", '"time"', '"count"', "mode"),
     derived=(UNIT,),
     holds_failures=True,
 )

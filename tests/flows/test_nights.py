@@ -238,3 +238,38 @@ def test_an_answer_that_leaves_rows_out_fails_no_check(project):
     project.configure(ONE + "leave_out.site = ['y']")
     assert len(night(project, {"a.csv": DAYS + "A,2026-03-10,y\n"})) == 1
     assert alerts(project) == []
+
+
+def life_table(ages, survivors_age):
+    rows = [*(f"{age},failed" for age in ages), *[f"{survivors_age},censored"] * 40]
+    return "\n".join(["Hours,Status", *rows, ""])
+
+
+def recurrences(ages, end):
+    return "\n".join(["Asset,Hours,Status", *(f"A,{age},event" for age in ages), f"A,{end},end\n"])
+
+
+@pytest.mark.parametrize(
+    ("table", "view"), [(life_table, "lifetime_records"), (recurrences, "recurrence_records")]
+)
+def test_a_table_with_no_key_is_known_by_its_failures_under_a_new_name(project, table, view):
+    ages = [112, 260, 341, 590, 655, 801]
+    failures = f"SELECT count(*) FROM {view} WHERE status IN ('failed', 'event')"
+    project.configure(LOGS)
+    night(project, {"logs/march.csv": table(ages, 900)})
+    night(project, {"logs/april.csv": table([*ages, 1210], 1600)})
+    assert project.rows(failures) == [(13,)]
+    assert "repeats most of its failures, which then count twice" in asked(project)[0].question
+    project.configure(LOGS + 'update = "snapshot"')
+    night(project)
+    assert project.rows(failures) == [(7,)]
+    assert asked(project) == []
+
+
+def test_two_life_tables_with_the_same_round_ages_are_both_kept(project):
+    project.configure(LOGS + 'update = "snapshot"')
+    north = [100, 200, 200, 300, 300, 300, 400, 500, 500, 600]
+    south = [100, 100, 200, 300, 300, 400, 400, 500, 500, 600]
+    night(project, {"logs/north.csv": life_table(north, 700)})
+    night(project, {"logs/south.csv": life_table(south, 700)})
+    assert project.rows("SELECT count(*) FROM lifetime_records") == [(100,)]

@@ -141,8 +141,11 @@ def _recurrences(
     if time is None or asset is None or (entry is not None and entry.sum()):
         return
     rows = pl.DataFrame({"asset": draft.text(asset), "time": time, "ends": _ends(draft, status)})
-    is_early = pl.col("time") < pl.col("time").max().over("asset")
-    early = rows.select(is_early.filter("ends", pl.col("time") > 0).mean()).item() or 0
+    # Only an asset's last end tells, since two exports of one table give it two.
+    last = rows.group_by("asset").agg(pl.max("time"), end=pl.col("time").filter("ends").max())
+    early = (
+        last.filter(pl.col("end") > 0).select((pl.col("end") < pl.col("time")).mean()).item() or 0
+    )
     yield Candidate(
         f'recurrences, with the gaps between them in "{ages["time"]}"',
         {
