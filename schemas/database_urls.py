@@ -51,6 +51,9 @@ class Address:
 class DatabaseUrl(Secret):
     """A URL that is shown and stored only if it spells out no password."""
 
+    # A host may be the folder of a socket.
+    _KEPT_IN_PATH = ""
+
     def __init__(self, written: str) -> None:
         super().__init__(written)
         if not self.is_withheld and not REFERENCE.search(written):

@@ -13,6 +13,7 @@ from fleetlife.schemas.errors import SettingsError
 
 REFERENCE = re.compile(r"\$\{([A-Za-z_]\w*)\}")
 WITHHELD = "***"
+_HOST_AND_PATH = re.compile(r".*?://(?:[^/?]*@)?([^?]*)", re.DOTALL)
 
 
 class Secret:
@@ -21,6 +22,8 @@ class Secret:
     Use it as a setting's type. The environment is read by `reveal`, not when the settings are,
     so a command that has no use for the secret works without it.
     """
+
+    _KEPT_IN_PATH = "/:"
 
     def __init__(self, written: str) -> None:
         self._written = written
@@ -43,18 +46,27 @@ class Secret:
         return self._written == WITHHELD
 
     def reveal(self) -> str:
-        """The text with its variables filled in. Within a URL, their values are percent-encoded."""
-        is_url = "://" in self._written
-        return REFERENCE.sub(
-            lambda name: quote(_variable(name[1]), safe="") if is_url else _variable(name[1]),
-            self._written,
-        )
+        """The text with its variables filled in.
+
+        Within a URL, their values are percent-encoded. Between the login and the options, slashes
+        and colons stay, since one token can be several parts of the path, as Slack's is.
+        """
+        place = _HOST_AND_PATH.match(self._written)
+
+        def value(name: re.Match[str]) -> str:
+            if place is None:
+                return _variable(name[1])
+            is_in_path = place.start(1) <= name.start() < place.end(1)
+            return quote(_variable(name[1]), safe=self._KEPT_IN_PATH if is_in_path else "")
+
+        return REFERENCE.sub(value, self._written)
 
     def scrub(self, message: object, also: Iterable[str] = ()) -> str:
         """A library's message without this text, its variables' values, or the parts in `also`."""
         values = [os.environ.get(name, "") for name in REFERENCE.findall(self._written)]
         plain = {self._written, *values, *also} - {"", str(self)}
-        forms = {form for each in plain for form in (each, quote(each, safe=""), repr(each)[1:-1])}
+        forms = plain | {repr(each)[1:-1] for each in plain}
+        forms |= {quote(each, safe=kept) for each in plain for kept in ("", self._KEPT_IN_PATH)}
         text = str(message)
         for form in sorted(forms, key=len, reverse=True):
             text = text.replace(form, WITHHELD)

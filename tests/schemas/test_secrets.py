@@ -28,6 +28,21 @@ def test_variables_are_read_late_and_encoded_within_a_url(monkeypatch):
     assert part.scrub(f"{part.reveal()} a@b/${{c}}") == "mailto://me:***@mail.example ***"
 
 
+@pytest.mark.parametrize(
+    ("written", "revealed"),
+    [
+        ("slack://${X}", "slack://a/b:c%3F"),
+        ("https://chat.example/me@x/${X}", "https://chat.example/me@x/a/b:c%3F"),
+        ("https://me:${X}@chat.example/", "https://me:a%2Fb%3Ac%3F@chat.example/"),
+        ("https://chat.example/?sig=${X}", "https://chat.example/?sig=a%2Fb%3Ac%3F"),
+    ],
+)
+def test_a_token_keeps_its_slashes_where_they_are_part_of_the_path(monkeypatch, written, revealed):
+    monkeypatch.setenv("X", "a/b:c?")
+    assert Secret(written).reveal() == revealed
+    assert "%3F" not in Secret(written).scrub(revealed)
+
+
 def test_a_misplaced_address_is_not_repeated_in_the_error():
     with pytest.raises(SettingsError, match="alerts") as error:
         validate_settings({"alerts": ["mailto://me:hunter2@mail.example"]})
