@@ -3,7 +3,6 @@
 import csv
 import json
 import math
-import re
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +11,7 @@ from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from textwrap import indent
+from types import SimpleNamespace
 from typing import Any
 
 from rich import box
@@ -22,17 +22,16 @@ from rich.text import Text
 from fleetlife.cli.options import Format
 from fleetlife.reports.phrases import QuestionGroup, group_questions, several
 from fleetlife.schemas.languages import as_spreadsheet_text
-from fleetlife.schemas.wording import counted
+from fleetlife.schemas.wording import counted, visible
 
 SCREEN_WIDTH = 100
 # A table is laid out in memory before it is printed, unlike CSV and JSON.
 _MAX_ROWS_IN_A_TABLE = 1000
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def plain(text: object, style: str = "") -> Text:
     """Users' text, with no markup or terminal codes acted on."""
-    return Text(_CONTROL_CHARACTERS.sub("\ufffd", str(text)), style=style)
+    return Text(visible(str(text)), style=style)
 
 
 def say(text: object, style: str = "", *, stderr: bool = True) -> None:
@@ -71,7 +70,9 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Form
             print(",\n " if position else "", line, sep="", end="")
         print("]")
     elif form is Format.csv:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
+        # A file or a pipe gets the text as it is.
+        screen = SimpleNamespace(write=lambda line: sys.stdout.write(visible(line)))
+        writer = csv.writer(screen if sys.stdout.isatty() else sys.stdout, lineterminator="\n")
         writer.writerow(map(as_spreadsheet_text, columns))
         for row in rows:
             writer.writerow(as_spreadsheet_text(v) if isinstance(v, str) else v for v in row)

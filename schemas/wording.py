@@ -26,6 +26,11 @@ PHASES = {
     "bathtub": ("The failure rate falls with age at first and then rises", ": a bathtub"),
     "too_few_data": ("There are too few failures to say whether the rate changes with age", ""),
 }
+# Terminal codes, separators of lines, and the marks that set the direction of writing (Unicode
+# Standard Annex 9), with which a name can turn round the figures that follow it.
+_CONTROLS = re.compile(
+    r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u206f\ufff9-\ufffb]"
+)
 _ACRONYMS = {"mttf": "MTTF", "mtbf": "MTBF", "mttr": "MTTR"}
 _CALENDAR_UNITS = (("year", 8766), ("month", 730.5), ("day", 24))  # in hours
 _Bounded = tuple[float, float, float]  # a value, its lower bound and its upper bound
@@ -205,6 +210,11 @@ def words(code: str | None) -> str:
         return MISSING
     label = " ".join(_ACRONYMS.get(word, word) for word in code.split("_"))
     return label[:1].upper() + label[1:]
+
+
+def visible(text: str) -> str:
+    """Users' text for a screen: each control character but a tab or a newline becomes U+FFFD."""
+    return _CONTROLS.sub("\ufffd", text.replace("\r\n", "\n"))
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:

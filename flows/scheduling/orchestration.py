@@ -25,6 +25,7 @@ from fleetlife.flows.request import RunRequest
 from fleetlife.flows.runner import Result, call_directly, label_of, part_runner
 from fleetlife.schemas.errors import TransientError
 from fleetlife.schemas.sources import DateOrder, Update
+from fleetlife.schemas.wording import visible
 
 # Time for an export that is still being written to finish, without long delaying a real failure.
 RETRY_DELAYS_IN_SECONDS = [5.0, 30.0]
@@ -35,7 +36,7 @@ def _announce(flow: Any, flow_run: Any, state: State) -> None:
     if flow_run.deployment_id:
         name = _flow_name(True) if flow_run.parameters.get("refresh") else flow.name
         cause = (state.message or "").rpartition("exception: ")[2]
-        ending = "published." if state.is_completed() else f"failed. {cause}"
+        ending = "published." if state.is_completed() else f"failed. {visible(cause)}"
         print(f"{state.timestamp:%Y-%m-%d %H:%M} UTC: {name} {ending}", file=sys.stderr)
 
 
