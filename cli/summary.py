@@ -1,6 +1,7 @@
 """The one screen that a run leaves in the terminal: the report's first screen, in brief."""
 
 import json
+from dataclasses import replace
 
 from fleetlife.cli.options import Format
 from fleetlife.cli.output import (
@@ -42,7 +43,10 @@ def show_outcome(outcome: RunOutcome, workspace: Workspace, form: Format) -> Non
     # Warnings give way to questions, whose answers often settle them.
     most_warnings = 1 if outcome.questions else 2
     _show_warnings(outcome.warnings, most_warnings)
-    for alert in fleets.by_urgency(outcome.alerts)[:_MAX_ALERTS]:
+    # These arise after the report is written, so none is left for it to show.
+    stale = [alert for alert in outcome.alerts if alert["code"] == "stale_output"]
+    outcome = replace(outcome, alerts=[alert for alert in outcome.alerts if alert not in stale])
+    for alert in stale + fleets.by_urgency(outcome.alerts)[:_MAX_ALERTS]:
         say_wrapped(f"Alert: {alert_line(alert)}", "red")
     _count_the_rest(outcome, most_warnings)
     for problem in (outcome.delivery_problem or "").splitlines():

@@ -39,11 +39,12 @@ class QueryError(FleetlifeError):
 class DeliveryError(FleetlifeError):
     """An address for alerts did not take a message. This is a warning, and fails no run."""
 
-    def __init__(self, recipient: str, cause: str) -> None:
+    def __init__(self, recipient: str, cause: str, is_of_one_recipient: bool = False) -> None:
         super().__init__(
-            f"{recipient} did not take the message ({cause}). The next run will send its alerts "
-            "again."
+            f"{recipient} did not take the message ({cause}). The next run will try again."
         )
+        # Otherwise the others at the same address would fare no better.
+        self.is_of_one_recipient = is_of_one_recipient
 
 
 class TransientError(FleetlifeError):

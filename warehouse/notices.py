@@ -5,6 +5,7 @@ could not replace.
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
@@ -12,16 +13,19 @@ from pathlib import Path
 from typing import Any
 
 from fleetlife.schemas.tables.warnings_and_alerts import Alert
+from fleetlife.schemas.wording import listed
 from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.workspace import Workspace
 
 
-@dataclass(frozen=True)
+@dataclass
 class Deliveries:
     """The keys of the items that each recipient has taken, and why the last attempts failed."""
 
     taken: dict[str, list[str]] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    # The recipients that have not had the summary since the last full run.
+    owed_summary: list[str] = field(default_factory=list)
 
 
 def read_deliveries(workspace: Workspace) -> Deliveries:
@@ -49,14 +53,23 @@ def last_run_marked(workspace: Workspace) -> int:
 def record_stale_outputs(
     workspace: Workspace, causes: Mapping[Path, OSError], run_id: int, started_at: datetime
 ) -> None:
-    """Replace the record by the files that this run could not replace, with the `causes`."""
+    """Replace the record by the files that this run could not replace, with the `causes`.
+
+    The files of one folder that share a cause, as in a read-only folder, share an alert.
+    """
     standing = {alert["subject"]: alert for alert in read_stale_outputs(workspace)}
-    alerts = []
+    groups = defaultdict(list)
     for path, cause in causes.items():
-        name = path.relative_to(workspace.root).as_posix()
+        file = path.relative_to(workspace.root)
+        groups[file.parts[0], cause.strerror].append(file.as_posix())
+    alerts = []
+    for (folder, why), files in groups.items():
+        name = files[0] if len(files) == 1 else f"{folder}/"
+        what = "it" if len(files) == 1 else f"{len(files):,} files ({listed(files, 3)})"
         message = (
-            f"{name} is out of date, since it could not be replaced ({cause.strerror}). Close any "
-            "program that has it open, and check its permissions. The next run will try again."
+            f"{name} is out of date, since {what} could not be replaced ({why}). Check the "
+            "permissions, and close any program that has a file open there. "
+            f"{workspace.database.name} is up to date, and the next run will try again."
         )
         alerts.append(
             {"first_run_id": run_id, "first_seen_at": started_at, **standing.get(name, {})}
@@ -70,7 +83,7 @@ def record_stale_outputs(
 
 
 def read_stale_outputs(workspace: Workspace) -> list[dict[str, Any]]:
-    """An alert for each file that the last published run could not replace."""
+    """The alerts of the files that the last published run could not replace."""
     try:
         alerts = json.loads(_path(workspace).read_bytes())
     except (OSError, ValueError):

@@ -1,13 +1,14 @@
 """What there is to tell as plain text, and which of it a recipient has not had yet."""
 
 import hashlib
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from fleetlife.reports.phrases import alert_text, group_questions, marked
 from fleetlife.schemas.errors import FleetlifeError
-from fleetlife.schemas.wording import counted, level, local_date, number, percent, unit
+from fleetlife.schemas.wording import counted, level, local_date, number, percent, unit, visible
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.run_lock import utc_now
 from fleetlife.warehouse.status import Rows, WorkspaceStatus, read_status
@@ -20,16 +21,23 @@ _MAX_FAILED_RUNS = 10
 _MAX_FLEETS = 10
 _MAX_PRIORITIES = 3
 _LONGEST_LINE = 1000
+# After these, chat tools would read a name as a mention (@channel, <!here>) or as a link.
+_MARKUP = re.compile(r"@|<|\](?=[(\[:])|(?:https?|ftp):(?=//)|www(?=\.)", re.IGNORECASE)
+_PASSWORD = re.compile(r"(://[^/:]*):[^/]*@")
 
 
 @dataclass(frozen=True)
 class News:
-    """The last run to end, the failed runs (newest first), and the alerts and questions."""
+    """The last run to end, the failed runs (newest first), and the alerts and questions.
+
+    `summary` holds the lines of the morning summary, for a recipient that is to have it.
+    """
 
     run: dict[str, Any]
     failed_runs: Rows
     alerts: Rows
     questions: Rows
+    summary: Sequence[str] = ()
 
     def keys(self) -> list[str]:
         """What to remember once a recipient has taken this."""
@@ -52,6 +60,16 @@ def key_of(item: dict[str, Any]) -> str:
     """A short name for one run or one alert, which lasts as long as that does."""
     identity = repr([item.get(name) for name in _IDENTITY])
     return hashlib.sha256(identity.encode()).hexdigest()[:16]
+
+
+def recipient_key(url: str) -> str:
+    """A short name for the recipient at this URL, which a new password does not change."""
+    return hashlib.sha256(_PASSWORD.sub(r"\1@", url).encode()).hexdigest()[:16]
+
+
+def inert(text: str) -> str:
+    """The text for a chat, where a space of no width keeps it from mentioning or linking."""
+    return _MARKUP.sub("\\g<0>\u200b", visible(text))
 
 
 def read_news(workspace: Workspace, error: Exception | None = None) -> News | None:
@@ -81,11 +99,15 @@ def _failure_text(run: dict[str, Any]) -> str:
     return f"{name} failed: {run['error']}"
 
 
-def summary_lines(warehouse: Warehouse) -> list[str]:
-    """The last run in brief, with its cautions first. Empty after a refresh, which has none."""
-    [run] = warehouse.records("FROM runs ORDER BY run_id DESC LIMIT 1")
-    if run["kind"] != "nightly":
-        return []
+def read_summary(workspace: Workspace) -> tuple[bool, list[str]]:
+    """Whether the last published run was a full one, and that run in brief."""
+    with workspace.read() as warehouse:
+        [run] = warehouse.records("FROM runs ORDER BY run_id DESC LIMIT 1")
+        return run["kind"] == "nightly", _summary_lines(warehouse, run)
+
+
+def _summary_lines(warehouse: Warehouse, run: dict[str, Any]) -> list[str]:
+    """The cautions first, then the trend, the priorities and the fleets."""
     fleets = warehouse.records("FROM fleet_summary ORDER BY failures DESC NULLS LAST, fleet")
     overview = warehouse.records("FROM overview")
     priorities = warehouse.records(f"FROM priorities ORDER BY rank LIMIT {_MAX_PRIORITIES}")

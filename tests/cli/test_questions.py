@@ -6,7 +6,7 @@ import zipfile
 import polars as pl
 import pytest
 
-from fleetlife.flows.delivery import dispatch
+from fleetlife.flows.delivery import webhook
 from fleetlife.flows.delivery.dispatch import deliver
 from fleetlife.flows.on_demand.age_tables import fit_file
 from fleetlife.flows.setup.samples import Sampler
@@ -105,7 +105,7 @@ def test_an_open_question_comes_first_and_marks_every_output(project, fleetlife,
         assert b">provisional<" in book.read("xl/worksheets/sheet1.xml")
 
     posted = []
-    monkeypatch.setattr(dispatch, "_post", lambda _, body: posted.append(json.loads(body)))
+    monkeypatch.setattr(webhook, "call", lambda _, body: posted.append(json.loads(body)))
     deliver(project.workspace, project.write("hook.toml", 'alerts.webhook = "http://127.0.0.1/"'))
     assert "a (provisional): " in posted[0]["text"]
     assert len(posted[0]["questions"]) == 2

@@ -78,14 +78,13 @@ def test_a_server_that_hangs_or_is_not_prefect_is_a_failed_run(project, listener
 
 def test_if_our_own_server_times_out_the_work_is_done_without_it(project, listener, monkeypatch):
     monkeypatch.setenv("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "0")
-    monkeypatch.setattr(heartbeat, "RETRY_DELAYS_IN_SECONDS", [0])
     listener.status = 404
     outcome = runs.run_under_prefect(project.request())
     [message] = project.column("SELECT message FROM warnings WHERE code = 'without_prefect'")
     assert "did not start" in message
     assert project.column("SELECT status FROM runs") == ["ok"]
     # Nor does a broken monitor fail the run, or get its address shown or stored.
-    assert listener.gets == ["/secret"] * 2
+    assert listener.gets == ["/secret"]
     assert "did not take the heartbeat (status 404)" in outcome.delivery_problem
     assert "secret" not in outcome.delivery_problem + str(project.rows("FROM runs"))
 

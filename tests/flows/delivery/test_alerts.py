@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from datetime import timedelta
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def test_an_alert_is_new_once_and_is_sent_until_it_is_taken(published, hook, fle
     assert read_status(published.workspace).delivery_problems == []
     assert "secret" not in problem + published.column("SELECT settings FROM runs")[1]
     assert hook.posts[-1]["alerts"][0]["fleet"].startswith("<!here>")
-    assert "&lt;!here&gt; @everyone [é](x): Availability is" in hook.posts[-1]["text"]
+    assert "&lt;!here&gt; @\u200beveryone [é]\u200b(x): Availability is" in hook.posts[-1]["text"]
     assert deliver(published.workspace, config) is None
     assert len(hook.posts) == 4
 
@@ -129,3 +130,36 @@ def test_a_locked_export_holds_back_nothing_else(published, hook, fleetlife, mon
     stale = [a for a in read_status(workspace).alerts if a["code"] == "stale_output"]
     assert [(a["subject"], a["is_new"]) for a in stale] == [("exports/alerts.csv", False)]
     assert len(hook.posts) == 2
+
+
+def test_a_read_only_folder_is_one_alert(published, hook, fleetlife, monkeypatch):
+    exports = published.workspace.root / "exports"
+
+    def replace_unless_read_only(path, target, replace=Path.replace):
+        if target.parent == exports:
+            raise PermissionError(13, "Permission denied")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", replace_unless_read_only)
+    monkeypatch.setattr(atomic, "WAITS_IN_SECONDS", (0,))
+    published.configure(hook.settings)
+    run = fleetlife("run", "--direct")
+    [stale] = [alert for alert in hook.posts[0]["alerts"] if alert["code"] == "stale_output"]
+    files = len(list(exports.iterdir()))
+    assert stale["message"].startswith(f"exports/ is out of date, since {files} files (exports/")
+    # The report was written before, so the terminal must not send the reader there for it.
+    assert stale["message"] in " ".join(run.err.split())
+    assert "more alert" not in run.err
+
+
+@pytest.mark.parametrize("form", ["table", "csv", "json"])
+def test_no_control_character_reaches_a_terminal(published, fleetlife, monkeypatch, form):
+    name = "a\x1b[2J\x9b\r\u202e\u2067\u200f\u061c\u2028z"
+    query = f"SELECT '{name}' AS \"{name}\", ['{name}'] AS names"
+    if form == "csv":
+        assert fleetlife("sql", query, "--format", form).out.count(name) >= 2
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: form != "table")
+    refused = fleetlife("sql", f'FROM "{name}"').err
+    for shown in (fleetlife("sql", query, "--format", form).out, refused):
+        assert "[2J" in shown
+        assert shown.replace("\n", "").isprintable()
