@@ -1,14 +1,14 @@
 """The command's entry point. Each command imports its heavy libraries only when it runs."""
 
-import io
 import sys
 from importlib.metadata import version
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from fleetlife.cli import closing, files, fit, forecast, models, run, settle, test_plan, workspace
-from fleetlife.cli.output import say
+from fleetlife.cli.output import say, set_encoding
 from fleetlife.flows.process import collect_seldom, disable_telemetry
 from fleetlife.schemas.errors import FleetlifeError
 
@@ -55,16 +55,20 @@ def fleetlife(
     """From field failure records to reliability figures. Begin with `fleetlife demo`."""
 
 
+def _with_home(argument: str) -> str:
+    """Windows' shells pass on the ~ at the start of a path as it is."""
+    return str(Path.home() / argument[2:]) if argument.startswith(("~/", "~\\")) else argument
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. A `FleetlifeError` becomes one message and exit status 1."""
     disable_telemetry()
     collect_seldom()
-    for stream in (sys.stdout, sys.stderr):
-        # A legacy code page must not turn a λ or a fleet's name into a crash.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    set_encoding()
+    arguments = [_with_home(each) for each in (sys.argv[1:] if arguments is None else arguments)]
     try:
-        app(arguments, prog_name="fleetlife")
+        # Typer would expand *, ? and %NAME% in every argument on Windows, even in quoted SQL.
+        app(arguments, prog_name="fleetlife", windows_expand_args=False)
     except FleetlifeError as error:
         say("\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]), "red")
         sys.exit(1)

@@ -1,5 +1,6 @@
 """`fleetlife init`, `fleetlife check` and `fleetlife forget`."""
 
+import glob
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -95,11 +96,19 @@ def forget(
     """Withdraw every loaded version of a file, and compute the figures again without it."""
     from fleetlife.flows.request import RunRequest
 
+    files = [file for each in files for file in _matches(each)]
     forgotten, remembered = ([], files) if undo else (files, [])
     request = RunRequest(workspace=workspace, config=config, forget=forgotten, remember=remembered)
     execute(request, direct=True, form=form)
     if not undo:
         say("To bring the rows back, give the same command with --undo.")
+
+
+def _matches(name: Path) -> list[Path]:
+    """The files that a * or ? stands for, since Windows' shells leave those to the program."""
+    # Brackets are common in the names of downloads, and so are taken as they are.
+    found = [] if name.exists() else glob.glob(str(name).replace("[", "[[]"))  # noqa: PTH207
+    return sorted(map(Path, found)) or [name]
 
 
 def _interview(starter: "Starter") -> None:

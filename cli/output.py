@@ -1,8 +1,10 @@
 """Print rows, messages and questions. Results go to standard output, all else to standard error."""
 
 import csv
+import io
 import json
 import math
+import os
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -27,6 +29,19 @@ from fleetlife.schemas.wording import counted, visible
 SCREEN_WIDTH = 100
 # A table is laid out in memory before it is printed, unlike CSV and JSON.
 _MAX_ROWS_IN_A_TABLE = 1000
+
+
+def set_encoding() -> None:
+    """Write to a file or a pipe in UTF-8, with the same line ends on every system.
+
+    Windows would use its legacy code page. A terminal keeps its encoding, as does whoever sets
+    PYTHONIOENCODING; a letter that it lacks is then escaped, and causes no crash.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            if not stream.isatty() and not os.environ.get("PYTHONIOENCODING"):
+                stream.reconfigure(encoding="utf-8", newline="\n")
+            stream.reconfigure(errors="backslashreplace")
 
 
 def plain(text: object, style: str = "") -> Text:
