@@ -146,7 +146,7 @@ class LocalServer:
         while self.process.poll() is None and time.monotonic() < deadline:
             if self._answers():
                 with suppress(OSError):
-                    _ready_mark(self.home).write_text(version("prefect"))
+                    _ready_mark(self.home).write_text(version("prefect"), encoding="utf-8")
                 return
             time.sleep(0.05)
         raise self.failure("did not start")
@@ -186,8 +186,9 @@ def local_server(
         own = {"PREFECT_HOME": str(home), "PREFECT_API_URL": f"http://{_HOST}:{port}/api"}
         if _database_is_ready(home):
             own["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
-        with (home / "server.log").open("w") as log:
-            # In a session of its own, Ctrl-C spares it until it has been told how runs ended.
+        with (home / "server.log").open("wb") as log:
+            # In a session of its own, or on Windows a process group, Ctrl-C spares it until it
+            # has been told how runs ended.
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(port)],
                 env={**os.environ, **own, **settings},
@@ -195,6 +196,7 @@ def local_server(
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
     except OSError as error:
         raise LocalServerError(f"The local Prefect server cannot start: {error}.") from None
@@ -211,9 +213,8 @@ def _ready_mark(home: Path) -> Path:
 
 def _database_is_ready(home: Path) -> bool:
     mark = _ready_mark(home)
-    return (
-        (home / "prefect.db").exists() and mark.exists() and mark.read_text() == version("prefect")
-    )
+    exists = (home / "prefect.db").exists() and mark.exists()
+    return exists and mark.read_text(encoding="utf-8") == version("prefect")
 
 
 def _free_port(wanted: int | None) -> int:
@@ -231,7 +232,7 @@ def _free_port(wanted: int | None) -> int:
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
-    process.terminate()
+    """Close its input, on which it stops by itself. Windows has no gentle signal to send it."""
     try:
         process.communicate(timeout=_SECONDS_TO_STOP)
     except subprocess.TimeoutExpired:
@@ -240,12 +241,20 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
 
 def _stop_with_parent() -> None:
     """The pipe closes however the parent ends, so no server is left behind."""
-    sys.stdin.read()
-    os.kill(os.getpid(), signal.SIGTERM)
+    # On Windows, a library that inspects standard input as it loads would wait for this read.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        os.read(pipe, 1)
+        # Unlike `os.kill`, this reaches the server's handler on Windows too.
+        signal.raise_signal(signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    _stop_with_parent()
     collect_seldom()
     import uvicorn
     from prefect.server.api.server import create_app
