@@ -6,6 +6,7 @@ import shutil
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ _NOTES = {
 }
 _UNESCAPED = ("column", "column_A", "column_B", "description", "notes")
 _NO_TAGS = str.maketrans("<>", "＜＞")
+# In characters. The pages lie deep, and Windows allows 260 for a whole path.
+_LONGEST_SUITE_NAME, _LONGEST_PAGE_NAME = 80, 36
 _RESULTS = """
     SELECT source, file, rule, bool_and(success), sum(observed) FROM expectations GROUP BY ALL
 """
@@ -63,22 +66,23 @@ def export_expectations(workspace: Workspace) -> tuple[Path, Path]:
     try:
         for part in ("suites", "data-docs"):
             shutil.rmtree(folder / part, ignore_errors=True)
-            (folder / part).mkdir(parents=True)
-        context, taken = _context(gx, folder / "data-docs"), set[str]()
+            (folder / part).mkdir(parents=True, exist_ok=True)
+        context, files, pages = _context(gx, folder / "data-docs"), set[str](), set[str]()
         run = gx.RunIdentifier(f"run-{run_id}", started_at.replace(tzinfo=UTC))
         for (source, kind), checks in suites.items():
-            name = _file_name(f"{source}-{kind}", taken)
+            name = _file_name(f"{source}-{kind}", _LONGEST_SUITE_NAME, files)
             exact = [check.expectation.configuration for check in checks.values()]
             suite = gx.ExpectationSuite(name, exact, notes=_NOTES[kind])
             text = json.dumps(suite.to_json_dict(), indent=2, ensure_ascii=False)
             (folder / "suites" / f"{name}.json").write_text(text, encoding="utf-8")
             shown = [check.as_shown for check in checks.values()]
-            context.suites.add(gx.ExpectationSuite(name, shown, notes=_NOTES[kind]))
-            files = set[str]()
+            page = _file_name(name, _LONGEST_PAGE_NAME, pages)
+            context.suites.add(gx.ExpectationSuite(page, shown, notes=_NOTES[kind]))
+            batches = set[str]()
             for (its_source, file), found in results.items():
                 if its_source == source and found.keys() & checks.keys():
-                    batch = _file_name(file or source, files)
-                    _add_result(context, name, run, batch, checks, found)
+                    batch = _file_name(file or source, _LONGEST_SUITE_NAME, batches)
+                    _add_result(context, (page, run, str(len(batches))), batch, checks, found)
         context.build_data_docs()
     except OSError as error:
         raise WorkspaceError(f"Cannot write {folder}: {error.strerror}.") from None
@@ -130,12 +134,21 @@ def _context(gx: Any, site: Path) -> Any:
 
 
 def _add_result(
-    context: Any, suite: str, run: Any, batch: str, checks: dict[str, _Check], found: dict[str, Any]
+    context: Any,
+    place: tuple[str, Any, str],
+    batch: str,
+    checks: dict[str, _Check],
+    found: dict[str, Any],
 ) -> None:
-    """Store what the run found, so that the pages show its verdicts without judging again."""
+    """Store what the run found, so that the pages show its verdicts without judging again.
+
+    `place` is the page's path: its suite, its run and a number. The name of the `batch` might be
+    too long, or one that Windows reserves, such as AUX.
+    """
     from great_expectations import __version__, core
     from great_expectations.data_context.types import resource_identifiers as keys
 
+    suite, run, number = place
     results = [
         core.ExpectationValidationResult(
             success=found[rule][0],
@@ -160,7 +173,7 @@ def _add_result(
         "batch_spec": {"data_asset_name": batch},
     }
     context.validation_results_store.set(
-        keys.ValidationResultIdentifier(keys.ExpectationSuiteIdentifier(suite), run, batch),
+        keys.ValidationResultIdentifier(keys.ExpectationSuiteIdentifier(suite), run, number),
         core.ExpectationSuiteValidationResult(
             held == len(results), results, suite, statistics=statistics, meta=meta
         ),
@@ -171,10 +184,9 @@ def _observed(value: float | None, check: _Check) -> float | str | None:
     return f"{value:,.0f} unexpected" if check.counts_rows and value is not None else value
 
 
-def _file_name(text: str, taken: set[str]) -> str:
+def _file_name(text: str, longest: int, taken: set[str]) -> str:
     """A name that is safe in a path and in a page, and not yet taken."""
-    name = re.sub(r"\W+", "-", text).strip("-")[-80:].lower() or "unnamed"
-    while name in taken:
-        name += "-"
+    stem = re.sub(r"\W+", "-", text).strip("-")[-longest:].lower() or "unnamed"
+    name = next(x for x in chain([stem], (f"{stem}-{n}" for n in count(2))) if x not in taken)
     taken.add(name)
     return name
