@@ -1,8 +1,10 @@
 """Value types that several sections of the settings share."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
+from importlib.resources import files
 from typing import Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -52,12 +54,21 @@ def to_utc(moment: datetime, timezone: str) -> datetime:
     return min(to_utc(moment.replace(tzinfo=zone, fold=fold), timezone) for fold in (0, 1))
 
 
+@cache
+def _zones() -> dict[str, str]:
+    """IANA's names, by their lower case. A system's own files have more, which Polars refuses."""
+    names = (files("tzdata") / "zones").read_text(encoding="utf-8").split()
+    return {name.lower(): name for name in names if name != "Factory"}
+
+
 def _check_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError('give an IANA time zone such as "Europe/Kyiv" or "UTC"') from None
-    return name
+    # `ZoneInfo` opens a file of that name, and so takes any letter case on Windows and macOS.
+    exact = _zones().get(name.lower())
+    if exact is None:
+        raise ValueError('give an IANA time zone such as "Europe/Kyiv" or "UTC"')
+    if name not in (exact, "utc"):
+        raise ValueError(f'write it as "{exact}"')
+    return exact
 
 
 Timestamp = Annotated[datetime, BeforeValidator(parse_datetime)]
