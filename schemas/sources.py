@@ -1,6 +1,8 @@
 """What a `[[source]]` section of the settings may hold."""
 
+import os
 import re
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -25,6 +27,14 @@ if TYPE_CHECKING:
 else:
     # Pydantic checks and lists the names; a type checker cannot read a computed Literal.
     ShapeName = Literal[*SHAPES]
+
+
+def path_from(folder: PurePath, path: PurePath) -> str:
+    """A path as settings in `folder` give it: relative, unless it is on another drive or share."""
+    try:
+        return os.path.relpath(path, folder).replace(os.sep, "/")
+    except ValueError:
+        return path.as_posix()
 
 
 def source_title(name: str | None) -> str:

@@ -5,9 +5,10 @@ import hashlib
 import io
 import os
 import re
+import stat
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import takewhile
@@ -19,7 +20,7 @@ from fleetlife.flows.request import RunRequest
 from fleetlife.flows.sources.dictionary_file import is_dictionary
 from fleetlife.schemas.errors import InputError, TransientError
 from fleetlife.schemas.settings import Settings
-from fleetlife.schemas.sources import COMMAND_LINE, Lookup, Source
+from fleetlife.schemas.sources import COMMAND_LINE, Lookup, Source, path_from
 from fleetlife.warehouse.archive import chunks_of, copy_hashing
 from fleetlife.warehouse.workspace import Workspace
 
@@ -135,7 +136,7 @@ def file_name(path: Path, source: Source, folder: Path) -> str:
     """A file's lasting name. It is relative to the settings, so that their folder can move."""
     if Path(source.path).expanduser().is_absolute():
         return path.as_posix()
-    return Path(os.path.relpath(path, folder)).as_posix()
+    return path_from(folder, path)
 
 
 def _expand(pattern: str, folder: Path, workspace: Path) -> list[Path]:
@@ -169,11 +170,20 @@ def _data_files(folder: Path) -> Iterator[Path]:
 def _is_foreign(folder: Path) -> bool:
     """Whether a folder is hidden, holds installed software, or holds a workspace's own files."""
     return (
-        (folder.name.startswith(".") and folder.name != "..")
+        _is_hidden(folder)
         or folder.name in ("__MACOSX", "__pycache__", "node_modules", "site-packages")
         or any(os.path.exists(folder / mark) for mark in ("pyvenv.cfg", "conda-meta"))  # noqa: PTH110
         or (folder.name in _WORKSPACE_FOLDERS and _is_workspace(folder.parent))
     )
+
+
+def _is_hidden(path: Path) -> bool:
+    """By its name, or by the attribute that Windows gives to $RECYCLE.BIN and desktop.ini."""
+    attributes = 0
+    with suppress(OSError):
+        attributes = getattr(path.stat(), "st_file_attributes", 0)
+    is_marked = bool(attributes & stat.FILE_ATTRIBUTE_HIDDEN)
+    return path.name not in ("", "..") and (path.name.startswith(".") or is_marked)
 
 
 def _is_workspace(folder: Path) -> bool:
@@ -197,7 +207,12 @@ def _holds_a_table(path: Path) -> bool:
 
 def _is_input(path: Path, workspace: Path) -> bool:
     # Office and LibreOffice keep lock files beside an open workbook.
-    if not path.is_file() or path.name.startswith(("~$", ".")) or path.suffix == ".toml":
+    if (
+        not path.is_file()
+        or _is_hidden(path)
+        or path.name.startswith("~$")
+        or path.suffix == ".toml"
+    ):
         return False
     if path.name in (_JOURNAL, Workspace(workspace).database.name) and _is_workspace(path.parent):
         return False

@@ -10,6 +10,7 @@ import polars as pl
 from fleetlife.schemas.questions import Ambiguity, Answer, Offer, patched
 from fleetlife.schemas.settings import Settings
 from fleetlife.schemas.settings_file import toml_comment, toml_keys, toml_value
+from fleetlife.schemas.sources import path_from
 from fleetlife.transforms.questions.trials import LoadedFile
 
 
@@ -97,10 +98,7 @@ def source_paths(files: Sequence[Path], folder: Path) -> list[str]:
 
     Only within a source is a record that two exports share counted once.
     """
-    paths = [
-        (Path(os.path.relpath(p, folder)) if p.anchor == folder.anchor else p).as_posix()
-        for p in sorted(files)
-    ]
+    paths = [path_from(folder, path) for path in sorted(files)]
     start = glob.escape(os.path.commonprefix(paths).rstrip("0123456789-"))  # noqa: RUF071
     following = sorted({path[len(start) :][:1] for path in paths})
     for pattern in (start, f"{start}[{''.join(following)}]") if paths[1:] else ():
