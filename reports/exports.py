@@ -18,6 +18,7 @@ from fleetlife.schemas.tables.catalogue import RESULTS
 from fleetlife.schemas.tables.codes import ORDER_CODES
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.model import Table
+from fleetlife.warehouse.atomic import move_into_place
 from fleetlife.warehouse.database import Warehouse, quoted
 from fleetlife.warehouse.spellings import Twins, with_twins_marked
 
@@ -221,7 +222,7 @@ def _mark_as_utf_8(path: Path) -> None:
         with marked.open("wb") as copy:
             copy.write(codecs.BOM_UTF8)
             shutil.copyfileobj(file, copy)
-    marked.replace(path)
+    move_into_place(marked, path)
 
 
 def _without_formulas(rows: pl.DataFrame, text_columns: list[str]) -> pl.DataFrame:

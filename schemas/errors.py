@@ -32,6 +32,10 @@ class WorkspaceError(FleetlifeError):
     """The workspace is missing, busy, damaged or from a newer release."""
 
 
+class LockedError(WorkspaceError):
+    """Another program has the warehouse open for writing, which shuts out all readers."""
+
+
 class QueryError(FleetlifeError):
     """A user's SQL was refused or failed."""
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fleetlife.schemas.errors import WorkspaceError
 
-# On Windows a program that has the target open blocks the rename until it lets go.
+# On Windows a program that has either file open, such as a virus scanner, blocks the rename.
 WAITS_IN_SECONDS = (0.5, 2, 5, 10)
 
 

@@ -66,7 +66,7 @@ class Build:
             "UPDATE runs SET finished_at = ? WHERE run_id = ?", [utc_now(), self.run_id]
         )
         database = self.staged(self.workspace.database)
-        self.warehouse.close_into_file().replace(database)
+        move_into_place(self.warehouse.close_into_file(), database)
         staging = self.workspace.staging
         # The log of a program that wrote to the old file must not be replayed into the new.
         self.workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
@@ -98,7 +98,10 @@ def building(
 @contextmanager
 def scratch_build(workspace: Workspace) -> Iterator[Build]:
     """The last run again, in a temporary copy that is not to be published. It takes no lock."""
-    with TemporaryDirectory() as folder, _copy(workspace, Path(folder, "copy")) as warehouse:
+    with (
+        TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        _copy(workspace, Path(folder, "copy")) as warehouse,
+    ):
         [(run_id, now)] = warehouse.rows(
             "SELECT run_id, started_at FROM runs ORDER BY run_id DESC LIMIT 1"
         )
@@ -109,7 +112,11 @@ def scratch_build(workspace: Workspace) -> Iterator[Build]:
 def _copy(workspace: Workspace, folder: Path) -> Iterator[Warehouse]:
     """A migrated, writable copy of the warehouse in `folder`, which is removed afterwards."""
     shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
+    # Windows keeps a folder that Explorer or OneDrive holds, which does no harm. A file that stays
+    # would be published, so that must fail the run.
+    folder.mkdir(exist_ok=True)
+    for left in filter(Path.is_file, folder.rglob("*")):
+        left.unlink()
     copy = folder / workspace.database.name
     try:
         if is_new := not workspace.database.exists():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from fleetlife.schemas.errors import WorkspaceError
+from fleetlife.schemas.errors import LockedError, WorkspaceError
 from fleetlife.schemas.tables.catalogue import TABLES_BY_SCHEMA, full_name, schema_name
 from fleetlife.schemas.tables.model import Table
 
@@ -42,6 +42,23 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+def _refusal(path: Path, error: duckdb.Error) -> WorkspaceError:
+    """Why DuckDB did not open the file, and the mend."""
+    cause = f"Cannot open {path}: {' '.join(str(error).split()).removesuffix('.')}."
+    is_locked = "Could not set lock" in cause
+    # Windows tells of a lock in the user's language, but then lets nobody open the file.
+    try:
+        path.open("rb").close()
+    except OSError as denial:
+        is_locked = isinstance(denial, PermissionError)
+    if is_locked:
+        return LockedError(
+            f"{cause} Close any program that has it open for writing, and check its permissions. "
+            "A dashboard should read the exports instead."
+        )
+    return WorkspaceError(f"{cause} If it is damaged, restore it from a backup.")
+
+
 class Warehouse:
     """An open warehouse. One thread uses it at a time."""
 
@@ -54,10 +71,7 @@ class Warehouse:
             self.execute(f"ATTACH {literal(str(path))} AS fleet (TYPE duckdb, {mode}); USE fleet")
         except duckdb.Error as error:
             self.connection.close()
-            raise WorkspaceError(
-                f"Cannot open {path}: {error} Close any program that has it open for writing; "
-                "if it is damaged, restore it from a backup."
-            ) from None
+            raise _refusal(path, error) from None
         self.execute(_SESSION)
         if not read_only:
             resources = available()

@@ -45,7 +45,7 @@ def write_deliveries(workspace: Workspace, deliveries: Deliveries) -> None:
 def last_run_marked(workspace: Workspace) -> int:
     """The last run that the first release delivered to the webhook, or 0."""
     try:
-        return int(workspace.webhook_mark.read_text())
+        return int(workspace.webhook_mark.read_bytes())
     except (OSError, ValueError):
         return 0
 

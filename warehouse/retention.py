@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.history import forget_history
-from fleetlife.warehouse.workspace import Workspace, asset_folder
+from fleetlife.warehouse.workspace import Workspace
 
 _DATED_REPORT = re.compile(r"\d{4}-\d\d-\d\d-run-(\d+)\.html")
 _CLOSING_REPORT = re.compile(r"closed-.+-run-(\d+)\.html")
@@ -39,7 +39,7 @@ def prune_reports(workspace: Workspace, reports: int) -> None:
     with_assets += filter(
         None, (_CLOSING_REPORT.match(p.name) for p in workspace.reports.iterdir())
     )
-    kept = {workspace.reports / asset_folder(int(name[1])) for name in with_assets}
-    for folder in (workspace.reports / asset_folder(0)).parent.glob("run-*"):
-        if folder.name.removeprefix("run-").isdecimal() and folder not in kept:
+    kept = {int(name[1]) for name in with_assets}
+    for run_id, folder in workspace.asset_folders().items():
+        if run_id not in kept:
             shutil.rmtree(folder, ignore_errors=True)

@@ -6,6 +6,7 @@ keeps failed and unfinished runs outside the database, until a run publishes.
 
 import json
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
@@ -15,13 +16,20 @@ from pathlib import Path
 import duckdb
 from filelock import FileLock, Timeout
 
-from fleetlife.schemas.errors import FleetlifeError, WorkspaceError
+from fleetlife.schemas.errors import FleetlifeError, LockedError, WorkspaceError
 from fleetlife.warehouse.atomic import write_atomically
 from fleetlife.warehouse.database import Warehouse
 from fleetlife.warehouse.workspace import Workspace
 
 # `is_held` takes the lock for an instant, which must not turn a run away.
 _MIN_WAIT_SECONDS = 0.5
+# Windows' codes for a file that is open, locked or mapped elsewhere. It also gives 5 for these.
+_IN_USE = (5, 32, 33, 1224)
+
+
+def _lock(path: Path) -> FileLock:
+    # The file marks its folder as a workspace, and on Windows would be deleted on release.
+    return FileLock(path, preserve_lock_file=sys.platform == "win32")
 
 
 @contextmanager
@@ -33,7 +41,7 @@ def holding_lock(path: Path, busy_message: str, wait_seconds: float = 0) -> Iter
     """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        held = FileLock(path).acquire(timeout=max(wait_seconds, _MIN_WAIT_SECONDS))
+        held = _lock(path).acquire(timeout=max(wait_seconds, _MIN_WAIT_SECONDS))
     except Timeout:
         raise WorkspaceError(busy_message) from None
     except OSError as error:
@@ -48,7 +56,7 @@ def is_held(path: Path) -> bool:
     """Whether a process holds the lock at this instant; False if that cannot be found out."""
     try:
         if path.exists():
-            FileLock(path).acquire(timeout=0).lock.release()
+            _lock(path).acquire(timeout=0).lock.release()
     except Timeout:
         return True
     except OSError:
@@ -155,11 +163,17 @@ def holding_run_lock(
     busy = f"Another run is using the workspace {workspace.root}. Try later, or give --wait."
     with _as_workspace_errors(workspace), holding_lock(workspace.lock, busy, wait_seconds):
         now = now or utc_now()  # only after any wait for the lock
-        last_published = _last_published_run(workspace)
+        try:
+            last_published, locked = _last_published_run(workspace), None
+        except LockedError as error:
+            # The run must fail, and needs a number under which to say so.
+            last_published, locked = max(workspace.asset_folders(), default=0), error
         failed = [run for run in read_journal(workspace) if run.is_news_after(last_published)]
         this = UnpublishedRun(max([last_published, *(run.run_id for run in failed)]) + 1, now)
         write_journal(workspace, [*failed, this])
         try:
+            if locked:
+                raise locked
             with _as_workspace_errors(workspace):
                 yield this, failed
         except Exception as error:
@@ -181,9 +195,11 @@ def _as_workspace_errors(workspace: Workspace) -> Iterator[None]:
         duckdb.TransactionException,
         duckdb.FatalException,
     ) as error:
+        mend = "Check its permissions and the disk's free space."
+        if getattr(error, "winerror", None) in _IN_USE:
+            mend = "Close any program that has that file open, and check its permissions."
         raise WorkspaceError(
-            f"Cannot write to the workspace {workspace.root}: {error}. "
-            "Check its permissions and the disk's free space."
+            f"Cannot write to the workspace {workspace.root}: {error}. {mend}"
         ) from None
 
 
@@ -198,10 +214,11 @@ def _readable(workspace: Workspace) -> Warehouse:
     """The published warehouse, or a copy of it if another program has locked the file."""
     try:
         return workspace.read()
-    except WorkspaceError as error:
-        if "Could not set lock" not in str(error):
-            raise
-    # A dashboard has opened it for writing, which shuts out readers but not a copy.
-    workspace.staging.mkdir(exist_ok=True)
-    shutil.copyfile(workspace.database, Workspace(workspace.staging).database)
+    except LockedError as error:
+        # A dashboard has opened it for writing. That shuts out a copy too, but only on Windows.
+        workspace.staging.mkdir(exist_ok=True)
+        try:
+            shutil.copyfile(workspace.database, Workspace(workspace.staging).database)
+        except PermissionError:
+            raise error from None
     return Workspace(workspace.staging).read()

@@ -40,6 +40,11 @@ class Workspace:
         """The newest report, under a name that never changes."""
         return self.reports / "latest.html"
 
+    def asset_folders(self) -> dict[int, Path]:
+        """The folders of the reports' asset files, by the number of their run."""
+        folders = (self.reports / asset_folder(0)).parent.glob("run-*")
+        return {int(n): x for x in folders if (n := x.name.removeprefix("run-")).isdecimal()}
+
     @property
     def archive(self) -> Path:
         """The folder of compressed copies of every loaded file."""
