@@ -31,6 +31,8 @@ Start = Callable[[Job], Job]
 _MIN_BATCHES_FOR_POOL = 4
 # Each process holds its own libraries and batch, so the default trades speed against memory.
 _MAX_PROCESSES = 8
+# Python refuses a larger pool on Windows.
+_LARGEST_POOL = 61 if sys.platform == "win32" else sys.maxsize
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def local_workers(sizes: Sequence[int], wanted: int | None) -> Iterator[Workers]
     With one core or few batches, no process is started.
     """
     fitting = available().workers(max(sizes, default=0))
-    count = min(wanted or min(fitting, _MAX_PROCESSES), len(sizes))
+    count = min(wanted or min(fitting, _MAX_PROCESSES), len(sizes), _LARGEST_POOL)
     if count == 1 or len(sizes) < _MIN_BATCHES_FOR_POOL:
         yield Workers()
         return

@@ -69,7 +69,8 @@ class _Handler(BaseHTTPRequestHandler):
             kind, parts = _ASSETS[name]
             self._send(HTTPStatus.OK, f"{kind}; charset=utf-8", assets(*parts).encode())
         elif path := self.server.session.published(name):
-            kind = mimetypes.guess_type(path)[0] or "application/octet-stream"
+            # Python's own table: Windows' registry often calls a script text/plain.
+            kind = mimetypes.MimeTypes().guess_type(path)[0] or "application/octet-stream"
             self._send(HTTPStatus.OK, kind, path.read_bytes(), _REPORT_POLICY)
         else:
             self._refuse(HTTPStatus.NOT_FOUND, "There is no such page.")
