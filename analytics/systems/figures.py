@@ -61,6 +61,11 @@ class System:
     notes: tuple[str, ...] = ()
 
     @property
+    def doubts(self) -> Mapping[str, ParameterUncertainty]:
+        """The name under which `uncertainties` was released."""
+        return self.uncertainties
+
+    @property
     def hours(self) -> float | None:
         """The mission's length as a double."""
         return None if self.mission_hours is None else float(self.mission_hours)
