@@ -24,6 +24,8 @@ EDGE_SILENCE_LEVEL = 0.001
 MATERIAL_SILENT_SHARE = 0.05
 # A record stands out when it is this many times as long as the fleet's median record.
 OUTLYING_REPAIR_FACTOR = 10
+# Costs spread wider than repair times. A lost decimal mark makes one this many times too large.
+OUTLYING_COST_FACTOR = 100
 # With fewer repairs than this, any three make up much of the total.
 FEWEST_REPAIRS_TO_BE_LOPSIDED = 10
 # How many times its usual advance a meter may make across a drop, and without one.

@@ -50,6 +50,8 @@ _TO_CHECK = {
     "dates_only": "Dates with no time cannot show how long repairs take",
     "dominant_downtime": "A few very long records make up most of the downtime. If they are stuck "
     "alarms or forgotten tickets, availability is better than shown",
+    "dominant_cost": "A few very dear orders make up most of the cost. If they are slips, the "
+    "costs and priorities are wrong",
     "silent_start": "Some assets are long silent at the start. If they were not yet in service "
     "or not logged, MTBF and availability are overstated",
     "silent_end": "Some assets are long silent at the end. If they had left service or were "

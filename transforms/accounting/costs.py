@@ -8,7 +8,7 @@ from scipy import special
 from fleetlife.analytics import thresholds
 from fleetlife.schemas.tables.costs import WORK_ORDERS
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.wording import counted
+from fleetlife.schemas.wording import counted, figure
 from fleetlife.transforms.accounting.expressions import (
     by_fleet,
     is_first_of,
@@ -148,13 +148,14 @@ def periods_with_costs(
 def cost_warnings(
     orders: pl.DataFrame, fleets: pl.DataFrame, files: pl.DataFrame
 ) -> Iterator[RunWarning]:
-    """For each fleet of the rows of `work_orders`: few costs, drift, credits, costs left out."""
+    """For each fleet of the rows of `work_orders`: what may make its totals of cost wrong."""
     if orders.is_empty():
         return
     for fleet, own in by_fleet(orders, fleets):
         inside = own.filter("is_counted")
         yield from _few_costs(fleet, inside)
         yield from _drift(fleet, inside, fleets["timezone"][0])
+        yield from _dominant_costs(fleet, inside, files)
         if (credits := inside.filter(_COST < 0)).height:
             message = (
                 f"The totals of cost are net of {counted(credits.height, 'order')} with a negative "
@@ -185,6 +186,24 @@ def _few_costs(fleet: str, orders: pl.DataFrame) -> Iterator[RunWarning]:
             "a zero where most are zero, so more was spent than the totals show.",
             fleet,
         )
+
+
+def _dominant_costs(fleet: str, orders: pl.DataFrame, files: pl.DataFrame) -> Iterator[RunWarning]:
+    """The few orders that stand out and make up most of the cost, as a slip of the keys would."""
+    usual = _COST.quantile(0.5, "lower")
+    paid = orders.filter(_COST > 0).with_columns(share=_COST / _COST.sum(), usual=usual)
+    dearest = paid.filter(_COST / usual >= thresholds.OUTLYING_COST_FACTOR).top_k(3, by="cost")
+    if (share := float(dearest["share"].sum())) > 0.5:
+        first = dearest.top_k(1, by="cost")
+        cost, median = first.select("cost", "usual").row(0)
+        who = f"With {counted(dearest.height - 1, 'other')}, it" if dearest.height > 1 else "It"
+        message = (
+            f"One order costs {cost:,.0f}, where the median is {figure(median)}. {who} makes "
+            f"up {share:.0%} of the fleet's cost, and so sets its forecast and priorities. If it is "
+            "a slip, mend the log or `amend` it in a corrections file."
+        )
+        rows = with_files(first, files)
+        yield warning_at_first_row("dominant_cost", message, fleet, rows, dearest.height)
 
 
 def _drift(fleet: str, orders: pl.DataFrame, timezone: str) -> Iterator[RunWarning]:

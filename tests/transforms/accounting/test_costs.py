@@ -113,3 +113,16 @@ def test_an_order_on_several_rows_counts_once_under_its_first_mode(project):
     assert project.rows(
         "SELECT mode, failures, down_hours, corrective_cost, planned_cost FROM mode_summary"
     ) == [("seal", 2, 4, 400, 40)]
+
+
+@pytest.mark.parametrize(
+    ("dearest", "is_warned"), [(9e14, True), (30_000, True), (19_000, False), (900, False)]
+)
+def test_one_slip_of_the_keys_that_sets_the_total_is_named(dearest, is_warned):
+    costs = [*[200.0] * 20, dearest]
+    accounts = run([record(100 * n, 100 * n + 1, cost=cost) for n, cost in enumerate(costs)])
+    assert codes(accounts) == ({"dominant_cost"} if is_warned else set())
+    if is_warned:
+        row, message = only(accounts.warnings, "row_number", "message", code="dominant_cost")
+        assert row == accounts.orders.filter(cost=dearest)["row_number"].item()
+        assert f"costs {dearest:,.0f}, where the median is 200." in message
