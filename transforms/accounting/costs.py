@@ -199,8 +199,8 @@ def _dominant_costs(fleet: str, orders: pl.DataFrame, files: pl.DataFrame) -> It
         who = f"With {counted(dearest.height - 1, 'other')}, it" if dearest.height > 1 else "It"
         message = (
             f"One order costs {cost:,.0f}, where the median is {figure(median)}. {who} makes "
-            f"up {share:.0%} of the fleet's cost, and so sets its forecast and priorities. If it is "
-            "a slip, mend the log or `amend` it in a corrections file."
+            f"up {share:.0%} of the fleet's cost, and so sets its forecast and priorities. If it "
+            "is a slip, mend the log or `amend` it in a corrections file."
         )
         rows = with_files(first, files)
         yield warning_at_first_row("dominant_cost", message, fleet, rows, dearest.height)
