@@ -41,10 +41,10 @@ install: .venv/installed
 
 # Without compiled bytecode, Prefect's first start is slow enough to time out.
 .venv/installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fleetlife needs Python 3.11 or later: make PYTHON=/path/to/python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 15) else "fleetlife needs Python 3.11 to 3.14: make PYTHON=/path/to/python3.11")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e ".[dev,cluster,postgresql]"
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e ".[dev,cluster,postgresql,mysql,mssql]"
 	mkdir -p .venv/typing
 	ln -sfn ../.. .venv/typing/fleetlife
 	touch $@

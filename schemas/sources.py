@@ -76,7 +76,7 @@ def _table_of(query: str) -> str:
 
 
 def _no_url(path: str) -> str:
-    if re.match(r"[\w+]{2,}://", path):
+    if re.match(r"[\w+:]{2,}://", path):
         raise ValueError("`path` names files; a database's URL goes under `database`")
     return path
 

@@ -19,7 +19,14 @@ os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="fleetlife-prefect-")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
-SLOW_FIXTURES = {"project", "demo_workspace", "awkward_workspace", "public_data", "postgres"}
+SLOW_FIXTURES = {
+    "project",
+    "demo_workspace",
+    "awkward_workspace",
+    "public_data",
+    "postgres",
+    "mariadb",
+}
 
 
 def pytest_collection_modifyitems(items):

@@ -1,110 +1,43 @@
-"""Connect through each database's own driver, retry, and keep secrets out of the errors."""
+"""Work on a connection, try again where that can help, and keep secrets out of the errors."""
 
 import re
+import ssl
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from importlib import import_module
+from functools import partial
 from pathlib import Path
-from time import sleep
-from types import ModuleType
 from typing import Any, TypeVar
 
+from fleetlife.flows.databases.drivers import (
+    DIALECTS,
+    NO_AGREEMENT,
+    driver_for,
+    first_mssql_message,
+    postgresql_servers,
+)
+from fleetlife.flows.retries import with_retries
 from fleetlife.schemas.database_urls import Address, DatabaseUrl
-from fleetlife.schemas.errors import FleetlifeError, SettingsError, TransientError
+from fleetlife.schemas.errors import FleetlifeError, TransientError
 
 Result = TypeVar("Result")
 
-# Enough for a restart or a dropped connection. Under Prefect, the whole step is retried too.
-RETRY_DELAYS_IN_SECONDS = (1.0, 4.0)
-_CONNECT_SECONDS = 20
-# No retry mends these, and repeated logins can lock an account.
-_REFUSAL = re.compile(
-    "authentication failed|no password|pg_hba|does not exist|denied|login failed|unknown database",
-    re.IGNORECASE,
-)
-# PostgreSQL's states for a lost connection, a deadlock, a lock's time-out and a shutdown.
-_PASSING_STATES = ("08", "40", "55P03", "57P")
-# MySQL's numbers for the same, then SQL Server's and its client's.
-_PASSING_NUMBERS = {1053, 1205, 1213, 1927, 2006, 2013, 6005, 20003, 20004, 20006, 20017, 20047}
-
-
-def _connect_postgresql(driver: Any, at: Address, folder: Path) -> Any:
-    login = {"host": at.host, "port": at.port, "user": at.user, "password": at.password}
-    defaults = {"connect_timeout": _CONNECT_SECONDS, "application_name": "fleetlife"}
-    # Without probes, a server that vanishes in mid-query is waited for during two hours.
-    defaults |= {"keepalives_idle": 60, "client_encoding": "utf8"}
-    return driver.connect(**login | {"dbname": at.name} | defaults | at.options)
-
-
-def _connect_mysql(driver: Any, at: Address, folder: Path) -> Any:
-    # The driver would send a password in Latin-1, and the server's own client sets it in UTF-8.
-    password = (at.password or "").encode()
-    login = {"host": at.host, "port": at.port or 3306, "user": at.user, "password": password}
-    # The driver would give a time of day as a duration, and a BIT as bytes.
-    types = driver.constants.FIELD_TYPE
-    conversions = driver.converters.conversions | {types.TIME: str, types.BIT: int.from_bytes}
-    defaults = {"connect_timeout": _CONNECT_SECONDS, "cursorclass": driver.cursors.SSCursor}
-    return driver.connect(**login | defaults | _typed(at), database=at.name, conv=conversions)
-
-
-def _connect_mssql(driver: Any, at: Address, folder: Path) -> Any:
-    login = {"server": at.host, "user": at.user, "password": at.password, "database": at.name}
-    given = {key: value for key, value in (login | {"port": at.port}).items() if value}
-    return driver.connect(**given | {"login_timeout": _CONNECT_SECONDS} | _typed(at))
-
-
-def _connect_sqlite(driver: Any, at: Address, folder: Path) -> Any:
-    path = (folder / Path(at.name or "").expanduser()).resolve()
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no file {path}")
-    return driver.connect(f"{path.as_uri()}?mode=ro", uri=True)
-
-
-def _typed(at: Address) -> dict[str, object]:
-    """The URL's options, for a driver that takes numbers and booleans as such."""
-    flags = {"true": True, "false": False}
-    return {
-        key: int(text) if key.endswith("timeout") else flags.get(text.lower(), text)
-        for key, text in at.options.items()
-    }
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """What differs between the kinds of database."""
-
-    module: str
-    connect: Callable[[Any, Address, Path], Any]
-    # These begin a transaction that cannot write, and in which all queries see the same rows.
-    read_only: tuple[str, ...]
-    quotes: str = '""'
-    parameter: str = "%(since)s"
-    # How a percent sign is written in a statement that has parameters.
-    percent: str = "%%"
-
-    def quoted(self, name: str) -> str:
-        """A name as an identifier, whatever characters it has."""
-        opening, closing = self.quotes[0], self.quotes[1]
-        return opening + name.replace(closing, closing * 2) + closing
-
-
-DIALECTS = {
-    "postgresql": Dialect(
-        "psycopg",
-        _connect_postgresql,
-        ("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",),
-    ),
-    "mysql": Dialect(
-        "pymysql",
-        _connect_mysql,
-        ("SET SESSION TRANSACTION READ ONLY", "START TRANSACTION WITH CONSISTENT SNAPSHOT"),
-        quotes="``",
-    ),
-    # SQL Server has no read-only transactions. The driver's is never committed.
-    "mssql": Dialect("pymssql", _connect_mssql, (), quotes="[]", percent="%"),
-    # In double quotes, a misspelt column would pass for text.
-    "sqlite": Dialect("sqlite3", _connect_sqlite, ("BEGIN",), "``", ":since", "%"),
+# By database, the codes of the errors that may pass by themselves. No other is retried: it would
+# fail again, and repeated logins can lock an account. PostgreSQL's of two signs are whole classes.
+_PASSING = {
+    #              down or lost; shutting down; full; deadlock or lock
+    "postgresql": "08; 57P01 57P02 57P03; 53300; 40 55P03",
+    "mysql": "1158 1159 1160 1161 2003 2006 2013 4031; 1053 1927; 1040 1203 1226; 1205 1213",
+    "mssql": "20002 20003 20004 20006 20009 20012 20013 20017 20047; "
+    "922 6005 17142 18401 40197 40613; 10928 10929 17809 40501; 1205 1222",
+    "sqlite": "SQLITE_BUSY SQLITE_BUSY_RECOVERY SQLITE_LOCKED",
+}
+# Two codes of our own, for what the drivers report as a failed or lost connection.
+_TOO_SLOW, _NOT_ENCRYPTED = "too slow", "not encrypted"
+_MENDS = {
+    _TOO_SLOW: " The query is slow, or waits behind a lock. To give it longer, add an option such "
+    "as query_timeout=7200, in seconds, to the URL; 0 sets no limit.",
+    _NOT_ENCRYPTED: " The connection could not be encrypted as the URL asks. Check that the server "
+    "offers TLS, and that its certificate is from the expected authority and for this host.",
 }
 
 
@@ -115,53 +48,77 @@ def with_connection(
 
     Args:
         url: The database.
-        folder: Where a relative SQLite path starts.
+        folder: Where the URL's relative paths start.
         failure: How an error's message begins.
         work: Takes the driver's connection.
     """
-    address = url.address()
-    dialect, driver = DIALECTS[address.kind], _driver(address.kind)
-    for delay in (*RETRY_DELAYS_IN_SECONDS, None):
-        connection = None
-        try:
-            connection = dialect.connect(driver, address, folder)
-            return work(connection)
-        except Exception as error:
-            # Drivers refuse a bad option with errors of any class.
-            if connection and not isinstance(error, driver.Error | driver.Warning):
-                raise
-            cause = url.without_secrets(error)
-            may_pass = _may_pass(error, driver, is_connected=connection is not None)
-        finally:
-            if connection:
-                with suppress(driver.Error):
-                    connection.close()
-        # Raised out here, an error carries no trace of the driver's, which may quote the URL.
-        if not may_pass:
-            raise FleetlifeError(f"{failure}: {cause}.")
-        if delay is not None:
-            sleep(delay)
-    tries = len(RETRY_DELAYS_IN_SECONDS) + 1
-    raise TransientError(
-        f"{failure}, in {tries} tries: {cause}. Check that the database is up, and run again."
-    )
+    return with_retries(partial(_attempt, url, folder, failure, work))
 
 
-def _driver(kind: str) -> ModuleType:
+def _attempt(url: DatabaseUrl, folder: Path, failure: str, work: Callable[[Any], Result]) -> Result:
+    at = url.address()
+    driver, connection = driver_for(at), None
     try:
-        return import_module(DIALECTS[kind].module)
-    except ImportError:
-        raise SettingsError(
-            f"The driver for {kind} is not installed. In fleetlife's folder, run: "
-            f'pip install ".[{kind}]"'
-        ) from None
+        connection = DIALECTS[at.kind].connect(driver, at, folder)
+        return work(connection)
+    except (driver.Error, driver.Warning) as error:
+        code, text = _READERS[at.kind](error, at, connection is not None)
+    except Exception as error:
+        # Drivers refuse a bad option with errors of any class.
+        if connection:
+            raise
+        code, text = "", str(error)
+    finally:
+        if connection:
+            with suppress(driver.Error):
+                connection.close()
+    # Raised out here, an error carries no trace of the driver's, which may quote the URL.
+    message = f"{failure}: {url.without_secrets(text)}."
+    passing = re.findall(r"\w+", _PASSING[at.kind])
+    if code in passing or code[:2] in passing:
+        raise TransientError(f"{message} Check that the database is up, and run again.")
+    raise FleetlifeError(message + _MENDS.get(code, ""))
 
 
-def _may_pass(error: Exception, driver: Any, *, is_connected: bool) -> bool:
-    if not isinstance(error, driver.OperationalError | driver.InterfaceError):
-        return False
-    if not is_connected:
-        return not _REFUSAL.search(str(error))
-    if hasattr(error, "sqlstate") and driver.__name__ == "psycopg":
-        return (error.sqlstate or "08").startswith(_PASSING_STATES)
-    return "database is locked" in str(error) or any(n in error.args for n in _PASSING_NUMBERS)
+def _read_postgresql(error: Any, at: Address, is_connected: bool) -> tuple[str, str]:
+    """libpq keeps no code of a failed login, so ask the server, as `pg_isready` does."""
+    driver, text = driver_for(at), str(error)
+    if error.sqlstate or not isinstance(error, driver.OperationalError):
+        return _TOO_SLOW if error.sqlstate == "57014" else error.sqlstate or "", text
+    if is_connected or isinstance(error, driver.errors.ConnectionTimeout):
+        return "08006", text
+    # This may go in clear text, so it names no account and gives no password.
+    nobody = {"user": "fleetlife", "dbname": "postgres", "require_auth": "none"}
+    probe = postgresql_servers(at) | nobody | {"sslmode": "prefer", "sslrootcert": ""}
+    answer = driver.pq.PGconn.ping(driver.conninfo.make_conninfo(**probe).encode())
+    if answer in (driver.pq.Ping.NO_RESPONSE, driver.pq.Ping.REJECT):
+        return "08001", text
+    # A server that is full is up all the same, and only its words tell.
+    return "53300" if re.search("too many|connection slots", text) else "", text
+
+
+def _read_mysql(error: Any, at: Address, is_connected: bool) -> tuple[str, str]:
+    number, text = error.args if len(error.args) == 2 else ("", error)
+    beneath = error.__context__
+    if is_connected and isinstance(beneath, TimeoutError):
+        return _TOO_SLOW, text
+    is_refused = isinstance(beneath, ssl.SSLError) and not isinstance(beneath, ssl.SSLEOFError)
+    is_tls = number == 2026 or (is_refused and not is_connected)
+    return _NOT_ENCRYPTED if is_tls else str(number), f"{text} (error {number})"
+
+
+def _read_mssql(error: Any, at: Address, is_connected: bool) -> tuple[str, str]:
+    number, text = first_mssql_message(error)
+    if is_connected and number == 20003:
+        return _TOO_SLOW, text
+    is_tls = number == NO_AGREEMENT and at.demands("require")
+    return _NOT_ENCRYPTED if is_tls else str(number), f"{text} (error {number})"
+
+
+# Each gives an error's code and its text.
+_READERS: dict[str, Callable[[Any, Address, bool], tuple[str, str]]] = {
+    "postgresql": _read_postgresql,
+    "mysql": _read_mysql,
+    "mssql": _read_mssql,
+    "sqlite": lambda error, *_: (getattr(error, "sqlite_errorname", ""), str(error)),
+}

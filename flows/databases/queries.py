@@ -16,7 +16,8 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fleetlife.flows.databases.connections import DIALECTS, with_connection
+from fleetlife.flows.databases.connections import with_connection
+from fleetlife.flows.databases.drivers import DIALECTS
 from fleetlife.schemas.errors import SettingsError
 from fleetlife.schemas.sources import Source, outer_sql
 from fleetlife.transforms.extract.parquet import as_text
@@ -116,6 +117,11 @@ def have_same_rows(one: pl.DataFrame, other: pl.DataFrame) -> bool:
 
 def _typed_column(values: Sequence[Any]) -> pl.Series:
     kinds = set(map(type, values)) - {type(None)}
+    if str in kinds and len(kinds) == 2:
+        # Such as one year BC among times. The others keep the spelling that they have without it.
+        others = _typed_column([None if isinstance(value, str) else value for value in values])
+        texts = pl.Series([value if isinstance(value, str) else None for value in values])
+        return texts.fill_null(as_text(others))
     is_plain = all(kind.__module__ in ("builtins", "datetime", "decimal") for kind in kinds)
     is_uniform = len(kinds) <= 1 or kinds == {int, float}
     if is_plain and is_uniform and kinds.isdisjoint(_AS_TEXT):

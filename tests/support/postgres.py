@@ -26,9 +26,18 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def write_certificate(certificate, folder):
+    """Write one of trustme's with its key, for the folder's owner alone. Gives the file."""
+    path = folder / "server.pem"
+    certificate.private_key_and_cert_chain_pem.write_to_path(path)
+    path.chmod(0o600)
+    shutil.chown(path, folder.owner())
+    return path
+
+
 class Postgres:
     def __init__(self, password=PASSWORD):
-        self.password, self.port = password, free_port()
+        self.password, self.port, self.certificate = password, free_port(), None
         self.folder = Path(tempfile.mkdtemp(prefix="fleetlife-postgres-"))
 
     def __enter__(self):
@@ -46,6 +55,9 @@ class Postgres:
 
     def start(self):
         options = f"-h 127.0.0.1 -p {self.port} -k '' -F -c timezone=Asia/Tokyo"
+        if self.certificate:
+            path = write_certificate(self.certificate, self.folder)
+            options += f" -c ssl=on -c ssl_cert_file={path} -c ssl_key_file={path}"
         self._call("pg_ctl", "start", "-l", "log", "-o", options)
 
     def stop(self):
@@ -53,17 +65,17 @@ class Postgres:
         if (self.folder / "data" / "postmaster.pid").exists():
             self._call("pg_ctl", "stop", "-m", "immediate")
 
-    def url(self, password=None):
+    def url(self, password=None, database="postgres"):
         written = password or quote(self.password, safe="")
-        return f"postgresql://owner:{written}@127.0.0.1:{self.port}/postgres"
+        return f"postgresql://owner:{written}@127.0.0.1:{self.port}/{database}"
 
-    def connect(self):
+    def connect(self, database="postgres"):
         import psycopg
 
-        return psycopg.connect(self.url(), autocommit=True)
+        return psycopg.connect(self.url(None, database), autocommit=True, client_encoding="utf8")
 
-    def sql(self, statements):
-        with self.connect() as connection:
+    def sql(self, statements, database="postgres"):
+        with self.connect(database) as connection:
             cursor = connection.execute(statements)
             return cursor.fetchall() if cursor.description else None
 

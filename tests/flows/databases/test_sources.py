@@ -20,6 +20,8 @@ from fleetlife.transforms.extract.parquet import as_text
 from fleetlife.warehouse.status import read_status
 from tests.project import NOW
 
+pytestmark = pytest.mark.xdist_group("databases")
+
 COLUMNS = "record_id, asset, started_at, ended_at"
 
 
@@ -63,6 +65,10 @@ def every_byte(workspace):
         ([2**53 + 1, 0.5, 1], ["9007199254740993", "0.5", "1"]),
         ([1, 2.5, None], ["1", "2.5", None]),
         ([1, "007", 2.5], ["1", "007", "2.5"]),
+        (
+            [datetime(2025, 1, 1, 0, 0, 0, 500000), "BC", None],
+            ["2025-01-01 00:00:00.500", "BC", None],
+        ),
         ([Decimal("1.5"), Decimal("100.125"), None], ["1.500", "100.125", None]),
         ([Decimal("1E+45"), Decimal("NaN"), None], [str(10**45), None, None]),
     ],
@@ -192,7 +198,7 @@ def test_a_dead_database_fails_the_run_and_no_secret_is_left(
 
     postgres.stop()
     try:
-        with pytest.raises(TransientError, match="in 3 tries") as error:
+        with pytest.raises(TransientError, match="Check that the database is up") as error:
             project.run(now=datetime(2025, 6, 2))
     finally:
         postgres.start()
@@ -210,3 +216,91 @@ def test_a_dead_database_fails_the_run_and_no_secret_is_left(
 
     project.load(forget=["stops"])
     assert project.column("SELECT status FROM loads") == ["forgotten"]
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        "DateStyle=SQL,DMY -c IntervalStyle=iso_8601",
+        "DateStyle=German -c IntervalStyle=sql_standard",
+    ],
+)
+def test_postgres_is_read_alike_in_any_style_and_its_order_of_dates_is_kept(postgres, fetch, style):
+    query = "SELECT timestamptz '01/02/2025 09:00', date '01/02/2025', interval '1 day 2 hours'"
+    assert texts(fetch(f"{postgres.url()}?options=-c {style}", query)) == {
+        "timestamptz": ["2025-02-01 00:00:00+00:00"],
+        "date": ["2025-02-01"],
+        "interval": ["P1DT2H"],
+    }
+
+
+def load_stops(project, server, column_type, stops):
+    """Load these starts and ends beside ordinary ones. Gives the odd rows that were accepted."""
+    stops = stops | {
+        f"P{day}": (f"2025-03-0{day} 08:00", f"2025-03-0{day} 09:00") for day in range(1, 10)
+    }
+    values = ", ".join(repr((asset, asset, *times)) for asset, times in stops.items())
+    server.sql("DROP TABLE IF EXISTS odd")
+    times = f"started_at {column_type}, ended_at {column_type}"
+    server.sql(f"CREATE TABLE odd (record_id text, asset text, {times})")
+    server.sql(f"INSERT INTO odd VALUES {values}")
+    more = "timezone = 'Asia/Tokyo'\ncursor = 'ended_at'"
+    configure(project, server.url("${DB_PASSWORD}"), "SELECT * FROM odd", more)
+    project.load()
+    project.load()
+    rows = project.rows("SELECT asset, ended_at FROM outage_records")
+    assert len(rows) + project.column("SELECT count(*) FROM quarantine")[0] == len(stops)
+    assert dict(rows)["P1"] == datetime(2025, 3, 1)
+    return {asset: end for asset, end in rows if asset[0] != "P"}
+
+
+@pytest.mark.parametrize(
+    "column_type", [pytest.param("timestamp", marks=pytest.mark.thorough), "timestamptz"]
+)
+def test_postgres_infinity_is_open_and_other_odd_times_are_quarantined(
+    project, postgres, column_type
+):
+    day = "2025-03-20 08:00"
+    stops = {
+        "endless": (day, "infinity"),
+        "last day": (day, "9999-12-31 23:59:59+00"),
+        "far": (day, "20250-03-20 09:00"),
+        "ends BC": (day, "2025-03-20 09:00 BC"),
+        "starts BC": ("2025-03-20 07:00 BC", day),
+        "year 25": ("0025-03-20 07:00", day),
+        "always": ("-infinity", day),
+        "never": ("infinity", "infinity"),
+    }
+    assert load_stops(project, postgres, column_type, stops) == {"endless": None, "last day": None}
+
+
+def test_postgres_24_00_is_the_next_midnight(project, postgres):
+    query = (
+        "SELECT 'P' AS asset, timestamp '2025-03-20 22:00' AS started_at, time '24:00' AS ended_at "
+        "UNION SELECT 'P', '2025-03-22 22:00', '23:00'"
+    )
+    configure(project, postgres.url("${DB_PASSWORD}"), query, "columns.ended_at = 'ended_at'")
+    project.load()
+    assert project.column("SELECT ended_at FROM outage_records ORDER BY 1") == [
+        datetime(2025, 3, 21),
+        datetime(2025, 3, 22, 23),
+    ]
+
+
+def test_a_mysql_date_of_zeros_is_none_and_half_a_date_is_quarantined(project, mariadb):
+    day, zeros = "2025-03-20 08:00", "0000-00-00 00:00"
+    stops = {"open": (day, zeros), "no start": (zeros, day), "no day": ("2025-03-00 08:00", day)}
+    assert load_stops(project, mariadb, "datetime", stops) == {"open": None}
+
+
+def test_mariadb_types_arrive_exactly_and_the_session_cannot_write(mariadb, fetch):
+    mariadb.sql(
+        "CREATE TABLE kinds (a time, b bit(1), c decimal(30, 2), d text CHARSET utf8mb4, e date)",
+        "INSERT INTO kinds VALUES ('24:00', 1, 12345678901234567890.25, 'Насос 🔧', '2025-03-30')",
+        "CREATE SEQUENCE counter",
+    )
+    assert [value for (value,) in texts(fetch(mariadb.url(), "SELECT * FROM kinds")).values()] == [
+        *("24:00:00", "1", "12345678901234567890.25", "Насос 🔧", "2025-03-30")
+    ]
+    with pytest.raises(FleetlifeError, match="READ ONLY"):
+        fetch(mariadb.url(), "SELECT nextval(counter)")
