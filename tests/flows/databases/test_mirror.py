@@ -1,21 +1,25 @@
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
+import duckdb
 import polars as pl
 import pytest
 import yaml
 
 from fleetlife.flows.databases import mirror
 from fleetlife.reports.exports import EXPORTS
-from fleetlife.schemas.errors import SettingsError, TransientError
+from fleetlife.schemas.errors import FleetlifeError, SettingsError, TransientError
 from fleetlife.schemas.settings import MirrorSection
 from fleetlife.warehouse.status import read_status
+
+pytestmark = pytest.mark.xdist_group("databases")
 
 
 @pytest.fixture
 def publish(postgres, demo_workspace):
-    def call(run_id, schema):
-        section = MirrorSection(database=postgres.url("${DB_PASSWORD}"), schema=schema)
+    def call(run_id, schema, database="postgres"):
+        section = MirrorSection(database=postgres.url("${DB_PASSWORD}", database), schema=schema)
         with demo_workspace.read() as warehouse:
             mirror.mirror_run(warehouse, run_id, section, demo_workspace.root)
 
@@ -148,3 +152,52 @@ def test_a_failed_mirror_is_recorded_and_caught_up(project, postgres, fleetlife,
     project.run()
     assert postgres.sql("SELECT run_id FROM fleetlife.latest_run") == [(2,)]
     assert [run["status"] for run in read_status(project.workspace).runs] == ["ok", "incomplete"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "expected"),
+    [
+        ("WIN1252", "é <U+041D><U+1F527>"),
+        ("WIN1251", "<U+00E9> Н<U+1F527>"),
+        ("SQL_ASCII", "é Н🔧"),
+    ],
+)
+def test_what_the_databases_encoding_lacks_is_spelt_out(postgres, monkeypatch, encoding, expected):
+    text, database = "é Н🔧", encoding.lower()
+    export = SimpleNamespace(name="t", grain=text, comments={"a": text})
+    monkeypatch.setattr(mirror, "EXPORTS", [export])
+    postgres.sql(f"CREATE DATABASE {database} ENCODING '{encoding}' TEMPLATE template0")
+    section = MirrorSection(database=postgres.url("${DB_PASSWORD}", database))
+    monkeypatch.setattr(mirror, "find_twins", lambda warehouse: {})
+    export.keeping_apart = lambda twins: export
+    export.select_for = lambda run_id: f"SELECT '{text}' AS a, ['{text}'] AS b"
+    with duckdb.connect() as connection:
+        for run_id in (1, 2):
+            mirror.mirror_run(SimpleNamespace(connection=connection), run_id, section, Path())
+    query = "SELECT *, col_description(tableoid, 1), obj_description(tableoid) FROM fleetlife.t"
+    assert postgres.sql(query, database) == [
+        (expected, [expected], expected, f"{expected} {mirror.MARK}")
+    ]
+
+
+def test_all_tables_reach_a_win1252_database_that_publishes_them(postgres, publish, demo_workspace):
+    postgres.sql("CREATE DATABASE published ENCODING 'WIN1252' TEMPLATE template0")
+    postgres.sql("CREATE PUBLICATION everything FOR ALL TABLES", "published")
+    publish(1, "plant", "published")
+    # One table is as an earlier release left it, and one has been given a key.
+    postgres.sql(
+        "ALTER TABLE plant.latest_run REPLICA IDENTITY DEFAULT; "
+        "ALTER TABLE plant.fleet_summary REPLICA IDENTITY DEFAULT, ADD PRIMARY KEY (fleet)",
+        "published",
+    )
+    publish(2, "plant", "published")
+    kept = "SELECT relreplident FROM pg_class WHERE relname = 'fleet_summary'"
+    assert postgres.sql(f"SELECT run_id, ({kept}) FROM plant.latest_run", "published") == [(2, "d")]
+    with pytest.raises(SettingsError, match="another `schema`"):
+        publish(3, "цех", "published")
+
+
+def test_a_refusal_promises_nothing_of_the_next_run(postgres, publish):
+    with pytest.raises(FleetlifeError, match=r"not in the mirror: .*gone") as error:
+        publish(1, "plant", "gone")
+    assert not re.search("next run|run again", str(error.value))
