@@ -25,7 +25,8 @@ USUAL_REFUSED_SHARE = 0.05
 LEAST_VOLUME = 0.9
 
 HOW_TO_WRITE = {
-    "instant": "a date or time. Write it like 2025-01-31 14:30, or check `date_order` and `epoch`",
+    "instant": "a date or time. Write it like 2025-01-31 14:30, with no zone's name, or check "
+    "`date_order` and `epoch`",
     "duration": "a duration, or is too long to be real. Write it like 2.5, 2:30 or 1d 4h",
     "number": "a number, or is too large to be real. Write it like 1234.5, or check `decimal`",
     "amount": "a number, or is too large to be real. Write it like 1234.5, or check `decimal`",
