@@ -87,9 +87,12 @@ def _read_postgresql(error: Any, at: Address, is_connected: bool) -> tuple[str, 
         return _TOO_SLOW if error.sqlstate == "57014" else error.sqlstate or "", text
     if is_connected or isinstance(error, driver.errors.ConnectionTimeout):
         return "08006", text
-    # This may go in clear text, so it names no account and gives no password.
+    if "does not support SSL" in text:  # libpq's own words; to a probe, such a server looks down
+        return _NOT_ENCRYPTED, text
+    # The probe verifies no certificate, so it names no account and gives no password.
     nobody = {"user": "fleetlife", "dbname": "postgres", "require_auth": "none"}
-    probe = postgresql_servers(at) | nobody | {"sslmode": "prefer", "sslrootcert": ""}
+    tls = {"sslmode": "require" if at.demands("require") else "prefer", "sslrootcert": ""}
+    probe = postgresql_servers(at) | nobody | tls
     answer = driver.pq.PGconn.ping(driver.conninfo.make_conninfo(**probe).encode())
     if answer in (driver.pq.Ping.NO_RESPONSE, driver.pq.Ping.REJECT):
         return "08001", text

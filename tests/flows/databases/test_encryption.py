@@ -1,6 +1,8 @@
 """`sslmode` means the same to every driver. The authorities here are made for the tests."""
 
 import re
+import socketserver
+import threading
 
 import pytest
 import trustme
@@ -113,3 +115,21 @@ def test_a_driver_that_would_ignore_the_demand_is_refused(fetch, monkeypatch):
         with pytest.raises(SettingsError, match=r"too old.*pip install"):
             fetch(f"{url}?encryption=require")
         assert (fetch(url).item(), server.logins) == (7, 1)
+
+
+def test_a_postgresql_server_that_will_not_encrypt_is_sent_nothing_more(fetch, waits):
+    pytest.importorskip("psycopg")
+    heard = []
+
+    class Refusing(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.recv(8)  # the request for TLS
+            self.request.sendall(b"N")
+            heard.append(self.request.recv(1000))
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Refusing) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        with pytest.raises(FleetlifeError, match="could not be encrypted"):
+            fetch(f"postgresql://r@127.0.0.1:{server.server_address[1]}/x?sslmode=require")
+        server.shutdown()
+    assert (heard, waits) == ([b""], [])
