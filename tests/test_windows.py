@@ -27,11 +27,14 @@ from fleetlife.flows.sources.discovery import named_files
 from fleetlife.schemas import fields, sources
 from fleetlife.schemas.errors import LockedError, WorkspaceError
 from fleetlife.schemas.settings import Settings
+from fleetlife.schemas.tables.accounting import OUTAGES
 from fleetlife.warehouse import atomic, run_lock
+from fleetlife.warehouse.build import building
 from fleetlife.warehouse.database import Warehouse
+from fleetlife.warehouse.spill import Spill
 from fleetlife.warehouse.status import read_status
 from fleetlife.warehouse.workspace import Workspace, asset_folder
-from tests.project import Project
+from tests.project import NOW, Project
 from tests.test_dependencies import sources as source_texts
 
 LOG = "asset,start,end\n" + "".join(
@@ -224,6 +227,20 @@ def test_what_cannot_be_cleared_from_staging_is_never_published(loaded, monkeypa
             loaded.load()
     loaded.load()  # The file is free by now, though its folder still cannot be removed.
     assert not (loaded.workspace.root / "exports" / left.name).exists()
+
+
+def test_files_that_are_still_mapped_are_neither_overwritten_nor_published(loaded, monkeypatch):
+    monkeypatch.setattr(shutil, "rmtree", lambda *_, **__: None)
+    kept = []
+    with building(loaded.workspace, loaded.request().settings(), NOW) as build:
+        for fleet in "AB":
+            with Spill(build.scratch) as spill:
+                spill.add({OUTAGES: pl.DataFrame({"fleet": [fleet]})})
+                kept.append(spill.read(OUTAGES))
+        build.publish()
+    assert [frame.item() for frame in kept] == ["A", "B"]
+    left = loaded.workspace.root.rglob("*.arrow")
+    assert [path.is_relative_to(loaded.workspace.staging) for path in left] == [True, True]
 
 
 def test_paths_in_the_workspace_leave_half_of_260_characters_to_its_folder(loaded, fleetlife):

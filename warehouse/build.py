@@ -26,6 +26,8 @@ from fleetlife.warehouse.notices import record_stale_outputs
 from fleetlife.warehouse.run_lock import UnpublishedRun, holding_run_lock, utc_now
 from fleetlife.warehouse.workspace import Workspace, settings_of_last_run
 
+_SCRATCH = "scratch"
+
 
 @dataclass(frozen=True)
 class Build:
@@ -40,6 +42,11 @@ class Build:
     # worked out or found still to stand. `history` shows only the latter for it.
     changed: set[str] = field(default_factory=set, init=False)
     renewed: set[str] = field(default_factory=set, init=False)
+
+    @property
+    def scratch(self) -> Path:
+        """A folder for files that are never published. It goes with the copy."""
+        return self.warehouse.folder / _SCRATCH
 
     def save(self, table: Table, frame: pl.DataFrame) -> None:
         """Make `frame` this run's version of a result table."""
@@ -72,8 +79,8 @@ class Build:
         self.workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
         move_into_place(database, self.workspace.database)
         # Pages go last, so that none is in place before the files that it loads.
-        paths = sorted(staging.rglob("*"), key=lambda path: (path.suffix == ".html", path))
-        targets = {p: self.workspace.root / p.relative_to(staging) for p in paths if p.is_file()}
+        paths = sorted(_outputs(staging), key=lambda path: (path.suffix == ".html", path))
+        targets = {p: self.workspace.root / p.relative_to(staging) for p in paths}
         record_stale_outputs(self.workspace, move_each_into_place(targets), self.run_id, self.now)
 
 
@@ -115,7 +122,7 @@ def _copy(workspace: Workspace, folder: Path) -> Iterator[Warehouse]:
     # Windows keeps a folder that Explorer or OneDrive holds, which does no harm. A file that stays
     # would be published, so that must fail the run.
     folder.mkdir(exist_ok=True)
-    for left in filter(Path.is_file, folder.rglob("*")):
+    for left in _outputs(folder):
         left.unlink()
     copy = folder / workspace.database.name
     try:
@@ -130,6 +137,11 @@ def _copy(workspace: Workspace, folder: Path) -> Iterator[Warehouse]:
             yield warehouse
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _outputs(staging: Path) -> list[Path]:
+    scratch = staging / _SCRATCH
+    return [path for path in staging.rglob("*") if path.is_file() and scratch not in path.parents]
 
 
 def _record_runs(build: Build, kind: str, failed: list[UnpublishedRun]) -> None:

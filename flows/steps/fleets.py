@@ -159,7 +159,7 @@ def _run_jobs(
         if batch.size <= GIANT_ROWS
     )
     for batch in batches:
-        with Spill(build.warehouse.folder / "spill") as spill:
+        with Spill(build.scratch) as spill:
             call_part("process_fleets", _name_of(batch.fleets), partial(write_next, batch))
     writer.finish()
 
