@@ -205,3 +205,88 @@ def test_one_status_may_hold_both_the_kinds_and_the_cancellations():
     reading = read(log(Status=["Forced", "Planned", "Cancelled", "Forced"]))
     kinds = dict(reading.validation.accepted["kind"].value_counts().rows())
     assert (kinds, reading.ambiguities) == ({"corrective": 12, "planned": 6}, [])
+
+
+def offered(reading, decision):
+    asked = [each for each in reading.ambiguities if each.decision == decision]
+    return [answer.source for each in asked for answer in each.answers]
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        "Внеплановое отключение",
+        "Позапланове відключення",
+        "Postój nieplanowy",
+        "Außerplanmäßige Wartung",
+        "Nonscheduled stop",
+    ],
+)
+def test_a_prefix_turns_a_word_for_planned_work_round(word):
+    kinds = read(log(Kind=[word, "Inspection"])).validation.accepted["kind"]
+    assert kinds.to_list() == ["corrective", "planned"] * (ROWS // 2)
+
+
+def test_an_hour_of_starting_is_a_time_of_day_unless_its_values_are_short():
+    days = {"Start": None, "End": None, "Fecha": [at.date() for at in STARTS]}
+    clocks = {"Hr. inicio": ["07:10", "15:30", "23:40"], "Hr. fin": ["07:40", "16:00", "00:10"]}
+    rows = read(log(**days, **clocks)).validation.accepted
+    assert set(rows["ended_at"] - rows["started_at"]) == {timedelta(minutes=30)}
+    rows = read(log(**days, **{"Failure hrs": ["01:30", "00:45"]})).validation.accepted
+    assert set(rows["started_at"].dt.hour()) == {0}
+
+
+def test_smaller_equipment_within_the_asset_is_asked_about():
+    drives = [f"D{n * n}" for n in range(ROWS)]
+    answers = offered(read(log(Disk_id=drives)), "asset")
+    assert [each["columns"]["asset"] for each in answers] == ["Machine", "Disk_id"]
+    assert not read(log(Disk_id=range(1, ROWS + 1))).ambiguities
+
+
+def test_like_names_on_several_lines_are_asked_about():
+    reading = read(log(Packing_line=["North", "South"]))
+    assert "fleet" not in reading.mapping.origins
+    assert offered(reading, "asset")[1]["columns"] == {"asset": "Machine", "fleet": "Packing_line"}
+    assert not offered(read(log(Failed_system=["Brakes", "Doors"])), "asset")
+
+
+def test_a_count_or_a_company_is_no_asset():
+    columns = {"Number of seats in bus": [31, 40, 52], "Bus company": ["Ace", "Best"]}
+    reading = read(log(Machine=None, Tour=["T10", "T22", "T35", "T47"], **columns))
+    assert reading.mapping.source.columns["asset"].columns == ("Tour",)
+
+
+def test_rows_that_seldom_change_their_state_are_stops_of_two_kinds():
+    text = log(End=None, Outcome=["Running late"] * 21 + ["Breakdown"] * 3, Type=["Repair", "PM"])
+    reading = read(text)
+    assert (reading.mapping.shape.name, bases(reading)["shape"]) == ("outages", "open")
+    assert {"leave_out": {"Outcome": ["Running late"]}} in offered(reading, "rows")
+
+
+def test_either_of_two_columns_may_hold_the_states():
+    columns = {"Status": ["In operation", "Grid fault"], "FaultFlag": [0, 1, 0, 0, 0]}
+    answers = offered(read(log(End=None, **columns)), "shape")
+    assert {each.get("columns", {}).get("state") for each in answers} >= set(columns)
+
+
+def test_a_date_that_nothing_names_does_not_outrank_a_column_of_minutes():
+    days = {"Start": [at.date() for at in STARTS], "Sales date": [x.date() for x in later([48])]}
+    columns = read(log(End=None, Minutes=[7, 25, 12], **days)).mapping.origins
+    assert "duration" in columns
+
+
+def test_bare_numbers_among_spelt_lengths_are_of_their_size():
+    rows = read(log(End=None, Duration=["20 min", "15 mins", "20"])).validation.accepted
+    assert (rows["ended_at"] - rows["started_at"]).max() == timedelta(minutes=20)
+
+
+@pytest.mark.parametrize("dates", [{}, {"Last seen": STARTS}])
+def test_a_life_table_may_name_its_units_hosts_and_last_sightings(dates):
+    lives = {"Hours": range(100, 2500, 100), "Dead": ["FALSE"] * 3 + ["TRUE"]}
+    reading = read(log(Start=None, End=None, **lives, **dates))
+    assert reading.mapping.shape.name == "lifetimes"
+    assert (reading.validation.accepted["status"] == "failed").sum() == ROWS // 4
+
+
+def test_a_flag_that_is_always_set_warns_of_no_rows():
+    assert read(log(Failure=[1])).warnings.is_empty()

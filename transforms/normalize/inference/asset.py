@@ -12,7 +12,7 @@ from fleetlife.schemas.languages import header_words, simplify, term_words
 from fleetlife.schemas.shapes import ASSET
 from fleetlife.schemas.sources import Origin
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.schemas.units import LIFE_UNIT_OF_WORD, unit_in_header
+from fleetlife.schemas.units import LIFE_UNIT_OF_WORD, split_header, unit_in_header
 from fleetlife.transforms.normalize.inference.decisions import MARGIN, Candidate, Draft
 from fleetlife.transforms.normalize.inference.evidence import (
     MOST_WORDS,
@@ -163,6 +163,8 @@ def _pairs(draft: Draft, merits: dict[str, float]) -> Iterator[Candidate]:
     """Assets that are numbered afresh in each site or type, or named in one column of two."""
     evidence, sample, best = draft.evidence, draft.evidence.sample, next(iter(merits), "")
     sites = [c for c in draft.free if re.sub("(id|name)$", "", simplify(c)) in _SITES]
+    # "Packing line" is asked about but not taken. A "Failed system" is a part of the asset.
+    vague = [c for c in draft.free if "".join(split_header(c)[1:]) in _SITES - {"system"}]
     named = [column for column, merit in merits.items() if merit >= NAMED]
 
     def is_serial(column: str) -> bool:
@@ -182,11 +184,11 @@ def _pairs(draft: Draft, merits: dict[str, float]) -> Iterator[Candidate]:
             origin = {"columns": best, "otherwise": other}
             meaning = f'one asset for each "{best}", or for "{other}" where that is empty'
             yield Candidate(meaning, {"columns": {"asset": origin}}, merits[best] - 0.5)
-    for site in (column for column in sites if best and column != best):
+    for site in (column for column in sites or vague if best and column != best):
         is_shared = not is_fixed_by(sample[site], sample[best])
         # A file that is sorted by system may show only one in its first rows.
         may_be = is_serial(best) and not draft.is_whole and evidence.profile(site).distinct == 1
-        merit = merits[best] + (0.5 if is_shared and is_serial(best) else -0.5)
+        merit = merits[best] + (0.5 if sites and is_shared and is_serial(best) else -0.5)
         # Long numbers are given once, and then show assets that move.
         merit -= MARGIN * evidence.mostly(best, r"^\d{4,}$")
         if (is_shared or may_be) and (

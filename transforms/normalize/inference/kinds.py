@@ -257,7 +257,7 @@ def _readings(draft: Draft, own: Kinds, *, is_named: bool) -> Iterator[Candidate
             | lists({w: x for w, x in ticks.items() if changes.get(w) != "corrective"}),
             settles=lists(ticks | {word: ticks[word] or "corrective" for word in unknown}),
             warning=RunWarning("rows_classified", message)
-            if any(ticks[w] != "corrective" for w in guessed)
+            if others and any(ticks[w] != "corrective" for w in guessed)
             else None,
         )
 

@@ -181,9 +181,14 @@ def _states(draft: Draft, series: Series) -> Iterator[Candidate]:
         for column, profile in profiles.items()
         if profile.kind not in ("date", "instant") and 0 < profile.distinct <= MOST_LISTED
     }
-    best = max(merits, key=merits.__getitem__, default="")
-    if merit := 9 if draft.has("state") else merits.get(best):
-        yield _as("states", merit, {"at": series.at.setting, "state": best})
+    if draft.has("state"):
+        yield _as("states", 9, {"at": series.at.setting})
+        return
+    best = sorted(filter(merits.__getitem__, merits), key=lambda column: -merits[column])[:2]
+    for column in best:
+        meaning = SHAPES["states"].meaning + f', by "{column}"' * (len(best) > 1)
+        columns = {"at": series.at.setting, "state": column}
+        yield _as("states", merits[column], columns, meaning=meaning)
 
 
 def _merit_as_state(draft: Draft, series: Series, column: str) -> float:
@@ -192,8 +197,12 @@ def _merit_as_state(draft: Draft, series: Series, column: str) -> float:
     if set(map(simplify, words)) & set(map(simplify, (*given.down, *given.up))):
         return 9
     known = evidence.meanings(column, STATES_AND_PLANNED | {"stage": cell_words("stage")})
-    changes = series.changes(cells, lambda cell: cell != cell.shift()) if len(words) == 2 else None
-    alternates = changes is not None and changes.sum() > 0.9 * len(changes)
+
+    def changes_over(share: float) -> bool:
+        changes = series.changes(cells, lambda cell: cell != cell.shift())
+        return changes.sum() > share * len(changes)
+
+    alternates = len(words) == 2 and changes_over(0.9)
     ticks = {word: state_tick(column, word) for word in words}
     ups = [word for word in words if ticks[word] == "up"]
     if ups and {"down", "planned"} & set(ticks.values()):
@@ -201,7 +210,10 @@ def _merit_as_state(draft: Draft, series: Series, column: str) -> float:
         if is_plain or alternates or series.is_polled:
             return 6.1 + is_named / 2
         is_hinted = len(words) == 2 or mentions(column, header_words("state"))
-        return 5 * (is_hinted and cells.is_in(ups).sum() > len(cells) / 10)
+        if not is_hinted or cells.is_in(ups).sum() <= len(cells) / 10:
+            return 0
+        # Rows that seldom change their asset's state are likelier to be stops of several kinds.
+        return 5 if changes_over(0.25) else 3.5
     if series.is_polled and is_named and len(words) > 1:
         return 4.7
     is_words = evidence.profile(column).kind in ("words", "flag") and len(cells) > 12

@@ -10,6 +10,7 @@ import polars as pl
 
 from fleetlife.schemas.languages import (
     CANCELLED,
+    KINDS,
     YES,
     cell_words,
     header_words,
@@ -138,16 +139,21 @@ def _still_counted(column: str, tally: dict[str, int]) -> list[RunWarning]:
     ]
 
 
-def _second_columns(draft: Draft, others: list[Kinds]) -> None:
+def _second_columns(draft: Draft, columns: list[Kinds]) -> None:
     """Ask about another column whose known words say that some of the failures are none."""
     is_failure, sample = failure_rows(draft, {}), draft.evidence.sample
-    for each in others:
+    for each in columns:
         is_telling = each.is_likely and (each.is_sure or each.hint > 1)
-        is_denied = sample[each.column].fill_null("").is_in(each.others).to_numpy() & is_failure
+        others = each.others
+        unknown = [w for w in each.shares if simplify(w) not in KINDS["corrective"]]
+        if len(each.shares) == 2 and len(unknown) == 1 and not others:
+            # Of two values, one says "Breakdown", so the other may well be none.
+            is_telling, others = True, unknown
+        is_denied = sample[each.column].fill_null("").is_in(others).to_numpy() & is_failure
         is_notable = is_denied.sum() > NOTABLE_SHARE * is_failure.sum()
         if is_telling and is_notable and each.column in draft.unexplained:
-            question = f'Are the other rows failures if "{each.column}" is {either(each.others)}?'
-            _filter(draft, each.column, each.others, "kind_of_work", question)
+            question = f'Are the other rows failures if "{each.column}" is {either(others)}?'
+            _filter(draft, each.column, others, "kind_of_work", question)
             return
 
 

@@ -15,7 +15,7 @@ import polars as pl
 from fleetlife.schemas.questions import DecisionName, patched
 from fleetlife.schemas.sources import Origin
 from fleetlife.schemas.tables.warnings_and_alerts import RunWarning
-from fleetlife.transforms.normalize.inference.asset import asset_candidates
+from fleetlife.transforms.normalize.inference.asset import NAMED, asset_candidates
 from fleetlife.transforms.normalize.inference.decisions import MARGIN, Candidate, Draft
 from fleetlife.transforms.normalize.inference.kinds import failure_rows
 from fleetlife.transforms.normalize.inference.times import elapsed_hours, spans, stated_hours
@@ -253,6 +253,8 @@ def _decide(draft: Draft, name: DecisionName, readings: list[_Whole]) -> list[_W
                 message = f"{each.reason} So that is not used until you confirm it."
                 if name == "end" and not draft.is_fixed:
                     draft.warnings.append(RunWarning("downtime_withheld", message))
+        if name == "asset" and _is_finer(whole, taken):
+            each = replace(each, merit=max(each.merit, candidates[0].merit - MARGIN + 0.1))
         return each
 
     candidates = list(map(judged, candidates))
@@ -274,6 +276,12 @@ def _decide(draft: Draft, name: DecisionName, readings: list[_Whole]) -> list[_W
         always_ask=candidates[0].code == "asset_from_name",
     )
     return [each for each in readings if each.parts[name].meaning == candidates[0].meaning]
+
+
+def _is_finer(whole: _Whole, taken: _Whole) -> bool:
+    """Whether it names smaller equipment, as drives in servers. Only the owner knows what fails."""
+    is_named = whole.parts["asset"].merit >= NAMED and not _counts_rows(whole.sketch)
+    return is_named and whole.sketch.totals[0] > taken.sketch.totals[0]
 
 
 def _sketch(draft: Draft, patch: dict[str, Any], is_failure: np.ndarray | None) -> Sketch:

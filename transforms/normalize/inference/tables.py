@@ -46,6 +46,7 @@ from fleetlife.transforms.normalize.values import meanings_of
 
 _FAILURES = cell_words("failed") | header_words("failures")
 _SURVIVORS = (cell_words("censored") | headers_of("survivors survivor_time")) - {"end", "removed"}
+_MOST_ENDS = 3
 _STINT_FIELDS = {field.name: field for field in STINTS.fields}
 
 
@@ -61,20 +62,24 @@ def _ages(draft: Draft) -> Iterator[Candidate]:
     """A life table; or recurrences, which name an asset twice or mark the end of observation."""
     evidence, free, given = draft.evidence, draft.free, draft.given
     has_ages = not {"time", "gap"}.isdisjoint(given.columns)
-    if draft.has_dates and not (given.shape or has_ages):
-        return
     flags = status_columns(draft, free)
+    # A dated file is a life table only as a last resort: if a column flags its failures, and no
+    # date can be a stop's, as that of the last check cannot.
+    is_dated = draft.has_dates and not (given.shape or has_ages)
+    is_flagged = any(mentions(c, _FAILURES | _SURVIVORS | cell_words("exact")) for c in flags)
+    if is_dated and (not is_flagged or any(m.start or m.end for m in draft.moments)):
+        return
     named = (column for (column,) in evidence.choices(STATUS, free))
     status = draft.column_of("status") or next(chain(named, flags), None)
     readings = [{}] if has_ages else _columns_of_ages(draft, status)
     for position, ages in enumerate(readings):
         # A list of assets with nothing but their ages is a register.
         is_register = simplify(ages.get("time", "")) == "age" and evidence.choices(ASSET, free)
-        merit = 6 - 5 * bool(is_register and not flags) - position / 10
+        merit = 6 - 5 * bool(is_dated or (is_register and not flags)) - position / 10
         meaning = LIFETIMES.meaning + f', aged "{ages.get("time")}"' * (len(readings) > 1)
         yield Candidate(meaning, {"shape": "lifetimes", "columns": ages}, merit, is_plain=True)
     others = {c for f in RECURRENCES.fields if f != ASSET for (c,) in evidence.choices(f, free)}
-    for ages in readings[:1]:
+    for ages in [] if is_dated else readings[:1]:
         offered = [
             c for c in free if c not in {*others, *ages.values()} or evidence.choices(ASSET, [c])
         ]
@@ -163,14 +168,15 @@ def _recurs(draft: Draft, asset: str | None, status: str | None, ages: dict[str,
     evidence, ids = draft.evidence, draft.text(asset)
     has_ends = status is not None and "end" in evidence.values(status).str.to_lowercase()
     repeats = evidence.profile(asset).repeats
+    # The column may as well hold the groups of a life table. A group may have many survivors, but
+    # an asset leaves observation once, or once in each of a few exports.
+    ended = ids.filter(_ends(draft, status))
     if evidence.choices(ASSET, [asset]):
-        return repeats or has_ends
-    # Under an unknown name, the column may as well hold the groups of a life table. A group may
-    # have many survivors, but an asset leaves observation once.
+        is_group = "entry" not in ages and ended.len() > _MOST_ENDS * ids.n_unique()
+        return has_ends or (repeats and not is_group)
     is_id = repeats and (has_ends or looks_like_id(evidence, asset))
     if status is None or "entry" in ages:
         return is_id
-    ended = ids.filter(_ends(draft, status))
     ends_once = ended.is_unique().all() and 2 * ended.len() > ids.n_unique()
     # A group's survivors too may stand in one last row, but that then has their count.
     may_be_id = is_id or not evidence.choices(COUNT, draft.free)

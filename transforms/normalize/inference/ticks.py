@@ -15,9 +15,12 @@ _SET = YES | {"x", "✓", "✔", "-1"}
 FLAG_VALUES = _SET | NO | {""}
 # Values that are no failures beyond doubt. Whether an idle spell is one is its owner's choice.
 PLAIN = KINDS["planned"] | KINDS["ignored"] | cell_words("notice") | cell_words("up")
-_FAULTS = (
-    KINDS["corrective"] - cell_words("unplanned") | term_words("damaged") | {"error", "failed"}
-)
+_UNPLANNED = cell_words("unplanned") | {
+    prefix + word
+    for prefix in cell_words("negating_prefix")
+    for word in longer(headers_of("planned_flag") | KINDS["planned"])
+}
+_FAULTS = KINDS["corrective"] - _UNPLANNED | term_words("damaged") | {"error", "failed"}
 # SAP's order and notification types, and a site's own copies of them. Sites assign them freely.
 _SAP_TYPE, _SAP_FAILURES = re.compile(r"[pz]m\d\d|m[123]"), ("pm01", "zm01", "m2")
 
@@ -33,7 +36,7 @@ def first_tick(word: str) -> str | None:
         return "ignored"
     # EM and PM are codes only in capitals: "em" is also Portuguese, and "pm" an afternoon.
     phrase, word = word, re.sub(r"\b[a-zа-я]{1,2}\b", " ", word)
-    is_unplanned = mentions(word, cell_words("unplanned"))
+    is_unplanned = mentions(word, _UNPLANNED)
     # "Planned repair" is planned, but "Failed inspection" is not.
     if mentions(word, headers_of("planned_flag")) and not is_unplanned:
         return "corrective" if mentions(phrase, negations) else "planned"
@@ -66,7 +69,7 @@ def flag_ticks(column: str, values: Collection[str]) -> Ticks | None:
         return None
     if_set, if_unset = "planned", "corrective"
     if is_corrective or mentions(column, cell_words("negation")):
-        is_planned_otherwise = not is_corrective or mentions(column, cell_words("unplanned"))
+        is_planned_otherwise = not is_corrective or mentions(column, _UNPLANNED)
         if_set, if_unset = "corrective", "planned" if is_planned_otherwise else "ignored"
     # The other value may first come below the sampled rows.
     later = ("true", "yes", "1", "x", "false", "no", "0") if len(values) == 1 else ()

@@ -215,9 +215,11 @@ def _is_clock(evidence: Evidence, column: str) -> bool:
         return False
     if is_named or (claim > Claim.UNKNOWN and mentions(column, _ENDS | term_words("start"))):
         return True
-    if mentions(column, _LENGTHS) or unit_in_header(column):
-        return False
     # Lengths of time crowd towards zero, and times of day do not.
+    if mentions(column, _LENGTHS) or unit_in_header(column):
+        # The word for an hour also means a time of day, in many languages.
+        is_late = evidence.values(column).str.contains(r"(?i)^(1899\S+ )?(1[2-9]|2[0-3]):|pm$")
+        return claim > Claim.UNKNOWN and 4 * is_late.sum() > len(is_late)
     return claim > Claim.UNKNOWN or not evidence.mostly(column, r"^(1899\S+ )?0?[0-4]:")
 
 

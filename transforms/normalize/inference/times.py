@@ -113,7 +113,7 @@ def _ends(
         yield Candidate("", {})
     # By column, the keys for a length that equals some end less the start.
     confirmed: dict[str, dict[str, str]] = {}
-    is_stated = max(lengths.values(), default=0) > 2
+    best_length = max(lengths.values(), default=0)
     for end in ends:
         merit = _merit_as_end(draft, start, end) if end else 0
         if merit is None:
@@ -139,7 +139,10 @@ def _ends(
             elif end and end.end > Claim.UNKNOWN and own > 2:
                 yield _end(draft, end, column, own + merit - 3)
         if start and not draft.column_of("duration"):
-            yield _end(draft, end, None, _UNKNOWN + min(merit / 2, 1.5 if is_stated else 2.5))
+            # A date that nothing names as the end ranks below a column of "Minutes".
+            is_guess = end and end.end == Claim.UNKNOWN and not end.is_timed and best_length >= 1.5
+            most = 0.4 if is_guess else 1.5 if best_length > 2 else 2.5
+            yield _end(draft, end, None, _UNKNOWN + min(merit / 2, most))
 
 
 def _merit_as_end(draft: Draft, start: Moment | None, end: Moment) -> float | None:

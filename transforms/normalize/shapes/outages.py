@@ -182,6 +182,7 @@ def _take_likeliest_unit(candidates: Candidates) -> list[str]:
 def _plausible_units(rows: pl.DataFrame) -> list[str]:
     """The units that the rows' times allow, the likeliest first."""
     gap = (_START.shift(-1) - _START).over("fleet", "asset").dt.total_seconds() / 3600
+    spelt = rows.filter(~_IS_PLAIN, _STATED > 0)["duration"]
     rows = rows.sort("started_at").with_columns(gap=pl.when(gap > 0).then(gap)).filter(_IS_PLAIN)
 
     def holds(condition: pl.Expr) -> bool:
@@ -193,10 +194,15 @@ def _plausible_units(rows: pl.DataFrame) -> list[str]:
         are_counts = (_STATED % 1 == 0).all() & (hours.median() > _LONGEST_USUAL_REPAIR)
         return holds(are_counts | ((overlaps.mean() > _MOST_OVERLAPS) & (overlaps.sum() > 1)))
 
+    def distance(unit: str) -> float:
+        """Where most cells state their unit, a bare number is likely to be of their size."""
+        ratio = (_STATED.filter(_STATED > 0) * HOURS_IN[unit] / spelt.median()).log().median()
+        return abs(rows.select(ratio).item() or 0) if len(spelt) > rows.height else 0
+
     fitting = [
         unit for unit in _PLAIN_UNITS if holds(_agrees(HOURS_IN[unit]).mean() >= _FITTING_SHARE)
     ]
-    return sorted(fitting or _PLAIN_UNITS, key=is_too_long)
+    return sorted(fitting or _PLAIN_UNITS, key=lambda unit: (distance(unit), is_too_long(unit)))
 
 
 def _ask_unit(candidates: Candidates, units: list[str]) -> None:
