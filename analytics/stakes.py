@@ -47,6 +47,22 @@ def shrunk_excess(ratio: Estimate, confidence: float, searched: int) -> Estimate
     return effect and effect.mapped(lambda each: -np.expm1(-each))
 
 
+def relative_length(hours: Floats, is_own: Flags) -> float:
+    """The mean of some repairs over that of all; 1 unless they clearly differ from the rest.
+
+    Assets that fail often may do so briefly, and their downtime is then far less than their share.
+    """
+    # Logarithms, to the minute, keep one long repair from deciding it.
+    logs = np.log(hours + 1 / 60)
+    own, rest = logs[is_own], logs[~is_own]
+    if min(own.size, rest.size) < thresholds.LEAST_OWN_REPAIRS:
+        return 1.0
+    # The error of a difference of means, if all the repairs were alike.
+    error = logs.std() * np.sqrt(1 / own.size + 1 / rest.size)
+    is_clear = abs(own.mean() - rest.mean()) > priority_threshold(2) * error
+    return float(hours[is_own].mean() / hours.mean()) if is_clear else 1.0
+
+
 def is_rise(past: int, expected: float, searched: int) -> bool:
     """Whether a `past` count is clearly too low for a Poisson mean that is `expected` now."""
     return bool(special.pdtr(past, expected) <= thresholds.FALSE_PRIORITIES / searched)

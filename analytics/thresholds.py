@@ -142,6 +142,7 @@ LEAST_BAD_ACTOR_RATIO = 1.5  # failures ÷ expected; less is not worth a visit
 LEAST_SERVICED_SHARE = 0.8  # of assets, for one with no planned work to be unlike a machine
 LEAST_GROUP_RATIO, LEAST_TREND_RATIO = 1.1, 1.15  # a group to the rest, a mode's year to its past
 LEAST_STAKE = 0.02  # of a fleet's failures, for a priority that saves under one a year
+LEAST_OWN_REPAIRS = 20  # for some assets' repairs to be told from the rest of the fleet's
 LEAST_DEMAND_RISE = 1.5  # stores that reorder by past use absorb a smaller ratio
 
 # The chances of a false finding. Those that change the model, or that a workspace of many fleets

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from fleetlife.analytics.intervals import Estimate
-from fleetlife.analytics.stakes import Ledger, failure_rate_under, shrunk
+from fleetlife.analytics.stakes import Ledger, failure_rate_under, relative_length, shrunk
 
 Z = stats.norm.ppf(0.95)
 FIRST, BOTH = np.array([True, False]), np.array([True, True])
@@ -67,3 +67,10 @@ def test_the_failure_rate_behind_a_cost_rate(shape, age):
     assert rate == pytest.approx(law.cdf(age) / service, rel=0.05)
     overhauled = failure_rate_under("overhaul", age, (1 + 8 * age**shape) / age, 1, 8)
     assert overhauled == pytest.approx(age ** (shape - 1))
+
+
+def test_repairs_have_a_length_of_their_own_only_if_it_clearly_differs():
+    rng, is_own = np.random.default_rng(0), np.arange(400) < 40
+    alike = [relative_length(rng.lognormal(0, 1.5, 400), is_own) for _ in range(500)]
+    assert np.mean(np.array(alike) != 1) < 0.015
+    assert relative_length(np.where(is_own, 1.0, 11.0), is_own) == pytest.approx(0.1)

@@ -37,10 +37,15 @@ def workspace(tmp_path_factory):
     log, register, _ = FLEETS["bad_actor"]
     left = AS_OF - timedelta(days=30)
     is_it = pl.col("asset") == "U100"
+    soon = pl.col("started_at") + timedelta(minutes=6)
     others = {
         "stocked": fleet_with("none", 2),
         "harmed": (HARMED.log, HARMED.register),
         "dormant": FLEETS["worse_group"],
+        "brief": (
+            log.with_columns(ended_at=pl.when(is_it).then(soon).otherwise("ended_at")),
+            register,
+        ),
         "retired": (
             log.filter(~is_it | (pl.col("ended_at") < left)),
             register.with_columns(retired_at=pl.when(is_it).then(left)),
@@ -57,6 +62,11 @@ def test_a_fault_is_listed_once_at_about_its_true_stake(workspace, fault):
     assert row["failures_per_year"] == pytest.approx(FLEETS[fault][2], rel=0.4)
     assert row["failures_per_year_lower"] < row["failures_per_year"]
     assert row["failures_per_year"] < row["failures_per_year_upper"]
+
+
+def test_an_asset_that_fails_often_but_briefly_puts_little_downtime_at_stake(workspace):
+    [row] = workspace[1].filter(fleet="brief").to_dicts()
+    assert row["down_hours_per_year"] == pytest.approx(0.1 * row["failures_per_year"], rel=0.2)
 
 
 def test_stakes_lie_within_the_fleets_forecast_year(workspace):

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fleetlife.analytics.arrays import Flags
+from fleetlife.analytics.arrays import Flags, Floats
 from fleetlife.analytics.intervals import Estimate
 from fleetlife.analytics.stakes import (
+    relative_length,
     shrunk_excess,
 )
 from fleetlife.schemas.tables.accounting import ASSET_SUMMARY, OUTAGES
@@ -99,6 +100,7 @@ class Outlook:
                 yearly=ahead * yearly / ahead.sum(),
                 hours=(pl.col("down_hours") / past).fill_null(np.nan),
                 price=price.fill_null(np.nan),
+                price_of_downtime=(pl.col("downtime_cost") / past).fill_null(0),
             )
         )
         # An asset that is down cannot fail, so the past's long outages can add up to too much.
@@ -145,6 +147,19 @@ class Outlook:
             .sort("asset")
             .with_columns(life=a_year(pl.col("exposure")), weight=a_year(fitted))
         )
+
+    def of_a_failure(self, assets: Flags | None) -> tuple[Floats, Floats]:
+        """By mode, the hours and the price of one failure of these `assets`, or of any."""
+        hours, price, lost = self.modes.select("hours", "price", "price_of_downtime").to_numpy().T
+        if assets is None:
+            return hours, price
+        repairs = self.frame(OUTAGES, is_repair=True).drop_nulls("duration_hours")
+        is_own = repairs["asset"].is_in(self.assets["asset"].filter(assets).implode())
+        ratio = relative_length(repairs["duration_hours"].to_numpy(), is_own.to_numpy())
+        # However long their repairs, they cannot have more than all of the fleet's downtime.
+        weights = self.assets["weight"].to_numpy()
+        ratio = min(ratio, weights.sum() / weights[assets].sum())
+        return ratio * hours, price + (ratio - 1) * lost
 
     @cached_property
     def last_year(self) -> dict[str | None, int]:

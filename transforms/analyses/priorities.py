@@ -333,7 +333,7 @@ def _stakes(outlook: Outlook) -> Iterator[Row]:
     found = [claim for kind in kinds for claim in kind(outlook)]
     if not found or not outlook.assets["weight"].sum() > 0:
         return
-    yearly, hours, price = outlook.modes.select("yearly", "hours", "price").to_numpy().T
+    yearly = outlook.modes["yearly"].to_numpy()
     ledger = Ledger(yearly, outlook.assets["weight"].to_numpy())
     for claim in found:
         axis = "modes" if claim.assets is None else "assets"
@@ -342,6 +342,7 @@ def _stakes(outlook: Outlook) -> Iterator[Row]:
         if taken is None or not taken[0].any():
             continue
         pool, net = taken
+        hours, price = outlook.of_a_failure(claim.assets)
         kept = net / claim.share.value if claim.share.value else 1.0
         shares, has = (kept * np.array(claim.share)).clip(0, 1), pool > 0
         stakes = {
