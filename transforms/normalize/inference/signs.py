@@ -280,8 +280,10 @@ def _decide(draft: Draft, name: DecisionName, readings: list[_Whole]) -> list[_W
 
 def _is_finer(whole: _Whole, taken: _Whole) -> bool:
     """Whether it names smaller equipment, as drives in servers. Only the owner knows what fails."""
-    is_named = whole.parts["asset"].merit >= NAMED and not _counts_rows(whole.sketch)
-    return is_named and whole.sketch.totals[0] > taken.sketch.totals[0]
+    # Equipment that is replaced when it fails does have one row each.
+    is_sound = all(sign.shows is _has_one_row_each for sign in whole.against("asset"))
+    is_named = whole.parts["asset"].merit >= NAMED
+    return is_named and is_sound and whole.sketch.totals[0] > taken.sketch.totals[0]
 
 
 def _sketch(draft: Draft, patch: dict[str, Any], is_failure: np.ndarray | None) -> Sketch:
