@@ -45,7 +45,8 @@ _STATUSES = {
     ),
     "no_repair_times": (
         ~pl.col("knows_downtime"),
-        "The log gives no outage an end or a duration, so MTTR and availability are unknown.",
+        "As the log is read, no outage has an end or a duration, so MTTR and availability are "
+        "unknown.",
     ),
 }
 

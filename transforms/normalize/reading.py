@@ -50,7 +50,7 @@ from fleetlife.transforms.normalize.validation import (
 
 # Raise this when a change to the readers gives different records, so that workspaces read their
 # archived files again.
-READER_VERSION = 4
+READER_VERSION = 5
 _NO_WARNINGS = warnings_frame([])
 
 
