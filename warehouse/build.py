@@ -24,7 +24,12 @@ from fleetlife.warehouse.layout import apply_layout, write_blank
 from fleetlife.warehouse.migrations import migrate
 from fleetlife.warehouse.notices import record_stale_outputs
 from fleetlife.warehouse.run_lock import UnpublishedRun, holding_run_lock, utc_now
-from fleetlife.warehouse.workspace import Workspace, settings_of_last_run
+from fleetlife.warehouse.workspace import (
+    Workspace,
+    asset_folder,
+    closing_report,
+    settings_of_last_run,
+)
 
 _SCRATCH = "scratch"
 
@@ -77,11 +82,27 @@ class Build:
         staging = self.workspace.staging
         # The log of a program that wrote to the old file must not be replayed into the new.
         self.workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-        move_into_place(database, self.workspace.database)
+        with self._closing_report_in_place():
+            move_into_place(database, self.workspace.database)
         # Pages go last, so that none is in place before the files that it loads.
         paths = sorted(_outputs(staging), key=lambda path: (path.suffix == ".html", path))
         targets = {p: self.workspace.root / p.relative_to(staging) for p in paths}
         record_stale_outputs(self.workspace, move_each_into_place(targets), self.run_id, self.now)
+
+    @contextmanager
+    def _closing_report_in_place(self) -> Iterator[None]:
+        """No later run can make a closing's report again, so that goes before the database."""
+        reports, staged = self.workspace.reports, self.staged(self.workspace.reports)
+        pages = list(staged.glob(closing_report("*", self.run_id)))
+        assets = list(staged.glob(f"{asset_folder(self.run_id)}/*")) if pages else []
+        for path in assets + pages:
+            move_into_place(path, reports / path.relative_to(staged))
+        try:
+            yield
+        except Exception:
+            for page in pages:
+                (reports / page.name).unlink()
+            raise
 
 
 @contextmanager

@@ -1,14 +1,16 @@
 """Month-end: closing a period, and what later runs say has moved in it."""
 
+import sys
 from datetime import date, datetime
 
 import polars as pl
 import pytest
 
-from fleetlife.schemas.errors import InputError
+from fleetlife.schemas.errors import InputError, WorkspaceError
 from fleetlife.schemas.periods import Period
 from fleetlife.schemas.tables.closing import FIGURES
 from fleetlife.transforms.restatements import period_figures
+from fleetlife.warehouse import build
 
 SETTINGS = """
     timezone = "Europe/Kyiv"
@@ -63,6 +65,29 @@ def test_a_closed_month_outlasts_retention_and_names_who_amended_it(closed):
     assert sorted(path.name for path in (reports / "assets").iterdir()) == ["run-2", "run-4"]
     for name in ("restatements", "corrections"):
         assert set(pl.read_csv(exports / f"{name}.csv")["made_by"]) >= {"Olena <K>"}
+
+
+def test_a_period_is_closed_with_its_report_or_not_at_all(closed, monkeypatch):
+    reports, move = closed.workspace.reports, build.move_into_place
+
+    def close_march(at_the_database):
+        def moving(path, target):
+            (at_the_database if target == closed.workspace.database else move)(path, target)
+
+        monkeypatch.setattr(build, "move_into_place", moving)
+        closed.run(close="2025-03", refresh=True)
+
+    def refuse(*_):
+        raise WorkspaceError("A dashboard has it open.")
+
+    with pytest.raises(WorkspaceError):
+        close_march(refuse)
+    assert list(reports.glob("closed-2025-03-*")) == []
+    with pytest.raises(SystemExit):
+        close_march(lambda *paths: move(*paths) or sys.exit())
+    [name] = closed.column("SELECT DISTINCT report FROM closed_periods WHERE period = '2025-03'")
+    assert (reports / name).is_file()
+    assert list((reports / "assets" / "run-4").iterdir())
 
 
 @pytest.mark.thorough
