@@ -33,6 +33,8 @@ _MAX_ALERT_LINES = 20
 _TEAMS_BYTES = 26_000
 # How a mail server turns down a message for its size or for what is attached.
 _OF_THE_FILE = (smtplib.SMTPDataError, smtplib.SMTPSenderRefused, smtplib.SMTPServerDisconnected)
+# Any word with an @, and the last word of each entry of a list. The others are people's names.
+_MEANT_AS_MAILBOX = re.compile(r'[^\s,;:<>"]*@[^\s,;<>"]*|[^\s,;:<>"]+(?=\s*(?:[,;]|$))')
 # With no pictures or redirects, neither fleetlife nor a reader calls a host that was not named.
 _ASSET = AppriseAsset(
     app_id="fleetlife",
@@ -78,8 +80,8 @@ def _by_mailbox(plugin: NotifyEmail, url: str) -> list[NotifyEmail]:
     names = copied | {box: name for name, box in plugin.targets}
     plugin.cc, plugin.bcc = set(), set()
     # Apprise passes over what it cannot read, and all after a semicolon, without a word.
-    written = unquote(" ".join(re.findall(r"[?&](?:to|b?cc)=([^&]*)", url)))
-    meant = {box.lower() for box in re.findall(r"""[^\s,;:<>"]*@[^\s,;<>"]*""", written)}
+    written = unquote(",".join(re.findall(r"[?&](?:to|b?cc)=([^&]*)", url)))
+    meant = {box.lower() for box in _MEANT_AS_MAILBOX.findall(re.sub('"[^"@]*"', "", written))}
     has_slip = bool(plugin.invalid_targets or meant - {box.lower() for box in names})
     targets = [[(name, box)] for box, name in names.items()]
     targets += [[]] * has_slip

@@ -6,6 +6,7 @@ import json
 import logging
 import re
 from dataclasses import replace
+from urllib.parse import quote
 
 import pytest
 from apprise import Apprise
@@ -148,13 +149,21 @@ def test_a_dead_mailbox_costs_the_others_nothing(published, mail, dead):
     assert subjects(mail) == [("a", "summary"), ("gone", "summary, 1 new alert"), ("z", "summary")]
 
 
-@pytest.mark.parametrize("slip", [",bob@example", ";bob@example.com"])
+@pytest.mark.parametrize("slip", [",bob@example", ";bob@example.com", ",bob", "%20bob"])
 def test_a_misspelt_mailbox_is_warned_of_and_then_gets_what_stands(published, mail, slip):
     problem = deliver(published.workspace, configure(published, notify=mail.address + slip))
     assert "for a misspelt address" in problem
     config = configure(published, notify=f"{mail.address},bob@example.com")
     assert deliver(published.workspace, config) is None
     assert subjects(mail) == [("bob", "1 new alert"), ("crew", "1 new alert")]
+
+
+@pytest.mark.parametrize(
+    "named", ["Bob Li <bob@example.com>", "Bob:bob@example.com", '"Li, Bob" <bob@example.com>']
+)
+def test_a_name_before_a_mailbox_is_no_slip(published, mail, named):
+    config = configure(published, notify=f"{mail.address},{quote(named)},")
+    assert (deliver(published.workspace, config), len(mail.messages)) == (None, 2)
 
 
 def test_a_dead_channel_costs_the_others_nothing(published, chat):
