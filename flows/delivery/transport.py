@@ -8,6 +8,7 @@ import logging
 import socket
 import ssl
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -25,6 +26,8 @@ from fleetlife.schemas.secrets import Secret
 
 TIMEOUT_IN_SECONDS = 10.0
 _OF_THE_SYSTEM = ssl.SSLError | ConnectionError | socket.gaierror
+# The loggers and `requests` are the whole process's. Two runs' threads must not both change them.
+_SENDING = threading.RLock()
 
 
 class _Adapter(HTTPAdapter):
@@ -140,13 +143,14 @@ class Heard(logging.Handler):
 def private_logging() -> Iterator[Heard]:
     """Hear all that the libraries log, and keep it from the user's logs: it holds addresses."""
     heard, loggers = Heard(), [logging.getLogger(name) for name in ("apprise", "urllib3")]
-    before = [(logger, logger.level, logger.propagate, logger.handlers) for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.DEBUG)
-        logger.propagate, logger.handlers = False, [heard]
-    try:
-        yield heard
-    finally:
-        for logger, level, propagates, handlers in before:
-            logger.setLevel(level)
-            logger.propagate, logger.handlers = propagates, handlers
+    with _SENDING:
+        before = [(logger, logger.level, logger.propagate, logger.handlers) for logger in loggers]
+        for logger in loggers:
+            logger.setLevel(logging.DEBUG)
+            logger.propagate, logger.handlers = False, [heard]
+        try:
+            yield heard
+        finally:
+            for logger, level, propagates, handlers in before:
+                logger.setLevel(level)
+                logger.propagate, logger.handlers = propagates, handlers

@@ -1,6 +1,7 @@
 import json
 import logging
 import socket
+import threading
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
@@ -110,3 +111,20 @@ def test_a_variable_that_holds_no_web_address_is_not_quoted(monkeypatch, value):
         "No heartbeat was sent. `schedule.heartbeat` is not a whole address, from http:// or "
         "https://."
     )
+
+
+def test_two_threads_that_send_leave_the_loggers_as_they_were():
+    has_begun, may_end = threading.Event(), threading.Event()
+
+    def send():
+        with transport.private_logging():
+            has_begun.set()
+            may_end.wait()
+
+    other = threading.Thread(target=send)
+    with transport.private_logging():
+        other.start()
+        has_begun.wait(0.2)
+    may_end.set()
+    other.join()
+    assert logging.getLogger("urllib3").propagate
