@@ -87,7 +87,8 @@ def _read_postgresql(error: Any, at: Address, is_connected: bool) -> tuple[str, 
         return _TOO_SLOW if error.sqlstate == "57014" else error.sqlstate or "", text
     if is_connected or isinstance(error, driver.errors.ConnectionTimeout):
         return "08006", text
-    if "does not support SSL" in text:  # libpq's own words; to a probe, such a server looks down
+    # These are libpq's own words. To a probe, a server with no TLS looks down.
+    if re.search("does not support SSL|certificate verify failed|does not match host name", text):
         return _NOT_ENCRYPTED, text
     # The probe verifies no certificate, so it names no account and gives no password.
     nobody = {"user": "fleetlife", "dbname": "postgres", "require_auth": "none"}

@@ -62,7 +62,7 @@ def test_real_servers_are_encrypted_and_verified_as_asked(server, case, name, fe
         try:
             return "encrypted" if fetch(f"{server.url()}?{options}", query)[0, -1] else "clear"
         except FleetlifeError as error:
-            return "refused" if re.search("certificate|SSL|sslrootcert", str(error)) else error
+            return "refused" if re.search("be encrypted|sslrootcert", str(error)) else error
 
     assert {each: outcome(each) for each in expected} == {k: v[case] for k, v in expected.items()}
     assert waits == []
