@@ -34,7 +34,10 @@ def test_a_lookup_is_applied_archived_and_followed(project):
 
 @pytest.mark.parametrize(
     ("jobs", "message"),
-    [("id,kind\n1,CM\n1,PM\n", 'rows 2 and 3 differ.*"1"'), ("no,kind\n1,CM\n", 'no column "id"')],
+    [
+        ("id,kind\n1,CM\n1,PM\n", 'rows 2 and 3 differ.*"1"'),
+        ("no,kind\n1,CM\n", 'no column "id" for `key`'),
+    ],
 )
 def test_a_lookup_that_cannot_be_trusted_is_refused(project, jobs, message):
     project.configure(LOOKUP)

@@ -251,7 +251,8 @@ def look_up(
     """`cells` with the other file's columns beside them. No row is added or lost."""
     on = [column_named(name, cells.columns, f"the lookup {lookup.path}") for name in lookup.on]
     try:
-        key = [column_named(name, other.header, "its key") for name in lookup.key or lookup.on]
+        purpose = "`key`" if lookup.key else "`key`, which is the same as `on` unless you set it"
+        key = [column_named(name, other.header, purpose) for name in lookup.key or lookup.on]
         entries = _entries(other, key)
     except InputError as error:
         raise InputError(f"its lookup {lookup.path} cannot be used: {error}") from None
