@@ -157,3 +157,37 @@ def test_roll_calls_stints_and_days_down_in_the_accounts(tmp_path):
 def test_a_failure_with_no_upper_bound_is_a_failure():
     analysis = fit_lives([10, 20, 30], [True, True, False], upper=[15, np.nan, np.nan])
     assert analysis.samples.select("lifetimes", "failures").row(0) == (3, 2)
+
+
+def units(header, failed=lambda n: day(100 + n) if n % 5 == 0 else "", name="U{}".format):
+    rows = (f"{name(n)},{day(n)},{failed(n)},{day(200 + n)}" for n in range(20))
+    return read(" / ".join([header, *rows]))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Serial,First seen,First failure,Last seen",
+        "Serial,Start,Failure date,End",
+        "Equipo,Alta,Primera falla,Hasta",
+    ],
+)
+def test_units_of_which_only_some_have_a_date_of_failure_are_lives(header):
+    reading = units(header)
+    assert (reading.mapping.shape.name, codes(reading)) == ("stints", ["which_shape"])
+    assert values(reading, "failed") == [n % 5 == 0 for n in range(20)]
+    assert values(reading, "removed_at")[1] == datetime(2025, 7, 21)
+
+
+@pytest.mark.parametrize(
+    ("header", "more"),
+    [
+        ("Asset,Reported,Fault cleared,Closed", {}),
+        ("Asset,Reported,Failure date,Closed", {"failed": lambda n: day(n - 1) if n % 5 else ""}),
+        ("Asset,Reported,Failure date,Closed", {"name": lambda n: f"U{n % 7}"}),
+    ],
+)
+def test_a_log_with_gaps_in_a_date_is_no_list_of_lives(header, more):
+    reading = units(header, **more)
+    assert reading.mapping.shape.name == "outages"
+    assert "which_shape" not in codes(reading)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import chain, product
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from fleetlife.schemas.languages import (
@@ -40,12 +41,13 @@ from fleetlife.transforms.normalize.inference.summaries import (
     totals,
     wide_tables,
 )
-from fleetlife.transforms.normalize.inference.time_columns import Claim, moments_in
+from fleetlife.transforms.normalize.inference.time_columns import Claim, claims_of, moments_in
 from fleetlife.transforms.normalize.shapes.tables import are_ambiguous, counts_survivors
 from fleetlife.transforms.normalize.values import meanings_of
 
 _FAILURES = cell_words("failed") | header_words("failures")
 _SURVIVORS = (cell_words("censored") | headers_of("survivors survivor_time")) - {"end", "removed"}
+_FAILED_AT = _FAILURES | headers_of("failed_at failure_flag")
 _MOST_ENDS = 3
 _STINT_FIELDS = {field.name: field for field in STINTS.fields}
 
@@ -193,6 +195,26 @@ _REASON_HEADERS = (
 _ID_HEADERS = (header_words("serial"), ASSET.headers | {"asset"}, header_words("position"))
 
 
+def _dates_of_lives(draft: Draft, installed_at: str | None) -> dict[str, str]:
+    """A list of units, each with a first date, of which only some have a later date of failure.
+
+    Read as a log, it would have every unit fail on its first day.
+    """
+    asset = next(iter(asset_columns(draft.evidence, draft.free)), None)
+    dates = {m.columns[0]: draft.hours(m.origin) for m in draft.moments if len(m.columns) == 1}
+    filled = [c for c, hours in dates.items() if 10 * np.isnan(hours).sum() < len(hours)]
+    filled.sort(key=lambda column: (column != installed_at, np.nanmean(dates[column])))
+    if asset is None or draft.evidence.profile(asset).repeats or not filled:
+        return {}
+    for column in (c for c in dates if c not in filled and claims_of(c)[1] <= Claim.UNKNOWN):
+        own = dates[column]
+        earlier = [c for c in filled if (dates[c] < own).sum() > (dates[c] >= own).sum()]
+        if mentions(column, _FAILED_AT) and filled[0] in earlier:
+            last_seen = {} if filled[-1] in earlier else {"removed_at": filled[-1]}
+            return {"installed_at": filled[0], "failed_at": column} | last_seen
+    return {}
+
+
 def _stints(draft: Draft) -> Iterator[Candidate]:
     """Dates of installation and of its end, unless they only describe the assets of a log."""
     evidence, free = draft.evidence, draft.free
@@ -201,6 +223,9 @@ def _stints(draft: Draft) -> Iterator[Candidate]:
         for name in ("installed_at", "removed_at", "failed_at")
         if (choices := evidence.choices(_STINT_FIELDS[name], free))
     }
+    is_open = not draft.given.columns and len(found) < 2
+    guessed = _dates_of_lives(draft, found.get("installed_at")) if is_open else {}
+    found = guessed or found
     fields = {*found, *draft.given.columns}
     has_both = "installed_at" in fields and bool(fields & {"removed_at", "failed_at"})
     others = moments_in(
@@ -215,7 +240,8 @@ def _stints(draft: Draft) -> Iterator[Candidate]:
         found |= units
     elif not asset_columns(evidence, free):
         found["asset"] = {"value": "unit"}
-    merit = 9.0
+    # A guess comes just before a log with a named start, so that the two are asked about.
+    merit = 5.5 + any(m.end > Claim.UNKNOWN for m in draft.moments) if guessed else 9.0
     if "failed_at" in found and not draft.given.shape:
         # A log of repairs may give each asset's date of installation too, but it has no survivors.
         lives = pl.DataFrame(
