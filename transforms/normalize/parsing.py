@@ -13,7 +13,7 @@ from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.frames import schema_of
 from fleetlife.transforms.normalize.candidates import Candidates, is_unreadable, text_of
 from fleetlife.transforms.normalize.conventions import Conventions
-from fleetlife.transforms.normalize.instants import Instants, read_instants
+from fleetlife.transforms.normalize.instants import CLOCK_ALONE, Instants, read_instants
 from fleetlife.transforms.normalize.mapping import Mapping, field_texts, is_kept
 from fleetlife.transforms.normalize.periods import first_days, is_any_day
 from fleetlife.transforms.normalize.shapes import handler_of
@@ -149,7 +149,6 @@ def _add_currencies(candidates: Candidates) -> None:
     candidates.set(currency=pl.coalesce(codes, in_header))
 
 
-_CLOCK_ALONE = r"(?i)^(18\d\d-12-3\d[ T])?\d{1,2}[:.h]\d\d(:\d\d(\.\d+)?)?\s*([ap]\.?m\.?)?$"
 # One or two stops may really begin at midnight.
 _MIDNIGHTS_TO_MEAN_DATES = 3
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -224,8 +223,10 @@ def _set(candidates: Candidates, name: str, read: Instants, where: pl.Expr | Non
 
 def _ends_with_dates(candidates: Candidates) -> pl.DataFrame | None:
     """Ends that are only a time of day, each after the date of its start; None if there is none."""
-    unread = pl.when(is_unreadable("ended_at")).then(text_of("ended_at"))
-    candidates.set(ended_at_takes_date=unread.str.contains(_CLOCK_ALONE).fill_null(False))
+    # A spreadsheet dates a time of day in 1899.
+    is_undated = is_unreadable("ended_at") | (pl.col("ended_at").dt.year() < 1900)
+    unread = pl.when(is_undated).then(text_of("ended_at"))
+    candidates.set(ended_at_takes_date=unread.str.contains(CLOCK_ALONE).fill_null(False))
     if not candidates.rows["ended_at_takes_date"].any():
         return None
     day = candidates.day_of(pl.col("started_at")).cast(pl.String)

@@ -191,3 +191,38 @@ def test_a_misread_file_is_diagnosed(lines, source, advice):
 def test_a_few_bad_rows_may_be_let_through():
     with pytest.raises(InputError, match="raise `max_refused`"):
         read(TIMES, *["A,2025-01-02,"] * 9, "A,soon,").refuse_if_mostly_bad(0)
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        (TIMES, "P,2025-03-20 22:00:00,23:30:00 / P,2025-03-22 22:00:00,01:30:00"),
+        ("Machine,Start,End", "P,3/20/2025 1:00 PM,2:30 PM / P,3/22/2025 10:00 AM,1:30 PM"),
+        (
+            "Machine,Installed,Start,End time",
+            "P,2020-01-01,2025-03-20 10:00,1899-12-31 11:30:00"
+            " / P,2020-01-01,2025-03-22 09:00,1899-12-31 12:30:00",
+        ),
+    ],
+)
+def test_an_end_that_is_only_a_time_of_day_takes_the_date_of_its_start(header, rows):
+    reading = read(header, *rows.split(" / "))
+    assert (hours(reading), reading.ambiguities) == ([1.5, 3.5], [])
+
+
+def test_such_an_end_is_found_beside_a_start_that_the_settings_name():
+    columns = {"asset": "asset", "started_at": "started_at"}
+    assert hours(read(TIMES, "P,2025-03-20 22:00:00,23:30:00", columns=columns)) == [1.5]
+
+
+def test_short_times_under_the_name_of_an_end_may_be_lengths():
+    reading = read("Machine,Start,Resolved", "P,2025-03-20 10:00,1:30", "P,2025-03-23 14:00,0:45")
+    assert hours(reading) == [1.5, 0.75]
+    [question] = reading.ambiguities
+    assert 'stops that end at "Resolved"' in [each.meaning for each in question.answers]
+
+
+def test_saps_basic_start_in_spanish_is_a_plan():
+    header = "Equipo,Fecha de creación,Fecha de inicio extrema"
+    reading = read(header, "P,2025-03-20,2025-04-28", "P,2025-03-23,2025-05-26")
+    assert reading.mapping.origins["started_at"].columns == ("Fecha de creación",)

@@ -24,7 +24,7 @@ from fleetlife.transforms.extract.raw_table import RawTable
 from fleetlife.transforms.normalize.conventions import ROWS_TO_LOOK_AT, Conventions
 from fleetlife.transforms.normalize.inference.evidence import Evidence
 from fleetlife.transforms.normalize.inference.time_columns import Moment, moments_in
-from fleetlife.transforms.normalize.instants import read_instants
+from fleetlife.transforms.normalize.instants import CLOCK_ALONE, read_instants
 from fleetlife.transforms.normalize.mapping import Mapping, column_uses, field_texts, is_kept
 
 # About what a usual header is worth over a vague one.
@@ -159,7 +159,7 @@ class Draft:
         return self._text(Origin.model_validate(origin), "asset")
 
     def hours(self, origin: Any) -> np.ndarray:
-        """The same for instants, as hours since 1970; NaN where there is none."""
+        """The same for instants, as hours since 1970 or, with no date, since midnight; else NaN."""
         return self._hours(Origin.model_validate(origin))
 
     @per_draft
@@ -172,7 +172,10 @@ class Draft:
 
     @per_draft
     def _hours(self, origin: Origin) -> np.ndarray:
-        text = self._text(origin, "started_at").to_frame()
+        cells = self._text(origin, "started_at")
+        if not self.given.epoch:
+            cells = cells.str.replace(CLOCK_ALONE, "1970-01-01 ${0}")
+        text = cells.to_frame()
         rows, hours = pl.int_range(text.height, eager=True), np.full(text.height, np.nan)
         # If these rows leave the order of day and month open, the whole file settles it later.
         for order in (self.given.date_order, "dmy") if origin.is_used else ():

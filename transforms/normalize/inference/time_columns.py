@@ -132,6 +132,11 @@ def moments_in(evidence: Evidence, columns: Sequence[str], source: Source) -> li
         if not claims[0] and of_day[0] and not is_shared:
             # "Date" and "End time": the day is still the start's.
             moments.append(Moment(dates[day], *of_day, is_timed=False))
+    if "started_at" in source.columns or any(m.start and m.is_timed for m in moments):
+        # An end that has no date of its own takes the start's.
+        dated = {moment.columns[-1] for moment in moments if moment.end}
+        ends = {clock: claims_of(clock)[1] for clock in clocks if clock not in dated}
+        moments += [Moment((c,), Claim.NONE, x, True) for c, x in ends.items() if x > Claim.UNKNOWN]
     return sorted(moments, key=lambda moment: order.index(moment.columns[-1]))
 
 

@@ -31,7 +31,7 @@ def spans(draft: Draft) -> list[tuple[Candidate, Candidate]]:
     """Each start that the settings leave open, with each end that could go with it."""
     settled = draft.source.columns
     moments = draft.moments
-    taken = {column for moment in moments for column in moment.columns}
+    taken = {c for moment in moments if not _is_clock_alone(draft, moment) for c in moment.columns}
     lengths = lengths_in(draft.evidence, [column for column in draft.free if column not in taken])
     lengths = {
         # A bare number is weaker evidence than one with a unit.
@@ -51,6 +51,11 @@ def spans(draft: Draft) -> list[tuple[Candidate, Candidate]]:
         for end in _ends(draft, start, ends, lengths)
         for begin in _starts(draft, start, starts)
     ]
+
+
+def _is_clock_alone(draft: Draft, moment: Moment) -> bool:
+    """Such a column, as "2:30" under "Restored", may as well hold lengths of time."""
+    return [draft.evidence.profile(column).kind for column in moment.columns] == ["clock"]
 
 
 def _options(draft: Draft, name: str, moments: list[Moment]) -> list[Moment | None]:
@@ -121,6 +126,7 @@ def _ends(
         if start and end and start.is_timed and end.is_timed:
             # Two timestamps outrank a length, so one is kept only if its values or its name fit.
             usable = [c for c in lengths if not draft.is_fixed or _is_plain("duration", c, draft)]
+            usable = [column for column in usable if column not in end.columns]
             agreeing = _agreeing(draft, usable, elapsed_hours(draft, start.origin, end.origin))
             column = next(iter([*agreeing, *(c for c in usable if lengths[c] > 3.3)]), None)
             confirmed |= agreeing
@@ -166,6 +172,9 @@ def _merit_as_end(draft: Draft, start: Moment | None, end: Moment) -> float | No
     # Rows that break the order of two well-named columns are refused one by one.
     if not is_ordered and (start.start < Claim.PLAIN or end.end < Claim.PART_OF_NAME):
         merit -= _OUT_OF_ORDER
+    # A length that is taken for a time of day gives stops of half a day, and so does the reverse.
+    if _is_clock_alone(draft, end) and end.end < Claim.FIELD_NAME and elapsed.size:
+        merit *= np.median(elapsed) <= np.nanmedian(draft.hours(end.origin))
     # Two planned dates belong together, as do two unknown ones; and of several, the closest two.
     merit += start.start == end.end <= Claim.UNKNOWN
     return merit - float(np.log1p(np.median(abs(elapsed))) / 100 if elapsed.size else 1)
@@ -192,9 +201,10 @@ def _is_plain(name: str, setting: Any, draft: Draft) -> bool:
 
 def elapsed_hours(draft: Draft, start: Origin, end: Origin) -> np.ndarray:
     """Each row's end less its start. With one date for both, an earlier end is on the next day."""
-    elapsed = draft.hours(end) - draft.hours(start)
+    ends = draft.hours(end)
+    elapsed, is_clock = ends - draft.hours(start), (ends >= 0) & (ends <= 24)
     shares_a_date = len(end.columns) > 1 and end.columns[:-1] in (start.columns, start.columns[:-1])
-    return elapsed % 24 if shares_a_date else elapsed
+    return np.where(shares_a_date | is_clock, elapsed % 24, elapsed)
 
 
 def stated_hours(draft: Draft, column: str, unit: str | None) -> np.ndarray:
