@@ -191,3 +191,10 @@ def test_a_log_with_gaps_in_a_date_is_no_list_of_lives(header, more):
     reading = units(header, **more)
     assert reading.mapping.shape.name == "outages"
     assert "which_shape" not in codes(reading)
+
+
+def test_such_units_keep_a_named_date_of_removal():
+    rows = ["A,2024-01-01,2024-03-01,", "B,2024-01-02,,2024-05-01", "C,2024-01-03,,"]
+    reading = read(" / ".join(["Serial,First seen,First failure,Removed", *rows]))
+    assert values(reading, "failed") == [True, False, False]
+    assert values(reading, "removed_at") == [None, datetime(2024, 5, 1), None]

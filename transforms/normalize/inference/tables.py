@@ -195,7 +195,7 @@ _REASON_HEADERS = (
 _ID_HEADERS = (header_words("serial"), ASSET.headers | {"asset"}, header_words("position"))
 
 
-def _dates_of_lives(draft: Draft, installed_at: str | None) -> dict[str, str]:
+def _dates_of_lives(draft: Draft, installed_at: str | None) -> dict[str, Any]:
     """A list of units, each with a first date, of which only some have a later date of failure.
 
     Read as a log, it would have every unit fail on its first day.
@@ -225,7 +225,7 @@ def _stints(draft: Draft) -> Iterator[Candidate]:
     }
     is_open = not draft.given.columns and len(found) < 2
     guessed = _dates_of_lives(draft, found.get("installed_at")) if is_open else {}
-    found = guessed or found
+    found = guessed | found
     fields = {*found, *draft.given.columns}
     has_both = "installed_at" in fields and bool(fields & {"removed_at", "failed_at"})
     others = moments_in(
