@@ -8,6 +8,17 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 @contextmanager
+def serving(server):
+    """Serve in a thread. One that outlived its socket would spin, and slow every later test."""
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+@contextmanager
 def listening():
     """A server that keeps the bodies of its `posts` and the paths of its `gets`."""
 
@@ -30,9 +41,8 @@ def listening():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.posts, server.gets, server.status = [], [], 200
         server.address = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
+        with serving(server):
+            yield server
 
 
 @contextmanager

@@ -1,13 +1,13 @@
 """The server of `fleetlife setup`, and the requests that its page makes."""
 
 import json
-import threading
 from contextlib import contextmanager
 from http.client import HTTPConnection
 
 from fleetlife.flows.setup.server import SetupServer
 from fleetlife.flows.setup.session import Session
 from fleetlife.warehouse.run_lock import utc_now
+from tests.support.listener import serving
 
 
 class RefusedError(Exception):
@@ -67,9 +67,5 @@ class Page:
 @contextmanager
 def setup_page(project, *files):
     config, paths = project.folder / "fleetlife.toml", [project.folder / each for each in files]
-    with SetupServer(Session(paths, config, project.workspace.root, utc_now())) as server:
-        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
-        try:
-            yield Page(server)
-        finally:
-            server.shutdown()
+    with serving(SetupServer(Session(paths, config, project.workspace.root, utc_now()))) as server:
+        yield Page(server)

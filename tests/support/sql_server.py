@@ -6,8 +6,9 @@ It follows Microsoft's [MS-TDS], and runs no SQL: it answers every SELECT with o
 import socketserver
 import ssl
 import struct
-import threading
 from contextlib import contextmanager, suppress
+
+from tests.support.listener import serving
 
 QUERY, REPLY, PRELOGIN = 1, 4, 18
 ENCRYPT_LOGIN, CANNOT_ENCRYPT = 0, 2
@@ -115,6 +116,5 @@ def sql_server(certificate=None, login_error=None, on_query=None):
             server.context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
             server.context.maximum_version = ssl.TLSVersion.TLSv1_2
             certificate.configure_cert(server.context)
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
+        with serving(server):
+            yield server

@@ -2,12 +2,12 @@
 
 import re
 import socketserver
-import threading
 
 import pytest
 import trustme
 
 from fleetlife.schemas.errors import FleetlifeError, SettingsError
+from tests.support.listener import serving
 from tests.support.postgres import Postgres
 from tests.support.sql_server import sql_server
 
@@ -127,9 +127,8 @@ def test_a_postgresql_server_that_will_not_encrypt_is_sent_nothing_more(fetch, w
             self.request.sendall(b"N")
             heard.append(self.request.recv(1000))
 
-    with socketserver.TCPServer(("127.0.0.1", 0), Refusing) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    with serving(socketserver.TCPServer(("127.0.0.1", 0), Refusing)) as server:
+        url = f"postgresql://r@127.0.0.1:{server.server_address[1]}/x?sslmode=require"
         with pytest.raises(FleetlifeError, match="could not be encrypted"):
-            fetch(f"postgresql://r@127.0.0.1:{server.server_address[1]}/x?sslmode=require")
-        server.shutdown()
+            fetch(url)
     assert (heard, waits) == ([b""], [])

@@ -18,6 +18,7 @@ from aiosmtpd.smtp import AuthResult
 
 from fleetlife.flows import retries
 from tests.project import Project
+from tests.support.listener import serving
 
 LOG = """
     fleet,asset,start,end
@@ -105,9 +106,8 @@ def _web_server(tls=None):
         server.host = f"127.0.0.1:{server.server_port}"
         server.root = f"{'https' if tls else 'http'}://{server.host}"
         server.settings = f'{TARGET}alerts.webhook = "{server.root}/secret"\n'
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.shutdown()
+        with serving(server):
+            yield server
 
 
 @pytest.fixture
