@@ -149,7 +149,7 @@ def _show_fleets(fleets: FleetList, confidence: float) -> None:
     """Print the fleets with the most at stake, and count the rest."""
     shown = fleets.active[:_MAX_FLEETS]
     if not shown:
-        _heading("There is no fleet to show, because no record was accepted.")
+        _heading("There is no fleet to show, because no record of a failure was accepted.")
         return
     order = f", {phrases.fleet_order(fleets.ordered_by)}" if fleets.active[1:] else ""
     dormant = f"; {len(fleets.dormant):,} more dormant for over a year" if fleets.dormant else ""

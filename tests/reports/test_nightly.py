@@ -65,7 +65,7 @@ def test_a_run_without_fleets_still_shows_its_warnings(empty):
     empty.execute("INSERT INTO alerts (code, message) VALUES ('stale', ?)", [MARKUP])
     empty.execute("INSERT INTO warnings (code, fleet, message) VALUES ('odd', 'Gone', ?)", [MARKUP])
     page = Page(report_of(empty))
-    assert "no record was accepted" in page.text("fleets")
+    assert "no record of a failure was accepted" in page.text("fleets")
     assert MARKUP in page.text("attention")
     assert MARKUP in page.text("quality")
 

@@ -298,11 +298,15 @@ def _judged(
         return {"verdict": "unclear", "message": "There is too little on record to compare."}
     alike = rate_ratio(at_latest_sizes(days), weeks, confidence)
     size = f"{abs(ratio.estimate - 1):.0%} {'higher' if ratio.estimate > 1 else 'lower'}"
+    counts = days.group_by("is_latest").agg(pl.sum("failures") / pl.sum("observed_hours"))
+    before, now = counts.sort("is_latest")["failures"]
     verdict = "unclear"
     if not ratio.direction:
         ending = "which could be chance"
     elif ratio.direction < 0 and is_thinning:
         ending = "but the latest records may be incomplete"
+    elif ratio.direction > 0 and now > thresholds.THIN_LOG_RATIO * before:
+        ending = "but the earlier records may be incomplete"
     elif ratio.direction * coverage_shift > thresholds.COVERAGE_SHIFT:
         ending = f"but there are {'fewer' if coverage_shift > 0 else 'more'} {figure.lack}"
     elif alike is None or alike.direction != ratio.direction:

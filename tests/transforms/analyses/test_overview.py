@@ -149,3 +149,10 @@ def test_only_a_question_that_could_move_the_totals_makes_them_provisional():
     fleets = fleet("City", [30] * 728), fleet("Parks", [0, 1] * 364)
     cautions = (compare(*fleets, asked=[name])["failures"]["caution"] for name in ("Parks", "City"))
     assert ["provisional" in (each or "") for each in cautions] == [False, True]
+
+
+@pytest.mark.parametrize(("now", "verdict"), [(5, "worse"), (17, "unclear")])
+def test_a_tenfold_rise_may_be_a_log_that_fills_up(now, verdict):
+    rows = compare(fleet("pumps", [1] * 364 + [now] * 364))
+    assert {row["verdict"] for row in rows.values()} == {verdict}
+    assert ("earlier records may be incomplete" in rows["cost"]["message"]) == (now > 10)
