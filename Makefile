@@ -34,7 +34,7 @@ wheel-check: install
 	mkdir $$scratch/source; git ls-files -z | xargs -0 cp --parents -t $$scratch/source; \
 	$(BIN)/python -m venv --without-pip $$scratch/env; cd $$scratch; \
 	$$uv build --quiet --wheel --python env/bin/python --out-dir . source; \
-	$$uv pip install --quiet --python env/bin/python --compile-bytecode -c source/constraints.txt *.whl; \
+	$$uv pip install --quiet --python env/bin/python -c source/constraints.txt *.whl; \
 	rm -rf source; env/bin/fleetlife demo --direct; test -s demo-workspace/reports/latest.html
 
 install: .venv/installed

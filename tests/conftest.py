@@ -29,11 +29,19 @@ SLOW_FIXTURES = {
 }
 
 
+@pytest.hookimpl(tryfirst=True)  # before xdist reads the groups
 def pytest_collection_modifyitems(items):
-    """A test that builds a workspace or reads public data is slow without being marked so."""
+    """A test that builds a workspace or reads public data is slow without being marked so.
+
+    Tests that share a module's fixture go to one worker, so that it is built only once.
+    """
     for item in items:
         if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+        fixtures = item._fixtureinfo.name2fixturedefs.values()
+        is_shared = any(each[-1].scope == "module" for each in fixtures)
+        if is_shared and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.module.__name__))
 
 
 @pytest.fixture(scope="session", autouse=True)

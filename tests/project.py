@@ -2,11 +2,12 @@
 
 import atexit
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from textwrap import dedent
+from unittest.mock import patch
 
 from fleetlife.flows.nightly import run_nightly
 from fleetlife.flows.request import RunRequest
@@ -82,20 +83,25 @@ class Project:
     def load(self, *files, now=NOW, **options):
         """Only the first step of a run, which is all that most tests of loading need."""
         request = self.request(*files, **options)
-        with building(self.workspace, request.settings(), now) as build:
+        with self._building(request, now) as build:
             load_and_validate(build, request)
-            build.publish()
 
     def account(self, *files, now=NOW, **options):
         """The steps up to the accounts and their questions, without the analyses. Gives indices."""
         request = self.request(*files, **options)
-        with building(self.workspace, request.settings(), now) as build:
+        with self._building(request, now) as build:
             work_on_fleets(
                 build, load_and_validate(build, request), Depth.ACCOUNTS, None, request.retrain
             )
-            fleets = build.warehouse.select(FLEET_SUMMARY)
-            build.publish()
-        return fleets
+            return build.warehouse.select(FLEET_SUMMARY)
+
+    @contextmanager
+    def _building(self, request, now):
+        """Publishes at the end, without the compact copy, which whole runs test."""
+        with building(self.workspace, request.settings(), now) as build:
+            yield build
+            with patch("fleetlife.warehouse.database._SMALL_ROWS", -1):
+                build.publish()
 
     def rows(self, sql):
         return _READER.rows(self.workspace.database, sql)
