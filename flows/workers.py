@@ -1,5 +1,6 @@
 """Run the fleets' jobs in this process, in one process for each core, or on a Dask cluster."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -63,7 +64,7 @@ def local_workers(sizes: Sequence[int], wanted: int | None) -> Iterator[Workers]
     fitting = available().workers(max(sizes, default=0))
     count = min(wanted or min(fitting, _MAX_PROCESSES), len(sizes), _LARGEST_POOL)
     if count == 1 or len(sizes) < _MIN_BATCHES_FOR_POOL:
-        yield Workers()
+        yield Workers(lambda job: partial(_run_and_free, job)) if len(sizes) > 1 else Workers()
         return
     # Each process has one core, so its libraries should start no threads of their own.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -85,9 +86,17 @@ def _start(pool: ProcessPoolExecutor, job: Job) -> Job:
     # A new process would first run the user's script again, and with it the whole pipeline.
     script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
     try:
-        return pool.submit(job).result
+        return pool.submit(_run_and_free, job).result
     finally:
         sys.modules["__main__"] = script
+
+
+def _run_and_free(job: Job) -> Any:
+    """A job's arrays hang in reference cycles, which `collect_seldom` would let pile up."""
+    try:
+        return job()
+    finally:
+        gc.collect(generation=1)
 
 
 def _import_job() -> None:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 from contextlib import nullcontext
 
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 
 from fleetlife.flows import workers as cluster
 from fleetlife.flows.steps import fleets
+from fleetlife.flows.workers import local_workers
 from fleetlife.schemas.errors import FleetlifeError
 from fleetlife.transforms.accounting import plan
 from tests.project import Project
@@ -134,3 +136,16 @@ def test_a_scheduler_that_does_not_answer_gets_one_message(monkeypatch):
             cluster.cluster_workers(address),
         ):
             pass
+
+
+def test_what_a_job_leaves_in_a_cycle_is_freed_before_the_next():
+    left = []
+
+    def job():
+        cycle = threading.Event()
+        cycle.itself = cycle
+        left.append(weakref.ref(cycle))
+        return sum(each() is not None for each in left)
+
+    with local_workers([10, 10, 10], wanted=1) as workers:
+        assert list(workers.results([job] * 3)) == [1, 1, 1]
