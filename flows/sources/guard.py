@@ -104,10 +104,11 @@ def export_questions(loads: list[Load]) -> Iterator[tuple[Load, Ambiguity]]:
 def export_warnings(loads: list[Load]) -> Iterator[RunWarning]:
     """Where the settings keep such records, say so: one whose start was edited counts twice."""
     for load, found in _left_behind(loads, "rolling"):
-        message = (
-            f"{found} They still count. If they were deleted, or came again with another start, "
-            'set update = "snapshot", or add a column of record ids to the export.'
-        )
         if SHAPES[load.shape].failure_key:
             message = f'{found} If it is a newer copy, set update = "snapshot".'
+        else:
+            message = (
+                f"{found} They still count. If they were deleted, or came again with another "
+                'start, set update = "snapshot", or add a column of record ids to the export.'
+            )
         yield RunWarning("records_left_behind", message, file=load.file, count=load.rows_accepted)
